@@ -1,0 +1,86 @@
+"""Array types, and the few index operations that several packages need."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Bools = NDArray[np.bool_]
+
+
+def expand_ranges(first: Ints, stop: Ints) -> tuple[Ints, Ints]:
+    """Every index of every range `first[i]:stop[i]`, as (i, index)."""
+    counts = stop - first
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, np.arange(len(owner)) + (first - (np.cumsum(counts) - counts))[owner]
+
+
+def matching(sorted_keys: Ints, wanted: Ints) -> tuple[Ints, Ints]:
+    """Every pair (i, j) with `wanted[i] == sorted_keys[j]`, in order."""
+    return expand_ranges(
+        np.searchsorted(sorted_keys, wanted, "left"), np.searchsorted(sorted_keys, wanted, "right")
+    )
+
+
+def run_starts(values: Ints) -> Bools:
+    """True where a value differs from the one before it."""
+    starts = np.ones(len(values), dtype=bool)
+    starts[1:] = values[1:] != values[:-1]
+    return starts
+
+
+def rank_in_run(values: Ints) -> Ints:
+    """Each value's place, from 0, in its run of equal values."""
+    index = np.arange(len(values))
+    return index - np.maximum.accumulate(np.where(run_starts(values), index, 0))
+
+
+def distinct_rows(columns: Sequence[Ints]) -> tuple[Ints, Ints]:
+    """Number the distinct rows of integer columns in sorted order.
+
+    Returns each row's number, and for each number its first row.
+    """
+    length = len(columns[0])
+    code, size = np.zeros(length, dtype=np.int64), 1
+    if not length:
+        return code, code
+    for column in columns:
+        low = int(column.min())
+        width = int(column.max()) - low + 1
+        if size * width >= 2**62:
+            code, size = _renumber(code, size)
+        code, size = code * width + (column - low), size * width
+    code, size = _renumber(code, size)
+    first = np.full(size, length)
+    np.minimum.at(first, code, np.arange(length))
+    return code, first
+
+
+def _renumber(code: Ints, size: int) -> tuple[Ints, int]:
+    if size > 4 * len(code):
+        values, code = np.unique(code, return_inverse=True)
+        return code, len(values)
+    # Few possible codes: a lookup table saves the sort.
+    used = np.zeros(size, dtype=bool)
+    used[code] = True
+    return (np.cumsum(used) - 1)[code], int(used.sum())
+
+
+def running_maximum(values: Ints, group: Ints) -> Ints:
+    """The largest value so far within each group. Groups must be sorted."""
+    if not len(values):
+        return values
+    lift = group * (int(values.max()) - int(values.min()) + 1)
+    return np.maximum.accumulate(values + lift) - lift
+
+
+def join_spans(group: Ints, first: Ints, last: Ints, gap: int = 0) -> tuple[Ints, Ints, Ints]:
+    """Join each group's spans that have at most `gap` days between them: (group, first, last)."""
+    order = np.lexsort([first, group])
+    group, first = group[order], first[order]
+    reach = running_maximum(last[order], group)
+    opens = run_starts(group)
+    opens[1:] |= first[1:] > reach[:-1] + gap + 1
+    return group[opens], first[opens], reach[np.roll(opens, -1)]

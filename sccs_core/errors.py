@@ -1,0 +1,9 @@
+"""What the product raises and warns of."""
+
+
+class SccsError(ValueError):
+    """A mistake in the user's study, data or call. The message names the cause and the cure."""
+
+
+class SccsWarning(UserWarning):
+    """Something was left out or could not be estimated, and the result says what."""

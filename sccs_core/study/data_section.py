@@ -1,0 +1,109 @@
+"""The `data` section of the study file."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from sccs_core.study.base import Name, Names, Section
+from sccs_core.study.faults import Fault
+from sccs_core.study.sources import CodeList, LinkedTable, Source
+
+ALL_TYPES = "all"
+EVERY_COLUMN = "*"
+
+DateOrder = Literal["day_first", "month_first", "year_first"]
+
+
+def _by_column(value: Any) -> Any:
+    return value if isinstance(value, dict) else {EVERY_COLUMN: value}
+
+
+class Columns(Section):
+    """Which column holds what."""
+
+    case: Name
+    """The person's identifier, read as text."""
+    start: Name | None = None
+    """The first day of observation. The study's dates or age limits can stand in for it."""
+    end: Name | None = None
+    """The planned last day of observation. It must not depend on the event."""
+    event: Name | None = None
+    """The day of the event."""
+    event_type: Name | None = None
+    """The type or code of the event. Without it, all events are of one type."""
+    birth: Name | None = None
+    """The date of birth. It links age to the calendar."""
+    death: Name | None = None
+    """The day of death, blank for those alive."""
+    censor: Name | None = None
+    """The last day on record, for those who left before the planned end."""
+
+
+class Data(Source):
+    """The extract, and how to read it."""
+
+    columns: Columns
+    event_table: LinkedTable | None = None
+    """The file that holds `columns.event` and `columns.event_type`, where it is not this one."""
+    event_columns: dict[Name, Annotated[Names, Field(min_length=1)]] | None = None
+    """Instead of `columns.event`: for each type's label, the column or columns with its days."""
+    event_types: dict[Name, Name] | None = None
+    """A label for each value of the event type column. Any other value is a fault."""
+    event_codes: dict[Name, CodeList] | None = None
+    """Instead of `event_types`: for each label, its codes. Other codes are left out."""
+    same_day_types: Literal["stop", "precedence", "own_type"] = "stop"
+    """Two types on one day: stop, keep the type that is listed first, or make the combination a
+    type of its own."""
+    rows_disagree: Literal["stop", "per_event", "merge"] = "stop"
+    """Events of one case with different exposure histories: stop, keep each event's own
+    history, or merge the episodes."""
+    exclude_faults: tuple[Fault, ...] = ()
+    """Kinds of faulty row to leave out and count. Any other faulty row stops the run."""
+    missing_values: Annotated[
+        dict[Name, Names],
+        BeforeValidator(_by_column, json_schema_input_type=dict[str, Names] | Names),
+    ] = Field(default_factory=dict)
+    """Further values that mean missing, such as `9999-12-31`: one list, or one for each column."""
+    blank_end: Literal["stop", "open"] = "stop"
+    """A blank end of observation: stop, or observe to the study's end."""
+    date_order: Annotated[
+        dict[Name, DateOrder],
+        BeforeValidator(_by_column, json_schema_input_type=dict[str, DateOrder] | DateOrder),
+    ] = Field(default_factory=dict)
+    """The order of dates like 01/02/2021: one for all columns, or one for each."""
+    latest_year: Annotated[int, Field(ge=1950, le=2098)] | None = None
+    """The latest year that a two-digit year can mean."""
+    partial_dates: Literal["stop", "first", "middle", "last", "random"] = "stop"
+    """Which day a date takes that is known only to the month or year."""
+    decimal_mark: Literal["point", "comma"] | None = None
+    """Settles whether 1,234 and 1.234 are fractions or thousands."""
+    simulated: bool = False
+    """Whether the data are simulated. The report then says so at its top."""
+
+    @model_validator(mode="after")
+    def _events_are_found(self) -> Self:
+        columns = self.columns
+        if bool(columns.event) == bool(self.event_columns):
+            raise ValueError("name the day of the event in either columns.event or event_columns")
+        if self.event_columns and columns.event_type:
+            raise ValueError("event_columns names the types already. Remove columns.event_type")
+        if self.event_types and self.event_codes:
+            raise ValueError("give event_types or event_codes, not both")
+        if (self.event_types or self.event_codes) and not columns.event_type:
+            raise ValueError("the event types need their column. Name it in columns.event_type")
+        if self.same_day_types == "precedence" and not self.type_labels:
+            raise ValueError("precedence is the order of event_types. List the types there")
+        if ALL_TYPES in self.type_labels:
+            raise ValueError(f"the label {ALL_TYPES!r} stands for all types. Choose another")
+        return self
+
+    @property
+    def type_labels(self) -> tuple[str, ...]:
+        """The declared labels, in order. Values that share a label are one type."""
+        labels = self.event_columns or self.event_codes or (self.event_types or {}).values()
+        return tuple(dict.fromkeys(labels))
+
+    @property
+    def one_event_a_row(self) -> bool:
+        """Whether each row of this file is about one event, and carries that event's history."""
+        return not self.event_table and not self.event_columns

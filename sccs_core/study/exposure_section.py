@@ -1,0 +1,157 @@
+"""One entry under `exposures` in the study file."""
+
+from itertools import combinations
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, model_validator
+
+from sccs_core.study.base import Name, Names, Section, require_distinct
+from sccs_core.study.sources import CodeList, LinkedTable
+from sccs_core.study.units import Unit
+from sccs_core.study.windows import LONGEST_DAY, Window
+
+BASELINE = "baseline"
+
+_Written = tuple[int | str, int | str]
+WrittenWindow = Annotated[
+    Window,
+    PlainValidator(Window.parse, json_schema_input_type=_Written),
+    PlainSerializer(lambda window: (window.first.written, window.last.written), _Written),
+]
+
+
+def _separate(windows: dict[str, Window]) -> dict[str, Window]:
+    if BASELINE in windows:
+        raise ValueError(f"{BASELINE!r} is the time outside all windows. Choose another name")
+    for (name, window), (other_name, other) in combinations(windows.items(), 2):
+        if window.overlaps(other):
+            raise ValueError(
+                f"{name!r} and {other_name!r} share days. Both ends of a window are included, "
+                "so start each window the day after the one before it ends"
+            )
+    return windows
+
+
+Windows = Annotated[dict[Name, WrittenWindow], Field(min_length=1), AfterValidator(_separate)]
+
+
+_Days = Annotated[int, Field(ge=0, le=LONGEST_DAY)]
+
+
+class Dispensings(Section):
+    """How records of supply become episodes."""
+
+    duration: Names | None = None
+    """The column with the length of the supply. It serves where `end` is absent or blank."""
+    unit: Unit = "days"
+    """The unit of the duration."""
+    unit_column: Names | None = None
+    """The column with each duration's unit, where it varies."""
+    when_missing: Literal["stop", "skip", "assume"] = "stop"
+    """A supply of no known length: stop, leave it out, or take `assumed_days`."""
+    assumed_days: Annotated[_Days, Field(ge=1)] | None = None
+    """The length of a supply under `when_missing: assume`."""
+    stockpile: bool = False
+    """Whether an early refill starts only when the supply before it runs out."""
+    gap: _Days = 0
+    """The most uncovered days between two supplies of one episode."""
+    grace: _Days = 0
+    """Days that are added to the end of each episode."""
+
+    @model_validator(mode="after")
+    def _rule_is_whole(self) -> Self:
+        if (self.when_missing == "assume") != (self.assumed_days is not None):
+            raise ValueError("when_missing: assume and assumed_days go together. Give both")
+        if self.unit_column and (self.unit != "days" or not self.duration):
+            raise ValueError("unit_column needs duration, and replaces unit. Give those two alone")
+        return self
+
+
+class Exposure(Section):
+    """A vaccine or drug, and the windows around each of its episodes."""
+
+    table: LinkedTable | None = None
+    """The file that holds this exposure's columns, where it is not `data.file`."""
+    start: Annotated[Names, Field(min_length=1)]
+    """The column with the day on which exposure starts, or one column for each dose."""
+    end: Names | None = None
+    """For an exposure that lasts, the column with its last day: one for each start column."""
+    code: Names | None = None
+    """The column with the drug's code or the brand: one for each start column."""
+    codes: CodeList | None = None
+    """The codes or brands that make this exposure."""
+    dose_number: Name | None = None
+    """The column that numbers the doses. Without it, they count by column or else by day."""
+    dispensings: Dispensings | None = None
+    windows: Windows
+    """Each window's first and last day, counted from the start: `[0, 42]`, `[-14, -1]`,
+    `[0, end]`, `[end+1, end+30]` or `[365, open]`."""
+    windows_by_type: dict[Name, Windows] = Field(default_factory=dict)
+    """Other windows for the event types that are named here by their label."""
+    clip_at_end: bool = False
+    """Whether windows that are counted from the start stop when the episode ends."""
+    doses: Literal["shared", "separate"] = "shared"
+    """Whether the doses share their effects."""
+    overlap: Literal["kind", "latest"] = "kind"
+    """Where windows overlap: risk before washout before pre-exposure and then the latest
+    episode, or the latest episode alone."""
+    by: Names = ()
+    """Columns of fixed covariates. Each combination of their values has its own effects."""
+
+    @model_validator(mode="after")
+    def _columns_match(self) -> Self:
+        require_distinct(self.start)
+        require_distinct(self.by)
+        uses_end = self.clip_at_end or any(window.uses_end for window in self._all_windows)
+        if (uses_end or self.dispensings) and not self.lasts:
+            raise ValueError(
+                "the episode's end is needed. Name its column under end, or under "
+                "dispensings.duration"
+            )
+        if bool(self.code) != bool(self.codes):
+            raise ValueError("code names the column, and codes its values. Give both")
+        if self.dose_number and (len(self.start) > 1 or self.dispensings):
+            raise ValueError("dose_number needs one start column and no dispensings. Remove it")
+        for key, columns in self.dose_columns.items():
+            if len(columns) != len(self.start):
+                raise ValueError(
+                    f"start has {len(self.start)} columns and {key} has {len(columns)}. "
+                    f"Give one {key} for each start"
+                )
+        return self
+
+    @property
+    def dose_columns(self) -> dict[str, tuple[str, ...]]:
+        """The columns of which there is one for each dose, by their key."""
+        supply = self.dispensings or Dispensings()
+        columns = {
+            "start": self.start,
+            "end": self.end,
+            "code": self.code,
+            "duration": supply.duration,
+            "unit_column": supply.unit_column,
+        }
+        return {key: names for key, names in columns.items() if names}
+
+    @property
+    def lasts(self) -> bool:
+        supply = self.dispensings
+        return bool(self.end or (supply and (supply.duration or supply.assumed_days)))
+
+    def windows_of(self, event_type: str) -> dict[str, Window]:
+        return self.windows_by_type.get(event_type, self.windows)
+
+    @property
+    def window_names(self) -> tuple[str, ...]:
+        """The names of all types' windows. A window's level is its place here, from 1."""
+        every = (self.windows, *self.windows_by_type.values())
+        return tuple(dict.fromkeys(name for windows in every for name in windows))
+
+    @property
+    def risk_windows(self) -> list[Window]:
+        return [window for window in self._all_windows if window.kind == "risk"]
+
+    @property
+    def _all_windows(self) -> list[Window]:
+        every = (self.windows, *self.windows_by_type.values())
+        return [window for windows in every for window in windows.values()]

@@ -1,0 +1,52 @@
+"""A study file, expanded into its planned analyses."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from sccs_core.errors import SccsError
+from sccs_core.study.schema import Study
+from sccs_core.study.validation import validate_study
+from sccs_core.study.yaml_file import read_settings
+
+PRIMARY = "primary"
+_STUDY_WIDE = ("version", "title", "analyses")
+
+Plan = dict[str, Study]
+"""Each analysis as a whole study, by name, with the primary one first."""
+
+
+def load_plan(path: Path) -> Plan:
+    settings = read_settings(path)
+    plan = {PRIMARY: validate_study(settings, str(path), path.parent)}
+    shared = {key: value for key, value in settings.items() if key != "analyses"}
+    for name, override in plan[PRIMARY].analyses.items():
+        source = f"{path}, analysis {name!r}"
+        _check_override(name, override, plan, source)
+        plan[name] = validate_study(merged(shared, override), source, path.parent)
+    return plan
+
+
+def merged(settings: Mapping[str, Any], override: Mapping[str, Any]) -> dict[str, Any]:
+    """Mappings merge key by key, null removes a key, and anything else replaces."""
+    result = dict(settings)
+    for key, value in override.items():
+        if value is None and key in result:
+            del result[key]
+        elif isinstance(value, Mapping) and isinstance(result.get(key), Mapping):
+            result[key] = merged(result[key], value)
+        else:
+            result[key] = value
+    return result
+
+
+def _check_override(name: str, override: Mapping[str, Any], plan: Plan, source: str) -> None:
+    # The name becomes a folder, also where letter case does not tell folders apart.
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,59}", name):
+        raise SccsError(f"{source}: name it with up to 60 letters, digits, _ and -.")
+    if name.lower() in map(str.lower, plan):
+        raise SccsError(f"{source}: another analysis has this name. Choose a new one.")
+    for key in _STUDY_WIDE:
+        if key in override:
+            raise SccsError(f"{source}: {key} belongs to the whole study. Remove it here.")

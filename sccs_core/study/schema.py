@@ -1,0 +1,136 @@
+"""The study file as one strict model."""
+
+import json
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from sccs_core.study.base import Name, Section
+from sccs_core.study.data_section import Data
+from sccs_core.study.exposure_section import Exposure
+from sccs_core.study.population_section import Population
+from sccs_core.study.sources import Source
+from sccs_core.study.time_sections import Age, Calendar, Groups, Season
+
+ModelName = Literal["common", "type_exposure", "type_exposure_age", "separate"]
+
+
+class Inference(Section):
+    """How estimates and their intervals are made."""
+
+    interval: Literal["wald", "profile"] | None = None
+    """The kind of interval and p-value. By default `wald`, or `profile` with Firth's penalty."""
+    level: Annotated[float, Field(ge=0.5, lt=1)] = 0.95
+    """The confidence level."""
+    firth: bool = False
+    """Whether to use Firth's penalty, which keeps every estimate finite."""
+
+    @property
+    def profile(self) -> bool:
+        return self.interval == "profile" if self.interval else self.firth
+
+
+class Study(Section):
+    """A self-controlled case series study."""
+
+    version: Annotated[int, Field(ge=1, le=1)] = 1
+    """The version of the study file's format."""
+    title: Name = "Self-controlled case series study"
+    """The title of the report."""
+    data: Data
+    exposures: Annotated[dict[Name, Exposure], Field(min_length=1)]
+    """The exposures, by name. All are fitted in one model."""
+    interactions: tuple[tuple[Name, Name], ...] = ()
+    """Pairs of exposures whose effects need not multiply where they overlap."""
+    population: Population = Population()
+    age: Age | None = None
+    season: Season | None = None
+    calendar: Calendar | None = None
+    events: Literal["all", "first"] = "all"
+    """All events, or each person's first event of any type."""
+    model: ModelName | None = None
+    """The model of the headline. By default `type_exposure_age`, or `common` without types."""
+    inference: Inference = Inference()
+    seed: int = 1
+    """The seed of every random step."""
+    analyses: dict[Name, dict[str, Any]] = Field(default_factory=dict)
+    """Further analyses, by name. Each holds the keys that it changes; null removes a key."""
+
+    @model_validator(mode="after")
+    def _names_agree(self) -> Self:
+        self._check_interactions()
+        self._check_population()
+        if not self.typed and self.model not in (None, "common"):
+            raise ValueError(
+                f"model {self.model} needs event types. Name them in data.columns.event_type"
+            )
+        for name, exposure in self.exposures.items():
+            for label in exposure.windows_by_type:
+                if label not in self.data.type_labels:
+                    raise ValueError(
+                        f"exposures.{name}.windows_by_type names {label!r}. "
+                        "Use a label that the data section declares"
+                    )
+        return self
+
+    def _check_interactions(self) -> None:
+        for pair in self.interactions:
+            for name in pair:
+                if name not in self.exposures:
+                    raise ValueError(
+                        f"interactions names {name!r}, which is not an exposure. For a fixed "
+                        f"covariate, write by: [{name}] under the exposure"
+                    )
+        pairs = {frozenset(pair) for pair in self.interactions if pair[0] != pair[1]}
+        if len(pairs) != len(self.interactions):
+            raise ValueError("list each interaction once, between two different exposures")
+
+    def _check_population(self) -> None:
+        population, data = self.population, self.data
+        interval = population.risk_interval
+        named = [*population.exposed_to, population.from_first, interval and interval.exposure]
+        for name in filter(None, named):
+            if name not in self.exposures:
+                raise ValueError(f"population names {name!r}. Use the name of an exposure")
+        if interval:
+            interval.check_against(self.exposures[interval.exposure])
+        if not data.columns.start and not population.has_first_day:
+            raise ValueError("observation needs a start. Name its column in data.columns.start")
+        if not data.columns.start and population.naive_period:
+            raise ValueError("population.naive_period is counted from data.columns.start. Name it")
+        if (not data.columns.end or data.blank_end == "open") and not population.has_last_day:
+            raise ValueError(
+                "observation needs an end. Name a full column in data.columns.end, "
+                "or set population.study_end"
+            )
+        if population.periods == "pooled" and data.rows_disagree == "per_event":
+            raise ValueError("pooled periods need one history a case. Use rows_disagree: merge")
+
+    @property
+    def typed(self) -> bool:
+        return bool(self.data.columns.event_type or self.data.type_labels)
+
+    @property
+    def sources(self) -> list[Source]:
+        """Every file that the analysis reads."""
+        return list(Source.within(self))
+
+    @property
+    def headline_model(self) -> ModelName:
+        return self.model or ("type_exposure_age" if self.typed else "common")
+
+    @property
+    def time_groups(self) -> dict[str, Groups]:
+        """Those of age, season and calendar time that the model adjusts for."""
+        sections = {"age": self.age, "season": self.season, "calendar": self.calendar}
+        return {name: one for name, one in sections.items() if one and one.count > 1}
+
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        sections: list[Exposure | Groups] = [*self.exposures.values(), *self.time_groups.values()]
+        return tuple(dict.fromkeys(name for section in sections for name in section.by))
+
+
+def json_schema() -> str:
+    """The JSON Schema with which an editor completes and checks a study file."""
+    return json.dumps(Study.model_json_schema(), indent=2) + "\n"

@@ -1,0 +1,87 @@
+"""Files and code lists, as the study file names them."""
+
+import codecs
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    Field,
+    ValidationInfo,
+    model_validator,
+)
+
+from sccs_core.study.base import Name, Names, Section
+
+
+def _from_study_folder(path: Path, info: ValidationInfo) -> Path:
+    # A study file written on Windows has to work elsewhere too.
+    portable = Path(str(path).replace("\\", "/")).expanduser()
+    return Path(info.context or "") / portable
+
+
+def _known_encoding(name: str) -> str:
+    try:
+        b"a".decode(name, "ignore")
+    except LookupError:
+        raise ValueError(f"{name!r} is not an encoding. Name one like cp1250 or utf-8") from None
+    return codecs.lookup(name).name
+
+
+class Source(Section):
+    """A table in a file."""
+
+    file: Annotated[Path, AfterValidator(_from_study_folder)]
+    """The file's path, relative to the study file."""
+    sheet: Name | None = None
+    """The worksheet or R object, where several hold the columns."""
+    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
+    """The encoding of a file that is in neither Unicode nor Windows-1252."""
+
+    @classmethod
+    def within(cls, value: object) -> Iterator["Source"]:
+        if isinstance(value, Source):
+            yield value
+        if isinstance(value, BaseModel | dict):
+            for inner in dict(value).values():
+                yield from cls.within(inner)
+
+
+class LinkedTable(Source):
+    """A further table, with rows that belong to the people of `data.file`."""
+
+    case: Name | None = None
+    """The column with the person's identifier. By default it is named as in `data.columns`."""
+
+
+class CodeFile(Source):
+    """A file with one code a row."""
+
+    column: Name
+    """The column with the codes."""
+
+
+class Codes(Section):
+    """A code list. A code that ends in * stands for all that start with it."""
+
+    values: Names = Field(default=())
+    """The codes themselves. A plain list in place of this section means the same."""
+    table: CodeFile | None = None
+
+    @model_validator(mode="after")
+    def _not_empty(self) -> Self:
+        if not self.values and not self.table:
+            raise ValueError("the code list is empty. List at least one code")
+        return self
+
+
+def _plain_list(value: Any) -> Any:
+    return {"values": value} if isinstance(value, str | int | list | tuple) else value
+
+
+CodeList = Annotated[
+    Codes, BeforeValidator(_plain_list, json_schema_input_type=Codes | Names)
+]

@@ -1,0 +1,77 @@
+"""Lengths of time and calendar days, as the study file writes them."""
+
+import re
+from datetime import date
+from typing import Annotated, Literal
+
+from pydantic import PlainValidator
+
+from sccs_core.study.windows import LONGEST_DAY
+
+Unit = Literal["days", "weeks", "months", "years"]
+DAYS_IN: dict[Unit, float] = {"days": 1, "weeks": 7, "months": 30.4375, "years": 365.25}
+_SHORT_UNITS: dict[str, Unit] = {"wk": "weeks", "mo": "months", "mth": "months", "yr": "years"}
+
+MONTHS = (
+    *("January", "February", "March", "April", "May", "June"),
+    *("July", "August", "September", "October", "November", "December"),
+)
+EPOCH = date(1970, 1, 1)
+
+
+def unit_named(word: str) -> Unit | None:
+    word = word.lower().removesuffix("(s)").removesuffix("s")
+    for unit in DAYS_IN:
+        if word in (unit[:-1], unit[0]):
+            return unit
+    return _SHORT_UNITS.get(word)
+
+
+def month_named(word: str) -> int | None:
+    for month, name in enumerate(MONTHS, start=1):
+        if len(word) >= 3 and name.lower().startswith(word.lower()):
+            return month
+    return None
+
+
+def in_days(amount: float, unit: Unit) -> int:
+    return round(amount * DAYS_IN[unit])
+
+
+def amount_and_unit(span: str) -> tuple[float, Unit]:
+    match = re.fullmatch(r"(\d+(?:\.\d+)?)\s*([A-Za-z]+)", span.strip())
+    unit = unit_named(match[2]) if match else None
+    if not match or not unit or in_days(float(match[1]), unit) > LONGEST_DAY:
+        raise ValueError(
+            f"{span!r} is not a length of time. Write it with its unit: 18 years, 6 months, "
+            "2 weeks or 90 days"
+        )
+    return float(match[1]), unit
+
+
+def _span(written: object) -> str:
+    amount, unit = amount_and_unit(str(written))
+    return f"{amount:g} {unit[:-1] if amount == 1 else unit}"
+
+
+Span = Annotated[str, PlainValidator(_span, json_schema_input_type=str)]
+
+
+def _calendar_day(written: object) -> int | date:
+    text = str(written).strip()
+    if re.fullmatch(r"-?\d{1,6}", text):
+        return int(text)
+    match = re.fullmatch(r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[T ]00:00(?::00)?Z?)?", text)
+    try:
+        return date(*map(int, match.groups())) if match else date.fromisoformat(text)
+    except ValueError:
+        raise ValueError(f"{text!r} is not a day. Write a date like 2021-03-09") from None
+
+
+CalendarDay = Annotated[
+    int | date, PlainValidator(_calendar_day, json_schema_input_type=int | date)
+]
+
+
+def day_number(day: int | date) -> int:
+    return (day - EPOCH).days if isinstance(day, date) else day

@@ -1,0 +1,115 @@
+"""A study file's YAML as plain settings."""
+
+import re
+import unicodedata
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from sccs_core.errors import SccsError
+from sccs_core.text import evident_encoding
+
+LARGEST_FILE = 1 << 20
+DEEPEST_NESTING = 30
+MOST_VALUES = 200_000
+
+_QUOTED = re.compile("^(?:\u201c(.*)\u201d|\u2018(.*)\u2019)$")
+
+
+class _TextLoader(yaml.SafeLoader):
+    """Leaves every scalar but null as text, for the model to interpret.
+
+    YAML's own guesses turn the window `on` into true and the code `010` into 8.
+    """
+
+    yaml_implicit_resolvers: dict[Any, Any] = {}  # noqa: RUF012
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode):
+                if key.value in seen:
+                    raise yaml.MarkedYAMLError(
+                        problem=f"the key {key.value!r} stands twice", problem_mark=key.start_mark
+                    )
+                seen.add(key.value)
+        return super().construct_mapping(node, deep)
+
+    def construct_text(self, node: yaml.ScalarNode) -> str:
+        # A word processor's quotes mean what plain ones do.
+        quoted = None if node.style else _QUOTED.match(node.value)
+        return str(quoted[1] or quoted[2] or "") if quoted else str(node.value)
+
+
+_TextLoader.add_implicit_resolver(
+    "tag:yaml.org,2002:null", re.compile(r"^(~|null|Null|NULL|)$"), ["~", "n", "N", ""]
+)
+_TextLoader.add_implicit_resolver("tag:yaml.org,2002:merge", re.compile("^<<$"), ["<"])
+_TextLoader.add_constructor("tag:yaml.org,2002:str", _TextLoader.construct_text)
+
+
+def read_settings(path: Path) -> dict[str, Any]:
+    text = _read_text(path)
+    try:
+        _check_size(text, path)
+        settings = yaml.load(text, _TextLoader)
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise SccsError(
+            f"{path}{line}: this is not valid YAML: {error.problem}. Check the line's indentation "
+            "(spaces, not tabs), and put text that holds a colon or starts with * in quotes."
+        ) from None
+    except yaml.YAMLError:
+        raise SccsError(f"{path}: this is not a text file. Save it as UTF-8.") from None
+    if not isinstance(settings, dict):
+        raise SccsError(f"{path}: this is not a study file. `sccs init` writes one to start from.")
+    return settings
+
+
+def _read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(LARGEST_FILE + 1)
+    except OSError as error:
+        raise SccsError(
+            f"{path}: cannot read the study file ({error.strerror}). Check its path."
+        ) from None
+    if len(raw) > LARGEST_FILE:
+        raise SccsError(
+            f"{path}: a study file may have {LARGEST_FILE >> 20} MiB. Check that this is not the "
+            "data file, and keep long code lists in files of their own."
+        )
+    for encoding in (evident_encoding(raw) or "utf-8", "cp1252"):
+        try:
+            text = unicodedata.normalize("NFC", raw.decode(encoding))
+        except UnicodeError:
+            continue
+        # Text pasted from a web page is often indented with no-break spaces.
+        return text.replace("\u00a0", " ").rstrip("\x1a")
+    raise SccsError(f"{path}: the file's encoding is not known. Save it as UTF-8.")
+
+
+def _check_size(text: str, path: Path) -> None:
+    """Measure the document with its aliases expanded, without expanding them."""
+    anchors: dict[str | None, tuple[int, int]] = {}
+    open_nodes: list[tuple[str | None, int, int]] = []
+    values = deepest = 0
+    for event in yaml.parse(text, _TextLoader):
+        values += 1
+        if isinstance(event, yaml.CollectionStartEvent):
+            anchors[event.anchor] = (MOST_VALUES, 0)  # an alias inside itself has no end
+            open_nodes.append((event.anchor, values, deepest))
+            deepest = len(open_nodes)
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, values_before, deepest_before = open_nodes.pop()
+            anchors[anchor] = (values - values_before, deepest - len(open_nodes))
+            deepest = max(deepest, deepest_before)
+        elif isinstance(event, yaml.AliasEvent):
+            size, depth = anchors.get(event.anchor, (0, 0))
+            values, deepest = values + size, max(deepest, len(open_nodes) + depth)
+        if deepest > DEEPEST_NESTING or values > MOST_VALUES:
+            raise SccsError(
+                f"{path}: a study file may nest {DEEPEST_NESTING} levels deep and hold "
+                f"{MOST_VALUES:,} values, aliases included. Simplify it."
+            )
