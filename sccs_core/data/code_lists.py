@@ -1,0 +1,14 @@
+"""A code list applied to a column, with a note wherever it may have missed its mark."""
+
+from sccs_core.arrays import Bools
+from sccs_core.data.sheet import Sheet
+from sccs_core.data.values.codes import near_misses, picked_by
+
+
+def pick(sheet: Sheet, name: str, codes: list[str], label: str) -> Bools:
+    column = sheet.column(name)
+    sheet.note(
+        f"Codes not taken for {label}, which differ from its list only in case or punctuation",
+        near_misses(codes, column),
+    )
+    return picked_by(codes, column)

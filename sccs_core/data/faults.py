@@ -1,0 +1,146 @@
+"""The faults that are found in an extract, told all at once and without a patient's values."""
+
+from collections import defaultdict
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sccs_core.arrays import Ints
+from sccs_core.errors import SccsError
+from sccs_core.study.faults import Fault
+from sccs_core.text import counted
+
+ROWS_SHOWN = 5
+
+# What is wrong, and the cure apart from leaving it out.
+EXPLANATIONS: dict[Fault, tuple[str, str]] = {
+    Fault.RAGGED_ROW: (
+        "more or fewer fields than the header",
+        "Put values that hold the separator in quotes, and remove notes below the table",
+    ),
+    Fault.MISSING_CASE: ("no identifier", "Fill it in, and remove notes below the table"),
+    Fault.UNKNOWN_CASE: (
+        "an identifier that is not in data.file",
+        "Check that both files write identifiers alike, leading zeros included",
+    ),
+    Fault.UNREADABLE_VALUE: (
+        "a value that cannot be read",
+        "Correct it, or list it under data.missing_values if it means missing",
+    ),
+    Fault.PLACEHOLDER_DATE: (
+        "a placeholder such as 9999-12-31, 1900-01-01 or 99999",
+        "List it under data.missing_values",
+    ),
+    Fault.PARTIAL_DATE: (
+        "a date known only to the month or year",
+        "Choose its day with data.partial_dates: first, middle, last or random",
+    ),
+    Fault.MISSING_OBSERVATION: (
+        "no start or no end of observation",
+        "Fill it in; for people who are still observed, set data.blank_end: open",
+    ),
+    Fault.MISSING_BIRTH: ("no date of birth", "Fill it in"),
+    Fault.MISSING_COVARIATE: ("a blank covariate", "Fill it in, if need be with 'unknown'"),
+    Fault.OBSERVATION_ENDS_BEFORE_START: (
+        "observation that ends before it starts",
+        "Check data.columns.start and data.columns.end",
+    ),
+    Fault.OBSERVATION_BEFORE_BIRTH: (
+        "observation that starts before birth",
+        "Check the date of birth and the start",
+    ),
+    Fault.OBSERVATION_PERIODS_OVERLAP: (
+        "observation periods of one person that differ and overlap",
+        "Give the person one period, or periods that share no day",
+    ),
+    Fault.FIXED_VALUE_DIFFERS: (
+        "a fixed value that differs between the rows of one case",
+        "Give the case one value",
+    ),
+    Fault.MISSING_EXPOSURE_START: ("an exposure with no start", "Fill it in"),
+    Fault.MISSING_EXPOSURE_END: (
+        "an exposure with no end or duration",
+        "Fill it in, or declare the exposure's dispensings.when_missing",
+    ),
+    Fault.MISSING_EXPOSURE_CODE: (
+        "an exposure with no code or brand",
+        "Fill it in, if need be with 'unknown'",
+    ),
+    Fault.MISSING_DOSE_NUMBER: ("a dose with no number from 1 to 99", "Fill it in"),
+    Fault.EXPOSURE_ENDS_BEFORE_START: (
+        "an exposure that ends before it starts",
+        "Check its start and its end or duration",
+    ),
+    Fault.DOSES_OUT_OF_ORDER: (
+        "a dose that is earlier than the dose before it",
+        "Check the dates, and list the dose columns in order",
+    ),
+    Fault.MISSING_EVENT: ("an event with no day", "Fill it in"),
+    Fault.MISSING_EVENT_TYPE: ("an event with no type", "Fill it in"),
+    Fault.UNKNOWN_EVENT_TYPE: (
+        "an event type that data.event_types does not list",
+        "Add it there, or pick the wanted types with data.event_codes",
+    ),
+    Fault.EVENT_OUTSIDE_OBSERVATION: (
+        "an event outside its observation period",
+        "Check the day of the event and the period",
+    ),
+    Fault.EVENT_AFTER_DEATH: ("an event after the day of death", "Check both days"),
+    Fault.TWO_TYPES_ON_ONE_DAY: (
+        "events of two types on one day",
+        "Set data.same_day_types to precedence or own_type",
+    ),
+    Fault.HISTORIES_DISAGREE: (
+        "events of one case that come with different exposure histories",
+        "Set data.rows_disagree to per_event (each event keeps its own) or merge",
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    fault: Fault
+    table: str
+    column: str | None
+    row_numbers: Ints
+    expected: str = ""
+    """For an unreadable value, what it should have been."""
+
+    def __str__(self) -> str:
+        cause, cure = EXPLANATIONS[self.fault]
+        rows = self.row_numbers
+        shown = ", ".join(map(str, rows[:ROWS_SHOWN])) + (", ..." if len(rows) > ROWS_SHOWN else "")
+        column = f", column {self.column!r}" if self.column else ""
+        expected = f" as {self.expected}" if self.expected else ""
+        return (
+            f"{self.table}{column}: {counted(len(rows), 'row')} with {cause}{expected} "
+            f"({'rows' if len(rows) > 1 else 'row'} {shown}). {cure}. "
+            f"Or leave out and count with data.exclude_faults: [{self.fault}]."
+        )
+
+
+@dataclass
+class FaultLog:
+    findings: list[Finding] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+    """What stops the run whatever is excluded."""
+    people: dict[Fault, list[Ints]] = field(default_factory=lambda: defaultdict(list))
+    """Those whose observation or exposure is in doubt. Each is left out as a whole, since
+    leaving out one record would turn exposed time into baseline."""
+
+    def people_with(self, *faults: Fault) -> Ints:
+        """With no fault named, all who have any."""
+        lists = [people for fault in faults or self.people for people in self.people.get(fault, [])]
+        return np.concatenate([np.zeros(0, dtype=np.int64), *lists])
+
+    def rows_with(self, fault: Fault) -> int:
+        found = [one for one in self.findings if one.fault == fault]
+        return len({(one.table, row) for one in found for row in one.row_numbers.tolist()})
+
+    def raise_unless(self, excluded: Collection[Fault]) -> None:
+        found = [str(finding) for finding in self.findings if finding.fault not in excluded]
+        lines = list(dict.fromkeys([*self.problems, *found]))
+        if lines:
+            heading = f"The data have {counted(len(lines), 'problem')}:"
+            raise SccsError("\n".join([heading, *(f"  - {line}" for line in lines)]))

@@ -1,0 +1,1 @@
+"""Every file format into one table of text."""

@@ -1,0 +1,123 @@
+"""CSV, TSV and their kin, in any usual encoding and with any usual separator."""
+
+import codecs
+import csv
+import io
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from itertools import chain, islice
+from typing import IO
+
+from sccs_core.data.files.grid import ROWS_ABOVE_HEADER, Row, find_header, table_of_rows
+from sccs_core.data.files.limits import chunks_within_limits
+from sccs_core.data.files.packing import open_unpacked
+from sccs_core.data.files.table import Table
+from sccs_core.errors import SccsError
+from sccs_core.study.sources import Source
+from sccs_core.text import evident_encoding
+
+_SEPARATORS = "\t,;| "
+# The first under which the header has the wanted names is taken.
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "mac_roman", "cp850", "cp932", "gb18030", "latin-1")
+
+
+def read_delimited(source: Source, wanted: Sequence[str]) -> Table:
+    encodings = _encodings(source)
+    best = None
+    for encoding in encodings:
+        with _open_text(source, encoding) as text:
+            head = list(islice(text, 2 * ROWS_ABOVE_HEADER))
+        for separator in _SEPARATORS:
+            rows: list[Row] = []
+            with suppress(csv.Error):
+                rows.extend(_rows(head, separator, strict=False))
+            (found, width), index = find_header(rows, wanted)
+            # Any title splits at its spaces, so they count only where nothing else separates.
+            score = (found, width if separator != " " else min(width, 1.5))
+            if rows and (best is None or score > best[0]):
+                best = (score, encoding, separator, rows[index])
+    if best is None:
+        raise SccsError(f"{source.file}: the file holds no table. Check the export.")
+    _, encoding, separator, (line, header) = best
+    table = _read(source, wanted, encoding, separator, line, header)
+    return replace(table, guessed_encoding=encoding) if len(encodings) > 1 else table
+
+
+def _read(
+    source: Source,
+    wanted: Sequence[str],
+    encoding: str,
+    separator: str,
+    header_line: int,
+    header: Sequence[str],
+) -> Table:
+    with _open_text(source, encoding) as text:
+        rows = _rows(islice(text, header_line - 1, None), separator, first_line=header_line)
+        try:
+            first_rows = list(islice(rows, 1, ROWS_ABOVE_HEADER))
+            if _has_row_names(header, first_rows):
+                header = ["", *header]
+            return table_of_rows(str(source.file), header, chain(first_rows, rows), wanted, True)
+        except csv.Error as error:
+            raise SccsError(
+                f"{source.file}, {error}: a quoted field is not closed, or has text after its "
+                "closing quote. Mend the quotes, or export the file again."
+            ) from None
+
+
+def _has_row_names(header: Sequence[str], rows: list[Row]) -> bool:
+    """R's `write.table` starts each row with its number, and gives that no header."""
+    return (
+        len(rows) > 1
+        and all(len(cells) == len(header) + 1 and cells[0].isdigit() for _, cells in rows)
+        and all(cells[-1] for _, cells in rows)
+        and [int(cells[0]) for _, cells in rows] == list(range(1, len(rows) + 1))
+    )
+
+
+def _rows(
+    lines: Iterable[str], separator: str, strict: bool = True, first_line: int = 1
+) -> Iterator[Row]:
+    if separator == " ":
+        lines = (line.strip() + "\n" for line in lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+    line = first_line
+    try:
+        for cells in reader:
+            yield line, cells
+            line = first_line + reader.line_num
+    except csv.Error:
+        raise csv.Error(f"line {line}") from None
+
+
+def _open_text(source: Source, encoding: str) -> IO[str]:
+    return io.TextIOWrapper(open_unpacked(source.file), encoding, newline="")
+
+
+def _encodings(source: Source) -> list[str]:
+    """The encodings under which all of the file is text. More than one means a guess."""
+    with open_unpacked(source.file) as stream:
+        head = stream.read(4096)
+    known = evident_encoding(head) or source.encoding
+    if _decodes(source, known or "utf-8"):
+        return [known or "utf-8"]
+    if known:
+        raise SccsError(f"{source.file}: not all of it is {known} text. Save it as UTF-8.")
+    return [encoding for encoding in _CODE_PAGES if _decodes(source, encoding)]
+
+
+def _decodes(source: Source, encoding: str) -> bool:
+    decoder = codecs.getincrementaldecoder(encoding)()
+    with open_unpacked(source.file) as stream:
+        try:
+            for chunk in chunks_within_limits(source.file, stream):
+                if "\0" in decoder.decode(chunk):
+                    raise SccsError(
+                        f"{source.file}: this is not a text file. Give it the ending of its "
+                        "format, such as .xlsx or .parquet, or export it as CSV."
+                    )
+            decoder.decode(b"", final=True)
+        except UnicodeError:
+            return False
+    return True

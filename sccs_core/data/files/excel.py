@@ -1,0 +1,67 @@
+"""Excel workbooks."""
+
+import io
+import warnings
+import zipfile
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime, time
+from itertools import chain, islice
+from typing import Any
+
+from sccs_core.data.files.choice import choose_sheet
+from sccs_core.data.files.grid import ROWS_ABOVE_HEADER, Row, find_header, table_of_rows
+from sccs_core.data.files.limits import check_unpacked_size
+from sccs_core.data.files.table import Table
+from sccs_core.study.sources import Source
+
+
+def read_xlsx(source: Source, wanted: Sequence[str]) -> Table:
+    import openpyxl
+
+    with zipfile.ZipFile(source.file) as archive:
+        check_unpacked_size(source.file, sum(entry.file_size for entry in archive.infolist()))
+    # Its warnings are about styles and extensions, or quote a patient's values.
+    with warnings.catch_warnings(action="ignore"), source.file.open("rb") as file:
+        book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+        sheets = {}
+        for sheet in book.worksheets:
+            # Some writers state a wrong size, and the rows beyond it would be lost.
+            sheet.reset_dimensions()  # type: ignore[union-attr]
+            sheets[sheet.title] = (list(map(_dated, row)) for row in sheet.values)
+        return _read_sheet(source, wanted, sheets)
+
+
+def read_xls(source: Source, wanted: Sequence[str]) -> Table:
+    import xlrd
+
+    book = xlrd.open_workbook(str(source.file), logfile=io.StringIO())
+
+    def value(cell: Any) -> Any:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return xlrd.xldate_as_datetime(cell.value, book.datemode)
+        return xlrd.error_text_from_code[cell.value] if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
+
+    sheets = {
+        sheet.name: (list(map(value, row)) for row in sheet.get_rows()) for sheet in book.sheets()
+    }
+    return _read_sheet(source, wanted, sheets)
+
+
+def _dated(cell: Any) -> Any:
+    """Day 0 of a date column comes back as a bare time."""
+    return datetime.combine(datetime(1899, 12, 30), cell) if isinstance(cell, time) else cell
+
+
+def _read_sheet(
+    source: Source, wanted: Sequence[str], sheets: Mapping[str, Iterator[Sequence[Any]]]
+) -> Table:
+    candidates: dict[str, tuple[int, Iterator[Row]]] = {}
+    for name, cells in sheets.items():
+        rows = enumerate(cells, start=1)
+        head = list(islice(rows, ROWS_ABOVE_HEADER))
+        (found, width), index = find_header(head, wanted)
+        if found or width:
+            candidates[name] = (found if wanted else width, chain(head[index:], rows))
+    name = choose_sheet(source, {name: found for name, (found, _) in candidates.items()})
+    body = candidates[name][1]
+    return table_of_rows(f"{source.file}, sheet {name}", next(body)[1], body, wanted, False)

@@ -1,0 +1,68 @@
+"""Stata, SAS and SPSS files, with their dates and value labels."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from sccs_core.data.files.limits import check_unpacked_size
+from sccs_core.data.files.table import Table, locate
+from sccs_core.study.sources import Source
+
+READERS = {
+    ".dta": "read_dta",
+    ".sas7bdat": "read_sas7bdat",
+    ".xpt": "read_xport",
+    ".sav": "read_sav",
+    ".zsav": "read_sav",
+}
+
+# The display formats that make a number a time: (pattern, its day 0, its unit).
+_STATA = (
+    (r"%-?(td|d)", "1960-01-01", "D"),
+    (r"%-?tc", "1960-01-01", "ms"),
+    (r"%-?tm", "1960-01", "M"),
+)
+_SAS = (
+    (r"(?i)DATETIME|DATEAMPM|DTDATE|MDYAMPM|NLDATM|(E|B|IS)8601(DT|DN|DZ)", "1960-01-01", "s"),
+    (
+        r"(?i)DATE|YYMM|MMDDYY|DDMMYY|MMYY|MONYY|YYMON|WORDDAT|WEEKDAT|JULIAN|NLDATE|EURDFD[DE]"
+        r"|(E|B|IS)8601DA",
+        "1960-01-01",
+        "D",
+    ),
+)
+_SPSS = ((r"(?i)[AEJS]?DATE|YMDHMS|MOYR", "1582-10-14", "s"),)
+_TIME_FORMATS = {"read_dta": _STATA, "read_sas7bdat": _SAS, "read_xport": _SAS, "read_sav": _SPSS}
+
+
+def read_statistical(source: Source, wanted: Sequence[str]) -> Table:
+    import pyreadstat
+
+    reader = READERS[source.file.suffix.lower()]
+    read, name = getattr(pyreadstat, reader), str(source.file)
+    _, about = read(name, metadataonly=True, encoding=source.encoding)
+    header = about.column_names
+    names = [header[place] for place in locate(wanted, header, name).values()]
+    check_unpacked_size(source.file, 8 * (about.number_rows or 0))
+    # The library's own conversion knows few of the formats, and fails on far placeholders.
+    frame, about = read(
+        name, usecols=names, encoding=source.encoding, disable_datetime_conversion=True
+    )
+    for column in frame:
+        display = about.original_variable_types.get(column) or ""
+        for pattern, origin, unit in _TIME_FORMATS[reader]:
+            if re.match(pattern, display):
+                frame[column] = times_as_text(frame[column], origin, unit)
+                break
+    return Table.of_frame(frame, name, wanted, about.variable_value_labels)
+
+
+def times_as_text(numbers: "pd.Series[float]", origin: str, unit: str) -> "pd.Series[str]":
+    """Counts of a unit since an origin, in ISO form."""
+    codes, values = pd.factorize(numbers.astype(float))
+    # An infinite time becomes a far one, which is then refused as such.
+    steps = np.floor(np.clip(values.to_numpy(), -1e15, 1e15)).astype(np.int64)
+    texts = (np.datetime64(origin) + steps.astype(f"timedelta64[{unit}]")).astype(str)
+    return pd.Series(np.append(texts, "")[codes], index=numbers.index, dtype=str)

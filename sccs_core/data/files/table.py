@@ -1,0 +1,130 @@
+"""A table as text. All formats end here, so that one set of rules reads their values."""
+
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sccs_core.arrays import Bools, Ints
+from sccs_core.errors import SccsError
+from sccs_core.study.validation import suggestion
+
+_BLANKS = " \t\r\n\u00a0\u202f\u200b\ufeff\x1a"
+
+
+@dataclass(frozen=True)
+class Column:
+    """Each distinct value stands once, so rules run on values and not on rows."""
+
+    codes: Ints
+    values: Sequence[str]
+    labels: Mapping[str, str] = field(default_factory=dict)
+    """The file's own label of a value, where it has one."""
+
+    @classmethod
+    def of(
+        cls, cells: "pd.Series[Any] | NDArray[Any]", labels: Mapping[Any, Any] | None = None
+    ) -> Self:
+        codes, values = pd.factorize(cells, use_na_sentinel=False)
+        return cls(
+            codes.astype(np.int64),
+            [as_text(value) for value in values.tolist()],
+            {as_text(value): as_text(label) for value, label in (labels or {}).items()},
+        )
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        values = np.array([value for part in parts for value in part.values], dtype=object)
+        merged, distinct = pd.factorize(values)
+        offsets = np.cumsum([0, *(len(part.values) for part in parts)])
+        codes = [merged[offset + part.codes] for offset, part in zip(offsets, parts, strict=False)]
+        return cls(np.concatenate(codes).astype(np.int64), distinct.tolist())
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    columns: Mapping[str, Column]
+    """By the name under which each was asked for."""
+    row_numbers: Ints
+    """Where the user finds each row: its line or its worksheet row, or else its place from 1."""
+    ragged: Bools
+    """Rows with another number of fields than the header."""
+    guessed_encoding: str | None = None
+
+    @classmethod
+    def of_frame(
+        cls,
+        frame: pd.DataFrame,
+        name: str,
+        wanted: Sequence[str],
+        labels: Mapping[str, Mapping[Any, Any]] | None = None,
+    ) -> Self:
+        header = [str(column) for column in frame.columns]
+        columns = {
+            column: Column.of(frame.iloc[:, place], (labels or {}).get(header[place]))
+            for column, place in locate(wanted, header, name).items()
+        }
+        return cls(name, columns, np.arange(1, len(frame) + 1), np.zeros(len(frame), dtype=bool))
+
+
+def as_text(value: object) -> str:
+    if isinstance(value, bytes):
+        value = value.decode(errors="backslashreplace")
+    if isinstance(value, str):
+        text = value.strip(_BLANKS)
+        return text if text.isascii() else unicodedata.normalize("NFC", text)
+    if value is None or value is pd.NA or value is pd.NaT or value != value:
+        return ""
+    if isinstance(value, pd.Timedelta):
+        value = value / pd.Timedelta(days=1)
+    if isinstance(value, float | Decimal):
+        # Past 2**53 a float has lost digits, and its exponent then gives it away.
+        if abs(value) >= 2**53:
+            return f"{value:.15e}"
+        return str(int(value) if value == int(value) else value)
+    if isinstance(value, datetime | date):
+        return value.isoformat().removesuffix("T00:00:00")
+    return str(value)
+
+
+def header_key(name: str) -> str:
+    return " ".join(as_text(name).split()).casefold()
+
+
+def matches(wanted: Iterable[str], header: Iterable[str]) -> int:
+    return len(set(map(header_key, wanted)) & set(map(header_key, header)))
+
+
+def locate(wanted: Sequence[str], header: Sequence[str], table: str) -> dict[str, int]:
+    """Each wanted column's place, whatever its letter case. With none wanted, every column's."""
+    header = [as_text(name) for name in header]
+    places, problems = {}, []
+    for name in wanted or filter(None, header):
+        found = [place for place, other in enumerate(header) if other == name] or [
+            place for place, other in enumerate(header) if header_key(other) == header_key(name)
+        ]
+        if len(found) == 1:
+            places[name] = found[0]
+        elif found:
+            problems.append(f"{table}: the column {name!r} stands {len(found)} times. Rename all but one.")
+        else:
+            problems.append(f"{table}: there is no column {name!r}. {_advice(name, header)}")
+    if problems:
+        raise SccsError("\n".join(problems))
+    return places
+
+
+def _advice(name: str, header: Sequence[str]) -> str:
+    names = list(filter(None, header))
+    # In a file without a header these would be a patient's values.
+    if not names or any(other[0].isdigit() or other[0] == "-" for other in names):
+        return "Check the name, and that the file has a header row."
+    shown = ", ".join(names[:40]) + (", ..." if len(names) > 40 else "")
+    return f"{suggestion(name, names)} Its columns are: {shown}."

@@ -1,0 +1,119 @@
+"""The one case-series type. Every reader ends here, and every model starts here."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sccs_core.arrays import Bools, Ints, matching
+from sccs_core.data.clock import Clock
+from sccs_core.study.data_section import ALL_TYPES
+from sccs_core.study.windows import Window
+
+
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """Integer columns of one length."""
+
+    def __len__(self) -> int:
+        return len(getattr(self, fields(self)[0].name))
+
+    def __getitem__(self, rows: Ints | Bools) -> Self:
+        return type(self)(*(getattr(self, column.name)[rows] for column in fields(self)))
+
+
+@dataclass(frozen=True)
+class Periods(_Rows):
+    """Observation periods, sorted by stratum. Both ends are included."""
+
+    person: Ints
+    stratum: Ints
+    """Periods that share a baseline rate share this number."""
+    start: Ints
+    end: Ints
+    origin: Ints
+    """The calendar day on which the period's time scale is 0: on the age scale, the birth."""
+
+
+@dataclass(frozen=True)
+class Events(_Rows):
+    """Events, sorted by period."""
+
+    period: Ints
+    day: Ints
+    type: Ints
+
+
+@dataclass(frozen=True)
+class Episodes(_Rows):
+    """One exposure's episodes, sorted by period. One that does not last ends as it starts."""
+
+    period: Ints
+    start: Ints
+    end: Ints
+    dose: Ints
+    """From 1."""
+
+    def window_days(self, window: Window, periods: Periods, clip_at_end: bool) -> tuple[Ints, Ints]:
+        """The first and last day of each episode's window, observed or not. It may be empty."""
+        anchors = {"start": self.start, "end": self.end, "open": periods.end[self.period]}
+        first = anchors[window.first.anchor] + window.first.offset
+        last = anchors[window.last.anchor] + window.last.offset
+        if clip_at_end and window.first.anchor == "start" and window.last.anchor != "end":
+            last = np.minimum(last, self.end)
+        return first, last
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """A fixed covariate: one code for each period, and a label for each code."""
+
+    codes: Ints
+    labels: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class CaseSeries:
+    periods: Periods
+    events: Events
+    exposures: Mapping[str, Episodes]
+    identifiers: NDArray[np.generic]
+    """The user's identifier of each person."""
+    types: tuple[str, ...] = (ALL_TYPES,)
+    covariates: Mapping[str, Covariate] = field(default_factory=dict)
+    clock: Clock = field(default_factory=Clock)
+
+    def take(self, rows: Ints) -> Self:
+        """These periods, in this order and as often as they are listed, with all they hold."""
+        period, index = matching(self.events.period, rows)
+        exposures = {}
+        for name, episodes in self.exposures.items():
+            owner, chosen = matching(episodes.period, rows)
+            exposures[name] = replace(episodes[chosen], period=owner)
+        return replace(
+            self,
+            periods=self.periods[rows],
+            events=replace(self.events[index], period=period),
+            exposures=exposures,
+            covariates={
+                name: replace(covariate, codes=covariate.codes[rows])
+                for name, covariate in self.covariates.items()
+            },
+        )
+
+    def strata_holding(self, rows: Ints) -> Self:
+        """The whole strata to which these periods belong."""
+        stratum = self.periods.stratum
+        return self.take(np.flatnonzero(np.isin(stratum, stratum[rows])))
+
+    def between(self, first: Ints | int, last: Ints | int) -> Self:
+        """The time from `first` to `last` in each period. Episodes outside it stay as history."""
+        start, end = np.maximum(self.periods.start, first), np.minimum(self.periods.end, last)
+        events = self.events
+        inside = (start[events.period] <= events.day) & (events.day <= end[events.period])
+        periods = replace(self.periods, start=start, end=end)
+        return replace(self, periods=periods, events=events[inside]).take(np.flatnonzero(start <= end))

@@ -1,0 +1,167 @@
+"""One table of the extract, read value by value, with each fault traced to its rows."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from sccs_core.arrays import Bools, Floats, Ints
+from sccs_core.data.faults import FaultLog, Finding
+from sccs_core.data.files.table import Column, Table
+from sccs_core.data.values.days import DayRanges, impute, read_dates, read_numbers
+from sccs_core.data.values.missing import blanked, without_declared
+from sccs_core.data.values.numbers import AmbiguousError, parse_numbers, without_zero_fraction
+from sccs_core.study.data_section import EVERY_COLUMN
+from sccs_core.study.faults import Fault
+from sccs_core.study.schema import Study
+
+NOBODY = -1
+# What a spreadsheet leaves of a long identifier, as in 1.23457E+15.
+_ROUNDED_IDENTIFIER = re.compile(r"\d[.,]\d+[eE]\+\d+")
+
+
+@dataclass
+class Extract:
+    """What the tables of one study share while they are read."""
+
+    study: Study
+    log: FaultLog = field(default_factory=FaultLog)
+    notes: Counter[str] = field(default_factory=Counter)
+    """Changes that leave no person, event or day out, with the number of records of each."""
+    identifiers: "pd.Index[str]" = field(default_factory=lambda: pd.Index([], dtype=str))
+    dates: bool = False
+    """Whether the time columns hold dates."""
+    shift: Floats | None = None
+    """What to take off each person's days to reach the scale of the case series."""
+
+
+@dataclass(frozen=True)
+class Days:
+    values: Floats
+    """NaN where the value is blank or faulty."""
+    blank: Bools
+    faults: dict[Fault, Bools]
+
+
+class Sheet:
+    def __init__(self, table: Table, case_column: str, extract: Extract) -> None:
+        """The first sheet of an extract lists its people."""
+        self.table, self.extract, self.case_column = table, extract, case_column
+        column = self.column(case_column)
+        names = pd.Index([without_zero_fraction(value) for value in column.values], dtype=str)
+        if extract.identifiers.empty:
+            extract.identifiers = names[names != ""].unique()
+        self.person: Ints = extract.identifiers.get_indexer(names).astype(np.int64)[column.codes]
+        rounded = [bool(_ROUNDED_IDENTIFIER.fullmatch(value)) for value in column.values]
+        self._faults = {
+            Fault.RAGGED_ROW: table.ragged,
+            Fault.MISSING_CASE: (names == "")[column.codes] & ~table.ragged,
+            Fault.UNKNOWN_CASE: (self.person == NOBODY) & (names != "")[column.codes],
+            Fault.UNREADABLE_VALUE: np.array(rounded, dtype=bool)[column.codes],
+        }
+        self._faults[Fault.UNKNOWN_CASE] &= ~table.ragged
+        self.sound: Bools = (self.person != NOBODY) & ~table.ragged
+        """Rows that belong to someone and whose fields can be trusted."""
+
+    def __len__(self) -> int:
+        return len(self.person)
+
+    def check_rows(self, used: Bools) -> dict[Fault, Bools]:
+        """Flag the used rows that belong to nobody or cannot be trusted."""
+        found = {fault: rows & (used | self.table.ragged) for fault, rows in self._faults.items()}
+        for fault, rows in found.items():
+            column = None if fault == Fault.RAGGED_ROW else self.case_column
+            expected = "an identifier, as it has lost digits" * (fault == Fault.UNREADABLE_VALUE)
+            self.flag_people(fault, column, rows, expected)
+        return found
+
+    def report(self, fault: Fault, column: str | None, rows: Bools | Ints, expected: str = "") -> None:
+        numbers = np.unique(self.table.row_numbers[rows])
+        if len(numbers):
+            self.extract.log.findings.append(Finding(fault, self.table.name, column, numbers, expected))
+
+    def flag_people(
+        self, fault: Fault, column: str | None, rows: Bools | Ints, expected: str = ""
+    ) -> None:
+        """Report a fault that leaves out the whole person."""
+        self.report(fault, column, rows, expected)
+        self.extract.log.people[fault].append(self.person[rows])
+
+    def note(self, change: str, rows: Bools) -> None:
+        if rows.any():
+            self.extract.notes[change] += int(rows.sum())
+
+    def column(self, name: str, numeric: bool = False) -> Column:
+        """With an empty text for every missing value."""
+        declared = self.extract.study.data.missing_values
+        usual = blanked(self.table.columns[name], numeric)
+        column = without_declared(usual, (*declared.get(EVERY_COLUMN, ()), *declared.get(name, ())))
+        if column is not usual:
+            changed = int((is_blank(column) & ~is_blank(usual)).sum())
+            change = f"Values of {name} taken as missing, as declared"
+            self.extract.notes[change] = max(changed, self.extract.notes[change])
+        return column
+
+    def numbers(self, name: str, used: Bools) -> Floats:
+        column = self.column(name, numeric=True)
+        try:
+            values = parse_numbers(column.values, self.extract.study.data.decimal_mark)
+        except AmbiguousError as error:
+            self._stop(name, error)
+            return np.full(len(self), np.nan)
+        unreadable = used & self.sound & np.isnan(values[column.codes]) & ~is_blank(column)
+        self.flag_people(Fault.UNREADABLE_VALUE, name, unreadable, "a number")
+        return values[column.codes]
+
+    def days(self, name: str, role: str, used: Bools, dates: bool | None = None) -> Days:
+        """The used rows' days, on the scale of the case series. Their faults are reported."""
+        extract, data = self.extract, self.extract.study.data
+        dates = extract.dates if dates is None else dates
+        column, used = self.column(name, numeric=True), used & self.sound
+        blank = is_blank(column)
+        try:
+            ranges = read_dates(column, name, data) if dates else read_numbers(column, data)
+        except AmbiguousError as error:
+            self._stop(name, error)
+            return Days(np.full(len(self), np.nan), used & blank, {})
+        values = np.where(used, self._settled(ranges, name, role, used), np.nan)
+        faults = {
+            Fault.UNREADABLE_VALUE: used & np.isnan(ranges.first) & ~blank & ~ranges.placeholder,
+            Fault.PLACEHOLDER_DATE: used & ranges.placeholder,
+            Fault.PARTIAL_DATE: used & np.isnan(values) & ~np.isnan(ranges.first),
+        }
+        expected = "a date" if dates else "a whole number of days"
+        for fault, rows in faults.items():
+            self.report(fault, name, rows, expected if fault == Fault.UNREADABLE_VALUE else "")
+        self.note(f"Times of day in {name} ignored", used & ranges.timed)
+        if extract.shift is not None:
+            values -= extract.shift[self.person]
+        return Days(values, used & blank, faults)
+
+    def days_of_people(self, name: str, role: str, used: Bools, dates: bool | None = None) -> Days:
+        """As `days`, where a fault leaves out the whole person."""
+        days = self.days(name, role, used, dates)
+        for fault, rows in days.faults.items():
+            self.extract.log.people[fault].append(self.person[rows])
+        return days
+
+    def _settled(self, ranges: DayRanges, name: str, role: str, used: Bools) -> Floats:
+        study, values = self.extract.study, ranges.first.copy()
+        rule, partial = study.data.partial_dates, used & (ranges.first < ranges.last)
+        if rule == "stop":
+            values[partial] = np.nan
+        else:
+            people = self.extract.identifiers[self.person[partial]]
+            seeds = [f"{study.seed}|{role}|{person}" for person in people]
+            values[partial] = impute(ranges.first[partial], ranges.last[partial], rule, seeds)
+            self.note(f"Partial dates in {name} given the {rule} day", partial)
+        return values
+
+    def _stop(self, name: str, error: AmbiguousError) -> None:
+        self.extract.log.problems.append(f"{self.table.name}, column {name!r}: {error}.")
+
+
+def is_blank(column: Column) -> Bools:
+    return np.array([not value for value in column.values], dtype=bool)[column.codes]

@@ -1,0 +1,174 @@
+"""Dates as people write them. A column's order is decided from all of its values."""
+
+import re
+from calendar import monthrange
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+
+from sccs_core.data.values.numbers import AmbiguousError, without_zero_fraction
+from sccs_core.study.data_section import DateOrder
+from sccs_core.study.units import day_number, month_named
+
+_TIME = re.compile(
+    r"(?:[T :]|, ?)(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([AP]M)? ?(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?$",
+    re.IGNORECASE,
+)
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ", re.IGNORECASE)
+_ORDINAL = re.compile(r"(?<=\d)(st|nd|rd|th)\b", re.IGNORECASE)
+_PARTS = re.compile(r"[0-9]+|[A-Za-z]+")
+_ALLOWED = re.compile(r"[0-9A-Za-z][0-9A-Za-z ,./-]{3,30}")
+_UNKNOWN = ("un", "unk", "uk", "xx")
+_PLACES = {"day_first": (2, 1, 0), "month_first": (2, 0, 1), "year_first": (0, 1, 2)}
+# Day 0 of spreadsheets and of SQL Server, which stands in for a missing date.
+_ZERO_DAYS = {(1899, 12, 30), (1899, 12, 31), (1900, 1, 0), (1900, 1, 1)}
+FIRST_REAL_YEAR, LAST_REAL_YEAR = 1880, 2098
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The days that a value can mean: one, or a whole month or year."""
+
+    first: int = 0
+    last: int = 0
+    placeholder: bool = False
+    timed: bool = False
+    """Whether it had a time of day."""
+
+
+_Fields = tuple[str, str, str]
+_Options = dict[str | None, _Fields]
+"""Year, month and day under each order, or under None where the order is plain."""
+
+
+def looks_like_date(text: str) -> bool:
+    """Whether this is a date and no day number."""
+    whole = without_zero_fraction(text)
+    if whole.isdigit():
+        return len(whole) in (7, 8)
+    return not re.fullmatch(r"[\d ]*[.,]?\d+", text) and bool(_options(_split_time(text)[0]))
+
+
+def parse_dates(
+    values: Sequence[str], order: DateOrder | None, latest_year: int | None
+) -> list[Reading | None]:
+    """None for what is not a date."""
+    days, timed = zip(*map(_split_time, values), strict=True) if values else ((), ())
+    readings: list[dict[str | None, Reading]] = []
+    for options, has_time in zip(map(_options, days), timed, strict=True):
+        found = {way: _reading(fields, latest_year, has_time) for way, fields in options.items()}
+        readings.append({way: reading for way, reading in found.items() if reading})
+    chosen = order or _evident_order([one for one in readings if one and None not in one])
+    return [_under(chosen, one) for one in readings]
+
+
+def _under(order: str | None, readings: dict[str | None, Reading]) -> Reading | None:
+    if None in readings or order in readings:
+        return readings.get(None) or readings[order]
+    return next((reading for reading in readings.values() if reading.placeholder), None)
+
+
+def _evident_order(readings: list[dict[str | None, Reading]]) -> str | None:
+    # A placeholder is often typed in by another hand than the dates around it.
+    real = [one for one in readings if not any(reading.placeholder for reading in one.values())]
+    orders = [order for order in _PLACES if all(order in one for one in real)]
+    if orders and all(len({one[order] for order in orders}) == 1 for one in real):
+        return orders[0]
+    cause = (
+        "its dates make sense with the day first and with the month first"
+        if orders
+        else "some of its dates have the day first and others the month"
+    )
+    raise AmbiguousError(f"{cause}. Set data.date_order to day_first, month_first or year_first")
+
+
+def _split_time(text: str) -> tuple[str, bool]:
+    match = _TIME.search(text)
+    if not match:
+        return text, False
+    hour = int(match[1]) % 12 if (match[4] or "").upper() == "AM" else int(match[1])
+    timed = bool(hour or int(match[2]) or float(match[3] or 0))
+    # 23:00 UTC may be the next day's midnight where the patient lives.
+    if timed and (match[5] or "").upper() in ("Z", "UTC", "GMT", "+00", "+0000", "+00:00"):
+        return "", False
+    return text[: match.start()].rstrip(), timed
+
+
+def _options(text: str) -> _Options:
+    text = _ORDINAL.sub("", _WEEKDAY.sub("", without_zero_fraction(text)))
+    if not _ALLOWED.fullmatch(text):
+        return {}
+    parts = ["0" if part.lower() in _UNKNOWN else part for part in _PARTS.findall(text)]
+    if any(part.isalpha() for part in parts):
+        return _with_month_name(parts)
+    if len(parts) == 1:
+        return _digits_alone(text)
+    if len(parts) == 2:
+        year, month = parts if len(parts[0]) == 4 else parts[::-1]
+        return {None: (year, month, "0")} if len(year) == 4 else {}
+    if len(parts) != 3:
+        return {}
+    if len(parts[0]) == 4:
+        return {None: (parts[0], parts[1], parts[2])}
+    return {way: (parts[y], parts[m], parts[d]) for way, (y, m, d) in _PLACES.items()}
+
+
+def _with_month_name(parts: list[str]) -> _Options:
+    words = [part for part in parts if part.isalpha()]
+    numbers = [part for part in parts if part.isdigit()]
+    month = month_named(words[0])
+    if len(words) > 1 or not month or not 1 <= len(numbers) <= 2:
+        return {}
+    if len(numbers) == 1:
+        return {None: (numbers[0], str(month), "0")} if len(numbers[0]) == 4 else {}
+    day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
+    return {None: (year, str(month), day)}
+
+
+def _digits_alone(digits: str) -> _Options:
+    if len(digits) == 4:
+        return {None: (digits, "0", "0")} if _is_real(int(digits)) or digits == "9999" else {}
+    if len(digits) not in (7, 8):
+        return {}
+    digits = digits.zfill(8)
+    options: _Options = {
+        "year_first": (digits[:4], digits[4:6], digits[6:]),
+        "day_first": (digits[4:], digits[2:4], digits[:2]),
+        "month_first": (digits[4:], digits[:2], digits[2:4]),
+    }
+    # Any four digits make a year, so only a likely year speaks for an order.
+    likely = {way: one for way, one in options.items() if _is_real(int(one[0]))}
+    return likely or options
+
+
+def _reading(fields: _Fields, latest_year: int | None, timed: bool) -> Reading | None:
+    if len(fields[0]) not in (2, 4) or max(map(len, fields[1:])) > 2:
+        return None
+    year, month, day = map(int, fields)
+    if len(fields[0]) == 2:
+        if latest_year is None:
+            raise AmbiguousError(
+                "its years have two digits, so their century is not known. Set data.latest_year "
+                "to the latest year that they can mean, such as the year of the extract"
+            )
+        year = latest_year - (latest_year - year) % 100
+    if (year, month, day) in _ZERO_DAYS or (not _is_real(year) and month <= 12) or year == 9999:
+        return Reading(placeholder=True)
+    try:
+        if not month and not day:
+            first, last = date(year, 1, 1), date(year, 12, 31)
+        else:
+            first = date(year, month, day or 1)
+            last = date(year, month, day or monthrange(year, month)[1])
+    except ValueError:
+        return None
+    return Reading(day_number(first), day_number(last), timed=timed)
+
+
+def _is_real(year: int) -> bool:
+    return FIRST_REAL_YEAR <= year <= LAST_REAL_YEAR
+
+
+def without_midnight(text: str) -> str:
+    day, timed = _split_time(text)
+    return text if timed or not day else day

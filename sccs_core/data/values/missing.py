@@ -1,0 +1,34 @@
+"""The ways in which a value can be missing."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+from sccs_core.data.files.table import Column
+from sccs_core.data.values.dates import without_midnight
+from sccs_core.data.values.numbers import without_zero_fraction
+
+_MISSING = frozenset({"NA", "N/A", "n/a", "#N/A", "<NA>", ".", "NaN", "nan", "NULL", "null", "\\N"})
+# `None` can be a covariate's value, but never a day. `.a` is missing in Stata and SAS.
+_MISSING_NUMBER = re.compile(r"na|n/a|nan|nat|null|none|-|\u2013|\.[a-z_]", re.IGNORECASE)
+
+
+def blanked(column: Column, numeric: bool) -> Column:
+    """The column with an empty text for each usual way of writing missing."""
+    values = [
+        "" if value in _MISSING or (numeric and _MISSING_NUMBER.fullmatch(value)) else value
+        for value in column.values
+    ]
+    return replace(column, values=values)
+
+
+def without_declared(column: Column, declared: Sequence[str]) -> Column:
+    """The column with an empty text for each value that the study declares missing."""
+    if not declared:
+        return column
+    missing = set(map(_plain, declared))
+    return replace(column, values=["" if _plain(one) in missing else one for one in column.values])
+
+
+def _plain(value: str) -> str:
+    return without_zero_fraction(without_midnight(value)).casefold()

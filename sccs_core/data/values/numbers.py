@@ -1,0 +1,64 @@
+"""Numbers, with either decimal mark."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from sccs_core.arrays import Floats
+
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,3})?", re.IGNORECASE | re.ASCII)
+_SPACED = re.compile(r"[+-]?\d{1,3}([ '\u2019\u00a0\u202f]\d{3})+([.,]\d+)?")
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = {
+    "point": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?"),
+    "comma": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d+)?"),
+}
+_ZERO_FRACTION = re.compile(r"([+-]?\d+)[.,]0+")
+
+
+class AmbiguousError(Exception):
+    """A column can be read in two ways. The message names the key that settles it."""
+
+
+def parse_numbers(values: Sequence[str], decimal_mark: str | None) -> Floats:
+    """NaN for what is not a number."""
+    if decimal_mark is None:
+        decimal_mark = _evident_mark([value for value in values if "." in value or "," in value], values)
+    return np.array([_number(value, decimal_mark) for value in values], dtype=float)
+
+
+def _evident_mark(marked: list[str], values: Sequence[str]) -> str | None:
+    doubtful = [value for value in marked if _EITHER.fullmatch(value)]
+    if not doubtful:
+        return None
+    # The last mark of any number that is not in doubt shows the column's decimal mark.
+    sure = [value for value in marked if not _EITHER.fullmatch(value)]
+    marks = {match[1] for value in sure if (match := re.fullmatch(r"[^.,]*\d([.,])\d+", value))}
+    marks |= {match[1] for value in sure if (match := re.fullmatch(r".*[.,]\d{3}([.,])\d\d?", value))}
+    if not marks and all(_ZERO_FRACTION.fullmatch(value) for value in values if value):
+        marks = {value[-4] for value in doubtful}
+    if len(marks) != 1:
+        raise AmbiguousError(
+            "numbers like 1,234 or 1.234 could be thousands or fractions. "
+            "Set data.decimal_mark to point or comma"
+        )
+    return "point" if marks == {"."} else "comma"
+
+
+def _number(text: str, decimal_mark: str | None) -> float:
+    text = text.replace("\u2212", "-")
+    if _SPACED.fullmatch(text):
+        text = re.sub(r"[^\d.,+-]", "", text)
+    for mark, grouped in _GROUPED.items():
+        if decimal_mark in (mark, None) and grouped.fullmatch(text):
+            text = text.replace("," if mark == "point" else ".", "")
+            break
+    text = text.replace(",", ".")
+    return float(text) if _PLAIN.fullmatch(text) else np.nan
+
+
+def without_zero_fraction(text: str) -> str:
+    """`12.0` as `12`. Leading zeros stay."""
+    match = _ZERO_FRACTION.fullmatch(text) if text.endswith("0") else None
+    return match[1] if match else text
