@@ -1,0 +1,1 @@
+"""Windows, age and season: a case series cut into strata and cells."""

@@ -1,0 +1,109 @@
+"""Days and events by stratum and cell, where a cell is a distinct pattern of levels."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from sccs_core.arrays import Bools, Ints, distinct_rows, run_starts
+from sccs_core.data.series import CaseSeries
+from sccs_core.design.intervals import cut
+from sccs_core.design.timeline import Factor
+
+# Cutting a few thousand strata at a time keeps the intervals in the processor's cache.
+STRATA_AT_ONCE = 2_500
+
+
+@dataclass(frozen=True)
+class Cells:
+    days: sparse.csr_array
+    events: sparse.csr_array
+    levels: Mapping[str, Ints]
+    """Each factor's level in each cell."""
+    person: Ints
+    """The person of each stratum."""
+
+    @property
+    def count(self) -> int:
+        return int(self.days.shape[1])
+
+    def where(self, pattern: Mapping[str, int]) -> Bools:
+        """Which cells have these levels."""
+        found = np.ones(self.count, dtype=bool)
+        for name, level in pattern.items():
+            found &= self.levels[name] == level
+        return found
+
+    def strata_in(self, cells: Bools) -> Bools:
+        """Which strata spend time in these cells."""
+        found: Bools = self.days @ cells.astype(float) > 0
+        return found
+
+    def subset(self, fixed: Mapping[str, int]) -> Self:
+        """The strata with these levels of factors that do not change within a stratum."""
+        cells = self.where(fixed)
+        rows, columns = np.flatnonzero(self.strata_in(cells)), np.flatnonzero(cells)
+        return type(self)(
+            self.days[rows][:, columns],
+            self.events[rows][:, columns],
+            {name: levels[columns] for name, levels in self.levels.items()},
+            self.person[rows],
+        )
+
+
+def tabulate(series: CaseSeries, factors: Mapping[str, Factor]) -> Cells:
+    parts = [_tabulate_part(part, factors) for part in _parts(series)]
+    levels = {name: np.concatenate([part.levels[name] for part in parts]) for name in factors}
+    cell, first = distinct_rows(list(levels.values()))
+    cells_of_part = np.split(cell, np.cumsum([part.count for part in parts])[:-1])
+
+    def stacked(matrices: list[sparse.csr_array]) -> sparse.csr_array:
+        renumbered = [
+            sparse.csr_array(
+                (matrix.data, cells.astype(np.int32)[matrix.indices], matrix.indptr),
+                shape=(matrix.shape[0], len(first)),
+            )
+            for matrix, cells in zip(matrices, cells_of_part, strict=True)
+        ]
+        return sparse.csr_array(sparse.vstack(renumbered, format="csr"))
+
+    return Cells(
+        days=stacked([part.days for part in parts]),
+        events=stacked([part.events for part in parts]),
+        levels={name: values[first] for name, values in levels.items()},
+        person=np.concatenate([part.person for part in parts]),
+    )
+
+
+def _parts(series: CaseSeries) -> Iterator[CaseSeries]:
+    first_periods = np.flatnonzero(run_starts(series.periods.stratum))
+    edges = [0, *first_periods[STRATA_AT_ONCE::STRATA_AT_ONCE], len(series.periods)]
+    for first, stop in pairwise(edges):
+        yield series.take(np.arange(first, stop))
+
+
+def _tabulate_part(series: CaseSeries, factors: Mapping[str, Factor]) -> Cells:
+    intervals = cut(series, factors)
+    cell, first = distinct_rows(list(intervals.levels.values()))
+    opens_stratum = run_starts(series.periods.stratum)
+    edges = np.append(np.flatnonzero(opens_stratum), len(series.periods))
+
+    def by_stratum(values: Ints, columns: Ints, period: Ints) -> sparse.csr_array:
+        pointers = np.searchsorted(period, edges).astype(np.int32)
+        matrix = sparse.csr_array(
+            (values.astype(float), columns.astype(np.int32), pointers),
+            shape=(len(edges) - 1, len(first)),
+        )
+        matrix.sum_duplicates()
+        return matrix
+
+    events = series.events
+    return Cells(
+        days=by_stratum(intervals.days, cell, intervals.period),
+        events=by_stratum(np.ones_like(events.day), cell[intervals.of_event], events.period),
+        levels={name: levels[first] for name, levels in intervals.levels.items()},
+        person=series.periods.person[opens_stratum],
+    )

@@ -1,0 +1,88 @@
+"""An exposure as a factor: 0 at baseline, and one level for each window."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from sccs_core.arrays import Ints, distinct_rows, run_starts
+from sccs_core.data.series import CaseSeries
+from sccs_core.design.indiv2 import type_of_period
+from sccs_core.design.timeline import Steps, Timeline
+from sccs_core.study.windows import Window
+
+_PRECEDENCE = {"pre_exposure": 0, "washout": 1, "risk": 2}
+
+
+@dataclass(frozen=True)
+class Level:
+    """A window with its level, from 1, for one event type or for all."""
+
+    number: int
+    window: Window
+    event_type: int | None = None
+
+
+@dataclass(frozen=True)
+class ExposureFactor:
+    name: str
+    levels: tuple[Level, ...]
+    overlap: Literal["kind", "latest"] = "kind"
+    clip_at_end: bool = False
+    levels_per_dose: int = 0
+    """With separate dose effects, how far each dose's levels lie beyond those of the last."""
+
+    def steps(self, series: CaseSeries, timeline: Timeline) -> Steps:
+        spans = [self._spans(level, series, timeline) for level in self.levels]
+        first, stop, level, *precedence = np.concatenate(spans, axis=1)
+        edges = np.sort(np.concatenate([[0], first, stop]))
+        edges = edges[run_starts(edges)]
+        rank, span_of_rank = distinct_rows([*precedence, level])
+        winner = _highest(
+            rank, np.searchsorted(edges, first), np.searchsorted(edges, stop), len(edges)
+        )
+        # Where no window reaches, the winner is -1, which picks the baseline at the end.
+        levels = np.append(level[span_of_rank], 0)[winner]
+        changes = run_starts(levels) & (edges < timeline.length)
+        return Steps(edges[changes], levels[changes])
+
+    def _spans(self, level: Level, series: CaseSeries, timeline: Timeline) -> Ints:
+        """One column for each observed window: its span, its level and its claim to a day."""
+        episodes = series.exposures[self.name]
+        if level.event_type is not None:
+            episodes = episodes[type_of_period(series)[episodes.period] == level.event_type]
+        period = episodes.period
+        first, last = episodes.window_days(level.window, series.periods, self.clip_at_end)
+        observed_first = np.maximum(first, series.periods.start[period])
+        observed_last = np.minimum(last, series.periods.end[period])
+        kind = _PRECEDENCE[level.window.kind] if self.overlap == "kind" else 0
+        spans = np.stack(
+            [
+                timeline.position(period, observed_first),
+                timeline.position(period, observed_last) + 1,
+                level.number + self.levels_per_dose * (episodes.dose - 1),
+                np.full(len(episodes), kind),
+                episodes.start,
+                episodes.end - episodes.start,
+                # Within one episode, the window that starts later wins.
+                first - episodes.start,
+            ]
+        )
+        return spans[:, observed_first <= observed_last]
+
+
+def _highest(rank: Ints, first: Ints, stop: Ints, length: int) -> Ints:
+    """For each index, the highest rank among the ranges that hold it, or -1.
+
+    Each range is two blocks of a power of two, and blocks are halved down to single indices. So
+    the cost does not grow with the depth of the overlap, as it would with repeat prescriptions.
+    """
+    best = np.full(length, -1)
+    powers = np.frexp(stop - first)[1] - 1
+    for power in range(powers.max(initial=-1), -1, -1):
+        block = 1 << power
+        best[block:] = np.maximum(best[block:], best[:-block])
+        chosen = powers == power
+        np.maximum.at(best, first[chosen], rank[chosen])
+        np.maximum.at(best, stop[chosen] - block, rank[chosen])
+    return best

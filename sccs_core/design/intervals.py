@@ -1,0 +1,62 @@
+"""The one interval builder: observation cut wherever any factor changes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from sccs_core.arrays import Ints, run_starts
+from sccs_core.data.series import CaseSeries
+from sccs_core.design.timeline import Factor, Steps, Timeline
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """Stretches of time with constant levels, sorted by period and day."""
+
+    period: Ints
+    first: Ints
+    days: Ints
+    levels: Mapping[str, Ints]
+    of_event: Ints
+    """The interval in which each of the series' events falls."""
+
+    @property
+    def last(self) -> Ints:
+        return self.first + self.days - 1
+
+    @property
+    def events(self) -> Ints:
+        return np.bincount(self.of_event, minlength=len(self.period))
+
+
+def cut(series: CaseSeries, factors: Mapping[str, Factor]) -> Intervals:
+    timeline = Timeline(series.periods)
+    if not timeline.length:
+        nothing = timeline.period_starts
+        return Intervals(nothing, nothing, nothing, dict.fromkeys(factors, nothing), nothing)
+    periods = Steps(timeline.period_starts, np.arange(len(series.periods)))
+    steps = {name: factor.steps(series, timeline) for name, factor in factors.items()}
+    starts = np.concatenate([one.positions for one in (periods, *steps.values())])
+    # The parts are sorted already, so a stable sort only has to merge them.
+    order = np.argsort(starts, kind="stable")
+    starts = starts[order]
+    is_new = run_starts(starts)
+    interval = np.empty_like(order)
+    interval[order] = np.cumsum(is_new) - 1
+    starts = starts[is_new]
+
+    spread, offset = [], 0
+    for one in (periods, *steps.values()):
+        own = interval[offset : offset + len(one.positions)]
+        spread.append(np.repeat(one.levels, np.diff(own, append=len(starts))))
+        offset += len(own)
+    period, *levels = spread
+    event_positions = timeline.position(series.events.period, series.events.day)
+    return Intervals(
+        period=period,
+        first=timeline.day(period, starts),
+        days=np.diff(starts, append=timeline.length),
+        levels=dict(zip(steps, levels, strict=True)),
+        of_event=np.searchsorted(starts, event_positions, "right") - 1,
+    )

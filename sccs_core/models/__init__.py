@@ -1,0 +1,1 @@
+"""Likelihoods and solvers. They see arrays and know no files."""

@@ -1,0 +1,169 @@
+"""The one conditional-Poisson solver.
+
+The design may have more terms than the data identify. What is estimated is a contrast of the
+terms, and each contrast gets a number or the reason why it has none.
+"""
+
+import math
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Literal
+
+import numpy as np
+from scipy import sparse
+
+from sccs_core.arrays import Floats
+from sccs_core.models.firth import FirthPenalised
+from sccs_core.models.identification import (
+    Basis,
+    days_in_the_limit,
+    direction_of_escape,
+    identified_basis,
+)
+from sccs_core.models.likelihood import ConditionalPoisson, Point
+from sccs_core.models.newton import MOST_STEPS, NotConvergedError, maximise
+from sccs_core.models.profile import Profile, orthogonal_to
+
+# A finite maximum is reached well within this many steps. On the way to infinity, steps stay
+# near 1 for far longer, so a fit that ends in time needs no search for separation.
+STEPS_BEFORE_DOUBT = 15
+
+Status = Literal["ok", "aliased", "separation", "not_converged"]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A contrast on the log scale. Under separation it is infinite, or NaN if it may be either."""
+
+    status: Status
+    value: float = math.nan
+    se: float = math.nan
+    lower: float = math.nan
+    upper: float = math.nan
+    p: float = math.nan
+
+
+@dataclass(frozen=True)
+class _Maximum:
+    days: sparse.csr_array
+    basis: Basis
+    objective: ConditionalPoisson
+    point: Point
+    escape: Floats | None = None
+
+
+class ConditionalFit:
+    """A fit to days and events by stratum and cell. Every stratum must have an event."""
+
+    def __init__(
+        self, days: sparse.csr_array, events: sparse.csr_array, design: Floats, firth: bool = False
+    ) -> None:
+        self._days, self._events, self._design, self._firth = days, events, design, firth
+        self._basis = identified_basis(days, events, design)
+        self.rank = self._basis.rank
+        self.null_log_likelihood = -float(events.sum(axis=1) @ np.log(days.sum(axis=1)))
+        try:
+            self._maximum: _Maximum | None = self._find_maximum()
+        except NotConvergedError:
+            self._maximum = None
+
+    @property
+    def converged(self) -> bool:
+        return self._maximum is not None
+
+    @property
+    def log_likelihood(self) -> float:
+        """At the estimate, or its limit under separation. Never with Firth's penalty."""
+        best = self._maximum
+        if best is None:
+            return math.nan
+        if self._firth:
+            plain = ConditionalPoisson(best.days, self._events, best.basis.design)
+            return plain(best.point.parameters).value
+        return best.point.value
+
+    def rank_gained_by(self, larger: "ConditionalFit") -> int:
+        """The degrees of freedom of a larger model of the same cells against this one.
+
+        Days in which even this model expects no event tell nothing about the extra terms.
+        """
+        best = self._maximum
+        if best is None or best.escape is None:
+            return larger.rank - self.rank
+        return identified_basis(best.days, self._events, larger._design).rank - best.basis.rank
+
+    def covariance(self, contrasts: Floats) -> Floats:
+        """Of the contrasts in the rows, with NaN for those that have no finite estimate."""
+        result = np.full((len(contrasts), len(contrasts)), np.nan)
+        if best := self._maximum:
+            finite = np.array([best.basis.identifies(row) for row in contrasts], dtype=bool)
+            rows = contrasts[finite] @ best.basis.to_terms
+            result[np.ix_(finite, finite)] = rows @ np.linalg.solve(best.point.information, rows.T)
+        return result
+
+    def estimate(self, contrast: Floats, level: float = 0.95, profile: bool = False) -> Estimate:
+        if not self._basis.identifies(contrast):
+            return Estimate("aliased")
+        best, quantile = self._maximum, NormalDist().inv_cdf((1 + level) / 2)
+        if best is None:
+            return Estimate("not_converged")
+        try:
+            if best.basis.identifies(contrast):
+                return self._finite(best, contrast, quantile, profile)
+            return self._infinite(best, contrast, quantile)
+        except NotConvergedError:
+            return Estimate("not_converged")
+
+    def _find_maximum(self) -> _Maximum:
+        if self._firth:
+            return self._maximise(self._days, self._basis, MOST_STEPS)
+        try:
+            return self._maximise(self._days, self._basis, STEPS_BEFORE_DOUBT)
+        except NotConvergedError:
+            days, escape = self._limit(self._design)
+        basis = identified_basis(days, self._events, self._design)
+        return self._maximise(days, basis, MOST_STEPS, escape)
+
+    def _maximise(
+        self, days: sparse.csr_array, basis: Basis, most_steps: int, escape: Floats | None = None
+    ) -> _Maximum:
+        likelihood = FirthPenalised if self._firth else ConditionalPoisson
+        objective = likelihood(days, self._events, basis.design)
+        point = maximise(objective, np.zeros(basis.rank), most_steps=most_steps)
+        return _Maximum(days, basis, objective, point, escape)
+
+    def _limit(self, design: Floats) -> tuple[sparse.csr_array, Floats | None]:
+        """The days that still count at this design's supremum, and the way there."""
+        escape = direction_of_escape(self._days, self._events, design)
+        if escape is None:
+            return self._days, None
+        return days_in_the_limit(self._days, self._events, design @ escape), escape
+
+    def _finite(self, best: _Maximum, contrast: Floats, quantile: float, profile: bool) -> Estimate:
+        row = contrast @ best.basis.to_terms
+        value = float(row @ best.point.parameters)
+        se = math.sqrt(row @ np.linalg.solve(best.point.information, row))
+        if profile:
+            curve = Profile(best.objective, row, best.point.value, best.point.parameters)
+            reach = min(quantile * se, 2)
+            lower = curve.limit(value - reach, -reach / 4, quantile)
+            upper = curve.limit(value + reach, reach / 4, quantile)
+            root = math.sqrt(curve.deviance(0.0))
+        else:
+            lower, upper, root = value - quantile * se, value + quantile * se, abs(value / se)
+        return Estimate("ok", value, se, lower, upper, math.erfc(root / math.sqrt(2)))
+
+    def _infinite(self, best: _Maximum, contrast: Floats, quantile: float) -> Estimate:
+        # With the contrast held, other terms may still run off, so that fit has its own limit.
+        days, _ = self._limit(self._design @ orthogonal_to(contrast))
+        basis = identified_basis(days, self._events, self._design)
+        if best.escape is None or not basis.identifies(contrast):
+            return Estimate("separation")
+        objective = ConditionalPoisson(days, self._events, basis.design)
+        curve = Profile(objective, contrast @ basis.to_terms, best.point.value, np.zeros(basis.rank))
+        unit = float(np.abs(contrast / basis.scale).max())
+        if contrast @ best.escape < 0:
+            upper = curve.limit(0.0, unit, quantile)
+            return Estimate("separation", -math.inf, lower=-math.inf, upper=upper)
+        lower = curve.limit(0.0, -unit, quantile)
+        return Estimate("separation", math.inf, lower=lower, upper=math.inf)
