@@ -1,0 +1,1 @@
+"""One planned analysis, from its case series to its result tables."""

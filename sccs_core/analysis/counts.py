@@ -1,0 +1,43 @@
+"""Cases, events and person-time."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from sccs_core.analysis.effects import INTERACTION, Scope, scopes
+from sccs_core.analysis.formatted import Formatted
+from sccs_core.design.cells import Cells
+from sccs_core.design.terms import Pattern
+
+
+def count(cells: Cells, pattern: Pattern) -> dict[str, int]:
+    """`cases` are the people who spend time in the pattern, wherever their events fall."""
+    chosen = cells.where(pattern).astype(float)
+    days = cells.days @ chosen
+    return {
+        "cases": int(np.count_nonzero(np.bincount(cells.person[days > 0]))),
+        "events": int((cells.events @ chosen).sum()),
+        "person_days": int(days.sum()),
+    }
+
+
+def every_scope(data: Formatted) -> Iterator[Scope]:
+    if data.study.typed:
+        yield from scopes(data, by_type=True)
+    yield from scopes(data, by_type=False)
+
+
+def case_counts(data: Formatted) -> pd.DataFrame:
+    return pd.DataFrame(
+        {"event_type": scope.label, **count(data.cells, scope.pattern)} for scope in every_scope(data)
+    )
+
+
+def window_counts(data: Formatted) -> pd.DataFrame:
+    return pd.DataFrame(
+        effect.labels() | count(data.cells, effect.pattern)
+        for scope in every_scope(data)
+        for effect in scope.exposure_effects(with_baselines=True)
+        if effect.kind != INTERACTION
+    )

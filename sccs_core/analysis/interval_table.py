@@ -1,0 +1,60 @@
+"""The concatenated intervals, as a table that R, Stata or SAS can refit."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from sccs_core.analysis.formatted import Formatted
+from sccs_core.design.factors import (
+    EVENT_TYPE,
+    covariate_key,
+    dose_key,
+    factors_of,
+    window_key,
+    with_doses_apart,
+)
+from sccs_core.design.intervals import cut
+from sccs_core.study.exposure_section import BASELINE
+
+_LONGEST_NAME = 28
+
+
+def interval_table(data: Formatted) -> pd.DataFrame:
+    """Patient-level data: one row for each stretch of a stratum's time with constant levels."""
+    study, series = data.study, data.series
+    intervals = cut(series, factors_of(study, series))
+    levels, periods = with_doses_apart(intervals.levels, study), series.periods[intervals.period]
+
+    def named(key: str, labels: tuple[str, ...]) -> "pd.Categorical[str]":
+        return pd.Categorical.from_codes(levels[key], pd.Index(labels, dtype=str))
+
+    columns: list[tuple[str, object]] = [
+        ("case_id", series.identifiers[periods.person]),
+        ("indiv2", periods.stratum + 1),
+        ("event_type", named(EVENT_TYPE, series.types)),
+        ("first_day", intervals.first),
+        ("last_day", intervals.last),
+        ("days", intervals.days),
+        ("log_days", np.log(intervals.days)),
+        ("events", intervals.events),
+        *((name, levels[name] + 1) for name in study.time_groups),
+    ]
+    for name, exposure in study.exposures.items():
+        columns.append((name, named(window_key(name), (BASELINE, *exposure.window_names))))
+        if exposure.doses == "separate":
+            columns.append((f"{name}_dose", levels[dose_key(name)]))
+    for name in study.covariates:
+        columns.append((name, named(covariate_key(name), series.covariates[name].labels)))
+    table: dict[str, object] = {}
+    for name, values in columns:
+        table[_variable_name(name, list(table))] = values
+    return pd.DataFrame(table)
+
+
+def _variable_name(name: str, taken: list[str]) -> str:
+    """A name that all three languages accept."""
+    stem = re.sub(r"^(?![A-Za-z])", "x", re.sub(r"[^A-Za-z0-9]+", "_", name))[:_LONGEST_NAME]
+    used = {other.lower() for other in taken}
+    candidates = (stem if number == 1 else f"{stem}_{number}" for number in range(1, len(used) + 2))
+    return next(candidate for candidate in candidates if candidate.lower() not in used)

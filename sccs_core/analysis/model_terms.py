@@ -1,0 +1,66 @@
+"""The terms of each named model, and of the simpler models that it is tested against."""
+
+from collections.abc import Iterator
+
+from sccs_core.design.factors import EVENT_TYPE, covariate_key, dose_key, window_key
+from sccs_core.design.terms import Term
+from sccs_core.study.schema import ModelName, Study
+
+NESTED_MODELS: tuple[ModelName, ...] = ("common", "type_exposure", "type_exposure_age")
+
+
+def models_of(study: Study) -> tuple[ModelName, ...]:
+    return (*NESTED_MODELS, "separate") if study.typed else ("common",)
+
+
+def exposure_by_type(model: ModelName) -> bool:
+    return model != "common"
+
+
+def time_by_type(model: ModelName) -> bool:
+    return model in ("type_exposure_age", "separate")
+
+
+def terms_of(study: Study, model: ModelName) -> list[Term]:
+    def exposure_term(*names: str) -> Term:
+        others = [EVENT_TYPE] * exposure_by_type(model)
+        for name in names:
+            exposure = study.exposures[name]
+            others += [dose_key(name)] * (exposure.doses == "separate")
+            others += map(covariate_key, exposure.by)
+        return Term(tuple(map(window_key, names)), tuple(dict.fromkeys(others)))
+
+    return [
+        *(exposure_term(name) for name in study.exposures),
+        *(exposure_term(*pair) for pair in study.interactions),
+        *(
+            Term((), (name, *map(covariate_key, groups.by), *[EVENT_TYPE] * time_by_type(model)))
+            for name, groups in study.time_groups.items()
+        ),
+    ]
+
+
+def simplifications(study: Study) -> Iterator[tuple[str, str, Study]]:
+    """For each refinement that the study asks for: its name, its question, and the study less it."""
+
+    def with_exposure(name: str, **changes: object) -> Study:
+        changed = study.exposures[name].model_copy(update=changes)
+        return study.model_copy(update={"exposures": study.exposures | {name: changed}})
+
+    for name, exposure in study.exposures.items():
+        if exposure.doses == "separate":
+            question = f"Does the effect of {name} differ between doses?"
+            yield f"{name}:dose", question, with_exposure(name, doses="shared")
+        for column in exposure.by:
+            rest = tuple(other for other in exposure.by if other != column)
+            question = f"Does the effect of {name} differ by {column}?"
+            yield f"{name}:{column}", question, with_exposure(name, by=rest)
+    for pair in study.interactions:
+        others = tuple(other for other in study.interactions if other != pair)
+        question = f"Do the effects of {pair[0]} and {pair[1]} do other than multiply?"
+        yield ":".join(pair), question, study.model_copy(update={"interactions": others})
+    for name, groups in study.time_groups.items():
+        for column in groups.by:
+            rest = tuple(other for other in groups.by if other != column)
+            simpler = study.model_copy(update={name: groups.model_copy(update={"by": rest})})
+            yield f"{name}:{column}", f"Does the effect of {name} differ by {column}?", simpler

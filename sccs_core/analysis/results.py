@@ -1,0 +1,87 @@
+"""The result tables: their columns, and their files."""
+
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+Results = dict[str, pd.DataFrame]
+"""Tables by their name in `COLUMNS`."""
+
+_NUMBERS = ("events", "person_days", "log_ri", "se", "ri", "lower", "upper", "p", "status", "reason")
+COLUMNS = {
+    "estimates": (
+        *("analysis", "model", "event_type", "exposure", "window", *_NUMBERS),
+        *("kind", "dose", "subgroup", "cases"),
+    ),
+    "time_effects": ("analysis", "model", "event_type", "factor", "group", *_NUMBERS, "subgroup"),
+    "tests": ("analysis", "reduced", "full", "statistic", "df", "p", "status", "reason", "question"),
+    "cases": ("analysis", "event_type", "cases", "events", "person_days"),
+    "counts": (
+        *("analysis", "event_type", "exposure", "window", "cases", "events", "person_days"),
+        *("kind", "dose", "subgroup"),
+    ),
+    "attrition": ("analysis", "step", "people", "events", "days", "records"),
+}
+_WHOLE = {"cases", "events", "person_days", "df", "people", "days", "records"}
+_REAL = {"log_ri", "se", "ri", "lower", "upper", "p", "statistic"}
+
+# A spreadsheet runs text that starts like a formula. An apostrophe before it keeps it text.
+_FORMULA = re.compile(r"^(?='*[=+\-@\t\r])")
+_GUARDED = re.compile(r"^'(?='*[=+\-@\t\r])")
+
+
+def as_table(name: str, rows: pd.DataFrame | Iterable[Mapping[str, Any]]) -> pd.DataFrame:
+    """With the table's own columns and types. Missing text is empty."""
+    frame = rows if isinstance(rows, pd.DataFrame) else pd.DataFrame(list(rows))
+    frame = frame.reindex(columns=list(COLUMNS[name])).reset_index(drop=True)
+    for column in COLUMNS[name]:
+        if column in _WHOLE | _REAL:
+            frame[column] = frame[column].astype("Int64" if column in _WHOLE else float)
+        else:
+            frame[column] = frame[column].astype(str).fillna("")
+    return frame
+
+
+def combined(parts: Iterable[tuple[str, Results]]) -> Results:
+    """Every table, from the parts of each named analysis."""
+    parts = list(parts)
+    return {
+        name: pd.concat(
+            [as_table(name, [])]
+            + [as_table(name, part[name].assign(analysis=of)) for of, part in parts if name in part],
+            ignore_index=True,
+        )
+        for name in COLUMNS
+    }
+
+
+def kept_as_text(text: str) -> str:
+    return _FORMULA.sub("'", text)
+
+
+def to_csv(table: pd.DataFrame) -> str:
+    texts = table.select_dtypes("str")
+    guarded = table.assign(**{str(name): texts[name].map(kept_as_text) for name in texts})
+    return guarded.to_csv(index=False, lineterminator="\n")
+
+
+def write_results(results: Results, folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, table in results.items():
+        (folder / f"{name}.csv").write_text(to_csv(table), encoding="utf-8", newline="")
+
+
+def read_results(folder: Path) -> Results:
+    results = {}
+    for name in COLUMNS:
+        table = pd.read_csv(folder / f"{name}.csv", dtype=str, keep_default_na=False)
+        for column in table:
+            if column in _WHOLE | _REAL:
+                table[column] = table[column].map(lambda text: float(text or "nan"))
+            else:
+                table[column] = table[column].map(lambda text: _GUARDED.sub("", text))
+        results[name] = as_table(name, table)
+    return results

@@ -1,0 +1,1 @@
+"""What can be said of a study apart from its estimates."""
