@@ -58,7 +58,8 @@ class ConditionalFit:
     def __init__(
         self, days: sparse.csr_array, events: sparse.csr_array, design: Floats, firth: bool = False
     ) -> None:
-        self._days, self._events, self._design, self._firth = days, events, design, firth
+        self._days, self._events, self._design = days, events, design
+        self.firth, self.events = firth, int(events.sum())
         self._basis = identified_basis(days, events, design)
         self.rank = self._basis.rank
         self.null_log_likelihood = -float(events.sum(axis=1) @ np.log(days.sum(axis=1)))
@@ -77,7 +78,7 @@ class ConditionalFit:
         best = self._maximum
         if best is None:
             return math.nan
-        if self._firth:
+        if self.firth:
             plain = ConditionalPoisson(best.days, self._events, best.basis.design)
             return plain(best.point.parameters).value
         return best.point.value
@@ -115,7 +116,7 @@ class ConditionalFit:
             return Estimate("not_converged")
 
     def _find_maximum(self) -> _Maximum:
-        if self._firth:
+        if self.firth:
             return self._maximise(self._days, self._basis, MOST_STEPS)
         try:
             return self._maximise(self._days, self._basis, STEPS_BEFORE_DOUBT)
@@ -127,7 +128,7 @@ class ConditionalFit:
     def _maximise(
         self, days: sparse.csr_array, basis: Basis, most_steps: int, escape: Floats | None = None
     ) -> _Maximum:
-        likelihood = FirthPenalised if self._firth else ConditionalPoisson
+        likelihood = FirthPenalised if self.firth else ConditionalPoisson
         objective = likelihood(days, self._events, basis.design)
         point = maximise(objective, np.zeros(basis.rank), most_steps=most_steps)
         return _Maximum(days, basis, objective, point, escape)
@@ -160,7 +161,9 @@ class ConditionalFit:
         if best.escape is None or not basis.identifies(contrast):
             return Estimate("separation")
         objective = ConditionalPoisson(days, self._events, basis.design)
-        curve = Profile(objective, contrast @ basis.to_terms, best.point.value, np.zeros(basis.rank))
+        curve = Profile(
+            objective, contrast @ basis.to_terms, best.point.value, np.zeros(basis.rank)
+        )
         unit = float(np.abs(contrast / basis.scale).max())
         if contrast @ best.escape < 0:
             upper = curve.limit(0.0, unit, quantile)

@@ -10,7 +10,8 @@ class FirthPenalised(ConditionalPoisson):
     def __call__(self, parameters: Floats) -> Point:
         plain = super().__call__(parameters)
         log_determinant = 2 * np.log(np.diag(np.linalg.cholesky(plain.information))).sum()
-        gradient, curvature = self._penalty_slopes(parameters, np.linalg.inv(plain.information))
+        covariance = np.linalg.inv(plain.information).astype(float)
+        gradient, curvature = self._penalty_slopes(parameters, covariance)
         return Point(
             parameters,
             plain.value + log_determinant / 2,
@@ -34,7 +35,9 @@ class FirthPenalised(ConditionalPoisson):
         for block in self.blocks(rate):
             weight, mean = block.events / block.total, block.mean
             mean_square = (mean @ covariance * mean).sum(axis=1)
-            leverage = block.events * (block.days @ (rate * cell_square) / block.total - mean_square)
+            leverage = block.events * (
+                block.days @ (rate * cell_square) / block.total - mean_square
+            )
             by_cell += cell_square * (block.days.T @ weight)
             by_cell -= 2 * (scaled_design * (block.days.T @ (mean * weight[:, None]))).sum(axis=1)
             by_cell += block.days.T @ (weight * mean_square)

@@ -109,7 +109,8 @@ def _most_drops(drops: Floats) -> Floats:
     from scipy.optimize import linprog  # slow to import, and most fits never get here
 
     count, unknowns = drops.shape
-    result = linprog(
+    # The stubs do not know that the constraints may be sparse.
+    result = linprog(  # type: ignore[call-overload]
         np.concatenate([np.zeros(unknowns), -np.ones(count)]),
         A_ub=sparse.hstack([sparse.csr_array(-drops), sparse.eye_array(count)]),
         b_ub=np.zeros(count),

@@ -1,0 +1,153 @@
+"""R's arguments as a case series, in which each event is a stratum of its own."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sccs_core.arrays import Ints, distinct_rows, rank_in_run
+from sccs_core.compat.columns import describe_rows, refuse, required_days, values_of
+from sccs_core.compat.exposures import RExposure, read_exposures, rising_days
+from sccs_core.data.series import CaseSeries, Episodes, Events, Periods
+from sccs_core.design.time_factors import Seasons, TimeGroups
+from sccs_core.design.timeline import Factor
+from sccs_core.errors import SccsError, SccsWarning
+
+# From the warning, through the reader and the public function, to the user's line.
+_CALLER = 4
+
+
+@dataclass(frozen=True)
+class RCases:
+    series: CaseSeries
+    factors: dict[str, Factor]
+    """Season, age and the exposures, under R's names."""
+    exposure_levels: dict[str, int]
+    """The number of levels of each exposure, baseline included."""
+    rows: Ints
+    """The rows of the data that are used."""
+    event_of_row: Ints
+
+    def fixed(self, values: "pd.Series[Any]", name: str) -> "pd.Series[Any]":
+        """A column's value for each event."""
+        codes = pd.factorize(values)[0]
+        first = self.rows[distinct_rows([self.event_of_row])[1]]
+        differs = np.zeros(len(values), dtype=bool)
+        differs[self.rows] = codes[self.rows] != codes[first][self.event_of_row]
+        refuse(
+            differs, f"{name} differs between the rows of one event", "Give each event one value"
+        )
+        return values.iloc[first]
+
+
+def read_cases(
+    case: tuple[Any, Any, Any, Any, Any, Any],
+    levels: dict[str, Any],
+    agegrp: Any,
+    seasongrp: Any,
+    dob: Any,
+    dataformat: str,
+    data: pd.DataFrame | None,
+) -> RCases:
+    if not isinstance(data, pd.DataFrame) or data.empty:
+        raise SccsError("data must be a DataFrame with at least one row.")
+    indiv, astart, aend, aevent, adrug, aedrug = case
+    codes, identifiers = pd.factorize(values_of(indiv, data, "indiv"), sort=True)
+    refuse(codes < 0, "indiv is missing", "Fill it in, or leave those rows out")
+    person, start = codes.astype(np.int64), required_days(astart, data, "astart")
+    end, day = required_days(aend, data, "aend"), required_days(aevent, data, "aevent")
+    exposures = read_exposures(adrug, aedrug, levels, dataformat, data)
+    rows = _observed_rows(start, end, day)
+    same_event = (
+        [column[rows] for column in (person, start, end, day)] if dataformat == "stack" else [rows]
+    )
+    event, first = _events_in_order(same_event, person[rows])
+    first, stratum = rows[first], np.arange(len(first))
+
+    factors: dict[str, Factor] = {}
+    origin = np.zeros(len(data), dtype=np.int64)
+    if seasongrp is not None and np.size(seasongrp):
+        factors["season"], origin = _seasons(seasongrp), _births(dob, data)
+    factors["age"] = TimeGroups(rising_days(agegrp, "agegrp"))
+    episodes, level_counts = {}, {}
+    for exposure in exposures:
+        name = exposure.factor.name
+        if name in factors:
+            raise SccsError(f"Two variables would be named {name!r}. Rename the exposure's column.")
+        factors[name], episodes[name] = (
+            exposure.factor,
+            _episodes(exposure, rows, event, end, dataformat),
+        )
+        later_doses = max(len(exposure.start), episodes[name].dose.max(initial=1)) - 1
+        level_counts[name] = (
+            1 + len(exposure.factor.levels) + later_doses * exposure.factor.levels_per_dose
+        )
+    series = CaseSeries(
+        Periods(person[first], stratum, start[first], end[first], origin[first]),
+        Events(stratum, day[first], np.zeros_like(stratum)),
+        episodes,
+        np.asarray(identifiers),
+    )
+    return RCases(series, factors, level_counts, rows, event)
+
+
+def _observed_rows(start: Ints, end: Ints, day: Ints) -> Ints:
+    refuse(end < start, "aend is before astart", "Check both")
+    outside = (day < start) | (day > end)
+    if outside.all():
+        raise SccsError(
+            "No event lies inside its observation period. Check astart, aend and aevent."
+        )
+    if outside.any():
+        message = f"aevent is outside observation in {describe_rows(outside)}. These are left out."
+        warnings.warn(message, SccsWarning, stacklevel=_CALLER)
+    return np.flatnonzero(~outside)
+
+
+def _events_in_order(same_event: list[Ints], person: Ints) -> tuple[Ints, Ints]:
+    """Each row's event and each event's first row, by person and then as they first appear."""
+    event, first = distinct_rows(same_event)
+    place, order = distinct_rows([person[first], first])
+    return place[event], first[order]
+
+
+def _episodes(
+    exposure: RExposure, rows: Ints, event: Ints, observed_end: Ints, dataformat: str
+) -> Episodes:
+    earliest = exposure.start + exposure.factor.levels[0].window.first.offset
+    backwards = (
+        (exposure.end < np.minimum(earliest, exposure.start)) & (earliest <= observed_end)
+    ).any(axis=0)
+    if backwards.any():
+        message = f"aedrug is before adrug in {describe_rows(np.asarray(backwards))}. These have no risk time."
+        warnings.warn(message, SccsWarning, stacklevel=_CALLER)
+    start, end = exposure.start[:, rows], exposure.end[:, rows]
+    given = ~np.isnan(start)
+    column, row = np.nonzero(given)
+    found = Episodes(
+        event[row], start[given].astype(np.int64), end[given].astype(np.int64), column + 1
+    )
+    found = found[distinct_rows([found.period, found.start, found.end, found.dose])[1]]
+    dose = found.dose if dataformat == "multi" else rank_in_run(found.period) + 1
+    return Episodes(found.period, found.start, found.end, dose)
+
+
+def _seasons(seasongrp: Any) -> Seasons:
+    written = [str(cut).removesuffix(".0").zfill(4) for cut in np.atleast_1d(seasongrp)]
+    days = pd.to_datetime([f"{cut}2000" for cut in written], format="%d%m%Y", errors="coerce")
+    if days.isna().any() or not days.is_unique:
+        raise SccsError("seasongrp must be distinct days of the year, written ddmm, such as 0103.")
+    return Seasons(tuple((day.month, day.day) for day in days.sort_values()))
+
+
+def _births(dob: Any, data: pd.DataFrame) -> Ints:
+    if dob is None:
+        raise SccsError("seasongrp needs each case's date of birth. Give dob.")
+    values = values_of(dob, data, "dob")
+    if values.dtype.kind != "M":
+        written = values.astype(str).str.removesuffix(".0").str.zfill(8)
+        values = pd.to_datetime(written, format="%d%m%Y", errors="coerce")
+    refuse(values.isna().to_numpy(), "dob is not a date", "Write it ddmmyyyy")
+    return values.to_numpy().astype("datetime64[D]").astype(np.int64)
