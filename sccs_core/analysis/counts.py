@@ -30,7 +30,8 @@ def every_scope(data: Formatted) -> Iterator[Scope]:
 
 def case_counts(data: Formatted) -> pd.DataFrame:
     return pd.DataFrame(
-        {"event_type": scope.label, **count(data.cells, scope.pattern)} for scope in every_scope(data)
+        {"event_type": scope.label, **count(data.cells, scope.pattern)}
+        for scope in every_scope(data)
     )
 
 

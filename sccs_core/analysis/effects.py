@@ -112,14 +112,22 @@ class Scope:
             doses = list(range(1, max(found, len(exposure.start)) + 1))
         for dose, (label, window) in product(doses, (windows or exposure.windows).items()):
             levels = {window_key(name): exposure.window_names.index(label) + 1}
-            yield label, window.kind, str(dose or ""), levels | ({dose_key(name): dose} if dose else {})
+            yield (
+                label,
+                window.kind,
+                str(dose or ""),
+                levels | ({dose_key(name): dose} if dose else {}),
+            )
 
     def _subgroups(self, columns: Sequence[str]) -> Iterator[tuple[str, dict[str, int]]]:
         covariates = self.data.series.covariates
         for values in product(*(enumerate(covariates[name].labels or ("",)) for name in columns)):
             chosen = dict(zip(columns, values, strict=True))
             label = ", ".join(f"{name}={text}" for name, (_, text) in chosen.items())
-            yield label, self.pattern | {covariate_key(name): code for name, (code, _) in chosen.items()}
+            yield (
+                label,
+                self.pattern | {covariate_key(name): code for name, (code, _) in chosen.items()},
+            )
 
     def _partners_at_baseline(self, name: str) -> dict[str, int]:
         pairs = [pair for pair in self.data.study.interactions if name in pair]

@@ -41,7 +41,7 @@ def terms_of(study: Study, model: ModelName) -> list[Term]:
 
 
 def simplifications(study: Study) -> Iterator[tuple[str, str, Study]]:
-    """For each refinement that the study asks for: its name, its question, and the study less it."""
+    """For each refinement in the study: its name, its question, and the study without it."""
 
     def with_exposure(name: str, **changes: object) -> Study:
         changed = study.exposures[name].model_copy(update=changes)

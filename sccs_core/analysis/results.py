@@ -3,21 +3,42 @@
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import pandas as pd
 
 Results = dict[str, pd.DataFrame]
 """Tables by their name in `COLUMNS`."""
 
-_NUMBERS = ("events", "person_days", "log_ri", "se", "ri", "lower", "upper", "p", "status", "reason")
+_NUMBERS = (
+    "events",
+    "person_days",
+    "log_ri",
+    "se",
+    "ri",
+    "lower",
+    "upper",
+    "p",
+    "status",
+    "reason",
+)
 COLUMNS = {
     "estimates": (
         *("analysis", "model", "event_type", "exposure", "window", *_NUMBERS),
         *("kind", "dose", "subgroup", "cases"),
     ),
     "time_effects": ("analysis", "model", "event_type", "factor", "group", *_NUMBERS, "subgroup"),
-    "tests": ("analysis", "reduced", "full", "statistic", "df", "p", "status", "reason", "question"),
+    "tests": (
+        "analysis",
+        "reduced",
+        "full",
+        "statistic",
+        "df",
+        "p",
+        "status",
+        "reason",
+        "question",
+    ),
     "cases": ("analysis", "event_type", "cases", "events", "person_days"),
     "counts": (
         *("analysis", "event_type", "exposure", "window", "cases", "events", "person_days"),
@@ -51,27 +72,26 @@ def combined(parts: Iterable[tuple[str, Results]]) -> Results:
     return {
         name: pd.concat(
             [as_table(name, [])]
-            + [as_table(name, part[name].assign(analysis=of)) for of, part in parts if name in part],
+            + [
+                as_table(name, part[name].assign(analysis=of)) for of, part in parts if name in part
+            ],
             ignore_index=True,
         )
         for name in COLUMNS
     }
 
 
-def kept_as_text(text: str) -> str:
-    return _FORMULA.sub("'", text)
-
-
-def to_csv(table: pd.DataFrame) -> str:
-    texts = table.select_dtypes("str")
-    guarded = table.assign(**{str(name): texts[name].map(kept_as_text) for name in texts})
-    return guarded.to_csv(index=False, lineterminator="\n")
+def write_csv(table: pd.DataFrame, target: Path | IO[str]) -> None:
+    texts = table.select_dtypes(["str", "object", "category"])
+    guarded = {
+        str(name): texts[name].astype(str).str.replace(_FORMULA, "'", regex=True) for name in texts
+    }
+    table.assign(**guarded).to_csv(target, index=False, lineterminator="\n")
 
 
 def write_results(results: Results, folder: Path) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
     for name, table in results.items():
-        (folder / f"{name}.csv").write_text(to_csv(table), encoding="utf-8", newline="")
+        write_csv(table, folder / f"{name}.csv")
 
 
 def read_results(folder: Path) -> Results:

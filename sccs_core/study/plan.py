@@ -1,5 +1,6 @@
 """A study file, expanded into its planned analyses."""
 
+import json
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import Any
 
 from sccs_core.errors import SccsError
 from sccs_core.study.schema import Study
-from sccs_core.study.validation import validate_study
+from sccs_core.study.validation import validate
 from sccs_core.study.yaml_file import read_settings
 
 PRIMARY = "primary"
@@ -19,12 +20,12 @@ Plan = dict[str, Study]
 
 def load_plan(path: Path) -> Plan:
     settings = read_settings(path)
-    plan = {PRIMARY: validate_study(settings, str(path), path.parent)}
+    plan = {PRIMARY: validate(Study, settings, str(path), path.parent)}
     shared = {key: value for key, value in settings.items() if key != "analyses"}
     for name, override in plan[PRIMARY].analyses.items():
         source = f"{path}, analysis {name!r}"
         _check_override(name, override, plan, source)
-        plan[name] = validate_study(merged(shared, override), source, path.parent)
+        plan[name] = validate(Study, merged(shared, override), source, path.parent)
     return plan
 
 
@@ -50,3 +51,14 @@ def _check_override(name: str, override: Mapping[str, Any], plan: Plan, source: 
     for key in _STUDY_WIDE:
         if key in override:
             raise SccsError(f"{source}: {key} belongs to the whole study. Remove it here.")
+
+
+def plan_to_json(plan: Plan) -> str:
+    """Every setting spelt out, defaults included."""
+    return json.dumps(
+        {name: study.model_dump(mode="json") for name, study in plan.items()}, indent=1
+    )
+
+
+def plan_from_json(text: str) -> Plan:
+    return {name: Study.model_validate(settings) for name, settings in json.loads(text).items()}

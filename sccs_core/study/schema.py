@@ -108,7 +108,9 @@ class Study(Section):
 
     @property
     def typed(self) -> bool:
-        return bool(self.data.columns.event_type or self.data.type_labels)
+        """Whether the types get models of their own. A single outcome is no set of types."""
+        outcomes = self.data.event_codes or self.data.event_columns
+        return len(outcomes) > 1 if outcomes else self.data.columns.event_type is not None
 
     @property
     def sources(self) -> list[Source]:

@@ -82,6 +82,4 @@ def _plain_list(value: Any) -> Any:
     return {"values": value} if isinstance(value, str | int | list | tuple) else value
 
 
-CodeList = Annotated[
-    Codes, BeforeValidator(_plain_list, json_schema_input_type=Codes | Names)
-]
+CodeList = Annotated[Codes, BeforeValidator(_plain_list, json_schema_input_type=Codes | Names)]

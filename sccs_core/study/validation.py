@@ -1,15 +1,16 @@
-"""Settings into a `Study`, with every mistake told in the study file's own terms."""
+"""Settings into their model, with every mistake told in the study file's own terms."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from sccs_core.errors import SccsError
-from sccs_core.study.schema import Study
+
+_Model = TypeVar("_Model", bound=BaseModel)
 
 _MAPPING = "must be a set of keys, like {key: value}"
 _PLAIN_WORDS = {
@@ -26,13 +27,15 @@ _PLAIN_WORDS = {
 }
 
 
-def validate_study(settings: Mapping[str, Any], source: str, folder: Path = Path()) -> Study:
+def validate(
+    model: type[_Model], settings: Mapping[str, Any], source: str, folder: Path = Path()
+) -> _Model:
     """`source` names the settings in messages, and files are looked up from `folder`."""
     try:
-        return Study.model_validate(settings, context=folder)
+        return model.model_validate(settings, context=folder)
     except ValidationError as error:
         details = error.errors()
-        lines = [f"  - {_describe(one)}." for one in details if not _is_echo(one, details)]
+        lines = [f"  - {_describe(one, model)}." for one in details if not _is_echo(one, details)]
         raise SccsError("\n".join([f"{source}:", *lines])) from None
 
 
@@ -51,14 +54,14 @@ def _is_echo(detail: ErrorDetails, details: list[ErrorDetails]) -> bool:
     )
 
 
-def _describe(detail: ErrorDetails) -> str:
+def _describe(detail: ErrorDetails, model: type[BaseModel]) -> str:
     location = detail["loc"]
     key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location)
     key = key.lstrip(".")
     if detail["type"] == "extra_forbidden":
-        valid = _keys_at(location[:-1])
+        valid = _keys_at(model, location[:-1])
         hint = suggestion(str(location[-1]), valid)
-        return f"{key} is not a key of the study file. {hint} The keys here: {', '.join(valid)}"
+        return f"{key} is not a known key. {hint} The keys here: {', '.join(valid)}"
     if detail["type"] in _PLAIN_WORDS:
         return f"{key} {_PLAIN_WORDS[detail['type']]}"
     message = detail["msg"].removeprefix("Value error, ").replace(" after validation", "")
@@ -68,8 +71,7 @@ def _describe(detail: ErrorDetails) -> str:
     return f"{key}: {message}" if key else message
 
 
-def _keys_at(location: tuple[int | str, ...]) -> list[str]:
-    section: type[BaseModel] = Study
+def _keys_at(section: type[BaseModel], location: tuple[int | str, ...]) -> list[str]:
     parts = iter(location)
     for part in parts:
         annotation = section.model_fields[str(part)].annotation

@@ -1,0 +1,61 @@
+"""The Markdown that Quarto and Pandoc render alike."""
+
+import re
+from collections.abc import Iterable, Mapping
+
+_PUNCTUATION = re.compile(r"([!-/:-@\[-`{-~])")
+
+
+def literal(text: object) -> str:
+    """Text that prints as typed in a paragraph, heading or cell. It is not safe in a caption."""
+    return _PUNCTUATION.sub(r"\\\1", " ".join(str(text).split()))
+
+
+def blocks(*parts: str) -> str:
+    return "\n\n".join(filter(None, parts))
+
+
+def sentences(*parts: str) -> str:
+    return " ".join(filter(None, parts))
+
+
+def bullets(items: Iterable[str]) -> str:
+    return "\n".join(f"- {item}" for item in items)
+
+
+def notes(entries: Iterable[tuple[str, str]]) -> str:
+    """Terms with their explanations, both as plain text."""
+    return bullets(f"*{literal(term)}.* {literal(text)}" for term, text in entries)
+
+
+def callout(kind: str, title: str, body: str) -> str:
+    return f'::: {{.callout-{kind} title="{title}"}}\n{body}\n:::'
+
+
+def figure(name: str, caption: str, alternative: str) -> str:
+    return f'![{caption}](figures/{name}.svg){{#fig-{name} fig-alt="{alternative}"}}'
+
+
+def table(
+    name: str,
+    caption: str,
+    texts: Mapping[str, Iterable[object]],
+    numbers: Mapping[str, Iterable[object]],
+) -> str:
+    """Columns of text and then of numbers. One that is empty throughout is left out."""
+    columns = []
+    for rule, group in ((":--", texts), ("--:", numbers)):
+        for heading, values in group.items():
+            cells = list(map(literal, values))
+            if any(cells):
+                columns.append([literal(heading), rule, *cells])
+    rows = ("| " + " | ".join(row) + " |" for row in zip(*columns, strict=True))
+    return "\n".join(["::: {.table-box}", *rows, "", f": {caption} {{#tbl-{name}}}", ":::"])
+
+
+def once_in_a_run(values: Iterable[str]) -> list[str]:
+    """A column in which a repeated value stands only where its run starts."""
+    values = list(values)
+    return [
+        value * (value != before) for value, before in zip(values, [None, *values], strict=False)
+    ]

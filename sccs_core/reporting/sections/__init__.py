@@ -1,0 +1,1 @@
+"""The sections of the report. Each shows stored results as Markdown, and fits nothing."""

@@ -1,0 +1,79 @@
+"""The design, and who was studied."""
+
+from sccs_core.reporting.columns import attrition_columns, case_columns, count_columns, row_names
+from sccs_core.reporting.design_diagram import design_diagram
+from sccs_core.reporting.flow_diagram import flow_diagram
+from sccs_core.reporting.markdown import blocks, table
+from sccs_core.reporting.stored import StoredStudy
+from sccs_core.study.data_section import ALL_TYPES
+from sccs_core.study.units import DAYS_IN
+
+
+def design(stored: StoredStudy) -> str:
+    return blocks(
+        "## Design {#design}",
+        "Only people who had an event are studied, and each is their own control. So nothing that "
+        "stays fixed for a person, such as sex or genes, can confound the result. @fig-design "
+        "shows how each person's time is divided.",
+        stored.figure(
+            design_diagram(stored.study),
+            "design",
+            "The windows around one episode of exposure, not to scale. Day 0 is the day on which "
+            "it starts, and each window includes its first and last day.",
+            "A time line with one bar for each window and one for the baseline",
+        ),
+    )
+
+
+def population(stored: StoredStudy) -> str:
+    attrition = stored.table("attrition")
+    return blocks(
+        "## Cases {#cases}",
+        "@fig-flow leads from the extract to the cases that were analysed. @tbl-attrition also "
+        "lists the steps that changed records without removing a person, an event or a day.",
+        stored.figure(
+            flow_diagram(attrition),
+            "flow",
+            "From the extract to the analysis.",
+            "A flow diagram of the people, events and days that remain after each step",
+        ),
+        table(
+            "attrition",
+            "What remains after each step, and the number of records that the step concerns.",
+            *attrition_columns(attrition),
+        ),
+        _by_type(stored) if stored.study.typed else "",
+        _by_window(stored),
+    )
+
+
+def _by_type(stored: StoredStudy) -> str:
+    return table(
+        "cases",
+        "Cases by event type. A person with two types, and their time, counts for both.",
+        *case_columns(stored.table("cases")),
+    )
+
+
+def _by_window(stored: StoredStudy) -> str:
+    counts = stored.table("counts")
+    if stored.study.typed and counts["event_type"].nunique() > 1:
+        counts = counts[
+            (counts["event_type"] != ALL_TYPES) | (stored.study.headline_model == "common")
+        ]
+    return blocks(
+        "@tbl-counts gives the events and the time behind each estimate. The estimates compare "
+        "time within each person, so they are not the ratios of these totals.",
+        table(
+            "counts",
+            "Cases, events and person-time in each window. A case counts in every window in which "
+            "they were observed.",
+            row_names(counts, stored.study),
+            {
+                **count_columns(counts, "cases", "events", "person_days"),
+                "Person-years": [
+                    f"{days / DAYS_IN['years']:,.1f}" for days in counts["person_days"]
+                ],
+            },
+        ),
+    )

@@ -1,0 +1,113 @@
+"""The estimates of the headline model, of the other models, and of further analyses."""
+
+import json
+
+from sccs_core.analysis.effects import INTERACTION
+from sccs_core.analysis.model_terms import models_of
+from sccs_core.reporting import numbers
+from sccs_core.reporting.columns import estimate_columns, model_columns, row_names, status_reasons
+from sccs_core.reporting.forest import forest_plot
+from sccs_core.reporting.markdown import blocks, bullets, literal, notes, sentences, table
+from sccs_core.reporting.stored import StoredStudy
+from sccs_core.reporting.words import model_meaning, type_name
+from sccs_core.study.plan import PRIMARY
+
+
+def estimates(stored: StoredStudy) -> str:
+    rows, study = stored.headline(), stored.study
+    if rows.empty:
+        return ""
+    model, names = study.headline_model, row_names(rows, study)
+    groups = rows["event_type"].map(type_name) if study.typed else ""
+    has_checks = (rows["kind"] == "pre_exposure").any()
+    return blocks(
+        "## Estimates {#estimates}",
+        sentences(
+            "@fig-forest and @tbl-estimates give the relative incidence in each window. A value of "
+            "1 means the same rate as at baseline.",
+            f"They come from the model `{model}`, with {model_meaning(study, model)}."
+            * study.typed,
+            "An exposure that interacts with another is shown alone, and then together with it. "
+            "The interaction is the joint effect over the product of the two effects alone."
+            * bool((rows["kind"] == INTERACTION).any()),
+        ),
+        stored.figure(
+            forest_plot(rows.assign(label=names["Window"], group=groups), study.inference.level),
+            "forest",
+            "Relative incidence with its confidence interval."
+            + " Open squares are windows before exposure." * bool(has_checks),
+            "A forest plot of the estimates in the table that follows",
+        ),
+        table(
+            "estimates",
+            "Relative incidence (RI) in each window, against baseline.",
+            names,
+            estimate_columns(rows, study),
+        ),
+        notes(status_reasons(rows)),
+    )
+
+
+def comparisons(stored: StoredStudy) -> str:
+    tests, study = stored.table("tests"), stored.study
+    if tests.empty:
+        return ""
+    gaps = tests[tests["status"] != "ok"]
+    return blocks(
+        "## Tests of heterogeneity {#heterogeneity}",
+        "Each row of @tbl-tests compares a model with a simpler one. A small p-value says that the "
+        "answer to its question is yes; a large one does not show that the effects are equal. No "
+        "test was used to choose the model.",
+        table(
+            "tests",
+            "Likelihood ratio tests.",
+            {
+                "Question": tests["question"],
+                "Models": tests["full"] + " against " + tests["reduced"],
+            },
+            {
+                "Statistic": [numbers.fixed(value, 2) for value in tests["statistic"]],
+                "df": map(numbers.whole, tests["df"]),
+                "p": map(numbers.p_value, tests["p"]),
+            },
+        ),
+        bullets(
+            literal(f"{question} Not tested. {reason}")
+            for question, reason in zip(gaps["question"], gaps["reason"], strict=True)
+        ),
+        _all_models(stored) if study.typed else "",
+    )
+
+
+def _all_models(stored: StoredStudy) -> str:
+    rows, study = stored.table("estimates"), stored.study
+    return blocks(
+        "### All models {#models}",
+        "@tbl-models gives the estimates of every model. The last two are the same model fitted in "
+        "two ways, so their estimates should agree.",
+        bullets(f"`{model}`: {model_meaning(study, model)}." for model in models_of(study)),
+        table("models", "Relative incidence (RI) under each model.", *model_columns(rows, study)),
+    )
+
+
+def further_analyses(stored: StoredStudy) -> str:
+    parts = []
+    for number, (name, override) in enumerate(stored.study.analyses.items(), start=1):
+        rows = stored.table("estimates", name)
+        caption = f"Relative incidence (RI) in further analysis {number}."
+        parts += [
+            f"### {literal(name)} {{#analysis-{number}}}",
+            f"Changes to the study file: {literal(_changes(override))}.",
+            table(f"analysis-{number}", caption, *model_columns(rows, stored.plan[name])),
+            notes(status_reasons(rows)),
+        ]
+    heading = "## Further analyses {#further-analyses}"
+    lead = f"Each repeats the {PRIMARY} analysis with the changes that the study file gives it."
+    return blocks(heading, lead, *parts) if parts else ""
+
+
+def _changes(override: object) -> str:
+    return (
+        json.dumps(override, ensure_ascii=False).replace('"', "").replace("null", "removed")[1:-1]
+        or "none"
+    )

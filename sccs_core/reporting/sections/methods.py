@@ -1,0 +1,195 @@
+"""The methods, written from the study file."""
+
+from collections.abc import Iterator
+from importlib.metadata import version
+
+from sccs_core.reporting import numbers
+from sccs_core.reporting.markdown import blocks, bullets, literal, sentences
+from sccs_core.reporting.stored import StoredStudy
+from sccs_core.reporting.words import TIME_WORDS, model_meaning, window_days
+from sccs_core.study.exposure_section import Dispensings, Exposure
+from sccs_core.study.schema import Study
+from sccs_core.study.windows import Window
+from sccs_core.text import counted, listed
+
+_KINDS = {"risk": "risk window", "washout": "washout window", "pre_exposure": "pre-exposure window"}
+_OVERLAP = {
+    "kind": (
+        "Where windows overlapped, risk came before washout and washout before pre-exposure, and "
+        "then the episode that started last."
+    ),
+    "latest": "Where windows overlapped, the episode that started last applied.",
+}
+_HISTORIES = {
+    "stop": "",
+    "per_event": (
+        "Where the events of one case came with different exposure histories, each event kept its "
+        "own, and the case's time counts once for each."
+    ),
+    "merge": "The episodes on all rows of a person were merged into one exposure history.",
+}
+_SAME_DAY = {
+    "stop": "",
+    "precedence": "Two types on one day counted as one event, of the type listed first.",
+    "own_type": "Two types on one day counted as one event, of a type of its own.",
+}
+_PETERSEN = (
+    "Petersen I, Douglas I, Whitaker H (2016). Self controlled case series methods: an "
+    "alternative to standard epidemiological study designs. *BMJ* 354, i4515."
+)
+_MULTI_TYPE = (
+    "Ghebremichael-Weldeselassie Y, Whitaker HJ, Douglas IJ, Smeeth L, Farrington CP (2017). "
+    "Self-controlled case series with multiple event types. *Computational Statistics & Data "
+    "Analysis* 113, 64\u201372."
+)
+
+
+def methods(stored: StoredStudy) -> str:
+    study = stored.study
+    exposures = (_exposure(name, exposure) for name, exposure in study.exposures.items())
+    return blocks(
+        "## Methods {#methods}",
+        "**Cases.** " + literal(sentences(*_cases(study))),
+        "**Observation.** " + literal(sentences(*_observation(study))),
+        *("**Exposure.** " + literal(sentences(*parts)) for parts in exposures),
+        "**Model.** " + literal(sentences(*_model(stored))),
+        "**Inference.** " + literal(sentences(*_inference(study))),
+        "**Assumptions.** The method assumes that an event changes neither the chance of later "
+        "exposure nor the end of observation, and that events are rare or recur independently "
+        "(Petersen et al., 2016). This report does not establish that they hold. Confounders that "
+        "vary over time and are not in the model can still bias the estimates.",
+        "**Software.** " + literal(_software()),
+        "### References {#references}",
+        bullets([*[_MULTI_TYPE] * study.typed, _PETERSEN]),
+    )
+
+
+def _cases(study: Study) -> Iterator[str]:
+    data = study.data
+    files = list(dict.fromkeys(source.file.name for source in study.sources))
+    yield f"The {'simulated ' * data.simulated}data came from {listed(files)}."
+    if study.events == "first":
+        yield f"Each person's first event{' of any type' * study.typed} was analysed."
+    else:
+        yield "All events were analysed, recurrences included."
+    if data.type_labels:
+        yield f"The event types were {listed(list(data.type_labels))}."
+    yield _SAME_DAY[data.same_day_types]
+    yield _HISTORIES[data.rows_disagree]
+    for column, values in study.population.subgroup.items():
+        yield f"Only people with {column} {listed(list(values), 'or')} were included."
+    if names := study.population.exposed_to:
+        yield f"Only cases with time at risk after {listed(list(names), 'or')} were included."
+    if data.partial_dates != "stop":
+        rule = (
+            f"a random day (seed {study.seed})"
+            if data.partial_dates == "random"
+            else f"its {data.partial_dates} day"
+        )
+        yield f"A date known only to the month or year was given {rule}."
+
+
+def _observation(study: Study) -> Iterator[str]:
+    columns, population = study.data.columns, study.population
+    first = f"the day in the column {columns.start}" if columns.start else "the start of the study"
+    last = f"the day in the column {columns.end}" if columns.end else "the end of the study"
+    yield f"Each case was observed from {first} to {last}, both included, whenever the event fell."
+    if columns.death or columns.censor:
+        stops = listed(["death"] * bool(columns.death) + ["censoring"] * bool(columns.censor), "or")
+        verb = "stopped at" if population.follow_up == "actual" else "ran on past"
+        yield f"Observation {verb} {stops}."
+    if population.naive_period:
+        yield f"The first {population.naive_period} of each period were left out."
+    limits = {
+        "from": population.study_start,
+        "to": population.study_end,
+        "from the age of": population.min_age,
+        "to the age of": population.max_age,
+    }
+    if kept := [f"{words} {limit}" for words, limit in limits.items() if limit is not None]:
+        yield f"Observation was limited to the time {', '.join(kept)}."
+    if population.from_first:
+        yield f"It started no earlier than the first exposure to {population.from_first}."
+    if interval := population.risk_interval:
+        control = listed([window_days(window) for window in interval.control])
+        yield f"Only the windows of {interval.exposure} were kept, with {control} as the baseline."
+    if population.periods == "pooled":
+        yield "A person's observation periods shared one baseline rate."
+
+
+def _exposure(name: str, exposure: Exposure) -> Iterator[str]:
+    yield f"Day 0 was the day on which an episode of {name} started."
+    if exposure.codes and exposure.codes.values:
+        yield f"Its codes included {listed(list(exposure.codes.values))}."
+    if exposure.dispensings:
+        yield from _dispensings(exposure.dispensings)
+    for label, windows in exposure.windows_by_type.items():
+        yield f"For {label}, the windows were {_windows(windows)}."
+    subject = "Otherwise the" if exposure.windows_by_type else "The"
+    verb = "windows were" if len(exposure.windows) > 1 else "window was"
+    yield f"{subject} {verb} {_windows(exposure.windows)}."
+    yield "Windows counted from the start stopped when the episode ended." * exposure.clip_at_end
+    if exposure.doses == "separate":
+        yield "Each dose had its own effects."
+    else:
+        yield "Repeated doses or episodes shared their effects."
+    yield _OVERLAP[exposure.overlap]
+    if exposure.by:
+        yield f"Effects were estimated by {listed(list(exposure.by))}."
+
+
+def _windows(windows: dict[str, Window]) -> str:
+    return listed(
+        [f"{name} ({_KINDS[one.kind]}, {window_days(one)})" for name, one in windows.items()]
+    )
+
+
+def _dispensings(rule: Dispensings) -> Iterator[str]:
+    gap = counted(max(rule.gap, rule.grace), "day")
+    yield f"Supplies with at most {gap} between them made one episode."
+    yield f"An early refill {'was' if rule.stockpile else 'was not'} carried over."
+    if rule.grace:
+        yield f"Each episode was extended by {counted(rule.grace, 'day')}."
+    if rule.assumed_days:
+        yield f"A supply of no known length was taken to last {counted(rule.assumed_days, 'day')}."
+    yield "A supply of no known length was left out." * (rule.when_missing == "skip")
+
+
+def _model(stored: StoredStudy) -> Iterator[str]:
+    study, time = stored.study, stored.headline("time_effects")
+    yield "Relative incidences were estimated by conditional Poisson regression."
+    if len(study.exposures) > 1:
+        yield "All exposures were in one model, and their effects multiplied where they overlapped."
+    for pair in study.interactions:
+        yield f"An interaction between {pair[0]} and {pair[1]} relaxed this."
+    for name, groups in study.time_groups.items():
+        count = time["group"][time["factor"] == name].nunique() or 1
+        cut = ", cut at quantiles of the age at event" if getattr(groups, "quantiles", None) else ""
+        by = f", by {listed(list(groups.by))}" * bool(groups.by)
+        yield f"The model allowed for {TIME_WORDS[name]} in {counted(count, 'group')}{cut}{by}."
+    if study.typed:
+        yield (
+            "The event types were concatenated, with one stratum for each pair of case and type "
+            "(Ghebremichael-Weldeselassie et al., 2017). The headline model had "
+            f"{model_meaning(study, study.headline_model)}."
+        )
+
+
+def _inference(study: Study) -> Iterator[str]:
+    inference = study.inference
+    kind = "the profile likelihood" if inference.profile else "the Wald statistic"
+    level = numbers.percent(inference.level)
+    yield f"The {level} confidence intervals and p-values came from {kind}."
+    if inference.profile and study.time_groups:
+        yield "Those of the time groups came from the Wald statistic."
+    if inference.firth:
+        yield "The likelihood had Firth's penalty, except in the likelihood ratio tests."
+    else:
+        yield "The one limit of a zero or infinite estimate came from the profile likelihood."
+    yield "No adjustment was made for multiple testing."
+
+
+def _software() -> str:
+    packages = {"NumPy": "numpy", "SciPy": "scipy", "pandas": "pandas"}
+    versions = listed([f"{name} {version(package)}" for name, package in packages.items()])
+    return f"The analysis ran in sccs-core {version('sccs-core')}, with {versions}."

@@ -1,0 +1,153 @@
+"""The title, and the result in plain words."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from sccs_core.reporting import numbers
+from sccs_core.reporting.markdown import blocks, bullets, callout, literal, sentences
+from sccs_core.reporting.stored import StoredStudy
+from sccs_core.reporting.words import time_factors, window_days
+from sccs_core.study.data_section import ALL_TYPES
+from sccs_core.study.schema import Study
+from sccs_core.text import counted, listed
+
+MOST_SENTENCES = 12
+FEW_EVENTS = 5
+
+
+def title(stored: StoredStudy) -> str:
+    note = "These data are simulated. Nothing in this report is evidence about a real product."
+    return blocks(
+        f"# {literal(stored.study.title)} {{#title}}",
+        "::: {.subtitle}\nA self-controlled case series study\n:::",
+        callout("note", "Simulated data", note) * stored.study.data.simulated,
+    )
+
+
+def result(stored: StoredStudy) -> str:
+    rows, study = stored.headline(), stored.study
+    asked = rows[rows["kind"].isin(["risk", "joint"])]
+    findings = [_finding(row, study) for row in asked.to_dict("records")]
+    cautions = bullets(_cautions(stored))
+    return blocks(
+        "## Result {#result}",
+        _scope(stored),
+        bullets(findings) if len(findings) <= MOST_SENTENCES else _tally(asked),
+        _heterogeneity(stored),
+        callout("warning", "Read with care", cautions) * bool(cautions),
+    )
+
+
+def _scope(stored: StoredStudy) -> str:
+    cases = stored.table("cases")
+    total = cases[cases["event_type"] == ALL_TYPES].iloc[0]
+    if not total["cases"]:
+        return "No case is left to analyse. @tbl-attrition shows where the cases were lost."
+    time = time_factors(stored.study)
+    first = "first " * (stored.study.events == "first")
+    return (
+        f"The analysis holds {counted(total['events'], first + 'event')} in "
+        f"{counted(total['cases'], 'person', 'people')}. Each person's rate of events in a window "
+        "around exposure is compared with their own rate at baseline"
+        f"{f', allowing for {time}' * bool(time)}. The ratio of the two is the relative "
+        "incidence (RI)."
+    )
+
+
+def _finding(row: Mapping[Any, Any], study: Study) -> str:
+    subject = row["event_type"]
+    if subject == ALL_TYPES:
+        subject = "All types" if study.typed else next(iter(study.data.type_labels), "Events")
+    subject += f" ({row['subgroup']})" * bool(row["subgroup"])
+    dose = f", dose {row['dose']}" * bool(row["dose"])
+    if row["kind"] == "joint":
+        when = f"under {row['exposure']} together{dose} ({row['window']})"
+    else:
+        windows = study.exposures[row["exposure"]].windows_of(row["event_type"])
+        days = f" ({window_days(windows[row['window']])})" if row["window"] in windows else ""
+        when = f"in the window \u201c{row['window']}\u201d of {row['exposure']}{dose}{days}"
+    verdict, figures = _verdict(row, study.inference.level)
+    return f"**{literal(subject)}: {verdict}** {literal(when)}. {literal(figures)}"
+
+
+def _verdict(row: Mapping[Any, Any], level: float) -> tuple[str, str]:
+    limits = f"{numbers.interval_name(level)} {numbers.limits(row['lower'], row['upper'])}"
+    if row["status"] != "ok":
+        return "no estimate", sentences(
+            row["reason"], f"{limits}." * (not math.isnan(row["lower"]))
+        )
+    figures = (
+        f"The rate was {numbers.ratio(row['ri'])} times that at baseline "
+        f"({limits}; {counted(row['events'], 'event')} in the window)."
+    )
+    if row["lower"] > 1:
+        return "a higher rate", figures
+    return "a lower rate" if row["upper"] < 1 else "no clear difference", figures
+
+
+def _tally(rows: pd.DataFrame) -> str:
+    ok = rows[rows["status"] == "ok"]
+    higher, lower = int((ok["lower"] > 1).sum()), int((ok["upper"] < 1).sum())
+    return (
+        f"Of the {len(rows)} comparisons in @tbl-estimates, **{higher} found a higher rate** than "
+        f"at baseline, {lower} a lower rate, {len(ok) - higher - lower} no clear difference, and "
+        f"{len(rows) - len(ok)} gave no estimate. Among so many, some differences arise by chance."
+    )
+
+
+def _heterogeneity(stored: StoredStudy) -> str:
+    tests = stored.table("tests")
+    found = tests[(tests["reduced"] == "common") & (tests["status"] == "ok")]
+    if found.empty:
+        return ""
+    p = found["p"].iloc[0]
+    evidence = "evidence" if p < 1 - stored.study.inference.level else "no clear evidence"
+    return (
+        f"There is {evidence} that the effect of exposure differs between the event types "
+        f"({literal(numbers.p_statement(p))})."
+    )
+
+
+def _cautions(stored: StoredStudy) -> Iterator[str]:
+    rows, study = stored.headline(), stored.study
+    ok = rows[rows["status"] == "ok"]
+    before = ok[(ok["kind"] == "pre_exposure") & ((ok["lower"] > 1) | (ok["upper"] < 1))]
+    if len(before):
+        yield (
+            "The rate also differs from baseline in a window before exposure (@tbl-estimates). "
+            "Events may delay or prompt exposure, and the method assumes that they do not."
+        )
+    sparse = ok[(ok["kind"] == "risk") & (ok["events"] < FEW_EVENTS)]
+    if len(sparse) and not study.inference.profile:
+        yield (
+            f"Fewer than {FEW_EVENTS} events lie behind {counted(len(sparse), 'estimate')}. Wald "
+            "intervals are unreliable there; profile-likelihood intervals are safer."
+        )
+    yield from _time_cautions(stored)
+    attrition = stored.table("attrition")
+    if attrition["step"].str.startswith("Left out").mul(attrition["records"].fillna(0)).any():
+        yield "Faulty rows were left out, as the study file allows. @tbl-attrition counts them."
+    estimates = stored.results["estimates"]
+    failed = estimates["analysis"][estimates["status"].isin(["bad_input", "failed"])].unique()
+    if len(failed):
+        yield f"These analyses could not be run in full: {literal(listed(list(failed)))}."
+
+
+def _time_cautions(stored: StoredStudy) -> Iterator[str]:
+    if not stored.study.time_groups:
+        yield (
+            "The model allows for neither age nor calendar time. If the rate of events changes "
+            "during observation, the estimates are biased."
+        )
+    time = stored.headline("time_effects")
+    for name in stored.study.time_groups:
+        own = time[time["factor"] == name]
+        observed = own["group"][own["person_days"] > 0].nunique()
+        if observed <= 1 and stored.table("cases")["cases"].any():
+            yield (
+                f"All observed time falls into one {name} group, so the model does not allow for "
+                "it. Check the cuts and their unit."
+            )

@@ -1,0 +1,77 @@
+"""The one look of all figures. They read in greyscale, and at the width of a phone."""
+
+import textwrap
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+
+WIDTH = 6.2
+INK, MUTED, RULE, PALE, ACCENT = "#1d2733", "#5b6775", "#c9d1da", "#eef2f6", "#14507d"
+SERIES = (("#14507d", "o"), ("#c25a14", "s"), ("#2e7d5b", "^"), ("#7b4ea3", "D"), ("#555555", "v"))
+
+_SETTINGS = {
+    "font.family": "sans-serif",
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+    "font.size": 9,
+    "text.color": INK,
+    "axes.labelcolor": INK,
+    "axes.edgecolor": MUTED,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "xtick.color": MUTED,
+    "ytick.color": MUTED,
+    # Users' labels are text, whatever dollar signs they hold.
+    "text.parse_math": False,
+    # Text stays text, so that the browser can draw any script and the reader can copy it.
+    "svg.fonttype": "none",
+    "svg.hashsalt": "sccs",
+}
+_TICKS = (
+    (0.5, 0.67, 0.8, 1, 1.25, 1.5, 2),
+    (0.1, 0.25, 0.5, 1, 2, 4, 8, 16),
+    (0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100),
+    (0.001, 0.01, 0.1, 1, 10, 100, 1000),
+)
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    with mpl.rc_context(), warnings.catch_warnings():
+        mpl.rcdefaults()
+        mpl.rcParams.update(_SETTINGS)  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield
+
+
+@styled()
+def save_figure(figure: Figure, path: Path) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(path, metadata={"Date": None, "Creator": None})
+
+
+def wrapped(text: str, width: int) -> list[str]:
+    return textwrap.wrap(text, width) or [""]
+
+
+def ratio_range(values: Iterable[float]) -> tuple[float, float]:
+    """A range for a log axis that holds 1 and the values, unless they are extreme."""
+    finite = [value for value in values if 0 < value < np.inf]
+    return max(min([0.75, *finite]) / 1.12, 1e-3), min(max([1.4, *finite]) * 1.12, 1e3)
+
+
+def set_ratio_ticks(axis: Axis, low: float, high: float, most: int) -> None:
+    fitting = (
+        inside
+        for ticks in _TICKS
+        if ticks[0] / 2 <= low and high <= ticks[-1] * 2
+        if len(inside := [tick for tick in ticks if low <= tick <= high]) <= most
+    )
+    ticks = next(fitting, [tick for tick in (0.001, 0.03, 1, 30, 1000) if low <= tick <= high])
+    axis.set_ticks(ticks, [f"{tick:g}" for tick in ticks])
+    axis.set_ticks([], minor=True)
