@@ -26,17 +26,25 @@ def assemble(
     periods = Periods(
         person,
         person if study.population.periods == "pooled" else np.arange(len(person)),
-        *(days[row_of_period].astype(np.int64) for days in (people.start, people.end, people.origin)),
+        *(
+            days[row_of_period].astype(np.int64)
+            for days in (people.start, people.end, people.origin)
+        ),
     )
     _note_histories(records, rows, attrition)
     series = CaseSeries(
         periods,
         events,
-        {name: _episodes(records, name, period_of_row, person, attrition) for name in study.exposures},
+        {
+            name: _episodes(records, name, period_of_row, person, attrition)
+            for name in study.exposures
+        },
         records.extract.identifiers.to_numpy(),
         types,
         {
-            name: replace(people.covariates[name], codes=people.covariates[name].codes[row_of_period])
+            name: replace(
+                people.covariates[name], codes=people.covariates[name].codes[row_of_period]
+            )
             for name in study.covariates
         },
         people.clock,
@@ -91,7 +99,9 @@ def _episodes(
 ) -> Episodes:
     study, found = records.extract.study, records.exposures[name]
     exposure, owner = study.exposures[name], found.sheet.person[found.row]
-    used = np.ones(len(owner), dtype=bool) if exposure.table else period_of_row[found.row] != _UNUSED
+    used = (
+        np.ones(len(owner), dtype=bool) if exposure.table else period_of_row[found.row] != _UNUSED
+    )
     if exposure.table or study.data.rows_disagree == "merge":
         index, period = matching(person, owner[used])
         record = np.flatnonzero(used)[index]

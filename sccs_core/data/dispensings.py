@@ -11,7 +11,9 @@ def episodes_of(supplies: Episodes, rule: Dispensings) -> Episodes:
     """The supplies must be sorted by period and start."""
     end = _stockpiled_ends(supplies) if rule.stockpile else supplies.end
     # Episodes that their grace periods would make touch are one episode.
-    period, first, last = join_spans(supplies.period, supplies.start, end, max(rule.gap, rule.grace))
+    period, first, last = join_spans(
+        supplies.period, supplies.start, end, max(rule.gap, rule.grace)
+    )
     return Episodes(period, first, last + rule.grace, rank_in_run(period) + 1)
 
 

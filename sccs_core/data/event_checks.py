@@ -17,7 +17,9 @@ def place_events(events: EventRecords, people: People) -> Ints:
     """For each sound event, a row of the main table whose period holds it."""
     rows = people.sound_rows()
     records = np.flatnonzero(
-        (events.fault == SOUND) & np.isin(events.person, people.person[rows]) & ~np.isnan(events.day)
+        (events.fault == SOUND)
+        & np.isin(events.person, people.person[rows])
+        & ~np.isnan(events.day)
     )
     if people.sheet.extract.study.data.one_event_a_row:
         candidate, row = records, events.row[records]

@@ -112,7 +112,9 @@ class _Dose:
         if supply.when_missing == "skip":
             sheet.note(f"Supplies of {self.name} of no known length, left out", unknown)
         else:
-            sheet.flag_people(Fault.MISSING_EXPOSURE_END, columns.get("duration", columns.get("end")), unknown)
+            sheet.flag_people(
+                Fault.MISSING_EXPOSURE_END, columns.get("duration", columns.get("end")), unknown
+            )
         return end
 
     def _duration(self, supply: Dispensings, used: Bools) -> tuple[Floats, Bools]:
@@ -127,7 +129,9 @@ class _Dose:
             unit_days = np.array([DAYS_IN[unit] if unit else np.nan for unit in named])[units.codes]
             missing |= used & is_blank(units)
             unreadable = used & ~missing & np.isnan(unit_days)
-            sheet.flag_people(Fault.UNREADABLE_VALUE, name, unreadable, "days, weeks, months or years")
+            sheet.flag_people(
+                Fault.UNREADABLE_VALUE, name, unreadable, "days, weeks, months or years"
+            )
         exact = np.where(used & ~missing, amount * unit_days, np.nan)
         sheet.flag_people(Fault.EXPOSURE_ENDS_BEFORE_START, column, exact < 0)
         sheet.flag_people(Fault.UNREADABLE_VALUE, column, exact > LONGEST_DAY, "a duration")

@@ -57,7 +57,9 @@ def _restrict_by_rows(
         step = f"With {name} {listed(list(study.population.subgroup[name]), 'or')}"
         series = attrition.after(step, series.take(np.flatnonzero(inside[rows])))
         rows = rows[inside[rows]]
-    if study.population.follow_up == "actual" and (study.data.columns.death or study.data.columns.censor):
+    if study.population.follow_up == "actual" and (
+        study.data.columns.death or study.data.columns.censor
+    ):
         last = np.fmin(np.fmin(people.death, people.censor), FAR)[rows].astype(np.int64)
         series = attrition.after("Until death or censoring", series.between(-FAR, last))
     return series

@@ -111,4 +111,6 @@ def _observed(series: CaseSeries, study: Study, name: str, windows: Iterable[Win
 def first_events(series: CaseSeries, first_day: Floats) -> CaseSeries:
     """`first_day` is each person's earliest event on record, observed or not."""
     events = series.events
-    return replace(series, events=events[events.day == first_day[series.periods.person[events.period]]])
+    return replace(
+        series, events=events[events.day == first_day[series.periods.person[events.period]]]
+    )

@@ -41,7 +41,9 @@ def read_records(study: Study, tables: Tables) -> Records:
         return Sheet(tables[table], case_column(study, table), extract) if table else main
 
     if extract.identifiers.empty:
-        raise SccsError(f"{main.table.name}: the column {data.columns.case!r} is empty. Fill it in.")
+        raise SccsError(
+            f"{main.table.name}: the column {data.columns.case!r} is empty. Fill it in."
+        )
     event_sheet = sheet_of(data.event_table)
     extract.dates = _time_is_dates(main, event_sheet)
     people, events = read_people(main), read_events(event_sheet, tables)

@@ -13,8 +13,6 @@ from sccs_core.study.data_section import ALL_TYPES
 from sccs_core.study.windows import Window
 
 
-
-
 @dataclass(frozen=True)
 class _Rows:
     """Integer columns of one length."""
@@ -116,4 +114,6 @@ class CaseSeries:
         events = self.events
         inside = (start[events.period] <= events.day) & (events.day <= end[events.period])
         periods = replace(self.periods, start=start, end=end)
-        return replace(self, periods=periods, events=events[inside]).take(np.flatnonzero(start <= end))
+        return replace(self, periods=periods, events=events[inside]).take(
+            np.flatnonzero(start <= end)
+        )

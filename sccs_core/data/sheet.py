@@ -77,10 +77,14 @@ class Sheet:
             self.flag_people(fault, column, rows, expected)
         return found
 
-    def report(self, fault: Fault, column: str | None, rows: Bools | Ints, expected: str = "") -> None:
+    def report(
+        self, fault: Fault, column: str | None, rows: Bools | Ints, expected: str = ""
+    ) -> None:
         numbers = np.unique(self.table.row_numbers[rows])
         if len(numbers):
-            self.extract.log.findings.append(Finding(fault, self.table.name, column, numbers, expected))
+            self.extract.log.findings.append(
+                Finding(fault, self.table.name, column, numbers, expected)
+            )
 
     def flag_people(
         self, fault: Fault, column: str | None, rows: Bools | Ints, expected: str = ""

@@ -36,7 +36,9 @@ def _names(source: Source, wanted: Sequence[str], header: list[str]) -> list[str
     return [header[place] for place in sorted(set(places))]
 
 
-def _table(source: Source, wanted: Sequence[str], names: list[str], batches: Iterable[Any]) -> Table:
+def _table(
+    source: Source, wanted: Sequence[str], names: list[str], batches: Iterable[Any]
+) -> Table:
     frames, size = [], 0
     for batch in batches:
         size += batch.nbytes

@@ -13,7 +13,9 @@ def choose_sheet(source: Source, found_columns: Mapping[str, int]) -> str:
         raise SccsError(f"{source.file}: the file holds no table. Check the export.")
     if source.sheet:
         if source.sheet not in found_columns:
-            raise SccsError(f"{source.file}: there is no {source.sheet!r}. Set sheet to one of: {names}.")
+            raise SccsError(
+                f"{source.file}: there is no {source.sheet!r}. Set sheet to one of: {names}."
+            )
         return source.sheet
     best = [name for name, found in found_columns.items() if found == max(found_columns.values())]
     if len(best) > 1:

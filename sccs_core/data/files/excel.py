@@ -26,7 +26,7 @@ def read_xlsx(source: Source, wanted: Sequence[str]) -> Table:
         sheets = {}
         for sheet in book.worksheets:
             # Some writers state a wrong size, and the rows beyond it would be lost.
-            sheet.reset_dimensions()  # type: ignore[union-attr]
+            sheet.reset_dimensions()
             sheets[sheet.title] = (list(map(_dated, row)) for row in sheet.values)
         return _read_sheet(source, wanted, sheets)
 
@@ -39,7 +39,11 @@ def read_xls(source: Source, wanted: Sequence[str]) -> Table:
     def value(cell: Any) -> Any:
         if cell.ctype == xlrd.XL_CELL_DATE:
             return xlrd.xldate_as_datetime(cell.value, book.datemode)
-        return xlrd.error_text_from_code[cell.value] if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
+        return (
+            xlrd.error_text_from_code[cell.value]
+            if cell.ctype == xlrd.XL_CELL_ERROR
+            else cell.value
+        )
 
     sheets = {
         sheet.name: (list(map(value, row)) for row in sheet.get_rows()) for sheet in book.sheets()

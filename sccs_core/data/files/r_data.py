@@ -37,7 +37,8 @@ def read_r(source: Source, wanted: Sequence[str]) -> Table:
     frame = frames[choose_sheet(source, {name: matches(wanted, frames[name]) for name in frames})]
     name, vectors = str(source.file), list(frame.values())
     columns = {
-        column: _column(vectors[place]) for column, place in locate(wanted, list(frame), name).items()
+        column: _column(vectors[place])
+        for column, place in locate(wanted, list(frame), name).items()
     }
     rows = len(next(iter(columns.values())).codes)
     return Table(name, columns, np.arange(1, rows + 1), np.zeros(rows, dtype=bool))
@@ -47,7 +48,7 @@ def _column(vector: Any) -> Column:
     if isinstance(vector, Column):
         return vector
     if np.ma.isMaskedArray(vector):
-        vector = np.where(np.ma.getmaskarray(vector), None, vector.data.astype(object))
+        vector = np.array(vector.tolist(), dtype=object)
     return Column.of(pd.Series(vector))
 
 
@@ -57,13 +58,15 @@ def _numbers(vector: Any) -> "pd.Series[float]":
 
 def _factor(vector: Any, attributes: Mapping[str, Any]) -> Column:
     levels = np.array([None, *map(str, attributes["levels"])], dtype=object)
-    return Column.of(levels[_numbers(vector).fillna(0).to_numpy(dtype=int)])
+    return Column.of(levels[_numbers(vector).fillna(0).to_numpy().astype(np.int64)])
 
 
 def _labelled(vector: Any, attributes: Mapping[str, Any]) -> Column:
     """A column from the package haven, with value labels."""
     named = attributes.get("labels")
-    labels = {} if named is None else dict(zip(named.values, named.coords["dim_0"].values, strict=True))
+    labels = (
+        {} if named is None else dict(zip(named.values, named.coords["dim_0"].values, strict=True))
+    )
     return Column.of(pd.Series(vector), labels)
 
 
@@ -73,7 +76,9 @@ def _timestamps(vector: Any, attributes: Mapping[str, Any]) -> Column:
     try:
         return Column.of(moments.dt.tz_convert(zone))
     except KeyError:
-        raise SccsError(f"the time zone {zone!r} is not known. Store dates with as.Date().") from None
+        raise SccsError(
+            f"the time zone {zone!r} is not known. Store dates with as.Date()."
+        ) from None
 
 
 _CLASSES: dict[str | bytes, Any] = {

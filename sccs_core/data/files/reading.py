@@ -33,7 +33,9 @@ def read_table(source: Source, wanted: Sequence[str]) -> Table:
     except (SccsError, ImportError):
         raise
     except PermissionError:
-        raise SccsError(f"{path}: you may not read it, or it is open elsewhere. Ask for access, or close it.") from None
+        raise SccsError(
+            f"{path}: you may not read it, or it is open elsewhere. Ask for access, or close it."
+        ) from None
     except MemoryError:
         raise SccsError(f"{path}: it does not fit in memory. Extract only the cases.") from None
     except Exception as error:

@@ -86,7 +86,7 @@ def as_text(value: object) -> str:
         value = value / pd.Timedelta(days=1)
     if isinstance(value, float | Decimal):
         # Past 2**53 a float has lost digits, and its exponent then gives it away.
-        if abs(value) >= 2**53:
+        if abs(float(value)) >= 2**53:
             return f"{value:.15e}"
         return str(int(value) if value == int(value) else value)
     if isinstance(value, datetime | date):
@@ -113,7 +113,9 @@ def locate(wanted: Sequence[str], header: Sequence[str], table: str) -> dict[str
         if len(found) == 1:
             places[name] = found[0]
         elif found:
-            problems.append(f"{table}: the column {name!r} stands {len(found)} times. Rename all but one.")
+            problems.append(
+                f"{table}: the column {name!r} stands {len(found)} times. Rename all but one."
+            )
         else:
             problems.append(f"{table}: there is no column {name!r}. {_advice(name, header)}")
     if problems:

@@ -11,7 +11,8 @@ from sccs_core.study.data_section import DateOrder
 from sccs_core.study.units import day_number, month_named
 
 _TIME = re.compile(
-    r"(?:[T :]|, ?)(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([AP]M)? ?(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?$",
+    r"(?:[T :]|, ?)(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([AP]M)?"
+    r" ?(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?$",
     re.IGNORECASE,
 )
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ", re.IGNORECASE)

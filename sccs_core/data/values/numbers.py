@@ -24,7 +24,9 @@ class AmbiguousError(Exception):
 def parse_numbers(values: Sequence[str], decimal_mark: str | None) -> Floats:
     """NaN for what is not a number."""
     if decimal_mark is None:
-        decimal_mark = _evident_mark([value for value in values if "." in value or "," in value], values)
+        decimal_mark = _evident_mark(
+            [value for value in values if "." in value or "," in value], values
+        )
     return np.array([_number(value, decimal_mark) for value in values], dtype=float)
 
 
@@ -35,7 +37,9 @@ def _evident_mark(marked: list[str], values: Sequence[str]) -> str | None:
     # The last mark of any number that is not in doubt shows the column's decimal mark.
     sure = [value for value in marked if not _EITHER.fullmatch(value)]
     marks = {match[1] for value in sure if (match := re.fullmatch(r"[^.,]*\d([.,])\d+", value))}
-    marks |= {match[1] for value in sure if (match := re.fullmatch(r".*[.,]\d{3}([.,])\d\d?", value))}
+    marks |= {
+        match[1] for value in sure if (match := re.fullmatch(r".*[.,]\d{3}([.,])\d\d?", value))
+    }
     if not marks and all(_ZERO_FRACTION.fullmatch(value) for value in values if value):
         marks = {value[-4] for value in doubtful}
     if len(marks) != 1:

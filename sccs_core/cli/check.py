@@ -1,0 +1,51 @@
+"""`sccs check`."""
+
+from pathlib import Path
+
+from sccs_core.analysis.counts import case_counts
+from sccs_core.analysis.formatted import Formatted, format_data
+from sccs_core.checks.feasibility import feasibility
+from sccs_core.cli.console import columns, say, working_on
+from sccs_core.errors import SccsError
+from sccs_core.reporting import numbers
+from sccs_core.reporting.columns import attrition_columns, case_columns, row_names
+from sccs_core.study.plan import PRIMARY, load_plan
+from sccs_core.text import counted
+
+
+def check_study(path: Path) -> None:
+    plan = load_plan(path)
+    with working_on("Checking the data"):
+        _show(format_data(plan[PRIMARY]))
+    problems = []
+    for name, study in list(plan.items())[1:]:
+        try:
+            with working_on(f"Checking {name}"):
+                events = len(format_data(study).series.events)
+            say(f"Analysis {name}: {counted(events, 'event')}.")
+        except SccsError as error:
+            problems.append(f"Analysis {name!r}: {error}")
+    if problems:
+        raise SccsError("\n".join(problems))
+    say("The study file and its data are valid.")
+
+
+def _show(data: Formatted) -> None:
+    study, power = data.study, feasibility(data)
+    say(f"{study.title}\n\n{columns(*attrition_columns(data.attrition))}\n")
+    if study.typed:
+        say(columns(*case_columns(case_counts(data))) + "\n")
+    if power.empty:
+        return
+    figures = {
+        "Cases": map(numbers.whole, power["cases"]),
+        "Person-days": map(numbers.whole, power["person_days"]),
+        "Expected events": [numbers.fixed(value, 1) for value in power["expected_events"]],
+        "Detectable RI": map(numbers.ratio, power["detectable"]),
+    }
+    say(columns(row_names(power, study), figures))
+    say(
+        "\nExpected events assume no effect. The detectable relative incidence (RI) has 80% power\n"
+        f"in a two-sided test at {numbers.percent(1 - study.inference.level)}. "
+        "Both leave out the effect of age.\n"
+    )

@@ -1,0 +1,45 @@
+"""Progress and tables in a terminal."""
+
+import sys
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from threading import Event, Thread
+
+import click
+
+_QUIET_SECONDS, _BETWEEN_SIGNS = 2, 10
+
+
+@contextmanager
+def working_on(task: str) -> Iterator[None]:
+    """Say on standard error what takes long, and for how long. Quick work stays silent."""
+    done, started = Event(), time.monotonic()
+
+    def show() -> None:
+        pause = _QUIET_SECONDS
+        while not done.wait(pause):
+            print(f"{task} ({time.monotonic() - started:.0f} s) ...", file=sys.stderr, flush=True)
+            pause = _BETWEEN_SIGNS
+
+    Thread(target=show, daemon=True).start()
+    try:
+        yield
+    finally:
+        done.set()
+
+
+def say(text: str = "", err: bool = False) -> None:
+    """Control characters in a user's labels must not reach the terminal."""
+    click.echo("".join(one if one.isprintable() or one == "\n" else " " for one in text), err=err)
+
+
+def columns(texts: Mapping[str, Iterable[object]], numbers: Mapping[str, Iterable[object]]) -> str:
+    """Text to the left and numbers to the right. A column that is empty is left out."""
+    padded = []
+    for align, group in ((str.ljust, texts), (str.rjust, numbers)):
+        for heading, values in group.items():
+            cells = [heading, *map(str, values)]
+            if any(cells[1:]):
+                padded.append([align(cell, max(map(len, cells))) for cell in cells])
+    return "\n".join("  " + "  ".join(row).rstrip() for row in zip(*padded, strict=True))

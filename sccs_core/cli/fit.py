@@ -1,0 +1,45 @@
+"""`sccs fit`."""
+
+import sys
+from pathlib import Path
+
+from sccs_core.analysis.formatted import format_data
+from sccs_core.analysis.results import Results, combined, write_csv
+from sccs_core.analysis.stages import fit_all_types, fit_each_type
+from sccs_core.cli.console import columns, say, working_on
+from sccs_core.reporting import numbers
+from sccs_core.reporting.columns import attrition_columns, model_columns, status_reasons
+from sccs_core.study.plan import PRIMARY, load_plan
+from sccs_core.study.schema import Study
+
+
+def fit_study(path: Path, csv: bool) -> None:
+    study = load_plan(path)[PRIMARY]
+    with working_on("Formatting the data"):
+        data = format_data(study)
+    with working_on("Fitting"):
+        results = combined((PRIMARY, stage(data)) for stage in (fit_all_types, fit_each_type))
+    attrition = columns(*attrition_columns(data.attrition))
+    if not csv:
+        say(f"{study.title}\n\n{attrition}\n")
+        _show(results, study)
+        return
+    # The first and the last step are always there. Any other left something out or changed it.
+    if len(data.attrition) > 2:
+        say(attrition, err=True)
+    write_csv(results["estimates"], sys.stdout)
+
+
+def _show(results: Results, study: Study) -> None:
+    estimates, tests = results["estimates"], results["tests"]
+    say(columns(*model_columns(estimates, study)))
+    for status, reason in status_reasons(estimates):
+        say(f"\n{status}. {reason}")
+    if study.typed:
+        say(f"\nThe headline model is {study.headline_model}.")
+    if len(tests):
+        say()
+    for test in tests.to_dict("records"):
+        figures = f"Likelihood ratio {test['statistic']:.2f} on {test['df']} df"
+        answer = test["reason"] or f"{figures}, {numbers.p_statement(test['p'])}."
+        say(f"{test['question']} {answer}")

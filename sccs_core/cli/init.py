@@ -1,0 +1,49 @@
+"""`sccs init`."""
+
+import shlex
+from collections.abc import Sequence
+from pathlib import Path
+
+from sccs_core.cli.console import say, working_on
+from sccs_core.errors import SccsError
+from sccs_core.resources import ROOT
+
+_ALWAYS = (
+    "Snakefile",
+    "profiles/default/profile.yaml",
+    "config/config.yaml",
+    "config/study.schema.json",
+)
+_EXAMPLE = ("config/studies/vaccine.yaml", "data/simulated-vaccine.csv")
+_GUESSED = "config/studies/study.yaml"
+
+
+def make_folder(folder: Path, extracts: Sequence[Path]) -> None:
+    files = {
+        name: (ROOT / name).read_bytes() for name in (*_ALWAYS, *(() if extracts else _EXAMPLE))
+    }
+    if extracts:
+        from sccs_core.cli.draft import draft_study
+
+        with working_on("Reading the data"):
+            files[_GUESSED] = draft_study(extracts, (folder / _GUESSED).parent).encode()
+    changed = [
+        name
+        for name, text in files.items()
+        if (folder / name).exists() and (folder / name).read_bytes() != text
+    ]
+    if changed:
+        raise SccsError(
+            f"{folder} has its own {', '.join(changed)}. Nothing was written. Choose a new folder."
+        )
+    for name, text in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(text)
+    study = _GUESSED if extracts else _EXAMPLE[0]
+    advice = (
+        "Check each line that is marked as a guess"
+        if extracts
+        else "It is an example on simulated data"
+    )
+    say(f"Wrote {folder / study}. {advice}. Then:\n")
+    say(f"  cd {shlex.quote(str(folder))}\n  sccs check {study}\n  snakemake --cores all")

@@ -1,0 +1,124 @@
+"""`sccs run`: the workflow, from anywhere."""
+
+import json
+import re
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+from sccs_core.cli.console import say
+from sccs_core.errors import SccsError
+from sccs_core.pipeline.layout import PROBLEM_SUFFIX, Layout
+from sccs_core.pipeline.project import Project
+from sccs_core.resources import ROOT
+
+_JOB = re.compile(r"Job \d+: (.*)")
+_TOTAL = re.compile(r"total\s+(\d+)")
+
+
+def run_studies(
+    arguments: Sequence[str], results: Path, cores: str, renderer: str, intervals: bool
+) -> int:
+    studies, options = _split(arguments)
+    if not re.fullmatch(r"all|[1-9]\d*", cores):
+        raise SccsError(f"--cores is {cores!r}. Give a number from 1, or all.")
+    project = Project(studies, results, renderer)
+    # Snakemake works inside the results folder, so its own records travel with the results.
+    (results / "_work").mkdir(parents=True, exist_ok=True)
+    for problem in _problem_files(project):
+        problem.unlink()
+    settings = {
+        "studies": list(map(str, project.files.values())),
+        "results": ".",
+        "renderer": renderer,
+    }
+    with tempfile.TemporaryDirectory(dir=results.absolute() / "_work") as scratch:
+        config = Path(scratch) / "config.json"
+        config.write_text(json.dumps(settings))
+        command = [sys.executable, "-P", "-m", "snakemake", "all", *["intervals"] * intervals]
+        command += ["--snakefile", str(ROOT / "Snakefile"), "--configfile", str(config)]
+        command += ["--workflow-profile", str(ROOT / "profiles" / "default")]
+        command += ["--directory", str(results.absolute()), "--cores", cores, *options]
+        code, transcript = (subprocess.call(command), "") if options else _with_progress(command)
+    if code:
+        return _explain_failure(project, code, transcript)
+    if not options:
+        _say_where(project, intervals)
+    return 0
+
+
+def _split(arguments: Sequence[str]) -> tuple[list[Path], list[str]]:
+    """The study files, and what is meant for Snakemake."""
+    studies: list[Path] = []
+    options: list[str] = []
+    for argument in arguments:
+        is_yaml = argument.lower().endswith((".yaml", ".yml"))
+        taken = options[-1:] in (["--configfile"], ["--configfiles"], ["--profile"])
+        if not argument.startswith("-") and (not options or (is_yaml and not taken)):
+            studies.append(Path(argument))
+        else:
+            options.append(argument)
+    if not studies:
+        raise SccsError("No study file was given. Write: sccs run STUDY.yaml")
+    return studies, options
+
+
+def _with_progress(command: list[str]) -> tuple[int, str]:
+    """Show one line for each step, and keep the rest of Snakemake's output for a failure."""
+    lines, started, total = [], 0, "?"
+    with subprocess.Popen(
+        command,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        encoding="utf-8",
+        errors="replace",
+    ) as process:
+        for line in process.stdout or ():
+            lines.append(line)
+            if match := _TOTAL.match(line):
+                total = str(
+                    int(match[1])
+                    - sum(bool(re.match(r"(all|intervals)\s+1$", one)) for one in lines)
+                )
+            elif match := _JOB.match(line):
+                started += 1
+                say(f"[{started}/{total}] {match[1]}", err=True)
+            elif line.startswith("Nothing to be done"):
+                say("Nothing has changed since the last run.", err=True)
+            elif line.startswith("Warning: "):
+                say(line.rstrip(), err=True)
+    return process.returncode, "".join(lines)
+
+
+def _problem_files(project: Project, study: str | None = None) -> list[Path]:
+    folders = [
+        Path(Layout(project.results, name).log(""))
+        for name in ([study] if study else project.plans)
+    ]
+    return [path for folder in folders for path in sorted(folder.rglob(f"*{PROBLEM_SUFFIX}"))]
+
+
+def _explain_failure(project: Project, code: int, transcript: str) -> int:
+    if not _problem_files(project):
+        say(transcript, err=True)
+        return code
+    for study in project.plans:
+        report = Path(Layout(project.results, study).released("report.html"))
+        problems = dict.fromkeys(path.read_text("utf-8") for path in _problem_files(project, study))
+        for problem in problems:
+            say(f"Error in {project.files[study].name}: {problem}", err=True)
+        if report.exists():
+            say(
+                f"{report} is from an earlier run." if problems else f"Report: {report}",
+                err=bool(problems),
+            )
+    return 2
+
+
+def _say_where(project: Project, intervals: bool) -> None:
+    for report in project.of_each_study("report.html"):
+        say(f"Report: {report}")
+    for table in project.interval_tables() if intervals else ():
+        say(f"Intervals (patient-level data): {table}")

@@ -1,0 +1,41 @@
+"""Runs one step for Snakemake: `python -m sccs_core.pipeline STEP LOG PATH...`."""
+
+import logging
+import sys
+from pathlib import Path
+
+from sccs_core.errors import SccsError
+from sccs_core.pipeline import steps
+from sccs_core.pipeline.layout import PROBLEM_SUFFIX
+
+# These see only what is released, so the text of their errors can be logged.
+_WITHOUT_PATIENT_DATA = ("plan", "tables", "notebook", "render")
+
+
+def main(step: str, log_file: str, *paths: str) -> int:
+    handler = logging.FileHandler(log_file, "w", encoding="utf-8")
+    logging.basicConfig(handlers=[handler], format="%(asctime)s %(levelname)s %(message)s")
+    steps.log.setLevel(logging.INFO)
+    problem = Path(log_file).with_suffix(PROBLEM_SUFFIX)
+    problem.unlink(missing_ok=True)
+    steps.log.info("%s started", step)
+    try:
+        getattr(steps, step)(*map(Path, paths))
+    except (SccsError, OSError) as error:
+        steps.log.error("%s", error)
+        print(f"Error: {error}", file=sys.stderr)
+        problem.write_text(str(error), "utf-8")
+        return 2
+    except Exception as error:
+        if step in _WITHOUT_PATIENT_DATA:
+            steps.log.exception("%s failed", step)
+        else:
+            steps.log_crash(error)
+        print(f"Error: {step} failed with {type(error).__name__}. See {log_file}.", file=sys.stderr)
+        return 1
+    steps.log.info("%s done", step)
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))

@@ -1,0 +1,58 @@
+"""Hashes of what a result depends on.
+
+A plan's file is named after its hash, so any change calls for a new file, and all that follows is
+rebuilt. File times would miss an older extract that is copied over a newer one.
+"""
+
+import hashlib
+from collections.abc import Iterable
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+from sccs_core.data.files.limits import LARGEST_FILE
+from sccs_core.resources import NOTEBOOKS, PACKAGE
+from sccs_core.study.plan import Plan, plan_to_json
+
+_NOT_IN_FITS = {"api", "bundled", "cli", "compat", "reporting"}
+
+
+def analysis_fingerprint(plan: Plan) -> str:
+    data = [_file(source.file) for study in plan.values() for source in study.sources]
+    return _hash([plan_to_json(plan), *data, _fitting_code()])
+
+
+def report_fingerprint(plan: Plan, renderer: str) -> str:
+    return _hash([plan_to_json(plan), renderer, _reporting_code()])
+
+
+@cache
+def _fitting_code() -> str:
+    files = [
+        path
+        for path in PACKAGE.rglob("*.py")
+        if path.relative_to(PACKAGE).parts[0] not in _NOT_IN_FITS
+    ]
+    return _hash([*map(_file, sorted(files)), *map(version, ("numpy", "pandas", "scipy"))])
+
+
+@cache
+def _reporting_code() -> str:
+    files = [*(PACKAGE / "reporting").rglob("*.py"), *filter(Path.is_file, NOTEBOOKS.iterdir())]
+    return _hash([*map(_file, sorted(files)), *map(version, ("sccs-core", "matplotlib"))])
+
+
+@cache
+def _file(path: Path) -> str:
+    """A file that cannot be read is for the formatting step to report."""
+    try:
+        if not path.is_file() or path.stat().st_size > LARGEST_FILE:
+            return "unread"
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError:
+        return "unread"
+
+
+def _hash(parts: Iterable[str]) -> str:
+    return hashlib.sha256("\0".join(parts).encode()).hexdigest()[:16]

@@ -1,0 +1,45 @@
+"""Where the workflow keeps its files. A study's own folder holds only what can be released."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+PRIVATE_FOLDERS = ("_work", "_patient-level", "_logs")
+REPORT_PLAN = "_report"
+# Beside a log, the message of a mistake that stopped its step.
+PROBLEM_SUFFIX = ".problem"
+TABLES = ("estimates", "time_effects", "tests", "cases", "counts", "attrition")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Paths as text. A name that is not given stays a wildcard."""
+
+    results: Path
+    study: str = "{study}"
+    analysis: str = "{analysis}"
+
+    def released(self, name: str = "") -> str:
+        return (self.results / self.study / name).as_posix()
+
+    def work(self, name: str) -> str:
+        return (self.results / "_work" / self.study / name).as_posix()
+
+    def patient_level(self, name: str) -> str:
+        return (self.results / "_patient-level" / self.study / self.analysis / name).as_posix()
+
+    def log(self, name: str) -> str:
+        return (self.results / "_logs" / self.study / name).as_posix()
+
+    def plan(self, part: str = "{part}", fingerprint: str = "{fingerprint}") -> str:
+        return self.work(f"plans/{part}/{fingerprint}.json")
+
+    def stage(self, name: str) -> str:
+        """One stage's part of the result tables."""
+        return self.work(f"analyses/{self.analysis}/{name}.json")
+
+    def stage_log(self, name: str) -> str:
+        return self.log(f"analyses/{self.analysis}/{name}.log")
+
+    @property
+    def tables(self) -> list[str]:
+        return [self.released(f"tables/{name}.csv") for name in TABLES]

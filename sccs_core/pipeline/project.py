@@ -1,0 +1,118 @@
+"""The workflow's configuration, and the questions that its rules ask of it."""
+
+import glob
+import shutil
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from sccs_core.errors import SccsError
+from sccs_core.pipeline.fingerprints import analysis_fingerprint, report_fingerprint
+from sccs_core.pipeline.layout import PRIVATE_FOLDERS, REPORT_PLAN, Layout
+from sccs_core.study.base import Names, Section
+from sccs_core.study.plan import Plan, load_plan
+from sccs_core.study.validation import validate
+
+
+class Config(Section):
+    studies: Names
+    results: Path = Path("results")
+    renderer: Literal["auto", "quarto", "pandoc"] = "auto"
+
+
+class Project:
+    def __init__(self, study_files: Sequence[Path], results: Path, renderer: str) -> None:
+        self.results, self.files = results, _by_name(study_files)
+        if {"{", "}"} & set(str(results)):
+            raise SccsError(f"{results}: Snakemake takes braces for wildcards. Rename the folder.")
+        found = "quarto" if shutil.which("quarto") else "pandoc"
+        self.renderer = found if renderer == "auto" else renderer
+        if self.renderer == "quarto" != found:
+            raise SccsError("Quarto is not on the PATH. Install it, or choose the renderer pandoc.")
+        self.plans: dict[str, Plan] = {}
+        problems = []
+        for name, path in self.files.items():
+            try:
+                self.plans[name] = load_plan(path)
+            except SccsError as error:
+                problems.append(str(error))
+        if problems:
+            raise SccsError("\n".join(problems))
+
+    @classmethod
+    def from_config(cls, config: Mapping[str, Any]) -> Self:
+        """For the Snakefile, where a mistake has to end without Snakemake's traceback."""
+        try:
+            settings = validate(Config, config, "The workflow's configuration")
+            files = [path for pattern in settings.studies for path in _matching(pattern)]
+            return cls(files, settings.results, settings.renderer)
+        except SccsError as error:
+            print(f"Error: {error}", file=sys.stderr)
+            raise SystemExit(2) from None
+
+    def of_each_study(self, released: str) -> list[str]:
+        return [Layout(self.results, study).released(released) for study in self.plans]
+
+    def tables(self) -> list[str]:
+        return [path for study in self.plans for path in Layout(self.results, study).tables]
+
+    def analyses(self, study: str) -> list[Layout]:
+        return [Layout(self.results, study, analysis) for analysis in self.plans[study]]
+
+    def interval_tables(self) -> list[str]:
+        return [
+            one.patient_level("intervals.csv")
+            for study in self.plans
+            for one in self.analyses(study)
+        ]
+
+    def study_file(self, wildcards: Any) -> str:
+        return str(self.files[wildcards.study])
+
+    def analysis_plan(self, wildcards: Any) -> str:
+        plan = part_of(self.plans[wildcards.study], wildcards.analysis)
+        return Layout(self.results, wildcards.study).plan(
+            wildcards.analysis, analysis_fingerprint(plan)
+        )
+
+    def report_plan(self, wildcards: Any) -> str:
+        fingerprint = report_fingerprint(self.plans[wildcards.study], self.renderer)
+        return Layout(self.results, wildcards.study).plan(REPORT_PLAN, fingerprint)
+
+    def stages(self, wildcards: Any) -> list[str]:
+        """Every part of the study's result tables, in the order of their rows."""
+        plan = self.plans[wildcards.study]
+        return [
+            layout.stage(stage)
+            for layout in self.analyses(wildcards.study)
+            for stage in ("counts", "all_types", *["each_type"] * plan[layout.analysis].typed)
+        ]
+
+
+def part_of(plan: Plan, part: str) -> Plan:
+    """The whole plan for the report, or what one analysis's numbers depend on."""
+    if part == REPORT_PLAN:
+        return plan
+    return {part: plan[part].model_copy(update={"title": part, "analyses": {}})}
+
+
+def _matching(pattern: str) -> list[Path]:
+    names = [pattern] if Path(pattern).is_file() else sorted(glob.glob(pattern))  # noqa: PTH207
+    if not names:
+        raise SccsError(f"No study file matches {pattern}. Check `studies` in config/config.yaml.")
+    return [Path(name) for name in names]
+
+
+def _by_name(study_files: Sequence[Path]) -> dict[str, Path]:
+    files: dict[str, Path] = {}
+    for path in dict.fromkeys(path.absolute() for path in study_files):
+        name = path.stem
+        if name in PRIVATE_FOLDERS or name.startswith(".") or {"{", "}"} & set(name):
+            raise SccsError(f"{path}: this name cannot be a results folder's. Rename the file.")
+        if name.lower() in map(str.lower, files):
+            raise SccsError(
+                f"Two study files are named {name}, and would share their results. Rename one."
+            )
+        files[name] = path
+    return files

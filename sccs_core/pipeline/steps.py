@@ -1,0 +1,159 @@
+"""What each rule does. Imports are late, since every job pays for its own."""
+
+import json
+import logging
+import pickle
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sccs_core.errors import SccsError
+from sccs_core.study.plan import PRIMARY, Plan, load_plan, plan_from_json, plan_to_json
+from sccs_core.study.schema import Study
+
+if TYPE_CHECKING:
+    from sccs_core.analysis.formatted import Formatted
+    from sccs_core.analysis.results import Results
+
+log = logging.getLogger("sccs")
+
+
+@dataclass(frozen=True)
+class NotFormatted:
+    """Stands in for the data of a further analysis that could not be read."""
+
+    study: Study
+    status: str
+    reason: str
+
+
+def plan(study_file: Path, output: Path) -> None:
+    from sccs_core.pipeline.project import part_of
+
+    # A return to an earlier plan has to find no file, or nothing would be rebuilt.
+    for earlier in output.parent.glob("*.json"):
+        earlier.unlink()
+    output.write_text(plan_to_json(part_of(load_plan(study_file), output.parent.name)), "utf-8")
+
+
+def format(plan_file: Path, data_file: Path, counts_file: Path) -> None:
+    from sccs_core.analysis.formatted import format_data
+    from sccs_core.analysis.stages import describe
+
+    ((name, study),) = _read_plan(plan_file).items()
+    (data_file.parent / "intervals.csv").unlink(missing_ok=True)
+    data: Formatted | NotFormatted
+    try:
+        data = format_data(study)
+        counts = describe(data)
+        log.info("%d strata in %d cells", *data.cells.days.shape)
+    except Exception as error:
+        if name == PRIMARY:
+            raise
+        data, counts = NotFormatted(study, *_failure(error, study)), {}
+    data_file.write_bytes(pickle.dumps(data, protocol=5))
+    _write_stage(counts, counts_file)
+
+
+def fit_each_type(data_file: Path, output: Path) -> None:
+    from sccs_core.analysis import stages
+
+    _fit(stages.fit_each_type, True, data_file, output)
+
+
+def fit_all_types(data_file: Path, output: Path) -> None:
+    from sccs_core.analysis import stages
+
+    _fit(stages.fit_all_types, False, data_file, output)
+
+
+def tables(any_table: Path, *stage_files: Path) -> None:
+    import pandas as pd
+
+    from sccs_core.analysis.results import combined, write_results
+
+    def read(path: Path) -> "Results":
+        stored = json.loads(path.read_text("utf-8"))
+        return {name: pd.DataFrame(rows) for name, rows in stored.items()}
+
+    write_results(
+        combined((path.parent.name, read(path)) for path in stage_files), any_table.parent
+    )
+
+
+def intervals(data_file: Path, output: Path) -> None:
+    from sccs_core.analysis.interval_table import interval_table
+    from sccs_core.analysis.results import write_csv
+
+    data = pickle.loads(data_file.read_bytes())
+    if isinstance(data, NotFormatted):
+        raise SccsError(f"{data_file.parent.name} has no intervals. {data.reason}")
+    write_csv(interval_table(data), output)
+
+
+def notebook(plan_file: Path, figures: Path, output: Path) -> None:
+    from sccs_core.reporting.notebook import run_notebook
+
+    run_notebook(plan_file, figures.parent, output)
+
+
+def render(
+    plan_file: Path, executed: Path, figures: Path, renderer: Path, output: Path, record: Path
+) -> None:
+    from sccs_core.reporting import rendering
+
+    title = _read_plan(plan_file)[PRIMARY].title
+    version = rendering.render(executed, figures, title, str(renderer), output)
+    record.write_text(
+        json.dumps({"format": 1, "renderer": str(renderer), "version": version}) + "\n"
+    )
+
+
+def log_crash(error: Exception) -> None:
+    """Without the error's text, which can quote a patient's values."""
+    import traceback
+
+    frames = "".join(traceback.format_tb(error.__traceback__))
+    log.error("Unexpected %s at:\n%s", type(error).__name__, frames)
+
+
+def _fit(
+    stage: Callable[["Formatted"], "Results"], each_type: bool, data_file: Path, output: Path
+) -> None:
+    from sccs_core.analysis.stages import not_fitted
+
+    data = pickle.loads(data_file.read_bytes())
+    if isinstance(data, NotFormatted):
+        results = not_fitted(data.study, each_type, data.status, data.reason)
+    else:
+        try:
+            results = stage(data)
+        except Exception as error:
+            results = not_fitted(data.study, each_type, *_failure(error, data.study))
+    _write_stage(results, output)
+
+
+def _failure(error: Exception, study: Study) -> tuple[str, str]:
+    """The status and reason of an analysis that failed, and must stop no other."""
+    print("Warning: an analysis could not be run. Its rows in the report say why.", file=sys.stderr)
+    if not isinstance(error, SccsError):
+        log_crash(error)
+        return "failed", f"The software failed with {type(error).__name__}. The log says where."
+    log.warning("%s", error)
+    reason = " ".join(str(error).split())
+    # The reason is released, so it names files without their folders.
+    for source in study.sources:
+        reason = reason.replace(str(source.file), source.file.name)
+    return "bad_input", reason
+
+
+def _read_plan(path: Path) -> Plan:
+    return plan_from_json(path.read_text("utf-8"))
+
+
+def _write_stage(results: "Results", path: Path) -> None:
+    path.write_text(
+        json.dumps({name: table.to_dict("records") for name, table in results.items()}), "utf-8"
+    )

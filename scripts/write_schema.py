@@ -1,0 +1,7 @@
+"""Write `config/study.schema.json` from the model."""
+
+from pathlib import Path
+
+from sccs_core.study.schema import json_schema
+
+(Path(__file__).parents[1] / "config" / "study.schema.json").write_text(json_schema())

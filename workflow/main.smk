@@ -1,0 +1,43 @@
+import re
+import sys
+
+from sccs_core.pipeline.layout import Layout
+from sccs_core.pipeline.project import Project
+
+project = Project.from_config(config)
+paths = Layout(project.results)
+
+# Every step runs in the Python that runs Snakemake, whose code the fingerprints describe.
+STEP = [sys.executable, "-P", "-m", "sccs_core.pipeline"]
+
+
+wildcard_constraints:
+    study="|".join(map(re.escape, project.plans)),
+    analysis="[^/]+",
+    part="[^/]+",
+    fingerprint="[0-9a-f]+",
+
+
+rule reports:
+    """Every study's report."""
+    input:
+        project.of_each_study("report.html"),
+        project.of_each_study("audit/renderer.json"),
+        project.tables(),
+
+
+rule tables:
+    """The result tables alone."""
+    input:
+        project.tables(),
+
+
+rule intervals:
+    """Each analysis's concatenated intervals, which are patient-level data."""
+    input:
+        project.interval_tables(),
+
+
+include: "rules/format.smk"
+include: "rules/fit.smk"
+include: "rules/report.smk"

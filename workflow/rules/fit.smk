@@ -1,0 +1,47 @@
+rule fit_each_type:
+    """Each event type alone. The fits take milliseconds, so they share a job."""
+    input:
+        paths.patient_level("formatted.pickle"),
+    output:
+        paths.stage("each_type"),
+    log:
+        paths.stage_log("fit_each_type"),
+    params:
+        step=STEP,
+    message:
+        "{wildcards.study}, {wildcards.analysis}: fitting each event type"
+    shell:
+        "{params.step:q} fit_each_type {log:q} {input:q} {output:q}"
+
+
+rule fit_all_types:
+    """The models of the concatenated types, and the tests between them."""
+    input:
+        paths.patient_level("formatted.pickle"),
+    output:
+        paths.stage("all_types"),
+    log:
+        paths.stage_log("fit_all_types"),
+    params:
+        step=STEP,
+    message:
+        "{wildcards.study}, {wildcards.analysis}: fitting all events together"
+    shell:
+        "{params.step:q} fit_all_types {log:q} {input:q} {output:q}"
+
+
+rule write_tables:
+    input:
+        # The plan is here so that an analysis that was removed takes its rows with it.
+        plan=project.report_plan,
+        stages=project.stages,
+    output:
+        paths.tables,
+    log:
+        paths.log("tables.log"),
+    params:
+        step=STEP,
+    message:
+        "{wildcards.study}: writing the tables"
+    shell:
+        "{params.step:q} tables {log:q} {output[0]:q} {input.stages:q}"

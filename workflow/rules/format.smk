@@ -1,0 +1,47 @@
+rule plan:
+    """Spell out the settings. The file's name changes with them, the data and the code."""
+    input:
+        ancient(project.study_file),
+    output:
+        paths.plan(),
+    log:
+        paths.log("plans/{part}/{fingerprint}.log"),
+    localrule: True
+    params:
+        step=STEP,
+    message:
+        "{wildcards.study}: reading the study file"
+    shell:
+        "{params.step:q} plan {log:q} {input:q} {output:q}"
+
+
+rule format:
+    """Check the data, and cut each case's time into cells."""
+    input:
+        project.analysis_plan,
+    output:
+        data=paths.patient_level("formatted.pickle"),
+        counts=paths.stage("counts"),
+    log:
+        paths.stage_log("format"),
+    params:
+        step=STEP,
+    message:
+        "{wildcards.study}, {wildcards.analysis}: formatting the data"
+    shell:
+        "{params.step:q} format {log:q} {input:q} {output.data:q} {output.counts:q}"
+
+
+rule export_intervals:
+    input:
+        paths.patient_level("formatted.pickle"),
+    output:
+        paths.patient_level("intervals.csv"),
+    log:
+        paths.stage_log("intervals"),
+    params:
+        step=STEP,
+    message:
+        "{wildcards.study}, {wildcards.analysis}: exporting the intervals"
+    shell:
+        "{params.step:q} intervals {log:q} {input:q} {output:q}"
