@@ -37,24 +37,29 @@ def rank_in_run(values: Ints) -> Ints:
     return index - np.maximum.accumulate(np.where(run_starts(values), index, 0))
 
 
+def ordered_code(columns: Sequence[Ints]) -> tuple[Ints, int]:
+    """One number for each row that sorts as the rows do, and a bound above those numbers."""
+    code, size = np.zeros(len(columns[0]), dtype=np.int64), 1
+    for column in columns if len(code) else ():
+        low = int(column.min())
+        width = int(column.max()) - low + 1
+        if size * width >= 2**62:
+            code, size = _renumber(code, size)
+        if width > 1:
+            code *= width
+            code += column - low
+            size *= width
+    return code, size
+
+
 def distinct_rows(columns: Sequence[Ints]) -> tuple[Ints, Ints]:
     """Number the distinct rows of integer columns in sorted order.
 
     Returns each row's number, and for each number its first row.
     """
-    length = len(columns[0])
-    code, size = np.zeros(length, dtype=np.int64), 1
-    if not length:
-        return code, code
-    for column in columns:
-        low = int(column.min())
-        width = int(column.max()) - low + 1
-        if size * width >= 2**62:
-            code, size = _renumber(code, size)
-        code, size = code * width + (column - low), size * width
-    code, size = _renumber(code, size)
-    first = np.full(size, length)
-    np.minimum.at(first, code, np.arange(length))
+    code, size = _renumber(*ordered_code(columns))
+    first = np.full(size, len(code))
+    np.minimum.at(first, code, np.arange(len(code)))
     return code, first
 
 

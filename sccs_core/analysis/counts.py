@@ -11,15 +11,16 @@ from sccs_core.design.cells import Cells
 from sccs_core.design.terms import Pattern
 
 
+def totals(cells: Cells, pattern: Pattern) -> dict[str, int]:
+    chosen = cells.where(pattern)
+    events, days = cells.totals
+    return {"events": int(events[chosen].sum()), "person_days": int(days[chosen].sum())}
+
+
 def count(cells: Cells, pattern: Pattern) -> dict[str, int]:
     """`cases` are the people who spend time in the pattern, wherever their events fall."""
-    chosen = cells.where(pattern).astype(float)
-    days = cells.days @ chosen
-    return {
-        "cases": int(np.count_nonzero(np.bincount(cells.person[days > 0]))),
-        "events": int((cells.events @ chosen).sum()),
-        "person_days": int(days.sum()),
-    }
+    people = cells.person[cells.strata_in(cells.where(pattern))]
+    return {"cases": int(np.count_nonzero(np.bincount(people))), **totals(cells, pattern)}
 
 
 def every_scope(data: Formatted) -> Iterator[Scope]:

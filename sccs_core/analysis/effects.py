@@ -75,7 +75,7 @@ class Scope:
             yield from self._pair_effects(*pair)
 
     def time_effects(self, cells: Cells) -> Iterator[Effect]:
-        events = cells.events.sum(axis=0)
+        events, _ = cells.totals
         for name, groups in self.data.study.time_groups.items():
             for subgroup, fixed in self._subgroups(groups.by):
                 with_events = cells.levels[name][cells.where(fixed) & (events > 0)]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
-from sccs_core.analysis.counts import count
+from sccs_core.analysis.counts import totals
 from sccs_core.analysis.effects import Effect, Scope, scopes
 from sccs_core.analysis.formatted import Formatted
 from sccs_core.analysis.model_terms import exposure_by_type, terms_of, time_by_type
@@ -34,7 +34,7 @@ class _Part:
     effects: list[Effect]
 
     def row(self, effect: Effect, inference: Inference) -> dict[str, object]:
-        counts = count(self.cells, effect.pattern)
+        counts = totals(self.cells, effect.pattern)
         own_type = {key: level for key, level in effect.pattern.items() if key == EVENT_TYPE}
         if not self.cells.where(own_type).any():
             columns = without_numbers("no_cases")

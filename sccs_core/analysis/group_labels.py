@@ -3,8 +3,8 @@
 from datetime import date, timedelta
 from itertools import pairwise
 
+from sccs_core.parsing.dates import MONTHS
 from sccs_core.study.time_sections import Age, Groups, Season, month_and_day
-from sccs_core.study.units import MONTHS
 
 
 def group_labels(groups: Groups) -> list[str]:

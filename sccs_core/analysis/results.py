@@ -25,7 +25,7 @@ _NUMBERS = (
 COLUMNS = {
     "estimates": (
         *("analysis", "model", "event_type", "exposure", "window", *_NUMBERS),
-        *("kind", "dose", "subgroup", "cases"),
+        *("kind", "dose", "subgroup"),
     ),
     "time_effects": ("analysis", "model", "event_type", "factor", "group", *_NUMBERS, "subgroup"),
     "tests": (

@@ -1,6 +1,8 @@
 """The `sccs` command. Each subcommand imports what it needs, so that `--help` is instant."""
 
+import io
 import sys
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,11 @@ _FOLDER = click.Path(path_type=Path, file_okay=False)
 
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
+        warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}", err=True)
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            # Redirected output is a file, and must not depend on the console's code page.
+            encoding = None if sys.stdout.isatty() else "utf-8"
+            sys.stdout.reconfigure(encoding=encoding, errors="replace")
         try:
             return super().invoke(ctx)
         except BrokenPipeError:

@@ -61,7 +61,7 @@ def _exposure(exposure: GuessedExposure, guess: Guess, folder: Path) -> Iterator
         yield f"    dispensings:\n      duration: {_guessed(exposure.duration)}"
         yield "      unit: days  # guess\n      gap: 0  # guess: uncovered days within one episode"
     if exposure.code:
-        yield f"    # code: {_text(exposure.code)}  # guess: with codes, it picks one brand"
+        yield f"    # code: {_text(exposure.code)}  # guess: to pick a drug or brand"
         yield "    # codes: [A, B]"
     last = "end" if exposure.end or exposure.duration else "28"
     yield "    windows:  # days from the start, both ends included"

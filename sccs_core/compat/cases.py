@@ -121,7 +121,8 @@ def _episodes(
         (exposure.end < np.minimum(earliest, exposure.start)) & (earliest <= observed_end)
     ).any(axis=0)
     if backwards.any():
-        message = f"aedrug is before adrug in {describe_rows(np.asarray(backwards))}. These have no risk time."
+        where = describe_rows(np.asarray(backwards))
+        message = f"aedrug is before adrug in {where}. These episodes have no risk time."
         warnings.warn(message, SccsWarning, stacklevel=_CALLER)
     start, end = exposure.start[:, rows], exposure.end[:, rows]
     given = ~np.isnan(start)

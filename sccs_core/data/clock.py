@@ -5,7 +5,7 @@ from datetime import date
 from typing import Literal
 
 from sccs_core.errors import SccsError
-from sccs_core.study.units import day_number
+from sccs_core.parsing.dates import day_number
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from sccs_core.data.people import MOST_LEVELS
 from sccs_core.data.sheet import Sheet, is_blank
 from sccs_core.data.tables import Tables
 from sccs_core.data.values.codes import spellings
-from sccs_core.data.values.numbers import without_zero_fraction
+from sccs_core.parsing.numbers import without_zero_fraction
 from sccs_core.study.data_section import ALL_TYPES
 from sccs_core.study.faults import Fault
 from sccs_core.text import natural_order

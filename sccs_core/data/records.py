@@ -51,8 +51,6 @@ def read_records(study: Study, tables: Tables) -> Records:
         name: read_exposure(sheet_of(exposure.table), name, tables)
         for name, exposure in study.exposures.items()
     }
-    if extract.log.problems:
-        extract.log.raise_unless(data.exclude_faults)
     _close_open_periods(people, events)
     check_periods(people)
     home = place_events(events, people)

@@ -12,7 +12,7 @@ from sccs_core.data.faults import FaultLog, Finding
 from sccs_core.data.files.table import Column, Table
 from sccs_core.data.values.days import DayRanges, impute, read_dates, read_numbers
 from sccs_core.data.values.missing import blanked, without_declared
-from sccs_core.data.values.numbers import AmbiguousError, parse_numbers, without_zero_fraction
+from sccs_core.parsing.numbers import AmbiguousError, parse_numbers, without_zero_fraction
 from sccs_core.study.data_section import EVERY_COLUMN
 from sccs_core.study.faults import Fault
 from sccs_core.study.schema import Study
@@ -30,7 +30,7 @@ class Extract:
     log: FaultLog = field(default_factory=FaultLog)
     notes: Counter[str] = field(default_factory=Counter)
     """Changes that leave no person, event or day out, with the number of records of each."""
-    identifiers: "pd.Index[str]" = field(default_factory=lambda: pd.Index([], dtype=str))
+    identifiers: pd.Index = field(default_factory=lambda: pd.Index([], dtype=object))
     dates: bool = False
     """Whether the time columns hold dates."""
     shift: Floats | None = None
@@ -50,16 +50,23 @@ class Sheet:
         """The first sheet of an extract lists its people."""
         self.table, self.extract, self.case_column = table, extract, case_column
         column = self.column(case_column)
-        names = pd.Index([without_zero_fraction(value) for value in column.values], dtype=str)
+        texts, rounded = column.values, np.zeros(len(column.values), dtype=bool)
+        # Most identifiers have no decimal mark, and a million of them are slow to look at.
+        if re.search("[.,]", "".join(texts)):
+            rounded[:] = [bool(_ROUNDED_IDENTIFIER.fullmatch(text)) for text in texts]
+            texts = [without_zero_fraction(text) for text in texts]
+        names: pd.Index = pd.Index(np.array(texts, dtype=object), dtype="object")
         if extract.identifiers.empty:
-            extract.identifiers = names[names != ""].unique()
-        self.person: Ints = extract.identifiers.get_indexer(names).astype(np.int64)[column.codes]
-        rounded = [bool(_ROUNDED_IDENTIFIER.fullmatch(value)) for value in column.values]
+            people, distinct = names.where(names != "").factorize()
+            extract.identifiers = pd.Index(distinct, dtype="object")
+        else:
+            people = extract.identifiers.get_indexer(names)
+        self.person: Ints = people.astype(np.int64)[column.codes]
         self._faults = {
             Fault.RAGGED_ROW: table.ragged,
             Fault.MISSING_CASE: (names == "")[column.codes] & ~table.ragged,
             Fault.UNKNOWN_CASE: (self.person == NOBODY) & (names != "")[column.codes],
-            Fault.UNREADABLE_VALUE: np.array(rounded, dtype=bool)[column.codes],
+            Fault.UNREADABLE_VALUE: rounded[column.codes],
         }
         self._faults[Fault.UNKNOWN_CASE] &= ~table.ragged
         self.sound: Bools = (self.person != NOBODY) & ~table.ragged
@@ -111,7 +118,7 @@ class Sheet:
     def numbers(self, name: str, used: Bools) -> Floats:
         column = self.column(name, numeric=True)
         try:
-            values = parse_numbers(column.values, self.extract.study.data.decimal_mark)
+            values = np.array(parse_numbers(column.values, self.extract.study.data.decimal_mark))
         except AmbiguousError as error:
             self._stop(name, error)
             return np.full(len(self), np.nan)

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Self
 
 import numpy as np
 from scipy import sparse
 
-from sccs_core.arrays import Bools, Ints, distinct_rows, run_starts
+from sccs_core.arrays import Bools, Floats, Ints, distinct_rows, run_starts
 from sccs_core.data.series import CaseSeries
 from sccs_core.design.intervals import cut
 from sccs_core.design.timeline import Factor
@@ -29,6 +30,11 @@ class Cells:
     @property
     def count(self) -> int:
         return int(self.days.shape[1])
+
+    @cached_property
+    def totals(self) -> tuple[Floats, Floats]:
+        """The events and the days of each cell."""
+        return self.events.sum(axis=0), self.days.sum(axis=0)
 
     def where(self, pattern: Mapping[str, int]) -> Bools:
         """Which cells have these levels."""

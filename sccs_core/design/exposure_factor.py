@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from sccs_core.arrays import Ints, distinct_rows, run_starts
+from sccs_core.arrays import Ints, ordered_code, run_starts
 from sccs_core.data.series import CaseSeries
 from sccs_core.design.indiv2 import type_of_period
 from sccs_core.design.timeline import Steps, Timeline
@@ -35,14 +35,12 @@ class ExposureFactor:
     def steps(self, series: CaseSeries, timeline: Timeline) -> Steps:
         spans = [self._spans(level, series, timeline) for level in self.levels]
         first, stop, level, *precedence = np.concatenate(spans, axis=1)
-        edges = np.sort(np.concatenate([[0], first, stop]))
-        edges = edges[run_starts(edges)]
-        rank, span_of_rank = distinct_rows([*precedence, level])
-        winner = _highest(
-            rank, np.searchsorted(edges, first), np.searchsorted(edges, stop), len(edges)
-        )
-        # Where no window reaches, the winner is -1, which picks the baseline at the end.
-        levels = np.append(level[span_of_rank], 0)[winner]
+        edges, place = np.unique(np.concatenate([[0], first, stop]), return_inverse=True)
+        # A span's claim ends in its level, so the highest claim tells the level too.
+        claim, _ = ordered_code([*precedence, level])
+        lowest, width = (level.min(), np.ptp(level) + 1) if len(level) else (0, 1)
+        winner = _highest(claim, place[1 : len(first) + 1], place[len(first) + 1 :], len(edges))
+        levels = np.where(winner < 0, 0, lowest + winner % width)
         changes = run_starts(levels) & (edges < timeline.length)
         return Steps(edges[changes], levels[changes])
 

@@ -89,8 +89,10 @@ def intervals(data_file: Path, output: Path) -> None:
 
     data = pickle.loads(data_file.read_bytes())
     if isinstance(data, NotFormatted):
-        raise SccsError(f"{data_file.parent.name} has no intervals. {data.reason}")
-    write_csv(interval_table(data), output)
+        log.warning("There are no intervals. %s", data.reason)
+        output.write_text("")
+    else:
+        write_csv(interval_table(data), output)
 
 
 def notebook(plan_file: Path, figures: Path, output: Path) -> None:

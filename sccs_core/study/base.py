@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, StringConstraints
+from pydantic import BaseModel, BeforeValidator, ConfigDict, StringConstraints, model_validator
 
 
 class Section(BaseModel):
@@ -11,6 +11,14 @@ class Section(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, coerce_numbers_to_str=True, use_attribute_docstrings=True
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _empty_keys_are_absent(cls, settings: Any) -> Any:
+        if not isinstance(settings, dict):
+            return settings
+        known = cls.model_fields
+        return {key: one for key, one in settings.items() if one is not None or key not in known}
 
 
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]

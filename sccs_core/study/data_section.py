@@ -4,14 +4,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from sccs_core.parsing.dates import DateOrder
 from sccs_core.study.base import Name, Names, Section
 from sccs_core.study.faults import Fault
 from sccs_core.study.sources import CodeList, LinkedTable, Source
 
 ALL_TYPES = "all"
 EVERY_COLUMN = "*"
-
-DateOrder = Literal["day_first", "month_first", "year_first"]
 
 
 def _by_column(value: Any) -> Any:

@@ -4,9 +4,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from sccs_core.parsing.dates import day_number
 from sccs_core.study.base import Name, Names, Section
 from sccs_core.study.exposure_section import Exposure, WrittenWindow
-from sccs_core.study.units import CalendarDay, Span, amount_and_unit, day_number, in_days
+from sccs_core.study.units import CalendarDay, Span, amount_and_unit, in_days
 
 
 class RiskInterval(Section):

@@ -7,8 +7,9 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from sccs_core.parsing.dates import MONTHS, month_named
 from sccs_core.study.base import Names, Section, require_distinct
-from sccs_core.study.units import MONTHS, CalendarDay, Unit, in_days, month_named
+from sccs_core.study.units import CalendarDay, Unit, in_days
 from sccs_core.study.windows import LONGEST_DAY
 
 

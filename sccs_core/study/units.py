@@ -1,22 +1,18 @@
 """Lengths of time and calendar days, as the study file writes them."""
 
 import re
-from datetime import date
+from datetime import date, timedelta
 from typing import Annotated, Literal
 
-from pydantic import PlainValidator
+from pydantic import PlainSerializer, PlainValidator
 
+from sccs_core.parsing.dates import EPOCH, parse_dates
+from sccs_core.parsing.numbers import AmbiguousError
 from sccs_core.study.windows import LONGEST_DAY
 
 Unit = Literal["days", "weeks", "months", "years"]
 DAYS_IN: dict[Unit, float] = {"days": 1, "weeks": 7, "months": 30.4375, "years": 365.25}
 _SHORT_UNITS: dict[str, Unit] = {"wk": "weeks", "mo": "months", "mth": "months", "yr": "years"}
-
-MONTHS = (
-    *("January", "February", "March", "April", "May", "June"),
-    *("July", "August", "September", "October", "November", "December"),
-)
-EPOCH = date(1970, 1, 1)
 
 
 def unit_named(word: str) -> Unit | None:
@@ -25,13 +21,6 @@ def unit_named(word: str) -> Unit | None:
         if word in (unit[:-1], unit[0]):
             return unit
     return _SHORT_UNITS.get(word)
-
-
-def month_named(word: str) -> int | None:
-    for month, name in enumerate(MONTHS, start=1):
-        if len(word) >= 3 and name.lower().startswith(word.lower()):
-            return month
-    return None
 
 
 def in_days(amount: float, unit: Unit) -> int:
@@ -61,17 +50,17 @@ def _calendar_day(written: object) -> int | date:
     text = str(written).strip()
     if re.fullmatch(r"-?\d{1,6}", text):
         return int(text)
-    match = re.fullmatch(r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[T ]00:00(?::00)?Z?)?", text)
     try:
-        return date(*map(int, match.groups())) if match else date.fromisoformat(text)
-    except ValueError:
-        raise ValueError(f"{text!r} is not a day. Write a date like 2021-03-09") from None
+        (reading,) = parse_dates([text], order=None, latest_year=None)
+    except AmbiguousError:
+        reading = None
+    if not reading or reading.placeholder or reading.timed or reading.first != reading.last:
+        raise ValueError(f"{text!r} is not one certain day. Write a date like 2021-03-09")
+    return EPOCH + timedelta(reading.first)
 
 
 CalendarDay = Annotated[
-    int | date, PlainValidator(_calendar_day, json_schema_input_type=int | date)
+    int | date,
+    PlainValidator(_calendar_day, json_schema_input_type=int | date),
+    PlainSerializer(str, str),
 ]
-
-
-def day_number(day: int | date) -> int:
-    return (day - EPOCH).days if isinstance(day, date) else day

@@ -2,12 +2,13 @@
 
 import re
 import unicodedata
+import warnings
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from sccs_core.errors import SccsError
+from sccs_core.errors import SccsError, SccsWarning
 from sccs_core.text import evident_encoding
 
 LARGEST_FILE = 1 << 20
@@ -85,6 +86,9 @@ def _read_text(path: Path) -> str:
             text = unicodedata.normalize("NFC", raw.decode(encoding))
         except UnicodeError:
             continue
+        if encoding == "cp1252":
+            message = f"{path} is not Unicode, and was read as Windows-1252. Save it as UTF-8."
+            warnings.warn(message, SccsWarning, stacklevel=1)
         # Text pasted from a web page is often indented with no-break spaces.
         return text.replace("\u00a0", " ").rstrip("\x1a")
     raise SccsError(f"{path}: the file's encoding is not known. Save it as UTF-8.")

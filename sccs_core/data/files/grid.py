@@ -1,7 +1,10 @@
 """Rows of cells, as in a text file or a worksheet, into a table."""
 
+from array import array
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import count, islice
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -9,7 +12,7 @@ import numpy as np
 from sccs_core.data.files.table import Column, Table, as_text, locate, matches
 
 ROWS_ABOVE_HEADER = 100
-_ROWS_AT_ONCE = 20_000
+_ROWS_AT_ONCE = 256
 
 Row = tuple[int, Sequence[Any]]
 """A row's number and its cells."""
@@ -37,23 +40,25 @@ def table_of_rows(
 ) -> Table:
     """`same_width` marks rows whose fields may have slipped, as they can in a text file."""
     places = locate(wanted, header, name)
-    parts: dict[str, list[Column]] = {column: [] for column in places}
-    numbers, ragged = [], []
     named = max((place + 1 for place, cell in enumerate(header) if as_text(cell)), default=0)
-    filled = (row for row in rows if any(map(as_text, row[1])))
-    while chunk := list(islice(filled, _ROWS_AT_ONCE)):
-        numbers += [number for number, _ in chunk]
-        ragged += [
-            same_width and (len(cells) < named or any(map(as_text, cells[len(header) :])))
-            for _, cells in chunk
-        ]
-        for column, place in places.items():
-            cells = [cells[place] if place < len(cells) else None for _, cells in chunk]
-            parts[column].append(Column.of(np.array(cells, dtype=object)))
-    empty = Column.of(np.array([]))
-    return Table(
-        name,
-        {column: Column.joined([empty, *pieces]) for column, pieces in parts.items()},
-        np.array(numbers, dtype=np.int64),
-        np.array(ragged, dtype=bool),
-    )
+    width, numbers, ragged = len(header), array("q"), []
+    # Each distinct cell gets the next number as it is first seen.
+    seen = {place: defaultdict[Any, int](count().__next__) for place in places.values()}
+    codes = {place: array("q") for place in seen}
+    while chunk := list(islice(rows, _ROWS_AT_ONCE)):
+        full = []
+        for number, cells in chunk:
+            if any(map(as_text, cells)):
+                if len(cells) != width:
+                    if same_width and (len(cells) < named or any(map(as_text, cells[width:]))):
+                        ragged.append(len(numbers))
+                    cells = [*cells, *[None] * (width - len(cells))]
+                numbers.append(number)
+                full.append(cells)
+        for place, known in seen.items():
+            codes[place].extend(map(known.__getitem__, map(itemgetter(place), full)))
+    columns = {
+        column: Column(np.array(codes[place]), list(map(as_text, seen[place])))
+        for column, place in places.items()
+    }
+    return Table(name, columns, np.array(numbers), np.isin(np.arange(len(numbers)), ragged))

@@ -1,5 +1,6 @@
 """A table as text. All formats end here, so that one set of rules reads their values."""
 
+import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -32,19 +33,12 @@ class Column:
         cls, cells: "pd.Series[Any] | NDArray[Any]", labels: Mapping[Any, Any] | None = None
     ) -> Self:
         codes, values = pd.factorize(cells, use_na_sentinel=False)
+        whole_numbers = isinstance(values.dtype, np.dtype) and values.dtype.kind in "iu"
         return cls(
             codes.astype(np.int64),
-            [as_text(value) for value in values.tolist()],
+            list(map(str if whole_numbers else as_text, values.tolist())),
             {as_text(value): as_text(label) for value, label in (labels or {}).items()},
         )
-
-    @classmethod
-    def joined(cls, parts: Sequence[Self]) -> Self:
-        values = np.array([value for part in parts for value in part.values], dtype=object)
-        merged, distinct = pd.factorize(values)
-        offsets = np.cumsum([0, *(len(part.values) for part in parts)])
-        codes = [merged[offset + part.codes] for offset, part in zip(offsets, parts, strict=False)]
-        return cls(np.concatenate(codes).astype(np.int64), distinct.tolist())
 
 
 @dataclass(frozen=True)
@@ -126,7 +120,7 @@ def locate(wanted: Sequence[str], header: Sequence[str], table: str) -> dict[str
 def _advice(name: str, header: Sequence[str]) -> str:
     names = list(filter(None, header))
     # In a file without a header these would be a patient's values.
-    if not names or any(other[0].isdigit() or other[0] == "-" for other in names):
+    if not names or any(re.search(r"(^|[\s,;|])-?\d", other) for other in names):
         return "Check the name, and that the file has a header row."
     shown = ", ".join(names[:40]) + (", ..." if len(names) > 40 else "")
     return f"{suggestion(name, names)} Its columns are: {shown}."

@@ -1,1 +1,1 @@
-"""What the text of a column means: numbers, dates, identifiers and codes."""
+"""What a column of text means: days, codes and missing values."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from sccs_core.arrays import Bools
 from sccs_core.data.files.table import Column
-from sccs_core.data.values.numbers import without_zero_fraction
+from sccs_core.parsing.numbers import without_zero_fraction
 
 
 def spellings(column: Column) -> list[tuple[str, ...]]:

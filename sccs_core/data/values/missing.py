@@ -1,12 +1,13 @@
 """The ways in which a value can be missing."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 
 from sccs_core.data.files.table import Column
-from sccs_core.data.values.dates import without_midnight
-from sccs_core.data.values.numbers import without_zero_fraction
+from sccs_core.parsing.dates import without_midnight
+from sccs_core.parsing.numbers import without_zero_fraction
 
 _MISSING = frozenset({"NA", "N/A", "n/a", "#N/A", "<NA>", ".", "NaN", "nan", "NULL", "null", "\\N"})
 # `None` can be a covariate's value, but never a day. `.a` is missing in Stata and SAS.
@@ -15,10 +16,13 @@ _MISSING_NUMBER = re.compile(r"na|n/a|nan|nat|null|none|-|\u2013|\.[a-z_]", re.I
 
 def blanked(column: Column, numeric: bool) -> Column:
     """The column with an empty text for each usual way of writing missing."""
-    values = [
-        "" if value in _MISSING or (numeric and _MISSING_NUMBER.fullmatch(value)) else value
-        for value in column.values
-    ]
+    values = column.values
+    if not _MISSING.isdisjoint(values):
+        values = ["" if value in _MISSING else value for value in values]
+    if numeric and not re.fullmatch("[0-9]*", "".join(values)):
+        # Full-width digits, as East Asian keyboards type them, become plain ones.
+        plain = (unicodedata.normalize("NFKC", value) for value in values)
+        values = ["" if _MISSING_NUMBER.fullmatch(value) else value for value in plain]
     return replace(column, values=values)
 
 

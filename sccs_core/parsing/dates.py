@@ -5,10 +5,16 @@ from calendar import monthrange
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from typing import Literal
 
-from sccs_core.data.values.numbers import AmbiguousError, without_zero_fraction
-from sccs_core.study.data_section import DateOrder
-from sccs_core.study.units import day_number, month_named
+from sccs_core.parsing.numbers import AmbiguousError, without_zero_fraction
+
+DateOrder = Literal["day_first", "month_first", "year_first"]
+EPOCH = date(1970, 1, 1)
+MONTHS = (
+    *("January", "February", "March", "April", "May", "June"),
+    *("July", "August", "September", "October", "November", "December"),
+)
 
 _TIME = re.compile(
     r"(?:[T :]|, ?)(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([AP]M)?"
@@ -40,6 +46,17 @@ class Reading:
 _Fields = tuple[str, str, str]
 _Options = dict[str | None, _Fields]
 """Year, month and day under each order, or under None where the order is plain."""
+
+
+def day_number(day: int | date) -> int:
+    return (day - EPOCH).days if isinstance(day, date) else day
+
+
+def month_named(word: str) -> int | None:
+    for month, name in enumerate(MONTHS, start=1):
+        if len(word) >= 3 and name.lower().startswith(word.lower()):
+            return month
+    return None
 
 
 def looks_like_date(text: str) -> bool:

@@ -1,11 +1,8 @@
 """Numbers, with either decimal mark."""
 
+import math
 import re
 from collections.abc import Sequence
-
-import numpy as np
-
-from sccs_core.arrays import Floats
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,3})?", re.IGNORECASE | re.ASCII)
 _SPACED = re.compile(r"[+-]?\d{1,3}([ '\u2019\u00a0\u202f]\d{3})+([.,]\d+)?")
@@ -21,13 +18,13 @@ class AmbiguousError(Exception):
     """A column can be read in two ways. The message names the key that settles it."""
 
 
-def parse_numbers(values: Sequence[str], decimal_mark: str | None) -> Floats:
+def parse_numbers(values: Sequence[str], decimal_mark: str | None) -> list[float]:
     """NaN for what is not a number."""
     if decimal_mark is None:
         decimal_mark = _evident_mark(
             [value for value in values if "." in value or "," in value], values
         )
-    return np.array([_number(value, decimal_mark) for value in values], dtype=float)
+    return [_number(value, decimal_mark) for value in values]
 
 
 def _evident_mark(marked: list[str], values: Sequence[str]) -> str | None:
@@ -51,6 +48,8 @@ def _evident_mark(marked: list[str], values: Sequence[str]) -> str | None:
 
 
 def _number(text: str, decimal_mark: str | None) -> float:
+    if text.isdecimal():
+        return float(text)
     text = text.replace("\u2212", "-")
     if _SPACED.fullmatch(text):
         text = re.sub(r"[^\d.,+-]", "", text)
@@ -59,7 +58,7 @@ def _number(text: str, decimal_mark: str | None) -> float:
             text = text.replace("," if mark == "point" else ".", "")
             break
     text = text.replace(",", ".")
-    return float(text) if _PLAIN.fullmatch(text) else np.nan
+    return float(text) if _PLAIN.fullmatch(text) else math.nan
 
 
 def without_zero_fraction(text: str) -> str:

@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: reports test lint benchmark requirements
+
+reports: .venv/installed
+	$(BIN)/snakemake --cores all
+	@echo "The reports:" && ls results/*/report.html
+
+test: .venv/installed
+	$(BIN)/pytest --numprocesses auto --dist loadfile
+
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmark: .venv/installed
+	$(BIN)/python benchmarks/vaccine.py
+	$(BIN)/python benchmarks/reading.py
+
+# Pins the newest versions that pyproject.toml allows.
+requirements:
+	$(PYTHON) -m venv --clear .venv
+	$(BIN)/pip install --editable ".[dev]"
+	$(BIN)/pip freeze --exclude-editable > requirements.txt
+
+# Pip compiles the bytecode, without which every job starts three times slower.
+.venv/installed: requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed. Name it: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --compile --requirement requirements.txt
+	$(BIN)/pip install --no-deps --no-build-isolation --editable .
+	touch $@

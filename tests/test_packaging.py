@@ -1,0 +1,60 @@
+import os
+import subprocess
+import sys
+import tomllib
+
+import pytest
+import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+from support import ROOT
+
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+
+
+def by_name(lines):
+    return {canonicalize_name(one.name): one.specifier for one in map(Requirement, lines)}
+
+
+def test_the_pins_satisfy_the_project_and_name_no_index():
+    lines = (ROOT / "requirements.txt").read_text().splitlines()
+    assert not [line for line in lines if "/" in line or "==" not in line or "--" in line]
+    pins = by_name(lines)
+    for name, allowed in by_name(
+        PROJECT["dependencies"] + PROJECT["optional-dependencies"]["dev"]
+    ).items():
+        assert allowed.contains(next(iter(pins[name])).version), name
+
+
+def test_the_conda_environment_is_in_step():
+    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert {"python" + PROJECT["requires-python"], "pip"} < set(conda)
+    assert (
+        by_name(conda)["quarto"]
+        == by_name(PROJECT["optional-dependencies"]["quarto"])["quarto-cli"]
+    )
+    assert pip["pip"] == ["--requirement requirements.txt", "--editable ."]
+
+
+@pytest.mark.slow
+def test_the_wheel_alone_takes_a_new_folder_to_its_report(tmp_path):
+    def run(*arguments, **options):
+        done = subprocess.run(
+            [sys.executable, *map(str, arguments)], capture_output=True, text=True, **options
+        )
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    run("-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT)
+    site, folder = tmp_path / "site", tmp_path / "study"
+    run(
+        "-m", "pip", "install", "--no-deps", "--no-index", "--target", site, *tmp_path.glob("*.whl")
+    )
+    environment = os.environ | {"PYTHONPATH": str(site)}
+    where = run(
+        "-c", "import sccs_core.resources as r; print(r.ROOT)", env=environment, cwd=tmp_path
+    )
+    assert where.startswith(str(site))
+    run(site / "bin/sccs", "init", folder, env=environment)
+    run("-m", "snakemake", "--cores", "all", env=environment, cwd=folder)
+    assert "febrile seizure" in (folder / "results/vaccine/report.html").read_text("utf-8")

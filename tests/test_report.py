@@ -1,0 +1,170 @@
+"""The rendered report, under each renderer that is at hand."""
+
+import base64
+import html
+import re
+import shutil
+
+import pandas as pd
+import pytest
+from support import COLUMNS, RISK, ROOT, cases, write_study
+
+from sccs_core.analysis.formatted import format_data
+from sccs_core.analysis.results import combined, read_results, write_results
+from sccs_core.analysis.stages import describe, fit_all_types, fit_each_type
+from sccs_core.reporting.notebook import run_notebook
+from sccs_core.reporting.rendering import render
+from sccs_core.reporting.sections.result import result
+from sccs_core.reporting.stored import StoredStudy
+from sccs_core.study.plan import load_plan, plan_to_json
+
+pytestmark = pytest.mark.slow
+ODD = '<b>A</b> {{< env HOME >}} #x $y$ *z* @fig-a | "q" -- \\n `c` [l](u)'
+needs_quarto = pytest.mark.skipif(not shutil.which("quarto"), reason="Quarto is not on the PATH")
+RENDERERS = ["pandoc", pytest.param("quarto", marks=needs_quarto)]
+
+
+def stored(path, folder):
+    plan = load_plan(path)
+    data = {name: format_data(study) for name, study in plan.items()}
+    stages = (describe, fit_all_types, fit_each_type)
+    results = combined((name, stage(data[name])) for name in plan for stage in stages)
+    (folder / "tables").mkdir(exist_ok=True)
+    write_results(results, folder / "tables")
+    (folder / "plan.json").write_text(plan_to_json(plan))
+    return StoredStudy(plan, results, folder)
+
+
+def executed(path, folder):
+    study = stored(path, folder)
+    run_notebook(folder / "plan.json", folder, folder / "report.ipynb")
+    return study
+
+
+def page(study, renderer="pandoc"):
+    folder = study.folder
+    render(
+        folder / "report.ipynb", folder / "figures", study.study.title, renderer, folder / "x.html"
+    )
+    return (folder / "x.html").read_text("utf-8")
+
+
+def words(markup):
+    body = re.sub(r"(?s)<(head|script|style)\b.*?</\1>", "", markup)
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", body)).split())
+
+
+def pictures(markup):
+    found = re.findall(r'<img[^>]* src="data:image/svg\+xml;base64,([^"]*)"', markup)
+    return [base64.b64decode(one).decode() for one in found]
+
+
+@pytest.fixture(scope="module")
+def crowded(tmp_path_factory):
+    """Odd text wherever a user can put it, and most features at once."""
+    folder = tmp_path_factory.mktemp("crowded")
+    table = cases(200, types=2).assign(drug=lambda rows: rows["case"] * 2, born="2020-01-01")
+    section = {
+        "columns": COLUMNS | {"event_type": "type", "birth": "born"},
+        "event_types": {1: ODD, 2: "=1+1", 3: "NA"},
+    }
+    exposures = {
+        ODD: {"start": "vax", "windows": {"-7 to -1": [-7, -1], ODD: [0, 27], "never": [900, 901]}},
+        "drug": {"start": "drug", "by": "sex", "windows": {"on": [0, 99]}},
+    }
+    settings = {
+        "title": ODD,
+        "interactions": [[ODD, "drug"]],
+        "age": {"quantiles": 3},
+        "season": {"cuts": ["Apr", "Oct"]},
+        "calendar": {"cuts": ["2020-06-01"]},
+        "analyses": {"other": {"data": {"event_types": {3: ODD + "!"}}}},
+    }
+    return executed(
+        write_study(folder, table, data=section, exposures=exposures, **settings), folder
+    )
+
+
+@pytest.mark.parametrize("renderer", RENDERERS)
+def test_users_text_prints_as_typed(crowded, renderer):
+    markup = page(crowded, renderer)
+    assert f"<title>{html.escape(ODD)}</title>" in markup
+    assert words(re.search(r"(?s)<h1.*?</h1>", markup)[0]) == ODD
+    assert ODD in map(words, re.findall(r"(?s)<td.*?</td>", markup))
+    assert "<b>" not in markup
+    assert any(
+        "&lt;b&gt;A&lt;/b&gt; {{&lt; env HOME &gt;}} #x $y$" in one for one in pictures(markup)
+    )
+
+
+@pytest.mark.parametrize("renderer", RENDERERS)
+def test_it_is_one_offline_file_with_every_estimate(crowded, renderer):
+    markup = page(crowded, renderer)
+    assert not re.findall(r'<(?:img|script|link)\b[^>]*\b(?:src|href)="(?!data:)', markup)
+    assert len(pictures(markup)) == len(re.findall(r'<img[^>]* alt="\w', markup)) == 6
+    assert set(re.findall(r'href="#([^"]+)"', markup)) <= set(re.findall(r' id="([^"]+)"', markup))
+    shown = words(markup)
+    assert not re.findall(r":::|\{#|@tbl|\bnan\b|<NA>|\bNone\b", shown)
+    for row in crowded.results["estimates"].query("status == 'ok' and lower > 0.005").itertuples():
+        assert f"{row.events} {row.ri:.2f} {row.lower:.2f} to {row.upper:.2f}" in shown
+
+
+@needs_quarto
+def test_both_renderers_give_the_same_content(crowded):
+    quarto, pandoc = page(crowded, "quarto"), page(crowded, "pandoc")
+    assert words(quarto) == words(pandoc)
+    assert pictures(quarto) == pictures(pandoc)
+
+
+def test_stored_tables_hold_no_formula_and_read_back_whole(crowded):
+    text = pd.read_csv(crowded.folder / "tables/counts.csv", keep_default_na=False)
+    assert {"'=1+1", "NA"} <= set(text["event_type"])
+    assert "'-7 to -1" in set(text["window"])
+    for name, table in read_results(crowded.folder / "tables").items():
+        pd.testing.assert_frame_equal(table, crowded.results[name], check_exact=True)
+
+
+@pytest.mark.parametrize(
+    ("shift", "settings", "expected"),
+    [
+        (None, {}, ["a higher rate", "neither age nor calendar time"]),
+        (40, {}, ["no estimate", "No event fell"]),
+        (None, {"age": {"cuts": [2000]}}, ["falls into one age group"]),
+        (
+            None,
+            {"exposures": {"vax": RISK["vax"] | {"windows": {"r": [28, 200]}}}},
+            ["a lower rate"],
+        ),
+        (
+            None,
+            {"exposures": {"vax": RISK["vax"] | {"windows": {"r": [40, 42]}}}},
+            ["no clear", "Fewer than 5"],
+        ),
+        (
+            -3,
+            {"exposures": {"vax": RISK["vax"] | {"windows": {"p": [-9, -1]}}}},
+            ["before exposure"],
+        ),
+    ],
+)
+def test_the_words_follow_the_numbers(tmp_path, shift, settings, expected):
+    table = cases(300)
+    if shift:
+        exposed = (table["event"] - table["vax"]).between(0, 27)
+        table["event"] = table["event"].mask(exposed, table["vax"] + shift)
+    text = result(stored(write_study(tmp_path, table, **settings), tmp_path))
+    assert [phrase for phrase in expected if phrase not in text] == []
+
+
+def test_a_study_without_cases_still_has_a_report(tmp_path):
+    section = {"columns": COLUMNS | {"event_type": "type"}}
+    path = write_study(
+        tmp_path, cases(types=2), data=section, age={"cuts": [9]}, population={"study_start": 900}
+    )
+    assert "No case is left" in words(page(executed(path, tmp_path)))
+
+
+def test_the_drug_example_is_labelled_and_accounts_for_its_rows(tmp_path):
+    shown = words(page(executed(ROOT / "config/studies/drug.yaml", tmp_path)))
+    assert shown.index("These data are simulated") < shown.index("Result") < shown.index("Design")
+    assert "of no known length, given 28 days" in shown
