@@ -23,7 +23,8 @@ def test_fit_prints_the_fixed_columns_and_writes_nothing(tmp_path, monkeypatch):
     study = write_study(tmp_path, cases())
     monkeypatch.chdir(tmp_path)
     before, table = sorted(tmp_path.rglob("*")), fitted(study)
-    fixed = "analysis model event_type exposure window events person_days log_ri se ri lower upper p status"
+    fixed = "analysis model event_type exposure window events person_days "
+    fixed += "log_ri se ri lower upper p status"
     assert list(table)[:14] == fixed.split()
     assert table.iloc[0, :5].tolist() == ["primary", "common", "all", "vax", "risk"]
     assert f"{table['ri'][0]:.2f}" in sccs("fit", study).stdout

@@ -132,7 +132,7 @@ def test_stored_tables_hold_no_formula_and_read_back_whole(crowded):
         (None, {"age": {"cuts": [2000]}}, ["falls into one age group"]),
         (
             None,
-            {"exposures": {"vax": RISK["vax"] | {"windows": {"r": [28, 200]}}}},
+            {"exposures": {"vax": RISK["vax"] | {"windows": {"r": [28, 400]}}}},
             ["a lower rate"],
         ),
         (

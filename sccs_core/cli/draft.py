@@ -70,7 +70,7 @@ def _exposure(exposure: GuessedExposure, guess: Guess, folder: Path) -> Iterator
 
 def _time(guess: Guess) -> Iterator[str]:
     if guess.has_ages:
-        yield "age:\n  quantiles: 5  # guess: or cuts: [365, 730], the first day of each later group"
+        yield "age:\n  quantiles: 5  # guess: or cuts: [365, 730], the first days of later groups"
     else:
         yield "# Without a date of birth, time is calendar time. To allow for it:"
         yield "# calendar:\n#   cuts: [2021-04-01, 2021-07-01]"

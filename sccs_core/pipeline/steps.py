@@ -69,7 +69,7 @@ def fit_all_types(data_file: Path, output: Path) -> None:
     _fit(stages.fit_all_types, False, data_file, output)
 
 
-def tables(any_table: Path, *stage_files: Path) -> None:
+def tables(folder: Path, *stage_files: Path) -> None:
     import pandas as pd
 
     from sccs_core.analysis.results import combined, write_results
@@ -78,9 +78,7 @@ def tables(any_table: Path, *stage_files: Path) -> None:
         stored = json.loads(path.read_text("utf-8"))
         return {name: pd.DataFrame(rows) for name, rows in stored.items()}
 
-    write_results(
-        combined((path.parent.name, read(path)) for path in stage_files), any_table.parent
-    )
+    write_results(combined((path.parent.name, read(path)) for path in stage_files), folder)
 
 
 def intervals(data_file: Path, output: Path) -> None:

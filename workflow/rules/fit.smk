@@ -41,7 +41,8 @@ rule write_tables:
         paths.log("tables.log"),
     params:
         step=STEP,
+        folder=subpath(output[0], parent=True),
     message:
         "{wildcards.study}: writing the tables"
     shell:
-        "{params.step:q} tables {log:q} {output[0]:q} {input.stages:q}"
+        "{params.step:q} tables {log:q} {params.folder:q} {input.stages:q}"

@@ -1,0 +1,86 @@
+"""The manual's examples run, and its reference is whole."""
+
+import io
+import re
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import ROOT, needs_r
+
+from sccs_core import SCCS
+from sccs_core.analysis.results import COLUMNS, write_csv
+from sccs_core.analysis.status import REASONS
+from sccs_core.study.faults import Fault
+from sccs_core.study.plan import load_plan
+from sccs_core.study.schema import Study
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MANUAL = "\n".join(page.read_text("utf-8") for page in PAGES)
+
+
+def code_blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+
+
+def test_the_four_layouts_hold_the_same_people(tmp_path):
+    page = (ROOT / "docs/layouts.md").read_text("utf-8")
+    for name, text in re.findall(r"`([\w-]+\.\w+)`\n\n```\w+\n(.*?)```", page, re.DOTALL):
+        (tmp_path / name).write_text(text)
+    studies = list(tmp_path.glob("*.yaml"))
+    assert len(studies) == 4
+    for study in studies:
+        counts = SCCS.from_study(study).counts().set_index(["event_type", "window"])
+        assert counts.loc["clot", "events"].to_dict() == {"baseline": 1, "risk": 1}
+        assert counts.loc["bleed", "events"].to_dict() == {"baseline": 2, "risk": 0}
+        assert counts.loc[("clot", "risk"), "person_days"] == 3 * 28
+        assert counts.loc["bleed", "person_days"].sum() == 365 + 334
+
+
+def test_the_readme_study_is_whole(tmp_path):
+    (tmp_path / "study.yaml").write_text(code_blocks("README.md", "yaml")[0])
+    assert load_plan(tmp_path / "study.yaml")["primary"].typed
+
+
+def test_the_python_example_runs(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    names = {}
+    exec(code_blocks("docs/python.md", "python")[0], names)
+    assert names["result"].status == "ok"
+
+
+@needs_r
+def test_r_refits_the_exported_intervals(tmp_path):
+    if subprocess.run(["Rscript", "-e", "library(gnm)"], capture_output=True).returncode:
+        pytest.skip("R has no gnm")
+    study = SCCS.from_study(ROOT / "config/studies/vaccine.yaml")
+    write_csv(study.intervals(), tmp_path / "intervals.csv")
+    script = code_blocks("docs/results.md", "r")[0] + "write.csv(sapply(fits, coef))\n"
+    (tmp_path / "refit.R").write_text(script)
+    output = subprocess.check_output(["Rscript", "refit.R"], cwd=tmp_path, text=True)
+    theirs = pd.read_csv(io.StringIO(output), index_col=0)
+    ours = study.fit().tidy().query("exposure == 'vaccine'")
+    expected = [theirs.loc[f"vaccine{row.window}", row.event_type] for row in ours.itertuples()]
+    assert len(expected) == 6
+    np.testing.assert_allclose(ours["log_ri"], expected, atol=1e-5)
+
+
+def test_every_key_fault_status_and_column_is_in_the_manual():
+    schema = Study.model_json_schema()
+    sections = [schema, *schema["$defs"].values()]
+    names = {key for section in sections for key in section.get("properties", ())}
+    names |= {*Fault, *REASONS, *COLUMNS, *(name for one in COLUMNS.values() for name in one)}
+    code = " ".join(re.findall(r"```.*?```|`[^`]+`", MANUAL, re.DOTALL))
+    assert sorted(names - set(re.findall(r"\w+", code))) == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]+))?\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+    assert page.name == "README.md" or f"docs/{page.name}" in PAGES[0].read_text("utf-8")
