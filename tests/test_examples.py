@@ -1,28 +1,34 @@
-"""The shipped examples come from their script, and recover its truth."""
+"""The shipped examples come from the simulator, and recover its truth."""
 
-import runpy
+import shutil
 
 import pytest
-from support import ROOT, fitted
+from support import ROOT, fitted, sccs
 
-SCRIPT = runpy.run_path(str(ROOT / "scripts/simulate_examples.py"))
+TRUTH = {
+    "vaccine": {
+        "febrile seizure": {"pre": 1.0, "week 1": 1.5, "week 2": 4.0},
+        "afebrile seizure": {"pre": 1.0, "week 1": 1.0, "week 2": 1.0},
+    },
+    "drug": {"all": {"pre": 1.0, "first 2 weeks": 3.5, "later treatment": 1.8, "washout": 1.2}},
+}
 
 
-def test_the_data_are_the_scripts(tmp_path):
-    SCRIPT["write"](tmp_path)
-    made = {path.name: path.read_text() for path in tmp_path.iterdir()}
-    assert made == {path.name: path.read_text() for path in (ROOT / "data").glob("*.csv")}
+def test_the_data_are_what_the_simulator_gives(tmp_path):
+    shutil.copytree(ROOT / "config/studies", tmp_path / "config/studies")
+    for name in TRUTH:
+        assert sccs("simulate", tmp_path / f"config/studies/{name}.yaml").exit_code == 0
+    made, shipped = (
+        {path.name: path.read_text() for path in (folder / "data").glob("*.csv")}
+        for folder in (tmp_path, ROOT)
+    )
+    assert made.keys() == shipped.keys()
+    assert [name for name in made if made[name] != shipped[name]] == []
 
 
-@pytest.mark.parametrize(
-    ("name", "model", "truth"),
-    [
-        ("vaccine", "type_exposure_age", SCRIPT["VACCINE"]),
-        ("drug", "common", {"all": SCRIPT["DRUG"]}),
-    ],
-)
-def test_the_intervals_hold_the_truth(name, model, truth):
+@pytest.mark.parametrize(("name", "model"), [("vaccine", "type_exposure_age"), ("drug", "common")])
+def test_the_intervals_hold_the_truth(name, model):
     rows = fitted(ROOT / f"config/studies/{name}.yaml").query("model == @model")
-    assert len(rows) == sum(map(len, truth.values()))
+    assert len(rows) == sum(map(len, TRUTH[name].values()))
     for row in rows.itertuples():
-        assert row.lower < truth[row.event_type][row.window] < row.upper
+        assert row.lower < TRUTH[name][row.event_type][row.window] < row.upper

@@ -39,3 +39,21 @@ age:
   cuts: [70, 75, 80, 85]
 season:
   cuts: [Mar, Jun, Sep, Dec]
+simulation:                     # the truth behind the example data. Only `sccs simulate` reads it
+  people: 900
+  birth: [1928-01-01, 1953-12-31]
+  observation:
+    start: [2014-01-01, 2016-12-31]
+    end: {min: 2017-07-01, mean_wait: 3000, max: 2021-12-31}
+  exposures:
+    sedative:
+      start: {min: 2015-01-01, mean_wait: 750}
+      episodes: 6
+      duration: {min: 1, mean_wait: 80}
+      gap: {min: 90, mean_wait: 1100}
+  events:
+    rate: 0.08
+    age: {groups: [1, 1.3, 1.7, 2.2, 2.9]}
+    season: {groups: [1, 1, 1, 1.5]}
+    effects:
+      sedative: {windows: {first 2 weeks: 3.5, later treatment: 1.8, washout: 1.2}}

@@ -16,3 +16,22 @@ age:
   cuts: [426, 487, 548, 609, 670]   # the first day of each later group
 analyses:                       # each is the study with these changes
   first-events: {events: first}
+simulation:                     # the truth behind the example data. Only `sccs simulate` reads it
+  people: 9000
+  observation:
+    start: {min: 365, mean_wait: 12, shape: 0.1, max: 485}   # most from their first birthday
+    end: {min: 610, mean_wait: 540, max: 730}                # most to their second
+  exposures:
+    vaccine:
+      share: [0.95, 0.9]
+      start: {min: 370, mean_wait: 50, shape: 2}
+      gap: [60, 180]
+  types:
+    febrile seizure:
+      rate: 0.08
+      age: {groups: [1, 1.3, 1.4, 1.1, 0.8, 0.6]}
+      effects:
+        vaccine: {windows: {week 1: 1.5, week 2: 4}}
+    afebrile seizure:
+      rate: 0.036
+      age: {groups: [1, 1, 0.95, 0.95, 0.9, 0.9]}

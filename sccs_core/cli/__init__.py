@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from sccs_core.cli.planning_commands import samplesize, simulate
 from sccs_core.errors import SccsError
 
 _FILE = click.Path(path_type=Path, dir_okay=False)
@@ -34,6 +35,10 @@ class _Commands(click.Group):
 @click.version_option(package_name="sccs-core")
 def main() -> None:
     """Self-controlled case series studies, from a study file to a report."""
+
+
+main.add_command(samplesize)
+main.add_command(simulate)
 
 
 @main.command()

@@ -12,7 +12,7 @@ from sccs_core.study.validation import validate
 from sccs_core.study.yaml_file import read_settings
 
 PRIMARY = "primary"
-_STUDY_WIDE = ("version", "title", "analyses")
+_STUDY_WIDE = ("version", "title", "analyses", "simulation", "validation")
 
 Plan = dict[str, Study]
 """Each analysis as a whole study, by name, with the primary one first."""

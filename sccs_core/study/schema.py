@@ -6,9 +6,11 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from sccs_core.study.base import Name, Section
+from sccs_core.study.criteria_section import Validation
 from sccs_core.study.data_section import Data
 from sccs_core.study.exposure_section import Exposure
 from sccs_core.study.population_section import Population
+from sccs_core.study.simulation_section import Simulation
 from sccs_core.study.sources import Source
 from sccs_core.study.time_sections import Age, Calendar, Groups, Season
 
@@ -55,6 +57,10 @@ class Study(Section):
     """The seed of every random step."""
     analyses: dict[Name, dict[str, Any]] = Field(default_factory=dict)
     """Further analyses, by name. Each holds the keys that it changes; null removes a key."""
+    simulation: Simulation | None = None
+    """The truth from which `sccs simulate` makes data. No analysis reads it."""
+    validation: Validation | None = None
+    """What the simulated analyses must achieve, for the workflow's `validation` target."""
 
     @model_validator(mode="after")
     def _names_agree(self) -> Self:

@@ -1,0 +1,107 @@
+"""Simulated people with their exposures, before any event."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from sccs_core.arrays import Bools, Ints
+from sccs_core.data.dispensings import episodes_of
+from sccs_core.data.series import CaseSeries, Covariate, Episodes, Events, Periods
+from sccs_core.simulation.scenario import Scenario
+from sccs_core.simulation.time_scale import draw_days
+from sccs_core.study.exposure_section import Dispensings, Exposure
+
+_USUAL_SUPPLY = 28
+
+
+def supply_days(rule: Dispensings) -> int:
+    return rule.assumed_days or _USUAL_SUPPLY
+
+
+@dataclass(frozen=True)
+class Courses:
+    """One exposure's planned episodes, people by doses. Violations change them in place."""
+
+    start: Ints
+    days: Ints
+    given: Bools
+
+    def until(self, last: Ints, exposure: Exposure) -> Episodes:
+        """The episodes, or their whole supplies, that start by each person's last day."""
+        person, place = np.nonzero(self.given & (self.start <= last[:, None]))
+        start, days = self.start[person, place], self.days[person, place]
+        if exposure.dispensings:
+            supply = supply_days(exposure.dispensings)
+            days = np.minimum(days, ((last[person] - start) // supply + 1) * supply)
+        return Episodes(person, start, start + days - 1, place + 1)
+
+
+@dataclass(frozen=True)
+class Cohort:
+    scenario: Scenario
+    origin: Ints
+    start: Ints
+    end: Ints
+    covariates: dict[str, Ints]
+    courses: dict[str, Courses]
+
+    @classmethod
+    def draw(cls, scenario: Scenario, count: int, generator: np.random.Generator) -> Self:
+        origin, start, end = scenario.scale.draw_periods(count, generator)
+        covariates = {}
+        for name, shares in scenario.covariates.items():
+            chances = np.array(list(shares.values()))
+            covariates[name] = generator.choice(len(shares), count, p=chances / chances.sum())
+        people = cls(scenario, origin, start, end, covariates, {})
+        courses = {name: people._draw_courses(name, generator) for name in scenario.schedules}
+        return replace(people, courses=courses)
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    def take(self, rows: Ints) -> Self:
+        return type(self)(
+            self.scenario,
+            self.origin[rows],
+            self.start[rows],
+            self.end[rows],
+            {name: codes[rows] for name, codes in self.covariates.items()},
+            {
+                name: Courses(one.start[rows], one.days[rows], one.given[rows])
+                for name, one in self.courses.items()
+            },
+        )
+
+    def series(self) -> CaseSeries:
+        """A period for each person, with the episodes that the study will read."""
+        person, exposures = np.arange(len(self)), {}
+        for name, exposure in self.scenario.study.exposures.items():
+            episodes, rule = self.courses[name].until(self.end, exposure), exposure.dispensings
+            exposures[name] = episodes_of(episodes, rule) if rule else episodes
+        return CaseSeries(
+            Periods(person, person, self.start, self.end, self.origin),
+            Events(person[:0], person[:0], person[:0]),
+            exposures,
+            person,
+            covariates={
+                name: Covariate(codes, tuple(self.scenario.covariates[name]))
+                for name, codes in self.covariates.items()
+            },
+        )
+
+    def _draw_courses(self, name: str, generator: np.random.Generator) -> Courses:
+        schedule, shape = self.scenario.schedules[name], (len(self), self.scenario.doses(name))
+        if schedule.start:
+            first = self.scenario.scale.draw(schedule.start, self.origin, generator)
+        else:
+            first = generator.integers(self.start, self.end + 1)
+        days = np.ones(shape, dtype=np.int64)
+        if schedule.duration:
+            days = draw_days(schedule.duration, days.size, generator).reshape(shape)
+        if rule := self.scenario.study.exposures[name].dispensings:
+            days += -days % supply_days(rule)
+        to_next = days - 1 + draw_days(schedule.gap, days.size, generator).reshape(shape)
+        shares = np.pad(schedule.share, (0, shape[1] - len(schedule.share)), constant_values=1)
+        given = generator.random((len(self), 1)) < np.cumprod(shares)
+        return Courses(first[:, None] + np.cumsum(to_next, axis=1) - to_next, days, given)

@@ -1,0 +1,237 @@
+"""Simulated people as the tables that their study file reads."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sccs_core.arrays import Bools, Floats, Ints, expand_ranges, rank_in_run
+from sccs_core.data.files.reading import read_table
+from sccs_core.data.files.table import Column
+from sccs_core.data.population import FAR, study_limits
+from sccs_core.data.series import Episodes, Events
+from sccs_core.data.tables import Frames, case_column
+from sccs_core.data.values.codes import picked_by
+from sccs_core.errors import SccsError, SccsWarning
+from sccs_core.simulation.cohort import Cohort, supply_days
+from sccs_core.study.exposure_section import Dispensings, Exposure
+from sccs_core.study.schema import Study
+from sccs_core.study.sources import Codes, LinkedTable
+from sccs_core.study.units import DAYS_IN
+
+# What a real extract has and the study's rules undo. None of it changes an estimate.
+_OTHER_CODE, _WITH_OTHER_CODE, _BLANK_SUPPLIES, _MOST_DAYS_EARLY = "OTHER", 0.3, 0.03, 3
+
+_Columns = list[tuple[str | None, Any]]
+
+
+@dataclass(frozen=True)
+class Extract:
+    """Every frame here is indexed by the person's place in the cohort."""
+
+    cohort: Cohort
+    events: Events
+    death: Ints
+    generator: np.random.Generator
+
+    @property
+    def study(self) -> Study:
+        return self.cohort.scenario.study
+
+    def tables(self) -> Frames:
+        data = self.study.data
+        people = np.arange(len(self.cohort))
+        if data.one_event_a_row:
+            people = np.unique(self.events.period)
+        main, stacked = self._people(people), []
+        linked: dict[Path, list[pd.DataFrame]] = defaultdict(list)
+        events = self._event_columns() if data.event_columns else self._event_rows()
+        if data.event_table:
+            linked[data.event_table.file].append(self._identified(events, data.event_table))
+        else:
+            main = _beside(main, events)
+        for name, exposure in self.study.exposures.items():
+            rows = self._exposure(name, people)
+            if exposure.table:
+                linked[exposure.table.file].append(self._identified(rows, exposure.table))
+            elif len(exposure.start) == 1 and (exposure.codes or not rows.index.is_unique):
+                stacked.append(rows)
+            else:
+                main = _beside(main, rows)
+        if stacked:
+            main = _beside(main, pd.concat(stacked))
+        if data.file in linked:
+            raise SccsError(f"{data.file}: a simulated file holds one table. Name a file for each.")
+        parts = {data.file: [self._identified(main, None)], **linked}
+        return {
+            file: pd.concat(frames).sort_index(kind="stable").reset_index(drop=True)
+            for file, frames in parts.items()
+        }
+
+    def _people(self, people: Ints) -> pd.DataFrame:
+        cohort, columns = self.cohort.take(people), self.study.data.columns
+        first, last = self._widest_limits(cohort)
+        if (not columns.start and (cohort.start > first).any()) or (
+            not columns.end and (cohort.end < last).any()
+        ):
+            raise SccsError(
+                "simulation.observation is shorter than the study's limits, and no column says so. "
+                "Name data.columns.start and data.columns.end, or observe everyone throughout."
+            )
+        still_observed = (cohort.end >= last) & (self.study.data.blank_end == "open")
+        death, labels = self.death[people], cohort.scenario.covariates
+        days = [
+            (columns.birth, np.zeros_like(people), None),
+            (columns.start, cohort.start, None),
+            (columns.end, cohort.end, still_observed),
+            (columns.death, death, death == FAR),
+            (columns.censor, cohort.end, np.ones(len(people), dtype=bool)),
+        ]
+        fixed: _Columns = [(name, self._days(people, *rest)) for name, *rest in days if name]  # type: ignore[arg-type]
+        fixed += [(name, np.array([*labels[name]])[one]) for name, one in cohort.covariates.items()]
+        return _frame(people, fixed)
+
+    def _widest_limits(self, cohort: Cohort) -> tuple[Floats, Floats]:
+        """The time that any analysis observes where the extract gives no start or end."""
+        firsts, lasts, none = [], [], np.full(len(cohort), float(FAR))
+        for study in cohort.scenario.plan.values():
+            limits = study_limits(study.population, cohort.scenario.scale.clock).values()
+            firsts.append(np.max([-none, *(one.first(cohort.origin) for one in limits)], axis=0))
+            lasts.append(np.min([none, *(one.last(cohort.origin) for one in limits)], axis=0))
+        first = np.min(firsts, axis=0)
+        return np.maximum(first, 0) if cohort.scenario.scale.birth else first, np.max(lasts, axis=0)
+
+    def _event_rows(self) -> pd.DataFrame:
+        data, events = self.study.data, self.events
+        values = np.empty(len(events), dtype=object)
+        for kind, label in enumerate(self.cohort.scenario.risks):
+            declared = [value for value, one in (data.event_types or {}).items() if one == label]
+            options = _examples(data.event_codes[label]) if data.event_codes else declared
+            own = events.type == kind
+            values[own] = self.generator.choice(options or [label], own.sum())
+        names = data.columns.event, data.columns.event_type
+        columns = zip(names, [self._days(events.period, events.day), values], strict=True)
+        rows = _frame(events.period, list(columns))
+        if data.event_table and data.event_codes:
+            return self._with_other_codes(rows, *names, data.event_codes.values())
+        return rows
+
+    def _event_columns(self) -> pd.DataFrame:
+        rows = _frame(np.arange(len(self.cohort)), [])
+        for kind, (label, names) in enumerate((self.study.data.event_columns or {}).items()):
+            events = self.events[self.events.type == kind]
+            place = rank_in_run(events.period)
+            if (place >= len(names)).any():
+                message = f"Some have more events of {label} than columns. The later are left out."
+                warnings.warn(message, SccsWarning, stacklevel=1)
+            for number, name in enumerate(names):
+                own = events[place == number]
+                rows = _beside(rows, _frame(own.period, [(name, self._days(own.period, own.day))]))
+        return rows
+
+    def _exposure(self, name: str, people: Ints) -> pd.DataFrame:
+        exposure = self.study.exposures[name]
+        last = np.minimum(self.cohort.end, self.death)
+        episodes = self.cohort.courses[name].until(last, exposure)
+        episodes = episodes[np.isin(episodes.period, people)]
+        if len(exposure.start) > 1:
+            rows = _frame(np.unique(episodes.period), [])
+            for place in range(len(exposure.start)):
+                own = episodes[episodes.dose == place + 1]
+                rows = _beside(rows, self._episodes(own, exposure, place))
+            return rows
+        rows = self._episodes(episodes, exposure, 0)
+        if exposure.table and exposure.code:
+            lists = [one.codes for one in self.study.exposures.values() if one.codes]
+            return self._with_other_codes(rows, exposure.start[0], exposure.code[0], lists)
+        return rows
+
+    def _episodes(self, episodes: Episodes, exposure: Exposure, place: int) -> pd.DataFrame:
+        names = {key: columns[place] for key, columns in exposure.dose_columns.items()}
+        options = _examples(exposure.codes) if exposure.codes else [""]
+        code = self.generator.choice(options, len(episodes))
+        values: dict[str, Any] = {}
+        if rule := exposure.dispensings:
+            owner, episodes = self._supplies(episodes, rule)
+            code = code[owner]
+            amount = supply_days(rule) / DAYS_IN[rule.unit]
+            blank = self.generator.random(len(owner)) < _BLANK_SUPPLIES * bool(rule.assumed_days)
+            values["duration"] = np.where(blank, "", f"{amount:.9g}")
+            values["unit_column"] = np.full(len(owner), rule.unit)
+        values["code"] = code
+        values["start"] = self._days(episodes.period, episodes.start)
+        values["end"] = self._days(episodes.period, episodes.end)
+        columns: _Columns = [(name, values[key]) for key, name in names.items()]
+        return _frame(episodes.period, [*columns, (exposure.dose_number, pd.array(episodes.dose))])
+
+    def _supplies(self, episodes: Episodes, rule: Dispensings) -> tuple[Ints, Episodes]:
+        days = supply_days(rule)
+        count = (episodes.end - episodes.start + 1) // days
+        owner, refill = expand_ranges(np.zeros_like(count), count)
+        early = self.generator.integers(min(_MOST_DAYS_EARLY + 1, days), size=len(owner))
+        start = episodes.start[owner] + refill * days - early * (refill > 0) * rule.stockpile
+        return owner, Episodes(episodes.period[owner], start, start + days - 1, refill + 1)
+
+    def _with_other_codes(
+        self, rows: pd.DataFrame, day: str | None, code: str | None, lists: Iterable[Codes]
+    ) -> pd.DataFrame:
+        other = Column.of(np.array([_OTHER_CODE], dtype=object))
+        if any(one.table or picked_by(one.values, other).any() for one in lists):
+            return rows
+        cohort = self.cohort
+        people = np.flatnonzero(self.generator.random(len(cohort)) < _WITH_OTHER_CODE)
+        last = np.minimum(cohort.end, self.death)[people]
+        days = self._days(people, self.generator.integers(cohort.start[people], last + 1))
+        return pd.concat([rows, _frame(people, [(day, days), (code, _OTHER_CODE)])])
+
+    def _days(self, people: Ints, days: Ints, blank: Bools | None = None) -> Any:
+        blank = np.zeros(len(days), dtype=bool) if blank is None else blank
+        if not self.cohort.scenario.scale.clock.dated:
+            return pd.arrays.IntegerArray(days, blank)
+        dates = (self.cohort.origin[people] + days).astype("datetime64[D]")
+        return np.where(blank, "", np.datetime_as_string(dates))
+
+    def _identified(self, rows: pd.DataFrame, table: LinkedTable | None) -> pd.DataFrame:
+        width, name = len(str(len(self.cohort))), case_column(self.study, table)
+        _require_distinct([name, *rows])
+        rows.insert(0, name, [f"P{place + 1:0{width}}" for place in rows.index.tolist()])
+        return rows
+
+
+def _frame(people: Ints, columns: _Columns) -> pd.DataFrame:
+    """Columns that the study does not name are left out."""
+    _require_distinct([name for name, _ in columns if name])
+    return pd.DataFrame({name: values for name, values in columns if name}, index=people)
+
+
+def _beside(rows: pd.DataFrame, others: pd.DataFrame) -> pd.DataFrame:
+    """Each row with each of the same person's others, or with blanks."""
+    _require_distinct([*rows, *others])
+    return rows.join(others)
+
+
+def _require_distinct(names: list[Any]) -> None:
+    for name in names:
+        if names.count(name) > 1:
+            raise SccsError(
+                f"The study reads the column {name!r} for two purposes, and the simulator fills "
+                "each column with one. Name a column for each."
+            )
+
+
+def _examples(codes: Codes) -> list[str]:
+    """Codes that the list picks."""
+    values = list(codes.values)
+    if not values and codes.table:
+        column = read_table(codes.table, [codes.table.column]).columns[codes.table.column]
+        values = list(filter(None, column.values))
+    return [
+        one
+        for code in values
+        for one in ([f"{code[:-1]}1", f"{code[:-1]}2"] if code.endswith("*") else [code])
+    ]

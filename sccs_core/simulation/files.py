@@ -1,0 +1,59 @@
+"""A simulated extract, written to the files that its study names."""
+
+import warnings
+from pathlib import Path
+
+from sccs_core.data.loading import load_case_series
+from sccs_core.data.tables import Frames
+from sccs_core.errors import SccsError, SccsWarning
+from sccs_core.study.schema import Study
+
+_SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": "\t"}
+
+
+def write_extract(study: Study, tables: Frames, overwrite: bool) -> None:
+    """Nothing is written unless all can be, and unless the study can read it."""
+    for file in tables:
+        if not _separator(file) and file.suffix.lower() != ".parquet":
+            raise SccsError(
+                f"{file}: simulated data are written as .csv, .tsv or .txt, each also with .gz, "
+                "or as .parquet. Name such a file in the study."
+            )
+        if file.exists() and not (overwrite and study.data.simulated):
+            cure = (
+                "To replace it, add --overwrite"
+                if study.data.simulated
+                else "It may hold real data, as the study lacks data.simulated: true. "
+                "Name a new file in a copy of the study"
+            )
+            raise SccsError(f"{file} exists, and nothing was written. {cure}.")
+    try:
+        load_case_series(study, tables)
+    except SccsError as error:
+        raise SccsError(f"The study cannot read what was simulated for it:\n{error}") from None
+    if not study.data.simulated:
+        message = "Set data.simulated: true, so that the report says that the data are simulated."
+        warnings.warn(message, SccsWarning, stacklevel=1)
+    encodings = {source.file: source.encoding for source in study.sources}
+    for file, table in tables.items():
+        file.parent.mkdir(parents=True, exist_ok=True)
+        if separator := _separator(file):
+            table.to_csv(
+                file,
+                sep=separator,
+                index=False,
+                lineterminator="\n",
+                encoding=encodings[file],
+                # Without its time stamp, a packed file is the same on every run.
+                compression={"method": "gzip", "mtime": 0} if _packed(file) else None,
+            )
+        else:
+            table.to_parquet(file, index=False)
+
+
+def _packed(file: Path) -> bool:
+    return file.suffix.lower() == ".gz"
+
+
+def _separator(file: Path) -> str | None:
+    return _SEPARATORS.get((file.with_suffix("") if _packed(file) else file).suffix.lower())

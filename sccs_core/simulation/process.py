@@ -1,0 +1,99 @@
+"""One kind of event as a random process: how many each person has, and on which days."""
+
+from functools import partial
+
+import numpy as np
+
+from sccs_core.arrays import Floats, Ints
+from sccs_core.data.series import CaseSeries
+from sccs_core.design.exposure_factor import ExposureFactor, Level
+from sccs_core.design.sampling import RelativeRates
+from sccs_core.design.time_factors import Seasons
+from sccs_core.design.timeline import Factor
+from sccs_core.errors import SccsError
+from sccs_core.simulation import curves
+from sccs_core.simulation.scenario import Scenario
+from sccs_core.study.simulation_section import ExposureEffect, Risk
+from sccs_core.study.time_sections import month_and_day
+from sccs_core.study.units import DAYS_IN
+from sccs_core.study.windows import Bound, Window
+
+# Events a person-year, where no rate is given: the limit in which no event recurs.
+_VERY_RARE = 1e-30
+
+
+class Process:
+    def __init__(self, scenario: Scenario, risk: Risk, event_type: str) -> None:
+        self._scenario, self._risk, study = scenario, risk, scenario.study
+        effects = {
+            f"exposure:{name}": _exposure_effect(scenario, name, effect, event_type)
+            for name, effect in risk.effects.items()
+        }
+        if risk.season and risk.season.curve:
+            daily = curves.by_day_of_the_year(risk.season.curve)
+            effects["season"] = Seasons(curves.DAYS_OF_THE_YEAR), daily
+        elif risk.season and study.season:
+            seasons = Seasons(tuple(map(month_and_day, study.season.cuts)))
+            effects["season"] = seasons, np.array(risk.season.groups)
+        ages = partial(curves.by_age, risk.age, study.age) if risk.age else None
+        self.rates = RelativeRates(effects, ages)
+
+    def expected(self, series: CaseSeries) -> Floats:
+        """Each period's mean number of events."""
+        daily = (self._risk.rate or _VERY_RARE) / DAYS_IN["years"]
+        return daily * self._relative_risks(series) * self.rates.totals(series)
+
+    def counts(self, series: CaseSeries, generator: np.random.Generator) -> Ints:
+        if not self._risk.share:
+            return poisson(self.expected(series), generator)
+        chance = self._risk.share * self._relative_risks(series)
+        # Systematic sampling in a random order keeps each person's chance, and fixes the total.
+        order = generator.permutation(len(chance))
+        passed = np.floor(generator.random() + np.cumsum(chance[order])).astype(np.int64)
+        counts = np.empty_like(passed)
+        counts[order] = np.minimum(np.diff(passed, prepend=0), 1)
+        return counts
+
+    def _relative_risks(self, series: CaseSeries) -> Floats:
+        """With a share, they are scaled to a mean of 1 in the population."""
+        risks, highest = np.ones(len(series.periods)), 1.0
+        for name, effects in self._risk.covariates.items():
+            shares = self._scenario.covariates[name]
+            values = np.array([effects.get(label, 1.0) for label in shares])
+            if self._risk.share:
+                values /= values @ np.array(list(shares.values()))
+            risks *= values[series.covariates[name].codes]
+            highest *= values.max()
+        if highest * (self._risk.share or 0) > 1 + 1e-9:
+            raise SccsError(
+                "simulation: an event's share and covariates give some people a chance above 1. "
+                "Lower the share or the relative risks."
+            )
+        return risks
+
+
+def poisson(expected: Floats, generator: np.random.Generator) -> Ints:
+    if expected.sum() > 1e8:
+        raise SccsError(
+            "simulation: the rates and effects give more than 100 million events. Lower them. "
+            "A rate is in events a person-year."
+        )
+    return generator.poisson(expected)
+
+
+def _exposure_effect(
+    scenario: Scenario, name: str, effect: ExposureEffect, event_type: str
+) -> tuple[Factor, Floats]:
+    """The study's own rules settle overlaps, and a curve is one window for each of its days."""
+    exposure, doses = scenario.study.exposures[name], scenario.doses(name)
+    if effect.curve:
+        days = np.arange(min(effect.curve), max(effect.curve) + 1)
+        windows = [Window(Bound("start", day), Bound("start", day)) for day in days.tolist()]
+        values = np.tile(curves.through(effect.curve, days), (doses, 1))
+    else:
+        named = exposure.windows_of(event_type)
+        windows = list(named.values())
+        values = np.array([np.broadcast_to(effect.windows.get(key, 1.0), doses) for key in named]).T
+    levels = tuple(Level(number, window) for number, window in enumerate(windows, start=1))
+    factor = ExposureFactor(name, levels, exposure.overlap, exposure.clip_at_end, len(levels))
+    return factor, np.append(1, values)

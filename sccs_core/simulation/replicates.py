@@ -1,0 +1,78 @@
+"""Every analysis of a study on many simulated extracts."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import pandas as pd
+
+from sccs_core.analysis.results import Results
+from sccs_core.analysis.status import REFERENCE
+from sccs_core.data.tables import Frames
+from sccs_core.errors import SccsError
+from sccs_core.simulation import route
+from sccs_core.simulation.simulator import Simulator
+from sccs_core.study.plan import Plan
+from sccs_core.study.schema import Study
+from sccs_core.study.sources import CodeFile
+
+NAMES = ["analysis", "model", "event_type", "exposure", "window", "kind", "dose", "subgroup"]
+"""The columns that tell which quantity a row estimates."""
+_TEXTS = [*NAMES, "reference", "status", "reason"]
+_NUMBERS = ["cases", "log_ri", "se", "lower", "upper"]
+
+_Row = dict[Any, Any]
+
+
+def run_replicates(plan: Plan, numbers: Iterable[int]) -> pd.DataFrame:
+    """A row for each replicate and estimate. An analysis that failed has one without names."""
+    simulator, rows = Simulator(plan), []
+    for number in numbers:
+        tables = simulator.tables(number)
+        for name, study in plan.items():
+            _require_simulated(name, study, tables)
+            rows += [row | {"replicate": number, "analysis": name} for row in _rows(study, tables)]
+    table = pd.DataFrame(rows, columns=["replicate", *_TEXTS, *_NUMBERS])
+    texts = {name: table[name].fillna("").astype(str) for name in _TEXTS}
+    return table.assign(**texts).astype(dict.fromkeys(_NUMBERS, float))
+
+
+def _require_simulated(name: str, study: Study, tables: Frames) -> None:
+    """Any other file would be read from the disk, and pass for simulated."""
+    for source in study.sources:
+        if source.file not in tables and not isinstance(source, CodeFile):
+            raise SccsError(
+                f"Analysis {name!r} reads {source.file}, and only the primary analysis's files "
+                "are simulated. Remove the analysis, or give it a study file of its own."
+            )
+
+
+def _rows(study: Study, tables: Frames) -> list[_Row]:
+    try:
+        results = route.analyse(study, tables)
+    except SccsError as error:
+        return [{"status": "bad_input", "reason": " ".join(str(error).split())}]
+    except (ArithmeticError, ValueError) as error:
+        return [{"status": "failed", "reason": f"The fit failed with {type(error).__name__}."}]
+    cases = dict(zip(results["cases"]["event_type"], results["cases"]["cases"], strict=True))
+    rows = [*_records(results, "estimates"), *_time_rows(study, results)]
+    counted = [row | {"cases": cases.get(row["event_type"])} for row in rows]
+    return counted or [{"status": "no_cases", "reason": "No case is left to analyse."}]
+
+
+def _time_rows(study: Study, results: Results) -> Iterator[_Row]:
+    """Groups against their reference. Those whose cuts follow the data have no fixed meaning."""
+    rows = _records(results, "time_effects")
+
+    def curve_of(row: _Row) -> tuple[str, ...]:
+        return row["event_type"], row["factor"], row["subgroup"]
+
+    references = {curve_of(row): row["group"] for row in rows if row["status"] == REFERENCE}
+    for row in rows:
+        groups, reference = study.time_groups.get(row["factor"]), references.get(curve_of(row))
+        if groups and groups.cuts and reference and row["status"] != REFERENCE:
+            names = {"exposure": row["factor"], "kind": row["factor"], "window": row["group"]}
+            yield row | names | {"reference": reference}
+
+
+def _records(results: Results, name: str) -> list[_Row]:
+    return results[name].to_dict("records") if name in results else []

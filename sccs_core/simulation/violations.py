@@ -1,0 +1,83 @@
+"""What events bring about, followed from each person's first event to their last."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sccs_core.arrays import Bools, Ints, run_starts
+from sccs_core.data.population import FAR
+from sccs_core.data.series import Events
+from sccs_core.simulation.cohort import Cohort
+from sccs_core.simulation.time_scale import draw_days
+from sccs_core.study.simulation_section import Sequel
+
+Redraw = Callable[[Ints, Ints], Events]
+"""New events of these people from these days on, at the rates of their present exposures."""
+
+
+def joined(*parts: Events) -> Events:
+    """Sorted by person and day. Of two events on one day, the one from the earlier part stays."""
+    person, day, kind = np.hstack([(part.period, part.day, part.type) for part in parts])
+    events = Events(person, day, kind)[np.lexsort([day, person])]
+    return events[run_starts(events.period) | run_starts(events.day)]
+
+
+def follow_events(
+    cohort: Cohort, due: Events, last: Ints, redraw: Redraw, generator: np.random.Generator
+) -> tuple[Events, Ints]:
+    """The events that occur up to each person's `last` day, and each day of death or `FAR`.
+
+    Where an event changes later exposures, the rest of that person's time is drawn again. A Poisson
+    process has no memory, so this is exact.
+    """
+    violations = cohort.scenario.settings.violations
+    death, reached = np.full(len(cohort), FAR), np.full(len(cohort), -FAR)
+    recurrences = due[np.arange(0)]
+    occurred = [recurrences]
+    while True:
+        until = np.minimum(last, death)
+        due, recurrences = (
+            one[(reached[one.period] < one.day) & (one.day <= until[one.period])]
+            for one in (due, recurrences)
+        )
+        waiting = joined(due, recurrences)
+        if not len(waiting):
+            return joined(*occurred), np.where(death <= cohort.end, death, FAR)
+        now = waiting[run_starts(waiting.period)]
+        occurred.append(now)
+        reached[now.period] = now.day
+        if violations.death:
+            fatal, days = _followed(now, violations.death, generator)
+            death[fatal.period] = np.minimum(death[fatal.period], fatal.day + days)
+        if violations.recurrence:
+            again, days = _followed(now, violations.recurrence, generator)
+            recurrences = joined(recurrences, Events(again.period, again.day + days, again.type))
+        changed = _change_exposures(cohort, now, generator)
+        if changed.any():
+            people = np.flatnonzero(changed)
+            due = joined(due[~changed[due.period]], redraw(people, reached[people] + 1))
+
+
+def _followed(events: Events, by: Sequel, generator: np.random.Generator) -> tuple[Events, Ints]:
+    chosen = events[generator.random(len(events)) < by.share]
+    return chosen, draw_days(by.days, len(chosen), generator)
+
+
+def _change_exposures(cohort: Cohort, now: Events, generator: np.random.Generator) -> Bools:
+    """Who had an episode cancelled or put off. One that starts on the day of the event stays."""
+    violations = cohort.scenario.settings.violations
+    changed = np.zeros(len(cohort), dtype=bool)
+    if violations.contraindication:
+        barred = now[generator.random(len(now)) < violations.contraindication]
+        for courses in cohort.courses.values():
+            later = courses.start[barred.period] > barred.day[:, None]
+            changed[barred.period] |= (later & courses.given[barred.period]).any(axis=1)
+            courses.given[barred.period] &= ~later
+    if violations.delayed_exposure:
+        ill, days = _followed(now, violations.delayed_exposure, generator)
+        for courses in cohort.courses.values():
+            wait = courses.start[ill.period] - ill.day[:, None]
+            too_soon = courses.given[ill.period] & (wait > 0) & (wait <= days[:, None])
+            changed[ill.period] |= too_soon.any(axis=1)
+            courses.start[ill.period] += np.logical_or.accumulate(too_soon, axis=1) * days[:, None]
+    return changed
