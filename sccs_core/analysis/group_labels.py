@@ -5,6 +5,10 @@ from itertools import pairwise
 
 from sccs_core.parsing.dates import MONTHS
 from sccs_core.study.time_sections import Age, Groups, Season, month_and_day
+from sccs_core.study.units import DAYS_IN
+
+# Nobody can picture an age of more days than this.
+_MANY_DAYS = 2_000
 
 
 def group_labels(groups: Groups) -> list[str]:
@@ -23,7 +27,12 @@ def _ages(age: Age) -> list[str]:
         inner = [f"{first:.0f} to {stop - 1:.0f} days" for first, stop in pairwise(cuts)]
     else:
         inner = [f"{first:g} to under {stop:g} {unit}" for first, stop in pairwise(cuts)]
-    return [f"under {cuts[0]:g} {unit}", *inner, f"from {cuts[-1]:g} {unit}"]
+    labels = [f"under {cuts[0]:g} {unit}", *inner, f"from {cuts[-1]:g} {unit}"]
+    years = [f"{cut / DAYS_IN['years']:.1f}" for cut in cuts]
+    if unit != "days" or cuts[-1] < _MANY_DAYS or len(set(years)) < len(years):
+        return labels
+    spans = [f"under {years[0]}", *map(" to ".join, pairwise(years)), f"from {years[-1]}"]
+    return [f"{span} years ({label})" for span, label in zip(spans, labels, strict=True)]
 
 
 def _seasons(season: Season) -> list[str]:

@@ -29,7 +29,9 @@ def notes(entries: Iterable[tuple[str, str]]) -> str:
 
 
 def callout(kind: str, title: str, body: str) -> str:
-    return f'::: {{.callout-{kind} title="{title}"}}\n{body}\n:::'
+    # Without its theme, Quarto makes a callout a plain quotation. The outer box carries the style.
+    inner = f'::: {{.callout-{kind} title="{title}"}}\n{body}\n:::'
+    return f":::: {{.notice-{kind}}}\n{inner}\n::::"
 
 
 def figure(name: str, caption: str, alternative: str) -> str:

@@ -45,7 +45,7 @@ def time_plot(rows: pd.DataFrame) -> Figure:
         axes.set_title("\n".join(wrapped(str(name), 70)), loc="left", fontsize=9, weight="bold")
         set_ratio_ticks(axes.yaxis, low, high, most=6)
     shown = range(0, len(groups), math.ceil(len(groups) / _MOST_LABELS))
-    labels = [groups[place] for place in shown]
+    labels = [groups[place].split(" (")[0] for place in shown]
     column[-1].set_xticks(shown, labels, rotation=35, ha="right", rotation_mode="anchor")
     figure.supylabel("Relative incidence", fontsize=9)
     return figure
