@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: reports test lint benchmark requirements
+.PHONY: reports test lint benchmark validation requirements
 
 reports: .venv/installed
 	$(BIN)/snakemake --cores all
@@ -19,6 +19,9 @@ lint: .venv/installed
 benchmark: .venv/installed
 	$(BIN)/python benchmarks/vaccine.py
 	$(BIN)/python benchmarks/reading.py
+
+validation: .venv/installed
+	$(BIN)/snakemake validation --cores all
 
 # Pins the newest versions that pyproject.toml allows.
 requirements:

@@ -12,7 +12,7 @@ configfile: "config/config.yaml"
 include: WORKFLOW
 
 
-# The other named targets are `tables` and `intervals`.
+# The other named targets are `tables`, `intervals` and `validation`.
 rule all:
     input:
         rules.reports.input,

@@ -41,3 +41,4 @@ rule intervals:
 include: "rules/format.smk"
 include: "rules/fit.smk"
 include: "rules/report.smk"
+include: "rules/validation.smk"

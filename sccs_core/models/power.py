@@ -101,8 +101,8 @@ def minimum_detectable_ratio(
 
 def _moments(log_ratio: float, study: RiskTime | float) -> tuple[float, float]:
     """What an event adds to the likelihood ratio, and the variance of its signed root."""
-    if not math.isfinite(log_ratio):
-        raise SccsError("The relative incidence is out of range. Give a finite one above 0.")
+    if not abs(log_ratio) <= 2 * _LARGEST_LOG_RATIO + 1:
+        raise SccsError("The relative incidence is out of range. Give one nearer to 1.")
     if abs(log_ratio) < _SMALLEST_LOG_RATIO:
         return 0.0, 1.0
     if not isinstance(study, RiskTime):

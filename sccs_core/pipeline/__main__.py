@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from sccs_core.errors import SccsError
-from sccs_core.pipeline import steps
+from sccs_core.pipeline import steps, validation_steps
 from sccs_core.pipeline.layout import PROBLEM_SUFFIX
 
 # These see only what is released, so the text of their errors can be logged.
@@ -19,15 +19,16 @@ def main(step: str, log_file: str, *paths: str) -> int:
     problem = Path(log_file).with_suffix(PROBLEM_SUFFIX)
     problem.unlink(missing_ok=True)
     steps.log.info("%s started", step)
+    simulated = step.startswith("validation_")
     try:
-        getattr(steps, step)(*map(Path, paths))
+        getattr(validation_steps if simulated else steps, step)(*map(Path, paths))
     except (SccsError, OSError) as error:
         steps.log.error("%s", error)
         print(f"Error: {error}", file=sys.stderr)
         problem.write_text(str(error), "utf-8")
         return 2
     except Exception as error:
-        if step in _WITHOUT_PATIENT_DATA:
+        if simulated or step in _WITHOUT_PATIENT_DATA:
             steps.log.exception("%s failed", step)
         else:
             steps.log_crash(error)

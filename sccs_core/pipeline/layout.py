@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 PRIVATE_FOLDERS = ("_work", "_patient-level", "_logs")
+VALIDATION = "_validation"
 REPORT_PLAN = "_report"
 # Beside a log, the message of a mistake that stopped its step.
 PROBLEM_SUFFIX = ".problem"

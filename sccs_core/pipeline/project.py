@@ -7,9 +7,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, Self
 
+from pydantic import PositiveInt
+
 from sccs_core.errors import SccsError
 from sccs_core.pipeline.fingerprints import analysis_fingerprint, report_fingerprint
-from sccs_core.pipeline.layout import PRIVATE_FOLDERS, REPORT_PLAN, Layout
+from sccs_core.pipeline.layout import PRIVATE_FOLDERS, REPORT_PLAN, VALIDATION, Layout
 from sccs_core.study.base import Names, Section
 from sccs_core.study.plan import Plan, load_plan
 from sccs_core.study.validation import validate
@@ -19,6 +21,8 @@ class Config(Section):
     studies: Names
     results: Path = Path("results")
     renderer: Literal["auto", "quarto", "pandoc"] = "auto"
+    validation_studies: Names = ()
+    validation_replicates: PositiveInt | None = None
 
 
 class Project:
@@ -108,7 +112,7 @@ def _by_name(study_files: Sequence[Path]) -> dict[str, Path]:
     files: dict[str, Path] = {}
     for path in dict.fromkeys(path.absolute() for path in study_files):
         name = path.stem
-        if name in PRIVATE_FOLDERS or name.startswith(".") or {"{", "}"} & set(name):
+        if name in (*PRIVATE_FOLDERS, VALIDATION) or name.startswith(".") or {"{", "}"} & set(name):
             raise SccsError(f"{path}: this name cannot be a results folder's. Rename the file.")
         if name.lower() in map(str.lower, files):
             raise SccsError(

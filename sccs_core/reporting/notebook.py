@@ -17,8 +17,8 @@ from sccs_core.resources import NOTEBOOKS
 _KERNEL = "python3"
 
 
-def run_notebook(plan_file: Path, folder: Path, output: Path) -> None:
-    notebook = jupytext.read(NOTEBOOKS / "report.py")
+def run_notebook(plan_file: Path, folder: Path, output: Path, name: str = "report.py") -> None:
+    notebook = jupytext.read(NOTEBOOKS / name)
     with tempfile.TemporaryDirectory() as scratch:
         executed = papermill.execute_notebook(
             notebook,
@@ -37,7 +37,8 @@ def run_notebook(plan_file: Path, folder: Path, output: Path) -> None:
 
 def _kernel_of_this_python(scratch: Path) -> AsyncKernelManager:
     """The user's own `python3` kernel may belong to another environment."""
-    command = [sys.executable, "-P", "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+    # ipykernel_launcher would drop the working folder even where PYTHONPATH names it.
+    command = [sys.executable, "-P", "-m", "ipykernel", "-f", "{connection_file}"]
     specification = {
         "argv": command,
         "display_name": "Python 3",

@@ -25,8 +25,12 @@ PERFORMANCE_NOTE = (
 )
 
 
+def scale_of(measure: str) -> int:
+    return 100 if measure in ("coverage", "power") else 1
+
+
 def measured(measure: str, value: float, error: float = math.nan) -> str:
-    scale = 100 if measure in ("coverage", "power") else 1
+    scale = scale_of(measure)
     decimals = 1 if measure in ("coverage", "power", "cases") else 3
     # Adding 0 turns a rounded -0.0 into 0.0.
     text = numbers.fixed(round(scale * value, decimals) + 0.0, decimals)

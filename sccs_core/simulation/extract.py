@@ -85,14 +85,17 @@ class Extract:
             )
         still_observed = (cohort.end >= last) & (self.study.data.blank_end == "open")
         death, labels = self.death[people], cohort.scenario.covariates
-        days = [
-            (columns.birth, np.zeros_like(people), None),
-            (columns.start, cohort.start, None),
-            (columns.end, cohort.end, still_observed),
-            (columns.death, death, death == FAR),
-            (columns.censor, cohort.end, np.ones(len(people), dtype=bool)),
+        fixed: _Columns = [
+            (name, self._days(people, days, blank))
+            for name, days, blank in [
+                (columns.birth, np.zeros_like(people), None),
+                (columns.start, cohort.start, None),
+                (columns.end, cohort.end, still_observed),
+                (columns.death, death, death == FAR),
+                (columns.censor, cohort.end, np.ones(len(people), dtype=bool)),
+            ]
+            if name
         ]
-        fixed: _Columns = [(name, self._days(people, *rest)) for name, *rest in days if name]  # type: ignore[arg-type]
         fixed += [(name, np.array([*labels[name]])[one]) for name, one in cohort.covariates.items()]
         return _frame(people, fixed)
 

@@ -32,7 +32,7 @@ def run_replicates(plan: Plan, numbers: Iterable[int]) -> pd.DataFrame:
             _require_simulated(name, study, tables)
             rows += [row | {"replicate": number, "analysis": name} for row in _rows(study, tables)]
     table = pd.DataFrame(rows, columns=["replicate", *_TEXTS, *_NUMBERS])
-    texts = {name: table[name].fillna("").astype(str) for name in _TEXTS}
+    texts = {name: table[name].astype(str).fillna("") for name in _TEXTS}
     return table.assign(**texts).astype(dict.fromkeys(_NUMBERS, float))
 
 

@@ -9,7 +9,7 @@ from sccs_core.data.population import FAR
 from sccs_core.data.series import Events
 from sccs_core.simulation.cohort import Cohort
 from sccs_core.simulation.time_scale import draw_days
-from sccs_core.study.simulation_section import Sequel
+from sccs_core.study.simulation_section import Sequel, Violations
 
 Redraw = Callable[[Ints, Ints], Events]
 """New events of these people from these days on, at the rates of their present exposures."""
@@ -32,6 +32,8 @@ def follow_events(
     """
     violations = cohort.scenario.settings.violations
     death, reached = np.full(len(cohort), FAR), np.full(len(cohort), -FAR)
+    if violations == Violations(competing_event=violations.competing_event):
+        return due[due.day <= last[due.period]], death
     recurrences = due[np.arange(0)]
     occurred = [recurrences]
     while True:

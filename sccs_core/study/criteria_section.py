@@ -53,7 +53,7 @@ class Criterion(Section):
     def limits(self) -> tuple[float, float]:
         if self.within:
             centre = self.published or 0
-            return centre - self.within, centre + self.within
+            return round(centre - self.within, 12), round(centre + self.within, 12)
         return (
             -math.inf if self.min is None else self.min,
             math.inf if self.max is None else self.max,

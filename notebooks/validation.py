@@ -1,0 +1,31 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% tags=["parameters"]
+plan_file = ""
+folder = ""
+
+# %%
+from IPython.display import Markdown, display
+
+from sccs_core.reporting.validation import sections
+from sccs_core.reporting.validation.stored import StoredValidation
+
+stored = StoredValidation.load(plan_file, folder)
+
+# %%
+display(Markdown(sections.overview(stored)))
+
+# %%
+display(Markdown(sections.published(stored)))
+
+# %%
+display(Markdown(sections.studies(stored)))
+
+# %%
+display(Markdown(sections.methods()))

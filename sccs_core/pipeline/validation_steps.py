@@ -1,0 +1,73 @@
+"""What each rule of the `validation` target does. Imports are late, as in `steps`."""
+
+import json
+import pickle
+from pathlib import Path
+
+from sccs_core.errors import SccsError
+from sccs_core.pipeline.steps import log
+from sccs_core.study.plan import PRIMARY, load_plan, plan_to_json
+
+
+def validation_plans(output: Path, *study_files: Path) -> None:
+    # A return to earlier studies has to find no file, or nothing would be rebuilt.
+    for earlier in output.parent.glob("*.json"):
+        earlier.unlink()
+    plans = {file.stem: plan_to_json(load_plan(file)) for file in study_files}
+    output.write_text(json.dumps(plans), "utf-8")
+
+
+def validation_replicates(study_file: Path, output: Path) -> None:
+    from sccs_core.simulation.replicates import run_replicates
+
+    first, last = map(int, output.stem.split("-"))
+    estimates = run_replicates(load_plan(study_file), range(first, last + 1))
+    log.info("Estimates by status: %s", estimates["status"].value_counts().to_dict())
+    output.write_bytes(pickle.dumps(estimates, protocol=5))
+
+
+def validation_tables(
+    plans_file: Path, performance_file: Path, criteria_file: Path, *parts: Path
+) -> None:
+    import pandas as pd
+
+    from sccs_core.analysis.results import write_csv
+    from sccs_core.reporting.validation.stored import read_plans
+    from sccs_core.simulation.criteria import judge
+    from sccs_core.simulation.performance import performance
+
+    summaries, verdicts = {}, {}
+    for name, plan in read_plans(plans_file).items():
+        own = [pickle.loads(part.read_bytes()) for part in parts if part.parents[1].name == name]
+        estimates = pd.concat(own, ignore_index=True)
+        summaries[name] = performance(plan, estimates)
+        if validation := plan[PRIMARY].validation:
+            verdicts[name] = judge(validation, summaries[name], estimates)
+    for tables, file in ((summaries, performance_file), (verdicts, criteria_file)):
+        write_csv(pd.concat(tables, names=["study"]).reset_index("study"), file)
+
+
+def validation_notebook(plans_file: Path, figures: Path, output: Path) -> None:
+    from sccs_core.reporting.notebook import run_notebook
+
+    figures.mkdir(exist_ok=True)
+    run_notebook(plans_file, figures.parent, output, "validation.py")
+
+
+def validation_render(executed: Path, figures: Path, renderer: Path, output: Path) -> None:
+    from sccs_core.reporting import rendering
+    from sccs_core.reporting.validation.stored import TITLE
+
+    version = rendering.render(executed, figures, TITLE, str(renderer), output)
+    log.info("Rendered by %s %s", renderer, version)
+
+
+def validation_verdict(criteria_file: Path, report: Path, output: Path) -> None:
+    from sccs_core.reporting.validation.stored import read_table, tally
+    from sccs_core.simulation.criteria import NOT_MET
+
+    criteria = read_table(criteria_file)
+    if (criteria["verdict"] == NOT_MET).any():
+        raise SccsError(f"Validation failed. {tally(criteria)} See {report}.")
+    print(f"{tally(criteria)} See {report}.")
+    output.write_text(tally(criteria) + "\n", "utf-8")

@@ -1,0 +1,57 @@
+"""The stored results of the validation studies."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import pandas as pd
+
+from sccs_core.analysis.results import _GUARDED
+from sccs_core.simulation.criteria import MET, NOT_JUDGED, NOT_MET
+from sccs_core.simulation.replicates import NAMES
+from sccs_core.study.plan import Plan, plan_from_json
+from sccs_core.text import counted
+
+TITLE = "Validation by simulation"
+_TEXTS = ["study", *NAMES, "measure", "against", "verdict", "reason"]
+
+
+@dataclass(frozen=True)
+class StoredValidation:
+    plans: dict[str, Plan]
+    performance: pd.DataFrame
+    criteria: pd.DataFrame
+    folder: Path
+
+    @classmethod
+    def load(cls, plans_file: str, folder: str) -> Self:
+        tables = Path(folder) / "tables"
+        performance, criteria = map(
+            read_table, (tables / "performance.csv", tables / "criteria.csv")
+        )
+        return cls(read_plans(Path(plans_file)), performance, criteria, Path(folder))
+
+
+def read_plans(path: Path) -> dict[str, Plan]:
+    return {name: plan_from_json(one) for name, one in json.loads(path.read_text("utf-8")).items()}
+
+
+def read_table(path: Path) -> pd.DataFrame:
+    """Texts lose the apostrophe that keeps a spreadsheet from running them."""
+    table = pd.read_csv(path, dtype=str, keep_default_na=False)
+    for name in table:
+        if name in _TEXTS:
+            table[name] = table[name].map(lambda text: _GUARDED.sub("", text))
+        else:
+            table[name] = table[name].map(lambda text: float(text or "nan"))
+    return table
+
+
+def tally(criteria: pd.DataFrame) -> str:
+    verdicts = list(criteria["verdict"])
+    met, unmet, unjudged = map(verdicts.count, (MET, NOT_MET, NOT_JUDGED))
+    if not met + unmet:
+        return "No criterion was judged."
+    others = f" {counted(unjudged, 'further figure')} had no verdict." * bool(unjudged)
+    return f"Criteria met: {met} of {met + unmet}.{others}"
