@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from support import COLUMNS, RISK, fitted, sccs, write_study
+from test_docs import code_blocks
 
 from sccs_core.simulation.performance import performance
 from sccs_core.simulation.replicates import NAMES, run_replicates
@@ -221,3 +222,8 @@ def test_designs_that_cannot_be_simulated(tmp_path, settings, words):
     run = sccs("simulate", write_study(tmp_path, **settings), "--replicates", 2)
     assert run.exit_code == 2
     assert words in run.stderr
+
+
+def test_the_manuals_study_runs(tmp_path):
+    (tmp_path / "study.yaml").write_text(code_blocks("docs/simulation.md", "yaml")[0])
+    assert list(summary(tmp_path / "study.yaml")["true_ri"]) == [1, 3, 1.5, 2]

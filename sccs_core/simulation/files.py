@@ -1,7 +1,10 @@
 """A simulated extract, written to the files that its study names."""
 
+import gzip
 import warnings
 from pathlib import Path
+
+import pandas as pd
 
 from sccs_core.data.loading import load_case_series
 from sccs_core.data.tables import Frames
@@ -35,20 +38,26 @@ def write_extract(study: Study, tables: Frames, overwrite: bool) -> None:
         message = "Set data.simulated: true, so that the report says that the data are simulated."
         warnings.warn(message, SccsWarning, stacklevel=1)
     encodings = {source.file: source.encoding for source in study.sources}
-    for file, table in tables.items():
+    contents = {file: _content(file, table, encodings[file]) for file, table in tables.items()}
+    for file, content in contents.items():
         file.parent.mkdir(parents=True, exist_ok=True)
-        if separator := _separator(file):
-            table.to_csv(
-                file,
-                sep=separator,
-                index=False,
-                lineterminator="\n",
-                encoding=encodings[file],
-                # Without its time stamp, a packed file is the same on every run.
-                compression={"method": "gzip", "mtime": 0} if _packed(file) else None,
-            )
-        else:
-            table.to_parquet(file, index=False)
+        file.write_bytes(content)
+
+
+def _content(file: Path, table: pd.DataFrame, encoding: str | None) -> bytes:
+    separator = _separator(file)
+    if not separator:
+        return table.to_parquet(index=False)
+    try:
+        text = table.to_csv(sep=separator, index=False, lineterminator="\n").encode(
+            encoding or "utf-8"
+        )
+    except UnicodeEncodeError:
+        raise SccsError(
+            f"{file}: {encoding} cannot hold the study's names. Remove the file's encoding."
+        ) from None
+    # Without a time stamp, a packed file is the same on every run.
+    return gzip.compress(text, mtime=0) if _packed(file) else text
 
 
 def _packed(file: Path) -> bool:
