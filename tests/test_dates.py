@@ -114,3 +114,22 @@ def test_random_days_fill_the_month_and_follow_the_seed_alone():
     assert set(days - day_number(date(2021, 2, 1))) == set(range(28))
     assert days.equals(first_risk_day(pd.concat([table[::-1], table]), partial_dates="random"))
     assert (days != first_risk_day(table, partial_dates="random", seed=2)).mean() > 0.9
+
+
+@pytest.mark.parametrize("form", ["%y%m%d", "%d%m%y", "%Y%m"])
+def test_dates_of_six_digits_do_not_pass_for_day_numbers(tmp_path, form):
+    table = cases()
+    for name in ("start", "end", "event", "vax"):
+        days = pd.Timestamp("2021-01-01") + pd.to_timedelta(table[name], "D")
+        table[name] = days.dt.strftime(form)
+    assert "dates of six digits" in refusal(write_study(tmp_path, table))
+
+
+def test_a_column_that_a_spreadsheet_has_half_converted_is_refused(tmp_path):
+    table = cases()
+    for name in ("start", "end", "event", "vax"):
+        table[name] = pd.Timestamp("2021-01-01") + pd.to_timedelta(table[name], "D")
+    table["vax"] = [
+        f"{day:%d/%m/%Y}" if day.day > 12 else f"{day:%Y-%d-%m}" for day in table["vax"]
+    ]
+    assert "swapped day and month" in refusal(write_study(tmp_path, table))

@@ -39,6 +39,17 @@ def test_fourteen_days_and_two_weeks_from_1_may_end_on_14_may():
     assert [episodes(model) for model in ways] == [[[0, 13]]] * len(ways)
 
 
+def test_identical_records_are_one_supply_unless_each_is_a_pack():
+    packs = {"length": [28, 28], "day": [0, 0]}
+    assert episodes(build(packs, stockpile=True)) == [[0, 27]]
+    assert episodes(build(packs, stockpile=True, repeats="each")) == [[0, 55]]
+
+
+def test_a_placeholder_is_no_duration():
+    with pytest.raises(SccsError, match="placeholder"):
+        build({"length": [9999]})
+
+
 @pytest.mark.parametrize("unknown", [None, 0])
 def test_a_missing_duration_follows_its_rule_and_is_counted(unknown):
     supplies = {"day": [0, 100], "length": [10, unknown]}

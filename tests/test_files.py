@@ -169,3 +169,16 @@ def test_size_limits(tmp_path, monkeypatch):
     assert "200 times its size" in refusal(study)
     monkeypatch.setattr(limits, "LARGEST_FILE", 100)
     assert "a data file may have" in refusal(study)
+
+
+def test_a_formula_that_was_never_calculated_is_no_blank(tmp_path):
+    table = cases().astype({"vax": object})
+    table.loc[3, "vax"] = "=B5+100"
+    table.to_excel(tmp_path / "study.xlsx", index=False)
+    message = refusal(write_study(tmp_path, data={"file": "study.xlsx"}))
+    assert "'vax': 1 row with a value that cannot be read" in message
+
+
+def test_a_row_of_words_is_not_quoted_as_the_header(tmp_path):
+    (tmp_path / "study.csv").write_text("P1,Ann,2021-01-01\nP2,Bob,\nP3,Cy,2021-03-01\n")
+    assert "Bob" not in refusal(write_study(tmp_path))

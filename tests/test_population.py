@@ -143,6 +143,41 @@ def test_periods_are_strata_unless_they_are_pooled():
     assert observed(pooled) == [("a", 1, 700, 400, 2)]
 
 
+def test_a_history_holds_across_the_periods_of_a_person():
+    two = rows({"end": 100, "event": 20, "vax": 95}, {"start": 101, "event": 110, "vax": None})
+    risk = build(two).counts().set_index("window").loc["risk"]
+    assert (risk["person_days"], risk["events"]) == (28, 1)
+    apart = rows({"end": 100, "event": 20, "vax": 10}, {"start": 201, "event": 220, "vax": 300})
+    since = build(apart, population={"from_first": "vax"})
+    assert observed(since) == [("a", 10, 100, 91, 1), ("a", 201, 400, 200, 1)]
+
+
+def test_a_death_on_one_row_holds_for_the_person():
+    columns = COLUMNS | {"death": "died"}
+    two = rows({"end": 100, "event": 20, "died": 50}, {"start": 200, "event": 250})
+    with pytest.raises(SccsError, match="event_after_death"):
+        build(two, columns=columns)
+    with pytest.raises(SccsError, match="fixed_value_differs"):
+        build(two.assign(died=[50, 260]), columns=columns)
+
+
+@pytest.mark.parametrize(
+    ("first", "fault"),
+    [({"event": "?"}, "unreadable_value"), ({"type": None}, "missing_event_type")],
+)
+def test_a_faulty_first_event_does_not_give_way_to_the_second(first, fault):
+    table = rows({"type": "x"} | first, {"type": "x", "event": 300}, {"type": "x", "case": "b"})
+    model = build(table, columns=TYPED, events="first", exclude_faults=[fault])
+    assert [case for case, *_ in observed(model)] == ["b"]
+
+
+def test_whole_numbers_are_one_code_however_they_are_written():
+    table = rows({"type": "1"}, {"type": "1.0", "event": 9}, {"type": "2", "event": 7})
+    assert set(build(table, columns=TYPED).intervals()["event_type"]) == {"1", "2"}
+    diagnoses = table.assign(type=["250", "250.0", "250.1"])
+    assert build(diagnoses, columns=TYPED).intervals()["event_type"].nunique() == 3
+
+
 def test_two_types_on_one_day():
     table = rows({"type": 1}, {"type": 2}, {"case": "b", "type": 1})
     settings = {"columns": TYPED, "event_types": {2: "severe", 1: "mild"}}

@@ -48,6 +48,7 @@ def assemble(
             for name in study.covariates
         },
         people.clock,
+        records.measurements,
     )
     return series, row_of_period
 
@@ -102,7 +103,8 @@ def _episodes(
     used = (
         np.ones(len(owner), dtype=bool) if exposure.table else period_of_row[found.row] != _UNUSED
     )
-    if exposure.table or study.data.rows_disagree == "merge":
+    # A person has one history, on whichever period's rows its episodes stand.
+    if exposure.table or study.data.rows_disagree != "per_event":
         index, period = matching(person, owner[used])
         record = np.flatnonzero(used)[index]
     else:
@@ -110,10 +112,14 @@ def _episodes(
         period = period_of_row[found.row[record]]
     dose = found.dose[record] * (exposure.dispensings is None)
     episodes = Episodes(period, found.start[record], found.end[record], dose)
-    episodes = episodes[distinct_rows([episodes.period, episodes.start, episodes.end, dose])[1]]
+    each_counts = bool(exposure.dispensings and exposure.dispensings.repeats == "each")
+    keys = [episodes.period, episodes.start, episodes.end, dose, record * each_counts]
+    distinct = distinct_rows(keys)[1]
+    episodes = episodes[distinct]
     # Beside events, episodes are repeated by design, once for each event.
     if exposure.table or not study.data.one_event_a_row:
-        attrition.note(f"Repeated records of {name} counted once", len(record) - len(episodes))
+        repeated = len(np.unique(record)) - len(np.unique(record[distinct]))
+        attrition.note(f"Repeated records of {name} counted once", repeated)
     if exposure.dispensings:
         joined = episodes_of(episodes, exposure.dispensings)
         attrition.note(f"Supplies of {name} joined to an earlier one", len(episodes) - len(joined))

@@ -11,4 +11,6 @@ def pick(sheet: Sheet, name: str, codes: list[str], label: str) -> Bools:
         f"Codes not taken for {label}, which differ from its list only in case or punctuation",
         near_misses(codes, column),
     )
-    return picked_by(codes, column)
+    picked = picked_by(codes, column)
+    sheet.note(f"No record has a code of {label}", ~picked & ~picked.any())
+    return picked

@@ -15,6 +15,7 @@ from sccs_core.study.windows import LONGEST_DAY
 
 MOST_DOSES = 99
 UNNUMBERED = 0
+_PLACEHOLDER_DURATIONS = (999, 9_999, 99_999, 999_999)
 
 
 @dataclass(frozen=True)
@@ -41,9 +42,13 @@ def read_exposure(sheet: Sheet, name: str, tables: Tables) -> ExposureRecords:
     whole = start <= end
     place, row = np.nonzero(whole)
     number = place + 1 if len(doses) > 1 else _dose_numbers(sheet, exposure, whole[0])[row]
-    return ExposureRecords(
-        sheet, row, start[whole].astype(np.int64), end[whole].astype(np.int64), number
-    )
+    first, last = start[whole].astype(np.int64), end[whole].astype(np.int64)
+    if exposure.dose_number and exposure.doses == "separate":
+        order = np.lexsort([first, number, sheet.person[row]])
+        early = (np.diff(first[order]) < 0) & (np.diff(sheet.person[row][order]) == 0)
+        early &= (np.diff(number[order]) > 0) & (number[order][:-1] != UNNUMBERED)
+        sheet.flag_people(Fault.DOSES_OUT_OF_ORDER, exposure.dose_number, row[order][1:][early])
+    return ExposureRecords(sheet, row, first, last, number)
 
 
 def _dose_numbers(sheet: Sheet, exposure: Exposure, used: Bools) -> Ints:
@@ -76,9 +81,12 @@ class _Dose:
         # A blank start means no episode, unless the record says that there was one.
         if exposure.codes or (exposure.table and len(exposure.start) == 1):
             sheet.flag_people(Fault.MISSING_EXPOSURE_START, column, start.blank)
-        elif "end" in self.columns and self.columns["end"] != sheet.extract.study.data.columns.end:
-            ended = ~is_blank(sheet.column(self.columns["end"], numeric=True))
-            sheet.note(f"Ends of {self.name} without a start, left out", start.blank & ended)
+        else:
+            for key in ("end", "duration"):
+                other = self.columns.get(key)
+                if other and other != sheet.extract.study.data.columns.end:
+                    alone = start.blank & ~is_blank(sheet.column(other, numeric=True))
+                    sheet.note(f"{key.title()}s of {self.name} without a start, left out", alone)
         end = self._end(start.values) if exposure.lasts else start.values
         return np.stack([start.values, end])
 
@@ -132,7 +140,9 @@ class _Dose:
             sheet.flag_people(
                 Fault.UNREADABLE_VALUE, name, unreadable, "days, weeks, months or years"
             )
-        exact = np.where(used & ~missing, amount * unit_days, np.nan)
+        placeholder = used & np.isin(amount, _PLACEHOLDER_DURATIONS)
+        sheet.flag_people(Fault.PLACEHOLDER_DATE, column, placeholder)
+        exact = np.where(used & ~missing & ~placeholder, amount * unit_days, np.nan)
         sheet.flag_people(Fault.EXPOSURE_ENDS_BEFORE_START, column, exact < 0)
         sheet.flag_people(Fault.UNREADABLE_VALUE, column, exact > LONGEST_DAY, "a duration")
         exact[(exact < 0) | (exact > LONGEST_DAY)] = np.nan

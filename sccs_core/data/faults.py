@@ -17,7 +17,8 @@ ROWS_SHOWN = 5
 EXPLANATIONS: dict[Fault, tuple[str, str]] = {
     Fault.RAGGED_ROW: (
         "more or fewer fields than the header",
-        "Put values that hold the separator in quotes, and remove notes below the table",
+        "Put values that hold the separator in quotes, remove notes below the table, and from R "
+        "write no row names",
     ),
     Fault.MISSING_CASE: ("no identifier", "Fill it in, and remove notes below the table"),
     Fault.UNKNOWN_CASE: (
@@ -30,7 +31,7 @@ EXPLANATIONS: dict[Fault, tuple[str, str]] = {
     ),
     Fault.PLACEHOLDER_DATE: (
         "a placeholder such as 9999-12-31, 1900-01-01 or 99999",
-        "List it under data.missing_values",
+        "List it under data.missing_values, spelt as in the file",
     ),
     Fault.PARTIAL_DATE: (
         "a date known only to the month or year",
@@ -74,7 +75,7 @@ EXPLANATIONS: dict[Fault, tuple[str, str]] = {
     ),
     Fault.DOSES_OUT_OF_ORDER: (
         "a dose that is earlier than the dose before it",
-        "Check the dates, and list the dose columns in order",
+        "Check the dates, and the order of the dose columns or numbers",
     ),
     Fault.MISSING_EVENT: ("an event with no day", "Fill it in"),
     Fault.MISSING_EVENT_TYPE: ("an event with no type", "Fill it in"),
@@ -109,15 +110,18 @@ class Finding:
 
     def __str__(self) -> str:
         cause, cure = EXPLANATIONS[self.fault]
-        rows = self.row_numbers
-        shown = ", ".join(map(str, rows[:ROWS_SHOWN])) + (", ..." if len(rows) > ROWS_SHOWN else "")
-        column = f", column {self.column!r}" if self.column else ""
-        expected = f" as {self.expected}" if self.expected else ""
+        cause += f" as {self.expected}" if self.expected else ""
         return (
-            f"{self.table}{column}: {counted(len(rows), 'row')} with {cause}{expected} "
-            f"({'rows' if len(rows) > 1 else 'row'} {shown}). {cure}. "
+            f"{rows_with(self.table, self.column, self.row_numbers, cause)}. {cure}. "
             f"Or leave out and count with data.exclude_faults: [{self.fault}]."
         )
+
+
+def rows_with(table: str, column: str | None, rows: Ints, cause: str) -> str:
+    shown = ", ".join(map(str, rows[:ROWS_SHOWN])) + (", ..." if len(rows) > ROWS_SHOWN else "")
+    where = f"{table}, column {column!r}" if column else table
+    numbers = f"{'rows' if len(rows) > 1 else 'row'} {shown}"
+    return f"{where}: {counted(len(rows), 'row')} with {cause} ({numbers})"
 
 
 @dataclass

@@ -129,10 +129,12 @@ def _guess_events(guess: Guess, table: _Candidates, main: _Candidates) -> None:
     exposures = table.named(f"{_EXPOSURE}|^({_ENDING})", table.times)
     candidates = [name for name in table.times if name not in exposures]
     full = [name for name in candidates if not is_blank(table.columns[name]).any()]
+    sparse = [name for name in candidates if name not in full]
+    sparse = sparse if len(sparse) > 1 or not full else []
     if table is not main:
         guess.event_table = table.file, table.case
-    elif candidates and not full and not table.repeats(table.case):
-        guess.layout, guess.outcomes = 3, table.take(candidates)
+    elif sparse and not table.named(_EVENT, full) and not table.repeats(table.case):
+        guess.layout, guess.outcomes = 3, table.take(sparse)
         return
     for name in table.take((table.named(_EVENT, candidates) or full or candidates)[:1]):
         guess.columns["event"] = name

@@ -1,5 +1,6 @@
 """From a study's files to its case series, with the account of what was left out."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -8,18 +9,27 @@ import pandas as pd
 from sccs_core.arrays import Floats, Ints
 from sccs_core.data.assembly import assemble
 from sccs_core.data.attrition import Attrition
-from sccs_core.data.event_records import FAULTS
+from sccs_core.data.event_records import FAULTS, NOT_PICKED
 from sccs_core.data.exclusions import exclude
 from sccs_core.data.population import FAR, first_events, restrict_by_exposure, restrict_time
 from sccs_core.data.records import Records, read_records
-from sccs_core.data.series import CaseSeries, Covariate
+from sccs_core.data.series import ENDED_EARLY, CaseSeries, Covariate
+from sccs_core.data.sheet import NOBODY
 from sccs_core.data.tables import Frames, Tables
+from sccs_core.errors import SccsError
 from sccs_core.study.faults import Fault
 from sccs_core.study.schema import Study
 from sccs_core.text import listed
 
+_EARLY_END = " day of an early end"
 
-def load_case_series(study: Study, frames: Frames | None = None) -> tuple[CaseSeries, pd.DataFrame]:
+Step = Callable[[CaseSeries, Attrition], CaseSeries]
+
+
+def load_case_series(
+    study: Study, frames: Frames | None = None, last_step: Step | None = None
+) -> tuple[CaseSeries, pd.DataFrame]:
+    """`last_step` leaves out what the model cannot use."""
     tables, attrition = Tables(study, frames or {}), Attrition()
     records = read_records(study, tables)
     rows, kept = exclude(records, attrition)
@@ -28,24 +38,53 @@ def load_case_series(study: Study, frames: Frames | None = None) -> tuple[CaseSe
     for change, count in records.extract.notes.items():
         attrition.note(change, count)
     series, row_of_period = assemble(records, rows, kept, attrition)
+    series = _with_early_ends(series, records, row_of_period)
     if study.events == "first":
-        series = attrition.after("First events", first_events(series, _first_days(records, kept)))
+        series = attrition.after("First events", first_events(series, _first_days(records)))
     series = _restrict_by_rows(series, records, row_of_period, attrition)
     series = restrict_by_exposure(restrict_time(series, study, attrition), study, attrition)
+    series = last_step(series, attrition) if last_step else series
     series = attrition.after("Cases analysed", series.strata_holding(series.events.period))
-    covariates = {name: _used_levels(one) for name, one in series.covariates.items()}
+    covariates = {name: _used_levels(series.covariates[name]) for name in study.covariates}
+    if early_end := series.covariates.get(_EARLY_END):
+        ended = early_end.codes <= series.periods.end
+        covariates[ENDED_EARLY] = Covariate(ended.astype(np.int64), ("no", "yes"))
     return replace(series, covariates=covariates), attrition.table()
 
 
-def _first_days(records: Records, kept: Ints) -> Floats:
-    """An event before observation is still the first, so that a second does not pass for it."""
+def _first_days(records: Records) -> Floats:
+    """An event that is left out is still the first, so that a second does not pass for it."""
     events = records.events
-    unobserved = (Fault.EVENT_OUTSIDE_OBSERVATION, Fault.TWO_TYPES_ON_ONE_DAY)
-    known = np.isin(events.fault, [FAULTS.index(fault) for fault in unobserved])
-    known[kept] = True
+    counted = (events.fault != NOT_PICKED) & (events.fault != FAULTS.index(Fault.MISSING_EVENT))
+    counted &= events.person != NOBODY
     first = np.full(len(records.extract.identifiers), np.inf)
-    np.minimum.at(first, events.person[known], events.day[known])
+    # A day that cannot be read may be the earliest.
+    np.minimum.at(first, events.person[counted], np.nan_to_num(events.day[counted], nan=-np.inf))
     return first
+
+
+def _with_early_ends(series: CaseSeries, records: Records, rows: Ints) -> CaseSeries:
+    """The day goes with its period through the restrictions, which may end observation sooner."""
+    people, columns = records.people, records.extract.study.data.columns
+    if not (columns.death or columns.censor or columns.ended_early):
+        return series
+    day = np.fmin(
+        np.fmin(people.death, people.censor), np.where(people.ended_early, people.end, FAR)
+    )
+    early_end = Covariate(day[rows].astype(np.int64), ())
+    if records.extract.study.method.needs_planned_end:
+        _require_planned_ends(series, early_end.codes)
+    return replace(series, covariates={**series.covariates, _EARLY_END: early_end})
+
+
+def _require_planned_ends(series: CaseSeries, early_end: Ints) -> None:
+    cases = np.unique(series.events.period)
+    early_end, end = early_end[cases], series.periods.end[cases]
+    if (early_end == end).sum() > max((early_end < end).sum(), 1):
+        raise SccsError(
+            "For most cases whose observation ended early, data.columns.end is that very day, so "
+            "it is not the planned end. Name a column with the end that was planned for each case."
+        )
 
 
 def _restrict_by_rows(
@@ -60,7 +99,7 @@ def _restrict_by_rows(
     if study.population.follow_up == "actual" and (
         study.data.columns.death or study.data.columns.censor
     ):
-        last = np.fmin(np.fmin(people.death, people.censor), FAR)[rows].astype(np.int64)
+        last = series.covariates[_EARLY_END].codes
         series = attrition.after("Until death or censoring", series.between(-FAR, last))
     return series
 

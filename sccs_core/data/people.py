@@ -11,10 +11,12 @@ from sccs_core.data.series import Covariate
 from sccs_core.data.sheet import NOBODY, Sheet, is_blank
 from sccs_core.data.values.codes import picked_by, spellings
 from sccs_core.data.values.days import holds_dates, holds_years
+from sccs_core.parsing.numbers import without_zero_fraction
 from sccs_core.study.faults import Fault
 from sccs_core.text import natural_order
 
 MOST_LEVELS = 50
+_ANSWERS = {"0": 0, "no": 0, "false": 0, "1": 1, "yes": 1, "true": 1}
 
 
 @dataclass
@@ -28,6 +30,7 @@ class People:
     end: Floats
     death: Floats
     censor: Floats
+    ended_early: Bools
     covariates: dict[str, Covariate]
     in_subgroup: dict[str, Bools]
 
@@ -62,6 +65,7 @@ def read_people(sheet: Sheet) -> People:
                 sheet.note(f"Blank values of {name} taken as the end of the study", read.blank)
             elif role in ("start", "end"):
                 sheet.flag_people(Fault.MISSING_OBSERVATION, name, read.blank)
+    days["death"] = _death_of_person(sheet, days["death"])
     backwards = days["end"] < days["start"]
     sheet.flag_people(Fault.OBSERVATION_ENDS_BEFORE_START, columns.end, backwards)
     if clock.scale == "age":
@@ -72,6 +76,7 @@ def read_people(sheet: Sheet) -> People:
         clock,
         origin,
         **days,
+        ended_early=_read_ended_early(sheet),
         covariates={name: _read_covariate(sheet, name) for name in fixed},
         in_subgroup={name: _read_subgroup(sheet, name) for name in study.population.subgroup},
     )
@@ -91,7 +96,7 @@ def check_periods(people: People) -> None:
     stratum = people.person[rows] if study.population.periods == "pooled" else period
     for name, covariate in people.covariates.items():
         _check_fixed(sheet, name, rows, stratum, covariate.codes)
-    _check_fixed(sheet, study.data.columns.death, rows, period, people.death)
+    _check_fixed(sheet, study.data.columns.ended_early, rows, period, people.ended_early + 0)
     _check_fixed(sheet, study.data.columns.censor, rows, period, people.censor)
 
 
@@ -121,6 +126,26 @@ def _read_birth(sheet: Sheet) -> tuple[Clock, Floats]:
         extract.shift[sheet.person[known]] = birth.values[known]
         extract.shift[NOBODY] = np.nan
     return Clock("age", dated), birth.values
+
+
+def _death_of_person(sheet: Sheet, death: Floats) -> Floats:
+    """A death on any of a person's rows holds for all of them."""
+    known = np.flatnonzero(~np.isnan(death))
+    _check_fixed(sheet, sheet.extract.study.data.columns.death, known, sheet.person[known], death)
+    of_person = np.full(len(sheet.extract.identifiers) + 1, np.nan)
+    of_person[sheet.person[known]] = death[known]
+    return of_person[sheet.person]
+
+
+def _read_ended_early(sheet: Sheet) -> Bools:
+    name = sheet.extract.study.data.columns.ended_early
+    if not name:
+        return np.zeros(len(sheet), dtype=bool)
+    column = sheet.column(name)
+    answers = [_ANSWERS.get(without_zero_fraction(text).lower(), -1) for text in column.values]
+    answer = np.array(answers)[column.codes]
+    sheet.flag_people(Fault.UNREADABLE_VALUE, name, (answer < 0) & sheet.sound, "0 or 1")
+    return answer == 1
 
 
 def _read_covariate(sheet: Sheet, name: str) -> Covariate:

@@ -9,8 +9,10 @@ from sccs_core.data.event_checks import check_same_day_types, disagreeing_rows, 
 from sccs_core.data.event_records import EventRecords, read_events
 from sccs_core.data.exposure_records import ExposureRecords, read_exposure
 from sccs_core.data.files.table import Table
+from sccs_core.data.measurements import read_measurements
 from sccs_core.data.people import People, check_periods, read_people
 from sccs_core.data.population import study_limits
+from sccs_core.data.series import Measurements
 from sccs_core.data.sheet import Extract, Sheet, is_blank
 from sccs_core.data.tables import Tables, case_column
 from sccs_core.data.values.days import holds_dates
@@ -26,6 +28,7 @@ class Records:
     people: People
     events: EventRecords
     exposures: dict[str, ExposureRecords]
+    measurements: dict[str, Measurements]
     home: Ints
     """For each sound event, a row of the main table whose period holds it."""
     disagreeing: Ints
@@ -51,8 +54,12 @@ def read_records(study: Study, tables: Tables) -> Records:
         name: read_exposure(sheet_of(exposure.table), name, tables)
         for name, exposure in study.exposures.items()
     }
+    measurements = {
+        name: read_measurements(name, extract, tables, people.clock) for name in study.quantities
+    }
     _close_open_periods(people, events)
     check_periods(people)
+    _note_unlikely_episodes(people, exposures)
     home = place_events(events, people)
     if data.same_day_types == "stop":
         check_same_day_types(events, home)
@@ -62,7 +69,19 @@ def read_records(study: Study, tables: Tables) -> Records:
             main.flag_people(Fault.HISTORIES_DISAGREE, study.exposures[name].start[0], rows)
     extract.log.raise_unless(data.exclude_faults)
     in_doubt = np.unique(np.concatenate([home[:0], *disagreeing.values()]))
-    return Records(extract, people, events, exposures, home, in_doubt)
+    return Records(extract, people, events, exposures, measurements, home, in_doubt)
+
+
+def _note_unlikely_episodes(people: People, exposures: dict[str, ExposureRecords]) -> None:
+    """They can be true: a mother's exposure, or a supply that was recorded late."""
+    death = np.full(len(people.sheet.extract.identifiers) + 1, np.nan)
+    death[people.person] = people.death
+    for name, records in exposures.items():
+        unborn = (records.start < 0) & (people.clock.scale == "age")
+        dead = records.start > death[records.sheet.person[records.row]]
+        records.sheet.note(
+            f"Records of {name} from before birth or after death, kept", unborn | dead
+        )
 
 
 def _with_rows(table: Table) -> Table:

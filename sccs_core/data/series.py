@@ -7,10 +7,13 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from sccs_core.arrays import Bools, Ints, matching
+from sccs_core.arrays import Bools, Floats, Ints, matching
 from sccs_core.data.clock import Clock
 from sccs_core.study.data_section import ALL_TYPES
 from sccs_core.study.windows import Window
+
+# A covariate that is 1 where observation ended early. No column's name starts with a space.
+ENDED_EARLY = " ended early"
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,15 @@ class Covariate:
 
 
 @dataclass(frozen=True)
+class Measurements:
+    """A quantity's values: each person's on their own scale, or everyone's on the calendar."""
+
+    day: Ints
+    value: Floats
+    person: Ints | None
+
+
+@dataclass(frozen=True)
 class CaseSeries:
     periods: Periods
     events: Events
@@ -84,6 +96,7 @@ class CaseSeries:
     types: tuple[str, ...] = (ALL_TYPES,)
     covariates: Mapping[str, Covariate] = field(default_factory=dict)
     clock: Clock = field(default_factory=Clock)
+    measurements: Mapping[str, Measurements] = field(default_factory=dict)
 
     def take(self, rows: Ints) -> Self:
         """These periods, in this order and as often as they are listed, with all they hold."""

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sccs_core.arrays import Bools, Floats, Ints
-from sccs_core.data.faults import FaultLog, Finding
+from sccs_core.data.faults import FaultLog, Finding, rows_with
 from sccs_core.data.files.table import Column, Table
 from sccs_core.data.values.days import DayRanges, impute, read_dates, read_numbers
 from sccs_core.data.values.missing import blanked, without_declared
@@ -45,10 +45,47 @@ class Days:
     faults: dict[Fault, Bools]
 
 
-class Sheet:
+class Columns:
+    """A table's columns, with their missing values blank."""
+
+    def __init__(self, table: Table, extract: Extract) -> None:
+        self.table, self.extract = table, extract
+
+    def __len__(self) -> int:
+        return len(self.table.row_numbers)
+
+    def note(self, change: str, rows: Bools) -> None:
+        if rows.any():
+            self.extract.notes[change] += int(rows.sum())
+
+    def column(self, name: str, numeric: bool = False) -> Column:
+        """With an empty text for every missing value."""
+        declared = self.extract.study.data.missing_values
+        usual = blanked(self.table.columns[name], numeric)
+        column = without_declared(usual, (*declared.get(EVERY_COLUMN, ()), *declared.get(name, ())))
+        if column is not usual:
+            changed = int((is_blank(column) & ~is_blank(usual)).sum())
+            change = f"Values of {name} taken as missing, as declared"
+            self.extract.notes[change] = max(changed, self.extract.notes[change])
+        return column
+
+    def refuse(self, column: str | None, rows: Bools, cause: str, cure: str) -> None:
+        """A problem that stops the run whatever is excluded."""
+        if rows.any():
+            where = rows_with(self.table.name, column, self.table.row_numbers[rows], cause)
+            self.extract.log.problems.append(f"{where}. {cure}.")
+
+    def stop(self, name: str, error: AmbiguousError) -> None:
+        self.extract.log.problems.append(f"{self.table.name}, column {name!r}: {error}.")
+
+
+class Sheet(Columns):
+    """A table whose rows belong to people."""
+
     def __init__(self, table: Table, case_column: str, extract: Extract) -> None:
         """The first sheet of an extract lists its people."""
-        self.table, self.extract, self.case_column = table, extract, case_column
+        super().__init__(table, extract)
+        self.case_column = case_column
         column = self.column(case_column)
         texts, rounded = column.values, np.zeros(len(column.values), dtype=bool)
         # Most identifiers have no decimal mark, and a million of them are slow to look at.
@@ -71,9 +108,6 @@ class Sheet:
         self._faults[Fault.UNKNOWN_CASE] &= ~table.ragged
         self.sound: Bools = (self.person != NOBODY) & ~table.ragged
         """Rows that belong to someone and whose fields can be trusted."""
-
-    def __len__(self) -> int:
-        return len(self.person)
 
     def check_rows(self, used: Bools) -> dict[Fault, Bools]:
         """Flag the used rows that belong to nobody or cannot be trusted."""
@@ -100,27 +134,12 @@ class Sheet:
         self.report(fault, column, rows, expected)
         self.extract.log.people[fault].append(self.person[rows])
 
-    def note(self, change: str, rows: Bools) -> None:
-        if rows.any():
-            self.extract.notes[change] += int(rows.sum())
-
-    def column(self, name: str, numeric: bool = False) -> Column:
-        """With an empty text for every missing value."""
-        declared = self.extract.study.data.missing_values
-        usual = blanked(self.table.columns[name], numeric)
-        column = without_declared(usual, (*declared.get(EVERY_COLUMN, ()), *declared.get(name, ())))
-        if column is not usual:
-            changed = int((is_blank(column) & ~is_blank(usual)).sum())
-            change = f"Values of {name} taken as missing, as declared"
-            self.extract.notes[change] = max(changed, self.extract.notes[change])
-        return column
-
     def numbers(self, name: str, used: Bools) -> Floats:
         column = self.column(name, numeric=True)
         try:
             values = np.array(parse_numbers(column.values, self.extract.study.data.decimal_mark))
         except AmbiguousError as error:
-            self._stop(name, error)
+            self.stop(name, error)
             return np.full(len(self), np.nan)
         unreadable = used & self.sound & np.isnan(values[column.codes]) & ~is_blank(column)
         self.flag_people(Fault.UNREADABLE_VALUE, name, unreadable, "a number")
@@ -135,7 +154,7 @@ class Sheet:
         try:
             ranges = read_dates(column, name, data) if dates else read_numbers(column, data)
         except AmbiguousError as error:
-            self._stop(name, error)
+            self.stop(name, error)
             return Days(np.full(len(self), np.nan), used & blank, {})
         values = np.where(used, self._settled(ranges, name, role, used), np.nan)
         faults = {
@@ -169,9 +188,6 @@ class Sheet:
             values[partial] = impute(ranges.first[partial], ranges.last[partial], rule, seeds)
             self.note(f"Partial dates in {name} given the {rule} day", partial)
         return values
-
-    def _stop(self, name: str, error: AmbiguousError) -> None:
-        self.extract.log.problems.append(f"{self.table.name}, column {name!r}: {error}.")
 
 
 def is_blank(column: Column) -> Bools:

@@ -71,7 +71,8 @@ def _plain(source: Source) -> Source:
 def _wanted(study: Study) -> Iterator[tuple[Source, list[str | None]]]:
     data, columns = study.data, study.data.columns
     yield data, [columns.case, columns.start, columns.end, columns.birth]
-    yield data, [columns.death, columns.censor, *study.covariates, *study.population.subgroup]
+    yield data, [columns.death, columns.censor, columns.ended_early]
+    yield data, [*study.covariates, *study.population.subgroup]
     events = data.event_table or data
     yield events, [case_column(study, data.event_table), columns.event, columns.event_type]
     yield events, [name for names in (data.event_columns or {}).values() for name in names]
@@ -79,6 +80,8 @@ def _wanted(study: Study) -> Iterator[tuple[Source, list[str | None]]]:
         table = exposure.table or data
         yield table, [case_column(study, exposure.table), exposure.dose_number]
         yield table, [name for names in exposure.dose_columns.values() for name in names]
+    for quantity in study.quantities.values():
+        yield quantity, [quantity.case, quantity.day, quantity.value]
     for source in study.sources:
         if isinstance(source, CodeFile):
             yield source, [source.column]

@@ -4,7 +4,7 @@ import re
 from calendar import monthrange
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from typing import Literal
 
 from sccs_core.parsing.numbers import AmbiguousError, without_zero_fraction
@@ -29,7 +29,13 @@ _UNKNOWN = ("un", "unk", "uk", "xx")
 _PLACES = {"day_first": (2, 1, 0), "month_first": (2, 0, 1), "year_first": (0, 1, 2)}
 # Day 0 of spreadsheets and of SQL Server, which stands in for a missing date.
 _ZERO_DAYS = {(1899, 12, 30), (1899, 12, 31), (1900, 1, 0), (1900, 1, 1)}
+_DAY, _MONTH, _YEAR = r"(0[1-9]|[12]\d|3[01])", r"(0[1-9]|1[0-2])", r"(19|20)\d\d"
+_SIX_DIGITS = (
+    *(rf"\d\d{_MONTH}{_DAY}", rf"{_DAY}{_MONTH}\d\d", rf"{_MONTH}{_DAY}\d\d"),
+    *(_YEAR + _MONTH, _MONTH + _YEAR),
+)
 FIRST_REAL_YEAR, LAST_REAL_YEAR = 1880, 2098
+_EVIDENT_PATTERN = 4
 
 
 @dataclass(frozen=True)
@@ -67,6 +73,20 @@ def looks_like_date(text: str) -> bool:
     return not re.fullmatch(r"[\d ]*[.,]?\d+", text) and bool(_options(_split_time(text)[0]))
 
 
+def refuse_six_digit_dates(values: Sequence[str]) -> None:
+    """`210309` is a day number too, and as such would give a wrong answer that looks right."""
+    if max(map(len, values), default=0) < 6:
+        return
+    digits = {without_zero_fraction(value) for value in values} - {"", "99999", "999999"}
+    if any(len(one) == 6 for one in digits) and any(
+        all(re.fullmatch(form, one.zfill(6)) for one in digits) for form in _SIX_DIGITS
+    ):
+        raise AmbiguousError(
+            "its values look like dates of six digits, which could also be day numbers. Write them "
+            "with separators and whole years, like 2021-03-09 or 2021-03"
+        )
+
+
 def parse_dates(
     values: Sequence[str], order: DateOrder | None, latest_year: int | None
 ) -> list[Reading | None]:
@@ -76,8 +96,28 @@ def parse_dates(
     for options, has_time in zip(map(_options, days), timed, strict=True):
         found = {way: _reading(fields, latest_year, has_time) for way, fields in options.items()}
         readings.append({way: reading for way, reading in found.items() if reading})
+    _refuse_half_converted(readings)
     chosen = order or _evident_order([one for one in readings if one and None not in one])
     return [_under(chosen, one) for one in readings]
+
+
+def _refuse_half_converted(readings: list[dict[str | None, Reading]]) -> None:
+    """A spreadsheet of another locale swaps day and month where it can, and leaves the rest."""
+    real = [one for one in readings if one and not any(r.placeholder for r in one.values())]
+    plain = [EPOCH + timedelta(one[None].first) for one in real if None in one]
+    text = [one for one in real if None not in one]
+    if (
+        text
+        and len(real) >= _EVIDENT_PATTERN
+        and all(day.day <= 12 for day in plain)
+        and any(day.day not in (1, day.month) for day in plain)
+        and not any("day_first" in one and "month_first" in one for one in text)
+    ):
+        raise AmbiguousError(
+            "the dates up to the 12th of a month are in one form and the later ones in another, as "
+            "when a spreadsheet has swapped day and month. Go back to the source of the file, and "
+            "write all dates like 2021-03-09"
+        )
 
 
 def _under(order: str | None, readings: dict[str | None, Reading]) -> Reading | None:
@@ -93,7 +133,7 @@ def _evident_order(readings: list[dict[str | None, Reading]]) -> str | None:
     if orders and all(len({one[order] for order in orders}) == 1 for one in real):
         return orders[0]
     cause = (
-        "its dates make sense with the day first and with the month first"
+        "its dates make sense with the " + " and with the ".join(orders).replace("_", " ")
         if orders
         else "some of its dates have the day first and others the month"
     )

@@ -33,6 +33,11 @@ Names = Annotated[
 ]
 
 
+def kind_alone(value: Any) -> Any:
+    """For a section that can be written as its `kind`."""
+    return {"kind": value} if isinstance(value, str) else value
+
+
 def require_distinct(names: tuple[str, ...]) -> None:
     for name in names:
         if names.count(name) > 1:

@@ -36,6 +36,8 @@ class Columns(Section):
     """The day of death, blank for those alive."""
     censor: Name | None = None
     """The last day on record, for those who left before the planned end."""
+    ended_early: Name | None = None
+    """Instead of those two: 1 where `end` is a death or another early end, and otherwise 0."""
 
 
 class Data(Source):
@@ -84,6 +86,8 @@ class Data(Source):
         columns = self.columns
         if bool(columns.event) == bool(self.event_columns):
             raise ValueError("name the day of the event in either columns.event or event_columns")
+        if columns.ended_early and (columns.death or columns.censor):
+            raise ValueError("give columns.ended_early, or death and censor, but not both")
         if self.event_columns and columns.event_type:
             raise ValueError("event_columns names the types already. Remove columns.event_type")
         if self.event_types and self.event_codes:

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, model_validator
 
 from sccs_core.study.base import Name, Names, Section, require_distinct
+from sccs_core.study.curve_section import ExposureCurve
 from sccs_core.study.sources import CodeList, LinkedTable
 from sccs_core.study.units import Unit
 from sccs_core.study.windows import LONGEST_DAY, Window
@@ -53,6 +54,8 @@ class Dispensings(Section):
     """The length of a supply under `when_missing: assume`."""
     stockpile: bool = False
     """Whether an early refill starts only when the supply before it runs out."""
+    repeats: Literal["once", "each"] = "once"
+    """Whether records with the same person, start and end are one supply, or each a pack."""
     gap: _Days = 0
     """The most uncovered days between two supplies of one episode."""
     grace: _Days = 0
@@ -97,17 +100,21 @@ class Exposure(Section):
     episode, or the latest episode alone."""
     by: Names = ()
     """Columns of fixed covariates. Each combination of their values has its own effects."""
+    curve: ExposureCurve | None = None
+    """A smooth curve of the time since the start, in place of the steps of the risk windows."""
 
     @model_validator(mode="after")
     def _columns_match(self) -> Self:
         require_distinct(self.start)
         require_distinct(self.by)
-        uses_end = self.clip_at_end or any(window.uses_end for window in self._all_windows)
+        uses_end = self.clip_at_end or any(window.uses_end for window in self.all_windows)
         if (uses_end or self.dispensings) and not self.lasts:
             raise ValueError(
                 "the episode's end is needed. Name its column under end, or under "
                 "dispensings.duration"
             )
+        if self.dispensings and self.dispensings.repeats == "each" and not self.table:
+            raise ValueError("beside events, supplies repeat by design. Give repeats: each a table")
         if bool(self.code) != bool(self.codes):
             raise ValueError("code names the column, and codes its values. Give both")
         if self.dose_number and (len(self.start) > 1 or self.dispensings):
@@ -149,9 +156,9 @@ class Exposure(Section):
 
     @property
     def risk_windows(self) -> list[Window]:
-        return [window for window in self._all_windows if window.kind == "risk"]
+        return [window for window in self.all_windows if window.kind == "risk"]
 
     @property
-    def _all_windows(self) -> list[Window]:
+    def all_windows(self) -> list[Window]:
         every = (self.windows, *self.windows_by_type.values())
         return [window for windows in every for window in windows.values()]

@@ -9,10 +9,11 @@ from typing import Any
 from sccs_core.errors import SccsError
 from sccs_core.study.schema import Study
 from sccs_core.study.validation import validate
+from sccs_core.study.variants import overrides_of
 from sccs_core.study.yaml_file import read_settings
 
 PRIMARY = "primary"
-_STUDY_WIDE = ("version", "title", "analyses", "simulation", "validation")
+_STUDY_WIDE = ("version", "title", "variants", "analyses", "simulation", "validation")
 
 Plan = dict[str, Study]
 """Each analysis as a whole study, by name, with the primary one first."""
@@ -21,8 +22,8 @@ Plan = dict[str, Study]
 def load_plan(path: Path) -> Plan:
     settings = read_settings(path)
     plan = {PRIMARY: validate(Study, settings, str(path), path.parent)}
-    shared = {key: value for key, value in settings.items() if key != "analyses"}
-    for name, override in plan[PRIMARY].analyses.items():
+    shared = {key: value for key, value in settings.items() if key not in ("variants", "analyses")}
+    for name, override in overrides_of(plan[PRIMARY]).items():
         source = f"{path}, analysis {name!r}"
         _check_override(name, override, plan, source)
         plan[name] = validate(Study, merged(shared, override), source, path.parent)

@@ -5,16 +5,22 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from sccs_core.study.base import Name, Section
+from sccs_core.study.base import Name, Section, require_distinct
+from sccs_core.study.conditions import unmet_conditions
 from sccs_core.study.criteria_section import Validation
+from sccs_core.study.curve_section import Curve
 from sccs_core.study.data_section import Data
 from sccs_core.study.exposure_section import Exposure
+from sccs_core.study.method_section import Method, WrittenMethod
 from sccs_core.study.population_section import Population
+from sccs_core.study.quantity_section import Quantity
 from sccs_core.study.simulation_section import Simulation
 from sccs_core.study.sources import Source
 from sccs_core.study.time_sections import Age, Calendar, Groups, Season
+from sccs_core.study.variants import Variant
 
 ModelName = Literal["common", "type_exposure", "type_exposure_age", "separate"]
+NESTED_MODELS: tuple[ModelName, ...] = ("common", "type_exposure", "type_exposure_age")
 
 
 class Inference(Section):
@@ -24,6 +30,8 @@ class Inference(Section):
     """The kind of interval and p-value. By default `wald`, or `profile` with Firth's penalty."""
     level: Annotated[float, Field(ge=0.5, lt=1)] = 0.95
     """The confidence level."""
+    band: Literal["pointwise", "simultaneous"] = "pointwise"
+    """Whether a curve's band holds on each day alone, or on all days at once."""
     firth: bool = False
     """Whether to use Firth's penalty, which keeps every estimate finite."""
 
@@ -40,8 +48,10 @@ class Study(Section):
     title: Name = "Self-controlled case series study"
     """The title of the report."""
     data: Data
-    exposures: Annotated[dict[Name, Exposure], Field(min_length=1)]
+    exposures: dict[Name, Exposure] = Field(default_factory=dict)
     """The exposures, by name. All are fitted in one model."""
+    quantities: dict[Name, Quantity] = Field(default_factory=dict)
+    """Quantitative exposures, by name. They are in the same model."""
     interactions: tuple[tuple[Name, Name], ...] = ()
     """Pairs of exposures whose effects need not multiply where they overlap."""
     population: Population = Population()
@@ -52,9 +62,12 @@ class Study(Section):
     """All events, or each person's first event of any type."""
     model: ModelName | None = None
     """The model of the headline. By default `type_exposure_age`, or `common` without types."""
+    method: WrittenMethod = Method()
     inference: Inference = Inference()
     seed: int = 1
     """The seed of every random step."""
+    variants: tuple[Variant, ...] = ()
+    """Other models to fit beside the primary one, each as an analysis of this name."""
     analyses: dict[Name, dict[str, Any]] = Field(default_factory=dict)
     """Further analyses, by name. Each holds the keys that it changes; null removes a key."""
     simulation: Simulation | None = None
@@ -64,6 +77,11 @@ class Study(Section):
 
     @model_validator(mode="after")
     def _names_agree(self) -> Self:
+        if not self.exposures and not self.quantities:
+            raise ValueError("exposures is missing. Add at least one")
+        for name in self.exposures.keys() & self.quantities.keys():
+            raise ValueError(f"{name!r} names an exposure and a quantity. Rename one")
+        require_distinct((*self.variants, *self.analyses))
         self._check_interactions()
         self._check_population()
         if not self.typed and self.model not in (None, "common"):
@@ -77,6 +95,8 @@ class Study(Section):
                         f"exposures.{name}.windows_by_type names {label!r}. "
                         "Use a label that the data section declares"
                     )
+        if unmet := list(dict.fromkeys(unmet_conditions(self))):
+            raise ValueError(".\n  - ".join(unmet))
         return self
 
     def _check_interactions(self) -> None:
@@ -128,14 +148,51 @@ class Study(Section):
         return self.model or ("type_exposure_age" if self.typed else "common")
 
     @property
-    def time_groups(self) -> dict[str, Groups]:
+    def models(self) -> tuple[ModelName, ...]:
+        """Those that are fitted."""
+        if not self.typed:
+            return ("common",)
+        if not self.fitted_as_curve:
+            return (*NESTED_MODELS, "separate")
+        # A curve for each type comes from that type alone, so the last two models are one fit.
+        each: ModelName = "separate" if self.model == "separate" else "type_exposure_age"
+        return ("common", each) if self.curved_exposure else ("common", "type_exposure", each)
+
+    @property
+    def time_scales(self) -> dict[str, Groups]:
         """Those of age, season and calendar time that the model adjusts for."""
         sections = {"age": self.age, "season": self.season, "calendar": self.calendar}
-        return {name: one for name, one in sections.items() if one and one.count > 1}
+        return {name: one for name, one in sections.items() if one and (one.curve or one.count > 1)}
+
+    @property
+    def time_groups(self) -> dict[str, Groups]:
+        return {name: one for name, one in self.time_scales.items() if not one.curve}
+
+    @property
+    def time_curves(self) -> dict[str, Curve]:
+        return {name: one.curve for name, one in self.time_scales.items() if one.curve}
+
+    @property
+    def curved_exposure(self) -> str | None:
+        return next((name for name, one in self.exposures.items() if one.curve), None)
+
+    @property
+    def fitted_as_curve(self) -> bool:
+        """Whether it takes the solver for smooth curves, or the semiparametric one."""
+        free_age = any(not curve.is_regression for curve in self.time_curves.values())
+        return free_age or self.curved_exposure is not None
+
+    @property
+    def has_standard_likelihood(self) -> bool:
+        return not self.fitted_as_curve and self.method.kind != "event_dependent_exposure"
 
     @property
     def covariates(self) -> tuple[str, ...]:
-        sections: list[Exposure | Groups] = [*self.exposures.values(), *self.time_groups.values()]
+        sections: list[Exposure | Groups | Method] = [
+            *self.exposures.values(),
+            *self.time_scales.values(),
+            self.method,
+        ]
         return tuple(dict.fromkeys(name for section in sections for name in section.by))
 
 

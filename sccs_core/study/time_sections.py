@@ -9,6 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from sccs_core.parsing.dates import MONTHS, month_named
 from sccs_core.study.base import Names, Section, require_distinct
+from sccs_core.study.curve_section import AgeCurve, CalendarCurve, Curve, SeasonCurve
 from sccs_core.study.units import CalendarDay, Unit, in_days
 from sccs_core.study.windows import LONGEST_DAY
 
@@ -17,6 +18,7 @@ class Groups(Section):
     """Groups of time, each with a rate of its own."""
 
     cuts: tuple[Any, ...]
+    curve: Curve | None = None
     reference: Annotated[int, Field(ge=1)] | None = None
     """The number of the reference group, from 1. By default the first group with events."""
     by: Names = ()
@@ -29,7 +31,7 @@ class Groups(Section):
     @model_validator(mode="after")
     def _reference_exists(self) -> Self:
         require_distinct(self.by)
-        if self.reference and self.reference > self.count:
+        if self.reference and self.reference > self.count and not self.curve:
             raise ValueError(
                 f"reference is {self.reference}, but there are {self.count} groups. "
                 "Give a group's number, from 1"
@@ -58,6 +60,8 @@ class Age(Groups):
     """The unit of the cuts. A year has 365.25 days, and a month a twelfth of that."""
     quantiles: Annotated[int, Field(ge=2, le=200)] | None = None
     """Instead of cuts: this many groups, with about as many events in each."""
+    curve: AgeCurve | None = None
+    """A curve in place of the groups."""
 
     @property
     def count(self) -> int:
@@ -81,8 +85,16 @@ class Age(Groups):
 class Calendar(Groups):
     """Calendar periods."""
 
-    cuts: Annotated[tuple[CalendarDay, ...], AfterValidator(_rising)]
+    cuts: Annotated[tuple[CalendarDay, ...], AfterValidator(_rising)] = ()
     """The first day of each period but the first: dates, or the data's own day numbers."""
+    curve: CalendarCurve | None = None
+    """A curve in place of the periods."""
+
+    @model_validator(mode="after")
+    def _has_a_shape(self) -> Self:
+        if not self.cuts and not self.curve and "cuts" not in self.model_fields_set:
+            raise ValueError("give cuts, or curve: spline")
+        return self
 
 
 def month_and_day(written: str) -> tuple[int, int]:
@@ -116,15 +128,22 @@ class Season(Groups):
 
     cuts: Annotated[
         tuple[str, ...],
-        Field(min_length=2),
         BeforeValidator(
             lambda cuts: MONTHS if cuts == "months" else cuts,
             json_schema_input_type=str | list[str],
         ),
         AfterValidator(_through_the_year),
-    ]
+    ] = ()
     """The first day of each season, like `[Mar, Jun, 15 Sep, Dec]`, or `months`. Season 1
     starts at the earliest cut in the year."""
+    curve: SeasonCurve | None = None
+    """A cyclic curve in place of the seasons."""
+
+    @model_validator(mode="after")
+    def _has_a_shape(self) -> Self:
+        if len(self.cuts) < 2 and not self.curve:
+            raise ValueError("give at least two cuts, or curve: spline")
+        return self
 
     @property
     def count(self) -> int:

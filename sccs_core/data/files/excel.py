@@ -1,6 +1,7 @@
 """Excel workbooks."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
@@ -14,21 +15,43 @@ from sccs_core.data.files.limits import check_unpacked_size
 from sccs_core.data.files.table import Table
 from sccs_core.study.sources import Source
 
+# A formula whose value is empty text has the type `str`.
+_FORMULA_WITHOUT_VALUE = re.compile(rb'(?<!t="str")><f[^<]*</f>(<v ?/>|<v></v>)?</c>')
+
 
 def read_xlsx(source: Source, wanted: Sequence[str]) -> Table:
     import openpyxl
 
     with zipfile.ZipFile(source.file) as archive:
         check_unpacked_size(source.file, sum(entry.file_size for entry in archive.infolist()))
+        uncalculated = _has_formulas_without_values(archive)
     # Its warnings are about styles and extensions, or quote a patient's values.
     with warnings.catch_warnings(action="ignore"), source.file.open("rb") as file:
         book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-        sheets = {}
-        for sheet in book.worksheets:
-            # Some writers state a wrong size, and the rows beyond it would be lost.
-            sheet.reset_dimensions()
-            sheets[sheet.title] = (list(map(_dated, row)) for row in sheet.values)
+        sheets = _rows_of(book)
+        if uncalculated:
+            # In place of a blank, the formula's own text, which is then a faulty value.
+            formulas = _rows_of(openpyxl.load_workbook(file, read_only=True))
+            sheets = {name: map(_filled, rows, formulas[name]) for name, rows in sheets.items()}
         return _read_sheet(source, wanted, sheets)
+
+
+def _rows_of(book: Any) -> dict[str, Iterator[Sequence[Any]]]:
+    sheets: dict[str, Iterator[Sequence[Any]]] = {}
+    for sheet in book.worksheets:
+        # Some writers state a wrong size, and the rows beyond it would be lost.
+        sheet.reset_dimensions()
+        sheets[sheet.title] = (list(map(_dated, row)) for row in sheet.values)
+    return sheets
+
+
+def _has_formulas_without_values(archive: zipfile.ZipFile) -> bool:
+    sheets = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
+    return any(_FORMULA_WITHOUT_VALUE.search(archive.read(name)) for name in sheets)
+
+
+def _filled(values: Sequence[Any], formulas: Sequence[Any]) -> Sequence[Any]:
+    return [other if one is None else one for one, other in zip(values, formulas, strict=False)]
 
 
 def read_xls(source: Source, wanted: Sequence[str]) -> Table:

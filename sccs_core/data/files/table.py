@@ -111,16 +111,18 @@ def locate(wanted: Sequence[str], header: Sequence[str], table: str) -> dict[str
                 f"{table}: the column {name!r} stands {len(found)} times. Rename all but one."
             )
         else:
-            problems.append(f"{table}: there is no column {name!r}. {_advice(name, header)}")
+            problems.append(
+                f"{table}: there is no column {name!r}. {_advice(name, header, wanted)}"
+            )
     if problems:
         raise SccsError("\n".join(problems))
     return places
 
 
-def _advice(name: str, header: Sequence[str]) -> str:
+def _advice(name: str, header: Sequence[str], wanted: Sequence[str]) -> str:
     names = list(filter(None, header))
     # In a file without a header these would be a patient's values.
-    if not names or any(re.search(r"(^|[\s,;|])-?\d", other) for other in names):
+    if not matches(wanted, names) or any(re.search(r"(^|[\s,;|])-?\d", other) for other in names):
         return "Check the name, and that the file has a header row."
     shown = ", ".join(names[:40]) + (", ..." if len(names) > 40 else "")
     return f"{suggestion(name, names)} Its columns are: {shown}."

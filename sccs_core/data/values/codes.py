@@ -12,10 +12,10 @@ from sccs_core.parsing.numbers import without_zero_fraction
 def spellings(column: Column) -> list[tuple[str, ...]]:
     """For each value, the texts that name it: itself, as a whole number, and its label.
 
-    `250.0` and `250` are two diagnoses, so the zero goes only if the whole column is written so.
+    `250.0` and `250` are two diagnoses, so the zero goes only in a column of whole numbers.
     """
     wholes = [without_zero_fraction(value) for value in column.values]
-    if any(value and whole == value for value, whole in zip(column.values, wholes, strict=True)):
+    if not all(whole.lstrip("+-").isdigit() for whole in wholes if whole):
         wholes = list(column.values)
     return [
         (value, whole, column.labels.get(value, whole)) if value else ()

@@ -7,7 +7,7 @@ import numpy as np
 
 from sccs_core.arrays import Bools, Floats
 from sccs_core.data.files.table import Column
-from sccs_core.parsing.dates import looks_like_date, parse_dates
+from sccs_core.parsing.dates import looks_like_date, parse_dates, refuse_six_digit_dates
 from sccs_core.parsing.numbers import parse_numbers
 from sccs_core.study.data_section import EVERY_COLUMN, Data
 from sccs_core.study.windows import LONGEST_DAY
@@ -38,6 +38,7 @@ def holds_years(column: Column) -> bool:
 
 
 def read_numbers(column: Column, data: Data) -> DayRanges:
+    refuse_six_digit_dates(column.values)
     days = np.array(parse_numbers(column.values, data.decimal_mark))
     placeholder = np.isin(days, _PLACEHOLDER_NUMBERS)
     days[placeholder | (days != np.round(days)) | (np.abs(days) > LONGEST_DAY)] = np.nan
