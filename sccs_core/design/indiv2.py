@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from sccs_core.arrays import Ints, distinct_rows, matching
 from sccs_core.data.series import CaseSeries, Covariate
 
@@ -27,3 +29,7 @@ def concatenate_types(series: CaseSeries) -> CaseSeries:
 
 def type_of_period(concatenated: CaseSeries) -> Ints:
     return concatenated.covariates[TYPE_COVARIATE].codes
+
+
+def of_one_type(concatenated: CaseSeries, event_type: int) -> CaseSeries:
+    return concatenated.take(np.flatnonzero(type_of_period(concatenated) == event_type))

@@ -102,6 +102,19 @@ class ConditionalFit:
             result[np.ix_(finite, finite)] = rows @ np.linalg.solve(best.point.information, rows.T)
         return result
 
+    def values_and_errors(self, contrasts: Floats) -> tuple[Floats, Floats]:
+        """The estimates, and E such that E E' is their covariance. For contrasts in thousands."""
+        best = self._maximum
+        if best is None:
+            return np.full(len(contrasts), np.nan), np.full((len(contrasts), 1), np.nan)
+        finite = np.array([best.basis.identifies(row) for row in contrasts], dtype=bool)
+        rows = contrasts @ best.basis.to_terms
+        sizes, directions = np.linalg.eigh(best.point.information)
+        return (
+            np.where(finite, rows @ best.point.parameters, np.nan),
+            np.where(finite[:, None], rows @ directions / np.sqrt(sizes), np.nan),
+        )
+
     def estimate(self, contrast: Floats, level: float = 0.95, profile: bool = False) -> Estimate:
         if not self._basis.identifies(contrast):
             return Estimate("aliased")

@@ -1,0 +1,93 @@
+"""A fitted spline: its values, its bands and its mean over a window."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sccs_core.arrays import Floats
+from sccs_core.follow_up import Scale
+from sccs_core.models.bands import Band, band_around
+from sccs_core.models.conditional import Estimate
+from sccs_core.models.m_splines import MSplines
+from sccs_core.models.spline_penalty import CrossValidation
+from sccs_core.models.step_terms import wald
+
+
+@dataclass(frozen=True)
+class Curve:
+    """An exposure curve is relative to unexposed time, and an age curve to its own mean."""
+
+    scale: Scale
+    basis: MSplines
+    reach: tuple[Floats, Floats]
+    """The starts and stops of the time to which the curve applies. Elsewhere it is NaN."""
+    coefficients: Floats
+    covariance: Floats
+    smoothing: float
+    cross_validation: CrossValidation | None
+    """None where the smoothing was given."""
+
+    @property
+    def days(self) -> Floats:
+        """The whole days from the first to the last that the curve reaches."""
+        return np.arange(math.ceil(self.basis.low), math.floor(self.basis.high) + 1, dtype=float)
+
+    @property
+    def smoothing_at_edge(self) -> bool:
+        return bool(self.cross_validation and self.cross_validation.at_edge)
+
+    @property
+    def has_zero_coefficient(self) -> bool:
+        """Such a coefficient has no variance, so the band is too narrow near it."""
+        return bool((self.coefficients == 0).any())
+
+    def band(
+        self,
+        days: ArrayLike,
+        level: float = 0.95,
+        reference: float | None = None,
+        simultaneous: bool = False,
+        seed: int = 0,
+    ) -> Band:
+        """With a `reference` day, relative to that day. Where the curve is 0 it has no limits."""
+        value, slopes = self._relative(self._rows(days), reference)
+        variances, directions = np.linalg.eigh(self.covariance)
+        errors = slopes @ (directions * np.sqrt(np.maximum(variances, 0)))
+        return band_around(value, errors, level, simultaneous, seed)
+
+    def mean(self, first: float, last: float, level: float = 0.95) -> Estimate:
+        """The log of the mean over these whole days, as far as the curve reaches.
+
+        So `last` may be infinite. The status is `aliased` if it reaches none of the days, and
+        `separation` if it is 0 on all of them.
+        """
+        starts, stops = np.clip(self.reach, first - 0.5, last + 0.5)
+        if not (inside := starts < stops).any():
+            return Estimate("aliased")
+        row = self.basis.mean(starts[inside], stops[inside])
+        (value,), (slopes,) = self._relative(row[None, :], None)
+        if not value > 0:
+            return Estimate("separation")
+        variance = float(slopes @ self.covariance @ slopes)
+        # An age curve's mean over all its days is 1 by definition.
+        return wald(math.log(value), variance, level) if variance > 0 else Estimate("aliased")
+
+    def _rows(self, days: ArrayLike) -> Floats:
+        points, (starts, stops) = np.ravel(np.asarray(days, dtype=float)), self.reach
+        reached = np.searchsorted(starts, points, "right") > np.searchsorted(stops, points, "left")
+        return self.basis(np.where(reached, points, np.nan))
+
+    def _relative(self, rows: Floats, reference: float | None) -> tuple[Floats, Floats]:
+        """The values of these combinations of coefficients, and the slopes of their logs."""
+        value = rows @ self.coefficients
+        slopes = rows / np.where(value > 0, value, np.nan)[:, None]
+        if reference is not None:
+            row = self._rows(reference)[0]
+        elif self.scale == "age":
+            row = self.basis.mean(*self.reach)
+        else:
+            return value, slopes
+        unit = float(row @ self.coefficients) or math.nan
+        return value / unit, slopes - row / unit

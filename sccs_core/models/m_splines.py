@@ -1,0 +1,122 @@
+"""Cubic M-splines on equally spaced knots: values, roughness and exact integrals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.interpolate import BSpline
+
+from sccs_core.arrays import Floats, Ints, expand_ranges
+
+ORDER = 4
+SPANS_AT_ONCE = 10_000
+
+# With equal spacing, the same four splines are alive between any two knots.
+_ALIVE = BSpline(np.arange(-3.0, 5.0), np.eye(ORDER), ORDER - 1)
+# Gauss-Legendre on [0, 1]. It is exact to degree 7, and a product of two cubics has degree 6.
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
+_NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
+
+
+@dataclass(frozen=True)
+class MSplines:
+    low: float
+    high: float
+    knots: int
+    """Both ends included."""
+
+    @property
+    def size(self) -> int:
+        return self.knots + 2
+
+    @property
+    def spacing(self) -> float:
+        return (self.high - self.low) / (self.knots - 1)
+
+    def __call__(self, x: Floats) -> Floats:
+        """Points by splines, with NaN outside the domain."""
+        inside = (self.low <= x) & (x <= self.high)
+        first, values = self.alive(np.where(inside, x, self.low)[:, None])
+        result = np.zeros((len(x), self.size))
+        np.put_along_axis(result, first[:, None] + np.arange(ORDER), values[:, 0], axis=1)
+        result[~inside] = np.nan
+        return result
+
+    def alive(self, x: Floats) -> tuple[Ints, Floats]:
+        """For rows of points that each lie between two knots: the first spline, and four values."""
+        place = (x - self.low) / self.spacing
+        first = np.clip(np.floor(place.mean(axis=1)), 0, self.knots - 2).astype(np.int64)
+        return first, _ALIVE(place - first[:, None]) / self.spacing
+
+    def split(self, start: Floats, stop: Floats) -> tuple[Ints, Floats, Floats]:
+        """The spans cut at every knot: each piece's span, start and stop."""
+        knots = np.linspace(self.low, self.high, self.knots)[1:-1]
+        span, piece = expand_ranges(
+            np.searchsorted(knots, start, "right"), np.searchsorted(knots, stop, "left") + 1
+        )
+        edges = np.concatenate([[-np.inf], knots, [np.inf]])
+        return span, np.maximum(start[span], edges[piece]), np.minimum(stop[span], edges[piece + 1])
+
+    def mean(self, start: Floats, stop: Floats) -> Floats:
+        """Each spline's mean over these parts of the domain together."""
+        integrals = span_integrals(start, stop, np.zeros_like(start), self, None)
+        return integrals.toarray().sum(axis=0) / (stop - start).sum()
+
+    def roughness(self) -> Floats:
+        """R, such that the penalty matrix is R'R. Squares of R @ x lose no digits, as x'Px does.
+
+        As in R's SCCS, it is that of B-splines with repeated end knots, not of the M-splines, so
+        that published smoothing parameters keep their meaning.
+        """
+        knots = np.pad(np.arange(float(self.knots)), ORDER - 1, mode="edge")
+        points = (np.arange(self.knots - 1)[:, None] + _NODES).ravel()
+        curvature = BSpline(knots, np.eye(self.size), ORDER - 1)(points, nu=2)
+        weights = np.tile(_WEIGHTS, self.knots - 1) / self.spacing**3
+        return curvature * np.sqrt(weights)[:, None]
+
+
+def span_integrals(
+    start: Floats, stop: Floats, origin: Floats, age: MSplines | None, exposure: MSplines | None
+) -> sparse.csr_array:
+    """Each span's integral of age spline j at s times exposure spline k at s - origin.
+
+    The columns run through k within j. A basis that is None is the one function 1.
+    """
+    parts = [
+        _integrals(start[rows], stop[rows], origin[rows], age, exposure)
+        for first in range(0, len(start), SPANS_AT_ONCE)
+        for rows in [slice(first, first + SPANS_AT_ONCE)]
+    ]
+    return sparse.csr_array(sparse.vstack(parts, format="csr"))
+
+
+def size_of(basis: MSplines | None) -> int:
+    return basis.size if basis else 1
+
+
+def _integrals(
+    start: Floats, stop: Floats, origin: Floats, age: MSplines | None, exposure: MSplines | None
+) -> sparse.csr_array:
+    shape = len(start), size_of(age) * size_of(exposure)
+    span = np.arange(len(start))
+    if age:
+        span, start, stop = age.split(start, stop)
+    if exposure:
+        piece, start, stop = exposure.split(start - origin[span], stop - origin[span])
+        span = span[piece]
+        start, stop = start + origin[span], stop + origin[span]
+    length = (stop - start)[:, None]
+    points = start[:, None] + length * _NODES
+    age_columns, age_values = _alive(age, points)
+    exposure_columns, exposure_values = _alive(exposure, points - origin[span, None])
+    values = (age_values * (length * _WEIGHTS)[:, :, None]).transpose(0, 2, 1) @ exposure_values
+    columns = age_columns[:, :, None] * size_of(exposure) + exposure_columns[:, None, :]
+    rows = np.repeat(span, values[0].size).astype(np.int32)
+    return sparse.csr_array((values.ravel(), (rows, columns.ravel().astype(np.int32))), shape=shape)
+
+
+def _alive(basis: MSplines | None, points: Floats) -> tuple[Ints, Floats]:
+    if basis is None:
+        return np.zeros((len(points), 1), dtype=np.int64), np.ones((*points.shape, 1))
+    first, values = basis.alive(points)
+    return first[:, None] + np.arange(ORDER), values
