@@ -15,10 +15,11 @@ from sccs_core.compat.columns import is_several, name_of, refuse, unbound, value
 from sccs_core.compat.formula import parse_formula
 from sccs_core.compat.model_matrix import Levels, ModelColumn, model_columns
 from sccs_core.data.files.table import as_text
-from sccs_core.data.series import Covariate
+from sccs_core.data.series import CaseSeries, Covariate
 from sccs_core.design.cells import Cells, tabulate
 from sccs_core.design.intervals import cut
 from sccs_core.design.time_factors import FixedCovariate
+from sccs_core.design.timeline import Factor
 from sccs_core.errors import SccsError, SccsWarning
 from sccs_core.models.conditional import ConditionalFit
 from sccs_core.models.likelihood_ratio import LikelihoodRatioTest
@@ -128,9 +129,10 @@ def lrtsccs(model1: SCCSResult, model2: SCCSResult) -> LikelihoodRatioTest:
     return lr_test(model1, model2)
 
 
-def _tabulate(
+def formula_factors(
     cases: RCases, used: list[str], data: pd.DataFrame
-) -> tuple[Cells, dict[str, Levels]]:
+) -> tuple[CaseSeries, dict[str, Factor], dict[str, Levels]]:
+    """The series with a formula's covariates, the formula's factors, and the covariates' levels."""
     factors = {name: one for name, one in cases.factors.items() if name in used or name == "age"}
     covariates, levels = {}, {}
     for name in used:
@@ -139,8 +141,15 @@ def _tabulate(
         if name not in factors:
             covariates[name], levels[name] = _covariate(cases, name, data)
             factors[name] = FixedCovariate(name)
-    cells = tabulate(replace(cases.series, covariates=covariates), factors)
-    for name in factors.keys() - covariates.keys():
+    return replace(cases.series, covariates=covariates), factors, levels
+
+
+def _tabulate(
+    cases: RCases, used: list[str], data: pd.DataFrame
+) -> tuple[Cells, dict[str, Levels]]:
+    series, factors, levels = formula_factors(cases, used, data)
+    cells = tabulate(series, factors)
+    for name in factors.keys() - series.covariates.keys():
         if name in cases.exposure_levels:
             levels[name] = Levels({code: str(code) for code in range(cases.exposure_levels[name])})
         else:
