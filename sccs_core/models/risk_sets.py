@@ -1,14 +1,16 @@
 """The semiparametric model's risk sets, as ranges of the distinct event ages."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from sccs_core.arrays import Bools, Floats, Ints, distinct_rows
+from sccs_core.arrays import Bools, Ints, distinct_rows
 from sccs_core.follow_up import EventTimes, FollowUp, Placed
+from sccs_core.models.range_sums import RangeSums
 
 
 @dataclass(frozen=True)
@@ -66,16 +68,9 @@ class RiskSets:
         component = connected_components(graph, connection="strong")[1].astype(np.int64)
         return self._divided(component[self.age_of_event])
 
-    def over_pieces(self, by_age: Floats) -> Floats:
-        """Each piece's sum of a value of its ages."""
-        running = np.concatenate([[0], np.cumsum(by_age)])
-        return running[self.pieces.stop] - running[self.pieces.first]
-
-    def over_ages(self, by_piece: Floats) -> Floats:
-        """Each age's sum of a value of the pieces that hold it."""
-        length = len(self.group) + 1
-        opened = np.bincount(self.pieces.first, by_piece, length)
-        return np.cumsum(opened - np.bincount(self.pieces.stop, by_piece, length))[:-1]
+    @cached_property
+    def sums(self) -> RangeSums:
+        return RangeSums(self.pieces.first, self.pieces.stop, len(self.group))
 
     def _divided(self, group_of_event: Ints) -> Self:
         """Each stratum keeps the ages at which events of its own group fall."""

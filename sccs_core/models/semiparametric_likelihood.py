@@ -1,7 +1,7 @@
 """The semiparametric likelihood, in time and memory that are linear in the cases.
 
 The information of the age effects is never formed. Conjugate gradients need only its product
-with a vector, which is two cumulative sums.
+with a vector, which is two sums over ranges.
 """
 
 from dataclasses import dataclass
@@ -42,7 +42,7 @@ class Rates:
         pieces, log_rate = risk.pieces, design @ terms
         self._events = np.bincount(risk.events.stratum).astype(float)
         self._height = np.exp(ages)
-        rate, heights = np.exp(log_rate)[pieces.cell], risk.over_pieces(self._height)
+        rate, heights = np.exp(log_rate)[pieces.cell], risk.sums.over_ranges(self._height)
         total = np.bincount(pieces.stratum, rate * heights)
         self._rate = rate / total[pieces.stratum]
         self._share = self._rate * heights
@@ -57,13 +57,13 @@ class Rates:
         mean, by_cell = np.asarray(shares @ design), shares.T @ self._events
         gradient = (np.bincount(risk.events.cell, minlength=len(design)) - by_cell) @ design
         information = (design.T * by_cell) @ design - (mean.T * self._events) @ mean
-        expected = self._height * risk.over_ages(self._weight)
+        expected = self._height * risk.sums.over_places(self._weight)
         if not (expected > 0).all():
             raise NotConvergedError
         mixed, response = np.zeros((2, len(expected), design.shape[1]))
         for term in range(design.shape[1]):
             centred = design[pieces.cell, term] - mean[pieces.stratum, term]
-            mixed[:, term] = self._height * risk.over_ages(self._weight * centred)
+            mixed[:, term] = self._height * risk.sums.over_places(self._weight * centred)
             guess = earlier.age_response[:, term] if earlier else None
             response[:, term] = self._solve(expected, mixed[:, term], guess)
         age_step = self._solve(expected, np.bincount(risk.age_of_event) - expected, None)
@@ -81,8 +81,8 @@ class Rates:
         group_events = np.bincount(risk.group, expected)
 
         def information_times(vector: Floats) -> Floats:
-            means = np.bincount(stratum, self._rate * risk.over_pieces(self._height * vector))
-            between = self._height * risk.over_ages(self._weight * means[stratum])
+            means = np.bincount(stratum, self._rate * risk.sums.over_ranges(self._height * vector))
+            between = self._height * risk.sums.over_places(self._weight * means[stratum])
             # A shift of a whole group changes nothing. Charging for it makes the system regular.
             shift = np.bincount(risk.group, expected * vector) / group_events
             return expected * (vector + shift[risk.group]) - between
