@@ -22,13 +22,15 @@ class CurveTerm:
     """Each combination of levels of these factors has its own curve."""
 
     def values(self, days: Floats, without_trend: bool) -> Floats:
-        """The basis on these days, if asked less its least-squares slope over all the cells."""
+        """The basis on these days, if asked less its least-squares line over all the cells."""
         if not without_trend:
             return self.columns(days)
         middles = self.fine.middles
-        centred = middles - middles.mean()
-        slopes = centred @ self.columns(middles) / (centred @ centred or 1)
-        return self.columns(days) - np.outer(days - middles.mean(), slopes)
+        line, basis = np.vander(middles - middles.mean(), 2), self.columns(middles)
+        trend = np.linalg.lstsq(line, basis)[0]
+        # A straight column leaves only rounding error, which the solver would take for a term.
+        bends = np.abs(basis - line @ trend).max(axis=0) > 1e-9
+        return (self.columns(days) - np.vander(days - middles.mean(), 2) @ trend) * bends
 
 
 class CurveDesign(Design):
