@@ -142,7 +142,11 @@ class _WithExposureCurve(SplineResult):
         return self.exposure_upper(self.timesinceexposure)
 
 
+@dataclass(frozen=True, repr=False, eq=False)
 class SmoothAgeSCCS(_WithAgeCurve):
+    cv: float
+    """The cross-validation score at `sp`."""
+
     @property
     def sp(self) -> float:
         return self._smoothing("age")
@@ -150,13 +154,6 @@ class SmoothAgeSCCS(_WithAgeCurve):
     @property
     def smoothingpara(self) -> float:
         return self.sp
-
-    @property
-    def cv(self) -> float:
-        """The lowest cross-validation score, or NaN where `sp` was given."""
-        curve = self._curve("age")
-        search = curve.cross_validation if curve else None
-        return float(np.nanmin(search.score)) if search else math.nan
 
 
 class SmoothExposureSCCS(_WithExposureCurve):

@@ -31,6 +31,7 @@ from sccs_core.design.cells import Cells
 from sccs_core.design.continuous_time import follow_up_of
 from sccs_core.errors import SccsWarning
 from sccs_core.models.penalised_splines import SplineFit
+from sccs_core.models.spline_penalty import scores_on
 
 _ONE_WINDOW = dict.fromkeys(("expogrp", "washout", "sameexpopar"))
 
@@ -58,7 +59,10 @@ def smoothagesccs(
     names = [f"{exposure.name}{level}" for level in levels]
     design = np.equal.outer(cells.levels[EXPOSURE], levels).astype(float)
     fit = SplineFit(follow_up, design, age=age_spline(cases.series, kn, sp))
-    result = SmoothAgeSCCS(fit, _step_table(fit, cells, design, names))
+    score = np.nan
+    if age := fit.curves.get("age"):
+        score = scores_on(np.array([age.smoothing]), follow_up, "age", age.basis).item()
+    result = SmoothAgeSCCS(fit, _step_table(fit, cells, design, names), score)
     _warn_of_faults(result)
     return result
 

@@ -43,6 +43,10 @@ class Curve:
         """Such a coefficient has no variance, so the band is too narrow near it."""
         return bool((self.coefficients == 0).any())
 
+    def resolves(self, first: float, last: float) -> bool:
+        """The mean over a window narrower than the knots' spacing is mostly its neighbours'."""
+        return last - first + 1 >= self.basis.spacing
+
     def band(
         self,
         days: ArrayLike,

@@ -16,7 +16,7 @@ from sccs_core.models.spline_likelihood import SplineLikelihood
 from sccs_core.models.spline_penalty import PenalisedLikelihood, cross_validate
 from sccs_core.models.step_terms import StepEstimates, StepTerms
 
-# Newton's method also comes to rest on the way to infinity, with variances above 1e12.
+# Newton's method also comes to rest on the way to infinity, where a log rate has a vast variance.
 _RUNAWAY_VARIANCE = 1e8
 
 
@@ -83,7 +83,11 @@ class SplineFit:
         def part(place: slice) -> tuple[Floats, Floats]:
             return best.unpenalised.parameters[place], best.covariance[place, place]
 
-        if (part(likelihood.steps)[1].diagonal() > _RUNAWAY_VARIANCE * len(design)).any():
+        # The steps' directions have unit length over the cells, and a curve's height is its sum.
+        variances = [*part(likelihood.steps)[1].diagonal() / len(design)]
+        for coefficients, covariance in map(part, likelihood.places.values()):
+            variances.append(covariance.sum() / coefficients.sum() ** 2)
+        if max(variances) > _RUNAWAY_VARIANCE:
             raise NotConvergedError
         for scale, place in likelihood.places.items():
             self.curves[scale] = Curve(

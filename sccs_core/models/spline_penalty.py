@@ -92,7 +92,15 @@ def cross_validate(follow_up: FollowUp, scale: Scale, basis: MSplines) -> CrossV
     """In the model of this curve alone. The score can jump, so it is searched on a grid."""
     centre = math.log10(basis.spacing) * (3 if scale == "age" else 1)
     tenths = np.arange(math.floor(10 * (centre + 6)), math.ceil(10 * (centre - 4)) - 1, -1)
-    grid, scores = 10.0 ** (tenths / 10), np.full(len(tenths), np.nan)
+    grid = 10.0 ** (tenths / 10)
+    scores = scores_on(grid, follow_up, scale, basis)
+    if np.isnan(scores).all():
+        raise NotConvergedError
+    return CrossValidation(grid, scores)
+
+
+def scores_on(grid: Floats, follow_up: FollowUp, scale: Scale, basis: MSplines) -> Floats:
+    scores = np.full(len(grid), np.nan)
     alone = SplineLikelihood(follow_up.in_one_cell(), {scale: basis}, np.zeros((1, 0)))
     model = PenalisedLikelihood(alone)
     start = None
@@ -102,6 +110,4 @@ def cross_validate(follow_up: FollowUp, scale: Scale, basis: MSplines) -> CrossV
         except NotConvergedError:
             continue
         start, scores[index] = optimum.unpenalised, optimum.score
-    if start is None:
-        raise NotConvergedError
-    return CrossValidation(grid, scores)
+    return scores
