@@ -85,6 +85,15 @@ def test_a_file_is_replaced_only_on_request_and_only_if_simulated(tmp_path):
     assert len(pd.read_csv(file)) == 1000
 
 
+@pytest.mark.parametrize(
+    "data", [{"file": "a.xlsx"}, {"encoding": "ascii", "columns": COLUMNS | {"case": "\u00e9"}}]
+)
+def test_a_file_that_cannot_be_written_leaves_nothing(tmp_path, data):
+    path = write_study(tmp_path, data=SIMULATED | data)
+    assert sccs("simulate", path).exit_code == 2
+    assert list(tmp_path.iterdir()) == [path]
+
+
 def test_a_replicate_depends_only_on_the_seed_and_its_number(tmp_path):
     plan = load_plan(write_study(tmp_path))
     together = run_replicates(plan, [1, 2, 3])
@@ -206,6 +215,8 @@ def test_mistakes_in_the_truth(tmp_path, simulation, words):
     ("settings", "words"),
     [
         ({"analyses": {"real": {"data": {"file": "real.csv"}}}}, "only the primary"),
+        ({"quantities": {"heat": {"file": "a.csv", "day": "d", "value": "v"}}}, "quantities"),
+        ({"data": {"file": "a.csv"}, "exposures": RISK | {"b": RISK["vax"]}}, "two purposes"),
         ({"analyses": {"other": {"simulation": {"cases": 5}}}}, "whole study"),
         ({"exposures": {"vax": {"start": "start"} | WINDOWS}}, "two purposes"),
         (

@@ -194,6 +194,14 @@ def test_death_ends_events_and_doses_but_not_the_planned_observation(simulated):
     assert_distributed(days_of((early["died"] - early["event"]).dropna()), 1, np.ones(20))
 
 
+def test_beside_a_flag_for_early_ends_the_end_is_the_actual_one(simulated):
+    simulation = {"violations": {"death": {"share": 0.5, "days": [1, 20]}}}
+    planned = simulated(simulation, data={"columns": COLUMNS | {"death": "died"}})
+    actual = simulated(simulation, data={"columns": COLUMNS | {"ended_early": "early"}})
+    assert list(actual["end"]) == list(planned["died"].fillna(60))
+    assert list(actual["early"]) == list(planned["died"].notna())
+
+
 def test_recurrences_come_in_chains(simulated):
     table = simulated({"cases": 5000, "violations": {"recurrence": {"share": 0.4, "days": [2, 4]}}})
     gaps = table.groupby("case")["event"].diff().dropna()

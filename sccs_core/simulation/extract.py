@@ -75,29 +75,32 @@ class Extract:
 
     def _people(self, people: Ints) -> pd.DataFrame:
         cohort, columns = self.cohort.take(people), self.study.data.columns
+        death, labels = self.death[people], cohort.scenario.covariates
+        # Beside this flag, the end column holds the actual end.
+        ended_early = (death != FAR) & bool(columns.ended_early)
+        end = np.where(ended_early, death, cohort.end)
         first, last = self._widest_limits(cohort)
         if (not columns.start and (cohort.start > first).any()) or (
-            not columns.end and (cohort.end < last).any()
+            not columns.end and (end < last).any()
         ):
             raise SccsError(
                 "simulation.observation is shorter than the study's limits, and no column says so. "
                 "Name data.columns.start and data.columns.end, or observe everyone throughout."
             )
-        still_observed = (cohort.end >= last) & (self.study.data.blank_end == "open")
-        death, labels = self.death[people], cohort.scenario.covariates
+        still_observed = (end >= last) & ~ended_early & (self.study.data.blank_end == "open")
         fixed: _Columns = [
             (name, self._days(people, days, blank))
             for name, days, blank in [
                 (columns.birth, np.zeros_like(people), None),
                 (columns.start, cohort.start, None),
-                (columns.end, cohort.end, still_observed),
+                (columns.end, end, still_observed),
                 (columns.death, death, death == FAR),
                 (columns.censor, cohort.end, np.ones(len(people), dtype=bool)),
             ]
             if name
         ]
         fixed += [(name, np.array([*labels[name]])[one]) for name, one in cohort.covariates.items()]
-        return _frame(people, fixed)
+        return _frame(people, [*fixed, (columns.ended_early, ended_early.astype(int))])
 
     def _widest_limits(self, cohort: Cohort) -> tuple[Floats, Floats]:
         """The time that any analysis observes where the extract gives no start or end."""

@@ -30,6 +30,8 @@ class Scenario:
     @classmethod
     def of(cls, plan: Plan) -> Self:
         study = plan[PRIMARY]
+        if study.quantities:
+            raise SccsError("quantities cannot be simulated. Remove them in a copy of the study.")
         settings = study.simulation or Simulation()
         _require_known(settings.exposures, study.exposures, "simulation.exposures")
         schedules = {
@@ -63,7 +65,8 @@ class Scenario:
             self._check_risk(competing, key, ALL_TYPES)
             if not competing.rate and not competing.share:
                 raise SccsError(f"{key} needs a frequency. Give its rate or its share.")
-        if violations.death and not self.study.data.columns.death:
+        columns = self.study.data.columns
+        if violations.death and not (columns.death or columns.ended_early):
             raise SccsError(
                 "simulation.violations.death needs a column. Name it in data.columns.death."
             )

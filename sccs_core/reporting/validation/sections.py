@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from sccs_core.analysis.effects import TIME_KINDS
 from sccs_core.reporting import numbers
 from sccs_core.reporting.markdown import (
     blocks,
@@ -102,7 +103,8 @@ def methods() -> str:
         "Where the true risk is a curve, a window's truth is the curve's mean over it.",
         literal(PERFORMANCE_NOTE),
         f"No criterion is met where more than {numbers.percent(MOST_FAILED)} of its fits failed. "
-        "Every figure is in `tables/performance.csv` or `tables/criteria.csv` at full precision.",
+        "`tables/performance.csv` and `tables/criteria.csv` hold every figure at full precision, "
+        "with its Monte Carlo error, and also those of age groups and seasons.",
     )
 
 
@@ -111,6 +113,7 @@ def _study(stored: StoredValidation, name: str, place: int) -> str:
     description = study.validation and study.validation.description
     criteria = stored.criteria[stored.criteria["study"] == name]
     rows = stored.performance[stored.performance["study"] == name]
+    rows = rows[~rows["kind"].isin(TIME_KINDS)]
     reasons = criteria[criteria["reason"] != ""][["verdict", "reason"]].drop_duplicates()
     explained = [(verdict.capitalize(), why) for verdict, why in reasons.itertuples(index=False)]
     names, figures = performance_columns(rows)
