@@ -9,12 +9,14 @@ from typing import Literal
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import null_space
 from scipy.sparse.csgraph import connected_components
 
 from sccs_core.arrays import Floats, Ints, distinct_rows
 from sccs_core.models.newton import NotConvergedError
 
 _ZERO = 1e-9
+_DROPS_AT_ONCE = 500
 
 
 @dataclass(frozen=True)
@@ -106,6 +108,25 @@ def _basis(design: Floats, group: Ints) -> Basis:
 
 
 def _most_drops(drops: Floats) -> Floats:
+    """From a growing sample of the rows, since a daily measurement can make millions of them.
+
+    Rows that must stay level in the sample must in the whole, and so must their combinations.
+    """
+    chosen, unsettled = np.zeros(len(drops), dtype=bool), np.arange(len(drops))
+    while True:
+        chosen[unsettled[:: -(-len(unsettled) // _DROPS_AT_ONCE)]] = True
+        steepest = _most_drops_exactly(drops[chosen])
+        reached = drops @ steepest
+        level = np.linalg.qr(drops[chosen & (reached < 0.5)], mode="r")
+        unsettled = np.flatnonzero(~chosen & (reached < 1 - 1e-6))
+        free = np.abs(drops[unsettled] @ null_space(level, rcond=_ZERO)).max(axis=1, initial=0)
+        unsettled = unsettled[free > _ZERO]
+        if not len(unsettled):
+            return steepest
+        unsettled = unsettled[np.argsort(reached[unsettled])]
+
+
+def _most_drops_exactly(drops: Floats) -> Floats:
     from scipy.optimize import linprog  # slow to import, and most fits never get here
 
     count, unknowns = drops.shape
