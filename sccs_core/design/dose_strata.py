@@ -1,0 +1,148 @@
+"""Strata for exposures that the event can cancel or delay. Observation runs to its planned end."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from sccs_core.arrays import Ints, distinct_rows, run_starts
+from sccs_core.data.series import CaseSeries
+from sccs_core.design.cells import Cells, tabulate
+from sccs_core.design.exposure_factor import ExposureFactor
+from sccs_core.design.timeline import Factor
+from sccs_core.errors import SccsError
+
+
+@dataclass(frozen=True)
+class DoseStrata:
+    """Each case from its start and from each later dose, as if no further dose had been given."""
+
+    observed: Cells
+    """The cases themselves, with the doses up to their events. The strata share these cells."""
+    days: sparse.csr_array
+    events: sparse.csr_array
+    actual_cell: Ints
+    """Where each stratum's event fell in `observed`."""
+    person: Ints
+    later_events: int
+    """How many events were left out of the whole series, as not their case's first of the type."""
+    later_doses: int
+    """The same for doses, as given after the event."""
+
+    def subset(self, fixed: Mapping[str, int]) -> Self:
+        """The cases with these levels of factors that do not change within a case."""
+        cells = self.observed.where(fixed)
+        rows, columns = np.flatnonzero(cells[self.actual_cell]), np.flatnonzero(cells)
+        return replace(
+            self,
+            observed=self.observed.subset(fixed),
+            days=self.days[rows][:, columns],
+            events=self.events[rows][:, columns],
+            actual_cell=np.searchsorted(columns, self.actual_cell[rows]),
+            person=self.person[rows],
+        )
+
+
+def dose_strata(series: CaseSeries, factors: Mapping[str, Factor]) -> DoseStrata:
+    """Later events are left out, and so are doses after the day of the first."""
+    name, all_events = _the_exposure(series, factors), len(series.events)
+    series = _first_events(series)
+    periods, given = series.periods, series.exposures[name]
+    doses = given[given.start <= series.events.day[given.period]]
+    cases = np.arange(len(periods))
+    case = np.concatenate([cases, doses.period])
+    day = np.maximum(np.concatenate([periods.start, doses.start]), periods.start[case])
+    _, distinct = distinct_rows([case, day])
+    case, day = case[distinct], day[distinct]
+
+    # The cases go first, whole, so that one tabulation numbers the cells for both.
+    both = replace(series, exposures={name: doses}).take(np.concatenate([cases, case]))
+    start, last_dose = np.concatenate([periods.start, day]), np.concatenate([periods.end, day])
+    copies = both.exposures[name]
+    both = replace(
+        both,
+        periods=replace(both.periods, stratum=np.arange(len(start)), start=start),
+        exposures={name: copies[copies.start <= last_dose[copies.period]]},
+    )
+    cells, count = tabulate(both, factors), len(cases)
+    observed = Cells(cells.days[:count], cells.events[:count], cells.levels, periods.person)
+    return DoseStrata(
+        observed,
+        cells.days[count:],
+        cells.events[count:],
+        actual_cell=observed.events.indices[case].astype(np.int64),
+        person=periods.person[case],
+        later_events=all_events - count,
+        later_doses=len(given) - len(doses),
+    )
+
+
+def observed_from_exposure(series: CaseSeries, factors: Mapping[str, Factor]) -> CaseSeries:
+    """The remedy for a single dose: the cases with an event from that day on, observed from it."""
+    doses = series.exposures[_the_exposure(series, factors)]
+    if not run_starts(doses.period).all():
+        raise SccsError(
+            "Observing from exposure needs one dose for each case, and some have more. "
+            "Use the model for event-dependent exposure."
+        )
+    first = series.periods.end + 1
+    first[doses.period] = doses.start
+    later = series.between(first, series.periods.end)
+    return later.strata_holding(later.events.period)
+
+
+def _first_events(series: CaseSeries) -> CaseSeries:
+    """Each person's first event of each type."""
+    events = series.events[np.argsort(series.events.day, kind="stable")]
+    first = events[distinct_rows([series.periods.person[events.period], events.type])[1]]
+    first = first[np.argsort(first.period, kind="stable")]
+    if not run_starts(first.period).all():
+        raise ValueError("A series of several types must be concatenated first.")
+    return replace(series, events=first).take(first.period)
+
+
+def _the_exposure(series: CaseSeries, factors: Mapping[str, Factor]) -> str:
+    """Its name, if the study meets the conditions of both remedies."""
+    exposures = [factor for factor in factors.values() if isinstance(factor, ExposureFactor)]
+    if len(exposures) != 1:
+        raise SccsError(
+            f"Event-dependent exposure takes one exposure, and there are {len(exposures)}. "
+            "Give one, with all of its doses."
+        )
+    if not run_starts(series.periods.stratum).all():
+        raise SccsError(
+            "Event-dependent exposure needs one observation period in each stratum. "
+            "Do not pool a person's periods."
+        )
+    factor = exposures[0]
+    windows = [level.window for level in factor.levels]
+    if any(window.kind == "washout" or window.first.offset < 0 for window in windows):
+        raise SccsError(
+            f"Event-dependent exposure allows no washout and no window before {factor.name}. "
+            "Keep only the risk windows, from day 0 on."
+        )
+    uses_end = factor.clip_at_end or any(window.uses_end for window in windows)
+    if uses_end and not _lengths_are_fixed(series, factor.name):
+        raise SccsError(
+            f"The episodes of {factor.name} differ in length, so the event may have changed their "
+            "ends. Give windows of a fixed number of days from each dose."
+        )
+    return factor.name
+
+
+def _lengths_are_fixed(series: CaseSeries, name: str) -> bool:
+    """Each dose has one length, though an episode may have been clipped to observation."""
+    episodes = series.exposures[name]
+    periods = series.periods[episodes.period]
+    observed = (episodes.end >= periods.start) & (episodes.start <= periods.end)
+    for dose in np.unique(episodes.dose):
+        own, length = observed & (episodes.dose == dose), episodes.end - episodes.start
+        ended = own & (episodes.end < periods.end)
+        whole = ended & (episodes.start != periods.start)
+        # Where observation starts with the dose by design, nothing was clipped there.
+        lengths = length[whole if whole.any() else ended]
+        if len(lengths) and lengths.min() < length[own].max():
+            return False
+    return True
