@@ -11,7 +11,7 @@ from scipy import sparse
 
 from sccs_core.arrays import Bools, Floats, Ints, distinct_rows, run_starts
 from sccs_core.data.series import CaseSeries
-from sccs_core.design.intervals import cut
+from sccs_core.design.intervals import Intervals, cut
 from sccs_core.design.timeline import Factor
 
 # Cutting a few thousand strata at a time keeps the intervals in the processor's cache.
@@ -93,11 +93,16 @@ def _parts(series: CaseSeries) -> Iterator[CaseSeries]:
 
 def _tabulate_part(series: CaseSeries, factors: Mapping[str, Factor]) -> Cells:
     intervals = cut(series, factors)
+    return tabulate_intervals(series, intervals, intervals.days)
+
+
+def tabulate_intervals(series: CaseSeries, intervals: Intervals, days: Ints | Floats) -> Cells:
+    """With each interval counted as this many days, which may be a weight."""
     cell, first = distinct_rows(list(intervals.levels.values()))
     opens_stratum = run_starts(series.periods.stratum)
     edges = np.append(np.flatnonzero(opens_stratum), len(series.periods))
 
-    def by_stratum(values: Ints, columns: Ints, period: Ints) -> sparse.csr_array:
+    def by_stratum(values: Ints | Floats, columns: Ints, period: Ints) -> sparse.csr_array:
         pointers = np.searchsorted(period, edges).astype(np.int32)
         matrix = sparse.csr_array(
             (values.astype(float), columns.astype(np.int32), pointers),
@@ -108,7 +113,7 @@ def _tabulate_part(series: CaseSeries, factors: Mapping[str, Factor]) -> Cells:
 
     events = series.events
     return Cells(
-        days=by_stratum(intervals.days, cell, intervals.period),
+        days=by_stratum(days, cell, intervals.period),
         events=by_stratum(np.ones_like(events.day), cell[intervals.of_event], events.period),
         levels={name: levels[first] for name, levels in intervals.levels.items()},
         person=series.periods.person[opens_stratum],
