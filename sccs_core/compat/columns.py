@@ -89,6 +89,8 @@ def _column(column: str, data: pd.DataFrame, name: str) -> "pd.Series[Any]":
 
 
 def _numbers(values: "pd.Series[Any]", name: str) -> "pd.Series[Any]":
+    if values.dtype.kind in "iuf":
+        return values.astype(float)
     numbers = pd.to_numeric(values, errors="coerce")
     faulty = values.notna().to_numpy() & (numbers.isna().to_numpy() | (values.dtype.kind in "Mm"))
     refuse(

@@ -1,0 +1,72 @@
+"""Quantitative exposures: `quantsccs`."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sccs_core.arrays import Ints
+from sccs_core.compat.cases import RCases
+from sccs_core.compat.columns import refuse, values_of
+from sccs_core.compat.formula import parse_formula
+from sccs_core.compat.model_matrix import model_columns
+from sccs_core.compat.standard import StandardSCCS, _RTerms, _tabulate, _warn_of_gaps
+from sccs_core.data.series import CaseSeries, Events, Periods
+from sccs_core.errors import SccsError
+from sccs_core.models.conditional import ConditionalFit
+
+
+class QuantitativeSCCS(StandardSCCS):
+    @property
+    def loglik(self) -> float:
+        return self.llf
+
+
+def quantsccs(
+    formula: str, indiv: Any, event: Any, data: pd.DataFrame | None = None
+) -> QuantitativeSCCS:
+    """Each row of data is one of an individual's equal units of time, and `event` is its count."""
+    terms = parse_formula(formula)
+    if not isinstance(data, pd.DataFrame) or data.empty:
+        raise SccsError("data must be a DataFrame with at least one row.")
+    used = list(dict.fromkeys(variable.column for term in terms for variable in term))
+    if not used:
+        raise SccsError("The formula has no terms. Write it like 'event ~ temperature'.")
+    for name in used:
+        infinite = values_of(name, data, "formula").isin([np.inf, -np.inf]).to_numpy()
+        refuse(infinite, f"{name} is infinite", "Correct it, or leave those rows out")
+    cases = _rows_as_days(indiv, _counts(event, data), used, data)
+    cells, levels = _tabulate(cases, used, data)
+    columns = model_columns(terms, levels, cells)
+    matrix = np.array([column.values for column in columns]).reshape(-1, cells.count).T
+    fit = ConditionalFit(cells.days, cells.events, matrix)
+    result = QuantitativeSCCS.of(_RTerms(fit, cells, columns, cases), [fit], level=0.95)
+    _warn_of_gaps(result, used, columns)
+    return result
+
+
+def _counts(event: Any, data: pd.DataFrame) -> Ints:
+    numbers = pd.to_numeric(values_of(event, data, "event"), errors="coerce")
+    counts = numbers.to_numpy(dtype=float, na_value=np.nan)
+    faulty = ~np.isfinite(counts) | (counts < 0) | (counts != np.round(counts))
+    refuse(faulty, "event is not a count", "Give a whole number from 0")
+    if not counts.any():
+        raise SccsError("event is 0 in every row. Check that it names the column of counts.")
+    return counts.astype(np.int64)
+
+
+def _rows_as_days(indiv: Any, counts: Ints, exposures: list[str], data: pd.DataFrame) -> RCases:
+    """Each row of someone with an event is a period of one day, in that person's stratum."""
+    codes, identifiers = pd.factorize(values_of(indiv, data, "indiv"), sort=True)
+    refuse(codes < 0, "indiv is missing", "Fill it in, or leave those rows out")
+    rows = np.argsort(codes, kind="stable")
+    rows = rows[np.bincount(codes, counts)[codes[rows]] > 0]
+    person, period = codes[rows].astype(np.int64), np.arange(len(rows))
+    day, of_event = np.zeros_like(period), np.repeat(period, counts[rows])
+    series = CaseSeries(
+        Periods(person, person, day, day, day),
+        Events(of_event, day[of_event], np.zeros_like(of_event)),
+        {},
+        np.asarray(identifiers),
+    )
+    return RCases(series, {}, dict.fromkeys(exposures, 0), rows, period)
