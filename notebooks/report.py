@@ -13,7 +13,16 @@ folder = ""
 # %%
 from IPython.display import Markdown, display
 
-from sccs_core.reporting.sections import design, estimates, methods, result, time_effects
+from sccs_core.reporting.sections import (
+    curves,
+    design,
+    estimates,
+    extensions,
+    methods,
+    result,
+    time_effects,
+    variants,
+)
 from sccs_core.reporting.stored import StoredStudy
 
 stored = StoredStudy.load(plan_file, folder)
@@ -45,6 +54,21 @@ show(estimates.comparisons)
 
 # %%
 show(time_effects.time_effects)
+
+# %%
+show(variants.variants)
+
+# %%
+show(curves.curves)
+
+# %%
+show(extensions.quantities)
+
+# %%
+show(extensions.dependent_exposure)
+
+# %%
+show(extensions.dependent_observation)
 
 # %%
 show(estimates.further_analyses)

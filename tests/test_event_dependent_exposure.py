@@ -9,8 +9,7 @@ from support import COLUMNS, write_study
 from sccs_core import SccsError, SccsWarning, compat
 from sccs_core.analysis.formatted import format_data
 from sccs_core.analysis.model_terms import terms_of
-from sccs_core.design.cells import tabulate
-from sccs_core.design.dose_strata import dose_strata, observed_from_exposure
+from sccs_core.design.dose_strata import dose_strata
 from sccs_core.design.factors import EVENT_TYPE, factors_of, window_key
 from sccs_core.design.terms import Design
 from sccs_core.models.event_dependent_exposure import EventDependentExposureFit
@@ -231,15 +230,3 @@ def test_season_and_calendar_groups(tmp_path):
         np.array(slow_fit(table, time_terms=time_terms))[:, :2],
         atol=1e-7,
     )
-
-
-def test_observing_from_a_single_exposure(tmp_path):
-    table = vaccinated(11)
-    data, factors = formatted(tmp_path, table, "d1")
-    cells = tabulate(observed_from_exposure(data.series, factors), factors)
-    kept = table[table["event"] >= table["d1"]]
-    assert cells.events.sum() == len(kept)
-    assert cells.days.sum() == (kept["end"] - kept[["start", "d1"]].max(axis=1) + 1).sum()
-    data, factors = formatted(tmp_path, table)
-    with pytest.raises(SccsError, match="one dose"):
-        observed_from_exposure(data.series, factors)

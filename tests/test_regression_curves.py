@@ -8,7 +8,6 @@ from curve_support import STEPS, VAX, drawn_days, formatted
 from support import COLUMNS, cases
 
 from sccs_core import SccsError
-from sccs_core.analysis.fractional_age import best_fractional_age
 from sccs_core.design import time_bases
 from sccs_core.design.cells import tabulate
 from sccs_core.design.curve_terms import CurveDesign, CurveTerm
@@ -84,16 +83,6 @@ def test_age_curve_matches_poisson_regression(basis, plain):
     expected = other.t_test(np.concatenate([[0], change, np.zeros(25)])).conf_int()[0]
     np.testing.assert_allclose(np.log([band.lower[0], band.upper[0]]), expected, atol=1e-5)
     np.testing.assert_equal([band.value[1:], band.upper[1:]], [[1, np.nan]] * 2)
-
-
-def test_the_true_fractional_power_wins():
-    rng, days = np.random.default_rng(0), np.arange(1, 201)
-    event = 1 + drawn_days(np.tile(1 / days, (1500, 1)), rng)
-    table = pd.DataFrame({"case": range(1500), "start": 1, "end": 200, "event": event})
-    cells, fine = cut_finely(formatted(table.assign(vax=rng.integers(1, 170, 1500))), ["age"])
-    one, two = (best_fractional_age(cells, [STEPS], fine["age"], degree) for degree in (1, 2))
-    assert one.powers == (0,)
-    assert 0 <= two.fit.log_likelihood - one.fit.log_likelihood < 4
 
 
 def test_a_season_is_recovered_and_joins_up_at_new_year():

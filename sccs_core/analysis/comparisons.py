@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
-from sccs_core.analysis.fitted_model import fit_cells
 from sccs_core.analysis.formatted import Formatted
 from sccs_core.analysis.model_terms import simplifications
+from sccs_core.analysis.solving import Solution, solve
 from sccs_core.analysis.status import OK, REASONS
 from sccs_core.models.conditional import ConditionalFit
 from sccs_core.models.likelihood_ratio import likelihood_ratio_test
@@ -29,10 +29,13 @@ class Comparison:
 
 
 def planned_comparisons(study: Study) -> Iterator[Comparison]:
+    """None where the models have no likelihood, or are not nested."""
+    if study.types_fitted_alone:
+        return
     if study.typed:
         question = "Does the effect of exposure differ between event types?"
         yield Comparison("common", "type_exposure", question, study, "common")
-        time = listed(list(study.time_groups), "or") or "age"
+        time = listed(list(study.time_scales), "or") or "age"
         question = f"Does the effect of {time} differ between event types?"
         yield Comparison("type_exposure", "type_exposure_age", question, study, "type_exposure")
     model = "type_exposure_age" if study.headline_model == "separate" else study.headline_model
@@ -41,28 +44,34 @@ def planned_comparisons(study: Study) -> Iterator[Comparison]:
 
 
 def compare_models(
-    data: Formatted, fits: Mapping[ModelName, ConditionalFit]
+    data: Formatted, solutions: Mapping[ModelName, Solution]
 ) -> list[dict[str, object]]:
-    study = data.study
-    # Firth's penalty differs between models, so their penalised likelihoods cannot be compared.
-    if study.inference.firth:
-        fits = {model: fit_cells(data.cells, study, model, firth=False)[1] for model in fits}
+    study, plain = data.study, data.study.inference.model_copy(update={"firth": False})
+
+    def unpenalised(study: Study, model: ModelName) -> Solution:
+        """Firth's penalty differs between models, so their penalised likelihoods do not compare."""
+        if study is data.study and not study.inference.firth:
+            return solutions[model]
+        return solve(replace(data, study=study.model_copy(update={"inference": plain})), model)
+
     own_windows = any(exposure.windows_by_type for exposure in study.exposures.values())
+    failure = next((one.failure for one in solutions.values() if one.failure), None)
     rows = []
     for planned in planned_comparisons(study):
-        model, simpler = planned.reduced_model, planned.reduced_study
-        if simpler is not study:
-            reduced = fit_cells(data.cells, simpler, model, firth=False)[1]
-            rows.append(_test(planned, reduced, fits[planned.full]))
-        elif own_windows:
+        if failure:
+            rows.append(planned.without_numbers(*failure))
+        elif own_windows and planned.reduced_study is study:
             reason = "The event types have different windows."
             rows.append(planned.without_numbers("not_applicable", reason))
         else:
-            rows.append(_test(planned, fits[model], fits[planned.full]))
+            reduced = unpenalised(planned.reduced_study, planned.reduced_model)
+            rows.append(_test(planned, reduced.fit, unpenalised(study, planned.full).fit))
     return rows
 
 
-def _test(planned: Comparison, reduced: ConditionalFit, full: ConditionalFit) -> dict[str, object]:
+def _test(planned: Comparison, reduced: object, full: object) -> dict[str, object]:
+    assert isinstance(reduced, ConditionalFit)
+    assert isinstance(full, ConditionalFit)
     if not (reduced.converged and full.converged):
         return planned.without_numbers("not_converged", REASONS["not_converged"])
     df = reduced.rank_gained_by(full)

@@ -6,14 +6,15 @@ from itertools import product
 
 from sccs_core.analysis.formatted import Formatted
 from sccs_core.analysis.group_labels import group_labels
+from sccs_core.analysis.model_design import ModelDesign
 from sccs_core.arrays import Floats
 from sccs_core.design.cells import Cells
-from sccs_core.design.factors import EVENT_TYPE, covariate_key, dose_key, window_key
-from sccs_core.design.terms import Design, Pattern
+from sccs_core.design.factors import EVENT_TYPE, covariate_key, dose_key, quantity_key, window_key
+from sccs_core.design.terms import Pattern
 from sccs_core.study.data_section import ALL_TYPES
 from sccs_core.study.exposure_section import BASELINE
 
-INTERACTION, JOINT = "interaction", "joint"
+INTERACTION, JOINT, QUANTITY = "interaction", "joint", "quantity"
 TIME_KINDS = ("age", "season", "calendar")
 
 
@@ -29,6 +30,9 @@ class Effect:
     subgroup: str
     pattern: Pattern
     against: tuple[Pattern, ...] = ()
+    quantities: tuple[str, ...] = ()
+    """Where these are given, it is instead the effect of a rise of `per` in each."""
+    per: float = 1
 
     @property
     def is_reference(self) -> bool:
@@ -38,7 +42,9 @@ class Effect:
     def is_time(self) -> bool:
         return self.kind in TIME_KINDS
 
-    def contrast(self, design: Design) -> Floats:
+    def contrast(self, design: ModelDesign) -> Floats:
+        if self.quantities:
+            return design.slope(self.quantities, self.per, self.pattern)
         return design.row(self.pattern) - sum(map(design.row, self.against))
 
     def labels(self) -> dict[str, str]:
@@ -64,7 +70,7 @@ class Scope:
     def exposure_effects(self, with_baselines: bool = False) -> Iterator[Effect]:
         study = self.data.study
         for name, exposure in study.exposures.items():
-            for subgroup, fixed in self._subgroups(exposure.by):
+            for subgroup, fixed in self.subgroups(exposure.by):
                 alone = fixed | self._partners_at_baseline(name)
                 if with_baselines:
                     pattern = alone | {window_key(name): 0}
@@ -74,10 +80,17 @@ class Scope:
         for pair in study.interactions:
             yield from self._pair_effects(*pair)
 
+    def quantity_effects(self) -> Iterator[Effect]:
+        for name, quantity in self.data.study.quantities.items():
+            for window, lags in quantity.effects.items():
+                effect = Effect(self.label, name, window, QUANTITY, "", "", self.pattern)
+                keys = tuple(quantity_key(name, lag) for lag in lags)
+                yield replace(effect, quantities=keys, per=quantity.per)
+
     def time_effects(self, cells: Cells) -> Iterator[Effect]:
         events, _ = cells.totals
         for name, groups in self.data.study.time_groups.items():
-            for subgroup, fixed in self._subgroups(groups.by):
+            for subgroup, fixed in self.subgroups(groups.by):
                 with_events = cells.levels[name][cells.where(fixed) & (events > 0)]
                 first = int(with_events.min()) if len(with_events) else 0
                 reference = fixed | {name: groups.reference - 1 if groups.reference else first}
@@ -91,7 +104,7 @@ class Scope:
         by = tuple(dict.fromkeys(exposures[first].by + exposures[second].by))
         others = self._partners_at_baseline(first) | self._partners_at_baseline(second)
         for (subgroup, fixed), one, other in product(
-            self._subgroups(by), self._windows(first), self._windows(second)
+            self.subgroups(by), self._windows(first), self._windows(second)
         ):
             both = fixed | others | one[3] | other[3]
             doses = f"{one[2]}:{other[2]}".strip(":")
@@ -119,7 +132,7 @@ class Scope:
                 levels | ({dose_key(name): dose} if dose else {}),
             )
 
-    def _subgroups(self, columns: Sequence[str]) -> Iterator[tuple[str, dict[str, int]]]:
+    def subgroups(self, columns: Sequence[str]) -> Iterator[tuple[str, dict[str, int]]]:
         covariates = self.data.series.covariates
         for values in product(*(enumerate(covariates[name].labels or ("",)) for name in columns)):
             chosen = dict(zip(columns, values, strict=True))

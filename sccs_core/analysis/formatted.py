@@ -1,15 +1,23 @@
 """One analysis's data, ready to be fitted."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import pandas as pd
 
+from sccs_core.analysis.event_dependent_observation import EndWeighting, weigh_by_end
+from sccs_core.analysis.usable_data import usable_data
+from sccs_core.data.attrition import with_note
 from sccs_core.data.loading import load_case_series
-from sccs_core.data.series import CaseSeries
+from sccs_core.data.series import ENDED_EARLY, CaseSeries
 from sccs_core.data.tables import Frames
 from sccs_core.design.cells import Cells, tabulate
+from sccs_core.design.dose_strata import DoseStrata, dose_strata
 from sccs_core.design.factors import factors_of, with_age_cuts, with_doses_apart
 from sccs_core.design.indiv2 import concatenate_types
+from sccs_core.design.time_bases import FineCells, fine_cells
+from sccs_core.design.timeline import Factor
 from sccs_core.study.schema import Study
 
 
@@ -18,14 +26,39 @@ class Formatted:
     study: Study
     series: CaseSeries
     """With one stratum for each case and type."""
+    factors: Mapping[str, Factor]
     cells: Cells
     attrition: pd.DataFrame
+    fine: Mapping[str, FineCells] = field(default_factory=dict)
+    """The cells of each time scale that has a regression curve."""
+    dose_strata: DoseStrata | None = None
+    weighting: EndWeighting | None = None
 
 
 def format_data(study: Study, frames: Frames | None = None) -> Formatted:
-    series, attrition = load_case_series(study, frames)
+    series, attrition = load_case_series(study, frames, partial(usable_data, study))
     study = with_age_cuts(study, series)
     series = concatenate_types(series)
-    cells = tabulate(series, factors_of(study, series))
-    cells = replace(cells, levels=with_doses_apart(cells.levels, study))
-    return Formatted(study, series, cells, attrition)
+    fine = fine_cells(
+        series, [name for name, one in study.time_curves.items() if one.is_regression]
+    )
+    factors = factors_of(study, series) | {name: one.factor for name, one in fine.items()}
+    data = partial(Formatted, study, series, factors, fine=fine)
+    method = study.method
+    if method.kind == "event_dependent_exposure" and len(series.events):
+        strata = dose_strata(series, factors)
+        cells = doses_apart(strata.observed, study)
+        attrition = with_note(attrition, "Doses after the event left out", strata.later_doses)
+        return data(cells, attrition, dose_strata=replace(strata, observed=cells))
+    if method.kind == "event_dependent_observation" and len(series.events):
+        early, *by = (series.covariates[name].codes for name in (ENDED_EARLY, *method.by))
+        weighting = weigh_by_end(series, factors, early == 1, by, method.regress)
+        cells = doses_apart(weighting.cells, study)
+        same_day = int((series.events.day == series.periods.end).sum())
+        attrition = with_note(attrition, "Ends on the day of the event moved a day on", same_day)
+        return data(cells, attrition, weighting=replace(weighting, cells=cells))
+    return data(doses_apart(tabulate(series, factors), study), attrition)
+
+
+def doses_apart(cells: Cells, study: Study) -> Cells:
+    return replace(cells, levels=with_doses_apart(cells.levels, study))

@@ -11,6 +11,7 @@ from sccs_core.design.factors import (
     covariate_key,
     dose_key,
     factors_of,
+    quantity_factors,
     window_key,
     with_doses_apart,
 )
@@ -44,6 +45,11 @@ def interval_table(data: Formatted) -> pd.DataFrame:
         columns.append((name, named(window_key(name), (BASELINE, *exposure.window_names))))
         if exposure.doses == "separate":
             columns.append((f"{name}_dose", levels[dose_key(name)]))
+    for name, quantity in study.quantities.items():
+        for lag, (key, factor) in zip(
+            quantity.lags, quantity_factors(name, quantity, series).items(), strict=True
+        ):
+            columns.append((f"{name}_lag{lag}".replace("-", "minus"), factor.values[levels[key]]))
     for name in study.covariates:
         columns.append((name, named(covariate_key(name), series.covariates[name].labels)))
     table: dict[str, object] = {}

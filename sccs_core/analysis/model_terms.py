@@ -6,12 +6,6 @@ from sccs_core.design.factors import EVENT_TYPE, covariate_key, dose_key, window
 from sccs_core.design.terms import Term
 from sccs_core.study.schema import ModelName, Study
 
-NESTED_MODELS: tuple[ModelName, ...] = ("common", "type_exposure", "type_exposure_age")
-
-
-def models_of(study: Study) -> tuple[ModelName, ...]:
-    return (*NESTED_MODELS, "separate") if study.typed else ("common",)
-
 
 def exposure_by_type(model: ModelName) -> bool:
     return model != "common"
@@ -19,6 +13,11 @@ def exposure_by_type(model: ModelName) -> bool:
 
 def time_by_type(model: ModelName) -> bool:
     return model in ("type_exposure_age", "separate")
+
+
+def time_factors_by(study: Study, scale: str, model: ModelName) -> tuple[str, ...]:
+    """The factors by which the effect of a time scale differs."""
+    return *map(covariate_key, study.time_scales[scale].by), *[EVENT_TYPE] * time_by_type(model)
 
 
 def terms_of(study: Study, model: ModelName) -> list[Term]:
@@ -33,10 +32,7 @@ def terms_of(study: Study, model: ModelName) -> list[Term]:
     return [
         *(exposure_term(name) for name in study.exposures),
         *(exposure_term(*pair) for pair in study.interactions),
-        *(
-            Term((), (name, *map(covariate_key, groups.by), *[EVENT_TYPE] * time_by_type(model)))
-            for name, groups in study.time_groups.items()
-        ),
+        *(Term((), (name, *time_factors_by(study, name, model))) for name in study.time_groups),
     ]
 
 
@@ -59,7 +55,7 @@ def simplifications(study: Study) -> Iterator[tuple[str, str, Study]]:
         others = tuple(other for other in study.interactions if other != pair)
         question = f"Do the effects of {pair[0]} and {pair[1]} do other than multiply?"
         yield ":".join(pair), question, study.model_copy(update={"interactions": others})
-    for name, groups in study.time_groups.items():
+    for name, groups in study.time_scales.items():
         for column in groups.by:
             rest = tuple(other for other in groups.by if other != column)
             simpler = study.model_copy(update={name: groups.model_copy(update={"by": rest})})

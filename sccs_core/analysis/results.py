@@ -22,6 +22,7 @@ _NUMBERS = (
     "status",
     "reason",
 )
+_CURVE = ("analysis", "model", "event_type", "factor", "exposure", "kind")
 COLUMNS = {
     "estimates": (
         *("analysis", "model", "event_type", "exposure", "window", *_NUMBERS),
@@ -45,13 +46,30 @@ COLUMNS = {
         *("kind", "dose", "subgroup"),
     ),
     "attrition": ("analysis", "step", "people", "events", "days", "records"),
+    "curves": (*_CURVE, "subgroup", "day", "date", "ri", "lower", "upper"),
+    "curve_fits": (
+        *(*_CURVE, "size", "powers", "smoothing"),
+        *("at_edge", "has_zero", "without_trend", "status", "reason"),
+    ),
+    "cross_validation": (*_CURVE, "smoothing", "score"),
+    "end_models": (
+        *("analysis", "event_type", "mixture"),
+        *("parameters", "log_likelihood", "aic", "chosen"),
+    ),
+    "time_to_end": (
+        *("analysis", "event_type", "first_day", "last_day", "at_risk", "person_days"),
+        *("observed_ends", "fitted_ends", "observed_remaining", "fitted_remaining"),
+    ),
 }
-_WHOLE = {"cases", "events", "person_days", "df", "people", "days", "records"}
-_REAL = {"log_ri", "se", "ri", "lower", "upper", "p", "statistic"}
+_WHOLE = {"cases", "events", "person_days", "df", "people", "days", "records", "day", "size"}
+_WHOLE |= {"at_edge", "has_zero", "without_trend", "parameters", "chosen"}
+_WHOLE |= {"first_day", "last_day", "at_risk", "observed_ends"}
+_REAL = {"log_ri", "se", "ri", "lower", "upper", "p", "statistic", "smoothing", "score"}
+_REAL |= {"log_likelihood", "aic", "fitted_ends", "observed_remaining", "fitted_remaining"}
 
 # A spreadsheet runs text that starts like a formula. An apostrophe before it keeps it text.
 _FORMULA = re.compile(r"^(?='*[=+\-@\t\r])")
-_GUARDED = re.compile(r"^'(?='*[=+\-@\t\r])")
+GUARDED = re.compile(r"^'(?='*[=+\-@\t\r])")
 
 
 def as_table(name: str, rows: pd.DataFrame | Iterable[Mapping[str, Any]]) -> pd.DataFrame:
@@ -102,6 +120,6 @@ def read_results(folder: Path) -> Results:
             if column in _WHOLE | _REAL:
                 table[column] = table[column].map(lambda text: float(text or "nan"))
             else:
-                table[column] = table[column].map(lambda text: _GUARDED.sub("", text))
+                table[column] = table[column].map(lambda text: GUARDED.sub("", text))
         results[name] = as_table(name, table)
     return results

@@ -21,6 +21,10 @@ REASONS = {
         "both sides of the comparison."
     ),
     "not_converged": "The fit did not converge.",
+    "too_few_knots": (
+        "The window is shorter than the space between the curve's knots, so the curve's mean over "
+        "it would mostly reflect the days around it. Use the step estimate, or add knots."
+    ),
 }
 
 

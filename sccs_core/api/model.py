@@ -10,13 +10,15 @@ import numpy as np
 import pandas as pd
 
 from sccs_core.analysis.counts import window_counts
+from sccs_core.analysis.curve_tables import curve_tables
 from sccs_core.analysis.fitted_model import FittedModel
 from sccs_core.analysis.formatted import format_data
 from sccs_core.analysis.interval_table import interval_table
-from sccs_core.analysis.model_terms import models_of
+from sccs_core.analysis.results import as_table
 from sccs_core.analysis.status import REFERENCE
 from sccs_core.api.result import SCCSResult
 from sccs_core.arrays import Floats
+from sccs_core.checks.time_groups import warn_of_idle_groups
 from sccs_core.errors import SccsError, SccsWarning
 from sccs_core.study.data_section import ALL_TYPES, Data
 from sccs_core.study.plan import PRIMARY, load_plan
@@ -41,7 +43,7 @@ class SCCS:
     def __init__(self, data: pd.DataFrame, **settings: Any) -> None:
         if not isinstance(data, pd.DataFrame):
             raise SccsError("SCCS takes a DataFrame. For a study file, use SCCS.from_study(path).")
-        if "analyses" in settings:
+        if "analyses" in settings or "variants" in settings:
             raise SccsError("An SCCS is one analysis. Make one for each, or use SCCS.from_study.")
         section = {key: settings.pop(key) for key in Data.model_fields if key in settings}
         frames: dict[Path, pd.DataFrame] = {}
@@ -65,12 +67,14 @@ class SCCS:
         """
         study = self._data.study
         model = model or study.headline_model
-        if model not in models_of(study):
-            raise SccsError(
-                f"There is no model {model!r} here. Use: {', '.join(models_of(study))}."
-            )
+        if model not in study.models:
+            raise SccsError(f"There is no model {model!r} here. Use: {', '.join(study.models)}.")
         fitted = FittedModel(self._data, model)
-        result = SCCSResult.of(_NamedTerms(fitted), fitted.fits, study.inference.level)
+        testable = not (study.inference.firth or study.types_fitted_alone)
+        result = SCCSResult.of(
+            _NamedTerms(fitted), fitted.solutions, study.inference.level, testable
+        )
+        warn_of_idle_groups(self._data)
         if result.status != "ok":
             message = (
                 f"Not every effect has an estimate ({result.status}). See tidy() for the reasons."
@@ -101,6 +105,10 @@ class _NamedTerms:
         table = self.fitted.table(level)
         table.insert(0, "term", [_term(row) for row in table.to_dict("records")])
         return table[table["status"] != REFERENCE]
+
+    def curves(self) -> pd.DataFrame:
+        rows = curve_tables(self.fitted, self.fitted.table()).get("curves", pd.DataFrame())
+        return as_table("curves", rows).drop(columns="analysis")
 
     def covariance(self, rows: pd.Index) -> Floats:
         return self.fitted.covariance()[rows][:, rows]

@@ -12,7 +12,6 @@ from sccs_core.analysis.effects import TIME_KINDS
 from sccs_core.analysis.status import OK
 from sccs_core.arrays import Floats
 from sccs_core.errors import SccsError
-from sccs_core.models.conditional import ConditionalFit
 from sccs_core.models.likelihood_ratio import LikelihoodRatioTest, likelihood_ratio_test
 from sccs_core.reporting import numbers
 
@@ -24,6 +23,23 @@ class Terms(Protocol):
     def table(self, level: float) -> pd.DataFrame: ...
 
     def covariance(self, rows: pd.Index) -> Floats: ...
+
+
+class Likelihood(Protocol):
+    @property
+    def converged(self) -> bool: ...
+
+    @property
+    def log_likelihood(self) -> float: ...
+
+    @property
+    def null_log_likelihood(self) -> float: ...
+
+    @property
+    def rank(self) -> int: ...
+
+    @property
+    def events(self) -> int: ...
 
 
 class Summary(str):
@@ -47,23 +63,25 @@ class SCCSResult:
     nobs: int
     """The number of events."""
     _level: float = field(kw_only=True)
-    _firth: bool = field(kw_only=True)
+    _testable: bool = field(kw_only=True)
     _table: pd.DataFrame = field(kw_only=True)
     _terms: Terms = field(kw_only=True)
 
     @classmethod
-    def of(cls, terms: Terms, fits: Sequence[ConditionalFit], level: float) -> Self:
+    def of(
+        cls, terms: Terms, fits: Sequence[Likelihood], level: float, testable: bool = True
+    ) -> Self:
         table = terms.table(level)
         statuses = table["status"][~table["kind"].isin(TIME_KINDS)]
         converged = all(fit.converged for fit in fits)
         return cls(
-            next((one for one in statuses if one != OK), OK) if converged else "not_converged",
+            next((one for one in statuses if one != OK), OK if converged else "not_converged"),
             sum(fit.log_likelihood for fit in fits),
             sum(fit.null_log_likelihood for fit in fits),
             sum(fit.rank for fit in fits),
             sum(fit.events for fit in fits),
             _level=level,
-            _firth=any(fit.firth for fit in fits),
+            _testable=testable,
             _table=table,
             _terms=terms,
         )
@@ -97,6 +115,11 @@ class SCCSResult:
     def tidy(self) -> pd.DataFrame:
         """One row for each term, with its counts, both scales, and its status and reason."""
         return self._table.reset_index(drop=True)
+
+    def curves(self) -> pd.DataFrame:
+        """The curves of exposure and time by day, with their bands."""
+        curves = getattr(self._terms, "curves", None)
+        return curves() if curves else pd.DataFrame()
 
     def summary(self) -> Summary:
         return Summary(f"{self._heading()}\n{self._shown().to_string(index=False)}")
@@ -139,8 +162,11 @@ class SCCSResult:
 def lr_test(model1: SCCSResult, model2: SCCSResult) -> LikelihoodRatioTest:
     """The likelihood ratio test of two nested fits, in either order: `statistic`, `df` and `p`."""
     reduced, full = sorted((model1, model2), key=lambda result: result.df_model)
-    if reduced._firth or full._firth:
-        raise SccsError("Fits with Firth's penalty cannot be compared. Fit both without it.")
+    if not (reduced._testable and full._testable):
+        raise SccsError(
+            "Only fits of the standard likelihood can be compared. Fit both without Firth's "
+            "penalty, event-dependent exposure, and curves other than spline and polynomial."
+        )
     if math.isnan(reduced.llf + full.llf):
         raise SccsError("One of the fits did not converge. Simplify its model.")
     if reduced.nobs != full.nobs or not math.isclose(reduced.llnull, full.llnull, rel_tol=1e-10):

@@ -6,6 +6,7 @@ from pathlib import Path
 from sccs_core.analysis.formatted import format_data
 from sccs_core.analysis.results import Results, combined, write_csv
 from sccs_core.analysis.stages import fit_all_types, fit_each_type
+from sccs_core.checks.time_groups import warn_of_idle_groups
 from sccs_core.cli.console import columns, say, working_on
 from sccs_core.reporting import numbers
 from sccs_core.reporting.columns import attrition_columns, model_columns, status_reasons
@@ -19,6 +20,7 @@ def fit_study(path: Path, csv: bool) -> None:
         data = format_data(study)
     with working_on("Fitting"):
         results = combined((PRIMARY, stage(data)) for stage in (fit_all_types, fit_each_type))
+    warn_of_idle_groups(data)
     attrition = columns(*attrition_columns(data.attrition))
     if not csv:
         say(f"{study.title}\n\n{attrition}\n")

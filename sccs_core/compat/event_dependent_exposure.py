@@ -3,7 +3,7 @@
 import math
 import warnings
 from numbers import Integral, Real
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,6 @@ from sccs_core.compat.standard import StandardSCCS, _RTerms, _warn_of_gaps
 from sccs_core.design.cells import Cells
 from sccs_core.design.dose_strata import dose_strata
 from sccs_core.errors import SccsError, SccsWarning
-from sccs_core.models.conditional import ConditionalFit
 from sccs_core.models.event_dependent_exposure import EventDependentExposureFit
 from sccs_core.text import counted
 
@@ -74,8 +73,7 @@ def eventdepenexp(
         print(
             f"Solved in {counted(fit.iterations, 'iteration')}." if fit.iterations else "No root."
         )
-    # The terms ask a fit only for its estimates and their covariance.
-    terms = _RTerms(cast(ConditionalFit, fit), strata.observed, columns, cases)
+    terms = _RTerms(fit, strata.observed, columns, cases)
     table = terms.table(0.95)
     statuses = table["status"].tolist()
     of_windows = statuses[: sum(cases.exposure_levels.values()) - 1]
@@ -86,7 +84,7 @@ def eventdepenexp(
         fit.rank,
         len(strata.observed.person),
         _level=0.95,
-        _firth=False,
+        _testable=False,
         _table=table,
         _terms=terms,
     )

@@ -110,7 +110,7 @@ def eventdepenobs(
             df_model=0,
             nobs=len(cases.series.events),
             _level=0.95,
-            _firth=False,
+            _testable=False,
             _table=missing.table(0.95),
             _terms=missing,
         )

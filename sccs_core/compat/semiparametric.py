@@ -1,6 +1,6 @@
 """The semiparametric model: `semisccs`."""
 
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,6 @@ from sccs_core.compat.model_matrix import model_columns
 from sccs_core.compat.standard import _RTerms, _tabulate, _warn_of_gaps, formula_factors
 from sccs_core.design.continuous_time import follow_up_of
 from sccs_core.errors import SccsError
-from sccs_core.models.conditional import ConditionalFit
 from sccs_core.models.semiparametric import SemiparametricFit
 
 
@@ -60,8 +59,7 @@ def semisccs(
     follow_up, cells = follow_up_of(series, factors)
     columns = model_columns(terms, levels, cells)
     matrix = np.array([column.values for column in columns]).reshape(-1, cells.count).T
-    # It has all that a result reads from the standard solver's fit.
-    fit = cast(ConditionalFit, SemiparametricFit(follow_up, matrix))
+    fit = SemiparametricFit(follow_up, matrix)
     result = SemiSCCS.of(_RTerms(fit, cells, columns, cases), [fit], level=0.95)
     _warn_of_gaps(result, [name for name in cases.exposure_levels if name in used], columns)
     return result

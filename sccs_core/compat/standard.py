@@ -21,7 +21,7 @@ from sccs_core.design.intervals import cut
 from sccs_core.design.time_factors import FixedCovariate
 from sccs_core.design.timeline import Factor
 from sccs_core.errors import SccsError, SccsWarning
-from sccs_core.models.conditional import ConditionalFit
+from sccs_core.models.conditional import ConditionalFit, Contrasts
 from sccs_core.models.likelihood_ratio import LikelihoodRatioTest
 
 
@@ -181,7 +181,7 @@ def _warn_of_gaps(result: SCCSResult, exposures: list[str], columns: list[ModelC
 
 @dataclass(frozen=True)
 class _RTerms:
-    fit: ConditionalFit
+    fit: Contrasts
     cells: Cells
     columns: list[ModelColumn]
     cases: RCases

@@ -17,6 +17,14 @@ def observed_days(person: Ints, start: Ints, end: Ints) -> int:
     return int((last - first + 1).sum())
 
 
+def with_note(table: pd.DataFrame, step: str, records: int) -> pd.DataFrame:
+    """A finished table, with a further change to the cases that are analysed."""
+    if not records:
+        return table
+    note = table.tail(1).assign(step=step, records=pd.array([records], dtype="Int64"))
+    return pd.concat([table.head(-1), note, table.tail(1)], ignore_index=True)
+
+
 @dataclass
 class Attrition:
     rows: list[tuple[str, int, int, int, int | None]] = field(default_factory=list)

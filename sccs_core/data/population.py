@@ -72,7 +72,7 @@ def restrict_time(series: CaseSeries, study: Study, attrition: Attrition) -> Cas
 
 def restrict_by_exposure(series: CaseSeries, study: Study, attrition: Attrition) -> CaseSeries:
     population = study.population
-    if name := population.from_first:
+    if name := study.observed_from:
         series = attrition.after(f"From the first exposure to {name}", _from_first(series, name))
     if interval := population.risk_interval:
         windows = [*study.exposures[interval.exposure].windows.values(), *interval.control]

@@ -79,20 +79,6 @@ def dose_strata(series: CaseSeries, factors: Mapping[str, Factor]) -> DoseStrata
     )
 
 
-def observed_from_exposure(series: CaseSeries, factors: Mapping[str, Factor]) -> CaseSeries:
-    """The remedy for a single dose: the cases with an event from that day on, observed from it."""
-    doses = series.exposures[_the_exposure(series, factors)]
-    if not run_starts(doses.period).all():
-        raise SccsError(
-            "Observing from exposure needs one dose for each case, and some have more. "
-            "Use the model for event-dependent exposure."
-        )
-    first = series.periods.end + 1
-    first[doses.period] = doses.start
-    later = series.between(first, series.periods.end)
-    return later.strata_holding(later.events.period)
-
-
 def _first_events(series: CaseSeries) -> CaseSeries:
     """Each person's first event of each type."""
     events = series.events[np.argsort(series.events.day, kind="stable")]
@@ -104,7 +90,7 @@ def _first_events(series: CaseSeries) -> CaseSeries:
 
 
 def _the_exposure(series: CaseSeries, factors: Mapping[str, Factor]) -> str:
-    """Its name, if the study meets the conditions of both remedies."""
+    """Its name, if the study meets the model's conditions."""
     exposures = [factor for factor in factors.values() if isinstance(factor, ExposureFactor)]
     if len(exposures) != 1:
         raise SccsError(

@@ -1,18 +1,22 @@
 """The factors that a study asks for, under the keys by which cells and terms know them."""
 
 from collections.abc import Mapping
+from datetime import date
 
 import numpy as np
 
 from sccs_core.arrays import Ints
+from sccs_core.data.clock import Clock
 from sccs_core.data.series import CaseSeries
 from sccs_core.design.exposure_factor import ExposureFactor, Level
 from sccs_core.design.indiv2 import TYPE_COVARIATE
+from sccs_core.design.quantities import Quantity
 from sccs_core.design.time_factors import FixedCovariate, Seasons, TimeGroups
 from sccs_core.design.timeline import Factor
+from sccs_core.study import quantity_section
 from sccs_core.study.exposure_section import Exposure
 from sccs_core.study.schema import Study
-from sccs_core.study.time_sections import Age, month_and_day
+from sccs_core.study.time_sections import Age, Season, month_and_day
 
 EVENT_TYPE = "event_type"
 
@@ -29,21 +33,55 @@ def covariate_key(column: str) -> str:
     return f"covariate:{column}"
 
 
+def quantity_key(name: str, lag: int) -> str:
+    return f"quantity:{lag}:{name}"
+
+
 def factors_of(study: Study, concatenated: CaseSeries) -> dict[str, Factor]:
+    """All but those of time scales that have a curve."""
     clock = concatenated.clock
     factors: dict[str, Factor] = {EVENT_TYPE: FixedCovariate(TYPE_COVARIATE)}
     for name, exposure in study.exposures.items():
         factors[window_key(name)] = _exposure_factor(name, exposure, concatenated.types)
-    if study.age and study.age.cuts:
+    for name, quantity in study.quantities.items():
+        factors |= quantity_factors(name, quantity, concatenated)
+    if "age" in study.time_scales:
         clock.require_ages("age")
-        factors["age"] = TimeGroups(study.age.cut_days)
     if study.season:
         clock.require_dates("season")
-        factors["season"] = Seasons(tuple(map(month_and_day, study.season.cuts)))
-    if study.calendar and study.calendar.cuts:
-        cuts = tuple(clock.calendar_day(cut, "calendar.cuts") for cut in study.calendar.cuts)
-        factors["calendar"] = TimeGroups(cuts, on_calendar=True)
+    for scale, groups in study.time_groups.items():
+        if isinstance(groups, Season):
+            factors[scale] = Seasons(tuple(map(month_and_day, groups.cuts)))
+        else:
+            cuts = tuple(group_starts(study, scale, clock)[0].tolist())
+            factors[scale] = TimeGroups(cuts, on_calendar=scale == "calendar")
     return factors | {covariate_key(name): FixedCovariate(name) for name in study.covariates}
+
+
+def group_starts(study: Study, scale: str, clock: Clock) -> tuple[Ints, Ints]:
+    """The days of the cuts, and the level before, between and after them."""
+    groups = study.time_groups[scale]
+    levels = np.arange(len(groups.cuts) + 1)
+    if isinstance(groups, Season):
+        days = [date(2001, *month_and_day(cut)).timetuple().tm_yday - 1 for cut in groups.cuts]
+        return np.array(days), (levels - 1) % len(days)
+    if isinstance(groups, Age):
+        return np.array(groups.cut_days), levels
+    return np.array([clock.calendar_day(cut, "calendar.cuts") for cut in groups.cuts]), levels
+
+
+def quantity_factors(
+    name: str, quantity: quantity_section.Quantity, series: CaseSeries
+) -> dict[str, Quantity]:
+    """One for each lag."""
+    measured, unit = series.measurements[name], quantity.unit_days
+    arrays = measured.day, measured.value, measured.person
+    return {
+        quantity_key(name, lag): Quantity(
+            name, *arrays, unit_days=unit, lag=lag * unit, on_calendar=measured.person is None
+        )
+        for lag in quantity.lags
+    }
 
 
 def with_doses_apart(levels: Mapping[str, Ints], study: Study) -> dict[str, Ints]:
@@ -61,7 +99,7 @@ def with_doses_apart(levels: Mapping[str, Ints], study: Study) -> dict[str, Ints
 def with_age_cuts(study: Study, series: CaseSeries) -> Study:
     """The study with its quantiles of event age turned into cuts. Tied quantiles make one cut."""
     age = study.age
-    if not age or not age.quantiles:
+    if not age or not age.quantiles or age.curve:
         return study
     days, cuts = series.events.day, []
     if len(days):

@@ -51,7 +51,7 @@ def fine_cells(
     most = MOST_CELLS_ALONE if len(scales) == 1 else MOST_CELLS_TOGETHER
     affordable = int((periods.end - periods.start + 1).sum()) * len(scales) / MOST_INTERVALS
     for scale in scales:
-        first, last = _extent(series, scale)
+        first, last = extent(series, scale)
         length = last - first + 1
         width = cell_days or math.ceil(max(length / most, min(affordable, length / FEWEST_CELLS)))
         starts = np.arange(first, last + 1, width)
@@ -104,7 +104,16 @@ def cyclic_spline(knots: int) -> Columns:
     return BSpline(places, wrapped, _DEGREE, extrapolate="periodic")
 
 
-def _extent(series: CaseSeries, scale: str) -> tuple[int, int]:
+def event_days(series: CaseSeries, scale: str) -> Floats:
+    days = series.events.day + series.periods.origin[series.events.period] * (scale != "age")
+    if scale == "season":
+        dates = days.astype("datetime64[D]")
+        days = np.minimum((dates - dates.astype("datetime64[Y]")).astype(np.int64), YEAR - 1)
+    return days.astype(float)
+
+
+def extent(series: CaseSeries, scale: str) -> tuple[int, int]:
+    """The first and last observed day."""
     periods = series.periods
     if scale not in ("age", "season", "calendar"):
         raise SccsError(f"{scale!r} is not a time scale. Use age, season or calendar.")

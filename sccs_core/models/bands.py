@@ -7,7 +7,7 @@ import numpy as np
 
 from sccs_core.arrays import Floats
 from sccs_core.errors import SccsError
-from sccs_core.models.conditional import ConditionalFit
+from sccs_core.models.conditional import Contrasts
 
 DRAWS, DRAWS_AT_ONCE = 20_000, 500
 
@@ -21,14 +21,27 @@ class Band:
     upper: Floats
 
 
-def band_around(value: Floats, errors: Floats, level: float, simultaneous: bool, seed: int) -> Band:
+def band_around(
+    value: Floats,
+    errors: Floats,
+    level: float,
+    simultaneous: bool,
+    seed: int,
+    weights: Floats | None = None,
+) -> Band:
     """`errors` times its transpose is the covariance of the logs of the values.
+
+    With `weights`, the band is of the values over their weighted geometric mean.
 
     A simultaneous band holds at all the points at once. Its multiplier is a quantile of the
     largest standardised error in draws from the normal approximation.
     """
     if not 0 < level < 1:
         raise SccsError("level must lie between 0 and 1. For a 95% band it is 0.95.")
+    if weights is not None and (used := (weights > 0) & (value > 0) & np.isfinite(value)).any():
+        shares = weights[used] / weights[used].sum()
+        value = value / np.exp(shares @ np.log(value[used]))
+        errors = errors - shares @ errors[used]
     se = np.linalg.norm(errors, axis=1)
     multiplier = NormalDist().inv_cdf((1 + level) / 2)
     if simultaneous and (varies := se > 1e-9).any():
@@ -43,17 +56,28 @@ def band_around(value: Floats, errors: Floats, level: float, simultaneous: bool,
 
 
 def contrast_band(
-    fit: ConditionalFit,
+    fit: Contrasts,
     contrasts: Floats,
     level: float = 0.95,
     simultaneous: bool = False,
     seed: int = 0,
+    weights: Floats | None = None,
 ) -> Band:
     """The curve whose log at each point is a row's contrast. A row of zeros is the reference."""
-    logs, errors = fit.values_and_errors(contrasts)
-    is_reference = ~contrasts.any(axis=1)
+    covariance = fit.covariance(np.nan_to_num(contrasts))
+    known = ~np.isnan(covariance.diagonal())
+    logs, errors = np.full(len(known), np.nan), np.full((len(known), max(known.sum(), 1)), np.nan)
     # The reference is 1 by definition, but it must not pass for a curve where there is none.
-    if np.isfinite(logs).any():
+    if known.any():
+        logs[known] = [fit.estimate(row).value for row in contrasts[known]]
+        errors[known] = square_root(covariance[np.ix_(known, known)])
+        is_reference = ~contrasts.any(axis=1)
         logs[is_reference], errors[is_reference] = 0, 0
     with np.errstate(over="ignore"):
-        return band_around(np.exp(logs), errors, level, simultaneous, seed)
+        return band_around(np.exp(logs), errors, level, simultaneous, seed, weights)
+
+
+def square_root(covariance: Floats) -> Floats:
+    """The symmetric one, whose seeded draws do not hang on the signs of eigenvectors."""
+    variances, directions = np.linalg.eigh(covariance)
+    return (directions * np.sqrt(np.maximum(variances, 0))) @ directions.T

@@ -7,7 +7,7 @@ terms, and each contrast gets a number or the reason why it has none.
 import math
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import Literal
+from typing import Literal, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -41,6 +41,14 @@ class Estimate:
     lower: float = math.nan
     upper: float = math.nan
     p: float = math.nan
+
+
+class Contrasts(Protocol):
+    """What the fit of any solver can tell about contrasts of its terms."""
+
+    def estimate(self, contrast: Floats, level: float = ..., /) -> Estimate: ...
+
+    def covariance(self, contrasts: Floats, /) -> Floats: ...
 
 
 @dataclass(frozen=True)
@@ -101,19 +109,6 @@ class ConditionalFit:
             rows = contrasts[finite] @ best.basis.to_terms
             result[np.ix_(finite, finite)] = rows @ np.linalg.solve(best.point.information, rows.T)
         return result
-
-    def values_and_errors(self, contrasts: Floats) -> tuple[Floats, Floats]:
-        """The estimates, and E such that E E' is their covariance. For contrasts in thousands."""
-        best = self._maximum
-        if best is None:
-            return np.full(len(contrasts), np.nan), np.full((len(contrasts), 1), np.nan)
-        finite = np.array([best.basis.identifies(row) for row in contrasts], dtype=bool)
-        rows = contrasts @ best.basis.to_terms
-        sizes, directions = np.linalg.eigh(best.point.information)
-        return (
-            np.where(finite, rows @ best.point.parameters, np.nan),
-            np.where(finite[:, None], rows @ directions / np.sqrt(sizes), np.nan),
-        )
 
     def estimate(self, contrast: Floats, level: float = 0.95, profile: bool = False) -> Estimate:
         if not self._basis.identifies(contrast):

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from sccs_core.arrays import Floats
 from sccs_core.follow_up import Scale
-from sccs_core.models.bands import Band, band_around
+from sccs_core.models.bands import Band, band_around, square_root
 from sccs_core.models.conditional import Estimate
 from sccs_core.models.m_splines import MSplines
 from sccs_core.models.spline_penalty import CrossValidation
@@ -54,20 +54,27 @@ class Curve:
         reference: float | None = None,
         simultaneous: bool = False,
         seed: int = 0,
+        weights: Floats | None = None,
     ) -> Band:
         """With a `reference` day, relative to that day. Where the curve is 0 it has no limits."""
         value, slopes = self._relative(self._rows(days), reference)
-        variances, directions = np.linalg.eigh(self.covariance)
-        errors = slopes @ (directions * np.sqrt(np.maximum(variances, 0)))
-        return band_around(value, errors, level, simultaneous, seed)
+        errors = slopes @ square_root(self.covariance)
+        return band_around(value, errors, level, simultaneous, seed, weights)
 
-    def mean(self, first: float, last: float, level: float = 0.95) -> Estimate:
+    def mean(
+        self,
+        first: float,
+        last: float,
+        level: float = 0.95,
+        spans: tuple[Floats, Floats] | None = None,
+    ) -> Estimate:
         """The log of the mean over these whole days, as far as the curve reaches.
 
         So `last` may be infinite. The status is `aliased` if it reaches none of the days, and
-        `separation` if it is 0 on all of them.
+        `separation` if it is 0 on all of them. With `spans`, a day counts once for each of them
+        that holds it.
         """
-        starts, stops = np.clip(self.reach, first - 0.5, last + 0.5)
+        starts, stops = np.clip(spans or self.reach, first - 0.5, last + 0.5)
         if not (inside := starts < stops).any():
             return Estimate("aliased")
         row = self.basis.mean(starts[inside], stops[inside])

@@ -36,8 +36,6 @@ class AgeEffect:
 class SemiparametricFit:
     """`design` is cells by step terms, without age."""
 
-    firth = False
-
     def __init__(self, follow_up: FollowUp, design: Floats) -> None:
         self.status: Literal["ok", "too_few_events", "not_converged"] = "too_few_events"
         self.events = len(follow_up.events)

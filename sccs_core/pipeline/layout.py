@@ -8,7 +8,10 @@ VALIDATION = "_validation"
 REPORT_PLAN = "_report"
 # Beside a log, the message of a mistake that stopped its step.
 PROBLEM_SUFFIX = ".problem"
-TABLES = ("estimates", "time_effects", "tests", "cases", "counts", "attrition")
+TABLES = (
+    *("estimates", "time_effects", "tests", "cases", "counts", "attrition"),
+    *("curves", "curve_fits", "cross_validation", "end_models", "time_to_end"),
+)
 
 
 @dataclass(frozen=True)

@@ -90,7 +90,8 @@ class Project:
         return [
             layout.stage(stage)
             for layout in self.analyses(wildcards.study)
-            for stage in ("counts", "all_types", *["each_type"] * plan[layout.analysis].typed)
+            for stage in ("counts", "all_types", "each_type")
+            if stage != "each_type" or "separate" in plan[layout.analysis].models
         ]
 
 
@@ -98,7 +99,7 @@ def part_of(plan: Plan, part: str) -> Plan:
     """The whole plan for the report, or what one analysis's numbers depend on."""
     if part == REPORT_PLAN:
         return plan
-    return {part: plan[part].model_copy(update={"title": part, "analyses": {}})}
+    return {part: plan[part].model_copy(update={"title": part, "variants": (), "analyses": {}})}
 
 
 def _matching(pattern: str) -> list[Path]:

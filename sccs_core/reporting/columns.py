@@ -11,7 +11,7 @@ Columns = dict[str, list[str]]
 
 
 def row_names(rows: pd.DataFrame, study: Study) -> Columns:
-    several = len(study.exposures) > 1
+    several = len(study.exposures) > 1 or bool(study.quantities)
     return {
         "Event type": once_in_a_run(map(type_name, rows["event_type"])) if study.typed else [],
         "Window": [window_name(row, several) for row in rows.to_dict("records")],

@@ -40,7 +40,7 @@ def _panels(study: Study) -> Iterator[tuple[str, list[_Row], bool]]:
     interval = study.population.risk_interval
     for name, exposure in study.exposures.items():
         control = interval.control if interval and interval.exposure == name else ()
-        since = _START if study.population.from_first == name else None
+        since = _START if study.observed_from == name else None
         general = f"{name}, other types" if exposure.windows_by_type else name
         titles = {f"{name}, {label}": one for label, one in exposure.windows_by_type.items()}
         if not titles or set(study.data.type_labels) - set(exposure.windows_by_type):

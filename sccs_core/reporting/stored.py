@@ -31,6 +31,19 @@ class StoredStudy:
     def study(self) -> Study:
         return self.plan[PRIMARY]
 
+    @property
+    def variants(self) -> list[str]:
+        """The primary analysis, and those whose model has another form."""
+
+        def form(study: Study) -> tuple[object, ...]:
+            curves = [one.curve for one in study.exposures.values() if one.curve]
+            return study.time_curves, curves, study.method, study.quantities
+
+        return [
+            PRIMARY,
+            *(name for name, one in self.plan.items() if form(one) != form(self.study)),
+        ]
+
     def table(self, name: str, analysis: str = PRIMARY) -> pd.DataFrame:
         table = self.results[name]
         return table[table["analysis"] == analysis]

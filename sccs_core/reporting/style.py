@@ -1,13 +1,15 @@
 """The one look of all figures. They read in greyscale, and at the width of a phone."""
 
+import math
 import textwrap
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
@@ -53,6 +55,23 @@ def styled() -> Iterator[None]:
 def save_figure(figure: Figure, path: Path) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, metadata={"Date": None, "Creator": None})
+
+
+def panel_grid(titles: Sequence[str], columns: int, share: bool) -> tuple[Figure, list[Axes]]:
+    """A titled panel for each title, row by row."""
+    columns = min(columns, len(titles))
+    rows = math.ceil(len(titles) / columns)
+    figure = Figure(
+        figsize=(WIDTH, 0.6 + (2.3 if columns == 1 else 1.75) * rows), layout="constrained"
+    )
+    grid = list(figure.subplots(rows, columns, sharex=share, sharey=share, squeeze=False).flat)
+    for axes, title in zip(grid, titles, strict=False):
+        lines = wrapped(title, 72 // columns)
+        axes.set_title("\n".join(lines), loc="left", fontsize=8.5, weight="bold")
+        axes.tick_params(labelbottom=True)
+    for axes in grid[len(titles) :]:
+        axes.remove()
+    return figure, grid[: len(titles)]
 
 
 def wrapped(text: str, width: int) -> list[str]:

@@ -5,6 +5,7 @@ from typing import Any
 
 from sccs_core.analysis.effects import INTERACTION, JOINT
 from sccs_core.study.data_section import ALL_TYPES
+from sccs_core.study.quantity_section import Quantity
 from sccs_core.study.schema import ModelName, Study
 from sccs_core.study.windows import Bound, Window
 from sccs_core.text import listed
@@ -18,10 +19,38 @@ STATUS_WORDS = {
     "separation": "separation",
     "aliased": "not identifiable",
     "not_converged": "did not converge",
+    "too_few_events": "too few events",
+    "too_many_knots": "too many knots",
+    "too_few_knots": "too few knots",
+    "not_applicable": "not applicable",
+    "no_exposed_time": "no exposed time",
+    "ends_at_event": "ends at the event",
+    "too_few_ends": "too few early ends",
+    "no_mixture": "no model for the end",
+    "weights_not_integrable": "weights not integrable",
     "bad_input": "faulty input",
     "failed": "failed",
 }
 TIME_WORDS = {"age": "age", "season": "season", "calendar": "calendar time"}
+CURVE_WORDS = {
+    "smooth": "penalised spline",
+    "semiparametric": "semiparametric",
+    "spline": "regression spline",
+    "polynomial": "polynomial",
+    "fractional": "fractional polynomial",
+}
+_METHOD_WORDS = {
+    "standard": "The standard design",
+    "event_dependent_exposure": "Allowing for event-dependent exposure",
+    "from_exposure": "Observed from exposure",
+    "event_dependent_observation": "Allowing for event-dependent observation",
+}
+MIXTURE_WORDS = {
+    "EWA": "Weibull in age",
+    "EWI": "Weibull in time since the event",
+    "EGA": "gamma in age",
+    "EGI": "gamma in time since the event",
+}
 
 
 def window_days(window: Window) -> str:
@@ -58,7 +87,26 @@ def window_name(row: Mapping[Any, Any], with_exposure: bool) -> str:
 
 
 def time_factors(study: Study) -> str:
-    return listed([TIME_WORDS[name] for name in study.time_groups])
+    return listed([TIME_WORDS[name] for name in study.time_scales])
+
+
+def model_form(study: Study) -> str:
+    """What tells one model variant from another."""
+    parts = [
+        f"{name} as {'a smooth curve' if one.curve else 'steps'}"
+        for name, one in study.exposures.items()
+    ]
+    parts += [f"{name} as a quantity" for name in study.quantities]
+    for name, scale in study.time_scales.items():
+        kind = scale.curve.kind if scale.curve else ""
+        shapes = {key: f"as a {words}" for key, words in CURVE_WORDS.items()}
+        shapes |= {"": "in groups", "semiparametric": "left free at every event age"}
+        parts.append(f"{TIME_WORDS[name]} {shapes[kind]}")
+    return f"{_METHOD_WORDS[study.method.kind]}, with {listed(parts)}"
+
+
+def quantity_rise(name: str, quantity: Quantity) -> str:
+    return f"a rise of {quantity.per:g} in {name}"
 
 
 def model_meaning(study: Study, model: ModelName) -> str:

@@ -152,9 +152,8 @@ class Study(Section):
         """Those that are fitted."""
         if not self.typed:
             return ("common",)
-        if not self.fitted_as_curve:
+        if not self.types_fitted_alone:
             return (*NESTED_MODELS, "separate")
-        # A curve for each type comes from that type alone, so the last two models are one fit.
         each: ModelName = "separate" if self.model == "separate" else "type_exposure_age"
         return ("common", each) if self.curved_exposure else ("common", "type_exposure", each)
 
@@ -181,6 +180,18 @@ class Study(Section):
         """Whether it takes the solver for smooth curves, or the semiparametric one."""
         free_age = any(not curve.is_regression for curve in self.time_curves.values())
         return free_age or self.curved_exposure is not None
+
+    @property
+    def types_fitted_alone(self) -> bool:
+        """Whether effects by type come from each type alone, which makes two models one fit."""
+        fractional = any(curve.kind == "fractional" for curve in self.time_curves.values())
+        return fractional or not self.has_standard_likelihood
+
+    @property
+    def observed_from(self) -> str | None:
+        """The exposure with whose first episode observation starts."""
+        by_method = self.method.kind == "from_exposure"
+        return next(iter(self.exposures)) if by_method else self.population.from_first
 
     @property
     def has_standard_likelihood(self) -> bool:

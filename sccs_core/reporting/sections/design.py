@@ -10,11 +10,16 @@ from sccs_core.study.units import DAYS_IN
 
 
 def design(stored: StoredStudy) -> str:
-    return blocks(
-        "## Design {#design}",
+    heading = "## Design {#design}"
+    principle = (
         "Only people who had an event are studied, and each is their own control. So nothing that "
-        "stays fixed for a person, such as sex or genes, can confound the result. @fig-design "
-        "shows how each person's time is divided.",
+        "stays fixed for a person, such as sex or genes, can confound the result."
+    )
+    if not stored.study.exposures:
+        return blocks(heading, principle)
+    return blocks(
+        heading,
+        f"{principle} @fig-design shows how each person's time is divided.",
         stored.figure(
             design_diagram(stored.study),
             "design",
@@ -43,7 +48,7 @@ def population(stored: StoredStudy) -> str:
             *attrition_columns(attrition),
         ),
         _by_type(stored) if stored.study.typed else "",
-        _by_window(stored),
+        _by_window(stored) if stored.study.exposures else "",
     )
 
 

@@ -3,7 +3,6 @@
 import json
 
 from sccs_core.analysis.effects import INTERACTION
-from sccs_core.analysis.model_terms import models_of
 from sccs_core.reporting import numbers
 from sccs_core.reporting.columns import estimate_columns, model_columns, row_names, status_reasons
 from sccs_core.reporting.forest import forest_plot
@@ -11,6 +10,7 @@ from sccs_core.reporting.markdown import blocks, bullets, literal, notes, senten
 from sccs_core.reporting.stored import StoredStudy
 from sccs_core.reporting.words import model_meaning, type_name
 from sccs_core.study.plan import PRIMARY
+from sccs_core.study.variants import overrides_of
 
 
 def estimates(stored: StoredStudy) -> str:
@@ -83,16 +83,17 @@ def _all_models(stored: StoredStudy) -> str:
     rows, study = stored.table("estimates"), stored.study
     return blocks(
         "### All models {#models}",
-        "@tbl-models gives the estimates of every model. The last two are the same model fitted in "
-        "two ways, so their estimates should agree.",
-        bullets(f"`{model}`: {model_meaning(study, model)}." for model in models_of(study)),
+        "@tbl-models gives the estimates of every model."
+        + " The last two are the same model fitted in two ways, so their estimates should agree."
+        * (not study.types_fitted_alone),
+        bullets(f"`{model}`: {model_meaning(study, model)}." for model in study.models),
         table("models", "Relative incidence (RI) under each model.", *model_columns(rows, study)),
     )
 
 
 def further_analyses(stored: StoredStudy) -> str:
     parts = []
-    for number, (name, override) in enumerate(stored.study.analyses.items(), start=1):
+    for number, (name, override) in enumerate(overrides_of(stored.study).items(), start=1):
         rows = stored.table("estimates", name)
         caption = f"Relative incidence (RI) in further analysis {number}."
         parts += [

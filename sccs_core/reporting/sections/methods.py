@@ -5,6 +5,7 @@ from importlib.metadata import version
 
 from sccs_core.reporting import numbers
 from sccs_core.reporting.markdown import blocks, bullets, literal, sentences
+from sccs_core.reporting.sections.model_methods import extensions, sources
 from sccs_core.reporting.stored import StoredStudy
 from sccs_core.reporting.words import TIME_WORDS, model_meaning, window_days
 from sccs_core.study.exposure_section import Dispensings, Exposure
@@ -33,6 +34,12 @@ _SAME_DAY = {
     "precedence": "Two types on one day counted as one event, of the type listed first.",
     "own_type": "Two types on one day counted as one event, of a type of its own.",
 }
+_UNCHANGED = {
+    "standard": "an event changes neither the chance of later exposure nor the end of observation",
+    "event_dependent_exposure": "an event does not change the planned end of observation",
+    "from_exposure": "an event does not change the planned end of observation",
+    "event_dependent_observation": "an event does not change the chance of later exposure",
+}
 _PETERSEN = (
     "Petersen I, Douglas I, Whitaker H (2016). Self controlled case series methods: an "
     "alternative to standard epidemiological study designs. *BMJ* 354, i4515."
@@ -47,20 +54,26 @@ _MULTI_TYPE = (
 def methods(stored: StoredStudy) -> str:
     study = stored.study
     exposures = (_exposure(name, exposure) for name, exposure in study.exposures.items())
+    further = {source for one in stored.plan.values() for source in sources(one)}
     return blocks(
         "## Methods {#methods}",
         "**Cases.** " + literal(sentences(*_cases(study))),
         "**Observation.** " + literal(sentences(*_observation(study))),
         *("**Exposure.** " + literal(sentences(*parts)) for parts in exposures),
         "**Model.** " + literal(sentences(*_model(stored))),
+        *(
+            f"**Analysis {literal(name)}.** {literal(text)}"
+            for name in stored.variants[1:]
+            if (text := sentences(*extensions(stored.plan[name])))
+        ),
         "**Inference.** " + literal(sentences(*_inference(study))),
-        "**Assumptions.** The method assumes that an event changes neither the chance of later "
-        "exposure nor the end of observation, and that events are rare or recur independently "
+        f"**Assumptions.** The method assumes that {_UNCHANGED[study.method.kind]}, and that "
+        "events are rare or recur independently "
         "(Petersen et al., 2016). This report does not establish that they hold. Confounders that "
         "vary over time and are not in the model can still bias the estimates.",
         "**Software.** " + literal(_software()),
         "### References {#references}",
-        bullets([*[_MULTI_TYPE] * study.typed, _PETERSEN]),
+        bullets([*sorted(further), *[_MULTI_TYPE] * study.typed, _PETERSEN]),
     )
 
 
@@ -70,10 +83,11 @@ def _cases(study: Study) -> Iterator[str]:
     yield f"The {'simulated ' * data.simulated}data came from {listed(files)}."
     if study.events == "first":
         yield f"Each person's first event{' of any type' * study.typed} was analysed."
-    else:
+    elif study.method.kind != "event_dependent_exposure":
         yield "All events were analysed, recurrences included."
     if data.type_labels:
-        yield f"The event types were {listed(list(data.type_labels))}."
+        subject = "The event types were" if study.typed else "The outcome was"
+        yield f"{subject} {listed(list(data.type_labels))}."
     yield _SAME_DAY[data.same_day_types]
     yield _HISTORIES[data.rows_disagree]
     for column, values in study.population.subgroup.items():
@@ -158,12 +172,13 @@ def _dispensings(rule: Dispensings) -> Iterator[str]:
 def _model(stored: StoredStudy) -> Iterator[str]:
     study, time = stored.study, stored.headline("time_effects")
     yield "Relative incidences were estimated by conditional Poisson regression."
+    yield from extensions(study)
     if len(study.exposures) > 1:
         yield "All exposures were in one model, and their effects multiplied where they overlapped."
     for pair in study.interactions:
         yield f"An interaction between {pair[0]} and {pair[1]} relaxed this."
     for name, groups in study.time_groups.items():
-        count = time["group"][time["factor"] == name].nunique() or 1
+        count = time["group"][(time["factor"] == name) & (time["person_days"] > 0)].nunique() or 1
         cut = ", cut at quantiles of the age at event" if getattr(groups, "quantiles", None) else ""
         by = f", by {listed(list(groups.by))}" * bool(groups.by)
         yield f"The model allowed for {TIME_WORDS[name]} in {counted(count, 'group')}{cut}{by}."
@@ -184,7 +199,7 @@ def _inference(study: Study) -> Iterator[str]:
         yield "Those of the time groups came from the Wald statistic."
     if inference.firth:
         yield "The likelihood had Firth's penalty, except in the likelihood ratio tests."
-    else:
+    elif study.has_standard_likelihood:
         yield "The one limit of a zero or infinite estimate came from the profile likelihood."
     yield "No adjustment was made for multiple testing."
 

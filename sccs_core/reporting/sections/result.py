@@ -6,10 +6,11 @@ from typing import Any
 
 import pandas as pd
 
+from sccs_core.checks.time_groups import idle_warning
 from sccs_core.reporting import numbers
 from sccs_core.reporting.markdown import blocks, bullets, callout, literal, sentences
 from sccs_core.reporting.stored import StoredStudy
-from sccs_core.reporting.words import time_factors, window_days
+from sccs_core.reporting.words import TIME_WORDS, quantity_rise, window_days
 from sccs_core.study.data_section import ALL_TYPES
 from sccs_core.study.schema import Study
 from sccs_core.text import counted, listed
@@ -29,7 +30,7 @@ def title(stored: StoredStudy) -> str:
 
 def result(stored: StoredStudy) -> str:
     rows, study = stored.headline(), stored.study
-    asked = rows[rows["kind"].isin(["risk", "joint"])]
+    asked = rows[rows["kind"].isin(["risk", "joint", "quantity"])]
     findings = [_finding(row, study) for row in asked.to_dict("records")]
     cautions = bullets(_cautions(stored))
     return blocks(
@@ -46,12 +47,18 @@ def _scope(stored: StoredStudy) -> str:
     total = cases[cases["event_type"] == ALL_TYPES].iloc[0]
     if not total["cases"]:
         return "No case is left to analyse. @tbl-attrition shows where the cases were lost."
-    time = time_factors(stored.study)
+    idle = _idle_groups(stored)
+    time = listed([TIME_WORDS[name] for name in stored.study.time_scales if name not in idle])
+    comparison = (
+        "in a window around exposure is compared with their own rate at baseline"
+        if stored.study.exposures
+        else "at higher values of the exposure is compared with their own rate at lower ones"
+    )
     first = "first " * (stored.study.events == "first")
     return (
         f"The analysis holds {counted(total['events'], first + 'event')} in "
-        f"{counted(total['cases'], 'person', 'people')}. Each person's rate of events in a window "
-        "around exposure is compared with their own rate at baseline"
+        f"{counted(total['cases'], 'person', 'people')}. Each person's rate of events "
+        f"{comparison}"
         f"{f', allowing for {time}' * bool(time)}. The ratio of the two is the relative "
         "incidence (RI)."
     )
@@ -63,7 +70,10 @@ def _finding(row: Mapping[Any, Any], study: Study) -> str:
         subject = "All types" if study.typed else next(iter(study.data.type_labels), "Events")
     subject += f" ({row['subgroup']})" * bool(row["subgroup"])
     dose = f", dose {row['dose']}" * bool(row["dose"])
-    if row["kind"] == "joint":
+    if row["kind"] == "quantity":
+        rise = quantity_rise(row["exposure"], study.quantities[row["exposure"]])
+        when = f"with {rise} ({row['window']})"
+    elif row["kind"] == "joint":
         when = f"under {row['exposure']} together{dose} ({row['window']})"
     else:
         windows = study.exposures[row["exposure"]].windows_of(row["event_type"])
@@ -83,6 +93,8 @@ def _verdict(row: Mapping[Any, Any], level: float) -> tuple[str, str]:
         f"The rate was {numbers.ratio(row['ri'])} times that at baseline "
         f"({limits}; {counted(row['events'], 'event')} in the window)."
     )
+    if row["kind"] == "quantity":
+        figures = f"The rate was multiplied by {numbers.ratio(row['ri'])} ({limits})."
     if row["lower"] > 1:
         return "a higher rate", figures
     return "a lower rate" if row["upper"] < 1 else "no clear difference", figures
@@ -121,12 +133,14 @@ def _cautions(stored: StoredStudy) -> Iterator[str]:
             "Events may delay or prompt exposure, and the method assumes that they do not."
         )
     sparse = ok[(ok["kind"] == "risk") & (ok["events"] < FEW_EVENTS)]
-    if len(sparse) and not study.inference.profile:
+    if len(sparse) and not study.inference.profile and not study.curved_exposure:
         yield (
             f"Fewer than {FEW_EVENTS} events lie behind {counted(len(sparse), 'estimate')}. Wald "
             "intervals are unreliable there; profile-likelihood intervals are safer."
         )
     yield from _time_cautions(stored)
+    if stored.headline("curve_fits")[["at_edge", "has_zero"]].any(axis=None):
+        yield "A curve's fit has a warning, which stands above @tbl-curves."
     attrition = stored.table("attrition")
     if attrition["step"].str.startswith("Left out").mul(attrition["records"].fillna(0)).any():
         yield "Faulty rows were left out, as the study file allows. @tbl-attrition counts them."
@@ -137,17 +151,17 @@ def _cautions(stored: StoredStudy) -> Iterator[str]:
 
 
 def _time_cautions(stored: StoredStudy) -> Iterator[str]:
-    if not stored.study.time_groups:
+    if not stored.study.time_scales:
         yield (
             "The model allows for neither age nor calendar time. If the rate of events changes "
             "during observation, the estimates are biased."
         )
+    for name in _idle_groups(stored):
+        yield idle_warning(name)
+
+
+def _idle_groups(stored: StoredStudy) -> list[str]:
     time = stored.headline("time_effects")
-    for name in stored.study.time_groups:
-        own = time[time["factor"] == name]
-        observed = own["group"][own["person_days"] > 0].nunique()
-        if observed <= 1 and stored.table("cases")["cases"].any():
-            yield (
-                f"All observed time falls into one {name} group, so the model does not allow for "
-                "it. Check the cuts and their unit."
-            )
+    observed = time[time["person_days"] > 0].groupby("factor")["group"].nunique()
+    has_cases = stored.table("cases")["cases"].any() and len(time)
+    return [name for name in stored.study.time_groups if has_cases and observed.get(name, 0) <= 1]

@@ -7,7 +7,7 @@ from typing import Self
 
 import pandas as pd
 
-from sccs_core.analysis.results import _GUARDED
+from sccs_core.analysis.results import GUARDED
 from sccs_core.simulation.criteria import MET, NOT_JUDGED, NOT_MET
 from sccs_core.simulation.replicates import NAMES
 from sccs_core.study.plan import Plan, plan_from_json
@@ -42,7 +42,7 @@ def read_table(path: Path) -> pd.DataFrame:
     table = pd.read_csv(path, dtype=str, keep_default_na=False)
     for name in table:
         if name in _TEXTS:
-            table[name] = table[name].map(lambda text: _GUARDED.sub("", text))
+            table[name] = table[name].map(lambda text: GUARDED.sub("", text))
         else:
             table[name] = table[name].map(lambda text: float(text or "nan"))
     return table

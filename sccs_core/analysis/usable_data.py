@@ -1,0 +1,70 @@
+"""The last steps of the attrition: what the study's model cannot use."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sccs_core.arrays import distinct_rows
+from sccs_core.data.attrition import Attrition
+from sccs_core.data.series import CaseSeries
+from sccs_core.design.factors import quantity_factors
+from sccs_core.design.quantities import measured_time
+from sccs_core.errors import SccsError
+from sccs_core.study.schema import Study
+from sccs_core.text import counted
+
+
+def usable_data(study: Study, series: CaseSeries, attrition: Attrition) -> CaseSeries:
+    if study.method.kind == "event_dependent_exposure":
+        series = attrition.after("First event of each type", _first_of_each_type(series))
+    if study.method.needs_planned_end:
+        _require_time_after_events(series)
+    if study.method.kind == "from_exposure":
+        _require_one_dose(series)
+    for name in study.quantities:
+        series = _measured(study, name, series, attrition)
+    return series
+
+
+def _first_of_each_type(series: CaseSeries) -> CaseSeries:
+    events, order = series.events, np.argsort(series.events.day, kind="stable")
+    _, first = distinct_rows([series.periods.person[events.period][order], events.type[order]])
+    return replace(series, events=events[np.sort(order[first])])
+
+
+def _require_time_after_events(series: CaseSeries) -> None:
+    events = series.events
+    if (events.day == series.periods.end[events.period]).sum() > max(len(events) / 2, 1):
+        raise SccsError(
+            "Most cases are observed until the day of their event, so data.columns.end is not the "
+            "planned end. Name a column with the end that was planned for each case."
+        )
+
+
+def _require_one_dose(series: CaseSeries) -> None:
+    (episodes,) = series.strata_holding(series.events.period).exposures.values()
+    if several := int((np.bincount(episodes.period) > 1).sum()):
+        raise SccsError(
+            "method from_exposure takes one dose, and there are more for "
+            f"{counted(several, 'case')}. Use method: event_dependent_exposure."
+        )
+
+
+def _measured(study: Study, name: str, series: CaseSeries, attrition: Attrition) -> CaseSeries:
+    quantity, cases = study.quantities[name], series.strata_holding(series.events.period)
+    measured = measured_time(cases, quantity_factors(name, quantity, series).values())
+    if quantity.when_missing == "skip":
+        if len(cases.periods) < len(series.periods):
+            attrition.after("People with an event", cases)
+        return attrition.after(f"Days with a value of {name}", measured)
+    if _days(measured) < _days(cases):
+        lags = ", and for the lags before it" * any(quantity.lags)
+        raise SccsError(
+            f"{quantity.file}: {name} has no value for some of the cases' observed days. Give "
+            f"values for all of observation{lags}, or set quantities.{name}.when_missing: skip."
+        )
+    return series
+
+
+def _days(series: CaseSeries) -> int:
+    return int((series.periods.end - series.periods.start + 1).sum())
