@@ -16,8 +16,8 @@ TRUTH = {
 
 def test_the_data_are_what_the_simulator_gives(tmp_path):
     shutil.copytree(ROOT / "config/studies", tmp_path / "config/studies")
-    for name in TRUTH:
-        assert sccs("simulate", tmp_path / f"config/studies/{name}.yaml").exit_code == 0
+    for study in (tmp_path / "config/studies").glob("*.yaml"):
+        assert sccs("simulate", study).exit_code == 0
     made, shipped = (
         {path.name: path.read_text() for path in (folder / "data").glob("*.csv")}
         for folder in (tmp_path, ROOT)

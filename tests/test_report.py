@@ -4,7 +4,9 @@ import base64
 import html
 import re
 import shutil
+from typing import get_args
 
+import numpy as np
 import pandas as pd
 import pytest
 from support import COLUMNS, RISK, ROOT, cases, write_study
@@ -17,6 +19,7 @@ from sccs_core.reporting.rendering import render
 from sccs_core.reporting.sections.result import result
 from sccs_core.reporting.stored import StoredStudy
 from sccs_core.study.plan import load_plan, plan_to_json
+from sccs_core.study.variants import Variant
 
 pytestmark = pytest.mark.slow
 ODD = '<b>A</b> {{< env HOME >}} #x $y$ *z* @fig-a | "q" -- \\n `c` [l](u)'
@@ -168,3 +171,48 @@ def test_the_drug_example_is_labelled_and_accounts_for_its_rows(tmp_path):
     shown = words(page(executed(ROOT / "config/studies/drug.yaml", tmp_path)))
     assert shown.index("These data are simulated") < shown.index("Result") < shown.index("Design")
     assert "of no known length, given 28 days" in shown
+
+
+def every_variant(folder, **settings):
+    """Three types, of which one is rare and one absent, under every model."""
+    table, rng = cases(260, types=2), np.random.default_rng(0)
+    table["type"] = np.where(table["case"] > 4, 1, 2)
+    died = table["event"] + rng.integers(2, 900, len(table))
+    table["died"] = died.where(died <= table["end"])
+    table["born"] = pd.Timestamp("2020-01-01") + pd.to_timedelta(table["case"], "D")
+    days = pd.date_range("2019-12-01", "2022-06-01")
+    pd.DataFrame({"day": days, "heat": rng.normal(size=len(days))}).to_csv(folder / "heat.csv")
+    heat = {"file": "heat.csv", "day": "day", "value": "heat", "lags": [0, 1]}
+    section = {
+        "columns": COLUMNS | {"event_type": "type", "birth": "born", "death": "died"},
+        "event_types": {1: ODD, 2: "rare", 3: "absent"},
+    }
+    # A fractional polynomial takes 36 fits, and shows as the other regression curves do.
+    variants = [name for name in get_args(Variant) if name != "fractional_age"]
+    settings = {"variants": variants, "analyses": {"heat": {"quantities": {ODD: heat}}}} | settings
+    exposures = {ODD + "!": RISK["vax"]}
+    return write_study(folder, table, data=section, exposures=exposures, **settings)
+
+
+def test_every_variant_has_its_section(tmp_path):
+    study = executed(every_variant(tmp_path, age={"cuts": [250]}), tmp_path)
+    markup = page(study)
+    text = words(markup)
+    headings = ["Model variants", "Time since exposure", "Quantitative exposures"]
+    headings += ["If the event prevents later exposure", "If the event ends observation early"]
+    assert [one for one in [*headings, "too few events"] if one not in text] == []
+    assert not re.search(r"@(fig|tbl)-(?!a )|\bnan\b|<NA>", text)
+    drawn = {path.stem for path in (tmp_path / "figures").iterdir()}
+    assert {"exposure-curve", "cross-validation", "time-to-end"} <= drawn
+    assert {"age-curves", "season-curves", "calendar-curves"} <= drawn
+    assert len(pictures(markup)) == len(drawn)
+    rows = study.results["estimates"].query("kind == 'risk' and model == 'type_exposure_age'")
+    statuses = rows.groupby("event_type")["status"].agg(set)
+    assert (statuses[ODD], statuses["absent"]) == ({"ok"}, {"no_cases"})
+    assert rows.groupby("analysis").size().to_dict() == dict.fromkeys(study.plan, 3)
+
+
+def test_every_variant_of_a_study_without_cases_has_a_report(tmp_path):
+    study = executed(every_variant(tmp_path, population={"min_age": "9 years"}), tmp_path)
+    assert set(study.results["estimates"]["status"]) == {"no_cases"}
+    assert "No case is left to analyse" in words(page(study))

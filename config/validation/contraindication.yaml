@@ -8,8 +8,8 @@ exposures:
   vaccine:
     start: dose
     windows: {risk: [0, 27]}
-analyses:
-  from-exposure: {population: {from_first: vaccine}}
+population: {follow_up: planned}
+variants: [from_exposure]
 seed: 13
 simulation:
   cases: 1000
@@ -26,5 +26,5 @@ validation:
     from the one dose onwards must remove the bias.
   criteria:
     - {measure: bias, min: 0.2}
-    - {measure: bias, analysis: from-exposure, within: 0.05}
-    - {measure: coverage, analysis: from-exposure, min: 0.92, max: 0.98}
+    - {measure: bias, analysis: from_exposure, within: 0.05}
+    - {measure: coverage, analysis: from_exposure, min: 0.92, max: 0.98}

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullLocator, PercentFormatter
+from matplotlib.ticker import LogLocator, NullLocator
 
 from sccs_core.reporting.style import ACCENT, INK, panel_grid, styled
 
@@ -39,7 +39,7 @@ def time_to_end_plot(panels: Sequence[tuple[str, pd.DataFrame]]) -> Figure:
         axes.set(xscale="log")
         axes.xaxis.set_major_formatter("{x:,.0f}")
         axes.xaxis.set_minor_locator(NullLocator())
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
     highest = max(1 - rows.filter(like="_remaining").to_numpy().min() for _, rows in panels)
     grid[0].set_ylim(0, 1.08 * highest)
     figure.supxlabel("Days since the event (log scale)", fontsize=9)

@@ -9,11 +9,12 @@ import pandas as pd
 
 from sccs_core.analysis.status import OK
 from sccs_core.arrays import Bools, Floats
-from sccs_core.simulation.replicates import NAMES
+from sccs_core.simulation.replicates import CURVE, NAMES
 from sccs_core.simulation.scenario import Scenario
 from sccs_core.simulation.truth import Truth
 from sccs_core.study.criteria_section import Measure
 from sccs_core.study.plan import Plan
+from sccs_core.study.schema import Study
 
 _MEASURES = [name + ending for name in get_args(Measure) for ending in ("", "_mcse")]
 COLUMNS = [*NAMES, "true_ri", "replicates", "failed", *_MEASURES, "reason"]
@@ -30,7 +31,7 @@ def performance(plan: Plan, estimates: pd.DataFrame) -> pd.DataFrame:
         if len(crashed) == len(own):
             names = dict.fromkeys(NAMES, "") | {"analysis": name}
             rows.append(names | {"failed": count, "reason": _commonest_reason(crashed)})
-        for names, found in _quantities(own[own["window"] != ""]):
+        for names, found in _quantities(own[(own["window"] != "") & (own["kind"] != CURVE)]):
             true_ri = truth.of_row(study, names)
             if names["reference"] and math.isnan(true_ri):
                 continue
@@ -38,6 +39,8 @@ def performance(plan: Plan, estimates: pd.DataFrame) -> pd.DataFrame:
             reason = _commonest_reason(pd.concat([found, crashed])) if failed else ""
             measures = _measures(found, true_ri, count)
             rows.append(names | measures | {"failed": failed, "reason": reason})
+        for _, curve in own[own["kind"] == CURVE].groupby("event_type", sort=False):
+            rows += _of_curve(curve, truth, study, count)
     return pd.DataFrame(rows, columns=COLUMNS).assign(replicates=count)
 
 
@@ -45,6 +48,31 @@ def mean_with_error(values: Floats) -> tuple[float, float]:
     if len(values) < 2:
         return (float(values[0]), math.nan) if len(values) else _NOTHING
     return float(values.mean()), float(values.std(ddof=1) / math.sqrt(len(values)))
+
+
+def _of_curve(
+    rows: pd.DataFrame, truth: Truth, study: Study, replicates: int
+) -> list[dict[str, Any]]:
+    """The average over the curve's days, and the day on which the true curve is highest."""
+    names = {name: rows[name].iloc[0] for name in NAMES}
+    days = rows["window"].to_numpy().astype(np.int64)
+    true = truth.of_curve(study, names, days)
+    if np.isnan(true).any():
+        return []
+    errors = rows["log_ri"] - np.log(true)
+    covered = (rows["lower"] <= true) & (true <= rows["upper"])
+    by_day = pd.DataFrame({"bias": errors, "mse": errors**2, "coverage": covered})
+    means = by_day.groupby(rows["replicate"]).mean()
+    unfitted = replicates - len(means)
+    failed: dict[str, Any] = {
+        "failed": unfitted,
+        "reason": "The curve could not be fitted." * bool(unfitted),
+    }
+    whole = names | failed | {"window": "curve on all days"}
+    for name in by_day:
+        whole[str(name)], whole[f"{name}_mcse"] = mean_with_error(means[name].to_numpy())
+    peak = _measures(rows[days == days[true.argmax()]], float(true.max()), replicates)
+    return [whole, names | failed | {"window": "curve at its peak"} | peak]
 
 
 def _quantities(rows: pd.DataFrame) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:

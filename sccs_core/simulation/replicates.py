@@ -1,12 +1,13 @@
 """Every analysis of a study on many simulated extracts."""
 
+import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 import pandas as pd
 
 from sccs_core.analysis.results import Results
-from sccs_core.analysis.status import REFERENCE
+from sccs_core.analysis.status import OK, REFERENCE
 from sccs_core.data.tables import Frames
 from sccs_core.errors import SccsError
 from sccs_core.simulation import route
@@ -17,6 +18,7 @@ from sccs_core.study.sources import CodeFile
 
 NAMES = ["analysis", "model", "event_type", "exposure", "window", "kind", "dose", "subgroup"]
 """The columns that tell which quantity a row estimates."""
+CURVE = "curve"
 _TEXTS = [*NAMES, "reference", "status", "reason"]
 _NUMBERS = ["cases", "log_ri", "se", "lower", "upper"]
 
@@ -54,7 +56,7 @@ def _rows(study: Study, tables: Frames) -> list[_Row]:
     except (ArithmeticError, ValueError) as error:
         return [{"status": "failed", "reason": f"The fit failed with {type(error).__name__}."}]
     cases = dict(zip(results["cases"]["event_type"], results["cases"]["cases"], strict=True))
-    rows = [*_records(results, "estimates"), *_time_rows(study, results)]
+    rows = [*_records(results, "estimates"), *_time_rows(study, results), *_curve_rows(results)]
     counted = [row | {"cases": cases.get(row["event_type"])} for row in rows]
     return counted or [{"status": "no_cases", "reason": "No case is left to analyse."}]
 
@@ -72,6 +74,20 @@ def _time_rows(study: Study, results: Results) -> Iterator[_Row]:
         if groups and groups.cuts and reference and row["status"] != REFERENCE:
             names = {"exposure": row["factor"], "kind": row["factor"], "window": row["group"]}
             yield row | names | {"reference": reference}
+
+
+def _curve_rows(results: Results) -> Iterator[_Row]:
+    """The exposure curve, with each day for a window."""
+    for row in _records(results, "curves"):
+        if row["factor"] == "exposure":
+            log_ri = math.log(row["ri"]) if row["ri"] > 0 else math.nan
+            status = "separation" if math.isnan(log_ri) else OK
+            yield row | {
+                "kind": CURVE,
+                "window": str(row["day"]),
+                "log_ri": log_ri,
+                "status": status,
+            }
 
 
 def _records(results: Results, name: str) -> list[_Row]:

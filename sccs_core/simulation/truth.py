@@ -51,6 +51,13 @@ class Truth:
             return self._group(study, row)
         return self._window(study, row["exposure"], row["window"], row["event_type"], row["dose"])
 
+    def of_curve(self, study: Study, row: Mapping[str, Any], days: Ints) -> Floats:
+        """For an analysis's exposure curve."""
+        source = self._source(study.exposures[row["exposure"]])
+        if not source:
+            return np.full(len(days), np.nan)
+        return self.exposure_curve(source, days, self._same_type(study, row["event_type"]))
+
     def _window(self, study: Study, name: str, label: str, event_type: str, dose: str) -> float:
         exposure = study.exposures.get(name)
         source = self._source(exposure) if exposure else None

@@ -141,9 +141,11 @@ def _smoothing(stored: StoredStudy, fits: pd.DataFrame) -> str:
     records = fits.to_dict("records")
     titles = [_title(stored, fit["analysis"], fit["event_type"]) for fit in records]
     words = [TIME_WORDS.get(fit["factor"], "exposure") for fit in records]
-    named = pd.Series([f"{title}: {word}" for title, word in zip(titles, words, strict=True)])
+    named = pd.Series([f"{word} in {title}" for title, word in zip(titles, words, strict=True)])
     warnings = [
-        literal(f"{text} ({'; '.join(named[(fits[column] == 1).fillna(False).to_numpy()])}).")
+        literal(
+            f"{text}. This holds for {'; '.join(named[fits[column].to_numpy(bool, na_value=0)])}."
+        )
         for column, text in _WARNINGS.items()
         if fits[column].any()
     ]
@@ -187,7 +189,7 @@ def _cross_validation(stored: StoredStudy) -> str:
     for _, own in rows.groupby(["analysis", "event_type", "factor"], sort=False):
         analysis, event_type, factor = own.iloc[0][["analysis", "event_type", "factor"]]
         # Each curve is tuned alone, so variants that share it share its scores.
-        scores = (event_type, factor, *own["score"].fillna(0))
+        scores = (event_type, factor, *own["score"].fillna(0).round(5))
         panels.setdefault(scores, (f"{_title(stored, analysis, event_type)}: {factor}", own))
     if not panels:
         return ""

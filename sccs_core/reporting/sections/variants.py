@@ -32,8 +32,9 @@ def variants(stored: StoredStudy) -> str:
         notes((name, f"{model_form(stored.plan[name])}.") for name in names),
         table(
             "variants",
-            "Relative incidence (RI) under each form of the model. Under a smooth exposure curve, "
-            "it is the curve's mean over the window.",
+            "Relative incidence (RI) under each form of the model."
+            + " Under a smooth exposure curve, it is the curve's mean over the window."
+            * any(stored.plan[name].curved_exposure for name in names),
             {"Effect": once_in_a_run(rows["effect"]), "Analysis": rows["analysis"]},
             columns,
         ),

@@ -1,0 +1,24 @@
+# yaml-language-server: $schema=../study.schema.json
+title: An injection and stroke, where the event can kill
+data:
+  file: ../../data/simulated-stroke.csv
+  simulated: true
+  columns: {case: patient, start: first_day, end: planned_end, event: stroke, death: died}
+exposures:
+  injection:
+    start: [first, second]
+    windows: {risk: [0, 27]}
+age:
+  cuts: [183]
+variants: [event_dependent_observation, event_dependent_exposure]
+simulation:                     # the truth behind the example data. Only `sccs simulate` reads it
+  cases: 1000
+  observation: {start: 1, end: 365}
+  exposures:
+    injection: {share: 0.9, start: [1, 150], gap: [28, 56]}
+  events:
+    age: {groups: [1, 1.2]}
+    effects:
+      injection: {windows: {risk: 2}}
+  violations:
+    death: {share: 0.4, days: {min: 1, mean_wait: 25}}
