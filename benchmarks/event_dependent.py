@@ -1,0 +1,147 @@
+"""The two event-dependent models, fitted by us and by R's SCCS package.
+
+The calls are the reference cases in the folder that SCCS_SHARED names. R is timed in the same run
+where it has the package, and then also on the vaccine design. Otherwise the times stored with the
+cases stand in for it.
+
+Usage: python benchmarks/event_dependent.py
+"""
+
+import os
+
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ[variable] = "1"
+
+import json
+import math
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from vaccine import AGE_CUTS, simulate
+
+from sccs_core import SccsWarning, compat
+
+SHARED = Path(os.environ.get("SCCS_SHARED", Path(__file__).resolve().parents[2] / "shared"))
+TARGETS = {"eventdepenexp": 20, "eventdepenobs": 1}
+# Each side repeats a call until it has used this much time, and keeps its fastest run.
+SECONDS_OF_REPEATS = 3
+
+VACCINE = {
+    "function": "eventdepenexp",
+    "args": {
+        "indiv": "case",
+        "astart": "start",
+        "aend": "end",
+        "aevent": "event",
+        "adrug": ["dose1", "dose2"],
+        "aedrug": ["dose1 + 27", "dose2 + 27"],
+        "expogrp": [0, 7, 14],
+        "agegrp": AGE_CUTS,
+        "dataformat": "multi",
+    },
+    "expect": {"coef": {}},
+    "tolerance": {"coef": 0},
+}
+
+R_TIMER = """
+suppressMessages(library(SCCS))
+d <- read.csv(commandArgs(TRUE)[1])
+seconds <- c()
+while (sum(seconds) < {budget}) {{
+  capture.output(used <- system.time(suppressWarnings({call})))
+  seconds <- c(seconds, used[["user.self"]] + used[["sys.self"]])
+}}
+cat(min(seconds))
+"""
+
+
+def our_seconds(case: dict[str, Any], data: pd.DataFrame) -> float:
+    seconds: list[float] = []
+    while sum(seconds) < SECONDS_OF_REPEATS or len(seconds) < 2:
+        started = time.process_time()
+        result = getattr(compat, case["function"])(**case["args"], data=data)
+        seconds.append(time.process_time() - started)
+    gaps = [abs(result.coef[term] - value) for term, value in case["expect"]["coef"].items()]
+    if result.status != "ok" or not all(gap <= case["tolerance"]["coef"] for gap in gaps):
+        sys.exit("Our estimates are not the expected ones, so their time means nothing.")
+    return min(seconds)
+
+
+def in_r(name: str, value: Any) -> str:
+    if isinstance(value, list):
+        binder = "cbind" if isinstance(value[0], str) else "c"
+        return f"{binder}({', '.join(in_r(name, one) for one in value)})"
+    if name == "dataformat":
+        return json.dumps(value)
+    return str(value).upper() if isinstance(value, bool) else str(value)
+
+
+def r_seconds(case: dict[str, Any], data: pd.DataFrame) -> float:
+    arguments = ", ".join(f"{name} = {in_r(name, value)}" for name, value in case["args"].items())
+    call = f"{case['function']}({arguments}, data = d)"
+    with tempfile.TemporaryDirectory() as scratch:
+        table, script = Path(scratch) / "cases.csv", Path(scratch) / "fit.R"
+        data.to_csv(table, index=False)
+        script.write_text(R_TIMER.format(call=call, budget=SECONDS_OF_REPEATS))
+        return float(subprocess.check_output(["Rscript", script, table]))
+
+
+def r_has_sccs() -> bool:
+    probe = ["Rscript", "-e", "library(SCCS)"]
+    return (
+        bool(shutil.which("Rscript")) and not subprocess.run(probe, capture_output=True).returncode
+    )
+
+
+def calls(live: bool) -> Iterator[tuple[str, dict[str, Any], pd.DataFrame]]:
+    if live:
+        yield "vaccine design, 2,000 cases", VACCINE, simulate(2_000)
+    for function in TARGETS:
+        for path in sorted(SHARED.glob(f"reference/{function}-*.json")):
+            case = json.loads(path.read_text())
+            data = pd.read_csv(SHARED / f"data/{case['data']}.txt.gz", sep="\t")
+            yield path.stem, case, data[data["case"] <= case.get("cases_up_to", math.inf)]
+
+
+def main() -> int:
+    warnings.simplefilter("ignore", SccsWarning)
+    live = r_has_sccs()
+    print("CPU seconds on one thread, the fastest of several runs.")
+    print(
+        "Against R SCCS, timed in this run."
+        if live
+        else "Against the stored times of R SCCS 1.7, from another run: R SCCS is not installed."
+    )
+    print("For eventdepenobs, we try the twelve starts and R's own, and R tries only its own.")
+    print(f"{'':34}{'ours':>8}{'R':>8}{'ratio':>8}")
+    totals = {function: np.zeros(2) for function in TARGETS}
+    for name, case, data in calls(live):
+        ours, peer = our_seconds(case, data), r_seconds(case, data) if live else case["r_seconds"]
+        short = "  below the target" if peer / ours < TARGETS[case["function"]] else ""
+        print(f"{name:34}{ours:8.3f}{peer:8.2f}{peer / ours:8.1f}{short}", flush=True)
+        totals[case["function"]] += ours, peer
+    met = True
+    for function, (ours, peer) in totals.items():
+        if not ours:
+            print(f"No call of {function}: name the folder of reference cases in SCCS_SHARED.")
+            return 1
+        ratio, target = peer / ours, TARGETS[function]
+        verdict = "met" if ratio >= target else "missed"
+        print(
+            f"{function}, all calls: {ratio:.1f} times as fast. The target, {target}, is {verdict}."
+        )
+        met &= ratio >= target
+    return 0 if met else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
