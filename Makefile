@@ -19,6 +19,8 @@ lint: .venv/installed
 benchmark: .venv/installed
 	$(BIN)/python benchmarks/vaccine.py
 	$(BIN)/python benchmarks/reading.py
+	$(BIN)/python benchmarks/splines.py
+	$(BIN)/python benchmarks/event_dependent.py
 
 validation: .venv/installed
 	$(BIN)/snakemake validation --cores all

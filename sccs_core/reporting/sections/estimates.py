@@ -40,7 +40,8 @@ def estimates(stored: StoredStudy) -> str:
         ),
         table(
             "estimates",
-            "Relative incidence (RI) in each window, against baseline.",
+            "Relative incidence (RI) in each window, against baseline."
+            + " For a measured series it is for a rise in the value." * bool(study.quantities),
             names,
             estimate_columns(rows, study),
         ),
