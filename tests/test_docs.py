@@ -50,6 +50,19 @@ def test_the_python_example_runs(monkeypatch):
     assert names["result"].status == "ok"
 
 
+def test_the_ported_script_agrees_with_a_study_file(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    names = {}
+    exec(code_blocks("docs/from-r.md", "python")[0], names)
+    study = SCCS(
+        names["d"],
+        columns={"case": "child", "start": "first_day", "end": "last_day", "event": "seizure_day"},
+        exposures={"v": {"start": ["dose1", "dose2"], "windows": {"a": [0, 13], "b": [14, 27]}}},
+        age={"cuts": names["ages"]},
+    )
+    np.testing.assert_allclose(names["full"].coef, study.fit().params, atol=1e-8)
+
+
 @needs_r
 def test_r_refits_the_exported_intervals(tmp_path):
     if subprocess.run(["Rscript", "-e", "library(gnm)"], capture_output=True).returncode:
