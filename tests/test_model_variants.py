@@ -305,3 +305,28 @@ def test_a_variant_sets_aside_only_what_its_model_cannot_take(tmp_path):
     assert list(smooth.time_groups) == list(spline.time_curves) == ["age"]
     assert [one.inference.firth for one in (smooth, spline, dependent)] == [False, True, False]
     assert list(dependent.exposures["vax"].windows) == ["risk"]
+
+
+def test_a_later_event_does_not_stand_in_for_an_unobserved_first_of_its_type():
+    table = pd.DataFrame(
+        {"case": [1, 1, 1, 2, 2], "event": [30, 200, 250, 160, 300], "type": list("aabaa")}
+    ).assign(start=1, end=365, vax=150)
+    settings = {"method": "event_dependent_exposure", "population": PLANNED | {"study_start": 100}}
+    counts = build(table, columns=TYPED, **settings).counts()
+    events = counts.groupby(["event_type", "window"])["events"].sum()
+    assert events["a"].to_dict() == {"baseline": 0, "risk": 1}
+    assert events["b"].sum() == 1
+
+
+def test_a_series_is_told_of_the_day_that_dependent_observation_adds():
+    table = short_cases().assign(early=0)
+    table.loc[0, "event"] = 110
+    days = pd.DataFrame({"day": range(1, 111), "value": np.arange(110) % 7})
+    with pytest.raises(SccsError, match=r"the day after an event on the last day, .* adds\.$"):
+        build(
+            table,
+            columns=COLUMNS | {"ended_early": "early"},
+            quantities={"heat": {"file": days, "day": "day", "value": "value"}},
+            method="event_dependent_observation",
+            events="first",
+        ).fit()

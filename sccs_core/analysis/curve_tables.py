@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from sccs_core.design.factors import EVENT_TYPE, covariate_key, group_starts
 from sccs_core.design.indiv2 import TYPE_COVARIATE
 from sccs_core.design.terms import Pattern
 from sccs_core.design.time_bases import event_days, extent
+from sccs_core.models.age_support import AgeSupport
 from sccs_core.models.bands import Band, contrast_band
 from sccs_core.models.curve import Curve as Spline
 from sccs_core.models.penalised_splines import SplineFit
@@ -68,9 +69,16 @@ def _of_curve(part: Part, scope: Scope, names: _Row, curve: Curve) -> Iterator[t
     names = names | {"event_type": scope.label, "kind": curve.kind}
     fit = solution.fit
     spline = fit.curves[scale] if isinstance(fit, SplineFit) and curve.kind == "smooth" else None
+    flags = {"is_partial": False, "weak_trend": False}
+    if spline and scale == "age" and solution.follow_up:
+        support = AgeSupport.of(solution.follow_up, spline.reach)
+        flags = {"is_partial": support.is_partial, "weak_trend": support.is_weak}
+        spline = replace(spline, reach=support.reach)
     has_cases = bool(solution.cells.where(scope.pattern).any())
     drawn = list(_drawn(part, scope, scale, spline)) if has_cases and solution.converged else []
     drawn = [one for one in drawn if np.isfinite(one.band.value).any()]
+    if flags["weak_trend"]:
+        drawn = [replace(one, band=_without_limits(one.band.value)) for one in drawn]
     status = OK if drawn else "aliased" if solution.converged else "not_converged"
     status, reason = solution.failure or (status, REASONS[status])
     described = {
@@ -81,7 +89,7 @@ def _of_curve(part: Part, scope: Scope, names: _Row, curve: Curve) -> Iterator[t
         "reason": reason if has_cases else REASONS["no_cases"],
     }
     if spline:
-        flags = {"at_edge": spline.smoothing_at_edge, "has_zero": spline.has_zero_coefficient}
+        flags |= {"at_edge": spline.smoothing_at_edge, "has_zero": spline.has_zero_coefficient}
         described |= {"smoothing": spline.smoothing} | {key: int(one) for key, one in flags.items()}
     yield "curve_fits", names | described
     for one in drawn:
@@ -105,6 +113,8 @@ def _drawn(part: Part, scope: Scope, scale: str, spline: Spline | None) -> Itera
         if not len(series.events):
             continue
         events, days = event_days(series, scale), _grid(*extent(series, scale))
+        if spline:
+            events = events[spline.reaches(events)]
         nearest = np.searchsorted((days[1:] + days[:-1]) / 2, events)
         weights = np.bincount(nearest, minlength=len(days)).astype(float)
         if spline:
@@ -155,8 +165,12 @@ def _steps(subgroup: str, edges: Floats, values: Floats, events: Floats) -> _Dra
     known = (values > 0) & (events > 0)
     centre = np.exp(np.average(np.log(values[known]), weights=events[known])) if known.any() else 1
     days = np.column_stack([edges[:-1], edges[1:] - 1]).ravel()
-    nothing = np.full(len(days), np.nan)
-    return _Drawn(subgroup, days, Band(np.repeat(values / centre, 2), nothing, nothing))
+    return _Drawn(subgroup, days, _without_limits(np.repeat(values / centre, 2)))
+
+
+def _without_limits(values: Floats) -> Band:
+    nothing = np.full(len(values), np.nan)
+    return Band(values, nothing, nothing)
 
 
 def _points(scope: Scope, names: _Row, drawn: _Drawn) -> Iterator[tuple[str, _Row]]:

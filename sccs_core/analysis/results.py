@@ -23,6 +23,7 @@ _NUMBERS = (
     "reason",
 )
 _CURVE = ("analysis", "model", "event_type", "factor", "exposure", "kind")
+CURVE_FLAGS = ("at_edge", "has_zero", "is_partial", "weak_trend")
 COLUMNS = {
     "estimates": (
         *("analysis", "model", "event_type", "exposure", "window", *_NUMBERS),
@@ -49,7 +50,7 @@ COLUMNS = {
     "curves": (*_CURVE, "subgroup", "day", "date", "ri", "lower", "upper"),
     "curve_fits": (
         *(*_CURVE, "size", "powers", "smoothing"),
-        *("at_edge", "has_zero", "without_trend", "status", "reason"),
+        *(*CURVE_FLAGS, "without_trend", "status", "reason"),
     ),
     "cross_validation": (*_CURVE, "smoothing", "score"),
     "end_models": (
@@ -62,7 +63,7 @@ COLUMNS = {
     ),
 }
 _WHOLE = {"cases", "events", "person_days", "df", "people", "days", "records", "day", "size"}
-_WHOLE |= {"at_edge", "has_zero", "without_trend", "parameters", "chosen"}
+_WHOLE |= {*CURVE_FLAGS, "without_trend", "parameters", "chosen"}
 _WHOLE |= {"first_day", "last_day", "at_risk", "observed_ends"}
 _REAL = {"log_ri", "se", "ri", "lower", "upper", "p", "statistic", "smoothing", "score"}
 _REAL |= {"log_likelihood", "aic", "fitted_ends", "observed_remaining", "fitted_remaining"}

@@ -1,22 +1,18 @@
 """The last steps of the attrition: what the study's model cannot use."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from sccs_core.arrays import distinct_rows
+from sccs_core.analysis.event_dependent_observation import with_time_after_events
 from sccs_core.data.attrition import Attrition
 from sccs_core.data.series import CaseSeries
 from sccs_core.design.factors import quantity_factors
 from sccs_core.design.quantities import measured_time
 from sccs_core.errors import SccsError
 from sccs_core.study.schema import Study
-from sccs_core.text import counted
+from sccs_core.text import counted, listed
 
 
 def usable_data(study: Study, series: CaseSeries, attrition: Attrition) -> CaseSeries:
-    if study.method.kind == "event_dependent_exposure":
-        series = attrition.after("First event of each type", _first_of_each_type(series))
     if study.method.needs_planned_end:
         _require_time_after_events(series)
     if study.method.kind == "from_exposure":
@@ -24,12 +20,6 @@ def usable_data(study: Study, series: CaseSeries, attrition: Attrition) -> CaseS
     for name in study.quantities:
         series = _measured(study, name, series, attrition)
     return series
-
-
-def _first_of_each_type(series: CaseSeries) -> CaseSeries:
-    events, order = series.events, np.argsort(series.events.day, kind="stable")
-    _, first = distinct_rows([series.periods.person[events.period][order], events.type[order]])
-    return replace(series, events=events[np.sort(order[first])])
 
 
 def _require_time_after_events(series: CaseSeries) -> None:
@@ -52,16 +42,24 @@ def _require_one_dose(series: CaseSeries) -> None:
 
 def _measured(study: Study, name: str, series: CaseSeries, attrition: Attrition) -> CaseSeries:
     quantity, cases = study.quantities[name], series.strata_holding(series.events.period)
-    measured = measured_time(cases, quantity_factors(name, quantity, series).values())
+    factors = quantity_factors(name, quantity, series).values()
     if quantity.when_missing == "skip":
         if len(cases.periods) < len(series.periods):
             attrition.after("People with an event", cases)
-        return attrition.after(f"Days with a value of {name}", measured)
-    if _days(measured) < _days(cases):
-        lags = ", and for the lags before it" * any(quantity.lags)
+        return attrition.after(f"Days with a value of {name}", measured_time(cases, factors))
+    weighted = study.method.kind == "event_dependent_observation"
+    cases = with_time_after_events(cases) if weighted else cases
+    if _days(measured_time(cases, factors)) < _days(cases):
+        needed = ["all of observation"]
+        needed += ["the lags before it"] * (max(quantity.lags) > 0)
+        needed += ["the negative lags after it"] * (min(quantity.lags) < 0)
+        needed += ["the day after an event on the last day, which this method adds"] * weighted
+        can_skip = study.method.kind in ("standard", "from_exposure")
         raise SccsError(
             f"{quantity.file}: {name} has no value for some of the cases' observed days. Give "
-            f"values for all of observation{lags}, or set quantities.{name}.when_missing: skip."
+            f"values for {listed(needed)}"
+            + f", or set quantities.{name}.when_missing: skip" * can_skip
+            + "."
         )
     return series
 

@@ -11,7 +11,13 @@ from sccs_core.data.assembly import assemble
 from sccs_core.data.attrition import Attrition
 from sccs_core.data.event_records import FAULTS, NOT_PICKED
 from sccs_core.data.exclusions import exclude
-from sccs_core.data.population import FAR, first_events, restrict_by_exposure, restrict_time
+from sccs_core.data.population import (
+    FAR,
+    first_events,
+    first_of_each_type,
+    restrict_by_exposure,
+    restrict_time,
+)
 from sccs_core.data.records import Records, read_records
 from sccs_core.data.series import ENDED_EARLY, CaseSeries, Covariate
 from sccs_core.data.sheet import NOBODY
@@ -41,6 +47,9 @@ def load_case_series(
     series = _with_early_ends(series, records, row_of_period)
     if study.events == "first":
         series = attrition.after("First events", first_events(series, _first_days(records)))
+    if study.method.kind == "event_dependent_exposure":
+        first = np.transpose([_first_days(records, label) for label in series.types])
+        series = attrition.after("First event of each type", first_of_each_type(series, first))
     series = _restrict_by_rows(series, records, row_of_period, attrition)
     series = restrict_by_exposure(restrict_time(series, study, attrition), study, attrition)
     series = last_step(series, attrition) if last_step else series
@@ -52,11 +61,14 @@ def load_case_series(
     return replace(series, covariates=covariates), attrition.table()
 
 
-def _first_days(records: Records) -> Floats:
+def _first_days(records: Records, label: str | None = None) -> Floats:
     """An event that is left out is still the first, so that a second does not pass for it."""
     events = records.events
     counted = (events.fault != NOT_PICKED) & (events.fault != FAULTS.index(Fault.MISSING_EVENT))
     counted &= events.person != NOBODY
+    if label is not None:
+        # An event of unknown type may be of this one.
+        counted &= ~np.isin(events.type, np.flatnonzero(np.array(events.types) != label))
     first = np.full(len(records.extract.identifiers), np.inf)
     # A day that cannot be read may be the earliest.
     np.minimum.at(first, events.person[counted], np.nan_to_num(events.day[counted], nan=-np.inf))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sccs_core.arrays import Floats
+from sccs_core.arrays import Bools, Floats
 from sccs_core.follow_up import Scale
 from sccs_core.models.bands import Band, band_around, square_root
 from sccs_core.models.conditional import Estimate
@@ -47,6 +47,10 @@ class Curve:
         """The mean over a window narrower than the knots' spacing is mostly its neighbours'."""
         return last - first + 1 >= self.basis.spacing
 
+    def reaches(self, days: Floats) -> Bools:
+        starts, stops = self.reach
+        return np.searchsorted(starts, days, "right") > np.searchsorted(stops, days, "left")
+
     def band(
         self,
         days: ArrayLike,
@@ -86,9 +90,8 @@ class Curve:
         return wald(math.log(value), variance, level) if variance > 0 else Estimate("aliased")
 
     def _rows(self, days: ArrayLike) -> Floats:
-        points, (starts, stops) = np.ravel(np.asarray(days, dtype=float)), self.reach
-        reached = np.searchsorted(starts, points, "right") > np.searchsorted(stops, points, "left")
-        return self.basis(np.where(reached, points, np.nan))
+        points = np.ravel(np.asarray(days, dtype=float))
+        return self.basis(np.where(self.reaches(points), points, np.nan))
 
     def _relative(self, rows: Floats, reference: float | None) -> tuple[Floats, Floats]:
         """The values of these combinations of coefficients, and the slopes of their logs."""

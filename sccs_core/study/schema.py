@@ -93,7 +93,7 @@ class Study(Section):
                 if label not in self.data.type_labels:
                     raise ValueError(
                         f"exposures.{name}.windows_by_type names {label!r}. "
-                        "Use a label that the data section declares"
+                        "Use a label from data.event_types, event_codes or event_columns"
                     )
         if unmet := list(dict.fromkeys(unmet_conditions(self))):
             raise ValueError(".\n  - ".join(unmet))

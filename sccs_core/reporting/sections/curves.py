@@ -23,6 +23,15 @@ _WARNINGS = {
         "the curve may follow noise"
     ),
     "has_zero": "A coefficient is zero, so the band is too narrow near where the curve touches 0",
+    "is_partial": (
+        "No case was observed on both sides of a gap in age, so the rates on its two sides cannot "
+        "be compared. The curve is shown only for the linked ages with most events"
+    ),
+    "weak_trend": (
+        "Each case covers too little of the age range to compare distant ages. The curve adjusts "
+        "for age, but its rise or fall may be noise, and it has no band. A regression spline shows "
+        "the uncertainty"
+    ),
 }
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from sccs_core.analysis.results import CURVE_FLAGS
 from sccs_core.checks.time_groups import idle_warning
 from sccs_core.reporting import numbers
 from sccs_core.reporting.markdown import blocks, bullets, callout, literal, sentences
@@ -139,7 +140,7 @@ def _cautions(stored: StoredStudy) -> Iterator[str]:
             "intervals are unreliable there; profile-likelihood intervals are safer."
         )
     yield from _time_cautions(stored)
-    if stored.headline("curve_fits")[["at_edge", "has_zero"]].any(axis=None):
+    if stored.headline("curve_fits")[list(CURVE_FLAGS)].any(axis=None):
         yield "A curve's fit has a warning, which stands above @tbl-curves."
     attrition = stored.table("attrition")
     if attrition["step"].str.startswith("Left out").mul(attrition["records"].fillna(0)).any():
