@@ -13,8 +13,6 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"
 
 import json
-import math
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -26,11 +24,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from peers import r_has, reference_cases
 from vaccine import AGE_CUTS, simulate
 
 from sccs_core import SccsWarning, compat
 
-SHARED = Path(os.environ.get("SCCS_SHARED", Path(__file__).resolve().parents[2] / "shared"))
 TARGETS = {"eventdepenexp": 20, "eventdepenobs": 1}
 # Each side repeats a call until it has used this much time, and keeps its fastest run.
 SECONDS_OF_REPEATS = 3
@@ -95,26 +93,16 @@ def r_seconds(case: dict[str, Any], data: pd.DataFrame) -> float:
         return float(subprocess.check_output(["Rscript", script, table]))
 
 
-def r_has_sccs() -> bool:
-    probe = ["Rscript", "-e", "library(SCCS)"]
-    return (
-        bool(shutil.which("Rscript")) and not subprocess.run(probe, capture_output=True).returncode
-    )
-
-
 def calls(live: bool) -> Iterator[tuple[str, dict[str, Any], pd.DataFrame]]:
     if live:
         yield "vaccine design, 2,000 cases", VACCINE, simulate(2_000)
     for function in TARGETS:
-        for path in sorted(SHARED.glob(f"reference/{function}-*.json")):
-            case = json.loads(path.read_text())
-            data = pd.read_csv(SHARED / f"data/{case['data']}.txt.gz", sep="\t")
-            yield path.stem, case, data[data["case"] <= case.get("cases_up_to", math.inf)]
+        yield from reference_cases(f"{function}-*")
 
 
 def main() -> int:
     warnings.simplefilter("ignore", SccsWarning)
-    live = r_has_sccs()
+    live = r_has("SCCS")
     print("CPU seconds on one thread, the fastest of several runs.")
     print(
         "Against R SCCS, timed in this run."

@@ -11,22 +11,19 @@ import os
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"
 
-import json
 import resource
-import shutil
 import subprocess
 import sys
 import time
 import warnings
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from peers import r_has, reference_cases
 
 from sccs_core import SccsWarning, compat
 
-SHARED = Path(os.environ.get("SCCS_SHARED", Path(__file__).resolve().parents[2] / "shared"))
 TARGET, MOST_GIGABYTES = 10, 2
 REPEATS = 5
 
@@ -38,11 +35,6 @@ cat(used[["user.self"]] + used[["sys.self"]])
 """
 
 
-def automatic_cases() -> dict[str, dict[str, Any]]:
-    cases = {path.stem: json.loads(path.read_text()) for path in SHARED.glob("reference/smooth*")}
-    return {name: case for name, case in sorted(cases.items()) if "sp" not in case["args"]}
-
-
 def our_seconds(case: dict[str, Any], data: pd.DataFrame) -> float:
     seconds = []
     for _ in range(REPEATS):
@@ -50,13 +42,6 @@ def our_seconds(case: dict[str, Any], data: pd.DataFrame) -> float:
         result = getattr(compat, case["function"])(**case["args"], data=data)
         seconds.append(time.process_time() - started)
     return min(seconds) if result.status == "ok" else np.inf
-
-
-def has_r_sccs() -> bool:
-    probe = ["Rscript", "-e", "library(SCCS)"]
-    return (
-        bool(shutil.which("Rscript")) and not subprocess.run(probe, capture_output=True).returncode
-    )
 
 
 def r_seconds(case: dict[str, Any], data: pd.DataFrame) -> float:
@@ -70,7 +55,8 @@ def r_seconds(case: dict[str, Any], data: pd.DataFrame) -> float:
 
 
 def splines_are_fast() -> bool:
-    cases, live = automatic_cases(), has_r_sccs()
+    cases = [one for one in reference_cases("smooth*") if "sp" not in one[1]["args"]]
+    live = r_has("SCCS")
     if not cases:
         print("No ratio: the folder of reference cases, SCCS_SHARED, is absent.")
         return False
@@ -81,9 +67,7 @@ def splines_are_fast() -> bool:
         else "R SCCS is not installed, so its times are the stored r_seconds, from another machine."
     )
     met = True
-    for name, case in cases.items():
-        data = pd.read_csv(SHARED / f"data/{case['data']}.txt.gz", sep="\t")
-        data = data[data["case"] <= case.get("cases_up_to", np.inf)]
+    for name, case, data in cases:
         ours, peer = our_seconds(case, data), r_seconds(case, data) if live else case["r_seconds"]
         print(f"{name:28}ours {ours:6.3f}  R {peer:5.1f}  {peer / ours:6.1f} times as fast")
         met &= peer / ours >= TARGET

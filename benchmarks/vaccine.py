@@ -8,7 +8,6 @@ import os
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"
 
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -18,6 +17,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from peers import r_has
 
 from sccs_core import SCCS, SCCSResult, compat
 
@@ -92,8 +92,7 @@ def fastest(work: Callable[[], SCCSResult]) -> tuple[float, np.ndarray]:
 
 
 def gnm(data: pd.DataFrame) -> tuple[float, np.ndarray] | None:
-    probe = ["Rscript", "-e", "library(gnm)"]
-    if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
+    if not r_has("gnm"):
         return None
     with tempfile.TemporaryDirectory() as scratch:
         table, script = Path(scratch) / "intervals.csv", Path(scratch) / "fit.R"

@@ -1,6 +1,8 @@
 """Array types, and the few index operations that several packages need."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +10,17 @@ from numpy.typing import NDArray
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Bools = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Columns of one length, of which rows can be picked."""
+
+    def __len__(self) -> int:
+        return len(getattr(self, fields(self)[0].name))
+
+    def __getitem__(self, rows: Ints | Bools) -> Self:
+        return type(self)(*(getattr(self, column.name)[rows] for column in fields(self)))
 
 
 def expand_ranges(first: Ints, stop: Ints) -> tuple[Ints, Ints]:

@@ -1,30 +1,24 @@
 """Observation and events on a continuous time scale: what `design` hands to the curve models."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Literal, Self
 
 import numpy as np
 from scipy import sparse
 
-from sccs_core.arrays import Bools, Floats, Ints
+from sccs_core.arrays import Bools, Floats, Ints, Rows
 
 Scale = Literal["age", "exposure"]
 
 
 @dataclass(frozen=True)
-class Placed:
+class Placed(Rows):
     """Rows that each lie in one stratum and one cell."""
 
     stratum: Ints
     cell: Ints
     origin: Floats
     """The time from which the exposure curve's clock runs, or NaN outside its window."""
-
-    def __len__(self) -> int:
-        return len(self.stratum)
-
-    def __getitem__(self, rows: Ints | Bools) -> Self:
-        return type(self)(*(getattr(self, column.name)[rows] for column in fields(self)))
 
     @property
     def exposed(self) -> Bools:

@@ -1,7 +1,7 @@
 """The result tables: their columns, and their files."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import IO, Any
 
@@ -70,7 +70,7 @@ _REAL |= {"log_likelihood", "aic", "fitted_ends", "observed_remaining", "fitted_
 
 # A spreadsheet runs text that starts like a formula. An apostrophe before it keeps it text.
 _FORMULA = re.compile(r"^(?='*[=+\-@\t\r])")
-GUARDED = re.compile(r"^'(?='*[=+\-@\t\r])")
+_GUARDED = re.compile(r"^'(?='*[=+\-@\t\r])")
 
 
 def as_table(name: str, rows: pd.DataFrame | Iterable[Mapping[str, Any]]) -> pd.DataFrame:
@@ -113,14 +113,19 @@ def write_results(results: Results, folder: Path) -> None:
         write_csv(table, folder / f"{name}.csv")
 
 
+def read_csv(path: Path, is_number: Callable[[str], bool]) -> pd.DataFrame:
+    """What `write_csv` wrote. Texts lose the apostrophe that keeps them from running."""
+    table = pd.read_csv(path, dtype=str, keep_default_na=False)
+    for column in table.columns:
+        if is_number(column):
+            table[column] = table[column].map(lambda text: float(text or "nan"))
+        else:
+            table[column] = table[column].map(lambda text: _GUARDED.sub("", text))
+    return table
+
+
 def read_results(folder: Path) -> Results:
-    results = {}
-    for name in COLUMNS:
-        table = pd.read_csv(folder / f"{name}.csv", dtype=str, keep_default_na=False)
-        for column in table:
-            if column in _WHOLE | _REAL:
-                table[column] = table[column].map(lambda text: float(text or "nan"))
-            else:
-                table[column] = table[column].map(lambda text: GUARDED.sub("", text))
-        results[name] = as_table(name, table)
-    return results
+    return {
+        name: as_table(name, read_csv(folder / f"{name}.csv", lambda one: one in _WHOLE | _REAL))
+        for name in COLUMNS
+    }

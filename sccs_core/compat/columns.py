@@ -49,6 +49,15 @@ def days_of(argument: Any, data: pd.DataFrame, name: str) -> Floats:
     return days
 
 
+def as_vector(value: Any) -> Floats:
+    """A number or a list of them. Anything else gives NaN, for the caller to refuse."""
+    try:
+        numbers = np.atleast_1d(np.asarray(value, dtype=float))
+    except (TypeError, ValueError):
+        return np.array([np.nan])
+    return numbers if numbers.ndim == 1 else np.array([np.nan])
+
+
 def required_days(argument: Any, data: pd.DataFrame, name: str) -> Ints:
     days = days_of(argument, data, name)
     refuse(np.isnan(days), f"{name} is missing", "Fill it in, or leave those rows out")

@@ -11,8 +11,8 @@ import pandas as pd
 from sccs_core.analysis.status import OK
 from sccs_core.compat.cases import RCases, read_cases
 from sccs_core.compat.formula import Variable
-from sccs_core.compat.model_matrix import ModelColumn
-from sccs_core.compat.standard import StandardSCCS, _RTerms, _warn_of_gaps
+from sccs_core.compat.model_matrix import ModelColumn, as_matrix
+from sccs_core.compat.term_results import RTerms, StandardSCCS, warn_of_gaps
 from sccs_core.design.cells import Cells
 from sccs_core.design.dose_strata import dose_strata
 from sccs_core.errors import SccsError, SccsWarning
@@ -65,7 +65,7 @@ def eventdepenexp(
         message = f"Only each case's first event is used: {later} left out."
         warnings.warn(message, SccsWarning, stacklevel=2)
     columns = _columns(cases, strata.observed)
-    matrix = np.column_stack([column.values for column in columns])
+    matrix = as_matrix(columns, strata.observed)
     fit = EventDependentExposureFit(
         strata.days, strata.events, strata.actual_cell, strata.person, matrix, itermax, tolerance
     )
@@ -73,7 +73,7 @@ def eventdepenexp(
         print(
             f"Solved in {counted(fit.iterations, 'iteration')}." if fit.iterations else "No root."
         )
-    terms = _RTerms(fit, strata.observed, columns, cases)
+    terms = RTerms(fit, strata.observed, columns, cases)
     table = terms.table(0.95)
     statuses = table["status"].tolist()
     of_windows = statuses[: sum(cases.exposure_levels.values()) - 1]
@@ -89,7 +89,7 @@ def eventdepenexp(
         _terms=terms,
     )
     if set(statuses) != {OK}:
-        _warn_of_gaps(result, list(cases.exposure_levels), columns)
+        warn_of_gaps(result, list(cases.exposure_levels), columns)
     return result
 
 

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,17 +13,16 @@ from sccs_core.analysis.event_dependent_observation import (
     mixture_table,
     time_to_end_table,
     weigh_by_end,
-    with_time_after_events,
 )
 from sccs_core.analysis.status import without_numbers
 from sccs_core.api.result import Summary
 from sccs_core.arrays import Bools, Floats, Ints
 from sccs_core.compat.cases import RCases, read_cases
-from sccs_core.compat.columns import refuse, unbound, values_of
+from sccs_core.compat.columns import as_vector, refuse, unbound, values_of
 from sccs_core.compat.formula import parse_formula
-from sccs_core.compat.model_matrix import model_columns
-from sccs_core.compat.standard import StandardSCCS, _covariate, _RTerms, _tabulate, _warn_of_gaps
-from sccs_core.design.time_factors import FixedCovariate
+from sccs_core.compat.formula_design import FormulaDesign
+from sccs_core.compat.model_matrix import as_matrix, model_columns
+from sccs_core.compat.term_results import RTerms, StandardSCCS, warn_of_gaps
 from sccs_core.errors import SccsError, SccsWarning
 from sccs_core.models.end_mixture import INTERCEPTS, PARAMETERS
 from sccs_core.models.end_model import EndModel, EndStatus
@@ -84,22 +83,17 @@ def eventdepenobs(
     assert data is not None
     if not isinstance(regress, bool | np.bool_):
         raise SccsError("regress must be True or False.")
-    used = list(dict.fromkeys(variable.column for term in terms for variable in term))
-    cells, levels = _tabulate(
-        replace(cases, series=with_time_after_events(cases.series)), used, data
-    )
-    fixed = {name: _covariate(cases, name, data)[0] for name in used if name not in cases.factors}
+    design = FormulaDesign.of(cases, terms, data)
     weighting = weigh_by_end(
-        replace(cases.series, covariates=fixed),
-        {name: cases.factors.get(name, FixedCovariate(name)) for name in cells.levels},
+        design.series,
+        design.factors,
         _ended_early(censor, cases, data),
         _groups(covariates, cases, data),
         regress,
         _start(initval),
     )
-    columns = model_columns(terms, levels, weighting.cells)
-    matrix = np.array([column.values for column in columns]).reshape(-1, cells.count).T
-    fit = weighting.fit(matrix)
+    columns = model_columns(terms, design.levels(weighting.cells), weighting.cells)
+    fit = weighting.fit(as_matrix(columns, weighting.cells))
     if fit is None:
         missing = _NoTerms([column.name for column in columns], weighting.status)
         warnings.warn(END_REASONS[weighting.status], SccsWarning, stacklevel=2)
@@ -115,8 +109,8 @@ def eventdepenobs(
             _terms=missing,
         )
     else:
-        plain = StandardSCCS.of(_RTerms(fit, weighting.cells, columns, cases), [fit], level=0.95)
-        _warn_of_gaps(plain, [name for name in cases.exposure_levels if name in used], columns)
+        plain = StandardSCCS.of(RTerms(fit, weighting.cells, columns, cases), [fit], level=0.95)
+        warn_of_gaps(plain, design.exposures, columns)
     return EventDependentObservation(**vars(plain), end_model=weighting.models[0])
 
 
@@ -150,10 +144,7 @@ def _groups(covariates: Any, cases: RCases, data: pd.DataFrame) -> tuple[Ints, .
 
 
 def _start(initval: Any) -> Floats:
-    try:
-        start = np.asarray(initval, dtype=float)
-    except (TypeError, ValueError):
-        start = np.array(np.nan)
+    start = as_vector(initval)
     if start.shape not in ((INTERCEPTS,), (len(PARAMETERS),)) or not np.isfinite(start).all():
         raise SccsError(
             f"initval must be {INTERCEPTS} or {len(PARAMETERS)} numbers. "

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sccs_core.arrays import Floats
-from sccs_core.compat.columns import days_of, is_several, name_of, refuse, unbound
+from sccs_core.compat.columns import as_vector, days_of, is_several, name_of, refuse, unbound
 from sccs_core.design.exposure_factor import ExposureFactor, Level
 from sccs_core.errors import SccsError
 from sccs_core.study.windows import Bound, Window
@@ -39,12 +39,8 @@ def read_exposures(
 
 
 def rising_days(value: Any, name: str) -> tuple[int, ...]:
-    try:
-        days = np.asarray([] if value is None else value, dtype=float)
-    except (TypeError, ValueError):
-        days = np.array([np.nan])
-    days = np.atleast_1d(days)
-    if days.ndim > 1 or (days % 1 != 0).any() or (np.diff(days) <= 0).any():
+    days = as_vector([] if value is None else value)
+    if (days % 1 != 0).any() or (np.diff(days) <= 0).any():
         raise SccsError(
             f"{name} must be whole days in rising order. Round them, and list each once."
         )

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.interpolate import BSpline
 
 from sccs_core.arrays import Floats
+from sccs_core.compat.columns import as_vector
 from sccs_core.errors import SccsError
 
 
@@ -34,10 +35,7 @@ def _whole(value: Any, name: str, least: int) -> int:
 
 
 def _numbers(values: Any, name: str) -> Floats:
-    try:
-        numbers = np.atleast_1d(np.asarray(values, dtype=float))
-    except (TypeError, ValueError):
-        numbers = np.array([np.nan])
-    if numbers.ndim > 1 or not np.isfinite(numbers).all():
+    numbers = as_vector(values)
+    if not np.isfinite(numbers).all():
         raise SccsError(f"{name} must be a list of numbers. Leave out those that are missing.")
     return numbers

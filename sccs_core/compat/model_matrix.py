@@ -53,6 +53,10 @@ def model_columns(
     return columns
 
 
+def as_matrix(columns: Sequence[ModelColumn], cells: Cells) -> Floats:
+    return np.array([column.values for column in columns]).reshape(-1, cells.count).T
+
+
 def _coding(
     variable: Variable, levels: Levels, cells: Cells, contrasted: bool
 ) -> list[tuple[str, Floats]]:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from sccs_core.arrays import Floats
 from sccs_core.compat.cases import read_cases
-from sccs_core.compat.columns import days_of, is_several, refuse, required_days, unbound
+from sccs_core.compat.columns import as_vector, days_of, is_several, refuse, required_days, unbound
 from sccs_core.compat.exposures import rising_days
 from sccs_core.design.sampling import RelativeRates
 from sccs_core.errors import SccsError
@@ -133,11 +133,8 @@ def _ages(agegrp: Any, eage: Any, data: pd.DataFrame) -> tuple[tuple[int, ...], 
 
 
 def _numbers(value: Any, name: str) -> Floats:
-    try:
-        numbers = np.atleast_1d(np.asarray([] if value is None else value, dtype=float))
-    except (TypeError, ValueError):
-        numbers = np.array([np.nan])
-    if numbers.ndim > 1 or not np.isfinite(numbers).all():
+    numbers = as_vector([] if value is None else value)
+    if not np.isfinite(numbers).all():
         raise SccsError(f"{name} is not a number or a list of numbers. Give finite numbers.")
     return numbers
 

@@ -9,9 +9,11 @@ from sccs_core.arrays import Ints
 from sccs_core.compat.cases import RCases
 from sccs_core.compat.columns import refuse, values_of
 from sccs_core.compat.formula import parse_formula
-from sccs_core.compat.model_matrix import model_columns
-from sccs_core.compat.standard import StandardSCCS, _RTerms, _tabulate, _warn_of_gaps
+from sccs_core.compat.formula_design import FormulaDesign, columns_used
+from sccs_core.compat.model_matrix import as_matrix, model_columns
+from sccs_core.compat.term_results import RTerms, StandardSCCS, warn_of_gaps
 from sccs_core.data.series import CaseSeries, Events, Periods
+from sccs_core.design.cells import tabulate
 from sccs_core.errors import SccsError
 from sccs_core.models.conditional import ConditionalFit
 
@@ -29,19 +31,19 @@ def quantsccs(
     terms = parse_formula(formula)
     if not isinstance(data, pd.DataFrame) or data.empty:
         raise SccsError("data must be a DataFrame with at least one row.")
-    used = list(dict.fromkeys(variable.column for term in terms for variable in term))
+    used = columns_used(terms)
     if not used:
         raise SccsError("The formula has no terms. Write it like 'event ~ temperature'.")
     for name in used:
         infinite = values_of(name, data, "formula").isin([np.inf, -np.inf]).to_numpy()
         refuse(infinite, f"{name} is infinite", "Correct it, or leave those rows out")
     cases = _rows_as_days(indiv, _counts(event, data), used, data)
-    cells, levels = _tabulate(cases, used, data)
-    columns = model_columns(terms, levels, cells)
-    matrix = np.array([column.values for column in columns]).reshape(-1, cells.count).T
-    fit = ConditionalFit(cells.days, cells.events, matrix)
-    result = QuantitativeSCCS.of(_RTerms(fit, cells, columns, cases), [fit], level=0.95)
-    _warn_of_gaps(result, used, columns)
+    design = FormulaDesign.of(cases, terms, data)
+    cells = tabulate(design.series, design.factors)
+    columns = model_columns(terms, design.levels(cells), cells)
+    fit = ConditionalFit(cells.days, cells.events, as_matrix(columns, cells))
+    result = QuantitativeSCCS.of(RTerms(fit, cells, columns, cases), [fit], level=0.95)
+    warn_of_gaps(result, used, columns)
     return result
 
 

@@ -14,7 +14,7 @@ from sccs_core.data.exclusions import exclude
 from sccs_core.data.population import (
     FAR,
     first_events,
-    first_of_each_type,
+    first_events_by_type,
     restrict_by_exposure,
     restrict_time,
 )
@@ -49,7 +49,7 @@ def load_case_series(
         series = attrition.after("First events", first_events(series, _first_days(records)))
     if study.method.kind == "event_dependent_exposure":
         first = np.transpose([_first_days(records, label) for label in series.types])
-        series = attrition.after("First event of each type", first_of_each_type(series, first))
+        series = attrition.after("First event of each type", first_events_by_type(series, first))
     series = _restrict_by_rows(series, records, row_of_period, attrition)
     series = restrict_by_exposure(restrict_time(series, study, attrition), study, attrition)
     series = last_step(series, attrition) if last_step else series

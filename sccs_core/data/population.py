@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sccs_core.arrays import Floats, Ints, distinct_rows, join_spans
+from sccs_core.arrays import Floats, Ints, join_spans
 from sccs_core.data.attrition import Attrition
 from sccs_core.data.clock import Clock
 from sccs_core.data.series import CaseSeries
@@ -116,12 +116,10 @@ def first_events(series: CaseSeries, first_day: Floats) -> CaseSeries:
     )
 
 
-def first_of_each_type(series: CaseSeries, first_day: Floats) -> CaseSeries:
+def first_events_by_type(series: CaseSeries, first_day: Floats) -> CaseSeries:
     """`first_day` is as above, with a column for each type. It is infinite where unknown."""
-    events, order = series.events, np.argsort(series.events.day, kind="stable")
+    events = series.first_of_each_type().events
     if not len(events):
         return series
-    person = series.periods.person[events.period]
-    first = np.sort(order[distinct_rows([person[order], events.type[order]])[1]])
-    first = first[events.day[first] <= first_day[person[first], events.type[first]]]
-    return replace(series, events=events[first])
+    earliest = first_day[series.periods.person[events.period], events.type]
+    return replace(series, events=events[events.day <= earliest])

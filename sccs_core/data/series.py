@@ -1,13 +1,13 @@
 """The one case-series type. Every reader ends here, and every model starts here."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sccs_core.arrays import Bools, Floats, Ints, matching
+from sccs_core.arrays import Floats, Ints, Rows, distinct_rows, matching
 from sccs_core.data.clock import Clock
 from sccs_core.study.data_section import ALL_TYPES
 from sccs_core.study.windows import Window
@@ -17,18 +17,7 @@ ENDED_EARLY = " ended early"
 
 
 @dataclass(frozen=True)
-class _Rows:
-    """Integer columns of one length."""
-
-    def __len__(self) -> int:
-        return len(getattr(self, fields(self)[0].name))
-
-    def __getitem__(self, rows: Ints | Bools) -> Self:
-        return type(self)(*(getattr(self, column.name)[rows] for column in fields(self)))
-
-
-@dataclass(frozen=True)
-class Periods(_Rows):
+class Periods(Rows):
     """Observation periods, sorted by stratum. Both ends are included."""
 
     person: Ints
@@ -41,7 +30,7 @@ class Periods(_Rows):
 
 
 @dataclass(frozen=True)
-class Events(_Rows):
+class Events(Rows):
     """Events, sorted by period."""
 
     period: Ints
@@ -50,7 +39,7 @@ class Events(_Rows):
 
 
 @dataclass(frozen=True)
-class Episodes(_Rows):
+class Episodes(Rows):
     """One exposure's episodes, sorted by period. One that does not last ends as it starts."""
 
     period: Ints
@@ -120,6 +109,12 @@ class CaseSeries:
         """The whole strata to which these periods belong."""
         stratum = self.periods.stratum
         return self.take(np.flatnonzero(np.isin(stratum, stratum[rows])))
+
+    def first_of_each_type(self) -> Self:
+        """With each person's earliest event of each type, and no other."""
+        events, order = self.events, np.argsort(self.events.day, kind="stable")
+        _, first = distinct_rows([self.periods.person[events.period][order], events.type[order]])
+        return replace(self, events=events[np.sort(order[first])])
 
     def between(self, first: Ints | int, last: Ints | int) -> Self:
         """The time from `first` to `last` in each period. Episodes outside it stay as history."""

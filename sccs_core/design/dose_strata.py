@@ -80,10 +80,8 @@ def dose_strata(series: CaseSeries, factors: Mapping[str, Factor]) -> DoseStrata
 
 
 def _first_events(series: CaseSeries) -> CaseSeries:
-    """Each person's first event of each type."""
-    events = series.events[np.argsort(series.events.day, kind="stable")]
-    first = events[distinct_rows([series.periods.person[events.period], events.type])[1]]
-    first = first[np.argsort(first.period, kind="stable")]
+    """A period for each person's first event of each type."""
+    first = series.first_of_each_type().events
     if not run_starts(first.period).all():
         raise ValueError("A series of several types must be concatenated first.")
     return replace(series, events=first).take(first.period)

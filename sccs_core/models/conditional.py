@@ -43,6 +43,17 @@ class Estimate:
     p: float = math.nan
 
 
+def _quantile(level: float) -> float:
+    return NormalDist().inv_cdf((1 + level) / 2)
+
+
+def wald(value: float, variance: float, level: float) -> Estimate:
+    se = math.sqrt(variance)
+    reach = _quantile(level) * se
+    p = math.erfc(abs(value / se) / math.sqrt(2))
+    return Estimate("ok", value, se, value - reach, value + reach, p)
+
+
 class Contrasts(Protocol):
     """What the fit of any solver can tell about contrasts of its terms."""
 
@@ -113,13 +124,13 @@ class ConditionalFit:
     def estimate(self, contrast: Floats, level: float = 0.95, profile: bool = False) -> Estimate:
         if not self._basis.identifies(contrast):
             return Estimate("aliased")
-        best, quantile = self._maximum, NormalDist().inv_cdf((1 + level) / 2)
+        best = self._maximum
         if best is None:
             return Estimate("not_converged")
         try:
             if best.basis.identifies(contrast):
-                return self._finite(best, contrast, quantile, profile)
-            return self._infinite(best, contrast, quantile)
+                return self._finite(best, contrast, level, profile)
+            return self._infinite(best, contrast, _quantile(level))
         except NotConvergedError:
             return Estimate("not_converged")
 
@@ -148,19 +159,19 @@ class ConditionalFit:
             return self._days, None
         return days_in_the_limit(self._days, self._events, design @ escape), escape
 
-    def _finite(self, best: _Maximum, contrast: Floats, quantile: float, profile: bool) -> Estimate:
+    def _finite(self, best: _Maximum, contrast: Floats, level: float, profile: bool) -> Estimate:
         row = contrast @ best.basis.to_terms
         value = float(row @ best.point.parameters)
-        se = math.sqrt(row @ np.linalg.solve(best.point.information, row))
-        if profile:
-            curve = Profile(best.objective, row, best.point.value, best.point.parameters)
-            reach = min(quantile * se, 2)
-            lower = curve.limit(value - reach, -reach / 4, quantile)
-            upper = curve.limit(value + reach, reach / 4, quantile)
-            root = math.sqrt(curve.deviance(0.0))
-        else:
-            lower, upper, root = value - quantile * se, value + quantile * se, abs(value / se)
-        return Estimate("ok", value, se, lower, upper, math.erfc(root / math.sqrt(2)))
+        plain = wald(value, float(row @ np.linalg.solve(best.point.information, row)), level)
+        if not profile:
+            return plain
+        curve = Profile(best.objective, row, best.point.value, best.point.parameters)
+        quantile = _quantile(level)
+        reach = min(quantile * plain.se, 2)
+        lower = curve.limit(value - reach, -reach / 4, quantile)
+        upper = curve.limit(value + reach, reach / 4, quantile)
+        p = math.erfc(math.sqrt(curve.deviance(0.0)) / math.sqrt(2))
+        return Estimate("ok", value, plain.se, lower, upper, p)
 
     def _infinite(self, best: _Maximum, contrast: Floats, quantile: float) -> Estimate:
         # With the contrast held, other terms may still run off, so that fit has its own limit.

@@ -9,10 +9,9 @@ from numpy.typing import ArrayLike
 from sccs_core.arrays import Bools, Floats
 from sccs_core.follow_up import Scale
 from sccs_core.models.bands import Band, band_around, square_root
-from sccs_core.models.conditional import Estimate
+from sccs_core.models.conditional import Estimate, wald
 from sccs_core.models.m_splines import MSplines
 from sccs_core.models.spline_penalty import CrossValidation
-from sccs_core.models.step_terms import wald
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 from scipy.special import log_expit
 
-from sccs_core.arrays import Bools, Floats, Ints
+from sccs_core.arrays import Bools, Floats, Ints, Rows
 from sccs_core.models.durations import Distribution, Gamma, Weibull
 
 DAYS_IN_YEAR = 365.25
@@ -22,7 +22,7 @@ _YOUNGEST = 1e-300
 
 
 @dataclass(frozen=True)
-class Ends:
+class Ends(Rows):
     """One row for each case, in days. The end comes after the event."""
 
     start: Ints
@@ -34,9 +34,6 @@ class Ends:
     @property
     def gap(self) -> Ints:
         return self.end - self.event
-
-    def __getitem__(self, rows: Ints | Bools) -> Self:
-        return type(self)(self.start[rows], self.event[rows], self.end[rows], self.early[rows])
 
 
 class Times:

@@ -7,13 +7,12 @@ equations are the score of the conditional Poisson likelihood.
 
 import math
 from dataclasses import dataclass
-from statistics import NormalDist
 
 import numpy as np
 from scipy import sparse
 
 from sccs_core.arrays import Floats, Ints, distinct_rows
-from sccs_core.models.conditional import ConditionalFit, Estimate, Status
+from sccs_core.models.conditional import ConditionalFit, Estimate, Status, wald
 from sccs_core.models.identification import (
     Basis,
     days_in_the_limit,
@@ -126,10 +125,7 @@ class EventDependentExposureFit:
         # The sandwich is 0 where all rests on one person, which is no measure of precision.
         if variance < 1e-8 * (row @ np.linalg.solve(root.information, row)):
             return Estimate("aliased")
-        value, se = float(row @ root.parameters), math.sqrt(variance)
-        reach = NormalDist().inv_cdf((1 + level) / 2) * se
-        p = math.erfc(abs(value / se) / math.sqrt(2))
-        return Estimate("ok", value, se, value - reach, value + reach, p)
+        return wald(float(row @ root.parameters), float(variance), level)
 
 
 def _in_the_limit(strata: _Strata, design: Floats) -> tuple[_Strata, Basis]:

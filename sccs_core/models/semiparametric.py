@@ -29,8 +29,6 @@ class AgeEffect:
 
     ages: Floats
     cumulative: Floats
-    ages_left_out: int
-    """Event ages that too little observation links to these, so that they do not compare."""
 
 
 class SemiparametricFit:
@@ -84,7 +82,7 @@ class SemiparametricFit:
         chosen = risk.group == np.bincount(risk.group[risk.age_of_event]).argmax()
         accrued = np.cumsum(np.exp(self._rates.ages[chosen]))
         times = np.unique(risk.events.time[chosen[risk.age_of_event]])
-        return AgeEffect(times, accrued / accrued[-1], int((~chosen).sum()))
+        return AgeEffect(times, accrued / accrued[-1])
 
     def _fit(self, risk: RiskSets, design: Floats) -> None:
         observed = StepTerms.of(risk.pieces, risk.events, design).observed

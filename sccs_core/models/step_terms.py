@@ -1,15 +1,13 @@
 """Step terms beside a curve: what the data identify, and the estimates of contrasts."""
 
-import math
 from dataclasses import dataclass
-from statistics import NormalDist
 from typing import Self
 
 import numpy as np
 
 from sccs_core.arrays import Bools, Floats
 from sccs_core.follow_up import Placed
-from sccs_core.models.conditional import Estimate
+from sccs_core.models.conditional import Estimate, wald
 from sccs_core.models.identification import (
     Basis,
     days_in_the_limit,
@@ -66,10 +64,3 @@ class StepEstimates:
         finite = np.array([not self.terms.obstacle(row) for row in contrasts], dtype=bool)
         rows = contrasts @ self.terms.limit.to_terms
         return np.where(np.outer(finite, finite), rows @ self.parameter_covariance @ rows.T, np.nan)
-
-
-def wald(value: float, variance: float, level: float) -> Estimate:
-    se = math.sqrt(variance)
-    reach = NormalDist().inv_cdf((1 + level) / 2) * se
-    p = math.erfc(abs(value / se) / math.sqrt(2))
-    return Estimate("ok", value, se, value - reach, value + reach, p)

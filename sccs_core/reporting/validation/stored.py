@@ -7,7 +7,7 @@ from typing import Self
 
 import pandas as pd
 
-from sccs_core.analysis.results import GUARDED
+from sccs_core.analysis.results import read_csv
 from sccs_core.simulation.criteria import MET, NOT_JUDGED, NOT_MET
 from sccs_core.simulation.replicates import NAMES
 from sccs_core.study.plan import Plan, plan_from_json
@@ -38,14 +38,7 @@ def read_plans(path: Path) -> dict[str, Plan]:
 
 
 def read_table(path: Path) -> pd.DataFrame:
-    """Texts lose the apostrophe that keeps a spreadsheet from running them."""
-    table = pd.read_csv(path, dtype=str, keep_default_na=False)
-    for name in table:
-        if name in _TEXTS:
-            table[name] = table[name].map(lambda text: GUARDED.sub("", text))
-        else:
-            table[name] = table[name].map(lambda text: float(text or "nan"))
-    return table
+    return read_csv(path, lambda column: column not in _TEXTS)
 
 
 def tally(criteria: pd.DataFrame) -> str:

@@ -1,0 +1,29 @@
+"""What the benchmarks compare with: R's packages, and the reference cases."""
+
+import json
+import math
+import os
+import shutil
+import subprocess
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+SHARED = Path(os.environ.get("SCCS_SHARED", Path(__file__).resolve().parents[2] / "shared"))
+
+
+def r_has(package: str) -> bool:
+    probe = ["Rscript", "-e", f"library({package})"]
+    return (
+        bool(shutil.which("Rscript")) and not subprocess.run(probe, capture_output=True).returncode
+    )
+
+
+def reference_cases(pattern: str) -> Iterator[tuple[str, dict[str, Any], pd.DataFrame]]:
+    """Each case whose name matches, with its data."""
+    for path in sorted(SHARED.glob(f"reference/{pattern}.json")):
+        case = json.loads(path.read_text())
+        data = pd.read_csv(SHARED / f"data/{case['data']}.txt.gz", sep="\t")
+        yield path.stem, case, data[data["case"] <= case.get("cases_up_to", math.inf)]
