@@ -14,6 +14,7 @@ from support import COLUMNS, RISK, ROOT, cases, write_study
 from sccs_core.analysis.formatted import format_data
 from sccs_core.analysis.results import combined, read_results, write_results
 from sccs_core.analysis.stages import describe, fit_all_types, fit_each_type
+from sccs_core.reporting.columns import estimate_columns_across
 from sccs_core.reporting.notebook import run_notebook
 from sccs_core.reporting.rendering import render
 from sccs_core.reporting.sections.result import result
@@ -216,3 +217,12 @@ def test_every_variant_of_a_study_without_cases_has_a_report(tmp_path):
     study = executed(every_variant(tmp_path, population={"min_age": "9 years"}), tmp_path)
     assert set(study.results["estimates"]["status"]) == {"no_cases"}
     assert "No case is left to analyse" in words(page(study))
+
+
+def test_an_interval_stands_under_its_own_analysis_level(tmp_path):
+    analyses = {"narrow": {"inference": {"level": 0.9}}}
+    plan = load_plan(write_study(tmp_path, cases(), analyses=analyses))
+    rows = pd.DataFrame({"analysis": ["primary", "narrow"], "lower": [1, 1.5], "upper": [4, 3]})
+    rows = rows.assign(events=9, status="ok", ri=2.0, p=0.01)
+    assert estimate_columns_across(rows, plan)["CI"] == ["1.00 to 4.00 (95%)", "1.50 to 3.00 (90%)"]
+    assert estimate_columns_across(rows[1:], plan)["90% CI"] == ["1.50 to 3.00"]

@@ -5,6 +5,7 @@ import pandas as pd
 from sccs_core.reporting import numbers
 from sccs_core.reporting.markdown import once_in_a_run
 from sccs_core.reporting.words import STATUS_WORDS, type_name, window_name
+from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.schema import Study
 
 Columns = dict[str, list[str]]
@@ -29,6 +30,17 @@ def estimate_columns(rows: pd.DataFrame, study: Study) -> Columns:
         interval: list(map(numbers.limits, rows["lower"], rows["upper"])),
         "p": list(map(numbers.p_value, rows["p"])),
     }
+
+
+def estimate_columns_across(rows: pd.DataFrame, plan: Plan) -> Columns:
+    """For rows of several analyses. Where their levels differ, each interval states its own."""
+    studies = [plan[name] for name in rows["analysis"]] or [plan[PRIMARY]]
+    levels, columns = [one.inference.level for one in studies], estimate_columns(rows, studies[0])
+    if len(set(levels)) == 1:
+        return columns
+    cells = zip(columns[numbers.interval_name(levels[0])], levels, strict=True)
+    stated = [f"{limits} ({numbers.percent(level)})" for limits, level in cells]
+    return {"Events": columns["Events"], "RI": columns["RI"], "CI": stated, "p": columns["p"]}
 
 
 def model_columns(rows: pd.DataFrame, study: Study) -> tuple[Columns, Columns]:

@@ -5,7 +5,11 @@ from collections.abc import Iterable
 import pandas as pd
 
 from sccs_core.reporting import numbers
-from sccs_core.reporting.columns import estimate_columns, row_names, status_reasons
+from sccs_core.reporting.columns import (
+    estimate_columns_across,
+    row_names,
+    status_reasons,
+)
 from sccs_core.reporting.fit_plots import time_to_end_plot
 from sccs_core.reporting.markdown import blocks, bullets, literal, notes, once_in_a_run, table
 from sccs_core.reporting.stored import StoredStudy
@@ -86,7 +90,7 @@ def _estimates(stored: StoredStudy, label: str, analyses: Iterable[str], *kinds:
     if rows.empty:
         names = {"Analysis": ["No case is left to analyse."]}
     return blocks(
-        table(label, "Relative incidence (RI).", names, estimate_columns(rows, stored.study)),
+        table(label, "Relative incidence (RI).", names, estimate_columns_across(rows, stored.plan)),
         notes(status_reasons(rows)),
     )
 

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from sccs_core.reporting.columns import estimate_columns, status_reasons
+from sccs_core.reporting.columns import estimate_columns_across, status_reasons
 from sccs_core.reporting.markdown import blocks, notes, once_in_a_run, table
 from sccs_core.reporting.stored import StoredStudy
 from sccs_core.reporting.words import model_form, type_name, window_name
@@ -23,7 +23,7 @@ def variants(stored: StoredStudy) -> str:
     ]
     rows = rows.assign(effect=effects, place=pd.factorize(pd.Series(effects))[0])
     rows = rows.sort_values("place", kind="stable")
-    columns = estimate_columns(rows, study)
+    columns = estimate_columns_across(rows, stored.plan)
     del columns["p"]
     return blocks(
         "## Model variants {#variants}",
