@@ -5,11 +5,11 @@ import sys
 from pathlib import Path
 
 from sccs_core.errors import SccsError
-from sccs_core.pipeline import steps, validation_steps
+from sccs_core.pipeline import report_steps, steps, validation_steps
 from sccs_core.pipeline.layout import PROBLEM_SUFFIX
 
-# These see only what is released, so the text of their errors can be logged.
-_WITHOUT_PATIENT_DATA = ("plan", "tables", "notebook", "render")
+# These, like the report's steps, see only what is released, so their errors' text can be logged.
+_WITHOUT_PATIENT_DATA = ("plan", "tables")
 
 
 def main(step: str, log_file: str, *paths: str) -> int:
@@ -19,16 +19,16 @@ def main(step: str, log_file: str, *paths: str) -> int:
     problem = Path(log_file).with_suffix(PROBLEM_SUFFIX)
     problem.unlink(missing_ok=True)
     steps.log.info("%s started", step)
-    simulated = step.startswith("validation_")
+    module = next((one for one in (validation_steps, report_steps) if hasattr(one, step)), steps)
     try:
-        getattr(validation_steps if simulated else steps, step)(*map(Path, paths))
+        getattr(module, step)(*map(Path, paths))
     except (SccsError, OSError) as error:
         steps.log.error("%s", error)
         print(f"Error: {error}", file=sys.stderr)
         problem.write_text(str(error), "utf-8")
         return 2
     except Exception as error:
-        if simulated or step in _WITHOUT_PATIENT_DATA:
+        if module is not steps or step in _WITHOUT_PATIENT_DATA:
             steps.log.exception("%s failed", step)
         else:
             steps.log_crash(error)

@@ -93,24 +93,6 @@ def intervals(data_file: Path, output: Path) -> None:
         write_csv(interval_table(data), output)
 
 
-def notebook(plan_file: Path, figures: Path, output: Path) -> None:
-    from sccs_core.reporting.notebook import run_notebook
-
-    run_notebook(plan_file, figures.parent, output)
-
-
-def render(
-    plan_file: Path, executed: Path, figures: Path, renderer: Path, output: Path, record: Path
-) -> None:
-    from sccs_core.reporting import rendering
-
-    title = _read_plan(plan_file)[PRIMARY].title
-    version = rendering.render(executed, figures, title, str(renderer), output)
-    record.write_text(
-        json.dumps({"format": 1, "renderer": str(renderer), "version": version}) + "\n"
-    )
-
-
 def log_crash(error: Exception) -> None:
     """Without the error's text, which can quote a patient's values."""
     import traceback
