@@ -5,10 +5,24 @@ from collections.abc import Iterable, Mapping
 
 _PUNCTUATION = re.compile(r"([!-/:-@\[-`{-~])")
 
+# Starts a new page in PDF and Word.
+PAGE_BREAK = "::: {.page-break}\n:::"
+# Becomes the table of contents.
+CONTENTS = "::: {.contents}\n:::"
+
+
+class Markup(str):
+    """One line of Markdown, which `table` puts in a cell as it is."""
+
 
 def literal(text: object) -> str:
     """Text that prints as typed in a paragraph, heading or cell. It is not safe in a caption."""
     return _PUNCTUATION.sub(r"\\\1", " ".join(str(text).split()))
+
+
+def link(text: object, anchor: str) -> Markup:
+    """Plain text that leads to the heading, table or figure whose id is `anchor`."""
+    return Markup(f"[{literal(text)}](#{anchor.removeprefix('#')})")
 
 
 def blocks(*parts: str) -> str:
@@ -48,7 +62,7 @@ def table(
     columns = []
     for rule, group in ((":--", texts), ("--:", numbers)):
         for heading, values in group.items():
-            cells = list(map(literal, values))
+            cells = [one if isinstance(one, Markup) else literal(one) for one in values]
             if any(cells):
                 columns.append([literal(heading), rule, *cells])
     rows = ("| " + " | ".join(row) + " |" for row in zip(*columns, strict=True))
