@@ -37,8 +37,12 @@ class Formatted:
 
 def format_data(study: Study, frames: Frames | None = None) -> Formatted:
     series, attrition = load_case_series(study, frames, partial(usable_data, study))
+    return format_series(study, concatenate_types(series), attrition)
+
+
+def format_series(study: Study, series: CaseSeries, attrition: pd.DataFrame) -> Formatted:
+    """For a series whose types are concatenated."""
     study = with_age_cuts(study, series)
-    series = concatenate_types(series)
     fine = fine_cells(
         series, [name for name, one in study.time_curves.items() if one.is_regression]
     )

@@ -10,6 +10,7 @@ from sccs_core.arrays import Floats, Ints
 from sccs_core.data.assembly import assemble
 from sccs_core.data.attrition import Attrition
 from sccs_core.data.event_records import FAULTS, NOT_PICKED
+from sccs_core.data.event_rules import as_episodes, with_redrawn_dates, without_early_deaths
 from sccs_core.data.exclusions import exclude
 from sccs_core.data.population import (
     FAR,
@@ -25,7 +26,7 @@ from sccs_core.data.tables import Frames, Tables
 from sccs_core.errors import SccsError
 from sccs_core.study.faults import Fault
 from sccs_core.study.schema import Study
-from sccs_core.text import listed
+from sccs_core.text import counted, listed
 
 _EARLY_END = " day of an early end"
 
@@ -45,12 +46,17 @@ def load_case_series(
         attrition.note(change, count)
     series, row_of_period = assemble(records, rows, kept, attrition)
     series = _with_early_ends(series, records, row_of_period)
+    if gap := study.episode_gap:
+        step = f"Events fewer than {gap} days apart made one episode"
+        series = attrition.after(step, as_episodes(series, gap))
     if study.events == "first":
         series = attrition.after("First events", first_events(series, _first_days(records)))
     if study.method.kind == "event_dependent_exposure":
         first = np.transpose([_first_days(records, label) for label in series.types])
         series = attrition.after("First event of each type", first_events_by_type(series, first))
     series = _restrict_by_rows(series, records, row_of_period, attrition)
+    if study.data.heaped_dates == "redraw":
+        series = with_redrawn_dates(series, study.seed, attrition)
     series = restrict_by_exposure(restrict_time(series, study, attrition), study, attrition)
     series = last_step(series, attrition) if last_step else series
     series = attrition.after("Cases analysed", series.strata_holding(series.events.period))
@@ -64,14 +70,14 @@ def load_case_series(
 def _first_days(records: Records, label: str | None = None) -> Floats:
     """An event that is left out is still the first, so that a second does not pass for it."""
     events = records.events
-    counted = (events.fault != NOT_PICKED) & (events.fault != FAULTS.index(Fault.MISSING_EVENT))
-    counted &= events.person != NOBODY
+    known = (events.fault != NOT_PICKED) & (events.fault != FAULTS.index(Fault.MISSING_EVENT))
+    known &= events.person != NOBODY
     if label is not None:
         # An event of unknown type may be of this one.
-        counted &= ~np.isin(events.type, np.flatnonzero(np.array(events.types) != label))
+        known &= ~np.isin(events.type, np.flatnonzero(np.array(events.types) != label))
     first = np.full(len(records.extract.identifiers), np.inf)
     # A day that cannot be read may be the earliest.
-    np.minimum.at(first, events.person[counted], np.nan_to_num(events.day[counted], nan=-np.inf))
+    np.minimum.at(first, events.person[known], np.nan_to_num(events.day[known], nan=-np.inf))
     return first
 
 
@@ -108,6 +114,11 @@ def _restrict_by_rows(
         step = f"With {name} {listed(list(study.population.subgroup[name]), 'or')}"
         series = attrition.after(step, series.take(np.flatnonzero(inside[rows])))
         rows = rows[inside[rows]]
+    if (days := study.population.exclude_deaths_within) is not None:
+        death = np.fmin(people.death, np.where(people.ended_early, people.end, FAR))[rows]
+        fate = "died" if study.data.columns.death else "ended early"
+        step = f"Without those who {fate} within {counted(days, 'day')} of an event"
+        series = attrition.after(step, without_early_deaths(series, death.astype(np.int64), days))
     if study.population.follow_up == "actual" and (
         study.data.columns.death or study.data.columns.censor
     ):

@@ -121,6 +121,20 @@ class ConditionalFit:
             result[np.ix_(finite, finite)] = rows @ np.linalg.solve(best.point.information, rows.T)
         return result
 
+    def fitted(self) -> sparse.csr_array:
+        """Each stratum's events, spread over its cells at the fitted rates. It has to converge."""
+        best = self._maximum
+        assert best is not None
+        mass = best.days * np.exp(best.objective.log_rates(best.point.parameters))
+        return sparse.csr_array(mass * (self._events.sum(axis=1) / mass.sum(axis=1))[:, None])
+
+    def influence(self, contrast: Floats) -> Floats:
+        """About how far a finite estimate falls when each stratum is left out."""
+        best = self._maximum
+        assert best is not None
+        direction = np.linalg.solve(best.point.information, contrast @ best.basis.to_terms)
+        return (self._events - self.fitted()) @ (best.basis.design @ direction)
+
     def estimate(self, contrast: Floats, level: float = 0.95, profile: bool = False) -> Estimate:
         if not self._basis.identifies(contrast):
             return Estimate("aliased")

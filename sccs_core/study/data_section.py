@@ -76,6 +76,8 @@ class Data(Source):
     """The latest year that a two-digit year can mean."""
     partial_dates: Literal["stop", "first", "middle", "last", "random"] = "stop"
     """Which day a date takes that is known only to the month or year."""
+    heaped_dates: Literal["keep", "redraw"] = "keep"
+    """Whether events and starts on the 1st or the 15th get a random day of their month."""
     decimal_mark: Literal["point", "comma"] | None = None
     """Settles whether 1,234 and 1.234 are fractions or thousands."""
     simulated: bool = False

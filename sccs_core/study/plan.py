@@ -13,7 +13,12 @@ from sccs_core.study.variants import overrides_of
 from sccs_core.study.yaml_file import read_settings
 
 PRIMARY = "primary"
-_STUDY_WIDE = ("version", "title", "variants", "analyses", "simulation", "validation")
+# These concern the primary analysis alone, so no other inherits them.
+PRIMARY_ONLY = (
+    *("variants", "analyses", "sensitivity", "diagnostics", "comparators", "denominators"),
+    *("multiplicity", "author", "report"),
+)
+_STUDY_WIDE = ("version", "title", "simulation", "validation", *PRIMARY_ONLY)
 
 Plan = dict[str, Study]
 """Each analysis as a whole study, by name, with the primary one first."""
@@ -22,7 +27,7 @@ Plan = dict[str, Study]
 def load_plan(path: Path) -> Plan:
     settings = read_settings(path)
     plan = {PRIMARY: validate(Study, settings, str(path), path.parent)}
-    shared = {key: value for key, value in settings.items() if key not in ("variants", "analyses")}
+    shared = {key: value for key, value in settings.items() if key not in PRIMARY_ONLY}
     for name, override in overrides_of(plan[PRIMARY]).items():
         source = f"{path}, analysis {name!r}"
         _check_override(name, override, plan, source)

@@ -48,6 +48,8 @@ class Population(Section):
     """For each column of a fixed covariate, the values to keep."""
     exposed_to: Names = ()
     """Keep only cases with observed time in a risk window of one of these exposures."""
+    exclude_deaths_within: Annotated[int, Field(ge=0, le=36_600)] | None = None
+    """Leave out the people who died within this many days of an event."""
     from_first: Name | None = None
     """Start observation at the first episode of this exposure."""
     risk_interval: RiskInterval | None = None

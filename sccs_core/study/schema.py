@@ -10,10 +10,14 @@ from sccs_core.study.conditions import unmet_conditions
 from sccs_core.study.criteria_section import Validation
 from sccs_core.study.curve_section import Curve
 from sccs_core.study.data_section import Data
+from sccs_core.study.diagnostics_section import Diagnostics
 from sccs_core.study.exposure_section import Exposure
 from sccs_core.study.method_section import Method, WrittenMethod
 from sccs_core.study.population_section import Population
 from sccs_core.study.quantity_section import Quantity
+from sccs_core.study.report_conditions import unmet_report_conditions
+from sccs_core.study.report_sections import Author, Denominators, Report
+from sccs_core.study.sensitivity_section import Sensitivity
 from sccs_core.study.simulation_section import Simulation
 from sccs_core.study.sources import Source
 from sccs_core.study.time_sections import Age, Calendar, Groups, Season
@@ -60,6 +64,8 @@ class Study(Section):
     calendar: Calendar | None = None
     events: Literal["all", "first"] = "all"
     """All events, or each person's first event of any type."""
+    episode_gap: Annotated[int, Field(ge=1, le=36_600)] | None = None
+    """Events of one type that are fewer than this many days apart make one episode."""
     model: ModelName | None = None
     """The model of the headline. By default `type_exposure_age`, or `common` without types."""
     method: WrittenMethod = Method()
@@ -70,6 +76,15 @@ class Study(Section):
     """Other models to fit beside the primary one, each as an analysis of this name."""
     analyses: dict[Name, dict[str, Any]] = Field(default_factory=dict)
     """Further analyses, by name. Each holds the keys that it changes; null removes a key."""
+    sensitivity: Sensitivity = Sensitivity()
+    diagnostics: Diagnostics = Diagnostics()
+    comparators: dict[Name, Name] = Field(default_factory=dict)
+    """By exposure, the exposure that is its active comparator."""
+    denominators: Denominators = Denominators()
+    multiplicity: Literal["holm", "bonferroni", "fdr"] = "holm"
+    """How p-values are adjusted for their number."""
+    author: Author = Author()
+    report: Report = Report()
     simulation: Simulation | None = None
     """The truth from which `sccs simulate` makes data. No analysis reads it."""
     validation: Validation | None = None
@@ -95,7 +110,7 @@ class Study(Section):
                         f"exposures.{name}.windows_by_type names {label!r}. "
                         "Use a label from data.event_types, event_codes or event_columns"
                     )
-        if unmet := list(dict.fromkeys(unmet_conditions(self))):
+        if unmet := list(dict.fromkeys([*unmet_conditions(self), *unmet_report_conditions(self)])):
             raise ValueError(".\n  - ".join(unmet))
         return self
 
@@ -129,6 +144,10 @@ class Study(Section):
                 "observation needs an end. Name a full column in data.columns.end, "
                 "or set population.study_end"
             )
+        if population.exclude_deaths_within is not None and not (
+            data.columns.death or data.columns.ended_early
+        ):
+            raise ValueError("population.exclude_deaths_within needs data.columns.death. Name it")
         if population.periods == "pooled" and data.rows_disagree == "per_event":
             raise ValueError("pooled periods need one history a case. Use rows_disagree: merge")
 

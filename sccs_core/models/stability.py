@@ -1,0 +1,57 @@
+"""How far monthly counts stray from what a model expects, as one ratio.
+
+Each month's rate is taken to be x times too high or x times too low, with equal chance. This is
+the statistic of OHDSI's time stability diagnostic.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq, minimize_scalar
+from scipy.special import chdtrc, chdtri
+
+from sccs_core.arrays import Floats
+
+LARGEST_RATIO = 10.0
+
+
+@dataclass(frozen=True)
+class Stability:
+    ratio: float
+    lower: float
+    upper: float
+    p: float
+    """Against the tolerated ratio. It is 1 where the estimate lies below that."""
+
+
+def stability(
+    observed: Floats, expected: Floats, tolerated: float = 1.1, level: float = 0.95
+) -> Stability:
+    """With a likelihood ratio interval. Months in which no event is expected are left out."""
+    observed, expected = observed[expected > 0], expected[expected > 0]
+    if len(observed) < 2:
+        return Stability(1.0, 1.0, LARGEST_RATIO, 1.0)
+
+    def log_likelihood(ratio: float) -> float:
+        shift = observed * math.log(ratio)
+        return float(np.logaddexp(shift - expected * ratio, -shift - expected / ratio).sum())
+
+    # A mixture can have several maxima, so a grid finds the highest.
+    grid = np.geomspace(1, LARGEST_RATIO, 100)
+    place = int(np.argmax([log_likelihood(ratio) for ratio in grid]))
+    around = grid[max(place - 1, 0)], grid[min(place + 1, len(grid) - 1)]
+    found = minimize_scalar(
+        lambda ratio: -log_likelihood(ratio), bounds=around, options={"xatol": 1e-9}
+    )
+    best = float(max((*around, found.x), key=log_likelihood))
+    floor = log_likelihood(best) - float(chdtri(1, 1 - level)) / 2
+
+    def limit(edge: float) -> float:
+        if log_likelihood(edge) >= floor:
+            return edge
+        return brentq(lambda ratio: log_likelihood(ratio) - floor, min(edge, best), max(edge, best))
+
+    deviance = 2 * (log_likelihood(best) - log_likelihood(tolerated))
+    p = float(chdtrc(1, max(deviance, 0))) if best > tolerated else 1.0
+    return Stability(best, limit(1.0), limit(LARGEST_RATIO), p)

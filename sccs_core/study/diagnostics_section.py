@@ -1,0 +1,120 @@
+"""The `diagnostics` section of the study file: the threshold of each check."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from sccs_core.study.base import Section
+
+_Ratio = Annotated[float, Field(gt=0, le=1e6)]
+_Share = Annotated[float, Field(ge=0, le=1)]
+_Days = Annotated[int, Field(ge=1, le=3_660)]
+
+Range = tuple[float, float]
+
+
+class Ranges(Section):
+    """For a ratio that is 1 where the assumption holds."""
+
+    tolerated: tuple[_Ratio, _Ratio] = (0.5, 2)
+    """An interval that lies wholly outside this range is a concern."""
+    wider: tuple[_Ratio, _Ratio] = (0.25, 4)
+    """An interval that reaches beyond this range is too imprecise to pass."""
+
+    @model_validator(mode="after")
+    def _nested(self) -> Self:
+        if not self.wider[0] <= self.tolerated[0] <= 1 <= self.tolerated[1] <= self.wider[1]:
+            raise ValueError(
+                f"tolerated is {list(self.tolerated)} and wider is {list(self.wider)}. Give a "
+                "tolerated range that holds 1, and a wider range that holds it"
+            )
+        return self
+
+
+class PreExposure(Ranges):
+    tolerated: tuple[_Ratio, _Ratio] = (0.8, 1.25)
+    wider: tuple[_Ratio, _Ratio] = (0.5, 2)
+    days: _Days = 30
+    """The window that is checked where the study has none."""
+
+
+class EndProbe(Ranges):
+    days: _Days = 30
+    """The last days of observation that are compared with the rest."""
+
+
+class WindowShape(Ranges):
+    tolerated: tuple[_Ratio, _Ratio] = (0.67, 1.5)
+    wider: tuple[_Ratio, _Ratio] = (0.33, 3)
+
+
+class Excess(Section):
+    """For a share of the events that is 0 where the assumption holds."""
+
+    tolerated: _Share = 0.02
+    """An interval that lies wholly beyond this is a concern."""
+    wider: _Share = 0.1
+    """An interval that reaches beyond this is too imprecise to pass."""
+
+    @model_validator(mode="after")
+    def _nested(self) -> Self:
+        if self.wider < self.tolerated:
+            raise ValueError(f"wider is {self.wider:g}, which is below tolerated. Raise it")
+        return self
+
+
+class TimeToEnd(Excess):
+    tolerated: _Share = 0.1
+    wider: _Share = 0.2
+    days: _Days = 90
+    """An event is near the end if at most this many days follow it."""
+
+
+class RecurrenceGaps(Excess):
+    days: _Days = 28
+    """The longest gap that counts as short."""
+
+
+class Stability(Excess):
+    """For the ratio by which monthly counts stray from the model's."""
+
+    tolerated: Annotated[float, Field(ge=1, le=9)] = 1.1
+    wider: Annotated[float, Field(ge=1, le=9)] = 1.25
+
+
+class LaterExposure(Section):
+    """For the rate of events while an exposure is still to come. Only a low rate counts."""
+
+    tolerated: Annotated[float, Field(gt=0, le=1)] = 0.9
+    """An interval that lies wholly below this is a concern."""
+    wider: Annotated[float, Field(gt=0, le=1)] = 0.5
+    """An interval that reaches below this is too imprecise to pass."""
+
+    @model_validator(mode="after")
+    def _nested(self) -> Self:
+        if self.wider > self.tolerated:
+            raise ValueError(f"wider is {self.wider:g}, which is above tolerated. Lower it")
+        return self
+
+
+class Diagnostics(Section):
+    """The thresholds of the diagnostics."""
+
+    pre_exposure: PreExposure = PreExposure()
+    later_exposure: LaterExposure = LaterExposure()
+    end_probe: EndProbe = EndProbe()
+    time_to_end: TimeToEnd = TimeToEnd()
+    ends_at_event: Excess = Excess()
+    recurrence_gaps: RecurrenceGaps = RecurrenceGaps()
+    rarity: _Share = 0.1
+    """The highest risk over the study period that counts as rare."""
+    stability: Stability = Stability()
+    window_shape: WindowShape = WindowShape()
+    day_0: Ranges = Ranges()
+    heaping: Excess = Excess()
+    expected_events: Annotated[float, Field(ge=0)] = 2.5
+    """The fewest events that each risk window should expect under no effect."""
+    detectable: Annotated[float, Field(gt=1)] = 10
+    """The highest acceptable minimum detectable relative incidence."""
+    influence: Annotated[float, Field(gt=0)] = 0.2
+    """The largest share by which one case may move an estimate."""

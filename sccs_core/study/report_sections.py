@@ -1,0 +1,63 @@
+"""The sections of the study file that shape the report and change no estimate."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from sccs_core.study.base import Name, Section
+
+_Count = Annotated[int, Field(ge=1, le=10**13)]
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+class Author(Section):
+    """What only the author can say. The report prints it as typed."""
+
+    question: Name | None = None
+    """The research question."""
+    purpose: Literal["hypothesis_generating", "confirmatory", "repeat"] | None = None
+    ascertainment: Name | None = None
+    """How cases and exposures were found, independently, and any review of case notes."""
+    windows: Name | None = None
+    """Why the windows were chosen."""
+    confounding: Name | None = None
+    """Other exposures that vary, confounding by indication and the healthy-vaccinee effect."""
+    event_rules_out_exposure: bool | None = None
+    """Whether an event can rule out later exposure, or end its record."""
+    no_estimate_seen: bool | None = None
+    """Whether the plan was locked before anyone saw an estimate."""
+    other_designs: Name | None = None
+    """Other designs that were run on the same data, or that there were none."""
+    investigators: Name | None = None
+    authorisation_holder: Name | None = None
+    milestones: Name | None = None
+    rationale: Name | None = None
+    discussion: Name | None = None
+    """The interpretation of the results, their limits and how far they generalise."""
+    conclusion: Name | None = None
+
+
+class Denominators(Section):
+    """The population from which the cases came."""
+
+    people: _Count | None = None
+    """How many people could have become a case."""
+    doses: dict[
+        Name,
+        Annotated[
+            tuple[_Count, ...],
+            Field(min_length=1),
+            BeforeValidator(_listed, json_schema_input_type=int | list[int]),
+        ],
+    ] = Field(default_factory=dict)
+    """By exposure, the doses that those people were given: in all, or for each dose."""
+
+
+class Report(Section):
+    """The form of the report."""
+
+    layout: Literal["standard", "pass"] = "standard"
+    """`pass` has the headings of a post-authorisation safety study."""

@@ -1,0 +1,63 @@
+"""The `sensitivity` section of the study file."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from sccs_core.study.base import Name, Section
+
+LARGEST_GRID = 100
+
+Remedy = Literal[
+    "pre-exposure",
+    "longer-pre-exposure",
+    "shorter-pre-exposure",
+    "from-exposure",
+    "dependent-exposure",
+    "without-early-deaths",
+    "dependent-observation",
+    "first-events",
+    "episodes",
+    "longer-episodes",
+    "more-groups",
+    "smooth-age",
+    "semiparametric-age",
+    "with-season",
+    "split-windows",
+    "washout",
+    "shorter-windows",
+    "longer-windows",
+    "smooth-exposure",
+    "day-0-apart",
+    "redrawn-dates",
+    "separate-doses",
+    "firth",
+]
+_Days = Annotated[int, Field(ge=1, le=36_600)]
+
+
+class Sensitivity(Section):
+    """The sensitivity analyses that run beside those under `analyses` and `variants`."""
+
+    defaults: bool = True
+    """Whether to run the recognised remedy for each assumption."""
+    skip: tuple[Remedy, ...] = ()
+    """Default analyses to leave out. The report names them."""
+    grid: dict[Name, dict[Name, Annotated[tuple[_Days, ...], Field(min_length=1)]]] = Field(
+        default_factory=dict
+    )
+    """By exposure and window, lengths in days. Each combination is an analysis."""
+    change: Annotated[float, Field(gt=0, le=100)] = 0.2
+    """The share by which an estimate has to move to change the conclusion."""
+    deaths_within: _Days = 90
+    """The default analysis leaves out those who died within this many days of an event."""
+
+    @model_validator(mode="after")
+    def _grid_is_small(self) -> Self:
+        size = math.prod(len(set(one)) for own in self.grid.values() for one in own.values())
+        if size > LARGEST_GRID:
+            raise ValueError(
+                f"the grid has {size:,} combinations, and may have {LARGEST_GRID}. List fewer"
+            )
+        return self
