@@ -5,7 +5,7 @@ BIN := .venv/bin
 
 reports: .venv/installed
 	$(BIN)/snakemake --cores all
-	@echo "The reports:" && ls results/*/report.html
+	@echo "The reports:" && ls results/*/report.* results/index.html
 
 test: .venv/installed
 	$(BIN)/pytest --numprocesses auto --dist loadfile

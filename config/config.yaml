@@ -4,3 +4,5 @@ studies:
 results: results
 # auto takes Quarto where it is on the PATH, and Pandoc otherwise.
 renderer: auto
+# Fewer formats take less time.
+formats: [html, pdf, docx]

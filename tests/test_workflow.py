@@ -8,6 +8,7 @@ import sys
 
 import pandas as pd
 import pytest
+from rendering_support import text_of
 from support import COLUMNS, ROOT, cases, fitted, write_study
 
 from sccs_core.analysis import stages
@@ -99,10 +100,8 @@ def test_patient_data_and_paths_stay_out_of_what_is_released(done):
     assert {"format", "fit_each_type", "fit_all_types", "tables", "notebook", "render"} <= {
         log.stem for log in logs
     }
-    assert not [
-        path for path in released + logs if re.search(r"\bZq\d+\b", path.read_text("utf-8"))
-    ]
-    assert not [path for path in released if folder.name in path.read_text("utf-8")]
+    assert not [path for path in released + logs if re.search(r"\bZq\d+\b", text_of(path))]
+    assert not [path for path in released if folder.name in text_of(path)]
 
 
 def test_a_change_rebuilds_what_depends_on_it(done, tmp_path):

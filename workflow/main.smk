@@ -1,11 +1,13 @@
 import re
 import sys
 
-from sccs_core.pipeline.layout import Layout
+from sccs_core.pipeline.index import Index
+from sccs_core.pipeline.layout import INDEX, Layout
 from sccs_core.pipeline.project import Project
 
 project = Project.from_config(config)
 paths = Layout(project.results)
+index = Index(project.results, project.reports())
 
 # Every step runs in the Python that runs Snakemake, whose code the fingerprints describe.
 STEP = [sys.executable, "-P", "-m", "sccs_core.pipeline"]
@@ -19,9 +21,10 @@ wildcard_constraints:
 
 
 rule reports:
-    """Every study's report."""
+    """Every study's reports, and the index of several studies."""
     input:
-        project.of_each_study("report.html"),
+        project.reports(),
+        index.targets(),
         project.of_each_study("audit/renderer.json"),
         project.tables(),
 

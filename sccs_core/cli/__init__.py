@@ -10,6 +10,7 @@ import click
 
 from sccs_core.cli.planning_commands import samplesize, simulate
 from sccs_core.errors import SccsError
+from sccs_core.pipeline.layout import FORMATS
 
 _FILE = click.Path(path_type=Path, dir_okay=False)
 _FOLDER = click.Path(path_type=Path, file_okay=False)
@@ -89,11 +90,24 @@ def fit(study: Path, csv: bool) -> None:
     default="auto",
     help="By default Quarto where it is on the PATH, and Pandoc otherwise.",
 )
+@click.option(
+    "--format",
+    "formats",
+    type=click.Choice(FORMATS),
+    multiple=True,
+    default=FORMATS,
+    help="Make the report in this format alone. Repeat it for two. By default all three.",
+)
 @click.option("--intervals", is_flag=True, help="Also export the intervals (patient-level data).")
 def run(
-    arguments: tuple[str, ...], results: Path, cores: str, renderer: str, intervals: bool
+    arguments: tuple[str, ...],
+    results: Path,
+    cores: str,
+    renderer: str,
+    formats: tuple[str, ...],
+    intervals: bool,
 ) -> None:
     """Take study files to their reports. Other options go to Snakemake."""
     from sccs_core.cli.run import run_studies
 
-    sys.exit(run_studies(arguments, results, cores, renderer, intervals))
+    sys.exit(run_studies(arguments, results, cores, renderer, formats, intervals))

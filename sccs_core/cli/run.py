@@ -10,6 +10,7 @@ from pathlib import Path
 
 from sccs_core.cli.console import say
 from sccs_core.errors import SccsError
+from sccs_core.pipeline.index import Index
 from sccs_core.pipeline.layout import PROBLEM_SUFFIX, Layout
 from sccs_core.pipeline.project import Project
 from sccs_core.resources import ROOT
@@ -19,12 +20,17 @@ _TOTAL = re.compile(r"total\s+(\d+)")
 
 
 def run_studies(
-    arguments: Sequence[str], results: Path, cores: str, renderer: str, intervals: bool
+    arguments: Sequence[str],
+    results: Path,
+    cores: str,
+    renderer: str,
+    formats: Sequence[str],
+    intervals: bool,
 ) -> int:
     studies, options = _split(arguments)
     if not re.fullmatch(r"all|[1-9]\d*", cores):
         raise SccsError(f"--cores is {cores!r}. Give a number from 1, or all.")
-    project = Project(studies, results, renderer)
+    project = Project(studies, results, renderer, formats)
     # Snakemake works inside the results folder, so its own records travel with the results.
     (results / "_work").mkdir(parents=True, exist_ok=True)
     for problem in _problem_files(project):
@@ -33,6 +39,7 @@ def run_studies(
         "studies": list(map(str, project.files.values())),
         "results": ".",
         "renderer": renderer,
+        "formats": project.formats,
     }
     with tempfile.TemporaryDirectory(dir=results.absolute() / "_work") as scratch:
         config = Path(scratch) / "config.json"
@@ -105,11 +112,11 @@ def _explain_failure(project: Project, code: int, transcript: str) -> int:
         say(transcript, err=True)
         return code
     for study in project.plans:
-        report = Path(Layout(project.results, study).released("report.html"))
         problems = dict.fromkeys(path.read_text("utf-8") for path in _problem_files(project, study))
         for problem in problems:
             say(f"Error in {project.files[study].name}: {problem}", err=True)
-        if report.exists():
+        reports = map(Path, Layout(project.results, study).reports())
+        for report in filter(Path.exists, reports):
             say(
                 f"{report} is from an earlier run." if problems else f"Report: {report}",
                 err=bool(problems),
@@ -118,7 +125,12 @@ def _explain_failure(project: Project, code: int, transcript: str) -> int:
 
 
 def _say_where(project: Project, intervals: bool) -> None:
-    for report in project.of_each_study("report.html"):
+    for report in project.reports():
         say(f"Report: {report}")
+    for folder in project.of_each_study("tables"):
+        say(f"Tables: {folder}")
+    index = Index(project.results, project.reports())
+    if index.targets():
+        say(f"Index: {index.page}")
     for table in project.interval_tables() if intervals else ():
         say(f"Intervals (patient-level data): {table}")

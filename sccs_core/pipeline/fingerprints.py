@@ -39,7 +39,8 @@ def _fitting_code() -> str:
 @cache
 def _reporting_code() -> str:
     files = [*(PACKAGE / "reporting").rglob("*.py"), *filter(Path.is_file, NOTEBOOKS.iterdir())]
-    return _hash([*map(_file, sorted(files)), *map(version, ("sccs-core", "matplotlib"))])
+    libraries = ("sccs-core", "matplotlib", "pypandoc-binary", "typst", "python-docx")
+    return _hash([*map(_file, sorted(files)), *map(version, libraries)])
 
 
 @cache

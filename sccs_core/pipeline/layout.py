@@ -1,11 +1,14 @@
 """Where the workflow keeps its files. A study's own folder holds only what can be released."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 PRIVATE_FOLDERS = ("_work", "_patient-level", "_logs")
 VALIDATION = "_validation"
 REPORT_PLAN = "_report"
+FORMATS = ("html", "pdf", "docx")
+INDEX = "index.html"
 # Beside a log, the message of a mistake that stopped its step.
 PROBLEM_SUFFIX = ".problem"
 TABLES = (
@@ -43,6 +46,9 @@ class Layout:
 
     def stage_log(self, name: str) -> str:
         return self.log(f"analyses/{self.analysis}/{name}.log")
+
+    def reports(self, formats: Iterable[str] = FORMATS) -> list[str]:
+        return [self.released(f"report.{one}") for one in formats]
 
     @property
     def tables(self) -> list[str]:

@@ -11,7 +11,14 @@ from pydantic import PositiveInt
 
 from sccs_core.errors import SccsError
 from sccs_core.pipeline.fingerprints import analysis_fingerprint, report_fingerprint
-from sccs_core.pipeline.layout import PRIVATE_FOLDERS, REPORT_PLAN, VALIDATION, Layout
+from sccs_core.pipeline.layout import (
+    FORMATS,
+    INDEX,
+    PRIVATE_FOLDERS,
+    REPORT_PLAN,
+    VALIDATION,
+    Layout,
+)
 from sccs_core.study.base import Names, Section
 from sccs_core.study.plan import Plan, load_plan
 from sccs_core.study.validation import validate
@@ -21,12 +28,19 @@ class Config(Section):
     studies: Names
     results: Path = Path("results")
     renderer: Literal["auto", "quarto", "pandoc"] = "auto"
+    formats: Names = FORMATS
     validation_studies: Names = ()
     validation_replicates: PositiveInt | None = None
 
 
 class Project:
-    def __init__(self, study_files: Sequence[Path], results: Path, renderer: str) -> None:
+    def __init__(
+        self,
+        study_files: Sequence[Path],
+        results: Path,
+        renderer: str,
+        formats: Sequence[str] = FORMATS,
+    ) -> None:
         self.results, self.files = results, _by_name(study_files)
         if {"{", "}"} & set(str(results)):
             raise SccsError(f"{results}: Snakemake takes braces for wildcards. Rename the folder.")
@@ -34,6 +48,9 @@ class Project:
         self.renderer = found if renderer == "auto" else renderer
         if self.renderer == "quarto" != found:
             raise SccsError("Quarto is not on the PATH. Install it, or choose the renderer pandoc.")
+        if not formats or set(formats) - set(FORMATS):
+            raise SccsError(f"formats is {list(formats)}. Choose from {', '.join(FORMATS)}.")
+        self.formats = [one for one in FORMATS if one in formats]
         self.plans: dict[str, Plan] = {}
         problems = []
         for name, path in self.files.items():
@@ -50,13 +67,17 @@ class Project:
         try:
             settings = validate(Config, config, "The workflow's configuration")
             files = [path for pattern in settings.studies for path in _matching(pattern)]
-            return cls(files, settings.results, settings.renderer)
+            return cls(files, settings.results, settings.renderer, settings.formats)
         except SccsError as error:
             print(f"Error: {error}", file=sys.stderr)
             raise SystemExit(2) from None
 
     def of_each_study(self, released: str) -> list[str]:
         return [Layout(self.results, study).released(released) for study in self.plans]
+
+    def reports(self) -> list[str]:
+        layouts = (Layout(self.results, study) for study in self.plans)
+        return [path for layout in layouts for path in layout.reports(self.formats)]
 
     def tables(self) -> list[str]:
         return [path for study in self.plans for path in Layout(self.results, study).tables]
@@ -81,8 +102,14 @@ class Project:
         )
 
     def report_plan(self, wildcards: Any) -> str:
-        fingerprint = report_fingerprint(self.plans[wildcards.study], self.renderer)
-        return Layout(self.results, wildcards.study).plan(REPORT_PLAN, fingerprint)
+        return self._report_plan(wildcards.study)
+
+    def report_plans(self, _: Any) -> list[str]:
+        return list(map(self._report_plan, self.plans))
+
+    def _report_plan(self, study: str) -> str:
+        fingerprint = report_fingerprint(self.plans[study], self.renderer)
+        return Layout(self.results, study).plan(REPORT_PLAN, fingerprint)
 
     def stages(self, wildcards: Any) -> list[str]:
         """Every part of the study's result tables, in the order of their rows."""
@@ -113,7 +140,11 @@ def _by_name(study_files: Sequence[Path]) -> dict[str, Path]:
     files: dict[str, Path] = {}
     for path in dict.fromkeys(path.absolute() for path in study_files):
         name = path.stem
-        if name in (*PRIVATE_FOLDERS, VALIDATION) or name.startswith(".") or {"{", "}"} & set(name):
+        if (
+            name in (*PRIVATE_FOLDERS, VALIDATION, INDEX)
+            or name.startswith(".")
+            or {"{", "}"} & set(name)
+        ):
             raise SccsError(f"{path}: this name cannot be a results folder's. Rename the file.")
         if name.lower() in map(str.lower, files):
             raise SccsError(

@@ -1,9 +1,14 @@
 """What each rule of the report does. Imports are late, as in `steps`."""
 
 import json
+import sys
 from pathlib import Path
 
+from sccs_core.pipeline.index import Index
+from sccs_core.pipeline.layout import FORMATS
 from sccs_core.study.plan import PRIMARY, plan_from_json
+from sccs_core.study.schema import Study
+from sccs_core.text import counted
 
 
 def notebook(plan_file: Path, figures: Path, output: Path) -> None:
@@ -13,12 +18,50 @@ def notebook(plan_file: Path, figures: Path, output: Path) -> None:
 
 
 def render(
-    plan_file: Path, executed: Path, figures: Path, renderer: Path, output: Path, record: Path
+    plan_file: Path, executed: Path, figures: Path, renderer: Path, record: Path, *reports: Path
 ) -> None:
     from sccs_core.reporting import rendering
 
-    title = plan_from_json(plan_file.read_text("utf-8"))[PRIMARY].title
-    version = rendering.render(executed, figures, title, str(renderer), output)
-    record.write_text(
-        json.dumps({"format": 1, "renderer": str(renderer), "version": version}) + "\n"
-    )
+    folder = figures.parent
+    Index(folder.parent).withdraw()
+    # A format that this run does not ask for would keep an earlier run's numbers.
+    for one in FORMATS:
+        (folder / f"report.{one}").unlink(missing_ok=True)
+    made = rendering.render(executed, figures, _primary(plan_file).title, str(renderer), *reports)
+    facts = {
+        "format": 1,
+        "renderer": str(renderer),
+        "version": made.version,
+        "reports": [report.name for report in reports],
+        "libraries": made.libraries,
+        "system_fonts": made.system_fonts,
+        "missing_characters": made.missing_characters,
+    }
+    record.write_text(json.dumps(facts) + "\n", "utf-8")
+    if missing := made.missing_characters:
+        print(
+            f"Warning: {folder.name}: no font has {counted(len(missing), 'character')} of the "
+            f"report, so the PDF and Word's figures show codes such as U+{ord(missing[0]):04X}. "
+            "Install a font for the script, such as Noto, remove the reports, and run again.",
+            file=sys.stderr,
+        )
+
+
+def index(page: Path, stamp: Path, *plans_and_reports: Path) -> None:
+    """Each study's plan, and after them each study's reports."""
+    from sccs_core.reporting.index_page import TITLE, index_page
+    from sccs_core.reporting.rendering import render_page
+
+    plans = [path for path in plans_and_reports if path.suffix == ".json"]
+    reports: dict[Path, list[Path]] = {}
+    for report in plans_and_reports[len(plans) :]:
+        reports.setdefault(report.parent, []).append(report)
+    render_page(index_page(zip(map(_primary, plans), reports.values(), strict=True)), TITLE, page)
+    # A return to earlier studies has to find no stamp, or the page would not be rebuilt.
+    for earlier in stamp.parent.iterdir():
+        earlier.unlink()
+    stamp.touch()
+
+
+def _primary(plan_file: Path) -> Study:
+    return plan_from_json(plan_file.read_text("utf-8"))[PRIMARY]

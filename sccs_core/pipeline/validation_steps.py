@@ -58,8 +58,8 @@ def validation_render(executed: Path, figures: Path, renderer: Path, output: Pat
     from sccs_core.reporting import rendering
     from sccs_core.reporting.validation.stored import TITLE
 
-    version = rendering.render(executed, figures, TITLE, str(renderer), output)
-    log.info("Rendered by %s %s", renderer, version)
+    made = rendering.render(executed, figures, TITLE, str(renderer), output)
+    log.info("Rendered by %s %s", renderer, made.version)
 
 
 def validation_verdict(criteria_file: Path, report: Path, output: Path) -> None:

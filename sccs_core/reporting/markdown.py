@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 
 _PUNCTUATION = re.compile(r"([!-/:-@\[-`{-~])")
+_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffe\uffff]")
 
 # Starts a new page in PDF and Word.
 PAGE_BREAK = "::: {.page-break}\n:::"
@@ -15,9 +16,14 @@ class Markup(str):
     """One line of Markdown, which `table` puts in a cell as it is."""
 
 
+def printable(text: str) -> str:
+    """XML, and so SVG and Word, cannot hold control characters. A mark shows where one stood."""
+    return _CONTROL.sub("\ufffd", text)
+
+
 def literal(text: object) -> str:
-    """Text that prints as typed in a paragraph, heading or cell. It is not safe in a caption."""
-    return _PUNCTUATION.sub(r"\\\1", " ".join(str(text).split()))
+    """Text that prints as typed in a paragraph, heading, cell or caption."""
+    return _PUNCTUATION.sub(r"\\\1", printable(" ".join(str(text).split())))
 
 
 def link(text: object, anchor: str) -> Markup:
@@ -43,13 +49,13 @@ def notes(entries: Iterable[tuple[str, str]]) -> str:
 
 
 def callout(kind: str, title: str, body: str) -> str:
-    # Without its theme, Quarto makes a callout a plain quotation. The outer box carries the style.
-    inner = f'::: {{.callout-{kind} title="{title}"}}\n{body}\n:::'
-    return f":::: {{.notice-{kind}}}\n{inner}\n::::"
+    """A box around Markdown, under a title of plain text."""
+    return f'::: {{.callout-{kind} title="{literal(title)}"}}\n{body}\n:::'
 
 
 def figure(name: str, caption: str, alternative: str) -> str:
-    return f'![{caption}](figures/{name}.svg){{#fig-{name} fig-alt="{alternative}"}}'
+    """The caption is Markdown, and the alternative is plain text."""
+    return f'![{caption}](figures/{name}.svg){{#fig-{name} fig-alt="{literal(alternative)}"}}'
 
 
 def table(
@@ -66,6 +72,7 @@ def table(
             if any(cells):
                 columns.append([literal(heading), rule, *cells])
     rows = ("| " + " | ".join(row) + " |" for row in zip(*columns, strict=True))
+    # The box keeps a caption from being read as that of the next table, or as a definition.
     return "\n".join(["::: {.table-box}", *rows, "", f": {caption} {{#tbl-{name}}}", ":::"])
 
 

@@ -13,6 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
+from sccs_core.reporting.markdown import printable
+
 WIDTH = 6.2
 INK, MUTED, RULE, PALE, ACCENT = "#1d2733", "#5b6775", "#c9d1da", "#eef2f6", "#14507d"
 SERIES = (("#14507d", "o"), ("#c25a14", "s"), ("#2e7d5b", "^"), ("#7b4ea3", "D"), ("#555555", "v"))
@@ -55,6 +57,8 @@ def styled() -> Iterator[None]:
 def save_figure(figure: Figure, path: Path) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, metadata={"Date": None, "Creator": None})
+    if path.suffix == ".svg":
+        path.write_text(printable(path.read_text("utf-8")), "utf-8", newline="")
 
 
 def panel_grid(titles: Sequence[str], columns: int, share: bool) -> tuple[Figure, list[Axes]]:

@@ -22,7 +22,7 @@ rule render:
         notebook=paths.work("report.ipynb"),
         figures=paths.released("figures"),
     output:
-        report=paths.released("report.html"),
+        reports=paths.reports(project.formats),
         record=paths.released("audit/renderer.json"),
     log:
         paths.log("render.log"),
@@ -32,4 +32,23 @@ rule render:
     message:
         "{wildcards.study}: rendering the report"
     shell:
-        "{params.step:q} render {log:q} {input:q} {params.renderer:q} {output:q}"
+        "{params.step:q} render {log:q} {input:q} {params.renderer:q} {output.record:q} {output.reports:q}"
+
+
+rule index:
+    """One page that lists the studies, with their estimates and concerns."""
+    input:
+        plans=project.report_plans,
+        reports=project.reports(),
+        tables=project.tables(),
+    output:
+        index.page,
+        index.stamp,
+    log:
+        project.results / "_logs" / f"{INDEX}.log",
+    params:
+        step=STEP,
+    message:
+        "writing the index"
+    shell:
+        "{params.step:q} index {log:q} {output:q} {input.plans:q} {input.reports:q}"

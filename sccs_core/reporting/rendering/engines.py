@@ -1,59 +1,62 @@
-"""An executed notebook into one HTML file, by Quarto or by Pandoc."""
+"""Quarto and Pandoc, which turn a notebook into HTML, Typst markup and a Word file."""
 
-import html
 import json
-import re
 import shutil
 import subprocess
-import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 
 from sccs_core.errors import SccsError
-from sccs_core.resources import NOTEBOOKS
 
-_NAME = "report"
+NOTEBOOK = "notebook.ipynb"
+WRITERS = {"html": "html", "pdf": "typst", "docx": "docx"}
 
-
-def render(notebook: Path, figures: Path, title: str, renderer: str, output: Path) -> str:
-    """Write the report, and give the renderer's version."""
-    # Quarto writes beside its input, so renders that shared a folder would swap their figures.
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        shutil.copyfile(notebook, folder / f"{_NAME}.ipynb")
-        shutil.copytree(figures, folder / "figures")
-        for name in ("_quarto.yml", "report.css", "pandoc.html", "pandoc.lua"):
-            shutil.copyfile(NOTEBOOKS / name, folder / name)
-        version = _quarto(folder) if renderer == "quarto" else _pandoc(folder)
-        page = (folder / f"{_NAME}.html").read_text(encoding="utf-8")
-    # Quarto would expand shortcodes in a title that it was given, so the title goes in last.
-    named = f"<title>{html.escape(title)}</title>"
-    page = re.sub(r"<title>.*?</title>", lambda _: named, page, count=1, flags=re.DOTALL)
-    output.write_text(page, encoding="utf-8", newline="")
-    return version
+# notebooks/_quarto.yml asks the same of Quarto.
+_PANDOC_OPTIONS = {
+    "html": (
+        *("--template=template.html", "--css=report.css", "--embed-resources", "--mathml"),
+        "--metadata=pagetitle:Report",
+    ),
+    "pdf": ("--template=template.typ",),
+    "docx": ("--reference-doc=reference.docx",),
+}
+_CURES = {
+    "Quarto": "To render without it, use --renderer pandoc, or renderer: pandoc in config.yaml",
+    "Pandoc": "If what it says names no fault in the report, install pypandoc-binary again",
+}
 
 
-def _quarto(folder: Path) -> str:
-    quarto = shutil.which("quarto") or "quarto"
-    cure = "To render without it, use --renderer pandoc, or renderer: pandoc in config.yaml"
-    _run([quarto, "render", f"{_NAME}.ipynb", "--to", "html"], folder, "Quarto", cure)
-    return _run([quarto, "--version"], folder, "Quarto", cure).strip()
+def convert(renderer: str, folder: Path, formats: Sequence[str]) -> str:
+    """Make each format's `product` from the folder's notebook, and give the renderer's version."""
+    if renderer == "quarto":
+        quarto = shutil.which("quarto") or "quarto"
+        for one in formats:
+            _run("Quarto", [quarto, "render", NOTEBOOK, "--to", WRITERS[one]], folder)
+        return _run("Quarto", [quarto, "--version"]).decode().strip()
+    pandoc(folder, flattened(folder / NOTEBOOK), formats)
+    return _run("Pandoc", [_pandoc_path(), "--version"]).split()[1].decode()
 
 
-def _pandoc(folder: Path) -> str:
-    import pypandoc
-
-    (folder / f"{_NAME}.md").write_text(_flattened(folder / f"{_NAME}.ipynb"), encoding="utf-8")
-    # The library would prefer any newer Pandoc on the machine to the one that it ships.
-    shipped = shutil.which("pandoc", path=Path(pypandoc.__file__).parent / "files")
-    pandoc, cure = shipped or pypandoc.get_pandoc_path(), "Install pypandoc-binary again"
-    options = ["--from=markdown", "--to=html5", "--embed-resources", "--wrap=none", "--mathml"]
-    options += ["--template=pandoc.html", "--css=report.css", "--lua-filter=pandoc.lua"]
-    options += ["--metadata=pagetitle:Report", "--fail-if-warnings", f"--output={_NAME}.html"]
-    _run([pandoc, f"{_NAME}.md", *options], folder, "Pandoc", cure)
-    return _run([pandoc, "--version"], folder, "Pandoc", cure).split()[1]
+def product(folder: Path, format: str) -> Path:
+    return (folder / NOTEBOOK).with_suffix(".typ" if format == "pdf" else f".{format}")
 
 
-def _flattened(notebook: Path) -> str:
+def pandoc(folder: Path, markdown: str, formats: Sequence[str]) -> None:
+    (folder / "notebook.md").write_text(markdown, encoding="utf-8")
+    for one in formats:
+        command = [_pandoc_path(), "notebook.md", "--from=markdown", f"--to={WRITERS[one]}"]
+        command += ["--lua-filter=structure.lua", f"--lua-filter={WRITERS[one]}.lua"]
+        # The user's own templates and styles for Pandoc must not reach the report.
+        command += ["--data-dir=.", "--wrap=none", "--fail-if-warnings", *_PANDOC_OPTIONS[one]]
+        _run("Pandoc", [*command, f"--output={product(folder, one).name}"], folder)
+
+
+def default_reference() -> bytes:
+    """The Word file with every style that Pandoc uses."""
+    return _run("Pandoc", [_pandoc_path(), "--print-default-data-file=reference.docx"])
+
+
+def flattened(notebook: Path) -> str:
     """Pandoc's own reader of notebooks drops Markdown outputs."""
     parts = []
     for cell in json.loads(notebook.read_text(encoding="utf-8"))["cells"]:
@@ -63,13 +66,21 @@ def _flattened(notebook: Path) -> str:
     return "\n\n".join("".join(lines) for lines in parts)
 
 
-def _run(command: list[str], folder: Path, program: str, cure: str) -> str:
+def _pandoc_path() -> str:
+    import pypandoc
+
+    # The library would prefer any newer Pandoc on the machine to the one that it ships.
+    shipped = shutil.which("pandoc", path=Path(pypandoc.__file__).parent / "files")
+    return shipped or pypandoc.get_pandoc_path()
+
+
+def _run(program: str, command: list[str], folder: Path | None = None) -> bytes:
+    cure = _CURES[program]
     try:
-        done = subprocess.run(
-            command, cwd=folder, capture_output=True, encoding="utf-8", errors="replace"
-        )
+        done = subprocess.run(command, cwd=folder, capture_output=True)
     except OSError as error:
         raise SccsError(f"{program} cannot be started ({error.strerror}). {cure}.") from None
     if done.returncode:
-        raise SccsError(f"{program} failed. {cure}. It said:\n{done.stderr.strip()[-2000:]}")
+        said = done.stderr.decode(errors="replace").strip()[-2000:]
+        raise SccsError(f"{program} failed. {cure}. It said:\n{said}")
     return done.stdout

@@ -1,0 +1,32 @@
+-- Lays out as HTML what structure.lua made.
+
+local function raw(text)
+  return pandoc.RawBlock("html", text)
+end
+
+local function numbered(div)
+  local about, text, body = div.attributes, div.content[1].content, div.content[2]
+  local label = pandoc.Strong(about.kind .. "\u{a0}" .. about.number .. ":")
+  local line = pandoc.Plain(pandoc.Inlines({ label, pandoc.Space() }) .. text)
+  if body.t == "Table" then
+    -- The browser fits the columns to their content.
+    body.colspecs = body.colspecs:map(function(column) return { column[1] } end)
+    body.caption.long = { line }
+    return pandoc.Div(body, { id = about.anchor, class = "table-box" })
+  end
+  local opening = raw('<figure id="' .. about.anchor .. '">')
+  return { opening, body, raw("<figcaption>"), line, raw("</figcaption></figure>") }
+end
+
+function Div(div)
+  if div.classes:includes("numbered") then
+    return numbered(div)
+  elseif div.classes:includes("notice") then
+    div.content[1] = pandoc.Para(pandoc.Strong(div.content[1].content))
+    return pandoc.Div(div.content, { class = "notice-" .. div.attributes.kind, role = "note" })
+  elseif div.classes:includes("contents") then
+    return { raw('<nav aria-label="Contents">'), div, raw("</nav>") }
+  elseif div.classes:includes("page-break") then
+    return {}
+  end
+end

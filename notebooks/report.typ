@@ -1,0 +1,98 @@
+// The look of the PDF. typst.lua writes the calls of these functions.
+
+#let ink = rgb("#1d2733")
+#let muted = rgb("#5b6775")
+#let rule = rgb("#c9d1da")
+#let pale = rgb("#eef2f6")
+#let accent = rgb("#14507d")
+
+#let report(body) = {
+  set document(title: sys.inputs.title, date: none)
+  set text(font: ("Libertinus Serif", "DejaVu Sans"), size: 10pt, fill: ink, lang: "en")
+  set page(paper: "a4", margin: 20mm, footer: context {
+    set text(8.5pt, muted)
+    align(right)[Page #counter(page).display() of #counter(page).final().first()]
+  })
+  set par(leading: 0.52em, spacing: 0.85em)
+  set list(indent: 0.2em, spacing: 0.62em)
+  show raw: set text(font: "DejaVu Sans Mono")
+  show link: set text(accent)
+  show title: set text(18pt)
+  show title: set block(below: 0.5em)
+  show heading: set block(above: 13pt, below: 7pt)
+  show heading.where(level: 1): set text(13pt, accent)
+  show heading.where(level: 1): set block(
+    width: 100%, above: 17pt, inset: (bottom: 4pt), stroke: (bottom: 0.5pt + rule),
+  )
+  show heading.where(level: 2): set text(11pt)
+  show heading.where(level: 3): set text(10pt, style: "italic")
+  show quote.where(block: true): it => block(
+    stroke: (left: 1.5pt + rule), inset: (left: 9pt, y: 2pt), it.body,
+  )
+  body
+}
+
+#let subtitle(body) = block(below: 1em, text(11pt, muted, body))
+
+// A word that is too long for its line may break after any letter.
+#let broken(word, code: false) = {
+  word.clusters().map(letter => box(if code { raw(letter) } else { letter })).join()
+}
+
+// Keeps a short block on one page. A long one has to break.
+#let kept-together(body, up-to: 170pt) = layout(region => block(
+  breakable: measure(body, width: region.width).height > up-to, body,
+))
+
+#let notice(kind, heading, body) = {
+  let (edge, ground) = if kind in ("note", "tip") { (accent, pale) } else {
+    (rgb("#c25a14"), rgb("#fdf4ea"))
+  }
+  kept-together(block(width: 100%, fill: ground, stroke: (left: 2.5pt + edge), inset: (x: 9pt, y: 7pt), {
+    block(sticky: true, below: 0.65em, strong(heading))
+    body
+  }))
+}
+
+#let caption(number, words) = text(9pt, muted)[#strong(number) #words]
+
+#let numbered-figure(anchor, number, words, picture) = [
+  #block(breakable: false, width: 100%, above: 1.1em, below: 1.3em, {
+    block(width: 100%, below: 0.6em, align(center, picture))
+    caption(number, words)
+  })#anchor
+]
+
+#let numbered-table(anchor, number, words, size, widths, alignments, headings, rows) = {
+  // A row stays whole unless it may be taller than a page.
+  let cells(row) = {
+    let is-long = row.zip(widths).any(((cell, width)) => {
+      measure(text(size, cell), width: width / 1fr * 170mm - 8pt).height > 250pt
+    })
+    row.map(cell => table.cell(breakable: is-long, cell))
+  }
+  block(above: 1.3em, below: 1.3em, kept-together({
+    [#block(sticky: true, below: 0.6em, caption(number, words))#anchor]
+    set text(size, number-width: "tabular")
+    context table(
+      columns: widths,
+      align: (x, y) => alignments.at(x) + if y == 0 { bottom } else { top },
+      inset: (x: 4pt, y: 3.6pt),
+      stroke: (_, y) => (bottom: if y == 0 { 0.7pt + ink } else { 0.3pt + rule }),
+      fill: (_, y) => if y == 0 { pale },
+      table.header(..headings.map(strong)),
+      ..rows.map(cells).flatten(),
+    )
+  }))
+}
+
+#let contents(titled, columns) = {
+  if titled { heading(outlined: false, bookmarked: true)[Contents] }
+  set text(9.5pt)
+  show outline.entry.where(level: 1): set text(weight: "bold")
+  show outline.entry.where(level: 1): set block(above: 0.8em)
+  set outline.entry(fill: text(rule, weight: "regular", repeat(gap: 0.2em)[.]))
+  let listed(anchors) = outline(title: none, indent: 1em, target: selector.or(..anchors.map(selector)))
+  let filled = columns.filter(anchors => anchors != ())
+  grid(columns: (1fr,) * filled.len(), column-gutter: 9mm, ..filled.map(listed))
+}

@@ -1,0 +1,124 @@
+-- How large tables and figures are on the page, in points. PDF and Word share the answers.
+
+local sizes = {}
+
+-- A4 inside the margins that report.typ and word_styles.py set. A figure leaves room for its
+-- heading and caption.
+local PAGE_WIDTH, FIGURE_HEIGHT = 481, 620
+local TYPE_SIZES, PADDING = { 9, 8, 7 }, 8
+-- In ems: a word beyond the first is broken, and text narrower than the second reads badly.
+local LONGEST_WORD, NARROWEST_TEXT = 15, 7
+
+local EMS = { { "[ijl.,:;'!| ]", 0.3 }, { "[ftrI()%[%]/\\-]", 0.39 }, { "[mwMW@%%]", 0.95 } }
+EMS[#EMS + 1] = { "[%l%d]", 0.53 }
+
+-- An upper estimate of a text's width in ems, in the fonts of either format.
+local function ems_of(text)
+  local width = 0
+  for _, code in utf8.codes(text) do
+    local own = code >= 0x2000 and 1 or 0.72
+    for _, class in ipairs(code < 128 and EMS or {}) do
+      if string.char(code):match(class[1]) then
+        own = class[2]
+        break
+      end
+    end
+    width = width + own
+  end
+  return width
+end
+
+-- A line can break at a space, and after a hyphen between letters.
+function sizes.longest_word(text)
+  local longest = 0
+  for word in text:gsub("(%a%-)(%a)", "%1 %2"):gmatch("[^ ]+") do
+    longest = math.max(longest, ems_of(word))
+  end
+  return longest
+end
+
+-- Code has letters of one width, and bold type is wider.
+local function measured(blocks, bold)
+  local text = pandoc.utils.stringify(blocks:walk({
+    Code = function(code) return pandoc.Str((code.text:gsub("[!-~]", "n"))) end,
+    Strong = function() bold = true end,
+  }))
+  local scale = bold and 1.1 or 1
+  return ems_of(text) * scale, math.min(sizes.longest_word(text) * scale, LONGEST_WORD)
+end
+
+-- Of each column, in ems: its longest word, the least width that reads well, its longest cell
+-- and its mean cell.
+local function columns_of(tbl)
+  local columns, rows = pandoc.List(), tbl.bodies[1] and tbl.bodies[1].body or {}
+  for place, specification in ipairs(tbl.colspecs) do
+    local heading, word = measured(tbl.head.rows[1].cells[place].contents, true)
+    local longest, total = 0, heading
+    for _, row in ipairs(rows) do
+      local cell, own = measured(row.cells[place].contents)
+      word, longest, total = math.max(word, own), math.max(longest, cell), total + cell
+    end
+    local unbroken = specification[1] == "AlignRight" and LONGEST_WORD or NARROWEST_TEXT
+    columns:insert({
+      word = word,
+      good = math.max(word, math.min(longest, unbroken)),
+      whole = math.max(longest, heading, 1),
+      mean = math.max(total / (#rows + 1), 1),
+    })
+  end
+  return columns
+end
+
+local function sum(values)
+  local total = 0
+  for _, value in ipairs(values) do
+    total = total + value
+  end
+  return total
+end
+
+-- The widths at the highest level that fits. Up to level 1 words get room, the shortest first.
+-- Up to 2 numbers and short texts get theirs. Beyond that, widths go with the root of the amount
+-- of text, which makes a table shortest.
+local function shared_out(columns, room)
+  local function widths(level)
+    return columns:map(function(one)
+      if level <= 1 then
+        return math.min(math.max(one.word, 1), level * LONGEST_WORD)
+      elseif level <= 2 then
+        return math.max(one.word + (level - 1) * (one.good - one.word), 1)
+      end
+      return math.max(one.good, 1, math.min(one.whole, (level - 2) * math.sqrt(one.mean)))
+    end)
+  end
+  local low, high = 0, room
+  for _ = 1, 30 do
+    local middle = (low + high) / 2
+    if sum(widths(middle)) > room then high = middle else low = middle end
+  end
+  return widths(low)
+end
+
+-- The size of type, and for each column its share of the page and the ems that its text has.
+function sizes.table(tbl)
+  local columns = columns_of(tbl)
+  local text_width = math.max(PAGE_WIDTH - PADDING * #columns, PAGE_WIDTH / 4)
+  local good = sum(columns:map(function(one) return one.good end))
+  local size = pandoc.List(TYPE_SIZES):find_if(function(one) return good * one <= text_width end)
+  size = size or TYPE_SIZES[#TYPE_SIZES]
+  local widths = shared_out(columns, text_width / size)
+  local scale = text_width / size / sum(widths)
+  local ems = widths:map(function(one) return one * scale end)
+  local whole = text_width + PADDING * #columns
+  return size, ems:map(function(one) return (one * size + PADDING) / whole end), ems
+end
+
+-- The width at which an SVG file has its own size, or else just fits the page.
+function sizes.figure(path)
+  local file = assert(io.open(path))
+  local width, height = file:read(2000):match('width="([%d.]+)pt" height="([%d.]+)pt"')
+  file:close()
+  return math.min(tonumber(width), PAGE_WIDTH, FIGURE_HEIGHT * width / height)
+end
+
+return sizes

@@ -1,0 +1,4 @@
+#import "report.typ": *
+#show: report
+
+$body$

@@ -1,0 +1,116 @@
+-- Lays out what structure.lua made as calls of the functions in report.typ.
+
+local sizes = require("sizes")
+
+local ALIGNMENTS = { AlignRight = "right", AlignCenter = "center" }
+-- In ems. A longer word may not fit on a line of the title, or of a paragraph.
+local LONGEST_IN_HEADING, LONGEST_WORD = 22, 40
+-- Longer contents take two columns.
+local SHORT_CONTENTS = 12
+
+local function quoted(text)
+  return '"' .. text:gsub('[\\"]', "\\%0") .. '"'
+end
+
+local function raw(text)
+  return pandoc.RawBlock("typst", text)
+end
+
+local function array(values)
+  return "(" .. table.concat(values, ", ") .. (#values == 1 and ",)" or ")")
+end
+
+-- Every ASCII sign is escaped, since Typst reads even a hyphen before a digit as markup.
+local function as_typed(element, room)
+  local function word(text, is_code)
+    if sizes.longest_word(is_code and text:gsub("[!-~]", "n") or text) > room + 0.01 then
+      return pandoc.RawInline("typst", ("#broken(%s, code: %s);"):format(quoted(text), is_code))
+    end
+  end
+  return element:walk({
+    Str = function(str)
+      local escaped = str.text:gsub("[!-/:-@[-`{-~]", "\\%0")
+      return word(str.text, false) or pandoc.RawInline("typst", escaped)
+    end,
+    Code = function(code) return word(code.text, true) end,
+  })
+end
+
+local function content(blocks, room)
+  local document = pandoc.Pandoc(as_typed(pandoc.Blocks(blocks), room or LONGEST_WORD))
+  return "[" .. pandoc.write(document, "typst", { wrap_text = "none" }):gsub("\n+$", "") .. "]"
+end
+
+local function table_of(tbl)
+  local size, shares, ems = sizes.table(tbl)
+  local function cells(row, scale)
+    return array(row.cells:map(function(cell, place)
+      return content(cell.contents, ems[place] / scale)
+    end))
+  end
+  local rows = tbl.bodies[1] and tbl.bodies[1].body or pandoc.List()
+  return ("%dpt, %s, %s, %s, %s"):format(
+    size,
+    array(shares:map(function(share) return ("%.4ffr"):format(share) end)),
+    array(tbl.colspecs:map(function(column) return ALIGNMENTS[column[1]] or "left" end)),
+    cells(tbl.head.rows[1], 1.1),
+    array(rows:map(function(row) return cells(row, 1) .. "\n" end))
+  )
+end
+
+local function numbered(div)
+  local about, body = div.attributes, div.content[2]
+  local caption = ("[%s~%s:], %s"):format(about.kind, about.number, content({ div.content[1] }))
+  if body.t == "Table" then
+    return raw(("#numbered-table(<%s>, %s, %s)"):format(about.anchor, caption, table_of(body)))
+  end
+  local image = body.content[1]
+  local picture = ("image(%s, width: %.1fpt, alt: %s)"):format(
+    quoted(image.src), sizes.figure(image.src), quoted(pandoc.utils.stringify(image.caption))
+  )
+  return raw(("#numbered-figure(<%s>, %s, %s)"):format(about.anchor, caption, picture))
+end
+
+local function contents(div)
+  local titled = #div.content > 0 and div.content[1].classes:includes("contents-title")
+  local entries = div.content:filter(function(one) return one.classes[1] ~= "contents-title" end)
+  local anchors = entries:map(function(one) return "<" .. one.content[1].content[1].target:sub(2) .. ">" end)
+  local columns = { pandoc.List() }
+  for place, anchor in ipairs(anchors) do
+    local past_half = #entries > SHORT_CONTENTS and place > #entries / 2
+    if #columns == 1 and past_half and entries[place].classes:includes("level-1") then
+      columns[2] = pandoc.List()
+    end
+    columns[#columns]:insert(anchor)
+  end
+  return raw(("#contents(%s, %s)"):format(titled, array(pandoc.List(columns):map(array))))
+end
+
+local function laid_out(div)
+  if div.classes:includes("numbered") then
+    return numbered(div)
+  elseif div.classes:includes("notice") then
+    local title = content({ div.content:remove(1) })
+    return raw(("#notice(%s, %s, %s)"):format(quoted(div.attributes.kind), title, content(div.content)))
+  elseif div.classes:includes("subtitle") then
+    return raw("#subtitle" .. content(div.content))
+  elseif div.classes:includes("contents") then
+    return contents(div)
+  elseif div.classes:includes("page-break") then
+    return raw("#pagebreak(weak: true)")
+  end
+end
+
+local function heading(header)
+  header = as_typed(header, LONGEST_IN_HEADING)
+  if header.level == 1 then
+    return raw(("#title%s <%s>"):format(content({ pandoc.Plain(header.content) }), header.identifier))
+  end
+  header.level = header.level - 1
+  return header
+end
+
+function Pandoc(document)
+  document.blocks = as_typed(document.blocks:walk({ Div = laid_out, Header = heading }), LONGEST_WORD)
+  return document
+end
