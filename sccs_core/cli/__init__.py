@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from sccs_core.cli.planning_commands import samplesize, simulate
+from sccs_core.cli.pooling_commands import pool, profile
 from sccs_core.errors import SccsError
 from sccs_core.pipeline.layout import FORMATS
 
@@ -40,6 +41,8 @@ def main() -> None:
 
 main.add_command(samplesize)
 main.add_command(simulate)
+main.add_command(profile)
+main.add_command(pool)
 
 
 @main.command()

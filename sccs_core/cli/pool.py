@@ -1,0 +1,73 @@
+"""`sccs pool`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from sccs_core.analysis.pooling import pool_sites
+from sccs_core.analysis.profile_file import is_profile_file, read_profiles
+from sccs_core.analysis.profiles import Site
+from sccs_core.analysis.results import write_csv
+from sccs_core.analysis.site_estimates import read_site_estimates
+from sccs_core.cli.console import columns, say, working_on
+from sccs_core.errors import SccsError
+from sccs_core.reporting import numbers, pooled_words
+from sccs_core.reporting.pooled_forest import pooled_forest
+from sccs_core.reporting.style import save_figure
+
+
+def pool_files(files: Sequence[Path], folder: Path, level: float, tau_scale: float) -> None:
+    sites = _read(files)
+    table_file, figure_file = folder / "pooled.csv", folder / "forest.svg"
+    if table_file.exists() and any(map(table_file.samefile, files)):
+        raise SccsError(f"The result would replace {table_file}. Choose another --output.")
+    with working_on("Pooling"):
+        table = pool_sites(sites, level, tau_scale)
+        save_figure(pooled_forest(table), figure_file)
+    write_csv(table, table_file)
+    _show(table, level)
+    if table["tau"].notna().any():
+        say(f"Random effects are Bayesian, with a half-normal prior of scale {tau_scale:g} on tau.")
+    if (table["tau"] > tau_scale).any():
+        say(
+            "Where tau exceeds that scale, the sites differ more than the prior expects, and the "
+            "random-effects interval may be too short. Compare it with a larger --tau-scale."
+        )
+    say(f"Wrote {table_file} and {figure_file}.")
+
+
+def _read(files: Sequence[Path]) -> list[Site]:
+    for path in files:
+        if not path.is_file():
+            raise SccsError(f"{path}: there is no such file. Check the path.")
+    tables = [
+        path for path in files if path.suffix.lower() != ".json" and not is_profile_file(path)
+    ]
+    if not tables:
+        return list(map(read_profiles, files))
+    if len(tables) < len(files):
+        raise SccsError(
+            f"{tables[0]} is not a file of profiles, and plain estimates do not say which effect "
+            "they are of. Give profiles alone, or put every site's log_ri and se in a CSV."
+        )
+    return [site for path in files for site in read_site_estimates(path)]
+
+
+def _show(table: pd.DataFrame, level: float) -> None:
+    for heading, rows in pooled_words.by_effect(table):
+        texts = {"Site": map(pooled_words.row_name, rows)}
+        figures = {
+            "RI": [numbers.ratio(row["ri"]) for row in rows],
+            numbers.interval_name(level): [
+                numbers.limits(one["lower"], one["upper"]) for one in rows
+            ],
+            "p": [numbers.p_value(row["p"]) for row in rows],
+            "Note": list(map(pooled_words.note, rows)),
+        }
+        say(f"{heading}\n\n" * bool(heading) + columns(texts, figures) + "\n")
+        if lines := pooled_words.heterogeneity_lines(rows[-1]):
+            say("".join(f"  {line}\n" for line in lines))
+    for status, reason in dict.fromkeys(zip(table["status"], table["reason"], strict=True)):
+        if reason:
+            say(f"{pooled_words.status_words(status).capitalize()}: {reason}")
