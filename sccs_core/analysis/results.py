@@ -23,6 +23,11 @@ _NUMBERS = (
     "reason",
 )
 _CURVE = ("analysis", "model", "event_type", "factor", "exposure", "kind")
+_EFFECT = ("event_type", "exposure", "window", "dose", "subgroup")
+_THRESHOLDS = ("tolerated_min", "tolerated_max", "wider_min", "wider_max")
+_ATTRIBUTABLE = tuple(
+    name + end for name in ("attributable", "per_million") for end in ("", "_lower", "_upper")
+)
 CURVE_FLAGS = ("at_edge", "has_zero", "is_partial", "weak_trend")
 COLUMNS = {
     "estimates": (
@@ -61,12 +66,37 @@ COLUMNS = {
         *("analysis", "event_type", "first_day", "last_day", "at_risk", "person_days"),
         *("observed_ends", "fitted_ends", "observed_remaining", "fitted_remaining"),
     ),
+    "diagnostics": (
+        *("event_type", "item", "diagnostic", "exposure", "subject", "answer", "reason"),
+        *("value", "lower", "upper", "observed", "expected", *_THRESHOLDS),
+    ),
+    "diagnostic_counts": (
+        *("event_type", "diagnostic", "series", "first", "last", "observed", "expected"),
+    ),
+    "influence": ("event_type", "exposure", "window", "rank", "change"),
+    "analyses": (
+        *("analysis", "origin", "item", "remedy", "description", "changes", "status", "reason"),
+    ),
+    "sensitivity": (
+        *("analysis", *_EFFECT, "part", "ri", "lower", "upper", "change", "verdict", "reason"),
+    ),
+    "checklist": ("item", "question", "answer", "evidence", "link"),
+    "attributable": (*_EFFECT, "events", "doses", *_ATTRIBUTABLE, "status", "reason"),
+    "comparators": ("model", *_EFFECT, "comparator", "kind", *_NUMBERS[2:]),
+    "multiplicity": ("family", *_EFFECT, "question", "p", "adjusted_p", "tests", "method"),
+    "cross_check": (
+        *("model", *_EFFECT, "kind", "cases"),
+        *("log_ri", "second_log_ri", "se", "second_se", "agrees"),
+    ),
 }
 _WHOLE = {"cases", "events", "person_days", "df", "people", "days", "records", "day", "size"}
 _WHOLE |= {*CURVE_FLAGS, "without_trend", "parameters", "chosen"}
 _WHOLE |= {"first_day", "last_day", "at_risk", "observed_ends"}
+_WHOLE |= {"observed", "first", "last", "rank", "doses", "tests", "agrees"}
 _REAL = {"log_ri", "se", "ri", "lower", "upper", "p", "statistic", "smoothing", "score"}
 _REAL |= {"log_likelihood", "aic", "fitted_ends", "observed_remaining", "fitted_remaining"}
+_REAL |= {"value", "expected", "change", "adjusted_p", "second_log_ri", "second_se"}
+_REAL |= {*_THRESHOLDS, *_ATTRIBUTABLE}
 
 # A spreadsheet runs text that starts like a formula. An apostrophe before it keeps it text.
 _FORMULA = re.compile(r"^(?='*[=+\-@\t\r])")
@@ -92,12 +122,16 @@ def combined(parts: Iterable[tuple[str, Results]]) -> Results:
         name: pd.concat(
             [as_table(name, [])]
             + [
-                as_table(name, part[name].assign(analysis=of)) for of, part in parts if name in part
+                as_table(name, _of_analysis(part[name], of)) for of, part in parts if name in part
             ],
             ignore_index=True,
         )
         for name in COLUMNS
     }
+
+
+def _of_analysis(table: pd.DataFrame, name: str) -> pd.DataFrame:
+    return table if "analysis" in table else table.assign(analysis=name)
 
 
 def write_csv(table: pd.DataFrame, target: Path | IO[str]) -> None:

@@ -1,1 +1,1 @@
-"""What can be said of a study apart from its estimates."""
+"""What a reviewer asks of a study: its power, assumptions, sensitivity and arithmetic."""

@@ -6,14 +6,18 @@ from pathlib import Path
 
 PRIVATE_FOLDERS = ("_work", "_patient-level", "_logs")
 VALIDATION = "_validation"
-REPORT_PLAN = "_report"
 FORMATS = ("html", "pdf", "docx")
 INDEX = "index.html"
+REPORT_PLAN, CHECKS_PLAN = "_report", "_checks"
+# The default analyses are quick and many, so they share this many jobs.
+SENSITIVITY_JOBS = 2
 # Beside a log, the message of a mistake that stopped its step.
 PROBLEM_SUFFIX = ".problem"
 TABLES = (
     *("estimates", "time_effects", "tests", "cases", "counts", "attrition"),
     *("curves", "curve_fits", "cross_validation", "end_models", "time_to_end"),
+    *("diagnostics", "diagnostic_counts", "influence", "analyses", "sensitivity", "checklist"),
+    *("attributable", "comparators", "multiplicity", "cross_check"),
 )
 
 
@@ -43,6 +47,10 @@ class Layout:
     def stage(self, name: str) -> str:
         """One stage's part of the result tables."""
         return self.work(f"analyses/{self.analysis}/{name}.json")
+
+    def check(self, name: str) -> str:
+        """A part of the result tables that concerns the study as a whole."""
+        return self.work(f"checks/{name}.json")
 
     def stage_log(self, name: str) -> str:
         return self.log(f"analyses/{self.analysis}/{name}.log")

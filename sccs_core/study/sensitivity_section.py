@@ -24,6 +24,7 @@ Remedy = Literal[
     "smooth-age",
     "semiparametric-age",
     "with-season",
+    "smooth-calendar",
     "split-windows",
     "washout",
     "shorter-windows",

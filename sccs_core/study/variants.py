@@ -27,9 +27,11 @@ Override = dict[str, Any]
 
 def overrides_of(study: "Study") -> dict[str, Override]:
     """Every analysis but the primary one."""
-    return {name: _without_empty(_OVERRIDES[name](study)) for name in study.variants} | dict(
-        study.analyses
-    )
+    return {name: variant_override(name, study) for name in study.variants} | study.analyses
+
+
+def variant_override(name: Variant, study: "Study") -> Override:
+    return _without_empty(_OVERRIDES[name](study))
 
 
 def _without_empty(override: Override) -> Override:

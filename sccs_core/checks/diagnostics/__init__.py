@@ -1,0 +1,1 @@
+"""The checks of the method's assumptions, for each event type."""

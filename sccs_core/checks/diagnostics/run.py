@@ -1,0 +1,121 @@
+"""Every diagnostic of the primary analysis, as tables."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import asdict
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from sccs_core.analysis.effects import scopes
+from sccs_core.analysis.formatted import Formatted
+from sccs_core.analysis.results import Results
+from sccs_core.analysis.status import REASONS
+from sccs_core.checks.answers import NOT_APPLICABLE
+from sccs_core.checks.diagnostics import dates, ends, exposure, precision, recurrence
+from sccs_core.checks.diagnostics.catalogue import DIAGNOSTICS
+from sccs_core.checks.diagnostics.findings import Bins, Finding, Influence, Output
+from sccs_core.checks.diagnostics.type_fit import TypeFit
+from sccs_core.checks.feasibility import feasibility
+from sccs_core.checks.standard_form import on_same_cases, with_standard_likelihood
+from sccs_core.data.loading import load_case_series
+from sccs_core.data.series import CaseSeries
+from sccs_core.data.tables import Frames
+from sccs_core.design.indiv2 import of_one_type
+from sccs_core.errors import SccsError
+from sccs_core.study.overrides import changed
+from sccs_core.study.schema import Study
+from sccs_core.study.window_changes import with_pre_exposure
+
+_Check = Callable[[TypeFit], Output]
+
+
+def diagnose(
+    primary: Formatted, study: Study, frames: Frames | None = None, only: Iterable[str] = ()
+) -> Results:
+    """`study` has the thresholds. The table `influence` holds identifiers, in `case_id`."""
+    data = on_same_cases(primary, _probed_study(primary.study, study))
+    checks = _checks(primary, study, frames)
+    rows: dict[str, list[dict[str, object]]] = defaultdict(list)
+    for scope in scopes(data, by_type=study.typed):
+        code = scope.event_type
+        series = data.series if code is None else of_one_type(data.series, code)
+        own = TypeFit(data, series, scope.label) if len(series.events) else None
+        for name in only or DIAGNOSTICS:
+            names = {"event_type": scope.label, "item": DIAGNOSTICS[name].item, "diagnostic": name}
+            for found in _outputs(checks[name], own):
+                if isinstance(found, Bins):
+                    rows["diagnostic_counts"] += [names | row for row in found.rows()]
+                else:
+                    table = "influence" if isinstance(found, Influence) else "diagnostics"
+                    rows[table].append(names | asdict(found))
+    return {name: pd.DataFrame(own) for name, own in rows.items()}
+
+
+def population_size(primary: Formatted, study: Study) -> int | None:
+    people, cases = study.denominators.people, len(np.unique(primary.series.periods.person))
+    if people and people < cases:
+        raise SccsError(
+            f"denominators.people is {people:,}, which is fewer than the cases. Give the number of "
+            "all people who could have become a case."
+        )
+    return people
+
+
+def _outputs(check: _Check, own: TypeFit | None) -> list[Finding | Bins | Influence]:
+    if own is None or not own.fit.converged:
+        return [Finding(reason=REASONS["not_converged" if own else "no_cases"])]
+    nothing = Finding(answer=NOT_APPLICABLE, reason="The study has no window to which it applies.")
+    return list(check(own)) or [nothing]
+
+
+def _checks(primary: Formatted, study: Study, frames: Frames | None) -> dict[str, _Check]:
+    power, people = feasibility(primary), population_size(primary, study)
+    return {
+        "pre_exposure": exposure.pre_exposure,
+        "later_exposure": exposure.later_exposure,
+        "end_probe": ends.end_probe,
+        "time_to_end": ends.time_to_end,
+        "ends_at_event": ends.ends_at_event,
+        "recurrence_gaps": recurrence.recurrence_gaps,
+        "rarity": partial(
+            recurrence.rarity,
+            people=people,
+            with_later_events=None if people else _with_later_events(study, frames),
+        ),
+        "stability": dates.stability,
+        "window_shape": exposure.window_shape,
+        "day_0": exposure.day_0,
+        "heaping": dates.heaping,
+        "expected_events": partial(precision.expected_events, power=power),
+        "detectable": partial(precision.detectable, power=power),
+        "influence": precision.influence,
+    }
+
+
+def _with_later_events(study: Study, frames: Frames | None) -> CaseSeries | None:
+    """As episodes, since a cluster says nothing of how common a first event is."""
+    if study.events != "first":
+        return None
+    gap = study.episode_gap or study.diagnostics.recurrence_gaps.days
+    every = changed(study, {"events": "all", "episode_gap": gap, "method": "standard"})
+    return load_case_series(every, frames)[0]
+
+
+def _probed_study(resolved: Study, study: Study) -> Study:
+    """With shared effects, and a pre-exposure window for every exposure."""
+    standard = with_standard_likelihood(resolved)
+    add = partial(with_pre_exposure, days=study.diagnostics.pre_exposure.days)
+    exposures = {
+        name: one.model_copy(
+            update={
+                "doses": "shared",
+                "by": (),
+                "windows": add(one.windows),
+                "windows_by_type": {key: add(own) for key, own in one.windows_by_type.items()},
+            }
+        )
+        for name, one in standard.exposures.items()
+    }
+    return standard.model_copy(update={"exposures": exposures, "diagnostics": study.diagnostics})

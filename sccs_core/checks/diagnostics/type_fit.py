@@ -1,0 +1,150 @@
+"""One event type under the standard model: what it expects, and what a further term finds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from sccs_core.analysis.formatted import Formatted
+from sccs_core.analysis.model_design import ModelDesign
+from sccs_core.arrays import Bools, Floats, Ints, distinct_rows
+from sccs_core.checks.answers import LEVEL
+from sccs_core.checks.diagnostics.findings import Bins
+from sccs_core.data.series import CaseSeries, Episodes
+from sccs_core.design.cells import Cells, tabulate, tabulate_intervals
+from sccs_core.design.exposure_factor import ExposureFactor, Level
+from sccs_core.design.factors import window_key
+from sccs_core.design.intervals import cut
+from sccs_core.design.timeline import Factor, Timeline
+from sccs_core.models.conditional import ConditionalFit, Estimate
+from sccs_core.study.windows import Bound, Window
+
+# No exposure's name starts with a space.
+PROBE = " probe"
+
+
+@dataclass(frozen=True)
+class Daily:
+    """Totals over all cases for each day of some scale, from `first` on."""
+
+    first: int
+    observed: Floats
+    expected: Floats
+    at_risk: Floats
+
+    @property
+    def days(self) -> Ints:
+        return self.first + np.arange(len(self.observed))
+
+    def binned(self, series: str, edges: Ints, places: Ints | None = None) -> Bins:
+        """`places` gives each day another value by which it is binned, such as its month."""
+        places = self.days if places is None else places
+        observed, expected = (
+            np.histogram(places, edges - 0.5, weights=one)[0]
+            for one in (self.observed, self.expected)
+        )
+        return Bins(series, edges, observed, expected)
+
+
+class TypeFit:
+    def __init__(self, data: Formatted, series: CaseSeries, label: str) -> None:
+        """`series` holds this type's cases."""
+        self.data, self.study, self.series, self.label = data, data.study, series, label
+        self.intervals = cut(series, data.factors)
+        self.cells = tabulate_intervals(series, self.intervals, self.intervals.days)
+        self.design = ModelDesign(data, self.cells, "common")
+        self.fit = ConditionalFit(self.cells.days, self.cells.events, self.design.matrix)
+
+    @cached_property
+    def without_exposure(self) -> Self:
+        study = self.study.model_copy(update={"exposures": {}, "interactions": ()})
+        return type(self)(replace(self.data, study=study), self.series, self.label)
+
+    @cached_property
+    def stratum(self) -> Ints:
+        """Of each period, from 0."""
+        return distinct_rows([self.series.periods.stratum])[0]
+
+    @cached_property
+    def last_day(self) -> Ints:
+        """For each period, the last observed day of its stratum."""
+        end = self.series.periods.end
+        last = np.full(self.stratum.max() + 1, end.min())
+        np.maximum.at(last, self.stratum, end)
+        return last[self.stratum]
+
+    @cached_property
+    def rate(self) -> Floats:
+        """The expected events on each day of each interval."""
+        cell, _ = distinct_rows(list(self.intervals.levels.values()))
+        place = self.stratum[self.intervals.period], cell
+        return np.asarray(self.fit.fitted()[place] / self.cells.days[place], dtype=float)
+
+    def in_window(self, exposure: str, window: str) -> dict[str, int]:
+        """The window's pattern, with other exposures at baseline."""
+        level = self.study.exposures[exposure].window_names.index(window) + 1
+        return dict.fromkeys(map(window_key, self.study.exposures), 0) | {
+            window_key(exposure): level
+        }
+
+    def daily(self, anchor: Ints, chosen: Bools | None = None) -> Daily:
+        """By days since each period's anchor, in the chosen periods."""
+        intervals, events = self.intervals, self.series.events
+        chosen = np.ones(len(anchor), dtype=bool) if chosen is None else chosen
+        own, counted = chosen[intervals.period], chosen[events.period]
+        first = (intervals.first - anchor[intervals.period])[own]
+        stop = first + intervals.days[own]
+        low, high = (int(first.min()), int(stop.max())) if own.any() else (0, 0)
+
+        def spread(values: Floats) -> Floats:
+            opens, closes = (
+                np.bincount(one - low, values, high - low + 1) for one in (first, stop)
+            )
+            return np.cumsum(opens - closes)[:-1]
+
+        days = (events.day - anchor[events.period])[counted]
+        observed = np.bincount(days - low, minlength=high - low).astype(float)
+        # The running sum leaves rounding dust on days on which nothing is expected.
+        expected = spread(self.rate[own])
+        return Daily(low, observed, expected * (expected > 1e-10), spread(np.ones(len(first))))
+
+    def draw_days(self, strata: Ints, generator: np.random.Generator) -> Ints:
+        """A day for each of these strata, at the fitted rates."""
+        intervals = self.intervals
+        reach = np.append(0, np.cumsum(self.rate * intervals.days))
+        owner = self.stratum[intervals.period]
+        low, high = (reach[np.searchsorted(owner, strata, side)] for side in ("left", "right"))
+        timeline = Timeline(self.series.periods)
+        edges = np.append(timeline.position(intervals.period, intervals.first), timeline.length)
+        chance = generator.uniform(1e-6, 1 - 1e-6, len(strata))
+        position = np.interp(low + chance * (high - low), reach, edges).astype(np.int64)
+        period = np.searchsorted(timeline.period_starts, position, "right") - 1
+        return timeline.day(period, position)
+
+    def probe(self, period: Ints, first: Ints, last: Ints) -> "Probed":
+        """The model's cells, cut further at these spans."""
+        spans = Episodes(period, first, last, np.ones_like(period))[first <= last]
+        series = replace(self.series, exposures={**self.series.exposures, PROBE: spans})
+        whole = Level(1, Window(Bound("start"), Bound("end")))
+        return Probed(self.data, series, ExposureFactor(PROBE, (whole,)))
+
+
+class Probed:
+    def __init__(self, data: Formatted, series: CaseSeries, factor: Factor) -> None:
+        self.cells: Cells = tabulate(series, {**data.factors, PROBE: factor})
+        self._design = ModelDesign(data, self.cells, "common").matrix
+
+    def estimate(self, pattern: Mapping[str, int] | None = None) -> Estimate:
+        """Of one more term, for the cells of this pattern. By default those of the probe."""
+        design = np.column_stack([self._design, self.cells.where(pattern or {PROBE: 1})])
+        fit = ConditionalFit(self.cells.days, self.cells.events, design)
+        return fit.estimate(np.eye(design.shape[1])[-1], LEVEL)
+
+    def counts(self) -> dict[str, float]:
+        """The probe's events, and those that the model expects without it."""
+        inside = self.cells.where({PROBE: 1})
+        fit = ConditionalFit(self.cells.days, self.cells.events, self._design)
+        expected = fit.fitted().sum(axis=0)[inside].sum() if fit.converged else np.nan
+        return {"observed": float(self.cells.totals[0][inside].sum()), "expected": float(expected)}

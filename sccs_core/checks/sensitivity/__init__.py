@@ -1,0 +1,1 @@
+"""The sensitivity analyses: which are run, and whether the conclusion survives them."""

@@ -1,0 +1,160 @@
+"""Changes to an exposure's windows, for the sensitivity analyses and the diagnostics."""
+
+from collections.abc import Callable, Iterable
+
+from sccs_core.study.schema import Study
+from sccs_core.study.variants import Override
+from sccs_core.study.windows import Bound, Window
+
+Windows = dict[str, Window]
+Change = Callable[[Windows], Windows]
+
+# Where a window of no fixed length is divided, in days from its start.
+EARLY_DAYS, MIDDLE_DAYS = 30, 90
+_LONGEST_WASHOUT = 90
+
+
+def window_override(study: Study, change: Change, names: Iterable[str] | None = None) -> Override:
+    """The keys that make this change to these exposures, or to all. Empty if it changes nothing."""
+
+    def difference(old: Windows) -> Override:
+        new = change(old)
+        written = {
+            key: [one.first.written, one.last.written]
+            for key, one in new.items()
+            if one != old.get(key)
+        }
+        return dict.fromkeys(key for key in old if key not in new) | written
+
+    exposures = {}
+    for name in study.exposures if names is None else names:
+        exposure = study.exposures[name]
+        by_type = {key: difference(own) for key, own in exposure.windows_by_type.items()}
+        keys = {"windows": difference(exposure.windows), "windows_by_type": _filled(by_type)}
+        exposures[name] = _filled(keys)
+    return _filled({"exposures": _filled(exposures)})
+
+
+def length(window: Window) -> int | None:
+    first, last = window.first, window.last
+    return last.offset - first.offset + 1 if first.anchor == last.anchor else None
+
+
+def of_kind(windows: Windows, kind: str) -> list[str]:
+    """From the earliest to the latest."""
+    named = [name for name, window in windows.items() if window.kind == kind]
+    return sorted(named, key=lambda name: _place(windows[name].first))
+
+
+def with_pre_exposure(windows: Windows, days: int) -> Windows:
+    if of_kind(windows, "pre_exposure"):
+        return windows
+    starts = [one.first.offset for one in windows.values() if one.first.anchor == "start"]
+    first = min([0, *starts])
+    added = Window(Bound("start", first - days), Bound("start", first - 1))
+    return windows | {_unused("pre-exposure", windows): added}
+
+
+def resized(windows: Windows, name: str, days: int) -> Windows:
+    """The windows beyond it give way, and those that touched it still do."""
+    if name not in windows:
+        return windows
+    if windows[name].kind == "pre_exposure":
+        before = {key: one for key, one in windows.items() if one.kind == "pre_exposure"}
+        return windows | _mirrored(_resized_forwards(_mirrored(before), name, days))
+    return _resized_forwards(windows, name, days)
+
+
+def scaled(windows: Windows, kind: str, factor: float) -> Windows:
+    """With the outermost window of this kind that has a fixed length made longer or shorter."""
+    names = of_kind(windows, kind)
+    for name in names if kind == "pre_exposure" else reversed(names):
+        if days := length(windows[name]):
+            return resized(windows, name, max(round(days * factor), 1))
+    return windows
+
+
+def parts_of(window: Window, count: int) -> list[Window]:
+    """Two or three parts, of equal length where the window's is fixed."""
+    days, first = length(window), window.first
+    steps = (
+        [EARLY_DAYS, MIDDLE_DAYS][: count - 1]
+        if days is None
+        else sorted({round(days * part / count) for part in range(1, count)} - {0, days})
+    )
+    firsts = [first, *(_moved(first, step) for step in steps)]
+    lasts = [*(_moved(first, step - 1) for step in steps), window.last]
+    return list(map(Window, firsts, lasts))
+
+
+def halved(windows: Windows) -> Windows:
+    result = dict(windows)
+    for name in of_kind(windows, "risk"):
+        if len(parts := parts_of(windows[name], 2)) > 1:
+            del result[name]
+            for when, part in zip(("early", "late"), parts, strict=True):
+                result[_unused(f"{name}, {when}", windows)] = part
+    return result
+
+
+def with_washout(windows: Windows) -> Windows:
+    """As long as the last risk window, up to a limit."""
+    risk = of_kind(windows, "risk")
+    if not risk or of_kind(windows, "washout") or windows[risk[-1]].last.anchor == "open":
+        return windows
+    last = windows[risk[-1]]
+    days = min(length(last) or EARLY_DAYS, _LONGEST_WASHOUT)
+    added = Window(_moved(last.last, 1), _moved(last.last, days))
+    return windows | {_unused("washout", windows): added}
+
+
+def with_day_0_apart(windows: Windows) -> Windows:
+    day_0 = Window(Bound("start"), Bound("start"))
+    if day_0 in windows.values():
+        return windows
+    later = {
+        name: Window(Bound("start", 1), one.last)
+        for name, one in windows.items()
+        if one.first == day_0.first
+    }
+    return windows | later | {_unused("day 0", windows): day_0}
+
+
+def _resized_forwards(windows: Windows, name: str, days: int) -> Windows:
+    old = windows[name]
+    new = Window(old.first, _moved(old.first, days - 1))
+    result = windows | {name: new}
+    for key in sorted(windows, key=lambda key: _place(windows[key].first)):
+        first, last = windows[key].first, windows[key].last
+        if first.anchor != new.first.anchor or first.offset <= windows[name].first.offset:
+            continue
+        shift = new.last.offset + 1 - first.offset
+        if first != _moved(old.last, 1) and shift <= 0:
+            break
+        old = windows[key]
+        new = Window(_moved(first, shift), _moved(last, shift * (last.anchor == first.anchor)))
+        result[key] = new
+    return result
+
+
+def _mirrored(windows: Windows) -> Windows:
+    return {
+        name: Window(Bound("start", -one.last.offset), Bound("start", -one.first.offset))
+        for name, one in windows.items()
+    }
+
+
+def _moved(bound: Bound, days: int) -> Bound:
+    return Bound(bound.anchor, bound.offset + days)
+
+
+def _place(bound: Bound) -> tuple[bool, int]:
+    return bound.anchor == "end", bound.offset
+
+
+def _unused(name: str, windows: Windows) -> str:
+    return _unused(f"{name} (added)", windows) if name in windows else name
+
+
+def _filled(settings: Override) -> Override:
+    return {key: one for key, one in settings.items() if one}
