@@ -4,6 +4,7 @@ import sys
 from sccs_core.pipeline.index import Index
 from sccs_core.pipeline.layout import INDEX, Layout
 from sccs_core.pipeline.project import Project
+from sccs_core.study.plan import PRIMARY
 
 project = Project.from_config(config)
 paths = Layout(project.results)
@@ -43,5 +44,6 @@ rule intervals:
 
 include: "rules/format.smk"
 include: "rules/fit.smk"
+include: "rules/check.smk"
 include: "rules/report.smk"
 include: "rules/validation.smk"

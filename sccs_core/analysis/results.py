@@ -121,9 +121,7 @@ def combined(parts: Iterable[tuple[str, Results]]) -> Results:
     return {
         name: pd.concat(
             [as_table(name, [])]
-            + [
-                as_table(name, _of_analysis(part[name], of)) for of, part in parts if name in part
-            ],
+            + [as_table(name, _of_analysis(part[name], of)) for of, part in parts if name in part],
             ignore_index=True,
         )
         for name in COLUMNS

@@ -1,6 +1,6 @@
 """The stages of an analysis, each from formatted data to its part of the result tables."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import pandas as pd
 
@@ -15,7 +15,7 @@ from sccs_core.analysis.model_terms import exposure_by_type
 from sccs_core.analysis.results import Results
 from sccs_core.analysis.status import without_numbers
 from sccs_core.study.data_section import ALL_TYPES
-from sccs_core.study.schema import Study
+from sccs_core.study.schema import ModelName, Study
 
 
 def describe(data: Formatted) -> Results:
@@ -34,9 +34,8 @@ def fit_each_type(data: Formatted) -> Results:
     return tables_of([FittedModel(data, "separate")] if "separate" in data.study.models else [])
 
 
-def not_fitted(study: Study, each_type: bool, status: str, reason: str) -> Results:
+def not_fitted(study: Study, models: Sequence[ModelName], status: str, reason: str) -> Results:
     """The rows of a stage that could not run, as far as the study file alone tells them."""
-    models = [name for name in study.models if (name == "separate") == each_type]
     rows = [
         {"model": model, "event_type": label, "exposure": name, "window": window, "kind": kind}
         | without_numbers(status, reason)
@@ -44,7 +43,7 @@ def not_fitted(study: Study, each_type: bool, status: str, reason: str) -> Resul
         for label in (exposure_by_type(model) and study.data.type_labels) or (ALL_TYPES,)
         for name, window, kind in _planned_effects(study, label)
     ]
-    planned = [] if each_type else planned_comparisons(study)
+    planned = planned_comparisons(study) if "common" in models else []
     tests = [comparison.without_numbers(status, reason) for comparison in planned]
     return {"estimates": pd.DataFrame(rows), "tests": pd.DataFrame(tests)}
 

@@ -25,8 +25,6 @@ def adjusted_p_values(effects: pd.DataFrame, tests: pd.DataFrame, study: Study) 
             adjusted = multipletests(rows["p"].fillna(1), method=_METHODS[study.multiplicity])[1]
             rows = rows.assign(family=family, tests=len(rows), method=study.multiplicity)
             families.append(
-                rows.assign(
-                    adjusted_p=pd.Series(adjusted, rows.index)[rows["p"].notna()]
-                )
+                rows.assign(adjusted_p=pd.Series(adjusted, rows.index)[rows["p"].notna()])
             )
     return pd.concat(families) if families else pd.DataFrame()

@@ -4,8 +4,8 @@ import logging
 import sys
 from pathlib import Path
 
-from sccs_core.errors import SccsError
-from sccs_core.pipeline import report_steps, steps, validation_steps
+from sccs_core.errors import SccsError, VerificationError
+from sccs_core.pipeline import check_steps, report_steps, steps, validation_steps
 from sccs_core.pipeline.layout import PROBLEM_SUFFIX
 
 # These, like the report's steps, see only what is released, so their errors' text can be logged.
@@ -19,7 +19,8 @@ def main(step: str, log_file: str, *paths: str) -> int:
     problem = Path(log_file).with_suffix(PROBLEM_SUFFIX)
     problem.unlink(missing_ok=True)
     steps.log.info("%s started", step)
-    module = next((one for one in (validation_steps, report_steps) if hasattr(one, step)), steps)
+    modules = (validation_steps, report_steps, check_steps)
+    module = next((one for one in modules if hasattr(one, step)), steps)
     try:
         getattr(module, step)(*map(Path, paths))
     except (SccsError, OSError) as error:
@@ -27,8 +28,12 @@ def main(step: str, log_file: str, *paths: str) -> int:
         print(f"Error: {error}", file=sys.stderr)
         problem.write_text(str(error), "utf-8")
         return 2
+    except VerificationError as error:
+        steps.log.error("%s", error)
+        print(f"Error: {error}", file=sys.stderr)
+        return 1
     except Exception as error:
-        if module is not steps or step in _WITHOUT_PATIENT_DATA:
+        if module in (validation_steps, report_steps) or step in _WITHOUT_PATIENT_DATA:
             steps.log.exception("%s failed", step)
         else:
             steps.log_crash(error)

@@ -9,6 +9,7 @@ VALIDATION = "_validation"
 FORMATS = ("html", "pdf", "docx")
 INDEX = "index.html"
 REPORT_PLAN, CHECKS_PLAN = "_report", "_checks"
+INFLUENTIAL_CASES = "influential-cases.csv"
 # The default analyses are quick and many, so they share this many jobs.
 SENSITIVITY_JOBS = 2
 # Beside a log, the message of a mistake that stopped its step.

@@ -12,15 +12,18 @@ from pydantic import PositiveInt
 from sccs_core.errors import SccsError
 from sccs_core.pipeline.fingerprints import analysis_fingerprint, report_fingerprint
 from sccs_core.pipeline.layout import (
+    CHECKS_PLAN,
     FORMATS,
     INDEX,
     PRIVATE_FOLDERS,
     REPORT_PLAN,
+    SENSITIVITY_JOBS,
     VALIDATION,
     Layout,
 )
 from sccs_core.study.base import Names, Section
-from sccs_core.study.plan import Plan, load_plan
+from sccs_core.study.plan import PRIMARY_ONLY, Plan, load_plan
+from sccs_core.study.schema import Study
 from sccs_core.study.validation import validate
 
 
@@ -101,6 +104,10 @@ class Project:
             wildcards.analysis, analysis_fingerprint(plan)
         )
 
+    def checks_plan(self, wildcards: Any) -> str:
+        fingerprint = analysis_fingerprint(part_of(self.plans[wildcards.study], CHECKS_PLAN))
+        return Layout(self.results, wildcards.study).plan(CHECKS_PLAN, fingerprint)
+
     def report_plan(self, wildcards: Any) -> str:
         return self._report_plan(wildcards.study)
 
@@ -114,19 +121,30 @@ class Project:
     def stages(self, wildcards: Any) -> list[str]:
         """Every part of the study's result tables, in the order of their rows."""
         plan = self.plans[wildcards.study]
+        jobs = [f"sensitivity-{job + 1}" for job in range(SENSITIVITY_JOBS)]
+        checks = map(
+            Layout(self.results, wildcards.study).check, ["diagnostics", "cross_check", *jobs]
+        )
         return [
             layout.stage(stage)
             for layout in self.analyses(wildcards.study)
             for stage in ("counts", "all_types", "each_type")
             if stage != "each_type" or "separate" in plan[layout.analysis].models
-        ]
+        ] + list(checks)
 
 
 def part_of(plan: Plan, part: str) -> Plan:
-    """The whole plan for the report, or what one analysis's numbers depend on."""
+    """The whole plan for the report, or what the checks or one analysis depend on."""
     if part == REPORT_PLAN:
         return plan
-    return {part: plan[part].model_copy(update={"title": part, "variants": (), "analyses": {}})}
+    if part == CHECKS_PLAN:
+        return {name: _without(study, "title", "author", "report") for name, study in plan.items()}
+    return {part: _without(plan[part], "title", *PRIMARY_ONLY)}
+
+
+def _without(study: Study, *keys: str) -> Study:
+    defaults = {key: Study.model_fields[key].get_default(call_default_factory=True) for key in keys}
+    return study.model_copy(update=defaults)
 
 
 def _matching(pattern: str) -> list[Path]:

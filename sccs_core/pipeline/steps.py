@@ -1,6 +1,5 @@
 """What each rule does. Imports are late, since every job pays for its own."""
 
-import json
 import logging
 import pickle
 import sys
@@ -10,7 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sccs_core.errors import SccsError
-from sccs_core.study.plan import PRIMARY, Plan, load_plan, plan_from_json, plan_to_json
+from sccs_core.pipeline.stage_files import read_plan, read_stage, write_stage
+from sccs_core.study.plan import PRIMARY, load_plan, plan_to_json
 from sccs_core.study.schema import Study
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ def format(plan_file: Path, data_file: Path, counts_file: Path) -> None:
     from sccs_core.analysis.formatted import format_data
     from sccs_core.analysis.stages import describe
 
-    ((name, study),) = _read_plan(plan_file).items()
+    ((name, study),) = read_plan(plan_file).items()
     (data_file.parent / "intervals.csv").unlink(missing_ok=True)
     data: Formatted | NotFormatted
     try:
@@ -52,9 +52,9 @@ def format(plan_file: Path, data_file: Path, counts_file: Path) -> None:
     except Exception as error:
         if name == PRIMARY:
             raise
-        data, counts = NotFormatted(study, *_failure(error, study)), {}
+        data, counts = NotFormatted(study, *failure(error, study)), {}
     data_file.write_bytes(pickle.dumps(data, protocol=5))
-    _write_stage(counts, counts_file)
+    write_stage({name: counts}, counts_file)
 
 
 def fit_each_type(data_file: Path, output: Path) -> None:
@@ -69,16 +69,12 @@ def fit_all_types(data_file: Path, output: Path) -> None:
     _fit(stages.fit_all_types, False, data_file, output)
 
 
-def tables(folder: Path, *stage_files: Path) -> None:
-    import pandas as pd
-
+def tables(plan_file: Path, folder: Path, *stage_files: Path) -> None:
     from sccs_core.analysis.results import combined, write_results
+    from sccs_core.reporting.conclusions import with_conclusions
 
-    def read(path: Path) -> "Results":
-        stored = json.loads(path.read_text("utf-8"))
-        return {name: pd.DataFrame(rows) for name, rows in stored.items()}
-
-    write_results(combined((path.parent.name, read(path)) for path in stage_files), folder)
+    results = combined(part for path in stage_files for part in read_stage(path))
+    write_results(with_conclusions(results, read_plan(plan_file)), folder)
 
 
 def intervals(data_file: Path, output: Path) -> None:
@@ -107,17 +103,18 @@ def _fit(
     from sccs_core.analysis.stages import not_fitted
 
     data = pickle.loads(data_file.read_bytes())
+    models = [name for name in data.study.models if (name == "separate") == each_type]
     if isinstance(data, NotFormatted):
-        results = not_fitted(data.study, each_type, data.status, data.reason)
+        results = not_fitted(data.study, models, data.status, data.reason)
     else:
         try:
             results = stage(data)
         except Exception as error:
-            results = not_fitted(data.study, each_type, *_failure(error, data.study))
-    _write_stage(results, output)
+            results = not_fitted(data.study, models, *failure(error, data.study))
+    write_stage({output.parent.name: results}, output)
 
 
-def _failure(error: Exception, study: Study) -> tuple[str, str]:
+def failure(error: Exception, study: Study) -> tuple[str, str]:
     """The status and reason of an analysis that failed, and must stop no other."""
     print("Warning: an analysis could not be run. Its rows in the report say why.", file=sys.stderr)
     if not isinstance(error, SccsError):
@@ -129,13 +126,3 @@ def _failure(error: Exception, study: Study) -> tuple[str, str]:
     for source in study.sources:
         reason = reason.replace(str(source.file), source.file.name)
     return "bad_input", reason
-
-
-def _read_plan(path: Path) -> Plan:
-    return plan_from_json(path.read_text("utf-8"))
-
-
-def _write_stage(results: "Results", path: Path) -> None:
-    path.write_text(
-        json.dumps({name: table.to_dict("records") for name, table in results.items()}), "utf-8"
-    )

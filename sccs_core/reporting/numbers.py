@@ -32,6 +32,17 @@ def percent(level: float) -> str:
     return f"{100 * level:.6g}%"
 
 
+def share(value: float) -> str:
+    """As a percentage."""
+    if not math.isfinite(value):
+        return ratio(value)
+    return f"{round(100 * value, 1) + 0:.1f}%".replace("-", "\u2212")
+
+
+def signed(value: float, decimals: int) -> str:
+    return fixed(round(value, decimals) + 0, decimals).replace("-", "\u2212")
+
+
 def interval_name(level: float) -> str:
     return f"{percent(level)} CI"
 

@@ -45,6 +45,11 @@ _METHOD_WORDS = {
     "from_exposure": "Observed from exposure",
     "event_dependent_observation": "Allowing for event-dependent observation",
 }
+PURPOSE_WORDS = {
+    "hypothesis_generating": "The study is to generate hypotheses.",
+    "confirmatory": "The study is to confirm a hypothesis.",
+    "repeat": "The study repeats an earlier one.",
+}
 MIXTURE_WORDS = {
     "EWA": "Weibull in age",
     "EWI": "Weibull in time since the event",

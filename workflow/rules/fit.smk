@@ -32,7 +32,6 @@ rule fit_all_types:
 
 rule write_tables:
     input:
-        # The plan is here so that an analysis that was removed takes its rows with it.
         plan=project.report_plan,
         stages=project.stages,
     output:
@@ -45,4 +44,4 @@ rule write_tables:
     message:
         "{wildcards.study}: writing the tables"
     shell:
-        "{params.step:q} tables {log:q} {params.folder:q} {input.stages:q}"
+        "{params.step:q} tables {log:q} {input.plan:q} {params.folder:q} {input.stages:q}"

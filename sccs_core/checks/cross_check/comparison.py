@@ -15,14 +15,11 @@ from sccs_core.checks.cross_check.second_route_fit import SecondFit
 from sccs_core.checks.standard_form import with_steps
 from sccs_core.data.series import CaseSeries
 from sccs_core.design.factors import EVENT_TYPE
+from sccs_core.errors import VerificationError
 from sccs_core.text import counted
 
 MOST_CASES = 1_000
 LOG_TOLERANCE, ERROR_TOLERANCE = 1e-4, 1e-3
-
-
-class DisagreementError(Exception):
-    """The two routes differ, which is a fault of the software and not of the user."""
 
 
 def cross_check(primary: Formatted) -> pd.DataFrame:
@@ -35,7 +32,7 @@ def cross_check(primary: Formatted) -> pd.DataFrame:
 
 def require_agreement(table: pd.DataFrame) -> None:
     if differing := int((table["agrees"] == 0).sum()) if len(table) else 0:
-        raise DisagreementError(
+        raise VerificationError(
             f"The cross-check disagrees with the main fit on {counted(differing, 'term')} of "
             f"{len(table)}, so no result was written. This is a fault of sccs-core. Please report "
             "it, with the study file."
@@ -54,7 +51,9 @@ def _rows(data: Formatted) -> Iterator[dict[str, object]]:
 
     @cache
     def second_fit(event_type: int | None) -> SecondFit:
-        return SecondFit(days if event_type is None else days[days[EVENT_TYPE] == event_type], study)
+        return SecondFit(
+            days if event_type is None else days[days[EVENT_TYPE] == event_type], study
+        )
 
     # Where the types share no term, each alone is the same model, and quicker.
     apart = model in ("type_exposure_age", "separate")
@@ -68,7 +67,9 @@ def _rows(data: Formatted) -> Iterator[dict[str, object]]:
 
 def _compared(first: dict[str, object], effect: Effect, fit: SecondFit) -> dict[str, object]:
     if effect.quantities:
-        value, error = fit.estimate({**effect.pattern} | dict.fromkeys(effect.quantities, effect.per), ())
+        value, error = fit.estimate(
+            {**effect.pattern} | dict.fromkeys(effect.quantities, effect.per), ()
+        )
     else:
         value, error = fit.estimate(effect.pattern, effect.against)
     ours = np.array([first["log_ri"], first["se"]], dtype=float)

@@ -27,7 +27,9 @@ def counted_days(series: CaseSeries, study: Study) -> pd.DataFrame:
         labels = dict(_labels(series, study, period, days))
         names = list(labels)
         table = np.column_stack([np.broadcast_to(one, len(days)) for one in labels.values()])
-        events = np.bincount(series.events.day[series.events.period == period] - start, None, len(days))
+        events = np.bincount(
+            series.events.day[series.events.period == period] - start, None, len(days)
+        )
         firsts = np.flatnonzero(np.append(True, (table[1:] != table[:-1]).any(axis=1)))
         counts = np.add.reduceat(np.column_stack([np.ones(len(days)), events]), firsts)
         for row, count in zip(table[firsts].tolist(), counts, strict=True):
@@ -70,7 +72,7 @@ def _labels(
         values = pd.Series(measured.value[own], measured.day[own]).sort_index()
         for lag in quantity.lags:
             wanted = (on_calendar if measured.person is None else days) - lag * quantity.unit_days
-            yield f"quantity:{lag}:{name}", values.reindex(wanted, method="ffill").to_numpy()
+            yield f"quantity:{lag}:{name}", np.array(values.reindex(wanted, method="ffill"), float)
 
 
 def _exposure(

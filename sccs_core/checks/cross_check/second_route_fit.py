@@ -22,12 +22,17 @@ _Term = tuple[object, ...]
 class SecondFit:
     def __init__(self, rows: pd.DataFrame, study: Study) -> None:
         self._rows, self._study = rows, study
-        terms = [dict(self._terms({str(k): v for k, v in row.items()})) for row in rows.to_dict("records")]
+        terms = [
+            dict(self._terms({str(k): v for k, v in row.items()}))
+            for row in rows.to_dict("records")
+        ]
         self._names = list(dict.fromkeys(name for own in terms for name in own))
         design = np.array([[own.get(name, 0.0) for name in self._names] for own in terms])
         self._scale = np.ptp(design, axis=0)
         self._scale[self._scale == 0] = 1
-        self._values, self._covariance = _maximum(rows, (design - design.mean(axis=0)) / self._scale)
+        self._values, self._covariance = _maximum(
+            rows, (design - design.mean(axis=0)) / self._scale
+        )
 
     def totals(self, pattern: Labels) -> tuple[float, float]:
         """The events and the days that have these labels."""
@@ -39,7 +44,9 @@ class SecondFit:
     def estimate(self, labels: Labels, against: tuple[Labels, ...]) -> tuple[float, float]:
         """The log rate under these labels, less that under each of the others, and its error."""
         contrast = (self._row(labels) - sum(map(self._row, against))) / self._scale
-        return float(contrast @ self._values), float(np.sqrt(contrast @ self._covariance @ contrast))
+        return float(contrast @ self._values), float(
+            np.sqrt(contrast @ self._covariance @ contrast)
+        )
 
     def _row(self, labels: Labels) -> Floats:
         terms = dict(self._terms(labels))

@@ -32,9 +32,16 @@ _Check = Callable[[TypeFit], Output]
 
 
 def diagnose(
-    primary: Formatted, study: Study, frames: Frames | None = None, only: Iterable[str] = ()
+    primary: Formatted,
+    study: Study,
+    frames: Frames | None = None,
+    only: Iterable[str] = (),
+    on_crash: Callable[[Exception], None] | None = None,
 ) -> Results:
-    """`study` has the thresholds. The table `influence` holds identifiers, in `case_id`."""
+    """`study` has the thresholds. The table `influence` holds identifiers, in `case_id`.
+
+    With `on_crash`, a check that fails is reported there, and stops no other.
+    """
     data = on_same_cases(primary, _probed_study(primary.study, study))
     checks = _checks(primary, study, frames)
     rows: dict[str, list[dict[str, object]]] = defaultdict(list)
@@ -44,7 +51,7 @@ def diagnose(
         own = TypeFit(data, series, scope.label) if len(series.events) else None
         for name in only or DIAGNOSTICS:
             names = {"event_type": scope.label, "item": DIAGNOSTICS[name].item, "diagnostic": name}
-            for found in _outputs(checks[name], own):
+            for found in _outputs(checks[name], own, on_crash):
                 if isinstance(found, Bins):
                     rows["diagnostic_counts"] += [names | row for row in found.rows()]
                 else:
@@ -63,11 +70,19 @@ def population_size(primary: Formatted, study: Study) -> int | None:
     return people
 
 
-def _outputs(check: _Check, own: TypeFit | None) -> list[Finding | Bins | Influence]:
+def _outputs(
+    check: _Check, own: TypeFit | None, on_crash: Callable[[Exception], None] | None
+) -> list[Finding | Bins | Influence]:
     if own is None or not own.fit.converged:
         return [Finding(reason=REASONS["not_converged" if own else "no_cases"])]
     nothing = Finding(answer=NOT_APPLICABLE, reason="The study has no window to which it applies.")
-    return list(check(own)) or [nothing]
+    try:
+        return list(check(own)) or [nothing]
+    except Exception as error:
+        if not on_crash:
+            raise
+        on_crash(error)
+        return [Finding(reason=f"The software failed with {type(error).__name__}. See the log.")]
 
 
 def _checks(primary: Formatted, study: Study, frames: Frames | None) -> dict[str, _Check]:

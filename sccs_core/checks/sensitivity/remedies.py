@@ -23,6 +23,7 @@ from sccs_core.study.units import DAYS_IN
 from sccs_core.study.variants import Override, Variant, variant_override
 
 MOST_DOSES, MOST_CASES_FOR_COSTLY = 5, 20_000
+NO_SECOND_DOSE = "No case has a second dose."
 _FEWEST_CURVE_DAYS, _NEW_GROUPS = 12, 4
 
 
@@ -171,7 +172,7 @@ def _redrawn_dates(study: Study, series: CaseSeries) -> Override:
 
 def _separate_doses(study: Study, series: CaseSeries) -> Override:
     doses = {name: series.exposures[name].dose.max(initial=0) for name in study.exposures}
-    _require(max(doses.values(), default=0) > 1, "No case has a second dose.")
+    _require(max(doses.values(), default=0) > 1, NO_SECOND_DOSE)
     chosen = [name for name, count in doses.items() if 1 < count <= MOST_DOSES]
     _require(chosen, f"Some have over {MOST_DOSES} episodes. To fit each, set doses: separate.")
     return {"exposures": {name: {"doses": "separate"} for name in chosen}}

@@ -1,0 +1,60 @@
+"""The rules that check the primary analysis. Imports are late, as in `steps`."""
+
+import pickle
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sccs_core.pipeline.layout import INFLUENTIAL_CASES, SENSITIVITY_JOBS
+from sccs_core.pipeline.stage_files import read_plan, write_stage
+from sccs_core.pipeline.steps import failure, log_crash
+from sccs_core.study.plan import PRIMARY
+
+if TYPE_CHECKING:
+    from sccs_core.analysis.formatted import Formatted
+
+
+def diagnose(plan_file: Path, data_file: Path, output: Path) -> None:
+    from sccs_core.analysis.results import write_csv
+    from sccs_core.checks.comparators import comparator_ratios
+    from sccs_core.checks.diagnostics import run
+    from sccs_core.checks.sensitivity.choice import analyses_table, choose_analyses
+
+    plan, data = read_plan(plan_file), _read_data(data_file)
+    results = run.diagnose(data, plan[PRIMARY], on_crash=log_crash)
+    (data_file.parent / INFLUENTIAL_CASES).unlink(missing_ok=True)
+    if "influence" in results:
+        write_csv(results["influence"], data_file.parent / INFLUENTIAL_CASES)
+        results["influence"] = results["influence"].drop(columns="case_id")
+    results["comparators"] = comparator_ratios(data, plan[PRIMARY])
+    results["analyses"] = analyses_table(choose_analyses(plan, data.series))
+    write_stage({PRIMARY: results}, output)
+
+
+def sensitivity(plan_file: Path, data_file: Path, output: Path) -> None:
+    """The output is named by its place among the jobs."""
+    from sccs_core.analysis.stages import not_fitted
+    from sccs_core.checks.sensitivity.choice import choose_analyses
+    from sccs_core.checks.sensitivity.fitting import fit_added
+
+    data, parts = _read_data(data_file), {}
+    added = [one for one in choose_analyses(read_plan(plan_file), data.series) if one.is_added]
+    for analysis in added[int(output.stem.rpartition("-")[2]) - 1 :: SENSITIVITY_JOBS]:
+        assert analysis.study is not None
+        try:
+            parts[analysis.name] = fit_added(analysis, data)
+        except Exception as error:
+            models, study = [analysis.study.headline_model], analysis.study
+            parts[analysis.name] = not_fitted(study, models, *failure(error, study))
+    write_stage(parts, output)
+
+
+def cross_check(data_file: Path, output: Path) -> None:
+    from sccs_core.checks.cross_check import comparison
+
+    table = comparison.cross_check(_read_data(data_file))
+    comparison.require_agreement(table)
+    write_stage({PRIMARY: {"cross_check": table}}, output)
+
+
+def _read_data(path: Path) -> "Formatted":
+    return pickle.loads(path.read_bytes())

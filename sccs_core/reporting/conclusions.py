@@ -1,0 +1,32 @@
+"""The tables that follow from the others: verdicts, absolute risk, adjusted tests, checklist."""
+
+import pandas as pd
+
+from sccs_core.analysis.results import Results, as_table
+from sccs_core.checks.absolute_risk import attributable_events
+from sccs_core.checks.multiplicity import adjusted_p_values
+from sccs_core.checks.sensitivity.choice import with_added_analyses
+from sccs_core.checks.sensitivity.verdicts import asked_rows, verdicts
+from sccs_core.reporting.checklist.table import checklist
+from sccs_core.study.plan import PRIMARY, Plan
+
+
+def with_conclusions(results: Results, plan: Plan) -> Results:
+    every, study = with_added_analyses(plan, results["analyses"]), plan[PRIMARY]
+    results = {name: _in_order(table, list(every)) for name, table in results.items()}
+    asked, tests = asked_rows(results["estimates"], plan, PRIMARY), results["tests"]
+    derived = {
+        "sensitivity": verdicts(results["estimates"], every),
+        "attributable": attributable_events(asked, study),
+        "multiplicity": adjusted_p_values(asked, tests[tests["analysis"] == PRIMARY], study),
+    }
+    results |= {name: as_table(name, table) for name, table in derived.items()}
+    return results | {"checklist": as_table("checklist", checklist(results, study))}
+
+
+def _in_order(table: pd.DataFrame, analyses: list[str]) -> pd.DataFrame:
+    """The jobs share out the analyses in turn."""
+    if "analysis" not in table or "origin" in table:
+        return table
+    places = table["analysis"].map(analyses.index).to_numpy(dtype=int)
+    return table.iloc[places.argsort(kind="stable")].reset_index(drop=True)
