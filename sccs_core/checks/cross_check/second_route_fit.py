@@ -92,7 +92,7 @@ def _maximum(rows: pd.DataFrame, design: Floats) -> tuple[Floats, Floats]:
     )
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
-        settings = {"gtol": 1e-9, "maxiter": 500, "disp": False, "skip_hessian": True}
+        settings = {"gtol": 1e-6, "maxiter": 500, "disp": False, "skip_hessian": True}
         values = LikelihoodModel.fit(model, np.zeros(design.shape[1]), "bfgs", **settings).params
     # Its own covariance needs every term to be identified, so Newton's method finishes the job.
     for _ in range(_MOST_STEPS):
