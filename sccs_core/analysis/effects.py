@@ -9,7 +9,15 @@ from sccs_core.analysis.group_labels import group_labels
 from sccs_core.analysis.model_design import ModelDesign
 from sccs_core.arrays import Floats
 from sccs_core.design.cells import Cells
-from sccs_core.design.factors import EVENT_TYPE, covariate_key, dose_key, quantity_key, window_key
+from sccs_core.design.factors import (
+    EVENT_TYPE,
+    carriers,
+    covariate_key,
+    dose_key,
+    quantity_key,
+    window_key,
+    window_level,
+)
 from sccs_core.design.terms import Pattern
 from sccs_core.study.data_section import ALL_TYPES
 from sccs_core.study.exposure_section import BASELINE
@@ -103,6 +111,7 @@ class Scope:
         exposures = self.data.study.exposures
         by = tuple(dict.fromkeys(exposures[first].by + exposures[second].by))
         others = self._partners_at_baseline(first) | self._partners_at_baseline(second)
+        del others[window_key(first)], others[window_key(second)]
         for (subgroup, fixed), one, other in product(
             self.subgroups(by), self._windows(first), self._windows(second)
         ):
@@ -110,7 +119,10 @@ class Scope:
             doses = f"{one[2]}:{other[2]}".strip(":")
             windows = f"{one[0]}:{other[0]}"
             joint = Effect(self.label, f"{first}+{second}", windows, JOINT, doses, subgroup, both)
-            alone = tuple(both | {window_key(name): 0} for name in (first, second))
+            alone = tuple(
+                both | dict.fromkeys(map(window_key, carriers(name, exposures[name])), 0)
+                for name in (first, second)
+            )
             yield joint
             yield replace(joint, exposure=f"{first}:{second}", kind=INTERACTION, against=alone)
 
@@ -124,12 +136,13 @@ class Scope:
             found = int(self.data.series.exposures[name].dose.max(initial=1))
             doses = list(range(1, max(found, len(exposure.start)) + 1))
         for dose, (label, window) in product(doses, (windows or exposure.windows).items()):
-            levels = {window_key(name): exposure.window_names.index(label) + 1}
+            carrier, level = window_level(name, exposure, label)
+            levels = {window_key(carrier): level}
             yield (
                 label,
                 window.kind,
                 str(dose or ""),
-                levels | ({dose_key(name): dose} if dose else {}),
+                levels | ({dose_key(carrier): dose} if dose else {}),
             )
 
     def subgroups(self, columns: Sequence[str]) -> Iterator[tuple[str, dict[str, int]]]:

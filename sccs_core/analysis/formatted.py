@@ -9,13 +9,13 @@ import pandas as pd
 from sccs_core.analysis.event_dependent_observation import EndWeighting, weigh_by_end
 from sccs_core.analysis.usable_data import usable_data
 from sccs_core.data.attrition import with_note
-from sccs_core.data.loading import load_case_series
+from sccs_core.data.loading import InMemory, load_case_series
 from sccs_core.data.series import ENDED_EARLY, CaseSeries
-from sccs_core.data.tables import Frames
 from sccs_core.design.cells import Cells, tabulate
 from sccs_core.design.dose_strata import DoseStrata, dose_strata
 from sccs_core.design.factors import factors_of, with_age_cuts, with_doses_apart
 from sccs_core.design.indiv2 import concatenate_types
+from sccs_core.design.monthly import monthly_cells
 from sccs_core.design.time_bases import FineCells, fine_cells
 from sccs_core.design.timeline import Factor
 from sccs_core.study.schema import Study
@@ -35,7 +35,7 @@ class Formatted:
     weighting: EndWeighting | None = None
 
 
-def format_data(study: Study, frames: Frames | None = None) -> Formatted:
+def format_data(study: Study, frames: InMemory | None = None) -> Formatted:
     series, attrition = load_case_series(study, frames, partial(usable_data, study))
     return format_series(study, concatenate_types(series), attrition)
 
@@ -43,9 +43,7 @@ def format_data(study: Study, frames: Frames | None = None) -> Formatted:
 def format_series(study: Study, series: CaseSeries, attrition: pd.DataFrame) -> Formatted:
     """For a series whose types are concatenated."""
     study = with_age_cuts(study, series)
-    fine = fine_cells(
-        series, [name for name, one in study.time_curves.items() if one.is_regression]
-    )
+    fine = _fine_cells(study, series)
     factors = factors_of(study, series) | {name: one.factor for name, one in fine.items()}
     data = partial(Formatted, study, series, factors, fine=fine)
     method = study.method
@@ -62,6 +60,13 @@ def format_series(study: Study, series: CaseSeries, attrition: pd.DataFrame) -> 
         attrition = with_note(attrition, "Ends on the day of the event moved a day on", same_day)
         return data(cells, attrition, weighting=replace(weighting, cells=cells))
     return data(doses_apart(tabulate(series, factors), study), attrition)
+
+
+def _fine_cells(study: Study, series: CaseSeries) -> dict[str, FineCells]:
+    kinds = {name: one.kind for name, one in study.time_curves.items() if one.is_regression}
+    daily = fine_cells(series, [name for name, kind in kinds.items() if kind != "monthly"])
+    spans = study.population.calendar_spans
+    return {name: daily.get(name) or monthly_cells(series, name, spans) for name in kinds}
 
 
 def doses_apart(cells: Cells, study: Study) -> Cells:

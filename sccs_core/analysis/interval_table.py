@@ -6,8 +6,12 @@ import numpy as np
 import pandas as pd
 
 from sccs_core.analysis.formatted import Formatted
+from sccs_core.analysis.other_drugs import drug_terms
+from sccs_core.design.drug_mix import DrugMix
 from sccs_core.design.factors import (
     EVENT_TYPE,
+    OTHER_DRUGS,
+    carriers,
     covariate_key,
     dose_key,
     factors_of,
@@ -24,7 +28,8 @@ _LONGEST_NAME = 28
 def interval_table(data: Formatted) -> pd.DataFrame:
     """Patient-level data: one row for each stretch of a stratum's time with constant levels."""
     study, series = data.study, data.series
-    intervals = cut(series, factors_of(study, series))
+    factors = factors_of(study, series)
+    intervals = cut(series, factors)
     levels, periods = with_doses_apart(intervals.levels, study), series.periods[intervals.period]
 
     def named(key: str, labels: tuple[str, ...]) -> "pd.Categorical[str]":
@@ -42,14 +47,24 @@ def interval_table(data: Formatted) -> pd.DataFrame:
         *((name, levels[name] + 1) for name in study.time_groups),
     ]
     for name, exposure in study.exposures.items():
-        columns.append((name, named(window_key(name), (BASELINE, *exposure.window_names))))
-        if exposure.doses == "separate":
-            columns.append((f"{name}_dose", levels[dose_key(name)]))
+        shown = {name: (name, exposure.window_names)}
+        if exposure.windows_add:
+            own = zip(carriers(name, exposure), exposure.window_names, strict=True)
+            shown = {carrier: (f"{name}_{window}", (window,)) for carrier, window in own}
+        for carrier, (column, windows) in shown.items():
+            columns.append((column, named(window_key(carrier), (BASELINE, *windows))))
+            if exposure.doses == "separate":
+                columns.append((f"{column}_dose", levels[dose_key(carrier)]))
     for name, quantity in study.quantities.items():
         for lag, (key, factor) in zip(
             quantity.lags, quantity_factors(name, quantity, series).items(), strict=True
         ):
             columns.append((f"{name}_lag{lag}".replace("-", "minus"), factor.values[levels[key]]))
+    if isinstance(mix := factors.get(OTHER_DRUGS), DrugMix):
+        terms = np.array([f"{concept}:{window}" for concept, _, window in drug_terms(data)])
+        sets = np.split(mix.terms.indices, mix.terms.indptr[1:-1])
+        active = np.array([" ".join(terms[one]) for one in sets], dtype=object)
+        columns.append((OTHER_DRUGS, active[levels[OTHER_DRUGS]]))
     for name in study.covariates:
         columns.append((name, named(covariate_key(name), series.covariates[name].labels)))
     table: dict[str, object] = {}

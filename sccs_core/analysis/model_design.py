@@ -11,6 +11,7 @@ from sccs_core.design import time_bases
 from sccs_core.design.cells import Cells
 from sccs_core.design.curve_terms import CurveDesign, CurveTerm
 from sccs_core.design.factors import EVENT_TYPE
+from sccs_core.design.monthly import monthly_columns
 from sccs_core.design.quantities import QuantityDesign
 from sccs_core.design.terms import Pattern
 from sccs_core.study.schema import ModelName
@@ -23,7 +24,14 @@ class ModelDesign:
         """`powers` are those of a fractional polynomial."""
         study = data.study
         curves = [
-            CurveTerm(name, fine, _columns(data, name, powers), time_factors_by(study, name, model))
+            CurveTerm(
+                name,
+                fine,
+                _columns(data, name, powers),
+                time_factors_by(study, name, model),
+                # These are level beyond their outer knots, so no straight line is among them.
+                keeps_trend=study.time_curves[name].kind == "monthly",
+            )
             for name, fine in data.fine.items()
         ]
         self._terms = CurveDesign(terms_of(study, model), curves, cells)
@@ -49,6 +57,8 @@ class ModelDesign:
 
 def _columns(data: Formatted, scale: str, powers: Sequence[float]) -> time_bases.Columns:
     curve, fine, series = data.study.time_curves[scale], data.fine[scale], data.series
+    if curve.kind == "monthly":
+        return monthly_columns(series, scale, curve.size, data.study.population.calendar_spans)
     if scale == "season":
         return time_bases.cyclic_spline(curve.size)
     if curve.kind == "polynomial":

@@ -1,8 +1,9 @@
 """The terms of each named model, and of the simpler models that it is tested against."""
 
 from collections.abc import Iterator
+from itertools import product
 
-from sccs_core.design.factors import EVENT_TYPE, covariate_key, dose_key, window_key
+from sccs_core.design.factors import EVENT_TYPE, carriers, covariate_key, dose_key, window_key
 from sccs_core.design.terms import Term
 from sccs_core.study.schema import ModelName, Study
 
@@ -21,17 +22,18 @@ def time_factors_by(study: Study, scale: str, model: ModelName) -> tuple[str, ..
 
 
 def terms_of(study: Study, model: ModelName) -> list[Term]:
-    def exposure_term(*names: str) -> Term:
-        others = [EVENT_TYPE] * exposure_by_type(model)
-        for name in names:
-            exposure = study.exposures[name]
-            others += [dose_key(name)] * (exposure.doses == "separate")
-            others += map(covariate_key, exposure.by)
-        return Term(tuple(map(window_key, names)), tuple(dict.fromkeys(others)))
+    def exposure_terms(*names: str) -> Iterator[Term]:
+        exposures = [study.exposures[name] for name in names]
+        for chosen in product(*map(carriers, names, exposures)):
+            others = [EVENT_TYPE] * exposure_by_type(model)
+            for carrier, exposure in zip(chosen, exposures, strict=True):
+                others += [dose_key(carrier)] * (exposure.doses == "separate")
+                others += map(covariate_key, exposure.by)
+            yield Term(tuple(map(window_key, chosen)), tuple(dict.fromkeys(others)))
 
     return [
-        *(exposure_term(name) for name in study.exposures),
-        *(exposure_term(*pair) for pair in study.interactions),
+        *(term for name in study.exposures for term in exposure_terms(name)),
+        *(term for pair in study.interactions for term in exposure_terms(*pair)),
         *(Term((), (name, *time_factors_by(study, name, model))) for name in study.time_groups),
     ]
 

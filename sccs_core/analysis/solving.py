@@ -9,6 +9,7 @@ import numpy as np
 from sccs_core.analysis.event_dependent_observation import END_REASONS
 from sccs_core.analysis.formatted import Formatted, doses_apart
 from sccs_core.analysis.model_design import ModelDesign
+from sccs_core.analysis.other_drugs import fit_with_other_drugs
 from sccs_core.design.cells import Cells
 from sccs_core.design.continuous_time import follow_up_of
 from sccs_core.design.factors import EVENT_TYPE, window_key
@@ -90,6 +91,9 @@ def _standard(
     data: Formatted, cells: Cells, model: ModelName, powers: tuple[float, ...] = ()
 ) -> Solution:
     design = ModelDesign(data, cells, model, powers)
+    if data.study.other_drugs and cells.count:
+        penalised, failure = fit_with_other_drugs(data, cells, design.matrix)
+        return Solution(cells, design, penalised, failure, powers=powers)
     fit = ConditionalFit(cells.days, cells.events, design.matrix, data.study.inference.firth)
     return Solution(cells, design, fit, powers=powers)
 

@@ -7,6 +7,7 @@ from sccs_core.analysis.formatted import Formatted, format_data
 from sccs_core.checks.feasibility import feasibility
 from sccs_core.checks.time_groups import warn_of_idle_groups
 from sccs_core.cli.console import columns, say, working_on
+from sccs_core.data.database.extraction import extract_for
 from sccs_core.errors import SccsError
 from sccs_core.reporting import numbers
 from sccs_core.reporting.columns import attrition_columns, case_columns, row_names
@@ -17,12 +18,13 @@ from sccs_core.text import counted
 def check_study(path: Path) -> None:
     plan = load_plan(path)
     with working_on("Checking the data"):
-        _show(format_data(plan[PRIMARY]))
+        extract = extract_for(plan.values()) if plan[PRIMARY].data.database else None
+        _show(format_data(plan[PRIMARY], extract))
     problems = []
     for name, study in list(plan.items())[1:]:
         try:
             with working_on(f"Checking {name}"):
-                events = len(format_data(study).series.events)
+                events = len(format_data(study, extract).series.events)
             say(f"Analysis {name}: {counted(events, 'event')}.")
         except SccsError as error:
             problems.append(f"Analysis {name!r}: {error}")

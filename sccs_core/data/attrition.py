@@ -35,7 +35,10 @@ class Attrition:
     def after(self, step: str, series: CaseSeries) -> CaseSeries:
         periods = series.periods
         people = int(np.count_nonzero(np.bincount(periods.person)))
-        days = observed_days(periods.person, periods.start, periods.end)
+        # A database's person can have another origin in each period.
+        days = observed_days(
+            periods.person, periods.origin + periods.start, periods.origin + periods.end
+        )
         self.add(step, people, len(series.events), days, None)
         return series
 

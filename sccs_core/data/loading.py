@@ -1,4 +1,4 @@
-"""From a study's files to its case series, with the account of what was left out."""
+"""From a study's files or database to its case series, with the account of what was left out."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,6 +9,11 @@ import pandas as pd
 from sccs_core.arrays import Floats, Ints
 from sccs_core.data.assembly import assemble
 from sccs_core.data.attrition import Attrition
+from sccs_core.data.database.cases import observed_cases
+from sccs_core.data.database.extract import DatabaseExtract
+from sccs_core.data.database.extraction import extract_for
+from sccs_core.data.database.restrictions import restrict_cases
+from sccs_core.data.dispensings import counted_episodes
 from sccs_core.data.event_records import FAULTS, NOT_PICKED
 from sccs_core.data.event_rules import as_episodes, with_redrawn_dates, without_early_deaths
 from sccs_core.data.exclusions import exclude
@@ -20,7 +25,7 @@ from sccs_core.data.population import (
     restrict_time,
 )
 from sccs_core.data.records import Records, read_records
-from sccs_core.data.series import ENDED_EARLY, CaseSeries, Covariate
+from sccs_core.data.series import EARLY_END, ENDED_EARLY, CaseSeries, Covariate
 from sccs_core.data.sheet import NOBODY
 from sccs_core.data.tables import Frames, Tables
 from sccs_core.errors import SccsError
@@ -28,16 +33,46 @@ from sccs_core.study.faults import Fault
 from sccs_core.study.schema import Study
 from sccs_core.text import counted, listed
 
-_EARLY_END = " day of an early end"
-
+InMemory = Frames | DatabaseExtract
+"""What stands in for a study's files, or spares its database a further extraction."""
 Step = Callable[[CaseSeries, Attrition], CaseSeries]
 
 
 def load_case_series(
-    study: Study, frames: Frames | None = None, last_step: Step | None = None
+    study: Study, frames: InMemory | None = None, last_step: Step | None = None
 ) -> tuple[CaseSeries, pd.DataFrame]:
     """`last_step` leaves out what the model cannot use."""
-    tables, attrition = Tables(study, frames or {}), Attrition()
+    attrition = Attrition()
+    if study.data.database and not isinstance(frames, DatabaseExtract):
+        frames = extract_for([study], frames)
+    if isinstance(frames, DatabaseExtract):
+        series = restrict_cases(observed_cases(study, frames, attrition), study, attrition)
+    else:
+        series = _from_files(study, frames or {}, attrition)
+    return analysed_cases(series, study, attrition, last_step), attrition.table()
+
+
+def analysed_cases(
+    series: CaseSeries, study: Study, attrition: Attrition, last_step: Step | None = None
+) -> CaseSeries:
+    """The steps that files and databases share."""
+    exposures = {}
+    for name, episodes in series.exposures.items():
+        exposures[name] = counted_episodes(episodes, study.exposures[name])
+        step = f"Episodes of {name} that were joined to an earlier one, or were not the first"
+        attrition.note(step, len(episodes) - len(exposures[name]))
+    series = restrict_by_exposure(replace(series, exposures=exposures), study, attrition)
+    series = last_step(series, attrition) if last_step else series
+    series = attrition.after("Cases analysed", series.strata_holding(series.events.period))
+    covariates = {name: _used_levels(series.covariates[name]) for name in study.covariates}
+    if early_end := series.covariates.get(EARLY_END):
+        ended = early_end.codes <= series.periods.end
+        covariates[ENDED_EARLY] = Covariate(ended.astype(np.int64), ("no", "yes"))
+    return replace(series, covariates=covariates)
+
+
+def _from_files(study: Study, frames: Frames, attrition: Attrition) -> CaseSeries:
+    tables = Tables(study, frames)
     records = read_records(study, tables)
     rows, kept = exclude(records, attrition)
     for name, encoding in tables.guessed_encodings():
@@ -57,14 +92,7 @@ def load_case_series(
     series = _restrict_by_rows(series, records, row_of_period, attrition)
     if study.data.heaped_dates == "redraw":
         series = with_redrawn_dates(series, study.seed, attrition)
-    series = restrict_by_exposure(restrict_time(series, study, attrition), study, attrition)
-    series = last_step(series, attrition) if last_step else series
-    series = attrition.after("Cases analysed", series.strata_holding(series.events.period))
-    covariates = {name: _used_levels(series.covariates[name]) for name in study.covariates}
-    if early_end := series.covariates.get(_EARLY_END):
-        ended = early_end.codes <= series.periods.end
-        covariates[ENDED_EARLY] = Covariate(ended.astype(np.int64), ("no", "yes"))
-    return replace(series, covariates=covariates), attrition.table()
+    return restrict_time(series, study, attrition)
 
 
 def _first_days(records: Records, label: str | None = None) -> Floats:
@@ -92,7 +120,7 @@ def _with_early_ends(series: CaseSeries, records: Records, rows: Ints) -> CaseSe
     early_end = Covariate(day[rows].astype(np.int64), ())
     if records.extract.study.method.needs_planned_end:
         _require_planned_ends(series, early_end.codes)
-    return replace(series, covariates={**series.covariates, _EARLY_END: early_end})
+    return replace(series, covariates={**series.covariates, EARLY_END: early_end})
 
 
 def _require_planned_ends(series: CaseSeries, early_end: Ints) -> None:
@@ -122,7 +150,7 @@ def _restrict_by_rows(
     if study.population.follow_up == "actual" and (
         study.data.columns.death or study.data.columns.censor
     ):
-        last = series.covariates[_EARLY_END].codes
+        last = series.covariates[EARLY_END].codes
         series = attrition.after("Until death or censoring", series.between(-FAR, last))
     return series
 

@@ -98,10 +98,11 @@ def _from_first(series: CaseSeries, name: str) -> CaseSeries:
 
 def _observed(series: CaseSeries, study: Study, name: str, windows: Iterable[Window]) -> Ints:
     """The observed part of each episode's windows, as rows of period, first and last day."""
-    episodes, periods = series.exposures[name], series.periods
+    episodes, periods, exposure = series.exposures[name], series.periods, study.exposures[name]
+    until_next = exposure.overlap == "ohdsi"
     spans = [np.zeros((3, 0), dtype=np.int64)]
     for window in windows:
-        first, last = episodes.window_days(window, periods, study.exposures[name].clip_at_end)
+        first, last = episodes.window_days(window, periods, exposure.clip_at_end, until_next)
         first = np.maximum(first, periods.start[episodes.period])
         last = np.minimum(last, periods.end[episodes.period])
         spans.append(np.stack([episodes.period, first, last])[:, first <= last])

@@ -14,6 +14,10 @@ from sccs_core.study.windows import Window
 
 # A covariate that is 1 where observation ended early. No column's name starts with a space.
 ENDED_EARLY = " ended early"
+# While a series is loaded, these hold days of the whole observation period, which go with each
+# part that is cut from it.
+EARLY_END = " day of an early end"
+OBSERVED_FROM, FIRST_EVENT = " first day of observation", " day of the first event"
 
 
 @dataclass(frozen=True)
@@ -48,13 +52,21 @@ class Episodes(Rows):
     dose: Ints
     """From 1."""
 
-    def window_days(self, window: Window, periods: Periods, clip_at_end: bool) -> tuple[Ints, Ints]:
-        """The first and last day of each episode's window, observed or not. It may be empty."""
+    def window_days(
+        self, window: Window, periods: Periods, clip_at_end: bool, until_next: bool = False
+    ) -> tuple[Ints, Ints]:
+        """The first and last day of each episode's window, observed or not. It may be empty.
+
+        With `until_next`, it stops before the period's next episode starts.
+        """
         anchors = {"start": self.start, "end": self.end, "open": periods.end[self.period]}
         first = anchors[window.first.anchor] + window.first.offset
         last = anchors[window.last.anchor] + window.last.offset
         if clip_at_end and window.first.anchor == "start" and window.last.anchor != "end":
             last = np.minimum(last, self.end)
+        if until_next:
+            followed = np.flatnonzero(self.period[1:] == self.period[:-1])
+            last[followed] = np.minimum(last[followed], self.start[followed + 1] - 1)
         return first, last
 
 
@@ -76,6 +88,24 @@ class Measurements:
 
 
 @dataclass(frozen=True)
+class Eras(Rows):
+    """The eras of many drugs, sorted by period, drug and start. One drug's do not touch."""
+
+    period: Ints
+    drug: Ints
+    start: Ints
+    end: Ints
+
+
+@dataclass(frozen=True)
+class Drugs:
+    eras: Eras
+    concepts: Ints
+    """The concept of each `drug` of the eras."""
+    names: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class CaseSeries:
     periods: Periods
     events: Events
@@ -86,6 +116,11 @@ class CaseSeries:
     covariates: Mapping[str, Covariate] = field(default_factory=dict)
     clock: Clock = field(default_factory=Clock)
     measurements: Mapping[str, Measurements] = field(default_factory=dict)
+    other_drugs: Drugs | None = None
+    population_size: int | None = None
+    """Where it is known, how many people were observed within the study periods and nesting."""
+    population_cases: Mapping[str, int] = field(default_factory=dict)
+    """By type and for all, how many of those had an event there, before any further step."""
 
     def take(self, rows: Ints) -> Self:
         """These periods, in this order and as often as they are listed, with all they hold."""
@@ -94,8 +129,12 @@ class CaseSeries:
         for name, episodes in self.exposures.items():
             owner, chosen = matching(episodes.period, rows)
             exposures[name] = replace(episodes[chosen], period=owner)
+        if drugs := self.other_drugs:
+            owner, chosen = matching(drugs.eras.period, rows)
+            drugs = replace(drugs, eras=replace(drugs.eras[chosen], period=owner))
         return replace(
             self,
+            other_drugs=drugs,
             periods=self.periods[rows],
             events=replace(self.events[index], period=period),
             exposures=exposures,

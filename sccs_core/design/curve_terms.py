@@ -20,6 +20,8 @@ class CurveTerm:
     columns: Columns
     by: tuple[str, ...] = ()
     """Each combination of levels of these factors has its own curve."""
+    keeps_trend: bool = False
+    """Whether a calendar curve is fitted whole even beside a curve of age."""
 
     def values(self, days: Floats, without_trend: bool) -> Floats:
         """The basis on these days, if asked less its least-squares line over all the cells."""
@@ -51,6 +53,7 @@ class CurveDesign(Design):
             groups = Design([Term((), curve.by)], cells) if curve.by else None
             self._curves[curve.key] = curve, groups, self.matrix.shape[1]
             flat = curve.key == "calendar" and "age" in by and by["calendar"] <= by["age"]
+            flat &= not curve.keeps_trend
             values = curve.values(curve.fine.middles, flat)[cells.levels[curve.key]]
             if groups:
                 values = np.hstack([values[:, :0], *(values * groups.matrix.T[:, :, None])])
@@ -75,7 +78,8 @@ class CurveDesign(Design):
         curve, groups, first = self._curves[key]
         points = np.append(np.asarray(days, dtype=float), reference)
         inside = np.clip(points, curve.fine.first, curve.fine.last)
-        values = np.where((inside == points)[:, None], curve.values(inside, without_trend), np.nan)
+        studied = curve.fine.studied(points)[:, None]
+        values = np.where(studied, curve.values(inside, without_trend), np.nan)
         group = groups.row(pattern or {}) if groups else np.ones(1)
         own = np.kron(group, values[:-1] - values[-1]).astype(float)
         rows = np.pad(own, ((0, 0), (first, self.matrix.shape[1] - first - own.shape[1])))

@@ -1,7 +1,6 @@
 """An exposure as a factor: 0 at baseline, and one level for each window."""
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from sccs_core.arrays import Ints, ordered_code, run_starts
 from sccs_core.data.series import CaseSeries
 from sccs_core.design.indiv2 import type_of_period
 from sccs_core.design.timeline import Steps, Timeline
+from sccs_core.study.exposure_section import Overlap
 from sccs_core.study.windows import Window
 
 _PRECEDENCE = {"pre_exposure": 0, "washout": 1, "risk": 2}
@@ -27,7 +27,7 @@ class Level:
 class ExposureFactor:
     name: str
     levels: tuple[Level, ...]
-    overlap: Literal["kind", "latest"] = "kind"
+    overlap: Overlap = "kind"
     clip_at_end: bool = False
     levels_per_dose: int = 0
     """With separate dose effects, how far each dose's levels lie beyond those of the last."""
@@ -50,10 +50,12 @@ class ExposureFactor:
         if level.event_type is not None:
             episodes = episodes[type_of_period(series)[episodes.period] == level.event_type]
         period = episodes.period
-        first, last = episodes.window_days(level.window, series.periods, self.clip_at_end)
+        first, last = episodes.window_days(
+            level.window, series.periods, self.clip_at_end, self.overlap == "ohdsi"
+        )
         observed_first = np.maximum(first, series.periods.start[period])
         observed_last = np.minimum(last, series.periods.end[period])
-        kind = _PRECEDENCE[level.window.kind] if self.overlap == "kind" else 0
+        kind = 0 if self.overlap == "latest" else _PRECEDENCE[level.window.kind]
         spans = np.stack(
             [
                 timeline.position(period, observed_first),
@@ -67,6 +69,25 @@ class ExposureFactor:
             ]
         )
         return spans[:, observed_first <= observed_last]
+
+
+@dataclass(frozen=True)
+class WindowAlone:
+    """One window of an exposure, whatever others hold the day: its dose there, or else 0.
+
+    Doses that share their effects all count as 1.
+    """
+
+    exposure: ExposureFactor
+    number: int
+
+    def steps(self, series: CaseSeries, timeline: Timeline) -> Steps:
+        whole = self.exposure
+        own = tuple(replace(one, number=1) for one in whole.levels if one.number == self.number)
+        if not own:
+            return Steps(timeline.period_starts[:1], np.zeros(1, dtype=np.int64))
+        alone = replace(whole, levels=own, levels_per_dose=min(whole.levels_per_dose, 1))
+        return alone.steps(series, timeline)
 
 
 def _highest(rank: Ints, first: Ints, stop: Ints, length: int) -> Ints:

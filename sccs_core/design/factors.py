@@ -8,7 +8,8 @@ import numpy as np
 from sccs_core.arrays import Ints
 from sccs_core.data.clock import Clock
 from sccs_core.data.series import CaseSeries
-from sccs_core.design.exposure_factor import ExposureFactor, Level
+from sccs_core.design.drug_mix import DrugMix
+from sccs_core.design.exposure_factor import ExposureFactor, Level, WindowAlone
 from sccs_core.design.indiv2 import TYPE_COVARIATE
 from sccs_core.design.quantities import Quantity
 from sccs_core.design.time_factors import FixedCovariate, Seasons, TimeGroups
@@ -18,11 +19,29 @@ from sccs_core.study.exposure_section import Exposure
 from sccs_core.study.schema import Study
 from sccs_core.study.time_sections import Age, Season, month_and_day
 
-EVENT_TYPE = "event_type"
+EVENT_TYPE, OTHER_DRUGS = "event_type", "other_drugs"
 
 
 def window_key(exposure: str) -> str:
     return f"window:{exposure}"
+
+
+def carriers(name: str, exposure: Exposure) -> list[str]:
+    """The names whose window and dose keys carry an exposure's effects.
+
+    That is its own, or where windows add, one for each window, with the level 1 inside it. The
+    exposure's own key then still tells baseline, and which window ranks highest.
+    """
+    if not exposure.windows_add:
+        return [name]
+    # No exposure's name starts with a space.
+    return [f" {number} {name}" for number, _ in enumerate(exposure.window_names, start=1)]
+
+
+def window_level(name: str, exposure: Exposure, window: str) -> tuple[str, int]:
+    """The carrier of this window's effect, and the window's level in it."""
+    place = exposure.window_names.index(window)
+    return (carriers(name, exposure)[place], 1) if exposure.windows_add else (name, place + 1)
 
 
 def dose_key(exposure: str) -> str:
@@ -42,9 +61,13 @@ def factors_of(study: Study, concatenated: CaseSeries) -> dict[str, Factor]:
     clock = concatenated.clock
     factors: dict[str, Factor] = {EVENT_TYPE: FixedCovariate(TYPE_COVARIATE)}
     for name, exposure in study.exposures.items():
-        factors[window_key(name)] = _exposure_factor(name, exposure, concatenated.types)
+        factors[window_key(name)] = whole = _exposure_factor(name, exposure, concatenated.types)
+        for number, carrier in enumerate(carriers(name, exposure), start=1):
+            factors.setdefault(window_key(carrier), WindowAlone(whole, number))
     for name, quantity in study.quantities.items():
         factors |= quantity_factors(name, quantity, concatenated)
+    if study.other_drugs:
+        factors[OTHER_DRUGS] = DrugMix(concatenated, list(study.other_drugs.windows.values()))
     if "age" in study.time_scales:
         clock.require_ages("age")
     if study.season:
@@ -89,10 +112,12 @@ def with_doses_apart(levels: Mapping[str, Ints], study: Study) -> dict[str, Ints
     result = dict(levels)
     for name, exposure in study.exposures.items():
         if exposure.doses == "separate":
-            level = levels[window_key(name)]
-            dose, window = np.divmod(level - 1, len(exposure.window_names))
-            result[window_key(name)] = np.where(level > 0, window + 1, 0)
-            result[dose_key(name)] = dose + 1
+            for one in dict.fromkeys([name, *carriers(name, exposure)]):
+                level = levels[window_key(one)]
+                windows = len(exposure.window_names) if one == name else 1
+                dose, window = np.divmod(level - 1, windows)
+                result[window_key(one)] = np.where(level > 0, window + 1, 0)
+                result[dose_key(one)] = dose + 1
     return result
 
 

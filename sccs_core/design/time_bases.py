@@ -12,7 +12,7 @@ from datetime import date, timedelta
 import numpy as np
 from scipy.interpolate import BSpline
 
-from sccs_core.arrays import Floats
+from sccs_core.arrays import Bools, Floats
 from sccs_core.data.series import CaseSeries
 from sccs_core.design.time_factors import Seasons, TimeGroups
 from sccs_core.design.timeline import Factor
@@ -33,9 +33,16 @@ _DEGREE = 3
 class FineCells:
     factor: Factor
     middles: Floats
-    """The middle day of each level."""
+    """The day that stands for each level."""
     first: int
     last: int
+    spans: tuple[tuple[int, int], ...] = ()
+    """Where only some stretches are studied, the first and last day of each."""
+
+    def studied(self, days: Floats) -> Bools:
+        first, last = np.array(self.spans or [(self.first, self.last)]).T
+        in_span = ((first <= days[:, None]) & (days[:, None] <= last)).any(axis=1)
+        return in_span & (self.first <= days) & (days <= self.last)
 
 
 def fine_cells(

@@ -102,6 +102,15 @@ class ConditionalFit:
             return plain(best.point.parameters).value
         return best.point.value
 
+    @property
+    def peak(self) -> float:
+        """The objective's maximum, with any penalty."""
+        return self._maximum.point.value if self._maximum else math.nan
+
+    def objective(self, days: sparse.csr_array, design: Floats) -> ConditionalPoisson:
+        """What this fit maximises, for these days and another basis of its design."""
+        return (FirthPenalised if self.firth else ConditionalPoisson)(days, self._events, design)
+
     def rank_gained_by(self, larger: "ConditionalFit") -> int:
         """The degrees of freedom of a larger model of the same cells against this one.
 
@@ -161,8 +170,7 @@ class ConditionalFit:
     def _maximise(
         self, days: sparse.csr_array, basis: Basis, most_steps: int, escape: Floats | None = None
     ) -> _Maximum:
-        likelihood = FirthPenalised if self.firth else ConditionalPoisson
-        objective = likelihood(days, self._events, basis.design)
+        objective = self.objective(days, basis.design)
         point = maximise(objective, np.zeros(basis.rank), most_steps=most_steps)
         return _Maximum(days, basis, objective, point, escape)
 
@@ -193,7 +201,7 @@ class ConditionalFit:
         basis = identified_basis(days, self._events, self._design)
         if best.escape is None or not basis.identifies(contrast):
             return Estimate("separation")
-        objective = ConditionalPoisson(days, self._events, basis.design)
+        objective = self.objective(days, basis.design)
         curve = Profile(
             objective, contrast @ basis.to_terms, best.point.value, np.zeros(basis.rank)
         )

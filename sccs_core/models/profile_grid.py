@@ -37,7 +37,7 @@ def without_penalty(fit: ConditionalFit) -> ConditionalFit:
 
 
 def profile_curve(fit: ConditionalFit, contrast: Floats) -> ProfileCurve | None:
-    """Of a fit without a penalty. None where the likelihood does not depend on the contrast."""
+    """Of a fit without Firth's penalty. None where it does not depend on the contrast."""
     days, events, design = _arrays(fit)
     estimate = fit.estimate(contrast)
     if estimate.status == "not_converged":
@@ -51,8 +51,8 @@ def profile_curve(fit: ConditionalFit, contrast: Floats) -> ProfileCurve | None:
     basis = identified_basis(days, events, design)
     if not basis.identifies(contrast):
         return None
-    objective = ConditionalPoisson(days, events, basis.design)
-    points = _Points(objective, contrast @ basis.to_terms, fit.log_likelihood)
+    objective = fit.objective(days, basis.design)
+    points = _Points(objective, contrast @ basis.to_terms, fit.peak)
     centre, step = 0.0, float(np.abs(contrast / basis.scale).max())
     if estimate.status == "ok":
         centre, step = estimate.value, min(estimate.se, step)

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from sccs_core.arrays import Bools, Ints
-from sccs_core.data.dispensings import episodes_of
+from sccs_core.data.dispensings import counted_episodes, episodes_of
 from sccs_core.data.series import CaseSeries, Covariate, Episodes, Events, Periods
 from sccs_core.simulation.scenario import Scenario
 from sccs_core.simulation.time_scale import draw_days
@@ -78,7 +78,8 @@ class Cohort:
         person, exposures = np.arange(len(self)), {}
         for name, exposure in self.scenario.study.exposures.items():
             episodes, rule = self.courses[name].until(self.end, exposure), exposure.dispensings
-            exposures[name] = episodes_of(episodes, rule) if rule else episodes
+            joined = episodes_of(episodes, rule) if rule else episodes
+            exposures[name] = counted_episodes(joined, exposure)
         return CaseSeries(
             Periods(person, person, self.start, self.end, self.origin),
             Events(person[:0], person[:0], person[:0]),

@@ -1,5 +1,6 @@
 """What all sections of the study file share."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, StringConstraints, model_validator
@@ -36,6 +37,19 @@ Names = Annotated[
 def kind_alone(value: Any) -> Any:
     """For a section that can be written as its `kind`."""
     return {"kind": value} if isinstance(value, str) else value
+
+
+def merged(settings: Mapping[str, Any], override: Mapping[str, Any]) -> dict[str, Any]:
+    """Mappings merge key by key, null removes a key, and anything else replaces."""
+    result = dict(settings)
+    for key, value in override.items():
+        if value is None and key in result:
+            del result[key]
+        elif isinstance(value, Mapping) and isinstance(result.get(key), Mapping):
+            result[key] = merged(result[key], value)
+        else:
+            result[key] = value
+    return result
 
 
 def require_distinct(names: tuple[str, ...]) -> None:

@@ -7,13 +7,14 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from sccs_core.study.base import Section, kind_alone
 from sccs_core.text import listed
 
-CurveKind = Literal["smooth", "semiparametric", "spline", "polynomial", "fractional"]
+CurveKind = Literal["smooth", "semiparametric", "spline", "monthly", "polynomial", "fractional"]
 
 # For each kind, its settings, with their default and their least and greatest value.
 _SIZES: dict[CurveKind, dict[str, tuple[int, int, int]]] = {
     "smooth": {"knots": (12, 5, 1000)},
     "semiparametric": {},
     "spline": {"knots": (5, 3, 100)},
+    "monthly": {"knots": (5, 3, 100)},
     "polynomial": {"degree": (2, 1, 10)},
     "fractional": {"degree": (2, 1, 2)},
 }
@@ -24,7 +25,7 @@ class Curve(Section):
 
     kind: CurveKind
     knots: int | None = None
-    """With both ends: by default 12 for `smooth`, and 5 for `spline`."""
+    """With both ends: by default 12 for `smooth`, and 5 for `spline` and `monthly`."""
     smoothing: Annotated[float, Field(ge=0, le=1e30)] | None = None
     """The weight of a `smooth` curve's penalty. By default cross-validation chooses it."""
     degree: int | None = None
@@ -67,6 +68,6 @@ def _of_kinds(*kinds: CurveKind) -> AfterValidator:
 
 _short: Any = BeforeValidator(kind_alone, json_schema_input_type=Curve | CurveKind)
 AgeCurve = Annotated[Curve, _short]
-SeasonCurve = Annotated[Curve, _short, _of_kinds("spline")]
-CalendarCurve = Annotated[Curve, _short, _of_kinds("spline", "polynomial")]
+SeasonCurve = Annotated[Curve, _short, _of_kinds("spline", "monthly")]
+CalendarCurve = Annotated[Curve, _short, _of_kinds("spline", "monthly", "polynomial")]
 ExposureCurve = Annotated[Curve, _short, _of_kinds("smooth")]

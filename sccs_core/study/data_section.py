@@ -2,10 +2,18 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import (
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+    model_validator,
+)
 
 from sccs_core.parsing.dates import DateOrder
 from sccs_core.study.base import Name, Names, Section
+from sccs_core.study.database_section import Database, WrittenDatabase, WrittenOutcome
 from sccs_core.study.faults import Fault
 from sccs_core.study.sources import CodeList, LinkedTable, Source
 
@@ -40,10 +48,35 @@ class Columns(Section):
     """Instead of those two: 1 where `end` is a death or another early end, and otherwise 0."""
 
 
+# A database knows each of these, so whatever asks for such a column gets a true answer.
+_DATABASE_COLUMNS = Columns(
+    case="person_id",
+    start="observation_period_start_date",
+    end="observation_period_end_date",
+    event="outcome_date",
+    birth="birth_date",
+    ended_early="ended_early",
+)
+_DATABASE_KEYS = (
+    *("database", "outcomes", "same_day_types", "exclude_faults"),
+    *("date_order", "latest_year", "heaped_dates", "simulated"),
+)
+
+
+def _file_or_database(schema: dict[str, Any]) -> None:
+    schema["anyOf"] = [{"required": schema.pop("required")}, {"required": ["database", "outcomes"]}]
+
+
 class Data(Source):
-    """The extract, and how to read it."""
+    """The extract or the database, and how to read it."""
+
+    model_config = ConfigDict(json_schema_extra=_file_or_database)
 
     columns: Columns
+    database: WrittenDatabase | None = None
+    """Instead of `file` and `columns`."""
+    outcomes: dict[Name, WrittenOutcome] = Field(default_factory=dict)
+    """With a database: for each event type's label, its concepts or cohorts."""
     event_table: LinkedTable | None = None
     """The file that holds `columns.event` and `columns.event_type`, where it is not this one."""
     event_columns: dict[Name, Annotated[Names, Field(min_length=1)]] | None = None
@@ -83,9 +116,29 @@ class Data(Source):
     simulated: bool = False
     """Whether the data are simulated. The report then says so at its top."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _database_has_its_own_layout(cls, settings: Any) -> Any:
+        if not isinstance(settings, dict) or settings.get("database") is None:
+            return settings
+        for key, value in settings.items():
+            if value is not None and key in cls.model_fields and key not in _DATABASE_KEYS:
+                raise ValueError(f"{key} is for a file, and the data are a database. Remove it")
+        return {**settings, "file": "database", "columns": _DATABASE_COLUMNS}
+
+    @model_serializer(mode="wrap")
+    def _as_written(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {
+            key: value
+            for key, value in dump(self).items()
+            if key in _DATABASE_KEYS or not self.database
+        }
+
     @model_validator(mode="after")
     def _events_are_found(self) -> Self:
         columns = self.columns
+        if bool(self.database) != bool(self.outcomes):
+            raise ValueError("database and outcomes go together, like outcomes: {bleed: [192671]}")
         if bool(columns.event) == bool(self.event_columns):
             raise ValueError("name the day of the event in either columns.event or event_columns")
         if columns.ended_early and (columns.death or columns.censor):
@@ -106,7 +159,12 @@ class Data(Source):
     def type_labels(self) -> tuple[str, ...]:
         """The declared labels, in order. Values that share a label are one type."""
         labels = self.event_columns or self.event_codes or (self.event_types or {}).values()
-        return tuple(dict.fromkeys(labels))
+        return tuple(dict.fromkeys(self.outcomes or labels))
+
+    @property
+    def place(self) -> Database | None:
+        """The database, less the one setting in which analyses may differ."""
+        return self.database and self.database.model_copy(update={"condition_table": None})
 
     @property
     def one_event_a_row(self) -> bool:

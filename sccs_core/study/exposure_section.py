@@ -6,12 +6,16 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, model_validator
 
 from sccs_core.study.base import Name, Names, Section, require_distinct
+from sccs_core.study.cdm import COHORT, DRUG_ERA
 from sccs_core.study.curve_section import ExposureCurve
+from sccs_core.study.database_section import Ids
 from sccs_core.study.sources import CodeList, LinkedTable
 from sccs_core.study.units import Unit
 from sccs_core.study.windows import LONGEST_DAY, Window
 
 BASELINE = "baseline"
+
+Overlap = Literal["kind", "latest", "ohdsi"]
 
 _Written = tuple[int | str, int | str]
 WrittenWindow = Annotated[
@@ -75,7 +79,13 @@ class Exposure(Section):
 
     table: LinkedTable | None = None
     """The file that holds this exposure's columns, where it is not `data.file`."""
-    start: Annotated[Names, Field(min_length=1)]
+    concepts: Ids = ()
+    """In a database, instead of columns: the concepts of `drug_era` that make this exposure."""
+    cohorts: Ids = ()
+    """Instead of concepts: cohorts, each of whose entries is an episode."""
+    drugs: Literal["shared", "separate"] = "shared"
+    """Whether those concepts or cohorts are one exposure, or each is one, named `name:id`."""
+    start: Names = ()
     """The column with the day on which exposure starts, or one column for each dose."""
     end: Names | None = None
     """For an exposure that lasts, the column with its last day: one for each start column."""
@@ -95,9 +105,12 @@ class Exposure(Section):
     """Whether windows that are counted from the start stop when the episode ends."""
     doses: Literal["shared", "separate"] = "shared"
     """Whether the doses share their effects."""
-    overlap: Literal["kind", "latest"] = "kind"
+    episodes: Literal["all", "first"] = "all"
+    """All episodes, or the first on record, even if it precedes the time that is studied."""
+    overlap: Overlap = "kind"
     """Where windows overlap: risk before washout before pre-exposure and then the latest
-    episode, or the latest episode alone."""
+    episode; the latest episode alone; or OHDSI's rule, by which episodes that touch are one, a
+    window stops before the next episode, and windows that still overlap both apply."""
     by: Names = ()
     """Columns of fixed covariates. Each combination of their values has its own effects."""
     curve: ExposureCurve | None = None
@@ -105,6 +118,14 @@ class Exposure(Section):
 
     @model_validator(mode="after")
     def _columns_match(self) -> Self:
+        if sum(map(bool, (self.start, self.concepts, self.cohorts))) != 1:
+            raise ValueError(
+                "name its column under start. For a database, give concepts or cohorts instead"
+            )
+        if self.ids and (self.table or self.end or self.code or self.dose_number):
+            raise ValueError("a database's eras have no table or columns to name. Remove them")
+        if self.drugs == "separate":
+            raise ValueError("drugs: separate needs concepts or cohorts. Remove it")
         require_distinct(self.start)
         require_distinct(self.by)
         uses_end = self.clip_at_end or any(window.uses_end for window in self.all_windows)
@@ -141,9 +162,22 @@ class Exposure(Section):
         return {key: names for key, names in columns.items() if names}
 
     @property
+    def ids(self) -> tuple[int, ...]:
+        return self.concepts or self.cohorts
+
+    @property
+    def era_table(self) -> str:
+        return COHORT if self.cohorts else DRUG_ERA
+
+    @property
+    def windows_add(self) -> bool:
+        """Whether a day can be in several windows. A curve's days are in no other."""
+        return self.overlap == "ohdsi" and len(self.window_names) > 1 and not self.curve
+
+    @property
     def lasts(self) -> bool:
         supply = self.dispensings
-        return bool(self.end or (supply and (supply.duration or supply.assumed_days)))
+        return bool(self.ids or self.end or (supply and (supply.duration or supply.assumed_days)))
 
     def windows_of(self, event_type: str) -> dict[str, Window]:
         return self.windows_by_type.get(event_type, self.windows)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from sccs_core.errors import SccsError
+from sccs_core.study.base import merged as merged
 from sccs_core.study.schema import Study
 from sccs_core.study.validation import validate
 from sccs_core.study.variants import overrides_of
@@ -32,20 +33,12 @@ def load_plan(path: Path) -> Plan:
         source = f"{path}, analysis {name!r}"
         _check_override(name, override, plan, source)
         plan[name] = validate(Study, merged(shared, override), source, path.parent)
+        if plan[name].data.place != plan[PRIMARY].data.place:
+            raise SccsError(
+                f"{source}: all analyses share one extraction from one database. Change no more "
+                "of data.database than condition_table, or give it a study file of its own."
+            )
     return plan
-
-
-def merged(settings: Mapping[str, Any], override: Mapping[str, Any]) -> dict[str, Any]:
-    """Mappings merge key by key, null removes a key, and anything else replaces."""
-    result = dict(settings)
-    for key, value in override.items():
-        if value is None and key in result:
-            del result[key]
-        elif isinstance(value, Mapping) and isinstance(result.get(key), Mapping):
-            result[key] = merged(result[key], value)
-        else:
-            result[key] = value
-    return result
 
 
 def _check_override(name: str, override: Mapping[str, Any], plan: Plan, source: str) -> None:

@@ -1,11 +1,14 @@
 """The `population` section of the study file."""
 
+from datetime import date
+from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from sccs_core.parsing.dates import day_number
 from sccs_core.study.base import Name, Names, Section
+from sccs_core.study.database_section import Id
 from sccs_core.study.exposure_section import Exposure, WrittenWindow
 from sccs_core.study.units import CalendarDay, Span, amount_and_unit, in_days
 
@@ -40,6 +43,14 @@ class Population(Section):
     """The first day of the study."""
     study_end: CalendarDay | None = None
     """The last day of the study."""
+    study_periods: tuple[tuple[CalendarDay, CalendarDay], ...] = ()
+    """In a database, the first and last day of each period that is studied."""
+    nesting_cohort: Id | None = None
+    """In a database, the cohort within whose entries people are observed."""
+    sample: Annotated[int, Field(ge=1)] | None = None
+    """In a database, the most cases to keep. They are drawn with the study's `seed`."""
+    while_in_use: Name | None = None
+    """In a database, observe only from the first to the last day that anyone had this exposure."""
     min_age: Span | None = None
     """The age at which observation can start, like `18 years`."""
     max_age: Span | None = None
@@ -65,6 +76,30 @@ class Population(Section):
         if youngest is not None and oldest is not None and youngest > oldest:
             raise ValueError("max_age is below min_age. Swap them")
         return self
+
+    @model_validator(mode="after")
+    def _periods_follow_each_other(self) -> Self:
+        days = [day for period in self.study_periods for day in period]
+        if not all(isinstance(day, date) for day in days):
+            raise ValueError("study_periods takes dates, like [[2016-01-01, 2019-12-31]]")
+        for place, (earlier, later) in enumerate(pairwise(map(day_number, days))):
+            if later < earlier + place % 2:
+                raise ValueError(
+                    "study_periods overlap or run backwards. List them in order, each with its "
+                    "first and last day"
+                )
+        if self.study_periods and not self.calendar_spans:
+            raise ValueError("study_periods lie outside study_start and study_end. Remove those")
+        return self
+
+    @property
+    def calendar_spans(self) -> tuple[tuple[int, int], ...]:
+        """The first and last day of each study period, within the study's own dates."""
+        first = day_number(date.min if self.study_start is None else self.study_start)
+        last = day_number(date.max if self.study_end is None else self.study_end)
+        periods = self.study_periods or [(date.min, date.max)]
+        spans = [(max(day_number(one), first), min(day_number(two), last)) for one, two in periods]
+        return tuple(span for span in spans if span[0] <= span[1])
 
     @property
     def youngest_day(self) -> int | None:

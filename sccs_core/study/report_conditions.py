@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from sccs_core.study.schema import Study
 
 # What decides which days a window holds, and whose.
-_ALIKE = ("windows", "windows_by_type", "clip_at_end", "doses", "by")
+_ALIKE = ("windows", "windows_by_type", "clip_at_end", "episodes", "doses", "by")
 
 
 def unmet_report_conditions(study: "Study") -> Iterator[str]:

@@ -3,21 +3,25 @@
 import json
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
+from sccs_core.study import cdm
 from sccs_core.study.base import Name, Section, require_distinct
 from sccs_core.study.conditions import unmet_conditions
 from sccs_core.study.criteria_section import Validation
 from sccs_core.study.curve_section import Curve
 from sccs_core.study.data_section import Data
+from sccs_core.study.database_conditions import unmet_database_conditions
 from sccs_core.study.diagnostics_section import Diagnostics
 from sccs_core.study.exposure_section import Exposure
 from sccs_core.study.method_section import Method, WrittenMethod
+from sccs_core.study.other_drugs_section import OtherDrugs
 from sccs_core.study.population_section import Population
 from sccs_core.study.quantity_section import Quantity
 from sccs_core.study.report_conditions import unmet_report_conditions
 from sccs_core.study.report_sections import Author, Denominators, Report
 from sccs_core.study.sensitivity_section import Sensitivity
+from sccs_core.study.separate_drugs import with_drugs_apart
 from sccs_core.study.simulation_section import Simulation
 from sccs_core.study.sources import Source
 from sccs_core.study.time_sections import Age, Calendar, Groups, Season
@@ -52,12 +56,15 @@ class Study(Section):
     title: Name = "Self-controlled case series study"
     """The title of the report."""
     data: Data
-    exposures: dict[Name, Exposure] = Field(default_factory=dict)
+    exposures: Annotated[dict[Name, Exposure], BeforeValidator(with_drugs_apart)] = Field(
+        default_factory=dict
+    )
     """The exposures, by name. All are fitted in one model."""
     quantities: dict[Name, Quantity] = Field(default_factory=dict)
     """Quantitative exposures, by name. They are in the same model."""
     interactions: tuple[tuple[Name, Name], ...] = ()
     """Pairs of exposures whose effects need not multiply where they overlap."""
+    other_drugs: OtherDrugs | None = None
     population: Population = Population()
     age: Age | None = None
     season: Season | None = None
@@ -90,6 +97,16 @@ class Study(Section):
     validation: Validation | None = None
     """What the simulated analyses must achieve, for the workflow's `validation` target."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _prior_takes_profile_intervals(cls, settings: Any) -> Any:
+        if not isinstance(settings, dict) or settings.get("other_drugs") is None:
+            return settings
+        inference = settings.get("inference") or {}
+        if not isinstance(inference, dict) or inference.get("interval"):
+            return settings
+        return {**settings, "inference": {**inference, "interval": "profile"}}
+
     @model_validator(mode="after")
     def _names_agree(self) -> Self:
         if not self.exposures and not self.quantities:
@@ -110,7 +127,8 @@ class Study(Section):
                         f"exposures.{name}.windows_by_type names {label!r}. "
                         "Use a label from data.event_types, event_codes or event_columns"
                     )
-        if unmet := list(dict.fromkeys([*unmet_conditions(self), *unmet_report_conditions(self)])):
+        checks = (unmet_conditions, unmet_database_conditions, unmet_report_conditions)
+        if unmet := list(dict.fromkeys(one for check in checks for one in check(self))):
             raise ValueError(".\n  - ".join(unmet))
         return self
 
@@ -129,7 +147,8 @@ class Study(Section):
     def _check_population(self) -> None:
         population, data = self.population, self.data
         interval = population.risk_interval
-        named = [*population.exposed_to, population.from_first, interval and interval.exposure]
+        named = [*population.exposed_to, population.from_first, population.while_in_use]
+        named += [interval.exposure] if interval else []
         for name in filter(None, named):
             if name not in self.exposures:
                 raise ValueError(f"population names {name!r}. Use the name of an exposure")
@@ -154,13 +173,36 @@ class Study(Section):
     @property
     def typed(self) -> bool:
         """Whether the types get models of their own. A single outcome is no set of types."""
-        outcomes = self.data.event_codes or self.data.event_columns
+        outcomes = self.data.outcomes or self.data.event_codes or self.data.event_columns
         return len(outcomes) > 1 if outcomes else self.data.columns.event_type is not None
 
     @property
     def sources(self) -> list[Source]:
         """Every file that the analysis reads."""
-        return list(Source.within(self))
+        if not (database := self.data.database):
+            return list(Source.within(self))
+        tables = {cdm.PERSON, cdm.OBSERVATION_PERIOD, cdm.CONCEPT}
+        tables |= {table for table, _ in (*self.outcome_ids, *self.era_ids)}
+        tables |= {cdm.DRUG_ERA} if self.other_drugs else set()
+        files = {file for table in tables for file in database.files(table)}
+        return [Source(file=file) for file in sorted(files)]
+
+    @property
+    def outcome_ids(self) -> list[tuple[str, int]]:
+        """The table and the id of each kind of a database's record that is an event."""
+        return [one for label in self.data.outcomes for one in self.ids_of_outcome(label)]
+
+    def ids_of_outcome(self, label: str) -> list[tuple[str, int]]:
+        outcome, database = self.data.outcomes[label], self.data.database
+        table = database.condition_table if database and outcome.concepts else cdm.COHORT
+        return [(table, one) for one in outcome.concepts or outcome.cohorts]
+
+    @property
+    def era_ids(self) -> list[tuple[str, int]]:
+        """The same for the exposures and the nesting cohort."""
+        nesting = self.population.nesting_cohort
+        ids = [(one.era_table, own) for one in self.exposures.values() for own in one.ids]
+        return ids + ([(cdm.COHORT, nesting)] if nesting else [])
 
     @property
     def headline_model(self) -> ModelName:
@@ -204,7 +246,7 @@ class Study(Section):
     def types_fitted_alone(self) -> bool:
         """Whether effects by type come from each type alone, which makes two models one fit."""
         fractional = any(curve.kind == "fractional" for curve in self.time_curves.values())
-        return fractional or not self.has_standard_likelihood
+        return fractional or bool(self.other_drugs) or not self.has_standard_likelihood
 
     @property
     def observed_from(self) -> str | None:

@@ -23,6 +23,9 @@ def _from_study_folder(path: Path, info: ValidationInfo) -> Path:
     return Path(info.context or "") / portable
 
 
+StudyPath = Annotated[Path, AfterValidator(_from_study_folder)]
+
+
 def _known_encoding(name: str) -> str:
     try:
         b"a".decode(name, "ignore")
@@ -34,7 +37,7 @@ def _known_encoding(name: str) -> str:
 class Source(Section):
     """A table in a file."""
 
-    file: Annotated[Path, AfterValidator(_from_study_folder)]
+    file: StudyPath
     """The file's path, relative to the study file."""
     sheet: Name | None = None
     """The worksheet or R object, where several hold the columns."""

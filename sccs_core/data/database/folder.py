@@ -1,0 +1,124 @@
+"""A folder's files as DuckDB's tables.
+
+DuckDB reads a file itself only where every value has the one plain form, so it never guesses.
+Any other file goes through the reader of all data files, which is slower and needs more memory.
+"""
+
+import csv
+import glob
+import gzip
+import zlib
+from pathlib import Path
+
+import duckdb
+import pandas as pd
+
+from sccs_core.data.database.connection import quoted
+from sccs_core.data.database.typed_columns import typed_frame
+from sccs_core.data.files.reading import read_table
+from sccs_core.data.files.table import Table, header_key
+from sccs_core.data.tables import Frames
+from sccs_core.errors import SccsError
+from sccs_core.study.cdm import COLUMNS, DATES, TEXTS
+from sccs_core.study.data_section import Data
+from sccs_core.study.sources import Source
+from sccs_core.text import listed
+
+_WHOLE_NUMBER, _ISO_DATE = r"-?\d{1,19}", r"\d{4}-\d\d-\d\d([ T]00:00:00(\.0+)?)?"
+_CSV = (
+    "read_csv($1, columns = $2, delim = $3, quote = $4, escape = $4, header = true, "
+    "auto_detect = false, strict_mode = true, hive_partitioning = false, "
+    "nullstr = ['', 'NA', 'NULL', '\\N'])"
+)
+_LONGEST_HEADER = 1 << 16
+
+
+class Folder:
+    def __init__(self, duck: duckdb.DuckDBPyConnection, data: Data, frames: Frames | None) -> None:
+        assert data.database is not None
+        self._duck, self._data, self._database, self._frames = duck, data, data.database, frames
+        self.notes: list[str] = []
+
+    def load(self, table: str) -> bool:
+        """Whether the folder has it."""
+        name, wanted = self._database.name_of(table), list(COLUMNS[table].values())
+        if self._frames:
+            frames = [one for path, one in self._frames.items() if path.stem == name]
+            self._register(table, [Table.of_frame(frame, name, wanted) for frame in frames])
+            return bool(frames)
+        if len(matches := self._database.matches(table)) > 1:
+            raise SccsError(
+                f"{self._database.path}: {listed([path.name for path in matches])} each hold the "
+                f"table {name}. Keep one."
+            )
+        files = self._database.files(table)
+        if files and not self._load_plain(table, files):
+            self._register(table, [read_table(Source(file=file), wanted) for file in files])
+        return bool(files)
+
+    def _load_plain(self, table: str, files: list[Path]) -> bool:
+        # DuckDB takes a path for a pattern.
+        paths = [glob.escape(str(file.absolute())) for file in files]
+        if files[0].suffix.lower() == ".parquet":
+            return self._load_parquet(table, paths)
+        separator, header = _header(files[0])
+        if any(header.count(name) != 1 for name in COLUMNS[table].values()):
+            return False
+        columns = dict.fromkeys(header, "VARCHAR")
+        # The vocabulary is published with tabs, and with quotes that are only text.
+        quotes = ['"', ""] if separator == "\t" else ['"']
+        return any(self._copy(table, _CSV, [paths, columns, separator, one]) for one in quotes)
+
+    def _load_parquet(self, table: str, paths: list[str]) -> bool:
+        try:
+            parts = self._duck.read_parquet(paths, union_by_name=True)
+        except duckdb.Error:
+            return False
+        kinds = dict(zip(map(str.lower, parts.columns), map(str, parts.types), strict=True))
+        for ours, name in COLUMNS[table].items():
+            plain = ("DATE", "TIMESTAMP") if ours in DATES else ("BIGINT", "INTEGER", "SMALLINT")
+            if kinds.get(name) not in (("VARCHAR",) if ours in TEXTS else plain):
+                return self._copy(table, "read_parquet($1, union_by_name = true)", [paths])
+        parts.create_view(table)
+        return True
+
+    def _copy(self, table: str, source: str, values: list[object]) -> bool:
+        columns = ", ".join(_strictly(ours, name) for ours, name in COLUMNS[table].items())
+        try:
+            self._duck.execute(
+                f"CREATE TABLE {quoted(table)} AS SELECT {columns} FROM {source}", values
+            )
+        except duckdb.Error:
+            return False
+        return True
+
+    def _register(self, table: str, parts: list[Table]) -> None:
+        for part in parts:
+            if encoding := part.guessed_encoding:
+                name = Path(part.name).name
+                self.notes.append(f"{name} is not Unicode, and was read as {encoding}")
+        if parts:
+            frames = [typed_frame(part, table, self._data) for part in parts]
+            self._duck.register(table, pd.concat(frames, ignore_index=True))
+
+
+def _strictly(ours: str, name: str) -> str:
+    text = f"CAST({quoted(name)} AS VARCHAR)"
+    if ours in TEXTS:
+        return f"{text} AS {quoted(name)}"
+    form, kind = (_ISO_DATE, "DATE") if ours in DATES else (_WHOLE_NUMBER, "BIGINT")
+    return (
+        f"CASE WHEN {text} IS NULL OR regexp_full_match({text}, '{form}') "
+        f"THEN CAST({text} AS {kind}) ELSE error('not plain') END AS {quoted(name)}"
+    )
+
+
+def _header(file: Path) -> tuple[str, list[str]]:
+    """The separator and the names of the first line, or no names."""
+    try:
+        with gzip.open(file) if file.suffix.lower() == ".gz" else file.open("rb") as stream:
+            line = stream.readline(_LONGEST_HEADER).decode("utf-8-sig")
+        separator = max(",\t;|", key=line.count)
+        return separator, list(map(header_key, next(csv.reader([line], delimiter=separator))))
+    except (OSError, EOFError, zlib.error, UnicodeError, csv.Error, StopIteration):
+        return ",", []

@@ -1,0 +1,125 @@
+"""`data.database`, and the concepts and cohorts by which a study picks its records."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from sccs_core.study.base import Name, Section
+from sccs_core.study.cdm import COHORT
+from sccs_core.study.sources import StudyPath
+
+ENDINGS = (".parquet", ".csv", ".csv.gz", ".tsv", ".tsv.gz", ".txt", ".txt.gz")
+
+Id = Annotated[int, Field(ge=1, lt=2**63)]
+Ids = Annotated[
+    tuple[Id, ...],
+    BeforeValidator(
+        lambda ids: [ids] if isinstance(ids, str | int) else ids,
+        json_schema_input_type=int | list[int],
+    ),
+    AfterValidator(lambda ids: tuple(dict.fromkeys(ids))),
+]
+
+
+def _variable(name: str) -> str:
+    # The value is not quoted back, since it may be the connection string itself.
+    if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", name):
+        raise ValueError(
+            "it is the name of an environment variable, like CDM_CONNECTION. Put the connection "
+            "string in that variable, and never in the study file"
+        )
+    return name
+
+
+class Database(Section):
+    """A database in the OMOP common data model. Its path alone may stand here."""
+
+    path: StudyPath | None = None
+    """A folder of CSV or Parquet files, or a DuckDB file, relative to the study file."""
+    connection_variable: Annotated[Name, AfterValidator(_variable)] | None = None
+    """Instead of `path`: the environment variable with a PostgreSQL connection string."""
+    release: Name | None = None
+    """A name for this version of the data. A server is read afresh when it changes."""
+    cdm_schema: Name | None = None
+    """The schema of the model's tables. By default the connection's own."""
+    cohort_schema: Name | None = None
+    """The schema of the cohort table. By default `cdm_schema`."""
+    cohort_table: Name = COHORT
+    """The table that holds the cohorts."""
+    condition_table: Literal["condition_era", "condition_occurrence"] = "condition_era"
+    """The table in which the outcomes' concepts are looked up."""
+
+    @model_validator(mode="after")
+    def _is_one_place(self) -> Self:
+        if (self.path is None) == (self.connection_variable is None):
+            raise ValueError("give either path or connection_variable")
+        if self.connection_variable and not self.release:
+            raise ValueError(
+                "a server cannot tell when its data change, so the study has to. Name this "
+                "database and its version under release, like release: claims 2025-06"
+            )
+        return self
+
+    def name_of(self, table: str) -> str:
+        return self.cohort_table if table == COHORT else table
+
+    def schema_of(self, table: str) -> str | None:
+        return (table == COHORT and self.cohort_schema) or self.cdm_schema
+
+    def matches(self, table: str) -> list[Path]:
+        """In a folder, what is named after the table: a file, or a folder of Parquet parts."""
+        if not self.path or not self.path.is_dir():
+            return []
+        name = self.name_of(table).lower()
+        return sorted(
+            path
+            for path in self.path.iterdir()
+            if path.name.lower() in (name + ending for ending in ENDINGS)
+            or (path.name.lower() == name and path.is_dir())
+        )
+
+    def files(self, table: str) -> list[Path]:
+        """Those that hold the table. A server has none."""
+        if self.path and self.path.is_file():
+            log = self.path.with_name(f"{self.path.name}.wal")
+            return [self.path, *[log] * log.is_file()]
+        return [
+            file
+            for path in self.matches(table)
+            for file in (sorted(path.rglob("*.parquet")) if path.is_dir() else [path])
+        ]
+
+
+WrittenDatabase = Annotated[
+    Database,
+    BeforeValidator(
+        lambda value: {"path": value} if isinstance(value, str | Path) else value,
+        json_schema_input_type=Database | str,
+    ),
+]
+
+
+class Outcome(Section):
+    """The records that are events. A plain list in place of this section means `concepts`."""
+
+    concepts: Ids = ()
+    """Concepts of the condition table. They match exactly, without their descendants."""
+    cohorts: Ids = ()
+    """Instead of concepts: cohorts, each of whose entries is an event on its first day."""
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if bool(self.concepts) == bool(self.cohorts):
+            raise ValueError("give either concepts or cohorts")
+        return self
+
+
+def _plain_list(value: Any) -> Any:
+    return {"concepts": value} if isinstance(value, str | int | list | tuple) else value
+
+
+WrittenOutcome = Annotated[
+    Outcome, BeforeValidator(_plain_list, json_schema_input_type=Outcome | int | list[int])
+]
