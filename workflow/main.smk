@@ -2,7 +2,7 @@ import re
 import sys
 
 from sccs_core.pipeline.index import Index
-from sccs_core.pipeline.layout import INDEX, Layout
+from sccs_core.pipeline.layout import EXTRACTION_RECORD, INDEX, Layout
 from sccs_core.pipeline.project import Project
 from sccs_core.study.plan import PRIMARY
 

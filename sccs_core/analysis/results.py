@@ -66,6 +66,10 @@ COLUMNS = {
         *("analysis", "event_type", "first_day", "last_day", "at_risk", "person_days"),
         *("observed_ends", "fitted_ends", "observed_remaining", "fitted_remaining"),
     ),
+    "other_drugs": (
+        *("analysis", "model", "event_type", "concept", "drug", "window"),
+        *("log_ri", "ri", "variance"),
+    ),
     "diagnostics": (
         *("event_type", "item", "diagnostic", "exposure", "subject", "answer", "reason"),
         *("value", "lower", "upper", "observed", "expected", *_THRESHOLDS),
@@ -96,7 +100,7 @@ _WHOLE |= {"observed", "first", "last", "rank", "doses", "tests", "agrees"}
 _REAL = {"log_ri", "se", "ri", "lower", "upper", "p", "statistic", "smoothing", "score"}
 _REAL |= {"log_likelihood", "aic", "fitted_ends", "observed_remaining", "fitted_remaining"}
 _REAL |= {"value", "expected", "change", "adjusted_p", "second_log_ri", "second_se"}
-_REAL |= {*_THRESHOLDS, *_ATTRIBUTABLE}
+_REAL |= {*_THRESHOLDS, *_ATTRIBUTABLE, "variance"}
 
 # A spreadsheet runs text that starts like a formula. An apostrophe before it keeps it text.
 _FORMULA = re.compile(r"^(?='*[=+\-@\t\r])")

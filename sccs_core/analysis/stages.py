@@ -12,8 +12,10 @@ from sccs_core.analysis.event_dependent_observation import mixture_table, time_t
 from sccs_core.analysis.fitted_model import FittedModel
 from sccs_core.analysis.formatted import Formatted
 from sccs_core.analysis.model_terms import exposure_by_type
+from sccs_core.analysis.other_drugs import drug_rows
 from sccs_core.analysis.results import Results
 from sccs_core.analysis.status import without_numbers
+from sccs_core.models.laplace import LaplaceFit
 from sccs_core.study.data_section import ALL_TYPES
 from sccs_core.study.schema import ModelName, Study
 
@@ -63,7 +65,16 @@ def tables_of(models: Iterable[FittedModel], with_curves: bool = True) -> Result
             time = table[is_time].rename(columns={"exposure": "factor", "window": "group"})
             parts.append({"estimates": table[~is_time], "time_effects": time})
             parts += [curve_tables(model, table)] if with_curves else []
+            parts += _drug_tables(model)
     return _stacked(parts)
+
+
+def _drug_tables(model: FittedModel) -> Iterator[Results]:
+    for part in model.parts:
+        scope, fit = part.of_time[0], part.solution.fit
+        if isinstance(fit, LaplaceFit) and fit.converged:
+            rows = pd.DataFrame(drug_rows(scope.data, fit))
+            yield {"other_drugs": rows.assign(model=model.name, event_type=scope.label)}
 
 
 def _end_tables(data: Formatted) -> Results:

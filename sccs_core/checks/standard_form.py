@@ -12,11 +12,16 @@ def with_standard_likelihood(study: Study) -> Study:
     changes: dict[str, object] = {
         "method": Method(),
         "inference": Inference(),
+        "other_drugs": None,
         "exposures": {
             name: one.model_copy(update={"curve": None}) for name, one in study.exposures.items()
         },
     }
-    if study.age and study.age.curve and study.age.curve.kind not in ("spline", "polynomial"):
+    if (
+        study.age
+        and study.age.curve
+        and study.age.curve.kind not in ("spline", "monthly", "polynomial")
+    ):
         changes["age"] = study.age.model_copy(update={"curve": Curve(kind="spline")})
     return study.model_copy(update=changes)
 

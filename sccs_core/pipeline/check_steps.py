@@ -4,6 +4,7 @@ import pickle
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from sccs_core.pipeline.database_steps import read_extract
 from sccs_core.pipeline.layout import INFLUENTIAL_CASES, SENSITIVITY_JOBS
 from sccs_core.pipeline.stage_files import read_plan, write_stage
 from sccs_core.pipeline.steps import failure, log_crash
@@ -30,18 +31,20 @@ def diagnose(plan_file: Path, data_file: Path, output: Path) -> None:
     write_stage({PRIMARY: results}, output)
 
 
-def sensitivity(plan_file: Path, data_file: Path, output: Path) -> None:
+def sensitivity(
+    plan_file: Path, data_file: Path, output: Path, extract: Path | None = None
+) -> None:
     """The output is named by its place among the jobs."""
     from sccs_core.analysis.stages import not_fitted
     from sccs_core.checks.sensitivity.choice import choose_analyses
     from sccs_core.checks.sensitivity.fitting import fit_added
 
-    data, parts = _read_data(data_file), {}
+    data, extracted, parts = _read_data(data_file), read_extract(extract), {}
     added = [one for one in choose_analyses(read_plan(plan_file), data.series) if one.is_added]
     for analysis in added[int(output.stem.rpartition("-")[2]) - 1 :: SENSITIVITY_JOBS]:
         assert analysis.study is not None
         try:
-            parts[analysis.name] = fit_added(analysis, data)
+            parts[analysis.name] = fit_added(analysis, data, extracted)
         except Exception as error:
             models, study = [analysis.study.headline_model], analysis.study
             parts[analysis.name] = not_fitted(study, models, *failure(error, study))

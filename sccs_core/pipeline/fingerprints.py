@@ -10,9 +10,10 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
+from sccs_core.data.database.request import Request
 from sccs_core.data.files.limits import LARGEST_FILE
 from sccs_core.resources import NOTEBOOKS, PACKAGE
-from sccs_core.study.plan import Plan, plan_to_json
+from sccs_core.study.plan import PRIMARY, Plan, plan_to_json
 
 _NOT_IN_FITS = {"api", "bundled", "cli", "compat", "reporting"}
 
@@ -20,6 +21,24 @@ _NOT_IN_FITS = {"api", "bundled", "cli", "compat", "reporting"}
 def analysis_fingerprint(plan: Plan) -> str:
     data = [_file(source.file) for study in plan.values() for source in study.sources]
     return _hash([plan_to_json(plan), *data, _fitting_code()])
+
+
+def extraction_fingerprint(plan: Plan) -> str:
+    """Of what is asked and of the database alone, so that a new window does not extract again."""
+    data = plan[PRIMARY].data
+    settings = data.model_dump_json(include={"database", "date_order", "latest_year"})
+    files = sorted({source.file for study in plan.values() for source in study.sources})
+    readers = ("data/database", "data/files", "parsing")
+    code = sorted(path for folder in readers for path in (PACKAGE / folder).glob("*.py"))
+    # A database too large to hash on every run is known by its size and its time.
+    large = [
+        (one.st_size, one.st_mtime_ns)
+        for one in map(Path.stat, files)
+        if one.st_size > LARGEST_FILE
+    ]
+    return _hash(
+        [settings, repr(Request.of(plan.values())), repr(large), *map(_file, files + code)]
+    )
 
 
 def report_fingerprint(plan: Plan, renderer: str) -> str:

@@ -9,6 +9,9 @@ VALIDATION = "_validation"
 FORMATS = ("html", "pdf", "docx")
 INDEX = "index.html"
 REPORT_PLAN, CHECKS_PLAN = "_report", "_checks"
+# The plan of a database study's extraction, and the folder of its patient-level extract.
+EXTRACT = "_extract"
+EXTRACTION_RECORD = "audit/extraction.json"
 INFLUENTIAL_CASES = "influential-cases.csv"
 # The default analyses are quick and many, so they share this many jobs.
 SENSITIVITY_JOBS = 2
@@ -16,7 +19,7 @@ SENSITIVITY_JOBS = 2
 PROBLEM_SUFFIX = ".problem"
 TABLES = (
     *("estimates", "time_effects", "tests", "cases", "counts", "attrition"),
-    *("curves", "curve_fits", "cross_validation", "end_models", "time_to_end"),
+    *("curves", "curve_fits", "cross_validation", "end_models", "time_to_end", "other_drugs"),
     *("diagnostics", "diagnostic_counts", "influence", "analyses", "sensitivity", "checklist"),
     *("attributable", "comparators", "multiplicity", "cross_check"),
 )
@@ -38,6 +41,10 @@ class Layout:
 
     def patient_level(self, name: str) -> str:
         return (self.results / "_patient-level" / self.study / self.analysis / name).as_posix()
+
+    @property
+    def extract(self) -> str:
+        return (self.results / "_patient-level" / self.study / EXTRACT).as_posix()
 
     def log(self, name: str) -> str:
         return (self.results / "_logs" / self.study / name).as_posix()

@@ -10,9 +10,14 @@ from typing import Any, Literal, Self
 from pydantic import PositiveInt
 
 from sccs_core.errors import SccsError
-from sccs_core.pipeline.fingerprints import analysis_fingerprint, report_fingerprint
+from sccs_core.pipeline.fingerprints import (
+    analysis_fingerprint,
+    extraction_fingerprint,
+    report_fingerprint,
+)
 from sccs_core.pipeline.layout import (
     CHECKS_PLAN,
+    EXTRACT,
     FORMATS,
     INDEX,
     PRIVATE_FOLDERS,
@@ -22,7 +27,7 @@ from sccs_core.pipeline.layout import (
     Layout,
 )
 from sccs_core.study.base import Names, Section
-from sccs_core.study.plan import PRIMARY_ONLY, Plan, load_plan
+from sccs_core.study.plan import PRIMARY, PRIMARY_ONLY, Plan, load_plan
 from sccs_core.study.schema import Study
 from sccs_core.study.validation import validate
 
@@ -104,6 +109,15 @@ class Project:
             wildcards.analysis, analysis_fingerprint(plan)
         )
 
+    def extraction_plan(self, wildcards: Any) -> str:
+        fingerprint = extraction_fingerprint(self.plans[wildcards.study])
+        return Layout(self.results, wildcards.study).plan(EXTRACT, fingerprint)
+
+    def extract(self, wildcards: Any) -> list[str]:
+        """A database study has one, and any other has none."""
+        has_one = self.plans[wildcards.study][PRIMARY].data.database is not None
+        return [Layout(self.results, wildcards.study).extract] * has_one
+
     def checks_plan(self, wildcards: Any) -> str:
         fingerprint = analysis_fingerprint(part_of(self.plans[wildcards.study], CHECKS_PLAN))
         return Layout(self.results, wildcards.study).plan(CHECKS_PLAN, fingerprint)
@@ -134,8 +148,8 @@ class Project:
 
 
 def part_of(plan: Plan, part: str) -> Plan:
-    """The whole plan for the report, or what the checks or one analysis depend on."""
-    if part == REPORT_PLAN:
+    """The whole plan for the report or the extraction, or else what this part depends on."""
+    if part in (REPORT_PLAN, EXTRACT):
         return plan
     if part == CHECKS_PLAN:
         return {name: _without(study, "title", "author", "report") for name, study in plan.items()}

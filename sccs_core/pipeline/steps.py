@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sccs_core.errors import SccsError
+from sccs_core.pipeline.database_steps import read_extract
 from sccs_core.pipeline.stage_files import read_plan, read_stage, write_stage
 from sccs_core.study.plan import PRIMARY, load_plan, plan_to_json
 from sccs_core.study.schema import Study
@@ -38,15 +39,18 @@ def plan(study_file: Path, output: Path) -> None:
     output.write_text(plan_to_json(part_of(load_plan(study_file), output.parent.name)), "utf-8")
 
 
-def format(plan_file: Path, data_file: Path, counts_file: Path) -> None:
+def format(
+    plan_file: Path, data_file: Path, counts_file: Path, extract: Path | None = None
+) -> None:
     from sccs_core.analysis.formatted import format_data
     from sccs_core.analysis.stages import describe
 
     ((name, study),) = read_plan(plan_file).items()
     (data_file.parent / "intervals.csv").unlink(missing_ok=True)
     data: Formatted | NotFormatted
+    extracted = read_extract(extract)
     try:
-        data = format_data(study)
+        data = format_data(study, extracted)
         counts = describe(data)
         log.info("%d strata in %d cells", *data.cells.days.shape)
     except Exception as error:

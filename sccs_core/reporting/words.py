@@ -36,6 +36,7 @@ CURVE_WORDS = {
     "smooth": "penalised spline",
     "semiparametric": "semiparametric",
     "spline": "regression spline",
+    "monthly": "monthly spline",
     "polynomial": "polynomial",
     "fractional": "fractional polynomial",
 }

@@ -21,8 +21,9 @@ rule diagnose:
 rule sensitivity:
     """A share of the default analyses and of the grid."""
     input:
-        project.checks_plan,
-        primary.patient_level("formatted.pickle"),
+        plan=project.checks_plan,
+        data=primary.patient_level("formatted.pickle"),
+        extract=project.extract,
     output:
         paths.check("sensitivity-{job,[0-9]+}"),
     log:
@@ -32,7 +33,8 @@ rule sensitivity:
     message:
         "{wildcards.study}: sensitivity analyses, part {wildcards.job}"
     shell:
-        "{params.step:q} sensitivity {log:q} {input:q} {output:q}"
+        "{params.step:q} sensitivity {log:q} {input.plan:q} {input.data:q} {output:q} "
+        "{input.extract:q}"
 
 
 rule cross_check:

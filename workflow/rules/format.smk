@@ -15,10 +15,28 @@ rule plan:
         "{params.step:q} plan {log:q} {input:q} {output:q}"
 
 
+rule extract:
+    """Read from a database, once, what any of the study's analyses needs."""
+    input:
+        project.extraction_plan,
+    output:
+        extract=directory(paths.extract),
+        record=paths.released(EXTRACTION_RECORD),
+    log:
+        paths.log("extract.log"),
+    params:
+        step=STEP,
+    message:
+        "{wildcards.study}: extracting the cases from the database"
+    shell:
+        "{params.step:q} extract {log:q} {input:q} {output.extract:q} {output.record:q}"
+
+
 rule format:
     """Check the data, and cut each case's time into cells."""
     input:
-        project.analysis_plan,
+        plan=project.analysis_plan,
+        extract=project.extract,
     output:
         data=paths.patient_level("formatted.pickle"),
         counts=paths.stage("counts"),
@@ -29,7 +47,8 @@ rule format:
     message:
         "{wildcards.study}, {wildcards.analysis}: formatting the data"
     shell:
-        "{params.step:q} format {log:q} {input:q} {output.data:q} {output.counts:q}"
+        "{params.step:q} format {log:q} {input.plan:q} {output.data:q} {output.counts:q} "
+        "{input.extract:q}"
 
 
 rule export_intervals:

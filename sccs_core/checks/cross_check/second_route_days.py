@@ -12,7 +12,7 @@ from sccs_core.data.series import CaseSeries
 from sccs_core.study.exposure_section import Exposure
 from sccs_core.study.schema import Study
 from sccs_core.study.time_sections import month_and_day
-from sccs_core.study.windows import Bound
+from sccs_core.study.windows import Bound, Window
 
 _KINDS = ["pre_exposure", "washout", "risk"]
 
@@ -50,9 +50,15 @@ def _labels(
     for name in study.covariates:
         yield f"covariate:{name}", series.covariates[name].codes[period]
     for name, exposure in study.exposures.items():
-        window, dose = _exposure(series, name, exposure, series.types[event_type], period, days)
+        windows = exposure.windows_of(series.types[event_type])
+        window, dose = _exposure(series, name, exposure, windows, period, days)
         yield f"window:{name}", window
         yield f"dose:{name}", dose * (exposure.doses == "separate")
+        for number, key in enumerate(exposure.window_names * exposure.windows_add, start=1):
+            alone = {key: windows[key]} if key in windows else {}
+            window, dose = _exposure(series, name, exposure, alone, period, days)
+            yield f"window: {number} {name}", np.sign(window)
+            yield f"dose: {number} {name}", dose * (exposure.doses == "separate")
     if study.age and "age" in study.time_groups:
         yield "age", (days[:, None] >= study.age.cut_days).sum(axis=1)
     if study.calendar and "calendar" in study.time_groups:
@@ -76,17 +82,25 @@ def _labels(
 
 
 def _exposure(
-    series: CaseSeries, name: str, exposure: Exposure, label: str, period: int, days: Ints
+    series: CaseSeries,
+    name: str,
+    exposure: Exposure,
+    windows: dict[str, Window],
+    period: int,
+    days: Ints,
 ) -> tuple[Ints, Ints]:
     """Each day's window and dose. The weakest claim is painted first, and the others over it."""
     episodes, claims = series.exposures[name], []
-    for place in np.flatnonzero(episodes.period == period):
+    own = np.flatnonzero(episodes.period == period)
+    for place in own:
         start, end, dose = episodes.start[place], episodes.end[place], episodes.dose[place]
-        for key, window in exposure.windows_of(label).items():
+        for key, window in windows.items():
             first, last = (_day(one, start, end, days[-1]) for one in (window.first, window.last))
             from_start = window.first.anchor == "start" and window.last.anchor != "end"
             last = min(last, end) if exposure.clip_at_end and from_start else last
-            kind = _KINDS.index(window.kind) if exposure.overlap == "kind" else 0
+            if exposure.overlap == "ohdsi":
+                last = min([last, *(later - 1 for later in episodes.start[own] if later > start)])
+            kind = 0 if exposure.overlap == "latest" else _KINDS.index(window.kind)
             level = exposure.window_names.index(key) + 1
             claims.append((kind, start, end, first, dose, level, last))
     window_of, dose_of = np.zeros_like(days), np.zeros_like(days)

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Mapping
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -60,14 +61,17 @@ class SecondFit:
         def subgroup(columns: tuple[str, ...]) -> _Term:
             return tuple(labels.get(f"covariate:{column}") for column in columns)
 
+        def active(name: str) -> Iterator[_Term]:
+            """Where an exposure's windows add, each has labels of its own."""
+            own = study.exposures[name]
+            apart = [f" {place + 1} {name}" for place in range(len(own.window_names))]
+            for key in apart if own.windows_add else [name]:
+                if window := labels.get(f"window:{key}"):
+                    yield key, window, labels.get(f"dose:{key}", 0), subgroup(own.by)
+
         for names in [*((name,) for name in study.exposures), *study.interactions]:
-            if all(labels.get(f"window:{name}") for name in names):
-                levels = [
-                    (labels[f"window:{name}"], labels.get(f"dose:{name}", 0), subgroup(own.by))
-                    for name in names
-                    for own in [study.exposures[name]]
-                ]
-                yield (names, of_exposure, *levels), 1.0
+            for levels in product(*map(active, names)):
+                yield (of_exposure, *levels), 1.0
         for scale, groups in study.time_groups.items():
             if scale in labels:
                 yield (scale, of_time, labels[scale], subgroup(groups.by)), 1.0

@@ -10,7 +10,7 @@ from sccs_core.checks.answers import LEVEL, MET, NOT_APPLICABLE, WORST_FIRST, Ru
 from sccs_core.checks.diagnostics.findings import Bins, Finding, Output, even_edges, ratio_rule
 from sccs_core.checks.diagnostics.type_fit import PROBE, Probed, TypeFit
 from sccs_core.design.exposure_factor import ExposureFactor, Level
-from sccs_core.design.factors import window_key
+from sccs_core.design.factors import window_key, window_level
 from sccs_core.study.window_changes import length, of_kind, parts_of
 from sccs_core.study.windows import Bound, Window
 
@@ -92,7 +92,8 @@ def _worst_part(own: TypeFit, name: str, key: str, window: Window) -> Finding:
     levels = tuple(Level(number, part) for number, part in enumerate(parts, start=1))
     factor = replace(_factor(own, name), levels=levels)
     probed = Probed(own.data, own.series, factor)
-    in_window = {window_key(name): exposure.window_names.index(key) + 1}
+    carrier, number = window_level(name, exposure, key)
+    in_window = {window_key(carrier): number}
     rule, findings = ratio_rule(own.study.diagnostics.window_shape), []
     for level in levels:
         pattern = in_window | {PROBE: level.number}

@@ -12,6 +12,7 @@ from sccs_core.checks.answers import CONCERN, LEVEL, NOT_APPLICABLE, Rule
 from sccs_core.checks.diagnostics.findings import Bins, Finding, Output, even_edges
 from sccs_core.checks.diagnostics.type_fit import TypeFit
 from sccs_core.data.series import CaseSeries
+from sccs_core.study.data_section import ALL_TYPES
 
 _EVENTS_DRAWN, _MOST_DRAWS = 200_000, 2_000
 _LACKS_PEOPLE = "It lacks the size of the population. Give denominators.people."
@@ -55,6 +56,9 @@ def rarity(own: TypeFit, people: int | None, with_later_events: CaseSeries | Non
         # A first event of one type ends the time at risk of all.
         series = own.data.series if own.study.events == "first" else own.series
         cases = len(np.unique(series.periods.person))
+        if people == series.population_size:
+            # A database counts both before the steps that would shrink the cases alone.
+            cases = series.population_cases[ALL_TYPES if own.study.events == "first" else own.label]
         yield Finding(observed=cases).against(cases / people, most=most)
     elif with_later_events is not None and len(with_later_events.events):
         yield _implied_risk(with_later_events, most)

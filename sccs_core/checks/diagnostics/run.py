@@ -67,7 +67,7 @@ def population_size(primary: Formatted, study: Study) -> int | None:
             f"denominators.people is {people:,}, which is fewer than the cases. Give the number of "
             "all people who could have become a case."
         )
-    return people
+    return people or primary.series.population_size
 
 
 def _outputs(
@@ -97,7 +97,7 @@ def _checks(primary: Formatted, study: Study, frames: Frames | None) -> dict[str
         "rarity": partial(
             recurrence.rarity,
             people=people,
-            with_later_events=None if people else _with_later_events(study, frames),
+            with_later_events=_with_later_events(study, frames) if people is None else None,
         ),
         "stability": dates.stability,
         "window_shape": exposure.window_shape,

@@ -15,7 +15,7 @@ from sccs_core.checks.diagnostics.findings import Bins
 from sccs_core.data.series import CaseSeries, Episodes
 from sccs_core.design.cells import Cells, tabulate, tabulate_intervals
 from sccs_core.design.exposure_factor import ExposureFactor, Level
-from sccs_core.design.factors import window_key
+from sccs_core.design.factors import window_key, window_level
 from sccs_core.design.intervals import cut
 from sccs_core.design.timeline import Factor, Timeline
 from sccs_core.models.conditional import ConditionalFit, Estimate
@@ -84,10 +84,9 @@ class TypeFit:
 
     def in_window(self, exposure: str, window: str) -> dict[str, int]:
         """The window's pattern, with other exposures at baseline."""
-        level = self.study.exposures[exposure].window_names.index(window) + 1
-        return dict.fromkeys(map(window_key, self.study.exposures), 0) | {
-            window_key(exposure): level
-        }
+        carrier, level = window_level(exposure, self.study.exposures[exposure], window)
+        others = [name for name in self.study.exposures if name != exposure]
+        return dict.fromkeys(map(window_key, others), 0) | {window_key(carrier): level}
 
     def daily(self, anchor: Ints, chosen: Bools | None = None) -> Daily:
         """By days since each period's anchor, in the chosen periods."""

@@ -186,6 +186,7 @@ def _form(fit: Mapping[Any, Any]) -> str:
     details = {
         "smooth": f" with {fit['size']} knots",
         "spline": f" with {fit['size']} knots",
+        "monthly": f" with up to {fit['size']} knots",
         "polynomial": f" of degree {fit['size']}",
         "fractional": f" with powers {fit['powers']}" * bool(fit["powers"]),
     }

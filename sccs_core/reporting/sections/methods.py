@@ -5,6 +5,7 @@ from importlib.metadata import version
 
 from sccs_core.reporting import numbers
 from sccs_core.reporting.markdown import blocks, bullets, literal, sentences
+from sccs_core.reporting.sections import database_methods
 from sccs_core.reporting.sections.model_methods import extensions, sources
 from sccs_core.reporting.stored import StoredStudy
 from sccs_core.reporting.words import TIME_WORDS, model_meaning, window_days
@@ -20,6 +21,10 @@ _OVERLAP = {
         "then the episode that started last."
     ),
     "latest": "Where windows overlapped, the episode that started last applied.",
+    "ohdsi": (
+        "Episodes that touched were one, and a window stopped before the next episode. Where "
+        "windows still overlapped, their effects multiplied."
+    ),
 }
 _HISTORIES = {
     "stop": "",
@@ -80,12 +85,16 @@ def methods(stored: StoredStudy) -> str:
 def _cases(study: Study) -> Iterator[str]:
     data = study.data
     files = list(dict.fromkeys(source.file.name for source in study.sources))
-    yield f"The {'simulated ' * data.simulated}data came from {listed(files)}."
+    if data.database:
+        yield from database_methods.database_cases(study, data.database)
+    else:
+        yield f"The {'simulated ' * data.simulated}data came from {listed(files)}."
     if study.events == "first":
-        yield f"Each person's first event{' of any type' * study.typed} was analysed."
+        owner = "observation period" if data.database else "person"
+        yield f"Each {owner}'s first event{' of any type' * study.typed} was analysed."
     elif study.method.kind != "event_dependent_exposure":
         yield "All events were analysed, recurrences included."
-    if data.type_labels:
+    if data.type_labels and not data.database:
         subject = "The event types were" if study.typed else "The outcome was"
         yield f"{subject} {listed(list(data.type_labels))}."
     yield _SAME_DAY[data.same_day_types]
@@ -107,7 +116,13 @@ def _observation(study: Study) -> Iterator[str]:
     columns, population = study.data.columns, study.population
     first = f"the day in the column {columns.start}" if columns.start else "the start of the study"
     last = f"the day in the column {columns.end}" if columns.end else "the end of the study"
-    yield f"Each case was observed from {first} to {last}, both included, whenever the event fell."
+    if study.data.database:
+        yield from database_methods.database_observation(study)
+    else:
+        yield (
+            f"Each case was observed from {first} to {last}, both included, whenever the event "
+            "fell."
+        )
     if columns.death or columns.censor:
         stops = listed(["death"] * bool(columns.death) + ["censoring"] * bool(columns.censor), "or")
         verb = "stopped at" if population.follow_up == "actual" else "ran on past"
@@ -133,6 +148,8 @@ def _observation(study: Study) -> Iterator[str]:
 
 def _exposure(name: str, exposure: Exposure) -> Iterator[str]:
     yield f"Day 0 was the day on which an episode of {name} started."
+    if exposure.ids:
+        yield from database_methods.database_eras(exposure)
     if exposure.codes and exposure.codes.values:
         yield f"Its codes included {listed(list(exposure.codes.values))}."
     if exposure.dispensings:
@@ -143,11 +160,15 @@ def _exposure(name: str, exposure: Exposure) -> Iterator[str]:
     verb = "windows were" if len(exposure.windows) > 1 else "window was"
     yield f"{subject} {verb} {_windows(exposure.windows)}."
     yield "Windows counted from the start stopped when the episode ended." * exposure.clip_at_end
-    if exposure.doses == "separate":
+    if exposure.episodes == "first":
+        yield "Only the first episode on record had windows."
+    elif exposure.doses == "separate":
         yield "Each dose had its own effects."
     else:
         yield "Repeated doses or episodes shared their effects."
     yield _OVERLAP[exposure.overlap]
+    if exposure.curve and exposure.overlap == "ohdsi":
+        yield "The days of the curve, however, were in no other window."
     if exposure.by:
         yield f"Effects were estimated by {listed(list(exposure.by))}."
 
@@ -173,6 +194,7 @@ def _model(stored: StoredStudy) -> Iterator[str]:
     study, time = stored.study, stored.headline("time_effects")
     yield "Relative incidences were estimated by conditional Poisson regression."
     yield from extensions(study)
+    yield from database_methods.other_drugs(stored)
     if len(study.exposures) > 1:
         yield "All exposures were in one model, and their effects multiplied where they overlapped."
     for pair in study.interactions:

@@ -85,6 +85,11 @@ def _curve(curve: Curve, scale: str) -> str:
             f"a penalised cubic M-spline with {curve.size} knots and a smoothing parameter "
             f"{'of ' * (curve.smoothing is not None)}{chosen} (Farrington et al., 2018)"
         )
+    if curve.kind == "monthly":
+        return (
+            f"a quadratic spline on the log scale with up to {curve.size} knots, constant within "
+            "each calendar month"
+        )
     if curve.kind == "spline":
         where = (
             "equally spaced over the year" if scale == "season" else "at quantiles of the events"

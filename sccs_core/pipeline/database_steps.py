@@ -1,0 +1,25 @@
+"""The one extraction of a database study. Imports are late, as in `steps`."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sccs_core.pipeline.stage_files import read_plan
+
+if TYPE_CHECKING:
+    from sccs_core.data.database.extract import DatabaseExtract
+
+
+def extract(plan_file: Path, folder: Path, record_file: Path) -> None:
+    from sccs_core.data.database.extraction import extract_for
+
+    whole = extract_for(read_plan(plan_file).values())
+    whole.write(folder)
+    record_file.write_text(json.dumps(whole.record(), indent=1) + "\n", "utf-8")
+
+
+def read_extract(folder: Path | None) -> "DatabaseExtract | None":
+    """A study of files has none."""
+    from sccs_core.data.database.extract import DatabaseExtract
+
+    return DatabaseExtract.read(folder) if folder else None
