@@ -30,6 +30,9 @@ def write_extract(study: Study, tables: Frames, overwrite: bool) -> None:
                 "Name a new file in a copy of the study"
             )
             raise SccsError(f"{file} exists, and nothing was written. {cure}.")
+    if study.data.database:
+        for file in {source.file for source in study.sources} - set(tables):
+            raise SccsError(f"{file} is in the way, and nothing was written. Name a new folder.")
     try:
         load_case_series(study, tables)
     except SccsError as error:
@@ -38,7 +41,7 @@ def write_extract(study: Study, tables: Frames, overwrite: bool) -> None:
         message = "Set data.simulated: true, so that the report says that the data are simulated."
         warnings.warn(message, SccsWarning, stacklevel=1)
     encodings = {source.file: source.encoding for source in study.sources}
-    contents = {file: _content(file, table, encodings[file]) for file, table in tables.items()}
+    contents = {file: _content(file, table, encodings.get(file)) for file, table in tables.items()}
     for file, content in contents.items():
         file.parent.mkdir(parents=True, exist_ok=True)
         file.write_bytes(content)

@@ -40,7 +40,7 @@ def run_replicates(plan: Plan, numbers: Iterable[int]) -> pd.DataFrame:
 
 def _require_simulated(name: str, study: Study, tables: Frames) -> None:
     """Any other file would be read from the disk, and pass for simulated."""
-    for source in study.sources:
+    for source in () if study.data.database else study.sources:
         if source.file not in tables and not isinstance(source, CodeFile):
             raise SccsError(
                 f"Analysis {name!r} reads {source.file}, and only the primary analysis's files "

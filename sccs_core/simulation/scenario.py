@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from typing import Self
 
 from sccs_core.errors import SccsError
+from sccs_core.simulation.database_design import with_every_id
 from sccs_core.simulation.time_scale import TimeScale
+from sccs_core.study.cdm import SEX, SEXES
 from sccs_core.study.data_section import ALL_TYPES
 from sccs_core.study.exposure_section import Exposure
 from sccs_core.study.plan import PRIMARY, Plan
@@ -20,6 +22,8 @@ _USUAL_LABELS, _USUAL_DURATION = ("A", "B"), Days(min=90, max=90)
 @dataclass(frozen=True)
 class Scenario:
     plan: Plan
+    study: Study
+    """The primary analysis, whose design and layout are simulated."""
     settings: Simulation
     scale: TimeScale
     covariates: dict[str, dict[str, float]]
@@ -33,23 +37,19 @@ class Scenario:
         if study.quantities:
             raise SccsError("quantities cannot be simulated. Remove them in a copy of the study.")
         settings = study.simulation or Simulation()
+        study = with_every_id(plan, settings) if study.data.database else study
         _require_known(settings.exposures, study.exposures, "simulation.exposures")
         schedules = {
             name: _schedule(name, exposure, settings.exposures.get(name, Schedule()))
             for name, exposure in study.exposures.items()
         }
         scale, covariates = TimeScale.of(study, settings), _covariates(plan, settings)
-        scenario = cls(plan, settings, scale, covariates, schedules, _risks(study, settings))
+        scenario = cls(plan, study, settings, scale, covariates, schedules, _risks(study, settings))
         scenario._check()
         return scenario
 
-    @property
-    def study(self) -> Study:
-        """The primary analysis, whose design and layout are simulated."""
-        return self.plan[PRIMARY]
-
     def doses(self, exposure: str) -> int:
-        return self.schedules[exposure].episodes or len(self.study.exposures[exposure].start)
+        return self.schedules[exposure].episodes or len(self.study.exposures[exposure].start) or 1
 
     def _check(self) -> None:
         settings, violations = self.settings, self.settings.violations
@@ -125,7 +125,7 @@ def _require_known(names: Iterable[str], known: Collection[str], key: str) -> No
 
 
 def _schedule(name: str, exposure: Exposure, schedule: Schedule) -> Schedule:
-    key, columns = f"simulation.exposures.{name}", len(exposure.start)
+    key, columns = f"simulation.exposures.{name}", len(exposure.start) or 1
     episodes = schedule.episodes or columns
     if episodes > columns > 1:
         raise SccsError(f"{key}.episodes: the study has {columns} start columns. Give no more.")
@@ -149,6 +149,8 @@ def _covariates(plan: Plan, settings: Simulation) -> dict[str, dict[str, float]]
     for name, named in values.items():
         labels = list(dict.fromkeys([*named, *_USUAL_LABELS]))[: max(len(set(named)), 2)]
         usual[name] = dict.fromkeys(labels, 1 / len(labels))
+    if plan[PRIMARY].data.database:
+        usual = {SEX: dict.fromkeys(SEXES.values(), 1 / len(SEXES))}
     return usual | settings.covariates
 
 

@@ -12,6 +12,7 @@ from sccs_core.data.series import CaseSeries, Events
 from sccs_core.data.tables import Frames
 from sccs_core.errors import SccsError
 from sccs_core.simulation.cohort import Cohort
+from sccs_core.simulation.database_tables import database_tables
 from sccs_core.simulation.extract import Extract
 from sccs_core.simulation.process import Process, poisson
 from sccs_core.simulation.scenario import USUAL_CASES, Scenario
@@ -46,6 +47,8 @@ class Simulator:
         last = self._last_days_at_risk(series, due, generator)
         redraw = partial(self._redraw, cohort, generator)
         events, death = follow_events(cohort, due, last, redraw, generator)
+        if self.scenario.study.data.database:
+            return database_tables(cohort, events, death, generator)
         return Extract(cohort, events, death, generator).tables()
 
     def _cases(self, count: int, generator: Generator) -> tuple[Cohort, list[Ints]]:

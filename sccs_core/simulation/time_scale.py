@@ -76,6 +76,9 @@ class TimeScale:
 def _usual_observation(study: Study) -> Observation:
     population = study.population
     calendar = [population.study_start, population.study_end]
+    if population.study_periods:
+        spans = population.calendar_spans
+        calendar = [_date(spans[0][0]), _date(spans[-1][1])]
     cuts = list(study.calendar.cuts) if study.calendar else []
     known = [day for day in calendar + cuts if day is not None]
     dated = any(isinstance(day, date) for day in known)

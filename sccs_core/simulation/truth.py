@@ -146,12 +146,18 @@ class Truth:
         """The simulated exposure whose records this one reads."""
         for name, simulated in self.scenario.study.exposures.items():
             same_rows = (exposure.table, exposure.codes) == (simulated.table, simulated.codes)
+            same_rows &= set(exposure.concepts) == set(simulated.concepts)
+            same_rows &= set(exposure.cohorts) == set(simulated.cohorts)
             if same_rows and set(exposure.start) <= set(simulated.start):
                 return name
         return None
 
     def _same_type(self, study: Study, event_type: str) -> str:
         """An analysis that defines its types anew may mean something else by a label."""
+        if outcomes := study.data.outcomes:
+            meant = [outcomes[event_type]] if event_type in outcomes else list(outcomes.values())
+            simulated = self.scenario.study.data.outcomes
+            return next((label for label in simulated if meant == [simulated[label]]), ALL_TYPES)
         keys = {"event_types", "event_codes", "event_columns"}
         same = all(
             getattr(study.data, key) == getattr(self.scenario.study.data, key) for key in keys

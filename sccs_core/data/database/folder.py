@@ -43,7 +43,7 @@ class Folder:
         """Whether the folder has it."""
         name, wanted = self._database.name_of(table), list(COLUMNS[table].values())
         if self._frames:
-            frames = [one for path, one in self._frames.items() if path.stem == name]
+            frames = [one for path, one in self._frames.items() if path.name == f"{name}.csv"]
             self._register(table, [Table.of_frame(frame, name, wanted) for frame in frames])
             return bool(frames)
         if len(matches := self._database.matches(table)) > 1:
