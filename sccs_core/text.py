@@ -2,6 +2,10 @@
 
 import codecs
 import re
+from collections.abc import Sequence
+from typing import TypeVar
+
+_T = TypeVar("_T")
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -31,6 +35,13 @@ def natural_order(text: str) -> list[str | int]:
 
 def counted(number: float, noun: str, plural: str | None = None) -> str:
     return f"{number:,.0f} {noun if number == 1 else plural or noun + 's'}"
+
+
+def batches(items: Sequence[_T], most: int) -> list[Sequence[_T]]:
+    """As few as hold them, and of about one size."""
+    count = -(-len(items) // most)
+    size = -(-len(items) // max(count, 1))
+    return [items[place * size : (place + 1) * size] for place in range(count)]
 
 
 def listed(words: list[str], joiner: str = "and") -> str:

@@ -89,14 +89,14 @@ COLUMNS = {
     "comparators": ("model", *_EFFECT, "comparator", "kind", *_NUMBERS[2:]),
     "multiplicity": ("family", *_EFFECT, "question", "p", "adjusted_p", "tests", "method"),
     "cross_check": (
-        *("model", *_EFFECT, "kind", "cases"),
+        *("model", *_EFFECT, "kind", "sampled"),
         *("log_ri", "second_log_ri", "se", "second_se", "agrees"),
     ),
 }
 _WHOLE = {"cases", "events", "person_days", "df", "people", "days", "records", "day", "size"}
 _WHOLE |= {*CURVE_FLAGS, "without_trend", "parameters", "chosen"}
 _WHOLE |= {"first_day", "last_day", "at_risk", "observed_ends"}
-_WHOLE |= {"observed", "first", "last", "rank", "doses", "tests", "agrees"}
+_WHOLE |= {"observed", "first", "last", "rank", "doses", "tests", "agrees", "sampled"}
 _REAL = {"log_ri", "se", "ri", "lower", "upper", "p", "statistic", "smoothing", "score"}
 _REAL |= {"log_likelihood", "aic", "fitted_ends", "observed_remaining", "fitted_remaining"}
 _REAL |= {"value", "expected", "change", "adjusted_p", "second_log_ri", "second_se"}

@@ -19,11 +19,11 @@ from sccs_core.reporting.style import (
     panel_grid,
     ratio_range,
     set_ratio_ticks,
+    set_time_axis,
     styled,
 )
 from sccs_core.study.units import DAYS_IN
 
-_LONGEST_IN_DAYS = 2_000
 # A band can run to infinity where data are thin, and must not flatten the curves.
 _BAND_BEYOND_CURVES, _LOWEST_SHOWN = 3, 0.05
 
@@ -43,26 +43,22 @@ def curve_plot(panels: Sequence[Panel], factor: str, columns: int) -> Figure:
     rows = pd.concat([panel.curve for panel in panels])
     low, high = _range(pd.concat([rows, *(panel.steps for panel in panels)]))
     dated = factor == "calendar" and bool(rows["date"].any())
-    unit = DAYS_IN["years"] if factor == "age" and rows["day"].max() > _LONGEST_IN_DAYS else 1
-    for axes, panel in zip(grid, panels, strict=True):
-        axes.set(yscale="log", ylim=(low, high))
-        axes.axhline(1, color=RULE, linewidth=1, zorder=0)
-        set_ratio_ticks(axes.yaxis, low, high, most=6)
-        _draw(axes, panel, unit, low / 2, high * 2)
-        if dated:
-            locator = AutoDateLocator(minticks=2, maxticks=5)  # type: ignore[no-untyped-call]
-            axes.xaxis.set_major_locator(locator)
-            axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
-        elif factor == "season":
-            firsts = [date(2001, month, 1).timetuple().tm_yday - 1 for month in (1, 4, 7, 10)]
-            axes.set_xticks(firsts, [month[:3] for month in MONTHS[::3]])
     labels = {
-        "age": "Age in days" if unit == 1 else "Age in years",
         "season": "Time of year",
         "calendar": "Date" if dated else "Calendar day",
         "exposure": "Days since the start of exposure",
     }
-    figure.supxlabel(labels[factor], fontsize=9)
+    kind, label = "dates" if dated else factor, labels.get(factor, "")
+    for axes, panel in zip(grid, panels, strict=True):
+        axes.set(yscale="log", ylim=(low, high))
+        axes.axhline(1, color=RULE, linewidth=1, zorder=0)
+        set_ratio_ticks(axes.yaxis, low, high, most=6)
+        unit, label = set_time_axis(axes, kind, rows["day"].max(), label)
+        _draw(axes, panel, unit, low / 2, high * 2)
+        if factor == "season":
+            firsts = [date(2001, month, 1).timetuple().tm_yday - 1 for month in (1, 4, 7, 10)]
+            axes.set_xticks(firsts, [month[:3] for month in MONTHS[::3]])
+    figure.supxlabel(label, fontsize=9)
     figure.supylabel("Relative incidence", fontsize=9)
     return figure
 

@@ -26,7 +26,10 @@ _LINE, _PADDING, _BELOW, _ABOVE = 0.16, 0.11, 0.52, 0.3
 
 @styled()
 def forest_plot(rows: pd.DataFrame, level: float) -> Figure:
-    """Estimates, each with a `label` and under the heading in `group`, which may be empty."""
+    """Estimates, each with a `label` and under the heading in `group`, which may be empty.
+
+    A column `beside` holds further estimates for each row, which are drawn as ticks.
+    """
     lines: list[tuple[list[str], dict[Any, Any] | None]] = []
     for group, members in rows.groupby("group", sort=False):
         lines += [(wrapped(str(group), 60), None)] * bool(group)
@@ -35,7 +38,8 @@ def forest_plot(rows: pd.DataFrame, level: float) -> Figure:
     height = depth + _BELOW + _ABOVE
     figure = Figure(figsize=(WIDTH, height))
     axes = figure.add_axes((0.33, _BELOW / height, 0.37, depth / height))
-    low, high = ratio_range(rows[["ri", "lower", "upper"]].to_numpy(dtype=float).ravel())
+    others = [value for values in rows.get("beside", ()) for value in values]
+    low, high = ratio_range([*rows[["ri", "lower", "upper"]].to_numpy(float).ravel(), *others])
     axes.set(xscale="log", xlim=(low, high), ylim=(depth, 0), yticks=[])
     axes.set_xlabel("Relative incidence (log scale)")
     axes.spines["left"].set_visible(False)
@@ -68,6 +72,8 @@ def _in_figures(row: dict[Any, Any]) -> str:
 def _draw(axes: Axes, row: dict[Any, Any], y: float, low: float, high: float) -> None:
     if math.isnan(row["lower"]):
         return
+    for value in row.get("beside", ()):
+        axes.plot([value, value], [y + 0.055, y + 0.115], color=MUTED, linewidth=0.6)
     # A pre-exposure window is a check on the method, and no effect of the exposure.
     check = row["kind"] == "pre_exposure"
     colour = MUTED if check else ACCENT

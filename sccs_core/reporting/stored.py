@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Self
 import pandas as pd
 
 from sccs_core.analysis.results import Results, read_results
+from sccs_core.checks.sensitivity.choice import with_added_analyses
 from sccs_core.reporting import markdown
 from sccs_core.reporting.style import save_figure
 from sccs_core.study.plan import PRIMARY, Plan, plan_from_json
@@ -19,13 +20,18 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class StoredStudy:
     plan: Plan
+    """The study file's analyses, and the defaults whose model has another form."""
     results: Results
     folder: Path
 
     @classmethod
     def load(cls, plan_file: str, folder: str) -> Self:
         plan = plan_from_json(Path(plan_file).read_text(encoding="utf-8"))
-        return cls(plan, read_results(Path(folder) / "tables"), Path(folder))
+        results = read_results(Path(folder) / "tables")
+        every = with_added_analyses(plan, results["analyses"])
+        usual = _form(plan[PRIMARY])
+        shown = {name: one for name, one in every.items() if name in plan or _form(one) != usual}
+        return cls(shown, results, Path(folder))
 
     @property
     def study(self) -> Study:
@@ -34,15 +40,17 @@ class StoredStudy:
     @property
     def variants(self) -> list[str]:
         """The primary analysis, and those whose model has another form."""
+        usual = _form(self.study)
+        return [PRIMARY, *(name for name, one in self.plan.items() if _form(one) != usual)]
 
-        def form(study: Study) -> tuple[object, ...]:
-            curves = [one.curve for one in study.exposures.values() if one.curve]
-            return study.time_curves, curves, study.method, study.quantities
+    @property
+    def blinded(self) -> bool:
+        return bool((self.results["estimates"]["status"] == "blinded").any())
 
-        return [
-            PRIMARY,
-            *(name for name, one in self.plan.items() if form(one) != form(self.study)),
-        ]
+    def verdict(self, item: str) -> str:
+        """A checklist item's answer with its evidence, as a paragraph."""
+        row = self.results["checklist"].set_index("item").loc[item]
+        return f"**{item}: {row['answer']}.** {markdown.literal(row['evidence'])}"
 
     def table(self, name: str, analysis: str = PRIMARY) -> pd.DataFrame:
         table = self.results[name]
@@ -57,3 +65,8 @@ class StoredStudy:
         """Save a figure, and give the Markdown that shows it."""
         save_figure(drawn, self.folder / "figures" / f"{name}.svg")
         return markdown.figure(name, caption, alternative)
+
+
+def _form(study: Study) -> tuple[object, ...]:
+    curves = [one.curve for one in study.exposures.values() if one.curve]
+    return study.time_curves, curves, study.method, study.quantities

@@ -11,14 +11,17 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from sccs_core.reporting.markdown import printable
+from sccs_core.study.units import DAYS_IN
 
 WIDTH = 6.2
 INK, MUTED, RULE, PALE, ACCENT = "#1d2733", "#5b6775", "#c9d1da", "#eef2f6", "#14507d"
 SERIES = (("#14507d", "o"), ("#c25a14", "s"), ("#2e7d5b", "^"), ("#7b4ea3", "D"), ("#555555", "v"))
 
+_LONGEST_IN_DAYS = 2_000
 _SETTINGS = {
     "font.family": "sans-serif",
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
@@ -76,6 +79,17 @@ def panel_grid(titles: Sequence[str], columns: int, share: bool) -> tuple[Figure
     for axes in grid[len(titles) :]:
         axes.remove()
     return figure, grid[: len(titles)]
+
+
+def set_time_axis(axes: Axes, kind: str, last_day: float, label: str) -> tuple[float, str]:
+    """For `age` or `dates`. Gives the days in a unit of the axis, and the axis's label."""
+    if kind == "dates":
+        locator = AutoDateLocator(minticks=2, maxticks=5)  # type: ignore[no-untyped-call]
+        axes.xaxis.set_major_locator(locator)
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    if kind != "age":
+        return 1, label
+    return (DAYS_IN["years"], "Age in years") if last_day > _LONGEST_IN_DAYS else (1, "Age in days")
 
 
 def wrapped(text: str, width: int) -> list[str]:

@@ -46,6 +46,11 @@ _METHOD_WORDS = {
     "from_exposure": "Observed from exposure",
     "event_dependent_observation": "Allowing for event-dependent observation",
 }
+MULTIPLICITY_WORDS = {
+    "holm": "Holm's method",
+    "bonferroni": "Bonferroni's method",
+    "fdr": "Benjamini and Hochberg's false discovery rate",
+}
 PURPOSE_WORDS = {
     "hypothesis_generating": "The study is to generate hypotheses.",
     "confirmatory": "The study is to confirm a hypothesis.",
@@ -90,6 +95,13 @@ def window_name(row: Mapping[Any, Any], with_exposure: bool) -> str:
     kind = {JOINT: " together", INTERACTION: " interaction"}.get(row["kind"], "")
     window = f"{row['exposure']}{kind}: {row['window']}" if with_exposure else row["window"]
     return ", ".join(filter(None, [window, row["dose"] and f"dose {row['dose']}", row["subgroup"]]))
+
+
+def effect_name(row: Mapping[Any, Any], study: Study) -> str:
+    """A risk window or quantity of the primary analysis, with its event type."""
+    several = len(study.exposures) > 1 or bool(study.quantities)
+    window = window_name({"kind": "", "dose": "", "subgroup": "", **row}, several)
+    return f"{type_name(row['event_type'])}, {window}" if study.typed else window
 
 
 def time_factors(study: Study) -> str:

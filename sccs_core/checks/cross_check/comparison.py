@@ -12,22 +12,21 @@ from sccs_core.analysis.formatted import Formatted, format_series
 from sccs_core.analysis.status import OK
 from sccs_core.checks.cross_check.second_route_days import counted_days
 from sccs_core.checks.cross_check.second_route_fit import SecondFit
+from sccs_core.checks.cross_check.tolerances import ERROR_TOLERANCE, LOG_TOLERANCE, MOST_CASES
 from sccs_core.checks.standard_form import with_steps
 from sccs_core.data.series import CaseSeries
 from sccs_core.design.factors import EVENT_TYPE
 from sccs_core.errors import VerificationError
 from sccs_core.text import counted
 
-MOST_CASES = 1_000
-LOG_TOLERANCE, ERROR_TOLERANCE = 1e-4, 1e-3
 
 
 def cross_check(primary: Formatted) -> pd.DataFrame:
     """A row for each term whose status is `ok`."""
     series = _sample(primary.series, primary.study.seed)
     data = format_series(with_steps(primary.study), series, primary.attrition)
-    cases = {"cases": len(np.unique(series.periods.person))}
-    return pd.DataFrame(row | cases for row in _rows(data))
+    sampled = {"sampled": int(len(series.periods) < len(primary.series.periods))}
+    return pd.DataFrame(row | sampled for row in _rows(data))
 
 
 def require_agreement(table: pd.DataFrame) -> None:

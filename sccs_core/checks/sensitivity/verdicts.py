@@ -13,6 +13,7 @@ from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.schema import Study
 
 AGREES, CHANGES, FAILED, NOT_COMPARED = "agrees", "changes", "failed", "not compared"
+SIDE_CHANGES = "The interval's side of 1 changes."
 EFFECT = ["event_type", "exposure", "window", "dose", "subgroup"]
 """The columns that name a primary estimate."""
 
@@ -76,7 +77,7 @@ def _compared(first: _Row, row: _Row, primary: Study) -> _Row:
     if first["status"] != OK:
         return shown | {"verdict": NOT_COMPARED, "reason": "The primary analysis has no estimate."}
     change, most = math.expm1(row["log_ri"] - first["log_ri"]), primary.sensitivity.change
-    reasons = ["The interval's side of 1 changes."] * (side_of_1(row) != side_of_1(first))
+    reasons = [SIDE_CHANGES] * (side_of_1(row) != side_of_1(first))
     reasons += [f"The estimate moves by more than {100 * most:g}%."] * (abs(change) > most)
     verdict = CHANGES if reasons else AGREES
     return shown | {"change": change, "verdict": verdict, "reason": " ".join(reasons)}

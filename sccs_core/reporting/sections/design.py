@@ -4,7 +4,9 @@ from sccs_core.reporting.columns import attrition_columns, case_columns, count_c
 from sccs_core.reporting.design_diagram import design_diagram
 from sccs_core.reporting.flow_diagram import flow_diagram
 from sccs_core.reporting.markdown import blocks, table
+from sccs_core.reporting.sections.author import statement
 from sccs_core.reporting.stored import StoredStudy
+from sccs_core.reporting.words import PURPOSE_WORDS
 from sccs_core.study.data_section import ALL_TYPES
 from sccs_core.study.units import DAYS_IN
 
@@ -15,8 +17,11 @@ def design(stored: StoredStudy) -> str:
         "Only people who had an event are studied, and each is their own control. So nothing that "
         "stays fixed for a person, such as sex or genes, can confound the result."
     )
+    purpose = stored.study.author.purpose
+    heading = blocks(heading, f"**Purpose.** {PURPOSE_WORDS[purpose]}" if purpose else "")
+    choice = statement(stored, "windows", "the windows")
     if not stored.study.exposures:
-        return blocks(heading, principle)
+        return blocks(heading, principle, choice)
     return blocks(
         heading,
         f"{principle} @fig-design shows how each person's time is divided.",
@@ -27,13 +32,15 @@ def design(stored: StoredStudy) -> str:
             "it starts, and each window includes its first and last day.",
             "A time line with one bar for each window and one for the baseline",
         ),
+        choice,
     )
 
 
 def population(stored: StoredStudy) -> str:
     attrition = stored.table("attrition")
     return blocks(
-        "## Cases {#cases}",
+        "## Population {#population}",
+        statement(stored, "ascertainment", "how cases and exposures were found"),
         "@fig-flow leads from the extract to the cases that were analysed. @tbl-attrition also "
         "lists the steps that changed records without removing a person, an event or a day.",
         stored.figure(

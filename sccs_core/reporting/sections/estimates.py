@@ -1,4 +1,4 @@
-"""The estimates of the headline model, of the other models, and of further analyses."""
+"""The estimates of the headline model and of the other models."""
 
 import json
 
@@ -18,25 +18,16 @@ def estimates(stored: StoredStudy) -> str:
     if rows.empty:
         return ""
     model, names = study.headline_model, row_names(rows, study)
-    groups = rows["event_type"].map(type_name) if study.typed else ""
-    has_checks = (rows["kind"] == "pre_exposure").any()
     return blocks(
         "## Estimates {#estimates}",
         sentences(
-            "@fig-forest and @tbl-estimates give the relative incidence in each window. A value of "
+            "@tbl-estimates gives the relative incidence in each window. A value of "
             "1 means the same rate as at baseline.",
             f"They come from the model `{model}`, with {model_meaning(study, model)}."
             * study.typed,
             "An exposure that interacts with another is shown alone, and then together with it. "
             "The interaction is the joint effect over the product of the two effects alone."
             * bool((rows["kind"] == INTERACTION).any()),
-        ),
-        stored.figure(
-            forest_plot(rows.assign(label=names["Window"], group=groups), study.inference.level),
-            "forest",
-            "Relative incidence with its confidence interval."
-            + " Open squares are windows before exposure." * bool(has_checks),
-            "A forest plot of the estimates in the table that follows",
         ),
         table(
             "estimates",
@@ -89,27 +80,4 @@ def _all_models(stored: StoredStudy) -> str:
         * (not study.types_fitted_alone),
         bullets(f"`{model}`: {model_meaning(study, model)}." for model in study.models),
         table("models", "Relative incidence (RI) under each model.", *model_columns(rows, study)),
-    )
-
-
-def further_analyses(stored: StoredStudy) -> str:
-    parts = []
-    for number, (name, override) in enumerate(overrides_of(stored.study).items(), start=1):
-        rows = stored.table("estimates", name)
-        caption = f"Relative incidence (RI) in further analysis {number}."
-        parts += [
-            f"### {literal(name)} {{#analysis-{number}}}",
-            f"Changes to the study file: {literal(_changes(override))}.",
-            table(f"analysis-{number}", caption, *model_columns(rows, stored.plan[name])),
-            notes(status_reasons(rows)),
-        ]
-    heading = "## Further analyses {#further-analyses}"
-    lead = f"Each repeats the {PRIMARY} analysis with the changes that the study file gives it."
-    return blocks(heading, lead, *parts) if parts else ""
-
-
-def _changes(override: object) -> str:
-    return (
-        json.dumps(override, ensure_ascii=False).replace('"', "").replace("null", "removed")[1:-1]
-        or "none"
     )

@@ -96,7 +96,10 @@ def _estimates(stored: StoredStudy, label: str, analyses: Iterable[str], *kinds:
 
 
 def _end_models(stored: StoredStudy) -> str:
-    models, bands = stored.results["end_models"], stored.results["time_to_end"]
+    models, bands = (
+        table[table["analysis"].isin(list(stored.plan))]
+        for table in (stored.results["end_models"], stored.results["time_to_end"])
+    )
     if bands.empty:
         return ""
 

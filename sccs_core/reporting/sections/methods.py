@@ -8,7 +8,7 @@ from sccs_core.reporting.markdown import blocks, bullets, literal, sentences
 from sccs_core.reporting.sections import database_methods
 from sccs_core.reporting.sections.model_methods import extensions, sources
 from sccs_core.reporting.stored import StoredStudy
-from sccs_core.reporting.words import TIME_WORDS, model_meaning, window_days
+from sccs_core.reporting.words import MULTIPLICITY_WORDS, TIME_WORDS, model_meaning, window_days
 from sccs_core.study.exposure_section import Dispensings, Exposure
 from sccs_core.study.schema import Study
 from sccs_core.study.windows import Window
@@ -59,7 +59,6 @@ _MULTI_TYPE = (
 def methods(stored: StoredStudy) -> str:
     study = stored.study
     exposures = (_exposure(name, exposure) for name, exposure in study.exposures.items())
-    further = {source for one in stored.plan.values() for source in sources(one)}
     return blocks(
         "## Methods {#methods}",
         "**Cases.** " + literal(sentences(*_cases(study))),
@@ -74,12 +73,16 @@ def methods(stored: StoredStudy) -> str:
         "**Inference.** " + literal(sentences(*_inference(study))),
         f"**Assumptions.** The method assumes that {_UNCHANGED[study.method.kind]}, and that "
         "events are rare or recur independently "
-        "(Petersen et al., 2016). This report does not establish that they hold. Confounders that "
-        "vary over time and are not in the model can still bias the estimates.",
-        "**Software.** " + literal(_software()),
-        "### References {#references}",
-        bullets([*sorted(further), *[_MULTI_TYPE] * study.typed, _PETERSEN]),
+        "(Petersen et al., 2016). The checks of these assumptions can find a fault, and cannot "
+        "prove that there is none. Confounders that vary over time and are not in the model can "
+        "still bias the estimates.",
     )
+
+
+def references(stored: StoredStudy) -> str:
+    further = {source for one in stored.plan.values() for source in sources(one)}
+    cited = [*further, *[_MULTI_TYPE] * stored.study.typed, _PETERSEN]
+    return blocks("## References {#references}", bullets(sorted(cited)))
 
 
 def _cases(study: Study) -> Iterator[str]:
@@ -94,6 +97,12 @@ def _cases(study: Study) -> Iterator[str]:
         yield f"Each {owner}'s first event{' of any type' * study.typed} was analysed."
     elif study.method.kind != "event_dependent_exposure":
         yield "All events were analysed, recurrences included."
+    if gap := study.episode_gap:
+        yield f"Events of a type that were fewer than {gap} days apart counted as one episode."
+    if (days := study.population.exclude_deaths_within) is not None:
+        yield f"Those who died within {counted(days, 'day')} of an event were left out."
+    if data.heaped_dates == "redraw":
+        yield f"Dates on the 1st or 15th were given a random day of the month (seed {study.seed})."
     if data.type_labels and not data.database:
         subject = "The event types were" if study.typed else "The outcome was"
         yield f"{subject} {listed(list(data.type_labels))}."
@@ -223,10 +232,4 @@ def _inference(study: Study) -> Iterator[str]:
         yield "The likelihood had Firth's penalty, except in the likelihood ratio tests."
     elif study.has_standard_likelihood:
         yield "The one limit of a zero or infinite estimate came from the profile likelihood."
-    yield "No adjustment was made for multiple testing."
-
-
-def _software() -> str:
-    packages = {"NumPy": "numpy", "SciPy": "scipy", "pandas": "pandas"}
-    versions = listed([f"{name} {version(package)}" for name, package in packages.items()])
-    return f"The analysis ran in sccs-core {version('sccs-core')}, with {versions}."
+    yield f"P-values are also given adjusted by {MULTIPLICITY_WORDS[study.multiplicity]}."

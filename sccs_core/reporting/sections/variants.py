@@ -26,7 +26,7 @@ def variants(stored: StoredStudy) -> str:
     columns = estimate_columns_across(rows, stored.plan)
     del columns["p"]
     return blocks(
-        "## Model variants {#variants}",
+        "## The estimates under each form {#variants}",
         "@tbl-variants gives each estimate under every form of the model. One that changes little "
         "does not hang on these choices. No variant replaces the primary analysis.",
         notes((name, f"{model_form(stored.plan[name])}.") for name in names),

@@ -1,4 +1,4 @@
-"""The title, and the result in plain words."""
+"""Page one: the question, the answer in plain words, the concerns and the forest plot."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -10,14 +10,18 @@ from sccs_core.analysis.results import CURVE_FLAGS
 from sccs_core.checks.time_groups import idle_warning
 from sccs_core.reporting import numbers
 from sccs_core.reporting.markdown import blocks, bullets, callout, literal, sentences
+from sccs_core.checks.sensitivity.verdicts import EFFECT
+from sccs_core.reporting.columns import row_names
+from sccs_core.reporting.forest import forest_plot
+from sccs_core.reporting.sections.concerns import concerns, idle_groups
+from sccs_core.reporting.sections.sensitivity import survival
 from sccs_core.reporting.stored import StoredStudy
-from sccs_core.reporting.words import TIME_WORDS, quantity_rise, window_days
+from sccs_core.reporting.words import TIME_WORDS, quantity_rise, type_name, window_days
 from sccs_core.study.data_section import ALL_TYPES
 from sccs_core.study.schema import Study
 from sccs_core.text import counted, listed
 
-MOST_SENTENCES = 12
-FEW_EVENTS = 5
+MOST_SENTENCES, _MOST_LINES = 4, 8
 
 
 def title(stored: StoredStudy) -> str:
@@ -29,17 +33,46 @@ def title(stored: StoredStudy) -> str:
     )
 
 
-def result(stored: StoredStudy) -> str:
+def summary(stored: StoredStudy) -> str:
     rows, study = stored.headline(), stored.study
     asked = rows[rows["kind"].isin(["risk", "joint", "quantity"])]
     findings = [_finding(row, study) for row in asked.to_dict("records")]
-    cautions = bullets(_cautions(stored))
     return blocks(
-        "## Result {#result}",
-        _scope(stored),
+        f"## {'Abstract' if study.report.layout == 'pass' else 'Summary'} {{#summary}}",
+        f"**Question.** {literal(study.author.question or _comparison(study))}",
+        sentences("**Answer.**", _scope(stored), _heterogeneity(stored)),
         bullets(findings) if len(findings) <= MOST_SENTENCES else _tally(asked),
-        _heterogeneity(stored),
-        callout("warning", "Read with care", cautions) * bool(cautions),
+        concerns(stored),
+        survival(stored),
+        _forest(stored),
+    )
+
+
+def _comparison(study: Study) -> str:
+    outcomes = list(study.data.type_labels)
+    events = listed(outcomes, "or") if 0 < len(outcomes) <= MOST_SENTENCES else "events"
+    return f"Does the rate of {events} change with {listed([*study.exposures, *study.quantities], 'or')}?"
+
+
+def _forest(stored: StoredStudy) -> str:
+    rows, study, others = stored.headline(), stored.study, stored.results["sensitivity"]
+    if len(rows) > _MOST_LINES:
+        rows = rows[rows["kind"].isin(["risk", "quantity"])]
+    if rows["lower"].isna().all():
+        return ""
+    beside = [
+        others["ri"][(others[EFFECT] == list(effect)).all(axis=1)].dropna().to_numpy()
+        for effect in rows[EFFECT].to_numpy()
+    ]
+    groups = rows["event_type"].map(type_name) if study.typed else ""
+    rows = rows.assign(label=row_names(rows, study)["Window"], group=groups, beside=beside)
+    return stored.figure(
+        forest_plot(rows, study.inference.level),
+        "forest",
+        "Relative incidence with its confidence interval."
+        + " Open squares are windows before exposure." * bool((rows["kind"] == "pre_exposure").any())
+        + " The ticks are the sensitivity analyses of @fig-sensitivity-1." * any(map(len, beside)),
+        "A forest plot of the primary estimates",
     )
 
 
@@ -48,7 +81,7 @@ def _scope(stored: StoredStudy) -> str:
     total = cases[cases["event_type"] == ALL_TYPES].iloc[0]
     if not total["cases"]:
         return "No case is left to analyse. @tbl-attrition shows where the cases were lost."
-    idle = _idle_groups(stored)
+    idle = idle_groups(stored)
     time = listed([TIME_WORDS[name] for name in stored.study.time_scales if name not in idle])
     comparison = (
         "in a window around exposure is compared with their own rate at baseline"
@@ -122,47 +155,3 @@ def _heterogeneity(stored: StoredStudy) -> str:
         f"There is {evidence} that the effect of exposure differs between the event types "
         f"({literal(numbers.p_statement(p))})."
     )
-
-
-def _cautions(stored: StoredStudy) -> Iterator[str]:
-    rows, study = stored.headline(), stored.study
-    ok = rows[rows["status"] == "ok"]
-    before = ok[(ok["kind"] == "pre_exposure") & ((ok["lower"] > 1) | (ok["upper"] < 1))]
-    if len(before):
-        yield (
-            "The rate also differs from baseline in a window before exposure (@tbl-estimates). "
-            "Events may delay or prompt exposure, and the method assumes that they do not."
-        )
-    sparse = ok[(ok["kind"] == "risk") & (ok["events"] < FEW_EVENTS)]
-    if len(sparse) and not study.inference.profile and not study.curved_exposure:
-        yield (
-            f"Fewer than {FEW_EVENTS} events lie behind {counted(len(sparse), 'estimate')}. Wald "
-            "intervals are unreliable there; profile-likelihood intervals are safer."
-        )
-    yield from _time_cautions(stored)
-    if stored.headline("curve_fits")[list(CURVE_FLAGS)].any(axis=None):
-        yield "A curve's fit has a warning, which stands above @tbl-curves."
-    attrition = stored.table("attrition")
-    if attrition["step"].str.startswith("Left out").mul(attrition["records"].fillna(0)).any():
-        yield "Faulty rows were left out, as the study file allows. @tbl-attrition counts them."
-    estimates = stored.results["estimates"]
-    failed = estimates["analysis"][estimates["status"].isin(["bad_input", "failed"])].unique()
-    if len(failed):
-        yield f"These analyses could not be run in full: {literal(listed(list(failed)))}."
-
-
-def _time_cautions(stored: StoredStudy) -> Iterator[str]:
-    if not stored.study.time_scales:
-        yield (
-            "The model allows for neither age nor calendar time. If the rate of events changes "
-            "during observation, the estimates are biased."
-        )
-    for name in _idle_groups(stored):
-        yield idle_warning(name)
-
-
-def _idle_groups(stored: StoredStudy) -> list[str]:
-    time = stored.headline("time_effects")
-    observed = time[time["person_days"] > 0].groupby("factor")["group"].nunique()
-    has_cases = stored.table("cases")["cases"].any() and len(time)
-    return [name for name in stored.study.time_groups if has_cases and observed.get(name, 0) <= 1]

@@ -1,0 +1,102 @@
+"""The order of the report's sections, in each layout."""
+
+import re
+from collections.abc import Callable, Iterator
+
+from sccs_core.reporting.markdown import CONTENTS, PAGE_BREAK, blocks
+from sccs_core.reporting.sections import (
+    amendments,
+    assumptions,
+    author,
+    beyond_ratio,
+    checklist,
+    cross_check,
+    curves,
+    design,
+    estimates,
+    extensions,
+    methods,
+    provenance,
+    sensitivity,
+    summary,
+    time_effects,
+    variants,
+)
+from sccs_core.reporting.stored import StoredStudy
+
+Section = Callable[[StoredStudy], str]
+"""Markdown under a heading of level 2. It is empty where it does not apply to the study."""
+
+
+def chapter(heading: str, *sections: Section) -> Section:
+    """The sections one level down, under a heading of their own."""
+
+    def written(stored: StoredStudy) -> str:
+        body = blocks(*(section(stored) for section in sections))
+        # Users' text is escaped, so only a heading starts with this mark.
+        return blocks(f"## {heading}", re.sub(r"(?m)^#(?=#+ )", "##", body)) if body else ""
+
+    return written
+
+
+_RESULTS = (
+    estimates.estimates,
+    beyond_ratio.absolute_risk,
+    beyond_ratio.comparators,
+    beyond_ratio.multiplicity,
+    estimates.comparisons,
+    time_effects.time_effects,
+)
+_VARIANTS = chapter(
+    "Model variants {#model-variants}",
+    variants.variants,
+    curves.curves,
+    extensions.quantities,
+    extensions.dependent_exposure,
+    extensions.dependent_observation,
+)
+_LAYOUTS: dict[str, tuple[Section, ...]] = {
+    "standard": (
+        author.narrative("rationale"),
+        design.design,
+        design.population,
+        chapter("Results {#results}", *_RESULTS),
+        _VARIANTS,
+        assumptions.assumptions,
+        sensitivity.sensitivity,
+        author.narrative("discussion"),
+        author.narrative("conclusion"),
+        checklist.checklist,
+        methods.methods,
+        methods.references,
+        cross_check.cross_check,
+        amendments.amendments,
+        *map(author.narrative, ("investigators", "authorisation_holder", "milestones")),
+        provenance.provenance,
+    ),
+    "pass": (
+        *map(author.narrative, ("authorisation_holder", "investigators", "milestones")),
+        *map(author.narrative, ("rationale", "question")),
+        chapter("Amendments and updates {#updates}", amendments.amendments),
+        chapter(
+            "Research methods {#research-methods}",
+            design.design,
+            methods.methods,
+            cross_check.cross_check,
+        ),
+        chapter("Results {#results}", design.population, *_RESULTS),
+        chapter(
+            "Other analyses {#other-analyses}", assumptions.assumptions, sensitivity.sensitivity
+        ),
+        _VARIANTS,
+        *map(author.narrative, ("discussion", "conclusion")),
+        methods.references,
+        chapter("Annexes {#annexes}", checklist.checklist, provenance.provenance),
+    ),
+}
+
+
+def sections(stored: StoredStudy) -> Iterator[str]:
+    """The whole report."""
+    yield blocks(summary.title(stored), summary.summary(stored), PAGE_BREAK, CONTENTS)
+    yield from filter(None, (section(stored) for section in _LAYOUTS[stored.study.report.layout]))

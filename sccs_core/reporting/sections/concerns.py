@@ -1,0 +1,69 @@
+"""What the reader should know before trusting the answer."""
+
+from collections.abc import Iterator
+
+from sccs_core.analysis.results import CURVE_FLAGS
+from sccs_core.checks.answers import CONCERN, NEEDS_AUTHOR, NOT_ASSESSED
+from sccs_core.checks.time_groups import idle_warning
+from sccs_core.reporting.checklist.items import ITEMS
+from sccs_core.reporting.markdown import blocks, bullets, callout, link, sentences
+from sccs_core.reporting.stored import StoredStudy
+from sccs_core.text import counted, listed
+
+FEW_EVENTS = 5
+
+
+def concerns(stored: StoredStudy) -> str:
+    checklist = stored.results["checklist"]
+
+    def items(answer: str) -> list[str]:
+        return list(checklist["item"][checklist["answer"] == answer])
+
+    def linked(item: str) -> str:
+        return link(item, ITEMS[item].anchor)
+
+    raised = sentences(*(f"{ITEMS[item].concern} ({linked(item)})." for item in items(CONCERN)))
+    open_items = sentences(
+        *(
+            f"{words}: {listed(list(map(linked, items(answer))))}."
+            for answer, words in ((NOT_ASSESSED, "Not assessed"), (NEEDS_AUTHOR, "Needs the author"))
+            if items(answer)
+        )
+    )
+    lines = [raised or "No check raised a concern.", *_cautions(stored), open_items]
+    kind = "warning" if raised or len(lines) > 2 else "note"
+    return callout(kind, "Concerns", bullets(filter(None, lines)))
+
+
+def _cautions(stored: StoredStudy) -> Iterator[str]:
+    rows, study = stored.headline(), stored.study
+    ok = rows[rows["status"] == "ok"]
+    sparse = ok[(ok["kind"] == "risk") & (ok["events"] < FEW_EVENTS)]
+    if len(sparse) and not study.inference.profile and not study.curved_exposure:
+        yield (
+            f"Fewer than {FEW_EVENTS} events lie behind {counted(len(sparse), 'estimate')}. Wald "
+            "intervals are unreliable there; profile-likelihood intervals are safer."
+        )
+    yield from _time_cautions(stored)
+    if stored.headline("curve_fits")[list(CURVE_FLAGS)].any(axis=None):
+        yield "A curve's fit has a warning, which stands above @tbl-curves."
+    attrition = stored.table("attrition")
+    if attrition["step"].str.startswith("Left out").mul(attrition["records"].fillna(0)).any():
+        yield "Faulty rows were left out, as the study file allows. @tbl-attrition counts them."
+
+
+def _time_cautions(stored: StoredStudy) -> Iterator[str]:
+    if not stored.study.time_scales:
+        yield (
+            "The model allows for neither age nor calendar time. If the rate of events changes "
+            "during observation, the estimates are biased."
+        )
+    for name in idle_groups(stored):
+        yield idle_warning(name)
+
+
+def idle_groups(stored: StoredStudy) -> list[str]:
+    time = stored.headline("time_effects")
+    observed = time[time["person_days"] > 0].groupby("factor")["group"].nunique()
+    has_cases = stored.table("cases")["cases"].any() and len(time)
+    return [name for name in stored.study.time_groups if has_cases and observed.get(name, 0) <= 1]

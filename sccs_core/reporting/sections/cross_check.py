@@ -1,0 +1,47 @@
+"""The agreement between the two routes."""
+
+import pandas as pd
+
+from sccs_core.checks.cross_check.tolerances import ERROR_TOLERANCE, LOG_TOLERANCE, MOST_CASES
+from sccs_core.checks.standard_form import with_steps
+from sccs_core.reporting import numbers
+from sccs_core.reporting.markdown import blocks, literal, sentences
+from sccs_core.reporting.stored import StoredStudy
+from sccs_core.reporting.words import model_form
+from sccs_core.text import counted
+
+
+def cross_check(stored: StoredStudy) -> str:
+    rows, study = stored.results["cross_check"], stored.study
+    checked = model_form(with_steps(study))
+    other_form = checked != model_form(study) or study.inference.firth
+    instead = (
+        "The second route fits steps without a penalty, so both routes fitted this in place of the "
+        f"primary model: {checked[0].lower()}{checked[1:]}."
+    )
+    return blocks(
+        "## Numerical cross-check {#cross-check}",
+        literal(
+            sentences(
+                "The model was fitted again by a second route that shares no cutting or fitting "
+                "code with the first: it counts each case's days one by one, and fits them with "
+                "statsmodels.",
+                instead * other_form,
+                _agreement(rows),
+                "This is a numerical cross-check. Both routes start from the same prepared cases, "
+                "so it does not cover the preparation of the data.",
+            )
+        ),
+    )
+
+
+def _agreement(rows: pd.DataFrame) -> str:
+    if rows.empty:
+        return "No term had an estimate, so nothing could be compared."
+    sampled = bool(rows["sampled"].iloc[0])
+    cases = f"the same seeded sample of {MOST_CASES:,} cases" if sampled else "all cases"
+    return (
+        f"On {cases}, the two agree on each term that has an estimate ({counted(len(rows), 'term')}): "
+        f"exactly in events and days, within {LOG_TOLERANCE:g} in the log relative incidence, and "
+        f"within {numbers.percent(ERROR_TOLERANCE)} in its standard error."
+    )
