@@ -8,7 +8,6 @@ from datetime import date
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from sccs_core.parsing.dates import MONTHS
@@ -22,7 +21,6 @@ from sccs_core.reporting.style import (
     set_time_axis,
     styled,
 )
-from sccs_core.study.units import DAYS_IN
 
 # A band can run to infinity where data are thin, and must not flatten the curves.
 _BAND_BEYOND_CURVES, _LOWEST_SHOWN = 3, 0.05

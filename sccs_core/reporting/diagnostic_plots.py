@@ -38,7 +38,9 @@ def counts_plot(panels: Sequence[tuple[str, pd.DataFrame]], label: str, axis: Ax
         unit, label = set_time_axis(axes, axis, last, label)
         # Bins that were merged to hide a small count show their mean.
         merged = np.round(np.diff(edges) / np.diff(edges).min())
-        observed, expected = (bins[one].to_numpy(float) / merged for one in ("observed", "expected"))
+        observed, expected = (
+            bins[one].to_numpy(float) / merged for one in ("observed", "expected")
+        )
         axes.stairs(observed, edges / unit, fill=True, color=_BAR, label="Observed")
         axes.stairs(expected, edges / unit, baseline=None, color=INK, lw=1.1, label="Expected")
         axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))

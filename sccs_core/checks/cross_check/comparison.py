@@ -20,7 +20,6 @@ from sccs_core.errors import VerificationError
 from sccs_core.text import counted
 
 
-
 def cross_check(primary: Formatted) -> pd.DataFrame:
     """A row for each term whose status is `ok`."""
     series = _sample(primary.series, primary.study.seed)

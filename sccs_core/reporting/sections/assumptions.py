@@ -73,7 +73,8 @@ def _topics(limits: Diagnostics) -> dict[str, _Topic]:
             "are ill that day may be turned away.",
         ),
         "R6": _Topic(
-            "Heaped dates", "A date that is known only to the month is often put on the 1st or 15th."
+            "Heaped dates",
+            "A date that is known only to the month is often put on the 1st or 15th.",
         ),
         "R12": _Topic(
             "Power and influential cases",
@@ -115,7 +116,12 @@ def _item(stored: StoredStudy, item: str, topic: _Topic) -> Iterator[str]:
     if tabulated:
         yield _table(stored, anchor, topic, rows)
         gaps = rows[rows["value"].isna() & (rows["reason"] != "")]
-        yield notes(dict.fromkeys((answer.capitalize(), reason) for answer, reason in gaps[["answer", "reason"]].to_numpy()))
+        yield notes(
+            dict.fromkeys(
+                (answer.capitalize(), reason)
+                for answer, reason in gaps[["answer", "reason"]].to_numpy()
+            )
+        )
     yield from figures.values()
 
 
@@ -145,7 +151,13 @@ def _tolerated(row: dict[Any, Any]) -> str:
         on_scale(row["diagnostic"], row[end]) if math.isfinite(row[end]) else ""
         for end in ("tolerated_min", "tolerated_max")
     )
-    return f"{low} to {high}" if low and high else f"\u2265 {low}" if low else high and f"\u2264 {high}"
+    return (
+        f"{low} to {high}"
+        if low and high
+        else f"\u2265 {low}"
+        if low
+        else high and f"\u2264 {high}"
+    )
 
 
 def _counts(row: dict[Any, Any]) -> str:

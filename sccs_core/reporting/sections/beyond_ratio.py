@@ -59,7 +59,7 @@ def comparators(stored: StoredStudy) -> str:
     if rows.empty:
         return ""
     pairs = listed([f"{name} with {other}" for name, other in study.comparators.items()])
-    columns = estimate_columns(rows.assign(events=pd.NA), study)
+    columns = estimate_columns(rows.assign(events=math.nan), study)
     del columns["Events"]
     return blocks(
         "## Active comparator {#comparators}",
@@ -94,7 +94,8 @@ def multiplicity(stored: StoredStudy) -> str:
             f"@tbl-multiplicity adjusts the p-values by {MULTIPLICITY_WORDS[study.multiplicity]}. "
             f"Of {counted(len(effects), 'test')} of an effect, the number with p below {alpha:g} "
             f"is {before} before the adjustment and {after} after it.",
-            "The tests of effect modification are a family of their own." * (len(rows) > len(effects)),
+            "The tests of effect modification are a family of their own."
+            * (len(rows) > len(effects)),
             "The intervals are not adjusted.",
         ),
         table(

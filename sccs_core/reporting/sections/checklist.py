@@ -17,7 +17,9 @@ def checklist(stored: StoredStudy) -> str:
     counts = rows["answer"].value_counts()
     tally = listed([f"{counts[one]} \u201c{one}\u201d" for one in WORST_FIRST if one in counts])
     evidence = [
-        textwrap.shorten(text, _LONGEST_QUOTE, placeholder=" \u2026") if item in AUTHOR_KEYS else text
+        textwrap.shorten(text, _LONGEST_QUOTE, placeholder=" \u2026")
+        if item in AUTHOR_KEYS
+        else text
         for item, text in zip(rows["item"], rows["evidence"], strict=True)
     ]
     return blocks(

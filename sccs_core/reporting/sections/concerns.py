@@ -6,7 +6,7 @@ from sccs_core.analysis.results import CURVE_FLAGS
 from sccs_core.checks.answers import CONCERN, NEEDS_AUTHOR, NOT_ASSESSED
 from sccs_core.checks.time_groups import idle_warning
 from sccs_core.reporting.checklist.items import ITEMS
-from sccs_core.reporting.markdown import blocks, bullets, callout, link, sentences
+from sccs_core.reporting.markdown import bullets, callout, link, sentences
 from sccs_core.reporting.stored import StoredStudy
 from sccs_core.text import counted, listed
 
@@ -26,7 +26,10 @@ def concerns(stored: StoredStudy) -> str:
     open_items = sentences(
         *(
             f"{words}: {listed(list(map(linked, items(answer))))}."
-            for answer, words in ((NOT_ASSESSED, "Not assessed"), (NEEDS_AUTHOR, "Needs the author"))
+            for answer, words in (
+                (NOT_ASSESSED, "Not assessed"),
+                (NEEDS_AUTHOR, "Needs the author"),
+            )
             if items(answer)
         )
     )

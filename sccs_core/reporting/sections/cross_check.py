@@ -8,7 +8,6 @@ from sccs_core.reporting import numbers
 from sccs_core.reporting.markdown import blocks, literal, sentences
 from sccs_core.reporting.stored import StoredStudy
 from sccs_core.reporting.words import model_form
-from sccs_core.text import counted
 
 
 def cross_check(stored: StoredStudy) -> str:
@@ -41,7 +40,7 @@ def _agreement(rows: pd.DataFrame) -> str:
     sampled = bool(rows["sampled"].iloc[0])
     cases = f"the same seeded sample of {MOST_CASES:,} cases" if sampled else "all cases"
     return (
-        f"On {cases}, the two agree on each term that has an estimate ({counted(len(rows), 'term')}): "
+        f"On {cases}, the two agree on every term that has an estimate ({len(rows)} in all): "
         f"exactly in events and days, within {LOG_TOLERANCE:g} in the log relative incidence, and "
         f"within {numbers.percent(ERROR_TOLERANCE)} in its standard error."
     )

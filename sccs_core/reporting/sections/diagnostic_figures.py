@@ -14,7 +14,10 @@ from sccs_core.reporting.words import effect_name
 from sccs_core.text import batches
 
 _PANELS, _LINES = 10, 24
-_FROM_START, _TO_END = "Days since the start of exposure", "Days from the event to the end of observation"
+_FROM_START, _TO_END = (
+    "Days since the start of exposure",
+    "Days from the event to the end of observation",
+)
 _BY_MODEL = "as observed and as the model expects"
 
 _Figures = Iterator[tuple[str, str]]
@@ -39,7 +42,9 @@ _COUNTS = {
         f"Events around each case's last start of exposure, {_BY_MODEL}. Those to the left of the "
         "line were followed by an exposure",
     ),
-    "time_to_end": _Counts(_TO_END, f"The time from each event to the end of observation, {_BY_MODEL}"),
+    "time_to_end": _Counts(
+        _TO_END, f"The time from each event to the end of observation, {_BY_MODEL}"
+    ),
     "ends_at_event": _Counts(_TO_END, f"Events in the last two weeks of observation, {_BY_MODEL}"),
     "recurrence_gaps": _Counts(
         "Days since the case's previous event",
@@ -47,7 +52,9 @@ _COUNTS = {
     ),
     "window_shape": _Counts(_FROM_START, f"Events in and after the risk windows, {_BY_MODEL}"),
     "day_0": _Counts(_FROM_START, f"Daily events around each start of exposure, {_BY_MODEL}"),
-    "heaping": _Counts("Day of the month", "Dates by day of the month, as observed and as expected"),
+    "heaping": _Counts(
+        "Day of the month", "Dates by day of the month, as observed and as expected"
+    ),
 }
 _SCALES = {
     "age": _Counts("Age", f"Events by age, {_BY_MODEL}", "age"),
@@ -59,7 +66,7 @@ _SCALES = {
 
 def figures_of(stored: StoredStudy, diagnostic: str) -> _Figures:
     bins = stored.results["diagnostic_counts"]
-    bins, name = bins[bins["diagnostic"] == diagnostic], diagnostic.replace("_", "-")
+    bins, name = bins[bins["diagnostic"] == diagnostic], f"check-{diagnostic}".replace("_", "-")
     if diagnostic == "stability":
         # Only dated data have seasons.
         dated = "season" in set(bins["series"])
@@ -88,7 +95,10 @@ def _counts(stored: StoredStudy, name: str, kind: _Counts, bins: pd.DataFrame) -
 def _values(stored: StoredStudy, diagnostic: str, name: str) -> _Figures:
     rows = stored.results["diagnostics"]
     rows = rows[(rows["diagnostic"] == diagnostic) & rows["value"].notna()]
-    lines = [(subject_of(row, stored.study) or "All cases", [row["value"]]) for row in rows.to_dict("records")]
+    lines = [
+        (subject_of(row, stored.study) or "All cases", [row["value"]])
+        for row in rows.to_dict("records")
+    ]
     threshold = getattr(stored.study.diagnostics, diagnostic)
     yield from _against(stored, diagnostic, name, lines, [threshold], DIAGNOSTICS[diagnostic].title)
 
@@ -100,7 +110,7 @@ def _influence(stored: StoredStudy) -> _Figures:
         for _, own in rows.groupby(["event_type", "exposure", "window"], sort=False)
     ]
     label = "Change in the estimate without each of the most influential cases"
-    yield from _against(stored, "influence", "influence", lines, [-most, most], label)
+    yield from _against(stored, "influence", "check-influence", lines, [-most, most], label)
 
 
 def _against(
@@ -113,10 +123,14 @@ def _against(
 ) -> _Figures:
     shares = DIAGNOSTICS[diagnostic].scale == "share"
     for number, own in enumerate(batches(lines, _LINES), start=1):
-        drawn = threshold_plot(own, thresholds, label.split(" without")[0], "share" if shares else "log")
+        drawn = threshold_plot(
+            own, thresholds, label.split(" without")[0], "share" if shares else "log"
+        )
         yield _named(stored, name, number, f"{label}, against the dashed threshold", drawn)
 
 
-def _named(stored: StoredStudy, name: str, number: int, caption: str, drawn: Figure) -> tuple[str, str]:
+def _named(
+    stored: StoredStudy, name: str, number: int, caption: str, drawn: Figure
+) -> tuple[str, str]:
     name += f"-{number}" * (number > 1)
     return name, stored.figure(drawn, name, f"{caption}{' (continued)' * (number > 1)}.", caption)

@@ -1,16 +1,11 @@
 """The estimates of the headline model and of the other models."""
 
-import json
-
 from sccs_core.analysis.effects import INTERACTION
 from sccs_core.reporting import numbers
 from sccs_core.reporting.columns import estimate_columns, model_columns, row_names, status_reasons
-from sccs_core.reporting.forest import forest_plot
 from sccs_core.reporting.markdown import blocks, bullets, literal, notes, sentences, table
 from sccs_core.reporting.stored import StoredStudy
-from sccs_core.reporting.words import model_meaning, type_name
-from sccs_core.study.plan import PRIMARY
-from sccs_core.study.variants import overrides_of
+from sccs_core.reporting.words import model_meaning
 
 
 def estimates(stored: StoredStudy) -> str:

@@ -1,7 +1,6 @@
 """The methods, written from the study file."""
 
 from collections.abc import Iterator
-from importlib.metadata import version
 
 from sccs_core.reporting import numbers
 from sccs_core.reporting.markdown import blocks, bullets, literal, sentences

@@ -19,7 +19,7 @@ from sccs_core.checks.sensitivity.verdicts import (
 )
 from sccs_core.reporting import numbers
 from sccs_core.reporting.columns import model_columns, status_reasons
-from sccs_core.reporting.markdown import blocks, bullets, literal, notes, sentences, table
+from sccs_core.reporting.markdown import blocks, literal, notes, sentences, table
 from sccs_core.reporting.sections.author import statement
 from sccs_core.reporting.sensitivity_forest import sensitivity_forest
 from sccs_core.reporting.stored import StoredStudy
@@ -143,8 +143,10 @@ def _list_of_analyses(stored: StoredStudy) -> str:
     return blocks(
         "### What was run {#analyses}",
         "The defaults follow from the design and the columns at hand, and never from an estimate."
-        + " @tbl-analyses gives the keys of the study file that each analysis changes." * bool(changes),
-        table("analyses", "The sensitivity analyses.", names | {"Changes": changes}, {}) * bool(changes),
+        + " @tbl-analyses gives the keys of the study file that each analysis changes."
+        * bool(changes),
+        table("analyses", "The sensitivity analyses.", names | {"Changes": changes}, {})
+        * bool(changes),
         "These defaults were not run:" * bool(len(left)),
         notes(
             (listed(list(own["analysis"])), str(reason))
@@ -159,7 +161,9 @@ def _changes(override: str) -> str:
             return "{" + ", ".join(f"{key}: {written(one)}" for key, one in value.items()) + "}"
         if isinstance(value, list):
             return f"[{', '.join(map(written, value))}]"
-        return "removed" if value is None else value if isinstance(value, str) else json.dumps(value)
+        return (
+            "removed" if value is None else value if isinstance(value, str) else json.dumps(value)
+        )
 
     return written(json.loads(override))[1:-1] or "none"
 

@@ -1,18 +1,16 @@
 """Page one: the question, the answer in plain words, the concerns and the forest plot."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
-from sccs_core.analysis.results import CURVE_FLAGS
-from sccs_core.checks.time_groups import idle_warning
-from sccs_core.reporting import numbers
-from sccs_core.reporting.markdown import blocks, bullets, callout, literal, sentences
 from sccs_core.checks.sensitivity.verdicts import EFFECT
+from sccs_core.reporting import numbers
 from sccs_core.reporting.columns import row_names
 from sccs_core.reporting.forest import forest_plot
+from sccs_core.reporting.markdown import blocks, bullets, callout, literal, sentences
 from sccs_core.reporting.sections.concerns import concerns, idle_groups
 from sccs_core.reporting.sections.sensitivity import survival
 from sccs_core.reporting.stored import StoredStudy
@@ -51,7 +49,8 @@ def summary(stored: StoredStudy) -> str:
 def _comparison(study: Study) -> str:
     outcomes = list(study.data.type_labels)
     events = listed(outcomes, "or") if 0 < len(outcomes) <= MOST_SENTENCES else "events"
-    return f"Does the rate of {events} change with {listed([*study.exposures, *study.quantities], 'or')}?"
+    exposures = listed([*study.exposures, *study.quantities], "or")
+    return f"Does the rate of {events} change with {exposures}?"
 
 
 def _forest(stored: StoredStudy) -> str:
@@ -65,12 +64,14 @@ def _forest(stored: StoredStudy) -> str:
         for effect in rows[EFFECT].to_numpy()
     ]
     groups = rows["event_type"].map(type_name) if study.typed else ""
-    rows = rows.assign(label=row_names(rows, study)["Window"], group=groups, beside=beside)
+    rows = rows.assign(label=row_names(rows, study)["Window"], group=groups)
+    rows["beside"] = pd.Series(beside, rows.index, dtype=object)
     return stored.figure(
         forest_plot(rows, study.inference.level),
         "forest",
         "Relative incidence with its confidence interval."
-        + " Open squares are windows before exposure." * bool((rows["kind"] == "pre_exposure").any())
+        + " Open squares are windows before exposure."
+        * bool((rows["kind"] == "pre_exposure").any())
         + " The ticks are the sensitivity analyses of @fig-sensitivity-1." * any(map(len, beside)),
         "A forest plot of the primary estimates",
     )
