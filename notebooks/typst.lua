@@ -32,7 +32,9 @@ local function as_typed(element, room)
       local escaped = str.text:gsub("[!-/:-@[-`{-~]", "\\%0")
       return word(str.text, false) or pandoc.RawInline("typst", escaped)
     end,
-    Code = function(code) return word(code.text, true) end,
+    Code = function(code)
+      return word(code.text, true) or pandoc.RawInline("typst", "#raw(" .. quoted(code.text) .. ");")
+    end,
   })
 end
 
