@@ -1,7 +1,16 @@
 -- Lays out as HTML what structure.lua made.
 
+local sizes = require("sizes")
+
 local function raw(text)
   return pandoc.RawBlock("html", text)
+end
+
+-- A browser would widen a column to its longest word, however long.
+local function breakable(word)
+  if sizes.longest_word(word.text) > sizes.LONGEST_WORD then
+    return pandoc.Span(word, { class = "long-word" })
+  end
 end
 
 local function numbered(div)
@@ -11,8 +20,10 @@ local function numbered(div)
   if body.t == "Table" then
     -- The browser fits the columns to their content.
     body.colspecs = body.colspecs:map(function(column) return { column[1] } end)
+    local class = "table-box type-" .. sizes.table(body)
+    body = body:walk({ Str = breakable, Code = breakable })
     body.caption.long = { line }
-    return pandoc.Div(body, { id = about.anchor, class = "table-box" })
+    return pandoc.Div(body, { id = about.anchor, class = class })
   end
   local opening = raw('<figure id="' .. about.anchor .. '">')
   return { opening, body, raw("<figcaption>"), line, raw("</figcaption></figure>") }

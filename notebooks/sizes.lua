@@ -1,4 +1,4 @@
--- How large tables and figures are on the page, in points. PDF and Word share the answers.
+-- How large tables and figures are on the page, in points. The formats share the answers.
 
 local sizes = {}
 
@@ -8,9 +8,14 @@ local PAGE_WIDTH, FIGURE_HEIGHT = 481, 620
 local TYPE_SIZES, PADDING = { 9, 8, 7 }, 8
 -- In ems: a word beyond the first is broken, and text narrower than the second reads badly.
 local LONGEST_WORD, NARROWEST_TEXT = 15, 7
+sizes.LONGEST_WORD = LONGEST_WORD
 
-local EMS = { { "[ijl.,:;'!| ]", 0.3 }, { "[ftrI()%[%]/\\-]", 0.39 }, { "[mwMW@%%]", 0.95 } }
-EMS[#EMS + 1] = { "[%l%d]", 0.53 }
+local EMS = {
+  { "[ijl.,:;'!| ]", 0.3 },
+  { "[ftrI()%[%]/\\-]", 0.39 },
+  { "[mwMW@%%]", 0.95 },
+  { "[%l%d]", 0.53 },
+}
 
 -- An upper estimate of a text's width in ems, in the fonts of either format.
 local function ems_of(text)

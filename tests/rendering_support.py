@@ -1,8 +1,12 @@
 """Small notebooks that are rendered without a workflow, and readers of what comes out."""
 
+import base64
+import re
 import shutil
 import zipfile
 
+import docx
+import lxml.html
 import nbformat
 import pypdf
 import pytest
@@ -50,3 +54,26 @@ def text_of(path):
             names = [name for name in parts.namelist() if not name.endswith(".png")]
             return " ".join(parts.read(name).decode() for name in names)
     return path.read_text("utf-8")
+
+
+def squeezed(text):
+    """Without white space, where formats break their lines differently."""
+    return "".join(text.split())
+
+
+def body_text(path):
+    """What a reader of the report sees, squeezed. Only a PDF's figures have text."""
+    if path.suffix == ".pdf":
+        pages = (page.extract_text() for page in pypdf.PdfReader(path).pages)
+        return squeezed("".join(re.sub(r"Page \d+ of \d+\s*$", "", page) for page in pages))
+    if path.suffix == ".docx":
+        return squeezed("".join(docx.Document(path).element.xpath("//w:t/text()")))
+    return squeezed(lxml.html.parse(path).find("body").text_content())
+
+
+def pictures_of(path):
+    """The figures in an HTML file as SVG, or those in a Word file as PNG."""
+    if path.suffix == ".docx":
+        return [part.blob for part in docx.Document(path).part.package.image_parts]
+    sources = lxml.html.parse(path).xpath("//img/@src")
+    return [base64.b64decode(source.partition(",")[2]) for source in sources]

@@ -69,7 +69,8 @@ def test_faulty_data_exits_with_2_and_stops_no_other_study(done):
     assert "exclude_faults: [event_outside_observation]" in finished.stderr
     assert "Traceback" not in finished.stderr
     assert re.search(r"\[\d+/\d+\] a study, primary: formatting", finished.stderr)
-    assert (folder / "results/a study/report.html").exists()
+    assert len(list((folder / "results/a study").glob("report.*"))) == 3
+    assert not (folder / "results/index.html").exists()
     assert not (folder / "results/faulty/report.html").exists()
 
 
@@ -136,6 +137,16 @@ def test_going_back_to_an_earlier_study_rebuilds_the_same_bytes(tmp_path):
         assert run(tmp_path, write_study(tmp_path, cases(), age={"cuts": [cut]})).returncode == 0
         seen.append((tmp_path / "results/study/report.html").read_bytes())
     assert seen[0] == seen[2] != seen[1]
+
+
+def test_the_index_and_the_formats_follow_the_latest_run(tmp_path):
+    a, b = (write_study(tmp_path, cases(), name) for name in "ab")
+    (tmp_path / "results/a").mkdir(parents=True)
+    (tmp_path / "results/a/report.pdf").write_text("From an earlier run")
+    for studies, links in [([a, b], ["a/report.html", "b/report.html"]), ([b], ["b/report.html"])]:
+        assert "index.html" in run(tmp_path, *studies, "--format", "html").stdout
+        assert re.findall(r'href="(.*?)"', text_of(tmp_path / "results/index.html")) == links
+    assert [path.name for path in (tmp_path / "results/a").glob("report.*")] == ["report.html"]
 
 
 def test_a_fit_that_crashes_keeps_its_rows(tmp_path, monkeypatch):

@@ -79,10 +79,10 @@ def _describe(document: Any, title: str) -> None:
         # python-docx's own setter refuses a title of over 255 characters.
         properties.append(properties.makeelement(qn(name)))
         properties[-1].text = text
-    # Quarto keeps its settings, with their paths, among the custom properties.
+    # The other properties hold the renderer's settings, and the page count of Pandoc's template.
     package = document.part.package
     for key, relation in list(package.rels.items()):
-        if relation.reltype.endswith("/custom-properties"):
+        if relation.reltype.endswith(("/custom-properties", "/extended-properties")):
             del package.rels[key]
 
 

@@ -84,7 +84,6 @@ _TABLE_STYLE = f"""
 def write_reference(default: bytes, output: Path) -> None:
     """Restyle Pandoc's own reference document."""
     document = docx.Document(io.BytesIO(default))
-    # Pandoc writes "Heading 1" where Word writes "heading 1", and python-docx finds only Word's.
     styles: dict[str, Any] = {style.name: style for style in document.styles}
     for name, look in _LOOKS.items():
         if name not in styles:
