@@ -21,6 +21,7 @@ benchmark: .venv/installed
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/splines.py
 	$(BIN)/python benchmarks/event_dependent.py
+	$(BIN)/python benchmarks/database.py
 
 validation: .venv/installed
 	$(BIN)/snakemake validation --cores all

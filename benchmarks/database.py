@@ -1,0 +1,191 @@
+"""The database designs, against OHDSI's solver Cyclops.
+
+Cyclops is timed in the same run where R has it, and otherwise its stated times stand in. Both get
+intervals that are cut already. Usage: python benchmarks/database.py
+"""
+
+import os
+
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ[variable] = "1"
+
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+from peers import r_has
+from scipy import sparse
+
+from sccs_core.analysis.formatted import Formatted, format_series
+from sccs_core.analysis.solving import Solution, solve
+from sccs_core.data.attrition import Attrition
+from sccs_core.data.clock import Clock
+from sccs_core.data.database.eras import joined_eras, with_exposures
+from sccs_core.data.series import CaseSeries, Drugs, Eras, Events, Periods
+from sccs_core.design.cells import tabulate_intervals
+from sccs_core.design.factors import OTHER_DRUGS, window_key
+from sccs_core.design.indiv2 import concatenate_types
+from sccs_core.design.intervals import cut
+from sccs_core.study.schema import Study
+
+REPEATS, AGE_GROUPS, YEAR = 3, 20, 365
+Result = TypeVar("Result")
+
+CYCLOPS = """
+suppressMessages(library(Cyclops))
+arguments <- commandArgs(TRUE)
+outcomes <- read.csv(arguments[1])
+covariates <- read.csv(arguments[2])
+variance <- as.numeric(arguments[3])
+prior <- if (variance > 0) createPrior("laplace", variance, exclude = 1) else createPrior("none")
+used <- system.time({
+  loaded <- convertToCyclopsData(outcomes, covariates, "cpr", addIntercept = FALSE, quiet = TRUE)
+  fit <- fitCyclopsModel(loaded, prior, createControl(threads = 1, noiseLevel = "silent"))
+})
+cat(used[["user.self"]] + used[["sys.self"]], coef(fit)[["1"]])
+"""
+
+
+@dataclass(frozen=True)
+class Design:
+    cases: int
+    drugs: int
+    further_eras: float
+    stated_seconds: float
+    """The quickest that Cyclops 3.7 loaded and fitted it, on a 2-core AMD EPYC."""
+    target: float
+    with_age: bool = False
+    variance: float = 0
+
+
+DESIGNS = {
+    "Drugs and age": Design(100_000, 10, 2, 0.6 + 34, 20, with_age=True),
+    "Drugs": Design(100_000, 30, 4, 0.6 + 0.30, 1),
+    "All drugs": Design(20_000, 1_000, 11, 0.4 + 0.14, 1, variance=0.1),
+}
+
+
+def study_of(design: Design) -> Study:
+    own = [1] if design.variance else list(range(1, design.drugs + 1))
+    windows = {"on": [0, "end"]}
+    return Study.model_validate(
+        {
+            "data": {"database": "simulated", "outcomes": {"event": [1]}},
+            "exposures": {"drug": {"concepts": own, "drugs": "separate", "windows": windows}},
+            "age": {"cuts": [YEAR * (one + 1) for one in range(AGE_GROUPS - 1) if design.with_age]},
+            "other_drugs": {"windows": windows, "variance": design.variance}
+            if design.variance
+            else None,
+        }
+    )
+
+
+def simulate(design: Design, study: Study) -> CaseSeries:
+    """Every tenth drug, from the first, doubles the rate."""
+    random, case = np.random.default_rng(1), np.arange(design.cases)
+    days = random.integers(365, 1826, design.cases)
+    start = random.integers(0, AGE_GROUPS * YEAR - days)
+    owner = np.repeat(case, 1 + random.poisson(design.further_eras, design.cases))
+    shares = 1 / (np.arange(1, design.drugs + 1) + 10)
+    drug = 1 + random.choice(design.drugs, len(owner), p=shares / shares.sum())
+    first = start[owner] + random.integers(0, days[owner])
+    eras = Eras(owner, drug, first, first + random.choice([7, 30, 90], len(owner)) - 1)
+    period = np.repeat(case, 1 + random.poisson(0.2, design.cases))
+    day, pending = np.zeros_like(period), np.arange(len(period))
+    harmful = pd.DataFrame(vars(eras[eras.drug % 10 == 1]))
+    while len(pending):
+        day[pending] = start[period[pending]] + random.integers(0, days[period[pending]])
+        tried = pd.DataFrame({"event": pending, "period": period[pending], "day": day[pending]})
+        exposed = tried.merge(harmful).query("start <= day <= end")["event"]
+        pending = pending[random.random(len(pending)) > (1 + np.isin(pending, exposed)) / 2]
+    series = CaseSeries(
+        Periods(case, case, start, start + days - 1, np.zeros_like(case)),
+        Events(period, day, np.zeros_like(day)),
+        {},
+        case,
+        clock=Clock("age", dated=True),
+    )
+    attrition = Attrition()
+    attrition.after("Simulated", series)
+    series = with_exposures(series, study, {"drug_era": eras}, attrition)
+    if design.variance:
+        others, concepts = joined_eras(eras[eras.drug > 1]), np.arange(2, design.drugs + 1)
+        drugs = Drugs(replace(others, drug=others.drug - 2), concepts, ("",) * len(concepts))
+        series = replace(series, other_drugs=drugs)
+    return concatenate_types(series)
+
+
+def timed(work: Callable[[], Result]) -> tuple[float, Result]:
+    """The quickest run, which leaves out the loading of compiled code."""
+    seconds = []
+    for _ in range(REPEATS):
+        started = time.process_time()
+        result = work()
+        seconds.append(time.process_time() - started)
+    return min(seconds), result
+
+
+def cyclops(data: Formatted, design: Design) -> tuple[float, float]:
+    """Its seconds, and its estimate for the first drug."""
+    cells = data.cells
+    columns = [cells.levels[window_key(name)] for name in data.study.exposures]
+    columns += [cells.levels["age"] == one for one in range(1, AGE_GROUPS) if design.with_age]
+    terms = sparse.csr_array(np.transpose(columns))
+    if design.variance:
+        others = data.factors[OTHER_DRUGS].terms[cells.levels[OTHER_DRUGS]]
+        terms = sparse.hstack([terms, others], format="csr")
+    days = cells.days.tocoo()
+    ones, events = terms[days.col].tocoo(), cells.events[days.row, days.col]
+    tables = {
+        "outcomes": {"stratumId": days.row, "rowId": np.arange(days.nnz)}
+        | {"time": days.data, "y": events},
+        "covariates": {"stratumId": days.row[ones.row], "rowId": ones.row}
+        | {"covariateId": ones.col + 1, "covariateValue": 1},
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        script, files = Path(folder, "fit.R"), [Path(folder, f"{name}.csv") for name in tables]
+        script.write_text(CYCLOPS)
+        for file, table in zip(files, tables.values(), strict=True):
+            pd.DataFrame(table).to_csv(file, index=False)
+        output = subprocess.check_output(["Rscript", script, *files, str(design.variance)])
+    seconds, estimate = map(float, output.split()[-2:])
+    return seconds, estimate
+
+
+def meets_target(name: str, design: Design, live: bool) -> bool:
+    study = study_of(design)
+    series = simulate(design, study)
+    cutting, data = timed(lambda: format_series(study, series, pd.DataFrame()))
+    intervals = cut(series, data.factors)
+
+    def load_and_fit() -> Solution:
+        cells = tabulate_intervals(series, intervals, intervals.days)
+        return solve(replace(data, cells=cells), "common")
+
+    ours, solution = timed(load_and_fit)
+    first = solution.design.row({window_key("drug:1"): 1})
+    profiling, estimate = timed(lambda: solution.fit.estimate(first, 0.95, True))
+    theirs, their_estimate = cyclops(data, design) if live else (design.stated_seconds, None)
+    print(
+        f"{name}: load and fit {ours:.2f} s against {theirs:.2f} s, {theirs / ours:.1f} times as "
+        f"fast (target {design.target}). Cutting {cutting:.2f} s, one profile interval "
+        f"{profiling:.2f} s. First drug's ratio {np.exp(estimate.value):.3f}."
+    )
+    agrees = their_estimate is None or abs(estimate.value - their_estimate) < 1e-3
+    if not agrees:
+        print(f"The log estimates differ: {estimate.value} against {their_estimate}.")
+    return agrees and estimate.status == "ok" and theirs / ours >= design.target
+
+
+if __name__ == "__main__":
+    installed = r_has("Cyclops")
+    print("Cyclops is timed in this run." if installed else "Cyclops is absent: its stated times.")
+    results = [meets_target(name, design, installed) for name, design in DESIGNS.items()]
+    sys.exit(not all(results))
