@@ -9,6 +9,7 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 import pytest
+from sccs_core.reporting.sections.result import result
 from support import COLUMNS, RISK, ROOT, cases, write_study
 
 from sccs_core.analysis.formatted import format_data
@@ -17,7 +18,6 @@ from sccs_core.analysis.stages import describe, fit_all_types, fit_each_type
 from sccs_core.reporting.columns import estimate_columns_across
 from sccs_core.reporting.notebook import run_notebook
 from sccs_core.reporting.rendering import render
-from sccs_core.reporting.sections.result import result
 from sccs_core.reporting.stored import StoredStudy
 from sccs_core.study.plan import load_plan, plan_to_json
 from sccs_core.study.variants import Variant

@@ -45,19 +45,22 @@ class Tables:
     def codes(self, codes: Codes) -> list[str]:
         if not codes.table:
             return list(codes.values)
-        table = self[codes.table]
-        listed = list(filter(None, blanked(table.columns[codes.table.column], False).values))
-        if table.ragged.any() or not listed:
-            raise SccsError(
-                f"{table.name}: the code list is empty, or has rows with more or fewer fields "
-                "than its header. Export it again."
-            )
-        return [*codes.values, *listed]
+        return [*codes.values, *codes_in(self[codes.table], codes.table.column)]
 
     def guessed_encodings(self) -> Iterator[tuple[str, str]]:
         for source, table in self._tables.items():
             if table.guessed_encoding:
                 yield source.file.name, table.guessed_encoding
+
+
+def codes_in(table: Table, column: str) -> list[str]:
+    listed = list(filter(None, blanked(table.columns[column], False).values))
+    if table.ragged.any() or not listed:
+        raise SccsError(
+            f"{table.name}: the code list is empty, or has rows with more or fewer fields "
+            "than its header. Export it again."
+        )
+    return listed
 
 
 def case_column(study: Study, table: LinkedTable | None) -> str:

@@ -9,6 +9,8 @@ VALIDATION = "_validation"
 FORMATS = ("html", "pdf", "docx")
 INDEX = "index.html"
 REPORT_PLAN, CHECKS_PLAN = "_report", "_checks"
+# The copy of the lock that the tables read. Like a plan, it is named by its hash.
+LOCK = "_lock"
 # The plan of a database study's extraction, and the folder of its patient-level extract.
 EXTRACT = "_extract"
 EXTRACTION_RECORD = "audit/extraction.json"

@@ -9,6 +9,8 @@ from typing import Any, Literal, Self
 
 from pydantic import PositiveInt
 
+from sccs_core.audit.lock import Lock
+from sccs_core.audit.storage import sha256
 from sccs_core.errors import SccsError
 from sccs_core.pipeline.fingerprints import (
     analysis_fingerprint,
@@ -20,6 +22,7 @@ from sccs_core.pipeline.layout import (
     EXTRACT,
     FORMATS,
     INDEX,
+    LOCK,
     PRIVATE_FOLDERS,
     REPORT_PLAN,
     SENSITIVITY_JOBS,
@@ -60,10 +63,12 @@ class Project:
             raise SccsError(f"formats is {list(formats)}. Choose from {', '.join(FORMATS)}.")
         self.formats = [one for one in FORMATS if one in formats]
         self.plans: dict[str, Plan] = {}
+        self.locks: dict[str, Lock] = {}
         problems = []
         for name, path in self.files.items():
             try:
                 self.plans[name] = load_plan(path)
+                self.locks[name] = Lock.beside(path)
             except SccsError as error:
                 problems.append(str(error))
         if problems:
@@ -124,6 +129,10 @@ class Project:
 
     def report_plan(self, wildcards: Any) -> str:
         return self._report_plan(wildcards.study)
+
+    def lock(self, wildcards: Any) -> str:
+        fingerprint = sha256(self.locks[wildcards.study].content)[:16]
+        return Layout(self.results, wildcards.study).plan(LOCK, fingerprint)
 
     def report_plans(self, _: Any) -> list[str]:
         return list(map(self._report_plan, self.plans))

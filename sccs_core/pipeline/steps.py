@@ -8,8 +8,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from sccs_core.audit.lock import Lock
 from sccs_core.errors import SccsError
 from sccs_core.pipeline.database_steps import read_extract
+from sccs_core.pipeline.layout import LOCK
 from sccs_core.pipeline.stage_files import read_plan, read_stage, write_stage
 from sccs_core.study.plan import PRIMARY, load_plan, plan_to_json
 from sccs_core.study.schema import Study
@@ -36,7 +38,10 @@ def plan(study_file: Path, output: Path) -> None:
     # A return to an earlier plan has to find no file, or nothing would be rebuilt.
     for earlier in output.parent.glob("*.json"):
         earlier.unlink()
-    output.write_text(plan_to_json(part_of(load_plan(study_file), output.parent.name)), "utf-8")
+    if (part := output.parent.name) == LOCK:
+        output.write_bytes(Lock.beside(study_file).content)
+    else:
+        output.write_text(plan_to_json(part_of(load_plan(study_file), part)), "utf-8")
 
 
 def format(
@@ -73,12 +78,14 @@ def fit_all_types(data_file: Path, output: Path) -> None:
     _fit(stages.fit_all_types, False, data_file, output)
 
 
-def tables(plan_file: Path, folder: Path, *stage_files: Path) -> None:
+def tables(plan_file: Path, lock_file: Path, folder: Path, *stage_files: Path) -> None:
     from sccs_core.analysis.results import combined, write_results
     from sccs_core.reporting.conclusions import with_conclusions
 
+    plan, lock = read_plan(plan_file), Lock.read(lock_file)
+    lock.require_match(plan)
     results = combined(part for path in stage_files for part in read_stage(path))
-    write_results(with_conclusions(results, read_plan(plan_file)), folder)
+    write_results(with_conclusions(results, plan), folder)
 
 
 def intervals(data_file: Path, output: Path) -> None:

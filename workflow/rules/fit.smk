@@ -33,6 +33,7 @@ rule fit_all_types:
 rule write_tables:
     input:
         plan=project.report_plan,
+        lock=project.lock,
         stages=project.stages,
     output:
         paths.tables,
@@ -44,4 +45,5 @@ rule write_tables:
     message:
         "{wildcards.study}: writing the tables"
     shell:
-        "{params.step:q} tables {log:q} {input.plan:q} {params.folder:q} {input.stages:q}"
+        "{params.step:q} tables {log:q} {input.plan:q} {input.lock:q} {params.folder:q} "
+        "{input.stages:q}"

@@ -1,0 +1,1 @@
+"""The audit trail: the lock, the ledger, the manifest and the bundle."""

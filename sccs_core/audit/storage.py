@@ -1,0 +1,87 @@
+"""How the audit trail's files are hashed, written and read."""
+
+import errno
+import hashlib
+import json
+import os
+from pathlib import Path
+from typing import Annotated, ClassVar, Self
+
+from pydantic import BaseModel, ConfigDict, StringConstraints, ValidationError
+
+from sccs_core.errors import SccsError
+
+FORMAT = 1
+UNFINISHED = ".unfinished"
+FULL_DISK = (
+    "The disk is full, or your quota is used up. Make room and run again, which finishes what is "
+    "missing."
+)
+
+Sha256 = Annotated[str, StringConstraints(pattern=r"^[0-9a-f]{64}$")]
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class Stored(Record):
+    """The content of a file, with the version of its format."""
+
+    cure: ClassVar[str] = "Restore it from a copy."
+    format: int = FORMAT
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        try:
+            content = json.loads(path.read_bytes())
+            if content["format"] <= FORMAT:
+                return cls.model_validate(content)
+        except (ValueError, ValidationError, KeyError, TypeError, RecursionError):
+            raise SccsError(f"{path} is damaged. {cls.cure}") from None
+        raise SccsError(f"{path} is from a later release of sccs-core. Install that release.")
+
+    @property
+    def content(self) -> bytes:
+        return self.model_dump_json(indent=1).encode() + b"\n"
+
+
+def sha256(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def file_sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def value_sha256(value: object) -> str:
+    return sha256(json.dumps(value, sort_keys=True, separators=(",", ":")).encode())
+
+
+def files_under(folder: Path) -> dict[str, Path]:
+    """By their path from the folder. A link counts as a file, and is not followed."""
+    found = [path for path in folder.rglob("*") if path.is_symlink() or not path.is_dir()]
+    return dict(sorted((path.relative_to(folder).as_posix(), path) for path in found))
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """A kill or a full disk leaves the earlier content or the new one, and never a part."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(path.name + UNFINISHED)
+    try:
+        with draft.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def is_full_disk(error: BaseException) -> bool:
+    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
+
+
+def explained(error: BaseException) -> str:
+    return FULL_DISK if is_full_disk(error) else str(error)
