@@ -3,40 +3,25 @@
 import base64
 import html
 import re
-import shutil
 from typing import get_args
 
 import numpy as np
 import pandas as pd
 import pytest
-from sccs_core.reporting.sections.result import result
+from rendering_support import RENDERERS, needs_quarto
+from steps_support import NO_DEFAULTS, stored
 from support import COLUMNS, RISK, ROOT, cases, write_study
 
-from sccs_core.analysis.formatted import format_data
-from sccs_core.analysis.results import combined, read_results, write_results
-from sccs_core.analysis.stages import describe, fit_all_types, fit_each_type
+from sccs_core.analysis.results import write_results
 from sccs_core.reporting.columns import estimate_columns_across
 from sccs_core.reporting.notebook import run_notebook
 from sccs_core.reporting.rendering import render
-from sccs_core.reporting.stored import StoredStudy
-from sccs_core.study.plan import load_plan, plan_to_json
+from sccs_core.reporting.sections.summary import summary
+from sccs_core.study.plan import load_plan
 from sccs_core.study.variants import Variant
 
 pytestmark = pytest.mark.slow
 ODD = '<b>A</b> {{< env HOME >}} #x $y$ *z* @fig-a | "q" -- \\n `c` [l](u)'
-needs_quarto = pytest.mark.skipif(not shutil.which("quarto"), reason="Quarto is not on the PATH")
-RENDERERS = ["pandoc", pytest.param("quarto", marks=needs_quarto)]
-
-
-def stored(path, folder):
-    plan = load_plan(path)
-    data = {name: format_data(study) for name, study in plan.items()}
-    stages = (describe, fit_all_types, fit_each_type)
-    results = combined((name, stage(data[name])) for name in plan for stage in stages)
-    (folder / "tables").mkdir(exist_ok=True)
-    write_results(results, folder / "tables")
-    (folder / "plan.json").write_text(plan_to_json(plan))
-    return StoredStudy(plan, results, folder)
 
 
 def executed(path, folder):
@@ -105,7 +90,8 @@ def test_users_text_prints_as_typed(crowded, renderer):
 def test_it_is_one_offline_file_with_every_estimate(crowded, renderer):
     markup = page(crowded, renderer)
     assert not re.findall(r'<(?:img|script|link)\b[^>]*\b(?:src|href)="(?!data:)', markup)
-    assert len(pictures(markup)) == len(re.findall(r'<img[^>]* alt="\w', markup)) == 6
+    assert len(pictures(markup)) == len(re.findall(r'<img[^>]* alt="\w', markup))
+    assert len(pictures(markup)) == len(list((crowded.folder / "figures").iterdir())) > 20
     assert set(re.findall(r'href="#([^"]+)"', markup)) <= set(re.findall(r' id="([^"]+)"', markup))
     shown = words(markup)
     assert not re.findall(r":::|\{#|@tbl|\bnan\b|<NA>|\bNone\b", shown)
@@ -120,12 +106,15 @@ def test_both_renderers_give_the_same_content(crowded):
     assert pictures(quarto) == pictures(pandoc)
 
 
-def test_stored_tables_hold_no_formula_and_read_back_whole(crowded):
+def test_stored_tables_hold_no_formula_and_read_back_whole(crowded, tmp_path):
     text = pd.read_csv(crowded.folder / "tables/counts.csv", keep_default_na=False)
     assert {"'=1+1", "NA"} <= set(text["event_type"])
     assert "'-7 to -1" in set(text["window"])
-    for name, table in read_results(crowded.folder / "tables").items():
-        pd.testing.assert_frame_equal(table, crowded.results[name], check_exact=True)
+    assert {"=1+1", "NA"} <= set(crowded.results["counts"]["event_type"])
+    write_results(crowded.results, tmp_path)
+    for path in (crowded.folder / "tables").iterdir():
+        assert not re.search(r'(?m)(^|,)"?=', path.read_text("utf-8"))
+        assert (tmp_path / path.name).read_bytes() == path.read_bytes()
 
 
 @pytest.mark.parametrize(
@@ -156,7 +145,7 @@ def test_the_words_follow_the_numbers(tmp_path, shift, settings, expected):
     if shift:
         exposed = (table["event"] - table["vax"]).between(0, 27)
         table["event"] = table["event"].mask(exposed, table["vax"] + shift)
-    text = result(stored(write_study(tmp_path, table, **settings), tmp_path))
+    text = summary(stored(write_study(tmp_path, table, **settings, **NO_DEFAULTS)))
     assert [phrase for phrase in expected if phrase not in text] == []
 
 
@@ -170,7 +159,7 @@ def test_a_study_without_cases_still_has_a_report(tmp_path):
 
 def test_the_drug_example_is_labelled_and_accounts_for_its_rows(tmp_path):
     shown = words(page(executed(ROOT / "config/studies/drug.yaml", tmp_path)))
-    assert shown.index("These data are simulated") < shown.index("Result") < shown.index("Design")
+    assert shown.index("These data are simulated") < shown.index("Summary") < shown.index("Design")
     assert "of no known length, given 28 days" in shown
 
 
@@ -190,13 +179,13 @@ def every_variant(folder, **settings):
     }
     # A fractional polynomial takes 36 fits, and shows as the other regression curves do.
     variants = [name for name in get_args(Variant) if name != "fractional_age"]
-    settings = {"variants": variants, "analyses": {"heat": {"quantities": {ODD: heat}}}} | settings
+    settings |= {"variants": variants, "analyses": {"heat": {"quantities": {ODD: heat}}}}
     exposures = {ODD + "!": RISK["vax"]}
     return write_study(folder, table, data=section, exposures=exposures, **settings)
 
 
 def test_every_variant_has_its_section(tmp_path):
-    study = executed(every_variant(tmp_path, age={"cuts": [250]}), tmp_path)
+    study = executed(every_variant(tmp_path, age={"cuts": [250]}, **NO_DEFAULTS), tmp_path)
     markup = page(study)
     text = words(markup)
     headings = ["Model variants", "Time since exposure", "Quantitative exposures"]
@@ -210,7 +199,7 @@ def test_every_variant_has_its_section(tmp_path):
     rows = study.results["estimates"].query("kind == 'risk' and model == 'type_exposure_age'")
     statuses = rows.groupby("event_type")["status"].agg(set)
     assert (statuses[ODD], statuses["absent"]) == ({"ok"}, {"no_cases"})
-    assert rows.groupby("analysis").size().to_dict() == dict.fromkeys(study.plan, 3)
+    assert rows.groupby("analysis").size()[list(study.plan)].eq(3).all()
 
 
 def test_every_variant_of_a_study_without_cases_has_a_report(tmp_path):

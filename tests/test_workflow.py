@@ -9,6 +9,7 @@ import sys
 import pandas as pd
 import pytest
 from rendering_support import text_of
+from steps_support import NO_DEFAULTS
 from support import COLUMNS, ROOT, cases, fitted, write_study
 
 from sccs_core.analysis import stages
@@ -50,8 +51,8 @@ def due(folder, **environment):
 
 def write(folder, table=None, **settings):
     absent = {"exposures": {"vax": {"start": "absent"}}}
-    analyses = {"first": {"events": "first"}, "broken": absent}
-    return write_study(folder, table, "a study", data=TYPED, analyses=analyses, **settings)
+    settings |= {"analyses": {"first": {"events": "first"}, "broken": absent}} | NO_DEFAULTS
+    return write_study(folder, table, "a study", data=TYPED, **settings)
 
 
 @pytest.fixture(scope="module")
@@ -134,13 +135,14 @@ def test_a_change_rebuilds_what_depends_on_it(done, tmp_path):
 def test_going_back_to_an_earlier_study_rebuilds_the_same_bytes(tmp_path):
     seen = []
     for cut in (200, 300, 200):
-        assert run(tmp_path, write_study(tmp_path, cases(), age={"cuts": [cut]})).returncode == 0
+        study = write_study(tmp_path, cases(), age={"cuts": [cut]}, **NO_DEFAULTS)
+        assert run(tmp_path, study, "--format", "html").returncode == 0
         seen.append((tmp_path / "results/study/report.html").read_bytes())
     assert seen[0] == seen[2] != seen[1]
 
 
 def test_the_index_and_the_formats_follow_the_latest_run(tmp_path):
-    a, b = (write_study(tmp_path, cases(), name) for name in "ab")
+    a, b = (write_study(tmp_path, cases(), name, **NO_DEFAULTS) for name in "ab")
     (tmp_path / "results/a").mkdir(parents=True)
     (tmp_path / "results/a/report.pdf").write_text("From an earlier run")
     for studies, links in [([a, b], ["a/report.html", "b/report.html"]), ([b], ["b/report.html"])]:

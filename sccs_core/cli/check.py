@@ -4,6 +4,7 @@ from pathlib import Path
 
 from sccs_core.analysis.counts import case_counts
 from sccs_core.analysis.formatted import Formatted, format_data
+from sccs_core.checks.diagnostics.run import population_size
 from sccs_core.checks.feasibility import feasibility
 from sccs_core.checks.time_groups import warn_of_idle_groups
 from sccs_core.cli.console import columns, say, working_on
@@ -35,6 +36,7 @@ def check_study(path: Path) -> None:
 
 def _show(data: Formatted) -> None:
     warn_of_idle_groups(data)
+    population_size(data, data.study)
     study, power = data.study, feasibility(data)
     say(f"{study.title}\n\n{columns(*attrition_columns(data.attrition))}\n")
     if study.typed:

@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from sccs_core.reporting.markdown import printable
 from sccs_core.study.units import DAYS_IN
@@ -87,6 +88,8 @@ def set_time_axis(axes: Axes, kind: str, last_day: float, label: str) -> tuple[f
         locator = AutoDateLocator(minticks=2, maxticks=5)  # type: ignore[no-untyped-call]
         axes.xaxis.set_major_locator(locator)
         axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
     if kind != "age":
         return 1, label
     return (DAYS_IN["years"], "Age in years") if last_day > _LONGEST_IN_DAYS else (1, "Age in days")

@@ -54,7 +54,8 @@ def choose_analyses(plan: Plan, series: CaseSeries) -> list[Analysis]:
             chosen[twins[0]] = replace(chosen[twins[0]], **words)  # type: ignore[arg-type]
             continue
         if found.study and twins:
-            found = replace(found, study=None, reason=f"It is the same as {chosen[twins[0]].name}.")
+            reason = f"It would repeat the {chosen[twins[0]].name} analysis."
+            found = replace(found, study=None, reason=reason)
         chosen.append(replace(found, name=_unused(remedy, chosen)))
     return chosen
 

@@ -73,7 +73,9 @@ def _compared(first: _Row, row: _Row, primary: Study) -> _Row:
         "part": ", ".join(_differences(first, row))
     }
     if row["status"] != OK:
-        return shown | {"verdict": FAILED, "reason": row["reason"]}
+        # A curve that is too coarse for a short window was fitted, and has nothing to say of it.
+        verdict = NOT_COMPARED if row["status"] == "too_few_knots" else FAILED
+        return shown | {"verdict": verdict, "reason": row["reason"]}
     if first["status"] != OK:
         return shown | {"verdict": NOT_COMPARED, "reason": "The primary analysis has no estimate."}
     change, most = math.expm1(row["log_ri"] - first["log_ri"]), primary.sensitivity.change

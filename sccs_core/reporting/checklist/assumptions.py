@@ -12,13 +12,12 @@ from sccs_core.checks.answers import (
     worst,
 )
 from sccs_core.checks.diagnostics.catalogue import DIAGNOSTICS
-from sccs_core.reporting.checklist.evidence import finding, remedies
+from sccs_core.reporting.checklist.evidence import findings, remedies
 from sccs_core.study.schema import Study
 
 Answer = tuple[str, str]
 """With its evidence."""
 
-_MOST_FINDINGS = 2
 _DROPPED_BY = {
     "event_dependent_exposure": ("A1", "A2"),
     "from_exposure": ("A1", "A2"),
@@ -34,11 +33,7 @@ def of_diagnostics(results: Results, study: Study, item: str) -> Answer:
         return NOT_APPLICABLE, "The primary model fits the risk as a curve."
     rows = deciding(results["diagnostics"], item)
     answer = worst(rows["answer"])
-    shown = rows[rows["answer"] == answer].to_dict("records")
-    evidence = list(dict.fromkeys(finding(row, study) for row in shown))
-    if len(evidence) > _MOST_FINDINGS:
-        more = len(evidence) - _MOST_FINDINGS
-        evidence[_MOST_FINDINGS:] = [f"{more} more {'has' if more == 1 else 'have'} this answer."]
+    evidence = list(findings(rows[rows["answer"] == answer], study))
     if item == "A2":
         answer, words = _with_authors_word(answer, study.author.event_rules_out_exposure)
         evidence.append(words)

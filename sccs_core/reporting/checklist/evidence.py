@@ -1,7 +1,7 @@
 """Diagnostics and sensitivity verdicts as plain sentences."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import pandas as pd
@@ -16,6 +16,7 @@ from sccs_core.study.schema import Study
 from sccs_core.text import listed
 
 _Row = Mapping[Any, Any]
+_MOST_VALUES = 3
 
 
 def on_scale(diagnostic: str, value: float) -> str:
@@ -31,7 +32,7 @@ def interval_of(row: _Row) -> str:
     return " to ".join(on_scale(row["diagnostic"], row[end]) for end in ("lower", "upper"))
 
 
-def subject_of(row: _Row, study: Study, with_type: bool = True) -> str:
+def subject_of(row: _Row, study: Study) -> str:
     """What tells this row from the others of its diagnostic."""
     exposure = row["exposure"] * (len(study.exposures) > 1 or row["diagnostic"] == "heaping")
     subject = (
@@ -39,16 +40,27 @@ def subject_of(row: _Row, study: Study, with_type: bool = True) -> str:
         if row["diagnostic"] == "stability" and row["subject"]
         else row["subject"]
     )
-    return ", ".join(filter(None, [row["event_type"] * study.typed * with_type, exposure, subject]))
+    return ", ".join(filter(None, [row["event_type"] * study.typed, exposure, subject]))
 
 
-def finding(row: _Row, study: Study) -> str:
+def findings(rows: pd.DataFrame, study: Study) -> Iterator[str]:
+    """A sentence for each diagnostic, and each reason once."""
+    for name, own in rows.groupby("diagnostic", sort=False):
+        title, records = DIAGNOSTICS[str(name)].title, own.to_dict("records")
+        values = [_value(row, study) for row in records if not math.isnan(row["value"])]
+        if len(values) > _MOST_VALUES:
+            values[_MOST_VALUES - 1 :] = [f"and {len(values) - _MOST_VALUES + 1} more"]
+        reasons = " ".join(filter(None, dict.fromkeys(own["reason"])))
+        if values:
+            yield f"{title}: {'; '.join(values)}. {reasons}".strip()
+        else:
+            yield f"{title}: {reasons[:1].lower()}{reasons[1:]}"
+
+
+def _value(row: _Row, study: Study) -> str:
     subject, interval = subject_of(row, study), interval_of(row)
-    named = DIAGNOSTICS[row["diagnostic"]].title + f" ({subject})" * bool(subject)
-    if math.isnan(row["value"]):
-        return f"{named}: {row['reason'][:1].lower()}{row['reason'][1:]}"
-    value = on_scale(row["diagnostic"], row["value"]) + f" ({interval})" * bool(interval)
-    return f"{named}: {value}. {row['reason']}".strip()
+    value = on_scale(row["diagnostic"], row["value"])
+    return value + f" ({interval})" * bool(interval) + f" for {subject}" * bool(subject)
 
 
 def remedies(results: Results, item: str) -> str:

@@ -51,7 +51,7 @@ ITEMS = {
     "R3": Item("The observation periods can be rebuilt", "methods"),
     "R4": Item("The windows and day 0 are defined, and the choice is explained", "design"),
     "R5": Item(
-        "The day of exposure is apart, or needs not be",
+        "The day of exposure has its own window, or needs none",
         "day-0",
         "The day of exposure is unlike the rest",
     ),

@@ -17,6 +17,7 @@ from sccs_core.reporting.sections.checklist import answer_cell
 from sccs_core.reporting.sections.diagnostic_figures import figures_of
 from sccs_core.reporting.stored import StoredStudy
 from sccs_core.study.diagnostics_section import Diagnostics
+from sccs_core.text import listed
 
 
 @dataclass(frozen=True)
@@ -111,7 +112,7 @@ def _item(stored: StoredStudy, item: str, topic: _Topic) -> Iterator[str]:
     tabulated = bool(rows["value"].notna().any()) or len(rows) > 2
     shown = [f"@tbl-{anchor}"] * tabulated + [f"@fig-{name}" for name in figures]
     yield f"### {item}. {topic.heading} {{#{anchor}}}"
-    yield sentences(topic.lead, f"See {', '.join(shown)}." * bool(shown))
+    yield sentences(topic.lead, f"See {listed(shown)}." * bool(shown))
     yield stored.verdict(item)
     if tabulated:
         yield _table(stored, anchor, topic, rows)
@@ -134,7 +135,7 @@ def _table(stored: StoredStudy, anchor: str, topic: _Topic, rows: pd.DataFrame) 
         literal(f"{topic.heading if several else titles[0]}."),
         {
             "Check": once_in_a_run(titles) * several,
-            "Of": [subject_of(row, stored.study) for row in records],
+            "For": [subject_of(row, stored.study) for row in records],
             "Answer": map(answer_cell, rows["answer"]),
         },
         {

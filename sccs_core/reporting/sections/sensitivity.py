@@ -59,8 +59,8 @@ def survival(stored: StoredStudy) -> str:
     others = [name for name, own in found.items() if own - {AGREES} and not own & {CHANGES, FAILED}]
     change = numbers.percent(stored.study.sensitivity.change)
     groups = {
-        "The conclusion changes, in that an interval's side of 1 does, under": turning,
-        f"The conclusion changes, in that an estimate moves by more than {change}, under": moving,
+        "The conclusion changes, with an interval on another side of 1, under": turning,
+        f"The conclusion changes, with an estimate that moves by over {change}, under": moving,
         "An estimate failed under": failing,
         "Not every estimate could be compared under": others,
     }
@@ -136,7 +136,7 @@ def _list_of_analyses(stored: StoredStudy) -> str:
     rows = stored.results["analyses"].iloc[1:]
     run, left = rows[rows["status"] == RUN], rows[rows["status"] != RUN]
     changes = [
-        f"{words}: " * bool(words) + _changes(override)
+        f"{words}. " * bool(words) + _changes(override)
         for words, override in zip(run["description"], run["changes"], strict=True)
     ]
     names = {"Analysis": run["analysis"], "Item": run["item"], "Chosen by": run["origin"]}
@@ -161,6 +161,8 @@ def _changes(override: str) -> str:
             return "{" + ", ".join(f"{key}: {written(one)}" for key, one in value.items()) + "}"
         if isinstance(value, list):
             return f"[{', '.join(map(written, value))}]"
+        if isinstance(value, float):
+            return f"{value:.12g}"
         return (
             "removed" if value is None else value if isinstance(value, str) else json.dumps(value)
         )

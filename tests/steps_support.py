@@ -1,0 +1,44 @@
+"""The workflow's steps as far as the tables, in this process and without Snakemake."""
+
+import tempfile
+from pathlib import Path
+
+from sccs_core.audit.lock import Lock
+from sccs_core.pipeline import check_steps, steps
+from sccs_core.pipeline.layout import CHECKS_PLAN, SENSITIVITY_JOBS
+from sccs_core.pipeline.project import part_of
+from sccs_core.reporting.stored import StoredStudy
+from sccs_core.study.plan import load_plan, plan_to_json
+
+NO_DEFAULTS = {"sensitivity": {"defaults": False}}
+
+
+def stored(path, folder=None):
+    """Writes `plan.json` and `tables` into the folder, which by default is the study file's."""
+    plan, folder = load_plan(path), folder or path.parent
+    (folder / "tables").mkdir(parents=True, exist_ok=True)
+    (folder / "plan.json").write_text(plan_to_json(plan))
+    with tempfile.TemporaryDirectory() as scratch:
+        parts = list(_parts(plan, Path(scratch)))
+        lock = Path(scratch) / "lock"
+        lock.write_bytes(Lock.beside(path).content)
+        steps.tables(folder / "plan.json", lock, folder / "tables", *parts)
+    return StoredStudy.load(folder / "plan.json", folder)
+
+
+def _parts(plan, work):
+    for name in (*plan, CHECKS_PLAN):
+        (work / name).mkdir()
+        (work / name / "plan").write_text(plan_to_json(part_of(plan, name)))
+    for own in (work / name for name in plan):
+        steps.format(own / "plan", own / "data", own / "counts")
+        steps.fit_all_types(own / "data", own / "all")
+        steps.fit_each_type(own / "data", own / "each")
+        yield from (own / "counts", own / "all", own / "each")
+    checks, data = work / CHECKS_PLAN / "plan", work / "primary" / "data"
+    check_steps.diagnose(checks, data, work / "diagnostics")
+    check_steps.cross_check(data, work / "cross_check")
+    yield from (work / "diagnostics", work / "cross_check")
+    for job in range(1, SENSITIVITY_JOBS + 1):
+        check_steps.sensitivity(checks, data, work / f"sensitivity-{job}")
+        yield work / f"sensitivity-{job}"

@@ -1,0 +1,144 @@
+"""The sensitivity analyses, against studies that were written out by hand."""
+
+import json
+from typing import get_args
+
+import numpy as np
+import pandas as pd
+import pytest
+from steps_support import NO_DEFAULTS, stored
+from support import COLUMNS, RISK, cases, fitted, refusal, write_study
+
+from sccs_core.checks.sensitivity.verdicts import verdicts
+from sccs_core.reporting.sections.sensitivity import survival
+from sccs_core.study.plan import load_plan
+from sccs_core.study.sensitivity_section import Remedy
+
+AGE = {"age": {"cuts": [250]}}
+DATA = {"columns": COLUMNS | {"birth": "born", "death": "died"}}
+
+
+def windows(**own):
+    return {"exposures": {"vax": RISK["vax"] | {"windows": own}}}
+
+
+@pytest.fixture(scope="module")
+def table():
+    """With dates, recurrences and deaths."""
+    first, rng = cases(240), np.random.default_rng(1)
+    first["born"] = pd.Timestamp("2020-01-01") + pd.to_timedelta(first["case"], "D")
+    died = first["event"] + rng.integers(2, 900, len(first))
+    first["died"] = died.where((died <= first["end"]) & (first["case"] > 60))
+    later = first.head(60).assign(event=lambda rows: (rows["event"] + rows["case"]).clip(upper=450))
+    return pd.concat([first, later]).drop_duplicates(["case", "event"])
+
+
+@pytest.fixture(scope="module")
+def study(table, tmp_path_factory):
+    grid = {"grid": {"vax": {"risk": [7, 21]}}}
+    folder = tmp_path_factory.mktemp("full")
+    return stored(write_study(folder, table, data=DATA, sensitivity=grid, **AGE))
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        ("pre-exposure", windows(risk=[0, 27], pre=[-30, -1])),
+        ("longer-pre-exposure", windows(risk=[0, 27], pre=[-60, -1])),
+        ("shorter-pre-exposure", windows(risk=[0, 27], pre=[-15, -1])),
+        ("split-windows", windows(early=[0, 13], late=[14, 27])),
+        ("washout", windows(risk=[0, 27], after=[28, 55])),
+        ("longer-windows", windows(risk=[0, 55])),
+        ("day-0-apart", windows(risk=[1, 27], first=[0, 0])),
+        ("grid-21", windows(risk=[0, 20])),
+        ("first-events", {"events": "first"}),
+        ("with-season", {"season": {"cuts": ["Jan", "Apr", "Jul", "Oct"]}}),
+        ("firth", {"inference": {"firth": True}}),
+    ],
+)
+def test_a_default_is_the_study_that_one_would_write(tmp_path, table, study, name, settings):
+    by_hand = fitted(write_study(tmp_path, table, data=DATA, **AGE, **settings))
+    found = study.table("estimates", name)
+    for column in ("events", "ri", "lower"):
+        np.testing.assert_allclose(np.sort(found[column].to_numpy(float)), np.sort(by_hand[column]))
+
+
+def test_episodes_and_early_deaths_are_those_of_an_edited_extract(tmp_path, table, study):
+    table = table.sort_values(["case", "event"])
+    follows = table.groupby("case")["event"].diff() < 28
+    died_soon = table["case"][table["died"] - table["event"] <= 90]
+    extracts = {
+        "episodes": table[~follows],
+        "without-early-deaths": table[~table["case"].isin(died_soon)],
+    }
+    for name, extract in extracts.items():
+        assert len(extract) < len(table)
+        by_hand = fitted(write_study(tmp_path, extract, data=DATA, **AGE))
+        assert list(study.table("estimates", name)["ri"]) == pytest.approx(list(by_hand["ri"]))
+
+
+def test_every_remedy_is_run_or_says_what_it_lacks(study):
+    rows = study.results["analyses"].set_index("remedy").loc[list(get_args(Remedy))]
+    assert rows.query("status != 'run'")["reason"].to_dict() == {
+        "separate-doses": "No case has a second dose."
+    }
+    run = {"primary", "grid-7", "grid-21", *rows.query("status == 'run'")["analysis"]}
+    assert set(study.results["estimates"]["analysis"]) == run
+
+
+def test_the_defaults_do_not_follow_the_estimates(tmp_path):
+    table, chosen = cases(), []
+    skip = {"sensitivity": {"skip": ["smooth-age", "smooth-exposure", "semiparametric-age"]}}
+    for events in (table["event"], table["vax"] + 40):
+        found = stored(write_study(tmp_path, table.assign(event=events), **skip, **AGE))
+        chosen.append(found.results["analyses"])
+    pd.testing.assert_frame_equal(*chosen)
+
+
+def test_later_windows_give_way_to_one_that_grows(tmp_path):
+    own = windows(pre=[-14, -1], a=[0, 6], b=[7, 13], far=[60, 69])
+    grid = {"defaults": False, "grid": {"vax": {"a": [10], "pre": [28]}}}
+    found = stored(write_study(tmp_path, cases(), sensitivity=grid, **own)).results["analyses"]
+    changes = json.loads(found.set_index("analysis")["changes"]["grid-10-28"])
+    assert changes["exposures"]["vax"]["windows"] == {"pre": [-28, -1], "a": [0, 9], "b": [10, 16]}
+
+
+def test_a_grid_over_an_unknown_window_is_refused(tmp_path):
+    grid = {"grid": {"vax": {"rsk": [7]}}}
+    assert "'risk'" in refusal(write_study(tmp_path, cases(), sensitivity=grid))
+
+
+@pytest.mark.parametrize(
+    ("ri", "lower", "status", "verdict"),
+    [
+        (2.39, 1.1, "ok", "agrees"),
+        (2.41, 1.1, "ok", "changes"),
+        (1.61, 1.1, "ok", "agrees"),
+        (1.59, 1.1, "ok", "changes"),
+        (2.0, 0.99, "ok", "changes"),
+        (np.nan, np.nan, "not_converged", "failed"),
+    ],
+)
+def test_a_conclusion_changes_with_the_side_of_1_or_by_a_fifth(
+    tmp_path, ri, lower, status, verdict
+):
+    plan = load_plan(write_study(tmp_path, cases(), analyses={"other": {"events": "first"}}))
+    rows = pd.DataFrame(
+        {"analysis": list(plan), "ri": [2, ri], "lower": [1.2, lower], "status": ["ok", status]}
+    )
+    names = {"model": "common", "event_type": "all", "exposure": "vax", "window": "risk"}
+    rows = rows.assign(**names, kind="risk", dose="", subgroup="", reason="", upper=4)
+    assert list(verdicts(rows.assign(log_ri=np.log(rows["ri"])), plan)["verdict"]) == [verdict]
+
+
+def test_the_sentence_names_what_changes_and_what_failed(tmp_path):
+    analyses = {
+        "same": {"events": "first"},
+        "diluted": windows(risk=[0, 99]),
+        "broken": {"exposures": {"vax": {"start": "absent"}}},
+    }
+    study = stored(write_study(tmp_path, cases(), analyses=analyses, **NO_DEFAULTS))
+    text = survival(study).replace("\\", "")
+    assert "Of 3 sensitivity analyses, 1 agrees" in text
+    assert "20%, under diluted." in text
+    assert "failed under broken." in text
