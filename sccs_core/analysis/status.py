@@ -7,6 +7,7 @@ import numpy as np
 from sccs_core.models.conditional import Estimate
 
 OK, REFERENCE = "ok", "reference"
+BLINDED, SUPPRESSED = "blinded", "suppressed"
 REASONS = {
     OK: "",
     REFERENCE: "The other groups are compared with this one.",
@@ -25,6 +26,8 @@ REASONS = {
         "The window is shorter than the space between the curve's knots, so the curve's mean over "
         "it would mostly reflect the days around it. Use the step estimate, or add knots."
     ),
+    BLINDED: "It is withheld until the diagnostics pass.",
+    SUPPRESSED: "It is hidden, since it could give away a small count.",
 }
 
 

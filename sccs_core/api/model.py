@@ -20,6 +20,7 @@ from sccs_core.api.result import SCCSResult
 from sccs_core.arrays import Floats
 from sccs_core.checks.time_groups import warn_of_idle_groups
 from sccs_core.errors import SccsError, SccsWarning
+from sccs_core.release.at_once import reason_to_withhold
 from sccs_core.study.data_section import ALL_TYPES, Data
 from sccs_core.study.plan import PRIMARY, load_plan
 from sccs_core.study.schema import ModelName, Study
@@ -45,6 +46,8 @@ class SCCS:
             raise SccsError("SCCS takes a DataFrame. For a study file, use SCCS.from_study(path).")
         if "analyses" in settings or "variants" in settings:
             raise SccsError("An SCCS is one analysis. Make one for each, or use SCCS.from_study.")
+        if "blind" in settings or "small_cells" in settings:
+            raise SccsError("An SCCS withholds nothing. For blind or small_cells, use sccs run.")
         section = {key: settings.pop(key) for key in Data.model_fields if key in settings}
         frames: dict[Path, pd.DataFrame] = {}
         plain = _plain({**settings, "data": {**section, "file": data}}, "", frames)
@@ -57,7 +60,12 @@ class SCCS:
         if analysis not in plan:
             raise SccsError(f"{path} has no analysis {analysis!r}. It has: {', '.join(plan)}.")
         model = cls.__new__(cls)
-        model._data = format_data(plan[analysis])
+        model._data, primary = format_data(plan[analysis]), plan[PRIMARY]
+        if primary.blind and (why := reason_to_withhold(Path(path), primary, format_data(primary))):
+            raise SccsError(f"{path} is blinded. {why}")
+        if primary.small_cells:
+            message = "An SCCS shows every count. Only the commands apply small_cells."
+            warnings.warn(message, SccsWarning, stacklevel=2)
         return model
 
     def fit(self, model: ModelName | None = None) -> SCCSResult:

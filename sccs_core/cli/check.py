@@ -2,14 +2,17 @@
 
 from pathlib import Path
 
-from sccs_core.analysis.counts import case_counts
 from sccs_core.analysis.formatted import Formatted, format_data
+from sccs_core.analysis.results import combined
+from sccs_core.analysis.stages import describe
 from sccs_core.checks.diagnostics.run import population_size
 from sccs_core.checks.feasibility import feasibility
 from sccs_core.checks.time_groups import warn_of_idle_groups
 from sccs_core.cli.console import columns, say, working_on
 from sccs_core.data.database.extraction import extract_for
 from sccs_core.errors import SccsError
+from sccs_core.release import released
+from sccs_core.release.withholding import blank
 from sccs_core.reporting import numbers
 from sccs_core.reporting.columns import attrition_columns, case_columns, row_names
 from sccs_core.study.plan import PRIMARY, load_plan
@@ -26,7 +29,9 @@ def check_study(path: Path) -> None:
         try:
             with working_on(f"Checking {name}"):
                 events = len(format_data(study, extract).series.events)
-            say(f"Analysis {name}: {counted(events, 'event')}.")
+            # Its total, set against the primary one, can give away what is withheld.
+            closed = plan[PRIMARY].blind or plan[PRIMARY].small_cells
+            say(f"Analysis {name}: {'valid' if closed else counted(events, 'event')}.")
         except SccsError as error:
             problems.append(f"Analysis {name!r}: {error}")
     if problems:
@@ -38,11 +43,14 @@ def _show(data: Formatted) -> None:
     warn_of_idle_groups(data)
     population_size(data, data.study)
     study, power = data.study, feasibility(data)
-    say(f"{study.title}\n\n{columns(*attrition_columns(data.attrition))}\n")
+    shown = released(combined([(PRIMARY, describe(data))]), study, is_blinded=False)
+    say(f"{study.title}\n\n{columns(*attrition_columns(shown['attrition']))}\n")
     if study.typed:
-        say(columns(*case_columns(case_counts(data))) + "\n")
+        say(columns(*case_columns(shown["cases"])) + "\n")
     if power.empty:
         return
+    power = power.drop(columns=["cases", "person_days"]).merge(shown["counts"], "left")
+    power = blank(power, ["expected_events", "detectable"], power["cases"].isna())
     figures = {
         "Cases": map(numbers.whole, power["cases"]),
         "Person-days": map(numbers.whole, power["person_days"]),

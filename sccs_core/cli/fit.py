@@ -5,9 +5,11 @@ from pathlib import Path
 
 from sccs_core.analysis.formatted import format_data
 from sccs_core.analysis.results import Results, combined, write_csv
-from sccs_core.analysis.stages import fit_all_types, fit_each_type
+from sccs_core.analysis.stages import describe, fit_all_types, fit_each_type
 from sccs_core.checks.time_groups import warn_of_idle_groups
 from sccs_core.cli.console import columns, say, working_on
+from sccs_core.release import released
+from sccs_core.release.at_once import reason_to_withhold
 from sccs_core.reporting import numbers
 from sccs_core.reporting.columns import attrition_columns, model_columns, status_reasons
 from sccs_core.study.plan import PRIMARY, load_plan
@@ -19,9 +21,14 @@ def fit_study(path: Path, csv: bool) -> None:
     with working_on("Formatting the data"):
         data = format_data(study)
     with working_on("Fitting"):
-        results = combined((PRIMARY, stage(data)) for stage in (fit_all_types, fit_each_type))
+        stages = (describe, fit_all_types, fit_each_type)
+        results = combined((PRIMARY, stage(data)) for stage in stages)
+        withholding = reason_to_withhold(path, study, data)
+    results = released(results, study, bool(withholding))
     warn_of_idle_groups(data)
-    attrition = columns(*attrition_columns(data.attrition))
+    if withholding:
+        say(withholding, err=True)
+    attrition = columns(*attrition_columns(results["attrition"]))
     if not csv:
         say(f"{study.title}\n\n{attrition}\n")
         _show(results, study)

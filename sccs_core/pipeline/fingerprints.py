@@ -15,7 +15,7 @@ from sccs_core.data.files.limits import LARGEST_FILE
 from sccs_core.resources import NOTEBOOKS, PACKAGE
 from sccs_core.study.plan import PRIMARY, Plan, plan_to_json
 
-_NOT_IN_FITS = {"api", "bundled", "cli", "compat", "reporting"}
+_NOT_IN_FITS = {"api", "bundled", "cli", "compat", "release", "reporting"}
 
 
 def analysis_fingerprint(plan: Plan) -> str:
@@ -57,7 +57,8 @@ def _fitting_code() -> str:
 
 @cache
 def _reporting_code() -> str:
-    files = [*(PACKAGE / "reporting").rglob("*.py"), *filter(Path.is_file, NOTEBOOKS.iterdir())]
+    files = [path for name in ("release", "reporting") for path in (PACKAGE / name).rglob("*.py")]
+    files += filter(Path.is_file, NOTEBOOKS.iterdir())
     libraries = ("sccs-core", "matplotlib", "pypandoc-binary", "typst", "python-docx")
     return _hash([*map(_file, sorted(files)), *map(version, libraries)])
 

@@ -161,7 +161,8 @@ def part_of(plan: Plan, part: str) -> Plan:
     if part in (REPORT_PLAN, EXTRACT):
         return plan
     if part == CHECKS_PLAN:
-        return {name: _without(study, "title", "author", "report") for name, study in plan.items()}
+        shown = ("title", "author", "report", "blind", "small_cells")
+        return {name: _without(study, *shown) for name, study in plan.items()}
     return {part: _without(plan[part], "title", *PRIMARY_ONLY)}
 
 

@@ -23,7 +23,7 @@ from sccs_core.reporting.style import (
 )
 
 Axis = Literal["days", "age", "dates", "months"]
-_BAR = "#aebccb"
+_BAR, _UNEVEN = "#aebccb", 1.15
 
 
 @styled()
@@ -36,8 +36,9 @@ def counts_plot(panels: Sequence[tuple[str, pd.DataFrame]], label: str, axis: Ax
     for axes, (_, bins) in zip(grid, panels, strict=True):
         edges = np.append(bins["first"].to_numpy(float), float(bins["last"].iloc[-1]) + 1) - 0.5
         unit, label = set_time_axis(axes, axis, last, label)
-        # Bins that were merged to hide a small count show their mean.
-        merged = np.round(np.diff(edges) / np.diff(edges).min())
+        # Bins that were merged to hide a small count keep their area. Months count as equal.
+        merged = np.diff(edges) / np.diff(edges).min()
+        merged = merged if merged.max() > _UNEVEN else 1
         observed, expected = (
             bins[one].to_numpy(float) / merged for one in ("observed", "expected")
         )

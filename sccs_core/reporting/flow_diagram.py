@@ -1,5 +1,6 @@
 """The flow diagram: people, events and days after each step that changed them."""
 
+import math
 from typing import Any
 
 import pandas as pd
@@ -17,7 +18,7 @@ def flow_diagram(attrition: pd.DataFrame) -> Figure:
     counts = attrition[["people", "events", "days"]]
     changed = counts.diff().fillna(1).ne(0).any(axis=1).to_numpy(dtype=bool, copy=True)
     changed[-1] = True
-    steps = attrition[changed].to_dict("records")
+    steps = attrition.astype(dict.fromkeys(counts, float))[changed].to_dict("records")
     texts = [wrapped(step["step"], 64) for step in steps]
     sizes = [(len(text) + 1) * _LINE + _PADDING for text in texts]
     height = sum(sizes) + _ARROW * (len(steps) - 1) + 0.1
@@ -35,9 +36,13 @@ def flow_diagram(attrition: pd.DataFrame) -> Figure:
             Rectangle((_LEFT, top), _RIGHT - _LEFT, size, facecolor=PALE, edgecolor=RULE)
         )
         axes.text(middle, top + _PADDING / 2, "\n".join(text), ha="center", va="top", weight="bold")
-        axes.text(middle, top + size - _PADDING / 2, ", ".join(_counts(step)), ha="center")
+        axes.text(middle, top + size - _PADDING / 2, _remaining(step), ha="center")
         top += size + _ARROW
     return figure
+
+
+def _remaining(step: dict[Any, Any]) -> str:
+    return "The counts are hidden" if math.isnan(step["people"]) else ", ".join(_counts(step))
 
 
 def _counts(step: dict[Any, Any]) -> list[str]:
@@ -50,5 +55,5 @@ def _counts(step: dict[Any, Any]) -> list[str]:
 
 def _lost(before: dict[Any, Any], after: dict[Any, Any]) -> str:
     losses = {key: before[key] - after[key] for key in ("people", "events", "days")}
-    texts = [text for text, loss in zip(_counts(losses), losses.values(), strict=True) if loss]
+    texts = [text for text, loss in zip(_counts(losses), losses.values(), strict=True) if loss > 0]
     return "less " + ", ".join(texts) if texts else ""

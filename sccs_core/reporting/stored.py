@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Self
 import pandas as pd
 
 from sccs_core.analysis.results import Results, read_results
+from sccs_core.analysis.status import BLINDED
 from sccs_core.checks.sensitivity.choice import with_added_analyses
 from sccs_core.reporting import markdown
 from sccs_core.reporting.style import save_figure
@@ -45,7 +46,7 @@ class StoredStudy:
 
     @property
     def blinded(self) -> bool:
-        return bool((self.results["estimates"]["status"] == "blinded").any())
+        return bool((self.results["estimates"]["status"] == BLINDED).any())
 
     def verdict(self, item: str) -> str:
         """A checklist item's answer with its evidence, as a paragraph."""

@@ -30,6 +30,8 @@ STATUS_WORDS = {
     "weights_not_integrable": "weights not integrable",
     "bad_input": "faulty input",
     "failed": "failed",
+    "blinded": "blinded",
+    "suppressed": "hidden",
 }
 TIME_WORDS = {"age": "age", "season": "season", "calendar": "calendar time"}
 CURVE_WORDS = {

@@ -17,7 +17,7 @@ PRIMARY = "primary"
 # These concern the primary analysis alone, so no other inherits them.
 PRIMARY_ONLY = (
     *("variants", "analyses", "sensitivity", "diagnostics", "comparators", "denominators"),
-    *("multiplicity", "author", "report"),
+    *("multiplicity", "author", "report", "blind", "small_cells"),
 )
 _STUDY_WIDE = ("version", "title", "simulation", "validation", *PRIMARY_ONLY)
 

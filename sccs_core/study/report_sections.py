@@ -56,6 +56,32 @@ class Denominators(Section):
     """By exposure, the doses that those people were given: in all, or for each dose."""
 
 
+class SmallCells(Section):
+    """Which counts are too small to show."""
+
+    minimum: Annotated[int, Field(ge=2, le=1_000)]
+    """The least count that is shown, apart from zero."""
+    round_to: Annotated[int, Field(ge=1, le=1_000)] = 1
+    """Counts that are shown are rounded to a multiple of this."""
+
+
+_Preset = Literal["minimum_count", "redact_and_round"]
+_PRESETS = {"minimum_count": {"minimum": 11}, "redact_and_round": {"minimum": 8, "round_to": 5}}
+
+
+def _of_preset(value: Any) -> Any:
+    if isinstance(value, str) and value in _PRESETS:
+        return _PRESETS[value]
+    if not isinstance(value, dict | SmallCells):
+        raise ValueError(f"write {', '.join(_PRESETS)}, or a rule like {{minimum: 5}}")
+    return value
+
+
+WrittenSmallCells = Annotated[
+    SmallCells, BeforeValidator(_of_preset, json_schema_input_type=_Preset | SmallCells)
+]
+
+
 class Report(Section):
     """The form of the report."""
 

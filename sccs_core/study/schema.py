@@ -19,7 +19,7 @@ from sccs_core.study.other_drugs_section import OtherDrugs
 from sccs_core.study.population_section import Population
 from sccs_core.study.quantity_section import Quantity
 from sccs_core.study.report_conditions import unmet_report_conditions
-from sccs_core.study.report_sections import Author, Denominators, Report
+from sccs_core.study.report_sections import Author, Denominators, Report, WrittenSmallCells
 from sccs_core.study.sensitivity_section import Sensitivity
 from sccs_core.study.separate_drugs import with_drugs_apart
 from sccs_core.study.simulation_section import Simulation
@@ -92,6 +92,9 @@ class Study(Section):
     """How p-values are adjusted for their number."""
     author: Author = Author()
     report: Report = Report()
+    blind: bool = False
+    """Whether to withhold the estimates until the diagnostics pass."""
+    small_cells: WrittenSmallCells | None = None
     simulation: Simulation | None = None
     """The truth from which `sccs simulate` makes data. No analysis reads it."""
     validation: Validation | None = None

@@ -14,7 +14,7 @@ from sccs_core.arrays import Floats
 from sccs_core.study.schema import Study
 
 # Less information than this is rounding: the direction is aliased, or runs off to infinity.
-_NO_INFORMATION, _MOST_STEPS = 1e-6, 30
+_NO_INFORMATION, _MOST_STEPS, _FARTHEST = 1e-6, 60, 30
 
 Labels = Mapping[str, float]
 _Term = tuple[object, ...]
@@ -98,6 +98,9 @@ def _maximum(rows: pd.DataFrame, design: Floats) -> tuple[Floats, Floats]:
         warnings.simplefilter("ignore")
         settings = {"gtol": 1e-6, "maxiter": 500, "disp": False, "skip_hessian": True}
         values = LikelihoodModel.fit(model, np.zeros(design.shape[1]), "bfgs", **settings).params
+    # A term that runs off to infinity can go so far that the next exponential overflows.
+    values = np.nan_to_num(values)
+    values *= _FARTHEST / max(float(np.abs(design @ values).max()), _FARTHEST)
     # Its own covariance needs every term to be identified, so Newton's method finishes the job.
     for _ in range(_MOST_STEPS):
         hessian = np.atleast_2d(approx_fprime(values, model.score, centered=True))

@@ -30,3 +30,9 @@ DIAGNOSTICS = {
     "detectable": Diagnostic("R12", "Minimum detectable RI", "ratio"),
     "influence": Diagnostic("R12", "Largest change from one case", "share", decides=False),
 }
+NOT_ASSUMED_BY = {
+    "event_dependent_exposure": ("A1", "A2"),
+    "from_exposure": ("A1", "A2"),
+    "event_dependent_observation": ("A3",),
+}
+"""By method, the items that it does without."""

@@ -27,7 +27,8 @@ def pre_exposure(own: TypeFit) -> Output:
                 yield Finding(name, window, reason="No case was observed just before exposure.")
                 continue
             estimate = own.fit.estimate(own.design.row(pattern), LEVEL)
-            yield Finding(name, window).of_ratio(rule, estimate)
+            events = float(own.cells.totals[0][own.cells.where(pattern)].sum())
+            yield Finding(name, window, observed=events).of_ratio(rule, estimate)
         weeks = 7 * np.arange(-_WEEKS_DRAWN, _WEEKS_DRAWN + 1)
         if own.without_exposure.fit.converged:
             yield _around_starts(own.without_exposure, name, weeks)

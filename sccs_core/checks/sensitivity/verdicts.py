@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from sccs_core.analysis.effects import QUANTITY
-from sccs_core.analysis.status import OK
+from sccs_core.analysis.status import BLINDED, OK, SUPPRESSED
 from sccs_core.study.data_section import ALL_TYPES
 from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.schema import Study
@@ -29,6 +29,8 @@ def asked_rows(estimates: pd.DataFrame, plan: Plan, analysis: str) -> pd.DataFra
 def verdicts(estimates: pd.DataFrame, plan: Plan) -> pd.DataFrame:
     """A row for each analysis and primary estimate, or for each part into which it divides one."""
     primary, rows = asked_rows(estimates, plan, PRIMARY).to_dict("records"), []
+    if any(row["status"] == BLINDED for row in primary):
+        return pd.DataFrame()
     for name in list(plan)[1:]:
         own = asked_rows(estimates, plan, name).to_dict("records")
         for first in primary:
@@ -73,11 +75,12 @@ def _compared(first: _Row, row: _Row, primary: Study) -> _Row:
         "part": ", ".join(_differences(first, row))
     }
     if row["status"] != OK:
-        # A curve that is too coarse for a short window was fitted, and has nothing to say of it.
-        verdict = NOT_COMPARED if row["status"] == "too_few_knots" else FAILED
+        # Under these statuses, the model was fitted and has no number to show for the window.
+        verdict = NOT_COMPARED if row["status"] in ("too_few_knots", SUPPRESSED) else FAILED
         return shown | {"verdict": verdict, "reason": row["reason"]}
     if first["status"] != OK:
-        return shown | {"verdict": NOT_COMPARED, "reason": "The primary analysis has no estimate."}
+        gap = "estimate is hidden" if first["status"] == SUPPRESSED else "analysis has no estimate"
+        return shown | {"verdict": NOT_COMPARED, "reason": f"The primary {gap}."}
     change, most = math.expm1(row["log_ri"] - first["log_ri"]), primary.sensitivity.change
     reasons = [SIDE_CHANGES] * (side_of_1(row) != side_of_1(first))
     reasons += [f"The estimate moves by more than {100 * most:g}%."] * (abs(change) > most)

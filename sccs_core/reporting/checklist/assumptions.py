@@ -11,23 +11,18 @@ from sccs_core.checks.answers import (
     WORST_FIRST,
     worst,
 )
-from sccs_core.checks.diagnostics.catalogue import DIAGNOSTICS
+from sccs_core.checks.diagnostics.catalogue import DIAGNOSTICS, NOT_ASSUMED_BY
 from sccs_core.reporting.checklist.evidence import findings, remedies
 from sccs_core.study.schema import Study
 
 Answer = tuple[str, str]
 """With its evidence."""
 
-_DROPPED_BY = {
-    "event_dependent_exposure": ("A1", "A2"),
-    "from_exposure": ("A1", "A2"),
-    "event_dependent_observation": ("A3",),
-}
 _KEY = "author.event_rules_out_exposure"
 
 
 def of_diagnostics(results: Results, study: Study, item: str) -> Answer:
-    if item in _DROPPED_BY.get(study.method.kind, ()):
+    if item in NOT_ASSUMED_BY.get(study.method.kind, ()):
         return NOT_APPLICABLE, f"The primary method, {study.method.kind}, does not assume it."
     if item == "A8" and all(one.curve for one in study.exposures.values()) and study.exposures:
         return NOT_APPLICABLE, "The primary model fits the risk as a curve."

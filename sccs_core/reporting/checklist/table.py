@@ -5,7 +5,7 @@ from functools import partial
 from importlib.metadata import version
 
 from sccs_core.analysis.results import Results
-from sccs_core.analysis.status import OK
+from sccs_core.analysis.status import BLINDED, OK
 from sccs_core.checks.answers import (
     CONCERN,
     LEVEL,
@@ -104,7 +104,10 @@ def _counts(results: Results, study: Study) -> Answer:
         return NOT_APPLICABLE, "The study has no windows."
     if not (results["counts"]["analysis"] == PRIMARY).any():
         return NOT_ASSESSED, "It lacks cases."
-    return MET, "They are tabulated, with those of the baseline."
+    if results["estimates"]["status"].eq(BLINDED).any():
+        return NOT_ASSESSED, "It lacks the events, which are withheld with the estimates."
+    hidden = ", where they are not hidden" * bool(results["counts"]["events"].isna().any())
+    return MET, f"They are tabulated, with those of the baseline{hidden}."
 
 
 def _software(_: Results, study: Study) -> Answer:
@@ -125,7 +128,7 @@ def _absolute_risk(results: Results, study: Study) -> Answer:
         keys = listed([f"denominators.doses.{name}" for name in missing])
         return NOT_ASSESSED, f"It lacks the number of doses. Give {keys}."
     if results["attributable"]["per_million"].isna().all():
-        return NOT_ASSESSED, "It lacks an estimate for everyone who got the doses."
+        return NOT_ASSESSED, "It lacks an estimate to show for everyone who got the doses."
     return MET, "Attributable events are given for each million doses."
 
 

@@ -13,12 +13,13 @@ from sccs_core.reporting.words import MULTIPLICITY_WORDS, effect_name
 from sccs_core.text import counted, listed
 
 _BLINDED = "This follows from the estimates, which are withheld."
+_LACKS = "It needs a risk window whose estimate and events can be shown."
 
 
 def absolute_risk(stored: StoredStudy) -> str:
     heading, rows = "## Absolute risk {#absolute-risk}", stored.results["attributable"]
     if stored.blinded or rows["attributable"].isna().all():
-        return blocks(heading, _BLINDED if stored.blinded else "It needs a risk window's estimate.")
+        return blocks(heading, _BLINDED if stored.blinded else _LACKS)
     interval = numbers.interval_name(stored.study.inference.level)
     has_doses = bool(rows["per_million"].notna().any())
     figures = {

@@ -41,7 +41,7 @@ def concerns(stored: StoredStudy) -> str:
 def _cautions(stored: StoredStudy) -> Iterator[str]:
     rows, study = stored.headline(), stored.study
     ok = rows[rows["status"] == "ok"]
-    sparse = ok[(ok["kind"] == "risk") & (ok["events"] < FEW_EVENTS)]
+    sparse = ok[(ok["kind"] == "risk") & (ok["events"].astype(float) < FEW_EVENTS)]
     if len(sparse) and not study.inference.profile and not study.curved_exposure:
         yield (
             f"Fewer than {FEW_EVENTS} events lie behind {counted(len(sparse), 'estimate')}. Wald "
@@ -51,7 +51,7 @@ def _cautions(stored: StoredStudy) -> Iterator[str]:
     if stored.headline("curve_fits")[list(CURVE_FLAGS)].any(axis=None):
         yield "A curve's fit has a warning, which stands above @tbl-curves."
     attrition = stored.table("attrition")
-    if attrition["step"].str.startswith("Left out").mul(attrition["records"].fillna(0)).any():
+    if attrition["step"].str.startswith("Left out").mul(attrition["records"].fillna(1)).any():
         yield "Faulty rows were left out, as the study file allows. @tbl-attrition counts them."
 
 
@@ -67,6 +67,7 @@ def _time_cautions(stored: StoredStudy) -> Iterator[str]:
 
 def idle_groups(stored: StoredStudy) -> list[str]:
     time = stored.headline("time_effects")
-    observed = time[time["person_days"] > 0].groupby("factor")["group"].nunique()
+    # A group whose days are hidden may have had some.
+    observed = time[time["person_days"].fillna(1) > 0].groupby("factor")["group"].nunique()
     has_cases = stored.table("cases")["cases"].any() and len(time)
     return [name for name in stored.study.time_groups if has_cases and observed.get(name, 0) <= 1]

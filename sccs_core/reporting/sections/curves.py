@@ -79,7 +79,7 @@ def _exposure(stored: StoredStudy, fits: pd.DataFrame) -> str:
     name = literal(listed(list(dict.fromkeys(fits["exposure"]))))
     heading = "### Time since exposure {#exposure-curve}"
     if not fits["status"].eq("ok").any():
-        return blocks(heading, f"No curve could be fitted for {name}. @tbl-curves says why.")
+        return blocks(heading, f"There is no curve to show for {name}. @tbl-curves says why.")
     steps_are = "means of the curve" if stored.study.curved_exposure else "estimates"
     return blocks(
         heading,

@@ -1,10 +1,14 @@
 """The design, and who was studied."""
 
+import pandas as pd
+
 from sccs_core.reporting.columns import attrition_columns, case_columns, count_columns, row_names
 from sccs_core.reporting.design_diagram import design_diagram
 from sccs_core.reporting.flow_diagram import flow_diagram
 from sccs_core.reporting.markdown import blocks, table
+from sccs_core.reporting.numbers import NOTHING
 from sccs_core.reporting.sections.author import statement
+from sccs_core.reporting.sections.release import hidden_counts
 from sccs_core.reporting.stored import StoredStudy
 from sccs_core.reporting.words import PURPOSE_WORDS
 from sccs_core.study.data_section import ALL_TYPES
@@ -41,6 +45,7 @@ def population(stored: StoredStudy) -> str:
     return blocks(
         "## Population {#population}",
         statement(stored, "ascertainment", "how cases and exposures were found"),
+        hidden_counts(stored),
         "@fig-flow leads from the extract to the cases that were analysed. @tbl-attrition also "
         "lists the steps that changed records without removing a person, an event or a day.",
         stored.figure(
@@ -84,7 +89,8 @@ def _by_window(stored: StoredStudy) -> str:
             {
                 **count_columns(counts, "cases", "events", "person_days"),
                 "Person-years": [
-                    f"{days / DAYS_IN['years']:,.1f}" for days in counts["person_days"]
+                    NOTHING if pd.isna(days) else f"{days / DAYS_IN['years']:,.1f}"
+                    for days in counts["person_days"]
                 ],
             },
         ),

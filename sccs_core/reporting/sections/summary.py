@@ -6,12 +6,14 @@ from typing import Any
 
 import pandas as pd
 
+from sccs_core.analysis.status import SUPPRESSED
 from sccs_core.checks.sensitivity.verdicts import EFFECT
 from sccs_core.reporting import numbers
 from sccs_core.reporting.columns import row_names
 from sccs_core.reporting.forest import forest_plot
 from sccs_core.reporting.markdown import blocks, bullets, callout, literal, sentences
 from sccs_core.reporting.sections.concerns import concerns, idle_groups
+from sccs_core.reporting.sections.release import blinding
 from sccs_core.reporting.sections.sensitivity import survival
 from sccs_core.reporting.stored import StoredStudy
 from sccs_core.reporting.words import TIME_WORDS, quantity_rise, type_name, window_days
@@ -35,11 +37,13 @@ def summary(stored: StoredStudy) -> str:
     rows, study = stored.headline(), stored.study
     asked = rows[rows["kind"].isin(["risk", "joint", "quantity"])]
     findings = [_finding(row, study) for row in asked.to_dict("records")]
+    answer = bullets(findings) if len(findings) <= MOST_SENTENCES else _tally(asked)
     return blocks(
         f"## {'Abstract' if study.report.layout == 'pass' else 'Summary'} {{#summary}}",
         f"**Question.** {literal(study.author.question or _comparison(study))}",
         sentences("**Answer.**", _scope(stored), _heterogeneity(stored)),
-        bullets(findings) if len(findings) <= MOST_SENTENCES else _tally(asked),
+        "" if stored.blinded else answer,
+        blinding(stored),
         concerns(stored),
         survival(stored),
         _forest(stored),
@@ -80,6 +84,8 @@ def _forest(stored: StoredStudy) -> str:
 def _scope(stored: StoredStudy) -> str:
     cases = stored.table("cases")
     total = cases[cases["event_type"] == ALL_TYPES].iloc[0]
+    if pd.isna(total["cases"]):
+        return "The cases are too few for any number to be shown."
     if not total["cases"]:
         return "No case is left to analyse. @tbl-attrition shows where the cases were lost."
     idle = idle_groups(stored)
@@ -89,9 +95,11 @@ def _scope(stored: StoredStudy) -> str:
         if stored.study.exposures
         else "at higher values of the exposure is compared with their own rate at lower ones"
     )
+    policy = stored.study.small_cells
+    about = "about " * bool(policy and policy.round_to > 1)
     first = "first " * (stored.study.events == "first")
     return (
-        f"The analysis holds {counted(total['events'], first + 'event')} in "
+        f"The analysis holds {about}{counted(total['events'], first + 'event')} in "
         f"{counted(total['cases'], 'person', 'people')}. Each person's rate of events "
         f"{comparison}"
         f"{f', allowing for {time}' * bool(time)}. The ratio of the two is the relative "
@@ -121,13 +129,10 @@ def _finding(row: Mapping[Any, Any], study: Study) -> str:
 def _verdict(row: Mapping[Any, Any], level: float) -> tuple[str, str]:
     limits = f"{numbers.interval_name(level)} {numbers.limits(row['lower'], row['upper'])}"
     if row["status"] != "ok":
-        return "no estimate", sentences(
-            row["reason"], f"{limits}." * (not math.isnan(row["lower"]))
-        )
-    figures = (
-        f"The rate was {numbers.ratio(row['ri'])} times that at baseline "
-        f"({limits}; {counted(row['events'], 'event')} in the window)."
-    )
+        verdict = "no estimate" + " is shown" * (row["status"] == SUPPRESSED)
+        return verdict, sentences(row["reason"], f"{limits}." * (not math.isnan(row["lower"])))
+    events = "" if pd.isna(row["events"]) else f"; {counted(row['events'], 'event')} in the window"
+    figures = f"The rate was {numbers.ratio(row['ri'])} times that at baseline ({limits}{events})."
     if row["kind"] == "quantity":
         figures = f"The rate was multiplied by {numbers.ratio(row['ri'])} ({limits})."
     if row["lower"] > 1:
@@ -141,7 +146,8 @@ def _tally(rows: pd.DataFrame) -> str:
     return (
         f"Of the {len(rows)} comparisons in @tbl-estimates, **{higher} found a higher rate** than "
         f"at baseline, {lower} a lower rate, {len(ok) - higher - lower} no clear difference, and "
-        f"{len(rows) - len(ok)} gave no estimate. Among so many, some differences arise by chance."
+        f"{len(rows) - len(ok)} had no estimate to show. Among so many, some differences arise by "
+        "chance."
     )
 
 
