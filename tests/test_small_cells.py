@@ -49,7 +49,7 @@ def counts_in(study, cells):
     # Everyone has one event and the whole of window a, so these count the type's events too.
     for rows in map(study.table, ("counts", "estimates")):
         for row in rows.query("window == 'a' and event_type != 'all'").to_dict("records"):
-            yield cells["event_type"] == row["event_type"], row["person_days"] / 7
+            yield cells["event_type"] == row["event_type"], (row["person_days"] or np.nan) / 7
             yield cells["event_type"] == row["event_type"], row.get("cases")
     for events in study.table("attrition")["events"]:
         yield cells["events"] >= 0, events

@@ -11,6 +11,10 @@ exposures:
 age:
   cuts: [183]
 variants: [event_dependent_observation, event_dependent_exposure]
+report: {layout: pass}          # the headings of a post-authorisation safety study
+author:
+  rationale: A stroke can kill, which ends observation and rules out later injections.
+  event_rules_out_exposure: true
 simulation:                     # the truth behind the example data. Only `sccs simulate` reads it
   cases: 1000
   observation: {start: 1, end: 365}

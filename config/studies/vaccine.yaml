@@ -16,6 +16,15 @@ age:
   cuts: [426, 487, 548, 609, 670]   # the first day of each later group
 analyses:                       # each is the study with these changes
   first-events: {events: first}
+denominators:                   # the population that the cases came from
+  people: 9000
+  doses: {vaccine: [8550, 7695]}
+author:                         # what only the author can say. The report prints it as typed
+  question: Does the vaccine raise the rate of seizures in the two weeks after a dose?
+  purpose: confirmatory
+  ascertainment: Seizures and doses were simulated apart, so neither affects the other's record.
+  windows: A fever after this kind of vaccine is most likely in the second week.
+  event_rules_out_exposure: false
 simulation:                     # the truth behind the example data. Only `sccs simulate` reads it
   people: 9000
   observation:
