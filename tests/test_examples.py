@@ -3,6 +3,7 @@
 import shutil
 
 import pytest
+from steps_support import stored
 from support import ROOT, fitted, sccs
 
 TRUTH = {
@@ -19,7 +20,7 @@ def test_the_data_are_what_the_simulator_gives(tmp_path):
     for study in (tmp_path / "config/studies").glob("*.yaml"):
         assert sccs("simulate", study).exit_code == 0
     made, shipped = (
-        {path.name: path.read_text() for path in (folder / "data").glob("*.csv")}
+        {path.name: path.read_text() for path in (folder / "data").rglob("*.csv")}
         for folder in (tmp_path, ROOT)
     )
     assert made.keys() == shipped.keys()
@@ -32,3 +33,9 @@ def test_the_intervals_hold_the_truth(name, model):
     assert len(rows) == sum(map(len, TRUTH[name].values()))
     for row in rows.itertuples():
         assert row.lower < TRUTH[name][row.event_type][row.window] < row.upper
+
+
+def test_calibration_recovers_the_truth_of_the_database_example(tmp_path):
+    rows = stored(ROOT / "config/studies/database.yaml", tmp_path).table("calibrated")[:3]
+    truth = [3 / 1.2, 1.8 / 1.2, 1]
+    assert ((rows["calibrated_lower"] < truth) & (truth < rows["calibrated_upper"])).all()

@@ -24,6 +24,13 @@ _NUMBERS = (
 )
 _CURVE = ("analysis", "model", "event_type", "factor", "exposure", "kind")
 _EFFECT = ("event_type", "exposure", "window", "dose", "subgroup")
+_PAIR = ("event_type", "exposure")
+CALIBRATED = tuple(f"calibrated_{one}" for one in ("log_ri", "se", "ri", "lower", "upper", "p"))
+_CONTROLS = ("negative_controls", "negative_usable", "positive_controls", "positive_usable")
+_ERROR = (
+    *("null_mean", "null_sd", "ease", "ease_lower", "ease_upper"),
+    *("mean_intercept", "mean_slope", "sd_intercept", "sd_slope"),
+)
 _THRESHOLDS = ("tolerated_min", "tolerated_max", "wider_min", "wider_max")
 _ATTRIBUTABLE = tuple(
     name + end for name in ("attributable", "per_million") for end in ("", "_lower", "_upper")
@@ -51,7 +58,7 @@ COLUMNS = {
         *("analysis", "event_type", "exposure", "window", "cases", "events", "person_days"),
         *("kind", "dose", "subgroup"),
     ),
-    "attrition": ("analysis", "step", "people", "events", "days", "records"),
+    "attrition": ("analysis", "step", "people", "events", "days", "records", *_PAIR),
     "curves": (*_CURVE, "subgroup", "day", "date", "ri", "lower", "upper"),
     "curve_fits": (
         *(*_CURVE, "size", "powers", "smoothing"),
@@ -92,6 +99,15 @@ COLUMNS = {
         *("model", *_EFFECT, "kind", "sampled"),
         *("log_ri", "second_log_ri", "se", "second_se", "agrees"),
     ),
+    "pairs": (
+        *("analysis", *_PAIR, "control", "true_ri", "cases", "events", "status", "reason"),
+        *("concerns", "not_assessed"),
+    ),
+    "calibrated": (
+        *("analysis", *_EFFECT, "control", "in_null", *CALIBRATED),
+        *("calibration_status", "calibration_reason"),
+    ),
+    "calibration": ("analysis", *_EFFECT, *_CONTROLS, *_ERROR, "interval_from", "status", "reason"),
 }
 _WHOLE = {"cases", "events", "person_days", "df", "people", "days", "records", "day", "size"}
 _WHOLE |= {*CURVE_FLAGS, "without_trend", "parameters", "chosen"}
@@ -101,6 +117,8 @@ _REAL = {"log_ri", "se", "ri", "lower", "upper", "p", "statistic", "smoothing", 
 _REAL |= {"log_likelihood", "aic", "fitted_ends", "observed_remaining", "fitted_remaining"}
 _REAL |= {"value", "expected", "change", "adjusted_p", "second_log_ri", "second_se"}
 _REAL |= {*_THRESHOLDS, *_ATTRIBUTABLE, "variance"}
+_WHOLE |= {"in_null", *_CONTROLS}
+_REAL |= {"true_ri", *CALIBRATED, *_ERROR}
 
 # A spreadsheet runs text that starts like a formula. An apostrophe before it keeps it text.
 _FORMULA = re.compile(r"^(?='*[=+\-@\t\r])")

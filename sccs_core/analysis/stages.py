@@ -66,7 +66,7 @@ def tables_of(models: Iterable[FittedModel], with_curves: bool = True) -> Result
             parts.append({"estimates": table[~is_time], "time_effects": time})
             parts += [curve_tables(model, table)] if with_curves else []
             parts += _drug_tables(model)
-    return _stacked(parts)
+    return stacked(parts)
 
 
 def _drug_tables(model: FittedModel) -> Iterator[Results]:
@@ -87,10 +87,10 @@ def _end_tables(data: Formatted) -> Results:
         if len(bands):
             tables = {"end_models": mixture_table(model), "time_to_end": bands[bands["chosen"]]}
             parts.append({name: one.assign(event_type=label) for name, one in tables.items()})
-    return _stacked(parts)
+    return stacked(parts)
 
 
-def _stacked(parts: list[Results]) -> Results:
+def stacked(parts: list[Results]) -> Results:
     names = dict.fromkeys(name for part in parts for name in part)
     return {
         name: pd.concat([part[name] for part in parts if name in part], ignore_index=True)

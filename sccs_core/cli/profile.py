@@ -6,17 +6,20 @@ from pathlib import Path
 from sccs_core.analysis.fitted_model import FittedModel
 from sccs_core.analysis.formatted import format_data
 from sccs_core.analysis.profile_file import is_profile_file, write_profiles
-from sccs_core.analysis.profiles import Site, profiles_of, require_likelihood
+from sccs_core.analysis.profiles import EffectProfile, Site, profiles_of, require_likelihood
 from sccs_core.analysis.results import combined
 from sccs_core.analysis.stages import describe
 from sccs_core.checks.time_groups import warn_of_idle_groups
 from sccs_core.cli.console import columns, say, working_on
+from sccs_core.cli.pairs import EachPair, released_pairs
 from sccs_core.errors import SccsError
 from sccs_core.release import released
 from sccs_core.release.at_once import reason_to_withhold
 from sccs_core.reporting.columns import attrition_columns
 from sccs_core.reporting.pooled_words import status_words
 from sccs_core.study.plan import PRIMARY, load_plan
+from sccs_core.study.schema import Study
+from sccs_core.text import counted
 
 
 def export_profiles(path: Path, site: str, output: Path | None) -> None:
@@ -28,6 +31,23 @@ def export_profiles(path: Path, site: str, output: Path | None) -> None:
         raise SccsError(f"{output} exists, and is no file of profiles. Choose another --output.")
     study = load_plan(path)[PRIMARY]
     require_likelihood(study)
+    effects, note = _of_pairs(path, study) if study.pairs else _of_one_model(path, study)
+    if not effects:
+        raise SccsError(f"{path}: no case is left to profile. `sccs check` shows where they go.")
+    write_profiles(Site(site, tuple(effects)), output)
+    listing = {
+        "Effect": [one.name.label for one in effects],
+        "Profile": ["exported" if one.curve else "none" for one in effects],
+        "Note": [status_words(one.status) for one in effects],
+    }
+    say("\n\n".join(filter(None, [study.title, note, columns(listing, {})])))
+    say(
+        f"\nWrote {output}. It holds no patient's record, but a profile reveals the number of "
+        "events in its window, however small. Check your disclosure rules before you send it."
+    )
+
+
+def _of_one_model(path: Path, study: Study) -> tuple[list[EffectProfile], str]:
     with working_on("Formatting the data"):
         data = format_data(study)
     if withholding := reason_to_withhold(path, study, data):
@@ -40,18 +60,29 @@ def export_profiles(path: Path, site: str, output: Path | None) -> None:
         )
     with working_on("Profiling"):
         effects = profiles_of(FittedModel(data, study.headline_model))
-    if not effects:
-        raise SccsError(f"{path}: no case is left to profile. `sccs check` shows where they go.")
     warn_of_idle_groups(data)
-    write_profiles(Site(site, tuple(effects)), output)
-    listing = {
-        "Effect": [one.name.label for one in effects],
-        "Profile": ["exported" if one.curve else "none" for one in effects],
-        "Note": [status_words(one.status) for one in effects],
-    }
-    attrition = columns(*attrition_columns(counts["attrition"]))
-    say(f"{study.title}\n\n{attrition}\n\n{columns(listing, {})}")
-    say(
-        f"\nWrote {output}. It holds no patient's record, but a profile reveals the number of "
-        "events in its window, however small. Check your disclosure rules before you send it."
-    )
+    return effects, columns(*attrition_columns(counts["attrition"]))
+
+
+def _of_pairs(path: Path, study: Study) -> tuple[list[EffectProfile], str]:
+    """A pair whose estimates or counts are withheld is left out."""
+    each, closed = EachPair(study), set()
+    with working_on("Profiling the pairs"):
+        if study.blind or study.small_cells:
+            counts = released_pairs(path, study, each)["counts"]
+            closed = set(
+                counts[["exposure", "event_type"]][counts["events"].isna()].itertuples(False)
+            )
+        effects = [
+            effect
+            for pair, data in each
+            if pair[:2] not in closed
+            for effect in profiles_of(FittedModel(data, "common"), pair.name)
+            if effect.name.exposure == pair.exposure
+        ]
+    if not (study.blind or study.small_cells):
+        each.warn_of_faults()
+    note = f"Left out, as blind or small_cells withholds them: {counted(len(closed), 'pair')}."
+    if closed and not effects:
+        raise SccsError(f"{path}: no pair is left to profile. {note}")
+    return effects, note * bool(closed)

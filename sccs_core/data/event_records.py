@@ -107,6 +107,8 @@ def _read_types(sheet: Sheet, tables: Tables) -> tuple[tuple[str, ...], Ints, di
     else:
         types, kind = _types_by_value(sheet, name)
         faults[Fault.UNKNOWN_EVENT_TYPE] = (kind == _NO_TYPE) & ~faults[Fault.MISSING_EVENT_TYPE]
+        if only := data.only_type:
+            types, kind = (only,), np.where(kind == types.index(only), 0, _NO_TYPE)
     for fault, rows in faults.items():
         sheet.report(fault, name, rows & sheet.sound)
     return types, kind, faults
@@ -128,7 +130,8 @@ def _types_by_codes(sheet: Sheet, name: str, tables: Tables) -> Ints:
 def _types_by_value(sheet: Sheet, name: str) -> tuple[tuple[str, ...], Ints]:
     data, column = sheet.extract.study.data, sheet.column(name)
     if data.event_types:
-        types, declared = data.type_labels, data.event_types
+        declared = data.event_types
+        types = tuple(dict.fromkeys(declared.values()))
         keys = [(*texts, *map(without_zero_fraction, texts)) for texts in spellings(column)]
         labels = [next((declared[key] for key in one if key in declared), "") for one in keys]
     else:

@@ -24,11 +24,13 @@ def exclude(records: Records, attrition: Attrition) -> tuple[Ints, Ints]:
         attrition.add(step, persons, int(kept.sum()), days, affected)
 
     count("In the extract", len(rows))
-    if records.extract.study.data.event_codes:
+    data = records.extract.study.data
+    if data.event_codes or data.only_type:
         kept &= events.fault != NOT_PICKED
-        count("Events picked by the code lists", int((~kept).sum()))
+        picked = f"of the type {data.only_type}" if data.only_type else "picked by the code lists"
+        count(f"Events {picked}", int((~kept).sum()))
     for place, fault in enumerate(FAULTS):
-        if fault in records.extract.study.data.exclude_faults:
+        if fault in data.exclude_faults:
             faulty = log.people_with(fault)
             faulty = faulty[faulty != NOBODY]
             rows &= ~np.isin(people.person, faulty)

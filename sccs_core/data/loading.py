@@ -33,8 +33,8 @@ from sccs_core.study.faults import Fault
 from sccs_core.study.schema import Study
 from sccs_core.text import counted, listed
 
-InMemory = Frames | DatabaseExtract
-"""What stands in for a study's files, or spares its database a further extraction."""
+InMemory = Frames | Tables | DatabaseExtract
+"""What stands in for a study's files, or spares it a further reading or extraction."""
 Step = Callable[[CaseSeries, Attrition], CaseSeries]
 
 
@@ -43,13 +43,23 @@ def load_case_series(
 ) -> tuple[CaseSeries, pd.DataFrame]:
     """`last_step` leaves out what the model cannot use."""
     attrition = Attrition()
-    if study.data.database and not isinstance(frames, DatabaseExtract):
+    if study.pairs:
+        raise SccsError(
+            "This study has pairs, each with a model of its own, and this takes a single model. "
+            "Use `sccs run` or `sccs fit`, or a study file without pairs."
+        )
+    if study.data.database and not isinstance(frames, DatabaseExtract | Tables):
         frames = extract_for([study], frames)
     if isinstance(frames, DatabaseExtract):
         series = restrict_cases(observed_cases(study, frames, attrition), study, attrition)
     else:
         series = _from_files(study, frames or {}, attrition)
     return analysed_cases(series, study, attrition, last_step), attrition.table()
+
+
+def read_once(study: Study, extract: DatabaseExtract | None = None) -> Tables | DatabaseExtract:
+    """What all pairs of a study share."""
+    return (extract or extract_for([study])) if study.data.database else Tables(study, {})
 
 
 def analysed_cases(
@@ -71,8 +81,8 @@ def analysed_cases(
     return replace(series, covariates=covariates)
 
 
-def _from_files(study: Study, frames: Frames, attrition: Attrition) -> CaseSeries:
-    tables = Tables(study, frames)
+def _from_files(study: Study, frames: Frames | Tables, attrition: Attrition) -> CaseSeries:
+    tables = frames if isinstance(frames, Tables) else Tables(study, frames)
     records = read_records(study, tables)
     rows, kept = exclude(records, attrition)
     for name, encoding in tables.guessed_encodings():

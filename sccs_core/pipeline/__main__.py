@@ -5,7 +5,14 @@ import sys
 from pathlib import Path
 
 from sccs_core.errors import SccsError, VerificationError
-from sccs_core.pipeline import check_steps, database_steps, report_steps, steps, validation_steps
+from sccs_core.pipeline import (
+    check_steps,
+    database_steps,
+    pair_steps,
+    report_steps,
+    steps,
+    validation_steps,
+)
 from sccs_core.pipeline.layout import PROBLEM_SUFFIX
 
 # These, like the report's steps, see only what is released, so their errors' text can be logged.
@@ -19,7 +26,7 @@ def main(step: str, log_file: str, *paths: str) -> int:
     problem = Path(log_file).with_suffix(PROBLEM_SUFFIX)
     problem.unlink(missing_ok=True)
     steps.log.info("%s started", step)
-    modules = (validation_steps, report_steps, check_steps, database_steps)
+    modules = (validation_steps, report_steps, check_steps, database_steps, pair_steps)
     module = next((one for one in modules if hasattr(one, step)), steps)
     try:
         getattr(module, step)(*map(Path, paths))

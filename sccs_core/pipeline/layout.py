@@ -24,6 +24,7 @@ TABLES = (
     *("curves", "curve_fits", "cross_validation", "end_models", "time_to_end", "other_drugs"),
     *("diagnostics", "diagnostic_counts", "influence", "analyses", "sensitivity", "checklist"),
     *("attributable", "comparators", "multiplicity", "cross_check"),
+    *("pairs", "calibrated", "calibration"),
 )
 
 

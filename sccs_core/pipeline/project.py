@@ -29,6 +29,7 @@ from sccs_core.pipeline.layout import (
     VALIDATION,
     Layout,
 )
+from sccs_core.pipeline.pair_steps import pair_jobs
 from sccs_core.study.base import Names, Section
 from sccs_core.study.plan import PRIMARY, PRIMARY_ONLY, Plan, load_plan
 from sccs_core.study.schema import Study
@@ -96,7 +97,9 @@ class Project:
         return [path for study in self.plans for path in Layout(self.results, study).tables]
 
     def analyses(self, study: str) -> list[Layout]:
-        return [Layout(self.results, study, analysis) for analysis in self.plans[study]]
+        """Those that have jobs of their own, which the analyses of many pairs do not."""
+        plan = self.plans[study]
+        return [Layout(self.results, study, name) for name, one in plan.items() if not one.pairs]
 
     def interval_tables(self) -> list[str]:
         return [
@@ -144,6 +147,10 @@ class Project:
     def stages(self, wildcards: Any) -> list[str]:
         """Every part of the study's result tables, in the order of their rows."""
         plan = self.plans[wildcards.study]
+        if shares := range(len(pair_jobs(plan))):
+            return [
+                Layout(self.results, wildcards.study).check(f"pairs-{one + 1}") for one in shares
+            ]
         jobs = [f"sensitivity-{job + 1}" for job in range(SENSITIVITY_JOBS)]
         checks = map(
             Layout(self.results, wildcards.study).check, ["diagnostics", "cross_check", *jobs]

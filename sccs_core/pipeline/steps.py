@@ -80,12 +80,14 @@ def fit_all_types(data_file: Path, output: Path) -> None:
 
 def tables(plan_file: Path, lock_file: Path, folder: Path, *stage_files: Path) -> None:
     from sccs_core.analysis.results import combined, write_results
+    from sccs_core.checks.pairs import with_calibration
     from sccs_core.release import for_release
     from sccs_core.reporting.conclusions import with_conclusions
 
     plan, lock = read_plan(plan_file), Lock.read(lock_file)
     lock.require_match(plan)
     results = combined(part for path in stage_files for part in read_stage(path))
+    results = with_calibration(results, plan) if plan[PRIMARY].pairs else results
     results = for_release(results, plan[PRIMARY], bool(lock.unblinding_reason))
     write_results(with_conclusions(results, plan), folder)
 

@@ -16,9 +16,9 @@ GATES = (
     *("recurrence_gaps", "rarity", "stability", "detectable"),
 )
 # These look inside the risk windows, so even their answers tell of the effect.
-_OF_THE_EFFECT = ("window_shape", "day_0", "influence")
+OF_THE_EFFECT = ("window_shape", "day_0", "influence")
 # These count events by their time from exposure.
-_BY_EXPOSURE = ("pre_exposure", "later_exposure", *_OF_THE_EFFECT)
+_BY_EXPOSURE = ("pre_exposure", "later_exposure", *OF_THE_EFFECT)
 
 
 def holding_back(diagnostics: pd.DataFrame, study: Study) -> list[str]:
@@ -64,7 +64,7 @@ def blinded(results: Results) -> Results:
 
 def _diagnostics(rows: pd.DataFrame) -> pd.DataFrame:
     names = rows["diagnostic"]
-    closed = names.isin(_OF_THE_EFFECT) & (rows["answer"] != NOT_APPLICABLE)
+    closed = names.isin(OF_THE_EFFECT) & (rows["answer"] != NOT_APPLICABLE)
     silent = closed | (names == "pre_exposure")
     rows = blank(blank(rows, INTERVAL, silent), ["observed", "expected"], names.isin(_BY_EXPOSURE))
     return rows.assign(

@@ -37,7 +37,7 @@ def without_small_cells(results: Results, policy: SmallCells) -> Results:
         "diagnostics": hiding.diagnostics(),
         "diagnostic_counts": hiding.figures(),
         "cross_check": blank(results["cross_check"], SECOND_ROUTE),
-        "tests": _without_messages(results["tests"]),
+        "tests": without_messages(results["tests"]),
     }
     for name in ("cases", "counts"):
         tables[name] = _primary(tables[name])
@@ -100,7 +100,7 @@ class _Hiding:
 
     def estimates(self) -> pd.DataFrame:
         """A standard error gives away the smaller of the two counts behind it."""
-        rows, counts = _without_messages(self.results["estimates"]), self.counts
+        rows, counts = without_messages(self.results["estimates"]), self.counts
         small = counts[is_small(counts, self.policy)]
         few = is_small(rows, self.policy) | among(rows, small, *_WINDOW)
         few |= among(rows, small[small["kind"] == BASELINE], *_TYPE)
@@ -202,5 +202,5 @@ def _primary(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[rows["analysis"] == PRIMARY]
 
 
-def _without_messages(rows: pd.DataFrame) -> pd.DataFrame:
+def without_messages(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(reason=rows["reason"].mask(rows["status"] == "bad_input", _HIDDEN_FAULT))

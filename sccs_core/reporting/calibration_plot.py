@@ -70,6 +70,8 @@ def calibration_plot(
 
     notes = ["Too few negative controls to calibrate."] * math.isnan(null_mean)
     if hidden := int((~drawn).sum()):
-        notes.append(f"Not drawn: {counted(hidden, 'pair')} with no estimate or off the scale.")
+        notes.append(
+            f"Not drawn: {counted(hidden, 'pair')} with no estimate to show, or off the scale."
+        )
     axes.set_title("\n".join(notes), loc="left", fontsize=8, color=MUTED)
     return figure

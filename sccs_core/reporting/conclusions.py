@@ -8,10 +8,13 @@ from sccs_core.checks.multiplicity import adjusted_p_values
 from sccs_core.checks.sensitivity.choice import with_added_analyses
 from sccs_core.checks.sensitivity.verdicts import asked_rows, verdicts
 from sccs_core.reporting.checklist.table import checklist
+from sccs_core.reporting.pair_conclusions import with_pair_conclusions
 from sccs_core.study.plan import PRIMARY, Plan
 
 
 def with_conclusions(results: Results, plan: Plan) -> Results:
+    if plan[PRIMARY].pairs:
+        return with_pair_conclusions(results, plan)
     every, study = with_added_analyses(plan, results["analyses"]), plan[PRIMARY]
     results = {name: _in_order(table, list(every)) for name, table in results.items()}
     asked, tests = asked_rows(results["estimates"], plan, PRIMARY), results["tests"]

@@ -7,8 +7,10 @@ from urllib.parse import quote
 from sccs_core.analysis.results import read_csv
 from sccs_core.reporting.columns import estimate_columns, row_names, status_reasons
 from sccs_core.reporting.markdown import blocks, bullets, callout, literal, notes, table
+from sccs_core.study.pairs_section import pairs_of
 from sccs_core.study.plan import PRIMARY
 from sccs_core.study.schema import Study
+from sccs_core.text import counted
 
 TITLE = "Self-controlled case series studies"
 _FORMAT_NAMES = {".html": "HTML", ".pdf": "PDF", ".docx": "Word"}
@@ -34,6 +36,8 @@ def _section(place: int, study: Study, reports: Sequence[Path]) -> str:
 
 
 def _estimates(place: int, study: Study, file: Path) -> str:
+    if pairs := pairs_of(study):
+        return f"Its report has the estimates of {counted(len(pairs), 'exposure-outcome pair')}."
     rows = read_csv(file, _NUMBERS.__contains__)
     rows = rows[(rows["analysis"] == PRIMARY) & (rows["model"] == study.headline_model)]
     rows = rows[rows["kind"].isin(["risk", "joint", "quantity"])]

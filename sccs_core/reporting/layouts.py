@@ -9,6 +9,7 @@ from sccs_core.reporting.sections import (
     assumptions,
     author,
     beyond_ratio,
+    calibration,
     checklist,
     cross_check,
     curves,
@@ -16,6 +17,8 @@ from sccs_core.reporting.sections import (
     estimates,
     extensions,
     methods,
+    pair_summary,
+    pairs,
     provenance,
     sensitivity,
     summary,
@@ -94,9 +97,33 @@ _LAYOUTS: dict[str, tuple[Section, ...]] = {
         chapter("Annexes {#annexes}", checklist.checklist, provenance.provenance),
     ),
 }
+_PAIR_RESULTS = (pairs.estimates, calibration.calibration, pairs.every_pair)
+_PAIR_LAYOUTS: dict[str, tuple[Section, ...]] = {
+    "standard": (
+        author.narrative("rationale"),
+        pairs.design,
+        *_PAIR_RESULTS,
+        pairs.checks,
+        *_LAYOUTS["standard"][_LAYOUTS["standard"].index(sensitivity.sensitivity) + 1 :],
+    ),
+    "pass": (
+        *map(author.narrative, ("authorisation_holder", "investigators", "milestones")),
+        *map(author.narrative, ("rationale", "question")),
+        chapter("Amendments and updates {#updates}", amendments.amendments),
+        chapter(
+            "Research methods {#research-methods}",
+            *(pairs.design, methods.methods, cross_check.cross_check),
+        ),
+        chapter("Results {#results}", *_PAIR_RESULTS),
+        chapter("Other analyses {#other-analyses}", pairs.checks),
+        *_LAYOUTS["pass"][_LAYOUTS["pass"].index(_VARIANTS) + 1 :],
+    ),
+}
 
 
 def sections(stored: StoredStudy) -> Iterator[str]:
     """The whole report."""
-    yield blocks(summary.title(stored), summary.summary(stored), PAGE_BREAK, CONTENTS)
-    yield from filter(None, (section(stored) for section in _LAYOUTS[stored.study.report.layout]))
+    study = stored.study
+    first, layouts = (pair_summary, _PAIR_LAYOUTS) if study.pairs else (summary, _LAYOUTS)
+    yield blocks(summary.title(stored), first.summary(stored), PAGE_BREAK, CONTENTS)
+    yield from filter(None, (section(stored) for section in layouts[study.report.layout]))

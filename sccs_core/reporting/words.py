@@ -28,6 +28,7 @@ STATUS_WORDS = {
     "too_few_ends": "too few early ends",
     "no_mixture": "no model for the end",
     "weights_not_integrable": "weights not integrable",
+    "too_few_cases": "too few cases",
     "bad_input": "faulty input",
     "failed": "failed",
     "blinded": "blinded",

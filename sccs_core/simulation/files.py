@@ -9,6 +9,7 @@ import pandas as pd
 from sccs_core.data.loading import load_case_series
 from sccs_core.data.tables import Frames
 from sccs_core.errors import SccsError, SccsWarning
+from sccs_core.study.pair_studies import PairStudies
 from sccs_core.study.schema import Study
 
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": "\t"}
@@ -34,7 +35,7 @@ def write_extract(study: Study, tables: Frames, overwrite: bool) -> None:
         for file in {source.file for source in study.sources} - set(tables):
             raise SccsError(f"{file} is in the way, and nothing was written. Name a new folder.")
     try:
-        load_case_series(study, tables)
+        load_case_series(_first_model(study), tables)
     except SccsError as error:
         raise SccsError(f"The study cannot read what was simulated for it:\n{error}") from None
     if not study.data.simulated:
@@ -45,6 +46,11 @@ def write_extract(study: Study, tables: Frames, overwrite: bool) -> None:
     for file, content in contents.items():
         file.parent.mkdir(parents=True, exist_ok=True)
         file.write_bytes(content)
+
+
+def _first_model(study: Study) -> Study:
+    studies = PairStudies(study)
+    return studies[studies.pairs[0]] if study.pairs else study
 
 
 def _content(file: Path, table: pd.DataFrame, encoding: str | None) -> bytes:

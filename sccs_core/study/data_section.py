@@ -1,5 +1,6 @@
 """The `data` section of the study file."""
 
+import os
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -83,6 +84,8 @@ class Data(Source):
     """Instead of `columns.event`: for each type's label, the column or columns with its days."""
     event_types: dict[Name, Name] | None = None
     """A label for each value of the event type column. Any other value is a fault."""
+    only_type: Name | None = None
+    """The one label of `event_types` to study. Events of the other types are left out."""
     event_codes: dict[Name, CodeList] | None = None
     """Instead of `event_types`: for each label, its codes. Other codes are left out."""
     same_day_types: Literal["stop", "precedence", "own_type"] = "stop"
@@ -124,7 +127,8 @@ class Data(Source):
         for key, value in settings.items():
             if value is not None and key in cls.model_fields and key not in _DATABASE_KEYS:
                 raise ValueError(f"{key} is for a file, and the data are a database. Remove it")
-        return {**settings, "file": "database", "columns": _DATABASE_COLUMNS}
+        # No file is read, and this one is the same from any study's folder.
+        return {**settings, "file": os.devnull, "columns": _DATABASE_COLUMNS}
 
     @model_serializer(mode="wrap")
     def _as_written(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
@@ -149,6 +153,8 @@ class Data(Source):
             raise ValueError("give event_types or event_codes, not both")
         if (self.event_types or self.event_codes) and not columns.event_type:
             raise ValueError("the event types need their column. Name it in columns.event_type")
+        if self.only_type and self.only_type not in (self.event_types or {}).values():
+            raise ValueError(f"only_type is {self.only_type!r}. Use a label from event_types")
         if self.same_day_types == "precedence" and not self.type_labels:
             raise ValueError("precedence is the order of event_types. List the types there")
         if ALL_TYPES in self.type_labels:
@@ -158,6 +164,8 @@ class Data(Source):
     @property
     def type_labels(self) -> tuple[str, ...]:
         """The declared labels, in order. Values that share a label are one type."""
+        if self.only_type:
+            return (self.only_type,)
         labels = self.event_columns or self.event_codes or (self.event_types or {}).values()
         return tuple(dict.fromkeys(self.outcomes or labels))
 

@@ -118,3 +118,5 @@ class Diagnostics(Section):
     """The highest acceptable minimum detectable relative incidence."""
     influence: Annotated[float, Field(gt=0)] = 0.2
     """The largest share by which one case may move an estimate."""
+    systematic_error: Annotated[float, Field(gt=0)] = 0.25
+    """The highest expected absolute systematic error of the negative controls, on the log scale."""

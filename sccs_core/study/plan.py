@@ -8,6 +8,7 @@ from typing import Any
 
 from sccs_core.errors import SccsError
 from sccs_core.study.base import merged as merged
+from sccs_core.study.pair_studies import check_pairs
 from sccs_core.study.schema import Study
 from sccs_core.study.validation import validate
 from sccs_core.study.variants import overrides_of
@@ -19,7 +20,15 @@ PRIMARY_ONLY = (
     *("variants", "analyses", "sensitivity", "diagnostics", "comparators", "denominators"),
     *("multiplicity", "author", "report", "blind", "small_cells"),
 )
-_STUDY_WIDE = ("version", "title", "simulation", "validation", *PRIMARY_ONLY)
+_STUDY_WIDE = (
+    "version",
+    "title",
+    "simulation",
+    "validation",
+    "pairs",
+    "calibration",
+    *PRIMARY_ONLY,
+)
 
 Plan = dict[str, Study]
 """Each analysis as a whole study, by name, with the primary one first."""
@@ -38,6 +47,9 @@ def load_plan(path: Path) -> Plan:
                 f"{source}: all analyses share one extraction from one database. Change no more "
                 "of data.database than condition_table, or give it a study file of its own."
             )
+    for name, study in plan.items():
+        if study.pairs:
+            check_pairs(study, str(path) if name == PRIMARY else f"{path}, analysis {name!r}")
     return plan
 
 

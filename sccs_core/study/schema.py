@@ -16,6 +16,7 @@ from sccs_core.study.diagnostics_section import Diagnostics
 from sccs_core.study.exposure_section import Exposure
 from sccs_core.study.method_section import Method, WrittenMethod
 from sccs_core.study.other_drugs_section import OtherDrugs
+from sccs_core.study.pairs_section import Calibration, PairEntries, unmet_pair_conditions
 from sccs_core.study.population_section import Population
 from sccs_core.study.quantity_section import Quantity
 from sccs_core.study.report_conditions import unmet_report_conditions
@@ -59,11 +60,14 @@ class Study(Section):
     exposures: Annotated[dict[Name, Exposure], BeforeValidator(with_drugs_apart)] = Field(
         default_factory=dict
     )
-    """The exposures, by name. All are fitted in one model."""
+    """The exposures, by name. Without `pairs`, all are fitted in one model."""
     quantities: dict[Name, Quantity] = Field(default_factory=dict)
     """Quantitative exposures, by name. They are in the same model."""
     interactions: tuple[tuple[Name, Name], ...] = ()
     """Pairs of exposures whose effects need not multiply where they overlap."""
+    pairs: PairEntries = ()
+    """Exposure-outcome pairs, each of which is fitted in a model of its own, or `all`."""
+    calibration: Calibration = Calibration()
     other_drugs: OtherDrugs | None = None
     population: Population = Population()
     age: Age | None = None
@@ -130,7 +134,9 @@ class Study(Section):
                         f"exposures.{name}.windows_by_type names {label!r}. "
                         "Use a label from data.event_types, event_codes or event_columns"
                     )
-        checks = (unmet_conditions, unmet_database_conditions, unmet_report_conditions)
+        # What a model asks of its study is asked of each pair's own.
+        checks = [] if self.pairs else [unmet_conditions]
+        checks += [unmet_database_conditions, unmet_report_conditions, unmet_pair_conditions]
         if unmet := list(dict.fromkeys(one for check in checks for one in check(self))):
             raise ValueError(".\n  - ".join(unmet))
         return self
@@ -177,7 +183,9 @@ class Study(Section):
     def typed(self) -> bool:
         """Whether the types get models of their own. A single outcome is no set of types."""
         outcomes = self.data.outcomes or self.data.event_codes or self.data.event_columns
-        return len(outcomes) > 1 if outcomes else self.data.columns.event_type is not None
+        if outcomes or self.data.only_type:
+            return len(self.data.type_labels) > 1
+        return self.data.columns.event_type is not None
 
     @property
     def sources(self) -> list[Source]:
@@ -209,12 +217,12 @@ class Study(Section):
 
     @property
     def headline_model(self) -> ModelName:
-        return self.model or ("type_exposure_age" if self.typed else "common")
+        return self.model or ("type_exposure_age" if self.typed and not self.pairs else "common")
 
     @property
     def models(self) -> tuple[ModelName, ...]:
         """Those that are fitted."""
-        if not self.typed:
+        if not self.typed or self.pairs:
             return ("common",)
         if not self.types_fitted_alone:
             return (*NESTED_MODELS, "separate")

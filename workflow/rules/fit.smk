@@ -30,6 +30,23 @@ rule fit_all_types:
         "{params.step:q} fit_all_types {log:q} {input:q} {output:q}"
 
 
+rule fit_pairs:
+    """A share of the exposure-outcome pairs, each with its own model and diagnostics."""
+    input:
+        plan=project.checks_plan,
+        extract=project.extract,
+    output:
+        paths.check("pairs-{job,[0-9]+}"),
+    log:
+        paths.log("pairs-{job}.log"),
+    params:
+        step=STEP,
+    message:
+        "{wildcards.study}: fitting the pairs, part {wildcards.job}"
+    shell:
+        "{params.step:q} fit_pairs {log:q} {input.plan:q} {output:q} {input.extract:q}"
+
+
 rule write_tables:
     input:
         plan=project.report_plan,

@@ -36,3 +36,7 @@ NOT_ASSUMED_BY = {
     "event_dependent_observation": ("A3",),
 }
 """By method, the items that it does without."""
+
+# No single model has this one. The negative controls of a study of many pairs give it.
+SYSTEMATIC_ERROR = "systematic_error"
+OF_PAIRS = DIAGNOSTICS | {SYSTEMATIC_ERROR: Diagnostic("R7", "Systematic error", "ratio")}

@@ -19,9 +19,8 @@ from sccs_core.checks.diagnostics.findings import Bins, Finding, Influence, Outp
 from sccs_core.checks.diagnostics.type_fit import TypeFit
 from sccs_core.checks.feasibility import feasibility
 from sccs_core.checks.standard_form import on_same_cases, with_standard_likelihood
-from sccs_core.data.loading import load_case_series
+from sccs_core.data.loading import InMemory, load_case_series
 from sccs_core.data.series import CaseSeries
-from sccs_core.data.tables import Frames
 from sccs_core.design.indiv2 import of_one_type
 from sccs_core.errors import SccsError
 from sccs_core.study.overrides import changed
@@ -34,7 +33,7 @@ _Check = Callable[[TypeFit], Output]
 def diagnose(
     primary: Formatted,
     study: Study,
-    frames: Frames | None = None,
+    frames: InMemory | None = None,
     only: Iterable[str] = (),
     on_crash: Callable[[Exception], None] | None = None,
 ) -> Results:
@@ -49,7 +48,7 @@ def diagnose(
         code = scope.event_type
         series = data.series if code is None else of_one_type(data.series, code)
         own = TypeFit(data, series, scope.label) if len(series.events) else None
-        for name in only or DIAGNOSTICS:
+        for name in only or checks:
             names = {"event_type": scope.label, "item": DIAGNOSTICS[name].item, "diagnostic": name}
             for found in _outputs(checks[name], own, on_crash):
                 if isinstance(found, Bins):
@@ -85,7 +84,7 @@ def _outputs(
         return [Finding(reason=f"The software failed with {type(error).__name__}. See the log.")]
 
 
-def _checks(primary: Formatted, study: Study, frames: Frames | None) -> dict[str, _Check]:
+def _checks(primary: Formatted, study: Study, frames: InMemory | None) -> dict[str, _Check]:
     power, people = feasibility(primary), population_size(primary, study)
     return {
         "pre_exposure": exposure.pre_exposure,
@@ -109,7 +108,7 @@ def _checks(primary: Formatted, study: Study, frames: Frames | None) -> dict[str
     }
 
 
-def _with_later_events(study: Study, frames: Frames | None) -> CaseSeries | None:
+def _with_later_events(study: Study, frames: InMemory | None) -> CaseSeries | None:
     """As episodes, since a cluster says nothing of how common a first event is."""
     if study.events != "first":
         return None

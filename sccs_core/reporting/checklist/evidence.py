@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from sccs_core.analysis.results import Results
-from sccs_core.checks.diagnostics.catalogue import DIAGNOSTICS
+from sccs_core.checks.diagnostics.catalogue import DIAGNOSTICS, OF_PAIRS
 from sccs_core.checks.sensitivity.choice import RUN
 from sccs_core.checks.sensitivity.verdicts import AGREES, CHANGES, FAILED, verdict_by_analysis
 from sccs_core.reporting import numbers
@@ -20,7 +20,7 @@ _MOST_VALUES = 3
 
 
 def on_scale(diagnostic: str, value: float) -> str:
-    scale = DIAGNOSTICS[diagnostic].scale
+    scale = OF_PAIRS[diagnostic].scale
     if scale == "share":
         return numbers.share(value)
     return numbers.ratio(value) if scale == "ratio" else numbers.fixed(value, 1)

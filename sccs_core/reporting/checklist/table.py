@@ -31,12 +31,16 @@ AUTHOR_KEYS = {"R1": "ascertainment", "R4": "windows", "R7": "confounding", "R16
 def checklist(results: Results, study: Study) -> list[dict[str, str]]:
     rows = []
     for name, item in ITEMS.items():
-        answer, evidence = _ANSWERS.get(name, partial(of_diagnostics, item=name))(results, study)
+        answer, evidence = answer_of(name, results, study)
         rows.append(
             {"item": name, "question": item.question, "answer": answer, "evidence": evidence}
             | {"link": f"report.html#{item.anchor}"}
         )
     return rows
+
+
+def answer_of(item: str, results: Results, study: Study) -> Answer:
+    return _ANSWERS.get(item, partial(of_diagnostics, item=item))(results, study)
 
 
 def _of_author(key: str, words: str | None) -> Answer:

@@ -3,7 +3,6 @@
 import textwrap
 
 from sccs_core.checks.answers import CONCERN, WORST_FIRST
-from sccs_core.reporting.checklist.items import ITEMS
 from sccs_core.reporting.checklist.table import AUTHOR_KEYS
 from sccs_core.reporting.markdown import Markup, blocks, link, table
 from sccs_core.reporting.stored import StoredStudy
@@ -30,7 +29,7 @@ def checklist(stored: StoredStudy) -> str:
             "checklist",
             "The good-practice checklist.",
             {
-                "Item": [link(item, ITEMS[item].anchor) for item in rows["item"]],
+                "Item": map(link, rows["item"], rows["link"].str.partition("#")[2]),
                 "Statement": rows["question"],
                 "Answer": map(answer_cell, rows["answer"]),
                 "Evidence": evidence,

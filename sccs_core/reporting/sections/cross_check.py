@@ -8,6 +8,7 @@ from sccs_core.reporting import numbers
 from sccs_core.reporting.markdown import blocks, literal, sentences
 from sccs_core.reporting.stored import StoredStudy
 from sccs_core.reporting.words import model_form
+from sccs_core.study.pairs_section import Pair
 
 
 def cross_check(stored: StoredStudy) -> str:
@@ -26,12 +27,20 @@ def cross_check(stored: StoredStudy) -> str:
                 "code with the first: it counts each case's days one by one, and fits them with "
                 "statsmodels.",
                 instead * other_form,
+                _pair(rows) if study.pairs else "",
                 _agreement(rows),
                 "This is a numerical cross-check. Both routes start from the same prepared cases, "
                 "so it does not cover the preparation of the data.",
             )
         ),
     )
+
+
+def _pair(rows: pd.DataFrame) -> str:
+    if rows.empty:
+        return ""
+    pair = Pair(rows["exposure"].iloc[0], rows["event_type"].iloc[0], None)
+    return f"That was done for one pair, {pair.name}."
 
 
 def _agreement(rows: pd.DataFrame) -> str:

@@ -10,6 +10,8 @@ from sccs_core.study.other_drugs_section import CROSS_VALIDATED
 from sccs_core.study.schema import Study
 from sccs_core.text import counted, listed
 
+_MOST_SENTENCES = 3
+
 
 def database_cases(study: Study, database: Database) -> Iterator[str]:
     name = database.path.name if database.path else "a PostgreSQL server"
@@ -18,14 +20,19 @@ def database_cases(study: Study, database: Database) -> Iterator[str]:
         f"The {'simulated ' * study.data.simulated}data came from {name}{release}, in the OMOP "
         "common data model."
     )
-    for label, outcome in study.data.outcomes.items():
-        if outcome.concepts:
-            records = (
-                f"a record of {_ids('concept', outcome.concepts)} in {database.condition_table}"
+    kinds = {"concepts": f"a record in {database.condition_table} of", "cohorts": "an entry into"}
+    for key, record in kinds.items():
+        own = {
+            label: ids for label, one in study.data.outcomes.items() if (ids := getattr(one, key))
+        }
+        if len(own) > _MOST_SENTENCES:
+            each = "; ".join(
+                f"{label}, {listed(list(map(str, own[label])), 'or')}" for label in own
             )
+            yield f"An event was {record} one of its outcome's {key}: {each}."
         else:
-            records = f"an entry into {_ids('cohort', outcome.cohorts)}"
-        yield f"An event of {label} was {records}."
+            for label, ids in own.items():
+                yield f"An event of {label} was {record} {_ids(key[:-1], ids)}."
     yield "Concepts matched without their descendants, and records on one day counted once."
 
 

@@ -6,6 +6,7 @@ from sccs_core.reporting import numbers
 from sccs_core.reporting.markdown import blocks, bullets, literal, sentences
 from sccs_core.reporting.sections import database_methods
 from sccs_core.reporting.sections.model_methods import extensions, sources
+from sccs_core.reporting.sections.pair_methods import EMPIRICAL_CALIBRATION, pair_models
 from sccs_core.reporting.stored import StoredStudy
 from sccs_core.reporting.words import MULTIPLICITY_WORDS, TIME_WORDS, model_meaning, window_days
 from sccs_core.study.exposure_section import Dispensings, Exposure
@@ -80,7 +81,8 @@ def methods(stored: StoredStudy) -> str:
 
 def references(stored: StoredStudy) -> str:
     further = {source for one in stored.plan.values() for source in sources(one)}
-    cited = [*further, *[_MULTI_TYPE] * stored.study.typed, _PETERSEN]
+    cited = [*further, *[_MULTI_TYPE] * (stored.study.typed and not stored.study.pairs), _PETERSEN]
+    cited += [EMPIRICAL_CALIBRATION] * (not stored.results["calibration"].empty)
     return blocks("## References {#references}", bullets(sorted(cited)))
 
 
@@ -92,8 +94,9 @@ def _cases(study: Study) -> Iterator[str]:
     else:
         yield f"The {'simulated ' * data.simulated}data came from {listed(files)}."
     if study.events == "first":
+        kind = " of the pair's outcome" if study.pairs else " of any type"
         owner = "observation period" if data.database else "person"
-        yield f"Each {owner}'s first event{' of any type' * study.typed} was analysed."
+        yield f"Each {owner}'s first event{kind * study.typed} was analysed."
     elif study.method.kind != "event_dependent_exposure":
         yield "All events were analysed, recurrences included."
     if gap := study.episode_gap:
@@ -203,16 +206,19 @@ def _model(stored: StoredStudy) -> Iterator[str]:
     yield "Relative incidences were estimated by conditional Poisson regression."
     yield from extensions(study)
     yield from database_methods.other_drugs(stored)
-    if len(study.exposures) > 1:
+    if study.pairs:
+        yield from pair_models(stored)
+    elif len(study.exposures) > 1:
         yield "All exposures were in one model, and their effects multiplied where they overlapped."
     for pair in study.interactions:
         yield f"An interaction between {pair[0]} and {pair[1]} relaxed this."
     for name, groups in study.time_groups.items():
         count = time["group"][(time["factor"] == name) & (time["person_days"] > 0)].nunique() or 1
+        count = groups.count if study.pairs else count
         cut = ", cut at quantiles of the age at event" if getattr(groups, "quantiles", None) else ""
         by = f", by {listed(list(groups.by))}" * bool(groups.by)
         yield f"The model allowed for {TIME_WORDS[name]} in {counted(count, 'group')}{cut}{by}."
-    if study.typed:
+    if study.typed and not study.pairs:
         yield (
             "The event types were concatenated, with one stratum for each pair of case and type "
             "(Ghebremichael-Weldeselassie et al., 2017). The headline model had "

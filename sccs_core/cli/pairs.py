@@ -1,0 +1,120 @@
+"""`sccs check` and `sccs fit` on a study of many pairs."""
+
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+
+from sccs_core.analysis.formatted import Formatted, format_data
+from sccs_core.analysis.pair_tables import fit_pair, of_pair, pair_not_fitted
+from sccs_core.analysis.results import Results, combined, write_csv
+from sccs_core.analysis.stages import stacked
+from sccs_core.audit.lock import Lock
+from sccs_core.checks.pairs import diagnose_pair, with_calibration, with_diagnostics
+from sccs_core.cli.console import columns, say, working_on
+from sccs_core.cli.power_table import power_table, shown_power
+from sccs_core.data.database.extract import DatabaseExtract
+from sccs_core.data.database.extraction import extract_for
+from sccs_core.data.loading import read_once
+from sccs_core.errors import SccsError
+from sccs_core.release import for_release
+from sccs_core.reporting.columns import estimate_columns, status_reasons
+from sccs_core.reporting.pair_rows import pair_names, window_names
+from sccs_core.study.pair_studies import PairStudies
+from sccs_core.study.pairs_section import Pair
+from sccs_core.study.plan import PRIMARY, Plan
+from sccs_core.study.schema import Study
+from sccs_core.text import counted
+
+_MOST_PROBLEMS = 20
+
+
+class EachPair:
+    """A study's pairs with their data, one at a time. The faulty ones are set aside."""
+
+    def __init__(self, study: Study, extract: DatabaseExtract | None = None) -> None:
+        self.studies, self.shared = PairStudies(study), read_once(study, extract)
+        self.faulty: dict[Pair, str] = {}
+
+    def __iter__(self) -> Iterator[tuple[Pair, Formatted]]:
+        for pair in self.studies.pairs:
+            try:
+                data = format_data(self.studies[pair], self.shared)
+            except SccsError as error:
+                self.faulty[pair] = str(error)
+            else:
+                yield pair, data
+
+    def problems(self) -> list[str]:
+        """Each once, with the first pair that has it."""
+        by_cause: dict[str, list[Pair]] = {}
+        for pair, cause in self.faulty.items():
+            by_cause.setdefault(cause, []).append(pair)
+        lines = [
+            first.name + f", and {counted(len(rest), 'more pair')}" * bool(rest) + f": {cause}"
+            for cause, (first, *rest) in by_cause.items()
+        ]
+        more = len(lines) - _MOST_PROBLEMS
+        return lines[:_MOST_PROBLEMS] + [f"There are {more:,} more such faults."] * (more > 0)
+
+    def warn_of_faults(self) -> None:
+        if len(self.faulty) == len(self.studies.pairs):
+            raise SccsError("\n".join(self.problems()))
+        for problem in self.problems():
+            say(f"Warning: {problem}", err=True)
+
+
+def check_pairs(plan: Plan) -> None:
+    problems = []
+    with working_on("Checking the pairs"):
+        extract = extract_for(plan.values()) if plan[PRIMARY].data.database else None
+        for name, study in plan.items():
+            each = EachPair(study, extract)
+            power = [of_pair(pair, shown_power(data)) for pair, data in each]
+            if name == PRIMARY and power:
+                _show_power(study, pd.concat(power))
+            problems += [
+                f"Analysis {name!r}, " * (name != PRIMARY) + one for one in each.problems()
+            ]
+    if problems:
+        raise SccsError("\n".join(problems))
+    say("The study file and its data are valid.")
+
+
+def _show_power(study: Study, power: pd.DataFrame) -> None:
+    say(f"{study.title}\n")
+    if len(power):
+        say(power_table(power, pair_names(power) | window_names(power), study))
+
+
+def released_pairs(path: Path, study: Study, each: EachPair) -> Results:
+    """The primary analysis's tables. Only blinding needs the checks, which are slow."""
+    overridden = bool(Lock.beside(path).unblinding_reason)
+    is_gated, parts = study.blind and not overridden, {}
+    for pair, data in each:
+        parts[pair] = fit_pair(pair, data)
+        if is_gated:
+            found = diagnose_pair(pair, data, each.studies[pair], each.shared)
+            parts[pair] = with_diagnostics(parts[pair], found, PRIMARY)
+    each.warn_of_faults()
+    for pair in each.faulty:
+        reason = "Its data are faulty. `sccs check` shows how."
+        parts[pair] = pair_not_fitted(pair, each.studies[pair], "bad_input", reason)
+    results = combined([(PRIMARY, stacked([parts[pair] for pair in each.studies.pairs]))])
+    results = with_calibration(results, {PRIMARY: study}) if is_gated else results
+    return for_release(results, study, overridden)
+
+
+def fit_pairs(path: Path, study: Study, csv: bool) -> None:
+    with working_on("Fitting the pairs"):
+        rows = released_pairs(path, study, EachPair(study))["estimates"]
+    note = "`sccs run` gives each pair's attrition and checks, and calibrates by any controls."
+    if csv:
+        write_csv(rows, sys.stdout)
+    else:
+        names = pair_names(rows) | window_names(rows)
+        say(f"{study.title}\n\n{columns(names, estimate_columns(rows, study))}")
+        for status, reason in status_reasons(rows):
+            say(f"\n{status}. {reason}")
+    say(f"\nThese estimates are not calibrated. {note}", err=csv)

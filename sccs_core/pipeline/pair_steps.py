@@ -1,0 +1,96 @@
+"""The rule that fits a share of a study's pairs. Imports are late, as in `steps`."""
+
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sccs_core.errors import SccsError
+from sccs_core.pipeline.database_steps import read_extract
+from sccs_core.pipeline.stage_files import read_plan, write_stage
+from sccs_core.pipeline.steps import failure, log_crash
+from sccs_core.study.pair_studies import PairStudies
+from sccs_core.study.pairs_section import Pair, pairs_of
+from sccs_core.study.plan import PRIMARY, Plan
+from sccs_core.study.schema import Study
+from sccs_core.text import batches
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from sccs_core.analysis.formatted import Formatted
+    from sccs_core.analysis.results import Results
+    from sccs_core.data.database.extract import DatabaseExtract
+    from sccs_core.data.loading import InMemory
+
+
+def pair_jobs(plan: Plan) -> list[Sequence[tuple[str, Pair]]]:
+    """About as many jobs as each has fits: a few pairs still spread, and thousands stay cheap."""
+    fits = [(name, pair) for name, study in plan.items() for pair in pairs_of(study)]
+    return batches(fits, math.isqrt(len(fits)) + 1) if fits else []
+
+
+def fit_pairs(plan_file: Path, output: Path, extract: Path | None = None) -> None:
+    """The output is named by its place among the jobs."""
+    from sccs_core.analysis.stages import stacked
+
+    plan, job = read_plan(plan_file), int(output.stem.rpartition("-")[2])
+    share, extracted, parts = pair_jobs(plan)[job - 1], read_extract(extract), {}
+    for name in dict.fromkeys(name for name, _ in share):
+        pairs = [pair for analysis, pair in share if analysis == name]
+        cross_checks = job == 1 and name == PRIMARY
+        parts[name] = stacked(list(_of_analysis(plan, name, pairs, extracted, cross_checks)))
+    write_stage(parts, output)
+
+
+def _of_analysis(
+    plan: Plan, name: str, pairs: list[Pair], extract: "DatabaseExtract | None", cross_checks: bool
+) -> Iterator["Results"]:
+    from sccs_core.data.loading import read_once
+
+    thresholds = {key: getattr(plan[PRIMARY], key) for key in ("diagnostics", "denominators")}
+    studies = PairStudies(plan[name].model_copy(update=thresholds))
+    try:
+        shared = read_once(plan[name], extract)
+    except SccsError as error:
+        if name == PRIMARY:
+            raise
+        yield from (_failed(name, pair, studies[pair], error) for pair in pairs)
+        return
+    for pair in pairs:
+        try:
+            data, results = _fitted(name, pair, studies[pair], shared)
+        except Exception as error:
+            yield _failed(name, pair, studies[pair], error)
+            continue
+        if cross_checks and (results["estimates"]["status"] == "ok").any():
+            results["cross_check"], cross_checks = _cross_check(pair, data), False
+        yield results
+
+
+def _fitted(
+    name: str, pair: Pair, study: Study, shared: "InMemory"
+) -> tuple["Formatted", "Results"]:
+    from sccs_core.analysis.formatted import format_data
+    from sccs_core.analysis.pair_tables import fit_pair
+    from sccs_core.checks.pairs import diagnose_pair, with_diagnostics
+
+    data = format_data(study, shared)
+    diagnostics = diagnose_pair(pair, data, study, shared, log_crash)
+    return data, with_diagnostics(fit_pair(pair, data), diagnostics, name)
+
+
+def _failed(name: str, pair: Pair, study: Study, error: Exception) -> "Results":
+    from sccs_core.analysis.pair_tables import pair_not_fitted
+    from sccs_core.checks.pairs import not_diagnosed, with_diagnostics
+
+    results = pair_not_fitted(pair, study, *failure(error, study))
+    return with_diagnostics(results, not_diagnosed(pair), name)
+
+
+def _cross_check(pair: Pair, data: "Formatted") -> "pd.DataFrame":
+    from sccs_core.checks.cross_check import comparison
+
+    table = comparison.cross_check(data)
+    comparison.require_agreement(table)
+    return table.assign(event_type=pair.outcome)

@@ -1,0 +1,112 @@
+"""The controls among a study's pairs calibrate it, in the workflow's own steps."""
+
+import numpy as np
+import pytest
+import yaml
+from pair_support import controlled, outcome
+from scipy.stats import norm
+from steps_support import report_text, stored
+from support import ROOT, sccs, write_study
+
+from sccs_core.analysis.pair_tables import fit_pair
+from sccs_core.analysis.results import combined
+from sccs_core.analysis.stages import stacked
+from sccs_core.checks.pairs import with_calibration
+from sccs_core.cli.pairs import EachPair
+from sccs_core.study.plan import load_plan
+
+
+def test_the_null_is_that_of_the_usable_controls(tmp_path):
+    rng = np.random.default_rng(2)
+    ratios = {"bleed": 4, "a": 1.1, "b": 1.3, "c": 1.5, "d": 1.7, "e": 2, "f": 2.3}
+    outcomes = [outcome(label, ratio, rng) for label, ratio in ratios.items()]
+    study = controlled(
+        tmp_path,
+        [*outcomes, outcome("prompts", 9, rng, early=5)],
+        [{"outcomes": "bleed"}, {"true_ri": 1}],
+        calibration={"method": "maximum_likelihood"},
+    )
+    run = stored(study, tmp_path / "run")
+    plain, found = (run.table(one).set_index("event_type") for one in ("estimates", "calibrated"))
+    assert found["in_null"].tolist() == [0, 1, 1, 1, 1, 1, 1, 0]
+
+    controls = plain.loc[list("abcdef")]
+    mean, sd = np.meshgrid(np.linspace(0, 1, 1001), np.linspace(0, 0.5, 501))
+    fit = sum(norm.logpdf(b, mean, np.hypot(sd, se)) for b, se in controls[["log_ri", "se"]].values)
+    mean, sd = mean.flat[fit.argmax()], sd.flat[fit.argmax()]
+    centre, spread = plain.loc["bleed", "log_ri"] - mean, np.hypot(sd, plain.loc["bleed", "se"])
+    limits = found.loc["bleed", ["calibrated_lower", "calibrated_upper"]].astype(float)
+    np.testing.assert_allclose(np.log(limits), norm.interval(0.95, centre, spread), atol=2e-3)
+
+    errors = run.results["diagnostics"].query("diagnostic == 'systematic_error'")
+    ease = norm(mean, sd).expect(abs)
+    assert errors["value"].tolist() == pytest.approx([ease] * 8, abs=2e-3)
+    assert set(errors["answer"]) == {"concern"}
+    assert run.table("pairs")["concerns"].str.endswith("systematic_error").all()
+    assert run.results["multiplicity"]["tests"].tolist() == [1, 1]
+    text = report_text(run)
+    assert f"of up to {ease:.2f} on the log scale, where 0.25 is tolerated" in text
+    assert "6 of 7" in text
+    assert (tmp_path / "run/figures/calibration-1.svg").is_file()
+
+
+def calibrated_quickly(study):
+    """Without the pairs' own diagnostics, which take most of the time."""
+    plan = load_plan(study)
+    results = stacked([fit_pair(*one) for one in EachPair(plan["primary"])])
+    return with_calibration(combined([("primary", results)]), plan)
+
+
+def test_positive_controls_undo_a_bias_that_grows_with_the_effect(tmp_path):
+    rng = np.random.default_rng(3)
+    truths = {"bleed": 4} | {f"control {one}": [1, 1, 2, 4][one % 4] for one in range(12)}
+    outcomes = [outcome(label, truth**0.5, rng, 1500) for label, truth in truths.items()]
+    pairs = [
+        {"outcomes": label, "true_ri": None if label == "bleed" else truths[label]}
+        for label in truths
+    ]
+    results = calibrated_quickly(controlled(tmp_path, outcomes, pairs))
+    assert results["calibration"]["interval_from"].tolist() == ["error_model"]
+    assert results["estimates"]["upper"][0] < 2.5
+    assert 2.5 < results["calibrated"]["calibrated_lower"][0] < 4
+    assert results["calibrated"]["calibrated_upper"][0] > 4
+
+
+def test_control_exposures_serve_the_pairs_of_their_outcome(tmp_path):
+    rng = np.random.default_rng(4)
+    table = outcome("bleed", 3, rng).drop(columns="type")
+    sham = [f"sham{one}" for one in range(5)]
+    table[sham] = rng.integers(60, 400, (len(table), 5))
+    study = write_study(
+        tmp_path,
+        table,
+        exposures={name: {"start": name, "windows": {"risk": [0, 99]}} for name in ["vax", *sham]},
+        pairs=[{"exposures": "vax"}, {"true_ri": 1}],
+        calibration={"controls": "exposures"},
+        diagnostics={"systematic_error": 0.9},
+    )
+    results = calibrated_quickly(study)
+    assert results["calibration"][["event_type", "negative_usable"]].values.tolist() == [["all", 5]]
+    assert results["calibrated"]["calibration_status"].tolist() == ["ok"] + ["too_few_controls"] * 5
+    assert set(results["diagnostics"]["tolerated_max"]) == {0.9}
+
+
+def test_calibrated_intervals_cover_a_planted_bias_and_plain_ones_do_not(tmp_path):
+    """The simulator's database has 80 outcomes on which the drug has only a random bias."""
+    settings = yaml.safe_load((ROOT / "config/studies/database.yaml").read_text())
+    biases = np.exp(np.random.default_rng(1).normal(0.3, 0.2, 80)).tolist()
+    settings["data"] |= {"database": "omop", "outcomes": {f"o{n}": n + 1 for n in range(80)}}
+    settings["pairs"] = [{"true_ri": 1}]
+    settings["simulation"]["types"] = {
+        f"o{n}": {"effects": {"painkiller": {"windows": {"treated": bias}}}}
+        for n, bias in enumerate(biases)
+    }
+    (tmp_path / "study.yaml").write_text(yaml.safe_dump(settings))
+    assert sccs("simulate", tmp_path / "study.yaml").exit_code == 0
+    results = calibrated_quickly(tmp_path / "study.yaml")
+    plain = results["estimates"].query("kind == 'risk'").eval("lower < 1 < upper")
+    calibrated = results["calibrated"].eval("calibrated_lower < 1 < calibrated_upper")
+    assert len(plain) == len(calibrated) == 80
+    assert plain.mean() < 0.65
+    assert 0.9 <= calibrated.mean() < 1
+    assert results["calibration"]["null_mean"].item() == pytest.approx(0.3, abs=0.08)
