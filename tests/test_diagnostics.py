@@ -13,6 +13,7 @@ from sccs_core.checks.answers import Rule
 from sccs_core.checks.diagnostics import dates
 from sccs_core.checks.diagnostics.catalogue import DIAGNOSTICS
 from sccs_core.checks.diagnostics.run import diagnose
+from sccs_core.simulation.simulator import Simulator
 from sccs_core.study.plan import PRIMARY, load_plan
 
 AGE = {"age": {"cuts": [250]}}
@@ -171,3 +172,61 @@ def test_a_check_that_crashes_is_not_assessed_and_stops_no_other(tmp_path, monke
     found = diagnose(format_data(study), study, on_crash=crashes.append)
     assert (row_of(found, "stability")["answer"], len(crashes)) == ("not assessed", 1)
     assert row_of(found, "detectable")["answer"] == "met"
+
+
+def test_time_confounding_is_the_change_with_a_term_for_each_month(table, results):
+    days = every_day(table)
+    firsts = results["diagnostic_counts"].query("diagnostic == 'stability'")["first"][1:]
+    months = {f"from {day}": days["day"] >= day for day in firsts}
+    before, after = (
+        poisson(days.assign(**months), "risk", "pre", "older", *more) for more in ((), months)
+    )
+    row = row_of(results, "time_confounding")
+    assert row["value"] == pytest.approx(math.exp(after.params["risk"] - before.params["risk"]))
+    # Where the smaller model holds, the change has the difference of the two variances.
+    error = math.sqrt(after.bse["risk"] ** 2 - before.bse["risk"] ** 2)
+    assert math.log(row["upper"] / row["value"]) == pytest.approx(1.96 * error, rel=0.3)
+
+
+def test_a_peak_at_the_age_of_exposure_passes_stability_and_not_time_confounding(tmp_path):
+    simulation = {
+        "cases": 3000,
+        "observation": {"start": 1, "end": 730},
+        "exposures": {"vax": {"start": [100, 160]}},
+        "events": {"age": {"curve": {80: 1, 145: 1.6, 210: 1}}},
+    }
+    plan = load_plan(write_study(tmp_path, simulation=simulation))
+    data = format_data(plan[PRIMARY], Simulator(plan).tables())
+    found = diagnose(data, plan[PRIMARY], only=["stability", "time_confounding"])["diagnostics"]
+    assert list(found["answer"] == "concern") == [False, True]
+
+
+def test_a_window_at_one_age_in_everyone_cannot_be_told_from_age(tmp_path):
+    table = cases(150).assign(start=1, end=360, vax=121, event=lambda own: own["case"] * 2)
+    exposures = {"vax": {"start": "vax", "windows": {"risk": [0, 29]}}}
+    row = row_of(diagnosed(tmp_path, table, exposures=exposures), "time_confounding")
+    assert row["answer"] == "not assessed"
+    assert "cannot be told from the months" in row["reason"]
+
+
+def test_months_replace_a_seasonal_curve_and_find_a_calendar_peak(tmp_path):
+    simulation = {
+        "cases": 1500,
+        "observation": {"start": "2020-01-01", "end": "2021-12-31"},
+        "exposures": {"vax": {"start": ["2020-04-01", "2020-06-30"]}},
+        "events": {"season": {"curve": {"15 Jan": 1, "1 Jun": 3}}},
+    }
+    plan = load_plan(write_study(tmp_path, simulation=simulation, season={"curve": "spline"}))
+    tables = Simulator(plan).tables()
+
+    def answer(tables):
+        data = format_data(plan[PRIMARY], tables)
+        return diagnose(data, plan[PRIMARY], only=["time_confounding"])["diagnostics"]["answer"][0]
+
+    assert answer(tables) != "concern"
+    # A third of the events move into the first spring, which no seasonal curve can follow.
+    ((file, rows),) = tables.items()
+    rows = rows.copy()
+    days = np.random.default_rng(0).integers(0, 120, len(rows[::3]))
+    rows.loc[::3, "event"] = np.datetime_as_string(np.datetime64("2020-04-01") + days)
+    assert answer({file: rows}) == "concern"

@@ -43,6 +43,11 @@ class EndProbe(Ranges):
     """The last days of observation that are compared with the rest."""
 
 
+class TimeConfounding(Ranges):
+    tolerated: tuple[_Ratio, _Ratio] = (0.95, 1.05)
+    wider: tuple[_Ratio, _Ratio] = (0.8, 1.25)
+
+
 class WindowShape(Ranges):
     tolerated: tuple[_Ratio, _Ratio] = (0.67, 1.5)
     wider: tuple[_Ratio, _Ratio] = (0.33, 3)
@@ -109,6 +114,7 @@ class Diagnostics(Section):
     rarity: _Share = 0.1
     """The highest risk over the study period that counts as rare."""
     stability: Stability = Stability()
+    time_confounding: TimeConfounding = TimeConfounding()
     window_shape: WindowShape = WindowShape()
     day_0: Ranges = Ranges()
     heaping: Excess = Excess()

@@ -23,6 +23,7 @@ DIAGNOSTICS = {
     "recurrence_gaps": Diagnostic("A5", "Excess short gaps", "share"),
     "rarity": Diagnostic("A6", "Risk over the study period", "share"),
     "stability": Diagnostic("A7", "Monthly departure from the model", "ratio"),
+    "time_confounding": Diagnostic("A7", "Change in the RI with a term for each month", "ratio"),
     "window_shape": Diagnostic("A8", "Rate in the most unlike part of the window", "ratio"),
     "day_0": Diagnostic("R5", "Rate on day 0 against the model's", "ratio"),
     "heaping": Diagnostic("R6", "Excess on the 1st and 15th", "share"),

@@ -15,7 +15,7 @@ from sccs_core.study.schema import Study
 from sccs_core.study.units import DAYS_IN
 
 EVENT_DATES, START_DATES = "events", "starts"
-_MOST_RUNS = 48
+MOST_RUNS = 48
 
 
 def has_ages(study: Study, series: CaseSeries) -> bool:
@@ -45,7 +45,7 @@ def monthly_counts(own: TypeFit) -> list[Bins]:
     if aged or not own.series.clock.dated:
         daily = own.daily(np.zeros_like(periods.origin))
         months = max(round(len(daily.days) / DAYS_IN["months"]), 1)
-        runs = math.ceil(months / math.ceil(months / _MOST_RUNS))
+        runs = math.ceil(months / math.ceil(months / MOST_RUNS))
         edges = daily.first + np.linspace(0, len(daily.days), runs + 1).round().astype(np.int64)
         result.append(daily.binned("age" if aged else "calendar", edges))
     if own.series.clock.dated:

@@ -16,6 +16,7 @@ from sccs_core.checks.answers import NOT_APPLICABLE
 from sccs_core.checks.diagnostics import dates, ends, exposure, precision, recurrence
 from sccs_core.checks.diagnostics.catalogue import DIAGNOSTICS
 from sccs_core.checks.diagnostics.findings import Bins, Finding, Influence, Output
+from sccs_core.checks.diagnostics.time_confounding import time_confounding
 from sccs_core.checks.diagnostics.type_fit import TypeFit
 from sccs_core.checks.feasibility import feasibility
 from sccs_core.checks.standard_form import on_same_cases, with_standard_likelihood
@@ -99,6 +100,7 @@ def _checks(primary: Formatted, study: Study, frames: InMemory | None) -> dict[s
             with_later_events=_with_later_events(study, frames) if people is None else None,
         ),
         "stability": dates.stability,
+        "time_confounding": time_confounding,
         "window_shape": exposure.window_shape,
         "day_0": exposure.day_0,
         "heaping": dates.heaping,

@@ -77,7 +77,7 @@ def figures_of(stored: StoredStudy, diagnostic: str) -> _Figures:
         yield from _counts(stored, name, _COUNTS[diagnostic], bins)
     elif diagnostic == "influence":
         yield from _influence(stored)
-    elif diagnostic != "end_probe":
+    elif diagnostic not in ("end_probe", "time_confounding"):
         yield from _values(stored, diagnostic, name)
 
 
