@@ -13,7 +13,7 @@ folder = ""
 # %%
 from IPython.display import Markdown, display
 
-from sccs_core.reporting.validation import sections
+from sccs_core.reporting.validation import answers, sections
 from sccs_core.reporting.validation.stored import StoredValidation
 
 stored = StoredValidation.load(plan_file, folder)
@@ -23,6 +23,9 @@ display(Markdown(sections.overview(stored)))
 
 # %%
 display(Markdown(sections.published(stored)))
+
+# %%
+display(Markdown(answers.answer_rates(stored)))
 
 # %%
 display(Markdown(sections.studies(stored)))

@@ -44,7 +44,9 @@ def counts_in(study, cells):
     time = time.assign(group=time.groupby(["model", "event_type"]).cumcount())
     for rows in (*map(study.table, ("cases", "counts", "estimates")), time):
         for row in rows.to_dict("records"):
-            keys = [key for key in ("event_type", "window", "group") if row.get(key, "all") != "all"]
+            keys = [
+                key for key in ("event_type", "window", "group") if row.get(key, "all") != "all"
+            ]
             yield (cells[keys] == [row[key] for key in keys]).all(axis=1), row["events"]
     # Everyone has one event and the whole of window a, so these count the type's events too.
     for rows in map(study.table, ("counts", "estimates")):
@@ -59,11 +61,15 @@ def counts_in(study, cells):
 def test_linear_programming_cannot_pin_down_a_small_count(tmp_path, seed):
     table = uneven_cases(seed)
     cells = true_cells(table)
-    study = stored(write_study(tmp_path, table, small_cells="minimum_count", **DESIGN, **NO_DEFAULTS))
+    study = stored(
+        write_study(tmp_path, table, small_cells="minimum_count", **DESIGN, **NO_DEFAULTS)
+    )
     places = [(mask.to_numpy(float), shown) for mask, shown in counts_in(study, cells)]
     known = [(mask, shown) for mask, shown in places if not pd.isna(shown)]
     assert all(shown == mask @ cells["events"] and not 0 < shown < 11 for mask, shown in known)
-    equations = {"A_eq": [one for one, _ in known], "b_eq": [one for _, one in known]} if known else {}
+    equations = (
+        {"A_eq": [one for one, _ in known], "b_eq": [one for _, one in known]} if known else {}
+    )
     small = {tuple(mask) for mask, _ in places if 0 < mask @ cells["events"] < 11}
     assert small
     for mask in map(np.array, small):

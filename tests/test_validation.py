@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from support import ROOT, sccs, write_study
 
+from sccs_core.simulation.answer_rates import answer_rates, run_checklists
 from sccs_core.simulation.criteria import judge
 from sccs_core.simulation.performance import performance
 from sccs_core.simulation.replicates import run_replicates
@@ -21,7 +22,9 @@ TRIPLED = {"cases": 300, "events": {"effects": {"vax": {"windows": {"risk": 3}}}
 def verdicts(path, replicates):
     plan = load_plan(path)
     estimates = run_replicates(plan, range(1, replicates + 1))
-    return judge(plan["primary"].validation, performance(plan, estimates), estimates), estimates
+    rates = answer_rates(run_checklists(plan, range(1, replicates + 1)))
+    summary = performance(plan, estimates)
+    return judge(plan["primary"].validation, summary, estimates, rates), estimates
 
 
 @pytest.mark.parametrize("path", SHIPPED, ids=lambda path: path.stem)
@@ -73,6 +76,7 @@ def test_the_target_reports_and_fails_on_an_unmet_criterion(tmp_path):
         criteria = [
             {"measure": "bias", "published": 0, "within": 1},
             {"measure": "mse", "max": most},
+            {"measure": "concern", "item": "A4", "max": 0},
         ]
         validation = {"description": title, "replicates": 4, "criteria": criteria}
         write_study(tmp_path, name="mine", title=title, simulation=TRIPLED, validation=validation)
@@ -88,10 +92,17 @@ def test_the_target_reports_and_fails_on_an_unmet_criterion(tmp_path):
     write(most=0)
     code, said = snakemake("validation")
     assert code == 1
-    assert "Validation failed. Criteria met: 1 of 2." in said
-    assert list(pd.read_csv(released / "tables/criteria.csv")["verdict"]) == ["met", "not met"]
+    assert "Validation failed. Criteria met: 2 of 3." in said
+    assert list(pd.read_csv(released / "tables/criteria.csv")["verdict"]) == [
+        "met",
+        "not met",
+        "met",
+    ]
+    answers = pd.read_csv(released / "tables/answers.csv")
+    assert answers.groupby("size")["share"].sum().to_dict() == {300: 1, 100: 1}
     page = (released / "report.html").read_text("utf-8")
-    assert page.count("&lt;b&gt;A&lt;/b&gt; {{&lt; env HOME &gt;}} $y$") == 4
+    assert page.count("&lt;b&gt;A&lt;/b&gt; {{&lt; env HOME &gt;}} $y$") == 5
+    assert "Concern about A4" in page
     assert "NOT MET" in page
     assert not re.search(r'(src|href)="(?!data:|#)', page)
     assert list((tmp_path / "results/_logs/_validation").rglob("1-4.log"))

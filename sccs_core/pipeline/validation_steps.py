@@ -18,32 +18,36 @@ def validation_plans(output: Path, *study_files: Path) -> None:
 
 
 def validation_replicates(study_file: Path, output: Path) -> None:
+    from sccs_core.simulation.answer_rates import run_checklists
     from sccs_core.simulation.replicates import run_replicates
 
     first, last = map(int, output.stem.split("-"))
-    estimates = run_replicates(load_plan(study_file), range(first, last + 1))
+    plan, numbers = load_plan(study_file), range(first, last + 1)
+    estimates = run_replicates(plan, numbers)
     log.info("Estimates by status: %s", estimates["status"].value_counts().to_dict())
-    output.write_bytes(pickle.dumps(estimates, protocol=5))
+    output.write_bytes(pickle.dumps((estimates, run_checklists(plan, numbers)), protocol=5))
 
 
 def validation_tables(
-    plans_file: Path, performance_file: Path, criteria_file: Path, *parts: Path
+    plans_file: Path, performance_file: Path, criteria_file: Path, answers_file: Path, *parts: Path
 ) -> None:
     import pandas as pd
 
     from sccs_core.analysis.results import write_csv
     from sccs_core.reporting.validation.stored import read_plans
+    from sccs_core.simulation.answer_rates import answer_rates
     from sccs_core.simulation.criteria import judge
     from sccs_core.simulation.performance import performance
 
-    summaries, verdicts = {}, {}
+    summaries, verdicts, rates = {}, {}, {}
     for name, plan in read_plans(plans_file).items():
         own = [pickle.loads(part.read_bytes()) for part in parts if part.parents[1].name == name]
-        estimates = pd.concat(own, ignore_index=True)
-        summaries[name] = performance(plan, estimates)
+        estimates, answers = (pd.concat(one, ignore_index=True) for one in zip(*own, strict=True))
+        summaries[name], rates[name] = performance(plan, estimates), answer_rates(answers)
         if validation := plan[PRIMARY].validation:
-            verdicts[name] = judge(validation, summaries[name], estimates)
-    for tables, file in ((summaries, performance_file), (verdicts, criteria_file)):
+            verdicts[name] = judge(validation, summaries[name], estimates, rates[name])
+    files = {performance_file: summaries, criteria_file: verdicts, answers_file: rates}
+    for file, tables in files.items():
         write_csv(pd.concat(tables, names=["study"]).reset_index("study"), file)
 
 

@@ -55,8 +55,8 @@ class ValidationSuite:
             print(f"Error: {file} states no criteria. Add a validation section.", file=sys.stderr)
             raise SystemExit(2)
         count = self.config.validation_replicates or stated.replicates
-        # New words or criteria call for no new replicates.
-        unworded = {"title": name, "validation": None}
+        # New words or criteria call for no new replicates, unless they name other items.
+        unworded = {"title": " ".join([name, *stated.items]), "validation": None}
         fingerprint = analysis_fingerprint(
             {analysis: study.model_copy(update=unworded) for analysis, study in plan.items()}
         )

@@ -13,9 +13,10 @@ from sccs_core.checks.answers import (
     worst,
 )
 from sccs_core.checks.diagnostics.catalogue import DIAGNOSTICS
+from sccs_core.checks.diagnostics.items import deciding
 from sccs_core.checks.multiplicity import adjusted_p_values
 from sccs_core.checks.sensitivity.choice import AUTHOR, Analysis, analyses_table
-from sccs_core.reporting.checklist.assumptions import Answer, deciding, of_diagnostics
+from sccs_core.reporting.checklist.assumptions import Answer, of_diagnostics
 from sccs_core.reporting.checklist.items import ITEMS
 from sccs_core.reporting.checklist.table import answer_of
 from sccs_core.study.plan import PRIMARY, Plan

@@ -18,6 +18,7 @@ MEASURE_NAMES = {
     "coverage": "Coverage, %",
     "power": "Power, %",
 }
+_SHARES = ("coverage", "power", "concern")
 PERFORMANCE_NOTE = (
     "Monte Carlo standard errors stand in brackets. Bias and mean squared error (MSE) are on the\n"
     "log scale, and leave out failed fits. Power is the share of all replicates whose interval\n"
@@ -26,12 +27,12 @@ PERFORMANCE_NOTE = (
 
 
 def scale_of(measure: str) -> int:
-    return 100 if measure in ("coverage", "power") else 1
+    return 100 if measure in _SHARES else 1
 
 
 def measured(measure: str, value: float, error: float = math.nan) -> str:
     scale = scale_of(measure)
-    decimals = 1 if measure in ("coverage", "power", "cases") else 3
+    decimals = 1 if measure in (*_SHARES, "cases") else 3
     # Adding 0 turns a rounded -0.0 into 0.0.
     text = numbers.fixed(round(scale * value, decimals) + 0.0, decimals)
     return text if math.isnan(error) else f"{text} ({scale * error:.{decimals}f})"

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from sccs_core.analysis.status import OK
+from sccs_core.checks.answers import CONCERN
 from sccs_core.simulation.performance import mean_with_error
 from sccs_core.simulation.replicates import NAMES
 from sccs_core.study.criteria_section import Criterion, Validation
@@ -17,6 +18,7 @@ MOST_FAILED = 0.05
 COLUMNS = [
     *NAMES,
     "measure",
+    "item",
     "against",
     "value",
     "mcse",
@@ -31,7 +33,9 @@ _SAME_QUANTITY = [name for name in NAMES if name not in ("analysis", "model")]
 _Row = dict[Any, Any]
 
 
-def judge(validation: Validation, summary: pd.DataFrame, estimates: pd.DataFrame) -> pd.DataFrame:
+def judge(
+    validation: Validation, summary: pd.DataFrame, estimates: pd.DataFrame, rates: pd.DataFrame
+) -> pd.DataFrame:
     """A row for each criterion and each quantity that it picks."""
     replicates = estimates["replicate"].nunique()
     rows = []
@@ -39,7 +43,13 @@ def judge(validation: Validation, summary: pd.DataFrame, estimates: pd.DataFrame
         low, high = criterion.limits
         stated = criterion.model_dump(include={"measure", "published"})
         stated |= {"against": criterion.against or "", "min": low, "max": high}
-        for row in _measured(criterion, summary, estimates):
+        stated["item"] = criterion.item or ""
+        found = (
+            _concern(criterion, rates)
+            if criterion.item
+            else _measured(criterion, summary, estimates)
+        )
+        for row in found:
             verdict, reason = MET if low <= row["value"] <= high else NOT_MET, ""
             if replicates < validation.replicates:
                 verdict, reason = NOT_JUDGED, "Fewer replicates were run than the study asks for."
@@ -51,6 +61,13 @@ def judge(validation: Validation, summary: pd.DataFrame, estimates: pd.DataFrame
                 verdict, reason = NOT_JUDGED, "It is shown for comparison, and has no limits."
             rows.append(row | stated | {"verdict": verdict, "reason": reason})
     return pd.DataFrame(rows, columns=COLUMNS).astype({"published": float})
+
+
+def _concern(criterion: Criterion, rates: pd.DataFrame) -> Iterator[_Row]:
+    """At the study's own size, which comes first."""
+    rate = _with(rates, {"item": criterion.item, "answer": CONCERN}).iloc[0]
+    names = dict.fromkeys(NAMES, "") | {"analysis": criterion.analysis}
+    yield names | {"value": rate["share"], "mcse": rate["mcse"], "failed": 0}
 
 
 def _measured(

@@ -13,8 +13,10 @@ Measure = Literal["bias", "median_bias", "mse", "coverage", "power", "cases"]
 class Criterion(Section):
     """Limits on one measure. They apply to each estimate that the names pick."""
 
-    measure: Measure
-    """Bias and `mse` are on the log scale, and `coverage` and `power` are shares."""
+    measure: Literal[Measure, "concern"]
+    """Bias and `mse` are on the log scale, and `coverage`, `power` and `concern` are shares."""
+    item: Literal["A1", "A2", "A3", "A4", "A5", "A6", "A7", "A8"] | None = None
+    """For `concern`, the checklist's item."""
     analysis: Name = "primary"
     """The analysis's name."""
     event_type: Name | None = None
@@ -47,6 +49,15 @@ class Criterion(Section):
             raise ValueError(
                 "against compares the bias with another analysis's. Change or remove it"
             )
+        if (self.measure == "concern") != bool(self.item):
+            raise ValueError("item and the measure concern go together. Give both or neither")
+        if self.item and (
+            self.analysis != "primary" or self.event_type or self.exposure or self.window
+        ):
+            raise ValueError(
+                "an item has one answer for the whole primary analysis. Remove analysis, "
+                "event_type, exposure and window"
+            )
         return self
 
     @property
@@ -68,3 +79,7 @@ class Validation(Section):
     replicates: Annotated[int, Field(ge=2, le=1_000_000)] = 500
     """The number of simulated data sets."""
     criteria: Annotated[tuple[Criterion, ...], Field(min_length=1)]
+
+    @property
+    def items(self) -> tuple[str, ...]:
+        return tuple(sorted({one.item for one in self.criteria if one.item}))

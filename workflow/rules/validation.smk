@@ -60,6 +60,7 @@ rule validation_tables:
     output:
         suite.paths.released("tables/performance.csv"),
         suite.paths.released("tables/criteria.csv"),
+        suite.paths.released("tables/answers.csv"),
     log:
         suite.paths.log("tables.log"),
     params:

@@ -103,8 +103,9 @@ def methods() -> str:
         "Where the true risk is a curve, a window's truth is the curve's mean over it.",
         literal(PERFORMANCE_NOTE),
         f"No criterion is met where more than {numbers.percent(MOST_FAILED)} of its fits failed. "
-        "`tables/performance.csv` and `tables/criteria.csv` hold every figure at full precision, "
-        "with its Monte Carlo error, and also those of age groups and seasons.",
+        "`tables/performance.csv`, `tables/criteria.csv` and `tables/answers.csv` hold every "
+        "figure at full precision, with its Monte Carlo error, and also those of age groups and "
+        "seasons.",
     )
 
 
@@ -137,17 +138,13 @@ def _study(stored: StoredValidation, name: str, place: int) -> str:
 
 def _criteria_table(rows: pd.DataFrame, place: int) -> str:
     records = rows.to_dict("records")
-    measures = [
-        MEASURE_NAMES[row["measure"]] + f", less that of {row['against']}" * bool(row["against"])
-        for row in records
-    ]
     return table(
         f"criteria-{place}",
         "Criteria, with Monte Carlo errors in brackets.",
         {
             "Analysis": _analyses(rows),
             "Estimate": map(quantity_name, records),
-            "Measure": measures,
+            "Measure": map(_measure, records),
         },
         {
             "Ours": [measured(row["measure"], row["value"], row["mcse"]) for row in records],
@@ -156,6 +153,12 @@ def _criteria_table(rows: pd.DataFrame, place: int) -> str:
             "Verdict": [one.upper() if one == NOT_MET else one for one in rows["verdict"]],
         },
     )
+
+
+def _measure(row: Mapping[Any, Any]) -> str:
+    if row["item"]:
+        return f"Concern about {row['item']}, %"
+    return MEASURE_NAMES[row["measure"]] + f", less that of {row['against']}" * bool(row["against"])
 
 
 def _analyses(rows: pd.DataFrame) -> list[str]:

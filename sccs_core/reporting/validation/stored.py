@@ -14,7 +14,7 @@ from sccs_core.study.plan import Plan, plan_from_json
 from sccs_core.text import counted
 
 TITLE = "Validation by simulation"
-_TEXTS = ["study", *NAMES, "measure", "against", "verdict", "reason"]
+_TEXTS = ["study", *NAMES, "measure", "item", "answer", "against", "verdict", "reason"]
 
 
 @dataclass(frozen=True)
@@ -22,15 +22,16 @@ class StoredValidation:
     plans: dict[str, Plan]
     performance: pd.DataFrame
     criteria: pd.DataFrame
+    answers: pd.DataFrame
     folder: Path
 
     @classmethod
     def load(cls, plans_file: str, folder: str) -> Self:
-        tables = Path(folder) / "tables"
-        performance, criteria = map(
-            read_table, (tables / "performance.csv", tables / "criteria.csv")
+        performance, criteria, answers = (
+            read_table(Path(folder) / "tables" / f"{name}.csv")
+            for name in ("performance", "criteria", "answers")
         )
-        return cls(read_plans(Path(plans_file)), performance, criteria, Path(folder))
+        return cls(read_plans(Path(plans_file)), performance, criteria, answers, Path(folder))
 
 
 def read_plans(path: Path) -> dict[str, Plan]:
