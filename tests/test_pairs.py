@@ -104,7 +104,7 @@ def test_every_pair_has_a_row_a_status_and_its_own_checks(tmp_path):
     assert pairs.loc["fit", "cases"] == table["case"][table["type"] == 1].nunique()
     assert "exclude_faults" in pairs.loc["faulty", "reason"]
     assert str(tmp_path) not in "".join(run.results["pairs"]["reason"])
-    assert run.results["diagnostics"].groupby("event_type")["diagnostic"].nunique().eq(15).all()
+    assert run.results["diagnostics"].groupby("event_type")["diagnostic"].nunique().eq(16).all()
     assert run.results["checklist"].set_index("item").loc["A1", "answer"] == "concern"
     assert run.results["cross_check"]["agrees"].tolist() == [1]
     text = report_text(run)

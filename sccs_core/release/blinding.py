@@ -16,7 +16,7 @@ GATES = (
     *("recurrence_gaps", "rarity", "stability", "detectable"),
 )
 # These look inside the risk windows, so even their answers tell of the effect.
-OF_THE_EFFECT = ("window_shape", "day_0", "influence")
+OF_THE_EFFECT = ("time_confounding", "window_shape", "day_0", "influence")
 # These count events by their time from exposure.
 _BY_EXPOSURE = ("pre_exposure", "later_exposure", *OF_THE_EFFECT)
 

@@ -21,7 +21,7 @@ _WINDOW = (*_TYPE, "exposure", "window", "dose", "subgroup")
 _FACTOR = (*_TYPE, "factor")
 # Two figures on one time scale would give small counts as their difference.
 _FIGURES = ("pre_exposure", "time_to_end", "recurrence_gaps", "stability", "heaping")
-_WITHOUT_A_COUNT = ("stability", "expected_events", "detectable")
+_WITHOUT_A_COUNT = ("stability", "time_confounding", "expected_events", "detectable")
 _HIDDEN_VALUE = "The value is hidden, since it could give away a small count."
 _HIDDEN_FAULT = "The data have a fault. The message can hold small counts, so only the log has it."
 
