@@ -40,9 +40,15 @@
 }
 
 // Keeps a short block on one page. A long one has to break.
-#let kept-together(body, up-to: 170pt) = layout(region => block(
-  breakable: measure(body, width: region.width).height > up-to, body,
-))
+// It then starts only where a caption, a header and three rows have room.
+#let kept-together(body, up-to: 170pt, start: 85pt) = layout(region => {
+  let is-long = measure(body, width: region.width).height > up-to
+  if is-long {
+    block(breakable: false, height: start, spacing: 0pt)
+    v(-start)
+  }
+  block(breakable: is-long, spacing: 0pt, body)
+})
 
 #let notice(kind, heading, body) = {
   let (edge, ground) = if kind in ("note", "tip") { (accent, pale) } else {

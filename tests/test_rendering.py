@@ -273,3 +273,24 @@ def test_a_link_to_nothing_stops_the_render(tmp_path, text, said):
 def test_an_unknown_format_is_refused(tmp_path):
     with pytest.raises(SccsError, match=r"ends in \.html, \.pdf or \.docx"):
         rendered(tmp_path, ["Text"], formats=["odt"])
+
+
+def test_a_long_table_starts_with_several_rows_on_its_page(tmp_path):
+    sections = []
+    for lines in range(38, 52):
+        rows = md.table(f"t{lines}", "Rows.", {"Row": ["first", *["row"] * 14]}, {})
+        sections += [md.blocks(*["Line."] * lines), rows, md.PAGE_BREAK]
+    rendered(tmp_path, sections, formats=["pdf", "docx"])
+    texts = [page.extract_text() for page in pypdf.PdfReader(tmp_path / "report.pdf").pages]
+    counts = [1 + text.count("row") for text in texts if "first" in text]
+    assert 3 <= min(counts) < 6 < max(counts)
+    assert all(("Rows." in text) == ("first" in text) for text in texts)
+    table = docx.Document(tmp_path / "report.docx").tables[0]
+    kept = [row.cells[0].paragraphs[0].paragraph_format.keep_with_next for row in table.rows]
+    assert [place for place, one in enumerate(kept) if one] == [0, 1, 2, 13, 14]
+
+
+def test_in_word_a_paragraph_keeps_clear_of_the_box_above(tmp_path):
+    rendered(tmp_path, [md.callout("note", "Box", "One.\n\nTwo."), "After."], formats=["docx"])
+    paragraphs = docx.Document(tmp_path / "report.docx").paragraphs
+    assert [one.text for one in paragraphs if one.paragraph_format.space_before] == ["After."]

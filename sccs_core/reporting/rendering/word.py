@@ -16,6 +16,8 @@ from sccs_core.reporting.rendering.word_styles import NOTICE_INDENT, NOTICES
 
 # A table up to this size stays on one page. A row with more characters may have to break.
 _SHORT_TABLE_ROWS, _LONG_ROW = 10, 1200
+# On the first and the last page of a longer table.
+_FEWEST_ROWS = 3
 _BULLET_WIDTH = Pt(12)
 
 
@@ -27,8 +29,7 @@ def finish(draft: Path, title: str, output: Path) -> None:
     for block, following in zip(blocks, [*blocks[1:], None], strict=True):
         if isinstance(block, Table):
             _fit_table(block, text_width)
-            if isinstance(following, Paragraph) and not _style(following).startswith("Heading"):
-                following.paragraph_format.space_before = Pt(9)
+            _keep_clear(following)
         elif block._p.xpath("w:r/w:br[@w:type='page']"):
             # After a full page, a break in a paragraph of its own would leave an empty one.
             if isinstance(following, Paragraph):
@@ -36,14 +37,22 @@ def finish(draft: Path, title: str, output: Path) -> None:
             document.element.body.remove(block._p)
         elif block._p.xpath("w:pPr/w:numPr"):
             _indent_item(block)
+        if _style(block) in NOTICES and _style(following) not in NOTICES:
+            _keep_clear(following)
     _describe(document, title)
     packed = io.BytesIO()
     document.save(packed)
     _write_undated(packed, output)
 
 
-def _style(paragraph: Paragraph) -> str:
-    return paragraph._p.style or ""
+def _style(block: Paragraph | Table | None) -> str:
+    return block._p.style or "" if isinstance(block, Paragraph) else ""
+
+
+def _keep_clear(following: Paragraph | Table | None) -> None:
+    """Of a table or a box above. A heading has its own space."""
+    if isinstance(following, Paragraph) and not _style(following).startswith("Heading"):
+        following.paragraph_format.space_before = Pt(9)
 
 
 def _fit_table(table: Any, text_width: int) -> None:
@@ -57,9 +66,10 @@ def _fit_table(table: Any, text_width: int) -> None:
     for place, row in enumerate(rows):
         if lengths[place] <= _LONG_ROW:
             row.get_or_add_trPr().insert(0, OxmlElement("w:cantSplit"))
+        near_an_end = place < _FEWEST_ROWS or place >= len(rows) - _FEWEST_ROWS
         for cell, width in zip(row.tc_lst, widths, strict=True):
             cell.width = width
-            if place < len(rows) - 1 and (is_short or place == 0):
+            if place < len(rows) - 1 and (is_short or near_an_end):
                 cell.p_lst[0].get_or_add_pPr().keepNext_val = True
 
 
