@@ -5,9 +5,10 @@ import pandas as pd
 from sccs_core.analysis.counts import count, every_scope
 from sccs_core.analysis.formatted import Formatted
 from sccs_core.models.power import minimum_detectable_ratio
+from sccs_core.study.diagnostics_section import Diagnostics
 
 
-def feasibility(data: Formatted) -> pd.DataFrame:
+def feasibility(data: Formatted, limits: Diagnostics) -> pd.DataFrame:
     """For each risk window, the events expected under no effect and the detectable ratio.
 
     Both take the rate to be constant over each case's time.
@@ -29,7 +30,7 @@ def feasibility(data: Formatted) -> pd.DataFrame:
                 | {"cases": counts["cases"], "person_days": counts["person_days"]}
                 | {
                     "expected_events": expected,
-                    "detectable": minimum_detectable_ratio(total, expected / (total or 1), alpha),
+                    "detectable": minimum_detectable_ratio(total, expected / (total or 1), alpha, method=limits.power_method),
                 }
             )
     return pd.DataFrame(rows)

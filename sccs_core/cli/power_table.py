@@ -17,7 +17,7 @@ from sccs_core.study.schema import Study
 
 def shown_power(data: Formatted) -> pd.DataFrame:
     """Without what a small count hides."""
-    power = feasibility(data)
+    power = feasibility(data, data.study.diagnostics)
     if power.empty or not data.study.small_cells:
         return power
     shown = released(combined([(PRIMARY, describe(data))]), data.study, is_blinded=False)

@@ -8,6 +8,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
+from typing import Literal
 
 import numpy as np
 from scipy.optimize import brentq
@@ -85,18 +86,32 @@ def events_needed(
 
 
 def minimum_detectable_ratio(
-    events: float, study: RiskTime | float, alpha: float = 0.05, target: float = 0.8
+    events: float,
+    study: RiskTime | float,
+    alpha: float = 0.05,
+    target: float = 0.8,
+    method: Literal["signed_root", "binomial"] = "signed_root",
 ) -> float:
     """The smallest relative incidence above 1 with the target power. It may be infinite."""
     _check_target(target, alpha)
 
     def shortfall(log_ratio: float) -> float:
+        if method == "binomial":
+            assert not isinstance(study, RiskTime)
+            return _binomial_power(log_ratio, events, study, alpha) - target
         return power(log_ratio, events, study, alpha) - target
 
     no_contrast = not isinstance(study, RiskTime) and not 0 < study < 1
     if no_contrast or shortfall(_LARGEST_LOG_RATIO) < 0:
         return math.inf
     return math.exp(brentq(shortfall, 0, _LARGEST_LOG_RATIO))
+
+
+def _binomial_power(log_ratio: float, events: float, share: float, alpha: float) -> float:
+    """On the arcsine scale, where the variance of a share does not depend on it."""
+    raised = share * math.exp(log_ratio) / (1 + share * math.expm1(log_ratio))
+    shift = math.asin(math.sqrt(raised)) - math.asin(math.sqrt(share))
+    return NormalDist().cdf(2 * math.sqrt(events) * shift - _critical_value(alpha))
 
 
 def _moments(log_ratio: float, study: RiskTime | float) -> tuple[float, float]:

@@ -1,6 +1,6 @@
 """The `diagnostics` section of the study file: the threshold of each check."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -122,6 +122,8 @@ class Diagnostics(Section):
     """The fewest events that each risk window should expect under no effect."""
     detectable: Annotated[float, Field(gt=1)] = 10
     """The highest acceptable minimum detectable relative incidence."""
+    power_method: Literal["signed_root", "binomial"] = "signed_root"
+    """The approximation from which that relative incidence comes."""
     influence: Annotated[float, Field(gt=0)] = 0.2
     """The largest share by which one case may move an estimate."""
     systematic_error: Annotated[float, Field(gt=0)] = 0.25

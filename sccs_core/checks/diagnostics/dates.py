@@ -1,6 +1,7 @@
 """Whether the model follows the rate through time, and whether dates are exact."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from sccs_core.arrays import Ints, distinct_rows
 from sccs_core.checks.answers import LEVEL
 from sccs_core.checks.diagnostics.findings import Bins, Finding, Output, excess_rule
 from sccs_core.checks.diagnostics.type_fit import TypeFit
+from sccs_core.checks.diagnostics.whole_months import expected_by_month
 from sccs_core.data.event_rules import is_heaped
 from sccs_core.data.series import CaseSeries
 from sccs_core.models.stability import stability as stability_of
@@ -53,7 +55,10 @@ def monthly_counts(own: TypeFit) -> list[Bins]:
         month = _months(daily.days)
         firsts = np.arange(month[0], month[-1] + 2).astype("datetime64[M]").astype("datetime64[D]")
         result.append(daily.binned("season", np.arange(1, 14), month % 12 + 1))
-        result.append(daily.binned("calendar", firsts.astype(np.int64)))
+        by_month = daily.binned("calendar", firsts.astype(np.int64))
+        if own.study.data.database:
+            by_month = replace(by_month, expected=expected_by_month(own, by_month.edges))
+        result.append(by_month)
     return result
 
 

@@ -86,7 +86,7 @@ def _outputs(
 
 
 def _checks(primary: Formatted, study: Study, frames: InMemory | None) -> dict[str, _Check]:
-    power, people = feasibility(primary), population_size(primary, study)
+    power, people = feasibility(primary, study.diagnostics), population_size(primary, study)
     return {
         "pre_exposure": exposure.pre_exposure,
         "later_exposure": exposure.later_exposure,
