@@ -35,7 +35,7 @@ def test_minimum_detectable_ratio(case):
 
 
 def fit_of(given):
-    """Of cases without exposure. Where the reference gives the season's ratios, they are its fit."""
+    """Of cases without exposure. Any ratios that are given for the season stand for its fit."""
     rows = pd.read_csv(ohdsi.REFERENCE / given["cases_file"])
     cases = [
         {"case": row.case, "origin_date": row.first_date, "age_days_at_origin": 10_000, "sex": 8532}

@@ -13,11 +13,13 @@ from sccs_core.analysis.fitted_model import FittedModel
 from sccs_core.analysis.formatted import format_data
 from sccs_core.analysis.other_drugs import drug_rows
 from sccs_core.arrays import distinct_rows, join_spans
+from sccs_core.checks.diagnostics.run import diagnose
 from sccs_core.data.database.extraction import extract_for
 from sccs_core.data.series import ENDED_EARLY
 from sccs_core.design import monthly
 from sccs_core.design.factors import OTHER_DRUGS
 from sccs_core.design.intervals import cut
+from sccs_core.study.diagnostics_section import Diagnostics
 
 pytestmark = ohdsi.marks
 
@@ -122,12 +124,27 @@ def upstream_log_likelihood(solution):
     return solution.log_likelihood + constant.sum()
 
 
+def assert_diagnostics(data, probe_days, expected):
+    """Upstream passes whatever is no concern, and has no answer for a term that its model lacks."""
+    passes = {name: expected[f"{name}_pass"] for name in ("pre_exposure", "end_probe")}
+    passes = {name: one for name, one in passes.items() if one is not None}
+    passes["rarity"] = expected["rare_outcome"]["pass"]
+    limits = Diagnostics(end_probe={"days": probe_days or None})
+    study = data.study.model_copy(update={"diagnostics": limits})
+    answers = diagnose(data, study, only=passes)["diagnostics"].groupby("diagnostic")["answer"]
+    answers = answers.agg(set)
+    assert {name: "concern" not in answers[name] for name in passes} == passes
+    assert (answers["rarity"] != {"not applicable"}) == expected["rare_outcome"]["applies"]
+
+
 @each_case("omop_studies")
 def test_whole_study(case):
     given, expected = case["input"], case["expected"]
     studies, extract = whole_studies()
     study = studies[case["id"]]
-    data = with_probe(format_data(study, extract), given["end_probe_days"])
+    plain = format_data(study, extract)
+    assert_diagnostics(plain, given["end_probe_days"], expected)
+    data = with_probe(plain, given["end_probe_days"])
     assert_attrition(data, expected["attrition"])
     found = dict(totals(data))
     for theirs in expected["covariate_totals"]:

@@ -19,6 +19,18 @@ from sccs_core.study.schema import Inference, Study
 from sccs_core.study.windows import Window
 
 _WITH_LIKELIHOOD = (OK, "no_events", "separation")
+# Any other key of an exposure defines its effect, so that a new one cannot be forgotten here.
+_NOT_OF_THE_EFFECT = {"windows", "windows_by_type", "curve", "dispensings", "drugs"}
+_NOT_OF_THE_EFFECT |= {
+    "table",
+    "concepts",
+    "cohorts",
+    "start",
+    "end",
+    "code",
+    "codes",
+    "dose_number",
+}
 
 
 class EffectName(NamedTuple):
@@ -126,8 +138,8 @@ def _definition(study: Study, effect: Effect) -> dict[str, str]:
             key: _joined(f"{label} {_days(window)}" for label, window in named.items())
             for key, named in windows.items()
         }
-        own |= {"clip_at_end": str(exposure.clip_at_end).lower(), "overlap": exposure.overlap}
-        own |= {"doses": exposure.doses, "by": _joined(exposure.by)}
+        rules = exposure.model_dump(exclude=_NOT_OF_THE_EFFECT)
+        own |= {key: _written(value) for key, value in rules.items()}
         definition |= {f"{name}.{key}": value for key, value in own.items()}
     if interval := study.population.risk_interval:
         definition["risk_interval.control"] = _joined(map(_days, interval.control))
@@ -142,8 +154,18 @@ def _settings(study: Study, model: str) -> dict[str, str]:
         "model": model,
         "method": study.method.kind,
         "events": study.events,
-        "adjusted for": _joined(study.time_scales),
+        "adjusted for": _joined([*study.time_scales, *["other drugs"] * bool(study.other_drugs)]),
+        "joining of supplies": _joined(
+            f"{name} {key} {_written(value)}"
+            for name, one in study.exposures.items()
+            for key in ("gap", "grace", "stockpile")
+            if (value := getattr(one.dispensings, key, None))
+        ),
     }
+
+
+def _written(value: object) -> str:
+    return _joined(value) if isinstance(value, tuple) else str(value).lower()
 
 
 def _days(window: Window) -> str:

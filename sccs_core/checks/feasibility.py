@@ -30,7 +30,9 @@ def feasibility(data: Formatted, limits: Diagnostics) -> pd.DataFrame:
                 | {"cases": counts["cases"], "person_days": counts["person_days"]}
                 | {
                     "expected_events": expected,
-                    "detectable": minimum_detectable_ratio(total, expected / (total or 1), alpha, method=limits.power_method),
+                    "detectable": minimum_detectable_ratio(
+                        total, expected / (total or 1), alpha, method=limits.power_method
+                    ),
                 }
             )
     return pd.DataFrame(rows)

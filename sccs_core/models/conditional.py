@@ -88,6 +88,11 @@ class ConditionalFit:
             self._maximum = None
 
     @property
+    def arrays(self) -> tuple[sparse.csr_array, sparse.csr_array, Floats]:
+        """The days, the events and the design. Some methods give weights in place of the days."""
+        return self._days, self._events, self._design
+
+    @property
     def converged(self) -> bool:
         return self._maximum is not None
 

@@ -4,7 +4,6 @@ import math
 from itertools import pairwise
 
 import numpy as np
-from scipy import sparse
 
 from sccs_core.arrays import Floats
 from sccs_core.models.conditional import ConditionalFit
@@ -26,19 +25,14 @@ _TOLERANCE = 5e-4
 _MOST_POINTS = 2_000
 
 
-def _arrays(fit: ConditionalFit) -> tuple[sparse.csr_array, sparse.csr_array, Floats]:
-    # The fit's own, since some methods give it weights in place of the observed days.
-    return fit._days, fit._events, fit._design
-
-
 def without_penalty(fit: ConditionalFit) -> ConditionalFit:
     """Firth's penalty would count once for each site, and so bias their sum."""
-    return ConditionalFit(*_arrays(fit)) if fit.firth else fit
+    return ConditionalFit(*fit.arrays) if fit.firth else fit
 
 
 def profile_curve(fit: ConditionalFit, contrast: Floats) -> ProfileCurve | None:
     """Of a fit without Firth's penalty. None where it does not depend on the contrast."""
-    days, events, design = _arrays(fit)
+    days, events, design = fit.arrays
     estimate = fit.estimate(contrast)
     if estimate.status == "not_converged":
         raise NotConvergedError

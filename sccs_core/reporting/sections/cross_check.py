@@ -27,10 +27,13 @@ def cross_check(stored: StoredStudy) -> str:
                 "code with the first: it counts each case's days one by one, and fits them with "
                 "statsmodels.",
                 instead * other_form,
+                "Both routes left the other drugs out, so the fit under their prior is not covered."
+                * bool(study.other_drugs),
                 _pair(rows) if study.pairs else "",
                 _agreement(rows),
                 "This is a numerical cross-check. Both routes start from the same prepared cases, "
-                "so it does not cover the preparation of the data.",
+                "so it does not cover the preparation of the data, such as the joining of eras or "
+                "supplies and the choice of a first episode.",
             )
         ),
     )
