@@ -144,3 +144,14 @@ def test_sites_that_differ_in_their_eras_are_not_pooled(tmp_path):
         assert sccs("profile", study, "--site", site, "--output", files[-1]).exit_code == 0
     refused = sccs("pool", *files, "--output", tmp_path)
     assert (refused.exit_code, "drug.episodes" in refused.stderr) == (2, True)
+
+
+def test_people_who_cannot_be_cases_do_not_make_an_event_rare(omop, tmp_path):
+    study = database_study(tmp_path, omop, events="first")
+    periods = pd.read_csv(omop / "observation_period.csv")
+    strangers = periods.sample(6_000, replace=True, random_state=1)
+    strangers["person_id"] = range(10_000, 16_000)
+    pd.concat([periods, strangers]).to_csv(omop / "observation_period.csv", index=False)
+    study = load_plan(study)["primary"]
+    (found,) = diagnose(format_data(study), study, only=["rarity"])["diagnostics"].itertuples()
+    assert (found.value < 0.1, found.answer) == (True, "not assessed")

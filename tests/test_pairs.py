@@ -10,6 +10,7 @@ from steps_support import report_text, stored
 from support import COLUMNS, assert_same_estimates, cases, fitted, refusal, sccs, write_study
 
 from sccs_core import SCCS
+from sccs_core.checks.diagnostics.catalogue import OF_PAIRS
 from sccs_core.errors import SccsError
 from sccs_core.pipeline.pair_steps import pair_jobs
 from sccs_core.study.pairs_section import pairs_of
@@ -104,7 +105,13 @@ def test_every_pair_has_a_row_a_status_and_its_own_checks(tmp_path):
     assert pairs.loc["fit", "cases"] == table["case"][table["type"] == 1].nunique()
     assert "exclude_faults" in pairs.loc["faulty", "reason"]
     assert str(tmp_path) not in "".join(run.results["pairs"]["reason"])
-    assert run.results["diagnostics"].groupby("event_type")["diagnostic"].nunique().eq(16).all()
+    assert (
+        run.results["diagnostics"]
+        .groupby("event_type")["diagnostic"]
+        .nunique()
+        .eq(len(OF_PAIRS))
+        .all()
+    )
     assert run.results["checklist"].set_index("item").loc["A1", "answer"] == "concern"
     assert run.results["cross_check"]["agrees"].tolist() == [1]
     text = report_text(run)

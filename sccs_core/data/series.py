@@ -119,6 +119,8 @@ class CaseSeries:
     other_drugs: Drugs | None = None
     population_size: int | None = None
     """Where it is known, how many people were observed within the study periods and nesting."""
+    population_registered: int = 0
+    """How many of those have a row in the table person, without which nobody becomes a case."""
     population_cases: Mapping[str, int] = field(default_factory=dict)
     """By type and for all, how many of those had an event there, before any further step."""
 

@@ -6,7 +6,7 @@ finds what is aliased or infinite, and profiles it, as it does the plain likelih
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -21,6 +21,9 @@ _MOST_STEPS = 100
 _TOLERANCE = 1e-11
 # Two drugs that are always given together leave the information singular.
 _RIDGE = 1e-9
+# A step may use an earlier information while no log rate has moved by more than this against
+# another. Each such step still gains about a digit, at a quarter of the cost.
+_STALE = 0.2
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,7 @@ class _Rates:
     coefficients: Floats
     value: float
     """With the penalty."""
+    log_rate: Floats
     rate: Floats
     total: Floats
     """Each stratum's sum of days times rates."""
@@ -54,6 +58,7 @@ class LaplacePenalised(ConditionalPoisson):
         ]
         self._scale = self.weight + abs(terms).T @ self._cell_events
         self._latest = np.zeros(terms.shape[1])
+        self._known: tuple[Floats, Bools, Floats] | None = None
 
     def __call__(self, parameters: Floats) -> Point:
         design, best = self.design, self._best(parameters)
@@ -96,10 +101,10 @@ class LaplacePenalised(ConditionalPoisson):
                 self._latest = start
                 return now
             moving, goal = (start != 0) | (left > 0), start.copy()
-            curvature, precision = self._information(now, moving), 1e-5 * float(left.max())
+            curvature, precision = self._curvature(now, moving), 1e-5 * float(left.max())
             goal[moving] = descend(curvature, slope[moving], start[moving], self.weight, precision)
             now = self._climb(offset, now, goal - start)
-        return _Rates(now.coefficients, math.nan, now.rate, now.total, now.expected)
+        return replace(now, value=math.nan)
 
     def _climb(self, offset: Floats, now: _Rates, step: Floats) -> _Rates:
         step = step * (LONGEST_STEP / max(np.abs(step).max(), LONGEST_STEP))
@@ -117,7 +122,15 @@ class LaplacePenalised(ConditionalPoisson):
         value = self._cell_events @ log_rate - self._events @ np.log(total)
         value -= self.weight * np.abs(coefficients).sum()
         expected = rate * (self._days.T @ (self._events / total))
-        return _Rates(coefficients, float(value), rate, total, expected)
+        return _Rates(coefficients, float(value), log_rate, rate, total, expected)
+
+    def _curvature(self, at: _Rates, chosen: Bools) -> Floats:
+        """The information, or one near enough to step by. The slopes decide where the steps end."""
+        if self._known:
+            log_rate, known, information = self._known
+            if known[chosen].all() and np.ptp(at.log_rate - log_rate) < _STALE:
+                return information[np.ix_(chosen[known], chosen[known])]
+        return self._information(at, chosen)
 
     def _information(self, at: _Rates, chosen: Bools) -> Floats:
         from sccs_core.models.laplace_kernels import information
@@ -125,6 +138,7 @@ class LaplacePenalised(ConditionalPoisson):
         place, (days, terms) = np.where(chosen, np.cumsum(chosen) - 1, -1), self._sparse
         result = information(days, terms, place, at.rate, at.expected, self._events)
         result[np.diag_indices_from(result)] += _RIDGE * (1 + np.abs(result.diagonal()))
+        self._known = at.log_rate, chosen, result
         return result
 
 

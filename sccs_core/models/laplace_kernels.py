@@ -19,18 +19,18 @@ def information(
 
     `days` is strata by cells, and `terms` is cells by terms. `events` is by stratum.
     """
-    (day_rows, cells, lengths), (term_rows, columns, values) = days, terms
+    (day_rows, cells, lengths), (term_rows, places, values) = days, _chosen(terms, place)
     size = 0
     for own in place:
         size = max(size, own + 1)
-    result = np.zeros((size, size))
+    # Each pair of terms is visited once, so this is half of the result.
+    half = np.zeros((size, size))
     for cell in range(len(rate)):
         for one in range(term_rows[cell], term_rows[cell + 1]):
-            if place[columns[one]] >= 0:
-                for other in range(term_rows[cell], term_rows[cell + 1]):
-                    if place[columns[other]] >= 0:
-                        product = expected[cell] * values[one] * values[other]
-                        result[place[columns[one]], place[columns[other]]] += product
+            weight = expected[cell] * values[one]
+            half[places[one], places[one]] += weight * values[one] / 2
+            for other in range(term_rows[cell], one):
+                half[places[one], places[other]] += weight * values[other]
     sums, touched, seen_in = np.zeros(size), np.zeros(size, np.int64), np.full(size, -1)
     for stratum in range(len(events)):
         total, count = 0.0, 0
@@ -39,17 +39,33 @@ def information(
             mass = lengths[entry] * rate[cell]
             total += mass
             for one in range(term_rows[cell], term_rows[cell + 1]):
-                own = place[columns[one]]
-                if own >= 0:
-                    if seen_in[own] != stratum:
-                        seen_in[own], sums[own], touched[count] = stratum, 0.0, own
-                        count += 1
-                    sums[own] += mass * values[one]
+                own = places[one]
+                if seen_in[own] != stratum:
+                    seen_in[own], sums[own], touched[count] = stratum, 0.0, own
+                    count += 1
+                sums[own] += mass * values[one]
         for one in range(count):
-            weight = events[stratum] * (sums[touched[one]] / total)
-            for other in range(count):
-                result[touched[one], touched[other]] -= weight * (sums[touched[other]] / total)
-    return result
+            own = touched[one]
+            sums[own] /= total
+            weight = events[stratum] * sums[own]
+            half[own, own] -= weight * sums[own] / 2
+            for other in range(one):
+                half[own, touched[other]] -= weight * sums[touched[other]]
+    return half + half.T
+
+
+@numba.njit(cache=True)
+def _chosen(terms: Sparse, place: Ints) -> Sparse:
+    """Only the columns that have a place, and by that place."""
+    rows, columns, values = terms
+    kept_rows, places, kept = np.zeros_like(rows), np.empty_like(columns), np.empty_like(values)
+    count = 0
+    for cell in range(len(rows) - 1):
+        for one in range(rows[cell], rows[cell + 1]):
+            places[count], kept[count] = place[columns[one]], values[one]
+            count += place[columns[one]] >= 0
+        kept_rows[cell + 1] = count
+    return kept_rows, places, kept
 
 
 @numba.njit(cache=True, error_model="numpy")

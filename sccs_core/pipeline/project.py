@@ -64,6 +64,7 @@ class Project:
             raise SccsError(f"formats is {list(formats)}. Choose from {', '.join(FORMATS)}.")
         self.formats = [one for one in FORMATS if one in formats]
         self.plans: dict[str, Plan] = {}
+        self._of_checks: dict[str, str] = {}
         self.locks: dict[str, Lock] = {}
         problems = []
         for name, path in self.files.items():
@@ -127,8 +128,11 @@ class Project:
         return [Layout(self.results, wildcards.study).extract] * has_one
 
     def checks_plan(self, wildcards: Any) -> str:
-        fingerprint = analysis_fingerprint(part_of(self.plans[wildcards.study], CHECKS_PLAN))
-        return Layout(self.results, wildcards.study).plan(CHECKS_PLAN, fingerprint)
+        study = wildcards.study
+        # Every job of many pairs asks for it.
+        if study not in self._of_checks:
+            self._of_checks[study] = analysis_fingerprint(part_of(self.plans[study], CHECKS_PLAN))
+        return Layout(self.results, study).plan(CHECKS_PLAN, self._of_checks[study])
 
     def report_plan(self, wildcards: Any) -> str:
         return self._report_plan(wildcards.study)

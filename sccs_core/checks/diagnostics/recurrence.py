@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 from scipy.special import gammaincinv
 
 from sccs_core.arrays import Ints, distinct_rows, run_starts
-from sccs_core.checks.answers import CONCERN, LEVEL, NOT_APPLICABLE, Rule
+from sccs_core.checks.answers import CONCERN, LEVEL, NOT_APPLICABLE, NOT_ASSESSED, Rule
 from sccs_core.checks.diagnostics.findings import Bins, Finding, Output, even_edges
 from sccs_core.checks.diagnostics.type_fit import TypeFit
 from sccs_core.data.series import CaseSeries
@@ -16,6 +16,10 @@ from sccs_core.study.data_section import ALL_TYPES
 
 _EVENTS_DRAWN, _MOST_DRAWS = 200_000, 2_000
 _LACKS_PEOPLE = "It lacks the size of the population. Give denominators.people."
+_UNREGISTERED = (
+    "The event is rare only if the observed people without a row in the table person count, and "
+    "none of them can be a case. Correct the database, or give denominators.people."
+)
 
 
 def has_recurrences(series: CaseSeries) -> bool:
@@ -55,11 +59,14 @@ def rarity(own: TypeFit, people: int | None, with_later_events: CaseSeries | Non
     elif people:
         # A first event of one type ends the time at risk of all.
         series = own.data.series if own.study.events == "first" else own.series
-        cases = len(np.unique(series.periods.person))
+        cases, eligible = len(np.unique(series.periods.person)), people
         if people == series.population_size:
             # A database counts both before the steps that would shrink the cases alone.
             cases = series.population_cases[ALL_TYPES if own.study.events == "first" else own.label]
-        yield Finding(observed=cases).against(cases / people, most=most)
+            eligible = series.population_registered
+        finding = Finding(observed=cases).against(cases / people, most=most)
+        in_doubt = cases / people <= most < cases / eligible
+        yield replace(finding, answer=NOT_ASSESSED, reason=_UNREGISTERED) if in_doubt else finding
     elif with_later_events is not None and len(with_later_events.events):
         yield _implied_risk(with_later_events, most)
     else:

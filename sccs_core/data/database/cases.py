@@ -47,6 +47,7 @@ def observed_cases(study: Study, extract: DatabaseExtract, attrition: Attrition)
     series = replace(
         series,
         population_size=extract.population_size(Frame.of(study)),
+        population_registered=extract.population_size(Frame.of(study), "registered"),
         population_cases=_people_by_type(framed),
     )
     if gap := study.episode_gap:

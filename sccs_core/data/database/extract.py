@@ -31,8 +31,9 @@ class DatabaseExtract:
     release: str | None
     notes: tuple[str, ...]
 
-    def population_size(self, frame: Frame) -> int:
-        return int(self.parts[f"population_{self.request.frames.index(frame)}"]["people"].iloc[0])
+    def population_size(self, frame: Frame, column: str = "people") -> int:
+        """The column `registered` counts only those with a row in the table person."""
+        return int(self.parts[f"population_{self.request.frames.index(frame)}"][column].iloc[0])
 
     def sha256(self) -> str:
         """Of the values alone, so it is the same whichever engine or file format held them."""

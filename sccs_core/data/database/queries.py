@@ -42,7 +42,7 @@ def queries(request: Request, tables: Tables) -> Iterator[tuple[str, tuple[str, 
         yield CONCEPT, ("id", "name"), _names(request, tables)
     yield "database_end", ("last_day",), _database_end(tables)
     for place, frame in enumerate(request.frames):
-        yield f"population_{place}", ("people",), _population(tables, frame)
+        yield f"population_{place}", ("people", "registered"), _population(tables, frame)
 
 
 def _cases(request: Request, tables: Tables, values: _Values) -> str:
@@ -112,7 +112,8 @@ def _population(tables: Tables, frame: Frame) -> Query:
         for start, end in frame.spans
     )
     text = (
-        f"SELECT COUNT(DISTINCT p.person) FROM {source} "
+        f"SELECT COUNT(DISTINCT p.person), COUNT(DISTINCT r.person) FROM {source} "
+        f"LEFT JOIN {tables[PERSON]} AS r ON r.person = p.person "
         f"WHERE p.first_day <= p.last_day AND ({observed})"
     )
     return Query(text, values.bound)
