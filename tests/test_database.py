@@ -76,6 +76,8 @@ def test_a_missing_table_or_an_unknown_id_is_named(omop, tmp_path):
     assert "cohort is missing" in refusal(database_study(tmp_path, omop, {"x": {"cohorts": 1}}))
     assert "no such folder" in refusal(database_study(tmp_path, tmp_path / "absent"))
     assert "not a DuckDB file" in refusal(database_study(tmp_path, omop / "person.csv"))
+    pd.read_csv(omop / "drug_era.csv")[:0].to_csv(omop / "drug_era.csv", index=False)
+    assert "drug_era has no rows" in refusal(database_study(tmp_path, omop))
     (omop / "drug_era.csv").unlink()
     assert "the table drug_era is missing" in refusal(database_study(tmp_path, omop))
 

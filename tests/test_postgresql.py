@@ -112,7 +112,11 @@ def test_a_failed_login_says_why_and_quotes_no_credential(
         ("ALTER TABLE person DROP year_of_birth", "no column year_of_birth"),
         ("ALTER TABLE drug_era ALTER drug_era_end_date TYPE timestamptz", "the type DATE"),
         (f"REVOKE SELECT ON person FROM {USER}", "may not read the table"),
-        ("DELETE FROM concept; DELETE FROM drug_era", "concept 2000000001 is neither"),
+        ("DELETE FROM drug_era", "drug_era has no rows"),
+        (
+            "DELETE FROM concept; UPDATE drug_era SET drug_concept_id = 1",
+            "concept 2000000001 is neither",
+        ),
     ],
 )
 def test_what_the_server_lacks_is_named(server, tmp_path, change, words):
@@ -120,10 +124,11 @@ def test_what_the_server_lacks_is_named(server, tmp_path, change, words):
 
 
 def calling(function):
-    """Makes the query of the drugs, which follows those of the people, call this."""
+    """Makes the query of the drugs call this, once those of the people have been answered."""
     return (
         "ALTER TABLE drug_era RENAME TO eras",
-        f"CREATE VIEW drug_era AS SELECT * FROM eras WHERE {function}",
+        f"CREATE VIEW drug_era AS SELECT * FROM eras "
+        f"WHERE CASE WHEN person_id < 300 THEN true ELSE {function} END",
         f"GRANT SELECT ON drug_era TO {USER}",
     )
 

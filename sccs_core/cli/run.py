@@ -14,6 +14,7 @@ from sccs_core.pipeline.index import Index
 from sccs_core.pipeline.layout import PROBLEM_SUFFIX, Layout
 from sccs_core.pipeline.project import Project
 from sccs_core.resources import ROOT
+from sccs_core.study.plan import PRIMARY
 
 _JOB = re.compile(r"Job \d+: (.*)")
 _TOTAL = re.compile(r"total\s+(\d+)")
@@ -132,5 +133,8 @@ def _say_where(project: Project, intervals: bool) -> None:
     index = Index(project.results, project.reports())
     if index.targets():
         say(f"Index: {index.page}")
+    for study, plan in project.plans.items() if intervals else ():
+        if plan[PRIMARY].pairs:
+            say(f"{study} has no intervals. To export a pair's, give it a study file of its own.")
     for table in project.interval_tables() if intervals else ():
         say(f"Intervals (patient-level data): {table}")

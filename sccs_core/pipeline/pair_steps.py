@@ -1,6 +1,7 @@
 """The rule that fits a share of a study's pairs. Imports are late, as in `steps`."""
 
 import math
+import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -8,12 +9,12 @@ from typing import TYPE_CHECKING
 from sccs_core.errors import SccsError
 from sccs_core.pipeline.database_steps import read_extract
 from sccs_core.pipeline.stage_files import read_plan, write_stage
-from sccs_core.pipeline.steps import failure, log_crash
+from sccs_core.pipeline.steps import log_crash, logged_failure
 from sccs_core.study.pair_studies import PairStudies
 from sccs_core.study.pairs_section import Pair, pairs_of
 from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.schema import Study
-from sccs_core.text import batches
+from sccs_core.text import batches, counted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,6 +42,12 @@ def fit_pairs(plan_file: Path, output: Path, extract: Path | None = None) -> Non
         cross_checks = job == 1 and name == PRIMARY
         parts[name] = stacked(list(_of_analysis(plan, name, pairs, extracted, cross_checks)))
     write_stage(parts, output)
+    statuses = [status for own in parts.values() for status in own["pairs"]["status"]]
+    if count := sum(status in ("bad_input", "failed") for status in statuses):
+        print(
+            f"Warning: {counted(count, 'pair')} could not be analysed. The report says why.",
+            file=sys.stderr,
+        )
 
 
 def _of_analysis(
@@ -84,7 +91,7 @@ def _failed(name: str, pair: Pair, study: Study, error: Exception) -> "Results":
     from sccs_core.analysis.pair_tables import pair_not_fitted
     from sccs_core.checks.pairs import not_diagnosed, with_diagnostics
 
-    results = pair_not_fitted(pair, study, *failure(error, study))
+    results = pair_not_fitted(pair, study, *logged_failure(error, study))
     return with_diagnostics(results, not_diagnosed(pair), name)
 
 

@@ -132,6 +132,10 @@ def _fit(
 def failure(error: Exception, study: Study) -> tuple[str, str]:
     """The status and reason of an analysis that failed, and must stop no other."""
     print("Warning: an analysis could not be run. Its rows in the report say why.", file=sys.stderr)
+    return logged_failure(error, study)
+
+
+def logged_failure(error: Exception, study: Study) -> tuple[str, str]:
     if not isinstance(error, SccsError):
         log_crash(error)
         return "failed", f"The software failed with {type(error).__name__}. The log says where."

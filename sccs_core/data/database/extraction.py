@@ -27,6 +27,11 @@ def extract_for(studies: Iterable[Study], frames: Frames | None = None) -> Datab
         for table in (PERSON, OBSERVATION_PERIOD, *request.record_tables, CONCEPT):
             if relation := connection.find(table):
                 tables[table] = under_our_names(database, table, relation)
+                if table != CONCEPT and _is_empty(connection, tables[table]):
+                    raise SccsError(
+                        f"The table {database.name_of(table)} has no rows. Check the export, and "
+                        "that the step that fills this table was run."
+                    )
             elif table != CONCEPT:
                 raise missing_table(database, table)
         planned = list(queries(request, tables))
@@ -51,6 +56,10 @@ def _connect(data: Data, frames: Frames | None) -> AbstractContextManager[Connec
             "PostgreSQL needs its driver. Install it: pip install 'psycopg[binary]'"
         ) from None
     return server(data.database)
+
+
+def _is_empty(connection: Connection, table: str) -> bool:
+    return _fetch(connection, Query(f"SELECT 1 FROM {table} AS t LIMIT 1"), ["found"]).empty
 
 
 def _fetch(connection: Connection, query: Query, columns: Sequence[str]) -> pd.DataFrame:
