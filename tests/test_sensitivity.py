@@ -131,6 +131,12 @@ def test_a_conclusion_changes_with_the_side_of_1_or_by_a_fifth(
     assert list(verdicts(rows.assign(log_ri=np.log(rows["ri"])), plan)["verdict"]) == [verdict]
 
 
+def test_a_window_without_a_primary_estimate_spoils_no_agreement(tmp_path):
+    settings = windows(risk=[0, 27], never=[900, 901]) | {"analyses": {"same": {"events": "first"}}}
+    text = survival(stored(write_study(tmp_path, cases(), **settings, **NO_DEFAULTS)))
+    assert "1 agrees with the primary one throughout.** This leaves aside" in text
+
+
 def test_the_sentence_names_what_changes_and_what_failed(tmp_path):
     analyses = {
         "same": {"events": "first"},

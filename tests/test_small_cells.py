@@ -121,6 +121,8 @@ def test_every_count_that_is_shown_is_rounded_and_not_small(rounded):
 def test_an_estimate_on_few_events_is_hidden_wherever_it_would_stand(rounded):
     rows = rounded.headline().set_index(["event_type", "window"])
     assert (rows["status"]["1", "a"], rows["status"]["2", "a"]) == ("ok", "suppressed")
+    common = rounded.table("estimates").query("model == 'common'").set_index("window")
+    assert common["status"]["a"] == "suppressed"
     for name, column in [("sensitivity", "change"), ("attributable", "attributable")]:
         own = rounded.results[name].query("event_type == '2' and window == 'a'")
         assert len(own)

@@ -77,7 +77,9 @@ def _of_curve(part: Part, scope: Scope, names: _Row, curve: Curve) -> Iterator[t
     has_cases = bool(solution.cells.where(scope.pattern).any())
     drawn = list(_drawn(part, scope, scale, spline)) if has_cases and solution.converged else []
     drawn = [one for one in drawn if np.isfinite(one.band.value).any()]
-    if flags["weak_trend"]:
+    # A straight line that is pinned at zero has a band that narrows as the data thin out.
+    pinned = spline and scale == "exposure" and spline.smoothing_at_edge
+    if flags["weak_trend"] or (spline and pinned and spline.has_zero_coefficient):
         drawn = [replace(one, band=_without_limits(one.band.value)) for one in drawn]
     status = OK if drawn else "aliased" if solution.converged else "not_converged"
     status, reason = solution.failure or (status, REASONS[status])

@@ -22,7 +22,7 @@ _FACTOR = (*_TYPE, "factor")
 # Two figures on one time scale would give small counts as their difference.
 _FIGURES = ("pre_exposure", "time_to_end", "recurrence_gaps", "stability", "heaping")
 _WITHOUT_A_COUNT = ("stability", "time_confounding", "expected_events", "detectable")
-_HIDDEN_VALUE = "The value is hidden, since it could give away a small count."
+_HIDDEN_VALUE = "Values that could give away a small count are hidden."
 _HIDDEN_FAULT = "The data have a fault. The message can hold small counts, so only the log has it."
 
 
@@ -105,6 +105,12 @@ class _Hiding:
         few = is_small(rows, self.policy) | among(rows, small, *_WINDOW)
         few |= among(rows, small[small["kind"] == BASELINE], *_TYPE)
         few |= among(rows, self.cases[is_small(self.cases, self.policy)], *_TYPE)
+        # The estimate for all types gives their count, from which the large types can be taken.
+        window = [name for name in _WINDOW if name != "event_type"]
+        rest = small[small["event_type"] != ALL_TYPES].groupby(window)["events"].sum().reset_index()
+        few |= (rows["event_type"] == ALL_TYPES) & among(
+            rows, rest[is_small(rest, self.policy)], *window
+        )
         # An interaction has the events of its joint window, and a quantity those of its type.
         kept = among(rows, counts[~self.windows], *_WINDOW) & ~few
         return self.shown(withheld(rows, SUPPRESSED, few), ~kept)

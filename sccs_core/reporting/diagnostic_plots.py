@@ -44,6 +44,7 @@ def counts_plot(panels: Sequence[tuple[str, pd.DataFrame]], label: str, axis: Ax
         )
         axes.stairs(observed, edges / unit, fill=True, color=_BAR, label="Observed")
         axes.stairs(expected, edges / unit, baseline=None, color=INK, lw=1.1, label="Expected")
+        axes.set_ylim(0, max(axes.get_ylim()[1], 1.05))
         axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
         if axis == "months":
             axes.set_xticks(range(1, 13), [month[0] for month in MONTHS])

@@ -50,7 +50,7 @@ _RESULTS = (
     estimates.comparisons,
     time_effects.time_effects,
 )
-_VARIANTS = chapter(
+_FORMS = chapter(
     "Model variants {#model-variants}",
     variants.variants,
     curves.curves,
@@ -58,13 +58,19 @@ _VARIANTS = chapter(
     extensions.dependent_exposure,
     extensions.dependent_observation,
 )
+
+
+def _variants(stored: StoredStudy) -> str:
+    return "" if stored.blinded else _FORMS(stored)
+
+
 _LAYOUTS: dict[str, tuple[Section, ...]] = {
     "standard": (
         author.narrative("rationale"),
         design.design,
         design.population,
         chapter("Results {#results}", *_RESULTS),
-        _VARIANTS,
+        _variants,
         assumptions.assumptions,
         sensitivity.sensitivity,
         author.narrative("discussion"),
@@ -91,7 +97,7 @@ _LAYOUTS: dict[str, tuple[Section, ...]] = {
         chapter(
             "Other analyses {#other-analyses}", assumptions.assumptions, sensitivity.sensitivity
         ),
-        _VARIANTS,
+        _variants,
         *map(author.narrative, ("discussion", "conclusion")),
         methods.references,
         chapter("Annexes {#annexes}", checklist.checklist, provenance.provenance),
@@ -116,7 +122,7 @@ _PAIR_LAYOUTS: dict[str, tuple[Section, ...]] = {
         ),
         chapter("Results {#results}", *_PAIR_RESULTS),
         chapter("Other analyses {#other-analyses}", pairs.checks),
-        *_LAYOUTS["pass"][_LAYOUTS["pass"].index(_VARIANTS) + 1 :],
+        *_LAYOUTS["pass"][_LAYOUTS["pass"].index(_variants) + 1 :],
     ),
 }
 

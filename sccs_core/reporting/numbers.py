@@ -40,7 +40,8 @@ def share(value: float) -> str:
 
 
 def signed(value: float, decimals: int) -> str:
-    return fixed(round(value, decimals) + 0, decimals).replace("-", "\u2212")
+    shown = f"{round(value, decimals) + 0:,.{decimals}f}".replace("-", "\u2212")
+    return NOTHING if math.isnan(value) else shown.replace("inf", "\u221e")
 
 
 def interval_name(level: float) -> str:

@@ -14,6 +14,7 @@ from sccs_core.study.schema import Study
 
 AGREES, CHANGES, FAILED, NOT_COMPARED = "agrees", "changes", "failed", "not compared"
 SIDE_CHANGES = "The interval's side of 1 changes."
+NO_PRIMARY = "The primary analysis has no estimate to compare with."
 EFFECT = ["event_type", "exposure", "window", "dose", "subgroup"]
 """The columns that name a primary estimate."""
 
@@ -38,12 +39,14 @@ def verdicts(estimates: pd.DataFrame, plan: Plan) -> pd.DataFrame:
             matches = _matches(first, own, plan[PRIMARY], plan[name])
             rows += [names | _compared(first, row, plan[PRIMARY]) for row in matches]
             if not matches:
-                rows.append(names | {"verdict": NOT_COMPARED, "reason": "It has no such estimate."})
+                reason = "It has no such estimate." if first["status"] == OK else NO_PRIMARY
+                rows.append(names | {"verdict": NOT_COMPARED, "reason": reason})
     return pd.DataFrame(rows)
 
 
 def verdict_by_analysis(table: pd.DataFrame) -> dict[str, set[str]]:
-    groups = table.groupby("analysis", sort=False)["verdict"]
+    """Of the estimates that the primary analysis gives."""
+    groups = table[table["reason"] != NO_PRIMARY].groupby("analysis", sort=False)["verdict"]
     return {str(name): set(own) for name, own in groups}
 
 
@@ -74,13 +77,12 @@ def _compared(first: _Row, row: _Row, primary: Study) -> _Row:
     shown = {key: row[key] for key in ("ri", "lower", "upper")} | {
         "part": ", ".join(_differences(first, row))
     }
+    if first["status"] != OK:
+        return shown | {"verdict": NOT_COMPARED, "reason": NO_PRIMARY}
     if row["status"] != OK:
         # Under these statuses, the model was fitted and has no number to show for the window.
         verdict = NOT_COMPARED if row["status"] in ("too_few_knots", SUPPRESSED) else FAILED
         return shown | {"verdict": verdict, "reason": row["reason"]}
-    if first["status"] != OK:
-        gap = "estimate is hidden" if first["status"] == SUPPRESSED else "analysis has no estimate"
-        return shown | {"verdict": NOT_COMPARED, "reason": f"The primary {gap}."}
     change, most = math.expm1(row["log_ri"] - first["log_ri"]), primary.sensitivity.change
     reasons = [SIDE_CHANGES] * (side_of_1(row) != side_of_1(first))
     reasons += [f"The estimate moves by more than {100 * most:g}%."] * (abs(change) > most)

@@ -17,6 +17,7 @@ from sccs_core.reporting.sections.checklist import answer_cell
 from sccs_core.reporting.sections.diagnostic_figures import figures_of
 from sccs_core.reporting.stored import StoredStudy
 from sccs_core.study.diagnostics_section import Diagnostics
+from sccs_core.study.window_changes import EARLY_DAYS, MIDDLE_DAYS
 from sccs_core.text import listed
 
 
@@ -66,7 +67,8 @@ def _topics(limits: Diagnostics) -> dict[str, _Topic]:
         "A8": _Topic(
             "The risk within each window",
             "A window's estimate is a mean over its days. Each third of the window is set against "
-            "the rest, and the one that departs most is shown.",
+            "the rest, and the one that departs most is shown. A window of no fixed length is "
+            f"divided after {EARLY_DAYS} and {MIDDLE_DAYS} days.",
         ),
         "R5": _Topic(
             "The day of exposure",
@@ -109,7 +111,7 @@ def _item(stored: StoredStudy, item: str, topic: _Topic) -> Iterator[str]:
     rows = rows.sort_values("diagnostic", key=lambda own: own.map(names.index), kind="stable")
     figures = dict(figure for name in names for figure in figures_of(stored, name))
     # Rows without numbers say no more than the answer's own evidence.
-    tabulated = bool(rows["value"].notna().any()) or len(rows) > 2
+    tabulated = bool(rows["value"].notna().any()) or rows["answer"].nunique() > 1
     shown = [f"@tbl-{anchor}"] * tabulated + [f"@fig-{name}" for name in figures]
     yield f"### {item}. {topic.heading} {{#{anchor}}}"
     yield sentences(topic.lead, f"See {listed(shown)}." * bool(shown))

@@ -22,7 +22,10 @@ _WARNINGS = {
         "favour a straight line, and the band is too narrow for any slight bend. At the bottom, "
         "the curve may follow noise"
     ),
-    "has_zero": "A coefficient is zero, so the band is too narrow near where the curve touches 0",
+    "has_zero": (
+        "A coefficient is zero, so the curve is unsure near where it touches 0, and its band is "
+        "too narrow there or left out"
+    ),
     "is_partial": (
         "No case was observed on both sides of a gap in age, so the rates on its two sides cannot "
         "be compared. The curve is shown only for the linked ages with most events"

@@ -37,7 +37,7 @@ def estimates(stored: StoredStudy) -> str:
 
 def comparisons(stored: StoredStudy) -> str:
     tests, study = stored.table("tests"), stored.study
-    if tests.empty:
+    if tests.empty or stored.blinded:
         return ""
     gaps = tests[tests["status"] != "ok"]
     return blocks(

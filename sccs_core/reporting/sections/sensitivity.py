@@ -13,6 +13,7 @@ from sccs_core.checks.sensitivity.verdicts import (
     CHANGES,
     EFFECT,
     FAILED,
+    NO_PRIMARY,
     SIDE_CHANGES,
     asked_rows,
     verdict_by_analysis,
@@ -68,6 +69,8 @@ def survival(stored: StoredStudy) -> str:
     return sentences(
         f"**Of {analyses}, {agreeing} {'agrees' if agreeing == 1 else 'agree'} with the primary "
         "one throughout.**",
+        "This leaves aside the windows for which the primary analysis shows no estimate."
+        * bool(rows["reason"].eq(NO_PRIMARY).any()),
         *(literal(f"{words} {listed(names)}.") for words, names in groups.items() if names),
     )
 
@@ -114,6 +117,7 @@ def _compared(stored: StoredStudy, effects: list[_Effect]) -> Iterator[str]:
             {},
         )
     gaps = stored.results["sensitivity"].query("verdict not in ['agrees', 'changes']")
+    gaps = gaps[gaps["reason"] != NO_PRIMARY]
     yield notes(
         (listed(list(dict.fromkeys(own["analysis"]))), str(reason))
         for reason, own in gaps.groupby("reason", sort=False)
