@@ -4,11 +4,13 @@ import sys
 from sccs_core.pipeline.index import Index
 from sccs_core.pipeline.layout import EXTRACTION_RECORD, INDEX, Layout
 from sccs_core.pipeline.project import Project
+from sccs_core.pipeline.trail import Trail
 from sccs_core.study.plan import PRIMARY
 
 project = Project.from_config(config)
 paths = Layout(project.results)
 index = Index(project.results, project.reports())
+trail = Trail(project)
 
 # Every step runs in the Python that runs Snakemake, whose code the fingerprints describe.
 STEP = [sys.executable, "-P", "-m", "sccs_core.pipeline"]
@@ -28,12 +30,16 @@ rule reports:
         index.targets(),
         project.of_each_study("audit/renderer.json"),
         project.tables(),
+        project.extraction_records(),
+        trail.unsettled,
 
 
 rule tables:
     """The result tables alone."""
     input:
         project.tables(),
+        project.extraction_records(),
+        trail.unsettled,
 
 
 rule intervals:
@@ -46,4 +52,5 @@ include: "rules/format.smk"
 include: "rules/fit.smk"
 include: "rules/check.smk"
 include: "rules/report.smk"
+include: "rules/audit.smk"
 include: "rules/validation.smk"

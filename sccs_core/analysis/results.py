@@ -87,7 +87,9 @@ COLUMNS = {
     "influence": ("event_type", "exposure", "window", "rank", "change"),
     "analyses": (
         *("analysis", "origin", "item", "remedy", "description", "changes", "status", "reason"),
+        "timing",
     ),
+    "amendments": ("amendment", "plan_sha256", "changes", "reason", "estimates_came_first"),
     "sensitivity": (
         *("analysis", *_EFFECT, "part", "ri", "lower", "upper", "change", "verdict", "reason"),
     ),
@@ -113,6 +115,7 @@ _WHOLE = {"cases", "events", "person_days", "df", "people", "days", "records", "
 _WHOLE |= {*CURVE_FLAGS, "without_trend", "parameters", "chosen"}
 _WHOLE |= {"first_day", "last_day", "at_risk", "observed_ends"}
 _WHOLE |= {"observed", "first", "last", "rank", "doses", "tests", "agrees", "sampled"}
+_WHOLE |= {"amendment", "estimates_came_first"}
 _REAL = {"log_ri", "se", "ri", "lower", "upper", "p", "statistic", "smoothing", "score"}
 _REAL |= {"log_likelihood", "aic", "fitted_ends", "observed_remaining", "fitted_remaining"}
 _REAL |= {"value", "expected", "change", "adjusted_p", "second_log_ri", "second_se"}

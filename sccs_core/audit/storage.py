@@ -1,24 +1,35 @@
 """How the audit trail's files are hashed, written and read."""
 
-import errno
 import hashlib
 import json
 import os
+import re
 from pathlib import Path
 from typing import Annotated, ClassVar, Self
 
-from pydantic import BaseModel, ConfigDict, StringConstraints, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, StringConstraints, ValidationError
 
 from sccs_core.errors import SccsError
 
 FORMAT = 1
 UNFINISHED = ".unfinished"
-FULL_DISK = (
-    "The disk is full, or your quota is used up. Make room and run again, which finishes what is "
-    "missing."
-)
 
 Sha256 = Annotated[str, StringConstraints(pattern=r"^[0-9a-f]{64}$")]
+
+
+def stays_inside(name: str) -> bool:
+    """Whether a path from an archive leads to a place within its folder, on any system."""
+    is_odd = re.search(r"[\\\x00-\x1f]|^[A-Za-z]:", name)
+    return not is_odd and not {"", ".", ".."} & set(name.split("/"))
+
+
+def _inside(name: str) -> str:
+    if not stays_inside(name):
+        raise ValueError("the path leaves its folder")
+    return name
+
+
+Inside = Annotated[str, AfterValidator(_inside)]
 
 
 class Record(BaseModel):
@@ -33,8 +44,12 @@ class Stored(Record):
 
     @classmethod
     def read(cls, path: Path) -> Self:
+        return cls.parse(path.read_bytes(), str(path))
+
+    @classmethod
+    def parse(cls, written: bytes, path: str) -> Self:
         try:
-            content = json.loads(path.read_bytes())
+            content = json.loads(written)
             if content["format"] <= FORMAT:
                 return cls.model_validate(content)
         except (ValueError, ValidationError, KeyError, TypeError, RecursionError):
@@ -62,6 +77,9 @@ def value_sha256(value: object) -> str:
 def files_under(folder: Path) -> dict[str, Path]:
     """By their path from the folder. A link counts as a file, and is not followed."""
     found = [path for path in folder.rglob("*") if path.is_symlink() or not path.is_dir()]
+    # Snakemake dates a folder by an empty file within it.
+    stamps = [path for path in found if path.name == ".snakemake_timestamp" and path.is_file()]
+    found = [path for path in found if path not in stamps or path.stat().st_size]
     return dict(sorted((path.relative_to(folder).as_posix(), path) for path in found))
 
 
@@ -77,11 +95,3 @@ def write_whole(path: Path, content: bytes) -> None:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
-
-
-def is_full_disk(error: BaseException) -> bool:
-    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
-
-
-def explained(error: BaseException) -> str:
-    return FULL_DISK if is_full_disk(error) else str(error)

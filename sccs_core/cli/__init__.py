@@ -8,9 +8,11 @@ from typing import Any
 
 import click
 
+from sccs_core.cli.audit_commands import bundle, lock, plain_reason, reproduce, unblind, verify
+from sccs_core.cli.console import say
 from sccs_core.cli.planning_commands import samplesize, simulate
 from sccs_core.cli.pooling_commands import pool, profile
-from sccs_core.errors import SccsError
+from sccs_core.errors import SccsError, VerificationError, explained
 from sccs_core.pipeline.layout import FORMATS
 
 _FILE = click.Path(path_type=Path, dir_okay=False)
@@ -29,8 +31,11 @@ class _Commands(click.Group):
         except BrokenPipeError:
             raise
         except (SccsError, OSError) as error:
-            click.echo(f"Error: {error}", err=True)
+            say(f"Error: {explained(error)}", err=True)
             sys.exit(2)
+        except VerificationError as error:
+            say(f"Error: {error}", err=True)
+            sys.exit(1)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -43,6 +48,8 @@ main.add_command(samplesize)
 main.add_command(simulate)
 main.add_command(profile)
 main.add_command(pool)
+for _command in (lock, unblind, verify, bundle, reproduce):
+    main.add_command(_command)
 
 
 @main.command()
@@ -102,6 +109,7 @@ def fit(study: Path, csv: bool) -> None:
     help="Make the report in this format alone. Repeat it for two. By default all three.",
 )
 @click.option("--intervals", is_flag=True, help="Also export the intervals (patient-level data).")
+@click.option("--reason", callback=plain_reason, help="Why it is run, for the ledger.")
 def run(
     arguments: tuple[str, ...],
     results: Path,
@@ -109,8 +117,9 @@ def run(
     renderer: str,
     formats: tuple[str, ...],
     intervals: bool,
+    reason: str,
 ) -> None:
     """Take study files to their reports. Other options go to Snakemake."""
     from sccs_core.cli.run import run_studies
 
-    sys.exit(run_studies(arguments, results, cores, renderer, formats, intervals))
+    sys.exit(run_studies(arguments, results, cores, renderer, formats, intervals, reason))

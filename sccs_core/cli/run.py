@@ -8,8 +8,10 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
+from sccs_core.audit.ledger import Ledger
 from sccs_core.cli.console import say
-from sccs_core.errors import SccsError
+from sccs_core.cli.lock import say_head
+from sccs_core.errors import SccsError, full_disk
 from sccs_core.pipeline.index import Index
 from sccs_core.pipeline.layout import PROBLEM_SUFFIX, Layout
 from sccs_core.pipeline.project import Project
@@ -27,6 +29,7 @@ def run_studies(
     renderer: str,
     formats: Sequence[str],
     intervals: bool,
+    reason: str,
 ) -> int:
     studies, options = _split(arguments)
     if not re.fullmatch(r"all|[1-9]\d*", cores):
@@ -41,6 +44,7 @@ def run_studies(
         "results": ".",
         "renderer": renderer,
         "formats": project.formats,
+        "reason": reason,
     }
     with tempfile.TemporaryDirectory(dir=results.absolute() / "_work") as scratch:
         config = Path(scratch) / "config.json"
@@ -48,6 +52,8 @@ def run_studies(
         command = [sys.executable, "-P", "-m", "snakemake", "all", *["intervals"] * intervals]
         command += ["--snakefile", str(ROOT / "Snakefile"), "--configfile", str(config)]
         command += ["--workflow-profile", str(ROOT / "profiles" / "default")]
+        # Snakemake's lock would outlive a killed run. The audit trail holds one that does not.
+        command += ["--nolock"]
         command += ["--directory", str(results.absolute()), "--cores", cores, *options]
         code, transcript = (subprocess.call(command), "") if options else _with_progress(command)
     if code:
@@ -109,6 +115,8 @@ def _problem_files(project: Project, study: str | None = None) -> list[Path]:
 
 
 def _explain_failure(project: Project, code: int, transcript: str) -> int:
+    if message := full_disk(transcript):
+        raise SccsError(message)
     if not _problem_files(project):
         say(transcript, err=True)
         return code
@@ -138,3 +146,5 @@ def _say_where(project: Project, intervals: bool) -> None:
             say(f"{study} has no intervals. To export a pair's, give it a study file of its own.")
     for table in project.interval_tables() if intervals else ():
         say(f"Intervals (patient-level data): {table}")
+    for released in map(Path, project.of_each_study("")):
+        say_head(released, Ledger(released).head)

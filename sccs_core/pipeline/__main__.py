@@ -4,7 +4,8 @@ import logging
 import sys
 from pathlib import Path
 
-from sccs_core.errors import SccsError, VerificationError
+from sccs_core.audit.receipts import DONE, Watch
+from sccs_core.errors import SccsError, VerificationError, explained
 from sccs_core.pipeline import (
     check_steps,
     database_steps,
@@ -13,13 +14,29 @@ from sccs_core.pipeline import (
     steps,
     validation_steps,
 )
-from sccs_core.pipeline.layout import PROBLEM_SUFFIX
+from sccs_core.pipeline.layout import PROBLEM_SUFFIX, job_of
 
 # These, like the report's steps, see only what is released, so their errors' text can be logged.
 _WITHOUT_PATIENT_DATA = ("plan", "tables")
+_OUTCOMES = {0: DONE, 1: "failed", 2: "stopped"}
 
 
 def main(step: str, log_file: str, *paths: str) -> int:
+    """Every job of a study leaves a receipt for the ledger, without the text of any error."""
+    try:
+        if not (place := job_of(Path(log_file))):
+            return _run(step, log_file, *paths)
+        (folder, work), job = place[0].own, place[1]
+        watch = Watch(folder, map(Path, paths))
+        code = _run(step, log_file, *paths)
+        watch.leave_receipt(work, step, job, _OUTCOMES[code])
+        return code
+    except OSError as error:
+        print(f"Error: {explained(error)}", file=sys.stderr)
+        return 2
+
+
+def _run(step: str, log_file: str, *paths: str) -> int:
     handler = logging.FileHandler(log_file, "w", encoding="utf-8")
     logging.basicConfig(handlers=[handler], format="%(asctime)s %(levelname)s %(message)s")
     steps.log.setLevel(logging.INFO)
@@ -32,8 +49,8 @@ def main(step: str, log_file: str, *paths: str) -> int:
         getattr(module, step)(*map(Path, paths))
     except (SccsError, OSError) as error:
         steps.log.error("%s", error)
-        print(f"Error: {error}", file=sys.stderr)
-        problem.write_text(str(error), "utf-8")
+        print(f"Error: {explained(error)}", file=sys.stderr)
+        problem.write_text(explained(error), "utf-8")
         return 2
     except VerificationError as error:
         steps.log.error("%s", error)

@@ -7,9 +7,11 @@ rebuilt. File times would miss an older extract that is copied over a newer one.
 import hashlib
 from collections.abc import Iterable
 from functools import cache
-from importlib.metadata import version
 from pathlib import Path
+from platform import python_version
 
+from sccs_core.audit.inputs import input_sha256
+from sccs_core.audit.software import packages
 from sccs_core.data.database.request import Request
 from sccs_core.data.files.limits import LARGEST_FILE
 from sccs_core.resources import NOTEBOOKS, PACKAGE
@@ -52,27 +54,20 @@ def _fitting_code() -> str:
         for path in PACKAGE.rglob("*.py")
         if path.relative_to(PACKAGE).parts[0] not in _NOT_IN_FITS
     ]
-    return _hash([*map(_file, sorted(files)), *map(version, ("numpy", "pandas", "scipy"))])
+    # The manifest names one set of versions, so no result may be left from another.
+    return _hash([*map(_file, sorted(files)), python_version(), repr(packages())])
 
 
 @cache
 def _reporting_code() -> str:
     files = [path for name in ("release", "reporting") for path in (PACKAGE / name).rglob("*.py")]
     files += filter(Path.is_file, NOTEBOOKS.iterdir())
-    libraries = ("sccs-core", "matplotlib", "pypandoc-binary", "typst", "python-docx")
-    return _hash([*map(_file, sorted(files)), *map(version, libraries)])
+    return _hash(map(_file, sorted(files)))
 
 
-@cache
 def _file(path: Path) -> str:
     """A file that cannot be read is for the formatting step to report."""
-    try:
-        if not path.is_file() or path.stat().st_size > LARGEST_FILE:
-            return "unread"
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError:
-        return "unread"
+    return input_sha256(path) or "unread"
 
 
 def _hash(parts: Iterable[str]) -> str:

@@ -24,7 +24,7 @@ TABLES = (
     *("curves", "curve_fits", "cross_validation", "end_models", "time_to_end", "other_drugs"),
     *("diagnostics", "diagnostic_counts", "influence", "analyses", "sensitivity", "checklist"),
     *("attributable", "comparators", "multiplicity", "cross_check"),
-    *("pairs", "calibrated", "calibration"),
+    *("pairs", "calibrated", "calibration", "amendments"),
 )
 
 
@@ -41,6 +41,15 @@ class Layout:
 
     def work(self, name: str) -> str:
         return (self.results / "_work" / self.study / name).as_posix()
+
+    @property
+    def own(self) -> tuple[Path, Path]:
+        """The study's released folder, and the folder of its intermediates."""
+        return Path(self.released()), Path(self.work(""))
+
+    @property
+    def unsettled(self) -> str:
+        return self.work("unsettled")
 
     def patient_level(self, name: str) -> str:
         return (self.results / "_patient-level" / self.study / self.analysis / name).as_posix()
@@ -72,3 +81,12 @@ class Layout:
     @property
     def tables(self) -> list[str]:
         return [self.released(f"tables/{name}.csv") for name in TABLES]
+
+
+def job_of(log: Path) -> tuple[Layout, str] | None:
+    """The study and the name of the job that has this log. Some jobs belong to no study."""
+    places = [at for at, part in enumerate(log.parts[:-2]) if part == "_logs"]
+    if not places or log.parts[places[-1] + 1] == VALIDATION:
+        return None
+    results, (study, *job) = Path(*log.parts[: places[-1]]), log.parts[places[-1] + 1 :]
+    return Layout(results, study), "/".join(job).removesuffix(".log")

@@ -20,6 +20,7 @@ from sccs_core.pipeline.fingerprints import (
 from sccs_core.pipeline.layout import (
     CHECKS_PLAN,
     EXTRACT,
+    EXTRACTION_RECORD,
     FORMATS,
     INDEX,
     LOCK,
@@ -41,6 +42,7 @@ class Config(Section):
     results: Path = Path("results")
     renderer: Literal["auto", "quarto", "pandoc"] = "auto"
     formats: Names = FORMATS
+    reason: str = ""
     validation_studies: Names = ()
     validation_replicates: PositiveInt | None = None
 
@@ -52,8 +54,9 @@ class Project:
         results: Path,
         renderer: str,
         formats: Sequence[str] = FORMATS,
+        reason: str = "",
     ) -> None:
-        self.results, self.files = results, _by_name(study_files)
+        self.results, self.files, self.reason = results, _by_name(study_files), reason
         if {"{", "}"} & set(str(results)):
             raise SccsError(f"{results}: Snakemake takes braces for wildcards. Rename the folder.")
         found = "quarto" if shutil.which("quarto") else "pandoc"
@@ -82,7 +85,9 @@ class Project:
         try:
             settings = validate(Config, config, "The workflow's configuration")
             files = [path for pattern in settings.studies for path in _matching(pattern)]
-            return cls(files, settings.results, settings.renderer, settings.formats)
+            return cls(
+                files, settings.results, settings.renderer, settings.formats, settings.reason
+            )
         except SccsError as error:
             print(f"Error: {error}", file=sys.stderr)
             raise SystemExit(2) from None
@@ -96,6 +101,10 @@ class Project:
 
     def tables(self) -> list[str]:
         return [path for study in self.plans for path in Layout(self.results, study).tables]
+
+    def extraction_records(self) -> list[str]:
+        layouts = (Layout(self.results, study) for study in self.plans)
+        return [one.released(EXTRACTION_RECORD) for one in layouts if self.extract(one)]
 
     def analyses(self, study: str) -> list[Layout]:
         """Those that have jobs of their own, which the analyses of many pairs do not."""

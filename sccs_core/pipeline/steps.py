@@ -85,11 +85,10 @@ def tables(plan_file: Path, lock_file: Path, folder: Path, *stage_files: Path) -
     from sccs_core.reporting.conclusions import with_conclusions
 
     plan, lock = read_plan(plan_file), Lock.read(lock_file)
-    lock.require_match(plan)
     results = combined(part for path in stage_files for part in read_stage(path))
     results = with_calibration(results, plan) if plan[PRIMARY].pairs else results
     results = for_release(results, plan[PRIMARY], bool(lock.unblinding_reason))
-    write_results(with_conclusions(results, plan), folder)
+    write_results(with_conclusions(results, plan, lock), folder)
 
 
 def intervals(data_file: Path, output: Path) -> None:

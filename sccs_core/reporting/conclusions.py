@@ -3,6 +3,8 @@
 import pandas as pd
 
 from sccs_core.analysis.results import Results, as_table
+from sccs_core.audit.lock import Lock
+from sccs_core.audit.timing import with_timing
 from sccs_core.checks.absolute_risk import attributable_events
 from sccs_core.checks.multiplicity import adjusted_p_values
 from sccs_core.checks.sensitivity.choice import with_added_analyses
@@ -12,9 +14,11 @@ from sccs_core.reporting.pair_conclusions import with_pair_conclusions
 from sccs_core.study.plan import PRIMARY, Plan
 
 
-def with_conclusions(results: Results, plan: Plan) -> Results:
+def with_conclusions(results: Results, plan: Plan, lock: Lock | None = None) -> Results:
+    lock = lock or Lock()
     if plan[PRIMARY].pairs:
-        return with_pair_conclusions(results, plan)
+        return with_pair_conclusions(results, plan, lock)
+    results = with_timing(results, plan, lock)
     every, study = with_added_analyses(plan, results["analyses"]), plan[PRIMARY]
     results = {name: _in_order(table, list(every)) for name, table in results.items()}
     asked, tests = asked_rows(results["estimates"], plan, PRIMARY), results["tests"]

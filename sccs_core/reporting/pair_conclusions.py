@@ -4,6 +4,8 @@ import pandas as pd
 
 from sccs_core.analysis.pair_tables import PAIR
 from sccs_core.analysis.results import Results, as_table
+from sccs_core.audit.lock import Lock
+from sccs_core.audit.timing import with_timing
 from sccs_core.checks.answers import (
     CONCERN,
     MET,
@@ -36,15 +38,16 @@ _ANCHORS = {"R10": "pairs", "R11": "pairs", "R16": "checklist", "R7": "pair-chec
 _ANCHORS |= {"R1": "design"} | dict.fromkeys(_FIXED, "checklist")
 
 
-def with_pair_conclusions(results: Results, plan: Plan) -> Results:
+def with_pair_conclusions(results: Results, plan: Plan, lock: Lock) -> Results:
     study = plan[PRIMARY]
     overrides: dict[str, Override] = {PRIMARY: {}} | overrides_of(study)
     analyses = [
         Analysis(name, PRIMARY if name == PRIMARY else AUTHOR, plan[name], override)
         for name, override in overrides.items()
     ]
+    listing = {"analyses": as_table("analyses", analyses_table(analyses))}
+    results = with_timing(results | listing, plan, lock)
     derived = {
-        "analyses": analyses_table(analyses),
         "multiplicity": _multiplicity(results, study),
         "checklist": _checklist(results, study),
     }

@@ -17,10 +17,13 @@ from pydantic import (
 from sccs_core.study.base import Name, Names, Section
 
 
-def _from_study_folder(path: Path, info: ValidationInfo) -> Path:
+def from_folder(path: Path, folder: Path) -> Path:
     # A study file written on Windows has to work elsewhere too.
-    portable = Path(str(path).replace("\\", "/")).expanduser()
-    return Path(info.context or "") / portable
+    return folder / Path(str(path).replace("\\", "/")).expanduser()
+
+
+def _from_study_folder(path: Path, info: ValidationInfo) -> Path:
+    return from_folder(path, Path(info.context or ""))
 
 
 StudyPath = Annotated[Path, AfterValidator(_from_study_folder)]

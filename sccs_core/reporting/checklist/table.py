@@ -20,6 +20,7 @@ from sccs_core.checks.sensitivity.remedies import NO_SECOND_DOSE
 from sccs_core.reporting import numbers
 from sccs_core.reporting.checklist.assumptions import Answer, of_diagnostics
 from sccs_core.reporting.checklist.items import ITEMS
+from sccs_core.reporting.checklist.planning import planned
 from sccs_core.reporting.words import PURPOSE_WORDS
 from sccs_core.study.plan import PRIMARY
 from sccs_core.study.schema import Study
@@ -121,10 +122,6 @@ def _software(_: Results, study: Study) -> Answer:
     return MET, f"{model}, in sccs-core {version('sccs-core')}."
 
 
-def _planned(*_: object) -> Answer:
-    return NOT_ASSESSED, "It lacks a locked plan. Every analysis that was run is reported."
-
-
 def _absolute_risk(results: Results, study: Study) -> Answer:
     if not study.exposures:
         return NOT_APPLICABLE, "The study has no doses."
@@ -145,6 +142,6 @@ _ANSWERS: dict[str, Callable[[Results, Study], Answer]] = {
     "R10": _attrition,
     "R11": _counts,
     "R13": _software,
-    "R14": _planned,
+    "R14": planned,
     "R15": _absolute_risk,
 }

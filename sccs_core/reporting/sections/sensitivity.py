@@ -144,6 +144,7 @@ def _list_of_analyses(stored: StoredStudy) -> str:
         for words, override in zip(run["description"], run["changes"], strict=True)
     ]
     names = {"Analysis": run["analysis"], "Item": run["item"], "Chosen by": run["origin"]}
+    names["Timing"] = run["timing"]
     return blocks(
         "### What was run {#analyses}",
         "The defaults follow from the design and the columns at hand, and never from an estimate."

@@ -1,0 +1,122 @@
+"""One archive with all that a reviewer needs."""
+
+import tempfile
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+
+from sccs_core.audit import software
+from sccs_core.audit.archive import (
+    CODE,
+    CONTENTS,
+    EXTRACT,
+    METADATA,
+    RESULTS,
+    STUDY,
+    TRANSPORT,
+    Contents,
+    opened,
+)
+from sccs_core.audit.crate import crate_metadata
+from sccs_core.audit.guide import reviewers_files
+from sccs_core.audit.inputs import inputs_of
+from sccs_core.audit.ledger import BUNDLE, LEDGER, Event, Ledger, as_lines
+from sccs_core.audit.manifest import MANIFEST, STUDY_COPY, Manifest
+from sccs_core.audit.signing import signed
+from sccs_core.audit.storage import UNFINISHED, file_sha256, files_under, sha256
+from sccs_core.audit.verification import verify
+from sccs_core.errors import SccsError, VerificationError
+from sccs_core.study.plan import PRIMARY, Plan, load_plan
+from sccs_core.text import listed
+
+Members = dict[str, Path | bytes]
+
+
+def write_bundle(
+    study_file: Path,
+    folder: Path,
+    output: Path,
+    patient_level: Path | None,
+    reason: str,
+    key: Path | None,
+) -> str:
+    """With `patient_level`, the folder of the study's extract, it holds data. Gives the head."""
+    plan = load_plan(study_file)
+    manifest, ledger = _verified(study_file, plan, folder), Ledger(folder)
+    members: Members = {RESULTS + name: folder / name for name in (*manifest.outputs, MANIFEST)}
+    members |= {CODE + name: path for name, path in software.code_files().items()}
+    roles = ("lock", "codes", "data") if patient_level else ("lock", "codes")
+    for name, one in inputs_of(study_file, plan, folder).items():
+        if one.role == "study":
+            members[STUDY + name] = folder / STUDY_COPY
+        elif one.role in roles and one.sha256:
+            members[STUDY + name] = Path(one.path)
+    output.parent.mkdir(parents=True, exist_ok=True)
+    # The system's own temporary folder may be no place for patient-level data.
+    with tempfile.TemporaryDirectory(UNFINISHED, dir=output.parent) as scratch:
+        if patient_level:
+            members |= _data(plan, manifest, patient_level, Path(scratch) / "xpt")
+        title = plan[PRIMARY].title
+        members |= reviewers_files(title, manifest, members)
+        hashes = {name: _sha256(one) for name, one in sorted(members.items())}
+        members[METADATA] = crate_metadata(title, hashes, manifest, ledger.entries)
+        contents = Contents(files=hashes | {METADATA: _sha256(members[METADATA])}).content
+        event = Event.now(BUNDLE, reason, contents=sha256(contents), data=bool(patient_level))
+        events = signed(ledger, event, key)
+        members |= {CONTENTS: contents, RESULTS + LEDGER: as_lines(ledger.followed_by(events))}
+        draft = Path(scratch) / "bundle.zip"
+        _pack(members, draft)
+        _require_sound(draft, "A file changed while the bundle was written")
+        ledger.append(*events)
+        draft.replace(output)
+    return ledger.head
+
+
+def _verified(study_file: Path, plan: Plan, folder: Path) -> Manifest:
+    manifest = _require_sound(folder, f"{folder} does not verify, so no bundle was written")
+    now = manifest.model_copy(
+        update={"inputs": inputs_of(study_file, plan, folder), "software": software.installed()}
+    )
+    if changed := now.differences(manifest):
+        raise SccsError(f"Changed since the last run: {listed(changed)}. Run the study again.")
+    if not manifest.renderer:
+        raise SccsError("The last run made no report. Run the study to its end.")
+    return manifest
+
+
+def _require_sound(path: Path, failure: str) -> Manifest:
+    with opened(path) as files:
+        found = verify(files, path)
+    if found.problems or not found.manifest:
+        raise VerificationError("\n  - ".join([f"{failure}:", *found.problems]))
+    return found.manifest
+
+
+def _data(plan: Plan, manifest: Manifest, extract_folder: Path, scratch: Path) -> Members:
+    """Of a database, the cases alone travel."""
+    from sccs_core.audit.transport import write_transport
+    from sccs_core.data.database.extract import DatabaseExtract
+
+    extract = DatabaseExtract.read(extract_folder) if manifest.extract_sha256 else None
+    if extract and extract.sha256() != manifest.extract_sha256:
+        raise SccsError("The extract is not the one behind these results. Run the study again.")
+    write_transport(plan, extract, scratch)
+    folders = {TRANSPORT: scratch} | ({EXTRACT: extract_folder} if extract else {})
+    return {
+        top + name: path
+        for top, folder in folders.items()
+        for name, path in files_under(folder).items()
+    }
+
+
+def _sha256(member: Path | bytes) -> str:
+    return sha256(member) if isinstance(member, bytes) else file_sha256(member)
+
+
+def _pack(members: Mapping[str, Path | bytes], path: Path) -> None:
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
+        for name, member in sorted(members.items()):
+            if isinstance(member, bytes):
+                archive.writestr(name, member)
+            else:
+                archive.write(member, name)

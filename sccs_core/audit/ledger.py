@@ -1,0 +1,154 @@
+"""A study's ledger: one line for each entry, each holding the hash of the one before it."""
+
+import getpass
+import json
+import platform
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import UTC, datetime
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, Self
+
+from sccs_core.audit.storage import FORMAT, Record, Sha256, value_sha256, write_whole
+from sccs_core.errors import SccsError
+
+LEDGER = "audit/ledger.jsonl"
+
+LOCK, AMEND, UNBLIND = "lock", "amend", "unblind"
+START, STEP, REFUSE = "start", "step", "refuse"
+FINISH, FAIL, INTERRUPT = "finish", "fail", "interrupt"
+BUNDLE, SIGN = "bundle", "sign"
+OF_THE_LOCK = (LOCK, AMEND, UNBLIND)
+
+
+class Event(Record):
+    """Who did what, when and why. Its details hold no patient data, estimate or error text."""
+
+    time: str
+    user: str
+    host: str
+    action: str
+    reason: str
+    details: dict[str, Any]
+
+    @classmethod
+    def now(cls, action: str, reason: str = "", **details: Any) -> "Event":
+        time = datetime.now(UTC).isoformat(timespec="microseconds").replace("+00:00", "Z")
+        who = {"time": time, "user": _user(), "host": platform.node()}
+        return Event(**who, action=action, reason=reason, details=details)
+
+
+class Entry(Event):
+    format: int
+    number: int
+    previous: Sha256 | None
+    sha256: Sha256
+
+    @classmethod
+    def after(cls, last: "Entry | None", event: Event) -> Self:
+        number, previous = (last.number + 1, last.sha256) if last else (1, None)
+        fields = event.model_dump() | {"format": FORMAT, "number": number, "previous": previous}
+        return cls(**fields, sha256=value_sha256(fields))
+
+    @property
+    def line(self) -> bytes:
+        return json.dumps(self.model_dump(), separators=(",", ":")).encode()
+
+    @property
+    def has_its_hash(self) -> bool:
+        return self.sha256 == value_sha256(self.model_dump(exclude={"sha256"}))
+
+
+class Ledger:
+    """That of a study's results folder. Only the holder of `guard.exclusive` may append."""
+
+    def __init__(self, folder: Path) -> None:
+        self.path = folder / LEDGER
+        self.entries, faults = read_chain(self.path.read_bytes() if self.path.exists() else b"")
+        if faults:
+            raise SccsError(
+                f"{self.path} is broken: {faults[0]}. Restore it from a copy, or keep this folder "
+                "as it is and use another one for the results."
+            )
+
+    @property
+    def head(self) -> str:
+        return self.entries[-1].sha256
+
+    def followed_by(self, events: Iterable[Event]) -> list[Entry]:
+        entries = list(self.entries)
+        for event in events:
+            entries.append(Entry.after(entries[-1] if entries else None, event))
+        return entries
+
+    def append(self, *events: Event) -> None:
+        # A file opened for appending could be left with half a line.
+        entries = self.followed_by(events)
+        write_whole(self.path, as_lines(entries))
+        self.entries = entries
+
+
+def as_lines(entries: Iterable[Entry]) -> bytes:
+    return b"".join(entry.line + b"\n" for entry in entries)
+
+
+def latest(entries: Sequence[Entry], *actions: str) -> Entry | None:
+    return next((one for one in reversed(entries) if one.action in actions), None)
+
+
+def last_results(entries: Sequence[Entry]) -> Entry | None:
+    """The end of the last run that wrote a manifest."""
+    return latest([one for one in entries if "manifest" in one.details], FINISH)
+
+
+def read_chain(content: bytes) -> tuple[list[Entry], list[str]]:
+    """The entries that can be read, and what is wrong with the chain."""
+    entries, faults, edited = [], [], set()
+    for place, line in enumerate(content.splitlines(), start=1):
+        try:
+            entry = Entry.model_validate(json.loads(line))
+        except (ValueError, RecursionError):
+            faults.append(f"the ledger entry on line {place} cannot be read")
+            continue
+        if entry.format > FORMAT and entry.has_its_hash:
+            raise SccsError("The ledger is from a later release of sccs-core. Install that one.")
+        if not entry.has_its_hash or entry.line != line:
+            faults.append(f"ledger entry {entry.number} was edited")
+            edited.add(entry.number)
+        entries.append(entry)
+    return entries, [*faults, *_gaps(entries), *_broken_links(entries, edited)]
+
+
+def _gaps(entries: Sequence[Entry]) -> Iterator[str]:
+    numbers = [one.number for one in entries]
+    ordered = sorted(set(numbers))
+    for before, number in pairwise([0, *ordered]):
+        if number == before + 2:
+            yield f"ledger entry {before + 1} is missing"
+        elif number != before + 1:
+            yield f"ledger entries {before + 1} to {number - 1} are missing"
+    yield from (f"ledger entry {one} stands twice" for one, n in Counter(numbers).items() if n > 1)
+    for before, number in pairwise(numbers):
+        if number < before:
+            yield f"ledger entry {number} is out of order, after entry {before}"
+
+
+def _broken_links(entries: Sequence[Entry], edited: set[int]) -> Iterator[str]:
+    hashes = {0: None} | {one.number: one.sha256 for one in entries}
+    for entry in entries:
+        before = entry.number - 1
+        if (
+            before in hashes
+            and entry.previous != hashes[before]
+            and not edited & {before, before + 1}
+        ):
+            yield f"ledger entry {before} is not the one that entry {entry.number} followed"
+
+
+def _user() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):
+        # A container's user can lack a name.
+        return "unknown"

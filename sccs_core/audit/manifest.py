@@ -1,0 +1,56 @@
+"""What a study's results were made from, and what they are."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, ClassVar
+
+from sccs_core.audit.inputs import Inputs
+from sccs_core.audit.receipts import Output
+from sccs_core.audit.software import Software
+from sccs_core.audit.storage import Inside, Record, Sha256, Stored
+
+MANIFEST = "audit/manifest.json"
+RESOLVED_PLAN, STUDY_COPY, LOCK_COPY = "audit/plan.json", "audit/study.yaml", "audit/lock.json"
+RENDERER, EXTRACTION = "audit/renderer.json", "audit/extraction.json"
+# Names a folder with an extract, which the workflow then takes in place of the database.
+GIVEN_EXTRACT = "_SCCS_GIVEN_EXTRACT"
+
+
+class Basis(Record):
+    """All that decides the results."""
+
+    plan_sha256: Sha256
+    """The hash that a lock of this plan has."""
+    inputs: Inputs
+    software: Software
+
+    def differences(self, earlier: "Basis") -> list[str]:
+        def hashes(basis: Basis) -> set[tuple[str, str | None]]:
+            return {(name, one.sha256) for name, one in basis.inputs.items()}
+
+        names = sorted({name for name, _ in hashes(self) ^ hashes(earlier)})
+        return names + ["the software"] * (self.software != earlier.software)
+
+
+class Manifest(Stored, Basis):
+    cure: ClassVar[str] = "Restore it from a copy, or run the study again."
+    renderer: dict[str, Any] | None
+    extract_sha256: Sha256 | None
+    """Of the values that a database gave."""
+    outputs: dict[Inside, Output]
+
+    @classmethod
+    def of(cls, basis: Basis, outputs: Mapping[str, Output], folder: Path) -> "Manifest":
+        def record(name: str) -> Any:
+            return json.loads((folder / name).read_bytes()) if name in outputs else None
+
+        return cls(
+            **dict(basis),
+            renderer=record(RENDERER),
+            extract_sha256=(record(EXTRACTION) or {}).get("sha256"),
+            outputs=dict(sorted(outputs.items())),
+        )
+
+    def named(self, *roles: str) -> list[str]:
+        return [name for name, one in self.inputs.items() if one.role in roles]

@@ -1,0 +1,70 @@
+"""The code and the packages that run."""
+
+import platform
+from functools import cache
+from importlib.metadata import PackageNotFoundError, distribution
+from pathlib import Path
+
+from sccs_core.audit.storage import Inside, Record, Sha256, file_sha256, files_under, value_sha256
+from sccs_core.resources import PACKAGE, ROOT
+
+PROJECT = "sccs-core"
+BESIDE_THE_LIBRARY = ("Snakefile", "config/config.yaml", "notebooks", "profiles", "workflow")
+
+
+class Software(Record):
+    python: str
+    packages: dict[str, str]
+    code: dict[Inside, Sha256]
+
+    @property
+    def sha256(self) -> str:
+        return value_sha256(self.model_dump())
+
+
+@cache
+def installed() -> Software:
+    code = {name: file_sha256(path) for name, path in code_files().items()}
+    return Software(python=platform.python_version(), packages=packages(), code=code)
+
+
+def code_files() -> dict[str, Path]:
+    """By their place in a checkout, however they were installed."""
+    found = {
+        f"{PACKAGE.name}/{name}": path
+        for name, path in files_under(PACKAGE).items()
+        if name.endswith((".py", "py.typed")) and not name.startswith("bundled/")
+    }
+    for top in BESIDE_THE_LIBRARY:
+        for path in (ROOT / top, *files_under(ROOT / top).values()):
+            name = path.relative_to(ROOT)
+            if path.is_file() and not any(part.startswith((".", "__")) for part in name.parts):
+                found[name.as_posix()] = path
+    return dict(sorted(found.items()))
+
+
+@cache
+def packages() -> dict[str, str]:
+    """The versions of sccs-core and of all that it needs, and of nothing else that is installed."""
+    from packaging.requirements import Requirement
+    from packaging.utils import canonicalize_name
+
+    versions, seen, due = {}, set(), [(PROJECT, "postgresql")]
+    while due:
+        name, extra = due.pop()
+        if (name, extra) in seen:
+            continue
+        seen.add((name, extra))
+        try:
+            metadata = distribution(name).metadata
+        except PackageNotFoundError:
+            continue
+        versions[name] = metadata["Version"]
+        # Most lines belong to extras, and are slow to parse.
+        lines = [
+            one for one in metadata.get_all("Requires-Dist", []) if extra or "extra ==" not in one
+        ]
+        for needed in map(Requirement, lines):
+            if not needed.marker or needed.marker.evaluate({"extra": extra}):
+                due += [(canonicalize_name(needed.name), one) for one in ("", *needed.extras)]
+    return dict(sorted(versions.items()))

@@ -1,0 +1,63 @@
+"""`sccs lock` and `sccs unblind`."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from sccs_core.audit import locking
+from sccs_core.audit.guard import exclusive
+from sccs_core.audit.ledger import AMEND
+from sccs_core.audit.lock import lock_path
+from sccs_core.audit.run_record import RunRecord, catch_up
+from sccs_core.audit.signing import signed
+from sccs_core.audit.storage import write_whole
+from sccs_core.cli.console import say
+from sccs_core.pipeline.project import Project
+from sccs_core.pipeline.trail import records_of
+
+
+def lock_study(study: Path, results: Path, reason: str, key: Path | None) -> None:
+    with _opened(study, results) as record:
+        change = locking.locked(record.lock, record.plan, reason, record.ledger, record.folder)
+        if not change:
+            say(f"The plan is as {lock_path(study)} has it. Nothing was written.")
+            return
+        _write(record, change, key)
+    lock, event = change
+    version = lock.versions[-1]
+    done = f"Recorded amendment {len(lock.versions) - 1}" if event.action == AMEND else "Locked"
+    say(f"{done} in {lock_path(study)}. Keep that file with the study file.")
+    say(f"The plan's hash: {version.sha256}")
+    if version.estimates_came_first:
+        say(f"Estimates came first: {record.folder} has held some. The report will say so.")
+    else:
+        say(f"The ledger in {record.folder} holds no earlier estimates.")
+    say_head(record.folder, record.ledger.head)
+
+
+def unblind_study(study: Path, results: Path, reason: str) -> None:
+    with _opened(study, results) as record:
+        change = locking.unblinded(record.lock, record.plan, reason, record.ledger, record.folder)
+        _write(record, change, None)
+    say(f"Recorded the reason in {lock_path(study)}. The next run shows the estimates.")
+    say_head(record.folder, record.ledger.head)
+
+
+def say_head(folder: Path, head: str) -> None:
+    say(f"Ledger head of {folder.name}: {head}")
+
+
+@contextmanager
+def _opened(study: Path, results: Path) -> Iterator[RunRecord]:
+    (record,) = records_of(Project([study], results, "pandoc")).values()
+    with exclusive(record.folder, record.work):
+        catch_up(record.ledger, record.folder, record.work)
+        yield record
+
+
+def _write(record: RunRecord, change: locking.Change, key: Path | None) -> None:
+    """The lock comes first. If the ledger then fails, the same command enters it later."""
+    lock, event = change
+    events = signed(record.ledger, event, key)
+    write_whole(lock_path(record.study_file), lock.content)
+    record.ledger.append(*events)

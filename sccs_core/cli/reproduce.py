@@ -1,0 +1,66 @@
+"""`sccs reproduce`."""
+
+import shutil
+from collections.abc import Sequence
+from pathlib import Path
+
+from sccs_core.audit.agreement import TOLERANCE
+from sccs_core.audit.archive import opened
+from sccs_core.audit.reproduction import Comparison, compare, rerun
+from sccs_core.audit.staging import bundled_code, stage
+from sccs_core.audit.verification import verify
+from sccs_core.cli.console import say
+from sccs_core.cli.verify import say_each, say_problems
+from sccs_core.errors import SccsError
+from sccs_core.text import counted
+
+
+def reproduce_bundle(
+    bundle: Path,
+    output: Path,
+    data: Sequence[Path],
+    variable: str | None,
+    with_its_code: bool,
+    cores: int | None,
+) -> int:
+    folder = output.resolve()
+    if folder.exists() and any(folder.iterdir()):
+        raise SccsError(f"{output} is not empty. Remove it, or choose another --output.")
+    if folder.is_relative_to(bundle.resolve()):
+        raise SccsError(f"{output} is within the bundle. Choose an --output outside it.")
+    with opened(bundle) as files:
+        found = verify(files, bundle)
+        if not found.is_bundle:
+            raise SccsError(f"{bundle} is not a bundle. `sccs bundle` writes one.")
+        if found.problems or not found.manifest:
+            say_problems(found, bundle)
+            say("Nothing was run.")
+            return 1
+        folder.mkdir(parents=True, exist_ok=True)
+        try:
+            staged = stage(files, found.manifest, folder, data, variable)
+        except (SccsError, OSError):
+            # The same command, once it is put right, has to find the folder empty.
+            for made in folder.iterdir():
+                shutil.rmtree(made)
+            raise
+        staged.environment |= bundled_code(files, folder) if with_its_code else {}
+        results = rerun(staged, found.manifest, folder, str(cores or "all"))
+        comparison = compare(files, found.manifest, staged, results)
+    _show(comparison)
+    say(f"The new results are in {results}.")
+    return int(bool(comparison.differing))
+
+
+def _show(found: Comparison) -> None:
+    say("The study was not reproduced." if found.differing else "The study was reproduced.")
+    groups = {
+        "Identical": found.identical,
+        "Within the tolerance": found.agreeing,
+        "Different": [f"{name}: {how}" for name, how in found.differing.items()],
+    }
+    for heading, names in groups.items():
+        say(f"\n{heading}: {counted(len(names), 'file')}")
+        say_each("  ", names)
+    say(f"\nThe tolerance: {TOLERANCE}\n" if found.agreeing or found.differing else "")
+    say_each("", found.circumstances)

@@ -1,0 +1,37 @@
+"""`sccs verify`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from sccs_core.audit.archive import opened
+from sccs_core.audit.findings import Findings
+from sccs_core.audit.verification import verify
+from sccs_core.cli.console import say, working_on
+from sccs_core.text import counted
+
+
+def verify_path(path: Path, heads: Sequence[str], signers: Path | None) -> int:
+    with working_on("Verifying"), opened(path) as files:
+        found = verify(files, path, heads, signers)
+    if found.problems:
+        say_problems(found, path)
+        return 1
+    say(f"{path} is verified.")
+    say_each("  ", found.confirmed)
+    say_each("Not checked: ", found.unchecked)
+    say(f"Ledger head: {found.entries[-1].sha256}")
+    if not heads and not signers:
+        say("A ledger that was rewritten as a whole would pass. To rule that out, give --head.")
+    return 0
+
+
+def say_problems(found: Findings, path: Path) -> None:
+    say(f"{path} failed verification, with {counted(len(found.problems), 'problem')}:")
+    say_each("  - ", found.problems)
+    say_each("Not checked: ", found.unchecked)
+
+
+def say_each(start: str, lines: Sequence[str]) -> None:
+    """A name from an archive must not be able to start a line of its own."""
+    for line in lines:
+        say(start + " ".join(line.splitlines()))
