@@ -12,7 +12,7 @@ from sccs_core.audit.software import BESIDE_THE_LIBRARY, PROJECT
 _GUIDE = """\
 # Reviewer's guide
 
-This bundle holds a self-controlled case series study: {title}
+The study: {title}
 
 {patients}
 

@@ -27,7 +27,7 @@ DICTIONARY = "dictionary.csv"
 # The limits of version 5, which regulators ask for.
 _NAME, _LABEL, _VALUE = 8, 40, 200
 # A leading zero or a sixteenth digit would be lost in a number.
-_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})|-?(?=[\d.]{1,16}$)(0|[1-9]\d*)\.\d*[1-9]|")
+_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+)?|")
 _OF_INTERVALS = {
     "case_id": "The person's identifier",
     "indiv2": "The stratum",
@@ -103,7 +103,10 @@ def _roles(study: Study) -> Iterator[tuple[str, str]]:
 
 def _values(column: Column) -> "pd.Series[float] | pd.Series[str]":
     if all(map(_NUMBER.fullmatch, column.values)):
-        return pd.Series(np.array([float(one or "nan") for one in column.values])[column.codes])
+        numbers = np.array([float(one or "nan") for one in column.values])
+        # Codes such as 250.0 and 250.00 have to stay apart.
+        if len(np.unique(numbers)) == len(set(column.values)):
+            return pd.Series(numbers[column.codes])
     return pd.Series(np.array(column.values, dtype=object)[column.codes], dtype=str)
 
 
