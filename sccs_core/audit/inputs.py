@@ -38,8 +38,8 @@ def inputs_of(study_file: Path, plan: Plan, folder: Path) -> Inputs:
         name: Input(
             role=role,
             sha256=input_sha256(path),
-            path=str(path.resolve()),
-            from_results=_relative(path.resolve(), folder.resolve()),
+            path=str(_whole(path)),
+            from_results=_relative(_whole(path), folder.resolve()),
         )
         for name, role, path in _files(study_file, plan)
     }
@@ -105,6 +105,11 @@ def _places(plan: Plan) -> dict[Path, str]:
             one for one in names if one.lower() not in map(str.lower, places.values())
         )
     return places
+
+
+def _whole(path: Path) -> Path:
+    """A link to the data stays one, so that it shows when it is pointed at others."""
+    return path.parent.resolve() / path.name
 
 
 def _relative(path: Path, start: Path) -> str:

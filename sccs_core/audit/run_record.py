@@ -231,8 +231,8 @@ def _among(name: str, paths: Collection[str]) -> bool:
 def _require_unchanged(changed: list[str]) -> None:
     if changed:
         raise SccsError(
-            f"These results were changed after they were made: {listed(changed)}. Keep a copy "
-            "elsewhere if you need it, and run with --forceall to rebuild them."
+            f"These results were changed after they were made: {listed(changed)}. Move them out "
+            "of the folder, or run with --forceall, which overwrites them."
         )
 
 
