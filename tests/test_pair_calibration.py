@@ -47,7 +47,16 @@ def test_the_null_is_that_of_the_usable_controls(tmp_path):
     text = report_text(run)
     assert f"of up to {ease:.2f} on the log scale, where 0.25 is tolerated" in text
     assert "6 of 7" in text
+    assert "a concern about the pair behind 1 of the differences" in text
     assert (tmp_path / "run/figures/calibration-1.svg").is_file()
+
+
+def test_a_study_of_controls_alone_reports_their_concerns(tmp_path):
+    rng = np.random.default_rng(5)
+    outcomes = [outcome(label, 2, rng, 150) for label in "abcde"]
+    text = report_text(stored(controlled(tmp_path, outcomes, [{"true_ri": 1}])))
+    assert "A check raised a concern for 5 of 5 controls." in text
+    assert "The negative controls show [systematic error]" in text
 
 
 def calibrated_quickly(study):

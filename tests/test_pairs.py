@@ -154,6 +154,7 @@ def test_the_entry_that_names_more_decides(tmp_path):
         ([{"true_ri": 0}], {}, "greater than 0"),
         ([{"outcomes": "fit"}, {"exposures": "vax", "true_ri": 1}], {}, "differ in true_ri"),
         ([{}, {"exposures": "drug", "true_ri": 1}], {}, "calibration.controls: exposures"),
+        ("all", {"exposures": {"vax": {"start": "vax", "windows": {"pre": [-9, -1]}}}}, "no risk"),
         ("all", {"model": "separate"}, "model does not apply"),
         ("all", {"analyses": {"x": {"pairs": None}}}, "belongs to the whole study"),
         ("all", {"method": "from_exposure"}, "(?s)vax and faint:.*follow_up: planned"),

@@ -63,6 +63,14 @@ def of_interest(results: Results, name: str, analysis: str = PRIMARY) -> pd.Data
     return table.merge(pairs[PAIR], on=PAIR)
 
 
+def judged(results: Results, name: str) -> tuple[pd.DataFrame, str, str]:
+    """The rows by which the study's checks are answered, and what one and several are of."""
+    if (results["pairs"]["control"] == "").any():
+        return of_interest(results, name), "pair of interest", "pairs of interest"
+    rows = results[name]
+    return rows[rows["analysis"] == PRIMARY] if "analysis" in rows else rows, "control", "controls"
+
+
 def item_anchor(item: str) -> str:
     return "pair-checks" if item in _OF_DIAGNOSTICS else _ANCHORS.get(item, ITEMS[item].anchor)
 
@@ -101,12 +109,10 @@ def _answer(results: Results, study: Study, item: str) -> Answer:
 
 def _across_pairs(results: Results, study: Study, item: str) -> Answer:
     """The worst answer of any pair of interest, so that no pair hides behind the others."""
-    rows = of_interest(results, "diagnostics")
-    if rows.empty:
-        return NOT_APPLICABLE, "Every pair is a control."
+    rows, *nouns = judged(results, "diagnostics")
     answer, evidence = of_diagnostics(results | {"diagnostics": rows}, study, item)
     found = deciding(rows, item).groupby(PAIR)["answer"].agg(worst).value_counts()
     if found.sum() == 1 or answer == NOT_APPLICABLE:
         return answer, evidence
     tally = listed([f"{found[one]:,} \u201c{one}\u201d" for one in WORST_FIRST if one in found])
-    return answer, f"Of {counted(found.sum(), 'pair')} of interest, {tally}. {evidence}"
+    return answer, f"Of {counted(found.sum(), *nouns)}, {tally}. {evidence}"

@@ -125,6 +125,9 @@ def unmet_pair_conditions(study: "Study") -> Iterator[str]:
     for key in (key for key, value in for_one_model.items() if value):
         yield f"{key} does not apply where each pair has a model of its own. Remove it, or pairs"
     pairs = pairs_of(study)
+    for name in dict.fromkeys(one.exposure for one in pairs):
+        if not study.exposures[name].risk_windows:
+            yield f"{name} is in a pair, and has no risk window. Add one"
     paired = {one.outcome for one in pairs}
     if idle := [label for label in data.type_labels if label not in paired]:
         yield f"the outcome {idle[0]!r} is in no pair. List it under pairs, or remove it"

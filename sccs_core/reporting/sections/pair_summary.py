@@ -12,7 +12,12 @@ from sccs_core.reporting import numbers
 from sccs_core.reporting.checklist.items import ITEMS
 from sccs_core.reporting.forest import forest_plot
 from sccs_core.reporting.markdown import blocks, bullets, callout, link, literal, sentences
-from sccs_core.reporting.pair_conclusions import CALIBRATED_EFFECTS, item_anchor, of_interest
+from sccs_core.reporting.pair_conclusions import (
+    CALIBRATED_EFFECTS,
+    item_anchor,
+    judged,
+    of_interest,
+)
 from sccs_core.reporting.pair_rows import NOT_FITTED, risk_rows, tally, window_names
 from sccs_core.reporting.sections.concerns import FEW_EVENTS
 from sccs_core.reporting.stored import StoredStudy
@@ -86,6 +91,9 @@ def _findings(stored: StoredStudy, asked: pd.DataFrame) -> Iterator[str]:
         )
     heading = "Before that calibration:" if len(calibrated) else "**Without calibration:**"
     yield f"{heading} {tally(ok['lower'], ok['upper'])}."
+    lower, upper = (ok[f"calibrated_{end}"].fillna(ok[end]) for end in ("lower", "upper"))
+    if doubtful := int((((lower > 1) | (upper < 1)) & (ok["concerns"] != "")).sum()):
+        yield f"A check raised a concern about the pair behind {doubtful:,} of the differences."
     if len(asked) > 1:
         tests = stored.results["multiplicity"]
         tests = tests[(tests["family"] == CALIBRATED_EFFECTS) == bool(len(calibrated))]
@@ -107,6 +115,8 @@ def _blinding(stored: StoredStudy) -> str:
         )
         return callout("warning", "Blinded", words)
     fitted = pairs[~pairs["status"].isin(NOT_FITTED)]
+    if fitted.empty:
+        return ""
     if waiting_for(stored.results | {"pairs": fitted}, stored.study):
         return "The study was **unblinded by an override**, although not every diagnostic passed."
     return "The study was blinded, and each estimate is shown because its diagnostics passed."
@@ -118,14 +128,12 @@ def _concerns(stored: StoredStudy, asked: pd.DataFrame) -> str:
     def linked(item: str) -> str:
         return link(item, item_anchor(item))
 
-    pairs, raised = of_interest(stored.results, "pairs"), answers.index[answers == CONCERN]
-    troubled = int((pairs["concerns"] != "").sum())
-    lead = (
-        f"A check raised a concern for {troubled:,} of {counted(len(pairs), 'pair')} of interest."
-    )
+    pairs, *nouns = judged(stored.results, "pairs")
+    troubled, raised = int((pairs["concerns"] != "").sum()), answers.index[answers == CONCERN]
+    lead = f"A check raised a concern for {troubled:,} of {counted(len(pairs), *nouns)}."
     lines = [
         sentences(
-            lead if troubled else "No check of a pair of interest raised a concern.",
+            lead if troubled else f"No check of a {nouns[0]} raised a concern.",
             *(f"{ITEMS[item].concern} ({linked(item)})." for item in raised),
         ),
         *_cautions(stored, asked),
@@ -141,7 +149,7 @@ def _concerns(stored: StoredStudy, asked: pd.DataFrame) -> str:
 
 def _cautions(stored: StoredStudy, asked: pd.DataFrame) -> Iterator[str]:
     study, pairs = stored.study, stored.table("pairs")
-    errors = of_interest(stored.results, "diagnostics")
+    errors, *_ = judged(stored.results, "diagnostics")
     errors = errors[errors["diagnostic"] == SYSTEMATIC_ERROR]
     if (large := errors[errors["answer"] == CONCERN]).size:
         yield (

@@ -14,7 +14,7 @@ from sccs_core.reporting import numbers
 from sccs_core.reporting.checklist.evidence import interval_of, on_scale
 from sccs_core.reporting.columns import Columns, count_columns, status_reasons
 from sccs_core.reporting.markdown import blocks, literal, notes, sentences, table
-from sccs_core.reporting.pair_conclusions import CALIBRATED_EFFECTS, of_interest
+from sccs_core.reporting.pair_conclusions import CALIBRATED_EFFECTS, judged
 from sccs_core.reporting.pair_rows import (
     NOT_FITTED,
     pair_names,
@@ -129,9 +129,7 @@ def _items(diagnostics: list[str]) -> str:
 
 
 def checks(stored: StoredStudy) -> str:
-    rows, subject = of_interest(stored.results, "diagnostics"), "pairs of interest"
-    if rows.empty:
-        rows, subject = stored.results["diagnostics"], "controls"
+    rows, _, subject = judged(stored.results, "diagnostics")
     answers = rows.groupby(["diagnostic", *PAIR])["answer"].agg(worst)
     counts = answers.groupby("diagnostic").value_counts()
     return blocks(
