@@ -32,6 +32,9 @@ def expand_ranges(first: Ints, stop: Ints) -> tuple[Ints, Ints]:
 
 def matching(sorted_keys: Ints, wanted: Ints) -> tuple[Ints, Ints]:
     """Every pair (i, j) with `wanted[i] == sorted_keys[j]`, in order."""
+    if len(wanted) and (np.diff(wanted) == 1).all():
+        first, stop = np.searchsorted(sorted_keys, [wanted[0], wanted[-1] + 1])
+        return sorted_keys[first:stop] - wanted[0], np.arange(first, stop)
     return expand_ranges(
         np.searchsorted(sorted_keys, wanted, "left"), np.searchsorted(sorted_keys, wanted, "right")
     )
@@ -42,6 +45,23 @@ def run_starts(values: Ints) -> Bools:
     starts = np.ones(len(values), dtype=bool)
     starts[1:] = values[1:] != values[:-1]
     return starts
+
+
+def sorted_distinct(values: Ints) -> tuple[Ints, Ints]:
+    """As `np.unique` with its inverse. A stable sort only has to merge values that come in runs."""
+    order = np.argsort(values, kind="stable")
+    values = values[order]
+    is_new, place = run_starts(values), np.empty_like(order)
+    place[order] = np.cumsum(is_new) - 1
+    return values[is_new], place
+
+
+def steps_to(values: Ints, end: int) -> Ints:
+    """From each value to the next, and from the last to `end`."""
+    steps = np.empty_like(values)
+    np.subtract(values[1:], values[:-1], out=steps[:-1])
+    steps[-1:] = end - values[-1:]
+    return steps
 
 
 def rank_in_run(values: Ints) -> Ints:
@@ -78,7 +98,7 @@ def distinct_rows(columns: Sequence[Ints]) -> tuple[Ints, Ints]:
 
 def _renumber(code: Ints, size: int) -> tuple[Ints, int]:
     if size > 4 * len(code):
-        values, code = np.unique(code, return_inverse=True)
+        values, code = sorted_distinct(code)
         return code, len(values)
     # Few possible codes: a lookup table saves the sort.
     used = np.zeros(size, dtype=bool)

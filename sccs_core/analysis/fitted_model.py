@@ -120,14 +120,17 @@ class FittedModel:
         """One, or one for each type."""
         return [part.solution for part in self.parts]
 
-    def table(self, level: float | None = None) -> pd.DataFrame:
+    def table(self) -> pd.DataFrame:
+        return pd.DataFrame(self.rows())
+
+    def rows(self, level: float | None = None) -> list[dict[str, object]]:
         inference = self._study.inference
         inference = inference.model_copy(update={"level": level or inference.level})
-        return pd.DataFrame(
+        return [
             {"model": self.name, **part.row(effect, inference)}
             for part in self.parts
             for effect in part.effects
-        )
+        ]
 
     def covariance(self) -> Floats:
         """Between the rows of the table."""

@@ -110,9 +110,9 @@ class _NamedTerms:
     fitted: FittedModel
 
     def table(self, level: float) -> pd.DataFrame:
-        table = self.fitted.table(level)
-        table.insert(0, "term", [_term(row) for row in table.to_dict("records")])
-        return table[table["status"] != REFERENCE]
+        rows = self.fitted.rows(level)
+        kept = [place for place, row in enumerate(rows) if row["status"] != REFERENCE]
+        return pd.DataFrame([{"term": _term(rows[place]), **rows[place]} for place in kept], kept)
 
     def curves(self) -> pd.DataFrame:
         rows = curve_tables(self.fitted, self.fitted.table()).get("curves", pd.DataFrame())

@@ -91,7 +91,7 @@ def _events(
 def _note_histories(records: Records, rows: Ints, attrition: Attrition) -> None:
     merged = records.extract.study.data.rows_disagree == "merge"
     rule = "merged" if merged else "each kept with its own event"
-    disagreeing = len(np.intersect1d(rows, records.disagreeing))
+    disagreeing = int(np.isin(records.disagreeing, rows).sum())
     attrition.note(f"Exposure histories that differ within a case, {rule}", disagreeing)
 
 

@@ -53,4 +53,5 @@ class Attrition:
             self.add(step, *self.rows[-1][1:4], records)
 
     def table(self) -> pd.DataFrame:
-        return pd.DataFrame(self.rows, columns=list(COLUMNS)).astype({"records": "Int64"})
+        *columns, records = map(list, zip(*self.rows, strict=True))
+        return pd.DataFrame(dict(zip(COLUMNS, [*columns, pd.array(records, "Int64")], strict=True)))

@@ -68,6 +68,8 @@ def disagreeing_rows(
 
 def _lacks_an_episode(rows: Ints, owner: Ints, period: Ints, records: ExposureRecords) -> Bools:
     """Which rows are of a period in which some owner has fewer episodes than all together."""
+    if np.bincount(period).max(initial=0) < 2:
+        return np.zeros(len(rows), dtype=bool)
     record, index = matching(rows, records.row)
     episode = [records.start[record], records.end[record], records.dose[record]]
 

@@ -92,17 +92,18 @@ class Sheet(Columns):
         if re.search("[.,]", "".join(texts)):
             rounded[:] = [bool(_ROUNDED_IDENTIFIER.fullmatch(text)) for text in texts]
             texts = [without_zero_fraction(text) for text in texts]
-        names: pd.Index = pd.Index(np.array(texts, dtype=object), dtype="object")
+        names = np.array(texts, dtype=object)
+        blank = names == ""
         if extract.identifiers.empty:
-            people, distinct = names.where(names != "").factorize()
+            people, distinct = pd.factorize(np.where(blank, np.array(None), names))
             extract.identifiers = pd.Index(distinct, dtype="object")
         else:
-            people = extract.identifiers.get_indexer(names)
+            people = extract.identifiers.get_indexer(pd.Index(names, dtype="object"))
         self.person: Ints = people.astype(np.int64)[column.codes]
         self._faults = {
             Fault.RAGGED_ROW: table.ragged,
-            Fault.MISSING_CASE: (names == "")[column.codes] & ~table.ragged,
-            Fault.UNKNOWN_CASE: (self.person == NOBODY) & (names != "")[column.codes],
+            Fault.MISSING_CASE: blank[column.codes] & ~table.ragged,
+            Fault.UNKNOWN_CASE: (self.person == NOBODY) & ~blank[column.codes],
             Fault.UNREADABLE_VALUE: rounded[column.codes],
         }
         self._faults[Fault.UNKNOWN_CASE] &= ~table.ragged

@@ -60,7 +60,7 @@ class CurveDesign(Design):
             self.matrix = np.hstack([self.matrix, values])
 
     def row(self, pattern: Pattern) -> Floats:
-        return np.pad(super().row(pattern), (0, self.matrix.shape[1] - self._indicators))
+        return np.append(super().row(pattern), np.zeros(self.matrix.shape[1] - self._indicators))
 
     def contrasts(
         self,

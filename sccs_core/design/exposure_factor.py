@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sccs_core.arrays import Ints, ordered_code, run_starts
+from sccs_core.arrays import Ints, ordered_code, run_starts, sorted_distinct
 from sccs_core.data.series import CaseSeries
 from sccs_core.design.indiv2 import type_of_period
 from sccs_core.design.timeline import Steps, Timeline
@@ -34,18 +34,22 @@ class ExposureFactor:
 
     def steps(self, series: CaseSeries, timeline: Timeline) -> Steps:
         spans = [self._spans(level, series, timeline) for level in self.levels]
-        first, stop, level, *precedence = np.concatenate(spans, axis=1)
-        edges, place = np.unique(np.concatenate([[0], first, stop]), return_inverse=True)
-        # A span's claim ends in its level, so the highest claim tells the level too.
-        claim, _ = ordered_code([*precedence, level])
-        lowest, width = (level.min(), np.ptp(level) + 1) if len(level) else (0, 1)
-        winner = _highest(claim, place[1 : len(first) + 1], place[len(first) + 1 :], len(edges))
-        levels = np.where(winner < 0, 0, lowest + winner % width)
+        first, stop, level, *precedence = map(np.concatenate, zip(*spans, strict=True))
+        edges, place = sorted_distinct(np.concatenate([[0], first, stop]))
+        opens, closes = place[1 : len(first) + 1], place[len(first) + 1 :]
+        levels = np.zeros_like(edges)
+        levels[opens] = level
+        # Unless each span is one piece, and has it to itself, some have to give way.
+        if (closes - opens > 1).any() or np.count_nonzero(levels) < len(level):
+            # A span's claim ends in its level, so the highest claim tells the level too.
+            claim, _ = ordered_code([*precedence, level])
+            winner = _highest(claim, opens, closes, len(edges))
+            levels = np.where(winner < 0, 0, level.min() + winner % (np.ptp(level) + 1))
         changes = run_starts(levels) & (edges < timeline.length)
         return Steps(edges[changes], levels[changes])
 
-    def _spans(self, level: Level, series: CaseSeries, timeline: Timeline) -> Ints:
-        """One column for each observed window: its span, its level and its claim to a day."""
+    def _spans(self, level: Level, series: CaseSeries, timeline: Timeline) -> list[Ints]:
+        """For each observed window: its span, its level and its claim to a day."""
         episodes = series.exposures[self.name]
         if level.event_type is not None:
             episodes = episodes[type_of_period(series)[episodes.period] == level.event_type]
@@ -56,19 +60,18 @@ class ExposureFactor:
         observed_first = np.maximum(first, series.periods.start[period])
         observed_last = np.minimum(last, series.periods.end[period])
         kind = 0 if self.overlap == "latest" else _PRECEDENCE[level.window.kind]
-        spans = np.stack(
-            [
-                timeline.position(period, observed_first),
-                timeline.position(period, observed_last) + 1,
-                level.number + self.levels_per_dose * (episodes.dose - 1),
-                np.full(len(episodes), kind),
-                episodes.start,
-                episodes.end - episodes.start,
-                # Within one episode, the window that starts later wins.
-                first - episodes.start,
-            ]
-        )
-        return spans[:, observed_first <= observed_last]
+        spans = [
+            timeline.position(period, observed_first),
+            timeline.position(period, observed_last) + 1,
+            level.number + self.levels_per_dose * (episodes.dose - 1),
+            np.full(len(episodes), kind),
+            episodes.start,
+            episodes.end - episodes.start,
+            # Within one episode, the window that starts later wins.
+            first - episodes.start,
+        ]
+        observed = observed_first <= observed_last
+        return spans if observed.all() else [one[observed] for one in spans]
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sccs_core.arrays import Ints, run_starts
+from sccs_core.arrays import Ints, sorted_distinct, steps_to
 from sccs_core.data.series import CaseSeries
 from sccs_core.design.timeline import Factor, Steps, Timeline
 
@@ -37,26 +37,20 @@ def cut(series: CaseSeries, factors: Mapping[str, Factor]) -> Intervals:
         return Intervals(nothing, nothing, nothing, dict.fromkeys(factors, nothing), nothing)
     periods = Steps(timeline.period_starts, np.arange(len(series.periods)))
     steps = {name: factor.steps(series, timeline) for name, factor in factors.items()}
-    starts = np.concatenate([one.positions for one in (periods, *steps.values())])
-    # The parts are sorted already, so a stable sort only has to merge them.
-    order = np.argsort(starts, kind="stable")
-    starts = starts[order]
-    is_new = run_starts(starts)
-    interval = np.empty_like(order)
-    interval[order] = np.cumsum(is_new) - 1
-    starts = starts[is_new]
+    positions = np.concatenate([one.positions for one in (periods, *steps.values())])
+    starts, interval = sorted_distinct(positions)
 
     spread, offset = [], 0
     for one in (periods, *steps.values()):
         own = interval[offset : offset + len(one.positions)]
-        spread.append(np.repeat(one.levels, np.diff(own, append=len(starts))))
+        spread.append(np.repeat(one.levels, steps_to(own, len(starts))))
         offset += len(own)
     period, *levels = spread
     event_positions = timeline.position(series.events.period, series.events.day)
     return Intervals(
         period=period,
         first=timeline.day(period, starts),
-        days=np.diff(starts, append=timeline.length),
+        days=steps_to(starts, timeline.length),
         levels=dict(zip(steps, levels, strict=True)),
         of_event=np.searchsorted(starts, event_positions, "right") - 1,
     )

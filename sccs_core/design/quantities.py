@@ -133,7 +133,7 @@ class QuantityDesign(Design):
         self.matrix = np.column_stack([self.matrix, *columns])
 
     def row(self, pattern: Pattern) -> Floats:
-        return np.pad(super().row(pattern), (0, len(self._slopes)))
+        return np.append(super().row(pattern), np.zeros(len(self._slopes)))
 
     def slope(self, name: str, per: float = 1.0, pattern: Pattern | None = None) -> Floats:
         """The contrast for a rise of `per`. The pattern gives the levels of `by`."""

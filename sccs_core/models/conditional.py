@@ -176,7 +176,7 @@ class ConditionalFit:
         self, days: sparse.csr_array, basis: Basis, most_steps: int, escape: Floats | None = None
     ) -> _Maximum:
         objective = self.objective(days, basis.design)
-        point = maximise(objective, np.zeros(basis.rank), most_steps=most_steps)
+        point = maximise(objective, objective.start(), most_steps=most_steps)
         return _Maximum(days, basis, objective, point, escape)
 
     def _limit(self, design: Floats) -> tuple[sparse.csr_array, Floats | None]:

@@ -13,6 +13,9 @@ from scipy import sparse
 from sccs_core.arrays import Floats
 
 STRATA_IN_BLOCK = 16_384
+_STRATA_IN_A_CELL, _MOST_ROUGH_STEPS, _SHRINKS_TO = 20, 16, 0.7
+# Changes in a cell's log rate.
+_LONGEST_ROUGH_STEP, _NEAR, _CLOSE_ENOUGH = 5.0, 0.1, 1e-9
 
 
 @dataclass(frozen=True)
@@ -43,9 +46,13 @@ class ConditionalPoisson:
         self.design = design
         self._cell_events = events.sum(axis=0)
         stratum_events = events.sum(axis=1)
-        self._blocks = [
-            (days[first : first + STRATA_IN_BLOCK], stratum_events[first : first + STRATA_IN_BLOCK])
+        self._days, self._stratum_events = days, stratum_events
+        parts = [
+            slice(first, first + STRATA_IN_BLOCK)
             for first in range(0, days.shape[0], STRATA_IN_BLOCK)
+        ]
+        self._blocks = [
+            (days[part] if len(parts) > 1 else days, stratum_events[part]) for part in parts
         ]
 
     def __call__(self, parameters: Floats) -> Point:
@@ -63,6 +70,31 @@ class ConditionalPoisson:
         information = (design.T * expected) @ design - between
         gradient = design.T @ (self._cell_events - expected)
         return Point(parameters, value, gradient, information, information)
+
+    def start(self) -> Floats:
+        """Where Newton's method begins: near the maximum if that is cheap to find, and else at 0.
+
+        Pooled strata have no less information than separate ones, so their steps are short, and
+        need nothing for each stratum and term. Steps that do not shrink may be a way to infinity.
+        """
+        design, days, events = self.design, self._days, self._stratum_events
+        zeros = np.zeros(design.shape[1])
+        if len(events) < _STRATA_IN_A_CELL * len(design) or not len(zeros):
+            return zeros
+        parameters, last = zeros, np.inf
+        for _ in range(_MOST_ROUGH_STEPS):
+            rate = np.exp(self.log_rates(parameters))
+            expected = rate * (days.T @ (events / (days @ rate)))
+            centred = design - expected @ design / expected.sum()
+            gradient = design.T @ (self._cell_events - expected)
+            step = np.linalg.lstsq((centred.T * expected) @ centred, gradient)[0]
+            size = np.abs(design @ step).max()
+            if size > min(_SHRINKS_TO * last, _LONGEST_ROUGH_STEP):
+                break
+            parameters, last = parameters + step, size
+            if size < _CLOSE_ENOUGH:
+                break
+        return parameters if last < _NEAR else zeros
 
     def log_rates(self, parameters: Floats) -> Floats:
         log_rate = self.design @ parameters
