@@ -38,4 +38,5 @@ requirements:
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --compile --requirement requirements.txt
 	$(BIN)/pip install --no-deps --no-build-isolation --editable .
+	$(BIN)/python -m compileall -q sccs_core
 	touch $@

@@ -25,7 +25,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from peers import r_has, reference_cases
-from vaccine import AGE_CUTS, simulate
+from vaccine_design import AGE_CUTS, simulate
 
 from sccs_core import SccsWarning, compat
 

@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from vaccine import simulate
+from vaccine_design import simulate
 
 from sccs_core.data.loading import load_case_series
 from sccs_core.study.plan import PRIMARY, load_plan

@@ -1,6 +1,7 @@
-"""The vaccine design, cut and fitted by us and fitted by R's gnm, in one run.
+"""The vaccine design, cut and fitted by us and by each peer that is installed.
 
-Usage: python benchmarks/vaccine.py [CASES]
+Each runs in a process of its own, whose peak memory is measured.
+Usage: python benchmarks/vaccine.py
 """
 
 import os
@@ -13,22 +14,24 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from peers import r_has
+from vaccine_design import AGE_CUTS, COLUMNS, SETTINGS, WINDOWS, simulate
 
-from sccs_core import SCCS, SCCSResult, compat
+from sccs_core import SCCS, compat
 
-WINDOWS = {"pre": [-14, -1], "week1": [0, 6], "week2": [7, 13], "later": [14, 27]}
-AGE_CUTS = list(range(30, 691, 30))
-TARGET = 13
-REPEATS = 5
+SMALL, MEDIUM, LARGE = 10_000, 100_000, 1_000_000
+REPEATS = {SMALL: 15, MEDIUM: 5, LARGE: 2}
+AGREEMENT = 1e-6
 
 GNM = """
 suppressMessages(library(gnm))
-d <- read.csv(commandArgs(TRUE)[1])
+d <- read.csv(file.path(commandArgs(TRUE)[1], "intervals.csv"))
 d$vaccine <- factor(d$vaccine, c("baseline", "pre", "week1", "week2", "later"))
 d$age <- factor(d$age)
 d$indiv2 <- factor(d$indiv2)
@@ -42,91 +45,124 @@ for (attempt in 1:3) {
 fit <- update(fit, start = coef(fit), tolerance = 1e-10)
 cat(seconds, format(coef(fit)[1:4], digits = 12))
 """
+R_SCCS = """
+suppressMessages(library(SCCS))
+d <- read.csv(file.path(commandArgs(TRUE)[1], "cases.csv"))
+used <- system.time(fit <- standardsccs(
+  event ~ dose1 + age, indiv = case, astart = start, aend = end, aevent = event,
+  adrug = cbind(dose1, dose2), aedrug = cbind(dose1 + 27, dose2 + 27), expogrp = c(-14, 0, 7, 14),
+  agegrp = seq(30, 690, 30), dataformat = "multi", data = d))
+cat(used[["user.self"]] + used[["sys.self"]], format(fit$coefficients[1:4, 1], digits = 12))
+"""
 
 
-def simulate(cases: int, seed: int = 1) -> pd.DataFrame:
-    """One event a case, at the rate exp(-t / 730), doubled on days 0 to 27 after a dose."""
-    rng = np.random.default_rng(seed)
-    start, end = rng.integers(1, 60, cases), rng.integers(600, 731, cases)
-    dose1 = rng.integers(60, 400, cases)
-    dose2 = dose1 + rng.integers(60, 120, cases)
-    event, pending = np.zeros(cases, dtype=int), np.arange(cases)
-    while len(pending):
-        day = rng.integers(start[pending], end[pending] + 1)
-        since = day - np.stack([dose1[pending], dose2[pending]])
-        rate = np.exp(-day / 730) * (1 + ((since >= 0) & (since <= 27)).any(axis=0))
-        event[pending] = day
-        pending = pending[rng.random(len(pending)) > rate / 2]
-    days = {"start": start, "end": end, "event": event, "dose1": dose1, "dose2": dose2}
-    return pd.DataFrame({"case": np.arange(cases), **days})
+@dataclass(frozen=True)
+class Measured:
+    seconds: float
+    gigabytes: float
+    estimates: np.ndarray
 
 
 def model(data: pd.DataFrame) -> SCCS:
-    return SCCS(
-        data,
-        columns={name: name for name in ("case", "start", "end", "event")},
-        exposures={"vaccine": {"start": ["dose1", "dose2"], "windows": WINDOWS}},
-        age={"cuts": AGE_CUTS},
+    return SCCS(data, columns=COLUMNS, **SETTINGS)
+
+
+def through_api(data: pd.DataFrame) -> Callable[[], pd.Series]:
+    return lambda: model(data).fit().params
+
+
+def through_compat(data: pd.DataFrame) -> Callable[[], pd.Series]:
+    return lambda: (
+        compat.standardsccs(
+            *("event ~ dose1 + age", "case", "start", "end", "event"),
+            adrug=["dose1", "dose2"],
+            aedrug=["dose1 + 27", "dose2 + 27"],
+            expogrp=[first for first, _ in WINDOWS.values()],
+            agegrp=AGE_CUTS,
+            dataformat="multi",
+            data=data,
+        ).params
     )
 
 
-def through_compat(data: pd.DataFrame) -> SCCSResult:
-    return compat.standardsccs(
-        *("event ~ dose1 + age", "case", "start", "end", "event"),
-        adrug=["dose1", "dose2"],
-        aedrug=["dose1 + 27", "dose2 + 27"],
-        expogrp=[first for first, _ in WINDOWS.values()],
-        agegrp=AGE_CUTS,
-        dataformat="multi",
-        data=data,
-    )
+def through_pyfixest(data: pd.DataFrame) -> Callable[[], pd.Series]:
+    import pyfixest
+
+    rows = model(data).intervals()
+    terms = {name: rows["vaccine"] == name for name in WINDOWS}
+    ages = pd.get_dummies(pd.factorize(rows["age"])[0], "age", drop_first=True)
+    design = pd.concat([pd.DataFrame(terms), ages], axis=1).astype(float)
+    formula = f"events ~ {' + '.join(design)} | indiv2"
+    design = design.join(rows[["events", "indiv2", "log_days"]])
+    return lambda: pyfixest.fepois(formula, design, vcov="iid", offset="log_days").coef()
 
 
-def fastest(work: Callable[[], SCCSResult]) -> tuple[float, np.ndarray]:
-    seconds = []
-    for _ in range(REPEATS):
+WORK = {"api": through_api, "compat": through_compat, "pyfixest": through_pyfixest}
+
+
+def work_and_print(name: str, cases: int) -> None:
+    work, seconds = WORK[name](simulate(cases)), []
+    for _ in range(2 if name == "pyfixest" else REPEATS[cases]):
         started = time.process_time()
-        result = work()
+        estimates = work()
         seconds.append(time.process_time() - started)
-    return min(seconds), result.params.to_numpy()[: len(WINDOWS)]
+    print(min(seconds), *estimates.to_numpy()[: len(WINDOWS)])
 
 
-def gnm(data: pd.DataFrame) -> tuple[float, np.ndarray] | None:
-    if not r_has("gnm"):
-        return None
+def measure(label: str, *command: object) -> Measured:
+    """The command prints its fastest time and then its estimates."""
+    with subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE) as process:
+        printed = process.stdout.read().split()
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"{label} failed.")
+    found = Measured(float(printed[0]), usage.ru_maxrss * 1024 / 1e9, np.array(printed[1:], float))
+    print(f"{label:44}{found.seconds:9.3f} s{found.gigabytes:7.2f} GB", flush=True)
+    return found
+
+
+def in_python(name: str, cases: int, work: str = "check, cut and fit") -> Measured:
+    return measure(f"{name}, {cases:,} cases: {work}", sys.executable, __file__, name, cases)
+
+
+def peers() -> dict[str, Measured]:
+    found = {"pyfixest": in_python("pyfixest", SMALL, "fit alone")} if find_spec("pyfixest") else {}
     with tempfile.TemporaryDirectory() as scratch:
-        table, script = Path(scratch) / "intervals.csv", Path(scratch) / "fit.R"
-        model(data).intervals().to_csv(table, index=False)
-        script.write_text(GNM)
-        seconds, *estimates = map(
-            float, subprocess.check_output(["Rscript", script, table]).split()
-        )
-    return seconds, np.array(estimates)
+        data, script = simulate(SMALL), Path(scratch) / "fit.R"
+        data.to_csv(Path(scratch) / "cases.csv", index=False)
+        model(data).intervals().to_csv(Path(scratch) / "intervals.csv", index=False)
+        for name, text, work in (("gnm", GNM, "fit alone"), ("SCCS", R_SCCS, "cut and fit")):
+            if r_has(name):
+                script.write_text(text)
+                label = f"R {name}, {SMALL:,} cases: {work}"
+                found[name] = measure(label, "Rscript", script, scratch)
+    return found
 
 
-def main(cases: int) -> int:
-    data = simulate(cases)
-    ours = {
-        "SCCS(...).fit(): check, cut and fit": fastest(lambda: model(data).fit()),
-        "compat.standardsccs: check, cut and fit": fastest(lambda: through_compat(data)),
+def main() -> int:
+    print("CPU seconds on one thread, the fastest of several runs, and the process's peak memory.")
+    others = peers()
+    small, medium, large = (in_python("api", cases) for cases in (SMALL, MEDIUM, LARGE))
+    ported = in_python("compat", MEDIUM)
+    speed = {name: one.seconds / small.seconds for name, one in others.items()}
+    gaps = [np.abs(one.estimates - small.estimates).max() for one in others.values()]
+    gaps.append(np.abs(ported.estimates - medium.estimates).max())
+    for name in ("SCCS", "gnm", "pyfixest"):
+        print(f"{speed[name]:.1f} times as fast as {name}" if name in speed else f"No {name} here")
+    slower, growth = ported.seconds / medium.seconds, large.seconds / medium.seconds
+    targets = {
+        "200 times R SCCS, or 26 times gnm": speed.get("SCCS", 0) >= 200
+        or speed.get("gnm", 0) >= 26,
+        f"compat takes {slower:.2f} times the API's time, and may take 1.5": slower <= 1.5,
+        f"Ten times the cases take {growth:.1f} times as long, and may take 12": growth <= 12,
+        "A million cases need at most 2 GB": large.gigabytes <= 2,
+        f"The estimates agree within {max(gaps):.0e}, and must within {AGREEMENT:g}": max(gaps)
+        < AGREEMENT,
     }
-    peer = gnm(data)
-    print(f"{cases:,} cases. CPU seconds on one thread, the fastest of several runs.")
-    if peer is None:
-        for name, (seconds, _) in ours.items():
-            print(f"{name:42}{seconds:8.3f}")
-        print("No ratio: R with the package gnm is not installed (Debian: r-cran-gnm).")
-        return 1
-    print(f"{'gnm: fit alone':42}{peer[0]:8.3f}")
-    met = True
-    for name, (seconds, estimates) in ours.items():
-        ratio, gap = peer[0] / seconds, np.abs(estimates - peer[1]).max()
-        print(f"{name:42}{seconds:8.3f}  {ratio:5.1f} times as fast; estimates within {gap:.0e}")
-        met &= ratio >= TARGET and gap < 1e-6
-    verdict = "met" if met else "missed"
-    print(f"The target, {TARGET} times as fast with the same estimates, is {verdict}.")
-    return 0 if met else 1
+    for target, met in targets.items():
+        print(f"{target}: {'met' if met else 'missed'}")
+    return 0 if all(targets.values()) else 1
 
 
 if __name__ == "__main__":
-    sys.exit(main(int(sys.argv[1]) if len(sys.argv) > 1 else 10_000))
+    sys.exit(work_and_print(sys.argv[1], int(sys.argv[2])) if sys.argv[1:] else main())

@@ -2,6 +2,6 @@
 
 from pathlib import Path
 
-from sccs_core.study.schema import json_schema
+from sccs_core.study.json_schema import json_schema
 
 (Path(__file__).parents[1] / "config" / "study.schema.json").write_text(json_schema())

@@ -1,7 +1,6 @@
 """P-values adjusted for their number, within each family of tests."""
 
 import pandas as pd
-from statsmodels.stats.multitest import multipletests
 
 from sccs_core.study.schema import Study
 
@@ -18,6 +17,8 @@ def modifier_tests(tests: pd.DataFrame, study: Study) -> pd.DataFrame:
 
 
 def adjusted_p_values(effects: pd.DataFrame, tests: pd.DataFrame, study: Study) -> pd.DataFrame:
+    from statsmodels.stats.multitest import multipletests  # slow, and the report needs only names
+
     families = []
     for family, rows in {EFFECTS: effects, MODIFIERS: modifier_tests(tests, study)}.items():
         if len(rows):

@@ -8,7 +8,6 @@ from sccs_core.analysis.results import Results, combined, write_csv
 from sccs_core.analysis.stages import describe, fit_all_types, fit_each_type
 from sccs_core.checks.time_groups import warn_of_idle_groups
 from sccs_core.cli.console import columns, say, working_on
-from sccs_core.cli.pairs import fit_pairs
 from sccs_core.release import released
 from sccs_core.release.at_once import reason_to_withhold
 from sccs_core.reporting import numbers
@@ -20,6 +19,8 @@ from sccs_core.study.schema import Study
 def fit_study(path: Path, csv: bool) -> None:
     study = load_plan(path)[PRIMARY]
     if study.pairs:
+        from sccs_core.cli.pairs import fit_pairs
+
         return fit_pairs(path, study, csv)
     with working_on("Formatting the data"):
         data = format_data(study)

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.interpolate import BSpline
 
 from sccs_core.arrays import Floats, Ints
 from sccs_core.data.series import CaseSeries
@@ -125,7 +125,9 @@ def _age_columns(knots: Floats) -> Columns:
 def _season_columns(knots: Floats) -> Columns:
     stretches = len(knots) - 1
     places = knots[0] + np.arange(-_DEGREE, stretches + _DEGREE + 1) * (knots[1] - knots[0])
-    spline = BSpline(places, np.eye(stretches)[np.arange(stretches + _DEGREE) % stretches], _DEGREE)
+    spline = scipy.interpolate.BSpline(
+        places, np.eye(stretches)[np.arange(stretches + _DEGREE) % stretches], _DEGREE
+    )
     return lambda days: spline(np.searchsorted(_DAYS_BEFORE_MONTH, days, "right"))
 
 
@@ -146,5 +148,5 @@ def _basis(knots: Floats | Ints, places: Floats | Ints, degree: int) -> Floats:
     if len(knots) < 2:
         return np.zeros((len(places), 0))
     padded = np.pad(knots.astype(float), degree, mode="edge")
-    spline = BSpline(padded, np.eye(len(padded) - degree - 1)[:, 1:], degree)
+    spline = scipy.interpolate.BSpline(padded, np.eye(len(padded) - degree - 1)[:, 1:], degree)
     return spline(np.clip(places, knots[0], knots[-1]))

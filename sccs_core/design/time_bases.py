@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 
 import numpy as np
-from scipy.interpolate import BSpline
+import scipy
 
 from sccs_core.arrays import Bools, Floats
 from sccs_core.data.series import CaseSeries
@@ -100,7 +100,7 @@ def regression_spline(cells: FineCells, knots: int, event_days: Floats) -> Colum
     shares = np.linspace(0, 1, knots)[1:-1]
     inner = np.unique(np.quantile(event_days, shares)) if len(event_days) else np.zeros(0)
     padded = np.pad(np.concatenate([[low], inner, [high]]), _DEGREE, mode="edge")
-    return BSpline(padded, np.eye(len(padded) - _DEGREE - 1), _DEGREE)
+    return scipy.interpolate.BSpline(padded, np.eye(len(padded) - _DEGREE - 1), _DEGREE)
 
 
 def cyclic_spline(knots: int) -> Columns:
@@ -108,7 +108,7 @@ def cyclic_spline(knots: int) -> Columns:
     _require(knots, 3, "A cyclic spline's number of knots")
     places = np.arange(-_DEGREE, knots + _DEGREE + 1) * YEAR / knots
     wrapped = np.eye(knots)[np.arange(knots + _DEGREE) % knots]
-    return BSpline(places, wrapped, _DEGREE, extrapolate="periodic")
+    return scipy.interpolate.BSpline(places, wrapped, _DEGREE, extrapolate="periodic")
 
 
 def event_days(series: CaseSeries, scale: str) -> Floats:

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.optimize import minimize_scalar
-from scipy.special import erf, ndtr, ndtri
+import scipy
 
 from sccs_core.arrays import Bools, Floats
 
@@ -47,22 +46,24 @@ class Null:
         return float(expected_absolute_error(np.array(self.mean), np.array(self.sd)))
 
     def p(self, log_ri: Floats, se: Floats) -> Floats:
-        return 2 * ndtr(-np.abs(log_ri - self.mean) / np.hypot(self.sd, se))
+        return 2 * scipy.special.ndtr(-np.abs(log_ri - self.mean) / np.hypot(self.sd, se))
 
     def p_upper(self, log_ri: Floats, se: Floats) -> Floats:
         """One-sided, against a raised rate."""
-        return ndtr((self.mean - log_ri) / np.hypot(self.sd, se))
+        return scipy.special.ndtr((self.mean - log_ri) / np.hypot(self.sd, se))
 
     def calibrate(self, log_ri: Floats, se: Floats, level: float = 0.95) -> Calibrated:
         centre, spread = log_ri - self.mean, np.hypot(self.sd, se)
-        reach = ndtri((1 + level) / 2) * spread
+        reach = scipy.special.ndtri((1 + level) / 2) * spread
         return Calibrated(centre, spread, centre - reach, centre + reach)
 
 
 def expected_absolute_error(mean: Floats, sd: Floats) -> Floats:
     with np.errstate(divide="ignore", invalid="ignore"):
         z = mean / sd
-        folded = mean * erf(z / math.sqrt(2)) + sd * math.sqrt(2 / math.pi) * np.exp(-(z**2) / 2)
+        folded = mean * scipy.special.erf(z / math.sqrt(2)) + sd * math.sqrt(2 / math.pi) * np.exp(
+            -(z**2) / 2
+        )
     return np.where(sd == 0, np.abs(mean), folded)
 
 
@@ -99,5 +100,5 @@ def fit_null(log_ri: Floats, se: Floats) -> Null:
     sd = 0.0
     if peak:
         around = scan[peak - 1], scan[min(peak + 1, len(scan) - 1)]
-        sd = float(minimize_scalar(loss, bounds=around, options={"xatol": 1e-10}).x)
+        sd = float(scipy.optimize.minimize_scalar(loss, bounds=around, options={"xatol": 1e-10}).x)
     return Null("ok", used, float(best_mean(log_ri, se, np.array([sd]))[0][0]), sd)

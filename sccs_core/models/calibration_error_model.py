@@ -4,8 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.special import ndtri
+import scipy
 
 from sccs_core.arrays import Bools, Floats
 from sccs_core.models.calibration import Calibrated, Status, has_numbers
@@ -28,7 +27,7 @@ class ErrorModel:
 
     def calibrate(self, log_ri: Floats, se: Floats, level: float = 0.95) -> Calibrated:
         """The true effects around the estimate that a test would keep. A limit can be infinite."""
-        quantile = float(ndtri((1 + level) / 2))
+        quantile = float(scipy.special.ndtri((1 + level) / 2))
         centre, lower, upper = np.full((3, len(log_ri)), np.nan)
         for row in np.flatnonzero(has_numbers(log_ri, se) & (self.status == "ok")):
             shifted = log_ri[row] - self.mean_intercept
@@ -80,7 +79,7 @@ def fit_error_model(log_ri: Floats, se: Floats, true_log_ri: Floats) -> ErrorMod
     starts = [np.array([first, last]) for first in _SCAN for last in _SCAN][1:]
     start = min(starts, key=lambda ends: loss(ends)[0])
     options = {"ftol": 1e-14, "gtol": 1e-8}
-    found = minimize(loss, start, jac=True, bounds=[(0, None)] * 2, options=options)  # type: ignore[call-overload]
+    found = scipy.optimize.minimize(loss, start, jac=True, bounds=[(0, None)] * 2, options=options)  # type: ignore[call-overload]
     gradient = np.where(found.x > 0, found.jac, np.minimum(found.jac, 0))
     if not (found.success or np.abs(gradient).max() < 1e-4):
         return ErrorModel("not_converged", used)

@@ -8,8 +8,7 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
-from scipy.special import ndtr, ndtri
+import scipy
 
 from sccs_core.arrays import Floats
 from sccs_core.models.calibration import (
@@ -50,10 +49,12 @@ class BayesianNull(Null):
 
     def p(self, log_ri: Floats, se: Floats) -> Floats:
         sizes = [np.median(np.abs(self._z(*one))) for one in zip(log_ri, se, strict=True)]
-        return 2 * ndtr(-np.array(sizes))
+        return 2 * scipy.special.ndtr(-np.array(sizes))
 
     def p_upper(self, log_ri: Floats, se: Floats) -> Floats:
-        return ndtr(-np.array([np.median(self._z(*one)) for one in zip(log_ri, se, strict=True)]))
+        return scipy.special.ndtr(
+            -np.array([np.median(self._z(*one)) for one in zip(log_ri, se, strict=True)])
+        )
 
     def _z(self, log_ri: float, se: float) -> Floats:
         return (log_ri - self.means) / np.sqrt(self.sds**2 + se**2)
@@ -66,11 +67,11 @@ def fit_bayesian_null(log_ri: Floats, se: Floats) -> BayesianNull:
     mean, precision, fit = best_mean(log_ri[used], se[used], np.exp(_LOG_SD))
     prior = -2 * _PRIOR_SHAPE * _LOG_SD - _PRIOR_RATE * np.exp(-2 * _LOG_SD)
     log_density = prior + fit - np.log(precision) / 2
-    below = cumulative_trapezoid(np.exp(log_density - log_density.max()), initial=0)
+    below = scipy.integrate.cumulative_trapezoid(np.exp(log_density - log_density.max()), initial=0)
 
     index = np.arange(_POINTS)
     log_sds = np.interp((index + 0.5) / _POINTS, below / below[-1], _LOG_SD)
-    deviates = ndtri((index * _STRIDE % _POINTS + 0.5) / _POINTS)
+    deviates = scipy.special.ndtri((index * _STRIDE % _POINTS + 0.5) / _POINTS)
     spreads = np.interp(log_sds, _LOG_SD, precision**-0.5)
     means, sds = np.interp(log_sds, _LOG_SD, mean) + deviates * spreads, np.exp(log_sds)
     return BayesianNull("ok", used, float(np.median(means)), float(np.median(sds)), means, sds)

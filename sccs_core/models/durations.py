@@ -3,7 +3,7 @@
 from typing import Protocol
 
 import numpy as np
-from scipy.special import digamma, gammainc, gammaincc, gammaln
+import scipy
 
 from sccs_core.arrays import Floats
 
@@ -73,7 +73,7 @@ class Gamma:
 
     def log_density(self, log_y: Floats, log_shape: Floats) -> Floats:
         shape = np.exp(log_shape)
-        return shape * (log_shape + log_y - np.exp(log_y)) - gammaln(shape)
+        return shape * (log_shape + log_y - np.exp(log_y)) - scipy.special.gammaln(shape)
 
     def log_survival(self, log_y: Floats, log_shape: Floats) -> Floats:
         x = np.exp(log_shape + log_y)
@@ -81,7 +81,7 @@ class Gamma:
 
     def density_slopes(self, log_y: Floats, log_shape: Floats) -> Slopes:
         shape, excess = np.exp(log_shape), np.expm1(log_y)
-        return shape * excess, shape * (log_shape - digamma(shape) + log_y - excess)
+        return shape * excess, shape * (log_shape - scipy.special.digamma(shape) + log_y - excess)
 
     def survival_slopes(self, log_y: Floats, log_shape: Floats, value: Floats) -> Slopes:
         # The slope in the shape has no closed form.
@@ -98,8 +98,8 @@ def _log_gamma_tail(shape: Floats, x: Floats) -> Floats:
     survival = np.empty(x.shape)
     # Here the lower tail is up to 30 times as fast, and its complement loses little.
     near = (x <= 1) & (shape > 0.01)
-    survival[near] = 1 - gammainc(shape[near], x[near])
-    survival[~near] = gammaincc(shape[~near], x[~near])
+    survival[near] = 1 - scipy.special.gammainc(shape[near], x[near])
+    survival[~near] = scipy.special.gammaincc(shape[~near], x[~near])
     result = np.log(np.maximum(survival, _FAR_TAIL))
     far = survival < _FAR_TAIL
     if far.any():
@@ -112,4 +112,4 @@ def _log_far_tail(shape: Floats, x: Floats) -> Floats:
     rest = np.zeros_like(x)
     for term in range(_FRACTION_TERMS, 0, -1):
         rest = term * (shape - term) / (x - shape + 2 * term + 1 + rest)
-    return shape * np.log(x) - x - gammaln(shape) - np.log(x - shape + 1 + rest)
+    return shape * np.log(x) - x - scipy.special.gammaln(shape) - np.log(x - shape + 1 + rest)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.special import log_expit
+import scipy
 
 from sccs_core.arrays import Bools, Floats, Ints, Rows
 from sccs_core.models.durations import Distribution, Gamma, Weibull
@@ -119,7 +119,7 @@ class _Components:
             given_event = second.after_entry(
                 difference, self._to_end, span, self._log_nu, times.early
             )
-        self._log_pi = log_expit(logit_pi)
+        self._log_pi = scipy.special.log_expit(logit_pi)
         self._scaled_gap = times.gap * np.exp(-parameters[0])
         self._first = (self._log_pi - times.early * parameters[0]) - self._scaled_gap
         self._second = (self._log_pi - logit_pi) + given_event

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import roots_legendre
+import scipy
 
 from sccs_core.arrays import Floats, Ints
 from sccs_core.models.end_fit import MixtureFit
@@ -88,7 +88,7 @@ def _integrals(integrand: Integrand, lower: Floats, upper: Floats) -> Floats:
 
 
 def _gauss(integrand: Integrand, lower: Floats, upper: Floats, rows: Ints, count: int) -> Floats:
-    nodes, weights = roots_legendre(count)
+    nodes, weights = scipy.special.roots_legendre(count)
     half = (upper - lower)[rows] / 2
     points = lower[rows, None] + half[:, None] * (nodes + 1)
     return integrand(points, rows[:, None]) @ weights * half

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from scipy.special import chdtrc
+import scipy
 
 
 @dataclass(frozen=True)
@@ -18,4 +18,4 @@ class LikelihoodRatioTest:
 def likelihood_ratio_test(reduced: float, full: float, df: int) -> LikelihoodRatioTest:
     """From the two maximised log-likelihoods."""
     statistic = max(2 * (full - reduced), 0.0)
-    return LikelihoodRatioTest(statistic, df, float(chdtrc(df, statistic)))
+    return LikelihoodRatioTest(statistic, df, float(scipy.special.chdtrc(df, statistic)))

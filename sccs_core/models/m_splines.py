@@ -3,16 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from scipy import sparse
-from scipy.interpolate import BSpline
 
 from sccs_core.arrays import Floats, Ints, expand_ranges
 
 ORDER = 4
 SPANS_AT_ONCE = 10_000
 
-# With equal spacing, the same four splines are alive between any two knots.
-_ALIVE = BSpline(np.arange(-3.0, 5.0), np.eye(ORDER), ORDER - 1)
 # Gauss-Legendre on [0, 1]. It is exact to degree 7, and a product of two cubics has degree 6.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 _NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
@@ -46,7 +44,9 @@ class MSplines:
         """For rows of points that each lie between two knots: the first spline, and four values."""
         place = (x - self.low) / self.spacing
         first = np.clip(np.floor(place.mean(axis=1)), 0, self.knots - 2).astype(np.int64)
-        return first, _ALIVE(place - first[:, None]) / self.spacing
+        # With equal spacing, the same four splines are alive between any two knots.
+        alive = scipy.interpolate.BSpline(np.arange(-3.0, 5.0), np.eye(ORDER), ORDER - 1)
+        return first, alive(place - first[:, None]) / self.spacing
 
     def split(self, start: Floats, stop: Floats) -> tuple[Ints, Floats, Floats]:
         """The spans cut at every knot: each piece's span, start and stop."""
@@ -70,7 +70,7 @@ class MSplines:
         """
         knots = np.pad(np.arange(float(self.knots)), ORDER - 1, mode="edge")
         points = (np.arange(self.knots - 1)[:, None] + _NODES).ravel()
-        curvature = BSpline(knots, np.eye(self.size), ORDER - 1)(points, nu=2)
+        curvature = scipy.interpolate.BSpline(knots, np.eye(self.size), ORDER - 1)(points, nu=2)
         weights = np.tile(_WEIGHTS, self.knots - 1) / self.spacing**3
         return curvature * np.sqrt(weights)[:, None]
 

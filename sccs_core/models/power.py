@@ -11,7 +11,7 @@ from statistics import NormalDist
 from typing import Literal
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from sccs_core.arrays import Floats
 from sccs_core.errors import SccsError
@@ -104,7 +104,7 @@ def minimum_detectable_ratio(
     no_contrast = not isinstance(study, RiskTime) and not 0 < study < 1
     if no_contrast or shortfall(_LARGEST_LOG_RATIO) < 0:
         return math.inf
-    return math.exp(brentq(shortfall, 0, _LARGEST_LOG_RATIO))
+    return math.exp(scipy.optimize.brentq(shortfall, 0, _LARGEST_LOG_RATIO))
 
 
 def _binomial_power(log_ratio: float, events: float, share: float, alpha: float) -> float:

@@ -8,8 +8,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq, minimize_scalar
-from scipy.special import chdtrc, chdtri
+import scipy
 
 from sccs_core.arrays import Floats
 
@@ -41,17 +40,19 @@ def stability(
     grid = np.geomspace(1, LARGEST_RATIO, 100)
     place = int(np.argmax([log_likelihood(ratio) for ratio in grid]))
     around = grid[max(place - 1, 0)], grid[min(place + 1, len(grid) - 1)]
-    found = minimize_scalar(
+    found = scipy.optimize.minimize_scalar(
         lambda ratio: -log_likelihood(ratio), bounds=around, options={"xatol": 1e-9}
     )
     best = float(max((*around, found.x), key=log_likelihood))
-    floor = log_likelihood(best) - float(chdtri(1, 1 - level)) / 2
+    floor = log_likelihood(best) - float(scipy.special.chdtri(1, 1 - level)) / 2
 
     def limit(edge: float) -> float:
         if log_likelihood(edge) >= floor:
             return edge
-        return brentq(lambda ratio: log_likelihood(ratio) - floor, min(edge, best), max(edge, best))
+        return scipy.optimize.brentq(
+            lambda ratio: log_likelihood(ratio) - floor, min(edge, best), max(edge, best)
+        )
 
     deviance = 2 * (log_likelihood(best) - log_likelihood(tolerated))
-    p = float(chdtrc(1, max(deviance, 0))) if best > tolerated else 1.0
+    p = float(scipy.special.chdtrc(1, max(deviance, 0))) if best > tolerated else 1.0
     return Stability(best, limit(1.0), limit(LARGEST_RATIO), p)

@@ -9,8 +9,9 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, StringConstraints, 
 class Section(BaseModel):
     """A mapping of the study file. An unknown key is an error."""
 
+    # Every job imports all sections, and validates only the whole.
     model_config = ConfigDict(
-        extra="forbid", frozen=True, coerce_numbers_to_str=True, use_attribute_docstrings=True
+        extra="forbid", frozen=True, coerce_numbers_to_str=True, defer_build=True
     )
 
     @model_validator(mode="before")

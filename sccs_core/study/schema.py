@@ -1,6 +1,5 @@
 """The study file as one strict model."""
 
-import json
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -277,8 +276,3 @@ class Study(Section):
             self.method,
         ]
         return tuple(dict.fromkeys(name for section in sections for name in section.by))
-
-
-def json_schema() -> str:
-    """The JSON Schema with which an editor completes and checks a study file."""
-    return json.dumps(Study.model_json_schema(), indent=2) + "\n"

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.special import betaincinv
+import scipy
 
 from sccs_core.analysis.status import REASONS
 from sccs_core.arrays import Floats, Ints
@@ -51,8 +51,12 @@ class Finding:
     def of_excess(self, rule: Rule, observed: float, expected: float, total: float) -> Self:
         """The interval is the exact one for the observed share."""
         tail = (1 - LEVEL) / 2
-        low = betaincinv(observed, total - observed + 1, tail) if observed else 0
-        high = betaincinv(observed + 1, total - observed, 1 - tail) if observed < total else 1
+        low = scipy.special.betaincinv(observed, total - observed + 1, tail) if observed else 0
+        high = (
+            scipy.special.betaincinv(observed + 1, total - observed, 1 - tail)
+            if observed < total
+            else 1
+        )
         shares = np.array([observed / total, low, high]) - expected / total
         return replace(self, observed=observed, expected=expected).judged(rule, *shares)
 

@@ -4,8 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.special import gammaincinv
+import scipy
 
 from sccs_core.arrays import Ints, distinct_rows, run_starts
 from sccs_core.checks.answers import CONCERN, LEVEL, NOT_APPLICABLE, NOT_ASSESSED, Rule
@@ -83,13 +82,15 @@ def _implied_risk(series: CaseSeries, most: float) -> Finding:
         mean = 1 + recurrences / cases
         if mean < 1 + 1e-9:
             return 0.0
-        return -math.expm1(-brentq(lambda rate: rate + mean * math.expm1(-rate), mean - 1, mean))
+        return -math.expm1(
+            -scipy.optimize.brentq(lambda rate: rate + mean * math.expm1(-rate), mean - 1, mean)
+        )
 
     tail = (1 - LEVEL) / 2
-    lower = risk(float(gammaincinv(later, tail))) if later else 0.0
+    lower = risk(float(scipy.special.gammaincinv(later, tail))) if later else 0.0
     if lower <= most:
         return Finding(reason=_LACKS_PEOPLE)
-    upper = risk(float(gammaincinv(later + 1, 1 - tail)))
+    upper = risk(float(scipy.special.gammaincinv(later + 1, 1 - tail)))
     reason = (
         "This risk is implied by the cases' recurrences. Give denominators.people to measure it."
     )
