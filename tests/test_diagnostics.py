@@ -10,7 +10,7 @@ from support import COLUMNS, RISK, cases, write_study
 
 from sccs_core.analysis.formatted import format_data
 from sccs_core.checks.answers import Rule
-from sccs_core.checks.diagnostics import dates
+from sccs_core.checks.diagnostics import dates, type_fit
 from sccs_core.checks.diagnostics.catalogue import DIAGNOSTICS
 from sccs_core.checks.diagnostics.run import diagnose
 from sccs_core.simulation.simulator import Simulator
@@ -164,6 +164,14 @@ def test_each_type_is_checked_alone(tmp_path):
     both = diagnosed(tmp_path, table, data=typed, **AGE)["diagnostics"].query("event_type == '2'")
     alone = diagnosed(tmp_path, table.query("type == 2"), **AGE)["diagnostics"]
     np.testing.assert_allclose(both["value"], alone["value"], atol=1e-8)
+
+
+def test_a_large_study_is_sampled_and_says_so(tmp_path, table, monkeypatch):
+    monkeypatch.setattr(type_fit, "MOST_CASES", 60)
+    found = diagnosed(tmp_path, table, denominators={"people": 2_000})
+    assert found["diagnostic_counts"].query("diagnostic == 'stability'")["observed"].sum() == 60
+    assert "seeded sample" in row_of(found, "end_probe")["reason"]
+    assert list(row_of(found, "rarity")[["value", "reason"]]) == [150 / 2_000, ""]
 
 
 def test_a_check_that_crashes_is_not_assessed_and_stops_no_other(tmp_path, monkeypatch):

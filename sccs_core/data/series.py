@@ -151,6 +151,12 @@ class CaseSeries:
         stratum = self.periods.stratum
         return self.take(np.flatnonzero(np.isin(stratum, stratum[rows])))
 
+    def sample(self, most: int, seed: int) -> Self:
+        """Of at most this many people, each with all their periods."""
+        person = self.periods.person
+        people = np.random.default_rng(seed % 2**64).permutation(np.unique(person))[:most]
+        return self.take(np.flatnonzero(np.isin(person, people)))
+
     def first_of_each_type(self) -> Self:
         """With each person's earliest event of each type, and no other."""
         events, order = self.events, np.argsort(self.events.day, kind="stable")

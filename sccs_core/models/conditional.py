@@ -139,8 +139,10 @@ class ConditionalFit:
         """Each stratum's events, spread over its cells at the fitted rates. It has to converge."""
         best = self._maximum
         assert best is not None
-        mass = best.days * np.exp(best.objective.log_rates(best.point.parameters))
-        return sparse.csr_array(mass * (self._events.sum(axis=1) / mass.sum(axis=1))[:, None])
+        days, rate = best.days, np.exp(best.objective.log_rates(best.point.parameters))
+        scale = np.repeat(self._events.sum(axis=1) / (days @ rate), np.diff(days.indptr))
+        expected = days.data * rate[days.indices] * scale
+        return sparse.csr_array((expected, days.indices.copy(), days.indptr), shape=days.shape)
 
     def influence(self, contrast: Floats) -> Floats:
         """About how far a finite estimate falls when each stratum is left out."""

@@ -14,7 +14,6 @@ from sccs_core.checks.cross_check.second_route_days import counted_days
 from sccs_core.checks.cross_check.second_route_fit import SecondFit
 from sccs_core.checks.cross_check.tolerances import ERROR_TOLERANCE, LOG_TOLERANCE, MOST_CASES
 from sccs_core.checks.standard_form import with_steps
-from sccs_core.data.series import CaseSeries
 from sccs_core.design.factors import EVENT_TYPE
 from sccs_core.errors import VerificationError
 from sccs_core.text import counted
@@ -22,7 +21,7 @@ from sccs_core.text import counted
 
 def cross_check(primary: Formatted) -> pd.DataFrame:
     """A row for each term whose status is `ok`."""
-    series = _sample(primary.series, primary.study.seed)
+    series = primary.series.sample(MOST_CASES, primary.study.seed)
     data = format_series(with_steps(primary.study), series, primary.attrition)
     sampled = {"sampled": int(len(series.periods) < len(primary.series.periods))}
     return pd.DataFrame(row | sampled for row in _rows(data))
@@ -35,12 +34,6 @@ def require_agreement(table: pd.DataFrame) -> None:
             f"{len(table)}, so no result was written. This is a fault of sccs-core. Please report "
             "it, with the study file."
         )
-
-
-def _sample(series: CaseSeries, seed: int) -> CaseSeries:
-    person = series.periods.person
-    people = np.random.default_rng(seed % 2**64).permutation(np.unique(person))[:MOST_CASES]
-    return series.take(np.flatnonzero(np.isin(person, people)))
 
 
 def _rows(data: Formatted) -> Iterator[dict[str, object]]:

@@ -53,11 +53,11 @@ def recurrence_gaps(own: TypeFit) -> Output:
 def rarity(own: TypeFit, people: int | None, with_later_events: CaseSeries | None) -> Output:
     """`with_later_events` is given where the analysis keeps each person's first event alone."""
     most = own.study.diagnostics.rarity
-    if with_later_events is None and has_recurrences(own.series):
+    if with_later_events is None and has_recurrences(own.whole):
         yield Finding(answer=NOT_APPLICABLE, reason="Events recur, and all are analysed.")
     elif people:
         # A first event of one type ends the time at risk of all.
-        series = own.data.series if own.study.events == "first" else own.series
+        series = own.data.series if own.study.events == "first" else own.whole
         cases, eligible = len(np.unique(series.periods.person)), people
         if people == series.population_size:
             # A database counts both before the steps that would shrink the cases alone.

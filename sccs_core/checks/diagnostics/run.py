@@ -17,7 +17,7 @@ from sccs_core.checks.diagnostics import dates, ends, exposure, precision, recur
 from sccs_core.checks.diagnostics.catalogue import DIAGNOSTICS
 from sccs_core.checks.diagnostics.findings import Bins, Finding, Influence, Output
 from sccs_core.checks.diagnostics.time_confounding import time_confounding
-from sccs_core.checks.diagnostics.type_fit import TypeFit
+from sccs_core.checks.diagnostics.type_fit import MOST_CASES, TypeFit
 from sccs_core.checks.feasibility import feasibility
 from sccs_core.checks.standard_form import on_same_cases, with_standard_likelihood
 from sccs_core.data.loading import InMemory, load_case_series
@@ -29,6 +29,8 @@ from sccs_core.study.schema import Study
 from sccs_core.study.window_changes import with_pre_exposure
 
 _Check = Callable[[TypeFit], Output]
+_OF_ALL_CASES = ("rarity", "expected_events", "detectable")
+_SAMPLED = f"This is from a seeded sample of {MOST_CASES:,} cases."
 
 
 def diagnose(
@@ -54,9 +56,12 @@ def diagnose(
             for found in _outputs(checks[name], own, on_crash):
                 if isinstance(found, Bins):
                     rows["diagnostic_counts"] += [names | row for row in found.rows()]
+                elif isinstance(found, Influence):
+                    rows["influence"].append(names | asdict(found))
                 else:
-                    table = "influence" if isinstance(found, Influence) else "diagnostics"
-                    rows[table].append(names | asdict(found))
+                    sampled = own is not None and own.is_sample and name not in _OF_ALL_CASES
+                    reason = f"{found.reason} {_SAMPLED * sampled}".strip()
+                    rows["diagnostics"].append(names | asdict(found) | {"reason": reason})
     return {name: pd.DataFrame(own) for name, own in rows.items()}
 
 

@@ -23,6 +23,8 @@ from sccs_core.study.windows import Bound, Window
 
 # No exposure's name starts with a space.
 PROBE = " probe"
+# The checks hold every interval in memory, and this many cases make their own intervals narrow.
+MOST_CASES = 100_000
 
 
 @dataclass(frozen=True)
@@ -51,11 +53,16 @@ class Daily:
 class TypeFit:
     def __init__(self, data: Formatted, series: CaseSeries, label: str) -> None:
         """`series` holds this type's cases."""
-        self.data, self.study, self.series, self.label = data, data.study, series, label
+        self.data, self.study, self.whole, self.label = data, data.study, series, label
+        self.series = series = series.sample(MOST_CASES, self.study.seed)
         self.intervals = cut(series, data.factors)
         self.cells = tabulate_intervals(series, self.intervals, self.intervals.days)
         self.design = ModelDesign(data, self.cells, "common")
         self.fit = ConditionalFit(self.cells.days, self.cells.events, self.design.matrix)
+
+    @property
+    def is_sample(self) -> bool:
+        return len(self.series.periods) < len(self.whole.periods)
 
     @cached_property
     def without_exposure(self) -> Self:

@@ -65,12 +65,19 @@ def _pre_exposure(study: Study, factor: float) -> Override:
     return windows.window_override(study, change)
 
 
+def _require_few(series: CaseSeries, cure: str) -> None:
+    few = len(np.unique(series.periods.person)) <= MOST_CASES_FOR_COSTLY
+    _require(few, f"It is too costly beyond {MOST_CASES_FOR_COSTLY:,} cases. {cure}")
+
+
 def _costly(name: Variant, study: Study, series: CaseSeries) -> Override:
-    _require(
-        len(np.unique(series.periods.person)) <= MOST_CASES_FOR_COSTLY,
-        f"It is left out beyond {MOST_CASES_FOR_COSTLY:,} cases. Add {name} to variants.",
-    )
+    _require_few(series, f"To have it, add {name} to variants.")
     return variant_override(name, study)
+
+
+def _firth(_: Study, series: CaseSeries) -> Override:
+    _require_few(series, "To have it, add an analysis with inference.firth.")
+    return {"inference": {"firth": True}}
 
 
 def _to_planned_end(name: Variant, study: Study, series: CaseSeries) -> Override:
@@ -233,5 +240,5 @@ DEFAULTS: dict[Remedy, Default] = {
     ),
     "redrawn-dates": Default("R6", "Inexact dates drawn again", _redrawn_dates),
     "separate-doses": Default("R8", "Each dose apart", _separate_doses),
-    "firth": Default("R12", "Firth's penalty", lambda *_: {"inference": {"firth": True}}),
+    "firth": Default("R12", "Firth's penalty", _firth),
 }
