@@ -2,18 +2,21 @@
 
 import base64
 import hashlib
+import re
 import shutil
 
 import numpy as np
 import pandas as pd
 import pytest
 from rendering_support import FORMATS, rendered
+from steps_support import stored
 from support import COLUMNS, RISK, ROOT, cases, fitted, write_study
 
 from sccs_core.audit.agreement import difference
 from sccs_core.audit.inputs import inputs_of, travelling_study
 from sccs_core.audit.meaning import meaning_of
 from sccs_core.audit.transport import write_transport
+from sccs_core.reporting.layouts import sections
 from sccs_core.reporting.style import panel_grid, save_figure, styled
 from sccs_core.study.plan import load_plan
 
@@ -134,3 +137,19 @@ def test_reports_agree_while_their_text_does(tmp_path):
         assert difference(f"report.{ending}", a, b) is None
         assert "2.51" in difference(f"report.{ending}", a, c)
         assert difference(f"report.{ending}", a, b"\xff") == "it cannot be read"
+
+
+def test_each_interval_in_the_report_is_a_row_of_a_table_that_the_provenance_names(tmp_path):
+    skip = ["smooth-age", "smooth-exposure", "semiparametric-age"]
+    study = write_study(
+        tmp_path, cases(), sensitivity={"skip": skip}, denominators={"doses": {"vax": 50_000}}
+    )
+    text = " ".join(sections(stored(study))).replace("\\", "")
+    rows = set()
+    for name in set(re.findall(r"\w+\.csv", text.partition("{#provenance}")[2])):
+        table = pd.read_csv(tmp_path / "tables" / name)
+        for ends in (["lower", "upper"], ["tolerated_min", "tolerated_max"], ["wider_min", "wider_max"]):
+            rows |= {f"{low:.2f} {high:.2f}" for low, high in table.reindex(columns=ends).to_numpy()}
+    shown = re.findall(r"(?<![\d.])(\d+\.\d\d)(?: to |\u2013)(\d+\.\d\d)(?!\d)", text)
+    assert len(shown) > 10
+    assert set(map(" ".join, shown)) <= rows
