@@ -148,8 +148,14 @@ def test_each_interval_in_the_report_is_a_row_of_a_table_that_the_provenance_nam
     rows = set()
     for name in set(re.findall(r"\w+\.csv", text.partition("{#provenance}")[2])):
         table = pd.read_csv(tmp_path / "tables" / name)
-        for ends in (["lower", "upper"], ["tolerated_min", "tolerated_max"], ["wider_min", "wider_max"]):
-            rows |= {f"{low:.2f} {high:.2f}" for low, high in table.reindex(columns=ends).to_numpy()}
+        for ends in (
+            ["lower", "upper"],
+            ["tolerated_min", "tolerated_max"],
+            ["wider_min", "wider_max"],
+        ):
+            rows |= {
+                f"{low:.2f} {high:.2f}" for low, high in table.reindex(columns=ends).to_numpy()
+            }
     shown = re.findall(r"(?<![\d.])(\d+\.\d\d)(?: to |\u2013)(\d+\.\d\d)(?!\d)", text)
     assert len(shown) > 10
     assert set(map(" ".join, shown)) <= rows

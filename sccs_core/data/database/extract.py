@@ -75,6 +75,9 @@ class DatabaseExtract:
     def read(cls, folder: Path) -> Self:
         try:
             contents = json.loads((folder / _CONTENTS).read_text("utf-8"))
+            # An extract can come from a bundle, whose names must not lead to other files.
+            if not all(map(str.isidentifier, contents["queries"])):
+                raise ValueError
             extract = cls(
                 _request(**contents["request"]),
                 {name: pd.read_parquet(folder / f"{name}.parquet") for name in contents["queries"]},
