@@ -10,7 +10,7 @@ import ohdsi_support as ohdsi
 import pandas as pd
 import pytest
 from database_support import EXAMPLE, POSTGRESQL, database_study, postgresql, tables_in
-from support import assert_same_estimates, fitted, needs_shared, refusal
+from support import assert_same_estimates, fitted, needs_shared, refusal, sccs
 
 from sccs_core.data.database.extraction import extract_for
 from sccs_core.errors import SccsError
@@ -176,8 +176,12 @@ def test_celecoxib_to_a_report_that_holds_no_credential(server, tmp_path):
     record = json.loads((folder / "audit/extraction.json").read_text())
     assert record["sha256"] == extract_for(load_plan(files).values()).sha256()
 
+    bundle = tmp_path / "bundle.zip"
+    assert sccs("bundle", study, "--results", folder.parent, "--output", bundle).exit_code == 0
     written = [path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()]
-    with zipfile.ZipFile(folder / "report.docx") as word:
-        written += [done.stdout, done.stderr, *map(word.read, word.namelist())]
+    written += [done.stdout, done.stderr]
+    for packed in (folder / "report.docx", bundle):
+        with zipfile.ZipFile(packed) as archive:
+            written += map(archive.read, archive.namelist())
     for secret in (USER, PASSWORD, f"127.0.0.1:{server.port}"):
         assert not any(secret.encode() in content for content in written)

@@ -20,7 +20,7 @@ from sccs_core.checks.multiplicity import adjusted_p_values
 from sccs_core.checks.sensitivity.choice import AUTHOR, Analysis, analyses_table
 from sccs_core.reporting.checklist.assumptions import Answer, of_diagnostics
 from sccs_core.reporting.checklist.items import ITEMS
-from sccs_core.reporting.checklist.table import answer_of
+from sccs_core.reporting.checklist.table import answer_of, row
 from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.schema import Study
 from sccs_core.study.variants import Override, overrides_of
@@ -85,14 +85,7 @@ def _multiplicity(results: Results, study: Study) -> pd.DataFrame:
 
 
 def _checklist(results: Results, study: Study) -> pd.DataFrame:
-    rows = []
-    for name, item in ITEMS.items():
-        answer, evidence = _answer(results, study, name)
-        rows.append(
-            {"item": name, "question": item.question, "answer": answer, "evidence": evidence}
-            | {"link": f"report.html#{item_anchor(name)}"}
-        )
-    return pd.DataFrame(rows)
+    return pd.DataFrame(row(one, _answer(results, study, one), item_anchor(one)) for one in ITEMS)
 
 
 def _answer(results: Results, study: Study, item: str) -> Answer:

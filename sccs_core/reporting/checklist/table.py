@@ -30,14 +30,12 @@ AUTHOR_KEYS = {"R1": "ascertainment", "R4": "windows", "R7": "confounding", "R16
 
 
 def checklist(results: Results, study: Study) -> list[dict[str, str]]:
-    rows = []
-    for name, item in ITEMS.items():
-        answer, evidence = answer_of(name, results, study)
-        rows.append(
-            {"item": name, "question": item.question, "answer": answer, "evidence": evidence}
-            | {"link": f"report.html#{item.anchor}"}
-        )
-    return rows
+    return [row(name, answer_of(name, results, study), item.anchor) for name, item in ITEMS.items()]
+
+
+def row(item: str, answer: Answer, anchor: str) -> dict[str, str]:
+    words = {"question": ITEMS[item].question, "answer": answer[0], "evidence": answer[1]}
+    return {"item": item, **words, "link": f"report.html#{anchor}"}
 
 
 def answer_of(item: str, results: Results, study: Study) -> Answer:
