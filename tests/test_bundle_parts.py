@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from rendering_support import FORMATS, rendered
 from steps_support import stored
-from support import COLUMNS, RISK, ROOT, cases, fitted, write_study
+from support import COLUMNS, RISK, ROOT, SHARED, cases, fitted, write_study
 
 from sccs_core.audit.agreement import difference
 from sccs_core.audit.inputs import inputs_of, travelling_study
@@ -159,3 +159,14 @@ def test_each_interval_in_the_report_is_a_row_of_a_table_that_the_provenance_nam
     shown = re.findall(r"(?<![\d.])(\d+\.\d\d)(?: to |\u2013)(\d+\.\d\d)(?!\d)", text)
     assert len(shown) > 10
     assert set(map(" ".join, shown)) <= rows
+
+
+def test_every_example_keeps_its_meaning_and_its_words_when_it_travels(tmp_path):
+    odd = write_study(tmp_path, name="odd")
+    odd.write_text(f'{odd.read_text()}title: "\\u201cnull\\u00a0\\u201d"\n')
+    for study in (odd, *ROOT.glob("config/*/*.yaml"), *SHARED.glob("studies/*.yaml")):
+        plan = load_plan(study)
+        (tmp_path / "moved.yaml").write_bytes(travelling_study(study, plan))
+        moved = load_plan(tmp_path / "moved.yaml")
+        assert meaning_of(moved) == meaning_of(plan)
+        assert moved["primary"].title == plan["primary"].title

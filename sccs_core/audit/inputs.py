@@ -73,7 +73,8 @@ def travelling_study(study_file: Path, plan: Plan) -> bytes:
         return value
 
     settings = moved(read_settings(study_file))
-    return yaml.safe_dump(settings, sort_keys=False, allow_unicode=True).encode()
+    # Escapes keep typographic quotes and spaces, which the reader takes for plain ones.
+    return yaml.safe_dump(settings, sort_keys=False).encode()
 
 
 def _files(study_file: Path, plan: Plan) -> Iterator[tuple[str, Role, Path]]:

@@ -20,8 +20,8 @@ GIVEN_EXTRACT = "_SCCS_GIVEN_EXTRACT"
 class Basis(Record):
     """All that decides the results."""
 
-    plan_sha256: Sha256
-    """The hash that a lock of this plan has."""
+    plan_sha256: Sha256 | None
+    """The hash that a lock of this plan has. None where a code list cannot be read."""
     inputs: Inputs
     software: Software
 

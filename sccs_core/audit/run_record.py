@@ -3,6 +3,7 @@
 import json
 import time
 from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -63,8 +64,12 @@ class RunRecord:
 
     @cached_property
     def basis(self) -> Basis:
+        plan_sha256 = None
+        # A faulty code list is for the analysis that reads it to report.
+        with suppress(SccsError):
+            plan_sha256 = value_sha256(meaning_of(self.plan).model_dump())
         return Basis(
-            plan_sha256=value_sha256(meaning_of(self.plan).model_dump()),
+            plan_sha256=plan_sha256,
             inputs=inputs_of(self.study_file, self.plan, self.folder),
             software=software.installed(),
         )
@@ -113,11 +118,7 @@ class RunRecord:
             RESOLVED_PLAN: _resolved(self.plan),
             STUDY_COPY: travelling_study(self.study_file, self.plan),
         } | ({LOCK_COPY: self.lock.content} if self.lock != Lock() else {})
-        try:
-            basis = self.basis
-        except SccsError:
-            self.ledger.append(Event.now(REFUSE, "A code list cannot be read."))
-            raise
+        basis = self.basis
         event = Event.now(
             START,
             reason or self._cause(),
