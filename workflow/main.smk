@@ -3,6 +3,7 @@ import sys
 
 from sccs_core.pipeline.index import Index
 from sccs_core.pipeline.layout import EXTRACTION_RECORD, INDEX, Layout
+from sccs_core.pipeline.needs import Needs
 from sccs_core.pipeline.project import Project
 from sccs_core.pipeline.trail import Trail
 from sccs_core.study.plan import PRIMARY
@@ -11,6 +12,7 @@ project = Project.from_config(config)
 paths = Layout(project.results)
 index = Index(project.results, project.reports())
 trail = Trail(project)
+needs = Needs(project)
 
 # Every step runs in the Python that runs Snakemake, whose code the fingerprints describe.
 STEP = [sys.executable, "-P", "-m", "sccs_core.pipeline"]

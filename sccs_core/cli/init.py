@@ -11,6 +11,7 @@ from sccs_core.resources import ROOT
 _ALWAYS = (
     "Snakefile",
     "profiles/default/profile.yaml",
+    "profiles/slurm/profile.yaml",
     "config/config.yaml",
     "config/study.schema.json",
 )

@@ -42,7 +42,8 @@ def run_studies(
     settings = {
         "studies": list(map(str, project.files.values())),
         "results": ".",
-        "renderer": renderer,
+        # A cluster's node must not choose again.
+        "renderer": project.renderer,
         "formats": project.formats,
         "reason": reason,
     }

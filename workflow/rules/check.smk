@@ -10,6 +10,8 @@ rule diagnose:
         paths.check("diagnostics"),
     log:
         paths.log("diagnose.log"),
+    resources:
+        **needs.of("checks"),
     params:
         step=STEP,
     message:
@@ -28,6 +30,8 @@ rule sensitivity:
         paths.check("sensitivity-{job,[0-9]+}"),
     log:
         paths.log("sensitivity-{job}.log"),
+    resources:
+        **needs.of("checks"),
     params:
         step=STEP,
     message:
@@ -45,6 +49,8 @@ rule cross_check:
         paths.check("cross_check"),
     log:
         paths.log("cross_check.log"),
+    resources:
+        **needs.of("cases"),
     params:
         step=STEP,
     message:

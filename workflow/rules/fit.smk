@@ -6,6 +6,8 @@ rule fit_each_type:
         paths.stage("each_type"),
     log:
         paths.stage_log("fit_each_type"),
+    resources:
+        **needs.of("cases"),
     params:
         step=STEP,
     message:
@@ -22,6 +24,8 @@ rule fit_all_types:
         paths.stage("all_types"),
     log:
         paths.stage_log("fit_all_types"),
+    resources:
+        **needs.of("cases"),
     params:
         step=STEP,
     message:
@@ -39,6 +43,8 @@ rule fit_pairs:
         paths.check("pairs-{job,[0-9]+}"),
     log:
         paths.log("pairs-{job}.log"),
+    resources:
+        **needs.of("pairs"),
     params:
         step=STEP,
     message:
@@ -56,6 +62,8 @@ rule write_tables:
         paths.tables,
     log:
         paths.log("tables.log"),
+    resources:
+        **needs.of("report"),
     params:
         step=STEP,
         folder=subpath(output[0], parent=True),

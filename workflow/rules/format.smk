@@ -24,6 +24,8 @@ rule extract:
         record=paths.released(EXTRACTION_RECORD),
     log:
         paths.log("extract.log"),
+    resources:
+        **needs.of("extract"),
     params:
         step=STEP,
     message:
@@ -42,6 +44,8 @@ rule format:
         counts=paths.stage("counts"),
     log:
         paths.stage_log("format"),
+    resources:
+        **needs.of("cases"),
     params:
         step=STEP,
     message:
@@ -58,6 +62,8 @@ rule export_intervals:
         paths.patient_level("intervals.csv"),
     log:
         paths.stage_log("intervals"),
+    resources:
+        **needs.of("cases"),
     params:
         step=STEP,
     message:

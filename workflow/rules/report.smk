@@ -8,6 +8,8 @@ rule notebook:
         notebook=paths.work("report.ipynb"),
     log:
         paths.log("notebook.log"),
+    resources:
+        **needs.of("report"),
     params:
         step=STEP,
     message:
@@ -26,6 +28,8 @@ rule render:
         record=paths.released("audit/renderer.json"),
     log:
         paths.log("render.log"),
+    resources:
+        **needs.of("report"),
     params:
         step=STEP,
         renderer=project.renderer,
@@ -46,6 +50,7 @@ rule index:
         index.stamp,
     log:
         project.results / "_logs" / f"{INDEX}.log",
+    localrule: True
     params:
         step=STEP,
     message:
