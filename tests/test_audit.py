@@ -285,6 +285,17 @@ def test_a_full_disk_is_a_clear_error_and_the_results_are_rebuilt(done, resumed,
     assert problems(tmp_path / "after") == []
 
 
+def test_a_run_in_which_no_job_is_due_still_mends_the_record(done):
+    """As after a new comment, or a kill between the last job and the ledger's entry."""
+    folder, before = done / "results/study", released(done / "results/study")
+    (done / "study.yaml").write_text((done / "study.yaml").read_text() + "# A comment\n")
+    assert len(problems(folder)) == 1
+    assert command(done, *RUN).returncode == 0
+    start, end = entries(folder)[-2:]
+    assert (start["reason"], end["action"]) == ("Changed: study.yaml.", "finish")
+    assert (problems(folder), released(folder)) == ([], before)
+
+
 def test_a_run_takes_no_edited_table_for_its_own(done):
     table = done / "results/study/tables/estimates.csv"
     original, report = table.read_bytes(), (done / "results/study/report.html").read_bytes()

@@ -47,9 +47,8 @@ class Layout:
         """The study's released folder, and the folder of its intermediates."""
         return Path(self.released()), Path(self.work(""))
 
-    @property
-    def unsettled(self) -> str:
-        return self.work("unsettled")
+    def unsettled(self, fingerprint: str = "{fingerprint}") -> str:
+        return self.work(f"settle/{fingerprint}")
 
     def patient_level(self, name: str) -> str:
         return (self.results / "_patient-level" / self.study / self.analysis / name).as_posix()

@@ -1,6 +1,8 @@
 """The audit trail of a run, kept by the one process that leads it."""
 
+import shutil
 import sys
+import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -28,11 +30,13 @@ class Trail:
         self._records = records_of(project)
         self._due: dict[str, Jobs] = {}
         self._guards = ExitStack()
+        # No earlier run can have left a file of this name.
+        self._run = uuid.uuid4().hex
 
     def unsettled(self, _: Any) -> list[str]:
         """Snakemake calls no handler when nothing is to be done, so these give it a job."""
         return [
-            Layout(self._results, study).unsettled
+            Layout(self._results, study).unsettled(self._run)
             for study, record in self._records.items()
             if not record.is_settled()
         ]
@@ -56,6 +60,8 @@ class Trail:
                 record = self._records[study]
                 with self._ending_on_errors(study):
                     warnings = record.end(every[study], due, study not in unfinished, patience)
+                stamp = Path(Layout(self._results, study).unsettled())
+                shutil.rmtree(stamp.parent, ignore_errors=True)
                 for warning in warnings:
                     print(f"Warning: {study}: {warning}", file=sys.stderr)
                 print(f"Ledger head of {study}: {record.ledger.head}", file=sys.stderr)

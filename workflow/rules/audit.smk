@@ -14,9 +14,9 @@ onerror:
 rule settle:
     """Brings the handlers about when the results are up to date and their record is not."""
     output:
-        temp(touch(paths.unsettled)),
+        touch(paths.unsettled()),
     log:
-        paths.log("settle.log"),
+        paths.log("settle/{fingerprint}.log"),
     localrule: True
     message:
         "{wildcards.study}: opening the audit trail"
