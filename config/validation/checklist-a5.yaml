@@ -23,6 +23,7 @@ simulation:
 validation:
   description: >-
     A fifth of the events bring on another within two weeks, so the intervals are too narrow.
+  replicates: 250
   criteria:
     - {measure: coverage, min: 0.85, max: 0.9}
     - {measure: concern, item: A5, min: 0.9}
