@@ -90,7 +90,7 @@ class Stability(Excess):
 class LaterExposure(Section):
     """For the rate of events while an exposure is still to come. Only a low rate counts."""
 
-    tolerated: Annotated[float, Field(gt=0, le=1)] = 0.9
+    tolerated: Annotated[float, Field(gt=0, le=1)] = 0.95
     """An interval that lies wholly below this is a concern."""
     wider: Annotated[float, Field(gt=0, le=1)] = 0.5
     """An interval that reaches below this is too imprecise to pass."""
