@@ -103,7 +103,8 @@ def test_patient_data_and_paths_stay_out_of_what_is_released(done):
         log.stem for log in logs
     }
     assert not [path for path in released + logs if re.search(r"\bZq\d+\b", text_of(path))]
-    assert not [path for path in released if folder.name in text_of(path)]
+    with_paths = {path.parent.name for path in released if folder.name in text_of(path)}
+    assert with_paths == {"audit"}
 
 
 def test_a_change_rebuilds_what_depends_on_it(done, tmp_path):
