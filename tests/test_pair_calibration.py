@@ -1,8 +1,10 @@
 """The controls among a study's pairs calibrate it, in the workflow's own steps."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import yaml
+from database_support import database_study
 from pair_support import controlled, outcome
 from scipy.stats import norm
 from steps_support import report_text, stored
@@ -119,3 +121,15 @@ def test_calibrated_intervals_cover_a_planted_bias_and_plain_ones_do_not(tmp_pat
     assert plain.mean() < 0.65
     assert 0.9 <= calibrated.mean() < 1
     assert results["calibration"]["null_mean"].item() == pytest.approx(0.3, abs=0.08)
+
+
+def test_simulated_outcomes_do_not_crowd_each_other_out(tmp_path):
+    simulation = {"people": 20, "events": {"rate": 50}, "birth": "1950-01-01"}
+    simulation["observation"] = {"start": "2015-01-01", "end": "2015-12-31"}
+    outcomes, data = {f"o{one}": one for one in range(1, 21)}, {"simulated": True}
+    study = database_study(
+        tmp_path, "omop", outcomes, pairs="all", simulation=simulation, data=data
+    )
+    assert sccs("simulate", study).exit_code == 0
+    counts = pd.read_csv(tmp_path / "omop/condition_era.csv")["condition_concept_id"].value_counts()
+    assert counts.to_numpy() == pytest.approx([20 * 365 * -np.expm1(-50 / 365.25)] * 20, rel=0.12)

@@ -82,7 +82,8 @@ class Simulator:
         for kind, (process, count) in enumerate(zip(self._types, counts, strict=True)):
             period, day = process.rates.draw(series, count, generator)
             parts.append(Events(series.periods.person[period], day, np.full(len(day), kind)))
-        return joined(*parts)
+        # Many outcomes would crowd each other out, and most where the rates are raised.
+        return joined(*parts, types_share_days=bool(self.scenario.study.pairs))
 
     def _redraw(self, cohort: Cohort, generator: Generator, people: Ints, first: Ints) -> Events:
         series = cohort.take(people).series().between(first, FAR)

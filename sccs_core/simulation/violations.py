@@ -15,11 +15,12 @@ Redraw = Callable[[Ints, Ints], Events]
 """New events of these people from these days on, at the rates of their present exposures."""
 
 
-def joined(*parts: Events) -> Events:
+def joined(*parts: Events, types_share_days: bool = False) -> Events:
     """Sorted by person and day. Of two events on one day, the one from the earlier part stays."""
     person, day, kind = np.hstack([(part.period, part.day, part.type) for part in parts])
     events = Events(person, day, kind)[np.lexsort([day, person])]
-    return events[run_starts(events.period) | run_starts(events.day)]
+    kept = run_starts(events.period) | run_starts(events.day)
+    return events[kept | run_starts(events.type) if types_share_days else kept]
 
 
 def follow_events(
