@@ -23,6 +23,7 @@ from sccs_core.text import counted
 
 # Beyond this an estimate says nothing, and would squeeze the others into a corner.
 _LARGEST_SE = 2.0
+_FEW_PAIRS = 10
 
 
 @styled()
@@ -65,6 +66,9 @@ def calibration_plot(
     ):
         if (shown := rows & drawn).any():
             look = {"mec": edge_colour, "mfc": face, "ms": size, "label": label}
+            # A crowd of pairs of interest must not cover the controls.
+            if marker == "D" and shown.sum() > _FEW_PAIRS:
+                look |= {"ms": 3.5, "mew": 0.4, "zorder": 1.5}
             axes.plot(ratios[shown], se[shown], marker, **look)  # type: ignore[arg-type]
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
 
