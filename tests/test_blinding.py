@@ -48,7 +48,7 @@ def test_blinded_tables_do_not_depend_on_the_effect(tmp_path):
     table, found = cases(200), []
     for name, before in (("raised", 3), ("none", 60)):
         vax = table["vax"].mask(table["case"] <= 120, table["event"] - before)
-        skip = {"sensitivity": {"skip": ["smooth-age", "semiparametric-age"]}}
+        skip = {"sensitivity": {"skip": ["smooth_age", "semiparametric"]}}
         path = write_study(tmp_path, table.assign(vax=vax), name, blind=True, **skip)
         found.append(stored(path, tmp_path / name))
     # Time in the windows is the design's, and the diagnostics are what blinding is there to show.

@@ -140,7 +140,7 @@ def test_reports_agree_while_their_text_does(tmp_path):
 
 
 def test_each_interval_in_the_report_is_a_row_of_a_table_that_the_provenance_names(tmp_path):
-    skip = ["smooth-age", "smooth-exposure", "semiparametric-age"]
+    skip = ["smooth_age", "smooth_exposure", "semiparametric"]
     study = write_study(
         tmp_path, cases(), sensitivity={"skip": skip}, denominators={"doses": {"vax": 50_000}}
     )

@@ -36,7 +36,7 @@ def test_a_minimal_study_answers_every_item(minimal):
     assert rows.query("answer == 'not assessed'")["evidence"].str.contains("lacks|needs").all()
     wanted = rows.query("answer == 'needs the author'")["evidence"].str.extract(r"author\.(\w+)")
     assert set(wanted[0]) >= set(AUTHOR)
-    assert "pre-exposure" in set(minimal.results["sensitivity"]["analysis"])
+    assert "pre_exposure" in set(minimal.results["sensitivity"]["analysis"])
     for name in ("diagnostics", "diagnostic_counts", "influence", "attributable", "cross_check"):
         assert len(minimal.results[name])
 

@@ -1,18 +1,31 @@
 """The manual's examples run, and its reference is whole."""
 
 import io
+import json
+import os
 import re
+import runpy
+import shlex
 import subprocess
+import sys
+from pathlib import Path
 
+import click
 import numpy as np
 import pandas as pd
 import pytest
-from support import ROOT, needs_r
+import yaml
+from pydantic import ValidationError
+from support import COLUMNS, RISK, ROOT, cases, fitted, needs_r, write_study
 
 from sccs_core import SCCS
-from sccs_core.analysis.results import COLUMNS, write_csv
+from sccs_core.analysis.results import COLUMNS as TABLES
+from sccs_core.analysis.results import write_csv
 from sccs_core.analysis.status import REASONS
+from sccs_core.cli import main
+from sccs_core.study.base import merged
 from sccs_core.study.faults import Fault
+from sccs_core.study.json_schema import json_schema
 from sccs_core.study.plan import load_plan
 from sccs_core.study.schema import Study
 
@@ -21,7 +34,8 @@ MANUAL = "\n".join(page.read_text("utf-8") for page in PAGES)
 
 
 def code_blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+    blocks = re.findall(r"```(\w*)\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+    return [text for kind, text in blocks if kind == language]
 
 
 def test_the_four_layouts_hold_the_same_people(tmp_path):
@@ -79,11 +93,60 @@ def test_r_refits_the_exported_intervals(tmp_path):
     np.testing.assert_allclose(ours["log_ri"], expected, atol=1e-5)
 
 
-def test_every_key_fault_status_and_column_is_in_the_manual():
-    schema = Study.model_json_schema()
-    sections = [schema, *schema["$defs"].values()]
-    names = {key for section in sections for key in section.get("properties", ())}
-    names |= {*Fault, *REASONS, *COLUMNS, *(name for one in COLUMNS.values() for name in one)}
+@pytest.mark.slow
+def test_the_tutorial_leads_to_a_bundle_that_reproduces(tmp_path):
+    script = "".join(code_blocks("docs/tutorial.md", "sh"))
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    done = subprocess.run(
+        ["bash", "-ec", script],
+        cwd=tmp_path,
+        env=os.environ | {"PATH": path},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    assert code_blocks("docs/tutorial.md", "")[0] in done.stdout
+    made, again = (
+        next(tmp_path.glob(f"seizures/{folder}/**/report.pdf")).read_bytes()
+        for folder in ("results", "reproduced")
+    )
+    assert made == again
+
+
+@pytest.mark.parametrize("recipe", code_blocks("docs/how-to.md", "yaml"))
+def test_a_recipe_makes_a_study_that_fits(tmp_path, recipe):
+    table = cases(300).assign(died=lambda rows: (rows["event"] + rows["case"] * 3).clip(upper=999))
+    table["died"] = table["died"].where(table["died"] < table["end"])
+    base = {"data": {"columns": COLUMNS}, "exposures": {"vaccine": RISK["vax"]}}
+    rows = fitted(write_study(tmp_path, table, **merged(base, yaml.safe_load(recipe))))
+    assert set(rows["status"]) == ({"blinded"} if "blind" in recipe else {"ok"})
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_snippets_use_only_keys_and_options_that_exist(page):
+    for snippet in code_blocks(page, "yaml"):
+        try:
+            Study.model_validate(yaml.safe_load(snippet))
+        except ValidationError as error:
+            assert [one["loc"] for one in error.errors() if one["type"] == "extra_forbidden"] == []  # noqa: PT017
+    script = "".join(code_blocks(page, "sh")).replace("\\\n", " ")
+    for line in re.findall(r"(?m)^sccs (.*)", script):
+        name, *arguments = shlex.split(line, comments=True)
+        command = main.commands[name]
+        command.make_parser(click.Context(command, **command.context_settings)).parse_args(
+            arguments
+        )
+
+
+def test_the_page_of_keys_is_that_of_the_schema():
+    reference = runpy.run_path(ROOT / "scripts/write_schema.py")["reference"]
+    page = (ROOT / "docs/keys.md").read_text("utf-8")
+    assert page == reference(json.loads(json_schema())), "run scripts/write_schema.py"
+    assert not re.findall(r"(?m)^.*\|  \|$", page), "give each key a docstring"
+
+
+def test_every_fault_status_and_column_is_in_the_manual():
+    names = {*Fault, *REASONS, *TABLES, *(name for one in TABLES.values() for name in one)}
     code = " ".join(re.findall(r"```.*?```|`[^`]+`", MANUAL, re.DOTALL))
     assert sorted(names - set(re.findall(r"\w+", code))) == []
 

@@ -126,8 +126,8 @@ def test_each_change_of_meaning_has_its_own_hash(tmp_path):
 
 def test_a_change_needs_a_reason_and_is_post_hoc(tmp_path):
     def write(lengths, skip, **settings):
-        usual = ["first-events", "episodes", "longer-episodes", "smooth-age", "smooth-exposure"]
-        checks = {"grid": {"vax": {"risk": lengths}}, "skip": [*usual, "semiparametric-age", *skip]}
+        usual = ["first_events", "episodes", "longer_episodes", "smooth_age", "smooth_exposure"]
+        checks = {"grid": {"vax": {"risk": lengths}}, "skip": [*usual, "semiparametric", *skip]}
         author = {"no_estimate_seen": True}
         return write_study(tmp_path, cases(), sensitivity=checks, author=author, **settings)
 
@@ -146,7 +146,7 @@ def test_a_change_needs_a_reason_and_is_post_hoc(tmp_path):
     shown = stored(study)
     timing = shown.results["analyses"].set_index("analysis")["timing"]
     assert set(timing[timing == "post hoc"].index) == {"moved", "late", "grid-10", "firth"}
-    assert set(timing[["primary", "early", "grid-7", "pre-exposure"]]) == {"planned"}
+    assert set(timing[["primary", "early", "grid-7", "pre_exposure"]]) == {"planned"}
     table = pd.read_csv(tmp_path / "tables/amendments.csv")
     assert list(table["estimates_came_first"]) == [0, 1]
     assert table["reason"][1] == "A *referee* asked"

@@ -43,16 +43,16 @@ def study(table, tmp_path_factory):
 @pytest.mark.parametrize(
     ("name", "settings"),
     [
-        ("pre-exposure", windows(risk=[0, 27], pre=[-30, -1])),
-        ("longer-pre-exposure", windows(risk=[0, 27], pre=[-60, -1])),
-        ("shorter-pre-exposure", windows(risk=[0, 27], pre=[-15, -1])),
-        ("split-windows", windows(early=[0, 13], late=[14, 27])),
+        ("pre_exposure", windows(risk=[0, 27], pre=[-30, -1])),
+        ("longer_pre_exposure", windows(risk=[0, 27], pre=[-60, -1])),
+        ("shorter_pre_exposure", windows(risk=[0, 27], pre=[-15, -1])),
+        ("split_windows", windows(early=[0, 13], late=[14, 27])),
         ("washout", windows(risk=[0, 27], after=[28, 55])),
-        ("longer-windows", windows(risk=[0, 55])),
-        ("day-0-apart", windows(risk=[1, 27], first=[0, 0])),
+        ("longer_windows", windows(risk=[0, 55])),
+        ("day_0_apart", windows(risk=[1, 27], first=[0, 0])),
         ("grid-21", windows(risk=[0, 20])),
-        ("first-events", {"events": "first"}),
-        ("with-season", {"season": {"cuts": ["Jan", "Apr", "Jul", "Oct"]}}),
+        ("first_events", {"events": "first"}),
+        ("with_season", {"season": {"cuts": ["Jan", "Apr", "Jul", "Oct"]}}),
         ("firth", {"inference": {"firth": True}}),
     ],
 )
@@ -69,7 +69,7 @@ def test_episodes_and_early_deaths_are_those_of_an_edited_extract(tmp_path, tabl
     died_soon = table["case"][table["died"] - table["event"] <= 90]
     extracts = {
         "episodes": table[~follows],
-        "without-early-deaths": table[~table["case"].isin(died_soon)],
+        "without_early_deaths": table[~table["case"].isin(died_soon)],
     }
     for name, extract in extracts.items():
         assert len(extract) < len(table)
@@ -80,7 +80,7 @@ def test_episodes_and_early_deaths_are_those_of_an_edited_extract(tmp_path, tabl
 def test_every_remedy_is_run_or_says_what_it_lacks(study):
     rows = study.results["analyses"].set_index("remedy").loc[list(get_args(Remedy))]
     assert rows.query("status != 'run'")["reason"].to_dict() == {
-        "separate-doses": "No case has a second dose."
+        "separate_doses": "No case has a second dose."
     }
     run = {"primary", "grid-7", "grid-21", *rows.query("status == 'run'")["analysis"]}
     assert set(study.results["estimates"]["analysis"]) == run
@@ -88,7 +88,7 @@ def test_every_remedy_is_run_or_says_what_it_lacks(study):
 
 def test_the_defaults_do_not_follow_the_estimates(tmp_path):
     table, chosen = cases(), []
-    skip = {"sensitivity": {"skip": ["smooth-age", "smooth-exposure", "semiparametric-age"]}}
+    skip = {"sensitivity": {"skip": ["smooth_age", "smooth_exposure", "semiparametric"]}}
     for events in (table["event"], table["vax"] + 40):
         found = stored(write_study(tmp_path, table.assign(event=events), **skip, **AGE))
         chosen.append(found.results["analyses"])

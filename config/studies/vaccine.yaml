@@ -15,7 +15,7 @@ exposures:
 age:
   cuts: [426, 487, 548, 609, 670]   # the first day of each later group
 analyses:                       # each is the study with these changes
-  first-events: {events: first}
+  first_events: {events: first}
 denominators:                   # the population that the cases came from
   people: 9000
   doses: {vaccine: [8550, 7695]}

@@ -79,7 +79,7 @@ class SCCS:
             raise SccsError(f"There is no model {model!r} here. Use: {', '.join(study.models)}.")
         fitted = FittedModel(self._data, model)
         testable = not (study.inference.firth or study.types_fitted_alone)
-        result = SCCSResult.of(
+        result = SCCSResult._of(
             _NamedTerms(fitted), fitted.solutions, study.inference.level, testable
         )
         warn_of_idle_groups(self._data)

@@ -68,7 +68,7 @@ class SCCSResult:
     _terms: Terms = field(kw_only=True)
 
     @classmethod
-    def of(
+    def _of(
         cls, terms: Terms, fits: Sequence[Likelihood], level: float, testable: bool = True
     ) -> Self:
         table = terms.table(level)

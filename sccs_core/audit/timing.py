@@ -54,7 +54,7 @@ def _was_planned(row: Mapping[Any, Any], plan: Plan, first: Meaning, last: Meani
         return json.loads(row["changes"] or "null") in overrides
     if row["origin"] == DEFAULT:
         moved = then.deaths_within != study.sensitivity.deaths_within
-        if moved and row["remedy"] == "without-early-deaths":
+        if moved and row["remedy"] == "without_early_deaths":
             return False
         return then.defaults and row["remedy"] not in then.skip
     return True

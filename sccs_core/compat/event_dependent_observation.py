@@ -109,7 +109,7 @@ def eventdepenobs(
             _terms=missing,
         )
     else:
-        plain = StandardSCCS.of(RTerms(fit, weighting.cells, columns, cases), [fit], level=0.95)
+        plain = StandardSCCS._of(RTerms(fit, weighting.cells, columns, cases), [fit], level=0.95)
         warn_of_gaps(plain, design.exposures, columns)
     return EventDependentObservation(**vars(plain), end_model=weighting.models[0])
 

@@ -42,7 +42,7 @@ def quantsccs(
     cells = tabulate(design.series, design.factors)
     columns = model_columns(terms, design.levels(cells), cells)
     fit = ConditionalFit(cells.days, cells.events, as_matrix(columns, cells))
-    result = QuantitativeSCCS.of(RTerms(fit, cells, columns, cases), [fit], level=0.95)
+    result = QuantitativeSCCS._of(RTerms(fit, cells, columns, cases), [fit], level=0.95)
     warn_of_gaps(result, used, columns)
     return result
 

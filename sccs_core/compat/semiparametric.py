@@ -46,6 +46,6 @@ def semisccs(
     follow_up, cells = follow_up_of(design.series, design.factors)
     columns = model_columns(terms, design.levels(cells), cells)
     fit = SemiparametricFit(follow_up, as_matrix(columns, cells))
-    result = SemiSCCS.of(RTerms(fit, cells, columns, cases), [fit], level=0.95)
+    result = SemiSCCS._of(RTerms(fit, cells, columns, cases), [fit], level=0.95)
     warn_of_gaps(result, design.exposures, columns)
     return result

@@ -45,7 +45,7 @@ def standardsccs(
     cells = tabulate(design.series, design.factors)
     columns = model_columns(terms, design.levels(cells), cells)
     fit = ConditionalFit(cells.days, cells.events, as_matrix(columns, cells))
-    result = StandardSCCS.of(RTerms(fit, cells, columns, cases), [fit], level=0.95)
+    result = StandardSCCS._of(RTerms(fit, cells, columns, cases), [fit], level=0.95)
     warn_of_gaps(result, design.exposures, columns)
     return result
 

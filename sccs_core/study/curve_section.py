@@ -24,6 +24,7 @@ class Curve(Section):
     """A curve. Its kind alone may stand in place of this section."""
 
     kind: CurveKind
+    """The form of the curve."""
     knots: int | None = None
     """With both ends: by default 12 for `smooth`, and 5 for `spline` and `monthly`."""
     smoothing: Annotated[float, Field(ge=0, le=1e30)] | None = None

@@ -106,18 +106,29 @@ class Diagnostics(Section):
     """The thresholds of the diagnostics."""
 
     pre_exposure: PreExposure = PreExposure()
+    """The rate just before exposure (A1)."""
     later_exposure: LaterExposure = LaterExposure()
+    """The rate while an exposure is still to come (A2)."""
     end_probe: EndProbe = EndProbe()
+    """The rate in the last days of observation (A3)."""
     time_to_end: TimeToEnd = TimeToEnd()
+    """Excess events near the end of observation (A3)."""
     ends_at_event: Excess = Excess()
+    """Excess events on the last day of observation (A4)."""
     recurrence_gaps: RecurrenceGaps = RecurrenceGaps()
+    """Excess short gaps between events (A5)."""
     rarity: _Share = 0.1
     """The highest risk over the study period that counts as rare."""
     stability: Stability = Stability()
+    """The monthly counts against the model's (A7)."""
     time_confounding: TimeConfounding = TimeConfounding()
+    """The change in an estimate when each month has its own rate (A7)."""
     window_shape: WindowShape = WindowShape()
+    """The rate in each part of a risk window (A8)."""
     day_0: Ranges = Ranges()
+    """The rate on the day on which exposure starts (R5)."""
     heaping: Excess = Excess()
+    """Excess dates on the 1st and the 15th (R6)."""
     expected_events: Annotated[float, Field(ge=0)] = 2.5
     """The fewest events that each risk window should expect under no effect."""
     detectable: Annotated[float, Field(gt=1)] = 10

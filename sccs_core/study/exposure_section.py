@@ -94,7 +94,8 @@ class Exposure(Section):
     codes: CodeList | None = None
     """The codes or brands that make this exposure."""
     dose_number: Name | None = None
-    """The column that numbers the doses. Without it, they count by column or else by day."""
+    """The column that numbers the doses. Without it, they count by column, or else by day
+    among the records that `codes` picks."""
     dispensings: Dispensings | None = None
     windows: Windows
     """Each window's first and last day, counted from the start: `[0, 42]`, `[-14, -1]`,

@@ -15,6 +15,7 @@ class Method(Section):
     """The remedy for an event that changes what follows. Its kind alone may stand here."""
 
     kind: MethodKind = "standard"
+    """Which assumption the method does without."""
     max_iterations: Annotated[int, Field(ge=1, le=10_000)] | None = None
     """For `event_dependent_exposure`, the cap on iterations. By default 100."""
     by: Names = ()

@@ -19,6 +19,7 @@ class Author(Section):
     question: Name | None = None
     """The research question."""
     purpose: Literal["hypothesis_generating", "confirmatory", "repeat"] | None = None
+    """Whether the study generates a hypothesis, confirms one, or repeats an earlier study."""
     ascertainment: Name | None = None
     """How cases and exposures were found, independently, and any review of case notes."""
     windows: Name | None = None
@@ -32,12 +33,17 @@ class Author(Section):
     other_designs: Name | None = None
     """Other designs that were run on the same data, or that there were none."""
     investigators: Name | None = None
+    """Who ran the study."""
     authorisation_holder: Name | None = None
+    """The holder of the marketing authorisation."""
     milestones: Name | None = None
+    """The study's planned and actual dates."""
     rationale: Name | None = None
+    """The background, and why the study was run."""
     discussion: Name | None = None
     """The interpretation of the results, their limits and how far they generalise."""
     conclusion: Name | None = None
+    """What the author concludes."""
 
 
 class Denominators(Section):

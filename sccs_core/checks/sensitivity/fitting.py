@@ -21,7 +21,7 @@ def fit_added(analysis: Analysis, primary: Formatted, frames: InMemory | None = 
     else:
         data = format_data(study, frames)
     results = describe(data) | tables_of([FittedModel(data, study.headline_model)])
-    if analysis.remedy == "separate-doses":
+    if analysis.remedy == "separate_doses":
         tests = fit_all_types(data)["tests"]
         results["tests"] = tests[tests["reduced"].str.endswith(":dose")] if len(tests) else tests
     return results

@@ -187,36 +187,36 @@ def _separate_doses(study: Study, series: CaseSeries) -> Override:
 
 _NO_FIXED = "It lacks a risk window of a fixed length."
 DEFAULTS: dict[Remedy, Default] = {
-    "pre-exposure": Default(
+    "pre_exposure": Default(
         "A1", "With a pre-exposure window", lambda study, _: _pre_exposure(study, 1)
     ),
-    "longer-pre-exposure": Default(
+    "longer_pre_exposure": Default(
         "A1", "Pre-exposure window doubled", lambda study, _: _pre_exposure(study, 2)
     ),
-    "shorter-pre-exposure": Default(
+    "shorter_pre_exposure": Default(
         "A1", "Pre-exposure window halved", lambda study, _: _pre_exposure(study, 0.5)
     ),
-    "from-exposure": Default(
+    "from_exposure": Default(
         "A2", "Observed from exposure", partial(_to_planned_end, "from_exposure")
     ),
-    "dependent-exposure": Default(
+    "event_dependent_exposure": Default(
         "A2", "Event-dependent exposure", partial(_to_planned_end, "event_dependent_exposure")
     ),
-    "without-early-deaths": Default("A3", "Without early deaths", _without_early_deaths),
-    "dependent-observation": Default("A3", "Event-dependent observation", _dependent_observation),
-    "first-events": Default(
+    "without_early_deaths": Default("A3", "Without early deaths", _without_early_deaths),
+    "event_dependent_observation": Default(
+        "A3", "Event-dependent observation", _dependent_observation
+    ),
+    "first_events": Default(
         "A5", "First events only", lambda _, series: _of_recurrences({"events": "first"}, series)
     ),
     "episodes": Default("A5", "Close events merged", partial(_episodes, factor=1)),
-    "longer-episodes": Default("A5", "Merged over twice the gap", partial(_episodes, factor=2)),
-    "more-groups": Default("A7", "More groups of time", _more_groups),
-    "smooth-age": Default("A7", "Smooth age", partial(_age_curve, "smooth_age")),
-    "semiparametric-age": Default(
-        "A7", "Semiparametric age", partial(_age_curve, "semiparametric")
-    ),
-    "with-season": Default("A7", "With season, or finer seasons", _with_season),
-    "smooth-calendar": Default("A7", "Smooth calendar time", _smooth_calendar),
-    "split-windows": Default(
+    "longer_episodes": Default("A5", "Merged over twice the gap", partial(_episodes, factor=2)),
+    "more_groups": Default("A7", "More groups of time", _more_groups),
+    "smooth_age": Default("A7", "Smooth age", partial(_age_curve, "smooth_age")),
+    "semiparametric": Default("A7", "Semiparametric age", partial(_age_curve, "semiparametric")),
+    "with_season": Default("A7", "With season, or finer seasons", _with_season),
+    "spline_calendar": Default("A7", "Smooth calendar time", _smooth_calendar),
+    "split_windows": Default(
         "A8", "Risk windows split", _of_windows(windows.halved, "Each window is one day long.")
     ),
     "washout": Default(
@@ -224,21 +224,21 @@ DEFAULTS: dict[Remedy, Default] = {
         "With a washout window",
         _of_windows(windows.with_washout, "The study has one, or no time after its windows."),
     ),
-    "shorter-windows": Default(
+    "shorter_windows": Default(
         "A8",
         "Last fixed risk window halved",
         _of_windows(partial(windows.scaled, kind="risk", factor=0.5), _NO_FIXED),
     ),
-    "longer-windows": Default(
+    "longer_windows": Default(
         "A8",
         "Last fixed risk window doubled",
         _of_windows(partial(windows.scaled, kind="risk", factor=2), _NO_FIXED),
     ),
-    "smooth-exposure": Default("A8", "Smooth exposure curve", _smooth_exposure),
-    "day-0-apart": Default(
+    "smooth_exposure": Default("A8", "Smooth exposure curve", _smooth_exposure),
+    "day_0_apart": Default(
         "R5", "Day 0 apart", _of_windows(windows.with_day_0_apart, "Day 0 has its own window.")
     ),
-    "redrawn-dates": Default("R6", "Inexact dates drawn again", _redrawn_dates),
-    "separate-doses": Default("R8", "Each dose apart", _separate_doses),
+    "redrawn_dates": Default("R6", "Inexact dates drawn again", _redrawn_dates),
+    "separate_doses": Default("R8", "Each dose apart", _separate_doses),
     "firth": Default("R12", "Firth's penalty", _firth),
 }

@@ -62,7 +62,7 @@ def _doses(results: Results, study: Study) -> Answer:
     if not study.exposures:
         return NOT_APPLICABLE, "The study has no doses."
     analyses, tests = results["analyses"], results["tests"]
-    remedy = analyses[analyses["remedy"] == "separate-doses"].iloc[0]
+    remedy = analyses[analyses["remedy"] == "separate_doses"].iloc[0]
     apart = [name for name, one in study.exposures.items() if one.doses == "separate"]
     if len(apart) == len(study.exposures):
         return MET, "Each dose has its own effects in the primary analysis."

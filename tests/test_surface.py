@@ -1,0 +1,84 @@
+"""What users can rely on. `surface.txt` may gain lines, and never lose one."""
+
+import inspect
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import click
+from support import ROOT
+
+import sccs_core
+from sccs_core import compat
+from sccs_core.analysis.results import COLUMNS
+from sccs_core.cli import main
+from sccs_core.pipeline.project import Config
+from sccs_core.study.json_schema import json_schema
+
+
+def with_arguments(path, value):
+    yield path
+    if inspect.isroutine(value):
+        for place, one in enumerate(inspect.signature(value).parameters.values()):
+            yield f"{path} {place}: {one.replace(annotation=one.empty)}"
+
+
+def exported():
+    for module in (sccs_core, compat):
+        for name in module.__all__:
+            value, path = getattr(module, name), f"{module.__name__}.{name}"
+            yield from with_arguments(path, value)
+            if inspect.isclass(value) and not issubclass(value, Exception):
+                members = {*dir(value), *getattr(value, "__dataclass_fields__", ())}
+                for member in members - {one for one in members if one.startswith("_")}:
+                    yield from with_arguments(f"{path}.{member}", getattr(value, member, None))
+
+
+def commands():
+    for name, command in main.commands.items():
+        yield f"sccs {name}"
+        options = [one for one in command.params if isinstance(one, click.Option)]
+        yield from (f"sccs {name} {flag}" for one in options for flag in one.opts)
+
+
+def keys(field, definitions, path):
+    if name := field.get("$ref"):
+        yield from keys(definitions[name.rpartition("/")[2]], definitions, path)
+    for value in field.get("enum", ()):
+        yield f"{path}: {value}"
+    for key, inner in field.get("properties", {}).items():
+        yield f"{path}.{key}" + (f" = {json.dumps(inner['default'])}" if plain(inner) else "")
+        yield from keys(inner, definitions, f"{path}.{key}")
+    for inner in (*field.get("anyOf", ()), field.get("items"), field.get("additionalProperties")):
+        if isinstance(inner, dict):
+            yield from keys(inner, definitions, path)
+
+
+def plain(field):
+    """A lock leaves out what is at its default, so a default is part of the promise."""
+    return field.get("default") not in (None, []) and not isinstance(field["default"], dict)
+
+
+def surface():
+    schema = json.loads(json_schema())
+    yield from exported()
+    yield from commands()
+    yield from keys(schema, schema["$defs"], "study")
+    yield from (f"config.{key}" for key in Config.model_fields)
+    yield from (f"tables/{name}.csv {column}" for name, own in COLUMNS.items() for column in own)
+
+
+def test_the_public_surface_is_the_one_that_is_promised():
+    promised = set(Path(__file__).with_name("surface.txt").read_text("utf-8").splitlines())
+    found = set(surface())
+    assert sorted(promised - found) == [], "a promise is broken"
+    assert sorted(found - promised) == [], "add these to surface.txt, if users need them for good"
+
+
+def test_the_help_imports_no_large_library():
+    script = (
+        "import sys; from sccs_core.cli import main; main(['--help'], standalone_mode=False); "
+        "sys.exit(bool({'pandas', 'scipy', 'numpy'} & set(sys.modules)))"
+    )
+    assert subprocess.run([sys.executable, "-c", script], cwd=ROOT).returncode == 0
