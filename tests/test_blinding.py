@@ -1,5 +1,6 @@
 """Estimates stay out of sight until the diagnostics pass."""
 
+import numpy as np
 import pandas as pd
 import pytest
 from steps_support import NO_DEFAULTS, stored
@@ -33,6 +34,19 @@ def test_a_diagnostic_that_was_not_assessed_keeps_them_withheld(tmp_path):
     assert sccs("profile", path, "--site", "a", "--output", tmp_path / "a.json").exit_code == 2
     with pytest.raises(SccsError, match="blinded"):
         SCCS.from_study(path)
+
+
+def test_a_concern_about_time_keeps_them_withheld_and_is_shown(tmp_path):
+    """Everyone is exposed at about the age at which events peak, and the model has no age."""
+    table, rng = sound_cases(), np.random.default_rng(0)
+    peak = rng.integers(190, 230, len(table))
+    table["event"] = np.where(table["case"] % 8, rng.integers(30, 450, len(table)), peak)
+    table["vax"] = rng.integers(170, 230, len(table))
+    lenient = {"stability": {"tolerated": 9, "wider": 9}}
+    study = stored(write_study(tmp_path, table, diagnostics=lenient, **PASSING, **NO_DEFAULTS))
+    row = study.results["diagnostics"].query("diagnostic == 'time_confounding'").iloc[0]
+    assert (study.blinded, row["answer"], np.isnan(row["value"])) == (True, "concern", True)
+    assert "term for each month" in next(sections(study))
 
 
 def test_an_override_shows_them_and_the_report_says_so(tmp_path):

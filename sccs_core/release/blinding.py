@@ -13,8 +13,9 @@ from sccs_core.text import listed
 
 GATES = (
     *("pre_exposure", "later_exposure", "end_probe", "time_to_end", "ends_at_event"),
-    *("recurrence_gaps", "rarity", "stability", "detectable"),
+    *("recurrence_gaps", "rarity", "stability", "time_confounding", "detectable"),
 )
+_ONLY_AS_A_CONCERN = ("time_to_end", "time_confounding")
 # These look inside the risk windows, so even their answers tell of the effect.
 OF_THE_EFFECT = ("time_confounding", "window_shape", "day_0", "influence")
 # These count events by their time from exposure.
@@ -27,7 +28,7 @@ def holding_back(diagnostics: pd.DataFrame, study: Study) -> list[str]:
     for name in GATES:
         answers = set(diagnostics["answer"][diagnostics["diagnostic"] == name]) or {NOT_ASSESSED}
         passed = answers <= {MET, NOT_APPLICABLE}
-        if not DIAGNOSTICS[name].decides:
+        if name in _ONLY_AS_A_CONCERN:
             passed = CONCERN not in answers
         if not passed and DIAGNOSTICS[name].item not in dropped:
             found.append(name)
@@ -36,7 +37,10 @@ def holding_back(diagnostics: pd.DataFrame, study: Study) -> list[str]:
 
 def why_blinded(diagnostics: pd.DataFrame, study: Study) -> str:
     names = holding_back(diagnostics, study)
-    titles = [f"{DIAGNOSTICS[name].title.lower()} ({DIAGNOSTICS[name].item})" for name in names]
+    titles = [
+        f"{one.title[0].lower()}{one.title[1:]} ({one.item})"
+        for one in map(DIAGNOSTICS.__getitem__, names)
+    ]
     return (
         f"The estimates are withheld until these diagnostics pass: {listed(titles)}. To see them "
         "in spite of that, record a reason with sccs unblind."
@@ -67,7 +71,8 @@ def _diagnostics(rows: pd.DataFrame) -> pd.DataFrame:
     closed = names.isin(OF_THE_EFFECT) & (rows["answer"] != NOT_APPLICABLE)
     silent = closed | (names == "pre_exposure")
     rows = blank(blank(rows, INTERVAL, silent), ["observed", "expected"], names.isin(_BY_EXPOSURE))
+    in_the_way = names.isin(GATES) & (rows["answer"] == CONCERN)
     return rows.assign(
-        answer=rows["answer"].mask(closed, NOT_ASSESSED),
+        answer=rows["answer"].mask(closed & ~in_the_way, NOT_ASSESSED),
         reason=rows["reason"].mask(silent & (rows["answer"] != NOT_APPLICABLE), REASONS[BLINDED]),
     )

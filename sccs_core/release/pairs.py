@@ -8,7 +8,7 @@ from sccs_core.analysis.status import BLINDED, REASONS, SUPPRESSED
 from sccs_core.checks.answers import MET
 from sccs_core.checks.diagnostics.catalogue import SYSTEMATIC_ERROR
 from sccs_core.checks.sensitivity.verdicts import EFFECT
-from sccs_core.release.blinding import OF_THE_EFFECT, blinded, holding_back
+from sccs_core.release.blinding import GATES, OF_THE_EFFECT, blinded, holding_back
 from sccs_core.release.small_cells import without_messages, without_small_cells
 from sccs_core.release.withholding import among, blank, only, withheld
 from sccs_core.study.plan import PRIMARY
@@ -83,14 +83,18 @@ def _pairs(pairs: pd.DataFrame, estimates: pd.DataFrame, held: pd.DataFrame) -> 
         pairs = withheld(pairs, status, hidden, columns=())
     closed = among(pairs, held, *PAIR)
 
-    def without_effect(names: str, *added: str) -> str:
-        return " ".join([*(one for one in names.split() if one not in OF_THE_EFFECT), *added])
+    def concerns(names: str) -> str:
+        return " ".join(one for one in names.split() if one in GATES or one not in OF_THE_EFFECT)
 
+    def not_assessed(names: str, raised: str) -> str:
+        others = [one for one in names.split() if one not in OF_THE_EFFECT]
+        return " ".join(others + [one for one in OF_THE_EFFECT if one not in raised.split()])
+
+    shown = pairs["concerns"].map(concerns)
+    gaps = list(map(not_assessed, pairs["not_assessed"], shown))
     return blank(pairs, ["cases", "events"], closed & (pairs["analysis"] != PRIMARY)).assign(
-        concerns=pairs["concerns"].mask(closed, pairs["concerns"].map(without_effect)),
-        not_assessed=pairs["not_assessed"].mask(
-            closed, pairs["not_assessed"].map(lambda names: without_effect(names, *OF_THE_EFFECT))
-        ),
+        concerns=pairs["concerns"].mask(closed, shown),
+        not_assessed=pairs["not_assessed"].mask(closed, pd.Series(gaps, pairs.index)),
     )
 
 

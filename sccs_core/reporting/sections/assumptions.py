@@ -62,7 +62,9 @@ def _topics(limits: Diagnostics) -> dict[str, _Topic]:
         "A7": _Topic(
             "Age, season and calendar time",
             "A change in the rate that the model misses can pass for an effect of exposure. The "
-            "statistic is the ratio by which a typical month's count strays from the model's.",
+            "statistic is the ratio by which a typical month's count strays from the model's. A "
+            "second check is the ratio by which an estimate changes when each month has its own "
+            "rate.",
         ),
         "A8": _Topic(
             "The risk within each window",
@@ -92,9 +94,9 @@ def assumptions(stored: StoredStudy) -> str:
         "## Assumptions {#assumptions}",
         "Each check is made for each event type, under the standard model with the primary "
         "analysis's cases. It is a *concern* if its 95% interval lies wholly outside the tolerated "
-        "range. It is *met* only if the interval is narrow enough, so a small study does not pass "
-        "for lack of evidence. An excess is the observed count less the expected one, as a share "
-        "of all events.",
+        "range. It is *met* only if the interval is narrow enough to rule out a large departure. "
+        "A moderate one can still pass in a small study. An excess is the observed count less the "
+        "expected one, as a share of all events.",
         statement(stored, "confounding", "confounding"),
         *(
             part
