@@ -9,9 +9,9 @@ from scipy import stats
 from support import COLUMNS, write_study
 from test_planning import assert_distributed
 
+from sccs_core.simulation import curves
 from sccs_core.simulation.scenario import Scenario
 from sccs_core.simulation.simulator import Simulator
-from sccs_core.simulation.truth import Truth
 from sccs_core.study.plan import load_plan
 
 DAYS = np.arange(1, 61)
@@ -78,8 +78,9 @@ def test_a_few_points_follow_a_falling_exponential(tmp_path):
     points = {day: float(baseline(day)) for day in range(0, 501, 100)}
     path = write_study(tmp_path, simulation={"events": {"age": {"curve": points}}})
     days = np.arange(1, 501)
-    truth = Truth(Scenario.of(load_plan(path)))
-    np.testing.assert_allclose(truth.age_curve(days), baseline(days), rtol=0.002)
+    scenario = Scenario.of(load_plan(path))
+    found = curves.by_age(scenario.risks["all"].age, scenario.study.age, days)
+    np.testing.assert_allclose(found, baseline(days), rtol=0.002)
 
 
 def test_a_lasting_exposure_and_its_washout(simulated):

@@ -33,14 +33,6 @@ class Truth:
             self._curve(exposure, days, *one) for one in self._kinds(exposure, event_type, dose)
         )
 
-    def age_curve(self, days: Ints, event_type: str = ALL_TYPES) -> Floats:
-        """By age in days, on the scale on which it was given."""
-        effects = [self.scenario.risks[label].age for label in self._types(event_type)]
-        return _agreed(
-            curves.by_age(effect, self.scenario.study.age, days) if effect else np.ones(len(days))
-            for effect in effects
-        )
-
     def of_row(self, study: Study, row: Mapping[str, Any]) -> float:
         """For one estimate of an analysis. That of a group of time names its `reference`."""
         if row["kind"] == INTERACTION:
