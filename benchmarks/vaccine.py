@@ -26,7 +26,7 @@ from vaccine_design import AGE_CUTS, COLUMNS, SETTINGS, WINDOWS, simulate
 from sccs_core import SCCS, compat
 
 SMALL, MEDIUM, LARGE = 10_000, 100_000, 1_000_000
-REPEATS = {SMALL: 15, MEDIUM: 5, LARGE: 2}
+REPEATS = {SMALL: 15, MEDIUM: 5, LARGE: 4}
 AGREEMENT = 1e-6
 
 GNM = """
@@ -141,9 +141,10 @@ def peers() -> dict[str, Measured]:
 
 def main() -> int:
     print("CPU seconds on one thread, the fastest of several runs, and the process's peak memory.")
-    others = peers()
     small, medium, large = (in_python("api", cases) for cases in (SMALL, MEDIUM, LARGE))
     ported = in_python("compat", MEDIUM)
+    # Last, since a process starts from the peak memory of the one that made it.
+    others = peers()
     speed = {name: one.seconds / small.seconds for name, one in others.items()}
     gaps = [np.abs(one.estimates - small.estimates).max() for one in others.values()]
     gaps.append(np.abs(ported.estimates - medium.estimates).max())

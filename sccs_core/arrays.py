@@ -116,7 +116,7 @@ def running_maximum(values: Ints, group: Ints) -> Ints:
 
 def join_spans(group: Ints, first: Ints, last: Ints, gap: int = 0) -> tuple[Ints, Ints, Ints]:
     """Join each group's spans that have at most `gap` days between them: (group, first, last)."""
-    order = np.lexsort([first, group])
+    order = np.argsort(ordered_code([group, first])[0], kind="stable")
     group, first = group[order], first[order]
     reach = running_maximum(last[order], group)
     opens = run_starts(group)

@@ -67,14 +67,11 @@ def tabulate(series: CaseSeries, factors: Mapping[str, Factor]) -> Cells:
     cells_of_part = np.split(cell, np.cumsum([part.count for part in parts])[:-1])
 
     def stacked(matrices: list[sparse.csr_array]) -> sparse.csr_array:
-        renumbered = [
-            sparse.csr_array(
-                (matrix.data, cells.astype(np.int32)[matrix.indices], matrix.indptr),
-                shape=(matrix.shape[0], len(first)),
-            )
-            for matrix, cells in zip(matrices, cells_of_part, strict=True)
-        ]
-        return sparse.csr_array(sparse.vstack(renumbered, format="csr"))
+        # In place, since a further copy of a million strata is slow to allocate.
+        for matrix, cells in zip(matrices, cells_of_part, strict=True):
+            matrix.resize((matrix.shape[0], len(first)))
+            matrix.indices[:] = cells[matrix.indices]
+        return sparse.csr_array(sparse.vstack(matrices, format="csr"))
 
     return Cells(
         days=stacked([part.days for part in parts]),
