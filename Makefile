@@ -17,11 +17,8 @@ lint: .venv/installed
 	$(BIN)/lint-imports
 
 benchmark: .venv/installed
-	$(BIN)/python benchmarks/vaccine.py
-	$(BIN)/python benchmarks/reading.py
-	$(BIN)/python benchmarks/splines.py
-	$(BIN)/python benchmarks/event_dependent.py
-	$(BIN)/python benchmarks/database.py
+	@missed=0; for name in vaccine commands reading splines event_dependent database; do \
+		echo "benchmarks/$$name.py"; $(BIN)/python benchmarks/$$name.py || missed=1; done; exit $$missed
 
 validation: .venv/installed
 	$(BIN)/snakemake validation --cores all

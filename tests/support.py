@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -74,3 +75,8 @@ def assert_same_estimates(one, other):
     assert list(one["status"]) == list(other["status"])
     columns = ["events", "person_days", "log_ri", "se"]
     np.testing.assert_allclose(other[columns].to_numpy(float), one[columns], rtol=0, atol=1e-9)
+
+
+def code_blocks(page, language):
+    blocks = re.findall(r"```(\w*)\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+    return [text for kind, text in blocks if kind == language]

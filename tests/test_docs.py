@@ -2,13 +2,10 @@
 
 import io
 import json
-import os
 import re
 import runpy
 import shlex
 import subprocess
-import sys
-from pathlib import Path
 
 import click
 import numpy as np
@@ -16,7 +13,7 @@ import pandas as pd
 import pytest
 import yaml
 from pydantic import ValidationError
-from support import COLUMNS, RISK, ROOT, cases, fitted, needs_r, write_study
+from support import COLUMNS, RISK, ROOT, cases, code_blocks, fitted, needs_r, write_study
 
 from sccs_core import SCCS
 from sccs_core.analysis.results import COLUMNS as TABLES
@@ -31,11 +28,6 @@ from sccs_core.study.schema import Study
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MANUAL = "\n".join(page.read_text("utf-8") for page in PAGES)
-
-
-def code_blocks(page, language):
-    blocks = re.findall(r"```(\w*)\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
-    return [text for kind, text in blocks if kind == language]
 
 
 def test_the_four_layouts_hold_the_same_people(tmp_path):
@@ -91,26 +83,6 @@ def test_r_refits_the_exported_intervals(tmp_path):
     expected = [theirs.loc[f"vaccine{row.window}", row.event_type] for row in ours.itertuples()]
     assert len(expected) == 6
     np.testing.assert_allclose(ours["log_ri"], expected, atol=1e-5)
-
-
-@pytest.mark.slow
-def test_the_tutorial_leads_to_a_bundle_that_reproduces(tmp_path):
-    script = "".join(code_blocks("docs/tutorial.md", "sh"))
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    done = subprocess.run(
-        ["bash", "-ec", script],
-        cwd=tmp_path,
-        env=os.environ | {"PATH": path},
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 0, done.stderr
-    assert code_blocks("docs/tutorial.md", "")[0] in done.stdout
-    made, again = (
-        next(tmp_path.glob(f"seizures/{folder}/**/report.pdf")).read_bytes()
-        for folder in ("results", "reproduced")
-    )
-    assert made == again
 
 
 @pytest.mark.parametrize("recipe", code_blocks("docs/how-to.md", "yaml"))

@@ -168,10 +168,11 @@ def expected(tmp_path_factory):
     return fitted(study_in(tmp_path_factory.mktemp("plain"), layout=1, dates=False))
 
 
-@pytest.mark.parametrize("dates", [False, True], ids=["days", "dates"])
 @pytest.mark.parametrize("layout", [1, 2, 3, 4])
 @pytest.mark.parametrize("suffix", FORMATS)
-def test_every_format_and_layout(tmp_path, expected, suffix, layout, dates):
+def test_every_format_and_layout(tmp_path, expected, suffix, layout):
+    # Each format and each layout meets both days and dates.
+    dates = (layout + list(WRITERS).index(suffix)) % 2
     assert_same_estimates(expected, fitted(study_in(tmp_path, layout, dates, suffix)))
 
 

@@ -7,7 +7,7 @@ import pytest
 import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
-from support import ROOT
+from support import ROOT, code_blocks
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
@@ -37,7 +37,7 @@ def test_the_conda_environment_is_in_step():
 
 
 @pytest.mark.slow
-def test_the_wheel_alone_takes_a_new_folder_to_its_report(tmp_path):
+def test_the_wheel_alone_follows_the_tutorial_to_a_bundle_that_reproduces(tmp_path):
     def run(*arguments, **options):
         done = subprocess.run(
             [sys.executable, *map(str, arguments)], capture_output=True, text=True, **options
@@ -46,7 +46,7 @@ def test_the_wheel_alone_takes_a_new_folder_to_its_report(tmp_path):
         return done.stdout
 
     run("-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT)
-    site, folder = tmp_path / "site", tmp_path / "study"
+    site, folder = tmp_path / "site", tmp_path / "seizures"
     run(
         "-m", "pip", "install", "--no-deps", "--no-index", "--target", site, *tmp_path.glob("*.whl")
     )
@@ -55,6 +55,11 @@ def test_the_wheel_alone_takes_a_new_folder_to_its_report(tmp_path):
         "-c", "import sccs_core.resources as r; print(r.ROOT)", env=environment, cwd=tmp_path
     )
     assert where.startswith(str(site))
-    run(site / "bin/sccs", "init", folder, env=environment)
-    run("-m", "snakemake", "--cores", "all", env=environment, cwd=folder)
-    assert "febrile seizure" in (folder / "results/vaccine/report.html").read_text("utf-8")
+    environment["PATH"] = f"{site / 'bin'}{os.pathsep}{os.environ['PATH']}"
+    script = ["bash", "-ec", "".join(code_blocks("docs/tutorial.md", "sh"))]
+    done = subprocess.run(script, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert code_blocks("docs/tutorial.md", "")[0] in done.stdout
+    made, again = (next(folder.glob(f"{one}/**/report.pdf")) for one in ("results", "reproduced"))
+    assert made.read_bytes() == again.read_bytes()
+    assert "vaccine: rendering" in run("-m", "snakemake", "--dry-run", env=environment, cwd=folder)

@@ -66,6 +66,7 @@ def crowded(tmp_path_factory):
         "interactions": [[ODD, "drug"]],
         "age": {"quantiles": 3},
         "season": {"cuts": ["Apr", "Oct"]},
+        "sensitivity": {"skip": ["smooth_age", "smooth_exposure", "spline_calendar", "firth"]},
         "calendar": {"cuts": ["2020-06-01"]},
         "analyses": {"other": {"data": {"event_types": {3: ODD + "!"}}}},
     }
@@ -95,8 +96,11 @@ def test_it_is_one_offline_file_with_every_estimate(crowded, renderer):
     assert set(re.findall(r'href="#([^"]+)"', markup)) <= set(re.findall(r' id="([^"]+)"', markup))
     shown = words(markup)
     assert not re.findall(r":::|\{#|@tbl|\bnan\b|<NA>|\bNone\b", shown)
-    for row in crowded.results["estimates"].query("status == 'ok' and lower > 0.005").itertuples():
+    rows = crowded.results["estimates"].query("status == 'ok' and lower > 0.005")
+    for row in rows[rows["analysis"].isin(["primary", "other"])].itertuples():
         assert f"{row.events} {row.ri:.2f} {row.lower:.2f} to {row.upper:.2f}" in shown
+    for row in crowded.results["sensitivity"].query("ri > 0.005 and lower > 0.005").itertuples():
+        assert f"{row.ri:.2f} ({row.lower:.2f} to {row.upper:.2f})" in shown
 
 
 @needs_quarto

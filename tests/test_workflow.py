@@ -137,19 +137,21 @@ def test_going_back_to_an_earlier_study_rebuilds_the_same_bytes(tmp_path):
     seen = []
     for cut in (200, 300, 200):
         study = write_study(tmp_path, cases(), age={"cuts": [cut]}, **NO_DEFAULTS)
-        assert run(tmp_path, study, "--format", "html").returncode == 0
-        seen.append((tmp_path / "results/study/report.html").read_bytes())
+        assert run(tmp_path, study, "--until", "fit_all_types").returncode == 0
+        seen.append((tmp_path / "results/_work/study/analyses/primary/all_types.json").read_bytes())
     assert seen[0] == seen[2] != seen[1]
 
 
-def test_the_index_and_the_formats_follow_the_latest_run(tmp_path):
-    a, b = (write_study(tmp_path, cases(), name, **NO_DEFAULTS) for name in "ab")
-    (tmp_path / "results/a").mkdir(parents=True)
-    (tmp_path / "results/a/report.pdf").write_text("From an earlier run")
-    for studies, links in [([a, b], ["a/report.html", "b/report.html"]), ([b], ["b/report.html"])]:
-        assert "index.html" in run(tmp_path, *studies, "--format", "html").stdout
-        assert re.findall(r'href="(.*?)"', text_of(tmp_path / "results/index.html")) == links
-    assert [path.name for path in (tmp_path / "results/a").glob("report.*")] == ["report.html"]
+def test_the_index_and_the_formats_follow_the_latest_run(done):
+    folder, _ = done
+    a, b = write(folder), write_study(folder, cases(), "b", **NO_DEFAULTS)
+    (folder / "results/b").mkdir()
+    (folder / "results/b/report.pdf").write_text("From an earlier run")
+    for studies, names in [([a, b], ["a%20study", "b"]), ([b], ["b"])]:
+        assert "index.html" in run(folder, *studies, "--format", "html").stdout
+        links = re.findall(r'href="([^"#]*)"', text_of(folder / "results/index.html"))
+        assert links == [f"{name}/report.html" for name in names]
+    assert [path.name for path in (folder / "results/b").glob("report.*")] == ["report.html"]
 
 
 def test_a_fit_that_crashes_keeps_its_rows(tmp_path, monkeypatch):

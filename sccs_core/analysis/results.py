@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
 import pandas as pd
 
 Results = dict[str, pd.DataFrame]
@@ -131,26 +133,34 @@ _GUARDED = re.compile(r"^'(?='*[=+\-@\t\r])")
 def as_table(name: str, rows: pd.DataFrame | Iterable[Mapping[str, Any]]) -> pd.DataFrame:
     """With the table's own columns and types. Missing text is empty."""
     frame = rows if isinstance(rows, pd.DataFrame) else pd.DataFrame(list(rows))
-    frame = frame.reindex(columns=list(COLUMNS[name])).reset_index(drop=True)
-    for column in COLUMNS[name]:
-        if column in _WHOLE | _REAL:
-            frame[column] = frame[column].astype("Int64" if column in _WHOLE else float)
-        else:
-            frame[column] = frame[column].astype(str).fillna("")
-    return frame
+    return pd.DataFrame({column: _typed(frame, column) for column in COLUMNS[name]}, copy=False)
+
+
+def _typed(frame: pd.DataFrame, column: str) -> Any:
+    kind = "Int64" if column in _WHOLE else "float" if column in _REAL else "str"
+    if column not in frame:
+        return _blanks(kind, len(frame)).copy()
+    values = frame[column].astype(kind)  # type: ignore[call-overload]
+    if kind == "float":
+        return values.to_numpy(copy=True)
+    return (values.fillna("") if kind == "str" else values).array.copy()
+
+
+@lru_cache(maxsize=64)
+def _blanks(kind: str, count: int) -> Any:
+    if kind == "float":
+        return np.full(count, np.nan)
+    return pd.array([""] * count, "str") if kind == "str" else pd.array([None] * count, "Int64")
 
 
 def combined(parts: Iterable[tuple[str, Results]]) -> Results:
     """Every table, from the parts of each named analysis."""
     parts = list(parts)
-    return {
-        name: pd.concat(
-            [as_table(name, [])]
-            + [as_table(name, _of_analysis(part[name], of)) for of, part in parts if name in part],
-            ignore_index=True,
-        )
-        for name in COLUMNS
-    }
+    results = {}
+    for name in COLUMNS:
+        own = [as_table(name, _of_analysis(part[name], of)) for of, part in parts if name in part]
+        results[name] = pd.concat(own, ignore_index=True) if own else as_table(name, [])
+    return results
 
 
 def _of_analysis(table: pd.DataFrame, name: str) -> pd.DataFrame:

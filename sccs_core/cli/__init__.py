@@ -14,6 +14,7 @@ from sccs_core.cli.planning_commands import samplesize, simulate
 from sccs_core.cli.pooling_commands import pool, profile
 from sccs_core.errors import SccsError, VerificationError, explained
 from sccs_core.pipeline.layout import FORMATS
+from sccs_core.startup import collect_garbage_rarely
 
 _FILE = click.Path(path_type=Path, dir_okay=False)
 _FOLDER = click.Path(path_type=Path, file_okay=False)
@@ -21,6 +22,7 @@ _FOLDER = click.Path(path_type=Path, file_okay=False)
 
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
+        collect_garbage_rarely()
         warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}", err=True)
         if isinstance(sys.stdout, io.TextIOWrapper):
             # Redirected output is a file, and must not depend on the console's code page.

@@ -69,7 +69,7 @@ def tabulate(series: CaseSeries, factors: Mapping[str, Factor]) -> Cells:
     def stacked(matrices: list[sparse.csr_array]) -> sparse.csr_array:
         # In place, since a further copy of a million strata is slow to allocate.
         for matrix, cells in zip(matrices, cells_of_part, strict=True):
-            matrix.resize((matrix.shape[0], len(first)))
+            matrix.resize((matrix.shape[0], len(first)))  # type: ignore[arg-type]
             matrix.indices[:] = cells[matrix.indices]
         return sparse.csr_array(sparse.vstack(matrices, format="csr"))
 

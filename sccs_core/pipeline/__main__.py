@@ -15,6 +15,7 @@ from sccs_core.pipeline import (
     validation_steps,
 )
 from sccs_core.pipeline.layout import PROBLEM_SUFFIX, job_of
+from sccs_core.startup import collect_garbage_rarely
 
 # These, like the report's steps, see only what is released, so their errors' text can be logged.
 _WITHOUT_PATIENT_DATA = ("plan", "tables")
@@ -68,4 +69,5 @@ def _run(step: str, log_file: str, *paths: str) -> int:
 
 
 if __name__ == "__main__":
+    collect_garbage_rarely()
     sys.exit(main(*sys.argv[1:]))

@@ -108,7 +108,7 @@ def _compared(stored: StoredStudy, effects: list[_Effect]) -> Iterator[str]:
         )
     interval, names = numbers.interval_name(stored.study.inference.level), [PRIMARY, *others]
     for number, own in enumerate(batches(effects, _COLUMNS), start=1):
-        columns = {title: [_cell(rows, name) for name in names] for title, rows in own}
+        columns = {title: _cells(rows, names) for title, rows in own}
         yield table(
             f"sensitivity-{number}",
             f"Relative incidence ({interval}, unless an analysis sets another level) under every "
@@ -124,8 +124,11 @@ def _compared(stored: StoredStudy, effects: list[_Effect]) -> Iterator[str]:
     )
 
 
-def _cell(rows: pd.DataFrame, analysis: str) -> str:
-    return "; ".join(map(_estimate, rows[rows["analysis"] == analysis].to_dict("records")))
+def _cells(rows: pd.DataFrame, analyses: list[str]) -> list[str]:
+    records = rows.to_dict("records")
+    return [
+        "; ".join(_estimate(row) for row in records if row["analysis"] == name) for name in analyses
+    ]
 
 
 def _estimate(row: dict[Any, Any]) -> str:
