@@ -117,3 +117,9 @@ def test_init_keeps_odd_column_names_as_text(tmp_path):
 def test_init_says_what_it_could_not_find(tmp_path):
     pd.DataFrame({"id": [1], "colour": "red"}).to_csv(tmp_path / "x.csv", index=False)
     assert "not found: name the column" in guessed(tmp_path, tmp_path / "x.csv").read_text()
+
+
+@pytest.mark.parametrize("option", ["--configfile=x.yaml", "--no-hooks"])
+def test_an_option_that_would_undo_the_run_is_refused(tmp_path, option):
+    run = sccs("run", write_study(tmp_path, cases()), option)
+    assert (run.exit_code, "Leave it out" in run.stderr) == (2, True)

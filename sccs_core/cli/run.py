@@ -20,6 +20,10 @@ from sccs_core.study.plan import PRIMARY
 
 _JOB = re.compile(r"Job \d+: (.*)")
 _TOTAL = re.compile(r"total\s+(\d+)")
+_REFUSED = {
+    **dict.fromkeys(("--configfile", "--configfiles"), "replace this command's own settings"),
+    **dict.fromkeys(("--no-hooks", "--immediate-submit", "--is"), "keep the run out of the ledger"),
+}
 
 
 def run_studies(
@@ -70,7 +74,9 @@ def _split(arguments: Sequence[str]) -> tuple[list[Path], list[str]]:
     options: list[str] = []
     for argument in arguments:
         is_yaml = argument.lower().endswith((".yaml", ".yml"))
-        taken = options[-1:] in (["--configfile"], ["--configfiles"], ["--profile"])
+        taken = options[-1:] in (["--profile"], ["--workflow-profile"])
+        if harm := _REFUSED.get(argument.partition("=")[0]):
+            raise SccsError(f"{argument.partition('=')[0]} would {harm}. Leave it out.")
         if not argument.startswith("-") and (not options or (is_yaml and not taken)):
             studies.append(Path(argument))
         else:

@@ -4,6 +4,8 @@ import json
 import os
 import sys
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import jupytext
@@ -11,6 +13,7 @@ import nbformat
 import papermill
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
+from jupyter_core.utils import run_sync
 
 from sccs_core.resources import NOTEBOOKS
 
@@ -19,14 +22,14 @@ _KERNEL = "python3"
 
 def run_notebook(plan_file: Path, folder: Path, output: Path, name: str = "report.py") -> None:
     notebook = jupytext.read(NOTEBOOKS / name)
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory() as scratch, _kernel_of_this_python(Path(scratch)) as kernel:
         executed = papermill.execute_notebook(
             notebook,
             None,
             parameters={"plan_file": str(plan_file), "folder": str(folder)},
             kernel_name=_KERNEL,
             progress_bar=False,
-            km=_kernel_of_this_python(Path(scratch)),
+            km=kernel,
         )
     # Timings and random cell names would make every run's notebook differ.
     executed.metadata.pop("papermill", None)
@@ -35,7 +38,8 @@ def run_notebook(plan_file: Path, folder: Path, output: Path, name: str = "repor
     nbformat.write(executed, output)  # type: ignore[no-untyped-call]
 
 
-def _kernel_of_this_python(scratch: Path) -> AsyncKernelManager:
+@contextmanager
+def _kernel_of_this_python(scratch: Path) -> Iterator[AsyncKernelManager]:
     """The user's own `python3` kernel may belong to another environment."""
     # ipykernel_launcher would drop the working folder even where PYTHONPATH names it.
     command = [sys.executable, "-P", "-m", "ipykernel", "-f", "{connection_file}"]
@@ -52,4 +56,9 @@ def _kernel_of_this_python(scratch: Path) -> AsyncKernelManager:
     # Socket files open no port, so parallel kernels cannot race for one. Their path must be short.
     if os.name == "posix" and len(str(scratch)) < 80:
         manager.transport, manager.ip = "ipc", str(scratch / "socket")
-    return manager
+    try:
+        yield manager
+    finally:
+        # Papermill stops only a kernel whose manager it made itself.
+        if manager.has_kernel:
+            run_sync(manager.shutdown_kernel)(now=True)

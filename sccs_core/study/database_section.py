@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from sccs_core.errors import SccsError
 from sccs_core.study.base import Name, Section
 from sccs_core.study.cdm import COHORT
 from sccs_core.study.sources import StudyPath
@@ -88,8 +89,22 @@ class Database(Section):
         return [
             file
             for path in self.matches(table)
-            for file in (sorted(path.rglob("*.parquet")) if path.is_dir() else [path])
+            for file in (_parts_in(path) if path.is_dir() else [path])
         ]
+
+
+def _parts_in(folder: Path) -> list[Path]:
+    """As Spark and Hive read it: what starts with `_` or `.` is unfinished, or no data."""
+    if (folder / "_delta_log").is_dir():
+        raise SccsError(
+            f"{folder} is a Delta table, whose files include rows that were replaced. Export it "
+            "as plain Parquet."
+        )
+    return [
+        file
+        for file in sorted(folder.rglob("*.parquet"))
+        if not any(part.startswith(("_", ".")) for part in file.relative_to(folder).parts)
+    ]
 
 
 WrittenDatabase = Annotated[

@@ -58,10 +58,18 @@ def embedded(data: Data, frames: Frames | None) -> Iterator[Embedded]:
     if not is_folder and not _is_duckdb(path):
         raise SccsError(f"{path}: this is not a DuckDB file. For tables in files, name the folder.")
     with tempfile.TemporaryDirectory() as spill:
-        config: dict[str, Any] = {"temp_directory": spill, "autoinstall_known_extensions": False}
+        config: dict[str, Any] = {"temp_directory": spill}
+        config |= {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
         try:
             with duckdb.connect(":memory:" if is_folder else path, not is_folder, config) as duck:
+                if not is_folder:
+                    duck.execute("SET enable_external_access = false")
                 yield Embedded(duck, data, Folder(duck, data, frames) if is_folder else None)
+        except duckdb.PermissionException:
+            raise SccsError(
+                f"{path}: a view in it reads other files, where a change would go unnoticed. Store "
+                "the view as a table, or name the folder of those files."
+            ) from None
         except duckdb.Error as error:
             # Its text can quote a patient's values.
             raise SccsError(

@@ -12,11 +12,13 @@ from pathlib import Path
 
 import duckdb
 import pandas as pd
+from pyarrow import parquet
 
 from sccs_core.data.database.connection import quoted
 from sccs_core.data.database.typed_columns import typed_frame
+from sccs_core.data.files.arrow import columns_in_utc
 from sccs_core.data.files.reading import read_table
-from sccs_core.data.files.table import Table, header_key
+from sccs_core.data.files.table import Table, header_key, locate
 from sccs_core.data.tables import Frames
 from sccs_core.errors import SccsError
 from sccs_core.study.cdm import COLUMNS, DATES, TEXTS
@@ -60,7 +62,7 @@ class Folder:
         # DuckDB takes a path for a pattern.
         paths = [glob.escape(str(file.absolute())) for file in files]
         if files[0].suffix.lower() == ".parquet":
-            return self._load_parquet(table, paths)
+            return self._load_parquet(table, paths, _check_parts(table, files))
         separator, header = _header(files[0])
         if any(header.count(name) != 1 for name in COLUMNS[table].values()):
             return False
@@ -69,7 +71,7 @@ class Folder:
         quotes = ['"', ""] if separator == "\t" else ['"']
         return any(self._copy(table, _CSV, [paths, columns, separator, one]) for one in quotes)
 
-    def _load_parquet(self, table: str, paths: list[str]) -> bool:
+    def _load_parquet(self, table: str, paths: list[str], in_utc: set[str]) -> bool:
         try:
             parts = self._duck.read_parquet(paths, union_by_name=True)
         except duckdb.Error:
@@ -77,7 +79,7 @@ class Folder:
         kinds = dict(zip(map(str.lower, parts.columns), map(str, parts.types), strict=True))
         for ours, name in COLUMNS[table].items():
             plain = ("DATE", "TIMESTAMP") if ours in DATES else ("BIGINT", "INTEGER", "SMALLINT")
-            if kinds.get(name) not in (("VARCHAR",) if ours in TEXTS else plain):
+            if name in in_utc or kinds.get(name) not in (("VARCHAR",) if ours in TEXTS else plain):
                 return self._copy(table, "read_parquet($1, union_by_name = true)", [paths])
         parts.create_view(table)
         return True
@@ -100,6 +102,20 @@ class Folder:
         if parts:
             frames = [typed_frame(part, table, self._data) for part in parts]
             self._duck.register(table, pd.concat(frames, ignore_index=True))
+
+
+def _check_parts(table: str, files: list[Path]) -> set[str]:
+    """DuckDB would fill a column that one part lacks with blanks. Gives the columns in UTC."""
+    in_utc: set[str] = set()
+    for file in files:
+        try:
+            schema = parquet.read_metadata(file).schema
+        except (OSError, ValueError):
+            continue
+        partitions = [part.partition("=")[0] for part in file.parts if "=" in part]
+        locate(list(COLUMNS[table].values()), list({*schema.names, *partitions}), str(file))
+        in_utc |= set(map(str.lower, columns_in_utc(schema)))
+    return in_utc
 
 
 def _strictly(ours: str, name: str) -> str:

@@ -19,7 +19,13 @@ def read_parquet(source: Source, wanted: Sequence[str]) -> Table:
         stored = sum(group.total_byte_size for group in groups)
         # A constant column takes no room in the file, and eight bytes a row in memory.
         check_unpacked_size(source.file, max(stored, 8 * file.metadata.num_rows))
-        return _table(source, wanted, names, file.iter_batches(columns=names))
+        batches = file.iter_batches(columns=names)
+        return _table(source, wanted, names, batches, columns_in_utc(file.schema))
+
+
+def columns_in_utc(schema: Any) -> list[str]:
+    """Spark and Hive turn these times to UTC, and record no zone. A day may have moved with it."""
+    return [column.name for column in schema if column.physical_type == "INT96"]
 
 
 def read_feather(source: Source, wanted: Sequence[str]) -> Table:
@@ -37,7 +43,11 @@ def _names(source: Source, wanted: Sequence[str], header: list[str]) -> list[str
 
 
 def _table(
-    source: Source, wanted: Sequence[str], names: list[str], batches: Iterable[Any]
+    source: Source,
+    wanted: Sequence[str],
+    names: list[str],
+    batches: Iterable[Any],
+    in_utc: Sequence[str] = (),
 ) -> Table:
     frames, size = [], 0
     for batch in batches:
@@ -46,4 +56,6 @@ def _table(
         # As floats, long identifiers beside a missing one would lose digits.
         frames.append(batch.to_pandas(integer_object_nulls=True, ignore_metadata=True))
     frame = pd.concat(frames) if frames else pd.DataFrame(columns=names)
+    for name in {*in_utc} & {*names} if frames else ():
+        frame[name] = frame[name].dt.tz_localize("UTC")
     return Table.of_frame(frame, str(source.file), wanted)

@@ -6,6 +6,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime, time
+from functools import partial
 from itertools import chain, islice
 from typing import Any
 
@@ -16,7 +17,9 @@ from sccs_core.data.files.table import Table
 from sccs_core.study.sources import Source
 
 # A formula whose value is empty text has the type `str`.
-_FORMULA_WITHOUT_VALUE = re.compile(rb'(?<!t="str")><f[^<]*</f>(<v ?/>|<v></v>)?</c>')
+_FORMULA_WITHOUT_VALUE = re.compile(rb'(?<!t="str")><f[^<]*</f>(<v ?/>|<v></v>)</c>|</f></c>')
+# Some writers store 0 for every formula, and ask Excel to calculate when it opens the file.
+_TO_CALCULATE, _FORMULA_OF_0 = re.compile(rb'fullCalcOnLoad="(1|true)"'), rb"</f><v>0</v>"
 
 
 def read_xlsx(source: Source, wanted: Sequence[str]) -> Table:
@@ -24,7 +27,7 @@ def read_xlsx(source: Source, wanted: Sequence[str]) -> Table:
 
     with zipfile.ZipFile(source.file) as archive:
         check_unpacked_size(source.file, sum(entry.file_size for entry in archive.infolist()))
-        uncalculated = _has_formulas_without_values(archive)
+        uncalculated = _marks_of_no_value(archive)
     # Its warnings are about styles and extensions, or quote a patient's values.
     with warnings.catch_warnings(action="ignore"), source.file.open("rb") as file:
         book = openpyxl.load_workbook(file, read_only=True, data_only=True)
@@ -32,7 +35,8 @@ def read_xlsx(source: Source, wanted: Sequence[str]) -> Table:
         if uncalculated:
             # In place of a blank, the formula's own text, which is then a faulty value.
             formulas = _rows_of(openpyxl.load_workbook(file, read_only=True))
-            sheets = {name: map(_filled, rows, formulas[name]) for name, rows in sheets.items()}
+            filled = partial(_filled, uncalculated)
+            sheets = {name: map(filled, rows, formulas[name]) for name, rows in sheets.items()}
         return _read_sheet(source, wanted, sheets)
 
 
@@ -45,13 +49,23 @@ def _rows_of(book: Any) -> dict[str, Iterator[Sequence[Any]]]:
     return sheets
 
 
-def _has_formulas_without_values(archive: zipfile.ZipFile) -> bool:
-    sheets = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
-    return any(_FORMULA_WITHOUT_VALUE.search(archive.read(name)) for name in sheets)
+def _marks_of_no_value(archive: zipfile.ZipFile) -> set[int | None]:
+    """What stands in this workbook for a formula that was never calculated."""
+    names = archive.namelist()
+    is_stale = "xl/workbook.xml" in names and _TO_CALCULATE.search(archive.read("xl/workbook.xml"))
+    marks: set[int | None] = set()
+    for sheet in (archive.read(name) for name in names if name.startswith("xl/worksheets/")):
+        marks |= {None} if _FORMULA_WITHOUT_VALUE.search(sheet) else set()
+        marks |= {0} if is_stale and _FORMULA_OF_0 in sheet else set()
+    return marks
 
 
-def _filled(values: Sequence[Any], formulas: Sequence[Any]) -> Sequence[Any]:
-    return [other if one is None else one for one, other in zip(values, formulas, strict=False)]
+def _filled(marks: set[int | None], values: Sequence[Any], formulas: Sequence[Any]) -> list[Any]:
+    # In a column of dates, 0 has become Excel's first day.
+    stand_ins = {*marks, *([_dated(time())] if 0 in marks else [])}
+    return [
+        other if one in stand_ins else one for one, other in zip(values, formulas, strict=False)
+    ]
 
 
 def read_xls(source: Source, wanted: Sequence[str]) -> Table:

@@ -21,6 +21,11 @@ _DAYS_IN = {"secs": 1 / 86_400, "mins": 1 / 1_440, "hours": 1 / 24, "days": 1, "
 class _Frame(dict[str, Any]):
     """A data frame's columns, each still with its R class."""
 
+    def __init__(self, columns: Mapping[Any, Any], attributes: Mapping[str, Any]) -> None:
+        super().__init__({str(name): one for name, one in columns.items()})
+        # A name can stand twice here, and only once among the keys.
+        self.header = list(map(str, attributes.get("names", self)))
+
 
 def read_r(source: Source, wanted: Sequence[str]) -> Table:
     import rdata
@@ -35,10 +40,10 @@ def read_r(source: Source, wanted: Sequence[str]) -> Table:
     objects = content if type(content) is dict else {source.sheet or "": content}
     frames = {str(name): one for name, one in objects.items() if isinstance(one, _Frame)}
     frame = frames[choose_sheet(source, {name: matches(wanted, frames[name]) for name in frames})]
-    name, vectors = str(source.file), list(frame.values())
+    name = str(source.file)
     columns = {
-        column: _column(vectors[place])
-        for column, place in locate(wanted, list(frame), name).items()
+        column: _column(frame[frame.header[place]])
+        for column, place in locate(wanted, frame.header, name).items()
     }
     rows = len(next(iter(columns.values())).codes)
     return Table(name, columns, np.arange(1, rows + 1), np.zeros(rows, dtype=bool))
@@ -62,12 +67,16 @@ def _factor(vector: Any, attributes: Mapping[str, Any]) -> Column:
 
 
 def _labelled(vector: Any, attributes: Mapping[str, Any]) -> Column:
-    """A column from the package haven, with value labels."""
+    """A column from the package haven, with value labels and SPSS's codes for missing."""
     named = attributes.get("labels")
     labels = (
         {} if named is None else dict(zip(named.values, named.coords["dim_0"].values, strict=True))
     )
-    return Column.of(pd.Series(vector), labels)
+    values = pd.Series(vector)
+    missing = values.isin(list(attributes.get("na_values", ())))
+    if "na_range" in attributes:
+        missing |= values.between(*attributes["na_range"])
+    return Column.of(values.mask(missing), labels)
 
 
 def _timestamps(vector: Any, attributes: Mapping[str, Any]) -> Column:
@@ -82,7 +91,7 @@ def _timestamps(vector: Any, attributes: Mapping[str, Any]) -> Column:
 
 
 _CLASSES: dict[str | bytes, Any] = {
-    "data.frame": lambda columns, _: _Frame({str(name): one for name, one in columns.items()}),
+    "data.frame": _Frame,
     "factor": _factor,
     "Date": lambda vector, _: Column.of(times_as_text(_numbers(vector), "1970-01-01", "D")),
     "POSIXct": _timestamps,

@@ -1,13 +1,16 @@
 """Stata, SAS and SPSS files, with their dates and value labels."""
 
+import mmap
 import re
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from sccs_core.data.files.limits import check_unpacked_size
 from sccs_core.data.files.table import Table, locate
+from sccs_core.errors import SccsError
 from sccs_core.study.sources import Source
 
 READERS = {
@@ -24,6 +27,9 @@ _STATA = (
     (r"%-?tc", "1960-01-01", "ms"),
     (r"%-?tm", "1960-01", "M"),
 )
+# Weeks, quarters, half years, business days, and times with leap seconds.
+_OTHER_STATA_TIMES = r"%-?t[wqhbC]"
+_RECORD_BYTES, _DATA_SET = 80, b"HEADER RECORD*******MEMB"
 _SAS = (
     (r"(?i)DATETIME|DATEAMPM|DTDATE|MDYAMPM|NLDATM|(E|B|IS)8601(DT|DN|DZ)", "1960-01-01", "s"),
     (
@@ -42,6 +48,8 @@ def read_statistical(source: Source, wanted: Sequence[str]) -> Table:
 
     reader = READERS[source.file.suffix.lower()]
     read, name = getattr(pyreadstat, reader), str(source.file)
+    if reader == "read_xport":
+        _require_one_whole_data_set(source.file)
     _, about = read(name, metadataonly=True, encoding=source.encoding)
     header = about.column_names
     names = [header[place] for place in locate(wanted, header, name).values()]
@@ -52,11 +60,26 @@ def read_statistical(source: Source, wanted: Sequence[str]) -> Table:
     )
     for column in frame:
         display = about.original_variable_types.get(column) or ""
+        if reader == "read_dta" and re.match(_OTHER_STATA_TIMES, display):
+            raise SccsError(
+                f"{name}: the column {column!r} has the format {display}, which does not count "
+                "days. Convert it to a daily date, of the format %td."
+            )
         for pattern, origin, unit in _TIME_FORMATS[reader]:
             if re.match(pattern, display):
                 frame[column] = times_as_text(frame[column], origin, unit)
                 break
     return Table.of_frame(frame, name, wanted, about.variable_value_labels)
+
+
+def _require_one_whole_data_set(file: Path) -> None:
+    """The format states no count of rows, so the library reads to the end of the file."""
+    size = file.stat().st_size
+    if not size or size % _RECORD_BYTES:
+        raise SccsError(f"{file}: it is cut short, or no SAS transport file. Export it again.")
+    with file.open("rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as raw:
+        if raw.find(_DATA_SET, raw.find(_DATA_SET) + 1) > 0:
+            raise SccsError(f"{file}: it holds several data sets. Export each to its own file.")
 
 
 def times_as_text(numbers: "pd.Series[float]", origin: str, unit: str) -> "pd.Series[str]":

@@ -70,7 +70,8 @@ def _columns(fits: pd.DataFrame) -> int:
 
 def _band(stored: StoredStudy, fits: pd.DataFrame) -> str:
     kinds = {stored.plan[name].inference.band for name in fits["analysis"]}
-    return f"{listed(sorted(kinds), 'or')} confidence band"
+    is_bare = fits[["weak_trend", "has_zero"]].any(axis=None)
+    return f"{listed(sorted(kinds), 'or')} confidence band" + " where it has one" * bool(is_bare)
 
 
 def _exposure(stored: StoredStudy, fits: pd.DataFrame) -> str:

@@ -136,7 +136,7 @@ def checks(stored: StoredStudy) -> str:
         "## Assumptions {#pair-checks}",
         "Each pair has its own checks, under the standard model. A check is a *concern* if its 95% "
         "interval lies wholly outside the tolerated range. It is *met* only if the interval is "
-        "narrow enough, so a small pair does not pass for lack of evidence. @tbl-pair-checks "
+        "narrow enough to rule out a large departure. @tbl-pair-checks "
         "counts the answers, and `diagnostics.csv` has every number. The remedies that a study of "
         "one pair runs as sensitivity analyses were not run.",
         statement(stored, "confounding", "confounding"),

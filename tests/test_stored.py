@@ -1,0 +1,61 @@
+"""What users stored with an earlier release still opens. Each folder is one set of formats."""
+
+import json
+import shutil
+import zipfile
+
+import numpy as np
+import pytest
+from support import ROOT, fitted, sccs
+
+from sccs_core.audit.ledger import Ledger
+from sccs_core.reporting.layouts import sections
+from sccs_core.reporting.stored import StoredStudy
+
+
+@pytest.fixture(params=sorted((ROOT / "tests/stored").iterdir()), ids=lambda path: path.name)
+def folder(request, tmp_path):
+    """The study, with its results as the bundle holds them."""
+    folder = shutil.copytree(request.param, tmp_path / "study")
+    zipfile.ZipFile(folder / "study.crate.zip").extractall(tmp_path / "opened")
+    shutil.copytree(tmp_path / "opened/results", folder / "results/study")
+    return folder
+
+
+def results_in(folder):
+    plan = json.loads((folder / "results/study/audit/plan.json").read_text("utf-8"))
+    (folder / "plan.json").write_text(json.dumps(plan["analyses"]))
+    return StoredStudy.load(folder / "plan.json", folder / "results/study")
+
+
+@pytest.mark.parametrize("name", ["study.crate.zip", "results/study"])
+def test_it_verifies_against_the_head_that_was_kept(folder, name):
+    checked = sccs("verify", folder / name, "--head", (folder / "head.txt").read_text().strip())
+    assert checked.exit_code == 0, checked.output
+
+
+def test_the_study_file_gives_the_stored_estimates(folder):
+    stored, found = results_in(folder).table("estimates"), fitted(folder / "study.yaml")
+    columns = ["events", "person_days", "log_ri", "se"]
+    np.testing.assert_allclose(found[columns], stored[columns].astype(float), rtol=1e-6)
+
+
+def test_the_tables_still_make_a_report(folder):
+    study = results_in(folder)
+    assert f"{study.headline()['ri'].iloc[-1]:.2f}" in "".join(sections(study)).replace("\\", "")
+
+
+def test_the_lock_still_matches_and_the_ledger_goes_on(folder):
+    study, options = folder / "study.yaml", ("--results", folder / "results")
+    before = Ledger(folder / "results/study").head
+    assert sccs("lock", study, *options).exit_code == 0
+    assert Ledger(folder / "results/study").head == before
+    study.write_text(study.read_text() + "events: first\n")
+    assert sccs("lock", study, *options, "--reason", "Clusters").exit_code == 0
+    assert Ledger(folder / "results/study").head != before
+
+
+def test_the_profiles_still_pool(folder):
+    files = sorted(folder.glob("*.profiles.json"))
+    pooled = sccs("pool", *files, "--output", folder / "pooled")
+    assert (len(files), pooled.exit_code) == (2, 0), pooled.output
