@@ -4,6 +4,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 from scipy import stats
 from support import ROOT, cases, fitted, sccs, write_study
 from test_layouts import study_in
@@ -123,3 +124,17 @@ def test_init_says_what_it_could_not_find(tmp_path):
 def test_an_option_that_would_undo_the_run_is_refused(tmp_path, option):
     run = sccs("run", write_study(tmp_path, cases()), option)
     assert (run.exit_code, "Leave it out" in run.stderr) == (2, True)
+
+
+def test_headers_in_another_language_are_told_apart_by_their_order(tmp_path):
+    table = cases().assign(birth=-400)[["case", "birth", "end", "start", "event", "vax"]]
+    dates = {
+        name: pd.Timestamp("2020-01-01") + pd.to_timedelta(table[name], "D")
+        for name in table.columns[1:]
+    }
+    headers = ["patient", "naissance", "fin", "début", "crise", "vaccin"]
+    table.assign(**dates).set_axis(headers, axis=1).to_csv(tmp_path / "a.csv", index=False)
+    assert sccs("init", tmp_path / "new", "--data", tmp_path / "a.csv").exit_code == 0
+    draft = yaml.safe_load((tmp_path / "new/config/studies/study.yaml").read_text("utf-8"))
+    roles = dict(zip(["case", "birth", "end", "start", "event"], headers, strict=False))
+    assert draft["data"]["columns"] == roles

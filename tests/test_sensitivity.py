@@ -80,10 +80,23 @@ def test_episodes_and_early_deaths_are_those_of_an_edited_extract(tmp_path, tabl
 def test_every_remedy_is_run_or_says_what_it_lacks(study):
     rows = study.results["analyses"].set_index("remedy").loc[list(get_args(Remedy))]
     assert rows.query("status != 'run'")["reason"].to_dict() == {
-        "separate_doses": "No case has a second dose."
+        "redrawn_dates": "No dates are heaped or partial.",
+        "separate_doses": "No case has a second dose.",
     }
     run = {"primary", "grid-7", "grid-21", *rows.query("status == 'run'")["analysis"]}
     assert set(study.results["estimates"]["analysis"]) == run
+
+
+def test_heaped_dates_are_drawn_again(tmp_path):
+    """Events are recorded on the 1st of their month, which often puts them before their dose."""
+    table = cases(300).assign(born="2020-01-01", start=0)
+    table["event"] -= (pd.Timestamp("2020-01-01") + pd.to_timedelta(table["event"], "D")).dt.day - 1
+    others = [name for name in get_args(Remedy) if name != "redrawn_dates"]
+    data = {"columns": COLUMNS | {"birth": "born"}}
+    found = stored(write_study(tmp_path, table, data=data, sensitivity={"skip": others}))
+    steps = found.table("attrition", "redrawn_dates").set_index("step")["records"]
+    assert steps["Heaped dates of events drawn again"] == 300
+    assert found.headline()["ri"].item() < found.table("estimates", "redrawn_dates")["ri"].item()
 
 
 def test_the_defaults_do_not_follow_the_estimates(tmp_path):

@@ -73,7 +73,8 @@ def write_bundle(
 
 
 def _verified(study_file: Path, plan: Plan, folder: Path) -> Manifest:
-    manifest = _require_sound(folder, f"{folder} does not verify, so no bundle was written")
+    refusal = f"{folder} does not verify, so no bundle was written. Mend these, or run it again"
+    manifest = _require_sound(folder, refusal)
     now = manifest.model_copy(
         update={"inputs": inputs_of(study_file, plan, folder), "software": software.installed()}
     )

@@ -15,6 +15,13 @@ _LAYOUTS = {
     4: "separate tables of people, events and exposures",
 }
 _MISSING = "null  # not found: name the column"
+_FOR_THE_CHECKLIST = (
+    "# The checklist asks for these, and `sccs lock` fixes them with the plan:",
+    "# denominators: {people: 100000}  # who could have become a case. It also takes doses",
+    "# author:",
+    "#   purpose: confirmatory  # or hypothesis_generating, or repeat",
+    "#   event_rules_out_exposure: false",
+)
 
 
 def draft_study(extracts: Sequence[Path], folder: Path) -> str:
@@ -29,6 +36,7 @@ def draft_study(extracts: Sequence[Path], folder: Path) -> str:
         *(line for exposure in guess.exposures for line in _exposure(exposure, guess, folder)),
         *_time(guess),
         "events: all  # or first",
+        *_FOR_THE_CHECKLIST,
     ]
     return "\n".join(lines) + "\n"
 
@@ -72,7 +80,8 @@ def _time(guess: Guess) -> Iterator[str]:
     if guess.has_ages:
         yield "age:\n  quantiles: 5  # guess: or cuts: [365, 730], the first days of later groups"
     else:
-        yield "# Without a date of birth, time is calendar time. To allow for it:"
+        yield "# To allow for age, name data.columns.birth, and add: age: {quantiles: 5}"
+        yield "# Without a date of birth, time is calendar time. To allow for that:"
         yield "# calendar:\n#   cuts: [2021-04-01, 2021-07-01]"
 
 

@@ -47,4 +47,5 @@ def make_folder(folder: Path, extracts: Sequence[Path]) -> None:
         else "It is an example on simulated data"
     )
     say(f"Wrote {folder / study}. {advice}. Then:\n")
-    say(f"  cd {shlex.quote(str(folder))}\n  sccs check {study}\n  snakemake --cores all")
+    say(f"  cd {shlex.quote(str(folder))}\n  sccs check {study}")
+    say(f"  sccs lock {study}   # once the plan is final\n  snakemake --cores all")

@@ -14,6 +14,9 @@ from sccs_core.audit.storage import write_whole
 from sccs_core.cli.console import say
 from sccs_core.pipeline.project import Project
 from sccs_core.pipeline.trail import records_of
+from sccs_core.study.plan import PRIMARY
+from sccs_core.study.schema import Study
+from sccs_core.text import listed
 
 
 def lock_study(study: Path, results: Path, reason: str, key: Path | None) -> None:
@@ -32,7 +35,22 @@ def lock_study(study: Path, results: Path, reason: str, key: Path | None) -> Non
         say(f"Estimates came first: {record.folder} has held some. The report will say so.")
     else:
         say(f"The ledger in {record.folder} holds no earlier estimates.")
+    if unset := list(_unset_keys(record.plan[PRIMARY])):
+        say(
+            f"The checklist may ask for {listed(unset)}. These are part of the plan: add any that "
+            "you have before the first run, and lock again with a reason."
+        )
     say_head(record.folder, record.ledger.head)
+
+
+def _unset_keys(study: Study) -> Iterator[str]:
+    given = {
+        "author.purpose": study.author.purpose,
+        "author.event_rules_out_exposure": study.author.event_rules_out_exposure,
+        "denominators.people": study.denominators.people or study.data.database,
+        "denominators.doses": study.denominators.doses or study.pairs or None,
+    }
+    return (key for key, value in given.items() if value is None)
 
 
 def unblind_study(study: Path, results: Path, reason: str) -> None:

@@ -3,14 +3,18 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
+from sccs_core.arrays import Floats
 from sccs_core.data.files.reading import read_table
 from sccs_core.data.sheet import is_blank
 from sccs_core.data.values.days import holds_dates
 from sccs_core.data.values.missing import blanked
+from sccs_core.parsing.dates import parse_dates
+from sccs_core.parsing.numbers import AmbiguousError, parse_numbers
 from sccs_core.study.sources import Source
 
 _EXPOSURE = r"dose|vax|vacc|mmr|drug|^rx|expos|dispens|prescri|treat|medic|episode|suppl"
@@ -30,7 +34,7 @@ _TYPE = r"type|kind|categor|outcome|site|code|icd|diagnos"
 _CODE = r"brand|product|manufact|atc|code|^drug(_name)?$"
 _DURATION = r"supply|duration|^days$"
 _ENDING = r"end|stop|until"
-_FEW_VALUES = 12
+_FEW_VALUES, _MOST_ROWS = 12, 0.9
 
 
 @dataclass
@@ -89,6 +93,17 @@ class _Candidates:
         rows = np.column_stack([self.columns[name].codes for name in names])
         return len(np.unique(rows, axis=0)) < len(rows)
 
+    def days(self, name: str) -> Floats:
+        """NaN where a value cannot be read, or could be read in two ways."""
+        column = self.columns[name]
+        try:
+            if not self.dated:
+                return np.array(parse_numbers(column.values, None))[column.codes]
+            dates = parse_dates(column.values, None, None)
+        except AmbiguousError:
+            return np.full(len(column.codes), np.nan)
+        return np.array([one.first if one else np.nan for one in dates], dtype=float)[column.codes]
+
     def _holds_days(self, name: str) -> bool:
         values = set(filter(None, self.columns[name].values))
         whole = all(re.fullmatch(r"-?\d+([.,]0+)?", value) for value in values)
@@ -106,6 +121,8 @@ def guess_study(files: Sequence[Path]) -> Guess:
     for role in list(_NAMES)[1:]:
         for name in main.take(main.named(_NAMES[role], main.times)[:1]):
             guess.columns[role] = name
+    if len(tables) == 1 and not {"start", "end"} & set(guess.columns):
+        guess.columns |= _roles_by_order(main, "birth" not in guess.columns)
     guess.has_ages = not main.dated or "birth" in guess.columns
     linked = [table for table in tables if table is not main]
     events = min(linked, key=_likeness_to_exposure, default=main)
@@ -118,6 +135,21 @@ def guess_study(files: Sequence[Path]) -> Guess:
     guess.layout = 4 if linked else guess.layout
     guess.unused = [name for table in tables for name in table.free]
     return guess
+
+
+def _roles_by_order(table: _Candidates, with_birth: bool) -> dict[str, str]:
+    """Headers in any language: birth, start, event and end follow each other on most rows."""
+    names = [name for name in table.times if not re.search(_EXPOSURE, _plain(name))]
+    days = {name: table.days(name) for name in names}
+    days = {name: one for name, one in days.items() if np.isfinite(one).mean() > _MOST_ROWS}
+    order = sorted(days, key=lambda name: np.nanmedian(days[name]))
+    roles = ["birth"] * (len(order) == 4 and with_birth and table.dated) + ["start", "event", "end"]
+    follow = all((days[one] <= days[other]).mean() > _MOST_ROWS for one, other in pairwise(order))
+    if len(order) != len(roles) or not follow:
+        return {}
+    found = {role: name for role, name in zip(roles, order, strict=True) if role != "event"}
+    table.take(list(found.values()))
+    return found
 
 
 def _likeness_to_exposure(table: _Candidates) -> int:
@@ -136,7 +168,10 @@ def _guess_events(guess: Guess, table: _Candidates, main: _Candidates) -> None:
     elif sparse and not table.named(_EVENT, full) and not table.repeats(table.case):
         guess.layout, guess.outcomes = 3, table.take(sparse)
         return
-    for name in table.take((table.named(_EVENT, candidates) or full or candidates)[:1]):
+    unnamed = full or candidates
+    # While the start of observation has no column, the first of several is as likely to be that.
+    in_doubt = table is main and "start" not in guess.columns and len(unnamed) > 1
+    for name in table.take((table.named(_EVENT, candidates) or unnamed * (not in_doubt))[:1]):
         guess.columns["event"] = name
         guess.layout = 2 if table.repeats(table.case, name) else 1
     types = [

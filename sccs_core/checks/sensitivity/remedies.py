@@ -13,6 +13,7 @@ import numpy as np
 
 from sccs_core.checks.diagnostics.dates import has_ages
 from sccs_core.checks.diagnostics.recurrence import has_recurrences
+from sccs_core.data.event_rules import HEAPED_DAYS, is_heaped
 from sccs_core.data.series import ENDED_EARLY, CaseSeries
 from sccs_core.design.time_bases import extent
 from sccs_core.parsing.dates import EPOCH, day_number
@@ -173,6 +174,17 @@ def _smooth_exposure(study: Study, series: CaseSeries) -> Override:
 
 def _redrawn_dates(study: Study, series: CaseSeries) -> Override:
     _require(series.clock.dated, "It lacks dates, or a date of birth.")
+    # Drawing exact dates again would only blur them, and weaken the estimate.
+    days = [(series.events.period, series.events.day)]
+    days += [
+        (series.exposures[name].period, series.exposures[name].start) for name in study.exposures
+    ]
+    shares = [
+        is_heaped(series.periods.origin[period] + day).mean() for period, day in days if len(day)
+    ]
+    usual = len(HEAPED_DAYS) / DAYS_IN["months"]
+    is_inexact = max(shares) > usual + study.diagnostics.heaping.tolerated
+    _require(is_inexact or study.data.partial_dates != "stop", "No dates are heaped or partial.")
     partly = {} if study.data.partial_dates == "stop" else {"partial_dates": "random"}
     return {"data": {"heaped_dates": "redraw"} | partly, "seed": study.seed + 1}
 

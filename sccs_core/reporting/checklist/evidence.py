@@ -29,7 +29,17 @@ def on_scale(diagnostic: str, value: float) -> str:
 def interval_of(row: _Row) -> str:
     if math.isnan(row["lower"]):
         return ""
-    return " to ".join(on_scale(row["diagnostic"], row[end]) for end in ("lower", "upper"))
+    return " to ".join(_limit(row, row[end]) for end in ("lower", "upper"))
+
+
+def _limit(row: _Row, value: float) -> str:
+    """With two more digits where it would look like the threshold that it is judged by."""
+    name, shown = row["diagnostic"], on_scale(row["diagnostic"], value)
+    bounds = [row[key] for key in ("tolerated_min", "tolerated_max") if math.isfinite(row[key])]
+    if not any(on_scale(name, bound) == shown and bound != value for bound in bounds):
+        return shown
+    is_share = DIAGNOSTICS[name].scale == "share"
+    return f"{numbers.signed(100 * value, 3)}%" if is_share else numbers.fixed(value, 4)
 
 
 def subject_of(row: _Row, study: Study) -> str:

@@ -99,7 +99,7 @@ def _attrition(results: Results, _: Study) -> Answer:
     steps = results["attrition"][results["attrition"]["analysis"] == PRIMARY]
     if (steps[["people", "events", "days"]].ffill().diff() > 0).any(axis=None):
         return CONCERN, "A count rises from one step to the next."
-    return MET, f"The flow diagram has {counted(len(steps), 'step')}, and no count rises."
+    return MET, f"The attrition table has {counted(len(steps), 'step')}, and no count rises."
 
 
 def _counts(results: Results, study: Study) -> Answer:

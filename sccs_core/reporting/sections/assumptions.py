@@ -94,9 +94,10 @@ def assumptions(stored: StoredStudy) -> str:
         "## Assumptions {#assumptions}",
         "Each check is made for each event type, under the standard model with the primary "
         "analysis's cases. It is a *concern* if its 95% interval lies wholly outside the tolerated "
-        "range. It is *met* only if the interval is narrow enough to rule out a large departure. "
-        "A moderate one can still pass in a small study. An excess is the observed count less the "
-        "expected one, as a share of all events.",
+        "range. It is *met* only if the interval lies inside a wider range, and either shows no "
+        "clear departure or lies inside the tolerated range. So a moderate departure can pass in a "
+        "small study. Anything else is *not assessed*, as is a check that lacks an input. An "
+        "excess is the observed count less the expected one, as a share of all events.",
         statement(stored, "confounding", "confounding"),
         *(
             part
@@ -145,16 +146,17 @@ def _table(stored: StoredStudy, anchor: str, topic: _Topic, rows: pd.DataFrame) 
         {
             "Value": [on_scale(row["diagnostic"], row["value"]) for row in records],
             "95% CI": map(interval_of, records),
-            "Tolerated": map(_tolerated, records),
+            "Tolerated": [_range(row, "tolerated") for row in records],
+            "Wider": [_range(row, "wider") for row in records],
             "Observed / expected": map(_counts, records),
         },
     )
 
 
-def _tolerated(row: dict[Any, Any]) -> str:
+def _range(row: dict[Any, Any], name: str) -> str:
     low, high = (
         on_scale(row["diagnostic"], row[end]) if math.isfinite(row[end]) else ""
-        for end in ("tolerated_min", "tolerated_max")
+        for end in (f"{name}_min", f"{name}_max")
     )
     return (
         f"{low} to {high}"

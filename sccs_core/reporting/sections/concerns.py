@@ -19,13 +19,10 @@ def concerns(stored: StoredStudy) -> str:
     def items(answer: str) -> list[str]:
         return list(checklist["item"][checklist["answer"] == answer])
 
-    def linked(item: str) -> str:
-        return link(item, ITEMS[item].anchor)
-
-    raised = sentences(*(f"{ITEMS[item].concern} ({linked(item)})." for item in items(CONCERN)))
+    raised = sentences(*(f"{ITEMS[item].concern} ({_linked(item)})." for item in items(CONCERN)))
     open_items = sentences(
         *(
-            f"{words}: {listed(list(map(linked, items(answer))))}."
+            f"{words}: {listed(list(map(_linked, items(answer))))}."
             for answer, words in (
                 (NOT_ASSESSED, "Not assessed"),
                 (NEEDS_AUTHOR, "Needs the author"),
@@ -38,6 +35,10 @@ def concerns(stored: StoredStudy) -> str:
     return callout(kind, "Concerns", bullets(filter(None, lines)))
 
 
+def _linked(item: str) -> str:
+    return link(item, ITEMS[item].anchor)
+
+
 def _cautions(stored: StoredStudy) -> Iterator[str]:
     rows, study = stored.headline(), stored.study
     ok = rows[rows["status"] == "ok"]
@@ -46,6 +47,15 @@ def _cautions(stored: StoredStudy) -> Iterator[str]:
         yield (
             f"Fewer than {FEW_EVENTS} events lie behind {counted(len(sparse), 'estimate')}. Wald "
             "intervals are unreliable there; profile-likelihood intervals are safer."
+        )
+    before = ok[(ok["kind"] == "pre_exposure") & ((ok["lower"] > 1) | (ok["upper"] < 1))]
+    if (
+        len(before)
+        and stored.results["checklist"].set_index("item")["answer"]["A1"] == NOT_ASSESSED
+    ):
+        yield (
+            "The rate just before exposure differs from baseline, so events may delay or hasten "
+            f"exposure. The data cannot tell whether by enough to matter ({_linked('A1')})."
         )
     yield from _time_cautions(stored)
     if stored.headline("curve_fits")[list(CURVE_FLAGS)].any(axis=None):

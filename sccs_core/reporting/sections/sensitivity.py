@@ -61,7 +61,7 @@ def survival(stored: StoredStudy) -> str:
     change = numbers.percent(stored.study.sensitivity.change)
     groups = {
         "The conclusion changes, with an interval on another side of 1, under": turning,
-        f"The conclusion changes, with an estimate that moves by over {change}, under": moving,
+        f"The conclusion changes in size alone, by over {change}, under": moving,
         "An estimate failed under": failing,
         "Not every estimate could be compared under": others,
     }
