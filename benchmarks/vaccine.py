@@ -26,7 +26,7 @@ from vaccine_design import AGE_CUTS, COLUMNS, SETTINGS, WINDOWS, simulate
 from sccs_core import SCCS, compat
 
 SMALL, MEDIUM, LARGE = 10_000, 100_000, 1_000_000
-REPEATS = {SMALL: 15, MEDIUM: 5, LARGE: 4}
+REPEATS = {SMALL: 100, MEDIUM: 3, LARGE: 3}
 AGREEMENT = 1e-6
 
 GNM = """
@@ -102,10 +102,13 @@ WORK = {"api": through_api, "compat": through_compat, "pyfixest": through_pyfixe
 
 def work_and_print(name: str, cases: int) -> None:
     work, seconds = WORK[name](simulate(cases)), []
+    # A short run can slip between a shared machine's slow spells, so both sizes run as long.
+    in_a_row = LARGE // MEDIUM if cases == MEDIUM else 1
     for _ in range(2 if name == "pyfixest" else REPEATS[cases]):
         started = time.process_time()
-        estimates = work()
-        seconds.append(time.process_time() - started)
+        for _ in range(in_a_row):
+            estimates = work()
+        seconds.append((time.process_time() - started) / in_a_row)
     print(min(seconds), *estimates.to_numpy()[: len(WINDOWS)])
 
 

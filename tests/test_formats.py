@@ -119,3 +119,9 @@ def test_a_duckdb_file_reads_nothing_outside_itself(tmp_path, parts):
         for folder in parts.parent.iterdir():
             duck.execute(f"CREATE VIEW {folder.name} AS FROM '{folder}/*.parquet'")
     assert "reads other files" in refusal(database_study(tmp_path, tmp_path / "cdm.duckdb"))
+
+
+def test_a_row_of_totals_is_no_case(tmp_path):
+    table = cases(40).drop(columns="sex").astype(object)
+    table.loc[len(table)] = ["Total", *table.sum()[1:]]
+    assert "1 row with no identifier (row 42)" in refusal(write_study(tmp_path, table))

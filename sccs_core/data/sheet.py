@@ -20,6 +20,8 @@ from sccs_core.study.schema import Study
 NOBODY = -1
 # What a spreadsheet leaves of a long identifier, as in 1.23457E+15.
 _ROUNDED_IDENTIFIER = re.compile(r"\d[.,]\d+[eE]\+\d+")
+# The sums in a last row of this name could pass for a case's days.
+_SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average):?", re.IGNORECASE)
 
 
 @dataclass
@@ -94,6 +96,8 @@ class Sheet(Columns):
             texts = [without_zero_fraction(text) for text in texts]
         names = np.array(texts, dtype=object)
         blank = names == ""
+        if len(column.codes) and _SUMMARY.fullmatch(texts[column.codes[-1]]):
+            blank[column.codes[-1]] = True
         if extract.identifiers.empty:
             people, distinct = pd.factorize(np.where(blank, np.array(None), names))
             extract.identifiers = pd.Index(distinct, dtype="object")

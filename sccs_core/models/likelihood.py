@@ -41,19 +41,18 @@ class Block:
     """Each stratum's mean of the design over its shares."""
 
 
+def in_blocks(days: sparse.csr_array) -> Iterator[tuple[slice, sparse.csr_array]]:
+    """Some strata at a time, which stay in the processor's cache. Each block is a passing copy."""
+    for first in range(0, days.shape[0], STRATA_IN_BLOCK):
+        part = slice(first, first + STRATA_IN_BLOCK)
+        yield part, days[part] if days.shape[0] > STRATA_IN_BLOCK else days
+
+
 class ConditionalPoisson:
     def __init__(self, days: sparse.csr_array, events: sparse.csr_array, design: Floats) -> None:
         self.design = design
         self._cell_events = events.sum(axis=0)
-        stratum_events = events.sum(axis=1)
-        self._days, self._stratum_events = days, stratum_events
-        parts = [
-            slice(first, first + STRATA_IN_BLOCK)
-            for first in range(0, days.shape[0], STRATA_IN_BLOCK)
-        ]
-        self._blocks = [
-            (days[part] if len(parts) > 1 else days, stratum_events[part]) for part in parts
-        ]
+        self._days, self._stratum_events = days, events.sum(axis=1)
 
     def __call__(self, parameters: Floats) -> Point:
         design = self.design
@@ -103,7 +102,8 @@ class ConditionalPoisson:
 
     def blocks(self, rate: Floats) -> Iterator[Block]:
         weighted_design = self.design * rate[:, None]
-        for days, events in self._blocks:
+        for part, days in in_blocks(self._days):
+            events = self._stratum_events[part]
             total = days @ rate
             mean = days @ weighted_design
             mean /= total[:, None]
