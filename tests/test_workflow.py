@@ -8,6 +8,7 @@ import sys
 
 import pandas as pd
 import pytest
+from audit_support import command
 from rendering_support import text_of
 from steps_support import NO_DEFAULTS
 from support import COLUMNS, ROOT, cases, fitted, write_study
@@ -26,20 +27,7 @@ REPORT = {"write_tables", "notebook", "render"}
 
 
 def run(folder, *arguments, **environment):
-    command = [
-        sys.executable,
-        "-c",
-        "from sccs_core.cli import main; main()",
-        "run",
-        "--renderer=pandoc",
-    ]
-    return subprocess.run(
-        [*command, *map(str, arguments)],
-        cwd=folder,
-        env=os.environ | environment,
-        capture_output=True,
-        text=True,
-    )
+    return command(folder, "run", "--renderer=pandoc", *arguments, **environment)
 
 
 def due(folder, **environment):

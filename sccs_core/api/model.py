@@ -61,8 +61,10 @@ class SCCS:
             raise SccsError(f"{path} has no analysis {analysis!r}. It has: {', '.join(plan)}.")
         model = cls.__new__(cls)
         model._data, primary = format_data(plan[analysis]), plan[PRIMARY]
-        if primary.blind and (why := reason_to_withhold(Path(path), primary, format_data(primary))):
-            raise SccsError(f"{path} is blinded. {why}")
+        if primary.blind:
+            checked = model._data if analysis == PRIMARY else format_data(primary)
+            if why := reason_to_withhold(Path(path), primary, checked):
+                raise SccsError(f"{path} is blinded. {why}")
         if primary.small_cells:
             message = "An SCCS shows every count. Only the commands apply small_cells."
             warnings.warn(message, SccsWarning, stacklevel=2)

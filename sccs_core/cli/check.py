@@ -3,8 +3,6 @@
 from pathlib import Path
 
 from sccs_core.analysis.formatted import Formatted, format_data
-from sccs_core.analysis.results import combined
-from sccs_core.analysis.stages import describe
 from sccs_core.checks.diagnostics.run import population_size
 from sccs_core.checks.time_groups import warn_of_idle_groups
 from sccs_core.cli.console import columns, say, working_on
@@ -12,7 +10,7 @@ from sccs_core.cli.pairs import check_pairs
 from sccs_core.cli.power_table import power_table, shown_power
 from sccs_core.data.database.extraction import extract_for
 from sccs_core.errors import SccsError
-from sccs_core.release import released
+from sccs_core.release.at_once import shown_counts
 from sccs_core.reporting.columns import attrition_columns, case_columns, row_names
 from sccs_core.study.plan import PRIMARY, load_plan
 from sccs_core.text import counted
@@ -44,7 +42,7 @@ def _show(data: Formatted) -> None:
     warn_of_idle_groups(data)
     population_size(data, data.study)
     study, power = data.study, shown_power(data)
-    shown = released(combined([(PRIMARY, describe(data))]), study, is_blinded=False)
+    shown = shown_counts(data)
     say(f"{study.title}\n\n{columns(*attrition_columns(shown['attrition']))}\n")
     if study.typed:
         say(columns(*case_columns(shown["cases"])) + "\n")

@@ -3,15 +3,12 @@
 import pandas as pd
 
 from sccs_core.analysis.formatted import Formatted
-from sccs_core.analysis.results import combined
-from sccs_core.analysis.stages import describe
 from sccs_core.checks.feasibility import feasibility
 from sccs_core.cli.console import columns
-from sccs_core.release import released
+from sccs_core.release.at_once import shown_counts
 from sccs_core.release.withholding import blank
 from sccs_core.reporting import numbers
 from sccs_core.reporting.columns import Columns
-from sccs_core.study.plan import PRIMARY
 from sccs_core.study.schema import Study
 
 
@@ -20,8 +17,8 @@ def shown_power(data: Formatted) -> pd.DataFrame:
     power = feasibility(data, data.study.diagnostics)
     if power.empty or not data.study.small_cells:
         return power
-    shown = released(combined([(PRIMARY, describe(data))]), data.study, is_blinded=False)
-    power = power.drop(columns=["cases", "person_days"]).merge(shown["counts"], "left")
+    counts = shown_counts(data)["counts"]
+    power = power.drop(columns=["cases", "person_days"]).merge(counts, "left")
     return blank(power, ["expected_events", "detectable"], power["cases"].isna())
 
 

@@ -7,14 +7,11 @@ from sccs_core.analysis.fitted_model import FittedModel
 from sccs_core.analysis.formatted import format_data
 from sccs_core.analysis.profile_file import is_profile_file, write_profiles
 from sccs_core.analysis.profiles import EffectProfile, Site, profiles_of, require_likelihood
-from sccs_core.analysis.results import combined
-from sccs_core.analysis.stages import describe
 from sccs_core.checks.time_groups import warn_of_idle_groups
 from sccs_core.cli.console import columns, say, working_on
 from sccs_core.cli.pairs import EachPair, released_pairs
 from sccs_core.errors import SccsError
-from sccs_core.release import released
-from sccs_core.release.at_once import reason_to_withhold
+from sccs_core.release.at_once import reason_to_withhold, shown_counts
 from sccs_core.reporting.columns import attrition_columns
 from sccs_core.reporting.pooled_words import status_words
 from sccs_core.study.plan import PRIMARY, load_plan
@@ -52,7 +49,7 @@ def _of_one_model(path: Path, study: Study) -> tuple[list[EffectProfile], str]:
         data = format_data(study)
     if withholding := reason_to_withhold(path, study, data):
         raise SccsError(f"{path}: a profile holds its estimate. {withholding}")
-    counts = released(combined([(PRIMARY, describe(data))]), study, is_blinded=False)
+    counts = shown_counts(data)
     if counts["counts"]["events"].isna().any():
         raise SccsError(
             f"{path}: a profile would give away counts that small_cells hides. If your rules "

@@ -3,9 +3,18 @@
 from pathlib import Path
 
 from sccs_core.analysis.formatted import Formatted
-from sccs_core.analysis.results import as_table
+from sccs_core.analysis.results import Results, as_table, combined
+from sccs_core.analysis.stages import describe
 from sccs_core.audit.lock import Lock
+from sccs_core.release import released
+from sccs_core.release.blinding import GATES, holding_back, why_blinded
+from sccs_core.study.plan import PRIMARY
 from sccs_core.study.schema import Study
+
+
+def shown_counts(primary: Formatted) -> Results:
+    """The attrition, cases and window counts, without those that `small_cells` hides."""
+    return released(combined([(PRIMARY, describe(primary))]), primary.study, is_blinded=False)
 
 
 def reason_to_withhold(path: Path, study: Study, primary: Formatted) -> str:
@@ -13,7 +22,6 @@ def reason_to_withhold(path: Path, study: Study, primary: Formatted) -> str:
     if not study.blind or Lock.beside(path).unblinding_reason:
         return ""
     from sccs_core.checks.diagnostics.run import diagnose
-    from sccs_core.release.blinding import GATES, holding_back, why_blinded
 
     rows = as_table("diagnostics", diagnose(primary, study, only=GATES)["diagnostics"])
     return why_blinded(rows, study) if holding_back(rows, study) else ""
