@@ -45,6 +45,7 @@ class Config(Section):
     reason: str = ""
     validation_studies: Names = ()
     validation_replicates: PositiveInt | None = None
+    validation_experiments: Names = ()
 
 
 class Project:
