@@ -13,13 +13,16 @@ folder = ""
 # %%
 from IPython.display import Markdown, display
 
-from sccs_core.reporting.validation import answers, sections
+from sccs_core.reporting.validation import answers, rates, sections
 from sccs_core.reporting.validation.stored import StoredValidation
 
 stored = StoredValidation.load(plan_file, folder)
 
 # %%
 display(Markdown(sections.overview(stored)))
+
+# %%
+display(Markdown(rates.experiments(stored)))
 
 # %%
 display(Markdown(sections.published(stored)))
@@ -31,4 +34,4 @@ display(Markdown(answers.answer_rates(stored)))
 display(Markdown(sections.studies(stored)))
 
 # %%
-display(Markdown(sections.methods()))
+display(Markdown(sections.methods(stored)))

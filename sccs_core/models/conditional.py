@@ -47,6 +47,15 @@ def _quantile(level: float) -> float:
     return NormalDist().inv_cdf((1 + level) / 2)
 
 
+def one_sided_fall(level: float) -> float:
+    """The fall in log-likelihood at the one finite limit of an infinite estimate.
+
+    There, the likelihood is the chance of seeing no event on the empty side, and the limit lies
+    where that chance is one tail's. Half of a chi-squared quantile would cover far too seldom.
+    """
+    return -math.log((1 - level) / 2)
+
+
 def wald(value: float, variance: float, level: float) -> Estimate:
     se = math.sqrt(variance)
     reach = _quantile(level) * se
@@ -160,7 +169,7 @@ class ConditionalFit:
         try:
             if best.basis.identifies(contrast):
                 return self._finite(best, contrast, level, profile)
-            return self._infinite(best, contrast, _quantile(level))
+            return self._infinite(best, contrast, math.sqrt(2 * one_sided_fall(level)))
         except NotConvergedError:
             return Estimate("not_converged")
 

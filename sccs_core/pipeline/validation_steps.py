@@ -21,11 +21,35 @@ def validation_replicates(study_file: Path, output: Path) -> None:
     from sccs_core.simulation.answer_rates import run_checklists
     from sccs_core.simulation.replicates import run_replicates
 
-    first, last = map(int, output.stem.split("-"))
-    plan, numbers = load_plan(study_file), range(first, last + 1)
+    plan, numbers = load_plan(study_file), _replicate_numbers(output)
     estimates = run_replicates(plan, numbers)
     log.info("Estimates by status: %s", estimates["status"].value_counts().to_dict())
     output.write_bytes(pickle.dumps((estimates, run_checklists(plan, numbers)), protocol=5))
+
+
+def validation_experiment(output: Path) -> None:
+    from sccs_core.simulation.experiments.running import run
+
+    draws = run(output.parents[1].name, _replicate_numbers(output))
+    output.write_text(json.dumps(draws), "utf-8")
+
+
+def _replicate_numbers(part: Path) -> range:
+    first, last = map(int, part.stem.split("-"))
+    return range(first, last + 1)
+
+
+def validation_rates(rates_file: Path, *parts: Path) -> None:
+    import pandas as pd
+
+    from sccs_core.analysis.results import write_csv
+    from sccs_core.simulation.experiments.running import COLUMNS, Draws, rates
+
+    draws: dict[str, list[Draws]] = {}
+    for part in parts:
+        draws.setdefault(part.parents[1].name, []).append(json.loads(part.read_text("utf-8")))
+    tables = [rates(name, found) for name, found in draws.items()]
+    write_csv(pd.concat(tables) if tables else pd.DataFrame(columns=COLUMNS), rates_file)
 
 
 def validation_tables(
@@ -36,7 +60,7 @@ def validation_tables(
     from sccs_core.analysis.results import write_csv
     from sccs_core.reporting.validation.stored import read_plans
     from sccs_core.simulation.answer_rates import answer_rates
-    from sccs_core.simulation.criteria import judge
+    from sccs_core.simulation.criteria import COLUMNS, judge
     from sccs_core.simulation.performance import performance
 
     summaries, verdicts, rates = {}, {}, {}
@@ -46,8 +70,13 @@ def validation_tables(
         summaries[name], rates[name] = performance(plan, estimates), answer_rates(answers)
         if validation := plan[PRIMARY].validation:
             verdicts[name] = judge(validation, summaries[name], estimates, rates[name])
-    files = {performance_file: summaries, criteria_file: verdicts, answers_file: rates}
-    for file, tables in files.items():
+    for file, tables, columns in (
+        (performance_file, summaries, ["replicates"]),
+        (criteria_file, verdicts, COLUMNS),
+        (answers_file, rates, []),
+    ):
+        # A run of experiments alone leaves these tables without rows.
+        tables = tables or {"": pd.DataFrame(columns=columns)}
         write_csv(pd.concat(tables, names=["study"]).reset_index("study"), file)
 
 
@@ -66,12 +95,13 @@ def validation_render(executed: Path, figures: Path, renderer: Path, output: Pat
     log.info("Rendered by %s %s", renderer, made.version)
 
 
-def validation_verdict(criteria_file: Path, report: Path, output: Path) -> None:
+def validation_verdict(criteria_file: Path, rates_file: Path, report: Path, output: Path) -> None:
     from sccs_core.reporting.validation.stored import read_table, tally
     from sccs_core.simulation.criteria import NOT_MET
 
-    criteria = read_table(criteria_file)
-    if (criteria["verdict"] == NOT_MET).any():
-        raise SccsError(f"Validation failed. {tally(criteria)} See {report}.")
-    print(f"{tally(criteria)} See {report}.")
-    output.write_text(tally(criteria) + "\n", "utf-8")
+    tables = read_table(criteria_file), read_table(rates_file)
+    summary = tally(*tables)
+    if any((table["verdict"] == NOT_MET).any() for table in tables):
+        raise SccsError(f"Validation failed. {summary} See {report}.")
+    print(f"{summary} See {report}.")
+    output.write_text(summary + "\n", "utf-8")

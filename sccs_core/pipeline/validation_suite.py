@@ -1,17 +1,21 @@
-"""The validation studies as jobs. No file is read until the `validation` target asks."""
+"""The validation studies and experiments as jobs. Nothing is read until their target asks."""
 
 import sys
 from functools import cached_property
 from typing import Any
 
+from sccs_core.errors import SccsError
 from sccs_core.pipeline.fingerprints import analysis_fingerprint, report_fingerprint
 from sccs_core.pipeline.layout import VALIDATION, Layout
 from sccs_core.pipeline.project import Config, Project
 from sccs_core.resources import ROOT
+from sccs_core.simulation.experiments import EXPERIMENTS, matching
 from sccs_core.study.plan import PRIMARY
 
 # Enough for a job's work to outweigh its start.
 REPLICATES_A_JOB = 250
+# As `validation_experiments`, it leaves the shipped study files to run alone.
+NO_EXPERIMENTS = ("none",)
 
 
 class ValidationSuite:
@@ -24,9 +28,23 @@ class ValidationSuite:
     def project(self) -> Project:
         settings = self.config.model_dump(mode="json")
         shipped = sorted(map(str, (ROOT / "config" / "validation").glob("*.yaml")))
-        return Project.from_config(
-            settings | {"studies": self.config.validation_studies or shipped}
-        )
+        experiments_alone = self.config.validation_experiments not in ((), NO_EXPERIMENTS)
+        studies = self.config.validation_studies or ([] if experiments_alone else shipped)
+        return Project.from_config(settings | {"studies": studies})
+
+    @cached_property
+    def experiments(self) -> list[str]:
+        """Naming study files or experiments runs only what is named."""
+        patterns = self.config.validation_experiments
+        if not patterns:
+            return [] if self.config.validation_studies else list(EXPERIMENTS)
+        if patterns == NO_EXPERIMENTS:
+            return []
+        try:
+            return list(dict.fromkeys(name for pattern in patterns for name in matching(pattern)))
+        except SccsError as error:
+            print(f"Error: validation_experiments: {error}", file=sys.stderr)
+            raise SystemExit(2) from None
 
     def study_file(self, wildcards: Any) -> str:
         return str(self.project.files[wildcards.name])
@@ -37,6 +55,17 @@ class ValidationSuite:
     def parts(self, _: Any) -> list[str]:
         return [part for name in self.project.plans for part in self._parts(name)]
 
+    def experiment_parts(self, _: Any) -> list[str]:
+        # An experiment is code, so the fingerprint of a plan without analyses covers it.
+        fingerprint = analysis_fingerprint({})
+        return [
+            self.paths.work(f"experiments/{name}/{fingerprint}/{numbers}.json")
+            for name in self.experiments
+            for numbers in self._jobs(
+                EXPERIMENTS[name].replicates, EXPERIMENTS[name].replicates_per_job
+            )
+        ]
+
     def plans_file(self, _: Any) -> str:
         """Named after all that the report depends on, as a study's plan is."""
         every = {
@@ -44,7 +73,8 @@ class ValidationSuite:
             for name, plan in self.project.plans.items()
             for analysis, study in plan.items()
         }
-        fingerprint = report_fingerprint(every, " ".join([self.project.renderer, *self.parts(_)]))
+        parts = [*self.parts(_), *self.experiment_parts(_)]
+        fingerprint = report_fingerprint(every, " ".join([self.project.renderer, *parts]))
         return self.paths.work(f"plans/{fingerprint}.json")
 
     def _parts(self, name: str) -> list[str]:
@@ -54,14 +84,19 @@ class ValidationSuite:
             file = self.project.files[name]
             print(f"Error: {file} states no criteria. Add a validation section.", file=sys.stderr)
             raise SystemExit(2)
-        count = self.config.validation_replicates or stated.replicates
         # New words or criteria call for no new replicates, unless they name other items.
         unworded = {"title": " ".join([name, *stated.items]), "validation": None}
         fingerprint = analysis_fingerprint(
             {analysis: study.model_copy(update=unworded) for analysis, study in plan.items()}
         )
         return [
-            self.paths.work(f"replicates/{name}/{fingerprint}/{first}-{last}.pickle")
-            for first in range(1, count + 1, REPLICATES_A_JOB)
-            for last in [min(first + REPLICATES_A_JOB - 1, count)]
+            self.paths.work(f"replicates/{name}/{fingerprint}/{numbers}.pickle")
+            for numbers in self._jobs(stated.replicates, REPLICATES_A_JOB)
+        ]
+
+    def _jobs(self, replicates: int, per_job: int) -> list[str]:
+        """The first and last replicate of each job, as its file is named."""
+        count = self.config.validation_replicates or replicates
+        return [
+            f"{first}-{min(first + per_job - 1, count)}" for first in range(1, count + 1, per_job)
         ]

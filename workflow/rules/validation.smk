@@ -4,9 +4,10 @@ suite = ValidationSuite(config)
 
 
 rule validation:
-    """The simulation studies and their report. It fails if a criterion is not met."""
+    """The simulation studies, the rate experiments and their report. It fails if a criterion is not met."""
     input:
         criteria=suite.paths.released("tables/criteria.csv"),
+        rates=suite.paths.released("tables/rates.csv"),
         report=suite.paths.released("report.html"),
     output:
         suite.paths.released("verdict.txt"),
@@ -71,10 +72,42 @@ rule validation_tables:
         "{params.step:q} validation_tables {log:q} {input.plans:q} {output:q} {input.parts:q}"
 
 
+rule validation_experiment:
+    """The folder's name changes with the code."""
+    output:
+        suite.paths.work("experiments/{name}/{fingerprint}/{numbers}.json"),
+    log:
+        suite.paths.log("experiments/{name}/{fingerprint}/{numbers}.log"),
+    params:
+        step=STEP,
+    message:
+        "validation, {wildcards.name}: replicates {wildcards.numbers}"
+    shell:
+        "{params.step:q} validation_experiment {log:q} {output:q}"
+
+
+rule validation_rates:
+    """The plans' name changes with the choice of experiments."""
+    input:
+        plans=suite.plans_file,
+        parts=suite.experiment_parts,
+    output:
+        suite.paths.released("tables/rates.csv"),
+    log:
+        suite.paths.log("rates.log"),
+    params:
+        step=STEP,
+    message:
+        "validation: writing the error rates"
+    shell:
+        "{params.step:q} validation_rates {log:q} {output:q} {input.parts:q}"
+
+
 rule validation_notebook:
     input:
         plans=suite.plans_file,
         tables=rules.validation_tables.output,
+        rates=rules.validation_rates.output,
     output:
         figures=directory(suite.paths.released("figures")),
         notebook=suite.paths.work("report.ipynb"),

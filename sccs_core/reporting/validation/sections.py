@@ -30,8 +30,11 @@ from sccs_core.reporting.performance_columns import (
 )
 from sccs_core.reporting.style import save_figure
 from sccs_core.reporting.validation.agreement_plot import agreement_plot
+from sccs_core.reporting.validation.rates import experiments_table
 from sccs_core.reporting.validation.stored import TITLE, StoredValidation, tally
 from sccs_core.simulation.criteria import MET, MOST_FAILED, NOT_JUDGED, NOT_MET
+from sccs_core.simulation.experiments import load
+from sccs_core.simulation.experiments.running import SHORTENED
 from sccs_core.study.plan import PRIMARY
 
 
@@ -44,19 +47,19 @@ def overview(stored: StoredValidation) -> str:
         for verdict in (MET, NOT_MET, NOT_JUDGED)
     }
     unmet = [literal(title) for name, title in titles.items() if NOT_MET in verdicts[name]]
-    shortened = any(
+    missed = stored.rates["experiment"][stored.rates["verdict"] == NOT_MET].unique()
+    unmet += [literal(load(name).title) for name in missed]
+    shortened = (stored.rates["reason"] == SHORTENED).any() or any(
         (stated := plan[PRIMARY].validation) and run[name] < stated.replicates
         for name, plan in stored.plans.items()
     )
-    summary = tally(stored.criteria)
+    summary = tally(stored.criteria, stored.rates)
     if unmet:
         box = callout(
             "warning", "Validation failed", blocks(f"{summary} Not met in:", bullets(unmet))
         )
     elif shortened:
-        caution = (
-            "Fewer replicates were run than the studies ask for, so this run validates nothing."
-        )
+        caution = "Fewer replicates were run than are asked for, so this run validates nothing."
         box = callout("warning", "A shortened run", f"{caution} {summary}")
     else:
         box = callout("note", "Result", summary)
@@ -69,7 +72,10 @@ def overview(stored: StoredValidation) -> str:
             "The studies, and the verdicts on their criteria.",
             {"Study": titles.values()},
             {"Replicates": [numbers.whole(run[name]) for name in titles], **counts},
-        ),
+        )
+        if titles
+        else "",
+        experiments_table(stored),
     )
 
 
@@ -95,9 +101,11 @@ def studies(stored: StoredValidation) -> str:
     return blocks(*(_study(stored, name, place) for place, name in enumerate(stored.plans, 1)))
 
 
-def methods() -> str:
+def methods(stored: StoredValidation) -> str:
+    if not stored.plans:
+        return ""
     return blocks(
-        "## Methods",
+        "## Methods of the studies",
         "Each replicate is an extract simulated from the study file, and then read, checked "
         "and fitted as real data are. It depends only on the study's seed and its own number. "
         "Where the true risk is a curve, a window's truth is the curve's mean over it.",

@@ -15,6 +15,7 @@ from sccs_core.text import counted
 
 TITLE = "Validation by simulation"
 _TEXTS = ["study", *NAMES, "measure", "item", "answer", "against", "verdict", "reason"]
+_TEXTS += ["experiment", "setting"]
 
 
 @dataclass(frozen=True)
@@ -23,15 +24,17 @@ class StoredValidation:
     performance: pd.DataFrame
     criteria: pd.DataFrame
     answers: pd.DataFrame
+    rates: pd.DataFrame
     folder: Path
 
     @classmethod
     def load(cls, plans_file: str, folder: str) -> Self:
-        performance, criteria, answers = (
+        performance, criteria, answers, rates = (
             read_table(Path(folder) / "tables" / f"{name}.csv")
-            for name in ("performance", "criteria", "answers")
+            for name in ("performance", "criteria", "answers", "rates")
         )
-        return cls(read_plans(Path(plans_file)), performance, criteria, answers, Path(folder))
+        plans = read_plans(Path(plans_file))
+        return cls(plans, performance, criteria, answers, rates, Path(folder))
 
 
 def read_plans(path: Path) -> dict[str, Plan]:
@@ -42,8 +45,8 @@ def read_table(path: Path) -> pd.DataFrame:
     return read_csv(path, lambda column: column not in _TEXTS)
 
 
-def tally(criteria: pd.DataFrame) -> str:
-    verdicts = list(criteria["verdict"])
+def tally(*tables: pd.DataFrame) -> str:
+    verdicts = [verdict for table in tables for verdict in table["verdict"]]
     met, unmet, unjudged = map(verdicts.count, (MET, NOT_MET, NOT_JUDGED))
     if not met + unmet:
         return "No criterion was judged."
