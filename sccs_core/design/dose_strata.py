@@ -102,7 +102,7 @@ def _the_exposure(series: CaseSeries, factors: Mapping[str, Factor]) -> str:
         )
     factor = exposures[0]
     windows = [level.window for level in factor.levels]
-    if any(window.kind == "washout" or window.first.offset < 0 for window in windows):
+    if any(window.implied_kind == "washout" or window.first.offset < 0 for window in windows):
         raise SccsError(
             f"Event-dependent exposure allows no washout and no window before {factor.name}. "
             "Keep only the risk windows, from day 0 on."

@@ -9,9 +9,7 @@ from sccs_core.data.series import CaseSeries
 from sccs_core.design.indiv2 import type_of_period
 from sccs_core.design.timeline import Steps, Timeline
 from sccs_core.study.exposure_section import Overlap
-from sccs_core.study.windows import Window
-
-_PRECEDENCE = {"pre_exposure": 0, "washout": 1, "risk": 2}
+from sccs_core.study.windows import RANKS, Window
 
 
 @dataclass(frozen=True)
@@ -59,7 +57,7 @@ class ExposureFactor:
         )
         observed_first = np.maximum(first, series.periods.start[period])
         observed_last = np.minimum(last, series.periods.end[period])
-        kind = 0 if self.overlap == "latest" else _PRECEDENCE[level.window.kind]
+        kind = 0 if self.overlap == "latest" else RANKS[level.window.kind]
         spans = [
             timeline.position(period, observed_first),
             timeline.position(period, observed_last) + 1,

@@ -7,11 +7,11 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import blended_transform_factory
 
 from sccs_core.reporting.style import ACCENT, INK, MUTED, RULE, WIDTH, styled, wrapped
-from sccs_core.reporting.words import window_days
+from sccs_core.reporting.words import KIND_WORDS, window_days
 from sccs_core.study.schema import Study
 from sccs_core.study.windows import Window
 
-_FILL = {"risk": ACCENT, "washout": "#7fa8c9", "pre_exposure": "white"}
+_FILL = {"risk": ACCENT, "washout": "#7fa8c9", "pre_exposure": "white", "set_apart": MUTED}
 _LINE, _PADDING, _HEADING, _AXIS = 0.15, 0.12, 0.32, 0.5
 
 # A boundary between two days: (0 from the start, 1 from the end or 2 for open, days from it).
@@ -55,7 +55,7 @@ def _rows(
     ordered = sorted(windows.items(), key=lambda item: _edges(item[1]))
     rows: list[_Row] = [
         (
-            [*wrapped(name, 28), *wrapped(window_days(window), 28)],
+            [*wrapped(name, 28), *wrapped(_description(window), 28)],
             _FILL[window.kind],
             [_edges(window)],
         )
@@ -70,6 +70,11 @@ def _rows(
     )
     free = [(first, stop) for first, stop in gaps if first is None or first < stop]
     return [*rows, (["baseline", "all other observed time"], RULE, free)]
+
+
+def _description(window: Window) -> str:
+    days = window_days(window)
+    return f"{days} ({KIND_WORDS[window.kind]})" if window.stated_kind else days
 
 
 def _edges(window: Window) -> tuple[_Edge, _Edge]:

@@ -74,8 +74,8 @@ def _draw(axes: Axes, row: dict[Any, Any], y: float, low: float, high: float) ->
         return
     for value in row.get("beside", ()):
         axes.plot([value, value], [y + 0.055, y + 0.115], color=MUTED, linewidth=0.6)
-    # A pre-exposure window is a check on the method, and no effect of the exposure.
-    check = row["kind"] == "pre_exposure"
+    # These windows serve the method, and are no effect of the exposure.
+    check = row["kind"] in ("pre_exposure", "set_apart")
     colour = MUTED if check else ACCENT
     axes.plot(
         [max(row["lower"], low), min(row["upper"], high)], [y, y], color=colour, linewidth=1.4

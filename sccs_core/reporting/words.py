@@ -34,6 +34,12 @@ STATUS_WORDS = {
     "blinded": "blinded",
     "suppressed": "hidden",
 }
+KIND_WORDS = {
+    "risk": "risk window",
+    "washout": "washout window",
+    "pre_exposure": "pre-exposure window",
+    "set_apart": "window set apart",
+}
 TIME_WORDS = {"age": "age", "season": "season", "calendar": "calendar time"}
 CURVE_WORDS = {
     "smooth": "penalised spline",
@@ -73,7 +79,7 @@ def window_days(window: Window) -> str:
         return f"day {first.offset}"
     if first.anchor == last.anchor == "start":
         return f"days {first.offset} to {last.offset}".replace("-", "\u2212")
-    if window.kind == "washout" and last.anchor == "end":
+    if window.implied_kind == "washout" and last.anchor == "end":
         return f"days {first.offset} to {last.offset} after the episode ends"
     return f"from {_day(first)} to {_day(last)}"
 

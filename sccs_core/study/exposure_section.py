@@ -1,9 +1,16 @@
 """One entry under `exposures` in the study file."""
 
 from itertools import combinations
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    SerializationInfo,
+    model_validator,
+)
 
 from sccs_core.study.base import Name, Names, Section, require_distinct
 from sccs_core.study.cdm import COHORT, DRUG_ERA
@@ -11,17 +18,46 @@ from sccs_core.study.curve_section import ExposureCurve
 from sccs_core.study.database_section import Ids
 from sccs_core.study.sources import CodeList, LinkedTable
 from sccs_core.study.units import Unit
-from sccs_core.study.windows import LONGEST_DAY, Window
+from sccs_core.study.windows import LONGEST_DAY, Kind, Window
 
 BASELINE = "baseline"
 
 Overlap = Literal["kind", "latest", "ohdsi"]
 
-_Written = tuple[int | str, int | str]
+_WrittenDays = tuple[int | str, int | str]
+
+
+class StatedWindow(Section):
+    """A window that states its kind. A plain `[first, last]` has the kind that its days imply."""
+
+    days: _WrittenDays
+    """The first and the last day."""
+    kind: Kind | None = None
+    """Only `risk` is a finding. By default `pre_exposure` if it starts before day 0 and ends by
+    day 0, `washout` if it starts after the episode's end, and otherwise `risk`."""
+
+
+def _dumped(window: Window, info: SerializationInfo) -> Any:
+    """A stored plan spells out the kind of a window like `[-13, 0]`, and a lock does not.
+
+    The first release took it for a risk window. So its stored plans can be told from later ones,
+    and its locks keep their hash.
+    """
+    if info.mode_is_json() and window.leads_up_to_day_0:
+        return {"days": list(window.written_days), "kind": window.kind}
+    return window.written
+
+
 WrittenWindow = Annotated[
     Window,
-    PlainValidator(Window.parse, json_schema_input_type=_Written),
-    PlainSerializer(lambda window: (window.first.written, window.last.written), _Written),
+    PlainValidator(Window.parse_days, json_schema_input_type=_WrittenDays),
+    PlainSerializer(lambda window: window.written_days, _WrittenDays),
+]
+"""Days alone, for a window whose kind plays no part."""
+_WindowOfAKind = Annotated[
+    Window,
+    PlainValidator(Window.parse, json_schema_input_type=_WrittenDays | StatedWindow),
+    PlainSerializer(_dumped),
 ]
 
 
@@ -37,7 +73,8 @@ def _separate(windows: dict[str, Window]) -> dict[str, Window]:
     return windows
 
 
-Windows = Annotated[dict[Name, WrittenWindow], Field(min_length=1), AfterValidator(_separate)]
+Windows = Annotated[dict[Name, _WindowOfAKind], Field(min_length=1), AfterValidator(_separate)]
+PlainWindows = Annotated[dict[Name, WrittenWindow], Field(min_length=1), AfterValidator(_separate)]
 
 
 _Days = Annotated[int, Field(ge=0, le=LONGEST_DAY)]
@@ -99,7 +136,8 @@ class Exposure(Section):
     dispensings: Dispensings | None = None
     windows: Windows
     """Each window's first and last day, counted from the start: `[0, 42]`, `[-14, -1]`,
-    `[0, end]`, `[end+1, end+30]` or `[365, open]`."""
+    `[0, end]`, `[end+1, end+30]` or `[365, open]`. With its kind, a window is written like
+    `{days: [0, 0], kind: set_apart}`."""
     windows_by_type: dict[Name, Windows] = Field(default_factory=dict)
     """Other windows for the event types that are named here by their label."""
     clip_at_end: bool = False
@@ -109,8 +147,9 @@ class Exposure(Section):
     episodes: Literal["all", "first"] = "all"
     """All episodes, or the first on record, even if it precedes the time that is studied."""
     overlap: Overlap = "kind"
-    """Where windows overlap: risk before washout before pre-exposure and then the latest
-    episode; the latest episode alone; or OHDSI's rule, by which episodes that touch are one, a
+    """Where windows overlap: risk and set-apart days before washout before pre-exposure, and
+    then the latest episode;
+    the latest episode alone; or OHDSI's rule, by which episodes that touch are one, a
     window stops before the next episode, and windows that still overlap both apply."""
     by: Names = ()
     """Columns of fixed covariates. Each combination of their values has its own effects."""

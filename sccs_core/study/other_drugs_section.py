@@ -6,7 +6,7 @@ from pydantic import Field, PlainValidator
 
 from sccs_core.study.base import Section
 from sccs_core.study.database_section import Ids
-from sccs_core.study.exposure_section import Windows
+from sccs_core.study.exposure_section import PlainWindows
 from sccs_core.study.windows import Window
 
 LEAST_VARIANCE, GREATEST_VARIANCE = 1e-6, 100.0
@@ -33,7 +33,7 @@ _Variance = float | Literal["cross_validated"]
 class OtherDrugs(Section):
     """Every drug of `drug_era` but the study's own, each with effects under a Laplace prior."""
 
-    windows: Windows = Field(default={"exposed": Window.parse([1, "end"])})
+    windows: PlainWindows = Field(default={"exposed": Window.parse([1, "end"])})
     """As for an exposure under `overlap: ohdsi`. By default `{exposed: [1, end]}`."""
     variance: Annotated[_Variance, PlainValidator(_variance, json_schema_input_type=_Variance)] = (
         CROSS_VALIDATED

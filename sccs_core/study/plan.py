@@ -12,6 +12,7 @@ from sccs_core.study.pair_studies import check_pairs
 from sccs_core.study.schema import Study
 from sccs_core.study.validation import validate
 from sccs_core.study.variants import overrides_of
+from sccs_core.study.windows import Window
 from sccs_core.study.yaml_file import read_settings
 
 PRIMARY = "primary"
@@ -72,4 +73,17 @@ def plan_to_json(plan: Plan) -> str:
 
 
 def plan_from_json(text: str) -> Plan:
-    return {name: Study.model_validate(settings) for name, settings in json.loads(text).items()}
+    """The plan as the release that stored it meant it."""
+    stored = json.loads(text)
+    for settings in stored.values():
+        for exposure in settings["exposures"].values():
+            for windows in (exposure["windows"], *exposure["windows_by_type"].values()):
+                windows.update({name: _as_stored(window) for name, window in windows.items()})
+    return {name: Study.model_validate(settings) for name, settings in stored.items()}
+
+
+def _as_stored(written: object) -> object:
+    """Only the first release stored `[-13, 0]` without a kind, and it meant a risk window."""
+    if isinstance(written, list) and Window.parse(written).leads_up_to_day_0:
+        return {"days": written, "kind": "risk"}
+    return written

@@ -1,10 +1,13 @@
-"""Changes to an exposure's windows, for the sensitivity analyses and the diagnostics."""
+"""Changes to an exposure's windows, for the sensitivity analyses and the diagnostics.
+
+A window that is moved, resized or split keeps its kind, whatever its new days would imply.
+"""
 
 from collections.abc import Callable, Iterable
 
 from sccs_core.study.schema import Study
 from sccs_core.study.variants import Override
-from sccs_core.study.windows import Bound, Window
+from sccs_core.study.windows import DAY_0, Bound, Window
 
 Windows = dict[str, Window]
 Change = Callable[[Windows], Windows]
@@ -19,11 +22,7 @@ def window_override(study: Study, change: Change, names: Iterable[str] | None = 
 
     def difference(old: Windows) -> Override:
         new = change(old)
-        written = {
-            key: [one.first.written, one.last.written]
-            for key, one in new.items()
-            if one != old.get(key)
-        }
+        written = {name: window.written for name, window in new.items() if window != old.get(name)}
         return dict.fromkeys(key for key in old if key not in new) | written
 
     exposures = {}
@@ -60,7 +59,12 @@ def resized(windows: Windows, name: str, days: int) -> Windows:
     if name not in windows:
         return windows
     if windows[name].kind == "pre_exposure":
-        before = {key: one for key, one in windows.items() if one.kind == "pre_exposure"}
+        last_day = windows[name].last.offset
+        before = {
+            key: window
+            for key, window in windows.items()
+            if window.last.anchor == "start" and window.last.offset <= last_day
+        }
         return windows | _mirrored(_resized_forwards(_mirrored(before), name, days))
     return _resized_forwards(windows, name, days)
 
@@ -84,7 +88,7 @@ def parts_of(window: Window, count: int) -> list[Window]:
     )
     firsts = [first, *(_moved(first, step) for step in steps)]
     lasts = [*(_moved(first, step - 1) for step in steps), window.last]
-    return list(map(Window, firsts, lasts))
+    return list(map(window.with_days, firsts, lasts))
 
 
 def halved(windows: Windows) -> Windows:
@@ -104,25 +108,31 @@ def with_washout(windows: Windows) -> Windows:
         return windows
     last = windows[risk[-1]]
     days = min(length(last) or EARLY_DAYS, _LONGEST_WASHOUT)
-    added = Window(_moved(last.last, 1), _moved(last.last, days))
+    added = Window(_moved(last.last, 1), _moved(last.last, days), "washout")
+    if any(added.overlaps(window) for window in windows.values()):
+        return windows
     return windows | {_unused("washout", windows): added}
 
 
 def with_day_0_apart(windows: Windows) -> Windows:
-    day_0 = Window(Bound("start"), Bound("start"))
-    if day_0 in windows.values():
+    """Day 0 keeps the kind of the window that starts or ends on it."""
+    if any(window.is_day_0 for window in windows.values()):
         return windows
-    later = {
-        name: Window(Bound("start", 1), one.last)
-        for name, one in windows.items()
-        if one.first == day_0.first
-    }
-    return windows | later | {_unused("day 0", windows): day_0}
+    result, day_0 = dict(windows), Window(DAY_0, DAY_0)
+    for name, window in windows.items():
+        if window.first == DAY_0:
+            result[name] = window.with_days(_moved(DAY_0, 1), window.last)
+        elif window.leads_up_to_day_0:
+            result[name] = window.with_days(window.first, _moved(DAY_0, -1))
+        else:
+            continue
+        day_0 = window.with_days(DAY_0, DAY_0)
+    return result | {_unused("day 0", windows): day_0}
 
 
 def _resized_forwards(windows: Windows, name: str, days: int) -> Windows:
     old = windows[name]
-    new = Window(old.first, _moved(old.first, days - 1))
+    new = old.with_days(old.first, _moved(old.first, days - 1))
     result = windows | {name: new}
     for key in sorted(windows, key=lambda key: _place(windows[key].first)):
         first, last = windows[key].first, windows[key].last
@@ -132,15 +142,19 @@ def _resized_forwards(windows: Windows, name: str, days: int) -> Windows:
         if first != _moved(old.last, 1) and shift <= 0:
             break
         old = windows[key]
-        new = Window(_moved(first, shift), _moved(last, shift * (last.anchor == first.anchor)))
+        new = old.with_days(
+            _moved(first, shift), _moved(last, shift) if last.anchor == first.anchor else last
+        )
         result[key] = new
     return result
 
 
 def _mirrored(windows: Windows) -> Windows:
     return {
-        name: Window(Bound("start", -one.last.offset), Bound("start", -one.first.offset))
-        for name, one in windows.items()
+        name: window.with_days(
+            _moved(DAY_0, -window.last.offset), _moved(DAY_0, -window.first.offset)
+        )
+        for name, window in windows.items()
     }
 
 

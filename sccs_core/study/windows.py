@@ -1,11 +1,17 @@
 """Windows: periods that are placed relative to an exposure episode."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Any, Literal, Self, get_args
+
+from sccs_core.text import listed
 
 Anchor = Literal["start", "end", "open"]
-Kind = Literal["pre_exposure", "washout", "risk"]
+Kind = Literal["risk", "pre_exposure", "washout", "set_apart"]
+KINDS: tuple[Kind, ...] = get_args(Kind)
+# Where the windows of two episodes overlap, the higher rank takes the day.
+RANKS: dict[Kind, int] = {"pre_exposure": 0, "washout": 1, "risk": 2, "set_apart": 2}
 
 # Beyond any study's span, and below any date that is written as eight digits.
 LONGEST_DAY = 1_000_000
@@ -41,15 +47,45 @@ class Bound:
         return f"{self.anchor}{self.offset:+d}" if self.offset else self.anchor
 
 
+DAY_0 = Bound("start")
+
+
 @dataclass(frozen=True)
 class Window:
     """From `first` to `last`, both included."""
 
     first: Bound
     last: Bound
+    stated_kind: Kind | None = None
+    """Kept only where the days imply another kind, so that one meaning has one hash."""
+
+    def __post_init__(self) -> None:
+        if self.stated_kind == self.implied_kind:
+            object.__setattr__(self, "stated_kind", None)
 
     @classmethod
     def parse(cls, written: object) -> Self:
+        """Read `[0, 42]` or `{days: [0, 0], kind: set_apart}`."""
+        if not isinstance(written, Mapping):
+            return cls.parse_days(written)
+        if "days" not in written or written.keys() - {"days", "kind"}:
+            raise ValueError(
+                "a window has the keys days and kind, and needs days. Write it like [0, 42] or "
+                "{days: [0, 0], kind: set_apart}"
+            )
+        days, kind = cls.parse_days(written["days"]), written.get("kind")
+        if kind is not None and kind not in KINDS:
+            raise ValueError(f"{kind!r} is not a kind of window. Use {listed(list(KINDS), 'or')}")
+        from_start = days.first.anchor == days.last.anchor == "start"
+        if kind == "pre_exposure" and not (from_start and days.first.offset <= 0):
+            raise ValueError(
+                "a pre-exposure window starts by day 0, and both its days count from the start. "
+                "For other days that are no finding, use kind: set_apart"
+            )
+        return cls(days.first, days.last, kind)
+
+    @classmethod
+    def parse_days(cls, written: object) -> Self:
         if not isinstance(written, list | tuple) or len(written) != 2:
             raise ValueError("a window is its first and last day. Write it like [0, 42]")
         first, last = map(Bound.parse, written)
@@ -62,12 +98,39 @@ class Window:
         return cls(first, last)
 
     @property
+    def written_days(self) -> tuple[int | str, int | str]:
+        return self.first.written, self.last.written
+
+    @property
+    def written(self) -> list[int | str] | dict[str, Any]:
+        """As the study file has it."""
+        days = list(self.written_days)
+        return {"days": days, "kind": self.stated_kind} if self.stated_kind else days
+
+    @property
     def kind(self) -> Kind:
-        if self.last.anchor == "start" and self.last.offset < 0:
+        return self.stated_kind or self.implied_kind
+
+    @property
+    def implied_kind(self) -> Kind:
+        if self.leads_up_to_day_0 or (self.last.anchor == "start" and self.last.offset < 0):
             return "pre_exposure"
         if self.first.anchor == "end" and self.first.offset > 0:
             return "washout"
         return "risk"
+
+    @property
+    def leads_up_to_day_0(self) -> bool:
+        """Whether it starts before day 0 and ends on it, as `[-13, 0]` does."""
+        return self.first.anchor == "start" and self.first.offset < 0 and self.last == DAY_0
+
+    @property
+    def is_day_0(self) -> bool:
+        return self.first == self.last == DAY_0
+
+    def with_days(self, first: Bound, last: Bound) -> "Window":
+        """A window of the same kind on other days."""
+        return Window(first, last, self.kind)
 
     @property
     def uses_end(self) -> bool:

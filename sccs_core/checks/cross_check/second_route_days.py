@@ -14,7 +14,7 @@ from sccs_core.study.schema import Study
 from sccs_core.study.time_sections import month_and_day
 from sccs_core.study.windows import Bound, Window
 
-_KINDS = ["pre_exposure", "washout", "risk"]
+_STRENGTH = {"pre_exposure": 1, "washout": 2, "set_apart": 3, "risk": 3}
 
 
 def counted_days(series: CaseSeries, study: Study) -> pd.DataFrame:
@@ -100,7 +100,7 @@ def _exposure(
             last = min(last, end) if exposure.clip_at_end and from_start else last
             if exposure.overlap == "ohdsi":
                 last = min([last, *(later - 1 for later in episodes.start[own] if later > start)])
-            kind = 0 if exposure.overlap == "latest" else _KINDS.index(window.kind)
+            kind = 0 if exposure.overlap == "latest" else _STRENGTH[window.kind]
             level = exposure.window_names.index(key) + 1
             claims.append((kind, start, end, first, dose, level, last))
     window_of, dose_of = np.zeros_like(days), np.zeros_like(days)

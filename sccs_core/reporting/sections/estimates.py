@@ -1,11 +1,14 @@
 """The estimates of the headline model and of the other models."""
 
+import pandas as pd
+
 from sccs_core.analysis.effects import INTERACTION
 from sccs_core.reporting import numbers
 from sccs_core.reporting.columns import estimate_columns, model_columns, row_names, status_reasons
 from sccs_core.reporting.markdown import blocks, bullets, literal, notes, sentences, table
 from sccs_core.reporting.stored import StoredStudy
 from sccs_core.reporting.words import model_meaning
+from sccs_core.text import listed
 
 
 def estimates(stored: StoredStudy) -> str:
@@ -23,6 +26,7 @@ def estimates(stored: StoredStudy) -> str:
             "An exposure that interacts with another is shown alone, and then together with it. "
             "The interaction is the joint effect over the product of the two effects alone."
             * bool((rows["kind"] == INTERACTION).any()),
+            _set_apart(rows),
         ),
         table(
             "estimates",
@@ -33,6 +37,13 @@ def estimates(stored: StoredStudy) -> str:
         ),
         notes(status_reasons(rows)),
     )
+
+
+def _set_apart(rows: pd.DataFrame) -> str:
+    names = list(rows["window"][rows["kind"] == "set_apart"].unique())
+    if not names:
+        return ""
+    return literal(f"The rows for {listed(names)} are no finding: those days were set apart.")
 
 
 def comparisons(stored: StoredStudy) -> str:

@@ -14,6 +14,7 @@ from sccs_core.reporting.fit_plots import time_to_end_plot
 from sccs_core.reporting.markdown import blocks, bullets, literal, notes, once_in_a_run, table
 from sccs_core.reporting.stored import StoredStudy
 from sccs_core.reporting.words import MIXTURE_WORDS, quantity_rise, type_name
+from sccs_core.study.windows import KINDS
 
 
 def dependent_exposure(stored: StoredStudy) -> str:
@@ -54,7 +55,7 @@ def dependent_observation(stored: StoredStudy) -> str:
         "standard model either way. For @tbl-dependent-observation, the time from the event to the "
         "end of observation is modelled, and each day is weighted by how likely that end would be "
         "had the event fallen on it. The intervals take the weights as known.",
-        _estimates(stored, "dependent-observation", names, "risk", "washout", "pre_exposure"),
+        _estimates(stored, "dependent-observation", names, *KINDS),
         _end_models(stored),
     )
 

@@ -8,13 +8,18 @@ from sccs_core.reporting.sections import database_methods
 from sccs_core.reporting.sections.model_methods import extensions, sources
 from sccs_core.reporting.sections.pair_methods import EMPIRICAL_CALIBRATION, pair_models
 from sccs_core.reporting.stored import StoredStudy
-from sccs_core.reporting.words import MULTIPLICITY_WORDS, TIME_WORDS, model_meaning, window_days
+from sccs_core.reporting.words import (
+    KIND_WORDS,
+    MULTIPLICITY_WORDS,
+    TIME_WORDS,
+    model_meaning,
+    window_days,
+)
 from sccs_core.study.exposure_section import Dispensings, Exposure
 from sccs_core.study.schema import Study
 from sccs_core.study.windows import Window
 from sccs_core.text import counted, listed
 
-_KINDS = {"risk": "risk window", "washout": "washout window", "pre_exposure": "pre-exposure window"}
 _OVERLAP = {
     "kind": (
         "Where windows overlapped, risk came before washout and washout before pre-exposure, and "
@@ -178,6 +183,9 @@ def _exposure(name: str, exposure: Exposure) -> Iterator[str]:
     else:
         yield "Repeated doses or episodes shared their effects."
     yield _OVERLAP[exposure.overlap]
+    if any(window.kind == "set_apart" for window in exposure.all_windows):
+        rank = " It ranked with risk in overlaps." if exposure.overlap == "kind" else ""
+        yield f"A window set apart kept its days out of the baseline, and was no finding.{rank}"
     if exposure.curve and exposure.overlap == "ohdsi":
         yield "The days of the curve, however, were in no other window."
     if exposure.by:
@@ -186,7 +194,7 @@ def _exposure(name: str, exposure: Exposure) -> Iterator[str]:
 
 def _windows(windows: dict[str, Window]) -> str:
     return listed(
-        [f"{name} ({_KINDS[one.kind]}, {window_days(one)})" for name, one in windows.items()]
+        [f"{name} ({KIND_WORDS[one.kind]}, {window_days(one)})" for name, one in windows.items()]
     )
 
 
