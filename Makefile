@@ -1,14 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := .venv-lowest
+TESTS ?= --numprocesses auto --dist loadfile
 
-.PHONY: reports test lint benchmark validation requirements
+.PHONY: reports test test-lowest lint benchmark validation requirements
 
 reports: .venv/installed
 	$(BIN)/snakemake --cores all
 	@echo "The reports:" && ls results/*/report.* results/index.html
 
 test: .venv/installed
-	$(BIN)/pytest --numprocesses auto --dist loadfile
+	$(BIN)/pytest $(TESTS)
+
+test-lowest: $(LOWEST)/installed
+	$(LOWEST)/bin/pytest $(TESTS)
 
 lint: .venv/installed
 	$(BIN)/ruff check .
@@ -36,4 +41,12 @@ requirements:
 	$(BIN)/pip install --compile --requirement requirements.txt
 	$(BIN)/pip install --no-deps --no-build-isolation --editable .
 	$(BIN)/python -m compileall -q sccs_core
+	touch $@
+
+# The oldest version of each package that pyproject.toml allows.
+$(LOWEST)/installed: pyproject.toml scripts/lower_bounds.py
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(PYTHON) scripts/lower_bounds.py > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/pip install --compile --constraint $(LOWEST)/constraints.txt --editable ".[test]"
+	$(LOWEST)/bin/python -m compileall -q sccs_core
 	touch $@
