@@ -86,7 +86,7 @@ def test_a_placeholder_stops_until_it_is_declared_missing(value):
     assert first_risk_day(one_case(vax=value), missing_values=[value]).empty
 
 
-@pytest.mark.parametrize("value", ["2021-02-30", "44264", "2021-03-08T23:00:00Z", "soon", "9/3"])
+@pytest.mark.parametrize("value", ["2021-02-30", "44264", "soon", "9/3"])
 def test_what_is_no_certain_date_is_refused(value):
     with pytest.raises(SccsError, match="unreadable_value"):
         first_risk_day(one_case(vax=value))

@@ -3,11 +3,13 @@
 import re
 from calendar import monthrange
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from typing import Literal
+from zoneinfo import ZoneInfo
 
 from sccs_core.parsing.numbers import AmbiguousError, without_zero_fraction
+from sccs_core.parsing.times import TimeOfDay, local_day, split_time, zone_to_convert_to
 
 DateOrder = Literal["day_first", "month_first", "year_first"]
 EPOCH = date(1970, 1, 1)
@@ -16,11 +18,6 @@ MONTHS = (
     *("July", "August", "September", "October", "November", "December"),
 )
 
-_TIME = re.compile(
-    r"(?:[T :]|, ?)(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([AP]M)?"
-    r" ?(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?$",
-    re.IGNORECASE,
-)
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ", re.IGNORECASE)
 _ORDINAL = re.compile(r"(?<=\d)(st|nd|rd|th)\b", re.IGNORECASE)
 _PARTS = re.compile(r"[0-9]+|[A-Za-z]+")
@@ -35,6 +32,8 @@ _SIX_DIGITS = (
     *(_YEAR + _MONTH, _MONTH + _YEAR),
 )
 FIRST_REAL_YEAR, LAST_REAL_YEAR = 1880, 2098
+# Some research databases hide their dates by shifting them a century or two ahead.
+MAX_LATEST_YEAR = 2500
 _EVIDENT_PATTERN = 4
 
 
@@ -58,6 +57,11 @@ def day_number(day: int | date) -> int:
     return (day - EPOCH).days if isinstance(day, date) else day
 
 
+def last_real_year(latest_year: int | None) -> int:
+    """Any later date is a placeholder."""
+    return max(LAST_REAL_YEAR, latest_year or 0)
+
+
 def month_named(word: str) -> int | None:
     for month, name in enumerate(MONTHS, start=1):
         if len(word) >= 3 and name.lower().startswith(word.lower()):
@@ -70,7 +74,9 @@ def looks_like_date(text: str) -> bool:
     whole = without_zero_fraction(text)
     if whole.isdigit():
         return len(whole) in (7, 8)
-    return not re.fullmatch(r"[\d ]*[.,]?\d+", text) and bool(_options(_split_time(text)[0]))
+    if re.fullmatch(r"[\d ]*[.,]?\d+", text):
+        return False
+    return bool(_options(split_time(text)[0], LAST_REAL_YEAR))
 
 
 def refuse_six_digit_dates(values: Sequence[str]) -> None:
@@ -88,17 +94,66 @@ def refuse_six_digit_dates(values: Sequence[str]) -> None:
 
 
 def parse_dates(
-    values: Sequence[str], order: DateOrder | None, latest_year: int | None
+    values: Sequence[str],
+    order: DateOrder | None,
+    latest_year: int | None,
+    time_zone: str | None = None,
 ) -> list[Reading | None]:
     """None for what is not a date."""
-    days, timed = zip(*map(_split_time, values), strict=True) if values else ((), ())
+    days, times = zip(*map(split_time, values), strict=True) if values else ((), ())
+    last_year = last_real_year(latest_year)
     readings: list[dict[str | None, Reading]] = []
-    for options, has_time in zip(map(_options, days), timed, strict=True):
-        found = {way: _reading(fields, latest_year, has_time) for way, fields in options.items()}
+    for day, moment in zip(days, times, strict=True):
+        found = {
+            way: _reading(fields, latest_year, last_year, bool(moment.seconds))
+            for way, fields in _options(day, last_year).items()
+        }
         readings.append({way: reading for way, reading in found.items() if reading})
     _refuse_half_converted(readings)
     chosen = order or _evident_order([one for one in readings if one and None not in one])
-    return [_under(chosen, one) for one in readings]
+    return _on_local_days([_under(chosen, one) for one in readings], times, time_zone)
+
+
+def certain_date(text: str) -> date | None:
+    """The one day that a text can mean with no setting to go by, in any year that can be real."""
+    day, moment = split_time(text)
+    try:
+        found = {
+            _reading(fields, None, MAX_LATEST_YEAR, bool(moment.seconds))
+            for fields in _likeliest_options(day).values()
+        }
+    except AmbiguousError:
+        return None
+    readings = [reading for reading in found if reading]
+    if len(readings) != 1:
+        return None
+    (reading,) = readings
+    if reading.placeholder or reading.timed or reading.first != reading.last:
+        return None
+    return EPOCH + timedelta(reading.first)
+
+
+def _likeliest_options(day: str) -> _Options:
+    """`21032021` is a day of 2021, though 2103 can be a year too."""
+    usual = _options(day, LAST_REAL_YEAR)
+    is_usual = any(_is_real(int(year), LAST_REAL_YEAR) for year, _, _ in usual.values())
+    return usual if is_usual else _options(day, MAX_LATEST_YEAR)
+
+
+def _on_local_days(
+    readings: list[Reading | None], times: Sequence[TimeOfDay], time_zone: str | None
+) -> list[Reading | None]:
+    pairs = list(zip(readings, times, strict=True))
+    real_times = [moment for reading, moment in pairs if reading and not reading.placeholder]
+    zone = zone_to_convert_to(real_times, time_zone)
+    return [_moved(reading, moment, zone) for reading, moment in pairs] if zone else readings
+
+
+def _moved(reading: Reading | None, moment: TimeOfDay, zone: ZoneInfo) -> Reading | None:
+    if not reading or reading.placeholder or reading.first != reading.last or not moment.in_utc:
+        return reading
+    day = day_number(local_day(EPOCH + timedelta(reading.first), moment, zone))
+    return replace(reading, first=day, last=day, timed=True)
 
 
 def _refuse_half_converted(readings: list[dict[str | None, Reading]]) -> None:
@@ -140,19 +195,7 @@ def _evident_order(readings: list[dict[str | None, Reading]]) -> str | None:
     raise AmbiguousError(f"{cause}. Set data.date_order to day_first, month_first or year_first")
 
 
-def _split_time(text: str) -> tuple[str, bool]:
-    match = _TIME.search(text)
-    if not match:
-        return text, False
-    hour = int(match[1]) % 12 if (match[4] or "").upper() == "AM" else int(match[1])
-    timed = bool(hour or int(match[2]) or float(match[3] or 0))
-    # 23:00 UTC may be the next day's midnight where the patient lives.
-    if timed and (match[5] or "").upper() in ("Z", "UTC", "GMT", "+00", "+0000", "+00:00"):
-        return "", False
-    return text[: match.start()].rstrip(), timed
-
-
-def _options(text: str) -> _Options:
+def _options(text: str, last_year: int) -> _Options:
     text = _ORDINAL.sub("", _WEEKDAY.sub("", without_zero_fraction(text)))
     if not _ALLOWED.fullmatch(text):
         return {}
@@ -160,7 +203,7 @@ def _options(text: str) -> _Options:
     if any(part.isalpha() for part in parts):
         return _with_month_name(parts)
     if len(parts) == 1:
-        return _digits_alone(text)
+        return _digits_alone(text, last_year)
     if len(parts) == 2:
         year, month = parts if len(parts[0]) == 4 else parts[::-1]
         return {None: (year, month, "0")} if len(year) == 4 else {}
@@ -183,9 +226,10 @@ def _with_month_name(parts: list[str]) -> _Options:
     return {None: (year, str(month), day)}
 
 
-def _digits_alone(digits: str) -> _Options:
+def _digits_alone(digits: str, last_year: int) -> _Options:
     if len(digits) == 4:
-        return {None: (digits, "0", "0")} if _is_real(int(digits)) or digits == "9999" else {}
+        is_year = _is_real(int(digits), last_year) or digits == "9999"
+        return {None: (digits, "0", "0")} if is_year else {}
     if len(digits) not in (7, 8):
         return {}
     digits = digits.zfill(8)
@@ -195,11 +239,13 @@ def _digits_alone(digits: str) -> _Options:
         "month_first": (digits[4:], digits[:2], digits[2:4]),
     }
     # Any four digits make a year, so only a likely year speaks for an order.
-    likely = {way: one for way, one in options.items() if _is_real(int(one[0]))}
+    likely = {way: one for way, one in options.items() if _is_real(int(one[0]), last_year)}
     return likely or options
 
 
-def _reading(fields: _Fields, latest_year: int | None, timed: bool) -> Reading | None:
+def _reading(
+    fields: _Fields, latest_year: int | None, last_year: int, timed: bool
+) -> Reading | None:
     if len(fields[0]) not in (2, 4) or max(map(len, fields[1:])) > 2:
         return None
     year, month, day = map(int, fields)
@@ -210,7 +256,8 @@ def _reading(fields: _Fields, latest_year: int | None, timed: bool) -> Reading |
                 "to the latest year that they can mean, such as the year of the extract"
             )
         year = latest_year - (latest_year - year) % 100
-    if (year, month, day) in _ZERO_DAYS or (not _is_real(year) and month <= 12) or year == 9999:
+    is_far = not _is_real(year, last_year) and month <= 12
+    if (year, month, day) in _ZERO_DAYS or is_far or year == 9999:
         return Reading(placeholder=True)
     try:
         if not month and not day:
@@ -223,10 +270,10 @@ def _reading(fields: _Fields, latest_year: int | None, timed: bool) -> Reading |
     return Reading(day_number(first), day_number(last), timed=timed)
 
 
-def _is_real(year: int) -> bool:
-    return FIRST_REAL_YEAR <= year <= LAST_REAL_YEAR
+def _is_real(year: int, last_year: int) -> bool:
+    return FIRST_REAL_YEAR <= year <= last_year
 
 
 def without_midnight(text: str) -> str:
-    day, timed = _split_time(text)
-    return text if timed or not day else day
+    day, moment = split_time(text)
+    return text if moment.seconds or not day else day
