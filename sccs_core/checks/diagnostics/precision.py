@@ -18,6 +18,7 @@ from sccs_core.study.window_changes import of_kind
 MOST_INFLUENTIAL = 10
 # Below this change in the log, one step is as good as a refit.
 _SMALL_CHANGE = 0.01
+_ALWAYS_EXPOSED = "This leaves out the cases who spent all their observed time in the window."
 
 
 def expected_events(own: TypeFit, power: pd.DataFrame) -> Output:
@@ -34,7 +35,8 @@ def _windows(own: TypeFit, power: pd.DataFrame) -> Iterator[tuple[Finding, dict[
     for row in power.to_dict("records"):
         if row["event_type"] == own.label:
             parts = row["window"], row["dose"] and f"dose {row['dose']}", row["subgroup"]
-            yield Finding(row["exposure"], ", ".join(filter(None, parts))), row
+            reason = _ALWAYS_EXPOSED if row["always_exposed"] else ""
+            yield Finding(row["exposure"], ", ".join(filter(None, parts)), reason=reason), row
 
 
 def influence(own: TypeFit) -> Output:
