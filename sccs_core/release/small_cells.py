@@ -51,7 +51,7 @@ def without_small_cells(results: Results, policy: SmallCells) -> Results:
         "curve_fits": withheld(fits, SUPPRESSED, closed & (fits["status"] == "ok"), columns=()),
         "curves": curves[among(curves, fits[~closed], *_FACTOR, "model", "kind")],
     }
-    return only(results, tables, "analyses", "cross_validation", "end_models")
+    return only(results, tables, "analyses", "cross_validation", "end_models", "changes")
 
 
 def is_small(rows: pd.DataFrame, policy: SmallCells) -> pd.Series:

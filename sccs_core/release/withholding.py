@@ -12,14 +12,21 @@ SECOND_ROUTE = ("log_ri", "second_log_ri", "se", "second_se")
 INTERVAL = ("value", "lower", "upper")
 """Of a diagnostic."""
 
+INTERNAL = ("changes", "joint_covariances")
+"""Tables that serve the conclusions, and are never written."""
+
 Rows = pd.Series | bool
 
 
 def only(results: Results, released: Mapping[str, pd.DataFrame], *unchanged: str) -> Results:
-    """Any other table is emptied, so that a new one is withheld until it has a rule."""
+    """Any other table is emptied, so that a new one is withheld until it has a rule.
+
+    An internal table is left out instead.
+    """
     return {
         name: released.get(name, table if name in unchanged else table.head(0))
         for name, table in results.items()
+        if name not in INTERNAL or name in unchanged
     }
 
 
