@@ -12,6 +12,9 @@ class Diagnostic:
     scale: Literal["ratio", "share", "count"]
     decides: bool = True
     """Whether its item waits for it to be met. Otherwise it can only raise a concern."""
+    needs_effect: bool = False
+    """Whether it rests on the estimates of the risk windows. If not, a blinded study gets it from
+    a likelihood that has them conditioned out."""
 
 
 DIAGNOSTICS = {
@@ -23,13 +26,19 @@ DIAGNOSTICS = {
     "recurrence_gaps": Diagnostic("A5", "Excess short gaps", "share"),
     "rarity": Diagnostic("A6", "Risk over the study period", "share"),
     "stability": Diagnostic("A7", "Monthly departure from the model", "ratio"),
-    "time_confounding": Diagnostic("A7", "Change in the RI with a term for each month", "ratio"),
-    "window_shape": Diagnostic("A8", "Rate in the most unlike part of the window", "ratio"),
-    "day_0": Diagnostic("R5", "Rate on day 0 against the model's", "ratio"),
+    "time_confounding": Diagnostic(
+        "A7", "Change in the RI with a term for each month", "ratio", needs_effect=True
+    ),
+    "window_shape": Diagnostic(
+        "A8", "Rate in the most unlike part of the window", "ratio", needs_effect=True
+    ),
+    "day_0": Diagnostic("R5", "Rate on day 0 against the model's", "ratio", needs_effect=True),
     "heaping": Diagnostic("R6", "Excess on the 1st and 15th", "share"),
     "expected_events": Diagnostic("R12", "Events expected under no effect", "count"),
     "detectable": Diagnostic("R12", "Minimum detectable RI", "ratio"),
-    "influence": Diagnostic("R12", "Largest change from one case", "share", decides=False),
+    "influence": Diagnostic(
+        "R12", "Largest change from one case", "share", decides=False, needs_effect=True
+    ),
 }
 NOT_ASSUMED_BY = {
     "event_dependent_exposure": ("A1", "A2"),

@@ -12,7 +12,7 @@ from sccs_core.checks.diagnostics.type_fit import PROBE, Probed, TypeFit
 from sccs_core.design.exposure_factor import ExposureFactor, Level
 from sccs_core.design.factors import window_key, window_level
 from sccs_core.study.window_changes import length, of_kind, parts_of
-from sccs_core.study.windows import Bound, Window
+from sccs_core.study.windows import Window
 
 MOST_EPISODES_DRAWN = 20
 _WEEKS_DRAWN, _DAYS_AROUND_START, _LONGEST_SHAPE = 26, 14, 365
@@ -59,11 +59,11 @@ def later_exposure(own: TypeFit) -> Output:
 
 
 def day_0(own: TypeFit) -> Output:
-    rule, alone = ratio_rule(own.study.diagnostics.day_0), Window(Bound("start"), Bound("start"))
+    rule = ratio_rule(own.study.diagnostics.day_0)
     for name, exposure in own.study.exposures.items():
         episodes = own.series.exposures[name]
         probed = own.probe(episodes.period, episodes.start, episodes.start)
-        if alone in exposure.windows_of(own.label).values():
+        if any(window.is_day_0 for window in exposure.windows_of(own.label).values()):
             finding = Finding(name, answer=MET, reason="Day 0 has a window of its own.")
         else:
             unknown = "No case was observed both on day 0 and on other days of its window."
@@ -92,7 +92,7 @@ def _worst_part(own: TypeFit, name: str, key: str, window: Window) -> Finding:
         return Finding(name, key, NOT_APPLICABLE, "The window is one day long.")
     levels = tuple(Level(number, part) for number, part in enumerate(parts, start=1))
     factor = replace(_factor(own, name), levels=levels)
-    probed = Probed(own.data, own.series, factor)
+    probed = Probed(own, factor)
     carrier, number = window_level(name, exposure, key)
     in_window = {window_key(carrier): number}
     rule, findings = ratio_rule(own.study.diagnostics.window_shape), []

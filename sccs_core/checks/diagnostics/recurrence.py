@@ -1,7 +1,9 @@
 """Whether events recur independently, or else are rare."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import scipy
@@ -15,6 +17,13 @@ from sccs_core.study.data_section import ALL_TYPES
 
 _EVENTS_DRAWN, _MOST_DRAWS = 200_000, 2_000
 _LACKS_PEOPLE = "It lacks the size of the population. Give denominators.people."
+# As multiples of a short gap: a second record can come at a follow-up visit months later.
+_CLUSTER_LENGTHS = (1, 3, 13)
+_CLUSTERED = "The cases' later events come in clusters (A5), so they say nothing of the risk."
+_NOT_ANALYSED = (
+    "These are the later events of all types, which the analysis leaves out. Their clusters do not "
+    "bias it, but they cannot show how rare a first event is."
+)
 _UNREGISTERED = (
     "The event is rare only if the observed people without a row in the table person count, and "
     "none of them can be a case. Correct the database, or give denominators.people."
@@ -26,34 +35,86 @@ def has_recurrences(series: CaseSeries) -> bool:
     return bool((np.bincount(series.periods.stratum[series.events.period]) > 1).any())
 
 
-def recurrence_gaps(own: TypeFit) -> Output:
-    limits, events = own.study.diagnostics.recurrence_gaps, own.series.events
-    stratum = own.stratum[events.period]
-    gaps = _gaps(stratum, events.day)
-    if not len(gaps):
+class LaterEvents:
+    """The records that an analysis of first events leaves out, with all types as one.
+
+    Where the population's size is unknown, they are the only evidence on rarity.
+    """
+
+    def __init__(self, load: Callable[[], TypeFit | None]) -> None:
+        self._load = load
+
+    @cached_property
+    def model(self) -> TypeFit | None:
+        """None if nobody has a later event."""
+        return self._load()
+
+    @cached_property
+    def clusters(self) -> tuple[Finding, Bins] | None:
+        """The shortest length up to which gaps are clearly too many, if there is one."""
+        if self.model is None or not self.model.fit.converged:
+            return None
+        gaps, days = _Gaps(self.model), self.model.study.diagnostics.recurrence_gaps.days
+        findings = [
+            replace(gaps.excess(factor * days), subject=f"gaps of at most {factor * days} days")
+            for factor in (_CLUSTER_LENGTHS if len(gaps.observed) else ())
+        ]
+        clear = [finding for finding in findings if finding.lower > 0]
+        concerns = [finding for finding in clear if finding.answer == CONCERN]
+        return (
+            (replace((concerns or clear)[0], reason=_NOT_ANALYSED), gaps.bins()) if clear else None
+        )
+
+
+class _Gaps:
+    """The days between each case's events, as observed and in draws of independent events."""
+
+    def __init__(self, model: TypeFit) -> None:
+        self._limits, events = model.study.diagnostics.recurrence_gaps, model.series.events
+        stratum, self._events = model.stratum[events.period], len(events)
+        self.observed = self._drawn = _gaps(stratum, events.day)
+        # Events on one day are one event, as are those of one episode.
+        self._least = model.study.episode_gap or 1
+        recurring = np.flatnonzero(np.bincount(stratum)[stratum] > 1)
+        if len(recurring):
+            draws = int(np.clip(_EVENTS_DRAWN // len(recurring), 1, _MOST_DRAWS))
+            generator = np.random.default_rng(model.study.seed % 2**64)
+            days = model.draw_days(np.tile(recurring, draws), generator)
+            copy = np.repeat(np.arange(draws), len(recurring))
+            drawn = _gaps(np.tile(stratum[recurring], draws) * draws + copy, days)
+            self._drawn = drawn[drawn >= self._least]
+        self._weight = len(self.observed) / max(len(self._drawn), 1)
+
+    def excess(self, days: int) -> Finding:
+        limits, longest = self._limits, self._least + days - 1
+        rule = Rule(0, (-limits.tolerated, limits.tolerated), (-limits.wider, limits.wider))
+        observed, drawn = (float((gaps <= longest).sum()) for gaps in (self.observed, self._drawn))
+        return Finding().of_excess(rule, observed, self._weight * drawn, self._events)
+
+    def bins(self) -> Bins:
+        longest = int(np.quantile(np.append(self._drawn, self.observed), 0.99))
+        edges = even_edges(1, max(longest, 1), 30, through=1)
+        observed, drawn = (
+            np.histogram(gaps, edges - 0.5)[0] for gaps in (self.observed, self._drawn)
+        )
+        return Bins("", edges, observed.astype(float), self._weight * drawn)
+
+
+def recurrence_gaps(own: TypeFit, later: LaterEvents | None) -> Output:
+    """`later` is given where the check of rarity draws on the events after the first."""
+    if later and later.clusters:
+        yield from later.clusters
+    elif len((gaps := _Gaps(own)).observed):
+        yield gaps.excess(own.study.diagnostics.recurrence_gaps.days)
+        yield gaps.bins()
+    else:
         yield Finding(answer=NOT_APPLICABLE, reason="No case has a second event in the analysis.")
-        return
-    recurring = stratum[np.bincount(stratum)[stratum] > 1]
-    draws = int(np.clip(_EVENTS_DRAWN // len(recurring), 1, _MOST_DRAWS))
-    days = own.draw_days(np.tile(recurring, draws), np.random.default_rng(own.study.seed % 2**64))
-    copy = np.repeat(np.arange(draws), len(recurring))
-    drawn = _gaps(np.tile(recurring, draws) * draws + copy, days)
-    # Events on one day are one event, as are those of one episode.
-    least = own.study.episode_gap or 1
-    drawn = drawn[drawn >= least]
-    weight, longest_short = len(gaps) / max(len(drawn), 1), least + limits.days - 1
-    rule = Rule(0, (-limits.tolerated, limits.tolerated), (-limits.wider, limits.wider))
-    counts = float((gaps <= longest_short).sum()), weight * (drawn <= longest_short).sum()
-    yield Finding().of_excess(rule, *counts, len(events))
-    edges = even_edges(1, int(np.quantile(np.append(drawn, gaps), 0.99)), 30, through=1)
-    observed, expected = (np.histogram(one, edges - 0.5)[0] for one in (gaps, drawn))
-    yield Bins("", edges, observed.astype(float), weight * expected)
 
 
-def rarity(own: TypeFit, people: int | None, with_later_events: CaseSeries | None) -> Output:
-    """`with_later_events` is given where the analysis keeps each person's first event alone."""
+def rarity(own: TypeFit, people: int | None, later: LaterEvents | None) -> Output:
+    """`later` is given where the analysis keeps first events alone, and `people` is unknown."""
     most = own.study.diagnostics.rarity
-    if with_later_events is None and has_recurrences(own.whole):
+    if later is None and has_recurrences(own.whole):
         yield Finding(answer=NOT_APPLICABLE, reason="Events recur, and all are analysed.")
     elif people:
         # A first event of one type ends the time at risk of all.
@@ -66,8 +127,10 @@ def rarity(own: TypeFit, people: int | None, with_later_events: CaseSeries | Non
         finding = Finding(observed=cases).against(cases / people, most=most)
         in_doubt = cases / people <= most < cases / eligible
         yield replace(finding, answer=NOT_ASSESSED, reason=_UNREGISTERED) if in_doubt else finding
-    elif with_later_events is not None and len(with_later_events.events):
-        yield _implied_risk(with_later_events, most)
+    elif later and later.clusters:
+        yield Finding(reason=f"{_CLUSTERED} {_LACKS_PEOPLE}")
+    elif later and later.model and later.model.fit.converged:
+        yield _implied_risk(later.model.whole, most)
     else:
         yield Finding(reason=_LACKS_PEOPLE)
 

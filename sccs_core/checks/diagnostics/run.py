@@ -2,14 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import asdict
-from functools import partial
+from dataclasses import asdict, replace
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
 
 from sccs_core.analysis.effects import scopes
-from sccs_core.analysis.formatted import Formatted
+from sccs_core.analysis.formatted import Formatted, format_series
 from sccs_core.analysis.results import Results
 from sccs_core.analysis.status import REASONS
 from sccs_core.checks.answers import NOT_APPLICABLE
@@ -21,8 +21,7 @@ from sccs_core.checks.diagnostics.type_fit import MOST_CASES, TypeFit
 from sccs_core.checks.feasibility import feasibility
 from sccs_core.checks.standard_form import on_same_cases, with_standard_likelihood
 from sccs_core.data.loading import InMemory, load_case_series
-from sccs_core.data.series import CaseSeries
-from sccs_core.design.indiv2 import of_one_type
+from sccs_core.design.indiv2 import concatenate_types, of_one_type
 from sccs_core.errors import SccsError
 from sccs_core.study.overrides import changed
 from sccs_core.study.schema import Study
@@ -50,8 +49,10 @@ def diagnose(
     for scope in scopes(data, by_type=study.typed):
         code = scope.event_type
         series = data.series if code is None else of_one_type(data.series, code)
-        own = TypeFit(data, series, scope.label) if len(series.events) else None
+        fitted = cache(partial(TypeFit, data, series, scope.label))
         for name in only or checks:
+            within_windows = study.blind and not DIAGNOSTICS[name].needs_effect
+            own = fitted(within_windows) if len(series.events) else None
             names = {"event_type": scope.label, "item": DIAGNOSTICS[name].item, "diagnostic": name}
             for found in _outputs(checks[name], own, on_crash):
                 if isinstance(found, Bins):
@@ -92,18 +93,17 @@ def _outputs(
 
 def _checks(primary: Formatted, study: Study, frames: InMemory | None) -> dict[str, _Check]:
     power, people = feasibility(primary, study.diagnostics), population_size(primary, study)
+    later = None
+    if study.events == "first" and people is None:
+        later = recurrence.LaterEvents(partial(_with_later_events, primary, study, frames))
     return {
         "pre_exposure": exposure.pre_exposure,
         "later_exposure": exposure.later_exposure,
         "end_probe": ends.end_probe,
         "time_to_end": ends.time_to_end,
         "ends_at_event": ends.ends_at_event,
-        "recurrence_gaps": recurrence.recurrence_gaps,
-        "rarity": partial(
-            recurrence.rarity,
-            people=people,
-            with_later_events=_with_later_events(study, frames) if people is None else None,
-        ),
+        "recurrence_gaps": partial(recurrence.recurrence_gaps, later=later),
+        "rarity": partial(recurrence.rarity, people=people, later=later),
         "stability": dates.stability,
         "time_confounding": time_confounding,
         "window_shape": exposure.window_shape,
@@ -115,13 +115,17 @@ def _checks(primary: Formatted, study: Study, frames: InMemory | None) -> dict[s
     }
 
 
-def _with_later_events(study: Study, frames: InMemory | None) -> CaseSeries | None:
-    """As episodes, since a cluster says nothing of how common a first event is."""
-    if study.events != "first":
+def _with_later_events(primary: Formatted, study: Study, frames: InMemory | None) -> TypeFit | None:
+    """With all types as one, since an event can be recorded again under another code."""
+    series, attrition = load_case_series(
+        changed(study, {"events": "all", "method": "standard"}), frames
+    )
+    untyped = replace(series.events, type=np.zeros_like(series.events.type))
+    series = concatenate_types(replace(series, events=untyped, types=series.types[:1]))
+    if not recurrence.has_recurrences(series):
         return None
-    gap = study.episode_gap or study.diagnostics.recurrence_gaps.days
-    every = changed(study, {"events": "all", "episode_gap": gap, "method": "standard"})
-    return load_case_series(every, frames)[0]
+    data = format_series(_probed_study(primary.study, study), series, attrition)
+    return TypeFit(data, series, series.types[0], within_windows=study.blind)
 
 
 def _probed_study(resolved: Study, study: Study) -> Study:

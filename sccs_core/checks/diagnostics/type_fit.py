@@ -12,13 +12,14 @@ from sccs_core.analysis.model_design import ModelDesign
 from sccs_core.arrays import Bools, Floats, Ints, distinct_rows
 from sccs_core.checks.answers import LEVEL
 from sccs_core.checks.diagnostics.findings import Bins
+from sccs_core.checks.diagnostics.strata import Strata
 from sccs_core.data.series import CaseSeries, Episodes
 from sccs_core.design.cells import Cells, tabulate, tabulate_intervals
 from sccs_core.design.exposure_factor import ExposureFactor, Level
 from sccs_core.design.factors import window_key, window_level
 from sccs_core.design.intervals import cut
-from sccs_core.design.timeline import Factor, Timeline
-from sccs_core.models.conditional import ConditionalFit, Estimate
+from sccs_core.design.timeline import Factor
+from sccs_core.models.conditional import Estimate
 from sccs_core.study.windows import Bound, Window
 
 # No exposure's name starts with a space.
@@ -51,14 +52,28 @@ class Daily:
 
 
 class TypeFit:
-    def __init__(self, data: Formatted, series: CaseSeries, label: str) -> None:
-        """`series` holds this type's cases."""
+    def __init__(
+        self, data: Formatted, series: CaseSeries, label: str, within_windows: bool = False
+    ) -> None:
+        """`series` holds this type's cases.
+
+        With `within_windows`, the effects of the windows after exposure are conditioned out.
+        """
         self.data, self.study, self.whole, self.label = data, data.study, series, label
+        self.within_windows = within_windows
         self.series = series = series.sample(MOST_CASES, self.study.seed)
         self.intervals = cut(series, data.factors)
         self.cells = tabulate_intervals(series, self.intervals, self.intervals.days)
         self.design = ModelDesign(data, self.cells, "common")
-        self.fit = ConditionalFit(self.cells.days, self.cells.events, self.design.matrix)
+        self.strata = self.strata_of(self.cells)
+        self.fit = self.strata.fit(self.design.matrix)
+
+    def strata_of(self, cells: Cells) -> Strata:
+        return (
+            Strata.by_window(cells, self.study, self.label)
+            if self.within_windows
+            else Strata(cells)
+        )
 
     @property
     def is_sample(self) -> bool:
@@ -83,11 +98,16 @@ class TypeFit:
         return last[self.stratum]
 
     @cached_property
+    def _place(self) -> tuple[Ints, Ints]:
+        """The stratum and the cell of each interval."""
+        cell, _ = distinct_rows(list(self.intervals.levels.values()))
+        return self.stratum[self.intervals.period], cell
+
+    @cached_property
     def rate(self) -> Floats:
         """The expected events on each day of each interval."""
-        cell, _ = distinct_rows(list(self.intervals.levels.values()))
-        place = self.stratum[self.intervals.period], cell
-        return np.asarray(self.fit.fitted()[place] / self.cells.days[place], dtype=float)
+        expected = self.strata.fitted(self.fit)
+        return np.asarray(expected[self._place] / self.cells.days[self._place], dtype=float)
 
     def in_window(self, exposure: str, window: str) -> dict[str, int]:
         """The window's pattern, with other exposures at baseline."""
@@ -116,41 +136,45 @@ class TypeFit:
         expected = spread(self.rate[own])
         return Daily(low, observed, expected * (expected > 1e-10), spread(np.ones(len(first))))
 
-    def draw_days(self, strata: Ints, generator: np.random.Generator) -> Ints:
-        """A day for each of these strata, at the fitted rates."""
-        intervals = self.intervals
-        reach = np.append(0, np.cumsum(self.rate * intervals.days))
-        owner = self.stratum[intervals.period]
-        low, high = (reach[np.searchsorted(owner, strata, side)] for side in ("left", "right"))
-        timeline = Timeline(self.series.periods)
-        edges = np.append(timeline.position(intervals.period, intervals.first), timeline.length)
-        chance = generator.uniform(1e-6, 1 - 1e-6, len(strata))
+    def draw_days(self, events: Ints, generator: np.random.Generator) -> Ints:
+        """Another day for each of these events, at the fitted rates of its stratum."""
+        intervals, (stratum, cell) = self.intervals, self._place
+        owner = self.strata.number(stratum, cell)
+        order = np.argsort(owner, kind="stable")
+        reach = np.append(0, np.cumsum((self.rate * intervals.days)[order]))
+        edges = np.append(0, np.cumsum(intervals.days[order]))
+        wanted = owner[intervals.of_event[events]]
+        low, high = (
+            reach[np.searchsorted(owner[order], wanted, side)] for side in ("left", "right")
+        )
+        chance = generator.uniform(1e-6, 1 - 1e-6, len(events))
         position = np.interp(low + chance * (high - low), reach, edges).astype(np.int64)
-        period = np.searchsorted(timeline.period_starts, position, "right") - 1
-        return timeline.day(period, position)
+        place = np.searchsorted(edges, position, "right") - 1
+        return intervals.first[order[place]] + position - edges[place]
 
     def probe(self, period: Ints, first: Ints, last: Ints) -> "Probed":
         """The model's cells, cut further at these spans."""
         spans = Episodes(period, first, last, np.ones_like(period))[first <= last]
         series = replace(self.series, exposures={**self.series.exposures, PROBE: spans})
         whole = Level(1, Window(Bound("start"), Bound("end")))
-        return Probed(self.data, series, ExposureFactor(PROBE, (whole,)))
+        return Probed(self, ExposureFactor(PROBE, (whole,)), series)
 
 
 class Probed:
-    def __init__(self, data: Formatted, series: CaseSeries, factor: Factor) -> None:
-        self.cells: Cells = tabulate(series, {**data.factors, PROBE: factor})
-        self._design = ModelDesign(data, self.cells, "common").matrix
+    def __init__(self, model: TypeFit, factor: Factor, series: CaseSeries | None = None) -> None:
+        """`series` is the model's own, with any further episodes that the factor reads."""
+        self.cells: Cells = tabulate(series or model.series, {**model.data.factors, PROBE: factor})
+        self._design = ModelDesign(model.data, self.cells, "common").matrix
+        self._strata = model.strata_of(self.cells)
 
     def estimate(self, pattern: Mapping[str, int] | None = None) -> Estimate:
         """Of one more term, for the cells of this pattern. By default those of the probe."""
         design = np.column_stack([self._design, self.cells.where(pattern or {PROBE: 1})])
-        fit = ConditionalFit(self.cells.days, self.cells.events, design)
-        return fit.estimate(np.eye(design.shape[1])[-1], LEVEL)
+        return self._strata.fit(design).estimate(np.eye(design.shape[1])[-1], LEVEL)
 
     def counts(self) -> dict[str, float]:
         """The probe's events, and those that the model expects without it."""
         inside = self.cells.where({PROBE: 1})
-        fit = ConditionalFit(self.cells.days, self.cells.events, self._design)
+        fit = self._strata.fit(self._design)
         expected = fit.fitted().sum(axis=0)[inside].sum() if fit.converged else np.nan
         return {"observed": float(self.cells.totals[0][inside].sum()), "expected": float(expected)}
