@@ -4,6 +4,7 @@ import os
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
+    AfterValidator,
     BeforeValidator,
     ConfigDict,
     Field,
@@ -12,7 +13,8 @@ from pydantic import (
     model_validator,
 )
 
-from sccs_core.parsing.dates import DateOrder
+from sccs_core.parsing.dates import MAX_LATEST_YEAR, DateOrder
+from sccs_core.parsing.times import known_zone
 from sccs_core.study.base import Name, Names, Section
 from sccs_core.study.database_section import Database, WrittenDatabase, WrittenOutcome
 from sccs_core.study.faults import Fault
@@ -60,7 +62,7 @@ _DATABASE_COLUMNS = Columns(
 )
 _DATABASE_KEYS = (
     *("database", "outcomes", "same_day_types", "exclude_faults"),
-    *("date_order", "latest_year", "heaped_dates", "simulated"),
+    *("date_order", "latest_year", "time_zone", "heaped_dates", "simulated"),
 )
 
 
@@ -108,8 +110,11 @@ class Data(Source):
         BeforeValidator(_by_column, json_schema_input_type=dict[str, DateOrder] | DateOrder),
     ] = Field(default_factory=dict)
     """The order of dates like 01/02/2021: one for all columns, or one for each."""
-    latest_year: Annotated[int, Field(ge=1950, le=2098)] | None = None
-    """The latest year that a two-digit year can mean."""
+    latest_year: Annotated[int, Field(ge=1950, le=MAX_LATEST_YEAR)] | None = None
+    """The latest year that a two-digit year can mean. A year after 2098 also makes the dates up to
+    it real ones and no placeholders, for data whose dates were shifted."""
+    time_zone: Annotated[Name, AfterValidator(known_zone)] | None = None
+    """The patients' time zone, like `Europe/London`, which gives a time in UTC its day."""
     partial_dates: Literal["stop", "first", "middle", "last", "random"] = "stop"
     """Which day a date takes that is known only to the month or year."""
     heaped_dates: Literal["keep", "redraw"] = "keep"

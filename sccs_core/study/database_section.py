@@ -6,12 +6,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from sccs_core.errors import SccsError
 from sccs_core.study.base import Name, Section
 from sccs_core.study.cdm import COHORT
 from sccs_core.study.sources import StudyPath
-
-ENDINGS = (".parquet", ".csv", ".csv.gz", ".tsv", ".tsv.gz", ".txt", ".txt.gz")
+from sccs_core.study.table_parts import ENDINGS, parts_in
 
 Id = Annotated[int, Field(ge=1, lt=2**63)]
 Ids = Annotated[
@@ -70,7 +68,7 @@ class Database(Section):
         return (table == COHORT and self.cohort_schema) or self.cdm_schema
 
     def matches(self, table: str) -> list[Path]:
-        """In a folder, what is named after the table: a file, or a folder of Parquet parts."""
+        """In a folder, what is named after the table: a file, or a folder of parts."""
         if not self.path or not self.path.is_dir():
             return []
         name = self.name_of(table).lower()
@@ -89,22 +87,8 @@ class Database(Section):
         return [
             file
             for path in self.matches(table)
-            for file in (_parts_in(path) if path.is_dir() else [path])
+            for file in (parts_in(path) if path.is_dir() else [path])
         ]
-
-
-def _parts_in(folder: Path) -> list[Path]:
-    """As Spark and Hive read it: what starts with `_` or `.` is unfinished, or no data."""
-    if (folder / "_delta_log").is_dir():
-        raise SccsError(
-            f"{folder} is a Delta table, whose files include rows that were replaced. Export it "
-            "as plain Parquet."
-        )
-    return [
-        file
-        for file in sorted(folder.rglob("*.parquet"))
-        if not any(part.startswith(("_", ".")) for part in file.relative_to(folder).parts)
-    ]
 
 
 WrittenDatabase = Annotated[

@@ -13,6 +13,7 @@ from sccs_core.study.data_section import Data
 from sccs_core.study.database_conditions import unmet_database_conditions
 from sccs_core.study.diagnostics_section import Diagnostics
 from sccs_core.study.exposure_section import Exposure
+from sccs_core.study.far_dates import refuse_far_dates
 from sccs_core.study.method_section import Method, WrittenMethod
 from sccs_core.study.other_drugs_section import OtherDrugs
 from sccs_core.study.pairs_section import Calibration, PairEntries, unmet_pair_conditions
@@ -120,6 +121,7 @@ class Study(Section):
         for name in self.exposures.keys() & self.quantities.keys():
             raise ValueError(f"{name!r} names an exposure and a quantity. Rename one")
         require_distinct((*self.variants, *self.analyses))
+        refuse_far_dates(self, self.data.latest_year)
         self._check_interactions()
         self._check_population()
         if not self.typed and self.model not in (None, "common"):

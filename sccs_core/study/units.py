@@ -1,13 +1,12 @@
 """Lengths of time and calendar days, as the study file writes them."""
 
 import re
-from datetime import date, timedelta
+from datetime import date
 from typing import Annotated, Literal
 
 from pydantic import PlainSerializer, PlainValidator
 
-from sccs_core.parsing.dates import EPOCH, parse_dates
-from sccs_core.parsing.numbers import AmbiguousError
+from sccs_core.parsing.dates import certain_date
 from sccs_core.study.windows import LONGEST_DAY
 
 Unit = Literal["days", "weeks", "months", "years"]
@@ -50,13 +49,10 @@ def _calendar_day(written: object) -> int | date:
     text = str(written).strip()
     if re.fullmatch(r"-?\d{1,6}", text):
         return int(text)
-    try:
-        (reading,) = parse_dates([text], order=None, latest_year=None)
-    except AmbiguousError:
-        reading = None
-    if not reading or reading.placeholder or reading.timed or reading.first != reading.last:
+    day = certain_date(text)
+    if day is None:
         raise ValueError(f"{text!r} is not one certain day. Write a date like 2021-03-09")
-    return EPOCH + timedelta(reading.first)
+    return day
 
 
 CalendarDay = Annotated[
