@@ -3,7 +3,8 @@ name: sccs-core
 channels:
   - conda-forge
 dependencies:
-  - python>=3.11
+  # requirements.txt was pinned under this version. Not all of its pins have wheels for the newest.
+  - python=3.11
   - quarto>=1.6
   - pip
   - pip:
