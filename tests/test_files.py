@@ -171,6 +171,21 @@ def test_size_limits(tmp_path, monkeypatch):
     assert "a data file may have" in refusal(study)
 
 
+@pytest.mark.parametrize("letters", ["a", "a, ", "a\n"])
+@pytest.mark.parametrize("row", [0, 110])
+def test_a_field_that_is_too_long_is_called_so(tmp_path, letters, row):
+    table, text = cases().assign(notes=""), letters * 2 * limits.MAX_FIELD_LENGTH
+    table.loc[row, "notes"] = text[: limits.MAX_FIELD_LENGTH]
+    assert sccs("check", write_study(tmp_path, table)).exit_code == 0
+    table.loc[row, "notes"] = text[: limits.MAX_FIELD_LENGTH + 1]
+    assert f"line {row + 2}: a field is too long" in refusal(write_study(tmp_path, table))
+
+
+def test_a_name_that_is_too_long_is_called_so(tmp_path):
+    table = cases().assign(**{"a" * (limits.MAX_FIELD_LENGTH + 1): 1})
+    assert "line 1: a field is too long" in refusal(write_study(tmp_path, table))
+
+
 def test_a_formula_that_was_never_calculated_is_no_blank(tmp_path):
     table = cases().astype({"vax": object})
     table.loc[3, "vax"] = "=B5+100"

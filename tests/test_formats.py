@@ -6,6 +6,7 @@ import zipfile
 
 import duckdb
 import pandas as pd
+import pyarrow
 import pyreadstat
 import pytest
 from database_support import EXAMPLE, database_study, tables_in
@@ -25,6 +26,40 @@ def test_a_transport_file_has_one_whole_data_set(tmp_path, spoil, words):
     pyreadstat.write_xport(cases(), file)
     file.write_bytes(spoil(file.read_bytes()))
     assert words in refusal(study_of(tmp_path, file.name))
+
+
+def write_stream(table, file):
+    rows = pyarrow.Table.from_pandas(table)
+    with pyarrow.ipc.new_stream(file, rows.schema) as writer:
+        writer.write_table(rows, max_chunksize=50)
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+@pytest.mark.parametrize("name", ["version1.feather", "stream.arrow", "stream.arrows"])
+def test_every_layout_of_arrow_is_read(tmp_path, name):
+    if name.startswith("stream"):
+        write_stream(cases(), tmp_path / name)
+    else:
+        cases().to_feather(tmp_path / name, version=1)
+    expected = fitted(write_study(tmp_path, cases()))
+    assert_same_estimates(expected, fitted(study_of(tmp_path, name)))
+
+
+def test_a_stream_that_was_cut_between_batches_is_refused(tmp_path):
+    write_stream(cases()[:100], tmp_path / "two_batches.arrows")
+    write_stream(cases(), file := tmp_path / "study.arrows")
+    end_mark = 8
+    file.write_bytes(
+        file.read_bytes()[: (tmp_path / "two_batches.arrows").stat().st_size - end_mark]
+    )
+    assert "cut short" in refusal(study_of(tmp_path, file.name))
+
+
+def test_text_in_zstd_is_read(tmp_path):
+    expected = fitted(study := write_study(tmp_path, cases()))
+    file = tmp_path / "study.csv"
+    file.write_bytes(pyarrow.compress(file.read_bytes(), "zstd", asbytes=True))
+    assert_same_estimates(expected, fitted(study))
 
 
 def test_weeks_of_stata_are_no_days(tmp_path):

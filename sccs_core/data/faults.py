@@ -31,7 +31,8 @@ EXPLANATIONS: dict[Fault, tuple[str, str]] = {
     ),
     Fault.PLACEHOLDER_DATE: (
         "a placeholder such as 9999-12-31, 1900-01-01 or 99999",
-        "List it under data.missing_values, spelt as in the file",
+        "List it under data.missing_values, spelt as in the file. If dates after 2098 are real, as "
+        "in data that were shifted, set data.latest_year",
     ),
     Fault.PARTIAL_DATE: (
         "a date known only to the month or year",

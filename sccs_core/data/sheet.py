@@ -12,14 +12,13 @@ from sccs_core.data.faults import FaultLog, Finding, rows_with
 from sccs_core.data.files.table import Column, Table
 from sccs_core.data.values.days import DayRanges, impute, read_dates, read_numbers
 from sccs_core.data.values.missing import blanked, without_declared
+from sccs_core.data.values.precision import ROUNDED_NUMBER
 from sccs_core.parsing.numbers import AmbiguousError, parse_numbers, without_zero_fraction
 from sccs_core.study.data_section import EVERY_COLUMN
 from sccs_core.study.faults import Fault
 from sccs_core.study.schema import Study
 
 NOBODY = -1
-# What a spreadsheet leaves of a long identifier, as in 1.23457E+15.
-_ROUNDED_IDENTIFIER = re.compile(r"\d[.,]\d+[eE]\+\d+")
 # The sums in a last row of this name could pass for a case's days.
 _SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average):?", re.IGNORECASE)
 
@@ -92,7 +91,7 @@ class Sheet(Columns):
         texts, rounded = column.values, np.zeros(len(column.values), dtype=bool)
         # Most identifiers have no decimal mark, and a million of them are slow to look at.
         if re.search("[.,]", "".join(texts)):
-            rounded[:] = [bool(_ROUNDED_IDENTIFIER.fullmatch(text)) for text in texts]
+            rounded[:] = [bool(ROUNDED_NUMBER.fullmatch(text)) for text in texts]
             texts = [without_zero_fraction(text) for text in texts]
         names = np.array(texts, dtype=object)
         blank = names == ""

@@ -1,14 +1,18 @@
 """The tables that a study names, each read once and with only the columns that it needs."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
+from sccs_core.data.faults import rows_with
 from sccs_core.data.files.reading import read_table
 from sccs_core.data.files.table import Table
 from sccs_core.data.values.missing import blanked
+from sccs_core.data.values.precision import ROUNDED_NUMBER, as_typed, could_be_any
 from sccs_core.errors import SccsError
 from sccs_core.study.data_section import EVERY_COLUMN
 from sccs_core.study.schema import Study
@@ -17,6 +21,7 @@ from sccs_core.study.validation import suggestion
 
 Frames = Mapping[Path, pd.DataFrame]
 """Tables in memory, which stand in for the files of these names."""
+_KEEP_DIGITS = "Go back to the source of the file, and store the codes as text."
 
 
 class Tables:
@@ -36,16 +41,39 @@ class Tables:
                 )
             except SccsError as error:
                 problems.append(str(error))
+        if not problems:
+            for source, name, lists in _code_columns(study):
+                self._restore_codes(source, name)
+                problems += self._lost_codes(source, name, lists)
         if problems:
-            raise SccsError("\n".join(problems))
+            raise SccsError("\n".join(dict.fromkeys(problems)))
+
+    def _restore_codes(self, source: Source, name: str) -> None:
+        """A file can hold in full what single precision made of a code at an earlier step."""
+        table = self[source]
+        column = table.columns[name]
+        restored = replace(
+            column,
+            values=list(map(as_typed, column.values)),
+            labels={as_typed(value): label for value, label in column.labels.items()},
+        )
+        self._tables[_plain(source)] = replace(table, columns={**table.columns, name: restored})
+
+    def _lost_codes(self, source: Source, name: str, lists: Iterable[Codes]) -> Iterator[str]:
+        table, codes = self[source], [code for listed in lists for code in self.codes(listed)]
+        column = table.columns[name]
+        lost = np.array([could_be_any(value, codes) for value in column.values], dtype=bool)
+        if lost.any():
+            rows = table.row_numbers[lost[column.codes]]
+            cause = "a code that has lost digits, and may have been one of the study's"
+            yield f"{rows_with(table.name, name, rows, cause)}. {_KEEP_DIGITS}"
 
     def __getitem__(self, source: Source) -> Table:
         return self._tables[_plain(source)]
 
     def codes(self, codes: Codes) -> list[str]:
-        if not codes.table:
-            return list(codes.values)
-        return [*codes.values, *codes_in(self[codes.table], codes.table.column)]
+        in_file = codes_in(self[codes.table], codes.table.column) if codes.table else []
+        return list(map(as_typed, [*codes.values, *in_file]))
 
     def guessed_encodings(self) -> Iterator[tuple[str, str]]:
         for source, table in self._tables.items():
@@ -60,6 +88,8 @@ def codes_in(table: Table, column: str) -> list[str]:
             f"{table.name}: the code list is empty, or has rows with more or fewer fields "
             "than its header. Export it again."
         )
+    if any(map(ROUNDED_NUMBER.fullmatch, listed)):
+        raise SccsError(f"{table.name}: some of its codes have lost digits. {_KEEP_DIGITS}")
     return listed
 
 
@@ -88,6 +118,18 @@ def _wanted(study: Study) -> Iterator[tuple[Source, list[str | None]]]:
     for source in study.sources:
         if isinstance(source, CodeFile):
             yield source, [source.column]
+
+
+def _code_columns(study: Study) -> Iterator[tuple[Source, str, list[Codes]]]:
+    """Each with the code lists that pick from it."""
+    data = study.data
+    if name := data.columns.event_type:
+        yield data.event_table or data, name, list((data.event_codes or {}).values())
+    for exposure in study.exposures.values():
+        for name in exposure.code or ():
+            yield exposure.table or data, name, [exposure.codes] if exposure.codes else []
+    for name in (*study.covariates, *study.population.subgroup):
+        yield data, name, []
 
 
 def _stray_settings(study: Study, columns: list[str]) -> Iterator[str]:

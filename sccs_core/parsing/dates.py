@@ -22,6 +22,7 @@ _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ", re.IGNORECA
 _ORDINAL = re.compile(r"(?<=\d)(st|nd|rd|th)\b", re.IGNORECASE)
 _PARTS = re.compile(r"[0-9]+|[A-Za-z]+")
 _ALLOWED = re.compile(r"[0-9A-Za-z][0-9A-Za-z ,./-]{3,30}")
+_INFINITE = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
 _UNKNOWN = ("un", "unk", "uk", "xx")
 _PLACES = {"day_first": (2, 1, 0), "month_first": (2, 0, 1), "year_first": (0, 1, 2)}
 # Day 0 of spreadsheets and of SQL Server, which stands in for a missing date.
@@ -60,6 +61,11 @@ def day_number(day: int | date) -> int:
 def last_real_year(latest_year: int | None) -> int:
     """Any later date is a placeholder."""
     return max(LAST_REAL_YEAR, latest_year or 0)
+
+
+def is_infinite(text: str) -> bool:
+    """PostgreSQL and R have dates of `infinity`, for what has no end."""
+    return bool(_INFINITE.fullmatch(text))
 
 
 def month_named(word: str) -> int | None:
@@ -104,6 +110,9 @@ def parse_dates(
     last_year = last_real_year(latest_year)
     readings: list[dict[str | None, Reading]] = []
     for day, moment in zip(days, times, strict=True):
+        if is_infinite(day):
+            readings.append({None: Reading(placeholder=True)})
+            continue
         found = {
             way: _reading(fields, latest_year, last_year, bool(moment.seconds))
             for way, fields in _options(day, last_year).items()

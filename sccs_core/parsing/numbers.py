@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from decimal import Decimal
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,3})?", re.IGNORECASE | re.ASCII)
 _SPACED = re.compile(r"[+-]?\d{1,3}([ '\u2019\u00a0\u202f]\d{3})+([.,]\d+)?")
@@ -12,6 +13,10 @@ _GROUPED = {
     "comma": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d+)?"),
 }
 _ZERO_FRACTION = re.compile(r"([+-]?\d+)[.,]0+")
+_WITH_EXPONENT = re.compile(r"-?\d([.,]\d+)?e\+\d\d")
+_EXPONENT_OF_R = re.compile(r"-?[1-9]([.,]\d*[1-9])?e\+(0[5-9]|1[0-4])")
+# Most programs that round a number keep this many digits of it.
+_DIGITS_OF_ROUNDING = 6
 
 
 class AmbiguousError(Exception):
@@ -65,3 +70,23 @@ def without_zero_fraction(text: str) -> str:
     """`12.0` as `12`. Leading zeros stay."""
     match = _ZERO_FRACTION.fullmatch(text) if text.endswith("0") else None
     return match[1] if match else text
+
+
+def without_exponents(values: Sequence[str]) -> Sequence[str]:
+    """R writes a whole number as `1e+05` wherever that is shorter than `100000`, and loses nothing.
+
+    A column stays as it is if it looks rounded: with an exponent that R would not have written, or
+    with six digits before an exponent and no number of that size in full.
+    """
+    if "e+" not in "".join(values):
+        return values
+    longest_in_full = max((len(value) for value in values if value.isdecimal()), default=0)
+    in_full = {}
+    for value in filter(_WITH_EXPONENT.fullmatch, values):
+        number = Decimal(value.replace(",", "."))
+        if not _EXPONENT_OF_R.fullmatch(value) or len(value) >= len(whole := str(int(number))):
+            return values
+        if len(number.as_tuple().digits) >= _DIGITS_OF_ROUNDING and longest_in_full < len(whole):
+            return values
+        in_full[value] = whole
+    return [in_full.get(value, value) for value in values]

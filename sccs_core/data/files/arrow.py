@@ -1,19 +1,26 @@
-"""Parquet and Feather."""
+"""Parquet, and Arrow's files and streams, of which Feather is one."""
 
+import warnings
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from sccs_core.data.files.limits import check_unpacked_size
 from sccs_core.data.files.table import Table, locate
+from sccs_core.errors import SccsError
 from sccs_core.study.sources import Source
+
+_STREAM_START = b"\xff" * 4
+_STREAM_END = _STREAM_START + bytes(4)
 
 
 def read_parquet(source: Source, wanted: Sequence[str]) -> Table:
     from pyarrow import parquet
 
-    with parquet.ParquetFile(source.file) as file:
+    # In nanoseconds, a placeholder like 9999-12-31 would wrap around to some other day.
+    with parquet.ParquetFile(source.file, coerce_int96_timestamp_unit="us") as file:
         names = _names(source, wanted, file.schema_arrow.names)
         groups = map(file.metadata.row_group, range(file.num_row_groups))
         stored = sum(group.total_byte_size for group in groups)
@@ -29,12 +36,37 @@ def columns_in_utc(schema: Any) -> list[str]:
 
 
 def read_feather(source: Source, wanted: Sequence[str]) -> Table:
-    from pyarrow import ipc
+    """The three layouts share their endings, so the first bytes tell them apart."""
+    from pyarrow import feather, ipc
 
-    with ipc.open_file(source.file) as file:
-        names = _names(source, wanted, file.schema.names)
-        batches = map(file.get_batch, range(file.num_record_batches))
+    with source.file.open("rb") as file:
+        head = file.read(6)
+        file.seek(0)
+        if head == b"ARROW1":
+            reader = ipc.open_file(file)
+            schema, batches = reader.schema, map(reader.get_batch, range(reader.num_record_batches))
+        elif head.startswith(b"FEA1"):
+            with warnings.catch_warnings(action="ignore"):
+                whole = feather.read_table(file)
+            schema, batches = whole.schema, whole.to_batches()
+        else:
+            _require_end_of_stream(source.file)
+            stream = ipc.open_stream(file)
+            schema, batches = stream.schema, stream
+        names = _names(source, wanted, schema.names)
         return _table(source, wanted, names, (batch.select(names) for batch in batches))
+
+
+def _require_end_of_stream(path: Path) -> None:
+    """A stream that was cut between two batches would otherwise pass for a shorter table."""
+    with path.open("rb") as file:
+        is_stream = file.read(len(_STREAM_START)) == _STREAM_START
+        file.seek(max(0, path.stat().st_size - len(_STREAM_END)))
+        if is_stream and file.read() != _STREAM_END:
+            raise SccsError(
+                f"{path}: this Arrow stream lacks its end mark, so it may be cut short. Export it "
+                "again, and close the writer."
+            )
 
 
 def _names(source: Source, wanted: Sequence[str], header: list[str]) -> list[str]:

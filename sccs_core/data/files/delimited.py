@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -10,16 +11,26 @@ from itertools import chain, islice
 from typing import IO
 
 from sccs_core.data.files.grid import ROWS_ABOVE_HEADER, Row, find_header, table_of_rows
-from sccs_core.data.files.limits import chunks_within_limits
+from sccs_core.data.files.limits import MAX_FIELD_LENGTH, chunks_within_limits
 from sccs_core.data.files.packing import open_unpacked
 from sccs_core.data.files.table import Table
 from sccs_core.errors import SccsError
+from sccs_core.parsing.numbers import without_exponents
 from sccs_core.study.sources import Source
 from sccs_core.text import evident_encoding
 
 _SEPARATORS = "\t,;| "
 # The first under which the header has the wanted names is taken.
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "mac_roman", "cp850", "cp932", "gb18030", "latin-1")
+_BAD_QUOTES = (
+    "a quoted field is not closed, or has text after its closing quote. Mend the quotes, or "
+    "export the file again."
+)
+_TOO_LONG = (
+    f"a field is too long, with more than {MAX_FIELD_LENGTH:,} characters. Export the file without "
+    "its column of long text."
+)
+_RUNS_ON = " If it has no such text, a quote on that line lacks its partner."
 
 
 def read_delimited(source: Source, wanted: Sequence[str]) -> Table:
@@ -28,6 +39,7 @@ def read_delimited(source: Source, wanted: Sequence[str]) -> Table:
     for encoding in encodings:
         with _open_text(source, encoding) as text:
             head = list(islice(text, 2 * ROWS_ABOVE_HEADER))
+        _refuse_long_header(source, head)
         for separator in _SEPARATORS:
             rows: list[Row] = []
             with suppress(csv.Error):
@@ -41,7 +53,18 @@ def read_delimited(source: Source, wanted: Sequence[str]) -> Table:
         raise SccsError(f"{source.file}: the file holds no table. Check the export.")
     _, encoding, separator, (line, header) = best
     table = _read(source, wanted, encoding, separator, line, header)
-    return replace(table, guessed_encoding=encoding) if len(encodings) > 1 else table
+    columns = {
+        name: replace(column, values=without_exponents(column.values))
+        for name, column in table.columns.items()
+    }
+    guessed = encoding if len(encodings) > 1 else None
+    return replace(table, columns=columns, guessed_encoding=guessed)
+
+
+def _refuse_long_header(source: Source, head: list[str]) -> None:
+    """A field that is too long would hide the header behind it."""
+    if head and max(map(len, re.split("[\t,;|]", head[0]))) > MAX_FIELD_LENGTH:
+        raise SccsError(f"{source.file}, line 1: {_TOO_LONG}")
 
 
 def _read(
@@ -60,10 +83,7 @@ def _read(
                 header = ["", *header]
             return table_of_rows(str(source.file), header, chain(first_rows, rows), wanted, True)
         except csv.Error as error:
-            raise SccsError(
-                f"{source.file}, {error}: a quoted field is not closed, or has text after its "
-                "closing quote. Mend the quotes, or export the file again."
-            ) from None
+            raise SccsError(f"{source.file}, {error}") from None
 
 
 def _has_row_names(header: Sequence[str], rows: list[Row]) -> bool:
@@ -87,8 +107,12 @@ def _rows(
         for cells in reader:
             yield line, cells
             line = first_line + reader.line_num
-    except csv.Error:
-        raise csv.Error(f"line {line}") from None
+    except csv.Error as error:
+        cause = _BAD_QUOTES
+        if "field limit" in str(error):
+            spans_lines = first_line + reader.line_num - 1 > line
+            cause = _TOO_LONG + _RUNS_ON if spans_lines else _TOO_LONG
+        raise csv.Error(f"line {line}: {cause}") from None
 
 
 def _open_text(source: Source, encoding: str) -> IO[str]:

@@ -10,6 +10,8 @@ LARGEST_FILE = 8 << 30
 # Real extracts pack to between a third and a fiftieth of their size.
 MOST_PACKING = 200
 ALWAYS_UNPACKED = 64 << 20
+# That of Python's csv module, which keeps an unclosed quote from swallowing the whole file.
+MAX_FIELD_LENGTH = 131_072
 
 
 def check_file_size(path: Path) -> None:

@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import io
 import lzma
 from pathlib import Path
 from typing import IO, cast
@@ -16,4 +17,8 @@ def open_unpacked(path: Path) -> IO[bytes]:
         return lzma.open(path)
     if head.startswith(b"BZh") and head[4:] == b"1AY&SY":
         return bz2.open(path)
+    if head.startswith(b"\x28\xb5\x2f\xfd"):
+        import pyarrow
+
+        return io.BufferedReader(pyarrow.input_stream(path, compression="zstd"))
     return path.open("rb")

@@ -7,24 +7,36 @@ from sccs_core.data.files.arrow import read_feather, read_parquet
 from sccs_core.data.files.delimited import read_delimited
 from sccs_core.data.files.excel import read_xls, read_xlsx
 from sccs_core.data.files.limits import check_file_size
-from sccs_core.data.files.r_data import read_r
 from sccs_core.data.files.table import Table
 from sccs_core.errors import SccsError
 from sccs_core.study.sources import Source
+
+
+def _read_r(source: Source, wanted: Sequence[str]) -> Table:
+    """Its library is slow to import."""
+    from sccs_core.data.files.r_data import read_r
+
+    return read_r(source, wanted)
+
 
 _READERS: dict[str, Callable[[Source, Sequence[str]], Table]] = {
     **dict.fromkeys((".xlsx", ".xlsm"), read_xlsx),
     ".xls": read_xls,
     **dict.fromkeys((".parquet", ".pq"), read_parquet),
-    **dict.fromkeys((".feather", ".arrow"), read_feather),
+    **dict.fromkeys((".feather", ".arrow", ".arrows", ".ipc"), read_feather),
     **dict.fromkeys(statistical.READERS, statistical.read_statistical),
-    **dict.fromkeys((".rds", ".rdata", ".rda"), read_r),
+    **dict.fromkeys((".rds", ".rdata", ".rda"), _read_r),
 }
 
 
 def read_table(source: Source, wanted: Sequence[str]) -> Table:
     """The wanted columns, or all of them if none is named."""
     path = source.file
+    if path.is_dir():
+        raise SccsError(
+            f"{path}: this is a folder, and only a database's tables can come in parts. Join the "
+            "parts into one file. For an OMOP folder, use data.database."
+        )
     if not path.is_file():
         raise SccsError(f"{path}: there is no such file. Paths start from the study file's folder.")
     check_file_size(path)

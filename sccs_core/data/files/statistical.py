@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sccs_core.data.files.limits import check_unpacked_size
-from sccs_core.data.files.table import Table, locate
+from sccs_core.data.files.table import Table, as_text, locate
 from sccs_core.errors import SccsError
 from sccs_core.study.sources import Source
 
@@ -29,6 +29,8 @@ _STATA = (
 )
 # Weeks, quarters, half years, business days, and times with leap seconds.
 _OTHER_STATA_TIMES = r"%-?t[wqhbC]"
+_SAS_TIMES_IN_UTC = r"(?i)(E|B|IS)8601DZ"
+_SIGN_AND_EXPONENT_BITS = 12
 _RECORD_BYTES, _DATA_SET = 80, b"HEADER RECORD*******MEMB"
 _SAS = (
     (r"(?i)DATETIME|DATEAMPM|DTDATE|MDYAMPM|NLDATM|(E|B|IS)8601(DT|DN|DZ)", "1960-01-01", "s"),
@@ -67,8 +69,16 @@ def read_statistical(source: Source, wanted: Sequence[str]) -> Table:
             )
         for pattern, origin, unit in _TIME_FORMATS[reader]:
             if re.match(pattern, display):
-                frame[column] = times_as_text(frame[column], origin, unit)
+                in_utc = bool(re.match(_SAS_TIMES_IN_UTC, display))
+                frame[column] = times_as_text(frame[column], origin, unit, in_utc)
                 break
+        else:
+            stored_as = about.readstat_variable_types[column]
+            width = about.variable_storage_width[column]
+            if stored_as == "float":
+                frame[column] = frame[column].astype(np.float32)
+            elif stored_as == "double" and _TIME_FORMATS[reader] is _SAS and 0 < width < 8:
+                frame[column] = _before_truncation(frame[column], width)
     return Table.of_frame(frame, name, wanted, about.variable_value_labels)
 
 
@@ -82,10 +92,31 @@ def _require_one_whole_data_set(file: Path) -> None:
             raise SccsError(f"{file}: it holds several data sets. Export each to its own file.")
 
 
-def times_as_text(numbers: "pd.Series[float]", origin: str, unit: str) -> "pd.Series[str]":
+def _before_truncation(numbers: "pd.Series[float]", width: int) -> "pd.Series[str]":
+    """SAS drops the last bytes of a number whose length is under 8, so 410.1 becomes 410.09998."""
+    bits = 8 * width - _SIGN_AND_EXPONENT_BITS
+
+    def shortest(stored: float) -> str:
+        if abs(stored) > 2 ** (bits + 1):
+            return f"{stored:.15e}"
+        if stored == int(stored):
+            return as_text(stored)
+        candidates = (float(f"{stored:.{digits}g}") for digits in range(1, 18))
+        lost = abs(stored) * 2.0**-bits
+        return as_text(next(near for near in candidates if 0 <= abs(near) - abs(stored) < lost))
+
+    codes, values = pd.factorize(numbers)
+    return pd.Series(np.array([*map(shortest, values), ""])[codes], index=numbers.index, dtype=str)
+
+
+def times_as_text(
+    numbers: "pd.Series[float]", origin: str, unit: str, in_utc: bool = False
+) -> "pd.Series[str]":
     """Counts of a unit since an origin, in ISO form."""
     codes, values = pd.factorize(numbers.astype(float))
-    # An infinite time becomes a far one, which is then refused as such.
-    steps = np.floor(np.clip(values.to_numpy(), -1e15, 1e15)).astype(np.int64)
+    counts = values.to_numpy()
+    steps = np.floor(np.clip(counts, -1e15, 1e15)).astype(np.int64)
     texts = (np.datetime64(origin) + steps.astype(f"timedelta64[{unit}]")).astype(str)
+    texts = np.char.add(texts, "Z") if in_utc else texts
+    texts = np.where(np.isinf(counts), np.where(counts > 0, "Inf", "-Inf"), texts)
     return pd.Series(np.append(texts, "")[codes], index=numbers.index, dtype=str)

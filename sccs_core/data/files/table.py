@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import date, datetime
+from datetime import date, datetime, timezone
 from decimal import Decimal
 from typing import Any, Self
 
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from sccs_core.arrays import Bools, Ints
 from sccs_core.errors import SccsError
+from sccs_core.parsing.times import is_utc
 from sccs_core.study.validation import suggestion
 
 _BLANKS = " \t\r\n\u00a0\u202f\u200b\ufeff\x1a"
@@ -33,6 +34,9 @@ class Column:
         cls, cells: "pd.Series[Any] | NDArray[Any]", labels: Mapping[Any, Any] | None = None
     ) -> Self:
         codes, values = pd.factorize(cells, use_na_sentinel=False)
+        if narrow := _narrow_float_type(cells.dtype):
+            numbers = pd.Series(values).to_numpy(dtype=narrow, na_value=np.nan)
+            values = np.array(list(map(as_text, numbers)), dtype=object)
         whole_numbers = isinstance(values.dtype, np.dtype) and values.dtype.kind in "iu"
         return cls(
             codes.astype(np.int64),
@@ -78,14 +82,35 @@ def as_text(value: object) -> str:
         return ""
     if isinstance(value, pd.Timedelta):
         value = value / pd.Timedelta(days=1)
-    if isinstance(value, float | Decimal):
-        # Past 2**53 a float has lost digits, and its exponent then gives it away.
-        if abs(float(value)) >= 2**53:
+    if isinstance(value, float | np.floating):
+        # Beyond this a float has lost digits, and its exponent then gives it away.
+        bits = 53 if isinstance(value, float) else np.finfo(value.dtype).nmant + 1
+        if abs(float(value)) >= 2**bits:
             return f"{value:.15e}"
+        # In single precision, str gives 410.1 where the same number as a double is 410.1000061.
         return str(int(value) if value == int(value) else value)
+    if isinstance(value, Decimal):
+        return str(int(value)) if value.is_finite() and value == int(value) else f"{value:f}"
+    if isinstance(value, datetime) and _is_in_named_zone(value):
+        value = value.replace(tzinfo=None)
     if isinstance(value, datetime | date):
         return value.isoformat().removesuffix("T00:00:00")
     return str(value)
+
+
+def _narrow_float_type(dtype: Any) -> "np.dtype[Any] | None":
+    """NumPy's type for a column of floats of less than double precision, however it is held."""
+    if isinstance(dtype, pd.CategoricalDtype):
+        dtype = dtype.categories.dtype
+    dtype = getattr(dtype, "numpy_dtype", dtype)
+    is_narrow = isinstance(dtype, np.dtype) and dtype.kind == "f" and dtype.itemsize < 8
+    return dtype if is_narrow else None
+
+
+def _is_in_named_zone(moment: datetime) -> bool:
+    """Such a time is local, even where its offset from UTC is zero."""
+    zone = moment.tzinfo
+    return zone is not None and not isinstance(zone, timezone) and not is_utc(zone)
 
 
 def header_key(name: str) -> str:

@@ -7,7 +7,13 @@ import numpy as np
 
 from sccs_core.arrays import Bools, Floats
 from sccs_core.data.files.table import Column
-from sccs_core.parsing.dates import looks_like_date, parse_dates, refuse_six_digit_dates
+from sccs_core.parsing.dates import (
+    FIRST_REAL_YEAR,
+    last_real_year,
+    looks_like_date,
+    parse_dates,
+    refuse_six_digit_dates,
+)
 from sccs_core.parsing.numbers import parse_numbers
 from sccs_core.study.data_section import EVERY_COLUMN, Data
 from sccs_core.study.windows import LONGEST_DAY
@@ -32,9 +38,10 @@ def holds_dates(column: Column) -> bool | None:
     return 2 * sum(map(looks_like_date, values)) > len(values) if values else None
 
 
-def holds_years(column: Column) -> bool:
+def holds_years(column: Column, latest_year: int | None = None) -> bool:
     values = list(filter(None, column.values))[:_VALUES_TO_JUDGE]
-    return all(len(value) == 4 and "1880" <= value <= "2098" for value in values)
+    first, last = str(FIRST_REAL_YEAR), str(last_real_year(latest_year))
+    return all(len(value) == 4 and first <= value <= last for value in values)
 
 
 def read_numbers(column: Column, data: Data) -> DayRanges:
@@ -48,7 +55,7 @@ def read_numbers(column: Column, data: Data) -> DayRanges:
 
 def read_dates(column: Column, name: str, data: Data) -> DayRanges:
     order = data.date_order.get(name) or data.date_order.get(EVERY_COLUMN)
-    readings = parse_dates(column.values, order, data.latest_year)
+    readings = parse_dates(column.values, order, data.latest_year, data.time_zone)
     real = [one if one and not one.placeholder else None for one in readings]
     rows = column.codes
     return DayRanges(
