@@ -38,6 +38,21 @@ def tables_in(folder):
     return tables
 
 
+def with_open_ends(folder, infinity):
+    """The example, where some periods and eras last to its last day, or else to `infinity`."""
+    folder.mkdir()
+    tables = {name: table.astype(object) for name, table in tables_in(EXAMPLE).items()}
+    periods, eras = tables["observation_period"], tables["drug_era"]
+    last_day = periods["observation_period_end_date"].max()
+    is_open = (periods["observation_period_end_date"] < last_day) & (periods.index % 3 == 0)
+    is_open &= ~periods["person_id"].duplicated(keep=False)
+    periods.loc[is_open, "observation_period_end_date"] = "infinity" if infinity else last_day
+    eras.loc[::40, "drug_era_end_date"] = "infinity" if infinity else last_day
+    for name, table in tables.items():
+        table.to_csv(folder / f"{name}.csv", index=False)
+    return folder
+
+
 @contextmanager
 def postgresql(password):
     """Yields its port on the loopback interface. The superuser is `owner`."""

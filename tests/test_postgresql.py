@@ -9,12 +9,20 @@ import zipfile
 import ohdsi_support as ohdsi
 import pandas as pd
 import pytest
-from database_support import EXAMPLE, POSTGRESQL, database_study, postgresql, tables_in
+from database_support import (
+    EXAMPLE,
+    POSTGRESQL,
+    database_study,
+    postgresql,
+    tables_in,
+    with_open_ends,
+)
 from support import assert_same_estimates, fitted, needs_shared, refusal, sccs
 
 from sccs_core.data.database.extraction import extract_for
 from sccs_core.errors import SccsError
 from sccs_core.pipeline import __main__ as pipeline
+from sccs_core.study.cdm import COLUMNS
 from sccs_core.study.plan import load_plan, plan_to_json
 
 psycopg = pytest.importorskip("psycopg")
@@ -121,6 +129,33 @@ def test_a_failed_login_says_why_and_quotes_no_credential(
 )
 def test_what_the_server_lacks_is_named(server, tmp_path, change, words):
     assert words in refusal(database_study(tmp_path, server.load(tmp_path.name, EXAMPLE, change)))
+
+
+def test_an_end_at_infinity_is_read(server, tmp_path):
+    last_day = "(SELECT MAX(observation_period_end_date) FROM observation_period)"
+    changes = (
+        f"UPDATE drug_era SET drug_era_end_date = 'infinity' WHERE drug_era_end_date >= {last_day}",
+        "UPDATE observation_period SET observation_period_end_date = 'infinity' "
+        f"WHERE observation_period_end_date = {last_day} AND person_id % 2 = 0",
+        "ALTER TABLE drug_era ALTER drug_era_end_date TYPE timestamp",
+    )
+    folder = with_open_ends(tmp_path / "omop", infinity=False)
+    expected = fitted(database_study(tmp_path, folder))
+    study = database_study(tmp_path, server.load("endless", folder, *changes))
+    assert_same_estimates(expected, fitted(study))
+    assert "Periods that end at infinity" in sccs("check", study).stdout
+
+
+def test_the_user_needs_no_right_beyond_the_columns_that_are_read(server, tmp_path):
+    changes = (
+        "ALTER TABLE person ADD person_source_value text",
+        f"REVOKE SELECT ON concept, person FROM {USER}",
+        f"GRANT SELECT ({', '.join(COLUMNS['person'].values())}) ON person TO {USER}",
+    )
+    expected = fitted(database_study(tmp_path))
+    study = database_study(tmp_path, server.load("few_rights", EXAMPLE, *changes))
+    assert_same_estimates(expected, fitted(study))
+    assert "may not read the table concept" in sccs("check", study).stdout
 
 
 def calling(function):

@@ -9,6 +9,8 @@ from sccs_core.study.cdm import COHORT, COLUMNS, DATES, TEXTS
 from sccs_core.study.database_section import Database
 
 ROWS_IN_BATCH = 50_000
+ENDLESS = 3_000_000
+"""The day that stands for the date `infinity`. It is later than 9999-12-31."""
 
 Kind = Literal["number", "date", "other"]
 
@@ -50,7 +52,8 @@ def missing_table(database: Database, table: str) -> SccsError:
     name, schema = database.name_of(table), database.schema_of(table)
     if database.path and not database.path.is_file():
         return SccsError(
-            f"{database.path}: the table {name} is missing. Add it as {name}.csv or {name}.parquet."
+            f"{database.path}: the table {name} is missing. Add it as {name}.csv, as "
+            f"{name}.parquet, or as a folder of such parts."
         )
     keys = "cohort_schema and cohort_table" if table == COHORT else "cdm_schema"
     where = f"the schema {schema!r}" if schema else "its default schema"
@@ -74,8 +77,16 @@ def under_our_names(database: Database, table: str, relation: Relation) -> str:
                     f"{where} holds {name} as text, as numbers or with a time zone, so its days "
                     "are in doubt. Give the column the type DATE."
                 )
-            column = f"CAST({column} AS DATE) - DATE '1970-01-01'"
+            column = _in_days(column)
         elif ours not in TEXTS and kind != "number":
             raise SccsError(f"{where} does not hold {name} as numbers. Give it the type BIGINT.")
         selected.append(f"{column} AS {ours}")
     return f"(SELECT {', '.join(selected)} FROM {relation.name})"
+
+
+def _in_days(column: str) -> str:
+    epoch = "DATE '1970-01-01'"
+    return (
+        f"CASE WHEN isfinite({column}) THEN CAST({column} AS DATE) - {epoch} "
+        f"WHEN {column} > {epoch} THEN {ENDLESS} WHEN {column} < {epoch} THEN -{ENDLESS} END"
+    )

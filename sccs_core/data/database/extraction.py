@@ -11,6 +11,7 @@ from sccs_core.data.database.queries import queries
 from sccs_core.data.database.request import Request
 from sccs_core.data.tables import Frames
 from sccs_core.errors import SccsError
+from sccs_core.parsing.dates import last_real_year
 from sccs_core.study.cdm import CONCEPT, OBSERVATION_PERIOD, PERSON, TEXTS
 from sccs_core.study.data_section import Data
 from sccs_core.study.schema import Study
@@ -34,7 +35,7 @@ def extract_for(studies: Iterable[Study], frames: Frames | None = None) -> Datab
                     )
             elif table != CONCEPT:
                 raise missing_table(database, table)
-        planned = list(queries(request, tables))
+        planned = list(queries(request, tables, last_real_year(data.latest_year)))
         parts = {name: _fetch(connection, query, columns) for name, columns, query in planned}
     asked = {name: query for name, _, query in planned}
     return DatabaseExtract(

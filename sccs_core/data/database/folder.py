@@ -6,24 +6,29 @@ Any other file goes through the reader of all data files, which is slower and ne
 
 import csv
 import glob
-import gzip
+import lzma
 import zlib
+from dataclasses import replace
 from pathlib import Path
+from urllib.parse import unquote
 
 import duckdb
+import numpy as np
 import pandas as pd
 from pyarrow import parquet
 
 from sccs_core.data.database.connection import quoted
 from sccs_core.data.database.typed_columns import typed_frame
 from sccs_core.data.files.arrow import columns_in_utc
+from sccs_core.data.files.packing import open_unpacked
 from sccs_core.data.files.reading import read_table
-from sccs_core.data.files.table import Table, header_key, locate
+from sccs_core.data.files.table import Column, Table, header_key, locate
 from sccs_core.data.tables import Frames
 from sccs_core.errors import SccsError
 from sccs_core.study.cdm import COLUMNS, DATES, TEXTS
 from sccs_core.study.data_section import Data
 from sccs_core.study.sources import Source
+from sccs_core.study.table_parts import is_parquet
 from sccs_core.text import listed
 
 _WHOLE_NUMBER, _ISO_DATE = r"-?\d{1,19}", r"\d{4}-\d\d-\d\d([ T]00:00:00(\.0+)?)?"
@@ -33,6 +38,8 @@ _CSV = (
     "nullstr = ['', 'NA', 'NULL', '\\N'])"
 )
 _LONGEST_HEADER = 1 << 16
+_BLANK_PARTITION = "__HIVE_DEFAULT_PARTITION__"
+_UNPACKING_ERRORS = (OSError, EOFError, zlib.error, lzma.LZMAError)
 
 
 class Folder:
@@ -54,17 +61,23 @@ class Folder:
                 f"table {name}. Keep one."
             )
         files = self._database.files(table)
+        if len(files) > 1 and not is_parquet(files[0]):
+            # Spark writes an empty file for a partition without rows.
+            files = [file for file in files if not _is_empty(file)] or files
         if files and not self._load_plain(table, files):
-            self._register(table, [read_table(Source(file=file), wanted) for file in files])
+            self._register(table, [_read_part(file, matches[0], wanted) for file in files])
         return bool(files)
 
     def _load_plain(self, table: str, files: list[Path]) -> bool:
         # DuckDB takes a path for a pattern.
         paths = [glob.escape(str(file.absolute())) for file in files]
-        if files[0].suffix.lower() == ".parquet":
+        if is_parquet(files[0]):
             return self._load_parquet(table, paths, _check_parts(table, files))
         separator, header = _header(files[0])
         if any(header.count(name) != 1 for name in COLUMNS[table].values()):
+            return False
+        # DuckDB would read every part by the first one's order of columns.
+        if any(_header(file) != (separator, header) for file in files[1:]):
             return False
         columns = dict.fromkeys(header, "VARCHAR")
         # The vocabulary is published with tabs, and with quotes that are only text.
@@ -104,6 +117,29 @@ class Folder:
             self._duck.register(table, pd.concat(frames, ignore_index=True))
 
 
+def _read_part(file: Path, table_path: Path, wanted: list[str]) -> Table:
+    """A folder named like `drug_concept_id=7` gives that value to all the rows under it."""
+    folders = (name.partition("=") for name in file.relative_to(table_path).parts[:-1])
+    fixed = {
+        name.lower(): value for name, mark, value in folders if mark and name.lower() in wanted
+    }
+    part = read_table(Source(file=file), [name for name in wanted if name not in fixed])
+    rows = np.zeros(len(part.row_numbers), dtype=np.int64)
+    constants = {
+        name: Column(rows, ["" if value == _BLANK_PARTITION else unquote(value)])
+        for name, value in fixed.items()
+    }
+    return replace(part, columns={**part.columns, **constants})
+
+
+def _is_empty(file: Path) -> bool:
+    try:
+        with open_unpacked(file) as stream:
+            return not stream.read(1)
+    except _UNPACKING_ERRORS:
+        return False
+
+
 def _check_parts(table: str, files: list[Path]) -> set[str]:
     """DuckDB would fill a column that one part lacks with blanks. Gives the columns in UTC."""
     in_utc: set[str] = set()
@@ -132,9 +168,9 @@ def _strictly(ours: str, name: str) -> str:
 def _header(file: Path) -> tuple[str, list[str]]:
     """The separator and the names of the first line, or no names."""
     try:
-        with gzip.open(file) if file.suffix.lower() == ".gz" else file.open("rb") as stream:
+        with open_unpacked(file) as stream:
             line = stream.readline(_LONGEST_HEADER).decode("utf-8-sig")
         separator = max(",\t;|", key=line.count)
         return separator, list(map(header_key, next(csv.reader([line], delimiter=separator))))
-    except (OSError, EOFError, zlib.error, UnicodeError, csv.Error, StopIteration):
+    except (*_UNPACKING_ERRORS, UnicodeError, csv.Error, StopIteration):
         return ",", []

@@ -5,10 +5,8 @@ from datetime import date
 
 from sccs_core.data.database.connection import Query
 from sccs_core.data.database.request import Frame, Request
-from sccs_core.parsing.dates import LAST_REAL_YEAR, day_number
+from sccs_core.parsing.dates import day_number
 from sccs_core.study.cdm import COHORT, COLUMNS, CONCEPT, DRUG_ERA, OBSERVATION_PERIOD, PERSON
-
-LAST_REAL_DAY = day_number(date(LAST_REAL_YEAR, 12, 31))
 
 Tables = Mapping[str, str]
 """Each table of the model as a subquery with our names for its columns."""
@@ -29,8 +27,13 @@ class _Values:
         return f"= ANY(CAST(${len(self.bound)} AS BIGINT[]))"
 
 
-def queries(request: Request, tables: Tables) -> Iterator[tuple[str, tuple[str, ...], Query]]:
-    """Each part of the extract: its name, its columns and its query."""
+def queries(
+    request: Request, tables: Tables, last_year: int
+) -> Iterator[tuple[str, tuple[str, ...], Query]]:
+    """Each part of the extract: its name, its columns and its query.
+
+    A date after `last_year` is a placeholder.
+    """
     for table in (PERSON, OBSERVATION_PERIOD):
         yield table, *_of_cases(request, tables, table, None)
     for table, ids in request.record_tables.items():
@@ -40,7 +43,7 @@ def queries(request: Request, tables: Tables) -> Iterator[tuple[str, tuple[str, 
             yield f"{table}_totals", *_totals(tables, table, ids)
     if CONCEPT in tables:
         yield CONCEPT, ("id", "name"), _names(request, tables)
-    yield "database_end", ("last_day",), _database_end(tables)
+    yield "database_end", ("last_day",), _database_end(tables, last_year)
     for place, frame in enumerate(request.frames):
         yield f"population_{place}", ("people", "registered"), _population(tables, frame)
 
@@ -89,11 +92,11 @@ def _names(request: Request, tables: Tables) -> Query:
     return Query(text, values.bound)
 
 
-def _database_end(tables: Tables) -> Query:
+def _database_end(tables: Tables, last_year: int) -> Query:
     values = _Values()
     text = (
         f"SELECT MAX(last_day) FROM {tables[OBSERVATION_PERIOD]} AS p "
-        f"WHERE last_day <= {values.one(LAST_REAL_DAY)}"
+        f"WHERE last_day <= {values.one(day_number(date(last_year, 12, 31)))}"
     )
     return Query(text, values.bound)
 

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from sccs_core.arrays import Bools, Ints, running_maximum
+from sccs_core.data.database.connection import ENDLESS
 from sccs_core.data.database.extract import DatabaseExtract
-from sccs_core.data.database.queries import LAST_REAL_DAY
 from sccs_core.data.database.request import Record
 from sccs_core.errors import SccsError
-from sccs_core.parsing.dates import FIRST_REAL_YEAR, LAST_REAL_YEAR, day_number
+from sccs_core.parsing.dates import FIRST_REAL_YEAR, day_number, last_real_year
 from sccs_core.study.cdm import COHORT, CONCEPT, DRUG_ERA, OBSERVATION_PERIOD, PERSON
 from sccs_core.study.faults import Fault
 from sccs_core.study.schema import Study
@@ -32,6 +32,8 @@ class Selection:
     """With each record's `type` and `table`."""
     eras: dict[str, pd.DataFrame]
     """By table."""
+    last_year: int
+    """A later date is a placeholder."""
 
     @classmethod
     def of(cls, study: Study, extract: DatabaseExtract) -> Self:
@@ -50,7 +52,8 @@ class Selection:
             for table, _ in study.era_ids
         }
         eras |= {DRUG_ERA: parts[DRUG_ERA]} if study.other_drugs else {}
-        everyone = cls(parts[PERSON].drop_duplicates(), parts[OBSERVATION_PERIOD], outcomes, eras)
+        people, last_year = parts[PERSON].drop_duplicates(), last_real_year(study.data.latest_year)
+        everyone = cls(people, parts[OBSERVATION_PERIOD], outcomes, eras, last_year)
         return everyone.of_people(column(outcomes, "person"))
 
     def of_people(self, people: Ints, keep: bool = True) -> Self:
@@ -65,6 +68,13 @@ class Selection:
             eras={table: own(rows) for table, rows in self.eras.items()},
         )
 
+    def closed_on(self, database_end: int) -> tuple[Self, int]:
+        """With each period that ends at `infinity` ended on this day, and their number."""
+        first, last = self.periods["first_day"], self.periods["last_day"]
+        is_open = _true(last == ENDLESS) & _true(first <= database_end)
+        periods = self.periods.assign(last_day=last.mask(is_open, database_end))
+        return replace(self, periods=periods), int(is_open.sum())
+
     def faults(self) -> Iterator[tuple[Fault, str, Ints]]:
         """Each kind, with its table and the person of each row that has it."""
         for fault, table, rows, faulty in self._checks():
@@ -74,10 +84,11 @@ class Selection:
         people, periods = self.people, self.periods
         undated = people["birth_year"].isna()
         yield Fault.MISSING_BIRTH, PERSON, people, undated
-        yield Fault.UNREADABLE_VALUE, PERSON, people, ~undated & ~birth_days(people)[1]
+        is_real = birth_days(people)[1] & _true(people["birth_year"] <= self.last_year)
+        yield Fault.UNREADABLE_VALUE, PERSON, people, ~undated & ~is_real
         yield Fault.FIXED_VALUE_DIFFERS, PERSON, people, people["person"].duplicated(keep=False)
         first, last = periods["first_day"], periods["last_day"]
-        unreal = _is_placeholder(first) | _is_placeholder(last)
+        unreal = self._is_placeholder(first) | self._is_placeholder(last)
         yield Fault.MISSING_OBSERVATION, OBSERVATION_PERIOD, periods, first.isna() | last.isna()
         yield Fault.PLACEHOLDER_DATE, OBSERVATION_PERIOD, periods, unreal
         yield Fault.OBSERVATION_ENDS_BEFORE_START, OBSERVATION_PERIOD, periods, last < first
@@ -90,7 +101,11 @@ class Selection:
             yield Fault.MISSING_EXPOSURE_START, table, rows, first.isna()
             yield Fault.MISSING_EXPOSURE_END, table, rows, last.isna()
             yield Fault.EXPOSURE_ENDS_BEFORE_START, table, rows, last < first
-            yield Fault.PLACEHOLDER_DATE, table, rows, _is_placeholder(first)
+            yield Fault.PLACEHOLDER_DATE, table, rows, self._is_placeholder(first)
+
+    def _is_placeholder(self, days: "pd.Series[int]") -> Bools:
+        last_real_day = day_number(date(self.last_year, 12, 31))
+        return _true((days < _FIRST_REAL_DAY) | (days > last_real_day) | (days == _SYSTEMS_DAY_0))
 
 
 def column(rows: pd.DataFrame, name: str, missing: int = 0) -> Ints:
@@ -102,7 +117,7 @@ def birth_days(people: pd.DataFrame) -> tuple[Ints, Bools]:
     year, month, day = (column(people, f"birth_{part}", 1) for part in ("year", "month", "day"))
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     dates = months.astype("datetime64[D]") + (day - 1)
-    real = (year >= FIRST_REAL_YEAR) & (year <= LAST_REAL_YEAR) & (month >= 1) & (month <= 12)
+    real = (year >= FIRST_REAL_YEAR) & (month >= 1) & (month <= 12)
     return dates.astype(np.int64), real & (dates.astype("datetime64[M]") == months)
 
 
@@ -132,10 +147,6 @@ def unused_ids(study: Study, extract: DatabaseExtract) -> list[Record]:
 def _true(found: "pd.Series[bool] | Bools") -> Bools:
     """A comparison with a missing value is false."""
     return pd.Series(found, dtype="boolean").to_numpy(dtype=bool, na_value=False)
-
-
-def _is_placeholder(days: "pd.Series[int]") -> Bools:
-    return _true((days < _FIRST_REAL_DAY) | (days > LAST_REAL_DAY) | (days == _SYSTEMS_DAY_0))
 
 
 def _overlap(periods: pd.DataFrame) -> Bools:

@@ -10,12 +10,17 @@ from psycopg.conninfo import conninfo_to_dict
 
 from sccs_core.data.database.connection import ROWS_IN_BATCH, Kind, Query, Relation, quoted
 from sccs_core.errors import SccsError
+from sccs_core.study.cdm import COLUMNS, CONCEPT
 from sccs_core.study.database_section import Database
 
 _SECONDS_TO_CONNECT = 30
 _KINDS: dict[str, Kind] = {"date": "date", "timestamp": "date"}
 _KINDS |= dict.fromkeys(("int2", "int4", "int8", "numeric", "float8"), "number")
 _REFUSALS = ("authentication", "password", "pg_hba.conf", 'role "', "permission denied")
+_COLUMNS_OF = (
+    "SELECT attname FROM pg_catalog.pg_attribute "
+    "WHERE attrelid = to_regclass($1) AND attnum > 0 AND NOT attisdropped"
+)
 
 
 class Server:
@@ -26,12 +31,21 @@ class Server:
 
     def find(self, table: str) -> Relation | None:
         name = quoted(self._database.schema_of(table), self._database.name_of(table))
+        wanted = COLUMNS[table].values()
         try:
-            with psycopg.RawCursor(self._link) as cursor:
-                if cursor.execute("SELECT to_regclass($1)", [name]).fetchall() == [(None,)]:
+            # Within a savepoint, a refusal leaves the transaction and its snapshot usable.
+            with self._link.transaction(), psycopg.RawCursor(self._link) as cursor:
+                found = [column for (column,) in cursor.execute(_COLUMNS_OF, [name])]
+                if not found:
                     return None
-                described = cursor.execute(f"SELECT * FROM {name} LIMIT 0").description or []
+                # The user may have been granted some columns alone.
+                needed = [quoted(column) for column in found if column.lower() in wanted]
+                query = f"SELECT {', '.join(needed)} FROM {name} LIMIT 0"
+                described = cursor.execute(query).description or []
         except psycopg.errors.InsufficientPrivilege:
+            if table == CONCEPT:
+                self.notes.append("The user may not read the table concept, so it was left aside")
+                return None
             raise SccsError(
                 f"The database's user may not read the table {name}. Ask for SELECT on it, and "
                 "for USAGE on its schema."

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sccs_core.data.attrition import Attrition, observed_days
+from sccs_core.data.database.connection import ENDLESS
 from sccs_core.data.database.extract import DatabaseExtract
 from sccs_core.data.database.request import Request
 from sccs_core.data.database.selection import Selection, column, unused_ids
@@ -19,6 +20,9 @@ _CAUSES = {fault: cause for fault, (cause, _) in EXPLANATIONS.items()} | {
     Fault.MISSING_EXPOSURE_END: "no end",
     Fault.EXPOSURE_ENDS_BEFORE_START: "an end before its start",
 }
+_FURTHER_CURES = {
+    Fault.PLACEHOLDER_DATE: " If dates after 2098 are real, set data.latest_year.",
+}
 
 
 def sound_selection(study: Study, extract: DatabaseExtract, attrition: Attrition) -> Selection:
@@ -26,7 +30,10 @@ def sound_selection(study: Study, extract: DatabaseExtract, attrition: Attrition
     if not extract.request.covers(Request.of([study])):
         raise ValueError("The extract was made for other analyses.")
     unused, selection = unused_ids(study, extract), Selection.of(study, extract)
+    database_end = column(extract.parts["database_end"], "last_day", missing=-ENDLESS)[0]
+    selection, still_open = selection.closed_on(int(database_end))
     _count("With an outcome on record", selection, len(selection.outcomes), attrition)
+    attrition.note("Periods that end at infinity, ended on the database's last day", still_open)
     for note in extract.notes:
         attrition.note(note, None)
     for table, one in unused:
@@ -45,6 +52,7 @@ def sound_selection(study: Study, extract: DatabaseExtract, attrition: Attrition
         problems=[
             f"{table}: {counted(rows, 'row')} with {_CAUSES[fault]}. Correct the database, or "
             f"leave out and count with data.exclude_faults: [{fault}]."
+            f"{_FURTHER_CURES.get(fault, '')}"
             for fault, table, _, rows in found
             if rows and fault not in study.data.exclude_faults
         ]

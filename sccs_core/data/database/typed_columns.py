@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from sccs_core.arrays import Bools
+from sccs_core.data.database.connection import ENDLESS
 from sccs_core.data.faults import EXPLANATIONS, rows_with
 from sccs_core.data.files.table import Table
 from sccs_core.data.values.missing import blanked
 from sccs_core.errors import SccsError
-from sccs_core.parsing.dates import Reading, day_number, parse_dates, without_midnight
+from sccs_core.parsing.dates import Reading, day_number, is_infinite, parse_dates, without_midnight
 from sccs_core.parsing.numbers import AmbiguousError, without_zero_fraction
 from sccs_core.study.cdm import COLUMNS, DATES, TEXTS
 from sccs_core.study.data_section import EVERY_COLUMN, Data
@@ -48,7 +49,7 @@ def typed_frame(text: Table, table: str, data: Data) -> pd.DataFrame:
 
 
 def _whole(values: Sequence[str]) -> list[int | None]:
-    """`1.000` and `1e+05` are refused: the first may be 1000, and the second has lost digits."""
+    """`1.000` and `1.23457E+15` are refused: the first may be 1000, the second has lost digits."""
     plain = (one if re.search(r"[.,]000$", one) else without_zero_fraction(one) for one in values)
     return [
         int(one) if re.fullmatch(r"[+-]?\d{1,19}", one) and abs(int(one)) < 2**63 else None
@@ -58,12 +59,14 @@ def _whole(values: Sequence[str]) -> list[int | None]:
 
 def _days(values: Sequence[str], name: str, data: Data) -> list[int | None]:
     order = data.date_order.get(name) or data.date_order.get(EVERY_COLUMN)
-    return list(map(_day, values, parse_dates(values, order, data.latest_year)))
+    return list(map(_day, values, parse_dates(values, order, data.latest_year, data.time_zone)))
 
 
 def _day(value: str, reading: Reading | None) -> int | None:
     if reading and not reading.placeholder:
         return reading.first if reading.first == reading.last else None
+    if is_infinite(value):
+        return -ENDLESS if value.startswith("-") else ENDLESS
     try:
         # Whether a placeholder matters is judged later, as it is for any database.
         return day_number(date.fromisoformat(without_midnight(value))) if reading else None
