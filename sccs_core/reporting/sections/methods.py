@@ -221,7 +221,9 @@ def _model(stored: StoredStudy) -> Iterator[str]:
     for pair in study.interactions:
         yield f"An interaction between {pair[0]} and {pair[1]} relaxed this."
     for name, groups in study.time_groups.items():
-        count = time["group"][(time["factor"] == name) & (time["person_days"] > 0)].nunique() or 1
+        # A group whose days are hidden may have had some. A blinded study shows no groups.
+        observed = time[(time["factor"] == name) & (time["person_days"].fillna(1) > 0)]
+        count = observed["group"].nunique() or groups.count
         count = groups.count if study.pairs else count
         cut = ", cut at quantiles of the age at event" if getattr(groups, "quantiles", None) else ""
         by = f", by {listed(list(groups.by))}" * bool(groups.by)
