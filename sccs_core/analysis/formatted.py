@@ -7,6 +7,7 @@ from functools import partial
 import pandas as pd
 
 from sccs_core.analysis.event_dependent_observation import EndWeighting, weigh_by_end
+from sccs_core.analysis.model_size import require_few_effects, require_few_terms
 from sccs_core.analysis.usable_data import usable_data
 from sccs_core.data.attrition import with_note
 from sccs_core.data.loading import InMemory, load_case_series
@@ -37,7 +38,10 @@ class Formatted:
 
 def format_data(study: Study, frames: InMemory | None = None) -> Formatted:
     series, attrition = load_case_series(study, frames, partial(usable_data, study))
-    return format_series(study, concatenate_types(series), attrition)
+    require_few_effects(study, series)
+    data = format_series(study, concatenate_types(series), attrition)
+    require_few_terms(data.study, data.cells)
+    return data
 
 
 def format_series(study: Study, series: CaseSeries, attrition: pd.DataFrame) -> Formatted:

@@ -11,6 +11,7 @@ from sccs_core.data.exposure_records import ExposureRecords, read_exposure
 from sccs_core.data.files.table import Table
 from sccs_core.data.measurements import read_measurements
 from sccs_core.data.people import People, check_periods, read_people
+from sccs_core.data.person_limits import require_few_records
 from sccs_core.data.population import study_limits
 from sccs_core.data.series import Measurements
 from sccs_core.data.sheet import Extract, Sheet, is_blank
@@ -59,6 +60,7 @@ def read_records(study: Study, tables: Tables) -> Records:
     }
     _close_open_periods(people, events)
     check_periods(people)
+    require_few_records(people, events, exposures)
     _note_unlikely_episodes(people, exposures)
     home = place_events(events, people)
     if data.same_day_types == "stop":

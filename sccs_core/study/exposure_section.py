@@ -16,6 +16,7 @@ from sccs_core.study.base import Name, Names, Section, require_distinct
 from sccs_core.study.cdm import COHORT, DRUG_ERA
 from sccs_core.study.curve_section import ExposureCurve
 from sccs_core.study.database_section import Ids
+from sccs_core.study.limits import MAX_WINDOWS, at_most
 from sccs_core.study.sources import CodeList, LinkedTable
 from sccs_core.study.units import Unit
 from sccs_core.study.windows import LONGEST_DAY, Kind, Window
@@ -73,8 +74,10 @@ def _separate(windows: dict[str, Window]) -> dict[str, Window]:
     return windows
 
 
-Windows = Annotated[dict[Name, _WindowOfAKind], Field(min_length=1), AfterValidator(_separate)]
-PlainWindows = Annotated[dict[Name, WrittenWindow], Field(min_length=1), AfterValidator(_separate)]
+_NOT_EMPTY, _SEPARATE = Field(min_length=1), AfterValidator(_separate)
+_FEW = at_most(MAX_WINDOWS, "windows", "Use fewer and longer ones, or curve: smooth")
+Windows = Annotated[dict[Name, _WindowOfAKind], _NOT_EMPTY, _SEPARATE, _FEW]
+PlainWindows = Annotated[dict[Name, WrittenWindow], _NOT_EMPTY, _SEPARATE, _FEW]
 
 
 _Days = Annotated[int, Field(ge=0, le=LONGEST_DAY)]

@@ -10,8 +10,12 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from sccs_core.parsing.dates import MONTHS, month_named
 from sccs_core.study.base import Names, Section, require_distinct
 from sccs_core.study.curve_section import AgeCurve, CalendarCurve, Curve, SeasonCurve
+from sccs_core.study.limits import MAX_CUTS, at_most
 from sccs_core.study.units import CalendarDay, Unit, in_days
 from sccs_core.study.windows import LONGEST_DAY
+
+_Age = Annotated[float, Field(ge=-LONGEST_DAY, le=LONGEST_DAY)]
+_FEW_CUTS = at_most(MAX_CUTS, "cuts", "Use fewer groups, or curve: spline in their place")
 
 
 class Groups(Section):
@@ -54,7 +58,7 @@ def _rising(cuts: tuple[Any, ...]) -> tuple[Any, ...]:
 class Age(Groups):
     """Age groups."""
 
-    cuts: tuple[Annotated[float, Field(ge=-LONGEST_DAY, le=LONGEST_DAY)], ...] = ()
+    cuts: Annotated[tuple[_Age, ...], _FEW_CUTS] = ()
     """The age at which each group but the first starts."""
     unit: Unit = "days"
     """The unit of the cuts. A year has 365.25 days, and a month a twelfth of that."""
@@ -85,7 +89,7 @@ class Age(Groups):
 class Calendar(Groups):
     """Calendar periods."""
 
-    cuts: Annotated[tuple[CalendarDay, ...], AfterValidator(_rising)] = ()
+    cuts: Annotated[tuple[CalendarDay, ...], AfterValidator(_rising), _FEW_CUTS] = ()
     """The first day of each period but the first: dates, or the data's own day numbers."""
     curve: CalendarCurve | None = None
     """A curve in place of the periods."""
