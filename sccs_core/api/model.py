@@ -18,7 +18,7 @@ from sccs_core.analysis.results import as_table
 from sccs_core.analysis.status import REFERENCE
 from sccs_core.api.result import SCCSResult
 from sccs_core.arrays import Floats
-from sccs_core.checks.time_groups import warn_of_idle_groups
+from sccs_core.checks.likely_mistakes import warn_about_data, warn_about_study_file
 from sccs_core.errors import SccsError, SccsWarning
 from sccs_core.release.at_once import reason_to_withhold
 from sccs_core.study.data_section import ALL_TYPES, Data
@@ -79,12 +79,13 @@ class SCCS:
         model = model or study.headline_model
         if model not in study.models:
             raise SccsError(f"There is no model {model!r} here. Use: {', '.join(study.models)}.")
+        warn_about_study_file(study)
+        warn_about_data(self._data)
         fitted = FittedModel(self._data, model)
         testable = not (study.inference.firth or study.types_fitted_alone)
         result = SCCSResult._of(
             _NamedTerms(fitted), fitted.solutions, study.inference.level, testable
         )
-        warn_of_idle_groups(self._data)
         if result.status != "ok":
             message = (
                 f"Not every effect has an estimate ({result.status}). See tidy() for the reasons."

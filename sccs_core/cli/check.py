@@ -1,35 +1,54 @@
 """`sccs check`."""
 
+from functools import partial
 from pathlib import Path
 
 from sccs_core.analysis.formatted import Formatted, format_data
+from sccs_core.audit.notices import warn_about_lock
 from sccs_core.checks.diagnostics.run import population_size
-from sccs_core.checks.time_groups import warn_of_idle_groups
-from sccs_core.cli.console import columns, say, working_on
+from sccs_core.checks.likely_mistakes import warn_about_data, warn_about_study_file
+from sccs_core.cli.console import columns, say, warnings_told_once, working_on
 from sccs_core.cli.pairs import check_pairs
 from sccs_core.cli.power_table import power_table, shown_power
+from sccs_core.collected_warnings import WarningLines, warnings_sent_to
 from sccs_core.data.database.extraction import extract_for
 from sccs_core.errors import SccsError
 from sccs_core.release.at_once import shown_counts
 from sccs_core.reporting.columns import attrition_columns, case_columns, row_names
-from sccs_core.study.plan import PRIMARY, load_plan
+from sccs_core.study.plan import PRIMARY, Plan, load_plan
 from sccs_core.text import counted
 
 
 def check_study(path: Path) -> None:
-    plan = load_plan(path)
-    if plan[PRIMARY].pairs:
-        return check_pairs(plan)
+    with warnings_told_once() as lines:
+        plan = load_plan(path)
+        warn_about_lock(path, plan)
+        for name, study in plan.items():
+            with warnings_sent_to(partial(lines.show, analysis=None if name == PRIMARY else name)):
+                warn_about_study_file(study)
+        if plan[PRIMARY].pairs:
+            check_pairs(plan)
+        else:
+            _check_analyses(plan, lines)
+
+
+def _check_analyses(plan: Plan, lines: WarningLines) -> None:
     with working_on("Checking the data"):
         extract = extract_for(plan.values()) if plan[PRIMARY].data.database else None
         _show(format_data(plan[PRIMARY], extract))
+    # Another analysis's counts, set against the primary one's, can give away what is withheld.
+    closed = plan[PRIMARY].blind or plan[PRIMARY].small_cells
     problems = []
     for name, study in list(plan.items())[1:]:
         try:
-            with working_on(f"Checking {name}"):
-                events = len(format_data(study, extract).series.events)
-            # Its total, set against the primary one, can give away what is withheld.
-            closed = plan[PRIMARY].blind or plan[PRIMARY].small_cells
+            with (
+                working_on(f"Checking {name}"),
+                warnings_sent_to(partial(lines.show, analysis=name)),
+            ):
+                data = format_data(study, extract)
+                if not closed:
+                    warn_about_data(data)
+            events = len(data.series.events)
             say(f"Analysis {name}: {'valid' if closed else counted(events, 'event')}.")
         except SccsError as error:
             problems.append(f"Analysis {name!r}: {error}")
@@ -39,7 +58,7 @@ def check_study(path: Path) -> None:
 
 
 def _show(data: Formatted) -> None:
-    warn_of_idle_groups(data)
+    warn_about_data(data)
     population_size(data, data.study)
     study, power = data.study, shown_power(data)
     shown = shown_counts(data)

@@ -4,9 +4,12 @@ import sys
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from threading import Event, Thread
 
 import click
+
+from sccs_core.collected_warnings import WarningLines, warnings_sent_to
 
 _QUIET_SECONDS, _BETWEEN_SIGNS = 2, 10
 
@@ -32,6 +35,14 @@ def working_on(task: str) -> Iterator[None]:
 def say(text: str = "", err: bool = False) -> None:
     """Control characters in a user's labels must not reach the terminal."""
     click.echo("".join(one if one.isprintable() or one == "\n" else " " for one in text), err=err)
+
+
+@contextmanager
+def warnings_told_once() -> Iterator[WarningLines]:
+    """A command loads the data for each analysis and pair, and would repeat its warnings."""
+    lines = WarningLines(partial(say, err=True))
+    with warnings_sent_to(lines.show):
+        yield lines
 
 
 def columns(texts: Mapping[str, Iterable[object]], numbers: Mapping[str, Iterable[object]]) -> str:

@@ -6,8 +6,9 @@ from pathlib import Path
 from sccs_core.analysis.formatted import format_data
 from sccs_core.analysis.results import Results, combined, write_csv
 from sccs_core.analysis.stages import describe, fit_all_types, fit_each_type
-from sccs_core.checks.time_groups import warn_of_idle_groups
-from sccs_core.cli.console import columns, say, working_on
+from sccs_core.audit.notices import warn_about_lock
+from sccs_core.checks.likely_mistakes import warn_about_data, warn_about_study_file
+from sccs_core.cli.console import columns, say, warnings_told_once, working_on
 from sccs_core.release import released
 from sccs_core.release.at_once import reason_to_withhold
 from sccs_core.reporting import numbers
@@ -17,19 +18,28 @@ from sccs_core.study.schema import Study
 
 
 def fit_study(path: Path, csv: bool) -> None:
-    study = load_plan(path)[PRIMARY]
-    if study.pairs:
-        from sccs_core.cli.pairs import fit_pairs
+    with warnings_told_once():
+        plan = load_plan(path)
+        study = plan[PRIMARY]
+        warn_about_lock(path, plan)
+        warn_about_study_file(study)
+        if study.pairs:
+            from sccs_core.cli.pairs import fit_pairs
 
-        return fit_pairs(path, study, csv)
+            fit_pairs(path, study, csv)
+        else:
+            _fit_primary(path, study, csv)
+
+
+def _fit_primary(path: Path, study: Study, csv: bool) -> None:
     with working_on("Formatting the data"):
         data = format_data(study)
+    warn_about_data(data)
     with working_on("Fitting"):
         stages = (describe, fit_all_types, fit_each_type)
         results = combined((PRIMARY, stage(data)) for stage in stages)
         withholding = reason_to_withhold(path, study, data)
     results = released(results, study, bool(withholding))
-    warn_of_idle_groups(data)
     if withholding:
         say(withholding, err=True)
     attrition = columns(*attrition_columns(results["attrition"]))

@@ -1,20 +1,22 @@
 """Event records, from a column of days or from one column for each outcome."""
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from sccs_core.arrays import Bools, Floats, Ints
-from sccs_core.data.code_lists import pick
+from sccs_core.data.code_lists import name_unmatched_codes, pick
 from sccs_core.data.people import MOST_LEVELS
 from sccs_core.data.sheet import Sheet, is_blank
 from sccs_core.data.tables import Tables
 from sccs_core.data.values.codes import spellings
+from sccs_core.errors import SccsWarning
 from sccs_core.parsing.numbers import without_zero_fraction
 from sccs_core.study.data_section import ALL_TYPES
 from sccs_core.study.faults import Fault
-from sccs_core.text import natural_order
+from sccs_core.text import listed, natural_order
 
 FAULTS = list(Fault)
 SOUND, NOT_PICKED = -1, -2
@@ -117,6 +119,8 @@ def _read_types(sheet: Sheet, tables: Tables) -> tuple[tuple[str, ...], Ints, di
 def _types_by_codes(sheet: Sheet, name: str, tables: Tables) -> Ints:
     lists = sheet.extract.study.data.event_codes or {}
     picked = np.array([pick(sheet, name, tables.codes(lists[label]), label) for label in lists])
+    for label, codes in lists.items():
+        name_unmatched_codes(sheet, [name], codes, label, tables)
     twice = picked.sum(axis=0) > 1
     if twice.any():
         labels = [label for label, rows in zip(lists, picked, strict=True) if rows[twice].any()]
@@ -127,6 +131,18 @@ def _types_by_codes(sheet: Sheet, name: str, tables: Tables) -> Ints:
     return np.where(picked.any(axis=0), picked.argmax(axis=0), _NO_TYPE)
 
 
+def _warn_of_absent_types(sheet: Sheet, name: str, found: set[str]) -> None:
+    data = sheet.extract.study.data
+    for label in data.type_labels:
+        if label not in found:
+            values = [repr(key) for key, of in (data.event_types or {}).items() if of == label]
+            message = (
+                f"No record has the value {listed(values, 'or')} of the event type {label}. Check "
+                f"data.event_types against {name!r} in the data."
+            )
+            warnings.warn(message, SccsWarning, stacklevel=1)
+
+
 def _types_by_value(sheet: Sheet, name: str) -> tuple[tuple[str, ...], Ints]:
     data, column = sheet.extract.study.data, sheet.column(name)
     if data.event_types:
@@ -134,6 +150,7 @@ def _types_by_value(sheet: Sheet, name: str) -> tuple[tuple[str, ...], Ints]:
         types = tuple(dict.fromkeys(declared.values()))
         keys = [(*texts, *map(without_zero_fraction, texts)) for texts in spellings(column)]
         labels = [next((declared[key] for key in one if key in declared), "") for one in keys]
+        _warn_of_absent_types(sheet, name, {labels[place] for place in np.unique(column.codes)})
     else:
         labels = [texts[-1] if texts else "" for texts in spellings(column)]
         types = tuple(sorted(set(filter(None, labels)), key=natural_order))

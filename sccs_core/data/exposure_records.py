@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sccs_core.arrays import Bools, Floats, Ints
-from sccs_core.data.code_lists import pick
+from sccs_core.data.code_lists import name_unmatched_codes, pick
+from sccs_core.data.dose_counting import warn_of_uncounted_doses
 from sccs_core.data.sheet import Sheet, is_blank
 from sccs_core.data.tables import Tables
 from sccs_core.study.exposure_section import Dispensings, Exposure
@@ -48,6 +49,9 @@ def read_exposure(sheet: Sheet, name: str, tables: Tables) -> ExposureRecords:
         early = (np.diff(first[order]) < 0) & (np.diff(sheet.person[row][order]) == 0)
         early &= (np.diff(number[order]) > 0) & (number[order][:-1] != UNNUMBERED)
         sheet.flag_people(Fault.DOSES_OUT_OF_ORDER, exposure.dose_number, row[order][1:][early])
+    if exposure.code and exposure.codes:
+        name_unmatched_codes(sheet, exposure.code, exposure.codes, name, tables)
+        warn_of_uncounted_doses(sheet, name, row, tables)
     return ExposureRecords(sheet, row, first, last, number)
 
 

@@ -71,7 +71,7 @@ class CodeFile(Source):
 
 
 class Codes(Section):
-    """A code list. A code that ends in * stands for all that start with it."""
+    """A code list. In a code, * stands for any characters, as in `I21*` or `*ZOLAM*`."""
 
     values: Names = Field(default=())
     """The codes themselves. A plain list in place of this section means the same."""
