@@ -34,7 +34,7 @@ requirements:
 	$(BIN)/pip install --editable ".[dev]"
 	$(BIN)/pip freeze --exclude-editable > requirements.txt
 
-# Pip compiles the bytecode, without which every job starts three times slower.
+# Pip compiles the bytecode, which every job would otherwise pay for at its start.
 .venv/installed: requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed. Name it: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv

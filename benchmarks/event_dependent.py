@@ -1,8 +1,7 @@
 """The two event-dependent models, fitted by us and by R's SCCS package.
 
-The calls are the reference cases in the folder that SCCS_SHARED names. R is timed in the same run
-where it has the package, and then also on the vaccine design. Otherwise the times stored with the
-cases stand in for it.
+The calls are the vaccine design, and the reference cases in the folder that SCCS_SHARED names. R is
+timed in the same run where it has the package.
 
 Usage: python benchmarks/event_dependent.py
 """
@@ -18,13 +17,13 @@ import sys
 import tempfile
 import time
 import warnings
-from collections.abc import Iterator
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from peers import r_has, reference_cases
+from peers import r_has, reference_cases, skipped
 from vaccine_design import AGE_CUTS, simulate
 
 from sccs_core import SccsWarning, compat
@@ -32,6 +31,8 @@ from sccs_core import SccsWarning, compat
 TARGETS = {"eventdepenexp": 20, "eventdepenobs": 1}
 # Each side repeats a call until it has used this much time, and keeps its fastest run.
 SECONDS_OF_REPEATS = 3
+
+Call = tuple[str, dict[str, Any], pd.DataFrame]
 
 VACCINE = {
     "function": "eventdepenexp",
@@ -93,42 +94,43 @@ def r_seconds(case: dict[str, Any], data: pd.DataFrame) -> float:
         return float(subprocess.check_output(["Rscript", script, table]))
 
 
-def calls(live: bool) -> Iterator[tuple[str, dict[str, Any], pd.DataFrame]]:
-    if live:
-        yield "vaccine design, 2,000 cases", VACCINE, simulate(2_000)
-    for function in TARGETS:
-        yield from reference_cases(f"{function}-*")
+def time_ours_alone(calls: list[Call]) -> None:
+    print(skipped("R's SCCS package"))
+    for name, case, data in calls:
+        print(f"{name:34}{our_seconds(case, data):8.3f}", flush=True)
 
 
-def main() -> int:
-    warnings.simplefilter("ignore", SccsWarning)
-    live = r_has("SCCS")
-    print("CPU seconds on one thread, the fastest of several runs.")
-    print(
-        "Against R SCCS, timed in this run."
-        if live
-        else "Against the stored times of R SCCS 1.7, from another run: R SCCS is not installed."
-    )
+def meets_targets(calls: list[Call]) -> bool:
     print("For eventdepenobs, we try the twelve starts and R's own, and R tries only its own.")
     print(f"{'':34}{'ours':>8}{'R':>8}{'ratio':>8}")
-    totals = {function: np.zeros(2) for function in TARGETS}
-    for name, case, data in calls(live):
-        ours, peer = our_seconds(case, data), r_seconds(case, data) if live else case["r_seconds"]
+    totals = defaultdict(lambda: np.zeros(2))
+    for name, case, data in calls:
+        ours, peer = our_seconds(case, data), r_seconds(case, data)
         short = "  below the target" if peer / ours < TARGETS[case["function"]] else ""
         print(f"{name:34}{ours:8.3f}{peer:8.2f}{peer / ours:8.1f}{short}", flush=True)
         totals[case["function"]] += ours, peer
     met = True
     for function, (ours, peer) in totals.items():
-        if not ours:
-            print(f"No call of {function}: name the folder of reference cases in SCCS_SHARED.")
-            return 1
         ratio, target = peer / ours, TARGETS[function]
         verdict = "met" if ratio >= target else "missed"
         print(
             f"{function}, all calls: {ratio:.1f} times as fast. The target, {target}, is {verdict}."
         )
         met &= ratio >= target
-    return 0 if met else 1
+    return met
+
+
+def main() -> int:
+    warnings.simplefilter("ignore", SccsWarning)
+    references = [call for function in TARGETS for call in reference_cases(f"{function}-*")]
+    if not references:
+        print("The reference cases were skipped: their folder, SCCS_SHARED, is absent.")
+    calls = [("vaccine design, 2,000 cases", VACCINE, simulate(2_000)), *references]
+    print("CPU seconds on one thread, the fastest of several runs.")
+    if r_has("SCCS"):
+        return 0 if meets_targets(calls) else 1
+    time_ours_alone(calls)
+    return 0
 
 
 if __name__ == "__main__":

@@ -21,6 +21,11 @@ def r_has(package: str) -> bool:
     )
 
 
+def skipped(peer: str) -> str:
+    """A time from another run makes no ratio, so an absent peer has no stand-in."""
+    return f"{peer} is not installed, so the comparison with it was skipped."
+
+
 def reference_cases(pattern: str) -> Iterator[tuple[str, dict[str, Any], pd.DataFrame]]:
     """Each case whose name matches, with its data."""
     for path in sorted(SHARED.glob(f"reference/{pattern}.json")):
