@@ -148,6 +148,9 @@ def test_a_damaged_file_is_refused(tmp_path, suffix):
         (b"case,start,end,evnt,vax\n1,1,9,5,1\n", "no column 'event'. Did you mean 'evnt'?"),
         (b"case,start,end,event,vax,vax\n1,1,9,5,1,2\n", "'vax' stands 2 times"),
         (b'case,start,end,event,vax\n1,1,9,5,1\n2,1,9,"5,1\n3,1,9,5,1\n', "line 3: a quoted field"),
+        (b"case,start,end,event,vax\n1,1,9,5,1\n2,1,9,5,\0\n", "line 3: it holds a zero byte"),
+        (b"PK\x03\x04\n\0\0", "not a text file"),
+        (b"case,start,end,vax\n1,1,9,1\n", "no column 'event'. Its columns are"),
         (gzip.compress(text().encode())[:-40], "cut short"),
     ],
 )

@@ -20,7 +20,7 @@ EXPLANATIONS: dict[Fault, tuple[str, str]] = {
         "Put values that hold the separator in quotes, remove notes below the table, and from R "
         "write no row names",
     ),
-    Fault.MISSING_CASE: ("no identifier", "Fill it in, and remove notes below the table"),
+    Fault.MISSING_CASE: ("no identifier", "Fill it in, and remove rows of notes, units or totals"),
     Fault.UNKNOWN_CASE: (
         "an identifier that is not in data.file",
         "Check that both files write identifiers alike, leading zeros included",

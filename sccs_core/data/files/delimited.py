@@ -22,6 +22,7 @@ from sccs_core.text import evident_encoding
 _SEPARATORS = "\t,;| "
 # The first under which the header has the wanted names is taken.
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "mac_roman", "cp850", "cp932", "gb18030", "latin-1")
+_CONTROL_BYTES = re.compile(rb"[\x00-\x08\x0e-\x1f]")
 _BAD_QUOTES = (
     "a quoted field is not closed, or has text after its closing quote. Mend the quotes, or "
     "export the file again."
@@ -134,14 +135,29 @@ def _encodings(source: Source) -> list[str]:
 def _decodes(source: Source, encoding: str) -> bool:
     decoder = codecs.getincrementaldecoder(encoding)()
     with open_unpacked(source.file) as stream:
+        lines = 0
         try:
             for chunk in chunks_within_limits(source.file, stream):
-                if "\0" in decoder.decode(chunk):
-                    raise SccsError(
-                        f"{source.file}: this is not a text file. Give it the ending of its "
-                        "format, such as .xlsx or .parquet, or export it as CSV."
-                    )
+                text, zero, _ = decoder.decode(chunk).partition("\0")
+                lines += text.count("\n")
+                if zero:
+                    raise _zero_byte_error(source, lines + 1)
             decoder.decode(b"", final=True)
         except UnicodeError:
             return False
     return True
+
+
+def _zero_byte_error(source: Source, line: int) -> SccsError:
+    """They are not passed over, since a failed copy leaves them in place of the rows it lost."""
+    with open_unpacked(source.file) as stream:
+        starts_as_text = not _CONTROL_BYTES.search(stream.readline(MAX_FIELD_LENGTH))
+    if line > 1 and starts_as_text:
+        return SccsError(
+            f"{source.file}, line {line}: it holds a zero byte, as padded fields and failed copies "
+            "do. Export the file again, without padding."
+        )
+    return SccsError(
+        f"{source.file}: this is not a text file. Give it the ending of its format, such as "
+        ".xlsx or .parquet, or export it as CSV."
+    )

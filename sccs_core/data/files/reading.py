@@ -39,6 +39,8 @@ def read_table(source: Source, wanted: Sequence[str]) -> Table:
         )
     if not path.is_file():
         raise SccsError(f"{path}: there is no such file. Paths start from the study file's folder.")
+    if not path.stat().st_size:
+        raise SccsError(f"{path}: the file is empty, so it holds no table. Check the export.")
     check_file_size(path)
     try:
         return _READERS.get(path.suffix.lower(), read_delimited)(source, wanted)

@@ -150,4 +150,5 @@ def _advice(name: str, header: Sequence[str], wanted: Sequence[str]) -> str:
     if not matches(wanted, names) or any(re.search(r"(^|[\s,;|])-?\d", other) for other in names):
         return "Check the name, and that the file has a header row."
     shown = ", ".join(names[:40]) + (", ..." if len(names) > 40 else "")
-    return f"{suggestion(name, names)} Its columns are: {shown}."
+    without_role = [other for other in names if not matches(wanted, [other])]
+    return f"{suggestion(name, without_role)} Its columns are: {shown}.".lstrip()
