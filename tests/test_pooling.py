@@ -89,7 +89,9 @@ def test_sites_without_any_exposed_event_give_an_upper_limit_alone():
     curves = [site(0, 12), site(0, 30)]
     found = fixed_effect(curves)
     assert (found.status, found.lower) == ("separation", -math.inf)
-    assert 2 * (supremum(0, 42) - binomial(0, 42, found.upper)) == pytest.approx(3.8415, abs=1e-3)
+    assert binomial(0, 42, found.upper) - supremum(0, 42) == pytest.approx(
+        math.log(0.025), abs=1e-3
+    )
     assert heterogeneity(curves) is None
     assert random_effects(curves) is None
 

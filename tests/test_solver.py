@@ -11,6 +11,7 @@ from sccs_core.models import conditional, likelihood
 from sccs_core.models.conditional import ConditionalFit
 
 DROP = stats.chi2.ppf(0.95, 1) / 2
+ONE_SIDED_DROP = -math.log(0.025)
 
 
 def fit(days, events, design, firth=False):
@@ -104,7 +105,7 @@ def test_firth_adds_half_an_event_to_each_side(inside):
 
 
 def test_an_empty_window_and_a_full_one_have_their_exact_limit():
-    odds = math.expm1(DROP / 10)
+    odds = math.expm1(ONE_SIDED_DROP / 10)
     empty = fit([[300, 20]], [[10, 0]], [[0], [1]]).estimate(np.ones(1))
     assert (empty.status, empty.value, empty.lower) == ("separation", -math.inf, -math.inf)
     assert empty.upper == pytest.approx(math.log(odds * 15))
@@ -129,7 +130,7 @@ def test_sparse_data_match_a_search_that_may_run_far(seed):
         assert (estimate.status == "ok") == all(falls)
         for limit in filter(math.isfinite, (estimate.lower, estimate.upper)):
             fall = -best.fun - profile(log_likelihood, problem, term, limit)
-            assert fall == pytest.approx(DROP, abs=1e-4)
+            assert fall == pytest.approx(DROP if all(falls) else ONE_SIDED_DROP, abs=1e-4)
 
 
 def test_aliased_terms_have_no_estimate_but_their_sum_has():

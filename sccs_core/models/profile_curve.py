@@ -16,7 +16,7 @@ from scipy.interpolate import CubicHermiteSpline, CubicSpline
 from scipy.optimize import brentq
 
 from sccs_core.arrays import Floats
-from sccs_core.models.conditional import Estimate
+from sccs_core.models.conditional import Estimate, one_sided_fall
 
 # How far a curve is extended, in widths of its grid.
 _FAR = 1_000
@@ -97,6 +97,8 @@ class SummedProfile:
     def estimate(self, level: float) -> Estimate:
         """With profile-likelihood limits, and the p-value of the likelihood ratio."""
         fall = NormalDist().inv_cdf((1 + level) / 2) ** 2 / 2
+        if math.isinf(self.peak):
+            fall = one_sided_fall(level)
         lower, upper = self._limit(-1, fall), self._limit(1, fall)
         if math.isinf(self.peak):
             return Estimate("separation", self.peak, lower=lower, upper=upper)
