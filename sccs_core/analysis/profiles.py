@@ -169,7 +169,10 @@ def _written(value: object) -> str:
 
 
 def _days(window: Window) -> str:
-    return f"[{window.first.written}, {window.last.written}]"
+    """With its kind, unless that is what the first release's profiles mean by these days."""
+    days = f"[{window.first.written}, {window.last.written}]"
+    unstated = "risk" if window.leads_up_to_day_0 else window.implied_kind
+    return days if window.kind == unstated else f"{days} {window.kind}"
 
 
 def _joined(texts: Iterable[str]) -> str:
