@@ -2,10 +2,14 @@
 
 import errno
 import os
+import re
 
 _FULL_DISK = (
     "The disk is full, or your quota is used up. Make room and give the same command again, which "
     "finishes what is missing."
+)
+_UNWRITABLE = re.compile(
+    rf"\[Errno ({errno.EROFS}|{errno.EACCES})\] [^:\n]*: ['\"](.*?)['\"](?: ->|$)", re.MULTILINE
 )
 
 
@@ -27,5 +31,22 @@ def full_disk(said: str) -> str | None:
     return _FULL_DISK if any(sign in said for sign in signs) else None
 
 
+def unwritable(said: str) -> str | None:
+    """The message for a place that cannot be written, where such a text tells of one."""
+    found = _UNWRITABLE.search(said)
+    if not found:
+        return None
+    if int(found[1]) == errno.EROFS:
+        return (
+            f"{found[2]} cannot be written, since its file system is read-only. Choose a folder "
+            "that you can write to, with --results or --output, or work on a copy."
+        )
+    return (
+        f"{found[2]}: you lack the permission to use this place. Ask for it, or choose a folder "
+        "that you can write to, with --results or --output."
+    )
+
+
 def explained(error: Exception) -> str:
-    return full_disk(str(error)) or str(error)
+    said = str(error)
+    return full_disk(said) or unwritable(said) or said

@@ -76,6 +76,8 @@ def forge(members):
     lines, previous = [], None
     for entry in map(json.loads, members[f"results/{LEDGER}"].splitlines()):
         entry["details"] |= {key: one for key, one in hashes.items() if key in entry["details"]}
+        made = entry["details"].get("outputs", {})
+        made |= {name: digest(f"results/{name}") for name in made}
         entry["previous"] = previous
         del entry["sha256"]
         text = json.dumps(entry, sort_keys=True, separators=(",", ":"))

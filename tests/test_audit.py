@@ -78,7 +78,7 @@ def test_the_manifest_has_every_file_with_its_step(done):
     for name, content in released(folder).items():
         step = {"t": "tables", "f": "notebook", "r": "render"}[name[0]]
         expected = {"sha256": hashlib.sha256(content).hexdigest(), "step": step}
-        assert manifest["outputs"][name] == expected
+        assert manifest["outputs"][name] == expected | {"made_from": manifest["made_from"]}
     data = hashlib.sha256((done / "study.csv").read_bytes()).hexdigest()
     assert manifest["inputs"]["data/study.csv"]["sha256"] == data
     assert manifest["plan_sha256"] in (done / "study.lock.json").read_text()

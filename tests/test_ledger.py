@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import subprocess
 import sys
 import time
@@ -15,21 +16,21 @@ from sccs_core.audit.guard import exclusive
 from sccs_core.audit.ledger import Event, Ledger
 from sccs_core.audit.receipts import enter_receipts, waiting
 from sccs_core.errors import SccsError
-from sccs_core.pipeline import steps
-from sccs_core.pipeline.__main__ import main as run_step
-from sccs_core.pipeline.project import Project
-from sccs_core.pipeline.trail import records_of
 
 JOB = """
 import sys
 from pathlib import Path
-from sccs_core.audit.receipts import Watch
+from sccs_core.audit.derivation import Derivation, Fingerprints, hashes_of
+from sccs_core.audit.receipts import leave_receipt
 folder, work = map(Path, sys.argv[1:3])
+made_from = Fingerprints(plan="0" * 64, data="1" * 64, code="2" * 64)
 for number in range(25):
     output = folder / f"{sys.argv[3]}-{number}"
-    watch = Watch(folder, [output])
     output.write_text(output.name)
-    watch.leave_receipt(work, "write", output.name, "done")
+    name = f"{folder.name}/{output.name}"
+    writes = {name: hashes_of(folder.parent, name)}
+    made = Derivation(step="write", part="primary", made_from=made_from, reads={}, writes=writes)
+    leave_receipt(folder, work, "write", output.name, "done", made)
 """
 
 
@@ -89,33 +90,5 @@ def test_two_commands_cannot_write_one_ledger(tmp_path):
     with exclusive(results / "study", results / "_work/study"):
         refused = sccs("lock", study, "--results", results)
     assert refused.exit_code == 2
-    assert "Another command is working" in refused.stderr
+    assert f"working on the results of study: process {os.getpid()} of " in refused.stderr
     assert sccs("lock", study, "--results", results).exit_code == 0
-
-
-def test_a_failed_run_is_entered_without_its_error_s_text(tmp_path, monkeypatch):
-    def faulty(*_):
-        raise SccsError("The case Zq17 has the event on day 999")
-
-    (record,) = records_of(Project([small_study(tmp_path)], tmp_path, "pandoc")).values()
-    log = tmp_path / "_logs/study/format.log"
-    log.parent.mkdir(parents=True)
-    monkeypatch.setattr(steps, "format", faulty)
-    record.admit({})
-    record.start("")
-    assert run_step("format", str(log)) == 2
-    record.end({}, {}, succeeded=False, patience=0)
-    start, step, end = entries(record.folder)
-    assert (start["reason"], step["details"]["outcome"]) == ("The first run.", "stopped")
-    assert end["action"] == "fail"
-    assert "Zq17" not in (record.folder / LEDGER).read_text()
-
-
-def test_a_run_whose_jobs_left_no_receipt_has_no_manifest(tmp_path):
-    """As under `snakemake --touch`, which would pass old results off as new."""
-    (record,) = records_of(Project([small_study(tmp_path)], tmp_path, "pandoc")).values()
-    jobs = {"tables": ["tables/estimates.csv"]}
-    record.start("")
-    assert record.end(jobs, jobs, succeeded=True, patience=0)
-    assert entries(record.folder)[-1]["action"] == "fail"
-    assert not (record.folder / "audit/manifest.json").exists()

@@ -14,15 +14,15 @@ from sccs_core.audit.manifest import Manifest
 from sccs_core.audit.staging import stage
 from sccs_core.errors import SccsError
 from sccs_core.pipeline import database_steps
+from sccs_core.pipeline.layout import Layout
 from sccs_core.pipeline.project import Project
-from sccs_core.pipeline.trail import records_of
 from sccs_core.study.plan import load_plan, plan_to_json
 
 SERVER = {"connection_variable": "THEIR_SECRET", "release": "claims 1"}
 
 
 def staged(study, folder, members=None, data=(), variable=None):
-    (record,) = records_of(Project([study], folder, "pandoc")).values()
+    record = Project([study], folder, "pandoc").record(Layout(folder, study.stem))
     contents = {f"study/{study.name}": travelling_study(study, record.plan)} | (members or {})
     files = Files({name: partial(io.BytesIO, one) for name, one in contents.items()})
     folder.mkdir()

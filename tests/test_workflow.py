@@ -8,7 +8,7 @@ import sys
 
 import pandas as pd
 import pytest
-from audit_support import command
+from audit_support import command, entries
 from rendering_support import text_of
 from steps_support import NO_DEFAULTS
 from support import COLUMNS, ROOT, cases, fitted, write_study
@@ -61,6 +61,10 @@ def test_faulty_data_exits_with_2_and_stops_no_other_study(done):
     assert len(list((folder / "results/a study").glob("report.*"))) == 3
     assert not (folder / "results/index.html").exists()
     assert not (folder / "results/faulty/report.html").exists()
+    ledger = entries(folder / "results/faulty")
+    assert [ledger[0]["reason"], ledger[-1]["action"]] == ["The first run.", "fail"]
+    assert "stopped" in [entry["details"].get("outcome") for entry in ledger]
+    assert "event_outside" not in str(ledger)
 
 
 def test_the_tables_hold_every_planned_analysis(done):

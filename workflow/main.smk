@@ -1,8 +1,17 @@
 import re
 import sys
 
+from sccs_core.pipeline.checked_job import checked
 from sccs_core.pipeline.index import Index
-from sccs_core.pipeline.layout import EXTRACTION_RECORD, INDEX, Layout
+from sccs_core.pipeline.layout import (
+    CHECKS_PLAN,
+    EXTRACT,
+    EXTRACTION_RECORD,
+    INDEX,
+    LOCK,
+    REPORT_PLAN,
+    Layout,
+)
 from sccs_core.pipeline.needs import Needs
 from sccs_core.pipeline.project import Project
 from sccs_core.pipeline.trail import Trail
@@ -11,7 +20,7 @@ from sccs_core.study.plan import PRIMARY
 project = Project.from_config(config)
 paths = Layout(project.results)
 index = Index(project.results, project.reports())
-trail = Trail(project)
+trail = Trail(project, workflow, ancient)
 needs = Needs(project)
 
 # Every step runs in the Python that runs Snakemake, whose code the fingerprints describe.
@@ -30,18 +39,15 @@ rule reports:
     input:
         project.reports(),
         index.targets(),
-        project.of_each_study("audit/renderer.json"),
         project.tables(),
-        project.extraction_records(),
-        trail.unsettled,
+        project.seals("reports"),
 
 
 rule tables:
     """The result tables alone."""
     input:
         project.tables(),
-        project.extraction_records(),
-        trail.unsettled,
+        project.seals("tables"),
 
 
 rule intervals:

@@ -1,6 +1,5 @@
 """One archive with all that a reviewer needs."""
 
-import tempfile
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -18,12 +17,15 @@ from sccs_core.audit.archive import (
     opened,
 )
 from sccs_core.audit.crate import crate_metadata
+from sccs_core.audit.file_watch import FileWatch
 from sccs_core.audit.guide import reviewers_files
-from sccs_core.audit.inputs import inputs_of
+from sccs_core.audit.inputs import inputs_of, roles_of
 from sccs_core.audit.ledger import BUNDLE, LEDGER, Event, Ledger, as_lines
 from sccs_core.audit.manifest import MANIFEST, STUDY_COPY, Manifest
+from sccs_core.audit.ownership import require_ownership
+from sccs_core.audit.private_files import delivering, private_scratch
 from sccs_core.audit.signing import signed
-from sccs_core.audit.storage import UNFINISHED, file_sha256, files_under, sha256
+from sccs_core.audit.storage import file_sha256, files_under, sha256
 from sccs_core.audit.verification import verify
 from sccs_core.errors import SccsError, VerificationError
 from sccs_core.study.plan import PRIMARY, Plan, load_plan
@@ -36,13 +38,19 @@ def write_bundle(
     study_file: Path,
     folder: Path,
     output: Path,
+    scratch: Path,
     patient_level: Path | None,
     reason: str,
     key: Path | None,
 ) -> str:
-    """With `patient_level`, the folder of the study's extract, it holds data. Gives the head."""
+    """With `patient_level`, the folder of the study's extract, it holds data. Gives the head.
+
+    `scratch` is the folder in which it is put together, which has to be fit for such data.
+    """
     plan = load_plan(study_file)
+    watch = FileWatch(path for _, path in roles_of(study_file, plan).values())
     manifest, ledger = _verified(study_file, plan, folder), Ledger(folder)
+    require_ownership(study_file, folder, ledger.entries)
     members: Members = {RESULTS + name: folder / name for name in (*manifest.outputs, MANIFEST)}
     members |= {CODE + name: path for name, path in software.code_files().items()}
     roles = ("lock", "codes", "data") if patient_level else ("lock", "codes")
@@ -51,11 +59,9 @@ def write_bundle(
             members[STUDY + name] = folder / STUDY_COPY
         elif one.role in roles and one.sha256:
             members[STUDY + name] = Path(one.path)
-    output.parent.mkdir(parents=True, exist_ok=True)
-    # The system's own temporary folder may be no place for patient-level data.
-    with tempfile.TemporaryDirectory(UNFINISHED, dir=output.parent) as scratch:
+    with private_scratch(scratch):
         if patient_level:
-            members |= _data(plan, manifest, patient_level, Path(scratch) / "xpt")
+            members |= _data(plan, manifest, patient_level, scratch / "xpt")
         title = plan[PRIMARY].title
         members |= reviewers_files(title, manifest, members)
         hashes = {name: _sha256(one) for name, one in sorted(members.items())}
@@ -64,11 +70,13 @@ def write_bundle(
         event = Event.now(BUNDLE, reason, contents=sha256(contents), data=bool(patient_level))
         events = signed(ledger, event, key)
         members |= {CONTENTS: contents, RESULTS + LEDGER: as_lines(ledger.followed_by(events))}
-        draft = Path(scratch) / "bundle.zip"
+        draft = scratch / "bundle.zip"
         _pack(members, draft)
         _require_sound(draft, "A file changed while the bundle was written")
-        ledger.append(*events)
-        draft.replace(output)
+        if watch.disturbed():
+            raise VerificationError("An input changed while the bundle was written. Try again.")
+        with delivering(draft, output):
+            ledger.append(*events)
     return ledger.head
 
 

@@ -35,21 +35,25 @@ Inputs = dict[Inside, Input]
 
 def inputs_of(study_file: Path, plan: Plan, folder: Path) -> Inputs:
     return {
-        name: Input(
-            role=role,
-            sha256=input_sha256(path),
-            path=str(_whole(path)),
-            from_results=_relative(_whole(path), folder.resolve()),
-        )
+        name: Input(role=role, sha256=input_sha256(path), **place_of(path, folder))
         for name, role, path in _files(study_file, plan)
     }
+
+
+def roles_of(study_file: Path, plan: Plan) -> dict[str, tuple[Role, Path]]:
+    """The same files, which are not hashed."""
+    return {name: (role, path) for name, role, path in _files(study_file, plan)}
+
+
+def place_of(path: Path, folder: Path) -> dict[str, str]:
+    return {"path": str(_whole(path)), "from_results": _relative(_whole(path), folder.resolve())}
 
 
 def input_sha256(path: Path) -> str | None:
     try:
         if not path.is_file() or (state := path.stat()).st_size > LARGEST_FILE:
             return None
-        return _sha256(path, state.st_size, state.st_ctime_ns, state.st_mtime_ns)
+        return _sha256(path, state.st_ino, state.st_size, state.st_ctime_ns, state.st_mtime_ns)
     except OSError:
         return None
 

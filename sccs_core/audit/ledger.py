@@ -35,7 +35,7 @@ class Event(Record):
     @classmethod
     def now(cls, action: str, reason: str = "", **details: Any) -> "Event":
         time = datetime.now(UTC).isoformat(timespec="microseconds").replace("+00:00", "Z")
-        who = {"time": time, "user": _user(), "host": platform.node()}
+        who = {"time": time, "user": user_name(), "host": platform.node()}
         return Event(**who, action=action, reason=reason, details=details)
 
 
@@ -146,7 +146,7 @@ def _broken_links(entries: Sequence[Entry], edited: set[int]) -> Iterator[str]:
             yield f"ledger entry {before} is not the one that entry {entry.number} followed"
 
 
-def _user() -> str:
+def user_name() -> str:
     try:
         return getpass.getuser()
     except (KeyError, OSError):

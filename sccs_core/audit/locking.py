@@ -59,8 +59,9 @@ def require_history(lock: Lock, entries: Sequence[Entry]) -> None:
     if not has_versions or earlier["unblinding_reason"] not in (None, lock.unblinding_reason):
         raise SccsError(
             "The ledger records a lock that is no longer beside the study file, or was edited. "
-            "Restore the lock from version control or from audit/lock.json in the results, or "
-            "use another folder for the results."
+            "Restore the lock from version control or from audit/lock.json in the results. If "
+            "another study of the same name owns these results, rename this one, or use another "
+            "folder for the results."
         )
 
 

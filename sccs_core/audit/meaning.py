@@ -33,6 +33,9 @@ class Meaning(Record):
 
 def meaning_of(plan: Plan) -> Meaning:
     written = {name: _settings(study) for name, study in plan.items()}
+    # A variant takes this from `sensitivity.deaths_within`, which is in the hash already.
+    for name in plan[PRIMARY].variants:
+        written.get(name, {}).get("population", {}).pop("event_deaths_within", None)
     return Meaning(
         study={key: one for key, one in written[PRIMARY].items() if key in PRIMARY_ONLY},
         analyses={
@@ -105,7 +108,8 @@ def _orders(study: Study) -> Iterator[tuple[str, object]]:
     for name, exposure in study.exposures.items():
         # Such a window can start on the same day as another of equal rank.
         from_end = {one.kind for one in exposure.all_windows if one.first.anchor == "end"}
-        if "risk" in from_end or (from_end and exposure.overlap == "latest"):
+        has_stated_kind = any(window.stated_kind for window in exposure.all_windows)
+        if "risk" in from_end or (from_end and (exposure.overlap == "latest" or has_stated_kind)):
             yield f"order of the windows of {name}", exposure.window_names
 
 

@@ -1,17 +1,19 @@
 """What each job leaves for the ledger.
 
 Jobs can run on other nodes, where file locks cannot be trusted. So each writes a file of its own,
-and the process that leads the run enters them.
+and they are entered on the host that leads the run.
 """
 
 import csv
 import uuid
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from operator import attrgetter
 from pathlib import Path
 
+from sccs_core.audit.derivation import Derivation, Fingerprints
 from sccs_core.audit.ledger import STEP, Entry, Event, Ledger
-from sccs_core.audit.storage import Record, Sha256, Stored, file_sha256, files_under, write_whole
+from sccs_core.audit.storage import Record, Sha256, Stored, write_whole
 
 DONE = "done"
 ESTIMATES = "tables/estimates.csv"
@@ -20,49 +22,41 @@ ESTIMATES = "tables/estimates.csv"
 class Output(Record):
     sha256: Sha256
     step: str
+    made_from: Fingerprints | None = None
+    """The first release did not record it."""
 
 
 class _Receipt(Stored):
     event: Event
 
 
-@dataclass(frozen=True)
-class Made:
-    """What a job released when it last ran."""
+def leave_receipt(
+    folder: Path, work: Path, step: str, job: str, outcome: str, derivation: Derivation | None
+) -> None:
+    """A job that did not end well has no derivation."""
+    outputs = released_by(derivation, folder) if derivation else {}
+    event = Event.now(
+        STEP,
+        step=step,
+        job=job,
+        outcome=outcome,
+        made_from=derivation.made_from.model_dump() if derivation else None,
+        outputs={name: output.sha256 for name, output in outputs.items()},
+        estimates=step == "tables" and shows_estimates(folder),
+    )
+    write_whole(work / "receipts" / f"{uuid.uuid4().hex}.json", _Receipt(event=event).content)
 
-    entry: int
-    outputs: Mapping[str, Output]
 
-
-class Watch:
-    """Sees which released files a job writes, among the paths that it is given."""
-
-    def __init__(self, folder: Path, paths: Iterable[Path]) -> None:
-        self._folder = folder.absolute()
-        self._paths = [one for one in map(Path.absolute, paths) if one.is_relative_to(self._folder)]
-        self._before = self._states()
-
-    def leave_receipt(self, work: Path, step: str, job: str, outcome: str) -> None:
-        written = [
-            name for name, state in self._states().items() if state != self._before.get(name)
-        ]
-        event = Event.now(
-            STEP,
-            step=step,
-            job=job,
-            outcome=outcome,
-            outputs={name: file_sha256(self._folder / name) for name in written if outcome == DONE},
-            estimates=ESTIMATES in written and shows_estimates(self._folder),
+def released_by(derivation: Derivation, folder: Path) -> dict[str, Output]:
+    """The files that a job wrote into the study's own folder."""
+    return {
+        name.removeprefix(f"{folder.name}/"): Output(
+            sha256=hashed, step=derivation.step, made_from=derivation.made_from
         )
-        write_whole(work / "receipts" / f"{uuid.uuid4().hex}.json", _Receipt(event=event).content)
-
-    def _states(self) -> dict[str, tuple[int, int]]:
-        files = [one for path in self._paths for one in (path, *files_under(path).values())]
-        return {
-            one.relative_to(self._folder).as_posix(): (one.stat().st_mtime_ns, one.stat().st_size)
-            for one in files
-            if one.is_file()
-        }
+        for hashes in derivation.writes.values()
+        for name, hashed in hashes.items()
+        if name.startswith(f"{folder.name}/")
+    }
 
 
 def waiting(work: Path) -> list[Path]:
@@ -80,16 +74,24 @@ def enter_receipts(ledger: Ledger, work: Path) -> None:
         path.unlink()
 
 
-def made_by_job(entries: Sequence[Entry]) -> dict[str, Made]:
-    """In the order in which the jobs last ran."""
-    jobs: dict[str, Made] = {}
-    for entry in entries:
-        if entry.action == STEP:
-            step, hashes = entry.details["step"], entry.details["outputs"]
-            outputs = {name: Output(sha256=one, step=step) for name, one in hashes.items()}
-            jobs.pop(entry.details["job"], None)
-            jobs[entry.details["job"]] = Made(entry.number, outputs)
-    return jobs
+def any_failed(work: Path) -> bool:
+    """Whether the last try of any job with a waiting receipt did not end well."""
+    events = sorted((_Receipt.read(path).event for path in waiting(work)), key=attrgetter("time"))
+    outcomes = {event.details["job"]: event.details["outcome"] for event in events}
+    return any(outcome != DONE for outcome in outcomes.values())
+
+
+def witnessed(entries: Sequence[Entry]) -> set[tuple[str, Output]]:
+    """Each file that the ledger saw a step release, with what that step made it from."""
+    found = set()
+    for details in (entry.details for entry in entries if entry.action == STEP):
+        # The ledger of a bundle is a stranger's, so its details can be anything.
+        with suppress(AttributeError, KeyError, ValueError):
+            made = {"step": details["step"], "made_from": details["made_from"]}
+            found |= {
+                (name, Output(sha256=hashed, **made)) for name, hashed in details["outputs"].items()
+            }
+    return found
 
 
 def shows_estimates(folder: Path) -> bool:

@@ -11,6 +11,8 @@ from pathlib import Path
 from sccs_core.audit.agreement import difference
 from sccs_core.audit.archive import RESULTS, Files
 from sccs_core.audit.manifest import MANIFEST, Manifest
+from sccs_core.audit.private_files import PATIENT_LEVEL
+from sccs_core.audit.processes import supervised
 from sccs_core.audit.staging import Staged
 from sccs_core.errors import SccsError
 from sccs_core.text import counted, listed
@@ -29,8 +31,8 @@ class Comparison:
 
 def rerun(staged: Staged, manifest: Manifest, folder: Path, cores: str) -> Path:
     """Gives the folder of the new results."""
-    scratch, recorded = folder / "tmp", manifest.renderer or {}
-    scratch.mkdir()
+    scratch, recorded = folder / PATIENT_LEVEL / "tmp", manifest.renderer or {}
+    scratch.mkdir(parents=True)
     by_quarto = recorded.get("renderer") == "quarto" and shutil.which("quarto")
     formats = [Path(name).suffix[1:] for name in manifest.outputs if name.startswith("report.")]
     command = [sys.executable, "-P", "-c", "from sccs_core.cli import main; main()", "run"]
@@ -40,7 +42,8 @@ def rerun(staged: Staged, manifest: Manifest, folder: Path, cores: str) -> Path:
     environment = os.environ | dict.fromkeys(_CACHES, str(scratch)) | staged.environment
     environment |= {"PYTHONDONTWRITEBYTECODE": "1"} | _absolute_python_path(environment)
     try:
-        code = subprocess.call(command, cwd=folder, env=environment, stdout=subprocess.DEVNULL)
+        with supervised(command, environment, cwd=folder, stdout=subprocess.DEVNULL) as process:
+            code = process.wait()
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
     if code:

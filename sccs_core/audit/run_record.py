@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from sccs_core.audit import locking, software
+from sccs_core.audit import locking, ownership, software
+from sccs_core.audit.derivation import Derivations, Fingerprints
 from sccs_core.audit.inputs import inputs_of, travelling_study
 from sccs_core.audit.ledger import (
     FAIL,
@@ -23,15 +24,24 @@ from sccs_core.audit.ledger import (
     latest,
 )
 from sccs_core.audit.lock import Lock
-from sccs_core.audit.manifest import LOCK_COPY, MANIFEST, RESOLVED_PLAN, STUDY_COPY, Basis, Manifest
+from sccs_core.audit.manifest import (
+    COPY_STEP,
+    LOCK_COPY,
+    MANIFEST,
+    RESOLVED_PLAN,
+    STUDY_COPY,
+    Basis,
+    Manifest,
+)
 from sccs_core.audit.meaning import meaning_of
 from sccs_core.audit.receipts import (
     ESTIMATES,
     Output,
     enter_receipts,
-    made_by_job,
+    released_by,
     shows_estimates,
     waiting,
+    witnessed,
 )
 from sccs_core.audit.storage import (
     FORMAT,
@@ -45,9 +55,6 @@ from sccs_core.audit.storage import (
 from sccs_core.errors import SccsError
 from sccs_core.study.plan import Plan, plan_to_json
 from sccs_core.text import listed
-
-Jobs = Mapping[str, Collection[str]]
-"""For each job, the files and folders that it releases."""
 
 
 @dataclass
@@ -74,27 +81,61 @@ class RunRecord:
             software=software.installed(),
         )
 
-    def is_settled(self) -> bool:
-        """Whether the record is true as it stands, should no job have to run."""
-        try:
-            last = latest(Ledger(self.folder).entries, START, FINISH, FAIL, *OF_THE_LOCK)
-            manifest = Manifest.read(self.folder / MANIFEST)
-            return (
-                last is not None
-                and last.details.get("manifest") == file_sha256(self.folder / MANIFEST)
-                and not waiting(self.work)
-                and all(getattr(manifest, key) == value for key, value in self.basis)
-                and not any(self._not_as_made(manifest.outputs))
-            )
-        except (SccsError, OSError):
-            return False
+    @cached_property
+    def copies(self) -> dict[str, bytes]:
+        """The plan, as the folder `audit` keeps it."""
+        resolved = {"format": FORMAT, "analyses": json.loads(plan_to_json(self.plan))}
+        return {
+            RESOLVED_PLAN: json.dumps(resolved, indent=1).encode() + b"\n",
+            STUDY_COPY: travelling_study(self.study_file, self.plan),
+        } | ({LOCK_COPY: self.lock.content} if self.lock != Lock() else {})
 
-    def admit(self, due: Jobs) -> None:
+    @cached_property
+    def fingerprints(self) -> Fingerprints:
+        """Today's, of the study as a whole."""
+        return self.basis.fingerprints({name: sha256(copy) for name, copy in self.copies.items()})
+
+    def derivations(self, today: Mapping[str, Fingerprints]) -> Derivations:
+        return Derivations(self.folder.parent, self.work, today)
+
+    def jobs_up_to_date(self, derivations: Derivations) -> set[str]:
+        """An intermediate may be missing, since it is made again when a job needs it."""
+        outputs, results = self._outputs(derivations), self.folder.parent
+        sound = {
+            job
+            for job, record in derivations.by_job.items()
+            if derivations.is_current(job)
+            and released_by(record, self.folder).keys() <= outputs.keys()
+            and not any((results / name).exists() for name in derivations.altered_files(job))
+        }
+
+        def is_up_to_date(job: str) -> bool:
+            makers = (derivations.makers[path] for path in derivations.by_job[job].reads)
+            return job in sound and all(map(is_up_to_date, set(makers)))
+
+        return set(filter(is_up_to_date, sound))
+
+    def is_settled(self, derivations: Derivations) -> bool:
+        """Whether the record is true as it stands, should no job have to run."""
+        last = latest(self.ledger.entries, START, FINISH, FAIL, INTERRUPT, *OF_THE_LOCK)
+        manifest = self._manifest(self._outputs(derivations))
+        return (
+            last is not None
+            and manifest is not None
+            and last.details.get("manifest") == sha256(manifest.content)
+            and not waiting(self.work)
+            and all(
+                _holds(self.folder / name, sha256(content))
+                for name, content in (self.copies | {MANIFEST: manifest.content}).items()
+            )
+        )
+
+    def require_ownership(self) -> None:
+        ownership.require_ownership(self.study_file, self.folder, self.ledger.entries)
+
+    def admit(self, derivations: Derivations, overwrites_edits: bool) -> None:
         """Refuse a run whose report would say something untrue."""
-        catch_up(self.ledger, self.folder, self.work)
-        remade = [path for paths in due.values() for path in paths]
-        kept = {name: one for name, one in self._outputs().items() if not _among(name, remade)}
-        changed = [name for name in self._not_as_made(kept) if (self.folder / name).exists()]
+        edited = [] if overwrites_edits else list(self._edited(derivations))
         checks: dict[str, Callable[[], None]] = {
             "The lock lacks what the ledger records of it.": lambda: locking.require_history(
                 self.lock, self.ledger.entries
@@ -103,7 +144,7 @@ class RunRecord:
             "The lock does not know of earlier estimates.": lambda: locking.require_true_timing(
                 self.lock, self.ledger.entries, self.folder
             ),
-            f"Changed by hand: {', '.join(changed)}.": lambda: _require_unchanged(changed),
+            f"Changed by hand: {', '.join(edited)}.": lambda: _require_unchanged(edited),
         }
         # The messages themselves can quote the study file or a code list.
         for reason, check in checks.items():
@@ -113,93 +154,91 @@ class RunRecord:
                 self.ledger.append(Event.now(REFUSE, reason))
                 raise
 
-    def start(self, reason: str) -> None:
-        self._copies = {
-            RESOLVED_PLAN: _resolved(self.plan),
-            STUDY_COPY: travelling_study(self.study_file, self.plan),
-        } | ({LOCK_COPY: self.lock.content} if self.lock != Lock() else {})
+    def has_started(self, run: str) -> bool:
+        last = latest(self.ledger.entries, START)
+        return last is not None and last.details.get("run") == run
+
+    def start(self, run: str, reason: str) -> list[str]:
+        """Gives warnings for the user."""
         basis = self.basis
         event = Event.now(
             START,
             reason or self._cause(),
+            run=run,
             plan=basis.plan_sha256,
-            inputs={name: one.sha256 for name, one in basis.inputs.items()},
+            inputs={name: source.sha256 for name, source in basis.inputs.items()},
             software=basis.software.sha256,
             lock=locking.summary(self.lock),
             estimates=shows_estimates(self.folder),
+            **ownership.claim(self.study_file, self.folder),
         )
         self.ledger.append(event)
-        self._started = len(self.ledger.entries)
+        return []
 
-    def end(self, every: Jobs, due: Jobs, succeeded: bool, patience: float) -> list[str]:
-        """`every` has the jobs that were up to date too. Gives warnings for the user."""
-        releasing = [job for job, paths in due.items() if paths]
-        unheard = self._await(releasing if succeeded else [], patience)
-        estimates = shows_estimates(self.folder)
-        if unheard or not succeeded:
-            reason = (
-                f"No record came from {listed(unheard)}." if unheard else "Not every job ended."
-            )
-            self.ledger.append(Event.now(FAIL, reason, estimates=estimates))
-            return [f"{reason} The results are not in the manifest. Run again."] * bool(unheard)
-        wanted = [path for paths in every.values() for path in paths]
-        if not _among(ESTIMATES, wanted):
-            self.ledger.append(Event.now(FINISH, "No results were asked for.", estimates=estimates))
-            return []
-        for name, content in self._copies.items():
-            write_whole(self.folder / name, content)
-        copies = {
-            name: Output(sha256=sha256(one), step="audit") for name, one in self._copies.items()
-        }
-        manifest = Manifest.of(self.basis, self._outputs(wanted) | copies, self.folder)
-        write_whole(self.folder / MANIFEST, manifest.content)
-        self.ledger.append(
-            Event.now(FINISH, manifest=sha256(manifest.content), estimates=estimates)
-        )
-        return list(self._warnings(manifest))
-
-    def _await(self, jobs: Collection[str], patience: float) -> list[str]:
+    def await_outputs(
+        self, today: Mapping[str, Fingerprints], required: Collection[str], patience: float
+    ) -> dict[str, Output]:
         """A shared file system can be slow to show what another node wrote."""
         deadline = time.monotonic() + patience
         while True:
             enter_receipts(self.ledger, self.work)
-            heard = made_by_job(self.ledger.entries[self._started :])
-            unheard = [job for job in jobs if job not in heard]
-            if not unheard or time.monotonic() > deadline:
-                return unheard
+            outputs = self._outputs(self.derivations(today))
+            if outputs.keys() >= set(required) or time.monotonic() >= deadline:
+                return outputs
             time.sleep(0.5)
 
-    def _outputs(self, wanted: Collection[str] = ()) -> dict[str, Output]:
-        """With the hashes that their steps recorded, so that no later edit is taken for a result.
+    def finish(self, outputs: Mapping[str, Output]) -> list[str]:
+        """Seal these outputs, and end the run. Gives warnings for the user."""
+        manifest, estimates = self._manifest(outputs), shows_estimates(self.folder)
+        if manifest is None:
+            self.ledger.append(Event.now(FINISH, "No results were asked for.", estimates=estimates))
+        else:
+            for name, content in (self.copies | {MANIFEST: manifest.content}).items():
+                write_whole(self.folder / name, content)
+            sealed = sha256(manifest.content)
+            last = latest(self.ledger.entries, START, FINISH, FAIL)
+            if last is None or last.details.get("manifest") != sealed:
+                self.ledger.append(Event.now(FINISH, manifest=sealed, estimates=estimates))
+        known = {*outputs, *self.copies, MANIFEST, LEDGER}
+        strays = [name for name in files_under(self.folder) if name not in known]
+        if not strays:
+            return []
+        return [
+            f"Out of date, or made by no step on record: {_some(strays)}. A whole run rebuilds "
+            "what is out of date. Remove any other file, or `sccs verify` reports it."
+        ]
 
-        A job that this run did not need is out of date if it is older than one that it did.
-        """
-        jobs = list(made_by_job(self.ledger.entries).values())
-        needed = [job for job in jobs if any(_among(name, wanted) for name in job.outputs)]
-        newest = max((job.entry for job in needed), default=0)
-        return {
-            name: output
-            for job in jobs
-            if job in needed or job.entry > newest
-            if any((self.folder / name).exists() for name in job.outputs)
-            for name, output in job.outputs.items()
+    def _outputs(self, derivations: Derivations) -> dict[str, Output]:
+        """The released files that are today's, as their job left them, and in the ledger."""
+        entered = witnessed(self.ledger.entries)
+        outputs: dict[str, Output] = {}
+        for job, record in derivations.by_job.items():
+            released = released_by(record, self.folder)
+            if (
+                released
+                and derivations.is_current(job)
+                and entered >= set(released.items())
+                and not any(derivations.altered_files(job))
+            ):
+                outputs |= released
+        return outputs
+
+    def _manifest(self, outputs: Mapping[str, Output]) -> Manifest | None:
+        if ESTIMATES not in outputs:
+            return None
+        copies = {
+            name: Output(sha256=sha256(content), step=COPY_STEP, made_from=self.fingerprints)
+            for name, content in self.copies.items()
         }
+        return Manifest.of(self.basis, {**outputs, **copies}, self.folder)
 
-    def _not_as_made(self, outputs: Mapping[str, Output]) -> Iterator[str]:
-        for name, output in outputs.items():
-            path = self.folder / name
-            if not path.is_file() or file_sha256(path) != output.sha256:
-                yield name
-
-    def _warnings(self, manifest: Manifest) -> Iterator[str]:
-        if amiss := list(self._not_as_made(manifest.outputs)):
-            yield f"Not as their step left them: {listed(amiss)}. Run with --forceall to rebuild."
-        known = {*manifest.outputs, MANIFEST, LEDGER}
-        if strays := [name for name in files_under(self.folder) if name not in known]:
-            yield (
-                f"Out of date, or made by no step on record: {listed(strays)}. `sccs verify` "
-                "reports them until they are removed or rebuilt."
-            )
+    def _edited(self, derivations: Derivations) -> Iterator[str]:
+        """Results that would be today's, had they not been changed after they were made."""
+        for job in filter(derivations.is_current, derivations.by_job):
+            for name in derivations.altered_files(job):
+                path = self.folder.parent / name
+                if path.is_relative_to(self.folder) and path.exists():
+                    yield path.relative_to(self.folder).as_posix()
 
     def _cause(self) -> str:
         last = latest(self.ledger.entries, FINISH, FAIL, INTERRUPT)
@@ -214,19 +253,34 @@ class RunRecord:
         return f"Changed: {listed(changed)}." if changed else "A rerun on the same inputs."
 
 
+def is_running(ledger: Ledger) -> bool:
+    """Whether the last run that began has recorded no end."""
+    last = latest(ledger.entries, START, FINISH, FAIL, INTERRUPT)
+    return last is not None and last.action == START
+
+
 def catch_up(ledger: Ledger, folder: Path, work: Path) -> None:
     """Enter what a killed run could not."""
     for draft in (folder / "audit").glob(f"*{UNFINISHED}"):
         draft.unlink()
     enter_receipts(ledger, work)
-    last = latest(ledger.entries, START, FINISH, FAIL, INTERRUPT)
-    if last and last.action == START:
-        reason = f"The run that began with entry {last.number} recorded no end."
+    if is_running(ledger) and (start := latest(ledger.entries, START)):
+        reason = f"The run that began with entry {start.number} recorded no end."
         ledger.append(Event.now(INTERRUPT, reason, estimates=shows_estimates(folder)))
 
 
-def _among(name: str, paths: Collection[str]) -> bool:
-    return any(name == path or name.startswith(f"{path}/") for path in paths)
+def enter_failure(folder: Path, work: Path, reason: str) -> None:
+    ledger = Ledger(folder)
+    enter_receipts(ledger, work)
+    ledger.append(Event.now(FAIL, reason, estimates=shows_estimates(folder)))
+
+
+def _holds(path: Path, expected: str) -> bool:
+    return path.is_file() and file_sha256(path) == expected
+
+
+def _some(names: list[str]) -> str:
+    return listed(names if len(names) <= 6 else [*names[:5], f"{len(names) - 5} more"])
 
 
 def _require_unchanged(changed: list[str]) -> None:
@@ -235,8 +289,3 @@ def _require_unchanged(changed: list[str]) -> None:
             f"These results were changed after they were made: {listed(changed)}. Move them out "
             "of the folder, or run with --forceall, which overwrites them."
         )
-
-
-def _resolved(plan: Plan) -> bytes:
-    content = {"format": FORMAT, "analyses": json.loads(plan_to_json(plan))}
-    return json.dumps(content, indent=1).encode() + b"\n"

@@ -21,6 +21,12 @@ class Software(Record):
     def sha256(self) -> str:
         return value_sha256(self.model_dump())
 
+    @property
+    def fingerprint(self) -> str:
+        """Of all that can change a result. Where and with which studies it is run cannot."""
+        code = {name: hashed for name, hashed in self.code.items() if not name.endswith(".yaml")}
+        return value_sha256(self.model_dump() | {"code": code})
+
 
 @cache
 def installed() -> Software:

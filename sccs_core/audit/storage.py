@@ -40,6 +40,7 @@ class Stored(Record):
     """The content of a file, with the version of its format."""
 
     cure: ClassVar[str] = "Restore it from a copy."
+    latest_format: ClassVar[int] = FORMAT
     format: int = FORMAT
 
     @classmethod
@@ -50,7 +51,7 @@ class Stored(Record):
     def parse(cls, written: bytes, path: str) -> Self:
         try:
             content = json.loads(written)
-            if content["format"] <= FORMAT:
+            if content["format"] <= cls.latest_format:
                 return cls.model_validate(content)
         except (ValueError, ValidationError, KeyError, TypeError, RecursionError):
             raise SccsError(f"{path} is damaged. {cls.cure}") from None

@@ -13,6 +13,7 @@ from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.sensitivity_section import Sensitivity
 
 PLANNED, POST_HOC = "planned", "post hoc"
+_USE_DEATHS_WITHIN = ("without_early_deaths", "from_exposure", "event_dependent_exposure")
 
 
 def with_timing(results: Results, plan: Plan, lock: Lock) -> Results:
@@ -54,7 +55,7 @@ def _was_planned(row: Mapping[Any, Any], plan: Plan, first: Meaning, last: Meani
         return json.loads(row["changes"] or "null") in overrides
     if row["origin"] == DEFAULT:
         moved = then.deaths_within != study.sensitivity.deaths_within
-        if moved and row["remedy"] == "without_early_deaths":
+        if moved and row["remedy"] in _USE_DEATHS_WITHIN:
             return False
         return then.defaults and row["remedy"] not in then.skip
     return True

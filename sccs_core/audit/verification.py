@@ -7,6 +7,7 @@ from pathlib import Path
 from sccs_core.audit.anchors import check_heads, check_signatures
 from sccs_core.audit.archive import CODE, CONTENTS, METADATA, RESULTS, STUDY, Contents, Files
 from sccs_core.audit.findings import Findings
+from sccs_core.audit.inputs import roles_of
 from sccs_core.audit.ledger import (
     BUNDLE,
     FAIL,
@@ -19,9 +20,18 @@ from sccs_core.audit.ledger import (
     latest,
     read_chain,
 )
-from sccs_core.audit.manifest import MANIFEST, STUDY_COPY, Manifest
+from sccs_core.audit.manifest import (
+    EXTRACTION,
+    LOCK_COPY,
+    MANIFEST,
+    RESOLVED_PLAN,
+    STUDY_COPY,
+    Manifest,
+)
+from sccs_core.audit.receipts import witnessed
 from sccs_core.audit.storage import file_sha256, sha256
 from sccs_core.errors import SccsError
+from sccs_core.study.plan import load_plan
 from sccs_core.text import counted
 
 
@@ -49,6 +59,7 @@ def verify(
         added = set(present) - {*outputs, top + LEDGER, top + MANIFEST}
         found.problems += [*_differing(files, outputs, "output"), *_added(added, "output")]
         found.confirmed.append(f"{counted(len(outputs), 'output')} are as their steps left them.")
+        _check_derivation(found, manifest)
         if is_bundle:
             _check_bundle(found, files, manifest)
         else:
@@ -96,6 +107,29 @@ def _check_manifest(found: Findings, content: bytes | None) -> None:
         found.problems.append(str(error).removesuffix("."))
 
 
+def _check_derivation(found: Findings, manifest: Manifest) -> None:
+    """The software that is installed now has no part in this, so a newer release passes too."""
+    if manifest.format == 1:
+        found.unchecked.append(
+            "that each output was made from these inputs: results of the first release carry no "
+            "such proof. A rerun gives them one"
+        )
+        return
+    named = manifest.fingerprints({name: file.sha256 for name, file in manifest.outputs.items()})
+    if manifest.made_from != named:
+        found.problems.append(
+            "the manifest's fingerprints are not those of its plan, data and code"
+        )
+    entered = witnessed(found.entries)
+    for name, output in manifest.outputs.items():
+        expected = manifest.extracted_from if name == EXTRACTION else manifest.made_from
+        if output.made_from is None or output.made_from != expected:
+            found.problems.append(f"stale output: {name} was made from another plan, data or code")
+        elif name not in (RESOLVED_PLAN, STUDY_COPY, LOCK_COPY) and (name, output) not in entered:
+            found.problems.append(f"unproven output: the ledger has no step that made {name}")
+    found.confirmed.append("Each output was made from the plan, data and code of the manifest.")
+
+
 def _check_inputs(found: Findings, manifest: Manifest, folder: Path) -> None:
     for name, one in manifest.inputs.items():
         places = (folder / one.from_results, Path(one.path))
@@ -109,6 +143,23 @@ def _check_inputs(found: Findings, manifest: Manifest, folder: Path) -> None:
             found.problems.append(f"changed {kind}: {at_hand.resolve()}")
         else:
             found.confirmed.append(f"The input {name} is as the run read it.")
+            if one.role == "study" and manifest.format > 1:
+                found.problems += _other_inputs(manifest, at_hand)
+
+
+def _other_inputs(manifest: Manifest, study_file: Path) -> Iterator[str]:
+    """An unchanged study file can still come to have another lock, or other files of a database."""
+    try:
+        roles = roles_of(study_file, load_plan(study_file))
+    except (SccsError, OSError):
+        return
+    for role, kind in (("lock", "plan"), ("database", "input")):
+        then = set(manifest.named(role))
+        now = {name for name, (found, _) in roles.items() if found == role}
+        yield from (f"added {kind}: {roles[name][1].resolve()}" for name in sorted(now - then))
+        # A database that is gone as a whole is only not at hand.
+        if now or role == "lock":
+            yield from (f"missing {kind}: {name}" for name in sorted(then - now))
 
 
 def _can_be_read(path: Path) -> bool:

@@ -27,7 +27,8 @@ def bundle_study(
         raise SccsError(f"{folder} holds the results alone. Choose an --output outside it.")
     extract = Path(layout.extract) if with_data else None
     with exclusive(folder, work), working_on("Writing the bundle"):
-        head = write_bundle(study.absolute(), folder, output, extract, reason, key)
+        scratch = Path(layout.bundle_scratch)
+        head = write_bundle(study.absolute(), folder, output, scratch, extract, reason, key)
     say(f"Wrote {output}. It holds {'' if with_data else 'no '}patient-level data.")
     say_head(folder, head)
     say("Send the head to the reviewer by another route than the bundle.")

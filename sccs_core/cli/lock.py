@@ -8,12 +8,13 @@ from sccs_core.audit import locking
 from sccs_core.audit.guard import exclusive
 from sccs_core.audit.ledger import AMEND
 from sccs_core.audit.lock import lock_path
+from sccs_core.audit.ownership import claim
 from sccs_core.audit.run_record import RunRecord, catch_up
 from sccs_core.audit.signing import signed
 from sccs_core.audit.storage import write_whole
 from sccs_core.cli.console import say
+from sccs_core.pipeline.layout import Layout
 from sccs_core.pipeline.project import Project
-from sccs_core.pipeline.trail import records_of
 from sccs_core.study.plan import PRIMARY
 from sccs_core.study.schema import Study
 from sccs_core.text import listed
@@ -67,8 +68,9 @@ def say_head(folder: Path, head: str) -> None:
 
 @contextmanager
 def _opened(study: Path, results: Path) -> Iterator[RunRecord]:
-    (record,) = records_of(Project([study], results, "pandoc")).values()
+    record = Project([study], results, "pandoc").record(Layout(results, study.stem))
     with exclusive(record.folder, record.work):
+        record.require_ownership()
         catch_up(record.ledger, record.folder, record.work)
         yield record
 
@@ -76,6 +78,8 @@ def _opened(study: Path, results: Path) -> Iterator[RunRecord]:
 def _write(record: RunRecord, change: locking.Change, key: Path | None) -> None:
     """The lock comes first. If the ledger then fails, the same command enters it later."""
     lock, event = change
+    details = event.details | claim(record.study_file, record.folder)
+    event = event.model_copy(update={"details": details})
     events = signed(record.ledger, event, key)
     write_whole(lock_path(record.study_file), lock.content)
     record.ledger.append(*events)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from sccs_core.audit.agreement import TOLERANCE
 from sccs_core.audit.archive import opened
+from sccs_core.audit.private_files import PATIENT_LEVEL
 from sccs_core.audit.reproduction import Comparison, compare, rerun
 from sccs_core.audit.staging import bundled_code, stage
 from sccs_core.audit.verification import verify
@@ -36,13 +37,14 @@ def reproduce_bundle(
             say_problems(found, bundle)
             say("Nothing was run.")
             return 1
-        folder.mkdir(parents=True, exist_ok=True)
+        # The study is set up beside its data, which the bundle can hold.
+        private = folder / PATIENT_LEVEL
+        private.mkdir(parents=True)
         try:
-            staged = stage(files, found.manifest, folder, data, variable)
+            staged = stage(files, found.manifest, private, data, variable)
         except (SccsError, OSError):
             # The same command, once it is put right, has to find the folder empty.
-            for made in folder.iterdir():
-                shutil.rmtree(made)
+            shutil.rmtree(private)
             raise
         staged.environment |= bundled_code(files, folder) if with_its_code else {}
         results = rerun(staged, found.manifest, folder, str(cores or "all"))

@@ -6,12 +6,16 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Sequence
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
+from sccs_core.audit.guard import exclusive
 from sccs_core.audit.ledger import Ledger
+from sccs_core.audit.processes import Stopped, end_with_launcher, supervised
+from sccs_core.audit.run_record import catch_up
 from sccs_core.cli.console import say
 from sccs_core.cli.lock import say_head
-from sccs_core.errors import SccsError, full_disk
+from sccs_core.errors import SccsError, full_disk, unwritable
 from sccs_core.pipeline.index import Index
 from sccs_core.pipeline.layout import PROBLEM_SUFFIX, Layout
 from sccs_core.pipeline.project import Project
@@ -20,9 +24,10 @@ from sccs_core.study.plan import PRIMARY
 
 _JOB = re.compile(r"Job \d+: (.*)")
 _TOTAL = re.compile(r"total\s+(\d+)")
+_DRY_RUN = {"-n", "--dry-run", "--dryrun"}
 _REFUSED = {
     **dict.fromkeys(("--configfile", "--configfiles"), "replace this command's own settings"),
-    **dict.fromkeys(("--no-hooks", "--immediate-submit", "--is"), "keep the run out of the ledger"),
+    **dict.fromkeys(("--immediate-submit", "--is"), "keep the run out of the ledger"),
 }
 
 
@@ -35,14 +40,15 @@ def run_studies(
     intervals: bool,
     reason: str,
 ) -> int:
+    end_with_launcher()
     studies, options = _split(arguments)
     if not re.fullmatch(r"all|[1-9]\d*", cores):
         raise SccsError(f"--cores is {cores!r}. Give a number from 1, or all.")
     project = Project(studies, results, renderer, formats)
     # Snakemake works inside the results folder, so its own records travel with the results.
     (results / "_work").mkdir(parents=True, exist_ok=True)
-    for problem in _problem_files(project):
-        problem.unlink()
+    for study in project.plans:
+        _prepare(project, study, only_looks=bool(_DRY_RUN & set(options)))
     settings = {
         "studies": list(map(str, project.files.values())),
         "results": ".",
@@ -60,12 +66,34 @@ def run_studies(
         # Snakemake's lock would outlive a killed run. The audit trail holds one that does not.
         command += ["--nolock"]
         command += ["--directory", str(results.absolute()), "--cores", cores, *options]
-        code, transcript = (subprocess.call(command), "") if options else _with_progress(command)
+        try:
+            code, transcript = _plainly(command) if options else _with_progress(command)
+        except Stopped:
+            _enter_interruption(project)
+            say("The run was stopped. The same command finishes what is missing.", err=True)
+            raise
     if code:
         return _explain_failure(project, code, transcript)
     if not options:
         _say_where(project, intervals)
     return 0
+
+
+def _prepare(project: Project, study: str, only_looks: bool) -> None:
+    """Say what stands in the way before Snakemake starts, and clear the last run's messages."""
+    record = project.record(Layout(project.results, study))
+    with nullcontext() if only_looks else exclusive(record.folder, record.work):
+        record.require_ownership()
+        for problem in _problem_files(project, study):
+            problem.unlink()
+
+
+def _enter_interruption(project: Project) -> None:
+    """If this fails, the next command makes the entry."""
+    for study in project.plans:
+        folder, work = Layout(project.results, study).own
+        with suppress(SccsError, OSError), exclusive(folder, work):
+            catch_up(Ledger(folder), folder, work)
 
 
 def _split(arguments: Sequence[str]) -> tuple[list[Path], list[str]]:
@@ -86,10 +114,15 @@ def _split(arguments: Sequence[str]) -> tuple[list[Path], list[str]]:
     return studies, options
 
 
+def _plainly(command: list[str]) -> tuple[int, str]:
+    with supervised(command) as process:
+        return process.wait(), ""
+
+
 def _with_progress(command: list[str]) -> tuple[int, str]:
     """Show one line for each step, and keep the rest of Snakemake's output for a failure."""
     lines, started, total = [], 0, "?"
-    with subprocess.Popen(
+    with supervised(
         command,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
@@ -122,7 +155,7 @@ def _problem_files(project: Project, study: str | None = None) -> list[Path]:
 
 
 def _explain_failure(project: Project, code: int, transcript: str) -> int:
-    if message := full_disk(transcript):
+    if message := full_disk(transcript) or unwritable(transcript):
         raise SccsError(message)
     if not _problem_files(project):
         say(transcript, err=True)

@@ -1,12 +1,18 @@
-"""Runs one step for Snakemake: `python -m sccs_core.pipeline STEP LOG PATH...`."""
+"""Runs one step for Snakemake: `python -m sccs_core.pipeline STEP LOG PATH...`.
+
+The job of a study adds `--reads PATH... --writes PATH...`, and is then checked and recorded.
+"""
 
 import logging
 import sys
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
-from sccs_core.audit.receipts import DONE, Watch
+from sccs_core.audit.derivation import write_derivation
+from sccs_core.audit.receipts import DONE, leave_receipt
 from sccs_core.errors import SccsError, VerificationError, explained
 from sccs_core.pipeline import (
+    audit_steps,
     check_steps,
     database_steps,
     pair_steps,
@@ -14,40 +20,51 @@ from sccs_core.pipeline import (
     steps,
     validation_steps,
 )
+from sccs_core.pipeline.checked_job import READS, WRITES, CheckedJob
 from sccs_core.pipeline.layout import PROBLEM_SUFFIX, job_of
+from sccs_core.pipeline.planned_run import end_with_run
 from sccs_core.startup import collect_garbage_rarely
 
-# These, like the report's steps, see only what is released, so their errors' text can be logged.
-_WITHOUT_PATIENT_DATA = ("plan", "tables")
+# These see no patient data, so the text of their errors can be logged.
+_WITHOUT_PATIENT_DATA = (audit_steps, validation_steps, report_steps)
 _OUTCOMES = {0: DONE, 1: "failed", 2: "stopped"}
 
 
-def main(step: str, log_file: str, *paths: str) -> int:
+def main(step: str, log_file: str, *arguments: str) -> int:
     """Every job of a study leaves a receipt for the ledger, without the text of any error."""
     try:
-        if not (place := job_of(Path(log_file))):
-            return _run(step, log_file, *paths)
-        (folder, work), job = place[0].own, place[1]
-        watch = Watch(folder, map(Path, paths))
-        code = _run(step, log_file, *paths)
-        watch.leave_receipt(work, step, job, _OUTCOMES[code])
+        place = job_of(Path(log_file))
+        if not place or READS not in arguments:
+            return _run(step, log_file, arguments, nullcontext())
+        layout, name = place
+        first, second = arguments.index(READS), arguments.index(WRITES)
+        reads, writes = arguments[first + 1 : second], arguments[second + 1 :]
+        job = CheckedJob(layout, name, step, list(map(Path, reads)), list(map(Path, writes)))
+        code = _run(step, log_file, arguments[:first], job.checking())
+        # The receipt comes first, so that no result counts as made without its ledger entry.
+        leave_receipt(*layout.own, step, name, _OUTCOMES[code], job.derivation)
+        if job.derivation:
+            write_derivation(layout.own[1], name, job.derivation)
         return code
     except OSError as error:
         print(f"Error: {explained(error)}", file=sys.stderr)
         return 2
 
 
-def _run(step: str, log_file: str, *paths: str) -> int:
+def _run(
+    step: str, log_file: str, paths: tuple[str, ...], checks: AbstractContextManager[None]
+) -> int:
     handler = logging.FileHandler(log_file, "w", encoding="utf-8")
     logging.basicConfig(handlers=[handler], format="%(asctime)s %(levelname)s %(message)s")
     steps.log.setLevel(logging.INFO)
     problem = Path(log_file).with_suffix(PROBLEM_SUFFIX)
     problem.unlink(missing_ok=True)
     steps.log.info("%s started", step)
-    modules = (validation_steps, report_steps, check_steps, database_steps, pair_steps)
-    module = next((one for one in modules if hasattr(one, step)), steps)
+    modules = (*_WITHOUT_PATIENT_DATA, check_steps, database_steps, pair_steps)
+    module = next((module for module in modules if hasattr(module, step)), steps)
     try:
-        getattr(module, step)(*map(Path, paths))
+        with checks:
+            getattr(module, step)(*map(Path, paths))
     except (SccsError, OSError) as error:
         steps.log.error("%s", error)
         print(f"Error: {explained(error)}", file=sys.stderr)
@@ -58,7 +75,7 @@ def _run(step: str, log_file: str, *paths: str) -> int:
         print(f"Error: {error}", file=sys.stderr)
         return 1
     except Exception as error:
-        if module in (validation_steps, report_steps) or step in _WITHOUT_PATIENT_DATA:
+        if module in _WITHOUT_PATIENT_DATA or step == "plan":
             steps.log.exception("%s failed", step)
         else:
             steps.log_crash(error)
@@ -70,4 +87,6 @@ def _run(step: str, log_file: str, *paths: str) -> int:
 
 if __name__ == "__main__":
     collect_garbage_rarely()
+    if study_job := job_of(Path(sys.argv[2])):
+        end_with_run(Path(study_job[0].planned_run))
     sys.exit(main(*sys.argv[1:]))

@@ -1,74 +1,97 @@
-"""Hashes of what a result depends on.
+"""Hashes of the plan, the data and the code on which each part of a study depends."""
 
-A plan's file is named after its hash, so any change calls for a new file, and all that follows is
-rebuilt. File times would miss an older extract that is copied over a newer one.
-"""
-
-import hashlib
 from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
-from platform import python_version
 
+import sccs_core.simulation
+from sccs_core.audit import software
+from sccs_core.audit.derivation import Fingerprints
 from sccs_core.audit.inputs import input_sha256
-from sccs_core.audit.software import packages
+from sccs_core.audit.storage import value_sha256
 from sccs_core.data.database.request import Request
-from sccs_core.data.files.limits import LARGEST_FILE
-from sccs_core.resources import NOTEBOOKS, PACKAGE
+from sccs_core.pipeline.code_reach import reached_from
+from sccs_core.pipeline.layout import EXTRACT, REPORT_PLAN
+from sccs_core.resources import NOTEBOOKS
 from sccs_core.study.plan import PRIMARY, Plan, plan_to_json
-
-_NOT_IN_FITS = {"api", "bundled", "cli", "compat", "release", "reporting"}
-
-
-def analysis_fingerprint(plan: Plan) -> str:
-    data = [_file(source.file) for study in plan.values() for source in study.sources]
-    return _hash([plan_to_json(plan), *data, _fitting_code()])
+from sccs_core.study.sources import CodeFile
 
 
-def extraction_fingerprint(plan: Plan) -> str:
-    """Of what is asked and of the database alone, so that a new window does not extract again."""
-    data = plan[PRIMARY].data
-    settings = data.model_dump_json(include={"database", "date_order", "latest_year"})
-    files = sorted({source.file for study in plan.values() for source in study.sources})
-    readers = ("data/database", "data/files", "parsing")
-    code = sorted(path for folder in readers for path in (PACKAGE / folder).glob("*.py"))
-    # A database too large to hash on every run is known by its size and its time.
-    large = [
-        (one.st_size, one.st_mtime_ns)
-        for one in map(Path.stat, files)
-        if one.st_size > LARGEST_FILE
-    ]
-    return _hash(
-        [settings, repr(Request.of(plan.values())), repr(large), *map(_file, files + code)]
+def fitting_fingerprints(part: str, plan: Plan) -> Fingerprints:
+    """`plan` is that of the part: an analysis, the checks or the extraction."""
+    settings = plan_to_json(plan)
+    if part == EXTRACT:
+        # Only what is asked of the database counts, so a new window does not extract again.
+        place = plan[PRIMARY].data.model_dump_json(
+            include={"database", "date_order", "latest_year", "time_zone"}
+        )
+        settings = place + repr(Request.of(plan.values()))
+    files = (source.file for study in plan.values() for source in study.sources)
+    return Fingerprints(
+        plan=value_sha256(settings), data=value_sha256(identities(files)), code=_fitting_code()
     )
 
 
+def files_read(part: str, plan: Plan) -> list[Path]:
+    """The user's files that a job with this part's plan can open."""
+    return [
+        source.file
+        for study in plan.values()
+        if part == EXTRACT or not study.data.database
+        for source in study.sources
+        if part != REPORT_PLAN or isinstance(source, CodeFile)
+    ]
+
+
+def identities(files: Iterable[Path]) -> dict[str, str]:
+    return {str(file): _identity(file) for file in files}
+
+
+def analysis_fingerprint(plan: Plan) -> str:
+    """One short hash, for the name of a simulation's file."""
+    fingerprints = fitting_fingerprints(PRIMARY, plan)
+    return value_sha256([fingerprints.plan, fingerprints.data, _simulating_code()])[:16]
+
+
 def report_fingerprint(plan: Plan, renderer: str) -> str:
-    return _hash([plan_to_json(plan), renderer, _reporting_code()])
+    return value_sha256([plan_to_json(plan), renderer, software.installed().fingerprint])[:16]
+
+
+def report_only_code() -> set[Path]:
+    """What the tables and the report use, and no fit does. A change to it refits nothing."""
+    steps = Path(__file__).resolve().parent
+    report_steps = steps / "report_steps.py"
+    fitting_steps = ("steps.py", "check_steps.py", "pair_steps.py", "database_steps.py")
+    for_reports = reached_from([report_steps, *filter(Path.is_file, NOTEBOOKS.glob("report.*"))])
+    for_fits = reached_from((steps / name for name in fitting_steps), not_through=[report_steps])
+    return for_reports - for_fits
 
 
 @cache
 def _fitting_code() -> str:
-    files = [
-        path
-        for path in PACKAGE.rglob("*.py")
-        if path.relative_to(PACKAGE).parts[0] not in _NOT_IN_FITS
-    ]
-    # The manifest names one set of versions, so no result may be left from another.
-    return _hash([*map(_file, sorted(files)), python_version(), repr(packages())])
+    return _code_without(report_only_code())
 
 
 @cache
-def _reporting_code() -> str:
-    files = [path for name in ("release", "reporting") for path in (PACKAGE / name).rglob("*.py")]
-    files += filter(Path.is_file, NOTEBOOKS.iterdir())
-    return _hash(map(_file, sorted(files)))
+def _simulating_code() -> str:
+    """Simulations also try verdicts, which a study reaches only when its tables are written."""
+    modules = Path(sccs_core.simulation.__file__).resolve().parent.rglob("*.py")
+    return _code_without(report_only_code() - reached_from(modules))
 
 
-def _file(path: Path) -> str:
-    """A file that cannot be read is for the formatting step to report."""
-    return input_sha256(path) or "unread"
+def _code_without(left_out: set[Path]) -> str:
+    installed, files = software.installed(), software.code_files()
+    code = {name: hashed for name, hashed in installed.code.items() if files[name] not in left_out}
+    return installed.model_copy(update={"code": code}).fingerprint
 
 
-def _hash(parts: Iterable[str]) -> str:
-    return hashlib.sha256("\0".join(parts).encode()).hexdigest()[:16]
+def _identity(path: Path) -> str:
+    """A database too large to hash on every run is known by its size and its time."""
+    if hashed := input_sha256(path):
+        return hashed
+    try:
+        state = path.stat()
+    except OSError:
+        # It is for the step that needs the file to report this.
+        return "unread"
+    return f"{state.st_size} bytes at {state.st_mtime_ns}"

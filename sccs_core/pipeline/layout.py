@@ -9,7 +9,7 @@ VALIDATION = "_validation"
 FORMATS = ("html", "pdf", "docx")
 INDEX = "index.html"
 REPORT_PLAN, CHECKS_PLAN = "_report", "_checks"
-# The copy of the lock that the tables read. Like a plan, it is named by its hash.
+# The copy of the lock that the tables read.
 LOCK = "_lock"
 # The plan of a database study's extraction, and the folder of its patient-level extract.
 EXTRACT = "_extract"
@@ -47,8 +47,26 @@ class Layout:
         """The study's released folder, and the folder of its intermediates."""
         return Path(self.released()), Path(self.work(""))
 
-    def unsettled(self, fingerprint: str = "{fingerprint}") -> str:
-        return self.work(f"settle/{fingerprint}")
+    @classmethod
+    def of_run_file(cls, path: Path) -> "Layout":
+        """From the path of the planned run, the admission or a seal."""
+        return cls(path.parents[3], path.parents[1].name)
+
+    @property
+    def planned_run(self) -> str:
+        return self.work("run/planned.json")
+
+    @property
+    def admission(self) -> str:
+        """It is empty until the run has been let in."""
+        return self.work("run/admission")
+
+    def seal(self, target: str) -> str:
+        return self.work(f"run/sealed-{target}")
+
+    @property
+    def ledger(self) -> str:
+        return self.released("audit/ledger.jsonl")
 
     def patient_level(self, name: str) -> str:
         return (self.results / "_patient-level" / self.study / self.analysis / name).as_posix()
@@ -57,11 +75,15 @@ class Layout:
     def extract(self) -> str:
         return (self.results / "_patient-level" / self.study / EXTRACT).as_posix()
 
+    @property
+    def bundle_scratch(self) -> str:
+        return (self.results / "_patient-level" / self.study / "_bundle").as_posix()
+
     def log(self, name: str) -> str:
         return (self.results / "_logs" / self.study / name).as_posix()
 
-    def plan(self, part: str = "{part}", fingerprint: str = "{fingerprint}") -> str:
-        return self.work(f"plans/{part}/{fingerprint}.json")
+    def plan(self, part: str = "{part}") -> str:
+        return self.work(f"plans/{part}/plan.json")
 
     def stage(self, name: str) -> str:
         """One stage's part of the result tables."""

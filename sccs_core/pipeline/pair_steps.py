@@ -55,8 +55,10 @@ def _of_analysis(
 ) -> Iterator["Results"]:
     from sccs_core.data.loading import read_once
 
-    thresholds = {key: getattr(plan[PRIMARY], key) for key in ("diagnostics", "denominators")}
-    studies = PairStudies(plan[name].model_copy(update=thresholds))
+    of_primary = {
+        key: getattr(plan[PRIMARY], key) for key in ("diagnostics", "denominators", "blind")
+    }
+    studies = PairStudies(plan[name].model_copy(update=of_primary))
     try:
         shared = read_once(plan[name], extract)
     except SccsError as error:

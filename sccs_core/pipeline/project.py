@@ -10,29 +10,23 @@ from typing import Any, Literal, Self
 from pydantic import PositiveInt
 
 from sccs_core.audit.lock import Lock
-from sccs_core.audit.storage import sha256
+from sccs_core.audit.manifest import RENDERER
+from sccs_core.audit.run_record import RunRecord
 from sccs_core.errors import SccsError
-from sccs_core.pipeline.fingerprints import (
-    analysis_fingerprint,
-    extraction_fingerprint,
-    report_fingerprint,
-)
 from sccs_core.pipeline.layout import (
     CHECKS_PLAN,
     EXTRACT,
     EXTRACTION_RECORD,
     FORMATS,
-    INDEX,
     LOCK,
-    PRIVATE_FOLDERS,
     REPORT_PLAN,
     SENSITIVITY_JOBS,
-    VALIDATION,
     Layout,
 )
+from sccs_core.pipeline.names import check_results_folder, studies_by_name
 from sccs_core.pipeline.pair_steps import pair_jobs
 from sccs_core.study.base import Names, Section
-from sccs_core.study.plan import PRIMARY, PRIMARY_ONLY, Plan, load_plan
+from sccs_core.study.plan import PRIMARY, PRIMARY_ONLY, Plan, load_plan, plan_to_json
 from sccs_core.study.schema import Study
 from sccs_core.study.validation import validate
 
@@ -57,9 +51,8 @@ class Project:
         formats: Sequence[str] = FORMATS,
         reason: str = "",
     ) -> None:
-        self.results, self.files, self.reason = results, _by_name(study_files), reason
-        if {"{", "}"} & set(str(results)):
-            raise SccsError(f"{results}: Snakemake takes braces for wildcards. Rename the folder.")
+        self.results, self.files, self.reason = results, studies_by_name(study_files), reason
+        check_results_folder(results)
         found = "quarto" if shutil.which("quarto") else "pandoc"
         self.renderer = found if renderer == "auto" else renderer
         if self.renderer == "quarto" != found:
@@ -68,7 +61,6 @@ class Project:
             raise SccsError(f"formats is {list(formats)}. Choose from {', '.join(FORMATS)}.")
         self.formats = [one for one in FORMATS if one in formats]
         self.plans: dict[str, Plan] = {}
-        self._of_checks: dict[str, str] = {}
         self.locks: dict[str, Lock] = {}
         problems = []
         for name, path in self.files.items():
@@ -103,9 +95,27 @@ class Project:
     def tables(self) -> list[str]:
         return [path for study in self.plans for path in Layout(self.results, study).tables]
 
-    def extraction_records(self) -> list[str]:
-        layouts = (Layout(self.results, study) for study in self.plans)
-        return [one.released(EXTRACTION_RECORD) for one in layouts if self.extract(one)]
+    def seals(self, target: str) -> list[str]:
+        return [Layout(self.results, study).seal(target) for study in self.plans]
+
+    def results_to_seal(self, wildcards: Any) -> list[str]:
+        layout = Layout(self.results, wildcards.study)
+        reports = [*layout.reports(self.formats), layout.released(RENDERER)]
+        return [
+            *(reports if wildcards.target == "reports" else []),
+            *layout.tables,
+            *([layout.released(EXTRACTION_RECORD)] if self.extract(layout) else []),
+        ]
+
+    def record(self, layout: Layout) -> RunRecord:
+        study = layout.study
+        return RunRecord(self.files[study], self.plans[study], self.locks[study], *layout.own)
+
+    def parts(self, study: str) -> list[str]:
+        """The parts of a study that have a plan and fingerprints of their own."""
+        extraction = [EXTRACT] if self.plans[study][PRIMARY].data.database else []
+        analyses = [layout.analysis for layout in self.analyses(study)]
+        return [REPORT_PLAN, LOCK, CHECKS_PLAN, *extraction, *analyses]
 
     def analyses(self, study: str) -> list[Layout]:
         """Those that have jobs of their own, which the analyses of many pairs do not."""
@@ -119,44 +129,13 @@ class Project:
             for one in self.analyses(study)
         ]
 
-    def study_file(self, wildcards: Any) -> str:
-        return str(self.files[wildcards.study])
-
-    def analysis_plan(self, wildcards: Any) -> str:
-        plan = part_of(self.plans[wildcards.study], wildcards.analysis)
-        return Layout(self.results, wildcards.study).plan(
-            wildcards.analysis, analysis_fingerprint(plan)
-        )
-
-    def extraction_plan(self, wildcards: Any) -> str:
-        fingerprint = extraction_fingerprint(self.plans[wildcards.study])
-        return Layout(self.results, wildcards.study).plan(EXTRACT, fingerprint)
-
     def extract(self, wildcards: Any) -> list[str]:
         """A database study has one, and any other has none."""
         has_one = self.plans[wildcards.study][PRIMARY].data.database is not None
         return [Layout(self.results, wildcards.study).extract] * has_one
 
-    def checks_plan(self, wildcards: Any) -> str:
-        study = wildcards.study
-        # Every job of many pairs asks for it.
-        if study not in self._of_checks:
-            self._of_checks[study] = analysis_fingerprint(part_of(self.plans[study], CHECKS_PLAN))
-        return Layout(self.results, study).plan(CHECKS_PLAN, self._of_checks[study])
-
-    def report_plan(self, wildcards: Any) -> str:
-        return self._report_plan(wildcards.study)
-
-    def lock(self, wildcards: Any) -> str:
-        fingerprint = sha256(self.locks[wildcards.study].content)[:16]
-        return Layout(self.results, wildcards.study).plan(LOCK, fingerprint)
-
-    def report_plans(self, _: Any) -> list[str]:
-        return list(map(self._report_plan, self.plans))
-
-    def _report_plan(self, study: str) -> str:
-        fingerprint = report_fingerprint(self.plans[study], self.renderer)
-        return Layout(self.results, study).plan(REPORT_PLAN, fingerprint)
+    def report_plans(self) -> list[str]:
+        return [Layout(self.results, study).plan(REPORT_PLAN) for study in self.plans]
 
     def stages(self, wildcards: Any) -> list[str]:
         """Every part of the study's result tables, in the order of their rows."""
@@ -182,9 +161,14 @@ def part_of(plan: Plan, part: str) -> Plan:
     if part in (REPORT_PLAN, EXTRACT):
         return plan
     if part == CHECKS_PLAN:
-        shown = ("title", "author", "report", "blind", "small_cells")
+        shown = ("title", "author", "report", "small_cells")
         return {name: _without(study, *shown) for name, study in plan.items()}
     return {part: _without(plan[part], "title", *PRIMARY_ONLY)}
+
+
+def plan_content(plan: Plan, lock: Lock, part: str) -> bytes:
+    """The file from which a part's jobs take their settings."""
+    return lock.content if part == LOCK else plan_to_json(part_of(plan, part)).encode()
 
 
 def _without(study: Study, *keys: str) -> Study:
@@ -197,21 +181,3 @@ def _matching(pattern: str) -> list[Path]:
     if not names:
         raise SccsError(f"No study file matches {pattern}. Check `studies` in config/config.yaml.")
     return [Path(name) for name in names]
-
-
-def _by_name(study_files: Sequence[Path]) -> dict[str, Path]:
-    files: dict[str, Path] = {}
-    for path in dict.fromkeys(path.absolute() for path in study_files):
-        name = path.stem
-        if (
-            name in (*PRIVATE_FOLDERS, VALIDATION, INDEX)
-            or name.startswith(".")
-            or {"{", "}"} & set(name)
-        ):
-            raise SccsError(f"{path}: this name cannot be a results folder's. Rename the file.")
-        if name.lower() in map(str.lower, files):
-            raise SccsError(
-                f"Two study files are named {name}, and would share their results. Rename one."
-            )
-        files[name] = path
-    return files

@@ -1,14 +1,29 @@
-"""What each rule of the report does. Imports are late, as in `steps`."""
+"""What the rules of the tables and the report do. Imports are late, as in `steps`."""
 
 import json
 import sys
 from pathlib import Path
 
+from sccs_core.audit.lock import Lock
 from sccs_core.pipeline.index import Index
 from sccs_core.pipeline.layout import FORMATS
+from sccs_core.pipeline.stage_files import read_plan, read_stage
 from sccs_core.study.plan import PRIMARY, plan_from_json
 from sccs_core.study.schema import Study
 from sccs_core.text import counted
+
+
+def tables(plan_file: Path, lock_file: Path, folder: Path, *stage_files: Path) -> None:
+    from sccs_core.analysis.results import combined, write_results
+    from sccs_core.checks.pairs import with_calibration
+    from sccs_core.release import for_release
+    from sccs_core.reporting.conclusions import with_conclusions
+
+    plan, lock = read_plan(plan_file), Lock.read(lock_file)
+    results = combined(part for path in stage_files for part in read_stage(path))
+    results = with_calibration(results, plan) if plan[PRIMARY].pairs else results
+    results = for_release(results, plan[PRIMARY], bool(lock.unblinding_reason))
+    write_results(with_conclusions(results, plan, lock), folder)
 
 
 def notebook(plan_file: Path, figures: Path, output: Path) -> None:

@@ -11,9 +11,11 @@ from typing import TYPE_CHECKING
 from sccs_core.audit.lock import Lock
 from sccs_core.errors import SccsError
 from sccs_core.pipeline.database_steps import read_extract
-from sccs_core.pipeline.layout import LOCK
-from sccs_core.pipeline.stage_files import read_plan, read_stage, write_stage
-from sccs_core.study.plan import PRIMARY, load_plan, plan_to_json
+from sccs_core.pipeline.layout import Layout
+from sccs_core.pipeline.planned_run import PlannedRun
+from sccs_core.pipeline.report_steps import tables as tables
+from sccs_core.pipeline.stage_files import read_plan, write_stage
+from sccs_core.study.plan import PRIMARY, load_plan
 from sccs_core.study.schema import Study
 
 if TYPE_CHECKING:
@@ -32,16 +34,14 @@ class NotFormatted:
     reason: str
 
 
-def plan(study_file: Path, output: Path) -> None:
-    from sccs_core.pipeline.project import part_of
+def plan(admission: Path, output: Path) -> None:
+    """The output's folder is named after the part of the study."""
+    from sccs_core.pipeline.project import plan_content
 
-    # A return to an earlier plan has to find no file, or nothing would be rebuilt.
-    for earlier in output.parent.glob("*.json"):
-        earlier.unlink()
-    if (part := output.parent.name) == LOCK:
-        output.write_bytes(Lock.beside(study_file).content)
-    else:
-        output.write_text(plan_to_json(part_of(load_plan(study_file), part)), "utf-8")
+    study_file = PlannedRun.read(Path(Layout.of_run_file(admission).planned_run)).study_file
+    output.write_bytes(
+        plan_content(load_plan(study_file), Lock.beside(study_file), output.parent.name)
+    )
 
 
 def format(
@@ -76,19 +76,6 @@ def fit_all_types(data_file: Path, output: Path) -> None:
     from sccs_core.analysis import stages
 
     _fit(stages.fit_all_types, False, data_file, output)
-
-
-def tables(plan_file: Path, lock_file: Path, folder: Path, *stage_files: Path) -> None:
-    from sccs_core.analysis.results import combined, write_results
-    from sccs_core.checks.pairs import with_calibration
-    from sccs_core.release import for_release
-    from sccs_core.reporting.conclusions import with_conclusions
-
-    plan, lock = read_plan(plan_file), Lock.read(lock_file)
-    results = combined(part for path in stage_files for part in read_stage(path))
-    results = with_calibration(results, plan) if plan[PRIMARY].pairs else results
-    results = for_release(results, plan[PRIMARY], bool(lock.unblinding_reason))
-    write_results(with_conclusions(results, plan, lock), folder)
 
 
 def intervals(data_file: Path, output: Path) -> None:

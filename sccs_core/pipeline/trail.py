@@ -1,82 +1,110 @@
-"""The audit trail of a run, kept by the one process that leads it."""
+"""What the process that leads a run does for the audit trail, which the rules then write.
 
-import shutil
+It holds each study's results against other commands, notes what it planned, and tells Snakemake
+which jobs are due. For that, every job has the admission of the rule `open_run` as an input. To a
+job that is up to date it is given as ancient, so that it only orders the jobs. Any other job
+depends on it in earnest, and so follows `open_run` whatever Snakemake's own records say.
+"""
+
+import atexit
+import json
+import os
 import sys
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-from sccs_core.audit.guard import exclusive
-from sccs_core.audit.run_record import Jobs, RunRecord
+from sccs_core.audit.derivation import Derivations
+from sccs_core.audit.guard import Holder, exclusive, ledger_turn
+from sccs_core.audit.ledger import Ledger
+from sccs_core.audit.manifest import RENDERER
+from sccs_core.audit.processes import end_with_launcher
+from sccs_core.audit.receipts import any_failed, waiting
+from sccs_core.audit.run_record import RunRecord, catch_up, enter_failure, is_running
+from sccs_core.audit.storage import sha256, write_whole
 from sccs_core.errors import SccsError, explained
-from sccs_core.pipeline.layout import PROBLEM_SUFFIX, Layout, job_of
-from sccs_core.pipeline.project import Project
+from sccs_core.pipeline.audit_steps import end_run
+from sccs_core.pipeline.fingerprints import files_read, fitting_fingerprints, identities
+from sccs_core.pipeline.layout import LOCK, PROBLEM_SUFFIX, REPORT_PLAN, Layout
+from sccs_core.pipeline.planned_run import PlannedRun
+from sccs_core.pipeline.project import Project, part_of, plan_content
+
+_LONG_AGO = 1_000_000_000
 
 
-def records_of(project: Project) -> dict[str, RunRecord]:
-    return {
-        study: RunRecord(
-            file, project.plans[study], project.locks[study], *Layout(project.results, study).own
+@dataclass(frozen=True)
+class Invocation:
+    """What Snakemake was asked to do. This is all that the trail reads of it."""
+
+    runs_jobs: bool
+    only_touches: bool
+    is_forced: bool
+    is_partial: bool
+    leaves_out_trail: bool
+    patience: float
+
+    @classmethod
+    def of(cls, workflow: Any) -> Self:
+        """Snakemake knows its executor only once it has read the Snakefile."""
+        jobs = workflow.dag_settings
+        executes = workflow.executor_plugin is not None and not workflow.dryrun
+        on_nodes = executes and workflow.non_local_exec
+        return cls(
+            runs_jobs=executes and not workflow.touch,
+            only_touches=workflow.touch,
+            is_forced=bool(jobs.forceall or jobs.forcerun or jobs.forcetargets),
+            is_partial=bool(jobs.until or jobs.omit_from or jobs.allowed_rules),
+            leaves_out_trail=bool(jobs.allowed_rules)
+            and not any("open_run" in name for name in jobs.allowed_rules),
+            patience=workflow.execution_settings.latency_wait if on_nodes else 0,
         )
-        for study, file in project.files.items()
-    }
 
 
 class Trail:
-    def __init__(self, project: Project) -> None:
-        self._results, self._reason = project.results, project.reason
-        self._records = records_of(project)
-        self._due: dict[str, Jobs] = {}
-        self._guards = ExitStack()
-        # No earlier run can have left a file of this name.
-        self._run = uuid.uuid4().hex
+    """The input functions of the rules. A study is planned when a rule first asks about it."""
 
-    def unsettled(self, _: Any) -> list[str]:
-        """Snakemake calls no handler when nothing is to be done, so these give it a job."""
-        return [
-            Layout(self._results, study).unsettled(self._run)
-            for study, record in self._records.items()
-            if not record.is_settled()
-        ]
+    def __init__(self, project: Project, workflow: Any, ancient: Callable[[str], str]) -> None:
+        self._project, self._workflow, self._ancient = project, workflow, ancient
+        # A module can have a prefix, which Snakemake puts before each path that a rule names.
+        self._results = Path(workflow.modifier.path_modifier.replace_prefix(f"{project.results}/"))
+        self._runs: dict[str, _StudyRun] = {}
+        if workflow.is_main_process:
+            end_with_launcher()
 
-    def start(self, dag: Any) -> None:
-        due = self._by_study(dag.needrun_jobs())
-        for study, jobs in due.items():
-            record = self._records[study]
-            with self._ending_on_errors(study):
-                self._guards.enter_context(exclusive(record.folder, record.work))
-                record.admit(jobs)
-        for study in due:
-            with self._ending_on_errors(study):
-                self._records[study].start(self._reason)
-        self._due = due
+    def admission(self, job: str) -> Callable[[Any], str]:
+        """For the job whose log has this name."""
 
-    def end(self, dag: Any, patience: float) -> None:
-        every, unfinished = self._by_study(dag.jobs), self._by_study(dag.needrun_jobs())
-        with self._guards:
-            for study, due in self._due.items():
-                record = self._records[study]
-                with self._ending_on_errors(study):
-                    warnings = record.end(every[study], due, study not in unfinished, patience)
-                stamp = Path(Layout(self._results, study).unsettled())
-                shutil.rmtree(stamp.parent, ignore_errors=True)
-                for warning in warnings:
-                    print(f"Warning: {study}: {warning}", file=sys.stderr)
-                print(f"Ledger head of {study}: {record.ledger.head}", file=sys.stderr)
+        def admission_of_job(wildcards: Any) -> str:
+            path = Layout(self._project.results, wildcards.study).admission
+            if not self._workflow.is_main_process:
+                return path
+            with self._ending_on_errors(wildcards.study):
+                is_due = self._run_of(wildcards.study).calls_for(job.format(**wildcards))
+            return path if is_due else self._ancient(path)
 
-    def _by_study(self, jobs: Iterable[Any]) -> dict[str, Jobs]:
-        found: dict[str, dict[str, list[str]]] = {}
-        for job in jobs:
-            if place := job.log and job_of(Path(job.log[0])):
-                layout, name = place
-                if layout.study in self._records:
-                    folder = Path(layout.released())
-                    released = [one for one in map(Path, job.output) if one.is_relative_to(folder)]
-                    own = found.setdefault(layout.study, {})
-                    own[name] = [one.relative_to(folder).as_posix() for one in released]
-        return dict(sorted(found.items()))
+        return admission_of_job
+
+    def planned_run(self, wildcards: Any) -> list[str]:
+        """The input of `open_run`, which is newer than its output exactly if the run is needed."""
+        layout = Layout(self._project.results, wildcards.study)
+        with self._ending_on_errors(wildcards.study):
+            run = self._run_of(wildcards.study)
+        run.opening_is_decided = True
+        if not run.is_needed:
+            return [self._ancient(layout.planned_run)]
+        if run.invocation.runs_jobs:
+            return [layout.planned_run]
+        # A dry run writes nothing. The ledger, which is newer than the admission, stands in.
+        return [layout.ledger] if Path(run.layout.ledger).exists() else []
+
+    def _run_of(self, study: str) -> "_StudyRun":
+        if study not in self._runs:
+            layout, invocation = Layout(self._results, study), Invocation.of(self._workflow)
+            self._runs[study] = _StudyRun(self._project, layout, invocation)
+        return self._runs[study]
 
     @contextmanager
     def _ending_on_errors(self, study: str) -> Iterator[None]:
@@ -84,9 +112,131 @@ class Trail:
         try:
             yield
         except (SccsError, OSError) as error:
-            print(f"Error in {study}: {explained(error)}", file=sys.stderr)
-            problem = Path(Layout(self._results, study).log(f"audit{PROBLEM_SUFFIX}"))
-            with suppress(OSError):
-                problem.parent.mkdir(parents=True, exist_ok=True)
-                problem.write_text(explained(error), "utf-8")
+            _report_problem(Layout(self._results, study), error)
             raise SystemExit(2) from None
+
+
+class _StudyRun:
+    _open: "dict[Path, _StudyRun]" = {}  # noqa: RUF012
+    """By work folder. Through Snakemake's API, one process can lead several runs in turn."""
+
+    def __init__(self, project: Project, layout: Layout, invocation: Invocation) -> None:
+        self.layout, self.invocation = layout, invocation
+        self._absolute = replace(layout, results=layout.results.absolute())
+        self._due_jobs: set[str] = set()
+        self._guard = ExitStack()
+        record = project.record(layout)
+        if invocation.runs_jobs:
+            self._take_over(record)
+        self._planned = _plan_run(project, layout.study, record, invocation)
+        derivations = record.derivations(self._planned.fingerprints)
+        self._up_to_date = record.jobs_up_to_date(derivations)
+        if _renderer_used(record.folder) != project.renderer:
+            self._up_to_date.discard("render")
+        admission = Path(layout.admission)
+        is_admitted = admission.is_file() and bool(admission.read_bytes())
+        is_planned = Path(layout.planned_run).is_file()
+        self.is_needed = self.opening_is_decided = False
+        self._entries_before = len(record.ledger.entries)
+        if invocation.runs_jobs:
+            write_whole(Path(layout.planned_run), self._planned.content)
+            self._open[self._absolute.own[1]] = self
+            atexit.register(self.close)
+        if not (is_admitted and is_planned and record.is_settled(derivations)) or (
+            invocation.is_forced and not invocation.only_touches
+        ):
+            self._call_for_opening()
+
+    def calls_for(self, job: str) -> bool:
+        if job in self._up_to_date:
+            return False
+        self._due_jobs.add(job)
+        # A job of a second target can be too late for that. Its run is entered when it ends.
+        if not (self.is_needed or self.opening_is_decided):
+            self._call_for_opening()
+        return True
+
+    def close(self) -> None:
+        """End a run in which no rule could: one that failed, or was asked for less than results."""
+        if self._open.pop(self._absolute.own[1], None) is not self:
+            return
+        with self._guard:
+            try:
+                self._end()
+            except (SccsError, OSError) as error:
+                _report_problem(self._absolute, error)
+
+    def _end(self) -> None:
+        layout, (folder, work) = self._absolute, self._absolute.own
+        if is_running(Ledger(folder)) or waiting(work):
+            if any_failed(work) or not (self.invocation.is_partial or self._all_jobs_ended()):
+                with ledger_turn(work):
+                    enter_failure(folder, work, "Not every job ended.")
+            else:
+                end_run(layout, self._planned)
+        if len((ledger := Ledger(folder)).entries) > self._entries_before:
+            print(f"Ledger head of {layout.study}: {ledger.head}", file=sys.stderr)
+
+    def _all_jobs_ended(self) -> bool:
+        layout = self._absolute
+        derivations = Derivations(layout.results, layout.own[1], self._planned.fingerprints)
+        return all(map(derivations.is_current, self._due_jobs))
+
+    def _take_over(self, record: RunRecord) -> None:
+        if earlier := self._open.get(self._absolute.own[1]):
+            earlier.close()
+        self._guard.enter_context(exclusive(record.folder, record.work))
+        record.require_ownership()
+        catch_up(record.ledger, record.folder, record.work)
+
+    def _call_for_opening(self) -> None:
+        self.is_needed = True
+        if self.invocation.only_touches or self.invocation.leaves_out_trail:
+            option = "--touch" if self.invocation.only_touches else "--allowed-rules"
+            raise SccsError(
+                "Not all results are made from today's plan, data and code, and with "
+                f"{option} they cannot be. Run the study without {option}, which rebuilds them."
+            )
+        if self.invocation.runs_jobs:
+            # Older than any plan of a run, whatever the clocks of the file system say.
+            admission = Path(self.layout.admission)
+            admission.write_bytes(b"")
+            os.utime(admission, (_LONG_AGO, _LONG_AGO))
+
+
+def _plan_run(
+    project: Project, study: str, record: RunRecord, invocation: Invocation
+) -> PlannedRun:
+    parts = project.parts(study)
+    plans = {part: part_of(record.plan, part) for part in parts if part != LOCK}
+    return PlannedRun(
+        run=uuid.uuid4().hex,
+        leader=Holder.this_process(),
+        study_file=record.study_file,
+        reason=project.reason,
+        overwrites_edits=invocation.is_forced,
+        patience=invocation.patience,
+        fingerprints={
+            part: record.fingerprints
+            if part in (REPORT_PLAN, LOCK)
+            else fitting_fingerprints(part, plans[part])
+            for part in parts
+        },
+        plan_files={part: sha256(plan_content(record.plan, record.lock, part)) for part in parts},
+        files={part: identities(files_read(part, plan)) for part, plan in plans.items()},
+    )
+
+
+def _renderer_used(folder: Path) -> str | None:
+    try:
+        return json.loads((folder / RENDERER).read_bytes())["renderer"]
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
+def _report_problem(layout: Layout, error: Exception) -> None:
+    print(f"Error in {layout.study}: {explained(error)}", file=sys.stderr)
+    problem = Path(layout.log(f"audit{PROBLEM_SUFFIX}"))
+    with suppress(OSError):
+        problem.parent.mkdir(parents=True, exist_ok=True)
+        problem.write_text(explained(error), "utf-8")

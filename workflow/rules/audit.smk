@@ -1,22 +1,34 @@
-# The ledger and the manifest are no rule's output, so Snakemake never removes them.
-onstart:
-    trail.start(workflow.dag)
-
-
-onsuccess:
-    trail.end(workflow.dag, workflow.execution_settings.latency_wait)
-
-
-onerror:
-    trail.end(workflow.dag, workflow.execution_settings.latency_wait)
-
-
-rule settle:
-    """Brings the handlers about when the results are up to date and their record is not."""
+# The ledger and the manifest are no rule's declared output, so Snakemake never removes them.
+rule open_run:
+    """Hold the plan to its lock, and enter the run in the ledger. Every other job waits for it."""
+    input:
+        trail.planned_run,
     output:
-        touch(paths.unsettled()),
+        paths.admission,
     log:
-        paths.log("settle/{fingerprint}.log"),
+        paths.log("open_run.log"),
     localrule: True
+    params:
+        step=STEP,
     message:
         "{wildcards.study}: opening the audit trail"
+    shell:
+        "{params.step:q} open_run {log:q} {output:q}"
+
+
+rule seal:
+    """Write the manifest, if each result was made from today's plan, data and code."""
+    input:
+        results=project.results_to_seal,
+        admission=paths.admission,
+    output:
+        paths.seal("{target,reports|tables}"),
+    log:
+        paths.log("seal-{target}.log"),
+    localrule: True
+    params:
+        step=STEP,
+    message:
+        "{wildcards.study}: sealing the results"
+    shell:
+        "{params.step:q} seal {log:q} {output:q} {input.results:q}"

@@ -4,8 +4,9 @@ primary = Layout(project.results, analysis=PRIMARY)
 rule diagnose:
     """Check the assumptions, and list the analyses that the data allow."""
     input:
-        project.checks_plan,
-        primary.patient_level("formatted.pickle"),
+        plan=paths.plan(CHECKS_PLAN),
+        data=primary.patient_level("formatted.pickle"),
+        admission=trail.admission("diagnose"),
     output:
         paths.check("diagnostics"),
     log:
@@ -17,15 +18,16 @@ rule diagnose:
     message:
         "{wildcards.study}: checking the assumptions"
     shell:
-        "{params.step:q} diagnose {log:q} {input:q} {output:q}"
+        checked("diagnose {log:q} {input.plan:q} {input.data:q} {output:q}")
 
 
 rule sensitivity:
     """A share of the default analyses and of the grid."""
     input:
-        plan=project.checks_plan,
+        plan=paths.plan(CHECKS_PLAN),
         data=primary.patient_level("formatted.pickle"),
         extract=project.extract,
+        admission=trail.admission("sensitivity-{job}"),
     output:
         paths.check("sensitivity-{job,[0-9]+}"),
     log:
@@ -37,14 +39,14 @@ rule sensitivity:
     message:
         "{wildcards.study}: sensitivity analyses, part {wildcards.job}"
     shell:
-        "{params.step:q} sensitivity {log:q} {input.plan:q} {input.data:q} {output:q} "
-        "{input.extract:q}"
+        checked("sensitivity {log:q} {input.plan:q} {input.data:q} {output:q} {input.extract:q}")
 
 
 rule cross_check:
     """Refit the primary model by a second route. It fails if the two disagree."""
     input:
-        primary.patient_level("formatted.pickle"),
+        data=primary.patient_level("formatted.pickle"),
+        admission=trail.admission("cross_check"),
     output:
         paths.check("cross_check"),
     log:
@@ -56,4 +58,4 @@ rule cross_check:
     message:
         "{wildcards.study}: refitting by a second route"
     shell:
-        "{params.step:q} cross_check {log:q} {input:q} {output:q}"
+        checked("cross_check {log:q} {input.data:q} {output:q}")

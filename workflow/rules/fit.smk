@@ -1,7 +1,8 @@
 rule fit_each_type:
     """Each event type alone. The fits take milliseconds, so they share a job."""
     input:
-        paths.patient_level("formatted.pickle"),
+        data=paths.patient_level("formatted.pickle"),
+        admission=trail.admission("analyses/{analysis}/fit_each_type"),
     output:
         paths.stage("each_type"),
     log:
@@ -13,13 +14,14 @@ rule fit_each_type:
     message:
         "{wildcards.study}, {wildcards.analysis}: fitting each event type"
     shell:
-        "{params.step:q} fit_each_type {log:q} {input:q} {output:q}"
+        checked("fit_each_type {log:q} {input.data:q} {output:q}")
 
 
 rule fit_all_types:
     """The models of the concatenated types, and the tests between them."""
     input:
-        paths.patient_level("formatted.pickle"),
+        data=paths.patient_level("formatted.pickle"),
+        admission=trail.admission("analyses/{analysis}/fit_all_types"),
     output:
         paths.stage("all_types"),
     log:
@@ -31,14 +33,15 @@ rule fit_all_types:
     message:
         "{wildcards.study}, {wildcards.analysis}: fitting all events together"
     shell:
-        "{params.step:q} fit_all_types {log:q} {input:q} {output:q}"
+        checked("fit_all_types {log:q} {input.data:q} {output:q}")
 
 
 rule fit_pairs:
     """A share of the exposure-outcome pairs, each with its own model and diagnostics."""
     input:
-        plan=project.checks_plan,
+        plan=paths.plan(CHECKS_PLAN),
         extract=project.extract,
+        admission=trail.admission("pairs-{job}"),
     output:
         paths.check("pairs-{job,[0-9]+}"),
     log:
@@ -50,14 +53,15 @@ rule fit_pairs:
     message:
         "{wildcards.study}: fitting the pairs, part {wildcards.job}"
     shell:
-        "{params.step:q} fit_pairs {log:q} {input.plan:q} {output:q} {input.extract:q}"
+        checked("fit_pairs {log:q} {input.plan:q} {output:q} {input.extract:q}")
 
 
 rule write_tables:
     input:
-        plan=project.report_plan,
-        lock=project.lock,
+        plan=paths.plan(REPORT_PLAN),
+        lock=paths.plan(LOCK),
         stages=project.stages,
+        admission=trail.admission("tables"),
     output:
         paths.tables,
     log:
@@ -70,5 +74,4 @@ rule write_tables:
     message:
         "{wildcards.study}: writing the tables"
     shell:
-        "{params.step:q} tables {log:q} {input.plan:q} {input.lock:q} {params.folder:q} "
-        "{input.stages:q}"
+        checked("tables {log:q} {input.plan:q} {input.lock:q} {params.folder:q} {input.stages:q}")

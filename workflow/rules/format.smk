@@ -1,24 +1,25 @@
 rule plan:
-    """Spell out the settings. The file's name changes with them, the data and the code."""
+    """Spell out the settings on which one part of the study depends."""
     input:
-        ancient(project.study_file),
+        admission=trail.admission("plans/{part}"),
     output:
         paths.plan(),
     log:
-        paths.log("plans/{part}/{fingerprint}.log"),
+        paths.log("plans/{part}.log"),
     localrule: True
     params:
         step=STEP,
     message:
         "{wildcards.study}: reading the study file"
     shell:
-        "{params.step:q} plan {log:q} {input:q} {output:q}"
+        checked("plan {log:q} {input.admission:q} {output:q}")
 
 
 rule extract:
     """Read from a database, once, what any of the study's analyses needs."""
     input:
-        project.extraction_plan,
+        plan=paths.plan(EXTRACT),
+        admission=trail.admission("extract"),
     output:
         extract=directory(paths.extract),
         record=paths.released(EXTRACTION_RECORD),
@@ -31,14 +32,15 @@ rule extract:
     message:
         "{wildcards.study}: extracting the cases from the database"
     shell:
-        "{params.step:q} extract {log:q} {input:q} {output.extract:q} {output.record:q}"
+        checked("extract {log:q} {input.plan:q} {output.extract:q} {output.record:q}")
 
 
 rule format:
     """Check the data, and cut each case's time into cells."""
     input:
-        plan=project.analysis_plan,
+        plan=paths.plan("{analysis}"),
         extract=project.extract,
+        admission=trail.admission("analyses/{analysis}/format"),
     output:
         data=paths.patient_level("formatted.pickle"),
         counts=paths.stage("counts"),
@@ -51,13 +53,13 @@ rule format:
     message:
         "{wildcards.study}, {wildcards.analysis}: formatting the data"
     shell:
-        "{params.step:q} format {log:q} {input.plan:q} {output.data:q} {output.counts:q} "
-        "{input.extract:q}"
+        checked("format {log:q} {input.plan:q} {output.data:q} {output.counts:q} {input.extract:q}")
 
 
 rule export_intervals:
     input:
-        paths.patient_level("formatted.pickle"),
+        data=paths.patient_level("formatted.pickle"),
+        admission=trail.admission("analyses/{analysis}/intervals"),
     output:
         paths.patient_level("intervals.csv"),
     log:
@@ -69,4 +71,4 @@ rule export_intervals:
     message:
         "{wildcards.study}, {wildcards.analysis}: exporting the intervals"
     shell:
-        "{params.step:q} intervals {log:q} {input:q} {output:q}"
+        checked("intervals {log:q} {input.data:q} {output:q}")

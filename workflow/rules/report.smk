@@ -1,8 +1,9 @@
 rule notebook:
     """Papermill runs the notebook, which shows the stored tables and draws the figures."""
     input:
-        plan=project.report_plan,
+        plan=paths.plan(REPORT_PLAN),
         tables=paths.tables,
+        admission=trail.admission("notebook"),
     output:
         figures=directory(paths.released("figures")),
         notebook=paths.work("report.ipynb"),
@@ -15,14 +16,15 @@ rule notebook:
     message:
         "{wildcards.study}: running the notebook"
     shell:
-        "{params.step:q} notebook {log:q} {input.plan:q} {output.figures:q} {output.notebook:q}"
+        checked("notebook {log:q} {input.plan:q} {output.figures:q} {output.notebook:q}")
 
 
 rule render:
     input:
-        plan=project.report_plan,
+        plan=paths.plan(REPORT_PLAN),
         notebook=paths.work("report.ipynb"),
         figures=paths.released("figures"),
+        admission=trail.admission("render"),
     output:
         reports=paths.reports(project.formats),
         record=paths.released("audit/renderer.json"),
@@ -36,15 +38,19 @@ rule render:
     message:
         "{wildcards.study}: rendering the report"
     shell:
-        "{params.step:q} render {log:q} {input:q} {params.renderer:q} {output.record:q} {output.reports:q}"
+        checked(
+            "render {log:q} {input.plan:q} {input.notebook:q} {input.figures:q} "
+            "{params.renderer:q} {output.record:q} {output.reports:q}"
+        )
 
 
 rule index:
     """One page that lists the studies, with their estimates and concerns."""
     input:
-        plans=project.report_plans,
+        plans=project.report_plans(),
         reports=project.reports(),
         tables=project.tables(),
+        seals=project.seals("reports"),
     output:
         index.page,
         index.stamp,

@@ -35,7 +35,8 @@ def provenance(stored: StoredStudy) -> str:
             "full precision."
         ),
         "@tbl-provenance says which file holds which, in rows that are named as in this report. "
-        "The folder audit has the hash of every input and output, and the ledger of the runs.",
+        "A run that reaches its end seals its results, in a manifest and a ledger. To see whether "
+        "this report is sealed and unchanged, give its folder to the command `sccs verify`.",
         table(
             "provenance",
             "Where the numbers are stored.",
