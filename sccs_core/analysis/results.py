@@ -94,6 +94,7 @@ COLUMNS = {
     "amendments": ("amendment", "plan_sha256", "changes", "reason", "estimates_came_first"),
     "sensitivity": (
         *("analysis", *_EFFECT, "part", "ri", "lower", "upper", "change", "verdict", "reason"),
+        *("change_lower", "change_upper"),
     ),
     "checklist": ("item", "question", "answer", "evidence", "link"),
     "attributable": (*_EFFECT, "events", "doses", *_ATTRIBUTABLE, "status", "reason"),
@@ -113,6 +114,12 @@ COLUMNS = {
     ),
     "calibration": ("analysis", *_EFFECT, *_CONTROLS, *_ERROR, "interval_from", "status", "reason"),
 }
+INTERNAL_COLUMNS = {
+    "changes": ("analysis", *_EFFECT, "part", "log_change", "se"),
+    "joint_covariances": (*_EFFECT, "events", "expected", "se", "reason"),
+}
+"""These go from the fits to the tables that are derived from them, and are never written."""
+_ALL_COLUMNS = COLUMNS | INTERNAL_COLUMNS
 _WHOLE = {"cases", "events", "person_days", "df", "people", "days", "records", "day", "size"}
 _WHOLE |= {*CURVE_FLAGS, "without_trend", "parameters", "chosen"}
 _WHOLE |= {"first_day", "last_day", "at_risk", "observed_ends"}
@@ -122,6 +129,7 @@ _REAL = {"log_ri", "se", "ri", "lower", "upper", "p", "statistic", "smoothing", 
 _REAL |= {"log_likelihood", "aic", "fitted_ends", "observed_remaining", "fitted_remaining"}
 _REAL |= {"value", "expected", "change", "adjusted_p", "second_log_ri", "second_se"}
 _REAL |= {*_THRESHOLDS, *_ATTRIBUTABLE, "variance"}
+_REAL |= {"log_change", "change_lower", "change_upper"}
 _WHOLE |= {"in_null", *_CONTROLS}
 _REAL |= {"true_ri", *CALIBRATED, *_ERROR}
 
@@ -133,7 +141,8 @@ _GUARDED = re.compile(r"^'(?='*[=+\-@\t\r])")
 def as_table(name: str, rows: pd.DataFrame | Iterable[Mapping[str, Any]]) -> pd.DataFrame:
     """With the table's own columns and types. Missing text is empty."""
     frame = rows if isinstance(rows, pd.DataFrame) else pd.DataFrame(list(rows))
-    return pd.DataFrame({column: _typed(frame, column) for column in COLUMNS[name]}, copy=False)
+    columns = {column: _typed(frame, column) for column in _ALL_COLUMNS[name]}
+    return pd.DataFrame(columns, copy=False)
 
 
 def _typed(frame: pd.DataFrame, column: str) -> Any:
@@ -157,7 +166,7 @@ def combined(parts: Iterable[tuple[str, Results]]) -> Results:
     """Every table, from the parts of each named analysis."""
     parts = list(parts)
     results = {}
-    for name in COLUMNS:
+    for name in _ALL_COLUMNS:
         own = [as_table(name, _of_analysis(part[name], of)) for of, part in parts if name in part]
         results[name] = pd.concat(own, ignore_index=True) if own else as_table(name, [])
     return results
@@ -177,7 +186,8 @@ def write_csv(table: pd.DataFrame, target: Path | IO[str]) -> None:
 
 def write_results(results: Results, folder: Path) -> None:
     for name, table in results.items():
-        write_csv(table, folder / f"{name}.csv")
+        if name not in INTERNAL_COLUMNS:
+            write_csv(table, folder / f"{name}.csv")
 
 
 def read_csv(path: Path, is_number: Callable[[str], bool]) -> pd.DataFrame:

@@ -10,6 +10,7 @@ from sccs_core.analysis.event_dependent_observation import END_REASONS
 from sccs_core.analysis.formatted import Formatted, doses_apart
 from sccs_core.analysis.model_design import ModelDesign
 from sccs_core.analysis.other_drugs import fit_with_other_drugs
+from sccs_core.arrays import Floats
 from sccs_core.design.cells import Cells
 from sccs_core.design.continuous_time import follow_up_of
 from sccs_core.design.factors import EVENT_TYPE, window_key
@@ -17,6 +18,7 @@ from sccs_core.design.indiv2 import of_one_type
 from sccs_core.follow_up import FollowUp
 from sccs_core.models.conditional import ConditionalFit, Contrasts
 from sccs_core.models.event_dependent_exposure import MOST_ITERATIONS, EventDependentExposureFit
+from sccs_core.models.laplace import LaplaceFit
 from sccs_core.models.penalised_splines import SplineFit
 from sccs_core.models.semiparametric import SemiparametricFit
 from sccs_core.models.smooth import Smooth
@@ -59,6 +61,17 @@ class Solution:
     @property
     def events(self) -> int:
         return int(self.cells.events.sum())
+
+    def influence(self, contrast: Floats, people: int) -> Floats | None:
+        """About how far a finite estimate falls without each person. None under a penalty."""
+        if isinstance(self.fit, EventDependentExposureFit):
+            by_person = self.fit.influence(contrast)
+            return np.pad(by_person, (0, people - len(by_person)))
+        if isinstance(self.fit, ConditionalFit | SemiparametricFit) and not isinstance(
+            self.fit, LaplaceFit
+        ):
+            return np.bincount(self.cells.person, self.fit.influence(contrast), people)
+        return None
 
 
 def solve(data: Formatted, model: ModelName, event_type: int | None = None) -> Solution:

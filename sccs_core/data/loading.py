@@ -14,6 +14,7 @@ from sccs_core.data.database.extract import DatabaseExtract
 from sccs_core.data.database.extraction import extract_for
 from sccs_core.data.database.restrictions import restrict_cases
 from sccs_core.data.dispensings import counted_episodes
+from sccs_core.data.early_ends import past_event_deaths, without_last_days_of_life
 from sccs_core.data.event_records import FAULTS, NOT_PICKED
 from sccs_core.data.event_rules import as_episodes, with_redrawn_dates, without_early_deaths
 from sccs_core.data.exclusions import exclude
@@ -25,7 +26,7 @@ from sccs_core.data.population import (
     restrict_time,
 )
 from sccs_core.data.records import Records, read_records
-from sccs_core.data.series import EARLY_END, ENDED_EARLY, CaseSeries, Covariate
+from sccs_core.data.series import CENSOR, DEATH, EARLY_END, ENDED_EARLY, CaseSeries, Covariate
 from sccs_core.data.sheet import NOBODY
 from sccs_core.data.tables import Frames, Tables
 from sccs_core.errors import SccsError
@@ -124,13 +125,14 @@ def _with_early_ends(series: CaseSeries, records: Records, rows: Ints) -> CaseSe
     people, columns = records.people, records.extract.study.data.columns
     if not (columns.death or columns.censor or columns.ended_early):
         return series
-    day = np.fmin(
-        np.fmin(people.death, people.censor), np.where(people.ended_early, people.end, FAR)
-    )
-    early_end = Covariate(day[rows].astype(np.int64), ())
+    # An early end of no stated cause counts as a death.
+    death = np.fmin(people.death, np.where(people.ended_early, people.end, FAR))
+    censor = np.fmin(people.censor, FAR)
+    days = {DEATH: death, CENSOR: censor, EARLY_END: np.minimum(death, censor)}
+    ends = {name: Covariate(day[rows].astype(np.int64), ()) for name, day in days.items()}
     if records.extract.study.method.needs_planned_end:
-        _require_planned_ends(series, early_end.codes)
-    return replace(series, covariates={**series.covariates, EARLY_END: early_end})
+        _require_planned_ends(series, ends[EARLY_END].codes)
+    return replace(series, covariates={**series.covariates, **ends})
 
 
 def _require_planned_ends(series: CaseSeries, early_end: Ints) -> None:
@@ -152,16 +154,31 @@ def _restrict_by_rows(
         step = f"With {name} {listed(list(study.population.subgroup[name]), 'or')}"
         series = attrition.after(step, series.take(np.flatnonzero(inside[rows])))
         rows = rows[inside[rows]]
-    if (days := study.population.exclude_deaths_within) is not None:
-        death = np.fmin(people.death, np.where(people.ended_early, people.end, FAR))[rows]
-        fate = "died" if study.data.columns.death else "ended early"
+    return _until_early_ends(series, study, attrition) if DEATH in series.covariates else series
+
+
+def _until_early_ends(series: CaseSeries, study: Study, attrition: Attrition) -> CaseSeries:
+    population, columns = study.population, study.data.columns
+    if (days := population.exclude_deaths_within) is not None:
+        fate = "died" if columns.death else "ended early"
         step = f"Without those who {fate} within {counted(days, 'day')} of an event"
-        series = attrition.after(step, without_early_deaths(series, death.astype(np.int64), days))
-    if study.population.follow_up == "actual" and (
-        study.data.columns.death or study.data.columns.censor
-    ):
+        kept = without_early_deaths(series, series.covariates[DEATH].codes, days)
+        series = attrition.after(step, kept)
+    if (days := population.exclude_last_days_of_life) is not None:
+        fate = "death" if columns.death else "an early end"
+        step = f"Without the {counted(days, 'day')} before {fate}"
+        kept = without_last_days_of_life(series, series.covariates[DEATH].codes, days)
+        series = attrition.after(step, kept)
+    if not (columns.death or columns.censor):
+        return series
+    if population.follow_up == "actual":
         last = series.covariates[EARLY_END].codes
-        series = attrition.after("Until death or censoring", series.between(-FAR, last))
+        return attrition.after("Until death or censoring", series.between(-FAR, last))
+    if (days := population.event_deaths_within) is not None:
+        death, censor = (series.covariates[name].codes for name in (DEATH, CENSOR))
+        step = f"Until censoring, or {counted(days, 'day')} before a death that followed no event"
+        step = step if columns.death else "Until censoring"
+        return attrition.after(step, past_event_deaths(series, death, censor, days))
     return series
 
 

@@ -16,7 +16,7 @@ from sccs_core.study.windows import Window
 ENDED_EARLY = " ended early"
 # While a series is loaded, these hold days of the whole observation period, which go with each
 # part that is cut from it.
-EARLY_END = " day of an early end"
+EARLY_END, DEATH, CENSOR = " day of an early end", " day of death", " day of censoring"
 OBSERVED_FROM, FIRST_EVENT = " first day of observation", " day of the first event"
 
 

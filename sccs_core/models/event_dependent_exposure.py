@@ -59,6 +59,8 @@ class _Root:
     covariance: Floats
     information: Floats
     iterations: int
+    influence: Floats
+    """Parameters by people."""
 
 
 class _NoRootError(ArithmeticError):
@@ -111,6 +113,11 @@ class EventDependentExposureFit:
             rows = contrasts[finite] @ root.basis.to_terms
             result[np.ix_(finite, finite)] = rows @ root.covariance @ rows.T
         return result
+
+    def influence(self, contrast: Floats) -> Floats:
+        """About how far a finite estimate falls when each person is left out."""
+        assert self._root is not None
+        return contrast @ self._root.basis.to_terms @ self._root.influence
 
     def estimate(self, contrast: Floats, level: float = 0.95) -> Estimate:
         root = self._root
@@ -179,7 +186,8 @@ def _solve(
             by_person = np.zeros((strata.person.max(initial=0) + 1, basis.rank))
             np.add.at(by_person, strata.person, scores)
             influence = np.linalg.solve(jacobian, by_person.T)
-            return _Root(basis, parameters + step, influence @ influence.T, information, iteration)
+            covariance = influence @ influence.T
+            return _Root(basis, parameters + step, covariance, information, iteration, influence)
         parameters = parameters + step * min(1, _LONGEST_STEP / size)
     raise NotConvergedError
 

@@ -14,7 +14,7 @@ from sccs_core.models.conditional import ConditionalFit, Estimate
 from sccs_core.models.identification import Basis, identified_basis
 from sccs_core.models.newton import NotConvergedError
 from sccs_core.models.risk_sets import RiskSets
-from sccs_core.models.semiparametric_likelihood import Rates, maximise_rates, starting_rates
+from sccs_core.models.semiparametric_likelihood import Rates, Slopes, maximise_rates, starting_rates
 from sccs_core.models.step_terms import StepEstimates, StepTerms
 
 # The share of a direction's information that the age effects must leave for it to be estimated.
@@ -42,6 +42,7 @@ class SemiparametricFit:
         self.log_likelihood = self.null_log_likelihood = math.nan
         self._rates: Rates | None = None
         self._steps: StepEstimates | ConditionalFit | None = None
+        self._maximum: tuple[Rates, Slopes, Basis] | None = None
         self._age_terms = 0
         if self.events:
             risk = RiskSets.of(follow_up)
@@ -74,6 +75,14 @@ class SemiparametricFit:
             return np.full((len(contrasts), len(contrasts)), np.nan)
         return self._steps.covariance(np.pad(contrasts, ((0, 0), (0, self._age_terms))))
 
+    def influence(self, contrast: Floats) -> Floats:
+        """About how far a finite estimate falls when each stratum is left out."""
+        if isinstance(self._steps, ConditionalFit):
+            return self._steps.influence(np.pad(contrast, (0, self._age_terms)))
+        assert self._maximum is not None
+        rates, slopes, basis = self._maximum
+        return rates.scores(slopes, np.linalg.solve(slopes.information, contrast @ basis.to_terms))
+
     def age_effect(self) -> AgeEffect | None:
         """Over the group of comparable ages with most events. None if it is not estimated."""
         if self._rates is None:
@@ -100,6 +109,7 @@ class SemiparametricFit:
         # A term that age can stand in for leaves the age effect itself undetermined.
         shared = basis.flat[:, terms.limit.flat.shape[1] :]
         self._rates = None if shared.size else rates
+        self._maximum = rates, slopes, basis
         observed = replace(observed, flat=np.hstack([observed.flat, shared]))
         self._steps = StepEstimates(
             StepTerms(observed, basis, terms.kept),

@@ -76,6 +76,16 @@ class Rates:
             response,
         )
 
+    def scores(self, slopes: Slopes, direction: Floats) -> Floats:
+        """Each stratum's score along a direction of the terms, as the age effects follow."""
+        risk, pieces = self.risk, self.risk.pieces
+        of_cell, of_age = self.design @ direction, slopes.age_response @ direction
+        at_events = of_cell[risk.events.cell] - of_age[risk.age_of_event]
+        over_ages = risk.sums.over_ranges(self._height * of_age)
+        in_pieces = self._share * of_cell[pieces.cell] - self._rate * over_ages
+        expected = self._events * np.bincount(pieces.stratum, in_pieces)
+        return np.bincount(risk.events.stratum, at_events) - expected
+
     def _solve(self, expected: Floats, target: Floats, guess: Floats | None) -> Floats:
         risk, stratum = self.risk, self.risk.pieces.stratum
         group_events = np.bincount(risk.group, expected)

@@ -12,6 +12,8 @@ from sccs_core.study.database_section import Id
 from sccs_core.study.exposure_section import Exposure, WrittenWindow
 from sccs_core.study.units import CalendarDay, Span, amount_and_unit, in_days
 
+_Days = Annotated[int, Field(ge=0, le=36_600)]
+
 
 class RiskInterval(Section):
     """The self-controlled risk interval design: only an exposure's windows are observed."""
@@ -37,6 +39,9 @@ class Population(Section):
 
     follow_up: Literal["actual", "planned"] = "actual"
     """Whether observation stops at death or censoring, or runs to the planned end."""
+    event_deaths_within: _Days | None = None
+    """With `follow_up: planned`, run on only past a death within this many days of the first
+    event. Observation then stops at censoring, and this many days before any other death."""
     naive_period: Span | None = None
     """Time to leave out at the start of each observation period, like `365 days`."""
     study_start: CalendarDay | None = None
@@ -59,8 +64,11 @@ class Population(Section):
     """For each column of a fixed covariate, the values to keep."""
     exposed_to: Names = ()
     """Keep only cases with observed time in a risk window of one of these exposures."""
-    exclude_deaths_within: Annotated[int, Field(ge=0, le=36_600)] | None = None
-    """Leave out the people who died within this many days of an event."""
+    exclude_deaths_within: _Days | None = None
+    """Leave out the people who died within this many days of an event. This biases a sound study,
+    which `exclude_last_days_of_life` does not."""
+    exclude_last_days_of_life: _Days | None = None
+    """Leave out the day of each death and this many days before it, with their events."""
     from_first: Name | None = None
     """Start observation at the first episode of this exposure."""
     risk_interval: RiskInterval | None = None
@@ -75,6 +83,12 @@ class Population(Section):
         youngest, oldest = self.youngest_day, self.oldest_day
         if youngest is not None and oldest is not None and youngest > oldest:
             raise ValueError("max_age is below min_age. Swap them")
+        return self
+
+    @model_validator(mode="after")
+    def _deaths_are_passed(self) -> Self:
+        if self.event_deaths_within is not None and self.follow_up != "planned":
+            raise ValueError("event_deaths_within needs follow_up: planned. Set that, or remove it")
         return self
 
     @model_validator(mode="after")

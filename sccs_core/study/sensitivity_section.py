@@ -50,9 +50,9 @@ class Sensitivity(Section):
     )
     """By exposure and window, lengths in days. Each combination is an analysis."""
     change: Annotated[float, Field(gt=0, le=100)] = 0.2
-    """The share by which an estimate has to move to change the conclusion."""
+    """The share by which one estimate may exceed the other without changing the conclusion."""
     deaths_within: _Days = 90
-    """The default analysis leaves out those who died within this many days of an event."""
+    """For how many days after an event the remedies take a death to be its consequence."""
 
     @model_validator(mode="after")
     def _grid_is_small(self) -> Self:

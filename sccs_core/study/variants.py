@@ -106,12 +106,15 @@ def _to_planned_end(study: "Study", kind: str) -> Override:
     # Without such a column, the end on record may be the day of death, and only the author knows.
     columns, population = study.data.columns, study.population
     declared = (columns.death or columns.censor) and population.follow_up != "planned"
-    planned = {"follow_up": "planned"} if declared else {}
-    return {"method": kind, "exposures": exposures, "population": planned}
+    planned = {"follow_up": "planned", "event_deaths_within": study.sensitivity.deaths_within}
+    return {"method": kind, "exposures": exposures, "population": planned if declared else {}}
 
 
 def _dependent_observation(study: "Study") -> Override:
-    population = _removing(follow_up=study.population.follow_up == "planned")
+    population = _removing(
+        follow_up=study.population.follow_up == "planned",
+        event_deaths_within=study.population.event_deaths_within is not None,
+    )
     first = {"events": "first"} if study.events != "first" else {}
     return {"method": "event_dependent_observation", "population": population} | first
 
