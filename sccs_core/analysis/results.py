@@ -29,9 +29,12 @@ _EFFECT = ("event_type", "exposure", "window", "dose", "subgroup")
 _PAIR = ("event_type", "exposure")
 CALIBRATED = tuple(f"calibrated_{one}" for one in ("log_ri", "se", "ri", "lower", "upper", "p"))
 _CONTROLS = ("negative_controls", "negative_usable", "positive_controls", "positive_usable")
+# The controls' likelihoods, on their way to the calibration. They show small counts.
+CONTROL_PROFILES = "control_profiles"
 _ERROR = (
     *("null_mean", "null_sd", "ease", "ease_lower", "ease_upper"),
     *("mean_intercept", "mean_slope", "sd_intercept", "sd_slope"),
+    *("error_lower", "error_upper", "p_no_error"),
 )
 _THRESHOLDS = ("tolerated_min", "tolerated_max", "wider_min", "wider_max")
 _ATTRIBUTABLE = tuple(
@@ -169,6 +172,11 @@ def combined(parts: Iterable[tuple[str, Results]]) -> Results:
     for name in _ALL_COLUMNS:
         own = [as_table(name, _of_analysis(part[name], of)) for of, part in parts if name in part]
         results[name] = pd.concat(own, ignore_index=True) if own else as_table(name, [])
+    profiles = [
+        _of_analysis(part[CONTROL_PROFILES], of) for of, part in parts if CONTROL_PROFILES in part
+    ]
+    if profiles:
+        results[CONTROL_PROFILES] = pd.concat(profiles, ignore_index=True)
     return results
 
 

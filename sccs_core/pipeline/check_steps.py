@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from sccs_core.pipeline.database_steps import read_extract
 from sccs_core.pipeline.layout import INFLUENTIAL_CASES, SENSITIVITY_JOBS
 from sccs_core.pipeline.stage_files import read_plan, write_stage
-from sccs_core.pipeline.steps import failure, log_crash
+from sccs_core.pipeline.steps import failure, log_crash, logged_failure
 from sccs_core.study.plan import PRIMARY
 
 if TYPE_CHECKING:
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 def diagnose(plan_file: Path, data_file: Path, output: Path) -> None:
     from sccs_core.analysis.results import write_csv
+    from sccs_core.checks.absolute_risk import joint_windows
     from sccs_core.checks.comparators import comparator_ratios
     from sccs_core.checks.diagnostics import run
     from sccs_core.checks.sensitivity.choice import analyses_table, choose_analyses
@@ -27,6 +28,7 @@ def diagnose(plan_file: Path, data_file: Path, output: Path) -> None:
         write_csv(results["influence"], data_file.parent / INFLUENTIAL_CASES)
         results["influence"] = results["influence"].drop(columns="case_id")
     results["comparators"] = comparator_ratios(data, plan[PRIMARY])
+    results["joint_covariances"] = joint_windows(data)
     results["analyses"] = analyses_table(choose_analyses(plan, data.series))
     write_stage({PRIMARY: results}, output)
 
@@ -36,18 +38,25 @@ def sensitivity(
 ) -> None:
     """The output is named by its place among the jobs."""
     from sccs_core.analysis.stages import not_fitted
+    from sccs_core.checks.sensitivity.changes import Headline
     from sccs_core.checks.sensitivity.choice import choose_analyses
-    from sccs_core.checks.sensitivity.fitting import fit_added
+    from sccs_core.checks.sensitivity.fitting import fit_analysis
 
-    data, extracted, parts = _read_data(data_file), read_extract(extract), {}
-    added = [one for one in choose_analyses(read_plan(plan_file), data.series) if one.is_added]
-    for analysis in added[int(output.stem.rpartition("-")[2]) - 1 :: SENSITIVITY_JOBS]:
-        assert analysis.study is not None
+    primary, extracted, parts = Headline(_read_data(data_file)), read_extract(extract), {}
+    analyses = choose_analyses(read_plan(plan_file), primary.data.series)
+    due = [analysis for analysis in analyses if analysis.is_added or analysis.is_judged]
+    for analysis in due[int(output.stem.rpartition("-")[2]) - 1 :: SENSITIVITY_JOBS]:
+        study = analysis.study
+        assert study is not None
         try:
-            parts[analysis.name] = fit_added(analysis, data, extracted)
+            parts[analysis.name] = fit_analysis(analysis, primary, extracted)
         except Exception as error:
-            models, study = [analysis.study.headline_model], analysis.study
-            parts[analysis.name] = not_fitted(study, models, *failure(error, study))
+            if analysis.is_added:
+                status, reason = failure(error, study)
+                parts[analysis.name] = not_fitted(study, [study.headline_model], status, reason)
+            else:
+                # The jobs of the author's own analysis say why it failed.
+                logged_failure(error, study)
     write_stage(parts, output)
 
 

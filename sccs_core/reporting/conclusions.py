@@ -22,13 +22,16 @@ def with_conclusions(results: Results, plan: Plan, lock: Lock | None = None) -> 
     every, study = with_added_analyses(plan, results["analyses"]), plan[PRIMARY]
     results = {name: _in_order(table, list(every)) for name, table in results.items()}
     asked, tests = asked_rows(results["estimates"], plan, PRIMARY), results["tests"]
+    compared = verdicts(results, every)
     derived = {
-        "sensitivity": verdicts(results["estimates"], every),
-        "attributable": attributable_events(asked, study),
+        "sensitivity": compared,
+        "attributable": attributable_events(asked, results["joint_covariances"], study),
         "multiplicity": adjusted_p_values(asked, tests[tests["analysis"] == PRIMARY], study),
     }
     results |= {name: as_table(name, table) for name, table in derived.items()}
-    return results | {"checklist": as_table("checklist", checklist(results, study))}
+    # The checklist also reads the standard errors of the changes, which no table holds.
+    answers = checklist(results | ({"sensitivity": compared} if len(compared) else {}), study)
+    return results | {"checklist": as_table("checklist", answers)}
 
 
 def _in_order(table: pd.DataFrame, analyses: list[str]) -> pd.DataFrame:

@@ -70,7 +70,7 @@ def _panel(
     axes.spines["left"].set_visible(False)
     axes.axvline(1, color=MUTED, linewidth=0.8, zorder=1)
     if not math.isnan(primary := rows["ri"].iloc[0]):
-        axes.axvspan(primary * max(1 - change, 1e-9), primary * (1 + change), color=PALE, zorder=0)
+        axes.axvspan(primary / (1 + change), primary * (1 + change), color=PALE, zorder=0)
         axes.axvline(primary, color=RULE, linewidth=1, linestyle=(0, (3, 2)), zorder=1)
     for name, own in rows.groupby("analysis", sort=False):
         shifts = np.linspace(-0.45, 0.45, len(own) + 2)[1:-1] * (1.3 if len(own) == 2 else 1)

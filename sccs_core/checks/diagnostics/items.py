@@ -7,6 +7,7 @@ from sccs_core.checks.answers import (
     MET,
     NEEDS_AUTHOR,
     NOT_APPLICABLE,
+    NOT_ASSESSED,
     WORST_FIRST,
     worst,
 )
@@ -14,7 +15,8 @@ from sccs_core.checks.diagnostics.catalogue import DIAGNOSTICS, NOT_ASSUMED_BY
 from sccs_core.study.schema import Study
 
 
-def answer_of(diagnostics: pd.DataFrame, study: Study, item: str) -> str:
+def answer_of(diagnostics: pd.DataFrame, study: Study, item: str, in_doubt: bool = False) -> str:
+    """`in_doubt` says that the remedies for A2 do not rule out a bias."""
     if exemption(study, item):
         return NOT_APPLICABLE
     answer = worst(deciding(diagnostics, item)["answer"])
@@ -24,6 +26,8 @@ def answer_of(diagnostics: pd.DataFrame, study: Study, item: str) -> str:
     rules_out = study.author.event_rules_out_exposure
     if rules_out:
         return CONCERN
+    if in_doubt and answer == MET:
+        return NOT_ASSESSED
     return NEEDS_AUTHOR if rules_out is None and answer == MET else answer
 
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
+from sccs_core.checks.sensitivity.cautions import ANOTHER_QUESTION_REMEDIES, OTHER_QUESTION, design_caution
+from sccs_core.checks.sensitivity.recurrences import Recurrences
 from sccs_core.checks.sensitivity.remedies import DEFAULTS, LacksError
 from sccs_core.data.series import CaseSeries
 from sccs_core.errors import SccsError
@@ -30,6 +32,11 @@ class Analysis:
     remedy: str = ""
     item: str = ""
     reason: str = ""
+    """Why it is not run, or else why it gets no verdict."""
+
+    @property
+    def is_judged(self) -> bool:
+        return self.origin != PRIMARY and self.study is not None and not self.reason
 
     @property
     def is_added(self) -> bool:
@@ -40,14 +47,14 @@ class Analysis:
 def choose_analyses(plan: Plan, series: CaseSeries) -> list[Analysis]:
     """`series` is the primary analysis's."""
     study = plan[PRIMARY]
-    chosen = [Analysis(PRIMARY, PRIMARY, changed(study, {}))]
+    chosen, recurrences = [Analysis(PRIMARY, PRIMARY, changed(study, {}))], Recurrences(study, series)
     for name, override in overrides_of(study).items():
         chosen.append(Analysis(name, AUTHOR, changed(plan[name], {}), override))
     for name, description, override in grid_analyses(study):
         own = changed(study, override)
         chosen.append(Analysis(_unused(name, chosen), GRID, own, override, description))
     for remedy in DEFAULTS:
-        found = _default(remedy, study, series)
+        found = _default(remedy, study, series, recurrences)
         twins = [place for place, one in enumerate(chosen) if one.study == found.study]
         if found.study and twins and chosen[twins[0]].origin in (AUTHOR, GRID):
             words = {"description": found.description, "item": found.item, "remedy": remedy}
@@ -57,7 +64,7 @@ def choose_analyses(plan: Plan, series: CaseSeries) -> list[Analysis]:
             reason = f"It would repeat the {chosen[twins[0]].name} analysis."
             found = replace(found, study=None, reason=reason)
         chosen.append(replace(found, name=_unused(remedy, chosen)))
-    return chosen
+    return [_with_caution(analysis, study, recurrences) for analysis in chosen]
 
 
 def analyses_table(analyses: list[Analysis]) -> pd.DataFrame:
@@ -85,7 +92,7 @@ def with_added_analyses(plan: Plan, table: pd.DataFrame) -> Plan:
     }
 
 
-def _default(remedy: Remedy, study: Study, series: CaseSeries) -> Analysis:
+def _default(remedy: Remedy, study: Study, series: CaseSeries, recurrences: Recurrences) -> Analysis:
     default = DEFAULTS[remedy]
     found = Analysis(remedy, DEFAULT, None, {}, default.description, remedy, default.item)
     if not study.sensitivity.defaults or remedy in study.sensitivity.skip:
@@ -94,9 +101,27 @@ def _default(remedy: Remedy, study: Study, series: CaseSeries) -> Analysis:
         return replace(found, reason="No case is left to analyse.")
     try:
         override = default.override(study, series)
-        return replace(found, study=changed(study, override), override=override)
+        analysis = changed(study, override)
     except (LacksError, SccsError) as lack:
         return replace(found, reason=str(lack))
+    bias = recurrences.caution(analysis)
+    if default.item == "A5":
+        # Merged events are never shown without first events beside them.
+        bias = bias or recurrences.caution(changed(study, {"events": "first"}))
+        # Clusters are the greater evil, so the remedies are then run and described.
+        bias = "" if bias and recurrences.are_clustered else bias
+    if bias:
+        return replace(found, reason=f"{bias} To have it, add it under analyses or variants.")
+    return replace(found, study=analysis, override=override)
+
+
+def _with_caution(analysis: Analysis, primary: Study, recurrences: Recurrences) -> Analysis:
+    if analysis.origin == PRIMARY or analysis.study is None:
+        return analysis
+    if analysis.origin == GRID or analysis.remedy in ANOTHER_QUESTION_REMEDIES:
+        return replace(analysis, reason=OTHER_QUESTION)
+    caution = design_caution(primary, analysis.study) or recurrences.caution(analysis.study)
+    return replace(analysis, reason=caution)
 
 
 def _unused(name: str, chosen: list[Analysis]) -> str:

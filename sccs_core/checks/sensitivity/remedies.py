@@ -10,7 +10,10 @@ from functools import partial
 from itertools import pairwise
 
 import numpy as np
+import scipy
 
+from sccs_core.arrays import distinct_rows
+from sccs_core.checks.answers import LEVEL
 from sccs_core.checks.diagnostics.dates import has_ages
 from sccs_core.checks.diagnostics.recurrence import has_recurrences
 from sccs_core.data.event_rules import HEAPED_DAYS, is_heaped
@@ -25,6 +28,7 @@ from sccs_core.study.variants import Override, Variant, variant_override
 
 MOST_DOSES, MOST_CASES_FOR_COSTLY = 5, 20_000
 NO_SECOND_DOSE = "No case has a second dose."
+DOSES_APART = "Each dose has its own effects in the primary analysis."
 _FEWEST_CURVE_DAYS, _NEW_GROUPS = 12, 4
 
 
@@ -94,14 +98,15 @@ def _to_planned_end(name: Variant, study: Study, series: CaseSeries) -> Override
         override = variant_override(name, study)
     else:
         override = _costly(name, study, series)
-    planned = {} if study.population.follow_up == "planned" else {"follow_up": "planned"}
-    return override | ({"population": planned} if planned else {})
+    if study.population.follow_up == "planned":
+        return override
+    return {"population": {"follow_up": "planned"}} | override
 
 
 def _without_early_deaths(study: Study, series: CaseSeries) -> Override:
     columns = study.data.columns
     _require(columns.death or columns.ended_early, "It lacks deaths. Name data.columns.death.")
-    return {"population": {"exclude_deaths_within": study.sensitivity.deaths_within}}
+    return {"population": {"exclude_last_days_of_life": study.sensitivity.deaths_within}}
 
 
 def _dependent_observation(study: Study, series: CaseSeries) -> Override:
@@ -175,24 +180,36 @@ def _smooth_exposure(study: Study, series: CaseSeries) -> Override:
 def _redrawn_dates(study: Study, series: CaseSeries) -> Override:
     _require(series.clock.dated, "It lacks dates, or a date of birth.")
     # Drawing exact dates again would only blur them, and weaken the estimate.
-    days = [(series.events.period, series.events.day)]
-    days += [
-        (series.exposures[name].period, series.exposures[name].start) for name in study.exposures
-    ]
-    shares = [
-        is_heaped(series.periods.origin[period] + day).mean() for period, day in days if len(day)
-    ]
+    data = {"heaped_dates": "redraw"} if _dates_are_heaped(study, series) else {}
+    if study.data.partial_dates != "stop":
+        data["partial_dates"] = "random"
+    _require(data, "No dates are heaped or partial.")
+    return {"data": data, "seed": study.seed + 1}
+
+
+def _dates_are_heaped(study: Study, series: CaseSeries) -> bool:
+    """Whether the lower limit of the excess on the 1st and 15th is beyond what is tolerated."""
+    records = [(series.events.period, series.events.day)]
+    for name in study.exposures:
+        records.append((series.exposures[name].period, series.exposures[name].start))
     usual = len(HEAPED_DAYS) / DAYS_IN["months"]
-    is_inexact = max(shares) > usual + study.diagnostics.heaping.tolerated
-    _require(is_inexact or study.data.partial_dates != "stop", "No dates are heaped or partial.")
-    partly = {} if study.data.partial_dates == "stop" else {"partial_dates": "random"}
-    return {"data": {"heaped_dates": "redraw"} | partly, "seed": study.seed + 1}
+    for period, day in records:
+        dates = series.periods.origin[period] + day
+        # An episode stands once for each of its person's periods and types.
+        dates = dates[distinct_rows([series.periods.person[period], dates])[1]]
+        if heaped := int(is_heaped(dates).sum()):
+            lower = scipy.special.betaincinv(heaped, len(dates) - heaped + 1, (1 - LEVEL) / 2)
+            if lower - usual > study.diagnostics.heaping.tolerated:
+                return True
+    return False
 
 
 def _separate_doses(study: Study, series: CaseSeries) -> Override:
     doses = {name: series.exposures[name].dose.max(initial=0) for name in study.exposures}
     _require(max(doses.values(), default=0) > 1, NO_SECOND_DOSE)
-    chosen = [name for name, count in doses.items() if 1 < count <= MOST_DOSES]
+    pooled = [name for name in doses if doses[name] > 1 and study.exposures[name].doses == "shared"]
+    _require(pooled, DOSES_APART)
+    chosen = [name for name in pooled if doses[name] <= MOST_DOSES]
     _require(chosen, f"Some have over {MOST_DOSES} episodes. To fit each, set doses: separate.")
     return {"exposures": {name: {"doses": "separate"} for name in chosen}}
 
@@ -214,7 +231,7 @@ DEFAULTS: dict[Remedy, Default] = {
     "event_dependent_exposure": Default(
         "A2", "Event-dependent exposure", partial(_to_planned_end, "event_dependent_exposure")
     ),
-    "without_early_deaths": Default("A3", "Without early deaths", _without_early_deaths),
+    "without_early_deaths": Default("A3", "Without the last days of life", _without_early_deaths),
     "event_dependent_observation": Default(
         "A3", "Event-dependent observation", _dependent_observation
     ),

@@ -1,96 +1,129 @@
 """Whether each analysis leaves the primary conclusion standing."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Mapping
+from statistics import NormalDist
 from typing import Any
 
 import pandas as pd
 
-from sccs_core.analysis.effects import QUANTITY
+from sccs_core.analysis.results import Results
 from sccs_core.analysis.status import BLINDED, OK, SUPPRESSED
-from sccs_core.study.data_section import ALL_TYPES
+from sccs_core.checks.sensitivity.changes import ASKED_KINDS
+from sccs_core.checks.sensitivity.changes import EFFECT as EFFECT
+from sccs_core.checks.sensitivity.matching import Match, Row, matches
 from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.schema import Study
 
-AGREES, CHANGES, FAILED, NOT_COMPARED = "agrees", "changes", "failed", "not compared"
+AGREES, CHANGES, DESCRIBED = "agrees", "changes", "described"
+FAILED, NOT_COMPARED = "failed", "not compared"
 SIDE_CHANGES = "The interval's side of 1 changes."
 NO_PRIMARY = "The primary analysis has no estimate to compare with."
-EFFECT = ["event_type", "exposure", "window", "dose", "subgroup"]
-"""The columns that name a primary estimate."""
+OTHER_ESTIMATE = "It estimates the effect for other days, doses, types or people."
+NO_ERROR = "Its change has no sound standard error."
 
-_Row = dict[Any, Any]
+SMALLEST_CHANGE = math.log(1.1)
+"""A smaller change is never beyond chance."""
+SMALLEST_QUANTILE = 2.58
+FALSE_ALARMS = 0.05
+_ONE_SIDED_QUANTILE = NormalDist().inv_cdf(0.95)
 
 
 def asked_rows(estimates: pd.DataFrame, plan: Plan, analysis: str) -> pd.DataFrame:
     """The headline model's estimates that answer the study's question."""
-    own = (estimates["analysis"] == analysis) & estimates["kind"].isin(["risk", QUANTITY])
-    return estimates[own & (estimates["model"] == plan[analysis].headline_model)]
+    asked = (estimates["analysis"] == analysis) & estimates["kind"].isin(ASKED_KINDS)
+    return estimates[asked & (estimates["model"] == plan[analysis].headline_model)]
 
 
-def verdicts(estimates: pd.DataFrame, plan: Plan) -> pd.DataFrame:
-    """A row for each analysis and primary estimate, or for each part into which it divides one."""
-    primary, rows = asked_rows(estimates, plan, PRIMARY).to_dict("records"), []
+def verdicts(results: Results, plan: Plan) -> pd.DataFrame:
+    """A row for each analysis and primary estimate, or for each part into which it divides one.
+
+    Beside the columns of `sensitivity.csv`, a row that is judged has `log_change` and `se`.
+    """
+    estimates, study, rows = results["estimates"], plan[PRIMARY], []
+    primary = asked_rows(estimates, plan, PRIMARY).to_dict("records")
     if any(row["status"] == BLINDED for row in primary):
         return pd.DataFrame()
+    cautions = dict(results["analyses"][["analysis", "reason"]].to_numpy())
+    changes = {
+        tuple(change[key] for key in ("analysis", *EFFECT, "part")): change
+        for change in results["changes"].dropna(subset="se").to_dict("records")
+    }
+    quantile = chance_quantile(len(changes))
     for name in list(plan)[1:]:
-        own = asked_rows(estimates, plan, name).to_dict("records")
+        candidates: list[Row] = [*asked_rows(estimates, plan, name).to_dict("records")]
         for first in primary:
             names = {"analysis": name} | {key: first[key] for key in EFFECT}
-            matches = _matches(first, own, plan[PRIMARY], plan[name])
-            rows += [names | _compared(first, row, plan[PRIMARY]) for row in matches]
-            if not matches:
+            found = matches(first, candidates, study, plan[name])
+            for match in found:
+                row = _described(first, match, cautions[name])
+                change = changes.get((*names.values(), match.part))
+                if change and row["reason"] == NO_ERROR:
+                    row |= _judged(first, match.row, change, quantile, study)
+                rows.append(names | row)
+            if not found:
                 reason = "It has no such estimate." if first["status"] == OK else NO_PRIMARY
                 rows.append(names | {"verdict": NOT_COMPARED, "reason": reason})
     return pd.DataFrame(rows)
 
 
+def chance_quantile(comparisons: int) -> float:
+    """The standard errors by which a change has to be beyond chance, among so many."""
+    tail = FALSE_ALARMS / 2 / max(comparisons, 1)
+    return max(NormalDist().inv_cdf(1 - tail), SMALLEST_QUANTILE)
+
+
+def largest_plausible_change(change: Mapping[Any, Any]) -> float:
+    """The one-sided 95% limit of a change's size, on the log scale."""
+    return float(abs(change["log_change"]) + _ONE_SIDED_QUANTILE * change["se"])
+
+
 def verdict_by_analysis(table: pd.DataFrame) -> dict[str, set[str]]:
     """Of the estimates that the primary analysis gives."""
     groups = table[table["reason"] != NO_PRIMARY].groupby("analysis", sort=False)["verdict"]
-    return {str(name): set(own) for name, own in groups}
+    return {str(name): set(verdict) for name, verdict in groups}
 
 
-def side_of_1(row: _Row) -> int:
+def side_of_1(row: Row) -> int:
     return int(row["lower"] > 1) - int(row["upper"] < 1)
 
 
-def _matches(first: _Row, rows: list[_Row], primary: Study, study: Study) -> list[_Row]:
-    rows = [row for row in rows if row["exposure"] == first["exposure"]]
-    for key, whole in (("event_type", ALL_TYPES), ("dose", ""), ("subgroup", "")):
-        same = [row for row in rows if row[key] == first[key]]
-        rows = same or [row for row in rows if whole in (row[key], first[key])]
-    named = [row for row in rows if row["window"] == first["window"]]
-    return named or [row for row in rows if _share_days(first, row, primary, study)]
-
-
-def _share_days(first: _Row, row: _Row, primary: Study, study: Study) -> bool:
-    if QUANTITY in (first["kind"], row["kind"]):
-        return False
-    one, other = (
-        of.exposures[own["exposure"]].windows_of(own["event_type"]).get(own["window"])
-        for of, own in ((primary, first), (study, row))
-    )
-    return bool(one and other and one.overlaps(other))
-
-
-def _compared(first: _Row, row: _Row, primary: Study) -> _Row:
-    shown = {key: row[key] for key in ("ri", "lower", "upper")} | {
-        "part": ", ".join(_differences(first, row))
-    }
+def _described(first: Row, match: Match, caution: str) -> dict[str, object]:
+    """All that can be said of an estimate without the standard error of its change."""
+    row = match.row
+    shown = {key: row[key] for key in ("ri", "lower", "upper")} | {"part": match.part}
+    other_question = caution or ("" if match.asks_the_same else OTHER_ESTIMATE)
     if first["status"] != OK:
         return shown | {"verdict": NOT_COMPARED, "reason": NO_PRIMARY}
-    if row["status"] != OK:
-        # Under these statuses, the model was fitted and has no number to show for the window.
-        verdict = NOT_COMPARED if row["status"] in ("too_few_knots", SUPPRESSED) else FAILED
-        return shown | {"verdict": verdict, "reason": row["reason"]}
-    change, most = math.expm1(row["log_ri"] - first["log_ri"]), primary.sensitivity.change
-    reasons = [SIDE_CHANGES] * (side_of_1(row) != side_of_1(first))
-    reasons += [f"The estimate moves by more than {100 * most:g}%."] * (abs(change) > most)
-    verdict = CHANGES if reasons else AGREES
-    return shown | {"change": change, "verdict": verdict, "reason": " ".join(reasons)}
+    if row["status"] == OK:
+        change = math.expm1(row["log_ri"] - first["log_ri"])
+        return shown | {"change": change, "verdict": DESCRIBED, "reason": other_question or NO_ERROR}
+    # Under these statuses, the model was fitted and has no number to show for the window.
+    if row["status"] in ("too_few_knots", SUPPRESSED):
+        verdict = NOT_COMPARED
+    elif other_question and row["status"] in ("no_events", "no_person_time", "separation"):
+        verdict = DESCRIBED
+    else:
+        verdict = FAILED
+    return shown | {"verdict": verdict, "reason": row["reason"]}
 
 
-def _differences(first: _Row, row: _Row) -> Iterator[str]:
-    for key in ("event_type", "window", "dose", "subgroup"):
-        if row[key] != first[key]:
-            yield f"dose {row[key] or 'any'}" if key == "dose" else row[key] or "everyone"
+def _judged(first: Row, row: Row, change: Row, quantile: float, study: Study) -> dict[str, object]:
+    log_change, se, tolerance = change["log_change"], change["se"], study.sensitivity.change
+    reasons = []
+    if abs(log_change) > max(SMALLEST_CHANGE, quantile * se):
+        if side_of_1(row) != side_of_1(first):
+            reasons.append(SIDE_CHANGES)
+        if largest_plausible_change(change) > math.log1p(tolerance):
+            is_certain = abs(log_change) > math.log1p(tolerance)
+            by = "by" if is_certain else "perhaps by"
+            reasons.append(
+                f"The estimates differ beyond chance, {by} more than {100 * tolerance:g}%."
+            )
+    judged: dict[str, object] = {"verdict": CHANGES if reasons else AGREES, "reason": " ".join(reasons)}
+    # The interval's width tells how many events the two analyses do not share.
+    if not study.small_cells:
+        margin = NormalDist().inv_cdf((1 + study.inference.level) / 2) * se
+        judged["change_lower"] = math.expm1(log_change - margin)
+        judged["change_upper"] = math.expm1(log_change + margin)
+    return judged | {"log_change": log_change, "se": se}

@@ -1,8 +1,9 @@
 """The items that rest on diagnostics."""
 
 from sccs_core.analysis.results import Results
-from sccs_core.checks.answers import CONCERN, NOT_APPLICABLE, worst
+from sccs_core.checks.answers import CONCERN, NOT_APPLICABLE, NOT_ASSESSED, worst
 from sccs_core.checks.diagnostics.items import answer_of, deciding, exemption
+from sccs_core.checks.sensitivity.later_exposure import doubt_about_later_exposure
 from sccs_core.reporting.checklist.evidence import findings, remedies
 from sccs_core.study.schema import Study
 
@@ -11,12 +12,16 @@ Answer = tuple[str, str]
 
 
 def of_diagnostics(results: Results, study: Study, item: str) -> Answer:
-    answer = answer_of(results["diagnostics"], study, item)
+    doubt = ""
+    if item == "A2":
+        doubt = doubt_about_later_exposure(results["analyses"], results["sensitivity"])
+    answer = answer_of(results["diagnostics"], study, item, in_doubt=bool(doubt))
     if reason := exemption(study, item):
         return answer, reason
     rows = deciding(results["diagnostics"], item)
     evidence = list(findings(rows[rows["answer"] == worst(rows["answer"])], study))
     if item == "A2":
+        evidence.append(doubt if answer == NOT_ASSESSED else "")
         evidence.append(_authors_word(answer, study.author.event_rules_out_exposure))
     return answer, " ".join(filter(None, [*evidence, remedies(results, item)]))
 

@@ -9,7 +9,7 @@ import pandas as pd
 from sccs_core.analysis.results import Results
 from sccs_core.checks.diagnostics.catalogue import DIAGNOSTICS, OF_PAIRS
 from sccs_core.checks.sensitivity.choice import RUN
-from sccs_core.checks.sensitivity.verdicts import AGREES, CHANGES, FAILED, verdict_by_analysis
+from sccs_core.checks.sensitivity.verdicts import AGREES, CHANGES, DESCRIBED, FAILED, verdict_by_analysis
 from sccs_core.reporting import numbers
 from sccs_core.reporting.words import TIME_WORDS
 from sccs_core.study.schema import Study
@@ -86,11 +86,13 @@ def outcomes(sensitivity: pd.DataFrame, analyses: list[str]) -> str:
     agreeing = [name for name, own in found.items() if own == {AGREES}]
     changing = [name for name, own in found.items() if CHANGES in own]
     failing = [name for name, own in found.items() if FAILED in own]
-    others = [name for name in found if name not in (*agreeing, *changing, *failing)]
+    described = [name for name, own in found.items() if own == {DESCRIBED}]
+    others = [name for name in found if name not in (*agreeing, *changing, *failing, *described)]
     groups = {
         "The conclusion holds under": agreeing,
         "The conclusion changes under": changing,
         "An estimate is missing under": failing,
+        "The estimates are described, with no verdict, under": described,
         "Not every estimate can be compared under": others,
     }
     return " ".join(f"{words} {listed(names)}." for words, names in groups.items() if names)

@@ -16,12 +16,13 @@ from sccs_core.checks.answers import (
     worst,
 )
 from sccs_core.checks.multiplicity import MODIFIERS
-from sccs_core.checks.sensitivity.remedies import NO_SECOND_DOSE
+from sccs_core.checks.sensitivity.remedies import DOSES_APART, NO_SECOND_DOSE
 from sccs_core.reporting import numbers
 from sccs_core.reporting.checklist.assumptions import Answer, of_diagnostics
 from sccs_core.reporting.checklist.items import ITEMS
 from sccs_core.reporting.checklist.planning import planned
 from sccs_core.reporting.words import PURPOSE_WORDS
+from sccs_core.study.exposure_section import Exposure
 from sccs_core.study.plan import PRIMARY
 from sccs_core.study.schema import Study
 from sccs_core.text import counted, listed
@@ -64,9 +65,10 @@ def _doses(results: Results, study: Study) -> Answer:
     analyses, tests = results["analyses"], results["tests"]
     remedy = analyses[analyses["remedy"] == "separate_doses"].iloc[0]
     apart = [name for name, one in study.exposures.items() if one.doses == "separate"]
-    if len(apart) == len(study.exposures):
-        return MET, "Each dose has its own effects in the primary analysis."
-    if remedy["reason"] == NO_SECOND_DOSE:
+    single = [name for name, exposure in study.exposures.items() if exposure.episodes == "first"]
+    if remedy["reason"] == DOSES_APART or (apart and study.exposures.keys() <= {*apart, *single}):
+        return MET, DOSES_APART
+    if remedy["reason"] == NO_SECOND_DOSE or len(single) == len(study.exposures):
         return NOT_APPLICABLE, NO_SECOND_DOSE
     tests = tests[
         (tests["analysis"] == remedy["analysis"]) & tests["reduced"].str.endswith(":dose")
@@ -123,12 +125,22 @@ def _software(_: Results, study: Study) -> Answer:
 def _absolute_risk(results: Results, study: Study) -> Answer:
     if not study.exposures:
         return NOT_APPLICABLE, "The study has no doses."
-    if missing := [name for name in study.exposures if name not in study.denominators.doses]:
+    uncounted = [name for name in study.exposures if name not in study.denominators.doses]
+    # An exposure such as an infection is not given in doses, and has none to count.
+    in_doses = [name for name in uncounted if _is_given_in_doses(study.exposures[name])]
+    if missing := in_doses if study.denominators.doses else uncounted:
         keys = listed([f"denominators.doses.{name}" for name in missing])
         return NOT_ASSESSED, f"It lacks the number of doses. Give {keys}."
     if results["attributable"]["per_million"].isna().all():
         return NOT_ASSESSED, "It lacks an estimate to show for everyone who got the doses."
-    return MET, "Attributable events are given for each million doses."
+    evidence = "Attributable events are given for each million doses."
+    if uncounted:
+        evidence += f" The study counts no doses of {listed(uncounted, 'or')}."
+    return MET, evidence
+
+
+def _is_given_in_doses(exposure: Exposure) -> bool:
+    return exposure.doses == "separate" or len(exposure.start) > 1 or bool(exposure.dose_number)
 
 
 _ANSWERS: dict[str, Callable[[Results, Study], Answer]] = {

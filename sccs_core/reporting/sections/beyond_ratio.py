@@ -14,6 +14,10 @@ from sccs_core.text import counted, listed
 
 _BLINDED = "This follows from the estimates, which are withheld."
 _LACKS = "It needs a risk window whose estimate and events can be shown."
+_JOINT = (
+    "An exposure in an interaction also accounts for the events by which its joint windows exceed "
+    "the other exposure's rate alone. So the figures of two such exposures do not add up."
+)
 
 
 def absolute_risk(stored: StoredStudy) -> str:
@@ -31,7 +35,9 @@ def absolute_risk(stored: StoredStudy) -> str:
         heading,
         sentences(
             "@tbl-attributable gives the events in each window that exposure accounts for, if the "
-            "association is causal. A negative number is events prevented.",
+            "association is causal. A negative number is events prevented. The limits allow for "
+            "chance in the number of events as well as in the relative incidence.",
+            _JOINT if stored.study.interactions else "",
             "The figure for each million doses also needs the extract to hold every case among "
             "those who got the doses."
             if has_doses
@@ -43,6 +49,7 @@ def absolute_risk(stored: StoredStudy) -> str:
             row_names(rows.assign(kind="risk"), stored.study),
             figures,
         ),
+        notes(status_reasons(rows.assign(kind="risk"))),
     )
 
 

@@ -28,7 +28,7 @@ from sccs_core.reporting.words import effect_name
 from sccs_core.study.plan import PRIMARY
 from sccs_core.text import batches, counted, listed
 
-_PANELS, _ANALYSES_A_FIGURE, _COLUMNS = 4, 34, 3
+_PANELS, _ANALYSES_A_FIGURE, _COLUMNS = 4, 34, 2
 _Effect = tuple[str, pd.DataFrame]
 
 
@@ -53,26 +53,36 @@ def survival(stored: StoredStudy) -> str:
         return "The results of the sensitivity analyses are withheld with the estimates."
     if not found:
         return "No sensitivity analysis could be set against the primary one."
-    agreeing = sum(own == {AGREES} for own in found.values())
+    judged = {name: own for name, own in found.items() if own & {AGREES, CHANGES, FAILED}}
+    agreeing = [name for name, own in judged.items() if not own & {CHANGES, FAILED}]
     turning = list(dict.fromkeys(rows["analysis"][rows["reason"].str.contains(SIDE_CHANGES)]))
-    moving = [name for name, own in found.items() if CHANGES in own and name not in turning]
-    failing = [name for name, own in found.items() if FAILED in own]
-    others = [name for name, own in found.items() if own - {AGREES} and not own & {CHANGES, FAILED}]
-    change = numbers.percent(stored.study.sensitivity.change)
+    moving = [name for name, own in judged.items() if CHANGES in own and name not in turning]
     groups = {
         "The conclusion changes, with an interval on another side of 1, under": turning,
-        f"The conclusion changes in size alone, by over {change}, under": moving,
-        "An estimate failed under": failing,
-        "Not every estimate could be compared under": others,
+        "The conclusion changes in size alone under": moving,
+        "An estimate failed under": [name for name, own in judged.items() if FAILED in own],
+        "Not every estimate could be compared under": [
+            name for name in agreeing if judged[name] != {AGREES}
+        ],
     }
-    analyses = counted(len(found), "sensitivity analysis", "sensitivity analyses")
     return sentences(
-        f"**Of {analyses}, {agreeing} {'agrees' if agreeing == 1 else 'agree'} with the primary "
-        "one throughout.**",
+        _tally(len(judged), len(agreeing), len(found) - len(judged)),
         "This leaves aside the windows for which the primary analysis shows no estimate."
-        * bool(rows["reason"].eq(NO_PRIMARY).any()),
+        if rows["reason"].eq(NO_PRIMARY).any()
+        else "",
         *(literal(f"{words} {listed(names)}.") for words, names in groups.items() if names),
     )
+
+
+def _tally(judged: int, agreeing: int, others: int) -> str:
+    if not judged:
+        return "No sensitivity analysis could be tested against the primary one, so none is judged."
+    analyses = counted(judged, "sensitivity analysis", "sensitivity analyses")
+    verb = "agrees" if agreeing == 1 else "agree"
+    tally = f"**Of {analyses} that can be tested against the primary one, {agreeing} {verb} with it.**"
+    if not others:
+        return tally
+    return f"{tally} {counted(others, 'other')} {'is' if others == 1 else 'are'} shown without a verdict."
 
 
 def _effects(stored: StoredStudy) -> Iterator[_Effect]:
@@ -94,8 +104,11 @@ def _compared(stored: StoredStudy, effects: list[_Effect]) -> Iterator[str]:
     ]
     yield (
         "@fig-sensitivity-1 sets every analysis beside the primary one, which none of them "
-        "replaces, and @tbl-sensitivity-1 gives the numbers. Where an analysis divides a window or "
-        "its doses, each part is compared. A part has fewer events, so it differs more by chance."
+        "replaces, and @tbl-sensitivity-1 gives the numbers. An analysis counts against the "
+        "conclusion only if it moves an estimate beyond chance, given the number of comparisons, "
+        f"and either may do so by more than {numbers.percent(change)} or takes the interval to "
+        "another side of 1. So agreement rules out little where a change has a wide interval. An "
+        "analysis that asks another question, such as that of a shorter window, gets no verdict."
     )
     for number, panels in enumerate(pages, start=1):
         yield stored.figure(
@@ -103,7 +116,7 @@ def _compared(stored: StoredStudy, effects: list[_Effect]) -> Iterator[str]:
             f"sensitivity-{number}",
             f"Every analysis{', continued' * (number > 1)}. The band is within "
             f"{numbers.percent(change)} of the primary estimate (diamond). A filled square agrees "
-            "with it, and an open circle changes the conclusion.",
+            "with it, an open circle changes the conclusion, and a cross has no verdict.",
             "A forest plot of the primary estimate and of each sensitivity analysis",
         )
     interval, names = numbers.interval_name(stored.study.inference.level), [PRIMARY, *others]
@@ -112,7 +125,8 @@ def _compared(stored: StoredStudy, effects: list[_Effect]) -> Iterator[str]:
         yield table(
             f"sensitivity-{number}",
             f"Relative incidence ({interval}, unless an analysis sets another level) under every "
-            f"analysis{', continued' * (number > 1)}. A dagger marks a changed conclusion.",
+            f"analysis{', continued' * (number > 1)}. Where an analysis has a verdict, its change "
+            "from the primary estimate follows. A dagger marks a changed conclusion.",
             {"Analysis": names, **columns},
             {},
         )
@@ -136,7 +150,18 @@ def _estimate(row: dict[Any, Any]) -> str:
     shown = f"{numbers.ratio(row['ri'])} ({numbers.limits(row['lower'], row['upper'])})"
     if math.isnan(row["ri"]):
         shown = "no estimate" if row["verdict"] in (FAILED, PRIMARY) else row["verdict"]
-    return f"{part}: " * bool(part) + shown + "\u2020" * (row["verdict"] == CHANGES)
+    if row["verdict"] in (AGREES, CHANGES):
+        shown += f", change {_percent(row['change'])}"
+        if not math.isnan(row["change_lower"]):
+            shown += f" ({_percent(row['change_lower'])} to {_percent(row['change_upper'])})"
+    if row["verdict"] == CHANGES:
+        shown += "\u2020"
+    return f"{part}: {shown}" if part else shown
+
+
+def _percent(change: float) -> str:
+    rounded = round(100 * change)
+    return f"{'+' if rounded > 0 else ''}{numbers.signed(rounded, 0)}%"
 
 
 def _list_of_analyses(stored: StoredStudy) -> str:

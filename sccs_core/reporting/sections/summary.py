@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from sccs_core.analysis.status import SUPPRESSED
-from sccs_core.checks.sensitivity.verdicts import EFFECT
+from sccs_core.checks.sensitivity.verdicts import DESCRIBED, EFFECT
 from sccs_core.reporting import numbers
 from sccs_core.reporting.columns import row_names
 from sccs_core.reporting.forest import forest_plot
@@ -22,6 +22,7 @@ from sccs_core.study.schema import Study
 from sccs_core.text import counted, listed
 
 MOST_SENTENCES, _MOST_LINES = 4, 8
+_TICKS = " The ticks are those analyses of @fig-sensitivity-1 that have a verdict."
 
 
 def title(stored: StoredStudy) -> str:
@@ -59,6 +60,7 @@ def _comparison(study: Study) -> str:
 
 def _forest(stored: StoredStudy) -> str:
     rows, study, others = stored.headline(), stored.study, stored.results["sensitivity"]
+    rows, others = rows[rows["kind"] != "set_apart"], others[others["verdict"] != DESCRIBED]
     if len(rows) > _MOST_LINES:
         rows = rows[rows["kind"].isin(["risk", "quantity"])]
     if rows["lower"].isna().all():
@@ -76,7 +78,7 @@ def _forest(stored: StoredStudy) -> str:
         "Relative incidence with its confidence interval."
         + " Open squares are windows before exposure."
         * bool((rows["kind"] == "pre_exposure").any())
-        + " The ticks are the sensitivity analyses of @fig-sensitivity-1." * any(map(len, beside)),
+        + (_TICKS if any(map(len, beside)) else ""),
         "A forest plot of the primary estimates",
     )
 
