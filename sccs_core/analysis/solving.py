@@ -70,7 +70,8 @@ class Solution:
         if isinstance(self.fit, ConditionalFit | SemiparametricFit) and not isinstance(
             self.fit, LaplaceFit
         ):
-            return np.bincount(self.cells.person, self.fit.influence(contrast), people)
+            by_stratum = self.fit.influence(contrast)
+            return np.bincount(self.cells.person, by_stratum, people).astype(float)
         return None
 
 

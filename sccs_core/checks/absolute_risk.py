@@ -17,6 +17,7 @@ from sccs_core.checks.sensitivity.changes import EFFECT
 from sccs_core.design.factors import carriers, covariate_key, dose_key, window_key
 from sccs_core.study.schema import Study
 
+_HIDDEN: dict[Any, Any] = {"status": SUPPRESSED, "reason": REASONS[SUPPRESSED], "events": math.nan}
 _UNKNOWN_JOINT = "The exposure's effect in a joint window cannot be estimated."
 
 
@@ -27,8 +28,7 @@ def attributable_events(estimates: pd.DataFrame, joint: pd.DataFrame, study: Stu
     for row in estimates[estimates["kind"] == "risk"].to_dict("records"):
         if row["status"] == OK and row["exposure"] in interacting:
             # Under small_cells the joint windows' counts are not passed on.
-            hidden = {"status": SUPPRESSED, "reason": REASONS[SUPPRESSED], "events": math.nan}
-            row |= with_joint.get(tuple(row[key] for key in EFFECT), hidden)
+            row |= with_joint.get(tuple(row[key] for key in EFFECT), _HIDDEN)
             row |= {"status": "aliased"} if row["reason"] == _UNKNOWN_JOINT else {}
         elif row["status"] == OK and pd.notna(row["events"]):
             events = float(row["events"])

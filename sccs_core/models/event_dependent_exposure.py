@@ -185,7 +185,7 @@ def _solve(
                 break
             by_person = np.zeros((strata.person.max(initial=0) + 1, basis.rank))
             np.add.at(by_person, strata.person, scores)
-            influence = np.linalg.solve(jacobian, by_person.T)
+            influence = np.linalg.solve(jacobian, by_person.T).astype(float)
             covariance = influence @ influence.T
             return _Root(basis, parameters + step, covariance, information, iteration, influence)
         parameters = parameters + step * min(1, _LONGEST_STEP / size)

@@ -81,7 +81,8 @@ class SemiparametricFit:
             return self._steps.influence(np.pad(contrast, (0, self._age_terms)))
         assert self._maximum is not None
         rates, slopes, basis = self._maximum
-        return rates.scores(slopes, np.linalg.solve(slopes.information, contrast @ basis.to_terms))
+        direction = np.linalg.solve(slopes.information, contrast @ basis.to_terms)
+        return rates.scores(slopes, direction.astype(float))
 
     def age_effect(self) -> AgeEffect | None:
         """Over the group of comparable ages with most events. None if it is not estimated."""

@@ -63,12 +63,8 @@ class Headline:
         return rows
 
 
-def changes(primary: Headline, analysis: Headline) -> pd.DataFrame:
-    """A row for each estimate that asks what a primary one asks, where the error can be had."""
-    return pd.DataFrame(_changes(primary, analysis))
-
-
-def _changes(primary: Headline, analysis: Headline) -> Iterator[dict[str, object]]:
+def changes(primary: Headline, analysis: Headline) -> Iterator[dict[str, object]]:
+    """A row for each finite estimate that asks what a primary one asks."""
     places = _places(primary.data.series.identifiers, analysis.data.series.identifiers)
     for first in primary.rows:
         found = matches(first, list(analysis.rows), primary.data.study, analysis.data.study)
@@ -87,11 +83,12 @@ def _standard_error(before: _Estimate, after: _Estimate, places: Ints) -> float:
     on_before, on_after = before.influence(), after.influence()
     if on_before is None or on_after is None:
         return math.nan
-    difference = np.bincount(places, on_after, len(on_before))
+    difference = np.bincount(places, on_after, len(on_before)).astype(float)
     difference[: len(on_before)] -= on_before
-    # With few events the sum can come out far too small. The fits' own errors bound it from below,
-    # exactly so where one fit uses part of the other's information.
-    return math.sqrt(max(difference @ difference, abs(after.se**2 - before.se**2)))
+    # The sum misses events that could have set the fits apart and did not occur. In a window of n
+    # events, a change of d is worth |d| n events, and so many vary by their square root.
+    as_a_count = abs(after.log_ri - before.log_ri) * before.se**2
+    return math.sqrt(max(float(difference @ difference), as_a_count))
 
 
 def _places(primary: np.ndarray, analysis: np.ndarray) -> Ints:

@@ -5,7 +5,11 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
-from sccs_core.checks.sensitivity.cautions import ANOTHER_QUESTION_REMEDIES, OTHER_QUESTION, design_caution
+from sccs_core.checks.sensitivity.cautions import (
+    ANOTHER_QUESTION_REMEDIES,
+    OTHER_QUESTION,
+    design_caution,
+)
 from sccs_core.checks.sensitivity.recurrences import Recurrences
 from sccs_core.checks.sensitivity.remedies import DEFAULTS, LacksError
 from sccs_core.data.series import CaseSeries
@@ -47,7 +51,10 @@ class Analysis:
 def choose_analyses(plan: Plan, series: CaseSeries) -> list[Analysis]:
     """`series` is the primary analysis's."""
     study = plan[PRIMARY]
-    chosen, recurrences = [Analysis(PRIMARY, PRIMARY, changed(study, {}))], Recurrences(study, series)
+    chosen, recurrences = (
+        [Analysis(PRIMARY, PRIMARY, changed(study, {}))],
+        Recurrences(study, series),
+    )
     for name, override in overrides_of(study).items():
         chosen.append(Analysis(name, AUTHOR, changed(plan[name], {}), override))
     for name, description, override in grid_analyses(study):
@@ -92,7 +99,9 @@ def with_added_analyses(plan: Plan, table: pd.DataFrame) -> Plan:
     }
 
 
-def _default(remedy: Remedy, study: Study, series: CaseSeries, recurrences: Recurrences) -> Analysis:
+def _default(
+    remedy: Remedy, study: Study, series: CaseSeries, recurrences: Recurrences
+) -> Analysis:
     default = DEFAULTS[remedy]
     found = Analysis(remedy, DEFAULT, None, {}, default.description, remedy, default.item)
     if not study.sensitivity.defaults or remedy in study.sensitivity.skip:

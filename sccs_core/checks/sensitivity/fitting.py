@@ -1,5 +1,7 @@
 """The tables that the sensitivity jobs make of an analysis."""
 
+import pandas as pd
+
 from sccs_core.analysis.formatted import Formatted, format_data
 from sccs_core.analysis.results import Results
 from sccs_core.analysis.stages import describe, fit_all_types, tables_of
@@ -14,8 +16,8 @@ _OF_THE_MODEL = {"exposures", "interactions", "age", "season", "calendar", "infe
 
 def fit_analysis(analysis: Analysis, primary: Headline, frames: InMemory | None = None) -> Results:
     """Its changes from the primary estimates, and its own tables unless other jobs make them."""
-    fitted = Headline(_formatted(analysis, primary.data, frames))
-    results = {"changes": changes(primary, fitted)} if analysis.is_judged else {}
+    fitted = Headline(formatted(analysis, primary.data, frames))
+    results = {"changes": pd.DataFrame(changes(primary, fitted))} if analysis.is_judged else {}
     if not analysis.is_added:
         return results
     results |= describe(fitted.data) | tables_of([fitted.model])
@@ -25,7 +27,7 @@ def fit_analysis(analysis: Analysis, primary: Headline, frames: InMemory | None 
     return results
 
 
-def _formatted(analysis: Analysis, primary: Formatted, frames: InMemory | None) -> Formatted:
+def formatted(analysis: Analysis, primary: Formatted, frames: InMemory | None) -> Formatted:
     study = analysis.study
     assert study is not None
     by_windows = study.population.exposed_to or study.population.risk_interval

@@ -18,7 +18,7 @@ Overlap = Literal["same", "partial", "none"]
 class Match:
     row: Row
     part: str
-    """In what its names differ from the primary estimate's."""
+    """In what its names differ from the primary estimate's, if it asks another question."""
     asks_the_same: bool
 
 
@@ -31,8 +31,10 @@ def matches(first: Row, rows: list[Row], primary: Study, analysis: Study) -> lis
         overlaps = {
             compare(first, row, primary, analysis) for compare in (_types, _doses, _people, _days)
         }
-        if "none" not in overlaps:
-            found.append(Match(row, ", ".join(_differences(first, row)), overlaps == {"same"}))
+        if overlaps == {"same"}:
+            found.append(Match(row, "", asks_the_same=True))
+        elif "none" not in overlaps:
+            found.append(Match(row, ", ".join(_differences(first, row)), asks_the_same=False))
     same = [match for match in found if match.asks_the_same]
     named = [match for match in found if match.row["window"] == first["window"]]
     return same or named or found

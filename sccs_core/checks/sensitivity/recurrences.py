@@ -139,7 +139,8 @@ def expected_bias(data: Formatted, gap: float) -> float:
     cell, _ = distinct_rows(list(intervals.levels.values()))
     biases = [0.0]
     for ratio in TRIAL_RATIOS if effects else ():
-        remaining = _remaining_events(series, intervals, ratio ** risk_windows[cell], gap)
+        rate = np.exp(math.log(ratio) * risk_windows[cell]).astype(float)
+        remaining = _remaining_events(series, intervals, rate, gap)
         events = tabulate_intervals(series, intervals, remaining).days
         fit = ConditionalFit(cells.days, events, design.matrix)
         estimates = [fit.estimate(effect.contrast(design)) for effect in effects]

@@ -97,7 +97,11 @@ def _described(first: Row, match: Match, caution: str) -> dict[str, object]:
         return shown | {"verdict": NOT_COMPARED, "reason": NO_PRIMARY}
     if row["status"] == OK:
         change = math.expm1(row["log_ri"] - first["log_ri"])
-        return shown | {"change": change, "verdict": DESCRIBED, "reason": other_question or NO_ERROR}
+        return shown | {
+            "change": change,
+            "verdict": DESCRIBED,
+            "reason": other_question or NO_ERROR,
+        }
     # Under these statuses, the model was fitted and has no number to show for the window.
     if row["status"] in ("too_few_knots", SUPPRESSED):
         verdict = NOT_COMPARED
@@ -120,7 +124,10 @@ def _judged(first: Row, row: Row, change: Row, quantile: float, study: Study) ->
             reasons.append(
                 f"The estimates differ beyond chance, {by} more than {100 * tolerance:g}%."
             )
-    judged: dict[str, object] = {"verdict": CHANGES if reasons else AGREES, "reason": " ".join(reasons)}
+    judged: dict[str, object] = {
+        "verdict": CHANGES if reasons else AGREES,
+        "reason": " ".join(reasons),
+    }
     # The interval's width tells how many events the two analyses do not share.
     if not study.small_cells:
         margin = NormalDist().inv_cdf((1 + study.inference.level) / 2) * se

@@ -9,7 +9,13 @@ import pandas as pd
 from sccs_core.analysis.results import Results
 from sccs_core.checks.diagnostics.catalogue import DIAGNOSTICS, OF_PAIRS
 from sccs_core.checks.sensitivity.choice import RUN
-from sccs_core.checks.sensitivity.verdicts import AGREES, CHANGES, DESCRIBED, FAILED, verdict_by_analysis
+from sccs_core.checks.sensitivity.verdicts import (
+    AGREES,
+    CHANGES,
+    DESCRIBED,
+    FAILED,
+    verdict_by_analysis,
+)
 from sccs_core.reporting import numbers
 from sccs_core.reporting.words import TIME_WORDS
 from sccs_core.study.schema import Study

@@ -79,10 +79,12 @@ def _tally(judged: int, agreeing: int, others: int) -> str:
         return "No sensitivity analysis could be tested against the primary one, so none is judged."
     analyses = counted(judged, "sensitivity analysis", "sensitivity analyses")
     verb = "agrees" if agreeing == 1 else "agree"
-    tally = f"**Of {analyses} that can be tested against the primary one, {agreeing} {verb} with it.**"
+    tally = (
+        f"**Of {analyses} that can be tested against the primary one, {agreeing} {verb} with it.**"
+    )
     if not others:
         return tally
-    return f"{tally} {counted(others, 'other')} {'is' if others == 1 else 'are'} shown without a verdict."
+    return f"{tally} {counted(others, 'other is', 'others are')} shown without a verdict."
 
 
 def _effects(stored: StoredStudy) -> Iterator[_Effect]:

@@ -1,0 +1,113 @@
+"""Cases of a vaccine study, drawn without the product's own simulator.
+
+People are observed for a year from their first birthday. Each has one dose, whose risk window is
+days 0 to 27, and the rate of events falls from one quarter of that year to the next.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sccs_core.arrays import Bools, Ints
+from sccs_core.study.schema import Study
+
+FILE = Path("simulated.csv")
+FIRST_DAY, DAYS, RISK_DAYS = 366, 365, 28
+AGE_CUTS, AGE_RATES = (457, 548, 639), (1.0, 0.9, 0.8, 0.7)
+_NEVER = 10**6
+
+
+@dataclass(frozen=True)
+class Design:
+    cases: int
+    ri: float
+    rate: float = 0.03
+    """Events in the year for someone with no dose. A case can have several."""
+    dose_days: tuple[int, int] = (0, DAYS - 1)
+    """The first and the last day of observation on which the dose can be due."""
+    deaths: float = 0
+    """The share who die in the year, whatever their events."""
+    censored: float = 0
+    """The share who leave in the year, whatever their events."""
+    cancelled: float = 0
+    """The chance that an event cancels a dose that is still to come."""
+    fatal: float = 0
+    """The chance that a first event causes death, on average a month later."""
+    dated: bool = False
+    """Whether the study has dates of birth, which brings the analyses of season and calendar."""
+
+    def study(self, **settings: Any) -> Study:
+        columns = {role: role for role in ("case", "start", "end", "event")}
+        columns |= {"birth": "birth"} if self.dated else {}
+        columns |= {"death": "death"} if self.deaths or self.fatal else {}
+        columns |= {"censor": "censor"} if self.censored else {}
+        return Study.model_validate(
+            {
+                "data": {"file": FILE, "columns": columns},
+                "exposures": {"vaccine": {"start": "dose", "windows": {"risk": [0, 27]}}},
+                "age": {"cuts": AGE_CUTS},
+                "author": {"event_rules_out_exposure": False},
+            }
+            | settings
+        )
+
+    def frames(self, rng: np.random.Generator) -> dict[Path, pd.DataFrame]:
+        """One row for each event of the first so many cases of a cohort."""
+        parts, found = [], 0
+        while found < self.cases:
+            rows = self._events(rng, self.cases + 50)
+            rows["case"] = found + pd.factorize(rows["case"])[0]
+            parts.append(rows)
+            found += rows["case"].nunique()
+        rows = pd.concat(parts, ignore_index=True)
+        return {FILE: rows[rows["case"] < self.cases]}
+
+    def _events(self, rng: np.random.Generator, count: int) -> pd.DataFrame:
+        """Events are proposed at the highest rate that anyone can have, and then thinned."""
+        highest = max(self.ri, 1) / float(np.mean(AGE_RATES))
+        count = round(count * highest)
+        person = np.repeat(np.arange(count), _at_least_one(rng, self.rate * highest, count))
+        day = rng.integers(0, DAYS, len(person))
+        order = np.lexsort([day, person])
+        person, day = person[order], day[order]
+        dose = rng.integers(self.dose_days[0], self.dose_days[1] + 1, count)
+        death, censor = (_exit_days(rng, share, count) for share in (self.deaths, self.censored))
+        age_group = np.searchsorted(AGE_CUTS, FIRST_DAY + day, "right")
+        threshold = rng.random(len(day)) * max(self.ri, 1) / np.take(AGE_RATES, age_group)
+
+        def occur() -> Bools:
+            at_risk = (day >= dose[person]) & (day < dose[person] + RISK_DAYS)
+            observed = day <= np.minimum(death, censor)[person]
+            return observed & (threshold < np.where(at_risk, self.ri, 1))
+
+        # What the first event changes lies after it, so it stays the first.
+        first, occurred = np.full(count, _NEVER), occur()
+        np.minimum.at(first, person[occurred], day[occurred])
+        dose[(first < dose) & (rng.random(count) < self.cancelled)] = _NEVER
+        caused = first + rng.exponential(30, count).astype(np.int64)
+        death = np.where(rng.random(count) < self.fatal, np.minimum(death, caused), death)
+        occurred, last = occur(), np.minimum(np.minimum(death, censor), DAYS - 1)
+
+        def recorded(days: Ints) -> Any:
+            return np.where(days <= last, FIRST_DAY + days, np.nan)[person]
+
+        birth = np.datetime64("2015-01-01") + rng.integers(0, 730, count)
+        table = pd.DataFrame(
+            {"case": person, "birth": birth[person], "start": FIRST_DAY}
+            | {"end": FIRST_DAY + DAYS - 1, "event": FIRST_DAY + day}
+            | {"dose": recorded(dose), "death": recorded(death), "censor": recorded(censor)}
+        )
+        return table[occurred].drop_duplicates(["case", "event"])
+
+
+def _at_least_one(rng: np.random.Generator, mean: float, count: int) -> Ints:
+    """Poisson counts, given that they are not 0: the first event, and those in the time left."""
+    used = -np.log1p(rng.random(count) * np.expm1(-mean))
+    return 1 + rng.poisson(mean - used)
+
+
+def _exit_days(rng: np.random.Generator, share: float, count: int) -> Ints:
+    return np.where(rng.random(count) < share, rng.integers(0, DAYS, count), _NEVER)
