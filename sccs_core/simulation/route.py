@@ -43,6 +43,7 @@ def compare(study: Study, tables: Frames) -> Results:
         try:
             fitted = Headline(formatted(analysis, primary.data, read))
         except SccsError:
+            # An analysis that fails has no say in the conclusion.
             continue
         plan[analysis.name] = analysis.study
         estimates += _estimates(analysis.name, fitted)

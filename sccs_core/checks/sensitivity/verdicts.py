@@ -40,8 +40,13 @@ def verdicts(results: Results, plan: Plan) -> pd.DataFrame:
 
     Beside the columns of `sensitivity.csv`, a row that is judged has `log_change` and `se`.
     """
-    estimates, study, rows = results["estimates"], plan[PRIMARY], []
-    primary = asked_rows(estimates, plan, PRIMARY).to_dict("records")
+    study, rows = plan[PRIMARY], []
+    asked: dict[str, list[Row]] = {name: [] for name in plan}
+    for estimate in results["estimates"].to_dict("records"):
+        name = estimate["analysis"]
+        if estimate["kind"] in ASKED_KINDS and estimate["model"] == plan[name].headline_model:
+            asked[name].append(estimate)
+    primary = asked[PRIMARY]
     if any(row["status"] == BLINDED for row in primary):
         return pd.DataFrame()
     cautions = dict(results["analyses"][["analysis", "reason"]].to_numpy())
@@ -51,10 +56,9 @@ def verdicts(results: Results, plan: Plan) -> pd.DataFrame:
     }
     quantile = chance_quantile(len(changes))
     for name in list(plan)[1:]:
-        candidates: list[Row] = [*asked_rows(estimates, plan, name).to_dict("records")]
         for first in primary:
             names = {"analysis": name} | {key: first[key] for key in EFFECT}
-            found = matches(first, candidates, study, plan[name])
+            found = matches(first, asked[name], study, plan[name])
             for match in found:
                 row = _described(first, match, cautions[name])
                 change = changes.get((*names.values(), match.part))

@@ -59,6 +59,11 @@ class Size:
 
 # Choose a job's size so that it takes no more than a few minutes.
 EXPERIMENTS = {
+    "changed-conclusions": Size(replicates_per_job=50),
+    "remedy-bias": Size(replicates_per_job=100),
+    "costly-remedy-bias": Size(replicates=100, replicates_per_job=20),
+    "cancelled-doses": Size(replicates_per_job=500),
+    "attributable-events": Size(),
     "empty-window": Size(),
 }
 

@@ -49,7 +49,9 @@ def _replicate(rng: np.random.Generator, ri: float, joint_ri: float | None) -> d
         without = baseline * np.where(after_other, OTHER_RI, 1)
         ratio = np.where(after_other, joint_ri / OTHER_RI, ri)
     expected = without * np.where(at_risk, ratio, 1)
-    drawn = rng.choice(expected.size, rng.poisson(expected.sum()), p=(expected / expected.sum()).ravel())
+    drawn = rng.choice(
+        expected.size, rng.poisson(expected.sum()), p=(expected / expected.sum()).ravel()
+    )
     kind, event = np.divmod(drawn, DAYS)
     cases = pd.DataFrame(
         {"case": np.arange(len(kind)), "start": 0, "end": DAYS - 1, "event": event}

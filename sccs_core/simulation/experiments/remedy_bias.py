@@ -22,7 +22,7 @@ DEATHS = Design(3000, 3, dose_days=(0, 240), deaths=0.3)
 _OF_EVERY_DESIGN = (
     *(PRIMARY, "pre_exposure", "longer_pre_exposure", "shorter_pre_exposure", "from_exposure"),
     *("first_events", "episodes", "longer_episodes", "more_groups", "semiparametric"),
-    *("split_windows", "washout", "shorter_windows", "day_0_apart", "firth"),
+    *("split_windows", "washout", "day_0_apart", "firth"),
 )
 
 
@@ -47,7 +47,8 @@ EXPERIMENT = Experiment(
         "Sound studies of 3,000 cases are observed for a year, and one dose triples the rate for "
         "28 days. In turn, events recur at 0.2 a year, 30% of people leave, and 30% die, whatever "
         "their events. A figure is the log bias of that analysis, in the replicates in which it is "
-        "run. The doubled risk window is left out, since it estimates something else."
+        "run. The halved and doubled risk windows are left out: they are wrong by design where "
+        "the primary window is right."
     ),
     settings=[
         _setting("Recurrent events", RECURRENT),
