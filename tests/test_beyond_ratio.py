@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from fault_support import without_defaults
 from scipy.stats import norm
 from steps_support import NO_DEFAULTS, stored
 from support import COLUMNS, RISK, cases, refusal, write_study
@@ -30,10 +31,38 @@ def test_attributable_events_for_each_million_doses(tmp_path):
     study = stored(write_study(tmp_path, counted_cases(d12=30, d70=108), **settings, **NO_DEFAULTS))
     row = study.results["attributable"].iloc[0]
     assert (study.headline()["ri"].item(), row["attributable"]) == pytest.approx((2.5, 18))
-    limits = 2.5 * np.exp(np.array([-Z, Z]) * np.sqrt(1 / 30 + 1 / 108))
-    found = row[["per_million", "per_million_lower", "per_million_upper"]]
-    assert list(found) == pytest.approx([9, *(15 * (1 - 1 / limits))])
+    assert row["per_million"] == pytest.approx(9)
+    assert row["per_million_upper"] == pytest.approx(row["attributable_upper"] / 2)
     assert study.results["checklist"].set_index("item")["answer"]["R15"] == "met"
+
+
+def test_the_limits_allow_for_chance_in_the_count(tmp_path):
+    row = (
+        stored(without_defaults("attributable-interval", tmp_path)).results["attributable"].iloc[0]
+    )
+    found = row[["attributable", "attributable_lower", "attributable_upper"]]
+    assert list(found) == pytest.approx([72.0, 53.9, 93.8], abs=0.05)
+
+
+def test_an_exposure_accounts_for_its_joint_windows_too(tmp_path):
+    rows = stored(without_defaults("attributable-interaction", tmp_path)).results["attributable"]
+    assert rows["per_million"][0] == pytest.approx(564, abs=0.5)
+    assert rows["per_million_lower"][0] < 560 < rows["per_million_upper"][0]
+
+
+def test_the_limits_of_a_sum_over_joint_windows(tmp_path):
+    """Days 11 to 20 have `vax` alone, 21 to 30 both, 31 to 40 `other` alone, and 70 have none."""
+    table = counted_cases(d12=30, d22=50, d32=20, d70=70).assign(other=21)
+    exposures = {name: exposure(name, 19) for name in ("vax", "other")}
+    settings = {"exposures": exposures, "interactions": [["vax", "other"]]} | NO_DEFAULTS
+    row = stored(write_study(tmp_path, table, **settings)).results["attributable"].iloc[0]
+    # Without vax, 70 / 7 events were due in its own window, and 20 in the joint one.
+    expected, variance = 10 + 20, 70 / 7**2 + 20
+    lowest, highest = expected * np.exp(np.array([-Z, Z]) * np.sqrt(variance) / expected)
+    fewest, most = (np.sqrt(80 + Z**2 / 4) + np.array([-Z, Z]) / 2) ** 2
+    limits = 50 - np.hypot(80 - fewest, highest - 30), 50 + np.hypot(most - 80, 30 - lowest)
+    found = row[["events", "attributable", "attributable_lower", "attributable_upper"]]
+    assert list(found) == pytest.approx([80, 50, *limits])
 
 
 def test_the_ratio_to_a_comparator_uses_the_covariance(tmp_path):

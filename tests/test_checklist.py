@@ -1,12 +1,15 @@
 """The checklist, and the report around it."""
 
 import re
+from typing import get_args
 
 import pytest
+from fault_support import without_defaults
 from steps_support import NO_DEFAULTS, stored
-from support import cases, write_study
+from support import RISK, cases, write_study
 
 from sccs_core.reporting.layouts import sections
+from sccs_core.study.sensitivity_section import Remedy
 
 ITEMS = [f"A{number}" for number in range(1, 9)] + [f"R{number}" for number in range(1, 17)]
 AUTHOR = {
@@ -55,6 +58,37 @@ def test_the_authors_words_answer_their_items(tmp_path):
     assert set(rows["answer"][["R1", "R2", "R4", "R7", "R16"]]) == {"met"}
     assert "From linked records." in rows["evidence"]["R1"]
     assert rows["answer"]["A2"] == "concern"
+
+
+def test_an_exposure_without_doses_holds_up_neither_r8_nor_r15(tmp_path):
+    rows = checklist_of(stored(without_defaults("r8-not-assessed", tmp_path)))
+    assert list(rows["answer"][["R8", "R15"]]) == ["met", "met"]
+    assert "no doses of positive test" in rows["evidence"]["R15"]
+
+
+def test_r15_waits_for_the_doses_of_a_second_vaccine(tmp_path):
+    table = cases().assign(first=100, second=200)
+    exposures = RISK | {"other": {"start": ["first", "second"], "windows": {"risk": [0, 27]}}}
+    settings = {"exposures": exposures, "denominators": {"doses": {"vax": 9000}}} | NO_DEFAULTS
+    row = checklist_of(stored(write_study(tmp_path, table, **settings))).loc["R15"]
+    assert (row["answer"], "denominators.doses.other" in row["evidence"]) == ("not assessed", True)
+
+
+@pytest.mark.parametrize(
+    ("count", "remedy", "answer"),
+    [
+        (3000, "from_exposure", "met"),
+        (3000, None, "not assessed"),
+        (150, "from_exposure", "not assessed"),
+    ],
+)
+def test_a2_is_met_only_if_its_remedy_rules_out_a_bias(tmp_path, count, remedy, answer):
+    skip = [name for name in get_args(Remedy) if name != remedy]
+    settings = {"author": {"event_rules_out_exposure": False}, "sensitivity": {"skip": skip}}
+    table = cases(count).assign(start=30, end=449)
+    study = stored(write_study(tmp_path, table, **settings))
+    probe = study.results["diagnostics"].set_index("diagnostic")["answer"]["later_exposure"]
+    assert (probe, checklist_of(study)["answer"]["A2"]) == ("met", answer)
 
 
 def test_a_concern_stands_on_page_one(tmp_path):

@@ -9,9 +9,7 @@ import pytest
 from steps_support import NO_DEFAULTS, stored
 from support import COLUMNS, RISK, cases, fitted, refusal, write_study
 
-from sccs_core.checks.sensitivity.verdicts import verdicts
 from sccs_core.reporting.sections.sensitivity import survival
-from sccs_core.study.plan import load_plan
 from sccs_core.study.sensitivity_section import Remedy
 
 AGE = {"age": {"cuts": [250]}}
@@ -66,10 +64,10 @@ def test_a_default_is_the_study_that_one_would_write(tmp_path, table, study, nam
 def test_episodes_and_early_deaths_are_those_of_an_edited_extract(tmp_path, table, study):
     table = table.sort_values(["case", "event"])
     follows = table.groupby("case")["event"].diff() < 28
-    died_soon = table["case"][table["died"] - table["event"] <= 90]
+    shortened = table.assign(end=(table["died"] - 91).fillna(table["end"]).astype(int))
     extracts = {
         "episodes": table[~follows],
-        "without_early_deaths": table[~table["case"].isin(died_soon)],
+        "without_early_deaths": shortened[shortened["event"] <= shortened["end"]],
     }
     for name, extract in extracts.items():
         assert len(extract) < len(table)
@@ -99,6 +97,17 @@ def test_heaped_dates_are_drawn_again(tmp_path):
     assert found.headline()["ri"].item() < found.table("estimates", "redrawn_dates")["ri"].item()
 
 
+@pytest.mark.parametrize(("heaped", "status"), [(6, "not run"), (16, "run")])
+def test_dates_are_drawn_again_only_for_heaping_beyond_chance(tmp_path, heaped, status):
+    """Six of 60 is more than the 8.6% that is tolerated, and its lower limit is not."""
+    table = cases(60).assign(born="2020-01-01", start=0, vax=110)
+    table["event"] = np.where(table["case"] <= heaped, 121, 125)
+    others = [name for name in get_args(Remedy) if name != "redrawn_dates"]
+    data = {"columns": COLUMNS | {"birth": "born"}}
+    found = stored(write_study(tmp_path, table, data=data, sensitivity={"skip": others}))
+    assert found.results["analyses"].set_index("remedy")["status"]["redrawn_dates"] == status
+
+
 def test_the_defaults_do_not_follow_the_estimates(tmp_path):
     table, chosen = cases(), []
     skip = {"sensitivity": {"skip": ["smooth_age", "smooth_exposure", "semiparametric"]}}
@@ -121,43 +130,23 @@ def test_a_grid_over_an_unknown_window_is_refused(tmp_path):
     assert "'risk'" in refusal(write_study(tmp_path, cases(), sensitivity=grid))
 
 
-@pytest.mark.parametrize(
-    ("ri", "lower", "status", "verdict"),
-    [
-        (2.39, 1.1, "ok", "agrees"),
-        (2.41, 1.1, "ok", "changes"),
-        (1.61, 1.1, "ok", "agrees"),
-        (1.59, 1.1, "ok", "changes"),
-        (2.0, 0.99, "ok", "changes"),
-        (np.nan, np.nan, "not_converged", "failed"),
-    ],
-)
-def test_a_conclusion_changes_with_the_side_of_1_or_by_a_fifth(
-    tmp_path, ri, lower, status, verdict
-):
-    plan = load_plan(write_study(tmp_path, cases(), analyses={"other": {"events": "first"}}))
-    rows = pd.DataFrame(
-        {"analysis": list(plan), "ri": [2, ri], "lower": [1.2, lower], "status": ["ok", status]}
-    )
-    names = {"model": "common", "event_type": "all", "exposure": "vax", "window": "risk"}
-    rows = rows.assign(**names, kind="risk", dose="", subgroup="", reason="", upper=4)
-    assert list(verdicts(rows.assign(log_ri=np.log(rows["ri"])), plan)["verdict"]) == [verdict]
-
-
 def test_a_window_without_a_primary_estimate_spoils_no_agreement(tmp_path):
     settings = windows(risk=[0, 27], never=[900, 901]) | {"analyses": {"same": {"events": "first"}}}
     text = survival(stored(write_study(tmp_path, cases(), **settings, **NO_DEFAULTS)))
-    assert "1 agrees with the primary one throughout.** This leaves aside" in text
+    assert "1 agrees with it.** This leaves aside" in text
 
 
 def test_the_sentence_names_what_changes_and_what_failed(tmp_path):
     analyses = {
         "same": {"events": "first"},
         "diluted": windows(risk=[0, 99]),
+        "mistimed": {"exposures": {"vax": {"start": "later"}}},
         "broken": {"exposures": {"vax": {"start": "absent"}}},
     }
-    study = stored(write_study(tmp_path, cases(), analyses=analyses, **NO_DEFAULTS))
+    table = cases(600).assign(later=lambda rows: rows["vax"] + 28)
+    study = stored(write_study(tmp_path, table, analyses=analyses, **NO_DEFAULTS))
     text = survival(study).replace("\\", "")
-    assert "Of 3 sensitivity analyses, 1 agrees" in text
-    assert "20%, under diluted." in text
+    assert "Of 3 sensitivity analyses that can be tested against the primary one, 1 agrees" in text
+    assert "1 other is shown without a verdict." in text
+    assert "another side of 1, under mistimed." in text
     assert "failed under broken." in text

@@ -115,7 +115,9 @@ def _read_birth(sheet: Sheet) -> tuple[Clock, Floats]:
     if not name:
         return Clock("calendar" if extract.dates else "days", extract.dates), np.zeros(len(sheet))
     column = sheet.column(name, numeric=True)
-    dated = bool(extract.dates or holds_dates(column) or holds_years(column))
+    dated = bool(
+        extract.dates or holds_dates(column) or holds_years(column, extract.study.data.latest_year)
+    )
     birth = sheet.days_of_people(name, "birth", sheet.sound, dated)
     sheet.flag_people(Fault.MISSING_BIRTH, name, birth.blank)
     known = np.flatnonzero(~np.isnan(birth.values))

@@ -1,0 +1,121 @@
+"""A default remedy is unbiased where nothing is wrong, or else it is not run."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from fault_support import copy_of
+from steps_support import NO_DEFAULTS, stored
+from support import COLUMNS, cases, fitted, refusal, write_study
+
+from sccs_core.analysis.fitted_model import FittedModel
+from sccs_core.analysis.formatted import format_data
+from sccs_core.checks.sensitivity.choice import choose_analyses
+from sccs_core.checks.sensitivity.recurrences import expected_bias
+from sccs_core.simulation.experiments.vaccine_cases import FILE, Design
+
+OF_FIRST_EVENTS = {"event_dependent_exposure", "first_events", "episodes", "longer_episodes"}
+
+
+def ratios(study):
+    return study.results["estimates"].set_index("analysis")["ri"]
+
+
+def test_the_remedies_for_cancelled_doses_stop_at_censoring(tmp_path):
+    found = ratios(stored(copy_of("remedy-after-censoring", tmp_path)))
+    assert found["from_exposure"] == pytest.approx(0.967, abs=5e-4)
+    assert found["event_dependent_exposure"] == pytest.approx(0.977, abs=5e-4)
+
+
+def test_so_does_a_variant_that_the_author_asks_for(tmp_path):
+    path = copy_of("remedy-after-censoring", tmp_path, variants=["from_exposure"], **NO_DEFAULTS)
+    assert ratios(stored(path))["from_exposure"] == pytest.approx(0.967, abs=5e-4)
+
+
+def test_unrelated_deaths_bias_no_remedy(tmp_path):
+    variants = ["from_exposure", "event_dependent_exposure"]
+    found = ratios(stored(copy_of("remedy-early-deaths", tmp_path, variants=variants)))
+    assert found["without_early_deaths"] == pytest.approx(0.96, abs=0.005)
+    # Running on past every death gives 1.27.
+    assert np.abs(np.log(found[variants] / found["primary"])).max() < 0.05
+
+
+def test_observation_runs_on_only_past_a_death_that_followed_the_event(tmp_path):
+    rows = [
+        # The event, the death, the censoring, and the last day that is observed.
+        (100, None, None, 500),
+        (100, 190, None, 500),
+        (100, 191, None, 100),
+        (100, 400, None, 309),
+        (100, 600, None, 500),
+        (100, None, 300, 300),
+        (100, 120, 110, 110),
+        (100, 120, 120, 500),
+        (100, 120, 130, 500),
+        (100, 120, 300, 300),
+        (100, 400, 350, 350),
+    ]
+    table = pd.DataFrame(rows, columns=["event", "died", "left", "last"]).reset_index(names="case")
+    data = {"columns": COLUMNS | {"death": "died", "censor": "left"}}
+    population = {"follow_up": "planned", "event_deaths_within": 90}
+    table = table.assign(start=1, end=500, vax=90)
+    found = fitted(write_study(tmp_path, table, data=data, population=population))
+    by_hand = fitted(write_study(tmp_path, table.assign(end=table["last"], vax=90)))
+    assert found["person_days"].item() == by_hand["person_days"].item()
+    path = write_study(tmp_path, table, data=data, population=population, **NO_DEFAULTS)
+    assert stored(path).table("cases")["person_days"].item() == table["last"].sum()
+
+
+def test_deaths_are_passed_only_on_the_way_to_a_planned_end(tmp_path):
+    path = write_study(tmp_path, cases(), population={"event_deaths_within": 90})
+    assert "needs follow_up: planned" in refusal(path)
+
+
+def test_event_dependent_exposure_is_not_run_on_common_recurrent_events(tmp_path):
+    study = stored(copy_of("remedy-recurrent", tmp_path))
+    row = study.results["analyses"].set_index("analysis").loc["event_dependent_exposure"]
+    assert (row["status"], "first events are not rare" in row["reason"]) == ("not run", True)
+    assert ratios(study)["from_exposure"] == pytest.approx(3, rel=0.03)
+
+
+def chosen(design, frames=None, **settings):
+    study = design.study(**settings)
+    data = format_data(study, frames or design.frames(np.random.default_rng(0)))
+    return {found.name: found for found in choose_analyses({"primary": study}, data.series)}
+
+
+@pytest.mark.parametrize(
+    ("design", "people", "run"),
+    [
+        (Design(2000, 3, rate=0.02), None, OF_FIRST_EVENTS),
+        (Design(2000, 3, rate=0.02), 10_000, OF_FIRST_EVENTS - {"event_dependent_exposure"}),
+        (Design(2000, 3, rate=0.15), 10**7, OF_FIRST_EVENTS - {"event_dependent_exposure"}),
+        (Design(2000, 3, rate=1.5), None, set()),
+    ],
+)
+def test_what_is_run_depends_on_how_common_events_are(design, people, run):
+    analyses = chosen(design, denominators={"people": people})
+    assert {name for name in OF_FIRST_EVENTS if analyses[name].study} == run
+
+
+def test_clusters_of_common_events_get_their_remedies_without_a_verdict():
+    design = Design(2000, 3, rate=1.5)
+    table = design.frames(np.random.default_rng(0))[FILE]
+    repeats = table[::3].assign(event=lambda rows: (rows["event"] + 3).clip(upper=730))
+    analyses = chosen(design, {FILE: pd.concat([table, repeats])})
+    assert analyses["first_events"].study
+    assert analyses["episodes"].study
+    assert not analyses["episodes"].is_judged
+
+
+@pytest.mark.parametrize(
+    ("settings", "gap"), [({"events": "first"}, math.inf), ({"episode_gap": 28}, 28)]
+)
+def test_the_expected_bias_is_that_of_a_large_simulation(settings, gap):
+    design = Design(30_000, 3, rate=1, dose_days=(0, 120))
+    frames = design.frames(np.random.default_rng(0))
+    every, fewer = (format_data(design.study(age=None, **keys), frames) for keys in ({}, settings))
+    before, after = (FittedModel(data, "common").table()["log_ri"][0] for data in (every, fewer))
+    assert abs(after - before) > 0.04
+    assert expected_bias(every, gap) == pytest.approx(abs(after - before), abs=0.02)
