@@ -1,6 +1,7 @@
 """A default remedy is unbiased where nothing is wrong, or else it is not run."""
 
 import math
+from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from sccs_core.analysis.formatted import format_data
 from sccs_core.checks.sensitivity.choice import choose_analyses
 from sccs_core.checks.sensitivity.recurrences import expected_bias
 from sccs_core.simulation.experiments.vaccine_cases import FILE, Design
+from sccs_core.study.sensitivity_section import Remedy
 
 OF_FIRST_EVENTS = {"event_dependent_exposure", "first_events", "episodes", "longer_episodes"}
 
@@ -34,11 +36,30 @@ def test_so_does_a_variant_that_the_author_asks_for(tmp_path):
 
 
 def test_unrelated_deaths_bias_no_remedy(tmp_path):
-    variants = ["from_exposure", "event_dependent_exposure"]
-    found = ratios(stored(copy_of("remedy-early-deaths", tmp_path, variants=variants)))
+    """These deaths follow the dose, so running on past them makes 1.2 of a true 1."""
+    remedies = ["from_exposure", "event_dependent_exposure", "without_early_deaths"]
+    settings = {"skip": [name for name in get_args(Remedy) if name not in remedies]}
+    path = copy_of("remedy-early-deaths", tmp_path, sensitivity=settings, variants=remedies[:1])
+    study = stored(path)
+    found, verdicts = ratios(study), study.results["sensitivity"].set_index("analysis")["verdict"]
     assert found["without_early_deaths"] == pytest.approx(0.96, abs=0.005)
-    # Running on past every death gives 1.27.
-    assert np.abs(np.log(found[variants] / found["primary"])).max() < 0.05
+    defaults = ["from_exposure-default", "event_dependent_exposure"]
+    assert np.abs(np.log(found[defaults] / found["primary"])).max() < 0.03
+    assert set(verdicts[defaults]) == {"agrees"}
+    assert (found["from_exposure"] > 1.2, verdicts["from_exposure"]) == (True, "described")
+
+
+@pytest.mark.parametrize(
+    ("design", "follow_up"),
+    [
+        (Design(500, 10, deaths_after_dose=0.3), "independent"),
+        (Design(500, 1, deaths=0.3), "independent"),
+        (Design(500, 1, deaths=0.1, fatal=0.3), "planned"),
+        (Design(20, 3, fatal=1), "planned"),
+    ],
+)
+def test_the_remedies_run_on_only_where_deaths_follow_events(design, follow_up):
+    assert chosen(design)["from_exposure"].study.population.follow_up == follow_up
 
 
 def test_observation_runs_on_only_past_a_death_that_followed_the_event(tmp_path):
@@ -91,7 +112,7 @@ def chosen(design, frames=None, **settings):
         (Design(2000, 3, rate=0.02), None, OF_FIRST_EVENTS),
         (Design(2000, 3, rate=0.02), 10_000, OF_FIRST_EVENTS - {"event_dependent_exposure"}),
         (Design(2000, 3, rate=0.15), 10**7, OF_FIRST_EVENTS - {"event_dependent_exposure"}),
-        (Design(2000, 3, rate=1.5), None, set()),
+        (Design(2000, 3, rate=1.5, dose_days=(0, 120)), None, set()),
     ],
 )
 def test_what_is_run_depends_on_how_common_events_are(design, people, run):
@@ -100,7 +121,7 @@ def test_what_is_run_depends_on_how_common_events_are(design, people, run):
 
 
 def test_clusters_of_common_events_get_their_remedies_without_a_verdict():
-    design = Design(2000, 3, rate=1.5)
+    design = Design(2000, 3, rate=1.5, dose_days=(0, 120))
     table = design.frames(np.random.default_rng(0))[FILE]
     repeats = table[::3].assign(event=lambda rows: (rows["event"] + 3).clip(upper=730))
     analyses = chosen(design, {FILE: pd.concat([table, repeats])})
@@ -118,4 +139,4 @@ def test_the_expected_bias_is_that_of_a_large_simulation(settings, gap):
     every, fewer = (format_data(design.study(age=None, **keys), frames) for keys in ({}, settings))
     before, after = (FittedModel(data, "common").table()["log_ri"][0] for data in (every, fewer))
     assert abs(after - before) > 0.04
-    assert expected_bias(every, gap) == pytest.approx(abs(after - before), abs=0.02)
+    assert expected_bias(every, gap) == pytest.approx(abs(after - before), rel=0.25)

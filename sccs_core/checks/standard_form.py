@@ -37,5 +37,15 @@ def with_steps(study: Study) -> Study:
     return with_standard_likelihood(study).model_copy(update=scales)
 
 
+def with_shared_steps(study: Study) -> Study:
+    """Also with one effect for each window, whatever the dose, subgroup or other exposures."""
+    study = with_steps(study)
+    shared = {
+        name: exposure.model_copy(update={"doses": "shared", "by": ()})
+        for name, exposure in study.exposures.items()
+    }
+    return study.model_copy(update={"exposures": shared, "interactions": ()})
+
+
 def on_same_cases(data: Formatted, study: Study) -> Formatted:
     return format_series(study, data.series, data.attrition)

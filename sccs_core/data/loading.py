@@ -79,6 +79,8 @@ def analysed_cases(
     if early_end := series.covariates.get(EARLY_END):
         ended = early_end.codes <= series.periods.end
         covariates[ENDED_EARLY] = Covariate(ended.astype(np.int64), ("no", "yes"))
+    if DEATH in series.covariates:
+        covariates[DEATH] = series.covariates[DEATH]
     return replace(series, covariates=covariates)
 
 
@@ -171,7 +173,7 @@ def _until_early_ends(series: CaseSeries, study: Study, attrition: Attrition) ->
         series = attrition.after(step, kept)
     if not (columns.death or columns.censor):
         return series
-    if population.follow_up == "actual":
+    if population.follow_up != "planned":
         last = series.covariates[EARLY_END].codes
         return attrition.after("Until death or censoring", series.between(-FAR, last))
     if (days := population.event_deaths_within) is not None:

@@ -74,11 +74,12 @@ def _of_exposure_curve(name: str, exposure: Exposure) -> Iterator[str]:
 
 def _of_dependent_exposure(study: "Study") -> Iterator[str]:
     method = f"method {study.method.kind}"
-    if study.population.follow_up != "planned":
+    if study.population.follow_up == "actual":
         yield (
             f"{method} observes every case to the planned end, which the study has to declare. If "
             "data.columns.end is the end that was planned whatever the event did, set "
-            "population.follow_up: planned"
+            "population.follow_up: planned. To stop at deaths and censoring that no event caused, "
+            "set it to independent"
         )
     if len(study.exposures) != 1:
         yield f"{method} takes one exposure, with all of its doses. Give exactly one"

@@ -37,8 +37,9 @@ class RiskInterval(Section):
 class Population(Section):
     """Which people and which of their days are studied. Each step has its row in the attrition."""
 
-    follow_up: Literal["actual", "planned"] = "actual"
-    """Whether observation stops at death or censoring, or runs to the planned end."""
+    follow_up: Literal["actual", "planned", "independent"] = "actual"
+    """Whether observation stops at death or censoring, or runs to the planned end. `independent`
+    stops there too, and declares that no event caused them."""
     event_deaths_within: _Days | None = None
     """With `follow_up: planned`, run on only past a death within this many days of the first
     event. Observation then stops at censoring, and this many days before any other death."""

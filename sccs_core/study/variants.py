@@ -105,7 +105,7 @@ def _to_planned_end(study: "Study", kind: str) -> Override:
     }
     # Without such a column, the end on record may be the day of death, and only the author knows.
     columns, population = study.data.columns, study.population
-    declared = (columns.death or columns.censor) and population.follow_up != "planned"
+    declared = (columns.death or columns.censor) and population.follow_up == "actual"
     planned = {"follow_up": "planned", "event_deaths_within": study.sensitivity.deaths_within}
     return {"method": kind, "exposures": exposures, "population": planned if declared else {}}
 

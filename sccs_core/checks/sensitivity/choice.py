@@ -10,6 +10,7 @@ from sccs_core.checks.sensitivity.cautions import (
     OTHER_QUESTION,
     design_caution,
 )
+from sccs_core.checks.sensitivity.deaths import Deaths
 from sccs_core.checks.sensitivity.recurrences import Recurrences
 from sccs_core.checks.sensitivity.remedies import DEFAULTS, LacksError
 from sccs_core.data.series import CaseSeries
@@ -51,17 +52,15 @@ class Analysis:
 def choose_analyses(plan: Plan, series: CaseSeries) -> list[Analysis]:
     """`series` is the primary analysis's."""
     study = plan[PRIMARY]
-    chosen, recurrences = (
-        [Analysis(PRIMARY, PRIMARY, changed(study, {}))],
-        Recurrences(study, series),
-    )
+    chosen = [Analysis(PRIMARY, PRIMARY, changed(study, {}))]
+    recurrences, deaths = Recurrences(study, series), Deaths(study, series)
     for name, override in overrides_of(study).items():
         chosen.append(Analysis(name, AUTHOR, changed(plan[name], {}), override))
     for name, description, override in grid_analyses(study):
         own = changed(study, override)
         chosen.append(Analysis(_unused(name, chosen), GRID, own, override, description))
     for remedy in DEFAULTS:
-        found = _default(remedy, study, series, recurrences)
+        found = _default(remedy, study, series, recurrences, deaths)
         twins = [place for place, one in enumerate(chosen) if one.study == found.study]
         if found.study and twins and chosen[twins[0]].origin in (AUTHOR, GRID):
             words = {"description": found.description, "item": found.item, "remedy": remedy}
@@ -71,7 +70,7 @@ def choose_analyses(plan: Plan, series: CaseSeries) -> list[Analysis]:
             reason = f"It would repeat the {chosen[twins[0]].name} analysis."
             found = replace(found, study=None, reason=reason)
         chosen.append(replace(found, name=_unused(remedy, chosen)))
-    return [_with_caution(analysis, study, recurrences) for analysis in chosen]
+    return [_with_caution(analysis, study, recurrences, deaths) for analysis in chosen]
 
 
 def analyses_table(analyses: list[Analysis]) -> pd.DataFrame:
@@ -100,7 +99,7 @@ def with_added_analyses(plan: Plan, table: pd.DataFrame) -> Plan:
 
 
 def _default(
-    remedy: Remedy, study: Study, series: CaseSeries, recurrences: Recurrences
+    remedy: Remedy, study: Study, series: CaseSeries, recurrences: Recurrences, deaths: Deaths
 ) -> Analysis:
     default = DEFAULTS[remedy]
     found = Analysis(remedy, DEFAULT, None, {}, default.description, remedy, default.item)
@@ -109,7 +108,7 @@ def _default(
     if not len(series.events):
         return replace(found, reason="No case is left to analyse.")
     try:
-        override = default.override(study, series)
+        override = deaths.applied_to(default.override(study, series))
         analysis = changed(study, override)
     except (LacksError, SccsError) as lack:
         return replace(found, reason=str(lack))
@@ -124,12 +123,18 @@ def _default(
     return replace(found, study=analysis, override=override)
 
 
-def _with_caution(analysis: Analysis, primary: Study, recurrences: Recurrences) -> Analysis:
+def _with_caution(
+    analysis: Analysis, primary: Study, recurrences: Recurrences, deaths: Deaths
+) -> Analysis:
     if analysis.origin == PRIMARY or analysis.study is None:
         return analysis
     if analysis.origin == GRID or analysis.remedy in ANOTHER_QUESTION_REMEDIES:
         return replace(analysis, reason=OTHER_QUESTION)
-    caution = design_caution(primary, analysis.study) or recurrences.caution(analysis.study)
+    caution = (
+        design_caution(primary, analysis.study)
+        or recurrences.caution(analysis.study)
+        or deaths.caution(analysis.study)
+    )
     return replace(analysis, reason=caution)
 
 

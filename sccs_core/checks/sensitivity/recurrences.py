@@ -19,7 +19,7 @@ from sccs_core.arrays import Floats, Ints, distinct_rows, run_starts
 from sccs_core.checks.answers import CONCERN, LEVEL
 from sccs_core.checks.diagnostics.recurrence import has_recurrences
 from sccs_core.checks.diagnostics.run import diagnose
-from sccs_core.checks.standard_form import with_steps
+from sccs_core.checks.standard_form import with_shared_steps
 from sccs_core.data.event_rules import as_episodes
 from sccs_core.data.series import CaseSeries
 from sccs_core.design.cells import tabulate_intervals
@@ -28,8 +28,8 @@ from sccs_core.design.timeline import Timeline
 from sccs_core.models.conditional import ConditionalFit
 from sccs_core.study.schema import Study
 
-# On the log scale. It leaves room below 0.03, which a remedy's true bias must not reach.
-MAX_EXPECTED_BIAS = 0.02
+# On the log scale. The true bias can be twice the expected one, and has to stay under 0.03.
+MAX_EXPECTED_BIAS = 0.015
 TRIAL_RATIOS = (1.0, 3.0)
 MAX_CASES = 5_000
 _POINTS_IN_INTERVAL = 8
@@ -80,12 +80,7 @@ class Recurrences:
 
     @cached_property
     def _data(self) -> Formatted:
-        study = with_steps(self._study)
-        shared = {
-            name: exposure.model_copy(update={"doses": "shared", "by": ()})
-            for name, exposure in study.exposures.items()
-        }
-        study = study.model_copy(update={"exposures": shared, "interactions": ()})
+        study = with_shared_steps(self._study)
         series = self._episodes.strata_holding(self._episodes.events.period)
         return format_series(study, series.sample(MAX_CASES, study.seed), pd.DataFrame())
 

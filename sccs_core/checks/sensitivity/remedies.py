@@ -98,7 +98,7 @@ def _to_planned_end(name: Variant, study: Study, series: CaseSeries) -> Override
         override = variant_override(name, study)
     else:
         override = _costly(name, study, series)
-    if study.population.follow_up == "planned":
+    if study.population.follow_up != "actual":
         return override
     return {"population": {"follow_up": "planned"}} | override
 

@@ -141,7 +141,7 @@ def _observation(study: Study) -> Iterator[str]:
         )
     if columns.death or columns.censor:
         stops = listed(["death"] * bool(columns.death) + ["censoring"] * bool(columns.censor), "or")
-        verb = "stopped at" if population.follow_up == "actual" else "ran on past"
+        verb = "ran on past" if population.follow_up == "planned" else "stopped at"
         yield f"Observation {verb} {stops}."
     if population.naive_period:
         yield f"The first {population.naive_period} of each period were left out."

@@ -62,6 +62,7 @@ EXPERIMENTS = {
     "changed-conclusions": Size(replicates_per_job=50),
     "remedy-bias": Size(replicates_per_job=100),
     "costly-remedy-bias": Size(replicates=100, replicates_per_job=20),
+    "remedies-and-deaths": Size(replicates_per_job=500),
     "cancelled-doses": Size(replicates_per_job=500),
     "attributable-events": Size(),
     "empty-window": Size(),

@@ -30,6 +30,8 @@ class Design:
     """The first and the last day of observation on which the dose can be due."""
     deaths: float = 0
     """The share who die in the year, whatever their events."""
+    deaths_after_dose: float = 0
+    """The share who die within 120 days of their dose, whatever their events."""
     censored: float = 0
     """The share who leave in the year, whatever their events."""
     cancelled: float = 0
@@ -42,7 +44,8 @@ class Design:
     def study(self, **settings: Any) -> Study:
         columns = {role: role for role in ("case", "start", "end", "event")}
         columns |= {"birth": "birth"} if self.dated else {}
-        columns |= {"death": "death"} if self.deaths or self.fatal else {}
+        some_die = self.deaths or self.deaths_after_dose or self.fatal
+        columns |= {"death": "death"} if some_die else {}
         columns |= {"censor": "censor"} if self.censored else {}
         return Study.model_validate(
             {
@@ -75,6 +78,9 @@ class Design:
         person, day = person[order], day[order]
         dose = rng.integers(self.dose_days[0], self.dose_days[1] + 1, count)
         death, censor = (_exit_days(rng, share, count) for share in (self.deaths, self.censored))
+        if self.deaths_after_dose:
+            dies = rng.random(count) < self.deaths_after_dose
+            death = np.where(dies, np.minimum(death, dose + rng.integers(0, 120, count)), death)
         age_group = np.searchsorted(AGE_CUTS, FIRST_DAY + day, "right")
         threshold = rng.random(len(day)) * max(self.ri, 1) / np.take(AGE_RATES, age_group)
 
