@@ -75,17 +75,18 @@ def test_r15_waits_for_the_doses_of_a_second_vaccine(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("count", "remedy", "answer"),
+    ("first_dose_day", "remedy", "answer"),
     [
-        (3000, "from_exposure", "met"),
-        (3000, None, "not assessed"),
-        (150, "from_exposure", "not assessed"),
+        (0, "from_exposure", "met"),
+        (0, None, "not assessed"),
+        # These few cases have little baseline time after their dose.
+        (380, "from_exposure", "not assessed"),
     ],
 )
-def test_a2_is_met_only_if_its_remedy_rules_out_a_bias(tmp_path, count, remedy, answer):
+def test_a2_is_met_only_if_its_remedy_rules_out_a_bias(tmp_path, first_dose_day, remedy, answer):
     skip = [name for name in get_args(Remedy) if name != remedy]
     settings = {"author": {"event_rules_out_exposure": False}, "sensitivity": {"skip": skip}}
-    table = cases(count).assign(start=30, end=449)
+    table = cases(3000).assign(start=30, end=449).query(f"vax >= {first_dose_day}")
     study = stored(write_study(tmp_path, table, **settings))
     probe = study.results["diagnostics"].set_index("diagnostic")["answer"]["later_exposure"]
     assert (probe, checklist_of(study)["answer"]["A2"]) == ("met", answer)

@@ -9,6 +9,7 @@ import pytest
 from steps_support import NO_DEFAULTS, stored
 from support import COLUMNS, RISK, cases, fitted, refusal, write_study
 
+from sccs_core.checks.sensitivity.recurrences import NOT_RARE, TOO_COMMON
 from sccs_core.reporting.sections.sensitivity import survival
 from sccs_core.study.sensitivity_section import Remedy
 
@@ -77,7 +78,10 @@ def test_episodes_and_early_deaths_are_those_of_an_edited_extract(tmp_path, tabl
 
 def test_every_remedy_is_run_or_says_what_it_lacks(study):
     rows = study.results["analyses"].set_index("remedy").loc[list(get_args(Remedy))]
+    cure = "To have it, add it under analyses or variants."
     assert rows.query("status != 'run'")["reason"].to_dict() == {
+        "event_dependent_exposure": f"{NOT_RARE} {cure}",
+        "event_dependent_observation": f"{TOO_COMMON} {cure}",
         "redrawn_dates": "No dates are heaped or partial.",
         "separate_doses": "No case has a second dose.",
     }
