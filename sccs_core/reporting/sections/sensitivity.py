@@ -177,7 +177,7 @@ def _list_of_analyses(stored: StoredStudy) -> str:
     names["Timing"] = run["timing"]
     return blocks(
         "### What was run {#analyses}",
-        "The defaults follow from the design and the columns at hand, and never from an estimate."
+        "The defaults follow from the design and the data, and never from an estimated effect."
         + " @tbl-analyses gives the keys of the study file that each analysis changes."
         * bool(changes),
         table("analyses", "The sensitivity analyses.", names | {"Changes": changes}, {})
