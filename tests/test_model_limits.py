@@ -25,6 +25,13 @@ def test_too_many_cuts(scale):
         SCCS(cases(), columns=COLUMNS, exposures=RISK, **{scale: {"cuts": range(100_000)}})
 
 
+def test_a_study_file_is_not_read_beyond_its_first_cut_too_many(tmp_path):
+    study = write_study(tmp_path)
+    with study.open("a") as file:
+        file.write(f"age: {{cuts: {list(range(100_000))} and no end")
+    assert "more than 10,000 cuts" in refusal(study)
+
+
 def test_too_many_windows(tmp_path):
     windows = {f"day {day}": [day, day] for day in range(1_001)}
     study = write_study(tmp_path, exposures={"vax": {"start": "vax", "windows": windows}})

@@ -21,17 +21,19 @@ def require_few_records(
     people: People, events: EventRecords, exposures: Mapping[str, ExposureRecords]
 ) -> None:
     study = people.sheet.extract.study
-    _, first_rows = people.periods(people.sound_rows())
-    periods = _by_person(people.sheet, first_rows)
+    periods = _by_person(people.sheet, np.arange(len(people.sheet)))
+    # With few rows a person, they serve as a bound. Under per_event, each may become a period.
+    has_many_rows = periods.max(initial=0) * MAX_RECORDS_OF_A_PERSON > MAX_PERIODS_TIMES_RECORDS
+    per_event = study.data.rows_disagree == "per_event"
+    if has_many_rows and not per_event:
+        periods = _by_person(people.sheet, people.periods(people.sound_rows())[1])
     single = np.minimum(periods, 1)
     event_rows = events.row[events.fault == SOUND]
     _require_few(
         events.sheet, event_rows, "events", single if study.data.one_event_a_row else periods
     )
     for name, records in exposures.items():
-        matched = periods
-        if study.data.rows_disagree == "per_event" and not study.exposures[name].table:
-            matched = single
+        matched = single if per_event and not study.exposures[name].table else periods
         _require_few(records.sheet, records.row, f"records of {name}", matched)
 
 

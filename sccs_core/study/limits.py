@@ -6,6 +6,7 @@ from pydantic import BeforeValidator
 
 MAX_CUTS = 10_000
 MAX_WINDOWS = 1_000
+FEWER_CUTS = "Use fewer groups, or curve: spline in their place"
 
 
 def at_most(limit: int, noun: str, cure: str) -> BeforeValidator:

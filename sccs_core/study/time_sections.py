@@ -10,12 +10,12 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from sccs_core.parsing.dates import MONTHS, month_named
 from sccs_core.study.base import Names, Section, require_distinct
 from sccs_core.study.curve_section import AgeCurve, CalendarCurve, Curve, SeasonCurve
-from sccs_core.study.limits import MAX_CUTS, at_most
+from sccs_core.study.limits import FEWER_CUTS, MAX_CUTS, at_most
 from sccs_core.study.units import CalendarDay, Unit, in_days
 from sccs_core.study.windows import LONGEST_DAY
 
 _Age = Annotated[float, Field(ge=-LONGEST_DAY, le=LONGEST_DAY)]
-_FEW_CUTS = at_most(MAX_CUTS, "cuts", "Use fewer groups, or curve: spline in their place")
+_FEW_CUTS = at_most(MAX_CUTS, "cuts", FEWER_CUTS)
 
 
 class Groups(Section):

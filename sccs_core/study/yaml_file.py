@@ -3,12 +3,14 @@
 import re
 import unicodedata
 import warnings
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from sccs_core.errors import SccsError, SccsWarning
+from sccs_core.study.limits import FEWER_CUTS, MAX_CUTS
 from sccs_core.text import evident_encoding
 
 LARGEST_FILE = 1 << 20
@@ -94,12 +96,29 @@ def _read_text(path: Path) -> str:
     raise SccsError(f"{path}: the file's encoding is not known. Save it as UTF-8.")
 
 
+def _with_few_cuts(events: Iterable[yaml.Event], path: Path) -> Iterator[yaml.Event]:
+    """Stop at the first cut too many, since parsing the rest of such a list takes seconds."""
+    is_after_key, cuts = False, None
+    for event in events:
+        if isinstance(event, yaml.ScalarEvent) and cuts is not None:
+            cuts += 1
+            if cuts > MAX_CUTS:
+                raise SccsError(
+                    f"{path}: there are more than {MAX_CUTS:,} cuts in one list, which is the "
+                    f"limit. {FEWER_CUTS}."
+                )
+        else:
+            cuts = 0 if is_after_key and isinstance(event, yaml.SequenceStartEvent) else None
+        is_after_key = isinstance(event, yaml.ScalarEvent) and event.value == "cuts"
+        yield event
+
+
 def _check_size(text: str, path: Path) -> None:
     """Measure the document with its aliases expanded, without expanding them."""
     anchors: dict[str | None, tuple[int, int]] = {}
     open_nodes: list[tuple[str | None, int, int]] = []
     values = deepest = 0
-    for event in yaml.parse(text, _TextLoader):
+    for event in _with_few_cuts(yaml.parse(text, _TextLoader), path):
         values += 1
         if isinstance(event, yaml.CollectionStartEvent):
             anchors[event.anchor] = (MOST_VALUES, 0)  # an alias inside itself has no end
