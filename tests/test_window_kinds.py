@@ -44,6 +44,7 @@ def study_with(folder, windows, table=None, **settings):
     ("written", "kind"),
     [
         ([-13, 0], "pre_exposure"),
+        (["\u221213", 0], "pre_exposure"),
         ([-1, 0], "pre_exposure"),
         ([-14, -1], "pre_exposure"),
         ([0, 0], "risk"),

@@ -26,7 +26,9 @@ class Bound:
 
     @classmethod
     def parse(cls, written: object) -> Self:
-        text = re.sub(r"\s*([+-])\s*", r"\1", str(written).strip().lower())
+        # Papers, like our own report, print a true minus sign.
+        text = str(written).strip().lower().replace("\u2212", "-")
+        text = re.sub(r"\s*([+-])\s*", r"\1", text)
         if text == "open":
             return cls("open")
         match = re.fullmatch(r"(end)([+-]\d+)?|([+-]?\d+)(?:\.0*)?", text)
