@@ -177,6 +177,20 @@ class Study(Section):
             data.columns.death or data.columns.ended_early
         ):
             raise ValueError("population.exclude_deaths_within needs data.columns.death. Name it")
+        if population.exclude_last_days_of_life is not None and not (
+            data.columns.death or data.columns.ended_early
+        ):
+            raise ValueError(
+                "population.exclude_last_days_of_life has to know who died, and when. Name "
+                "data.columns.death or ended_early, or remove it"
+            )
+        if population.event_deaths_within is not None and not (
+            data.columns.death or data.columns.censor
+        ):
+            raise ValueError(
+                "population.event_deaths_within has to know the days of death and censoring. Name "
+                "data.columns.death or censor, or remove it"
+            )
         if population.periods == "pooled" and data.rows_disagree == "per_event":
             raise ValueError("pooled periods need one history a case. Use rows_disagree: merge")
 

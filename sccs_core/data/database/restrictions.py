@@ -7,6 +7,7 @@ import numpy as np
 from sccs_core.arrays import Ints
 from sccs_core.data.attrition import Attrition
 from sccs_core.data.database.cases import Cases, with_events
+from sccs_core.data.early_ends import without_last_days_of_life
 from sccs_core.data.event_rules import with_redrawn_dates, without_early_deaths
 from sccs_core.data.population import FAR, study_limits
 from sccs_core.data.series import EARLY_END, FIRST_EVENT, OBSERVED_FROM, CaseSeries
@@ -26,6 +27,10 @@ def restrict_cases(cases: Cases, study: Study, attrition: Attrition) -> CaseSeri
         series = without_early_deaths(series, series.covariates[EARLY_END].codes, days)
         step = f"Without those who ended early within {counted(days, 'day')} of an event"
         attrition.after(step, series)
+    if (days := population.exclude_last_days_of_life) is not None:
+        series = without_last_days_of_life(series, series.covariates[EARLY_END].codes, days)
+        series = with_events(series)
+        attrition.after(f"Without the {counted(days, 'day')} before an early end", series)
     if study.data.heaped_dates == "redraw":
         series = with_redrawn_dates(series, study.seed, attrition)
     if naive := population.naive_period:
@@ -36,7 +41,7 @@ def restrict_cases(cases: Cases, study: Study, attrition: Attrition) -> CaseSeri
         if not limit.on_calendar:
             last = FAR if limit.last_day is None else limit.last_day
             series = attrition.after(step, _between(series, limit.first_day or 0, last))
-    if wanted := population.subgroup.get(SEX):
+    if isinstance(wanted := population.subgroup.get(SEX), tuple):
         labels = [SEXES.get(int(one), str(int(one))) if one.isdecimal() else one for one in wanted]
         sex = series.covariates[SEX]
         chosen = np.array([label in labels for label in sex.labels], dtype=bool)[sex.codes]
