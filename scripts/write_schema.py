@@ -70,6 +70,8 @@ def _kind(field: Schema, schema: Schema, places: dict[str, str]) -> str:
         return ", ".join(f"`{value}`" for value in values)
     if field.get("type") == "array":
         return "pair" if "prefixItems" in field else f"list of ({of(field.get('items'))})"
+    if "properties" in field:
+        return f"`{{{', '.join(field['properties'])}}}`"
     if field.get("type") == "object":
         return f"by name ({of(field.get('additionalProperties'))})"
     formats = {"path": "path", "date": "date"}

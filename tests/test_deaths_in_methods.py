@@ -1,4 +1,4 @@
-"""The two keys that say where observation stops for those who died."""
+"""The keys that say where observation stops for those who died."""
 
 from types import SimpleNamespace
 
@@ -28,6 +28,7 @@ def study_with(folder, columns, population):
         (["ended_early"], LAST_DAYS, "each period that ended early and the 30 days before it"),
         (["death"], PAST_DEATHS, "past a death within 30 days of the first event"),
         (["death", "censor"], PAST_DEATHS, "stopped at censoring, unless"),
+        (["death"], {"follow_up": "independent"}, "at death. Such an end was taken to be indep"),
         (["censor"], PAST_DEATHS, "Observation stopped at censoring."),
     ],
 )

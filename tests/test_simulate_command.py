@@ -46,6 +46,7 @@ LAYOUTS = {
         "age": {"unit": "years", "cuts": [60, 70]},
     },
     "subgroup": {"population": {"subgroup": {"sex": "F"}}, "age": {"cuts": [99], "by": "site"}},
+    "ranges": {"population": {"subgroup": {"bmi": {"to": 30}, "seen": {"from": "2020-01-01"}}}},
     "event table": {"data": {"event_table": {"file": "events.csv", "case": "id"}}},
     "brands in one column": {
         "exposures": {

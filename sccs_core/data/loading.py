@@ -32,7 +32,8 @@ from sccs_core.data.tables import Frames, Tables
 from sccs_core.errors import SccsError
 from sccs_core.study.faults import Fault
 from sccs_core.study.schema import Study
-from sccs_core.text import counted, listed
+from sccs_core.study.subgroups import in_words
+from sccs_core.text import counted
 
 InMemory = Frames | Tables | DatabaseExtract
 """What stands in for a study's files, or spares it a further reading or extraction."""
@@ -153,7 +154,7 @@ def _restrict_by_rows(
     """The steps that need what the main table says of each period."""
     people, study = records.people, records.extract.study
     for name, inside in people.in_subgroup.items():
-        step = f"With {name} {listed(list(study.population.subgroup[name]), 'or')}"
+        step = f"With {name} {in_words(study.population.subgroup[name])}"
         series = attrition.after(step, series.take(np.flatnonzero(inside[rows])))
         rows = rows[inside[rows]]
     return _until_early_ends(series, study, attrition) if DEATH in series.covariates else series

@@ -9,7 +9,8 @@ from sccs_core.arrays import Bools, Floats, Ints, distinct_rows, run_starts, run
 from sccs_core.data.clock import Clock
 from sccs_core.data.series import Covariate
 from sccs_core.data.sheet import NOBODY, Sheet, is_blank
-from sccs_core.data.values.codes import picked_by, spellings
+from sccs_core.data.subgroups import read_subgroup
+from sccs_core.data.values.codes import spellings
 from sccs_core.data.values.days import holds_dates, holds_years
 from sccs_core.parsing.numbers import without_zero_fraction
 from sccs_core.study.faults import Fault
@@ -78,7 +79,7 @@ def read_people(sheet: Sheet) -> People:
         **days,
         ended_early=_read_ended_early(sheet),
         covariates={name: _read_covariate(sheet, name) for name in fixed},
-        in_subgroup={name: _read_subgroup(sheet, name) for name in study.population.subgroup},
+        in_subgroup={name: read_subgroup(sheet, name) for name in study.population.subgroup},
     )
 
 
@@ -161,14 +162,3 @@ def _read_covariate(sheet: Sheet, name: str) -> Covariate:
             f"may have {MOST_LEVELS}. Group its values."
         )
     return Covariate(pd.Index(labels).get_indexer(pd.Index(names))[column.codes], tuple(labels))
-
-
-def _read_subgroup(sheet: Sheet, name: str) -> Bools:
-    column, wanted = sheet.column(name), sheet.extract.study.population.subgroup[name]
-    for value in wanted:
-        if not picked_by([value], column).any():
-            sheet.extract.log.problems.append(
-                f"{sheet.table.name}, column {name!r}: no row has the value {value!r} that "
-                "population.subgroup asks for. Check its spelling and letter case."
-            )
-    return picked_by(wanted, column)

@@ -32,6 +32,12 @@ def parse_numbers(values: Sequence[str], decimal_mark: str | None) -> list[float
     return [_number(value, decimal_mark) for value in values]
 
 
+def plain_number(text: str) -> float:
+    """A number as a study file writes it, with a point and no grouping. NaN for any other text."""
+    text = text.replace("\u2212", "-")
+    return float(text) if _PLAIN.fullmatch(text) else math.nan
+
+
 def _evident_mark(marked: list[str], values: Sequence[str]) -> str | None:
     doubtful = [value for value in marked if _EITHER.fullmatch(value)]
     if not doubtful:
@@ -62,8 +68,7 @@ def _number(text: str, decimal_mark: str | None) -> float:
         if decimal_mark in (mark, None) and grouped.fullmatch(text):
             text = text.replace("," if mark == "point" else ".", "")
             break
-    text = text.replace(",", ".")
-    return float(text) if _PLAIN.fullmatch(text) else math.nan
+    return plain_number(text.replace(",", "."))
 
 
 def without_zero_fraction(text: str) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from datetime import date, timedelta
 from typing import Self
 
 from sccs_core.errors import SccsError
@@ -13,6 +14,7 @@ from sccs_core.study.exposure_section import Exposure
 from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.schema import Study
 from sccs_core.study.simulation_section import Days, Risk, Schedule, Simulation
+from sccs_core.study.subgroups import Range
 from sccs_core.study.validation import suggestion
 
 USUAL_CASES = 1_000
@@ -144,7 +146,9 @@ def _covariates(plan: Plan, settings: Simulation) -> dict[str, dict[str, float]]
     values: dict[str, list[str]] = {}
     for study in plan.values():
         for name in (*study.covariates, *study.population.subgroup):
-            values.setdefault(name, []).extend(study.population.subgroup.get(name, ()))
+            wanted = study.population.subgroup.get(name, ())
+            kept = _two_values(wanted) if isinstance(wanted, Range) else wanted
+            values.setdefault(name, []).extend(kept)
     usual = {}
     for name, named in values.items():
         labels = list(dict.fromkeys([*named, *_USUAL_LABELS]))[: max(len(set(named)), 2)]
@@ -152,6 +156,13 @@ def _covariates(plan: Plan, settings: Simulation) -> dict[str, dict[str, float]]
     if plan[PRIMARY].data.database:
         usual = {SEX: dict.fromkeys(SEXES.values(), 1 / len(SEXES))}
     return usual | settings.covariates
+
+
+def _two_values(wanted: Range) -> tuple[str, ...]:
+    """Its ends. Where it has only one, that and the next value."""
+    ends = list(dict.fromkeys(wanted.ends.values()))
+    following = ends[0] + timedelta(days=1) if isinstance(ends[0], date) else ends[0] + 1
+    return tuple(map(str, [*ends, following][:2]))
 
 
 def _risks(study: Study, settings: Simulation) -> dict[str, Risk]:

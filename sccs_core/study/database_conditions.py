@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from sccs_core.study.cdm import SEX, SEXES
 from sccs_core.study.exposure_section import Dispensings
+from sccs_core.study.subgroups import Range
 
 if TYPE_CHECKING:
     from sccs_core.study.schema import Study
@@ -44,6 +45,10 @@ def _with_database(study: "Study") -> Iterator[str]:
     for name in dict.fromkeys([*study.covariates, *study.population.subgroup]):
         if name != SEX:
             yield f"{name!r} is not known of a database's people. Their one covariate is {SEX}"
-    for value in study.population.subgroup.get(SEX, ()):
+    sexes = study.population.subgroup.get(SEX, ())
+    if isinstance(sexes, Range):
+        yield f"population.subgroup.{SEX} is a range. List female, male or concepts' numbers"
+        return
+    for value in sexes:
         if value not in SEXES.values() and not value.isdecimal():
             yield f"population.subgroup.{SEX} has {value!r}. Use female, male or a concept's number"

@@ -10,6 +10,7 @@ from sccs_core.parsing.dates import day_number
 from sccs_core.study.base import Name, Names, Section
 from sccs_core.study.database_section import Id
 from sccs_core.study.exposure_section import Exposure, WrittenWindow
+from sccs_core.study.subgroups import Subgroup
 from sccs_core.study.units import CalendarDay, Span, amount_and_unit, in_days
 
 _Days = Annotated[int, Field(ge=0, le=36_600)]
@@ -61,8 +62,9 @@ class Population(Section):
     """The age at which observation can start, like `18 years`."""
     max_age: Span | None = None
     """The last age that is observed. `64 years` lasts until the day before 65 years."""
-    subgroup: dict[Name, Annotated[Names, Field(min_length=1)]] = Field(default_factory=dict)
-    """For each column of a fixed covariate, the values to keep."""
+    subgroup: dict[Name, Subgroup] = Field(default_factory=dict)
+    """For each column of a fixed covariate, the values to keep, or a range of numbers or dates
+    like `{from: 12, to: 29}`, with both ends included. Either end may be left out."""
     exposed_to: Names = ()
     """Keep only cases with observed time in a risk window of one of these exposures."""
     exclude_deaths_within: _Days | None = None

@@ -8,6 +8,7 @@ from sccs_core.analysis.effects import QUANTITY
 from sccs_core.study.data_section import ALL_TYPES
 from sccs_core.study.exposure_section import Exposure
 from sccs_core.study.schema import Study
+from sccs_core.study.subgroups import Range
 
 Row = Mapping[Any, Any]
 Overlap = Literal["same", "partial", "none"]
@@ -89,6 +90,8 @@ def _people(first: Row, row: Row, primary: Study, analysis: Study) -> Overlap:
     overlaps: set[Overlap] = set()
     for column in planned.keys() | changed.keys():
         kept = analysis.population.subgroup.get(column)
+        if isinstance(kept, Range) and any(map(kept.excludes, planned.get(column, ()))):
+            return "none"
         values = set(kept) if isinstance(kept, tuple) and column in planned else None
         overlaps.add(_overlap(planned.get(column), changed.get(column, values)))
     return "none" if "none" in overlaps else "partial" if "partial" in overlaps else "same"

@@ -17,6 +17,7 @@ from sccs_core.reporting.words import (
 )
 from sccs_core.study.exposure_section import Dispensings, Exposure
 from sccs_core.study.schema import Study
+from sccs_core.study.subgroups import in_words
 from sccs_core.study.windows import Window
 from sccs_core.text import counted, listed
 
@@ -115,8 +116,8 @@ def _cases(study: Study) -> Iterator[str]:
         yield f"{subject} {listed(list(data.type_labels))}."
     yield _SAME_DAY[data.same_day_types]
     yield _HISTORIES[data.rows_disagree]
-    for column, values in study.population.subgroup.items():
-        yield f"Only people with {column} {listed(list(values), 'or')} were included."
+    for column, wanted in study.population.subgroup.items():
+        yield f"Only people with {column} {in_words(wanted)} were included."
     if names := study.population.exposed_to:
         yield f"Only cases with time at risk after {listed(list(names), 'or')} were included."
     if data.partial_dates != "stop":
@@ -142,7 +143,16 @@ def _observation(study: Study) -> Iterator[str]:
     if columns.death or columns.censor:
         stops = listed(["death"] * bool(columns.death) + ["censoring"] * bool(columns.censor), "or")
         verb = "ran on past" if population.follow_up == "planned" else "stopped at"
-        yield f"Observation {verb} {stops}."
+        if (days := population.event_deaths_within) is None:
+            yield f"Observation {verb} {stops}."
+        else:
+            yield from _past_event_deaths(study, counted(days, "day"))
+        if population.follow_up == "independent":
+            yield "Such an end was taken to be independent of the event."
+    if (days := population.exclude_last_days_of_life) is not None:
+        day = "day of each death" if columns.death else "last day of each period that ended early"
+        stretch = f" and the {counted(days, 'day')} before it were" if days else " was"
+        yield f"The {day}{stretch} left out, with any events."
     if population.naive_period:
         yield f"The first {population.naive_period} of each period were left out."
     limits = {
@@ -160,6 +170,19 @@ def _observation(study: Study) -> Iterator[str]:
         yield f"Only the windows of {interval.exposure} were kept, with {control} as the baseline."
     if population.periods == "pooled":
         yield "A person's observation periods shared one baseline rate."
+
+
+def _past_event_deaths(study: Study, days: str) -> Iterator[str]:
+    columns = study.data.columns
+    if columns.death:
+        yield (
+            f"Observation ran on to its planned end past a death within {days} of the first event. "
+            f"The day of any other death and the {days} before it were left out, with all later "
+            "time."
+        )
+    if columns.censor:
+        unless = f", unless that fell on the day of a death or within {days} after it"
+        yield f"Observation stopped at censoring{unless if columns.death else ''}."
 
 
 def _exposure(name: str, exposure: Exposure) -> Iterator[str]:
