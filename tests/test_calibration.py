@@ -123,8 +123,9 @@ def test_a_control_is_calibrated_without_itself_and_a_failed_one_is_not_used():
     assert rows["calibration_status"].tolist() == ["ok", "no_estimate", *["ok"] * 8, "no_estimate"]
     assert rows["calibrated_p"].isna().tolist() == (rows["calibration_status"] != "ok").tolist()
     for row, first in ((0, 2), (2, 3), (9, 2)):
-        null = fit_bayesian_null(log_ri[first:9], se[first:9])
-        assert rows["calibrated_log_ri"].iloc[row] == pytest.approx(log_ri[row] - null.mean)
+        null = fit_bayesian_null(log_ri[first:9], se[first:9], predictive=True)
+        centres = null.calibrate(log_ri, se).log_ri
+        assert rows["calibrated_log_ri"].iloc[row] == pytest.approx(centres[row])
         assert rows["calibrated_p"].iloc[row] == pytest.approx(null.p(log_ri, se)[row])
     summary = found.summary.iloc[0]
     assert (summary["negative_controls"], summary["negative_usable"]) == (9, 7)

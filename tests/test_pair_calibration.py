@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 import yaml
 from database_support import database_study
-from pair_support import controlled, outcome
-from scipy.stats import norm
+from pair_support import DAYS, WINDOW, controlled, outcome
+from scipy.optimize import minimize
+from scipy.stats import binom, norm
 from steps_support import report_text, stored
 from support import ROOT, sccs, write_study
 
@@ -32,10 +33,14 @@ def test_the_null_is_that_of_the_usable_controls(tmp_path):
     plain, found = (run.table(one).set_index("event_type") for one in ("estimates", "calibrated"))
     assert found["in_null"].tolist() == [0, 1, 1, 1, 1, 1, 1, 0]
 
-    controls = plain.loc[list("abcdef")]
-    mean, sd = np.meshgrid(np.linspace(0, 1, 1001), np.linspace(0, 0.5, 501))
-    fit = sum(norm.logpdf(b, mean, np.hypot(sd, se)) for b, se in controls[["log_ri", "se"]].values)
-    mean, sd = mean.flat[fit.argmax()], sd.flat[fit.argmax()]
+    exposed = plain.loc[list("abcdef"), ["events"]].to_numpy(int)
+    nodes, weights = np.polynomial.hermite_e.hermegauss(80)
+
+    def loss(null):
+        odds = np.exp(null[0] + null[1] * nodes) * WINDOW / (DAYS - WINDOW)
+        return -np.log(binom.pmf(exposed, 400, odds / (1 + odds)) @ weights).sum()
+
+    mean, sd = minimize(loss, [0.5, 0.2], method="Nelder-Mead").x
     centre, spread = plain.loc["bleed", "log_ri"] - mean, np.hypot(sd, plain.loc["bleed", "se"])
     limits = found.loc["bleed", ["calibrated_lower", "calibrated_upper"]].astype(float)
     np.testing.assert_allclose(np.log(limits), norm.interval(0.95, centre, spread), atol=2e-3)
@@ -49,6 +54,7 @@ def test_the_null_is_that_of_the_usable_controls(tmp_path):
     text = report_text(run)
     assert f"of up to {ease:.2f} on the log scale, where 0.25 is tolerated" in text
     assert "6 of 7" in text
+    assert text.count("This method's calibrated intervals are too short") == 2
     assert "a concern about the pair behind 1 of the differences" in text
     assert (tmp_path / "run/figures/calibration-1.svg").is_file()
 

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from sccs_core.analysis.control_profiles import profile_rows
 from sccs_core.analysis.fitted_model import FittedModel
 from sccs_core.analysis.formatted import Formatted
 from sccs_core.analysis.results import Results
@@ -18,8 +19,11 @@ def fit_pair(pair: Pair, data: Formatted) -> Results:
         results = pair_not_fitted(pair, data.study, "no_cases", REASONS["no_cases"])
         results["pairs"] = results["pairs"].assign(cases=0, events=0)
         return results | {"attrition": of_pair(pair, data.attrition)}
-    found = describe(data) | tables_of([FittedModel(data, "common")], with_curves=False)
+    model = FittedModel(data, "common")
+    found = describe(data) | tables_of([model], with_curves=False)
     results = {name: of_pair(pair, found[name]) for name in ("attrition", "counts", "estimates")}
+    if pair.control and (profiles := list(profile_rows(model, pair.exposure))):
+        results["control_profiles"] = of_pair(pair, pd.DataFrame(profiles))
     estimates = results["estimates"]
     asked = estimates[estimates["kind"] == "risk"]
     gaps = asked[asked["status"] != OK].to_dict("records")

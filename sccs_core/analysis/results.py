@@ -29,8 +29,6 @@ _EFFECT = ("event_type", "exposure", "window", "dose", "subgroup")
 _PAIR = ("event_type", "exposure")
 CALIBRATED = tuple(f"calibrated_{one}" for one in ("log_ri", "se", "ri", "lower", "upper", "p"))
 _CONTROLS = ("negative_controls", "negative_usable", "positive_controls", "positive_usable")
-# The controls' likelihoods, on their way to the calibration. They show small counts.
-CONTROL_PROFILES = "control_profiles"
 _ERROR = (
     *("null_mean", "null_sd", "ease", "ease_lower", "ease_upper"),
     *("mean_intercept", "mean_slope", "sd_intercept", "sd_slope"),
@@ -120,6 +118,7 @@ COLUMNS = {
 INTERNAL_COLUMNS = {
     "changes": ("analysis", *_EFFECT, "part", "log_change", "se"),
     "joint_covariances": (*_EFFECT, "events", "expected", "se", "reason"),
+    "control_profiles": ("analysis", *_EFFECT, "log_ri", "value", "slope"),
 }
 """These go from the fits to the tables that are derived from them, and are never written."""
 _ALL_COLUMNS = COLUMNS | INTERNAL_COLUMNS
@@ -132,7 +131,7 @@ _REAL = {"log_ri", "se", "ri", "lower", "upper", "p", "statistic", "smoothing", 
 _REAL |= {"log_likelihood", "aic", "fitted_ends", "observed_remaining", "fitted_remaining"}
 _REAL |= {"value", "expected", "change", "adjusted_p", "second_log_ri", "second_se"}
 _REAL |= {*_THRESHOLDS, *_ATTRIBUTABLE, "variance"}
-_REAL |= {"log_change", "change_lower", "change_upper"}
+_REAL |= {"slope", "log_change", "change_lower", "change_upper"}
 _WHOLE |= {"in_null", *_CONTROLS}
 _REAL |= {"true_ri", *CALIBRATED, *_ERROR}
 
@@ -172,11 +171,6 @@ def combined(parts: Iterable[tuple[str, Results]]) -> Results:
     for name in _ALL_COLUMNS:
         own = [as_table(name, _of_analysis(part[name], of)) for of, part in parts if name in part]
         results[name] = pd.concat(own, ignore_index=True) if own else as_table(name, [])
-    profiles = [
-        _of_analysis(part[CONTROL_PROFILES], of) for of, part in parts if CONTROL_PROFILES in part
-    ]
-    if profiles:
-        results[CONTROL_PROFILES] = pd.concat(profiles, ignore_index=True)
     return results
 
 

@@ -1,7 +1,9 @@
 """A table of estimates, calibrated by the controls among them."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -10,19 +12,34 @@ import pandas as pd
 from sccs_core.analysis.status import OK
 from sccs_core.arrays import Bools, Floats
 from sccs_core.errors import SccsError
-from sccs_core.models.calibration import Null, fit_for_null, fit_null, has_numbers
+from sccs_core.models.calibration import (
+    FEWEST_TO_FIT,
+    LARGEST_CONTROL,
+    Grids,
+    Null,
+    fit_for_null,
+    fit_null,
+    has_numbers,
+    with_profile,
+)
 from sccs_core.models.calibration_error_model import ErrorModel, fit_error_model
 from sccs_core.models.calibration_posterior import BayesianNull, fit_bayesian_null
+from sccs_core.models.control_likelihood import marginal_grid
+from sccs_core.models.profile_curve import ProfileCurve
 from sccs_core.text import listed
 
 FEWEST_CONTROLS = 5
+# A control that has no profile is taken as normal, which needs this many expected exposed events.
+MIN_EXPECTED_EVENTS = 5
+# A profile rules out the ratios at which it has fallen by this much.
+_RULED_OUT = 2.0
 NEEDED = ("log_ri", "se", "status", "true_ri", "usable_as_control")
 REASONS = {
     OK: "",
     "no_estimate": "There is no estimate with a standard error to calibrate.",
     "too_few_controls": (
-        f"Calibration needs {FEWEST_CONTROLS} other negative controls that have an estimate and "
-        "fail no check. Add controls."
+        f"Calibration needs {FEWEST_CONTROLS} other usable negative controls, of which "
+        f"{FEWEST_TO_FIT} have an estimate. Add controls."
     ),
     "unbounded": (
         "The systematic error grows so fast with the true effect that the interval has no limit "
@@ -33,8 +50,12 @@ REASONS = {
 }
 _NUMBERS = ("log_ri", "se", "ri", "lower", "upper", "p")
 
-Method = Literal["bayesian", "maximum_likelihood"]
-_FITS = {"bayesian": fit_bayesian_null, "maximum_likelihood": fit_null}
+Method = Literal["bayesian", "bayesian_plug_in", "maximum_likelihood"]
+NULL_FITS: dict[Method, Callable[[Floats, Floats, Grids], Null]] = {
+    "bayesian": partial(fit_bayesian_null, predictive=True),
+    "bayesian_plug_in": fit_bayesian_null,
+    "maximum_likelihood": fit_null,
+}
 
 
 @dataclass(frozen=True)
@@ -80,26 +101,46 @@ def calibrate_estimates(
 
     `true_ri` is 1 for a negative control, another ratio for a positive one, and NaN for a pair of
     interest. Each control is calibrated by the others alone.
+
+    A column `profile` can hold a control's `ProfileCurve`, which then stands for it even if it has
+    no estimate. With a column `events`, a control without one has to expect enough exposed events.
     """
     log_ri, se, truth, usable = _arrays(estimates)
     has_estimate = (estimates["status"] == OK).to_numpy(bool) & has_numbers(log_ri, se)
-    controls = has_estimate & usable & ~np.isnan(truth)
-    negative = controls & (truth == 0) & fit_for_null(log_ri, se)
+    usable = usable & ~np.isnan(truth)
+    curves = {
+        row: curve
+        for row, curve in enumerate(estimates.get("profile", ()))
+        if usable[row] and isinstance(curve, ProfileCurve)
+        if truth[row] != 0 or not _is_wild(curve)
+    }
+    grids = {row: marginal_grid(curve) for row, curve in curves.items()}
+    profiled = with_profile(len(estimates), grids)
+    controls = profiled | (usable & has_estimate & ~_is_sparse(estimates, log_ri - truth))
+    negative = controls & (truth == 0) & (profiled | fit_for_null(log_ri, se))
+
+    def of_rows(chosen: Bools) -> tuple[Floats, Grids]:
+        chosen_grids = {row: grid for row, grid in grids.items() if chosen[row]}
+        return np.where(chosen, log_ri, np.nan), chosen_grids
 
     def fit(chosen: Bools) -> _Fit:
-        if (chosen & negative).sum() < FEWEST_CONTROLS:
+        in_null = chosen & negative
+        if in_null.sum() < FEWEST_CONTROLS or (in_null & has_estimate).sum() < FEWEST_TO_FIT:
             return _Fit(Null("too_few_controls", np.zeros(len(chosen), dtype=bool)), None)
-        null = _FITS[method](np.where(chosen & negative, log_ri, np.nan), se)
+        chosen_log_ri, chosen_grids = of_rows(in_null)
+        null = NULL_FITS[method](chosen_log_ri, se, chosen_grids)
         if (chosen & (truth != 0)).sum() < FEWEST_CONTROLS:
             return _Fit(null, None)
-        return _Fit(null, fit_error_model(np.where(chosen, log_ri, np.nan), se, truth))
+        chosen_log_ri, chosen_grids = of_rows(chosen)
+        return _Fit(null, fit_error_model(chosen_log_ri, se, truth, chosen_grids))
 
     def part(rows: Bools, by: _Fit) -> pd.DataFrame:
         return pd.DataFrame(by.columns(log_ri[rows], se[rows], level), np.flatnonzero(rows))
 
     whole, places = fit(controls), np.arange(len(estimates))
     parts = [part(has_estimate & ~controls, whole)]
-    parts += [part(places == row, fit(controls & (places != row))) for row in places[controls]]
+    for row in places[controls & has_estimate]:
+        parts.append(part(places == row, fit(controls & (places != row))))
     added = pd.concat(parts).reindex(places)
     added = added.fillna({"calibration_status": "no_estimate", "interval_from": ""})
     used = whole.error_model.used if whole.error_model else whole.null.used
@@ -118,6 +159,23 @@ def calibrate_estimates(
     summary = {"method": method, "level": level, **counts, **_summary(whole, level)}
     table = estimates.assign(**{name: added[name].array for name in added.columns})
     return Calibration(table, pd.DataFrame([summary]), whole.null)
+
+
+def _is_wild(curve: ProfileCurve) -> bool:
+    """Whether the profile rules out every ratio that a negative control may have."""
+    return any(
+        edge * curve.slope(edge) > 0 and curve.value(edge) < -_RULED_OUT
+        for edge in (-LARGEST_CONTROL, LARGEST_CONTROL)
+    )
+
+
+def _is_sparse(estimates: pd.DataFrame, error: Floats) -> Bools:
+    """By the events that the baseline leads one to expect, so that no high estimate is favoured."""
+    if "events" not in estimates:
+        return np.zeros(len(estimates), dtype=bool)
+    with np.errstate(over="ignore", invalid="ignore"):
+        expected = estimates["events"].to_numpy(float, na_value=np.nan) * np.exp(-error)
+    return expected < MIN_EXPECTED_EVENTS
 
 
 def _arrays(estimates: pd.DataFrame) -> tuple[Floats, Floats, Floats, Bools]:
@@ -144,6 +202,8 @@ def _summary(fit: _Fit, level: float) -> dict[str, object]:
         "ease": null.ease,
         "ease_lower": limits[0],
         "ease_upper": limits[1],
+        **dict(zip(("error_lower", "error_upper"), null.error_limits(level), strict=True)),
+        "p_no_error": null.p_no_error,
         **{name: getattr(fit.error_model, name, math.nan) for name in parameters},
         "interval_from": fit.interval_from,
         "status": fit.status,

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from sccs_core.analysis.control_profiles import curve_of
 from sccs_core.analysis.formatted import Formatted
 from sccs_core.analysis.pair_tables import PAIR, of_pair
 from sccs_core.analysis.results import Results, as_table
@@ -17,6 +18,7 @@ from sccs_core.checks.diagnostics.findings import Finding
 from sccs_core.checks.diagnostics.run import diagnose
 from sccs_core.data.loading import InMemory
 from sccs_core.errors import SccsError
+from sccs_core.models.profile_curve import ProfileCurve
 from sccs_core.study.pairs_section import Pair
 from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.schema import Study
@@ -25,9 +27,13 @@ ASSUMPTIONS = ("pre_exposure", "end_probe", "rarity", "stability")
 """A concern about one of these keeps a control out of the calibration, as in OHDSI's package."""
 _ANSWER_COLUMNS = {"concerns": CONCERN, "not_assessed": NOT_ASSESSED}
 _NO_CONTROLS = "It lacks negative controls. List them under pairs, with true_ri: 1."
-_FEW_CONTROLS = (
-    f"It lacks {FEWEST_CONTROLS} negative controls that have an estimate and fail no check."
+_FEW_CONTROLS = f"It lacks {FEWEST_CONTROLS} usable negative controls."
+_WITHIN_CHANCE = (
+    "The controls are too few or too imprecise to tell this error from chance. Add controls that "
+    "have more exposed events."
 )
+ALPHA_OF_NO_ERROR = 0.05
+"""A large systematic error is a concern only if the test of no error has a p-value below this."""
 
 
 def diagnose_pair(
@@ -65,6 +71,8 @@ def with_calibration(results: Results, plan: Plan) -> Results:
     usable = pairs["concerns"].map(lambda names: set(names.split()).isdisjoint(ASSUMPTIONS))
     known = pairs[["analysis", *PAIR, "true_ri"]].assign(usable_as_control=usable)
     rows = estimates.merge(known, on=["analysis", *PAIR], validate="many_to_one")
+    profiles = _profiles(rows, results["control_profiles"])
+    rows["profile"] = pd.Series(profiles, rows.index, dtype=object)
     keys = ["analysis", shared_column(study), "window", "dose", "subgroup"]
     calibrated, summaries = [], []
     if (pairs["control"] != "").any():
@@ -91,6 +99,20 @@ def with_calibration(results: Results, plan: Plan) -> Results:
     )
 
 
+def _profiles(rows: pd.DataFrame, profiles: pd.DataFrame) -> list[ProfileCurve | None]:
+    keys = ["analysis", *PAIR, "window", "dose", "subgroup"]
+    curves = {names: curve_of(points) for names, points in profiles.groupby(keys)}
+    return [curves.get(names) for names in rows[keys].itertuples(index=False, name=None)]
+
+
+def judge_error(finding: Finding, ease: float, p_no_error: float, tolerated: float) -> Finding:
+    """Sparse controls give a large EASE by their doubt alone, and that is no concern."""
+    finding = finding.against(ease, most=tolerated)
+    if finding.answer == CONCERN and p_no_error >= ALPHA_OF_NO_ERROR:
+        return replace(finding, answer=NOT_ASSESSED, reason=_WITHIN_CHANCE)
+    return finding
+
+
 def shared_column(study: Study) -> str:
     """What a pair has in common with its controls."""
     return "exposure" if study.calibration.controls == "outcomes" else "event_type"
@@ -102,7 +124,7 @@ def _systematic_errors(
     """For each risk window of each pair, and once for a pair that has none."""
     names = ["analysis", *PAIR]
     windows = pairs[names].merge(rows[[*names, *keys[2:]]], "left", on=names).fillna("")
-    fits = nulls[[*keys, "negative_controls", "ease", "ease_lower", "ease_upper"]]
+    fits = nulls[[*keys, "negative_controls", "ease", "ease_lower", "ease_upper", "p_no_error"]]
     for row in windows.merge(fits, "left", on=keys).to_dict("records"):
         parts = row["window"], row["dose"] and f"dose {row['dose']}", row["subgroup"]
         finding = Finding(row["exposure"], ", ".join(filter(None, parts)))
@@ -111,7 +133,8 @@ def _systematic_errors(
             finding = replace(finding, reason=_FEW_CONTROLS if has_some else _NO_CONTROLS)
         else:
             finding = replace(finding, lower=row["ease_lower"], upper=row["ease_upper"])
-            finding = finding.against(row["ease"], most=study.diagnostics.systematic_error)
+            tolerated = study.diagnostics.systematic_error
+            finding = judge_error(finding, row["ease"], row["p_no_error"], tolerated)
         yield {key: row[key] for key in names} | _named(SYSTEMATIC_ERROR) | asdict(finding)
 
 

@@ -28,9 +28,16 @@ _FEW_PAIRS = 10
 
 @styled()
 def calibration_plot(
-    estimates: pd.DataFrame, null_mean: float, null_sd: float, level: float = 0.95
+    estimates: pd.DataFrame,
+    null_mean: float,
+    null_sd: float,
+    level: float = 0.95,
+    error_limits: tuple[float, float] | None = None,
 ) -> Figure:
-    """From the table of `calibrate_estimates`, and the null in its summary, which may be NaN."""
+    """From the table of `calibrate_estimates`, and the null in its summary, which may be NaN.
+
+    `error_limits` are those of the systematic error, where they are wider than its sd implies.
+    """
     log_ri, se = (estimates[name].to_numpy(float, na_value=np.nan) for name in ("log_ri", "se"))
     drawn = (estimates["status"] == "ok").to_numpy(bool) & has_numbers(log_ri, se)
     with np.errstate(over="ignore"):
@@ -49,10 +56,14 @@ def calibration_plot(
     errors, quantile = np.linspace(0, top, 200), NormalDist().inv_cdf((1 + level) / 2)
     alpha = f"{1 - level:.6g}"
     if not math.isnan(null_mean):
-        reach = quantile * np.hypot(null_sd, errors)
+        below, above = error_limits or (
+            null_mean - quantile * null_sd,
+            null_mean + quantile * null_sd,
+        )
+        centre, reach = (below + above) / 2, np.hypot((above - below) / 2, quantile * errors)
         shade = {"facecolor": RULE, "edgecolor": MUTED, "alpha": 0.6, "linewidth": 0.8}
         for side, edge, label in ((-1, low, f"Calibrated p < {alpha}"), (1, high, None)):
-            border = np.clip(np.exp(null_mean + side * reach), low, high)
+            border = np.clip(np.exp(centre + side * reach), low, high)
             axes.fill_betweenx(errors, border, edge, label=label, **shade)  # type: ignore[arg-type]
     for side, label in ((-1, f"Plain p = {alpha}"), (1, None)):
         axes.plot(np.exp(side * quantile * errors), errors, "--", color=INK, lw=0.9, label=label)

@@ -46,8 +46,9 @@ class Calibration(Section):
     controls: Literal["outcomes", "exposures"] = "outcomes"
     """Control outcomes serve the pairs of their exposure, and control exposures those of their
     outcome."""
-    method: Literal["bayesian", "maximum_likelihood"] = "bayesian"
-    """How the negative controls' distribution is fitted."""
+    method: Literal["bayesian", "bayesian_plug_in", "maximum_likelihood"] = "bayesian"
+    """How the negative controls' distribution is fitted. Only `bayesian` lets the intervals allow
+    for the doubt about it. The other two take it as known, as OHDSI's package does."""
 
 
 class Pair(NamedTuple):

@@ -10,13 +10,14 @@ from sccs_core.reporting.calibration_plot import calibration_plot
 from sccs_core.reporting.columns import status_reasons
 from sccs_core.reporting.markdown import blocks, literal, notes, sentences, table
 from sccs_core.reporting.pair_rows import pair_names, risk_rows, window_names
+from sccs_core.reporting.sections.pair_methods import short_intervals
 from sccs_core.reporting.sections.pairs import calibration_reasons, estimate_cells
 from sccs_core.reporting.stored import StoredStudy
 from sccs_core.reporting.words import window_name
 from sccs_core.study.pairs_section import NEGATIVE
 from sccs_core.text import counted
 
-_MOST_PLOTS, _ENOUGH_CONTROLS = 12, 50
+_MOST_PLOTS = 12
 
 
 def calibration(stored: StoredStudy) -> str:
@@ -34,9 +35,7 @@ def calibration(stored: StoredStudy) -> str:
             "@tbl-calibration gives the mean and the standard deviation (SD) of that error on the "
             "log scale, and its expected absolute size (EASE), of which "
             f"{stored.study.diagnostics.systematic_error:g} is tolerated.",
-            f"With fewer than about {_ENOUGH_CONTROLS} usable negative controls, as here, "
-            "calibrated intervals are somewhat too short."
-            * bool((fitted["negative_usable"] < _ENOUGH_CONTROLS).any()),
+            short_intervals(stored),
         ),
         _nulls(stored),
         *_plots(stored, fitted, rows),
@@ -89,8 +88,11 @@ def _plots(stored: StoredStudy, nulls: pd.DataFrame, rows: pd.DataFrame) -> Iter
             f"{1 - level:.6g}, and {calibrated:,} after calibration by the others."
             * bool(len(negative)),
         )
+        limits = (
+            (null["error_lower"], null["error_upper"]) if pd.notna(null["error_lower"]) else None
+        )
         yield stored.figure(
-            calibration_plot(own, null["null_mean"], null["null_sd"], level),
+            calibration_plot(own, null["null_mean"], null["null_sd"], level, limits),
             f"calibration-{place}",
             "Each estimate against its standard error. An estimate in a shaded area differs from 1 "
             "by more than chance and the systematic error explain.",

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from sccs_core.checks.calibration import FEWEST_CONTROLS
+from sccs_core.checks.calibration import FEWEST_CONTROLS, MIN_EXPECTED_EVENTS
 from sccs_core.reporting.stored import StoredStudy
 from sccs_core.text import listed
 
@@ -11,6 +11,29 @@ EMPIRICAL_CALIBRATION = (
     "studies: why empirical calibration is needed to correct p-values. *Statistics in Medicine* "
     "33, 209\u2013218."
 )
+
+
+# With this many controls, intervals that take the systematic error as known cover as they should.
+ENOUGH_CONTROLS = 50
+
+
+def short_intervals(stored: StoredStudy) -> str:
+    """A caution where calibrated intervals take an error as known that few controls have shown."""
+    fits = stored.table("calibration")
+    fits = fits[fits["negative_usable"] + fits["positive_usable"] < ENOUGH_CONTROLS]
+    if (fits["interval_from"] == "error_model").any():
+        return (
+            "Calibrated intervals that use positive controls are too short with fewer than "
+            f"{ENOUGH_CONTROLS} controls, as here. In simulations, 95% intervals held the truth "
+            "85% of the time with 10 controls, and 89% with 20."
+        )
+    if (fits["interval_from"] == "null").any() and stored.study.calibration.method != "bayesian":
+        return (
+            f"This method's calibrated intervals are too short with fewer than {ENOUGH_CONTROLS} "
+            "controls, as here. In simulations, 95% intervals held the truth about 85% of the time "
+            "with 5 controls, and 92% with 20. The default method does not have this fault."
+        )
+    return ""
 
 
 def pair_models(stored: StoredStudy) -> Iterator[str]:
@@ -31,15 +54,27 @@ def pair_models(stored: StoredStudy) -> Iterator[str]:
     if not (pairs["control"] != "").any():
         return
     shared = "exposure" if study.calibration.controls == "outcomes" else "outcome"
-    fit = "a Bayesian fit" if study.calibration.method == "bayesian" else "maximum likelihood"
+    fit = (
+        "a Bayesian fit"
+        if study.calibration.method != "maximum_likelihood"
+        else "maximum likelihood"
+    )
+    doubt = (
+        "The intervals allowed for the doubt about that distribution."
+        if study.calibration.method == "bayesian"
+        else "The intervals took that distribution as known."
+    )
     yield (
         f"Estimates were calibrated by the negative controls of the same {shared} and window "
         f"(Schuemie et al., 2014), whose systematic error was taken as normal and estimated by "
-        f"{fit}. A control was left out if it had no estimate, or a concern about events before "
-        "exposure, the end of observation, rarity or stability over time."
+        f"{fit}. {doubt} A control entered by its profile likelihood, even with no exposed event. "
+        "Where it was very precise, or the model has no profile, it was taken as normal, and had "
+        f"to expect {MIN_EXPECTED_EVENTS} exposed events. A control was left out if it had a "
+        "concern about events before exposure, the end of observation, rarity or stability over "
+        "time."
     )
     if (stored.results["calibration"]["interval_from"] == "error_model").any():
         yield (
             f"Where there were {FEWEST_CONTROLS} usable positive controls, the intervals let the "
-            "error's mean and spread change with the true effect."
+            "error's mean and spread change with the true effect, and took both as known."
         )

@@ -20,6 +20,7 @@ from sccs_core.reporting.pair_conclusions import (
 )
 from sccs_core.reporting.pair_rows import NOT_FITTED, risk_rows, tally, window_names
 from sccs_core.reporting.sections.concerns import FEW_EVENTS
+from sccs_core.reporting.sections.pair_methods import short_intervals
 from sccs_core.reporting.stored import StoredStudy
 from sccs_core.reporting.words import MULTIPLICITY_WORDS
 from sccs_core.study.data_section import ALL_TYPES
@@ -159,9 +160,11 @@ def _cautions(stored: StoredStudy, asked: pd.DataFrame) -> Iterator[str]:
         )
     if unknown := int((errors["answer"] == NOT_ASSESSED).sum()):
         yield (
-            f"The systematic error of {counted(unknown, 'comparison')} is not known, for lack of "
-            "usable negative controls."
+            f"The systematic error of {counted(unknown, 'comparison')} is not known, because the "
+            "usable negative controls are too few or too imprecise."
         )
+    if caution := short_intervals(stored):
+        yield caution
     if broken := int(pairs["status"].isin(["bad_input", "failed"]).sum()):
         yield f"{counted(broken, 'pair')} could not be analysed. @tbl-pairs says why."
     sparse = int(((asked["status"] == "ok") & (asked["events"] < FEW_EVENTS).fillna(False)).sum())

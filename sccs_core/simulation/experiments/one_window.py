@@ -11,7 +11,10 @@ import numpy as np
 import scipy
 from scipy import sparse
 
+from sccs_core.arrays import Floats
 from sccs_core.models.conditional import ConditionalFit, Estimate
+from sccs_core.models.profile_curve import ProfileCurve
+from sccs_core.models.profile_grid import profile_curve
 
 RISK_CONTRAST = np.ones(1)
 # Counts that are less likely than this move no figure that is shown.
@@ -29,6 +32,18 @@ def estimate(
     exposed: int, events: int, share: float, profile: bool = False, firth: bool = False
 ) -> Estimate:
     return fit(exposed, events, share, firth).estimate(RISK_CONTRAST, profile=profile)
+
+
+@cache
+def curve(exposed: int, events: int, share: float) -> ProfileCurve:
+    found = profile_curve(fit(exposed, events, share), RISK_CONTRAST)
+    assert found is not None
+    return found
+
+
+def share_covered(lower: Floats, upper: Floats, ri: float) -> float:
+    """Of intervals on the log scale."""
+    return float(np.mean((lower <= math.log(ri)) & (math.log(ri) <= upper)))
 
 
 def exposed_probability(share: float, ri: float) -> float:
