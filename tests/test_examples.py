@@ -2,10 +2,14 @@
 
 import shutil
 
+import numpy as np
 import pytest
+import yaml
 from steps_support import stored
 from support import ROOT, fitted, sccs
 
+# In standard errors. One 95% interval in twenty misses, but hardly any draw strays this far.
+REACH = 4
 TRUTH = {
     "vaccine": {
         "febrile seizure": {"pre": 1.0, "week 1": 1.5, "week 2": 4.0},
@@ -28,14 +32,20 @@ def test_the_data_are_what_the_simulator_gives(tmp_path):
 
 
 @pytest.mark.parametrize(("name", "model"), [("vaccine", "type_exposure_age"), ("drug", "common")])
-def test_the_intervals_hold_the_truth(name, model):
+def test_the_estimates_are_near_the_truth(name, model):
     rows = fitted(ROOT / f"config/studies/{name}.yaml").query("model == @model")
     assert len(rows) == sum(map(len, TRUTH[name].values()))
     for row in rows.itertuples():
-        assert row.lower < TRUTH[name][row.event_type][row.window] < row.upper
+        assert abs(row.log_ri - np.log(TRUTH[name][row.event_type][row.window])) < REACH * row.se
 
 
 def test_calibration_recovers_the_truth_of_the_database_example(tmp_path):
     rows = stored(ROOT / "config/studies/database.yaml", tmp_path).table("calibrated")[:3]
-    truth = [3 / 1.2, 1.8 / 1.2, 1]
-    assert ((rows["calibrated_lower"] < truth) & (truth < rows["calibrated_upper"])).all()
+    errors = rows["calibrated_log_ri"] - np.log([3 / 1.2, 1.8 / 1.2, 1])
+    assert (errors.abs() < REACH * rows["calibrated_se"]).all()
+
+
+def test_no_example_has_a_seed_of_its_own():
+    """A seed that is stated could have been chosen for its result."""
+    for study in (ROOT / "config/studies").glob("*.yaml"):
+        assert "seed" not in yaml.safe_load(study.read_text("utf-8"))

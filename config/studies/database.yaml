@@ -30,7 +30,6 @@ pairs:                                  # each has a model of its own
 age:
   unit: years
   cuts: [60, 70]
-seed: 3
 simulation:                             # the truth behind the example data. Only `sccs simulate` reads it
   people: 600
   birth: [1940-01-01, 1965-12-31]
