@@ -14,7 +14,10 @@ _SAME = ["event_type", "window", "dose", "subgroup"]
 def comparator_ratios(data: Formatted, study: Study) -> pd.DataFrame:
     if not study.comparators:
         return pd.DataFrame()
-    model = FittedModel(data, study.headline_model)
+    return ratios_of(FittedModel(data, study.headline_model), study)
+
+
+def ratios_of(model: FittedModel, study: Study) -> pd.DataFrame:
     table, covariance, rows = model.table(), model.covariance(), []
     for name, comparator in study.comparators.items():
         others = table[table["exposure"] == comparator]

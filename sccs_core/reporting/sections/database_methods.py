@@ -78,6 +78,10 @@ def other_drugs(stored: StoredStudy) -> Iterator[str]:
         f"These effects had a Laplace prior with {variance}, and no other term did. The "
         "diagnostics and the cross-check left the other drugs out."
     )
+    yield (
+        "The prior shrinks each drug's effect, so confounding by a drug is only partly removed, "
+        "and the intervals do not allow for what remains."
+    )
 
 
 def _ids(kind: str, ids: tuple[int, ...]) -> str:

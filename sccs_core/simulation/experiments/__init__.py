@@ -66,6 +66,17 @@ EXPERIMENTS = {
     "cancelled-doses": Size(replicates_per_job=500),
     "attributable-events": Size(),
     "empty-window": Size(),
+    "calibration": Size(),
+    "sparse-controls": Size(),
+    "pooling": Size(),
+    "intervals": Size(),
+    "small-studies": Size(),
+    "model-terms": Size(replicates_per_job=500),
+    "quantities": Size(),
+    "curves": Size(replicates_per_job=250),
+    "other-models": Size(),
+    "other-drugs": Size(),
+    "detectable-effect": Size(),
 }
 
 
