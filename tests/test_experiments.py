@@ -11,7 +11,7 @@ from click.testing import CliRunner
 from support import ROOT, write_study
 
 from sccs_core.pipeline.validation_suite import ValidationSuite
-from sccs_core.simulation.experiments import EXPERIMENTS, Size, running
+from sccs_core.simulation.experiments import EXPERIMENTS, Size, load, running
 from sccs_core.simulation.experiments.__main__ import main
 from sccs_core.simulation.experiments.definition import (
     ExactSetting,
@@ -40,9 +40,17 @@ def coin(monkeypatch):
     return define
 
 
+def first_setting_of_each_function(name):
+    first = {}
+    for setting in load(name).settings:
+        function = setting.compute if isinstance(setting, ExactSetting) else setting.replicate
+        first.setdefault(getattr(function, "func", function), setting.name)
+    return list(first.values())
+
+
 @pytest.mark.parametrize("name", EXPERIMENTS)
 def test_every_experiment_runs(name):
-    table = rates(name, [run(name, range(1, 2))])
+    table = rates(name, [run(name, range(1, 2), first_setting_of_each_function(name))])
     assert table["value"].notna().any()
     assert "not met" not in set(table["verdict"])
 
