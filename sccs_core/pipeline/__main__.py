@@ -10,6 +10,7 @@ from pathlib import Path
 
 from sccs_core.audit.derivation import write_derivation
 from sccs_core.audit.receipts import DONE, leave_receipt
+from sccs_core.collected_warnings import warnings_sent_to
 from sccs_core.errors import SccsError, VerificationError, explained
 from sccs_core.pipeline import (
     audit_steps,
@@ -63,7 +64,8 @@ def _run(
     modules = (*_WITHOUT_PATIENT_DATA, check_steps, database_steps, pair_steps)
     module = next((module for module in modules if hasattr(module, step)), steps)
     try:
-        with checks:
+        # Most jobs load the data again. `job_warnings` brings each warning to the terminal once.
+        with warnings_sent_to(steps.log.warning), checks:
             getattr(module, step)(*map(Path, paths))
     except (SccsError, OSError) as error:
         steps.log.error("%s", error)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from sccs_core.errors import SccsError
 from sccs_core.pipeline.database_steps import read_extract
+from sccs_core.pipeline.job_warnings import kept_warnings
 from sccs_core.pipeline.stage_files import read_plan, write_stage
 from sccs_core.pipeline.steps import log_crash, logged_failure
 from sccs_core.study.pair_studies import PairStudies
@@ -34,13 +35,17 @@ def pair_jobs(plan: Plan) -> list[Sequence[tuple[str, Pair]]]:
 def fit_pairs(plan_file: Path, output: Path, extract: Path | None = None) -> None:
     """The output is named by its place among the jobs."""
     from sccs_core.analysis.stages import stacked
+    from sccs_core.checks.likely_mistakes import warn_about_study_file
 
     plan, job = read_plan(plan_file), int(output.stem.rpartition("-")[2])
     share, extracted, parts = pair_jobs(plan)[job - 1], read_extract(extract), {}
     for name in dict.fromkeys(name for name, _ in share):
         pairs = [pair for analysis, pair in share if analysis == name]
         cross_checks = job == 1 and name == PRIMARY
-        parts[name] = stacked(list(_of_analysis(plan, name, pairs, extracted, cross_checks)))
+        with kept_warnings() as warned:
+            warn_about_study_file(plan[name])
+            results = list(_of_analysis(plan, name, pairs, extracted, cross_checks))
+        parts[name] = stacked(results) | warned
     write_stage(parts, output)
     statuses = [status for own in parts.values() for status in own["pairs"]["status"]]
     if count := sum(status in ("bad_input", "failed") for status in statuses):

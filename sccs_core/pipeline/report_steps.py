@@ -6,6 +6,7 @@ from pathlib import Path
 
 from sccs_core.audit.lock import Lock
 from sccs_core.pipeline.index import Index
+from sccs_core.pipeline.job_warnings import show_kept_warnings
 from sccs_core.pipeline.layout import FORMATS
 from sccs_core.pipeline.stage_files import read_plan, read_stage
 from sccs_core.study.plan import PRIMARY, plan_from_json
@@ -20,7 +21,9 @@ def tables(plan_file: Path, lock_file: Path, folder: Path, *stage_files: Path) -
     from sccs_core.reporting.conclusions import with_conclusions
 
     plan, lock = read_plan(plan_file), Lock.read(lock_file)
-    results = combined(part for path in stage_files for part in read_stage(path))
+    parts = [part for path in stage_files for part in read_stage(path)]
+    show_kept_warnings(parts)
+    results = combined(parts)
     results = with_calibration(results, plan) if plan[PRIMARY].pairs else results
     results = for_release(results, plan[PRIMARY], bool(lock.unblinding_reason))
     write_results(with_conclusions(results, plan, lock), folder)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from sccs_core.audit.lock import Lock
 from sccs_core.errors import SccsError
 from sccs_core.pipeline.database_steps import read_extract
+from sccs_core.pipeline.job_warnings import kept_warnings
 from sccs_core.pipeline.layout import Layout
 from sccs_core.pipeline.planned_run import PlannedRun
 from sccs_core.pipeline.report_steps import tables as tables
@@ -49,14 +50,20 @@ def format(
 ) -> None:
     from sccs_core.analysis.formatted import format_data
     from sccs_core.analysis.stages import describe
+    from sccs_core.checks.likely_mistakes import warn_about_data, warn_about_study_file
 
     ((name, study),) = read_plan(plan_file).items()
     (data_file.parent / "intervals.csv").unlink(missing_ok=True)
     data: Formatted | NotFormatted
     extracted = read_extract(extract)
     try:
-        data = format_data(study, extracted)
-        counts = describe(data)
+        with kept_warnings(show_now=name == PRIMARY) as warned:
+            warn_about_study_file(study)
+            data = format_data(study, extracted)
+            # A further analysis does not know whether the study withholds its counts.
+            if name == PRIMARY:
+                warn_about_data(data)
+        counts = describe(data) | warned
         log.info("%d strata in %d cells", *data.cells.days.shape)
     except Exception as error:
         if name == PRIMARY:
