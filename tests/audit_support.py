@@ -3,14 +3,19 @@
 import hashlib
 import json
 import os
+import re
 import subprocess
 import sys
 import zipfile
+from contextlib import suppress
 
+import psutil
 from steps_support import NO_DEFAULTS
-from support import cases, write_study
+from support import cases, sccs, write_study
 
 SCCS = [sys.executable, "-P", "-c", "from sccs_core.cli import main; main()"]
+SNAKEMAKE = [sys.executable, "-m", "snakemake"]
+PRIVATE_MOUNT = ["unshare", "--map-root-user", "--mount"]
 LEDGER = "audit/ledger.jsonl"
 
 
@@ -28,6 +33,26 @@ def command(folder, *arguments, **environment):
         capture_output=True,
         text=True,
     )
+
+
+def snakemake(folder, *arguments):
+    return subprocess.run([*SNAKEMAKE, *arguments], cwd=folder, capture_output=True, text=True)
+
+
+def problems(path, *options):
+    checked = sccs("verify", path, *options)
+    found = re.findall(r"^  - (.*)", checked.stdout, re.MULTILINE)
+    assert checked.exit_code == bool(found), checked.output
+    return found
+
+
+def kill_family(process):
+    """Stopped first, it starts no child that would be missed."""
+    with suppress(psutil.NoSuchProcess):
+        process.suspend()
+        for child in process.children():
+            kill_family(child)
+        process.kill()
 
 
 def released(folder):

@@ -6,22 +6,36 @@ import os
 import random
 import re
 import shutil
+import signal
 import stat
 import subprocess
+import sys
 import time
 import zipfile
-from contextlib import suppress
 
 import psutil
 import pytest
-from audit_support import LEDGER, SCCS, command, entries, forge, released, rewritten, small_study
+from audit_support import (
+    LEDGER,
+    PRIVATE_MOUNT,
+    SCCS,
+    command,
+    entries,
+    forge,
+    kill_family,
+    problems,
+    released,
+    rewritten,
+    small_study,
+)
 from crate_support import unmet_requirements
 from rendering_support import text_of
 from support import sccs
 
+from sccs_core.audit import software
+
 pytestmark = pytest.mark.slow
 RUN = ("run", "study.yaml", "--renderer=pandoc")
-PRIVATE_MOUNT = ["unshare", "--map-root-user", "--mount"]
 
 
 @pytest.fixture(scope="module")
@@ -44,13 +58,6 @@ def done(tmp_path_factory):
 def copy(done, tmp_path):
     shutil.copytree(done, tmp_path / "copy")
     return tmp_path / "copy"
-
-
-def problems(path, *options):
-    checked = sccs("verify", path, *options)
-    found = re.findall(r"^  - (.*)", checked.stdout, re.MULTILINE)
-    assert checked.exit_code == bool(found), checked.output
-    return found
 
 
 def edit(path, old, new):
@@ -212,6 +219,58 @@ def test_a_bundle_s_plan_reads_nothing_outside_it(done, tmp_path, place):
     assert (refused.exit_code, "outside the bundle" in refused.stderr) == (2, True)
 
 
+@pytest.mark.parametrize("part", ["plan", "data", "code"])
+def test_an_output_with_other_fingerprints_is_stale_though_every_hash_agrees(done, tmp_path, part):
+    def make_stale(members):
+        manifest = json.loads(members["results/audit/manifest.json"])
+        manifest["outputs"]["report.html"]["made_from"][part] = "0" * 64
+        members["results/audit/manifest.json"] = json.dumps(manifest).encode()
+        forge(members)
+
+    assert problems(rewritten(done / "plain", tmp_path / "stale", make_stale)) == [
+        "stale output: report.html was made from another plan, data or code"
+    ]
+
+
+def test_a_newer_release_verifies_the_results_and_bundles_them_only_after_a_rerun(
+    copy, monkeypatch
+):
+    newer = software.installed().model_copy(update={"python": "4.0.0", "code": {}})
+    monkeypatch.setattr(software, "installed", lambda: newer)
+    assert problems(copy / "results/study") == problems(copy / "plain") == []
+    options = ("--results", copy / "results", "--output", copy / "new")
+    refused = sccs("bundle", copy / "study.yaml", *options)
+    assert (refused.exit_code, "the software. Run the study again" in refused.stderr) == (2, True)
+
+
+KILLED_BUNDLE = """
+import os, signal, sys
+from sccs_core.audit import bundle, ledger
+from sccs_core.cli import main
+owner, name = {"pack": (bundle, "_pack"), "enter": (ledger.Ledger, "append")}[sys.argv.pop(1)]
+step = getattr(owner, name)
+setattr(owner, name, lambda *given: (step(*given), os.kill(os.getpid(), signal.SIGKILL)))
+main()
+"""
+
+
+@pytest.mark.parametrize("after", ["pack", "enter"])
+def test_a_killed_bundle_leaves_no_patient_outside_their_folder(copy, after):
+    (copy / "tmp").mkdir()
+    before = set(copy.rglob("*"))
+    arguments = ["bundle", "study.yaml", "--with-data", "--output", "out/study.zip"]
+    script = [sys.executable, "-c", KILLED_BUNDLE, after, *arguments]
+    killed = subprocess.run(script, cwd=copy, env=os.environ | {"TMPDIR": str(copy / "tmp")})
+    assert killed.returncode == -signal.SIGKILL
+    left = [path for path in set(copy.rglob("*")) - before if path.is_file()]
+    assert {"bundle.zip", "interval.xpt"} <= {path.name for path in left}
+    assert all(path.is_relative_to(copy / "results/_patient-level") for path in left)
+    options = ("--results", copy / "results", "--output", copy / "out/study.zip")
+    assert sccs("bundle", copy / "study.yaml", *options).exit_code == 0
+    assert problems(copy / "out/study.zip") == []
+    assert not any(path.exists() for path in left)
+
+
 def kill_at(folder, landmark, delay):
     """Kill the run and all that it started, a moment after it has made this file."""
     started = time.time()
@@ -224,15 +283,6 @@ def kill_at(folder, landmark, delay):
     assert run.poll() is None, f"The run ended before it was killed at {landmark}"
     kill_family(psutil.Process(run.pid))
     run.wait()
-
-
-def kill_family(process):
-    """Stopped first, it starts no child that would be missed."""
-    with suppress(psutil.NoSuchProcess):
-        process.suspend()
-        for child in process.children():
-            kill_family(child)
-        process.kill()
 
 
 @pytest.fixture(scope="module")
