@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import shutil
 
 import numpy as np
 import pandas as pd
@@ -11,11 +12,12 @@ from audit_support import entries
 from pair_support import controlled, outcome
 from pydantic import create_model
 from steps_support import NO_DEFAULTS, stored
-from support import COLUMNS, RISK, cases, sccs, write_study
+from support import COLUMNS, RISK, ROOT, cases, sccs, write_study
 
 from sccs_core.audit.lock import Lock
 from sccs_core.audit.meaning import meaning_of
 from sccs_core.audit.receipts import shows_estimates
+from sccs_core.checks.sensitivity.remedies import DEFAULTS
 from sccs_core.errors import SccsError
 from sccs_core.reporting.sections.amendments import amendments
 from sccs_core.study.exposure_section import Exposure
@@ -155,6 +157,51 @@ def test_a_change_needs_a_reason_and_is_post_hoc(tmp_path):
     assert [one["action"] for one in entries(tmp_path / "results/study")] == ["lock", "amend"]
 
 
+def test_moving_the_days_of_a_death_makes_each_remedy_that_uses_them_post_hoc(tmp_path):
+    table = cases(200).assign(died=lambda rows: (rows["event"] + 9).where(rows["case"] % 2 == 0))
+    users = {"from_exposure", "event_dependent_exposure", "without_early_deaths"}
+
+    def write(days):
+        skip = sorted(DEFAULTS.keys() - users - {"pre_exposure"})
+        return write_study(
+            tmp_path,
+            table,
+            data={"columns": COLUMNS | {"death": "died"}},
+            variants=["from_exposure", "spline_age"],
+            sensitivity={"deaths_within": days, "skip": skip},
+        )
+
+    lock(write(90))
+    assert lock(write(30), "--reason", "Deaths come soon").exit_code == 0
+    timing = stored(tmp_path / "study.yaml").results["analyses"].set_index("analysis")["timing"]
+    assert set(timing[timing == "post hoc"].index) == users
+    assert set(timing[["primary", "spline_age", "pre_exposure"]]) == {"planned"}
+
+
+@pytest.mark.parametrize("command", ["check", "fit"])
+def test_check_and_fit_warn_when_the_plan_differs_from_its_lock(tmp_path, command):
+    study = write_study(tmp_path, cases())
+    lock(study)
+    assert "lock" not in sccs(command, study).stderr
+    run = sccs(command, write_study(tmp_path, age={"cuts": [200]}))
+    assert run.exit_code == 0
+    assert run.stderr.count("Warning: The plan differs from its lock: age.cuts from unset") == 1
+
+
+def test_a_second_study_of_the_same_name_is_told_who_owns_the_results(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/faults/lock-same-name", tmp_path / "both")
+    first, second, results = folder / "a/study.yaml", folder / "b/study.yaml", folder / "results"
+    assert sccs("lock", first, "--results", results).exit_code == 0
+    for command in ("lock", "run"):
+        refused = sccs(command, second, "--results", results)
+        assert refused.exit_code == 2
+        assert f"Another study owns {results / 'study'}: {first}" in refused.stderr
+        assert "Rename" in refused.stderr
+    assert sccs("lock", second, "--results", folder / "other").exit_code == 0
+    moved = (folder / "a").rename(folder / "moved") / "study.yaml"
+    assert "Nothing was written" in sccs("lock", moved, "--results", results).stdout
+
+
 @pytest.mark.parametrize(
     ("came_first", "declared", "answer"),
     [(False, None, "needs the author"), (False, False, "concern"), (True, True, "concern")],
@@ -211,11 +258,11 @@ def test_a_lock_cannot_be_removed_or_edited_to_hide_its_past(tmp_path):
     show_estimates(tmp_path)
     lock(study)
     original = path.read_text()
-    assert json.loads(original)["format"] == 1
+    assert json.loads(original)["format"] == 2
     for text, words in [
         (original.replace('first": true', 'first": false'), "no longer beside the study file"),
         (original.replace("27", "28"), "is damaged"),
-        (original.replace('"format": 1', '"format": 2'), "from a later release"),
+        (original.replace('"format": 2', '"format": 3'), "from a later release"),
         (None, "no longer beside the study file"),
     ]:
         path.write_text(text) if text else path.unlink()

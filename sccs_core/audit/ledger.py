@@ -18,7 +18,7 @@ LEDGER = "audit/ledger.jsonl"
 LOCK, AMEND, UNBLIND = "lock", "amend", "unblind"
 START, STEP, REFUSE = "start", "step", "refuse"
 FINISH, FAIL, INTERRUPT = "finish", "fail", "interrupt"
-BUNDLE, SIGN = "bundle", "sign"
+BUNDLE, SIGN, CORRECT = "bundle", "sign", "correct"
 OF_THE_LOCK = (LOCK, AMEND, UNBLIND)
 
 

@@ -39,6 +39,8 @@ class Lock(Stored):
     """A study without the file has a lock with nothing in it."""
 
     cure: ClassVar[str] = "Restore it from version control, or from audit/lock.json in the results."
+    latest_format: ClassVar[int] = 2
+    """Format 2 has the same fields, and says that the plan was locked under today's reading."""
     versions: tuple[Version, ...] = ()
     unblinding_reason: str | None = None
     """Why estimates are shown whatever the diagnostics say."""
@@ -47,6 +49,10 @@ class Lock(Stored):
     def beside(cls, study_file: Path) -> Self:
         path = lock_path(study_file)
         return cls.read(path) if path.exists() else cls()
+
+    @property
+    def is_from_first_release(self) -> bool:
+        return bool(self.versions) and self.format == 1
 
     def require_match(self, plan: Plan) -> None:
         if self.versions and (found := changes(self.versions[-1].plan, meaning_of(plan))):

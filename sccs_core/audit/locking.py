@@ -24,6 +24,8 @@ def locked(lock: Lock, plan: Plan, reason: str, ledger: Ledger, folder: Path) ->
         raise SccsError(
             f"The plan is locked, and this changes it: {'; '.join(found)}. Say why, with --reason."
         )
+    if not lock.versions:
+        updated = updated.model_copy(update={"format": Lock.latest_format})
     if found or not lock.versions:
         version = Version.of(meaning, reason, _had_estimates(ledger.entries, folder))
         updated = updated.model_copy(update={"versions": (*updated.versions, version)})

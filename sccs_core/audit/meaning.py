@@ -5,15 +5,18 @@ A setting at its default is left out, so a release that adds a key keeps every e
 
 import json
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
 
 from sccs_core.audit.storage import Record
+from sccs_core.errors import SccsError
 from sccs_core.study.plan import PRIMARY, PRIMARY_ONLY, Plan
 from sccs_core.study.schema import Study
 from sccs_core.study.sources import CodeFile, Codes, Source
+from sccs_core.study.variants import curve_within
 from sccs_core.text import listed
 
 Settings = dict[str, Any]
@@ -33,9 +36,8 @@ class Meaning(Record):
 
 def meaning_of(plan: Plan) -> Meaning:
     written = {name: _settings(study) for name, study in plan.items()}
-    # A variant takes this from `sensitivity.deaths_within`, which is in the hash already.
     for name in plan[PRIMARY].variants:
-        written.get(name, {}).get("population", {}).pop("event_deaths_within", None)
+        _as_first_locked(name, written.get(name, {}), plan[PRIMARY])
     return Meaning(
         study={key: one for key, one in written[PRIMARY].items() if key in PRIMARY_ONLY},
         analyses={
@@ -58,6 +60,33 @@ def changes(before: Meaning, after: Meaning) -> list[str]:
         if own_changes := [one for one in own if one not in shared]:
             found.append(f"in analysis {name}, {listed(own_changes)}")
     return found
+
+
+def codes_of(study: Study) -> list[str]:
+    """Of all its code lists. One that cannot be read is for its analysis to report."""
+    lists = [*(study.data.event_codes or {}).values()]
+    lists += [exposure.codes for exposure in study.exposures.values() if exposure.codes]
+    codes: list[str] = []
+    for code_list in lists:
+        with suppress(SccsError):
+            codes += _plain(code_list, None)
+    return codes
+
+
+def _as_first_locked(variant: str, settings: Settings, primary: Study) -> None:
+    """A variant's keys follow from settings that are in the hash, so a correction leaves it."""
+    settings.get("population", {}).pop("event_deaths_within", None)
+    if variant not in ("smooth_exposure", "smooth_both") or primary.curved_exposure:
+        return
+    for name, exposure in list(primary.exposures.items())[:1] if settings else ():
+        # The number of knots counted the days of a window such as [-13, 0].
+        windows = [
+            window
+            for window in exposure.all_windows
+            if window.kind == "risk" or (window.leads_up_to_day_0 and not window.stated_kind)
+        ]
+        curve = curve_within(windows)
+        settings["exposures"][name]["curve"] = {"kind": curve} if isinstance(curve, str) else curve
 
 
 def _settings(study: Study) -> Settings:

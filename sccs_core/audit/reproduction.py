@@ -10,11 +10,14 @@ from pathlib import Path
 
 from sccs_core.audit.agreement import difference
 from sccs_core.audit.archive import RESULTS, Files
+from sccs_core.audit.corrections import corrections_in
 from sccs_core.audit.manifest import MANIFEST, Manifest
 from sccs_core.audit.private_files import PATIENT_LEVEL
 from sccs_core.audit.processes import supervised
 from sccs_core.audit.staging import Staged
+from sccs_core.audit.upgrade import tables_from, tables_in
 from sccs_core.errors import SccsError
+from sccs_core.study.plan import load_plan
 from sccs_core.text import counted, listed
 
 _CACHES = ("TMPDIR", "TEMP", "XDG_CACHE_HOME", "XDG_STATE_HOME", "MPLCONFIGDIR", "NUMBA_CACHE_DIR")
@@ -60,6 +63,8 @@ def _absolute_python_path(environment: Mapping[str, str]) -> dict[str, str]:
 def compare(files: Files, original: Manifest, staged: Staged, results: Path) -> Comparison:
     rebuilt = Manifest.read(results / MANIFEST)
     found = Comparison(circumstances=list(_circumstances(original, rebuilt, staged)))
+    if original.format < rebuilt.format:
+        found.circumstances += _corrections(files, staged, results)
     for name in sorted(original.outputs.keys() | rebuilt.outputs.keys()):
         if name.startswith("audit/"):
             continue
@@ -75,6 +80,18 @@ def compare(files: Files, original: Manifest, staged: Staged, results: Path) -> 
         else:
             found.agreeing.append(name)
     return found
+
+
+def _corrections(files: Files, staged: Staged, results: Path) -> list[str]:
+    """The bundle is the first release's, and today's code ran."""
+    earlier = tables_from(lambda name: files.read(RESULTS + name))
+    try:
+        found = corrections_in(load_plan(staged.study_file), tables_in(results), earlier)
+    except KeyError:
+        # The bundle's tables can be anything, and the comparison says if a column is missing.
+        return []
+    lines = [f"Corrected since the bundle's release. {correction.why}" for correction in found]
+    return [*lines, "For the first release's results, use that release."] if lines else []
 
 
 def _circumstances(original: Manifest, rebuilt: Manifest, staged: Staged) -> Iterator[str]:

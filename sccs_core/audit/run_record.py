@@ -158,8 +158,7 @@ class RunRecord:
         last = latest(self.ledger.entries, START)
         return last is not None and last.details.get("run") == run
 
-    def start(self, run: str, reason: str) -> list[str]:
-        """Gives warnings for the user."""
+    def start(self, run: str, reason: str) -> None:
         basis = self.basis
         event = Event.now(
             START,
@@ -173,7 +172,6 @@ class RunRecord:
             **ownership.claim(self.study_file, self.folder),
         )
         self.ledger.append(event)
-        return []
 
     def await_outputs(
         self, today: Mapping[str, Fingerprints], required: Collection[str], patience: float

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from sccs_core.analysis.results import Results, as_table
+from sccs_core.audit.corrections import corrections_of_meaning
 from sccs_core.audit.lock import Lock
 from sccs_core.audit.meaning import Meaning, changes
 from sccs_core.checks.sensitivity.choice import DEFAULT, GRID, RUN
@@ -13,7 +14,7 @@ from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.sensitivity_section import Sensitivity
 
 PLANNED, POST_HOC = "planned", "post hoc"
-_USE_DEATHS_WITHIN = ("without_early_deaths", "from_exposure", "event_dependent_exposure")
+_FROM_DEATHS_WITHIN = ("event_deaths_within", "exclude_last_days_of_life")
 
 
 def with_timing(results: Results, plan: Plan, lock: Lock) -> Results:
@@ -28,17 +29,21 @@ def with_timing(results: Results, plan: Plan, lock: Lock) -> Results:
     ]
     return results | {
         "analyses": as_table("analyses", table.assign(timing=timing)),
-        "amendments": as_table("amendments", _amendments(lock)),
+        "amendments": as_table("amendments", _amendments(lock, plan)),
     }
 
 
-def _amendments(lock: Lock) -> Iterator[dict[str, object]]:
+def _amendments(lock: Lock, plan: Plan) -> Iterator[dict[str, object]]:
+    """The changes of the lock itself are those that a correction made to its meaning."""
+    corrected = corrections_of_meaning(plan) if lock.is_from_first_release else []
     for number, version in enumerate(lock.versions):
-        found = changes(lock.versions[number - 1].plan, version.plan) if number else []
+        found = " ".join(correction.why for correction in corrected)
+        if number:
+            found = "; ".join(changes(lock.versions[number - 1].plan, version.plan))
         yield {
             "amendment": number,
             "plan_sha256": version.sha256,
-            "changes": "; ".join(found),
+            "changes": found,
             "reason": version.reason,
             "estimates_came_first": int(version.estimates_came_first),
         }
@@ -53,9 +58,11 @@ def _was_planned(row: Mapping[Any, Any], plan: Plan, first: Meaning, last: Meani
         earlier = grid_analyses(study.model_copy(update={"sensitivity": then}))
         overrides = [json.loads(json.dumps(override)) for *_, override in earlier]
         return json.loads(row["changes"] or "null") in overrides
-    if row["origin"] == DEFAULT:
-        moved = then.deaths_within != study.sensitivity.deaths_within
-        if moved and row["remedy"] in _USE_DEATHS_WITHIN:
+    is_ready_made = row["origin"] == DEFAULT or name in study.variants
+    if is_ready_made and then.deaths_within != study.sensitivity.deaths_within:
+        population = json.loads(row["changes"] or "{}").get("population", {})
+        if any(population.get(key) is not None for key in _FROM_DEATHS_WITHIN):
             return False
+    if row["origin"] == DEFAULT:
         return then.defaults and row["remedy"] not in then.skip
     return True

@@ -8,7 +8,9 @@ from pathlib import Path
 from sccs_core.audit.file_watch import FileWatch
 from sccs_core.audit.guard import ledger_turn
 from sccs_core.audit.lock import lock_path
+from sccs_core.audit.receipts import ESTIMATES
 from sccs_core.audit.run_record import RunRecord, enter_failure
+from sccs_core.audit.upgrade import enter_corrections, keep_earlier_tables
 from sccs_core.errors import SccsError
 from sccs_core.pipeline.checked_job import RUN_AGAIN, changed_during_the_run
 from sccs_core.pipeline.fingerprints import files_read
@@ -25,7 +27,8 @@ def open_run(admission: Path) -> None:
     with ledger_turn(layout.own[1]):
         record = _todays_record(layout, planned)
         record.admit(record.derivations(planned.fingerprints), planned.overwrites_edits)
-        _warn(layout, record.start(planned.run, planned.reason))
+        keep_earlier_tables(record)
+        record.start(planned.run, planned.reason)
     admission.write_text(planned.run)
 
 
@@ -43,7 +46,7 @@ def end_run(layout: Layout, planned: PlannedRun, *required: Path) -> None:
             if record.is_settled(record.derivations(planned.fingerprints)):
                 return
             # Snakemake can rerun a job of a study that was up to date, as after a file is touched.
-            _warn(layout, record.start(planned.run, planned.reason))
+            record.start(planned.run, planned.reason)
         names = [path.relative_to(record.folder).as_posix() for path in required]
         outputs = record.await_outputs(planned.fingerprints, names, planned.patience)
         if stale := [name for name in names if name not in outputs]:
@@ -51,6 +54,8 @@ def end_run(layout: Layout, planned: PlannedRun, *required: Path) -> None:
                 f"Not made from today's plan, data and code, or changed since: {listed(stale)}. "
                 f"No manifest was written. {RUN_AGAIN}"
             )
+        if ESTIMATES in outputs:
+            _warn(layout, enter_corrections(record))
         _warn(layout, record.finish(outputs))
 
 

@@ -76,7 +76,7 @@ def _smooth_exposure(study: "Study") -> Override:
     if study.curved_exposure or not study.exposures:
         return {}
     name, exposure = next(iter(study.exposures.items()))
-    changes = {"curve": _curve_within(exposure.risk_windows)}
+    changes = {"curve": curve_within(exposure.risk_windows)}
     changes |= _removing(doses=exposure.doses == "separate", by=exposure.by)
     override = {"exposures": {name: changes}} | _wald(study)
     pairs = [list(pair) for pair in study.interactions if name not in pair]
@@ -84,7 +84,7 @@ def _smooth_exposure(study: "Study") -> Override:
     return override | _removing(model=study.model == "type_exposure")
 
 
-def _curve_within(windows: list[Window]) -> object:
+def curve_within(windows: list[Window]) -> object:
     """Twelve knots need eleven days."""
     if not windows or any(window.last.anchor != "start" for window in windows):
         return "smooth"

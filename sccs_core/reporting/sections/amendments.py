@@ -6,6 +6,7 @@ from sccs_core.reporting.stored import StoredStudy
 from sccs_core.text import counted
 
 _HEADING = "## The plan and its amendments {#amendments}"
+_CORRECTED = "The first release of sccs-core made this lock, and read the plan in another way."
 
 
 def amendments(stored: StoredStudy) -> str:
@@ -28,6 +29,7 @@ def amendments(stored: StoredStudy) -> str:
                 f"The author's note on the lock: {first['reason']}" * bool(first["reason"]),
             )
         ),
+        literal(f"{_CORRECTED} {first['changes']}") if first["changes"] else "",
         sentences(
             f"@tbl-amendments has the plan's {counted(len(later), 'amendment')}."
             if len(later)
