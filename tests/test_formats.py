@@ -12,6 +12,9 @@ import pytest
 from database_support import EXAMPLE, database_study, tables_in
 from support import assert_same_estimates, cases, fitted, needs_r, refusal, sccs, write_study
 
+from sccs_core.data.files.reading import read_table
+from sccs_core.study.sources import Source
+
 
 def study_of(folder, file, **data):
     return write_study(folder, data={"file": file} | data)
@@ -26,6 +29,18 @@ def test_a_transport_file_has_one_whole_data_set(tmp_path, spoil, words):
     pyreadstat.write_xport(cases(), file)
     file.write_bytes(spoil(file.read_bytes()))
     assert words in refusal(study_of(tmp_path, file.name))
+
+
+@pytest.mark.parametrize("byteorder", ["<", ">"])
+@pytest.mark.parametrize("version", [117, 118, 119])
+def test_long_texts_of_stata_stay_in_their_rows(tmp_path, version, byteorder):
+    file = tmp_path / "study.dta"
+    table = pd.DataFrame(
+        {"id": [f"p{row}" for row in range(300)], "code": ["I21", "I63", ""] * 100}
+    )
+    table.to_stata(file, version=version, byteorder=byteorder, convert_strl=["code"])
+    column = read_table(Source(file=file), ["code"]).columns["code"]
+    assert [column.values[code] for code in column.codes] == list(table["code"])
 
 
 def write_stream(table, file):

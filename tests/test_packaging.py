@@ -20,17 +20,20 @@ def test_the_pins_satisfy_the_project_and_name_no_index():
     lines = (ROOT / "requirements.txt").read_text().splitlines()
     assert not [line for line in lines if "/" in line or "==" not in line or "--" in line]
     pins = by_name(lines)
-    for name, allowed in by_name(
-        PROJECT["dependencies"] + PROJECT["optional-dependencies"]["dev"]
-    ).items():
+    extras = PROJECT["optional-dependencies"]
+    wanted = by_name(PROJECT["dependencies"] + extras["test"] + extras["dev"])
+    del wanted[PROJECT["name"]]
+    for name, allowed in wanted.items():
         assert allowed.contains(next(iter(pins[name])).version), name
 
 
 def test_the_conda_environment_is_in_step():
     *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    assert {"python" + PROJECT["requires-python"], "pip"} < set(conda)
+    # The pins are made under the oldest Python that the project allows.
+    python = "python=" + PROJECT["requires-python"].removeprefix(">=")
+    assert {python, "pip"} < set(conda)
     assert (
-        by_name(conda)["quarto"]
+        by_name(set(conda) - {python})["quarto"]
         == by_name(PROJECT["optional-dependencies"]["quarto"])["quarto-cli"]
     )
     assert pip["pip"] == ["--requirement requirements.txt", "--editable ."]
