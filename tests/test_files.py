@@ -200,3 +200,10 @@ def test_a_formula_that_was_never_calculated_is_no_blank(tmp_path):
 def test_a_row_of_words_is_not_quoted_as_the_header(tmp_path):
     (tmp_path / "study.csv").write_text("P1,Ann,2021-01-01\nP2,Bob,\nP3,Cy,2021-03-01\n")
     assert "Bob" not in refusal(write_study(tmp_path))
+
+
+def test_serial_numbers_are_named_where_the_study_needs_dates(tmp_path):
+    table = cases()
+    table[["start", "end", "event", "vax"]] += 44_000
+    study = write_study(tmp_path, table, population={"study_start": "2020-07-01"})
+    assert "serial numbers" in refusal(study)

@@ -134,3 +134,9 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}x]\n"
 def test_files_that_are_no_study(tmp_path, text, words):
     with pytest.raises(SccsError, match=words):
         primary(tmp_path, text)
+
+
+def test_a_code_fence_that_was_copied_with_the_text_is_named(tmp_path):
+    study = write_study(tmp_path)
+    study.write_text(f"```yaml\n{study.read_text()}```\n")
+    assert "Remove the lines that start with ```" in refusal(study)

@@ -27,7 +27,8 @@ class Clock:
         if not self.dated:
             raise SccsError(
                 f"{key} needs dates, but the data hold day numbers. If these are ages, name a "
-                "column with the date of birth in data.columns.birth."
+                "column with the date of birth in data.columns.birth. If they are a spreadsheet's "
+                "serial numbers, format the cells as dates and export it again."
             )
 
     def require_ages(self, key: str) -> None:

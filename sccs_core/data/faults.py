@@ -43,7 +43,7 @@ EXPLANATIONS: dict[Fault, tuple[str, str]] = {
         "Fill it in; for people who are still observed, set data.blank_end: open",
     ),
     Fault.MISSING_BIRTH: ("no date of birth", "Fill it in"),
-    Fault.MISSING_COVARIATE: ("a blank covariate", "Fill it in, if need be with 'unknown'"),
+    Fault.MISSING_COVARIATE: ("a blank covariate", "Fill it in. A category can be 'unknown'"),
     Fault.OBSERVATION_ENDS_BEFORE_START: (
         "observation that ends before it starts",
         "Check data.columns.start and data.columns.end",

@@ -59,10 +59,13 @@ def read_settings(path: Path) -> dict[str, Any]:
         settings = yaml.load(text, _TextLoader)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise SccsError(
-            f"{path}{line}: this is not valid YAML: {error.problem}. Check the line's indentation "
-            "(spaces, not tabs), and put text that holds a colon or starts with * in quotes."
-        ) from None
+        cure = (
+            "Remove the lines that start with ```, which came with the text when it was copied"
+            if re.search(r"(?m)^```", text)
+            else "Check the line's indentation (spaces, not tabs), and put text that holds a colon "
+            "or starts with * in quotes"
+        )
+        raise SccsError(f"{path}{line}: this is not valid YAML: {error.problem}. {cure}.") from None
     except yaml.YAMLError:
         raise SccsError(f"{path}: this is not a text file. Save it as UTF-8.") from None
     if not isinstance(settings, dict):
