@@ -17,6 +17,12 @@ Every key, from `config/study.schema.json`. [The study file](study-file.md) expl
 that a value can take. `python scripts/write_schema.py` writes this page.
 """
 _WORDS = {"string": "text", "integer": "whole number", "boolean": "`true`, `false`"}
+_BOUND_WORDS = {
+    "minimum": "at least",
+    "exclusiveMinimum": "above",
+    "maximum": "at most",
+    "exclusiveMaximum": "below",
+}
 
 
 def reference(schema: Schema) -> str:
@@ -76,7 +82,18 @@ def _kind(field: Schema, schema: Schema, places: dict[str, str]) -> str:
         return f"by name ({of(field.get('additionalProperties'))})"
     formats = {"path": "path", "date": "date"}
     kind = field.get("type", "any")
-    return formats.get(field.get("format", "")) or _WORDS.get(kind, kind)
+    return formats.get(field.get("format", "")) or _WORDS.get(kind, kind) + _bounds(field)
+
+
+def _bounds(field: Schema) -> str:
+    if "exclusiveMinimum" in field:
+        field = {key: value for key, value in field.items() if key != "minimum"}
+    bounds = [
+        f"{words} {field[key]:{',' if abs(field[key]) >= 10_000 else ''}}".removesuffix(".0")
+        for key, words in _BOUND_WORDS.items()
+        if key in field
+    ]
+    return f", {' and '.join(bounds)}" if bounds else ""
 
 
 def _default(field: Schema) -> str:

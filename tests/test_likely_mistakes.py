@@ -147,6 +147,17 @@ def test_only_a_dose_after_another_brand_is_warned_of(changes, is_warned, recwar
     assert any("dose_number" in str(warning.message) for warning in recwarn) == is_warned
 
 
+@pytest.mark.parametrize("command", ["check", "fit"])
+def test_a_plan_that_differs_from_its_lock_is_warned_of_once(tmp_path, monkeypatch, command):
+    monkeypatch.chdir(tmp_path)
+    further = {"analyses": {"first": {"events": "first"}}}
+    study = write_study(tmp_path, cases(), **further)
+    assert sccs("lock", study).exit_code == 0
+    assert warnings_of(study, command) == []
+    (warning,) = warnings_of(write_study(tmp_path, **vax({"risk": [0, 7]}), **further), command)
+    assert "differs from its lock: exposures.vax.windows.risk from [0, 27] to [0, 7]" in warning
+
+
 def test_python_warns_too():
     model = SCCS(table(), columns=COLUMNS, **vax({"pre": [-14, -1]}))
     with pytest.warns(SccsWarning, match="no risk window"):
