@@ -130,16 +130,13 @@ def rarity(own: TypeFit, people: int | None, later: LaterEvents | None) -> Outpu
     elif later and later.clusters:
         yield Finding(reason=f"{_CLUSTERED} {_LACKS_PEOPLE}")
     elif later and later.model and later.model.fit.converged:
-        yield _implied_risk(later.model.whole, most)
+        yield _from_recurrences(later.model.whole, most)
     else:
         yield Finding(reason=_LACKS_PEOPLE)
 
 
-def _implied_risk(series: CaseSeries, most: float) -> Finding:
-    """If events are a Poisson process, the recurrences of the cases tell its rate."""
-    person = series.periods.person[series.events.period]
-    cases = len(distinct_rows([person])[1])
-    later = len(person) - cases
+def implied_risk(cases: int, later_events: int) -> tuple[float, float, float]:
+    """The risk of a first event if events are a Poisson process, with its limits."""
 
     def risk(recurrences: float) -> float:
         mean = 1 + recurrences / cases
@@ -150,17 +147,27 @@ def _implied_risk(series: CaseSeries, most: float) -> Finding:
         )
 
     tail = (1 - LEVEL) / 2
-    lower = risk(float(scipy.special.gammaincinv(later, tail))) if later else 0.0
+    fewest = scipy.special.gammaincinv(later_events, tail) if later_events else 0
+    most = scipy.special.gammaincinv(later_events + 1, 1 - tail)
+    return risk(later_events), risk(float(fewest)), risk(float(most))
+
+
+def _from_recurrences(series: CaseSeries, most: float) -> Finding:
+    person = series.periods.person[series.events.period]
+    cases = len(distinct_rows([person])[1])
+    risk, lower, upper = implied_risk(cases, len(person) - cases)
     if lower <= most:
         return Finding(reason=_LACKS_PEOPLE)
-    upper = risk(float(scipy.special.gammaincinv(later + 1, 1 - tail)))
     reason = (
         "This risk is implied by the cases' recurrences. Give denominators.people to measure it."
     )
-    finding = Finding(lower=lower, upper=upper).against(risk(later), most=most)
+    finding = Finding(lower=lower, upper=upper).against(risk, most=most)
     return replace(finding, answer=CONCERN, reason=reason)
 
 
 def _gaps(owner: Ints, day: Ints) -> Ints:
-    order = np.lexsort([day, owner])
-    return np.diff(day[order], prepend=0)[~run_starts(owner[order])]
+    # One key sorts far faster than two.
+    since_first = day - day.min()
+    span = int(since_first.max()) + 1
+    ordered = np.sort(owner * span + since_first)
+    return np.diff(ordered, prepend=0)[~run_starts(ordered // span)]

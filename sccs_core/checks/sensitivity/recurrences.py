@@ -9,15 +9,14 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-import scipy
 
 from sccs_core.analysis.effects import scopes
 from sccs_core.analysis.formatted import Formatted, format_series
 from sccs_core.analysis.model_design import ModelDesign
 from sccs_core.analysis.status import OK
 from sccs_core.arrays import Floats, Ints, distinct_rows, run_starts
-from sccs_core.checks.answers import CONCERN, LEVEL
-from sccs_core.checks.diagnostics.recurrence import has_recurrences
+from sccs_core.checks.answers import CONCERN
+from sccs_core.checks.diagnostics.recurrence import has_recurrences, implied_risk
 from sccs_core.checks.diagnostics.run import diagnose
 from sccs_core.checks.standard_form import with_shared_steps
 from sccs_core.data.event_rules import as_episodes
@@ -98,20 +97,6 @@ class Recurrences:
             return len(np.unique(series.periods.person)) / people <= limit
         cases = len(np.unique(stratum))
         return implied_risk(cases, len(stratum) - cases)[0] <= limit
-
-
-def implied_risk(cases: int, later_events: int) -> tuple[float, float]:
-    """The risk of a first event if events are a Poisson process, and its lower limit."""
-
-    def risk(recurrences: float) -> float:
-        mean = 1 + recurrences / cases
-        if mean < 1 + 1e-9:
-            return 0.0
-        rate = scipy.optimize.brentq(lambda rate: rate + mean * math.expm1(-rate), mean - 1, mean)
-        return -math.expm1(-rate)
-
-    fewest = scipy.special.gammaincinv(later_events, (1 - LEVEL) / 2) if later_events else 0
-    return risk(later_events), risk(float(fewest))
 
 
 def expected_bias(data: Formatted, gap: float) -> float:
