@@ -96,11 +96,14 @@ def _worst_part(own: TypeFit, name: str, key: str, window: Window) -> Finding:
     carrier, number = window_level(name, exposure, key)
     in_window = {window_key(carrier): number}
     rule, findings = ratio_rule(own.study.diagnostics.window_shape), []
+    # The worst part is shown, so the intervals have to hold together. Two parts are one comparison.
+    confidence = 1 - (1 - LEVEL) / len(parts) if len(parts) > 2 else LEVEL
     for level in levels:
         pattern = in_window | {PROBE: level.number}
         if probed.cells.where(pattern).any():
             unknown = "No case was observed in more than one part of the window."
-            findings.append(Finding(name, key).of_ratio(rule, probed.estimate(pattern), unknown))
+            estimate = probed.estimate(pattern, confidence)
+            findings.append(Finding(name, key).of_ratio(rule, estimate, unknown))
 
     def severity(finding: Finding) -> tuple[int, float]:
         distance = abs(math.log(finding.value)) if finding.value > 0 else math.inf

@@ -167,10 +167,10 @@ class Probed:
         self._design = ModelDesign(model.data, self.cells, "common").matrix
         self._strata = model.strata_of(self.cells)
 
-    def estimate(self, pattern: Mapping[str, int] | None = None) -> Estimate:
+    def estimate(self, pattern: Mapping[str, int] | None = None, level: float = LEVEL) -> Estimate:
         """Of one more term, for the cells of this pattern. By default those of the probe."""
         design = np.column_stack([self._design, self.cells.where(pattern or {PROBE: 1})])
-        return self._strata.fit(design).estimate(np.eye(design.shape[1])[-1], LEVEL)
+        return self._strata.fit(design).estimate(np.eye(design.shape[1])[-1], level)
 
     def counts(self) -> dict[str, float]:
         """The probe's events, and those that the model expects without it."""

@@ -20,6 +20,11 @@ from sccs_core.study.diagnostics_section import Diagnostics
 from sccs_core.study.window_changes import EARLY_DAYS, MIDDLE_DAYS
 from sccs_core.text import listed
 
+_OF_A_BLINDED_STUDY = (
+    "The study file asks for blinding, so the checks that do not look inside the risk windows "
+    "compare only the days within one window, or within baseline, and never estimate the effect."
+)
+
 
 @dataclass(frozen=True)
 class _Topic:
@@ -70,7 +75,8 @@ def _topics(limits: Diagnostics) -> dict[str, _Topic]:
             "The risk within each window",
             "A window's estimate is a mean over its days. Each third of the window is set against "
             "the rest, and the one that departs most is shown. A window of no fixed length is "
-            f"divided after {EARLY_DAYS} and {MIDDLE_DAYS} days.",
+            f"divided after {EARLY_DAYS} and {MIDDLE_DAYS} days. The interval allows for the "
+            "choice among three parts.",
         ),
         "R5": _Topic(
             "The day of exposure",
@@ -98,6 +104,7 @@ def assumptions(stored: StoredStudy) -> str:
         "clear departure or lies inside the tolerated range. So a moderate departure can pass in a "
         "small study. Anything else is *not assessed*, as is a check that lacks an input. An "
         "excess is the observed count less the expected one, as a share of all events.",
+        _OF_A_BLINDED_STUDY if stored.study.blind else "",
         statement(stored, "confounding", "confounding"),
         *(
             part
