@@ -153,6 +153,18 @@ class ConditionalFit:
         expected = days.data * rate[days.indices] * scale
         return sparse.csr_array((expected, days.indices.copy(), days.indptr), shape=days.shape)
 
+    def rates(self) -> Floats:
+        """Each cell's rate, up to a common factor. It is 0 below every cell that has an event."""
+        best = self._maximum
+        assert best is not None
+        # The basis's own design is centred within each group of cells that meet.
+        log_rates = self._design @ (best.basis.to_terms @ best.point.parameters)
+        rates = np.exp(log_rates - log_rates.max(initial=0))
+        if best.escape is not None:
+            height = self._design @ best.escape
+            rates[height < height[self._events.indices].min() - 0.5] = 0
+        return rates
+
     def influence(self, contrast: Floats) -> Floats:
         """About how far a finite estimate falls when each stratum is left out."""
         best = self._maximum

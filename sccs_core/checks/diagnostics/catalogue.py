@@ -26,9 +26,7 @@ DIAGNOSTICS = {
     "recurrence_gaps": Diagnostic("A5", "Excess short gaps", "share"),
     "rarity": Diagnostic("A6", "Risk over the study period", "share"),
     "stability": Diagnostic("A7", "Monthly departure from the model", "ratio"),
-    "time_confounding": Diagnostic(
-        "A7", "Change in the RI with a term for each month", "ratio", needs_effect=True
-    ),
+    "time_confounding": Diagnostic("A7", "Change in the RI with a term for each month", "ratio"),
     "window_shape": Diagnostic(
         "A8", "Rate in the most unlike part of the window", "ratio", needs_effect=True
     ),

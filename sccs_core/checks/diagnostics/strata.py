@@ -55,6 +55,13 @@ class Strata:
         case = self._with_events[stratum] // self._parts
         return sparse.csr_array((expected, (case, cell)), shape=self._shape)
 
+    def influence(self, fit: ConditionalFit, contrast: Floats) -> Floats:
+        """Of each case, with all their strata."""
+        if self._parts == 1:
+            return fit.influence(contrast)
+        case = self._with_events // self._parts
+        return np.bincount(case, fit.influence(contrast), self._shape[0]).astype(float)
+
     def _divided(self, by_case: sparse.csr_array) -> sparse.csr_array:
         """A stratum without an event says nothing, and is left out."""
         case, cell, values = _entries(by_case)

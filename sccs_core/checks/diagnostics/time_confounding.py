@@ -5,18 +5,23 @@ exposure is common. This check weighs each month by what it does to the estimate
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from statistics import NormalDist
 
 import numpy as np
 
+from sccs_core.analysis.formatted import Formatted
 from sccs_core.analysis.model_design import ModelDesign
 from sccs_core.analysis.status import REASONS
+from sccs_core.arrays import Bools, Floats
 from sccs_core.checks.answers import LEVEL
 from sccs_core.checks.diagnostics.dates import MOST_RUNS, monthly_counts
 from sccs_core.checks.diagnostics.findings import Finding, Output, ratio_rule
+from sccs_core.checks.diagnostics.null_odds import TimeModel
 from sccs_core.checks.diagnostics.type_fit import PROBE, TypeFit
-from sccs_core.design.cells import tabulate
+from sccs_core.design.cells import Cells, tabulate
+from sccs_core.design.terms import Pattern
 from sccs_core.design.time_factors import Seasons, TimeGroups
 from sccs_core.design.timeline import Factor
 from sccs_core.models.conditional import ConditionalFit
@@ -27,6 +32,10 @@ _INSEPARABLE = (
     "The window cannot be told from the months in which it falls. It needs exposure at more varied "
     "times, or unexposed cases."
 )
+
+_Change = tuple[float, Floats] | str
+"""In the log of an estimate, with each case's influence on it. Or else why it is not known."""
+_Comparison = Callable[[Pattern], _Change]
 
 
 def time_confounding(own: TypeFit) -> Output:
@@ -43,28 +52,52 @@ def time_confounding(own: TypeFit) -> Output:
         steps = {name: one for name, one in data.factors.items() if name not in data.fine}
         data = replace(data, factors=steps, fine={})
     cells = tabulate(own.series, {**data.factors, **months})
-    design = ModelDesign(data, cells, "common")
     terms = [cells.levels[key][:, None] == np.unique(cells.levels[key])[1:] for key in months]
-    finer = ConditionalFit(cells.days, cells.events, np.hstack([design.matrix, *terms]))
+    compare = _by_null_odds if own.within_windows else _by_estimates
+    change_in = compare(own, data, cells, terms)
     rule = ratio_rule(own.study.diagnostics.time_confounding)
     for name, window in windows:
         pattern = own.in_window(name, window)
         if not own.cells.where(pattern).any():
             yield Finding(name, window, reason="No case was observed in the window.")
-            continue
-        row = own.design.row(pattern)
-        finer_row = np.pad(design.row(pattern), (0, sum(one.shape[1] for one in terms)))
-        before, after = own.fit.estimate(row), finer.estimate(finer_row)
-        if before.status != "ok":
-            yield Finding(name, window, reason=REASONS[before.status])
-        elif after.status != "ok":
-            reason = _INSEPARABLE if finer.converged else REASONS[after.status]
-            yield Finding(name, window, reason=reason)
+        elif isinstance(found := change_in(pattern), str):
+            yield Finding(name, window, reason=found)
         else:
             # The fits share their cases, so most of each case's pull on them cancels.
-            pull = finer.influence(finer_row) - own.fit.influence(row)
-            change, reach = after.value - before.value, _QUANTILE * math.sqrt(pull @ pull)
+            change, pull = found
+            reach = _QUANTILE * math.sqrt(pull @ pull)
             yield Finding(name, window).judged(rule, *np.exp(change + reach * np.array([0, -1, 1])))
+
+
+def _by_estimates(own: TypeFit, data: Formatted, cells: Cells, terms: list[Bools]) -> _Comparison:
+    design = ModelDesign(data, cells, "common")
+    finer = ConditionalFit(cells.days, cells.events, np.hstack([design.matrix, *terms]))
+
+    def change_in(pattern: Pattern) -> _Change:
+        row = own.design.row(pattern)
+        finer_row = np.pad(design.row(pattern), (0, sum(term.shape[1] for term in terms)))
+        before, after = own.fit.estimate(row), finer.estimate(finer_row)
+        if before.status != "ok":
+            return REASONS[before.status]
+        if after.status != "ok":
+            return _INSEPARABLE if finer.converged else REASONS[after.status]
+        return after.value - before.value, finer.influence(finer_row) - own.fit.influence(row)
+
+    return change_in
+
+
+def _by_null_odds(own: TypeFit, data: Formatted, cells: Cells, terms: list[Bools]) -> _Comparison:
+    """For a blinded study: the change that the estimate would undergo if there were no effect."""
+    coarse, finer = TimeModel(own.data, own.cells), TimeModel(data, cells, *terms)
+
+    def change_in(pattern: Pattern) -> _Change:
+        before, after = coarse.odds(own.cells.where(pattern)), finer.odds(cells.where(pattern))
+        if not before or not after:
+            return _INSEPARABLE
+        change, pull = before.log - after.log, before.influence - after.influence
+        return change / before.slope, pull / before.slope
+
+    return change_in
 
 
 def _months(own: TypeFit) -> dict[str, Factor]:

@@ -65,6 +65,7 @@ EXPERIMENTS = {
     "remedies-and-deaths": Size(replicates_per_job=500),
     "cancelled-doses": Size(replicates_per_job=500),
     "attributable-events": Size(),
+    "diagnostics": Size(replicates_per_job=2500),
     "empty-window": Size(),
     "calibration": Size(),
     "sparse-controls": Size(),
