@@ -19,7 +19,7 @@ def shown_power(data: Formatted) -> pd.DataFrame:
     power = feasibility(data, data.study.diagnostics)
     if power.empty or not data.study.small_cells:
         return power
-    counts = shown_counts(data)["counts"]
+    counts = shown_counts(data, is_blinded=data.study.blind)["counts"]
     power = power.drop(columns=["cases", "person_days"]).merge(counts, "left")
     power = blank(power, ["expected_events", "detectable"], power["cases"].isna())
     # These rows are of fewer cases than the released counts, perhaps by a small number.

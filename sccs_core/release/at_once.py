@@ -6,15 +6,16 @@ from sccs_core.analysis.formatted import Formatted
 from sccs_core.analysis.results import Results, as_table, combined
 from sccs_core.analysis.stages import describe
 from sccs_core.audit.lock import Lock
+from sccs_core.checks.diagnostics.gates import GATES, holding_back
 from sccs_core.release import released
-from sccs_core.release.blinding import GATES, holding_back, why_blinded
+from sccs_core.release.blinding import why_blinded
 from sccs_core.study.plan import PRIMARY
 from sccs_core.study.schema import Study
 
 
-def shown_counts(primary: Formatted) -> Results:
+def shown_counts(primary: Formatted, is_blinded: bool = False) -> Results:
     """The attrition, cases and window counts, without those that `small_cells` hides."""
-    return released(combined([(PRIMARY, describe(primary))]), primary.study, is_blinded=False)
+    return released(combined([(PRIMARY, describe(primary))]), primary.study, is_blinded)
 
 
 def reason_to_withhold(path: Path, study: Study, primary: Formatted) -> str:

@@ -1,212 +1,322 @@
-"""The one policy on small counts: what is hidden, and what is hidden so that it stays so."""
+"""The one policy on small counts, table by table.
+
+`hidden_counts` decides which counts are hidden, and `further_analyses` which analyses are.
+`restating` keeps the estimates that are shown from undoing either.
+"""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
+import scipy
 
-from sccs_core.analysis.results import Results, as_table
-from sccs_core.analysis.status import SUPPRESSED
-from sccs_core.checks.diagnostics.catalogue import DIAGNOSTICS
-from sccs_core.release.withholding import INTERVAL, SECOND_ROUTE, among, blank, only, withheld
+from sccs_core.analysis.effects import TIME_KINDS
+from sccs_core.analysis.results import CURVE_FLAGS, Results, as_table
+from sccs_core.analysis.status import OK, REFERENCE, SUPPRESSED
+from sccs_core.checks.diagnostics.catalogue import SYSTEMATIC_ERROR
+from sccs_core.release.further_analyses import FurtherAnalyses
+from sccs_core.release.hidden_counts import Count, HiddenCounts, Row, as_shown, is_small, key_of
+from sccs_core.release.restating import RESTATED, can_be_restated, restated, significant
+from sccs_core.release.small_steps import (
+    attrition_without_small_steps,
+    merged_bins,
+    with_rounded_counts,
+)
+from sccs_core.release.withholding import (
+    CHECK,
+    ESTIMATE,
+    NOT_FITTED,
+    STATUS,
+    THRESHOLDS,
+    WINDOW,
+    among,
+    blank,
+    keeping,
+    keys_of,
+    listed_in,
+    of_primary,
+    only,
+    withheld,
+)
 from sccs_core.study.data_section import ALL_TYPES
-from sccs_core.study.exposure_section import BASELINE
 from sccs_core.study.plan import PRIMARY
 from sccs_core.study.report_sections import SmallCells
+from sccs_core.study.schema import Study
 
-FIGURE_STEP = 5
-_COUNTS = ("cases", "events", "person_days")
+_COUNTS = ["cases", "events", "person_days"]
 _TYPE = ("analysis", "event_type")
-_WINDOW = (*_TYPE, "exposure", "window", "dose", "subgroup")
-_FACTOR = (*_TYPE, "factor")
+_CURVE = (*_TYPE, "model", "factor", "exposure", "kind")
+_INTERVAL = ("value", "lower", "upper")
 # Two figures on one time scale would give small counts as their difference.
 _FIGURES = ("pre_exposure", "time_to_end", "recurrence_gaps", "stability", "heaping")
-_WITHOUT_A_COUNT = ("stability", "time_confounding", "expected_events", "detectable")
+# The values of the other diagnostics give the events on some days, which can differ from those of a
+# window or a group by a small number.
+_OF_THE_MODEL, _OF_TOTALS = ("stability", "time_confounding"), ("expected_events", "detectable")
+# A semiparametric curve has a step at each event's age, and groups are counts.
+_SMOOTH = ("smooth", "spline", "monthly", "polynomial", "fractional")
+_WITHOUT_EVENTS = (*NOT_FITTED, "no_cases", "no_person_time")
 _HIDDEN_VALUE = "Values that could give away a small count are hidden."
 _HIDDEN_FAULT = "The data have a fault. The message can hold small counts, so only the log has it."
+_OF_FURTHER = (
+    "It is hidden, since alone or beside another analysis it could give away a small count."
+)
+_NO_COUNT = Count(0, 0, 0)
+# Up to this share of a baseline, a count that is hidden in it will hardly ever turn a verdict.
+_STEADY_REACH = 0.01
+
+_Behind = tuple[Count, Count] | None
+"""The two counts behind an estimate, or None if it is hidden."""
 
 
-def without_small_cells(results: Results, policy: SmallCells) -> Results:
-    hiding = _Hiding(results, policy)
+def without_small_cells(
+    results: Results, policy: SmallCells, studies: Mapping[str, Study] | None = None
+) -> Results:
+    """`studies` has each analysis's study, in their order of precedence."""
+    release = _Release(results, policy, studies or {})
+    estimates = release.estimates()
     tables = {
-        "attrition": hiding.attrition(),
-        "cases": hiding.shown(hiding.cases, hiding.totals),
-        "counts": hiding.shown(hiding.counts, hiding.windows),
-        "estimates": hiding.estimates(),
-        "time_effects": hiding.time_effects(),
-        "diagnostics": hiding.diagnostics(),
-        "diagnostic_counts": hiding.figures(),
-        "cross_check": blank(results["cross_check"], SECOND_ROUTE),
-        "tests": without_messages(results["tests"]),
+        "attrition": attrition_without_small_steps(of_primary(results["attrition"]), policy),
+        "cases": release.cases(),
+        "counts": release.counts(),
+        "estimates": estimates,
+        "comparators": release.comparators(estimates),
+        "time_effects": release.time_effects(),
+        "tests": release.tests(),
+        "diagnostics": release.diagnostics(),
+        "diagnostic_counts": release.figures(),
+        "changes": release.changes(),
+        "cross_check": keeping(
+            results["cross_check"], "model", *WINDOW, "kind", "sampled", "agrees"
+        ),
     }
-    for name in ("cases", "counts"):
-        tables[name] = _primary(tables[name])
-    gaps = tables["estimates"][tables["estimates"]["status"] == SUPPRESSED]
-    fits, curves, ratios = results["curve_fits"], results["curves"], results["comparators"]
-    of_gaps = among(ratios, _primary(gaps), "event_type", "window", "dose", "subgroup")
-    # A semiparametric curve has a step at each event's age.
-    closed = among(fits, gaps, *_TYPE) | (fits["kind"] == "semiparametric")
-    tables |= {
-        "comparators": withheld(ratios, SUPPRESSED, of_gaps),
-        "curve_fits": withheld(fits, SUPPRESSED, closed & (fits["status"] == "ok"), columns=()),
-        "curves": curves[among(curves, fits[~closed], *_FACTOR, "model", "kind")],
-    }
-    return only(results, tables, "analyses", "cross_validation", "end_models", "changes")
-
-
-def is_small(rows: pd.DataFrame, policy: SmallCells) -> pd.Series:
-    """Which rows count too few people or events. A true zero is not small."""
-    counts = rows[[name for name in ("people", "cases", "events") if name in rows]].astype(float)
-    return ((counts > 0) & (counts < policy.minimum)).any(axis=1)
-
-
-class _Hiding:
-    """Each mask says which rows of a table lose their counts."""
-
-    def __init__(self, results: Results, policy: SmallCells) -> None:
-        self.results, self.policy = results, policy
-        self.cases, self.counts = results["cases"], results["counts"]
-        self.totals = self._totals()
-        self.windows = self._windows()
-        time = results["time_effects"]
-        small = time[is_small(time, policy) | among(time, self.cases[self.totals], *_TYPE)]
-        # The groups add up to the total, and the types to the group of all types.
-        self.groups = among(time, small, "analysis", "factor")
-
-    def _totals(self) -> pd.Series:
-        """If one type is small, all are hidden, since the others would leave it over."""
-        small = is_small(self.cases, self.policy)
-        of_a_type = self.cases["event_type"] != ALL_TYPES
-        return small | (of_a_type & among(self.cases, self.cases[small], "analysis"))
-
-    def _windows(self) -> pd.Series:
-        """The baseline hides a small window in the total. If it is too small to, all go."""
-        counts, small = self.counts, is_small(self.counts, self.policy)
-        exposed = pd.concat([counts[small], self.cases[self.totals]])
-        at_stake, baseline = among(counts, exposed, *_TYPE), counts["kind"] == BASELINE
-        thin = counts[at_stake & baseline & (small | (counts["events"] == 0))]
-        of_all = (counts["event_type"] == ALL_TYPES) & among(
-            counts, exposed[exposed["event_type"] != ALL_TYPES], "analysis"
-        )
-        return small | (at_stake & baseline) | among(counts, thin, *_TYPE) | of_all
-
-    def shown(self, rows: pd.DataFrame, hidden: pd.Series) -> pd.DataFrame:
-        """Only the primary analysis has counts: another's differ from them by small numbers."""
-        names = [name for name in _COUNTS if name in rows]
-        # Most cases are observed in every window, so its cases and days give their total away.
-        of_totals = among(rows, self.cases[self.totals], *_TYPE)
-        rows = blank(rows, [name for name in names if name != "events"], of_totals)
-        return self._rounded(blank(rows, names, hidden | (rows["analysis"] != PRIMARY)), names)
-
-    def estimates(self) -> pd.DataFrame:
-        """A standard error gives away the smaller of the two counts behind it."""
-        rows, counts = without_messages(self.results["estimates"]), self.counts
-        small = counts[is_small(counts, self.policy)]
-        few = is_small(rows, self.policy) | among(rows, small, *_WINDOW)
-        few |= among(rows, small[small["kind"] == BASELINE], *_TYPE)
-        few |= among(rows, self.cases[is_small(self.cases, self.policy)], *_TYPE)
-        # The estimate for all types gives their count, from which the large types can be taken.
-        window = [name for name in _WINDOW if name != "event_type"]
-        rest = small[small["event_type"] != ALL_TYPES].groupby(window)["events"].sum().reset_index()
-        few |= (rows["event_type"] == ALL_TYPES) & among(
-            rows, rest[is_small(rest, self.policy)], *window
-        )
-        # An interaction has the events of its joint window, and a quantity those of its type.
-        kept = among(rows, counts[~self.windows], *_WINDOW) & ~few
-        return self.shown(withheld(rows, SUPPRESSED, few), ~kept)
-
-    def time_effects(self) -> pd.DataFrame:
-        rows = self.results["time_effects"]
-        few = is_small(rows, self.policy)
-        few |= among(rows, rows[few & (rows["status"] == "reference")], *_FACTOR, "model")
-        return self.shown(withheld(rows, SUPPRESSED, few), self.groups)
-
-    def attrition(self) -> pd.DataFrame:
-        """From the end: a step is shown if it is not just above the next one that is."""
-        rows, hidden = _primary(self.results["attrition"]), []
-        counts = rows[["people", "events"]].astype(float)
-        below = counts.iloc[-1:] * 0
-        for place in reversed(range(len(rows))):
-            own = counts.iloc[[place]]
-            both = pd.concat([own, (own - below.to_numpy()).abs()])
-            hidden.append(bool(is_small(both, self.policy).any()))
-            below = below if hidden[-1] else own
-        steps = pd.Series(hidden[::-1], rows.index, dtype=bool)
-        # A step's records can be the difference between it and the step before.
-        few = (rows["records"].fillna(0) < self.policy.minimum) & (rows["records"].fillna(0) > 0)
-        rows = blank(rows, ["records"], few | steps | steps.shift(fill_value=False))
-        names = ["people", "events", "days"]
-        return self._rounded(blank(rows, names, steps), [*names, "records"])
-
-    def diagnostics(self) -> pd.DataFrame:
-        """A share would give its count exactly. A ratio stays if its count is known to be large."""
-        rows = self.results["diagnostics"]
-        names = rows["diagnostic"]
-        is_ratio = names.map(lambda name: DIAGNOSTICS[name].scale == "ratio").astype(bool)
-        large = rows["observed"].fillna(0) >= self.policy.minimum
-        windows = rows["event_type"].isin(self._types(self.counts, self.windows))
-        kept = names.isin(_WITHOUT_A_COUNT) | (is_ratio & large & ~windows)
-        kept &= ~rows["event_type"].isin(self._types(self.cases, self.totals))
-        hidden = ~kept & rows["value"].notna()
-        reason = rows["reason"].mask(hidden, (rows["reason"] + f" {_HIDDEN_VALUE}").str.strip())
-        return blank(blank(rows, INTERVAL, hidden), ["observed", "expected"]).assign(reason=reason)
-
-    def figures(self) -> pd.DataFrame:
-        bins = self.results["diagnostic_counts"]
-        names, types = bins["diagnostic"], bins["event_type"]
-        kept = names.isin(_FIGURES) & ~types.isin(self._types(self.cases, self.totals))
-        kept &= ~((names == "pre_exposure") & types.isin(self._types(self.counts, self.windows)))
-        groups = self._types(self.results["time_effects"], self.groups)
-        kept &= ~((names == "stability") & types.isin(groups))
-        series = bins[kept].groupby(["event_type", "diagnostic", "series"], sort=False)
-        rows = [row for _, own in series for row in self._merged(own)]
-        return as_table("diagnostic_counts", rows)
-
-    def _merged(self, bins: pd.DataFrame) -> Iterator[dict[str, object]]:
-        """Neighbouring bins as one until it is not small, and then rounded."""
-        least, step = self.policy.minimum, max(self.policy.round_to, FIGURE_STEP)
-        left, total, first = int(bins["observed"].sum()), 0, 0
-        for place, count in enumerate(bins["observed"], start=1):
-            total, left = total + count, left - count
-            if total >= least and (left >= least or place == len(bins)):
-                own = bins.iloc[first:place]
-                observed = max(math.floor(total / step + 0.5), math.ceil(least / step)) * step
-                merged = {"last": own["last"].iloc[-1], "expected": round(own["expected"].sum())}
-                yield (
-                    {str(key): one for key, one in own.iloc[0].items()}
-                    | merged
-                    | {"observed": observed}
-                )
-                total, first = 0, place
-
-    def _types(self, rows: pd.DataFrame, hidden: pd.Series) -> list[str]:
-        return list(_primary(rows[hidden])["event_type"])
-
-    def _rounded(self, rows: pd.DataFrame, names: list[str]) -> pd.DataFrame:
-        step = self.policy.round_to
-        if step == 1:
-            return rows
-
-        def rounded(name: str, value: float) -> float:
-            if math.isnan(value) or not value:
-                return value
-            # Days over a window's length are its cases, so they keep two digits.
-            size = 10 ** max(math.floor(math.log10(value)) - 1, 0) if "days" in name else step
-            return max(math.floor(value / size + 0.5), 1) * size
-
-        return rows.assign(
-            **{
-                name: pd.Series(
-                    [rounded(name, value) for value in rows[name].astype(float)], rows.index, float
-                ).astype("Int64")
-                for name in names
-            }
-        )
-
-
-def _primary(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows[rows["analysis"] == PRIMARY]
+    return only(results, tables | release.curves(), "analyses")
 
 
 def without_messages(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(reason=rows["reason"].mask(rows["status"] == "bad_input", _HIDDEN_FAULT))
+
+
+class _Release:
+    def __init__(self, results: Results, policy: SmallCells, studies: Mapping[str, Study]) -> None:
+        self.results, self.policy = results, policy
+        cases, counts = results["cases"].dropna(subset="events"), results["counts"]
+        self.hidden = {
+            name: HiddenCounts(
+                cases[cases["analysis"] == name].to_dict("records"),
+                counts[counts["analysis"] == name].to_dict("records"),
+                policy,
+            )
+            for name in dict.fromkeys([PRIMARY, *studies, *cases["analysis"]])
+        }
+        self.primary, self.further = self.hidden[PRIMARY], FurtherAnalyses(self.hidden, studies)
+        self.open = {
+            (name, label)
+            for name, label in self.further.shown
+            if label not in self.hidden[name].types
+        }
+        """Each analysis and type that is shown, and has no hidden total or window."""
+        time = results["time_effects"]
+        small = time["events"].fillna(0).between(1, policy.minimum - 1)
+        # The groups add up to the total, and the types to the group of all types.
+        self.groups = among(time, time[small | self._of_hidden_total(time)], "analysis", "factor")
+
+    def cases(self) -> pd.DataFrame:
+        rows = keeping(of_primary(self.results["cases"]), *_TYPE, "exposure", *_COUNTS)
+        return with_rounded_counts(
+            blank(rows, _COUNTS, self._of_hidden_total(rows)), _COUNTS, self.policy
+        )
+
+    def counts(self) -> pd.DataFrame:
+        rows = keeping(of_primary(self.results["counts"]), "analysis", *WINDOW, "kind", *_COUNTS)
+        return self._with_shown_counts(rows)
+
+    def estimates(self) -> pd.DataFrame:
+        names = ("analysis", "model", *WINDOW, "kind", "events", "person_days")
+        rows = without_messages(keeping(self.results["estimates"], *names, *ESTIMATE, *STATUS))
+        rows = _restated(rows, list(map(self._behind_estimate, rows.to_dict("records"))))
+        is_closed = (rows["status"] == SUPPRESSED) & ~listed_in(rows, self.further.shown, *_TYPE)
+        return self._with_shown_counts(
+            rows.assign(reason=rows["reason"].mask(is_closed, _OF_FURTHER))
+        )
+
+    def _behind_estimate(self, row: Row) -> _Behind:
+        analysis = row["analysis"], row["event_type"]
+        if analysis not in self.further.shown:
+            return None
+        hidden = self.hidden[row["analysis"]]
+        if key_of(row) not in hidden.counts:
+            # An interaction or a quantity rests on all the counts of its type.
+            is_open = analysis in self.open and not is_small(row["events"], self.policy)
+            return (_NO_COUNT, _NO_COUNT) if is_open else None
+        # The limit of an empty window follows from the baseline alone.
+        return hidden.behind.get(key_of(row)) if analysis in self.open or row["events"] else None
+
+    def comparators(self, estimates: pd.DataFrame) -> pd.DataFrame:
+        names = ("model", *WINDOW, "comparator", "kind")
+        rows = keeping(self.results["comparators"], *names, *ESTIMATE, *STATUS)
+        gaps = set(keys_of(of_primary(estimates[estimates["status"] == SUPPRESSED]), *WINDOW))
+
+        def behind(row: Row) -> _Behind:
+            keys = key_of(row), key_of({**row, "exposure": row["comparator"]})
+            # The two exposures' baselines need not cancel, and one of them may hide a count.
+            if row["event_type"] in self.primary.types:
+                return None
+            if any(key in gaps or key not in self.primary.behind for key in keys):
+                return None
+            return self.primary.behind[keys[0]][0], self.primary.behind[keys[1]][0]
+
+        return _restated(rows, list(map(behind, rows.to_dict("records"))))
+
+    def changes(self) -> pd.DataFrame:
+        """They are exact and never written. A verdict is made of each, so it must tell little."""
+        is_steady = {
+            (name, label)
+            for name, label in self.further.shown
+            if (name, label) in self.open
+            or all(
+                reference.reach <= _STEADY_REACH * reference.middle
+                for key, (_, reference) in self.hidden[name].behind.items()
+                if key[0] == label
+            )
+        }
+        rows = self.results["changes"]
+        return rows[listed_in(rows, is_steady, *_TYPE)]
+
+    def time_effects(self) -> pd.DataFrame:
+        """Beside a window's estimate, a group's count or estimate could give a hidden count."""
+        names = (*_TYPE, "model", "factor", "subgroup")
+        rows = keeping(self.results["time_effects"], *names, "group", *_COUNTS, *ESTIMATE, *STATUS)
+        is_shown = ~self.groups & (rows["analysis"] == PRIMARY) & listed_in(rows, self.open, *_TYPE)
+        references = rows[rows["status"] == REFERENCE]
+        of_reference = dict(zip(keys_of(references, *names), references["events"], strict=True))
+        behind = [
+            (as_shown(events, self.policy), as_shown(of_reference.get(key, 0), self.policy))
+            if shown
+            else None
+            for key, events, shown in zip(
+                keys_of(rows, *names), rows["events"], is_shown, strict=True
+            )
+        ]
+        counts = ["events", "person_days"]
+        rows = blank(_restated(rows, behind), counts, ~is_shown)
+        return with_rounded_counts(rows, counts, self.policy)
+
+    def tests(self) -> pd.DataFrame:
+        """A statistic rests on every count of its analysis."""
+        numbers = ["statistic", "df", "p"]
+        names = ("analysis", "reduced", "full", "question")
+        rows = without_messages(keeping(self.results["tests"], *names, *numbers, *STATUS))
+        is_open = listed_in(
+            rows, [(name,) for name, label in self.open if label == ALL_TYPES], "analysis"
+        )
+        of_time = rows["reduced"].str.contains(
+            f"^type_exposure$| without (?:{'|'.join(TIME_KINDS)}):"
+        )
+        with_hidden_groups = among(rows, self.results["time_effects"][self.groups], "analysis")
+        is_hidden = (~is_open | (of_time & with_hidden_groups)) & (rows["status"] == OK)
+        rows = withheld(rows, SUPPRESSED, is_hidden, numbers)
+        statistic = rows["statistic"].round(1)
+        p = scipy.special.chdtrc(
+            rows["df"].to_numpy(float, na_value=math.nan), statistic.to_numpy()
+        )
+        return _with_digits(rows.assign(statistic=statistic, p=p), ["p"], 2)
+
+    def diagnostics(self) -> pd.DataFrame:
+        rows = keeping(self.results["diagnostics"], *CHECK, *THRESHOLDS, *_INTERVAL)
+        names, types = rows["diagnostic"], rows["event_type"]
+        with_few_cases = {
+            key[0]
+            for key, row in self.primary.counts.items()
+            if key in self.primary.sizes or is_small(row["cases"], self.policy)
+        }
+        is_kept = names.isin(_OF_THE_MODEL) & ~types.isin(self.primary.types)
+        is_kept |= names.isin(_OF_TOTALS) & ~types.isin(self.primary.totals | with_few_cases)
+        is_hidden = ~is_kept & rows["value"].notna() & (names != SYSTEMATIC_ERROR)
+        reason = rows["reason"].mask(is_hidden, (rows["reason"] + f" {_HIDDEN_VALUE}").str.strip())
+        rows = blank(rows, _INTERVAL, ~is_kept & (names != SYSTEMATIC_ERROR))
+        rows = _with_digits(rows.assign(reason=reason), _INTERVAL, 3)
+        if self.policy.round_to > 1:
+            of_totals = rows["value"].map(lambda value: significant(value, 2))
+            rows = rows.assign(value=rows["value"].mask(names.isin(_OF_TOTALS), of_totals))
+        return rows
+
+    def figures(self) -> pd.DataFrame:
+        """Their expected counts come from the fit, so they would give a hidden estimate."""
+        bins = self.results["diagnostic_counts"]
+        names, types = bins["diagnostic"], bins["event_type"]
+        with_hidden_groups = of_primary(self.results["time_effects"][self.groups])["event_type"]
+        is_kept = names.isin(_FIGURES) & ~types.isin(self.primary.types)
+        is_kept &= ~((names == "stability") & types.isin(with_hidden_groups))
+        series = bins[is_kept].groupby(["event_type", "diagnostic", "series"], sort=False)
+        rows = [row for _, its_bins in series for row in merged_bins(its_bins, self.policy)]
+        return as_table("diagnostic_counts", rows)
+
+    def curves(self) -> Results:
+        """A curve draws the time again, so no window or group that it covers may be hidden."""
+        form = ("size", "powers", "smoothing", *CURVE_FLAGS, "without_trend")
+        fits = keeping(self.results["curve_fits"], *_CURVE, *form, *STATUS)
+        ratios = ("ri", "lower", "upper")
+        curves = keeping(self.results["curves"], *_CURVE, "subgroup", "day", "date", *ratios)
+        scores = keeping(self.results["cross_validation"], *_CURVE, "smoothing", "score")
+        ends = keeping(
+            self.results["end_models"],
+            *_TYPE,
+            "mixture",
+            "parameters",
+            "log_likelihood",
+            "aic",
+            "chosen",
+        )
+        factors = set(of_primary(self.results["time_effects"][self.groups])["factor"])
+        in_part = [label for label, windows in self.further.hidden_in_part.items() if windows]
+
+        def is_shown(rows: pd.DataFrame) -> pd.Series:
+            is_covered = rows["factor"].isin(factors)
+            is_covered |= (rows["factor"] == "exposure") & rows["event_type"].isin(in_part)
+            steps = (rows["kind"] == "groups") & (rows["analysis"] == PRIMARY)
+            is_allowed = rows["kind"].isin(_SMOOTH) | (steps & (self.policy.round_to == 1))
+            return listed_in(rows, self.open, *_TYPE) & is_allowed & ~is_covered
+
+        is_hidden = ~is_shown(fits) & (fits["status"] == OK)
+        fits = withheld(fits, SUPPRESSED, is_hidden, ("powers", "smoothing", *CURVE_FLAGS))
+        return {
+            "curve_fits": _with_digits(fits, ["smoothing"], 3),
+            "curves": _with_digits(curves[is_shown(curves)], ratios, 3),
+            "cross_validation": scores[is_shown(scores)],
+            "end_models": ends[listed_in(ends, self.open, *_TYPE)],
+        }
+
+    def _of_hidden_total(self, rows: pd.DataFrame) -> pd.Series:
+        totals = [(name, label) for name, hidden in self.hidden.items() for label in hidden.totals]
+        return listed_in(rows, totals, *_TYPE)
+
+    def _with_shown_counts(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Only the primary analysis has counts: another's differ from them by small numbers."""
+        names = [name for name in _COUNTS if name in rows]
+        shown = self.primary.counts.keys() - self.primary.windows
+        is_shown = (rows["analysis"] == PRIMARY) & listed_in(rows, shown, *WINDOW)
+        sizes = [name for name in names if name != "events"]
+        rows = blank(rows, sizes, listed_in(rows, self.primary.sizes, *WINDOW))
+        return with_rounded_counts(blank(rows, names, ~is_shown), names, self.policy)
+
+
+def _restated(rows: pd.DataFrame, behind: Sequence[_Behind]) -> pd.DataFrame:
+    """Each row's estimate for the counts behind it, or else hidden."""
+    records, is_hidden = rows.to_dict("records"), []
+    for row, counts in zip(records, behind, strict=True):
+        is_shown = counts is not None and can_be_restated(*counts)
+        is_hidden.append(not is_shown and row["status"] not in _WITHOUT_EVENTS)
+        if counts and is_shown:
+            row.update(restated(row, *counts).items())
+            if row["status"] == OK and any(count.reach for count in counts):
+                row["reason"] = RESTATED
+    columns = {
+        name: pd.Series([row[name] for row in records], rows.index, rows[name].dtype)
+        for name in (*ESTIMATE, "reason")
+    }
+    return withheld(rows.assign(**columns), SUPPRESSED, pd.Series(is_hidden, rows.index, bool))
+
+
+def _with_digits(rows: pd.DataFrame, names: Sequence[str], digits: int) -> pd.DataFrame:
+    columns = {name: [significant(value, digits) for value in rows[name]] for name in names}
+    return rows.assign(**{name: pd.Series(columns[name], rows.index, float) for name in names})

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from sccs_core.release.restating import RESTATED
 from sccs_core.reporting import numbers
 from sccs_core.reporting.markdown import once_in_a_run
 from sccs_core.reporting.words import STATUS_WORDS, type_name, window_name
@@ -68,6 +69,10 @@ def case_columns(rows: pd.DataFrame) -> tuple[Columns, Columns]:
 
 
 def status_reasons(rows: pd.DataFrame) -> list[tuple[str, str]]:
-    gaps = rows[~rows["status"].isin(["ok", "reference"])]
+    """An estimate that has its numbers has a reason only if it is restated for a hidden count."""
+    is_restated = (rows["status"] == "ok") & (rows["reason"] == RESTATED)
+    gaps = rows[~rows["status"].isin(["ok", "reference"]) | is_restated]
     distinct = dict.fromkeys(zip(gaps["status"], gaps["reason"], strict=True))
-    return [(STATUS_WORDS[status].capitalize(), reason) for status, reason in distinct]
+    return [
+        (STATUS_WORDS[status].capitalize() or "Restated", reason) for status, reason in distinct
+    ]

@@ -1,6 +1,7 @@
 """The items that rest on diagnostics."""
 
 from sccs_core.analysis.results import Results
+from sccs_core.analysis.status import BLINDED
 from sccs_core.checks.answers import CONCERN, NOT_APPLICABLE, NOT_ASSESSED, worst
 from sccs_core.checks.diagnostics.items import answer_of, deciding, exemption
 from sccs_core.checks.sensitivity.later_exposure import doubt_about_later_exposure
@@ -15,6 +16,8 @@ def of_diagnostics(results: Results, study: Study, item: str) -> Answer:
     doubt = ""
     if item == "A2":
         doubt = doubt_about_later_exposure(results["analyses"], results["sensitivity"])
+        if (results["estimates"]["status"] == BLINDED).any():
+            doubt = "The change under its remedy is withheld with the estimates."
     answer = answer_of(results["diagnostics"], study, item, in_doubt=bool(doubt))
     if reason := exemption(study, item):
         return answer, reason

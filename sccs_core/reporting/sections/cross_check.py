@@ -10,6 +10,11 @@ from sccs_core.reporting.stored import StoredStudy
 from sccs_core.reporting.words import model_form
 from sccs_core.study.pairs_section import Pair
 
+_BLINDED = (
+    "The terms that were compared are withheld with the estimates. A run on which the two routes "
+    "disagree stops, and writes no result."
+)
+
 
 def cross_check(stored: StoredStudy) -> str:
     rows, study = stored.results["cross_check"], stored.study
@@ -30,7 +35,7 @@ def cross_check(stored: StoredStudy) -> str:
                 "Both routes left the other drugs out, so the fit under their prior is not covered."
                 * bool(study.other_drugs),
                 _pair(rows) if study.pairs else "",
-                _agreement(rows),
+                _BLINDED if rows.empty and stored.blinded else _agreement(rows),
                 "This is a numerical cross-check. Both routes start from the same prepared cases, "
                 "so it does not cover the preparation of the data, such as the joining of eras or "
                 "supplies and the choice of a first episode.",

@@ -1,7 +1,9 @@
 """What the report withholds, and why."""
 
-from sccs_core.release.blinding import holding_back, why_blinded
-from sccs_core.release.small_cells import FIGURE_STEP
+from sccs_core.checks.diagnostics.gates import holding_back
+from sccs_core.release.blinding import why_blinded
+from sccs_core.release.restating import RESTATED
+from sccs_core.release.small_steps import FIGURE_STEP
 from sccs_core.reporting.markdown import blocks, callout, literal, sentences
 from sccs_core.reporting.stored import StoredStudy
 
@@ -16,6 +18,19 @@ def blinding(stored: StoredStudy) -> str:
     if holding_back(diagnostics, study):
         return "The study was **unblinded by an override**, although not every diagnostic passed."
     return "The study was blinded, and its estimates are shown because the diagnostics passed."
+
+
+def rounded_estimates(stored: StoredStudy) -> str:
+    """For page one."""
+    rows = stored.table("estimates")
+    if not stored.study.small_cells or rows["ri"].isna().all():
+        return ""
+    if (rows["reason"] == RESTATED).any():
+        return (
+            "To protect small counts, the estimates are rounded. Those that rest on a hidden or "
+            "rounded count are given for the middle of its range, with wider intervals."
+        )
+    return "To protect small counts, the estimates are rounded."
 
 
 def hidden_counts(stored: StoredStudy) -> str:
@@ -34,6 +49,8 @@ def hidden_counts(stored: StoredStudy) -> str:
         rounding * (policy.round_to > 1),
         "Only the primary analysis has counts. In figures, bins are merged until none is small, "
         f"and rounded to {max(policy.round_to, FIGURE_STEP)}; a wider bin is drawn lower, so that "
-        "its area is its count. The estimates use the exact data.",
+        "its area is its count. The models are fitted to the exact data. Their estimates are "
+        "rounded, to two digits or as many more as their precision calls for, so a last 0 may "
+        "not be exact. Each interval and p-value follows from the rounded estimate.",
     )
     return blocks(callout("note", "Small counts", words), blinded)

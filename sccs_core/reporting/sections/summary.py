@@ -13,7 +13,7 @@ from sccs_core.reporting.columns import row_names
 from sccs_core.reporting.forest import forest_plot
 from sccs_core.reporting.markdown import blocks, bullets, callout, literal, sentences
 from sccs_core.reporting.sections.concerns import concerns, idle_groups
-from sccs_core.reporting.sections.release import blinding
+from sccs_core.reporting.sections.release import blinding, rounded_estimates
 from sccs_core.reporting.sections.sensitivity import survival
 from sccs_core.reporting.stored import StoredStudy
 from sccs_core.reporting.words import TIME_WORDS, quantity_rise, type_name, window_days
@@ -44,6 +44,7 @@ def summary(stored: StoredStudy) -> str:
         f"**Question.** {literal(study.author.question or _comparison(study))}",
         sentences("**Answer.**", _scope(stored), _heterogeneity(stored)),
         "" if stored.blinded else answer,
+        rounded_estimates(stored),
         blinding(stored),
         concerns(stored),
         survival(stored),
