@@ -2,7 +2,6 @@
 
 import base64
 import re
-import shutil
 import zipfile
 
 import docx
@@ -15,7 +14,7 @@ from sccs_core.reporting.rendering import render
 from sccs_core.reporting.style import panel_grid, save_figure, styled
 
 FORMATS = ("html", "pdf", "docx")
-needs_quarto = pytest.mark.skipif(not shutil.which("quarto"), reason="Quarto is not on the PATH")
+needs_quarto = pytest.mark.quarto
 RENDERERS = ["pandoc", pytest.param("quarto", marks=needs_quarto)]
 
 
