@@ -7,13 +7,18 @@ import pandas as pd
 import pytest
 from pair_support import controlled, outcome
 from steps_support import NO_DEFAULTS, report_text, stored
-from support import fitted, sccs, write_study
+from support import COLUMNS, fitted, sccs, write_study
 
+from sccs_core.analysis.pair_tables import fit_pair
 from sccs_core.analysis.profile_file import read_profiles
-from sccs_core.analysis.results import CALIBRATED
+from sccs_core.analysis.results import CALIBRATED, combined
+from sccs_core.analysis.stages import stacked
 from sccs_core.audit.lock import Lock, lock_path
+from sccs_core.cli.pairs import EachPair
 from sccs_core.release import for_release
+from sccs_core.release.pairs import pairs_calibrated
 from sccs_core.reporting.conclusions import with_conclusions
+from sccs_core.study.plan import load_plan
 
 CONTROLS = [{"outcomes": list("abcde"), "true_ri": 1}, {}]
 BLIND = {
@@ -104,3 +109,50 @@ def test_each_pair_hides_what_it_would_alone(tmp_path):
     assert "The estimate is withheld for 2." in text
     assert not NO_NUMBER.search(text)
     assert re.search(r"tiny +risk +\u2013 +\u2013", sccs("check", tmp_path / "study.yaml").stdout)
+
+
+def counted_outcome(label, exposed, unexposed):
+    """Everyone has the same follow-up, so a reader can work every figure out from the counts."""
+    event = [110] * exposed + [400] * unexposed
+    case = [f"{label}-{number}" for number in range(len(event))]
+    return pd.DataFrame(
+        {"case": case, "start": 1, "end": 600, "event": event, "vax": 100, "type": label}
+    )
+
+
+def released_tables(path):
+    """Without the diagnostics, which are slow."""
+    plan = load_plan(path)
+    parts = [fit_pair(pair, data) for pair, data in EachPair(plan["primary"])]
+    results = combined([("primary", stacked(parts))])
+    return for_release(pairs_calibrated(results, plan), plan["primary"], overridden=False)
+
+
+def test_the_calibration_does_not_tell_the_count_of_a_hidden_control(tmp_path):
+    found = []
+    for hidden in (2, 9):
+        outcomes = [counted_outcome("asked", 60, 150), counted_outcome("f", hidden, 60 - hidden)]
+        outcomes += [counted_outcome(label, 25 + n, 150) for n, label in enumerate("abcde")]
+        # It is shown, but would have been hidden had its estimate been lower.
+        outcomes.append(counted_outcome("g", 12, 50))
+        pairs = [{"outcomes": list("abcdefg"), "true_ri": 1}, {}]
+        path = controlled(tmp_path, outcomes, pairs, small_cells="minimum_count")
+        found.append(released_tables(path))
+    for name, table in found[0].items():
+        pd.testing.assert_frame_equal(table, found[1][name], obj=name, check_exact=True)
+    assert found[0]["calibration"]["negative_usable"].tolist() == [5]
+    assert found[0]["calibrated"]["calibrated_ri"][0] > 2
+
+
+@pytest.mark.parametrize(
+    ("rare", "shown"), [(4, ["any", "I21"]), (15, ["any", "I21", "I22", "I23"])]
+)
+def test_a_hidden_outcome_is_not_a_broad_one_less_its_other_parts(tmp_path, rare, shown):
+    counts = {"I21": 60, "I22": 30, "I23": rare}
+    table = pd.concat(counted_outcome(code, exposed, 100) for code, exposed in counts.items())
+    codes = {"any": ["I2*"]} | {code: [code] for code in counts}
+    data = {"columns": COLUMNS | {"event_type": "type"}, "event_codes": codes}
+    path = write_study(tmp_path, table, data=data, pairs="all", small_cells="minimum_count")
+    tables = released_tables(path)
+    for name, column in (("estimates", "ri"), ("counts", "events")):
+        assert tables[name].dropna(subset=column)["event_type"].unique().tolist() == shown

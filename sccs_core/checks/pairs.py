@@ -61,16 +61,21 @@ def with_diagnostics(results: Results, diagnostics: pd.DataFrame, analysis: str)
     return results | {"pairs": results["pairs"].assign(**names)} | numbers
 
 
-def with_calibration(results: Results, plan: Plan) -> Results:
-    """Also with each pair's answer on the systematic error."""
+def with_calibration(results: Results, plan: Plan, eligible: pd.Series | bool = True) -> Results:
+    """Also with each pair's answer on the systematic error.
+
+    `eligible` says which rows of the estimates may serve as controls.
+    """
     study, pairs = plan[PRIMARY], results["pairs"]
     primary = pairs[pairs["analysis"] == PRIMARY]
     if (primary["status"] == "bad_input").all():
         raise SccsError(f"No pair could be analysed. {primary['reason'].iloc[0]}")
-    estimates = results["estimates"][results["estimates"]["kind"] == "risk"]
+    estimates = results["estimates"].assign(eligible=eligible)
+    estimates = estimates[estimates["kind"] == "risk"]
     usable = pairs["concerns"].map(lambda names: set(names.split()).isdisjoint(ASSUMPTIONS))
     known = pairs[["analysis", *PAIR, "true_ri"]].assign(usable_as_control=usable)
     rows = estimates.merge(known, on=["analysis", *PAIR], validate="many_to_one")
+    rows["usable_as_control"] &= rows["eligible"]
     profiles = _profiles(rows, results["control_profiles"])
     rows["profile"] = pd.Series(profiles, rows.index, dtype=object)
     keys = ["analysis", shared_column(study), "window", "dose", "subgroup"]

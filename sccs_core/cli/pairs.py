@@ -11,7 +11,7 @@ from sccs_core.analysis.pair_tables import fit_pair, of_pair, pair_not_fitted
 from sccs_core.analysis.results import Results, combined, write_csv
 from sccs_core.analysis.stages import stacked
 from sccs_core.audit.lock import Lock
-from sccs_core.checks.pairs import diagnose_pair, with_calibration, with_diagnostics
+from sccs_core.checks.pairs import diagnose_pair, with_diagnostics
 from sccs_core.cli.console import columns, say, working_on
 from sccs_core.cli.power_table import power_table, shown_power
 from sccs_core.data.database.extract import DatabaseExtract
@@ -19,6 +19,7 @@ from sccs_core.data.database.extraction import extract_for
 from sccs_core.data.loading import read_once
 from sccs_core.errors import SccsError
 from sccs_core.release import for_release
+from sccs_core.release.pairs import pairs_calibrated
 from sccs_core.reporting.columns import estimate_columns, status_reasons
 from sccs_core.reporting.pair_rows import pair_names, window_names
 from sccs_core.study.pair_studies import PairStudies
@@ -102,7 +103,7 @@ def released_pairs(path: Path, study: Study, each: EachPair) -> Results:
         reason = "Its data are faulty. `sccs check` shows how."
         parts[pair] = pair_not_fitted(pair, each.studies[pair], "bad_input", reason)
     results = combined([(PRIMARY, stacked([parts[pair] for pair in each.studies.pairs]))])
-    results = with_calibration(results, {PRIMARY: study}) if is_gated else results
+    results = pairs_calibrated(results, {PRIMARY: study}) if is_gated else results
     return for_release(results, study, overridden)
 
 

@@ -16,15 +16,15 @@ from sccs_core.text import counted
 
 def tables(plan_file: Path, lock_file: Path, folder: Path, *stage_files: Path) -> None:
     from sccs_core.analysis.results import combined, write_results
-    from sccs_core.checks.pairs import with_calibration
     from sccs_core.release import for_release
+    from sccs_core.release.pairs import pairs_calibrated
     from sccs_core.reporting.conclusions import with_conclusions
 
     plan, lock = read_plan(plan_file), Lock.read(lock_file)
     parts = [part for path in stage_files for part in read_stage(path)]
     show_kept_warnings(parts)
     results = combined(parts)
-    results = with_calibration(results, plan) if plan[PRIMARY].pairs else results
+    results = pairs_calibrated(results, plan) if plan[PRIMARY].pairs else results
     results = for_release(results, plan[PRIMARY], bool(lock.unblinding_reason))
     write_results(with_conclusions(results, plan, lock), folder)
 

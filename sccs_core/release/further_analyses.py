@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise, product
 
-from sccs_core.release.hidden_counts import HiddenCounts, has_small_count, is_small
+from sccs_core.release.hidden_counts import HiddenCounts, has_small_count, is_small, leave_few
 from sccs_core.study.data_section import ALL_TYPES
 from sccs_core.study.exposure_section import BASELINE
 from sccs_core.study.plan import PRIMARY
@@ -129,7 +129,7 @@ class FurtherAnalyses:
         spans = [chain[-1] - chain[0] for chain in chains]
         return not (
             any(is_small(abs(difference), self._policy) for difference in differences)
-            or _leave_few(counted.events, spans, self._policy)
+            or leave_few(counted.events, spans, self._policy)
             or _parts_leave_few(primary, [*others, counted], self._policy)
         )
 
@@ -210,12 +210,4 @@ def _parts_leave_few(primary: _Counted, others: list[_Counted], policy: SmallCel
             for cell, events in primary.shown()
         ),
     ]
-    return any(_leave_few(whole, counts, policy) for whole, counts in splits)
-
-
-def _leave_few(whole: int, counts: list[int], policy: SmallCells) -> bool:
-    # Bit n says that some of the counts leave n of the whole.
-    left = 1 << whole
-    for count in counts:
-        left |= left >> count
-    return bool(left & ((1 << policy.minimum) - 2))
+    return any(leave_few(whole, counts, policy) for whole, counts in splits)

@@ -38,6 +38,15 @@ def has_small_count(row: Row, policy: SmallCells) -> bool:
     return is_small(row["events"], policy) or is_small(row["cases"], policy)
 
 
+def leave_few(whole: int, parts: Iterable[int], policy: SmallCells) -> bool:
+    """Whether the whole less some of the parts is a small count."""
+    # Bit n says that some of the parts leave n.
+    left = 1 << whole
+    for part in parts:
+        left |= left >> part
+    return bool(left & ((1 << policy.minimum) - 2))
+
+
 def rounded(count: float, step: int) -> float:
     """Only a true zero becomes 0."""
     return max(math.floor(count / step + 0.5), 1) * step if count else 0

@@ -1,5 +1,6 @@
 """A study of many pairs: each pair is released as a study of its own would be."""
 
+import math
 from collections.abc import Mapping
 
 import pandas as pd
@@ -10,21 +11,20 @@ from sccs_core.analysis.status import BLINDED, REASONS, SUPPRESSED
 from sccs_core.checks.answers import CONCERN, MET, NOT_ASSESSED
 from sccs_core.checks.diagnostics.catalogue import OF_PAIRS, SYSTEMATIC_ERROR
 from sccs_core.checks.diagnostics.gates import holding_back
+from sccs_core.checks.pairs import with_calibration
 from sccs_core.release.blinding import blinded, shown_answer, without_window_events
-from sccs_core.release.restating import moved
+from sccs_core.release.nested_pairs import telling_parts
 from sccs_core.release.small_cells import without_messages, without_small_cells
 from sccs_core.release.withholding import (
-    ESTIMATE,
     STATUS,
     WINDOW,
     among,
     blank,
     keeping,
-    keys_of,
     only,
     withheld,
 )
-from sccs_core.study.plan import PRIMARY
+from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.report_sections import SmallCells
 from sccs_core.study.schema import Study
 
@@ -41,21 +41,37 @@ def pairs_for_release(
     if not waiting and not study.small_cells:
         return results
     held = pd.DataFrame(list(waiting), columns=PAIR, dtype=str)
-    # The rules know a study's totals by this table.
-    shown = results | {"cases": pairs[["analysis", *PAIR, "cases", "events"]].assign(person_days=0)}
-    calibrated = results["calibrated"]
+    shown = _with_totals(results)
     if policy := study.small_cells:
         shown = without_window_events(shown, among(shown["counts"], held, *PAIR))
         shown = _each_without_small_cells(shown, policy, studies)
-        calibrated = _restated(calibrated, results["estimates"], shown["estimates"])
     totals = shown["cases"].reindex(pairs.index)
     shown = _blinded(shown, held)
     pairs = pairs.assign(cases=totals["cases"], events=totals["events"])
     tables = {name: as_table(name, shown[name]) for name in _OF_EACH_PAIR if name != "cases"} | {
         "pairs": _pairs(without_messages(pairs) if policy else pairs, shown["estimates"], held),
-        "calibrated": _calibrated(calibrated, shown["estimates"]),
+        "calibrated": _calibrated(results["calibrated"], shown["estimates"]),
     }
     return only(results, tables, "calibration")
+
+
+def pairs_calibrated(results: Results, plan: Plan) -> Results:
+    """Under `small_cells`, from the estimates as they are shown, so that it tells no more."""
+    if not (policy := plan[PRIMARY].small_cells):
+        return with_calibration(results, plan)
+    exact = results["estimates"]
+    truth = exact.merge(results["pairs"], "left", ["analysis", *PAIR])["true_ri"].to_numpy()
+    expected = exact["events"].to_numpy(float, na_value=math.nan) * truth / exact["ri"]
+    shown = _each_without_small_cells(_with_totals(results), policy, plan)["estimates"]
+    without = {"estimates": shown, "control_profiles": results["control_profiles"].head(0)}
+    # To use just the controls that happen to be shown would favour those with high estimates.
+    found = with_calibration(results | without, plan, expected >= fewest_expected_events(policy))
+    return found | {"estimates": exact}
+
+
+def fewest_expected_events(policy: SmallCells) -> int:
+    """A control that expects this many exposed events is hardly ever hidden."""
+    return 2 * policy.minimum
 
 
 def waiting_for(results: Results, study: Study) -> dict[tuple[str, str], list[str]]:
@@ -69,15 +85,26 @@ def waiting_for(results: Results, study: Study) -> dict[tuple[str, str], list[st
     return found
 
 
+def _with_totals(results: Results) -> Results:
+    """The rules know a study's totals by the table of cases."""
+    totals = results["pairs"][["analysis", *PAIR, "cases", "events"]]
+    return results | {"cases": totals.assign(person_days=0)}
+
+
 def _each_without_small_cells(
     results: Results, policy: SmallCells, studies: Mapping[str, Study]
 ) -> Results:
     """Rows keep their index."""
     places = {name: results[name].groupby(PAIR).indices for name in _OF_EACH_PAIR}
     empty, parts = {name: table.head(0) for name, table in results.items()}, []
+    telling = telling_parts(results, studies[PRIMARY], policy)
     for pair in places["cases"]:
         tables = {name: results[name].iloc[places[name].get(pair, [])] for name in _OF_EACH_PAIR}
-        parts.append(without_small_cells(empty | tables, policy, studies))
+        # Under a minimum above its total, a pair shows nothing.
+        nothing = {"minimum": int(tables["cases"]["events"].max()) + 1} if pair in telling else {}
+        parts.append(
+            without_small_cells(empty | tables, policy.model_copy(update=nothing), studies)
+        )
     return results | {
         name: pd.concat([part[name] for part in parts]).sort_index() for name in _OF_EACH_PAIR
     }
@@ -114,19 +141,6 @@ def _shown_answers(concerns: str, not_assessed: str) -> dict[str, str]:
     answers = dict.fromkeys(not_assessed.split(), NOT_ASSESSED)
     answers |= dict.fromkeys(concerns.split(), CONCERN)
     return {name: shown_answer(name, answers.get(name, MET)) for name in OF_PAIRS}
-
-
-def _restated(rows: pd.DataFrame, exact: pd.DataFrame, shown: pd.DataFrame) -> pd.DataFrame:
-    """A calibrated estimate moves as far as its plain one did, and is rounded like it."""
-    shifts, variances = shown["log_ri"] - exact["log_ri"], shown["se"] ** 2 - exact["se"] ** 2
-    moves = dict(zip(keys_of(exact, *_EFFECT), zip(shifts, variances, strict=True), strict=True))
-    estimates = rows[list(CALIBRATED)].set_axis(list(ESTIMATE), axis="columns").to_dict("records")
-    restated = [
-        moved(estimate, *moves[key]) if pd.notna(moves[key][0]) else {}
-        for key, estimate in zip(keys_of(rows, *_EFFECT), estimates, strict=True)
-    ]
-    numbers = pd.DataFrame(restated, rows.index, list(ESTIMATE), dtype=float)
-    return rows.assign(**{f"calibrated_{name}": numbers[name] for name in ESTIMATE})
 
 
 def _calibrated(rows: pd.DataFrame, estimates: pd.DataFrame) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from sccs_core.checks.calibration import FEWEST_CONTROLS, MIN_EXPECTED_EVENTS
+from sccs_core.release.pairs import fewest_expected_events
 from sccs_core.reporting.stored import StoredStudy
 from sccs_core.text import listed
 
@@ -64,12 +65,20 @@ def pair_models(stored: StoredStudy) -> Iterator[str]:
         if study.calibration.method == "bayesian"
         else "The intervals took that distribution as known."
     )
+    entry = (
+        "A control entered by its profile likelihood, even with no exposed event. Where it was "
+        "very precise, or the model has no profile, it was taken as normal, and had to expect "
+        f"{MIN_EXPECTED_EVENTS} exposed events."
+    )
+    if study.small_cells:
+        entry = (
+            "To protect small counts, a control entered by its estimate as it is shown, and had to "
+            f"expect {fewest_expected_events(study.small_cells)} exposed events."
+        )
     yield (
         f"Estimates were calibrated by the negative controls of the same {shared} and window "
         f"(Schuemie et al., 2014), whose systematic error was taken as normal and estimated by "
-        f"{fit}. {doubt} A control entered by its profile likelihood, even with no exposed event. "
-        "Where it was very precise, or the model has no profile, it was taken as normal, and had "
-        f"to expect {MIN_EXPECTED_EVENTS} exposed events. A control was left out if it had a "
+        f"{fit}. {doubt} {entry} A control was left out if it had a "
         "concern about events before exposure, the end of observation, rarity or stability over "
         "time."
     )
