@@ -44,7 +44,7 @@ def poisson(days, *terms):
     cells = days.groupby(["case", *terms])["events"].agg(["sum", "size"]).reset_index()
     design = pd.concat([cells[list(terms)], pd.get_dummies(cells["case"])], axis=1).astype(float)
     family = sm.families.Poisson()
-    return sm.GLM(cells["sum"], design, family, exposure=cells["size"]).fit(tol=1e-12)
+    return sm.GLM(cells["sum"], design, family, exposure=cells["size"].to_numpy()).fit(tol=1e-12)
 
 
 @pytest.fixture(scope="module")
