@@ -176,6 +176,23 @@ def test_windows_that_together_cover_all_but_a_few_events_are_not_all_shown(tmp_
     assert shown_analyses(released) == {PRIMARY, "before"}
 
 
+@pytest.mark.parametrize(("before_dose", "is_shown"), [(3, False), (30, True)])
+def test_the_remedies_for_later_exposure_do_not_give_the_few_events_before_it(
+    tmp_path, before_dose, is_shown
+):
+    """Both rest on the baseline after the dose, though only one of them has fewer events."""
+    remedies = ["from_exposure", "event_dependent_exposure"]
+    path = study_file(
+        tmp_path,
+        on_days([5] * 40 + [200] * 100 + [-50] * before_dose),
+        {"risk": [0, 27]},
+        denominators={"people": 10**6},
+    )
+    _, released, studies = run(path, remedies)
+    assert set(remedies) < studies.keys()
+    assert shown_analyses(released) == {PRIMARY, *(remedies if is_shown else ())}
+
+
 def test_doses_apart_do_not_give_a_small_dose_as_the_rest_of_all_doses(tmp_path):
     table = on_days([5] * 40 + [105] * 4 + [-50] * 150).assign(second=DOSE + 100)
     exposures = {"vax": {"start": ["vax", "second"], "windows": {"risk": [0, 27]}}}
@@ -245,6 +262,13 @@ def test_the_events_of_day_0_do_not_follow_from_day_0_apart():
     exact, released, _ = run(ROOT / "tests" / "faults" / "small-cell-day0" / "study.yaml")
     assert 0 < exact["counts"].query("window == 'day 0'")["events"].item() < MINIMUM
     assert shown_analyses(released) == {PRIMARY}
+
+
+def test_a_smooth_curve_redraws_a_window_that_is_hidden_in_part(tmp_path):
+    path = study_file(tmp_path, with_hidden_day(4), {"risk": [0, 27]})
+    _, released, studies = run(path, ["day_0_apart", "smooth_exposure", "firth"])
+    assert "smooth_exposure" in studies
+    assert shown_analyses(released) == {PRIMARY, "firth"}
 
 
 def test_a_hidden_estimate_does_not_follow_from_longer_windows_and_a_washout():

@@ -45,6 +45,9 @@ class _Counted:
     events: int
     person_days: int
     cells: Mapping[_Cell, int]
+    exposed: Mapping[_Cell, int]
+    """The cases of each window. A model that leaves out doses after an event has fewer."""
+    is_curved: bool
     small: frozenset[_Cell]
     hidden: frozenset[_Cell]
     """The small cells, and those that hide them."""
@@ -58,7 +61,11 @@ class _Counted:
 
     def hides_as(self, other: "_Counted") -> bool:
         """Whether both hide the same events in the same way."""
-        return self.has_cases_of(other) and (self.small, self.hidden) == (other.small, other.hidden)
+        return (
+            self.has_cases_of(other)
+            and (self.small, self.hidden) == (other.small, other.hidden)
+            and all(self.exposed.get(cell) == other.exposed.get(cell) for cell in self.small)
+        )
 
 
 class FurtherAnalyses:
@@ -114,11 +121,15 @@ class FurtherAnalyses:
             return False
         if counted == primary and _behind(counts, label) == _behind(self._primary, twin):
             return True
-        if (label in counts.types or twin in self._primary.types) and not (
-            counted.hides_as(primary) and label not in counts.totals
-        ):
-            return False
+        if label in counts.types or twin in self._primary.types:
+            # Where every primary window is hidden, there is nothing to set an analysis beside.
+            has_estimate = bool(_behind(self._primary, twin)) and label not in counts.totals
+            if not (has_estimate and counted.hides_as(primary)):
+                return False
         if any(_redraws(counted, window) for window in self.hidden_in_part[twin]):
+            return False
+        # A curve draws every window again.
+        if counted.is_curved and (primary.small or self.hidden_in_part[twin]):
             return False
         chains = list(_chains([counted, *filter(counted.has_cases_of, [primary, *others])]))
         differences = [
@@ -135,7 +146,7 @@ class FurtherAnalyses:
 
 
 def _counted(counts: HiddenCounts, label: str, study: Study | None) -> _Counted:
-    cells, small, hidden = {}, set(), set()
+    cells, exposed, small, hidden = {}, {}, set(), set()
     for key, row in counts.counts.items():
         if row["event_type"] == label:
             exposure = study.exposures.get(row["exposure"]) if study else None
@@ -143,12 +154,17 @@ def _counted(counts: HiddenCounts, label: str, study: Study | None) -> _Counted:
             days = Window(window.first, window.last) if window else row["window"]
             cell = _Cell(row["exposure"], row["dose"], row["subgroup"], days)
             cells[cell] = row["events"]
+            if row["kind"] != BASELINE:
+                exposed[cell] = row["cases"]
             if has_small_count(row, counts.policy):
                 small.add(cell)
             if key in counts.windows:
                 hidden.add(cell)
     cases, events, days = (counts.cases[label][name] for name in ("cases", "events", "person_days"))
-    return _Counted(cases, events, days, cells, frozenset(small), frozenset(hidden))
+    is_curved = bool(study and study.curved_exposure)
+    return _Counted(
+        cases, events, days, cells, exposed, is_curved, frozenset(small), frozenset(hidden)
+    )
 
 
 def _behind(counts: HiddenCounts, label: str) -> list[object]:
@@ -166,10 +182,10 @@ def _differences(counted: _Counted, other: _Counted, every: bool) -> Iterator[in
     different windows, and different windows of different cases.
     """
     yield from (counted.cases - other.cases, counted.events - other.events)
-    same_cases, same_windows = (
-        counted.has_cases_of(other),
-        counted.cells.keys() == other.cells.keys(),
-    )
+    for cell in counted.exposed.keys() & other.exposed.keys():
+        yield counted.exposed[cell] - other.exposed[cell]
+    same_cases = counted.has_cases_of(other)
+    same_windows = counted.cells.keys() == other.cells.keys()
     for cell, other_cell in product(counted.cells, other.cells):
         is_related = same_windows if cell.days == BASELINE else same_cases or cell == other_cell
         if cell.may_share_events(other_cell) and (every or is_related):

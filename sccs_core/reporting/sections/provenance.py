@@ -31,8 +31,8 @@ def provenance(stored: StoredStudy) -> str:
         "## Provenance {#provenance}",
         literal(
             f"The analysis ran in sccs-core {version('sccs-core')}, with {versions}. Its seed was "
-            f"{stored.study.seed}. The folder tables, beside this report, holds every number at "
-            "full precision."
+            f"{stored.study.seed}. The folder tables, beside this report, holds every number "
+            + ("that may be released." if stored.study.small_cells else "at full precision.")
         ),
         "@tbl-provenance says which file holds which, in rows that are named as in this report. "
         "A run that reaches its end seals its results, in a manifest and a ledger. To see whether "

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from sccs_core.analysis.status import SUPPRESSED
 from sccs_core.reporting.columns import estimate_columns, status_reasons
 from sccs_core.reporting.markdown import blocks, notes, once_in_a_run, table
 from sccs_core.reporting.stored import StoredStudy
@@ -18,6 +19,12 @@ def time_effects(stored: StoredStudy) -> str:
 
 def _factor(stored: StoredStudy, name: str, rows: pd.DataFrame) -> str:
     study, word = stored.study, TIME_WORDS[name]
+    if (rows["status"] == SUPPRESSED).all():
+        return blocks(
+            f"## The effect of {word} {{#{name}}}",
+            f"The estimates for exposure allow for {word}. Its own effect is hidden, since it "
+            "could give away a small count.",
+        )
     series = [
         ", ".join(filter(None, [type_name(label) * study.typed, subgroup]))
         for label, subgroup in zip(rows["event_type"], rows["subgroup"], strict=True)
