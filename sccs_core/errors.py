@@ -14,7 +14,19 @@ _UNWRITABLE = re.compile(
 
 
 class SccsError(ValueError):
-    """A mistake in the user's study, data or call. The message names the cause and the cure."""
+    """A mistake in the user's study, data or call. The message names the cause and the cure.
+
+    It is a `ValueError`, so code that catches those catches it too.
+
+    Examples
+    --------
+    >>> from sccs_core import SCCS, SccsError
+    >>> try:
+    ...     SCCS("study.yaml")
+    ... except SccsError as error:
+    ...     print(error)
+    SCCS takes a DataFrame. For a study file, use SCCS.from_study(path).
+    """
 
 
 class VerificationError(Exception):
@@ -22,7 +34,26 @@ class VerificationError(Exception):
 
 
 class SccsWarning(UserWarning):
-    """Something was left out or could not be estimated, and the result says what."""
+    """Something was left out, could not be estimated, or is likely to be a mistake.
+
+    The work goes on, and the message says what happened. A script that should stop instead can
+    turn these warnings into errors.
+
+    Examples
+    --------
+    This goes on from the example of `SCCS`. Nobody is observed a year after the dose.
+
+    >>> import warnings
+    >>> from sccs_core import SccsWarning
+    >>> late = {"vaccine": {"start": "dose", "windows": {"risk": [365, 400]}}}
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", SccsWarning)
+    ...     try:
+    ...         SCCS(cases, columns=columns, exposures=late).fit()
+    ...     except SccsWarning:
+    ...         print("Stopped")
+    Stopped
+    """
 
 
 def full_disk(said: str) -> str | None:

@@ -28,17 +28,39 @@ from sccs_core.study.validation import validate
 
 
 class SCCS:
-    """A self-controlled case series, checked and cut into intervals.
+    """A self-controlled case series: one analysis, with its data checked and cut into intervals.
 
-    The keywords are the study file's keys. Those of its `data` section stand beside the others,
-    and a DataFrame can stand wherever the file has a `file`:
+    Parameters
+    ----------
+    data : pandas.DataFrame
+        The table that a study file would name under `data.file`.
+    **settings
+        The keys of a study file, as dictionaries and lists. `columns` and `exposures` are
+        required. The keys of the file's `data` section, such as `columns`, stand beside the
+        others, and a DataFrame can stand wherever the file has a `file`.
 
-        SCCS(
-            cases,
-            columns={"case": "id", "start": "first", "end": "last", "event": "onset"},
-            exposures={"mmr": {"start": "mmr", "windows": {"risk": [0, 42]}}},
-            age={"cuts": [427, 488]},
-        ).fit()
+    Raises
+    ------
+    SccsError
+        If `data` is not a DataFrame, a setting is unknown or invalid, or the data have a fault
+        that the settings do not allow to be left out. Also for `analyses` and `variants`, since
+        an `SCCS` is one analysis, and for `blind` and `small_cells`, since it withholds nothing.
+
+    Examples
+    --------
+    Six children are each observed for 100 days, of which 20 are in the risk window. Three events
+    fall in the window and three in the other 80 days, so the relative incidence is 4.
+
+    >>> import pandas as pd
+    >>> from sccs_core import SCCS
+    >>> cases = pd.DataFrame({"child": [1, 2, 3, 4, 5, 6], "onset": [12, 43, 47, 55, 70, 88]})
+    >>> cases = cases.assign(first=1, last=100, dose=41)
+    >>> columns = {"case": "child", "start": "first", "end": "last", "event": "onset"}
+    >>> exposures = {"vaccine": {"start": "dose", "windows": {"risk": [0, 19]}}}
+    >>> study = SCCS(cases, columns=columns, exposures=exposures)
+    >>> study.fit().tidy()[["term", "events", "ri"]].round(2)
+                term  events   ri
+    0  vaccine[risk]       3  4.0
     """
 
     def __init__(self, data: pd.DataFrame, **settings: Any) -> None:
@@ -55,7 +77,47 @@ class SCCS:
 
     @classmethod
     def from_study(cls, path: str | Path, analysis: str = PRIMARY) -> Self:
-        """One analysis of a study file, on the files that it names."""
+        """Read one analysis of a study file, with the data that the file names.
+
+        Parameters
+        ----------
+        path : str or pathlib.Path
+            The study file.
+        analysis : str, default "primary"
+            The name of the analysis: "primary", or one of the file's further analyses or
+            variants.
+
+        Returns
+        -------
+        SCCS
+            That analysis, ready to be fitted.
+
+        Raises
+        ------
+        SccsError
+            If the file or its data cannot be read or have a fault, or there is no such analysis.
+            Also if the study is blinded, its diagnostics do not pass, and it has not been
+            unblinded.
+
+        Warns
+        -----
+        SccsWarning
+            If the study hides small counts. An `SCCS` shows every count.
+
+        Examples
+        --------
+        >>> from pathlib import Path
+        >>> cases.to_csv("cases.csv", index=False)
+        >>> _ = Path("study.yaml").write_text('''
+        ... data:
+        ...   file: cases.csv
+        ...   columns: {case: child, start: first, end: last, event: onset}
+        ... exposures:
+        ...   vaccine: {start: dose, windows: {risk: [0, 19]}}
+        ... ''')
+        >>> SCCS.from_study("study.yaml").fit().nobs
+        6
+        """
         plan = load_plan(Path(path))
         if analysis not in plan:
             raise SccsError(f"{path} has no analysis {analysis!r}. It has: {', '.join(plan)}.")
@@ -71,9 +133,35 @@ class SCCS:
         return model
 
     def fit(self, model: ModelName | None = None) -> SCCSResult:
-        """Fit `common`, `type_exposure`, `type_exposure_age` or `separate`.
+        """Estimate the relative incidences.
 
-        The default is the study's headline model.
+        Parameters
+        ----------
+        model : {"common", "type_exposure", "type_exposure_age", "separate"}, optional
+            Which effects the event types share: all of them, only those of time, or none.
+            "separate" fits each type alone. The default is the study's `model`, or else
+            "type_exposure_age" if it has event types and "common" if it has none.
+
+        Returns
+        -------
+        SCCSResult
+            The estimates. An effect that cannot be estimated is no error: it has a status and a
+            reason in place of its numbers.
+
+        Raises
+        ------
+        SccsError
+            If the study has no such model. Without event types it has only "common".
+
+        Warns
+        -----
+        SccsWarning
+            If an exposure effect has no estimate, or the study is likely to hold a mistake.
+
+        Examples
+        --------
+        >>> study.fit().status
+        'ok'
         """
         study = self._data.study
         model = model or study.headline_model
@@ -94,15 +182,60 @@ class SCCS:
         return result
 
     def attrition(self) -> pd.DataFrame:
-        """People, events and days after each step."""
+        """Show how many people, events and days remain after each step of the preparation.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each `step`, with its `people`, `events` and `days`. `records` is the
+            number of records that the step changed or left out, where it counts them.
+
+        Examples
+        --------
+        >>> study.attrition()[["people", "events", "days"]].iloc[-1].to_dict()
+        {'people': 6, 'events': 6, 'days': 600}
+        """
         return self._data.attrition.copy()
 
     def counts(self) -> pd.DataFrame:
-        """Cases, events and person-days in each window and at baseline."""
+        """Count the cases, events and person-days in each window and at baseline.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each `event_type`, `exposure`, `window`, `dose` and `subgroup`, with the
+            window's `kind`, and its `cases`, `events` and `person_days`. `cases` are the people
+            who spend time in the window, wherever their events fall.
+
+        Examples
+        --------
+        >>> study.counts()[["window", "cases", "events", "person_days"]]
+             window  cases  events  person_days
+        0  baseline      6       3          480
+        1      risk      6       3          120
+        """
         return window_counts(self._data)
 
     def intervals(self) -> pd.DataFrame:
-        """The concatenated interval table. It is patient-level data."""
+        """List each case's time, cut wherever a window, an age group or another term changes.
+
+        The table is patient-level data. Other software can refit the standard model from it.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each interval, with `case_id`, `indiv2` (the stratum), `event_type`,
+            `first_day`, `last_day`, `days`, `log_days` and `events`. Further columns give its
+            group of time, its window of each exposure, its quantities and its covariates.
+
+        Examples
+        --------
+        >>> study.intervals()[["first_day", "last_day", "vaccine", "events"]].head(3)
+           first_day  last_day   vaccine  events
+        0          1        40  baseline       1
+        1         41        60      risk       0
+        2         61       100  baseline       0
+        """
         return interval_table(self._data)
 
 

@@ -21,7 +21,17 @@ from sccs_core.text import counted
 
 
 class EventDependentExposure(StandardSCCS):
-    """A result with sandwich errors. It has no likelihood, so `llf` is NaN."""
+    """The result of `eventdepenexp`. It has all that a `StandardSCCS` has, with sandwich errors.
+
+    The model has no likelihood, so `llf`, `llnull` and `lr_statistic` are NaN.
+
+    Examples
+    --------
+    This goes on from the example of `eventdepenexp`.
+
+    >>> result.status, result.llf
+    ('ok', nan)
+    """
 
     def _heading(self) -> str:
         return (
@@ -46,7 +56,68 @@ def eventdepenexp(
     itermax: int = 100,
     data: pd.DataFrame | None = None,
 ) -> EventDependentExposure:
-    """Fit each case's first event. `aend` is the planned end of observation."""
+    """Fit the model for an event that can cancel or delay later doses, as death does.
+
+    It uses each case's first event, and ignores any dose after it. The event should be rare or
+    unable to recur. The method is that of Farrington, Whitaker and Hocine (2009).
+
+    Parameters
+    ----------
+    indiv, astart, aevent : column
+        The case, the first day of observation and the day of the event, as in `standardsccs`.
+    aend : column
+        The day on which observation would have ended without the event. The day of death in its
+        place gives a biased estimate.
+    adrug, aedrug : column, or list of columns
+        The first and the last day of risk of each dose of one exposure, as in `standardsccs`.
+        All episodes of one dose must be equally long.
+    expogrp : int or list of int, default 0
+        The first day of each risk window, counted from `adrug`. None may be negative.
+    sameexpopar : bool, default True
+        Whether the doses share their effects.
+    agegrp : list of int, optional
+        The first day of each age group but the first.
+    dataformat : {"stack", "multi"}, default "stack"
+        The layout of the data, as in `standardsccs`.
+    verbose : bool, default False
+        Whether to print how many iterations were needed.
+    tolerance : float, default 1e-8
+        Iteration stops when no log rate changes by this much. It lies between 0 and 1.
+    itermax : int, default 100
+        The most iterations to try.
+    data : pandas.DataFrame
+        The cases. It is required.
+
+    Returns
+    -------
+    EventDependentExposure
+        The estimates of the windows and then of the age groups, with sandwich errors and 95%
+        Wald limits.
+
+    Raises
+    ------
+    SccsError
+        If there is more than one exposure, a window starts before its dose, the episodes of a
+        dose differ in length, or `tolerance` or `itermax` is out of range. Also for the mistakes
+        in the data that `standardsccs` refuses.
+
+    Warns
+    -----
+    SccsWarning
+        If a case's later events are left out, and where `standardsccs` does.
+
+    Examples
+    --------
+    This goes on from the example of `simulatesccsdata`, whose true relative incidence is 3. Here
+    nobody has the dose after their event.
+
+    >>> from sccs_core.compat import eventdepenexp
+    >>> cases.loc[cases["aevent"] < cases["adrug1"], ["adrug1", "aedrug1"]] = np.nan
+    >>> result = eventdepenexp(**design)
+    >>> result.tidy()[["term", "ri", "lower", "upper"]].round(1)
+          term   ri  lower  upper
+    0  adrug11  3.0    2.1    4.2
+    """
     if not isinstance(itermax, Integral) or itermax < 1:
         raise SccsError("itermax must be a whole number of iterations. Give 1 or more.")
     if not isinstance(tolerance, Real) or not 0 < tolerance < 1:

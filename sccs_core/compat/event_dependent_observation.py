@@ -30,25 +30,72 @@ from sccs_core.models.end_model import EndModel, EndStatus
 
 @dataclass(frozen=True, repr=False, eq=False)
 class EventDependentObservation(StandardSCCS):
-    """A weighted fit, with the four models for the end of observation."""
+    """The result of `eventdepenobs`. It has all that a `StandardSCCS` has.
+
+    It also holds the four mixtures that were tried for the end of observation. Their names say
+    that an exponential part (E) is mixed with a Weibull (W) or a gamma (G), which is for the age
+    at the end (A) or for the interval from the event to the end (I).
+
+    Attributes
+    ----------
+    end_model : object
+        The fitted mixtures, in a form that may change. Read them through `modelfit` and
+        `time_to_end`.
+
+    Examples
+    --------
+    This goes on from the example of `eventdepenobs`.
+
+    >>> list(result.modelfit.index), list(result.aic.index)
+    (['loglik', 'aic'], ['EWA', 'EWI', 'EGA', 'EGI'])
+    """
 
     end_model: EndModel = field(kw_only=True)
 
     @property
     def modelfit(self) -> pd.DataFrame:
-        """The rows `loglik` and `aic`, with a column for each mixture."""
+        """A table with the rows `loglik` and `aic`, and a column for each mixture."""
         table = mixture_table(self.end_model).set_index("mixture")
         return table[["log_likelihood", "aic"]].set_axis(["loglik", "aic"], axis=1).T
 
     @property
     def aic(self) -> "pd.Series[float]":
+        """The AIC of each mixture. The one with the lowest gives the weights."""
         return self.modelfit.T["aic"]
 
     def time_to_end(self) -> pd.DataFrame:
-        """Early ends by time since the event: as observed, and as each mixture expects."""
+        """Compare the early ends that were observed with those that each mixture expects.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each `mixture` that converged and each band of days since the event, from
+            `first_day` to `last_day`. `chosen` marks the mixture that gave the weights. Each band
+            has its cases `at_risk` and their `person_days`, the `observed_ends` and
+            `fitted_ends`, and the share that is still observed at its close:
+            `observed_remaining` and `fitted_remaining`.
+
+        Examples
+        --------
+        >>> bands = result.time_to_end().query("chosen")
+        >>> print(bands["observed_ends"].sum(), cases["died"].sum())
+        176 176
+        """
         return time_to_end_table(self.end_model)
 
     def summary(self) -> Summary:
+        """Describe the fit in a form to be read. Printing the result shows the same.
+
+        Returns
+        -------
+        Summary
+            A heading that names the chosen mixture, one line for each term, and `modelfit`.
+
+        Examples
+        --------
+        >>> "weights from E" in result.summary()
+        True
+        """
         return Summary(f"{super().summary()}\n\n{self.modelfit.round(2).to_string()}")
 
     def _heading(self) -> str:
@@ -75,7 +122,75 @@ def eventdepenobs(
     initval: Any = (0.1,) * 7,
     data: pd.DataFrame | None = None,
 ) -> EventDependentObservation:
-    """Fit cases with one event each. `censor` is 1 where observation ended early."""
+    """Fit the model for an event that can end observation early, as a stroke can.
+
+    Four mixtures are fitted to the ends of observation, and the one with the lowest AIC weights
+    each case's days. The method is that of Farrington et al. (2011). Each case needs one event
+    and one observation period, and days must be ages.
+
+    Parameters
+    ----------
+    formula : str
+        The model, as in `standardsccs` but without `season`.
+    indiv, astart, aend, aevent : column
+        The case, the first and the last day of observation, and the day of the event, as in
+        `standardsccs`. `aend` is the day on which observation really ended. If that is the day of
+        the event, the case is given one more day.
+    adrug, aedrug : column, or list of columns
+        The first and the last day of risk of each episode, as in `standardsccs`.
+    censor : column
+        1 where observation ended early, and 0 where it ran to its planned end.
+    expogrp, washout, sameexpopar : optional
+        The risk windows, the washout windows, and whether doses share their effects, as in
+        `standardsccs`.
+    agegrp : list of int, optional
+        The first day of each age group but the first.
+    dataformat : {"stack", "multi"}, default "stack"
+        The layout of the data, as in `standardsccs`.
+    covariates : column, or list of columns, optional
+        Each combination of their values gets its own parameters in the mixtures.
+    regress : bool, default False
+        Whether the mixtures' parameters vary with age.
+    initval : list of 4 or 7 floats, default 0.1 for each
+        One more starting point for the mixtures, beside the twelve that are always tried. It
+        holds log rho, log mu, logit pi and log nu, and then may hold the slopes of the last
+        three.
+    data : pandas.DataFrame
+        The cases. It is required.
+
+    Returns
+    -------
+    EventDependentObservation
+        The weighted fit and the four mixtures. Its standard errors take the weights as known.
+
+    Raises
+    ------
+    SccsError
+        If `censor` is not 0 or 1, a case has several events or periods, an age is negative (or 0
+        with `regress`), no observation ended early, every early end is within a day of the
+        event, or a group has no early end or too few cases. Also for the mistakes that
+        `standardsccs` refuses.
+
+    Warns
+    -----
+    SccsWarning
+        If no mixture gives usable weights, so that all estimates are NaN, and where
+        `standardsccs` does.
+
+    Examples
+    --------
+    This goes on from the example of `simulatesccsdata`, whose true relative incidence is 3. Here
+    the cases die some 200 days after their event, on average.
+
+    >>> from sccs_core.compat import eventdepenobs
+    >>> death = cases["aevent"] + np.random.default_rng(2).geometric(1 / 200, len(cases))
+    >>> cases["died"] = (death < cases["aend"]).astype(int)
+    >>> cases["aend"] = cases["aend"].clip(upper=death)
+    >>> result = eventdepenobs("event ~ adrug1", censor="died", **design)
+    >>> result.tidy()[["term", "ri", "lower", "upper"]].round(1)
+          term   ri  lower  upper
+    0  adrug11  2.9    2.1    3.9
+    """
     terms = parse_formula(formula)
     windows = {"expogrp": expogrp, "washout": washout, "sameexpopar": sameexpopar}
     case = (indiv, astart, aend, aevent, adrug, aedrug)

@@ -13,7 +13,43 @@ from sccs_core.errors import SccsError
 
 
 def integrateIspline(x: Any, knots1: Any, m: int, int: int) -> Floats:
-    """Points by M-splines of order `m`, each integrated `int + 1` times from where it starts."""
+    """Evaluate I-splines, or their repeated integrals, exactly.
+
+    An M-spline is a B-spline that is scaled to have an area of 1, and an I-spline is its integral.
+    Each integral runs from where its spline starts.
+
+    Parameters
+    ----------
+    x : array_like
+        The points at which to evaluate them.
+    knots1 : array_like
+        Two or more knots that rise in equal steps. They are continued in the same steps beyond
+        both ends.
+    m : int
+        The order of the M-splines, from 1 to 20. Cubic splines have the order 4.
+    int : int
+        How many times each I-spline is integrated, from 0 to 20. With 0 it is given as it is.
+
+    Returns
+    -------
+    numpy.ndarray
+        One row for each point, and a column for each of the ``len(knots1) + m - 2`` splines.
+
+    Raises
+    ------
+    SccsError
+        If a point or knot is not a finite number, the knots do not rise in equal steps, or `m` or
+        `int` is not a whole number in its range.
+
+    Examples
+    --------
+    The I-splines of order 1 rise in a straight line from 0 to 1, each between two knots.
+
+    >>> from sccs_core.compat import integrateIspline
+    >>> integrateIspline([0.5, 2], knots1=[0, 1, 2], m=1, int=0)
+    array([[0.5, 0. ],
+           [1. , 1. ]])
+    """
     order, times = _whole(m, "m", 1), _whole(int, "int", 0) + 1
     points, knots = _numbers(x, "x"), _numbers(knots1, "knots1")
     gaps = np.diff(knots)

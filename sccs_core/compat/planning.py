@@ -27,7 +27,51 @@ def samplesize(
     eage: Any = None,
     agegrp: Any = None,
 ) -> int:
-    """The events needed, with those in unexposed people. `p` has a share for each age group."""
+    """Work out how many events a study needs in order to detect a relative incidence.
+
+    The number is for the likelihood ratio test, by the signed-root formula of Musonda, Farrington
+    and Whitaker (2006). Everyone has the same observation period and at most one exposure, whose
+    window lies within one age group.
+
+    Parameters
+    ----------
+    eexpo : float
+        The relative incidence to detect, not its logarithm.
+    risk : float
+        The length of the risk window in days. It must be shorter than observation, and with
+        `eage` shorter than every age group.
+    astart, aend : float
+        The first and the last day of observation, both included.
+    p : float or list of float
+        The share of the population that is exposed, not that of the cases. With `eage`, give the
+        share that is exposed in each age group. The shares add up to 1 at most.
+    alpha : float, default 0.05
+        The level of the two-sided test.
+    power : float, default 0.8
+        The power that is wanted.
+    eage : list of float, optional
+        The relative incidence of each age group but the first, against the first. By default the
+        rate does not change with age.
+    agegrp : list of float, optional
+        The first day of each age group but the first.
+
+    Returns
+    -------
+    int
+        The fewest events that give this power. It counts those of unexposed people too.
+
+    Raises
+    ------
+    SccsError
+        If `eexpo` is 1 or not above 0, the window is too long, a share, `alpha` or `power` is out
+        of range, or `p`, `eage` and `agegrp` do not describe the same age groups.
+
+    Examples
+    --------
+    >>> from sccs_core.compat import samplesize
+    >>> samplesize(eexpo=2.5, risk=21, astart=366, aend=730, p=1)
+    110
+    """
     ratio = _number(eexpo, "eexpo")
     if ratio <= 0:
         raise SccsError("eexpo is a relative incidence, not its logarithm. Give one above 0.")
@@ -57,7 +101,68 @@ def simulatesccsdata(
     eage: Any = None,
     seed: int | np.random.Generator | None = None,
 ) -> pd.DataFrame:
-    """One event for each case. `eexpo` is required; a list of lists holds one for each dose."""
+    """Draw one event for each case, given its observation, its exposures and their true effects.
+
+    Exposures are clipped to observation before the event is drawn, and one that lies wholly
+    outside becomes NaN.
+
+    Parameters
+    ----------
+    nindivs : int
+        The number of cases.
+    astart, aend : int or array_like
+        The first and the last day of observation: one for all cases, or one for each.
+    adrug, aedrug : int, array_like, or list of arrays
+        The first and the last day of risk: one for all cases, or one for each, with NaN for a
+        case without the exposure. For several doses, give an array for each.
+    expogrp : int or list of int, default 0
+        The first day of each risk window, counted from `adrug`. The last ends on `aedrug`.
+    eexpo : float or list
+        The true relative incidence of each risk window. It is required. Where the doses differ,
+        give a list for each dose.
+    washout : list of int, optional
+        The washout windows, as in `standardsccs`.
+    ewashout : float or list, optional
+        The true relative incidence of each washout window, in the same form as `eexpo`.
+    agegrp : list of int, optional
+        The first day of each age group but the first.
+    eage : list of float, optional
+        The relative incidence of each age group but the first, against the first. Without
+        `agegrp`, it has a value for every day but the earliest.
+    seed : int or numpy.random.Generator, optional
+        The same seed gives the same events. Without one, each call differs.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each case, with `indiv`, `astart`, `aend` and `aevent`. The doses are in
+        ``adrug1``, ``adrug2`` and so on, and their ends in ``aedrug1``, ``aedrug2`` and so on.
+
+    Raises
+    ------
+    SccsError
+        If a day is not a whole number, a period ends before it starts, a relative incidence is
+        negative, or an argument has the wrong number of values.
+
+    Examples
+    --------
+    Three hundred children are observed for a year, and each has a dose on another day. The rate
+    is three times as high in the four weeks from the dose.
+
+    >>> import numpy as np
+    >>> from sccs_core.compat import simulatesccsdata
+    >>> dose = np.arange(300) + 20
+    >>> cases = simulatesccsdata(300, 1, 365, adrug=dose, aedrug=dose + 27, eexpo=3, seed=1)
+    >>> list(cases.columns)
+    ['indiv', 'astart', 'adrug1', 'aedrug1', 'aend', 'aevent']
+
+    These arguments pass the cases to a function that fits them.
+
+    >>> design = dict(
+    ...     indiv="indiv", astart="astart", aend="aend", aevent="aevent",
+    ...     adrug="adrug1", aedrug="aedrug1", data=cases,
+    ... )
+    """
     if not isinstance(nindivs, Integral) or nindivs < 1:
         raise SccsError("nindivs must be a whole number of cases. Give 1 or more.")
     data = _clipped_histories(nindivs, astart, aend, unbound(adrug), unbound(aedrug))

@@ -19,15 +19,76 @@ from sccs_core.models.conditional import ConditionalFit
 
 
 class QuantitativeSCCS(StandardSCCS):
+    """The result of `quantsccs`. It has all that a `StandardSCCS` has.
+
+    Examples
+    --------
+    This goes on from the example of `quantsccs`.
+
+    >>> result.loglik == result.llf
+    True
+    """
+
     @property
     def loglik(self) -> float:
+        """The log-likelihood at the estimates. It is the same as `SCCSResult.llf`."""
         return self.llf
 
 
 def quantsccs(
     formula: str, indiv: Any, event: Any, data: pd.DataFrame | None = None
 ) -> QuantitativeSCCS:
-    """Each row of data is one of an individual's equal units of time, and `event` is its count."""
+    """Fit the effect of an exposure that has a value at all times, such as temperature.
+
+    Each row of the data is one unit of a person's time, and all units must be equally long.
+    People without an event carry no information, and are left out.
+
+    Parameters
+    ----------
+    formula : str
+        The model, as in `standardsccs`, like ``"event ~ temperature + factor(month)"``. Every
+        name on its right is a column of `data`. A column of numbers gets one slope, unless it
+        stands in ``factor()``.
+    indiv : column
+        The person's identifier.
+    event : column
+        The number of events in the unit, which may be above 1.
+    data : pandas.DataFrame
+        The units of time. It is required.
+
+    Returns
+    -------
+    QuantitativeSCCS
+        The fit, with 95% Wald limits. A slope's relative incidence is for a rise of 1. In its
+        table, `person_days` counts units.
+
+    Raises
+    ------
+    SccsError
+        If the formula cannot be read or has no terms, a column is unknown, a value is missing or
+        infinite, or `event` is not a count or is 0 in every row.
+
+    Warns
+    -----
+    SccsWarning
+        If a term has no estimate, or is left out as redundant.
+
+    Examples
+    --------
+    The number of events doubles with each degree.
+
+    >>> import pandas as pd
+    >>> from sccs_core.compat import quantsccs
+    >>> weeks = pd.DataFrame({
+    ...     "person": [1, 1, 1, 2, 2],
+    ...     "temperature": [20, 21, 22, 15, 16],
+    ...     "attacks": [1, 2, 4, 1, 2],
+    ... })
+    >>> result = quantsccs("event ~ temperature", indiv="person", event="attacks", data=weeks)
+    >>> result.tidy()[["term", "ri"]].round(2)
+              term   ri
+    0  temperature  2.0
+    """
     terms = parse_formula(formula)
     if not isinstance(data, pd.DataFrame) or data.empty:
         raise SccsError("data must be a DataFrame with at least one row.")

@@ -15,8 +15,19 @@ from sccs_core.models.semiparametric import SemiparametricFit
 
 
 class SemiSCCS(RResult):
+    """The result of `semisccs`. It has all that an `RResult` has, for the formula's terms.
+
+    Examples
+    --------
+    This goes on from the example of `semisccs`.
+
+    >>> result.loglik == result.llf
+    True
+    """
+
     @property
     def loglik(self) -> float:
+        """The log-likelihood at the estimates. It is the same as `SCCSResult.llf`."""
         return self.llf
 
 
@@ -34,7 +45,53 @@ def semisccs(
     dataformat: str = "stack",
     data: pd.DataFrame | None = None,
 ) -> SemiSCCS:
-    """Fit the model with a free effect at each event age. The formula has no `age`."""
+    """Fit the semiparametric model, in which each age with an event has an effect of its own.
+
+    No age groups have to be chosen. The cases must differ in their age at exposure, or else the
+    exposure cannot be told from age.
+
+    Parameters
+    ----------
+    formula : str
+        The model, as in `standardsccs` but without `age`, like ``"event ~ dose"``.
+    indiv, astart, aend, aevent : column
+        The case, the first and the last day of observation, and the day of the event, as in
+        `standardsccs`.
+    adrug, aedrug : column, or list of columns
+        The first and the last day of risk of each episode, as in `standardsccs`.
+    expogrp, washout, sameexpopar : optional
+        The risk windows, the washout windows, and whether doses share their effects, as in
+        `standardsccs`.
+    dataformat : {"stack", "multi"}, default "stack"
+        The layout of the data, as in `standardsccs`.
+    data : pandas.DataFrame
+        The cases. It is required.
+
+    Returns
+    -------
+    SemiSCCS
+        The estimates of the formula's terms, with 95% Wald limits. It holds no age effects.
+
+    Raises
+    ------
+    SccsError
+        If the formula has `age`, and for the mistakes that `standardsccs` refuses.
+
+    Warns
+    -----
+    SccsWarning
+        Where `standardsccs` does.
+
+    Examples
+    --------
+    This goes on from the example of `simulatesccsdata`, whose true relative incidence is 3.
+
+    >>> from sccs_core.compat import semisccs
+    >>> result = semisccs("event ~ adrug1", **design)
+    >>> result.tidy()[["term", "ri", "lower", "upper"]].round(1)
+          term   ri  lower  upper
+    0  adrug11  2.9    2.2    3.9
+    """
     terms = parse_formula(formula)
     if "age" in columns_used(terms):
         raise SccsError("semisccs adjusts for age by itself. Take age out of the formula.")

@@ -27,25 +27,41 @@ _AXES = {"age": "Age in days", "exposure": "Days since exposure"}
 
 @dataclass(frozen=True, repr=False, eq=False)
 class SplineResult:
-    """Where there is no estimate, numbers are NaN, and `status` and `cautions` say why."""
+    """What the results of `smoothagesccs`, `smoothexposccs` and `nonparasccs` have in common.
+
+    Where there is no estimate, numbers are NaN, and `status` and `cautions` say why.
+
+    Examples
+    --------
+    This goes on from the example of `smoothagesccs`.
+
+    >>> result.status, result.cautions
+    ('ok', [])
+    >>> result.coef.round(2).to_dict(), result.se.round(2).to_dict()
+    ({'adrug11': 1.05}, {'adrug11': 0.15})
+    """
 
     _fit: SplineFit
     _table: pd.DataFrame
 
     @property
     def status(self) -> str:
+        """It is "ok" if the curves were fitted, and otherwise the reason why they were not."""
         return self._fit.status
 
     @property
     def coef(self) -> "pd.Series[float]":
+        """The log relative incidence of each step, which is a window or an age group."""
         return self._table.set_index("term")["log_ri"].astype(float)
 
     @property
     def se(self) -> "pd.Series[float]":
+        """The standard error of each step in `coef`. It takes the smoothing as known."""
         return self._table.set_index("term")["se"].astype(float)
 
     @property
     def cautions(self) -> list[str]:
+        """A sentence for each missing estimate, and for an exposure band that is too narrow."""
         fit, table = self._fit, self._table
         if fit.status != OK:
             return [f"No estimates ({fit.status}). {fit.reason}"]
@@ -57,10 +73,36 @@ class SplineResult:
         return found
 
     def tidy(self) -> pd.DataFrame:
-        """One row for each step term."""
+        """Give the estimates of the steps as one table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each `term`, with its `events`, `log_ri`, `se`, `ri`, the 95% limits
+            `lower` and `upper`, `p`, `status` and `reason`.
+
+        Examples
+        --------
+        >>> result.tidy()[["term", "events", "status"]]
+              term  events status
+        0  adrug11      58     ok
+        """
         return self._table.copy()
 
     def summary(self) -> Summary:
+        """Describe the fit in a form to be read. Printing the result shows the same.
+
+        Returns
+        -------
+        Summary
+            The smoothing of each curve, the steps, any exposure curve on up to eight of its
+            days, and the cautions.
+
+        Examples
+        --------
+        >>> print(result.summary().splitlines()[1])
+        Smoothing of age: 1e+06 (given)
+        """
         fit, table = self._fit, self._table
         lines = [f"Spline self-controlled case series: {fit.events:,} events, status {fit.status}"]
         for curve in fit.curves.values():
@@ -76,7 +118,22 @@ class SplineResult:
         return Summary("\n".join([*lines, *self.cautions]))
 
     def plot(self) -> "Figure":
-        """Each curve with its pointwise 95% band. Age is relative to the curve's mean."""
+        """Draw each curve with its pointwise 95% band. Age is relative to the curve's mean.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A panel for each curve. The figure is neither shown nor saved.
+
+        Raises
+        ------
+        SccsError
+            If no curve was fitted.
+
+        Examples
+        --------
+        >>> result.plot().savefig("curves.svg")
+        """
         from sccs_core.compat.spline_plot import spline_plot
 
         if not self._fit.curves:
@@ -103,72 +160,197 @@ class SplineResult:
 
 class _WithAgeCurve(SplineResult):
     def age_curve(self, days: ArrayLike) -> Floats:
-        """Relative to the lowest age. It is NaN throughout if the curve is 0 there."""
+        """Give the relative incidence at these ages, against that at the lowest observed age.
+
+        Parameters
+        ----------
+        days : array_like
+            Ages in days.
+
+        Returns
+        -------
+        numpy.ndarray
+            One value for each age, and NaN outside the range of observed ages. It is NaN
+            throughout if the curve is 0 at the lowest age, or was not fitted.
+
+        Examples
+        --------
+        >>> result.age_curve([1, 500])
+        array([ 1., nan])
+        """
         return self._band("age", days).value
 
     @property
     def ageaxis(self) -> Floats:
+        """Every whole day from the lowest observed age to the highest."""
         return self._days("age")
 
     @property
     def age(self) -> Floats:
+        """The age curve on each day of `ageaxis`."""
         return self.age_curve(self.ageaxis)
 
 
 class _WithExposureCurve(SplineResult):
     def exposure_curve(self, days: ArrayLike) -> Floats:
+        """Give the relative incidence on these days since exposure, against unexposed time.
+
+        Parameters
+        ----------
+        days : array_like
+            Days since the start of exposure.
+
+        Returns
+        -------
+        numpy.ndarray
+            One value for each day. It is NaN outside the window, and if no curve was fitted.
+
+        Examples
+        --------
+        >>> result.exposure_curve([14, 60]).round()
+        array([ 3., nan])
+        """
         return self._band("exposure", days).value
 
     def exposure_lower(self, days: ArrayLike) -> Floats:
+        """Give the lower limit of the exposure curve's pointwise 95% band.
+
+        Parameters
+        ----------
+        days : array_like
+            Days since the start of exposure.
+
+        Returns
+        -------
+        numpy.ndarray
+            One limit for each day. It is NaN where the curve is NaN or 0.
+
+        Examples
+        --------
+        >>> result.exposure_lower([14]).round()
+        array([2.])
+        """
         return self._band("exposure", days).lower
 
     def exposure_upper(self, days: ArrayLike) -> Floats:
+        """Give the upper limit of the exposure curve's pointwise 95% band.
+
+        Parameters
+        ----------
+        days : array_like
+            Days since the start of exposure.
+
+        Returns
+        -------
+        numpy.ndarray
+            One limit for each day. It is NaN where the curve is NaN or 0.
+
+        Examples
+        --------
+        >>> result.exposure_upper([14]).round()
+        array([4.])
+        """
         return self._band("exposure", days).upper
 
     @property
     def timesinceexposure(self) -> Floats:
+        """Every whole day since exposure, from 0 to the last that was observed in a window."""
         return self._days("exposure")
 
     @property
     def estimates(self) -> Floats:
+        """The exposure curve on each day of `timesinceexposure`."""
         return self.exposure_curve(self.timesinceexposure)
 
     @property
     def lci(self) -> Floats:
+        """The band's lower limit on each day of `timesinceexposure`."""
         return self.exposure_lower(self.timesinceexposure)
 
     @property
     def uci(self) -> Floats:
+        """The band's upper limit on each day of `timesinceexposure`."""
         return self.exposure_upper(self.timesinceexposure)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class SmoothAgeSCCS(_WithAgeCurve):
+    """The result of `smoothagesccs`. It has all that a `SplineResult` has, and the age curve.
+
+    Attributes
+    ----------
+    cv : float
+        The cross-validation score at `sp`, from the age curve alone. A lower score is better.
+
+    Examples
+    --------
+    This goes on from the example of `smoothagesccs`.
+
+    >>> print(f"{result.sp:g} {result.smoothingpara:g} {result.cv:.0f}")
+    1e+06 1e+06 1771
+    >>> result.ageaxis[[0, -1]], result.age[[0, -1]].round(1)
+    (array([  1., 365.]), array([1. , 0.9]))
+    """
+
     cv: float
-    """The cross-validation score at `sp`."""
 
     @property
     def sp(self) -> float:
+        """The smoothing parameter of the age curve, as it was given or chosen."""
         return self._smoothing("age")
 
     @property
     def smoothingpara(self) -> float:
+        """Another name for `sp`."""
         return self.sp
 
 
 class SmoothExposureSCCS(_WithExposureCurve):
+    """The result of `smoothexposccs`. It has all that a `SplineResult` has, and the curve.
+
+    Examples
+    --------
+    This goes on from the example of `smoothexposccs`.
+
+    >>> result.sp
+    10000.0
+    >>> result.timesinceexposure[[0, -1]]
+    array([ 0., 27.])
+    >>> print(f"{result.estimates[14]:.1f} ({result.lci[14]:.1f} to {result.uci[14]:.1f})")
+    3.0 (2.3 to 4.0)
+    """
+
     @property
     def sp(self) -> float:
+        """The smoothing parameter of the exposure curve, as it was given or chosen."""
         return self._smoothing("exposure")
 
 
 class NonparaSCCS(_WithAgeCurve, _WithExposureCurve):
+    """The result of `nonparasccs`. It has all that a `SplineResult` has, and both curves.
+
+    Examples
+    --------
+    This goes on from the example of `nonparasccs`.
+
+    >>> result.sp1, result.sp2
+    (1000000.0, 10000.0)
+    >>> result.ageaxis[[0, -1]], result.age[[0, -1]].round(1)
+    (array([  1., 365.]), array([1. , 0.9]))
+    >>> result.timesinceexposure[[0, -1]]
+    array([ 0., 27.])
+    >>> print(f"{result.estimates[14]:.1f} ({result.lci[14]:.1f} to {result.uci[14]:.1f})")
+    3.0 (2.2 to 4.0)
+    """
+
     @property
     def sp1(self) -> float:
+        """The smoothing parameter of the age curve, as it was given or chosen."""
         return self._smoothing("age")
 
     @property
     def sp2(self) -> float:
+        """The smoothing parameter of the exposure curve, as it was given or chosen."""
         return self._smoothing("exposure")
 
 

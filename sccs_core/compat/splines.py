@@ -49,7 +49,55 @@ def smoothagesccs(
     sp: float | None = None,
     data: pd.DataFrame | None = None,
 ) -> SmoothAgeSCCS:
-    """Fit smooth age with exposure steps. `coef` is in level order, with washout last."""
+    """Fit a smooth curve of age, with a step for each window of one exposure.
+
+    Time is continuous here, as in R, so observation lasts ``aend - astart`` days.
+
+    Parameters
+    ----------
+    indiv, astart, aend, aevent : column
+        The case, the first and the last day of observation, and the day of the event, as in
+        `standardsccs`. Each row is one event.
+    adrug, aedrug : column, or list of columns
+        The first and the last day of risk. A list holds the doses of one exposure.
+    expogrp : int or list of int, default 0
+        The first day of each risk window, counted from `adrug`. The last ends on `aedrug`.
+    washout : list of int, optional
+        The washout windows, as in `standardsccs`.
+    kn : int, default 12
+        The number of equally spaced knots, with both ends. Give 5 to 100.
+    sp : float, optional
+        The smoothing parameter, 0 or more. By default cross-validation chooses it.
+    data : pandas.DataFrame
+        The cases. It is required.
+
+    Returns
+    -------
+    SmoothAgeSCCS
+        The age curve, and the estimates of the windows in their order, with washout last.
+
+    Raises
+    ------
+    SccsError
+        If there are fewer than 5 knots, a smoothing parameter is negative, or there is more than
+        one exposure. Also for the mistakes in the data that `standardsccs` refuses.
+
+    Warns
+    -----
+    SccsWarning
+        For each of the result's cautions, if rows repeat a case and its event day, and if rows
+        are left out because their event is outside observation or `aend` equals `astart`.
+
+    Examples
+    --------
+    This goes on from the example of `simulatesccsdata`, whose true relative incidence is 3.
+
+    >>> from sccs_core.compat import smoothagesccs
+    >>> result = smoothagesccs(kn=5, sp=1e6, **design)
+    >>> result.tidy()[["term", "ri", "lower", "upper"]].round(1)
+          term   ri  lower  upper
+    0  adrug11  2.9    2.1    3.8
+    """
     case = (indiv, astart, aend, aevent, adrug, aedrug)
     cases = read_cases(case, _ONE_WINDOW | {"expogrp": expogrp}, None, None, None, "multi", data)
     warn_of_rows(cases)
@@ -79,7 +127,53 @@ def smoothexposccs(
     sp: float | None = None,
     data: pd.DataFrame | None = None,
 ) -> SmoothExposureSCCS:
-    """Fit a smooth exposure effect with age steps. `coef` is from the second age group on."""
+    """Fit a smooth curve of the time since exposure, with a step for each age group.
+
+    Time is continuous here, as in R, so the risk window lasts ``aedrug - adrug`` days. An event
+    on the day of `adrug` is in it.
+
+    Parameters
+    ----------
+    indiv, astart, aend, aevent : column
+        The case, the first and the last day of observation, and the day of the event, as in
+        `standardsccs`. Each row is one event.
+    adrug, aedrug : column, or list of columns
+        The first and the last day of risk. A list holds the doses of one exposure.
+    agegrp : list of int, or None
+        The first day of each age group but the first. With None, age is not allowed for.
+    kn : int, default 12
+        The number of equally spaced knots, with both ends. Give 5 to 100.
+    sp : float, optional
+        The smoothing parameter, 0 or more. By default cross-validation chooses it.
+    data : pandas.DataFrame
+        The cases. It is required.
+
+    Returns
+    -------
+    SmoothExposureSCCS
+        The exposure curve with its band, and the estimates of the age groups after the first.
+
+    Raises
+    ------
+    SccsError
+        If there are fewer than 5 knots, a smoothing parameter is negative, or there is more than
+        one exposure. Also for the mistakes in the data that `standardsccs` refuses.
+
+    Warns
+    -----
+    SccsWarning
+        For each of the result's cautions, if rows repeat a case and its event day, and if rows
+        are left out because their event is outside observation or `aend` equals `astart`.
+
+    Examples
+    --------
+    This goes on from the example of `simulatesccsdata`, whose true relative incidence is 3.
+
+    >>> from sccs_core.compat import smoothexposccs
+    >>> result = smoothexposccs(agegrp=[183], kn=5, sp=1e4, **design)
+    >>> result.exposure_curve([7, 21]).round(1)
+    array([2.8, 3.2])
+    """
     case = (indiv, astart, aend, aevent, adrug, aedrug)
     cases = read_cases(case, _ONE_WINDOW, agegrp, None, None, "multi", data)
     warn_of_rows(cases)
@@ -106,7 +200,52 @@ def nonparasccs(
     sp2: float | None = None,
     data: pd.DataFrame | None = None,
 ) -> NonparaSCCS:
-    """Fit smooth age (`kn1`, `sp1`) and a smooth exposure effect (`kn2`, `sp2`)."""
+    """Fit smooth curves of both age and the time since exposure.
+
+    Time is continuous here, as in `smoothagesccs` and `smoothexposccs`.
+
+    Parameters
+    ----------
+    indiv, astart, aend, aevent : column
+        The case, the first and the last day of observation, and the day of the event, as in
+        `standardsccs`. Each row is one event.
+    adrug, aedrug : column, or list of columns
+        The first and the last day of risk. A list holds the doses of one exposure.
+    kn1, kn2 : int, default 12
+        The number of equally spaced knots of the age curve and of the exposure curve, with both
+        ends. Give 5 to 100.
+    sp1, sp2 : float, optional
+        The smoothing parameters of the age curve and of the exposure curve, 0 or more. By
+        default cross-validation chooses each.
+    data : pandas.DataFrame
+        The cases. It is required.
+
+    Returns
+    -------
+    NonparaSCCS
+        Both curves. The model has no steps, so its `coef` is empty.
+
+    Raises
+    ------
+    SccsError
+        If there are fewer than 5 knots, a smoothing parameter is negative, or there is more than
+        one exposure. Also for the mistakes in the data that `standardsccs` refuses.
+
+    Warns
+    -----
+    SccsWarning
+        For each of the result's cautions, if rows repeat a case and its event day, and if rows
+        are left out because their event is outside observation or `aend` equals `astart`.
+
+    Examples
+    --------
+    This goes on from the example of `simulatesccsdata`, whose true relative incidence is 3.
+
+    >>> from sccs_core.compat import nonparasccs
+    >>> result = nonparasccs(kn1=5, kn2=5, sp1=1e6, sp2=1e4, **design)
+    >>> result.exposure_curve([7, 21]).round(1)
+    array([2.8, 3.2])
+    """
     case = (indiv, astart, aend, aevent, adrug, aedrug)
     cases = read_cases(case, _ONE_WINDOW, None, None, None, "multi", data)
     warn_of_rows(cases)

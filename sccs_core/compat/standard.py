@@ -35,7 +35,92 @@ def standardsccs(
     dataformat: str = "stack",
     data: pd.DataFrame | None = None,
 ) -> StandardSCCS:
-    """Fit the standard model. `coef` and `se` go by R's term names."""
+    """Fit the standard model, with risk windows and groups of age or season.
+
+    A *column* below is the name of a column of `data`, a sum like ``"dose + 27"``, one number for
+    all rows, or one value for each row. Days are whole numbers, usually days of age, and every
+    period includes both of its ends. Where the windows of two episodes overlap, the later episode
+    takes the day.
+
+    Parameters
+    ----------
+    formula : str
+        The model, like ``"event ~ dose + age"``. An exposure has the name of its first column in
+        `adrug`. `age` stands for the groups of `agegrp`, `season` for those of `seasongrp`, and
+        any other name for a column that is fixed within a case. It may use ``+ * : / ( )``,
+        ``factor()`` and ``relevel()``. It is parsed, and never run as code.
+    indiv : column
+        The case's identifier.
+    astart, aend : column
+        The first and the last day of observation.
+    aevent : column
+        The day of the event.
+    adrug : column, or list of columns
+        The day on which an episode of exposure starts, or NaN where there is none. `dataformat`
+        says what a list means.
+    aedrug : column, or list of columns
+        The last day of the episode's risk, with one column for each in `adrug`.
+    expogrp : list of int, optional
+        The first day of each risk window, counted from `adrug`. A negative day starts a window
+        before exposure. The last window ends on `aedrug`. The default is one window from day 0.
+        With several exposures, give a list for each.
+    washout : list of int, optional
+        The first day of each washout window, and then the last day of the last one, counted from
+        `aedrug`. So ``[1, 31, 60]`` makes the days 1 to 30 and 31 to 60. The last risk window
+        runs on until the washout starts. With several exposures, give a list for each.
+    sameexpopar : bool or list of bool, optional
+        Whether the doses of an exposure share their effects, as they do by default. With several
+        exposures, give one value for all or one for each.
+    agegrp : list of int, optional
+        The first day of each age group but the first, in rising order.
+    seasongrp : list of str or int, optional
+        The first day of each season, written as day and month: ``"0103"`` is 1 March.
+    dob : column, optional
+        The date of birth, as dates or written like ``"01032020"``. `seasongrp` needs it.
+    dataformat : {"stack", "multi"}, default "stack"
+        With "stack" there is a row for each event and episode, and a list in `adrug` names
+        several exposures. With "multi" there is a row for each event, a list names the doses of
+        one exposure, and a list of lists names those of several.
+    data : pandas.DataFrame
+        The cases. It is required.
+
+    Returns
+    -------
+    StandardSCCS
+        The fit, with 95% Wald limits. Terms have R's names: ``dose1`` is the first window of the
+        exposure ``dose``, and ``age2`` is the second age group.
+
+    Raises
+    ------
+    SccsError
+        If the formula cannot be read, a column is unknown, a day is not a whole number, a value
+        that is needed is missing, observation ends before it starts, no event is observed, or
+        the arguments do not fit each other.
+
+    Warns
+    -----
+    SccsWarning
+        If rows are left out because their event lies outside observation, an episode ends before
+        it starts, or a term has no estimate or is left out as redundant.
+
+    Examples
+    --------
+    Three events fall in a window of 20 days and three in the other 80, so the relative incidence
+    is 4.
+
+    >>> import pandas as pd
+    >>> from sccs_core.compat import standardsccs
+    >>> cases = pd.DataFrame({"child": [1, 2, 3, 4, 5, 6], "onset": [12, 43, 47, 55, 70, 88]})
+    >>> cases = cases.assign(first=1, last=100, dose=41)
+    >>> design = dict(
+    ...     indiv="child", astart="first", aend="last", aevent="onset",
+    ...     adrug="dose", aedrug="dose + 19", data=cases,
+    ... )
+    >>> result = standardsccs("event ~ dose", **design)
+    >>> result.tidy()[["term", "events", "ri"]].round(2)
+        term  events   ri
+    0  dose1       3  4.0
+    """
     terms = parse_formula(formula)
     windows = {"expogrp": expogrp, "washout": washout, "sameexpopar": sameexpopar}
     case = (indiv, astart, aend, aevent, adrug, aedrug)
@@ -67,7 +152,61 @@ def formatdata(
     dataformat: str = "stack",
     data: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
-    """Each event's observation period, cut wherever an exposure, age or season changes."""
+    """Cut each event's observation period wherever an exposure, the age group or season changes.
+
+    Parameters
+    ----------
+    indiv, astart, aend, aevent : column
+        The case, the first and the last day of observation, and the day of the event, as in
+        `standardsccs`.
+    adrug, aedrug : column, or list of columns
+        The first and the last day of risk of each episode, as in `standardsccs`.
+    expogrp, washout, sameexpopar : optional
+        The risk windows, the washout windows, and whether doses share their effects, as in
+        `standardsccs`.
+    agegrp, seasongrp, dob : optional
+        The age groups, the seasons and the date of birth, as in `standardsccs`.
+    cov : column, or list of columns, optional
+        Covariates to copy into the result. Each must have one value for each event.
+    dataformat : {"stack", "multi"}, default "stack"
+        The layout of the data, as in `standardsccs`.
+    data : pandas.DataFrame
+        The cases. It is required.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each interval, which is patient-level data. `indivL` numbers the events, each
+        of which is a stratum. `event` is 1 in the interval that holds the event, and `eventday`
+        is its day. `lower` and `upper` are the interval's first and last day, and `interval` is
+        its length. Then come the season and the age group, from 1, and each exposure's window,
+        with 0 for baseline. `indiv`, `aevent`, `astart`, `aend` and the covariates follow.
+
+    Raises
+    ------
+    SccsError
+        For the mistakes in the data that `standardsccs` refuses, or if two columns of the result
+        would have the same name.
+
+    Warns
+    -----
+    SccsWarning
+        If rows are left out because their event lies outside observation, or an episode ends
+        before it starts.
+
+    Examples
+    --------
+    This goes on from the example of `standardsccs`.
+
+    >>> from sccs_core.compat import formatdata
+    >>> intervals = formatdata(agegrp=[51], **design)
+    >>> intervals[["indivL", "lower", "upper", "age", "dose", "event"]].head(4)
+       indivL  lower  upper  age  dose  event
+    0       1      1     40    1     0      1
+    1       1     41     50    1     1      0
+    2       1     51     60    2     1      0
+    3       1     61    100    2     0      0
+    """
     windows = {"expogrp": expogrp, "washout": washout, "sameexpopar": sameexpopar}
     case = (indiv, astart, aend, aevent, adrug, aedrug)
     cases = read_cases(case, windows, agegrp, seasongrp, dob, dataformat, data)
@@ -101,5 +240,33 @@ def formatdata(
 
 
 def lrtsccs(model1: SCCSResult, model2: SCCSResult) -> LikelihoodRatioTest:
-    """The likelihood ratio test of two nested fits: `statistic`, `df` and `p`."""
+    """Compare two nested fits by a likelihood ratio test. It is `lr_test` under R's name.
+
+    Parameters
+    ----------
+    model1, model2 : SCCSResult
+        The two fits of the same data, in either order. One must hold all terms of the other, and
+        more.
+
+    Returns
+    -------
+    LikelihoodRatioTest
+        The statistic, its degrees of freedom and the p-value.
+
+    Raises
+    ------
+    SccsError
+        Where `lr_test` does. A fit of `eventdepenexp` cannot be compared, and two fits of
+        `eventdepenobs` need the same weights.
+
+    Examples
+    --------
+    This goes on from the example of `standardsccs`, and tests the exposure beside age.
+
+    >>> from sccs_core.compat import lrtsccs
+    >>> full = standardsccs("event ~ dose + age", agegrp=[51], **design)
+    >>> reduced = standardsccs("event ~ age", agegrp=[51], **design)
+    >>> print(lrtsccs(reduced, full))
+    Likelihood ratio 2.678 on 1 df, p = 0.1018
+    """
     return lr_test(model1, model2)

@@ -17,20 +17,41 @@ from sccs_core.models.conditional import Contrasts
 
 
 class RResult(SCCSResult):
-    """A result that also answers to R's names."""
+    """An `SCCSResult` that also has R's names for the estimates.
+
+    Examples
+    --------
+    This goes on from the example of `standardsccs`.
+
+    >>> result.coef.round(3).to_dict(), result.se.round(3).to_dict()
+    ({'dose1': 1.386}, {'dose1': 0.816})
+    """
 
     @property
     def coef(self) -> "pd.Series[float]":
+        """The log relative incidence of each term. It is the same as `SCCSResult.params`."""
         return self.params
 
     @property
     def se(self) -> "pd.Series[float]":
+        """The standard error of each term in `coef`. It is the same as `SCCSResult.bse`."""
         return self.bse
 
 
 class StandardSCCS(RResult):
+    """The result of `standardsccs`. It has all that an `RResult` has.
+
+    Examples
+    --------
+    This goes on from the example of `standardsccs`.
+
+    >>> print(f"{result.lr_statistic:.3f}")
+    2.678
+    """
+
     @property
     def lr_statistic(self) -> float:
+        """The likelihood ratio statistic of this model against the one without any term."""
         return 2 * (self.llf - self.llnull)
 
 

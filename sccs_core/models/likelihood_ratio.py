@@ -7,6 +7,26 @@ import scipy
 
 @dataclass(frozen=True)
 class LikelihoodRatioTest:
+    """The result of a likelihood ratio test. Printing it gives one line with all three numbers.
+
+    Attributes
+    ----------
+    statistic : float
+        Twice the difference between the two log-likelihoods.
+    df : int
+        The degrees of freedom: how many more parameters the larger model has.
+    p : float
+        The p-value, from the chi-squared distribution.
+
+    Examples
+    --------
+    This goes on from the example of `lr_test`.
+
+    >>> test = lr_test(study.fit(), SCCS(cases, columns=columns, exposures=halves).fit())
+    >>> print(f"{test.statistic:.2f} {test.df} {test.p:.2f}")
+    0.34 1 0.56
+    """
+
     statistic: float
     df: int
     p: float
