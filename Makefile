@@ -3,11 +3,19 @@ BIN := .venv/bin
 LOWEST := .venv-lowest
 TESTS ?= --numprocesses auto --dist loadfile
 
-.PHONY: reports test test-lowest lint benchmark validation requirements
+.PHONY: reports docs test test-lowest lint benchmark validation requirements
 
 reports: .venv/installed
 	$(BIN)/snakemake --cores all
 	@echo "The reports:" && ls results/*/report.* results/index.html
+
+# Any warning fails the build, and a broken link is one.
+docs: .venv/installed
+	$(BIN)/python scripts/write_schema.py
+	$(BIN)/python scripts/draw_timelines.py
+	rm -rf site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --doctree-dir .docs_cache docs site
+	@echo "The manual: site/index.html"
 
 test: .venv/installed
 	$(BIN)/pytest $(TESTS)

@@ -21,7 +21,7 @@ def test_the_pins_satisfy_the_project_and_name_no_index():
     assert not [line for line in lines if "/" in line or "==" not in line or "--" in line]
     pins = by_name(lines)
     extras = PROJECT["optional-dependencies"]
-    wanted = by_name(PROJECT["dependencies"] + extras["test"] + extras["dev"])
+    wanted = by_name(PROJECT["dependencies"] + extras["docs"] + extras["test"] + extras["dev"])
     del wanted[PROJECT["name"]]
     for name, allowed in wanted.items():
         assert allowed.contains(next(iter(pins[name])).version), name
