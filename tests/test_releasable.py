@@ -29,7 +29,7 @@ def extract():
 
 
 def study_file(folder, name, **settings):
-    windows = {"pre": [-50, -1], "week": [0, 6], "later": [7, 41]}
+    windows = {"pre": [-50, -1], "week": [0, 6], "later": [7, 34]}
     skip = ["smooth_age", "semiparametric", "smooth_exposure", "firth", "event_dependent_exposure"]
     settings |= {"population": {"subgroup": {"sex": "F"}}, "sensitivity": {"skip": skip}}
     exposures = {"vax": RISK["vax"] | {"windows": windows}}
@@ -44,7 +44,7 @@ def texts(tmp_path_factory):
     folder = tmp_path_factory.mktemp("release")
     studies = {"blind": {"blind": True}, "hidden": {"small_cells": POLICY}}
     files = [study_file(folder, name, **settings) for name, settings in studies.items()]
-    run = command(folder, "run", *files, "--renderer=pandoc")
+    run = command(folder, "run", *files, "--renderer=pandoc", "--cores=1")
     assert run.returncode == 0, run.stderr
     found = {}
     for file in files:
@@ -58,7 +58,7 @@ def texts(tmp_path_factory):
         found[file.stem] = {str(one.relative_to(folder)): words_of(one) for one in paths}
         found[file.stem]["terminal"] = run.stdout + run.stderr + sccs("fit", file).output
     del found["blind"]["results/index.html"]
-    return found, fitted(study_file(folder, "open"))
+    return found, fitted(study_file(folder, "open")), fitted(files[1])
 
 
 def words_of(path):
@@ -78,21 +78,25 @@ def count(*numbers):
     return rf"(?<![\w.])(?<!:\d\d,)({forms})(?![\w.]|,\d\d\d\b)"
 
 
+def limits(row):
+    return rf"{row.lower:.2f}\s+to\s+{row.upper:.2f}"
+
+
 def test_no_file_holds_an_identifier(texts):
     assert [holding(own, r"Zq\d") for own in texts[0].values()] == [[], []]
 
 
 def test_no_file_of_a_blinded_study_holds_an_estimate_or_its_events(texts):
-    (found, true), patterns = texts, []
+    (found, true, restated), patterns = texts, []
     for row in true.itertuples():
         patterns += [re.escape(f"{value:.9f}"[:-4]) for value in (row.ri, abs(row.log_ri))]
-        patterns.append(rf"{row.lower:.2f}\s+to\s+{row.upper:.2f}")
-    assert holding(found["hidden"], patterns[-1]), "the search finds an estimate that is shown"
+        patterns.append(limits(row))
+    assert holding(found["hidden"], limits(restated.iloc[-1])), "the search finds an estimate"
     assert holding(found["blind"], "|".join([*patterns, count(*true["events"])])) == []
 
 
 def test_no_file_holds_a_hidden_count(texts):
-    found, true = texts
+    found, true, _ = texts
     assert list(true["events"][:2]) == [EARLY, IN_WINDOW]
     assert holding(found["hidden"], count(true["events"][2])), "the search finds a count"
     baseline = 6_000 - true["events"].sum()
