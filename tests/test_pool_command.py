@@ -79,6 +79,14 @@ def test_sites_far_apart_call_for_a_wider_prior_which_widens_the_interval(tmp_pa
     assert wide["upper"].iloc[3] > 2 * usual["upper"].iloc[3]
 
 
+def test_the_command_says_when_its_intervals_and_its_test_hold(tmp_path):
+    _, run = pooled(tmp_path, estimates_file(tmp_path, "site,log_ri,se\nA,0,0.1\nB,0,0.4\n"))
+    assert "only if all sites share one true ratio" in run.stdout
+    assert "few exposed events" not in run.stdout
+    _, run = pooled(tmp_path, estimates_file(tmp_path, "site,log_ri,se\nA,0,0.1\nB,0,0.7\n"))
+    assert "few exposed events" in run.stdout
+
+
 def joint_fit(parts):
     """Poisson regression on single days, in which the sites share the risk window alone."""
     import statsmodels.api as sm

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from sccs_core.analysis.pooling import pool_sites
+from sccs_core.analysis.pooling import SITE, pool_sites
 from sccs_core.analysis.profile_file import is_profile_file, read_profiles
 from sccs_core.analysis.profiles import Site
 from sccs_core.analysis.results import write_csv
@@ -15,6 +15,8 @@ from sccs_core.errors import SccsError
 from sccs_core.reporting import numbers, pooled_words
 from sccs_core.reporting.pooled_forest import pooled_forest
 from sccs_core.reporting.style import save_figure
+
+_SE_OF_FIVE_EVENTS = 5**-0.5
 
 
 def pool_files(files: Sequence[Path], folder: Path, level: float, tau_scale: float) -> None:
@@ -28,13 +30,29 @@ def pool_files(files: Sequence[Path], folder: Path, level: float, tau_scale: flo
     write_csv(table, table_file)
     _show(table, level)
     if table["tau"].notna().any():
-        say(f"Random effects are Bayesian, with a half-normal prior of scale {tau_scale:g} on tau.")
+        say(
+            "The fixed effect's interval has its level only if all sites share one true ratio.\n"
+            f"Random effects are Bayesian, with a half-normal prior of scale {tau_scale:g} on tau. "
+            "With few sites, their\nintervals have their level only if the true tau is within that "
+            "scale."
+        )
     if (table["tau"] > tau_scale).any():
         say(
             "Where tau exceeds that scale, the sites differ more than the prior expects, and the "
             "random-effects interval may be too short. Compare it with a larger --tau-scale."
         )
+    if table["q"].notna().any() and _has_sparse_site(table):
+        say(
+            "Where sites have few exposed events, the test of heterogeneity is too ready to find "
+            "it. In simulations\nof such sites that did not differ, p was below 0.05 about 8% of "
+            "the time."
+        )
     say(f"Wrote {table_file} and {figure_file}.")
+
+
+def _has_sparse_site(table: pd.DataFrame) -> bool:
+    sites = table[(table["estimate"] == SITE) & (table["sites"] == 1)]
+    return not (sites["se"] < _SE_OF_FIVE_EVENTS).all()
 
 
 def _read(files: Sequence[Path]) -> list[Site]:

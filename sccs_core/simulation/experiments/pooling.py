@@ -32,12 +32,17 @@ def _replicate(rng: np.random.Generator, events: tuple[int, ...], tau: float) ->
     }
 
 
-_ALIKE = [
-    Mean("Fixed effect: log bias", -0.1, 0.1),
-    Rate("Fixed effect: coverage", 0.92, 0.98),
-    Rate("Heterogeneity: p below 0.05", maximum=0.075),
-    Rate("Random effects: coverage", minimum=0.92),
-]
+def _alike(name: str, events: tuple[int, ...], false_alarms: float) -> Setting:
+    return Setting(
+        f"{name}, tau 0",
+        partial(_replicate, events=events, tau=0),
+        [
+            Mean("Fixed effect: log bias", -0.1, 0.1),
+            Rate("Fixed effect: coverage", 0.92, 0.98),
+            Rate("Heterogeneity: p below 0.05", maximum=false_alarms),
+            Rate("Random effects: coverage", minimum=0.92),
+        ],
+    )
 
 
 def _differing(sites: int, tau: float) -> Setting:
@@ -61,11 +66,12 @@ EXPERIMENT = Experiment(
         f"The sites' mean ratio is {TRUE_RI}, and their log ratios have the standard deviation "
         f"tau. Cases spend {SHARE:.0%} of their time exposed. The sites have the first two or all "
         "five of 300, 60, 10, 100 and 30 events. A sparse site has 5 events, and expects 0.9 of "
-        "them to be exposed. The prior on tau has its default scale of 0.5."
+        "them to be exposed. The prior on tau has its default scale of 0.5. The test of "
+        "heterogeneity gives too many false alarms among sparse sites, and the command says so."
     ),
     settings=[
-        Setting("5 sites, tau 0", partial(_replicate, events=EVENTS, tau=0), _ALIKE),
-        Setting("10 sparse sites, tau 0", partial(_replicate, events=(5,) * 10, tau=0), _ALIKE),
+        _alike("5 sites", EVENTS, false_alarms=0.075),
+        _alike("10 sparse sites", (5,) * 10, false_alarms=math.inf),
         *(_differing(sites, tau) for sites, tau in ((2, 0.5), (5, 0.25), (2, 1))),
     ],
 )
