@@ -196,6 +196,8 @@ def test_every_variant_has_its_section(tmp_path):
     headings += ["If the event prevents later exposure", "If the event ends observation early"]
     assert [one for one in [*headings, "too few events"] if one not in text] == []
     assert not re.search(r"@(fig|tbl)-(?!a )|\bnan\b|<NA>", text)
+    cautions = ("do not have the stated level", "short of its level", "chosen smoothing as known")
+    assert [caution for caution in cautions if caution not in " ".join(text.split())] == []
     drawn = {path.stem for path in (tmp_path / "figures").iterdir()}
     assert {"exposure-curve", "cross-validation", "time-to-end"} <= drawn
     assert {"age-curves", "season-curves", "calendar-curves"} <= drawn

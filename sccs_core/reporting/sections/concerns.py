@@ -7,6 +7,7 @@ from sccs_core.checks.answers import CONCERN, NEEDS_AUTHOR, NOT_ASSESSED
 from sccs_core.checks.time_groups import idle_warning
 from sccs_core.reporting.checklist.items import ITEMS
 from sccs_core.reporting.markdown import bullets, callout, link, sentences
+from sccs_core.reporting.sections.curves import FLATTENED_PEAK
 from sccs_core.reporting.stored import StoredStudy
 from sccs_core.text import counted, listed
 
@@ -58,6 +59,8 @@ def _cautions(stored: StoredStudy) -> Iterator[str]:
             f"exposure. The data cannot tell whether by enough to matter ({_linked('A1')})."
         )
     yield from _time_cautions(stored)
+    if study.curved_exposure:
+        yield f"Each risk window's estimate is the mean of a smooth curve. {FLATTENED_PEAK}"
     if stored.headline("curve_fits")[list(CURVE_FLAGS)].any(axis=None):
         yield "A curve's fit has a warning, which stands above @tbl-curves."
     attrition = stored.table("attrition")

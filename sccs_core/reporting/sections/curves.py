@@ -36,6 +36,22 @@ _WARNINGS = {
         "the uncertainty"
     ),
 }
+# The experiment `curves` measures these bands.
+FLATTENED_PEAK = (
+    "Smoothing flattens a sharp peak, so there the curve and its mean over a window are too low, "
+    "and their limits do not have the stated level. In simulations, 95% limits held such a peak "
+    "only about 70% of the time, and the mean over its week about 80%."
+)
+_NARROW_BANDS = {
+    "fractional": (
+        "A fractional polynomial's band takes the chosen powers as known and right, so it is too "
+        "narrow for its stated level. A regression spline has a sound band."
+    ),
+    "smooth": (
+        "A smooth curve's band takes the chosen smoothing as known, so it can be too narrow for "
+        "its stated level."
+    ),
+}
 
 
 def curves(stored: StoredStudy) -> str:
@@ -88,8 +104,7 @@ def _exposure(stored: StoredStudy, fits: pd.DataFrame) -> str:
     return blocks(
         heading,
         f"@fig-exposure-curve lets the data draw the rate through the risk windows of {name}. With "
-        "repeated doses, time counts from the latest. Smoothing flattens a sharp peak, so there "
-        "the curve is too low and its band too narrow.",
+        f"repeated doses, time counts from the latest. {FLATTENED_PEAK}",
         stored.figure(
             curve_plot(panels, "exposure", _columns(fits)),
             "exposure-curve",
@@ -124,8 +139,8 @@ def _time(stored: StoredStudy, factor: str, fits: pd.DataFrame) -> str:
         f"### {word.capitalize()} {{#{factor}-curves}}",
         f"@fig-{factor}-curves shows the effect of {word} under each model. Only its shape can be "
         "estimated, so each curve is scaled to a geometric mean of 1 over the events."
-        + " The semiparametric effect is averaged over groups of events, and has no band."
-        * binned
+        + " The semiparametric effect is averaged over groups of events, and has no band." * binned
+        + _narrow_bands(fits)
         + " Age and calendar time rise together within a person, so where both are curves, each is "
         "shown without its linear trend." * bool(fits["without_trend"].any()),
         stored.figure(
@@ -136,6 +151,11 @@ def _time(stored: StoredStudy, factor: str, fits: pd.DataFrame) -> str:
             f"The curves of relative incidence by {word}, one for each model and event type",
         ),
     )
+
+
+def _narrow_bands(fits: pd.DataFrame) -> str:
+    kinds = set(fits["kind"])
+    return "".join(f" {caution}" for kind, caution in _NARROW_BANDS.items() if kind in kinds)
 
 
 def _time_panels(stored: StoredStudy, factor: str, fits: pd.DataFrame) -> Iterator[Panel]:

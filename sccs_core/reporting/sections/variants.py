@@ -7,6 +7,11 @@ from sccs_core.reporting.markdown import blocks, notes, once_in_a_run, table
 from sccs_core.reporting.stored import StoredStudy
 from sccs_core.reporting.words import model_form, type_name, window_name
 
+_OF_A_CURVE = (
+    " Under a smooth exposure curve, it is the curve's mean over the window, whose interval falls "
+    "short of its level at a sharp peak."
+)
+
 
 def variants(stored: StoredStudy) -> str:
     names, study = stored.variants, stored.study
@@ -33,8 +38,7 @@ def variants(stored: StoredStudy) -> str:
         table(
             "variants",
             "Relative incidence (RI) under each form of the model."
-            + " Under a smooth exposure curve, it is the curve's mean over the window."
-            * any(stored.plan[name].curved_exposure for name in names),
+            + (_OF_A_CURVE if any(stored.plan[name].curved_exposure for name in names) else ""),
             {"Effect": once_in_a_run(rows["effect"]), "Analysis": rows["analysis"]},
             columns,
         ),

@@ -41,11 +41,6 @@ def _peak(days: Ints) -> Floats:
     return np.where(days >= 0, 1 + 4 * np.exp(-(((days - PEAK_DAY) / 4) ** 2) / 2), 1)
 
 
-def _hump(days: Ints) -> Floats:
-    """From 1.5 to 3 and back, over four weeks."""
-    return np.where((days >= 0) & (days < 28), 1.5 + 1.5 * np.sin(np.pi * (days + 0.5) / 28), 1)
-
-
 @cache
 def _study(scale: str, kind: str) -> Study:
     if scale == "exposure":
@@ -87,16 +82,16 @@ def _time(rng: np.random.Generator, scale: str, kind: str) -> Figures:
     return bands | {WINDOWS: coverage(rows[rows["kind"] == "risk"], TRUE_RI)}
 
 
-def _exposure(rng: np.random.Generator, effect: Callable[[Ints], Floats]) -> Figures:
+def _exposure(rng: np.random.Generator) -> Figures:
     days = np.arange(1, 181)
     dose = rng.integers(1, 150, CASES)
-    cases = day_by_day.draw_cases(rng, days, effect(days - dose[:, None]), dose=dose)
+    cases = day_by_day.draw_cases(rng, days, _peak(days - dose[:, None]), dose=dose)
     model = FittedModel(day_by_day.formatted(_study("exposure", "smooth"), cases), "common")
     rows = model.table()
-    risk, means = rows[rows["kind"] == "risk"], effect(np.arange(28)).reshape(4, 7).mean(axis=1)
+    risk, means = rows[rows["kind"] == "risk"], _peak(np.arange(28)).reshape(4, 7).mean(axis=1)
     points, week = curve_tables(model, rows).get("curves"), PEAK_DAY // 7
-    top = float(effect(np.array([PEAK_DAY]))[0])
-    return _bands(model, rows, lambda points: effect(points["day"].to_numpy())) | {
+    top = float(_peak(np.array([PEAK_DAY]))[0])
+    return _bands(model, rows, lambda points: _peak(points["day"].to_numpy())) | {
         WINDOWS: coverage(risk, means),
         AT_PEAK: math.nan if points is None else coverage(points[points["day"] == PEAK_DAY], top),
         PEAK_WINDOW: coverage(risk.iloc[[week]], means[week]),
@@ -113,9 +108,8 @@ EXPERIMENT = Experiment(
         f"Each study has {CASES} cases. For age, they are observed for 60 days, in which the rate "
         "doubles and then falls by a quarter. For season, they are observed for a year, in which "
         f"the rate follows a cosine. In both, a dose has a true ratio of {TRUE_RI} for "
-        f"{WINDOW_DAYS} days. For the exposure curve, the ratio rises from 1.5 to 3 and falls back "
-        "in 28 days, or has a sharp peak of 5 on day 10, and the risk windows are the curve's "
-        "means over the four weeks. Each figure "
+        f"{WINDOW_DAYS} days. For the exposure curve, the ratio has a sharp peak of 5 on day "
+        f"{PEAK_DAY}, and the risk windows are the curve's means over its four weeks. Each figure "
         "is a coverage. That of a pointwise band is averaged over its days, and a simultaneous "
         "band has to hold the truth on all of them. Fractional and smooth curves take a form that "
         "was chosen from the data as known, so their bands have no limits here, and the report "
@@ -130,7 +124,6 @@ EXPERIMENT = Experiment(
             _CHOSEN_FROM_THE_DATA,
         ),
         Setting("Age, smooth", partial(_time, scale="age", kind="smooth"), _CHOSEN_FROM_THE_DATA),
-        Setting("Exposure, broad hump", partial(_exposure, effect=_hump), _CHOSEN_FROM_THE_DATA),
-        Setting("Exposure, sharp peak", partial(_exposure, effect=_peak), _OF_A_PEAK),
+        Setting("Exposure, sharp peak", _exposure, _OF_A_PEAK),
     ],
 )
