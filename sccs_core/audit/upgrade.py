@@ -86,7 +86,7 @@ def _summary(was_run: bool, is_compared: bool, has_any: bool) -> str:
     if not has_any:
         return "No correction since the first release changes these results."
     if is_compared:
-        return "These corrections since the first release changed its results:"
+        return "These corrections since the first release changed the study's results:"
     return (
         f"The first release {'ran' if was_run else 'locked'} this study. No tables of the same "
         "plan and data are here to compare, but these corrections can change its results:"
