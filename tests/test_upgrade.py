@@ -130,7 +130,7 @@ def test_a_plain_study_is_told_only_what_can_touch_it(tmp_path):
     stored(study)
     plan, tables = load_plan(study), tables_in(tmp_path)
     found = names(corrections_in(plan, tables, None))
-    assert set(found) <= {"attributable_limits", "answer_to_A2", "answer_to_A6"}
+    assert set(found) <= {"attributable_limits", "window_shape", "answer_to_A2", "answer_to_A6"}
     assert "attributable_limits" in found
 
     def with_other_estimates(name):

@@ -8,7 +8,6 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from sccs_core.analysis.status import BLINDED
 from sccs_core.audit.meaning import codes_of
 from sccs_core.checks.answers import MET, NOT_APPLICABLE, NOT_ASSESSED
 from sccs_core.checks.sensitivity.recurrences import NOT_RARE, TOO_COMMON
@@ -96,12 +95,6 @@ def _answer(item: str, *new_answers: str) -> Figures:
         "checklist",
         "answer",
         where=lambda row: row["item"] == item and row["answer"] in new_answers,
-    )
-
-
-def _while_blinded(figures: Figures) -> Figures:
-    return lambda tables: (
-        figures(tables) if any(row["status"] == BLINDED for row in tables("estimates")) else []
     )
 
 
@@ -238,6 +231,16 @@ CORRECTIONS = (
         ),
     ),
     Correction(
+        "window_shape",
+        "The interval of a window's most deviant third now allows for the choice among three. It "
+        "missed the truth too often.",
+        _columns(
+            "diagnostics",
+            *("event_type", "exposure", "subject", "lower", "upper"),
+            where=lambda row: row["diagnostic"] == "window_shape" and row["lower"],
+        ),
+    ),
+    Correction(
         "answer_to_A2",
         "A2 is now met only if a remedy also rules out a large bias. Its probe alone passed most "
         "small studies in which events cancel doses.",
@@ -282,9 +285,9 @@ CORRECTIONS = (
     ),
     Correction(
         "blinding",
-        "A blinded study now shows nothing that depends on an exposure's estimate. Some expected "
-        "counts gave it away.",
-        _while_blinded(_SHOWN),
+        "A blinded study now shows nothing that depends on an exposure's estimate, and its gates "
+        "do without one. Some expected counts gave it away.",
+        _SHOWN,
         lambda study: study.blind,
         changes_estimates=True,
     ),
