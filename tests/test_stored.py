@@ -8,12 +8,17 @@ import numpy as np
 import pytest
 from support import ROOT, fitted, sccs
 
+from sccs_core.audit.derivation import Derivation, Derivations, hashes_of
 from sccs_core.audit.ledger import Ledger
+from sccs_core.audit.lock import Lock
+from sccs_core.audit.manifest import MANIFEST, Manifest
 from sccs_core.reporting.layouts import sections
 from sccs_core.reporting.stored import StoredStudy
 
+FOLDERS = sorted((ROOT / "tests/stored").iterdir())
 
-@pytest.fixture(params=sorted((ROOT / "tests/stored").iterdir()), ids=lambda path: path.name)
+
+@pytest.fixture(params=FOLDERS, ids=lambda path: path.name)
 def folder(request, tmp_path):
     """The study, with its results as the bundle holds them."""
     folder = shutil.copytree(request.param, tmp_path / "study")
@@ -32,6 +37,24 @@ def results_in(folder):
 def test_it_verifies_against_the_head_that_was_kept(folder, name):
     checked = sccs("verify", folder / name, "--head", (folder / "head.txt").read_text().strip())
     assert checked.exit_code == 0, checked.output
+
+
+@pytest.mark.parametrize("name", ["study.crate.zip", "results/study"])
+def test_only_the_first_formats_lack_a_proof_of_derivation(folder, name):
+    is_first = Manifest.read(folder / "results/study" / MANIFEST).format == 1
+    said = sccs("verify", folder / name).stdout
+    assert ("carry no such proof" in said) == is_first
+    assert ("Each output was made from the plan, data and code" in said) != is_first
+    assert Lock.beside(folder / "study.yaml").is_from_first_release == is_first
+
+
+@pytest.mark.parametrize("folder", FOLDERS[1:], ids=lambda path: path.name, indirect=True)
+def test_the_records_of_its_jobs_still_vouch_for_the_results(folder):
+    records = [Derivation.read(path) for path in (folder / "derivations").rglob("*.json")]
+    fingerprints = {record.part: record.made_from for record in records}
+    found = Derivations(folder / "results", folder, fingerprints)
+    for name in ("study/tables/estimates.csv", "study/figures", "study/report.html"):
+        assert found.vouches_for(name, hashes_of(folder / "results", name))
 
 
 def test_the_study_file_gives_the_stored_estimates(folder):
