@@ -130,4 +130,6 @@ def test_a_study_uses_its_empty_control_and_releases_no_profile(tmp_path):
     empty = run.table("calibrated").set_index("event_type").loc["empty"]
     assert (empty["in_null"], empty["calibration_status"]) == (1, "no_estimate")
     assert not list((tmp_path / "run").rglob("*profile*"))
-    assert "too short" not in report_text(run)
+    text = report_text(run)
+    assert "intervals are too short" not in text
+    assert "limits are a little too short" in text

@@ -17,7 +17,11 @@ from sccs_core.reporting.words import window_name
 from sccs_core.study.pairs_section import NEGATIVE
 from sccs_core.text import counted
 
-_MOST_PLOTS = 12
+_MOST_PLOTS, _FEW_CONTROLS = 12, 20
+_SHORT_LIMITS = (
+    f" With fewer than {_FEW_CONTROLS} controls, EASE's limits are a little too short: in "
+    "simulations, 95% limits held it as seldom as 90% of the time."
+)
 
 
 def calibration(stored: StoredStudy) -> str:
@@ -51,11 +55,13 @@ def _nulls(stored: StoredStudy) -> str:
         return [f"{used:,} of {total:,}" * bool(total) for used, total in counts]
 
     ease = zip(nulls["ease"], nulls["ease_lower"], nulls["ease_upper"], strict=True)
+    has_short_limits = (nulls["negative_usable"][nulls["ease_lower"].notna()] < _FEW_CONTROLS).any()
     gaps = nulls["reason"][nulls["reason"] != ""].unique()
     return blocks(
         table(
             "calibration",
-            "The systematic error, and the numbers of controls that were usable.",
+            "The systematic error, and the numbers of controls that were usable."
+            + (_SHORT_LIMITS if has_short_limits else ""),
             {"Analysis": list(nulls["analysis"]) * (len(stored.plan) > 1)}
             | pair_names(nulls)
             | window_names(nulls.assign(kind="risk")),

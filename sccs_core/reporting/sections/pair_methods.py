@@ -31,8 +31,8 @@ def short_intervals(stored: StoredStudy) -> str:
     if (fits["interval_from"] == "null").any() and stored.study.calibration.method != "bayesian":
         return (
             f"This method's calibrated intervals are too short with fewer than {ENOUGH_CONTROLS} "
-            "controls, as here. In simulations, 95% intervals held the truth about 85% of the time "
-            "with 5 controls, and 92% with 20. The default method does not have this fault."
+            "controls, as here. In simulations, 95% intervals held the truth as seldom as 82% of "
+            "the time with 5 controls, and 92% with 20. The default method allows for that."
         )
     return ""
 
