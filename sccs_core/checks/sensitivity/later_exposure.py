@@ -13,6 +13,7 @@ from sccs_core.checks.sensitivity.verdicts import (
 )
 
 MAX_BIAS = 0.25
+_NO_VERDICT = "It lacks the change under a remedy, with a standard error."
 
 
 def doubt_about_later_exposure(analyses: pd.DataFrame, verdicts: pd.DataFrame) -> str:
@@ -24,10 +25,12 @@ def doubt_about_later_exposure(analyses: pd.DataFrame, verdicts: pd.DataFrame) -
     if remedies.empty:
         return "It lacks a remedy to set against the primary estimate, and none was run."
     if "se" not in verdicts:
-        return "It lacks the change under a remedy, with a standard error."
+        return _NO_VERDICT
     rows = verdicts[verdicts["analysis"].isin(remedies) & (verdicts["reason"] != NO_PRIMARY)]
     if (rows["verdict"] == CHANGES).any():
         return "It needs a remedy that agrees with the primary estimate."
+    if not (rows["verdict"] == AGREES).any():
+        return _NO_VERDICT
     for _, of_remedy in rows.groupby("analysis"):
         if all(
             row["verdict"] == AGREES and largest_plausible_change(row) < math.log1p(MAX_BIAS)
