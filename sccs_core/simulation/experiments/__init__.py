@@ -60,6 +60,7 @@ class Size:
 # Choose a job's size so that it takes no more than a few minutes.
 EXPERIMENTS = {
     "changed-conclusions": Size(replicates_per_job=50),
+    "conclusions-and-deaths": Size(replicates=200, replicates_per_job=100),
     "remedy-bias": Size(replicates_per_job=100),
     "costly-remedy-bias": Size(replicates=100, replicates_per_job=20),
     "remedies-and-deaths": Size(replicates_per_job=500),

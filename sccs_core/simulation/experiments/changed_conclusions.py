@@ -38,7 +38,7 @@ def _replicate(rng: np.random.Generator, design: Design) -> dict[str, float]:
     }
 
 
-def _sound(name: str, design: Design) -> Setting:
+def sound_setting(name: str, design: Design) -> Setting:
     measures = [Rate(CHANGED, maximum=0.05), Rate(COVERAGE, minimum=0.93)]
     return Setting(name, partial(_replicate, design=design), measures)
 
@@ -64,11 +64,10 @@ EXPERIMENT = Experiment(
     ),
     settings=[
         *(
-            _sound(f"Sound, {cases:,} cases, RI {ri}", Design(cases, ri, dated=cases < 3000))
+            sound_setting(f"Sound, {cases:,} cases, RI {ri}", Design(cases, ri, dated=cases < 3000))
             for cases in (100, 500, 3000)
             for ri in (1, 3)
         ),
-        _sound("Sound, 100 cases, RI 1, unrelated deaths", Design(100, 1, deaths=0.2)),
         *map(_biased, (1, 3)),
     ],
 )

@@ -7,8 +7,10 @@ from typing import get_args
 
 import numpy as np
 
+from sccs_core.checks.sensitivity.verdicts import CHANGES
 from sccs_core.simulation import route
-from sccs_core.simulation.experiments.definition import Experiment, Mean, Setting
+from sccs_core.simulation.experiments.changed_conclusions import CHANGED
+from sccs_core.simulation.experiments.definition import Experiment, Mean, Rate, Setting
 from sccs_core.simulation.experiments.vaccine_cases import Design
 from sccs_core.study.plan import PRIMARY
 from sccs_core.study.sensitivity_section import Remedy
@@ -27,18 +29,24 @@ _OF_EVERY_DESIGN = (
 
 
 def log_biases(rng: np.random.Generator, design: Design, names: Sequence[str]) -> dict[str, float]:
-    """Of each analysis's first risk window. One that is not run has none."""
+    """Of each analysis's first risk window, and whether any changes the conclusion.
+
+    An analysis that is not run has no bias.
+    """
     skipped = [name for name in get_args(Remedy) if name not in names]
     results = route.compare(design.study(sensitivity={"skip": skipped}), design.frames(rng))
     rows = results["estimates"].query("kind == 'risk'").drop_duplicates("analysis")
     found = rows.set_index("analysis")["log_ri"] - math.log(design.ri)
-    return {name: found.get(name, math.nan) for name in (PRIMARY, *names)}
+    verdicts = results["sensitivity"].get("verdict", ())
+    biases = {name: found.get(name, math.nan) for name in (PRIMARY, *names)}
+    return biases | {CHANGED: CHANGES in set(verdicts)}
 
 
 def _setting(name: str, design: Design, *further: str) -> Setting:
     names = (*_OF_EVERY_DESIGN, *further)
     measures = [Mean(analysis, -MAX_BIAS, MAX_BIAS) for analysis in names]
-    return Setting(name, partial(log_biases, design=design, names=names), measures)
+    replicate = partial(log_biases, design=design, names=names)
+    return Setting(name, replicate, [*measures, Rate(CHANGED, maximum=0.05)])
 
 
 EXPERIMENT = Experiment(
