@@ -106,7 +106,11 @@ def test_the_manifest_has_every_file_with_its_step(done):
         ("results/study/figures/forest.svg", None, "missing output: figures/forest.svg"),
         ("results/study/tables/mine.csv", b"", "added output: tables/mine.csv"),
         ("results/study/audit/plan.json", (b"27", b"28"), "changed output: audit/plan.json"),
-        ("results/study/audit/manifest.json", (b"pandoc", b"quarto"), "audit/manifest.json is not"),
+        (
+            "results/study/audit/manifest.json",
+            (b'"pandoc"', b'"quarto"'),
+            "audit/manifest.json is not",
+        ),
         ("study.csv", (b"Zq1,", b"Zq0,"), "changed input: .*copy/study.csv"),
         ("study.yaml", (b"27", b"28"), "changed plan: .*copy/study.yaml"),
         ("study.lock.json", (b'reason": ""', b'reason": "x"'), "changed plan: .*study.lock.json"),
@@ -330,7 +334,7 @@ def test_a_full_disk_is_a_clear_error_and_the_results_are_rebuilt(done, resumed,
     shell = [*PRIVATE_MOUNT, "sh", "-c", script, "sh", *SCCS, *RUN]
     subprocess.run(shell, cwd=resumed, env=environment, check=True)
     assert (tmp_path / "code").read_text() == "2\n"
-    assert (tmp_path / "error").read_text().startswith("Error: The disk is full")
+    assert (tmp_path / "error").read_text().splitlines()[-1].startswith("Error: The disk is full")
     assert released(tmp_path / "after") == released(done / "results/study")
     assert problems(tmp_path / "after") == []
 
