@@ -4,7 +4,7 @@ import re
 from importlib import metadata
 from pathlib import Path
 
-from docutils.nodes import Element
+from docutils.nodes import Element, Text, document, field_body
 from pygments.lexers import TextLexer
 from sphinx.addnodes import pending_xref
 from sphinx.application import Sphinx
@@ -30,7 +30,6 @@ autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 napoleon_google_docstring = False
 napoleon_use_param = False
-napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
@@ -73,7 +72,15 @@ def link_exported_name(
     return None
 
 
+def set_dashes(app: Sphinx, page: document) -> None:
+    """Sphinx parts a parameter from its description by two hyphens, for smart quotes to mend."""
+    for body in page.findall(field_body):
+        for text in list(body.findall(Text)):
+            text.parent.replace(text, Text(text.replace(" -- ", " \N{EN DASH} ")))
+
+
 def setup(app: Sphinx) -> None:
     app.add_lexer("csv", TextLexer)
+    app.connect("doctree-read", set_dashes)
     app.connect("missing-reference", link_exported_name)
     app.connect("build-finished", refuse_remote_files)

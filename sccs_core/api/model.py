@@ -35,9 +35,9 @@ class SCCS:
     data : pandas.DataFrame
         The table that a study file would name under `data.file`.
     **settings
-        The keys of a study file, as dictionaries and lists. `columns` and `exposures` are
-        required. The keys of the file's `data` section, such as `columns`, stand beside the
-        others, and a DataFrame can stand wherever the file has a `file`.
+        The keys of a study file, as dictionaries and lists. The keys of the file's `data`
+        section, such as `columns`, stand beside the others, such as `exposures`. A DataFrame can
+        stand wherever the file has a `file`.
 
     Raises
     ------
@@ -53,8 +53,8 @@ class SCCS:
 
     >>> import pandas as pd
     >>> from sccs_core import SCCS
-    >>> cases = pd.DataFrame({"child": [1, 2, 3, 4, 5, 6], "onset": [12, 43, 47, 55, 70, 88]})
-    >>> cases = cases.assign(first=1, last=100, dose=41)
+    >>> cases = pd.DataFrame({"onset": [12, 43, 47, 55, 70, 88]})
+    >>> cases = cases.assign(child=range(6), first=1, last=100, dose=41)
     >>> columns = {"case": "child", "start": "first", "end": "last", "event": "onset"}
     >>> exposures = {"vaccine": {"start": "dose", "windows": {"risk": [0, 19]}}}
     >>> study = SCCS(cases, columns=columns, exposures=exposures)

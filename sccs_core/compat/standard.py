@@ -110,8 +110,8 @@ def standardsccs(
 
     >>> import pandas as pd
     >>> from sccs_core.compat import standardsccs
-    >>> cases = pd.DataFrame({"child": [1, 2, 3, 4, 5, 6], "onset": [12, 43, 47, 55, 70, 88]})
-    >>> cases = cases.assign(first=1, last=100, dose=41)
+    >>> cases = pd.DataFrame({"onset": [12, 43, 47, 55, 70, 88]})
+    >>> cases = cases.assign(child=range(6), first=1, last=100, dose=41)
     >>> design = dict(
     ...     indiv="child", astart="first", aend="last", aevent="onset",
     ...     adrug="dose", aedrug="dose + 19", data=cases,
