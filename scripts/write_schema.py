@@ -1,4 +1,4 @@
-"""Write `config/study.schema.json` and `docs/keys.md` from the model of the study file."""
+"""Write `config/study.schema.json` and `docs/reference/keys.md` from the study file's model."""
 
 import json
 from collections.abc import Iterator
@@ -12,9 +12,11 @@ Schema = dict[str, Any]
 
 _HEAD = """# Keys of the study file
 
-Every key, from `config/study.schema.json`. [The study file](study-file.md) explains the format.
-`NAME` is a name of your choice, `[]` is an entry of a list, and a semicolon separates the forms
-that a value can take. `python scripts/write_schema.py` writes this page.
+This page lists every key that a study file can have, with its default and its range.
+[The study file](study-file.md) explains the format. `NAME` is a name of your choice, `[]` is an
+entry of a list, and a semicolon separates the forms that a value can take.
+
+`python scripts/write_schema.py` writes this page and `config/study.schema.json` from the code.
 """
 _WORDS = {"string": "text", "integer": "whole number", "boolean": "`true`, `false`"}
 _BOUND_WORDS = {
@@ -106,4 +108,4 @@ def _default(field: Schema) -> str:
 if __name__ == "__main__":
     text = json_schema()
     (ROOT / "config" / "study.schema.json").write_text(text, "utf-8")
-    (ROOT / "docs" / "keys.md").write_text(reference(json.loads(text)), "utf-8")
+    (ROOT / "docs/reference/keys.md").write_text(reference(json.loads(text)), "utf-8")

@@ -26,12 +26,12 @@ from sccs_core.study.json_schema import json_schema
 from sccs_core.study.plan import load_plan
 from sccs_core.study.schema import Study
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 MANUAL = "\n".join(page.read_text("utf-8") for page in PAGES)
 
 
 def test_the_four_layouts_hold_the_same_people(tmp_path):
-    page = (ROOT / "docs/layouts.md").read_text("utf-8")
+    page = (ROOT / "docs/how-to/extract.md").read_text("utf-8")
     for name, text in re.findall(r"`([\w-]+\.\w+)`\n\n```\w+\n(.*?)```", page, re.DOTALL):
         (tmp_path / name).write_text(text)
     studies = list(tmp_path.glob("*.yaml"))
@@ -52,14 +52,14 @@ def test_the_readme_study_is_whole(tmp_path):
 def test_the_python_example_runs(monkeypatch):
     monkeypatch.chdir(ROOT)
     names = {}
-    exec(code_blocks("docs/python.md", "python")[0], names)
+    exec(code_blocks("docs/how-to/python.md", "python")[0], names)
     assert names["result"].status == "ok"
 
 
 def test_the_ported_script_agrees_with_a_study_file(monkeypatch):
     monkeypatch.chdir(ROOT)
     names = {}
-    exec(code_blocks("docs/from-r.md", "python")[0], names)
+    exec(code_blocks("docs/how-to/python.md", "python")[1], names)
     study = SCCS(
         names["d"],
         columns={"case": "child", "start": "first_day", "end": "last_day", "event": "seizure_day"},
@@ -75,7 +75,7 @@ def test_r_refits_the_exported_intervals(tmp_path):
         pytest.skip("R has no gnm")
     study = SCCS.from_study(ROOT / "config/studies/vaccine.yaml")
     write_csv(study.intervals(), tmp_path / "intervals.csv")
-    script = code_blocks("docs/results.md", "r")[0] + "write.csv(sapply(fits, coef))\n"
+    script = code_blocks("docs/reference/results.md", "r")[0] + "write.csv(sapply(fits, coef))\n"
     (tmp_path / "refit.R").write_text(script)
     output = subprocess.check_output(["Rscript", "refit.R"], cwd=tmp_path, text=True)
     theirs = pd.read_csv(io.StringIO(output), index_col=0)
@@ -85,7 +85,7 @@ def test_r_refits_the_exported_intervals(tmp_path):
     np.testing.assert_allclose(ours["log_ri"], expected, atol=1e-5)
 
 
-@pytest.mark.parametrize("recipe", code_blocks("docs/how-to.md", "yaml"))
+@pytest.mark.parametrize("recipe", code_blocks("docs/how-to/recipes.md", "yaml"))
 def test_a_recipe_makes_a_study_that_fits(tmp_path, recipe):
     table = cases(300).assign(died=lambda rows: (rows["event"] + rows["case"] * 3).clip(upper=999))
     table["died"] = table["died"].where(table["died"] < table["end"])
@@ -112,7 +112,7 @@ def test_snippets_use_only_keys_and_options_that_exist(page):
 
 def test_the_page_of_keys_is_that_of_the_schema():
     reference = runpy.run_path(ROOT / "scripts/write_schema.py")["reference"]
-    page = (ROOT / "docs/keys.md").read_text("utf-8")
+    page = (ROOT / "docs/reference/keys.md").read_text("utf-8")
     assert page == reference(json.loads(json_schema())), "run scripts/write_schema.py"
     assert not re.findall(r"(?m)^.*\|  \|$", page), "give each key a docstring"
 
@@ -131,4 +131,11 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
-    assert page.name == "README.md" or f"docs/{page.name}" in PAGES[0].read_text("utf-8")
+
+
+def test_the_readme_and_the_first_page_lead_to_every_page():
+    readme, index = (ROOT / name for name in ("README.md", "docs/index.md"))
+    for page in [*PAGES[1:], *(ROOT / "docs").rglob("*.rst")]:
+        path = page.relative_to(index.parent).as_posix()
+        assert f"(docs/{path})" in readme.read_text("utf-8")
+        assert page == index or f"({path})" in index.read_text("utf-8")

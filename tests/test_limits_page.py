@@ -9,7 +9,7 @@ from support import ROOT
 
 from sccs_core.study.json_schema import json_schema
 
-PAGE = (ROOT / "docs/data-files.md").read_text("utf-8").partition("## Limits")[2]
+PAGE = (ROOT / "docs/reference/study-file.md").read_text("utf-8").partition("## Limits")[2]
 ROWS = dict(re.findall(r"(?m)^\| (.*?) \| (.*) \|$", PAGE))
 MIB, GIB = 1 << 20, 1 << 30
 

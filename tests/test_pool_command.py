@@ -283,5 +283,5 @@ def test_an_export_never_replaces_the_data(tmp_path):
 
 
 def test_every_column_and_status_is_in_the_manual():
-    words = set(re.findall(r"`(\w+)`", (ROOT / "docs/pooling.md").read_text("utf-8")))
+    words = set(re.findall(r"`(\w+)`", (ROOT / "docs/how-to/pooling.md").read_text("utf-8")))
     assert {*POOLED_COLUMNS, *REASONS} <= words

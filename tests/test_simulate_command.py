@@ -237,5 +237,5 @@ def test_designs_that_cannot_be_simulated(tmp_path, settings, words):
 
 
 def test_the_manuals_study_runs(tmp_path):
-    (tmp_path / "study.yaml").write_text(code_blocks("docs/simulation.md", "yaml")[0])
+    (tmp_path / "study.yaml").write_text(code_blocks("docs/how-to/planning.md", "yaml")[0])
     assert list(summary(tmp_path / "study.yaml")["true_ri"]) == [1, 3, 1.5, 2]

@@ -163,5 +163,5 @@ def test_the_meaning_of_a_plan_changed_only_by_its_windows_and_codes(
 
 
 def test_the_manual_has_every_correction():
-    page = (ROOT / "docs/audit.md").read_text("utf-8")
+    page = (ROOT / "docs/how-to/running.md").read_text("utf-8")
     assert [name for name in names(CORRECTIONS) if f"`{name}`" not in page] == []
