@@ -112,7 +112,9 @@ def intervals_of(panel: Panel) -> pd.DataFrame:
 def draw_panel(axes: Axes, panel: Panel, settings: str) -> None:
     """The vertical axis is in lines of text, from the top."""
     axes.text(0, 0.8, panel.title, weight="bold")
-    axes.text(0, 1.3, settings, va="top", color=MUTED, family="monospace", size=8.5)
+    # A browser would drop ordinary spaces from the start of a line, and YAML needs them.
+    indented = settings.replace("  ", "\N{NO-BREAK SPACE}" * 2)
+    axes.text(0, 1.3, indented, va="top", color=MUTED, family="monospace", size=8.5)
     top = 3.6 + len(settings.splitlines())
     axes.hlines(top + 0.8, FIRST_DAY - 0.5, LAST_DAY + 0.5, RULE, "dotted", zorder=0)
     for interval in intervals_of(panel).itertuples():

@@ -20,6 +20,7 @@ from sccs_core.analysis.results import COLUMNS as TABLES
 from sccs_core.analysis.results import write_csv
 from sccs_core.analysis.status import REASONS
 from sccs_core.cli import main
+from sccs_core.reporting.checklist.items import ITEMS
 from sccs_core.study.base import merged
 from sccs_core.study.faults import Fault
 from sccs_core.study.json_schema import json_schema
@@ -115,6 +116,12 @@ def test_the_page_of_keys_is_that_of_the_schema():
     page = (ROOT / "docs/reference/keys.md").read_text("utf-8")
     assert page == reference(json.loads(json_schema())), "run scripts/write_schema.py"
     assert not re.findall(r"(?m)^.*\|  \|$", page), "give each key a docstring"
+
+
+def test_the_manual_words_each_item_of_the_checklist_as_the_report_does():
+    page = (ROOT / "docs/explanation/checks.md").read_text("utf-8")
+    listed = dict(re.findall(r"(?m)^\| ([AR]\d+) \| (.*) \|$", page))
+    assert listed == {name: item.question for name, item in ITEMS.items()}
 
 
 def test_every_fault_status_and_column_is_in_the_manual():
