@@ -60,6 +60,11 @@ class Range:
     def of_dates(self) -> bool:
         return any(isinstance(end, date) for end in self.ends.values())
 
+    def ends_before(self, other: "Range") -> bool:
+        if self.last is None or other.first is None or self.of_dates != other.of_dates:
+            return False
+        return self.last < other.first  # type: ignore[operator]
+
     def excludes(self, text: str) -> bool:
         """Whether the text is plainly a number outside the range."""
         number, first, last = plain_number(text), self.first, self.last
