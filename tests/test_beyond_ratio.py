@@ -36,6 +36,15 @@ def test_attributable_events_for_each_million_doses(tmp_path):
     assert study.results["checklist"].set_index("item")["answer"]["R15"] == "met"
 
 
+def test_the_events_of_first_episodes_are_divided_by_first_doses(tmp_path):
+    settings = {
+        "exposures": {"vax": exposure("vax") | {"episodes": "first"}},
+        "denominators": {"doses": {"vax": [2_000_000, 1_800_000]}},
+    }
+    study = stored(write_study(tmp_path, counted_cases(d12=30, d70=108), **settings, **NO_DEFAULTS))
+    assert study.results["attributable"]["per_million"].item() == pytest.approx(9)
+
+
 def test_the_limits_allow_for_chance_in_the_count(tmp_path):
     row = (
         stored(without_defaults("attributable-interval", tmp_path)).results["attributable"].iloc[0]

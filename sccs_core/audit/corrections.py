@@ -188,6 +188,16 @@ CORRECTIONS = (
         lambda study: study.interactions,
     ),
     Correction(
+        "attributable_first_doses",
+        "With episodes: first, attributable events are now divided by the first doses alone. The "
+        "later doses in the list made the figure for each million too small.",
+        _columns("attributable", *_EFFECT, "per_million"),
+        lambda study: any(
+            len(doses) > 1 and study.exposures[name].episodes == "first"
+            for name, doses in study.denominators.doses.items()
+        ),
+    ),
+    Correction(
         "sensitivity_verdicts",
         "An analysis now changes the conclusion only if its change is beyond chance, and one that "
         "asks another question gets no verdict. A bare threshold flagged most sound studies.",

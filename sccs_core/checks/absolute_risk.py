@@ -83,6 +83,9 @@ def _figures(row: Mapping[Any, Any], study: Study) -> dict[str, float]:
 
 def _doses(study: Study, exposure: str, dose: str, subgroup: str) -> float:
     given = study.denominators.doses.get(exposure, ())
+    if not dose and study.exposures[exposure].episodes == "first":
+        # Later doses have no windows, so none of the events can be theirs.
+        dose = "1"
     counted = given[int(dose) - 1 : int(dose)] if dose else given
     return sum(counted) if counted and not subgroup else math.nan
 
