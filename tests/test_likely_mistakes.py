@@ -158,6 +158,16 @@ def test_a_plan_that_differs_from_its_lock_is_warned_of_once(tmp_path, monkeypat
     assert "differs from its lock: exposures.vax.windows.risk from [0, 27] to [0, 7]" in warning
 
 
+def test_a_site_is_warned_before_it_sends_its_profiles(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert sccs("lock", write_study(tmp_path, cases())).exit_code == 0
+    study = write_study(tmp_path, **vax({"pre": [1, 7], "never": [900, 909]}))
+    run = sccs("profile", study, "--site", "North")
+    assert run.exit_code == 0, run.output
+    for words in ("differs from its lock", "'pre' of vax is a risk", "the window 'never'"):
+        assert run.stderr.count(words) == 1
+
+
 def test_python_warns_too():
     model = SCCS(table(), columns=COLUMNS, **vax({"pre": [-14, -1]}))
     with pytest.warns(SccsWarning, match="no risk window"):

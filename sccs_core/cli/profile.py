@@ -7,8 +7,9 @@ from sccs_core.analysis.fitted_model import FittedModel
 from sccs_core.analysis.formatted import format_data
 from sccs_core.analysis.profile_file import is_profile_file, write_profiles
 from sccs_core.analysis.profiles import EffectProfile, Site, profiles_of, require_likelihood
-from sccs_core.checks.time_groups import warn_of_idle_groups
-from sccs_core.cli.console import columns, say, working_on
+from sccs_core.audit.notices import warn_about_lock
+from sccs_core.checks.likely_mistakes import warn_about_data, warn_about_study_file
+from sccs_core.cli.console import columns, say, warnings_told_once, working_on
 from sccs_core.cli.pairs import EachPair, released_pairs
 from sccs_core.errors import SccsError
 from sccs_core.release.at_once import reason_to_withhold, shown_counts
@@ -26,9 +27,13 @@ def export_profiles(path: Path, site: str, output: Path | None) -> None:
     output = output or Path(re.sub(r"\W+", "-", site).strip("-") + ".profiles.json")
     if output.is_file() and output.stat().st_size and not is_profile_file(output):
         raise SccsError(f"{output} exists, and is no file of profiles. Choose another --output.")
-    study = load_plan(path)[PRIMARY]
-    require_likelihood(study)
-    effects, note = _of_pairs(path, study) if study.pairs else _of_one_model(path, study)
+    with warnings_told_once():
+        plan = load_plan(path)
+        study = plan[PRIMARY]
+        require_likelihood(study)
+        warn_about_lock(path, plan)
+        warn_about_study_file(study)
+        effects, note = _of_pairs(path, study) if study.pairs else _of_one_model(path, study)
     if not effects:
         raise SccsError(f"{path}: no case is left to profile. `sccs check` shows where they go.")
     write_profiles(Site(site, tuple(effects)), output)
@@ -57,7 +62,7 @@ def _of_one_model(path: Path, study: Study) -> tuple[list[EffectProfile], str]:
         )
     with working_on("Profiling"):
         effects = profiles_of(FittedModel(data, study.headline_model))
-    warn_of_idle_groups(data)
+    warn_about_data(data)
     return effects, columns(*attrition_columns(counts["attrition"]))
 
 
