@@ -15,6 +15,7 @@ from sccs_core.analysis.formatted import format_data
 from sccs_core.checks.sensitivity.choice import choose_analyses
 from sccs_core.checks.sensitivity.recurrences import expected_bias
 from sccs_core.simulation.experiments.vaccine_cases import FILE, Design
+from sccs_core.study.plan import load_plan
 from sccs_core.study.sensitivity_section import Remedy
 
 OF_FIRST_EVENTS = {"event_dependent_exposure", "first_events", "episodes", "longer_episodes"}
@@ -140,3 +141,34 @@ def test_the_expected_bias_is_that_of_a_large_simulation(settings, gap):
     before, after = (FittedModel(data, "common").table()["log_ri"][0] for data in (every, fewer))
     assert abs(after - before) > 0.04
     assert expected_bias(every, gap) == pytest.approx(abs(after - before), rel=0.25)
+
+
+def default(folder, name, table, **settings):
+    plan = load_plan(write_study(folder, table, **settings))
+    chosen = choose_analyses(plan, format_data(plan["primary"]).series)
+    return next(analysis for analysis in chosen if analysis.name == name)
+
+
+@pytest.mark.parametrize("remedy", ["from_exposure", "event_dependent_exposure"])
+def test_day_0_of_a_pre_exposure_window_stays_out_of_the_baseline(tmp_path, remedy):
+    exposures = {"vax": {"start": "vax", "windows": {"pre": [-13, 0], "risk": [1, 27]}}}
+    days = [100] * 20 + [110] * 27 + [300] * 100
+    table = pd.DataFrame({"case": range(147), "start": 1, "end": 427, "vax": 100, "event": days})
+    study = default(tmp_path, remedy, table, exposures=exposures).study
+    estimates = FittedModel(format_data(study), "common").table()
+    # 27 events in 27 days, against 100 in the 300 days after them.
+    assert estimates["ri"][estimates["window"] == "risk"].item() == pytest.approx(3)
+
+
+def test_observation_from_exposure_needs_a_control_window_after_it(tmp_path):
+    population = {"risk_interval": {"exposure": "vax", "control": [[-58, -15]]}}
+    found = default(tmp_path, "from_exposure", cases(), population=population)
+    assert (found.study, found.reason) == (None, "It lacks a control window after exposure.")
+
+
+def test_the_last_days_of_life_stay_where_the_event_is_death(tmp_path):
+    table, data = cases(), {"columns": COLUMNS | {"death": "death"}}
+    settings = {"method": "event_dependent_exposure", "population": {"follow_up": "planned"}}
+    table["death"] = table["event"]
+    found = default(tmp_path, "without_early_deaths", table, data=data, **settings)
+    assert (found.study, found.reason) == (None, "Every event lies in the last days of a life.")

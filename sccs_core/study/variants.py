@@ -94,7 +94,8 @@ def curve_within(windows: list[Window]) -> object:
 
 def _to_planned_end(study: "Study", kind: str) -> Override:
     def from_day_0(windows: dict[str, Window]) -> Override:
-        return _removing(**{key: one.kind == "pre_exposure" for key, one in windows.items()})
+        before = {key: window for key, window in windows.items() if window.kind == "pre_exposure"}
+        return {key: _from_day_0(window) for key, window in before.items()}
 
     exposures = {
         name: {
@@ -108,6 +109,12 @@ def _to_planned_end(study: "Study", kind: str) -> Override:
     declared = (columns.death or columns.censor) and population.follow_up == "actual"
     planned = {"follow_up": "planned", "event_deaths_within": study.sensitivity.deaths_within}
     return {"method": kind, "exposures": exposures, "population": planned if declared else {}}
+
+
+def _from_day_0(pre_exposure: Window) -> Override | None:
+    """Its days from day 0 on stay out of the baseline."""
+    last_day = pre_exposure.last.offset
+    return {"days": [0, last_day], "kind": "set_apart"} if last_day >= 0 else None
 
 
 def _dependent_observation(study: "Study") -> Override:

@@ -17,7 +17,7 @@ from sccs_core.checks.answers import LEVEL
 from sccs_core.checks.diagnostics.dates import has_ages
 from sccs_core.checks.diagnostics.recurrence import has_recurrences
 from sccs_core.data.event_rules import HEAPED_DAYS, is_heaped
-from sccs_core.data.series import ENDED_EARLY, CaseSeries
+from sccs_core.data.series import DEATH, ENDED_EARLY, CaseSeries
 from sccs_core.design.time_bases import extent
 from sccs_core.parsing.dates import EPOCH, day_number
 from sccs_core.study import window_changes as windows
@@ -95,6 +95,9 @@ def _to_planned_end(name: Variant, study: Study, series: CaseSeries) -> Override
     _require(not study.data.columns.ended_early, "It lacks the planned end of observation.")
     if name == "from_exposure":
         _require(np.bincount(episodes.period).max(initial=0) < 2, "It takes a single dose.")
+        if interval := study.population.risk_interval:
+            after = [w for w in interval.control if w.last.anchor != "start" or w.last.offset >= 0]
+            _require(after, "It lacks a control window after exposure.")
         override = variant_override(name, study)
     else:
         override = _costly(name, study, series)
@@ -106,7 +109,11 @@ def _to_planned_end(name: Variant, study: Study, series: CaseSeries) -> Override
 def _without_early_deaths(study: Study, series: CaseSeries) -> Override:
     columns = study.data.columns
     _require(columns.death or columns.ended_early, "It lacks deaths. Name data.columns.death.")
-    return {"population": {"exclude_last_days_of_life": study.sensitivity.deaths_within}}
+    days, death = study.sensitivity.deaths_within, series.covariates.get(DEATH)
+    if death:
+        earlier = series.events.day < death.codes[series.events.period] - days
+        _require(earlier.any(), "Every event lies in the last days of a life.")
+    return {"population": {"exclude_last_days_of_life": days}}
 
 
 def _dependent_observation(study: Study, series: CaseSeries) -> Override:
