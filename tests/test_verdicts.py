@@ -55,6 +55,11 @@ def test_a_change_has_to_be_beyond_chance_and_to_matter(tmp_path, ri, se, lower,
     assert verdict_on(tmp_path, ri, se, lower)["verdict"] == verdict
 
 
+def test_a_window_in_which_an_analysis_observes_nobody_is_not_compared(tmp_path):
+    found = verdict_on(tmp_path, math.nan, math.nan, status="no_person_time")
+    assert found["verdict"] == "not compared"
+
+
 def test_an_analysis_without_an_estimate_has_failed(tmp_path):
     assert verdict_on(tmp_path, math.nan, math.nan, status="not_converged")["verdict"] == "failed"
 

@@ -107,9 +107,9 @@ def _described(first: Row, match: Match, caution: str) -> dict[str, object]:
             "reason": other_question or NO_ERROR,
         }
     # Under these statuses, the model was fitted and has no number to show for the window.
-    if row["status"] in ("too_few_knots", SUPPRESSED):
+    if row["status"] in ("too_few_knots", "no_person_time", SUPPRESSED):
         verdict = NOT_COMPARED
-    elif other_question and row["status"] in ("no_events", "no_person_time", "separation"):
+    elif other_question and row["status"] in ("no_events", "separation"):
         verdict = DESCRIBED
     else:
         verdict = FAILED
