@@ -18,14 +18,14 @@ def _replicate(rng: np.random.Generator, design: Design, **settings: object) -> 
 
 _PLANTED = [Rate("Met", maximum=0.05), Rate("Concern")]
 _SOUND = [Rate("Met"), Rate("Concern", maximum=0.05)]
-_LATE = Design(300, 2, dose_days=(180, 364), cancelled=0.23)
+_LATE = Design(300, 2, dose_days=(180, 364), age_rates=(1, 1, 1, 1), cancelled=0.23)
 
 EXPERIMENT = Experiment(
     title="Item A2",
     description=(
         "One dose doubles the rate for 28 days, and the author states that no event rules it out. "
         "Where events do cancel doses, the log estimate has a bias of 0.2. Late doses are due in "
-        "the second half of the year, and their model has no age groups."
+        "the second half of the year, and there the rate does not change with age."
     ),
     settings=[
         Setting(

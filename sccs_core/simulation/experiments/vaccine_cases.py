@@ -28,6 +28,8 @@ class Design:
     """Events in the year for someone with no dose. A case can have several."""
     dose_days: tuple[int, int] = (0, DAYS - 1)
     """The first and the last day of observation on which the dose can be due."""
+    age_rates: tuple[float, ...] = AGE_RATES
+    """The relative rate in each quarter. None is above 1."""
     deaths: float = 0
     """The share who die in the year, whatever their events."""
     deaths_after_dose: float = 0
@@ -70,7 +72,7 @@ class Design:
 
     def _events(self, rng: np.random.Generator, count: int) -> pd.DataFrame:
         """Events are proposed at the highest rate that anyone can have, and then thinned."""
-        highest = max(self.ri, 1) / float(np.mean(AGE_RATES))
+        highest = max(self.ri, 1) / float(np.mean(self.age_rates))
         count = round(count * highest)
         person = np.repeat(np.arange(count), _at_least_one(rng, self.rate * highest, count))
         day = rng.integers(0, DAYS, len(person))
@@ -82,7 +84,7 @@ class Design:
             dies = rng.random(count) < self.deaths_after_dose
             death = np.where(dies, np.minimum(death, dose + rng.integers(0, 120, count)), death)
         age_group = np.searchsorted(AGE_CUTS, FIRST_DAY + day, "right")
-        threshold = rng.random(len(day)) * max(self.ri, 1) / np.take(AGE_RATES, age_group)
+        threshold = rng.random(len(day)) * max(self.ri, 1) / np.take(self.age_rates, age_group)
 
         def occur() -> Bools:
             at_risk = (day >= dose[person]) & (day < dose[person] + RISK_DAYS)
