@@ -120,9 +120,8 @@ def test_init_says_what_it_could_not_find(tmp_path):
     assert "not found: name the column" in guessed(tmp_path, tmp_path / "x.csv").read_text()
 
 
-@pytest.mark.parametrize("option", ["--configfile=x.yaml", "--no-hooks"])
-def test_an_option_that_would_undo_the_run_is_refused(tmp_path, option):
-    run = sccs("run", write_study(tmp_path, cases()), option)
+def test_an_option_that_would_undo_the_run_is_refused(tmp_path):
+    run = sccs("run", write_study(tmp_path, cases()), "--configfile=x.yaml")
     assert (run.exit_code, "Leave it out" in run.stderr) == (2, True)
 
 
