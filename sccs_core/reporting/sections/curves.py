@@ -40,7 +40,7 @@ _WARNINGS = {
 FLATTENED_PEAK = (
     "Smoothing flattens a sharp peak, so there the curve and its mean over a window are too low, "
     "and their limits do not have the stated level. In simulations, 95% limits held such a peak "
-    "only about 70% of the time, and the mean over its week about 80%."
+    "only 70 to 80% of the time, and the mean over its week about 80%."
 )
 _NARROW_BANDS = {
     "fractional": (
