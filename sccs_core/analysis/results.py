@@ -25,7 +25,8 @@ _NUMBERS = (
     "reason",
 )
 _CURVE = ("analysis", "model", "event_type", "factor", "exposure", "kind")
-_EFFECT = ("event_type", "exposure", "window", "dose", "subgroup")
+EFFECT = ["event_type", "exposure", "window", "dose", "subgroup"]
+"""The columns that name an estimate within its analysis."""
 _PAIR = ("event_type", "exposure")
 CALIBRATED = tuple(f"calibrated_{one}" for one in ("log_ri", "se", "ri", "lower", "upper", "p"))
 _CONTROLS = ("negative_controls", "negative_usable", "positive_controls", "positive_usable")
@@ -94,15 +95,15 @@ COLUMNS = {
     ),
     "amendments": ("amendment", "plan_sha256", "changes", "reason", "estimates_came_first"),
     "sensitivity": (
-        *("analysis", *_EFFECT, "part", "ri", "lower", "upper", "change", "verdict", "reason"),
+        *("analysis", *EFFECT, "part", "ri", "lower", "upper", "change", "verdict", "reason"),
         *("change_lower", "change_upper"),
     ),
     "checklist": ("item", "question", "answer", "evidence", "link"),
-    "attributable": (*_EFFECT, "events", "doses", *_ATTRIBUTABLE, "status", "reason"),
-    "comparators": ("model", *_EFFECT, "comparator", "kind", *_NUMBERS[2:]),
-    "multiplicity": ("family", *_EFFECT, "question", "p", "adjusted_p", "tests", "method"),
+    "attributable": (*EFFECT, "events", "doses", *_ATTRIBUTABLE, "status", "reason"),
+    "comparators": ("model", *EFFECT, "comparator", "kind", *_NUMBERS[2:]),
+    "multiplicity": ("family", *EFFECT, "question", "p", "adjusted_p", "tests", "method"),
     "cross_check": (
-        *("model", *_EFFECT, "kind", "sampled"),
+        *("model", *EFFECT, "kind", "sampled"),
         *("log_ri", "second_log_ri", "se", "second_se", "agrees"),
     ),
     "pairs": (
@@ -110,15 +111,15 @@ COLUMNS = {
         *("concerns", "not_assessed"),
     ),
     "calibrated": (
-        *("analysis", *_EFFECT, "control", "in_null", *CALIBRATED),
+        *("analysis", *EFFECT, "control", "in_null", *CALIBRATED),
         *("calibration_status", "calibration_reason"),
     ),
-    "calibration": ("analysis", *_EFFECT, *_CONTROLS, *_ERROR, "interval_from", "status", "reason"),
+    "calibration": ("analysis", *EFFECT, *_CONTROLS, *_ERROR, "interval_from", "status", "reason"),
 }
 INTERNAL_COLUMNS = {
-    "changes": ("analysis", *_EFFECT, "part", "log_change", "se"),
-    "joint_covariances": (*_EFFECT, "events", "expected", "se", "reason"),
-    "control_profiles": ("analysis", *_EFFECT, "log_ri", "value", "slope"),
+    "changes": ("analysis", *EFFECT, "part", "log_change", "se"),
+    "joint_covariances": (*EFFECT, "events", "expected", "se", "reason"),
+    "control_profiles": ("analysis", *EFFECT, "log_ri", "value", "slope"),
 }
 """These go from the fits to the tables that are derived from them, and are never written."""
 _ALL_COLUMNS = COLUMNS | INTERNAL_COLUMNS

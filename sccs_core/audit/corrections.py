@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+from sccs_core.analysis.results import EFFECT
 from sccs_core.audit.meaning import codes_of
 from sccs_core.checks.answers import MET, NOT_APPLICABLE, NOT_ASSESSED
 from sccs_core.checks.sensitivity.recurrences import NOT_RARE, TOO_COMMON
@@ -21,7 +22,7 @@ Tables = Callable[[str], Sequence[Row]]
 """The rows of a released table as text, by the table's name."""
 Figures = Callable[[Tables], list[tuple[str, ...]]]
 
-_EFFECT = ("analysis", "event_type", "exposure", "window", "dose", "subgroup")
+_EFFECT = ("analysis", *EFFECT)
 _INTERVAL = ("ri", "lower", "upper")
 _REMEDIES_FOR_A2 = ("from_exposure", "event_dependent_exposure")
 _MOVE_WINDOWS = ("split_windows", "shorter_windows", "longer_windows", "washout", "day_0_apart")

@@ -11,9 +11,9 @@ import pandas as pd
 from sccs_core.analysis.effects import Effect
 from sccs_core.analysis.fitted_model import FittedModel, Part
 from sccs_core.analysis.formatted import Formatted
+from sccs_core.analysis.results import EFFECT
 from sccs_core.analysis.status import OK, REASONS, SUPPRESSED
 from sccs_core.arrays import Floats, distinct_rows
-from sccs_core.checks.sensitivity.changes import EFFECT
 from sccs_core.design.factors import carriers, covariate_key, dose_key, window_key
 from sccs_core.study.schema import Study
 

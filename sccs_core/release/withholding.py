@@ -7,12 +7,12 @@ from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
-from sccs_core.analysis.results import Results
+from sccs_core.analysis.results import EFFECT, Results
 from sccs_core.analysis.status import REASONS
 from sccs_core.study.plan import PRIMARY
 
 ESTIMATE = ("log_ri", "se", "ri", "lower", "upper", "p")
-WINDOW = ("event_type", "exposure", "window", "dose", "subgroup")
+WINDOW = tuple(EFFECT)
 STATUS = ("status", "reason")
 CHECK = ("event_type", "item", "diagnostic", "exposure", "subject", "answer", "reason")
 THRESHOLDS = ("tolerated_min", "tolerated_max", "wider_min", "wider_max")

@@ -6,8 +6,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 from sccs_core.analysis.pair_tables import PAIR
-from sccs_core.analysis.results import Results
-from sccs_core.checks.sensitivity.verdicts import EFFECT
+from sccs_core.analysis.results import EFFECT, Results
 from sccs_core.reporting import numbers
 from sccs_core.reporting.columns import Columns
 from sccs_core.reporting.words import STATUS_WORDS, window_name

@@ -12,13 +12,12 @@ import pandas as pd
 from sccs_core.analysis.effects import QUANTITY, Effect
 from sccs_core.analysis.fitted_model import FittedModel
 from sccs_core.analysis.formatted import Formatted
+from sccs_core.analysis.results import EFFECT
 from sccs_core.analysis.solving import Solution
 from sccs_core.analysis.status import OK
 from sccs_core.arrays import Floats, Ints
 from sccs_core.checks.sensitivity.matching import matches
 
-EFFECT = ["event_type", "exposure", "window", "dose", "subgroup"]
-"""The columns that name a primary estimate."""
 ASKED_KINDS = ["risk", QUANTITY]
 
 

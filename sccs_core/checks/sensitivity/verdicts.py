@@ -7,10 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from sccs_core.analysis.results import Results
+from sccs_core.analysis.results import EFFECT, Results
 from sccs_core.analysis.status import BLINDED, OK, SUPPRESSED
 from sccs_core.checks.sensitivity.changes import ASKED_KINDS
-from sccs_core.checks.sensitivity.changes import EFFECT as EFFECT
 from sccs_core.checks.sensitivity.matching import Match, Row, matches
 from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.schema import Study

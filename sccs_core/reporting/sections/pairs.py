@@ -5,10 +5,10 @@ from dataclasses import replace
 import pandas as pd
 
 from sccs_core.analysis.pair_tables import PAIR
+from sccs_core.analysis.results import EFFECT
 from sccs_core.checks.answers import CONCERN, MET, NOT_APPLICABLE, NOT_ASSESSED, worst
 from sccs_core.checks.diagnostics.catalogue import OF_PAIRS
 from sccs_core.checks.multiplicity import EFFECTS
-from sccs_core.checks.sensitivity.verdicts import EFFECT
 from sccs_core.release.pairs import waiting_for
 from sccs_core.reporting import numbers
 from sccs_core.reporting.checklist.evidence import interval_of, on_scale

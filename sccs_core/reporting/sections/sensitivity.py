@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
+from sccs_core.analysis.results import EFFECT
 from sccs_core.checks.sensitivity.choice import AUTHOR, RUN
 from sccs_core.checks.sensitivity.verdicts import (
     AGREES,
     CHANGES,
-    EFFECT,
     FAILED,
     NO_PRIMARY,
     SIDE_CHANGES,

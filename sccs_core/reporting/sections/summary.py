@@ -6,8 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from sccs_core.analysis.results import EFFECT
 from sccs_core.analysis.status import SUPPRESSED
-from sccs_core.checks.sensitivity.verdicts import DESCRIBED, EFFECT
+from sccs_core.checks.sensitivity.verdicts import DESCRIBED
 from sccs_core.reporting import numbers
 from sccs_core.reporting.columns import row_names
 from sccs_core.reporting.forest import forest_plot
