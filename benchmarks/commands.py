@@ -15,7 +15,7 @@ from vaccine_design import COLUMNS, SETTINGS, simulate
 
 EXAMPLES = sorted((Path(__file__).resolve().parents[1] / "config" / "studies").glob("*.yaml"))
 SCCS = Path(sys.executable).with_name("sccs")
-MILLION, MOST_GIGABYTES, TIMES_A_DRY_RUN, TIMES_THE_IMPORTS = 1_000_000, 8, 25, 2
+MILLION, MAX_GIGABYTES, TIMES_A_DRY_RUN, TIMES_THE_IMPORTS = 1_000_000, 8, 25, 2
 
 
 def seconds(*command: object, repeats: int = 1) -> float:
@@ -60,7 +60,7 @@ def of_a_million(folder: Path) -> bool:
         f"{MILLION:,} cases to a report: {time.perf_counter() - started:.0f} s, with at most "
         f"{peak / 1e9:.1f} GB in all processes together, and exit code {process.returncode}"
     )
-    return process.returncode == 0 and peak <= MOST_GIGABYTES * 1e9
+    return process.returncode == 0 and peak <= MAX_GIGABYTES * 1e9
 
 
 def resident(process: psutil.Process) -> int:
@@ -78,7 +78,7 @@ def main() -> int:
         met.append(of_a_million(Path(scratch)))
     print(
         f"The targets are {TIMES_A_DRY_RUN} times a dry run, {TIMES_THE_IMPORTS} times the imports "
-        f"and {MOST_GIGABYTES} GB: {'met' if all(met) else 'missed'}"
+        f"and {MAX_GIGABYTES} GB: {'met' if all(met) else 'missed'}"
     )
     return 0 if all(met) else 1
 

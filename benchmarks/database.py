@@ -21,18 +21,19 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 from peers import r_has, skipped
+from sccs_core.design.analysis_data import AnalysisData
 from scipy import sparse
 
-from sccs_core.analysis.formatted import Formatted, format_series
-from sccs_core.analysis.solving import Solution, solve
-from sccs_core.data.attrition import Attrition
-from sccs_core.data.clock import Clock
-from sccs_core.data.database.eras import joined_eras, with_exposures
-from sccs_core.data.series import CaseSeries, Drugs, Eras, Events, Periods
 from sccs_core.design.cells import tabulate_intervals
 from sccs_core.design.factors import OTHER_DRUGS, window_key
 from sccs_core.design.indiv2 import concatenate_types
 from sccs_core.design.intervals import cut
+from sccs_core.estimation.formatting import format_series
+from sccs_core.methods.solving import Solution, solve
+from sccs_core.sources.attrition import Attrition
+from sccs_core.sources.clock import Clock
+from sccs_core.sources.omop.eras import joined_eras, with_exposures
+from sccs_core.sources.series import CaseSeries, Drugs, Eras, Events, Periods
 from sccs_core.study.schema import Study
 
 REPEATS, AGE_GROUPS, YEAR = 3, 20, 365
@@ -131,7 +132,7 @@ def timed(work: Callable[[], Result]) -> tuple[float, Result]:
     return min(seconds), result
 
 
-def cyclops(data: Formatted, design: Design) -> tuple[float, float]:
+def cyclops(data: AnalysisData, design: Design) -> tuple[float, float]:
     """Its seconds, and its estimate for the first drug."""
     cells = data.cells
     columns = [cells.levels[window_key(name)] for name in data.study.exposures]

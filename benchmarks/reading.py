@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from vaccine_design import simulate
 
-from sccs_core.data.loading import load_case_series
+from sccs_core.prepare.cases import load_case_series
 from sccs_core.study.plan import PRIMARY, load_plan
 
 SIZES = (100_000, 1_000_000)

@@ -24,7 +24,7 @@ from peers import r_has, reference_cases, skipped
 
 from sccs_core import SccsWarning, compat
 
-TARGET, MOST_GIGABYTES = 10, 2
+TARGET, MAX_GIGABYTES = 10, 2
 REPEATS = 5
 
 R_CALL = """
@@ -105,8 +105,8 @@ def semiparametric_is_small(cases: int) -> bool:
         f"seconds, peak {gigabytes:.2f} GB, relative incidence {np.exp(result.coef.iloc[0]):.2f} "
         "(truth 2)."
     )
-    met = result.status == "ok" and gigabytes <= MOST_GIGABYTES
-    print(f"The target, within {MOST_GIGABYTES} GB, is {'met' if met else 'missed'}.")
+    met = result.status == "ok" and gigabytes <= MAX_GIGABYTES
+    print(f"The target, within {MAX_GIGABYTES} GB, is {'met' if met else 'missed'}.")
     return met
 
 

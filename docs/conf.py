@@ -12,7 +12,7 @@ from sphinx.environment import BuildEnvironment
 from sphinx.util import logging
 from sphinx.util.nodes import make_refnode
 
-from sccs_core.reporting.style import ACCENT
+from sccs_core.report.figures.style import ACCENT
 
 project = "sccs-core"
 release = metadata.version(project)

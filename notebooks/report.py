@@ -13,8 +13,8 @@ folder = ""
 # %%
 from IPython.display import Markdown, display
 
-from sccs_core.reporting.layouts import sections
-from sccs_core.reporting.stored import StoredStudy
+from sccs_core.report.layouts import sections
+from sccs_core.report.stored import StoredStudy
 
 stored = StoredStudy.load(plan_file, folder)
 

@@ -13,8 +13,8 @@ folder = ""
 # %%
 from IPython.display import Markdown, display
 
-from sccs_core.reporting.validation import answers, rates, sections
-from sccs_core.reporting.validation.stored import StoredValidation
+from sccs_core.report.validation import answers, rates, sections
+from sccs_core.report.validation.stored import StoredValidation
 
 stored = StoredValidation.load(plan_file, folder)
 

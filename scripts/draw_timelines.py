@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sccs_core import SCCS
-from sccs_core.reporting.style import ACCENT, INK, MUTED, PALE, RULE, save_figure, styled
+from sccs_core.report.figures.style import ACCENT, INK, MUTED, PALE, RULE, save_figure, styled
 from sccs_core.study.base import merged
 
 FOLDER = Path(__file__).parents[1] / "docs" / "figures"

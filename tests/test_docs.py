@@ -16,11 +16,11 @@ from pydantic import ValidationError
 from support import COLUMNS, RISK, ROOT, cases, code_blocks, fitted, needs_r, write_study
 
 from sccs_core import SCCS
-from sccs_core.analysis.results import COLUMNS as TABLES
-from sccs_core.analysis.results import write_csv
-from sccs_core.analysis.status import REASONS
 from sccs_core.cli import main
-from sccs_core.reporting.checklist.items import ITEMS
+from sccs_core.estimation.status import REASONS
+from sccs_core.report.checklist.items import ITEMS
+from sccs_core.results.storage import COLUMNS as TABLES
+from sccs_core.results.storage import write_csv
 from sccs_core.study.base import merged
 from sccs_core.study.faults import Fault
 from sccs_core.study.json_schema import json_schema

@@ -5,8 +5,8 @@ import shutil
 import numpy as np
 import pytest
 import yaml
-from steps_support import stored
 from support import ROOT, fitted, sccs
+from support.steps import stored
 
 # In standard errors. One 95% interval in twenty misses, but hardly any draw strays this far.
 REACH = 4

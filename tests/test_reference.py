@@ -8,9 +8,9 @@ import pytest
 from support import SHARED, needs_shared
 
 from sccs_core import compat
-from sccs_core.analysis.formatted import format_data
-from sccs_core.analysis.results import combined
-from sccs_core.analysis.stages import fit_all_types
+from sccs_core.estimation.formatting import format_data
+from sccs_core.estimation.stages import fit_all_types
+from sccs_core.results.storage import combined
 from sccs_core.study.plan import load_plan
 
 pytestmark = [needs_shared, pytest.mark.filterwarnings("ignore::sccs_core.SccsWarning")]

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 from support import ROOT, fitted, sccs
 
-from sccs_core.audit.derivation import Derivation, Derivations, hashes_of
-from sccs_core.audit.ledger import Ledger
-from sccs_core.audit.lock import Lock
-from sccs_core.audit.manifest import MANIFEST, Manifest
-from sccs_core.reporting.layouts import sections
-from sccs_core.reporting.stored import StoredStudy
+from sccs_core.audit.plan.lock import Lock
+from sccs_core.audit.runs.derivation import Derivation, Derivations, hashes_of
+from sccs_core.audit.runs.ledger import Ledger
+from sccs_core.audit.runs.manifest import MANIFEST, Manifest
+from sccs_core.report.layouts import sections
+from sccs_core.report.stored import StoredStudy
 
 FOLDERS = sorted((ROOT / "tests/stored").iterdir())
 

@@ -11,9 +11,9 @@ from support import ROOT
 
 import sccs_core
 from sccs_core import compat
-from sccs_core.analysis.results import COLUMNS
 from sccs_core.cli import main
 from sccs_core.pipeline.project import Config
+from sccs_core.results.storage import COLUMNS
 from sccs_core.study.json_schema import json_schema
 
 

@@ -1,1 +1,1 @@
-"""One planned analysis, from its case series to its result tables."""
+"""The one runner of an analysis, with its sensitivity analyses and its cross-check."""

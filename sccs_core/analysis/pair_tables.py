@@ -2,19 +2,19 @@
 
 import pandas as pd
 
-from sccs_core.analysis.control_profiles import profile_rows
-from sccs_core.analysis.fitted_model import FittedModel
-from sccs_core.analysis.formatted import Formatted
-from sccs_core.analysis.results import Results
-from sccs_core.analysis.stages import describe, not_fitted, tables_of
-from sccs_core.analysis.status import OK, REASONS
-from sccs_core.study.pairs_section import Pair
+from sccs_core.design.analysis_data import AnalysisData
+from sccs_core.estimation.control_profiles import profile_rows
+from sccs_core.estimation.fitted_model import FittedModel
+from sccs_core.estimation.stages import describe, not_fitted, tables_of
+from sccs_core.estimation.status import OK, REASONS
+from sccs_core.frames import Results
 from sccs_core.study.schema import Study
+from sccs_core.study.sections.pairs import Pair
 
 PAIR = ["event_type", "exposure"]
 
 
-def fit_pair(pair: Pair, data: Formatted) -> Results:
+def fit_pair(pair: Pair, data: AnalysisData) -> Results:
     if not len(data.series.events):
         results = pair_not_fitted(pair, data.study, "no_cases", REASONS["no_cases"])
         results["pairs"] = results["pairs"].assign(cases=0, events=0)

@@ -9,21 +9,21 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from sccs_core.analysis.counts import window_counts
-from sccs_core.analysis.curve_tables import curve_tables
-from sccs_core.analysis.fitted_model import FittedModel
-from sccs_core.analysis.formatted import format_data
-from sccs_core.analysis.interval_table import interval_table
-from sccs_core.analysis.results import as_table
-from sccs_core.analysis.status import REFERENCE
+from sccs_core.api.interactive import reason_to_withhold
 from sccs_core.api.result import SCCSResult
 from sccs_core.arrays import Floats
-from sccs_core.checks.likely_mistakes import warn_about_data, warn_about_study_file
+from sccs_core.diagnostics.likely_mistakes import warn_about_data, warn_about_study_file
 from sccs_core.errors import SccsError, SccsWarning
-from sccs_core.release.at_once import reason_to_withhold
-from sccs_core.study.data_section import ALL_TYPES, Data
+from sccs_core.estimation.counts import window_counts
+from sccs_core.estimation.curve_tables import curve_tables
+from sccs_core.estimation.fitted_model import FittedModel
+from sccs_core.estimation.formatting import format_data
+from sccs_core.estimation.interval_table import interval_table
+from sccs_core.estimation.status import REFERENCE
+from sccs_core.results.storage import as_table
 from sccs_core.study.plan import PRIMARY, load_plan
 from sccs_core.study.schema import ModelName, Study
+from sccs_core.study.sections.data import ALL_TYPES, Data
 from sccs_core.study.validation import validate
 
 

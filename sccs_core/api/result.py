@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Protocol, Self
 import numpy as np
 import pandas as pd
 
-from sccs_core.analysis.effects import TIME_KINDS
-from sccs_core.analysis.status import OK
 from sccs_core.arrays import Floats
 from sccs_core.errors import SccsError
-from sccs_core.models.likelihood_ratio import LikelihoodRatioTest, likelihood_ratio_test
-from sccs_core.reporting import numbers
+from sccs_core.estimation.effects import TIME_KINDS
+from sccs_core.estimation.status import OK
+from sccs_core.models.conditional.likelihood_ratio import LikelihoodRatioTest, likelihood_ratio_test
+from sccs_core.wording import numbers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -268,7 +268,7 @@ class SCCSResult:
         --------
         >>> result.plot().savefig("forest.svg")
         """
-        from sccs_core.reporting.forest import forest_plot
+        from sccs_core.report.figures.forest import forest_plot
 
         table = self._table[~self._table["kind"].isin(TIME_KINDS)]
         return forest_plot(table.assign(label=table["term"], group=""), self._level)

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from sccs_core.audit.bundle import write_bundle
-from sccs_core.audit.guard import exclusive
-from sccs_core.audit.manifest import MANIFEST
+from sccs_core.audit.bundles.bundle import write_bundle
+from sccs_core.audit.runs.guard import exclusive
+from sccs_core.audit.runs.manifest import MANIFEST
 from sccs_core.cli.console import say, working_on
 from sccs_core.cli.lock import say_head
 from sccs_core.errors import SccsError

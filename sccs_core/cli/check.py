@@ -3,18 +3,19 @@
 from functools import partial
 from pathlib import Path
 
-from sccs_core.analysis.formatted import Formatted, format_data
-from sccs_core.audit.notices import warn_about_lock
-from sccs_core.checks.diagnostics.run import population_size
-from sccs_core.checks.likely_mistakes import warn_about_data, warn_about_study_file
+from sccs_core.api.interactive import shown_counts
+from sccs_core.audit.plan.notices import warn_about_lock
 from sccs_core.cli.console import columns, say, warnings_told_once, working_on
 from sccs_core.cli.pairs import check_pairs
 from sccs_core.cli.power_table import power_table, shown_power
 from sccs_core.collected_warnings import WarningLines, warnings_sent_to
-from sccs_core.data.database.extraction import extract_for
+from sccs_core.design.analysis_data import AnalysisData
+from sccs_core.diagnostics.likely_mistakes import warn_about_data, warn_about_study_file
+from sccs_core.diagnostics.run import population_size
 from sccs_core.errors import SccsError
-from sccs_core.release.at_once import shown_counts
-from sccs_core.reporting.columns import attrition_columns, case_columns, row_names
+from sccs_core.estimation.formatting import format_data
+from sccs_core.report.columns import attrition_columns, case_columns, row_names
+from sccs_core.sources.omop.extraction import extract_for
 from sccs_core.study.plan import PRIMARY, Plan, load_plan
 from sccs_core.text import counted
 
@@ -57,7 +58,7 @@ def _check_analyses(plan: Plan, lines: WarningLines) -> None:
     say("The study file and its data are valid.")
 
 
-def _show(data: Formatted) -> None:
+def _show(data: AnalysisData) -> None:
     warn_about_data(data)
     population_size(data, data.study)
     study, power = data.study, shown_power(data)

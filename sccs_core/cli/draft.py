@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from sccs_core.data.guessing import Guess, GuessedExposure, guess_study
+from sccs_core.sources.files.guessing import Guess, GuessedExposure, guess_study
 
 _LAYOUTS = {
     1: "one row an event",

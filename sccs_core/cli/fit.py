@@ -3,18 +3,19 @@
 import sys
 from pathlib import Path
 
-from sccs_core.analysis.formatted import format_data
-from sccs_core.analysis.results import Results, combined, write_csv
-from sccs_core.analysis.stages import describe, fit_all_types, fit_each_type
-from sccs_core.audit.notices import warn_about_lock
-from sccs_core.checks.likely_mistakes import warn_about_data, warn_about_study_file
+from sccs_core.api.interactive import reason_to_withhold
+from sccs_core.audit.plan.notices import warn_about_lock
 from sccs_core.cli.console import columns, say, warnings_told_once, working_on
-from sccs_core.release import released
-from sccs_core.release.at_once import reason_to_withhold
-from sccs_core.reporting import numbers
-from sccs_core.reporting.columns import attrition_columns, model_columns, status_reasons
+from sccs_core.diagnostics.likely_mistakes import warn_about_data, warn_about_study_file
+from sccs_core.estimation.formatting import format_data
+from sccs_core.estimation.stages import describe, fit_all_types, fit_each_type
+from sccs_core.frames import Results
+from sccs_core.report.columns import attrition_columns, model_columns, status_reasons
+from sccs_core.results.release import released
+from sccs_core.results.storage import combined, write_csv
 from sccs_core.study.plan import PRIMARY, load_plan
 from sccs_core.study.schema import Study
+from sccs_core.wording import numbers
 
 
 def fit_study(path: Path, csv: bool) -> None:

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from sccs_core.audit import locking
-from sccs_core.audit.guard import exclusive
-from sccs_core.audit.ledger import AMEND
-from sccs_core.audit.lock import lock_path
-from sccs_core.audit.ownership import claim
-from sccs_core.audit.run_record import RunRecord, catch_up
-from sccs_core.audit.signing import signed
+from sccs_core.audit.plan.lock import lock_path
+from sccs_core.audit.runs import locking
+from sccs_core.audit.runs.guard import exclusive
+from sccs_core.audit.runs.ledger import AMEND
+from sccs_core.audit.runs.ownership import claim
+from sccs_core.audit.runs.run_record import RunRecord, catch_up
+from sccs_core.audit.runs.signing import signed
 from sccs_core.audit.storage import write_whole
 from sccs_core.cli.console import say
 from sccs_core.pipeline.layout import Layout

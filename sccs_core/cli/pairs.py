@@ -6,29 +6,30 @@ from pathlib import Path
 
 import pandas as pd
 
-from sccs_core.analysis.formatted import Formatted, format_data
 from sccs_core.analysis.pair_tables import fit_pair, of_pair, pair_not_fitted
-from sccs_core.analysis.results import Results, combined, write_csv
-from sccs_core.analysis.stages import stacked
-from sccs_core.audit.lock import Lock
-from sccs_core.checks.pairs import diagnose_pair, with_diagnostics
+from sccs_core.analysis.pairs import diagnose_pair, with_diagnostics
+from sccs_core.audit.plan.lock import Lock
 from sccs_core.cli.console import columns, say, working_on
 from sccs_core.cli.power_table import power_table, shown_power
-from sccs_core.data.database.extract import DatabaseExtract
-from sccs_core.data.database.extraction import extract_for
-from sccs_core.data.loading import read_once
+from sccs_core.design.analysis_data import AnalysisData
 from sccs_core.errors import SccsError
-from sccs_core.release import for_release
-from sccs_core.release.pairs import pairs_calibrated
-from sccs_core.reporting.columns import estimate_columns, status_reasons
-from sccs_core.reporting.pair_rows import pair_names, window_names
+from sccs_core.estimation.formatting import format_data
+from sccs_core.frames import Results, stacked
+from sccs_core.prepare.cases import read_once
+from sccs_core.report.columns import estimate_columns, status_reasons
+from sccs_core.report.pair_rows import pair_names, window_names
+from sccs_core.results.release import for_release
+from sccs_core.results.release.pairs import pairs_calibrated
+from sccs_core.results.storage import combined, write_csv
+from sccs_core.sources.omop.extract import DatabaseExtract
+from sccs_core.sources.omop.extraction import extract_for
 from sccs_core.study.pair_studies import PairStudies
-from sccs_core.study.pairs_section import Pair
 from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.schema import Study
+from sccs_core.study.sections.pairs import Pair
 from sccs_core.text import counted
 
-_MOST_PROBLEMS = 20
+_MAX_PROBLEMS = 20
 
 
 class EachPair:
@@ -38,7 +39,7 @@ class EachPair:
         self.studies, self.shared = PairStudies(study), read_once(study, extract)
         self.faulty: dict[Pair, str] = {}
 
-    def __iter__(self) -> Iterator[tuple[Pair, Formatted]]:
+    def __iter__(self) -> Iterator[tuple[Pair, AnalysisData]]:
         for pair in self.studies.pairs:
             try:
                 data = format_data(self.studies[pair], self.shared)
@@ -56,8 +57,8 @@ class EachPair:
             first.name + f", and {counted(len(rest), 'more pair')}" * bool(rest) + f": {cause}"
             for cause, (first, *rest) in by_cause.items()
         ]
-        more = len(lines) - _MOST_PROBLEMS
-        return lines[:_MOST_PROBLEMS] + [f"There are {more:,} more such faults."] * (more > 0)
+        more = len(lines) - _MAX_PROBLEMS
+        return lines[:_MAX_PROBLEMS] + [f"There are {more:,} more such faults."] * (more > 0)
 
     def warn_of_faults(self) -> None:
         if len(self.faulty) == len(self.studies.pairs):

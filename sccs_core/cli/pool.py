@@ -5,16 +5,17 @@ from pathlib import Path
 
 import pandas as pd
 
-from sccs_core.analysis.pooling import SITE, pool_sites
-from sccs_core.analysis.profile_file import is_profile_file, read_profiles
-from sccs_core.analysis.profiles import Site
-from sccs_core.analysis.results import write_csv
-from sccs_core.analysis.site_estimates import read_site_estimates
+from sccs_core.analysis.pooling.profile_file import is_profile_file, read_profiles
+from sccs_core.analysis.pooling.profiles import Site
+from sccs_core.analysis.pooling.site_estimates import read_site_estimates
+from sccs_core.analysis.pooling.table import SITE, pool_sites
 from sccs_core.cli.console import columns, say, working_on
 from sccs_core.errors import SccsError
-from sccs_core.reporting import numbers, pooled_words
-from sccs_core.reporting.pooled_forest import pooled_forest
-from sccs_core.reporting.style import save_figure
+from sccs_core.report import pooled_words
+from sccs_core.report.figures.pooled_forest import pooled_forest
+from sccs_core.report.figures.style import save_figure
+from sccs_core.results.storage import write_csv
+from sccs_core.wording import numbers
 
 _SE_OF_FIVE_EVENTS = 5**-0.5
 

@@ -4,17 +4,17 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from sccs_core.analysis.formatted import Formatted
-from sccs_core.checks.feasibility import feasibility
+from sccs_core.api.interactive import shown_counts
 from sccs_core.cli.console import columns
-from sccs_core.release.at_once import shown_counts
-from sccs_core.release.withholding import blank
-from sccs_core.reporting import numbers
-from sccs_core.reporting.columns import Columns
+from sccs_core.design.analysis_data import AnalysisData
+from sccs_core.diagnostics.feasibility import feasibility
+from sccs_core.report.columns import Columns
+from sccs_core.results.release.withholding import blank
 from sccs_core.study.schema import Study
+from sccs_core.wording import numbers
 
 
-def shown_power(data: Formatted) -> pd.DataFrame:
+def shown_power(data: AnalysisData) -> pd.DataFrame:
     """Without what a small count hides."""
     power = feasibility(data, data.study.diagnostics)
     if power.empty or not data.study.small_cells:

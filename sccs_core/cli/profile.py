@@ -3,18 +3,18 @@
 import re
 from pathlib import Path
 
-from sccs_core.analysis.fitted_model import FittedModel
-from sccs_core.analysis.formatted import format_data
-from sccs_core.analysis.profile_file import is_profile_file, write_profiles
-from sccs_core.analysis.profiles import EffectProfile, Site, profiles_of, require_likelihood
-from sccs_core.audit.notices import warn_about_lock
-from sccs_core.checks.likely_mistakes import warn_about_data, warn_about_study_file
+from sccs_core.analysis.pooling.profile_file import is_profile_file, write_profiles
+from sccs_core.analysis.pooling.profiles import EffectProfile, Site, profiles_of, require_likelihood
+from sccs_core.api.interactive import reason_to_withhold, shown_counts
+from sccs_core.audit.plan.notices import warn_about_lock
 from sccs_core.cli.console import columns, say, warnings_told_once, working_on
 from sccs_core.cli.pairs import EachPair, released_pairs
+from sccs_core.diagnostics.likely_mistakes import warn_about_data, warn_about_study_file
 from sccs_core.errors import SccsError
-from sccs_core.release.at_once import reason_to_withhold, shown_counts
-from sccs_core.reporting.columns import attrition_columns
-from sccs_core.reporting.pooled_words import status_words
+from sccs_core.estimation.fitted_model import FittedModel
+from sccs_core.estimation.formatting import format_data
+from sccs_core.report.columns import attrition_columns
+from sccs_core.report.pooled_words import status_words
 from sccs_core.study.plan import PRIMARY, load_plan
 from sccs_core.study.schema import Study
 from sccs_core.text import counted

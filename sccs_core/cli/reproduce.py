@@ -4,12 +4,12 @@ import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
-from sccs_core.audit.agreement import TOLERANCE
-from sccs_core.audit.archive import opened
-from sccs_core.audit.private_files import PATIENT_LEVEL
-from sccs_core.audit.reproduction import Comparison, compare, rerun
-from sccs_core.audit.staging import bundled_code, stage
-from sccs_core.audit.verification import verify
+from sccs_core.audit.bundles.agreement import TOLERANCE
+from sccs_core.audit.bundles.archive import opened
+from sccs_core.audit.bundles.private_files import PATIENT_LEVEL
+from sccs_core.audit.bundles.reproduction import Comparison, compare, rerun
+from sccs_core.audit.bundles.staging import bundled_code, stage
+from sccs_core.audit.bundles.verification import verify
 from sccs_core.cli.console import say
 from sccs_core.cli.verify import say_each, say_problems
 from sccs_core.errors import SccsError

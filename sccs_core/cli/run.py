@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from contextlib import nullcontext, suppress
 from pathlib import Path
 
-from sccs_core.audit.guard import exclusive
-from sccs_core.audit.ledger import Ledger
-from sccs_core.audit.processes import Stopped, end_with_launcher, supervised
-from sccs_core.audit.run_record import catch_up
+from sccs_core.audit.runs.guard import exclusive
+from sccs_core.audit.runs.ledger import Ledger
+from sccs_core.audit.runs.processes import Stopped, end_with_launcher, supervised
+from sccs_core.audit.runs.run_record import catch_up
 from sccs_core.cli.console import say
 from sccs_core.cli.lock import say_head
 from sccs_core.errors import SccsError, full_disk, unwritable

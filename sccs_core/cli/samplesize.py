@@ -49,8 +49,8 @@ def answer(request: Request) -> None:
 
     (answered,), table = curve([1]), curve(_IN_THE_TABLE.tolist())
     if request.figure:
-        from sccs_core.reporting.power_curve import power_curve
-        from sccs_core.reporting.style import save_figure
+        from sccs_core.report.figures.power_curve import power_curve
+        from sccs_core.report.figures.style import save_figure
 
         drawn = power_curve(curve(_IN_THE_FIGURE.tolist()), answered, by_events=bool(request.ri))
         save_figure(drawn, request.figure)

@@ -4,14 +4,14 @@ import os
 import sys
 from pathlib import Path
 
-from sccs_core.analysis.results import write_csv
 from sccs_core.cli.console import columns, say, working_on
 from sccs_core.errors import SccsError
-from sccs_core.reporting.performance_columns import (
+from sccs_core.report.performance_columns import (
     PERFORMANCE_NOTE,
     failure_notes,
     performance_columns,
 )
+from sccs_core.results.storage import write_csv
 from sccs_core.simulation.files import write_extract
 from sccs_core.simulation.performance import performance
 from sccs_core.simulation.replicates import run_replicates

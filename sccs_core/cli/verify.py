@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from sccs_core.audit.archive import opened
-from sccs_core.audit.findings import Findings
-from sccs_core.audit.verification import verify
+from sccs_core.audit.bundles.archive import opened
+from sccs_core.audit.bundles.findings import Findings
+from sccs_core.audit.bundles.verification import verify
 from sccs_core.cli.console import say, working_on
 from sccs_core.text import counted
 

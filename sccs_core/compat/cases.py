@@ -10,10 +10,10 @@ import pandas as pd
 from sccs_core.arrays import Ints, distinct_rows, rank_in_run
 from sccs_core.compat.columns import describe_rows, refuse, required_days, values_of
 from sccs_core.compat.exposures import RExposure, read_exposures, rising_days
-from sccs_core.data.series import CaseSeries, Episodes, Events, Periods
 from sccs_core.design.time_factors import Seasons, TimeGroups
 from sccs_core.design.timeline import Factor
 from sccs_core.errors import SccsError, SccsWarning
+from sccs_core.sources.series import CaseSeries, Episodes, Events, Periods
 
 # From the warning, through the reader and the public function, to the user's line.
 _CALLER = 4

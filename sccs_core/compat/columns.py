@@ -10,7 +10,7 @@ import pandas as pd
 from sccs_core.arrays import Bools, Floats, Ints
 from sccs_core.errors import SccsError
 from sccs_core.study.validation import suggestion
-from sccs_core.study.windows import LONGEST_DAY
+from sccs_core.study.windows import MAX_DAY_NUMBER
 from sccs_core.text import counted
 
 
@@ -44,7 +44,7 @@ def values_of(argument: Any, data: pd.DataFrame, name: str) -> "pd.Series[Any]":
 def days_of(argument: Any, data: pd.DataFrame, name: str) -> Floats:
     """Whole days, with NaN for missing."""
     days = _numbers(values_of(argument, data, name), name).to_numpy(dtype=float, na_value=np.nan)
-    faulty = ~np.isnan(days) & ((days != np.round(days)) | (np.abs(days) > LONGEST_DAY))
+    faulty = ~np.isnan(days) & ((days != np.round(days)) | (np.abs(days) > MAX_DAY_NUMBER))
     refuse(faulty, f"{name} is not a whole number of days", "Convert it to days, and round it")
     return days
 

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sccs_core.analysis.status import OK
 from sccs_core.compat.cases import RCases, read_cases
 from sccs_core.compat.formula import Variable
 from sccs_core.compat.model_matrix import ModelColumn, as_matrix
@@ -16,7 +15,8 @@ from sccs_core.compat.term_results import RTerms, StandardSCCS, warn_of_gaps
 from sccs_core.design.cells import Cells
 from sccs_core.design.dose_strata import dose_strata
 from sccs_core.errors import SccsError, SccsWarning
-from sccs_core.models.event_dependent_exposure import EventDependentExposureFit
+from sccs_core.estimation.status import OK
+from sccs_core.models.event_dependent.exposure import EventDependentExposureFit
 from sccs_core.text import counted
 
 

@@ -8,13 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sccs_core.analysis.event_dependent_observation import (
-    END_REASONS,
-    mixture_table,
-    time_to_end_table,
-    weigh_by_end,
-)
-from sccs_core.analysis.status import without_numbers
 from sccs_core.api.result import Summary
 from sccs_core.arrays import Bools, Floats, Ints
 from sccs_core.compat.cases import RCases, read_cases
@@ -24,8 +17,15 @@ from sccs_core.compat.formula_design import FormulaDesign
 from sccs_core.compat.model_matrix import as_matrix, model_columns
 from sccs_core.compat.term_results import RTerms, StandardSCCS, warn_of_gaps
 from sccs_core.errors import SccsError, SccsWarning
-from sccs_core.models.end_mixture import INTERCEPTS, PARAMETERS
-from sccs_core.models.end_model import EndModel, EndStatus
+from sccs_core.estimation.status import without_numbers
+from sccs_core.methods.event_dependent_observation import (
+    END_REASONS,
+    mixture_table,
+    time_to_end_table,
+    weigh_by_end,
+)
+from sccs_core.models.event_dependent.end_mixture import INTERCEPTS, PARAMETERS
+from sccs_core.models.event_dependent.end_model import EndModel, EndStatus
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -10,12 +10,12 @@ from sccs_core.compat.cases import RCases
 from sccs_core.compat.columns import refuse, values_of
 from sccs_core.compat.formula import Variable
 from sccs_core.compat.model_matrix import Levels
-from sccs_core.data.files.table import as_text
-from sccs_core.data.series import CaseSeries, Covariate
 from sccs_core.design.cells import Cells
 from sccs_core.design.time_factors import FixedCovariate
 from sccs_core.design.timeline import Factor
 from sccs_core.errors import SccsError
+from sccs_core.sources.formats.table import as_text
+from sccs_core.sources.series import CaseSeries, Covariate
 
 
 def columns_used(terms: list[tuple[Variable, ...]]) -> list[str]:

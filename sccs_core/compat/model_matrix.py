@@ -11,7 +11,7 @@ from sccs_core.arrays import Floats
 from sccs_core.compat.formula import Variable
 from sccs_core.design.cells import Cells
 from sccs_core.errors import SccsError, SccsWarning
-from sccs_core.models.identification import identified_basis
+from sccs_core.models.conditional.identification import identified_basis
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,10 @@ from sccs_core.compat.formula import parse_formula
 from sccs_core.compat.formula_design import FormulaDesign, columns_used
 from sccs_core.compat.model_matrix import as_matrix, model_columns
 from sccs_core.compat.term_results import RTerms, StandardSCCS, warn_of_gaps
-from sccs_core.data.series import CaseSeries, Events, Periods
 from sccs_core.design.cells import tabulate
 from sccs_core.errors import SccsError
-from sccs_core.models.conditional import ConditionalFit
+from sccs_core.models.conditional.fit import ConditionalFit
+from sccs_core.sources.series import CaseSeries, Events, Periods
 
 
 class QuantitativeSCCS(StandardSCCS):

@@ -11,7 +11,7 @@ from sccs_core.compat.model_matrix import as_matrix, model_columns
 from sccs_core.compat.term_results import RResult, RTerms, warn_of_gaps
 from sccs_core.design.continuous_time import follow_up_of
 from sccs_core.errors import SccsError
-from sccs_core.models.semiparametric import SemiparametricFit
+from sccs_core.models.splines.semiparametric import SemiparametricFit
 
 
 class SemiSCCS(RResult):

@@ -9,13 +9,13 @@ import numpy as np
 
 from sccs_core.compat.cases import RCases
 from sccs_core.compat.exposures import rising_days
-from sccs_core.data.series import CaseSeries
 from sccs_core.design.cells import Cells
 from sccs_core.design.continuous_time import follow_up_of
 from sccs_core.design.exposure_factor import ExposureFactor, Level
 from sccs_core.errors import SccsError, SccsWarning
 from sccs_core.follow_up import FollowUp
-from sccs_core.models.smooth import Smooth
+from sccs_core.models.splines.smooth import Smooth
+from sccs_core.sources.series import CaseSeries
 from sccs_core.study.windows import Bound, Window
 
 EXPOSURE = "exposure"

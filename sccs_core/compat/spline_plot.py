@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
-from sccs_core.models.curve import Curve
-from sccs_core.reporting.style import ACCENT, RULE, WIDTH, styled
+from sccs_core.models.splines.curve import Curve
+from sccs_core.report.figures.style import ACCENT, RULE, WIDTH, styled
 
 _POINTS = 300
 

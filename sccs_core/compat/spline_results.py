@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from sccs_core.analysis.status import OK
 from sccs_core.api.result import Summary
 from sccs_core.arrays import Floats
 from sccs_core.errors import SccsError
+from sccs_core.estimation.status import OK
 from sccs_core.follow_up import Scale
-from sccs_core.models.bands import Band
-from sccs_core.models.curve import Curve
-from sccs_core.models.penalised_splines import SplineFit
-from sccs_core.reporting import numbers
+from sccs_core.models.splines.bands import Band
+from sccs_core.models.splines.curve import Curve
+from sccs_core.models.splines.penalised import SplineFit
+from sccs_core.wording import numbers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

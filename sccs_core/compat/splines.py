@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sccs_core.analysis.status import OK, as_columns, without_numbers
 from sccs_core.arrays import Floats
 from sccs_core.compat.cases import read_cases
 from sccs_core.compat.spline_cases import (
@@ -30,8 +29,9 @@ from sccs_core.compat.spline_results import (
 from sccs_core.design.cells import Cells
 from sccs_core.design.continuous_time import follow_up_of
 from sccs_core.errors import SccsWarning
-from sccs_core.models.penalised_splines import SplineFit
-from sccs_core.models.spline_penalty import scores_on
+from sccs_core.estimation.status import OK, estimate_fields, without_numbers
+from sccs_core.models.splines.penalised import SplineFit
+from sccs_core.models.splines.penalty import scores_on
 
 _ONE_WINDOW = dict.fromkeys(("expogrp", "washout", "sameexpopar"))
 
@@ -269,7 +269,7 @@ def _step_table(fit: SplineFit, cells: Cells, design: Floats, names: list[str]) 
         elif not column.any():
             numbers = without_numbers("no_person_time")
         else:
-            numbers = as_columns(fit.estimate(contrast), count)
+            numbers = estimate_fields(fit.estimate(contrast), count)
         rows.append({"term": name, "events": int(count), **numbers})
     return pd.DataFrame(rows, columns=["term", "events", *without_numbers(OK)])
 

@@ -14,8 +14,8 @@ from sccs_core.compat.term_results import RTerms, StandardSCCS, warn_of_gaps
 from sccs_core.design.cells import tabulate
 from sccs_core.design.intervals import cut
 from sccs_core.errors import SccsError
-from sccs_core.models.conditional import ConditionalFit
-from sccs_core.models.likelihood_ratio import LikelihoodRatioTest
+from sccs_core.models.conditional.fit import ConditionalFit
+from sccs_core.models.conditional.likelihood_ratio import LikelihoodRatioTest
 
 
 def standardsccs(

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sccs_core.analysis.status import OK, as_columns, without_numbers
 from sccs_core.api.result import SCCSResult
 from sccs_core.arrays import Floats
 from sccs_core.compat.cases import RCases
 from sccs_core.compat.model_matrix import ModelColumn
 from sccs_core.design.cells import Cells
 from sccs_core.errors import SccsWarning
-from sccs_core.models.conditional import Contrasts
+from sccs_core.estimation.status import OK, estimate_fields, without_numbers
+from sccs_core.models.conditional.fit import Contrasts
 
 
 class RResult(SCCSResult):
@@ -78,7 +78,7 @@ class RTerms:
             own = column.values != 0
             counts = {"events": int(events[own].sum()), "person_days": int(days[own].sum())}
             numbers = (
-                as_columns(self.fit.estimate(contrast, level), counts["events"])
+                estimate_fields(self.fit.estimate(contrast, level), counts["events"])
                 if own.any()
                 else without_numbers("no_person_time")
             )

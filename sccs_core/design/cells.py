@@ -10,9 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from sccs_core.arrays import Bools, Floats, Ints, distinct_rows, run_starts
-from sccs_core.data.series import CaseSeries
 from sccs_core.design.intervals import Intervals, cut
 from sccs_core.design.timeline import Factor
+from sccs_core.sources.series import CaseSeries
 
 # Cutting a few thousand strata at a time keeps the intervals in the processor's cache.
 STRATA_AT_ONCE = 2_500

@@ -6,7 +6,6 @@ import numpy as np
 from scipy import sparse
 
 from sccs_core.arrays import distinct_rows, run_starts
-from sccs_core.data.series import CaseSeries
 from sccs_core.design.cells import Cells
 from sccs_core.design.exposure_clock import ExposureClock
 from sccs_core.design.exposure_factor import ExposureFactor
@@ -14,6 +13,7 @@ from sccs_core.design.intervals import cut
 from sccs_core.design.timeline import Factor
 from sccs_core.errors import SccsError
 from sccs_core.follow_up import EventTimes, FollowUp, Spans
+from sccs_core.sources.series import CaseSeries
 
 # No factor of a study or a formula has an empty name.
 _CLOCK = ""

@@ -8,11 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from sccs_core.arrays import Ints, distinct_rows, run_starts
-from sccs_core.data.series import CaseSeries
 from sccs_core.design.cells import Cells, tabulate
 from sccs_core.design.exposure_factor import ExposureFactor
 from sccs_core.design.timeline import Factor
 from sccs_core.errors import SccsError
+from sccs_core.sources.series import CaseSeries
 
 
 @dataclass(frozen=True)

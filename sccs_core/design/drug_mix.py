@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from sccs_core.arrays import Ints, expand_ranges, join_spans, run_starts
-from sccs_core.data.series import CaseSeries, Episodes
 from sccs_core.design.timeline import Steps, Timeline
+from sccs_core.sources.series import CaseSeries, Episodes
 from sccs_core.study.windows import Window
 
 

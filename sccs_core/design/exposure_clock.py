@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sccs_core.arrays import Floats, Ints
-from sccs_core.data.series import CaseSeries
 from sccs_core.design.exposure_factor import ExposureFactor
 from sccs_core.design.timeline import Steps, Timeline
+from sccs_core.sources.series import CaseSeries
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sccs_core.arrays import Ints, ordered_code, run_starts, sorted_distinct
-from sccs_core.data.series import CaseSeries
 from sccs_core.design.indiv2 import type_of_period
 from sccs_core.design.timeline import Steps, Timeline
-from sccs_core.study.exposure_section import Overlap
+from sccs_core.sources.series import CaseSeries
+from sccs_core.study.sections.exposure import Overlap
 from sccs_core.study.windows import RANKS, Window
 
 

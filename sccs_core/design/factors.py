@@ -6,18 +6,18 @@ from datetime import date
 import numpy as np
 
 from sccs_core.arrays import Ints
-from sccs_core.data.clock import Clock
-from sccs_core.data.series import CaseSeries
 from sccs_core.design.drug_mix import DrugMix
 from sccs_core.design.exposure_factor import ExposureFactor, Level, WindowAlone
 from sccs_core.design.indiv2 import TYPE_COVARIATE
 from sccs_core.design.quantities import Quantity
 from sccs_core.design.time_factors import FixedCovariate, Seasons, TimeGroups
 from sccs_core.design.timeline import Factor
-from sccs_core.study import quantity_section
-from sccs_core.study.exposure_section import Exposure
+from sccs_core.sources.clock import Clock
+from sccs_core.sources.series import CaseSeries
 from sccs_core.study.schema import Study
-from sccs_core.study.time_sections import Age, Season, month_and_day
+from sccs_core.study.sections import quantity as quantity_section
+from sccs_core.study.sections.exposure import Exposure
+from sccs_core.study.sections.time import Age, Season, month_and_day
 
 EVENT_TYPE, OTHER_DRUGS = "event_type", "other_drugs"
 

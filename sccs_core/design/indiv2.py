@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from sccs_core.arrays import Ints, distinct_rows, matching
-from sccs_core.data.series import CaseSeries, Covariate
+from sccs_core.sources.series import CaseSeries, Covariate
 
 # No column can have an empty name, so no covariate of the user's has this one.
 TYPE_COVARIATE = ""

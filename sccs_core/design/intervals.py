@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sccs_core.arrays import Ints, sorted_distinct, steps_to
-from sccs_core.data.series import CaseSeries
 from sccs_core.design.timeline import Factor, Steps, Timeline
+from sccs_core.sources.series import CaseSeries
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from sccs_core.arrays import Floats, Ints, distinct_rows, expand_ranges
-from sccs_core.data.series import CaseSeries, Periods
 from sccs_core.design.cells import Cells
-from sccs_core.design.terms import Design, Pattern, Term
+from sccs_core.design.terms.indicators import Design, Pattern, Term
 from sccs_core.design.timeline import Factor, Steps, Timeline
 from sccs_core.errors import SccsError
+from sccs_core.sources.series import CaseSeries, Periods
 from sccs_core.text import counted
 
 # More days than any time scale spans, so that person and day make one sorted key.

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from sccs_core.arrays import Floats, Ints
-from sccs_core.data.series import CaseSeries
 from sccs_core.design.intervals import cut
 from sccs_core.design.timeline import Factor
 from sccs_core.errors import SccsError
+from sccs_core.sources.series import CaseSeries
 
 # Few enough for memory even where a factor has a new level every day.
 _PERIODS_AT_ONCE = 1_000

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sccs_core.arrays import Ints, expand_ranges
-from sccs_core.data.series import CaseSeries
 from sccs_core.design.timeline import Steps, Timeline
+from sccs_core.sources.series import CaseSeries
 
 
 @dataclass(frozen=True)

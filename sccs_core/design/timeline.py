@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from sccs_core.arrays import Ints
-from sccs_core.data.series import CaseSeries, Periods
+from sccs_core.sources.series import CaseSeries, Periods
 
 
 class Timeline:

@@ -16,7 +16,7 @@ import scipy
 from sccs_core.arrays import Floats
 from sccs_core.errors import SccsError
 
-_SMALLEST_LOG_RATIO, _LARGEST_LOG_RATIO = 1e-6, 10.0
+_MIN_LOG_RATIO, _MAX_LOG_RATIO = 1e-6, 10.0
 
 
 @dataclass(frozen=True)
@@ -102,9 +102,9 @@ def minimum_detectable_ratio(
         return power(log_ratio, events, study, alpha) - target
 
     no_contrast = not isinstance(study, RiskTime) and not 0 < study < 1
-    if no_contrast or shortfall(_LARGEST_LOG_RATIO) < 0:
+    if no_contrast or shortfall(_MAX_LOG_RATIO) < 0:
         return math.inf
-    return math.exp(scipy.optimize.brentq(shortfall, 0, _LARGEST_LOG_RATIO))
+    return math.exp(scipy.optimize.brentq(shortfall, 0, _MAX_LOG_RATIO))
 
 
 def _binomial_power(log_ratio: float, events: float, share: float, alpha: float) -> float:
@@ -116,9 +116,9 @@ def _binomial_power(log_ratio: float, events: float, share: float, alpha: float)
 
 def _moments(log_ratio: float, study: RiskTime | float) -> tuple[float, float]:
     """What an event adds to the likelihood ratio, and the variance of its signed root."""
-    if not abs(log_ratio) <= 2 * _LARGEST_LOG_RATIO + 1:
+    if not abs(log_ratio) <= 2 * _MAX_LOG_RATIO + 1:
         raise SccsError("The relative incidence is out of range. Give one nearer to 1.")
-    if abs(log_ratio) < _SMALLEST_LOG_RATIO:
+    if abs(log_ratio) < _MIN_LOG_RATIO:
         return 0.0, 1.0
     if not isinstance(study, RiskTime):
         study = RiskTime(np.array([study]), np.ones(1))

@@ -12,7 +12,7 @@ import scipy
 
 from sccs_core.arrays import Floats
 
-LARGEST_RATIO = 10.0
+MAX_RATIO = 10.0
 
 
 @dataclass(frozen=True)
@@ -30,14 +30,14 @@ def stability(
     """With a likelihood ratio interval. Months in which no event is expected are left out."""
     observed, expected = observed[expected > 0], expected[expected > 0]
     if len(observed) < 2:
-        return Stability(1.0, 1.0, LARGEST_RATIO, 1.0)
+        return Stability(1.0, 1.0, MAX_RATIO, 1.0)
 
     def log_likelihood(ratio: float) -> float:
         shift = observed * math.log(ratio)
         return float(np.logaddexp(shift - expected * ratio, -shift - expected / ratio).sum())
 
     # A mixture can have several maxima, so a grid finds the highest.
-    grid = np.geomspace(1, LARGEST_RATIO, 100)
+    grid = np.geomspace(1, MAX_RATIO, 100)
     place = int(np.argmax([log_likelihood(ratio) for ratio in grid]))
     around = grid[max(place - 1, 0)], grid[min(place + 1, len(grid) - 1)]
     found = scipy.optimize.minimize_scalar(
@@ -55,4 +55,4 @@ def stability(
 
     deviance = 2 * (log_likelihood(best) - log_likelihood(tolerated))
     p = float(scipy.special.chdtrc(1, max(deviance, 0))) if best > tolerated else 1.0
-    return Stability(best, limit(1.0), limit(LARGEST_RATIO), p)
+    return Stability(best, limit(1.0), limit(MAX_RATIO), p)

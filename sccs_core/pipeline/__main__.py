@@ -8,20 +8,18 @@ import sys
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
-from sccs_core.audit.derivation import write_derivation
-from sccs_core.audit.receipts import DONE, leave_receipt
+from sccs_core.audit.runs.derivation import write_derivation
+from sccs_core.audit.runs.receipts import DONE, leave_receipt
 from sccs_core.collected_warnings import warnings_sent_to
 from sccs_core.errors import SccsError, VerificationError, explained
-from sccs_core.pipeline import (
-    audit_steps,
-    check_steps,
-    database_steps,
-    pair_steps,
-    report_steps,
-    steps,
-    validation_steps,
-)
 from sccs_core.pipeline.checked_job import READS, WRITES, CheckedJob
+from sccs_core.pipeline.jobs import audit as audit_steps
+from sccs_core.pipeline.jobs import checks as check_steps
+from sccs_core.pipeline.jobs import database as database_steps
+from sccs_core.pipeline.jobs import fits as steps
+from sccs_core.pipeline.jobs import pairs as pair_steps
+from sccs_core.pipeline.jobs import report as report_steps
+from sccs_core.pipeline.jobs import validation as validation_steps
 from sccs_core.pipeline.layout import PROBLEM_SUFFIX, job_of
 from sccs_core.pipeline.planned_run import end_with_run
 from sccs_core.startup import collect_garbage_rarely

@@ -6,14 +6,14 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from sccs_core.audit import software
-from sccs_core.audit.derivation import (
+from sccs_core.audit.runs.derivation import (
     Derivation,
     Derivations,
     Hashes,
     hashes_of,
     withdraw_derivation,
 )
-from sccs_core.audit.file_watch import FileWatch
+from sccs_core.audit.runs.file_watch import FileWatch
 from sccs_core.audit.storage import file_sha256, files_under
 from sccs_core.errors import SccsError
 from sccs_core.pipeline.fingerprints import files_read, identities

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import sccs_core.simulation
 from sccs_core.audit import software
-from sccs_core.audit.derivation import Fingerprints
-from sccs_core.audit.inputs import input_sha256
+from sccs_core.audit.runs.derivation import Fingerprints
+from sccs_core.audit.runs.inputs import input_sha256
 from sccs_core.audit.storage import value_sha256
-from sccs_core.data.database.request import Request
 from sccs_core.pipeline.code_reach import reached_from
 from sccs_core.pipeline.layout import EXTRACT, REPORT_PLAN
 from sccs_core.resources import NOTEBOOKS
+from sccs_core.sources.omop.request import Request
 from sccs_core.study.plan import PRIMARY, Plan, plan_to_json
 from sccs_core.study.sources import CodeFile
 
@@ -59,11 +59,11 @@ def report_fingerprint(plan: Plan, renderer: str) -> str:
 
 def report_only_code() -> set[Path]:
     """What the tables and the report use, and no fit does. A change to it refits nothing."""
-    steps = Path(__file__).resolve().parent
-    report_steps = steps / "report_steps.py"
-    fitting_steps = ("steps.py", "check_steps.py", "pair_steps.py", "database_steps.py")
+    jobs = Path(__file__).resolve().parent / "jobs"
+    report_steps = jobs / "report.py"
+    fitting_steps = ("fits.py", "checks.py", "pairs.py", "database.py")
     for_reports = reached_from([report_steps, *filter(Path.is_file, NOTEBOOKS.glob("report.*"))])
-    for_fits = reached_from((steps / name for name in fitting_steps), not_through=[report_steps])
+    for_fits = reached_from((jobs / name for name in fitting_steps), not_through=[report_steps])
     return for_reports - for_fits
 
 

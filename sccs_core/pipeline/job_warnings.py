@@ -10,7 +10,7 @@ from sccs_core.collected_warnings import WarningLines, warnings_sent_to
 from sccs_core.study.plan import PRIMARY
 
 if TYPE_CHECKING:
-    from sccs_core.analysis.results import Results
+    from sccs_core.frames import Results
 
 # It travels in the stage files alone, and is no table of the results.
 _TABLE = "warnings"

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from sccs_core.pipeline.jobs.pairs import pair_jobs
 from sccs_core.pipeline.layout import Layout
-from sccs_core.pipeline.pair_steps import pair_jobs
 from sccs_core.pipeline.project import Project
 from sccs_core.study.plan import PRIMARY
 
-_LEAST_MEGABYTES, _LEAST_MINUTES = 1_500, 10
+_MIN_MEGABYTES, _MIN_MINUTES = 1_500, 10
 # Against the same rows as plain text.
 _PACKED, _PACKING = {".gz", ".zip", ".parquet", ".xlsx", ".rds", ".rdata", ".duckdb"}, 4
 
@@ -44,14 +44,14 @@ class Needs:
 
         def mem_mb(wildcards: Any, attempt: int) -> int:
             size = self._megabytes(wildcards.study, work)
-            return math.ceil(_LEAST_MEGABYTES + rate.megabytes * size) << (attempt - 1)
+            return math.ceil(_MIN_MEGABYTES + rate.megabytes * size) << (attempt - 1)
 
         def runtime(wildcards: Any, attempt: int) -> int:
             minutes = rate.minutes * self._megabytes(wildcards.study, work)
             if work == "pairs":
                 share = pair_jobs(self._project.plans[wildcards.study])[0]
                 minutes = len(share) * (minutes + 0.5)
-            return math.ceil(_LEAST_MINUTES + minutes) << (attempt - 1)
+            return math.ceil(_MIN_MINUTES + minutes) << (attempt - 1)
 
         return {"mem_mb": mem_mb, "runtime": runtime}
 

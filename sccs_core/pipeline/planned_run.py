@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import ClassVar
 
-from sccs_core.audit.derivation import Fingerprints
-from sccs_core.audit.guard import Holder
-from sccs_core.audit.processes import die_when
+from sccs_core.audit.runs.derivation import Fingerprints
+from sccs_core.audit.runs.guard import Holder
+from sccs_core.audit.runs.processes import die_when
 from sccs_core.audit.storage import Sha256, Stored
 from sccs_core.errors import SccsError
 

@@ -9,10 +9,11 @@ from typing import Any, Literal, Self
 
 from pydantic import PositiveInt
 
-from sccs_core.audit.lock import Lock
-from sccs_core.audit.manifest import RENDERER
-from sccs_core.audit.run_record import RunRecord
+from sccs_core.audit.plan.lock import Lock
+from sccs_core.audit.runs.manifest import RENDERER
+from sccs_core.audit.runs.run_record import RunRecord
 from sccs_core.errors import SccsError
+from sccs_core.pipeline.jobs.pairs import pair_jobs
 from sccs_core.pipeline.layout import (
     CHECKS_PLAN,
     EXTRACT,
@@ -24,7 +25,6 @@ from sccs_core.pipeline.layout import (
     Layout,
 )
 from sccs_core.pipeline.names import check_results_folder, studies_by_name
-from sccs_core.pipeline.pair_steps import pair_jobs
 from sccs_core.study.base import Names, Section
 from sccs_core.study.plan import PRIMARY, PRIMARY_ONLY, Plan, load_plan, plan_to_json
 from sccs_core.study.schema import Study

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from sccs_core.study.plan import Plan, plan_from_json
 
 if TYPE_CHECKING:
-    from sccs_core.analysis.results import Results
+    from sccs_core.frames import Results
 
 
 def read_plan(path: Path) -> Plan:

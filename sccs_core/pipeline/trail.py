@@ -17,17 +17,17 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
-from sccs_core.audit.derivation import Derivations
-from sccs_core.audit.guard import Holder, exclusive, ledger_turn
-from sccs_core.audit.ledger import Ledger
-from sccs_core.audit.manifest import RENDERER
-from sccs_core.audit.processes import end_with_launcher
-from sccs_core.audit.receipts import any_failed, waiting
-from sccs_core.audit.run_record import RunRecord, catch_up, enter_failure, is_running
+from sccs_core.audit.runs.derivation import Derivations
+from sccs_core.audit.runs.guard import Holder, exclusive, ledger_turn
+from sccs_core.audit.runs.ledger import Ledger
+from sccs_core.audit.runs.manifest import RENDERER
+from sccs_core.audit.runs.processes import end_with_launcher
+from sccs_core.audit.runs.receipts import any_failed, waiting
+from sccs_core.audit.runs.run_record import RunRecord, catch_up, enter_failure, is_running
 from sccs_core.audit.storage import sha256, write_whole
 from sccs_core.errors import SccsError, explained
-from sccs_core.pipeline.audit_steps import end_run
 from sccs_core.pipeline.fingerprints import files_read, fitting_fingerprints, identities
+from sccs_core.pipeline.jobs.audit import end_run
 from sccs_core.pipeline.layout import LOCK, PROBLEM_SUFFIX, REPORT_PLAN, Layout
 from sccs_core.pipeline.planned_run import PlannedRun
 from sccs_core.pipeline.project import Project, part_of, plan_content

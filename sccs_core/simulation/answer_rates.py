@@ -5,12 +5,12 @@ from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
-from sccs_core.checks.answers import WORST_FIRST
+from sccs_core.diagnostics.answers import WORST_FIRST
 from sccs_core.simulation import route
 from sccs_core.simulation.scenario import USUAL_CASES
 from sccs_core.simulation.simulator import Simulator
 from sccs_core.study.plan import PRIMARY, Plan
-from sccs_core.study.simulation_section import Simulation
+from sccs_core.study.sections.simulation import Simulation
 
 SMALL_STUDIES = (300, 100)
 """The further numbers of cases, at which a check has to admit what it cannot tell."""

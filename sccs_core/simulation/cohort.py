@@ -6,11 +6,11 @@ from typing import Self
 import numpy as np
 
 from sccs_core.arrays import Bools, Ints
-from sccs_core.data.dispensings import counted_episodes, episodes_of
-from sccs_core.data.series import CaseSeries, Covariate, Episodes, Events, Periods
 from sccs_core.simulation.scenario import Scenario
 from sccs_core.simulation.time_scale import draw_days
-from sccs_core.study.exposure_section import Dispensings, Exposure
+from sccs_core.sources.dispensings import counted_episodes, episodes_of
+from sccs_core.sources.series import CaseSeries, Covariate, Episodes, Events, Periods
+from sccs_core.study.sections.exposure import Dispensings, Exposure
 
 _USUAL_SUPPLY = 28
 

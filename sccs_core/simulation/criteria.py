@@ -6,14 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from sccs_core.analysis.status import OK
-from sccs_core.checks.answers import CONCERN
+from sccs_core.diagnostics.answers import CONCERN
+from sccs_core.estimation.status import OK
 from sccs_core.simulation.performance import mean_with_error
 from sccs_core.simulation.replicates import NAMES
-from sccs_core.study.criteria_section import Criterion, Validation
+from sccs_core.study.sections.validation import Criterion, Validation
 
 MET, NOT_MET, NOT_JUDGED = "met", "not met", "not judged"
-MOST_FAILED = 0.05
+MAX_FAILED = 0.05
 """Beyond this share of failed fits, the rest are too selected to meet any criterion."""
 COLUMNS = [
     *NAMES,
@@ -55,8 +55,8 @@ def judge(
                 verdict, reason = NOT_JUDGED, "Fewer replicates were run than the study asks for."
             elif math.isnan(row["value"]):
                 verdict, reason = NOT_MET, "No estimate with these names has this measure."
-            elif row["failed"] > MOST_FAILED * replicates:
-                verdict, reason = NOT_MET, f"More than {MOST_FAILED:.0%} of the fits failed."
+            elif row["failed"] > MAX_FAILED * replicates:
+                verdict, reason = NOT_MET, f"More than {MAX_FAILED:.0%} of the fits failed."
             elif math.isinf(low) and math.isinf(high):
                 verdict, reason = NOT_JUDGED, "It is shown for comparison, and has no limits."
             rows.append(row | stated | {"verdict": verdict, "reason": reason})

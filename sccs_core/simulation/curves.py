@@ -7,8 +7,8 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from sccs_core.arrays import Floats, Ints
-from sccs_core.study.simulation_section import AgeEffect
-from sccs_core.study.time_sections import Age, month_and_day
+from sccs_core.study.sections.simulation import AgeEffect
+from sccs_core.study.sections.time import Age, month_and_day
 from sccs_core.study.units import DAYS_IN
 
 _YEAR = [date(2001, 1, 1) + timedelta(day) for day in range(365)]

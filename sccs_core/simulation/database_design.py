@@ -3,11 +3,11 @@
 from typing import TypeVar
 
 from sccs_core.errors import SccsError
-from sccs_core.study.database_section import Outcome
-from sccs_core.study.exposure_section import Exposure
 from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.schema import Study
-from sccs_core.study.simulation_section import Simulation
+from sccs_core.study.sections.database import Outcome
+from sccs_core.study.sections.exposure import Exposure
+from sccs_core.study.sections.simulation import Simulation
 
 _Picked = TypeVar("_Picked", Exposure, Outcome)
 

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from sccs_core.arrays import Ints
-from sccs_core.data.series import Events
-from sccs_core.data.tables import Frames
 from sccs_core.errors import SccsError
 from sccs_core.simulation.cohort import Cohort
+from sccs_core.sources.formats.tables import Frames
+from sccs_core.sources.series import Events
 from sccs_core.study import cdm
 
 _GENDERS = {label: concept for concept, label in cdm.SEXES.items()}

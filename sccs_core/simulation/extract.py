@@ -11,21 +11,21 @@ import numpy as np
 import pandas as pd
 
 from sccs_core.arrays import Bools, Floats, Ints, expand_ranges, rank_in_run
-from sccs_core.data.files.reading import read_table
-from sccs_core.data.files.table import Column
-from sccs_core.data.population import FAR, study_limits
-from sccs_core.data.series import Episodes, Events
-from sccs_core.data.tables import Frames, case_column
-from sccs_core.data.values.codes import picked_by
 from sccs_core.errors import SccsError, SccsWarning
+from sccs_core.prepare.population import MAX_DAY, study_limits
 from sccs_core.simulation.cohort import Cohort, supply_days
-from sccs_core.study.exposure_section import Dispensings, Exposure
+from sccs_core.sources.formats.reading import read_table
+from sccs_core.sources.formats.table import Column
+from sccs_core.sources.formats.tables import Frames, case_column
+from sccs_core.sources.series import Episodes, Events
+from sccs_core.sources.values.codes import picked_by
 from sccs_core.study.schema import Study
+from sccs_core.study.sections.exposure import Dispensings, Exposure
 from sccs_core.study.sources import Codes, LinkedTable
 from sccs_core.study.units import DAYS_IN
 
 # What a real extract has and the study's rules undo. None of it changes an estimate.
-_OTHER_CODE, _WITH_OTHER_CODE, _BLANK_SUPPLIES, _MOST_DAYS_EARLY = "OTHER", 0.3, 0.03, 3
+_OTHER_CODE, _WITH_OTHER_CODE, _BLANK_SUPPLIES, _MAX_DAYS_EARLY = "OTHER", 0.3, 0.03, 3
 
 _Columns = list[tuple[str | None, Any]]
 
@@ -77,7 +77,7 @@ class Extract:
         cohort, columns = self.cohort.take(people), self.study.data.columns
         death, labels = self.death[people], cohort.scenario.covariates
         # Beside this flag, the end column holds the actual end.
-        ended_early = (death != FAR) & bool(columns.ended_early)
+        ended_early = (death != MAX_DAY) & bool(columns.ended_early)
         end = np.where(ended_early, death, cohort.end)
         first, last = self._widest_limits(cohort)
         if (not columns.start and (cohort.start > first).any()) or (
@@ -94,7 +94,7 @@ class Extract:
                 (columns.birth, np.zeros_like(people), None),
                 (columns.start, cohort.start, None),
                 (columns.end, end, still_observed),
-                (columns.death, death, death == FAR),
+                (columns.death, death, death == MAX_DAY),
                 (columns.censor, cohort.end, np.ones(len(people), dtype=bool)),
             ]
             if name
@@ -104,7 +104,7 @@ class Extract:
 
     def _widest_limits(self, cohort: Cohort) -> tuple[Floats, Floats]:
         """The time that any analysis observes where the extract gives no start or end."""
-        firsts, lasts, none = [], [], np.full(len(cohort), float(FAR))
+        firsts, lasts, none = [], [], np.full(len(cohort), float(MAX_DAY))
         for study in cohort.scenario.plan.values():
             limits = study_limits(study.population, cohort.scenario.scale.clock).values()
             firsts.append(np.max([-none, *(one.first(cohort.origin) for one in limits)], axis=0))
@@ -179,7 +179,7 @@ class Extract:
         days = supply_days(rule)
         count = (episodes.end - episodes.start + 1) // days
         owner, refill = expand_ranges(np.zeros_like(count), count)
-        early = self.generator.integers(min(_MOST_DAYS_EARLY + 1, days), size=len(owner))
+        early = self.generator.integers(min(_MAX_DAYS_EARLY + 1, days), size=len(owner))
         start = episodes.start[owner] + refill * days - early * (refill > 0) * rule.stockpile
         return owner, Episodes(episodes.period[owner], start, start + days - 1, refill + 1)
 

@@ -7,14 +7,14 @@ from typing import Any, get_args
 import numpy as np
 import pandas as pd
 
-from sccs_core.analysis.status import OK
 from sccs_core.arrays import Bools, Floats
+from sccs_core.estimation.status import OK
 from sccs_core.simulation.replicates import CURVE, NAMES
 from sccs_core.simulation.scenario import Scenario
 from sccs_core.simulation.truth import Truth
-from sccs_core.study.criteria_section import Measure
 from sccs_core.study.plan import Plan
 from sccs_core.study.schema import Study
+from sccs_core.study.sections.validation import Measure
 
 _MEASURES = [name + ending for name in get_args(Measure) for ending in ("", "_mcse")]
 COLUMNS = [*NAMES, "true_ri", "replicates", "failed", *_MEASURES, "reason"]

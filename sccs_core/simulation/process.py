@@ -5,7 +5,6 @@ from functools import partial
 import numpy as np
 
 from sccs_core.arrays import Floats, Ints
-from sccs_core.data.series import CaseSeries
 from sccs_core.design.exposure_factor import ExposureFactor, Level
 from sccs_core.design.sampling import RelativeRates
 from sccs_core.design.time_factors import Seasons
@@ -13,8 +12,9 @@ from sccs_core.design.timeline import Factor
 from sccs_core.errors import SccsError
 from sccs_core.simulation import curves
 from sccs_core.simulation.scenario import Scenario
-from sccs_core.study.simulation_section import ExposureEffect, Risk
-from sccs_core.study.time_sections import month_and_day
+from sccs_core.sources.series import CaseSeries
+from sccs_core.study.sections.simulation import ExposureEffect, Risk
+from sccs_core.study.sections.time import month_and_day
 from sccs_core.study.units import DAYS_IN
 from sccs_core.study.windows import Bound, Window
 

@@ -4,22 +4,23 @@ from collections.abc import Collection
 
 import pandas as pd
 
-from sccs_core.analysis.counts import case_counts
-from sccs_core.analysis.fitted_model import FittedModel
-from sccs_core.analysis.formatted import format_data
-from sccs_core.analysis.results import Results, as_table
-from sccs_core.analysis.stages import tables_of
-from sccs_core.checks.diagnostics.catalogue import DIAGNOSTICS
-from sccs_core.checks.diagnostics.items import answer_of
-from sccs_core.checks.diagnostics.run import diagnose
-from sccs_core.checks.sensitivity.changes import Headline, changes
-from sccs_core.checks.sensitivity.choice import analyses_table, choose_analyses
-from sccs_core.checks.sensitivity.fitting import formatted
-from sccs_core.checks.sensitivity.later_exposure import doubt_about_later_exposure
-from sccs_core.checks.sensitivity.remedies import DEFAULTS
-from sccs_core.checks.sensitivity.verdicts import verdicts
-from sccs_core.data.tables import Frames, Tables
+from sccs_core.analysis.sensitivity.changes import HeadlineFit, changes
+from sccs_core.analysis.sensitivity.choice import analyses_table, choose_analyses
+from sccs_core.analysis.sensitivity.fitting import formatted
+from sccs_core.analysis.sensitivity.later_exposure import doubt_about_later_exposure
+from sccs_core.analysis.sensitivity.remedies import DEFAULTS
+from sccs_core.analysis.sensitivity.verdicts import verdicts
+from sccs_core.diagnostics.catalogue import DIAGNOSTICS
+from sccs_core.diagnostics.items import answer_of
+from sccs_core.diagnostics.run import diagnose
 from sccs_core.errors import SccsError
+from sccs_core.estimation.counts import case_counts
+from sccs_core.estimation.fitted_model import FittedModel
+from sccs_core.estimation.formatting import format_data
+from sccs_core.estimation.stages import tables_of
+from sccs_core.frames import Results
+from sccs_core.results.storage import as_table
+from sccs_core.sources.formats.tables import Frames, Tables
 from sccs_core.study.plan import PRIMARY
 from sccs_core.study.schema import Study
 
@@ -34,14 +35,14 @@ def analyse(study: Study, tables: Frames) -> Results:
 def compare(study: Study, tables: Frames) -> Results:
     """The `estimates`, the `analyses` and the verdicts in `sensitivity`, for the default set."""
     read = Tables(study, tables)
-    primary = Headline(format_data(study, read))
+    primary = HeadlineFit(format_data(study, read))
     analyses = choose_analyses({PRIMARY: study}, primary.data.series)
     plan, estimates, found = {PRIMARY: study}, _estimates(PRIMARY, primary), []
     for analysis in analyses[1:]:
         if analysis.study is None:
             continue
         try:
-            fitted = Headline(formatted(analysis, primary.data, read))
+            fitted = HeadlineFit(formatted(analysis, primary.data, read))
         except SccsError:
             # An analysis that fails has no say in the conclusion.
             continue
@@ -75,7 +76,7 @@ def with_remedies_of(study: Study, item: str) -> Study:
     return study.model_copy(update={"sensitivity": sensitivity, "variants": (), "analyses": {}})
 
 
-def _estimates(name: str, fitted: Headline) -> list[dict[str, object]]:
+def _estimates(name: str, fitted: HeadlineFit) -> list[dict[str, object]]:
     inference = fitted.data.study.inference
     return [
         {"analysis": name, "model": fitted.model.name} | part.row(effect, inference)

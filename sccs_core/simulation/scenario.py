@@ -9,11 +9,11 @@ from sccs_core.errors import SccsError
 from sccs_core.simulation.database_design import with_every_id
 from sccs_core.simulation.time_scale import TimeScale
 from sccs_core.study.cdm import SEX, SEXES
-from sccs_core.study.data_section import ALL_TYPES
-from sccs_core.study.exposure_section import Exposure
 from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.schema import Study
-from sccs_core.study.simulation_section import Days, Risk, Schedule, Simulation
+from sccs_core.study.sections.data import ALL_TYPES
+from sccs_core.study.sections.exposure import Exposure
+from sccs_core.study.sections.simulation import Days, Risk, Schedule, Simulation
 from sccs_core.study.subgroups import Range
 from sccs_core.study.validation import suggestion
 

@@ -7,22 +7,22 @@ import numpy as np
 from numpy.random import Generator
 
 from sccs_core.arrays import Ints
-from sccs_core.data.population import FAR
-from sccs_core.data.series import CaseSeries, Events
-from sccs_core.data.tables import Frames
 from sccs_core.errors import SccsError
+from sccs_core.prepare.population import MAX_DAY
 from sccs_core.simulation.cohort import Cohort
 from sccs_core.simulation.database_tables import database_tables
 from sccs_core.simulation.extract import Extract
 from sccs_core.simulation.process import Process, poisson
 from sccs_core.simulation.scenario import USUAL_CASES, Scenario
 from sccs_core.simulation.violations import follow_events, joined
-from sccs_core.study.data_section import ALL_TYPES
+from sccs_core.sources.formats.tables import Frames
+from sccs_core.sources.series import CaseSeries, Events
 from sccs_core.study.plan import Plan
-from sccs_core.study.simulation_section import MOST_PEOPLE
+from sccs_core.study.sections.data import ALL_TYPES
+from sccs_core.study.sections.simulation import MAX_PEOPLE
 
 # Enough candidates for the likeliest kind of case to be among them.
-_FEWEST_CANDIDATES = 1_000
+_MIN_CANDIDATES = 1_000
 
 
 class Simulator:
@@ -53,7 +53,7 @@ class Simulator:
 
     def _cases(self, count: int, generator: Generator) -> tuple[Cohort, list[Ints]]:
         """The cases of a large cohort, with their events of each type, without drawing it all."""
-        size = max(2 * count, _FEWEST_CANDIDATES)
+        size = max(2 * count, _MIN_CANDIDATES)
         while True:
             candidates = Cohort.draw(self.scenario, size, generator)
             series = candidates.series()
@@ -63,7 +63,7 @@ class Simulator:
             if needed <= size:
                 break
             size = math.ceil(1.3 * needed)
-            if size > 2 * MOST_PEOPLE:
+            if size > 2 * MAX_PEOPLE:
                 raise SccsError(
                     "simulation: a few people have nearly all of the risk, so this many cases "
                     "cannot be drawn. Ask for fewer, or for smaller effects."
@@ -86,7 +86,7 @@ class Simulator:
         return joined(*parts, types_share_days=bool(self.scenario.study.pairs))
 
     def _redraw(self, cohort: Cohort, generator: Generator, people: Ints, first: Ints) -> Events:
-        series = cohort.take(people).series().between(first, FAR)
+        series = cohort.take(people).series().between(first, MAX_DAY)
         counts = [process.counts(series, generator) for process in self._types]
         events = self._events(series, counts, generator)
         return Events(people[events.period], events.day, events.type)

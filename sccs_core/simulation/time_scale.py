@@ -7,19 +7,19 @@ from typing import Self
 import numpy as np
 
 from sccs_core.arrays import Ints
-from sccs_core.data.clock import Clock
 from sccs_core.errors import SccsError
 from sccs_core.parsing.dates import EPOCH, day_number
+from sccs_core.sources.clock import Clock
 from sccs_core.study.schema import Study
-from sccs_core.study.simulation_section import Days, Observation, Simulation
-from sccs_core.study.windows import LONGEST_DAY
+from sccs_core.study.sections.simulation import Days, Observation, Simulation
+from sccs_core.study.windows import MAX_DAY_NUMBER
 
 _USUAL_DAYS, _USUAL_START = 730, date(2020, 1, 1)
 
 
 def draw_days(days: Days, count: int, generator: np.random.Generator) -> Ints:
     first = day_number(days.min)
-    last = first + LONGEST_DAY if days.max is None else day_number(days.max)
+    last = first + MAX_DAY_NUMBER if days.max is None else day_number(days.max)
     if days.mean_wait is None:
         return generator.integers(first, last + 1, count)
     wait = generator.gamma(days.shape, days.mean_wait / days.shape, count)

@@ -8,14 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from sccs_core.analysis.effects import INTERACTION, JOINT
-from sccs_core.analysis.group_labels import group_labels
 from sccs_core.arrays import Floats, Ints
+from sccs_core.estimation.group_labels import group_labels
 from sccs_core.simulation import curves
 from sccs_core.simulation.scenario import Scenario
-from sccs_core.study.data_section import ALL_TYPES
-from sccs_core.study.exposure_section import Exposure
 from sccs_core.study.schema import Study
+from sccs_core.study.sections.data import ALL_TYPES
+from sccs_core.study.sections.exposure import INTERACTION, JOINT, Exposure
 from sccs_core.study.windows import Window
 
 

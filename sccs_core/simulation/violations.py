@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from sccs_core.arrays import Bools, Ints, run_starts
-from sccs_core.data.population import FAR
-from sccs_core.data.series import Events
+from sccs_core.prepare.population import MAX_DAY
 from sccs_core.simulation.cohort import Cohort
 from sccs_core.simulation.time_scale import draw_days
-from sccs_core.study.simulation_section import Sequel, Violations
+from sccs_core.sources.series import Events
+from sccs_core.study.sections.simulation import Sequel, Violations
 
 Redraw = Callable[[Ints, Ints], Events]
 """New events of these people from these days on, at the rates of their present exposures."""
@@ -26,13 +26,13 @@ def joined(*parts: Events, types_share_days: bool = False) -> Events:
 def follow_events(
     cohort: Cohort, due: Events, last: Ints, redraw: Redraw, generator: np.random.Generator
 ) -> tuple[Events, Ints]:
-    """The events that occur up to each person's `last` day, and each day of death or `FAR`.
+    """The events that occur up to each person's `last` day, and each day of death or `MAX_DAY`.
 
     Where an event changes later exposures, the rest of that person's time is drawn again. A Poisson
     process has no memory, so this is exact.
     """
     violations = cohort.scenario.settings.violations
-    death, reached = np.full(len(cohort), FAR), np.full(len(cohort), -FAR)
+    death, reached = np.full(len(cohort), MAX_DAY), np.full(len(cohort), -MAX_DAY)
     if violations == Violations(competing_event=violations.competing_event):
         return due[due.day <= last[due.period]], death
     recurrences = due[np.arange(0)]
@@ -45,7 +45,7 @@ def follow_events(
         )
         waiting = joined(due, recurrences)
         if not len(waiting):
-            return joined(*occurred), np.where(death <= cohort.end, death, FAR)
+            return joined(*occurred), np.where(death <= cohort.end, death, MAX_DAY)
         now = waiting[run_starts(waiting.period)]
         occurred.append(now)
         reached[now.period] = now.day

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from sccs_core.study.pairs_section import Pair, pairs_of
 from sccs_core.study.schema import Study
+from sccs_core.study.sections.pairs import Pair, pairs_of
 from sccs_core.study.validation import validate
 
 _NOT_OF_A_PAIR = {"pairs", "calibration", "variants", "analyses", "simulation", "validation"}

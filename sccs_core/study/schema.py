@@ -6,26 +6,26 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from sccs_core.study import cdm
 from sccs_core.study.base import Name, Section, require_distinct
-from sccs_core.study.conditions import unmet_conditions
-from sccs_core.study.criteria_section import Validation
-from sccs_core.study.curve_section import Curve
-from sccs_core.study.data_section import Data
-from sccs_core.study.database_conditions import unmet_database_conditions
-from sccs_core.study.diagnostics_section import Diagnostics
-from sccs_core.study.exposure_section import Exposure
-from sccs_core.study.far_dates import refuse_far_dates
-from sccs_core.study.method_section import Method, WrittenMethod
-from sccs_core.study.other_drugs_section import OtherDrugs
-from sccs_core.study.pairs_section import Calibration, PairEntries, unmet_pair_conditions
-from sccs_core.study.population_section import Population
-from sccs_core.study.quantity_section import Quantity
-from sccs_core.study.report_conditions import unmet_report_conditions
-from sccs_core.study.report_sections import Author, Denominators, Report, WrittenSmallCells
-from sccs_core.study.sensitivity_section import Sensitivity
+from sccs_core.study.conditions.database import unmet_database_conditions
+from sccs_core.study.conditions.far_dates import refuse_far_dates
+from sccs_core.study.conditions.model import unmet_conditions
+from sccs_core.study.conditions.report import unmet_report_conditions
+from sccs_core.study.sections.curve import Curve
+from sccs_core.study.sections.data import Data
+from sccs_core.study.sections.diagnostics import Diagnostics
+from sccs_core.study.sections.exposure import Exposure
+from sccs_core.study.sections.method import Method, WrittenMethod
+from sccs_core.study.sections.other_drugs import OtherDrugs
+from sccs_core.study.sections.pairs import Calibration, PairEntries, unmet_pair_conditions
+from sccs_core.study.sections.population import Population
+from sccs_core.study.sections.quantity import Quantity
+from sccs_core.study.sections.report import Author, Denominators, Report, WrittenSmallCells
+from sccs_core.study.sections.sensitivity import Sensitivity
+from sccs_core.study.sections.simulation import Simulation
+from sccs_core.study.sections.time import Age, Calendar, Groups, Season
+from sccs_core.study.sections.validation import Validation
 from sccs_core.study.separate_drugs import with_drugs_apart
-from sccs_core.study.simulation_section import Simulation
 from sccs_core.study.sources import Source
-from sccs_core.study.time_sections import Age, Calendar, Groups, Season
 from sccs_core.study.variants import Variant
 
 ModelName = Literal["common", "type_exposure", "type_exposure_age", "separate"]

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from pydantic import PlainSerializer, PlainValidator
 
 from sccs_core.parsing.dates import certain_date
-from sccs_core.study.windows import LONGEST_DAY
+from sccs_core.study.windows import MAX_DAY_NUMBER
 
 Unit = Literal["days", "weeks", "months", "years"]
 DAYS_IN: dict[Unit, float] = {"days": 1, "weeks": 7, "months": 30.4375, "years": 365.25}
@@ -29,7 +29,7 @@ def in_days(amount: float, unit: Unit) -> int:
 def amount_and_unit(span: str) -> tuple[float, Unit]:
     match = re.fullmatch(r"(\d+(?:\.\d+)?)\s*([A-Za-z]+)", span.strip())
     unit = unit_named(match[2]) if match else None
-    if not match or not unit or in_days(float(match[1]), unit) > LONGEST_DAY:
+    if not match or not unit or in_days(float(match[1]), unit) > MAX_DAY_NUMBER:
         raise ValueError(
             f"{span!r} is not a length of time. Write it with its unit: 18 years, 6 months, "
             "2 weeks or 90 days"

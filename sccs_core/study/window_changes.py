@@ -14,7 +14,7 @@ Change = Callable[[Windows], Windows]
 
 # Where a window of no fixed length is divided, in days from its start.
 EARLY_DAYS, MIDDLE_DAYS = 30, 90
-_LONGEST_WASHOUT = 90
+_MAX_WASHOUT = 90
 
 
 def window_override(study: Study, change: Change, names: Iterable[str] | None = None) -> Override:
@@ -107,7 +107,7 @@ def with_washout(windows: Windows) -> Windows:
     if not risk or of_kind(windows, "washout") or windows[risk[-1]].last.anchor == "open":
         return windows
     last = windows[risk[-1]]
-    days = min(length(last) or EARLY_DAYS, _LONGEST_WASHOUT)
+    days = min(length(last) or EARLY_DAYS, _MAX_WASHOUT)
     added = Window(_moved(last.last, 1), _moved(last.last, days), "washout")
     if any(added.overlaps(window) for window in windows.values()):
         return windows

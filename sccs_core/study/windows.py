@@ -14,7 +14,7 @@ KINDS: tuple[Kind, ...] = get_args(Kind)
 RANKS: dict[Kind, int] = {"pre_exposure": 0, "washout": 1, "risk": 2, "set_apart": 2}
 
 # Beyond any study's span, and below any date that is written as eight digits.
-LONGEST_DAY = 1_000_000
+MAX_DAY_NUMBER = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Bound:
                 "Write a whole number of days from the start, end, end+30, end-7 or open"
             )
         offset = int(match[2] or match[3] or 0)
-        if abs(offset) > LONGEST_DAY:
+        if abs(offset) > MAX_DAY_NUMBER:
             raise ValueError(f"{offset} days is too far. For the end of observation, write open")
         return cls("end" if match[1] else "start", offset)
 
@@ -145,7 +145,7 @@ class Window:
         return max(first, other_first) <= min(last, other_last)
 
     def _days_in_long_episode(self) -> tuple[int, int]:
-        anchors = {"start": 0, "end": 3 * LONGEST_DAY, "open": 6 * LONGEST_DAY}
+        anchors = {"start": 0, "end": 3 * MAX_DAY_NUMBER, "open": 6 * MAX_DAY_NUMBER}
         return (
             anchors[self.first.anchor] + self.first.offset,
             anchors[self.last.anchor] + self.last.offset,

@@ -13,9 +13,9 @@ from sccs_core.errors import SccsError, SccsWarning
 from sccs_core.study.limits import FEWER_CUTS, MAX_CUTS
 from sccs_core.text import evident_encoding
 
-LARGEST_FILE = 1 << 20
+MAX_FILE_BYTES = 1 << 20
 DEEPEST_NESTING = 30
-MOST_VALUES = 200_000
+MAX_VALUES = 200_000
 
 _QUOTED = re.compile("^(?:\u201c(.*)\u201d|\u2018(.*)\u2019)$")
 
@@ -76,14 +76,14 @@ def read_settings(path: Path) -> dict[str, Any]:
 def _read_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
-            raw = file.read(LARGEST_FILE + 1)
+            raw = file.read(MAX_FILE_BYTES + 1)
     except OSError as error:
         raise SccsError(
             f"{path}: cannot read the study file ({error.strerror}). Check its path."
         ) from None
-    if len(raw) > LARGEST_FILE:
+    if len(raw) > MAX_FILE_BYTES:
         raise SccsError(
-            f"{path}: a study file may have {LARGEST_FILE >> 20} MiB. Check that this is not the "
+            f"{path}: a study file may have {MAX_FILE_BYTES >> 20} MiB. Check that this is not the "
             "data file, and keep long code lists in files of their own."
         )
     for encoding in (evident_encoding(raw) or "utf-8", "cp1252"):
@@ -124,7 +124,7 @@ def _check_size(text: str, path: Path) -> None:
     for event in _with_few_cuts(yaml.parse(text, _TextLoader), path):
         values += 1
         if isinstance(event, yaml.CollectionStartEvent):
-            anchors[event.anchor] = (MOST_VALUES, 0)  # an alias inside itself has no end
+            anchors[event.anchor] = (MAX_VALUES, 0)  # an alias inside itself has no end
             open_nodes.append((event.anchor, values, deepest))
             deepest = len(open_nodes)
         elif isinstance(event, yaml.CollectionEndEvent):
@@ -134,8 +134,8 @@ def _check_size(text: str, path: Path) -> None:
         elif isinstance(event, yaml.AliasEvent):
             size, depth = anchors.get(event.anchor, (0, 0))
             values, deepest = values + size, max(deepest, len(open_nodes) + depth)
-        if deepest > DEEPEST_NESTING or values > MOST_VALUES:
+        if deepest > DEEPEST_NESTING or values > MAX_VALUES:
             raise SccsError(
                 f"{path}: a study file may nest {DEEPEST_NESTING} levels deep and hold "
-                f"{MOST_VALUES:,} values, aliases included. Simplify it."
+                f"{MAX_VALUES:,} values, aliases included. Simplify it."
             )

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from sccs_core.analysis.fitted_model import FittedModel
-from sccs_core.analysis.formatted import format_data
-from sccs_core.checks.absolute_risk import attributable_events, joint_windows
+from sccs_core.analysis.absolute_risk import attributable_events, joint_windows
+from sccs_core.estimation.fitted_model import FittedModel
+from sccs_core.estimation.formatting import format_data
 from sccs_core.simulation.experiments.definition import Experiment, Rate, Setting
 from sccs_core.study.schema import Study
 

@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
+from sccs_core.analysis.calibration import NULL_FITS
 from sccs_core.arrays import Floats
-from sccs_core.checks.calibration import NULL_FITS
-from sccs_core.models.calibration import expected_absolute_error
-from sccs_core.models.calibration_error_model import fit_error_model
-from sccs_core.models.calibration_posterior import fit_bayesian_null
+from sccs_core.models.meta.calibration import expected_absolute_error
+from sccs_core.models.meta.calibration_error_model import fit_error_model
+from sccs_core.models.meta.calibration_posterior import fit_bayesian_null
 from sccs_core.simulation.experiments.definition import Experiment, Rate, Setting
 from sccs_core.simulation.experiments.one_window import share_covered
 

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from sccs_core.checks.answers import CONCERN, MET
+from sccs_core.diagnostics.answers import CONCERN, MET
 from sccs_core.simulation import route
 from sccs_core.simulation.experiments.changed_conclusions import CANCELLED
 from sccs_core.simulation.experiments.definition import Experiment, Rate, Setting

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from sccs_core.checks.sensitivity.cautions import ANOTHER_QUESTION_REMEDIES
-from sccs_core.checks.sensitivity.verdicts import CHANGES, SIDE_CHANGES
+from sccs_core.analysis.sensitivity.cautions import ANOTHER_QUESTION_REMEDIES
+from sccs_core.analysis.sensitivity.verdicts import CHANGES, SIDE_CHANGES
 from sccs_core.simulation import route
 from sccs_core.simulation.experiments.definition import Experiment, Mean, Rate, Setting
 from sccs_core.simulation.experiments.vaccine_cases import Design

@@ -8,9 +8,9 @@ from functools import cache, partial
 import numpy as np
 import pandas as pd
 
-from sccs_core.analysis.curve_tables import curve_tables
-from sccs_core.analysis.fitted_model import FittedModel
 from sccs_core.arrays import Floats, Ints
+from sccs_core.estimation.curve_tables import curve_tables
+from sccs_core.estimation.fitted_model import FittedModel
 from sccs_core.simulation.experiments import day_by_day
 from sccs_core.simulation.experiments.day_by_day import coverage, in_window
 from sccs_core.simulation.experiments.definition import Experiment, Figures, Rate, Setting

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sccs_core.analysis.formatted import Formatted, format_data
 from sccs_core.arrays import Bools, Floats, Ints
+from sccs_core.design.analysis_data import AnalysisData
+from sccs_core.estimation.formatting import format_data
 from sccs_core.study.schema import Study
 from sccs_core.study.validation import validate
 
@@ -35,7 +36,7 @@ def draw_cases(rng: np.random.Generator, days: Ints, rates: Floats, **columns: A
     return pd.DataFrame({**observed, "event": days[places], **columns})
 
 
-def formatted(of_study: Study, cases: pd.DataFrame) -> Formatted:
+def formatted(of_study: Study, cases: pd.DataFrame) -> AnalysisData:
     return format_data(of_study, {CASES_FILE: cases})
 
 

@@ -11,12 +11,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from sccs_core.analysis.formatted import format_data
 from sccs_core.arrays import Floats, Ints
-from sccs_core.checks.answers import CONCERN
-from sccs_core.checks.diagnostics.catalogue import DIAGNOSTICS
-from sccs_core.checks.diagnostics.gates import GATES, holding_back
-from sccs_core.checks.diagnostics.run import diagnose
+from sccs_core.diagnostics.answers import CONCERN
+from sccs_core.diagnostics.catalogue import DIAGNOSTICS
+from sccs_core.diagnostics.gates import GATES, failed_gates
+from sccs_core.diagnostics.run import diagnose
+from sccs_core.estimation.formatting import format_data
 from sccs_core.models.power import minimum_detectable_ratio
 from sccs_core.simulation.experiments import one_window
 from sccs_core.simulation.experiments.definition import (
@@ -110,7 +110,7 @@ def _blinded(rng: np.random.Generator) -> _Figures:
     """A large effect in a narrow band of ages is the hardest on checks that do not estimate it."""
     study = _study(blind=True)
     rows = _diagnosed(_draw(rng, _constant(10), dose_days=(100, 200)), study, GATES)
-    return _figures(rows, _NULL_VALUES) | {"Stays blinded": bool(holding_back(rows, study))}
+    return _figures(rows, _NULL_VALUES) | {"Stays blinded": bool(failed_gates(rows, study))}
 
 
 def _age_left_out(rng: np.random.Generator, blind: bool) -> _Figures:

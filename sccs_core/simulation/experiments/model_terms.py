@@ -6,10 +6,10 @@ from functools import cache, partial
 import numpy as np
 import pandas as pd
 
-from sccs_core.analysis.comparisons import compare_models
-from sccs_core.analysis.fitted_model import FittedModel
-from sccs_core.checks.comparators import ratios_of
-from sccs_core.checks.multiplicity import EFFECTS, adjusted_p_values
+from sccs_core.analysis.comparators import ratios_of
+from sccs_core.analysis.multiplicity import EFFECTS, adjusted_p_values
+from sccs_core.estimation.comparisons import compare_models
+from sccs_core.estimation.fitted_model import FittedModel
 from sccs_core.simulation.experiments import day_by_day
 from sccs_core.simulation.experiments.day_by_day import coverage, in_window
 from sccs_core.simulation.experiments.definition import Experiment, Figures, Rate, Setting

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from sccs_core.models.laplace import LaplaceFit
+from sccs_core.models.conditional.laplace import LaplaceFit
 from sccs_core.simulation.experiments.definition import Experiment, Figures, Mean, Rate, Setting
 
 CASES, PERIODS, DRUGS = 300, 6, 20

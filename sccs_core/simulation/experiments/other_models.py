@@ -5,8 +5,8 @@ from functools import cache, partial
 
 import numpy as np
 
-from sccs_core.analysis.fitted_model import FittedModel
-from sccs_core.analysis.formatted import format_data
+from sccs_core.estimation.fitted_model import FittedModel
+from sccs_core.estimation.formatting import format_data
 from sccs_core.simulation.experiments.day_by_day import coverage
 from sccs_core.simulation.experiments.definition import Experiment, Figures, Mean, Rate, Setting
 from sccs_core.simulation.experiments.vaccine_cases import Design

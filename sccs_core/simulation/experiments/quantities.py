@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from sccs_core.analysis.fitted_model import FittedModel
-from sccs_core.analysis.formatted import format_data
+from sccs_core.estimation.fitted_model import FittedModel
+from sccs_core.estimation.formatting import format_data
 from sccs_core.simulation.experiments import day_by_day
 from sccs_core.simulation.experiments.day_by_day import CASES_FILE, coverage
 from sccs_core.simulation.experiments.definition import Experiment, Figures, Rate, Setting

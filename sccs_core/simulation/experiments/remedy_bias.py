@@ -7,13 +7,13 @@ from typing import get_args
 
 import numpy as np
 
-from sccs_core.checks.sensitivity.verdicts import CHANGES
+from sccs_core.analysis.sensitivity.verdicts import CHANGES
 from sccs_core.simulation import route
 from sccs_core.simulation.experiments.changed_conclusions import CHANGED
 from sccs_core.simulation.experiments.definition import Experiment, Mean, Rate, Setting
 from sccs_core.simulation.experiments.vaccine_cases import Design
 from sccs_core.study.plan import PRIMARY
-from sccs_core.study.sensitivity_section import Remedy
+from sccs_core.study.sections.sensitivity import Remedy
 
 MAX_BIAS = 0.03
 RECURRENT = Design(3000, 3, rate=0.2)

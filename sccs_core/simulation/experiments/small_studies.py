@@ -4,9 +4,9 @@ from functools import cache
 
 import numpy as np
 
-from sccs_core.analysis.fitted_model import FittedModel
-from sccs_core.checks.cross_check.comparison import cross_check
-from sccs_core.models.conditional import ConditionalFit
+from sccs_core.analysis.cross_check.comparison import cross_check
+from sccs_core.estimation.fitted_model import FittedModel
+from sccs_core.models.conditional.fit import ConditionalFit
 from sccs_core.simulation.experiments import day_by_day
 from sccs_core.simulation.experiments.definition import Experiment, Figures, Rate, Setting
 from sccs_core.simulation.experiments.intervals import KINDS

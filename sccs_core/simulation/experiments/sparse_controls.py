@@ -5,17 +5,17 @@ from functools import cache, partial
 
 import numpy as np
 
+from sccs_core.analysis.calibration import NULL_FITS
+from sccs_core.analysis.pairs import judge_error
 from sccs_core.arrays import Floats, Ints
-from sccs_core.checks.answers import CONCERN, MET
-from sccs_core.checks.calibration import NULL_FITS
-from sccs_core.checks.diagnostics.findings import Finding
-from sccs_core.checks.pairs import judge_error
-from sccs_core.models.calibration import Grids, fit_null
-from sccs_core.models.calibration_error_model import fit_error_model
-from sccs_core.models.control_likelihood import marginal_grid
+from sccs_core.diagnostics.answers import CONCERN, MET
+from sccs_core.diagnostics.findings import Finding
+from sccs_core.models.meta.calibration import Grids, fit_null
+from sccs_core.models.meta.calibration_error_model import fit_error_model
+from sccs_core.models.meta.control_likelihood import marginal_grid
 from sccs_core.simulation.experiments import one_window
 from sccs_core.simulation.experiments.definition import Experiment, Mean, Rate, Setting
-from sccs_core.study.diagnostics_section import Diagnostics
+from sccs_core.study.sections.diagnostics import Diagnostics
 
 CONTROLS, PAIRS, SHARE = 20, 20, 0.05
 EVENTS_OF_A_PAIR, TRUE_RI = 1000, 2

@@ -1,0 +1,139 @@
+"""The events that exposure accounts for, if the association is causal."""
+
+import math
+from collections.abc import Iterator, Mapping
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sccs_core.arrays import Floats, distinct_rows
+from sccs_core.design.analysis_data import AnalysisData
+from sccs_core.design.factors import carriers, covariate_key, dose_key, window_key
+from sccs_core.estimation.effects import Effect
+from sccs_core.estimation.fitted_model import FittedModel, Part
+from sccs_core.estimation.status import OK, REASONS, SUPPRESSED
+from sccs_core.results.storage import EFFECT
+from sccs_core.study.schema import Study
+
+_HIDDEN: dict[Any, Any] = {"status": SUPPRESSED, "reason": REASONS[SUPPRESSED], "events": math.nan}
+_UNKNOWN_JOINT = "The exposure's effect in a joint window cannot be estimated."
+
+
+def attributable_events(estimates: pd.DataFrame, joint: pd.DataFrame, study: Study) -> pd.DataFrame:
+    """For each risk window among these estimates. `joint` is the table of `joint_windows`."""
+    with_joint = {tuple(row[key] for key in EFFECT): row for row in joint.to_dict("records")}
+    interacting, rows = {name for pair in study.interactions for name in pair}, []
+    for row in estimates[estimates["kind"] == "risk"].to_dict("records"):
+        if row["status"] == OK and row["exposure"] in interacting:
+            # Under small_cells the joint windows' counts are not passed on.
+            row |= with_joint.get(tuple(row[key] for key in EFFECT), _HIDDEN)
+            row |= {"status": "aliased"} if row["reason"] == _UNKNOWN_JOINT else {}
+        elif row["status"] == OK and pd.notna(row["events"]):
+            events = float(row["events"])
+            variance = row["se"] ** 2 - 1 / events if events else math.nan
+            row |= {"expected": events / row["ri"], "se": math.sqrt(max(variance, 0))}
+        rows.append(row | _figures(row, study))
+    return pd.DataFrame(rows)
+
+
+def excess(events: float, expected: float, se: float, level: float) -> tuple[float, float, float]:
+    """The events beyond those expected without exposure, with limits that allow for both counts.
+
+    `se` is that of the log of `expected`. The limits join the score limits of the count to those
+    of the expectation, by the method of variance estimates recovery.
+    """
+    z = NormalDist().inv_cdf((1 + level) / 2)
+    margin = z * math.sqrt(events + z**2 / 4)
+    fewest, most = events + z**2 / 2 - margin, events + z**2 / 2 + margin
+    with np.errstate(over="ignore"):
+        lowest, highest = expected * np.exp([-z * se, z * se])
+    value = events - expected
+    lower = value - math.hypot(events - fewest, highest - expected)
+    return value, lower, value + math.hypot(most - events, expected - lowest)
+
+
+def joint_windows(data: AnalysisData) -> pd.DataFrame:
+    """For each risk window of an exposure in an interaction, with all of its joint windows.
+
+    A row has their `events`, those `expected` had the other exposures acted alone, and the `se` of
+    the log of that expectation.
+    """
+    interacting = {name for pair in data.study.interactions for name in pair}
+    if not interacting:
+        return pd.DataFrame()
+    return pd.DataFrame(
+        effect.labels() | _with_joint_windows(part, effect)
+        for part in FittedModel(data, data.study.headline_model).parts
+        for effect in part.effects
+        if effect.kind == "risk" and effect.exposure in interacting
+    )
+
+
+def _figures(row: Mapping[Any, Any], study: Study) -> dict[str, float]:
+    doses, figures = _doses(study, row["exposure"], row["dose"], row["subgroup"]), {}
+    if row["status"] == OK and "expected" in row:
+        found = excess(float(row["events"]), row["expected"], row["se"], study.inference.level)
+        for ending, value in zip(("", "_lower", "_upper"), found, strict=True):
+            figures[f"attributable{ending}"] = value
+            figures[f"per_million{ending}"] = 1e6 * value / doses
+    return figures | {"doses": doses}
+
+
+def _doses(study: Study, exposure: str, dose: str, subgroup: str) -> float:
+    given = study.denominators.doses.get(exposure, ())
+    if not dose and study.exposures[exposure].episodes == "first":
+        # Later doses have no windows, so none of the events can be theirs.
+        dose = "1"
+    counted = given[int(dose) - 1 : int(dose)] if dose else given
+    return sum(counted) if counted and not subgroup else math.nan
+
+
+def _with_joint_windows(part: Part, effect: Effect) -> dict[str, object]:
+    fit, events, counts, log_ratios, contrasts = part.solution.fit, 0.0, [], [], []
+    for count, contrast in _occupied_windows(part, effect):
+        events += count
+        estimate = fit.estimate(contrast) if fit else None
+        if estimate and estimate.status == OK:
+            counts.append(count)
+            log_ratios.append(estimate.value)
+            contrasts.append(contrast)
+        # Where the other exposure alone has no events, none are expected.
+        elif not estimate or estimate.value != math.inf:
+            return {"reason": _UNKNOWN_JOINT}
+    if not fit or not counts:
+        return {"reason": _UNKNOWN_JOINT}
+    expected = np.array(counts) / np.exp(log_ratios)
+    # Each ratio's variance holds that of its own count, which the expectation does not share.
+    covariance = fit.covariance(np.array(contrasts)) - np.diag(1 / np.array(counts))
+    shares = expected / expected.sum()
+    se = math.sqrt(max(shares @ covariance @ shares, 0))
+    return {"events": events, "expected": expected.sum(), "se": se}
+
+
+def _occupied_windows(part: Part, effect: Effect) -> Iterator[tuple[float, Floats]]:
+    """The window's events under each state of the other exposures, and its own effect there."""
+    study, cells, design = part.study, part.solution.cells, part.solution.design
+    name, keys = effect.exposure, []
+    for pair in study.interactions:
+        for partner in (other for other in pair if name in pair and other != name):
+            exposure = study.exposures[partner]
+            for carrier in dict.fromkeys([partner, *carriers(partner, exposure)]):
+                keys += [window_key(carrier), dose_key(carrier)]
+            keys += map(covariate_key, exposure.by)
+    keys = [key for key in keys if key in cells.levels]
+    windows = {key for key in keys if key.startswith(window_key(""))}
+    pattern = {key: level for key, level in effect.pattern.items() if key not in windows}
+    events = cells.totals[0]
+    chosen = np.flatnonzero(cells.where(pattern) & (events > 0))
+    state, first = distinct_rows([cells.levels[key][chosen] for key in keys])
+    unexposed = dict.fromkeys(map(window_key, carriers(name, study.exposures[name])), 0)
+    # States that the model does not tell apart share their effect, and so their count.
+    found: dict[bytes, tuple[float, Floats]] = {}
+    for count, cell in zip(np.bincount(state, events[chosen]), chosen[first], strict=True):
+        exposed = pattern | {key: int(cells.levels[key][cell]) for key in keys}
+        contrast = design.row(exposed) - design.row(exposed | unexposed)
+        earlier, _ = found.get(contrast.tobytes(), (0.0, contrast))
+        found[contrast.tobytes()] = earlier + float(count), contrast
+    yield from found.values()

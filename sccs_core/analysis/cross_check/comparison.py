@@ -1,0 +1,73 @@
+"""Both routes on the same cases, term by term."""
+
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from sccs_core.analysis.cross_check.second_route_days import counted_days
+from sccs_core.analysis.cross_check.second_route_fit import SecondFit
+from sccs_core.analysis.cross_check.tolerances import ERROR_TOLERANCE, LOG_TOLERANCE, MAX_CASES
+from sccs_core.design.analysis_data import AnalysisData
+from sccs_core.design.factors import EVENT_TYPE
+from sccs_core.errors import VerificationError
+from sccs_core.estimation.effects import Effect
+from sccs_core.estimation.fitted_model import FittedModel
+from sccs_core.estimation.formatting import format_series
+from sccs_core.estimation.standard_form import with_steps
+from sccs_core.estimation.status import OK
+from sccs_core.text import counted
+
+
+def cross_check(primary: AnalysisData) -> pd.DataFrame:
+    """A row for each term whose status is `ok`."""
+    series = primary.series.sample(MAX_CASES, primary.study.seed)
+    data = format_series(with_steps(primary.study), series, primary.attrition)
+    sampled = {"sampled": int(len(series.periods) < len(primary.series.periods))}
+    return pd.DataFrame(row | sampled for row in _rows(data))
+
+
+def require_agreement(table: pd.DataFrame) -> None:
+    if differing := int((table["agrees"] == 0).sum()) if len(table) else 0:
+        raise VerificationError(
+            f"The cross-check disagrees with the main fit on {counted(differing, 'term')} of "
+            f"{len(table)}, so no result was written. This is a fault of sccs-core. Please report "
+            "it, with the study file."
+        )
+
+
+def _rows(data: AnalysisData) -> Iterator[dict[str, object]]:
+    study, model = data.study, data.study.headline_model
+    days = counted_days(data.series, study)
+
+    @cache
+    def second_fit(event_type: int | None) -> SecondFit:
+        return SecondFit(
+            days if event_type is None else days[days[EVENT_TYPE] == event_type], study
+        )
+
+    # Where the types share no term, each alone is the same model, and quicker.
+    apart = model in ("type_exposure_age", "separate")
+    for part in FittedModel(data, model).parts:
+        for effect in part.effects:
+            first = part.row(effect, study.inference)
+            if first["status"] == OK:
+                fit = second_fit(effect.pattern[EVENT_TYPE] if apart else None)
+                yield {"model": model} | _compared(first, effect, fit)
+
+
+def _compared(first: dict[str, object], effect: Effect, fit: SecondFit) -> dict[str, object]:
+    if effect.quantities:
+        value, error = fit.estimate(
+            {**effect.pattern} | dict.fromkeys(effect.quantities, effect.per), ()
+        )
+    else:
+        value, error = fit.estimate(effect.pattern, effect.against)
+    ours = np.array([first["log_ri"], first["se"]], dtype=float)
+    agrees = (
+        fit.totals(effect.pattern) == (first["events"], first["person_days"])
+        and abs(value - ours[0]) <= LOG_TOLERANCE
+        and abs(error / ours[1] - 1) <= ERROR_TOLERANCE
+    )
+    return first | {"second_log_ri": value, "second_se": error, "agrees": int(agrees)}

@@ -1,0 +1,114 @@
+"""Each case's days, labelled one by one. It is slow and plain, and uses no interval builder."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from sccs_core.arrays import Floats, Ints
+from sccs_core.sources.series import CaseSeries
+from sccs_core.study.schema import Study
+from sccs_core.study.sections.exposure import Exposure
+from sccs_core.study.sections.time import month_and_day
+from sccs_core.study.windows import Bound, Window
+
+_STRENGTH = {"pre_exposure": 1, "washout": 2, "set_apart": 3, "risk": 3}
+
+
+def counted_days(series: CaseSeries, study: Study) -> pd.DataFrame:
+    """A row for each stratum and set of labels, with its `days` and `events`."""
+    totals: dict[tuple[float, ...], Floats] = defaultdict(lambda: np.zeros(2))
+    names: list[str] = []
+    for period in range(len(series.periods)):
+        start, end = series.periods.start[period], series.periods.end[period]
+        days = np.arange(start, end + 1)
+        labels = dict(_labels(series, study, period, days))
+        names = list(labels)
+        table = np.column_stack([np.broadcast_to(one, len(days)) for one in labels.values()])
+        events = np.bincount(
+            series.events.day[series.events.period == period] - start, None, len(days)
+        )
+        firsts = np.flatnonzero(np.append(True, (table[1:] != table[:-1]).any(axis=1)))
+        counts = np.add.reduceat(np.column_stack([np.ones(len(days)), events]), firsts)
+        for row, count in zip(table[firsts].tolist(), counts, strict=True):
+            totals[tuple(row)] += count
+    rows = [(*labels, *counts) for labels, counts in totals.items()]
+    return pd.DataFrame(rows, columns=[*names, "days", "events"])
+
+
+def _labels(
+    series: CaseSeries, study: Study, period: int, days: Ints
+) -> Iterator[tuple[str, Ints | Floats]]:
+    stratum = series.periods.stratum[period]
+    own_events = series.periods.stratum[series.events.period] == stratum
+    event_type = series.events.type[own_events][0]
+    on_calendar = days + series.periods.origin[period]
+    yield "stratum", stratum
+    yield "event_type", event_type
+    for name in study.covariates:
+        yield f"covariate:{name}", series.covariates[name].codes[period]
+    for name, exposure in study.exposures.items():
+        windows = exposure.windows_of(series.types[event_type])
+        window, dose = _exposure(series, name, exposure, windows, period, days)
+        yield f"window:{name}", window
+        yield f"dose:{name}", dose * (exposure.doses == "separate")
+        for number, key in enumerate(exposure.window_names * exposure.windows_add, start=1):
+            alone = {key: windows[key]} if key in windows else {}
+            window, dose = _exposure(series, name, exposure, alone, period, days)
+            yield f"window: {number} {name}", np.sign(window)
+            yield f"dose: {number} {name}", dose * (exposure.doses == "separate")
+    if study.age and "age" in study.time_groups:
+        yield "age", (days[:, None] >= study.age.cut_days).sum(axis=1)
+    if study.calendar and "calendar" in study.time_groups:
+        cuts = [
+            (cut - date(1970, 1, 1)).days if isinstance(cut, date) else cut
+            for cut in study.calendar.cuts
+        ]
+        yield "calendar", (on_calendar[:, None] >= cuts).sum(axis=1)
+    if study.season and "season" in study.time_groups:
+        dates = pd.DatetimeIndex(on_calendar.astype("datetime64[D]"))
+        cuts = [100 * month + day for month, day in map(month_and_day, study.season.cuts)]
+        passed = (np.array(100 * dates.month + dates.day)[:, None] >= cuts).sum(axis=1)
+        yield "season", np.where(passed, passed, len(cuts)) - 1
+    for name, quantity in study.quantities.items():
+        measured, person = series.measurements[name], series.periods.person[period]
+        own = np.isfinite(measured.value) & (measured.person is None or measured.person == person)
+        values = pd.Series(measured.value[own], measured.day[own]).sort_index()
+        for lag in quantity.lags:
+            wanted = (on_calendar if measured.person is None else days) - lag * quantity.unit_days
+            yield f"quantity:{lag}:{name}", np.array(values.reindex(wanted, method="ffill"), float)
+
+
+def _exposure(
+    series: CaseSeries,
+    name: str,
+    exposure: Exposure,
+    windows: dict[str, Window],
+    period: int,
+    days: Ints,
+) -> tuple[Ints, Ints]:
+    """Each day's window and dose. The weakest claim is painted first, and the others over it."""
+    episodes, claims = series.exposures[name], []
+    own = np.flatnonzero(episodes.period == period)
+    for place in own:
+        start, end, dose = episodes.start[place], episodes.end[place], episodes.dose[place]
+        for key, window in windows.items():
+            first, last = (_day(one, start, end, days[-1]) for one in (window.first, window.last))
+            from_start = window.first.anchor == "start" and window.last.anchor != "end"
+            last = min(last, end) if exposure.clip_at_end and from_start else last
+            if exposure.overlap == "ohdsi":
+                last = min([last, *(later - 1 for later in episodes.start[own] if later > start)])
+            kind = 0 if exposure.overlap == "latest" else _STRENGTH[window.kind]
+            level = exposure.window_names.index(key) + 1
+            claims.append((kind, start, end, first, dose, level, last))
+    window_of, dose_of = np.zeros_like(days), np.zeros_like(days)
+    for *_, first, dose, level, last in sorted(claims):
+        inside = (first <= days) & (days <= last)
+        window_of[inside], dose_of[inside] = level, dose
+    return window_of, dose_of
+
+
+def _day(bound: Bound, start: int, end: int, last_observed: int) -> int:
+    return {"start": start, "end": end, "open": last_observed}[bound.anchor] + bound.offset

@@ -1,0 +1,115 @@
+"""Counted days, fitted by statsmodels. It uses no solver or design matrix of the first route."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from itertools import product
+
+import numpy as np
+import pandas as pd
+from statsmodels.base.model import LikelihoodModel
+from statsmodels.discrete.conditional_models import ConditionalPoisson
+from statsmodels.tools.numdiff import approx_fprime
+
+from sccs_core.arrays import Floats
+from sccs_core.study.schema import Study
+
+# Less information than this is rounding: the direction is aliased, or runs off to infinity.
+_NO_INFORMATION, _MAX_STEPS, _FARTHEST = 1e-6, 60, 30
+
+Labels = Mapping[str, float]
+_Term = tuple[object, ...]
+
+
+class SecondFit:
+    def __init__(self, rows: pd.DataFrame, study: Study) -> None:
+        self._rows, self._study = rows, study
+        terms = [
+            dict(self._terms({str(k): v for k, v in row.items()}))
+            for row in rows.to_dict("records")
+        ]
+        self._names = list(dict.fromkeys(name for own in terms for name in own))
+        design = np.array([[own.get(name, 0.0) for name in self._names] for own in terms])
+        self._scale = np.ptp(design, axis=0)
+        self._scale[self._scale == 0] = 1
+        self._values, self._covariance = _maximum(
+            rows, (design - design.mean(axis=0)) / self._scale
+        )
+
+    def totals(self, pattern: Labels) -> tuple[float, float]:
+        """The events and the days that have these labels."""
+        chosen = self._rows
+        for name, level in pattern.items():
+            chosen = chosen[chosen[name] == level]
+        return float(chosen["events"].sum()), float(chosen["days"].sum())
+
+    def estimate(self, labels: Labels, against: tuple[Labels, ...]) -> tuple[float, float]:
+        """The log rate under these labels, less that under each of the others, and its error."""
+        contrast = (self._row(labels) - sum(map(self._row, against))) / self._scale
+        return float(contrast @ self._values), float(
+            np.sqrt(contrast @ self._covariance @ contrast)
+        )
+
+    def _row(self, labels: Labels) -> Floats:
+        terms = dict(self._terms(labels))
+        return np.array([terms.get(name, 0.0) for name in self._names])
+
+    def _terms(self, labels: Labels) -> Iterator[tuple[_Term, float]]:
+        study, model = self._study, self._study.headline_model
+        of_exposure = labels.get("event_type") if model != "common" else None
+        of_time = of_exposure if model != "type_exposure" else None
+
+        def subgroup(columns: tuple[str, ...]) -> _Term:
+            return tuple(labels.get(f"covariate:{column}") for column in columns)
+
+        def active(name: str) -> Iterator[_Term]:
+            """Where an exposure's windows add, each has labels of its own."""
+            own = study.exposures[name]
+            apart = [f" {place + 1} {name}" for place in range(len(own.window_names))]
+            for key in apart if own.windows_add else [name]:
+                if window := labels.get(f"window:{key}"):
+                    yield key, window, labels.get(f"dose:{key}", 0), subgroup(own.by)
+
+        for names in [*((name,) for name in study.exposures), *study.interactions]:
+            for levels in product(*map(active, names)):
+                yield (of_exposure, *levels), 1.0
+        for scale, groups in study.time_groups.items():
+            if scale in labels:
+                yield (scale, of_time, labels[scale], subgroup(groups.by)), 1.0
+        for name, value in labels.items():
+            if name.startswith("quantity:"):
+                yield (name, of_exposure), value
+
+
+def _maximum(rows: pd.DataFrame, design: Floats) -> tuple[Floats, Floats]:
+    # statsmodels drops a stratum whose counts are all equal, so each gives half of its first
+    # row's days to a new row without events. That leaves the likelihood as it is.
+    first = np.flatnonzero(~rows["stratum"].duplicated())
+    days = rows["days"].to_numpy(dtype=float, copy=True)
+    days[first] /= 2
+    both = np.append(np.arange(len(rows)), first)
+    model = ConditionalPoisson(
+        np.append(rows["events"], np.zeros(len(first))),
+        design[both],
+        groups=rows["stratum"].to_numpy()[both],
+        offset=np.log(days[both]),
+        hasconst=False,
+    )
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        settings = {"gtol": 1e-6, "maxiter": 500, "disp": False, "skip_hessian": True}
+        values = LikelihoodModel.fit(model, np.zeros(design.shape[1]), "bfgs", **settings).params
+    # A term that runs off to infinity can go so far that the next exponential overflows.
+    values = np.nan_to_num(values)
+    values *= _FARTHEST / max(float(np.abs(design @ values).max()), _FARTHEST)
+    # Its own covariance needs every term to be identified, so Newton's method finishes the job.
+    for _ in range(_MAX_STEPS):
+        hessian = np.atleast_2d(approx_fprime(values, model.score, centered=True))
+        sizes, directions = np.linalg.eigh(-(hessian + hessian.T) / 2)
+        kept = sizes > _NO_INFORMATION
+        covariance = (directions[:, kept] / sizes[kept]) @ directions[:, kept].T
+        score = model.score(values)
+        step = covariance @ score
+        values = values + step / max(1.0, float(np.abs(step).max()) / 2)
+        if score @ step < 1e-9:
+            break
+    return values, covariance

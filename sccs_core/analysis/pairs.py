@@ -1,0 +1,165 @@
+"""Each pair's diagnostics, and the calibration of all pairs by the controls among them."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, replace
+from typing import Any
+
+import pandas as pd
+
+from sccs_core.analysis.calibration import MIN_CONTROLS, calibrate_estimates
+from sccs_core.analysis.pair_tables import PAIR, of_pair
+from sccs_core.design.analysis_data import AnalysisData
+from sccs_core.diagnostics.answers import CONCERN, NOT_ASSESSED, worst
+from sccs_core.diagnostics.catalogue import OF_PAIRS, SYSTEMATIC_ERROR
+from sccs_core.diagnostics.findings import Finding
+from sccs_core.diagnostics.run import diagnose
+from sccs_core.errors import SccsError
+from sccs_core.estimation.control_profiles import curve_of
+from sccs_core.frames import Results
+from sccs_core.models.conditional.profile_curve import ProfileCurve
+from sccs_core.prepare.cases import LoadedData
+from sccs_core.results.storage import as_table
+from sccs_core.study.plan import PRIMARY, Plan
+from sccs_core.study.schema import Study
+from sccs_core.study.sections.pairs import Pair
+
+ASSUMPTIONS = ("pre_exposure", "end_probe", "rarity", "stability")
+"""A concern about one of these keeps a control out of the calibration, as in OHDSI's package."""
+_ANSWER_COLUMNS = {"concerns": CONCERN, "not_assessed": NOT_ASSESSED}
+_NO_CONTROLS = "It lacks negative controls. List them under pairs, with true_ri: 1."
+_FEW_CONTROLS = f"It lacks {MIN_CONTROLS} usable negative controls."
+_WITHIN_CHANCE = (
+    "The controls are too few or too imprecise to tell this error from chance. Add controls that "
+    "have more exposed events."
+)
+ALPHA_OF_NO_ERROR = 0.05
+"""A large systematic error is a concern only if the test of no error has a p-value below this."""
+
+
+def diagnose_pair(
+    pair: Pair,
+    data: AnalysisData,
+    study: Study,
+    shared: LoadedData,
+    on_crash: Callable[[Exception], None] | None = None,
+) -> pd.DataFrame:
+    """`study` is the pair's own, with the thresholds."""
+    return of_pair(pair, diagnose(data, study, shared, on_crash=on_crash)["diagnostics"])
+
+
+def not_diagnosed(pair: Pair) -> pd.DataFrame:
+    finding = asdict(Finding(reason="The pair could not be analysed."))
+    names = (name for name in OF_PAIRS if name != SYSTEMATIC_ERROR)
+    return of_pair(pair, pd.DataFrame(_named(name) | finding for name in names))
+
+
+def with_diagnostics(results: Results, diagnostics: pd.DataFrame, analysis: str) -> Results:
+    """For one pair. Every analysis keeps the answers, and the primary one the numbers too."""
+    found = diagnostics.groupby("diagnostic", sort=False)["answer"].agg(worst)
+    names = {key: " ".join(found.index[found == one]) for key, one in _ANSWER_COLUMNS.items()}
+    numbers = {"diagnostics": diagnostics} if analysis == PRIMARY else {}
+    return results | {"pairs": results["pairs"].assign(**names)} | numbers
+
+
+def with_calibration(results: Results, plan: Plan, eligible: pd.Series | bool = True) -> Results:
+    """Also with each pair's answer on the systematic error.
+
+    `eligible` says which rows of the estimates may serve as controls.
+    """
+    study, pairs = plan[PRIMARY], results["pairs"]
+    primary = pairs[pairs["analysis"] == PRIMARY]
+    if (primary["status"] == "bad_input").all():
+        raise SccsError(f"No pair could be analysed. {primary['reason'].iloc[0]}")
+    estimates = results["estimates"].assign(eligible=eligible)
+    estimates = estimates[estimates["kind"] == "risk"]
+    usable = pairs["concerns"].map(lambda names: set(names.split()).isdisjoint(ASSUMPTIONS))
+    known = pairs[["analysis", *PAIR, "true_ri"]].assign(usable_as_control=usable)
+    rows = estimates.merge(known, on=["analysis", *PAIR], validate="many_to_one")
+    rows["usable_as_control"] &= rows["eligible"]
+    profiles = _profiles(rows, results["control_profiles"])
+    rows["profile"] = pd.Series(profiles, rows.index, dtype=object)
+    keys = ["analysis", shared_column(study), "window", "dose", "subgroup"]
+    calibrated, summaries = [], []
+    if (pairs["control"] != "").any():
+        for names, group in rows.groupby(keys, sort=False):
+            level = plan[str(names[0])].inference.level
+            found = calibrate_estimates(group, level, study.calibration.method)
+            calibrated.append(found.estimates)
+            summaries.append(found.summary.assign(**{key: group[key].iloc[0] for key in keys}))
+    tables = {
+        "calibrated": as_table(
+            "calibrated", pd.concat(calibrated).sort_index() if calibrated else []
+        ),
+        "calibration": as_table("calibration", pd.concat(summaries) if summaries else []),
+    }
+    errors = pd.DataFrame(_systematic_errors(pairs, rows, tables["calibration"], keys, study))
+    diagnostics = as_table("diagnostics", errors[errors["analysis"] == PRIMARY])
+    return (
+        results
+        | tables
+        | {
+            "pairs": _with_answers(pairs, errors),
+            "diagnostics": _by_pair(pd.concat([results["diagnostics"], diagnostics]), pairs),
+        }
+    )
+
+
+def _profiles(rows: pd.DataFrame, profiles: pd.DataFrame) -> list[ProfileCurve | None]:
+    keys = ["analysis", *PAIR, "window", "dose", "subgroup"]
+    curves = {names: curve_of(points) for names, points in profiles.groupby(keys)}
+    return [curves.get(names) for names in rows[keys].itertuples(index=False, name=None)]
+
+
+def judge_error(finding: Finding, ease: float, p_no_error: float, tolerated: float) -> Finding:
+    """Sparse controls give a large EASE by their doubt alone, and that is no concern."""
+    finding = finding.against(ease, most=tolerated)
+    if finding.answer == CONCERN and p_no_error >= ALPHA_OF_NO_ERROR:
+        return replace(finding, answer=NOT_ASSESSED, reason=_WITHIN_CHANCE)
+    return finding
+
+
+def shared_column(study: Study) -> str:
+    """What a pair has in common with its controls."""
+    return "exposure" if study.calibration.controls == "outcomes" else "event_type"
+
+
+def _systematic_errors(
+    pairs: pd.DataFrame, rows: pd.DataFrame, nulls: pd.DataFrame, keys: list[str], study: Study
+) -> Iterator[dict[Any, Any]]:
+    """For each risk window of each pair, and once for a pair that has none."""
+    names = ["analysis", *PAIR]
+    windows = pairs[names].merge(rows[[*names, *keys[2:]]], "left", on=names).fillna("")
+    fits = nulls[[*keys, "negative_controls", "ease", "ease_lower", "ease_upper", "p_no_error"]]
+    for row in windows.merge(fits, "left", on=keys).to_dict("records"):
+        parts = row["window"], row["dose"] and f"dose {row['dose']}", row["subgroup"]
+        finding = Finding(row["exposure"], ", ".join(filter(None, parts)))
+        if math.isnan(row["ease"]):
+            has_some = pd.notna(row["negative_controls"]) and row["negative_controls"] > 0
+            finding = replace(finding, reason=_FEW_CONTROLS if has_some else _NO_CONTROLS)
+        else:
+            finding = replace(finding, lower=row["ease_lower"], upper=row["ease_upper"])
+            tolerated = study.diagnostics.systematic_error
+            finding = judge_error(finding, row["ease"], row["p_no_error"], tolerated)
+        yield {key: row[key] for key in names} | _named(SYSTEMATIC_ERROR) | asdict(finding)
+
+
+def _named(diagnostic: str) -> dict[str, str]:
+    return {"item": OF_PAIRS[diagnostic].item, "diagnostic": diagnostic}
+
+
+def _with_answers(pairs: pd.DataFrame, errors: pd.DataFrame) -> pd.DataFrame:
+    # The errors are in the order of the pairs.
+    found = errors.groupby(["analysis", *PAIR], sort=False)["answer"].agg(worst).to_numpy()
+    return pairs.assign(
+        **{
+            key: pairs[key].mask(found == answer, pairs[key] + f" {SYSTEMATIC_ERROR}").str.strip()
+            for key, answer in _ANSWER_COLUMNS.items()
+        }
+    )
+
+
+def _by_pair(table: pd.DataFrame, pairs: pd.DataFrame) -> pd.DataFrame:
+    order = pd.MultiIndex.from_frame(pairs[PAIR].drop_duplicates())
+    places = order.get_indexer(pd.MultiIndex.from_frame(table[PAIR]))
+    return table.iloc[places.argsort(kind="stable")].reset_index(drop=True)

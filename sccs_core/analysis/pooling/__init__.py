@@ -1,0 +1,1 @@
+"""One study's estimates from several sites, pooled by their profile likelihoods."""

@@ -1,0 +1,179 @@
+"""A fitted model's exposure effects as profile likelihoods, with what each effect means."""
+
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from sccs_core.design.factors import window_key
+from sccs_core.errors import SccsError, SccsWarning
+from sccs_core.estimation.effects import Effect
+from sccs_core.estimation.fitted_model import FittedModel, Part
+from sccs_core.estimation.status import OK, estimate_fields, without_numbers
+from sccs_core.models.conditional.fit import ConditionalFit
+from sccs_core.models.conditional.newton import NotConvergedError
+from sccs_core.models.conditional.profile_curve import ProfileCurve
+from sccs_core.models.conditional.profile_grid import profile_curve, without_penalty
+from sccs_core.study.schema import Inference, Study
+from sccs_core.study.sections.data import ALL_TYPES
+from sccs_core.study.windows import Window
+
+_WITH_LIKELIHOOD = (OK, "no_events", "separation")
+# Any other key of an exposure defines its effect, so that a new one cannot be forgotten here.
+_NOT_OF_THE_EFFECT = {"windows", "windows_by_type", "curve", "dispensings", "drugs"}
+_NOT_OF_THE_EFFECT |= {
+    "table",
+    "concepts",
+    "cohorts",
+    "start",
+    "end",
+    "code",
+    "codes",
+    "dose_number",
+}
+
+
+class EffectName(NamedTuple):
+    """What an effect is matched by between sites."""
+
+    pair: str = ""
+    """The exposure-outcome pair, in a study that fits many."""
+    event_type: str = ""
+    exposure: str = ""
+    window: str = ""
+    dose: str = ""
+    subgroup: str = ""
+
+    @property
+    def label(self) -> str:
+        of = (self.pair, "" if self.event_type == ALL_TYPES else self.event_type)
+        dose = self.dose and f"dose {self.dose}"
+        return ", ".join(filter(None, [*of, self.exposure, self.window, dose, self.subgroup]))
+
+
+@dataclass(frozen=True)
+class EffectProfile:
+    name: EffectName
+    status: str
+    reason: str
+    curve: ProfileCurve | None
+    """None where the site's data say nothing about the effect."""
+    definition: Mapping[str, str] = field(default_factory=dict)
+    """What makes the effect what it is. Sites that differ here cannot be pooled."""
+    settings: Mapping[str, str] = field(default_factory=dict)
+    """How it was estimated. Sites may differ here for good reasons."""
+
+
+@dataclass(frozen=True)
+class Site:
+    name: str
+    effects: tuple[EffectProfile, ...]
+    source: str = ""
+    """Where it was read from, for messages."""
+
+
+def require_likelihood(study: Study) -> None:
+    cure = "or pool each site's log_ri and se from `sccs fit --csv` as a CSV of site estimates."
+    if study.method.kind == "event_dependent_exposure":
+        raise SccsError(
+            "method event_dependent_exposure solves estimating equations, and has no likelihood "
+            f"to profile. Use another method, {cure}"
+        )
+    if not study.has_standard_likelihood:
+        raise SccsError(
+            "A smooth or semiparametric curve has no profile likelihood to export. Use windows "
+            f"for the exposure, and groups or a regression spline for age, {cure}"
+        )
+
+
+def profiles_of(model: FittedModel, pair: str = "") -> list[EffectProfile]:
+    """One for each exposure effect. `pair` tells apart the models that share a file."""
+    return [profile for part in model.parts for profile in _of_part(part, model.name, pair)]
+
+
+def _of_part(part: Part, model: str, pair: str) -> Iterator[EffectProfile]:
+    study, fit = part.study, part.solution.fit
+    require_likelihood(study)
+    if study.inference.firth:
+        message = "Profiles are made without Firth's penalty, which would count once for each site."
+        warnings.warn(message, SccsWarning, stacklevel=2)
+    plain = without_penalty(fit) if isinstance(fit, ConditionalFit) else None
+    for effect in (one for one in part.effects if not one.is_time):
+        row, curve = part.row(effect, Inference()), None
+        if row["status"] in _WITH_LIKELIHOOD:
+            if plain is None:
+                raise SccsError("This model has no profile likelihood. Use the standard model.")
+            contrast = effect.contrast(part.solution.design)
+            row |= estimate_fields(plain.estimate(contrast), events=row["events"] != 0)
+            try:
+                curve = profile_curve(plain, contrast)
+                row |= {} if curve else without_numbers("aliased")
+            except NotConvergedError:
+                row |= without_numbers("not_converged", "The profile could not be computed.")
+        name = EffectName(
+            pair, effect.event_type, effect.exposure, effect.window, effect.dose, effect.subgroup
+        )
+        status, reason = str(row["status"]), str(row["reason"])
+        yield EffectProfile(
+            name, status, reason, curve, _definition(study, effect), _settings(study, model)
+        )
+
+
+def _definition(study: Study, effect: Effect) -> dict[str, str]:
+    """All windows of an exposure count, since the baseline is what they leave."""
+    if effect.quantities:
+        quantity = study.quantities[effect.exposure]
+        lags = _joined(map(str, quantity.lags))
+        return {"per": f"{quantity.per:.15g}", "every": quantity.every, "lags": lags}
+    definition: dict[str, str] = {}
+    for name, exposure in study.exposures.items():
+        if window_key(name) not in effect.pattern:
+            continue
+        windows = {"windows": exposure.windows_of(effect.event_type)}
+        if effect.event_type == ALL_TYPES:
+            windows |= {
+                f"windows_by_type.{of}": own for of, own in exposure.windows_by_type.items()
+            }
+        own = {
+            key: _joined(f"{label} {_days(window)}" for label, window in named.items())
+            for key, named in windows.items()
+        }
+        rules = exposure.model_dump(exclude=_NOT_OF_THE_EFFECT)
+        own |= {key: _written(value) for key, value in rules.items()}
+        definition |= {f"{name}.{key}": value for key, value in own.items()}
+    if interval := study.population.risk_interval:
+        definition["risk_interval.control"] = _joined(map(_days, interval.control))
+    return definition
+
+
+def _settings(study: Study, model: str) -> dict[str, str]:
+    return {
+        "title": study.title,
+        "outcomes": _joined(study.data.type_labels),
+        "exposures": _joined([*study.exposures, *study.quantities]),
+        "model": model,
+        "method": study.method.kind,
+        "events": study.events,
+        "adjusted for": _joined([*study.time_scales, *["other drugs"] * bool(study.other_drugs)]),
+        "joining of supplies": _joined(
+            f"{name} {key} {_written(value)}"
+            for name, one in study.exposures.items()
+            for key in ("gap", "grace", "stockpile")
+            if (value := getattr(one.dispensings, key, None))
+        ),
+    }
+
+
+def _written(value: object) -> str:
+    return _joined(value) if isinstance(value, tuple) else str(value).lower()
+
+
+def _days(window: Window) -> str:
+    """With its kind, unless that is what the first release's profiles mean by these days."""
+    days = f"[{window.first.written}, {window.last.written}]"
+    unstated = "risk" if window.leads_up_to_day_0 else window.implied_kind
+    return days if window.kind == unstated else f"{days} {window.kind}"
+
+
+def _joined(texts: Iterable[str]) -> str:
+    return ", ".join(sorted(texts))

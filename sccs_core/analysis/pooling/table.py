@@ -1,0 +1,98 @@
+"""The table of a pooled study: for each effect, its sites and its two pooled estimates."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+import pandas as pd
+
+from sccs_core.analysis.pooling.profiles import EffectName, EffectProfile, Site
+from sccs_core.analysis.pooling.site_agreement import check_sites
+from sccs_core.estimation.status import estimate_fields, without_numbers
+from sccs_core.models.conditional.fit import Estimate
+from sccs_core.models.conditional.profile_curve import ProfileCurve
+from sccs_core.models.meta.pooling import fixed_effect, heterogeneity
+from sccs_core.models.meta.random_effects import TAU_SCALE, random_effects
+
+SITE, FIXED, RANDOM = "site", "fixed", "random"
+COLUMNS = (
+    *EffectName._fields,
+    *("estimate", "site", "log_ri", "se", "ri", "lower", "upper", "p", "status", "reason"),
+    *("sites", "q", "df", "p_heterogeneity", "i_squared", "tau", "tau_lower", "tau_upper"),
+    *("tau_scale", "level"),
+)
+REASONS = {
+    "not_reported": "The site's file does not hold this effect.",
+    "no_sites": "No site has information on this effect.",
+    "one_site": "Only one site has information on this effect, so sites cannot be compared.",
+    "no_maximum": "The pooled likelihood has no finite maximum, so there is no mean to estimate.",
+    "beyond_grid": (
+        "The estimate or a limit lies outside the range that a site could profile. Check that "
+        "the sites measure the exposure in the same unit."
+    ),
+}
+Row = Mapping[str, object]
+
+
+def pool_sites(
+    sites: Sequence[Site], level: float = 0.95, tau_scale: float = TAU_SCALE
+) -> pd.DataFrame:
+    """Every site has a row for every effect, with numbers or with the reason why not."""
+    check_sites(sites)
+    by_site = {site.name: {one.name: one for one in site.effects} for site in sites}
+    rows: list[Row] = []
+    for name in dict.fromkeys(name for effects in by_site.values() for name in effects):
+        found = {site: effects.get(name) for site, effects in by_site.items()}
+        rows += [name._asdict() | dict(row) for row in _rows(found, level, tau_scale)]
+    table = pd.DataFrame(rows).assign(level=level).reindex(columns=list(COLUMNS))
+    return table.astype({"sites": "Int64", "df": "Int64"})
+
+
+def _rows(
+    found: Mapping[str, EffectProfile | None], level: float, tau_scale: float
+) -> Iterator[Row]:
+    for site, effect in found.items():
+        counts = int(bool(effect and effect.curve))
+        yield {"estimate": SITE, "site": site, "sites": counts, **_own(effect, level)}
+    informative = [one for one in found.values() if one and one.curve]
+    curves = [one.curve for one in informative if one.curve]
+    shared: dict[str, object] = {"site": "", "sites": len(curves)}
+    if not curves:
+        yield from (shared | {"estimate": one, **_none("no_sites")} for one in (FIXED, RANDOM))
+        return
+    fixed = fixed_effect(curves, level)
+    if not _is_covered(fixed, curves):
+        yield from (shared | {"estimate": one, **_none("beyond_grid")} for one in (FIXED, RANDOM))
+        return
+    if test := heterogeneity(curves):
+        shared |= {"q": test.q, "df": test.df, "p_heterogeneity": test.p}
+        shared |= {"i_squared": test.i_squared}
+    any_events = any(one.status != "no_events" for one in informative)
+    yield shared | {"estimate": FIXED, **estimate_fields(fixed, any_events)}
+    yield shared | {"estimate": RANDOM, **_random(curves, level, tau_scale)}
+
+
+def _own(effect: EffectProfile | None, level: float) -> Row:
+    if effect is None:
+        return _none("not_reported")
+    if effect.curve is None:
+        return without_numbers(effect.status, effect.reason)
+    return estimate_fields(fixed_effect([effect.curve], level), effect.status != "no_events")
+
+
+def _random(curves: Sequence[ProfileCurve], level: float, tau_scale: float) -> Row:
+    if len(curves) < 2:
+        return _none("one_site")
+    found = random_effects(curves, level, tau_scale)
+    if found is None:
+        return _none("no_maximum")
+    taus = {"tau": found.tau, "tau_lower": found.tau_lower, "tau_upper": found.tau_upper}
+    return {**estimate_fields(found.mean, events=1), **taus, "tau_scale": tau_scale}
+
+
+def _is_covered(estimate: Estimate, curves: Sequence[ProfileCurve]) -> bool:
+    places = filter(math.isfinite, (estimate.value, estimate.lower, estimate.upper))
+    return all(one.covers(place) for place in places for one in curves)
+
+
+def _none(status: str) -> Row:
+    return without_numbers(status, REASONS[status])

@@ -1,0 +1,146 @@
+"""Whether independent recurrences would bias an analysis that leaves some events out.
+
+A first event leaves no chance of a later one, and a merged event none of one soon after. That is
+harmless while events are rare. Nothing here looks at an estimate of an exposure's effect.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from sccs_core.arrays import Floats, Ints, distinct_rows, run_starts
+from sccs_core.design.analysis_data import AnalysisData
+from sccs_core.design.cells import tabulate_intervals
+from sccs_core.design.intervals import Intervals, cut
+from sccs_core.design.terms.model_design import ModelDesign
+from sccs_core.design.timeline import Timeline
+from sccs_core.diagnostics.answers import CONCERN
+from sccs_core.diagnostics.recurrence import has_recurrences, implied_risk
+from sccs_core.diagnostics.run import diagnose
+from sccs_core.estimation.effects import scopes
+from sccs_core.estimation.formatting import format_series
+from sccs_core.estimation.standard_form import with_shared_steps
+from sccs_core.estimation.status import OK
+from sccs_core.models.conditional.fit import ConditionalFit
+from sccs_core.prepare.event_rules import as_episodes
+from sccs_core.sources.series import CaseSeries
+from sccs_core.study.schema import Study
+
+# On the log scale. The true bias can be twice the expected one, and has to stay under 0.03.
+MAX_EXPECTED_BIAS = 0.015
+TRIAL_RATIOS = (1.0, 3.0)
+MAX_CASES = 5_000
+_POINTS_IN_INTERVAL = 8
+
+NOT_RARE = (
+    "Events recur, and first events are not rare, so this model is biased even where nothing is "
+    "wrong."
+)
+TOO_COMMON = (
+    "Events recur so often that leaving some out biases the estimate even where nothing is wrong."
+)
+
+
+class Recurrences:
+    """Of the primary analysis's cases, whose types are concatenated in `series`."""
+
+    def __init__(self, study: Study, series: CaseSeries) -> None:
+        self._study, self._series = study, series
+        self._biases: dict[float, float] = {}
+
+    def caution(self, analysis: Study) -> str:
+        """Why the recurrences would bias this analysis of a sound study. Empty if they do not."""
+        if not has_recurrences(self._series):
+            return ""
+        if analysis.method.kind == "event_dependent_exposure":
+            is_new = self._study.method.kind != analysis.method.kind
+            return NOT_RARE if is_new and not self._first_events_are_rare() else ""
+        if analysis.events == "first":
+            gap = math.inf
+        elif analysis.episode_gap and analysis.episode_gap != self._study.episode_gap:
+            gap = analysis.episode_gap
+        else:
+            return ""
+        if gap not in self._biases:
+            self._biases[gap] = expected_bias(self._data, gap)
+        return TOO_COMMON if self._biases[gap] > MAX_EXPECTED_BIAS else ""
+
+    @cached_property
+    def are_clustered(self) -> bool:
+        primary = format_series(self._study, self._series, pd.DataFrame())
+        rows = diagnose(primary, self._study, only=["recurrence_gaps"])["diagnostics"]
+        return bool((rows["answer"] == CONCERN).any())
+
+    @cached_property
+    def _episodes(self) -> CaseSeries:
+        """A cluster says nothing of how often independent events occur."""
+        return as_episodes(self._series, self._study.diagnostics.recurrence_gaps.days)
+
+    @cached_property
+    def _data(self) -> AnalysisData:
+        study = with_shared_steps(self._study)
+        series = self._episodes.strata_holding(self._episodes.events.period)
+        return format_series(study, series.sample(MAX_CASES, study.seed), pd.DataFrame())
+
+    def _first_events_are_rare(self) -> bool:
+        """The model's log bias reaches half of the risk, so half of the usual limit applies."""
+        limit, series = self._study.diagnostics.rarity / 2, self._episodes
+        stratum = series.periods.stratum[series.events.period]
+        for event_type in np.unique(series.events.type):
+            strata = stratum[series.events.type == event_type]
+            cases = len(np.unique(strata))
+            # An event that is rare in the population can still be common in those who have it.
+            if implied_risk(cases, len(strata) - cases)[1] > limit:
+                return False
+        if people := self._study.denominators.people or series.population_size:
+            return len(np.unique(series.periods.person)) / people <= limit
+        cases = len(np.unique(stratum))
+        return implied_risk(cases, len(stratum) - cases)[0] <= limit
+
+
+def expected_bias(data: AnalysisData, gap: float) -> float:
+    """The largest log bias from dropping each event that follows another within `gap` days.
+
+    Each case's events are spread over their days at a trial ratio, and the model is fitted to the
+    counts that are expected to remain.
+    """
+    series, model = data.series, data.study.headline_model
+    intervals = cut(series, data.factors)
+    cells = tabulate_intervals(series, intervals, intervals.days)
+    design = ModelDesign(data, cells, model)
+    effects = [
+        effect
+        for scope in scopes(data, by_type=model != "common")
+        for effect in scope.exposure_effects()
+        if effect.kind == "risk"
+    ]
+    risk_windows = sum((cells.where(effect.pattern) for effect in effects), np.zeros(cells.count))
+    cell, _ = distinct_rows(list(intervals.levels.values()))
+    biases = [0.0]
+    for ratio in TRIAL_RATIOS if effects else ():
+        rate = np.exp(math.log(ratio) * risk_windows[cell]).astype(float)
+        remaining = _remaining_events(series, intervals, rate, gap)
+        events = tabulate_intervals(series, intervals, remaining).days
+        fit = ConditionalFit(cells.days, events, design.matrix)
+        estimates = [fit.estimate(effect.contrast(design)) for effect in effects]
+        biases += [abs(found.value - math.log(ratio)) for found in estimates if found.status == OK]
+    return max(biases)
+
+
+def _remaining_events(series: CaseSeries, intervals: Intervals, rate: Floats, gap: float) -> Floats:
+    """In each interval. An event remains if none of its case's others lies in the gap before it."""
+    timeline = Timeline(series.periods)
+    stratum_of_period: Ints = np.cumsum(run_starts(series.periods.stratum)) - 1
+    stratum = stratum_of_period[intervals.period]
+    starts = timeline.position(intervals.period, intervals.first)
+    weight = rate * intervals.days
+    edges, accrued = np.append(starts, timeline.length), np.append(0, np.cumsum(weight))
+    total = np.bincount(stratum, weight)[stratum]
+    events = np.bincount(stratum_of_period[series.events.period])[stratum]
+    fractions = (np.arange(_POINTS_IN_INTERVAL) + 0.5) / _POINTS_IN_INTERVAL
+    days = starts + np.outer(fractions, intervals.days)
+    earliest = np.maximum(days - gap, starts[run_starts(stratum)][stratum])
+    in_gap = (np.interp(days, edges, accrued) - np.interp(earliest, edges, accrued)) / total
+    return events * weight / total * ((1 - in_gap) ** (events - 1)).mean(axis=0)

@@ -1,0 +1,140 @@
+"""Whether each analysis leaves the primary conclusion standing."""
+
+import math
+from collections.abc import Mapping
+from statistics import NormalDist
+from typing import Any
+
+import pandas as pd
+
+from sccs_core.analysis.sensitivity.changes import ASKED_KINDS
+from sccs_core.analysis.sensitivity.matching import Match, Row, matches
+from sccs_core.estimation.status import BLINDED, OK, SUPPRESSED
+from sccs_core.frames import Results
+from sccs_core.results.storage import EFFECT
+from sccs_core.study.plan import PRIMARY, Plan
+from sccs_core.study.schema import Study
+
+AGREES, CHANGES, DESCRIBED = "agrees", "changes", "described"
+FAILED, NOT_COMPARED = "failed", "not compared"
+SIDE_CHANGES = "The interval's side of 1 changes."
+NO_PRIMARY = "The primary analysis has no estimate to compare with."
+OTHER_ESTIMATE = "It estimates the effect for other days, doses, types or people."
+NO_ERROR = "Its change has no sound standard error."
+
+MIN_CHANGE = math.log(1.1)
+"""A smaller change is never beyond chance."""
+MIN_QUANTILE = 2.58
+FALSE_ALARMS = 0.05
+_ONE_SIDED_QUANTILE = NormalDist().inv_cdf(0.95)
+
+
+def asked_rows(estimates: pd.DataFrame, plan: Plan, analysis: str) -> pd.DataFrame:
+    """The headline model's estimates that answer the study's question."""
+    asked = (estimates["analysis"] == analysis) & estimates["kind"].isin(ASKED_KINDS)
+    return estimates[asked & (estimates["model"] == plan[analysis].headline_model)]
+
+
+def verdicts(results: Results, plan: Plan) -> pd.DataFrame:
+    """A row for each analysis and primary estimate, or for each part into which it divides one.
+
+    Beside the columns of `sensitivity.csv`, a row that is judged has `log_change` and `se`.
+    """
+    study, rows = plan[PRIMARY], []
+    asked: dict[str, list[Row]] = {name: [] for name in plan}
+    for estimate in results["estimates"].to_dict("records"):
+        name = estimate["analysis"]
+        if estimate["kind"] in ASKED_KINDS and estimate["model"] == plan[name].headline_model:
+            asked[name].append(estimate)
+    primary = asked[PRIMARY]
+    if any(row["status"] == BLINDED for row in primary):
+        return pd.DataFrame()
+    cautions = dict(results["analyses"][["analysis", "reason"]].to_numpy())
+    changes = {
+        tuple(change[key] for key in ("analysis", *EFFECT, "part")): change
+        for change in results["changes"].dropna(subset="se").to_dict("records")
+    }
+    quantile = chance_quantile(len(changes))
+    for name in list(plan)[1:]:
+        for first in primary:
+            names = {"analysis": name} | {key: first[key] for key in EFFECT}
+            found = matches(first, asked[name], study, plan[name])
+            for match in found:
+                row = _described(first, match, cautions[name])
+                change = changes.get((*names.values(), match.part))
+                if change and row["reason"] == NO_ERROR:
+                    row |= _judged(first, match.row, change, quantile, study)
+                rows.append(names | row)
+            if not found:
+                reason = "It has no such estimate." if first["status"] == OK else NO_PRIMARY
+                rows.append(names | {"verdict": NOT_COMPARED, "reason": reason})
+    return pd.DataFrame(rows)
+
+
+def chance_quantile(comparisons: int) -> float:
+    """The standard errors by which a change has to be beyond chance, among so many."""
+    tail = FALSE_ALARMS / 2 / max(comparisons, 1)
+    return max(NormalDist().inv_cdf(1 - tail), MIN_QUANTILE)
+
+
+def largest_plausible_change(change: Mapping[Any, Any]) -> float:
+    """The one-sided 95% limit of a change's size, on the log scale."""
+    return float(abs(change["log_change"]) + _ONE_SIDED_QUANTILE * change["se"])
+
+
+def verdict_by_analysis(table: pd.DataFrame) -> dict[str, set[str]]:
+    """Of the estimates that the primary analysis gives."""
+    groups = table[table["reason"] != NO_PRIMARY].groupby("analysis", sort=False)["verdict"]
+    return {str(name): set(verdict) for name, verdict in groups}
+
+
+def side_of_1(row: Row) -> int:
+    return int(row["lower"] > 1) - int(row["upper"] < 1)
+
+
+def _described(first: Row, match: Match, caution: str) -> dict[str, object]:
+    """All that can be said of an estimate without the standard error of its change."""
+    row = match.row
+    shown = {key: row[key] for key in ("ri", "lower", "upper")} | {"part": match.part}
+    other_question = caution or ("" if match.asks_the_same else OTHER_ESTIMATE)
+    if first["status"] != OK:
+        return shown | {"verdict": NOT_COMPARED, "reason": NO_PRIMARY}
+    if row["status"] == OK:
+        change = math.expm1(row["log_ri"] - first["log_ri"])
+        return shown | {
+            "change": change,
+            "verdict": DESCRIBED,
+            "reason": other_question or NO_ERROR,
+        }
+    # Under these statuses, the model was fitted and has no number to show for the window.
+    if row["status"] in ("too_few_knots", "no_person_time", SUPPRESSED):
+        verdict = NOT_COMPARED
+    elif other_question and row["status"] in ("no_events", "separation"):
+        verdict = DESCRIBED
+    else:
+        verdict = FAILED
+    return shown | {"verdict": verdict, "reason": row["reason"]}
+
+
+def _judged(first: Row, row: Row, change: Row, quantile: float, study: Study) -> dict[str, object]:
+    log_change, se, tolerance = change["log_change"], change["se"], study.sensitivity.change
+    reasons = []
+    if abs(log_change) > max(MIN_CHANGE, quantile * se):
+        if side_of_1(row) != side_of_1(first):
+            reasons.append(SIDE_CHANGES)
+        if largest_plausible_change(change) > math.log1p(tolerance):
+            is_certain = abs(log_change) > math.log1p(tolerance)
+            by = "by" if is_certain else "perhaps by"
+            reasons.append(
+                f"The estimates differ beyond chance, {by} more than {100 * tolerance:g}%."
+            )
+    judged: dict[str, object] = {
+        "verdict": CHANGES if reasons else AGREES,
+        "reason": " ".join(reasons),
+    }
+    # The interval's width tells how many events the two analyses do not share.
+    if not study.small_cells:
+        margin = NormalDist().inv_cdf((1 + study.inference.level) / 2) * se
+        judged["change_lower"] = math.expm1(log_change - margin)
+        judged["change_upper"] = math.expm1(log_change + margin)
+    return judged | {"log_change": log_change, "se": se}

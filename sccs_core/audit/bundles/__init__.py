@@ -1,0 +1,1 @@
+"""Bundles for a reviewer, and their verification and reproduction."""

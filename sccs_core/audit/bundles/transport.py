@@ -1,0 +1,163 @@
+"""Patient-level data as SAS transport files, with their dictionary."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import pyreadstat
+
+from sccs_core.errors import SccsError
+from sccs_core.estimation.formatting import format_data
+from sccs_core.estimation.interval_table import interval_table
+from sccs_core.results.storage import write_csv
+from sccs_core.sources.formats.table import Column
+from sccs_core.sources.formats.tables import Tables
+from sccs_core.sources.omop.extract import DatabaseExtract
+from sccs_core.study.cdm import DATES
+from sccs_core.study.plan import PRIMARY, Plan
+from sccs_core.study.schema import Study
+from sccs_core.study.sources import Source
+
+DICTIONARY = "dictionary.csv"
+# The limits of version 5, which regulators ask for.
+_NAME, _LABEL, _VALUE = 8, 40, 200
+# A leading zero or a sixteenth digit would be lost in a number.
+_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+)?|")
+_OF_INTERVALS = {
+    "case_id": "The person's identifier",
+    "indiv2": "The stratum",
+    "event_type": "The type of the stratum's events",
+    "first_day": "The interval's first day. With dates, in days since 1970",
+    "last_day": "The interval's last day. With dates, in days since 1970",
+    "days": "The interval's length",
+    "log_days": "The logarithm of the length, which is the model's offset",
+    "events": "The number of events in the interval",
+    "age": "The number of the age group",
+    "season": "The number of the season",
+    "calendar": "The number of the calendar period",
+}
+
+
+@dataclass(frozen=True)
+class _Dataset:
+    source: str
+    table: pd.DataFrame
+    descriptions: Mapping[str, str]
+    otherwise: str
+
+
+def write_transport(plan: Plan, extract: DatabaseExtract | None, folder: Path) -> None:
+    """The columns that the analyses read, and the primary analysis's intervals."""
+    datasets = list(_of_extract(extract) if extract else _of_files(plan))
+    # Each of many pairs has intervals of its own.
+    if not plan[PRIMARY].pairs:
+        intervals = interval_table(format_data(plan[PRIMARY], extract))
+        level = "The level of this exposure, dose, quantity or covariate in the interval"
+        datasets.insert(0, _Dataset("intervals", intervals, _OF_INTERVALS, level))
+    folder.mkdir(parents=True)
+    names = _short_names([one.source.partition(".")[0].replace("_", "") for one in datasets])
+    rows = [row for pair in zip(names, datasets, strict=True) for row in _write(*pair, folder)]
+    write_csv(pd.DataFrame(rows), folder / DICTIONARY)
+
+
+def _of_extract(extract: DatabaseExtract) -> Iterator[_Dataset]:
+    dates = dict.fromkeys(DATES, "A day, in days since 1970")
+    for name, part in extract.parts.items():
+        yield _Dataset(name, part, dates, f"As the query {name} of audit/extraction.json gave it")
+
+
+def _of_files(plan: Plan) -> Iterator[_Dataset]:
+    columns: dict[tuple[Path, str | None], dict[str, Column]] = {}
+    for study in plan.values():
+        try:
+            tables = Tables(study, {})
+        except SccsError:
+            # The report gives such an analysis the status bad_input.
+            continue
+        for source in Source.within(study):
+            columns.setdefault((source.file, source.sheet), {}).update(tables[source].columns)
+    roles = {name: role for study in reversed(plan.values()) for name, role in _roles(study)}
+    for (file, sheet), own in columns.items():
+        table = pd.DataFrame({name: _values(column) for name, column in own.items()})
+        place = f"{file.name}, {sheet}" if sheet else file.name
+        yield _Dataset(place, table, roles, "Read where the study file names it")
+
+
+def _roles(study: Study) -> Iterator[tuple[str, str]]:
+    columns = study.data.columns
+    for key, field in type(columns).model_fields.items():
+        if name := getattr(columns, key):
+            yield name, f"data.columns.{key}: {field.description}"
+    for label, names in (study.data.event_columns or {}).items():
+        yield from ((name, f"The day of an event of the type {label}") for name in names)
+    for exposure, section in study.exposures.items():
+        for key, names in section.dose_columns.items():
+            yield from ((name, f"The {key} of the exposure {exposure}") for name in names)
+    yield from ((name, "A fixed covariate") for name in study.covariates)
+
+
+def _values(column: Column) -> "pd.Series[float] | pd.Series[str]":
+    if all(map(_NUMBER.fullmatch, column.values)):
+        numbers = np.array([float(one or "nan") for one in column.values])
+        # Codes such as 250.0 and 250.00 have to stay apart.
+        if len(np.unique(numbers)) == len(set(column.values)):
+            return pd.Series(numbers[column.codes])
+    return pd.Series(np.array(column.values, dtype=object)[column.codes], dtype=str)
+
+
+def _write(name: str, dataset: _Dataset, folder: Path) -> Iterator[dict[str, object]]:
+    originals = list(map(str, dataset.table.columns))
+    variables = [one.upper() for one in _short_names(originals)]
+    table = pd.DataFrame(
+        {
+            short: _storable(dataset.table[one])
+            for short, one in zip(variables, originals, strict=True)
+        }
+    )
+    lengths = {
+        short: max([1, *(len(one.encode()) for one in table[short].unique())])
+        for short in variables
+        if table[short].dtype != float
+    }
+    version: Literal[5, 8] = 5 if max(lengths.values(), default=0) <= _VALUE else 8
+    pyreadstat.write_xport(
+        table,
+        folder / f"{name}.xpt",
+        table_name=name.upper(),
+        column_labels=[one.encode("ascii", "replace").decode()[:_LABEL] for one in originals],
+        file_format_version=version,
+    )
+    for short, original in zip(variables, originals, strict=True):
+        yield {
+            "file": f"{name}.xpt",
+            "version": version,
+            "source": dataset.source,
+            "variable": short,
+            "column": original,
+            "type": "text" if short in lengths else "number",
+            "length": lengths.get(short, 8),
+            "description": dataset.descriptions.get(original, dataset.otherwise),
+        }
+
+
+def _storable(values: "pd.Series[Any]") -> "pd.Series[float] | pd.Series[str]":
+    is_number = pd.api.types.is_numeric_dtype(values)
+    # A database's identifiers can have more digits than a number of SAS holds.
+    if pd.api.types.is_integer_dtype(values) and (values.abs() >= 2**53).any():
+        is_number = False
+    return values.astype(float) if is_number else values.astype("string").fillna("").astype(str)
+
+
+def _short_names(names: list[str]) -> list[str]:
+    short: list[str] = []
+    for name in names:
+        stem = re.sub(r"^(?![a-z])", "x", re.sub(r"[^a-z0-9_]", "", name.lower()))
+        ends = (str(number) * (number > 1) for number in count(1))
+        options = (stem[: _NAME - len(end)] + end for end in ends)
+        short.append(next(one for one in options if one not in short))
+    return short

@@ -1,0 +1,1 @@
+"""The locked plan, and what it means."""

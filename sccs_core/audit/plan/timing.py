@@ -1,0 +1,69 @@
+"""The lock as result tables: its amendments, and which analyses it held from the start."""
+
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from sccs_core.analysis.sensitivity.choice import DEFAULT, GRID, RUN
+from sccs_core.audit.plan.corrections import corrections_of_meaning
+from sccs_core.audit.plan.lock import Lock
+from sccs_core.audit.plan.meaning import Meaning, changes
+from sccs_core.frames import Results
+from sccs_core.results.storage import as_table
+from sccs_core.study.grid import grid_analyses
+from sccs_core.study.plan import PRIMARY, Plan
+from sccs_core.study.sections.sensitivity import Sensitivity
+
+PLANNED, POST_HOC = "planned", "post hoc"
+_FROM_DEATHS_WITHIN = ("event_deaths_within", "exclude_last_days_of_life")
+
+
+def with_timing(results: Results, plan: Plan, lock: Lock) -> Results:
+    """Without a lock, nothing can be said of any analysis."""
+    if not lock.versions:
+        return results
+    lock.require_match(plan)
+    first, last, table = lock.versions[0].plan, lock.versions[-1].plan, results["analyses"]
+    timing = [
+        (PLANNED if _was_planned(row, plan, first, last) else POST_HOC) * (row["status"] == RUN)
+        for row in table.to_dict("records")
+    ]
+    return results | {
+        "analyses": as_table("analyses", table.assign(timing=timing)),
+        "amendments": as_table("amendments", _amendments(lock, plan)),
+    }
+
+
+def _amendments(lock: Lock, plan: Plan) -> Iterator[dict[str, object]]:
+    """The changes of the lock itself are those that a correction made to its meaning."""
+    corrected = corrections_of_meaning(plan) if lock.is_from_first_release else []
+    for number, version in enumerate(lock.versions):
+        found = " ".join(correction.why for correction in corrected)
+        if number:
+            found = "; ".join(changes(lock.versions[number - 1].plan, version.plan))
+        yield {
+            "amendment": number,
+            "plan_sha256": version.sha256,
+            "changes": found,
+            "reason": version.reason,
+            "estimates_came_first": int(version.estimates_came_first),
+        }
+
+
+def _was_planned(row: Mapping[Any, Any], plan: Plan, first: Meaning, last: Meaning) -> bool:
+    name = PRIMARY if row["origin"] in (GRID, DEFAULT) else row["analysis"]
+    if name not in first.analyses or first.analyses[name] != last.analyses[name]:
+        return False
+    then, study = Sensitivity(**first.study.get("sensitivity", {})), plan[PRIMARY]
+    if row["origin"] == GRID:
+        earlier = grid_analyses(study.model_copy(update={"sensitivity": then}))
+        overrides = [json.loads(json.dumps(override)) for *_, override in earlier]
+        return json.loads(row["changes"] or "null") in overrides
+    is_ready_made = row["origin"] == DEFAULT or name in study.variants
+    if is_ready_made and then.deaths_within != study.sensitivity.deaths_within:
+        population = json.loads(row["changes"] or "{}").get("population", {})
+        if any(population.get(key) is not None for key in _FROM_DEATHS_WITHIN):
+            return False
+    if row["origin"] == DEFAULT:
+        return then.defaults and row["remedy"] not in then.skip
+    return True

@@ -1,0 +1,1 @@
+"""The ledger and the manifest of a study's runs."""

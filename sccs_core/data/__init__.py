@@ -1,1 +1,0 @@
-"""Files and tables in, one validated case series out."""

@@ -1,0 +1,1 @@
+"""A model's terms, as a matrix over the cells."""

@@ -1,0 +1,173 @@
+"""Likely mistakes that the study file shows by itself."""
+
+import re
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
+from typing import Any
+
+from sccs_core.study.schema import Study
+from sccs_core.study.sections.exposure import Exposure
+from sccs_core.study.windows import Kind, Window
+from sccs_core.text import listed
+
+# The kind that a window's name suggests, by how the name starts.
+_NAMES: dict[Kind, re.Pattern[str]] = {
+    "pre_exposure": re.compile(r"(pre|before|prior)(?![a-z])|pre(risk|expos|vac|vax|dose|treat)"),
+    "washout": re.compile(r"wash[\s_-]?out"),
+    "risk": re.compile(r"(at[\s_-]?)?risk[\s_-]*(window|period|\d*)$"),
+}
+_BASELINE_NAMES = re.compile(r"(control|reference|baseline|unexposed)(?![a-z])")
+_KIND_WORDS = {"risk": "a risk", "pre_exposure": "a pre-exposure", "washout": "a washout"}
+
+
+def mistakes_in_study_file(study: Study) -> Iterator[str]:
+    yield from _without_risk(study)
+    yield from _columns_used_twice(study)
+    for name, exposure in study.exposures.items():
+        for windows in (exposure.windows, *exposure.windows_by_type.values()):
+            yield from _misleading_names(name, windows)
+            yield from _single_days_between(name, windows)
+        yield from _kinds_that_differ_by_type(name, exposure)
+        yield from _misnumbered_columns(name, exposure)
+
+
+def lost_kinds(study: Study) -> Iterator[str]:
+    """A further analysis that writes a window as plain days drops the kind that was stated."""
+    for analysis, override in study.analyses.items():
+        for name, exposure in study.exposures.items():
+            changes = _within(override, "exposures", name)
+            pairs = [(exposure.windows, _within(changes, "windows"))]
+            pairs += [
+                (windows, _within(changes, "windows_by_type", label))
+                for label, windows in exposure.windows_by_type.items()
+            ]
+            for windows, written in pairs:
+                for key, window in windows.items():
+                    if not (window.stated_kind and isinstance(written.get(key), list | tuple)):
+                        continue
+                    if (kind := Window.parse(written[key]).kind) != window.kind:
+                        yield (
+                            f"The window {key!r} of {name} is of kind {window.kind}, but analysis "
+                            f"{analysis!r} makes it {_KIND_WORDS[kind]} window. To keep its kind, "
+                            "write it there as {days: [first, last]}."
+                        )
+
+
+def _within(settings: Mapping[str, Any], *keys: str) -> Mapping[str, Any]:
+    for key in keys:
+        inner = settings.get(key)
+        settings = inner if isinstance(inner, Mapping) else {}
+    return settings
+
+
+def _without_risk(study: Study) -> Iterator[str]:
+    cure = "Add one, like risk: [0, 28], or state kind: risk."
+    exposures = study.exposures
+    if not study.quantities and not any(exposure.risk_windows for exposure in exposures.values()):
+        yield f"The study has no risk window, so it estimates no effect of exposure. {cure}"
+        return
+    for name, exposure in exposures.items():
+        if not exposure.risk_windows:
+            # An exposure whose windows state their kinds is there on purpose, to be adjusted for.
+            if not any(window.stated_kind for window in exposure.all_windows):
+                yield f"{name} has no risk window, so the study estimates no effect of it. {cure}"
+            continue
+        for label in study.data.type_labels if exposure.windows_by_type else ():
+            windows = exposure.windows_of(label).values()
+            if not any(window.kind == "risk" or window.stated_kind for window in windows):
+                yield (
+                    f"{name} has no risk window for {label}. The windows under windows_by_type "
+                    f"replace all the others. {cure}"
+                )
+
+
+def _misleading_names(exposure: str, windows: Mapping[str, Window]) -> Iterator[str]:
+    for name, window in windows.items():
+        if window.stated_kind:
+            continue
+        days = "[{}, {}]".format(*window.written_days)
+        is_of_kind = f"The window {name!r} of {exposure} is {_KIND_WORDS[window.kind]} window"
+        meant = next((kind for kind, start in _NAMES.items() if start.match(name.lower())), None)
+        if meant == "pre_exposure" and window.kind != meant:
+            yield (
+                f"{is_of_kind}, since {days} does not end by day 0 after starting before it. Days "
+                "before exposure are negative, like [-28, -1]. Change its days or its name."
+            )
+        elif meant and window.kind != meant:
+            yield (
+                f"{is_of_kind}, since its days decide and its name does not. If the name is right, "
+                f"change its days or write {{days: {days}, kind: {meant}}}."
+            )
+        elif window.kind == "risk" and _BASELINE_NAMES.match(name.lower()):
+            yield (
+                f"{is_of_kind}, and the baseline is the time outside all windows. To compare with "
+                f"{days} alone, move it to population.risk_interval.control."
+            )
+
+
+def _single_days_between(exposure: str, windows: Mapping[str, Window]) -> Iterator[str]:
+    """Day 0 is often left out on purpose, and a diagnostic looks at it."""
+    ordered = sorted(windows.items(), key=lambda item: (item[1].first.anchor, item[1].first.offset))
+    for (name, window), (next_name, following) in pairwise(ordered):
+        day = window.last.offset + 1
+        from_start = window.last.anchor == following.first.anchor == "start"
+        if from_start and day != 0 and following.first.offset == day + 1:
+            yield (
+                f"Day {day} of {exposure} lies between the windows {name!r} and {next_name!r}, and "
+                "counts as baseline. Both ends of a window are included, so start each window on "
+                "the day after the one before it ends."
+            )
+
+
+def _kinds_that_differ_by_type(name: str, exposure: Exposure) -> Iterator[str]:
+    every = (exposure.windows, *exposure.windows_by_type.values())
+    for key in exposure.window_names:
+        kinds = sorted({windows[key].kind for windows in every if key in windows})
+        if len(kinds) > 1:
+            yield (
+                f"The window {key!r} of {name} is of the kinds {listed(list(kinds))} for different "
+                "event types, and the common model gives them one effect. Give it one kind, or "
+                "two names."
+            )
+
+
+def _misnumbered_columns(name: str, exposure: Exposure) -> Iterator[str]:
+    """Columns like dose2 and dose3 become doses 1 and 2."""
+    if exposure.doses != "separate" or exposure.dose_number:
+        return
+    found = [re.findall(r"\d+", column) for column in exposure.start]
+    if len(found) < 2 or any(len(numbers) != 1 or len(numbers[0]) > 1 for numbers in found):
+        return
+    for place, (column, (number,)) in enumerate(zip(exposure.start, found, strict=True), start=1):
+        if int(number) != place:
+            yield (
+                f"The column {column!r} is dose {place} of {name}, since doses count by their "
+                "place under start. List every dose's column, in order."
+            )
+            return
+
+
+def _columns_used_twice(study: Study) -> Iterator[str]:
+    data, columns = study.data, study.data.columns
+    if data.database:
+        return
+    events = {
+        columns.event,
+        *(name for names in (data.event_columns or {}).values() for name in names),
+    }
+    for key, column in (("start", columns.start), ("end", columns.end)):
+        if column and column in events and not data.event_table:
+            yield (
+                f"The column {column!r} is both the day of the event and the {key} of observation. "
+                "The method needs the time on both sides of the event. Name a column that does "
+                f"not depend on it in data.columns.{key}."
+            )
+    for name, exposure in study.exposures.items():
+        # In a table of all records, one column of days serves every code.
+        if exposure.table or exposure.codes or data.event_table:
+            continue
+        for column in events.intersection(exposure.start):
+            yield (
+                f"The column {column!r} is both the day of the event and the start of {name}, so "
+                f"every such event falls on day 0. Check exposures.{name}.start."
+            )

@@ -1,0 +1,182 @@
+"""One event type under the standard model: what it expects, and what a further term finds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from sccs_core.arrays import Bools, Floats, Ints, distinct_rows
+from sccs_core.design.analysis_data import AnalysisData
+from sccs_core.design.cells import Cells, tabulate, tabulate_intervals
+from sccs_core.design.exposure_factor import ExposureFactor, Level
+from sccs_core.design.factors import window_key, window_level
+from sccs_core.design.intervals import cut
+from sccs_core.design.terms.model_design import ModelDesign
+from sccs_core.design.timeline import Factor
+from sccs_core.diagnostics.answers import LEVEL
+from sccs_core.diagnostics.findings import Bins
+from sccs_core.diagnostics.strata import Strata
+from sccs_core.models.conditional.fit import Estimate
+from sccs_core.sources.series import CaseSeries, Episodes
+from sccs_core.study.windows import Bound, Window
+
+# No exposure's name starts with a space.
+PROBE = " probe"
+# The checks hold every interval in memory, and this many cases make their own intervals narrow.
+MAX_CASES = 100_000
+
+
+@dataclass(frozen=True)
+class Daily:
+    """Totals over all cases for each day of some scale, from `first` on."""
+
+    first: int
+    observed: Floats
+    expected: Floats
+    at_risk: Floats
+
+    @property
+    def days(self) -> Ints:
+        return self.first + np.arange(len(self.observed))
+
+    def binned(self, series: str, edges: Ints, places: Ints | None = None) -> Bins:
+        """`places` gives each day another value by which it is binned, such as its month."""
+        places = self.days if places is None else places
+        observed, expected = (
+            np.histogram(places, edges - 0.5, weights=one)[0]
+            for one in (self.observed, self.expected)
+        )
+        return Bins(series, edges, observed, expected)
+
+
+class EventTypeFit:
+    def __init__(
+        self, data: AnalysisData, series: CaseSeries, label: str, within_windows: bool = False
+    ) -> None:
+        """`series` holds this type's cases.
+
+        With `within_windows`, the effects of the windows after exposure are conditioned out.
+        """
+        self.data, self.study, self.whole, self.label = data, data.study, series, label
+        self.within_windows = within_windows
+        self.series = series = series.sample(MAX_CASES, self.study.seed)
+        self.intervals = cut(series, data.factors)
+        self.cells = tabulate_intervals(series, self.intervals, self.intervals.days)
+        self.design = ModelDesign(data, self.cells, "common")
+        self.strata = self.strata_of(self.cells)
+        self.fit = self.strata.fit(self.design.matrix)
+
+    def strata_of(self, cells: Cells) -> Strata:
+        return (
+            Strata.by_window(cells, self.study, self.label)
+            if self.within_windows
+            else Strata(cells)
+        )
+
+    @property
+    def is_sample(self) -> bool:
+        return len(self.series.periods) < len(self.whole.periods)
+
+    @cached_property
+    def without_exposure(self) -> Self:
+        study = self.study.model_copy(update={"exposures": {}, "interactions": ()})
+        return type(self)(replace(self.data, study=study), self.series, self.label)
+
+    @cached_property
+    def stratum(self) -> Ints:
+        """Of each period, from 0."""
+        return distinct_rows([self.series.periods.stratum])[0]
+
+    @cached_property
+    def last_day(self) -> Ints:
+        """For each period, the last observed day of its stratum."""
+        end = self.series.periods.end
+        last = np.full(self.stratum.max() + 1, end.min())
+        np.maximum.at(last, self.stratum, end)
+        return last[self.stratum]
+
+    @cached_property
+    def _place(self) -> tuple[Ints, Ints]:
+        """The stratum and the cell of each interval."""
+        cell, _ = distinct_rows(list(self.intervals.levels.values()))
+        return self.stratum[self.intervals.period], cell
+
+    @cached_property
+    def rate(self) -> Floats:
+        """The expected events on each day of each interval."""
+        expected = self.strata.fitted(self.fit)
+        return np.asarray(expected[self._place] / self.cells.days[self._place], dtype=float)
+
+    def in_window(self, exposure: str, window: str) -> dict[str, int]:
+        """The window's pattern, with other exposures at baseline."""
+        carrier, level = window_level(exposure, self.study.exposures[exposure], window)
+        others = [name for name in self.study.exposures if name != exposure]
+        return dict.fromkeys(map(window_key, others), 0) | {window_key(carrier): level}
+
+    def daily(self, anchor: Ints, chosen: Bools | None = None) -> Daily:
+        """By days since each period's anchor, in the chosen periods."""
+        intervals, events = self.intervals, self.series.events
+        chosen = np.ones(len(anchor), dtype=bool) if chosen is None else chosen
+        own, counted = chosen[intervals.period], chosen[events.period]
+        first = (intervals.first - anchor[intervals.period])[own]
+        stop = first + intervals.days[own]
+        low, high = (int(first.min()), int(stop.max())) if own.any() else (0, 0)
+
+        def spread(values: Floats) -> Floats:
+            opens, closes = (
+                np.bincount(one - low, values, high - low + 1) for one in (first, stop)
+            )
+            return np.cumsum(opens - closes)[:-1]
+
+        days = (events.day - anchor[events.period])[counted]
+        observed = np.bincount(days - low, minlength=high - low).astype(float)
+        # The running sum leaves rounding dust on days on which nothing is expected.
+        expected = spread(self.rate[own])
+        return Daily(low, observed, expected * (expected > 1e-10), spread(np.ones(len(first))))
+
+    def draw_days(self, events: Ints, generator: np.random.Generator) -> Ints:
+        """Another day for each of these events, at the fitted rates of its stratum."""
+        intervals, (stratum, cell) = self.intervals, self._place
+        owner = self.strata.number(stratum, cell)
+        order = np.argsort(owner, kind="stable")
+        reach = np.append(0, np.cumsum((self.rate * intervals.days)[order]))
+        edges = np.append(0, np.cumsum(intervals.days[order]))
+        wanted = owner[intervals.of_event[events]]
+        low, high = (
+            reach[np.searchsorted(owner[order], wanted, side)] for side in ("left", "right")
+        )
+        chance = generator.uniform(1e-6, 1 - 1e-6, len(events))
+        position = np.interp(low + chance * (high - low), reach, edges).astype(np.int64)
+        place = np.searchsorted(edges, position, "right") - 1
+        return intervals.first[order[place]] + position - edges[place]
+
+    def probe(self, period: Ints, first: Ints, last: Ints) -> "Probed":
+        """The model's cells, cut further at these spans."""
+        spans = Episodes(period, first, last, np.ones_like(period))[first <= last]
+        series = replace(self.series, exposures={**self.series.exposures, PROBE: spans})
+        whole = Level(1, Window(Bound("start"), Bound("end")))
+        return Probed(self, ExposureFactor(PROBE, (whole,)), series)
+
+
+class Probed:
+    def __init__(
+        self, model: EventTypeFit, factor: Factor, series: CaseSeries | None = None
+    ) -> None:
+        """`series` is the model's own, with any further episodes that the factor reads."""
+        self.cells: Cells = tabulate(series or model.series, {**model.data.factors, PROBE: factor})
+        self._design = ModelDesign(model.data, self.cells, "common").matrix
+        self._strata = model.strata_of(self.cells)
+
+    def estimate(self, pattern: Mapping[str, int] | None = None, level: float = LEVEL) -> Estimate:
+        """Of one more term, for the cells of this pattern. By default those of the probe."""
+        design = np.column_stack([self._design, self.cells.where(pattern or {PROBE: 1})])
+        return self._strata.fit(design).estimate(np.eye(design.shape[1])[-1], level)
+
+    def counts(self) -> dict[str, float]:
+        """The probe's events, and those that the model expects without it."""
+        inside = self.cells.where({PROBE: 1})
+        fit = self._strata.fit(self._design)
+        expected = fit.fitted().sum(axis=0)[inside].sum() if fit.converged else np.nan
+        return {"observed": float(self.cells.totals[0][inside].sum()), "expected": float(expected)}

@@ -1,0 +1,1 @@
+"""The estimates of one analysis, from its prepared cases to its rows."""

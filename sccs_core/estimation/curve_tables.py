@@ -1,0 +1,200 @@
+"""A fitted model's curves, as the tables `curves`, `curve_fits` and `cross_validation`."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sccs_core.arrays import Floats
+from sccs_core.design.factors import EVENT_TYPE, covariate_key, group_starts
+from sccs_core.design.indiv2 import TYPE_COVARIATE
+from sccs_core.design.terms.indicators import Pattern
+from sccs_core.design.terms.time_bases import event_days, extent
+from sccs_core.estimation.effects import Scope
+from sccs_core.estimation.fitted_model import FittedModel, Part
+from sccs_core.estimation.status import OK, REASONS, REFERENCE
+from sccs_core.frames import Results
+from sccs_core.models.splines.age_support import AgeSupport
+from sccs_core.models.splines.bands import Band, contrast_band
+from sccs_core.models.splines.curve import Curve as Spline
+from sccs_core.models.splines.penalised import SplineFit
+from sccs_core.models.splines.semiparametric import SemiparametricFit
+from sccs_core.sources.series import CaseSeries
+from sccs_core.study.sections.curve import Curve
+
+MAX_POINTS = 200
+_MAX_BINS, _EVENTS_IN_A_BIN = 15, 20
+
+_Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class _Drawn:
+    subgroup: str
+    days: Floats
+    band: Band
+
+
+def curve_tables(model: FittedModel, effects: pd.DataFrame) -> Results:
+    """`effects` is the model's own table."""
+    rows: dict[str, list[_Row]] = defaultdict(list)
+    for part in model.parts:
+        for name, row in _rows(part, effects):
+            rows[name].append({"model": model.name} | row)
+    return {name: pd.DataFrame(own) for name, own in rows.items()}
+
+
+def _rows(part: Part, effects: pd.DataFrame) -> Iterator[tuple[str, _Row]]:
+    study = part.study
+    if name := study.curved_exposure:
+        curve = study.exposures[name].curve
+        assert curve is not None
+        names = {"factor": "exposure", "exposure": name}
+        yield from _of_curve(part, part.of_exposure[0], names, curve)
+    for scope in part.of_time:
+        for scale, curve in study.time_curves.items():
+            yield from _of_curve(part, scope, {"factor": scale}, curve)
+        for scale in study.time_groups:
+            names = {"factor": scale, "event_type": scope.label, "kind": "groups"}
+            own = effects[(effects["kind"] == scale) & (effects["event_type"] == scope.label)]
+            for drawn in _groups(scope, scale, own):
+                yield from _points(scope, names, drawn)
+
+
+def _of_curve(part: Part, scope: Scope, names: _Row, curve: Curve) -> Iterator[tuple[str, _Row]]:
+    solution, scale = part.solution, names["factor"]
+    names = names | {"event_type": scope.label, "kind": curve.kind}
+    fit = solution.fit
+    spline = fit.curves[scale] if isinstance(fit, SplineFit) and curve.kind == "smooth" else None
+    flags = {"is_partial": False, "weak_trend": False}
+    if spline and scale == "age" and solution.follow_up:
+        support = AgeSupport.of(solution.follow_up, spline.reach)
+        flags = {"is_partial": support.is_partial, "weak_trend": support.is_weak}
+        spline = replace(spline, reach=support.reach)
+    has_cases = bool(solution.cells.where(scope.pattern).any())
+    drawn = list(_drawn(part, scope, scale, spline)) if has_cases and solution.converged else []
+    drawn = [one for one in drawn if np.isfinite(one.band.value).any()]
+    # A straight line that is pinned at zero has a band that narrows as the data thin out.
+    pinned = spline and scale == "exposure" and spline.smoothing_at_edge
+    if flags["weak_trend"] or (spline and pinned and spline.has_zero_coefficient):
+        drawn = [replace(one, band=_without_limits(one.band.value)) for one in drawn]
+    status = OK if drawn else "aliased" if solution.converged else "not_converged"
+    status, reason = solution.failure or (status, REASONS[status])
+    described = {
+        "size": curve.size or None,
+        "powers": ", ".join(f"{power:g}" for power in solution.powers) * (scale == "age"),
+        "without_trend": int(scale in solution.design.shared_trend),
+        "status": status if has_cases else "no_cases",
+        "reason": reason if has_cases else REASONS["no_cases"],
+    }
+    if spline:
+        flags |= {"at_edge": spline.smoothing_at_edge, "has_zero": spline.has_zero_coefficient}
+        described |= {"smoothing": spline.smoothing} | {key: int(one) for key, one in flags.items()}
+    yield "curve_fits", names | described
+    for one in drawn:
+        yield from _points(scope, names, one)
+    if search := spline and spline.cross_validation:
+        for smoothing, score in zip(search.smoothing.tolist(), search.score.tolist(), strict=True):
+            yield "cross_validation", names | {"smoothing": smoothing, "score": score}
+
+
+def _drawn(part: Part, scope: Scope, scale: str, spline: Spline | None) -> Iterator[_Drawn]:
+    study, fit = part.study, part.solution.fit
+    assert fit is not None
+    simultaneous, seed = study.inference.band == "simultaneous", abs(study.seed)
+    level = study.inference.level
+    if spline and scale == "exposure":
+        days = _grid(spline.days[0], spline.days[-1])
+        yield _Drawn("", days, spline.band(days, level, None, simultaneous, seed))
+        return
+    for subgroup, pattern in scope.subgroups(study.time_scales[scale].by):
+        series = _cases_with(scope.data.series, pattern)
+        if not len(series.events):
+            continue
+        events, days = event_days(series, scale), _grid(*extent(series, scale))
+        if spline:
+            events = events[spline.reaches(events)]
+        nearest = np.searchsorted((days[1:] + days[:-1]) / 2, events)
+        weights = np.bincount(nearest, minlength=len(days)).astype(float)
+        if spline:
+            band = spline.band(days, level, None, simultaneous, seed, weights)
+        elif isinstance(fit, SemiparametricFit) and scale == "age":
+            yield from _binned(fit, events)
+            continue
+        else:
+            contrasts = part.solution.design.curve(scale, days, days[weights.argmax()], pattern)
+            band = contrast_band(fit, contrasts, level, simultaneous, seed, weights)
+        yield _Drawn(subgroup, days, band)
+
+
+def _binned(fit: SemiparametricFit, events: Floats) -> Iterator[_Drawn]:
+    """The model has a mass at each event age. Their mean over a stretch of ages is a rate."""
+    effect = fit.age_effect()
+    if effect is None or len(effect.ages) < 2:
+        return
+    ages = effect.ages
+    events = events[np.isin(events, ages)]
+    bins = int(np.clip(len(events) // _EVENTS_IN_A_BIN, 2, _MAX_BINS))
+    cuts = np.quantile(events, np.arange(1, bins) / bins, method="inverted_cdf")
+    edges = np.unique([ages[0], *cuts, ages[-1] + 1])
+    masses = np.histogram(ages, edges, weights=np.diff(effect.cumulative, prepend=0))[0]
+    yield _steps("", edges, masses / np.diff(edges), np.histogram(events, edges)[0].astype(float))
+
+
+def _groups(scope: Scope, scale: str, effects: pd.DataFrame) -> Iterator[_Drawn]:
+    study = scope.data.study
+    for subgroup, pattern in scope.subgroups(study.time_groups[scale].by):
+        series, own = (
+            _cases_with(scope.data.series, pattern),
+            effects[effects["subgroup"] == subgroup],
+        )
+        if not len(series.events) or not (own["status"] == OK).any():
+            continue
+        first, last = extent(series, scale)
+        starts, levels = group_starts(study, scale, series.clock)
+        edges = np.unique(np.clip([first, *starts, last + 1], first, last + 1)).astype(float)
+        level = levels[np.searchsorted(starts, edges[:-1], "right")]
+        ratios = own["ri"].mask(own["status"] == REFERENCE, 1).to_numpy(dtype=float)[level]
+        events = np.histogram(event_days(series, scale), edges)[0].astype(float)
+        yield _steps(subgroup, edges, ratios, events)
+
+
+def _steps(subgroup: str, edges: Floats, values: Floats, events: Floats) -> _Drawn:
+    """Two points a step: its first day and its last."""
+    known = (values > 0) & (events > 0)
+    centre = np.exp(np.average(np.log(values[known]), weights=events[known])) if known.any() else 1
+    days = np.column_stack([edges[:-1], edges[1:] - 1]).ravel()
+    return _Drawn(subgroup, days, _without_limits(np.repeat(values / centre, 2)))
+
+
+def _without_limits(values: Floats) -> Band:
+    nothing = np.full(len(values), np.nan)
+    return Band(values, nothing, nothing)
+
+
+def _points(scope: Scope, names: _Row, drawn: _Drawn) -> Iterator[tuple[str, _Row]]:
+    dated = names["factor"] == "calendar" and scope.data.series.clock.dated
+    band, days = drawn.band, drawn.days.astype(np.int64).tolist()
+    for day, *ratios in zip(days, band.value, band.lower, band.upper, strict=True):
+        place = {"subgroup": drawn.subgroup, "day": day}
+        place |= {"date": str(np.datetime64(day, "D"))} if dated else {}
+        yield (
+            "curves",
+            names | place | dict(zip(("ri", "lower", "upper"), map(float, ratios), strict=True)),
+        )
+
+
+def _grid(first: float, last: float) -> Floats:
+    return np.unique(np.round(np.linspace(first, last, MAX_POINTS)))
+
+
+def _cases_with(series: CaseSeries, pattern: Pattern) -> CaseSeries:
+    chosen = np.ones(len(series.periods), dtype=bool)
+    for name, covariate in series.covariates.items():
+        key = EVENT_TYPE if name == TYPE_COVARIATE else covariate_key(name)
+        if key in pattern:
+            chosen &= covariate.codes == pattern[key]
+    return series if chosen.all() else series.take(np.flatnonzero(chosen))

@@ -1,0 +1,164 @@
+"""The quantities that an analysis reports, each as a contrast between patterns of levels."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+
+from sccs_core.arrays import Floats
+from sccs_core.design.analysis_data import AnalysisData
+from sccs_core.design.cells import Cells
+from sccs_core.design.factors import (
+    EVENT_TYPE,
+    carriers,
+    covariate_key,
+    dose_key,
+    quantity_key,
+    window_key,
+    window_level,
+)
+from sccs_core.design.terms.indicators import Pattern
+from sccs_core.design.terms.model_design import ModelDesign
+from sccs_core.estimation.group_labels import group_labels
+from sccs_core.study.sections.data import ALL_TYPES
+from sccs_core.study.sections.exposure import BASELINE, INTERACTION, JOINT, QUANTITY
+
+TIME_KINDS = ("age", "season", "calendar")
+
+
+@dataclass(frozen=True)
+class Effect:
+    """The log rate in `pattern`, less the log rate in each of `against`."""
+
+    event_type: str
+    exposure: str
+    window: str
+    kind: str
+    dose: str
+    subgroup: str
+    pattern: Pattern
+    against: tuple[Pattern, ...] = ()
+    quantities: tuple[str, ...] = ()
+    """Where these are given, it is instead the effect of a rise of `per` in each."""
+    per: float = 1
+
+    @property
+    def is_reference(self) -> bool:
+        return self.against == (self.pattern,)
+
+    @property
+    def is_time(self) -> bool:
+        return self.kind in TIME_KINDS
+
+    def contrast(self, design: ModelDesign) -> Floats:
+        if self.quantities:
+            return design.slope(self.quantities, self.per, self.pattern)
+        return design.row(self.pattern) - sum(map(design.row, self.against))
+
+    def labels(self) -> dict[str, str]:
+        names = ("event_type", "exposure", "window", "kind", "dose", "subgroup")
+        return {name: getattr(self, name) for name in names}
+
+
+@dataclass(frozen=True)
+class Scope:
+    """One event type, or all together."""
+
+    data: AnalysisData
+    event_type: int | None
+
+    @property
+    def label(self) -> str:
+        return ALL_TYPES if self.event_type is None else self.data.series.types[self.event_type]
+
+    @property
+    def pattern(self) -> dict[str, int]:
+        return {} if self.event_type is None else {EVENT_TYPE: self.event_type}
+
+    def exposure_effects(self, with_baselines: bool = False) -> Iterator[Effect]:
+        study = self.data.study
+        for name, exposure in study.exposures.items():
+            for subgroup, fixed in self.subgroups(exposure.by):
+                alone = fixed | self._partners_at_baseline(name)
+                if with_baselines:
+                    pattern = alone | {window_key(name): 0}
+                    yield Effect(self.label, name, BASELINE, BASELINE, "", subgroup, pattern)
+                for window, kind, dose, levels in self._windows(name):
+                    yield Effect(self.label, name, window, kind, dose, subgroup, alone | levels)
+        for pair in study.interactions:
+            yield from self._pair_effects(*pair)
+
+    def quantity_effects(self) -> Iterator[Effect]:
+        for name, quantity in self.data.study.quantities.items():
+            for window, lags in quantity.effects.items():
+                effect = Effect(self.label, name, window, QUANTITY, "", "", self.pattern)
+                keys = tuple(quantity_key(name, lag) for lag in lags)
+                yield replace(effect, quantities=keys, per=quantity.per)
+
+    def time_effects(self, cells: Cells) -> Iterator[Effect]:
+        events, _ = cells.totals
+        for name, groups in self.data.study.time_groups.items():
+            for subgroup, fixed in self.subgroups(groups.by):
+                with_events = cells.levels[name][cells.where(fixed) & (events > 0)]
+                first = int(with_events.min()) if len(with_events) else 0
+                reference = fixed | {name: groups.reference - 1 if groups.reference else first}
+                for level, label in enumerate(group_labels(groups)):
+                    pattern = fixed | {name: level}
+                    yield Effect(self.label, name, label, name, "", subgroup, pattern, (reference,))
+
+    def _pair_effects(self, first: str, second: str) -> Iterator[Effect]:
+        """Both together against neither, and that ratio over the product of each alone."""
+        exposures = self.data.study.exposures
+        by = tuple(dict.fromkeys(exposures[first].by + exposures[second].by))
+        others = self._partners_at_baseline(first) | self._partners_at_baseline(second)
+        del others[window_key(first)], others[window_key(second)]
+        for (subgroup, fixed), one, other in product(
+            self.subgroups(by), self._windows(first), self._windows(second)
+        ):
+            both = fixed | others | one[3] | other[3]
+            doses = f"{one[2]}:{other[2]}".strip(":")
+            windows = f"{one[0]}:{other[0]}"
+            joint = Effect(self.label, f"{first}+{second}", windows, JOINT, doses, subgroup, both)
+            alone = tuple(
+                both | dict.fromkeys(map(window_key, carriers(name, exposures[name])), 0)
+                for name in (first, second)
+            )
+            yield joint
+            yield replace(joint, exposure=f"{first}:{second}", kind=INTERACTION, against=alone)
+
+    def _windows(self, name: str) -> Iterator[tuple[str, str, str, dict[str, int]]]:
+        """Each window's name, kind, dose and levels."""
+        exposure = self.data.study.exposures[name]
+        labels = self.data.series.types if self.event_type is None else (self.label,)
+        windows = {key: one for label in labels for key, one in exposure.windows_of(label).items()}
+        doses: list[int | None] = [None]
+        if exposure.doses == "separate":
+            found = int(self.data.series.exposures[name].dose.max(initial=1))
+            doses = list(range(1, max(found, len(exposure.start)) + 1))
+        for dose, (label, window) in product(doses, (windows or exposure.windows).items()):
+            carrier, level = window_level(name, exposure, label)
+            levels = {window_key(carrier): level}
+            yield (
+                label,
+                window.kind,
+                str(dose or ""),
+                levels | ({dose_key(carrier): dose} if dose else {}),
+            )
+
+    def subgroups(self, columns: Sequence[str]) -> Iterator[tuple[str, dict[str, int]]]:
+        covariates = self.data.series.covariates
+        for values in product(*(enumerate(covariates[name].labels or ("",)) for name in columns)):
+            chosen = dict(zip(columns, values, strict=True))
+            label = ", ".join(f"{name}={text}" for name, (_, text) in chosen.items())
+            yield (
+                label,
+                self.pattern | {covariate_key(name): code for name, (code, _) in chosen.items()},
+            )
+
+    def _partners_at_baseline(self, name: str) -> dict[str, int]:
+        pairs = [pair for pair in self.data.study.interactions if name in pair]
+        return {window_key(other): 0 for pair in pairs for other in pair if other != name}
+
+
+def scopes(data: AnalysisData, by_type: bool) -> list[Scope]:
+    codes = range(len(data.series.types)) if by_type else [None]
+    return [Scope(data, code) for code in codes]

@@ -1,0 +1,137 @@
+"""One named model, fitted, with a row for each of its effects."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import block_diag
+
+from sccs_core.arrays import Floats
+from sccs_core.design.analysis_data import AnalysisData
+from sccs_core.design.factors import EVENT_TYPE
+from sccs_core.design.terms.model_terms import exposure_by_type, time_by_type
+from sccs_core.estimation.counts import totals
+from sccs_core.estimation.effects import Effect, Scope, scopes
+from sccs_core.estimation.status import REFERENCE, estimate_fields, without_numbers
+from sccs_core.methods.solving import Solution, solve
+from sccs_core.models.conditional.fit import ConditionalFit
+from sccs_core.models.splines.penalised import SplineFit
+from sccs_core.study.schema import Inference, ModelName, Study
+
+
+@dataclass(frozen=True)
+class Part:
+    """One fit, and the types of which it gives the effects of exposure and of time."""
+
+    study: Study
+    solution: Solution
+    of_exposure: list[Scope]
+    of_time: list[Scope]
+
+    @property
+    def effects(self) -> list[Effect]:
+        exposures = [
+            effect
+            for scope in self.of_exposure
+            for effect in (*scope.exposure_effects(), *scope.quantity_effects())
+        ]
+        cells = self.solution.cells
+        return exposures + [one for scope in self.of_time for one in scope.time_effects(cells)]
+
+    def row(self, effect: Effect, inference: Inference) -> dict[str, object]:
+        cells, fit = self.solution.cells, self.solution.fit
+        counts = totals(cells, effect.pattern)
+        own_type = {key: level for key, level in effect.pattern.items() if key == EVENT_TYPE}
+        if not cells.where(own_type).any():
+            columns = without_numbers("no_cases")
+        elif not counts["person_days"]:
+            columns = without_numbers("no_person_time")
+        elif effect.is_reference:
+            columns = without_numbers(REFERENCE)
+        elif fit is None:
+            columns = without_numbers(*self.solution.failure or ("not_converged",))
+        elif self._is_curve(effect):
+            columns = self._mean_of_curve(effect, inference.level)
+        elif isinstance(fit, ConditionalFit):
+            # Age and its kin are many, and adjusted for rather than asked about.
+            profile = inference.profile and not effect.is_time
+            estimate = fit.estimate(effect.contrast(self.solution.design), inference.level, profile)
+            columns = estimate_fields(estimate, counts["events"])
+        else:
+            estimate = fit.estimate(effect.contrast(self.solution.design), inference.level)
+            columns = estimate_fields(estimate, counts["events"])
+        return {**effect.labels(), **counts, **columns}
+
+    def covariance(self) -> Floats:
+        """A curve's means get their variances alone."""
+        effects, fit = self.effects, self.solution.fit
+        if fit is None or not effects:
+            return np.full((len(effects), len(effects)), np.nan)
+        result = fit.covariance(np.array([one.contrast(self.solution.design) for one in effects]))
+        for place, effect in enumerate(effects):
+            if self._is_curve(effect):
+                result[place, place] = float(self._mean_of_curve(effect, 0.95)["se"]) ** 2
+        return result
+
+    def _is_curve(self, effect: Effect) -> bool:
+        return effect.exposure == self.study.curved_exposure and effect.kind == "risk"
+
+    def _mean_of_curve(self, effect: Effect, level: float) -> dict[str, float | str]:
+        fit, follow_up = self.solution.fit, self.solution.follow_up
+        assert isinstance(fit, SplineFit)
+        assert follow_up is not None
+        exposure, curve = self.study.exposures[effect.exposure], fit.curves["exposure"]
+        own = {exposure.windows_of(label).get(effect.window) for label in self._labels(effect)}
+        window, *others = filter(None, own)
+        if others:
+            return without_numbers("not_applicable", "The event types have different windows.")
+        fixed = window.last.anchor == "start"
+        first, last = window.first.offset, window.last.offset if fixed else math.inf
+        if not curve.resolves(first, last):
+            return without_numbers("too_few_knots")
+        # Few episodes reach the far end of a window that lasts, so its days count by person-time.
+        spans = None if fixed else follow_up.spans.on("exposure")
+        return estimate_fields(curve.mean(first, last, level, spans), events=1)
+
+    def _labels(self, effect: Effect) -> tuple[str, ...]:
+        types = self.of_exposure[0].data.series.types
+        return (effect.event_type,) if effect.event_type in types else types
+
+
+class FittedModel:
+    def __init__(self, data: AnalysisData, model: ModelName) -> None:
+        self.name, self._study = model, data.study
+        # One type without a model for its ends must not cost the others their estimates.
+        alone = data.study.types_fitted_alone or (data.weighting and data.weighting.status != "ok")
+        if model == "separate" or (model == "type_exposure_age" and alone):
+            self.parts = [
+                Part(data.study, solve(data, model, scope.event_type), [scope], [scope])
+                for scope in scopes(data, by_type=True)
+            ]
+        else:
+            by_type = exposure_by_type(model), time_by_type(model)
+            self.parts = [
+                Part(data.study, solve(data, model), *(scopes(data, one) for one in by_type))
+            ]
+
+    @property
+    def solutions(self) -> list[Solution]:
+        """One, or one for each type."""
+        return [part.solution for part in self.parts]
+
+    def table(self) -> pd.DataFrame:
+        return pd.DataFrame(self.rows())
+
+    def rows(self, level: float | None = None) -> list[dict[str, object]]:
+        inference = self._study.inference
+        inference = inference.model_copy(update={"level": level or inference.level})
+        return [
+            {"model": self.name, **part.row(effect, inference)}
+            for part in self.parts
+            for effect in part.effects
+        ]
+
+    def covariance(self) -> Floats:
+        """Between the rows of the table."""
+        return np.asarray(block_diag(*(part.covariance() for part in self.parts)), dtype=float)

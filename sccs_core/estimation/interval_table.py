@@ -1,0 +1,81 @@
+"""The concatenated intervals, as a table that R, Stata or SAS can refit."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from sccs_core.design.analysis_data import AnalysisData
+from sccs_core.design.drug_mix import DrugMix
+from sccs_core.design.factors import (
+    EVENT_TYPE,
+    OTHER_DRUGS,
+    carriers,
+    covariate_key,
+    dose_key,
+    factors_of,
+    quantity_factors,
+    window_key,
+    with_doses_apart,
+)
+from sccs_core.design.intervals import cut
+from sccs_core.methods.other_drugs import drug_terms
+from sccs_core.study.sections.exposure import BASELINE
+
+_MAX_NAME_LENGTH = 28
+
+
+def interval_table(data: AnalysisData) -> pd.DataFrame:
+    """Patient-level data: one row for each stretch of a stratum's time with constant levels."""
+    study, series = data.study, data.series
+    factors = factors_of(study, series)
+    intervals = cut(series, factors)
+    levels, periods = with_doses_apart(intervals.levels, study), series.periods[intervals.period]
+
+    def named(key: str, labels: tuple[str, ...]) -> "pd.Categorical[str]":
+        return pd.Categorical.from_codes(levels[key], pd.Index(labels, dtype=str))
+
+    columns: list[tuple[str, object]] = [
+        ("case_id", series.identifiers[periods.person]),
+        ("indiv2", periods.stratum + 1),
+        ("event_type", named(EVENT_TYPE, series.types)),
+        ("first_day", intervals.first),
+        ("last_day", intervals.last),
+        ("days", intervals.days),
+        ("log_days", np.log(intervals.days)),
+        ("events", intervals.events),
+        *((name, levels[name] + 1) for name in study.time_groups),
+    ]
+    for name, exposure in study.exposures.items():
+        shown = {name: (name, exposure.window_names)}
+        if exposure.windows_add:
+            own = zip(carriers(name, exposure), exposure.window_names, strict=True)
+            shown = {carrier: (f"{name}_{window}", (window,)) for carrier, window in own}
+        for carrier, (column, windows) in shown.items():
+            columns.append((column, named(window_key(carrier), (BASELINE, *windows))))
+            if exposure.doses == "separate":
+                columns.append((f"{column}_dose", levels[dose_key(carrier)]))
+    for name, quantity in study.quantities.items():
+        for lag, (key, factor) in zip(
+            quantity.lags, quantity_factors(name, quantity, series).items(), strict=True
+        ):
+            columns.append((f"{name}_lag{lag}".replace("-", "minus"), factor.values[levels[key]]))
+    if isinstance(mix := factors.get(OTHER_DRUGS), DrugMix):
+        terms = np.array([f"{concept}:{window}" for concept, _, window in drug_terms(data)])
+        sets = np.split(mix.terms.indices, mix.terms.indptr[1:-1])
+        active = np.array([" ".join(terms[one]) for one in sets], dtype=object)
+        columns.append((OTHER_DRUGS, active[levels[OTHER_DRUGS]]))
+    for name in study.covariates:
+        columns.append((name, named(covariate_key(name), series.covariates[name].labels)))
+    table: dict[str, object] = {}
+    for name, values in columns:
+        table[_variable_name(name, list(table))] = values
+    return pd.DataFrame(table)
+
+
+def _variable_name(name: str, taken: list[str]) -> str:
+    """A name that all three languages accept."""
+    stem = re.sub(r"^(?![A-Za-z])", "x", re.sub(r"[^A-Za-z0-9]+", "_", name))[:_MAX_NAME_LENGTH]
+    used = {other.lower() for other in taken}
+    candidates = (stem if number == 1 else f"{stem}_{number}" for number in range(1, len(used) + 2))
+    return next(candidate for candidate in candidates if candidate.lower() not in used)

@@ -1,0 +1,1 @@
+"""The methods by which a study is fitted, one to a module."""

@@ -1,0 +1,1 @@
+"""The conditional Poisson likelihood and its solver."""

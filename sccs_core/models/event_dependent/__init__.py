@@ -1,0 +1,1 @@
+"""Models for exposure and observation that the event can change."""

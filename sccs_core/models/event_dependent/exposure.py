@@ -1,0 +1,205 @@
+"""The estimating equations of Farrington, Whitaker and Hocine (2009), with sandwich errors.
+
+Each stratum is a case from some day on, as if no later dose had been given. Its event counts for
+the ratio of the rate that it would then have had to the rate that it had. Given those counts, the
+equations are the score of the conditional Poisson likelihood.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from sccs_core.arrays import Floats, Ints, distinct_rows
+from sccs_core.models.conditional.fit import ConditionalFit, Estimate, Status, wald
+from sccs_core.models.conditional.identification import (
+    Basis,
+    days_in_the_limit,
+    identified_basis,
+    separating_direction,
+)
+from sccs_core.models.conditional.likelihood import ConditionalPoisson
+from sccs_core.models.conditional.newton import TOLERANCE, NotConvergedError
+
+MAX_ITERATIONS = 100
+
+# Far from the root the full Jacobian can point the wrong way, so the first steps hold the counts.
+_STEPS_WITH_COUNTS_HELD = 3
+_MAX_STEP = 1.0
+# On the way to infinity the equations round to 0, and only their flatness shows it.
+_FLATTEST = 1e-11
+
+
+@dataclass(frozen=True)
+class _Strata:
+    days: sparse.csr_array
+    events: sparse.csr_array
+    actual_cell: Ints
+    person: Ints
+
+    def __getitem__(self, rows: Ints) -> "_Strata":
+        return _Strata(
+            self.days[rows], self.events[rows], self.actual_cell[rows], self.person[rows]
+        )
+
+    def shifts(self, design: Floats) -> tuple[Floats, Ints]:
+        """The distinct changes that later doses made to an event's terms, and each stratum's."""
+        cell = self.events.indices.astype(np.int64)
+        pair, first = distinct_rows([cell, self.actual_cell])
+        changes = design[cell[first]] - design[self.actual_cell[first]]
+        shifts, shift_of_pair = np.unique(changes, axis=0, return_inverse=True)
+        return shifts, shift_of_pair[pair]
+
+
+@dataclass(frozen=True)
+class _Root:
+    basis: Basis
+    parameters: Floats
+    covariance: Floats
+    information: Floats
+    iterations: int
+    influence: Floats
+    """Parameters by people."""
+
+
+class _NoRootError(ArithmeticError):
+    def __init__(self, status: Status) -> None:
+        self.status = status
+
+
+class EventDependentExposureFit:
+    """A fit to strata with one event each. There is no likelihood, so no profile and no test.
+
+    `actual_cell` is where each stratum's event fell with all of its case's doses. Strata of one
+    `person` are one cluster of the sandwich. `tolerance` is a change in a cell's log rate.
+    """
+
+    def __init__(
+        self,
+        days: sparse.csr_array,
+        events: sparse.csr_array,
+        actual_cell: Ints,
+        person: Ints,
+        design: Floats,
+        most_iterations: int = MAX_ITERATIONS,
+        tolerance: float = TOLERANCE,
+    ) -> None:
+        self._basis = identified_basis(days, events, design)
+        self.rank = self._basis.rank
+        self._root: _Root | None = None
+        self._failure: Status = "not_converged"
+        try:
+            strata, basis = _in_the_limit(_Strata(days, events, actual_cell, person), design)
+            self._root = _solve(strata, design, basis, most_iterations, tolerance)
+        except _NoRootError as error:
+            self._failure = error.status
+        except (NotConvergedError, np.linalg.LinAlgError):
+            pass
+
+    @property
+    def converged(self) -> bool:
+        return self._root is not None
+
+    @property
+    def iterations(self) -> int | None:
+        return self._root.iterations if self._root else None
+
+    def covariance(self, contrasts: Floats) -> Floats:
+        """Of the contrasts in the rows, with NaN for those that have no finite estimate."""
+        result = np.full((len(contrasts), len(contrasts)), np.nan)
+        if root := self._root:
+            finite = np.array([self.estimate(row).status == "ok" for row in contrasts], dtype=bool)
+            rows = contrasts[finite] @ root.basis.to_terms
+            result[np.ix_(finite, finite)] = rows @ root.covariance @ rows.T
+        return result
+
+    def influence(self, contrast: Floats) -> Floats:
+        """About how far a finite estimate falls when each person is left out."""
+        assert self._root is not None
+        return contrast @ self._root.basis.to_terms @ self._root.influence
+
+    def estimate(self, contrast: Floats, level: float = 0.95) -> Estimate:
+        root = self._root
+        if not self._basis.identifies(contrast):
+            return Estimate("aliased")
+        if root is None:
+            return Estimate(self._failure)
+        if not root.basis.identifies(contrast):
+            return Estimate("separation")
+        row = contrast @ root.basis.to_terms
+        variance = row @ root.covariance @ row
+        # The sandwich is 0 where all rests on one person, which is no measure of precision.
+        if variance < 1e-8 * (row @ np.linalg.solve(root.information, row)):
+            return Estimate("aliased")
+        return wald(float(row @ root.parameters), float(variance), level)
+
+
+def _in_the_limit(strata: _Strata, design: Floats) -> tuple[_Strata, Basis]:
+    """The strata and days that still count once the infinite effects have run off.
+
+    Positive counts do not change which effects those are. But an event in a window whose effect
+    is infinite counts for nothing in the strata before that dose, which may set off further ones.
+    """
+    status: Status = "aliased"
+    # Under overlap a window can hold no event, and yet would have held one but for a later dose.
+    # That event's count vanishes with the window's rate, so it must not keep the effect finite.
+    empty = (design >= 0).all(axis=0) & ~design[strata.actual_cell].any(axis=0)
+    strata = strata[np.flatnonzero(design[:, empty].sum(axis=1)[strata.events.indices] == 0)]
+    while (escape := separating_direction(strata.days, strata.events, design)) is not None:
+        status = "separation"
+        shifts, shift = strata.shifts(design)
+        unadjusted = ConditionalFit(strata.days, strata.events, design)
+        vanishes = np.array([unadjusted.estimate(one).value == -math.inf for one in shifts])
+        days = days_in_the_limit(strata.days, strata.events, design @ escape)
+        if days.nnz == strata.days.nnz:
+            raise NotConvergedError
+        limit = _Strata(days, strata.events, strata.actual_cell, strata.person)
+        strata = limit[np.flatnonzero(~vanishes[shift])]
+    basis = identified_basis(strata.days, strata.events, design)
+    # Every estimate depends on the counts, so none stands if a count is unknown.
+    if any(one.any() and not basis.identifies(one) for one in strata.shifts(design)[0]):
+        raise _NoRootError(status)
+    return strata, basis
+
+
+def _solve(
+    strata: _Strata, design: Floats, basis: Basis, most_iterations: int, tolerance: float
+) -> _Root:
+    shifts, shift_of_stratum = strata.shifts(design)
+    shift = (shifts @ basis.to_terms)[shift_of_stratum]
+    likelihood = ConditionalPoisson(strata.days, strata.events, basis.design)
+    parameters = np.zeros(basis.rank)
+    for iteration in range(1, most_iterations + 1):
+        with np.errstate(all="ignore"):
+            counts = np.exp(shift @ parameters)
+            scores, information = _scores(strata, likelihood, counts, parameters)
+            jacobian = information - scores.T @ shift
+        if not np.isfinite(jacobian).all():
+            break
+        slope = information if iteration <= _STEPS_WITH_COUNTS_HELD else jacobian
+        step = np.linalg.solve(slope, scores.sum(axis=0))
+        size = np.abs(basis.design @ step).max(initial=0)
+        if size < tolerance:
+            if np.linalg.svd(jacobian, compute_uv=False).min(initial=1) < _FLATTEST:
+                break
+            by_person = np.zeros((strata.person.max(initial=0) + 1, basis.rank))
+            np.add.at(by_person, strata.person, scores)
+            influence = np.linalg.solve(jacobian, by_person.T).astype(float)
+            covariance = influence @ influence.T
+            return _Root(basis, parameters + step, covariance, information, iteration, influence)
+        parameters = parameters + step * min(1, _MAX_STEP / size)
+    raise NotConvergedError
+
+
+def _scores(
+    strata: _Strata, likelihood: ConditionalPoisson, counts: Floats, parameters: Floats
+) -> tuple[Floats, Floats]:
+    """Each stratum's term of the equations, and the information with the counts held."""
+    design, rate = likelihood.design, np.exp(likelihood.log_rates(parameters))
+    blocks = list(likelihood.blocks(rate))
+    mean = np.concatenate([design[:0], *(block.mean for block in blocks)])
+    total = np.concatenate([counts[:0], *(block.total for block in blocks)])
+    expected = rate * (strata.days.T @ (counts / total))
+    information = (design.T * expected) @ design - (mean.T * counts) @ mean
+    return counts[:, None] * (design[strata.events.indices] - mean), information

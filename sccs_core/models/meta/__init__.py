@@ -1,0 +1,1 @@
+"""Models of many estimates: calibration by controls, and pooling of sites."""

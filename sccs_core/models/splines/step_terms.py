@@ -1,0 +1,66 @@
+"""Step terms beside a curve: what the data identify, and the estimates of contrasts."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from sccs_core.arrays import Bools, Floats
+from sccs_core.follow_up import Placed
+from sccs_core.models.conditional.fit import Estimate, wald
+from sccs_core.models.conditional.identification import (
+    Basis,
+    days_in_the_limit,
+    identified_basis,
+    separating_direction,
+)
+
+
+@dataclass(frozen=True)
+class StepTerms:
+    observed: Basis
+    limit: Basis
+    """What is still identified once separated terms have run off to infinity."""
+    kept: Bools
+    """The rows of time whose rate does not vanish on the way."""
+
+    @classmethod
+    def of(cls, time: Placed, events: Placed, design: Floats) -> Self:
+        shape = int(events.stratum.max()) + 1, len(design)
+        counts = events.counts(*shape)
+        # In continuous time, an event's own cell may have no length.
+        days = time.counts(*shape) + counts
+        observed = identified_basis(days, counts, design)
+        escape = separating_direction(days, counts, design)
+        if escape is None:
+            return cls(observed, observed, np.ones(len(time), dtype=bool))
+        days = days_in_the_limit(days, counts, design @ escape)
+        kept = np.asarray(days[time.stratum, time.cell]) > 0
+        return cls(observed, identified_basis(days, counts, design), kept)
+
+    def obstacle(self, contrast: Floats) -> Estimate | None:
+        """Why the contrast has no finite estimate, if it has none."""
+        if not self.observed.identifies(contrast):
+            return Estimate("aliased")
+        return None if self.limit.identifies(contrast) else Estimate("separation")
+
+
+@dataclass(frozen=True)
+class StepEstimates:
+    """The estimate and its covariance, in the directions of `terms.limit`."""
+
+    terms: StepTerms
+    parameters: Floats
+    parameter_covariance: Floats
+
+    def estimate(self, contrast: Floats, level: float) -> Estimate:
+        if obstacle := self.terms.obstacle(contrast):
+            return obstacle
+        row = contrast @ self.terms.limit.to_terms
+        variance = float(row @ self.parameter_covariance @ row)
+        return wald(float(row @ self.parameters), variance, level)
+
+    def covariance(self, contrasts: Floats) -> Floats:
+        finite = np.array([not self.terms.obstacle(row) for row in contrasts], dtype=bool)
+        rows = contrasts @ self.terms.limit.to_terms
+        return np.where(np.outer(finite, finite), rows @ self.parameter_covariance @ rows.T, np.nan)

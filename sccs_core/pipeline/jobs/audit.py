@@ -1,0 +1,86 @@
+"""The rules that write the audit trail. They run where the run is led, and never on a node."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from sccs_core.audit.plan.lock import lock_path
+from sccs_core.audit.runs.file_watch import FileWatch
+from sccs_core.audit.runs.guard import ledger_turn
+from sccs_core.audit.runs.receipts import ESTIMATES
+from sccs_core.audit.runs.run_record import RunRecord, enter_failure
+from sccs_core.audit.runs.upgrade import enter_corrections, keep_earlier_tables
+from sccs_core.errors import SccsError
+from sccs_core.pipeline.checked_job import RUN_AGAIN, changed_during_the_run
+from sccs_core.pipeline.fingerprints import files_read
+from sccs_core.pipeline.layout import REPORT_PLAN, Layout
+from sccs_core.pipeline.planned_run import PlannedRun
+from sccs_core.pipeline.project import Project
+from sccs_core.text import listed
+
+
+def open_run(admission: Path) -> None:
+    """Refuse a run whose report would say something untrue, or enter its start in the ledger."""
+    layout = Layout.of_run_file(admission)
+    planned = PlannedRun.read(Path(layout.planned_run))
+    with ledger_turn(layout.own[1]):
+        record = _todays_record(layout, planned)
+        record.admit(record.derivations(planned.fingerprints), planned.overwrites_edits)
+        keep_earlier_tables(record)
+        record.start(planned.run, planned.reason)
+    admission.write_text(planned.run)
+
+
+def seal(stamp: Path, *results: Path) -> None:
+    """Write the manifest, if each of these results was made from today's plan, data and code."""
+    layout = Layout.of_run_file(stamp)
+    end_run(layout, PlannedRun.read(Path(layout.planned_run)), *results)
+    stamp.touch()
+
+
+def end_run(layout: Layout, planned: PlannedRun, *required: Path) -> None:
+    with ledger_turn(layout.own[1]), _failing_on_errors(layout):
+        record = _todays_record(layout, planned)
+        if not record.has_started(planned.run):
+            if record.is_settled(record.derivations(planned.fingerprints)):
+                return
+            # Snakemake can rerun a job of a study that was up to date, as after a file is touched.
+            record.start(planned.run, planned.reason)
+        names = [path.relative_to(record.folder).as_posix() for path in required]
+        outputs = record.await_outputs(planned.fingerprints, names, planned.patience)
+        if stale := [name for name in names if name not in outputs]:
+            raise SccsError(
+                f"Not made from today's plan, data and code, or changed since: {listed(stale)}. "
+                f"No manifest was written. {RUN_AGAIN}"
+            )
+        if ESTIMATES in outputs:
+            _warn(layout, enter_corrections(record))
+        _warn(layout, record.finish(outputs))
+
+
+def _todays_record(layout: Layout, planned: PlannedRun) -> RunRecord:
+    """The study as it is now, which has to be the study that was planned."""
+    own_files = FileWatch([planned.study_file, lock_path(planned.study_file)])
+    record = Project([planned.study_file], layout.results, "pandoc").record(layout)
+    code_lists = FileWatch(files_read(REPORT_PLAN, record.plan))
+    changed = record.fingerprints.differences(planned.fingerprints[REPORT_PLAN])
+    if disturbed := own_files.disturbed() + code_lists.disturbed():
+        raise changed_during_the_run(list(map(str, disturbed)))
+    if changed:
+        raise changed_during_the_run([f"the {name}" for name in changed])
+    return record
+
+
+@contextmanager
+def _failing_on_errors(layout: Layout) -> Iterator[None]:
+    try:
+        yield
+    except SccsError:
+        enter_failure(*layout.own, "The results were not all from today's plan, data and code.")
+        raise
+
+
+def _warn(layout: Layout, warnings: list[str]) -> None:
+    for warning in warnings:
+        print(f"Warning: {layout.study}: {warning}", file=sys.stderr)

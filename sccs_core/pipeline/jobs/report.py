@@ -1,0 +1,85 @@
+"""What the rules of the tables and the report do. Imports are late, as in `steps`."""
+
+import json
+import sys
+from pathlib import Path
+
+from sccs_core.audit.plan.lock import Lock
+from sccs_core.pipeline.index import Index
+from sccs_core.pipeline.job_warnings import show_kept_warnings
+from sccs_core.pipeline.layout import FORMATS
+from sccs_core.pipeline.stage_files import read_plan, read_stage
+from sccs_core.study.plan import PRIMARY, plan_from_json
+from sccs_core.study.schema import Study
+from sccs_core.text import counted
+
+
+def tables(plan_file: Path, lock_file: Path, folder: Path, *stage_files: Path) -> None:
+    from sccs_core.report.conclusions import with_conclusions
+    from sccs_core.results.release import for_release
+    from sccs_core.results.release.pairs import pairs_calibrated
+    from sccs_core.results.storage import combined, write_results
+
+    plan, lock = read_plan(plan_file), Lock.read(lock_file)
+    parts = [part for path in stage_files for part in read_stage(path)]
+    show_kept_warnings(parts)
+    results = combined(parts)
+    results = pairs_calibrated(results, plan) if plan[PRIMARY].pairs else results
+    results = for_release(results, plan[PRIMARY], bool(lock.unblinding_reason))
+    write_results(with_conclusions(results, plan, lock), folder)
+
+
+def notebook(plan_file: Path, figures: Path, output: Path) -> None:
+    from sccs_core.report.notebook import run_notebook
+
+    run_notebook(plan_file, figures.parent, output)
+
+
+def render(
+    plan_file: Path, executed: Path, figures: Path, renderer: Path, record: Path, *reports: Path
+) -> None:
+    from sccs_core.report import render as rendering
+
+    folder = figures.parent
+    Index(folder.parent).withdraw()
+    # A format that this run does not ask for would keep an earlier run's numbers.
+    for one in FORMATS:
+        (folder / f"report.{one}").unlink(missing_ok=True)
+    made = rendering.render(executed, figures, _primary(plan_file).title, str(renderer), *reports)
+    facts = {
+        "format": 1,
+        "renderer": str(renderer),
+        "version": made.version,
+        "reports": [report.name for report in reports],
+        "libraries": made.libraries,
+        "system_fonts": made.system_fonts,
+        "missing_characters": made.missing_characters,
+    }
+    record.write_text(json.dumps(facts) + "\n", "utf-8")
+    if missing := made.missing_characters:
+        print(
+            f"Warning: {folder.name}: no font has {counted(len(missing), 'character')} of the "
+            f"report, so the PDF and Word's figures show codes such as U+{ord(missing[0]):04X}. "
+            "Install a font for the script, such as Noto, remove the reports, and run again.",
+            file=sys.stderr,
+        )
+
+
+def index(page: Path, stamp: Path, *plans_and_reports: Path) -> None:
+    """Each study's plan, and after them each study's reports."""
+    from sccs_core.report.index_page import TITLE, index_page
+    from sccs_core.report.render import render_page
+
+    plans = [path for path in plans_and_reports if path.suffix == ".json"]
+    reports: dict[Path, list[Path]] = {}
+    for report in plans_and_reports[len(plans) :]:
+        reports.setdefault(report.parent, []).append(report)
+    render_page(index_page(zip(map(_primary, plans), reports.values(), strict=True)), TITLE, page)
+    # A return to earlier studies has to find no stamp, or the page would not be rebuilt.
+    for earlier in stamp.parent.iterdir():
+        earlier.unlink()
+    stamp.touch()
+
+
+def _primary(plan_file: Path) -> Study:
+    return plan_from_json(plan_file.read_text("utf-8"))[PRIMARY]

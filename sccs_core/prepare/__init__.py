@@ -1,0 +1,1 @@
+"""The steps that take a source's records to the cases that are analysed."""

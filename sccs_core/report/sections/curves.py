@@ -1,0 +1,240 @@
+"""The curves of exposure, age, season and calendar time, and how they were smoothed."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from sccs_core.report.columns import status_reasons
+from sccs_core.report.figures.curves import Panel, curve_plot
+from sccs_core.report.figures.fits import cross_validation_plot
+from sccs_core.report.markdown import blocks, bullets, callout, literal, notes, table
+from sccs_core.report.stored import StoredStudy
+from sccs_core.study.plan import PRIMARY
+from sccs_core.text import listed
+from sccs_core.wording.words import CURVE_WORDS, STATUS_WORDS, TIME_WORDS, type_name
+
+_STEP_COLUMNS = ["first", "last", "ri", "lower", "upper"]
+_WARNINGS = {
+    "at_edge": (
+        "The best smoothing is at the edge of the values that were tried. At the top, the data "
+        "favour a straight line, and the band is too narrow for any slight bend. At the bottom, "
+        "the curve may follow noise"
+    ),
+    "has_zero": (
+        "A coefficient is zero, so the curve is unsure near where it touches 0, and its band is "
+        "too narrow there or left out"
+    ),
+    "is_partial": (
+        "No case was observed on both sides of a gap in age, so the rates on its two sides cannot "
+        "be compared. The curve is shown only for the linked ages with most events"
+    ),
+    "weak_trend": (
+        "Each case covers too little of the age range to compare distant ages. The curve adjusts "
+        "for age, but its rise or fall may be noise, and it has no band. A regression spline shows "
+        "the uncertainty"
+    ),
+}
+# The experiment `curves` measures these bands.
+FLATTENED_PEAK = (
+    "Smoothing flattens a sharp peak, so there the curve and its mean over a window are too low, "
+    "and their limits do not have the stated level. In simulations, 95% limits held such a peak "
+    "only 70 to 80% of the time, and the mean over its week about 80%."
+)
+_NARROW_BANDS = {
+    "fractional": (
+        "A fractional polynomial's band takes the chosen powers as known and right, so it is too "
+        "narrow for its stated level. A regression spline has a sound band."
+    ),
+    "smooth": (
+        "A smooth curve's band takes the chosen smoothing as known, so it can be too narrow for "
+        "its stated level."
+    ),
+}
+
+
+def curves(stored: StoredStudy) -> str:
+    fits = pd.concat(stored.headline("curve_fits", name) for name in stored.plan)
+    if fits.empty:
+        return ""
+    return blocks(
+        "## Curves {#curves}",
+        *(
+            _exposure(stored, own)
+            for _, own in fits[fits["factor"] == "exposure"].groupby("factor")
+        ),
+        *(_time(stored, name, fits[fits["factor"] == name]) for name in TIME_WORDS),
+        _smoothing(stored, fits),
+    )
+
+
+def _title(stored: StoredStudy, analysis: str, event_type: str, subgroup: str = "") -> str:
+    typed = stored.plan[analysis].typed
+    return ", ".join(filter(None, [analysis, type_name(event_type) * typed, subgroup]))
+
+
+def _rows(stored: StoredStudy, analysis: str, factor: str, event_type: str) -> pd.DataFrame:
+    rows = stored.headline("curves", analysis)
+    return rows[(rows["factor"] == factor) & (rows["event_type"] == event_type)]
+
+
+def _columns(fits: pd.DataFrame) -> int:
+    """One for each event type, where they fit."""
+    return 3 if fits["event_type"].nunique() == 3 else 2
+
+
+def _band(stored: StoredStudy, fits: pd.DataFrame) -> str:
+    kinds = {stored.plan[name].inference.band for name in fits["analysis"]}
+    is_bare = fits[["weak_trend", "has_zero"]].any(axis=None)
+    return f"{listed(sorted(kinds), 'or')} confidence band" + " where it has one" * bool(is_bare)
+
+
+def _exposure(stored: StoredStudy, fits: pd.DataFrame) -> str:
+    panels = []
+    for fit in fits.to_dict("records"):
+        curve = _rows(stored, fit["analysis"], "exposure", fit["event_type"])
+        steps = _window_steps(stored, fit["exposure"], fit["event_type"], curve["day"].max())
+        panels.append(Panel(_title(stored, fit["analysis"], fit["event_type"]), curve, steps))
+    name = literal(listed(list(dict.fromkeys(fits["exposure"]))))
+    heading = "### Time since exposure {#exposure-curve}"
+    if not fits["status"].eq("ok").any():
+        return blocks(heading, f"There is no curve to show for {name}. @tbl-curves says why.")
+    steps_are = "means of the curve" if stored.study.curved_exposure else "estimates"
+    return blocks(
+        heading,
+        f"@fig-exposure-curve lets the data draw the rate through the risk windows of {name}. With "
+        f"repeated doses, time counts from the latest. {FLATTENED_PEAK}",
+        stored.figure(
+            curve_plot(panels, "exposure", _columns(fits)),
+            "exposure-curve",
+            f"Relative incidence against baseline, with its {_band(stored, fits)}. The dashed "
+            f"steps are the primary analysis's {steps_are} for each window, with their intervals.",
+            "The smooth curve of relative incidence after exposure, over the window estimates",
+        ),
+    )
+
+
+def _window_steps(stored: StoredStudy, name: str, event_type: str, reach: float) -> pd.DataFrame:
+    """A window that lasts as long as the episode is drawn as far as the curve."""
+    rows, exposure = stored.headline(), stored.study.exposures.get(name)
+    rows = rows[(rows["exposure"] == name) & (rows["event_type"] == event_type)]
+    rows = rows[(rows["kind"] == "risk") & (rows["status"] == "ok")]
+    steps = []
+    for row in rows.to_dict("records"):
+        window = exposure.windows_of(event_type).get(row["window"]) if exposure else None
+        if window and window.first.anchor == "start":
+            last = window.last.offset if window.last.anchor == "start" else reach
+            steps.append(row | {"first": window.first.offset, "last": last})
+    return pd.DataFrame(steps, columns=_STEP_COLUMNS).dropna(subset="last")
+
+
+def _time(stored: StoredStudy, factor: str, fits: pd.DataFrame) -> str:
+    panels, word = list(_time_panels(stored, factor, fits)), TIME_WORDS[factor]
+    if not any(panel.curve["ri"].notna().any() for panel in panels):
+        return ""
+    has_steps = any(len(panel.steps) for panel in panels)
+    binned = "semiparametric" in set(fits["kind"])
+    return blocks(
+        f"### {word.capitalize()} {{#{factor}-curves}}",
+        f"@fig-{factor}-curves shows the effect of {word} under each model. Only its shape can be "
+        "estimated, so each curve is scaled to a geometric mean of 1 over the events."
+        + " The semiparametric effect is averaged over groups of events, and has no band." * binned
+        + _narrow_bands(fits)
+        + " Age and calendar time rise together within a person, so where both are curves, each is "
+        "shown without its linear trend." * bool(fits["without_trend"].any()),
+        stored.figure(
+            curve_plot(panels, factor, _columns(fits)),
+            f"{factor}-curves",
+            f"Relative incidence by {word}, with its {_band(stored, fits)}."
+            + " The dashed steps are the groups of the primary analysis." * has_steps,
+            f"The curves of relative incidence by {word}, one for each model and event type",
+        ),
+    )
+
+
+def _narrow_bands(fits: pd.DataFrame) -> str:
+    kinds = set(fits["kind"])
+    return "".join(f" {caution}" for kind, caution in _NARROW_BANDS.items() if kind in kinds)
+
+
+def _time_panels(stored: StoredStudy, factor: str, fits: pd.DataFrame) -> Iterator[Panel]:
+    for fit in fits.to_dict("records"):
+        curve = _rows(stored, fit["analysis"], factor, fit["event_type"])
+        groups = _rows(stored, PRIMARY, factor, fit["event_type"])
+        for subgroup in dict.fromkeys(curve["subgroup"]) or [""]:
+            # A group has two rows: its first day and its last.
+            own = groups[(groups["kind"] == "groups") & (groups["subgroup"] == subgroup)]
+            steps = own[::2].assign(first=own["day"][::2], last=own["day"][1::2].to_numpy())
+            title = _title(stored, fit["analysis"], fit["event_type"], subgroup)
+            yield Panel(title, curve[curve["subgroup"] == subgroup], steps[_STEP_COLUMNS])
+
+
+def _smoothing(stored: StoredStudy, fits: pd.DataFrame) -> str:
+    records = fits.to_dict("records")
+    titles = [_title(stored, fit["analysis"], fit["event_type"]) for fit in records]
+    words = [TIME_WORDS.get(fit["factor"], "exposure") for fit in records]
+    named = pd.Series([f"{word} in {title}" for title, word in zip(titles, words, strict=True)])
+    warnings = [
+        literal(
+            f"{text}. This holds for {'; '.join(named[fits[column].to_numpy(bool, na_value=0)])}."
+        )
+        for column, text in _WARNINGS.items()
+        if fits[column].any()
+    ]
+    return blocks(
+        "### How the curves were fitted {#smoothing}",
+        callout("warning", "Read these curves with care", bullets(warnings)) * bool(warnings),
+        table(
+            "curves",
+            "The curves, and the weight of each one's penalty on roughness.",
+            {
+                "Analysis": titles,
+                "Curve": [
+                    f"{word}, {_form(fit)}" for word, fit in zip(words, records, strict=True)
+                ],
+            },
+            {
+                "Smoothing": [
+                    "" if math.isnan(value) else f"{value:.3g}" for value in fits["smoothing"]
+                ],
+                "Status": [STATUS_WORDS[status] for status in fits["status"]],
+            },
+        ),
+        notes(status_reasons(fits)),
+        _cross_validation(stored),
+    )
+
+
+def _form(fit: Mapping[Any, Any]) -> str:
+    details = {
+        "smooth": f" with {fit['size']} knots",
+        "spline": f" with {fit['size']} knots",
+        "monthly": f" with up to {fit['size']} knots",
+        "polynomial": f" of degree {fit['size']}",
+        "fractional": f" with powers {fit['powers']}" * bool(fit["powers"]),
+    }
+    return CURVE_WORDS[fit["kind"]] + details.get(fit["kind"], "")
+
+
+def _cross_validation(stored: StoredStudy) -> str:
+    rows = pd.concat(stored.headline("cross_validation", name) for name in stored.plan)
+    panels: dict[tuple[object, ...], tuple[str, pd.DataFrame]] = {}
+    for _, own in rows.groupby(["analysis", "event_type", "factor"], sort=False):
+        analysis, event_type, factor = own.iloc[0][["analysis", "event_type", "factor"]]
+        # Each curve is tuned alone, so variants that share it share its scores.
+        scores = (event_type, factor, *own["score"].fillna(0).round(5))
+        panels.setdefault(scores, (f"{_title(stored, analysis, event_type)}: {factor}", own))
+    if not panels:
+        return ""
+    return blocks(
+        "@fig-cross-validation shows the scores from which the smoothing was chosen. A flat score "
+        "means that the data hardly favour one value over another.",
+        stored.figure(
+            cross_validation_plot(list(panels.values())),
+            "cross-validation",
+            "Approximate leave-one-out cross-validation scores. The point is the chosen value. "
+            "Scores that two analyses share are shown once.",
+            "The cross-validation score of each smooth curve against its smoothing parameter",
+        ),
+    )

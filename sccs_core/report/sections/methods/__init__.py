@@ -1,0 +1,1 @@
+"""The methods of the report, written from the study file."""

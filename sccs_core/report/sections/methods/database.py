@@ -1,0 +1,88 @@
+"""The methods of a study on an OMOP database."""
+
+from collections.abc import Iterator
+
+from sccs_core.report.stored import StoredStudy
+from sccs_core.study.schema import Study
+from sccs_core.study.sections.database import Database
+from sccs_core.study.sections.exposure import Exposure
+from sccs_core.study.sections.other_drugs import CROSS_VALIDATED
+from sccs_core.text import counted, listed
+from sccs_core.wording.words import window_days
+
+_MAX_SENTENCES = 3
+
+
+def database_cases(study: Study, database: Database) -> Iterator[str]:
+    name = database.path.name if database.path else "a PostgreSQL server"
+    release = f" ({database.release})" * bool(database.release)
+    yield (
+        f"The {'simulated ' * study.data.simulated}data came from {name}{release}, in the OMOP "
+        "common data model."
+    )
+    kinds = {"concepts": f"a record in {database.condition_table} of", "cohorts": "an entry into"}
+    for key, record in kinds.items():
+        own = {
+            label: ids for label, one in study.data.outcomes.items() if (ids := getattr(one, key))
+        }
+        if len(own) > _MAX_SENTENCES:
+            each = "; ".join(
+                f"{label}, {listed(list(map(str, own[label])), 'or')}" for label in own
+            )
+            yield f"An event was {record} one of its outcome's {key}: {each}."
+        else:
+            for label, ids in own.items():
+                yield f"An event of {label} was {record} {_ids(key[:-1], ids)}."
+    yield "Concepts matched without their descendants, and records on one day counted once."
+
+
+def database_observation(study: Study) -> Iterator[str]:
+    population = study.population
+    yield "People were observed through their observation periods, whenever the event fell."
+    if spans := [f"from {first} to {last}" for first, last in population.study_periods]:
+        yield f"Only the time {listed(spans)} was studied."
+    if population.nesting_cohort:
+        yield f"Only time in the cohort {population.nesting_cohort} was studied."
+    if population.periods == "separate":
+        yield "Each unbroken part of that time that held an event was a case."
+    if population.sample:
+        most = counted(population.sample, "case")
+        yield f"A random sample of at most {most} was kept (seed {study.seed})."
+    if name := population.while_in_use:
+        yield f"Only the time between the database's first and last day of {name} was kept."
+
+
+def database_eras(exposure: Exposure) -> Iterator[str]:
+    records = (
+        f"eras of {_ids('concept', exposure.concepts)}"
+        if exposure.concepts
+        else f"entries of {_ids('cohort', exposure.cohorts)}"
+    )
+    yield f"Episodes were the {records}, joined where they overlapped or touched."
+    yield "Those that ended before the observation period were not used."
+
+
+def other_drugs(stored: StoredStudy) -> Iterator[str]:
+    if not (settings := stored.study.other_drugs):
+        return
+    windows = listed([window_days(window) for window in settings.windows.values()])
+    common = f" with at least {settings.min_eras} eras among the cases" * (settings.min_eras > 1)
+    but = f", apart from {_ids('concept', settings.exclude)}," if settings.exclude else ""
+    yield f"Every other drug{common}{but} had its own effect on {windows}."
+    variance = f"the variance {settings.variance}"
+    if settings.variance == CROSS_VALIDATED:
+        chosen = [f"{one:g}" for one in stored.headline("other_drugs")["variance"].unique()]
+        variance = "a variance chosen by tenfold cross-validation over people"
+        variance += f" ({listed(chosen)})" * bool(chosen)
+    yield (
+        f"These effects had a Laplace prior with {variance}, and no other term did. The "
+        "diagnostics and the cross-check left the other drugs out."
+    )
+    yield (
+        "The prior shrinks each drug's effect, so confounding by a drug is only partly removed, "
+        "and the intervals do not allow for what remains."
+    )
+
+
+def _ids(kind: str, ids: tuple[int, ...]) -> str:
+    return f"the {kind} {listed(list(map(str, ids)), 'or')}"

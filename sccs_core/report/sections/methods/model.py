@@ -1,0 +1,99 @@
+"""The methods of the models beyond the standard one, with their sources."""
+
+from collections.abc import Iterator
+
+from sccs_core.study.schema import Study
+from sccs_core.study.sections.curve import Curve
+from sccs_core.text import listed
+from sccs_core.wording.words import CURVE_WORDS, TIME_WORDS, quantity_rise
+
+_SOURCES = {
+    "semiparametric": (
+        "Farrington CP, Whitaker HJ (2006). Semiparametric analysis of case series data. *Applied "
+        "Statistics* 55, 553\u2013594."
+    ),
+    "event_dependent_exposure": (
+        "Farrington CP, Whitaker HJ, Hocine MN (2009). Case series analysis for censored, "
+        "perturbed or curtailed post-event exposures. *Biostatistics* 10, 3\u201316."
+    ),
+    "event_dependent_observation": (
+        "Farrington CP, Anaya-Izquierdo K, Whitaker HJ, Hocine MN, Douglas I, Smeeth L (2011). "
+        "Self-controlled case series analysis with event-dependent observation periods. *Journal "
+        "of the American Statistical Association* 106, 417\u2013426."
+    ),
+    "smooth": (
+        "Farrington P, Whitaker H, Ghebremichael-Weldeselassie Y (2018). *Self-controlled case "
+        "series studies: a modelling guide with R*. Chapman & Hall/CRC."
+    ),
+}
+
+
+def sources(study: Study) -> list[str]:
+    used = {curve.kind for curve in study.time_curves.values()} | {study.method.kind}
+    used |= {"smooth"} if study.curved_exposure else set()
+    return [source for name, source in _SOURCES.items() if name in used]
+
+
+def extensions(study: Study) -> Iterator[str]:
+    """Sentences on what the model has beyond steps and the standard likelihood."""
+    yield from _method(study)
+    for name, curve in study.time_curves.items():
+        by = study.time_scales[name].by
+        groups = f", by {listed(list(by))}" * bool(by)
+        yield f"The effect of {TIME_WORDS[name]} was {_curve(curve, name)}{groups}."
+    for name, exposure in study.exposures.items():
+        if exposure.curve:
+            yield (
+                f"Through the risk windows of {name}, the relative incidence was "
+                f"{_curve(exposure.curve, 'exposure')}. A window's estimate is the curve's mean "
+                "over it, with an interval by the delta method."
+            )
+    for name, quantity in study.quantities.items():
+        lags = listed(list(map(str, quantity.lags)))
+        yield (
+            f"The log of the rate was linear in {name}, with a lag of {lags} {quantity.every}s, "
+            f"and its effect is given for {quantity_rise(name, quantity)}."
+        )
+        yield f"Days without a value of {name} were left out." * (quantity.when_missing == "skip")
+
+
+def _method(study: Study) -> Iterator[str]:
+    method = study.method
+    if method.kind == "event_dependent_exposure":
+        yield (
+            "To allow for events that prevent later doses, each case's first event of a type was "
+            "analysed by the estimating equations of Farrington et al. (2009), with sandwich "
+            "errors."
+        )
+    if method.kind == "from_exposure":
+        yield "To allow for events that prevent exposure, observation started with the one dose."
+    if method.kind == "event_dependent_observation":
+        by = f", by {listed(list(method.by))}" * bool(method.by)
+        yield (
+            "To allow for events that end observation early, days were weighted by a model for the "
+            f"time to its end{by}{', with parameters that depend on age' * method.regress} "
+            "(Farrington et al., 2011)."
+        )
+
+
+def _curve(curve: Curve, scale: str) -> str:
+    if curve.kind == "semiparametric":
+        return "left free at every age at which an event fell (Farrington and Whitaker, 2006)"
+    if curve.kind == "smooth":
+        chosen = "chosen by cross-validation" if curve.smoothing is None else f"{curve.smoothing:g}"
+        return (
+            f"a penalised cubic M-spline with {curve.size} knots and a smoothing parameter "
+            f"{'of ' * (curve.smoothing is not None)}{chosen} (Farrington et al., 2018)"
+        )
+    if curve.kind == "monthly":
+        return (
+            f"a quadratic spline on the log scale with up to {curve.size} knots, constant within "
+            "each calendar month"
+        )
+    if curve.kind == "spline":
+        where = (
+            "equally spaced over the year" if scale == "season" else "at quantiles of the events"
+        )
+        return f"a cubic {CURVE_WORDS['spline']} on the log scale, with {curve.size} knots {where}"
+    chosen = ", with the powers of the highest likelihood" * (curve.kind == "fractional")
+    return f"a {CURVE_WORDS[curve.kind]} of degree {curve.size} on the log scale{chosen}"

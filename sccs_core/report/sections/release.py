@@ -1,0 +1,56 @@
+"""What the report withholds, and why."""
+
+from sccs_core.diagnostics.gates import failed_gates
+from sccs_core.report.markdown import blocks, callout, literal, sentences
+from sccs_core.report.stored import StoredStudy
+from sccs_core.results.release.blinding import why_blinded
+from sccs_core.results.release.restating import RESTATED
+from sccs_core.results.release.small_steps import FIGURE_STEP
+
+
+def blinding(stored: StoredStudy) -> str:
+    """For page one."""
+    study, diagnostics = stored.study, stored.results["diagnostics"]
+    if stored.blinded:
+        return callout("warning", "Blinded", literal(why_blinded(diagnostics, study)))
+    if not study.blind:
+        return ""
+    if failed_gates(diagnostics, study):
+        return "The study was **unblinded by an override**, although not every diagnostic passed."
+    return "The study was blinded, and its estimates are shown because the diagnostics passed."
+
+
+def rounded_estimates(stored: StoredStudy) -> str:
+    """For page one."""
+    rows = stored.table("estimates")
+    if not stored.study.small_cells or rows["ri"].isna().all():
+        return ""
+    if (rows["reason"] == RESTATED).any():
+        return (
+            "To protect small counts, the estimates are rounded. Those that rest on a hidden or "
+            "rounded count are given for the middle of its range, with wider intervals."
+        )
+    return "To protect small counts, the estimates are rounded."
+
+
+def hidden_counts(stored: StoredStudy) -> str:
+    """Before the first table of counts."""
+    policy = stored.study.small_cells
+    blinded = "The events in each window are withheld with the estimates." * stored.blinded
+    if not policy:
+        return blinded
+    rounding = (
+        f"The other counts are rounded to the nearest {policy.round_to} and days to two digits, "
+        "so parts may not add up to their total."
+    )
+    words = sentences(
+        f"Counts from 1 to {policy.minimum - 1} are hidden throughout, with the counts and "
+        "estimates from which they could be worked out. A dash in place of a count is not a zero.",
+        rounding * (policy.round_to > 1),
+        "Only the primary analysis has counts. In figures, bins are merged until none is small, "
+        f"and rounded to {max(policy.round_to, FIGURE_STEP)}; a wider bin is drawn lower, so that "
+        "its area is its count. The models are fitted to the exact data. Their estimates are "
+        "rounded, to two digits or as many more as their precision calls for, so a last 0 may "
+        "not be exact. Each interval and p-value follows from the rounded estimate.",
+    )
+    return blocks(callout("note", "Small counts", words), blinded)

@@ -1,0 +1,52 @@
+"""The effects of age, season and calendar time."""
+
+import pandas as pd
+
+from sccs_core.estimation.status import SUPPRESSED
+from sccs_core.report.columns import estimate_columns, status_reasons
+from sccs_core.report.figures.time_effects import time_plot
+from sccs_core.report.markdown import blocks, notes, once_in_a_run, table
+from sccs_core.report.stored import StoredStudy
+from sccs_core.wording.words import TIME_WORDS, type_name
+
+
+def time_effects(stored: StoredStudy) -> str:
+    rows = stored.headline("time_effects")
+    return blocks(
+        *(_factor(stored, str(name), own) for name, own in rows.groupby("factor", sort=False))
+    )
+
+
+def _factor(stored: StoredStudy, name: str, rows: pd.DataFrame) -> str:
+    study, word = stored.study, TIME_WORDS[name]
+    if (rows["status"] == SUPPRESSED).all():
+        return blocks(
+            f"## The effect of {word} {{#{name}}}",
+            f"The estimates for exposure allow for {word}. Its own effect is hidden, since it "
+            "could give away a small count.",
+        )
+    series = [
+        ", ".join(filter(None, [type_name(label) * study.typed, subgroup]))
+        for label, subgroup in zip(rows["event_type"], rows["subgroup"], strict=True)
+    ]
+    columns = estimate_columns(rows, study)
+    del columns["p"]
+    return blocks(
+        f"## The effect of {word} {{#{name}}}",
+        f"@fig-{name} and @tbl-{name} show how the rate changes with {word}, apart from exposure. "
+        "The estimates for exposure allow for this.",
+        stored.figure(
+            time_plot(rows.assign(series=series)),
+            name,
+            f"Relative incidence by {word}, with its confidence interval. The open point is the "
+            "reference group.",
+            f"The relative incidence by {word}, as in the table that follows",
+        ),
+        table(
+            name,
+            f"Relative incidence (RI) by {word}, against the reference group.",
+            {"Events of": once_in_a_run(series), word.capitalize(): rows["group"]},
+            columns,
+        ),
+        notes(status_reasons(rows)),
+    )

@@ -1,0 +1,1 @@
+"""The result tables: their columns, their files and their rules for release."""

@@ -1,0 +1,35 @@
+"""What may leave the analyst's hands. Every table passes here before anything is made of it."""
+
+from sccs_core.analysis.sensitivity.choice import with_added_analyses
+from sccs_core.diagnostics.gates import failed_gates
+from sccs_core.frames import Results
+from sccs_core.results.release.blinding import blinded, without_window_events
+from sccs_core.results.release.pairs import pairs_for_release
+from sccs_core.results.release.small_cells import without_small_cells
+from sccs_core.study.overrides import changed
+from sccs_core.study.plan import PRIMARY, Plan
+from sccs_core.study.schema import Study
+from sccs_core.study.variants import overrides_of
+
+
+def for_release(results: Results, study: Study, overridden: bool) -> Results:
+    """`overridden` says that the lock holds a reason to unblind."""
+    if study.pairs:
+        return pairs_for_release(results, study, overridden, _analyses(results, study))
+    is_blinded = study.blind and not overridden and failed_gates(results["diagnostics"], study)
+    return released(results, study, bool(is_blinded))
+
+
+def released(results: Results, study: Study, is_blinded: bool) -> Results:
+    if study.small_cells:
+        results = without_window_events(results) if is_blinded else results
+        results = without_small_cells(results, study.small_cells, _analyses(results, study))
+    return blinded(results) if is_blinded else results
+
+
+def _analyses(results: Results, study: Study) -> Plan:
+    """The study of each analysis, for the rules on small counts. The author's come first."""
+    if not study.small_cells:
+        return {}
+    planned = {name: changed(study, override) for name, override in overrides_of(study).items()}
+    return with_added_analyses({PRIMARY: study} | planned, results["analyses"])

@@ -1,0 +1,99 @@
+"""Pairs that are parts of another, as a drug is of its class or a narrow outcome of a broad one.
+
+The whole less its parts is a count too, and can be that of a part which is hidden.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+
+from sccs_core.analysis.pair_tables import PAIR
+from sccs_core.frames import Results
+from sccs_core.results.release.hidden_counts import is_small, leave_few
+from sccs_core.results.release.withholding import of_primary
+from sccs_core.study.schema import Study
+from sccs_core.study.sections.exposure import BASELINE
+from sccs_core.study.sections.report import SmallCells
+from sccs_core.study.sources import Codes
+
+_Pair = tuple[str, str]
+"""Its outcome and its exposure."""
+_Counts = dict[tuple[str, ...], int]
+
+
+def telling_parts(results: Results, study: Study, policy: SmallCells) -> set[_Pair]:
+    """The pairs that have to be hidden, since they would leave few of a whole. The largest stay."""
+    outcomes, exposures = _parts(_outcome_codes(study)), _parts(_exposure_codes(study))
+    if not outcomes and not exposures:
+        return set()
+    counts, telling = _counts(results, policy), set[_Pair]()
+    for (outcome, exposure), whole in counts.items():
+        for parts in (
+            [(part, exposure) for part in outcomes.get(outcome, ())],
+            [(outcome, part) for part in exposures.get(exposure, ())],
+        ):
+            shown: list[_Counts] = []
+            parts = [part for part in parts if part in counts and part not in telling]
+            for part in sorted(parts, key=lambda part: -sum(counts[part].values())):
+                together = [*shown, counts[part]]
+                if any(
+                    leave_few(count, [other.get(key, 0) for other in together], policy)
+                    for key, count in whole.items()
+                ):
+                    telling.add(part)
+                else:
+                    shown = together
+    return telling
+
+
+def _counts(results: Results, policy: SmallCells) -> dict[_Pair, _Counts]:
+    """Of each pair, the totals and the windows' counts that are not small."""
+    counts: dict[_Pair, _Counts] = defaultdict(dict)
+    totals, windows = of_primary(results["cases"]), of_primary(results["counts"])
+    for rows, keys in (
+        (totals.dropna(subset="events"), ()),
+        (windows[windows["kind"] != BASELINE], ("window", "dose", "subgroup")),
+    ):
+        for row in rows.to_dict("records"):
+            for name in ("cases", "events"):
+                if not is_small(row[name], policy):
+                    place = (name, *(row[key] for key in keys))
+                    counts[row[PAIR[0]], row[PAIR[1]]][place] = int(row[name])
+    return dict(counts)
+
+
+def _parts(codes: Mapping[str, frozenset[str]]) -> dict[str, list[str]]:
+    """For each name, the others all of whose codes its own take in."""
+    patterns = {
+        name: re.compile("|".join(".*".join(map(re.escape, code.split("*"))) for code in listed))
+        for name, listed in codes.items()
+    }
+    parts = defaultdict(list)
+    # A list of one plain code has no parts, and a study can have thousands of those.
+    for whole in (name for name in codes if len(codes[name]) > 1 or "*" in "".join(codes[name])):
+        for part, listed in codes.items():
+            if listed != codes[whole] and all(map(patterns[whole].fullmatch, listed)):
+                parts[whole].append(part)
+    return dict(parts)
+
+
+def _outcome_codes(study: Study) -> dict[str, frozenset[str]]:
+    data = study.data
+    return dict(_written(data.event_codes or {})) | {
+        label: frozenset(map(str, outcome.concepts or outcome.cohorts))
+        for label, outcome in data.outcomes.items()
+    }
+
+
+def _exposure_codes(study: Study) -> dict[str, frozenset[str]]:
+    exposures = study.exposures.items()
+    return dict(_written({name: exposure.codes for name, exposure in exposures})) | {
+        name: frozenset(map(str, exposure.ids)) for name, exposure in exposures if exposure.ids
+    }
+
+
+def _written(lists: Mapping[str, Codes | None]) -> Iterator[tuple[str, frozenset[str]]]:
+    """The code lists that stand in the study file itself."""
+    for name, codes in lists.items():
+        if codes and not codes.table:
+            yield name, frozenset(codes.values)

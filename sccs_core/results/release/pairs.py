@@ -1,0 +1,156 @@
+"""A study of many pairs: each pair is released as a study of its own would be."""
+
+import math
+from collections.abc import Mapping
+
+import pandas as pd
+
+from sccs_core.analysis.pair_tables import PAIR
+from sccs_core.analysis.pairs import with_calibration
+from sccs_core.diagnostics.answers import CONCERN, MET, NOT_ASSESSED
+from sccs_core.diagnostics.catalogue import OF_PAIRS, SYSTEMATIC_ERROR
+from sccs_core.diagnostics.gates import failed_gates
+from sccs_core.estimation.status import BLINDED, REASONS, SUPPRESSED
+from sccs_core.frames import Results
+from sccs_core.results.release.blinding import blinded, shown_answer, without_window_events
+from sccs_core.results.release.nested_pairs import telling_parts
+from sccs_core.results.release.small_cells import without_messages, without_small_cells
+from sccs_core.results.release.withholding import (
+    STATUS,
+    WINDOW,
+    among,
+    blank,
+    keeping,
+    only,
+    withheld,
+)
+from sccs_core.results.storage import CALIBRATED, as_table
+from sccs_core.study.plan import PRIMARY, Plan
+from sccs_core.study.schema import Study
+from sccs_core.study.sections.report import SmallCells
+
+_OF_EACH_PAIR = ("estimates", "counts", "attrition", "diagnostics", "cross_check", "cases")
+_EFFECT = ("analysis", *WINDOW)
+
+
+def pairs_for_release(
+    results: Results, study: Study, overridden: bool, studies: Mapping[str, Study]
+) -> Results:
+    """`studies` has each analysis's study, where small counts are to be hidden."""
+    pairs = results["pairs"]
+    waiting = waiting_for(results, study) if study.blind and not overridden else {}
+    if not waiting and not study.small_cells:
+        return results
+    held = pd.DataFrame(list(waiting), columns=PAIR, dtype=str)
+    shown = _with_totals(results)
+    if policy := study.small_cells:
+        shown = without_window_events(shown, among(shown["counts"], held, *PAIR))
+        shown = _each_without_small_cells(shown, policy, studies)
+    totals = shown["cases"].reindex(pairs.index)
+    shown = _blinded(shown, held)
+    pairs = pairs.assign(cases=totals["cases"], events=totals["events"])
+    tables = {name: as_table(name, shown[name]) for name in _OF_EACH_PAIR if name != "cases"} | {
+        "pairs": _pairs(without_messages(pairs) if policy else pairs, shown["estimates"], held),
+        "calibrated": _calibrated(results["calibrated"], shown["estimates"]),
+    }
+    return only(results, tables, "calibration")
+
+
+def pairs_calibrated(results: Results, plan: Plan) -> Results:
+    """Under `small_cells`, from the estimates as they are shown, so that it tells no more."""
+    if not (policy := plan[PRIMARY].small_cells):
+        return with_calibration(results, plan)
+    exact = results["estimates"]
+    truth = exact.merge(results["pairs"], "left", ["analysis", *PAIR])["true_ri"].to_numpy()
+    expected = exact["events"].to_numpy(float, na_value=math.nan) * truth / exact["ri"]
+    shown = _each_without_small_cells(_with_totals(results), policy, plan)["estimates"]
+    without = {"estimates": shown, "control_profiles": results["control_profiles"].head(0)}
+    # To use just the controls that happen to be shown would favour those with high estimates.
+    found = with_calibration(results | without, plan, expected >= min_expected_events(policy))
+    return found | {"estimates": exact}
+
+
+def min_expected_events(policy: SmallCells) -> int:
+    """A control that expects this many exposed events is hardly ever hidden."""
+    return 2 * policy.minimum
+
+
+def waiting_for(results: Results, study: Study) -> dict[tuple[str, str], list[str]]:
+    """By pair of interest, the diagnostics that have not passed. A control has nothing to hide."""
+    pairs, rows = results["pairs"], results["diagnostics"]
+    found = {}
+    for _, own in rows[among(rows, pairs[pairs["control"] == ""], *PAIR)].groupby(PAIR, sort=False):
+        errors = set(own["answer"][own["diagnostic"] == SYSTEMATIC_ERROR])
+        if names := failed_gates(own, study) + [SYSTEMATIC_ERROR] * (errors != {MET}):
+            found[own["event_type"].iloc[0], own["exposure"].iloc[0]] = names
+    return found
+
+
+def _with_totals(results: Results) -> Results:
+    """The rules know a study's totals by the table of cases."""
+    totals = results["pairs"][["analysis", *PAIR, "cases", "events"]]
+    return results | {"cases": totals.assign(person_days=0)}
+
+
+def _each_without_small_cells(
+    results: Results, policy: SmallCells, studies: Mapping[str, Study]
+) -> Results:
+    """Rows keep their index."""
+    places = {name: results[name].groupby(PAIR).indices for name in _OF_EACH_PAIR}
+    empty, parts = {name: table.head(0) for name, table in results.items()}, []
+    telling = telling_parts(results, studies[PRIMARY], policy)
+    for pair in places["cases"]:
+        tables = {name: results[name].iloc[places[name].get(pair, [])] for name in _OF_EACH_PAIR}
+        # Under a minimum above its total, a pair shows nothing.
+        nothing = {"minimum": int(tables["cases"]["events"].max()) + 1} if pair in telling else {}
+        parts.append(
+            without_small_cells(empty | tables, policy.model_copy(update=nothing), studies)
+        )
+    return results | {
+        name: pd.concat([part[name] for part in parts]).sort_index() for name in _OF_EACH_PAIR
+    }
+
+
+def _blinded(results: Results, held: pd.DataFrame) -> Results:
+    masks = {name: among(results[name], held, *PAIR) for name in _OF_EACH_PAIR}
+    ruled = blinded(results | {name: results[name][mask] for name, mask in masks.items()})
+    return results | {
+        name: pd.concat([results[name][~mask], ruled[name]]).sort_index()
+        for name, mask in masks.items()
+    }
+
+
+def _pairs(pairs: pd.DataFrame, estimates: pd.DataFrame, held: pd.DataFrame) -> pd.DataFrame:
+    """A status such as no_events would tell what the estimate's own no longer does."""
+    names = ("analysis", *PAIR, "control", "true_ri", "cases", "events", "concerns", "not_assessed")
+    pairs, risk = keeping(pairs, *names, *STATUS), estimates[estimates["kind"] == "risk"]
+    for status in (SUPPRESSED, BLINDED):
+        hidden = among(pairs, risk[risk["status"] == status], "analysis", *PAIR)
+        pairs = withheld(pairs, status, hidden, columns=())
+    is_held = among(pairs, held, *PAIR)
+    is_further = is_held & (pairs["analysis"] != PRIMARY)
+    pairs = blank(pairs, ["cases", "events", "concerns"], is_further)
+    pairs = pairs.assign(not_assessed=pairs["not_assessed"].mask(is_further, " ".join(OF_PAIRS)))
+    answers = list(map(_shown_answers, pairs["concerns"], pairs["not_assessed"]))
+    for column, wanted in (("concerns", CONCERN), ("not_assessed", NOT_ASSESSED)):
+        shown = [" ".join(name for name in row if row[name] == wanted) for row in answers]
+        pairs = pairs.assign(**{column: pairs[column].mask(is_held, pd.Series(shown, pairs.index))})
+    return pairs
+
+
+def _shown_answers(concerns: str, not_assessed: str) -> dict[str, str]:
+    answers = dict.fromkeys(not_assessed.split(), NOT_ASSESSED)
+    answers |= dict.fromkeys(concerns.split(), CONCERN)
+    return {name: shown_answer(name, answers.get(name, MET)) for name in OF_PAIRS}
+
+
+def _calibrated(rows: pd.DataFrame, estimates: pd.DataFrame) -> pd.DataFrame:
+    names = (*_EFFECT, "control", "in_null", "calibration_status", "calibration_reason")
+    rows = keeping(rows, *names, *CALIBRATED)
+    for status in (SUPPRESSED, BLINDED):
+        hidden = among(rows, estimates[estimates["status"] == status], *_EFFECT)
+        rows = blank(rows, CALIBRATED, hidden).assign(
+            calibration_status=rows["calibration_status"].mask(hidden, status),
+            calibration_reason=rows["calibration_reason"].mask(hidden, REASONS[status]),
+        )
+    return rows

@@ -1,0 +1,98 @@
+"""An estimate that tells no more than the counts that are shown.
+
+A ratio of rates is about the ratio of two counts, and its variance the sum of their reciprocals.
+Where one is hidden or rounded, the middle of its range takes its place in both, and the range is
+added to the error. The result is then rounded.
+"""
+
+import math
+from collections.abc import Mapping
+from statistics import NormalDist
+from typing import Any
+
+from sccs_core.results.release.hidden_counts import Count
+
+RESTATED = (
+    "An estimate that rests on a hidden or rounded count is given for the middle of that count's "
+    "range, with an interval that is wider to match."
+)
+# Beyond this share of a count, its range would leave little of the estimate.
+_MAX_REACH = 0.25
+# The last digit of a ratio is worth at most this share of its standard error.
+_LAST_DIGIT = 0.25
+
+Estimate = dict[str, float]
+"""By the names in `withholding.ESTIMATE`."""
+
+
+def can_be_restated(*counts: Count) -> bool:
+    return all(count.reach <= _MAX_REACH * count.middle for count in counts)
+
+
+def restated(row: Mapping[Any, Any], events: Count, reference: Count) -> Estimate:
+    shift, variance = 0.0, 0.0
+    for sign, count in ((1, events), (-1, reference)):
+        if count.reach:
+            shift += sign * math.log(count.middle / count.exact)
+            variance += 1 / count.middle - 1 / count.exact + (count.reach / count.middle) ** 2
+    return moved(row, shift, variance)
+
+
+def moved(row: Mapping[Any, Any], shift: float = 0, variance: float = 0) -> Estimate:
+    """With these added to its logarithm and its variance, and then rounded.
+
+    The other figures are made from the rounded ratio and error, so they hold no further digits.
+    """
+    if not (math.isfinite(row["log_ri"]) and 0 < row["se"] < math.inf):
+        limits = {end: significant(row[end] * math.exp(shift), 2) for end in ("lower", "upper")}
+        return dict.fromkeys(("log_ri", "se", "ri", "p"), math.nan) | limits
+    # A smooth curve or a robust error can have less variance than its counts would give.
+    se = significant(math.sqrt(max(row["se"] ** 2 + variance, row["se"] ** 2 / 2)), 2)
+    nearly = significant(math.exp(row["log_ri"] + shift), 2)
+    digits = max(2, 1 + _magnitude(nearly) - _magnitude(nearly * se * _LAST_DIGIT))
+    ri = significant(math.exp(row["log_ri"] + shift), digits)
+    log_ri = round(math.log(ri), 3 - _magnitude(se))
+    below, above = _reaches(row)
+    return {
+        "log_ri": log_ri,
+        "se": se,
+        "ri": ri,
+        "lower": significant(_exp(log_ri - below * se), digits + 1),
+        "upper": significant(_exp(log_ri + above * se), digits + 1),
+        "p": significant(_p(row, log_ri, se), 2),
+    }
+
+
+def significant(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+def _magnitude(value: float) -> int:
+    return math.floor(math.log10(value))
+
+
+def _exp(value: float) -> float:
+    return math.inf if value > 700 else math.exp(value)
+
+
+def _reaches(row: Mapping[Any, Any]) -> tuple[float, float]:
+    """How many errors the limits lie below and above. A profile interval keeps its rough shape."""
+    below, above = (
+        abs(math.log(row[end]) - row["log_ri"]) / row["se"] if row[end] else math.inf
+        for end in ("lower", "upper")
+    )
+    if math.isclose(below, above, rel_tol=1e-6):
+        return round(below, 4), round(below, 4)
+    return round(below, 1), round(above, 1)
+
+
+def _p(row: Mapping[Any, Any], log_ri: float, se: float) -> float:
+    """Wald's, or another test's with its statistic moved as the estimate is."""
+    wald = math.erfc(abs(row["log_ri"]) / row["se"] / math.sqrt(2))
+    if math.isnan(row["p"]):
+        return math.nan
+    statistic = log_ri / se
+    if row["p"] > 1e-300 and not math.isclose(row["p"], wald, rel_tol=1e-6):
+        exact = math.copysign(NormalDist().inv_cdf(row["p"] / 2), row["log_ri"])
+        statistic = round(statistic + (exact * row["se"] - row["log_ri"]) / se, 1)
+    return math.erfc(abs(statistic) / math.sqrt(2))

@@ -1,0 +1,1 @@
+"""Files and OMOP databases, each read into the same records."""

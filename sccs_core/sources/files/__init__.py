@@ -1,0 +1,1 @@
+"""A study's files into records of people, events and exposures, with their faults found."""

@@ -1,0 +1,208 @@
+"""What an extract's layout and columns are likely to be, judged by their names and values."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from sccs_core.arrays import Floats
+from sccs_core.parsing.dates import parse_dates
+from sccs_core.parsing.numbers import AmbiguousError, parse_numbers
+from sccs_core.sources.files.sheet import is_blank
+from sccs_core.sources.formats.reading import read_table
+from sccs_core.sources.values.days import holds_dates
+from sccs_core.sources.values.missing import blanked
+from sccs_core.study.sources import Source
+
+_EXPOSURE = r"dose|vax|vacc|mmr|drug|^rx|expos|dispens|prescri|treat|medic|episode|suppl"
+_OBSERVATION = r"(a|obs|observation|study|fu|follow_?up|reg|registration|enrol+(ment)?|period)?_?"
+_PERSON = r"(case|indiv|person|pat|subject|child|member|participant|nhs)"
+_DAY = r"(_?(day|date|dt|age))?(_obs.*)?"
+_NAMES = {
+    "case": rf"^{_PERSON}[a-z]*_?(id|no|num.*)?$|(^|_)id$",
+    "birth": r"dob|birth|born",
+    "death": r"death|died|^dod$",
+    "censor": r"censor",
+    "start": rf"^{_OBSERVATION}(sta|start|first|from|begin|entry|registered|enrolled){_DAY}$",
+    "end": rf"^{_OBSERVATION}(end|last|to|stop|exit|left|until){_DAY}$",
+}
+_EVENT = r"event|^ev$|onset|outcome|diagnos|admi[st]"
+_TYPE = r"type|kind|categor|outcome|site|code|icd|diagnos"
+_CODE = r"brand|product|manufact|atc|code|^drug(_name)?$"
+_DURATION = r"supply|duration|^days$"
+_ENDING = r"end|stop|until"
+_FEW_VALUES, _MAX_ROWS = 12, 0.9
+
+
+@dataclass
+class GuessedExposure:
+    name: str
+    start: list[str]
+    end: list[str] = field(default_factory=list)
+    duration: list[str] = field(default_factory=list)
+    code: list[str] = field(default_factory=list)
+    table: tuple[Path, str] | None = None
+    """Its own file, and the identifier's column there."""
+
+
+@dataclass
+class Guess:
+    file: Path
+    layout: int = 1
+    columns: dict[str, str] = field(default_factory=dict)
+    outcomes: list[str] = field(default_factory=list)
+    event_table: tuple[Path, str] | None = None
+    exposures: list[GuessedExposure] = field(default_factory=list)
+    has_ages: bool = True
+    unused: list[str] = field(default_factory=list)
+
+
+class _Candidates:
+    """A table's columns that have no role yet."""
+
+    def __init__(self, file: Path) -> None:
+        table = read_table(Source(file=file), ())
+        self.file = file
+        self.columns = {name: blanked(one, numeric=True) for name, one in table.columns.items()}
+        self.free = list(self.columns)
+        self.case = next(iter(self.named(_NAMES["case"], self.free) or self.free), "")
+        self.take([self.case])
+        dates = [name for name in self.free if holds_dates(self.columns[name])]
+        self.dated = any(not re.search(_NAMES["birth"], _plain(name)) for name in dates)
+        self._times = dates if self.dated else dates + list(filter(self._holds_days, self.free))
+
+    @property
+    def times(self) -> list[str]:
+        return [name for name in self.free if name in self._times]
+
+    @property
+    def others(self) -> list[str]:
+        return [name for name in self.free if name not in self._times]
+
+    def named(self, pattern: str, names: list[str]) -> list[str]:
+        return [name for name in names if re.search(pattern, _plain(name))]
+
+    def take(self, names: list[str]) -> list[str]:
+        self.free = [name for name in self.free if name not in names]
+        return names
+
+    def repeats(self, *names: str) -> bool:
+        rows = np.column_stack([self.columns[name].codes for name in names])
+        return len(np.unique(rows, axis=0)) < len(rows)
+
+    def days(self, name: str) -> Floats:
+        """NaN where a value cannot be read, or could be read in two ways."""
+        column = self.columns[name]
+        try:
+            if not self.dated:
+                return np.array(parse_numbers(column.values, None))[column.codes]
+            dates = parse_dates(column.values, None, None)
+        except AmbiguousError:
+            return np.full(len(column.codes), np.nan)
+        return np.array([one.first if one else np.nan for one in dates], dtype=float)[column.codes]
+
+    def _holds_days(self, name: str) -> bool:
+        values = set(filter(None, self.columns[name].values))
+        whole = all(re.fullmatch(r"-?\d+([.,]0+)?", value) for value in values)
+        known = any(re.search(_NAMES[role], _plain(name)) for role in ("start", "end"))
+        many = len(values) > _FEW_VALUES or any(len(value) > 2 for value in values)
+        return whole and (known or many) and not re.search(f"{_DURATION}|{_TYPE}", _plain(name))
+
+
+def guess_study(files: Sequence[Path]) -> Guess:
+    tables = [_Candidates(file) for file in files]
+    main = max(
+        tables, key=lambda one: sum(bool(one.named(name, one.times)) for name in _NAMES.values())
+    )
+    guess = Guess(main.file, columns={"case": main.case})
+    for role in list(_NAMES)[1:]:
+        for name in main.take(main.named(_NAMES[role], main.times)[:1]):
+            guess.columns[role] = name
+    if len(tables) == 1 and not {"start", "end"} & set(guess.columns):
+        guess.columns |= _roles_by_order(main, "birth" not in guess.columns)
+    guess.has_ages = not main.dated or "birth" in guess.columns
+    linked = [table for table in tables if table is not main]
+    events = min(linked, key=_likeness_to_exposure, default=main)
+    if _likeness_to_exposure(events) > 0:
+        events = main
+    _guess_events(guess, events, main)
+    for table in [main, *(table for table in linked if table is not events)]:
+        guess.exposures += _guess_exposures(table, table is main)
+    guess.exposures = guess.exposures or [GuessedExposure("exposure", [])]
+    guess.layout = 4 if linked else guess.layout
+    guess.unused = [name for table in tables for name in table.free]
+    return guess
+
+
+def _roles_by_order(table: _Candidates, with_birth: bool) -> dict[str, str]:
+    """Headers in any language: birth, start, event and end follow each other on most rows."""
+    names = [name for name in table.times if not re.search(_EXPOSURE, _plain(name))]
+    days = {name: table.days(name) for name in names}
+    days = {name: one for name, one in days.items() if np.isfinite(one).mean() > _MAX_ROWS}
+    order = sorted(days, key=lambda name: np.nanmedian(days[name]))
+    roles = ["birth"] * (len(order) == 4 and with_birth and table.dated) + ["start", "event", "end"]
+    follow = all((days[one] <= days[other]).mean() > _MAX_ROWS for one, other in pairwise(order))
+    if len(order) != len(roles) or not follow:
+        return {}
+    found = {role: name for role, name in zip(roles, order, strict=True) if role != "event"}
+    table.take(list(found.values()))
+    return found
+
+
+def _likeness_to_exposure(table: _Candidates) -> int:
+    names = [table.file.name, *table.columns]
+    return len(table.named(f"{_EXPOSURE}|{_DURATION}", names)) - len(table.named(_EVENT, names))
+
+
+def _guess_events(guess: Guess, table: _Candidates, main: _Candidates) -> None:
+    exposures = table.named(f"{_EXPOSURE}|^({_ENDING})", table.times)
+    candidates = [name for name in table.times if name not in exposures]
+    full = [name for name in candidates if not is_blank(table.columns[name]).any()]
+    sparse = [name for name in candidates if name not in full]
+    sparse = sparse if len(sparse) > 1 or not full else []
+    if table is not main:
+        guess.event_table = table.file, table.case
+    elif sparse and not table.named(_EVENT, full) and not table.repeats(table.case):
+        guess.layout, guess.outcomes = 3, table.take(sparse)
+        return
+    unnamed = full or candidates
+    # While the start of observation has no column, the first of several is as likely to be that.
+    in_doubt = table is main and "start" not in guess.columns and len(unnamed) > 1
+    for name in table.take((table.named(_EVENT, candidates) or unnamed * (not in_doubt))[:1]):
+        guess.columns["event"] = name
+        guess.layout = 2 if table.repeats(table.case, name) else 1
+    types = [
+        name for name in table.named(_TYPE, table.others) if not re.search(_EXPOSURE, _plain(name))
+    ]
+    for name in table.take(types[:1]):
+        guess.columns["event_type"] = name
+
+
+def _guess_exposures(table: _Candidates, is_main: bool) -> list[GuessedExposure]:
+    ends = table.named(_ENDING, table.times)
+    starts = [name for name in table.times if name not in ends]
+    by_stem: dict[str, list[str]] = {}
+    for name in table.named(_EXPOSURE, starts) or starts:
+        by_stem.setdefault(_stem(name), []).append(name)
+    exposures = []
+    for stem, names in by_stem.items():
+        own_ends = [name for name in ends if _stem(name) == stem or len(by_stem) == 1]
+        matched = [own_ends, table.named(_DURATION, table.others), table.named(_CODE, table.others)]
+        end, duration, code = (table.take(one if len(one) == len(names) else []) for one in matched)
+        name = stem if is_main and stem else _plain(table.file.name.split(".")[0]) or "exposure"
+        place = None if is_main else (table.file, table.case)
+        name += f"_{stem}" * (not is_main and len(by_stem) > 1)
+        exposures.append(GuessedExposure(name, table.take(names), end, duration, code, place))
+    return exposures
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"\W+", "_", re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name)).lower().strip("_")
+
+
+def _stem(name: str) -> str:
+    """What the columns of one exposure share: `dtp`, `dtpd2` and `enddtp` give `dtp`."""
+    return re.sub(rf"{_ENDING}|start|date|(^|_)day|d?\d+(?=_|$)", "", _plain(name)).strip("_")

@@ -1,0 +1,93 @@
+"""Parquet, and Arrow's files and streams, of which Feather is one."""
+
+import warnings
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from sccs_core.errors import SccsError
+from sccs_core.sources.formats.limits import check_unpacked_size
+from sccs_core.sources.formats.table import Table, locate
+from sccs_core.study.sources import Source
+
+_STREAM_START = b"\xff" * 4
+_STREAM_END = _STREAM_START + bytes(4)
+
+
+def read_parquet(source: Source, wanted: Sequence[str]) -> Table:
+    from pyarrow import parquet
+
+    # In nanoseconds, a placeholder like 9999-12-31 would wrap around to some other day.
+    with parquet.ParquetFile(source.file, coerce_int96_timestamp_unit="us") as file:
+        names = _names(source, wanted, file.schema_arrow.names)
+        groups = map(file.metadata.row_group, range(file.num_row_groups))
+        stored = sum(group.total_byte_size for group in groups)
+        # A constant column takes no room in the file, and eight bytes a row in memory.
+        check_unpacked_size(source.file, max(stored, 8 * file.metadata.num_rows))
+        batches = file.iter_batches(columns=names)
+        return _table(source, wanted, names, batches, columns_in_utc(file.schema))
+
+
+def columns_in_utc(schema: Any) -> list[str]:
+    """Spark and Hive turn these times to UTC, and record no zone. A day may have moved with it."""
+    return [column.name for column in schema if column.physical_type == "INT96"]
+
+
+def read_feather(source: Source, wanted: Sequence[str]) -> Table:
+    """The three layouts share their endings, so the first bytes tell them apart."""
+    from pyarrow import feather, ipc
+
+    with source.file.open("rb") as file:
+        head = file.read(6)
+        file.seek(0)
+        if head == b"ARROW1":
+            reader = ipc.open_file(file)
+            schema, batches = reader.schema, map(reader.get_batch, range(reader.num_record_batches))
+        elif head.startswith(b"FEA1"):
+            with warnings.catch_warnings(action="ignore"):
+                whole = feather.read_table(file)
+            schema, batches = whole.schema, whole.to_batches()
+        else:
+            _require_end_of_stream(source.file)
+            stream = ipc.open_stream(file)
+            schema, batches = stream.schema, stream
+        names = _names(source, wanted, schema.names)
+        return _table(source, wanted, names, (batch.select(names) for batch in batches))
+
+
+def _require_end_of_stream(path: Path) -> None:
+    """A stream that was cut between two batches would otherwise pass for a shorter table."""
+    with path.open("rb") as file:
+        is_stream = file.read(len(_STREAM_START)) == _STREAM_START
+        file.seek(max(0, path.stat().st_size - len(_STREAM_END)))
+        if is_stream and file.read() != _STREAM_END:
+            raise SccsError(
+                f"{path}: this Arrow stream lacks its end mark, so it may be cut short. Export it "
+                "again, and close the writer."
+            )
+
+
+def _names(source: Source, wanted: Sequence[str], header: list[str]) -> list[str]:
+    places = locate(wanted, header, str(source.file)).values()
+    return [header[place] for place in sorted(set(places))]
+
+
+def _table(
+    source: Source,
+    wanted: Sequence[str],
+    names: list[str],
+    batches: Iterable[Any],
+    in_utc: Sequence[str] = (),
+) -> Table:
+    frames, size = [], 0
+    for batch in batches:
+        size += batch.nbytes
+        check_unpacked_size(source.file, size)
+        # As floats, long identifiers beside a missing one would lose digits.
+        frames.append(batch.to_pandas(integer_object_nulls=True, ignore_metadata=True))
+    frame = pd.concat(frames) if frames else pd.DataFrame(columns=names)
+    for name in {*in_utc} & {*names} if frames else ():
+        frame[name] = frame[name].dt.tz_localize("UTC")
+    return Table.of_frame(frame, str(source.file), wanted)

@@ -1,0 +1,108 @@
+"""Excel workbooks."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime, time
+from functools import partial
+from itertools import chain, islice
+from typing import Any
+
+from sccs_core.sources.formats.choice import choose_sheet
+from sccs_core.sources.formats.grid import ROWS_ABOVE_HEADER, Row, find_header, table_of_rows
+from sccs_core.sources.formats.limits import check_unpacked_size
+from sccs_core.sources.formats.table import Table
+from sccs_core.study.sources import Source
+
+# A formula whose value is empty text has the type `str`.
+_FORMULA_WITHOUT_VALUE = re.compile(rb'(?<!t="str")><f[^<]*</f>(<v ?/>|<v></v>)</c>|</f></c>')
+# Some writers store 0 for every formula, and ask Excel to calculate when it opens the file.
+_TO_CALCULATE, _FORMULA_OF_0 = re.compile(rb'fullCalcOnLoad="(1|true)"'), rb"</f><v>0</v>"
+
+
+def read_xlsx(source: Source, wanted: Sequence[str]) -> Table:
+    import openpyxl
+
+    with zipfile.ZipFile(source.file) as archive:
+        check_unpacked_size(source.file, sum(entry.file_size for entry in archive.infolist()))
+        uncalculated = _marks_of_no_value(archive)
+    # Its warnings are about styles and extensions, or quote a patient's values.
+    with warnings.catch_warnings(action="ignore"), source.file.open("rb") as file:
+        book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+        sheets = _rows_of(book)
+        if uncalculated:
+            # In place of a blank, the formula's own text, which is then a faulty value.
+            formulas = _rows_of(openpyxl.load_workbook(file, read_only=True))
+            filled = partial(_filled, uncalculated)
+            sheets = {name: map(filled, rows, formulas[name]) for name, rows in sheets.items()}
+        return _read_sheet(source, wanted, sheets)
+
+
+def _rows_of(book: Any) -> dict[str, Iterator[Sequence[Any]]]:
+    sheets: dict[str, Iterator[Sequence[Any]]] = {}
+    for sheet in book.worksheets:
+        # Some writers state a wrong size, and the rows beyond it would be lost.
+        sheet.reset_dimensions()
+        sheets[sheet.title] = (list(map(_dated, row)) for row in sheet.values)
+    return sheets
+
+
+def _marks_of_no_value(archive: zipfile.ZipFile) -> set[int | None]:
+    """What stands in this workbook for a formula that was never calculated."""
+    names = archive.namelist()
+    is_stale = "xl/workbook.xml" in names and _TO_CALCULATE.search(archive.read("xl/workbook.xml"))
+    marks: set[int | None] = set()
+    for sheet in (archive.read(name) for name in names if name.startswith("xl/worksheets/")):
+        marks |= {None} if _FORMULA_WITHOUT_VALUE.search(sheet) else set()
+        marks |= {0} if is_stale and _FORMULA_OF_0 in sheet else set()
+    return marks
+
+
+def _filled(marks: set[int | None], values: Sequence[Any], formulas: Sequence[Any]) -> list[Any]:
+    # In a column of dates, 0 has become Excel's first day.
+    stand_ins = {*marks, *([_dated(time())] if 0 in marks else [])}
+    return [
+        other if one in stand_ins else one for one, other in zip(values, formulas, strict=False)
+    ]
+
+
+def read_xls(source: Source, wanted: Sequence[str]) -> Table:
+    import xlrd
+
+    book = xlrd.open_workbook(str(source.file), logfile=io.StringIO())
+
+    def value(cell: Any) -> Any:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return xlrd.xldate_as_datetime(cell.value, book.datemode)
+        return (
+            xlrd.error_text_from_code[cell.value]
+            if cell.ctype == xlrd.XL_CELL_ERROR
+            else cell.value
+        )
+
+    sheets = {
+        sheet.name: (list(map(value, row)) for row in sheet.get_rows()) for sheet in book.sheets()
+    }
+    return _read_sheet(source, wanted, sheets)
+
+
+def _dated(cell: Any) -> Any:
+    """Day 0 of a date column comes back as a bare time."""
+    return datetime.combine(datetime(1899, 12, 30), cell) if isinstance(cell, time) else cell
+
+
+def _read_sheet(
+    source: Source, wanted: Sequence[str], sheets: Mapping[str, Iterator[Sequence[Any]]]
+) -> Table:
+    candidates: dict[str, tuple[int, Iterator[Row]]] = {}
+    for name, cells in sheets.items():
+        rows = enumerate(cells, start=1)
+        head = list(islice(rows, ROWS_ABOVE_HEADER))
+        (found, width), index = find_header(head, wanted)
+        if found or width:
+            candidates[name] = (found if wanted else width, chain(head[index:], rows))
+    name = choose_sheet(source, {name: found for name, (found, _) in candidates.items()})
+    body = candidates[name][1]
+    return table_of_rows(f"{source.file}, sheet {name}", next(body)[1], body, wanted, False)

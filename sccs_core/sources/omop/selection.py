@@ -1,0 +1,158 @@
+"""One analysis's rows of an extract, with unknown ids and faulty rows found."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from sccs_core.arrays import Bools, Ints, running_maximum
+from sccs_core.errors import SccsError
+from sccs_core.parsing.dates import FIRST_REAL_YEAR, day_number, last_real_year
+from sccs_core.sources.omop.connection import ENDLESS
+from sccs_core.sources.omop.extract import DatabaseExtract
+from sccs_core.sources.omop.request import Record
+from sccs_core.study.cdm import COHORT, CONCEPT, DRUG_ERA, OBSERVATION_PERIOD, PERSON
+from sccs_core.study.faults import Fault
+from sccs_core.study.schema import Study
+
+_FIRST_REAL_DAY = day_number(date(FIRST_REAL_YEAR, 1, 1))
+_SYSTEMS_DAY_0 = day_number(date(1900, 1, 1))
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The people with one of the analysis's outcomes on record."""
+
+    people: pd.DataFrame
+    periods: pd.DataFrame
+    outcomes: pd.DataFrame
+    """With each record's `type` and `table`."""
+    eras: dict[str, pd.DataFrame]
+    """By table."""
+    last_year: int
+    """A later date is a placeholder."""
+
+    @classmethod
+    def of(cls, study: Study, extract: DatabaseExtract) -> Self:
+        parts = extract.parts
+        outcomes = pd.concat(
+            parts[table]
+            .loc[parts[table]["id"] == one, ["person", "first_day"]]
+            .assign(type=kind, table=table)
+            for kind, label in enumerate(study.data.outcomes)
+            for table, one in study.ids_of_outcome(label)
+        )
+        eras = {
+            table: parts[table][
+                parts[table]["id"].isin([i for t, i in study.era_ids if t == table])
+            ]
+            for table, _ in study.era_ids
+        }
+        eras |= {DRUG_ERA: parts[DRUG_ERA]} if study.other_drugs else {}
+        people, last_year = parts[PERSON].drop_duplicates(), last_real_year(study.data.latest_year)
+        everyone = cls(people, parts[OBSERVATION_PERIOD], outcomes, eras, last_year)
+        return everyone.of_people(column(outcomes, "person"))
+
+    def of_people(self, people: Ints, keep: bool = True) -> Self:
+        def own(rows: pd.DataFrame) -> pd.DataFrame:
+            return rows[np.isin(column(rows, "person"), people) == keep]
+
+        return replace(
+            self,
+            people=own(self.people),
+            periods=own(self.periods),
+            outcomes=own(self.outcomes),
+            eras={table: own(rows) for table, rows in self.eras.items()},
+        )
+
+    def closed_on(self, database_end: int) -> tuple[Self, int]:
+        """With each period that ends at `infinity` ended on this day, and their number."""
+        first, last = self.periods["first_day"], self.periods["last_day"]
+        is_open = _true(last == ENDLESS) & _true(first <= database_end)
+        periods = self.periods.assign(last_day=last.mask(is_open, database_end))
+        return replace(self, periods=periods), int(is_open.sum())
+
+    def faults(self) -> Iterator[tuple[Fault, str, Ints]]:
+        """Each kind, with its table and the person of each row that has it."""
+        for fault, table, rows, faulty in self._checks():
+            yield fault, table, column(rows, "person")[_true(faulty)]
+
+    def _checks(self) -> Iterator[tuple[Fault, str, pd.DataFrame, "pd.Series[bool] | Bools"]]:
+        people, periods = self.people, self.periods
+        undated = people["birth_year"].isna()
+        yield Fault.MISSING_BIRTH, PERSON, people, undated
+        is_real = birth_days(people)[1] & _true(people["birth_year"] <= self.last_year)
+        yield Fault.UNREADABLE_VALUE, PERSON, people, ~undated & ~is_real
+        yield Fault.FIXED_VALUE_DIFFERS, PERSON, people, people["person"].duplicated(keep=False)
+        first, last = periods["first_day"], periods["last_day"]
+        unreal = self._is_placeholder(first) | self._is_placeholder(last)
+        yield Fault.MISSING_OBSERVATION, OBSERVATION_PERIOD, periods, first.isna() | last.isna()
+        yield Fault.PLACEHOLDER_DATE, OBSERVATION_PERIOD, periods, unreal
+        yield Fault.OBSERVATION_ENDS_BEFORE_START, OBSERVATION_PERIOD, periods, last < first
+        whole = periods[_true(first <= last)]
+        yield Fault.OBSERVATION_PERIODS_OVERLAP, OBSERVATION_PERIOD, whole, _overlap(whole)
+        for name, rows in self.outcomes.groupby("table"):
+            yield Fault.MISSING_EVENT, str(name), rows, rows["first_day"].isna()
+        for table, rows in self.eras.items():
+            first, last = rows["first_day"], rows["last_day"]
+            yield Fault.MISSING_EXPOSURE_START, table, rows, first.isna()
+            yield Fault.MISSING_EXPOSURE_END, table, rows, last.isna()
+            yield Fault.EXPOSURE_ENDS_BEFORE_START, table, rows, last < first
+            yield Fault.PLACEHOLDER_DATE, table, rows, self._is_placeholder(first)
+
+    def _is_placeholder(self, days: "pd.Series[int]") -> Bools:
+        last_real_day = day_number(date(self.last_year, 12, 31))
+        return _true((days < _FIRST_REAL_DAY) | (days > last_real_day) | (days == _SYSTEMS_DAY_0))
+
+
+def column(rows: pd.DataFrame, name: str, missing: int = 0) -> Ints:
+    return rows[name].to_numpy(dtype=np.int64, na_value=missing)
+
+
+def birth_days(people: pd.DataFrame) -> tuple[Ints, Bools]:
+    """Each date of birth, and whether there is such a day. A missing month or day is the first."""
+    year, month, day = (column(people, f"birth_{part}", 1) for part in ("year", "month", "day"))
+    months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
+    dates = months.astype("datetime64[D]") + (day - 1)
+    real = (year >= FIRST_REAL_YEAR) & (month >= 1) & (month <= 12)
+    return dates.astype(np.int64), real & (dates.astype("datetime64[M]") == months)
+
+
+def unused_ids(study: Study, extract: DatabaseExtract) -> list[Record]:
+    """Concepts that the vocabulary has and nobody's records do. Other unknown ids stop the run."""
+    parts, database = extract.parts, study.data.database
+    assert database is not None
+    known = set(column(parts[CONCEPT], "id").tolist()) if CONCEPT in parts else set()
+    unused = [
+        (table, one)
+        for table, one in dict.fromkeys([*study.outcome_ids, *study.era_ids])
+        if one not in column(parts[f"{table}_totals"], "id")
+    ]
+    problems = [
+        f"The cohort {one} has no entry in {database.cohort_table}. Check its number, and that it "
+        "was generated."
+        if table == COHORT
+        else f"The concept {one} is neither in {table} nor in the table concept. Check its number."
+        for table, one in unused
+        if table == COHORT or one not in known
+    ]
+    if problems:
+        raise SccsError("\n".join(problems))
+    return unused
+
+
+def _true(found: "pd.Series[bool] | Bools") -> Bools:
+    """A comparison with a missing value is false."""
+    return pd.Series(found, dtype="boolean").to_numpy(dtype=bool, na_value=False)
+
+
+def _overlap(periods: pd.DataFrame) -> Bools:
+    """Which start within an earlier, different period of the person's. They are sorted."""
+    person = np.unique(column(periods, "person"), return_inverse=True)[1]
+    reach = running_maximum(column(periods, "last_day"), person)
+    found = np.zeros(len(periods), dtype=bool)
+    found[1:] = (person[1:] == person[:-1]) & (column(periods, "first_day")[1:] <= reach[:-1])
+    return found & ~periods.duplicated().to_numpy()

@@ -1,0 +1,1 @@
+"""What the keys of a study file ask of each other."""

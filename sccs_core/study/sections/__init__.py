@@ -1,0 +1,1 @@
+"""The sections of the study file, one to a module."""

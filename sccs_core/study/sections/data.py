@@ -1,0 +1,185 @@
+"""The `data` section of the study file."""
+
+import os
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+    model_validator,
+)
+
+from sccs_core.parsing.dates import MAX_LATEST_YEAR, DateOrder
+from sccs_core.parsing.times import known_zone
+from sccs_core.study.base import Name, Names, Section
+from sccs_core.study.faults import Fault
+from sccs_core.study.sections.database import Database, WrittenDatabase, WrittenOutcome
+from sccs_core.study.sources import CodeList, LinkedTable, Source
+
+ALL_TYPES = "all"
+EVERY_COLUMN = "*"
+
+
+def _by_column(value: Any) -> Any:
+    return value if isinstance(value, dict) else {EVERY_COLUMN: value}
+
+
+class Columns(Section):
+    """Which column holds what."""
+
+    case: Name
+    """The person's identifier, read as text."""
+    start: Name | None = None
+    """The first day of observation. The study's dates or age limits can stand in for it."""
+    end: Name | None = None
+    """The planned last day of observation. It must not depend on the event."""
+    event: Name | None = None
+    """The day of the event."""
+    event_type: Name | None = None
+    """The type or code of the event. Without it, all events are of one type."""
+    birth: Name | None = None
+    """The date of birth. It links age to the calendar."""
+    death: Name | None = None
+    """The day of death, blank for those alive."""
+    censor: Name | None = None
+    """The last day on record, for those who left before the planned end."""
+    ended_early: Name | None = None
+    """Instead of those two: 1 where `end` is a death or another early end, and otherwise 0."""
+
+
+# A database knows each of these, so whatever asks for such a column gets a true answer.
+_DATABASE_COLUMNS = Columns(
+    case="person_id",
+    start="observation_period_start_date",
+    end="observation_period_end_date",
+    event="outcome_date",
+    birth="birth_date",
+    ended_early="ended_early",
+)
+_DATABASE_KEYS = (
+    *("database", "outcomes", "same_day_types", "exclude_faults"),
+    *("date_order", "latest_year", "time_zone", "heaped_dates", "simulated"),
+)
+
+
+def _file_or_database(schema: dict[str, Any]) -> None:
+    schema["anyOf"] = [{"required": schema.pop("required")}, {"required": ["database", "outcomes"]}]
+
+
+class Data(Source):
+    """The extract or the database, and how to read it."""
+
+    model_config = ConfigDict(json_schema_extra=_file_or_database)
+
+    columns: Columns
+    database: WrittenDatabase | None = None
+    """Instead of `file` and `columns`."""
+    outcomes: dict[Name, WrittenOutcome] = Field(default_factory=dict)
+    """With a database: for each event type's label, its concepts or cohorts."""
+    event_table: LinkedTable | None = None
+    """The file that holds `columns.event` and `columns.event_type`, where it is not this one."""
+    event_columns: dict[Name, Annotated[Names, Field(min_length=1)]] | None = None
+    """Instead of `columns.event`: for each type's label, the column or columns with its days."""
+    event_types: dict[Name, Name] | None = None
+    """A label for each value of the event type column. Any other value is a fault."""
+    only_type: Name | None = None
+    """The one label of `event_types` to study. Events of the other types are left out."""
+    event_codes: dict[Name, CodeList] | None = None
+    """Instead of `event_types`: for each label, its codes. Other codes are left out."""
+    same_day_types: Literal["stop", "precedence", "own_type"] = "stop"
+    """Two types on one day: stop, keep the type that is listed first, or make the combination a
+    type of its own."""
+    rows_disagree: Literal["stop", "per_event", "merge"] = "stop"
+    """Events of one case with different exposure histories: stop, keep each event's own
+    history, or merge the episodes."""
+    exclude_faults: tuple[Fault, ...] = ()
+    """Kinds of faulty row to leave out and count. Any other faulty row stops the run."""
+    missing_values: Annotated[
+        dict[Name, Names],
+        BeforeValidator(_by_column, json_schema_input_type=dict[str, Names] | Names),
+    ] = Field(default_factory=dict)
+    """Further values that mean missing, such as `9999-12-31`: one list, or one for each column."""
+    blank_end: Literal["stop", "open"] = "stop"
+    """A blank end of observation: stop, or observe to the study's end."""
+    date_order: Annotated[
+        dict[Name, DateOrder],
+        BeforeValidator(_by_column, json_schema_input_type=dict[str, DateOrder] | DateOrder),
+    ] = Field(default_factory=dict)
+    """The order of dates like 01/02/2021: one for all columns, or one for each."""
+    latest_year: Annotated[int, Field(ge=1950, le=MAX_LATEST_YEAR)] | None = None
+    """The latest year that a two-digit year can mean. A year after 2098 also makes the dates up to
+    it real ones and no placeholders, for data whose dates were shifted."""
+    time_zone: Annotated[Name, AfterValidator(known_zone)] | None = None
+    """The patients' time zone, like `Europe/London`, which gives a time in UTC its day."""
+    partial_dates: Literal["stop", "first", "middle", "last", "random"] = "stop"
+    """Which day a date takes that is known only to the month or year."""
+    heaped_dates: Literal["keep", "redraw"] = "keep"
+    """Whether events and starts on the 1st or the 15th get a random day of their month."""
+    decimal_mark: Literal["point", "comma"] | None = None
+    """Settles whether 1,234 and 1.234 are fractions or thousands."""
+    simulated: bool = False
+    """Whether the data are simulated. The report then says so at its top."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _database_has_its_own_layout(cls, settings: Any) -> Any:
+        if not isinstance(settings, dict) or settings.get("database") is None:
+            return settings
+        for key, value in settings.items():
+            if value is not None and key in cls.model_fields and key not in _DATABASE_KEYS:
+                raise ValueError(f"{key} is for a file, and the data are a database. Remove it")
+        # No file is read, and this one is the same from any study's folder.
+        return {**settings, "file": os.devnull, "columns": _DATABASE_COLUMNS}
+
+    @model_serializer(mode="wrap")
+    def _as_written(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {
+            key: value
+            for key, value in dump(self).items()
+            if key in _DATABASE_KEYS or not self.database
+        }
+
+    @model_validator(mode="after")
+    def _events_are_found(self) -> Self:
+        columns = self.columns
+        if bool(self.database) != bool(self.outcomes):
+            raise ValueError("database and outcomes go together, like outcomes: {bleed: [192671]}")
+        if bool(columns.event) == bool(self.event_columns):
+            raise ValueError("name the day of the event in either columns.event or event_columns")
+        if columns.ended_early and (columns.death or columns.censor):
+            raise ValueError("give columns.ended_early, or death and censor, but not both")
+        if self.event_columns and columns.event_type:
+            raise ValueError("event_columns names the types already. Remove columns.event_type")
+        if self.event_types and self.event_codes:
+            raise ValueError("give event_types or event_codes, not both")
+        if (self.event_types or self.event_codes) and not columns.event_type:
+            raise ValueError("the event types need their column. Name it in columns.event_type")
+        if self.only_type and self.only_type not in (self.event_types or {}).values():
+            raise ValueError(f"only_type is {self.only_type!r}. Use a label from event_types")
+        if self.same_day_types == "precedence" and not self.type_labels:
+            raise ValueError("precedence is the order of event_types. List the types there")
+        if ALL_TYPES in self.type_labels:
+            raise ValueError(f"the label {ALL_TYPES!r} stands for all types. Choose another")
+        return self
+
+    @property
+    def type_labels(self) -> tuple[str, ...]:
+        """The declared labels, in order. Values that share a label are one type."""
+        if self.only_type:
+            return (self.only_type,)
+        labels = self.event_columns or self.event_codes or (self.event_types or {}).values()
+        return tuple(dict.fromkeys(self.outcomes or labels))
+
+    @property
+    def place(self) -> Database | None:
+        """The database, less the one setting in which analyses may differ."""
+        return self.database and self.database.model_copy(update={"condition_table": None})
+
+    @property
+    def one_event_a_row(self) -> bool:
+        """Whether each row of this file is about one event, and carries that event's history."""
+        return not self.event_table and not self.event_columns

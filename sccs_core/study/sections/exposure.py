@@ -1,0 +1,243 @@
+"""One entry under `exposures` in the study file."""
+
+from itertools import combinations
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    SerializationInfo,
+    model_validator,
+)
+
+from sccs_core.study.base import Name, Names, Section, require_distinct
+from sccs_core.study.cdm import COHORT, DRUG_ERA
+from sccs_core.study.limits import MAX_WINDOWS, at_most
+from sccs_core.study.sections.curve import ExposureCurve
+from sccs_core.study.sections.database import Ids
+from sccs_core.study.sources import CodeList, LinkedTable
+from sccs_core.study.units import Unit
+from sccs_core.study.windows import MAX_DAY_NUMBER, Kind, Window
+
+BASELINE = "baseline"
+# The kinds of effect that are of no single window.
+INTERACTION, JOINT, QUANTITY = "interaction", "joint", "quantity"
+
+Overlap = Literal["kind", "latest", "ohdsi"]
+
+_WrittenDays = tuple[int | str, int | str]
+
+
+class StatedWindow(Section):
+    """A window that states its kind. A plain `[first, last]` has the kind that its days imply."""
+
+    days: _WrittenDays
+    """The first and the last day."""
+    kind: Kind | None = None
+    """Only `risk` is a finding. By default `pre_exposure` if it starts before day 0 and ends by
+    day 0, `washout` if it starts after the episode's end, and otherwise `risk`."""
+
+
+def _dumped(window: Window, info: SerializationInfo) -> Any:
+    """A stored plan spells out the kind of a window like `[-13, 0]`, and a lock does not.
+
+    The first release took it for a risk window. So its stored plans can be told from later ones,
+    and its locks keep their hash.
+    """
+    if info.mode_is_json() and window.leads_up_to_day_0:
+        return {"days": list(window.written_days), "kind": window.kind}
+    return window.written
+
+
+WrittenWindow = Annotated[
+    Window,
+    PlainValidator(Window.parse_days, json_schema_input_type=_WrittenDays),
+    PlainSerializer(lambda window: window.written_days, _WrittenDays),
+]
+"""Days alone, for a window whose kind plays no part."""
+_WindowOfAKind = Annotated[
+    Window,
+    PlainValidator(Window.parse, json_schema_input_type=_WrittenDays | StatedWindow),
+    PlainSerializer(_dumped),
+]
+
+
+def _separate(windows: dict[str, Window]) -> dict[str, Window]:
+    if BASELINE in windows:
+        raise ValueError(f"{BASELINE!r} is the time outside all windows. Choose another name")
+    for (name, window), (other_name, other) in combinations(windows.items(), 2):
+        if window.overlaps(other):
+            raise ValueError(
+                f"{name!r} and {other_name!r} share days. Both ends of a window are included, "
+                "so start each window the day after the one before it ends"
+            )
+    return windows
+
+
+_NOT_EMPTY, _SEPARATE = Field(min_length=1), AfterValidator(_separate)
+_FEW = at_most(MAX_WINDOWS, "windows", "Use fewer and longer ones, or curve: smooth")
+Windows = Annotated[dict[Name, _WindowOfAKind], _NOT_EMPTY, _SEPARATE, _FEW]
+PlainWindows = Annotated[dict[Name, WrittenWindow], _NOT_EMPTY, _SEPARATE, _FEW]
+
+
+_Days = Annotated[int, Field(ge=0, le=MAX_DAY_NUMBER)]
+
+
+class Dispensings(Section):
+    """How records of supply become episodes."""
+
+    duration: Names | None = None
+    """The column with the length of the supply. It serves where `end` is absent or blank."""
+    unit: Unit = "days"
+    """The unit of the duration."""
+    unit_column: Names | None = None
+    """The column with each duration's unit, where it varies."""
+    when_missing: Literal["stop", "skip", "assume"] = "stop"
+    """A supply of no known length: stop, leave it out, or take `assumed_days`."""
+    assumed_days: Annotated[_Days, Field(ge=1)] | None = None
+    """The length of a supply under `when_missing: assume`."""
+    stockpile: bool = False
+    """Whether an early refill starts only when the supply before it runs out."""
+    repeats: Literal["once", "each"] = "once"
+    """Whether records with the same person, start and end are one supply, or each a pack."""
+    gap: _Days = 0
+    """The most uncovered days between two supplies of one episode."""
+    grace: _Days = 0
+    """Days that are added to the end of each episode."""
+
+    @model_validator(mode="after")
+    def _rule_is_whole(self) -> Self:
+        if (self.when_missing == "assume") != (self.assumed_days is not None):
+            raise ValueError("when_missing: assume and assumed_days go together. Give both")
+        if self.unit_column and (self.unit != "days" or not self.duration):
+            raise ValueError("unit_column needs duration, and replaces unit. Give those two alone")
+        return self
+
+
+class Exposure(Section):
+    """A vaccine or drug, and the windows around each of its episodes."""
+
+    table: LinkedTable | None = None
+    """The file that holds this exposure's columns, where it is not `data.file`."""
+    concepts: Ids = ()
+    """In a database, instead of columns: the concepts of `drug_era` that make this exposure."""
+    cohorts: Ids = ()
+    """Instead of concepts: cohorts, each of whose entries is an episode."""
+    drugs: Literal["shared", "separate"] = "shared"
+    """Whether those concepts or cohorts are one exposure, or each is one, named `name:id`."""
+    start: Names = ()
+    """The column with the day on which exposure starts, or one column for each dose."""
+    end: Names | None = None
+    """For an exposure that lasts, the column with its last day: one for each start column."""
+    code: Names | None = None
+    """The column with the drug's code or the brand: one for each start column."""
+    codes: CodeList | None = None
+    """The codes or brands that make this exposure."""
+    dose_number: Name | None = None
+    """The column that numbers the doses. Without it, they count by column, or else by day
+    among the records that `codes` picks."""
+    dispensings: Dispensings | None = None
+    windows: Windows
+    """Each window's first and last day, counted from the start: `[0, 42]`, `[-14, -1]`,
+    `[0, end]`, `[end+1, end+30]` or `[365, open]`. With its kind, a window is written like
+    `{days: [0, 0], kind: set_apart}`."""
+    windows_by_type: dict[Name, Windows] = Field(default_factory=dict)
+    """Other windows for the event types that are named here by their label."""
+    clip_at_end: bool = False
+    """Whether windows that are counted from the start stop when the episode ends."""
+    doses: Literal["shared", "separate"] = "shared"
+    """Whether the doses share their effects."""
+    episodes: Literal["all", "first"] = "all"
+    """All episodes, or the first on record, even if it precedes the time that is studied."""
+    overlap: Overlap = "kind"
+    """Where windows overlap: risk and set-apart days before washout before pre-exposure, and
+    then the latest episode;
+    the latest episode alone; or OHDSI's rule, by which episodes that touch are one, a
+    window stops before the next episode, and windows that still overlap both apply."""
+    by: Names = ()
+    """Columns of fixed covariates. Each combination of their values has its own effects."""
+    curve: ExposureCurve | None = None
+    """A smooth curve of the time since the start, in place of the steps of the risk windows."""
+
+    @model_validator(mode="after")
+    def _columns_match(self) -> Self:
+        if sum(map(bool, (self.start, self.concepts, self.cohorts))) != 1:
+            raise ValueError(
+                "name its column under start. For a database, give concepts or cohorts instead"
+            )
+        if self.ids and (self.table or self.end or self.code or self.dose_number):
+            raise ValueError("a database's eras have no table or columns to name. Remove them")
+        if self.drugs == "separate":
+            raise ValueError("drugs: separate needs concepts or cohorts. Remove it")
+        require_distinct(self.start)
+        require_distinct(self.by)
+        uses_end = self.clip_at_end or any(window.uses_end for window in self.all_windows)
+        if (uses_end or self.dispensings) and not self.lasts:
+            raise ValueError(
+                "the episode's end is needed. Name its column under end, or under "
+                "dispensings.duration"
+            )
+        if self.dispensings and self.dispensings.repeats == "each" and not self.table:
+            raise ValueError("beside events, supplies repeat by design. Give repeats: each a table")
+        if bool(self.code) != bool(self.codes):
+            raise ValueError("code names the column, and codes its values. Give both")
+        if self.dose_number and (len(self.start) > 1 or self.dispensings):
+            raise ValueError("dose_number needs one start column and no dispensings. Remove it")
+        for key, columns in self.dose_columns.items():
+            if len(columns) != len(self.start):
+                raise ValueError(
+                    f"start has {len(self.start)} columns and {key} has {len(columns)}. "
+                    f"Give one {key} for each start"
+                )
+        return self
+
+    @property
+    def dose_columns(self) -> dict[str, tuple[str, ...]]:
+        """The columns of which there is one for each dose, by their key."""
+        supply = self.dispensings or Dispensings()
+        columns = {
+            "start": self.start,
+            "end": self.end,
+            "code": self.code,
+            "duration": supply.duration,
+            "unit_column": supply.unit_column,
+        }
+        return {key: names for key, names in columns.items() if names}
+
+    @property
+    def ids(self) -> tuple[int, ...]:
+        return self.concepts or self.cohorts
+
+    @property
+    def era_table(self) -> str:
+        return COHORT if self.cohorts else DRUG_ERA
+
+    @property
+    def windows_add(self) -> bool:
+        """Whether a day can be in several windows. A curve's days are in no other."""
+        return self.overlap == "ohdsi" and len(self.window_names) > 1 and not self.curve
+
+    @property
+    def lasts(self) -> bool:
+        supply = self.dispensings
+        return bool(self.ids or self.end or (supply and (supply.duration or supply.assumed_days)))
+
+    def windows_of(self, event_type: str) -> dict[str, Window]:
+        return self.windows_by_type.get(event_type, self.windows)
+
+    @property
+    def window_names(self) -> tuple[str, ...]:
+        """The names of all types' windows. A window's level is its place here, from 1."""
+        every = (self.windows, *self.windows_by_type.values())
+        return tuple(dict.fromkeys(name for windows in every for name in windows))
+
+    @property
+    def risk_windows(self) -> list[Window]:
+        return [window for window in self.all_windows if window.kind == "risk"]
+
+    @property
+    def all_windows(self) -> list[Window]:
+        every = (self.windows, *self.windows_by_type.values())
+        return [window for windows in every for window in windows.values()]

@@ -1,0 +1,154 @@
+"""The `age`, `season` and `calendar` sections of the study file."""
+
+import re
+from datetime import date
+from itertools import pairwise
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from sccs_core.parsing.dates import MONTHS, month_named
+from sccs_core.study.base import Names, Section, require_distinct
+from sccs_core.study.limits import FEWER_CUTS, MAX_CUTS, at_most
+from sccs_core.study.sections.curve import AgeCurve, CalendarCurve, Curve, SeasonCurve
+from sccs_core.study.units import CalendarDay, Unit, in_days
+from sccs_core.study.windows import MAX_DAY_NUMBER
+
+_Age = Annotated[float, Field(ge=-MAX_DAY_NUMBER, le=MAX_DAY_NUMBER)]
+_FEW_CUTS = at_most(MAX_CUTS, "cuts", FEWER_CUTS)
+
+
+class Groups(Section):
+    """Groups of time, each with a rate of its own."""
+
+    cuts: tuple[Any, ...]
+    curve: Curve | None = None
+    reference: Annotated[int, Field(ge=1)] | None = None
+    """The number of the reference group, from 1. By default the first group with events."""
+    by: Names = ()
+    """Columns of fixed covariates. Each combination of their values has its own effects."""
+
+    @property
+    def count(self) -> int:
+        return len(self.cuts) + 1
+
+    @model_validator(mode="after")
+    def _reference_exists(self) -> Self:
+        require_distinct(self.by)
+        if self.reference and self.reference > self.count and not self.curve:
+            raise ValueError(
+                f"reference is {self.reference}, but there are {self.count} groups. "
+                "Give a group's number, from 1"
+            )
+        return self
+
+
+def _rising(cuts: tuple[Any, ...]) -> tuple[Any, ...]:
+    if len({type(cut) for cut in cuts}) > 1:
+        raise ValueError("the cuts mix dates and day numbers. Use one of the two")
+    for place, (earlier, later) in enumerate(pairwise(cuts), start=2):
+        if later <= earlier:
+            raise ValueError(
+                f"cut number {place} is not later than the one before it. "
+                "List the cuts once each, in rising order"
+            )
+    return cuts
+
+
+class Age(Groups):
+    """Age groups."""
+
+    cuts: Annotated[tuple[_Age, ...], _FEW_CUTS] = ()
+    """The age at which each group but the first starts."""
+    unit: Unit = "days"
+    """The unit of the cuts. A year has 365.25 days, and a month a twelfth of that."""
+    quantiles: Annotated[int, Field(ge=2, le=200)] | None = None
+    """Instead of cuts: this many groups, with about as many events in each."""
+    curve: AgeCurve | None = None
+    """A curve in place of the groups."""
+
+    @property
+    def count(self) -> int:
+        return self.quantiles or len(self.cuts) + 1
+
+    @property
+    def cut_days(self) -> tuple[int, ...]:
+        return tuple(in_days(cut, self.unit) for cut in self.cuts)
+
+    @model_validator(mode="after")
+    def _cuts_are_days(self) -> Self:
+        if self.quantiles and self.cuts:
+            raise ValueError("give cuts or quantiles, not both")
+        if self.unit == "days" and not all(cut.is_integer() for cut in self.cuts):
+            raise ValueError("cuts in days are whole numbers. For other units, add unit: years")
+        _rising(self.cuts)
+        _rising(self.cut_days)
+        return self
+
+
+class Calendar(Groups):
+    """Calendar periods."""
+
+    cuts: Annotated[tuple[CalendarDay, ...], AfterValidator(_rising), _FEW_CUTS] = ()
+    """The first day of each period but the first: dates, or the data's own day numbers."""
+    curve: CalendarCurve | None = None
+    """A curve in place of the periods."""
+
+    @model_validator(mode="after")
+    def _has_a_shape(self) -> Self:
+        if not self.cuts and not self.curve and "cuts" not in self.model_fields_set:
+            raise ValueError("give cuts, or curve: spline")
+        return self
+
+
+def month_and_day(written: str) -> tuple[int, int]:
+    """Read `Mar`, `15 March` or `Mar 15`. Months go by name, so the order is never in doubt."""
+    match = re.fullmatch(r"(\d{1,2})?\s*([a-z]{3,})\s*(\d{1,2})?", written.strip().lower())
+    if match and not (match[1] and match[3]):
+        day = int(match[1] or match[3] or 1)
+        month = month_named(match[2])
+        if month and _in_every_year(month, day):
+            return month, day
+    raise ValueError(f"{written!r} is not a day of every year. Write it like Mar or 15 Mar")
+
+
+def _in_every_year(month: int, day: int) -> bool:
+    try:
+        date(2001, month, day)
+    except ValueError:
+        return False
+    return True
+
+
+def _through_the_year(cuts: tuple[str, ...]) -> tuple[str, ...]:
+    days = sorted(map(month_and_day, cuts))
+    written = tuple(f"{day} {MONTHS[month - 1][:3]}" for month, day in days)
+    require_distinct(written)
+    return written
+
+
+class Season(Groups):
+    """Seasons, which repeat every year."""
+
+    cuts: Annotated[
+        tuple[str, ...],
+        BeforeValidator(
+            lambda cuts: MONTHS if cuts == "months" else cuts,
+            json_schema_input_type=str | list[str],
+        ),
+        AfterValidator(_through_the_year),
+    ] = ()
+    """The first day of each season, like `[Mar, Jun, 15 Sep, Dec]`, or `months`. Season 1
+    starts at the earliest cut in the year."""
+    curve: SeasonCurve | None = None
+    """A cyclic curve in place of the seasons."""
+
+    @model_validator(mode="after")
+    def _has_a_shape(self) -> Self:
+        if len(self.cuts) < 2 and not self.curve:
+            raise ValueError("give at least two cuts, or curve: spline")
+        return self
+
+    @property
+    def count(self) -> int:
+        return len(self.cuts)
