@@ -12,30 +12,52 @@ class Diagnostic:
     scale: Literal["ratio", "share", "count"]
     decides: bool = True
     """Whether its item waits for it to be met. Otherwise it can only raise a concern."""
-    needs_effect: bool = False
-    """Whether it rests on the estimates of the risk windows. If not, a blinded study gets it from
-    a likelihood that has them conditioned out."""
+    blinding: Literal["numbers", "answer", "nothing"] = "answer"
+    """What a blinded study shows of it. Only a check that rests on no event's day may show its
+    numbers. One that shows its answer gets it with the risk windows' effects conditioned out."""
+    small_count_values: Literal["hidden", "of_model", "of_totals", "of_controls"] = "hidden"
+    """What its values rest on, by which `small_cells` decides whether they can be shown."""
+    small_count_figure: Literal["hidden", "merged", "merged_unless_groups_hidden"] = "hidden"
+    """Whether `small_cells` hides its figure, or merges the small bins."""
 
 
 DIAGNOSTICS = {
-    "pre_exposure": Diagnostic("A1", "Rate before exposure", "ratio"),
+    "pre_exposure": Diagnostic("A1", "Rate before exposure", "ratio", small_count_figure="merged"),
     "later_exposure": Diagnostic("A2", "Rate while an exposure is to come", "ratio"),
     "end_probe": Diagnostic("A3", "Rate in the last days of observation", "ratio"),
-    "time_to_end": Diagnostic("A3", "Excess events near the end", "share", decides=False),
-    "ends_at_event": Diagnostic("A4", "Excess events on the last day", "share"),
-    "recurrence_gaps": Diagnostic("A5", "Excess short gaps", "share"),
-    "rarity": Diagnostic("A6", "Risk over the study period", "share"),
-    "stability": Diagnostic("A7", "Monthly departure from the model", "ratio"),
-    "time_confounding": Diagnostic("A7", "Change in the RI with a term for each month", "ratio"),
-    "window_shape": Diagnostic(
-        "A8", "Rate in the most unlike part of the window", "ratio", needs_effect=True
+    "time_to_end": Diagnostic(
+        "A3", "Excess events near the end", "share", decides=False, small_count_figure="merged"
     ),
-    "day_0": Diagnostic("R5", "Rate on day 0 against the model's", "ratio", needs_effect=True),
-    "heaping": Diagnostic("R6", "Excess on the 1st and 15th", "share"),
-    "expected_events": Diagnostic("R12", "Events expected under no effect", "count"),
-    "detectable": Diagnostic("R12", "Minimum detectable RI", "ratio"),
+    "ends_at_event": Diagnostic("A4", "Excess events on the last day", "share"),
+    "recurrence_gaps": Diagnostic("A5", "Excess short gaps", "share", small_count_figure="merged"),
+    "rarity": Diagnostic("A6", "Risk over the study period", "share", blinding="numbers"),
+    "stability": Diagnostic(
+        "A7",
+        "Monthly departure from the model",
+        "ratio",
+        small_count_values="of_model",
+        small_count_figure="merged_unless_groups_hidden",
+    ),
+    "time_confounding": Diagnostic(
+        "A7", "Change in the RI with a term for each month", "ratio", small_count_values="of_model"
+    ),
+    "window_shape": Diagnostic(
+        "A8", "Rate in the most unlike part of the window", "ratio", blinding="nothing"
+    ),
+    "day_0": Diagnostic("R5", "Rate on day 0 against the model's", "ratio", blinding="nothing"),
+    "heaping": Diagnostic("R6", "Excess on the 1st and 15th", "share", small_count_figure="merged"),
+    "expected_events": Diagnostic(
+        "R12",
+        "Events expected under no effect",
+        "count",
+        blinding="numbers",
+        small_count_values="of_totals",
+    ),
+    "detectable": Diagnostic(
+        "R12", "Minimum detectable RI", "ratio", blinding="numbers", small_count_values="of_totals"
+    ),
     "influence": Diagnostic(
-        "R12", "Largest change from one case", "share", decides=False, needs_effect=True
+        "R12", "Largest change from one case", "share", decides=False, blinding="nothing"
     ),
 }
 NOT_ASSUMED_BY = {
@@ -47,4 +69,17 @@ NOT_ASSUMED_BY = {
 
 # No single model has this one. The negative controls of a study of many pairs give it.
 SYSTEMATIC_ERROR = "systematic_error"
-OF_PAIRS = DIAGNOSTICS | {SYSTEMATIC_ERROR: Diagnostic("R7", "Systematic error", "ratio")}
+OF_PAIRS = DIAGNOSTICS | {
+    SYSTEMATIC_ERROR: Diagnostic(
+        "R7", "Systematic error", "ratio", blinding="numbers", small_count_values="of_controls"
+    )
+}
+
+
+def names_with(**rules: object) -> list[str]:
+    """The diagnostics that declare all of these."""
+    return [
+        name
+        for name, diagnostic in OF_PAIRS.items()
+        if all(getattr(diagnostic, key) == value for key, value in rules.items())
+    ]

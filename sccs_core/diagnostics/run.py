@@ -52,7 +52,7 @@ def diagnose(
         series = data.series if code is None else of_one_type(data.series, code)
         fitted = cache(partial(EventTypeFit, data, series, scope.label))
         for name in only or checks:
-            within_windows = study.blind and not DIAGNOSTICS[name].needs_effect
+            within_windows = study.blind and DIAGNOSTICS[name].blinding != "nothing"
             own = fitted(within_windows) if len(series.events) else None
             names = {"event_type": scope.label, "item": DIAGNOSTICS[name].item, "diagnostic": name}
             for found in _outputs(checks[name], own, on_crash):

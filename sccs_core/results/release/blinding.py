@@ -7,7 +7,7 @@ number that depends on when events fell within observation.
 import pandas as pd
 
 from sccs_core.diagnostics.answers import NOT_APPLICABLE, NOT_ASSESSED
-from sccs_core.diagnostics.catalogue import DIAGNOSTICS, SYSTEMATIC_ERROR
+from sccs_core.diagnostics.catalogue import DIAGNOSTICS, names_with
 from sccs_core.diagnostics.gates import failed_gates
 from sccs_core.estimation.status import BLINDED, REASONS
 from sccs_core.frames import Results
@@ -29,13 +29,9 @@ from sccs_core.study.schema import Study
 from sccs_core.study.sections.exposure import BASELINE
 from sccs_core.text import listed
 
-# These rest on each case's number of events, or on the negative controls, and on no event's day.
-_WITH_NUMBERS = ("rarity", "expected_events", "detectable", SYSTEMATIC_ERROR)
+_WITH_NUMBERS = names_with(blinding="numbers")
+_WITH_ANSWERS = _WITH_NUMBERS + names_with(blinding="answer")
 _NUMBERS = ("value", "lower", "upper", "observed")
-_WITH_ANSWERS = (
-    *_WITH_NUMBERS,
-    *(name for name, diagnostic in DIAGNOSTICS.items() if not diagnostic.needs_effect),
-)
 _NO_NUMBERS = "Its numbers are withheld with the estimates."
 
 

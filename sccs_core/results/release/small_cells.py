@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 import scipy
 
-from sccs_core.diagnostics.catalogue import SYSTEMATIC_ERROR
+from sccs_core.diagnostics.catalogue import names_with
 from sccs_core.estimation.effects import TIME_KINDS
 from sccs_core.estimation.status import OK, REFERENCE, SUPPRESSED
 from sccs_core.frames import Results
@@ -56,10 +56,13 @@ _TYPE = ("analysis", "event_type")
 _CURVE = (*_TYPE, "model", "factor", "exposure", "kind")
 _INTERVAL = ("value", "lower", "upper")
 # Two figures on one time scale would give small counts as their difference.
-_FIGURES = ("pre_exposure", "time_to_end", "recurrence_gaps", "stability", "heaping")
+_TIME_FIGURES = names_with(small_count_figure="merged_unless_groups_hidden")
+_FIGURES = names_with(small_count_figure="merged") + _TIME_FIGURES
 # The values of the other diagnostics give the events on some days, which can differ from those of a
 # window or a group by a small number.
-_OF_THE_MODEL, _OF_TOTALS = ("stability", "time_confounding"), ("expected_events", "detectable")
+_OF_THE_MODEL = names_with(small_count_values="of_model")
+_OF_TOTALS = names_with(small_count_values="of_totals")
+_OF_CONTROLS = names_with(small_count_values="of_controls")
 # A semiparametric curve has a step at each event's age, and groups are counts.
 _SMOOTH = ("smooth", "spline", "monthly", "polynomial", "fractional")
 _WITHOUT_EVENTS = (*NOT_FITTED, "no_cases", "no_person_time")
@@ -239,9 +242,9 @@ class _Release:
         }
         is_kept = names.isin(_OF_THE_MODEL) & ~types.isin(self.primary.types)
         is_kept |= names.isin(_OF_TOTALS) & ~types.isin(self.primary.totals | with_few_cases)
-        is_hidden = ~is_kept & rows["value"].notna() & (names != SYSTEMATIC_ERROR)
+        is_hidden = ~is_kept & rows["value"].notna() & ~names.isin(_OF_CONTROLS)
         reason = rows["reason"].mask(is_hidden, (rows["reason"] + f" {_HIDDEN_VALUE}").str.strip())
-        rows = blank(rows, _INTERVAL, ~is_kept & (names != SYSTEMATIC_ERROR))
+        rows = blank(rows, _INTERVAL, ~is_kept & ~names.isin(_OF_CONTROLS))
         rows = _with_digits(rows.assign(reason=reason), _INTERVAL, 3)
         if self.policy.round_to > 1:
             of_totals = rows["value"].map(lambda value: significant(value, 2))
@@ -254,7 +257,7 @@ class _Release:
         names, types = bins["diagnostic"], bins["event_type"]
         with_hidden_groups = of_primary(self.results["time_effects"][self.groups])["event_type"]
         is_kept = names.isin(_FIGURES) & ~types.isin(self.primary.types)
-        is_kept &= ~((names == "stability") & types.isin(with_hidden_groups))
+        is_kept &= ~(names.isin(_TIME_FIGURES) & types.isin(with_hidden_groups))
         series = bins[is_kept].groupby(["event_type", "diagnostic", "series"], sort=False)
         rows = [row for _, its_bins in series for row in merged_bins(its_bins, self.policy)]
         return as_table("diagnostic_counts", rows)
