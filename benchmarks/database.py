@@ -21,9 +21,9 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 from peers import r_has, skipped
-from sccs_core.design.analysis_data import AnalysisData
 from scipy import sparse
 
+from sccs_core.design.analysis_data import AnalysisData
 from sccs_core.design.cells import tabulate_intervals
 from sccs_core.design.factors import OTHER_DRUGS, window_key
 from sccs_core.design.indiv2 import concatenate_types

@@ -4,7 +4,6 @@ import pandas as pd
 
 from sccs_core.analysis.absolute_risk import attributable_events
 from sccs_core.analysis.multiplicity import adjusted_p_values
-from sccs_core.analysis.sensitivity.choice import with_added_analyses
 from sccs_core.analysis.sensitivity.verdicts import asked_rows, verdicts
 from sccs_core.audit.plan.lock import Lock
 from sccs_core.audit.plan.timing import with_timing
@@ -12,6 +11,7 @@ from sccs_core.frames import Results
 from sccs_core.report.checklist.table import checklist
 from sccs_core.report.pair_conclusions import with_pair_conclusions
 from sccs_core.results.storage import as_table
+from sccs_core.study.overrides import with_added_analyses
 from sccs_core.study.plan import PRIMARY, Plan
 
 

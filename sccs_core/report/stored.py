@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Self
 
 import pandas as pd
 
-from sccs_core.analysis.sensitivity.choice import with_added_analyses
 from sccs_core.estimation.status import BLINDED
 from sccs_core.frames import Results
 from sccs_core.report import markdown
 from sccs_core.report.figures.style import save_figure
 from sccs_core.results.storage import read_results
+from sccs_core.study.overrides import with_added_analyses
 from sccs_core.study.plan import PRIMARY, Plan, plan_from_json
 from sccs_core.study.schema import Study
 

@@ -16,14 +16,13 @@ from sccs_core.analysis.sensitivity.remedies import DEFAULTS, LacksError
 from sccs_core.errors import SccsError
 from sccs_core.sources.series import CaseSeries
 from sccs_core.study.grid import grid_analyses
-from sccs_core.study.overrides import changed
+from sccs_core.study.overrides import NOT_RUN, RUN, changed
 from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.sensitivity import Remedy
 from sccs_core.study.variants import Override, overrides_of
 
 AUTHOR, GRID, DEFAULT = "author", "grid", "default"
-RUN, NOT_RUN = "run", "not run"
 
 
 @dataclass(frozen=True)
@@ -87,15 +86,6 @@ def analyses_table(analyses: list[Analysis]) -> pd.DataFrame:
         }
         for one in analyses
     )
-
-
-def with_added_analyses(plan: Plan, table: pd.DataFrame) -> Plan:
-    """The plan, and then each further analysis that the table says was run."""
-    added = table[(table["status"] == RUN) & ~table["analysis"].isin(list(plan))]
-    return plan | {
-        name: changed(plan[PRIMARY], json.loads(changes))
-        for name, changes in zip(added["analysis"], added["changes"], strict=True)
-    }
 
 
 def _default(

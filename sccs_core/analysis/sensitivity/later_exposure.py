@@ -4,13 +4,13 @@ import math
 
 import pandas as pd
 
-from sccs_core.analysis.sensitivity.choice import RUN
 from sccs_core.analysis.sensitivity.verdicts import (
     AGREES,
     CHANGES,
     NO_PRIMARY,
     largest_plausible_change,
 )
+from sccs_core.study.overrides import RUN
 
 MAX_BIAS = 0.25
 _NO_VERDICT = "It lacks the change under a remedy, with a standard error."

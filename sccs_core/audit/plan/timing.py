@@ -4,13 +4,14 @@ import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from sccs_core.analysis.sensitivity.choice import DEFAULT, GRID, RUN
+from sccs_core.analysis.sensitivity.choice import DEFAULT, GRID
 from sccs_core.audit.plan.corrections import corrections_of_meaning
 from sccs_core.audit.plan.lock import Lock
 from sccs_core.audit.plan.meaning import Meaning, changes
 from sccs_core.frames import Results
 from sccs_core.results.storage import as_table
 from sccs_core.study.grid import grid_analyses
+from sccs_core.study.overrides import RUN
 from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.sections.sensitivity import Sensitivity
 

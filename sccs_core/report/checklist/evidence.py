@@ -6,7 +6,6 @@ from typing import Any
 
 import pandas as pd
 
-from sccs_core.analysis.sensitivity.choice import RUN
 from sccs_core.analysis.sensitivity.verdicts import (
     AGREES,
     CHANGES,
@@ -16,6 +15,7 @@ from sccs_core.analysis.sensitivity.verdicts import (
 )
 from sccs_core.diagnostics.catalogue import DIAGNOSTICS, OF_PAIRS
 from sccs_core.frames import Results
+from sccs_core.study.overrides import RUN
 from sccs_core.study.schema import Study
 from sccs_core.text import listed
 from sccs_core.wording import numbers

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from sccs_core.analysis.sensitivity.choice import AUTHOR, RUN
+from sccs_core.analysis.sensitivity.choice import AUTHOR
 from sccs_core.analysis.sensitivity.verdicts import (
     AGREES,
     CHANGES,
@@ -23,6 +23,7 @@ from sccs_core.report.markdown import blocks, literal, notes, sentences, table
 from sccs_core.report.sections.author import statement
 from sccs_core.report.stored import StoredStudy
 from sccs_core.results.storage import EFFECT
+from sccs_core.study.overrides import RUN
 from sccs_core.study.plan import PRIMARY
 from sccs_core.text import batches, counted, listed
 from sccs_core.wording import numbers

@@ -1,12 +1,11 @@
 """What may leave the analyst's hands. Every table passes here before anything is made of it."""
 
-from sccs_core.analysis.sensitivity.choice import with_added_analyses
 from sccs_core.diagnostics.gates import failed_gates
 from sccs_core.frames import Results
 from sccs_core.results.release.blinding import blinded, without_window_events
 from sccs_core.results.release.pairs import pairs_for_release
 from sccs_core.results.release.small_cells import without_small_cells
-from sccs_core.study.overrides import changed
+from sccs_core.study.overrides import changed, with_added_analyses
 from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.schema import Study
 from sccs_core.study.variants import overrides_of
