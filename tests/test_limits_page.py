@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import defaultdict
 from importlib import import_module
 
 import pytest
@@ -13,42 +14,66 @@ PAGE = (ROOT / "docs/reference/study-file.md").read_text("utf-8").partition("## 
 ROWS = dict(re.findall(r"(?m)^\| (.*?) \| (.*) \|$", PAGE))
 MIB, GIB = 1 << 20, 1 << 30
 
-# The start of a row, the constant that it states, and the unit in which it does.
+# The start of a row, the constant that it states, and the unit in which it does. A constant is
+# found by its name, which needs its package only where two constants share it.
 CONSTANTS = [
-    ("A data file", "data.files.limits.MAX_FILE_BYTES", GIB),
-    ("Unpacked size", "data.files.limits.MAX_PACKING", 1),
-    ("A field", "data.files.limits.MAX_FIELD_LENGTH", 1),
-    ("A study file", "study.yaml_file.MAX_FILE_BYTES", MIB),
-    ("A study file", "study.yaml_file.DEEPEST_NESTING", 1),
-    ("A study file", "study.yaml_file.MAX_VALUES", 1),
-    ("A study file's name", "pipeline.names.MAX_NAME_BYTES", 1),
-    ("A record of the audit trail", "audit.archive._MAX_RECORD", MIB),
-    ("Event types", "data.people.MAX_LEVELS", 1),
-    ("Values of a covariate", "data.people.MAX_LEVELS", 1),
-    ("Dose numbers", "data.exposure_records.MAX_DOSES", 1),
-    ("A day number", "study.windows.MAX_DAY_NUMBER", 1),
-    ("The years", "parsing.dates.FIRST_REAL_YEAR", 1),
-    ("The years", "parsing.dates.LAST_REAL_YEAR", 1),
-    ("The years", "parsing.dates.MAX_LATEST_YEAR", 1),
-    ("One person's events", "data.person_limits.MAX_RECORDS_OF_A_PERSON", 1),
-    ("One person's observation", "data.person_limits.MAX_PERIODS_TIMES_RECORDS", 1),
-    ("A site's estimate", "analysis.site_estimates._MAX_LOG_RI", 1),
-    ("A site's estimate", "analysis.site_estimates._MIN_SE", 1),
-    ("A site's estimate", "analysis.site_estimates._MAX_SE", 1),
-    ("The farthest day of a window", "study.windows.MAX_DAY_NUMBER", 1),
-    ("Windows", "study.limits.MAX_WINDOWS", 1),
-    ("Cuts", "study.limits.MAX_CUTS", 1),
-    ("Knots", "models.smooth.MAX_KNOTS", 1),
-    ("Effects", "analysis.model_size.MAX_EFFECTS", 1),
-    ("Terms", "analysis.model_size.MAX_TERMS", 1),
-    ("Terms", "analysis.model_size.MAX_TERMS_BEYOND_EVENTS", 1),
-    ("Exposure-outcome pairs", "study.pairs_section.MAX_PAIRS", 1),
-    ("Combinations", "study.sensitivity_section.MAX_GRID_SIZE", 1),
-    ("A formula", "compat.formula._LONGEST", 1),
-    ("People", "study.simulation_section.MAX_PEOPLE", 1),
-    ("Episodes", "study.simulation_section.MAX_EPISODES", 1),
-    ("The farthest day of an exposure's", "study.simulation_section.MAX_CURVE_DAYS", 1),
+    ("A data file", "sources.MAX_FILE_BYTES", GIB),
+    ("Unpacked size", "MAX_PACKING", 1),
+    ("A field", "MAX_FIELD_LENGTH", 1),
+    ("A study file", "study.MAX_FILE_BYTES", MIB),
+    ("A study file", "DEEPEST_NESTING", 1),
+    ("A study file", "MAX_VALUES", 1),
+    ("A study file's name", "MAX_NAME_BYTES", 1),
+    ("A record of the audit trail", "_MAX_RECORD", MIB),
+    ("Event types", "MAX_LEVELS", 1),
+    ("Values of a covariate", "MAX_LEVELS", 1),
+    ("Dose numbers", "sources.MAX_DOSES", 1),
+    ("A day number", "MAX_DAY_NUMBER", 1),
+    ("The years", "FIRST_REAL_YEAR", 1),
+    ("The years", "LAST_REAL_YEAR", 1),
+    ("The years", "MAX_LATEST_YEAR", 1),
+    ("One person's events", "MAX_RECORDS_OF_A_PERSON", 1),
+    ("One person's observation", "MAX_PERIODS_TIMES_RECORDS", 1),
+    ("A site's estimate", "_MAX_LOG_RI", 1),
+    ("A site's estimate", "_MIN_SE", 1),
+    ("A site's estimate", "analysis._MAX_SE", 1),
+    ("The farthest day of a window", "MAX_DAY_NUMBER", 1),
+    ("Windows", "MAX_WINDOWS", 1),
+    ("Cuts", "MAX_CUTS", 1),
+    ("Knots", "MAX_KNOTS", 1),
+    ("Effects", "MAX_EFFECTS", 1),
+    ("Terms", "MAX_TERMS", 1),
+    ("Terms", "MAX_TERMS_BEYOND_EVENTS", 1),
+    ("Exposure-outcome pairs", "MAX_PAIRS", 1),
+    ("Combinations", "MAX_GRID_SIZE", 1),
+    ("A formula", "_LONGEST", 1),
+    ("People", "MAX_PEOPLE", 1),
+    ("Episodes", "MAX_EPISODES", 1),
+    ("The farthest day of an exposure's", "MAX_CURVE_DAYS", 1),
 ]
+# These refuse nothing. They say how many codes a warning names, and stand for an open end of time.
+NO_LIMIT = r"MAX_NAMED_\w+|MAX_DAY"
+
+
+def modules_by_constant():
+    """The modules that assign each constant, under `NAME` and under `package.NAME`."""
+    modules = defaultdict(list)
+    for file in (ROOT / "sccs_core").rglob("*.py"):
+        parts = file.relative_to(ROOT).with_suffix("").parts
+        assigned = re.findall(r"(?m)^([A-Z_][A-Z_, ]*)(?::.*)? = ", file.read_text("utf-8"))
+        for name in re.findall(r"\w+", " ".join(assigned)):
+            for key in (name, f"{parts[1]}.{name}"):
+                modules[key].append(".".join(parts).removesuffix(".__init__"))
+    return dict(modules)
+
+
+MODULES = modules_by_constant()
+
+
+def locate(constant):
+    modules = MODULES.get(constant, [])
+    assert len(modules) == 1, f"{constant} must name one constant, and is assigned in {modules}"
+    return modules[0], constant.rpartition(".")[2]
 
 
 def numbers_in(start):
@@ -58,8 +83,8 @@ def numbers_in(start):
 
 @pytest.mark.parametrize(("start", "constant", "unit"), CONSTANTS)
 def test_a_row_states_its_constant(start, constant, unit):
-    module, _, name = constant.rpartition(".")
-    assert getattr(import_module(f"sccs_core.{module}"), name) / unit in numbers_in(start)
+    module, name = locate(constant)
+    assert getattr(import_module(module), name) / unit in numbers_in(start)
 
 
 @pytest.mark.parametrize(
@@ -72,13 +97,12 @@ def test_a_row_states_the_bound_of_its_key(start, section, key):
 
 
 def test_every_limit_on_the_input_has_a_row():
-    found = set()
-    for package in ("parsing", "study", "data"):
-        for file in (ROOT / "sccs_core" / package).rglob("*.py"):
-            module = ".".join(file.relative_to(ROOT / "sccs_core").with_suffix("").parts)
-            assigned = " ".join(re.findall(r"(?m)^([A-Z_, ]+) = ", file.read_text("utf-8")))
-            names = re.findall(r"\b(?:MAX|MOST|LARGEST|LONGEST|DEEPEST)_\w+", assigned)
-            # The others say how many codes a warning names.
-            found |= {f"{module}.{name}" for name in names if "NAMED" not in name}
-    assert len(found) > 15
-    assert found - {constant for _, constant, _ in CONSTANTS} == set()
+    of_input = r"(?:parsing|study|sources|prepare)\.((?:MAX|MOST|LARGEST|LONGEST|DEEPEST)_\w+)"
+    limits = {
+        (module, match[1])
+        for constant, modules in MODULES.items()
+        if (match := re.fullmatch(of_input, constant)) and not re.fullmatch(NO_LIMIT, match[1])
+        for module in modules
+    }
+    assert len(limits) > 15
+    assert limits - {locate(constant) for _, constant, _ in CONSTANTS} == set()

@@ -5,7 +5,7 @@ import runpy
 from xml.etree import ElementTree
 
 from support import ROOT
-from test_docstrings import PUBLIC
+from support.public import PUBLIC
 
 TIMELINES = runpy.run_path(ROOT / "scripts/draw_timelines.py")
 

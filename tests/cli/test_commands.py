@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 import yaml
 from scipy import stats
-from sources.test_layouts import study_in
 from support import ROOT, cases, fitted, sccs, write_study
+from support.layouts import study_in
 
 from sccs_core.models.power import minimum_detectable_ratio
 from sccs_core.study.plan import load_plan

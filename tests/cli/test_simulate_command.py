@@ -6,8 +6,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from support import COLUMNS, RISK, fitted, sccs, write_study
-from test_docs import code_blocks
+from support import COLUMNS, RISK, code_blocks, fitted, sccs, write_study
 
 from sccs_core.simulation.performance import performance
 from sccs_core.simulation.replicates import NAMES, run_replicates

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import SHARED, needs_shared, sccs
+from support import SHARED, assert_distributed, needs_shared, sccs
 
 from sccs_core import SccsError
 from sccs_core.compat import samplesize, simulatesccsdata
@@ -96,11 +96,6 @@ def test_the_power_curve_is_drawn(tmp_path):
 def test_the_command_refuses(options):
     run = sccs(*OPTIONS, *options)
     assert (run.exit_code, run.stdout) == (2, "")
-
-
-def assert_distributed(days, first, weights):
-    observed = np.bincount(days - first, minlength=len(weights))
-    assert stats.chisquare(observed, len(days) * weights / weights.sum()).pvalue > 0.001
 
 
 def test_events_fall_by_the_exact_chance_of_each_day():

@@ -5,9 +5,8 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from compat.test_planning import assert_distributed
 from scipy import stats
-from support import COLUMNS, write_study
+from support import COLUMNS, assert_distributed, write_study
 
 from sccs_core.simulation import curves
 from sccs_core.simulation.scenario import Scenario

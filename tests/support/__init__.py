@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 import yaml
 from click.testing import CliRunner
+from scipy import stats
 
 from sccs_core.cli import main
 
@@ -75,6 +76,11 @@ def assert_same_estimates(one, other):
     assert list(one["status"]) == list(other["status"])
     columns = ["events", "person_days", "log_ri", "se"]
     np.testing.assert_allclose(other[columns].to_numpy(float), one[columns], rtol=0, atol=1e-9)
+
+
+def assert_distributed(days, first, weights):
+    observed = np.bincount(days - first, minlength=len(weights))
+    assert stats.chisquare(observed, len(days) * weights / weights.sum()).pvalue > 0.001
 
 
 def code_blocks(page, language):
