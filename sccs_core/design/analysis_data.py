@@ -9,7 +9,7 @@ from sccs_core.design.cells import Cells
 from sccs_core.design.dose_strata import DoseStrata
 from sccs_core.design.terms.time_bases import FineCells
 from sccs_core.design.timeline import Factor
-from sccs_core.methods.event_dependent_observation import EndWeighting
+from sccs_core.methods.end_weighting import EndWeighting
 from sccs_core.sources.series import CaseSeries
 from sccs_core.study.schema import Study
 

@@ -60,12 +60,6 @@ DIAGNOSTICS = {
         "R12", "Largest change from one case", "share", decides=False, blinding="nothing"
     ),
 }
-NOT_ASSUMED_BY = {
-    "event_dependent_exposure": ("A1", "A2"),
-    "from_exposure": ("A1", "A2"),
-    "event_dependent_observation": ("A3",),
-}
-"""By method, the items that it does without."""
 
 # No single model has this one. The negative controls of a study of many pairs give it.
 SYSTEMATIC_ERROR = "systematic_error"

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from sccs_core.diagnostics.answers import CONCERN, MET, NOT_APPLICABLE, NOT_ASSESSED
-from sccs_core.diagnostics.catalogue import DIAGNOSTICS, NOT_ASSUMED_BY
+from sccs_core.diagnostics.catalogue import DIAGNOSTICS
 from sccs_core.study.schema import Study
 
 GATES = (
@@ -15,7 +15,7 @@ _ONLY_AS_A_CONCERN = ("time_to_end", "time_confounding")
 
 def failed_gates(diagnostics: pd.DataFrame, study: Study) -> list[str]:
     """The diagnostics that have not passed. One that was not evaluated is among them."""
-    dropped, found = NOT_ASSUMED_BY.get(study.method.kind, ()), []
+    dropped, found = study.method.contract.relaxes, []
     for name in GATES:
         answers = set(diagnostics["answer"][diagnostics["diagnostic"] == name]) or {NOT_ASSESSED}
         passed = answers <= {MET, NOT_APPLICABLE}

@@ -11,7 +11,7 @@ from sccs_core.diagnostics.answers import (
     WORST_FIRST,
     worst,
 )
-from sccs_core.diagnostics.catalogue import DIAGNOSTICS, NOT_ASSUMED_BY
+from sccs_core.diagnostics.catalogue import DIAGNOSTICS
 from sccs_core.study.schema import Study
 
 
@@ -33,7 +33,7 @@ def answer_of(diagnostics: pd.DataFrame, study: Study, item: str, in_doubt: bool
 
 def exemption(study: Study, item: str) -> str:
     """Why the primary analysis does not need the assumption, if it does not."""
-    if item in NOT_ASSUMED_BY.get(study.method.kind, ()):
+    if item in study.method.contract.relaxes:
         return f"The primary method, {study.method.kind}, does not assume it."
     if item == "A8" and all(one.curve for one in study.exposures.values()) and study.exposures:
         return "The primary model fits the risk as a curve."

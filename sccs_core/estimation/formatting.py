@@ -13,7 +13,7 @@ from sccs_core.design.indiv2 import concatenate_types
 from sccs_core.design.terms.model_size import require_few_effects, require_few_terms
 from sccs_core.design.terms.monthly import monthly_cells
 from sccs_core.design.terms.time_bases import FineCells, fine_cells
-from sccs_core.methods.event_dependent_observation import weigh_by_end
+from sccs_core.methods.end_weighting import weigh_by_end
 from sccs_core.methods.usable_data import usable_data
 from sccs_core.prepare.cases import LoadedData, load_case_series
 from sccs_core.sources.attrition import with_note

@@ -13,7 +13,7 @@ from sccs_core.estimation.effects import TIME_KINDS, Scope
 from sccs_core.estimation.fitted_model import FittedModel
 from sccs_core.estimation.status import without_numbers
 from sccs_core.frames import Results, stacked
-from sccs_core.methods.event_dependent_observation import mixture_table, time_to_end_table
+from sccs_core.methods.end_weighting import mixture_table, time_to_end_table
 from sccs_core.methods.other_drugs import drug_rows
 from sccs_core.models.conditional.laplace import LaplaceFit
 from sccs_core.study.schema import ModelName, Study

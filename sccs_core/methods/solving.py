@@ -15,7 +15,7 @@ from sccs_core.design.indiv2 import of_one_type
 from sccs_core.design.terms.model_design import ModelDesign
 from sccs_core.estimation.formatting import doses_apart
 from sccs_core.follow_up import FollowUp
-from sccs_core.methods.event_dependent_observation import END_REASONS
+from sccs_core.methods.end_weighting import END_REASONS
 from sccs_core.methods.other_drugs import fit_with_other_drugs
 from sccs_core.models.conditional.fit import ConditionalFit, Contrasts
 from sccs_core.models.conditional.laplace import LaplaceFit

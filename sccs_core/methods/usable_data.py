@@ -5,7 +5,7 @@ import numpy as np
 from sccs_core.design.factors import quantity_factors
 from sccs_core.design.quantities import measured_time
 from sccs_core.errors import SccsError
-from sccs_core.methods.event_dependent_observation import with_time_after_events
+from sccs_core.methods.end_weighting import with_time_after_events
 from sccs_core.sources.attrition import Attrition
 from sccs_core.sources.series import CaseSeries
 from sccs_core.study.schema import Study
@@ -13,7 +13,7 @@ from sccs_core.text import counted, listed
 
 
 def usable_data(study: Study, series: CaseSeries, attrition: Attrition) -> CaseSeries:
-    if study.method.needs_planned_end:
+    if study.method.contract.needs_planned_end:
         _require_time_after_events(series)
     if study.method.kind == "from_exposure":
         _require_one_dose(series)

@@ -100,7 +100,7 @@ def _from_files(study: Study, frames: Frames | Tables, attrition: Attrition) -> 
         series = attrition.after(step, as_episodes(series, gap))
     if study.events == "first":
         series = attrition.after("First events", first_events(series, _first_days(records)))
-    if study.method.kind == "event_dependent_exposure":
+    if study.method.contract.first_event_of_each_type:
         first = np.transpose([_first_days(records, label) for label in series.types])
         series = attrition.after("First event of each type", first_events_by_type(series, first))
     series = _restrict_by_rows(series, records, row_of_period, attrition)
@@ -133,7 +133,7 @@ def _with_early_ends(series: CaseSeries, records: Records, rows: Ints) -> CaseSe
     censor = np.fmin(people.censor, MAX_DAY)
     days = {DEATH: death, CENSOR: censor, EARLY_END: np.minimum(death, censor)}
     ends = {name: Covariate(day[rows].astype(np.int64), ()) for name, day in days.items()}
-    if records.extract.study.method.needs_planned_end:
+    if records.extract.study.method.contract.needs_planned_end:
         _require_planned_ends(series, ends[EARLY_END].codes)
     return replace(series, covariates={**series.covariates, **ends})
 

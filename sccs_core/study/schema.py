@@ -277,12 +277,12 @@ class Study(Section):
     @property
     def observed_from(self) -> str | None:
         """The exposure with whose first episode observation starts."""
-        by_method = self.method.kind == "from_exposure"
+        by_method = self.method.contract.starts_at_exposure
         return next(iter(self.exposures)) if by_method else self.population.from_first
 
     @property
     def has_standard_likelihood(self) -> bool:
-        return not self.fitted_as_curve and self.method.kind != "event_dependent_exposure"
+        return not self.fitted_as_curve and self.method.contract.has_likelihood
 
     @property
     def covariates(self) -> tuple[str, ...]:

@@ -3,25 +3,12 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Literal
 
+from sccs_core.study.sections.method import METHODS, load_method
 from sccs_core.study.windows import Window
 
 if TYPE_CHECKING:
     from sccs_core.study.schema import Study
 
-Variant = Literal[
-    "semiparametric",
-    "smooth_age",
-    "smooth_exposure",
-    "smooth_both",
-    "spline_age",
-    "polynomial_age",
-    "fractional_age",
-    "spline_season",
-    "spline_calendar",
-    "event_dependent_exposure",
-    "from_exposure",
-    "event_dependent_observation",
-]
 Override = dict[str, Any]
 
 
@@ -30,8 +17,10 @@ def overrides_of(study: "Study") -> dict[str, Override]:
     return {name: variant_override(name, study) for name in study.variants} | study.analyses
 
 
-def variant_override(name: Variant, study: "Study") -> Override:
-    return _without_empty(_OVERRIDES[name](study))
+def variant_override(name: str, study: "Study") -> Override:
+    if name in METHODS:
+        return _without_empty({"method": name} | load_method(name).variant(study))
+    return _without_empty(_CURVES[name](study))
 
 
 def _without_empty(override: Override) -> Override:
@@ -41,14 +30,14 @@ def _without_empty(override: Override) -> Override:
     return {key: one for key, one in inner.items() if one != {}}
 
 
-def _removing(**settings: object) -> Override:
+def removing(**settings: object) -> Override:
     """Null for those that are set."""
     return {key: None for key, value in settings.items() if value}
 
 
-def _wald(study: "Study") -> Override:
+def with_wald_intervals(study: "Study") -> Override:
     inference = study.inference
-    return {"inference": _removing(firth=inference.firth, interval=inference.interval == "profile")}
+    return {"inference": removing(firth=inference.firth, interval=inference.interval == "profile")}
 
 
 def _curve(study: "Study", scale: str, kind: str) -> Override:
@@ -62,12 +51,12 @@ def _regression(scale: str, kind: str) -> Callable[["Study"], Override]:
 
 
 def _free_age(study: "Study", kind: str) -> Override:
-    age = _curve(study, "age", kind) | _removing(by=study.age and study.age.by)
-    return {"age": age} | _wald(study)
+    age = _curve(study, "age", kind) | removing(by=study.age and study.age.by)
+    return {"age": age} | with_wald_intervals(study)
 
 
 def _semiparametric(study: "Study") -> Override:
-    steps = {name: _removing(curve=one.curve) for name, one in study.exposures.items()}
+    steps = {name: removing(curve=one.curve) for name, one in study.exposures.items()}
     return _free_age(study, "semiparametric") | {"exposures": steps}
 
 
@@ -77,11 +66,11 @@ def _smooth_exposure(study: "Study") -> Override:
         return {}
     name, exposure = next(iter(study.exposures.items()))
     changes = {"curve": curve_within(exposure.risk_windows)}
-    changes |= _removing(doses=exposure.doses == "separate", by=exposure.by)
-    override = {"exposures": {name: changes}} | _wald(study)
+    changes |= removing(doses=exposure.doses == "separate", by=exposure.by)
+    override = {"exposures": {name: changes}} | with_wald_intervals(study)
     pairs = [list(pair) for pair in study.interactions if name not in pair]
     override |= {"interactions": pairs} if len(pairs) < len(study.interactions) else {}
-    return override | _removing(model=study.model == "type_exposure")
+    return override | removing(model=study.model == "type_exposure")
 
 
 def curve_within(windows: list[Window]) -> object:
@@ -92,41 +81,7 @@ def curve_within(windows: list[Window]) -> object:
     return "smooth" if days >= 12 else {"kind": "smooth", "knots": max(days, 5)}
 
 
-def _to_planned_end(study: "Study", kind: str) -> Override:
-    def from_day_0(windows: dict[str, Window]) -> Override:
-        before = {key: window for key, window in windows.items() if window.kind == "pre_exposure"}
-        return {key: _from_day_0(window) for key, window in before.items()}
-
-    exposures = {
-        name: {
-            "windows": from_day_0(one.windows),
-            "windows_by_type": {key: from_day_0(own) for key, own in one.windows_by_type.items()},
-        }
-        for name, one in study.exposures.items()
-    }
-    # Without such a column, the end on record may be the day of death, and only the author knows.
-    columns, population = study.data.columns, study.population
-    declared = (columns.death or columns.censor) and population.follow_up == "actual"
-    planned = {"follow_up": "planned", "event_deaths_within": study.sensitivity.deaths_within}
-    return {"method": kind, "exposures": exposures, "population": planned if declared else {}}
-
-
-def _from_day_0(pre_exposure: Window) -> Override | None:
-    """Its days from day 0 on stay out of the baseline."""
-    last_day = pre_exposure.last.offset
-    return {"days": [0, last_day], "kind": "set_apart"} if last_day >= 0 else None
-
-
-def _dependent_observation(study: "Study") -> Override:
-    population = _removing(
-        follow_up=study.population.follow_up == "planned",
-        event_deaths_within=study.population.event_deaths_within is not None,
-    )
-    first = {"events": "first"} if study.events != "first" else {}
-    return {"method": "event_dependent_observation", "population": population} | first
-
-
-_OVERRIDES: dict[Variant, Callable[["Study"], Override]] = {
+_CURVES: dict[str, Callable[["Study"], Override]] = {
     "semiparametric": _semiparametric,
     "smooth_age": lambda study: _free_age(study, "smooth"),
     "smooth_exposure": _smooth_exposure,
@@ -136,9 +91,9 @@ _OVERRIDES: dict[Variant, Callable[["Study"], Override]] = {
     "fractional_age": _regression("age", "fractional"),
     "spline_season": _regression("season", "spline"),
     "spline_calendar": _regression("calendar", "spline"),
-    "event_dependent_exposure": lambda study: (
-        _to_planned_end(study, "event_dependent_exposure") | _wald(study)
-    ),
-    "from_exposure": lambda study: _to_planned_end(study, "from_exposure"),
-    "event_dependent_observation": _dependent_observation,
 }
+if TYPE_CHECKING:
+    Variant = str
+else:
+    # The first method is the default, and so is no variant.
+    Variant = Literal[*_CURVES, *METHODS[1:]]

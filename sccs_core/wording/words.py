@@ -49,12 +49,6 @@ CURVE_WORDS = {
     "polynomial": "polynomial",
     "fractional": "fractional polynomial",
 }
-_METHOD_WORDS = {
-    "standard": "The standard design",
-    "event_dependent_exposure": "Allowing for event-dependent exposure",
-    "from_exposure": "Observed from exposure",
-    "event_dependent_observation": "Allowing for event-dependent observation",
-}
 MULTIPLICITY_WORDS = {
     "holm": "Holm's method",
     "bonferroni": "Bonferroni's method",
@@ -129,7 +123,7 @@ def model_form(study: Study) -> str:
         shapes = {key: f"as a {words}" for key, words in CURVE_WORDS.items()}
         shapes |= {"": "in groups", "semiparametric": "left free at every event age"}
         parts.append(f"{TIME_WORDS[name]} {shapes[kind]}")
-    return f"{_METHOD_WORDS[study.method.kind]}, with {listed(parts)}"
+    return f"{study.method.contract.title}, with {listed(parts)}"
 
 
 def quantity_rise(name: str, quantity: Quantity) -> str:

@@ -13,7 +13,7 @@ from sccs_core.design.terms.indicators import Design
 from sccs_core.design.terms.model_terms import terms_of
 from sccs_core.estimation.formatting import format_data
 from sccs_core.methods import event_dependent_observation
-from sccs_core.methods.event_dependent_observation import weigh_by_end
+from sccs_core.methods.end_weighting import weigh_by_end
 from sccs_core.models.conditional.newton import NotConvergedError
 from sccs_core.models.event_dependent.durations import Gamma
 from sccs_core.models.event_dependent.end_fit import MixtureFit, fit_mixture

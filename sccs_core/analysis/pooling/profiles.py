@@ -74,9 +74,9 @@ class Site:
 
 def require_likelihood(study: Study) -> None:
     cure = "or pool each site's log_ri and se from `sccs fit --csv` as a CSV of site estimates."
-    if study.method.kind == "event_dependent_exposure":
+    if not study.method.contract.has_likelihood:
         raise SccsError(
-            "method event_dependent_exposure solves estimating equations, and has no likelihood "
+            f"method {study.method.kind} solves estimating equations, and has no likelihood "
             f"to profile. Use another method, {cure}"
         )
     if not study.has_standard_likelihood:

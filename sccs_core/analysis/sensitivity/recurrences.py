@@ -54,8 +54,8 @@ class Recurrences:
         """Why the recurrences would bias this analysis of a sound study. Empty if they do not."""
         if not has_recurrences(self._series):
             return ""
-        if analysis.method.kind == "event_dependent_exposure":
-            is_new = self._study.method.kind != analysis.method.kind
+        if analysis.method.contract.first_event_of_each_type:
+            is_new = not self._study.method.contract.first_event_of_each_type
             return NOT_RARE if is_new and not self._first_events_are_rare() else ""
         if analysis.events == "first":
             gap = math.inf

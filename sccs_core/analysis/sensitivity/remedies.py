@@ -22,6 +22,7 @@ from sccs_core.prepare.event_rules import HEAPED_DAYS, is_heaped
 from sccs_core.sources.series import DEATH, ENDED_EARLY, CaseSeries
 from sccs_core.study import window_changes as windows
 from sccs_core.study.schema import Study
+from sccs_core.study.sections.method import load_method
 from sccs_core.study.sections.sensitivity import Remedy
 from sccs_core.study.units import DAYS_IN
 from sccs_core.study.variants import Override, Variant, variant_override
@@ -93,7 +94,7 @@ def _to_planned_end(name: Variant, study: Study, series: CaseSeries) -> Override
         "It lacks baseline time after exposure, since a window lasts to the end of observation.",
     )
     _require(not study.data.columns.ended_early, "It lacks the planned end of observation.")
-    if name == "from_exposure":
+    if load_method(name).starts_at_exposure:
         _require(np.bincount(episodes.period).max(initial=0) < 2, "It takes a single dose.")
         if interval := study.population.risk_interval:
             after = [w for w in interval.control if w.last.anchor != "start" or w.last.offset >= 0]

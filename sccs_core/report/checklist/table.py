@@ -116,10 +116,7 @@ def _counts(results: Results, study: Study) -> Answer:
 
 
 def _software(_: Results, study: Study) -> Answer:
-    model = "Conditional Poisson regression"
-    if study.method.kind == "event_dependent_exposure":
-        model = "Estimating equations of the conditional model"
-    return MET, f"{model}, in sccs-core {version('sccs-core')}."
+    return MET, f"{study.method.contract.estimator}, in sccs-core {version('sccs-core')}."
 
 
 def _absolute_risk(results: Results, study: Study) -> Answer:

@@ -53,7 +53,7 @@ def observed_cases(study: Study, extract: DatabaseExtract, attrition: Attrition)
     if gap := study.episode_gap:
         step = f"Events fewer than {gap} days apart made one episode"
         series = attrition.after(step, as_episodes(series, gap))
-    if study.method.kind == "event_dependent_exposure":
+    if study.method.contract.first_event_of_each_type:
         series = attrition.after("First event of each type", series.first_of_each_type())
     series = _within_frame(with_history(series), study, selection, attrition)
     series = _sampled(series, study, attrition)

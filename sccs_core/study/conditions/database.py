@@ -16,9 +16,8 @@ _POPULATION_KEYS = ("study_periods", "nesting_cohort", "sample", "while_in_use")
 def unmet_database_conditions(study: "Study") -> Iterator[str]:
     """Each with its cure."""
     yield from _with_database(study) if study.data.database else _with_files(study)
-    if study.other_drugs and (
-        study.inference.firth or study.fitted_as_curve or study.method.kind.startswith("event_")
-    ):
+    can_penalise = study.method.contract.takes_other_drugs and not study.fitted_as_curve
+    if study.other_drugs and (study.inference.firth or not can_penalise):
         yield (
             "other_drugs needs the standard likelihood, without Firth's penalty, a smooth or "
             "semiparametric curve or an event-dependent method. Remove one of the two"

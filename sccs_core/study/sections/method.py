@@ -1,14 +1,32 @@
-"""The `method` section of the study file."""
+"""The `method` section of the study file, and the list of methods."""
 
-from typing import Annotated, Literal, Self
+from functools import cache
+from importlib import import_module
+from typing import TYPE_CHECKING, Annotated, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from sccs_core.study.base import Names, Section, kind_alone, require_distinct
+from sccs_core.text import listed
 
+if TYPE_CHECKING:
+    from sccs_core.methods.contract import MethodContract
+
+# The list of methods. Each is the name of a module in `sccs_core.methods`.
 MethodKind = Literal[
-    "standard", "event_dependent_exposure", "from_exposure", "event_dependent_observation"
+    "standard",
+    "event_dependent_exposure",
+    "from_exposure",
+    "event_dependent_observation",
 ]
+METHODS: tuple[str, ...] = get_args(MethodKind)
+
+
+@cache
+def load_method(name: str) -> "MethodContract":
+    """Import the method by name, as a plug-in, since it lies in a layer above the study file."""
+    contract: MethodContract = import_module(f"sccs_core.methods.{name}").METHOD
+    return contract
 
 
 class Method(Section):
@@ -27,15 +45,17 @@ class Method(Section):
     @model_validator(mode="after")
     def _settings_fit_the_kind(self) -> Self:
         require_distinct(self.by)
-        if self.max_iterations and self.kind != "event_dependent_exposure":
-            raise ValueError("max_iterations belongs to event_dependent_exposure. Remove it")
-        if (self.by or self.regress) and self.kind != "event_dependent_observation":
-            raise ValueError("by and regress belong to event_dependent_observation. Remove them")
+        for key, value in self:
+            if key != "kind" and value and key not in self.contract.settings:
+                owner = next(name for name in METHODS if key in load_method(name).settings)
+                keys = list(load_method(owner).settings)
+                verb, pronoun = ("belong", "them") if len(keys) > 1 else ("belongs", "it")
+                raise ValueError(f"{listed(keys)} {verb} to {owner}. Remove {pronoun}")
         return self
 
     @property
-    def needs_planned_end(self) -> bool:
-        return self.kind in ("event_dependent_exposure", "from_exposure")
+    def contract(self) -> "MethodContract":
+        return load_method(self.kind)
 
 
 WrittenMethod = Annotated[

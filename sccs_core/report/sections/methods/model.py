@@ -12,15 +12,6 @@ _SOURCES = {
         "Farrington CP, Whitaker HJ (2006). Semiparametric analysis of case series data. *Applied "
         "Statistics* 55, 553\u2013594."
     ),
-    "event_dependent_exposure": (
-        "Farrington CP, Whitaker HJ, Hocine MN (2009). Case series analysis for censored, "
-        "perturbed or curtailed post-event exposures. *Biostatistics* 10, 3\u201316."
-    ),
-    "event_dependent_observation": (
-        "Farrington CP, Anaya-Izquierdo K, Whitaker HJ, Hocine MN, Douglas I, Smeeth L (2011). "
-        "Self-controlled case series analysis with event-dependent observation periods. *Journal "
-        "of the American Statistical Association* 106, 417\u2013426."
-    ),
     "smooth": (
         "Farrington P, Whitaker H, Ghebremichael-Weldeselassie Y (2018). *Self-controlled case "
         "series studies: a modelling guide with R*. Chapman & Hall/CRC."
@@ -29,14 +20,15 @@ _SOURCES = {
 
 
 def sources(study: Study) -> list[str]:
-    used = {curve.kind for curve in study.time_curves.values()} | {study.method.kind}
+    used = {curve.kind for curve in study.time_curves.values()}
     used |= {"smooth"} if study.curved_exposure else set()
-    return [source for name, source in _SOURCES.items() if name in used]
+    cited = [source for name, source in _SOURCES.items() if name in used]
+    return list(filter(None, [*cited, study.method.contract.reference]))
 
 
 def extensions(study: Study) -> Iterator[str]:
     """Sentences on what the model has beyond steps and the standard likelihood."""
-    yield from _method(study)
+    yield study.method.contract.sentence(study)
     for name, curve in study.time_curves.items():
         by = study.time_scales[name].by
         groups = f", by {listed(list(by))}" * bool(by)
@@ -55,25 +47,6 @@ def extensions(study: Study) -> Iterator[str]:
             f"and its effect is given for {quantity_rise(name, quantity)}."
         )
         yield f"Days without a value of {name} were left out." * (quantity.when_missing == "skip")
-
-
-def _method(study: Study) -> Iterator[str]:
-    method = study.method
-    if method.kind == "event_dependent_exposure":
-        yield (
-            "To allow for events that prevent later doses, each case's first event of a type was "
-            "analysed by the estimating equations of Farrington et al. (2009), with sandwich "
-            "errors."
-        )
-    if method.kind == "from_exposure":
-        yield "To allow for events that prevent exposure, observation started with the one dose."
-    if method.kind == "event_dependent_observation":
-        by = f", by {listed(list(method.by))}" * bool(method.by)
-        yield (
-            "To allow for events that end observation early, days were weighted by a model for the "
-            f"time to its end{by}{', with parameters that depend on age' * method.regress} "
-            "(Farrington et al., 2011)."
-        )
 
 
 def _curve(curve: Curve, scale: str) -> str:

@@ -45,12 +45,6 @@ _SAME_DAY = {
     "precedence": "Two types on one day counted as one event, of the type listed first.",
     "own_type": "Two types on one day counted as one event, of a type of its own.",
 }
-_UNCHANGED = {
-    "standard": "an event changes neither the chance of later exposure nor the end of observation",
-    "event_dependent_exposure": "an event does not change the planned end of observation",
-    "from_exposure": "an event does not change the planned end of observation",
-    "event_dependent_observation": "an event does not change the chance of later exposure",
-}
 _PETERSEN = (
     "Petersen I, Douglas I, Whitaker H (2016). Self controlled case series methods: an "
     "alternative to standard epidemiological study designs. *BMJ* 354, i4515."
@@ -77,7 +71,7 @@ def methods(stored: StoredStudy) -> str:
             if (text := sentences(*extensions(stored.plan[name])))
         ),
         "**Inference.** " + literal(sentences(*_inference(study))),
-        f"**Assumptions.** The method assumes that {_UNCHANGED[study.method.kind]}, and that "
+        f"**Assumptions.** The method assumes that {study.method.contract.assumes}, and that "
         "events are rare or recur independently "
         "(Petersen et al., 2016). The checks of these assumptions can find a fault, and cannot "
         "prove that there is none. Confounders that vary over time and are not in the model can "
@@ -103,7 +97,7 @@ def _cases(study: Study) -> Iterator[str]:
         kind = " of the pair's outcome" if study.pairs else " of any type"
         owner = "observation period" if data.database else "person"
         yield f"Each {owner}'s first event{kind * study.typed} was analysed."
-    elif study.method.kind != "event_dependent_exposure":
+    elif not study.method.contract.first_event_of_each_type:
         yield "All events were analysed, recurrences included."
     if gap := study.episode_gap:
         yield f"Events of a type that were fewer than {gap} days apart counted as one episode."

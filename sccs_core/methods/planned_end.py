@@ -1,0 +1,67 @@
+"""What the methods share that observe every case to the planned end."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from sccs_core.study.variants import Override
+from sccs_core.study.windows import Window
+
+if TYPE_CHECKING:
+    from sccs_core.study.schema import Study
+
+ASSUMES = "an event does not change the planned end of observation"
+
+
+def unmet_design_conditions(study: "Study") -> Iterator[str]:
+    method = f"method {study.method.kind}"
+    if study.population.follow_up == "actual":
+        yield (
+            f"{method} observes every case to the planned end, which the study has to declare. If "
+            "data.columns.end is the end that was planned whatever the event did, set "
+            "population.follow_up: planned. To stop at deaths and censoring that no event caused, "
+            "set it to independent"
+        )
+    if len(study.exposures) != 1:
+        yield f"{method} takes one exposure, with all of its doses. Give exactly one"
+
+
+def unmet_window_conditions(study: "Study") -> Iterator[str]:
+    method = f"method {study.method.kind}"
+    for name, exposure in study.exposures.items():
+        windows = exposure.all_windows
+        if exposure.clip_at_end or any(window.uses_end for window in windows):
+            yield (
+                f"{method} needs windows of a fixed length, since the event can change when {name} "
+                "ends. Count every window in days from the start, without clip_at_end"
+            )
+        if any(window.first.anchor == "start" and window.first.offset < 0 for window in windows):
+            yield f"{method} allows no window before day 0 of {name}. Remove that window"
+        if exposure.dispensings:
+            yield f"{method} needs doses, and the event can change how supplies of {name} join"
+
+
+def variant(study: "Study") -> Override:
+    """Remove the time before day 0 from the windows, and observe to the planned end."""
+    exposures = {
+        name: {
+            "windows": _from_day_0(exposure.windows),
+            "windows_by_type": {
+                label: _from_day_0(windows) for label, windows in exposure.windows_by_type.items()
+            },
+        }
+        for name, exposure in study.exposures.items()
+    }
+    # Without such a column, the end on record may be the day of death, and only the author knows.
+    columns, population = study.data.columns, study.population
+    declared = (columns.death or columns.censor) and population.follow_up == "actual"
+    planned = {"follow_up": "planned", "event_deaths_within": study.sensitivity.deaths_within}
+    return {"exposures": exposures, "population": planned if declared else {}}
+
+
+def _from_day_0(windows: dict[str, Window]) -> Override:
+    """Remove each pre-exposure window, but keep its days from day 0 on out of the baseline."""
+    ends = {key: win.last.offset for key, win in windows.items() if win.kind == "pre_exposure"}
+    return {
+        key: {"days": [0, last_day], "kind": "set_apart"} if last_day >= 0 else None
+        for key, last_day in ends.items()
+    }
