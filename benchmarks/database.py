@@ -28,8 +28,9 @@ from sccs_core.design.cells import tabulate_intervals
 from sccs_core.design.factors import OTHER_DRUGS, window_key
 from sccs_core.design.indiv2 import concatenate_types
 from sccs_core.design.intervals import cut
+from sccs_core.estimation.fitted_model import solve
 from sccs_core.estimation.formatting import format_series
-from sccs_core.methods.solving import Solution, solve
+from sccs_core.methods.solvers.solution import Solution
 from sccs_core.sources.attrition import Attrition
 from sccs_core.sources.clock import Clock
 from sccs_core.sources.omop.eras import joined_eras, with_exposures

@@ -18,7 +18,7 @@ from sccs_core.compat.model_matrix import as_matrix, model_columns
 from sccs_core.compat.term_results import RTerms, StandardSCCS, warn_of_gaps
 from sccs_core.errors import SccsError, SccsWarning
 from sccs_core.estimation.status import without_numbers
-from sccs_core.methods.end_weighting import (
+from sccs_core.methods.solvers.end_weighting import (
     END_REASONS,
     mixture_table,
     time_to_end_table,

@@ -2,16 +2,35 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
+from numpy.typing import NDArray
 
 from sccs_core.design.cells import Cells
-from sccs_core.design.dose_strata import DoseStrata
 from sccs_core.design.terms.time_bases import FineCells
 from sccs_core.design.timeline import Factor
-from sccs_core.methods.end_weighting import EndWeighting
 from sccs_core.sources.series import CaseSeries
 from sccs_core.study.schema import Study
+
+Learnt = Mapping[str, NDArray[Any]]
+"""Plain arrays by name, which `numpy.savez` stores without pickling."""
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """What a method's `prepare` makes of the cases."""
+
+    cells: Cells
+    """The days and events as observed."""
+    state: Any = None
+    """Whatever else the method's own `fit` and `tables` need."""
+    notes: Mapping[str, int] = field(default_factory=dict)
+    """For the attrition, each change that it made to the cases, with the number of records."""
+    learnt: Learnt = field(default_factory=dict)
+    """What was costly to compute. Given these again, `prepare` skips that work."""
+    types_alone: bool = False
+    """Whether each event type has to be fitted alone, since some type cannot be fitted."""
 
 
 @dataclass(frozen=True)
@@ -21,8 +40,8 @@ class AnalysisData:
     """With one stratum for each case and type."""
     factors: Mapping[str, Factor]
     cells: Cells
+    """The prepared cells, in which windows and doses are separate factors."""
     attrition: pd.DataFrame
-    fine: Mapping[str, FineCells] = field(default_factory=dict)
+    fine: Mapping[str, FineCells]
     """The cells of each time scale that has a regression curve."""
-    dose_strata: DoseStrata | None = None
-    weighting: EndWeighting | None = None
+    prepared: Prepared

@@ -1,14 +1,17 @@
 """The factors that a study asks for, under the keys by which cells and terms know them."""
 
-from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date
+from typing import TypeVar
 
 import numpy as np
 
 from sccs_core.arrays import Ints
+from sccs_core.design.cells import Cells
 from sccs_core.design.drug_mix import DrugMix
 from sccs_core.design.exposure_factor import ExposureFactor, Level, WindowAlone
 from sccs_core.design.indiv2 import TYPE_COVARIATE
+from sccs_core.design.intervals import Intervals
 from sccs_core.design.quantities import Quantity
 from sccs_core.design.time_factors import FixedCovariate, Seasons, TimeGroups
 from sccs_core.design.timeline import Factor
@@ -20,6 +23,7 @@ from sccs_core.study.sections.exposure import Exposure
 from sccs_core.study.sections.time import Age, Season, month_and_day
 
 EVENT_TYPE, OTHER_DRUGS = "event_type", "other_drugs"
+_Table = TypeVar("_Table", bound=Cells | Intervals)
 
 
 def window_key(exposure: str) -> str:
@@ -107,18 +111,18 @@ def quantity_factors(
     }
 
 
-def with_doses_apart(levels: Mapping[str, Ints], study: Study) -> dict[str, Ints]:
+def with_doses_apart(table: _Table, study: Study) -> _Table:
     """Split each level of a dose's window into the window and the dose, both 0 at baseline."""
-    result = dict(levels)
+    levels = dict(table.levels)
     for name, exposure in study.exposures.items():
         if exposure.doses == "separate":
-            for one in dict.fromkeys([name, *carriers(name, exposure)]):
-                level = levels[window_key(one)]
-                windows = len(exposure.window_names) if one == name else 1
+            for carrier in dict.fromkeys([name, *carriers(name, exposure)]):
+                level = table.levels[window_key(carrier)]
+                windows = len(exposure.window_names) if carrier == name else 1
                 dose, window = np.divmod(level - 1, windows)
-                result[window_key(one)] = np.where(level > 0, window + 1, 0)
-                result[dose_key(one)] = dose + 1
-    return result
+                levels[window_key(carrier)] = np.where(level > 0, window + 1, 0)
+                levels[dose_key(carrier)] = dose + 1
+    return replace(table, levels=levels)
 
 
 def with_age_cuts(study: Study, series: CaseSeries) -> Study:

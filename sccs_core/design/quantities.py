@@ -1,13 +1,11 @@
 """Quantitative exposures: a measured series as a factor, whose levels enter as numbers."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
-from sccs_core.arrays import Floats, Ints, distinct_rows, expand_ranges
-from sccs_core.design.cells import Cells
-from sccs_core.design.terms.indicators import Design, Pattern, Term
-from sccs_core.design.timeline import Factor, Steps, Timeline
+from sccs_core.arrays import Floats, Ints, expand_ranges
+from sccs_core.design.timeline import Steps, Timeline
 from sccs_core.errors import SccsError
 from sccs_core.sources.series import CaseSeries, Periods
 from sccs_core.text import counted
@@ -101,46 +99,3 @@ def measured_time(series: CaseSeries, quantities: Iterable[Quantity]) -> CaseSer
         period, first, last = quantity.measured(series.periods)
         series = series.take(period).between(first, last)
     return series.strata_holding(series.events.period)
-
-
-class QuantityDesign(Design):
-    """The usual indicators, and a slope for each `Quantity` among the factors.
-
-    Each combination of the factors in `by`, such as the event type, has its own slopes.
-    """
-
-    def __init__(
-        self,
-        terms: Sequence[Term],
-        cells: Cells,
-        factors: Mapping[str, Factor],
-        by: tuple[str, ...] = (),
-    ) -> None:
-        super().__init__(terms, cells)
-        self._by = by
-        self._slopes: dict[tuple[str, tuple[int, ...]], int] = {}
-        group, first = distinct_rows(
-            [np.zeros(cells.count, dtype=np.int64), *(cells.levels[key] for key in by)]
-        )
-        columns: list[Floats] = []
-        for name, factor in factors.items():
-            if isinstance(factor, Quantity):
-                for code, cell in enumerate(first):
-                    levels = tuple(int(cells.levels[key][cell]) for key in by)
-                    self._slopes[name, levels] = self.matrix.shape[1] + len(columns)
-                    columns.append(factor.values[cells.levels[name]] * (group == code))
-        self._names = {name for name, factor in factors.items() if isinstance(factor, Quantity)}
-        self.matrix = np.column_stack([self.matrix, *columns])
-
-    def row(self, pattern: Pattern) -> Floats:
-        return np.append(super().row(pattern), np.zeros(len(self._slopes)))
-
-    def slope(self, name: str, per: float = 1.0, pattern: Pattern | None = None) -> Floats:
-        """The contrast for a rise of `per`. The pattern gives the levels of `by`."""
-        if name not in self._names:
-            raise KeyError(name)
-        row = np.zeros(self.matrix.shape[1])
-        column = self._slopes.get((name, tuple((pattern or {})[key] for key in self._by)))
-        if column is not None:
-            row[column] = per
-        return row

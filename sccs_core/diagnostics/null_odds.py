@@ -13,7 +13,7 @@ from sccs_core.arrays import Bools, Floats, distinct_rows
 from sccs_core.design.analysis_data import AnalysisData
 from sccs_core.design.cells import Cells
 from sccs_core.design.factors import window_key
-from sccs_core.design.terms.model_design import ModelDesign
+from sccs_core.design.model_design import ModelDesign
 from sccs_core.diagnostics.strata import Strata
 from sccs_core.estimation.status import OK
 

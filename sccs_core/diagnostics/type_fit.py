@@ -13,7 +13,7 @@ from sccs_core.design.cells import Cells, tabulate, tabulate_intervals
 from sccs_core.design.exposure_factor import ExposureFactor, Level
 from sccs_core.design.factors import window_key, window_level
 from sccs_core.design.intervals import cut
-from sccs_core.design.terms.model_design import ModelDesign
+from sccs_core.design.model_design import ModelDesign
 from sccs_core.design.timeline import Factor
 from sccs_core.diagnostics.answers import LEVEL
 from sccs_core.diagnostics.findings import Bins

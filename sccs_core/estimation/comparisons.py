@@ -6,8 +6,9 @@ from dataclasses import asdict, dataclass, replace
 
 from sccs_core.design.analysis_data import AnalysisData
 from sccs_core.design.terms.model_terms import simplifications
+from sccs_core.estimation.fitted_model import solve
 from sccs_core.estimation.status import OK, REASONS
-from sccs_core.methods.solving import Solution, solve
+from sccs_core.methods.solvers.solution import Solution
 from sccs_core.models.conditional.fit import ConditionalFit
 from sccs_core.models.conditional.likelihood_ratio import likelihood_ratio_test
 from sccs_core.study.schema import ModelName, Study

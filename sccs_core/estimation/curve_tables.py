@@ -85,7 +85,7 @@ def _of_curve(part: Part, scope: Scope, names: _Row, curve: Curve) -> Iterator[t
     status, reason = solution.failure or (status, REASONS[status])
     described = {
         "size": curve.size or None,
-        "powers": ", ".join(f"{power:g}" for power in solution.powers) * (scale == "age"),
+        "powers": ", ".join(f"{power:g}" for power in solution.design.powers) * (scale == "age"),
         "without_trend": int(scale in solution.design.shared_trend),
         "status": status if has_cases else "no_cases",
         "reason": reason if has_cases else REASONS["no_cases"],
@@ -125,7 +125,9 @@ def _drawn(part: Part, scope: Scope, scale: str, spline: Spline | None) -> Itera
             yield from _binned(fit, events)
             continue
         else:
-            contrasts = part.solution.design.curve(scale, days, days[weights.argmax()], pattern)
+            design, reference = part.solution.design, days[weights.argmax()]
+            without_trend = scale in design.shared_trend
+            contrasts = design.contrasts(scale, days, reference, pattern, without_trend)
             band = contrast_band(fit, contrasts, level, simultaneous, seed, weights)
         yield _Drawn(subgroup, days, band)
 

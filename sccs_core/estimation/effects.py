@@ -16,8 +16,8 @@ from sccs_core.design.factors import (
     window_key,
     window_level,
 )
+from sccs_core.design.model_design import ModelDesign
 from sccs_core.design.terms.indicators import Pattern
-from sccs_core.design.terms.model_design import ModelDesign
 from sccs_core.estimation.group_labels import group_labels
 from sccs_core.study.sections.data import ALL_TYPES
 from sccs_core.study.sections.exposure import BASELINE, INTERACTION, JOINT, QUANTITY

@@ -14,10 +14,19 @@ from sccs_core.design.terms.model_terms import exposure_by_type, time_by_type
 from sccs_core.estimation.counts import totals
 from sccs_core.estimation.effects import Effect, Scope, scopes
 from sccs_core.estimation.status import REFERENCE, estimate_fields, without_numbers
-from sccs_core.methods.solving import Solution, solve
+from sccs_core.methods.solvers.conditional import fit_conditional
+from sccs_core.methods.solvers.solution import Problem, Solution
 from sccs_core.models.conditional.fit import ConditionalFit
 from sccs_core.models.splines.penalised import SplineFit
 from sccs_core.study.schema import Inference, ModelName, Study
+
+
+def solve(data: AnalysisData, model: ModelName, event_type: int | None = None) -> Solution:
+    """Fit a model by the study's method. With an event type, fit that type's cases alone."""
+    problem = Problem(data, model, event_type)
+    # Without cases no method has an estimate, so none has to cope with empty arrays.
+    fit = data.study.method.contract.fit if problem.cells.count else fit_conditional
+    return fit(problem)
 
 
 @dataclass(frozen=True)
@@ -102,8 +111,7 @@ class Part:
 class FittedModel:
     def __init__(self, data: AnalysisData, model: ModelName) -> None:
         self.name, self._study = model, data.study
-        # One type without a model for its ends must not cost the others their estimates.
-        alone = data.study.types_fitted_alone or (data.weighting and data.weighting.status != "ok")
+        alone = data.study.types_fitted_alone or data.prepared.types_alone
         if model == "separate" or (model == "type_exposure_age" and alone):
             self.parts = [
                 Part(data.study, solve(data, model, scope.event_type), [scope], [scope])

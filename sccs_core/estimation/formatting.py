@@ -1,24 +1,25 @@
 """From a study to its prepared cases, cut into cells."""
 
-from dataclasses import replace
 from functools import partial
 
 import pandas as pd
 
-from sccs_core.design.analysis_data import AnalysisData
-from sccs_core.design.cells import Cells, tabulate
-from sccs_core.design.dose_strata import dose_strata
-from sccs_core.design.factors import factors_of, with_age_cuts, with_doses_apart
+from sccs_core.design.analysis_data import AnalysisData, Learnt, Prepared
+from sccs_core.design.cells import tabulate
+from sccs_core.design.factors import factors_of, quantity_factors, with_age_cuts, with_doses_apart
 from sccs_core.design.indiv2 import concatenate_types
+from sccs_core.design.quantities import measured_time
 from sccs_core.design.terms.model_size import require_few_effects, require_few_terms
 from sccs_core.design.terms.monthly import monthly_cells
 from sccs_core.design.terms.time_bases import FineCells, fine_cells
-from sccs_core.methods.end_weighting import weigh_by_end
-from sccs_core.methods.usable_data import usable_data
+from sccs_core.design.timeline import Timeline
+from sccs_core.errors import SccsError
+from sccs_core.methods.solvers.end_weighting import with_time_after_events
 from sccs_core.prepare.cases import LoadedData, load_case_series
-from sccs_core.sources.attrition import with_note
-from sccs_core.sources.series import ENDED_EARLY, CaseSeries
+from sccs_core.sources.attrition import Attrition, with_note
+from sccs_core.sources.series import CaseSeries
 from sccs_core.study.schema import Study
+from sccs_core.text import listed
 
 
 def format_data(study: Study, frames: LoadedData | None = None) -> AnalysisData:
@@ -29,26 +30,59 @@ def format_data(study: Study, frames: LoadedData | None = None) -> AnalysisData:
     return data
 
 
-def format_series(study: Study, series: CaseSeries, attrition: pd.DataFrame) -> AnalysisData:
-    """For a series whose types are concatenated."""
+def format_series(
+    study: Study, series: CaseSeries, attrition: pd.DataFrame, learnt: Learnt | None = None
+) -> AnalysisData:
+    """Cut a series whose types are concatenated, as the study's method asks.
+
+    `learnt` is `prepared.learnt` of an earlier call with this study and series.
+    """
     study = with_age_cuts(study, series)
     fine = _fine_cells(study, series)
-    factors = factors_of(study, series) | {name: one.factor for name, one in fine.items()}
-    data = partial(AnalysisData, study, series, factors, fine=fine)
-    method = study.method
-    if method.kind == "event_dependent_exposure" and len(series.events):
-        strata = dose_strata(series, factors)
-        cells = doses_apart(strata.observed, study)
-        attrition = with_note(attrition, "Doses after the event left out", strata.later_doses)
-        return data(cells, attrition, dose_strata=replace(strata, observed=cells))
-    if method.kind == "event_dependent_observation" and len(series.events):
-        early, *by = (series.covariates[name].codes for name in (ENDED_EARLY, *method.by))
-        weighting = weigh_by_end(series, factors, early == 1, by, method.regress)
-        cells = doses_apart(weighting.cells, study)
-        same_day = int((series.events.day == series.periods.end).sum())
-        attrition = with_note(attrition, "Ends on the day of the event moved a day on", same_day)
-        return data(cells, attrition, weighting=replace(weighting, cells=cells))
-    return data(doses_apart(tabulate(series, factors), study), attrition)
+    factors = factors_of(study, series) | {name: cells.factor for name, cells in fine.items()}
+    prepare = study.method.contract.prepare
+    if prepare and len(series.events):
+        prepared = prepare(study, series, factors, learnt or {})
+    else:
+        prepared = Prepared(tabulate(series, factors))
+    for step, records in prepared.notes.items():
+        attrition = with_note(attrition, step, records)
+    cells = with_doses_apart(prepared.cells, study)
+    return AnalysisData(study, series, factors, cells, attrition, fine, prepared)
+
+
+def usable_data(study: Study, series: CaseSeries, attrition: Attrition) -> CaseSeries:
+    """The last steps of the attrition, which refuse or leave out what the model cannot use."""
+    study.method.contract.check_data(series)
+    for name in study.quantities:
+        series = _measured(study, name, series, attrition)
+    return series
+
+
+def _measured(study: Study, name: str, series: CaseSeries, attrition: Attrition) -> CaseSeries:
+    quantity, cases = study.quantities[name], series.strata_holding(series.events.period)
+    method, factors = study.method.contract, quantity_factors(name, quantity, series).values()
+    if quantity.when_missing == "skip":
+        if len(cases.periods) < len(series.periods):
+            attrition.after("People with an event", cases)
+        return attrition.after(f"Days with a value of {name}", measured_time(cases, factors))
+    if method.needs_day_after_event:
+        cases = with_time_after_events(cases)
+    if Timeline(measured_time(cases, factors).periods).length == Timeline(cases.periods).length:
+        return series
+    needs = {
+        "all of observation": True,
+        "the lags before it": max(quantity.lags) > 0,
+        "the negative lags after it": min(quantity.lags) < 0,
+        "the day after an event on the last day, which this method adds": (
+            method.needs_day_after_event
+        ),
+    }
+    skip = f", or set quantities.{name}.when_missing: skip" if method.allows_gaps else ""
+    raise SccsError(
+        f"{quantity.file}: {name} has no value for some of the cases' observed days. Give values "
+        f"for {listed([days for days, needed in needs.items() if needed])}{skip}."
+    )
 
 
 def _fine_cells(study: Study, series: CaseSeries) -> dict[str, FineCells]:
@@ -56,7 +90,3 @@ def _fine_cells(study: Study, series: CaseSeries) -> dict[str, FineCells]:
     daily = fine_cells(series, [name for name, kind in kinds.items() if kind != "monthly"])
     spans = study.population.calendar_spans
     return {name: daily.get(name) or monthly_cells(series, name, spans) for name in kinds}
-
-
-def doses_apart(cells: Cells, study: Study) -> Cells:
-    return replace(cells, levels=with_doses_apart(cells.levels, study))

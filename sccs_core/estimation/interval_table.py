@@ -19,7 +19,7 @@ from sccs_core.design.factors import (
     with_doses_apart,
 )
 from sccs_core.design.intervals import cut
-from sccs_core.methods.other_drugs import drug_terms
+from sccs_core.methods.solvers.other_drugs import drug_terms
 from sccs_core.study.sections.exposure import BASELINE
 
 _MAX_NAME_LENGTH = 28
@@ -29,8 +29,8 @@ def interval_table(data: AnalysisData) -> pd.DataFrame:
     """Patient-level data: one row for each stretch of a stratum's time with constant levels."""
     study, series = data.study, data.series
     factors = factors_of(study, series)
-    intervals = cut(series, factors)
-    levels, periods = with_doses_apart(intervals.levels, study), series.periods[intervals.period]
+    intervals = with_doses_apart(cut(series, factors), study)
+    levels, periods = intervals.levels, series.periods[intervals.period]
 
     def named(key: str, labels: tuple[str, ...]) -> "pd.Categorical[str]":
         return pd.Categorical.from_codes(levels[key], pd.Index(labels, dtype=str))

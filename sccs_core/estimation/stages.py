@@ -9,12 +9,11 @@ from sccs_core.design.terms.model_terms import exposure_by_type
 from sccs_core.estimation.comparisons import compare_models, planned_comparisons
 from sccs_core.estimation.counts import case_counts, window_counts
 from sccs_core.estimation.curve_tables import curve_tables
-from sccs_core.estimation.effects import TIME_KINDS, Scope
+from sccs_core.estimation.effects import TIME_KINDS
 from sccs_core.estimation.fitted_model import FittedModel
 from sccs_core.estimation.status import without_numbers
 from sccs_core.frames import Results, stacked
-from sccs_core.methods.end_weighting import mixture_table, time_to_end_table
-from sccs_core.methods.other_drugs import drug_rows
+from sccs_core.methods.solvers.other_drugs import drug_rows
 from sccs_core.models.conditional.laplace import LaplaceFit
 from sccs_core.study.schema import ModelName, Study
 from sccs_core.study.sections.data import ALL_TYPES
@@ -23,7 +22,8 @@ from sccs_core.study.sections.exposure import QUANTITY
 
 def describe(data: AnalysisData) -> Results:
     counts = {"cases": case_counts(data), "counts": window_counts(data)}
-    return {"attrition": data.attrition} | counts | _end_tables(data)
+    of_method = data.study.method.contract.tables(data) if len(data.series.events) else {}
+    return {"attrition": data.attrition} | counts | of_method
 
 
 def fit_all_types(data: AnalysisData) -> Results:
@@ -76,16 +76,3 @@ def _drug_tables(model: FittedModel) -> Iterator[Results]:
         if isinstance(fit, LaplaceFit) and fit.converged:
             rows = pd.DataFrame(drug_rows(scope.data, fit))
             yield {"other_drugs": rows.assign(model=model.name, event_type=scope.label)}
-
-
-def _end_tables(data: AnalysisData) -> Results:
-    parts = []
-    for code, model in (data.weighting.models if data.weighting else {}).items():
-        label, bands = (
-            Scope(data, code if data.study.typed else None).label,
-            time_to_end_table(model),
-        )
-        if len(bands):
-            tables = {"end_models": mixture_table(model), "time_to_end": bands[bands["chosen"]]}
-            parts.append({name: one.assign(event_type=label) for name, one in tables.items()})
-    return stacked(parts)

@@ -1,17 +1,47 @@
-"""What a method declares. No other code tests a method's name."""
+"""What a method declares. No other code tests a method's name.
 
-from collections.abc import Callable, Iterable
+Every reading of a study file imports its method's module. So those modules import NumPy, pandas,
+SciPy, `design`, `models` and `solvers` only inside their functions.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from sccs_core.design.analysis_data import AnalysisData, Learnt, Prepared
+    from sccs_core.design.timeline import Factor
+    from sccs_core.frames import Results
+    from sccs_core.methods.solvers.solution import Problem, Solution
+    from sccs_core.sources.series import CaseSeries
     from sccs_core.study.schema import Study
     from sccs_core.study.variants import Override
+
+    Prepare = Callable[[Study, CaseSeries, Mapping[str, Factor], Learnt], Prepared]
+
+
+@dataclass(frozen=True)
+class ReportSection:
+    """A section of the report with the estimates of each analysis whose method names it."""
+
+    label: str
+    heading: str
+    text: str
+    """In Markdown. `@tbl-LABEL` refers to the table of estimates."""
+    kinds: tuple[str, ...] = ("risk",)
+    """The kinds of window that the table shows."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class MethodContract:
     """Each module that `study/sections/method.py` lists has one of these, as `METHOD`."""
+
+    fit: Callable[["Problem"], "Solution"]
+    """Fits one model to cases, of which there is at least one."""
+    prepare: "Prepare | None" = None
+    """Cuts the cases into cells, where plain days and events are not all that it needs."""
+    tables: Callable[["AnalysisData"], "Results"] = lambda _: {}
+    """Its own result tables."""
 
     title: str
     """Its name in words, to which the report adds ", with age in groups" and the like."""
@@ -23,6 +53,10 @@ class MethodContract:
     """Its sentence for the report's methods."""
     reference: str = ""
     """Its entry in the report's references, in Markdown."""
+    section: ReportSection | None = None
+    """Its own section in the report. Methods may share one."""
+    section_note: str = ""
+    """What that section says of each such analysis, after its name."""
 
     relaxes: tuple[str, ...] = ()
     """The checklist's assumptions that it does without, such as `A2`."""
@@ -30,11 +64,15 @@ class MethodContract:
     """The keys under `method:` that it reads, apart from `kind`."""
     unmet_conditions: Callable[["Study"], Iterable[str]] = lambda _: ()
     """What the study file lacks for it. Each message gives the cause and the cure."""
+    check_data: Callable[["CaseSeries"], None] = lambda _: None
+    """Raises `SccsError`, with the cause and the cure, for cases that it cannot fit."""
     variant: Callable[["Study"], "Override"] = lambda _: {}
     """The other keys that change when a study names it under `variants:`."""
 
     has_likelihood: bool = False
     """Its fit is a `ConditionalFit`, which gives tests, profiles and Firth's penalty."""
+    has_covariance: bool = False
+    """Its fit has a `covariance`, which comparators, interactions and curves need."""
     takes_curves: bool = False
     """It fits smooth and semiparametric curves. Regression splines are only columns."""
     takes_fractional_age: bool = False
@@ -45,6 +83,8 @@ class MethodContract:
     """A stratum may have gaps in its observation."""
     first_event_of_each_type: bool = False
     """The preparation keeps only each case's first event of a type."""
+    leaves_out_later_doses: bool = False
+    """Its cells lack the doses after the event, so empty windows are no sign of a mistake."""
     needs_planned_end: bool = False
     """The preparation refuses ends of observation that the event has brought forward."""
     starts_at_exposure: bool = False

@@ -1,6 +1,6 @@
 """Estimating equations for events that prevent later doses."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
 from sccs_core.methods import planned_end
@@ -8,6 +8,10 @@ from sccs_core.methods.contract import MethodContract
 from sccs_core.study.variants import with_wald_intervals
 
 if TYPE_CHECKING:
+    from sccs_core.design.analysis_data import Learnt, Prepared
+    from sccs_core.design.timeline import Factor
+    from sccs_core.methods.solvers.solution import Problem, Solution
+    from sccs_core.sources.series import CaseSeries
     from sccs_core.study.schema import Study
 
 
@@ -21,7 +25,29 @@ def _unmet_conditions(study: "Study") -> Iterator[str]:
     yield from planned_end.unmet_window_conditions(study)
 
 
+def _prepare(
+    _study: "Study", series: "CaseSeries", factors: Mapping[str, "Factor"], _learnt: "Learnt"
+) -> "Prepared":
+    from sccs_core.design.analysis_data import Prepared
+    from sccs_core.design.dose_strata import dose_strata
+
+    strata = dose_strata(series, factors)
+    return Prepared(strata.observed, strata, {"Doses after the event left out": strata.later_doses})
+
+
+def _fit(problem: "Problem") -> "Solution":
+    from sccs_core.methods.solvers.solution import Solution
+    from sccs_core.models.event_dependent.exposure import MAX_ITERATIONS, EventDependentExposureFit
+
+    strata, design = problem.data.prepared.state.subset(problem.pattern), problem.design
+    arrays = strata.days, strata.events, strata.actual_cell, strata.person, design.matrix
+    max_iterations = problem.data.study.method.max_iterations or MAX_ITERATIONS
+    return Solution(problem.cells, design, EventDependentExposureFit(*arrays, max_iterations))
+
+
 METHOD = MethodContract(
+    fit=_fit,
+    prepare=_prepare,
     title="Allowing for event-dependent exposure",
     estimator="Estimating equations of the conditional model",
     assumes=planned_end.ASSUMES,
@@ -33,10 +59,19 @@ METHOD = MethodContract(
         "Farrington CP, Whitaker HJ, Hocine MN (2009). Case series analysis for censored, "
         "perturbed or curtailed post-event exposures. *Biostatistics* 10, 3\u201316."
     ),
+    section=planned_end.SECTION,
+    section_note=(
+        "takes each case's first event of a type, leaves out the doses after it, and reweights "
+        "events to what they would have been without each later dose. Its errors are sandwich "
+        "errors, and it has no likelihood."
+    ),
     relaxes=("A1", "A2"),
     settings=("max_iterations",),
     unmet_conditions=_unmet_conditions,
+    check_data=planned_end.require_time_after_events,
     variant=lambda study: planned_end.variant(study) | with_wald_intervals(study),
+    has_covariance=True,
     first_event_of_each_type=True,
+    leaves_out_later_doses=True,
     needs_planned_end=True,
 )

@@ -1,14 +1,21 @@
 """Weights for events that end observation early, from a model for the time to its end."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
 from sccs_core.methods import standard
-from sccs_core.methods.contract import MethodContract
+from sccs_core.methods.contract import MethodContract, ReportSection
+from sccs_core.study.sections.data import ALL_TYPES
 from sccs_core.study.variants import Override, removing
+from sccs_core.study.windows import KINDS
 from sccs_core.text import listed
 
 if TYPE_CHECKING:
+    from sccs_core.design.analysis_data import AnalysisData, Learnt, Prepared
+    from sccs_core.design.timeline import Factor
+    from sccs_core.frames import Results
+    from sccs_core.methods.solvers.solution import Problem, Solution
+    from sccs_core.sources.series import CaseSeries
     from sccs_core.study.schema import Study
 
 
@@ -33,6 +40,49 @@ def _variant(study: "Study") -> Override:
     return {"population": population} | ({"events": "first"} if study.events != "first" else {})
 
 
+def _prepare(
+    study: "Study", series: "CaseSeries", factors: Mapping[str, "Factor"], learnt: "Learnt"
+) -> "Prepared":
+    from sccs_core.design.analysis_data import Prepared
+    from sccs_core.methods.solvers.end_weighting import weigh_by_end
+    from sccs_core.sources.series import ENDED_EARLY
+
+    early, *by = (series.covariates[name].codes for name in (ENDED_EARLY, *study.method.by))
+    weighting = weigh_by_end(series, factors, early == 1, by, study.method.regress, learnt=learnt)
+    same_day = int((series.events.day == series.periods.end).sum())
+    return Prepared(
+        weighting.cells,
+        weighting,
+        {"Ends on the day of the event moved a day on": same_day},
+        weighting.learnt,
+        # One type without a model for its ends must not cost the others their estimates.
+        types_alone=weighting.status != "ok",
+    )
+
+
+def _fit(problem: "Problem") -> "Solution":
+    from sccs_core.methods.solvers.end_weighting import END_REASONS
+    from sccs_core.methods.solvers.solution import Solution
+
+    weighting = problem.data.prepared.state.subset(problem.pattern)
+    fit = weighting.fit(problem.design.matrix, problem.data.study.inference.firth)
+    failure = None if fit else (weighting.status, END_REASONS[weighting.status])
+    return Solution(problem.cells, problem.design, fit, failure)
+
+
+def _tables(data: "AnalysisData") -> "Results":
+    from sccs_core.frames import stacked
+    from sccs_core.methods.solvers.end_weighting import mixture_table, time_to_end_table
+
+    parts = []
+    for code, model in data.prepared.state.models.items():
+        label = data.series.types[code] if data.study.typed else ALL_TYPES
+        if len(bands := time_to_end_table(model)):
+            tables = {"end_models": mixture_table(model), "time_to_end": bands[bands["chosen"]]}
+            parts.append({name: table.assign(event_type=label) for name, table in tables.items()})
+    return stacked(parts)
+
+
 def _sentence(study: "Study") -> str:
     by = f", by {listed(list(study.method.by))}" if study.method.by else ""
     regress = ", with parameters that depend on age" if study.method.regress else ""
@@ -43,6 +93,9 @@ def _sentence(study: "Study") -> str:
 
 
 METHOD = MethodContract(
+    fit=_fit,
+    prepare=_prepare,
+    tables=_tables,
     title="Allowing for event-dependent observation",
     estimator=standard.METHOD.estimator,
     assumes="an event does not change the chance of later exposure",
@@ -52,10 +105,20 @@ METHOD = MethodContract(
         "Self-controlled case series analysis with event-dependent observation periods. *Journal "
         "of the American Statistical Association* 106, 417\u2013426."
     ),
+    section=ReportSection(
+        "dependent-observation",
+        "If the event ends observation early",
+        "An event that raises mortality cuts short the time that follows it, which can bias the "
+        "standard model either way. For @tbl-dependent-observation, the time from the event to the "
+        "end of observation is modelled, and each day is weighted by how likely that end would be "
+        "had the event fallen on it. The intervals take the weights as known.",
+        KINDS,
+    ),
     relaxes=("A3",),
     settings=("by", "regress"),
     unmet_conditions=_unmet_conditions,
     variant=_variant,
     has_likelihood=True,
+    has_covariance=True,
     needs_day_after_event=True,
 )

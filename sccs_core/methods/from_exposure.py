@@ -3,10 +3,13 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from sccs_core.errors import SccsError
 from sccs_core.methods import planned_end, standard
 from sccs_core.methods.contract import MethodContract
+from sccs_core.text import counted
 
 if TYPE_CHECKING:
+    from sccs_core.sources.series import CaseSeries
     from sccs_core.study.schema import Study
 
 
@@ -21,17 +24,34 @@ def _unmet_conditions(study: "Study") -> Iterator[str]:
             )
 
 
+def _check_data(series: "CaseSeries") -> None:
+    import numpy as np
+
+    planned_end.require_time_after_events(series)
+    (episodes,) = series.strata_holding(series.events.period).exposures.values()
+    if several := int((np.bincount(episodes.period) > 1).sum()):
+        raise SccsError(
+            "method from_exposure takes one dose, and there are more for "
+            f"{counted(several, 'case')}. Use method: event_dependent_exposure."
+        )
+
+
 METHOD = MethodContract(
+    fit=standard.METHOD.fit,
     title="Observed from exposure",
     estimator=standard.METHOD.estimator,
     assumes=planned_end.ASSUMES,
     sentence=lambda _: (
         "To allow for events that prevent exposure, observation started with the one dose."
     ),
+    section=planned_end.SECTION,
+    section_note="observes each exposed case from the one dose onwards.",
     relaxes=("A1", "A2"),
     unmet_conditions=_unmet_conditions,
+    check_data=_check_data,
     variant=planned_end.variant,
     has_likelihood=True,
+    has_covariance=True,
     takes_curves=True,
     takes_other_drugs=True,
     allows_gaps=True,

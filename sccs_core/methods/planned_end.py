@@ -3,13 +3,23 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from sccs_core.errors import SccsError
+from sccs_core.methods.contract import ReportSection
 from sccs_core.study.variants import Override
 from sccs_core.study.windows import Window
 
 if TYPE_CHECKING:
+    from sccs_core.sources.series import CaseSeries
     from sccs_core.study.schema import Study
 
 ASSUMES = "an event does not change the planned end of observation"
+SECTION = ReportSection(
+    "dependent-exposure",
+    "If the event prevents later exposure",
+    "An event such as death, or one that is a contraindication, rules out the doses that would "
+    "have followed. The standard model is then biased upwards. The estimates in "
+    "@tbl-dependent-exposure allow for this, with every case observed to the planned end.",
+)
 
 
 def unmet_design_conditions(study: "Study") -> Iterator[str]:
@@ -38,6 +48,15 @@ def unmet_window_conditions(study: "Study") -> Iterator[str]:
             yield f"{method} allows no window before day 0 of {name}. Remove that window"
         if exposure.dispensings:
             yield f"{method} needs doses, and the event can change how supplies of {name} join"
+
+
+def require_time_after_events(series: "CaseSeries") -> None:
+    events = series.events
+    if (events.day == series.periods.end[events.period]).sum() > max(len(events) / 2, 1):
+        raise SccsError(
+            "Most cases are observed until the day of their event, so data.columns.end is not the "
+            "planned end. Name a column with the end that was planned for each case."
+        )
 
 
 def variant(study: "Study") -> Override:

@@ -55,8 +55,7 @@ _FORMS = chapter(
     variants.variants,
     curves.curves,
     extensions.quantities,
-    extensions.dependent_exposure,
-    extensions.dependent_observation,
+    extensions.method_sections,
 )
 
 

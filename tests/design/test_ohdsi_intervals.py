@@ -6,8 +6,8 @@ import numpy as np
 from support import ohdsi
 from support.ohdsi import drugs_in, each_case, formatted_cases, study_of
 
+from sccs_core.design.model_design import ModelDesign
 from sccs_core.design.terms import monthly
-from sccs_core.design.terms.model_design import ModelDesign
 
 pytestmark = ohdsi.marks
 

@@ -1,6 +1,7 @@
 """Quantitative exposures against Poisson regression on a table with one row for each day."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,8 +12,8 @@ from support import COLUMNS, write_study
 from sccs_core import SccsError, SccsWarning, compat
 from sccs_core.design.cells import tabulate
 from sccs_core.design.factors import EVENT_TYPE, factors_of, window_key
-from sccs_core.design.quantities import Quantity, QuantityDesign, measured_time
-from sccs_core.design.terms.model_terms import terms_of
+from sccs_core.design.model_design import ModelDesign
+from sccs_core.design.quantities import Quantity, measured_time
 from sccs_core.estimation.formatting import format_data
 from sccs_core.models.conditional import identification
 from sccs_core.models.conditional.fit import ConditionalFit
@@ -51,10 +52,10 @@ def formatted(folder, table, **columns):
     return data
 
 
-def fit(data, quantities, series=None, model="common", by=()):
+def fit(data, quantities, series=None, model="common"):
     factors = factors_of(data.study, data.series) | quantities
     cells = tabulate(series or data.series, factors)
-    design = QuantityDesign(terms_of(data.study, model), cells, factors, by)
+    design = ModelDesign(replace(data, factors=factors), cells, model)
     return design, ConditionalFit(cells.days, cells.events, design.matrix)
 
 
@@ -91,7 +92,10 @@ def test_equals_poisson_regression_on_the_days_with_values(tmp_path, personal, u
         with pytest.raises(SccsError, match="heat has no value"):
             fit(data, lagged)
     design, solved = fit(data, lagged, measured_time(data.series, lagged.values()))
-    contrasts = [*map(design.slope, lagged), design.row({window_key("vax"): 1})]
+    contrasts = [
+        *(design.slope([key], 1, {}) for key in lagged),
+        design.row({window_key("vax"): 1}),
+    ]
     expected = poisson(day_by_day(table, grid, [0, 3], unit_days), [0, 3, "risk", "old"])
     assert_estimates(solved, contrasts, expected)
 
@@ -99,10 +103,10 @@ def test_equals_poisson_regression_on_the_days_with_values(tmp_path, personal, u
 def test_each_type_has_its_own_slope(tmp_path):
     table, (grid, arguments) = children(), measurements(False)
     data, heat = formatted(tmp_path, table, event_type="type"), Quantity("heat", *arguments)
-    design, solved = fit(data, {"heat": heat}, model="type_exposure_age", by=(EVENT_TYPE,))
+    design, solved = fit(data, {"heat": heat}, model="type_exposure_age")
     for code, own in table.assign(born=0).groupby("type"):
         expected = 10 * poisson(day_by_day(own, grid, [0]), [0, "risk", "old"])
-        assert_estimates(solved, [design.slope("heat", 10, {EVENT_TYPE: code})], expected)
+        assert_estimates(solved, [design.slope(["heat"], 10, {EVENT_TYPE: code})], expected)
 
 
 def test_an_empty_window_beside_a_personal_series(tmp_path, monkeypatch):
@@ -113,7 +117,7 @@ def test_an_empty_window_beside_a_personal_series(tmp_path, monkeypatch):
     design, solved = fit(formatted(tmp_path, table), {"heat": heat})
     assert solved.estimate(design.row({window_key("vax"): 1})).value == -math.inf
     outside = day_by_day(table, grid, [0]).query("risk == 0")
-    assert_estimates(solved, [design.slope("heat")], poisson(outside, [0, "old"]))
+    assert_estimates(solved, [design.slope(["heat"], 1, {})], poisson(outside, [0, "old"]))
 
 
 def test_nobody_borrows_values(tmp_path):

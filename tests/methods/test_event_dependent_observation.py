@@ -12,8 +12,8 @@ from sccs_core.design.factors import EVENT_TYPE, factors_of, window_key
 from sccs_core.design.terms.indicators import Design
 from sccs_core.design.terms.model_terms import terms_of
 from sccs_core.estimation.formatting import format_data
-from sccs_core.methods import event_dependent_observation
-from sccs_core.methods.end_weighting import weigh_by_end
+from sccs_core.methods.solvers import end_weighting
+from sccs_core.methods.solvers.end_weighting import weigh_by_end
 from sccs_core.models.conditional.newton import NotConvergedError
 from sccs_core.models.event_dependent.durations import Gamma
 from sccs_core.models.event_dependent.end_fit import MixtureFit, fit_mixture
@@ -187,7 +187,7 @@ def test_weights_that_do_not_integrate_are_a_status(monkeypatch):
     def give_up(*arguments):
         raise NotConvergedError
 
-    monkeypatch.setattr(event_dependent_observation, "interval_weights", give_up)
+    monkeypatch.setattr(end_weighting, "interval_weights", give_up)
     with pytest.warns(SccsWarning, match="too sharp"):
         failed = fit(dying(count=40))
     assert failed.status == "weights_not_integrable"

@@ -17,7 +17,7 @@ from support.steps import report_text, stored
 
 from sccs_core import SccsWarning
 from sccs_core.analysis.cross_check import comparison
-from sccs_core.design.terms.model_design import ModelDesign
+from sccs_core.design.model_design import ModelDesign
 from sccs_core.models.conditional.fit import ConditionalFit
 
 SLOW = ["smooth_age", "semiparametric", "smooth_exposure", "firth", "event_dependent_exposure"]

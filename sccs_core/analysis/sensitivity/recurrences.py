@@ -14,7 +14,7 @@ from sccs_core.arrays import Floats, Ints, distinct_rows, run_starts
 from sccs_core.design.analysis_data import AnalysisData
 from sccs_core.design.cells import tabulate_intervals
 from sccs_core.design.intervals import Intervals, cut
-from sccs_core.design.terms.model_design import ModelDesign
+from sccs_core.design.model_design import ModelDesign
 from sccs_core.design.timeline import Timeline
 from sccs_core.diagnostics.answers import CONCERN
 from sccs_core.diagnostics.recurrence import has_recurrences, implied_risk

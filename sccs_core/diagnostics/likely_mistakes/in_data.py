@@ -32,7 +32,7 @@ def _of_exposure(data: AnalysisData, name: str) -> Iterator[str]:
         yield f"No case has a record of {name}, so its effect cannot be estimated. Check {source}."
         return
     # This model leaves out the doses after an event, so its windows tell when the events fell.
-    if data.dose_strata:
+    if data.study.method.contract.leaves_out_later_doses:
         return
     exposed = cells.levels[window_key(name)] > 0
     if not exposed.any():

@@ -68,7 +68,9 @@ class Contrasts(Protocol):
 
     def estimate(self, contrast: Floats, level: float = ..., /) -> Estimate: ...
 
-    def covariance(self, contrasts: Floats, /) -> Floats: ...
+    def covariance(self, contrasts: Floats, /) -> Floats:
+        """Between the estimates of these rows. A subclass that cannot tell inherits NaN."""
+        return np.full((len(contrasts), len(contrasts)), np.nan)
 
 
 @dataclass(frozen=True)

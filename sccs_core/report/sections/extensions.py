@@ -1,9 +1,10 @@
-"""Event-dependent exposure and observation, and quantitative exposures."""
+"""The sections of quantitative exposures, and of the methods that declare one."""
 
 from collections.abc import Iterable
 
 import pandas as pd
 
+from sccs_core.methods.contract import ReportSection
 from sccs_core.report.columns import (
     estimate_columns_across,
     row_names,
@@ -12,51 +13,28 @@ from sccs_core.report.columns import (
 from sccs_core.report.figures.fits import time_to_end_plot
 from sccs_core.report.markdown import blocks, bullets, literal, notes, once_in_a_run, table
 from sccs_core.report.stored import StoredStudy
-from sccs_core.study.windows import KINDS
+from sccs_core.study.sections.method import METHODS
 from sccs_core.wording import numbers
 from sccs_core.wording.words import MIXTURE_WORDS, quantity_rise, type_name
 
 
-def dependent_exposure(stored: StoredStudy) -> str:
-    modified = _with_method(stored, "event_dependent_exposure")
-    restricted = _with_method(stored, "from_exposure")
-    if not modified and not restricted:
-        return ""
-    return blocks(
-        "## If the event prevents later exposure {#dependent-exposure}",
-        "An event such as death, or one that is a contraindication, rules out the doses that would "
-        "have followed. The standard model is then biased upwards. The estimates in "
-        "@tbl-dependent-exposure allow for this, with every case observed to the planned end.",
-        bullets(
-            [
-                *(
-                    f"*{literal(name)}* takes each case's first event of a type, leaves out the "
-                    "doses after it, and reweights events to what they would have been without "
-                    "each later dose. Its errors are sandwich errors, and it has no likelihood."
-                    for name in modified
-                ),
-                *(
-                    f"*{literal(name)}* observes each exposed case from the one dose onwards."
-                    for name in restricted
-                ),
-            ]
-        ),
-        _estimates(stored, "dependent-exposure", [*modified, *restricted], "risk"),
-    )
+def method_sections(stored: StoredStudy) -> str:
+    analyses: dict[ReportSection, list[str]] = {}
+    for kind in METHODS:
+        for name, study in stored.plan.items():
+            if study.method.kind == kind and (section := study.method.contract.section):
+                analyses.setdefault(section, []).append(name)
+    return blocks(*(_method_section(stored, *entry) for entry in analyses.items()))
 
 
-def dependent_observation(stored: StoredStudy) -> str:
-    names = _with_method(stored, "event_dependent_observation")
-    if not names:
-        return ""
+def _method_section(stored: StoredStudy, section: ReportSection, names: list[str]) -> str:
+    remarks = {name: stored.plan[name].method.contract.section_note for name in names}
     return blocks(
-        "## If the event ends observation early {#dependent-observation}",
-        "An event that raises mortality cuts short the time that follows it, which can bias the "
-        "standard model either way. For @tbl-dependent-observation, the time from the event to the "
-        "end of observation is modelled, and each day is weighted by how likely that end would be "
-        "had the event fallen on it. The intervals take the weights as known.",
-        _estimates(stored, "dependent-observation", names, *KINDS),
-        _end_models(stored),
+        f"## {section.heading} {{#{section.label}}}",
+        section.text,
+        bullets(f"*{literal(name)}* {remark}" for name, remark in remarks.items() if remark),
+        _estimates(stored, section.label, names, *section.kinds),
+        _end_models(stored, names),
     )
 
 
@@ -76,10 +54,6 @@ def quantities(stored: StoredStudy) -> str:
     )
 
 
-def _with_method(stored: StoredStudy, kind: str) -> list[str]:
-    return [name for name, study in stored.plan.items() if study.method.kind == kind]
-
-
 def _estimates(stored: StoredStudy, label: str, analyses: Iterable[str], *kinds: str) -> str:
     parts = [stored.headline("estimates", name) for name in analyses]
     parts = [rows[rows["kind"].isin(kinds)] for rows in parts]
@@ -96,9 +70,9 @@ def _estimates(stored: StoredStudy, label: str, analyses: Iterable[str], *kinds:
     )
 
 
-def _end_models(stored: StoredStudy) -> str:
+def _end_models(stored: StoredStudy, analyses: list[str]) -> str:
     models, bands = (
-        table[table["analysis"].isin(list(stored.plan))]
+        table[table["analysis"].isin(analyses)]
         for table in (stored.results["end_models"], stored.results["time_to_end"])
     )
     if bands.empty:

@@ -20,6 +20,11 @@ def unmet_conditions(study: "Study") -> Iterator[str]:
             f"method {name} takes no smooth or semiparametric curve. Use steps, or curve: spline "
             "for age"
         )
+    if not method.has_covariance and (study.comparators or study.interactions or study.time_curves):
+        yield (
+            f"method {name} gives no covariance between its estimates, which comparators, "
+            "interactions and curves need. Remove them"
+        )
     if not method.allows_gaps:
         if study.population.periods == "pooled" or study.population.risk_interval:
             yield (

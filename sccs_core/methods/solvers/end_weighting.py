@@ -9,13 +9,15 @@ import pandas as pd
 from scipy import sparse
 
 from sccs_core.arrays import Bools, Floats, Ints, distinct_rows, run_starts
+from sccs_core.design.analysis_data import Learnt
 from sccs_core.design.cells import Cells, tabulate_intervals
 from sccs_core.design.intervals import cut
 from sccs_core.design.timeline import Factor
 from sccs_core.errors import SccsError
 from sccs_core.models.conditional.fit import ConditionalFit
 from sccs_core.models.conditional.newton import NotConvergedError
-from sccs_core.models.event_dependent.end_mixture import Ends
+from sccs_core.models.event_dependent.end_fit import MixtureFit
+from sccs_core.models.event_dependent.end_mixture import MIXTURES, Ends
 from sccs_core.models.event_dependent.end_model import EndModel, EndStatus, fit_end_model
 from sccs_core.models.event_dependent.end_weights import interval_weights
 from sccs_core.sources.series import CaseSeries
@@ -47,6 +49,8 @@ class EndWeighting:
     """For each event type that has cases."""
     event_type: Ints
     """Of each stratum."""
+    learnt: Learnt
+    """The models and each interval's weight, from which `weigh_by_end` rebuilds the whole."""
 
     @property
     def status(self) -> EndStatus:
@@ -65,7 +69,7 @@ class EndWeighting:
         event_type = self.event_type[rows]
         models = {code: self.models[code] for code in np.unique(event_type).tolist()}
         weights = self.weights[rows][:, np.flatnonzero(cells)]
-        return type(self)(self.cells.subset(fixed), weights, models, event_type)
+        return type(self)(self.cells.subset(fixed), weights, models, event_type, self.learnt)
 
 
 def weigh_by_end(
@@ -75,6 +79,7 @@ def weigh_by_end(
     by: Sequence[Ints] = (),
     regress: bool = False,
     start: Floats | None = None,
+    learnt: Learnt | None = None,
 ) -> EndWeighting:
     """`ended_early` and the codes in `by` have one value for each period.
 
@@ -86,23 +91,27 @@ def weigh_by_end(
     periods, event_type = series.periods, series.events.type
     ends = Ends(periods.start, series.events.day, periods.end, ended_early.astype(bool))
     intervals = cut(series, factors)
-    weights, models = intervals.days.astype(float), {}
+    weights = learnt["weights"] if learnt else intervals.days.astype(float)
+    arrays, models = {"weights": weights}, {}
     for code in np.unique(event_type).tolist():
         cases = np.flatnonzero(event_type == code)
         group, _ = distinct_rows([column[cases] for column in (event_type, *by)])
-        model = fit_end_model(ends[cases], group, regress, start)
-        own = event_type[intervals.period] == code
-        if model.chosen:
-            case = np.searchsorted(cases, intervals.period[own])
-            try:
-                weights[own] = interval_weights(
-                    model.chosen, model.ends, group, case, intervals.first[own], intervals.last[own]
-                )
-            except NotConvergedError:
-                model = replace(model, status="weights_not_integrable")
-        if model.status != "ok":
-            weights[own] = np.nan
+        if learnt:
+            model = _from_arrays(learnt, code, ends[cases], group)
+        else:
+            model = fit_end_model(ends[cases], group, regress, start)
+            rows = event_type[intervals.period] == code
+            if model.chosen:
+                case = np.searchsorted(cases, intervals.period[rows])
+                days = intervals.first[rows], intervals.last[rows]
+                try:
+                    weights[rows] = interval_weights(model.chosen, model.ends, group, case, *days)
+                except NotConvergedError:
+                    model = replace(model, status="weights_not_integrable")
+            if model.status != "ok":
+                weights[rows] = np.nan
         models[code] = model
+        arrays |= _to_arrays(model, code)
     if models and not any(model.mixtures for model in models.values()):
         reasons = [END_REASONS[model.status] for model in models.values() if model.status != "ok"]
         raise SccsError(
@@ -116,7 +125,22 @@ def weigh_by_end(
         tabulate_intervals(series, intervals, weights).days,
         models,
         event_type,
+        arrays,
     )
+
+
+def _to_arrays(model: EndModel, code: int) -> Learnt:
+    return {
+        f"status_{code}": np.array(model.status),
+        f"parameters_{code}": np.array([fit.parameters for fit in model.mixtures]),
+        f"log_likelihoods_{code}": np.array([fit.log_likelihood for fit in model.mixtures]),
+    }
+
+
+def _from_arrays(learnt: Learnt, code: int, ends: Ends, group: Ints) -> EndModel:
+    parameters, log_likelihoods = learnt[f"parameters_{code}"], learnt[f"log_likelihoods_{code}"]
+    fits = tuple(map(MixtureFit, MIXTURES, parameters, log_likelihoods.tolist()))
+    return EndModel(learnt[f"status_{code}"].item(), ends, group, fits)
 
 
 def mixture_table(model: EndModel) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""A model's whole design: indicators, regression curves and the slopes of quantities."""
+"""A model's whole design matrix: indicators, regression curves and the slopes of quantities."""
 
 from collections.abc import Iterable, Sequence
 
@@ -8,7 +8,7 @@ from sccs_core.arrays import Floats
 from sccs_core.design.analysis_data import AnalysisData
 from sccs_core.design.cells import Cells
 from sccs_core.design.factors import EVENT_TYPE
-from sccs_core.design.quantities import QuantityDesign
+from sccs_core.design.quantities import Quantity
 from sccs_core.design.terms import time_bases
 from sccs_core.design.terms.curves import CurveDesign, CurveTerm
 from sccs_core.design.terms.indicators import Pattern
@@ -17,42 +17,44 @@ from sccs_core.design.terms.monthly import monthly_columns
 from sccs_core.study.schema import ModelName
 
 
-class ModelDesign:
+class ModelDesign(CurveDesign):
     def __init__(
         self, data: AnalysisData, cells: Cells, model: ModelName, powers: Sequence[float] = ()
     ) -> None:
-        """`powers` are those of a fractional polynomial."""
         study = data.study
+        self.powers = powers
+        """Those of a fractional polynomial of age."""
         curves = [
             CurveTerm(
                 name,
                 fine,
                 _columns(data, name, powers),
                 time_factors_by(study, name, model),
-                # These are level beyond their outer knots, so no straight line is among them.
+                # Monthly splines are level beyond their outer knots, so none is a straight line.
                 keeps_trend=study.time_curves[name].kind == "monthly",
             )
             for name, fine in data.fine.items()
         ]
-        self._terms = CurveDesign(terms_of(study, model), curves, cells)
-        self._slopes = QuantityDesign(
-            [], cells, data.factors, (EVENT_TYPE,) * exposure_by_type(model)
-        )
-        self.matrix = np.hstack([self._terms.matrix, self._slopes.matrix])
-        self.shared_trend = self._terms.shared_trend
+        super().__init__(terms_of(study, model), curves, cells)
 
-    def row(self, pattern: Pattern) -> Floats:
-        return np.concatenate([self._terms.row(pattern), self._slopes.row(pattern)])
+        # Where the types share their slopes, all count as type 0.
+        self._by_type = exposure_by_type(model)
+        types = cells.levels[EVENT_TYPE] if self._by_type else np.zeros(cells.count, dtype=int)
+        self._slopes: dict[tuple[str, int], int] = {}
+        columns: list[Floats] = []
+        for key, factor in data.factors.items():
+            if isinstance(factor, Quantity):
+                for code in np.unique(types).tolist():
+                    self._slopes[key, code] = self.matrix.shape[1] + len(columns)
+                    columns.append(factor.values[cells.levels[key]] * (types == code))
+        self.matrix = np.column_stack([self.matrix, *columns])
 
     def slope(self, keys: Iterable[str], per: float, pattern: Pattern) -> Floats:
-        """For the same rise in each of these quantities."""
-        rise = np.sum([self._slopes.slope(key, per, pattern) for key in keys], axis=0)
-        return np.pad(rise, (self._terms.matrix.shape[1], 0))
-
-    def curve(self, scale: str, days: Floats, reference: float, pattern: Pattern) -> Floats:
-        """A contrast for each day against the reference day."""
-        rows = self._terms.contrasts(scale, days, reference, pattern, scale in self.shared_trend)
-        return np.pad(rows, ((0, 0), (0, self._slopes.matrix.shape[1])))
+        """The contrast for a rise of `per` in each of these quantities."""
+        code = pattern[EVENT_TYPE] if self._by_type else 0
+        row = np.zeros(self.matrix.shape[1])
+        row[[self._slopes[key, code] for key in keys if (key, code) in self._slopes]] = per
+        return row
 
 
 def _columns(data: AnalysisData, scale: str, powers: Sequence[float]) -> time_bases.Columns:

@@ -1,0 +1,1 @@
+"""What the methods fit with: each module takes the data of one model to a solver in `models`."""
