@@ -1,9 +1,14 @@
 """What all sections of the study file share."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sized
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, StringConstraints, model_validator
+
+# Beyond these limits, a fit would not end.
+MAX_CUTS = 10_000
+MAX_WINDOWS = 1_000
+FEWER_CUTS = "Use fewer groups, or curve: spline in their place"
 
 
 class Section(BaseModel):
@@ -26,12 +31,17 @@ class Section(BaseModel):
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
 
 
-def _listed(value: Any) -> Any:
+def as_list(value: Any) -> Any:
+    """A single value stands for a list of that value."""
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _names_as_list(value: Any) -> Any:
     return [value] if isinstance(value, str | int) else value
 
 
 Names = Annotated[
-    tuple[Name, ...], BeforeValidator(_listed, json_schema_input_type=str | list[str])
+    tuple[Name, ...], BeforeValidator(_names_as_list, json_schema_input_type=str | list[str])
 ]
 
 
@@ -53,7 +63,30 @@ def merged(settings: Mapping[str, Any], override: Mapping[str, Any]) -> dict[str
     return result
 
 
+def nested_values(value: object) -> Iterator[object]:
+    """The value, and all that it holds at any depth."""
+    yield value
+    if isinstance(value, BaseModel | dict):
+        value = list(dict(value).values())
+    if isinstance(value, tuple | list):
+        for inner in value:
+            yield from nested_values(inner)
+
+
 def require_distinct(names: tuple[str, ...]) -> None:
     for name in names:
         if names.count(name) > 1:
             raise ValueError(f"{name!r} is listed twice. List it once")
+
+
+def at_most(limit: int, noun: str, cure: str) -> BeforeValidator:
+    """Refuse a list or mapping that is too long, before any of its entries is read."""
+
+    def check(entries: object) -> object:
+        if isinstance(entries, Sized) and not isinstance(entries, str) and len(entries) > limit:
+            raise ValueError(
+                f"there are {len(entries):,} {noun}, and the limit is {limit:,}. {cure}"
+            )
+        return entries
+
+    return BeforeValidator(check)

@@ -1,19 +1,20 @@
 """The study file as one strict model."""
 
+from datetime import date
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from sccs_core.parsing.dates import last_real_year
 from sccs_core.study import cdm
-from sccs_core.study.base import Name, Section, require_distinct
+from sccs_core.study.base import Name, Section, nested_values, require_distinct
 from sccs_core.study.conditions.database import unmet_database_conditions
-from sccs_core.study.conditions.far_dates import refuse_far_dates
 from sccs_core.study.conditions.model import unmet_conditions
 from sccs_core.study.conditions.report import unmet_report_conditions
 from sccs_core.study.sections.curve import Curve
 from sccs_core.study.sections.data import Data
 from sccs_core.study.sections.diagnostics import Diagnostics
-from sccs_core.study.sections.exposure import Exposure
+from sccs_core.study.sections.exposure import Exposure, with_drugs_apart
 from sccs_core.study.sections.method import Method, WrittenMethod
 from sccs_core.study.sections.other_drugs import OtherDrugs
 from sccs_core.study.sections.pairs import Calibration, PairEntries, unmet_pair_conditions
@@ -24,7 +25,6 @@ from sccs_core.study.sections.sensitivity import Sensitivity
 from sccs_core.study.sections.simulation import Simulation
 from sccs_core.study.sections.time import Age, Calendar, Groups, Season
 from sccs_core.study.sections.validation import Validation
-from sccs_core.study.separate_drugs import with_drugs_apart
 from sccs_core.study.sources import Source
 from sccs_core.study.variants import Variant
 
@@ -115,13 +115,13 @@ class Study(Section):
         return {**settings, "inference": {**inference, "interval": "profile"}}
 
     @model_validator(mode="after")
-    def _names_agree(self) -> Self:
+    def _sections_agree(self) -> Self:
         if not self.exposures and not self.quantities:
             raise ValueError("exposures is missing. Add at least one")
         for name in self.exposures.keys() & self.quantities.keys():
             raise ValueError(f"{name!r} names an exposure and a quantity. Rename one")
         require_distinct((*self.variants, *self.analyses))
-        refuse_far_dates(self, self.data.latest_year)
+        self._check_dates()
         self._check_interactions()
         self._check_population()
         if not self.typed and self.model not in (None, "common"):
@@ -135,12 +135,22 @@ class Study(Section):
                         f"exposures.{name}.windows_by_type names {label!r}. "
                         "Use a label from data.event_types, event_codes or event_columns"
                     )
-        # What a model asks of its study is asked of each pair's own.
+        # A study of pairs has no single model, so each pair's study is checked for these later.
         checks = [] if self.pairs else [unmet_conditions]
         checks += [unmet_database_conditions, unmet_report_conditions, unmet_pair_conditions]
         if unmet := list(dict.fromkeys(one for check in checks for one in check(self))):
             raise ValueError(".\n  - ".join(unmet))
         return self
+
+    def _check_dates(self) -> None:
+        """The study's own dates are held to the same last year as its data."""
+        last_year = last_real_year(self.data.latest_year)
+        for day in nested_values(self):
+            if isinstance(day, date) and day.year > last_year:
+                raise ValueError(
+                    f"{day} is after {last_year}, and so counts as a placeholder. Write a real "
+                    "date. If the data's dates were shifted that far, set data.latest_year"
+                )
 
     def _check_interactions(self) -> None:
         for pair in self.interactions:
@@ -206,7 +216,7 @@ class Study(Section):
     def sources(self) -> list[Source]:
         """Every file that the analysis reads."""
         if not (database := self.data.database):
-            return list(Source.within(self))
+            return Source.within(self)
         tables = {cdm.PERSON, cdm.OBSERVATION_PERIOD, cdm.CONCEPT}
         tables |= {table for table, _ in (*self.outcome_ids, *self.era_ids)}
         tables |= {cdm.DRUG_ERA} if self.other_drugs else set()
@@ -225,7 +235,7 @@ class Study(Section):
 
     @property
     def era_ids(self) -> list[tuple[str, int]]:
-        """The same for the exposures and the nesting cohort."""
+        """The table and the id of each kind of record of the exposures and the nesting cohort."""
         nesting = self.population.nesting_cohort
         ids = [(one.era_table, own) for one in self.exposures.values() for own in one.ids]
         return ids + ([(cdm.COHORT, nesting)] if nesting else [])
@@ -236,7 +246,7 @@ class Study(Section):
 
     @property
     def models(self) -> tuple[ModelName, ...]:
-        """Those that are fitted."""
+        """The models that are fitted."""
         if not self.typed or self.pairs:
             return ("common",)
         if not self.types_fitted_alone:
@@ -246,7 +256,7 @@ class Study(Section):
 
     @property
     def time_scales(self) -> dict[str, Groups]:
-        """Those of age, season and calendar time that the model adjusts for."""
+        """The sections of age, season and calendar time for which the model adjusts."""
         sections = {"age": self.age, "season": self.season, "calendar": self.calendar}
         return {name: one for name, one in sections.items() if one and (one.curve or one.count > 1)}
 

@@ -1,20 +1,18 @@
 """Files and code lists, as the study file names them."""
 
 import codecs
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import (
     AfterValidator,
-    BaseModel,
     BeforeValidator,
     Field,
     ValidationInfo,
     model_validator,
 )
 
-from sccs_core.study.base import Name, Names, Section
+from sccs_core.study.base import Name, Names, Section, nested_values
 
 
 def from_folder(path: Path, folder: Path) -> Path:
@@ -47,13 +45,9 @@ class Source(Section):
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
     """The encoding of a file that is in neither Unicode nor Windows-1252."""
 
-    @classmethod
-    def within(cls, value: object) -> Iterator["Source"]:
-        if isinstance(value, Source):
-            yield value
-        if isinstance(value, BaseModel | dict):
-            for inner in dict(value).values():
-                yield from cls.within(inner)
+    @staticmethod
+    def within(settings: object) -> list["Source"]:
+        return [value for value in nested_values(settings) if isinstance(value, Source)]
 
 
 class LinkedTable(Source):

@@ -13,25 +13,25 @@ Override = dict[str, Any]
 
 
 def overrides_of(study: "Study") -> dict[str, Override]:
-    """Every analysis but the primary one."""
+    """The override of every analysis but the primary one."""
     return {name: variant_override(name, study) for name in study.variants} | study.analyses
 
 
 def variant_override(name: str, study: "Study") -> Override:
     if name in METHODS:
-        return _without_empty({"method": name} | load_method(name).variant(study))
-    return _without_empty(_CURVES[name](study))
+        return without_empty({"method": name} | load_method(name).variant(study))
+    return without_empty(_CURVES[name](study))
 
 
-def _without_empty(override: Override) -> Override:
+def without_empty(override: Override) -> Override:
     inner = {
-        key: _without_empty(one) if isinstance(one, dict) else one for key, one in override.items()
+        key: without_empty(one) if isinstance(one, dict) else one for key, one in override.items()
     }
     return {key: one for key, one in inner.items() if one != {}}
 
 
 def removing(**settings: object) -> Override:
-    """Null for those that are set."""
+    """An override that removes those of these keys that are set."""
     return {key: None for key, value in settings.items() if value}
 
 
@@ -74,7 +74,7 @@ def _smooth_exposure(study: "Study") -> Override:
 
 
 def curve_within(windows: list[Window]) -> object:
-    """Twelve knots need eleven days."""
+    """A smooth curve with no more knots than these windows have days."""
     if not windows or any(window.last.anchor != "start" for window in windows):
         return "smooth"
     days = max(one.last.offset for one in windows) - min(one.first.offset for one in windows) + 1

@@ -3,11 +3,14 @@
 A window that is moved, resized or split keeps its kind, whatever its new days would imply.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from itertools import product
 
 from sccs_core.study.schema import Study
-from sccs_core.study.variants import Override
+from sccs_core.study.variants import Override, without_empty
 from sccs_core.study.windows import DAY_0, Bound, Window
+from sccs_core.text import counted, listed
 
 Windows = dict[str, Window]
 Change = Callable[[Windows], Windows]
@@ -29,9 +32,8 @@ def window_override(study: Study, change: Change, names: Iterable[str] | None = 
     for name in study.exposures if names is None else names:
         exposure = study.exposures[name]
         by_type = {key: difference(own) for key, own in exposure.windows_by_type.items()}
-        keys = {"windows": difference(exposure.windows), "windows_by_type": _filled(by_type)}
-        exposures[name] = _filled(keys)
-    return _filled({"exposures": _filled(exposures)})
+        exposures[name] = {"windows": difference(exposure.windows), "windows_by_type": by_type}
+    return without_empty({"exposures": exposures})
 
 
 def length(window: Window) -> int | None:
@@ -40,9 +42,9 @@ def length(window: Window) -> int | None:
 
 
 def of_kind(windows: Windows, kind: str) -> list[str]:
-    """From the earliest to the latest."""
+    """The names of the windows of this kind, from the earliest to the latest."""
     named = [name for name, window in windows.items() if window.kind == kind]
-    return sorted(named, key=lambda name: _place(windows[name].first))
+    return sorted(named, key=lambda name: _sort_key(windows[name].first))
 
 
 def with_pre_exposure(windows: Windows, days: int) -> Windows:
@@ -51,11 +53,11 @@ def with_pre_exposure(windows: Windows, days: int) -> Windows:
     starts = [one.first.offset for one in windows.values() if one.first.anchor == "start"]
     first = min([0, *starts])
     added = Window(Bound("start", first - days), Bound("start", first - 1))
-    return windows | {_unused("pre-exposure", windows): added}
+    return windows | {_unused_name("pre-exposure", windows): added}
 
 
 def resized(windows: Windows, name: str, days: int) -> Windows:
-    """The windows beyond it give way, and those that touched it still do."""
+    """Give a window this length. Those beyond it move to make room, or to go on touching it."""
     if name not in windows:
         return windows
     if windows[name].kind == "pre_exposure":
@@ -97,12 +99,12 @@ def halved(windows: Windows) -> Windows:
         if len(parts := parts_of(windows[name], 2)) > 1:
             del result[name]
             for when, part in zip(("early", "late"), parts, strict=True):
-                result[_unused(f"{name}, {when}", windows)] = part
+                result[_unused_name(f"{name}, {when}", windows)] = part
     return result
 
 
 def with_washout(windows: Windows) -> Windows:
-    """As long as the last risk window, up to a limit."""
+    """Add a washout window that is as long as the last risk window, up to a limit."""
     risk = of_kind(windows, "risk")
     if not risk or of_kind(windows, "washout") or windows[risk[-1]].last.anchor == "open":
         return windows
@@ -111,7 +113,7 @@ def with_washout(windows: Windows) -> Windows:
     added = Window(_moved(last.last, 1), _moved(last.last, days), "washout")
     if any(added.overlaps(window) for window in windows.values()):
         return windows
-    return windows | {_unused("washout", windows): added}
+    return windows | {_unused_name("washout", windows): added}
 
 
 def with_day_0_apart(windows: Windows) -> Windows:
@@ -127,14 +129,14 @@ def with_day_0_apart(windows: Windows) -> Windows:
         else:
             continue
         day_0 = window.with_days(DAY_0, DAY_0)
-    return result | {_unused("day 0", windows): day_0}
+    return result | {_unused_name("day 0", windows): day_0}
 
 
 def _resized_forwards(windows: Windows, name: str, days: int) -> Windows:
     old = windows[name]
     new = old.with_days(old.first, _moved(old.first, days - 1))
     result = windows | {name: new}
-    for key in sorted(windows, key=lambda key: _place(windows[key].first)):
+    for key in sorted(windows, key=lambda key: _sort_key(windows[key].first)):
         first, last = windows[key].first, windows[key].last
         if first.anchor != new.first.anchor or first.offset <= windows[name].first.offset:
             continue
@@ -162,13 +164,40 @@ def _moved(bound: Bound, days: int) -> Bound:
     return Bound(bound.anchor, bound.offset + days)
 
 
-def _place(bound: Bound) -> tuple[bool, int]:
+def _sort_key(bound: Bound) -> tuple[bool, int]:
     return bound.anchor == "end", bound.offset
 
 
-def _unused(name: str, windows: Windows) -> str:
-    return _unused(f"{name} (added)", windows) if name in windows else name
+def _unused_name(name: str, windows: Windows) -> str:
+    return _unused_name(f"{name} (added)", windows) if name in windows else name
 
 
-def _filled(settings: Override) -> Override:
-    return {key: one for key, one in settings.items() if one}
+def grid_analyses(study: Study) -> Iterator[tuple[str, str, Override]]:
+    """The name, description and changes of each combination of lengths in `sensitivity.grid`."""
+    axes = [
+        [(exposure, window, days) for days in dict.fromkeys(lengths)]
+        for exposure, own in study.sensitivity.grid.items()
+        for window, lengths in own.items()
+    ]
+    for lengths in map(list, product(*axes)) if axes else ():
+        exposures: Override = {}
+        for name in study.sensitivity.grid:
+            override = window_override(study, partial(_with_lengths, name, lengths), [name])
+            exposures |= override.get("exposures", {})
+        several = len(study.exposures) > 1
+        words = [
+            f"{f'{name} ' if several else ''}{window} of {counted(days, 'day')}"
+            for name, window, days in lengths
+        ]
+        yield (
+            "-".join(["grid", *(str(days) for *_, days in lengths)]),
+            f"With {listed(words)}",
+            {"exposures": exposures} if exposures else {},
+        )
+
+
+def _with_lengths(exposure: str, lengths: list[tuple[str, str, int]], windows: Windows) -> Windows:
+    for name, window, days in lengths:
+        if name == exposure:
+            windows = resized(windows, window, days)
+    return windows

@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 
 from sccs_core.errors import SccsError, SccsWarning
-from sccs_core.study.limits import FEWER_CUTS, MAX_CUTS
+from sccs_core.study.base import FEWER_CUTS, MAX_CUTS
 from sccs_core.text import evident_encoding
 
 MAX_FILE_BYTES = 1 << 20

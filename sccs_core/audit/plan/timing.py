@@ -10,10 +10,10 @@ from sccs_core.audit.plan.lock import Lock
 from sccs_core.audit.plan.meaning import Meaning, changes
 from sccs_core.frames import Results
 from sccs_core.results.storage import as_table
-from sccs_core.study.grid import grid_analyses
 from sccs_core.study.overrides import RUN
 from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.sections.sensitivity import Sensitivity
+from sccs_core.study.window_changes import grid_analyses
 
 PLANNED, POST_HOC = "planned", "post hoc"
 _FROM_DEATHS_WITHIN = ("event_deaths_within", "exclude_last_days_of_life")

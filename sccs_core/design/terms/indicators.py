@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sccs_core.arrays import Floats, distinct_rows
+from sccs_core.arrays import Bools, Floats, distinct_rows
 from sccs_core.design.cells import Cells
 
 Pattern = Mapping[str, int]
@@ -26,23 +26,28 @@ class Term:
     def factors(self) -> tuple[str, ...]:
         return self.windows + self.others
 
+    def active(self, cells: Cells) -> Bools:
+        """The cells in which none of its windows is at baseline."""
+        active = np.ones(cells.count, dtype=bool)
+        for key in self.windows:
+            active &= cells.levels[key] > 0
+        return active
+
 
 class Design:
     def __init__(self, terms: Sequence[Term], cells: Cells) -> None:
         self._terms = terms
         self._columns: dict[tuple[Term, tuple[int, ...]], int] = {}
-        ones = []
+        entries = []
         for term in terms:
-            active = np.ones(cells.count, dtype=bool)
-            for key in term.windows:
-                active &= cells.levels[key] > 0
+            active = term.active(cells)
             levels = np.array([cells.levels[key][active] for key in term.factors])
             combination, first = distinct_rows(list(levels))
-            ones.append((np.flatnonzero(active), len(self._columns) + combination))
+            entries.append((np.flatnonzero(active), len(self._columns) + combination))
             for values in levels.T[first].tolist():
                 self._columns[term, tuple(values)] = len(self._columns)
         self.matrix = np.zeros((cells.count, len(self._columns)))
-        for rows, columns in ones:
+        for rows, columns in entries:
             self.matrix[rows, columns] = 1
 
     def row(self, pattern: Pattern) -> Floats:

@@ -4,8 +4,6 @@ import math
 from collections import Counter
 from collections.abc import Iterable
 
-import numpy as np
-
 from sccs_core.arrays import distinct_rows
 from sccs_core.design.cells import Cells
 from sccs_core.design.factors import EVENT_TYPE
@@ -98,7 +96,5 @@ def _blocks(study: Study, model: ModelName) -> list[tuple[Term, int]]:
 def _combinations(term: Term, cells: Cells) -> int:
     if not term.factors:
         return 1
-    active = np.ones(cells.count, dtype=bool)
-    for key in term.windows:
-        active &= cells.levels[key] > 0
+    active = term.active(cells)
     return len(distinct_rows([cells.levels[key][active] for key in term.factors])[1])

@@ -1,5 +1,6 @@
 """One entry under `exposures` in the study file."""
 
+from collections.abc import Mapping
 from itertools import combinations
 from typing import Annotated, Any, Literal, Self
 
@@ -12,9 +13,16 @@ from pydantic import (
     model_validator,
 )
 
-from sccs_core.study.base import Name, Names, Section, require_distinct
+from sccs_core.study.base import (
+    MAX_WINDOWS,
+    Name,
+    Names,
+    Section,
+    at_most,
+    merged,
+    require_distinct,
+)
 from sccs_core.study.cdm import COHORT, DRUG_ERA
-from sccs_core.study.limits import MAX_WINDOWS, at_most
 from sccs_core.study.sections.curve import ExposureCurve
 from sccs_core.study.sections.database import Ids
 from sccs_core.study.sources import CodeList, LinkedTable
@@ -64,7 +72,7 @@ _WindowOfAKind = Annotated[
 ]
 
 
-def _separate(windows: dict[str, Window]) -> dict[str, Window]:
+def _require_no_overlap(windows: dict[str, Window]) -> dict[str, Window]:
     if BASELINE in windows:
         raise ValueError(f"{BASELINE!r} is the time outside all windows. Choose another name")
     for (name, window), (other_name, other) in combinations(windows.items(), 2):
@@ -76,10 +84,10 @@ def _separate(windows: dict[str, Window]) -> dict[str, Window]:
     return windows
 
 
-_NOT_EMPTY, _SEPARATE = Field(min_length=1), AfterValidator(_separate)
+_NOT_EMPTY, _NO_OVERLAP = Field(min_length=1), AfterValidator(_require_no_overlap)
 _FEW = at_most(MAX_WINDOWS, "windows", "Use fewer and longer ones, or curve: smooth")
-Windows = Annotated[dict[Name, _WindowOfAKind], _NOT_EMPTY, _SEPARATE, _FEW]
-PlainWindows = Annotated[dict[Name, WrittenWindow], _NOT_EMPTY, _SEPARATE, _FEW]
+Windows = Annotated[dict[Name, _WindowOfAKind], _NOT_EMPTY, _NO_OVERLAP, _FEW]
+PlainWindows = Annotated[dict[Name, WrittenWindow], _NOT_EMPTY, _NO_OVERLAP, _FEW]
 
 
 _Days = Annotated[int, Field(ge=0, le=MAX_DAY_NUMBER)]
@@ -241,3 +249,31 @@ class Exposure(Section):
     def all_windows(self) -> list[Window]:
         every = (self.windows, *self.windows_by_type.values())
         return [window for windows in every for window in windows.values()]
+
+
+def with_drugs_apart(exposures: Any) -> Any:
+    """Expand an exposure with `drugs: separate` into one for each id, named `name:id`.
+
+    An entry under such a name changes that exposure, and null removes it.
+    """
+    if not isinstance(exposures, Mapping):
+        return exposures
+    result: dict[str, Any] = {}
+    parts: dict[str, Any] = {}
+    for name, exposure in exposures.items():
+        drugs = _separate_drugs(name, exposure)
+        parts |= drugs
+        result |= drugs or {name: exposure}
+    return merged(result | parts, {name: exposures[name] for name in parts if name in exposures})
+
+
+def _separate_drugs(name: str, exposure: Any) -> dict[str, Any]:
+    """Faulty settings are not expanded, so that `Exposure` reports them."""
+    if not isinstance(exposure, Mapping) or exposure.get("drugs") != "separate":
+        return {}
+    key = "concepts" if exposure.get("concepts") else "cohorts"
+    ids = exposure.get(key) or ()
+    return {
+        f"{name}:{one}": {**exposure, key: [one], "drugs": "shared"}
+        for one in (ids if isinstance(ids, list | tuple) else [ids])
+    }

@@ -4,13 +4,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from sccs_core.study.base import Name, Section
+from sccs_core.study.base import Name, Section, as_list
 
 _Count = Annotated[int, Field(ge=1, le=10**13)]
-
-
-def _listed(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
 
 
 class Author(Section):
@@ -56,7 +52,7 @@ class Denominators(Section):
         Annotated[
             tuple[_Count, ...],
             Field(min_length=1),
-            BeforeValidator(_listed, json_schema_input_type=int | list[int]),
+            BeforeValidator(as_list, json_schema_input_type=int | list[int]),
         ],
     ] = Field(default_factory=dict)
     """By exposure, the doses that those people were given: in all, or for each dose."""

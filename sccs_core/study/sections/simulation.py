@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from sccs_core.parsing.dates import day_number
-from sccs_core.study.base import Name, Section
+from sccs_core.study.base import Name, Section, as_list
 from sccs_core.study.sections.time import month_and_day
 from sccs_core.study.units import CalendarDay
 from sccs_core.study.windows import MAX_DAY_NUMBER
@@ -18,11 +18,7 @@ Share = Annotated[float, Field(ge=0, le=1)]
 _Count = Annotated[int, Field(ge=1, le=MAX_PEOPLE)]
 
 
-def _listed(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
-
-
-_ONE_OR_EACH = BeforeValidator(_listed, json_schema_input_type=float | list[float])
+_ONE_OR_EACH = BeforeValidator(as_list, json_schema_input_type=float | list[float])
 
 
 class Days(Section):
@@ -55,7 +51,7 @@ class Days(Section):
 def _spelt_out(value: Any) -> Any:
     if isinstance(value, dict | Days):
         return value
-    ends = _listed(value)
+    ends = as_list(value)
     if len(ends) not in (1, 2):
         raise ValueError("give one day, or the first and the last, like [1, 730]")
     return {"min": ends[0], "max": ends[-1]}

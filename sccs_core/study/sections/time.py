@@ -8,8 +8,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from sccs_core.parsing.dates import MONTHS, month_named
-from sccs_core.study.base import Names, Section, require_distinct
-from sccs_core.study.limits import FEWER_CUTS, MAX_CUTS, at_most
+from sccs_core.study.base import FEWER_CUTS, MAX_CUTS, Names, Section, at_most, require_distinct
 from sccs_core.study.sections.curve import AgeCurve, CalendarCurve, Curve, SeasonCurve
 from sccs_core.study.units import CalendarDay, Unit, in_days
 from sccs_core.study.windows import MAX_DAY_NUMBER
