@@ -31,9 +31,9 @@ from sccs_core.design.intervals import cut
 from sccs_core.estimation.fitted_model import solve
 from sccs_core.estimation.formatting import format_series
 from sccs_core.methods.solvers.solution import Solution
+from sccs_core.prepare.steps.eras import exposure_episodes, joined_eras
 from sccs_core.sources.attrition import Attrition
 from sccs_core.sources.clock import Clock
-from sccs_core.sources.omop.eras import joined_eras, with_exposures
 from sccs_core.sources.series import CaseSeries, Drugs, Eras, Events, Periods
 from sccs_core.study.schema import Study
 
@@ -115,7 +115,7 @@ def simulate(design: Design, study: Study) -> CaseSeries:
     )
     attrition = Attrition()
     attrition.after("Simulated", series)
-    series = with_exposures(series, study, {"drug_era": eras}, attrition)
+    series = replace(series, exposures=exposure_episodes(study, {"drug_era": eras}, attrition))
     if design.variance:
         others, concepts = joined_eras(eras[eras.drug > 1]), np.arange(2, design.drugs + 1)
         drugs = Drugs(replace(others, drug=others.drug - 2), concepts, ("",) * len(concepts))

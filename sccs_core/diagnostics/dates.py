@@ -11,7 +11,7 @@ from sccs_core.diagnostics.findings import Bins, Finding, Output, excess_rule
 from sccs_core.diagnostics.type_fit import EventTypeFit
 from sccs_core.diagnostics.whole_months import expected_by_month
 from sccs_core.models.stability import stability as stability_of
-from sccs_core.prepare.event_rules import is_heaped
+from sccs_core.prepare.steps.heaped_dates import is_heaped
 from sccs_core.sources.series import CaseSeries
 from sccs_core.study.schema import Study
 from sccs_core.study.units import DAYS_IN

@@ -13,7 +13,6 @@ from sccs_core.diagnostics.findings import (
     ratio_rule,
 )
 from sccs_core.diagnostics.type_fit import EventTypeFit
-from sccs_core.sources.series import ENDED_EARLY
 
 EARLY_ENDS, PLANNED_ENDS, ALL_ENDS = "ended early", "ended as planned", "all ends"
 
@@ -50,8 +49,7 @@ def ends_at_event(own: EventTypeFit) -> Output:
 
 
 def _kinds_of_end(own: EventTypeFit) -> dict[str, Bools]:
-    early = own.series.covariates.get(ENDED_EARLY)
-    if early is None or own.study.population.follow_up == "planned":
+    if own.series.early_ends is None or own.study.population.follow_up == "planned":
         return {ALL_ENDS: np.ones(len(own.stratum), dtype=bool)}
-    ended = np.isin(own.stratum, own.stratum[early.codes == 1])
+    ended = np.isin(own.stratum, own.stratum[own.series.ended_early])
     return {EARLY_ENDS: ended, PLANNED_ENDS: ~ended}

@@ -60,7 +60,7 @@ def usable_data(study: Study, series: CaseSeries, attrition: Attrition) -> CaseS
 
 
 def _measured(study: Study, name: str, series: CaseSeries, attrition: Attrition) -> CaseSeries:
-    quantity, cases = study.quantities[name], series.strata_holding(series.events.period)
+    quantity, cases = study.quantities[name], series.cases()
     method, factors = study.method.contract, quantity_factors(name, quantity, series).values()
     if quantity.when_missing == "skip":
         if len(cases.periods) < len(series.periods):

@@ -45,10 +45,11 @@ def _prepare(
 ) -> "Prepared":
     from sccs_core.design.analysis_data import Prepared
     from sccs_core.methods.solvers.end_weighting import weigh_by_end
-    from sccs_core.sources.series import ENDED_EARLY
 
-    early, *by = (series.covariates[name].codes for name in (ENDED_EARLY, *study.method.by))
-    weighting = weigh_by_end(series, factors, early == 1, by, study.method.regress, learnt=learnt)
+    by = [series.covariates[name].codes for name in study.method.by]
+    weighting = weigh_by_end(
+        series, factors, series.ended_early, by, study.method.regress, learnt=learnt
+    )
     same_day = int((series.events.day == series.periods.end).sum())
     return Prepared(
         weighting.cells,

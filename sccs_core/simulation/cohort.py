@@ -6,9 +6,10 @@ from typing import Self
 import numpy as np
 
 from sccs_core.arrays import Bools, Ints
+from sccs_core.prepare.steps.counted_episodes import counted_episodes
 from sccs_core.simulation.scenario import Scenario
 from sccs_core.simulation.time_scale import draw_days
-from sccs_core.sources.dispensings import counted_episodes, episodes_of
+from sccs_core.sources.dispensings import episodes_of
 from sccs_core.sources.series import CaseSeries, Covariate, Episodes, Events, Periods
 from sccs_core.study.sections.exposure import Dispensings, Exposure
 

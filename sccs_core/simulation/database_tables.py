@@ -8,8 +8,8 @@ import pandas as pd
 from sccs_core.arrays import Ints
 from sccs_core.errors import SccsError
 from sccs_core.simulation.cohort import Cohort
-from sccs_core.sources.formats.tables import Frames
 from sccs_core.sources.series import Events
+from sccs_core.sources.tables import Frames
 from sccs_core.study import cdm
 
 _GENDERS = {label: concept for concept, label in cdm.SEXES.items()}

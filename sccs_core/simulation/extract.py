@@ -12,12 +12,12 @@ import pandas as pd
 
 from sccs_core.arrays import Bools, Floats, Ints, expand_ranges, rank_in_run
 from sccs_core.errors import SccsError, SccsWarning
-from sccs_core.prepare.population import MAX_DAY, study_limits
 from sccs_core.simulation.cohort import Cohort, supply_days
 from sccs_core.sources.formats.reading import read_table
 from sccs_core.sources.formats.table import Column
-from sccs_core.sources.formats.tables import Frames, case_column
-from sccs_core.sources.series import Episodes, Events
+from sccs_core.sources.series import MAX_DAY, Episodes, Events
+from sccs_core.sources.study_limits import study_span
+from sccs_core.sources.tables import Frames, case_column
 from sccs_core.sources.values.codes import picked_by
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.exposure import Dispensings, Exposure
@@ -104,11 +104,9 @@ class Extract:
 
     def _widest_limits(self, cohort: Cohort) -> tuple[Floats, Floats]:
         """The time that any analysis observes where the extract gives no start or end."""
-        firsts, lasts, none = [], [], np.full(len(cohort), float(MAX_DAY))
-        for study in cohort.scenario.plan.values():
-            limits = study_limits(study.population, cohort.scenario.scale.clock).values()
-            firsts.append(np.max([-none, *(one.first(cohort.origin) for one in limits)], axis=0))
-            lasts.append(np.min([none, *(one.last(cohort.origin) for one in limits)], axis=0))
+        clock, studies = cohort.scenario.scale.clock, cohort.scenario.plan.values()
+        spans = [study_span(study.population, clock, cohort.origin) for study in studies]
+        firsts, lasts = zip(*spans, strict=True)
         first = np.min(firsts, axis=0)
         return np.maximum(first, 0) if cohort.scenario.scale.birth else first, np.max(lasts, axis=0)
 

@@ -11,7 +11,7 @@ from sccs_core.estimation.status import OK, REFERENCE
 from sccs_core.frames import Results
 from sccs_core.simulation import route
 from sccs_core.simulation.simulator import Simulator
-from sccs_core.sources.formats.tables import Frames
+from sccs_core.sources.tables import Frames
 from sccs_core.study.plan import Plan
 from sccs_core.study.schema import Study
 from sccs_core.study.sources import CodeFile

@@ -20,7 +20,7 @@ from sccs_core.estimation.formatting import format_data
 from sccs_core.estimation.stages import tables_of
 from sccs_core.frames import Results
 from sccs_core.results.storage import as_table
-from sccs_core.sources.formats.tables import Frames, Tables
+from sccs_core.sources.tables import Frames, Tables
 from sccs_core.study.plan import PRIMARY
 from sccs_core.study.schema import Study
 

@@ -8,15 +8,14 @@ from numpy.random import Generator
 
 from sccs_core.arrays import Ints
 from sccs_core.errors import SccsError
-from sccs_core.prepare.population import MAX_DAY
 from sccs_core.simulation.cohort import Cohort
 from sccs_core.simulation.database_tables import database_tables
 from sccs_core.simulation.extract import Extract
 from sccs_core.simulation.process import Process, poisson
 from sccs_core.simulation.scenario import USUAL_CASES, Scenario
 from sccs_core.simulation.violations import follow_events, joined
-from sccs_core.sources.formats.tables import Frames
-from sccs_core.sources.series import CaseSeries, Events
+from sccs_core.sources.series import MAX_DAY, CaseSeries, Events
+from sccs_core.sources.tables import Frames
 from sccs_core.study.plan import Plan
 from sccs_core.study.sections.data import ALL_TYPES
 from sccs_core.study.sections.simulation import MAX_PEOPLE

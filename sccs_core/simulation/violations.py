@@ -5,10 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from sccs_core.arrays import Bools, Ints, run_starts
-from sccs_core.prepare.population import MAX_DAY
 from sccs_core.simulation.cohort import Cohort
 from sccs_core.simulation.time_scale import draw_days
-from sccs_core.sources.series import Events
+from sccs_core.sources.series import MAX_DAY, Events
 from sccs_core.study.sections.simulation import Sequel, Violations
 
 Redraw = Callable[[Ints, Ints], Events]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sccs_core.arrays import Ints, join_spans
-from sccs_core.sources.series import CaseSeries
+from sccs_core.sources.series import AnySeries
 
 COLUMNS = ("step", "people", "events", "days", "records")
 
@@ -32,7 +32,8 @@ class Attrition:
     def add(self, step: str, people: int, events: int, days: int, records: int | None) -> None:
         self.rows.append((step, people, events, days, records))
 
-    def after(self, step: str, series: CaseSeries) -> CaseSeries:
+    def after(self, step: str, series: AnySeries) -> AnySeries:
+        """Add the row of a step that left this series, and return the series."""
         periods = series.periods
         people = int(np.count_nonzero(np.bincount(periods.person)))
         # A database's person can have another origin in each period.

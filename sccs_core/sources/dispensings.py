@@ -1,10 +1,10 @@
-"""Records of supply into episodes, and the episodes that count."""
+"""Records of supply joined into episodes."""
 
 import numpy as np
 
-from sccs_core.arrays import Ints, join_spans, rank_in_run, run_starts, running_maximum
+from sccs_core.arrays import Ints, join_spans, rank_in_run, running_maximum
 from sccs_core.sources.series import Episodes
-from sccs_core.study.sections.exposure import Dispensings, Exposure
+from sccs_core.study.sections.exposure import Dispensings
 
 
 def episodes_of(supplies: Episodes, rule: Dispensings) -> Episodes:
@@ -15,21 +15,6 @@ def episodes_of(supplies: Episodes, rule: Dispensings) -> Episodes:
         supplies.period, supplies.start, end, max(rule.gap, rule.grace)
     )
     return Episodes(period, first, last + rule.grace, rank_in_run(period) + 1)
-
-
-def counted_episodes(episodes: Episodes, exposure: Exposure) -> Episodes:
-    """Those that have windows, under the exposure's `overlap` and `episodes`."""
-    if exposure.overlap == "ohdsi":
-        ordered = episodes[np.lexsort([episodes.start, episodes.period])]
-        period, first, last = join_spans(ordered.period, ordered.start, ordered.end)
-        # Joined episodes keep the dose number of the first.
-        width = int(np.ptp(ordered.start)) + 1 if len(ordered) else 1
-        opens = np.searchsorted(ordered.period * width + ordered.start, period * width + first)
-        episodes = Episodes(period, first, last, ordered.dose[opens])
-    if exposure.episodes == "first":
-        ordered = episodes[np.lexsort([-episodes.end, episodes.start, episodes.period])]
-        episodes = ordered[run_starts(ordered.period)]
-    return episodes
 
 
 def _stockpiled_ends(supplies: Episodes) -> Ints:

@@ -2,22 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sccs_core.arrays import Floats, Ints, Rows, distinct_rows, matching
+from sccs_core.arrays import Bools, Floats, Ints, Rows, distinct_rows, matching
 from sccs_core.sources.clock import Clock
 from sccs_core.study.sections.data import ALL_TYPES
 from sccs_core.study.windows import Window
 
-# A covariate that is 1 where observation ended early. No column's name starts with a space.
-ENDED_EARLY = " ended early"
-# While a series is loaded, these hold days of the whole observation period, which go with each
-# part that is cut from it.
-EARLY_END, DEATH, CENSOR = " day of an early end", " day of death", " day of censoring"
-OBSERVED_FROM, FIRST_EVENT = " first day of observation", " day of the first event"
+MAX_DAY = 10**9
+"""Stands for a day that never comes, such as the death of someone who is alive."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +67,21 @@ class Episodes(Rows):
 
 
 @dataclass(frozen=True)
+class EarlyEnds(Rows):
+    """For each period, the days of death and of censoring, or `MAX_DAY` where there is none.
+
+    An early end of no stated cause counts as a death.
+    """
+
+    death: Ints
+    censor: Ints
+
+    @property
+    def day(self) -> Ints:
+        return np.minimum(self.death, self.censor)
+
+
+@dataclass(frozen=True)
 class Covariate:
     """A fixed covariate: one code for each period, and a label for each code."""
 
@@ -116,6 +127,8 @@ class CaseSeries:
     covariates: Mapping[str, Covariate] = field(default_factory=dict)
     clock: Clock = field(default_factory=Clock)
     measurements: Mapping[str, Measurements] = field(default_factory=dict)
+    early_ends: EarlyEnds | None = None
+    """None where the data say nothing of deaths or censoring."""
     other_drugs: Drugs | None = None
     population_size: int | None = None
     """Where it is known, how many people were observed within the study periods and nesting."""
@@ -123,6 +136,11 @@ class CaseSeries:
     """How many of those have a row in the table person, without which nobody becomes a case."""
     population_cases: Mapping[str, int] = field(default_factory=dict)
     """By type and for all, how many of those had an event there, before any further step."""
+
+    @property
+    def ended_early(self) -> Bools:
+        """Which periods hold a death or censoring. None do where the data do not say."""
+        return (MAX_DAY if self.early_ends is None else self.early_ends.day) <= self.periods.end
 
     def take(self, rows: Ints) -> Self:
         """These periods, in this order and as often as they are listed, with all they hold."""
@@ -137,6 +155,7 @@ class CaseSeries:
         return replace(
             self,
             other_drugs=drugs,
+            early_ends=None if self.early_ends is None else self.early_ends[rows],
             periods=self.periods[rows],
             events=replace(self.events[index], period=period),
             exposures=exposures,
@@ -151,10 +170,14 @@ class CaseSeries:
         stratum = self.periods.stratum
         return self.take(np.flatnonzero(np.isin(stratum, stratum[rows])))
 
-    def sample(self, most: int, seed: int) -> Self:
-        """Of at most this many people, each with all their periods."""
+    def cases(self) -> Self:
+        """The strata that have an event."""
+        return self.strata_holding(self.events.period)
+
+    def sample(self, max_people: int, seed: int) -> Self:
+        """A random sample of at most this many people, each with all their periods."""
         person = self.periods.person
-        people = np.random.default_rng(seed % 2**64).permutation(np.unique(person))[:most]
+        people = np.random.default_rng(seed % 2**64).permutation(np.unique(person))[:max_people]
         return self.take(np.flatnonzero(np.isin(person, people)))
 
     def first_of_each_type(self) -> Self:
@@ -172,3 +195,6 @@ class CaseSeries:
         return replace(self, periods=periods, events=events[inside]).take(
             np.flatnonzero(start <= end)
         )
+
+
+AnySeries = TypeVar("AnySeries", bound=CaseSeries)

@@ -18,7 +18,6 @@ from sccs_core.estimation.fitted_model import FittedModel
 from sccs_core.estimation.formatting import format_data
 from sccs_core.methods.solvers.other_drugs import drug_rows
 from sccs_core.sources.omop.extraction import extract_for
-from sccs_core.sources.series import ENDED_EARLY
 from sccs_core.study.sections.diagnostics import Diagnostics
 
 pytestmark = ohdsi.marks
@@ -84,7 +83,7 @@ def test_cases_from_tables(case, small):
         assert start - periods.origin[place] == one["age_days_at_origin"]
         # Upstream's quirk is to leave the flag as it was where the drug's dates cut the end.
         administrative = one["administrative_end"] or ("quirk" in case and key[2] < end)
-        assert series.covariates[ENDED_EARLY].codes[place] == (not administrative)
+        assert series.ended_early[place] == (not administrative)
         assert (rows[place] if in_model(data)[place] else {}) == ohdsi.expected_rows(one["rows"])
     assert_attrition(data, expected["attrition"])
 

@@ -14,14 +14,24 @@ from sccs_core.estimation.effects import Scope
 from sccs_core.estimation.formatting import format_series
 from sccs_core.methods.solvers.other_drugs import drug_terms
 from sccs_core.parsing.dates import day_number
-from sccs_core.prepare.cases import analysed_cases
-from sccs_core.prepare.omop_restrictions import restrict_cases
+from sccs_core.prepare.cases import take_steps
+from sccs_core.prepare.observed_time import split_periods
+from sccs_core.prepare.steps import steps_of
+from sccs_core.prepare.steps.eras import STEP as ERAS
+from sccs_core.prepare.steps.eras import exposure_episodes
 from sccs_core.sources.attrition import Attrition
 from sccs_core.sources.clock import Clock
-from sccs_core.sources.omop.cases import Cases, with_events, with_history
-from sccs_core.sources.omop.eras import with_exposures
-from sccs_core.sources.series import CaseSeries, Covariate, Episodes, Eras, Events, Periods
-from sccs_core.study.cdm import SEX, SEXES
+from sccs_core.sources.omop.cases import sex_covariate, sex_subgroup
+from sccs_core.sources.records import Records
+from sccs_core.sources.series import (
+    MAX_DAY,
+    EarlyEnds,
+    Episodes,
+    Eras,
+    Events,
+    Periods,
+)
+from sccs_core.study.cdm import SEX
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.exposure import Exposure
 from sccs_core.study.validation import validate
@@ -161,20 +171,24 @@ def formatted_cases(study, cases):
         for n in number
         for era in cases[n]["eras"]
     ]
-    sexes, sex = np.unique([case["sex"] for case in cases], return_inverse=True)
-    whole = CaseSeries(
+    sex, never = sex_covariate([case["sex"] for case in cases]), np.full(len(cases), MAX_DAY)
+    eras, attrition = Eras(*np.array(eras, dtype=np.int64).reshape(-1, 4).T), Attrition()
+    records = Records(
         Periods(number, number, age, age + last, origin),
         Events(*np.array(events, dtype=np.int64).reshape(-1, 3).T),
         {},
         np.array([case["case"] for case in cases]),
-        covariates={SEX: Covariate(sex, tuple(SEXES.get(one, str(one)) for one in sexes))},
         clock=Clock("age", dated=True),
+        early_ends=EarlyEnds(never, never),
+        observed_from=age,
+        in_subgroup=sex_subgroup(study, sex),
     )
-    eras, attrition = Eras(*np.array(eras, dtype=np.int64).reshape(-1, 4).T), Attrition()
-    series = attrition.after("Given", with_history(whole))
-    series = with_exposures(series, study, {"drug_era": eras}, attrition)
-    series = with_events(series.between(age + first, age + last))
-    series = analysed_cases(restrict_cases(Cases(series), study, attrition), study, attrition)
+    attrition.after("Given", records)
+    records = replace(records, exposures=exposure_episodes(study, {"drug_era": eras}, attrition))
+    records = split_periods(records, study, number, origin + age + first, origin + age + last)
+    steps = steps_of(study)
+    series = take_steps(records, steps[steps.index(ERAS) + 1 :], study, attrition)
+    series = attrition.after("Cases analysed", series.cases())
     return format_series(study, concatenate_types(series), attrition.table())
 
 

@@ -15,8 +15,7 @@ from sccs_core.diagnostics.type_fit import EventTypeFit
 from sccs_core.estimation.effects import scopes
 from sccs_core.estimation.formatting import format_series
 from sccs_core.estimation.standard_form import with_shared_steps
-from sccs_core.prepare.population import MAX_DAY
-from sccs_core.sources.series import DEATH, CaseSeries
+from sccs_core.sources.series import MAX_DAY, CaseSeries
 from sccs_core.study.schema import Study
 from sccs_core.study.variants import Override
 
@@ -55,7 +54,7 @@ class Deaths:
         p_values = []
         for scope in scopes(data, by_type=study.typed):
             cases = series if scope.event_type is None else of_one_type(series, scope.event_type)
-            if (cases.covariates[DEATH].codes < MAX_DAY).any():
+            if cases.early_ends and (cases.early_ends.death < MAX_DAY).any():
                 model = EventTypeFit(data, cases, scope.label, within_windows=True)
                 if not model.fit.converged:
                     return False
@@ -65,7 +64,8 @@ class Deaths:
 
 def _excess_before_death(model: EventTypeFit, days: int) -> list[float]:
     """A one-sided Poisson p-value for the last `days` of life, and one for the last few."""
-    death = model.series.covariates[DEATH].codes
+    assert model.series.early_ends is not None
+    death = model.series.early_ends.death
     daily, p_values = model.daily(death, death < MAX_DAY), []
     for stretch in (days, min(days, SHORT_STRETCH)):
         near = daily.days >= -stretch

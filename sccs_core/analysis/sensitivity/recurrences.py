@@ -24,7 +24,7 @@ from sccs_core.estimation.formatting import format_series
 from sccs_core.estimation.standard_form import with_shared_steps
 from sccs_core.estimation.status import OK
 from sccs_core.models.conditional.fit import ConditionalFit
-from sccs_core.prepare.event_rules import as_episodes
+from sccs_core.prepare.steps.episode_gap import as_episodes
 from sccs_core.sources.series import CaseSeries
 from sccs_core.study.schema import Study
 

@@ -18,8 +18,8 @@ from sccs_core.diagnostics.answers import LEVEL
 from sccs_core.diagnostics.dates import has_ages
 from sccs_core.diagnostics.recurrence import has_recurrences
 from sccs_core.parsing.dates import EPOCH, day_number
-from sccs_core.prepare.event_rules import HEAPED_DAYS, is_heaped
-from sccs_core.sources.series import DEATH, ENDED_EARLY, CaseSeries
+from sccs_core.prepare.steps.heaped_dates import HEAPED_DAYS, is_heaped
+from sccs_core.sources.series import CaseSeries
 from sccs_core.study import window_changes as windows
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.method import load_method
@@ -110,17 +110,17 @@ def _to_planned_end(name: Variant, study: Study, series: CaseSeries) -> Override
 def _without_early_deaths(study: Study, series: CaseSeries) -> Override:
     columns = study.data.columns
     _require(columns.death or columns.ended_early, "It lacks deaths. Name data.columns.death.")
-    days, death = study.sensitivity.deaths_within, series.covariates.get(DEATH)
-    if death:
-        earlier = series.events.day < death.codes[series.events.period] - days
+    days = study.sensitivity.deaths_within
+    if ends := series.early_ends:
+        earlier = series.events.day < ends.death[series.events.period] - days
         _require(earlier.any(), "Every event lies in the last days of a life.")
     return {"population": {"exclude_last_days_of_life": days}}
 
 
 def _dependent_observation(study: Study, series: CaseSeries) -> Override:
-    early = series.covariates.get(ENDED_EARLY)
-    _require(early, "It lacks the early ends. Name data.columns.death, censor or ended_early.")
-    _require(early and early.codes.any(), "No case's observation ended early.")
+    known = series.early_ends is not None
+    _require(known, "It lacks the early ends. Name data.columns.death, censor or ended_early.")
+    _require(series.ended_early.any(), "No case's observation ended early.")
     return _costly("event_dependent_observation", study, series)
 
 

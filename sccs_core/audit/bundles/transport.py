@@ -16,8 +16,8 @@ from sccs_core.estimation.formatting import format_data
 from sccs_core.estimation.interval_table import interval_table
 from sccs_core.results.storage import write_csv
 from sccs_core.sources.formats.table import Column
-from sccs_core.sources.formats.tables import Tables
 from sccs_core.sources.omop.extract import DatabaseExtract
+from sccs_core.sources.tables import Tables
 from sccs_core.study.cdm import DATES
 from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.schema import Study

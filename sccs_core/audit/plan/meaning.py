@@ -122,7 +122,7 @@ def _plain(value: Any, dumped: Any) -> Any:
 
 def _codes_in(source: CodeFile) -> list[str]:
     from sccs_core.sources.formats.reading import read_table
-    from sccs_core.sources.formats.tables import codes_in
+    from sccs_core.sources.tables import codes_in
 
     plain = Source(file=source.file, sheet=source.sheet, encoding=source.encoding)
     return codes_in(read_table(plain, [source.column]), source.column)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from sccs_core.arrays import Bools
 from sccs_core.errors import SccsWarning
 from sccs_core.sources.files.sheet import Sheet
-from sccs_core.sources.formats.tables import Tables
+from sccs_core.sources.tables import Tables
 from sccs_core.sources.values.codes import WILDCARD, near_misses, picked_by, unmatched
 from sccs_core.study.sources import Codes
 from sccs_core.text import listed

@@ -8,7 +8,7 @@ from sccs_core.arrays import Floats, Ints
 from sccs_core.errors import SccsWarning
 from sccs_core.parsing.numbers import AmbiguousError
 from sccs_core.sources.files.sheet import Sheet, is_blank
-from sccs_core.sources.formats.tables import Tables
+from sccs_core.sources.tables import Tables
 from sccs_core.sources.values.codes import picked_by
 from sccs_core.sources.values.days import read_dates, read_numbers
 

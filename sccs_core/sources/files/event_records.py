@@ -12,7 +12,8 @@ from sccs_core.parsing.numbers import without_zero_fraction
 from sccs_core.sources.files.code_lists import name_unmatched_codes, pick
 from sccs_core.sources.files.people import MAX_LEVELS
 from sccs_core.sources.files.sheet import Sheet, is_blank
-from sccs_core.sources.formats.tables import Tables
+from sccs_core.sources.records import UNKNOWN_TYPE
+from sccs_core.sources.tables import Tables
 from sccs_core.sources.values.codes import spellings
 from sccs_core.study.faults import Fault
 from sccs_core.study.sections.data import ALL_TYPES
@@ -20,7 +21,6 @@ from sccs_core.text import listed, natural_order
 
 FAULTS = list(Fault)
 SOUND, NOT_PICKED = -1, -2
-_NO_TYPE = -1
 
 
 @dataclass
@@ -60,7 +60,7 @@ def read_events(sheet: Sheet, tables: Tables) -> EventRecords:
 
 def _from_rows(sheet: Sheet, name: str, tables: Tables) -> EventRecords:
     types, kind, type_faults = _read_types(sheet, tables)
-    used = (kind != _NO_TYPE) | np.any(list(type_faults.values()), axis=0)
+    used = (kind != UNKNOWN_TYPE) | np.any(list(type_faults.values()), axis=0)
     row_faults = sheet.check_rows(used)
     days = sheet.days(name, "event", used)
     sheet.report(Fault.MISSING_EVENT, name, days.blank)
@@ -103,14 +103,15 @@ def _read_types(sheet: Sheet, tables: Tables) -> tuple[tuple[str, ...], Ints, di
     name = data.columns.event_type
     if not name:
         return (ALL_TYPES,), np.zeros(len(sheet), dtype=np.int64), {}
-    faults = {Fault.MISSING_EVENT_TYPE: is_blank(sheet.column(name))}
+    blank = is_blank(sheet.column(name))
+    faults = {Fault.MISSING_EVENT_TYPE: blank}
     if data.event_codes:
         types, kind = data.type_labels, _types_by_codes(sheet, name, tables)
     else:
         types, kind = _types_by_value(sheet, name)
-        faults[Fault.UNKNOWN_EVENT_TYPE] = (kind == _NO_TYPE) & ~faults[Fault.MISSING_EVENT_TYPE]
+        faults[Fault.UNKNOWN_EVENT_TYPE] = (kind == UNKNOWN_TYPE) & ~blank
         if only := data.only_type:
-            types, kind = (only,), np.where(kind == types.index(only), 0, _NO_TYPE)
+            types, kind = (only,), np.where(kind == types.index(only), 0, UNKNOWN_TYPE)
     for fault, rows in faults.items():
         sheet.report(fault, name, rows & sheet.sound)
     return types, kind, faults
@@ -128,7 +129,7 @@ def _types_by_codes(sheet: Sheet, name: str, tables: Tables) -> Ints:
             f"{sheet.table.name}, column {name!r}: the code lists of {' and '.join(labels)} pick "
             "the same rows. Give each code to one type in data.event_codes."
         )
-    return np.where(picked.any(axis=0), picked.argmax(axis=0), _NO_TYPE)
+    return np.where(picked.any(axis=0), picked.argmax(axis=0), UNKNOWN_TYPE)
 
 
 def _warn_of_absent_types(sheet: Sheet, name: str, found: set[str]) -> None:

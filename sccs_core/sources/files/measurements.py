@@ -6,8 +6,8 @@ from sccs_core.arrays import Bools, Floats, distinct_rows
 from sccs_core.parsing.numbers import AmbiguousError, parse_numbers
 from sccs_core.sources.clock import Clock
 from sccs_core.sources.files.sheet import NOBODY, Columns, Extract, Sheet, is_blank
-from sccs_core.sources.formats.tables import Tables
 from sccs_core.sources.series import Measurements
+from sccs_core.sources.tables import Tables
 from sccs_core.sources.values.days import holds_dates, read_dates, read_numbers
 from sccs_core.study.faults import Fault
 from sccs_core.study.sections.quantity import Quantity

@@ -1,118 +1,108 @@
-"""An extract into cases: observation periods, cut to the study periods and the nesting cohort."""
+"""A database's extract into records: whole observation periods, with their events and eras."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from sccs_core.arrays import Bools, Ints, distinct_rows, join_spans, matching
+from sccs_core.arrays import Bools, Ints, distinct_rows, matching
 from sccs_core.errors import SccsError
-from sccs_core.prepare.event_rules import as_episodes
-from sccs_core.prepare.population import MAX_DAY, study_limits
 from sccs_core.sources.attrition import Attrition
 from sccs_core.sources.clock import Clock
-from sccs_core.sources.omop.eras import with_eras
 from sccs_core.sources.omop.extract import DatabaseExtract
 from sccs_core.sources.omop.request import Frame
 from sccs_core.sources.omop.selection import Selection, birth_days, column
 from sccs_core.sources.omop.soundness import sound_selection
-from sccs_core.sources.same_day import one_type_a_day
-from sccs_core.sources.series import (
-    EARLY_END,
-    FIRST_EVENT,
-    OBSERVED_FROM,
-    CaseSeries,
-    Covariate,
-    Events,
-    Periods,
-)
-from sccs_core.study.cdm import COHORT, SEX, SEXES
+from sccs_core.sources.records import RecordedEras, Records
+from sccs_core.sources.same_day import distinct_events, one_type_a_day
+from sccs_core.sources.series import MAX_DAY, Covariate, EarlyEnds, Events, Periods
+from sccs_core.study.cdm import COHORT, CONCEPT, SEX, SEXES
 from sccs_core.study.faults import Fault
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.data import ALL_TYPES
-from sccs_core.text import counted
+from sccs_core.text import counted, listed
 
 
-@dataclass(frozen=True)
-class Cases:
-    series: CaseSeries
-    in_use: tuple[int, int] | None = None
-    """The first and last date on which anyone had the exposure of `while_in_use`."""
-
-
-def observed_cases(study: Study, extract: DatabaseExtract, attrition: Attrition) -> Cases:
+def read_database(study: Study, extract: DatabaseExtract, attrition: Attrition) -> Records:
     selection = sound_selection(study, extract, attrition)
     database_end = int(column(extract.parts["database_end"], "last_day")[0])
-    series = _observation(study, selection, database_end, attrition)
-    framed = _within_frame(series, study, selection, Attrition())
-    series = replace(
-        series,
+    records = _observation_periods(study, selection, database_end, attrition)
+    records = records.between(-MAX_DAY, MAX_DAY).cases()
+    records = _one_event_a_day(
+        attrition.after("Outcomes within observation", records), study, attrition
+    )
+    concepts = extract.parts.get(CONCEPT, pd.DataFrame({"id": [], "name": []}))
+    return replace(
+        records,
         population_size=extract.population_size(Frame.of(study)),
         population_registered=extract.population_size(Frame.of(study), "registered"),
-        population_cases=_people_by_type(framed),
+        population_cases=_population_cases(records, Frame.of(study)),
+        concept_names=dict(zip(concepts["id"], concepts["name"].fillna(""), strict=True)),
+        in_use=_in_use(study, extract),
     )
-    if gap := study.episode_gap:
-        step = f"Events fewer than {gap} days apart made one episode"
-        series = attrition.after(step, as_episodes(series, gap))
-    if study.method.contract.first_event_of_each_type:
-        series = attrition.after("First event of each type", series.first_of_each_type())
-    series = _within_frame(with_history(series), study, selection, attrition)
-    series = _sampled(series, study, attrition)
-    return Cases(with_eras(series, study, selection, extract, attrition), _in_use(study, extract))
 
 
-def with_history(series: CaseSeries) -> CaseSeries:
-    """For a series of whole observation periods."""
-    first = np.full(len(series.periods), MAX_DAY)
-    np.minimum.at(first, series.events.period, series.events.day)
-    days = {OBSERVED_FROM: series.periods.start, FIRST_EVENT: first}
-    history = {name: Covariate(codes, ()) for name, codes in days.items()}
-    return replace(series, covariates={**series.covariates, **history})
-
-
-def with_events(series: CaseSeries) -> CaseSeries:
-    return series.strata_holding(series.events.period)
-
-
-def _observation(
+def _observation_periods(
     study: Study, selection: Selection, database_end: int, attrition: Attrition
-) -> CaseSeries:
+) -> Records:
+    """Each period has all the events of its person, whether or not they lie within it."""
     identifiers, rows = column(selection.people, "person"), selection.periods.drop_duplicates()
+
+    def person_of(table: pd.DataFrame) -> Ints:
+        return np.searchsorted(identifiers, column(table, "person"))
+
     attrition.note("Repeated observation periods counted once", len(selection.periods) - len(rows))
-    person = np.searchsorted(identifiers, column(rows, "person"))
-    first, last = column(rows, "first_day"), column(rows, "last_day")
+    person, first, last = person_of(rows), column(rows, "first_day"), column(rows, "last_day")
     birth = birth_days(selection.people)[0][person]
     origin = np.minimum(birth, first)
     attrition.note("Periods that start before birth, begun at age 0", int((birth > first).sum()))
     stratum = person if study.population.periods == "pooled" else np.arange(len(person))
     periods = Periods(person, stratum, first - origin, last - origin, origin)
-    sexes, sex = np.unique(column(selection.people, "sex")[person], return_inverse=True)
-    owner = np.searchsorted(identifiers, column(selection.outcomes, "person"))
-    record, period = matching(person, owner)
-    day = column(selection.outcomes, "first_day")[record] - origin[period]
-    events = Events(period, day, column(selection.outcomes, "type")[record])
-    series = CaseSeries(
+    outcome, period = matching(person, person_of(selection.outcomes))
+    day = column(selection.outcomes, "first_day")[outcome] - origin[period]
+    events = Events(period, day, column(selection.outcomes, "type")[outcome])
+    sex = sex_covariate(column(selection.people, "sex")[person])
+    death = np.where(last < database_end, periods.end, MAX_DAY)
+    return Records(
         periods,
         events[np.lexsort([day, period])],
         {},
         identifiers,
         study.data.type_labels,
-        {
-            SEX: Covariate(sex, tuple(SEXES.get(one, str(one)) for one in sexes.tolist())),
-            EARLY_END: Covariate(np.where(last < database_end, periods.end, MAX_DAY), ()),
-        },
+        {SEX: sex},
         Clock("age", dated=True),
+        early_ends=EarlyEnds(death, np.full_like(death, MAX_DAY)),
+        observed_from=periods.start,
+        in_subgroup=sex_subgroup(study, sex),
+        recorded_eras={
+            table: RecordedEras(
+                person_of(eras), *(column(eras, name) for name in ("id", "first_day", "last_day"))
+            )
+            for table, eras in selection.eras.items()
+        },
     )
-    series = attrition.after(
-        "Outcomes within observation", with_events(series.between(-MAX_DAY, MAX_DAY))
-    )
-    return _one_event_a_day(series, study, attrition)
 
 
-def _one_event_a_day(series: CaseSeries, study: Study, attrition: Attrition) -> CaseSeries:
-    data, events = study.data, series.events
-    events = events[distinct_rows([events.period, events.day, events.type])[1]]
-    attrition.events_fall_to(len(events), "Records of the same event counted once")
-    occasion, first = distinct_rows([events.period, events.day])
+def sex_covariate(concepts: Ints) -> Covariate:
+    distinct, codes = np.unique(concepts, return_inverse=True)
+    return Covariate(codes, tuple(map(_sex_label, distinct.tolist())))
+
+
+def sex_subgroup(study: Study, sex: Covariate) -> dict[str, Bools]:
+    wanted = study.population.subgroup.get(SEX)
+    if not isinstance(wanted, tuple):
+        return {}
+    labels = [_sex_label(int(value)) if value.isdecimal() else value for value in wanted]
+    return {f"{SEX} {listed(labels, 'or')}": np.isin(sex.labels, labels)[sex.codes]}
+
+
+def _sex_label(concept: int) -> str:
+    return SEXES.get(concept, str(concept))
+
+
+def _one_event_a_day(records: Records, study: Study, attrition: Attrition) -> Records:
+    data, events = study.data, distinct_events(records.events, "Records", attrition)
+    occasion, _ = distinct_rows([events.period, events.day])
     shared: Bools = np.bincount(occasion)[occasion] > 1
     if data.same_day_types == "stop" and shared.any():
         fault = Fault.TWO_TYPES_ON_ONE_DAY
@@ -123,69 +113,40 @@ def _one_event_a_day(series: CaseSeries, study: Study, attrition: Attrition) -> 
                 f"data.exclude_faults: [{fault}]."
             )
         # The whole person goes, so that a later event does not pass for the first.
-        person = series.periods.person
+        person = records.periods.person
         others = np.flatnonzero(~np.isin(person, person[events.period[shared]]))
         step = f"Left out: people with events of two types on one day ({fault})"
-        return attrition.after(step, replace(series, events=events).take(others))
-    own_type = data.same_day_types == "own_type"
-    kind, types = one_type_a_day(occasion, events.type, series.types, own_type)
-    rule = "a type of their own" if own_type else "the type listed first"
-    attrition.events_fall_to(len(first), f"Two types on one day made one event, of {rule}")
-    return replace(series, events=replace(events[first], type=kind), types=types)
+        return attrition.after(step, replace(records, events=events).take(others))
+    events, types = one_type_a_day(events, records.types, data.same_day_types, attrition)
+    return replace(records, events=events, types=types)
 
 
-def _within_frame(
-    series: CaseSeries, study: Study, selection: Selection, attrition: Attrition
-) -> CaseSeries:
-    population = study.population
-    limits = study_limits(population, series.clock).values()
-    if population.study_periods or any(limit.on_calendar for limit in limits):
-        spans = np.array(population.calendar_spans)
-        period, span = np.divmod(np.arange(len(series.periods) * len(spans)), len(spans))
-        series = _cut(series, study, period, *spans[span].T)
-        attrition.after(f"Within the study period{'s' * (len(spans) > 1)}", series)
-    if cohort := population.nesting_cohort:
-        entries = selection.eras[COHORT][selection.eras[COHORT]["id"] == cohort]
-        person = np.searchsorted(series.identifiers, column(entries, "person"))
-        days = column(entries, "first_day"), column(entries, "last_day")
-        person, first, last = join_spans(person, *days, gap=-1)
-        period, entry = matching(person, series.periods.person)
-        series = _cut(series, study, period, first[entry], last[entry])
-        attrition.after(f"Within the cohort {cohort}", series)
-        attrition.note("Overlapping entries of that cohort joined", len(entries) - len(person))
-    return series
+def _population_cases(records: Records, frame: Frame) -> dict[str, int]:
+    """By type and for all, the people with an event in the time of the source population."""
+    events, periods = records.events, records.periods
+    person, date = periods.person[events.period], periods.origin[events.period] + events.day
+    inside = np.any([(first <= date) & (date <= last) for first, last in frame.spans], axis=0)
+    if frame.nesting_cohort:
+        entries = records.recorded_eras[COHORT]
+        entries = entries[entries.id == frame.nesting_cohort]
+        event, entry = matching(entries.person, person)
+        nested = (entries.first_day[entry] <= date[event]) & (
+            date[event] <= entries.last_day[entry]
+        )
+        inside &= np.isin(np.arange(len(events)), event[nested])
+    by_type = {label: inside & (events.type == code) for code, label in enumerate(records.types)}
+    return {
+        label: len(np.unique(person[chosen]))
+        for label, chosen in (by_type | {ALL_TYPES: inside}).items()
+    }
 
 
-def _cut(series: CaseSeries, study: Study, period: Ints, first: Ints, last: Ints) -> CaseSeries:
-    """A case for each of these periods that has an event between these dates."""
-    series = series.take(period)
-    if study.population.periods != "pooled":
-        series = replace(series, periods=replace(series.periods, stratum=np.arange(len(period))))
-    origin = series.periods.origin
-    return with_events(series.between(first - origin, last - origin))
-
-
-def _people_by_type(series: CaseSeries) -> dict[str, int]:
-    person, kind = series.periods.person[series.events.period], series.events.type
-    by_type = {label: person[kind == code] for code, label in enumerate(series.types)}
-    return {label: len(np.unique(own)) for label, own in (by_type | {ALL_TYPES: person}).items()}
-
-
-def _sampled(series: CaseSeries, study: Study, attrition: Attrition) -> CaseSeries:
-    if not (most := study.population.sample):
-        return series
-    stratum = series.periods.stratum
-    chosen = np.random.default_rng(study.seed % 2**64).permutation(np.unique(stratum))[:most]
-    step = f"A random sample of at most {counted(most, 'case')}"
-    return attrition.after(step, series.take(np.flatnonzero(np.isin(stratum, chosen))))
-
-
-def _in_use(study: Study, extract: DatabaseExtract) -> tuple[int, int] | None:
+def _in_use(study: Study, extract: DatabaseExtract) -> tuple[int, int]:
     if not (name := study.population.while_in_use):
-        return None
+        return -MAX_DAY, MAX_DAY
     exposure = study.exposures[name]
     totals = extract.parts[f"{exposure.era_table}_totals"]
-    own = totals[totals["id"].isin(exposure.ids)].dropna()
-    if own.empty:
+    totals = totals[totals["id"].isin(exposure.ids)].dropna()
+    if totals.empty:
         raise SccsError(f"Nobody in the database had {name}. Remove population.while_in_use.")
-    return int(own["first_day"].min()), int(own["last_day"].max())
+    return int(totals["first_day"].min()), int(totals["last_day"].max())

@@ -9,9 +9,9 @@ from typing import Any
 import duckdb
 
 from sccs_core.errors import SccsError
-from sccs_core.sources.formats.tables import Frames
 from sccs_core.sources.omop.connection import ROWS_IN_BATCH, Kind, Query, Relation, quoted
 from sccs_core.sources.omop.folder import Folder
+from sccs_core.sources.tables import Frames
 from sccs_core.study.sections.data import Data
 
 _NUMBERS = ("INT", "DECIMAL", "DOUBLE")

@@ -7,11 +7,11 @@ import pandas as pd
 
 from sccs_core.errors import SccsError
 from sccs_core.parsing.dates import last_real_year
-from sccs_core.sources.formats.tables import Frames
 from sccs_core.sources.omop.connection import Connection, Query, missing_table, under_our_names
 from sccs_core.sources.omop.extract import DatabaseExtract
 from sccs_core.sources.omop.queries import queries
 from sccs_core.sources.omop.request import Request
+from sccs_core.sources.tables import Frames
 from sccs_core.study.cdm import CONCEPT, OBSERVATION_PERIOD, PERSON, TEXTS
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.data import Data

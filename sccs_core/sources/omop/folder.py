@@ -22,9 +22,9 @@ from sccs_core.sources.formats.arrow import columns_in_utc
 from sccs_core.sources.formats.packing import open_unpacked
 from sccs_core.sources.formats.reading import read_table
 from sccs_core.sources.formats.table import Column, Table, header_key, locate
-from sccs_core.sources.formats.tables import Frames
 from sccs_core.sources.omop.connection import quoted
 from sccs_core.sources.omop.typed_columns import typed_frame
+from sccs_core.sources.tables import Frames
 from sccs_core.study.cdm import COLUMNS, DATES, TEXTS
 from sccs_core.study.sections.data import Data
 from sccs_core.study.sources import Source

@@ -7,7 +7,7 @@ from sccs_core.study.schema import Study
 from sccs_core.study.sections.database import Database
 from sccs_core.study.sections.exposure import Exposure
 from sccs_core.study.sections.other_drugs import CROSS_VALIDATED
-from sccs_core.text import counted, listed
+from sccs_core.text import listed
 from sccs_core.wording.words import window_days
 
 _MAX_SENTENCES = 3
@@ -36,30 +36,10 @@ def database_cases(study: Study, database: Database) -> Iterator[str]:
     yield "Concepts matched without their descendants, and records on one day counted once."
 
 
-def database_observation(study: Study) -> Iterator[str]:
-    population = study.population
-    yield "People were observed through their observation periods, whenever the event fell."
-    if spans := [f"from {first} to {last}" for first, last in population.study_periods]:
-        yield f"Only the time {listed(spans)} was studied."
-    if population.nesting_cohort:
-        yield f"Only time in the cohort {population.nesting_cohort} was studied."
-    if population.periods == "separate":
-        yield "Each unbroken part of that time that held an event was a case."
-    if population.sample:
-        most = counted(population.sample, "case")
-        yield f"A random sample of at most {most} was kept (seed {study.seed})."
-    if name := population.while_in_use:
-        yield f"Only the time between the database's first and last day of {name} was kept."
-
-
-def database_eras(exposure: Exposure) -> Iterator[str]:
-    records = (
-        f"eras of {_ids('concept', exposure.concepts)}"
-        if exposure.concepts
-        else f"entries of {_ids('cohort', exposure.cohorts)}"
-    )
-    yield f"Episodes were the {records}, joined where they overlapped or touched."
-    yield "Those that ended before the observation period were not used."
+def database_eras(exposure: Exposure) -> str:
+    if exposure.concepts:
+        return f"Episodes were the eras of {_ids('concept', exposure.concepts)}."
+    return f"Episodes were the entries of {_ids('cohort', exposure.cohorts)}."
 
 
 def other_drugs(stored: StoredStudy) -> Iterator[str]:

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+from sccs_core.prepare.step import Paragraph
+from sccs_core.prepare.steps import steps_of
 from sccs_core.report.markdown import blocks, bullets, literal, sentences
 from sccs_core.report.sections.methods import database as database_methods
 from sccs_core.report.sections.methods.model import extensions, sources
@@ -9,7 +11,6 @@ from sccs_core.report.sections.methods.pairs import EMPIRICAL_CALIBRATION, pair_
 from sccs_core.report.stored import StoredStudy
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.exposure import Dispensings, Exposure
-from sccs_core.study.subgroups import in_words
 from sccs_core.study.windows import Window
 from sccs_core.text import counted, listed
 from sccs_core.wording import numbers
@@ -28,9 +29,13 @@ _OVERLAP = {
     ),
     "latest": "Where windows overlapped, the episode that started last applied.",
     "ohdsi": (
-        "Episodes that touched were one, and a window stopped before the next episode. Where "
-        "windows still overlapped, their effects multiplied."
+        "A window stopped before the next episode. Where windows still overlapped, their effects "
+        "multiplied."
     ),
+}
+_DOSES = {
+    "separate": "Each dose had its own effects.",
+    "shared": "Repeated doses or episodes shared their effects.",
 }
 _HISTORIES = {
     "stop": "",
@@ -59,11 +64,13 @@ _MULTI_TYPE = (
 def methods(stored: StoredStudy) -> str:
     study = stored.study
     exposures = (_exposure(name, exposure) for name, exposure in study.exposures.items())
+    episodes = sentences(*_steps(study, "episodes"))
     return blocks(
         "## Methods {#methods}",
         "**Cases.** " + literal(sentences(*_cases(study))),
         "**Observation.** " + literal(sentences(*_observation(study))),
         *("**Exposure.** " + literal(sentences(*parts)) for parts in exposures),
+        f"**Episodes.** {literal(episodes)}" if episodes else "",
         "**Model.** " + literal(sentences(*_model(stored))),
         *(
             f"**Analysis {literal(name)}.** {literal(text)}"
@@ -93,27 +100,13 @@ def _cases(study: Study) -> Iterator[str]:
         yield from database_methods.database_cases(study, data.database)
     else:
         yield f"The {'simulated ' * data.simulated}data came from {listed(files)}."
-    if study.events == "first":
-        kind = " of the pair's outcome" if study.pairs else " of any type"
-        owner = "observation period" if data.database else "person"
-        yield f"Each {owner}'s first event{kind * study.typed} was analysed."
-    elif not study.method.contract.first_event_of_each_type:
+    if study.events == "all" and not study.method.contract.first_event_of_each_type:
         yield "All events were analysed, recurrences included."
-    if gap := study.episode_gap:
-        yield f"Events of a type that were fewer than {gap} days apart counted as one episode."
-    if (days := study.population.exclude_deaths_within) is not None:
-        yield f"Those who died within {counted(days, 'day')} of an event were left out."
-    if data.heaped_dates == "redraw":
-        yield f"Dates on the 1st or 15th were given a random day of the month (seed {study.seed})."
     if data.type_labels and not data.database:
         subject = "The event types were" if study.typed else "The outcome was"
         yield f"{subject} {listed(list(data.type_labels))}."
     yield _SAME_DAY[data.same_day_types]
     yield _HISTORIES[data.rows_disagree]
-    for column, wanted in study.population.subgroup.items():
-        yield f"Only people with {column} {in_words(wanted)} were included."
-    if names := study.population.exposed_to:
-        yield f"Only cases with time at risk after {listed(list(names), 'or')} were included."
     if data.partial_dates != "stop":
         rule = (
             f"a random day (seed {study.seed})"
@@ -121,68 +114,36 @@ def _cases(study: Study) -> Iterator[str]:
             else f"its {data.partial_dates} day"
         )
         yield f"A date known only to the month or year was given {rule}."
+    yield from _steps(study, "cases")
 
 
 def _observation(study: Study) -> Iterator[str]:
-    columns, population = study.data.columns, study.population
+    columns = study.data.columns
     first = f"the day in the column {columns.start}" if columns.start else "the start of the study"
     last = f"the day in the column {columns.end}" if columns.end else "the end of the study"
     if study.data.database:
-        yield from database_methods.database_observation(study)
+        yield "People were observed through their observation periods, whenever the event fell."
     else:
         yield (
             f"Each case was observed from {first} to {last}, both included, whenever the event "
             "fell."
         )
-    if columns.death or columns.censor:
-        stops = listed(["death"] * bool(columns.death) + ["censoring"] * bool(columns.censor), "or")
-        verb = "ran on past" if population.follow_up == "planned" else "stopped at"
-        if (days := population.event_deaths_within) is None:
-            yield f"Observation {verb} {stops}."
-        else:
-            yield from _past_event_deaths(study, counted(days, "day"))
-        if population.follow_up == "independent":
-            yield "Such an end was taken to be independent of the event."
-    if (days := population.exclude_last_days_of_life) is not None:
-        day = "day of each death" if columns.death else "last day of each period that ended early"
-        stretch = f" and the {counted(days, 'day')} before it were" if days else " was"
-        yield f"The {day}{stretch} left out, with any events."
-    if population.naive_period:
-        yield f"The first {population.naive_period} of each period were left out."
-    limits = {
-        "from": population.study_start,
-        "to": population.study_end,
-        "from the age of": population.min_age,
-        "to the age of": population.max_age,
-    }
-    if kept := [f"{words} {limit}" for words, limit in limits.items() if limit is not None]:
-        yield f"Observation was limited to the time {', '.join(kept)}."
-    if population.from_first:
-        yield f"It started no earlier than the first exposure to {population.from_first}."
-    if interval := population.risk_interval:
-        control = listed([window_days(window) for window in interval.control])
-        yield f"Only the windows of {interval.exposure} were kept, with {control} as the baseline."
-    if population.periods == "pooled":
+    yield from _steps(study, "observation")
+    if study.population.periods == "pooled":
         yield "A person's observation periods shared one baseline rate."
+    elif study.data.database:
+        yield "Each unbroken part of that time that held an event was a case."
 
 
-def _past_event_deaths(study: Study, days: str) -> Iterator[str]:
-    columns = study.data.columns
-    if columns.death:
-        yield (
-            f"Observation ran on to its planned end past a death within {days} of the first event. "
-            f"The day of any other death and the {days} before it were left out, with all later "
-            "time."
-        )
-    if columns.censor:
-        unless = f", unless that fell on the day of a death or within {days} after it"
-        yield f"Observation stopped at censoring{unless if columns.death else ''}."
+def _steps(study: Study, paragraph: Paragraph) -> list[str]:
+    """The sentences of the preparation steps, in the order in which they were taken."""
+    return [step.sentence(study) for step in steps_of(study) if step.paragraph == paragraph]
 
 
 def _exposure(name: str, exposure: Exposure) -> Iterator[str]:
     yield f"Day 0 was the day on which an episode of {name} started."
     if exposure.ids:
-        yield from database_methods.database_eras(exposure)
+        yield database_methods.database_eras(exposure)
     if exposure.codes and exposure.codes.values:
         yield f"Its codes included {listed(list(exposure.codes.values))}."
     if exposure.dispensings:
@@ -193,12 +154,8 @@ def _exposure(name: str, exposure: Exposure) -> Iterator[str]:
     verb = "windows were" if len(exposure.windows) > 1 else "window was"
     yield f"{subject} {verb} {_windows(exposure.windows)}."
     yield "Windows counted from the start stopped when the episode ended." * exposure.clip_at_end
-    if exposure.episodes == "first":
-        yield "Only the first episode on record had windows."
-    elif exposure.doses == "separate":
-        yield "Each dose had its own effects."
-    else:
-        yield "Repeated doses or episodes shared their effects."
+    if exposure.episodes != "first":
+        yield _DOSES[exposure.doses]
     yield _OVERLAP[exposure.overlap]
     if any(window.kind == "set_apart" for window in exposure.all_windows):
         rank = " It ranked with risk in overlaps." if exposure.overlap == "kind" else ""

@@ -6,7 +6,6 @@ import numpy as np
 
 from sccs_core.arrays import Ints
 from sccs_core.errors import SccsError
-from sccs_core.prepare.population import study_limits
 from sccs_core.sources.files.event_checks import (
     check_same_day_types,
     disagreeing_rows,
@@ -19,8 +18,9 @@ from sccs_core.sources.files.people import People, check_periods, read_people
 from sccs_core.sources.files.person_limits import require_few_records
 from sccs_core.sources.files.sheet import Extract, Sheet, is_blank
 from sccs_core.sources.formats.table import Table
-from sccs_core.sources.formats.tables import Tables, case_column
 from sccs_core.sources.series import Measurements
+from sccs_core.sources.study_limits import study_span
+from sccs_core.sources.tables import Tables, case_column
 from sccs_core.sources.values.days import holds_dates
 from sccs_core.study.faults import Fault
 from sccs_core.study.schema import Study
@@ -28,7 +28,7 @@ from sccs_core.study.sources import LinkedTable
 
 
 @dataclass(frozen=True)
-class Records:
+class FileRows:
     extract: Extract
     people: People
     events: EventRecords
@@ -40,7 +40,7 @@ class Records:
     """The rows of periods whose events come with different exposure histories."""
 
 
-def read_records(study: Study, tables: Tables) -> Records:
+def read_rows(study: Study, tables: Tables) -> FileRows:
     """Stops with every problem that the study does not exclude."""
     data, extract = study.data, Extract(study)
     main = Sheet(_with_rows(tables[data]), data.columns.case, extract)
@@ -75,7 +75,7 @@ def read_records(study: Study, tables: Tables) -> Records:
             main.flag_people(Fault.HISTORIES_DISAGREE, study.exposures[name].start[0], rows)
     extract.log.raise_unless(data.exclude_faults)
     in_doubt = np.unique(np.concatenate([home[:0], *disagreeing.values()]))
-    return Records(extract, people, events, exposures, measurements, home, in_doubt)
+    return FileRows(extract, people, events, exposures, measurements, home, in_doubt)
 
 
 def _note_unlikely_episodes(people: People, exposures: dict[str, ExposureRecords]) -> None:
@@ -113,9 +113,7 @@ def _close_open_periods(people: People, events: EventRecords) -> None:
     columns = study.data.columns
     if columns.start and columns.end and study.data.blank_end == "stop":
         return
-    limits = study_limits(study.population, people.clock).values()
-    first = np.max([limit.first(people.origin) for limit in limits], axis=0)
-    last = np.min([limit.last(people.origin) for limit in limits], axis=0)
+    first, last = study_span(study.population, people.clock, people.origin)
     known = ~np.isnan(events.day)
     earliest, latest = np.full((2, len(sheet.extract.identifiers)), np.nan)
     np.fmin.at(earliest, events.person[known], events.day[known])

@@ -1,0 +1,57 @@
+"""The preparation steps, one a module, and the order in which they are taken."""
+
+from sccs_core.prepare.step import Step
+from sccs_core.prepare.steps import (
+    ages,
+    counted_episodes,
+    early_deaths,
+    episode_gap,
+    eras,
+    exposed_to,
+    first_events,
+    first_of_each_type,
+    follow_up,
+    from_first,
+    heaped_dates,
+    last_days_of_life,
+    naive_period,
+    nesting,
+    risk_interval,
+    sample,
+    study_period,
+    subgroup,
+    while_in_use,
+)
+from sccs_core.sources.records import FILES, OMOP
+from sccs_core.study.schema import Study
+
+# Both sources take every step. Three stand twice, because a database follows the order of OHDSI's
+# SelfControlledCaseSeries. The order can change the answers as well as the attrition.
+STEPS = [
+    episode_gap.STEP,
+    first_events.STEP.only_for(FILES),
+    first_of_each_type.STEP,
+    study_period.STEP.only_for(OMOP),
+    nesting.STEP,
+    sample.STEP,
+    eras.STEP,
+    first_events.STEP.only_for(OMOP),
+    subgroup.STEP.only_for(FILES),
+    early_deaths.STEP,
+    last_days_of_life.STEP,
+    follow_up.STEP,
+    heaped_dates.STEP,
+    naive_period.STEP,
+    study_period.STEP.only_for(FILES),
+    ages.STEP,
+    subgroup.STEP.only_for(OMOP),
+    while_in_use.STEP,
+    counted_episodes.STEP,
+    from_first.STEP,
+    risk_interval.STEP,
+    exposed_to.STEP,
+]
+
+
+def steps_of(study: Study) -> list[Step]:
+    return [step for step in STEPS if step.applies(study)]

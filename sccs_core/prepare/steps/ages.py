@@ -1,0 +1,32 @@
+"""`min_age` and `max_age`: the ages that are studied."""
+
+from sccs_core.prepare.observed_time import (
+    from_and_to,
+    observe_between,
+)
+from sccs_core.prepare.step import Step
+from sccs_core.sources.attrition import Attrition
+from sccs_core.sources.records import Records
+from sccs_core.sources.study_limits import age_limits
+from sccs_core.study.schema import Study
+
+
+def _change(records: Records, study: Study, attrition: Attrition) -> Records:
+    population = study.population
+    records = observe_between(records, study, *age_limits(population, records.clock))
+    step = f"Within the ages{from_and_to(population.min_age, population.max_age)}"
+    return attrition.after(step, records)
+
+
+def _sentence(study: Study) -> str:
+    limits = (study.population.min_age, study.population.max_age)
+    ages = from_and_to(*(age and f"the age of {age}" for age in limits))
+    return f"Observation was limited to the time{ages}."
+
+
+STEP = Step(
+    lambda study: study.population.min_age or study.population.max_age,
+    _change,
+    _sentence,
+    "observation",
+)

@@ -1,0 +1,50 @@
+"""The episodes that have windows, under an exposure's `overlap: ohdsi` and `episodes: first`."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sccs_core.arrays import join_spans, run_starts
+from sccs_core.prepare.step import Step
+from sccs_core.sources.attrition import Attrition
+from sccs_core.sources.records import Records
+from sccs_core.sources.series import Episodes
+from sccs_core.study.schema import Study
+from sccs_core.study.sections.exposure import Exposure
+from sccs_core.text import listed
+
+
+def _change(records: Records, study: Study, attrition: Attrition) -> Records:
+    exposures = {}
+    for name, episodes in records.exposures.items():
+        exposures[name] = counted_episodes(episodes, study.exposures[name])
+        step = f"Episodes of {name} that were joined to an earlier one, or were not the first"
+        attrition.note(step, len(episodes) - len(exposures[name]))
+    return replace(records, exposures=exposures)
+
+
+def counted_episodes(episodes: Episodes, exposure: Exposure) -> Episodes:
+    if exposure.overlap == "ohdsi":
+        ordered = episodes[np.lexsort([episodes.start, episodes.period])]
+        period, first, last = join_spans(ordered.period, ordered.start, ordered.end)
+        # Joined episodes keep the dose number of the first.
+        width = int(np.ptp(ordered.start)) + 1 if len(ordered) else 1
+        opens = np.searchsorted(ordered.period * width + ordered.start, period * width + first)
+        episodes = Episodes(period, first, last, ordered.dose[opens])
+    if exposure.episodes == "first":
+        ordered = episodes[np.lexsort([-episodes.end, episodes.start, episodes.period])]
+        episodes = ordered[run_starts(ordered.period)]
+    return episodes
+
+
+def _sentence(study: Study) -> str:
+    """Empty where every episode counts."""
+    exposures, sentences = study.exposures.items(), []
+    if names := listed([name for name, exposure in exposures if exposure.overlap == "ohdsi"]):
+        sentences.append(f"For {names}, episodes that touched were one.")
+    if names := listed([name for name, exposure in exposures if exposure.episodes == "first"]):
+        sentences.append(f"For {names}, only the first episode on record had windows.")
+    return " ".join(sentences)
+
+
+STEP = Step(_sentence, _change, _sentence, "episodes")

@@ -1,0 +1,84 @@
+"""A database's eras become the episodes of the exposures, and the eras of the other drugs.
+
+A case has those from the start of its observation period to its own last day.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from sccs_core.arrays import distinct_rows, join_spans, matching
+from sccs_core.prepare.step import Step
+from sccs_core.sources.attrition import Attrition
+from sccs_core.sources.dispensings import episodes_of
+from sccs_core.sources.records import RecordedEras, Records
+from sccs_core.sources.series import Drugs, Episodes, Eras
+from sccs_core.study.cdm import DRUG_ERA
+from sccs_core.study.schema import Study
+from sccs_core.study.sections.exposure import Dispensings
+
+
+def _change(records: Records, study: Study, attrition: Attrition) -> Records:
+    eras = {table: _of_periods(records, rows) for table, rows in records.recorded_eras.items()}
+    records = replace(records, exposures=exposure_episodes(study, eras, attrition))
+    if not study.other_drugs:
+        return records
+    drugs = _other_drugs(study, eras[DRUG_ERA], records.concept_names, attrition)
+    return replace(records, other_drugs=drugs)
+
+
+def _of_periods(records: Records, rows: RecordedEras) -> Eras:
+    periods = records.periods
+    period, row = matching(rows.person, periods.person)
+    start, end = (day[row] - periods.origin[period] for day in (rows.first_day, rows.last_day))
+    observed = (start <= periods.end[period]) & (end >= records.observed_from[period])
+    return Eras(period, rows.id[row], start, end)[observed]
+
+
+def exposure_episodes(
+    study: Study, eras: Mapping[str, Eras], attrition: Attrition
+) -> dict[str, Episodes]:
+    """`eras` are by table and in any order, with concepts or cohorts for drugs."""
+    episodes = {}
+    for name, exposure in study.exposures.items():
+        rows = eras[exposure.era_table]
+        rows = rows[np.isin(rows.drug, exposure.ids)]
+        supplies = Episodes(rows.period, rows.start, rows.end, rows.drug)
+        episodes[name] = episodes_of(supplies, exposure.dispensings or Dispensings())
+        attrition.note(f"Eras of {name} joined to an earlier one", len(rows) - len(episodes[name]))
+    return episodes
+
+
+def joined_eras(eras: Eras) -> Eras:
+    """Sorted, and with each drug's eras joined where they overlap or touch."""
+    course, first = distinct_rows([eras.period, eras.drug])
+    course, start, end = join_spans(course, eras.start, eras.end)
+    return Eras(eras.period[first][course], eras.drug[first][course], start, end)
+
+
+def _other_drugs(study: Study, eras: Eras, names: Mapping[int, str], attrition: Attrition) -> Drugs:
+    settings = study.other_drugs
+    assert settings is not None
+    studied = [concept for exposure in study.exposures.values() for concept in exposure.concepts]
+    eras = joined_eras(eras[~np.isin(eras.drug, [*studied, *settings.exclude])])
+    concepts, counts = np.unique(eras.drug, return_counts=True)
+    common = concepts[counts >= settings.min_eras]
+    step = f"Other drugs with fewer than {settings.min_eras} eras left out"
+    attrition.note(step, len(concepts) - len(common))
+    eras = eras[np.isin(eras.drug, common)]
+    return Drugs(
+        replace(eras, drug=np.searchsorted(common, eras.drug)),
+        common,
+        tuple(names.get(concept, "") for concept in common.tolist()),
+    )
+
+
+def _sentence(study: Study) -> str:
+    return (
+        "An exposure's eras or entries were joined where they overlapped or touched. Those that "
+        "ended before the observation period were not used."
+    )
+
+
+STEP = Step(lambda study: study.data.database, _change, _sentence, "episodes")

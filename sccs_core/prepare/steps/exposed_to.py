@@ -1,0 +1,28 @@
+"""`exposed_to`: only the cases with observed time in a risk window."""
+
+import numpy as np
+
+from sccs_core.prepare.observed_time import observed_windows
+from sccs_core.prepare.step import Step
+from sccs_core.sources.attrition import Attrition
+from sccs_core.sources.records import Records
+from sccs_core.study.schema import Study
+from sccs_core.text import listed
+
+
+def _change(records: Records, study: Study, attrition: Attrition) -> Records:
+    names = list(study.population.exposed_to)
+    exposed = [
+        observed_windows(records, study, name, study.exposures[name].risk_windows)[0]
+        for name in names
+    ]
+    step = f"With time at risk after {listed(names, 'or')}"
+    return attrition.after(step, records.strata_holding(np.concatenate(exposed)))
+
+
+def _sentence(study: Study) -> str:
+    names = listed(list(study.population.exposed_to), "or")
+    return f"Only cases with time at risk after {names} were included."
+
+
+STEP = Step(lambda study: study.population.exposed_to, _change, _sentence)

@@ -1,0 +1,23 @@
+"""`naive_period`: the start of each observation period is left out."""
+
+from sccs_core.prepare.observed_time import observe_between
+from sccs_core.prepare.step import Step
+from sccs_core.sources.attrition import Attrition
+from sccs_core.sources.records import Records
+from sccs_core.sources.series import MAX_DAY
+from sccs_core.study.schema import Study
+from sccs_core.study.units import amount_and_unit, in_days
+
+
+def _change(records: Records, study: Study, attrition: Attrition) -> Records:
+    span = study.population.naive_period or ""
+    if days := in_days(*amount_and_unit(span)):
+        records = observe_between(records, study, records.observed_from + days, MAX_DAY)
+    return attrition.after(f"After a naive period of {span}", records)
+
+
+def _sentence(study: Study) -> str:
+    return f"The first {study.population.naive_period} of each period were left out."
+
+
+STEP = Step(lambda study: study.population.naive_period, _change, _sentence, "observation")

@@ -1,0 +1,29 @@
+"""`risk_interval`: only an exposure's windows and control windows are observed."""
+
+from sccs_core.arrays import join_spans
+from sccs_core.prepare.observed_time import observed_windows
+from sccs_core.prepare.step import Step
+from sccs_core.sources.attrition import Attrition
+from sccs_core.sources.records import Records
+from sccs_core.study.schema import Study
+from sccs_core.text import listed
+from sccs_core.wording.words import window_days
+
+
+def _change(records: Records, study: Study, attrition: Attrition) -> Records:
+    interval = study.population.risk_interval
+    assert interval is not None
+    windows = [*study.exposures[interval.exposure].windows.values(), *interval.control]
+    period, first, last = join_spans(*observed_windows(records, study, interval.exposure, windows))
+    step = f"Within the windows and control windows of {interval.exposure}"
+    return attrition.after(step, records.take(period).between(first, last))
+
+
+def _sentence(study: Study) -> str:
+    interval = study.population.risk_interval
+    assert interval is not None
+    control = listed([window_days(window) for window in interval.control])
+    return f"Only the windows of {interval.exposure} were kept, with {control} as the baseline."
+
+
+STEP = Step(lambda study: study.population.risk_interval, _change, _sentence, "observation")

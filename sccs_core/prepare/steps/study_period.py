@@ -1,0 +1,40 @@
+"""`study_start`, `study_end` and `study_periods`: the calendar time that is studied."""
+
+import numpy as np
+
+from sccs_core.prepare.observed_time import (
+    from_and_to,
+    split_periods,
+)
+from sccs_core.prepare.step import Step
+from sccs_core.sources.attrition import Attrition
+from sccs_core.sources.records import Records
+from sccs_core.sources.study_limits import calendar_limits
+from sccs_core.study.schema import Study
+from sccs_core.text import listed
+
+
+def _change(records: Records, study: Study, attrition: Attrition) -> Records:
+    population = study.population
+    limits = calendar_limits(population, records.clock)
+    spans = np.array(population.calendar_spans if population.study_periods else [limits])
+    period, span = np.divmod(np.arange(len(records.periods) * len(spans)), len(spans))
+    step = "Within the study periods" if len(spans) > 1 else "Within the study period"
+    step += "" if study.data.database else _dates(study)
+    return attrition.after(step, split_periods(records, study, period, *spans[span].T))
+
+
+def _sentence(study: Study) -> str:
+    sentences = [f"Observation was limited to the time{_dates(study)}."] if _dates(study) else []
+    if spans := [f"from {first} to {last}" for first, last in study.population.study_periods]:
+        sentences.append(f"Only the time {listed(spans)} was studied.")
+    return " ".join(sentences)
+
+
+def _dates(study: Study) -> str:
+    return from_and_to(study.population.study_start, study.population.study_end)
+
+
+STEP = Step(
+    lambda study: study.population.study_periods or _dates(study), _change, _sentence, "observation"
+)

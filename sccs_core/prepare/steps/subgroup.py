@@ -1,0 +1,26 @@
+"""`subgroup`: only the people with certain values of fixed covariates."""
+
+import numpy as np
+
+from sccs_core.prepare.step import Step
+from sccs_core.sources.attrition import Attrition
+from sccs_core.sources.records import Records
+from sccs_core.study.schema import Study
+from sccs_core.study.subgroups import in_words
+
+
+def _change(records: Records, study: Study, attrition: Attrition) -> Records:
+    for condition in records.in_subgroup:
+        records = records.take(np.flatnonzero(records.in_subgroup[condition]))
+        attrition.after(f"With {condition}", records)
+    return records
+
+
+def _sentence(study: Study) -> str:
+    return " ".join(
+        f"Only people with {column} {in_words(wanted)} were included."
+        for column, wanted in study.population.subgroup.items()
+    )
+
+
+STEP = Step(lambda study: study.population.subgroup, _change, _sentence)
