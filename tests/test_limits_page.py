@@ -46,7 +46,7 @@ CONSTANTS = [
     ("Terms", "MAX_TERMS_BEYOND_EVENTS", 1),
     ("Exposure-outcome pairs", "MAX_PAIRS", 1),
     ("Combinations", "MAX_GRID_SIZE", 1),
-    ("A formula", "_LONGEST", 1),
+    ("A formula", "_MAX_TOKENS", 1),
     ("People", "MAX_PEOPLE", 1),
     ("Episodes", "MAX_EPISODES", 1),
     ("The farthest day of an exposure's", "MAX_CURVE_DAYS", 1),

@@ -1,13 +1,10 @@
 """The functions of R's SCCS package, under their own names and arguments."""
 
-from sccs_core.compat.event_dependent_exposure import eventdepenexp
-from sccs_core.compat.event_dependent_observation import eventdepenobs
+from sccs_core.compat.event_dependent import eventdepenexp, eventdepenobs
 from sccs_core.compat.integrated_splines import integrateIspline
 from sccs_core.compat.planning import samplesize, simulatesccsdata
-from sccs_core.compat.quantitative import quantsccs
-from sccs_core.compat.semiparametric import semisccs
 from sccs_core.compat.splines import nonparasccs, smoothagesccs, smoothexposccs
-from sccs_core.compat.standard import formatdata, lrtsccs, standardsccs
+from sccs_core.compat.standard import formatdata, lrtsccs, quantsccs, semisccs, standardsccs
 
 __all__ = [
     "eventdepenexp",

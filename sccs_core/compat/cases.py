@@ -1,26 +1,34 @@
 """R's arguments as a case series, in which each event is a stratum of its own."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sccs_core.arrays import Ints, distinct_rows, rank_in_run
-from sccs_core.compat.columns import describe_rows, refuse, required_days, values_of
+from sccs_core.compat.columns import (
+    describe_rows,
+    refuse,
+    refuse_missing,
+    required_days,
+    required_frame,
+    values_of,
+)
 from sccs_core.compat.exposures import RExposure, read_exposures, rising_days
 from sccs_core.design.time_factors import Seasons, TimeGroups
 from sccs_core.design.timeline import Factor
 from sccs_core.errors import SccsError, SccsWarning
 from sccs_core.sources.series import CaseSeries, Episodes, Events, Periods
 
-# From the warning, through the reader and the public function, to the user's line.
+# The stack level of the user's line, seen from a function that `read_cases` calls.
 _CALLER = 4
 
 
 @dataclass(frozen=True)
 class RCases:
+    data: pd.DataFrame
     series: CaseSeries
     factors: dict[str, Factor]
     """Season, age and the exposures, under R's names."""
@@ -30,8 +38,8 @@ class RCases:
     """The rows of the data that are used."""
     event_of_row: Ints
 
-    def fixed(self, values: "pd.Series[Any]", name: str) -> "pd.Series[Any]":
-        """A column's value for each event."""
+    def by_event(self, values: "pd.Series[Any]", name: str) -> "pd.Series[Any]":
+        """The column's value for each event. The rows of one event must agree on it."""
         codes = pd.factorize(values)[0]
         first = self.rows[distinct_rows([self.event_of_row])[1]]
         differs = np.zeros(len(values), dtype=bool)
@@ -44,21 +52,23 @@ class RCases:
 
 def read_cases(
     case: tuple[Any, Any, Any, Any, Any, Any],
-    levels: dict[str, Any],
-    agegrp: Any,
-    seasongrp: Any,
-    dob: Any,
-    dataformat: str,
     data: pd.DataFrame | None,
+    dataformat: str,
+    expogrp: Any = None,
+    washout: Any = None,
+    sameexpopar: Any = None,
+    agegrp: Any = None,
+    seasongrp: Any = None,
+    dob: Any = None,
 ) -> RCases:
-    if not isinstance(data, pd.DataFrame) or data.empty:
-        raise SccsError("data must be a DataFrame with at least one row.")
+    """`case` holds `indiv`, `astart`, `aend`, `aevent`, `adrug` and `aedrug`."""
+    data = required_frame(data)
     indiv, astart, aend, aevent, adrug, aedrug = case
-    codes, identifiers = pd.factorize(values_of(indiv, data, "indiv"), sort=True)
-    refuse(codes < 0, "indiv is missing", "Fill it in, or leave those rows out")
-    person, start = codes.astype(np.int64), required_days(astart, data, "astart")
-    end, day = required_days(aend, data, "aend"), required_days(aevent, data, "aevent")
-    exposures = read_exposures(adrug, aedrug, levels, dataformat, data)
+    person, identifiers = read_people(indiv, data)
+    start, end = required_days(astart, data, "astart"), required_days(aend, data, "aend")
+    day = required_days(aevent, data, "aevent")
+    windows = {"expogrp": expogrp, "washout": washout, "sameexpopar": sameexpopar}
+    exposures = read_exposures(adrug, aedrug, windows, dataformat, data)
     rows = _observed_rows(start, end, day)
     same_event = (
         [column[rows] for column in (person, start, end, day)] if dataformat == "stack" else [rows]
@@ -76,21 +86,22 @@ def read_cases(
         name = exposure.factor.name
         if name in factors:
             raise SccsError(f"Two variables would be named {name!r}. Rename the exposure's column.")
-        factors[name], episodes[name] = (
-            exposure.factor,
-            _episodes(exposure, rows, event, end, dataformat),
-        )
+        factors[name] = factor = exposure.factor
+        episodes[name] = _episodes(exposure, rows, event, end, dataformat)
         later_doses = max(len(exposure.start), episodes[name].dose.max(initial=1)) - 1
-        level_counts[name] = (
-            1 + len(exposure.factor.levels) + later_doses * exposure.factor.levels_per_dose
-        )
-    series = CaseSeries(
-        Periods(person[first], stratum, start[first], end[first], origin[first]),
-        Events(stratum, day[first], np.zeros_like(stratum)),
-        episodes,
-        np.asarray(identifiers),
-    )
-    return RCases(series, factors, level_counts, rows, event)
+        level_counts[name] = 1 + len(factor.levels) + later_doses * factor.levels_per_dose
+
+    periods = Periods(person[first], stratum, start[first], end[first], origin[first])
+    events = Events(stratum, day[first], np.zeros_like(stratum))
+    series = CaseSeries(periods, events, episodes, identifiers)
+    return RCases(data, series, factors, level_counts, rows, event)
+
+
+def read_people(indiv: Any, data: pd.DataFrame) -> tuple[Ints, np.ndarray]:
+    """The number of each row's person, and the identifiers in the order of those numbers."""
+    codes, identifiers = pd.factorize(values_of(indiv, data, "indiv"), sort=True)
+    refuse_missing(codes < 0, "indiv")
+    return codes.astype(np.int64), np.asarray(identifiers)
 
 
 def _observed_rows(start: Ints, end: Ints, day: Ints) -> Ints:
@@ -127,12 +138,12 @@ def _episodes(
     start, end = exposure.start[:, rows], exposure.end[:, rows]
     given = ~np.isnan(start)
     column, row = np.nonzero(given)
-    found = Episodes(
-        event[row], start[given].astype(np.int64), end[given].astype(np.int64), column + 1
-    )
-    found = found[distinct_rows([found.period, found.start, found.end, found.dose])[1]]
-    dose = found.dose if dataformat == "multi" else rank_in_run(found.period) + 1
-    return Episodes(found.period, found.start, found.end, dose)
+    episodes = Episodes(event[row], *np.array([start[given], end[given], column + 1], np.int64))
+    keys = [episodes.period, episodes.start, episodes.end, episodes.dose]
+    episodes = episodes[distinct_rows(keys)[1]]
+    if dataformat == "multi":
+        return episodes
+    return replace(episodes, dose=rank_in_run(episodes.period) + 1)
 
 
 def _seasons(seasongrp: Any) -> Seasons:

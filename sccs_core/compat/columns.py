@@ -14,17 +14,18 @@ from sccs_core.study.windows import MAX_DAY_NUMBER
 from sccs_core.text import counted
 
 
-def is_several(argument: Any) -> bool:
-    """Whether the argument binds columns together, and is not itself the values of one."""
+def has_several_columns(argument: Any) -> bool:
+    """Whether the argument is a list of columns, as opposed to the values of one column."""
     if isinstance(argument, list | tuple):
         return not all(value is None or isinstance(value, Real) for value in argument)
     return np.ndim(argument) == 2
 
 
-def unbound(argument: Any) -> list[Any]:
+def column_list(argument: Any) -> list[Any]:
+    """The columns in an argument, which may hold one or several."""
     if isinstance(argument, pd.DataFrame):
         return [column for _, column in argument.items()]
-    if not is_several(argument):
+    if not has_several_columns(argument):
         return [argument]
     return list(argument.T if isinstance(argument, np.ndarray) else argument)
 
@@ -34,7 +35,7 @@ def values_of(argument: Any, data: pd.DataFrame, name: str) -> "pd.Series[Any]":
         return _column(argument, data, name) if argument in data else _sum(argument, data, name)
     if isinstance(argument, Real):
         return pd.Series(argument, index=data.index)
-    if argument is None or is_several(argument) or len(argument) != len(data):
+    if argument is None or has_several_columns(argument) or len(argument) != len(data):
         raise SccsError(f"{name} must be one column's name, or one value for each row of data.")
     if isinstance(argument, pd.Series) and not argument.index.equals(data.index):
         raise SccsError(f"{name} has another index than data. Take it from the same rows.")
@@ -42,7 +43,7 @@ def values_of(argument: Any, data: pd.DataFrame, name: str) -> "pd.Series[Any]":
 
 
 def days_of(argument: Any, data: pd.DataFrame, name: str) -> Floats:
-    """Whole days, with NaN for missing."""
+    """The column as whole days, with NaN where a value is missing."""
     days = _numbers(values_of(argument, data, name), name).to_numpy(dtype=float, na_value=np.nan)
     faulty = ~np.isnan(days) & ((days != np.round(days)) | (np.abs(days) > MAX_DAY_NUMBER))
     refuse(faulty, f"{name} is not a whole number of days", "Convert it to days, and round it")
@@ -60,7 +61,7 @@ def as_vector(value: Any) -> Floats:
 
 def required_days(argument: Any, data: pd.DataFrame, name: str) -> Ints:
     days = days_of(argument, data, name)
-    refuse(np.isnan(days), f"{name} is missing", "Fill it in, or leave those rows out")
+    refuse_missing(np.isnan(days), name)
     return days.astype(np.int64)
 
 
@@ -72,15 +73,24 @@ def name_of(argument: Any, data: pd.DataFrame, default: str) -> str:
     if isinstance(getattr(argument, "name", None), str):
         return str(argument.name)
     values = values_of(argument, data, default)
-    same = (
-        name
-        for name in data
-        if ((data[name] == values) | (data[name].isna() & values.isna())).all()
-    )
-    return str(next(same, default))
+    for name, column in data.items():
+        if ((column == values) | (column.isna() & values.isna())).all():
+            return str(name)
+    return default
+
+
+def required_frame(data: pd.DataFrame | None) -> pd.DataFrame:
+    if not isinstance(data, pd.DataFrame) or data.empty:
+        raise SccsError("data must be a DataFrame with at least one row.")
+    return data
+
+
+def refuse_missing(rows: Bools, name: str) -> None:
+    refuse(rows, f"{name} is missing", "Fill it in, or leave those rows out")
 
 
 def refuse(rows: Bools, cause: str, cure: str) -> None:
+    """Raise an error that names the marked rows, if there are any."""
     if rows.any():
         raise SccsError(f"{cause} in {describe_rows(rows)}. {cure}.")
 

@@ -8,7 +8,14 @@ import numpy as np
 import pandas as pd
 
 from sccs_core.arrays import Floats
-from sccs_core.compat.columns import as_vector, days_of, is_several, name_of, refuse, unbound
+from sccs_core.compat.columns import (
+    as_vector,
+    column_list,
+    days_of,
+    has_several_columns,
+    name_of,
+    refuse,
+)
 from sccs_core.design.exposure_factor import ExposureFactor, Level
 from sccs_core.errors import SccsError
 from sccs_core.study.windows import Bound, Window
@@ -18,19 +25,19 @@ from sccs_core.study.windows import Bound, Window
 class RExposure:
     factor: ExposureFactor
     start: Floats
-    """Doses by rows."""
+    """The first day of each episode, as an array of doses by rows of the data."""
     end: Floats
     """The last day of risk."""
 
 
 def read_exposures(
-    adrug: Any, aedrug: Any, levels: dict[str, Any], dataformat: str, data: pd.DataFrame
+    adrug: Any, aedrug: Any, windows: dict[str, Any], dataformat: str, data: pd.DataFrame
 ) -> list[RExposure]:
-    """`levels` holds `expogrp`, `washout` and `sameexpopar`."""
-    starts, ends = _by_exposure(adrug, dataformat), _by_exposure(aedrug, dataformat)
+    """`windows` holds the arguments `expogrp`, `washout` and `sameexpopar`."""
+    starts, ends = _columns_by_exposure(adrug, dataformat), _columns_by_exposure(aedrug, dataformat)
     if list(map(len, starts)) != list(map(len, ends)):
         raise SccsError("adrug and aedrug differ in their columns. Give one end for each start.")
-    entries = [_entries(value, len(starts), name) for name, value in levels.items()]
+    entries = [_for_each_exposure(value, len(starts), name) for name, value in windows.items()]
     exposures = []
     for number, (start, end, *settings) in enumerate(zip(starts, ends, *entries, strict=True), 1):
         name = name_of(start[0], data, "adrug" if len(starts) == 1 else f"adrug{number}")
@@ -47,19 +54,26 @@ def rising_days(value: Any, name: str) -> tuple[int, ...]:
     return tuple(map(int, days))
 
 
-def _by_exposure(argument: Any, dataformat: str) -> list[list[Any]]:
+def washout_days(washout: Any) -> tuple[int, ...]:
+    days = rising_days(washout, "washout")
+    if days and days[0] < 1:
+        raise SccsError("washout counts days after aedrug. Start it at 1 or later.")
+    return days
+
+
+def _columns_by_exposure(argument: Any, dataformat: str) -> list[list[Any]]:
     if dataformat not in ("stack", "multi"):
         raise SccsError(f"dataformat is {dataformat!r}. Use 'stack' or 'multi'.")
-    parts = unbound(argument)
-    if any(map(is_several, parts)):
-        if dataformat == "stack" and any(len(unbound(part)) > 1 for part in parts):
+    parts = column_list(argument)
+    if any(map(has_several_columns, parts)):
+        if dataformat == "stack" and any(len(column_list(part)) > 1 for part in parts):
             raise SccsError("A list of lists holds the doses of exposures. Set dataformat='multi'.")
-        return [unbound(part) for part in parts]
+        return [column_list(part) for part in parts]
     return [parts] if dataformat == "multi" else [[part] for part in parts]
 
 
-def _entries(value: Any, count: int, name: str) -> list[Any]:
-    """One entry for each exposure."""
+def _for_each_exposure(value: Any, count: int, name: str) -> list[Any]:
+    """Spread an argument over the exposures, which may share one value."""
     if not isinstance(value, list | tuple | np.ndarray):
         return [value] * count
     if len(value) == 0:
@@ -88,10 +102,8 @@ def _exposure(
     end = np.array([days_of(column, data, "aedrug") for column in ends])
     unended = (np.isnan(end) & ~np.isnan(start)).any(axis=0)
     refuse(unended, f"aedrug is missing beside {name}", "Give each episode its end")
-    risk, after = rising_days(expogrp, "expogrp") or (0,), rising_days(washout, "washout")
-    if after and after[0] < 1:
-        raise SccsError("washout counts days after aedrug. Start it at 1 or later.")
-    # Risk runs on until the washout starts, so that is where the episode ends for us.
+    risk, after = rising_days(expogrp, "expogrp") or (0,), washout_days(washout)
+    # In R, risk lasts until the washout starts, so the episode is extended to that day.
     lag = after[0] - 1 if after else 0
     windows = [
         Window(Bound("start", first), Bound("start", stop - 1)) for first, stop in pairwise(risk)

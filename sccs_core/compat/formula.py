@@ -9,17 +9,17 @@ from sccs_core.errors import SccsError
 
 _TOKEN = re.compile(r"""`[^`]+`|"[^"]*"|'[^']*'|[\w.]+|\S""")
 _NAME = re.compile(r"`[^`]+`|(?!\d)[\w.]+")
-_LONGEST = 400
+_MAX_TOKENS = 400
 
 
 @dataclass(frozen=True)
 class Variable:
     label: str
-    """As R prints it in a term's name."""
+    """The variable as R prints it in a term's name."""
     column: str = field(compare=False)
     as_factor: bool = field(default=False, compare=False)
     references: tuple[int | str, ...] = field(default=(), compare=False)
-    """From each `relevel`, the innermost first: a level's place from 1, or its name."""
+    """The reference of each `relevel`, innermost first: a level's name, or its number from 1."""
 
 
 Term = frozenset[Variable]
@@ -39,7 +39,7 @@ class _Parser:
         self.variables: list[Variable] = []
 
     def parse(self) -> list[Term]:
-        if len(self._tokens) > _LONGEST:
+        if len(self._tokens) > _MAX_TOKENS:
             self._fail("it is too long")
         self._accept("event")
         self._expect("~")
@@ -100,7 +100,7 @@ class _Parser:
                 self._fail("ref must be a level's number, or its name in quotes")
             reference = int(token) if token.isdecimal() else token[1:-1]
             inner = replace(inner, references=(*inner.references, reference))
-            arguments = ", " + "ref = " * named + token.replace("'", '"')
+            arguments = (", ref = " if named else ", ") + token.replace("'", '"')
         self._expect(")")
         return replace(inner, label=f"{name}({inner.label}{arguments})", as_factor=True)
 
@@ -122,8 +122,12 @@ class _Parser:
         )
 
 
+def columns_used(terms: list[tuple[Variable, ...]]) -> list[str]:
+    return list(dict.fromkeys(variable.column for term in terms for variable in term))
+
+
 def _crossed(left: list[Term], right: list[Term]) -> list[Term]:
-    return [one | other for one in left for other in right]
+    return [first | second for first in left for second in right]
 
 
 def _distinct(terms: Iterable[Term]) -> list[Term]:

@@ -50,23 +50,23 @@ def integrateIspline(x: Any, knots1: Any, m: int, int: int) -> Floats:
     array([[0.5, 0. ],
            [1. , 1. ]])
     """
-    order, times = _whole(m, "m", 1), _whole(int, "int", 0) + 1
+    order, times = _whole_number(m, "m", 1), _whole_number(int, "int", 0) + 1
     points, knots = _numbers(x, "x"), _numbers(knots1, "knots1")
     gaps = np.diff(knots)
     if not len(gaps) or gaps[0] <= 0 or not np.allclose(gaps, gaps[0], rtol=1e-8, atol=0):
         raise SccsError("knots1 must rise in equal steps. Make it with numpy.linspace.")
     spacing = gaps.mean()
-    # Every column is one spline on unit knots, moved along. Its integrals go on as a polynomial,
-    # so it gets one more piece, in which the spline itself is 0.
+    # Every column is a shifted copy of one spline on unit knots. Its integrals continue as a
+    # polynomial beyond its support, so it gets one more piece, in which the spline itself is 0.
     unit_knots = np.pad(np.arange(order + 2.0), order - 1, mode="edge")
     spline = BSpline(unit_knots, np.eye(2 * order)[order - 1], order - 1)
     place = (points[:, None] - knots[0]) / spacing - np.arange(1 - order, len(knots) - 1)
     return spline.antiderivative(times)(np.maximum(place, 0)) * spacing ** (times - 1)
 
 
-def _whole(value: Any, name: str, least: int) -> int:
-    if not isinstance(value, Real) or not least <= float(value) <= 20 or float(value) % 1:
-        raise SccsError(f"{name} is {value!r}. Give a whole number from {least} to 20.")
+def _whole_number(value: Any, name: str, minimum: int) -> int:
+    if not isinstance(value, Real) or not minimum <= float(value) <= 20 or float(value) % 1:
+        raise SccsError(f"{name} is {value!r}. Give a whole number from {minimum} to 20.")
     return math.floor(float(value))
 
 

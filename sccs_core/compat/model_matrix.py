@@ -1,17 +1,23 @@
-"""A formula's columns over cells, coded and named as R does it."""
+"""A formula's design matrix over cells, with its columns coded and named as in R."""
 
 import warnings
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
+import pandas as pd
 
 from sccs_core.arrays import Floats
-from sccs_core.compat.formula import Variable
+from sccs_core.compat.cases import RCases
+from sccs_core.compat.columns import refuse_missing, values_of
+from sccs_core.compat.formula import Variable, columns_used
 from sccs_core.design.cells import Cells
+from sccs_core.design.time_factors import FixedCovariate
 from sccs_core.errors import SccsError, SccsWarning
 from sccs_core.models.conditional.identification import identified_basis
+from sccs_core.sources.formats.table import as_text
+from sccs_core.sources.series import Covariate
 
 
 @dataclass(frozen=True)
@@ -30,55 +36,82 @@ class ModelColumn:
     variables: tuple[Variable, ...]
 
 
-def model_columns(
-    terms: Sequence[tuple[Variable, ...]], levels: Mapping[str, Levels], cells: Cells
-) -> list[ModelColumn]:
-    columns = []
-    for place, term in enumerate(terms):
-        codings = []
-        for variable in term:
-            # A factor loses its first level where the rest of the term is in the model already.
-            rest = set(term) - {variable}
-            contrasted = not rest or any(rest <= set(earlier) for earlier in terms[:place])
-            codings.append(_coding(variable, levels[variable.column], cells, contrasted))
-        own = [
-            ModelColumn(
-                ":".join(name for name, _ in parts[::-1]),
-                np.prod([values for _, values in parts], axis=0),
-                term,
-            )
-            for parts in product(*codings[::-1])
-        ]
-        columns += _without_redundant(own, cells)
-    return columns
+@dataclass(frozen=True)
+class ModelMatrix:
+    columns: list[ModelColumn]
+    cells: Cells
+    exposures: list[str]
+    """The exposures that the model was asked to estimate."""
+
+    @property
+    def values(self) -> Floats:
+        return np.array([column.values for column in self.columns]).reshape(-1, self.cells.count).T
 
 
-def as_matrix(columns: Sequence[ModelColumn], cells: Cells) -> Floats:
-    return np.array([column.values for column in columns]).reshape(-1, cells.count).T
+class FormulaDesign:
+    """The factors that a formula uses, and the case series with the formula's covariates."""
+
+    def __init__(self, terms: list[tuple[Variable, ...]], cases: RCases) -> None:
+        self._terms, self._cases, self._used = terms, cases, columns_used(terms)
+        self.factors = {
+            name: factor for name, factor in cases.factors.items() if name in (*self._used, "age")
+        }
+        covariates, self._covariate_levels = {}, {}
+        for name in self._used:
+            if name not in self.factors:
+                covariates[name], self._covariate_levels[name] = _covariate(cases, name)
+                self.factors[name] = FixedCovariate(name)
+        self.series = replace(cases.series, covariates=covariates)
+
+    def matrix(self, cells: Cells) -> ModelMatrix:
+        levels = {name: self._levels(name, cells) for name in self._used}
+        if "age" in levels and len(levels["age"].names) == 1:
+            raise SccsError("The formula has age, but all time is in one age group. Check agegrp.")
+        columns = []
+        for place, term in enumerate(self._terms):
+            codings = []
+            for variable in term:
+                # A factor loses its first level where the rest of the term is in the model already.
+                rest = set(term) - {variable}
+                nested = not rest or any(rest <= set(earlier) for earlier in self._terms[:place])
+                codings.append(_coding(variable, levels[variable.column], cells, nested))
+            products = []
+            for parts in product(*codings[::-1]):
+                names, values = zip(*parts, strict=True)
+                products.append(ModelColumn(":".join(names[::-1]), np.prod(values, axis=0), term))
+            columns += _without_redundant(products, cells)
+        exposures = [name for name in self._cases.exposure_levels if name in self._used]
+        return ModelMatrix(columns, cells, exposures)
+
+    def _levels(self, name: str, cells: Cells) -> Levels:
+        if name in self._covariate_levels:
+            return self._covariate_levels[name]
+        if name in self._cases.exposure_levels:
+            return Levels({code: str(code) for code in range(self._cases.exposure_levels[name])})
+        return Levels({code: str(code + 1) for code in np.unique(cells.levels[name]).tolist()})
 
 
 def _coding(
-    variable: Variable, levels: Levels, cells: Cells, contrasted: bool
+    variable: Variable, levels: Levels, cells: Cells, drop_reference: bool
 ) -> list[tuple[str, Floats]]:
     codes = cells.levels[variable.column]
     if levels.numbers is not None and not variable.as_factor:
         return [(variable.label, levels.numbers[codes])]
     order = list(levels.names)
     for reference in variable.references:
-        found = [
-            code
-            for place, code in enumerate(order, start=1)
-            if reference in (place, levels.names[code])
-        ]
-        if not found:
+        for place, code in enumerate(order):
+            if reference in (place + 1, levels.names[code]):
+                order.insert(0, order.pop(place))
+                break
+        else:
             raise SccsError(
                 f"{variable.label}: there is no such level. Give a place from 1 to {len(order)}, "
                 "or a level's name in quotes."
             )
-        order.sort(key=lambda code, chosen=found[0]: code != chosen)  # type: ignore[misc]
+
     return [
         (variable.label + levels.names[code], (codes == code).astype(float))
-        for code in order[contrasted:]
+        for code in order[drop_reference:]
     ]
 
 
@@ -106,3 +139,14 @@ def _without_redundant(columns: list[ModelColumn], cells: Cells) -> list[ModelCo
                 message = f"{column.name} is left out as the reference for the levels before it."
                 warnings.warn(message, SccsWarning, stacklevel=4)
     return [column for column in columns if column.name not in dropped]
+
+
+def _covariate(cases: RCases, name: str) -> tuple[Covariate, Levels]:
+    if name == "season" and name not in cases.data:
+        raise SccsError("The formula has season. Give seasongrp and dob.")
+    column = values_of(name, cases.data, "formula")
+    refuse_missing(column.isna().to_numpy(), name)
+    codes, values = pd.factorize(cases.by_event(column, name), sort=True)
+    names = [str(x).upper() if isinstance(x, bool) else as_text(x) for x in values.tolist()]
+    numbers = np.asarray(values, dtype=float) if column.dtype.kind in "iuf" else None
+    return Covariate(codes.astype(np.int64), tuple(names)), Levels(dict(enumerate(names)), numbers)

@@ -9,7 +9,14 @@ import pandas as pd
 
 from sccs_core.arrays import Floats
 from sccs_core.compat.cases import read_cases
-from sccs_core.compat.columns import as_vector, days_of, is_several, refuse, required_days, unbound
+from sccs_core.compat.columns import (
+    as_vector,
+    column_list,
+    days_of,
+    has_several_columns,
+    refuse,
+    required_days,
+)
 from sccs_core.compat.exposures import rising_days
 from sccs_core.design.sampling import RelativeRates
 from sccs_core.errors import SccsError
@@ -165,7 +172,7 @@ def simulatesccsdata(
     """
     if not isinstance(nindivs, Integral) or nindivs < 1:
         raise SccsError("nindivs must be a whole number of cases. Give 1 or more.")
-    data = _clipped_histories(nindivs, astart, aend, unbound(adrug), unbound(aedrug))
+    data = _clipped_histories(nindivs, astart, aend, column_list(adrug), column_list(aedrug))
     starts, ends = (list(data.filter(regex=f"^{name}")) for name in ("adrug", "aedrug"))
     risk_windows = len(rising_days(expogrp, "expogrp")) or 1
     washouts = max(len(rising_days(washout, "washout")) - 1, 0)
@@ -174,14 +181,14 @@ def simulatesccsdata(
         _by_dose(ewashout, "ewashout", len(starts), washouts),
     ]
     cuts, age_effects = _ages(agegrp, eage, data)
-    windows = {"expogrp": expogrp, "washout": washout, "sameexpopar": False}
+
     # Any observed day will do for the event that is about to be drawn.
     case = ("indiv", "astart", "aend", "astart", starts, ends)
-    cases = read_cases(case, windows, cuts, None, None, "multi", data)
+    cases = read_cases(case, data, "multi", expogrp, washout, sameexpopar=False, agegrp=cuts)
     effects = {starts[0]: np.append(1, np.hstack(by_dose)), "age": np.append(1, age_effects)}
     if any((effect < 0).any() for effect in effects.values()):
         raise SccsError("eexpo, ewashout and eage are relative incidences. Give 0 or more.")
-    rates = RelativeRates({name: (cases.factors[name], one) for name, one in effects.items()})
+    rates = RelativeRates({name: (cases.factors[name], effects[name]) for name in effects})
     _, days = rates.draw(cases.series, np.ones(nindivs, dtype=int), np.random.default_rng(seed))
     return data.assign(aevent=days)
 
@@ -189,7 +196,7 @@ def simulatesccsdata(
 def _clipped_histories(
     count: int, astart: Any, aend: Any, adrug: list[Any], aedrug: list[Any]
 ) -> pd.DataFrame:
-    """Clipped before the draw, so that the data as returned have the stated effects."""
+    """Clip exposures to observation before the draw, so that the data have the stated effects."""
     if len(adrug) != len(aedrug):
         raise SccsError("adrug and aedrug differ in their columns. Give one end for each start.")
     data = pd.DataFrame({"indiv": np.arange(1, count + 1)})
@@ -202,8 +209,8 @@ def _clipped_histories(
 
     first = required_days(column(astart, "astart"), data, "astart")
     last = required_days(column(aend, "aend"), data, "aend")
-    start = np.array([days_of(column(one, "adrug"), data, "adrug") for one in adrug])
-    end = np.array([days_of(column(one, "aedrug"), data, "aedrug") for one in aedrug])
+    start = np.array([days_of(column(dose, "adrug"), data, "adrug") for dose in adrug])
+    end = np.array([days_of(column(dose, "aedrug"), data, "aedrug") for dose in aedrug])
     refuse(np.asarray((end < start).any(axis=0)), "aedrug is before adrug", "Check both")
     absent = np.isnan(start) | (start > last) | (end < first)
     clipped = {"adrug": np.maximum(start, first), "aedrug": np.minimum(end, last)}
@@ -216,8 +223,8 @@ def _clipped_histories(
 
 
 def _by_dose(value: Any, name: str, doses: int, windows: int) -> Floats:
-    entries = [_numbers(one, name) for one in (value if is_several(value) else [value])]
-    if len(entries) not in (1, doses) or any(len(one) != windows for one in entries):
+    entries = [_numbers(dose, name) for dose in (value if has_several_columns(value) else [value])]
+    if len(entries) not in (1, doses) or any(len(entry) != windows for entry in entries):
         raise SccsError(
             f"{name} must hold one relative incidence for each of its windows, here {windows}. "
             "Give one list for all doses, or a list of lists with one for each dose."

@@ -66,11 +66,11 @@ class SplineResult:
         if fit.status != OK:
             return [f"No estimates ({fit.status}). {fit.reason}"]
         gaps = table[table["status"] != OK]
-        found = [f"No estimate for {row.term} ({row.status})." for row in gaps.itertuples()]
+        cautions = [f"No estimate for {row.term} ({row.status})." for row in gaps.itertuples()]
         exposure = fit.curves.get("exposure")
         if exposure and exposure.has_zero_coefficient:
-            found.append("An exposure coefficient is zero, so the band is too narrow near it.")
-        return found
+            cautions.append("An exposure coefficient is zero, so the band is too narrow near it.")
+        return cautions
 
     def tidy(self) -> pd.DataFrame:
         """Give the estimates of the steps as one table.
@@ -107,7 +107,7 @@ class SplineResult:
         lines = [f"Spline self-controlled case series: {fit.events:,} events, status {fit.status}"]
         for curve in fit.curves.values():
             how = "by cross-validation" if curve.cross_validation else "given"
-            edge = ", at the edge of its grid" * curve.smoothing_at_edge
+            edge = ", at the edge of its grid" if curve.smoothing_at_edge else ""
             lines.append(f"Smoothing of {curve.scale}: {curve.smoothing:.6g} ({how}{edge})")
         if len(table):
             steps = Band(*table[["ri", "lower", "upper"]].to_numpy(dtype=float).T)
@@ -138,7 +138,7 @@ class SplineResult:
 
         if not self._fit.curves:
             raise SccsError(f"There is no curve to plot. {self.cautions[0]}")
-        return spline_plot({_AXES[one.scale]: one for one in self._fit.curves.values()})
+        return spline_plot({_AXES[scale]: curve for scale, curve in self._fit.curves.items()})
 
     def __repr__(self) -> str:
         return str(self.summary())

@@ -1,25 +1,20 @@
 """The spline models: `smoothagesccs`, `smoothexposccs` and `nonparasccs`.
 
-Each row of the data is one event.
+They follow R's conventions: each row of the data is one event, time is continuous, and so a window
+is one day shorter than in the standard model.
 """
 
 import warnings
-from typing import Any
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from sccs_core.arrays import Floats
-from sccs_core.compat.cases import read_cases
-from sccs_core.compat.spline_cases import (
-    EXPOSURE,
-    age_spline,
-    exposure_of,
-    exposure_spline,
-    warn_of_rows,
-    with_exposure_clock,
-    with_washout,
-)
+from sccs_core.compat.cases import RCases, read_cases
+from sccs_core.compat.exposures import rising_days, washout_days
 from sccs_core.compat.spline_results import (
     NonparaSCCS,
     SmoothAgeSCCS,
@@ -28,12 +23,23 @@ from sccs_core.compat.spline_results import (
 )
 from sccs_core.design.cells import Cells
 from sccs_core.design.continuous_time import follow_up_of
-from sccs_core.errors import SccsWarning
+from sccs_core.design.exposure_factor import ExposureFactor, Level
+from sccs_core.errors import SccsError, SccsWarning
 from sccs_core.estimation.status import OK, estimate_fields, without_numbers
+from sccs_core.follow_up import FollowUp
 from sccs_core.models.splines.penalised import SplineFit
 from sccs_core.models.splines.penalty import scores_on
+from sccs_core.models.splines.smooth import Smooth
+from sccs_core.sources.series import CaseSeries
+from sccs_core.study.windows import Bound, Window
 
-_ONE_WINDOW = dict.fromkeys(("expogrp", "washout", "sameexpopar"))
+EXPOSURE = "exposure"
+# R ends each spline this far past the last observed time.
+_BEYOND_AGES, _BEYOND_WINDOW = 0.0005, 0.00001
+# The stack level of the user's line, seen from a function that a public one calls.
+_CALLER = 3
+
+_Result = TypeVar("_Result", bound=SplineResult)
 
 
 def smoothagesccs(
@@ -98,21 +104,18 @@ def smoothagesccs(
           term   ri  lower  upper
     0  adrug11  2.9    2.1    3.8
     """
-    case = (indiv, astart, aend, aevent, adrug, aedrug)
-    cases = read_cases(case, _ONE_WINDOW | {"expogrp": expogrp}, None, None, None, "multi", data)
-    warn_of_rows(cases)
-    exposure = with_washout(exposure_of(cases), washout)
+    cases = read_cases((indiv, astart, aend, aevent, adrug, aedrug), data, "multi", expogrp)
+    _warn_of_unusual_rows(cases)
+    exposure = _with_washout(_only_exposure(cases), washout)
     follow_up, cells = follow_up_of(cases.series, {EXPOSURE: exposure}, whole_days=False)
     levels = range(1, exposure.levels[-1].number + 1)
     names = [f"{exposure.name}{level}" for level in levels]
     design = np.equal.outer(cells.levels[EXPOSURE], levels).astype(float)
-    fit = SplineFit(follow_up, design, age=age_spline(cases.series, kn, sp))
+    fit = SplineFit(follow_up, design, age=_age_spline(cases.series, kn, sp))
     score = np.nan
     if age := fit.curves.get("age"):
         score = scores_on(np.array([age.smoothing]), follow_up, "age", age.basis).item()
-    result = SmoothAgeSCCS(fit, _step_table(fit, cells, design, names), score)
-    _warn_of_faults(result)
-    return result
+    return _with_warnings(SmoothAgeSCCS(fit, _step_table(fit, cells, design, names), score))
 
 
 def smoothexposccs(
@@ -174,17 +177,14 @@ def smoothexposccs(
     >>> result.exposure_curve([7, 21]).round(1)
     array([2.8, 3.2])
     """
-    case = (indiv, astart, aend, aevent, adrug, aedrug)
-    cases = read_cases(case, _ONE_WINDOW, agegrp, None, None, "multi", data)
-    warn_of_rows(cases)
-    follow_up, cells = with_exposure_clock(cases)
-    groups = range(cells.levels["age"].min() + 1, np.size(agegrp) * (agegrp is not None) + 1)
+    cases = read_cases((indiv, astart, aend, aevent, adrug, aedrug), data, "multi", agegrp=agegrp)
+    _warn_of_unusual_rows(cases)
+    follow_up, cells = _time_since_exposure(cases)
+    groups = range(cells.levels["age"].min() + 1, len(rising_days(agegrp, "agegrp")) + 1)
     design = np.equal.outer(cells.levels["age"], groups).astype(float)
-    fit = SplineFit(follow_up, design, exposure=exposure_spline(follow_up, kn, sp))
+    fit = SplineFit(follow_up, design, exposure=_exposure_spline(follow_up, kn, sp))
     names = [f"age{group + 1}" for group in groups]
-    result = SmoothExposureSCCS(fit, _step_table(fit, cells, design, names))
-    _warn_of_faults(result)
-    return result
+    return _with_warnings(SmoothExposureSCCS(fit, _step_table(fit, cells, design, names)))
 
 
 def nonparasccs(
@@ -246,17 +246,13 @@ def nonparasccs(
     >>> result.exposure_curve([7, 21]).round(1)
     array([2.8, 3.2])
     """
-    case = (indiv, astart, aend, aevent, adrug, aedrug)
-    cases = read_cases(case, _ONE_WINDOW, None, None, None, "multi", data)
-    warn_of_rows(cases)
-    follow_up, cells = with_exposure_clock(cases)
+    cases = read_cases((indiv, astart, aend, aevent, adrug, aedrug), data, "multi")
+    _warn_of_unusual_rows(cases)
+    follow_up, cells = _time_since_exposure(cases)
     design = np.zeros((cells.count, 0))
-    fit = SplineFit(
-        follow_up, design, age_spline(cases.series, kn1, sp1), exposure_spline(follow_up, kn2, sp2)
-    )
-    result = NonparaSCCS(fit, _step_table(fit, cells, design, []))
-    _warn_of_faults(result)
-    return result
+    curves = _age_spline(cases.series, kn1, sp1), _exposure_spline(follow_up, kn2, sp2)
+    fit = SplineFit(follow_up, design, *curves)
+    return _with_warnings(NonparaSCCS(fit, _step_table(fit, cells, design, [])))
 
 
 def _step_table(fit: SplineFit, cells: Cells, design: Floats, names: list[str]) -> pd.DataFrame:
@@ -274,6 +270,72 @@ def _step_table(fit: SplineFit, cells: Cells, design: Floats, names: list[str]) 
     return pd.DataFrame(rows, columns=["term", "events", *without_numbers(OK)])
 
 
-def _warn_of_faults(result: SplineResult) -> None:
+def _with_warnings(result: _Result) -> _Result:
     for message in result.cautions:
-        warnings.warn(message, SccsWarning, stacklevel=3)
+        warnings.warn(message, SccsWarning, stacklevel=_CALLER)
+    return result
+
+
+def _only_exposure(cases: RCases) -> ExposureFactor:
+    exposures = [factor for factor in cases.factors.values() if isinstance(factor, ExposureFactor)]
+    if len(exposures) > 1:
+        raise SccsError("This model takes one exposure. Give adrug and aedrug one each.")
+    return exposures[0]
+
+
+def _warn_of_unusual_rows(cases: RCases) -> None:
+    periods, day = cases.series.periods, cases.series.events.day
+    if (periods.start == periods.end).any():
+        message = "Rows in which aend equals astart have no time in this model. These are left out."
+        warnings.warn(message, SccsWarning, stacklevel=_CALLER)
+    if np.unique([periods.person, day], axis=1).shape[1] < len(day):
+        message = (
+            "Some rows repeat a case and event day, and each counts as an event. "
+            "For repeated doses, give one row an event and a list of columns."
+        )
+        warnings.warn(message, SccsWarning, stacklevel=_CALLER)
+
+
+def _with_washout(exposure: ExposureFactor, washout: Any) -> ExposureFactor:
+    """The last risk level runs on until the washout starts, however short the episode."""
+    after = washout_days(washout)
+    ends = [0, *(day - 1 for day in after[:-1]), *after[-1:]]
+    later = [
+        Level(number, Window(Bound("end", before + 1), Bound("end", last)))
+        for number, (before, last) in enumerate(pairwise(ends), start=len(exposure.levels))
+    ]
+    return replace(exposure, levels=(*exposure.levels, *later))
+
+
+def _time_since_exposure(cases: RCases) -> tuple[FollowUp, Cells]:
+    """The window's time starts after day 0, but an event on day 0 is in it."""
+    exposure, series = _only_exposure(cases), cases.series
+    episodes, periods = series.exposures[exposure.name], series.periods
+    overlap = np.minimum(episodes.end, periods.end[episodes.period]) - np.maximum(
+        episodes.start, periods.start[episodes.period]
+    )
+    series = replace(series, exposures={exposure.name: episodes[overlap > 0]})
+
+    def from_day(first: int) -> tuple[FollowUp, Cells]:
+        window = Level(1, Window(Bound("start", first), Bound("end")))
+        factors = {"age": cases.factors["age"], EXPOSURE: replace(exposure, levels=(window,))}
+        return follow_up_of(series, factors, EXPOSURE, whole_days=False)
+
+    (time, cells), (events, _) = from_day(1), from_day(0)
+    return FollowUp(time.spans, events.events), cells
+
+
+def _age_spline(series: CaseSeries, knots: Any, smoothing: Any) -> Smooth:
+    domain = float(series.periods.start.min()), float(series.periods.end.max()) + _BEYOND_AGES
+    return _smooth(knots, smoothing, domain)
+
+
+def _exposure_spline(follow_up: FollowUp, knots: Any, smoothing: Any) -> Smooth:
+    longest = float(follow_up.spans.on("exposure")[1].max(initial=0))
+    return _smooth(knots, smoothing, (0.0, longest + _BEYOND_WINDOW))
+
+
+def _smooth(knots: Any, smoothing: Any, domain: tuple[float, float]) -> Smooth:
+    """R fits whatever it is given, so only what cannot be computed is refused."""
+    knots = int(knots) if isinstance(knots, float) and knots.is_integer() else knots
+    return Smooth(knots, smoothing, domain=domain, fewest_events=1, closest_knots=0)

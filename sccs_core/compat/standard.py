@@ -1,21 +1,37 @@
-"""The standard model: `standardsccs`, `formatdata` and `lrtsccs`."""
+"""Models with a formula: `standardsccs`, `semisccs` and `quantsccs`, `formatdata` and `lrtsccs`."""
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from sccs_core.api.result import SCCSResult, lr_test
-from sccs_core.compat.cases import read_cases
-from sccs_core.compat.columns import is_several, name_of, unbound, values_of
-from sccs_core.compat.formula import parse_formula
-from sccs_core.compat.formula_design import FormulaDesign
-from sccs_core.compat.model_matrix import as_matrix, model_columns
-from sccs_core.compat.term_results import RTerms, StandardSCCS, warn_of_gaps
+from sccs_core.arrays import Ints
+from sccs_core.compat.cases import RCases, read_cases, read_people
+from sccs_core.compat.columns import (
+    column_list,
+    has_several_columns,
+    name_of,
+    refuse,
+    required_frame,
+    values_of,
+)
+from sccs_core.compat.formula import columns_used, parse_formula
+from sccs_core.compat.model_matrix import FormulaDesign
+from sccs_core.compat.term_results import (
+    QuantitativeSCCS,
+    SemiSCCS,
+    StandardSCCS,
+    result_of,
+)
 from sccs_core.design.cells import tabulate
+from sccs_core.design.continuous_time import follow_up_of
 from sccs_core.design.intervals import cut
 from sccs_core.errors import SccsError
 from sccs_core.models.conditional.fit import ConditionalFit
 from sccs_core.models.conditional.likelihood_ratio import LikelihoodRatioTest
+from sccs_core.models.splines.semiparametric import SemiparametricFit
+from sccs_core.sources.series import CaseSeries, Events, Periods
 
 
 def standardsccs(
@@ -122,17 +138,12 @@ def standardsccs(
     0  dose1       3  4.0
     """
     terms = parse_formula(formula)
-    windows = {"expogrp": expogrp, "washout": washout, "sameexpopar": sameexpopar}
     case = (indiv, astart, aend, aevent, adrug, aedrug)
-    cases = read_cases(case, windows, agegrp, seasongrp, dob, dataformat, data)
-    assert data is not None
-    design = FormulaDesign.of(cases, terms, data)
+    levels = (expogrp, washout, sameexpopar, agegrp, seasongrp, dob)
+    design = FormulaDesign(terms, read_cases(case, data, dataformat, *levels))
     cells = tabulate(design.series, design.factors)
-    columns = model_columns(terms, design.levels(cells), cells)
-    fit = ConditionalFit(cells.days, cells.events, as_matrix(columns, cells))
-    result = StandardSCCS._of(RTerms(fit, cells, columns, cases), [fit], level=0.95)
-    warn_of_gaps(result, design.exposures, columns)
-    return result
+    matrix = design.matrix(cells)
+    return result_of(StandardSCCS, ConditionalFit(cells.days, cells.events, matrix.values), matrix)
 
 
 def formatdata(
@@ -207,10 +218,9 @@ def formatdata(
     2       1     51     60    2     1      0
     3       1     61    100    2     0      0
     """
-    windows = {"expogrp": expogrp, "washout": washout, "sameexpopar": sameexpopar}
     case = (indiv, astart, aend, aevent, adrug, aedrug)
-    cases = read_cases(case, windows, agegrp, seasongrp, dob, dataformat, data)
-    assert data is not None
+    levels = (expogrp, washout, sameexpopar, agegrp, seasongrp, dob)
+    cases = read_cases(case, data, dataformat, *levels)
     series, intervals = cases.series, cut(cases.series, cases.factors)
     periods, day = series.periods[intervals.period], series.events.day[intervals.period]
     columns: list[tuple[str, Any]] = [
@@ -229,13 +239,15 @@ def formatdata(
         ("astart", periods.start),
         ("aend", periods.end),
     ]
-    for number, column in enumerate(unbound(cov) if cov is not None and len(cov) else [], start=1):
-        name = name_of(column, data, f"cov{number}" if is_several(cov) else "cov")
-        fixed = cases.fixed(values_of(column, data, "cov"), name)
-        columns.append((name, fixed.to_numpy()[intervals.period]))
+    for number, column in enumerate(
+        column_list(cov) if cov is not None and len(cov) else [], start=1
+    ):
+        name = name_of(column, cases.data, f"cov{number}" if has_several_columns(cov) else "cov")
+        values = cases.by_event(values_of(column, cases.data, "cov"), name)
+        columns.append((name, values.to_numpy()[intervals.period]))
     names = [name for name, _ in columns]
-    if twice := [name for name in names if names.count(name) > 1]:
-        raise SccsError(f"Two columns would be named {twice[0]!r}. Rename that column of data.")
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise SccsError(f"Two columns would be named {repeated[0]!r}. Rename that column of data.")
     return pd.DataFrame(dict(columns))
 
 
@@ -270,3 +282,164 @@ def lrtsccs(model1: SCCSResult, model2: SCCSResult) -> LikelihoodRatioTest:
     Likelihood ratio 2.678 on 1 df, p = 0.1018
     """
     return lr_test(model1, model2)
+
+
+def semisccs(
+    formula: str,
+    indiv: Any,
+    astart: Any,
+    aend: Any,
+    aevent: Any,
+    adrug: Any,
+    aedrug: Any,
+    expogrp: Any = None,
+    washout: Any = None,
+    sameexpopar: Any = None,
+    dataformat: str = "stack",
+    data: pd.DataFrame | None = None,
+) -> SemiSCCS:
+    """Fit the semiparametric model, in which each age with an event has an effect of its own.
+
+    No age groups have to be chosen. The cases must differ in their age at exposure, or else the
+    exposure cannot be told from age.
+
+    Parameters
+    ----------
+    formula : str
+        The model, as in `standardsccs` but without `age`, like ``"event ~ dose"``.
+    indiv, astart, aend, aevent : column
+        The case, the first and the last day of observation, and the day of the event, as in
+        `standardsccs`.
+    adrug, aedrug : column, or list of columns
+        The first and the last day of risk of each episode, as in `standardsccs`.
+    expogrp, washout, sameexpopar : optional
+        The risk windows, the washout windows, and whether doses share their effects, as in
+        `standardsccs`.
+    dataformat : {"stack", "multi"}, default "stack"
+        The layout of the data, as in `standardsccs`.
+    data : pandas.DataFrame
+        The cases. It is required.
+
+    Returns
+    -------
+    SemiSCCS
+        The estimates of the formula's terms, with 95% Wald limits. It holds no age effects.
+
+    Raises
+    ------
+    SccsError
+        If the formula has `age`, and for the mistakes that `standardsccs` refuses.
+
+    Warns
+    -----
+    SccsWarning
+        Where `standardsccs` does.
+
+    Examples
+    --------
+    This goes on from the example of `simulatesccsdata`, whose true relative incidence is 3.
+
+    >>> from sccs_core.compat import semisccs
+    >>> result = semisccs("event ~ adrug1", **design)
+    >>> result.tidy()[["term", "ri", "lower", "upper"]].round(1)
+          term   ri  lower  upper
+    0  adrug11  2.9    2.2    3.9
+    """
+    terms = parse_formula(formula)
+    if "age" in columns_used(terms):
+        raise SccsError("semisccs adjusts for age by itself. Take age out of the formula.")
+    case = (indiv, astart, aend, aevent, adrug, aedrug)
+    design = FormulaDesign(terms, read_cases(case, data, dataformat, expogrp, washout, sameexpopar))
+    follow_up, cells = follow_up_of(design.series, design.factors)
+    matrix = design.matrix(cells)
+    return result_of(SemiSCCS, SemiparametricFit(follow_up, matrix.values), matrix)
+
+
+def quantsccs(
+    formula: str, indiv: Any, event: Any, data: pd.DataFrame | None = None
+) -> QuantitativeSCCS:
+    """Fit the effect of an exposure that has a value at all times, such as temperature.
+
+    Each row of the data is one unit of a person's time, and all units must be equally long.
+    People without an event carry no information, and are left out.
+
+    Parameters
+    ----------
+    formula : str
+        The model, as in `standardsccs`, like ``"event ~ temperature + factor(month)"``. Every
+        name on its right is a column of `data`. A column of numbers gets one slope, unless it
+        stands in ``factor()``.
+    indiv : column
+        The person's identifier.
+    event : column
+        The number of events in the unit, which may be above 1.
+    data : pandas.DataFrame
+        The units of time. It is required.
+
+    Returns
+    -------
+    QuantitativeSCCS
+        The fit, with 95% Wald limits. A slope's relative incidence is for a rise of 1. In its
+        table, `person_days` counts units.
+
+    Raises
+    ------
+    SccsError
+        If the formula cannot be read or has no terms, a column is unknown, a value is missing or
+        infinite, or `event` is not a count or is 0 in every row.
+
+    Warns
+    -----
+    SccsWarning
+        If a term has no estimate, or is left out as redundant.
+
+    Examples
+    --------
+    The number of events doubles with each degree.
+
+    >>> import pandas as pd
+    >>> from sccs_core.compat import quantsccs
+    >>> weeks = pd.DataFrame({
+    ...     "person": [1, 1, 1, 2, 2],
+    ...     "temperature": [20, 21, 22, 15, 16],
+    ...     "attacks": [1, 2, 4, 1, 2],
+    ... })
+    >>> result = quantsccs("event ~ temperature", indiv="person", event="attacks", data=weeks)
+    >>> result.tidy()[["term", "ri"]].round(2)
+              term   ri
+    0  temperature  2.0
+    """
+    terms = parse_formula(formula)
+    data, used = required_frame(data), columns_used(terms)
+    if not used:
+        raise SccsError("The formula has no terms. Write it like 'event ~ temperature'.")
+    for name in used:
+        infinite = values_of(name, data, "formula").isin([np.inf, -np.inf]).to_numpy()
+        refuse(infinite, f"{name} is infinite", "Correct it, or leave those rows out")
+    design = FormulaDesign(terms, _rows_as_days(indiv, _counts(event, data), used, data))
+    cells = tabulate(design.series, design.factors)
+    matrix = design.matrix(cells)
+    fit = ConditionalFit(cells.days, cells.events, matrix.values)
+    return result_of(QuantitativeSCCS, fit, matrix)
+
+
+def _counts(event: Any, data: pd.DataFrame) -> Ints:
+    numbers = pd.to_numeric(values_of(event, data, "event"), errors="coerce")
+    counts = numbers.to_numpy(dtype=float, na_value=np.nan)
+    faulty = ~np.isfinite(counts) | (counts < 0) | (counts != np.round(counts))
+    refuse(faulty, "event is not a count", "Give a whole number from 0")
+    if not counts.any():
+        raise SccsError("event is 0 in every row. Check that it names the column of counts.")
+    return counts.astype(np.int64)
+
+
+def _rows_as_days(indiv: Any, counts: Ints, exposures: list[str], data: pd.DataFrame) -> RCases:
+    """Each row of someone with an event is a period of one day, in that person's stratum."""
+    codes, identifiers = read_people(indiv, data)
+    rows = np.argsort(codes, kind="stable")
+    rows = rows[np.bincount(codes, counts)[codes[rows]] > 0]
+    person, period = codes[rows], np.arange(len(rows))
+    day, event_period = np.zeros_like(period), np.repeat(period, counts[rows])
+    events = Events(event_period, day[event_period], np.zeros_like(event_period))
+    series = CaseSeries(Periods(person, person, day, day, day), events, {}, identifiers)
+    return RCases(data, series, {}, dict.fromkeys(exposures, 0), rows, period)

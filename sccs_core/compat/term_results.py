@@ -1,19 +1,19 @@
-"""Results by R's term names."""
+"""The results of the models that have a formula, with R's names for terms and attributes."""
 
 import warnings
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
 from sccs_core.api.result import SCCSResult
 from sccs_core.arrays import Floats
-from sccs_core.compat.cases import RCases
-from sccs_core.compat.model_matrix import ModelColumn
-from sccs_core.design.cells import Cells
+from sccs_core.compat.model_matrix import ModelColumn, ModelMatrix
 from sccs_core.errors import SccsWarning
 from sccs_core.estimation.status import OK, estimate_fields, without_numbers
-from sccs_core.models.conditional.fit import Contrasts
+from sccs_core.models.conditional.fit import ConditionalFit, Contrasts
+from sccs_core.models.splines.semiparametric import SemiparametricFit
 
 
 class RResult(SCCSResult):
@@ -55,43 +55,82 @@ class StandardSCCS(RResult):
         return 2 * (self.llf - self.llnull)
 
 
-def warn_of_gaps(result: SCCSResult, exposures: list[str], columns: list[ModelColumn]) -> None:
+class SemiSCCS(RResult):
+    """The result of `semisccs`. It has all that an `RResult` has, for the formula's terms.
+
+    Examples
+    --------
+    This goes on from the example of `semisccs`.
+
+    >>> result.loglik == result.llf
+    True
+    """
+
+    @property
+    def loglik(self) -> float:
+        """The log-likelihood at the estimates. It is the same as `SCCSResult.llf`."""
+        return self.llf
+
+
+class QuantitativeSCCS(StandardSCCS):
+    """The result of `quantsccs`. It has all that a `StandardSCCS` has.
+
+    Examples
+    --------
+    This goes on from the example of `quantsccs`.
+
+    >>> result.loglik == result.llf
+    True
+    """
+
+    loglik = SemiSCCS.loglik
+
+
+_Result = TypeVar("_Result", bound=RResult)
+
+
+def result_of(
+    kind: type[_Result], fit: ConditionalFit | SemiparametricFit, matrix: ModelMatrix
+) -> _Result:
+    result = kind._of(RTerms(fit, matrix), [fit], level=0.95)
+    warn_of_missing_estimates(result, matrix, stacklevel=4)
+    return result
+
+
+def warn_of_missing_estimates(result: SCCSResult, matrix: ModelMatrix, stacklevel: int) -> None:
     table = result.tidy()
     gaps = [f"{row.term} ({row.status})" for row in table[table["status"] != OK].itertuples()]
-    present = {variable.column for column in columns for variable in column.variables}
-    gaps += [f"{name} (constant within every case)" for name in exposures if name not in present]
+    present = {variable.column for column in matrix.columns for variable in column.variables}
+    absent = [name for name in matrix.exposures if name not in present]
+    gaps += [f"{name} (constant within every case)" for name in absent]
     if gaps:
-        warnings.warn(f"No estimate for {', '.join(gaps)}.", SccsWarning, stacklevel=3)
+        warnings.warn(f"No estimate for {', '.join(gaps)}.", SccsWarning, stacklevel=stacklevel)
 
 
 @dataclass(frozen=True)
 class RTerms:
     fit: Contrasts
-    cells: Cells
-    columns: list[ModelColumn]
-    cases: RCases
+    matrix: ModelMatrix
 
     def table(self, level: float) -> pd.DataFrame:
-        events, days = self.cells.events.sum(axis=0), self.cells.days.sum(axis=0)
-        rows = []
-        for column, contrast in zip(self.columns, np.eye(len(self.columns)), strict=True):
-            own = column.values != 0
-            counts = {"events": int(events[own].sum()), "person_days": int(days[own].sum())}
-            numbers = (
-                estimate_fields(self.fit.estimate(contrast, level), counts["events"])
-                if own.any()
-                else without_numbers("no_person_time")
-            )
-            rows.append({"term": column.name, "kind": self._kind(column), **counts, **numbers})
-        return pd.DataFrame(
-            rows, columns=["term", "kind", "events", "person_days", *without_numbers(OK)]
-        )
+        columns, cells = self.matrix.columns, self.matrix.cells
+        events, days, rows = cells.events.sum(axis=0), cells.days.sum(axis=0), []
+        for column, contrast in zip(columns, np.eye(len(columns)), strict=True):
+            in_term = column.values != 0
+            count, person_days = int(events[in_term].sum()), int(days[in_term].sum())
+            numbers = without_numbers("no_person_time")
+            if in_term.any():
+                numbers = estimate_fields(self.fit.estimate(contrast, level), count)
+            term = {"term": column.name, "kind": self._kind(column)}
+            rows.append({**term, "events": count, "person_days": person_days, **numbers})
+        names = ["term", "kind", "events", "person_days", *without_numbers(OK)]
+        return pd.DataFrame(rows, columns=names)
 
     def covariance(self, rows: pd.Index) -> Floats:
-        return self.fit.covariance(np.eye(len(self.columns))[rows])
+        return self.fit.covariance(np.eye(len(self.matrix.columns))[rows])
 
     def _kind(self, column: ModelColumn) -> str:
         names = {variable.column for variable in column.variables}
-        if names & self.cases.exposure_levels.keys():
+        if names.intersection(self.matrix.exposures):
             return "exposure"
         return "season" if "season" in names else "age"

@@ -1,23 +1,34 @@
-"""Observation that the event can end: `eventdepenobs`."""
+"""Exposure and observation that depend on the event: `eventdepenexp` and `eventdepenobs`."""
 
 import math
 import warnings
 from dataclasses import dataclass, field
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sccs_core.api.result import Summary
+from sccs_core.api.result import Summary, Terms
 from sccs_core.arrays import Bools, Floats, Ints
 from sccs_core.compat.cases import RCases, read_cases
-from sccs_core.compat.columns import as_vector, refuse, unbound, values_of
-from sccs_core.compat.formula import parse_formula
-from sccs_core.compat.formula_design import FormulaDesign
-from sccs_core.compat.model_matrix import as_matrix, model_columns
-from sccs_core.compat.term_results import RTerms, StandardSCCS, warn_of_gaps
+from sccs_core.compat.columns import as_vector, column_list, refuse, values_of
+from sccs_core.compat.formula import Variable, parse_formula
+from sccs_core.compat.model_matrix import (
+    FormulaDesign,
+    ModelColumn,
+    ModelMatrix,
+)
+from sccs_core.compat.term_results import (
+    RTerms,
+    StandardSCCS,
+    result_of,
+    warn_of_missing_estimates,
+)
+from sccs_core.design.cells import Cells
+from sccs_core.design.dose_strata import dose_strata
 from sccs_core.errors import SccsError, SccsWarning
-from sccs_core.estimation.status import without_numbers
+from sccs_core.estimation.status import OK, without_numbers
 from sccs_core.methods.solvers.end_weighting import (
     END_REASONS,
     mixture_table,
@@ -26,6 +37,156 @@ from sccs_core.methods.solvers.end_weighting import (
 )
 from sccs_core.models.event_dependent.end_mixture import INTERCEPTS, PARAMETERS
 from sccs_core.models.event_dependent.end_model import EndModel, EndStatus
+from sccs_core.models.event_dependent.exposure import EventDependentExposureFit
+from sccs_core.text import counted
+
+
+class EventDependentExposure(StandardSCCS):
+    """The result of `eventdepenexp`. It has all that a `StandardSCCS` has, with sandwich errors.
+
+    The model has no likelihood, so `llf`, `llnull` and `lr_statistic` are NaN.
+
+    Examples
+    --------
+    This goes on from the example of `eventdepenexp`.
+
+    >>> result.status, result.llf
+    ('ok', nan)
+    """
+
+    def _heading(self) -> str:
+        return (
+            f"Self-controlled case series with event-dependent exposure: {self.nobs:,} events, "
+            f"sandwich errors, status {self.status}"
+        )
+
+
+def eventdepenexp(
+    indiv: Any,
+    astart: Any,
+    aend: Any,
+    aevent: Any,
+    adrug: Any,
+    aedrug: Any,
+    expogrp: Any = 0,
+    sameexpopar: Any = True,
+    agegrp: Any = None,
+    dataformat: str = "stack",
+    verbose: bool = False,
+    tolerance: float = 1e-8,
+    itermax: int = 100,
+    data: pd.DataFrame | None = None,
+) -> EventDependentExposure:
+    """Fit the model for an event that can cancel or delay later doses, as death does.
+
+    It uses each case's first event, and ignores any dose after it. The event should be rare or
+    unable to recur. The method is that of Farrington, Whitaker and Hocine (2009).
+
+    Parameters
+    ----------
+    indiv, astart, aevent : column
+        The case, the first day of observation and the day of the event, as in `standardsccs`.
+    aend : column
+        The day on which observation would have ended without the event. The day of death in its
+        place gives a biased estimate.
+    adrug, aedrug : column, or list of columns
+        The first and the last day of risk of each dose of one exposure, as in `standardsccs`.
+        All episodes of one dose must be equally long.
+    expogrp : int or list of int, default 0
+        The first day of each risk window, counted from `adrug`. None may be negative.
+    sameexpopar : bool, default True
+        Whether the doses share their effects.
+    agegrp : list of int, optional
+        The first day of each age group but the first.
+    dataformat : {"stack", "multi"}, default "stack"
+        The layout of the data, as in `standardsccs`.
+    verbose : bool, default False
+        Whether to print how many iterations were needed.
+    tolerance : float, default 1e-8
+        Iteration stops when no log rate changes by this much. It lies between 0 and 1.
+    itermax : int, default 100
+        The most iterations to try.
+    data : pandas.DataFrame
+        The cases. It is required.
+
+    Returns
+    -------
+    EventDependentExposure
+        The estimates of the windows and then of the age groups, with sandwich errors and 95%
+        Wald limits.
+
+    Raises
+    ------
+    SccsError
+        If there is more than one exposure, a window starts before its dose, the episodes of a
+        dose differ in length, or `tolerance` or `itermax` is out of range. Also for the mistakes
+        in the data that `standardsccs` refuses.
+
+    Warns
+    -----
+    SccsWarning
+        If a case's later events are left out, and where `standardsccs` does.
+
+    Examples
+    --------
+    This goes on from the example of `simulatesccsdata`, whose true relative incidence is 3. Here
+    nobody has the dose after their event.
+
+    >>> from sccs_core.compat import eventdepenexp
+    >>> cases.loc[cases["aevent"] < cases["adrug1"], ["adrug1", "aedrug1"]] = np.nan
+    >>> result = eventdepenexp(**design)
+    >>> result.tidy()[["term", "ri", "lower", "upper"]].round(1)
+          term   ri  lower  upper
+    0  adrug11  3.0    2.1    4.2
+    """
+    if not isinstance(itermax, Integral) or itermax < 1:
+        raise SccsError("itermax must be a whole number of iterations. Give 1 or more.")
+    if not isinstance(tolerance, Real) or not 0 < tolerance < 1:
+        raise SccsError("tolerance must lie between 0 and 1. The default is 1e-8.")
+    case = (indiv, astart, aend, aevent, adrug, aedrug)
+    cases = read_cases(case, data, dataformat, expogrp, None, sameexpopar, agegrp)
+    if len(cases.exposure_levels) > 1:
+        raise SccsError(
+            "eventdepenexp takes one exposure. If the columns of adrug are its doses, give them "
+            "as one list and set dataformat='multi'."
+        )
+    strata = dose_strata(cases.series, cases.factors)
+    if strata.later_events:
+        later = counted(strata.later_events, "later event")
+        message = f"Only each case's first event is used: {later} left out."
+        warnings.warn(message, SccsWarning, stacklevel=2)
+    matrix = _window_and_age_matrix(cases, strata.observed)
+    arrays = strata.days, strata.events, strata.actual_cell, strata.person
+    fit = EventDependentExposureFit(*arrays, matrix.values, itermax, tolerance)
+    if verbose:
+        steps = fit.iterations
+        print(f"Solved in {counted(steps, 'iteration')}." if steps else "No root.")
+    plain = _without_likelihood(RTerms(fit, matrix), OK, fit.rank, len(strata.observed.person))
+    result = EventDependentExposure(**vars(plain))
+    warn_of_missing_estimates(result, matrix, stacklevel=3)
+    return result
+
+
+def _without_likelihood(terms: Terms, status: str, rank: int, events: int) -> StandardSCCS:
+    """The first exposure term without an estimate, if there is one, overrides `status`."""
+    table, nan = terms.table(0.95), math.nan
+    statuses = table["status"][table["kind"] == "exposure"]
+    status = next(iter(statuses[statuses != OK]), status)
+    return StandardSCCS(
+        status, nan, nan, rank, events, _level=0.95, _testable=False, _table=table, _terms=terms
+    )
+
+
+def _window_and_age_matrix(cases: RCases, cells: Cells) -> ModelMatrix:
+    """No column is dropped as redundant, since the count of an event may depend on it."""
+    ((name, count),) = cases.exposure_levels.items()
+    terms = [(name, code, code) for code in range(1, count)]
+    terms += [("age", code, code + 1) for code in np.unique(cells.levels["age"])[1:].tolist()]
+    columns = [
+        ModelColumn(f"{key}{label}", (cells.levels[key] == code) * 1.0, (Variable(key, key),))
+        for key, code, label in terms
+    ]
+    return ModelMatrix(columns, cells, [name])
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -192,45 +353,26 @@ def eventdepenobs(
     0  adrug11  2.9    2.1    3.9
     """
     terms = parse_formula(formula)
-    windows = {"expogrp": expogrp, "washout": washout, "sameexpopar": sameexpopar}
     case = (indiv, astart, aend, aevent, adrug, aedrug)
-    cases = read_cases(case, windows, agegrp, None, None, dataformat, data)
-    assert data is not None
+    cases = read_cases(case, data, dataformat, expogrp, washout, sameexpopar, agegrp)
     if not isinstance(regress, bool | np.bool_):
         raise SccsError("regress must be True or False.")
-    design = FormulaDesign.of(cases, terms, data)
-    weighting = weigh_by_end(
-        design.series,
-        design.factors,
-        _ended_early(censor, cases, data),
-        _groups(covariates, cases, data),
-        regress,
-        _start(initval),
-    )
-    columns = model_columns(terms, design.levels(weighting.cells), weighting.cells)
-    fit = weighting.fit(as_matrix(columns, weighting.cells))
-    if fit is None:
-        missing = _NoTerms([column.name for column in columns], weighting.status)
-        warnings.warn(END_REASONS[weighting.status], SccsWarning, stacklevel=2)
-        plain = StandardSCCS(
-            status=weighting.status,
-            llf=math.nan,
-            llnull=math.nan,
-            df_model=0,
-            nobs=len(cases.series.events),
-            _level=0.95,
-            _testable=False,
-            _table=missing.table(0.95),
-            _terms=missing,
-        )
+    design = FormulaDesign(terms, cases)
+    early, groups = _ended_early(censor, cases), _groups(covariates, cases)
+    start = _starting_values(initval)
+    weighting = weigh_by_end(design.series, design.factors, early, groups, regress, start)
+    matrix = design.matrix(weighting.cells)
+    if fit := weighting.fit(matrix.values):
+        plain = result_of(StandardSCCS, fit, matrix)
     else:
-        plain = StandardSCCS._of(RTerms(fit, weighting.cells, columns, cases), [fit], level=0.95)
-        warn_of_gaps(plain, design.exposures, columns)
+        warnings.warn(END_REASONS[weighting.status], SccsWarning, stacklevel=2)
+        missing = _UnestimatedTerms([column.name for column in matrix.columns], weighting.status)
+        plain = _without_likelihood(missing, weighting.status, 0, len(cases.series.events))
     return EventDependentObservation(**vars(plain), end_model=weighting.models[0])
 
 
 @dataclass(frozen=True)
-class _NoTerms:
+class _UnestimatedTerms:
     names: list[str]
     status: EndStatus
 
@@ -242,23 +384,25 @@ class _NoTerms:
         return np.full((len(rows), len(rows)), np.nan)
 
 
-def _ended_early(censor: Any, cases: RCases, data: pd.DataFrame) -> Bools:
-    values = values_of(censor, data, "censor")
+def _ended_early(censor: Any, cases: RCases) -> Bools:
+    values = values_of(censor, cases.data, "censor")
     faulty = ~((values == 0) | (values == 1)).to_numpy(dtype=bool, na_value=False)
     refuse(faulty, "censor is not 0 or 1", "Give 1 where observation ended early, and otherwise 0")
-    return cases.fixed(values, "censor").to_numpy(dtype=bool)
+    return cases.by_event(values, "censor").to_numpy(dtype=bool)
 
 
-def _groups(covariates: Any, cases: RCases, data: pd.DataFrame) -> tuple[Ints, ...]:
+def _groups(covariates: Any, cases: RCases) -> tuple[Ints, ...]:
     codes = []
-    for column in unbound(covariates) if covariates is not None and np.size(covariates) else []:
-        values = values_of(column, data, "covariates")
+    for column in column_list(covariates) if covariates is not None and np.size(covariates) else []:
+        values = values_of(column, cases.data, "covariates")
         refuse(values.isna().to_numpy(), "covariates is missing", "Fill it in, or drop those rows")
-        codes.append(pd.factorize(cases.fixed(values, "covariates"), sort=True)[0].astype(np.int64))
+        codes.append(
+            pd.factorize(cases.by_event(values, "covariates"), sort=True)[0].astype(np.int64)
+        )
     return tuple(codes)
 
 
-def _start(initval: Any) -> Floats:
+def _starting_values(initval: Any) -> Floats:
     start = as_vector(initval)
     if start.shape not in ((INTERCEPTS,), (len(PARAMETERS),)) or not np.isfinite(start).all():
         raise SccsError(
