@@ -19,8 +19,8 @@ from sccs_core import SCCS
 from sccs_core.cli import main
 from sccs_core.estimation.status import REASONS
 from sccs_core.report.checklist.items import ITEMS
-from sccs_core.results.storage import COLUMNS as TABLES
 from sccs_core.results.storage import write_csv
+from sccs_core.results.tables import TABLES, written_tables
 from sccs_core.study.base import merged
 from sccs_core.study.faults import Fault
 from sccs_core.study.json_schema import json_schema
@@ -125,7 +125,8 @@ def test_the_manual_words_each_item_of_the_checklist_as_the_report_does():
 
 
 def test_every_fault_status_and_column_is_in_the_manual():
-    names = {*Fault, *REASONS, *TABLES, *(name for one in TABLES.values() for name in one)}
+    columns = [column for name in written_tables() for column in TABLES[name].columns]
+    names = {*Fault, *REASONS, *written_tables(), *columns}
     code = " ".join(re.findall(r"```.*?```|`[^`]+`", MANUAL, re.DOTALL))
     assert sorted(names - set(re.findall(r"\w+", code))) == []
 

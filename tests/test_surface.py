@@ -13,7 +13,7 @@ import sccs_core
 from sccs_core import compat
 from sccs_core.cli import main
 from sccs_core.pipeline.project import Config
-from sccs_core.results.storage import COLUMNS
+from sccs_core.results.tables import TABLES, written_tables
 from sccs_core.study.json_schema import json_schema
 
 
@@ -66,7 +66,8 @@ def surface():
     yield from commands()
     yield from keys(schema, schema["$defs"], "study")
     yield from (f"config.{key}" for key in Config.model_fields)
-    yield from (f"tables/{name}.csv {column}" for name, own in COLUMNS.items() for column in own)
+    for name in written_tables():
+        yield from (f"tables/{name}.csv {column}" for column in TABLES[name].columns)
 
 
 def test_the_public_surface_is_the_one_that_is_promised():

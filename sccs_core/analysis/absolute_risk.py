@@ -14,7 +14,7 @@ from sccs_core.design.factors import carriers, covariate_key, dose_key, window_k
 from sccs_core.estimation.effects import Effect
 from sccs_core.estimation.fitted_model import FittedModel, Part
 from sccs_core.estimation.status import OK, REASONS, SUPPRESSED
-from sccs_core.results.storage import EFFECT
+from sccs_core.results.withholding import EFFECT
 from sccs_core.study.schema import Study
 
 _HIDDEN: dict[Any, Any] = {"status": SUPPRESSED, "reason": REASONS[SUPPRESSED], "events": math.nan}

@@ -9,7 +9,7 @@ from sccs_core.cli.console import columns
 from sccs_core.design.analysis_data import AnalysisData
 from sccs_core.diagnostics.feasibility import feasibility
 from sccs_core.report.columns import Columns
-from sccs_core.results.release.withholding import blank
+from sccs_core.results.withholding import blank
 from sccs_core.study.schema import Study
 from sccs_core.wording import numbers
 

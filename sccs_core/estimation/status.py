@@ -1,10 +1,10 @@
 """An estimate as the columns of a table: its numbers, or the reason why it has none."""
 
 import math
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from sccs_core.models.conditional.fit import Estimate
+if TYPE_CHECKING:
+    from sccs_core.models.conditional.fit import Estimate
 
 OK, REFERENCE = "ok", "reference"
 BLINDED, SUPPRESSED = "blinded", "suppressed"
@@ -36,8 +36,11 @@ def without_numbers(status: str, reason: str | None = None) -> dict[str, float |
     return {**numbers, "status": status, "reason": REASONS[status] if reason is None else reason}
 
 
-def estimate_fields(estimate: Estimate, events: float) -> dict[str, float | str]:
+def estimate_fields(estimate: "Estimate", events: float) -> dict[str, float | str]:
     """An estimate at infinity is left blank, so that it cannot be taken for a number."""
+    # The Snakefile loads the statuses with the list of tables, and starts without NumPy.
+    import numpy as np
+
     empty = estimate.status == "separation" and events == 0
     value = estimate.value if estimate.status == OK else math.nan
     with np.errstate(over="ignore"):

@@ -19,13 +19,6 @@ INFLUENTIAL_CASES = "influential-cases.csv"
 SENSITIVITY_JOBS = 2
 # Beside a log, the message of a mistake that stopped its step.
 PROBLEM_SUFFIX = ".problem"
-TABLES = (
-    *("estimates", "time_effects", "tests", "cases", "counts", "attrition"),
-    *("curves", "curve_fits", "cross_validation", "end_models", "time_to_end", "other_drugs"),
-    *("diagnostics", "diagnostic_counts", "influence", "analyses", "sensitivity", "checklist"),
-    *("attributable", "comparators", "multiplicity", "cross_check"),
-    *("pairs", "calibrated", "calibration", "amendments"),
-)
 
 
 @dataclass(frozen=True)
@@ -101,7 +94,9 @@ class Layout:
 
     @property
     def tables(self) -> list[str]:
-        return [self.released(f"tables/{name}.csv") for name in TABLES]
+        from sccs_core.results.tables import written_tables
+
+        return [self.released(f"tables/{name}.csv") for name in written_tables()]
 
 
 def job_of(log: Path) -> tuple[Layout, str] | None:

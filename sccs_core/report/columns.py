@@ -3,7 +3,7 @@
 import pandas as pd
 
 from sccs_core.report.markdown import once_in_a_run
-from sccs_core.results.release.restating import RESTATED
+from sccs_core.results.small_counts.restating import RESTATED
 from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.schema import Study
 from sccs_core.wording import numbers

@@ -15,8 +15,6 @@ from support.steps import NO_DEFAULTS
 
 from sccs_core.estimation import stages
 from sccs_core.pipeline.jobs import fits as steps
-from sccs_core.pipeline.layout import TABLES
-from sccs_core.results.storage import COLUMNS as TABLE_COLUMNS
 from sccs_core.results.storage import read_results
 from sccs_core.study.plan import load_plan, plan_to_json
 
@@ -69,7 +67,6 @@ def test_faulty_data_exits_with_2_and_stops_no_other_study(done):
 
 def test_the_tables_hold_every_planned_analysis(done):
     folder, _ = done
-    assert set(TABLES) == set(TABLE_COLUMNS)
     stored = pd.read_csv(folder / "results/a study/tables/estimates.csv")
     assert stored.groupby("analysis")["status"].agg(set).to_dict() == {
         "primary": {"ok"},

@@ -17,7 +17,8 @@ from sccs_core.frames import stacked
 from sccs_core.report.conclusions import with_conclusions
 from sccs_core.results.release import for_release
 from sccs_core.results.release.pairs import pairs_calibrated
-from sccs_core.results.storage import CALIBRATED, combined
+from sccs_core.results.storage import combined
+from sccs_core.results.tables.pairs import CALIBRATED_ESTIMATE as CALIBRATED
 from sccs_core.study.plan import load_plan
 
 CONTROLS = [{"outcomes": list("abcde"), "true_ri": 1}, {}]

@@ -7,8 +7,8 @@ import scipy
 
 from sccs_core.estimation.status import estimate_fields
 from sccs_core.models.conditional.fit import wald
-from sccs_core.results.release.hidden_counts import HiddenCounts
-from sccs_core.results.release.restating import can_be_restated, moved, restated
+from sccs_core.results.small_counts.hidden_counts import HiddenCounts
+from sccs_core.results.small_counts.restating import can_be_restated, moved, restated
 from sccs_core.study.sections.report import SmallCells
 
 
@@ -20,13 +20,13 @@ def coverages(events, share, hidden, policy):
         names = {"event_type": "all", "exposure": "vax", "dose": "", "subgroup": "", "cases": 999}
         rows = [names | {"window": key, "kind": key, "events": n} for key, n in cells.items()]
         counts = HiddenCounts([names | {"events": events + hidden}], rows, policy)
-        behind = counts.behind.get(("all", "vax", "risk", "", ""))
-        if behind and can_be_restated(*behind):
+        both = counts.estimate_counts.get(("all", "vax", "risk", "", ""))
+        if both and can_be_restated(*both):
             odds = exposed / (events - exposed)
             row = estimate_fields(
                 wald(math.log(odds), 1 / exposed + 1 / (events - exposed), 0.95), 1
             )
-            chance, found = scipy.stats.binom.pmf(exposed, events, share), restated(row, *behind)
+            chance, found = scipy.stats.binom.pmf(exposed, events, share), restated(row, *both)
             shown += chance
             released += chance * (found["lower"] <= share / (1 - share) <= found["upper"])
             exact += chance * (row["lower"] <= share / (1 - share) <= row["upper"])

@@ -16,7 +16,7 @@ from sccs_core.estimation.effects import Effect
 from sccs_core.estimation.fitted_model import FittedModel
 from sccs_core.estimation.status import OK
 from sccs_core.methods.solvers.solution import Solution
-from sccs_core.results.storage import EFFECT
+from sccs_core.results.withholding import EFFECT
 from sccs_core.study.sections.exposure import QUANTITY
 
 ASKED_KINDS = ["risk", QUANTITY]

@@ -11,7 +11,7 @@ from sccs_core.analysis.sensitivity.changes import ASKED_KINDS
 from sccs_core.analysis.sensitivity.matching import Match, Row, matches
 from sccs_core.estimation.status import BLINDED, OK, SUPPRESSED
 from sccs_core.frames import Results
-from sccs_core.results.storage import EFFECT
+from sccs_core.results.withholding import EFFECT
 from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.schema import Study
 

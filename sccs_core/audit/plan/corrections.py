@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from sccs_core.analysis.sensitivity.recurrences import NOT_RARE, TOO_COMMON
 from sccs_core.audit.plan.meaning import codes_of
 from sccs_core.diagnostics.answers import MET, NOT_APPLICABLE, NOT_ASSESSED
-from sccs_core.results.storage import EFFECT
+from sccs_core.results.withholding import EFFECT
 from sccs_core.study.faults import Fault
 from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.schema import Study

@@ -8,7 +8,7 @@ from sccs_core.report.checklist.items import ITEMS
 from sccs_core.report.markdown import bullets, callout, link, sentences
 from sccs_core.report.sections.curves import FLATTENED_PEAK
 from sccs_core.report.stored import StoredStudy
-from sccs_core.results.storage import CURVE_FLAGS
+from sccs_core.results.tables.curves import CURVE_FLAGS
 from sccs_core.text import counted, listed
 
 FEW_EVENTS = 5

@@ -15,7 +15,7 @@ from sccs_core.report.sections.concerns import concerns, idle_groups
 from sccs_core.report.sections.release import blinding, rounded_estimates
 from sccs_core.report.sections.sensitivity import survival
 from sccs_core.report.stored import StoredStudy
-from sccs_core.results.storage import EFFECT
+from sccs_core.results.withholding import EFFECT
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.data import ALL_TYPES
 from sccs_core.text import counted, listed

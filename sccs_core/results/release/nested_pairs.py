@@ -9,8 +9,8 @@ from collections.abc import Iterator, Mapping
 
 from sccs_core.analysis.pair_tables import PAIR
 from sccs_core.frames import Results
-from sccs_core.results.release.hidden_counts import is_small, leave_few
-from sccs_core.results.release.withholding import of_primary
+from sccs_core.results.small_counts.hidden_counts import is_small, leave_few
+from sccs_core.results.withholding import of_primary
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.exposure import BASELINE
 from sccs_core.study.sections.report import SmallCells

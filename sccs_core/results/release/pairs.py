@@ -12,25 +12,27 @@ from sccs_core.diagnostics.catalogue import OF_PAIRS, SYSTEMATIC_ERROR
 from sccs_core.diagnostics.gates import failed_gates
 from sccs_core.estimation.status import BLINDED, REASONS, SUPPRESSED
 from sccs_core.frames import Results
-from sccs_core.results.release.blinding import blinded, shown_answer, without_window_events
+from sccs_core.results.release.blinding import blinded, without_window_events
 from sccs_core.results.release.nested_pairs import telling_parts
-from sccs_core.results.release.small_cells import without_messages, without_small_cells
-from sccs_core.results.release.withholding import (
+from sccs_core.results.release.small_cells import without_small_cells
+from sccs_core.results.storage import as_table
+from sccs_core.results.tables.diagnostics import shown_answer
+from sccs_core.results.tables.pairs import CALIBRATED_ESTIMATE
+from sccs_core.results.withholding import (
+    EFFECT,
     STATUS,
-    WINDOW,
     among,
     blank,
     keeping,
-    only,
     withheld,
+    without_messages,
 )
-from sccs_core.results.storage import CALIBRATED, as_table
 from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.report import SmallCells
 
 _OF_EACH_PAIR = ("estimates", "counts", "attrition", "diagnostics", "cross_check", "cases")
-_EFFECT = ("analysis", *WINDOW)
+_EFFECT = ("analysis", *EFFECT)
 
 
 def pairs_for_release(
@@ -53,7 +55,8 @@ def pairs_for_release(
         "pairs": _pairs(without_messages(pairs) if policy else pairs, shown["estimates"], held),
         "calibrated": _calibrated(results["calibrated"], shown["estimates"]),
     }
-    return only(results, tables, "calibration")
+    emptied = {name: table.head(0) for name, table in results.items()}
+    return emptied | tables | {"calibration": results["calibration"]}
 
 
 def pairs_calibrated(results: Results, plan: Plan) -> Results:
@@ -146,10 +149,10 @@ def _shown_answers(concerns: str, not_assessed: str) -> dict[str, str]:
 
 def _calibrated(rows: pd.DataFrame, estimates: pd.DataFrame) -> pd.DataFrame:
     names = (*_EFFECT, "control", "in_null", "calibration_status", "calibration_reason")
-    rows = keeping(rows, *names, *CALIBRATED)
+    rows = keeping(rows, *names, *CALIBRATED_ESTIMATE)
     for status in (SUPPRESSED, BLINDED):
         hidden = among(rows, estimates[estimates["status"] == status], *_EFFECT)
-        rows = blank(rows, CALIBRATED, hidden).assign(
+        rows = blank(rows, CALIBRATED_ESTIMATE, hidden).assign(
             calibration_status=rows["calibration_status"].mask(hidden, status),
             calibration_reason=rows["calibration_reason"].mask(hidden, REASONS[status]),
         )

@@ -24,7 +24,7 @@ from sccs_core.report.sections.design import design as design_of_one
 from sccs_core.report.sections.release import hidden_counts
 from sccs_core.report.stored import StoredStudy
 from sccs_core.results.release.pairs import waiting_for
-from sccs_core.results.storage import EFFECT
+from sccs_core.results.withholding import EFFECT
 from sccs_core.study.plan import PRIMARY
 from sccs_core.wording import numbers
 from sccs_core.wording.words import MULTIPLICITY_WORDS, STATUS_WORDS

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise, product
 
-from sccs_core.results.release.hidden_counts import (
+from sccs_core.results.small_counts.hidden_counts import (
     HiddenCounts,
     has_small_count,
     is_small,
@@ -31,7 +31,7 @@ class _Cell:
     dose: str
     subgroup: str
     days: Window | str
-    """For the baseline, a joint window or one whose days are not known, its name."""
+    """The baseline, a joint window and a window whose days are not known have their name here."""
 
     def may_share_events(self, other: "_Cell") -> bool:
         pairs = (self.dose, other.dose), (self.subgroup, other.subgroup)
@@ -43,8 +43,8 @@ class _Cell:
 
 
 @dataclass(frozen=True)
-class _Counted:
-    """One analysis of one event type."""
+class _TypeCounts:
+    """The counts of one event type in one analysis."""
 
     cases: int
     events: int
@@ -57,14 +57,14 @@ class _Counted:
     hidden: frozenset[_Cell]
     """The small cells, and those that hide them."""
 
-    def has_cases_of(self, other: "_Counted") -> bool:
+    def has_cases_of(self, other: "_TypeCounts") -> bool:
         totals = self.cases, self.events, self.person_days
         return totals == (other.cases, other.events, other.person_days)
 
     def shown(self) -> list[tuple[_Cell, int]]:
         return [(cell, events) for cell, events in self.cells.items() if cell not in self.hidden]
 
-    def hides_as(self, other: "_Counted") -> bool:
+    def hides_as(self, other: "_TypeCounts") -> bool:
         """Whether both hide the same events in the same way."""
         return (
             self.has_cases_of(other)
@@ -75,17 +75,17 @@ class _Counted:
 
 class FurtherAnalyses:
     def __init__(self, hidden: Mapping[str, HiddenCounts], studies: Mapping[str, Study]) -> None:
-        """Both are by analysis. `hidden` has the primary one, and the order of precedence."""
+        """Both are keyed by analysis. `hidden` is in order of precedence, the primary first."""
         self._primary, self._policy = hidden[PRIMARY], hidden[PRIMARY].policy
         self._counted = {
-            name: {label: _counted(counts, label, studies.get(name)) for label in counts.cases}
+            name: {label: _type_counts(counts, label, studies.get(name)) for label in counts.cases}
             for name, counts in hidden.items()
         }
         self._earlier = {label: [counted] for label, counted in self._counted[PRIMARY].items()}
         self.hidden_in_part = {label: self._hidden_in_part(label) for label in self._earlier}
         """By type, the primary windows of which some analysis has a small part."""
         self.shown = {(PRIMARY, label) for label in self._earlier}
-        """Each analysis and type."""
+        """Each analysis and event type whose estimates may be shown."""
         for name, counts in hidden.items():
             if name != PRIMARY:
                 self._admit(name, counts)
@@ -110,36 +110,44 @@ class FurtherAnalyses:
         # The types add up to all types together, so those come last and need every one of them.
         for label in sorted(by_type, key=lambda label: label == ALL_TYPES):
             parts = [other for other in by_type if label == ALL_TYPES and other != ALL_TYPES]
-            # Under other types, this one can be nearly any of the primary analysis's.
-            twins = [label] if by_type.keys() == self._earlier.keys() else list(self._earlier)
+            # If the analysis defines other types, this one may be close to any primary type.
+            primary_types = (
+                [label] if by_type.keys() == self._earlier.keys() else list(self._earlier)
+            )
             has_parts = all((name, part) in self.shown for part in parts)
-            is_safe = (self._is_safe(by_type[label], label, counts, twin) for twin in twins)
-            if twins and has_parts and all(is_safe):
+            is_safe = (
+                self._is_safe(by_type[label], label, counts, primary_type)
+                for primary_type in primary_types
+            )
+            if primary_types and has_parts and all(is_safe):
                 self.shown.add((name, label))
-                for twin in twins:
-                    self._earlier[twin].append(by_type[label])
+                for primary_type in primary_types:
+                    self._earlier[primary_type].append(by_type[label])
 
-    def _is_safe(self, counted: _Counted, label: str, counts: HiddenCounts, twin: str) -> bool:
-        """`twin` is the type of the primary analysis against which it is set."""
-        primary, *others = self._earlier[twin]
-        if (label in counts.totals) != (twin in self._primary.totals):
+    def _is_safe(
+        self, counted: _TypeCounts, label: str, counts: HiddenCounts, primary_type: str
+    ) -> bool:
+        """`primary_type` is the event type of the primary analysis that it is compared with."""
+        primary, *others = self._earlier[primary_type]
+        if (label in counts.totals) != (primary_type in self._primary.totals):
             return False
-        if counted == primary and _behind(counts, label) == _behind(self._primary, twin):
+        primary_counts = self._primary.estimate_counts_of(primary_type)
+        if counted == primary and counts.estimate_counts_of(label) == primary_counts:
             return True
-        if label in counts.types or twin in self._primary.types:
-            # Where every primary window is hidden, there is nothing to set an analysis beside.
-            has_estimate = bool(_behind(self._primary, twin)) and label not in counts.totals
+        if label in counts.types or primary_type in self._primary.types:
+            # Where every primary window is hidden, there is nothing to compare an analysis with.
+            has_estimate = bool(primary_counts) and label not in counts.totals
             if not (has_estimate and counted.hides_as(primary)):
                 return False
-        if any(_redraws(counted, window) for window in self.hidden_in_part[twin]):
+        if any(_redraws(counted, window) for window in self.hidden_in_part[primary_type]):
             return False
-        # A curve draws every window again.
-        if counted.is_curved and (primary.small or self.hidden_in_part[twin]):
+        # An exposure curve splits the days of every window anew.
+        if counted.is_curved and (primary.small or self.hidden_in_part[primary_type]):
             return False
         chains = list(_chains([counted, *filter(counted.has_cases_of, [primary, *others])]))
         differences = [
             *_differences(counted, primary, every=True),
-            *(found for other in others for found in _differences(counted, other, every=False)),
+            *(gap for other in others for gap in _differences(counted, other, every=False)),
             *(later - earlier for chain in chains for earlier, later in pairwise(chain)),
         ]
         spans = [chain[-1] - chain[0] for chain in chains]
@@ -150,7 +158,7 @@ class FurtherAnalyses:
         )
 
 
-def _counted(counts: HiddenCounts, label: str, study: Study | None) -> _Counted:
+def _type_counts(counts: HiddenCounts, label: str, study: Study | None) -> _TypeCounts:
     cells, exposed, small, hidden = {}, {}, set(), set()
     for key, row in counts.counts.items():
         if row["event_type"] == label:
@@ -167,23 +175,20 @@ def _counted(counts: HiddenCounts, label: str, study: Study | None) -> _Counted:
                 hidden.add(cell)
     cases, events, days = (counts.cases[label][name] for name in ("cases", "events", "person_days"))
     is_curved = bool(study and study.curved_exposure)
-    return _Counted(
+    return _TypeCounts(
         cases, events, days, cells, exposed, is_curved, frozenset(small), frozenset(hidden)
     )
 
 
-def _behind(counts: HiddenCounts, label: str) -> list[object]:
-    return [behind for key, behind in counts.behind.items() if key[0] == label]
-
-
-def _redraws(counted: _Counted, window: _Cell) -> bool:
+def _redraws(counted: _TypeCounts, window: _Cell) -> bool:
+    """Whether the analysis has a window that overlaps this one but has other days."""
     return any(window.may_share_events(cell) and cell.days != window.days for cell in counted.cells)
 
 
-def _differences(counted: _Counted, other: _Counted, every: bool) -> Iterator[int]:
-    """Of the counts of which one can be a part of the other.
+def _differences(counted: _TypeCounts, other: _TypeCounts, every: bool) -> Iterator[int]:
+    """The differences between two analyses' counts, where one count can be part of the other.
 
-    Without `every`, it passes over those that could be close by chance alone: the baselines of
+    Without `every`, it skips those that could be close by chance alone: the baselines of
     different windows, and different windows of different cases.
     """
     yield from (counted.cases - other.cases, counted.events - other.events)
@@ -197,7 +202,7 @@ def _differences(counted: _Counted, other: _Counted, every: bool) -> Iterator[in
             yield counted.cells[cell] - other.cells[other_cell]
 
 
-def _chains(analyses: list[_Counted]) -> Iterator[list[int]]:
+def _chains(analyses: list[_TypeCounts]) -> Iterator[list[int]]:
     """For each chain of windows that share edges, the events up to each edge, in rising order.
 
     So `[0, 27]`, `[0, 13]` and `[15, 27]` give those of day 14.
@@ -220,7 +225,7 @@ def _chains(analyses: list[_Counted]) -> Iterator[list[int]]:
         yield sorted(events_before.values())
 
 
-def _parts_leave_few(primary: _Counted, others: list[_Counted], policy: SmallCells) -> bool:
+def _parts_leave_few(primary: _TypeCounts, others: list[_TypeCounts], policy: SmallCells) -> bool:
     """Whether some analyses of fewer cases, such as women and men, add up to all but a few."""
     parts = [other for other in others if other.events < primary.events]
     splits = [
@@ -231,4 +236,4 @@ def _parts_leave_few(primary: _Counted, others: list[_Counted], policy: SmallCel
             for cell, events in primary.shown()
         ),
     ]
-    return any(leave_few(whole, counts, policy) for whole, counts in splits)
+    return any(leave_few(total, counts, policy) for total, counts in splits)

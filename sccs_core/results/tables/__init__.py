@@ -1,0 +1,49 @@
+"""The list of result tables. Storage, release and the workflow know no other."""
+
+from sccs_core.results.tables import (
+    analyses,
+    conclusions,
+    counts,
+    curves,
+    diagnostics,
+    estimates,
+    methods,
+    pairs,
+)
+from sccs_core.results.tables.contract import by_name
+
+TABLES = by_name(
+    estimates.ESTIMATES,
+    estimates.TIME_EFFECTS,
+    estimates.TESTS,
+    estimates.COMPARATORS,
+    counts.CASES,
+    counts.COUNTS,
+    counts.ATTRITION,
+    curves.CURVES,
+    curves.CURVE_FITS,
+    curves.CROSS_VALIDATION,
+    methods.END_MODELS,
+    methods.TIME_TO_END,
+    methods.OTHER_DRUGS,
+    diagnostics.DIAGNOSTICS,
+    diagnostics.DIAGNOSTIC_COUNTS,
+    diagnostics.INFLUENCE,
+    diagnostics.CROSS_CHECK,
+    analyses.ANALYSES,
+    analyses.AMENDMENTS,
+    analyses.CHANGES,
+    analyses.SENSITIVITY,
+    conclusions.CHECKLIST,
+    conclusions.JOINT_COVARIANCES,
+    conclusions.ATTRIBUTABLE,
+    conclusions.MULTIPLICITY,
+    pairs.PAIRS,
+    pairs.CONTROL_PROFILES,
+    pairs.CALIBRATED,
+    pairs.CALIBRATION,
+)
+
+
+def written_tables() -> list[str]:
+    return [name for name, table in TABLES.items() if table.written]
