@@ -21,7 +21,7 @@ CONSTANTS = [
     ("Unpacked size", "MAX_PACKING", 1),
     ("A field", "MAX_FIELD_LENGTH", 1),
     ("A study file", "study.MAX_FILE_BYTES", MIB),
-    ("A study file", "DEEPEST_NESTING", 1),
+    ("A study file", "MAX_NESTING", 1),
     ("A study file", "MAX_VALUES", 1),
     ("A study file's name", "MAX_NAME_BYTES", 1),
     ("A record of the audit trail", "_MAX_RECORD", MIB),

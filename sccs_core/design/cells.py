@@ -15,7 +15,7 @@ from sccs_core.design.timeline import Factor
 from sccs_core.sources.series import CaseSeries
 
 # Cutting a few thousand strata at a time keeps the intervals in the processor's cache.
-STRATA_AT_ONCE = 2_500
+STRATA_PER_BATCH = 2_500
 
 
 @dataclass(frozen=True)
@@ -38,15 +38,15 @@ class Cells:
 
     def where(self, pattern: Mapping[str, int]) -> Bools:
         """Which cells have these levels."""
-        found = np.ones(self.count, dtype=bool)
+        matches = np.ones(self.count, dtype=bool)
         for name, level in pattern.items():
-            found &= self.levels[name] == level
-        return found
+            matches &= self.levels[name] == level
+        return matches
 
     def strata_in(self, cells: Bools) -> Bools:
         """Which strata spend time in these cells."""
-        found: Bools = self.days @ cells.astype(float) > 0
-        return found
+        has_time: Bools = self.days @ cells.astype(float) > 0
+        return has_time
 
     def subset(self, fixed: Mapping[str, int]) -> Self:
         """The strata with these levels of factors that do not change within a stratum."""
@@ -83,7 +83,7 @@ def tabulate(series: CaseSeries, factors: Mapping[str, Factor]) -> Cells:
 
 def _parts(series: CaseSeries) -> Iterator[CaseSeries]:
     first_periods = np.flatnonzero(run_starts(series.periods.stratum))
-    edges = [0, *first_periods[STRATA_AT_ONCE::STRATA_AT_ONCE], len(series.periods)]
+    edges = [0, *first_periods[STRATA_PER_BATCH::STRATA_PER_BATCH], len(series.periods)]
     for first, stop in pairwise(edges):
         yield series.take(np.arange(first, stop))
 
@@ -94,7 +94,7 @@ def _tabulate_part(series: CaseSeries, factors: Mapping[str, Factor]) -> Cells:
 
 
 def tabulate_intervals(series: CaseSeries, intervals: Intervals, days: Ints | Floats) -> Cells:
-    """With each interval counted as this many days, which may be a weight."""
+    """Add up the intervals, each of which counts as this many days. They may be weights."""
     cell, first = distinct_rows(list(intervals.levels.values()))
     opens_stratum = run_starts(series.periods.stratum)
     edges = np.append(np.flatnonzero(opens_stratum), len(series.periods))

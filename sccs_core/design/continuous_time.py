@@ -74,8 +74,8 @@ def follow_up_of(
     if not whole_days:
         start, stop = np.maximum(start - 0.5, series.periods.start[intervals.period]), stop - 0.5
     spans = Spans(stratum, cell, origin, start, stop)
-    own = intervals.of_event
-    events = EventTimes(stratum[own], cell[own], origin[own], series.events.day.astype(float))
+    row = intervals.of_event
+    events = EventTimes(stratum[row], cell[row], origin[row], series.events.day.astype(float))
     shape = int(opens_stratum.sum()), len(first)
     cells = Cells(
         days=sparse.csr_array((intervals.days.astype(float), (stratum, cell)), shape=shape),

@@ -29,7 +29,7 @@ class DoseStrata:
     later_events: int
     """How many events were left out of the whole series, as not their case's first of the type."""
     later_doses: int
-    """The same for doses, as given after the event."""
+    """How many doses were left out, as given after the event."""
 
     def subset(self, fixed: Mapping[str, int]) -> Self:
         """The cases with these levels of factors that do not change within a case."""
@@ -88,7 +88,7 @@ def _first_events(series: CaseSeries) -> CaseSeries:
 
 
 def _the_exposure(series: CaseSeries, factors: Mapping[str, Factor]) -> str:
-    """Its name, if the study meets the model's conditions."""
+    """The name of the one exposure, if the study meets the model's conditions."""
     exposures = [factor for factor in factors.values() if isinstance(factor, ExposureFactor)]
     if len(exposures) != 1:
         raise SccsError(
@@ -122,11 +122,11 @@ def _lengths_are_fixed(series: CaseSeries, name: str) -> bool:
     periods = series.periods[episodes.period]
     observed = (episodes.end >= periods.start) & (episodes.start <= periods.end)
     for dose in np.unique(episodes.dose):
-        own, length = observed & (episodes.dose == dose), episodes.end - episodes.start
-        ended = own & (episodes.end < periods.end)
-        whole = ended & (episodes.start != periods.start)
+        of_dose, length = observed & (episodes.dose == dose), episodes.end - episodes.start
+        ended = of_dose & (episodes.end < periods.end)
+        unclipped = ended & (episodes.start != periods.start)
         # Where observation starts with the dose by design, nothing was clipped there.
-        lengths = length[whole if whole.any() else ended]
-        if len(lengths) and lengths.min() < length[own].max():
+        lengths = length[unclipped if unclipped.any() else ended]
+        if len(lengths) and lengths.min() < length[of_dose].max():
             return False
     return True

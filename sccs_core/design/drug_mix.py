@@ -20,7 +20,7 @@ class DrugMix:
     """
 
     def __init__(self, series: CaseSeries, windows: Sequence[Window]) -> None:
-        """It serves for this series and for any part of it."""
+        """The factor can cut this series, and any part of it."""
         assert series.other_drugs is not None
         self._windows = windows
         count = len(series.other_drugs.concepts) * len(windows)
@@ -30,12 +30,14 @@ class DrugMix:
         positions, sums = self._sums(first, stop, term, timeline)
         self._known, example = np.unique(sums, return_index=True)
         level = np.argsort(example)
-        shown = positions[example[level]]
-        span, place = expand_ranges(np.searchsorted(shown, first), np.searchsorted(shown, stop))
+        examples = positions[example[level]]
+        span, place = expand_ranges(
+            np.searchsorted(examples, first), np.searchsorted(examples, stop)
+        )
         self.terms = sparse.csr_array(
             (np.ones(len(span)), (level[place], term[span])), shape=(len(self._known), count)
         )
-        """Levels by terms."""
+        """A row for each level, with a 1 in the column of each of its terms."""
 
     def steps(self, series: CaseSeries, timeline: Timeline) -> Steps:
         positions, sums = self._sums(*self._spans(series, timeline), timeline)
@@ -54,9 +56,9 @@ class DrugMix:
             first, last = episodes.window_days(window, periods, False, until_next=True)
             first = np.maximum(first, periods.start[course])
             last = np.minimum(last, periods.end[course])
-            own, first, last = join_spans(*np.stack([course, first, last])[:, first <= last])
-            edges = [timeline.position(period[own], day) for day in (first, last + 1)]
-            spans.append([*edges, drug[own] * len(self._windows) + place])
+            joined, first, last = join_spans(*np.stack([course, first, last])[:, first <= last])
+            edges = [timeline.position(period[joined], day) for day in (first, last + 1)]
+            spans.append([*edges, drug[joined] * len(self._windows) + place])
         first, stop, term = np.concatenate(spans, axis=1)
         return first, stop, term
 

@@ -37,17 +37,17 @@ class ExposureFactor:
         opens, closes = place[1 : len(first) + 1], place[len(first) + 1 :]
         levels = np.zeros_like(edges)
         levels[opens] = level
-        # Unless each span is one piece, and has it to itself, some have to give way.
+        # If any spans overlap, the precedence of each decides which one gets the shared days.
         if (closes - opens > 1).any() or np.count_nonzero(levels) < len(level):
-            # A span's claim ends in its level, so the highest claim tells the level too.
-            claim, _ = ordered_code([*precedence, level])
-            winner = _highest(claim, opens, closes, len(edges))
+            # The level is the last digit of a span's priority, so it can be read from the highest.
+            priority, _ = ordered_code([*precedence, level])
+            winner = _highest(priority, opens, closes, len(edges))
             levels = np.where(winner < 0, 0, level.min() + winner % (np.ptp(level) + 1))
         changes = run_starts(levels) & (edges < timeline.length)
         return Steps(edges[changes], levels[changes])
 
     def _spans(self, level: Level, series: CaseSeries, timeline: Timeline) -> list[Ints]:
-        """For each observed window: its span, its level and its claim to a day."""
+        """For each observed window: its span, its level and the keys of its precedence."""
         episodes = series.exposures[self.name]
         if level.event_type is not None:
             episodes = episodes[type_of_period(series)[episodes.period] == level.event_type]
@@ -69,7 +69,7 @@ class ExposureFactor:
             first - episodes.start,
         ]
         observed = observed_first <= observed_last
-        return spans if observed.all() else [one[observed] for one in spans]
+        return spans if observed.all() else [column[observed] for column in spans]
 
 
 @dataclass(frozen=True)
@@ -83,11 +83,13 @@ class WindowAlone:
     number: int
 
     def steps(self, series: CaseSeries, timeline: Timeline) -> Steps:
-        whole = self.exposure
-        own = tuple(replace(one, number=1) for one in whole.levels if one.number == self.number)
-        if not own:
+        exposure = self.exposure
+        levels = tuple(
+            replace(level, number=1) for level in exposure.levels if level.number == self.number
+        )
+        if not levels:
             return Steps(timeline.period_starts[:1], np.zeros(1, dtype=np.int64))
-        alone = replace(whole, levels=own, levels_per_dose=min(whole.levels_per_dose, 1))
+        alone = replace(exposure, levels=levels, levels_per_dose=min(exposure.levels_per_dose, 1))
         return alone.steps(series, timeline)
 
 

@@ -61,13 +61,13 @@ def quantity_key(name: str, lag: int) -> str:
 
 
 def factors_of(study: Study, concatenated: CaseSeries) -> dict[str, Factor]:
-    """All but those of time scales that have a curve."""
+    """Every factor of the study, apart from those of time scales that have a curve."""
     clock = concatenated.clock
     factors: dict[str, Factor] = {EVENT_TYPE: FixedCovariate(TYPE_COVARIATE)}
     for name, exposure in study.exposures.items():
-        factors[window_key(name)] = whole = _exposure_factor(name, exposure, concatenated.types)
+        factors[window_key(name)] = factor = _exposure_factor(name, exposure, concatenated.types)
         for number, carrier in enumerate(carriers(name, exposure), start=1):
-            factors.setdefault(window_key(carrier), WindowAlone(whole, number))
+            factors.setdefault(window_key(carrier), WindowAlone(factor, number))
     for name, quantity in study.quantities.items():
         factors |= quantity_factors(name, quantity, concatenated)
     if study.other_drugs:
@@ -100,7 +100,7 @@ def group_starts(study: Study, scale: str, clock: Clock) -> tuple[Ints, Ints]:
 def quantity_factors(
     name: str, quantity: quantity_section.Quantity, series: CaseSeries
 ) -> dict[str, Quantity]:
-    """One for each lag."""
+    """A factor for each lag of the quantity."""
     measured, unit = series.measurements[name], quantity.unit_days
     arrays = measured.day, measured.value, measured.person
     return {

@@ -37,14 +37,14 @@ def cut(series: CaseSeries, factors: Mapping[str, Factor]) -> Intervals:
         return Intervals(nothing, nothing, nothing, dict.fromkeys(factors, nothing), nothing)
     periods = Steps(timeline.period_starts, np.arange(len(series.periods)))
     steps = {name: factor.steps(series, timeline) for name, factor in factors.items()}
-    positions = np.concatenate([one.positions for one in (periods, *steps.values())])
+    positions = np.concatenate([factor.positions for factor in (periods, *steps.values())])
     starts, interval = sorted_distinct(positions)
 
     spread, offset = [], 0
-    for one in (periods, *steps.values()):
-        own = interval[offset : offset + len(one.positions)]
-        spread.append(np.repeat(one.levels, steps_to(own, len(starts))))
-        offset += len(own)
+    for factor in (periods, *steps.values()):
+        first_intervals = interval[offset : offset + len(factor.positions)]
+        spread.append(np.repeat(factor.levels, steps_to(first_intervals, len(starts))))
+        offset += len(first_intervals)
     period, *levels = spread
     event_positions = timeline.position(series.events.period, series.events.day)
     return Intervals(

@@ -11,12 +11,12 @@ from sccs_core.design.timeline import Factor
 from sccs_core.errors import SccsError
 from sccs_core.sources.series import CaseSeries
 
-# Few enough for memory even where a factor has a new level every day.
-_PERIODS_AT_ONCE = 1_000
+# A batch of this size fits in memory even where a factor has a new level every day.
+_PERIODS_PER_BATCH = 1_000
 
 
 @dataclass(frozen=True)
-class _Part:
+class _Batch:
     """The intervals of some periods. Time runs on a clock that is fast where `daily` is high."""
 
     rows: Ints
@@ -39,8 +39,8 @@ class RelativeRates:
     def totals(self, series: CaseSeries) -> Floats:
         """Each period's sum over its days, to which its expected events are proportional."""
         totals = np.zeros(len(series.periods))
-        for part in self._parts(series):
-            totals[part.rows] = np.bincount(part.owner, part.mass)
+        for batch in self._batches(series):
+            totals[batch.rows] = np.bincount(batch.owner, batch.mass)
         return totals
 
     def draw(
@@ -50,31 +50,33 @@ class RelativeRates:
         wanted = np.flatnonzero(counts)
         owner = np.repeat(np.arange(len(wanted)), counts[wanted])
         day, chance = np.empty_like(owner), generator.random((len(owner), 2))
-        for part in self._parts(series.take(wanted)):
-            own = slice(*np.searchsorted(owner, [part.rows[0], part.rows[-1] + 1]))
-            chosen = _choose(part.owner, part.mass, owner[own] - part.rows[0], chance[own, 0])
-            first, stop = part.first[chosen], part.stop[chosen]
-            time = part.clock[first] + chance[own, 1] * (part.clock[stop] - part.clock[first])
-            place = np.searchsorted(part.clock, time, "right") - 1
-            day[own] = part.earliest_day + np.minimum(place, stop - 1)
+        for batch in self._batches(series.take(wanted)):
+            events = slice(*np.searchsorted(owner, [batch.rows[0], batch.rows[-1] + 1]))
+            chosen = _choose(
+                batch.owner, batch.mass, owner[events] - batch.rows[0], chance[events, 0]
+            )
+            first, stop = batch.first[chosen], batch.stop[chosen]
+            time = batch.clock[first] + chance[events, 1] * (batch.clock[stop] - batch.clock[first])
+            place = np.searchsorted(batch.clock, time, "right") - 1
+            day[events] = batch.earliest_day + np.minimum(place, stop - 1)
         return wanted[owner], day
 
-    def _parts(self, series: CaseSeries) -> Iterator[_Part]:
+    def _batches(self, series: CaseSeries) -> Iterator[_Batch]:
         periods = series.periods
         if not len(periods):
             return
         days = np.arange(periods.start.min(), periods.end.max() + 1)
         clock = np.append(0, np.cumsum(self.daily(days) if self.daily else np.ones(len(days))))
         factors = {name: factor for name, (factor, _) in self.effects.items()}
-        for begin in range(0, len(periods), _PERIODS_AT_ONCE):
-            rows = np.arange(begin, min(begin + _PERIODS_AT_ONCE, len(periods)))
+        for begin in range(0, len(periods), _PERIODS_PER_BATCH):
+            rows = np.arange(begin, min(begin + _PERIODS_PER_BATCH, len(periods)))
             intervals = cut(series.take(rows), factors)
             first = intervals.first - days[0]
             stop = first + intervals.days
             mass = clock[stop] - clock[first]
             for name, (_, effect) in self.effects.items():
                 mass *= effect[intervals.levels[name]]
-            yield _Part(rows, intervals.period, first, stop, mass, clock, int(days[0]))
+            yield _Batch(rows, intervals.period, first, stop, mass, clock, int(days[0]))
 
 
 def _choose(owner: Ints, mass: Floats, period: Ints, chance: Floats) -> Ints:

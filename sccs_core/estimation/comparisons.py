@@ -30,7 +30,7 @@ class Comparison:
 
 
 def planned_comparisons(study: Study) -> Iterator[Comparison]:
-    """None where the models have no likelihood, or are not nested."""
+    """The tests. There are none where the models have no likelihood, or are not nested."""
     if study.types_fitted_alone:
         return
     if study.typed:
@@ -55,13 +55,13 @@ def compare_models(
             return solutions[model]
         return solve(replace(data, study=study.model_copy(update={"inference": plain})), model)
 
-    own_windows = any(exposure.windows_by_type for exposure in study.exposures.values())
-    failure = next((one.failure for one in solutions.values() if one.failure), None)
+    windows_differ = any(exposure.windows_by_type for exposure in study.exposures.values())
+    failure = next((solution.failure for solution in solutions.values() if solution.failure), None)
     rows = []
     for planned in planned_comparisons(study):
         if failure:
             rows.append(planned.without_numbers(*failure))
-        elif own_windows and planned.reduced_study is study:
+        elif windows_differ and planned.reduced_study is study:
             reason = "The event types have different windows."
             rows.append(planned.without_numbers("not_applicable", reason))
         else:

@@ -32,7 +32,7 @@ _Row = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class _Drawn:
+class _Line:
     subgroup: str
     days: Floats
     band: Band
@@ -44,7 +44,7 @@ def curve_tables(model: FittedModel, effects: pd.DataFrame) -> Results:
     for part in model.parts:
         for name, row in _rows(part, effects):
             rows[name].append({"model": model.name} | row)
-    return {name: pd.DataFrame(own) for name, own in rows.items()}
+    return {name: pd.DataFrame(table_rows) for name, table_rows in rows.items()}
 
 
 def _rows(part: Part, effects: pd.DataFrame) -> Iterator[tuple[str, _Row]]:
@@ -53,18 +53,18 @@ def _rows(part: Part, effects: pd.DataFrame) -> Iterator[tuple[str, _Row]]:
         curve = study.exposures[name].curve
         assert curve is not None
         names = {"factor": "exposure", "exposure": name}
-        yield from _of_curve(part, part.of_exposure[0], names, curve)
+        yield from _curve_rows(part, part.of_exposure[0], names, curve)
     for scope in part.of_time:
         for scale, curve in study.time_curves.items():
-            yield from _of_curve(part, scope, {"factor": scale}, curve)
+            yield from _curve_rows(part, scope, {"factor": scale}, curve)
         for scale in study.time_groups:
             names = {"factor": scale, "event_type": scope.label, "kind": "groups"}
-            own = effects[(effects["kind"] == scale) & (effects["event_type"] == scope.label)]
-            for drawn in _groups(scope, scale, own):
-                yield from _points(scope, names, drawn)
+            estimates = effects[(effects["kind"] == scale) & (effects["event_type"] == scope.label)]
+            for line in _group_lines(scope, scale, estimates):
+                yield from _points(scope, names, line)
 
 
-def _of_curve(part: Part, scope: Scope, names: _Row, curve: Curve) -> Iterator[tuple[str, _Row]]:
+def _curve_rows(part: Part, scope: Scope, names: _Row, curve: Curve) -> Iterator[tuple[str, _Row]]:
     solution, scale = part.solution, names["factor"]
     names = names | {"event_type": scope.label, "kind": curve.kind}
     fit = solution.fit
@@ -75,40 +75,41 @@ def _of_curve(part: Part, scope: Scope, names: _Row, curve: Curve) -> Iterator[t
         flags = {"is_partial": support.is_partial, "weak_trend": support.is_weak}
         spline = replace(spline, reach=support.reach)
     has_cases = bool(solution.cells.where(scope.pattern).any())
-    drawn = list(_drawn(part, scope, scale, spline)) if has_cases and solution.converged else []
-    drawn = [one for one in drawn if np.isfinite(one.band.value).any()]
+    lines = list(_lines(part, scope, scale, spline)) if has_cases and solution.converged else []
+    lines = [line for line in lines if np.isfinite(line.band.value).any()]
     # A straight line that is pinned at zero has a band that narrows as the data thin out.
     pinned = spline and scale == "exposure" and spline.smoothing_at_edge
     if flags["weak_trend"] or (spline and pinned and spline.has_zero_coefficient):
-        drawn = [replace(one, band=_without_limits(one.band.value)) for one in drawn]
-    status = OK if drawn else "aliased" if solution.converged else "not_converged"
+        lines = [replace(line, band=_without_limits(line.band.value)) for line in lines]
+    status = OK if lines else "aliased" if solution.converged else "not_converged"
     status, reason = solution.failure or (status, REASONS[status])
-    described = {
+    powers = solution.design.powers if scale == "age" else ()
+    summary: _Row = {
         "size": curve.size or None,
-        "powers": ", ".join(f"{power:g}" for power in solution.design.powers) * (scale == "age"),
+        "powers": ", ".join(f"{power:g}" for power in powers),
         "without_trend": int(scale in solution.design.shared_trend),
         "status": status if has_cases else "no_cases",
         "reason": reason if has_cases else REASONS["no_cases"],
     }
     if spline:
         flags |= {"at_edge": spline.smoothing_at_edge, "has_zero": spline.has_zero_coefficient}
-        described |= {"smoothing": spline.smoothing} | {key: int(one) for key, one in flags.items()}
-    yield "curve_fits", names | described
-    for one in drawn:
-        yield from _points(scope, names, one)
+        summary |= {"smoothing": spline.smoothing} | {key: int(flag) for key, flag in flags.items()}
+    yield "curve_fits", names | summary
+    for line in lines:
+        yield from _points(scope, names, line)
     if search := spline and spline.cross_validation:
         for smoothing, score in zip(search.smoothing.tolist(), search.score.tolist(), strict=True):
             yield "cross_validation", names | {"smoothing": smoothing, "score": score}
 
 
-def _drawn(part: Part, scope: Scope, scale: str, spline: Spline | None) -> Iterator[_Drawn]:
+def _lines(part: Part, scope: Scope, scale: str, spline: Spline | None) -> Iterator[_Line]:
     study, fit = part.study, part.solution.fit
     assert fit is not None
     simultaneous, seed = study.inference.band == "simultaneous", abs(study.seed)
     level = study.inference.level
     if spline and scale == "exposure":
         days = _grid(spline.days[0], spline.days[-1])
-        yield _Drawn("", days, spline.band(days, level, None, simultaneous, seed))
+        yield _Line("", days, spline.band(days, level, None, simultaneous, seed))
         return
     for subgroup, pattern in scope.subgroups(study.time_scales[scale].by):
         series = _cases_with(scope.data.series, pattern)
@@ -129,10 +130,10 @@ def _drawn(part: Part, scope: Scope, scale: str, spline: Spline | None) -> Itera
             without_trend = scale in design.shared_trend
             contrasts = design.contrasts(scale, days, reference, pattern, without_trend)
             band = contrast_band(fit, contrasts, level, simultaneous, seed, weights)
-        yield _Drawn(subgroup, days, band)
+        yield _Line(subgroup, days, band)
 
 
-def _binned(fit: SemiparametricFit, events: Floats) -> Iterator[_Drawn]:
+def _binned(fit: SemiparametricFit, events: Floats) -> Iterator[_Line]:
     """The model has a mass at each event age. Their mean over a stretch of ages is a rate."""
     effect = fit.age_effect()
     if effect is None or len(effect.ages) < 2:
@@ -146,30 +147,30 @@ def _binned(fit: SemiparametricFit, events: Floats) -> Iterator[_Drawn]:
     yield _steps("", edges, masses / np.diff(edges), np.histogram(events, edges)[0].astype(float))
 
 
-def _groups(scope: Scope, scale: str, effects: pd.DataFrame) -> Iterator[_Drawn]:
+def _group_lines(scope: Scope, scale: str, effects: pd.DataFrame) -> Iterator[_Line]:
     study = scope.data.study
     for subgroup, pattern in scope.subgroups(study.time_groups[scale].by):
-        series, own = (
-            _cases_with(scope.data.series, pattern),
-            effects[effects["subgroup"] == subgroup],
-        )
-        if not len(series.events) or not (own["status"] == OK).any():
+        series = _cases_with(scope.data.series, pattern)
+        estimates = effects[effects["subgroup"] == subgroup]
+        if not len(series.events) or not (estimates["status"] == OK).any():
             continue
         first, last = extent(series, scale)
         starts, levels = group_starts(study, scale, series.clock)
         edges = np.unique(np.clip([first, *starts, last + 1], first, last + 1)).astype(float)
         level = levels[np.searchsorted(starts, edges[:-1], "right")]
-        ratios = own["ri"].mask(own["status"] == REFERENCE, 1).to_numpy(dtype=float)[level]
+        ratios = (
+            estimates["ri"].mask(estimates["status"] == REFERENCE, 1).to_numpy(dtype=float)[level]
+        )
         events = np.histogram(event_days(series, scale), edges)[0].astype(float)
         yield _steps(subgroup, edges, ratios, events)
 
 
-def _steps(subgroup: str, edges: Floats, values: Floats, events: Floats) -> _Drawn:
+def _steps(subgroup: str, edges: Floats, values: Floats, events: Floats) -> _Line:
     """Two points a step: its first day and its last."""
     known = (values > 0) & (events > 0)
     centre = np.exp(np.average(np.log(values[known]), weights=events[known])) if known.any() else 1
     days = np.column_stack([edges[:-1], edges[1:] - 1]).ravel()
-    return _Drawn(subgroup, days, _without_limits(np.repeat(values / centre, 2)))
+    return _Line(subgroup, days, _without_limits(np.repeat(values / centre, 2)))
 
 
 def _without_limits(values: Floats) -> Band:
@@ -177,16 +178,14 @@ def _without_limits(values: Floats) -> Band:
     return Band(values, nothing, nothing)
 
 
-def _points(scope: Scope, names: _Row, drawn: _Drawn) -> Iterator[tuple[str, _Row]]:
+def _points(scope: Scope, names: _Row, line: _Line) -> Iterator[tuple[str, _Row]]:
     dated = names["factor"] == "calendar" and scope.data.series.clock.dated
-    band, days = drawn.band, drawn.days.astype(np.int64).tolist()
+    band, days = line.band, line.days.astype(np.int64).tolist()
     for day, *ratios in zip(days, band.value, band.lower, band.upper, strict=True):
-        place = {"subgroup": drawn.subgroup, "day": day}
+        place = {"subgroup": line.subgroup, "day": day}
         place |= {"date": str(np.datetime64(day, "D"))} if dated else {}
-        yield (
-            "curves",
-            names | place | dict(zip(("ri", "lower", "upper"), map(float, ratios), strict=True)),
-        )
+        numbers = dict(zip(("ri", "lower", "upper"), map(float, ratios), strict=True))
+        yield "curves", names | place | numbers
 
 
 def _grid(first: float, last: float) -> Floats:

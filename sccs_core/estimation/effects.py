@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
+from typing import NamedTuple
 
 from sccs_core.arrays import Floats
 from sccs_core.design.analysis_data import AnalysisData
@@ -38,7 +39,7 @@ class Effect:
     pattern: Pattern
     against: tuple[Pattern, ...] = ()
     quantities: tuple[str, ...] = ()
-    """Where these are given, it is instead the effect of a rise of `per` in each."""
+    """Where these keys are given, it is instead the effect of a rise of `per` in each."""
     per: float = 1
 
     @property
@@ -57,6 +58,13 @@ class Effect:
     def labels(self) -> dict[str, str]:
         names = ("event_type", "exposure", "window", "kind", "dose", "subgroup")
         return {name: getattr(self, name) for name in names}
+
+
+class _DoseWindow(NamedTuple):
+    name: str
+    kind: str
+    dose: str
+    levels: dict[str, int]
 
 
 @dataclass(frozen=True)
@@ -111,12 +119,12 @@ class Scope:
         by = tuple(dict.fromkeys(exposures[first].by + exposures[second].by))
         others = self._partners_at_baseline(first) | self._partners_at_baseline(second)
         del others[window_key(first)], others[window_key(second)]
-        for (subgroup, fixed), one, other in product(
+        for (subgroup, fixed), first_window, second_window in product(
             self.subgroups(by), self._windows(first), self._windows(second)
         ):
-            both = fixed | others | one[3] | other[3]
-            doses = f"{one[2]}:{other[2]}".strip(":")
-            windows = f"{one[0]}:{other[0]}"
+            both = fixed | others | first_window.levels | second_window.levels
+            doses = f"{first_window.dose}:{second_window.dose}".strip(":")
+            windows = f"{first_window.name}:{second_window.name}"
             joint = Effect(self.label, f"{first}+{second}", windows, JOINT, doses, subgroup, both)
             alone = tuple(
                 both | dict.fromkeys(map(window_key, carriers(name, exposures[name])), 0)
@@ -125,24 +133,20 @@ class Scope:
             yield joint
             yield replace(joint, exposure=f"{first}:{second}", kind=INTERACTION, against=alone)
 
-    def _windows(self, name: str) -> Iterator[tuple[str, str, str, dict[str, int]]]:
-        """Each window's name, kind, dose and levels."""
+    def _windows(self, name: str) -> Iterator[_DoseWindow]:
         exposure = self.data.study.exposures[name]
         labels = self.data.series.types if self.event_type is None else (self.label,)
-        windows = {key: one for label in labels for key, one in exposure.windows_of(label).items()}
+        windows = {
+            key: window for label in labels for key, window in exposure.windows_of(label).items()
+        }
         doses: list[int | None] = [None]
         if exposure.doses == "separate":
-            found = int(self.data.series.exposures[name].dose.max(initial=1))
-            doses = list(range(1, max(found, len(exposure.start)) + 1))
+            highest = int(self.data.series.exposures[name].dose.max(initial=1))
+            doses = list(range(1, max(highest, len(exposure.start)) + 1))
         for dose, (label, window) in product(doses, (windows or exposure.windows).items()):
             carrier, level = window_level(name, exposure, label)
-            levels = {window_key(carrier): level}
-            yield (
-                label,
-                window.kind,
-                str(dose or ""),
-                levels | ({dose_key(carrier): dose} if dose else {}),
-            )
+            levels = {window_key(carrier): level} | ({dose_key(carrier): dose} if dose else {})
+            yield _DoseWindow(label, window.kind, str(dose or ""), levels)
 
     def subgroups(self, columns: Sequence[str]) -> Iterator[tuple[str, dict[str, int]]]:
         covariates = self.data.series.covariates

@@ -46,13 +46,15 @@ class Part:
             for effect in (*scope.exposure_effects(), *scope.quantity_effects())
         ]
         cells = self.solution.cells
-        return exposures + [one for scope in self.of_time for one in scope.time_effects(cells)]
+        return exposures + [
+            effect for scope in self.of_time for effect in scope.time_effects(cells)
+        ]
 
     def row(self, effect: Effect, inference: Inference) -> dict[str, object]:
         cells, fit = self.solution.cells, self.solution.fit
         counts = totals(cells, effect.pattern)
-        own_type = {key: level for key, level in effect.pattern.items() if key == EVENT_TYPE}
-        if not cells.where(own_type).any():
+        of_type = {key: level for key, level in effect.pattern.items() if key == EVENT_TYPE}
+        if not cells.where(of_type).any():
             columns = without_numbers("no_cases")
         elif not counts["person_days"]:
             columns = without_numbers("no_person_time")
@@ -63,7 +65,7 @@ class Part:
         elif self._is_curve(effect):
             columns = self._mean_of_curve(effect, inference.level)
         elif isinstance(fit, ConditionalFit):
-            # Age and its kin are many, and adjusted for rather than asked about.
+            # Profiles are slow, and the many effects of time are only adjusted for.
             profile = inference.profile and not effect.is_time
             estimate = fit.estimate(effect.contrast(self.solution.design), inference.level, profile)
             columns = estimate_fields(estimate, counts["events"])
@@ -73,11 +75,13 @@ class Part:
         return {**effect.labels(), **counts, **columns}
 
     def covariance(self) -> Floats:
-        """A curve's means get their variances alone."""
+        """Between the effects. A mean of the exposure's curve gets only its own variance."""
         effects, fit = self.effects, self.solution.fit
         if fit is None or not effects:
             return np.full((len(effects), len(effects)), np.nan)
-        result = fit.covariance(np.array([one.contrast(self.solution.design) for one in effects]))
+        result = fit.covariance(
+            np.array([effect.contrast(self.solution.design) for effect in effects])
+        )
         for place, effect in enumerate(effects):
             if self._is_curve(effect):
                 result[place, place] = float(self._mean_of_curve(effect, 0.95)["se"]) ** 2
@@ -91,8 +95,8 @@ class Part:
         assert isinstance(fit, SplineFit)
         assert follow_up is not None
         exposure, curve = self.study.exposures[effect.exposure], fit.curves["exposure"]
-        own = {exposure.windows_of(label).get(effect.window) for label in self._labels(effect)}
-        window, *others = filter(None, own)
+        windows = {exposure.windows_of(label).get(effect.window) for label in self._labels(effect)}
+        window, *others = filter(None, windows)
         if others:
             return without_numbers("not_applicable", "The event types have different windows.")
         fixed = window.last.anchor == "start"
@@ -118,14 +122,13 @@ class FittedModel:
                 for scope in scopes(data, by_type=True)
             ]
         else:
-            by_type = exposure_by_type(model), time_by_type(model)
-            self.parts = [
-                Part(data.study, solve(data, model), *(scopes(data, one) for one in by_type))
-            ]
+            of_exposure = scopes(data, by_type=exposure_by_type(model))
+            of_time = scopes(data, by_type=time_by_type(model))
+            self.parts = [Part(data.study, solve(data, model), of_exposure, of_time)]
 
     @property
     def solutions(self) -> list[Solution]:
-        """One, or one for each type."""
+        """A single solution, or one for each event type."""
         return [part.solution for part in self.parts]
 
     def table(self) -> pd.DataFrame:
@@ -141,5 +144,5 @@ class FittedModel:
         ]
 
     def covariance(self) -> Floats:
-        """Between the rows of the table."""
+        """The covariance between the rows of the table."""
         return np.asarray(block_diag(*(part.covariance() for part in self.parts)), dtype=float)

@@ -86,7 +86,7 @@ def _measured(study: Study, name: str, series: CaseSeries, attrition: Attrition)
 
 
 def _fine_cells(study: Study, series: CaseSeries) -> dict[str, FineCells]:
-    kinds = {name: one.kind for name, one in study.time_curves.items() if one.is_regression}
+    kinds = {name: curve.kind for name, curve in study.time_curves.items() if curve.is_regression}
     daily = fine_cells(series, [name for name, kind in kinds.items() if kind != "monthly"])
     spans = study.population.calendar_spans
     return {name: daily.get(name) or monthly_cells(series, name, spans) for name in kinds}

@@ -7,7 +7,7 @@ from sccs_core.parsing.dates import MONTHS
 from sccs_core.study.sections.time import Age, Groups, Season, month_and_day
 from sccs_core.study.units import DAYS_IN
 
-# Nobody can picture an age of more days than this.
+# Beyond this many days, an age group is also labelled in years.
 _MANY_DAYS = 2_000
 
 

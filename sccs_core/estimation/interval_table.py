@@ -47,11 +47,11 @@ def interval_table(data: AnalysisData) -> pd.DataFrame:
         *((name, levels[name] + 1) for name in study.time_groups),
     ]
     for name, exposure in study.exposures.items():
-        shown = {name: (name, exposure.window_names)}
+        by_carrier = {name: (name, exposure.window_names)}
         if exposure.windows_add:
-            own = zip(carriers(name, exposure), exposure.window_names, strict=True)
-            shown = {carrier: (f"{name}_{window}", (window,)) for carrier, window in own}
-        for carrier, (column, windows) in shown.items():
+            pairs = zip(carriers(name, exposure), exposure.window_names, strict=True)
+            by_carrier = {carrier: (f"{name}_{window}", (window,)) for carrier, window in pairs}
+        for carrier, (column, windows) in by_carrier.items():
             columns.append((column, named(window_key(carrier), (BASELINE, *windows))))
             if exposure.doses == "separate":
                 columns.append((f"{column}_dose", levels[dose_key(carrier)]))
@@ -63,7 +63,7 @@ def interval_table(data: AnalysisData) -> pd.DataFrame:
     if isinstance(mix := factors.get(OTHER_DRUGS), DrugMix):
         terms = np.array([f"{concept}:{window}" for concept, _, window in drug_terms(data)])
         sets = np.split(mix.terms.indices, mix.terms.indptr[1:-1])
-        active = np.array([" ".join(terms[one]) for one in sets], dtype=object)
+        active = np.array([" ".join(terms[indices]) for indices in sets], dtype=object)
         columns.append((OTHER_DRUGS, active[levels[OTHER_DRUGS]]))
     for name in study.covariates:
         columns.append((name, named(covariate_key(name), series.covariates[name].labels)))

@@ -53,7 +53,9 @@ def not_fitted(study: Study, models: Sequence[ModelName], status: str, reason: s
 
 def _planned_effects(study: Study, event_type: str) -> Iterator[tuple[str, str, str]]:
     for name, exposure in study.exposures.items():
-        yield from ((name, key, one.kind) for key, one in exposure.windows_of(event_type).items())
+        yield from (
+            (name, key, window.kind) for key, window in exposure.windows_of(event_type).items()
+        )
     for name, quantity in study.quantities.items():
         yield from ((name, window, QUANTITY) for window in quantity.effects)
 

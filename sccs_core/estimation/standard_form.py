@@ -15,7 +15,8 @@ def with_standard_likelihood(study: Study) -> Study:
         "inference": Inference(),
         "other_drugs": None,
         "exposures": {
-            name: one.model_copy(update={"curve": None}) for name, one in study.exposures.items()
+            name: exposure.model_copy(update={"curve": None})
+            for name, exposure in study.exposures.items()
         },
     }
     if (
@@ -28,10 +29,10 @@ def with_standard_likelihood(study: Study) -> Study:
 
 
 def with_steps(study: Study) -> Study:
-    """Also with groups in place of each curve of time: its own cuts, or else five ages."""
+    """The standard likelihood, with groups for each curve of time: its cuts, or else five ages."""
     scales = {
-        name: one.model_copy(update={"curve": None}) if one.count > 1 else None
-        for name, one in study.time_scales.items()
+        name: scale.model_copy(update={"curve": None}) if scale.count > 1 else None
+        for name, scale in study.time_scales.items()
     }
     if "age" in scales and not scales["age"]:
         scales["age"] = Age(quantiles=5)
@@ -39,7 +40,7 @@ def with_steps(study: Study) -> Study:
 
 
 def with_shared_steps(study: Study) -> Study:
-    """Also with one effect for each window, whatever the dose, subgroup or other exposures."""
+    """Steps, with one effect for each window, whatever the dose, subgroup or other exposures."""
     study = with_steps(study)
     shared = {
         name: exposure.model_copy(update={"doses": "shared", "by": ()})

@@ -25,7 +25,9 @@ class Section(BaseModel):
         if not isinstance(settings, dict):
             return settings
         known = cls.model_fields
-        return {key: one for key, one in settings.items() if one is not None or key not in known}
+        return {
+            key: value for key, value in settings.items() if value is not None or key not in known
+        }
 
 
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]

@@ -29,7 +29,7 @@ class _Described(GenerateJsonSchema):
 
 
 def _docstrings(model: type) -> Iterator[tuple[str, str]]:
-    for section in reversed([one for one in model.__mro__ if issubclass(one, Section)]):
+    for section in reversed([base for base in model.__mro__ if issubclass(base, Section)]):
         (definition,) = ast.parse(inspect.getsource(section)).body
         assert isinstance(definition, ast.ClassDef)
         for statement, following in pairwise(definition.body):

@@ -138,7 +138,7 @@ class Study(Section):
         # A study of pairs has no single model, so each pair's study is checked for these later.
         checks = [] if self.pairs else [unmet_conditions]
         checks += [unmet_database_conditions, unmet_report_conditions, unmet_pair_conditions]
-        if unmet := list(dict.fromkeys(one for check in checks for one in check(self))):
+        if unmet := list(dict.fromkeys(message for check in checks for message in check(self))):
             raise ValueError(".\n  - ".join(unmet))
         return self
 
@@ -226,18 +226,22 @@ class Study(Section):
     @property
     def outcome_ids(self) -> list[tuple[str, int]]:
         """The table and the id of each kind of a database's record that is an event."""
-        return [one for label in self.data.outcomes for one in self.ids_of_outcome(label)]
+        return [entry for label in self.data.outcomes for entry in self.ids_of_outcome(label)]
 
     def ids_of_outcome(self, label: str) -> list[tuple[str, int]]:
         outcome, database = self.data.outcomes[label], self.data.database
         table = database.condition_table if database and outcome.concepts else cdm.COHORT
-        return [(table, one) for one in outcome.concepts or outcome.cohorts]
+        return [(table, id_) for id_ in outcome.concepts or outcome.cohorts]
 
     @property
     def era_ids(self) -> list[tuple[str, int]]:
         """The table and the id of each kind of record of the exposures and the nesting cohort."""
         nesting = self.population.nesting_cohort
-        ids = [(one.era_table, own) for one in self.exposures.values() for own in one.ids]
+        ids = [
+            (exposure.era_table, id_)
+            for exposure in self.exposures.values()
+            for id_ in exposure.ids
+        ]
         return ids + ([(cdm.COHORT, nesting)] if nesting else [])
 
     @property
@@ -251,26 +255,30 @@ class Study(Section):
             return ("common",)
         if not self.types_fitted_alone:
             return (*NESTED_MODELS, "separate")
-        each: ModelName = "separate" if self.model == "separate" else "type_exposure_age"
-        return ("common", each) if self.curved_exposure else ("common", "type_exposure", each)
+        by_type: ModelName = "separate" if self.model == "separate" else "type_exposure_age"
+        return ("common", by_type) if self.curved_exposure else ("common", "type_exposure", by_type)
 
     @property
     def time_scales(self) -> dict[str, Groups]:
         """The sections of age, season and calendar time for which the model adjusts."""
         sections = {"age": self.age, "season": self.season, "calendar": self.calendar}
-        return {name: one for name, one in sections.items() if one and (one.curve or one.count > 1)}
+        return {
+            name: scale
+            for name, scale in sections.items()
+            if scale and (scale.curve or scale.count > 1)
+        }
 
     @property
     def time_groups(self) -> dict[str, Groups]:
-        return {name: one for name, one in self.time_scales.items() if not one.curve}
+        return {name: scale for name, scale in self.time_scales.items() if not scale.curve}
 
     @property
     def time_curves(self) -> dict[str, Curve]:
-        return {name: one.curve for name, one in self.time_scales.items() if one.curve}
+        return {name: scale.curve for name, scale in self.time_scales.items() if scale.curve}
 
     @property
     def curved_exposure(self) -> str | None:
-        return next((name for name, one in self.exposures.items() if one.curve), None)
+        return next((name for name, exposure in self.exposures.items() if exposure.curve), None)
 
     @property
     def fitted_as_curve(self) -> bool:

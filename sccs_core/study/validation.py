@@ -1,4 +1,4 @@
-"""Settings into their model, with every mistake told in the study file's own terms."""
+"""Validate settings, and describe each mistake in the study file's own terms."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from difflib import get_close_matches
@@ -35,7 +35,11 @@ def validate(
         return model.model_validate(settings, context=folder)
     except ValidationError as error:
         details = error.errors()
-        lines = [f"  - {_describe(one, model)}." for one in details if not _is_echo(one, details)]
+        lines = [
+            f"  - {_describe(detail, model)}."
+            for detail in details
+            if not _follows_from_another(detail, details)
+        ]
         raise SccsError("\n".join([f"{source}:", *lines])) from None
 
 
@@ -46,7 +50,7 @@ def suggestion(name: str, valid: Iterable[str]) -> str:
     return f"Did you mean {by_lower[nearest[0]]!r}?" if nearest else ""
 
 
-def _is_echo(detail: ErrorDetails, details: list[ErrorDetails]) -> bool:
+def _follows_from_another(detail: ErrorDetails, details: list[ErrorDetails]) -> bool:
     """A list is reported as too short when its items were refused."""
     depth = len(detail["loc"])
     return detail["type"] == "too_short" and any(

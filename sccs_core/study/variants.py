@@ -25,9 +25,10 @@ def variant_override(name: str, study: "Study") -> Override:
 
 def without_empty(override: Override) -> Override:
     inner = {
-        key: without_empty(one) if isinstance(one, dict) else one for key, one in override.items()
+        key: without_empty(value) if isinstance(value, dict) else value
+        for key, value in override.items()
     }
-    return {key: one for key, one in inner.items() if one != {}}
+    return {key: value for key, value in inner.items() if value != {}}
 
 
 def removing(**settings: object) -> Override:
@@ -56,7 +57,7 @@ def _free_age(study: "Study", kind: str) -> Override:
 
 
 def _semiparametric(study: "Study") -> Override:
-    steps = {name: removing(curve=one.curve) for name, one in study.exposures.items()}
+    steps = {name: removing(curve=exposure.curve) for name, exposure in study.exposures.items()}
     return _free_age(study, "semiparametric") | {"exposures": steps}
 
 
@@ -77,7 +78,11 @@ def curve_within(windows: list[Window]) -> object:
     """A smooth curve with no more knots than these windows have days."""
     if not windows or any(window.last.anchor != "start" for window in windows):
         return "smooth"
-    days = max(one.last.offset for one in windows) - min(one.first.offset for one in windows) + 1
+    days = (
+        max(window.last.offset for window in windows)
+        - min(window.first.offset for window in windows)
+        + 1
+    )
     return "smooth" if days >= 12 else {"kind": "smooth", "knots": max(days, 5)}
 
 

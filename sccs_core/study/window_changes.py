@@ -31,7 +31,7 @@ def window_override(study: Study, change: Change, names: Iterable[str] | None = 
     exposures = {}
     for name in study.exposures if names is None else names:
         exposure = study.exposures[name]
-        by_type = {key: difference(own) for key, own in exposure.windows_by_type.items()}
+        by_type = {key: difference(windows) for key, windows in exposure.windows_by_type.items()}
         exposures[name] = {"windows": difference(exposure.windows), "windows_by_type": by_type}
     return without_empty({"exposures": exposures})
 
@@ -50,7 +50,7 @@ def of_kind(windows: Windows, kind: str) -> list[str]:
 def with_pre_exposure(windows: Windows, days: int) -> Windows:
     if of_kind(windows, "pre_exposure"):
         return windows
-    starts = [one.first.offset for one in windows.values() if one.first.anchor == "start"]
+    starts = [window.first.offset for window in windows.values() if window.first.anchor == "start"]
     first = min([0, *starts])
     added = Window(Bound("start", first - days), Bound("start", first - 1))
     return windows | {_unused_name("pre-exposure", windows): added}
@@ -176,8 +176,8 @@ def grid_analyses(study: Study) -> Iterator[tuple[str, str, Override]]:
     """The name, description and changes of each combination of lengths in `sensitivity.grid`."""
     axes = [
         [(exposure, window, days) for days in dict.fromkeys(lengths)]
-        for exposure, own in study.sensitivity.grid.items()
-        for window, lengths in own.items()
+        for exposure, windows in study.sensitivity.grid.items()
+        for window, lengths in windows.items()
     ]
     for lengths in map(list, product(*axes)) if axes else ():
         exposures: Override = {}

@@ -14,7 +14,7 @@ from sccs_core.study.base import FEWER_CUTS, MAX_CUTS
 from sccs_core.text import evident_encoding
 
 MAX_FILE_BYTES = 1 << 20
-DEEPEST_NESTING = 30
+MAX_NESTING = 30
 MAX_VALUES = 200_000
 
 _QUOTED = re.compile("^(?:\u201c(.*)\u201d|\u2018(.*)\u2019)$")
@@ -99,7 +99,7 @@ def _read_text(path: Path) -> str:
     raise SccsError(f"{path}: the file's encoding is not known. Save it as UTF-8.")
 
 
-def _with_few_cuts(events: Iterable[yaml.Event], path: Path) -> Iterator[yaml.Event]:
+def _limit_cuts(events: Iterable[yaml.Event], path: Path) -> Iterator[yaml.Event]:
     """Stop at the first cut too many, since parsing the rest of such a list takes seconds."""
     is_after_key, cuts = False, None
     for event in events:
@@ -121,7 +121,7 @@ def _check_size(text: str, path: Path) -> None:
     anchors: dict[str | None, tuple[int, int]] = {}
     open_nodes: list[tuple[str | None, int, int]] = []
     values = deepest = 0
-    for event in _with_few_cuts(yaml.parse(text, _TextLoader), path):
+    for event in _limit_cuts(yaml.parse(text, _TextLoader), path):
         values += 1
         if isinstance(event, yaml.CollectionStartEvent):
             anchors[event.anchor] = (MAX_VALUES, 0)  # an alias inside itself has no end
@@ -134,8 +134,8 @@ def _check_size(text: str, path: Path) -> None:
         elif isinstance(event, yaml.AliasEvent):
             size, depth = anchors.get(event.anchor, (0, 0))
             values, deepest = values + size, max(deepest, len(open_nodes) + depth)
-        if deepest > DEEPEST_NESTING or values > MAX_VALUES:
+        if deepest > MAX_NESTING or values > MAX_VALUES:
             raise SccsError(
-                f"{path}: a study file may nest {DEEPEST_NESTING} levels deep and hold "
+                f"{path}: a study file may nest {MAX_NESTING} levels deep and hold "
                 f"{MAX_VALUES:,} values, aliases included. Simplify it."
             )

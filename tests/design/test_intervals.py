@@ -126,14 +126,14 @@ def test_every_day_has_the_levels_of_the_slow_rule(seed):
     assert found == expected
     assert +events == Counter(
         (case, kind, expected[case, kind, day])
-        for case, _, _, _, own, _ in people
-        for day, kind in own.items()
+        for case, _, _, _, case_episodes, _ in people
+        for day, kind in case_episodes.items()
     )
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_cells_built_in_parts_hold_the_same_days(seed, monkeypatch):
-    monkeypatch.setattr(cells, "STRATA_AT_ONCE", 3)
+    monkeypatch.setattr(cells, "STRATA_PER_BATCH", 3)
     exposures, people = random_study(seed)
     expected = Counter(
         (kind, name, levels[place], str(levels[place + 1] or ""))

@@ -17,7 +17,7 @@ def test_eras_into_days_and_outcomes(case):
     given, expected = case["input"], case["expected"]
     cases, drugs = given["cases"], drugs_in(given["cases"])
     whole = formatted_cases(study_of(given | {"control_window": None}, drugs), cases).series
-    age = np.array([one["age_days_at_origin"] for one in cases])[whole.periods.person]
+    age = np.array([case["age_days_at_origin"] for case in cases])[whole.periods.person]
     spans = (
         whole.identifiers[whole.periods.person],
         whole.periods.start - age,
@@ -56,7 +56,9 @@ def test_knots_and_monthly_values(case):
         np.testing.assert_allclose(monthly.season_knots(count), expected["season_knots"])
     if count := given["calendar_knots"]:
         knots = monthly.calendar_knots(data.series, count, study.population.calendar_spans)
-        months = [(one + 12 * 1970).tolist() for one in knots if len(one)]
+        months = [
+            (period_knots + 12 * 1970).tolist() for period_knots in knots if len(period_knots)
+        ]
         assert months == expected["calendar_knot_months"]
 
     cells, design = data.cells, ModelDesign(data, data.cells, "common").matrix

@@ -61,10 +61,10 @@ def fit(data, quantities, series=None, model="common"):
 
 def day_by_day(table, grid, lags, unit_days=1):
     rows = [
-        [one.case, day == one.event, 0 <= day - one.vax <= 27, day >= 70]
-        + [grid[one.case, (one.born + day - lag) // unit_days] for lag in lags]
-        for one in table.itertuples()
-        for day in range(one.start, one.end + 1)
+        [child.case, day == child.event, 0 <= day - child.vax <= 27, day >= 70]
+        + [grid[child.case, (child.born + day - lag) // unit_days] for lag in lags]
+        for child in table.itertuples()
+        for day in range(child.start, child.end + 1)
     ]
     return pd.DataFrame(rows, columns=["case", "n", "risk", "old", *lags]).astype(float).dropna()
 
@@ -77,7 +77,7 @@ def poisson(rows, terms):
 
 
 def assert_estimates(solved, contrasts, expected):
-    found = [(one.value, one.se) for one in map(solved.estimate, contrasts)]
+    found = [(estimate.value, estimate.se) for estimate in map(solved.estimate, contrasts)]
     np.testing.assert_allclose(np.transpose(found), expected[:, : len(found)], atol=1e-6)
 
 
@@ -104,8 +104,8 @@ def test_each_type_has_its_own_slope(tmp_path):
     table, (grid, arguments) = children(), measurements(False)
     data, heat = formatted(tmp_path, table, event_type="type"), Quantity("heat", *arguments)
     design, solved = fit(data, {"heat": heat}, model="type_exposure_age")
-    for code, own in table.assign(born=0).groupby("type"):
-        expected = 10 * poisson(day_by_day(own, grid, [0]), [0, "risk", "old"])
+    for code, of_type in table.assign(born=0).groupby("type"):
+        expected = 10 * poisson(day_by_day(of_type, grid, [0]), [0, "risk", "old"])
         assert_estimates(solved, [design.slope(["heat"], 10, {EVENT_TYPE: code})], expected)
 
 

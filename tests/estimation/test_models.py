@@ -45,13 +45,17 @@ def test_the_nested_models_and_their_tests(tmp_path):
     model = SCCS(two_types(), columns=TYPED, exposures=RISK, age=AGE)
     table = model.intervals()
     assert table["indiv2"].nunique() == len(two_types().groupby(["case", "type"]))
-    risk, one, two = table["vax"] == "risk", table["event_type"] == "1", table["event_type"] == "2"
-    by_type = {"vax[risk]:1": risk & one, "vax[risk]:2": risk & two}
+    risk, type_1, type_2 = (
+        table["vax"] == "risk",
+        table["event_type"] == "1",
+        table["event_type"] == "2",
+    )
+    by_type = {"vax[risk]:1": risk & type_1, "vax[risk]:2": risk & type_2}
     glms = {
         "common": poisson(table, {"vax[risk]": risk} | ages(table)),
         "type_exposure": poisson(table, by_type | ages(table)),
         "type_exposure_age": poisson(
-            table, by_type | ages(table, one, "a") | ages(table, two, "b")
+            table, by_type | ages(table, type_1, "a") | ages(table, type_2, "b")
         ),
     }
     for name, glm in (glms | {"separate": glms["type_exposure_age"]}).items():

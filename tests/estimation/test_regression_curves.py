@@ -20,7 +20,9 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 def cut_finely(data, scales, cell_days=None):
     fine = time_bases.fine_cells(data.series, scales, cell_days)
-    factors = factors_of(data.study, data.series) | {key: one.factor for key, one in fine.items()}
+    factors = factors_of(data.study, data.series) | {
+        key: scale.factor for key, scale in fine.items()
+    }
     return tabulate(data.series, factors), fine
 
 
@@ -37,7 +39,7 @@ def dated(count, log_rate):
     in_year = (dates - dates.astype("datetime64[Y]")).astype(int)
     day = drawn_days(np.exp(log_rate(ages, in_year, dates.astype(int))), rng)
     days = {"start": 365, "end": 1095, "event": 365 + day, "vax": rng.integers(400, 1000, count)}
-    table = pd.DataFrame({name: born + one for name, one in days.items()})
+    table = pd.DataFrame({name: born + day for name, day in days.items()})
     return formatted(
         table.assign(case=range(count), born=born), columns=COLUMNS | {"birth": "born"}
     )
@@ -104,7 +106,7 @@ def test_a_season_is_recovered_and_joins_up_at_new_year():
 def test_calendar_time_and_age_share_their_linear_trend(scales):
     data = dated(600, lambda age, day, date: -(((date - 12_500) / 500) ** 2))
     cells, fine = cut_finely(data, scales)
-    curves = [CurveTerm(key, one, time_bases.polynomial(one, 2)) for key, one in fine.items()]
+    curves = [CurveTerm(key, scale, time_bases.polynomial(scale, 2)) for key, scale in fine.items()]
     design, fit = fitted(cells, *curves)
     assert fit.estimate(design.row({VAX: 1})).status == "ok"
     assert fit.rank == 2 + len(scales)

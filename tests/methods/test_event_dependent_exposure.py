@@ -98,7 +98,10 @@ def assert_matches(result, expected):
 
 def actual_window(table, separate):
     return np.array(
-        [window_on(one.event, (one.d1, one.d2, one.d3), separate) for one in table.itertuples()]
+        [
+            window_on(case.event, (case.d1, case.d2, case.d3), separate)
+            for case in table.itertuples()
+        ]
     )
 
 
@@ -198,8 +201,8 @@ def window_estimates(strata, study, model, pattern):
     design = Design(terms_of(study, model), strata.observed)
     arrays = strata.days, strata.events, strata.actual_cell, strata.person
     solved = EventDependentExposureFit(*arrays, design.matrix)
-    found = [solved.estimate(design.row(pattern | {window_key("vax"): one})) for one in (1, 2)]
-    return [[one.value for one in found], [one.se for one in found]]
+    found = [solved.estimate(design.row(pattern | {window_key("vax"): level})) for level in (1, 2)]
+    return [[estimate.value for estimate in found], [estimate.se for estimate in found]]
 
 
 def test_each_type_has_its_own_first_event(tmp_path):
@@ -209,9 +212,9 @@ def test_each_type_has_its_own_first_event(tmp_path):
     data, factors = formatted(tmp_path, table, columns={"event_type": "type"}, age={"cuts": CUTS})
     strata = dose_strata(data.series, factors)
     for code in (0, 1):
-        own, expected = {EVENT_TYPE: code}, slow_fit(table[table["type"] == code + 1])
-        for part, model in ((strata, "type_exposure_age"), (strata.subset(own), "separate")):
-            found = window_estimates(part, data.study, model, own)
+        pattern, expected = {EVENT_TYPE: code}, slow_fit(table[table["type"] == code + 1])
+        for part, model in ((strata, "type_exposure_age"), (strata.subset(pattern), "separate")):
+            found = window_estimates(part, data.study, model, pattern)
             np.testing.assert_allclose(found, np.array(expected)[:, :2], atol=1e-7)
 
 

@@ -22,7 +22,7 @@ from sccs_core.models.event_dependent.end_weights import interval_weights
 from sccs_core.study.plan import load_plan
 
 YEAR = 365.25
-each_mixture = pytest.mark.parametrize("mixture", MIXTURES, ids=lambda one: one.name)
+each_mixture = pytest.mark.parametrize("mixture", MIXTURES, ids=lambda mixture: mixture.name)
 EWI = MIXTURES[1]
 
 
@@ -76,10 +76,12 @@ def result():
 @pytest.mark.parametrize("early", [False, True])
 def test_likelihood_and_gradient(mixture, slopes, early):
     ends, parameters = ends_of(dying()), np.array([-2.5, 1.0, -0.4, 0.3, *slopes])
-    own = ends[ends.early == early]
+    chosen = ends[ends.early == early]
 
     def plain(point):
-        return np.log(plain_weight(mixture.name, point, own.start, own.end, early, own.gap)).sum()
+        return np.log(
+            plain_weight(mixture.name, point, chosen.start, chosen.end, early, chosen.gap)
+        ).sum()
 
     value, gradient = mixture.log_likelihood(parameters, Times.of(ends, early))
     steps = np.eye(len(parameters)) * 1e-5
@@ -99,14 +101,14 @@ def test_the_gamma_tail_does_not_underflow(shape):
 
 def test_each_mixture_is_at_a_maximum_and_the_lowest_aic_is_chosen(result):
     ends = ends_of(dying())
-    for one in result.end_model.mixtures:
+    for mixture_fit in result.end_model.mixtures:
 
-        def loss(point, name=one.mixture.name):
+        def loss(point, name=mixture_fit.mixture.name):
             weight = plain_weight(name, point, ends.start, ends.end, ends.early, ends.gap)
             return -np.log(weight).sum()
 
-        best = optimize.minimize(loss, one.parameters[0] + 0.05).fun
-        assert result.aic[one.mixture.name] == pytest.approx(2 * best + 8, abs=1e-4)
+        best = optimize.minimize(loss, mixture_fit.parameters[0] + 0.05).fun
+        assert result.aic[mixture_fit.mixture.name] == pytest.approx(2 * best + 8, abs=1e-4)
     assert result.end_model.chosen.mixture.name == result.aic.idxmin()
 
 
@@ -147,25 +149,25 @@ def test_weights_equal_adaptive_quadrature(mixture, parameters):
     first, last = np.tile([100, 480, 481, 893], 2), np.tile([479, 480, 892, 900], 2)
     fitted = MixtureFit(mixture, np.array([parameters], float), 0)
     weights = interval_weights(fitted, ends, np.zeros(2, int), case, first, last)
-    for row, one in enumerate(case):
+    for row, index in enumerate(case):
 
-        def weight(gap, one=one):
-            return plain_weight(mixture.name, parameters, 100, 900, ends.early[one], gap)
+        def weight(gap, index=index):
+            return plain_weight(mixture.name, parameters, 100, 900, ends.early[index], gap)
 
         # A fifth root takes the pole away.
         limits = np.array([900 - last[row], 901 - first[row]]) ** 0.2
         area = integrate.quad(lambda y: 5 * y**4 * weight(y**5), *limits, epsabs=0, epsrel=1e-11)[0]
-        assert weights[row] == pytest.approx(area / weight(ends.gap[one]), rel=1e-9)
+        assert weights[row] == pytest.approx(area / weight(ends.gap[index]), rel=1e-9)
 
 
 def whole_period_weight(mean_days, shape):
     """Of a case observed for ten years, and the same from the distribution function."""
-    parameters, one = [-1, np.log(mean_days / YEAR), 0, np.log(shape)], np.ones(1, int)
+    parameters, ones = [-1, np.log(mean_days / YEAR), 0, np.log(shape)], np.ones(1, int)
     ends, fitted = (
-        Ends(one, one * 3645, one * 3650, one > 0),
+        Ends(ones, ones * 3645, ones * 3650, ones > 0),
         MixtureFit(EWI, np.array([parameters]), 0),
     )
-    found = interval_weights(fitted, ends, one - 1, one - 1, ends.start, ends.end)[0]
+    found = interval_weights(fitted, ends, ones - 1, ones - 1, ends.start, ends.end)[0]
     shares = stats.expon.cdf(3650, 0, YEAR / np.e) + stats.weibull_min.cdf(
         3650, shape, 0, mean_days
     )
@@ -245,10 +247,10 @@ def test_time_to_end_follows_kaplan_meier_and_the_fit(result):
 
 
 def test_each_type_has_its_own_model_and_status(tmp_path, result):
-    one = dying()
-    never_early = one.assign(case=one["case"] + 200, early=0, type=2)
-    fatal = one.assign(case=one["case"] + 400, early=1, end=one["event"], type=3)
-    table = pd.concat([one.assign(type=1), never_early, fatal], ignore_index=True)
+    deaths = dying()
+    never_early = deaths.assign(case=deaths["case"] + 200, early=0, type=2)
+    fatal = deaths.assign(case=deaths["case"] + 400, early=1, end=deaths["event"], type=3)
+    table = pd.concat([deaths.assign(type=1), never_early, fatal], ignore_index=True)
     columns = {"columns": COLUMNS | {"event_type": "type"}}
     data = format_data(
         load_plan(write_study(tmp_path, table, data=columns, age={"cuts": [700]}))["primary"]

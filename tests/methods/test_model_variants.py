@@ -85,8 +85,8 @@ def test_regression_splines_by_type_equal_each_type_alone():
 def test_semiparametric_age_for_each_type_is_one_group_for_each_event_age():
     table = cases(90, types=2)
     result = build(table, columns=TYPED, age={"curve": "semiparametric"}).fit()
-    for label, own in table.groupby("type"):
-        days = days_of(own).query("day in @own.event").reset_index(drop=True)
+    for label, of_type in table.groupby("type"):
+        days = days_of(of_type).query("day in @own.event").reset_index(drop=True)
         ages = pd.get_dummies(days["day"], prefix="age", drop_first=True)
         assert_agrees(
             result, f"vax[risk]:{label}", poisson(days, {"risk": days["risk"], **ages}), "risk"
@@ -154,8 +154,8 @@ def test_event_dependent_exposure_for_each_type():
     settings = {"method": "event_dependent_exposure", "population": PLANNED, "age": {"cuts": [250]}}
     model = build(pd.concat([table, again]), columns=TYPED, **settings)
     result = model.fit()
-    for label, own in table.groupby("type"):
-        theirs = compat.eventdepenexp(*R_NAMES, agegrp=[250], data=own)
+    for label, of_type in table.groupby("type"):
+        theirs = compat.eventdepenexp(*R_NAMES, agegrp=[250], data=of_type)
         ours = result.params[f"vax[risk]:{label}"], result.bse[f"vax[risk]:{label}"]
         assert ours == pytest.approx((theirs.coef.iloc[0], theirs.se.iloc[0]))
     attrition = model.attrition().set_index("step")
@@ -303,7 +303,11 @@ def test_a_variant_sets_aside_only_what_its_model_cannot_take(tmp_path):
     smooth, spline, dependent = (plan[name] for name in variants)
     assert (smooth.exposures["vax"].curve.knots, smooth.exposures["vax"].by) == (7, ())
     assert list(smooth.time_groups) == list(spline.time_curves) == ["age"]
-    assert [one.inference.firth for one in (smooth, spline, dependent)] == [False, True, False]
+    assert [analysis.inference.firth for analysis in (smooth, spline, dependent)] == [
+        False,
+        True,
+        False,
+    ]
     assert list(dependent.exposures["vax"].windows) == ["risk"]
 
 

@@ -29,7 +29,9 @@ def small_problem():
 
 def as_arrays(days, events, terms):
     flat = terms.reshape(-1, 1 + DRUGS)
-    by_cell = (sparse.csr_array(sparse.block_diag(list(one[:, None]))) for one in (days, events))
+    by_cell = (
+        sparse.csr_array(sparse.block_diag(list(matrix[:, None]))) for matrix in (days, events)
+    )
     return *by_cell, flat[:, :1], sparse.csr_array(flat[:, 1:])
 
 
@@ -65,9 +67,9 @@ def test_no_variance_on_a_grid_predicts_held_out_cases_better():
     fold = fold_numbers(person, 1)
 
     def score(variance):
-        fits = (by_bounds(variance, *(one[fold != k] for one in data)) for k in range(FOLDS))
+        fits = (by_bounds(variance, *(array[fold != k] for array in data)) for k in range(FOLDS))
         return sum(
-            log_likelihood(beta, *(one[fold == k] for one in data))[0]
+            log_likelihood(beta, *(array[fold == k] for array in data))[0]
             for k, beta in enumerate(fits)
         )
 

@@ -24,7 +24,7 @@ class CurveTerm:
     """Whether a calendar curve is fitted whole even beside a curve of age."""
 
     def values(self, days: Floats, without_trend: bool) -> Floats:
-        """The basis on these days, if asked less its least-squares line over all the cells."""
+        """The basis on these days. `without_trend` takes off its straight line over the cells."""
         if not without_trend:
             return self.columns(days)
         middles = self.fine.middles
@@ -81,7 +81,7 @@ class CurveDesign(Design):
         studied = curve.fine.studied(points)[:, None]
         values = np.where(studied, curve.values(inside, without_trend), np.nan)
         group = groups.row(pattern or {}) if groups else np.ones(1)
-        own = np.kron(group, values[:-1] - values[-1]).astype(float)
-        rows = np.pad(own, ((0, 0), (first, self.matrix.shape[1] - first - own.shape[1])))
+        block = np.kron(group, values[:-1] - values[-1]).astype(float)
+        rows = np.pad(block, ((0, 0), (first, self.matrix.shape[1] - first - block.shape[1])))
         known = group.any() and (without_trend or key not in self.shared_trend)
         return rows if known else np.full_like(rows, np.nan)

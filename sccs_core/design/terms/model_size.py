@@ -67,7 +67,7 @@ def require_few_terms(study: Study, cells: Cells) -> None:
 
 
 def count_terms(study: Study, cells: Cells, at_least: int = 0) -> int:
-    """The columns of the study's widest design. It may be 0 where they are at most `at_least`."""
+    """The columns of the study's widest design. It may be 0 for no more than `at_least`."""
     alone = ("separate", "type_exposure_age") if study.types_fitted_alone else ("separate",)
     model = [model for model in study.models if model not in alone][-1]
     blocks = _blocks(study, model)

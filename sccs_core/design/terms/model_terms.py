@@ -18,16 +18,17 @@ def time_by_type(model: ModelName) -> bool:
 
 def time_factors_by(study: Study, scale: str, model: ModelName) -> tuple[str, ...]:
     """The factors by which the effect of a time scale differs."""
-    return *map(covariate_key, study.time_scales[scale].by), *[EVENT_TYPE] * time_by_type(model)
+    covariates = tuple(map(covariate_key, study.time_scales[scale].by))
+    return (*covariates, EVENT_TYPE) if time_by_type(model) else covariates
 
 
 def terms_of(study: Study, model: ModelName) -> list[Term]:
     def exposure_terms(*names: str) -> Iterator[Term]:
         exposures = [study.exposures[name] for name in names]
         for chosen in product(*map(carriers, names, exposures)):
-            others = [EVENT_TYPE] * exposure_by_type(model)
+            others = [EVENT_TYPE] if exposure_by_type(model) else []
             for carrier, exposure in zip(chosen, exposures, strict=True):
-                others += [dose_key(carrier)] * (exposure.doses == "separate")
+                others += [dose_key(carrier)] if exposure.doses == "separate" else []
                 others += map(covariate_key, exposure.by)
             yield Term(tuple(map(window_key, chosen)), tuple(dict.fromkeys(others)))
 

@@ -85,21 +85,21 @@ def season_knots(count: int) -> Floats:
 
 def calendar_knots(series: CaseSeries, count: int, spans: Spans) -> list[Ints]:
     """For each study period, months that share its cases' months evenly between them."""
-    periods, own = series.periods, _study_period(series, spans)
+    periods, study_period = series.periods, _study_period(series, spans)
     first, last = (month_of(periods.origin + day) for day in (periods.start, periods.end))
     total, knots = (last - first + 1).sum(), []
     for place in range(len(spans)):
-        opens, closes = first[own == place], last[own == place]
+        opens, closes = first[study_period == place], last[study_period == place]
         if not len(opens):
             knots.append(opens)
             continue
         earliest, length = opens.min(), closes.max() - opens.min() + 2
         changes = np.bincount(opens - earliest, minlength=length)
         changes -= np.bincount(closes + 1 - earliest, minlength=length)
-        so_far = np.cumsum(np.cumsum(changes))
-        inner = round((count - 2) * (so_far[-1] / total))
+        cumulative = np.cumsum(np.cumsum(changes))
+        inner = round((count - 2) * (cumulative[-1] / total))
         shares = np.linspace(0.005, 0.995, inner + 2)
-        knots.append(np.unique(earliest + np.searchsorted(so_far, so_far[-1] * shares)))
+        knots.append(np.unique(earliest + np.searchsorted(cumulative, cumulative[-1] * shares)))
     return knots
 
 
@@ -134,10 +134,13 @@ def _season_columns(knots: Floats) -> Columns:
 def _calendar_columns(knots: list[Ints], spans: Spans, levels: bool) -> Columns:
     def columns(days: Floats) -> Floats:
         parts, period = [], _span_of(days, spans)
-        for place, own in enumerate(knots):
+        for place, period_knots in enumerate(knots):
             inside = (period == place)[:, None].astype(float)
-            parts.append(inside * _basis(own, month_of(days), min(len(own) - 1, _DEGREE)))
-            parts += [inside] * levels
+            parts.append(
+                inside * _basis(period_knots, month_of(days), min(len(period_knots) - 1, _DEGREE))
+            )
+            if levels:
+                parts.append(inside)
         return np.hstack(parts)
 
     return columns

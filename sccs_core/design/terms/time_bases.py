@@ -55,12 +55,12 @@ def fine_cells(
     if cell_days is not None:
         _require(cell_days, 1, "The number of days in a cell")
     periods, result = series.periods, {}
-    most = MAX_CELLS_ALONE if len(scales) == 1 else MAX_CELLS_TOGETHER
+    limit = MAX_CELLS_ALONE if len(scales) == 1 else MAX_CELLS_TOGETHER
     affordable = int((periods.end - periods.start + 1).sum()) * len(scales) / MAX_INTERVALS
     for scale in scales:
         first, last = extent(series, scale)
         length = last - first + 1
-        width = cell_days or math.ceil(max(length / most, min(affordable, length / MIN_CELLS)))
+        width = cell_days or math.ceil(max(length / limit, min(affordable, length / MIN_CELLS)))
         starts = np.arange(first, last + 1, width)
         middles = (starts + np.append(starts[1:], last + 1) - 1) / 2
         result[scale] = FineCells(_factor(scale, starts.tolist()), middles, first, last)
@@ -138,6 +138,6 @@ def _factor(scale: str, starts: list[int]) -> Factor:
     return Seasons(tuple((day.month, day.day) for day in days))
 
 
-def _require(value: int, least: int, name: str) -> None:
-    if not isinstance(value, int) or value < least:
-        raise SccsError(f"{name} cannot be {value!r}. Give a whole number, {least} or more.")
+def _require(value: int, minimum: int, name: str) -> None:
+    if not isinstance(value, int) or value < minimum:
+        raise SccsError(f"{name} cannot be {value!r}. Give a whole number, {minimum} or more.")

@@ -54,7 +54,7 @@ class EndWeighting:
 
     @property
     def status(self) -> EndStatus:
-        return next((one.status for one in self.models.values() if one.status != "ok"), "ok")
+        return next((model.status for model in self.models.values() if model.status != "ok"), "ok")
 
     def fit(self, design: Floats, firth: bool = False) -> ConditionalFit | None:
         """None unless the status is `ok`. Its standard errors take the weights as known."""

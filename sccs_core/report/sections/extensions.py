@@ -43,7 +43,9 @@ def quantities(stored: StoredStudy) -> str:
     names = [name for name in stored.variants if stored.plan[name].quantities]
     if not names:
         return ""
-    rises = [quantity_rise(*one) for name in names for one in stored.plan[name].quantities.items()]
+    rises = [
+        quantity_rise(*entry) for name in names for entry in stored.plan[name].quantities.items()
+    ]
     return blocks(
         "## Quantitative exposures {#quantities}",
         "@tbl-quantities gives the factor by which the rate changes with "
@@ -59,9 +61,9 @@ def _estimates(stored: StoredStudy, label: str, analyses: Iterable[str], *kinds:
     parts = [rows[rows["kind"].isin(kinds)] for rows in parts]
     rows = pd.concat(parts)
     names = {"Analysis": once_in_a_run(rows["analysis"])}
-    for own in filter(len, parts):
-        for heading, cells in row_names(own, stored.plan[own["analysis"].iloc[0]]).items():
-            names.setdefault(heading, []).extend(cells or [""] * len(own))
+    for part in filter(len, parts):
+        for heading, cells in row_names(part, stored.plan[part["analysis"].iloc[0]]).items():
+            names.setdefault(heading, []).extend(cells or [""] * len(part))
     if rows.empty:
         names = {"Analysis": ["No case is left to analyse."]}
     return blocks(
@@ -80,7 +82,7 @@ def _end_models(stored: StoredStudy, analyses: list[str]) -> str:
 
     def titles(rows: pd.DataFrame) -> list[str]:
         return [
-            analysis + f", {type_name(label)}" * stored.plan[analysis].typed
+            f"{analysis}, {type_name(label)}" if stored.plan[analysis].typed else analysis
             for analysis, label in zip(rows["analysis"], rows["event_type"], strict=True)
         ]
 
@@ -95,7 +97,7 @@ def _end_models(stored: StoredStudy, analyses: list[str]) -> str:
             {
                 "Analysis": once_in_a_run(titles(models)),
                 "Other part": [
-                    MIXTURE_WORDS[name] + ", chosen" * bool(chosen)
+                    MIXTURE_WORDS[name] + (", chosen" if chosen else "")
                     for name, chosen in zip(models["mixture"], models["chosen"], strict=True)
                 ],
             },

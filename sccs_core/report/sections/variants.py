@@ -7,7 +7,7 @@ from sccs_core.report.markdown import blocks, notes, once_in_a_run, table
 from sccs_core.report.stored import StoredStudy
 from sccs_core.wording.words import model_form, type_name, window_name
 
-_OF_A_CURVE = (
+_CURVE_CAPTION = (
     " Under a smooth exposure curve, it is the curve's mean over the window, whose interval falls "
     "short of its level at a sharp peak."
 )
@@ -21,9 +21,7 @@ def variants(stored: StoredStudy) -> str:
         return ""
     several = rows["exposure"].nunique() > 1
     effects = [
-        ", ".join(
-            filter(None, [type_name(row["event_type"]) * study.typed, window_name(row, several)])
-        )
+        (f"{type_name(row['event_type'])}, " if study.typed else "") + window_name(row, several)
         for row in rows.to_dict("records")
     ]
     rows = rows.assign(effect=effects, place=pd.factorize(pd.Series(effects))[0])
@@ -38,7 +36,7 @@ def variants(stored: StoredStudy) -> str:
         table(
             "variants",
             "Relative incidence (RI) under each form of the model."
-            + (_OF_A_CURVE if any(stored.plan[name].curved_exposure for name in names) else ""),
+            + (_CURVE_CAPTION if any(stored.plan[name].curved_exposure for name in names) else ""),
             {"Effect": once_in_a_run(rows["effect"]), "Analysis": rows["analysis"]},
             columns,
         ),

@@ -11,8 +11,8 @@ if TYPE_CHECKING:
 
 
 def unmet_conditions(study: "Study") -> Iterator[str]:
-    """Each with its cure."""
-    yield from _of_curves(study)
+    """Each condition that the study fails, with its cure."""
+    yield from _unmet_curve_conditions(study)
     method, name = study.method.contract, study.method.kind
     yield from method.unmet_conditions(study)
     if study.fitted_as_curve and not method.takes_curves:
@@ -34,20 +34,21 @@ def unmet_conditions(study: "Study") -> Iterator[str]:
         if any(quantity.when_missing == "skip" for quantity in study.quantities.values()):
             yield f"method {name} allows no gaps in observation. Remove when_missing"
     if not study.has_standard_likelihood and (study.inference.firth or study.inference.profile):
+        cause = "" if method.has_likelihood else f"Method {name} has none. "
         yield (
             "Firth's penalty and profile intervals need the standard likelihood, which smooth, "
-            "semiparametric and event-dependent exposure models lack. Remove inference.firth and "
-            "inference.interval"
+            f"semiparametric and event-dependent exposure models lack. {cause}Remove "
+            "inference.firth and inference.interval"
         )
 
 
-def _of_curves(study: "Study") -> Iterator[str]:
+def _unmet_curve_conditions(study: "Study") -> Iterator[str]:
     curved = [name for name, exposure in study.exposures.items() if exposure.curve]
     age = study.age.curve if study.age else None
     if len(curved) > 1:
         yield f"{listed(curved)} each have a curve, and a model has room for one. Keep one"
     for name in curved:
-        yield from _of_exposure_curve(name, study.exposures[name])
+        yield from _unmet_exposure_curve_conditions(name, study.exposures[name])
         if any(name in pair for pair in study.interactions):
             yield f"the curve of {name} cannot be in an interaction. Remove it from interactions"
         if study.model == "type_exposure":
@@ -67,7 +68,7 @@ def _of_curves(study: "Study") -> Iterator[str]:
             )
 
 
-def _of_exposure_curve(name: str, exposure: Exposure) -> Iterator[str]:
+def _unmet_exposure_curve_conditions(name: str, exposure: Exposure) -> Iterator[str]:
     if exposure.doses == "separate" or exposure.by:
         yield f"{name} has one curve for all doses and people. Remove its doses and by"
     if not exposure.risk_windows:

@@ -41,9 +41,9 @@ class Curve(Section):
                 continue
             if key not in sizes:
                 raise ValueError(f"a {self.kind} curve has no {key}. Remove it")
-            _, least, most = sizes[key]
-            if not least <= value <= most:
-                raise ValueError(f"{key} is {value}. Give a number from {least} to {most}")
+            _, minimum, maximum = sizes[key]
+            if not minimum <= value <= maximum:
+                raise ValueError(f"{key} is {value}. Give a number from {minimum} to {maximum}")
         return self
 
     @property

@@ -274,6 +274,6 @@ def _separate_drugs(name: str, exposure: Any) -> dict[str, Any]:
     key = "concepts" if exposure.get("concepts") else "cohorts"
     ids = exposure.get(key) or ()
     return {
-        f"{name}:{one}": {**exposure, key: [one], "drugs": "shared"}
-        for one in (ids if isinstance(ids, list | tuple) else [ids])
+        f"{name}:{id_}": {**exposure, key: [id_], "drugs": "shared"}
+        for id_ in (ids if isinstance(ids, list | tuple) else [ids])
     }

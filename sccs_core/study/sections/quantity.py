@@ -48,5 +48,5 @@ class Quantity(Source):
     @property
     def effects(self) -> dict[str, tuple[int, ...]]:
         """The name of each reported effect, and the lags that it adds up."""
-        each = {lag_name(lag): (lag,) for lag in self.lags}
-        return {**each, ALL_LAGS: self.lags} if len(each) > 1 else {**each}
+        single = {lag_name(lag): (lag,) for lag in self.lags}
+        return {**single, ALL_LAGS: self.lags} if len(single) > 1 else {**single}

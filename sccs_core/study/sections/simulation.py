@@ -57,10 +57,10 @@ def _spelt_out(value: Any) -> Any:
     return {"min": ends[0], "max": ends[-1]}
 
 
-def _at_least(least: int) -> AfterValidator:
+def _at_least(minimum: int) -> AfterValidator:
     def check(days: Days) -> Days:
-        if days.dated or day_number(days.min) < least:
-            raise ValueError(f"it is a number of days. Give one whose min is {least} or more")
+        if days.dated or day_number(days.min) < minimum:
+            raise ValueError(f"it is a number of days. Give one whose min is {minimum} or more")
         return days
 
     return AfterValidator(check)

@@ -82,4 +82,4 @@ class Validation(Section):
 
     @property
     def items(self) -> tuple[str, ...]:
-        return tuple(sorted({one.item for one in self.criteria if one.item}))
+        return tuple(sorted({criterion.item for criterion in self.criteria if criterion.item}))

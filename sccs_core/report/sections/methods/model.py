@@ -31,7 +31,7 @@ def extensions(study: Study) -> Iterator[str]:
     yield study.method.contract.sentence(study)
     for name, curve in study.time_curves.items():
         by = study.time_scales[name].by
-        groups = f", by {listed(list(by))}" * bool(by)
+        groups = f", by {listed(list(by))}" if by else ""
         yield f"The effect of {TIME_WORDS[name]} was {_curve(curve, name)}{groups}."
     for name, exposure in study.exposures.items():
         if exposure.curve:
@@ -46,17 +46,19 @@ def extensions(study: Study) -> Iterator[str]:
             f"The log of the rate was linear in {name}, with a lag of {lags} {quantity.every}s, "
             f"and its effect is given for {quantity_rise(name, quantity)}."
         )
-        yield f"Days without a value of {name} were left out." * (quantity.when_missing == "skip")
+        if quantity.when_missing == "skip":
+            yield f"Days without a value of {name} were left out."
 
 
 def _curve(curve: Curve, scale: str) -> str:
     if curve.kind == "semiparametric":
         return "left free at every age at which an event fell (Farrington and Whitaker, 2006)"
     if curve.kind == "smooth":
-        chosen = "chosen by cross-validation" if curve.smoothing is None else f"{curve.smoothing:g}"
+        smoothing = curve.smoothing
+        chosen = "chosen by cross-validation" if smoothing is None else f"of {smoothing:g}"
         return (
             f"a penalised cubic M-spline with {curve.size} knots and a smoothing parameter "
-            f"{'of ' * (curve.smoothing is not None)}{chosen} (Farrington et al., 2018)"
+            f"{chosen} (Farrington et al., 2018)"
         )
     if curve.kind == "monthly":
         return (
@@ -68,5 +70,5 @@ def _curve(curve: Curve, scale: str) -> str:
             "equally spaced over the year" if scale == "season" else "at quantiles of the events"
         )
         return f"a cubic {CURVE_WORDS['spline']} on the log scale, with {curve.size} knots {where}"
-    chosen = ", with the powers of the highest likelihood" * (curve.kind == "fractional")
+    chosen = ", with the powers of the highest likelihood" if curve.kind == "fractional" else ""
     return f"a {CURVE_WORDS[curve.kind]} of degree {curve.size} on the log scale{chosen}"
