@@ -18,9 +18,9 @@ from sccs_core.models.meta.calibration import (
     MIN_CONTROLS_TO_FIT,
     Grids,
     Null,
-    fit_for_null,
     fit_null,
     has_numbers,
+    usable_for_null,
     with_profile,
 )
 from sccs_core.models.meta.calibration_error_model import ErrorModel, fit_error_model
@@ -117,7 +117,7 @@ def calibrate_estimates(
     grids = {row: marginal_grid(curve) for row, curve in curves.items()}
     profiled = with_profile(len(estimates), grids)
     controls = profiled | (usable & has_estimate & ~_is_sparse(estimates, log_ri - truth))
-    negative = controls & (truth == 0) & (profiled | fit_for_null(log_ri, se))
+    negative = controls & (truth == 0) & (profiled | usable_for_null(log_ri, se))
 
     def of_rows(chosen: Bools) -> tuple[Floats, Grids]:
         chosen_grids = {row: grid for row, grid in grids.items() if chosen[row]}

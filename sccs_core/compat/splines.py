@@ -27,9 +27,8 @@ from sccs_core.design.exposure_factor import ExposureFactor, Level
 from sccs_core.errors import SccsError, SccsWarning
 from sccs_core.estimation.status import OK, estimate_fields, without_numbers
 from sccs_core.follow_up import FollowUp
-from sccs_core.models.splines.penalised import SplineFit
+from sccs_core.models.splines.penalised import Smooth, SplineFit
 from sccs_core.models.splines.penalty import scores_on
-from sccs_core.models.splines.smooth import Smooth
 from sccs_core.sources.series import CaseSeries
 from sccs_core.study.windows import Bound, Window
 
@@ -338,4 +337,4 @@ def _exposure_spline(follow_up: FollowUp, knots: Any, smoothing: Any) -> Smooth:
 def _smooth(knots: Any, smoothing: Any, domain: tuple[float, float]) -> Smooth:
     """R fits whatever it is given, so only what cannot be computed is refused."""
     knots = int(knots) if isinstance(knots, float) and knots.is_integer() else knots
-    return Smooth(knots, smoothing, domain=domain, fewest_events=1, closest_knots=0)
+    return Smooth(knots, smoothing, domain=domain, min_events=1, min_knot_spacing=0)

@@ -10,8 +10,7 @@ import pandas as pd
 from sccs_core.estimation.fitted_model import FittedModel
 from sccs_core.models.conditional.fit import ConditionalFit
 from sccs_core.models.conditional.newton import NotConvergedError
-from sccs_core.models.conditional.profile_curve import ProfileCurve
-from sccs_core.models.conditional.profile_grid import profile_curve, without_penalty
+from sccs_core.models.conditional.profile_curve import ProfileCurve, profile_curve, without_penalty
 
 # So precise an estimate rests on hundreds of events. It is nearly normal, and slow to profile.
 MAX_SE_TAKEN_AS_NORMAL = 0.05

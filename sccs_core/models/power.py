@@ -124,9 +124,9 @@ def _moments(log_ratio: float, study: RiskTime | float) -> tuple[float, float]:
         study = RiskTime(np.array([study]), np.ones(1))
     excess = study.window_share * math.expm1(log_ratio)
     in_window = study.window_share * math.exp(log_ratio) / (1 + excess)
-    of_cases = study.exposed * (1 + excess) / (1 + study.exposed @ excess)
-    mean = 2 * float(of_cases @ (in_window * log_ratio - np.log1p(excess)))
-    return mean, log_ratio**2 * float(of_cases @ (in_window * (1 - in_window))) / mean
+    case_share = study.exposed * (1 + excess) / (1 + study.exposed @ excess)
+    mean = 2 * float(case_share @ (in_window * log_ratio - np.log1p(excess)))
+    return mean, log_ratio**2 * float(case_share @ (in_window * (1 - in_window))) / mean
 
 
 def _critical_value(alpha: float) -> float:

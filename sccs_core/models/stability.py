@@ -21,13 +21,13 @@ class Stability:
     lower: float
     upper: float
     p: float
-    """Against the tolerated ratio. It is 1 where the estimate lies below that."""
+    """The p-value against the tolerated ratio. It is 1 where the estimate lies below that."""
 
 
 def stability(
     observed: Floats, expected: Floats, tolerated: float = 1.1, level: float = 0.95
 ) -> Stability:
-    """With a likelihood ratio interval. Months in which no event is expected are left out."""
+    """The ratio, with a likelihood ratio interval. Months that expect no event are left out."""
     observed, expected = observed[expected > 0], expected[expected > 0]
     if len(observed) < 2:
         return Stability(1.0, 1.0, MAX_RATIO, 1.0)
@@ -40,18 +40,17 @@ def stability(
     grid = np.geomspace(1, MAX_RATIO, 100)
     place = int(np.argmax([log_likelihood(ratio) for ratio in grid]))
     around = grid[max(place - 1, 0)], grid[min(place + 1, len(grid) - 1)]
-    found = scipy.optimize.minimize_scalar(
+    refined = scipy.optimize.minimize_scalar(
         lambda ratio: -log_likelihood(ratio), bounds=around, options={"xatol": 1e-9}
     )
-    best = float(max((*around, found.x), key=log_likelihood))
+    best = float(max((*around, refined.x), key=log_likelihood))
     floor = log_likelihood(best) - float(scipy.special.chdtri(1, 1 - level)) / 2
 
     def limit(edge: float) -> float:
         if log_likelihood(edge) >= floor:
             return edge
-        return scipy.optimize.brentq(
-            lambda ratio: log_likelihood(ratio) - floor, min(edge, best), max(edge, best)
-        )
+        low, high = sorted((edge, best))
+        return scipy.optimize.brentq(lambda ratio: log_likelihood(ratio) - floor, low, high)
 
     deviance = 2 * (log_likelihood(best) - log_likelihood(tolerated))
     p = float(scipy.special.chdtrc(1, max(deviance, 0))) if best > tolerated else 1.0

@@ -60,4 +60,4 @@ def test_fit(case):
     for point in expected["profile_of_covariate_1"]:
         ours = maximise(objective, unit[0] * point["log_rr"], np.eye(exempt.sum())[:, 1:])
         assert ours.value + shift + constant + log_prior == pytest.approx(point["value"], abs=1e-3)
-        assert ours.gradient[0] == pytest.approx(point["slope"], abs=1e-3)
+        assert ours.score[0] == pytest.approx(point["slope"], abs=1e-3)

@@ -9,10 +9,8 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.optimize import brentq
 
 from sccs_core.models.conditional.fit import ConditionalFit
-from sccs_core.models.conditional.profile_curve import ProfileCurve
-from sccs_core.models.conditional.profile_grid import profile_curve
-from sccs_core.models.meta.pooling import fixed_effect, heterogeneity
-from sccs_core.models.meta.random_effects import random_effects
+from sccs_core.models.conditional.profile_curve import ProfileCurve, profile_curve
+from sccs_core.models.meta.pooling import fixed_effect, heterogeneity, random_effects
 
 SHARE = 0.1
 

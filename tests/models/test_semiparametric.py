@@ -93,10 +93,10 @@ def test_profiled_derivatives_match_finite_differences():
 
     steps = 1e-3 * np.eye(len(point))[:-1]
     information = np.array([slope(point - step) - slope(point + step) for step in steps]) / 2e-3
-    slopes = Rates(risk, design.matrix, point[2:], point[:2]).slopes()
+    slopes = Rates(risk, design.matrix, point[2:], point[:2]).derivatives()
     inverse = np.linalg.inv(information)
     np.testing.assert_allclose(np.linalg.inv(slopes.information), inverse[:2, :2], rtol=1e-4)
-    newton = np.linalg.solve(slopes.information, slopes.gradient)
+    newton = np.linalg.solve(slopes.information, slopes.score)
     np.testing.assert_allclose(newton, (inverse @ slope(point))[:2], rtol=1e-4)
 
 

@@ -18,9 +18,8 @@ from sccs_core.design.terms.indicators import Term
 from sccs_core.models.splines import projected_newton
 from sccs_core.models.splines.likelihood import SplineLikelihood
 from sccs_core.models.splines.m_splines import MSplines, span_integrals
-from sccs_core.models.splines.penalised import SplineFit
+from sccs_core.models.splines.penalised import Smooth, SplineFit
 from sccs_core.models.splines.penalty import PenalisedLikelihood, scores_on
-from sccs_core.models.splines.smooth import Smooth
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -117,8 +116,8 @@ def test_derivatives_match_finite_differences(two_doses):
     point = likelihood(parameters)
     for index, step in enumerate(1e-5 * np.eye(len(parameters))):
         up, down = likelihood(parameters + step), likelihood(parameters - step)
-        assert (up.value - down.value) / 2e-5 == pytest.approx(point.gradient[index], abs=1e-7)
-        slope = (down.gradient - up.gradient) / 2e-5
+        assert (up.value - down.value) / 2e-5 == pytest.approx(point.score[index], abs=1e-7)
+        slope = (down.score - up.score) / 2e-5
         np.testing.assert_allclose(point.information[index], slope, atol=1e-7)
 
 
@@ -243,7 +242,7 @@ def test_an_empty_window_has_no_estimate_and_its_time_does_not_count():
     limit = np.append(curve.coefficients, [-50, risk.value])
     point = SplineLikelihood(follow_up, {"age": curve.basis}, design.matrix)(limit)
     assert point.value == pytest.approx(fit.log_likelihood, abs=1e-9)
-    assert point.gradient[-1] == pytest.approx(0, abs=1e-5)
+    assert point.score[-1] == pytest.approx(0, abs=1e-5)
 
 
 TWIN = windows(risk=[0, 27]) | {"twin": {"start": "vax", "windows": {"risk": [0, 27]}}}

@@ -12,8 +12,7 @@ from sccs_core.estimation.fitted_model import FittedModel, Part
 from sccs_core.estimation.status import OK, estimate_fields, without_numbers
 from sccs_core.models.conditional.fit import ConditionalFit
 from sccs_core.models.conditional.newton import NotConvergedError
-from sccs_core.models.conditional.profile_curve import ProfileCurve
-from sccs_core.models.conditional.profile_grid import profile_curve, without_penalty
+from sccs_core.models.conditional.profile_curve import ProfileCurve, profile_curve, without_penalty
 from sccs_core.study.schema import Inference, Study
 from sccs_core.study.sections.data import ALL_TYPES
 from sccs_core.study.windows import Window

@@ -10,8 +10,7 @@ from sccs_core.analysis.pooling.site_agreement import check_sites
 from sccs_core.estimation.status import estimate_fields, without_numbers
 from sccs_core.models.conditional.fit import Estimate
 from sccs_core.models.conditional.profile_curve import ProfileCurve
-from sccs_core.models.meta.pooling import fixed_effect, heterogeneity
-from sccs_core.models.meta.random_effects import TAU_SCALE, random_effects
+from sccs_core.models.meta.pooling import TAU_SCALE, fixed_effect, heterogeneity, random_effects
 
 SITE, FIXED, RANDOM = "site", "fixed", "random"
 COLUMNS = (

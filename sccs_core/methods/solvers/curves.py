@@ -5,9 +5,8 @@ from sccs_core.design.factors import window_key, with_doses_apart
 from sccs_core.design.indiv2 import of_one_type
 from sccs_core.design.model_design import ModelDesign
 from sccs_core.methods.solvers.solution import Problem, Solution
-from sccs_core.models.splines.penalised import SplineFit
+from sccs_core.models.splines.penalised import Smooth, SplineFit
 from sccs_core.models.splines.semiparametric import SemiparametricFit
-from sccs_core.models.splines.smooth import Smooth
 from sccs_core.study.sections.curve import Curve
 
 

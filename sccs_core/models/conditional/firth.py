@@ -11,21 +11,17 @@ class FirthPenalised(ConditionalPoisson):
         plain = super().__call__(parameters)
         log_determinant = 2 * np.log(np.diag(np.linalg.cholesky(plain.information))).sum()
         covariance = np.linalg.inv(plain.information).astype(float)
-        gradient, curvature = self._penalty_slopes(parameters, covariance)
-        return Point(
-            parameters,
-            plain.value + log_determinant / 2,
-            plain.gradient + gradient,
-            plain.information,
-            plain.information + curvature,
-        )
+        score, curvature = self._penalty_derivatives(parameters, covariance)
+        value, information = plain.value + log_determinant / 2, plain.information
+        return Point(parameters, value, plain.score + score, information, information + curvature)
 
-    def _penalty_slopes(self, parameters: Floats, covariance: Floats) -> tuple[Floats, Floats]:
-        """The penalty's exact gradient, and a stand-in for its curvature.
+    def _penalty_derivatives(self, parameters: Floats, covariance: Floats) -> tuple[Floats, Floats]:
+        """The penalty's exact gradient, and an approximation to minus its Hessian.
 
         With V the covariance and m a stratum's mean, the gradient is half the sum over events of
         E[(x - m) (x - m)'V(x - m)], multiplied out so that only cells and strata are summed over.
-        The stand-in is the information of as many extra events as each stratum has leverage.
+        The approximation is the information that the strata would gain if each had extra events
+        equal to its leverage.
         """
         design, rate = self.design, np.exp(self.log_rates(parameters))
         scaled_design = design @ covariance
@@ -44,5 +40,5 @@ class FirthPenalised(ConditionalPoisson):
             by_stratum += leverage @ mean
             extra_events += rate * (block.days.T @ (leverage / block.total))
             between += (mean.T * leverage) @ mean
-        gradient = (design.T @ (rate * by_cell) - by_stratum) / 2
-        return gradient, (design.T * extra_events) @ design - between
+        score = (design.T @ (rate * by_cell) - by_stratum) / 2
+        return score, (design.T * extra_events) @ design - between

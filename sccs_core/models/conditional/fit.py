@@ -10,15 +10,14 @@ from statistics import NormalDist
 from typing import Literal, Protocol
 
 import numpy as np
-from scipy import sparse
+from scipy.sparse import csr_array
 
 from sccs_core.arrays import Floats
 from sccs_core.models.conditional.firth import FirthPenalised
 from sccs_core.models.conditional.identification import (
     Basis,
-    days_in_the_limit,
     identified_basis,
-    separating_direction,
+    separation_limit,
 )
 from sccs_core.models.conditional.likelihood import ConditionalPoisson, Point
 from sccs_core.models.conditional.newton import MAX_STEPS, NotConvergedError, maximise
@@ -43,7 +42,8 @@ class Estimate:
     p: float = math.nan
 
 
-def _quantile(level: float) -> float:
+def normal_quantile(level: float) -> float:
+    """How many standard errors a two-sided interval at this level extends each way."""
     return NormalDist().inv_cdf((1 + level) / 2)
 
 
@@ -58,13 +58,13 @@ def one_sided_fall(level: float) -> float:
 
 def wald(value: float, variance: float, level: float) -> Estimate:
     se = math.sqrt(variance)
-    reach = _quantile(level) * se
+    margin = normal_quantile(level) * se
     p = math.erfc(abs(value / se) / math.sqrt(2))
-    return Estimate("ok", value, se, value - reach, value + reach, p)
+    return Estimate("ok", value, se, value - margin, value + margin, p)
 
 
 class Contrasts(Protocol):
-    """What the fit of any solver can tell about contrasts of its terms."""
+    """A fit, by any solver, that estimates contrasts of its terms."""
 
     def estimate(self, contrast: Floats, level: float = ..., /) -> Estimate: ...
 
@@ -75,18 +75,19 @@ class Contrasts(Protocol):
 
 @dataclass(frozen=True)
 class _Maximum:
-    days: sparse.csr_array
+    days: csr_array
     basis: Basis
     objective: ConditionalPoisson
     point: Point
-    escape: Floats | None = None
+    direction: Floats | None = None
+    """Under separation, the direction in which the likelihood rises for ever."""
 
 
 class ConditionalFit:
     """A fit to days and events by stratum and cell. Every stratum must have an event."""
 
     def __init__(
-        self, days: sparse.csr_array, events: sparse.csr_array, design: Floats, firth: bool = False
+        self, days: csr_array, events: csr_array, design: Floats, firth: bool = False
     ) -> None:
         self._days, self._events, self._design = days, events, design
         self.firth, self.events = firth, int(events.sum())
@@ -99,7 +100,7 @@ class ConditionalFit:
             self._maximum = None
 
     @property
-    def arrays(self) -> tuple[sparse.csr_array, sparse.csr_array, Floats]:
+    def arrays(self) -> tuple[csr_array, csr_array, Floats]:
         """The days, the events and the design. Some methods give weights in place of the days."""
         return self._days, self._events, self._design
 
@@ -109,21 +110,21 @@ class ConditionalFit:
 
     @property
     def log_likelihood(self) -> float:
-        """At the estimate, or its limit under separation. Never with Firth's penalty."""
-        best = self._maximum
-        if best is None:
+        """The log-likelihood at the estimate, or its limit under separation, without a penalty."""
+        maximum = self._maximum
+        if maximum is None:
             return math.nan
         if self.firth:
-            plain = ConditionalPoisson(best.days, self._events, best.basis.design)
-            return plain(best.point.parameters).value
-        return best.point.value
+            plain = ConditionalPoisson(maximum.days, self._events, maximum.basis.design)
+            return plain(maximum.point.parameters).value
+        return maximum.point.value
 
     @property
     def peak(self) -> float:
         """The objective's maximum, with any penalty."""
         return self._maximum.point.value if self._maximum else math.nan
 
-    def objective(self, days: sparse.csr_array, design: Floats) -> ConditionalPoisson:
+    def objective(self, days: csr_array, design: Floats) -> ConditionalPoisson:
         """What this fit maximises, for these days and another basis of its design."""
         return (FirthPenalised if self.firth else ConditionalPoisson)(days, self._events, design)
 
@@ -132,60 +133,79 @@ class ConditionalFit:
 
         Days in which even this model expects no event tell nothing about the extra terms.
         """
-        best = self._maximum
-        if best is None or best.escape is None:
+        maximum = self._maximum
+        if maximum is None or maximum.direction is None:
             return larger.rank - self.rank
-        return identified_basis(best.days, self._events, larger._design).rank - best.basis.rank
+        return (
+            identified_basis(maximum.days, self._events, larger._design).rank - maximum.basis.rank
+        )
 
     def covariance(self, contrasts: Floats) -> Floats:
-        """Of the contrasts in the rows, with NaN for those that have no finite estimate."""
+        """The covariance of the contrasts in the rows, with NaN where an estimate is not finite."""
         result = np.full((len(contrasts), len(contrasts)), np.nan)
-        if best := self._maximum:
-            finite = np.array([best.basis.identifies(row) for row in contrasts], dtype=bool)
-            rows = contrasts[finite] @ best.basis.to_terms
-            result[np.ix_(finite, finite)] = rows @ np.linalg.solve(best.point.information, rows.T)
+        if maximum := self._maximum:
+            finite = np.array([maximum.basis.identifies(row) for row in contrasts], dtype=bool)
+            rows = contrasts[finite] @ maximum.basis.to_terms
+            result[np.ix_(finite, finite)] = rows @ np.linalg.solve(
+                maximum.point.information, rows.T
+            )
         return result
 
-    def fitted(self) -> sparse.csr_array:
+    def fitted(self) -> csr_array:
         """Each stratum's events, spread over its cells at the fitted rates. It has to converge."""
-        best = self._maximum
-        assert best is not None
-        days, rate = best.days, np.exp(best.objective.log_rates(best.point.parameters))
+        maximum = self._maximum
+        assert maximum is not None
+        days, rate = maximum.days, np.exp(maximum.objective.log_rates(maximum.point.parameters))
         scale = np.repeat(self._events.sum(axis=1) / (days @ rate), np.diff(days.indptr))
         expected = days.data * rate[days.indices] * scale
-        return sparse.csr_array((expected, days.indices.copy(), days.indptr), shape=days.shape)
+        return csr_array((expected, days.indices.copy(), days.indptr), shape=days.shape)
 
     def rates(self) -> Floats:
         """Each cell's rate, up to a common factor. It is 0 below every cell that has an event."""
-        best = self._maximum
-        assert best is not None
+        maximum = self._maximum
+        assert maximum is not None
         # The basis's own design is centred within each group of cells that meet.
-        log_rates = self._design @ (best.basis.to_terms @ best.point.parameters)
+        log_rates = self._design @ (maximum.basis.to_terms @ maximum.point.parameters)
         rates = np.exp(log_rates - log_rates.max(initial=0))
-        if best.escape is not None:
-            height = self._design @ best.escape
-            rates[height < height[self._events.indices].min() - 0.5] = 0
+        if maximum.direction is not None:
+            predictor = self._design @ maximum.direction
+            rates[predictor < predictor[self._events.indices].min() - 0.5] = 0
         return rates
 
     def influence(self, contrast: Floats) -> Floats:
         """About how far a finite estimate falls when each stratum is left out."""
-        best = self._maximum
-        assert best is not None
-        direction = np.linalg.solve(best.point.information, contrast @ best.basis.to_terms)
-        return (self._events - self.fitted()) @ (best.basis.design @ direction)
+        maximum = self._maximum
+        assert maximum is not None
+        direction = np.linalg.solve(maximum.point.information, contrast @ maximum.basis.to_terms)
+        return (self._events - self.fitted()) @ (maximum.basis.design @ direction)
 
     def estimate(self, contrast: Floats, level: float = 0.95, profile: bool = False) -> Estimate:
         if not self._basis.identifies(contrast):
             return Estimate("aliased")
-        best = self._maximum
-        if best is None:
+        maximum = self._maximum
+        if maximum is None:
             return Estimate("not_converged")
         try:
-            if best.basis.identifies(contrast):
-                return self._finite(best, contrast, level, profile)
-            return self._infinite(best, contrast, math.sqrt(2 * one_sided_fall(level)))
+            if maximum.basis.identifies(contrast):
+                return self._finite_estimate(maximum, contrast, level, profile)
+            return self._infinite_estimate(maximum, contrast, math.sqrt(2 * one_sided_fall(level)))
         except NotConvergedError:
             return Estimate("not_converged")
+
+    def profile(self, contrast: Floats) -> tuple[Profile, float] | None:
+        """The contrast's profile, and a change in it that moves log rates by about 1.
+
+        While the contrast is held, other terms may be separated, so the profile is that of their
+        limit. It is None if that limit does not depend on the contrast.
+        """
+        others = self._design @ orthogonal_to(contrast)
+        days, _ = separation_limit(self._days, self._events, others)
+        basis = identified_basis(days, self._events, self._design)
+        if not basis.identifies(contrast):
+            return None
+        objective, row = self.objective(days, basis.design), contrast @ basis.to_terms
+        unit = float(np.abs(contrast / basis.scale).max())
+        return Profile(objective, row, self.peak, np.zeros(basis.rank)), unit
 
     def _find_maximum(self) -> _Maximum:
         if self.firth:
@@ -193,50 +213,39 @@ class ConditionalFit:
         try:
             return self._maximise(self._days, self._basis, ITERATIONS_BEFORE_SEPARATION_CHECK)
         except NotConvergedError:
-            days, escape = self._limit(self._design)
+            days, direction = separation_limit(*self.arrays)
         basis = identified_basis(days, self._events, self._design)
-        return self._maximise(days, basis, MAX_STEPS, escape)
+        return self._maximise(days, basis, MAX_STEPS, direction)
 
     def _maximise(
-        self, days: sparse.csr_array, basis: Basis, most_steps: int, escape: Floats | None = None
+        self, days: csr_array, basis: Basis, max_steps: int, direction: Floats | None = None
     ) -> _Maximum:
         objective = self.objective(days, basis.design)
-        point = maximise(objective, objective.start(), most_steps=most_steps)
-        return _Maximum(days, basis, objective, point, escape)
+        point = maximise(objective, objective.start(), max_steps=max_steps)
+        return _Maximum(days, basis, objective, point, direction)
 
-    def _limit(self, design: Floats) -> tuple[sparse.csr_array, Floats | None]:
-        """The days that still count at this design's supremum, and the way there."""
-        escape = separating_direction(self._days, self._events, design)
-        if escape is None:
-            return self._days, None
-        return days_in_the_limit(self._days, self._events, design @ escape), escape
-
-    def _finite(self, best: _Maximum, contrast: Floats, level: float, profile: bool) -> Estimate:
-        row = contrast @ best.basis.to_terms
-        value = float(row @ best.point.parameters)
-        plain = wald(value, float(row @ np.linalg.solve(best.point.information, row)), level)
+    def _finite_estimate(
+        self, maximum: _Maximum, contrast: Floats, level: float, profile: bool
+    ) -> Estimate:
+        row = contrast @ maximum.basis.to_terms
+        value = float(row @ maximum.point.parameters)
+        plain = wald(value, float(row @ np.linalg.solve(maximum.point.information, row)), level)
         if not profile:
             return plain
-        curve = Profile(best.objective, row, best.point.value, best.point.parameters)
-        quantile = _quantile(level)
-        reach = min(quantile * plain.se, 2)
-        lower = curve.limit(value - reach, -reach / 4, quantile)
-        upper = curve.limit(value + reach, reach / 4, quantile)
+        curve = Profile(maximum.objective, row, maximum.point.value, maximum.point.parameters)
+        quantile = normal_quantile(level)
+        margin = min(quantile * plain.se, 2)
+        lower = curve.limit(value - margin, -margin / 4, quantile)
+        upper = curve.limit(value + margin, margin / 4, quantile)
         p = math.erfc(math.sqrt(curve.deviance(0.0)) / math.sqrt(2))
         return Estimate("ok", value, plain.se, lower, upper, p)
 
-    def _infinite(self, best: _Maximum, contrast: Floats, quantile: float) -> Estimate:
-        # With the contrast held, other terms may still run off, so that fit has its own limit.
-        days, _ = self._limit(self._design @ orthogonal_to(contrast))
-        basis = identified_basis(days, self._events, self._design)
-        if best.escape is None or not basis.identifies(contrast):
+    def _infinite_estimate(self, maximum: _Maximum, contrast: Floats, quantile: float) -> Estimate:
+        profile = self.profile(contrast)
+        if maximum.direction is None or profile is None:
             return Estimate("separation")
-        objective = self.objective(days, basis.design)
-        curve = Profile(
-            objective, contrast @ basis.to_terms, best.point.value, np.zeros(basis.rank)
-        )
-        unit = float(np.abs(contrast / basis.scale).max())
-        if contrast @ best.escape < 0:
+        curve, unit = profile
+        if contrast @ maximum.direction < 0:
             upper = curve.limit(0.0, unit, quantile)
             return Estimate("separation", -math.inf, lower=-math.inf, upper=upper)
         lower = curve.limit(0.0, -unit, quantile)

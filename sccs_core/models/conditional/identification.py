@@ -1,7 +1,8 @@
-"""What the data can tell apart: aliased terms, and maxima at infinity.
+"""Aliasing and separation: terms that the data cannot tell apart, and maxima at infinity.
 
-Both are decided from which cells meet in a stratum, never from the size of an estimate. An arrow
-runs from a cell that holds a stratum's event to each cell in which that stratum spends time.
+Both are decided from which cells share a stratum, never from the size of an estimate. The cells
+form a directed graph, with an edge from a cell that holds a stratum's event to each cell in which
+that stratum spends time.
 """
 
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from typing import Literal
 import numpy as np
 from scipy import sparse
 from scipy.linalg import null_space
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from sccs_core.arrays import Floats, Ints, distinct_rows
@@ -27,10 +29,10 @@ class Basis:
     """Cells by those directions, with orthonormal columns."""
     to_terms: Floats
     """Terms by those directions."""
-    flat: Floats
-    """Terms by the other directions."""
+    aliased: Floats
+    """Terms by the other directions, in which the likelihood is flat."""
     scale: Floats
-    """The largest size of each term."""
+    """The largest absolute value of each term."""
 
     @property
     def rank(self) -> int:
@@ -38,102 +40,101 @@ class Basis:
 
     def identifies(self, contrast: Floats) -> bool:
         size = np.abs(contrast / self.scale).max(initial=0)
-        return bool(size > 0 and np.abs(contrast @ self.flat).max(initial=0) < 1e-7 * size)
+        return bool(size > 0 and np.abs(contrast @ self.aliased).max(initial=0) < 1e-7 * size)
 
 
-def identified_basis(days: sparse.csr_array, events: sparse.csr_array, design: Floats) -> Basis:
+def identified_basis(days: csr_array, events: csr_array, design: Floats) -> Basis:
     """The likelihood is flat in any direction that moves all connected cells alike."""
-    return _basis(design, _groups(_arrows(days, events), "weak"))
+    return _basis_within_groups(design, _components(_edges(days, events), "weak"))
 
 
-def separating_direction(
-    days: sparse.csr_array, events: sparse.csr_array, design: Floats
-) -> Floats | None:
+def separation_limit(
+    days: csr_array, events: csr_array, design: Floats
+) -> tuple[csr_array, Floats | None]:
+    """The days whose rate does not vanish under separation, and the separating direction.
+
+    Without separation, they are all of the days, and there is no direction.
+    """
+    direction = separating_direction(days, events, design)
+    if direction is None:
+        return days, None
+    predictor = design @ direction
+    at_events = (events @ predictor) / events.sum(axis=1)
+    kept = days.copy()
+    kept.data[predictor[days.indices] < np.repeat(at_events, np.diff(days.indptr)) - 0.5] = 0
+    kept.eliminate_zeros()
+    return kept, direction
+
+
+def separating_direction(days: csr_array, events: csr_array, design: Floats) -> Floats | None:
     """A direction in which the likelihood rises for ever, if there is one.
 
-    No arrow may then lead uphill. A linear programme makes as many as it can lead downhill, each
-    by at least 1. Cells on a cycle of arrows must stay level, which leaves it few unknowns.
+    The linear predictor may then rise along no edge. A linear programme makes it drop along as
+    many as it can, each by at least 1. It must be constant on a cycle, which leaves few unknowns.
     """
-    arrows = _arrows(days, events).tocoo()
-    group = _groups(arrows, "strong")
-    level = _basis(design, group).flat
-    _, distinct = distinct_rows([group[arrows.row], group[arrows.col]])
-    height = design @ level
-    drops = height[arrows.row[distinct]] - height[arrows.col[distinct]]
+    edges = _edges(days, events).tocoo()
+    group = _components(edges, "strong")
+    free = _basis_within_groups(design, group).aliased
+    _, distinct = distinct_rows([group[edges.row], group[edges.col]])
+    predictor = design @ free
+    drops = predictor[edges.row[distinct]] - predictor[edges.col[distinct]]
     drops[np.abs(drops) < _ZERO] = 0
     drops = drops[drops.any(axis=1)]
     if not len(drops):
         return None
-    steepest = _most_drops(drops)
-    return level @ steepest if (drops @ steepest).max() > 0.5 else None
+    direction = _maximise_drops(drops)
+    return free @ direction if (drops @ direction).max() > 0.5 else None
 
 
-def days_in_the_limit(
-    days: sparse.csr_array, events: sparse.csr_array, height: Floats
-) -> sparse.csr_array:
-    """The days whose rate does not vanish, given each cell's height along the escape."""
-    top = (events @ height) / events.sum(axis=1)
-    kept = days.copy()
-    kept.data[height[days.indices] < np.repeat(top, np.diff(days.indptr)) - 0.5] = 0
-    kept.eliminate_zeros()
-    return kept
-
-
-def _arrows(days: sparse.csr_array, events: sparse.csr_array) -> sparse.csr_array:
+def _edges(days: csr_array, events: csr_array) -> csr_array:
     return events.T.tocsr() @ days
 
 
-def _groups(
-    arrows: sparse.csr_array | sparse.coo_array, connection: Literal["weak", "strong"]
-) -> Ints:
-    if not arrows.shape[0]:
+def _components(edges: csr_array | sparse.coo_array, connection: Literal["weak", "strong"]) -> Ints:
+    if not edges.shape[0]:
         return np.zeros(0, dtype=np.int64)
-    return connected_components(arrows, connection=connection)[1].astype(np.int64)
+    return connected_components(edges, connection=connection)[1].astype(np.int64)
 
 
-def _basis(design: Floats, group: Ints) -> Basis:
+def _basis_within_groups(design: Floats, group: Ints) -> Basis:
     scale = np.abs(design).max(axis=0, initial=0)
     scale[scale == 0] = 1
     _, first = distinct_rows([group])
     differences = (design - design[first[group]]) / scale
-    _, sizes, directions = np.linalg.svd(np.linalg.qr(differences, mode="r"))
-    rank = int((sizes > _ZERO * max(1, sizes.max(initial=0))).sum())
-    whitening = directions[:rank].T / sizes[:rank]
-    return Basis(
-        design=differences @ whitening,
-        to_terms=whitening / scale[:, None],
-        flat=directions[rank:].T / scale[:, None],
-        scale=scale,
-    )
+    _, singular_values, directions = np.linalg.svd(np.linalg.qr(differences, mode="r"))
+    rank = int((singular_values > _ZERO * max(1, singular_values.max(initial=0))).sum())
+    whitening = directions[:rank].T / singular_values[:rank]
+    aliased = directions[rank:].T / scale[:, None]
+    return Basis(differences @ whitening, whitening / scale[:, None], aliased, scale)
 
 
-def _most_drops(drops: Floats) -> Floats:
-    """From a growing sample of the rows, since a daily measurement can make millions of them.
+def _maximise_drops(drops: Floats) -> Floats:
+    """Solve for a growing sample of the rows, since a daily measurement can make millions.
 
-    Rows that must stay level in the sample must in the whole, and so must their combinations.
+    A row that cannot drop in the sample cannot drop in the whole, and nor can their combinations.
     """
     chosen, unsettled = np.zeros(len(drops), dtype=bool), np.arange(len(drops))
     while True:
         chosen[unsettled[:: -(-len(unsettled) // _DROPS_AT_ONCE)]] = True
-        steepest = _most_drops_exactly(drops[chosen])
-        reached = drops @ steepest
+        direction = _solve_linear_programme(drops[chosen])
+        reached = drops @ direction
         level = np.linalg.qr(drops[chosen & (reached < 0.5)], mode="r")
         unsettled = np.flatnonzero(~chosen & (reached < 1 - 1e-6))
         free = np.abs(drops[unsettled] @ null_space(level, rcond=_ZERO)).max(axis=1, initial=0)
         unsettled = unsettled[free > _ZERO]
         if not len(unsettled):
-            return steepest
+            return direction
         unsettled = unsettled[np.argsort(reached[unsettled])]
 
 
-def _most_drops_exactly(drops: Floats) -> Floats:
+def _solve_linear_programme(drops: Floats) -> Floats:
     from scipy.optimize import linprog  # slow to import, and most fits never get here
 
     count, unknowns = drops.shape
     # The stubs do not know that the constraints may be sparse.
     result = linprog(  # type: ignore[call-overload]
         np.concatenate([np.zeros(unknowns), -np.ones(count)]),
-        A_ub=sparse.hstack([sparse.csr_array(-drops), sparse.eye_array(count)]),
+        A_ub=sparse.hstack([csr_array(-drops), sparse.eye_array(count)]),
         b_ub=np.zeros(count),
         bounds=[(None, None)] * unknowns + [(0, 1)] * count,
     )

@@ -1,4 +1,4 @@
-"""The conditional Poisson likelihood in its fast form.
+"""The conditional Poisson likelihood with its score and information.
 
 Days are one sparse matrix of strata by cells, and the design is cells by terms. No matrix of
 intervals by terms is ever built.
@@ -8,48 +8,45 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
+from scipy.sparse import csr_array
 
 from sccs_core.arrays import Floats
 
 STRATA_IN_BLOCK = 16_384
-_STRATA_IN_A_CELL, _MAX_ROUGH_STEPS, _SHRINKS_TO = 20, 16, 0.7
-# Changes in a cell's log rate.
-_MAX_ROUGH_STEP, _NEAR, _CLOSE_ENOUGH = 5.0, 0.1, 1e-9
+_MIN_STRATA_PER_CELL, _MAX_POOLED_STEPS, _MAX_STEP_RATIO = 20, 16, 0.7
+# These three are changes in a cell's log rate.
+_MAX_POOLED_STEP, _NEAR_MAXIMUM, _POOLED_TOLERANCE = 5.0, 0.1, 1e-9
 
 
 @dataclass(frozen=True)
 class Point:
-    """An objective at one value of its parameters."""
+    """A log-likelihood, which may be penalised, and its derivatives at some parameters."""
 
     parameters: Floats
     value: float
-    gradient: Floats
+    score: Floats
     information: Floats
-    curvature: Floats
-    """What Newton's method divides by: the information, unless there is a penalty."""
+    penalised_information: Floats
+    """Minus the Hessian of the penalised log-likelihood. Newton's method steps by it."""
+
+    @property
+    def is_finite(self) -> bool:
+        return bool(np.isfinite(self.value) and np.isfinite(self.penalised_information).all())
 
 
 @dataclass(frozen=True)
 class Block:
-    """Some strata at given rates. A stratum's share of a cell is days * rate / total."""
+    """A batch of strata at given rates. A stratum's share of a cell is days * rate / total."""
 
-    days: sparse.csr_array
+    days: csr_array
     events: Floats
     total: Floats
     mean: Floats
-    """Each stratum's mean of the design over its shares."""
-
-
-def in_blocks(days: sparse.csr_array) -> Iterator[tuple[slice, sparse.csr_array]]:
-    """Some strata at a time, which stay in the processor's cache. Each block is a passing copy."""
-    for first in range(0, days.shape[0], STRATA_IN_BLOCK):
-        part = slice(first, first + STRATA_IN_BLOCK)
-        yield part, days[part] if days.shape[0] > STRATA_IN_BLOCK else days
+    """Each stratum's mean of the design, weighted by those shares."""
 
 
 class ConditionalPoisson:
-    def __init__(self, days: sparse.csr_array, events: sparse.csr_array, design: Floats) -> None:
+    def __init__(self, days: csr_array, events: csr_array, design: Floats) -> None:
         self.design = design
         self._cell_events = events.sum(axis=0)
         self._days, self._stratum_events = days, events.sum(axis=1)
@@ -67,33 +64,34 @@ class ConditionalPoisson:
             weighted = block.mean * np.sqrt(block.events)[:, None]
             between += weighted.T @ weighted
         information = (design.T * expected) @ design - between
-        gradient = design.T @ (self._cell_events - expected)
-        return Point(parameters, value, gradient, information, information)
+        score = design.T @ (self._cell_events - expected)
+        return Point(parameters, value, score, information, information)
 
     def start(self) -> Floats:
-        """Where Newton's method begins: near the maximum if that is cheap to find, and else at 0.
+        """Starting values: near the maximum if that is cheap to find, and otherwise 0.
 
-        Pooled strata have no less information than separate ones, so their steps are short, and
-        need nothing for each stratum and term. Steps that do not shrink may be a way to infinity.
+        The steps here use the information of all strata pooled. It is no less than the true one,
+        so they are short, and it needs no array of strata by terms. Steps that do not shrink may
+        be a sign of separation, and are discarded.
         """
         design, days, events = self.design, self._days, self._stratum_events
         zeros = np.zeros(design.shape[1])
-        if len(events) < _STRATA_IN_A_CELL * len(design) or not len(zeros):
+        if len(events) < _MIN_STRATA_PER_CELL * len(design) or not len(zeros):
             return zeros
-        parameters, last = zeros, np.inf
-        for _ in range(_MAX_ROUGH_STEPS):
+        parameters, last_size = zeros, np.inf
+        for _ in range(_MAX_POOLED_STEPS):
             rate = np.exp(self.log_rates(parameters))
             expected = rate * (days.T @ (events / (days @ rate)))
             centred = design - expected @ design / expected.sum()
-            gradient = design.T @ (self._cell_events - expected)
-            step = np.linalg.lstsq((centred.T * expected) @ centred, gradient)[0]
+            score = design.T @ (self._cell_events - expected)
+            step = np.linalg.lstsq((centred.T * expected) @ centred, score)[0]
             size = np.abs(design @ step).max()
-            if size > min(_SHRINKS_TO * last, _MAX_ROUGH_STEP):
+            if size > min(_MAX_STEP_RATIO * last_size, _MAX_POOLED_STEP):
                 break
-            parameters, last = parameters + step, size
-            if size < _CLOSE_ENOUGH:
+            parameters, last_size = parameters + step, size
+            if size < _POOLED_TOLERANCE:
                 break
-        return parameters if last < _NEAR else zeros
+        return parameters if last_size < _NEAR_MAXIMUM else zeros
 
     def log_rates(self, parameters: Floats) -> Floats:
         log_rate = self.design @ parameters
@@ -101,10 +99,12 @@ class ConditionalPoisson:
         return log_rate - log_rate.max(initial=0)
 
     def blocks(self, rate: Floats) -> Iterator[Block]:
-        weighted_design = self.design * rate[:, None]
-        for part, days in in_blocks(self._days):
-            events = self._stratum_events[part]
+        """The strata in batches that are small enough to stay in the processor's cache."""
+        weighted_design, strata = self.design * rate[:, None], self._days.shape[0]
+        for first in range(0, strata, STRATA_IN_BLOCK):
+            rows = slice(first, first + STRATA_IN_BLOCK)
+            days = self._days[rows] if strata > STRATA_IN_BLOCK else self._days
             total = days @ rate
             mean = days @ weighted_design
             mean /= total[:, None]
-            yield Block(days, events, total, mean)
+            yield Block(days, self._stratum_events[rows], total, mean)

@@ -36,6 +36,6 @@ class LikelihoodRatioTest:
 
 
 def likelihood_ratio_test(reduced: float, full: float, df: int) -> LikelihoodRatioTest:
-    """From the two maximised log-likelihoods."""
+    """`reduced` and `full` are the two maximised log-likelihoods."""
     statistic = max(2 * (full - reduced), 0.0)
     return LikelihoodRatioTest(statistic, df, float(scipy.special.chdtrc(df, statistic)))

@@ -1,5 +1,9 @@
 """Newton's method, with step halving."""
 
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Protocol, TypeVar
+
 import numpy as np
 
 from sccs_core.arrays import Floats
@@ -9,6 +13,15 @@ from sccs_core.models.conditional.likelihood import ConditionalPoisson, Point
 TOLERANCE = 1e-8
 MAX_STEP = 5.0
 MAX_STEPS = 500
+_HALVINGS = (0.5 ** np.arange(30)).tolist()
+
+
+class _Evaluated(Protocol):
+    @property
+    def value(self) -> float: ...
+
+
+_Trial = TypeVar("_Trial", bound=_Evaluated)
 
 
 class NotConvergedError(ArithmeticError):
@@ -19,39 +32,50 @@ def maximise(
     objective: ConditionalPoisson,
     start: Floats,
     free: Floats | None = None,
-    most_steps: int = MAX_STEPS,
+    max_steps: int = MAX_STEPS,
 ) -> Point:
     """The maximum over `start + free @ anything`, or over all parameters."""
     free = np.eye(len(start)) if free is None else free
-    point = _evaluate(objective, start)
-    for _ in range(most_steps):
-        if point is None:
-            break
+    point = evaluate(objective, start)
+    if point is None:
+        raise NotConvergedError
+    for _ in range(max_steps):
+        information = free.T @ point.penalised_information @ free
         try:
-            step = free @ np.linalg.solve(free.T @ point.curvature @ free, free.T @ point.gradient)
+            step = free @ np.linalg.solve(information, free.T @ point.score)
         except np.linalg.LinAlgError:
             break
         size = np.abs(objective.design @ step).max(initial=0)
         if size < TOLERANCE:
             return point
-        point = _climb(objective, point, step * min(1, MAX_STEP / size))
+        point = halve_step(
+            partial(evaluate, objective), point.parameters, step * min(1, MAX_STEP / size), point
+        )
     raise NotConvergedError
 
 
-def _climb(objective: ConditionalPoisson, point: Point, step: Floats) -> Point | None:
-    rounding = 1e-13 * (1 + abs(point.value))
-    for halvings in range(30):
-        trial = _evaluate(objective, point.parameters + step / 2**halvings)
-        if trial and trial.value >= point.value - rounding:
+def halve_step(
+    evaluate: Callable[[Floats], _Trial | None],
+    start: Floats,
+    step: Floats,
+    current: _Trial,
+    rounding: float = 1e-13,
+    lengths: Iterable[float] = _HALVINGS,
+) -> _Trial:
+    """The first trial along the step whose log-likelihood is not below the current one."""
+    for length in lengths:
+        with np.errstate(all="ignore"):
+            trial = evaluate(start + length * step)
+        if trial and current.value - rounding * (1 + abs(current.value)) <= trial.value < np.inf:
             return trial
-    return None
+    raise NotConvergedError
 
 
-def _evaluate(objective: ConditionalPoisson, parameters: Floats) -> Point | None:
-    """The point, or None where the rates are too far apart to compute with."""
+def evaluate(objective: Callable[[Floats], Point], parameters: Floats) -> Point | None:
+    """The objective at these parameters, or None where the rates overflow or underflow."""
     try:
         with np.errstate(all="ignore"):
             point = objective(parameters)
     except np.linalg.LinAlgError:
         return None
-    return point if np.isfinite(point.value) and np.isfinite(point.curvature).all() else None
+    return point if point.is_finite else None

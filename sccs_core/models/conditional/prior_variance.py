@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
+from scipy.sparse import csr_array
 
 from sccs_core.arrays import Bools, Floats, Ints
 from sccs_core.models.conditional.laplace import LaplacePenalised
@@ -13,27 +13,27 @@ from sccs_core.models.conditional.likelihood import Point
 from sccs_core.models.conditional.newton import maximise
 
 FOLDS, MIN_CASES = 10, 100
-# Powers of ten.
-_FIRST, _LEAST, _GREATEST = -1.0, -6.0, 2.0
+# The variance is searched in powers of ten.
+_FIRST_POWER, _MIN_POWER, _MAX_POWER = -1.0, -6.0, 2.0
 _REFINEMENTS, _NO_GAIN = 2, 1e-6
-# An exempt term can run to infinity in one fold, and then no held-out event of it is possible.
+# An unpenalised term can be separated in one fold, and then no held-out event of it is possible.
 # A normal prior this wide keeps it finite, and hardly moves it otherwise.
-_EXEMPT_VARIANCE = 100.0
+_RIDGE_VARIANCE = 100.0
 
 
-class _KeptFinite(LaplacePenalised):
+class _WithWeakRidge(LaplacePenalised):
     def __call__(self, parameters: Floats) -> Point:
-        point, pull = super().__call__(parameters), parameters / _EXEMPT_VARIANCE
-        curvature = point.information + np.eye(len(parameters)) / _EXEMPT_VARIANCE
-        value = point.value - float(pull @ parameters) / 2
-        return Point(parameters, value, point.gradient - pull, curvature, curvature)
+        point, shrinkage = super().__call__(parameters), parameters / _RIDGE_VARIANCE
+        curvature = point.information + np.eye(len(parameters)) / _RIDGE_VARIANCE
+        value = point.value - float(shrinkage @ parameters) / 2
+        return Point(parameters, value, point.score - shrinkage, curvature, curvature)
 
 
 @dataclass
 class _Fold:
-    training: _KeptFinite
-    days: sparse.csr_array
-    events: sparse.csr_array
+    training: _WithWeakRidge
+    days: csr_array
+    events: csr_array
     latest: Floats
 
     def score(self, variance: float) -> float:
@@ -45,35 +45,38 @@ class _Fold:
 
 
 def cross_validated_variance(
-    days: sparse.csr_array,
-    events: sparse.csr_array,
+    days: csr_array,
+    events: csr_array,
     design: Floats,
-    terms: sparse.csr_array,
+    terms: csr_array,
     person: Ints,
     seed: int,
 ) -> float:
-    """To three digits, so that the reported value gives the reported fit. It may not converge."""
+    """The variance to three digits, so that the reported value gives the reported fit.
 
-    def fold(held_out: Bools) -> _Fold:
-        rest, own = np.flatnonzero(~held_out), np.flatnonzero(held_out)
-        training = _KeptFinite(days[rest], events[rest], design, terms, 10**_FIRST)
-        return _Fold(training, days[own], events[own], np.zeros(design.shape[1]))
+    It raises `NotConvergedError` if a fold does not converge.
+    """
+
+    def make_fold(held_out: Bools) -> _Fold:
+        train, test = np.flatnonzero(~held_out), np.flatnonzero(held_out)
+        training = _WithWeakRidge(days[train], events[train], design, terms, 10**_FIRST_POWER)
+        return _Fold(training, days[test], events[test], np.zeros(design.shape[1]))
 
     number = fold_numbers(person, seed)
-    folds = [fold(number == one) for one in range(FOLDS)]
-    power = _best_power(lambda power: sum(one.score(10**power) for one in folds))
+    folds = [make_fold(number == index) for index in range(FOLDS)]
+    power = _best_power(lambda power: sum(fold.score(10**power) for fold in folds))
     return float(f"{10**power:.3g}")
 
 
 def fold_numbers(person: Ints, seed: int) -> Ints:
-    """A person's strata stay together."""
+    """The fold of each stratum. A person's strata stay together."""
     people, place = np.unique(person, return_inverse=True)
     return np.random.default_rng(seed).permutation(len(people))[place] % FOLDS
 
 
 def _best_power(score: Callable[[float], float]) -> float:
-    """By whole steps until the best is bracketed, and then by parabolas."""
-    scores, best = {_FIRST: score(_FIRST)}, _FIRST
+    """Search by whole steps until the best is bracketed, and then by parabolas."""
+    scores, best = {_FIRST_POWER: score(_FIRST_POWER)}, _FIRST_POWER
 
     def improves(power: float) -> bool:
         if power not in scores:
@@ -81,14 +84,15 @@ def _best_power(score: Callable[[float], float]) -> float:
         return scores[power] > scores[best] + _NO_GAIN
 
     for step in (-1, 1):
-        while _LEAST <= best + step <= _GREATEST and improves(best + step):
+        while _MIN_POWER <= best + step <= _MAX_POWER and improves(best + step):
             best += step
-    for _ in range(_REFINEMENTS * (_LEAST < best < _GREATEST)):
-        around = [max(one for one in scores if one < best), best]
-        around.append(min(one for one in scores if one > best))
-        bend, slope, _ = np.polyfit(around, [scores[one] - scores[best] for one in around], 2)
-        if bend > -_NO_GAIN or abs(-slope / (2 * bend) - best) < 0.01:
+    for _ in range(_REFINEMENTS if _MIN_POWER < best < _MAX_POWER else 0):
+        tried = sorted(scores)
+        around = tried[tried.index(best) - 1 :][:3]
+        gains = [scores[power] - scores[best] for power in around]
+        quadratic, slope, _ = np.polyfit(around, gains, 2)
+        if quadratic > -_NO_GAIN or abs(-slope / (2 * quadratic) - best) < 0.01:
             break
-        vertex = float(np.clip(-slope / (2 * bend), around[0], around[2]))
+        vertex = float(np.clip(-slope / (2 * quadratic), around[0], around[2]))
         best = vertex if improves(vertex) else best
     return best

@@ -1,6 +1,6 @@
 """The profile likelihood of one contrast."""
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -15,22 +15,25 @@ def orthogonal_to(contrast: Floats) -> Floats:
 
 
 class Profile:
+    """The objective, maximised over all else while one contrast is held at given values."""
+
     def __init__(
         self, objective: ConditionalPoisson, contrast: Floats, maximum: float, start: Floats
     ) -> None:
-        self._objective, self._contrast, self._maximum = objective, contrast, maximum
-        self._free = orthogonal_to(contrast)
+        self.contrast, self.maximum = contrast, maximum
+        self.maximise_from = partial(maximise, objective, free=orthogonal_to(contrast))
+        """The maximum with the contrast held at its value in the given parameters."""
         self._solutions = [start]
         self.deviance = cache(self._deviance)
 
     def _deviance(self, value: float) -> float:
         """Twice the fall from the maximum when the contrast is held at `value`."""
-        contrast = self._contrast
+        contrast = self.contrast
         nearest = min(self._solutions, key=lambda solution: abs(contrast @ solution - value))
         start = nearest + contrast * (value - contrast @ nearest) / (contrast @ contrast)
-        point = maximise(self._objective, start, self._free)
+        point = self.maximise_from(start)
         self._solutions.append(point.parameters)
-        return max(2 * (self._maximum - point.value), 0)
+        return max(2 * (self.maximum - point.value), 0)
 
     def limit(self, start: float, step: float, quantile: float) -> float:
         """Where the root of the deviance passes the quantile. `step` points out of the interval."""

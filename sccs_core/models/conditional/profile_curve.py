@@ -1,25 +1,26 @@
 """A profile log likelihood that is known by its value and slope on a grid.
 
-It is a cubic between the points. Where it falls at an end, it goes on along its tangent, which a
-conditional likelihood approaches. Where it still rises, the maximum is at infinity and it levels.
+It is a cubic between the points. Where it falls at an end, it continues along its tangent, which a
+conditional likelihood approaches. Where it still rises, the maximum is at infinity, and it becomes
+flat. The grid is made as wide and as fine as the likelihood needs.
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from statistics import NormalDist
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline, CubicSpline
-from scipy.optimize import brentq
 
 from sccs_core.arrays import Floats
-from sccs_core.models.conditional.fit import Estimate, one_sided_fall
+from sccs_core.models.conditional.fit import ConditionalFit
+from sccs_core.models.conditional.newton import NotConvergedError
+from sccs_core.models.conditional.profile import Profile
 
 # How far a curve is extended, in widths of its grid.
-_FAR = 1_000
+EXTENSION = 1_000
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class ProfileCurve:
         ends = []
         for end, outward, falls in zip((0, -1), (-1, 1), self.falls, strict=True):
             place, value, slope = self.grid[end], self.values[end], self.slopes[end]
-            steps = outward * np.array([2, _FAR * max(1, np.ptp(self.grid))])
+            steps = outward * np.array([2, EXTENSION * max(1, np.ptp(self.grid))])
             rise = slope * steps if falls else np.full(2, abs(slope))
             ends.append(np.array([place + steps, value + rise, [slope * falls] * 2]))
         inside = np.array([self.grid, self.values, self.slopes])
@@ -77,47 +78,95 @@ class ProfileCurve:
         return not ((below and at < self.grid[0]) or (above and at > self.grid[-1]))
 
 
-class SummedProfile:
-    """The likelihood of one effect that independent sites share."""
+# The grid spans at least these log ratios, and goes on until the curve has fallen or is flat.
+_MIN_SPAN, _MIN_FALL, _FLAT = math.log(10_000), 20.0, 1e-5
+_MAX_STEP, _MAX_STEPS = 2.0, 80
+# The error allowed to a cubic at the middle of a gap. That point is kept, so far less remains.
+_TOLERANCE = 5e-4
+_MAX_POINTS = 2_000
 
-    def __init__(self, curves: Sequence[ProfileCurve]) -> None:
-        self.curves = curves
-        self._range = (
-            min(one.grid[0] for one in curves) - 2,
-            max(one.grid[-1] for one in curves) + 2,
-        )
-        below, above = np.any([one.falls for one in curves], axis=0)
-        if below and above:
-            self.peak = float(brentq(self._slope, *self._range, xtol=1e-13))
-        else:
-            self.peak = math.inf if below else -math.inf
-        self._top = float(np.clip(self.peak, *self._range))
-        self.maximum = self._value(self._top)
 
-    def estimate(self, level: float) -> Estimate:
-        """With profile-likelihood limits, and the p-value of the likelihood ratio."""
-        fall = NormalDist().inv_cdf((1 + level) / 2) ** 2 / 2
-        if math.isinf(self.peak):
-            fall = one_sided_fall(level)
-        lower, upper = self._limit(-1, fall), self._limit(1, fall)
-        if math.isinf(self.peak):
-            return Estimate("separation", self.peak, lower=lower, upper=upper)
-        information = sum(float(one.information(self.peak)) for one in self.curves)
-        se = information**-0.5 if information else math.inf
-        p = math.erfc(math.sqrt(max(self.maximum - self._value(0), 0)))
-        return Estimate("ok", self.peak, se, lower, upper, p)
+def without_penalty(fit: ConditionalFit) -> ConditionalFit:
+    """Firth's penalty would count once for each site, and so bias their sum."""
+    return ConditionalFit(*fit.arrays) if fit.firth else fit
 
-    def _limit(self, side: int, fall: float) -> float:
-        def excess(at: float) -> float:
-            return self.maximum - self._value(at) - fall
 
-        for widths in (1, 10, _FAR / 10):
-            if excess(far := self._top + side * widths * np.ptp(self._range)) > 0:
-                return float(brentq(excess, self._top, far, xtol=1e-13))
-        return side * math.inf
+def profile_curve(fit: ConditionalFit, contrast: Floats) -> ProfileCurve | None:
+    """The profile of a fit without Firth's penalty, or None if the contrast is aliased."""
+    estimate = fit.estimate(contrast)
+    if estimate.status == "not_converged":
+        raise NotConvergedError
+    if estimate.status == "aliased" or (profile := fit.profile(contrast)) is None:
+        return None
+    points, centre, step = _GridPoints(profile[0]), 0.0, profile[1]
+    if estimate.status == "ok":
+        centre, step = estimate.value, min(estimate.se, step)
+    points.add(centre)
+    for side in (-1, 1):
+        points.walk(centre, side * step, is_separated=estimate.value == side * math.inf)
+    points.refine()
+    grid = sorted(points.known)
+    return ProfileCurve(np.array(grid), *np.array([points.known[at] for at in grid]).T)
 
-    def _value(self, at: float) -> float:
-        return sum(float(one.value(at)) for one in self.curves)
 
-    def _slope(self, at: float) -> float:
-        return sum(float(one.slope(at)) for one in self.curves)
+class _GridPoints:
+    def __init__(self, profile: Profile) -> None:
+        self._profile = profile
+        self._solutions: dict[float, Floats] = {}
+        self.known: dict[float, tuple[float, float]] = {}
+        """At each point of the grid, the log-likelihood less its maximum, and its slope."""
+
+    def add(self, at: float) -> tuple[float, float]:
+        contrast = self._profile.contrast
+        along = contrast / (contrast @ contrast)
+        point = self._profile.maximise_from(self._start(at, along))
+        self._solutions[at] = point.parameters
+        # The other terms are at their maximum, so the whole score lies along the contrast.
+        self.known[at] = point.value - self._profile.maximum, float(point.score @ along)
+        return self.known[at]
+
+    def _start(self, at: float, along: Floats) -> Floats:
+        """Starting values, on the line through the two nearest solutions."""
+        nearest = sorted(self._solutions, key=lambda other: abs(other - at))[:2]
+        if not nearest:
+            return along * at
+        first = self._solutions[nearest[0]]
+        if len(nearest) == 2:
+            along = (self._solutions[nearest[1]] - first) / (nearest[1] - nearest[0])
+        return first + along * (at - nearest[0])
+
+    def walk(self, at: float, step: float, is_separated: bool) -> None:
+        """Add points outwards. Once the curve has fallen far enough, an overflow may end this."""
+        outward, fallen = math.copysign(1, step), False
+        for _ in range(_MAX_STEPS):
+            at += step
+            try:
+                value, slope = self.add(at)
+            except NotConvergedError:
+                break
+            if is_separated and value > -_FLAT:
+                # Rounding must not tilt a level end downwards, which would make a false maximum.
+                self.known[at] = value, outward * max(outward * slope, 0)
+                return
+            fallen = not is_separated and value < -_MIN_FALL
+            if fallen and outward * at >= _MIN_SPAN:
+                return
+            step = outward * min(2 * abs(step), max(_MAX_STEP, abs(at) / 4))
+        if not fallen:
+            raise NotConvergedError
+
+    def refine(self) -> None:
+        """Halve each gap until a cubic through its ends predicts its middle."""
+        gaps = list(pairwise(sorted(self.known)))
+        while gaps:
+            left, right = gaps.pop()
+            (first, first_slope), (last, last_slope) = self.known[left], self.known[right]
+            middle, width = (left + right) / 2, right - left
+            value, slope = self.add(middle)
+            cubic = (first + last) / 2 + width * (first_slope - last_slope) / 8
+            cubic_slope = 1.5 * (last - first) / width - (first_slope + last_slope) / 4
+            miss = max(abs(value - cubic), abs(slope - cubic_slope) * width / 2)
+            if len(self.known) > _MAX_POINTS:
+                raise NotConvergedError
+            if miss > _TOLERANCE * max(1, -value / _MIN_FALL):
+                gaps += [(left, middle), (middle, right)]

@@ -1,44 +1,23 @@
-"""The Weibull and gamma distributions in logarithms, with slopes in log scale and log shape."""
+"""The Weibull and gamma distributions in logarithms, with gradients in log scale and log shape.
 
-from typing import Protocol
+Each method takes log(y / scale) and log(shape), and the density is that of log y. A fit whose shape
+exceeds `max_shape` has collapsed onto tied values.
+"""
 
 import numpy as np
 import scipy
 
 from sccs_core.arrays import Floats
 
-Slopes = tuple[Floats, Floats]
+Gradient = tuple[Floats, Floats]
 
 _SHAPE_STEP = 1e-6
 _FAR_TAIL = 1e-250
 _FRACTION_TERMS = 20
 
 
-class Distribution(Protocol):
-    """Each method takes log(y / scale) and log(shape). The density is that of log y."""
-
-    largest_shape: float
-    """Beyond this, a fit has collapsed onto tied values."""
-
-    def log_density(self, log_y: Floats, log_shape: Floats) -> Floats: ...
-
-    def log_survival(self, log_y: Floats, log_shape: Floats) -> Floats: ...
-
-    def density_slopes(self, log_y: Floats, log_shape: Floats) -> Slopes: ...
-
-    def survival_slopes(self, log_y: Floats, log_shape: Floats, value: Floats) -> Slopes: ...
-
-    def after_entry(
-        self, difference: Floats, log_y: Floats, span: Floats, log_shape: Floats, density: bool
-    ) -> Floats:
-        """The log density or log survival at y, given survival to `span` before it in log y.
-
-        `difference` is that value by subtraction, which may have lost its digits.
-        """
-
-
 class Weibull:
-    largest_shape = 50.0
+    max_shape = 50.0
 
     def log_density(self, log_y: Floats, log_shape: Floats) -> Floats:
         log_hazard = np.exp(log_shape) * log_y
@@ -47,19 +26,21 @@ class Weibull:
     def log_survival(self, log_y: Floats, log_shape: Floats) -> Floats:
         return -np.exp(np.exp(log_shape) * log_y)
 
-    def density_slopes(self, log_y: Floats, log_shape: Floats) -> Slopes:
+    def density_gradient(self, log_y: Floats, log_shape: Floats) -> Gradient:
         shape = np.exp(log_shape)
         excess = shape * np.expm1(shape * log_y)
         return excess, 1 - excess * log_y
 
-    def survival_slopes(self, log_y: Floats, log_shape: Floats, value: Floats) -> Slopes:
+    def survival_gradient(self, log_y: Floats, log_shape: Floats, value: Floats) -> Gradient:
         by_scale = -np.exp(log_shape) * value
         return by_scale, -by_scale * log_y
 
-    def after_entry(
-        self, difference: Floats, log_y: Floats, span: Floats, log_shape: Floats, density: bool
-    ) -> Floats:
-        # As the shape nears 0, the cumulative hazards at entry and at y both grow without bound.
+    def after_entry(self, log_y: Floats, span: Floats, log_shape: Floats, density: bool) -> Floats:
+        """The log density or log survival at y, given survival to `span` before it in log y.
+
+        Subtracting the value at entry would lose all digits as the shape nears 0, since the
+        cumulative hazards at entry and at y then both grow without bound.
+        """
         shape = np.exp(log_shape)
         log_hazard = shape * log_y
         survival = np.exp(log_hazard) * np.expm1(-shape * span)
@@ -69,7 +50,7 @@ class Weibull:
 class Gamma:
     """Its scale is its mean."""
 
-    largest_shape = 2_500.0
+    max_shape = 2_500.0
 
     def log_density(self, log_y: Floats, log_shape: Floats) -> Floats:
         shape = np.exp(log_shape)
@@ -79,19 +60,14 @@ class Gamma:
         x = np.exp(log_shape + log_y)
         return _log_gamma_tail(np.full(x.shape, np.exp(log_shape)), x)
 
-    def density_slopes(self, log_y: Floats, log_shape: Floats) -> Slopes:
+    def density_gradient(self, log_y: Floats, log_shape: Floats) -> Gradient:
         shape, excess = np.exp(log_shape), np.expm1(log_y)
         return shape * excess, shape * (log_shape - scipy.special.digamma(shape) + log_y - excess)
 
-    def survival_slopes(self, log_y: Floats, log_shape: Floats, value: Floats) -> Slopes:
-        # The slope in the shape has no closed form.
+    def survival_gradient(self, log_y: Floats, log_shape: Floats, value: Floats) -> Gradient:
+        # The derivative in the shape has no closed form.
         by_shape = (self.log_survival(log_y, log_shape + _SHAPE_STEP) - value) / _SHAPE_STEP
         return np.exp(self.log_density(log_y, log_shape) - value), by_shape
-
-    def after_entry(
-        self, difference: Floats, log_y: Floats, span: Floats, log_shape: Floats, density: bool
-    ) -> Floats:
-        return difference
 
 
 def _log_gamma_tail(shape: Floats, x: Floats) -> Floats:
@@ -108,7 +84,7 @@ def _log_gamma_tail(shape: Floats, x: Floats) -> Floats:
 
 
 def _log_far_tail(shape: Floats, x: Floats) -> Floats:
-    """By Legendre's continued fraction, where the survivor function itself would underflow."""
+    """Use Legendre's continued fraction, where the survivor function itself would underflow."""
     rest = np.zeros_like(x)
     for term in range(_FRACTION_TERMS, 0, -1):
         rest = term * (shape - term) / (x - shape + 2 * term + 1 + rest)

@@ -51,7 +51,7 @@ class MixtureFit:
 def fit_mixture(
     mixture: Mixture, ends: Ends, group: Ints, regress: bool = False, start: Floats | None = None
 ) -> MixtureFit:
-    """Groups count from 0, and each needs an early end. `start` is tried as a thirteenth."""
+    """Groups count from 0, and each needs an early end. `start` is tried beside twelve others."""
     with np.errstate(all="ignore"):
         fits = [
             _Search(mixture, ends[group == code], regress).best(start)
@@ -62,7 +62,7 @@ def fit_mixture(
 
 
 class _Coordinates:
-    """Where the search takes place: with regressors centred and scaled, and ridges made straight.
+    """The parameters in which the search runs, with regressors standardised and ridges straight.
 
     For a Weibull on age, the data fix little but the hazard near the cases' ages. That leaves a
     curved ridge in log mu and log nu, along which a search crawls. In the log cumulative hazard at
@@ -110,8 +110,8 @@ class _Search:
         """The parameters and the log-likelihood."""
         starts = [*self._starts(), *([] if extra is None else [extra[: self._size]])]
         padded = [np.pad(start, (0, self._size - len(start))) for start in starts]
-        found = [self._descend(self._coordinates.point(start)) for start in padded]
-        for point in sorted(found, key=lambda point: self._loss(point)[0]):
+        optima = [self._minimise(self._coordinates.point(start)) for start in padded]
+        for point in sorted(optima, key=lambda point: self._loss(point)[0]):
             if self._collapsed(point):
                 continue
             point = self._polish(point)
@@ -147,33 +147,29 @@ class _Search:
 
     def _collapsed(self, point: Floats) -> bool:
         parameters = self._coordinates.parameters(point)
-        limit = self._mixture.distribution.largest_shape
+        limit = self._mixture.distribution.max_shape
         return any(
             np.max(self._mixture.predictors(parameters, times)[2]) > math.log(limit)
             for times in self._batches
         )
 
-    def _descend(self, start: Floats) -> Floats:
+    def _minimise(self, start: Floats) -> Floats:
         from scipy.optimize import minimize  # slow to import, and most studies never get here
 
-        return minimize(
-            self._loss,
-            start,
-            jac=True,
-            method="L-BFGS-B",
-            options={"gtol": 1e-3, "ftol": 1e-11, "maxcor": 30, "maxiter": _MAX_SEARCH_STEPS},
-        ).x
+        options = {"gtol": 1e-3, "ftol": 1e-11, "maxcor": 30, "maxiter": _MAX_SEARCH_STEPS}
+        return minimize(self._loss, start, jac=True, method="L-BFGS-B", options=options).x  # type: ignore[call-overload]
 
     def _polish(self, point: Floats) -> Floats:
-        """Newton steps, for as long as they help."""
+        """Take Newton steps with a finite-difference Hessian, for as long as they help."""
         loss, gradient = self._loss(point)
         for _ in range(_MAX_POLISHING_STEPS):
             if np.abs(gradient).max() < _POLISHED_GRADIENT:
                 break
             nudges = np.eye(self._size) * _DIFFERENCE
-            rises = [self._loss(point + one)[1] - self._loss(point - one)[1] for one in nudges]
+            changes = [self._loss(point + h)[1] - self._loss(point - h)[1] for h in nudges]
+            hessian = np.array(changes) / (2 * _DIFFERENCE)
             # A component without weight leaves flat directions, which least squares ignores.
-            step = np.linalg.lstsq(np.array(rises) / (2 * _DIFFERENCE), gradient, rcond=1e-10)[0]
+            step = np.linalg.lstsq(hessian, gradient, rcond=1e-10)[0]
             trial_loss, trial_gradient = self._loss(point - step)
             if trial_loss >= loss:
                 break

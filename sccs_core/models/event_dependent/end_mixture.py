@@ -11,14 +11,14 @@ import numpy as np
 import scipy
 
 from sccs_core.arrays import Bools, Floats, Ints, Rows
-from sccs_core.models.event_dependent.durations import Distribution, Gamma, Weibull
+from sccs_core.models.event_dependent.durations import Gamma, Weibull
 
 DAYS_IN_YEAR = 365.25
 PARAMETERS = ("log_rho", "log_mu", "logit_pi", "log_nu", "mu_slope", "pi_slope", "nu_slope")
 INTERCEPTS = 4
 
 # Everyone survives to age 0, which a logarithm can only approach.
-_YOUNGEST = 1e-300
+_MIN_AGE = 1e-300
 
 
 @dataclass(frozen=True)
@@ -47,14 +47,14 @@ class Times:
     ) -> None:
         self.age, self.gap, self.early = age / DAYS_IN_YEAR, gap / DAYS_IN_YEAR, early
         self.log_start, self.log_age, self.log_end = (
-            np.log(np.maximum(days / DAYS_IN_YEAR, _YOUNGEST)) for days in (start, age, age + gap)
+            np.log(np.maximum(days / DAYS_IN_YEAR, _MIN_AGE)) for days in (start, age, age + gap)
         )
         self.log_gap = np.log(self.gap)
 
     @classmethod
     def of(cls, ends: Ends, early: bool) -> Self:
-        own = ends[ends.early == early]
-        return cls(own.start, own.event, own.gap, early)
+        cases = ends[ends.early == early]
+        return cls(cases.start, cases.event, cases.gap, early)
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class Mixture:
     """Its parameters are the first four of `PARAMETERS`, or with regressions all seven."""
 
     name: str
-    distribution: Distribution
+    distribution: Weibull | Gamma
     on_age: bool
     starting_log_shapes: tuple[float, float]
 
@@ -87,9 +87,9 @@ class Mixture:
         return _Components(self, parameters, times).log_weight
 
     def log_likelihood(self, parameters: Floats, times: Times) -> tuple[float, Floats]:
-        """With its gradient."""
+        """The log-likelihood and its score."""
         parts = _Components(self, parameters, times)
-        by_rho, by_mu, by_pi, by_nu = parts.slopes()
+        by_rho, by_mu, by_pi, by_nu = parts.scores()
         gradient = [by_rho.sum(), by_mu.sum(), by_pi.sum(), by_nu.sum()]
         if len(parameters) > INTERCEPTS:
             regressor = self.regressor(times)
@@ -111,36 +111,36 @@ class _Components:
         log_mu, logit_pi, self._log_nu = mixture.predictors(parameters, times)
         log_y = times.log_end if mixture.on_age else times.log_gap
         self._to_end, self._to_event = log_y - log_mu, times.log_age - log_mu
-        of_end = second.log_density if times.early else second.log_survival
-        self._at_end = given_event = of_end(self._to_end, self._log_nu)
+        log_value = second.log_density if times.early else second.log_survival
+        self._at_end = given_event = log_value(self._to_end, self._log_nu)
         if mixture.on_age:
             self._at_event = second.log_survival(self._to_event, self._log_nu)
-            span, difference = times.log_end - times.log_age, self._at_end - self._at_event
-            given_event = second.after_entry(
-                difference, self._to_end, span, self._log_nu, times.early
-            )
+            given_event = self._at_end - self._at_event
+            if isinstance(second, Weibull):
+                span = times.log_end - times.log_age
+                given_event = second.after_entry(self._to_end, span, self._log_nu, times.early)
         self._log_pi = scipy.special.log_expit(logit_pi)
         self._scaled_gap = times.gap * np.exp(-parameters[0])
         self._first = (self._log_pi - times.early * parameters[0]) - self._scaled_gap
         self._second = (self._log_pi - logit_pi) + given_event
         if times.early:
             self._second -= log_y
-        # Several times as fast as np.logaddexp, and the search spends its time here.
+        # This is several times as fast as np.logaddexp, and the search spends its time here.
         excess = np.exp(-np.abs(self._first - self._second))
         self.log_weight: Floats = np.maximum(self._first, self._second) + np.log1p(excess)
 
-    def slopes(self) -> tuple[Floats, Floats, Floats, Floats]:
-        """Of each log weight, in log rho, log mu, logit pi and log nu."""
+    def scores(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """The derivatives of each log weight in log rho, log mu, logit pi and log nu."""
         second, early = self._mixture.distribution, self._times.early
         if early:
-            by_mu, by_nu = second.density_slopes(self._to_end, self._log_nu)
+            by_mu, by_nu = second.density_gradient(self._to_end, self._log_nu)
         else:
-            by_mu, by_nu = second.survival_slopes(self._to_end, self._log_nu, self._at_end)
+            by_mu, by_nu = second.survival_gradient(self._to_end, self._log_nu, self._at_end)
         if self._mixture.on_age:
-            entry = second.survival_slopes(self._to_event, self._log_nu, self._at_event)
+            entry = second.survival_gradient(self._to_event, self._log_nu, self._at_event)
             by_mu, by_nu = by_mu - entry[0], by_nu - entry[1]
         share = np.exp(self._second - self.log_weight)
-        # Where the second component vanishes its slopes may overflow, and count for nothing.
+        # Where the second component vanishes its derivatives may overflow, and count for nothing.
         return (
             (1 - share) * (self._scaled_gap - early),
             np.where(share > 0, share * by_mu, 0),

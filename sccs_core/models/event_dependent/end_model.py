@@ -52,17 +52,19 @@ class EndModel:
         return min(fits, key=lambda fit: fit.aic, default=None)
 
     def time_to_end(self, fit: MixtureFit) -> TimeToEnd:
-        """Counts, not a mean of the cases' curves, which would differ from Kaplan-Meier's even for
-        the true model: how long a case can be followed depends on its age, as its hazard does.
+        """The observed and the expected early ends, by time since the event.
+
+        A mean of the cases' survival curves would differ from Kaplan-Meier's even for the true
+        model, since how long a case can be followed depends on its age, as its hazard does.
         """
         ends, gap = self.ends, self.ends.gap
         growing = np.round(2 ** np.arange(1, np.log2(gap.max()) - 0.25, 0.5)).astype(np.int64)
         edges = np.unique([0, *growing, gap.max()])
         hazard = np.zeros(len(edges))
         for code, parameters in enumerate(fit.parameters):
-            own = ends[self.group == code]
+            cases = ends[self.group == code]
             for place, edge in enumerate(edges[1:], start=1):
-                times = Times(own.start, own.event, np.minimum(own.gap, edge), early=False)
+                times = Times(cases.start, cases.event, np.minimum(cases.gap, edge), early=False)
                 with np.errstate(over="ignore"):
                     hazard[place] -= fit.mixture.log_weight(parameters, times).sum()
         return TimeToEnd(

@@ -13,7 +13,7 @@ from sccs_core.models.event_dependent.end_mixture import Ends, Mixture, Times
 Integrand = Callable[[Floats, Ints], Floats]
 
 TOLERANCE = 1e-10
-# Few enough to bound the memory, and to give up soon on weights that do not settle.
+# These are few enough to bound the memory, and to give up soon on weights that do not settle.
 _INTERVALS_AT_ONCE = 1_000
 # An interval whose weight underflowed would look as if it had not been observed.
 _MIN_WEIGHT = 1e-200
@@ -31,9 +31,9 @@ def interval_weights(
     weights = np.empty(len(case))
     for code, parameters in enumerate(fit.parameters):
         for early in (False, True):
-            own = np.flatnonzero(((group == code) & (ends.early == early))[case])
-            for offset in range(0, len(own), _INTERVALS_AT_ONCE):
-                rows = own[offset : offset + _INTERVALS_AT_ONCE]
+            selected = np.flatnonzero(((group == code) & (ends.early == early))[case])
+            for offset in range(0, len(selected), _INTERVALS_AT_ONCE):
+                rows = selected[offset : offset + _INTERVALS_AT_ONCE]
                 cases = ends[case[rows]]
                 with np.errstate(all="ignore"):
                     weights[rows] = _integrals(
@@ -45,7 +45,7 @@ def interval_weights(
 
 
 def _relative_weight(mixture: Mixture, parameters: Floats, ends: Ends, early: bool) -> Integrand:
-    """As a function of the days left to the end, which stay exact beside the pole at 0."""
+    """The weight as a function of the days left to the end, which stay exact near its pole at 0."""
     at_event = mixture.log_weight(parameters, Times.of(ends, early))
 
     def weight(gap: Floats, rows: Ints) -> Floats:
@@ -61,7 +61,7 @@ def _relative_weight(mixture: Mixture, parameters: Floats, ends: Ends, early: bo
 
 
 def _integrals(integrand: Integrand, lower: Floats, upper: Floats) -> Floats:
-    """By Gauss's rule where that is enough, since it needs a tenth of the points."""
+    """Use Gauss's rule where that is enough, since it needs a tenth of tanh-sinh's points."""
     from scipy.integrate import tanhsinh  # slow to import, and most studies never get here
 
     result, settled = np.zeros(len(lower)), np.zeros(len(lower), dtype=bool)
@@ -71,7 +71,7 @@ def _integrals(integrand: Integrand, lower: Floats, upper: Floats) -> Floats:
     settled[far] = np.abs(result[far] - coarse) <= TOLERANCE * result[far]
     rest = np.flatnonzero(~settled)
     if len(rest):
-        found = tanhsinh(
+        quadrature = tanhsinh(
             integrand,
             lower[rest],
             upper[rest],
@@ -81,9 +81,9 @@ def _integrals(integrand: Integrand, lower: Floats, upper: Floats) -> Floats:
             rtol=TOLERANCE / 100,
             atol=_MIN_WEIGHT,
         )
-        if not np.all(found.error <= 10 * TOLERANCE * found.integral + _MIN_WEIGHT):
+        if not np.all(quadrature.error <= 10 * TOLERANCE * quadrature.integral + _MIN_WEIGHT):
             raise NotConvergedError
-        result[rest] = found.integral
+        result[rest] = quadrature.integral
     return result
 
 

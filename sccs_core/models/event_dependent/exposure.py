@@ -6,18 +6,17 @@ equations are the score of the conditional Poisson likelihood.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
+from scipy.sparse import csr_array
 
-from sccs_core.arrays import Floats, Ints, distinct_rows
+from sccs_core.arrays import Floats, Ints, Rows, distinct_rows
 from sccs_core.models.conditional.fit import ConditionalFit, Estimate, Status, wald
 from sccs_core.models.conditional.identification import (
     Basis,
-    days_in_the_limit,
     identified_basis,
-    separating_direction,
+    separation_limit,
 )
 from sccs_core.models.conditional.likelihood import ConditionalPoisson
 from sccs_core.models.conditional.newton import TOLERANCE, NotConvergedError
@@ -27,21 +26,16 @@ MAX_ITERATIONS = 100
 # Far from the root the full Jacobian can point the wrong way, so the first steps hold the counts.
 _STEPS_WITH_COUNTS_HELD = 3
 _MAX_STEP = 1.0
-# On the way to infinity the equations round to 0, and only their flatness shows it.
-_FLATTEST = 1e-11
+# As an effect diverges the equations round to 0, and only a nearly singular Jacobian shows it.
+_MIN_SINGULAR_VALUE = 1e-11
 
 
 @dataclass(frozen=True)
-class _Strata:
-    days: sparse.csr_array
-    events: sparse.csr_array
+class _Strata(Rows):
+    days: csr_array
+    events: csr_array
     actual_cell: Ints
     person: Ints
-
-    def __getitem__(self, rows: Ints) -> "_Strata":
-        return _Strata(
-            self.days[rows], self.events[rows], self.actual_cell[rows], self.person[rows]
-        )
 
     def shifts(self, design: Floats) -> tuple[Floats, Ints]:
         """The distinct changes that later doses made to an event's terms, and each stratum's."""
@@ -77,12 +71,12 @@ class EventDependentExposureFit:
 
     def __init__(
         self,
-        days: sparse.csr_array,
-        events: sparse.csr_array,
+        days: csr_array,
+        events: csr_array,
         actual_cell: Ints,
         person: Ints,
         design: Floats,
-        most_iterations: int = MAX_ITERATIONS,
+        max_iterations: int = MAX_ITERATIONS,
         tolerance: float = TOLERANCE,
     ) -> None:
         self._basis = identified_basis(days, events, design)
@@ -90,8 +84,8 @@ class EventDependentExposureFit:
         self._root: _Root | None = None
         self._failure: Status = "not_converged"
         try:
-            strata, basis = _in_the_limit(_Strata(days, events, actual_cell, person), design)
-            self._root = _solve(strata, design, basis, most_iterations, tolerance)
+            strata, basis = _separation_limit(_Strata(days, events, actual_cell, person), design)
+            self._root = _solve(strata, design, basis, max_iterations, tolerance)
         except _NoRootError as error:
             self._failure = error.status
         except (NotConvergedError, np.linalg.LinAlgError):
@@ -106,7 +100,7 @@ class EventDependentExposureFit:
         return self._root.iterations if self._root else None
 
     def covariance(self, contrasts: Floats) -> Floats:
-        """Of the contrasts in the rows, with NaN for those that have no finite estimate."""
+        """The covariance of the contrasts in the rows, with NaN where an estimate is not finite."""
         result = np.full((len(contrasts), len(contrasts)), np.nan)
         if root := self._root:
             finite = np.array([self.estimate(row).status == "ok" for row in contrasts], dtype=bool)
@@ -135,8 +129,8 @@ class EventDependentExposureFit:
         return wald(float(row @ root.parameters), float(variance), level)
 
 
-def _in_the_limit(strata: _Strata, design: Floats) -> tuple[_Strata, Basis]:
-    """The strata and days that still count once the infinite effects have run off.
+def _separation_limit(strata: _Strata, design: Floats) -> tuple[_Strata, Basis]:
+    """The strata and days that still count once the separated effects are infinite.
 
     Positive counts do not change which effects those are. But an event in a window whose effect
     is infinite counts for nothing in the strata before that dose, which may set off further ones.
@@ -146,31 +140,33 @@ def _in_the_limit(strata: _Strata, design: Floats) -> tuple[_Strata, Basis]:
     # That event's count vanishes with the window's rate, so it must not keep the effect finite.
     empty = (design >= 0).all(axis=0) & ~design[strata.actual_cell].any(axis=0)
     strata = strata[np.flatnonzero(design[:, empty].sum(axis=1)[strata.events.indices] == 0)]
-    while (escape := separating_direction(strata.days, strata.events, design)) is not None:
+    while True:
+        days, direction = separation_limit(strata.days, strata.events, design)
+        if direction is None:
+            break
         status = "separation"
         shifts, shift = strata.shifts(design)
         unadjusted = ConditionalFit(strata.days, strata.events, design)
-        vanishes = np.array([unadjusted.estimate(one).value == -math.inf for one in shifts])
-        days = days_in_the_limit(strata.days, strata.events, design @ escape)
+        vanishes = np.array([unadjusted.estimate(change).value == -math.inf for change in shifts])
+
         if days.nnz == strata.days.nnz:
             raise NotConvergedError
-        limit = _Strata(days, strata.events, strata.actual_cell, strata.person)
-        strata = limit[np.flatnonzero(~vanishes[shift])]
+        strata = replace(strata, days=days)[np.flatnonzero(~vanishes[shift])]
     basis = identified_basis(strata.days, strata.events, design)
     # Every estimate depends on the counts, so none stands if a count is unknown.
-    if any(one.any() and not basis.identifies(one) for one in strata.shifts(design)[0]):
+    if any(change.any() and not basis.identifies(change) for change in strata.shifts(design)[0]):
         raise _NoRootError(status)
     return strata, basis
 
 
 def _solve(
-    strata: _Strata, design: Floats, basis: Basis, most_iterations: int, tolerance: float
+    strata: _Strata, design: Floats, basis: Basis, max_iterations: int, tolerance: float
 ) -> _Root:
     shifts, shift_of_stratum = strata.shifts(design)
     shift = (shifts @ basis.to_terms)[shift_of_stratum]
     likelihood = ConditionalPoisson(strata.days, strata.events, basis.design)
     parameters = np.zeros(basis.rank)
-    for iteration in range(1, most_iterations + 1):
+    for iteration in range(1, max_iterations + 1):
         with np.errstate(all="ignore"):
             counts = np.exp(shift @ parameters)
             scores, information = _scores(strata, likelihood, counts, parameters)
@@ -181,7 +177,7 @@ def _solve(
         step = np.linalg.solve(slope, scores.sum(axis=0))
         size = np.abs(basis.design @ step).max(initial=0)
         if size < tolerance:
-            if np.linalg.svd(jacobian, compute_uv=False).min(initial=1) < _FLATTEST:
+            if np.linalg.svd(jacobian, compute_uv=False).min(initial=1) < _MIN_SINGULAR_VALUE:
                 break
             by_person = np.zeros((strata.person.max(initial=0) + 1, basis.rank))
             np.add.at(by_person, strata.person, scores)

@@ -17,12 +17,12 @@ from sccs_core.models.meta.control_likelihood import SummedControls
 
 # A control beyond this is taken for a failed fit, and would swamp the others.
 MAX_CONTROL_LOG_RI = math.log(100)
-# The least that tell a mean from a spread. A study asks for more.
+# Two controls are the fewest that tell a mean from a spread. A study asks for more.
 MIN_CONTROLS_TO_FIT = 2
 
 Status = Literal["ok", "too_few_controls", "not_converged", "no_trend"]
 Grids = Mapping[int, Floats]
-"""By its place among the estimates, the `marginal_grid` of each control that has a profile."""
+"""The `marginal_grid` of each control that has a profile, by its place among the estimates."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Null:
     mean: float = math.nan
     sd: float = math.nan
     p_no_error: float = math.nan
-    """Of the likelihood ratio test that the mean and the sd are both zero."""
+    """The p-value of the likelihood ratio test that the mean and the sd are both zero."""
 
     @property
     def ease(self) -> float:
@@ -53,7 +53,7 @@ class Null:
         return float(expected_absolute_error(np.array(self.mean), np.array(self.sd)))
 
     def error_limits(self, level: float = 0.95) -> tuple[float, float]:
-        """Between which the systematic error of a further pair is expected."""
+        """The limits between which the systematic error of a further pair is expected."""
         if self.status != "ok":
             return math.nan, math.nan
         exact = self.calibrate(np.zeros(1), np.zeros(1), level)
@@ -63,29 +63,28 @@ class Null:
         return 2 * scipy.special.ndtr(-np.abs(log_ri - self.mean) / np.hypot(self.sd, se))
 
     def p_upper(self, log_ri: Floats, se: Floats) -> Floats:
-        """One-sided, against a raised rate."""
+        """The one-sided p-value, against a raised rate."""
         return scipy.special.ndtr((self.mean - log_ri) / np.hypot(self.sd, se))
 
     def calibrate(self, log_ri: Floats, se: Floats, level: float = 0.95) -> Calibrated:
         centre, spread = log_ri - self.mean, np.hypot(self.sd, se)
-        reach = scipy.special.ndtri((1 + level) / 2) * spread
-        return Calibrated(centre, spread, centre - reach, centre + reach)
+        margin = scipy.special.ndtri((1 + level) / 2) * spread
+        return Calibrated(centre, spread, centre - margin, centre + margin)
 
 
 def expected_absolute_error(mean: Floats, sd: Floats) -> Floats:
     with np.errstate(divide="ignore", invalid="ignore"):
         z = mean / sd
-        folded = mean * scipy.special.erf(z / math.sqrt(2)) + sd * math.sqrt(2 / math.pi) * np.exp(
-            -(z**2) / 2
-        )
-    return np.where(sd == 0, np.abs(mean), folded)
+        from_mean = mean * scipy.special.erf(z / math.sqrt(2))
+        from_sd = sd * math.sqrt(2 / math.pi) * np.exp(-(z**2) / 2)
+    return np.where(sd == 0, np.abs(mean), from_mean + from_sd)
 
 
 def has_numbers(log_ri: Floats, se: Floats) -> Bools:
     return np.isfinite(log_ri) & np.isfinite(se) & (se > 0)
 
 
-def fit_for_null(log_ri: Floats, se: Floats) -> Bools:
+def usable_for_null(log_ri: Floats, se: Floats) -> Bools:
     return has_numbers(log_ri, se) & (np.abs(log_ri) <= MAX_CONTROL_LOG_RI)
 
 
@@ -105,8 +104,8 @@ class NormalControls:
         weight = 1 / (sd[:, None] ** 2 + self.se**2)
         precision = weight.sum(axis=1)
         mean = weight @ self.log_ri / precision
-        fit = (np.log(weight) - weight * (self.log_ri - mean[:, None]) ** 2).sum(axis=1) / 2
-        return mean, precision, fit
+        squares = weight * (self.log_ri - mean[:, None]) ** 2
+        return mean, precision, (np.log(weight) - squares).sum(axis=1) / 2
 
 
 def with_profile(count: int, grids: Grids | None) -> Bools:
@@ -118,7 +117,7 @@ def null_likelihood(
 ) -> tuple[Bools, NormalControls | SummedControls | None]:
     """Which controls are used, and their likelihood, unless too few have a finite estimate."""
     profiled = with_profile(len(log_ri), grids)
-    normal = fit_for_null(log_ri, se) & ~profiled
+    normal = usable_for_null(log_ri, se) & ~profiled
     used = normal | profiled
     if (used & has_numbers(log_ri, se)).sum() < MIN_CONTROLS_TO_FIT:
         return used, None
@@ -128,12 +127,12 @@ def null_likelihood(
 
 
 def p_of_no_error(gain: float) -> float:
-    """From the gain in log likelihood. An sd of zero lies on the edge, so two χ² are mixed."""
+    """The p-value of this gain in log-likelihood. An sd of 0 is a boundary, so two χ² are mixed."""
     return float(scipy.special.chdtrc([1, 2], max(2 * gain, 0)).mean())
 
 
 def fit_null(log_ri: Floats, se: Floats, grids: Grids | None = None) -> Null:
-    """By maximum likelihood, from negative controls."""
+    """Fit the null to negative controls by maximum likelihood."""
     used, controls = null_likelihood(log_ri, se, grids)
     if controls is None:
         return Null("too_few_controls", used)
@@ -148,5 +147,5 @@ def fit_null(log_ri: Floats, se: Floats, grids: Grids | None = None) -> Null:
     if peak:
         around = scan[peak - 1], scan[min(peak + 1, len(scan) - 1)]
         sd = float(scipy.optimize.minimize_scalar(loss, bounds=around, options={"xatol": 1e-10}).x)
-    (mean,), _, (fit,) = controls.best_mean(np.array([sd]))
-    return Null("ok", used, float(mean), sd, p_of_no_error(fit - controls.without_error))
+    (mean,), _, (log_likelihood,) = controls.best_mean(np.array([sd]))
+    return Null("ok", used, float(mean), sd, p_of_no_error(log_likelihood - controls.without_error))

@@ -35,24 +35,19 @@ class ErrorModel:
         for row in np.flatnonzero(has_numbers(log_ri, se) & (self.status == "ok")):
             shifted = log_ri[row] - self.mean_intercept
             centre[row] = shifted / self.mean_slope
-            edges = self._edges(shifted, se[row], quantile)
+            edges = self._roots(shifted, se[row], quantile)
             lower[row] = edges[edges < centre[row]].max(initial=-np.inf)
             upper[row] = edges[edges > centre[row]].min(initial=np.inf)
         return Calibrated(centre, (upper - lower) / (2 * quantile), lower, upper)
 
-    def _edges(self, shifted: float, se: float, quantile: float) -> Floats:
+    def _roots(self, shifted: float, se: float, quantile: float) -> Floats:
         """Every t with (shifted - b t)² = z² ((c + d |t|)² + se²), on each side of 0 in turn."""
         b, c, z2 = self.mean_slope, self.sd_intercept, quantile**2
         edges = []
         for side in (-1, 1):
             d = side * self.sd_slope
-            roots = np.roots(
-                [
-                    b**2 - z2 * d**2,
-                    -2 * (shifted * b + z2 * c * d),
-                    shifted**2 - z2 * (c**2 + se**2),
-                ]
-            )
+            quadratic, linear = b**2 - z2 * d**2, -2 * (shifted * b + z2 * c * d)
+            roots = np.roots([quadratic, linear, shifted**2 - z2 * (c**2 + se**2)])
             real = roots[np.isreal(roots)].real
             edges.append(real[side * real >= 0])
         return np.concatenate(edges)
@@ -61,7 +56,7 @@ class ErrorModel:
 def fit_error_model(
     log_ri: Floats, se: Floats, true_log_ri: Floats, grids: Grids | None = None
 ) -> ErrorModel:
-    """By maximum likelihood, with an sd that is not negative at any control."""
+    """Fit the model by maximum likelihood, with an sd that is not negative at any control."""
     estimated = has_numbers(log_ri, se) & np.isfinite(true_log_ri)
     profiled = with_profile(len(log_ri), grids)
     used = estimated | profiled
@@ -71,18 +66,18 @@ def fit_error_model(
     size = np.abs(true_log_ri)
     smallest, span = size[used].min(), np.ptp(size[used])
     mix = np.column_stack([smallest + span - size, size - smallest]) / span
-    found = _fit_normal(log_ri[estimated], se[estimated], true_log_ri[estimated], mix[estimated])
-    if grids and found is not None:
+    fit = _fit_normal(log_ri[estimated], se[estimated], true_log_ri[estimated], mix[estimated])
+    if grids and fit is not None:
         groups = []
         for truth in np.unique(true_log_ri[used]):
             rows = used & (true_log_ri == truth)
             group_grids = [grid for row, grid in grids.items() if rows[row]]
             controls = SummedControls(group_grids, log_ri[rows & ~profiled], se[rows & ~profiled])
             groups.append((controls, np.array([[1, truth, 0, 0], [0, 0, *mix[rows][0]]])))
-        found = _fit_profiles(groups, found)
-    if found is None:
+        fit = _fit_profiles(groups, fit)
+    if fit is None:
         return ErrorModel("not_converged", used)
-    a, b, first_sd, last_sd = found.tolist()
+    a, b, first_sd, last_sd = fit.tolist()
     if b <= 0:
         return ErrorModel("no_trend", used)
     d = float((last_sd - first_sd) / span)
@@ -94,7 +89,7 @@ def _fit_normal(log_ri: Floats, se: Floats, truth: Floats, mix: Floats) -> Float
     design = np.column_stack([np.ones(len(truth)), truth])
 
     def line(weight: Floats) -> Floats:
-        """For one set of weights, or for each row of several."""
+        """Weighted least squares, for one set of weights or for each row of several."""
         weighted = design.T * weight[..., None, :]
         return np.linalg.solve(weighted @ design, weighted @ log_ri[:, None])[..., 0]
 
@@ -104,7 +99,7 @@ def _fit_normal(log_ri: Floats, se: Floats, truth: Floats, mix: Floats) -> Float
         squares = weight * (log_ri - design @ line(weight)) ** 2
         return float((squares - np.log(weight)).sum() / 2), (sd * weight * (1 - squares)) @ mix
 
-    # The loss is level where both are zero, whether or not that is its minimum, so start off it.
+    # The gradient is 0 where both sds are, even if that is no minimum, so start elsewhere.
     starts = np.array([[first, last] for first in _SCAN for last in _SCAN][1:])
     weights = 1 / ((starts @ mix.T) ** 2 + se**2)
     squares = weights * (log_ri - line(weights) @ design.T) ** 2
@@ -119,12 +114,12 @@ def _fit_profiles(groups: list[tuple[SummedControls, Floats]], start: Floats) ->
     def loss(unknowns: Floats) -> tuple[float, Floats]:
         total, gradient = 0.0, np.zeros(_PARAMETERS)
         for controls, matrix in groups:
-            value, *slopes = controls.value_and_slopes(*matrix @ unknowns)
-            total, gradient = total - value, gradient - slopes @ matrix
+            value, *score = controls.value_and_score(*matrix @ unknowns)
+            total, gradient = total - value, gradient - score @ matrix
         return total, gradient
 
     lowest, highest = np.array([-np.inf, -np.inf, 0, 0]), np.array([np.inf, np.inf, MAX_SD, MAX_SD])
-    # The loss is level where an sd is zero, so start off it.
+    # The gradient is 0 where an sd is, so start elsewhere.
     return _minimum(loss, np.maximum(start, lowest + _STARTING_SD), lowest, highest)
 
 
@@ -132,6 +127,6 @@ def _minimum(
     loss: Callable[[Floats], tuple[float, Floats]], start: Floats, lowest: Floats, highest: Floats
 ) -> Floats | None:
     bounds, options = scipy.optimize.Bounds(lowest, highest), {"ftol": 1e-14, "gtol": 1e-8}
-    found = scipy.optimize.minimize(loss, start, jac=True, bounds=bounds, options=options)  # type: ignore[call-overload]
-    gradient = np.where(found.x > lowest, found.jac, np.minimum(found.jac, 0))
-    return found.x if found.success or np.abs(gradient).max() < 1e-4 else None
+    fit = scipy.optimize.minimize(loss, start, jac=True, bounds=bounds, options=options)  # type: ignore[call-overload]
+    gradient = np.where(fit.x > lowest, fit.jac, np.minimum(fit.jac, 0))
+    return fit.x if fit.success or np.abs(gradient).max() < 1e-4 else None

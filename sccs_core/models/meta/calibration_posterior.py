@@ -9,6 +9,7 @@ The predictive null averages over both instead, under a prior that is level near
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cache
 
@@ -47,7 +48,7 @@ class BayesianNull(Null):
 
     means: Floats = field(default_factory=_no_points, repr=False)
     sds: Floats = field(default_factory=_no_points, repr=False)
-    """With `means`, equally likely points of the posterior."""
+    """With `means`, these are equally likely points of the posterior."""
 
     @property
     def ease(self) -> float:
@@ -59,16 +60,16 @@ class BayesianNull(Null):
         return float(lower), float(upper)
 
     def p(self, log_ri: Floats, se: Floats) -> Floats:
-        sizes = [np.median(np.abs(self._z(*one))) for one in zip(log_ri, se, strict=True)]
-        return 2 * scipy.special.ndtr(-np.array(sizes))
+        medians: Floats = np.array([np.median(np.abs(z)) for z in self._z_values(log_ri, se)])
+        return 2 * scipy.special.ndtr(-medians)
 
     def p_upper(self, log_ri: Floats, se: Floats) -> Floats:
-        return scipy.special.ndtr(
-            -np.array([np.median(self._z(*one)) for one in zip(log_ri, se, strict=True)])
-        )
+        return scipy.special.ndtr([-np.median(z) for z in self._z_values(log_ri, se)])
 
-    def _z(self, log_ri: float, se: float) -> Floats:
-        return (log_ri - self.means) / np.sqrt(self.sds**2 + se**2)
+    def _z_values(self, log_ri: Floats, se: Floats) -> Iterator[Floats]:
+        """For each estimate in turn, its z-value at every point of the posterior."""
+        for estimate, error in zip(log_ri, se, strict=True):
+            yield (estimate - self.means) / np.sqrt(self.sds**2 + error**2)
 
 
 @dataclass(frozen=True)
@@ -89,8 +90,10 @@ class PredictiveNull(BayesianNull):
     def calibrate(self, log_ri: Floats, se: Floats, level: float = 0.95) -> Calibrated:
         shares = np.array([[0.5], [(1 + level) / 2], [(1 - level) / 2]])
         # A mixture's quantile lies between those of its parts.
-        of_parts = self.centres + scipy.special.ndtri(shares)[..., None] * self._total_spread(se)
-        low, high = of_parts.min(axis=2), of_parts.max(axis=2)
+        part_quantiles = self.centres + scipy.special.ndtri(shares)[..., None] * self._total_spread(
+            se
+        )
+        low, high = part_quantiles.min(axis=2), part_quantiles.max(axis=2)
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
             is_below = 1 - self.p_upper(middle, se) < shares
@@ -119,26 +122,26 @@ def fit_bayesian_null(
     used, controls = null_likelihood(log_ri, se, grids)
     if controls is None:
         return BayesianNull("too_few_controls", used)
-    mean, precision, fit = controls.best_mean(np.exp(_LOG_SD))
-    of_sd = fit - np.log(precision) / 2
-    log_density = of_sd - 2 * _PRIOR_SHAPE * _LOG_SD - _PRIOR_RATE * np.exp(-2 * _LOG_SD)
+    mean, precision, log_likelihood = controls.best_mean(np.exp(_LOG_SD))
+    marginal = log_likelihood - np.log(precision) / 2
+    log_density = marginal - 2 * _PRIOR_SHAPE * _LOG_SD - _PRIOR_RATE * np.exp(-2 * _LOG_SD)
     below = scipy.integrate.cumulative_trapezoid(np.exp(log_density - log_density.max()), initial=0)
 
     shares, deviates = _lattice()
     log_sds = np.interp(shares, below / below[-1], _LOG_SD)
     spreads = np.interp(log_sds, _LOG_SD, precision**-0.5)
     means, sds = np.interp(log_sds, _LOG_SD, mean) + deviates * spreads, np.exp(log_sds)
-    p_no_error = p_of_no_error(fit.max() - controls.without_error)
+    p_no_error = p_of_no_error(log_likelihood.max() - controls.without_error)
     summary = float(np.median(means)), float(np.median(sds)), p_no_error, means, sds
     if predictive:
-        return PredictiveNull("ok", used, *summary, *_mixture(mean, precision, of_sd))
+        return PredictiveNull("ok", used, *summary, *_mixture(mean, precision, marginal))
     return BayesianNull("ok", used, *summary)
 
 
-def _mixture(mean: Floats, precision: Floats, of_sd: Floats) -> tuple[Floats, Floats, Floats]:
+def _mixture(mean: Floats, precision: Floats, marginal: Floats) -> tuple[Floats, Floats, Floats]:
     """The weights, centres and spreads, from each sd's log likelihood over all means."""
     sd = np.exp(_LOG_SD)
-    density = np.exp(of_sd - of_sd.max()) * sd / (1 + (sd / PRIOR_MEDIAN_SD) ** 2)
+    density = np.exp(marginal - marginal.max()) * sd / (1 + (sd / PRIOR_MEDIAN_SD) ** 2)
     likely = np.flatnonzero(density > _NEGLIGIBLE * density.max())
     parts = likely[:: math.ceil(len(likely) / _MAX_PARTS)]
     weights = density[parts] / density[parts].sum()

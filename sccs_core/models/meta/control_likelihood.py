@@ -15,7 +15,7 @@ import scipy
 
 from sccs_core.arrays import Floats
 from sccs_core.models.conditional.profile_curve import ProfileCurve
-from sccs_core.models.meta.random_effects import marginal_log_likelihood
+from sccs_core.models.meta.pooling import marginal_log_likelihood
 
 MAX_SD = 10.0
 # Both axes are even near zero, and logarithmic far from it.
@@ -50,8 +50,8 @@ class SummedControls:
         mean, log_precision, fit = self._peaks(np.arcsinh(np.minimum(sd, MAX_SD) / _SD_UNIT)).T
         return mean, np.exp(log_precision), np.where(sd > MAX_SD, -np.inf, fit)
 
-    def value_and_slopes(self, mean: float, sd: float) -> Floats:
-        """The log likelihood, and its slopes along the mean and the sd."""
+    def value_and_score(self, mean: float, sd: float) -> Floats:
+        """The log likelihood, and its derivatives in the mean and the sd."""
         step = math.asinh(sd / _SD_UNIT)
         value, along_mean, along_step = (
             self._surface.ev([step], [mean], dx=dx, dy=dy)[0] for dx, dy in ((0, 0), (0, 1), (1, 0))

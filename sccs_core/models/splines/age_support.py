@@ -12,7 +12,7 @@ from sccs_core.arrays import Floats
 from sccs_core.follow_up import FollowUp
 
 # The spline is on the rate scale, where the delta method fails once log ratios are this uncertain.
-_GREATEST_TREND_ERROR = 1.0
+_MAX_TREND_ERROR = 1.0
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class AgeSupport:
 
     @property
     def is_weak(self) -> bool:
-        return self.trend_error > _GREATEST_TREND_ERROR
+        return self.trend_error > _MAX_TREND_ERROR
 
     @classmethod
     def of(cls, follow_up: FollowUp, reach: tuple[Floats, Floats]) -> Self:
@@ -44,7 +44,7 @@ class AgeSupport:
 
 
 def _age_variances(follow_up: FollowUp) -> Floats:
-    """Within each stratum, at a constant rate: an event's information on the trend."""
+    """The variance of age within each stratum, which is an event's information on a trend."""
     spans = follow_up.spans
     length, middle = spans.stop - spans.start, (spans.start + spans.stop) / 2
     share = length / np.bincount(spans.stratum, length)[spans.stratum]

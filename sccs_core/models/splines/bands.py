@@ -1,13 +1,12 @@
 """Confidence bands of a curve, symmetric on the log scale."""
 
 from dataclasses import dataclass
-from statistics import NormalDist
 
 import numpy as np
 
 from sccs_core.arrays import Floats
 from sccs_core.errors import SccsError
-from sccs_core.models.conditional.fit import Contrasts
+from sccs_core.models.conditional.fit import Contrasts, normal_quantile
 
 DRAWS, DRAWS_AT_ONCE = 20_000, 500
 
@@ -43,7 +42,7 @@ def band_around(
         value = value / np.exp(shares @ np.log(value[used]))
         errors = errors - shares @ errors[used]
     se = np.linalg.norm(errors, axis=1)
-    multiplier = NormalDist().inv_cdf((1 + level) / 2)
+    multiplier = normal_quantile(level)
     if simultaneous and (varies := se > 1e-9).any():
         random, standardised = np.random.default_rng(seed), errors[varies] / se[varies, None]
         largest = [
@@ -78,6 +77,6 @@ def contrast_band(
 
 
 def square_root(covariance: Floats) -> Floats:
-    """The symmetric one, whose seeded draws do not hang on the signs of eigenvectors."""
+    """The symmetric square root, whose seeded draws do not depend on the signs of eigenvectors."""
     variances, directions = np.linalg.eigh(covariance)
     return (directions * np.sqrt(np.maximum(variances, 0))) @ directions.T

@@ -26,7 +26,7 @@ class Curve:
     covariance: Floats
     smoothing: float
     cross_validation: CrossValidation | None
-    """None where the smoothing was given."""
+    """The search that chose the smoothing, or None where that was given."""
 
     @property
     def days(self) -> Floats:
@@ -59,9 +59,9 @@ class Curve:
         seed: int = 0,
         weights: Floats | None = None,
     ) -> Band:
-        """With a `reference` day, relative to that day. Where the curve is 0 it has no limits."""
-        value, slopes = self._relative(self._rows(days), reference)
-        errors = slopes @ square_root(self.covariance)
+        """The curve and its band, relative to any `reference` day. A value of 0 has no limits."""
+        value, gradient = self._relative(self._rows(days), reference)
+        errors = gradient @ square_root(self.covariance)
         return band_around(value, errors, level, simultaneous, seed, weights)
 
     def mean(
@@ -81,10 +81,10 @@ class Curve:
         if not (inside := starts < stops).any():
             return Estimate("aliased")
         row = self.basis.mean(starts[inside], stops[inside])
-        (value,), (slopes,) = self._relative(row[None, :], None)
+        (value,), (gradient,) = self._relative(row[None, :], None)
         if not value > 0:
             return Estimate("separation")
-        variance = float(slopes @ self.covariance @ slopes)
+        variance = float(gradient @ self.covariance @ gradient)
         # An age curve's mean over all its days is 1 by definition.
         return wald(math.log(value), variance, level) if variance > 0 else Estimate("aliased")
 
@@ -93,14 +93,14 @@ class Curve:
         return self.basis(np.where(self.reaches(points), points, np.nan))
 
     def _relative(self, rows: Floats, reference: float | None) -> tuple[Floats, Floats]:
-        """The values of these combinations of coefficients, and the slopes of their logs."""
+        """The values of these combinations of coefficients, and the gradients of their logs."""
         value = rows @ self.coefficients
-        slopes = rows / np.where(value > 0, value, np.nan)[:, None]
+        gradient = rows / np.where(value > 0, value, np.nan)[:, None]
         if reference is not None:
             row = self._rows(reference)[0]
         elif self.scale == "age":
             row = self.basis.mean(*self.reach)
         else:
-            return value, slopes
+            return value, gradient
         unit = float(row @ self.coefficients) or math.nan
-        return value / unit, slopes - row / unit
+        return value / unit, gradient - row / unit

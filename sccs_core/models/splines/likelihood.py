@@ -16,7 +16,7 @@ from sccs_core.follow_up import FollowUp, Scale, Spans
 from sccs_core.models.conditional.likelihood import Point
 from sccs_core.models.splines.m_splines import MSplines, size_of, span_integrals
 
-# In place of a coefficient's index, where the factor is 1.
+# This stands in place of a coefficient's index where the factor is 1.
 _ONE = -1
 
 
@@ -57,27 +57,32 @@ class SplineLikelihood:
         age, exposure = with_one[self._age], with_one[self._exposure]
         design, rate = self._design, np.exp(self._design @ parameters)
         product = age * exposure * rate
-        total, heights = self._integrals @ product, self._at_events @ parameters
-        value = self._event_terms @ parameters + self._ties @ np.log(heights)
+        total, curve_values = self._integrals @ product, self._at_events @ parameters
+        value = self._event_terms @ parameters + self._ties @ np.log(curve_values)
         value -= self._stratum_events @ np.log(total)
 
-        spline_slopes = self._is_age * (exposure * rate)[:, None]
-        spline_slopes += self._is_exposure * (age * rate)[:, None]
-        step_slopes = design * product[:, None]
-        slopes = spline_slopes + step_slopes
+        spline_jacobian = self._is_age * (exposure * rate)[:, None]
+        spline_jacobian += self._is_exposure * (age * rate)[:, None]
+        step_jacobian = design * product[:, None]
+        jacobian = spline_jacobian + step_jacobian
         weight = self._by_product @ (self._stratum_events / total)
-        gradient = self._event_terms + (self._ties / heights) @ self._at_events - weight @ slopes
+        score = (
+            self._event_terms + (self._ties / curve_values) @ self._at_events - weight @ jacobian
+        )
 
         half = (self._is_age.T * (weight * rate)) @ self._is_exposure
-        half += ((spline_slopes + step_slopes / 2).T * weight) @ design
-        at_events = self._at_events * (np.sqrt(self._ties) / heights)[:, None]
-        between = self._integrals @ slopes
+        half += ((spline_jacobian + step_jacobian / 2).T * weight) @ design
+        at_events = self._at_events * (np.sqrt(self._ties) / curve_values)[:, None]
+        between = self._integrals @ jacobian
         between *= (np.sqrt(self._stratum_events) / total)[:, None]
         information = at_events.T @ at_events + half + half.T - between.T @ between
-        return Point(parameters, float(value), gradient, information, information)
+        return Point(parameters, float(value), score, information, information)
 
     def _products(self, follow_up: FollowUp, cells: int) -> Iterator[tuple[sparse.csr_array, Ints]]:
-        """Off and under the exposure curve: strata by products, and what each product is of."""
+        """Outside the exposure curve and then under it, the integrals of strata by products.
+
+        Each comes with the cell, the age coefficient and the exposure coefficient of its products.
+        """
         spans, age = follow_up.spans, self.bases.get("age")
         under_curve = spans.exposed & ("exposure" in self.bases)
         for rows, exposure in ((~under_curve, None), (under_curve, self.bases.get("exposure"))):
@@ -85,9 +90,9 @@ class SplineLikelihood:
                 matrix, columns = _by_stratum(spans[rows], follow_up.strata, age, exposure)
                 cell, j, k = np.unravel_index(columns, (cells, size_of(age), size_of(exposure)))
                 none = np.full(len(columns), _ONE)
-                of_age = self.places["age"].start + j if age else none
-                of_exposure = self.places["exposure"].start + k if exposure else none
-                yield matrix, np.stack([cell, of_age, of_exposure])
+                age_index = self.places["age"].start + j if age else none
+                exposure_index = self.places["exposure"].start + k if exposure else none
+                yield matrix, np.stack([cell, age_index, exposure_index])
 
 
 def _by_stratum(
@@ -108,8 +113,8 @@ def _by_stratum(
         (integrals.data, (np.cumsum(used) - 1).astype(np.int32)[columns], integrals.indptr),
         shape=(len(first), int(used.sum())),
     )
-    holds = sparse.csr_array(
+    membership = sparse.csr_array(
         (np.ones(len(spans)), (spans.stratum.astype(np.int32), which.astype(np.int32))),
         shape=(strata, len(first)),
     )
-    return holds @ by_product, np.flatnonzero(used)
+    return membership @ by_product, np.flatnonzero(used)

@@ -21,7 +21,7 @@ class MSplines:
     low: float
     high: float
     knots: int
-    """Both ends included."""
+    """The number of knots, with both ends."""
 
     @property
     def size(self) -> int:
@@ -34,19 +34,19 @@ class MSplines:
     def __call__(self, x: Floats) -> Floats:
         """Points by splines, with NaN outside the domain."""
         inside = (self.low <= x) & (x <= self.high)
-        first, values = self.alive(np.where(inside, x, self.low)[:, None])
+        first, values = self.nonzero(np.where(inside, x, self.low)[:, None])
         result = np.zeros((len(x), self.size))
         np.put_along_axis(result, first[:, None] + np.arange(ORDER), values[:, 0], axis=1)
         result[~inside] = np.nan
         return result
 
-    def alive(self, x: Floats) -> tuple[Ints, Floats]:
+    def nonzero(self, x: Floats) -> tuple[Ints, Floats]:
         """For rows of points that each lie between two knots: the first spline, and four values."""
         place = (x - self.low) / self.spacing
         first = np.clip(np.floor(place.mean(axis=1)), 0, self.knots - 2).astype(np.int64)
-        # With equal spacing, the same four splines are alive between any two knots.
-        alive = scipy.interpolate.BSpline(np.arange(-3.0, 5.0), np.eye(ORDER), ORDER - 1)
-        return first, alive(place - first[:, None]) / self.spacing
+        # With equal spacing, the same four splines are nonzero between any two knots.
+        nonzero = scipy.interpolate.BSpline(np.arange(-3.0, 5.0), np.eye(ORDER), ORDER - 1)
+        return first, nonzero(place - first[:, None]) / self.spacing
 
     def split(self, start: Floats, stop: Floats) -> tuple[Ints, Floats, Floats]:
         """The spans cut at every knot: each piece's span, start and stop."""
@@ -82,11 +82,8 @@ def span_integrals(
 
     The columns run through k within j. A basis that is None is the one function 1.
     """
-    parts = [
-        _integrals(start[rows], stop[rows], origin[rows], age, exposure)
-        for first in range(0, len(start), SPANS_AT_ONCE)
-        for rows in [slice(first, first + SPANS_AT_ONCE)]
-    ]
+    batches = (slice(first, first + SPANS_AT_ONCE) for first in range(0, len(start), SPANS_AT_ONCE))
+    parts = [_integrals(start[rows], stop[rows], origin[rows], age, exposure) for rows in batches]
     return sparse.csr_array(sparse.vstack(parts, format="csr"))
 
 
@@ -107,16 +104,16 @@ def _integrals(
         start, stop = start + origin[span], stop + origin[span]
     length = (stop - start)[:, None]
     points = start[:, None] + length * _NODES
-    age_columns, age_values = _alive(age, points)
-    exposure_columns, exposure_values = _alive(exposure, points - origin[span, None])
+    age_columns, age_values = _nonzero(age, points)
+    exposure_columns, exposure_values = _nonzero(exposure, points - origin[span, None])
     values = (age_values * (length * _WEIGHTS)[:, :, None]).transpose(0, 2, 1) @ exposure_values
     columns = age_columns[:, :, None] * size_of(exposure) + exposure_columns[:, None, :]
     rows = np.repeat(span, values[0].size).astype(np.int32)
     return sparse.csr_array((values.ravel(), (rows, columns.ravel().astype(np.int32))), shape=shape)
 
 
-def _alive(basis: MSplines | None, points: Floats) -> tuple[Ints, Floats]:
+def _nonzero(basis: MSplines | None, points: Floats) -> tuple[Ints, Floats]:
     if basis is None:
         return np.zeros((len(points), 1), dtype=np.int64), np.ones((*points.shape, 1))
-    first, values = basis.alive(points)
+    first, values = basis.nonzero(points)
     return first[:, None] + np.arange(ORDER), values

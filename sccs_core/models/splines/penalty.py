@@ -23,7 +23,7 @@ class Optimum:
     """Effective degrees of freedom. A coefficient at zero counts as a whole one."""
 
     @property
-    def score(self) -> float:
+    def cv_score(self) -> float:
         """The approximate leave-one-out cross-validation score. Lower is better."""
         return self.df - self.unpenalised.value
 
@@ -60,36 +60,29 @@ class PenalisedLikelihood:
                 self._fixed[place.start + math.ceil((basis.knots + 3) / 2)] = True
 
     def maximise(self, smoothing: Mapping[Scale, float], start: Point | None = None) -> Optimum:
-        """With one smoothing parameter for each spline, from an earlier optimum if given."""
+        """Maximise with one smoothing parameter for each spline, from an earlier optimum if any."""
         root = np.concatenate(
             [math.sqrt(2 * smoothing[scale]) * rows for scale, rows in self._roughness.items()]
         )
-        curvature = root.T @ root
+        penalty_matrix = root.T @ root
         latest = start or self._likelihood(self._start)
 
-        def penalised(point: Point) -> Point:
+        def penalised(parameters: Floats, plain: Point | None = None) -> Point:
             nonlocal latest
-            latest, rough = point, root @ point.parameters
-            return Point(
-                point.parameters,
-                point.value - float(rough @ rough) / 2,
-                point.gradient - rough @ root,
-                point.information,
-                point.information + curvature,
-            )
+            latest, rough = plain or self._likelihood(parameters), root @ parameters
+            value, score = latest.value - float(rough @ rough) / 2, latest.score - rough @ root
+            information = latest.information
+            return Point(parameters, value, score, information, information + penalty_matrix)
 
-        best = maximise_bounded(
-            lambda parameters: penalised(self._likelihood(parameters)),
-            penalised(latest),
-            self._bounded,
-            self._fixed,
-        )
+        first = penalised(latest.parameters, latest)
+        best = maximise_bounded(penalised, first, self._bounded, self._fixed)
         covariance = covariance_at(best, ~self._fixed & ~(self._bounded & (best.parameters == 0)))
-        return Optimum(latest, covariance, (~self._fixed).sum() - (covariance * curvature).sum())
+        df = (~self._fixed).sum() - (covariance * penalty_matrix).sum()
+        return Optimum(latest, covariance, df)
 
 
 def cross_validate(follow_up: FollowUp, scale: Scale, basis: MSplines) -> CrossValidation:
-    """In the model of this curve alone. The score can jump, so it is searched on a grid."""
+    """Choose the smoothing in a model of this curve alone, on a grid, since the score can jump."""
     centre = math.log10(basis.spacing) * (3 if scale == "age" else 1)
     tenths = np.arange(math.floor(10 * (centre + 6)), math.ceil(10 * (centre - 4)) - 1, -1)
     grid = 10.0 ** (tenths / 10)
@@ -109,5 +102,5 @@ def scores_on(grid: Floats, follow_up: FollowUp, scale: Scale, basis: MSplines) 
             optimum = model.maximise({scale: smoothing}, start)
         except NotConvergedError:
             continue
-        start, scores[index] = optimum.unpenalised, optimum.score
+        start, scores[index] = optimum.unpenalised, optimum.cv_score
     return scores

@@ -1,12 +1,12 @@
 """Newton's method for a function that need not be concave, with some parameters at least 0."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from sccs_core.arrays import Bools, Floats
 from sccs_core.models.conditional.likelihood import Point
-from sccs_core.models.conditional.newton import NotConvergedError
+from sccs_core.models.conditional.newton import NotConvergedError, evaluate, halve_step
 
 TOLERANCE = 1e-12
 MAX_STEPS = 200
@@ -17,57 +17,48 @@ Objective = Callable[[Floats], Point]
 
 
 def maximise_bounded(objective: Objective, point: Point, bounded: Bools, fixed: Bools) -> Point:
-    """From the objective at a start. The `fixed` parameters keep their values."""
-    for _ in range(MAX_STEPS):
-        if not _is_finite(point):
-            break
-        free = ~fixed & ~(bounded & (point.parameters == 0) & (point.gradient <= 0))
-        sizes, directions = _eigen(point.curvature, free)
+    """`point` is the objective at the start. The `fixed` parameters keep their values."""
+
+    def projected(parameters: Floats) -> Point | None:
+        return evaluate(objective, np.where(bounded & (parameters < 0), 0, parameters))
+
+    for _ in range(MAX_STEPS if point.is_finite else 0):
+        free = ~fixed & ~(bounded & (point.parameters == 0) & (point.score <= 0))
+        eigenvalues, eigenvectors = _eigen(point.penalised_information, free)
+        along = point.score[free] @ eigenvectors / np.maximum(abs(eigenvalues), _FLAT)
         step = np.zeros(len(free))
-        step[free] = directions @ (
-            point.gradient[free] @ directions / np.maximum(abs(sizes), _FLAT)
-        )
-        if point.gradient @ step < TOLERANCE:
+        step[free] = eigenvectors @ along
+        if point.score @ step < TOLERANCE:
             return point
-        point = _climb(objective, point, step, bounded)
+        lengths = _step_lengths(point.parameters[bounded], step[bounded])
+        point = halve_step(projected, point.parameters, step, point, lengths=lengths)
     raise NotConvergedError
 
 
 def covariance_at(point: Point, estimated: Bools) -> Floats:
-    """The inverse curvature among the estimated parameters, and 0 for the others."""
-    sizes, directions = _eigen(point.curvature, estimated)
-    if (sizes < _FLAT).any():
+    """The inverse of the information among the estimated parameters, and 0 for the others."""
+    eigenvalues, eigenvectors = _eigen(point.penalised_information, estimated)
+    if (eigenvalues < _FLAT).any():
         raise NotConvergedError
-    covariance = np.zeros_like(point.curvature)
-    covariance[np.ix_(estimated, estimated)] = directions / sizes @ directions.T
+    covariance = np.zeros_like(point.information)
+    covariance[np.ix_(estimated, estimated)] = eigenvectors / eigenvalues @ eigenvectors.T
     return covariance
 
 
-def _eigen(curvature: Floats, chosen: Bools) -> tuple[Floats, Floats]:
+def _eigen(information: Floats, chosen: Bools) -> tuple[Floats, Floats]:
     """Eigenvalues at unit diagonal, and their directions on the parameters' own scales."""
-    part = curvature[chosen][:, chosen]
+    part = information[chosen][:, chosen]
     scale = np.sqrt(np.abs(part.diagonal()))
     scale[scale == 0] = 1
-    sizes, directions = np.linalg.eigh(part / scale / scale[:, None])
-    return sizes, directions / scale[:, None]
+    eigenvalues, eigenvectors = np.linalg.eigh(part / scale / scale[:, None])
+    return eigenvalues, eigenvectors / scale[:, None]
 
 
-def _climb(objective: Objective, point: Point, step: Floats, bounded: Bools) -> Point:
-    rounding = 1e-13 * (1 + abs(point.value))
-    falling = bounded & (step < 0) & (point.parameters > 0)
-    # Halving alone could creep towards a bound for ever, so the step just past it is tried too.
-    to_bound = (point.parameters[falling] / -step[falling]).min(initial=np.inf) * (1 + 1e-9)
+def _step_lengths(parameters: Floats, step: Floats) -> Iterator[float]:
+    """Halving alone could creep towards a bound for ever, so the step just past it is tried too."""
+    falling = (step < 0) & (parameters > 0)
+    to_bound = (parameters[falling] / -step[falling]).min(initial=np.inf) * (1 + 1e-9)
     length = 1.0
     for _ in range(60):
-        parameters = point.parameters + length * step
-        parameters[bounded & (parameters < 0)] = 0
-        with np.errstate(all="ignore"):
-            trial = objective(parameters)
-        if _is_finite(trial) and trial.value >= point.value - rounding:
-            return trial
+        yield length
         length = to_bound if length / 2 < to_bound < length else length / 2
-    raise NotConvergedError
-
-
-def _is_finite(point: Point) -> bool:
-    return bool(np.isfinite(point.value) and np.isfinite(point.curvature).all())

@@ -6,13 +6,13 @@ a power of two and summed outwards from each block's middle. Any range is two en
 """
 
 import numpy as np
-from scipy import sparse
+from scipy.sparse import csr_array
 
 from sccs_core.arrays import Floats, Ints
 
 
 class RangeSums:
-    """Of the ranges `first:stop`, none of them empty, in a vector of this length."""
+    """Sums over the ranges `first:stop`, none of them empty, in a vector of this length."""
 
     def __init__(self, first: Ints, stop: Ints, length: int) -> None:
         self._length, self._padded = length, 1 << max(length - 1, 1).bit_length()
@@ -20,10 +20,10 @@ class RangeSums:
         # The highest bit in which the ends differ tells the block whose middle lies between them.
         power = np.frexp((first ^ last) | 1)[1].astype(np.int64) - 1
         powers, level = np.unique(power, return_inverse=True)
-        self._halves = [1 << one for one in powers.tolist()]
+        self._halves = [1 << power for power in powers.tolist()]
         entries = level[:, None] * self._padded + np.column_stack([first, last])
         weights = np.column_stack([np.ones(len(first)), first != last])
-        self._ends = sparse.csr_array(
+        self._ends = csr_array(
             (weights.ravel(), entries.ravel(), 2 * np.arange(len(first) + 1)),
             shape=(len(first), len(powers) * self._padded),
         )

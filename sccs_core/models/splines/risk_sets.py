@@ -5,10 +5,10 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy import sparse
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from sccs_core.arrays import Bools, Ints, distinct_rows
+from sccs_core.arrays import Ints, distinct_rows
 from sccs_core.follow_up import EventTimes, FollowUp, Placed
 from sccs_core.models.splines.range_sums import RangeSums
 
@@ -27,7 +27,7 @@ class RiskSets:
     events: EventTimes
     age_of_event: Ints
     group: Ints
-    """Of each age. Ages are sorted by group and time, and only those of one group compare."""
+    """The group of each age. Ages are sorted by group and time, and compare within a group."""
 
     @classmethod
     def of(cls, follow_up: FollowUp) -> Self:
@@ -41,30 +41,27 @@ class RiskSets:
     def size(self) -> int:
         return int((self.pieces.stop - self.pieces.first).sum())
 
-    def keeping(self, pieces: Bools) -> Self:
-        return replace(self, pieces=self.pieces[pieces])
+    def without_separated_ages(self) -> Self:
+        """Drop the ages whose effect is infinitely below that of a stratum's own events.
 
-    def in_the_limit(self) -> Self:
-        """Without the ages whose effect is infinitely below that of a stratum's own events.
-
-        An arrow runs from an event's age through its stratum to each age of the risk set, and
-        ages compare when they lie on a cycle. A range is two blocks of a power of two, and each
-        block points to its halves, so the arrows do not grow with the length of the ranges.
+        An edge runs from an event's age through its stratum to each age of the risk set, and ages
+        compare when they lie on a cycle. A range is two blocks of a power of two, and each block
+        points to its halves, so the edges do not grow with the length of the ranges.
         """
         pieces, ages = self.pieces, len(self.group)
         power = np.frexp(pieces.stop - pieces.first)[1].astype(np.int64) - 1
         blocks = (int(power.max()) + 1) * ages
-        arrows = [
+        edges = [
             (self.age_of_event, blocks + self.events.stratum),
             (blocks + pieces.stratum, power * ages + pieces.first),
             (blocks + pieces.stratum, power * ages + pieces.stop - (1 << power)),
         ]
         for level in range(1, blocks // ages):
             block = level * ages + np.arange(ages - (1 << level) + 1)
-            arrows += [(block, block - ages), (block, block - ages + (1 << level - 1))]
-        tail, head = np.concatenate(arrows, axis=1)
+            edges += [(block, block - ages), (block, block - ages + (1 << level - 1))]
+        tail, head = np.concatenate(edges, axis=1)
         nodes = blocks + int(self.events.stratum.max()) + 1
-        graph = sparse.csr_array((np.ones(len(tail)), (tail, head)), shape=(nodes, nodes))
+        graph = csr_array((np.ones(len(tail)), (tail, head)), shape=(nodes, nodes))
         component = connected_components(graph, connection="strong")[1].astype(np.int64)
         return self._divided(component[self.age_of_event])
 
@@ -77,9 +74,9 @@ class RiskSets:
         pieces, ages = self.pieces, len(self.group)
         group, _ = distinct_rows([group_of_event])
         keys, age = np.unique(group * ages + self.age_of_event, return_inverse=True)
-        of_stratum = np.zeros(self.events.stratum.max() + 1, dtype=np.int64)
-        of_stratum[self.events.stratum] = group
-        shift = of_stratum[pieces.stratum] * ages
+        stratum_group = np.zeros(self.events.stratum.max() + 1, dtype=np.int64)
+        stratum_group[self.events.stratum] = group
+        shift = stratum_group[pieces.stratum] * ages
         first, stop = (np.searchsorted(keys, shift + end) for end in (pieces.first, pieces.stop))
         pieces = replace(pieces, first=first, stop=stop)[first < stop]
         return type(self)(pieces, self.events, age, keys // ages)

@@ -5,22 +5,22 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import eigh
+from scipy.sparse import csr_array
 
-from sccs_core.arrays import Floats, distinct_rows, expand_ranges
+from sccs_core.arrays import Floats, Ints, distinct_rows, expand_ranges
 from sccs_core.follow_up import FollowUp
-from sccs_core.models.conditional.fit import ConditionalFit, Estimate
+from sccs_core.models.conditional.fit import ConditionalFit
 from sccs_core.models.conditional.identification import Basis, identified_basis
 from sccs_core.models.conditional.newton import NotConvergedError
 from sccs_core.models.splines.risk_sets import RiskSets
 from sccs_core.models.splines.semiparametric_likelihood import (
+    Derivatives,
     Rates,
-    Slopes,
     maximise_rates,
     starting_rates,
 )
-from sccs_core.models.splines.step_terms import StepEstimates, StepTerms
+from sccs_core.models.splines.step_terms import FitWithSteps, StepEstimates, StepTerms
 
 # The share of a direction's information that the age effects must leave for it to be estimated.
 _ALIASED = 1e-8
@@ -36,7 +36,7 @@ class AgeEffect:
     cumulative: Floats
 
 
-class SemiparametricFit:
+class SemiparametricFit(FitWithSteps):
     """`design` is cells by step terms, without age."""
 
     def __init__(self, follow_up: FollowUp, design: Floats) -> None:
@@ -46,9 +46,9 @@ class SemiparametricFit:
         """The number of step terms that the data identify."""
         self.log_likelihood = self.null_log_likelihood = math.nan
         self._rates: Rates | None = None
-        self._steps: StepEstimates | ConditionalFit | None = None
-        self._maximum: tuple[Rates, Slopes, Basis] | None = None
-        self._age_terms = 0
+
+        self._maximum: tuple[Rates, Derivatives, Basis] | None = None
+
         if self.events:
             risk = RiskSets.of(follow_up)
             sizes = np.bincount(risk.pieces.stratum, risk.pieces.stop - risk.pieces.first)
@@ -69,28 +69,17 @@ class SemiparametricFit:
             return "The fit did not converge. Use fewer terms, or smooth age."
         return "" if self.events else "No event is left to analyse. Check the exclusions."
 
-    def estimate(self, contrast: Floats, level: float = 0.95) -> Estimate:
-        if self._steps is None:
-            return Estimate("not_converged")
-        return self._steps.estimate(np.pad(contrast, (0, self._age_terms)), level)
-
-    def covariance(self, contrasts: Floats) -> Floats:
-        """Of the contrasts in the rows, with NaN for those that have no finite estimate."""
-        if self._steps is None:
-            return np.full((len(contrasts), len(contrasts)), np.nan)
-        return self._steps.covariance(np.pad(contrasts, ((0, 0), (0, self._age_terms))))
-
     def influence(self, contrast: Floats) -> Floats:
         """About how far a finite estimate falls when each stratum is left out."""
         if isinstance(self._steps, ConditionalFit):
-            return self._steps.influence(np.pad(contrast, (0, self._age_terms)))
+            return self._steps.influence(np.pad(contrast, (0, self._nuisance_terms)))
         assert self._maximum is not None
-        rates, slopes, basis = self._maximum
-        direction = np.linalg.solve(slopes.information, contrast @ basis.to_terms)
-        return rates.scores(slopes, direction.astype(float))
+        rates, derivatives, basis = self._maximum
+        direction = np.linalg.solve(derivatives.information, contrast @ basis.to_terms)
+        return rates.scores(derivatives, direction.astype(float))
 
     def age_effect(self) -> AgeEffect | None:
-        """Over the group of comparable ages with most events. None if it is not estimated."""
+        """The effect over the group of comparable ages with most events, if it is estimated."""
         if self._rates is None:
             return None
         risk = self._rates.risk
@@ -101,63 +90,58 @@ class SemiparametricFit:
 
     def _fit(self, risk: RiskSets, design: Floats) -> None:
         observed = StepTerms.of(risk.pieces, risk.events, design).observed
-        # Each kind of infinite effect, once taken to its limit, can bare more of the other.
+        # Taking separated ages to their limit can separate further terms, and the reverse.
         while True:
-            risk = risk.in_the_limit()
+            risk = risk.without_separated_ages()
             terms = StepTerms.of(risk.pieces, risk.events, design)
             if terms.kept.all():
                 break
-            risk = risk.keeping(terms.kept)
-        basis = _apart_from_age(risk, terms.limit)
-        rates, slopes = maximise_rates(starting_rates(risk, basis.design))
-        if np.linalg.eigvalsh(slopes.information).min(initial=1) <= 0:
+            risk = replace(risk, pieces=risk.pieces[terms.kept])
+        basis = _without_aliased_by_age(risk, terms.limit)
+        rates, derivatives = maximise_rates(starting_rates(risk, basis.design))
+        if np.linalg.eigvalsh(derivatives.information).min(initial=1) <= 0:
             raise NotConvergedError
         # A term that age can stand in for leaves the age effect itself undetermined.
-        shared = basis.flat[:, terms.limit.flat.shape[1] :]
+        shared = basis.aliased[:, terms.limit.aliased.shape[1] :]
         self._rates = None if shared.size else rates
-        self._maximum = rates, slopes, basis
-        observed = replace(observed, flat=np.hstack([observed.flat, shared]))
-        self._steps = StepEstimates(
-            StepTerms(observed, basis, terms.kept),
-            rates.terms,
-            np.linalg.inv(slopes.information).astype(float),
-        )
+        self._maximum = rates, derivatives, basis
+        observed = replace(observed, aliased=np.hstack([observed.aliased, shared]))
+        covariance = np.linalg.inv(derivatives.information).astype(float)
+        self._steps = StepEstimates(StepTerms(observed, basis, terms.kept), rates.terms, covariance)
         self.log_likelihood, self.rank = rates.value, observed.rank - shared.shape[1]
 
     def _fit_expanded(self, risk: RiskSets, design: Floats) -> None:
-        """Terms and age effects can run off together. The standard solver finds that limit."""
+        """Terms and age effects can be separated together. The standard solver finds that limit."""
         pieces, events, ages = risk.pieces, risk.events, len(risk.group)
         if ages > _MAX_AGES_EXPANDED or risk.size > _MAX_ROWS_EXPANDED:
             return
         piece, age = expand_ranges(pieces.first, pieces.stop)
         age, cell = np.append(age, risk.age_of_event), np.append(pieces.cell[piece], events.cell)
         joint, first = distinct_rows([cell, age])
-        days, counts = (
-            sparse.csr_array(
-                (np.ones(len(rows)), (rows, columns)), shape=(rows.max() + 1, len(first))
-            )
-            for rows, columns in (
-                (pieces.stratum[piece], joint[: len(piece)]),
-                (events.stratum, joint[len(piece) :]),
-            )
-        )
+
+        def tally(strata: Ints, cells: Ints) -> csr_array:
+            shape = strata.max() + 1, len(first)
+            return csr_array((np.ones(len(strata)), (strata, cells)), shape=shape)
+
+        days = tally(pieces.stratum[piece], joint[: len(piece)])
+        counts = tally(events.stratum, joint[len(piece) :])
         by_age = np.eye(ages)[age[first]]
         fit = ConditionalFit(days, counts, np.hstack([design[cell[first]], by_age]))
         if fit.converged:
-            self._steps, self._age_terms, self.log_likelihood = fit, ages, fit.log_likelihood
+            self._steps, self._nuisance_terms, self.log_likelihood = fit, ages, fit.log_likelihood
             self.rank = fit.rank - identified_basis(days, counts, by_age).rank
 
 
-def _apart_from_age(risk: RiskSets, basis: Basis) -> Basis:
-    """Without the directions that age effects can mimic, as when all are exposed at one age."""
+def _without_aliased_by_age(risk: RiskSets, basis: Basis) -> Basis:
+    """Drop the directions that age effects can mimic, as when all are exposed at one age."""
     if not basis.rank:
         return basis
-    slopes = starting_rates(risk, basis.design).slopes()
-    share, directions = eigh(slopes.information, slopes.information_at_known_ages)
+    derivatives = starting_rates(risk, basis.design).derivatives()
+    share, directions = eigh(derivatives.information, derivatives.information_at_known_ages)
     directions /= np.linalg.norm(directions, axis=0)
     kept, lost = directions[:, share > _ALIASED], directions[:, share <= _ALIASED]
-    flat = basis.to_terms @ lost
-    flat /= np.linalg.norm(flat * basis.scale[:, None], axis=0)
+    aliased = basis.to_terms @ lost
+    aliased /= np.linalg.norm(aliased * basis.scale[:, None], axis=0)
     return Basis(
-        basis.design @ kept, basis.to_terms @ kept, np.hstack([basis.flat, flat]), basis.scale
+        basis.design @ kept, basis.to_terms @ kept, np.hstack([basis.aliased, aliased]), basis.scale
     )

@@ -11,21 +11,21 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
 from sccs_core.arrays import Floats
-from sccs_core.models.conditional.newton import MAX_STEP, NotConvergedError
+from sccs_core.models.conditional.newton import MAX_STEP, NotConvergedError, halve_step
 from sccs_core.models.splines.risk_sets import RiskSets
 
 # A change in log rate. Newton's method squares the error, and takes one more step after this.
 TOLERANCE = 1e-5
-# On the way to infinity, steps stay near 1 for longer than this.
+# Under separation, steps stay near 1 for longer than this.
 MAX_STEPS = 20
 MAX_PRODUCTS = 5_000
 
 
 @dataclass(frozen=True)
-class Slopes:
+class Derivatives:
     """The derivatives in the terms once the age effects are profiled out."""
 
-    gradient: Floats
+    score: Floats
     information: Floats
     information_at_known_ages: Floats
     age_step: Floats
@@ -50,12 +50,12 @@ class Rates:
         observed = ages[risk.age_of_event].sum() + log_rate[risk.events.cell].sum()
         self.value = float(observed - self._events @ np.log(total))
 
-    def slopes(self, earlier: Slopes | None = None) -> Slopes:
+    def derivatives(self, earlier: Derivatives | None = None) -> Derivatives:
         risk, pieces, design = self.risk, self.risk.pieces, self.design
         shape = len(self._events), len(design)
         shares = sparse.csr_array((self._share, (pieces.stratum, pieces.cell)), shape=shape)
         mean, by_cell = np.asarray(shares @ design), shares.T @ self._events
-        gradient = (np.bincount(risk.events.cell, minlength=len(design)) - by_cell) @ design
+        score = (np.bincount(risk.events.cell, minlength=len(design)) - by_cell) @ design
         information = (design.T * by_cell) @ design - (mean.T * self._events) @ mean
         expected = self._height * risk.sums.over_places(self._weight)
         if not (expected > 0).all():
@@ -68,21 +68,16 @@ class Rates:
             response[:, term] = self._solve(expected, mixed[:, term], guess)
         age_step = self._solve(expected, np.bincount(risk.age_of_event) - expected, None)
         profiled = information - mixed.T @ response
-        return Slopes(
-            gradient - age_step @ mixed,
-            (profiled + profiled.T) / 2,
-            information,
-            age_step,
-            response,
-        )
+        score, profiled = score - age_step @ mixed, (profiled + profiled.T) / 2
+        return Derivatives(score, profiled, information, age_step, response)
 
-    def scores(self, slopes: Slopes, direction: Floats) -> Floats:
+    def scores(self, derivatives: Derivatives, direction: Floats) -> Floats:
         """Each stratum's score along a direction of the terms, as the age effects follow."""
         risk, pieces = self.risk, self.risk.pieces
-        of_cell, of_age = self.design @ direction, slopes.age_response @ direction
-        at_events = of_cell[risk.events.cell] - of_age[risk.age_of_event]
-        over_ages = risk.sums.over_ranges(self._height * of_age)
-        in_pieces = self._share * of_cell[pieces.cell] - self._rate * over_ages
+        cell_change, age_change = self.design @ direction, derivatives.age_response @ direction
+        at_events = cell_change[risk.events.cell] - age_change[risk.age_of_event]
+        over_ages = risk.sums.over_ranges(self._height * age_change)
+        in_pieces = self._share * cell_change[pieces.cell] - self._rate * over_ages
         expected = self._events * np.bincount(pieces.stratum, in_pieces)
         return np.bincount(risk.events.stratum, at_events) - expected
 
@@ -115,29 +110,21 @@ def starting_rates(risk: RiskSets, design: Floats) -> Rates:
     return Rates(risk, design, np.log(np.bincount(risk.age_of_event)), np.zeros(design.shape[1]))
 
 
-def maximise_rates(rates: Rates) -> tuple[Rates, Slopes]:
-    slopes = rates.slopes()
+def maximise_rates(rates: Rates) -> tuple[Rates, Derivatives]:
+    def at(parameters: Floats) -> Rates:
+        return Rates(risk, design, *np.split(parameters, [len(risk.group)]))
+
+    risk, design, derivatives = rates.risk, rates.design, rates.derivatives()
     for _ in range(MAX_STEPS):
         try:
-            step = np.linalg.solve(slopes.information, slopes.gradient)
+            step = np.linalg.solve(derivatives.information, derivatives.score)
         except np.linalg.LinAlgError:
             break
-        age_step = slopes.age_step - slopes.age_response @ step
-        size = max(np.abs(age_step).max(), np.abs(rates.design @ step).max())
-        length = MAX_STEP / max(size, MAX_STEP)
-        rates = _climb(rates, age_step * length, step * length)
-        slopes = rates.slopes(slopes)
+        age_step = derivatives.age_step - derivatives.age_response @ step
+        size = max(np.abs(age_step).max(), np.abs(design @ step).max())
+        step = np.append(age_step, step) * (MAX_STEP / max(size, MAX_STEP))
+        rates = halve_step(at, np.append(rates.ages, rates.terms), step, rates, rounding=1e-11)
+        derivatives = rates.derivatives(derivatives)
         if size < TOLERANCE:
-            return rates, slopes
-    raise NotConvergedError
-
-
-def _climb(rates: Rates, age_step: Floats, step: Floats) -> Rates:
-    rounding = 1e-11 * (1 + abs(rates.value))
-    for length in 0.5 ** np.arange(30):
-        ages, terms = rates.ages + length * age_step, rates.terms + length * step
-        with np.errstate(all="ignore"):
-            trial = Rates(rates.risk, rates.design, ages, terms)
-        if np.isfinite(trial.value) and trial.value >= rates.value - rounding:
-            return trial
+            return rates, derivatives
     raise NotConvergedError

@@ -7,12 +7,11 @@ import numpy as np
 
 from sccs_core.arrays import Bools, Floats
 from sccs_core.follow_up import Placed
-from sccs_core.models.conditional.fit import Estimate, wald
+from sccs_core.models.conditional.fit import Contrasts, Estimate, wald
 from sccs_core.models.conditional.identification import (
     Basis,
-    days_in_the_limit,
     identified_basis,
-    separating_direction,
+    separation_limit,
 )
 
 
@@ -20,9 +19,9 @@ from sccs_core.models.conditional.identification import (
 class StepTerms:
     observed: Basis
     limit: Basis
-    """What is still identified once separated terms have run off to infinity."""
+    """What is still identified once the separated terms are infinite."""
     kept: Bools
-    """The rows of time whose rate does not vanish on the way."""
+    """The rows of time whose rate does not vanish in that limit."""
 
     @classmethod
     def of(cls, time: Placed, events: Placed, design: Floats) -> Self:
@@ -31,10 +30,10 @@ class StepTerms:
         # In continuous time, an event's own cell may have no length.
         days = time.counts(*shape) + counts
         observed = identified_basis(days, counts, design)
-        escape = separating_direction(days, counts, design)
-        if escape is None:
+        days, direction = separation_limit(days, counts, design)
+        if direction is None:
             return cls(observed, observed, np.ones(len(time), dtype=bool))
-        days = days_in_the_limit(days, counts, design @ escape)
+
         kept = np.asarray(days[time.stratum, time.cell]) > 0
         return cls(observed, identified_basis(days, counts, design), kept)
 
@@ -53,7 +52,7 @@ class StepEstimates:
     parameters: Floats
     parameter_covariance: Floats
 
-    def estimate(self, contrast: Floats, level: float) -> Estimate:
+    def estimate(self, contrast: Floats, level: float = 0.95) -> Estimate:
         if obstacle := self.terms.obstacle(contrast):
             return obstacle
         row = contrast @ self.terms.limit.to_terms
@@ -64,3 +63,22 @@ class StepEstimates:
         finite = np.array([not self.terms.obstacle(row) for row in contrasts], dtype=bool)
         rows = contrasts @ self.terms.limit.to_terms
         return np.where(np.outer(finite, finite), rows @ self.parameter_covariance @ rows.T, np.nan)
+
+
+class FitWithSteps(Contrasts):
+    """The contrasts of the step terms in a model with a curve. Without a fit, they are NaN."""
+
+    _steps: Contrasts | None = None
+    _nuisance_terms = 0
+    """How many terms `_steps` has after those of the design."""
+
+    def estimate(self, contrast: Floats, level: float = 0.95) -> Estimate:
+        if self._steps is None:
+            return Estimate("not_converged")
+        return self._steps.estimate(np.pad(contrast, (0, self._nuisance_terms)), level)
+
+    def covariance(self, contrasts: Floats) -> Floats:
+        """The covariance of the contrasts in the rows, with NaN where an estimate is not finite."""
+        if self._steps is None:
+            return super().covariance(contrasts)
+        return self._steps.covariance(np.pad(contrasts, ((0, 0), (0, self._nuisance_terms))))

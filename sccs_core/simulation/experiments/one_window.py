@@ -13,8 +13,7 @@ from scipy import sparse
 
 from sccs_core.arrays import Floats
 from sccs_core.models.conditional.fit import ConditionalFit, Estimate
-from sccs_core.models.conditional.profile_curve import ProfileCurve
-from sccs_core.models.conditional.profile_grid import profile_curve
+from sccs_core.models.conditional.profile_curve import ProfileCurve, profile_curve
 
 RISK_CONTRAST = np.ones(1)
 # Counts that are less likely than this move no figure that is shown.

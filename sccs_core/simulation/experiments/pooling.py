@@ -5,8 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from sccs_core.models.meta.pooling import fixed_effect, heterogeneity
-from sccs_core.models.meta.random_effects import random_effects
+from sccs_core.models.meta.pooling import fixed_effect, heterogeneity, random_effects
 from sccs_core.simulation.experiments import one_window
 from sccs_core.simulation.experiments.definition import Experiment, Mean, Rate, Setting
 
