@@ -5,7 +5,7 @@ from functools import partial
 import pandas as pd
 
 from sccs_core.design.analysis_data import AnalysisData, Learnt, Prepared
-from sccs_core.design.cells import tabulate
+from sccs_core.design.cells import Cells, tabulate
 from sccs_core.design.factors import factors_of, quantity_factors, with_age_cuts, with_doses_apart
 from sccs_core.design.indiv2 import concatenate_types
 from sccs_core.design.quantities import measured_time
@@ -31,20 +31,25 @@ def format_data(study: Study, frames: LoadedData | None = None) -> AnalysisData:
 
 
 def format_series(
-    study: Study, series: CaseSeries, attrition: pd.DataFrame, learnt: Learnt | None = None
+    study: Study,
+    series: CaseSeries,
+    attrition: pd.DataFrame,
+    learnt: Learnt | None = None,
+    cells: Cells | None = None,
 ) -> AnalysisData:
     """Cut a series whose types are concatenated, as the study's method asks.
 
-    `learnt` is `prepared.learnt` of an earlier call with this study and series.
+    To save work, give `learnt` and `cells` from the `prepared` of an earlier call with this study
+    and series. A method that has its own `prepare` cuts its cells again.
     """
     study = with_age_cuts(study, series)
     fine = _fine_cells(study, series)
-    factors = factors_of(study, series) | {name: cells.factor for name, cells in fine.items()}
+    factors = factors_of(study, series) | {name: scale.factor for name, scale in fine.items()}
     prepare = study.method.contract.prepare
     if prepare and len(series.events):
         prepared = prepare(study, series, factors, learnt or {})
     else:
-        prepared = Prepared(tabulate(series, factors))
+        prepared = Prepared(cells or tabulate(series, factors))
     for step, records in prepared.notes.items():
         attrition = with_note(attrition, step, records)
     cells = with_doses_apart(prepared.cells, study)

@@ -46,7 +46,7 @@ class MethodContract:
     title: str
     """Its name in words, to which the report adds ", with age in groups" and the like."""
     estimator: str
-    """How it estimates, in a few words, for the checklist."""
+    """How it estimates, for the methods and the checklist. Its first word is not a name."""
     assumes: str
     """The end of the sentence "The method assumes that ..."."""
     sentence: Callable[["Study"], str]

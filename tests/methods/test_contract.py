@@ -79,6 +79,18 @@ def test_stored_arrays_give_the_same_tables_without_a_second_fit(tmp_path, monke
         pd.testing.assert_frame_equal(rebuilt[name], expected[name], check_exact=True)
 
 
+def test_stored_cells_are_not_cut_again(tmp_path, monkeypatch):
+    exposure = {"start": ["vax", "later"], "windows": {"risk": [0, 27]}, "doses": "separate"}
+    table = cases().assign(later=lambda table: table["vax"] + 40)
+    study = load_plan(write_study(tmp_path, table, exposures={"vax": exposure}))["primary"]
+    first = format_data(study)
+    monkeypatch.delattr("sccs_core.estimation.formatting.tabulate")
+    second = format_series(study, first.series, first.attrition, cells=first.prepared.cells)
+    expected, rebuilt = (fit_all_types(data)["estimates"] for data in (first, second))
+    assert list(expected["status"]) == ["ok", "ok"]
+    pd.testing.assert_frame_equal(rebuilt, expected, check_exact=True)
+
+
 def sandwich_estimate(table):
     """From Poisson regression on each case's days in and out of the risk window."""
     last = np.minimum(table["vax"] + 27, table["end"])

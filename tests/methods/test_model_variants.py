@@ -86,7 +86,7 @@ def test_semiparametric_age_for_each_type_is_one_group_for_each_event_age():
     table = cases(90, types=2)
     result = build(table, columns=TYPED, age={"curve": "semiparametric"}).fit()
     for label, of_type in table.groupby("type"):
-        days = days_of(of_type).query("day in @own.event").reset_index(drop=True)
+        days = days_of(of_type).query("day in @of_type.event").reset_index(drop=True)
         ages = pd.get_dummies(days["day"], prefix="age", drop_first=True)
         assert_agrees(
             result, f"vax[risk]:{label}", poisson(days, {"risk": days["risk"], **ages}), "risk"

@@ -9,7 +9,7 @@ from sccs_core.study.sections.database import Ids
 from sccs_core.study.sections.exposure import PlainWindows
 from sccs_core.study.windows import Window
 
-MIN_VARIANCE, MAX_VARIANCE = 1e-6, 100.0
+MIN_VARIANCE, GREATEST_VARIANCE = 1e-6, 100.0
 CROSS_VALIDATED: Literal["cross_validated"] = "cross_validated"
 
 
@@ -17,13 +17,13 @@ def _variance(written: object) -> float | str:
     if written == CROSS_VALIDATED:
         return CROSS_VALIDATED
     try:
-        if MIN_VARIANCE <= float(str(written)) <= MAX_VARIANCE:
+        if MIN_VARIANCE <= float(str(written)) <= GREATEST_VARIANCE:
             return float(str(written))
     except ValueError:
         pass
     raise ValueError(
         f"{written!r} is not a variance. Give a number from {MIN_VARIANCE:f} to "
-        f"{MAX_VARIANCE:g}, or {CROSS_VALIDATED}"
+        f"{GREATEST_VARIANCE:g}, or {CROSS_VALIDATED}"
     )
 
 

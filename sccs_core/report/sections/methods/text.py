@@ -185,7 +185,8 @@ def _dispensings(rule: Dispensings) -> Iterator[str]:
 
 def _model(stored: StoredStudy) -> Iterator[str]:
     study, time = stored.study, stored.headline("time_effects")
-    yield "Relative incidences were estimated by conditional Poisson regression."
+    estimator = study.method.contract.estimator
+    yield f"Relative incidences were estimated by {estimator[0].lower()}{estimator[1:]}."
     yield from extensions(study)
     yield from database_methods.other_drugs(stored)
     if study.pairs:
