@@ -60,11 +60,11 @@ class BayesianNull(Null):
         return float(lower), float(upper)
 
     def p(self, log_ri: Floats, se: Floats) -> Floats:
-        medians: Floats = np.array([np.median(np.abs(z)) for z in self._z_values(log_ri, se)])
-        return 2 * scipy.special.ndtr(-medians)
+        medians = [np.median(np.abs(z)) for z in self._z_values(log_ri, se)]
+        return 2 * scipy.special.ndtr(-np.array(medians))
 
     def p_upper(self, log_ri: Floats, se: Floats) -> Floats:
-        return scipy.special.ndtr([-np.median(z) for z in self._z_values(log_ri, se)])
+        return scipy.special.ndtr(-np.array([np.median(z) for z in self._z_values(log_ri, se)]))
 
     def _z_values(self, log_ri: Floats, se: Floats) -> Iterator[Floats]:
         """For each estimate in turn, its z-value at every point of the posterior."""
