@@ -1,8 +1,10 @@
 """What the product raises and warns of."""
 
 import errno
+import logging
 import os
 import re
+import traceback
 
 _FULL_DISK = (
     "The disk is full, or your quota is used up. Make room and give the same command again, which "
@@ -11,6 +13,8 @@ _FULL_DISK = (
 _UNWRITABLE = re.compile(
     rf"\[Errno ({errno.EROFS}|{errno.EACCES})\] [^:\n]*: ['\"](.*?)['\"](?: ->|$)", re.MULTILINE
 )
+
+log = logging.getLogger("sccs")
 
 
 class SccsError(ValueError):
@@ -81,3 +85,9 @@ def unwritable(said: str) -> str | None:
 def explained(error: Exception) -> str:
     said = str(error)
     return full_disk(said) or unwritable(said) or said
+
+
+def log_crash(error: Exception) -> None:
+    """Log where an error arose, without its text, which can quote a patient's values."""
+    frames = "".join(traceback.format_tb(error.__traceback__))
+    log.error("Unexpected %s at:\n%s", type(error).__name__, frames)

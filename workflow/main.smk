@@ -18,8 +18,10 @@ from sccs_core.pipeline.trail import Trail
 from sccs_core.study.plan import PRIMARY
 
 project = Project.from_config(config)
-paths = Layout(project.results)
-index = Index(project.results, project.reports())
+study_paths = Layout(project.results)
+# A pair with a report of its own takes the same rules as a study, within its folder.
+paths = Layout(project.results, pair="{pair}")
+index = Index(project.results, project.reports(with_pairs=False))
 trail = Trail(project, workflow, ancient)
 needs = Needs(project)
 
@@ -30,7 +32,8 @@ STEP = [sys.executable, "-P", "-m", "sccs_core.pipeline"]
 wildcard_constraints:
     study="|".join(map(re.escape, project.plans)),
     analysis="[^/]+",
-    part="[^/]+",
+    pair="(?:pairs/[^/]+/)?",
+    part="(?:pairs/[^/]+/)?[^/]+",
     fingerprint="[0-9a-f]+",
 
 

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from sccs_core.arrays import Floats, distinct_rows
-from sccs_core.design.analysis_data import AnalysisData
 from sccs_core.design.factors import carriers, covariate_key, dose_key, window_key
 from sccs_core.estimation.effects import Effect
 from sccs_core.estimation.fitted_model import FittedModel, Part
@@ -54,18 +53,16 @@ def excess(events: float, expected: float, se: float, level: float) -> tuple[flo
     return value, lower, value + math.hypot(most - events, expected - lowest)
 
 
-def joint_windows(data: AnalysisData) -> pd.DataFrame:
+def joint_windows(model: FittedModel, study: Study) -> pd.DataFrame:
     """For each risk window of an exposure in an interaction, with all of its joint windows.
 
     A row has their `events`, those `expected` had the other exposures acted alone, and the `se` of
     the log of that expectation.
     """
-    interacting = {name for pair in data.study.interactions for name in pair}
-    if not interacting:
-        return pd.DataFrame()
+    interacting = {name for pair in study.interactions for name in pair}
     return pd.DataFrame(
         effect.labels() | _with_joint_windows(part, effect)
-        for part in FittedModel(data, data.study.headline_model).parts
+        for part in model.parts
         for effect in part.effects
         if effect.kind == "risk" and effect.exposure in interacting
     )

@@ -2,7 +2,6 @@
 
 import pandas as pd
 
-from sccs_core.design.analysis_data import AnalysisData
 from sccs_core.estimation.fitted_model import FittedModel
 from sccs_core.estimation.status import OK, estimate_fields, without_numbers
 from sccs_core.models.conditional.fit import wald
@@ -11,13 +10,7 @@ from sccs_core.study.schema import Study
 _SAME = ["event_type", "window", "dose", "subgroup"]
 
 
-def comparator_ratios(data: AnalysisData, study: Study) -> pd.DataFrame:
-    if not study.comparators:
-        return pd.DataFrame()
-    return ratios_of(FittedModel(data, study.headline_model), study)
-
-
-def ratios_of(model: FittedModel, study: Study) -> pd.DataFrame:
+def comparator_ratios(model: FittedModel, study: Study) -> pd.DataFrame:
     table, covariance, rows = model.table(), model.covariance(), []
     for name, comparator in study.comparators.items():
         others = table[table["exposure"] == comparator]

@@ -9,15 +9,14 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from sccs_core.analysis.runner import COUNTS, AnalysisRun, run_analysis
 from sccs_core.api.interactive import reason_to_withhold
 from sccs_core.api.result import SCCSResult
 from sccs_core.arrays import Floats
 from sccs_core.diagnostics.likely_mistakes import warn_about_data, warn_about_study_file
 from sccs_core.errors import SccsError, SccsWarning
-from sccs_core.estimation.counts import window_counts
 from sccs_core.estimation.curve_tables import curve_tables
 from sccs_core.estimation.fitted_model import FittedModel
-from sccs_core.estimation.formatting import format_data
 from sccs_core.estimation.interval_table import interval_table
 from sccs_core.estimation.status import REFERENCE
 from sccs_core.results.storage import as_table
@@ -73,7 +72,8 @@ class SCCS:
         section = {key: settings.pop(key) for key in Data.model_fields if key in settings}
         frames: dict[Path, pd.DataFrame] = {}
         plain = _plain({**settings, "data": {**section, "file": data}}, "", frames)
-        self._data = format_data(validate(Study, plain, "SCCS"), frames)
+        self._run = AnalysisRun(validate(Study, plain, "SCCS"), frames)
+        self._prepare()
 
     @classmethod
     def from_study(cls, path: str | Path, analysis: str = PRIMARY) -> Self:
@@ -122,15 +122,19 @@ class SCCS:
         if analysis not in plan:
             raise SccsError(f"{path} has no analysis {analysis!r}. It has: {', '.join(plan)}.")
         model = cls.__new__(cls)
-        model._data, primary = format_data(plan[analysis]), plan[PRIMARY]
-        if primary.blind:
-            checked = model._data if analysis == PRIMARY else format_data(primary)
-            if why := reason_to_withhold(Path(path), primary, checked):
-                raise SccsError(f"{path} is blinded. {why}")
-        if primary.small_cells:
+        model._run = AnalysisRun(plan[analysis])
+        model._prepare()
+        primary = model._run if analysis == PRIMARY else AnalysisRun(plan[PRIMARY])
+        if reason := reason_to_withhold(Path(path), primary):
+            raise SccsError(f"{path} is blinded. {reason}")
+        if primary.study.small_cells:
             message = "An SCCS shows every count. Only the commands apply small_cells."
             warnings.warn(message, SccsWarning, stacklevel=2)
         return model
+
+    def _prepare(self) -> None:
+        """Check and cut the data at once, so that a fault shows where the study is made."""
+        self._data = self._run.data
 
     def fit(self, model: ModelName | None = None) -> SCCSResult:
         """Estimate the relative incidences.
@@ -169,7 +173,7 @@ class SCCS:
             raise SccsError(f"There is no model {model!r} here. Use: {', '.join(study.models)}.")
         warn_about_study_file(study)
         warn_about_data(self._data)
-        fitted = FittedModel(self._data, model)
+        fitted = self._run.model(model)
         testable = not (study.inference.firth or study.types_fitted_alone)
         result = SCCSResult._of(
             _NamedTerms(fitted), fitted.solutions, study.inference.level, testable
@@ -214,7 +218,7 @@ class SCCS:
         0  baseline      6       3          480
         1      risk      6       3          120
         """
-        return window_counts(self._data)
+        return run_analysis(self._run, COUNTS)["counts"]
 
     def intervals(self) -> pd.DataFrame:
         """List each case's time, cut wherever a window, an age group or another term changes.
@@ -260,7 +264,7 @@ class _NamedTerms:
 
 def _term(row: Mapping[Any, Any]) -> str:
     dose = row["dose"] and f"dose {row['dose']}"
-    event_type = row["event_type"] * (row["event_type"] != ALL_TYPES)
+    event_type = "" if row["event_type"] == ALL_TYPES else row["event_type"]
     parts = [f"{row['exposure']}[{row['window']}]", dose, row["subgroup"], event_type]
     return ":".join(filter(None, parts))
 
@@ -272,7 +276,7 @@ def _plain(value: Any, key: str, frames: dict[Path, pd.DataFrame]) -> Any:
         frames[name] = value
         return name
     if isinstance(value, Mapping):
-        return {name: _plain(one, f"{key}.{name}", frames) for name, one in value.items()}
+        return {name: _plain(item, f"{key}.{name}", frames) for name, item in value.items()}
     if isinstance(value, np.ndarray | np.generic | pd.Series | pd.Index):
         return value.tolist()
     return list(value) if isinstance(value, range) else value

@@ -3,17 +3,16 @@
 from functools import partial
 from pathlib import Path
 
-from sccs_core.api.interactive import shown_counts
+from sccs_core.analysis.runner import AnalysisRun
+from sccs_core.api.interactive import released_counts
 from sccs_core.audit.plan.notices import warn_about_lock
 from sccs_core.cli.console import columns, say, warnings_told_once, working_on
 from sccs_core.cli.pairs import check_pairs
-from sccs_core.cli.power_table import power_table, shown_power
+from sccs_core.cli.power_table import power_table, released_power
 from sccs_core.collected_warnings import WarningLines, warnings_sent_to
-from sccs_core.design.analysis_data import AnalysisData
 from sccs_core.diagnostics.likely_mistakes import warn_about_data, warn_about_study_file
 from sccs_core.diagnostics.run import population_size
 from sccs_core.errors import SccsError
-from sccs_core.estimation.formatting import format_data
 from sccs_core.report.columns import attrition_columns, case_columns, row_names
 from sccs_core.sources.omop.extraction import extract_for
 from sccs_core.study.plan import PRIMARY, Plan, load_plan
@@ -36,7 +35,7 @@ def check_study(path: Path) -> None:
 def _check_analyses(plan: Plan, lines: WarningLines) -> None:
     with working_on("Checking the data"):
         extract = extract_for(plan.values()) if plan[PRIMARY].data.database else None
-        _show(format_data(plan[PRIMARY], extract))
+        _show(AnalysisRun(plan[PRIMARY], extract))
     # Another analysis's counts, set against the primary one's, can give away what is withheld.
     closed = plan[PRIMARY].blind or plan[PRIMARY].small_cells
     problems = []
@@ -46,7 +45,7 @@ def _check_analyses(plan: Plan, lines: WarningLines) -> None:
                 working_on(f"Checking {name}"),
                 warnings_sent_to(partial(lines.show, analysis=name)),
             ):
-                data = format_data(study, extract)
+                data = AnalysisRun(study, extract).data
                 if not closed:
                     warn_about_data(data)
             events = len(data.series.events)
@@ -58,11 +57,10 @@ def _check_analyses(plan: Plan, lines: WarningLines) -> None:
     say("The study file and its data are valid.")
 
 
-def _show(data: AnalysisData) -> None:
-    warn_about_data(data)
-    population_size(data, data.study)
-    study, power = data.study, shown_power(data)
-    shown = shown_counts(data)
+def _show(run: AnalysisRun) -> None:
+    warn_about_data(run.data)
+    population_size(run.data, run.study)
+    study, power, shown = run.study, released_power(run), released_counts(run)
     say(f"{study.title}\n\n{columns(*attrition_columns(shown['attrition']))}\n")
     if study.typed:
         say(columns(*case_columns(shown["cases"])) + "\n")

@@ -3,12 +3,17 @@
 import sys
 from pathlib import Path
 
+from sccs_core.analysis.runner import (
+    ALL_TYPES_MODELS,
+    COUNTS,
+    EACH_TYPE_MODELS,
+    AnalysisRun,
+    run_analysis,
+)
 from sccs_core.api.interactive import reason_to_withhold
 from sccs_core.audit.plan.notices import warn_about_lock
 from sccs_core.cli.console import columns, say, warnings_told_once, working_on
 from sccs_core.diagnostics.likely_mistakes import warn_about_data, warn_about_study_file
-from sccs_core.estimation.formatting import format_data
-from sccs_core.estimation.stages import describe, fit_all_types, fit_each_type
 from sccs_core.frames import Results
 from sccs_core.report.columns import attrition_columns, model_columns, status_reasons
 from sccs_core.results.release import released
@@ -33,13 +38,14 @@ def fit_study(path: Path, csv: bool) -> None:
 
 
 def _fit_primary(path: Path, study: Study, csv: bool) -> None:
+    run = AnalysisRun(study)
     with working_on("Formatting the data"):
-        data = format_data(study)
+        data = run.data
     warn_about_data(data)
     with working_on("Fitting"):
-        stages = (describe, fit_all_types, fit_each_type)
-        results = combined((PRIMARY, stage(data)) for stage in stages)
-        withholding = reason_to_withhold(path, study, data)
+        fitted = run_analysis(run, COUNTS, ALL_TYPES_MODELS, EACH_TYPE_MODELS)
+        results = combined([(PRIMARY, fitted)])
+        withholding = reason_to_withhold(path, run)
     results = released(results, study, bool(withholding))
     if withholding:
         say(withholding, err=True)

@@ -6,20 +6,23 @@ from pathlib import Path
 
 import pandas as pd
 
-from sccs_core.analysis.pair_tables import fit_pair, of_pair, pair_not_fitted
-from sccs_core.analysis.pairs import diagnose_pair, with_diagnostics
+from sccs_core.analysis.pairs.calibration import calibrated_screen
+from sccs_core.analysis.pairs.screen import screen_pair
+from sccs_core.analysis.runner import (
+    AnalysisFailedError,
+    AnalysisRun,
+)
 from sccs_core.audit.plan.lock import Lock
 from sccs_core.cli.console import columns, say, working_on
-from sccs_core.cli.power_table import power_table, shown_power
+from sccs_core.cli.power_table import power_table, released_power
 from sccs_core.design.analysis_data import AnalysisData
 from sccs_core.errors import SccsError
-from sccs_core.estimation.formatting import format_data
 from sccs_core.frames import Results, stacked
 from sccs_core.prepare.cases import read_once
 from sccs_core.report.columns import estimate_columns, status_reasons
 from sccs_core.report.pair_rows import pair_names, window_names
 from sccs_core.results.release import for_release
-from sccs_core.results.release.pairs import pairs_calibrated
+from sccs_core.results.release.pairs import pair_rows
 from sccs_core.results.storage import combined, write_csv
 from sccs_core.sources.omop.extract import DatabaseExtract
 from sccs_core.sources.omop.extraction import extract_for
@@ -36,17 +39,18 @@ class EachPair:
     """A study's pairs with their data, one at a time. The faulty ones are set aside."""
 
     def __init__(self, study: Study, extract: DatabaseExtract | None = None) -> None:
-        self.studies, self.shared = PairStudies(study), read_once(study, extract)
+        self.studies, self.source = PairStudies(study), read_once(study, extract)
         self.faulty: dict[Pair, str] = {}
 
-    def __iter__(self) -> Iterator[tuple[Pair, AnalysisData]]:
+    def __iter__(self) -> Iterator[tuple[Pair, AnalysisRun]]:
         for pair in self.studies.pairs:
+            run = AnalysisRun(self.studies[pair], self.source)
             try:
-                data = format_data(self.studies[pair], self.shared)
+                _ = run.data
             except SccsError as error:
                 self.faulty[pair] = str(error)
             else:
-                yield pair, data
+                yield pair, run
 
     def problems(self) -> list[str]:
         """Each once, with the first pair that has it."""
@@ -54,11 +58,14 @@ class EachPair:
         for pair, cause in self.faulty.items():
             by_cause.setdefault(cause, []).append(pair)
         lines = [
-            first.name + f", and {counted(len(rest), 'more pair')}" * bool(rest) + f": {cause}"
+            f"{first.name}, and {counted(len(rest), 'more pair')}: {cause}"
+            if rest
+            else f"{first.name}: {cause}"
             for cause, (first, *rest) in by_cause.items()
         ]
-        more = len(lines) - _MAX_PROBLEMS
-        return lines[:_MAX_PROBLEMS] + [f"There are {more:,} more such faults."] * (more > 0)
+        if (more := len(lines) - _MAX_PROBLEMS) > 0:
+            return [*lines[:_MAX_PROBLEMS], f"There are {more:,} more such faults."]
+        return lines
 
     def warn_of_faults(self) -> None:
         if len(self.faulty) == len(self.studies.pairs):
@@ -73,12 +80,11 @@ def check_pairs(plan: Plan) -> None:
         extract = extract_for(plan.values()) if plan[PRIMARY].data.database else None
         for name, study in plan.items():
             each = EachPair(study, extract)
-            power = [of_pair(pair, shown_power(data)) for pair, data in each]
+            power = [pair_rows(pair, released_power(run)) for pair, run in each]
             if name == PRIMARY and power:
                 _show_power(study, pd.concat(power))
-            problems += [
-                f"Analysis {name!r}, " * (name != PRIMARY) + one for one in each.problems()
-            ]
+            prefix = "" if name == PRIMARY else f"Analysis {name!r}, "
+            problems += [prefix + problem for problem in each.problems()]
     if problems:
         raise SccsError("\n".join(problems))
     say("The study file and its data are valid.")
@@ -93,19 +99,19 @@ def _show_power(study: Study, power: pd.DataFrame) -> None:
 def released_pairs(path: Path, study: Study, each: EachPair) -> Results:
     """The primary analysis's tables. Only blinding needs the checks, which are slow."""
     overridden = bool(Lock.beside(path).unblinding_reason)
-    is_gated, parts = study.blind and not overridden, {}
-    for pair, data in each:
-        parts[pair] = fit_pair(pair, data)
-        if is_gated:
-            found = diagnose_pair(pair, data, each.studies[pair], each.shared)
-            parts[pair] = with_diagnostics(parts[pair], found, PRIMARY)
+    is_gated = study.blind and not overridden
+    parts = {pair: screen_pair(pair, run, with_diagnostics=is_gated) for pair, run in each}
     each.warn_of_faults()
     for pair in each.faulty:
-        reason = "Its data are faulty. `sccs check` shows how."
-        parts[pair] = pair_not_fitted(pair, each.studies[pair], "bad_input", reason)
-    results = combined([(PRIMARY, stacked([parts[pair] for pair in each.studies.pairs]))])
-    results = pairs_calibrated(results, {PRIMARY: study}) if is_gated else results
+        run = AnalysisRun(each.studies[pair], load=_refuse_faulty_data)
+        parts[pair] = screen_pair(pair, run, with_diagnostics=is_gated)
+    results = combined([(PRIMARY, stacked(parts[pair] for pair in each.studies.pairs))])
+    results = calibrated_screen(results, {PRIMARY: study}) if is_gated else results
     return for_release(results, study, overridden)
+
+
+def _refuse_faulty_data() -> AnalysisData:
+    raise AnalysisFailedError("bad_input", "Its data are faulty. `sccs check` shows how.")
 
 
 def fit_pairs(path: Path, study: Study, csv: bool) -> None:

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from sccs_core.api.interactive import shown_counts
+from sccs_core.analysis.runner import AnalysisRun
+from sccs_core.api.interactive import released_counts
 from sccs_core.cli.console import columns
-from sccs_core.design.analysis_data import AnalysisData
 from sccs_core.diagnostics.feasibility import feasibility
 from sccs_core.report.columns import Columns
 from sccs_core.results.withholding import blank
@@ -14,12 +14,12 @@ from sccs_core.study.schema import Study
 from sccs_core.wording import numbers
 
 
-def shown_power(data: AnalysisData) -> pd.DataFrame:
-    """Without what a small count hides."""
-    power = feasibility(data, data.study.diagnostics)
-    if power.empty or not data.study.small_cells:
+def released_power(run: AnalysisRun) -> pd.DataFrame:
+    """What each risk window can detect, without what would give away a small count."""
+    power = feasibility(run.data, run.study.diagnostics)
+    if power.empty or not run.study.small_cells:
         return power
-    counts = shown_counts(data, is_blinded=data.study.blind)["counts"]
+    counts = released_counts(run, is_blinded=run.study.blind)["counts"]
     power = power.drop(columns=["cases", "person_days"]).merge(counts, "left")
     power = blank(power, ["expected_events", "detectable"], power["cases"].isna())
     # These rows are of fewer cases than the released counts, perhaps by a small number.

@@ -5,14 +5,13 @@ from pathlib import Path
 
 from sccs_core.analysis.pooling.profile_file import is_profile_file, write_profiles
 from sccs_core.analysis.pooling.profiles import EffectProfile, Site, profiles_of, require_likelihood
-from sccs_core.api.interactive import reason_to_withhold, shown_counts
+from sccs_core.analysis.runner import AnalysisRun
+from sccs_core.api.interactive import reason_to_withhold, released_counts
 from sccs_core.audit.plan.notices import warn_about_lock
 from sccs_core.cli.console import columns, say, warnings_told_once, working_on
 from sccs_core.cli.pairs import EachPair, released_pairs
 from sccs_core.diagnostics.likely_mistakes import warn_about_data, warn_about_study_file
 from sccs_core.errors import SccsError
-from sccs_core.estimation.fitted_model import FittedModel
-from sccs_core.estimation.formatting import format_data
 from sccs_core.report.columns import attrition_columns
 from sccs_core.report.pooled_words import status_words
 from sccs_core.study.plan import PRIMARY, load_plan
@@ -50,18 +49,19 @@ def export_profiles(path: Path, site: str, output: Path | None) -> None:
 
 
 def _of_one_model(path: Path, study: Study) -> tuple[list[EffectProfile], str]:
+    run = AnalysisRun(study)
     with working_on("Formatting the data"):
-        data = format_data(study)
-    if withholding := reason_to_withhold(path, study, data):
+        data = run.data
+    if withholding := reason_to_withhold(path, run):
         raise SccsError(f"{path}: a profile holds its estimate. {withholding}")
-    counts = shown_counts(data)
+    counts = released_counts(run)
     if counts["counts"]["events"].isna().any():
         raise SccsError(
             f"{path}: a profile would give away counts that small_cells hides. If your rules "
             "allow profiles to be shared, export them from a study file without that key."
         )
     with working_on("Profiling"):
-        effects = profiles_of(FittedModel(data, study.headline_model))
+        effects = profiles_of(run.model())
     warn_about_data(data)
     return effects, columns(*attrition_columns(counts["attrition"]))
 
@@ -77,9 +77,9 @@ def _of_pairs(path: Path, study: Study) -> tuple[list[EffectProfile], str]:
             )
         effects = [
             effect
-            for pair, data in each
+            for pair, run in each
             if pair[:2] not in closed
-            for effect in profiles_of(FittedModel(data, "common"), pair.name)
+            for effect in profiles_of(run.model(), pair.name)
             if effect.name.exposure == pair.exposure
         ]
     if not (study.blind or study.small_cells):
@@ -87,4 +87,4 @@ def _of_pairs(path: Path, study: Study) -> tuple[list[EffectProfile], str]:
     note = f"Left out, as blind or small_cells withholds them: {counted(len(closed), 'pair')}."
     if closed and not effects:
         raise SccsError(f"{path}: no pair is left to profile. {note}")
-    return effects, note * bool(closed)
+    return effects, note if closed else ""

@@ -75,7 +75,7 @@ class CheckedJob:
         """The job's part, which is that of its first input, and the hashes of all its inputs."""
         if not self._reads:
             # Only a plan is made from the study file alone. Its folder is named after its part.
-            return self._writes[0].parent.name, {}
+            return self._layout.part(self._writes[0]), {}
         deadline = time.monotonic() + planned.patience
         while True:
             reads = self._hashes(self._reads)

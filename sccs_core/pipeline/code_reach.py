@@ -1,7 +1,7 @@
 """Which files of the library a module can reach through its imports, wherever they are kept."""
 
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
 
@@ -13,12 +13,12 @@ _IMPORT = re.compile(
 )
 
 
-def reached_from(roots: Iterable[Path], not_through: Collection[Path] = ()) -> set[Path]:
+def reached_from(roots: Iterable[Path]) -> set[Path]:
     reached: set[Path] = set()
     waiting = list(roots)
     while waiting:
         file = waiting.pop()
-        if file not in reached and file not in not_through:
+        if file not in reached:
             reached.add(file)
             waiting += _imported_by(file) if file.suffix == ".py" else []
     return reached

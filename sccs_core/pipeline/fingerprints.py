@@ -4,13 +4,15 @@ from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
+import sccs_core.methods
 import sccs_core.simulation
 from sccs_core.audit import software
 from sccs_core.audit.runs.derivation import Fingerprints
 from sccs_core.audit.runs.inputs import input_sha256
 from sccs_core.audit.storage import value_sha256
 from sccs_core.pipeline.code_reach import reached_from
-from sccs_core.pipeline.layout import EXTRACT, REPORT_PLAN
+from sccs_core.pipeline.layout import EXTRACT, JOBS_WITHOUT_PATIENT_DATA, REPORT_PLAN
+from sccs_core.pipeline.parts import kind_of
 from sccs_core.resources import NOTEBOOKS
 from sccs_core.sources.omop.request import Request
 from sccs_core.study.plan import PRIMARY, Plan, plan_to_json
@@ -39,7 +41,7 @@ def files_read(part: str, plan: Plan) -> list[Path]:
         for study in plan.values()
         if part == EXTRACT or not study.data.database
         for source in study.sources
-        if part != REPORT_PLAN or isinstance(source, CodeFile)
+        if kind_of(part) != REPORT_PLAN or isinstance(source, CodeFile)
     ]
 
 
@@ -60,10 +62,11 @@ def report_fingerprint(plan: Plan, renderer: str) -> str:
 def report_only_code() -> set[Path]:
     """What the tables and the report use, and no fit does. A change to it refits nothing."""
     jobs = Path(__file__).resolve().parent / "jobs"
-    report_steps = jobs / "report.py"
-    fitting_steps = ("fits.py", "checks.py", "pairs.py", "database.py")
-    for_reports = reached_from([report_steps, *filter(Path.is_file, NOTEBOOKS.glob("report.*"))])
-    for_fits = reached_from((jobs / name for name in fitting_steps), not_through=[report_steps])
+    fitting = [job for job in jobs.glob("*.py") if job.stem not in JOBS_WITHOUT_PATIENT_DATA]
+    # A study loads its method by name, so no import leads to it.
+    methods = Path(sccs_core.methods.__file__).resolve().parent.rglob("*.py")
+    for_reports = reached_from([jobs / "report.py", *NOTEBOOKS.glob("report.*")])
+    for_fits = reached_from([*fitting, *methods])
     return for_reports - for_fits
 
 

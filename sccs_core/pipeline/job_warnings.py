@@ -1,12 +1,12 @@
 """Warnings in a workflow, whose jobs each load the same data and would each repeat them."""
 
-import logging
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from sccs_core.collected_warnings import WarningLines, warnings_sent_to
+from sccs_core.errors import log
 from sccs_core.study.plan import PRIMARY
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ def kept_warnings(show_now: bool = False) -> Iterator["Results"]:
     finally:
         lines = WarningLines(_to_terminal)
         for text in texts:
-            logging.getLogger("sccs").warning("%s", text)
+            log.warning("%s", text)
             if show_now:
                 lines.show(text)
     table[_TABLE] = pd.DataFrame({"text": texts, "shown": show_now})

@@ -1,7 +1,7 @@
 """Where the workflow keeps its files. A study's own folder holds only what can be released."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 PRIVATE_FOLDERS = ("_work", "_patient-level", "_logs")
@@ -19,6 +19,8 @@ INFLUENTIAL_CASES = "influential-cases.csv"
 SENSITIVITY_JOBS = 2
 # Beside a log, the message of a mistake that stopped its step.
 PROBLEM_SUFFIX = ".problem"
+# The modules of `jobs` that see no patient data. The text of any other's error is never logged.
+JOBS_WITHOUT_PATIENT_DATA = ("audit", "report", "validation")
 
 
 @dataclass(frozen=True)
@@ -28,12 +30,14 @@ class Layout:
     results: Path
     study: str = "{study}"
     analysis: str = "{analysis}"
+    pair: str = ""
+    """The folder of a pair that is run as a study of its own, with a slash at its end."""
 
     def released(self, name: str = "") -> str:
-        return (self.results / self.study / name).as_posix()
+        return (self.results / self.study / f"{self.pair}{name}").as_posix()
 
     def work(self, name: str) -> str:
-        return (self.results / "_work" / self.study / name).as_posix()
+        return (self.results / "_work" / self.study / f"{self.pair}{name}").as_posix()
 
     @property
     def own(self) -> tuple[Path, Path]:
@@ -62,7 +66,13 @@ class Layout:
         return self.released("audit/ledger.jsonl")
 
     def patient_level(self, name: str) -> str:
-        return (self.results / "_patient-level" / self.study / self.analysis / name).as_posix()
+        folder = self.results / "_patient-level" / self.study / f"{self.pair}{self.analysis}"
+        return (folder / name).as_posix()
+
+    @property
+    def data(self) -> str:
+        """An analysis's prepared cases."""
+        return self.patient_level("cases.npz")
 
     @property
     def extract(self) -> str:
@@ -73,10 +83,14 @@ class Layout:
         return (self.results / "_patient-level" / self.study / "_bundle").as_posix()
 
     def log(self, name: str) -> str:
-        return (self.results / "_logs" / self.study / name).as_posix()
+        return (self.results / "_logs" / self.study / f"{self.pair}{name}").as_posix()
 
     def plan(self, part: str = "{part}") -> str:
-        return self.work(f"plans/{part}/plan.json")
+        return replace(self, pair="").work(f"plans/{self.pair}{part}/plan.json")
+
+    def part(self, plan_file: Path) -> str:
+        """The part of the study that has this plan."""
+        return plan_file.parent.relative_to(self.work("plans")).as_posix()
 
     def stage(self, name: str) -> str:
         """One stage's part of the result tables."""

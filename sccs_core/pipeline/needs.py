@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sccs_core.pipeline.jobs.pairs import pair_jobs
 from sccs_core.pipeline.layout import Layout
+from sccs_core.pipeline.parts import pair_jobs
 from sccs_core.pipeline.project import Project
 from sccs_core.study.plan import PRIMARY
 

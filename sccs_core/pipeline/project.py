@@ -4,6 +4,8 @@ import glob
 import shutil
 import sys
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -13,7 +15,6 @@ from sccs_core.audit.plan.lock import Lock
 from sccs_core.audit.runs.manifest import RENDERER
 from sccs_core.audit.runs.run_record import RunRecord
 from sccs_core.errors import SccsError
-from sccs_core.pipeline.jobs.pairs import pair_jobs
 from sccs_core.pipeline.layout import (
     CHECKS_PLAN,
     EXTRACT,
@@ -25,9 +26,11 @@ from sccs_core.pipeline.layout import (
     Layout,
 )
 from sccs_core.pipeline.names import check_results_folder, studies_by_name
+from sccs_core.pipeline.parts import pair_jobs
 from sccs_core.study.base import Names, Section
-from sccs_core.study.plan import PRIMARY, PRIMARY_ONLY, Plan, load_plan, plan_to_json
-from sccs_core.study.schema import Study
+from sccs_core.study.pair_plan import pair_plan
+from sccs_core.study.plan import PRIMARY, Plan, load_plan
+from sccs_core.study.sections.pairs import reported_pairs
 from sccs_core.study.validation import validate
 
 
@@ -88,24 +91,41 @@ class Project:
     def of_each_study(self, released: str) -> list[str]:
         return [Layout(self.results, study).released(released) for study in self.plans]
 
-    def reports(self) -> list[str]:
-        layouts = (Layout(self.results, study) for study in self.plans)
+    @cached_property
+    def _plans_by_folder(self) -> dict[str, dict[str, Plan]]:
+        """For each study, its own plan and that of each pair with a report, by their folder."""
+        return {
+            study: {"": plan}
+            | {key: pair_plan(plan, pair) for key, pair in reported_pairs(plan[PRIMARY]).items()}
+            for study, plan in self.plans.items()
+        }
+
+    def layouts(self, *studies: str) -> list[Layout]:
+        """One for each report of these studies, or of all: the study's own, and then its pairs'."""
+        return [
+            Layout(self.results, study, pair=pair)
+            for study in studies or self.plans
+            for pair in self._plans_by_folder[study]
+        ]
+
+    def reports(self, with_pairs: bool = True) -> list[str]:
+        layouts = (layout for layout in self.layouts() if with_pairs or not layout.pair)
         return [path for layout in layouts for path in layout.reports(self.formats)]
 
     def tables(self) -> list[str]:
-        return [path for study in self.plans for path in Layout(self.results, study).tables]
+        return [path for layout in self.layouts() for path in layout.tables]
 
     def seals(self, target: str) -> list[str]:
         return [Layout(self.results, study).seal(target) for study in self.plans]
 
     def results_to_seal(self, wildcards: Any) -> list[str]:
-        layout = Layout(self.results, wildcards.study)
-        reports = [*layout.reports(self.formats), layout.released(RENDERER)]
-        return [
-            *(reports if wildcards.target == "reports" else []),
-            *layout.tables,
-            *([layout.released(EXTRACTION_RECORD)] if self.extract(layout) else []),
-        ]
+        record = Layout(self.results, wildcards.study).released(EXTRACTION_RECORD)
+        paths = [record] if self.extract(wildcards) else []
+        for layout in self.layouts(wildcards.study):
+            paths += layout.tables
+            if wildcards.target == "reports":
+                paths += [*layout.reports(self.formats), layout.released(RENDERER)]
+        return paths
 
     def record(self, layout: Layout) -> RunRecord:
         study = layout.study
@@ -114,66 +134,46 @@ class Project:
     def parts(self, study: str) -> list[str]:
         """The parts of a study that have a plan and fingerprints of their own."""
         extraction = [EXTRACT] if self.plans[study][PRIMARY].data.database else []
-        analyses = [layout.analysis for layout in self.analyses(study)]
-        return [REPORT_PLAN, LOCK, CHECKS_PLAN, *extraction, *analyses]
+        return [LOCK, *extraction] + [
+            layout.pair + part
+            for layout in self.layouts(study)
+            for part in (REPORT_PLAN, CHECKS_PLAN, *self._analyses(layout))
+        ]
 
-    def analyses(self, study: str) -> list[Layout]:
-        """Those that have jobs of their own, which the analyses of many pairs do not."""
-        plan = self.plans[study]
-        return [Layout(self.results, study, name) for name, one in plan.items() if not one.pairs]
+    def _analyses(self, layout: Layout) -> Plan:
+        """The analyses that have jobs of their own, which those of a screen do not."""
+        plan = self._plans_by_folder[layout.study][layout.pair]
+        return {} if plan[PRIMARY].pairs else plan
 
     def interval_tables(self) -> list[str]:
         return [
-            one.patient_level("intervals.csv")
-            for study in self.plans
-            for one in self.analyses(study)
+            replace(layout, analysis=name).patient_level("intervals.csv")
+            for layout in self.layouts()
+            for name in self._analyses(layout)
         ]
 
     def extract(self, wildcards: Any) -> list[str]:
         """A database study has one, and any other has none."""
-        has_one = self.plans[wildcards.study][PRIMARY].data.database is not None
-        return [Layout(self.results, wildcards.study).extract] * has_one
+        database = self.plans[wildcards.study][PRIMARY].data.database
+        return [Layout(self.results, wildcards.study).extract] if database else []
 
     def report_plans(self) -> list[str]:
         return [Layout(self.results, study).plan(REPORT_PLAN) for study in self.plans]
 
     def stages(self, wildcards: Any) -> list[str]:
         """Every part of the study's result tables, in the order of their rows."""
-        plan = self.plans[wildcards.study]
-        if shares := range(len(pair_jobs(plan))):
-            return [
-                Layout(self.results, wildcards.study).check(f"pairs-{one + 1}") for one in shares
-            ]
-        jobs = [f"sensitivity-{job + 1}" for job in range(SENSITIVITY_JOBS)]
-        checks = map(
-            Layout(self.results, wildcards.study).check, ["diagnostics", "cross_check", *jobs]
-        )
-        return [
-            layout.stage(stage)
-            for layout in self.analyses(wildcards.study)
+        layout = Layout(self.results, wildcards.study, pair=wildcards.get("pair", ""))
+        if not (analyses := self._analyses(layout)):
+            jobs = len(pair_jobs(self.plans[wildcards.study]))
+            return [layout.check(f"pairs-{job + 1}") for job in range(jobs)]
+        fits = [
+            replace(layout, analysis=name).stage(stage)
+            for name, study in analyses.items()
             for stage in ("counts", "all_types", "each_type")
-            if stage != "each_type" or "separate" in plan[layout.analysis].models
-        ] + list(checks)
-
-
-def part_of(plan: Plan, part: str) -> Plan:
-    """The whole plan for the report or the extraction, or else what this part depends on."""
-    if part in (REPORT_PLAN, EXTRACT):
-        return plan
-    if part == CHECKS_PLAN:
-        shown = ("title", "author", "report", "small_cells")
-        return {name: _without(study, *shown) for name, study in plan.items()}
-    return {part: _without(plan[part], "title", *PRIMARY_ONLY)}
-
-
-def plan_content(plan: Plan, lock: Lock, part: str) -> bytes:
-    """The file from which a part's jobs take their settings."""
-    return lock.content if part == LOCK else plan_to_json(part_of(plan, part)).encode()
-
-
-def _without(study: Study, *keys: str) -> Study:
-    defaults = {key: Study.model_fields[key].get_default(call_default_factory=True) for key in keys}
-    return study.model_copy(update=defaults)
+            if stage != "each_type" or "separate" in study.models
+        ]
+        sensitivity = [f"sensitivity-{job + 1}" for job in range(SENSITIVITY_JOBS)]
+        return fits + [layout.check(name) for name in ("diagnostics", "cross_check", *sensitivity)]
 
 
 def _matching(pattern: str) -> list[Path]:

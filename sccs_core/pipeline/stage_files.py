@@ -16,9 +16,9 @@ def read_plan(path: Path) -> Plan:
 
 
 def write_stage(parts: Mapping[str, "Results"], path: Path) -> None:
-    """Tables by analysis."""
+    """Store each analysis's tables, which hold no patient's row."""
     stored = {
-        analysis: {name: table.to_dict("records") for name, table in results.items()}
+        analysis: {name: table.to_dict("list") for name, table in results.items()}
         for analysis, results in parts.items()
     }
     path.write_text(json.dumps(stored), "utf-8")
@@ -28,4 +28,4 @@ def read_stage(path: Path) -> Iterator[tuple[str, "Results"]]:
     import pandas as pd
 
     for analysis, stored in json.loads(path.read_text("utf-8")).items():
-        yield analysis, {name: pd.DataFrame(rows) for name, rows in stored.items()}
+        yield analysis, {name: pd.DataFrame(columns) for name, columns in stored.items()}

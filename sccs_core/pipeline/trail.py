@@ -29,8 +29,9 @@ from sccs_core.errors import SccsError, explained
 from sccs_core.pipeline.fingerprints import files_read, fitting_fingerprints, identities
 from sccs_core.pipeline.jobs.audit import end_run
 from sccs_core.pipeline.layout import LOCK, PROBLEM_SUFFIX, REPORT_PLAN, Layout
+from sccs_core.pipeline.parts import kind_of, part_of, plan_content
 from sccs_core.pipeline.planned_run import PlannedRun
-from sccs_core.pipeline.project import Project, part_of, plan_content
+from sccs_core.pipeline.project import Project
 
 _LONG_AGO = 1_000_000_000
 
@@ -132,7 +133,7 @@ class _StudyRun:
         derivations = record.derivations(self._planned.fingerprints)
         self._up_to_date = record.jobs_up_to_date(derivations)
         if _renderer_used(record.folder) != project.renderer:
-            self._up_to_date.discard("render")
+            self._up_to_date = {job for job in self._up_to_date if Path(job).name != "render"}
         admission = Path(layout.admission)
         is_admitted = admission.is_file() and bool(admission.read_bytes())
         is_planned = Path(layout.planned_run).is_file()
@@ -218,7 +219,7 @@ def _plan_run(
         patience=invocation.patience,
         fingerprints={
             part: record.fingerprints
-            if part in (REPORT_PLAN, LOCK)
+            if kind_of(part) in (REPORT_PLAN, LOCK)
             else fitting_fingerprints(part, plans[part])
             for part in parts
         },

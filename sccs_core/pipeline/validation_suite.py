@@ -90,7 +90,7 @@ class ValidationSuite:
             {analysis: study.model_copy(update=unworded) for analysis, study in plan.items()}
         )
         return [
-            self.paths.work(f"replicates/{name}/{fingerprint}/{numbers}.pickle")
+            self.paths.work(f"replicates/{name}/{fingerprint}/{numbers}.json")
             for numbers in self._jobs(stated.replicates, REPLICATES_A_JOB)
         ]
 

@@ -4,22 +4,44 @@ import pandas as pd
 
 from sccs_core.analysis.absolute_risk import attributable_events
 from sccs_core.analysis.multiplicity import adjusted_p_values
+from sccs_core.analysis.pairs.calibration import calibrated_screen
 from sccs_core.analysis.sensitivity.verdicts import asked_rows, verdicts
 from sccs_core.audit.plan.lock import Lock
 from sccs_core.audit.plan.timing import with_timing
 from sccs_core.frames import Results
 from sccs_core.report.checklist.table import checklist
 from sccs_core.report.pair_conclusions import with_pair_conclusions
+from sccs_core.results.release import for_release
+from sccs_core.results.release.pair_report import pair_for_release
 from sccs_core.results.storage import as_table
 from sccs_core.study.overrides import with_added_analyses
+from sccs_core.study.pair_plan import pair_plan
 from sccs_core.study.plan import PRIMARY, Plan
+from sccs_core.study.sections.pairs import Pair
 
 
-def with_conclusions(results: Results, plan: Plan, lock: Lock | None = None) -> Results:
-    lock = lock or Lock()
-    if plan[PRIMARY].pairs:
+def final_tables(results: Results, plan: Plan, lock: Lock) -> Results:
+    """Apply the release rules to a study's results, and draw the conclusions from what is left."""
+    study, overridden = plan[PRIMARY], bool(lock.unblinding_reason)
+    if study.pairs:
+        results = for_release(calibrated_screen(results, plan), study, overridden)
         return with_pair_conclusions(results, plan, lock)
-    results = with_timing(results, plan, lock)
+    results = with_timing(for_release(results, study, overridden), plan, lock)
+    return with_conclusions(results, plan)
+
+
+def final_pair_tables(
+    results: Results, pair: Pair, screen: Results, screen_plan: Plan, lock: Lock
+) -> Results:
+    """Do the same for a pair's own report. `screen` holds the final tables of its screen."""
+    plan, overridden = pair_plan(screen_plan, pair), bool(lock.unblinding_reason)
+    results = pair_for_release(
+        results, plan[PRIMARY], pair, screen, screen_plan[PRIMARY], overridden
+    )
+    return with_conclusions(with_timing(results, screen_plan, lock, plan[PRIMARY]), plan)
+
+
+def with_conclusions(results: Results, plan: Plan) -> Results:
     every, study = with_added_analyses(plan, results["analyses"]), plan[PRIMARY]
     results = {name: _in_order(table, list(every)) for name, table in results.items()}
     asked, tests = asked_rows(results["estimates"], plan, PRIMARY), results["tests"]

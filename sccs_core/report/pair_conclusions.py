@@ -3,7 +3,6 @@
 import pandas as pd
 
 from sccs_core.analysis.multiplicity import adjusted_p_values
-from sccs_core.analysis.pair_tables import PAIR
 from sccs_core.analysis.sensitivity.choice import AUTHOR, Analysis, analyses_table
 from sccs_core.audit.plan.lock import Lock
 from sccs_core.audit.plan.timing import with_timing
@@ -24,6 +23,7 @@ from sccs_core.report.checklist.table import answer_of, row
 from sccs_core.results.storage import as_table
 from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.schema import Study
+from sccs_core.study.sections.pairs import PAIR
 from sccs_core.study.variants import Override, overrides_of
 from sccs_core.text import counted, listed
 

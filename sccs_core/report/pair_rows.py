@@ -5,12 +5,12 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from sccs_core.analysis.pair_tables import PAIR
 from sccs_core.frames import Results
 from sccs_core.report.columns import Columns
 from sccs_core.results.withholding import EFFECT
 from sccs_core.study.plan import PRIMARY
 from sccs_core.study.sections.data import ALL_TYPES
+from sccs_core.study.sections.pairs import PAIR
 from sccs_core.text import listed
 from sccs_core.wording import numbers
 from sccs_core.wording.words import STATUS_WORDS, window_name

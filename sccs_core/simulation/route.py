@@ -1,24 +1,28 @@
 """The one place where a replicate meets the product's own analysis."""
 
 from collections.abc import Collection
+from contextlib import suppress
 
 import pandas as pd
 
-from sccs_core.analysis.sensitivity.changes import HeadlineFit, changes
+from sccs_core.analysis.checks import diagnostics
+from sccs_core.analysis.runner import (
+    AnalysisRun,
+    Stage,
+    headline_model,
+    run_analysis,
+)
+from sccs_core.analysis.sensitivity.changes import HeadlineFit
 from sccs_core.analysis.sensitivity.choice import analyses_table, choose_analyses
-from sccs_core.analysis.sensitivity.fitting import formatted
+from sccs_core.analysis.sensitivity.fitting import comparison_stages, sensitivity_run
 from sccs_core.analysis.sensitivity.later_exposure import doubt_about_later_exposure
 from sccs_core.analysis.sensitivity.remedies import DEFAULTS
 from sccs_core.analysis.sensitivity.verdicts import verdicts
 from sccs_core.diagnostics.catalogue import DIAGNOSTICS
 from sccs_core.diagnostics.items import answer_of
-from sccs_core.diagnostics.run import diagnose
 from sccs_core.errors import SccsError
 from sccs_core.estimation.counts import case_counts
-from sccs_core.estimation.fitted_model import FittedModel
-from sccs_core.estimation.formatting import format_data
-from sccs_core.estimation.stages import tables_of
-from sccs_core.frames import Results
+from sccs_core.frames import Results, stacked
 from sccs_core.results.storage import as_table
 from sccs_core.sources.tables import Frames, Tables
 from sccs_core.study.plan import PRIMARY
@@ -27,41 +31,38 @@ from sccs_core.study.schema import Study
 
 def analyse(study: Study, tables: Frames) -> Results:
     """The `cases` table, and the tables of the headline model."""
-    data = format_data(study, tables)
-    model = FittedModel(data, study.headline_model)
-    return tables_of([model], bool(study.curved_exposure)) | {"cases": case_counts(data)}
+    cases = Stage(lambda run: {"cases": case_counts(run.data)})
+    fit = headline_model(with_curves=bool(study.curved_exposure))
+    return run_analysis(AnalysisRun(study, tables), fit, cases)
 
 
 def compare(study: Study, tables: Frames) -> Results:
     """The `estimates`, the `analyses` and the verdicts in `sensitivity`, for the default set."""
-    read = Tables(study, tables)
-    primary = HeadlineFit(format_data(study, read))
+    primary = AnalysisRun(study, Tables(study, tables))
+    primary_fit = HeadlineFit(primary.data, primary.model())
     analyses = choose_analyses({PRIMARY: study}, primary.data.series)
-    plan, estimates, found = {PRIMARY: study}, _estimates(PRIMARY, primary), []
+    plan, parts = {PRIMARY: study}, {PRIMARY: run_analysis(primary, _EXPOSURE_ESTIMATES)}
     for analysis in analyses[1:]:
         if analysis.study is None:
             continue
-        try:
-            fitted = HeadlineFit(formatted(analysis, primary.data, read))
-        except SccsError:
-            # An analysis that fails has no say in the conclusion.
-            continue
-        plan[analysis.name] = analysis.study
-        estimates += _estimates(analysis.name, fitted)
-        if analysis.is_judged:
-            found += [row | {"analysis": analysis.name} for row in changes(primary, fitted)]
-    results = {
-        "estimates": pd.DataFrame(estimates),
-        "analyses": analyses_table(analyses),
-        "changes": as_table("changes", found),
-    }
+        stages = _EXPOSURE_ESTIMATES, *comparison_stages(analysis, primary_fit)
+        # An analysis that fails has no say in the conclusion.
+        with suppress(SccsError):
+            parts[analysis.name] = run_analysis(sensitivity_run(analysis, primary), *stages)
+            plan[analysis.name] = analysis.study
+    results = stacked(
+        {table: rows.assign(analysis=name) for table, rows in part.items()}
+        for name, part in parts.items()
+    )
+    results["analyses"] = analyses_table(analyses)
+    results["changes"] = as_table("changes", results.get("changes", []))
     return results | {"sensitivity": verdicts(results, plan)}
 
 
 def answer(study: Study, tables: Frames, items: Collection[str]) -> dict[str, str]:
     """The checklist's answers. A check that crashes stops the run, or it would raise no concern."""
     names = [name for name, diagnostic in DIAGNOSTICS.items() if diagnostic.item in items]
-    rows = diagnose(format_data(study, tables), study, tables, names)["diagnostics"]
+    rows = run_analysis(AnalysisRun(study, tables), diagnostics(names))["diagnostics"]
     doubt = ""
     if "A2" in items:
         compared = compare(with_remedies_of(study, "A2"), tables)
@@ -76,11 +77,16 @@ def with_remedies_of(study: Study, item: str) -> Study:
     return study.model_copy(update={"sensitivity": sensitivity, "variants": (), "analyses": {}})
 
 
-def _estimates(name: str, fitted: HeadlineFit) -> list[dict[str, object]]:
-    inference = fitted.data.study.inference
-    return [
-        {"analysis": name, "model": fitted.model.name} | part.row(effect, inference)
-        for part in fitted.model.parts
+def _exposure_estimates(run: AnalysisRun) -> Results:
+    """The effects of time are many, and no verdict needs them."""
+    model = run.model()
+    rows = (
+        {"model": model.name} | part.row(effect, run.study.inference)
+        for part in model.parts
         for effect in part.effects
         if not effect.is_time
-    ]
+    )
+    return {"estimates": pd.DataFrame(rows)}
+
+
+_EXPOSURE_ESTIMATES = Stage(_exposure_estimates)

@@ -1,27 +1,31 @@
 """A pair's own study: the whole study, with the other pairs' exposures and outcomes taken out."""
 
+from collections.abc import Collection
 from typing import Any
 
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.pairs import Pair, pairs_of
 from sccs_core.study.validation import validate
 
-_NOT_OF_A_PAIR = {"pairs", "calibration", "variants", "analyses", "simulation", "validation"}
+_SCREEN_KEYS = {"pairs", "pair_reports", "calibration", "simulation", "validation"}
+_FURTHER_ANALYSES = {"variants", "analyses"}
 
 
 class PairStudies:
     def __init__(self, study: Study, source: str = "The study") -> None:
         self.pairs, self._source = pairs_of(study), source
         self._paired = {one.exposure for one in self.pairs}
-        self._settings = study.model_dump(mode="json", exclude=_NOT_OF_A_PAIR)
+        self._settings = study.model_dump(mode="json", exclude=_SCREEN_KEYS | _FURTHER_ANALYSES)
 
     def __getitem__(self, pair: Pair) -> Study:
-        own = {
+        exposures = self._exposures(pair)
+        settings = self._settings | {
             "data": self._data(pair.outcome),
-            "exposures": self._exposures(pair),
+            "exposures": exposures,
             "population": self._population(pair.exposure),
         }
-        return validate(Study, self._settings | own, f"{self._source}, {pair.name}")
+        settings |= _keys_by_exposure(settings, exposures)
+        return validate(Study, settings, f"{self._source}, {pair.name}")
 
     def _data(self, outcome: str) -> dict[str, Any]:
         data = dict(self._settings["data"])
@@ -52,6 +56,22 @@ class PairStudies:
         if interval := rules["risk_interval"]:
             rules["risk_interval"] = interval | {"exposure": own(interval["exposure"])}
         return rules
+
+
+def _keys_by_exposure(settings: dict[str, Any], exposures: Collection[str]) -> dict[str, Any]:
+    """The other keys that name exposures, for a model that has only these."""
+
+    def kept(by_exposure: dict[str, Any]) -> dict[str, Any]:
+        return {name: value for name, value in by_exposure.items() if name in exposures}
+
+    denominators, sensitivity = settings["denominators"], settings["sensitivity"]
+    comparators = kept(settings["comparators"]).items()
+    return {
+        "interactions": [names for names in settings["interactions"] if {*names} <= {*exposures}],
+        "comparators": {name: other for name, other in comparators if other in exposures},
+        "denominators": denominators | {"doses": kept(denominators["doses"])},
+        "sensitivity": sensitivity | {"grid": kept(sensitivity["grid"])},
+    }
 
 
 def check_pairs(study: Study, source: str) -> None:

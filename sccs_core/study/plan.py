@@ -19,7 +19,7 @@ PRIMARY = "primary"
 # These concern the primary analysis alone, so no other inherits them.
 PRIMARY_ONLY = (
     *("variants", "analyses", "sensitivity", "diagnostics", "comparators", "denominators"),
-    *("multiplicity", "author", "report", "blind", "small_cells"),
+    *("multiplicity", "author", "report", "blind", "small_cells", "pair_reports"),
 )
 _STUDY_WIDE = (
     "version",

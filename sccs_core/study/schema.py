@@ -17,7 +17,12 @@ from sccs_core.study.sections.diagnostics import Diagnostics
 from sccs_core.study.sections.exposure import Exposure, with_drugs_apart
 from sccs_core.study.sections.method import Method, WrittenMethod
 from sccs_core.study.sections.other_drugs import OtherDrugs
-from sccs_core.study.sections.pairs import Calibration, PairEntries, unmet_pair_conditions
+from sccs_core.study.sections.pairs import (
+    Calibration,
+    PairChoices,
+    PairEntries,
+    unmet_pair_conditions,
+)
 from sccs_core.study.sections.population import Population
 from sccs_core.study.sections.quantity import Quantity
 from sccs_core.study.sections.report import Author, Denominators, Report, WrittenSmallCells
@@ -67,6 +72,9 @@ class Study(Section):
     """Pairs of exposures whose effects need not multiply where they overlap."""
     pairs: PairEntries = ()
     """Exposure-outcome pairs, each of which is fitted in a model of its own, or `all`."""
+    pair_reports: PairChoices = ()
+    """The pairs of interest that also get a report of their own, or `all`. It has all that a
+    study has, such as the default sensitivity analyses, time effects and absolute risk."""
     calibration: Calibration = Calibration()
     other_drugs: OtherDrugs | None = None
     population: Population = Population()

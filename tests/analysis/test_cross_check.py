@@ -13,7 +13,7 @@ from sccs_core.design.exposure_factor import ExposureFactor
 from sccs_core.estimation.formatting import format_data
 from sccs_core.models.conditional.fit import ConditionalFit
 from sccs_core.pipeline.__main__ import main
-from sccs_core.pipeline.jobs import fits as steps
+from sccs_core.pipeline.jobs import fits
 from sccs_core.study.plan import PRIMARY, load_plan, plan_to_json
 
 
@@ -99,9 +99,9 @@ def wrong_cut(monkeypatch):
 def test_a_fault_in_the_first_route_fails_the_step(tmp_path, monkeypatch, capsys, fault):
     plan, data, log, output = (tmp_path / name for name in ("plan", "data", "log", "output"))
     plan.write_text(plan_to_json(load_plan(write_study(tmp_path, cases(), exposures=RISK))))
-    steps.format(plan, data, tmp_path / "counts")
+    fits.format(plan, data, tmp_path / "counts")
     fault(monkeypatch)
-    assert main("cross_check", *map(str, (log, data, output))) == 1
+    assert main("checks.cross_check", *map(str, (log, data, output))) == 1
     assert "disagrees" in capsys.readouterr().err
     assert not output.exists()
 

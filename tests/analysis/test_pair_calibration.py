@@ -11,8 +11,8 @@ from support.database import database_study
 from support.pair import DAYS, WINDOW, controlled, outcome
 from support.steps import report_text, stored
 
-from sccs_core.analysis.pair_tables import fit_pair
-from sccs_core.analysis.pairs import with_calibration
+from sccs_core.analysis.pairs.calibration import with_calibration
+from sccs_core.analysis.pairs.screen import screen_pair
 from sccs_core.cli.pairs import EachPair
 from sccs_core.frames import stacked
 from sccs_core.results.storage import combined
@@ -70,7 +70,9 @@ def test_a_study_of_controls_alone_reports_their_concerns(tmp_path):
 def calibrated_quickly(study):
     """Without the pairs' own diagnostics, which take most of the time."""
     plan = load_plan(study)
-    results = stacked([fit_pair(*one) for one in EachPair(plan["primary"])])
+    results = stacked(
+        [screen_pair(pair, run, with_diagnostics=False) for pair, run in EachPair(plan["primary"])]
+    )
     return with_calibration(combined([("primary", results)]), plan)
 
 

@@ -12,7 +12,7 @@ from support.steps import report_text, stored
 from sccs_core import SCCS
 from sccs_core.diagnostics.catalogue import OF_PAIRS
 from sccs_core.errors import SccsError
-from sccs_core.pipeline.jobs.pairs import pair_jobs
+from sccs_core.pipeline.parts import pair_jobs
 from sccs_core.study.plan import load_plan
 from sccs_core.study.sections.pairs import pairs_of
 

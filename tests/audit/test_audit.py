@@ -196,7 +196,7 @@ def test_a_changed_or_hostile_bundle_is_not_run(done, tmp_path):
         "code/sccs_core/errors.py": "changed code: code/sccs_core/errors.py",
         "README.md": "changed file: README.md",
         "code/sitecustomize.py": "added file: code/sitecustomize.py",
-        "results/formatted.pickle": "added output: results/formatted.pickle",
+        "results/cases.npz": "added output: results/cases.npz",
         "code/../../out": "code/../../out leads out of the bundle",
         f"{tmp_path}/out": f"{tmp_path}/out leads out of the bundle",
         link: "study/data/link is a link or a device, and not a file",
@@ -296,7 +296,7 @@ def resumed(done, tmp_path_factory):
         shutil.copy(done / name, folder)
     for landmark in (
         *("study/audit/ledger.jsonl", "_work/study/plans/*/*.json", "_logs/study/*/*/format.log"),
-        *("_patient-level/study/*/*.pickle", "_work/study/checks/*.json", "_logs/study/tables.log"),
+        *("_patient-level/study/*/*.npz", "_work/study/checks/*.json", "_logs/study/tables.log"),
         *("study/tables/estimates.csv", "study/figures/*.svg", "_logs/study/render.log"),
         "study/report.pdf",
     ):

@@ -13,7 +13,7 @@ from sccs_core.audit.bundles.staging import stage
 from sccs_core.audit.runs.inputs import travelling_study
 from sccs_core.audit.runs.manifest import Manifest
 from sccs_core.errors import SccsError
-from sccs_core.pipeline.jobs import database as database_steps
+from sccs_core.pipeline.jobs import fits
 from sccs_core.pipeline.layout import Layout
 from sccs_core.pipeline.project import Project
 from sccs_core.study.plan import load_plan, plan_to_json
@@ -32,7 +32,7 @@ def staged(study, folder, members=None, data=(), variable=None):
 def extracted(study, folder):
     folder.mkdir()
     (folder / "plan").write_text(plan_to_json(load_plan(study)))
-    database_steps.extract(folder / "plan", folder / "extract", folder / "record")
+    fits.extract(folder / "plan", folder / "extract", folder / "record")
     return json.loads((folder / "record").read_text())
 
 

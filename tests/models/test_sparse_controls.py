@@ -9,7 +9,7 @@ from support.pair import controlled, outcome
 from support.steps import report_text, stored
 
 from sccs_core.analysis.calibration import calibrate_estimates
-from sccs_core.analysis.pairs import judge_error
+from sccs_core.analysis.pairs.calibration import judge_error
 from sccs_core.diagnostics.findings import Finding
 from sccs_core.models.conditional.profile_curve import ProfileCurve
 from sccs_core.models.meta.calibration import fit_null

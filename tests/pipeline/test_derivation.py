@@ -10,10 +10,10 @@ import pytest
 from support import RISK, ROOT, cases, write_study
 from support.database import EXAMPLE, database_study
 
+from sccs_core.analysis import runner
 from sccs_core.audit import software
 from sccs_core.audit.runs.derivation import Derivations
 from sccs_core.audit.storage import write_whole
-from sccs_core.estimation import formatting as formatted
 from sccs_core.pipeline import code_reach, fingerprints, trail
 from sccs_core.pipeline.__main__ import main
 from sccs_core.pipeline.layout import Layout
@@ -31,8 +31,8 @@ class Run:
         self.planned = trail._plan_run(project, study.stem, project.record(layout), WHOLE_RUN)
         write_whole(Path(layout.planned_run), self.planned.content)
         Path(layout.log("")).mkdir(parents=True, exist_ok=True)
-        self.data = layout.patient_level("formatted.pickle")
-        assert main("open_run", layout.log("open_run.log"), layout.admission) == 0
+        self.data = layout.data
+        assert main("audit.open_run", layout.log("open_run.log"), layout.admission) == 0
 
     def job(self, step, name, reads, writes):
         log = self.layout.log(f"{name}.log")
@@ -42,18 +42,18 @@ class Run:
         return main(step, log, *given, "--reads", *reads, "--writes", *writes)
 
     def plan(self, part="primary"):
-        return self.job("plan", f"plans/{part}", [], [self.layout.plan(part)])
+        return self.job("audit.plan", f"plans/{part}", [], [self.layout.plan(part)])
 
     def format(self):
         writes = [self.data, self.layout.stage("counts")]
-        return self.job("format", "format", [self.layout.plan("primary")], writes)
+        return self.job("fits.format", "format", [self.layout.plan("primary")], writes)
 
     def fit(self):
-        return self.job("fit_all_types", "fit", [self.data], [self.layout.stage("all_types")])
+        return self.job("fits.fit_all_types", "fit", [self.data], [self.layout.stage("all_types")])
 
     def extract(self):
         writes = [self.layout.extract, self.layout.released("audit/extraction.json")]
-        return self.job("extract", "extract", [self.layout.plan("_extract")], writes)
+        return self.job("fits.extract", "extract", [self.layout.plan("_extract")], writes)
 
     def is_current(self, job):
         layout = self.layout
@@ -100,7 +100,7 @@ def test_a_file_that_is_replaced_after_planning_is_not_read(study, capsys, name)
 
 
 def test_a_file_that_is_swapped_and_put_back_while_it_is_read_is_noticed(study, monkeypatch):
-    run, data, read = Run(study), study.with_suffix(".csv"), formatted.format_data
+    run, data, read = Run(study), study.with_suffix(".csv"), runner.format_data
 
     def read_another(*arguments):
         kept = data.rename(data.with_name("kept"))
@@ -110,7 +110,7 @@ def test_a_file_that_is_swapped_and_put_back_while_it_is_read_is_noticed(study, 
         finally:
             kept.replace(data)
 
-    monkeypatch.setattr(formatted, "format_data", read_another)
+    monkeypatch.setattr(runner, "format_data", read_another)
     assert [run.plan(), run.format()] == [0, 2]
     # What the job left behind is of no use to the next.
     assert Path(run.data).exists()

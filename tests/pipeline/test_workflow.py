@@ -13,8 +13,8 @@ from support.audit import command, entries
 from support.rendering import text_of
 from support.steps import NO_DEFAULTS
 
-from sccs_core.estimation import stages
-from sccs_core.pipeline.jobs import fits as steps
+from sccs_core.analysis import runner
+from sccs_core.pipeline.jobs import fits
 from sccs_core.results.storage import read_results
 from sccs_core.study.plan import load_plan, plan_to_json
 
@@ -149,10 +149,10 @@ def test_the_index_and_the_formats_follow_the_latest_run(done):
 def test_a_fit_that_crashes_keeps_its_rows(tmp_path, monkeypatch):
     plan, data, output = (tmp_path / name for name in ("plan.json", "data", "out.json"))
     plan.write_text(plan_to_json(load_plan(write_study(tmp_path, cases()))))
-    steps.format(plan, data, output)
-    monkeypatch.setattr(stages, "fit_all_types", lambda _: 1 / 0)
-    steps.fit_all_types(data, output)
-    assert '"status": "failed"' in output.read_text()
+    fits.format(plan, data, output)
+    monkeypatch.setattr(runner, "fit_all_types", lambda _: 1 / 0)
+    fits.fit_all_types(data, output)
+    assert '"status": ["failed"' in output.read_text()
 
 
 def test_the_only_lint_is_that_rules_name_no_environment_of_their_own():

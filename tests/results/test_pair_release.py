@@ -9,14 +9,14 @@ from support import COLUMNS, fitted, sccs, write_study
 from support.pair import controlled, outcome
 from support.steps import NO_DEFAULTS, report_text, stored
 
-from sccs_core.analysis.pair_tables import fit_pair
+from sccs_core.analysis.pairs.calibration import calibrated_screen
+from sccs_core.analysis.pairs.screen import screen_pair
 from sccs_core.analysis.pooling.profile_file import read_profiles
 from sccs_core.audit.plan.lock import Lock, lock_path
 from sccs_core.cli.pairs import EachPair
 from sccs_core.frames import stacked
-from sccs_core.report.conclusions import with_conclusions
+from sccs_core.report.pair_conclusions import with_pair_conclusions
 from sccs_core.results.release import for_release
-from sccs_core.results.release.pairs import pairs_calibrated
 from sccs_core.results.storage import combined
 from sccs_core.results.tables.pairs import CALIBRATED_ESTIMATE as CALIBRATED
 from sccs_core.study.plan import load_plan
@@ -78,7 +78,7 @@ def test_systematic_error_alone_keeps_a_pair_blinded(blind, answer):
     answers = rows["answer"].mask(rows["diagnostic"] == "systematic_error", answer)
     results = run.results | {"diagnostics": rows.assign(answer=answers)}
     for overridden, status in ((False, "blinded"), (True, "ok")):
-        shown = with_conclusions(for_release(results, run.study, overridden), run.plan)
+        shown = with_pair_conclusions(for_release(results, run.study, overridden), run.plan, Lock())
         assert shown["pairs"]["status"][0] == shown["calibrated"]["calibration_status"][0] == status
         assert shown["multiplicity"]["adjusted_p"].notna().any() == overridden
 
@@ -124,9 +124,11 @@ def counted_outcome(label, exposed, unexposed):
 def released_tables(path):
     """Without the diagnostics, which are slow."""
     plan = load_plan(path)
-    parts = [fit_pair(pair, data) for pair, data in EachPair(plan["primary"])]
+    parts = [
+        screen_pair(pair, run, with_diagnostics=False) for pair, run in EachPair(plan["primary"])
+    ]
     results = combined([("primary", stacked(parts))])
-    return for_release(pairs_calibrated(results, plan), plan["primary"], overridden=False)
+    return for_release(calibrated_screen(results, plan), plan["primary"], overridden=False)
 
 
 def test_the_calibration_does_not_tell_the_count_of_a_hidden_control(tmp_path):

@@ -173,7 +173,7 @@ def test_a_lost_connection_leaves_no_extract(server, tmp_path, capsys):
     plan.write_text(plan_to_json(load_plan(database_study(tmp_path, place))))
     out.mkdir()
     paths = tmp_path / "log", plan, out / "extract", out / "extraction.json"
-    assert pipeline.main("extract", *map(str, paths)) == 2
+    assert pipeline.main("fits.extract", *map(str, paths)) == 2
     assert "connection to the database was lost" in capsys.readouterr().err
     assert list(out.iterdir()) == []
 

@@ -1,60 +1,67 @@
-"""The workflow's steps as far as the tables, in this process and without Snakemake."""
+"""The workflow's jobs as far as the tables, in this process and without Snakemake."""
 
 import tempfile
 from pathlib import Path
 
 from sccs_core.audit.plan.lock import Lock
-from sccs_core.pipeline.jobs import checks as check_steps
-from sccs_core.pipeline.jobs import database as database_steps
-from sccs_core.pipeline.jobs import fits as steps
-from sccs_core.pipeline.jobs import pairs as pair_steps
-from sccs_core.pipeline.layout import CHECKS_PLAN, SENSITIVITY_JOBS
-from sccs_core.pipeline.project import part_of
+from sccs_core.pipeline.jobs import checks, fits, report
+from sccs_core.pipeline.layout import CHECKS_PLAN, REPORT_PLAN, SENSITIVITY_JOBS
+from sccs_core.pipeline.parts import pair_jobs, part_of
 from sccs_core.report.layouts import sections
 from sccs_core.report.stored import StoredStudy
 from sccs_core.study.plan import load_plan, plan_to_json
+from sccs_core.study.sections.pairs import reported_pairs
 
 NO_DEFAULTS = {"sensitivity": {"defaults": False}}
 
 
 def stored(path, folder=None):
     """Writes `plan.json` and `tables` into the folder, which by default is the study file's."""
-    plan, folder = load_plan(path), folder or path.parent
-    (folder / "tables").mkdir(parents=True, exist_ok=True)
-    (folder / "plan.json").write_text(plan_to_json(plan))
+    screen, folder = load_plan(path), folder or path.parent
     with tempfile.TemporaryDirectory() as scratch:
-        parts = list(_parts(plan, Path(scratch)))
-        lock = Path(scratch) / "lock"
-        lock.write_bytes(Lock.beside(path).content)
-        steps.tables(folder / "plan.json", lock, folder / "tables", *parts)
+        work = Path(scratch)
+        (work / "lock").write_bytes(Lock.beside(path).content)
+        extract = [work / "_extract"] if screen["primary"].data.database else []
+        for pair in ("", *reported_pairs(screen["primary"])):
+            plan, tables = part_of(screen, pair + REPORT_PLAN), folder / pair / "tables"
+            tables.mkdir(parents=True, exist_ok=True)
+            (folder / pair / "plan.json").write_text(plan_to_json(plan))
+            if extract and not pair:
+                fits.extract(folder / "plan.json", *extract, work / "extraction.json")
+            parts = _parts(plan, work / pair, extract)
+            write = report.pair_tables if pair else report.tables
+            write(folder / "plan.json", work / "lock", tables, *parts)
     return StoredStudy.load(folder / "plan.json", folder)
+
+
+def stored_pairs(study):
+    """The pairs of a stored screen that have their own tables."""
+    folders = [study.folder / pair for pair in reported_pairs(study.study)]
+    return [StoredStudy.load(folder / "plan.json", folder) for folder in folders]
 
 
 def report_text(study):
     return "\n\n".join(sections(study)).replace("\\", "")
 
 
-def _parts(plan, work):
+def _parts(plan, work, extract):
     for name in (*plan, CHECKS_PLAN):
-        (work / name).mkdir()
+        (work / name).mkdir(parents=True)
         (work / name / "plan").write_text(plan_to_json(part_of(plan, name)))
-    checks, data = work / CHECKS_PLAN / "plan", work / "primary" / "data"
-    extract = [work / "_extract"] * bool(plan["primary"].data.database)
-    for one in extract:
-        database_steps.extract(checks, one, work / "extraction.json")
-    if jobs := pair_steps.pair_jobs(plan):
+    checks_plan, data = work / CHECKS_PLAN / "plan", work / "primary" / "data"
+    if jobs := pair_jobs(plan):
         for job in range(1, len(jobs) + 1):
-            pair_steps.fit_pairs(checks, work / f"pairs-{job}", *extract)
+            checks.fit_pairs(checks_plan, work / f"pairs-{job}", *extract)
             yield work / f"pairs-{job}"
         return
-    for own in (work / name for name in plan):
-        steps.format(own / "plan", own / "data", own / "counts", *extract)
-        steps.fit_all_types(own / "data", own / "all")
-        steps.fit_each_type(own / "data", own / "each")
-        yield from (own / "counts", own / "all", own / "each")
-    check_steps.diagnose(checks, data, work / "diagnostics")
-    check_steps.cross_check(data, work / "cross_check")
+    for folder in (work / name for name in plan):
+        fits.format(folder / "plan", folder / "data", folder / "counts", *extract)
+        fits.fit_all_types(folder / "data", folder / "all")
+        fits.fit_each_type(folder / "data", folder / "each")
+        yield from (folder / "counts", folder / "all", folder / "each")
+    checks.diagnose(checks_plan, data, work / "diagnostics")
+    checks.cross_check(data, work / "cross_check")
     yield from (work / "diagnostics", work / "cross_check")
     for job in range(1, SENSITIVITY_JOBS + 1):
-        check_steps.sensitivity(checks, data, work / f"sensitivity-{job}", *extract)
+        checks.sensitivity(checks_plan, data, work / f"sensitivity-{job}", *extract)
         yield work / f"sensitivity-{job}"

@@ -4,31 +4,31 @@ rule open_run:
     input:
         trail.planned_run,
     output:
-        paths.admission,
+        study_paths.admission,
     log:
-        paths.log("open_run.log"),
+        study_paths.log("open_run.log"),
     localrule: True
     params:
         step=STEP,
     message:
         "{wildcards.study}: opening the audit trail"
     shell:
-        "{params.step:q} open_run {log:q} {output:q}"
+        "{params.step:q} audit.open_run {log:q} {output:q}"
 
 
 rule seal:
     """Write the manifest, if each result was made from today's plan, data and code."""
     input:
         results=project.results_to_seal,
-        admission=paths.admission,
+        admission=study_paths.admission,
     output:
-        paths.seal("{target,reports|tables}"),
+        study_paths.seal("{target,reports|tables}"),
     log:
-        paths.log("seal-{target}.log"),
+        study_paths.log("seal-{target}.log"),
     localrule: True
     params:
         step=STEP,
     message:
         "{wildcards.study}: sealing the results"
     shell:
-        "{params.step:q} seal {log:q} {output:q} {input.results:q}"
+        "{params.step:q} audit.seal {log:q} {output:q} {input.results:q}"

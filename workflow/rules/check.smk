@@ -1,12 +1,12 @@
-primary = Layout(project.results, analysis=PRIMARY)
+primary = Layout(project.results, analysis=PRIMARY, pair="{pair}")
 
 
 rule diagnose:
     """Check the assumptions, and list the analyses that the data allow."""
     input:
         plan=paths.plan(CHECKS_PLAN),
-        data=primary.patient_level("formatted.pickle"),
-        admission=trail.admission("diagnose"),
+        data=primary.data,
+        admission=trail.admission("{pair}diagnose"),
     output:
         paths.check("diagnostics"),
     log:
@@ -18,16 +18,16 @@ rule diagnose:
     message:
         "{wildcards.study}: checking the assumptions"
     shell:
-        checked("diagnose {log:q} {input.plan:q} {input.data:q} {output:q}")
+        checked("checks.diagnose {log:q} {input.plan:q} {input.data:q} {output:q}")
 
 
 rule sensitivity:
     """A share of the default analyses and of the grid."""
     input:
         plan=paths.plan(CHECKS_PLAN),
-        data=primary.patient_level("formatted.pickle"),
+        data=primary.data,
         extract=project.extract,
-        admission=trail.admission("sensitivity-{job}"),
+        admission=trail.admission("{pair}sensitivity-{job}"),
     output:
         paths.check("sensitivity-{job,[0-9]+}"),
     log:
@@ -39,14 +39,14 @@ rule sensitivity:
     message:
         "{wildcards.study}: sensitivity analyses, part {wildcards.job}"
     shell:
-        checked("sensitivity {log:q} {input.plan:q} {input.data:q} {output:q} {input.extract:q}")
+        checked("checks.sensitivity {log:q} {input.plan:q} {input.data:q} {output:q} {input.extract:q}")
 
 
 rule cross_check:
     """Refit the primary model by a second route. It fails if the two disagree."""
     input:
-        data=primary.patient_level("formatted.pickle"),
-        admission=trail.admission("cross_check"),
+        data=primary.data,
+        admission=trail.admission("{pair}cross_check"),
     output:
         paths.check("cross_check"),
     log:
@@ -58,4 +58,4 @@ rule cross_check:
     message:
         "{wildcards.study}: refitting by a second route"
     shell:
-        checked("cross_check {log:q} {input.data:q} {output:q}")
+        checked("checks.cross_check {log:q} {input.data:q} {output:q}")

@@ -1,8 +1,8 @@
 rule fit_each_type:
     """Each event type alone. The fits take milliseconds, so they share a job."""
     input:
-        data=paths.patient_level("formatted.pickle"),
-        admission=trail.admission("analyses/{analysis}/fit_each_type"),
+        data=paths.data,
+        admission=trail.admission("{pair}analyses/{analysis}/fit_each_type"),
     output:
         paths.stage("each_type"),
     log:
@@ -14,14 +14,14 @@ rule fit_each_type:
     message:
         "{wildcards.study}, {wildcards.analysis}: fitting each event type"
     shell:
-        checked("fit_each_type {log:q} {input.data:q} {output:q}")
+        checked("fits.fit_each_type {log:q} {input.data:q} {output:q}")
 
 
 rule fit_all_types:
     """The models of the concatenated types, and the tests between them."""
     input:
-        data=paths.patient_level("formatted.pickle"),
-        admission=trail.admission("analyses/{analysis}/fit_all_types"),
+        data=paths.data,
+        admission=trail.admission("{pair}analyses/{analysis}/fit_all_types"),
     output:
         paths.stage("all_types"),
     log:
@@ -33,19 +33,19 @@ rule fit_all_types:
     message:
         "{wildcards.study}, {wildcards.analysis}: fitting all events together"
     shell:
-        checked("fit_all_types {log:q} {input.data:q} {output:q}")
+        checked("fits.fit_all_types {log:q} {input.data:q} {output:q}")
 
 
 rule fit_pairs:
     """A share of the exposure-outcome pairs, each with its own model and diagnostics."""
     input:
-        plan=paths.plan(CHECKS_PLAN),
+        plan=study_paths.plan(CHECKS_PLAN),
         extract=project.extract,
         admission=trail.admission("pairs-{job}"),
     output:
-        paths.check("pairs-{job,[0-9]+}"),
+        study_paths.check("pairs-{job,[0-9]+}"),
     log:
-        paths.log("pairs-{job}.log"),
+        study_paths.log("pairs-{job}.log"),
     resources:
         **needs.of("pairs"),
     params:
@@ -53,19 +53,19 @@ rule fit_pairs:
     message:
         "{wildcards.study}: fitting the pairs, part {wildcards.job}"
     shell:
-        checked("fit_pairs {log:q} {input.plan:q} {output:q} {input.extract:q}")
+        checked("checks.fit_pairs {log:q} {input.plan:q} {output:q} {input.extract:q}")
 
 
 rule write_tables:
     input:
-        plan=paths.plan(REPORT_PLAN),
-        lock=paths.plan(LOCK),
+        plan=study_paths.plan(REPORT_PLAN),
+        lock=study_paths.plan(LOCK),
         stages=project.stages,
         admission=trail.admission("tables"),
     output:
-        paths.tables,
+        study_paths.tables,
     log:
-        paths.log("tables.log"),
+        study_paths.log("tables.log"),
     resources:
         **needs.of("report"),
     params:
@@ -74,4 +74,32 @@ rule write_tables:
     message:
         "{wildcards.study}: writing the tables"
     shell:
-        checked("tables {log:q} {input.plan:q} {input.lock:q} {params.folder:q} {input.stages:q}")
+        checked("report.tables {log:q} {input.plan:q} {input.lock:q} {params.folder:q} {input.stages:q}")
+
+
+rule write_pair_tables:
+    """A pair shows nothing that its screen withholds, so it waits for the screen's tables."""
+    input:
+        plan=study_paths.plan(REPORT_PLAN),
+        lock=study_paths.plan(LOCK),
+        screen=study_paths.tables,
+        stages=project.stages,
+        admission=trail.admission("{pair}tables"),
+    output:
+        paths.tables,
+    log:
+        paths.log("tables.log"),
+    wildcard_constraints:
+        pair="pairs/[^/]+/",
+    resources:
+        **needs.of("report"),
+    params:
+        step=STEP,
+        folder=subpath(output[0], parent=True),
+    message:
+        "{wildcards.study}: writing the tables of {wildcards.pair}"
+    shell:
+        checked(
+            "report.pair_tables {log:q} {input.plan:q} {input.lock:q} {params.folder:q} "
+            "{input.stages:q}"
+        )

@@ -3,28 +3,28 @@ rule plan:
     input:
         admission=trail.admission("plans/{part}"),
     output:
-        paths.plan(),
+        study_paths.plan(),
     log:
-        paths.log("plans/{part}.log"),
+        study_paths.log("plans/{part}.log"),
     localrule: True
     params:
         step=STEP,
     message:
         "{wildcards.study}: reading the study file"
     shell:
-        checked("plan {log:q} {input.admission:q} {output:q}")
+        checked("audit.plan {log:q} {input.admission:q} {output:q}")
 
 
 rule extract:
     """Read from a database, once, what any of the study's analyses needs."""
     input:
-        plan=paths.plan(EXTRACT),
+        plan=study_paths.plan(EXTRACT),
         admission=trail.admission("extract"),
     output:
-        extract=directory(paths.extract),
-        record=paths.released(EXTRACTION_RECORD),
+        extract=directory(study_paths.extract),
+        record=study_paths.released(EXTRACTION_RECORD),
     log:
-        paths.log("extract.log"),
+        study_paths.log("extract.log"),
     resources:
         **needs.of("extract"),
     params:
@@ -32,7 +32,7 @@ rule extract:
     message:
         "{wildcards.study}: extracting the cases from the database"
     shell:
-        checked("extract {log:q} {input.plan:q} {output.extract:q} {output.record:q}")
+        checked("fits.extract {log:q} {input.plan:q} {output.extract:q} {output.record:q}")
 
 
 rule format:
@@ -40,9 +40,9 @@ rule format:
     input:
         plan=paths.plan("{analysis}"),
         extract=project.extract,
-        admission=trail.admission("analyses/{analysis}/format"),
+        admission=trail.admission("{pair}analyses/{analysis}/format"),
     output:
-        data=paths.patient_level("formatted.pickle"),
+        data=paths.data,
         counts=paths.stage("counts"),
     log:
         paths.stage_log("format"),
@@ -53,13 +53,13 @@ rule format:
     message:
         "{wildcards.study}, {wildcards.analysis}: formatting the data"
     shell:
-        checked("format {log:q} {input.plan:q} {output.data:q} {output.counts:q} {input.extract:q}")
+        checked("fits.format {log:q} {input.plan:q} {output.data:q} {output.counts:q} {input.extract:q}")
 
 
 rule export_intervals:
     input:
-        data=paths.patient_level("formatted.pickle"),
-        admission=trail.admission("analyses/{analysis}/intervals"),
+        data=paths.data,
+        admission=trail.admission("{pair}analyses/{analysis}/intervals"),
     output:
         paths.patient_level("intervals.csv"),
     log:
@@ -71,4 +71,4 @@ rule export_intervals:
     message:
         "{wildcards.study}, {wildcards.analysis}: exporting the intervals"
     shell:
-        checked("intervals {log:q} {input.data:q} {output:q}")
+        checked("fits.intervals {log:q} {input.data:q} {output:q}")

@@ -3,7 +3,7 @@ rule notebook:
     input:
         plan=paths.plan(REPORT_PLAN),
         tables=paths.tables,
-        admission=trail.admission("notebook"),
+        admission=trail.admission("{pair}notebook"),
     output:
         figures=directory(paths.released("figures")),
         notebook=paths.work("report.ipynb"),
@@ -16,7 +16,7 @@ rule notebook:
     message:
         "{wildcards.study}: running the notebook"
     shell:
-        checked("notebook {log:q} {input.plan:q} {output.figures:q} {output.notebook:q}")
+        checked("report.notebook {log:q} {input.plan:q} {output.figures:q} {output.notebook:q}")
 
 
 rule render:
@@ -24,7 +24,7 @@ rule render:
         plan=paths.plan(REPORT_PLAN),
         notebook=paths.work("report.ipynb"),
         figures=paths.released("figures"),
-        admission=trail.admission("render"),
+        admission=trail.admission("{pair}render"),
     output:
         reports=paths.reports(project.formats),
         record=paths.released("audit/renderer.json"),
@@ -39,7 +39,7 @@ rule render:
         "{wildcards.study}: rendering the report"
     shell:
         checked(
-            "render {log:q} {input.plan:q} {input.notebook:q} {input.figures:q} "
+            "report.render {log:q} {input.plan:q} {input.notebook:q} {input.figures:q} "
             "{params.renderer:q} {output.record:q} {output.reports:q}"
         )
 
@@ -48,7 +48,7 @@ rule index:
     """One page that lists the studies, with their estimates and concerns."""
     input:
         plans=project.report_plans(),
-        reports=project.reports(),
+        reports=project.reports(with_pairs=False),
         tables=project.tables(),
         seals=project.seals("reports"),
     output:
@@ -62,4 +62,4 @@ rule index:
     message:
         "writing the index"
     shell:
-        "{params.step:q} index {log:q} {output:q} {input.plans:q} {input.reports:q}"
+        "{params.step:q} report.index {log:q} {output:q} {input.plans:q} {input.reports:q}"

@@ -19,7 +19,7 @@ rule validation:
     message:
         "validation: reading the verdicts"
     shell:
-        "{params.step:q} validation_verdict {log:q} {input:q} {output:q}"
+        "{params.step:q} validation.validation_verdict {log:q} {input:q} {output:q}"
 
 
 rule validation_plans:
@@ -35,7 +35,7 @@ rule validation_plans:
     message:
         "validation: reading the study files"
     shell:
-        "{params.step:q} validation_plans {log:q} {output:q} {input:q}"
+        "{params.step:q} validation.validation_plans {log:q} {output:q} {input:q}"
 
 
 rule validation_replicates:
@@ -43,7 +43,7 @@ rule validation_replicates:
     input:
         ancient(suite.study_file),
     output:
-        suite.paths.work("replicates/{name}/{fingerprint}/{numbers}.pickle"),
+        suite.paths.work("replicates/{name}/{fingerprint}/{numbers}.json"),
     log:
         suite.paths.log("replicates/{name}/{fingerprint}/{numbers}.log"),
     params:
@@ -51,7 +51,7 @@ rule validation_replicates:
     message:
         "validation, {wildcards.name}: replicates {wildcards.numbers}"
     shell:
-        "{params.step:q} validation_replicates {log:q} {input:q} {output:q}"
+        "{params.step:q} validation.validation_replicates {log:q} {input:q} {output:q}"
 
 
 rule validation_tables:
@@ -69,7 +69,7 @@ rule validation_tables:
     message:
         "validation: writing the tables"
     shell:
-        "{params.step:q} validation_tables {log:q} {input.plans:q} {output:q} {input.parts:q}"
+        "{params.step:q} validation.validation_tables {log:q} {input.plans:q} {output:q} {input.parts:q}"
 
 
 rule validation_experiment:
@@ -83,7 +83,7 @@ rule validation_experiment:
     message:
         "validation, {wildcards.name}: replicates {wildcards.numbers}"
     shell:
-        "{params.step:q} validation_experiment {log:q} {output:q}"
+        "{params.step:q} validation.validation_experiment {log:q} {output:q}"
 
 
 rule validation_rates:
@@ -100,7 +100,7 @@ rule validation_rates:
     message:
         "validation: writing the error rates"
     shell:
-        "{params.step:q} validation_rates {log:q} {output:q} {input.parts:q}"
+        "{params.step:q} validation.validation_rates {log:q} {output:q} {input.parts:q}"
 
 
 rule validation_notebook:
@@ -118,7 +118,7 @@ rule validation_notebook:
     message:
         "validation: running the notebook"
     shell:
-        "{params.step:q} validation_notebook {log:q} {input.plans:q} {output:q}"
+        "{params.step:q} validation.validation_notebook {log:q} {input.plans:q} {output:q}"
 
 
 rule validation_render:
@@ -135,4 +135,4 @@ rule validation_render:
     message:
         "validation: rendering the report"
     shell:
-        "{params.step:q} validation_render {log:q} {input:q} {params.renderer:q} {output:q}"
+        "{params.step:q} validation.validation_render {log:q} {input:q} {params.renderer:q} {output:q}"

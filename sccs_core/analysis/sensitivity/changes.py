@@ -35,14 +35,10 @@ class _Estimate:
 
 
 class HeadlineFit:
-    """An analysis's headline model, which is fitted when it is first needed."""
+    """An analysis's headline model, with the estimates that a change is measured in."""
 
-    def __init__(self, data: AnalysisData) -> None:
-        self.data = data
-
-    @cached_property
-    def model(self) -> FittedModel:
-        return FittedModel(self.data, self.data.study.headline_model)
+    def __init__(self, data: AnalysisData, model: FittedModel | None = None) -> None:
+        self.data, self.model = data, model or FittedModel(data, data.study.headline_model)
 
     @cached_property
     def rows(self) -> list[dict[str, Any]]:

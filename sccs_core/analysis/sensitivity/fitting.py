@@ -1,40 +1,53 @@
-"""The tables that the sensitivity jobs make of an analysis."""
+"""A sensitivity analysis is the study with an override, and takes the same runner."""
+
+from functools import partial
 
 import pandas as pd
 
+from sccs_core.analysis.runner import (
+    ALL_TYPES_MODELS,
+    COUNTS,
+    AnalysisRun,
+    Stage,
+    headline_model,
+)
 from sccs_core.analysis.sensitivity.changes import HeadlineFit, changes
 from sccs_core.analysis.sensitivity.choice import Analysis
-from sccs_core.design.analysis_data import AnalysisData
-from sccs_core.estimation.formatting import format_data
-from sccs_core.estimation.stages import describe, fit_all_types, tables_of
 from sccs_core.estimation.standard_form import on_same_cases
 from sccs_core.frames import Results
-from sccs_core.prepare.cases import LoadedData
 
 # Changes to these keys leave the cases and their days as they are.
-_OF_THE_MODEL = {"exposures", "interactions", "age", "season", "calendar", "inference", "model"}
+_MODEL_KEYS = {"exposures", "interactions", "age", "season", "calendar", "inference", "model"}
 
 
-def fit_analysis(
-    analysis: Analysis, primary: HeadlineFit, frames: LoadedData | None = None
-) -> Results:
-    """Its changes from the primary estimates, and its own tables unless other jobs make them."""
-    fitted = HeadlineFit(formatted(analysis, primary.data, frames))
-    results = {"changes": pd.DataFrame(changes(primary, fitted))} if analysis.is_judged else {}
-    if not analysis.is_added:
-        return results
-    results |= describe(fitted.data) | tables_of([fitted.model])
-    if analysis.remedy == "separate_doses":
-        tests = fit_all_types(fitted.data)["tests"]
-        results["tests"] = tests[tests["reduced"].str.endswith(":dose")] if len(tests) else tests
-    return results
-
-
-def formatted(analysis: Analysis, primary: AnalysisData, frames: LoadedData | None) -> AnalysisData:
+def sensitivity_run(analysis: Analysis, primary: AnalysisRun) -> AnalysisRun:
+    """The run of an analysis, which reuses the primary one's cases where it can."""
     study = analysis.study
     assert study is not None
-    by_windows = study.population.exposed_to or study.population.risk_interval
+    selects_by_windows = study.population.exposed_to or study.population.risk_interval
     # The author's own analysis can read other columns under the same keys.
-    if analysis.is_added and analysis.override.keys() <= _OF_THE_MODEL and not by_windows:
-        return on_same_cases(primary, study)
-    return format_data(study, frames)
+    if analysis.is_added and analysis.override.keys() <= _MODEL_KEYS and not selects_by_windows:
+        return AnalysisRun(study, primary.source, partial(on_same_cases, primary.data, study))
+    return AnalysisRun(study, primary.source)
+
+
+def comparison_stages(analysis: Analysis, primary: HeadlineFit) -> list[Stage]:
+    """The stage that measures the analysis's changes, if it is to get a verdict."""
+
+    def changes_table(run: AnalysisRun) -> Results:
+        return {"changes": pd.DataFrame(changes(primary, HeadlineFit(run.data, run.model())))}
+
+    return [Stage(changes_table)] if analysis.is_judged else []
+
+
+def fitting_stages(analysis: Analysis) -> list[Stage]:
+    """The stages of an added analysis. Those of the author have jobs of their own."""
+    if not analysis.is_added:
+        return []
+    dose_tests = [Stage(_dose_tests)] if analysis.remedy == "separate_doses" else []
+    return [COUNTS, headline_model(), *dose_tests]
+
+
+def _dose_tests(run: AnalysisRun) -> Results:
+    tests = ALL_TYPES_MODELS.tables(run)["tests"]
+    return {"tests": tests[tests["reduced"].str.endswith(":dose")] if len(tests) else tests}

@@ -12,6 +12,7 @@ from sccs_core.frames import Results
 from sccs_core.results.storage import as_table
 from sccs_core.study.overrides import RUN
 from sccs_core.study.plan import PRIMARY, Plan
+from sccs_core.study.schema import Study
 from sccs_core.study.sections.sensitivity import Sensitivity
 from sccs_core.study.window_changes import grid_analyses
 
@@ -19,14 +20,15 @@ PLANNED, POST_HOC = "planned", "post hoc"
 _FROM_DEATHS_WITHIN = ("event_deaths_within", "exclude_last_days_of_life")
 
 
-def with_timing(results: Results, plan: Plan, lock: Lock) -> Results:
-    """Without a lock, nothing can be said of any analysis."""
+def with_timing(results: Results, plan: Plan, lock: Lock, pair: Study | None = None) -> Results:
+    """Without a lock, nothing can be said of any analysis. `pair` is the study of one pair."""
     if not lock.versions:
         return results
     lock.require_match(plan)
     first, last, table = lock.versions[0].plan, lock.versions[-1].plan, results["analyses"]
     timing = [
-        (PLANNED if _was_planned(row, plan, first, last) else POST_HOC) * (row["status"] == RUN)
+        (PLANNED if _was_planned(row, pair or plan[PRIMARY], first, last) else POST_HOC)
+        * (row["status"] == RUN)
         for row in table.to_dict("records")
     ]
     return results | {
@@ -51,11 +53,17 @@ def _amendments(lock: Lock, plan: Plan) -> Iterator[dict[str, object]]:
         }
 
 
-def _was_planned(row: Mapping[Any, Any], plan: Plan, first: Meaning, last: Meaning) -> bool:
+def _was_planned(row: Mapping[Any, Any], study: Study, first: Meaning, last: Meaning) -> bool:
     name = PRIMARY if row["origin"] in (GRID, DEFAULT) else row["analysis"]
     if name not in first.analyses or first.analyses[name] != last.analyses[name]:
         return False
-    then, study = Sensitivity(**first.study.get("sensitivity", {})), plan[PRIMARY]
+    if row["origin"] in (GRID, DEFAULT) and (
+        first.study.get("pair_reports") != last.study.get("pair_reports")
+    ):
+        return False
+    then = Sensitivity(**first.study.get("sensitivity", {}))
+    grid = {name: lengths for name, lengths in then.grid.items() if name in study.exposures}
+    then = then.model_copy(update={"grid": grid})
     if row["origin"] == GRID:
         earlier = grid_analyses(study.model_copy(update={"sensitivity": then}))
         overrides = [json.loads(json.dumps(override)) for *_, override in earlier]

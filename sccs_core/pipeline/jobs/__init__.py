@@ -1,1 +1,1 @@
-"""What each rule does. Imports are late, since every job pays for its own."""
+"""What each rule does. A job imports only its own module, since it pays for every import."""

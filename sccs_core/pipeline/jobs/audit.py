@@ -1,11 +1,11 @@
-"""The rules that write the audit trail. They run where the run is led, and never on a node."""
+"""The jobs of the plans and the audit trail. They run where the run is led, never on a node."""
 
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from sccs_core.audit.plan.lock import lock_path
+from sccs_core.audit.plan.lock import Lock, lock_path
 from sccs_core.audit.runs.file_watch import FileWatch
 from sccs_core.audit.runs.guard import ledger_turn
 from sccs_core.audit.runs.receipts import ESTIMATES
@@ -15,8 +15,10 @@ from sccs_core.errors import SccsError
 from sccs_core.pipeline.checked_job import RUN_AGAIN, changed_during_the_run
 from sccs_core.pipeline.fingerprints import files_read
 from sccs_core.pipeline.layout import REPORT_PLAN, Layout
+from sccs_core.pipeline.parts import plan_content
 from sccs_core.pipeline.planned_run import PlannedRun
 from sccs_core.pipeline.project import Project
+from sccs_core.study.plan import load_plan
 from sccs_core.text import listed
 
 
@@ -30,6 +32,14 @@ def open_run(admission: Path) -> None:
         keep_earlier_tables(record)
         record.start(planned.run, planned.reason)
     admission.write_text(planned.run)
+
+
+def plan(admission: Path, output: Path) -> None:
+    """Spell out the settings of the part of the study after which the output's folder is named."""
+    layout = Layout.of_run_file(admission)
+    study_file = PlannedRun.read(Path(layout.planned_run)).study_file
+    content = plan_content(load_plan(study_file), Lock.beside(study_file), layout.part(output))
+    output.write_bytes(content)
 
 
 def seal(stamp: Path, *results: Path) -> None:

@@ -1,72 +1,114 @@
-"""The rules that check the primary analysis. Imports are late, as in `steps`."""
+"""The jobs that check the primary analysis, and those that screen a study's pairs."""
 
-import pickle
+import sys
+from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from sccs_core.pipeline.jobs.database import read_extract
-from sccs_core.pipeline.jobs.fits import failure, log_crash, logged_failure
+from sccs_core.analysis.checks import CONTRASTS, CROSS_CHECK, diagnostics
+from sccs_core.analysis.pairs.screen import screen_pair
+from sccs_core.analysis.runner import AnalysisRun, run_analysis
+from sccs_core.analysis.sensitivity.changes import HeadlineFit
+from sccs_core.analysis.sensitivity.choice import analyses_table, choose_analyses
+from sccs_core.analysis.sensitivity.fitting import (
+    comparison_stages,
+    fitting_stages,
+    sensitivity_run,
+)
+from sccs_core.diagnostics.likely_mistakes import warn_about_study_file
+from sccs_core.errors import SccsError, log_crash
+from sccs_core.estimation.status import OK
+from sccs_core.frames import Results, stacked
+from sccs_core.pipeline.job_warnings import kept_warnings
+from sccs_core.pipeline.jobs.fits import warn_of_failure
 from sccs_core.pipeline.layout import INFLUENTIAL_CASES, SENSITIVITY_JOBS
+from sccs_core.pipeline.parts import pair_jobs
 from sccs_core.pipeline.stage_files import read_plan, write_stage
-from sccs_core.study.plan import PRIMARY
-
-if TYPE_CHECKING:
-    from sccs_core.design.analysis_data import AnalysisData
+from sccs_core.pipeline.stored_data import read_extract, read_run
+from sccs_core.prepare.cases import LoadedData, read_once
+from sccs_core.results.storage import write_csv
+from sccs_core.study.pair_studies import PairStudies
+from sccs_core.study.plan import PRIMARY, Plan
+from sccs_core.study.sections.pairs import Pair
+from sccs_core.text import counted
 
 
 def diagnose(plan_file: Path, data_file: Path, output: Path) -> None:
-    from sccs_core.analysis.absolute_risk import joint_windows
-    from sccs_core.analysis.comparators import comparator_ratios
-    from sccs_core.analysis.sensitivity.choice import analyses_table, choose_analyses
-    from sccs_core.diagnostics import run
-    from sccs_core.results.storage import write_csv
-
-    plan, data = read_plan(plan_file), _read_data(data_file)
-    results = run.diagnose(data, plan[PRIMARY], on_crash=log_crash)
+    plan = read_plan(plan_file)
+    run = read_run(data_file, plan[PRIMARY])
+    results = run_analysis(run, diagnostics(on_crash=log_crash), CONTRASTS)
     (data_file.parent / INFLUENTIAL_CASES).unlink(missing_ok=True)
     if "influence" in results:
         write_csv(results["influence"], data_file.parent / INFLUENTIAL_CASES)
         results["influence"] = results["influence"].drop(columns="case_id")
-    results["comparators"] = comparator_ratios(data, plan[PRIMARY])
-    results["joint_covariances"] = joint_windows(data)
-    results["analyses"] = analyses_table(choose_analyses(plan, data.series))
+    results["analyses"] = analyses_table(choose_analyses(plan, run.data.series))
     write_stage({PRIMARY: results}, output)
 
 
 def sensitivity(
     plan_file: Path, data_file: Path, output: Path, extract: Path | None = None
 ) -> None:
-    """The output is named by its place among the jobs."""
-    from sccs_core.analysis.sensitivity.changes import HeadlineFit
-    from sccs_core.analysis.sensitivity.choice import choose_analyses
-    from sccs_core.analysis.sensitivity.fitting import fit_analysis
-    from sccs_core.estimation.stages import not_fitted
-
-    primary, extracted, parts = HeadlineFit(_read_data(data_file)), read_extract(extract), {}
+    primary, parts = read_run(data_file, source=read_extract(extract)), {}
+    primary_fit = HeadlineFit(primary.data)
     analyses = choose_analyses(read_plan(plan_file), primary.data.series)
     due = [analysis for analysis in analyses if analysis.is_added or analysis.is_judged]
-    for analysis in due[int(output.stem.rpartition("-")[2]) - 1 :: SENSITIVITY_JOBS]:
-        study = analysis.study
-        assert study is not None
-        try:
-            parts[analysis.name] = fit_analysis(analysis, primary, extracted)
-        except Exception as error:
-            if analysis.is_added:
-                status, reason = failure(error, study)
-                parts[analysis.name] = not_fitted(study, [study.headline_model], status, reason)
-            else:
-                # The jobs of the author's own analysis say why it failed.
-                logged_failure(error, study)
+    for analysis in due[_job_index(output) :: SENSITIVITY_JOBS]:
+        run = sensitivity_run(analysis, primary)
+        stages = comparison_stages(analysis, primary_fit) + fitting_stages(analysis)
+        parts[analysis.name] = run_analysis(run, *stages, keep_going=True)
+        # The jobs of the author's own analysis have warned already.
+        if run.failure and analysis.is_added:
+            warn_of_failure()
     write_stage(parts, output)
 
 
 def cross_check(data_file: Path, output: Path) -> None:
-    from sccs_core.analysis.cross_check import comparison
-
-    table = comparison.cross_check(_read_data(data_file))
-    comparison.require_agreement(table)
-    write_stage({PRIMARY: {"cross_check": table}}, output)
+    write_stage({PRIMARY: run_analysis(read_run(data_file), CROSS_CHECK)}, output)
 
 
-def _read_data(path: Path) -> "AnalysisData":
-    return pickle.loads(path.read_bytes())
+def fit_pairs(plan_file: Path, output: Path, extract: Path | None = None) -> None:
+    plan, extracted, parts = read_plan(plan_file), read_extract(extract), {}
+    share = pair_jobs(plan)[_job_index(output)]
+    for name in dict.fromkeys(name for name, _ in share):
+        pairs = [pair for analysis, pair in share if analysis == name]
+        with kept_warnings() as warnings:
+            warn_about_study_file(plan[name])
+            source: LoadedData | None = extracted
+            try:
+                source = read_once(plan[name], extracted)
+            except SccsError:
+                # Each pair of a further analysis meets the fault again, and records it.
+                if name == PRIMARY:
+                    raise
+            with_cross_check = name == PRIMARY and _job_index(output) == 0
+            parts[name] = stacked(_screened(plan, name, pairs, source, with_cross_check))
+        parts[name] |= warnings
+    write_stage(parts, output)
+    statuses = [status for results in parts.values() for status in results["pairs"]["status"]]
+    if count := sum(status in ("bad_input", "failed") for status in statuses):
+        message = f"{counted(count, 'pair')} could not be analysed. The report says why."
+        print(f"Warning: {message}", file=sys.stderr)
+
+
+def _screened(
+    plan: Plan, name: str, pairs: list[Pair], source: LoadedData | None, with_cross_check: bool
+) -> Iterator[Results]:
+    """The cross-check refits the first pair that has an estimate."""
+    settings = {
+        key: getattr(plan[PRIMARY], key) for key in ("diagnostics", "denominators", "blind")
+    }
+    studies = PairStudies(plan[name].model_copy(update=settings))
+    for pair in pairs:
+        run = AnalysisRun(studies[pair], source)
+        results = screen_pair(pair, run)
+        if name != PRIMARY:
+            # Only the primary analysis keeps the numbers behind its answers.
+            del results["diagnostics"]
+        if with_cross_check and (results["estimates"]["status"] == OK).any():
+            table = run_analysis(run, CROSS_CHECK)["cross_check"]
+            results["cross_check"], with_cross_check = table.assign(event_type=pair.outcome), False
+        yield results
+
+
+def _job_index(output: Path) -> int:
+    """A job's output ends in its number among its kind, which counts from 1."""
+    return int(output.stem.rpartition("-")[2]) - 1

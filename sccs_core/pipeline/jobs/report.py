@@ -1,32 +1,49 @@
-"""What the rules of the tables and the report do. Imports are late, as in `steps`."""
+"""The jobs that write the tables and the report. Each imports its own work, which is slow."""
 
 import json
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from sccs_core.audit.plan.lock import Lock
 from sccs_core.pipeline.index import Index
 from sccs_core.pipeline.job_warnings import show_kept_warnings
 from sccs_core.pipeline.layout import FORMATS
 from sccs_core.pipeline.stage_files import read_plan, read_stage
-from sccs_core.study.plan import PRIMARY, plan_from_json
+from sccs_core.study.plan import PRIMARY
 from sccs_core.study.schema import Study
+from sccs_core.study.sections.pairs import reported_pairs
 from sccs_core.text import counted
+
+if TYPE_CHECKING:
+    from sccs_core.frames import Results
 
 
 def tables(plan_file: Path, lock_file: Path, folder: Path, *stage_files: Path) -> None:
-    from sccs_core.report.conclusions import with_conclusions
-    from sccs_core.results.release import for_release
-    from sccs_core.results.release.pairs import pairs_calibrated
-    from sccs_core.results.storage import combined, write_results
+    from sccs_core.report.conclusions import final_tables
+    from sccs_core.results.storage import write_results
 
-    plan, lock = read_plan(plan_file), Lock.read(lock_file)
+    results = _gathered(stage_files)
+    write_results(final_tables(results, read_plan(plan_file), Lock.read(lock_file)), folder)
+
+
+def pair_tables(screen_plan_file: Path, lock_file: Path, folder: Path, *stage_files: Path) -> None:
+    """Write the tables of the pair that has this folder, within the results of its screen."""
+    from sccs_core.report.conclusions import final_pair_tables
+    from sccs_core.results.storage import read_results, write_results
+
+    plan, screen = read_plan(screen_plan_file), read_results(folder.parents[2] / "tables")
+    pair = reported_pairs(plan[PRIMARY])[f"pairs/{folder.parent.name}/"]
+    results = final_pair_tables(_gathered(stage_files), pair, screen, plan, Lock.read(lock_file))
+    write_results(results, folder)
+
+
+def _gathered(stage_files: tuple[Path, ...]) -> "Results":
+    from sccs_core.results.storage import combined
+
     parts = [part for path in stage_files for part in read_stage(path)]
     show_kept_warnings(parts)
-    results = combined(parts)
-    results = pairs_calibrated(results, plan) if plan[PRIMARY].pairs else results
-    results = for_release(results, plan[PRIMARY], bool(lock.unblinding_reason))
-    write_results(with_conclusions(results, plan, lock), folder)
+    return combined(parts)
 
 
 def notebook(plan_file: Path, figures: Path, output: Path) -> None:
@@ -38,14 +55,14 @@ def notebook(plan_file: Path, figures: Path, output: Path) -> None:
 def render(
     plan_file: Path, executed: Path, figures: Path, renderer: Path, record: Path, *reports: Path
 ) -> None:
-    from sccs_core.report import render as rendering
+    from sccs_core.report.render import render as render_reports
 
     folder = figures.parent
     Index(folder.parent).withdraw()
     # A format that this run does not ask for would keep an earlier run's numbers.
     for one in FORMATS:
         (folder / f"report.{one}").unlink(missing_ok=True)
-    made = rendering.render(executed, figures, _primary(plan_file).title, str(renderer), *reports)
+    made = render_reports(executed, figures, _primary(plan_file).title, str(renderer), *reports)
     facts = {
         "format": 1,
         "renderer": str(renderer),
@@ -82,4 +99,4 @@ def index(page: Path, stamp: Path, *plans_and_reports: Path) -> None:
 
 
 def _primary(plan_file: Path) -> Study:
-    return plan_from_json(plan_file.read_text("utf-8"))[PRIMARY]
+    return read_plan(plan_file)[PRIMARY]

@@ -1,11 +1,10 @@
-"""What each rule of the `validation` target does. Imports are late, as in `steps`."""
+"""The jobs of the `validation` target. Each imports its own work, which is slow."""
 
 import json
-import pickle
 from pathlib import Path
 
-from sccs_core.errors import SccsError
-from sccs_core.pipeline.jobs.fits import log
+from sccs_core.errors import SccsError, log
+from sccs_core.pipeline.stage_files import read_stage, write_stage
 from sccs_core.study.plan import PRIMARY, load_plan, plan_to_json
 
 
@@ -24,7 +23,8 @@ def validation_replicates(study_file: Path, output: Path) -> None:
     plan, numbers = load_plan(study_file), _replicate_numbers(output)
     estimates = run_replicates(plan, numbers)
     log.info("Estimates by status: %s", estimates["status"].value_counts().to_dict())
-    output.write_bytes(pickle.dumps((estimates, run_checklists(plan, numbers)), protocol=5))
+    tables = {"estimates": estimates, "answers": run_checklists(plan, numbers)}
+    write_stage({study_file.stem: tables}, output)
 
 
 def validation_experiment(output: Path) -> None:
@@ -57,16 +57,18 @@ def validation_tables(
 ) -> None:
     import pandas as pd
 
+    from sccs_core.frames import stacked
     from sccs_core.report.validation.stored import read_plans
     from sccs_core.results.storage import write_csv
     from sccs_core.simulation.answer_rates import answer_rates
     from sccs_core.simulation.criteria import COLUMNS, judge
     from sccs_core.simulation.performance import performance
 
+    stored = [tables for part in parts for tables in read_stage(part)]
     summaries, verdicts, rates = {}, {}, {}
     for name, plan in read_plans(plans_file).items():
-        own = [pickle.loads(part.read_bytes()) for part in parts if part.parents[1].name == name]
-        estimates, answers = (pd.concat(one, ignore_index=True) for one in zip(*own, strict=True))
+        replicates = stacked(tables for study, tables in stored if study == name)
+        estimates, answers = replicates["estimates"], replicates["answers"]
         summaries[name], rates[name] = performance(plan, estimates), answer_rates(answers)
         if validation := plan[PRIMARY].validation:
             verdicts[name] = judge(validation, summaries[name], estimates, rates[name])

@@ -15,15 +15,19 @@ def for_release(results: Results, study: Study, overridden: bool) -> Results:
     """`overridden` says that the lock holds a reason to unblind."""
     if study.pairs:
         return pairs_for_release(results, study, overridden, _analyses(results, study))
-    is_blinded = study.blind and not overridden and failed_gates(results["diagnostics"], study)
-    return released(results, study, bool(is_blinded))
+    return released(results, study, is_blinded(results, study, overridden))
 
 
-def released(results: Results, study: Study, is_blinded: bool) -> Results:
+def is_blinded(results: Results, study: Study, overridden: bool) -> bool:
+    return study.blind and not overridden and bool(failed_gates(results["diagnostics"], study))
+
+
+def released(results: Results, study: Study, withhold_estimates: bool) -> Results:
+    """Hide the small counts, and then any estimates that are blinded."""
     if study.small_cells:
-        results = without_window_events(results) if is_blinded else results
+        results = without_window_events(results) if withhold_estimates else results
         results = without_small_cells(results, study.small_cells, _analyses(results, study))
-    return blinded(results) if is_blinded else results
+    return blinded(results) if withhold_estimates else results
 
 
 def _analyses(results: Results, study: Study) -> Plan:

@@ -7,12 +7,12 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
-from sccs_core.analysis.pair_tables import PAIR
 from sccs_core.frames import Results
 from sccs_core.results.small_counts.hidden_counts import is_small, leave_few
 from sccs_core.results.withholding import of_primary
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.exposure import BASELINE
+from sccs_core.study.sections.pairs import PAIR, Pair
 from sccs_core.study.sections.report import SmallCells
 from sccs_core.study.sources import Codes
 
@@ -44,6 +44,18 @@ def telling_parts(results: Results, study: Study, policy: SmallCells) -> set[_Pa
                 else:
                     shown = together
     return telling
+
+
+def is_nested(pair: Pair, study: Study) -> bool:
+    """Whether the pair's outcome or exposure is a part of another, or has such parts."""
+    return any(
+        name == whole or name in parts
+        for name, codes in (
+            (pair.outcome, _outcome_codes(study)),
+            (pair.exposure, _exposure_codes(study)),
+        )
+        for whole, parts in _parts(codes).items()
+    )
 
 
 def _counts(results: Results, policy: SmallCells) -> dict[_Pair, _Counts]:

@@ -1,12 +1,9 @@
 """A study of many pairs: each pair is released as a study of its own would be."""
 
-import math
 from collections.abc import Mapping
 
 import pandas as pd
 
-from sccs_core.analysis.pair_tables import PAIR
-from sccs_core.analysis.pairs import with_calibration
 from sccs_core.diagnostics.answers import CONCERN, MET, NOT_ASSESSED
 from sccs_core.diagnostics.catalogue import OF_PAIRS, SYSTEMATIC_ERROR
 from sccs_core.diagnostics.gates import failed_gates
@@ -27,12 +24,20 @@ from sccs_core.results.withholding import (
     withheld,
     without_messages,
 )
-from sccs_core.study.plan import PRIMARY, Plan
+from sccs_core.study.plan import PRIMARY
 from sccs_core.study.schema import Study
+from sccs_core.study.sections.pairs import PAIR, Pair
 from sccs_core.study.sections.report import SmallCells
 
 _OF_EACH_PAIR = ("estimates", "counts", "attrition", "diagnostics", "cross_check", "cases")
 _EFFECT = ("analysis", *EFFECT)
+
+
+def pair_rows(pair: Pair, table: pd.DataFrame) -> pd.DataFrame:
+    """Name the pair in each row, and leave out the rows of what its model only adjusts for."""
+    if "exposure" in table:
+        table = table[table["exposure"].isin([pair.exposure, ""])]
+    return table.assign(event_type=pair.outcome, exposure=pair.exposure)
 
 
 def pairs_for_release(
@@ -47,7 +52,7 @@ def pairs_for_release(
     shown = _with_totals(results)
     if policy := study.small_cells:
         shown = without_window_events(shown, among(shown["counts"], held, *PAIR))
-        shown = _each_without_small_cells(shown, policy, studies)
+        shown = screen_without_small_cells(shown, policy, studies)
     totals = shown["cases"].reindex(pairs.index)
     shown = _blinded(shown, held)
     pairs = pairs.assign(cases=totals["cases"], events=totals["events"])
@@ -57,20 +62,6 @@ def pairs_for_release(
     }
     emptied = {name: table.head(0) for name, table in results.items()}
     return emptied | tables | {"calibration": results["calibration"]}
-
-
-def pairs_calibrated(results: Results, plan: Plan) -> Results:
-    """Under `small_cells`, from the estimates as they are shown, so that it tells no more."""
-    if not (policy := plan[PRIMARY].small_cells):
-        return with_calibration(results, plan)
-    exact = results["estimates"]
-    truth = exact.merge(results["pairs"], "left", ["analysis", *PAIR])["true_ri"].to_numpy()
-    expected = exact["events"].to_numpy(float, na_value=math.nan) * truth / exact["ri"]
-    shown = _each_without_small_cells(_with_totals(results), policy, plan)["estimates"]
-    without = {"estimates": shown, "control_profiles": results["control_profiles"].head(0)}
-    # To use just the controls that happen to be shown would favour those with high estimates.
-    found = with_calibration(results | without, plan, expected >= min_expected_events(policy))
-    return found | {"estimates": exact}
 
 
 def min_expected_events(policy: SmallCells) -> int:
@@ -95,10 +86,11 @@ def _with_totals(results: Results) -> Results:
     return results | {"cases": totals.assign(person_days=0)}
 
 
-def _each_without_small_cells(
+def screen_without_small_cells(
     results: Results, policy: SmallCells, studies: Mapping[str, Study]
 ) -> Results:
-    """Rows keep their index."""
+    """Apply the rules on small counts to each pair. Rows keep their index."""
+    results = _with_totals(results)
     places = {name: results[name].groupby(PAIR).indices for name in _OF_EACH_PAIR}
     empty, parts = {name: table.head(0) for name, table in results.items()}, []
     telling = telling_parts(results, studies[PRIMARY], policy)

@@ -59,8 +59,8 @@ def _replicate(rng: np.random.Generator, ri: float, joint_ri: float | None) -> d
     )
     study = _study(interacts=joint_ri is not None)
     data = format_data(study, {FILE: cases})
-    estimates = FittedModel(data, study.headline_model).table()
-    row = attributable_events(estimates, joint_windows(data), study).iloc[0]
+    model = FittedModel(data, study.headline_model)
+    row = attributable_events(model.table(), joint_windows(model, study), study).iloc[0]
     truth = (expected - without).sum()
     if row["status"] != "ok":
         return {"Coverage": np.nan}

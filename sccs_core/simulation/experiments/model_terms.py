@@ -6,7 +6,7 @@ from functools import cache, partial
 import numpy as np
 import pandas as pd
 
-from sccs_core.analysis.comparators import ratios_of
+from sccs_core.analysis.comparators import comparator_ratios
 from sccs_core.analysis.multiplicity import EFFECTS, adjusted_p_values
 from sccs_core.estimation.comparisons import compare_models
 from sccs_core.estimation.fitted_model import FittedModel
@@ -78,7 +78,7 @@ def _replicate(rng: np.random.Generator, cases: int, ri: float) -> Figures:
         "Coverage, subgroups": coverage(risk[risk["exposure"] == "modified"], ri),
         "Coverage, joint windows": coverage(rows[rows["kind"] == "joint"], ri**2),
         "Coverage, interactions": coverage(rows[rows["kind"] == "interaction"], 1),
-        "Coverage, active comparator": coverage(ratios_of(headline, study), 1),
+        "Coverage, active comparator": coverage(comparator_ratios(headline, study), 1),
         "Coverage, age groups": coverage(age, np.resize(AGE_RIS, len(age))),
         **{
             f"p below 0.05, {name}": math.nan

@@ -6,7 +6,7 @@ from functools import cache, partial
 import numpy as np
 
 from sccs_core.analysis.calibration import NULL_FITS
-from sccs_core.analysis.pairs import judge_error
+from sccs_core.analysis.pairs.calibration import judge_error
 from sccs_core.arrays import Floats, Ints
 from sccs_core.diagnostics.answers import CONCERN, MET
 from sccs_core.diagnostics.findings import Finding

@@ -1,6 +1,7 @@
 """The `pairs` and `calibration` sections of the study file, and the pairs that they list."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Collection, Iterator
 from itertools import product
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
@@ -15,28 +16,39 @@ if TYPE_CHECKING:
 
 MAX_PAIRS = 100_000
 NEGATIVE, POSITIVE = "negative", "positive"
+PAIR = ["event_type", "exposure"]
+"""The columns that name a pair in the result tables."""
 
 
-class PairEntry(Section):
+class PairChoice(Section):
     """Each of these exposures with each of these outcomes."""
 
     exposures: Names = ()
     """By default all."""
     outcomes: Names = ()
     """Labels of event types. By default all."""
+
+
+class PairEntry(PairChoice):
+    """Each of these exposures with each of these outcomes."""
+
     true_ri: Annotated[float, Field(gt=0, le=1e6)] | None = None
     """Makes them controls: 1 for negative ones, or the true ratio of positive ones."""
 
 
 def _all_pairs(value: Any) -> Any:
     if isinstance(value, str) and value != "all":
-        raise ValueError("write all, or a list like [{outcomes: bleed}, {true_ri: 1}]")
+        raise ValueError("write all, or a list like [{outcomes: bleed}, {exposures: aspirin}]")
     return [{}] if value == "all" else value
 
 
 PairEntries = Annotated[
     tuple[PairEntry, ...],
     BeforeValidator(_all_pairs, json_schema_input_type=list[PairEntry] | Literal["all"]),
+]
+PairChoices = Annotated[
+    tuple[PairChoice, ...],
+    BeforeValidator(_all_pairs, json_schema_input_type=list[PairChoice] | Literal["all"]),
 ]
 
 
@@ -67,19 +79,13 @@ class Pair(NamedTuple):
 
 def pairs_of(study: "Study") -> list[Pair]:
     """Those of interest first, and otherwise in the order of the exposures and the outcomes."""
-    exposures = {name: place for place, name in enumerate(study.exposures)}
-    outcomes = {name: place for place, name in enumerate(study.data.type_labels or [ALL_TYPES])}
+    exposures, outcomes = _places(study)
     claims: dict[tuple[str, str], dict[int, set[float | None]]] = {}
     for entry in study.pairs:
-        named = [one for name in entry.exposures for one in _exposures(name, exposures)]
-        for label in entry.outcomes:
-            if label not in outcomes:
-                hint = suggestion(label, study.data.type_labels).removesuffix("?")
-                raise ValueError(f"pairs names the outcome {label!r}. {hint or 'Declare it'}")
-        own = named or exposures, entry.outcomes or outcomes
-        if len(own[0]) * len(own[1]) > MAX_PAIRS or len(claims) > MAX_PAIRS:
+        chosen = _chosen(entry, exposures, outcomes, "pairs")
+        if len(chosen[0]) * len(chosen[1]) > MAX_PAIRS or len(claims) > MAX_PAIRS:
             raise ValueError(f"a study may have {MAX_PAIRS:,} pairs. Divide it")
-        for key in product(*own):
+        for key in product(*chosen):
             detail = bool(entry.exposures) + bool(entry.outcomes)
             claims.setdefault(key, {}).setdefault(detail, set()).add(entry.true_ri)
     pairs = []
@@ -96,13 +102,51 @@ def pairs_of(study: "Study") -> list[Pair]:
     )
 
 
-def _exposures(name: str, known: dict[str, int]) -> list[str]:
-    """An exposure with `drugs: separate` goes by its own name too."""
-    parts = [one for one in known if one.rpartition(":")[0] == name]
-    if name not in known and not parts:
-        hint = suggestion(name, known).removesuffix("?")
-        raise ValueError(f"pairs names the exposure {name!r}. {hint}")
-    return [name] if name in known else parts
+def reported_pairs(study: "Study") -> dict[str, Pair]:
+    """The pairs that get a report of their own, by their folder within the study's results."""
+    pairs = [pair for pair in pairs_of(study) if not pair.control] if study.pair_reports else []
+    wanted = set()
+    for entry in study.pair_reports:
+        exposures, outcomes = _chosen(entry, *_places(study), "pair_reports")
+        chosen = {pair for pair in pairs if pair.exposure in exposures and pair.outcome in outcomes}
+        if not chosen:
+            raise ValueError(
+                "an entry of pair_reports holds no pair of interest. Name a pair that stands under "
+                "pairs and is no control, or remove the entry"
+            )
+        wanted |= chosen
+    return {
+        f"pairs/{number}-{'-'.join(re.findall('[a-z0-9]+', pair.name.lower()))[:60]}/": pair
+        for number, pair in enumerate(pairs, start=1)
+        if pair in wanted
+    }
+
+
+def _places(study: "Study") -> tuple[dict[str, int], dict[str, int]]:
+    """The place of each exposure and of each outcome in the study file."""
+    return (
+        {name: place for place, name in enumerate(study.exposures)},
+        {name: place for place, name in enumerate(study.data.type_labels or [ALL_TYPES])},
+    )
+
+
+def _chosen(
+    entry: PairChoice, exposures: Collection[str], outcomes: Collection[str], key: str
+) -> tuple[Collection[str], Collection[str]]:
+    """An entry's exposures and outcomes. One with `drugs: separate` stands for all its parts."""
+    named = []
+    for name in entry.exposures:
+        parts = [exposure for exposure in exposures if exposure.rpartition(":")[0] == name]
+        if name not in exposures and not parts:
+            hint = suggestion(name, exposures).removesuffix("?")
+            raise ValueError(f"{key} names the exposure {name!r}. {hint}")
+        named += [name] if name in exposures else parts
+    for label in entry.outcomes:
+        if label not in outcomes:
+            labels = [outcome for outcome in outcomes if outcome != ALL_TYPES]
+            hint = suggestion(label, labels).removesuffix("?")
+            raise ValueError(f"{key} names the outcome {label!r}. {hint or 'Declare it'}")
+    return named or exposures, entry.outcomes or outcomes
 
 
 def unmet_pair_conditions(study: "Study") -> Iterator[str]:
@@ -111,21 +155,15 @@ def unmet_pair_conditions(study: "Study") -> Iterator[str]:
     if not study.pairs:
         if study.calibration != Calibration():
             yield "calibration needs controls. List them under pairs, with true_ri: 1"
+        if study.pair_reports:
+            yield "pair_reports needs pairs. List them, or remove it"
         return
     if not study.exposures or (data.columns.event_type and not data.type_labels):
         yield "pairs needs exposures, and labels for any event types. Name them in data.event_types"
         return
-    for_one_model = {
-        "model": study.model,
-        "interactions": study.interactions,
-        "comparators": study.comparators,
-        "denominators.doses": study.denominators.doses,
-        "sensitivity.grid": study.sensitivity.grid,
-        "data.same_day_types": data.same_day_types != "stop",
-    }
-    for key in (key for key, value in for_one_model.items() if value):
-        yield f"{key} does not apply where each pair has a model of its own. Remove it, or pairs"
     pairs = pairs_of(study)
+    yield from _unmet_by_one_model(study, {pair.exposure for pair in pairs})
+    reported_pairs(study)
     for name in dict.fromkeys(one.exposure for one in pairs):
         if not study.exposures[name].risk_windows:
             yield f"{name} is in a pair, and has no risk window. Add one"
@@ -141,4 +179,29 @@ def unmet_pair_conditions(study: "Study") -> Iterator[str]:
         yield (
             f"no control shares its {shared} with a pair of interest, so none would be calibrated. "
             f"If the controls are {other}, set calibration.controls: {other}"
+        )
+
+
+def _unmet_by_one_model(study: "Study", paired: set[str]) -> Iterator[str]:
+    """Each pair's model has one outcome, and none of the other paired exposures."""
+    of_types = {"model": study.model, "data.same_day_types": study.data.same_day_types != "stop"}
+    for key in filter(of_types.get, of_types):
+        yield f"{key} does not apply where each pair has a model of its own. Remove it, or pairs"
+    of_reports = {
+        "comparators": study.comparators,
+        "denominators.doses": study.denominators.doses,
+        "sensitivity.grid": study.sensitivity.grid,
+    }
+    for key in filter(of_reports.get, of_reports) if not study.pair_reports else ():
+        yield f"{key} shows only in a pair's own report. Set pair_reports, or remove it"
+    for first, second in (*study.interactions, *study.comparators.items()):
+        if {first, second} <= paired:
+            yield (
+                f"{first} and {second} are each in pairs, so no model holds both. For an "
+                "interaction or a comparator, leave one of them out of pairs"
+            )
+    if study.interactions and study.small_cells:
+        yield (
+            "with pairs, the counts of an interaction could not be kept from showing a small one. "
+            "Remove interactions, or give the pair a study file of its own"
         )

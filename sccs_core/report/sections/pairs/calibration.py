@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from sccs_core.analysis.pairs import shared_column
+from sccs_core.analysis.pairs.calibration import shared_column
 from sccs_core.report.columns import status_reasons
 from sccs_core.report.figures.calibration import calibration_plot
 from sccs_core.report.markdown import blocks, literal, notes, sentences, table

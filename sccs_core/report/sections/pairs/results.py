@@ -5,7 +5,6 @@ from dataclasses import replace
 import pandas as pd
 
 from sccs_core.analysis.multiplicity import EFFECTS
-from sccs_core.analysis.pair_tables import PAIR
 from sccs_core.diagnostics.answers import CONCERN, MET, NOT_APPLICABLE, NOT_ASSESSED, worst
 from sccs_core.diagnostics.catalogue import OF_PAIRS
 from sccs_core.report.checklist.evidence import interval_of, on_scale
@@ -26,6 +25,7 @@ from sccs_core.report.stored import StoredStudy
 from sccs_core.results.release.pairs import waiting_for
 from sccs_core.results.withholding import EFFECT
 from sccs_core.study.plan import PRIMARY
+from sccs_core.study.sections.pairs import PAIR
 from sccs_core.wording import numbers
 from sccs_core.wording.words import MULTIPLICITY_WORDS, STATUS_WORDS
 

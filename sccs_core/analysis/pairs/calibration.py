@@ -1,32 +1,29 @@
-"""Each pair's diagnostics, and the calibration of all pairs by the controls among them."""
+"""The calibration of all pairs by the controls among them."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import asdict, replace
 from typing import Any
 
 import pandas as pd
 
 from sccs_core.analysis.calibration import MIN_CONTROLS, calibrate_estimates
-from sccs_core.analysis.pair_tables import PAIR, of_pair
-from sccs_core.design.analysis_data import AnalysisData
+from sccs_core.analysis.pairs.screen import ANSWER_COLUMNS
 from sccs_core.diagnostics.answers import CONCERN, NOT_ASSESSED, worst
 from sccs_core.diagnostics.catalogue import OF_PAIRS, SYSTEMATIC_ERROR
 from sccs_core.diagnostics.findings import Finding
-from sccs_core.diagnostics.run import diagnose
 from sccs_core.errors import SccsError
 from sccs_core.estimation.control_profiles import curve_of
 from sccs_core.frames import Results
 from sccs_core.models.conditional.profile_curve import ProfileCurve
-from sccs_core.prepare.cases import LoadedData
+from sccs_core.results.release.pairs import min_expected_events, screen_without_small_cells
 from sccs_core.results.storage import as_table
 from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.schema import Study
-from sccs_core.study.sections.pairs import Pair
+from sccs_core.study.sections.pairs import PAIR
 
 ASSUMPTIONS = ("pre_exposure", "end_probe", "rarity", "stability")
 """A concern about one of these keeps a control out of the calibration, as in OHDSI's package."""
-_ANSWER_COLUMNS = {"concerns": CONCERN, "not_assessed": NOT_ASSESSED}
 _NO_CONTROLS = "It lacks negative controls. List them under pairs, with true_ri: 1."
 _FEW_CONTROLS = f"It lacks {MIN_CONTROLS} usable negative controls."
 _WITHIN_CHANCE = (
@@ -37,29 +34,20 @@ ALPHA_OF_NO_ERROR = 0.05
 """A large systematic error is a concern only if the test of no error has a p-value below this."""
 
 
-def diagnose_pair(
-    pair: Pair,
-    data: AnalysisData,
-    study: Study,
-    shared: LoadedData,
-    on_crash: Callable[[Exception], None] | None = None,
-) -> pd.DataFrame:
-    """`study` is the pair's own, with the thresholds."""
-    return of_pair(pair, diagnose(data, study, shared, on_crash=on_crash)["diagnostics"])
-
-
-def not_diagnosed(pair: Pair) -> pd.DataFrame:
-    finding = asdict(Finding(reason="The pair could not be analysed."))
-    names = (name for name in OF_PAIRS if name != SYSTEMATIC_ERROR)
-    return of_pair(pair, pd.DataFrame(_named(name) | finding for name in names))
-
-
-def with_diagnostics(results: Results, diagnostics: pd.DataFrame, analysis: str) -> Results:
-    """For one pair. Every analysis keeps the answers, and the primary one the numbers too."""
-    found = diagnostics.groupby("diagnostic", sort=False)["answer"].agg(worst)
-    names = {key: " ".join(found.index[found == one]) for key, one in _ANSWER_COLUMNS.items()}
-    numbers = {"diagnostics": diagnostics} if analysis == PRIMARY else {}
-    return results | {"pairs": results["pairs"].assign(**names)} | numbers
+def calibrated_screen(results: Results, plan: Plan) -> Results:
+    """Calibrate a screen. Under `small_cells`, use the estimates as shown, to tell no more."""
+    if not (policy := plan[PRIMARY].small_cells):
+        return with_calibration(results, plan)
+    exact = results["estimates"]
+    truth = exact.merge(results["pairs"], "left", ["analysis", *PAIR])["true_ri"].to_numpy()
+    expected = exact["events"].to_numpy(float, na_value=math.nan) * truth / exact["ri"]
+    released = results | {
+        "estimates": screen_without_small_cells(results, policy, plan)["estimates"],
+        "control_profiles": results["control_profiles"].head(0),
+    }
+    # To use just the controls that happen to be shown would favour those with high estimates.
+    is_eligible = expected >= min_expected_events(policy)
+    return with_calibration(released, plan, is_eligible) | {"estimates": exact}
 
 
 def with_calibration(results: Results, plan: Plan, eligible: pd.Series | bool = True) -> Results:
@@ -154,7 +142,7 @@ def _with_answers(pairs: pd.DataFrame, errors: pd.DataFrame) -> pd.DataFrame:
     return pairs.assign(
         **{
             key: pairs[key].mask(found == answer, pairs[key] + f" {SYSTEMATIC_ERROR}").str.strip()
-            for key, answer in _ANSWER_COLUMNS.items()
+            for key, answer in ANSWER_COLUMNS.items()
         }
     )
 

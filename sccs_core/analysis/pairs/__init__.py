@@ -1,0 +1,1 @@
+"""A screen of many exposure-outcome pairs, each of which is a study."""

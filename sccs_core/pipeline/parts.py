@@ -1,0 +1,50 @@
+"""The parts of a study that have a plan and fingerprints of their own.
+
+A part is an analysis, the checks, the report, the lock or the extraction. A pair with a report of
+its own has parts like any study, whose names start with the pair's folder.
+"""
+
+import math
+from collections.abc import Sequence
+
+from sccs_core.audit.plan.lock import Lock
+from sccs_core.pipeline.layout import CHECKS_PLAN, EXTRACT, LOCK, REPORT_PLAN
+from sccs_core.study.pair_plan import pair_plan
+from sccs_core.study.plan import PRIMARY, PRIMARY_ONLY, Plan, plan_to_json
+from sccs_core.study.schema import Study
+from sccs_core.study.sections.pairs import Pair, pairs_of, reported_pairs
+from sccs_core.text import batches
+
+
+def kind_of(part: str) -> str:
+    """The name of a part, without the folder of any pair."""
+    return part.rpartition("/")[2]
+
+
+def part_of(plan: Plan, part: str) -> Plan:
+    """The whole plan for the report or the extraction, or else what this part depends on."""
+    kind = kind_of(part)
+    if folder := part.removesuffix(kind):
+        plan = pair_plan(plan, reported_pairs(plan[PRIMARY])[folder])
+    if kind in (REPORT_PLAN, EXTRACT):
+        return plan
+    if kind == CHECKS_PLAN:
+        report_keys = ("title", "author", "report", "small_cells", "pair_reports")
+        return {name: _without(study, *report_keys) for name, study in plan.items()}
+    return {kind: _without(plan[kind], "title", *PRIMARY_ONLY)}
+
+
+def plan_content(plan: Plan, lock: Lock, part: str) -> bytes:
+    """The file from which a part's jobs take their settings."""
+    return lock.content if part == LOCK else plan_to_json(part_of(plan, part)).encode()
+
+
+def pair_jobs(plan: Plan) -> list[Sequence[tuple[str, Pair]]]:
+    """Share out a screen's fits, so that a few pairs still spread and thousands stay cheap."""
+    fits = [(name, pair) for name, study in plan.items() for pair in pairs_of(study)]
+    return batches(fits, math.isqrt(len(fits)) + 1) if fits else []
+
+
+def _without(study: Study, *keys: str) -> Study:
+    defaults = {key: Study.model_fields[key].get_default(call_default_factory=True) for key in keys}
+    return study.model_copy(update=defaults)
