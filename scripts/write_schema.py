@@ -41,7 +41,7 @@ def reference(schema: Schema) -> str:
                     waiting.append((path + suffix, schema["$defs"][name]))
             default = "required" if key in section.get("required", ()) else _default(field)
             described = [field, *(schema["$defs"][name] for name, _ in _sections(field))]
-            texts = filter(None, (one.get("description") for one in described))
+            texts = filter(None, (part.get("description") for part in described))
             meaning = " ".join(next(texts, "").split())
             rows.append(f"| `{key}` | {_kind(field, schema, places)} | {default} | {meaning} |")
         parts += [
@@ -69,10 +69,10 @@ def _kind(field: Schema, schema: Schema, places: dict[str, str]) -> str:
     if name := field.get("$ref", "").rpartition("/")[2]:
         if name not in places:
             return of(schema["$defs"][name])
-        anchor = "".join(one for one in places[name].lower() if one.isalnum() or one == "_")
+        anchor = "".join(char for char in places[name].lower() if char.isalnum() or char == "_")
         return f"[keys](#{anchor})"
     if "anyOf" in field:
-        options = (of(one) for one in field["anyOf"] if one.get("type") != "null")
+        options = (of(option) for option in field["anyOf"] if option.get("type") != "null")
         return "; ".join(dict.fromkeys(options))
     if values := [field["const"]] if "const" in field else field.get("enum"):
         return ", ".join(f"`{value}`" for value in values)

@@ -79,11 +79,13 @@ def test_r_refits_the_exported_intervals(tmp_path):
     script = code_blocks("docs/reference/results.md", "r")[0] + "write.csv(sapply(fits, coef))\n"
     (tmp_path / "refit.R").write_text(script)
     output = subprocess.check_output(["Rscript", "refit.R"], cwd=tmp_path, text=True)
-    theirs = pd.read_csv(io.StringIO(output), index_col=0)
-    ours = study.fit().tidy().query("exposure == 'vaccine'")
-    expected = [theirs.loc[f"vaccine{row.window}", row.event_type] for row in ours.itertuples()]
+    from_r = pd.read_csv(io.StringIO(output), index_col=0)
+    from_python = study.fit().tidy().query("exposure == 'vaccine'")
+    expected = [
+        from_r.loc[f"vaccine{row.window}", row.event_type] for row in from_python.itertuples()
+    ]
     assert len(expected) == 6
-    np.testing.assert_allclose(ours["log_ri"], expected, atol=1e-5)
+    np.testing.assert_allclose(from_python["log_ri"], expected, atol=1e-5)
 
 
 @pytest.mark.parametrize("recipe", code_blocks("docs/how-to/recipes.md", "yaml"))
@@ -101,7 +103,10 @@ def test_snippets_use_only_keys_and_options_that_exist(page):
         try:
             Study.model_validate(yaml.safe_load(snippet))
         except ValidationError as error:
-            assert [one["loc"] for one in error.errors() if one["type"] == "extra_forbidden"] == []  # noqa: PT017
+            problems = error.errors()
+        else:
+            problems = []
+        assert [fault["loc"] for fault in problems if fault["type"] == "extra_forbidden"] == []
     script = "".join(code_blocks(page, "sh")).replace("\\\n", " ")
     for line in re.findall(r"(?m)^sccs (.*)", script):
         name, *arguments = shlex.split(line, comments=True)

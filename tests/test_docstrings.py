@@ -53,26 +53,26 @@ def parameters(value):
 @pytest.mark.parametrize("name", WITH_SECTIONS)
 def test_a_public_name_documents_its_parameters_result_and_errors(name):
     value = WITH_SECTIONS[name]
-    found = sections(value)
+    documented = sections(value)
     assert re.match(r".+\.\n\n", docstring(value)), "start with a summary of one line"
-    assert sorted(entries(found.get("Parameters", ""))) == sorted(parameters(value))
-    assert ">>> " in found.get("Examples", "")
+    assert sorted(entries(documented.get("Parameters", ""))) == sorted(parameters(value))
+    assert ">>> " in documented.get("Examples", "")
     if inspect.isroutine(value):
         source = inspect.getsource(value)
-        assert entries(found.get("Returns", ""))
-        assert "raise " not in source or "SccsError" in entries(found.get("Raises", ""))
-        assert "warn" not in source or "SccsWarning" in entries(found.get("Warns", ""))
+        assert entries(documented.get("Returns", ""))
+        assert "raise " not in source or "SccsError" in entries(documented.get("Raises", ""))
+        assert "warn" not in source or "SccsWarning" in entries(documented.get("Warns", ""))
 
 
 @pytest.mark.parametrize("name", sorted(MEMBERS.keys() - METHODS.keys()))
 def test_a_public_attribute_is_described_and_shown(name):
     owner, attribute = name.split(".")
-    found = sections(PUBLIC[owner])
+    documented = sections(PUBLIC[owner])
     if isinstance(MEMBERS[name], property):
         assert docstring(MEMBERS[name])
     else:
-        assert attribute in entries(found.get("Attributes", ""))
-    assert attribute in WITHOUT_EXAMPLE or re.search(rf"\.{attribute}\b", found["Examples"])
+        assert attribute in entries(documented.get("Attributes", ""))
+    assert attribute in WITHOUT_EXAMPLE or re.search(rf"\.{attribute}\b", documented["Examples"])
 
 
 def run_example(name):

@@ -13,7 +13,10 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
 
 def by_name(lines):
-    return {canonicalize_name(one.name): one.specifier for one in map(Requirement, lines)}
+    return {
+        canonicalize_name(requirement.name): requirement.specifier
+        for requirement in map(Requirement, lines)
+    }
 
 
 def test_the_pins_satisfy_the_project_and_name_no_index():
@@ -63,6 +66,6 @@ def test_the_wheel_alone_follows_the_tutorial_to_a_bundle_that_reproduces(tmp_pa
     done = subprocess.run(script, cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert code_blocks("docs/tutorial.md", "")[0] in done.stdout
-    made, again = (next(folder.glob(f"{one}/**/report.pdf")) for one in ("results", "reproduced"))
+    made, again = (next(folder.glob(f"{name}/**/report.pdf")) for name in ("results", "reproduced"))
     assert made.read_bytes() == again.read_bytes()
     assert "vaccine: rendering" in run("-m", "snakemake", "--dry-run", env=environment, cwd=folder)

@@ -16,7 +16,7 @@ from sccs_core.study.plan import load_plan
 pytestmark = [needs_shared, pytest.mark.filterwarnings("ignore::sccs_core.SccsWarning")]
 
 
-def each(pattern):
+def for_each_case(pattern):
     paths = sorted(SHARED.glob(pattern))
     return pytest.mark.parametrize("path", paths, ids=[path.stem for path in paths])
 
@@ -29,7 +29,7 @@ def checker():
     return module
 
 
-@each("reference/*.json")
+@for_each_case("reference/*.json")
 def test_call(checker, path):
     function = json.loads(path.read_text())["function"]
     if function not in compat.__all__:
@@ -37,12 +37,12 @@ def test_call(checker, path):
     assert checker.check_call(path) == []
 
 
-@each("studies/*.yaml")
+@for_each_case("studies/*.yaml")
 def test_study_estimates(checker, path):
     assert checker.check_study(path) == []
 
 
-@each("studies/*.yaml")
+@for_each_case("studies/*.yaml")
 def test_study_tests(checker, path):
     expected = json.loads(path.with_suffix(".expected.json").read_text())
     results = fit_all_types(format_data(load_plan(path)["primary"]))

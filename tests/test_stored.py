@@ -52,15 +52,15 @@ def test_only_the_first_formats_lack_a_proof_of_derivation(folder, name):
 def test_the_records_of_its_jobs_still_vouch_for_the_results(folder):
     records = [Derivation.read(path) for path in (folder / "derivations").rglob("*.json")]
     fingerprints = {record.part: record.made_from for record in records}
-    found = Derivations(folder / "results", folder, fingerprints)
+    derivations = Derivations(folder / "results", folder, fingerprints)
     for name in ("study/tables/estimates.csv", "study/figures", "study/report.html"):
-        assert found.vouches_for(name, hashes_of(folder / "results", name))
+        assert derivations.vouches_for(name, hashes_of(folder / "results", name))
 
 
 def test_the_study_file_gives_the_stored_estimates(folder):
-    stored, found = results_in(folder).table("estimates"), fitted(folder / "study.yaml")
+    stored, refitted = results_in(folder).table("estimates"), fitted(folder / "study.yaml")
     columns = ["events", "person_days", "log_ri", "se"]
-    np.testing.assert_allclose(found[columns], stored[columns].astype(float), rtol=1e-6)
+    np.testing.assert_allclose(refitted[columns], stored[columns].astype(float), rtol=1e-6)
 
 
 def test_the_tables_still_make_a_report(folder):

@@ -20,8 +20,8 @@ from sccs_core.study.json_schema import json_schema
 def with_arguments(path, value):
     yield path
     if inspect.isroutine(value):
-        for place, one in enumerate(inspect.signature(value).parameters.values()):
-            yield f"{path} {place}: {one.replace(annotation=one.empty)}"
+        for place, parameter in enumerate(inspect.signature(value).parameters.values()):
+            yield f"{path} {place}: {parameter.replace(annotation=parameter.empty)}"
 
 
 def exported():
@@ -31,15 +31,17 @@ def exported():
             yield from with_arguments(path, value)
             if inspect.isclass(value) and not issubclass(value, Exception):
                 members = {*dir(value), *getattr(value, "__dataclass_fields__", ())}
-                for member in members - {one for one in members if one.startswith("_")}:
+                for member in members - {
+                    attribute for attribute in members if attribute.startswith("_")
+                }:
                     yield from with_arguments(f"{path}.{member}", getattr(value, member, None))
 
 
 def commands():
     for name, command in main.commands.items():
         yield f"sccs {name}"
-        options = [one for one in command.params if isinstance(one, click.Option)]
-        yield from (f"sccs {name} {flag}" for one in options for flag in one.opts)
+        options = [parameter for parameter in command.params if isinstance(parameter, click.Option)]
+        yield from (f"sccs {name} {flag}" for option in options for flag in option.opts)
 
 
 def keys(field, definitions, path):
@@ -72,9 +74,9 @@ def surface():
 
 def test_the_public_surface_is_the_one_that_is_promised():
     promised = set(Path(__file__).with_name("surface.txt").read_text("utf-8").splitlines())
-    found = set(surface())
-    assert sorted(promised - found) == [], "a promise is broken"
-    assert sorted(found - promised) == [], "add these to surface.txt, if users need them for good"
+    current = set(surface())
+    assert sorted(promised - current) == [], "a promise is broken"
+    assert sorted(current - promised) == [], "add these to surface.txt, if users need them for good"
 
 
 def test_the_help_imports_no_large_library():

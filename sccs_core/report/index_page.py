@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from urllib.parse import quote
 
-from sccs_core.report.columns import estimate_columns, row_names, status_reasons
+from sccs_core.report.columns import FINDING_KINDS, estimate_columns, row_names, status_reasons
 from sccs_core.report.markdown import blocks, bullets, callout, literal, notes, table
 from sccs_core.results.storage import read_csv
 from sccs_core.study.plan import PRIMARY
@@ -18,34 +18,34 @@ _NUMBERS = {"events", "ri", "lower", "upper", "p"}
 
 
 def index_page(studies: Iterable[tuple[Study, Sequence[Path]]]) -> str:
-    """From each study and its reports, whose folder lies beside the page."""
-    sections = [_section(place, *one) for place, one in enumerate(studies, 1)]
+    """Write the page from each study and the paths of its reports, in a folder beside the page."""
+    sections = [_section(number, *study) for number, study in enumerate(studies, 1)]
     return blocks(f"# {TITLE} {{#title}}", *sections)
 
 
-def _section(place: int, study: Study, reports: Sequence[Path]) -> str:
+def _section(number: int, study: Study, reports: Sequence[Path]) -> str:
     folder = reports[0].parent
     links = (f"[{_FORMAT_NAMES[report.suffix]}]({_address(report)})" for report in reports)
     return blocks(
-        f"## {literal(study.title)} {{#study-{place}}}",
+        f"## {literal(study.title)} {{#study-{number}}}",
         f"The report of *{literal(folder.name)}*: {', '.join(links)}.",
-        "These data are simulated." * study.data.simulated,
-        _estimates(place, study, folder / "tables" / "estimates.csv"),
+        "These data are simulated." if study.data.simulated else "",
+        _estimates(number, study, folder / "tables" / "estimates.csv"),
         _concerns(folder / "tables" / "checklist.csv", reports),
     )
 
 
-def _estimates(place: int, study: Study, file: Path) -> str:
+def _estimates(number: int, study: Study, file: Path) -> str:
     if pairs := pairs_of(study):
         return f"Its report has the estimates of {counted(len(pairs), 'exposure-outcome pair')}."
     rows = read_csv(file, _NUMBERS.__contains__)
     rows = rows[(rows["analysis"] == PRIMARY) & (rows["model"] == study.headline_model)]
-    rows = rows[rows["kind"].isin(["risk", "joint", "quantity"])]
+    rows = rows[rows["kind"].isin(FINDING_KINDS)]
     if rows.empty:
         return "The study has no risk window."
     caption = "Relative incidence (RI) in the primary analysis."
     return blocks(
-        table(f"study-{place}", caption, row_names(rows, study), estimate_columns(rows, study)),
+        table(f"study-{number}", caption, row_names(rows, study), estimate_columns(rows, study)),
         notes(status_reasons(rows)),
     )
 

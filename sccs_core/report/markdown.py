@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from itertools import pairwise
 
 _PUNCTUATION = re.compile(r"([!-/:-@\[-`{-~])")
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffe\uffff]")
 
-# Starts a new page in PDF and Word.
+# This starts a new page in PDF and Word.
 PAGE_BREAK = "::: {.page-break}\n:::"
-# Becomes the table of contents.
+# This becomes the table of contents.
 CONTENTS = "::: {.contents}\n:::"
 
 
@@ -17,17 +18,17 @@ class Markup(str):
 
 
 def printable(text: str) -> str:
-    """XML, and so SVG and Word, cannot hold control characters. A mark shows where one stood."""
+    """Replace control characters by a mark, since XML, and so SVG and Word, cannot hold them."""
     return _CONTROL.sub("\ufffd", text)
 
 
 def literal(text: object) -> str:
-    """Text that prints as typed in a paragraph, heading, cell or caption."""
+    """Escape text, so that it prints as typed in a paragraph, heading, cell or caption."""
     return _PUNCTUATION.sub(r"\\\1", printable(" ".join(str(text).split())))
 
 
 def link(text: object, anchor: str) -> Markup:
-    """Plain text that leads to the heading, table or figure whose id is `anchor`."""
+    """Link plain text to the heading, table or figure whose id is `anchor`."""
     return Markup(f"[{literal(text)}](#{anchor.removeprefix('#')})")
 
 
@@ -64,11 +65,11 @@ def table(
     texts: Mapping[str, Iterable[object]],
     numbers: Mapping[str, Iterable[object]],
 ) -> str:
-    """Columns of text and then of numbers. One that is empty throughout is left out."""
+    """Lay out columns of text and then of numbers. A column of empty cells is left out."""
     columns = []
     for rule, group in ((":--", texts), ("--:", numbers)):
         for heading, values in group.items():
-            cells = [one if isinstance(one, Markup) else literal(one) for one in values]
+            cells = [cell if isinstance(cell, Markup) else literal(cell) for cell in values]
             if any(cells):
                 columns.append([literal(heading), rule, *cells])
     rows = ("| " + " | ".join(row) + " |" for row in zip(*columns, strict=True))
@@ -77,8 +78,5 @@ def table(
 
 
 def once_in_a_run(values: Iterable[str]) -> list[str]:
-    """A column in which a repeated value stands only where its run starts."""
-    values = list(values)
-    return [
-        value * (value != before) for value, before in zip(values, [None, *values], strict=False)
-    ]
+    """Blank each value that repeats the one above it."""
+    return ["" if value == above else value for above, value in pairwise(["", *values])]

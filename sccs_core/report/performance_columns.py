@@ -1,14 +1,13 @@
 """The columns in which the terminal and the validation report show a simulation's results."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
 
 import pandas as pd
 
 from sccs_core.report.columns import Columns
 from sccs_core.study.sections.data import ALL_TYPES
 from sccs_core.wording import numbers
+from sccs_core.wording.words import Row, dose_name, with_commas
 
 MEASURE_NAMES = {
     "cases": "Cases",
@@ -31,6 +30,7 @@ def scale_of(measure: str) -> int:
 
 
 def measured(measure: str, value: float, error: float = math.nan) -> str:
+    """Show a measure of performance, with its Monte Carlo standard error in brackets."""
     scale = scale_of(measure)
     decimals = 1 if measure in (*_SHARES, "cases") else 3
     # Adding 0 turns a rounded -0.0 into 0.0.
@@ -38,11 +38,10 @@ def measured(measure: str, value: float, error: float = math.nan) -> str:
     return text if math.isnan(error) else f"{text} ({scale * error:.{decimals}f})"
 
 
-def quantity_name(row: Mapping[Any, Any]) -> str:
-    event_type = row["event_type"] * (row["event_type"] != ALL_TYPES)
-    dose = row["dose"] and f"dose {row['dose']}"
-    parts = [event_type, row["exposure"], row["window"], dose, row["subgroup"]]
-    return ", ".join(filter(None, parts)) or numbers.NOTHING
+def quantity_name(row: Row) -> str:
+    event_type = "" if row["event_type"] == ALL_TYPES else row["event_type"]
+    name = with_commas(event_type, row["exposure"], row["window"], dose_name(row), row["subgroup"])
+    return name or numbers.NOTHING
 
 
 def performance_columns(rows: pd.DataFrame) -> tuple[Columns, Columns]:

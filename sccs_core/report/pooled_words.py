@@ -1,17 +1,14 @@
 """A pooled table's rows as the reader sees them, in a terminal or a figure."""
 
 import math
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 import pandas as pd
 
 from sccs_core.analysis.pooling.profiles import EffectName
 from sccs_core.analysis.pooling.table import FIXED, RANDOM, SITE
 from sccs_core.wording import numbers
-from sccs_core.wording.words import STATUS_WORDS
-
-Row = Mapping[Any, Any]
+from sccs_core.wording.words import STATUS_WORDS, Row
 
 
 def by_effect(table: pd.DataFrame) -> Iterator[tuple[str, list[Row]]]:
@@ -39,7 +36,7 @@ def heterogeneity_lines(row: Row) -> list[str]:
     if math.isnan(row["q"]):
         return []
     test = f"Q = {row['q']:.2f} on {row['df']} df, {numbers.p_statement(row['p_heterogeneity'])}"
-    tau, lower, upper = (numbers.fixed(row[one], 2) for one in ("tau", "tau_lower", "tau_upper"))
+    tau, lower, upper = (numbers.fixed(row[key], 2) for key in ("tau", "tau_lower", "tau_upper"))
     return [
         f"Heterogeneity: {test}; I\u00b2 = {row['i_squared']:.0%}; tau = {tau} ({lower} to {upper})"
     ]

@@ -1,11 +1,13 @@
-"""Numbers as the reader sees them. Nothing is rounded before this."""
+"""Numbers as text for the reader. They are rounded for display here, and nowhere earlier."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
-NOTHING = "\u2013"
+# A dash stands for a number that is missing or hidden.
+NOTHING = "\N{EN DASH}"
 
 
 def fixed(value: float, decimals: int) -> str:
@@ -28,20 +30,26 @@ def limits(lower: float, upper: float) -> str:
     return NOTHING if math.isnan(lower) else f"{ratio(lower)} to {ratio(upper)}"
 
 
+def ratio_with_limits(row: Mapping[Any, Any]) -> str:
+    return f"{ratio(row['ri'])} ({limits(row['lower'], row['upper'])})"
+
+
 def percent(level: float) -> str:
+    """A setting, such as a confidence level, as a percentage with all its digits."""
     return f"{100 * level:.6g}%"
 
 
 def share(value: float) -> str:
-    """As a percentage."""
+    """A measured share, as a percentage with one decimal."""
     if not math.isfinite(value):
         return ratio(value)
     return f"{round(100 * value, 1) + 0:.1f}%".replace("-", "\u2212")
 
 
 def signed(value: float, decimals: int) -> str:
-    shown = f"{round(value, decimals) + 0:,.{decimals}f}".replace("-", "\u2212")
-    return NOTHING if math.isnan(value) else shown.replace("inf", "\u221e")
+    # Adding 0 turns a rounded -0.0 into 0.0.
+    text = f"{round(value, decimals) + 0:,.{decimals}f}".replace("-", "\u2212")
+    return NOTHING if math.isnan(value) else text.replace("inf", "\u221e")
 
 
 def interval_name(level: float) -> str:

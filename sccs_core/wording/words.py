@@ -1,4 +1,4 @@
-"""The names of things, as the reader sees them. All are plain text."""
+"""The names of statuses, windows and models as the reader sees them, all in plain text."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,6 +9,9 @@ from sccs_core.study.sections.exposure import INTERACTION, JOINT
 from sccs_core.study.sections.quantity import Quantity
 from sccs_core.study.windows import Bound, Window
 from sccs_core.text import listed
+
+Row = Mapping[Any, Any]
+"""A row of a result table, by the names of its columns."""
 
 STATUS_WORDS = {
     "ok": "",
@@ -83,46 +86,59 @@ def _day(bound: Bound) -> str:
         return f"day {bound.offset}".replace("-", "\u2212")
     if bound.anchor == "open":
         return "the end of observation"
-    side = "after" if bound.offset > 0 else "before"
-    return (
-        f"day {abs(bound.offset)} {side} the episode's end" if bound.offset else "the episode's end"
-    )
+    if not bound.offset:
+        return "the episode's end"
+    return f"day {abs(bound.offset)} {'after' if bound.offset > 0 else 'before'} the episode's end"
+
+
+def with_commas(*parts: str) -> str:
+    """Join the parts of a label, leaving out those that are empty."""
+    return ", ".join(filter(None, parts))
 
 
 def type_name(label: str) -> str:
     return "All types" if label == ALL_TYPES else label
 
 
-def window_name(row: Mapping[Any, Any], with_exposure: bool) -> str:
-    """A row of estimates or counts, apart from its event type."""
-    kind = {JOINT: " together", INTERACTION: " interaction"}.get(row["kind"], "")
+def type_if_several(label: str, study: Study) -> str:
+    """An event type is named only in a study that has several."""
+    return type_name(label) if study.typed else ""
+
+
+def dose_name(row: Row) -> str:
+    return f"dose {row['dose']}" if row.get("dose") else ""
+
+
+def window_name(row: Row, with_exposure: bool) -> str:
+    """Name a row of estimates or counts, without its event type."""
+    kind = {JOINT: " together", INTERACTION: " interaction"}.get(row.get("kind", ""), "")
     window = f"{row['exposure']}{kind}: {row['window']}" if with_exposure else row["window"]
-    return ", ".join(filter(None, [window, row["dose"] and f"dose {row['dose']}", row["subgroup"]]))
+    return with_commas(window, dose_name(row), row.get("subgroup", ""))
 
 
-def effect_name(row: Mapping[Any, Any], study: Study) -> str:
-    """A risk window or quantity of the primary analysis, with its event type."""
-    several = len(study.exposures) > 1 or bool(study.quantities)
-    window = window_name({"kind": "", "dose": "", "subgroup": "", **row}, several)
-    return f"{type_name(row['event_type'])}, {window}" if study.typed else window
+def needs_exposure_name(study: Study) -> bool:
+    """Whether a window's name alone would leave the reader unsure of its exposure."""
+    return len(study.exposures) > 1 or bool(study.quantities)
 
 
-def time_factors(study: Study) -> str:
-    return listed([TIME_WORDS[name] for name in study.time_scales])
+def effect_name(row: Row, study: Study) -> str:
+    """Name a risk window or quantity of the primary analysis, with its event type."""
+    window = window_name(row, needs_exposure_name(study))
+    return with_commas(type_if_several(row["event_type"], study), window)
 
 
 def model_form(study: Study) -> str:
-    """What tells one model variant from another."""
+    """Describe the method and the shape of each term, which tell one variant from another."""
     parts = [
-        f"{name} as {'a smooth curve' if one.curve else 'steps'}"
-        for name, one in study.exposures.items()
+        f"{name} as {'a smooth curve' if exposure.curve else 'steps'}"
+        for name, exposure in study.exposures.items()
     ]
     parts += [f"{name} as a quantity" for name in study.quantities]
+    shapes = {kind: f"as a {words}" for kind, words in CURVE_WORDS.items()}
+    shapes["semiparametric"] = "left free at every event age"
     for name, scale in study.time_scales.items():
-        kind = scale.curve.kind if scale.curve else ""
-        shapes = {key: f"as a {words}" for key, words in CURVE_WORDS.items()}
-        shapes |= {"": "in groups", "semiparametric": "left free at every event age"}
-        parts.append(f"{TIME_WORDS[name]} {shapes[kind]}")
+        shape = shapes[scale.curve.kind] if scale.curve else "in groups"
+        parts.append(f"{TIME_WORDS[name]} {shape}")
     return f"{study.method.contract.title}, with {listed(parts)}"
 
 
@@ -131,14 +147,13 @@ def quantity_rise(name: str, quantity: Quantity) -> str:
 
 
 def model_meaning(study: Study, model: ModelName) -> str:
-    time = time_factors(study)
+    time = listed([TIME_WORDS[name] for name in study.time_scales])
+    terms = f"exposure and of {time}" if time else "exposure"
+    shared_time = f", and one of {time} for all" if time else ""
     meanings = {
-        "common": "one effect of exposure" + f" and of {time}" * bool(time) + " for all types",
-        "type_exposure": "an effect of exposure for each type"
-        + f", and one of {time} for all" * bool(time),
-        "type_exposure_age": "an effect of exposure"
-        + f" and of {time}" * bool(time)
-        + " for each type",
+        "common": f"one effect of {terms} for all types",
+        "type_exposure": f"an effect of exposure for each type{shared_time}",
+        "type_exposure_age": f"an effect of {terms} for each type",
         "separate": "each type fitted alone",
     }
     return meanings[model]

@@ -88,7 +88,7 @@ def tagged(element):
     """Every element of a PDF's structure."""
     element = element.get_object()
     if isinstance(element, list):
-        return [one for child in element for one in tagged(child)]
+        return [node for child in element for node in tagged(child)]
     return (
         [element, *tagged(element["/K"])] if isinstance(element, dict) and "/K" in element else []
     )
@@ -100,7 +100,7 @@ def test_users_text_prints_as_typed(folder, format):
     places = ["callout", "item", "Figure 1: caption", "body", "quotation", "cell", "Table 1: Wide"]
     expected = [TITLE, *(f"{place} {ODD}" for place in places), f"a_b {HASH}", "bell\ufffd"]
     expected += [" ".join(["before", *LINES, "after"]), "See Table 1, Table 2 and Figure 2."]
-    assert [one for one in expected if squeezed(one) not in text] == []
+    assert [phrase for phrase in expected if squeezed(phrase) not in text] == []
     assert text.count(squeezed(f"heading {ODD}")) == 2, "in the contents, and above its section"
 
 
@@ -110,7 +110,7 @@ def test_titles_figures_and_alternatives_hold_it_too(folder):
     assert page.findtext(".//title") == pdf.metadata.title == word.core_properties.title == TITLE
     structure = tagged(pdf.root_object["/StructTreeRoot"])
     alternatives = [f"alternative {ODD}", "A tall line"]
-    assert [one["/Alt"] for one in structure if one.get("/S") == "/Figure"] == alternatives
+    assert [node["/Alt"] for node in structure if node.get("/S") == "/Figure"] == alternatives
     assert page.xpath("//img/@alt") == word.element.xpath("//wp:docPr/@descr") == alternatives
     assert squeezed(f"figure {ODD}") in body_text(folder / "report.pdf")
     assert f"figure {ODD}" in "".join(
@@ -121,12 +121,12 @@ def test_titles_figures_and_alternatives_hold_it_too(folder):
 def test_every_link_has_its_target(folder):
     wanted = {"result", "odd", "list", "tbl-wide", "tbl-list", "fig-tall"}
     page, word = lxml.html.parse(folder / "report.html"), docx.Document(folder / "report.docx")
-    assert {one[1:] for one in page.xpath("//a/@href")} == wanted <= set(page.xpath("//@id"))
+    assert {href[1:] for href in page.xpath("//a/@href")} == wanted <= set(page.xpath("//@id"))
     bookmarks = set(word.element.xpath("//w:bookmarkStart/@w:name"))
     assert set(word.element.xpath("//w:hyperlink/@w:anchor")) == wanted <= bookmarks
 
     pdf = pypdf.PdfReader(folder / "report.pdf")
-    links = [one.get_object() for one in pdf.pages[0]["/Annots"]]
+    links = [annotation.get_object() for annotation in pdf.pages[0]["/Annots"]]
     for link, caption in zip(links, ["Table 1:", "Table 2:", "Figure 2:"], strict=True):
         target = pdf.pages[pdf.get_page_number(link["/Dest"][0].get_object())]
         assert squeezed(caption) in squeezed(target.extract_text())
@@ -152,7 +152,7 @@ def test_no_word_of_the_pdf_leaves_the_margins_or_covers_another(folder):
     listing = subprocess.check_output(["pdftotext", "-bbox", folder / "report.pdf", "-"])
     for page in lxml.html.fromstring(listing).iter("page"):
         boxes = np.array(
-            [[float(one.get(side)) for side in ("xmin", "xmax", "ymin", "ymax")] for one in page]
+            [[float(word.get(side)) for side in ("xmin", "xmax", "ymin", "ymax")] for word in page]
         )
         left, right, top, bottom = boxes.T
         assert left.min() > MARGIN - 1
@@ -169,7 +169,11 @@ def test_the_word_file_has_styles_real_tables_and_pages(folder):
     section = word.sections[0]
     assert (round(section.page_width.mm), round(section.page_height.mm)) == (210, 297)
     assert section.footer._element.xpath(".//w:fldSimple/@w:instr") == ["PAGE", "NUMPAGES"]
-    broken = [one.text for one in word.paragraphs if one.paragraph_format.page_break_before]
+    broken = [
+        paragraph.text
+        for paragraph in word.paragraphs
+        if paragraph.paragraph_format.page_break_before
+    ]
     assert broken == ["Contents"]
     assert word.styles["Table Caption"].paragraph_format.keep_with_next
     for table in word.tables:
@@ -177,8 +181,8 @@ def test_the_word_file_has_styles_real_tables_and_pages(folder):
         assert sum(column.width.mm for column in table.columns) == pytest.approx(170, abs=0.5)
     item, evidence, _ = (column.width.mm for column in word.tables[1].columns)
     assert item < 15 < 120 < evidence
-    assert [round(one.height.inches, 1) for one in word.inline_shapes] == [2.5, 8.6]
-    assert all(one.startswith(b"\x89PNG") for one in pictures_of(folder / "report.docx"))
+    assert [round(shape.height.inches, 1) for shape in word.inline_shapes] == [2.5, 8.6]
+    assert all(picture.startswith(b"\x89PNG") for picture in pictures_of(folder / "report.docx"))
 
 
 def test_another_time_and_place_give_the_same_bytes(folder, renderer, tmp_path, monkeypatch):
@@ -187,7 +191,7 @@ def test_another_time_and_place_give_the_same_bytes(folder, renderer, tmp_path, 
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     monkeypatch.setattr(time, "time", lambda: 2e9)
     again = write(tmp_path / "else where", renderer)
-    for name in ["figures/a.svg", *(f"report.{one}" for one in FORMATS)]:
+    for name in ["figures/a.svg", *(f"report.{suffix}" for suffix in FORMATS)]:
         assert (again / name).read_bytes() == (folder / name).read_bytes(), name
         assert str(tmp_path) not in text_of(again / name)
     assert not re.search(rb"CreationDate|ModDate|xmp:\w+Date", (again / "report.pdf").read_bytes())
@@ -196,8 +200,8 @@ def test_another_time_and_place_give_the_same_bytes(folder, renderer, tmp_path, 
 
 @needs_quarto
 def test_both_renderers_give_the_same_content(made):
-    for one in FORMATS:
-        quarto, pandoc = (made(renderer) / f"report.{one}" for renderer in ("quarto", "pandoc"))
+    for suffix in FORMATS:
+        quarto, pandoc = (made(renderer) / f"report.{suffix}" for renderer in ("quarto", "pandoc"))
         assert body_text(quarto) == body_text(pandoc)
 
 
@@ -225,15 +229,15 @@ def test_a_browser_finds_no_error_request_or_overflow(folder):
 
 def test_four_renders_at_once_each_show_their_own_figures(tmp_path, renderer):
     folders = [tmp_path / f"study-{number}" for number in range(4)]
-    for place, one in enumerate(folders):
-        draw(one, "forest", one.name, height=2 + place)
+    for place, folder in enumerate(folders):
+        draw(folder, "forest", folder.name, height=2 + place)
     sections = ["# A study {#title}", md.figure("forest", "A plot.", "A line")]
     with ThreadPoolExecutor(4) as pool:
-        list(pool.map(lambda one: rendered(one, sections, renderer=renderer), folders))
-    for place, one in enumerate(folders):
-        assert pictures_of(one / "report.html") == [(one / "figures/forest.svg").read_bytes()]
-        assert re.findall(r"study-\d", body_text(one / "report.pdf")) == [one.name]
-        (picture,) = pictures_of(one / "report.docx")
+        list(pool.map(lambda path: rendered(path, sections, renderer=renderer), folders))
+    for place, folder in enumerate(folders):
+        assert pictures_of(folder / "report.html") == [(folder / "figures/forest.svg").read_bytes()]
+        assert re.findall(r"study-\d", body_text(folder / "report.pdf")) == [folder.name]
+        (picture,) = pictures_of(folder / "report.docx")
         assert Image.open(io.BytesIO(picture)).height == 200 * (2 + place)
 
 
@@ -287,10 +291,12 @@ def test_a_long_table_starts_with_several_rows_on_its_page(tmp_path):
     assert all(("Rows." in text) == ("first" in text) for text in texts)
     table = docx.Document(tmp_path / "report.docx").tables[0]
     kept = [row.cells[0].paragraphs[0].paragraph_format.keep_with_next for row in table.rows]
-    assert [place for place, one in enumerate(kept) if one] == [0, 1, 2, 13, 14]
+    assert [place for place, is_kept in enumerate(kept) if is_kept] == [0, 1, 2, 13, 14]
 
 
 def test_in_word_a_paragraph_keeps_clear_of_the_box_above(tmp_path):
     rendered(tmp_path, [md.callout("note", "Box", "One.\n\nTwo."), "After."], formats=["docx"])
     paragraphs = docx.Document(tmp_path / "report.docx").paragraphs
-    assert [one.text for one in paragraphs if one.paragraph_format.space_before] == ["After."]
+    assert [
+        paragraph.text for paragraph in paragraphs if paragraph.paragraph_format.space_before
+    ] == ["After."]

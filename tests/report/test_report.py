@@ -44,8 +44,8 @@ def words(markup):
 
 
 def pictures(markup):
-    found = re.findall(r'<img[^>]* src="data:image/svg\+xml;base64,([^"]*)"', markup)
-    return [base64.b64decode(one).decode() for one in found]
+    encoded = re.findall(r'<img[^>]* src="data:image/svg\+xml;base64,([^"]*)"', markup)
+    return [base64.b64decode(image).decode() for image in encoded]
 
 
 @pytest.fixture(scope="module")
@@ -83,7 +83,8 @@ def test_users_text_prints_as_typed(crowded, renderer):
     assert ODD in map(words, re.findall(r"(?s)<td.*?</td>", markup))
     assert "<b>" not in markup
     assert any(
-        "&lt;b&gt;A&lt;/b&gt; {{&lt; env HOME &gt;}} #x $y$" in one for one in pictures(markup)
+        "&lt;b&gt;A&lt;/b&gt; {{&lt; env HOME &gt;}} #x $y$" in picture
+        for picture in pictures(markup)
     )
 
 
@@ -194,7 +195,7 @@ def test_every_variant_has_its_section(tmp_path):
     text = words(markup)
     headings = ["Model variants", "Time since exposure", "Quantitative exposures"]
     headings += ["If the event prevents later exposure", "If the event ends observation early"]
-    assert [one for one in [*headings, "too few events"] if one not in text] == []
+    assert [phrase for phrase in [*headings, "too few events"] if phrase not in text] == []
     assert not re.search(r"@(fig|tbl)-(?!a )|\bnan\b|<NA>", text)
     cautions = ("do not have the stated level", "short of its level", "chosen smoothing as known")
     assert [caution for caution in cautions if caution not in " ".join(text.split())] == []

@@ -71,11 +71,13 @@ def refusal(study):
     return run.stderr
 
 
-def assert_same_estimates(one, other):
-    assert (one["status"] == "ok").mean() > 0.5
-    assert list(one["status"]) == list(other["status"])
+def assert_same_estimates(expected, actual):
+    assert (expected["status"] == "ok").mean() > 0.5
+    assert list(expected["status"]) == list(actual["status"])
     columns = ["events", "person_days", "log_ri", "se"]
-    np.testing.assert_allclose(other[columns].to_numpy(float), one[columns], rtol=0, atol=1e-9)
+    np.testing.assert_allclose(
+        actual[columns].to_numpy(float), expected[columns], rtol=0, atol=1e-9
+    )
 
 
 def assert_distributed(days, first, weights):

@@ -12,11 +12,11 @@ def is_ours(value):
 
 def members(cls):
     """The class's own public members, with those that it has from private bases."""
-    found = {}
+    names = {}
     for owner in reversed(cls.__mro__):
         if owner is cls or owner.__name__.startswith("_"):
-            found |= dict.fromkeys(inspect.get_annotations(owner)) | vars(owner)
-    return {name: getattr(cls, name, None) for name in found if not name.startswith("_")}
+            names |= dict.fromkeys(inspect.get_annotations(owner)) | vars(owner)
+    return {name: getattr(cls, name, None) for name in names if not name.startswith("_")}
 
 
 def public_names():

@@ -39,7 +39,7 @@ def rendered(folder, sections, title="A report", renderer="pandoc", formats=FORM
     (folder / "figures").mkdir(parents=True, exist_ok=True)
     notebook = folder / "report.ipynb"
     nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata={"kernelspec": kernel}), notebook)
-    outputs = [folder / f"report.{one}" for one in formats]
+    outputs = [folder / f"report.{suffix}" for suffix in formats]
     return render(notebook, folder / "figures", title, renderer, *outputs)
 
 

@@ -14,9 +14,8 @@ from sccs_core.report.figures.style import (
     MUTED,
     RULE,
     SERIES,
-    WIDTH,
-    ratio_range,
-    set_ratio_ticks,
+    new_figure,
+    ratio_axis,
     styled,
 )
 from sccs_core.text import counted
@@ -34,32 +33,30 @@ def calibration_plot(
     level: float = 0.95,
     error_limits: tuple[float, float] | None = None,
 ) -> Figure:
-    """From the table of `calibrate_estimates`, and the null in its summary, which may be NaN.
+    """Plot the table of `calibrate_estimates` with its summary's null, which may be NaN.
 
     `error_limits` are those of the systematic error, where they are wider than its sd implies.
     """
     log_ri, se = (estimates[name].to_numpy(float, na_value=np.nan) for name in ("log_ri", "se"))
-    drawn = (estimates["status"] == "ok").to_numpy(bool) & has_numbers(log_ri, se)
+    is_ok = (estimates["status"] == "ok").to_numpy(bool)
+    drawn = is_ok & has_numbers(log_ri, se) & (se <= _MAX_SE)
     with np.errstate(over="ignore"):
         ratios = np.exp(log_ri)
-    low, high = ratio_range([0.3, 3.3, *ratios[drawn & (se <= _MAX_SE)]])
-    drawn &= (se <= _MAX_SE) & (low <= ratios) & (ratios <= high)
-    top = max(0.5, 1.1 * se[drawn].max(initial=0))
 
-    figure = Figure(figsize=(WIDTH, 4.3), layout="constrained")
+    figure = new_figure(4.3)
     axes = figure.add_subplot()
-    axes.set(xscale="log", xlim=(low, high), ylim=(0, top), ylabel="Standard error")
+    low, high = ratio_axis(axes, "x", [0.3, 3.3, *ratios[drawn]], max_ticks=8)
+    drawn &= (low <= ratios) & (ratios <= high)
+    top = max(0.5, 1.1 * se[drawn].max(initial=0))
+    axes.set(ylim=(0, top), ylabel="Standard error")
     axes.set_xlabel("Relative incidence before calibration (log scale)")
-    set_ratio_ticks(axes.xaxis, low, high, most=8)
     axes.axvline(1, color=MUTED, linewidth=0.6, zorder=1)
 
     errors, quantile = np.linspace(0, top, 200), NormalDist().inv_cdf((1 + level) / 2)
     alpha = f"{1 - level:.6g}"
     if not math.isnan(null_mean):
-        below, above = error_limits or (
-            null_mean - quantile * null_sd,
-            null_mean + quantile * null_sd,
-        )
+        margin = quantile * null_sd
+        below, above = error_limits or (null_mean - margin, null_mean + margin)
         centre, reach = (below + above) / 2, np.hypot((above - below) / 2, quantile * errors)
         shade = {"facecolor": RULE, "edgecolor": MUTED, "alpha": 0.6, "linewidth": 0.8}
         for side, edge, label in ((-1, low, f"Calibrated p < {alpha}"), (1, high, None)):
@@ -75,18 +72,17 @@ def calibration_plot(
         ("Positive control", control == "positive", "^", SERIES[2][0], "white", 5),
         ("Pair of interest", control == "", "D", INK, "#ffd37a", 7),
     ):
-        if (shown := rows & drawn).any():
+        if (points := rows & drawn).any():
             look = {"mec": edge_colour, "mfc": face, "ms": size, "label": label}
             # A crowd of pairs of interest must not cover the controls.
-            if marker == "D" and shown.sum() > _FEW_PAIRS:
+            if marker == "D" and points.sum() > _FEW_PAIRS:
                 look |= {"ms": 3.5, "mew": 0.4, "zorder": 1.5}
-            axes.plot(ratios[shown], se[shown], marker, **look)  # type: ignore[arg-type]
+            axes.plot(ratios[points], se[points], marker, **look)  # type: ignore[arg-type]
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
 
-    notes = ["Too few negative controls to calibrate."] * math.isnan(null_mean)
-    if hidden := int((~drawn).sum()):
-        notes.append(
-            f"Not drawn: {counted(hidden, 'pair')} with no estimate to show, or off the scale."
-        )
+    notes = ["Too few negative controls to calibrate."] if math.isnan(null_mean) else []
+    if not drawn.all():
+        left_out = counted((~drawn).sum(), "pair")
+        notes.append(f"Not drawn: {left_out} with no estimate to show, or off the scale.")
     axes.set_title("\n".join(notes), loc="left", fontsize=8, color=MUTED)
     return figure

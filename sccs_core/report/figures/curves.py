@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -16,30 +15,33 @@ from sccs_core.report.figures.style import (
     MUTED,
     RULE,
     panel_grid,
-    ratio_range,
-    set_ratio_ticks,
+    ratio_axis,
+    ratios_of,
     set_time_axis,
     styled,
 )
 
 # A band can run to infinity where data are thin, and must not flatten the curves.
-_BAND_BEYOND_CURVES, _LOWEST_SHOWN = 3, 0.05
+_MAX_REACH, _MIN_RATIO = 3, 0.05
+# The days of the year, from 0, on which January, April, July and October start.
+_QUARTER_STARTS = (0, 90, 181, 273)
 
 
 @dataclass(frozen=True)
 class Panel:
     title: str
     curve: pd.DataFrame
-    """With `day`, `date`, `ri`, `lower` and `upper`. It may be empty."""
+    """Its columns are `day`, `date`, `ri`, `lower` and `upper`. It may have no rows."""
     steps: pd.DataFrame
-    """With `first`, `last`, `ri`, `lower` and `upper`."""
+    """Its columns are `first`, `last`, `ri`, `lower` and `upper`."""
 
 
 @styled()
 def curve_plot(panels: Sequence[Panel], factor: str, columns: int) -> Figure:
     figure, grid = panel_grid([panel.title for panel in panels], columns, share=True)
     rows = pd.concat([panel.curve for panel in panels])
-    low, high = _range(pd.concat([rows, *(panel.steps for panel in panels)]))
+    drawn = pd.concat([rows, *(panel.steps for panel in panels)])
+    ratios = ratios_of(drawn.assign(ri=drawn["ri"].astype(float).clip(_MIN_RATIO)), _MAX_REACH)
     dated = factor == "calendar" and bool(rows["date"].any())
     labels = {
         "season": "Time of year",
@@ -48,24 +50,15 @@ def curve_plot(panels: Sequence[Panel], factor: str, columns: int) -> Figure:
     }
     kind, label = "dates" if dated else factor, labels.get(factor, "")
     for axes, panel in zip(grid, panels, strict=True):
-        axes.set(yscale="log", ylim=(low, high))
+        low, high = ratio_axis(axes, "y", ratios)
         axes.axhline(1, color=RULE, linewidth=1, zorder=0)
-        set_ratio_ticks(axes.yaxis, low, high, most=6)
         unit, label = set_time_axis(axes, kind, rows["day"].max(), label)
         _draw(axes, panel, unit, low / 2, high * 2)
         if factor == "season":
-            firsts = [date(2001, month, 1).timetuple().tm_yday - 1 for month in (1, 4, 7, 10)]
-            axes.set_xticks(firsts, [month[:3] for month in MONTHS[::3]])
-    figure.supxlabel(label, fontsize=9)
-    figure.supylabel("Relative incidence", fontsize=9)
+            axes.set_xticks(_QUARTER_STARTS, [month[:3] for month in MONTHS[::3]])
+    figure.supxlabel(label)
+    figure.supylabel("Relative incidence")
     return figure
-
-
-def _range(rows: pd.DataFrame) -> tuple[float, float]:
-    values = rows["ri"].astype(float).clip(lower=_LOWEST_SHOWN)
-    limits = rows[["lower", "upper"]].to_numpy(dtype=float).ravel()
-    reach = values.min() / _BAND_BEYOND_CURVES, values.max() * _BAND_BEYOND_CURVES
-    return ratio_range([*values, *np.clip(limits, *reach)])
 
 
 def _draw(axes: Axes, panel: Panel, unit: float, floor: float, ceiling: float) -> None:

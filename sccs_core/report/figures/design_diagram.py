@@ -1,12 +1,13 @@
 """The design diagram: each exposure's windows around one episode, not to scale."""
 
 from collections.abc import Iterator, Mapping
+from textwrap import wrap
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import blended_transform_factory
 
-from sccs_core.report.figures.style import ACCENT, INK, MUTED, RULE, WIDTH, styled, wrapped
+from sccs_core.report.figures.style import ACCENT, DASHED, INK, MUTED, RULE, WIDTH, styled
 from sccs_core.study.schema import Study
 from sccs_core.study.windows import Window
 from sccs_core.wording.words import KIND_WORDS, window_days
@@ -14,9 +15,11 @@ from sccs_core.wording.words import KIND_WORDS, window_days
 _FILL = {"risk": ACCENT, "washout": "#7fa8c9", "pre_exposure": "white", "set_apart": MUTED}
 _LINE, _PADDING, _HEADING, _AXIS = 0.15, 0.12, 0.32, 0.5
 
-# A boundary between two days: (0 from the start, 1 from the end or 2 for open, days from it).
+# A boundary between two days is an anchor and the days from it. The anchor is 0 for the episode's
+# start, 1 for its end, and 2 for the end of observation. None is the start of observation.
 _Edge = tuple[int, int]
 _START, _END, _OPEN = (0, 0), (1, 1), (2, 0)
+# A row has its lines of text, its colour, and the edges of its bars.
 _Row = tuple[list[str], str, list[tuple[_Edge | None, _Edge]]]
 
 
@@ -29,9 +32,8 @@ def design_diagram(study: Study) -> Figure:
     for (title, rows, lasts), depth in zip(panels, depths, strict=True):
         figure.text(0.01, (top - _HEADING / 2) / height, title, weight="bold", va="center")
         top -= _HEADING + depth
-        _draw(
-            figure, figure.add_axes((0.36, top / height, 0.56, depth / height)), rows, lasts, depth
-        )
+        axes = figure.add_axes((0.36, top / height, 0.56, depth / height))
+        _draw(figure, axes, rows, lasts, depth)
         top -= _AXIS
     return figure
 
@@ -40,34 +42,29 @@ def _panels(study: Study) -> Iterator[tuple[str, list[_Row], bool]]:
     interval = study.population.risk_interval
     for name, exposure in study.exposures.items():
         control = interval.control if interval and interval.exposure == name else ()
-        since = _START if study.observed_from == name else None
-        general = f"{name}, other types" if exposure.windows_by_type else name
-        titles = {f"{name}, {label}": one for label, one in exposure.windows_by_type.items()}
-        if not titles or set(study.data.type_labels) - set(exposure.windows_by_type):
-            titles[general] = exposure.windows
+        observed_from = _START if study.observed_from == name else None
+        by_type = exposure.windows_by_type
+        titles = {f"{name}, {label}": windows for label, windows in by_type.items()}
+        if not titles or set(study.data.type_labels) - set(by_type):
+            titles[f"{name}, other types" if by_type else name] = exposure.windows
         for title, windows in titles.items():
-            yield title, _rows(windows, control, since), exposure.lasts
+            yield title, _rows(windows, control, observed_from), exposure.lasts
 
 
 def _rows(
-    windows: Mapping[str, Window], control: tuple[Window, ...], since: _Edge | None
+    windows: Mapping[str, Window], control: tuple[Window, ...], observed_from: _Edge | None
 ) -> list[_Row]:
     ordered = sorted(windows.items(), key=lambda item: _edges(item[1]))
-    rows: list[_Row] = [
-        (
-            [*wrapped(name, 28), *wrapped(_description(window), 28)],
-            _FILL[window.kind],
-            [_edges(window)],
-        )
-        for name, window in ordered
-    ]
+    rows: list[_Row] = []
+    for name, window in ordered:
+        text = [*wrap(name, 28), *wrap(_description(window), 28)]
+        rows.append((text, _FILL[window.kind], [_edges(window)]))
     if control:
-        text = wrapped(", ".join(map(window_days, control)), 28)
+        text = wrap(", ".join(map(window_days, control)), 28)
         return [*rows, (["baseline", *text], RULE, [_edges(window) for window in control])]
     taken = [_edges(window) for _, window in ordered]
-    gaps = zip(
-        [since, *(stop for _, stop in taken)], [*(first for first, _ in taken), _OPEN], strict=True
-    )
+    gap_starts = [observed_from, *(stop for _, stop in taken)]
+    gaps = zip(gap_starts, [*(first for first, _ in taken), _OPEN], strict=True)
     free = [(first, stop) for first, stop in gaps if first is None or first < stop]
     return [*rows, (["baseline", "all other observed time"], RULE, free)]
 
@@ -86,21 +83,21 @@ def _edges(window: Window) -> tuple[_Edge, _Edge]:
 def _draw(figure: Figure, axes: Axes, rows: list[_Row], lasts: bool, depth: float) -> None:
     marks = {_START: "day 0", **({_END: "episode\nends"} if lasts else {})}
     used = {edge for *_, spans in rows for span in spans for edge in span if edge}
-    place: dict[_Edge | None, float] = {None: 0}
+    x_of: dict[_Edge | None, float] = {None: 0}
     for number, edge in enumerate(sorted({*used, *marks, _OPEN})):
-        place[edge] = 1.5 + number + 0.5 * (edge == _OPEN)
-    axes.set(xlim=(0, place[_OPEN]), ylim=(depth, 0), yticks=[])
+        x_of[edge] = 1.5 + number + 0.5 * (edge == _OPEN)
+    axes.set(xlim=(0, x_of[_OPEN]), ylim=(depth, 0), yticks=[])
     axes.spines["left"].set_visible(False)
     ticks = [(None, "observation\nstarts"), *marks.items(), (_OPEN, "observation\nends")]
-    axes.set_xticks([place[edge] for edge, _ in ticks], [text for _, text in ticks], fontsize=8)
+    axes.set_xticks([x_of[edge] for edge, _ in ticks], [text for _, text in ticks], fontsize=8)
     for edge in marks:
-        axes.axvline(place[edge], color=INK, linewidth=0.8, linestyle=(0, (3, 2)), zorder=3)
+        axes.axvline(x_of[edge], color=INK, linewidth=0.8, linestyle=DASHED, zorder=3)
     across, top = blended_transform_factory(figure.transFigure, axes.transData), 0.0
     for text, fill, spans in rows:
         size = len(text) * _LINE + _PADDING
         y, top = top + size / 2, top + size
         figure.text(0.03, y, "\n".join(text), transform=across, va="center", fontsize=8.5)
-        bars = [(place[first], place[stop] - place[first]) for first, stop in spans]
+        bars = [(x_of[first], x_of[stop] - x_of[first]) for first, stop in spans]
         axes.broken_barh(
             bars, (y - 0.1, 0.2), facecolor=fill, edgecolor=MUTED, linewidth=0.6, clip_on=False
         )

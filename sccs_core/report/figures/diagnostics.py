@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from textwrap import fill
 from typing import Literal
 
 import numpy as np
@@ -19,7 +20,6 @@ from sccs_core.report.figures.style import (
     panel_grid,
     set_time_axis,
     styled,
-    wrapped,
 )
 
 Axis = Literal["days", "age", "dates", "months"]
@@ -65,7 +65,7 @@ def threshold_plot(
     scale: Literal["share", "log"],
 ) -> Figure:
     """A line of points for each label. One beyond the axis is an arrow at its edge."""
-    labels = ["\n".join(wrapped(text, 36)) for text, _ in rows]
+    labels = [fill(text, 36) for text, _ in rows]
     depth = sum(0.1 + 0.15 * (text.count("\n") + 1) for text in labels)
     figure = Figure(figsize=(WIDTH, 0.65 + depth), layout="constrained")
     axes = figure.subplots()

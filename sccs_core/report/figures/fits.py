@@ -24,8 +24,8 @@ def cross_validation_plot(panels: Sequence[tuple[str, pd.DataFrame]]) -> Figure:
         axes.xaxis.set_major_locator(LogLocator(numticks=5))
         axes.xaxis.set_major_formatter("{x:.0e}")
         axes.xaxis.set_minor_locator(NullLocator())
-    figure.supxlabel("Smoothing parameter (log scale)", fontsize=9)
-    figure.supylabel("Score above the best", fontsize=9)
+    figure.supxlabel("Smoothing parameter (log scale)")
+    figure.supylabel("Score above the best")
     return figure
 
 
@@ -42,6 +42,6 @@ def time_to_end_plot(panels: Sequence[tuple[str, pd.DataFrame]]) -> Figure:
         axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
     highest = max(1 - rows.filter(like="_remaining").to_numpy().min() for _, rows in panels)
     grid[0].set_ylim(0, 1.08 * highest)
-    figure.supxlabel("Days since the event (log scale)", fontsize=9)
-    figure.supylabel("Observation has ended", fontsize=9)
+    figure.supxlabel("Days since the event (log scale)")
+    figure.supylabel("Observation has ended")
     return figure

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from sccs_core.report.figures.style import ACCENT, PALE, WIDTH, styled
+from sccs_core.report.figures.style import ACCENT, PALE, new_figure, styled
 
 Point = tuple[int, float, float]
 """Events, relative incidence and power."""
@@ -13,11 +13,11 @@ Point = tuple[int, float, float]
 
 @styled()
 def power_curve(points: Sequence[Point], marked: Point, by_events: bool) -> Figure:
-    figure = Figure(figsize=(WIDTH, 3.4), layout="constrained")
-    axes, across = figure.subplots(), 0 if by_events else 1
-    axes.plot([point[across] for point in points], [point[2] for point in points], color=ACCENT)
+    figure = new_figure(3.4)
+    axes, x = figure.subplots(), 0 if by_events else 1
+    axes.plot([point[x] for point in points], [point[2] for point in points], color=ACCENT)
     events, ratio, power = marked
-    axes.plot(marked[across], power, "o", color=ACCENT)
+    axes.plot(marked[x], power, "o", color=ACCENT)
     title = f"{events:,} events give {power:.0%} power at a relative incidence of {ratio:.2f}"
     axes.set_title(title, loc="left", fontsize=9, weight="bold")
     axes.set(xlabel="Events" if by_events else "Relative incidence", ylabel="Power", ylim=(0, 1.02))

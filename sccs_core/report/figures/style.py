@@ -1,4 +1,4 @@
-"""The one look of all figures. They read in greyscale, and at the width of a phone."""
+"""The style of all figures, which can be read in greyscale and at the width of a phone."""
 
 import math
 import textwrap
@@ -6,11 +6,11 @@ import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Literal
 
 import matplotlib as mpl
-import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -21,12 +21,14 @@ from sccs_core.study.units import DAYS_IN
 WIDTH = 6.2
 INK, MUTED, RULE, PALE, ACCENT = "#1d2733", "#5b6775", "#c9d1da", "#eef2f6", "#14507d"
 SERIES = (("#14507d", "o"), ("#c25a14", "s"), ("#2e7d5b", "^"), ("#7b4ea3", "D"), ("#555555", "v"))
+DASHED = (0, (3, 2))
 
-_MAX_IN_DAYS = 2_000
+_MAX_AGE_IN_DAYS = 2_000
 _SETTINGS = {
     "font.family": "sans-serif",
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
     "font.size": 9,
+    "figure.labelsize": 9,
     "text.color": INK,
     "axes.labelcolor": INK,
     "axes.edgecolor": MUTED,
@@ -40,6 +42,7 @@ _SETTINGS = {
     "svg.fonttype": "none",
     "svg.hashsalt": "sccs",
 }
+# A log axis takes the first of these sets of ticks that suits its range.
 _TICKS = (
     (0.5, 0.75, 1, 1.5, 2, 3),
     (0.1, 0.25, 0.5, 1, 2, 4, 8, 16),
@@ -50,6 +53,7 @@ _TICKS = (
 
 @contextmanager
 def styled() -> Iterator[None]:
+    """Draw in this style, whatever the user's own settings for Matplotlib are."""
     with mpl.rc_context(), warnings.catch_warnings():
         mpl.rcdefaults()
         mpl.rcParams.update(_SETTINGS)  # type: ignore[arg-type]
@@ -65,17 +69,19 @@ def save_figure(figure: Figure, path: Path) -> None:
         path.write_text(printable(path.read_text("utf-8")), "utf-8", newline="")
 
 
+def new_figure(height: float) -> Figure:
+    """Make a figure of the page's width that lays itself out. The height is in inches."""
+    return Figure(figsize=(WIDTH, height), layout="constrained")
+
+
 def panel_grid(titles: Sequence[str], columns: int, share: bool) -> tuple[Figure, list[Axes]]:
-    """A titled panel for each title, row by row."""
+    """Make a panel for each title, row by row. With `share`, all panels have the same scales."""
     columns = min(columns, len(titles))
     rows = math.ceil(len(titles) / columns)
-    figure = Figure(
-        figsize=(WIDTH, 0.6 + (2.3 if columns == 1 else 1.75) * rows), layout="constrained"
-    )
+    figure = new_figure(0.6 + (2.3 if columns == 1 else 1.75) * rows)
     grid = list(figure.subplots(rows, columns, sharex=share, sharey=share, squeeze=False).flat)
     for axes, title in zip(grid, titles, strict=False):
-        lines = wrapped(title, 72 // columns)
-        axes.set_title("\n".join(lines), loc="left", fontsize=8.5, weight="bold")
+        axes.set_title(textwrap.fill(title, 72 // columns), loc="left", fontsize=8.5, weight="bold")
         axes.tick_params(labelbottom=True)
     for axes in grid[len(titles) :]:
         axes.remove()
@@ -83,7 +89,7 @@ def panel_grid(titles: Sequence[str], columns: int, share: bool) -> tuple[Figure
 
 
 def set_time_axis(axes: Axes, kind: str, last_day: float, label: str) -> tuple[float, str]:
-    """For `age` or `dates`. Gives the days in a unit of the axis, and the axis's label."""
+    """Set the ticks for `age`, `dates` or plain days. Give the days in a unit, and the label."""
     if kind == "dates":
         locator = AutoDateLocator(minticks=2, maxticks=5)  # type: ignore[no-untyped-call]
         axes.xaxis.set_major_locator(locator)
@@ -92,26 +98,31 @@ def set_time_axis(axes: Axes, kind: str, last_day: float, label: str) -> tuple[f
         axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
     if kind != "age":
         return 1, label
-    return (DAYS_IN["years"], "Age in years") if last_day > _MAX_IN_DAYS else (1, "Age in days")
+    return (DAYS_IN["years"], "Age in years") if last_day > _MAX_AGE_IN_DAYS else (1, "Age in days")
 
 
-def wrapped(text: str, width: int) -> list[str]:
-    return textwrap.wrap(text, width) or [""]
+def ratios_of(rows: pd.DataFrame, reach: float = math.inf) -> list[float]:
+    """The rows' estimates and limits, with each limit cut at `reach` times beyond all estimates."""
+    estimates, limits = rows["ri"].astype(float), rows[["lower", "upper"]].astype(float)
+    limits = limits.clip(float(estimates.min()) / reach, float(estimates.max()) * reach)
+    return [*estimates, *limits.to_numpy().ravel()]
 
 
-def ratio_range(values: Iterable[float]) -> tuple[float, float]:
-    """A range for a log axis that holds 1 and the values, unless they are extreme."""
-    finite = [value for value in values if 0 < value < np.inf]
-    return max(min([0.75, *finite]) / 1.12, 1e-3), min(max([1.4, *finite]) * 1.12, 1e3)
-
-
-def set_ratio_ticks(axis: Axis, low: float, high: float, most: int) -> None:
-    fitting = (
+def ratio_axis(
+    axes: Axes, direction: Literal["x", "y"], ratios: Iterable[float], max_ticks: int = 6
+) -> tuple[float, float]:
+    """Make a log axis that holds 1 and the ratios, unless they are extreme, and give its range."""
+    finite = [ratio for ratio in ratios if 0 < ratio < math.inf]
+    low, high = max(min([0.75, *finite]) / 1.12, 1e-3), min(max([1.4, *finite]) * 1.12, 1e3)
+    axes.set(**{f"{direction}scale": "log", f"{direction}lim": (low, high)})
+    suitable = (
         inside
         for ticks in _TICKS
         if ticks[0] / 2 <= low and high <= ticks[-1] * 2
-        if len(inside := [tick for tick in ticks if low <= tick <= high]) <= most
+        if len(inside := [tick for tick in ticks if low <= tick <= high]) <= max_ticks
     )
-    ticks = next(fitting, [tick for tick in (0.001, 0.03, 1, 30, 1000) if low <= tick <= high])
+    ticks = next(suitable, [tick for tick in (0.001, 0.03, 1, 30, 1000) if low <= tick <= high])
+    axis = axes.xaxis if direction == "x" else axes.yaxis
     axis.set_ticks(ticks, [f"{tick:g}" for tick in ticks])
     axis.set_ticks([], minor=True)
+    return low, high

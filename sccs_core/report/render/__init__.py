@@ -1,4 +1,4 @@
-"""An executed notebook into HTML, PDF and Word files, by Quarto or by Pandoc and Typst."""
+"""Render an executed notebook as HTML, PDF and Word files, by Quarto or by Pandoc and Typst."""
 
 import html
 import re
@@ -16,7 +16,7 @@ from sccs_core.resources import NOTEBOOKS
 
 @dataclass(frozen=True)
 class Rendered:
-    """What made the files, and what no font could show."""
+    """The versions of the tools that made the files, and the characters that no font has."""
 
     version: str
     libraries: dict[str, str] = field(default_factory=dict)
@@ -38,38 +38,40 @@ def render(notebook: Path, figures: Path, title: str, renderer: str, *outputs: P
         if list(targets) == ["html"]:
             rendered = Rendered(engines.convert(renderer, folder, ["html"]))
         else:
-            rendered = _with_pages(folder, title, renderer, targets)
+            rendered = _render_paged(folder, title, renderer, targets)
         if "html" in targets:
             _write_html(folder, title, targets["html"])
     return rendered
 
 
 def render_page(markdown: str, title: str, output: Path) -> None:
-    """Markdown without figures, as an HTML file in the look of the reports."""
+    """Write Markdown without figures as an HTML file, in the style of the reports."""
     with tempfile.TemporaryDirectory() as scratch:
         folder = copy_templates(Path(scratch))
         engines.pandoc(folder, markdown, ["html"])
         _write_html(folder, title, output)
 
 
-def _with_pages(folder: Path, title: str, renderer: str, targets: dict[str, Path]) -> Rendered:
+def _render_paged(folder: Path, title: str, renderer: str, targets: dict[str, Path]) -> Rendered:
+    """Write the PDF and Word files. Their libraries are slow to load, so they are loaded late."""
     from sccs_core.report.render.typesetting import Typesetter
 
     libraries = ["typst"]
-    typesetter = Typesetter(folder, engines.flattened(folder / engines.NOTEBOOK))
+    typesetter = Typesetter(folder, engines.notebook_markdown(folder / engines.NOTEBOOK))
     if "docx" in targets:
         from sccs_core.report.render import word, word_styles
 
         libraries.append("python-docx")
         word_styles.write_reference(engines.default_reference(), folder / "reference.docx")
         typesetter.write_pngs()
-    used = engines.convert(renderer, folder, list(targets))
+    renderer_version = engines.convert(renderer, folder, list(targets))
     if "pdf" in targets:
-        targets["pdf"].write_bytes(typesetter.pdf(engines.product(folder, "pdf"), title))
+        targets["pdf"].write_bytes(typesetter.pdf(engines.output_file(folder, "pdf"), title))
     if "docx" in targets:
-        word.finish(engines.product(folder, "docx"), title, targets["docx"])
+        word.finish(engines.output_file(folder, "docx"), title, targets["docx"])
     fonts = typesetter.fonts
-    return Rendered(used, {name: version(name) for name in libraries}, fonts.system, fonts.missing)
+    versions = {name: version(name) for name in libraries}
+    return Rendered(renderer_version, versions, fonts.system, fonts.missing)
 
 
 def copy_templates(folder: Path) -> Path:
@@ -80,7 +82,7 @@ def copy_templates(folder: Path) -> Path:
 
 
 def _write_html(folder: Path, title: str, output: Path) -> None:
-    page = engines.product(folder, "html").read_text(encoding="utf-8")
+    page = engines.output_file(folder, "html").read_text(encoding="utf-8")
     # Quarto would expand shortcodes in a title that it was given, so the title goes in last.
     named = f"<title>{html.escape(title)}</title>"
     page = re.sub(r"<title>.*?</title>", lambda _: named, page, count=1, flags=re.DOTALL)

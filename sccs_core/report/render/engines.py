@@ -27,28 +27,28 @@ _CURES = {
 
 
 def convert(renderer: str, folder: Path, formats: Sequence[str]) -> str:
-    """Make each format's `product` from the folder's notebook, and give the renderer's version."""
+    """Write each format's `output_file` from the notebook, and give the renderer's version."""
     if renderer == "quarto":
         quarto = shutil.which("quarto") or "quarto"
-        for one in formats:
-            _run("Quarto", [quarto, "render", NOTEBOOK, "--to", WRITERS[one]], folder)
+        for format in formats:
+            _run("Quarto", [quarto, "render", NOTEBOOK, "--to", WRITERS[format]], folder)
         return _run("Quarto", [quarto, "--version"]).decode().strip()
-    pandoc(folder, flattened(folder / NOTEBOOK), formats)
+    pandoc(folder, notebook_markdown(folder / NOTEBOOK), formats)
     return _run("Pandoc", [_pandoc_path(), "--version"]).split()[1].decode()
 
 
-def product(folder: Path, format: str) -> Path:
+def output_file(folder: Path, format: str) -> Path:
     return (folder / NOTEBOOK).with_suffix(".typ" if format == "pdf" else f".{format}")
 
 
 def pandoc(folder: Path, markdown: str, formats: Sequence[str]) -> None:
     (folder / "notebook.md").write_text(markdown, encoding="utf-8")
-    for one in formats:
-        command = [_pandoc_path(), "notebook.md", "--from=markdown", f"--to={WRITERS[one]}"]
-        command += ["--lua-filter=structure.lua", f"--lua-filter={WRITERS[one]}.lua"]
+    for format in formats:
+        command = [_pandoc_path(), "notebook.md", "--from=markdown", f"--to={WRITERS[format]}"]
+        command += ["--lua-filter=structure.lua", f"--lua-filter={WRITERS[format]}.lua"]
         # The user's own templates and styles for Pandoc must not reach the report.
-        command += ["--data-dir=.", "--wrap=none", "--fail-if-warnings", *_PANDOC_OPTIONS[one]]
-        _run("Pandoc", [*command, f"--output={product(folder, one).name}"], folder)
+        command += ["--data-dir=.", "--wrap=none", "--fail-if-warnings", *_PANDOC_OPTIONS[format]]
+        _run("Pandoc", [*command, f"--output={output_file(folder, format).name}"], folder)
 
 
 def default_reference() -> bytes:
@@ -56,13 +56,14 @@ def default_reference() -> bytes:
     return _run("Pandoc", [_pandoc_path(), "--print-default-data-file=reference.docx"])
 
 
-def flattened(notebook: Path) -> str:
-    """Pandoc's own reader of notebooks drops Markdown outputs."""
+def notebook_markdown(notebook: Path) -> str:
+    """Collect the Markdown outputs, which Pandoc's own reader of notebooks would drop."""
     parts = []
     for cell in json.loads(notebook.read_text(encoding="utf-8"))["cells"]:
         if cell["cell_type"] == "markdown":
             parts.append(cell["source"])
-        parts += [one.get("data", {}).get("text/markdown", "") for one in cell.get("outputs", [])]
+        for output in cell.get("outputs", []):
+            parts.append(output.get("data", {}).get("text/markdown", ""))
     return "\n\n".join("".join(lines) for lines in parts)
 
 
@@ -77,10 +78,10 @@ def _pandoc_path() -> str:
 def _run(program: str, command: list[str], folder: Path | None = None) -> bytes:
     cure = _CURES[program]
     try:
-        done = subprocess.run(command, cwd=folder, capture_output=True)
+        process = subprocess.run(command, cwd=folder, capture_output=True)
     except OSError as error:
         raise SccsError(f"{program} cannot be started ({error.strerror}). {cure}.") from None
-    if done.returncode:
-        said = done.stderr.decode(errors="replace").strip()[-2000:]
-        raise SccsError(f"{program} failed. {cure}. It said:\n{said}")
-    return done.stdout
+    if process.returncode:
+        message = process.stderr.decode(errors="replace").strip()[-2000:]
+        raise SccsError(f"{program} failed. {cure}. It said:\n{message}")
+    return process.stdout

@@ -26,8 +26,10 @@ class Fonts:
     """The characters that no font has."""
 
     def showable(self, text: str) -> str:
-        """With each missing character as its code point, which says more than an empty box."""
-        return text.translate({ord(one): f"\u27e8U+{ord(one):04X}\u27e9" for one in self.missing})
+        """Replace each missing character by its code point, which says more than an empty box."""
+        return text.translate(
+            {ord(char): f"\u27e8U+{ord(char):04X}\u27e9" for char in self.missing}
+        )
 
 
 def gather_fonts(text: str, folder: Path) -> Fonts:
@@ -37,29 +39,29 @@ def gather_fonts(text: str, folder: Path) -> Fonts:
         shutil.copy(_DEJAVU / f"DejaVuSans{face}.ttf", folder)
     # Spaces, joiners and variation selectors need no glyph.
     drawn = {
-        one
-        for one in set(text)
-        if not (one.isascii() or one.isspace() or "\ufe00" <= one <= "\ufe0f")
-        and unicodedata.category(one) != "Cf"
+        char
+        for char in set(text)
+        if not (char.isascii() or char.isspace() or "\ufe00" <= char <= "\ufe0f")
+        and unicodedata.category(char) != "Cf"
     }
     missing = drawn - _covered(drawn, _DEJAVU / "DejaVuSans.ttf", 0)
     taken: list[str] = []
     for family, faces in (_system_families() if missing else {}).items():
-        if found := _covered(missing, *faces[0]):
+        if covered := _covered(missing, *faces[0]):
             for path in dict.fromkeys(path for path, _ in faces):
                 shutil.copy(path, folder / f"system-{len(taken)}-{path.name}")
             taken.append(family)
-            missing -= found
+            missing -= covered
         if not missing:
             break
     return Fonts(folder, tuple(taken), "".join(sorted(missing)))
 
 
 def _system_families() -> dict[str, list[tuple[Path, int]]]:
-    """Each family's regular and bold faces, as a file and a place in it."""
+    """Each family's regular and bold faces, each as a file and its index in that file."""
     families: dict[str, list[tuple[Path, int]]] = {}
     installed = typst.Fonts(include_embedded_fonts=False).fonts()
-    for font in sorted(installed, key=lambda one: (one.family, one.weight, one.path or "")):
+    for font in sorted(installed, key=lambda font: (font.family, font.weight, font.path or "")):
         # A font of last resort claims every character, and draws boxes.
         is_placeholder = "lastresort" in font.family.lower().replace(" ", "")
         is_plain = font.style.lower() == "normal" and 300 <= font.weight <= 700
@@ -74,4 +76,4 @@ def _covered(characters: set[str], path: Path, index: int) -> set[str]:
             glyphs = font.getBestCmap() or {}
     except (TTLibError, OSError, KeyError):
         return set()
-    return {one for one in characters if ord(one) in glyphs}
+    return {char for char in characters if ord(char) in glyphs}

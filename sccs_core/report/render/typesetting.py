@@ -8,13 +8,13 @@ import typst
 from sccs_core.errors import SccsError
 from sccs_core.report.render.fonts import gather_fonts
 
-_PIXELS_AN_INCH = 200
+_PIXELS_PER_INCH = 200
 _PICTURE = "#set page(width: auto, height: auto, margin: 0pt)\n#image(sys.inputs.figure)"
 
 
 class Typesetter:
     def __init__(self, folder: Path, text: str) -> None:
-        """For a render's own folder, and the text of its report."""
+        """Gather the fonts that the report's text and figures need, in the render's folder."""
         self._folder = folder
         self._figures = {
             path: path.read_text("utf-8") for path in sorted((folder / "figures").glob("*.svg"))
@@ -32,7 +32,7 @@ class Typesetter:
         source = self._write("picture.typ", _PICTURE)
         for path in self._figures:
             inputs = {"figure": f"figures/{path.name}"}
-            picture = self._compile(source, inputs, format="png", ppi=_PIXELS_AN_INCH)
+            picture = self._compile(source, inputs, format="png", ppi=_PIXELS_PER_INCH)
             path.with_suffix(".png").write_bytes(picture)
 
     def pdf(self, markup: Path, title: str) -> bytes:

@@ -1,4 +1,4 @@
-"""What a Word file needs that Pandoc's styles cannot say."""
+"""The finishing of a Word file: the layout and properties that Pandoc's styles cannot set."""
 
 import io
 import zipfile
@@ -16,7 +16,7 @@ from sccs_core.report.render.word_styles import NOTICE_INDENT, NOTICES
 
 # A table up to this size stays on one page. A row with more characters may have to break.
 _SHORT_TABLE_ROWS, _LONG_ROW = 10, 1200
-# On the first and the last page of a longer table.
+# A longer table has at least this many rows on its first page, and on its last.
 _MIN_ROWS = 3
 _BULLET_WIDTH = Pt(12)
 
@@ -29,7 +29,7 @@ def finish(draft: Path, title: str, output: Path) -> None:
     for block, following in zip(blocks, [*blocks[1:], None], strict=True):
         if isinstance(block, Table):
             _fit_table(block, text_width)
-            _keep_clear(following)
+            _add_space_before(following)
         elif block._p.xpath("w:r/w:br[@w:type='page']"):
             # After a full page, a break in a paragraph of its own would leave an empty one.
             if isinstance(following, Paragraph):
@@ -38,8 +38,8 @@ def finish(draft: Path, title: str, output: Path) -> None:
         elif block._p.xpath("w:pPr/w:numPr"):
             _indent_item(block)
         if _style(block) in NOTICES and _style(following) not in NOTICES:
-            _keep_clear(following)
-    _describe(document, title)
+            _add_space_before(following)
+    _set_properties(document, title)
     packed = io.BytesIO()
     document.save(packed)
     _write_undated(packed, output)
@@ -49,8 +49,8 @@ def _style(block: Paragraph | Table | None) -> str:
     return block._p.style or "" if isinstance(block, Paragraph) else ""
 
 
-def _keep_clear(following: Paragraph | Table | None) -> None:
-    """Of a table or a box above. A heading has its own space."""
+def _add_space_before(following: Paragraph | Table | None) -> None:
+    """Keep a paragraph clear of a table or a box above it. A heading has its own space."""
     if isinstance(following, Paragraph) and not _style(following).startswith("Heading"):
         following.paragraph_format.space_before = Pt(9)
 
@@ -63,26 +63,26 @@ def _fit_table(table: Any, text_width: int) -> None:
     rows = table._tbl.tr_lst
     lengths = [len("".join(row.xpath(".//w:t/text()"))) for row in rows]
     is_short = len(rows) <= _SHORT_TABLE_ROWS and sum(lengths) <= _LONG_ROW
-    for place, row in enumerate(rows):
-        if lengths[place] <= _LONG_ROW:
+    for index, row in enumerate(rows):
+        if lengths[index] <= _LONG_ROW:
             row.get_or_add_trPr().insert(0, OxmlElement("w:cantSplit"))
-        near_an_end = place < _MIN_ROWS or place >= len(rows) - _MIN_ROWS
+        near_an_end = index < _MIN_ROWS or index >= len(rows) - _MIN_ROWS
         for cell, width in zip(row.tc_lst, widths, strict=True):
             cell.width = width
-            if place < len(rows) - 1 and (is_short or near_an_end):
+            if index < len(rows) - 1 and (is_short or near_an_end):
                 cell.p_lst[0].get_or_add_pPr().keepNext_val = True
 
 
 def _indent_item(item: Any) -> None:
-    """A list's own indent is deep, and would put a step in the edge of a callout."""
+    """A list's own indent is deep, and would break the line at the edge of a callout."""
     depth = item._p.pPr.numPr.ilvl.val
     edge = NOTICE_INDENT if _style(item) in NOTICES else 0
     item.paragraph_format.left_indent = Emu(edge + _BULLET_WIDTH * (depth + 1))
     item.paragraph_format.first_line_indent = Emu(-_BULLET_WIDTH)
 
 
-def _describe(document: Any, title: str) -> None:
-    """The title and language, and neither a date nor an author."""
+def _set_properties(document: Any, title: str) -> None:
+    """State the title and language, and neither a date nor an author, which would vary by run."""
     properties = document.core_properties._element
     properties.clear()
     for name, text in (("dc:title", title), ("dc:language", "en")):

@@ -1,4 +1,4 @@
-"""The look of the Word file: the reference document from which Pandoc takes styles and pages."""
+"""The reference document from which Pandoc takes the Word file's styles and page layout."""
 
 import io
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ NOTICE_INDENT = Pt(8)
 
 @dataclass(frozen=True)
 class _Look:
-    """Of a paragraph, in points."""
+    """The format of a paragraph. Sizes and spaces are in points."""
 
     size: float = 10
     before: float = 0
@@ -94,9 +94,9 @@ def write_reference(default: bytes, output: Path) -> None:
     for name in ("Heading 1", "TOC Heading"):
         _decorate(styles[name], "bottom", _RULE, eighths=4, space=1)
     _decorate(styles["Block Text"], "left", _RULE, eighths=12, space=8)
-    for name, (edge, ground) in NOTICES.items():
+    for name, (edge, fill) in NOTICES.items():
         for style in (styles[name], styles[f"{name} Title"]):
-            _decorate(style, "left", edge, eighths=20, space=6, ground=ground)
+            _decorate(style, "left", edge, eighths=20, space=6, fill=fill)
     styles["Figure"].paragraph_format.alignment = WD_ALIGN_PARAGRAPH.CENTER
     styles["Footer"].paragraph_format.alignment = WD_ALIGN_PARAGRAPH.RIGHT
     styles["Hyperlink"].element.remove(styles["Hyperlink"].element.rPr)
@@ -121,14 +121,14 @@ def _apply(look: _Look, style: Any) -> None:
 
 
 def _decorate(
-    style: Any, side: str, colour: str, eighths: int, space: int, ground: str = "auto"
+    style: Any, side: str, colour: str, eighths: int, space: int, fill: str = "auto"
 ) -> None:
-    """A line along one side, whose width is in eighths of a point, and a background."""
+    """Add a line along one side, whose width is in eighths of a point, and a background."""
     line = f'<w:{side} w:val="single" w:sz="{eighths}" w:space="{space}" w:color="{colour}"/>'
     # Word insists on the order of a paragraph's properties.
     spacing = style.element.pPr.find(qn("w:spacing"))
     spacing.addprevious(parse_xml(f"<w:pBdr {nsdecls('w')}>{line}</w:pBdr>"))
-    spacing.addprevious(parse_xml(f'<w:shd {nsdecls("w")} w:val="clear" w:fill="{ground}"/>'))
+    spacing.addprevious(parse_xml(f'<w:shd {nsdecls("w")} w:val="clear" w:fill="{fill}"/>'))
 
 
 def _set_pages(section: Any, footer_style: Any) -> None:

@@ -18,7 +18,7 @@ _HEADINGS = {
 
 
 def narrative(key: str) -> Callable[[StoredStudy], str]:
-    """A section of the author's. Only a safety study's layout has it while it is unwritten."""
+    """Make a section of the author's text. If there is none, only the PASS layout asks for it."""
 
     def section(stored: StoredStudy) -> str:
         words = getattr(stored.study.author, key)
@@ -32,7 +32,7 @@ def narrative(key: str) -> Callable[[StoredStudy], str]:
 
 
 def statement(stored: StoredStudy, key: str, subject: str) -> str:
-    """Words that stand within one of the software's sections, and so are marked as the author's."""
+    """Mark a text as the author's, for use within a section that the software writes."""
     words = getattr(stored.study.author, key)
     return f"**The author on {subject}.** {_paragraphs(words)}" if words else ""
 

@@ -5,15 +5,16 @@ import math
 import pandas as pd
 
 from sccs_core.analysis.multiplicity import EFFECTS
-from sccs_core.report.columns import estimate_columns, row_names, status_reasons
+from sccs_core.report.columns import p_column, ratio_columns, row_names, status_reasons
 from sccs_core.report.markdown import blocks, literal, notes, sentences, table
 from sccs_core.report.stored import StoredStudy
 from sccs_core.text import counted, listed
 from sccs_core.wording import numbers
 from sccs_core.wording.words import MULTIPLICITY_WORDS, effect_name
 
-_BLINDED = "This follows from the estimates, which are withheld."
-_LACKS = "It needs a risk window whose estimate and events can be shown."
+_BLINDED = "This section is withheld, because it follows from the blinded estimates."
+_NO_WINDOW = "Absolute risk needs a risk window whose estimate and events can be shown."
+_ONE_TEST = "No p-value was adjusted, because the study has no more than one test."
 _JOINT = (
     "An exposure in an interaction also accounts for the events by which its joint windows exceed "
     "the other exposure's rate alone. So the figures of two such exposures do not add up."
@@ -23,14 +24,15 @@ _JOINT = (
 def absolute_risk(stored: StoredStudy) -> str:
     heading, rows = "## Absolute risk {#absolute-risk}", stored.results["attributable"]
     if stored.blinded or rows["attributable"].isna().all():
-        return blocks(heading, _BLINDED if stored.blinded else _LACKS)
+        return blocks(heading, _BLINDED if stored.blinded else _NO_WINDOW)
     interval = numbers.interval_name(stored.study.inference.level)
     has_doses = bool(rows["per_million"].notna().any())
     figures = {
         "Events": map(numbers.whole, rows["events"]),
         f"Attributable ({interval})": _with_limits(rows, "attributable"),
-        f"Per million doses ({interval})": _with_limits(rows, "per_million") * has_doses,
     }
+    if has_doses:
+        figures[f"Per million doses ({interval})"] = _with_limits(rows, "per_million")
     return blocks(
         heading,
         sentences(
@@ -46,10 +48,10 @@ def absolute_risk(stored: StoredStudy) -> str:
         table(
             "attributable",
             "Attributable events: those in the window, times (RI \u2212 1) / RI.",
-            row_names(rows.assign(kind="risk"), stored.study),
+            row_names(rows, stored.study),
             figures,
         ),
-        notes(status_reasons(rows.assign(kind="risk"))),
+        notes(status_reasons(rows)),
     )
 
 
@@ -57,8 +59,8 @@ def _with_limits(rows: pd.DataFrame, name: str) -> list[str]:
     cells = []
     for value, *limits in rows[[name, f"{name}_lower", f"{name}_upper"]].to_numpy():
         decimals = 1 if abs(value) >= 1 else 2
-        shown = [numbers.signed(one, decimals) for one in (value, *limits)]
-        cells.append(numbers.NOTHING if math.isnan(value) else "{} ({} to {})".format(*shown))
+        texts = [numbers.signed(number, decimals) for number in (value, *limits)]
+        cells.append(numbers.NOTHING if math.isnan(value) else "{} ({} to {})".format(*texts))
     return cells
 
 
@@ -67,8 +69,6 @@ def comparators(stored: StoredStudy) -> str:
     if rows.empty:
         return ""
     pairs = listed([f"{name} with {other}" for name, other in study.comparators.items()])
-    columns = estimate_columns(rows.assign(events=math.nan), study)
-    del columns["Events"]
     return blocks(
         "## Active comparator {#comparators}",
         f"@tbl-comparators compares {literal(pairs)}. A bias that acts alike on both, such as "
@@ -78,7 +78,7 @@ def comparators(stored: StoredStudy) -> str:
             "comparators",
             "The exposure's relative incidence over its comparator's, in the same window.",
             row_names(rows, study),
-            {"Ratio": columns.pop("RI")} | columns,
+            ratio_columns(rows, study, "Ratio") | p_column(rows),
         ),
         notes(status_reasons(rows)),
     )
@@ -88,7 +88,7 @@ def multiplicity(stored: StoredStudy) -> str:
     heading, rows = "## Multiple testing {#multiplicity}", stored.results["multiplicity"]
     study = stored.study
     if stored.blinded or len(rows) < 2:
-        return blocks(heading, _BLINDED if stored.blinded else "There is no more than one test.")
+        return blocks(heading, _BLINDED if stored.blinded else _ONE_TEST)
     effects = rows[rows["family"] == EFFECTS]
     alpha = 1 - study.inference.level
     before, after = (int((effects[name] < alpha).sum()) for name in ("p", "adjusted_p"))
@@ -103,16 +103,14 @@ def multiplicity(stored: StoredStudy) -> str:
             f"Of {counted(len(effects), 'test')} of an effect, the number with p below {alpha:g} "
             f"is {before} before the adjustment and {after} after it.",
             "The tests of effect modification are a family of their own."
-            * (len(rows) > len(effects)),
+            if len(rows) > len(effects)
+            else "",
             "The intervals are not adjusted.",
         ),
         table(
             "multiplicity",
             "P-values before and after adjustment for their number.",
             {"Test": names},
-            {
-                "p": map(numbers.p_value, rows["p"]),
-                "Adjusted p": map(numbers.p_value, rows["adjusted_p"]),
-            },
+            p_column(rows) | {"Adjusted p": list(map(numbers.p_value, rows["adjusted_p"]))},
         ),
     )

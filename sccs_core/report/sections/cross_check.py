@@ -1,4 +1,4 @@
-"""The agreement between the two routes."""
+"""The section on the agreement between the main fit and an independent second one."""
 
 import pandas as pd
 
@@ -10,6 +10,7 @@ from sccs_core.study.sections.pairs import Pair
 from sccs_core.wording import numbers
 from sccs_core.wording.words import model_form
 
+_OTHER_DRUGS = "Both routes left the other drugs out, so the fit under their prior is not covered."
 _BLINDED = (
     "The terms that were compared are withheld with the estimates. A run on which the two routes "
     "disagree stops, and writes no result."
@@ -24,29 +25,21 @@ def cross_check(stored: StoredStudy) -> str:
         "The second route fits steps without a penalty, so both routes fitted this in place of the "
         f"primary model: {checked[0].lower()}{checked[1:]}."
     )
-    return blocks(
-        "## Numerical cross-check {#cross-check}",
-        literal(
-            sentences(
-                "The model was fitted again by a second route that shares no cutting or fitting "
-                "code with the first: it counts each case's days one by one, and fits them with "
-                "statsmodels.",
-                instead * other_form,
-                "Both routes left the other drugs out, so the fit under their prior is not covered."
-                * bool(study.other_drugs),
-                _pair(rows) if study.pairs else "",
-                _BLINDED if rows.empty and stored.blinded else _agreement(rows),
-                "This is a numerical cross-check. Both routes start from the same prepared cases, "
-                "so it does not cover the preparation of the data, such as the joining of eras or "
-                "supplies and the choice of a first episode.",
-            )
-        ),
+    text = sentences(
+        "The model was fitted again by a second route that shares no cutting or fitting code with "
+        "the first: it counts each case's days one by one, and fits them with statsmodels.",
+        instead if other_form else "",
+        _OTHER_DRUGS if study.other_drugs else "",
+        _pair(rows) if study.pairs and len(rows) else "",
+        _BLINDED if rows.empty and stored.blinded else _agreement(rows),
+        "This is a numerical cross-check. Both routes start from the same prepared cases, so it "
+        "does not cover the preparation of the data, such as the joining of eras or supplies and "
+        "the choice of a first episode.",
     )
+    return blocks("## Numerical cross-check {#cross-check}", literal(text))
 
 
 def _pair(rows: pd.DataFrame) -> str:
-    if rows.empty:
-        return ""
     pair = Pair(rows["exposure"].iloc[0], rows["event_type"].iloc[0], None)
     return f"That was done for one pair, {pair.name}."
 

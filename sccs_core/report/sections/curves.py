@@ -1,19 +1,25 @@
 """The curves of exposure, age, season and calendar time, and how they were smoothed."""
 
 import math
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 import pandas as pd
 
 from sccs_core.report.columns import status_reasons
 from sccs_core.report.figures.curves import Panel, curve_plot
 from sccs_core.report.figures.fits import cross_validation_plot
-from sccs_core.report.markdown import blocks, bullets, callout, literal, notes, table
+from sccs_core.report.markdown import blocks, bullets, callout, literal, notes, sentences, table
 from sccs_core.report.stored import StoredStudy
 from sccs_core.study.plan import PRIMARY
 from sccs_core.text import listed
-from sccs_core.wording.words import CURVE_WORDS, STATUS_WORDS, TIME_WORDS, type_name
+from sccs_core.wording.words import (
+    CURVE_WORDS,
+    STATUS_WORDS,
+    TIME_WORDS,
+    Row,
+    type_if_several,
+    with_commas,
+)
 
 _STEP_COLUMNS = ["first", "last", "ri", "lower", "upper"]
 _WARNINGS = {
@@ -42,7 +48,14 @@ FLATTENED_PEAK = (
     "and their limits do not have the stated level. In simulations, 95% limits held such a peak "
     "only 70 to 80% of the time, and the mean over its week about 80%."
 )
-_NARROW_BANDS = {
+_WITHOUT_TREND = (
+    "Age and calendar time rise together within a person, so where both are curves, each is shown "
+    "without its linear trend."
+)
+_BAND_CAUTIONS = {
+    "semiparametric": (
+        "The semiparametric effect is averaged over groups of events, and has no band."
+    ),
     "fractional": (
         "A fractional polynomial's band takes the chosen powers as known and right, so it is too "
         "narrow for its stated level. A regression spline has a sound band."
@@ -60,42 +73,41 @@ def curves(stored: StoredStudy) -> str:
         return ""
     return blocks(
         "## Curves {#curves}",
-        *(
-            _exposure(stored, own)
-            for _, own in fits[fits["factor"] == "exposure"].groupby("factor")
-        ),
+        _exposure(stored, fits[fits["factor"] == "exposure"]),
         *(_time(stored, name, fits[fits["factor"] == name]) for name in TIME_WORDS),
         _smoothing(stored, fits),
     )
 
 
-def _title(stored: StoredStudy, analysis: str, event_type: str, subgroup: str = "") -> str:
-    typed = stored.plan[analysis].typed
-    return ", ".join(filter(None, [analysis, type_name(event_type) * typed, subgroup]))
+def _title(stored: StoredStudy, fit: Row, subgroup: str = "") -> str:
+    event_type = type_if_several(fit["event_type"], stored.plan[fit["analysis"]])
+    return with_commas(fit["analysis"], event_type, subgroup)
 
 
-def _rows(stored: StoredStudy, analysis: str, factor: str, event_type: str) -> pd.DataFrame:
-    rows = stored.headline("curves", analysis)
-    return rows[(rows["factor"] == factor) & (rows["event_type"] == event_type)]
+def _curve(stored: StoredStudy, fit: Row) -> pd.DataFrame:
+    rows = stored.headline("curves", fit["analysis"])
+    return rows[(rows["factor"] == fit["factor"]) & (rows["event_type"] == fit["event_type"])]
 
 
-def _columns(fits: pd.DataFrame) -> int:
-    """One for each event type, where they fit."""
+def _panels_across(fits: pd.DataFrame) -> int:
+    """Three event types get a column each. Any other number gets two columns."""
     return 3 if fits["event_type"].nunique() == 3 else 2
 
 
 def _band(stored: StoredStudy, fits: pd.DataFrame) -> str:
     kinds = {stored.plan[name].inference.band for name in fits["analysis"]}
-    is_bare = fits[["weak_trend", "has_zero"]].any(axis=None)
-    return f"{listed(sorted(kinds), 'or')} confidence band" + " where it has one" * bool(is_bare)
+    band = f"{listed(sorted(kinds), 'or')} confidence band"
+    return f"{band} where it has one" if fits[["weak_trend", "has_zero"]].any(axis=None) else band
 
 
 def _exposure(stored: StoredStudy, fits: pd.DataFrame) -> str:
+    if fits.empty:
+        return ""
     panels = []
     for fit in fits.to_dict("records"):
-        curve = _rows(stored, fit["analysis"], "exposure", fit["event_type"])
+        curve = _curve(stored, fit)
         steps = _window_steps(stored, fit["exposure"], fit["event_type"], curve["day"].max())
-        panels.append(Panel(_title(stored, fit["analysis"], fit["event_type"]), curve, steps))
+        panels.append(Panel(_title(stored, fit), curve, steps))
     name = literal(listed(list(dict.fromkeys(fits["exposure"]))))
     heading = "### Time since exposure {#exposure-curve}"
     if not fits["status"].eq("ok").any():
@@ -103,10 +115,10 @@ def _exposure(stored: StoredStudy, fits: pd.DataFrame) -> str:
     steps_are = "means of the curve" if stored.study.curved_exposure else "estimates"
     return blocks(
         heading,
-        f"@fig-exposure-curve lets the data draw the rate through the risk windows of {name}. With "
-        f"repeated doses, time counts from the latest. {FLATTENED_PEAK}",
+        f"@fig-exposure-curve shows the rate as a smooth curve through the risk windows of {name}. "
+        f"With repeated doses, time counts from the latest. {FLATTENED_PEAK}",
         stored.figure(
-            curve_plot(panels, "exposure", _columns(fits)),
+            curve_plot(panels, "exposure", _panels_across(fits)),
             "exposure-curve",
             f"Relative incidence against baseline, with its {_band(stored, fits)}. The dashed "
             f"steps are the primary analysis's {steps_are} for each window, with their intervals.",
@@ -115,7 +127,9 @@ def _exposure(stored: StoredStudy, fits: pd.DataFrame) -> str:
     )
 
 
-def _window_steps(stored: StoredStudy, name: str, event_type: str, reach: float) -> pd.DataFrame:
+def _window_steps(
+    stored: StoredStudy, name: str, event_type: str, curve_end: float
+) -> pd.DataFrame:
     """A window that lasts as long as the episode is drawn as far as the curve."""
     rows, exposure = stored.headline(), stored.study.exposures.get(name)
     rows = rows[(rows["exposure"] == name) & (rows["event_type"] == event_type)]
@@ -124,107 +138,100 @@ def _window_steps(stored: StoredStudy, name: str, event_type: str, reach: float)
     for row in rows.to_dict("records"):
         window = exposure.windows_of(event_type).get(row["window"]) if exposure else None
         if window and window.first.anchor == "start":
-            last = window.last.offset if window.last.anchor == "start" else reach
+            last = window.last.offset if window.last.anchor == "start" else curve_end
             steps.append(row | {"first": window.first.offset, "last": last})
     return pd.DataFrame(steps, columns=_STEP_COLUMNS).dropna(subset="last")
 
 
 def _time(stored: StoredStudy, factor: str, fits: pd.DataFrame) -> str:
-    panels, word = list(_time_panels(stored, factor, fits)), TIME_WORDS[factor]
+    panels, word = list(_time_panels(stored, fits)), TIME_WORDS[factor]
     if not any(panel.curve["ri"].notna().any() for panel in panels):
         return ""
     has_steps = any(len(panel.steps) for panel in panels)
-    binned = "semiparametric" in set(fits["kind"])
+    kinds = set(fits["kind"])
     return blocks(
         f"### {word.capitalize()} {{#{factor}-curves}}",
-        f"@fig-{factor}-curves shows the effect of {word} under each model. Only its shape can be "
-        "estimated, so each curve is scaled to a geometric mean of 1 over the events."
-        + " The semiparametric effect is averaged over groups of events, and has no band." * binned
-        + _narrow_bands(fits)
-        + " Age and calendar time rise together within a person, so where both are curves, each is "
-        "shown without its linear trend." * bool(fits["without_trend"].any()),
+        sentences(
+            f"@fig-{factor}-curves shows the effect of {word} under each model. Only its shape can "
+            "be estimated, so each curve is scaled to a geometric mean of 1 over the events.",
+            *(caution for kind, caution in _BAND_CAUTIONS.items() if kind in kinds),
+            _WITHOUT_TREND if fits["without_trend"].any() else "",
+        ),
         stored.figure(
-            curve_plot(panels, factor, _columns(fits)),
+            curve_plot(panels, factor, _panels_across(fits)),
             f"{factor}-curves",
-            f"Relative incidence by {word}, with its {_band(stored, fits)}."
-            + " The dashed steps are the groups of the primary analysis." * has_steps,
+            sentences(
+                f"Relative incidence by {word}, with its {_band(stored, fits)}.",
+                "The dashed steps are the groups of the primary analysis." if has_steps else "",
+            ),
             f"The curves of relative incidence by {word}, one for each model and event type",
         ),
     )
 
 
-def _narrow_bands(fits: pd.DataFrame) -> str:
-    kinds = set(fits["kind"])
-    return "".join(f" {caution}" for kind, caution in _NARROW_BANDS.items() if kind in kinds)
-
-
-def _time_panels(stored: StoredStudy, factor: str, fits: pd.DataFrame) -> Iterator[Panel]:
+def _time_panels(stored: StoredStudy, fits: pd.DataFrame) -> Iterator[Panel]:
     for fit in fits.to_dict("records"):
-        curve = _rows(stored, fit["analysis"], factor, fit["event_type"])
-        groups = _rows(stored, PRIMARY, factor, fit["event_type"])
+        curve, primary = _curve(stored, fit), _curve(stored, fit | {"analysis": PRIMARY})
         for subgroup in dict.fromkeys(curve["subgroup"]) or [""]:
             # A group has two rows: its first day and its last.
-            own = groups[(groups["kind"] == "groups") & (groups["subgroup"] == subgroup)]
-            steps = own[::2].assign(first=own["day"][::2], last=own["day"][1::2].to_numpy())
-            title = _title(stored, fit["analysis"], fit["event_type"], subgroup)
+            ends = primary[(primary["kind"] == "groups") & (primary["subgroup"] == subgroup)]
+            steps = ends[::2].assign(first=ends["day"][::2], last=ends["day"][1::2].to_numpy())
+            title = _title(stored, fit, subgroup)
             yield Panel(title, curve[curve["subgroup"] == subgroup], steps[_STEP_COLUMNS])
 
 
 def _smoothing(stored: StoredStudy, fits: pd.DataFrame) -> str:
     records = fits.to_dict("records")
-    titles = [_title(stored, fit["analysis"], fit["event_type"]) for fit in records]
-    words = [TIME_WORDS.get(fit["factor"], "exposure") for fit in records]
-    named = pd.Series([f"{word} in {title}" for title, word in zip(titles, words, strict=True)])
     warnings = [
-        literal(
-            f"{text}. This holds for {'; '.join(named[fits[column].to_numpy(bool, na_value=0)])}."
-        )
+        literal(f"{text}. This holds for {'; '.join(names)}.")
         for column, text in _WARNINGS.items()
-        if fits[column].any()
+        if (names := _curve_names(stored, fits[fits[column].to_numpy(bool, na_value=0)]))
     ]
+    texts = {
+        "Analysis": [_title(stored, fit) for fit in records],
+        "Curve": list(map(_form, records)),
+    }
+    figures = {
+        "Smoothing": ["" if math.isnan(value) else f"{value:.3g}" for value in fits["smoothing"]],
+        "Status": [STATUS_WORDS[status] for status in fits["status"]],
+    }
+    caption = "The curves, and the weight of each one's penalty on roughness."
     return blocks(
         "### How the curves were fitted {#smoothing}",
-        callout("warning", "Read these curves with care", bullets(warnings)) * bool(warnings),
-        table(
-            "curves",
-            "The curves, and the weight of each one's penalty on roughness.",
-            {
-                "Analysis": titles,
-                "Curve": [
-                    f"{word}, {_form(fit)}" for word, fit in zip(words, records, strict=True)
-                ],
-            },
-            {
-                "Smoothing": [
-                    "" if math.isnan(value) else f"{value:.3g}" for value in fits["smoothing"]
-                ],
-                "Status": [STATUS_WORDS[status] for status in fits["status"]],
-            },
-        ),
+        callout("warning", "Read these curves with care", bullets(warnings)) if warnings else "",
+        table("curves", caption, texts, figures),
         notes(status_reasons(fits)),
         _cross_validation(stored),
     )
 
 
-def _form(fit: Mapping[Any, Any]) -> str:
+def _curve_names(stored: StoredStudy, fits: pd.DataFrame) -> list[str]:
+    return [f"{_subject(fit)} in {_title(stored, fit)}" for fit in fits.to_dict("records")]
+
+
+def _subject(fit: Row) -> str:
+    return TIME_WORDS.get(fit["factor"], "exposure")
+
+
+def _form(fit: Row) -> str:
     details = {
         "smooth": f" with {fit['size']} knots",
         "spline": f" with {fit['size']} knots",
         "monthly": f" with up to {fit['size']} knots",
         "polynomial": f" of degree {fit['size']}",
-        "fractional": f" with powers {fit['powers']}" * bool(fit["powers"]),
+        "fractional": f" with powers {fit['powers']}" if fit["powers"] else "",
     }
-    return CURVE_WORDS[fit["kind"]] + details.get(fit["kind"], "")
+    return f"{_subject(fit)}, {CURVE_WORDS[fit['kind']]}{details.get(fit['kind'], '')}"
 
 
 def _cross_validation(stored: StoredStudy) -> str:
     rows = pd.concat(stored.headline("cross_validation", name) for name in stored.plan)
     panels: dict[tuple[object, ...], tuple[str, pd.DataFrame]] = {}
-    for _, own in rows.groupby(["analysis", "event_type", "factor"], sort=False):
-        analysis, event_type, factor = own.iloc[0][["analysis", "event_type", "factor"]]
+    for _, scores in rows.groupby(["analysis", "event_type", "factor"], sort=False):
+        fit = scores.iloc[0].to_dict()
         # Each curve is tuned alone, so variants that share it share its scores.
-        scores = (event_type, factor, *own["score"].fillna(0).round(5))
-        panels.setdefault(scores, (f"{_title(stored, analysis, event_type)}: {factor}", own))
+        key = (fit["event_type"], fit["factor"], *scores["score"].fillna(0).round(5))
+        panels.setdefault(key, (f"{_title(stored, fit)}: {fit['factor']}", scores))
     if not panels:
         return ""
     return blocks(

@@ -16,13 +16,13 @@ from sccs_core.wording.words import PURPOSE_WORDS
 
 
 def design(stored: StoredStudy) -> str:
-    heading = "## Design {#design}"
     principle = (
         "Only people who had an event are studied, and each is their own control. So nothing that "
         "stays fixed for a person, such as sex or genes, can confound the result."
     )
     purpose = stored.study.author.purpose
-    heading = blocks(heading, f"**Purpose.** {PURPOSE_WORDS[purpose]}" if purpose else "")
+    stated_purpose = f"**Purpose.** {PURPOSE_WORDS[purpose]}" if purpose else ""
+    heading = blocks("## Design {#design}", stated_purpose)
     choice = statement(stored, "windows", "the windows")
     if not stored.study.exposures:
         return blocks(heading, principle, choice)
@@ -73,11 +73,12 @@ def _by_type(stored: StoredStudy) -> str:
 
 
 def _by_window(stored: StoredStudy) -> str:
-    counts = stored.table("counts")
-    if stored.study.typed and counts["event_type"].nunique() > 1:
-        counts = counts[
-            (counts["event_type"] != ALL_TYPES) | (stored.study.headline_model == "common")
-        ]
+    counts, study = stored.table("counts"), stored.study
+    if study.typed and counts["event_type"].nunique() > 1 and study.headline_model != "common":
+        counts = counts[counts["event_type"] != ALL_TYPES]
+    years = counts["person_days"] / DAYS_IN["years"]
+    person_years = [NOTHING if pd.isna(value) else f"{value:,.1f}" for value in years]
+    figures = count_columns(counts, "cases", "events", "person_days")
     return blocks(
         "@tbl-counts gives the events and the time behind each estimate. The estimates compare "
         "time within each person, so they are not the ratios of these totals.",
@@ -85,13 +86,7 @@ def _by_window(stored: StoredStudy) -> str:
             "counts",
             "Cases, events and person-time in each window. A case counts in every window in which "
             "they were observed.",
-            row_names(counts, stored.study),
-            {
-                **count_columns(counts, "cases", "events", "person_days"),
-                "Person-years": [
-                    NOTHING if pd.isna(days) else f"{days / DAYS_IN['years']:,.1f}"
-                    for days in counts["person_days"]
-                ],
-            },
+            row_names(counts, study),
+            figures | {"Person-years": person_years},
         ),
     )

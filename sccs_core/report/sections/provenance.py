@@ -11,7 +11,11 @@ _SOURCES = {
     "Relative incidences and tests": ("estimates", "tests", "time_effects", "other_drugs"),
     "People, events and days": ("attrition", "cases", "counts"),
     "Pairs and their calibration": ("pairs", "calibrated", "calibration"),
-    "Beyond the ratio": ("attributable", "comparators", "multiplicity"),
+    "Absolute risk, comparators and adjusted p-values": (
+        "attributable",
+        "comparators",
+        "multiplicity",
+    ),
     "Curves": ("curves", "curve_fits", "cross_validation"),
     "The end of observation": ("end_models", "time_to_end"),
     "Assumptions": ("diagnostics", "diagnostic_counts", "influence"),
@@ -34,9 +38,10 @@ def provenance(stored: StoredStudy) -> str:
             f"{stored.study.seed}. The folder tables, beside this report, holds every number "
             + ("that may be released." if stored.study.small_cells else "at full precision.")
         ),
-        "@tbl-provenance says which file holds which, in rows that are named as in this report. "
-        "A run that reaches its end seals its results, in a manifest and a ledger. To see whether "
-        "this report is sealed and unchanged, give its folder to the command `sccs verify`.",
+        "@tbl-provenance says which file holds which numbers. Their rows have the same names as in "
+        "this report. A run that reaches its end seals its results, in a manifest and a ledger. To "
+        "see whether this report is sealed and unchanged, give its folder to the command "
+        "`sccs verify`.",
         table(
             "provenance",
             "Where the numbers are stored.",

@@ -9,7 +9,7 @@ from sccs_core.results.small_counts.rounding import FIGURE_STEP
 
 
 def blinding(stored: StoredStudy) -> str:
-    """For page one."""
+    """Say on page one whether the study is blinded, or how it came to be unblinded."""
     study, diagnostics = stored.study, stored.results["diagnostics"]
     if stored.blinded:
         return callout("warning", "Blinded", literal(why_blinded(diagnostics, study)))
@@ -21,22 +21,23 @@ def blinding(stored: StoredStudy) -> str:
 
 
 def rounded_estimates(stored: StoredStudy) -> str:
-    """For page one."""
+    """Say on page one how the estimates were changed to protect small counts."""
     rows = stored.table("estimates")
     if not stored.study.small_cells or rows["ri"].isna().all():
         return ""
-    if (rows["reason"] == RESTATED).any():
-        return (
-            "To protect small counts, the estimates are rounded. Those that rest on a hidden or "
-            "rounded count are given for the middle of its range, with wider intervals."
-        )
-    return "To protect small counts, the estimates are rounded."
+    restated = (
+        "Those that rest on a hidden or rounded count are given for the middle of its range, with "
+        "wider intervals."
+    )
+    rounded = "To protect small counts, the estimates are rounded."
+    return f"{rounded} {restated}" if (rows["reason"] == RESTATED).any() else rounded
 
 
 def hidden_counts(stored: StoredStudy) -> str:
-    """Before the first table of counts."""
+    """Say which counts are withheld or rounded. This stands before the first table of counts."""
     policy = stored.study.small_cells
-    blinded = "The events in each window are withheld with the estimates." * stored.blinded
+    withheld = "The events in each window are withheld with the estimates."
+    blinded = withheld if stored.blinded else ""
     if not policy:
         return blinded
     rounding = (
@@ -46,7 +47,7 @@ def hidden_counts(stored: StoredStudy) -> str:
     words = sentences(
         f"Counts from 1 to {policy.minimum - 1} are hidden throughout, with the counts and "
         "estimates from which they could be worked out. A dash in place of a count is not a zero.",
-        rounding * (policy.round_to > 1),
+        rounding if policy.round_to > 1 else "",
         "Only the primary analysis has counts. In figures, bins are merged until none is small, "
         f"and rounded to {max(policy.round_to, FIGURE_STEP)}; a wider bin is drawn lower, so that "
         "its area is its count. The models are fitted to the exact data. Their estimates are "

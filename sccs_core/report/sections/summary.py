@@ -1,14 +1,12 @@
 """Page one: the question, the answer in plain words, the concerns and the forest plot."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
 
 import pandas as pd
 
 from sccs_core.analysis.sensitivity.verdicts import DESCRIBED
 from sccs_core.estimation.status import SUPPRESSED
-from sccs_core.report.columns import row_names
+from sccs_core.report.columns import FINDING_KINDS, row_names
 from sccs_core.report.figures.forest import forest_plot
 from sccs_core.report.markdown import blocks, bullets, callout, literal, sentences
 from sccs_core.report.sections.concerns import concerns, idle_groups
@@ -20,10 +18,11 @@ from sccs_core.study.schema import Study
 from sccs_core.study.sections.data import ALL_TYPES
 from sccs_core.text import counted, listed
 from sccs_core.wording import numbers
-from sccs_core.wording.words import TIME_WORDS, quantity_rise, type_name, window_days
+from sccs_core.wording.words import TIME_WORDS, Row, quantity_rise, type_if_several, window_days
 
-MAX_SENTENCES, _MAX_LINES = 4, 8
-_TICKS = " The ticks are those analyses of @fig-sensitivity-1 that have a verdict."
+# Page one has room for this many findings in words, and this many lines of the forest plot.
+_MAX_FINDINGS, _MAX_LINES = 4, 8
+_TICKS = "The ticks are those analyses of @fig-sensitivity-1 that have a verdict."
 
 
 def title(stored: StoredStudy) -> str:
@@ -31,18 +30,18 @@ def title(stored: StoredStudy) -> str:
     return blocks(
         f"# {literal(stored.study.title)} {{#title}}",
         "::: {.subtitle}\nA self-controlled case series study\n:::",
-        callout("note", "Simulated data", note) * stored.study.data.simulated,
+        callout("note", "Simulated data", note) if stored.study.data.simulated else "",
     )
 
 
 def summary(stored: StoredStudy) -> str:
     rows, study = stored.headline(), stored.study
-    asked = rows[rows["kind"].isin(["risk", "joint", "quantity"])]
+    asked = rows[rows["kind"].isin(FINDING_KINDS)]
     findings = [_finding(row, study) for row in asked.to_dict("records")]
-    answer = bullets(findings) if len(findings) <= MAX_SENTENCES else _tally(asked)
+    answer = bullets(findings) if len(findings) <= _MAX_FINDINGS else _tally(asked)
     return blocks(
         f"## {'Abstract' if study.report.layout == 'pass' else 'Summary'} {{#summary}}",
-        f"**Question.** {literal(study.author.question or _comparison(study))}",
+        f"**Question.** {literal(study.author.question or _default_question(study))}",
         sentences("**Answer.**", _scope(stored), _heterogeneity(stored)),
         "" if stored.blinded else answer,
         rounded_estimates(stored),
@@ -53,9 +52,9 @@ def summary(stored: StoredStudy) -> str:
     )
 
 
-def _comparison(study: Study) -> str:
+def _default_question(study: Study) -> str:
     outcomes = list(study.data.type_labels)
-    events = listed(outcomes, "or") if 0 < len(outcomes) <= MAX_SENTENCES else "events"
+    events = listed(outcomes, "or") if 0 < len(outcomes) <= _MAX_FINDINGS else "events"
     exposures = listed([*study.exposures, *study.quantities], "or")
     return f"Does the rate of {events} change with {exposures}?"
 
@@ -71,18 +70,16 @@ def _forest(stored: StoredStudy) -> str:
         others["ri"][(others[EFFECT] == list(effect)).all(axis=1)].dropna().to_numpy()
         for effect in rows[EFFECT].to_numpy()
     ]
-    groups = rows["event_type"].map(type_name) if study.typed else ""
+    groups = [type_if_several(label, study) for label in rows["event_type"]]
     rows = rows.assign(label=row_names(rows, study)["Window"], group=groups)
     rows["beside"] = pd.Series(beside, rows.index, dtype=object)
-    return stored.figure(
-        forest_plot(rows, study.inference.level),
-        "forest",
-        "Relative incidence with its confidence interval."
-        + " Open squares are windows before exposure."
-        * bool((rows["kind"] == "pre_exposure").any())
-        + (_TICKS if any(map(len, beside)) else ""),
-        "A forest plot of the primary estimates",
+    caption = sentences(
+        "Relative incidence with its confidence interval.",
+        "Open squares are windows before exposure." if "pre_exposure" in set(rows["kind"]) else "",
+        _TICKS if any(map(len, beside)) else "",
     )
+    plot = forest_plot(rows, study.inference.level)
+    return stored.figure(plot, "forest", caption, "A forest plot of the primary estimates")
 
 
 def _scope(stored: StoredStudy) -> str:
@@ -100,23 +97,22 @@ def _scope(stored: StoredStudy) -> str:
         else "at higher values of the exposure is compared with their own rate at lower ones"
     )
     policy = stored.study.small_cells
-    about = "about " * bool(policy and policy.round_to > 1)
-    first = "first " * (stored.study.events == "first")
+    about = "about " if policy and policy.round_to > 1 else ""
+    events = counted(total["events"], "first event" if stored.study.events == "first" else "event")
+    allowing = f", allowing for {time}" if time else ""
     return (
-        f"The analysis holds {about}{counted(total['events'], first + 'event')} in "
-        f"{counted(total['cases'], 'person', 'people')}. Each person's rate of events "
-        f"{comparison}"
-        f"{f', allowing for {time}' * bool(time)}. The ratio of the two is the relative "
-        "incidence (RI)."
+        f"The analysis holds {about}{events} in {counted(total['cases'], 'person', 'people')}. "
+        f"Each person's rate of events {comparison}{allowing}. The ratio of the two is the "
+        "relative incidence (RI)."
     )
 
 
-def _finding(row: Mapping[Any, Any], study: Study) -> str:
+def _finding(row: Row, study: Study) -> str:
     subject = row["event_type"]
     if subject == ALL_TYPES:
         subject = "All types" if study.typed else next(iter(study.data.type_labels), "Events")
-    subject += f" ({row['subgroup']})" * bool(row["subgroup"])
-    dose = f", dose {row['dose']}" * bool(row["dose"])
+    subject += f" ({row['subgroup']})" if row["subgroup"] else ""
+    dose = f", dose {row['dose']}" if row["dose"] else ""
     if row["kind"] == "quantity":
         rise = quantity_rise(row["exposure"], study.quantities[row["exposure"]])
         when = f"with {rise} ({row['window']})"
@@ -130,15 +126,17 @@ def _finding(row: Mapping[Any, Any], study: Study) -> str:
     return f"**{literal(subject)}: {verdict}** {literal(when)}. {literal(figures)}"
 
 
-def _verdict(row: Mapping[Any, Any], level: float) -> tuple[str, str]:
+def _verdict(row: Row, level: float) -> tuple[str, str]:
     limits = f"{numbers.interval_name(level)} {numbers.limits(row['lower'], row['upper'])}"
     if row["status"] != "ok":
-        verdict = "no estimate" + " is shown" * (row["status"] == SUPPRESSED)
-        return verdict, sentences(row["reason"], f"{limits}." * (not math.isnan(row["lower"])))
-    events = "" if pd.isna(row["events"]) else f"; {counted(row['events'], 'event')} in the window"
-    figures = f"The rate was {numbers.ratio(row['ri'])} times that at baseline ({limits}{events})."
+        verdict = "no estimate is shown" if row["status"] == SUPPRESSED else "no estimate"
+        return verdict, sentences(row["reason"], "" if math.isnan(row["lower"]) else f"{limits}.")
     if row["kind"] == "quantity":
         figures = f"The rate was multiplied by {numbers.ratio(row['ri'])} ({limits})."
+    else:
+        if pd.notna(row["events"]):
+            limits += f"; {counted(row['events'], 'event')} in the window"
+        figures = f"The rate was {numbers.ratio(row['ri'])} times that at baseline ({limits})."
     if row["lower"] > 1:
         return "a higher rate", figures
     return "a lower rate" if row["upper"] < 1 else "no clear difference", figures
@@ -157,10 +155,10 @@ def _tally(rows: pd.DataFrame) -> str:
 
 def _heterogeneity(stored: StoredStudy) -> str:
     tests = stored.table("tests")
-    found = tests[(tests["reduced"] == "common") & (tests["status"] == "ok")]
-    if found.empty:
+    against_common = tests[(tests["reduced"] == "common") & (tests["status"] == "ok")]
+    if against_common.empty:
         return ""
-    p = found["p"].iloc[0]
+    p = against_common["p"].iloc[0]
     evidence = "evidence" if p < 1 - stored.study.inference.level else "no clear evidence"
     return (
         f"There is {evidence} that the effect of exposure differs between the event types "

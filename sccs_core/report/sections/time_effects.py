@@ -3,36 +3,31 @@
 import pandas as pd
 
 from sccs_core.estimation.status import SUPPRESSED
-from sccs_core.report.columns import estimate_columns, status_reasons
+from sccs_core.report.columns import count_columns, ratio_columns, status_reasons
 from sccs_core.report.figures.time_effects import time_plot
 from sccs_core.report.markdown import blocks, notes, once_in_a_run, table
 from sccs_core.report.stored import StoredStudy
-from sccs_core.wording.words import TIME_WORDS, type_name
+from sccs_core.wording.words import TIME_WORDS, type_if_several, with_commas
 
 
 def time_effects(stored: StoredStudy) -> str:
-    rows = stored.headline("time_effects")
-    return blocks(
-        *(_factor(stored, str(name), own) for name, own in rows.groupby("factor", sort=False))
-    )
+    factors = stored.headline("time_effects").groupby("factor", sort=False)
+    return blocks(*(_factor(stored, str(name), rows) for name, rows in factors))
 
 
 def _factor(stored: StoredStudy, name: str, rows: pd.DataFrame) -> str:
     study, word = stored.study, TIME_WORDS[name]
+    heading = f"## The effect of {word} {{#{name}}}"
     if (rows["status"] == SUPPRESSED).all():
         return blocks(
-            f"## The effect of {word} {{#{name}}}",
+            heading,
             f"The estimates for exposure allow for {word}. Its own effect is hidden, since it "
             "could give away a small count.",
         )
-    series = [
-        ", ".join(filter(None, [type_name(label) * study.typed, subgroup]))
-        for label, subgroup in zip(rows["event_type"], rows["subgroup"], strict=True)
-    ]
-    columns = estimate_columns(rows, study)
-    del columns["p"]
+    types = (type_if_several(label, study) for label in rows["event_type"])
+    series = list(map(with_commas, types, rows["subgroup"]))
     return blocks(
-        f"## The effect of {word} {{#{name}}}",
+        heading,
         f"@fig-{name} and @tbl-{name} show how the rate changes with {word}, apart from exposure. "
         "The estimates for exposure allow for this.",
         stored.figure(
@@ -46,7 +41,7 @@ def _factor(stored: StoredStudy, name: str, rows: pd.DataFrame) -> str:
             name,
             f"Relative incidence (RI) by {word}, against the reference group.",
             {"Events of": once_in_a_run(series), word.capitalize(): rows["group"]},
-            columns,
+            count_columns(rows, "events") | ratio_columns(rows, study),
         ),
         notes(status_reasons(rows)),
     )
