@@ -45,12 +45,12 @@ def excess(events: float, expected: float, se: float, level: float) -> tuple[flo
     """
     z = NormalDist().inv_cdf((1 + level) / 2)
     margin = z * math.sqrt(events + z**2 / 4)
-    fewest, most = events + z**2 / 2 - margin, events + z**2 / 2 + margin
+    lower_count, upper_count = events + z**2 / 2 - margin, events + z**2 / 2 + margin
     with np.errstate(over="ignore"):
         lowest, highest = expected * np.exp([-z * se, z * se])
     value = events - expected
-    lower = value - math.hypot(events - fewest, highest - expected)
-    return value, lower, value + math.hypot(most - events, expected - lowest)
+    lower = value - math.hypot(events - lower_count, highest - expected)
+    return value, lower, value + math.hypot(upper_count - events, expected - lowest)
 
 
 def joint_windows(model: FittedModel, study: Study) -> pd.DataFrame:
@@ -71,8 +71,8 @@ def joint_windows(model: FittedModel, study: Study) -> pd.DataFrame:
 def _figures(row: Mapping[Any, Any], study: Study) -> dict[str, float]:
     doses, figures = _doses(study, row["exposure"], row["dose"], row["subgroup"]), {}
     if row["status"] == OK and "expected" in row:
-        found = excess(float(row["events"]), row["expected"], row["se"], study.inference.level)
-        for ending, value in zip(("", "_lower", "_upper"), found, strict=True):
+        limits = excess(float(row["events"]), row["expected"], row["se"], study.inference.level)
+        for ending, value in zip(("", "_lower", "_upper"), limits, strict=True):
             figures[f"attributable{ending}"] = value
             figures[f"per_million{ending}"] = 1e6 * value / doses
     return figures | {"doses": doses}
@@ -127,10 +127,10 @@ def _occupied_windows(part: Part, effect: Effect) -> Iterator[tuple[float, Float
     state, first = distinct_rows([cells.levels[key][chosen] for key in keys])
     unexposed = dict.fromkeys(map(window_key, carriers(name, study.exposures[name])), 0)
     # States that the model does not tell apart share their effect, and so their count.
-    found: dict[bytes, tuple[float, Floats]] = {}
+    by_contrast: dict[bytes, tuple[float, Floats]] = {}
     for count, cell in zip(np.bincount(state, events[chosen]), chosen[first], strict=True):
         exposed = pattern | {key: int(cells.levels[key][cell]) for key in keys}
         contrast = design.row(exposed) - design.row(exposed | unexposed)
-        earlier, _ = found.get(contrast.tobytes(), (0.0, contrast))
-        found[contrast.tobytes()] = earlier + float(count), contrast
-    yield from found.values()
+        earlier, _ = by_contrast.get(contrast.tobytes(), (0.0, contrast))
+        by_contrast[contrast.tobytes()] = earlier + float(count), contrast
+    yield from by_contrast.values()

@@ -83,14 +83,14 @@ class _Fit:
         return "error_model" if self.error_model else "null"
 
     def columns(self, log_ri: Floats, se: Floats, level: float) -> dict[str, object]:
-        found = (self.error_model or self.null).calibrate(log_ri, se, level)
+        calibrated = (self.error_model or self.null).calibrate(log_ri, se, level)
         with np.errstate(over="ignore"):
-            ratios = np.exp([found.log_ri, found.lower, found.upper])
-        values = (found.log_ri, found.se, *ratios, self.null.p(log_ri, se))
+            ratios = np.exp([calibrated.log_ri, calibrated.lower, calibrated.upper])
+        values = (calibrated.log_ri, calibrated.se, *ratios, self.null.p(log_ri, se))
         return {
-            **{f"calibrated_{name}": one for name, one in zip(_NUMBERS, values, strict=True)},
+            **{f"calibrated_{name}": value for name, value in zip(_NUMBERS, values, strict=True)},
             "interval_from": self.interval_from,
-            "calibration_status": np.where(np.isinf(found.se), "unbounded", self.status),
+            "calibration_status": np.where(np.isinf(calibrated.se), "unbounded", self.status),
         }
 
 
@@ -137,17 +137,21 @@ def calibrate_estimates(
     def part(rows: Bools, by: _Fit) -> pd.DataFrame:
         return pd.DataFrame(by.columns(log_ri[rows], se[rows], level), np.flatnonzero(rows))
 
-    whole, places = fit(controls), np.arange(len(estimates))
-    parts = [part(has_estimate & ~controls, whole)]
+    all_controls_fit, places = fit(controls), np.arange(len(estimates))
+    parts = [part(has_estimate & ~controls, all_controls_fit)]
     for row in places[controls & has_estimate]:
         parts.append(part(places == row, fit(controls & (places != row))))
     added = pd.concat(parts).reindex(places)
     added = added.fillna({"calibration_status": "no_estimate", "interval_from": ""})
-    used = whole.error_model.used if whole.error_model else whole.null.used
+    used = (
+        all_controls_fit.error_model.used
+        if all_controls_fit.error_model
+        else all_controls_fit.null.used
+    )
     added = added.assign(
         calibration_reason=added["calibration_status"].map(REASONS),
         control=np.select([np.isnan(truth), truth == 0], ["", "negative"], "positive"),
-        in_null=whole.null.used,
+        in_null=all_controls_fit.null.used,
     )
     counts = {
         "negative_controls": int((truth == 0).sum()),
@@ -156,9 +160,9 @@ def calibrate_estimates(
         "positive_usable": int((controls & (truth != 0)).sum()),
         "controls_used": int(used.sum()),
     }
-    summary = {"method": method, "level": level, **counts, **_summary(whole, level)}
+    summary = {"method": method, "level": level, **counts, **_summary(all_controls_fit, level)}
     table = estimates.assign(**{name: added[name].array for name in added.columns})
-    return Calibration(table, pd.DataFrame([summary]), whole.null)
+    return Calibration(table, pd.DataFrame([summary]), all_controls_fit.null)
 
 
 def _is_wild(curve: ProfileCurve) -> bool:

@@ -23,9 +23,9 @@ def comparator_ratios(model: FittedModel, study: Study) -> pd.DataFrame:
                 gap = row if row["status"] != OK else twin.iloc[0].to_dict()
                 columns = without_numbers(gap["status"], f"For {gap['exposure']}: {gap['reason']}")
             else:
-                one, other = table.index.get_indexer(pd.Index([place, twin.index[0]]))
-                variance = covariance[one, one] + covariance[other, other]
-                variance -= 2 * covariance[one, other]
+                first, second = table.index.get_indexer(pd.Index([place, twin.index[0]]))
+                variance = covariance[first, first] + covariance[second, second]
+                variance -= 2 * covariance[first, second]
                 value = row["log_ri"] - twin["log_ri"].iloc[0]
                 columns = estimate_fields(wald(value, variance, study.inference.level), events=1)
             rows.append(names | {"comparator": comparator} | columns)

@@ -11,7 +11,9 @@ _METHODS = {"holm": "holm", "bonferroni": "bonferroni", "fdr": "fdr_bh"}
 def modifier_tests(tests: pd.DataFrame, study: Study) -> pd.DataFrame:
     """The tests of whether an exposure's effect differs by a fixed covariate."""
     terms = tuple(
-        f" without {name}:{column}" for name, one in study.exposures.items() for column in one.by
+        f" without {name}:{column}"
+        for name, exposure in study.exposures.items()
+        for column in exposure.by
     )
     return tests[tests["reduced"].str.endswith(terms)]
 

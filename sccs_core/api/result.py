@@ -115,7 +115,10 @@ class SCCSResult:
         statuses = table["status"][~table["kind"].isin(TIME_KINDS)]
         converged = all(fit.converged for fit in fits)
         return cls(
-            next((one for one in statuses if one != OK), OK if converged else "not_converged"),
+            next(
+                (status for status in statuses if status != OK),
+                OK if converged else "not_converged",
+            ),
             sum(fit.log_likelihood for fit in fits),
             sum(fit.null_log_likelihood for fit in fits),
             sum(fit.rank for fit in fits),

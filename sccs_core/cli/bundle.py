@@ -15,7 +15,7 @@ def bundle_study(
     study: Path, results: Path, output: Path | None, with_data: bool, reason: str, key: Path | None
 ) -> None:
     layout, output = Layout(results, study.stem), output or Path(f"{study.stem}.crate.zip")
-    folder, work = layout.own
+    folder, work = layout.folders
     if not (folder / MANIFEST).exists():
         raise SccsError(
             f"{folder} holds no finished run. Run the study first, or name its results with "

@@ -35,7 +35,7 @@ from sccs_core.text import counted
 _MAX_PROBLEMS = 20
 
 
-class EachPair:
+class Screen:
     """A study's pairs with their data, one at a time. The faulty ones are set aside."""
 
     def __init__(self, study: Study, extract: DatabaseExtract | None = None) -> None:
@@ -79,12 +79,12 @@ def check_pairs(plan: Plan) -> None:
     with working_on("Checking the pairs"):
         extract = extract_for(plan.values()) if plan[PRIMARY].data.database else None
         for name, study in plan.items():
-            each = EachPair(study, extract)
-            power = [pair_rows(pair, released_power(run)) for pair, run in each]
+            screen = Screen(study, extract)
+            power = [pair_rows(pair, released_power(run)) for pair, run in screen]
             if name == PRIMARY and power:
                 _show_power(study, pd.concat(power))
             prefix = "" if name == PRIMARY else f"Analysis {name!r}, "
-            problems += [prefix + problem for problem in each.problems()]
+            problems += [prefix + problem for problem in screen.problems()]
     if problems:
         raise SccsError("\n".join(problems))
     say("The study file and its data are valid.")
@@ -96,16 +96,16 @@ def _show_power(study: Study, power: pd.DataFrame) -> None:
         say(power_table(power, pair_names(power) | window_names(power), study))
 
 
-def released_pairs(path: Path, study: Study, each: EachPair) -> Results:
+def released_pairs(path: Path, study: Study, screen: Screen) -> Results:
     """The primary analysis's tables. Only blinding needs the checks, which are slow."""
     overridden = bool(Lock.beside(path).unblinding_reason)
     is_gated = study.blind and not overridden
-    parts = {pair: screen_pair(pair, run, with_diagnostics=is_gated) for pair, run in each}
-    each.warn_of_faults()
-    for pair in each.faulty:
-        run = AnalysisRun(each.studies[pair], load=_refuse_faulty_data)
+    parts = {pair: screen_pair(pair, run, with_diagnostics=is_gated) for pair, run in screen}
+    screen.warn_of_faults()
+    for pair in screen.faulty:
+        run = AnalysisRun(screen.studies[pair], load=_refuse_faulty_data)
         parts[pair] = screen_pair(pair, run, with_diagnostics=is_gated)
-    results = combined([(PRIMARY, stacked(parts[pair] for pair in each.studies.pairs))])
+    results = combined([(PRIMARY, stacked(parts[pair] for pair in screen.studies.pairs))])
     results = calibrated_screen(results, {PRIMARY: study}) if is_gated else results
     return for_release(results, study, overridden)
 
@@ -116,7 +116,7 @@ def _refuse_faulty_data() -> AnalysisData:
 
 def fit_pairs(path: Path, study: Study, csv: bool) -> None:
     with working_on("Fitting the pairs"):
-        rows = released_pairs(path, study, EachPair(study))["estimates"]
+        rows = released_pairs(path, study, Screen(study))["estimates"]
     note = "`sccs run` gives each pair's attrition and checks, and calibrates by any controls."
     if csv:
         write_csv(rows, sys.stdout)

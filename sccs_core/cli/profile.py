@@ -9,7 +9,7 @@ from sccs_core.analysis.runner import AnalysisRun
 from sccs_core.api.interactive import reason_to_withhold, released_counts
 from sccs_core.audit.plan.notices import warn_about_lock
 from sccs_core.cli.console import columns, say, warnings_told_once, working_on
-from sccs_core.cli.pairs import EachPair, released_pairs
+from sccs_core.cli.pairs import Screen, released_pairs
 from sccs_core.diagnostics.likely_mistakes import warn_about_data, warn_about_study_file
 from sccs_core.errors import SccsError
 from sccs_core.report.columns import attrition_columns
@@ -37,9 +37,9 @@ def export_profiles(path: Path, site: str, output: Path | None) -> None:
         raise SccsError(f"{path}: no case is left to profile. `sccs check` shows where they go.")
     write_profiles(Site(site, tuple(effects)), output)
     listing = {
-        "Effect": [one.name.label for one in effects],
-        "Profile": ["exported" if one.curve else "none" for one in effects],
-        "Note": [status_words(one.status) for one in effects],
+        "Effect": [effect.name.label for effect in effects],
+        "Profile": ["exported" if effect.curve else "none" for effect in effects],
+        "Note": [status_words(effect.status) for effect in effects],
     }
     say("\n\n".join(filter(None, [study.title, note, columns(listing, {})])))
     say(
@@ -68,23 +68,23 @@ def _of_one_model(path: Path, study: Study) -> tuple[list[EffectProfile], str]:
 
 def _of_pairs(path: Path, study: Study) -> tuple[list[EffectProfile], str]:
     """A pair whose estimates or counts are withheld is left out."""
-    each, closed = EachPair(study), set()
+    screen, withheld = Screen(study), set()
     with working_on("Profiling the pairs"):
         if study.blind or study.small_cells:
-            counts = released_pairs(path, study, each)["counts"]
-            closed = set(
+            counts = released_pairs(path, study, screen)["counts"]
+            withheld = set(
                 counts[["exposure", "event_type"]][counts["events"].isna()].itertuples(False)
             )
         effects = [
             effect
-            for pair, run in each
-            if pair[:2] not in closed
+            for pair, run in screen
+            if pair[:2] not in withheld
             for effect in profiles_of(run.model(), pair.name)
             if effect.name.exposure == pair.exposure
         ]
     if not (study.blind or study.small_cells):
-        each.warn_of_faults()
-    note = f"Left out, as blind or small_cells withholds them: {counted(len(closed), 'pair')}."
-    if closed and not effects:
+        screen.warn_of_faults()
+    note = f"Left out, as blind or small_cells withholds them: {counted(len(withheld), 'pair')}."
+    if withheld and not effects:
         raise SccsError(f"{path}: no pair is left to profile. {note}")
-    return effects, note if closed else ""
+    return effects, note if withheld else ""

@@ -91,7 +91,7 @@ def _prepare(project: Project, study: str, only_looks: bool) -> None:
 def _enter_interruption(project: Project) -> None:
     """If this fails, the next command makes the entry."""
     for study in project.plans:
-        folder, work = Layout(project.results, study).own
+        folder, work = Layout(project.results, study).folders
         with suppress(SccsError, OSError), exclusive(folder, work):
             catch_up(Ledger(folder), folder, work)
 

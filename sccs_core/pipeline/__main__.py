@@ -34,9 +34,9 @@ def main(function: str, log_file: str, *arguments: str) -> int:
         job = CheckedJob(layout, name, step, list(map(Path, reads)), list(map(Path, writes)))
         code = _run(module, step, log_file, arguments[:first], job.checking())
         # The receipt comes first, so that no result counts as made without its ledger entry.
-        leave_receipt(*layout.own, step, name, _OUTCOMES[code], job.derivation)
+        leave_receipt(*layout.folders, step, name, _OUTCOMES[code], job.derivation)
         if job.derivation:
-            write_derivation(layout.own[1], name, job.derivation)
+            write_derivation(layout.work_folder, name, job.derivation)
         return code
     except OSError as error:
         print(f"Error: {explained(error)}", file=sys.stderr)

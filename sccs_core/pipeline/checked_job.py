@@ -38,7 +38,7 @@ class CheckedJob:
     ) -> None:
         self._layout, self._job, self._step, self._writes = layout, job, step, writes
         self._reads = [path for path in reads if path != Path(layout.admission)]
-        self._work = layout.own[1]
+        self._work = layout.work_folder
         self.derivation: Derivation | None = None
 
     @contextmanager
@@ -100,8 +100,8 @@ class CheckedJob:
         files = files_read(part, plan)
         watch = FileWatch(files, _database_folders(plan, files) if part == EXTRACT else [])
         # Listed again under the watch, since a database's folder can gain a file.
-        found = identities(files_read(part, plan))
-        if changed := sorted({name for name, _ in found.items() ^ planned.files[part].items()}):
+        present = identities(files_read(part, plan))
+        if changed := sorted({name for name, _ in present.items() ^ planned.files[part].items()}):
             raise changed_during_the_run(changed)
         return watch
 

@@ -13,13 +13,13 @@ class Index:
         listed = sorted(Path(report).relative_to(results) for report in reports)
         self._studies = {report.parent for report in listed}
         # Named after what the page links to, so that other studies or formats call for a new page.
-        digest = hashlib.sha256("\0".join(one.as_posix() for one in listed).encode()).hexdigest()
+        digest = hashlib.sha256("\0".join(path.as_posix() for path in listed).encode()).hexdigest()
         self.stamp = self._stamps / digest[:16]
 
     def targets(self) -> list[str]:
         """One study needs no index, but one that an earlier run made has to stay true."""
         is_due = len(self._studies) > 1 or self._stamps.is_dir()
-        return [self.page.as_posix(), self.stamp.as_posix()] * is_due
+        return [self.page.as_posix(), self.stamp.as_posix()] if is_due else []
 
     def withdraw(self) -> None:
         """Remove a page that the workflow made. A failed run must not leave it out of date."""

@@ -40,9 +40,14 @@ class Layout:
         return (self.results / "_work" / self.study / f"{self.pair}{name}").as_posix()
 
     @property
-    def own(self) -> tuple[Path, Path]:
-        """The study's released folder, and the folder of its intermediates."""
-        return Path(self.released()), Path(self.work(""))
+    def work_folder(self) -> Path:
+        """The folder of the study's intermediates."""
+        return Path(self.work(""))
+
+    @property
+    def folders(self) -> tuple[Path, Path]:
+        """The study's released folder, and that of its intermediates."""
+        return Path(self.released()), self.work_folder
 
     @classmethod
     def of_run_file(cls, path: Path) -> "Layout":
@@ -104,7 +109,7 @@ class Layout:
         return self.log(f"analyses/{self.analysis}/{name}.log")
 
     def reports(self, formats: Iterable[str] = FORMATS) -> list[str]:
-        return [self.released(f"report.{one}") for one in formats]
+        return [self.released(f"report.{ending}") for ending in formats]
 
     @property
     def tables(self) -> list[str]:

@@ -58,7 +58,7 @@ class Needs:
     def _megabytes(self, study: str, work: str) -> float:
         """A database is read once. The jobs after that are sized by what came out of it."""
         plan = self._project.plans[study]
-        paths = {source.file for one in plan.values() for source in one.sources}
+        paths = {source.file for analysis in plan.values() for source in analysis.sources}
         if plan[PRIMARY].data.database and work != "extract":
             paths = set(Path(Layout(self._project.results, study).extract).glob("*"))
         sizes = (

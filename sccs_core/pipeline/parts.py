@@ -29,7 +29,7 @@ def part_of(plan: Plan, part: str) -> Plan:
     if kind in (REPORT_PLAN, EXTRACT):
         return plan
     if kind == CHECKS_PLAN:
-        report_keys = ("title", "author", "report", "small_cells", "pair_reports")
+        report_keys = ("title", "author", "report", "small_cells")
         return {name: _without(study, *report_keys) for name, study in plan.items()}
     return {kind: _without(plan[kind], "title", *PRIMARY_ONLY)}
 

@@ -56,13 +56,13 @@ class Project:
     ) -> None:
         self.results, self.files, self.reason = results, studies_by_name(study_files), reason
         check_results_folder(results)
-        found = "quarto" if shutil.which("quarto") else "pandoc"
-        self.renderer = found if renderer == "auto" else renderer
-        if self.renderer == "quarto" != found:
+        available = "quarto" if shutil.which("quarto") else "pandoc"
+        self.renderer = available if renderer == "auto" else renderer
+        if self.renderer == "quarto" != available:
             raise SccsError("Quarto is not on the PATH. Install it, or choose the renderer pandoc.")
         if not formats or set(formats) - set(FORMATS):
             raise SccsError(f"formats is {list(formats)}. Choose from {', '.join(FORMATS)}.")
-        self.formats = [one for one in FORMATS if one in formats]
+        self.formats = [ending for ending in FORMATS if ending in formats]
         self.plans: dict[str, Plan] = {}
         self.locks: dict[str, Lock] = {}
         problems = []
@@ -129,7 +129,7 @@ class Project:
 
     def record(self, layout: Layout) -> RunRecord:
         study = layout.study
-        return RunRecord(self.files[study], self.plans[study], self.locks[study], *layout.own)
+        return RunRecord(self.files[study], self.plans[study], self.locks[study], *layout.folders)
 
     def parts(self, study: str) -> list[str]:
         """The parts of a study that have a plan and fingerprints of their own."""

@@ -141,7 +141,7 @@ class _StudyRun:
         self._entries_before = len(record.ledger.entries)
         if invocation.runs_jobs:
             write_whole(Path(layout.planned_run), self._planned.content)
-            self._open[self._absolute.own[1]] = self
+            self._open[self._absolute.work_folder] = self
             atexit.register(self.close)
         if not (is_admitted and is_planned and record.is_settled(derivations)) or (
             invocation.is_forced and not invocation.only_touches
@@ -159,7 +159,7 @@ class _StudyRun:
 
     def close(self) -> None:
         """End a run in which no rule could: one that failed, or was asked for less than results."""
-        if self._open.pop(self._absolute.own[1], None) is not self:
+        if self._open.pop(self._absolute.work_folder, None) is not self:
             return
         with self._guard:
             try:
@@ -168,7 +168,7 @@ class _StudyRun:
                 _report_problem(self._absolute, error)
 
     def _end(self) -> None:
-        layout, (folder, work) = self._absolute, self._absolute.own
+        layout, (folder, work) = self._absolute, self._absolute.folders
         if is_running(Ledger(folder)) or waiting(work):
             if any_failed(work) or not (self.invocation.is_partial or self._all_jobs_ended()):
                 with ledger_turn(work):
@@ -180,11 +180,11 @@ class _StudyRun:
 
     def _all_jobs_ended(self) -> bool:
         layout = self._absolute
-        derivations = Derivations(layout.results, layout.own[1], self._planned.fingerprints)
+        derivations = Derivations(layout.results, layout.work_folder, self._planned.fingerprints)
         return all(map(derivations.is_current, self._due_jobs))
 
     def _take_over(self, record: RunRecord) -> None:
-        if earlier := self._open.get(self._absolute.own[1]):
+        if earlier := self._open.get(self._absolute.work_folder):
             earlier.close()
         self._guard.enter_context(exclusive(record.folder, record.work))
         record.require_ownership()

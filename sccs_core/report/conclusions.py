@@ -38,7 +38,7 @@ def final_pair_tables(
     results = pair_for_release(
         results, plan[PRIMARY], pair, screen, screen_plan[PRIMARY], overridden
     )
-    return with_conclusions(with_timing(results, screen_plan, lock, plan[PRIMARY]), plan)
+    return with_conclusions(with_timing(results, screen_plan, lock, pair), plan)
 
 
 def with_conclusions(results: Results, plan: Plan) -> Results:

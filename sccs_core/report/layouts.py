@@ -130,5 +130,11 @@ def sections(stored: StoredStudy) -> Iterator[str]:
     """The whole report."""
     study = stored.study
     first, layouts = (pair_summary, _PAIR_LAYOUTS) if study.pairs else (summary, _LAYOUTS)
-    yield blocks(summary.title(stored), first.summary(stored), PAGE_BREAK, CONTENTS)
+    yield blocks(
+        summary.title(stored),
+        pair_summary.part_of_screen(stored),
+        first.summary(stored),
+        PAGE_BREAK,
+        CONTENTS,
+    )
     yield from filter(None, (section(stored) for section in layouts[study.report.layout]))

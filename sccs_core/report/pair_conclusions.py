@@ -28,15 +28,12 @@ from sccs_core.study.variants import Override, overrides_of
 from sccs_core.text import counted, listed
 
 CALIBRATED_EFFECTS = "calibrated effects"
-_OF_DIAGNOSTICS = {one.item for one in DIAGNOSTICS.values()}
-_ONE_PAIR = "It needs a study file with one pair."
-_FIXED = {
-    "R8": (NOT_ASSESSED, _ONE_PAIR),
-    "R9": (NOT_ASSESSED, _ONE_PAIR),
-    "R15": (NOT_ASSESSED, _ONE_PAIR),
-}
+_OF_DIAGNOSTICS = {diagnostic.item for diagnostic in DIAGNOSTICS.values()}
+_OF_ONE_PAIR = dict.fromkeys(
+    ("R8", "R9", "R15"), (NOT_ASSESSED, "Only a pair's own report answers it. See pair_reports.")
+)
 _ANCHORS = {"R10": "pairs", "R11": "pairs", "R16": "checklist", "R7": "pair-checks"}
-_ANCHORS |= {"R1": "design"} | dict.fromkeys(_FIXED, "checklist")
+_ANCHORS |= {"R1": "design"} | dict.fromkeys(_OF_ONE_PAIR, "checklist")
 
 
 def with_pair_conclusions(results: Results, plan: Plan, lock: Lock) -> Results:
@@ -64,8 +61,8 @@ def of_interest(results: Results, name: str, analysis: str = PRIMARY) -> pd.Data
     return table.merge(pairs[PAIR], on=PAIR)
 
 
-def judged(results: Results, name: str) -> tuple[pd.DataFrame, str, str]:
-    """The rows by which the study's checks are answered, and what one and several are of."""
+def checked_rows(results: Results, name: str) -> tuple[pd.DataFrame, str, str]:
+    """The rows by which the study's checks are answered, with the noun for them and its plural."""
     if (results["pairs"]["control"] == "").any():
         return of_interest(results, name), "pair of interest", "pairs of interest"
     rows = results[name]
@@ -86,7 +83,9 @@ def _multiplicity(results: Results, study: Study) -> pd.DataFrame:
 
 
 def _checklist(results: Results, study: Study) -> pd.DataFrame:
-    return pd.DataFrame(row(one, _answer(results, study, one), item_anchor(one)) for one in ITEMS)
+    return pd.DataFrame(
+        row(item, _answer(results, study, item), item_anchor(item)) for item in ITEMS
+    )
 
 
 def _answer(results: Results, study: Study, item: str) -> Answer:
@@ -97,16 +96,20 @@ def _answer(results: Results, study: Study, item: str) -> Answer:
         if (steps.diff().astype(float) > 0).any(axis=None):
             return CONCERN, "A count rises from one step to the next."
         return MET, "Each pair has its steps in attrition.csv, and no count rises."
-    answer, evidence = _FIXED.get(item) or answer_of(item, results, study)
-    return answer, evidence + " They are in counts.csv." * ((item, answer) == ("R11", MET))
+    answer, evidence = _OF_ONE_PAIR.get(item) or answer_of(item, results, study)
+    if (item, answer) == ("R11", MET):
+        evidence += " They are in counts.csv."
+    return answer, evidence
 
 
 def _across_pairs(results: Results, study: Study, item: str) -> Answer:
     """The worst answer of any pair of interest, so that no pair hides behind the others."""
-    rows, *nouns = judged(results, "diagnostics")
+    rows, *nouns = checked_rows(results, "diagnostics")
     answer, evidence = of_diagnostics(results | {"diagnostics": rows}, study, item)
-    found = deciding(rows, item).groupby(PAIR)["answer"].agg(worst).value_counts()
-    if found.sum() == 1 or answer == NOT_APPLICABLE:
+    counts = deciding(rows, item).groupby(PAIR)["answer"].agg(worst).value_counts()
+    if counts.sum() == 1 or answer == NOT_APPLICABLE:
         return answer, evidence
-    tally = listed([f"{found[one]:,} \u201c{one}\u201d" for one in WORST_FIRST if one in found])
-    return answer, f"Of {counted(found.sum(), *nouns)}, {tally}. {evidence}"
+    tally = listed(
+        [f"{counts[kind]:,} \u201c{kind}\u201d" for kind in WORST_FIRST if kind in counts]
+    )
+    return answer, f"Of {counted(counts.sum(), *nouns)}, {tally}. {evidence}"

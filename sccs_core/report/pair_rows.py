@@ -33,7 +33,7 @@ def risk_rows(results: Results, analysis: str = PRIMARY) -> pd.DataFrame:
 def pair_names(rows: pd.DataFrame) -> Columns:
     return {
         "Exposure": list(rows["exposure"]),
-        "Outcome": [label * (label != ALL_TYPES) for label in rows["event_type"]],
+        "Outcome": ["" if label == ALL_TYPES else label for label in rows["event_type"]],
     }
 
 
@@ -52,7 +52,7 @@ def ratio_cells(rows: pd.DataFrame, prefix: str = "") -> list[str]:
 
 
 def tally(lower: Iterable[float], upper: Iterable[float]) -> str:
-    """Of intervals."""
+    """Count the intervals that lie above 1, below it and across it."""
     sides = [int(low > 1) - int(high < 1) for low, high in zip(lower, upper, strict=True)]
     words = {1: "a higher rate", -1: "a lower rate", 0: "no clear difference"}
-    return listed([f"{sides.count(side):,} with {one}" for side, one in words.items()])
+    return listed([f"{sides.count(side):,} with {finding}" for side, finding in words.items()])

@@ -32,7 +32,9 @@ class StoredStudy:
         results = read_results(Path(folder) / "tables")
         every = with_added_analyses(plan, results["analyses"])
         usual = _form(plan[PRIMARY])
-        shown = {name: one for name, one in every.items() if name in plan or _form(one) != usual}
+        shown = {
+            name: study for name, study in every.items() if name in plan or _form(study) != usual
+        }
         return cls(shown, results, Path(folder))
 
     @property
@@ -43,7 +45,7 @@ class StoredStudy:
     def variants(self) -> list[str]:
         """The primary analysis, and those whose model has another form."""
         usual = _form(self.study)
-        return [PRIMARY, *(name for name, one in self.plan.items() if _form(one) != usual)]
+        return [PRIMARY, *(name for name, study in self.plan.items() if _form(study) != usual)]
 
     @property
     def blinded(self) -> bool:
@@ -70,5 +72,5 @@ class StoredStudy:
 
 
 def _form(study: Study) -> tuple[object, ...]:
-    curves = [one.curve for one in study.exposures.values() if one.curve]
+    curves = [exposure.curve for exposure in study.exposures.values() if exposure.curve]
     return study.time_curves, curves, study.method, study.quantities

@@ -14,7 +14,7 @@ _FURTHER_ANALYSES = {"variants", "analyses"}
 class PairStudies:
     def __init__(self, study: Study, source: str = "The study") -> None:
         self.pairs, self._source = pairs_of(study), source
-        self._paired = {one.exposure for one in self.pairs}
+        self._paired = {pair.exposure for pair in self.pairs}
         self._settings = study.model_dump(mode="json", exclude=_SCREEN_KEYS | _FURTHER_ANALYSES)
 
     def __getitem__(self, pair: Pair) -> Study:
@@ -37,24 +37,24 @@ class PairStudies:
     def _exposures(self, pair: Pair) -> dict[str, Any]:
         """An exposure that is in no pair is adjusted for in all."""
         return {
-            name: one
-            | {"windows": one["windows_by_type"].get(pair.outcome, one["windows"])}
+            name: exposure
+            | {"windows": exposure["windows_by_type"].get(pair.outcome, exposure["windows"])}
             | {"windows_by_type": {}}
-            for name, one in self._settings["exposures"].items()
+            for name, exposure in self._settings["exposures"].items()
             if name == pair.exposure or name not in self._paired
         }
 
     def _population(self, exposure: str) -> dict[str, Any]:
         """A rule that names a paired exposure holds for each pair's own."""
 
-        def own(name: str | None) -> str | None:
+        def for_pair(name: str | None) -> str | None:
             return exposure if name in self._paired else name
 
         rules = dict(self._settings["population"])
-        rules |= {key: own(rules[key]) for key in ("from_first", "while_in_use")}
-        rules["exposed_to"] = list(dict.fromkeys(map(own, rules["exposed_to"])))
+        rules |= {key: for_pair(rules[key]) for key in ("from_first", "while_in_use")}
+        rules["exposed_to"] = list(dict.fromkeys(map(for_pair, rules["exposed_to"])))
         if interval := rules["risk_interval"]:
-            rules["risk_interval"] = interval | {"exposure": own(interval["exposure"])}
+            rules["risk_interval"] = interval | {"exposure": for_pair(interval["exposure"])}
         return rules
 
 
@@ -77,12 +77,9 @@ def _keys_by_exposure(settings: dict[str, Any], exposures: Collection[str]) -> d
 def check_pairs(study: Study, source: str) -> None:
     """Outcomes differ only in their windows, so a few pairs stand for all."""
     studies = PairStudies(study, source)
-    kinds = {
-        (
-            one.exposure,
-            one.outcome * (one.outcome in study.exposures[one.exposure].windows_by_type),
-        ): one
-        for one in studies.pairs
-    }
+    kinds = {}
+    for pair in studies.pairs:
+        has_own_windows = pair.outcome in study.exposures[pair.exposure].windows_by_type
+        kinds[pair.exposure, pair.outcome if has_own_windows else ""] = pair
     for pair in kinds.values():
         studies[pair]

@@ -13,7 +13,7 @@ from support.steps import report_text, stored
 
 from sccs_core.analysis.pairs.calibration import with_calibration
 from sccs_core.analysis.pairs.screen import screen_pair
-from sccs_core.cli.pairs import EachPair
+from sccs_core.cli.pairs import Screen
 from sccs_core.frames import stacked
 from sccs_core.results.storage import combined
 from sccs_core.study.plan import load_plan
@@ -71,7 +71,7 @@ def calibrated_quickly(study):
     """Without the pairs' own diagnostics, which take most of the time."""
     plan = load_plan(study)
     results = stacked(
-        [screen_pair(pair, run, with_diagnostics=False) for pair, run in EachPair(plan["primary"])]
+        [screen_pair(pair, run, with_diagnostics=False) for pair, run in Screen(plan["primary"])]
     )
     return with_calibration(combined([("primary", results)]), plan)
 

@@ -57,7 +57,9 @@ class Run:
 
     def is_current(self, job):
         layout = self.layout
-        return Derivations(layout.results, layout.own[1], self.planned.fingerprints).is_current(job)
+        return Derivations(
+            layout.results, layout.work_folder, self.planned.fingerprints
+        ).is_current(job)
 
 
 @pytest.fixture(autouse=True)

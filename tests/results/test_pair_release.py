@@ -13,7 +13,7 @@ from sccs_core.analysis.pairs.calibration import calibrated_screen
 from sccs_core.analysis.pairs.screen import screen_pair
 from sccs_core.analysis.pooling.profile_file import read_profiles
 from sccs_core.audit.plan.lock import Lock, lock_path
-from sccs_core.cli.pairs import EachPair
+from sccs_core.cli.pairs import Screen
 from sccs_core.frames import stacked
 from sccs_core.report.pair_conclusions import with_pair_conclusions
 from sccs_core.results.release import for_release
@@ -125,7 +125,7 @@ def released_tables(path):
     """Without the diagnostics, which are slow."""
     plan = load_plan(path)
     parts = [
-        screen_pair(pair, run, with_diagnostics=False) for pair, run in EachPair(plan["primary"])
+        screen_pair(pair, run, with_diagnostics=False) for pair, run in Screen(plan["primary"])
     ]
     results = combined([("primary", stacked(parts))])
     return for_release(calibrated_screen(results, plan), plan["primary"], overridden=False)

@@ -134,7 +134,7 @@ def test_an_estimate_on_few_events_is_hidden_wherever_it_would_stand(rounded):
 
 def test_a_study_of_a_few_cases_has_a_report_without_numbers(tmp_path):
     study = stored(write_study(tmp_path, cases(7), small_cells={"minimum": 8}, **NO_DEFAULTS))
-    assert "too few for any number" in next(iter(list(sections(study))))
+    assert "No number is shown" in next(iter(list(sections(study))))
     assert study.results["estimates"]["ri"].isna().all()
 
 

@@ -72,9 +72,11 @@ def with_calibration(results: Results, plan: Plan, eligible: pd.Series | bool = 
     if (pairs["control"] != "").any():
         for names, group in rows.groupby(keys, sort=False):
             level = plan[str(names[0])].inference.level
-            found = calibrate_estimates(group, level, study.calibration.method)
-            calibrated.append(found.estimates)
-            summaries.append(found.summary.assign(**{key: group[key].iloc[0] for key in keys}))
+            calibration = calibrate_estimates(group, level, study.calibration.method)
+            calibrated.append(calibration.estimates)
+            summaries.append(
+                calibration.summary.assign(**{key: group[key].iloc[0] for key in keys})
+            )
     tables = {
         "calibrated": as_table(
             "calibrated", pd.concat(calibrated).sort_index() if calibrated else []
@@ -138,10 +140,10 @@ def _named(diagnostic: str) -> dict[str, str]:
 
 def _with_answers(pairs: pd.DataFrame, errors: pd.DataFrame) -> pd.DataFrame:
     # The errors are in the order of the pairs.
-    found = errors.groupby(["analysis", *PAIR], sort=False)["answer"].agg(worst).to_numpy()
+    answers = errors.groupby(["analysis", *PAIR], sort=False)["answer"].agg(worst).to_numpy()
     return pairs.assign(
         **{
-            key: pairs[key].mask(found == answer, pairs[key] + f" {SYSTEMATIC_ERROR}").str.strip()
+            key: pairs[key].mask(answers == answer, pairs[key] + f" {SYSTEMATIC_ERROR}").str.strip()
             for key, answer in ANSWER_COLUMNS.items()
         }
     )

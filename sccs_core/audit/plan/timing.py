@@ -11,8 +11,10 @@ from sccs_core.audit.plan.meaning import Meaning, changes
 from sccs_core.frames import Results
 from sccs_core.results.storage import as_table
 from sccs_core.study.overrides import RUN
+from sccs_core.study.pair_plan import pair_plan
 from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.schema import Study
+from sccs_core.study.sections.pairs import Pair
 from sccs_core.study.sections.sensitivity import Sensitivity
 from sccs_core.study.window_changes import grid_analyses
 
@@ -20,17 +22,21 @@ PLANNED, POST_HOC = "planned", "post hoc"
 _FROM_DEATHS_WITHIN = ("event_deaths_within", "exclude_last_days_of_life")
 
 
-def with_timing(results: Results, plan: Plan, lock: Lock, pair: Study | None = None) -> Results:
-    """Without a lock, nothing can be said of any analysis. `pair` is the study of one pair."""
+def with_timing(results: Results, plan: Plan, lock: Lock, pair: Pair | None = None) -> Results:
+    """Without a lock, nothing can be said of any analysis. `pair` has a report of its own."""
     if not lock.versions:
         return results
     lock.require_match(plan)
     first, last, table = lock.versions[0].plan, lock.versions[-1].plan, results["analyses"]
-    timing = [
-        (PLANNED if _was_planned(row, pair or plan[PRIMARY], first, last) else POST_HOC)
-        * (row["status"] == RUN)
-        for row in table.to_dict("records")
-    ]
+    study = pair_plan(plan, pair)[PRIMARY] if pair else plan[PRIMARY]
+    # A pair's added analyses came with its report, which can have been asked for later.
+    late_origins = (GRID, DEFAULT) if pair and not _had_report(pair, first) else ()
+
+    def timing_of(row: Mapping[Any, Any]) -> str:
+        is_planned = row["origin"] not in late_origins and _was_planned(row, study, first, last)
+        return "" if row["status"] != RUN else PLANNED if is_planned else POST_HOC
+
+    timing = list(map(timing_of, table.to_dict("records")))
     return results | {
         "analyses": as_table("analyses", table.assign(timing=timing)),
         "amendments": as_table("amendments", _amendments(lock, plan)),
@@ -53,13 +59,18 @@ def _amendments(lock: Lock, plan: Plan) -> Iterator[dict[str, object]]:
         }
 
 
+def _had_report(pair: Pair, plan: Meaning) -> bool:
+    exposure_names = {pair.exposure, pair.exposure.rpartition(":")[0]}
+    return any(
+        exposure_names & set(entry.get("exposures", exposure_names))
+        and pair.outcome in entry.get("outcomes", [pair.outcome])
+        for entry in plan.study.get("pair_reports", ())
+    )
+
+
 def _was_planned(row: Mapping[Any, Any], study: Study, first: Meaning, last: Meaning) -> bool:
     name = PRIMARY if row["origin"] in (GRID, DEFAULT) else row["analysis"]
     if name not in first.analyses or first.analyses[name] != last.analyses[name]:
-        return False
-    if row["origin"] in (GRID, DEFAULT) and (
-        first.study.get("pair_reports") != last.study.get("pair_reports")
-    ):
         return False
     then = Sensitivity(**first.study.get("sensitivity", {}))
     grid = {name: lengths for name, lengths in then.grid.items() if name in study.exposures}

@@ -26,7 +26,7 @@ def open_run(admission: Path) -> None:
     """Refuse a run whose report would say something untrue, or enter its start in the ledger."""
     layout = Layout.of_run_file(admission)
     planned = PlannedRun.read(Path(layout.planned_run))
-    with ledger_turn(layout.own[1]):
+    with ledger_turn(layout.work_folder):
         record = _todays_record(layout, planned)
         record.admit(record.derivations(planned.fingerprints), planned.overwrites_edits)
         keep_earlier_tables(record)
@@ -50,7 +50,7 @@ def seal(stamp: Path, *results: Path) -> None:
 
 
 def end_run(layout: Layout, planned: PlannedRun, *required: Path) -> None:
-    with ledger_turn(layout.own[1]), _failing_on_errors(layout):
+    with ledger_turn(layout.work_folder), _failing_on_errors(layout):
         record = _todays_record(layout, planned)
         if not record.has_started(planned.run):
             if record.is_settled(record.derivations(planned.fingerprints)):
@@ -87,7 +87,7 @@ def _failing_on_errors(layout: Layout) -> Iterator[None]:
     try:
         yield
     except SccsError:
-        enter_failure(*layout.own, "The results were not all from today's plan, data and code.")
+        enter_failure(*layout.folders, "The results were not all from today's plan, data and code.")
         raise
 
 

@@ -60,8 +60,8 @@ def render(
     folder = figures.parent
     Index(folder.parent).withdraw()
     # A format that this run does not ask for would keep an earlier run's numbers.
-    for one in FORMATS:
-        (folder / f"report.{one}").unlink(missing_ok=True)
+    for ending in FORMATS:
+        (folder / f"report.{ending}").unlink(missing_ok=True)
     made = render_reports(executed, figures, _primary(plan_file).title, str(renderer), *reports)
     facts = {
         "format": 1,

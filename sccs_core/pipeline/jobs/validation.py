@@ -48,7 +48,7 @@ def validation_rates(rates_file: Path, *parts: Path) -> None:
     draws: dict[str, list[Draws]] = {}
     for part in parts:
         draws.setdefault(part.parents[1].name, []).append(json.loads(part.read_text("utf-8")))
-    tables = [rates(name, found) for name, found in draws.items()]
+    tables = [rates(name, replicates) for name, replicates in draws.items()]
     write_csv(pd.concat(tables) if tables else pd.DataFrame(columns=COLUMNS), rates_file)
 
 

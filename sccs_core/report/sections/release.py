@@ -1,5 +1,6 @@
 """What the report withholds, and why."""
 
+from sccs_core.diagnostics.catalogue import SYSTEMATIC_ERROR
 from sccs_core.diagnostics.gates import failed_gates
 from sccs_core.report.markdown import blocks, callout, literal, sentences
 from sccs_core.report.stored import StoredStudy
@@ -15,7 +16,9 @@ def blinding(stored: StoredStudy) -> str:
         return callout("warning", "Blinded", literal(why_blinded(diagnostics, study)))
     if not study.blind:
         return ""
-    if failed_gates(diagnostics, study):
+    # The row of a pair that has its own report holds the answer on its screen's systematic error.
+    in_screen = " ".join(stored.table("pairs")[["concerns", "not_assessed"]].to_numpy().ravel())
+    if failed_gates(diagnostics, study) or SYSTEMATIC_ERROR in in_screen:
         return "The study was **unblinded by an override**, although not every diagnostic passed."
     return "The study was blinded, and its estimates are shown because the diagnostics passed."
 

@@ -86,7 +86,7 @@ def _scope(stored: StoredStudy) -> str:
     cases = stored.table("cases")
     total = cases[cases["event_type"] == ALL_TYPES].iloc[0]
     if pd.isna(total["cases"]):
-        return "The cases are too few for any number to be shown."
+        return "No number is shown, since any could give away a small count."
     if not total["cases"]:
         return "No case is left to analyse. @tbl-attrition shows where the cases were lost."
     idle = idle_groups(stored)

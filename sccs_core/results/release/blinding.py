@@ -25,6 +25,8 @@ def why_blinded(diagnostics: pd.DataFrame, study: Study) -> str:
         f"{gate.title[0].lower()}{gate.title[1:]} ({gate.item})"
         for gate in map(DIAGNOSTICS.__getitem__, failed_gates(diagnostics, study))
     ]
+    # A pair whose own diagnostics have passed can still be waiting for its screen.
+    titles = titles or ["the systematic error of the screen's controls"]
     return (
         f"The estimates are withheld until these diagnostics pass: {listed(titles)}. To see them "
         "in spite of that, record a reason with sccs unblind."

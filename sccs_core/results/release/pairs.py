@@ -72,12 +72,15 @@ def min_expected_events(policy: SmallCells) -> int:
 def waiting_for(results: Results, study: Study) -> dict[tuple[str, str], list[str]]:
     """By pair of interest, the diagnostics that have not passed. A control has nothing to hide."""
     pairs, rows = results["pairs"], results["diagnostics"]
-    found = {}
-    for _, own in rows[among(rows, pairs[pairs["control"] == ""], *PAIR)].groupby(PAIR, sort=False):
-        errors = set(own["answer"][own["diagnostic"] == SYSTEMATIC_ERROR])
-        if names := failed_gates(own, study) + [SYSTEMATIC_ERROR] * (errors != {MET}):
-            found[own["event_type"].iloc[0], own["exposure"].iloc[0]] = names
-    return found
+    waiting = {}
+    for _, checks in rows[among(rows, pairs[pairs["control"] == ""], *PAIR)].groupby(
+        PAIR, sort=False
+    ):
+        errors = set(checks["answer"][checks["diagnostic"] == SYSTEMATIC_ERROR])
+        pending = [] if errors == {MET} else [SYSTEMATIC_ERROR]
+        if names := failed_gates(checks, study) + pending:
+            waiting[checks["event_type"].iloc[0], checks["exposure"].iloc[0]] = names
+    return waiting
 
 
 def _with_totals(results: Results) -> Results:

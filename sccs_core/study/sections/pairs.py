@@ -98,7 +98,8 @@ def pairs_of(study: "Study") -> list[Pair]:
                 "one entry that names both its exposure and its outcome"
             )
     return sorted(
-        pairs, key=lambda one: (bool(one.control), exposures[one.exposure], outcomes[one.outcome])
+        pairs,
+        key=lambda pair: (bool(pair.control), exposures[pair.exposure], outcomes[pair.outcome]),
     )
 
 
@@ -164,17 +165,17 @@ def unmet_pair_conditions(study: "Study") -> Iterator[str]:
     pairs = pairs_of(study)
     yield from _unmet_by_one_model(study, {pair.exposure for pair in pairs})
     reported_pairs(study)
-    for name in dict.fromkeys(one.exposure for one in pairs):
+    for name in dict.fromkeys(pair.exposure for pair in pairs):
         if not study.exposures[name].risk_windows:
             yield f"{name} is in a pair, and has no risk window. Add one"
-    paired = {one.outcome for one in pairs}
+    paired = {pair.outcome for pair in pairs}
     if idle := [label for label in data.type_labels if label not in paired]:
         yield f"the outcome {idle[0]!r} is in no pair. List it under pairs, or remove it"
     shared, other = "exposure", "exposures"
     if study.calibration.controls == "exposures":
         shared, other = "outcome", "outcomes"
-    served = {getattr(one, shared) for one in pairs if not one.control}
-    controls = {getattr(one, shared) for one in pairs if one.control}
+    served = {getattr(pair, shared) for pair in pairs if not pair.control}
+    controls = {getattr(pair, shared) for pair in pairs if pair.control}
     if served and controls and not served & controls:
         yield (
             f"no control shares its {shared} with a pair of interest, so none would be calibrated. "

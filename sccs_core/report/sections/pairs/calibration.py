@@ -52,7 +52,7 @@ def _nulls(stored: StoredStudy) -> str:
 
     def usable(kind: str) -> list[str]:
         counts = zip(nulls[f"{kind}_usable"], nulls[f"{kind}_controls"], strict=True)
-        return [f"{used:,} of {total:,}" * bool(total) for used, total in counts]
+        return [f"{used:,} of {total:,}" if total else "" for used, total in counts]
 
     ease = zip(nulls["ease"], nulls["ease_lower"], nulls["ease_upper"], strict=True)
     has_short_limits = (nulls["negative_usable"][nulls["ease_lower"].notna()] < _FEW_CONTROLS).any()
@@ -62,7 +62,7 @@ def _nulls(stored: StoredStudy) -> str:
             "calibration",
             "The systematic error, and the numbers of controls that were usable."
             + (_SHORT_LIMITS if has_short_limits else ""),
-            {"Analysis": list(nulls["analysis"]) * (len(stored.plan) > 1)}
+            {"Analysis": list(nulls["analysis"]) if len(stored.plan) > 1 else []}
             | pair_names(nulls)
             | window_names(nulls.assign(kind="risk")),
             {
@@ -71,7 +71,8 @@ def _nulls(stored: StoredStudy) -> str:
                 "Mean": [numbers.signed(value, 2) for value in nulls["null_mean"]],
                 "SD": [numbers.fixed(value, 2) for value in nulls["null_sd"]],
                 "EASE": [
-                    numbers.fixed(value, 2) + f" ({numbers.limits(low, high)})" * pd.notna(low)
+                    numbers.fixed(value, 2)
+                    + (f" ({numbers.limits(low, high)})" if pd.notna(low) else "")
                     for value, low, high in ease
                 ],
             },
@@ -84,21 +85,22 @@ def _plots(stored: StoredStudy, nulls: pd.DataFrame, rows: pd.DataFrame) -> Iter
     keys = [shared_column(stored.study), "window", "dose", "subgroup"]
     level = stored.study.inference.level
     for place, null in enumerate(nulls.head(_MAX_PLOTS).to_dict("records"), start=1):
-        own = rows[(rows[keys] == [null[key] for key in keys]).all(axis=1)]
+        estimates = rows[(rows[keys] == [null[key] for key in keys]).all(axis=1)]
         subject = f"{null[keys[0]]}, {window_name(null | {'kind': 'risk'}, False)}"
-        negative = own[(own["control"] == NEGATIVE) & own["calibrated_p"].notna()]
+        negative = estimates[(estimates["control"] == NEGATIVE) & estimates["calibrated_p"].notna()]
         plain, calibrated = ((negative[p] < 1 - level).sum() for p in ("p", "calibrated_p"))
         yield sentences(
             f"**{literal(subject)}.** @fig-calibration-{place} shows the controls.",
             f"Of {counted(len(negative), 'negative control')}, {plain:,} had p below "
             f"{1 - level:.6g}, and {calibrated:,} after calibration by the others."
-            * bool(len(negative)),
+            if len(negative)
+            else "",
         )
         limits = (
             (null["error_lower"], null["error_upper"]) if pd.notna(null["error_lower"]) else None
         )
         yield stored.figure(
-            calibration_plot(own, null["null_mean"], null["null_sd"], level, limits),
+            calibration_plot(estimates, null["null_mean"], null["null_sd"], level, limits),
             f"calibration-{place}",
             "Each estimate against its standard error. An estimate in a shaded area differs from 1 "
             "by more than chance and the systematic error explain.",
@@ -111,7 +113,8 @@ def _plots(stored: StoredStudy, nulls: pd.DataFrame, rows: pd.DataFrame) -> Iter
 def _controls(stored: StoredStudy, rows: pd.DataFrame) -> str:
     unused = (rows["control"] == NEGATIVE) & (rows["in_null"] == 0)
     truth = [
-        f"{value:g}" + "*" * bool(out) for value, out in zip(rows["true_ri"], unused, strict=True)
+        f"{value:g}*" if out else f"{value:g}"
+        for value, out in zip(rows["true_ri"], unused, strict=True)
     ]
     return blocks(
         "@tbl-controls gives the controls' own estimates. Each is calibrated by the other controls "
@@ -119,7 +122,7 @@ def _controls(stored: StoredStudy, rows: pd.DataFrame) -> str:
         table(
             "controls",
             "The controls' relative incidence (RI)."
-            + " A star marks a negative control that was not used." * bool(unused.any()),
+            + (" A star marks a negative control that was not used." if unused.any() else ""),
             pair_names(rows) | window_names(rows),
             {"True RI": truth} | estimate_cells(rows, stored.study.inference.level),
         ),

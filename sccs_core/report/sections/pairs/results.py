@@ -10,7 +10,7 @@ from sccs_core.diagnostics.catalogue import OF_PAIRS
 from sccs_core.report.checklist.evidence import interval_of, on_scale
 from sccs_core.report.columns import Columns, count_columns, status_reasons
 from sccs_core.report.markdown import blocks, literal, notes, sentences, table
-from sccs_core.report.pair_conclusions import CALIBRATED_EFFECTS, judged
+from sccs_core.report.pair_conclusions import CALIBRATED_EFFECTS, checked_rows
 from sccs_core.report.pair_rows import (
     NOT_FITTED,
     pair_names,
@@ -25,7 +25,7 @@ from sccs_core.report.stored import StoredStudy
 from sccs_core.results.release.pairs import waiting_for
 from sccs_core.results.withholding import EFFECT
 from sccs_core.study.plan import PRIMARY
-from sccs_core.study.sections.pairs import PAIR
+from sccs_core.study.sections.pairs import PAIR, reported_pairs
 from sccs_core.wording import numbers
 from sccs_core.wording.words import MULTIPLICITY_WORDS, STATUS_WORDS
 
@@ -62,7 +62,7 @@ def _estimates_of(stored: StoredStudy, place: int, analysis: str) -> str:
         tests = stored.results["multiplicity"]
         tests = tests[tests["family"] == (CALIBRATED_EFFECTS if calibrated else EFFECTS)]
         adjusted = rows[EFFECT].merge(tests, "left", on=EFFECT)["adjusted_p"]
-        figures["Adjusted p"] = list(map(numbers.p_value, adjusted)) * (len(rows) > 1)
+        figures["Adjusted p"] = list(map(numbers.p_value, adjusted)) if len(rows) > 1 else []
         name, lead = (
             "estimates",
             sentences(
@@ -70,11 +70,13 @@ def _estimates_of(stored: StoredStudy, place: int, analysis: str) -> str:
                 "the study file. A value of 1 means the same rate as at baseline. Read each with "
                 "its pair's concerns in @tbl-pairs.",
                 "The adjusted p-value allows for the number of these comparisons, by "
-                f"{literal(MULTIPLICITY_WORDS[stored.study.multiplicity])}." * (len(rows) > 1),
+                f"{literal(MULTIPLICITY_WORDS[stored.study.multiplicity])}."
+                if len(rows) > 1
+                else "",
             ),
         )
-    caption = "Relative incidence (RI) against baseline." + " Each p is calibrated." * bool(
-        calibrated
+    caption = sentences(
+        "Relative incidence (RI) against baseline.", "Each p is calibrated." if calibrated else ""
     )
     return blocks(
         lead,
@@ -104,6 +106,7 @@ def every_pair(stored: StoredStudy) -> str:
     ]
     waiting = waiting_for(stored.results, stored.study) if stored.blinded else {}
     waits_for = [_items(waiting.get(tuple(pair), [])) for pair in pairs[PAIR].to_numpy()]
+    folders = reported_pairs(stored.study)
     return blocks(
         "## The pairs {#pairs}",
         hidden_counts(stored),
@@ -121,6 +124,8 @@ def every_pair(stored: StoredStudy) -> str:
             count_columns(pairs, "cases", "events"),
         ),
         notes(status_reasons(pairs)),
+        "These pairs have a report of their own, in these folders:" if folders else "",
+        notes((pair.name, folder.rstrip("/")) for folder, pair in folders.items()),
     )
 
 
@@ -129,7 +134,7 @@ def _items(diagnostics: list[str]) -> str:
 
 
 def checks(stored: StoredStudy) -> str:
-    rows, _, subject = judged(stored.results, "diagnostics")
+    rows, _, subject = checked_rows(stored.results, "diagnostics")
     answers = rows.groupby(["diagnostic", *PAIR])["answer"].agg(worst)
     counts = answers.groupby("diagnostic").value_counts()
     return blocks(
@@ -137,15 +142,15 @@ def checks(stored: StoredStudy) -> str:
         "Each pair has its own checks, under the standard model. A check is a *concern* if its 95% "
         "interval lies wholly outside the tolerated range. It is *met* only if the interval is "
         "narrow enough to rule out a large departure. @tbl-pair-checks "
-        "counts the answers, and `diagnostics.csv` has every number. The remedies that a study of "
-        "one pair runs as sensitivity analyses were not run.",
+        "counts the answers, and `diagnostics.csv` has every number. The remedies for these "
+        "assumptions run as sensitivity analyses only for a pair with a report of its own.",
         statement(stored, "confounding", "confounding"),
         table(
             "pair-checks",
             f"The number of {subject} with each answer.",
             {
-                "Item": [one.item for one in OF_PAIRS.values()],
-                "Check": [one.title for one in OF_PAIRS.values()],
+                "Item": [diagnostic.item for diagnostic in OF_PAIRS.values()],
+                "Check": [diagnostic.title for diagnostic in OF_PAIRS.values()],
             },
             {
                 answer.capitalize(): [f"{counts.get((name, answer), 0):,}" for name in OF_PAIRS]

@@ -12,8 +12,8 @@ from sccs_core.report.figures.forest import forest_plot
 from sccs_core.report.markdown import blocks, bullets, callout, link, literal, sentences
 from sccs_core.report.pair_conclusions import (
     CALIBRATED_EFFECTS,
+    checked_rows,
     item_anchor,
-    judged,
     of_interest,
 )
 from sccs_core.report.pair_rows import NOT_FITTED, risk_rows, tally, window_names
@@ -44,13 +44,24 @@ def summary(stored: StoredStudy) -> str:
     )
 
 
+def part_of_screen(stored: StoredStudy) -> str:
+    """A caution for page one of a pair's own report, which alone has a row in `pairs`."""
+    if stored.study.pairs or stored.results["pairs"].empty:
+        return ""
+    caution = (
+        "This is one pair of a larger screen. The estimates here are neither calibrated nor "
+        "adjusted for the other pairs, so read them with the screen's report."
+    )
+    return callout("note", "One pair of many", caution)
+
+
 def _question(stored: StoredStudy) -> str:
     pairs = of_interest(stored.results, "pairs")
     if pairs.empty:
         return "How far do the estimates of the controls stray from their true values?"
 
     def named(column: str, noun: str) -> str:
-        names = ["events" if one == ALL_TYPES else one for one in pairs[column].unique()]
+        names = ["events" if name == ALL_TYPES else name for name in pairs[column].unique()]
         return listed(names, "or") if len(names) <= _MAX_NAMES else f"any of {len(names):,} {noun}"
 
     outcomes, exposures = named("event_type", "outcomes"), named("exposure", "exposures")
@@ -60,10 +71,13 @@ def _question(stored: StoredStudy) -> str:
 def _scope(stored: StoredStudy) -> str:
     roles = stored.table("pairs")["control"].value_counts()
     kinds = [f"{roles.get('', 0):,} of interest"]
-    kinds += [counted(roles[one], f"{one} control") for one in (NEGATIVE, POSITIVE) if one in roles]
+    kinds += [
+        counted(roles[role], f"{role} control") for role in (NEGATIVE, POSITIVE) if role in roles
+    ]
+    parts = f": {listed(kinds)}" if len(kinds) > 1 else ""
     return (
         f"The study has {counted(roles.sum(), 'pair')} of an exposure and an outcome, each in a "
-        f"model of its own{f': {listed(kinds)}' * (len(kinds) > 1)}. Each person's rate of events "
+        f"model of its own{parts}. Each person's rate of events "
         "in a window around exposure is compared with their own rate at baseline. The ratio of the "
         "two is the relative incidence (RI)."
     )
@@ -77,18 +91,18 @@ def _findings(stored: StoredStudy, asked: pd.DataFrame) -> Iterator[str]:
     missing = len(asked) - len(ok) - withheld
     yield sentences(
         f"The pairs of interest make {counted(len(asked), 'comparison')}, in @tbl-estimates.",
-        f"The estimate is withheld for {withheld:,}." * bool(withheld),
-        f"There is no estimate for {missing:,}." * bool(missing),
+        f"The estimate is withheld for {withheld:,}." if withheld else "",
+        f"There is no estimate for {missing:,}." if missing else "",
     )
     if ok.empty:
         return
     calibrated = ok[ok["calibrated_lower"].notna()]
     if len(calibrated):
-        found = tally(calibrated["calibrated_lower"], calibrated["calibrated_upper"])
+        findings = tally(calibrated["calibrated_lower"], calibrated["calibrated_upper"])
         rest = len(ok) - len(calibrated)
         yield sentences(
-            f"**Allowing for the systematic error that the controls show:** {found}.",
-            f"{rest:,} more could not be calibrated." * bool(rest),
+            f"**Allowing for the systematic error that the controls show:** {findings}.",
+            f"{rest:,} more could not be calibrated." if rest else "",
         )
     heading = "Before that calibration:" if len(calibrated) else "**Without calibration:**"
     yield f"{heading} {tally(ok['lower'], ok['upper'])}."
@@ -101,7 +115,7 @@ def _findings(stored: StoredStudy, asked: pd.DataFrame) -> Iterator[str]:
         yield (
             f"If nothing had an effect, about {len(ok) * alpha:,.1f} would still differ by chance. "
             f"Adjusted by {literal(MULTIPLICITY_WORDS[stored.study.multiplicity])}, the "
-            f"{'calibrated ' * bool(len(calibrated))}p-value is below {alpha:.6g} for "
+            f"{'calibrated ' if len(calibrated) else ''}p-value is below {alpha:.6g} for "
             f"{int((tests['adjusted_p'] < alpha).sum()):,}."
         )
 
@@ -129,7 +143,7 @@ def _concerns(stored: StoredStudy, asked: pd.DataFrame) -> str:
     def linked(item: str) -> str:
         return link(item, item_anchor(item))
 
-    pairs, *nouns = judged(stored.results, "pairs")
+    pairs, *nouns = checked_rows(stored.results, "pairs")
     troubled, raised = int((pairs["concerns"] != "").sum()), answers.index[answers == CONCERN]
     lead = f"A check raised a concern for {troubled:,} of {counted(len(pairs), *nouns)}."
     lines = [
@@ -150,7 +164,7 @@ def _concerns(stored: StoredStudy, asked: pd.DataFrame) -> str:
 
 def _cautions(stored: StoredStudy, asked: pd.DataFrame) -> Iterator[str]:
     study, pairs = stored.study, stored.table("pairs")
-    errors, *_ = judged(stored.results, "diagnostics")
+    errors, *_ = checked_rows(stored.results, "diagnostics")
     errors = errors[errors["diagnostic"] == SYSTEMATIC_ERROR]
     if (large := errors[errors["answer"] == CONCERN]).size:
         yield (
@@ -185,13 +199,17 @@ def _forest(stored: StoredStudy, asked: pd.DataFrame) -> str:
     if asked["lower"].isna().all():
         return ""
     calibrated = asked["calibrated_lower"].notna()
-    outcomes = [f"{one}, " * (one != ALL_TYPES) for one in asked["event_type"]]
+    outcomes = ["" if label == ALL_TYPES else f"{label}, " for label in asked["event_type"]]
     labels = [
-        one + window for one, window in zip(outcomes, window_names(asked)["Window"], strict=True)
+        outcome + window
+        for outcome, window in zip(outcomes, window_names(asked)["Window"], strict=True)
     ]
     rows = asked.assign(label=labels, group=asked["exposure"])
     if calibrated.any():
-        rows["beside"] = [[ri] * own for ri, own in zip(rows["ri"], calibrated, strict=True)]
+        rows["beside"] = [
+            [ri] if is_calibrated else []
+            for ri, is_calibrated in zip(rows["ri"], calibrated, strict=True)
+        ]
         rows["label"] = rows["label"].where(
             calibrated | rows["ri"].isna(), rows["label"] + " (plain)"
         )
@@ -202,6 +220,6 @@ def _forest(stored: StoredStudy, asked: pd.DataFrame) -> str:
         forest_plot(rows, stored.study.inference.level),
         "forest",
         caption
-        + " It is calibrated, and a tick marks the plain estimate." * bool(calibrated.any()),
+        + (" It is calibrated, and a tick marks the plain estimate." if calibrated.any() else ""),
         "A forest plot of the pairs of interest",
     )
