@@ -14,7 +14,8 @@ from sccs_core.analysis.sensitivity.choice import choose_analyses
 from sccs_core.analysis.sensitivity.recurrences import expected_bias
 from sccs_core.estimation.fitted_model import FittedModel
 from sccs_core.estimation.formatting import format_data
-from sccs_core.simulation.experiments.vaccine_cases import FILE, Design
+from sccs_core.simulation.experiments.day_by_day import CASES_FILE
+from sccs_core.simulation.experiments.vaccine_cases import Design
 from sccs_core.study.plan import load_plan
 from sccs_core.study.sections.sensitivity import Remedy
 
@@ -123,9 +124,9 @@ def test_what_is_run_depends_on_how_common_events_are(design, people, run):
 
 def test_clusters_of_common_events_get_their_remedies_without_a_verdict():
     design = Design(2000, 3, rate=1.5, dose_days=(0, 120))
-    table = design.frames(np.random.default_rng(0))[FILE]
+    table = design.frames(np.random.default_rng(0))[CASES_FILE]
     repeats = table[::3].assign(event=lambda rows: (rows["event"] + 3).clip(upper=730))
-    analyses = chosen(design, {FILE: pd.concat([table, repeats])})
+    analyses = chosen(design, {CASES_FILE: pd.concat([table, repeats])})
     assert analyses["first_events"].study
     assert analyses["episodes"].study
     assert not analyses["episodes"].is_judged

@@ -11,7 +11,7 @@ from click.testing import CliRunner
 from support import ROOT, write_study
 
 from sccs_core.pipeline.validation_suite import ValidationSuite
-from sccs_core.simulation.experiments import EXPERIMENTS, Size, load, running
+from sccs_core.simulation.experiments import EXPERIMENTS, Listing, load, running
 from sccs_core.simulation.experiments.__main__ import main
 from sccs_core.simulation.experiments.definition import (
     ExactSetting,
@@ -36,7 +36,7 @@ def coin(monkeypatch):
         settings.append(ExactSetting("known", lambda: {"heads": 0.5}, [Rate("heads", 0.501)]))
         monkeypatch.setattr(running, "load", lambda _: Experiment("Coin", "Tosses.", settings))
 
-    monkeypatch.setitem(EXPERIMENTS, "coin", Size(400))
+    monkeypatch.setitem(EXPERIMENTS, "coin", Listing("coin", 400))
     return define
 
 
@@ -57,11 +57,11 @@ def test_every_experiment_runs(name):
 
 def test_a_replicate_depends_on_its_setting_and_number_alone(coin):
     coin(Rate("heads"), Mean("high"))
-    whole = rates("coin", [run("coin", range(1, 401))])
+    at_once = rates("coin", [run("coin", range(1, 401))])
     parts = [run("coin", range(1, 101)), run("coin", range(101, 401))]
-    pd.testing.assert_frame_equal(rates("coin", parts), whole)
+    pd.testing.assert_frame_equal(rates("coin", parts), at_once)
     alone = rates("coin", [run("coin", range(1, 401), ["second"])])
-    assert list(alone["value"]) == list(whole["value"][2:4]) != list(whole["value"][:2])
+    assert list(alone["value"]) == list(at_once["value"][2:4]) != list(at_once["value"][:2])
 
 
 def test_limits_allow_two_monte_carlo_errors_and_missing_numbers_are_counted(coin):

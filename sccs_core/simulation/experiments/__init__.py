@@ -3,21 +3,21 @@
 They measure what a validation study file cannot express. `snakemake validation` runs them, and
 `python -m sccs_core.simulation.experiments NAME` runs one alone and gives the same figures.
 
-To add one, list it in `EXPERIMENTS` below, and write a module of the same name, with underscores
-for hyphens, that defines `EXPERIMENT`:
+To add one, list it in `EXPERIMENTS` below with its module. There, define it under its name in
+capitals, with underscores for hyphens:
 
     def _replicate(rng: np.random.Generator, cases: int, ri: float) -> dict[str, float]:
         estimate = ...
         return {"Coverage": estimate.lower < log(ri) < estimate.upper, "Log bias": ...}
 
-    EXPERIMENT = Experiment(
+    WALD_INTERVALS = Experiment(
         title="Wald intervals",
         description="What is simulated and what is measured, in whole sentences.",
         settings=[
             Setting(
                 f"{cases} cases, RI 3",
                 partial(_replicate, cases=cases, ri=3),
-                [Rate("Coverage", minimum=0.92, maximum=0.98), Mean("Log bias")],
+                [Coverage("Coverage"), Mean("Log bias")],
             )
             for cases in (100, 500)
         ],
@@ -50,8 +50,10 @@ from sccs_core.simulation.experiments.definition import Experiment
 
 
 @dataclass(frozen=True)
-class Size:
-    """The replicates of each setting, and how many of them, over all settings, make one job."""
+class Listing:
+    """An experiment's module, its replicates in each setting, and how many of them make one job."""
+
+    module: str
 
     replicates: int = 1000
     replicates_per_job: int = 1000
@@ -59,26 +61,26 @@ class Size:
 
 # Choose a job's size so that it takes no more than a few minutes.
 EXPERIMENTS = {
-    "changed-conclusions": Size(replicates_per_job=50),
-    "conclusions-and-deaths": Size(replicates=200, replicates_per_job=100),
-    "remedy-bias": Size(replicates_per_job=100),
-    "costly-remedy-bias": Size(replicates=100, replicates_per_job=20),
-    "remedies-and-deaths": Size(replicates_per_job=500),
-    "cancelled-doses": Size(replicates_per_job=500),
-    "attributable-events": Size(),
-    "diagnostics": Size(replicates_per_job=2500),
-    "empty-window": Size(),
-    "calibration": Size(),
-    "sparse-controls": Size(),
-    "pooling": Size(),
-    "intervals": Size(),
-    "small-studies": Size(),
-    "model-terms": Size(replicates_per_job=500),
-    "quantities": Size(),
-    "curves": Size(replicates_per_job=250),
-    "other-models": Size(),
-    "other-drugs": Size(),
-    "detectable-effect": Size(),
+    "changed-conclusions": Listing("sensitivity", replicates_per_job=50),
+    "conclusions-and-deaths": Listing("sensitivity", replicates=200, replicates_per_job=100),
+    "remedy-bias": Listing("sensitivity", replicates_per_job=100),
+    "costly-remedy-bias": Listing("sensitivity", replicates=100, replicates_per_job=20),
+    "remedies-and-deaths": Listing("sensitivity", replicates_per_job=500),
+    "cancelled-doses": Listing("sensitivity", replicates_per_job=500),
+    "attributable-events": Listing("attributable_events"),
+    "diagnostics": Listing("diagnostics", replicates_per_job=2500),
+    "empty-window": Listing("intervals"),
+    "calibration": Listing("calibration"),
+    "sparse-controls": Listing("calibration"),
+    "pooling": Listing("pooling"),
+    "intervals": Listing("intervals"),
+    "small-studies": Listing("small_studies"),
+    "model-terms": Listing("model_terms", replicates_per_job=500),
+    "quantities": Listing("quantities"),
+    "curves": Listing("curves", replicates_per_job=250),
+    "other-models": Listing("other_models"),
+    "other-drugs": Listing("other_models"),
+    "detectable-effect": Listing("intervals"),
 }
 
 
@@ -91,4 +93,5 @@ def matching(pattern: str) -> list[str]:
 
 
 def load(name: str) -> Experiment:
-    return import_module(f"{__name__}.{name.replace('-', '_')}").EXPERIMENT
+    module = import_module(f"{__name__}.{EXPERIMENTS[name].module}")
+    return getattr(module, name.upper().replace("-", "_"))

@@ -30,9 +30,9 @@ def main(name: str, replicates: int | None, patterns: tuple[str, ...]) -> None:
     known = [setting.name for setting in experiment.settings]
     chosen = []
     for pattern in patterns or ("*",):
-        if not (found := [setting for setting in known if fnmatchcase(setting, pattern)]):
+        if not (matches := [setting for setting in known if fnmatchcase(setting, pattern)]):
             raise click.UsageError(f"No setting matches {pattern!r}. They are: {'; '.join(known)}.")
-        chosen += found
+        chosen += matches
     numbers = range(1, (replicates or EXPERIMENTS[name].replicates) + 1)
     table = rates(name, [run(name, numbers, chosen)])
     names, figures = columns(table)

@@ -13,13 +13,13 @@ from sccs_core.estimation.curve_tables import curve_tables
 from sccs_core.estimation.fitted_model import FittedModel
 from sccs_core.simulation.experiments import day_by_day
 from sccs_core.simulation.experiments.day_by_day import coverage, in_window
-from sccs_core.simulation.experiments.definition import Experiment, Figures, Rate, Setting
+from sccs_core.simulation.experiments.definition import Coverage, Experiment, Figures, Rate, Setting
 from sccs_core.study.schema import Study
 
 CASES, TRUE_RI, WINDOW_DAYS = 300, 2, 14
 AGES, YEAR = np.arange(1, 61), np.arange(365)
 NEW_YEAR = np.datetime64("2021-01-01")
-_STEP = {"vaccine": {"start": "dose", "windows": {"risk": [0, WINDOW_DAYS - 1]}}}
+_STEP = {"vaccine": day_by_day.exposure("dose", WINDOW_DAYS)}
 _WEEKS = {f"week {week + 1}": [7 * week, 7 * week + 6] for week in range(4)}
 _CURVED = {"vaccine": {"start": "dose", "windows": _WEEKS, "curve": "smooth"}}
 PEAK_DAY = 10
@@ -69,14 +69,14 @@ def _bands(
 def _time(rng: np.random.Generator, scale: str, kind: str) -> Figures:
     days, effect = (AGES, _by_age) if scale == "age" else (YEAR, _by_season)
     dose = rng.integers(days[0], days[-1] - WINDOW_DAYS, CASES)
-    rates = effect(days) * TRUE_RI ** in_window(days, dose, 0, WINDOW_DAYS - 1)
+    rates = effect(days) * TRUE_RI ** in_window(days, dose, WINDOW_DAYS)
     cases = day_by_day.draw_cases(rng, days, rates, dose=dose)
     # A curve is drawn with a geometric mean of 1 over the events.
     unit = np.exp(np.log(effect(cases["event"].to_numpy())).mean())
     if scale == "season":
         times = ("start", "end", "event", "dose")
         cases = cases.assign(**{name: NEW_YEAR + cases[name].to_numpy() for name in times})
-    model = FittedModel(day_by_day.formatted(_study(scale, kind), cases), "common")
+    model = FittedModel(day_by_day.analysis_data(_study(scale, kind), cases), "common")
     rows = model.table()
     bands = _bands(model, rows, lambda points: effect(points["day"].to_numpy()) / unit)
     return bands | {WINDOWS: coverage(rows[rows["kind"] == "risk"], TRUE_RI)}
@@ -86,7 +86,7 @@ def _exposure(rng: np.random.Generator) -> Figures:
     days = np.arange(1, 181)
     dose = rng.integers(1, 150, CASES)
     cases = day_by_day.draw_cases(rng, days, _peak(days - dose[:, None]), dose=dose)
-    model = FittedModel(day_by_day.formatted(_study("exposure", "smooth"), cases), "common")
+    model = FittedModel(day_by_day.analysis_data(_study("exposure", "smooth"), cases), "common")
     rows = model.table()
     risk, means = rows[rows["kind"] == "risk"], _peak(np.arange(28)).reshape(4, 7).mean(axis=1)
     points, week = curve_tables(model, rows).get("curves"), PEAK_DAY // 7
@@ -98,11 +98,12 @@ def _exposure(rng: np.random.Generator) -> Figures:
     }
 
 
-_SOUND = [Rate(name, 0.92, 0.98) for name in (POINTWISE, SIMULTANEOUS, WINDOWS)]
-_CHOSEN_FROM_THE_DATA = [Rate(POINTWISE), Rate(SIMULTANEOUS), Rate(WINDOWS, 0.92, 0.98)]
-_OF_A_PEAK = [Rate(name) for name in (POINTWISE, SIMULTANEOUS, WINDOWS, AT_PEAK, PEAK_WINDOW)]
+_SOUND = [Coverage(name) for name in (POINTWISE, SIMULTANEOUS, WINDOWS)]
+# A curve whose form was chosen from the data has no limits on its bands.
+_CHOSEN = [Rate(POINTWISE), Rate(SIMULTANEOUS), Coverage(WINDOWS)]
+_PEAK_MEASURES = [Rate(name) for name in (POINTWISE, SIMULTANEOUS, WINDOWS, AT_PEAK, PEAK_WINDOW)]
 
-EXPERIMENT = Experiment(
+CURVES = Experiment(
     title="The bands of curves",
     description=(
         f"Each study has {CASES} cases. For age, they are observed for 60 days, in which the rate "
@@ -119,11 +120,9 @@ EXPERIMENT = Experiment(
         Setting("Age, regression spline", partial(_time, scale="age", kind="spline"), _SOUND),
         Setting("Season, cyclic spline", partial(_time, scale="season", kind="spline"), _SOUND),
         Setting(
-            "Age, fractional polynomial",
-            partial(_time, scale="age", kind="fractional"),
-            _CHOSEN_FROM_THE_DATA,
+            "Age, fractional polynomial", partial(_time, scale="age", kind="fractional"), _CHOSEN
         ),
-        Setting("Age, smooth", partial(_time, scale="age", kind="smooth"), _CHOSEN_FROM_THE_DATA),
-        Setting("Exposure, sharp peak", _exposure, _OF_A_PEAK),
+        Setting("Age, smooth", partial(_time, scale="age", kind="smooth"), _CHOSEN),
+        Setting("Exposure, sharp peak", _exposure, _PEAK_MEASURES),
     ],
 )

@@ -13,7 +13,7 @@ from sccs_core.estimation.formatting import format_data
 from sccs_core.study.schema import Study
 from sccs_core.study.validation import validate
 
-CASES_FILE = Path("<cases>")
+CASES_FILE = Path("simulated.csv")
 _COLUMNS = {name: name for name in ("case", "start", "end", "event")}
 
 
@@ -22,10 +22,15 @@ def study(columns: Mapping[str, Any] | None = None, **settings: Any) -> Study:
     return validate(Study, {"data": data, **settings}, "The experiment's study")
 
 
-def in_window(days: Ints, starts: Ints, first: int, last: int) -> Bools:
-    """Cases by days."""
+def in_window(days: Ints, starts: Ints, length: int) -> Bools:
+    """Whether each day is in each case's window, as an array of cases by days."""
     since = days - starts[:, None]
-    return (first <= since) & (since <= last)
+    return (since >= 0) & (since < length)
+
+
+def exposure(start: str | list[str], days: int, **settings: Any) -> dict[str, Any]:
+    """An exposure of the study, with one risk window of this many days from day 0."""
+    return {"start": start, "windows": {"risk": [0, days - 1]}, **settings}
 
 
 def draw_cases(rng: np.random.Generator, days: Ints, rates: Floats, **columns: Any) -> pd.DataFrame:
@@ -36,8 +41,8 @@ def draw_cases(rng: np.random.Generator, days: Ints, rates: Floats, **columns: A
     return pd.DataFrame({**observed, "event": days[places], **columns})
 
 
-def formatted(of_study: Study, cases: pd.DataFrame) -> AnalysisData:
-    return format_data(of_study, {CASES_FILE: cases})
+def analysis_data(design: Study, cases: pd.DataFrame) -> AnalysisData:
+    return format_data(design, {CASES_FILE: cases})
 
 
 def coverage(rows: pd.DataFrame, true_ri: Floats | float) -> float:

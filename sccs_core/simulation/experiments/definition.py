@@ -25,6 +25,14 @@ class Rate(Measure):
     kind = "rate"
 
 
+@dataclass(frozen=True)
+class Coverage(Rate):
+    """The coverage of a 95% interval, which should be neither too short nor too long."""
+
+    minimum: float = 0.92
+    maximum: float = 0.98
+
+
 class Mean(Measure):
     """The mean of any other number, such as a bias."""
 

@@ -11,8 +11,8 @@ from sccs_core.analysis.multiplicity import EFFECTS, adjusted_p_values
 from sccs_core.estimation.comparisons import compare_models
 from sccs_core.estimation.fitted_model import FittedModel
 from sccs_core.simulation.experiments import day_by_day
-from sccs_core.simulation.experiments.day_by_day import coverage, in_window
-from sccs_core.simulation.experiments.definition import Experiment, Figures, Rate, Setting
+from sccs_core.simulation.experiments.day_by_day import coverage, exposure, in_window
+from sccs_core.simulation.experiments.definition import Coverage, Experiment, Figures, Rate, Setting
 from sccs_core.study.schema import NESTED_MODELS, Study
 
 DAYS = np.arange(1, 366)
@@ -32,18 +32,13 @@ ADJUSTMENTS = ("bonferroni", "fdr")
 
 @cache
 def _study() -> Study:
-    treated = {"windows": {"risk": [0, DRUG_DAYS - 1]}}
     return day_by_day.study(
         columns={"event_type": "type"},
         exposures={
-            "vaccine": {
-                "start": ["first", "second"],
-                "windows": {"risk": [0, VACCINE_DAYS - 1]},
-                "doses": "separate",
-            },
-            "modified": {"start": "modified", "by": "sex", **treated},
-            "drug": {"start": "drug", **treated},
-            "comparator": {"start": "comparator", **treated},
+            "vaccine": exposure(["first", "second"], VACCINE_DAYS, doses="separate"),
+            "modified": exposure("modified", DRUG_DAYS, by="sex"),
+            "drug": exposure("drug", DRUG_DAYS),
+            "comparator": exposure("comparator", DRUG_DAYS),
         },
         interactions=[["drug", "comparator"]],
         comparators={"drug": "comparator"},
@@ -55,8 +50,8 @@ def _cases(rng: np.random.Generator, count: int, ri: float) -> pd.DataFrame:
     first = rng.integers(1, 200, count)
     doses = {"first": first, "second": first + rng.integers(VACCINE_DAYS, 120, count)}
     drugs = {name: rng.integers(1, 245, count) for name in ("modified", "drug", "comparator")}
-    windows = [in_window(DAYS, starts, 0, VACCINE_DAYS - 1) for starts in doses.values()]
-    windows += [in_window(DAYS, starts, 0, DRUG_DAYS - 1) for starts in drugs.values()]
+    windows = [in_window(DAYS, starts, VACCINE_DAYS) for starts in doses.values()]
+    windows += [in_window(DAYS, starts, DRUG_DAYS) for starts in drugs.values()]
     rates = AGE_RIS[np.digitize(DAYS, AGE_CUTS)] * float(ri) ** np.sum(windows, axis=0)
     kinds = {"type": np.resize(["a", "b"], count), "sex": rng.choice(["F", "M"], count)}
     return day_by_day.draw_cases(rng, DAYS, rates, **doses, **drugs, **kinds)
@@ -64,7 +59,7 @@ def _cases(rng: np.random.Generator, count: int, ri: float) -> pd.DataFrame:
 
 def _replicate(rng: np.random.Generator, cases: int, ri: float) -> Figures:
     study = _study()
-    data = day_by_day.formatted(study, _cases(rng, cases, ri))
+    data = day_by_day.analysis_data(study, _cases(rng, cases, ri))
     models = {name: FittedModel(data, name) for name in NESTED_MODELS}
     tests = pd.DataFrame(
         compare_models(data, {name: model.solutions[0] for name, model in models.items()})
@@ -80,13 +75,10 @@ def _replicate(rng: np.random.Generator, cases: int, ri: float) -> Figures:
         "Coverage, interactions": coverage(rows[rows["kind"] == "interaction"], 1),
         "Coverage, active comparator": coverage(comparator_ratios(headline, study), 1),
         "Coverage, age groups": coverage(age, np.resize(AGE_RIS, len(age))),
-        **{
-            f"p below 0.05, {name}": math.nan
-            if math.isnan(p_values[reduced])
-            else p_values[reduced] < 0.05
-            for reduced, name in TESTS.items()
-        },
     }
+    for reduced, name in TESTS.items():
+        p = p_values[reduced]
+        figures[f"p below 0.05, {name}"] = math.nan if math.isnan(p) else p < 0.05
     for method in ADJUSTMENTS if ri == 1 else ():
         adjusted = adjusted_p_values(risk, tests, study.model_copy(update={"multiplicity": method}))
         smallest = adjusted["adjusted_p"][adjusted["family"] == EFFECTS].min()
@@ -94,21 +86,14 @@ def _replicate(rng: np.random.Generator, cases: int, ri: float) -> Figures:
     return figures
 
 
-_INTERVALS = (
-    "doses",
-    "subgroups",
-    "joint windows",
-    "interactions",
-    "active comparator",
-    "age groups",
-)
+_INTERVALS = ["doses", "subgroups", "joint windows", "interactions", "active comparator"]
 _MEASURES = [
-    *(Rate(f"Coverage, {name}", 0.92, 0.98) for name in _INTERVALS),
+    *(Coverage(f"Coverage, {name}") for name in [*_INTERVALS, "age groups"]),
     *(Rate(f"p below 0.05, {name}", maximum=0.075) for name in TESTS.values()),
 ]
 _ADJUSTED = [Rate(f"Any adjusted p below 0.05, {method}", maximum=0.05) for method in ADJUSTMENTS]
 
-EXPERIMENT = Experiment(
+MODEL_TERMS = Experiment(
     title="Doses, subgroups, interactions, comparators and their tests",
     description=(
         "Cases of two event types are observed for a year, in three age groups. They have two "

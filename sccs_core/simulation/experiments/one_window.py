@@ -4,18 +4,24 @@ The events in the window are then binomial, so a rate can be summed over their c
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 import scipy
 from scipy import sparse
 
-from sccs_core.arrays import Floats
 from sccs_core.models.conditional.fit import ConditionalFit, Estimate
 from sccs_core.models.conditional.profile_curve import ProfileCurve, profile_curve
 
 RISK_CONTRAST = np.ones(1)
+# Whether each kind of interval is from the profile, and whether it has Firth's penalty.
+INTERVAL_KINDS = {
+    "Wald": (False, False),
+    "profile": (True, False),
+    "Firth with Wald": (False, True),
+    "Firth with profile": (True, True),
+}
 # Counts that are less likely than this move no figure that is shown.
 NEGLIGIBLE_PROBABILITY = 1e-9
 
@@ -27,42 +33,38 @@ def fit(exposed: int, events: int, share: float, firth: bool = False) -> Conditi
 
 
 @cache
-def estimate(
-    exposed: int, events: int, share: float, profile: bool = False, firth: bool = False
-) -> Estimate:
+def estimate(exposed: int, events: int, share: float, kind: str = "Wald") -> Estimate:
+    profile, firth = INTERVAL_KINDS[kind]
     return fit(exposed, events, share, firth).estimate(RISK_CONTRAST, profile=profile)
 
 
 @cache
 def curve(exposed: int, events: int, share: float) -> ProfileCurve:
-    found = profile_curve(fit(exposed, events, share), RISK_CONTRAST)
-    assert found is not None
-    return found
-
-
-def share_covered(lower: Floats, upper: Floats, ri: float) -> float:
-    """Of intervals on the log scale."""
-    return float(np.mean((lower <= math.log(ri)) & (math.log(ri) <= upper)))
+    profile = profile_curve(fit(exposed, events, share), RISK_CONTRAST)
+    assert profile is not None
+    return profile
 
 
 def exposed_probability(share: float, ri: float) -> float:
+    """The chance that an event falls in the window."""
     return share * ri / (share * ri + 1 - share)
 
 
-def outcomes(events: int, share: float, ri: float) -> Iterator[tuple[int, float]]:
-    """Each count of exposed events that can occur, with its probability."""
-    counts = np.arange(events + 1)
-    probabilities = scipy.stats.binom.pmf(counts, events, exposed_probability(share, ri))
-    likely = probabilities > NEGLIGIBLE_PROBABILITY
-    return zip(counts[likely].tolist(), probabilities[likely].tolist(), strict=True)
-
-
-def coverage(
-    events: int, share: float, ri: float, profile: bool = False, firth: bool = False
+def probability(
+    holds: Callable[[Estimate], bool], events: int, share: float, ri: float, kind: str
 ) -> float:
+    """The chance that something holds of the estimate, over every count of exposed events."""
+    chances = scipy.stats.binom.pmf(np.arange(events + 1), events, exposed_probability(share, ri))
     return sum(
-        probability
-        for exposed, probability in outcomes(events, share, ri)
-        for found in [estimate(exposed, events, share, profile, firth)]
-        if found.lower <= math.log(ri) <= found.upper
+        chance
+        for exposed, chance in enumerate(chances.tolist())
+        if chance > NEGLIGIBLE_PROBABILITY and holds(estimate(exposed, events, share, kind))
     )
+
+
+def coverage(events: int, share: float, ri: float, kind: str) -> float:
+    return probability(lambda fit: fit.lower <= math.log(ri) <= fit.upper, events, share, ri, kind)
+
+
+def power(events: int, share: float, ri: float, kind: str) -> float:
+    return probability(lambda fit: fit.lower > 0, events, share, ri, kind)

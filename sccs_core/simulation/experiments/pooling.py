@@ -7,7 +7,7 @@ import numpy as np
 
 from sccs_core.models.meta.pooling import fixed_effect, heterogeneity, random_effects
 from sccs_core.simulation.experiments import one_window
-from sccs_core.simulation.experiments.definition import Experiment, Mean, Rate, Setting
+from sccs_core.simulation.experiments.definition import Coverage, Experiment, Mean, Rate, Setting
 
 SHARE, TRUE_RI = 0.1, 2
 EVENTS = (300, 60, 10, 100, 30)
@@ -20,13 +20,12 @@ def _replicate(rng: np.random.Generator, events: tuple[int, ...], tau: float) ->
         probability = one_window.exposed_probability(SHARE, math.exp(rng.normal(truth, tau)))
         curves.append(one_window.curve(int(rng.binomial(total, probability)), total, SHARE))
     fixed, test, random = fixed_effect(curves), heterogeneity(curves), random_effects(curves)
+    mean = random and random.mean
     return {
         "Fixed effect: log bias": fixed.value - truth if fixed.status == "ok" else math.nan,
         "Fixed effect: coverage": fixed.lower < truth < fixed.upper,
         "Heterogeneity: p below 0.05": test.p < 0.05 if test else math.nan,
-        "Random effects: coverage": random.mean.lower < truth < random.mean.upper
-        if random
-        else math.nan,
+        "Random effects: coverage": mean.lower < truth < mean.upper if mean else math.nan,
         "Tau: coverage": random.tau_lower < tau < random.tau_upper if random else math.nan,
     }
 
@@ -37,7 +36,7 @@ def _alike(name: str, events: tuple[int, ...], false_alarms: float) -> Setting:
         partial(_replicate, events=events, tau=0),
         [
             Mean("Fixed effect: log bias", -0.1, 0.1),
-            Rate("Fixed effect: coverage", 0.92, 0.98),
+            Coverage("Fixed effect: coverage"),
             Rate("Heterogeneity: p below 0.05", maximum=false_alarms),
             Rate("Random effects: coverage", minimum=0.92),
         ],
@@ -46,20 +45,20 @@ def _alike(name: str, events: tuple[int, ...], false_alarms: float) -> Setting:
 
 def _differing(sites: int, tau: float) -> Setting:
     """The prior expects a tau of up to 0.5, and `sccs pool` warns of a larger one."""
-    least = 0.92 if tau <= 0.5 else -math.inf
+    minimum = 0.92 if tau <= 0.5 else -math.inf
     return Setting(
         f"{sites} sites, tau {tau}",
         partial(_replicate, events=EVENTS[:sites], tau=tau),
         [
             Rate("Fixed effect: coverage"),
             Rate("Heterogeneity: p below 0.05"),
-            Rate("Random effects: coverage", minimum=least),
-            Rate("Tau: coverage", minimum=least),
+            Rate("Random effects: coverage", minimum=minimum),
+            Rate("Tau: coverage", minimum=minimum),
         ],
     )
 
 
-EXPERIMENT = Experiment(
+POOLING = Experiment(
     title="Pooling across sites",
     description=(
         f"The sites' mean ratio is {TRUE_RI}, and their log ratios have the standard deviation "

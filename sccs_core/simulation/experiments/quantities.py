@@ -10,7 +10,7 @@ from sccs_core.estimation.fitted_model import FittedModel
 from sccs_core.estimation.formatting import format_data
 from sccs_core.simulation.experiments import day_by_day
 from sccs_core.simulation.experiments.day_by_day import CASES_FILE, coverage
-from sccs_core.simulation.experiments.definition import Experiment, Figures, Rate, Setting
+from sccs_core.simulation.experiments.definition import Coverage, Experiment, Figures, Setting
 from sccs_core.study.schema import Study
 
 CASES, DAYS = 100, np.arange(1, 91)
@@ -39,18 +39,13 @@ def _replicate(rng: np.random.Generator) -> Figures:
     }
 
 
-EXPERIMENT = Experiment(
+_MEASURES = [Coverage("Coverage, each lag"), Coverage("Coverage, all lags")]
+QUANTITIES = Experiment(
     title="Quantitative exposures",
     description=(
         "Cases are observed for 90 days, in two age groups, and share a daily series with a "
         "standard deviation of 1 and a correlation of 0.67 between neighbouring days. A rise of 1 "
         "multiplies the rate by 1.3 on its day and by 1.1 on the next."
     ),
-    settings=[
-        Setting(
-            f"{CASES} cases",
-            _replicate,
-            [Rate("Coverage, each lag", 0.92, 0.98), Rate("Coverage, all lags", 0.92, 0.98)],
-        )
-    ],
+    settings=[Setting(f"{CASES} cases", _replicate, _MEASURES)],
 )

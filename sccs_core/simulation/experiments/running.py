@@ -36,12 +36,14 @@ def run(name: str, numbers: range, settings: Collection[str] | None = None) -> D
         if settings is not None and setting.name not in settings:
             continue
         if isinstance(setting, ExactSetting):
-            found = [setting.compute()] if 1 in numbers else []
+            replicates = [setting.compute()] if 1 in numbers else []
         else:
-            found = [setting.replicate(generator(name, setting.name, number)) for number in numbers]
+            replicates = [
+                setting.replicate(generator(name, setting.name, number)) for number in numbers
+            ]
         draws[setting.name] = [
             {measure.name: float(figures[measure.name]) for measure in setting.measures}
-            for figures in found
+            for figures in replicates
         ]
     return draws
 

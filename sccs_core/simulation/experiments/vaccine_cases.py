@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from sccs_core.arrays import Bools, Ints
+from sccs_core.simulation.experiments.day_by_day import CASES_FILE, exposure, study
 from sccs_core.study.schema import Study
 
-FILE = Path("simulated.csv")
 FIRST_DAY, DAYS, RISK_DAYS = 366, 365, 28
 AGE_CUTS, AGE_RATES = (457, 548, 639), (1.0, 0.9, 0.8, 0.7)
 _NEVER = 10**6
@@ -44,31 +44,25 @@ class Design:
     """Whether the study has dates of birth, which brings the analyses of season and calendar."""
 
     def study(self, **settings: Any) -> Study:
-        columns = {role: role for role in ("case", "start", "end", "event")}
-        columns |= {"birth": "birth"} if self.dated else {}
         some_die = self.deaths or self.deaths_after_dose or self.fatal
-        columns |= {"death": "death"} if some_die else {}
-        columns |= {"censor": "censor"} if self.censored else {}
-        return Study.model_validate(
-            {
-                "data": {"file": FILE, "columns": columns},
-                "exposures": {"vaccine": {"start": "dose", "windows": {"risk": [0, 27]}}},
-                "age": {"cuts": AGE_CUTS},
-                "author": {"event_rules_out_exposure": False},
-            }
-            | settings
-        )
+        needed = {"birth": self.dated, "death": some_die, "censor": self.censored}
+        defaults = {
+            "exposures": {"vaccine": exposure("dose", RISK_DAYS)},
+            "age": {"cuts": AGE_CUTS},
+            "author": {"event_rules_out_exposure": False},
+        }
+        return study({role: role for role in needed if needed[role]}, **defaults | settings)
 
     def frames(self, rng: np.random.Generator) -> dict[Path, pd.DataFrame]:
-        """One row for each event of the first so many cases of a cohort."""
-        parts, found = [], 0
-        while found < self.cases:
+        """One row for each event of the first `cases` cases of a cohort."""
+        parts, drawn = [], 0
+        while drawn < self.cases:
             rows = self._events(rng, self.cases + 50)
-            rows["case"] = found + pd.factorize(rows["case"])[0]
+            rows["case"] = drawn + pd.factorize(rows["case"])[0]
             parts.append(rows)
-            found += rows["case"].nunique()
+            drawn += rows["case"].nunique()
         rows = pd.concat(parts, ignore_index=True)
-        return {FILE: rows[rows["case"] < self.cases]}
+        return {CASES_FILE: rows[rows["case"] < self.cases]}
 
     def _events(self, rng: np.random.Generator, count: int) -> pd.DataFrame:
         """Events are proposed at the highest rate that anyone can have, and then thinned."""
