@@ -49,6 +49,8 @@ class Reading:
     """Whether it had a time of day."""
 
 
+_ByOrder = dict[str | None, Reading]
+"""A value's reading under each order, or under None where the order is plain."""
 _Fields = tuple[str, str, str]
 _Options = dict[str | None, _Fields]
 """Year, month and day under each order, or under None where the order is plain."""
@@ -77,9 +79,9 @@ def month_named(word: str) -> int | None:
 
 def looks_like_date(text: str) -> bool:
     """Whether this is a date and no day number."""
-    whole = without_zero_fraction(text)
-    if whole.isdigit():
-        return len(whole) in (7, 8)
+    digits = without_zero_fraction(text)
+    if digits.isdigit():
+        return len(digits) in (7, 8)
     if re.fullmatch(r"[\d ]*[.,]?\d+", text):
         return False
     return bool(_options(split_time(text)[0], LAST_REAL_YEAR))
@@ -90,8 +92,8 @@ def refuse_six_digit_dates(values: Sequence[str]) -> None:
     if max(map(len, values), default=0) < 6:
         return
     digits = {without_zero_fraction(value) for value in values} - {"", "99999", "999999"}
-    if any(len(one) == 6 for one in digits) and any(
-        all(re.fullmatch(form, one.zfill(6)) for one in digits) for form in _SIX_DIGITS
+    if any(len(text) == 6 for text in digits) and any(
+        all(re.fullmatch(form, text.zfill(6)) for text in digits) for form in _SIX_DIGITS
     ):
         raise AmbiguousError(
             "its values look like dates of six digits, which could also be day numbers. Write them "
@@ -108,32 +110,34 @@ def parse_dates(
     """None for what is not a date."""
     days, times = zip(*map(split_time, values), strict=True) if values else ((), ())
     last_year = last_real_year(latest_year)
-    readings: list[dict[str | None, Reading]] = []
+    readings: list[_ByOrder] = []
     for day, moment in zip(days, times, strict=True):
         if is_infinite(day):
             readings.append({None: Reading(placeholder=True)})
             continue
-        found = {
+        by_order = {
             way: _reading(fields, latest_year, last_year, bool(moment.seconds))
             for way, fields in _options(day, last_year).items()
         }
-        readings.append({way: reading for way, reading in found.items() if reading})
+        readings.append({way: reading for way, reading in by_order.items() if reading})
     _refuse_half_converted(readings)
-    chosen = order or _evident_order([one for one in readings if one and None not in one])
-    return _on_local_days([_under(chosen, one) for one in readings], times, time_zone)
+    chosen = order or _evident_order([options for options in readings if None not in options])
+    return _on_local_days(
+        [_reading_under(chosen, options) for options in readings], times, time_zone
+    )
 
 
 def certain_date(text: str) -> date | None:
     """The one day that a text can mean with no setting to go by, in any year that can be real."""
     day, moment = split_time(text)
     try:
-        found = {
+        possible = {
             _reading(fields, None, MAX_LATEST_YEAR, bool(moment.seconds))
             for fields in _likeliest_options(day).values()
         }
     except AmbiguousError:
         return None
-    readings = [reading for reading in found if reading]
+    readings = [reading for reading in possible if reading]
     if len(readings) != 1:
         return None
     (reading,) = readings
@@ -155,27 +159,27 @@ def _on_local_days(
     pairs = list(zip(readings, times, strict=True))
     real_times = [moment for reading, moment in pairs if reading and not reading.placeholder]
     zone = zone_to_convert_to(real_times, time_zone)
-    return [_moved(reading, moment, zone) for reading, moment in pairs] if zone else readings
+    return [_in_zone(reading, moment, zone) for reading, moment in pairs] if zone else readings
 
 
-def _moved(reading: Reading | None, moment: TimeOfDay, zone: ZoneInfo) -> Reading | None:
+def _in_zone(reading: Reading | None, moment: TimeOfDay, zone: ZoneInfo) -> Reading | None:
     if not reading or reading.placeholder or reading.first != reading.last or not moment.in_utc:
         return reading
     day = day_number(local_day(EPOCH + timedelta(reading.first), moment, zone))
     return replace(reading, first=day, last=day, timed=True)
 
 
-def _refuse_half_converted(readings: list[dict[str | None, Reading]]) -> None:
+def _refuse_half_converted(readings: list[_ByOrder]) -> None:
     """A spreadsheet of another locale swaps day and month where it can, and leaves the rest."""
-    real = [one for one in readings if one and not any(r.placeholder for r in one.values())]
-    plain = [EPOCH + timedelta(one[None].first) for one in real if None in one]
-    text = [one for one in real if None not in one]
+    real = _without_placeholders(readings)
+    plain = [EPOCH + timedelta(by_order[None].first) for by_order in real if None in by_order]
+    text = [by_order for by_order in real if None not in by_order]
     if (
         text
         and len(real) >= _EVIDENT_PATTERN
         and all(day.day <= 12 for day in plain)
         and any(day.day not in (1, day.month) for day in plain)
-        and not any("day_first" in one and "month_first" in one for one in text)
+        and not any("day_first" in by_order and "month_first" in by_order for by_order in text)
     ):
         raise AmbiguousError(
             "the dates up to the 12th of a month are in one form and the later ones in another, as "
@@ -184,17 +188,25 @@ def _refuse_half_converted(readings: list[dict[str | None, Reading]]) -> None:
         )
 
 
-def _under(order: str | None, readings: dict[str | None, Reading]) -> Reading | None:
+def _without_placeholders(readings: list[_ByOrder]) -> list[_ByOrder]:
+    return [
+        by_order
+        for by_order in readings
+        if by_order and not any(reading.placeholder for reading in by_order.values())
+    ]
+
+
+def _reading_under(order: str | None, readings: _ByOrder) -> Reading | None:
     if None in readings or order in readings:
         return readings.get(None) or readings[order]
     return next((reading for reading in readings.values() if reading.placeholder), None)
 
 
-def _evident_order(readings: list[dict[str | None, Reading]]) -> str | None:
+def _evident_order(readings: list[_ByOrder]) -> str | None:
     # A placeholder is often typed in by another hand than the dates around it.
-    real = [one for one in readings if not any(reading.placeholder for reading in one.values())]
-    orders = [order for order in _PLACES if all(order in one for one in real)]
-    if orders and all(len({one[order] for order in orders}) == 1 for one in real):
+    real = _without_placeholders(readings)
+    orders = [order for order in _PLACES if all(order in by_order for by_order in real)]
+    if orders and all(len({by_order[order] for order in orders}) == 1 for by_order in real):
         return orders[0]
     cause = (
         "its dates make sense with the " + " and with the ".join(orders).replace("_", " ")
@@ -248,7 +260,7 @@ def _digits_alone(digits: str, last_year: int) -> _Options:
         "month_first": (digits[4:], digits[:2], digits[2:4]),
     }
     # Any four digits make a year, so only a likely year speaks for an order.
-    likely = {way: one for way, one in options.items() if _is_real(int(one[0]), last_year)}
+    likely = {way: fields for way, fields in options.items() if _is_real(int(fields[0]), last_year)}
     return likely or options
 
 

@@ -89,9 +89,9 @@ def without_exponents(values: Sequence[str]) -> Sequence[str]:
     in_full = {}
     for value in filter(_WITH_EXPONENT.fullmatch, values):
         number = Decimal(value.replace(",", "."))
-        if not _EXPONENT_OF_R.fullmatch(value) or len(value) >= len(whole := str(int(number))):
+        if not _EXPONENT_OF_R.fullmatch(value) or len(value) >= len(digits := str(int(number))):
             return values
-        if len(number.as_tuple().digits) >= _DIGITS_OF_ROUNDING and longest_in_full < len(whole):
+        if len(number.as_tuple().digits) >= _DIGITS_OF_ROUNDING and longest_in_full < len(digits):
             return values
-        in_full[value] = whole
+        in_full[value] = digits
     return [in_full.get(value, value) for value in values]

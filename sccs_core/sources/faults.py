@@ -1,7 +1,7 @@
-"""The faults that are found in an extract, told all at once and without a patient's values."""
+"""The faults that are found in an extract, reported all at once and without a patient's values."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,7 +11,7 @@ from sccs_core.errors import SccsError
 from sccs_core.study.faults import Fault
 from sccs_core.text import counted
 
-ROWS_SHOWN = 5
+_ROWS_LISTED = 5
 
 # What is wrong, and the cure apart from leaving it out.
 EXPLANATIONS: dict[Fault, tuple[str, str]] = {
@@ -119,9 +119,11 @@ class Finding:
 
 
 def rows_with(table: str, column: str | None, rows: Ints, cause: str) -> str:
-    shown = ", ".join(map(str, rows[:ROWS_SHOWN])) + (", ..." if len(rows) > ROWS_SHOWN else "")
+    first_rows = ", ".join(map(str, rows[:_ROWS_LISTED])) + (
+        ", ..." if len(rows) > _ROWS_LISTED else ""
+    )
     where = f"{table}, column {column!r}" if column else table
-    numbers = f"{'rows' if len(rows) > 1 else 'row'} {shown}"
+    numbers = f"{'rows' if len(rows) > 1 else 'row'} {first_rows}"
     return f"{where}: {counted(len(rows), 'row')} with {cause} ({numbers})"
 
 
@@ -129,7 +131,7 @@ def rows_with(table: str, column: str | None, rows: Ints, cause: str) -> str:
 class FaultLog:
     findings: list[Finding] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
-    """What stops the run whatever is excluded."""
+    """Messages that stop the run, whatever faults the study excludes."""
     people: dict[Fault, list[Ints]] = field(default_factory=lambda: defaultdict(list))
     """Those whose observation or exposure is in doubt. Each is left out as a whole, since
     leaving out one record would turn exposed time into baseline."""
@@ -140,12 +142,18 @@ class FaultLog:
         return np.concatenate([np.zeros(0, dtype=np.int64), *lists])
 
     def rows_with(self, fault: Fault) -> int:
-        found = [one for one in self.findings if one.fault == fault]
-        return len({(one.table, row) for one in found for row in one.row_numbers.tolist()})
+        findings = [finding for finding in self.findings if finding.fault == fault]
+        return len(
+            {(finding.table, row) for finding in findings for row in finding.row_numbers.tolist()}
+        )
 
     def raise_unless(self, excluded: Collection[Fault]) -> None:
-        found = [str(finding) for finding in self.findings if finding.fault not in excluded]
-        lines = list(dict.fromkeys([*self.problems, *found]))
-        if lines:
-            heading = f"The data have {counted(len(lines), 'problem')}:"
-            raise SccsError("\n".join([heading, *(f"  - {line}" for line in lines)]))
+        messages = [str(finding) for finding in self.findings if finding.fault not in excluded]
+        raise_problems([*self.problems, *messages])
+
+
+def raise_problems(problems: Iterable[str]) -> None:
+    """Raise one error that lists them all, if there are any."""
+    if lines := list(dict.fromkeys(problems)):
+        heading = f"The data have {counted(len(lines), 'problem')}:"
+        raise SccsError("\n".join([heading, *(f"  - {line}" for line in lines)]))

@@ -12,8 +12,8 @@ from sccs_core.errors import SccsError
 from sccs_core.sources.faults import rows_with
 from sccs_core.sources.formats.reading import read_table
 from sccs_core.sources.formats.table import Table
+from sccs_core.sources.values.codes import ROUNDED_NUMBER, as_typed, could_be_any
 from sccs_core.sources.values.missing import blanked
-from sccs_core.sources.values.precision import ROUNDED_NUMBER, as_typed, could_be_any
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.data import EVERY_COLUMN
 from sccs_core.study.sources import CodeFile, Codes, LinkedTable, Source
@@ -29,7 +29,9 @@ class Tables:
         wanted: dict[Source, list[str]] = defaultdict(list)
         for source, columns in _wanted(study):
             wanted[_plain(source)] += filter(None, columns)
-        problems = list(_stray_settings(study, [name for one in wanted.values() for name in one]))
+        problems = list(
+            _stray_settings(study, [name for names in wanted.values() for name in names])
+        )
         self._tables: dict[Source, Table] = {}
         for source, names in wanted.items():
             distinct = list(dict.fromkeys(names))

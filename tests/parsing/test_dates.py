@@ -72,7 +72,7 @@ def test_two_digit_years_need_their_century():
     with pytest.raises(SccsError, match=r"data.latest_year"):
         first_risk_day(one_case(vax="09-Mar-21"))
     readings = parse_dates(["09-Mar-21", "09-Mar-45"], None, latest_year=2030)
-    assert [one.first for one in readings] == [
+    assert [reading.first for reading in readings] == [
         day_number(date(year, 3, 9)) for year in (2021, 1945)
     ]
 

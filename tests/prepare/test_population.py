@@ -13,7 +13,7 @@ TYPED = COLUMNS | {"event_type": "type"}
 
 def rows(*changes):
     base = {"case": "a", "start": 1, "end": 400, "event": 150, "vax": 100}
-    return pd.DataFrame([base | one for one in changes])
+    return pd.DataFrame([base | change for change in changes])
 
 
 def build(table, **settings):
@@ -100,11 +100,11 @@ def test_death_ends_observation_unless_the_planned_end_is_asked_for():
 
 def test_subgroups_and_exposed_cases():
     table = rows({"sex": "F"}, {"case": "b", "sex": "M"}, {"case": "c", "sex": "F", "vax": 401})
-    assert [one[0] for one in observed(build(table, population={"subgroup": {"sex": "F"}}))] == [
+    assert [row[0] for row in observed(build(table, population={"subgroup": {"sex": "F"}}))] == [
         "a",
         "c",
     ]
-    assert [one[0] for one in observed(build(table, population={"exposed_to": "vax"}))] == [
+    assert [row[0] for row in observed(build(table, population={"exposed_to": "vax"}))] == [
         "a",
         "b",
     ]
@@ -144,8 +144,10 @@ def test_periods_are_strata_unless_they_are_pooled():
 
 
 def test_a_history_holds_across_the_periods_of_a_person():
-    two = rows({"end": 100, "event": 20, "vax": 95}, {"start": 101, "event": 110, "vax": None})
-    risk = build(two).counts().set_index("window").loc["risk"]
+    two_periods = rows(
+        {"end": 100, "event": 20, "vax": 95}, {"start": 101, "event": 110, "vax": None}
+    )
+    risk = build(two_periods).counts().set_index("window").loc["risk"]
     assert (risk["person_days"], risk["events"]) == (28, 1)
     apart = rows({"end": 100, "event": 20, "vax": 10}, {"start": 201, "event": 220, "vax": 300})
     since = build(apart, population={"from_first": "vax"})
@@ -154,11 +156,11 @@ def test_a_history_holds_across_the_periods_of_a_person():
 
 def test_a_death_on_one_row_holds_for_the_person():
     columns = COLUMNS | {"death": "died"}
-    two = rows({"end": 100, "event": 20, "died": 50}, {"start": 200, "event": 250})
+    two_periods = rows({"end": 100, "event": 20, "died": 50}, {"start": 200, "event": 250})
     with pytest.raises(SccsError, match="event_after_death"):
-        build(two, columns=columns)
+        build(two_periods, columns=columns)
     with pytest.raises(SccsError, match="fixed_value_differs"):
-        build(two.assign(died=[50, 260]), columns=columns)
+        build(two_periods.assign(died=[50, 260]), columns=columns)
 
 
 @pytest.mark.parametrize(
@@ -231,10 +233,10 @@ def test_outcomes_with_many_no_and_two_events_each_get_their_row(tmp_path):
     }
     estimates = fitted(write_study(tmp_path, table, data=section, age={"cuts": [200]}))
     for model in ("type_exposure", "type_exposure_age", "separate"):
-        own = estimates[estimates["model"] == model]
-        assert list(own["event_type"]) == ["many", "never", "rare"]
-        assert own["status"].iloc[:2].tolist() == ["ok", "no_cases"]
-        assert own["status"].iloc[2] == "no_events"
+        of_model = estimates[estimates["model"] == model]
+        assert list(of_model["event_type"]) == ["many", "never", "rare"]
+        assert of_model["status"].iloc[:2].tolist() == ["ok", "no_cases"]
+        assert of_model["status"].iloc[2] == "no_events"
 
 
 def test_a_population_with_nobody_left_is_a_status(tmp_path):

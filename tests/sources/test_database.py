@@ -37,7 +37,11 @@ def test_each_form_gives_the_same_extract(tmp_path, form):
             with duckdb.connect(place := folder / "cdm.duckdb") as duck:
                 duck.from_df(table).create(name)
         else:
-            dates = {one: pd.to_datetime(table[one]) for one in table if one.endswith("_date")}
+            dates = {
+                column: pd.to_datetime(table[column])
+                for column in table
+                if column.endswith("_date")
+            }
             written = {"sep": ";", "date_format": "%d.%m.%Y", "encoding": "utf-16", "index": False}
             table.assign(**dates).rename(columns=str.upper).to_csv(
                 folder / f"{name}.csv", **written

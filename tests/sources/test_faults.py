@@ -68,7 +68,10 @@ FAULTY = {
 
 def with_rows(*changes):
     return pd.concat(
-        [SOUND.astype(object), pd.DataFrame([STRANGER | one for one in changes], dtype=object)]
+        [
+            SOUND.astype(object),
+            pd.DataFrame([STRANGER | change for change in changes], dtype=object),
+        ]
     )
 
 
@@ -98,7 +101,7 @@ def test_a_fault_stops_or_is_left_out_and_counted(tmp_path, fault):
 
 
 def test_all_problems_are_told_at_once(tmp_path):
-    changes = [one | {"case": fault} for fault in list(FAULTY)[1:] for one in FAULTY[fault]]
+    changes = [change | {"case": fault} for fault in list(FAULTY)[1:] for change in FAULTY[fault]]
     message = refusal(write_study(tmp_path, with_rows(*changes), data=SECTION, exposures=EXPOSURES))
     assert [fault for fault in list(FAULTY)[1:] if f"[{fault}]" not in message] == []
 

@@ -69,22 +69,28 @@ def test_cases_from_tables(case, small):
         )
     }
     theirs = {
-        (one["person_id"], ohdsi.day(one["first_date"]), ohdsi.day(one["last_date"])): one
-        for one in expected["cases"]
+        (
+            expected_case["person_id"],
+            ohdsi.day(expected_case["first_date"]),
+            ohdsi.day(expected_case["last_date"]),
+        ): expected_case
+        for expected_case in expected["cases"]
     }
     assert sorted(ours) == sorted(theirs)
     observed = pd.read_csv(small / "observation_period.csv", index_col="observation_period_id")
     rows = ohdsi.rows_by_stratum(data)
-    for key, one in theirs.items():
-        place, period = ours[key], observed.loc[one["observation_period_id"]]
+    for key, expected_case in theirs.items():
+        place, period = ours[key], observed.loc[expected_case["observation_period_id"]]
         start, end = (
             ohdsi.day(period[f"observation_period_{side}_date"]) for side in ("start", "end")
         )
-        assert start - periods.origin[place] == one["age_days_at_origin"]
+        assert start - periods.origin[place] == expected_case["age_days_at_origin"]
         # Upstream's quirk is to leave the flag as it was where the drug's dates cut the end.
-        administrative = one["administrative_end"] or ("quirk" in case and key[2] < end)
+        administrative = expected_case["administrative_end"] or ("quirk" in case and key[2] < end)
         assert series.ended_early[place] == (not administrative)
-        assert (rows[place] if in_model(data)[place] else {}) == ohdsi.expected_rows(one["rows"])
+        assert (rows[place] if in_model(data)[place] else {}) == ohdsi.expected_rows(
+            expected_case["rows"]
+        )
     assert_attrition(data, expected["attrition"])
 
 
@@ -101,10 +107,19 @@ def totals(data):
     series = data.series.take(np.flatnonzero(in_model(data)))
     intervals = cut(series, data.factors)
     for name, pattern in ohdsi.patterns(data).items():
-        own = np.all([intervals.levels[key] == level for key, level in pattern.items()], axis=0)
-        windows, *_ = join_spans(intervals.period[own], intervals.first[own], intervals.last[own])
+        in_pattern = np.all(
+            [intervals.levels[key] == level for key, level in pattern.items()], axis=0
+        )
+        windows, *_ = join_spans(
+            intervals.period[in_pattern], intervals.first[in_pattern], intervals.last[in_pattern]
+        )
         people = len(set(series.periods.person[windows]))
-        counts = people, len(windows), intervals.days[own].sum(), intervals.events[own].sum()
+        counts = (
+            people,
+            len(windows),
+            intervals.days[in_pattern].sum(),
+            intervals.events[in_pattern].sum(),
+        )
         yield name, dict(zip(("persons", "windows", "days", "outcomes"), counts, strict=True))
 
 
@@ -113,9 +128,10 @@ def upstream_log_likelihood(solution):
     cells = solution.cells
     values = np.round(solution.design.matrix * 1e10).astype(np.int64).T
     pattern, _ = distinct_rows([*values, cells.levels.get(OTHER_DRUGS, values[0])])
-    days, events = (one.tocoo() for one in (cells.days, cells.events))
+    days, events = (matrix.tocoo() for matrix in (cells.days, cells.events))
     days, events = (
-        pd.Series(one.data).groupby([one.row, pattern[one.col]]).sum() for one in (days, events)
+        pd.Series(matrix.data).groupby([matrix.row, pattern[matrix.col]]).sum()
+        for matrix in (days, events)
     )
     # A case whose time is not cut has only the last of these terms, and upstream leaves it out.
     uncut = np.diff(cells.days.indptr)[events.index.get_level_values(0)] == 1
@@ -126,7 +142,7 @@ def upstream_log_likelihood(solution):
 def assert_diagnostics(data, probe_days, expected):
     """Upstream passes whatever is no concern, and has no answer for a term that its model lacks."""
     passes = {name: expected[f"{name}_pass"] for name in ("pre_exposure", "end_probe")}
-    passes = {name: one for name, one in passes.items() if one is not None}
+    passes = {name: passed for name, passed in passes.items() if passed is not None}
     passes["rarity"] = expected["rare_outcome"]["pass"]
     limits = Diagnostics(end_probe={"days": probe_days or None})
     study = data.study.model_copy(update={"diagnostics": limits})
@@ -152,7 +168,7 @@ def test_whole_study(case):
         np.testing.assert_allclose(monthly.age_knots(data.series, count), expected["age_knot_days"])
     if count := given["calendar_knots"]:
         knots = monthly.calendar_knots(data.series, count, study.population.calendar_spans)
-        months = [(one + 12 * 1970).tolist() for one in knots if len(one)]
+        months = [(of_scale + 12 * 1970).tolist() for of_scale in knots if len(of_scale)]
         assert months == expected["calendar_knot_months"]
 
     model = FittedModel(data, "common")
@@ -165,11 +181,13 @@ def test_whole_study(case):
     for row in drug_rows(data, solution.fit) if study.other_drugs else ():
         if row["log_ri"]:
             ours[f"{row['window']}:{row['concept']}"] = (row["log_ri"], None, None)
-    theirs = {one["covariate"]: one for one in expected["estimates"]}
+    theirs = {estimate["covariate"]: estimate for estimate in expected["estimates"]}
     assert sorted(ours) == sorted(theirs)
-    for name, one in theirs.items():
-        assert ours[name] == pytest.approx((one["log_rr"], one["lower"], one["upper"]), abs=1e-3)
-        if one["se"]:
+    for name, estimate in theirs.items():
+        assert ours[name] == pytest.approx(
+            (estimate["log_rr"], estimate["lower"], estimate["upper"]), abs=1e-3
+        )
+        if estimate["se"]:
             width = ours[name][2] - ours[name][1]
-            assert width / (2 * 1.959964) == pytest.approx(one["se"], abs=1e-3)
+            assert width / (2 * 1.959964) == pytest.approx(estimate["se"], abs=1e-3)
     assert upstream_log_likelihood(solution) == pytest.approx(expected["log_likelihood"], abs=1e-3)

@@ -81,13 +81,13 @@ def server(running, monkeypatch):
 def test_the_extract_is_that_of_the_files(server, tmp_path, monkeypatch):
     monkeypatch.setattr("sccs_core.sources.omop.server.ROWS_IN_BATCH", 100)
     settings = {"other_drugs": {}, "population": {"study_periods": [["2016-01-01", "2018-06-30"]]}}
-    one, other = (
+    first, other = (
         extract_for(load_plan(database_study(tmp_path, place, **settings)).values())
         for place in (on_server(ODD_SCHEMA), EXAMPLE)
     )
-    assert one.engine.startswith("PostgreSQL")
-    assert len(one.parts["drug_era"]) > 300
-    assert one.sha256() == other.sha256()
+    assert first.engine.startswith("PostgreSQL")
+    assert len(first.parts["drug_era"]) > 300
+    assert first.sha256() == other.sha256()
 
 
 @pytest.mark.parametrize(
@@ -189,7 +189,11 @@ def test_the_transaction_cannot_write(server, tmp_path, monkeypatch):
 @pytest.mark.ohdsi
 @needs_shared
 def test_celecoxib_to_a_report_that_holds_no_credential(server, tmp_path):
-    (case,) = (one for one in ohdsi.reference("omop_studies")["cases"] if "celecoxib" in one["id"])
+    (case,) = (
+        candidate
+        for candidate in ohdsi.reference("omop_studies")["cases"]
+        if "celecoxib" in candidate["id"]
+    )
     table = {"condition_table": "condition_occurrence"}
     settings = {
         "outcomes": {"GI bleed": 192671},

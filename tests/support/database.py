@@ -16,7 +16,7 @@ from support import ROOT
 EXAMPLE = ROOT / "data/simulated-omop"
 DRUG, BLEED = 2000000001, 2000000101
 _FOUND = [shutil.which("initdb"), *sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"))]
-POSTGRESQL = next((Path(one).resolve().parent for one in _FOUND if one), None)
+POSTGRESQL = next((Path(path).resolve().parent for path in _FOUND if path), None)
 
 
 def database_study(folder, database=EXAMPLE, outcomes=None, exposure=None, **settings):

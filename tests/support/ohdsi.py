@@ -70,17 +70,21 @@ def study_of(given, drugs, database="unused"):
         *("sexes", "restrict_to_exposure"),
     }
     drugs = given.get("exposure_ids") or drugs
-    exposures = _exposures([one for one in given["windows"] if not one.get("penalised")], drugs)
+    exposures = _exposures(
+        [window for window in given["windows"] if not window.get("penalised")], drugs
+    )
     population = {
         "naive_period": f"{rules.get('naive_days') or 0} days",
-        "study_periods": [[one["start"], one["end"]] for one in given.get("study_periods") or []],
+        "study_periods": [
+            [period["start"], period["end"]] for period in given.get("study_periods") or []
+        ],
         "nesting_cohort": given.get("nesting_cohort_id"),
         "subgroup": rules.get("sexes") and {SEX: rules["sexes"]},
     }
     for key in ("min_age", "max_age"):
         population[key] = None if rules.get(key) is None else f"{rules[key]} years"
     if drug := rules.get("restrict_to_exposure"):
-        names = {tuple(one["concepts"]): name for name, one in exposures.items()}
+        names = {tuple(exposure["concepts"]): name for name, exposure in exposures.items()}
         population["while_in_use"] = names[drug,]
     if control := given.get("control_window"):
         (name,) = exposures
@@ -104,10 +108,10 @@ def study_of(given, drugs, database="unused"):
     for scale in ("age", "season", "calendar"):
         if knots := given.get(f"{scale}_knots"):
             settings[scale] = {"curve": {"kind": "monthly", "knots": knots}}
-    if others := [one for one in given["windows"] if one.get("penalised")]:
-        assert all(one["per_id"] and not one["first_only"] for one in others)
+    if others := [window for window in given["windows"] if window.get("penalised")]:
+        assert all(window["per_id"] and not window["first_only"] for window in others)
         settings["other_drugs"] = {
-            "windows": {one["name"]: _written(one) for one in others},
+            "windows": {window["name"]: _written(window) for window in others},
             "exclude": sorted(set(drugs) - set(_included(others[0], drugs))),
             "variance": given["laplace_variance"],
         }
@@ -150,7 +154,7 @@ def _exposures(windows, drugs):
                 break
         else:
             exposures.append(eras | {"windows": {window["name"]: days}})
-    return {f"drug{place}": one for place, one in enumerate(exposures)}
+    return {f"drug{place}": exposure for place, exposure in enumerate(exposures)}
 
 
 def drugs_in(cases):
@@ -165,7 +169,9 @@ def formatted_cases(study, cases):
         for key in ("age_days_at_origin", "first_day", "last_day")
     )
     origin = np.array([day(case["origin_date"]) for case in cases]) - age
-    events = [(n, age[n] + one, 0) for n in number for one in sorted({*cases[n]["outcome_days"]})]
+    events = [
+        (n, age[n] + outcome, 0) for n in number for outcome in sorted({*cases[n]["outcome_days"]})
+    ]
     eras = [
         (n, era["id"], age[n] + era["start"], age[n] + era["end"])
         for n in number

@@ -40,17 +40,19 @@ def read_files(study: Study, tables: Tables, attrition: Attrition) -> Records:
 
 def _assemble(files: FileRows, rows: Ints, kept: Ints, attrition: Attrition) -> Records:
     """The records of these rows of the main table, and of the `kept` events."""
-    people, study = files.people, files.extract.study
+    people, study = files.people, files.study
     period_of_row, first_row = _number_periods(files, rows, kept)
     person = people.person[first_row]
     stratum = person if study.population.periods == "pooled" else np.arange(len(person))
     start, end, origin = (
         days[first_row].astype(np.int64) for days in (people.start, people.end, people.origin)
     )
-    period, day = period_of_row[files.home[kept]], files.events.day[kept].astype(np.int64)
+    period, day = period_of_row[files.period_row[kept]], files.events.day[kept].astype(np.int64)
     events = distinct_events(Events(period, day, files.events.type[kept]), "Rows", attrition)
     events, types = one_type_a_day(events, files.events.types, study.data.same_day_types, attrition)
-    _note_histories(files, rows, attrition)
+    rule = "merged" if study.data.rows_disagree == "merge" else "each kept with its own event"
+    disagreeing = int(np.isin(files.disagreeing, rows).sum())
+    attrition.note(f"Exposure histories that differ within a case, {rule}", disagreeing)
     return Records(
         Periods(person, stratum, start, end, origin),
         events,
@@ -90,7 +92,7 @@ def _exclude_faults(files: FileRows, attrition: Attrition) -> tuple[Ints, Ints]:
         attrition.add(step, persons, int(kept.sum()), days, affected)
 
     count("In the extract", len(rows))
-    data = files.extract.study.data
+    data = files.study.data
     if data.event_codes or data.only_type:
         kept &= events.fault != NOT_PICKED
         picked = f"of the type {data.only_type}" if data.only_type else "picked by the code lists"
@@ -107,18 +109,18 @@ def _exclude_faults(files: FileRows, attrition: Attrition) -> tuple[Ints, Ints]:
 
 def _number_periods(files: FileRows, rows: Ints, kept: Ints) -> tuple[Ints, Ints]:
     """The period of each row of the main table, and the first row of each period."""
-    people, data = files.people, files.extract.study.data
+    people, data = files.people, files.study.data
     period, _ = people.periods(rows)
     if data.one_event_a_row:
         # The row of an event that was left out takes its episodes with it.
         has_event = np.isin(rows, kept)
         used = has_event | ~np.isin(period, period[has_event])
         rows, period = rows[used], period[used]
-    own_history = np.zeros(len(rows), dtype=np.int64)
+    history_of_event = np.zeros(len(rows), dtype=np.int64)
     if data.rows_disagree == "per_event":
         split = np.isin(rows, files.disagreeing)
-        own_history[split] = files.events.day[rows[split]]
-    period, first = distinct_rows([period, own_history])
+        history_of_event[split] = files.events.day[rows[split]]
+    period, first = distinct_rows([period, history_of_event])
     period_of_row = np.full(len(people.person), _UNUSED)
     period_of_row[rows] = period
     return period_of_row, rows[first]
@@ -147,20 +149,13 @@ def _require_planned_ends(records: Records) -> None:
         )
 
 
-def _note_histories(files: FileRows, rows: Ints, attrition: Attrition) -> None:
-    merged = files.extract.study.data.rows_disagree == "merge"
-    rule = "merged" if merged else "each kept with its own event"
-    disagreeing = int(np.isin(files.disagreeing, rows).sum())
-    attrition.note(f"Exposure histories that differ within a case, {rule}", disagreeing)
-
-
 def _episodes(
     files: FileRows, name: str, period_of_row: Ints, person: Ints, attrition: Attrition
 ) -> Episodes:
-    study, found = files.extract.study, files.exposures[name]
-    exposure, owner = study.exposures[name], found.sheet.person[found.row]
+    study, records = files.study, files.exposures[name]
+    exposure, owner = study.exposures[name], records.sheet.person[records.row]
     used = (
-        np.ones(len(owner), dtype=bool) if exposure.table else period_of_row[found.row] != _UNUSED
+        np.ones(len(owner), dtype=bool) if exposure.table else period_of_row[records.row] != _UNUSED
     )
     # A person has one history, on whichever period's rows its episodes stand.
     if exposure.table or study.data.rows_disagree != "per_event":
@@ -168,14 +163,15 @@ def _episodes(
         record = np.flatnonzero(used)[index]
     else:
         record = np.flatnonzero(used)
-        period = period_of_row[found.row[record]]
-    dose = found.dose[record] * (exposure.dispensings is None)
-    episodes = Episodes(period, found.start[record], found.end[record], dose)
-    each_counts = bool(exposure.dispensings and exposure.dispensings.repeats == "each")
-    keys = [episodes.period, episodes.start, episodes.end, dose, record * each_counts]
+        period = period_of_row[records.row[record]]
+    dose = np.zeros_like(record) if exposure.dispensings else records.dose[record]
+    episodes = Episodes(period, records.start[record], records.end[record], dose)
+    keys = [episodes.period, episodes.start, episodes.end, dose]
+    if exposure.dispensings and exposure.dispensings.repeats == "each":
+        keys.append(record)
     distinct = distinct_rows(keys)[1]
     episodes = episodes[distinct]
-    # Beside events, episodes are repeated by design, once for each event.
+    # On the rows of events, an episode stands once for each event, so repeats are expected.
     if exposure.table or not study.data.one_event_a_row:
         repeated = len(np.unique(record)) - len(np.unique(record[distinct]))
         attrition.note(f"Repeated records of {name} counted once", repeated)

@@ -52,7 +52,7 @@ class EventRecords:
 
 
 def read_events(sheet: Sheet, tables: Tables) -> EventRecords:
-    data = sheet.extract.study.data
+    data = sheet.study.data
     if data.columns.event:
         return _from_rows(sheet, data.columns.event, tables)
     return _from_columns(sheet)
@@ -65,15 +65,15 @@ def _from_rows(sheet: Sheet, name: str, tables: Tables) -> EventRecords:
     days = sheet.days(name, "event", used)
     sheet.report(Fault.MISSING_EVENT, name, days.blank)
     rows, fault = np.arange(len(sheet)), np.where(used, SOUND, NOT_PICKED)
-    events = EventRecords(sheet, types, [name], rows, rows * 0, days.values, kind, fault)
+    events = EventRecords(sheet, types, [name], rows, np.zeros_like(rows), days.values, kind, fault)
     for faults in (row_faults, days.faults, {Fault.MISSING_EVENT: days.blank}, type_faults):
-        for found, records in faults.items():
-            events.mark(found, records)
+        for fault_kind, records in faults.items():
+            events.mark(fault_kind, records)
     return events
 
 
 def _from_columns(sheet: Sheet) -> EventRecords:
-    outcomes = sheet.extract.study.data.event_columns or {}
+    outcomes = sheet.study.data.event_columns or {}
     named = [(kind, name) for kind, names in enumerate(outcomes.values()) for name in names]
     everyone = np.ones(len(sheet), dtype=bool)
     row_faults = sheet.check_rows(everyone)
@@ -86,20 +86,20 @@ def _from_columns(sheet: Sheet) -> EventRecords:
         columns=[name for _, name in named],
         row=row,
         column=column,
-        day=np.array([one.values for one in days])[filled],
+        day=np.array([column_days.values for column_days in days])[filled],
         type=np.array([kind for kind, _ in named])[column],
         fault=np.full(len(row), SOUND),
     )
     for fault, rows in row_faults.items():
         events.mark(fault, rows[row])
-    for place, one in enumerate(days):
-        for fault, rows in one.faults.items():
+    for place, column_days in enumerate(days):
+        for fault, rows in column_days.faults.items():
             events.mark(fault, rows[row] & (column == place))
     return events
 
 
 def _read_types(sheet: Sheet, tables: Tables) -> tuple[tuple[str, ...], Ints, dict[Fault, Bools]]:
-    data = sheet.extract.study.data
+    data = sheet.study.data
     name = data.columns.event_type
     if not name:
         return (ALL_TYPES,), np.zeros(len(sheet), dtype=np.int64), {}
@@ -118,25 +118,25 @@ def _read_types(sheet: Sheet, tables: Tables) -> tuple[tuple[str, ...], Ints, di
 
 
 def _types_by_codes(sheet: Sheet, name: str, tables: Tables) -> Ints:
-    lists = sheet.extract.study.data.event_codes or {}
+    lists = sheet.study.data.event_codes or {}
     picked = np.array([pick(sheet, name, tables.codes(lists[label]), label) for label in lists])
     for label, codes in lists.items():
         name_unmatched_codes(sheet, [name], codes, label, tables)
     twice = picked.sum(axis=0) > 1
     if twice.any():
         labels = [label for label, rows in zip(lists, picked, strict=True) if rows[twice].any()]
-        sheet.extract.log.problems.append(
-            f"{sheet.table.name}, column {name!r}: the code lists of {' and '.join(labels)} pick "
-            "the same rows. Give each code to one type in data.event_codes."
-        )
+        problem = f"the code lists of {' and '.join(labels)} pick the same rows"
+        sheet.refuse_column(name, f"{problem}. Give each code to one type in data.event_codes")
     return np.where(picked.any(axis=0), picked.argmax(axis=0), UNKNOWN_TYPE)
 
 
-def _warn_of_absent_types(sheet: Sheet, name: str, found: set[str]) -> None:
-    data = sheet.extract.study.data
+def _warn_of_absent_types(sheet: Sheet, name: str, present: set[str]) -> None:
+    data = sheet.study.data
     for label in data.type_labels:
-        if label not in found:
-            values = [repr(key) for key, of in (data.event_types or {}).items() if of == label]
+        if label not in present:
+            values = [
+                repr(value) for value, kind in (data.event_types or {}).items() if kind == label
+            ]
             message = (
                 f"No record has the value {listed(values, 'or')} of the event type {label}. Check "
                 f"data.event_types against {name!r} in the data."
@@ -145,20 +145,19 @@ def _warn_of_absent_types(sheet: Sheet, name: str, found: set[str]) -> None:
 
 
 def _types_by_value(sheet: Sheet, name: str) -> tuple[tuple[str, ...], Ints]:
-    data, column = sheet.extract.study.data, sheet.column(name)
+    data, column = sheet.study.data, sheet.column(name)
     if data.event_types:
         declared = data.event_types
         types = tuple(dict.fromkeys(declared.values()))
         keys = [(*texts, *map(without_zero_fraction, texts)) for texts in spellings(column)]
-        labels = [next((declared[key] for key in one if key in declared), "") for one in keys]
+        labels = [next((declared[key] for key in texts if key in declared), "") for texts in keys]
         _warn_of_absent_types(sheet, name, {labels[place] for place in np.unique(column.codes)})
     else:
         labels = [texts[-1] if texts else "" for texts in spellings(column)]
         types = tuple(sorted(set(filter(None, labels)), key=natural_order))
         if len(types) > MAX_LEVELS or ALL_TYPES in types:
-            sheet.extract.log.problems.append(
-                f"{sheet.table.name}, column {name!r}: it has more than {MAX_LEVELS} values, or "
-                f"the value {ALL_TYPES!r}. Name the types in data.event_types or data.event_codes."
-            )
+            problem = f"it has more than {MAX_LEVELS} values, or the value {ALL_TYPES!r}"
+            cure = "Name the types in data.event_types or data.event_codes"
+            sheet.refuse_column(name, f"{problem}. {cure}")
     kinds = pd.Index(types, dtype=str).get_indexer(pd.Index(labels, dtype=str))
     return types, kinds.astype(np.int64)[column.codes]

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sccs_core.arrays import Bools, Floats, Ints
-from sccs_core.sources.files.code_lists import name_unmatched_codes, pick
-from sccs_core.sources.files.dose_counting import warn_of_uncounted_doses
+from sccs_core.sources.files.code_lists import name_unmatched_codes, pick, warn_of_uncounted_doses
 from sccs_core.sources.files.sheet import Sheet, is_blank
 from sccs_core.sources.tables import Tables
 from sccs_core.study.faults import Fault
@@ -30,7 +29,7 @@ class ExposureRecords:
 
 
 def read_exposure(sheet: Sheet, name: str, tables: Tables) -> ExposureRecords:
-    exposure = sheet.extract.study.exposures[name]
+    exposure = sheet.study.exposures[name]
     doses = [
         _Dose(sheet, name, {key: names[dose] for key, names in exposure.dose_columns.items()})
         for dose in range(len(exposure.start))
@@ -40,10 +39,10 @@ def read_exposure(sheet: Sheet, name: str, tables: Tables) -> ExposureRecords:
         latest_before = np.fmax.accumulate(start, axis=0)[:-1]
         for column, early in zip(exposure.start[1:], start[1:] < latest_before, strict=True):
             sheet.flag_people(Fault.DOSES_OUT_OF_ORDER, column, early)
-    whole = start <= end
-    place, row = np.nonzero(whole)
-    number = place + 1 if len(doses) > 1 else _dose_numbers(sheet, exposure, whole[0])[row]
-    first, last = start[whole].astype(np.int64), end[whole].astype(np.int64)
+    has_episode = start <= end
+    place, row = np.nonzero(has_episode)
+    number = place + 1 if len(doses) > 1 else _dose_numbers(sheet, exposure, has_episode[0])[row]
+    first, last = start[has_episode].astype(np.int64), end[has_episode].astype(np.int64)
     if exposure.dose_number and exposure.doses == "separate":
         order = np.lexsort([first, number, sheet.person[row]])
         early = (np.diff(first[order]) < 0) & (np.diff(sheet.person[row][order]) == 0)
@@ -74,7 +73,7 @@ class _Dose:
 
     @property
     def exposure(self) -> Exposure:
-        return self.sheet.extract.study.exposures[self.name]
+        return self.sheet.study.exposures[self.name]
 
     def days(self, tables: Tables) -> Floats:
         """Each row's first and last day. NaN where the row holds no such episode."""
@@ -88,7 +87,7 @@ class _Dose:
         else:
             for key in ("end", "duration"):
                 other = self.columns.get(key)
-                if other and other != sheet.extract.study.data.columns.end:
+                if other and other != sheet.study.data.columns.end:
                     alone = start.blank & ~is_blank(sheet.column(other, numeric=True))
                     sheet.note(f"{key.title()}s of {self.name} without a start, left out", alone)
         end = self._end(start.values) if exposure.lasts else start.values

@@ -10,10 +10,10 @@ import numpy as np
 
 from sccs_core.arrays import Floats
 from sccs_core.parsing.dates import parse_dates
-from sccs_core.parsing.numbers import AmbiguousError, parse_numbers
+from sccs_core.parsing.numbers import AmbiguousError
 from sccs_core.sources.files.sheet import is_blank
 from sccs_core.sources.formats.reading import read_table
-from sccs_core.sources.values.days import holds_dates
+from sccs_core.sources.values.days import holds_dates, read_numbers
 from sccs_core.sources.values.missing import blanked
 from sccs_core.study.sources import Source
 
@@ -34,7 +34,7 @@ _TYPE = r"type|kind|categor|outcome|site|code|icd|diagnos"
 _CODE = r"brand|product|manufact|atc|code|^drug(_name)?$"
 _DURATION = r"supply|duration|^days$"
 _ENDING = r"end|stop|until"
-_FEW_VALUES, _MAX_ROWS = 12, 0.9
+_FEW_VALUES, _NEARLY_ALL = 12, 0.9
 
 
 @dataclass
@@ -66,12 +66,14 @@ class _Candidates:
     def __init__(self, file: Path) -> None:
         table = read_table(Source(file=file), ())
         self.file = file
-        self.columns = {name: blanked(one, numeric=True) for name, one in table.columns.items()}
+        self.columns = {
+            name: blanked(column, numeric=True) for name, column in table.columns.items()
+        }
         self.free = list(self.columns)
         self.case = next(iter(self.named(_NAMES["case"], self.free) or self.free), "")
         self.take([self.case])
         dates = [name for name in self.free if holds_dates(self.columns[name])]
-        self.dated = any(not re.search(_NAMES["birth"], _plain(name)) for name in dates)
+        self.dated = any(not re.search(_NAMES["birth"], _snake_case(name)) for name in dates)
         self._times = dates if self.dated else dates + list(filter(self._holds_days, self.free))
 
     @property
@@ -83,7 +85,7 @@ class _Candidates:
         return [name for name in self.free if name not in self._times]
 
     def named(self, pattern: str, names: list[str]) -> list[str]:
-        return [name for name in names if re.search(pattern, _plain(name))]
+        return [name for name in names if re.search(pattern, _snake_case(name))]
 
     def take(self, names: list[str]) -> list[str]:
         self.free = [name for name in self.free if name not in names]
@@ -98,24 +100,31 @@ class _Candidates:
         column = self.columns[name]
         try:
             if not self.dated:
-                return np.array(parse_numbers(column.values, None))[column.codes]
+                return read_numbers(column, None)
             dates = parse_dates(column.values, None, None)
         except AmbiguousError:
             return np.full(len(column.codes), np.nan)
-        return np.array([one.first if one else np.nan for one in dates], dtype=float)[column.codes]
+        return np.array([date.first if date else np.nan for date in dates], dtype=float)[
+            column.codes
+        ]
 
     def _holds_days(self, name: str) -> bool:
         values = set(filter(None, self.columns[name].values))
-        whole = all(re.fullmatch(r"-?\d+([.,]0+)?", value) for value in values)
-        known = any(re.search(_NAMES[role], _plain(name)) for role in ("start", "end"))
+        are_integers = all(re.fullmatch(r"-?\d+([.,]0+)?", value) for value in values)
+        known = any(re.search(_NAMES[role], _snake_case(name)) for role in ("start", "end"))
         many = len(values) > _FEW_VALUES or any(len(value) > 2 for value in values)
-        return whole and (known or many) and not re.search(f"{_DURATION}|{_TYPE}", _plain(name))
+        return (
+            are_integers
+            and (known or many)
+            and not re.search(f"{_DURATION}|{_TYPE}", _snake_case(name))
+        )
 
 
 def guess_study(files: Sequence[Path]) -> Guess:
     tables = [_Candidates(file) for file in files]
     main = max(
-        tables, key=lambda one: sum(bool(one.named(name, one.times)) for name in _NAMES.values())
+        tables,
+        key=lambda table: sum(bool(table.named(name, table.times)) for name in _NAMES.values()),
     )
     guess = Guess(main.file, columns={"case": main.case})
     for role in list(_NAMES)[1:]:
@@ -139,17 +148,23 @@ def guess_study(files: Sequence[Path]) -> Guess:
 
 def _roles_by_order(table: _Candidates, with_birth: bool) -> dict[str, str]:
     """Headers in any language: birth, start, event and end follow each other on most rows."""
-    names = [name for name in table.times if not re.search(_EXPOSURE, _plain(name))]
+    names = [name for name in table.times if not re.search(_EXPOSURE, _snake_case(name))]
     days = {name: table.days(name) for name in names}
-    days = {name: one for name, one in days.items() if np.isfinite(one).mean() > _MAX_ROWS}
+    days = {
+        name: values for name, values in days.items() if np.isfinite(values).mean() > _NEARLY_ALL
+    }
     order = sorted(days, key=lambda name: np.nanmedian(days[name]))
-    roles = ["birth"] * (len(order) == 4 and with_birth and table.dated) + ["start", "event", "end"]
-    follow = all((days[one] <= days[other]).mean() > _MAX_ROWS for one, other in pairwise(order))
+    roles = ["start", "event", "end"]
+    if len(order) == 4 and with_birth and table.dated:
+        roles.insert(0, "birth")
+    follow = all(
+        (days[earlier] <= days[later]).mean() > _NEARLY_ALL for earlier, later in pairwise(order)
+    )
     if len(order) != len(roles) or not follow:
         return {}
-    found = {role: name for role, name in zip(roles, order, strict=True) if role != "event"}
-    table.take(list(found.values()))
-    return found
+    columns = {role: name for role, name in zip(roles, order, strict=True) if role != "event"}
+    table.take(list(columns.values()))
+    return columns
 
 
 def _likeness_to_exposure(table: _Candidates) -> int:
@@ -171,11 +186,13 @@ def _guess_events(guess: Guess, table: _Candidates, main: _Candidates) -> None:
     unnamed = full or candidates
     # While the start of observation has no column, the first of several is as likely to be that.
     in_doubt = table is main and "start" not in guess.columns and len(unnamed) > 1
-    for name in table.take((table.named(_EVENT, candidates) or unnamed * (not in_doubt))[:1]):
+    for name in table.take((table.named(_EVENT, candidates) or ([] if in_doubt else unnamed))[:1]):
         guess.columns["event"] = name
         guess.layout = 2 if table.repeats(table.case, name) else 1
     types = [
-        name for name in table.named(_TYPE, table.others) if not re.search(_EXPOSURE, _plain(name))
+        name
+        for name in table.named(_TYPE, table.others)
+        if not re.search(_EXPOSURE, _snake_case(name))
     ]
     for name in table.take(types[:1]):
         guess.columns["event_type"] = name
@@ -189,20 +206,24 @@ def _guess_exposures(table: _Candidates, is_main: bool) -> list[GuessedExposure]
         by_stem.setdefault(_stem(name), []).append(name)
     exposures = []
     for stem, names in by_stem.items():
-        own_ends = [name for name in ends if _stem(name) == stem or len(by_stem) == 1]
-        matched = [own_ends, table.named(_DURATION, table.others), table.named(_CODE, table.others)]
-        end, duration, code = (table.take(one if len(one) == len(names) else []) for one in matched)
-        name = stem if is_main and stem else _plain(table.file.name.split(".")[0]) or "exposure"
+        its_ends = [name for name in ends if _stem(name) == stem or len(by_stem) == 1]
+        matched = [its_ends, table.named(_DURATION, table.others), table.named(_CODE, table.others)]
+        end, duration, code = (
+            table.take(columns if len(columns) == len(names) else []) for columns in matched
+        )
+        name = (
+            stem if is_main and stem else _snake_case(table.file.name.split(".")[0]) or "exposure"
+        )
         place = None if is_main else (table.file, table.case)
-        name += f"_{stem}" * (not is_main and len(by_stem) > 1)
+        name += f"_{stem}" if not is_main and len(by_stem) > 1 else ""
         exposures.append(GuessedExposure(name, table.take(names), end, duration, code, place))
     return exposures
 
 
-def _plain(name: str) -> str:
+def _snake_case(name: str) -> str:
     return re.sub(r"\W+", "_", re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name)).lower().strip("_")
 
 
 def _stem(name: str) -> str:
     """What the columns of one exposure share: `dtp`, `dtpd2` and `enddtp` give `dtp`."""
-    return re.sub(rf"{_ENDING}|start|date|(^|_)day|d?\d+(?=_|$)", "", _plain(name)).strip("_")
+    return re.sub(rf"{_ENDING}|start|date|(^|_)day|d?\d+(?=_|$)", "", _snake_case(name)).strip("_")

@@ -52,7 +52,7 @@ class People:
 
 
 def read_people(sheet: Sheet) -> People:
-    study, everyone = sheet.extract.study, np.ones(len(sheet), dtype=bool)
+    study, everyone = sheet.study, np.ones(len(sheet), dtype=bool)
     columns = study.data.columns
     sheet.check_rows(everyone)
     clock, origin = _read_birth(sheet)
@@ -66,7 +66,7 @@ def read_people(sheet: Sheet) -> People:
                 sheet.note(f"Blank values of {name} taken as the end of the study", read.blank)
             elif role in ("start", "end"):
                 sheet.flag_people(Fault.MISSING_OBSERVATION, name, read.blank)
-    days["death"] = _death_of_person(sheet, days["death"])
+    days["death"] = _day_of_person(sheet, columns.death, days["death"])[sheet.person]
     backwards = days["end"] < days["start"]
     sheet.flag_people(Fault.OBSERVATION_ENDS_BEFORE_START, columns.end, backwards)
     if clock.scale == "age":
@@ -85,7 +85,7 @@ def read_people(sheet: Sheet) -> People:
 
 def check_periods(people: People) -> None:
     """Flag the people whose rows contradict each other."""
-    sheet, study = people.sheet, people.sheet.extract.study
+    sheet, study = people.sheet, people.sheet.study
     rows = people.sound_rows()
     period, first = people.periods(rows)
     person = people.person[first]
@@ -97,12 +97,12 @@ def check_periods(people: People) -> None:
     stratum = people.person[rows] if study.population.periods == "pooled" else period
     for name, covariate in people.covariates.items():
         _check_fixed(sheet, name, rows, stratum, covariate.codes)
-    _check_fixed(sheet, study.data.columns.ended_early, rows, period, people.ended_early + 0)
+    _check_fixed(sheet, study.data.columns.ended_early, rows, period, people.ended_early)
     _check_fixed(sheet, study.data.columns.censor, rows, period, people.censor)
 
 
 def _check_fixed(
-    sheet: Sheet, column: str | None, rows: Ints, group: Ints, values: Floats | Ints
+    sheet: Sheet, column: str | None, rows: Ints, group: Ints, values: Floats | Ints | Bools
 ) -> None:
     codes = pd.factorize(values[rows])[0].astype(np.int64)
     _, first = distinct_rows([group, codes])
@@ -112,7 +112,7 @@ def _check_fixed(
 
 def _read_birth(sheet: Sheet) -> tuple[Clock, Floats]:
     """With a birth, the time scale is age. Without one, it is the data's own."""
-    extract, name = sheet.extract, sheet.extract.study.data.columns.birth
+    extract, name = sheet.extract, sheet.study.data.columns.birth
     if not name:
         return Clock("calendar" if extract.dates else "days", extract.dates), np.zeros(len(sheet))
     column = sheet.column(name, numeric=True)
@@ -121,27 +121,25 @@ def _read_birth(sheet: Sheet) -> tuple[Clock, Floats]:
     )
     birth = sheet.days_of_people(name, "birth", sheet.sound, dated)
     sheet.flag_people(Fault.MISSING_BIRTH, name, birth.blank)
-    known = np.flatnonzero(~np.isnan(birth.values))
-    _check_fixed(sheet, name, known, sheet.person[known], birth.values)
+    births = _day_of_person(sheet, name, birth.values)
     # Day numbers beside a date of birth are ages already.
     if dated == extract.dates:
-        extract.shift = np.full(len(extract.identifiers) + 1, np.nan)
-        extract.shift[sheet.person[known]] = birth.values[known]
+        extract.shift = births
         extract.shift[NOBODY] = np.nan
     return Clock("age", dated), birth.values
 
 
-def _death_of_person(sheet: Sheet, death: Floats) -> Floats:
-    """A death on any of a person's rows holds for all of them."""
-    known = np.flatnonzero(~np.isnan(death))
-    _check_fixed(sheet, sheet.extract.study.data.columns.death, known, sheet.person[known], death)
+def _day_of_person(sheet: Sheet, column: str | None, days: Floats) -> Floats:
+    """A birth or death on any of a person's rows holds for all. The last entry is `NOBODY`'s."""
+    known = np.flatnonzero(~np.isnan(days))
+    _check_fixed(sheet, column, known, sheet.person[known], days)
     of_person = np.full(len(sheet.extract.identifiers) + 1, np.nan)
-    of_person[sheet.person[known]] = death[known]
-    return of_person[sheet.person]
+    of_person[sheet.person[known]] = days[known]
+    return of_person
 
 
 def _read_ended_early(sheet: Sheet) -> Bools:
-    name = sheet.extract.study.data.columns.ended_early
+    name = sheet.study.data.columns.ended_early
     if not name:
         return np.zeros(len(sheet), dtype=bool)
     column = sheet.column(name)
@@ -156,9 +154,7 @@ def _read_covariate(sheet: Sheet, name: str) -> Covariate:
     sheet.flag_people(Fault.MISSING_COVARIATE, name, is_blank(column) & sheet.sound)
     names = [texts[-1] if texts else "" for texts in spellings(column)]
     labels = sorted(set(names), key=natural_order)
-    if len(labels) > MAX_LEVELS and name in sheet.extract.study.covariates:
-        sheet.extract.log.problems.append(
-            f"{sheet.table.name}, column {name!r}: it has {len(labels):,} values, and a covariate "
-            f"may have {MAX_LEVELS}. Group its values."
-        )
+    if len(labels) > MAX_LEVELS and name in sheet.study.covariates:
+        problem = f"it has {len(labels):,} values, and a covariate may have {MAX_LEVELS}"
+        sheet.refuse_column(name, f"{problem}. Group its values")
     return Covariate(pd.Index(labels).get_indexer(pd.Index(names))[column.codes], tuple(labels))

@@ -1,4 +1,4 @@
-"""An extract in any layout as records of people, events and exposures, with its faults found."""
+"""The rows of a study's files, in any layout, as people, events and exposures with their faults."""
 
 from dataclasses import dataclass
 
@@ -10,12 +10,12 @@ from sccs_core.sources.files.event_checks import (
     check_same_day_types,
     disagreeing_rows,
     place_events,
+    require_few_records,
 )
 from sccs_core.sources.files.event_records import EventRecords, read_events
 from sccs_core.sources.files.exposure_records import ExposureRecords, read_exposure
 from sccs_core.sources.files.measurements import read_measurements
 from sccs_core.sources.files.people import People, check_periods, read_people
-from sccs_core.sources.files.person_limits import require_few_records
 from sccs_core.sources.files.sheet import Extract, Sheet, is_blank
 from sccs_core.sources.formats.table import Table
 from sccs_core.sources.series import Measurements
@@ -29,19 +29,20 @@ from sccs_core.study.sources import LinkedTable
 
 @dataclass(frozen=True)
 class FileRows:
+    study: Study
     extract: Extract
     people: People
     events: EventRecords
     exposures: dict[str, ExposureRecords]
     measurements: dict[str, Measurements]
-    home: Ints
+    period_row: Ints
     """For each sound event, a row of the main table whose period holds it."""
     disagreeing: Ints
     """The rows of periods whose events come with different exposure histories."""
 
 
 def read_rows(study: Study, tables: Tables) -> FileRows:
-    """Stops with every problem that the study does not exclude."""
+    """Raises one error that lists every problem which the study does not exclude."""
     data, extract = study.data, Extract(study)
     main = Sheet(_with_rows(tables[data]), data.columns.case, extract)
 
@@ -66,20 +67,22 @@ def read_rows(study: Study, tables: Tables) -> FileRows:
     check_periods(people)
     require_few_records(people, events, exposures)
     _note_unlikely_episodes(people, exposures)
-    home = place_events(events, people)
+    period_row = place_events(events, people)
     if data.same_day_types == "stop":
-        check_same_day_types(events, home)
-    disagreeing = disagreeing_rows(events, home, people, exposures)
+        check_same_day_types(events, period_row)
+    disagreeing = disagreeing_rows(events, period_row, people, exposures)
     if data.rows_disagree == "stop":
         for name, rows in disagreeing.items():
             main.flag_people(Fault.HISTORIES_DISAGREE, study.exposures[name].start[0], rows)
     extract.log.raise_unless(data.exclude_faults)
-    in_doubt = np.unique(np.concatenate([home[:0], *disagreeing.values()]))
-    return FileRows(extract, people, events, exposures, measurements, home, in_doubt)
+    all_disagreeing = np.unique(np.concatenate([period_row[:0], *disagreeing.values()]))
+    return FileRows(
+        study, extract, people, events, exposures, measurements, period_row, all_disagreeing
+    )
 
 
 def _note_unlikely_episodes(people: People, exposures: dict[str, ExposureRecords]) -> None:
-    """They can be true: a mother's exposure, or a supply that was recorded late."""
+    """Such episodes are kept, as they can be true: a mother's exposure, or a late record."""
     death = np.full(len(people.sheet.extract.identifiers) + 1, np.nan)
     death[people.person] = people.death
     for name, records in exposures.items():
@@ -97,7 +100,7 @@ def _with_rows(table: Table) -> Table:
 
 
 def _time_is_dates(main: Sheet, events: Sheet) -> bool:
-    data = main.extract.study.data
+    data = main.study.data
     outcomes = [name for names in (data.event_columns or {}).values() for name in names]
     columns = [(main, data.columns.start), (main, data.columns.end), (events, data.columns.event)]
     columns += [(events, name) for name in outcomes]
@@ -109,7 +112,7 @@ def _close_open_periods(people: People, events: EventRecords) -> None:
 
     The study's limits then take those events off in a step of their own.
     """
-    sheet, study = people.sheet, people.sheet.extract.study
+    sheet, study = people.sheet, people.sheet.study
     columns = study.data.columns
     if columns.start and columns.end and study.data.blank_end == "stop":
         return

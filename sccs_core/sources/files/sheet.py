@@ -8,18 +8,20 @@ import numpy as np
 import pandas as pd
 
 from sccs_core.arrays import Bools, Floats, Ints
-from sccs_core.parsing.numbers import AmbiguousError, parse_numbers, without_zero_fraction
+from sccs_core.parsing.numbers import AmbiguousError, without_zero_fraction
 from sccs_core.sources.faults import FaultLog, Finding, rows_with
 from sccs_core.sources.formats.table import Column, Table
-from sccs_core.sources.values.days import DayRanges, impute, read_dates, read_numbers
+from sccs_core.sources.values.codes import ROUNDED_NUMBER
+from sccs_core.sources.values.days import DayRanges, impute, read_days, read_numbers
 from sccs_core.sources.values.missing import blanked, without_declared
-from sccs_core.sources.values.precision import ROUNDED_NUMBER
 from sccs_core.study.faults import Fault
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.data import EVERY_COLUMN
 
 NOBODY = -1
-# The sums in a last row of this name could pass for a case's days.
+"""The person of a row whose identifier is blank or unknown."""
+_LOST_DIGITS = "an identifier, as it has lost digits"
+# A last row with such an identifier holds totals, which could pass for a case's days.
 _SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average):?", re.IGNORECASE)
 
 
@@ -50,7 +52,7 @@ class Columns:
     """A table's columns, with their missing values blank."""
 
     def __init__(self, table: Table, extract: Extract) -> None:
-        self.table, self.extract = table, extract
+        self.table, self.extract, self.study = table, extract, extract.study
 
     def __len__(self) -> int:
         return len(self.table.row_numbers)
@@ -61,7 +63,7 @@ class Columns:
 
     def column(self, name: str, numeric: bool = False) -> Column:
         """With an empty text for every missing value."""
-        declared = self.extract.study.data.missing_values
+        declared = self.study.data.missing_values
         usual = blanked(self.table.columns[name], numeric)
         column = without_declared(usual, (*declared.get(EVERY_COLUMN, ()), *declared.get(name, ())))
         if column is not usual:
@@ -71,13 +73,14 @@ class Columns:
         return column
 
     def refuse(self, column: str | None, rows: Bools, cause: str, cure: str) -> None:
-        """A problem that stops the run whatever is excluded."""
+        """Log a problem of these rows, which stops the run whatever faults the study excludes."""
         if rows.any():
             where = rows_with(self.table.name, column, self.table.row_numbers[rows], cause)
             self.extract.log.problems.append(f"{where}. {cure}.")
 
-    def stop(self, name: str, error: AmbiguousError) -> None:
-        self.extract.log.problems.append(f"{self.table.name}, column {name!r}: {error}.")
+    def refuse_column(self, name: str, problem: str | AmbiguousError) -> None:
+        """Log a problem of the whole column, which also stops the run. It takes no full stop."""
+        self.extract.log.problems.append(f"{self.table.name}, column {name!r}: {problem}.")
 
 
 class Sheet(Columns):
@@ -89,7 +92,7 @@ class Sheet(Columns):
         self.case_column = case_column
         column = self.column(case_column)
         texts, rounded = column.values, np.zeros(len(column.values), dtype=bool)
-        # Most identifiers have no decimal mark, and a million of them are slow to look at.
+        # Checking a million identifiers one by one is slow, and most have no decimal mark.
         if re.search("[.,]", "".join(texts)):
             rounded[:] = [bool(ROUNDED_NUMBER.fullmatch(text)) for text in texts]
             texts = [without_zero_fraction(text) for text in texts]
@@ -115,12 +118,12 @@ class Sheet(Columns):
 
     def check_rows(self, used: Bools) -> dict[Fault, Bools]:
         """Flag the used rows that belong to nobody or cannot be trusted."""
-        found = {fault: rows & (used | self.table.ragged) for fault, rows in self._faults.items()}
-        for fault, rows in found.items():
+        faults = {fault: rows & (used | self.table.ragged) for fault, rows in self._faults.items()}
+        for fault, rows in faults.items():
             column = None if fault == Fault.RAGGED_ROW else self.case_column
-            expected = "an identifier, as it has lost digits" * (fault == Fault.UNREADABLE_VALUE)
+            expected = _LOST_DIGITS if fault == Fault.UNREADABLE_VALUE else ""
             self.flag_people(fault, column, rows, expected)
-        return found
+        return faults
 
     def report(
         self, fault: Fault, column: str | None, rows: Bools | Ints, expected: str = ""
@@ -141,26 +144,26 @@ class Sheet(Columns):
     def numbers(self, name: str, used: Bools) -> Floats:
         column = self.column(name, numeric=True)
         try:
-            values = np.array(parse_numbers(column.values, self.extract.study.data.decimal_mark))
+            values = read_numbers(column, self.study.data.decimal_mark)
         except AmbiguousError as error:
-            self.stop(name, error)
+            self.refuse_column(name, error)
             return np.full(len(self), np.nan)
-        unreadable = used & self.sound & np.isnan(values[column.codes]) & ~is_blank(column)
+        unreadable = used & self.sound & np.isnan(values) & ~is_blank(column)
         self.flag_people(Fault.UNREADABLE_VALUE, name, unreadable, "a number")
-        return values[column.codes]
+        return values
 
     def days(self, name: str, role: str, used: Bools, dates: bool | None = None) -> Days:
         """The used rows' days, on the scale of the case series. Their faults are reported."""
-        extract, data = self.extract, self.extract.study.data
+        extract = self.extract
         dates = extract.dates if dates is None else dates
         column, used = self.column(name, numeric=True), used & self.sound
         blank = is_blank(column)
         try:
-            ranges = read_dates(column, name, data) if dates else read_numbers(column, data)
+            ranges = read_days(column, name, self.study.data, dates)
         except AmbiguousError as error:
-            self.stop(name, error)
+            self.refuse_column(name, error)
             return Days(np.full(len(self), np.nan), used & blank, {})
-        values = np.where(used, self._settled(ranges, name, role, used), np.nan)
+        values = np.where(used, self._imputed(ranges, name, role, used), np.nan)
         faults = {
             Fault.UNREADABLE_VALUE: used & np.isnan(ranges.first) & ~blank & ~ranges.placeholder,
             Fault.PLACEHOLDER_DATE: used & ranges.placeholder,
@@ -181,8 +184,8 @@ class Sheet(Columns):
             self.extract.log.people[fault].append(self.person[rows])
         return days
 
-    def _settled(self, ranges: DayRanges, name: str, role: str, used: Bools) -> Floats:
-        study, values = self.extract.study, ranges.first.copy()
+    def _imputed(self, ranges: DayRanges, name: str, role: str, used: Bools) -> Floats:
+        study, values = self.study, ranges.first.copy()
         rule, partial = study.data.partial_dates, used & (ranges.first < ranges.last)
         if rule == "stop":
             values[partial] = np.nan

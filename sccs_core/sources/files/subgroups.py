@@ -8,23 +8,23 @@ import numpy as np
 from sccs_core.arrays import Bools
 from sccs_core.errors import SccsWarning
 from sccs_core.parsing.dates import day_number
-from sccs_core.parsing.numbers import AmbiguousError, parse_numbers
+from sccs_core.parsing.numbers import AmbiguousError
 from sccs_core.sources.files.sheet import Sheet, is_blank
 from sccs_core.sources.formats.table import Column
 from sccs_core.sources.values.codes import picked_by
-from sccs_core.sources.values.days import DayRanges, read_dates
+from sccs_core.sources.values.days import DayRanges, read_days, read_numbers
 from sccs_core.study.faults import Fault
 from sccs_core.study.subgroups import Range, in_words
 
 
 def read_subgroup(sheet: Sheet, name: str) -> Bools:
-    wanted = sheet.extract.study.population.subgroup[name]
+    wanted = sheet.study.population.subgroup[name]
     if not isinstance(wanted, Range):
         return _with_values(sheet, name, wanted)
     try:
         return _in_range(sheet, name, wanted)
     except AmbiguousError as error:
-        sheet.stop(name, error)
+        sheet.refuse_column(name, error)
         return np.zeros(len(sheet), dtype=bool)
 
 
@@ -32,10 +32,11 @@ def _with_values(sheet: Sheet, name: str, wanted: tuple[str, ...]) -> Bools:
     column = sheet.column(name)
     for value in wanted:
         if not picked_by([value], column).any():
-            hint = " A range is written like {from: 12, to: 29}." if value[-1].isdigit() else ""
-            sheet.extract.log.problems.append(
-                f"{sheet.table.name}, column {name!r}: no row has the value {value!r} that "
-                f"population.subgroup asks for. Check its spelling and letter case.{hint}"
+            hint = ". A range is written like {from: 12, to: 29}" if value[-1].isdigit() else ""
+            sheet.refuse_column(
+                name,
+                f"no row has the value {value!r} that population.subgroup asks for. Check its "
+                f"spelling and letter case{hint}",
             )
     if len(wanted) == 2 and _has_values_between(sheet, name, *wanted):
         first, last = wanted
@@ -70,7 +71,7 @@ def _in_range(sheet: Sheet, name: str, wanted: Range) -> Bools:
     expected = f"{'a date' if wanted.of_dates else 'a number'}, as the subgroup's range needs"
     sheet.flag_people(Fault.UNREADABLE_VALUE, name, unreadable & sheet.sound, expected)
     sheet.flag_people(Fault.PLACEHOLDER_DATE, name, values.placeholder & sheet.sound)
-    # What is blank as text is flagged with the covariates.
+    # A value that is blank even as text is flagged where the covariates are read.
     blank_number = blank & ~is_blank(sheet.column(name))
     sheet.flag_people(Fault.MISSING_COVARIATE, name, blank_number & sheet.sound)
     sheet.refuse(
@@ -80,18 +81,19 @@ def _in_range(sheet: Sheet, name: str, wanted: Range) -> Bools:
         "Let the range hold whole months or years",
     )
     if not (inside | unreadable | in_doubt).any():
-        sheet.extract.log.problems.append(
-            f"{sheet.table.name}, column {name!r}: no row has a value {in_words(wanted)}, as "
-            "population.subgroup asks. Check the range against the column's unit."
+        sheet.refuse_column(
+            name,
+            f"no row has a value {in_words(wanted)}, as population.subgroup asks. Check the range "
+            "against the column's unit",
         )
     return inside
 
 
 def _values(sheet: Sheet, name: str, column: Column, of_dates: bool) -> DayRanges:
-    data = sheet.extract.study.data
+    data = sheet.study.data
     if of_dates:
-        return read_dates(column, name, data)
-    numbers = np.array(parse_numbers(column.values, data.decimal_mark))[column.codes]
+        return read_days(column, name, data, as_dates=True)
+    numbers = read_numbers(column, data.decimal_mark)
     no_rows = np.zeros(len(sheet), dtype=bool)
     return DayRanges(numbers, numbers, no_rows, no_rows)
 

@@ -47,8 +47,8 @@ def read_feather(source: Source, wanted: Sequence[str]) -> Table:
             schema, batches = reader.schema, map(reader.get_batch, range(reader.num_record_batches))
         elif head.startswith(b"FEA1"):
             with warnings.catch_warnings(action="ignore"):
-                whole = feather.read_table(file)
-            schema, batches = whole.schema, whole.to_batches()
+                table = feather.read_table(file)
+            schema, batches = table.schema, table.to_batches()
         else:
             _require_end_of_stream(source.file)
             stream = ipc.open_stream(file)

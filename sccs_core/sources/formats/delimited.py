@@ -13,14 +13,13 @@ from typing import IO
 from sccs_core.errors import SccsError
 from sccs_core.parsing.numbers import without_exponents
 from sccs_core.sources.formats.grid import ROWS_ABOVE_HEADER, Row, find_header, table_of_rows
-from sccs_core.sources.formats.limits import MAX_FIELD_LENGTH, chunks_within_limits
-from sccs_core.sources.formats.packing import open_unpacked
+from sccs_core.sources.formats.limits import MAX_FIELD_LENGTH, chunks_within_limits, open_unpacked
 from sccs_core.sources.formats.table import Table
 from sccs_core.study.sources import Source
 from sccs_core.text import evident_encoding
 
 _SEPARATORS = "\t,;| "
-# The first under which the header has the wanted names is taken.
+# The first code page under which the header has the wanted names is taken.
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "mac_roman", "cp850", "cp932", "gb18030", "latin-1")
 _CONTROL_BYTES = re.compile(rb"[\x00-\x08\x0e-\x1f]")
 _BAD_QUOTES = (
@@ -45,9 +44,9 @@ def read_delimited(source: Source, wanted: Sequence[str]) -> Table:
             rows: list[Row] = []
             with suppress(csv.Error):
                 rows.extend(_rows(head, separator, strict=False))
-            (found, width), index = find_header(rows, wanted)
+            (matched, width), index = find_header(rows, wanted)
             # Any title splits at its spaces, so they count only where nothing else separates.
-            score = (found, width if separator != " " else min(width, 1.5))
+            score = (matched, width if separator != " " else min(width, 1.5))
             if rows and (best is None or score > best[0]):
                 best = (score, encoding, separator, rows[index])
     if best is None:
@@ -63,7 +62,7 @@ def read_delimited(source: Source, wanted: Sequence[str]) -> Table:
 
 
 def _refuse_long_header(source: Source, head: list[str]) -> None:
-    """A field that is too long would hide the header behind it."""
+    """A field that is too long would keep the header from being found."""
     if head and max(map(len, re.split("[\t,;|]", head[0]))) > MAX_FIELD_LENGTH:
         raise SccsError(f"{source.file}, line 1: {_TOO_LONG}")
 

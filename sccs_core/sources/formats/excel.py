@@ -10,10 +10,9 @@ from functools import partial
 from itertools import chain, islice
 from typing import Any
 
-from sccs_core.sources.formats.choice import choose_sheet
 from sccs_core.sources.formats.grid import ROWS_ABOVE_HEADER, Row, find_header, table_of_rows
 from sccs_core.sources.formats.limits import check_unpacked_size
-from sccs_core.sources.formats.table import Table
+from sccs_core.sources.formats.table import Table, choose_sheet
 from sccs_core.study.sources import Source
 
 # A formula whose value is empty text has the type `str`.
@@ -33,7 +32,7 @@ def read_xlsx(source: Source, wanted: Sequence[str]) -> Table:
         book = openpyxl.load_workbook(file, read_only=True, data_only=True)
         sheets = _rows_of(book)
         if uncalculated:
-            # In place of a blank, the formula's own text, which is then a faulty value.
+            # The formula's text takes the place of the blank, and is then reported as faulty.
             formulas = _rows_of(openpyxl.load_workbook(file, read_only=True))
             filled = partial(_filled, uncalculated)
             sheets = {name: map(filled, rows, formulas[name]) for name, rows in sheets.items()}
@@ -64,7 +63,8 @@ def _filled(marks: set[int | None], values: Sequence[Any], formulas: Sequence[An
     # In a column of dates, 0 has become Excel's first day.
     stand_ins = {*marks, *([_dated(time())] if 0 in marks else [])}
     return [
-        other if one in stand_ins else one for one, other in zip(values, formulas, strict=False)
+        formula if value in stand_ins else value
+        for value, formula in zip(values, formulas, strict=False)
     ]
 
 
@@ -100,9 +100,9 @@ def _read_sheet(
     for name, cells in sheets.items():
         rows = enumerate(cells, start=1)
         head = list(islice(rows, ROWS_ABOVE_HEADER))
-        (found, width), index = find_header(head, wanted)
-        if found or width:
-            candidates[name] = (found if wanted else width, chain(head[index:], rows))
-    name = choose_sheet(source, {name: found for name, (found, _) in candidates.items()})
+        (matched, width), index = find_header(head, wanted)
+        if matched or width:
+            candidates[name] = (matched if wanted else width, chain(head[index:], rows))
+    name = choose_sheet(source, {name: score for name, (score, _) in candidates.items()})
     body = candidates[name][1]
     return table_of_rows(f"{source.file}, sheet {name}", next(body)[1], body, wanted, False)

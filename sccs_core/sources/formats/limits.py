@@ -1,8 +1,12 @@
-"""Sizes past which a file is refused before it can fill the memory."""
+"""Unpacking, and the sizes past which a file is refused before it can fill the memory."""
 
+import bz2
+import gzip
+import io
+import lzma
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO
+from typing import IO, cast
 
 from sccs_core.errors import SccsError
 
@@ -10,7 +14,7 @@ MAX_FILE_BYTES = 8 << 30
 # Real extracts pack to between a third and a fiftieth of their size.
 MAX_PACKING = 200
 ALWAYS_UNPACKED = 64 << 20
-# That of Python's csv module, which keeps an unclosed quote from swallowing the whole file.
+# The limit of Python's csv module keeps an unclosed quote from swallowing the whole file.
 MAX_FIELD_LENGTH = 131_072
 
 
@@ -37,3 +41,20 @@ def chunks_within_limits(path: Path, stream: IO[bytes]) -> Iterator[bytes]:
         size += len(chunk)
         check_unpacked_size(path, size)
         yield chunk
+
+
+def open_unpacked(path: Path) -> IO[bytes]:
+    """A compressed file is told by its first bytes, and not by its name."""
+    with path.open("rb") as file:
+        head = file.read(10)
+    if head.startswith(b"\x1f\x8b"):
+        return cast(IO[bytes], gzip.open(path))
+    if head.startswith(b"\xfd7zXZ"):
+        return lzma.open(path)
+    if head.startswith(b"BZh") and head[4:] == b"1AY&SY":
+        return bz2.open(path)
+    if head.startswith(b"\x28\xb5\x2f\xfd"):
+        import pyarrow
+
+        return io.BufferedReader(pyarrow.input_stream(path, compression="zstd"))
+    return path.open("rb")

@@ -17,12 +17,10 @@ from rdata.parser import RObject, RObjectType
 from sccs_core.errors import SccsError
 from sccs_core.parsing.numbers import without_exponents
 from sccs_core.parsing.times import is_utc
-from sccs_core.sources.formats.choice import choose_sheet
-from sccs_core.sources.formats.limits import chunks_within_limits
-from sccs_core.sources.formats.packing import open_unpacked
+from sccs_core.sources.formats.limits import chunks_within_limits, open_unpacked
 from sccs_core.sources.formats.r_objects import UnknownObjectError, pairs_of, parse_r
 from sccs_core.sources.formats.statistical import times_as_text
-from sccs_core.sources.formats.table import Column, Table, as_text, locate, matches
+from sccs_core.sources.formats.table import Column, Table, as_text, choose_sheet, locate, matches
 from sccs_core.study.sources import Source
 
 _DAYS_IN = {"secs": 1 / 86_400, "mins": 1 / 1_440, "hours": 1 / 24, "days": 1, "weeks": 7}
@@ -43,8 +41,8 @@ class _Value:
         self._attributes = {self._text(name): value for name, value in pairs_of(parsed.attributes)}
 
     def attribute(self, name: str) -> "_Value | None":
-        found = self._attributes.get(name)
-        return None if found is None else _Value(found, self._encoding)
+        attribute = self._attributes.get(name)
+        return None if attribute is None else _Value(attribute, self._encoding)
 
     def listed(self, name: str) -> list[Any]:
         """An attribute's values, or none where it is absent."""
@@ -115,8 +113,8 @@ def _chosen_frame(source: Source, wanted: Sequence[str]) -> _Value:
             f"{source.file}: the file holds no table, as none of its objects is a data frame. Save "
             "one, with saveRDS(as.data.frame(...))."
         )
-    found = {name: matches(wanted, _header(frame)) for name, frame in frames.items()}
-    return frames[choose_sheet(source, found)]
+    matched = {name: matches(wanted, _header(frame)) for name, frame in frames.items()}
+    return frames[choose_sheet(source, matched)]
 
 
 def _native_encoding(stated: str | None) -> str:

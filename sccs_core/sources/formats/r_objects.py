@@ -38,7 +38,7 @@ class _WorkspaceParser(ParserXDR):
     ) -> RObject:
         references = [] if reference_list is None else reference_list
         if info_int in _BYTECODE_TYPES:
-            # The two are laid out alike.
+            # ATTRLIST is laid out like ATTRLANG, so the library can read it as that.
             kind = (
                 RObjectType.ATTRLANG.value if info_int == RObjectType.ATTRLIST.value else info_int
             )

@@ -13,7 +13,7 @@ from sccs_core.study.sources import Source
 
 
 def _read_r(source: Source, wanted: Sequence[str]) -> Table:
-    """Its library is slow to import."""
+    """The reader is imported here, since its library is slow to import."""
     from sccs_core.sources.formats.r_data import read_r
 
     return read_r(source, wanted)

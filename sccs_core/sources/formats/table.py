@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from sccs_core.arrays import Bools, Ints
 from sccs_core.errors import SccsError
 from sccs_core.parsing.times import is_utc
+from sccs_core.study.sources import Source
 from sccs_core.study.validation import suggestion
 
 _BLANKS = " \t\r\n\u00a0\u202f\u200b\ufeff\x1a"
@@ -126,14 +127,14 @@ def locate(wanted: Sequence[str], header: Sequence[str], table: str) -> dict[str
     header = [as_text(name) for name in header]
     places, problems = {}, []
     for name in wanted or filter(None, header):
-        found = [place for place, other in enumerate(header) if other == name] or [
+        matching = [place for place, other in enumerate(header) if other == name] or [
             place for place, other in enumerate(header) if header_key(other) == header_key(name)
         ]
-        if len(found) == 1:
-            places[name] = found[0]
-        elif found:
+        if len(matching) == 1:
+            places[name] = matching[0]
+        elif matching:
             problems.append(
-                f"{table}: the column {name!r} stands {len(found)} times. Rename all but one."
+                f"{table}: the column {name!r} stands {len(matching)} times. Rename all but one."
             )
         else:
             problems.append(
@@ -149,6 +150,26 @@ def _advice(name: str, header: Sequence[str], wanted: Sequence[str]) -> str:
     # In a file without a header these would be a patient's values.
     if not matches(wanted, names) or any(re.search(r"(^|[\s,;|])-?\d", other) for other in names):
         return "Check the name, and that the file has a header row."
-    shown = ", ".join(names[:40]) + (", ..." if len(names) > 40 else "")
+    column_list = ", ".join(names[:40]) + (", ..." if len(names) > 40 else "")
     without_role = [other for other in names if not matches(wanted, [other])]
-    return f"{suggestion(name, without_role)} Its columns are: {shown}.".lstrip()
+    return f"{suggestion(name, without_role)} Its columns are: {column_list}.".lstrip()
+
+
+def choose_sheet(source: Source, found_columns: Mapping[str, int]) -> str:
+    """The one that is named, or else the one with most of the wanted columns."""
+    names = ", ".join(found_columns)
+    if not found_columns:
+        raise SccsError(f"{source.file}: the file holds no table. Check the export.")
+    if source.sheet:
+        if source.sheet not in found_columns:
+            raise SccsError(
+                f"{source.file}: there is no {source.sheet!r}. Set sheet to one of: {names}."
+            )
+        return source.sheet
+    best = [name for name, count in found_columns.items() if count == max(found_columns.values())]
+    if len(best) > 1:
+        raise SccsError(
+            f"{source.file}: more than one table could be meant. Beside file, set sheet to one "
+            f"of: {', '.join(best)}."
+        )
+    return best[0]

@@ -11,8 +11,7 @@ from sccs_core.sources.attrition import Attrition
 from sccs_core.sources.clock import Clock
 from sccs_core.sources.omop.extract import DatabaseExtract
 from sccs_core.sources.omop.request import Frame
-from sccs_core.sources.omop.selection import Selection, birth_days, column
-from sccs_core.sources.omop.soundness import sound_selection
+from sccs_core.sources.omop.selection import Selection, birth_days, column, sound_selection
 from sccs_core.sources.records import RecordedEras, Records
 from sccs_core.sources.same_day import distinct_events, one_type_a_day
 from sccs_core.sources.series import MAX_DAY, Covariate, EarlyEnds, Events, Periods

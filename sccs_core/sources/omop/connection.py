@@ -24,10 +24,10 @@ class Query:
 
 @dataclass(frozen=True)
 class Relation:
-    """A table as it was found."""
+    """A table of the database, with the kind of each column."""
 
     name: str
-    """Quoted."""
+    """Quoted, for use in a query."""
     columns: Mapping[str, Kind]
 
 
@@ -63,24 +63,24 @@ def missing_table(database: Database, table: str) -> SccsError:
     )
 
 
-def under_our_names(database: Database, table: str, relation: Relation) -> str:
-    """A subquery, in which dates are days since 1970."""
-    found, selected = {name.lower(): name for name in relation.columns}, []
-    for ours, name in COLUMNS[table].items():
+def with_aliases(database: Database, table: str, relation: Relation) -> str:
+    """A subquery with the short names of `cdm.COLUMNS`, in which dates are days since 1970."""
+    spelt_as, selected = {name.lower(): name for name in relation.columns}, []
+    for alias, name in COLUMNS[table].items():
         where = f"The table {database.name_of(table)}"
-        if name not in found:
+        if name not in spelt_as:
             raise SccsError(f"{where} has no column {name}, which OMOP CDM 5.3 and 5.4 do. Add it.")
-        column, kind = quoted(found[name]), relation.columns[found[name]]
-        if ours in DATES:
+        column, kind = quoted(spelt_as[name]), relation.columns[spelt_as[name]]
+        if alias in DATES:
             if kind != "date":
                 raise SccsError(
                     f"{where} holds {name} as text, as numbers or with a time zone, so its days "
                     "are in doubt. Give the column the type DATE."
                 )
             column = _in_days(column)
-        elif ours not in TEXTS and kind != "number":
+        elif alias not in TEXTS and kind != "number":
             raise SccsError(f"{where} does not hold {name} as numbers. Give it the type BIGINT.")
-        selected.append(f"{column} AS {ours}")
+        selected.append(f"{column} AS {alias}")
     return f"(SELECT {', '.join(selected)} FROM {relation.name})"
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from sccs_core.errors import SccsError
 from sccs_core.parsing.dates import last_real_year
-from sccs_core.sources.omop.connection import Connection, Query, missing_table, under_our_names
+from sccs_core.sources.omop.connection import Connection, Query, missing_table, with_aliases
 from sccs_core.sources.omop.extract import DatabaseExtract
 from sccs_core.sources.omop.queries import queries
 from sccs_core.sources.omop.request import Request
@@ -27,7 +27,7 @@ def extract_for(studies: Iterable[Study], frames: Frames | None = None) -> Datab
         tables = {}
         for table in (PERSON, OBSERVATION_PERIOD, *request.record_tables, CONCEPT):
             if relation := connection.find(table):
-                tables[table] = under_our_names(database, table, relation)
+                tables[table] = with_aliases(database, table, relation)
                 if table != CONCEPT and _is_empty(connection, tables[table]):
                     raise SccsError(
                         f"The table {database.name_of(table)} has no rows. Check the export, and "
@@ -44,7 +44,7 @@ def extract_for(studies: Iterable[Study], frames: Frames | None = None) -> Datab
 
 
 def _connect(data: Data, frames: Frames | None) -> AbstractContextManager[Connection]:
-    """The drivers are slow to import."""
+    """The drivers are imported here, since they are slow to import."""
     assert data.database is not None
     if data.database.path:
         from sccs_core.sources.omop.embedded import embedded
@@ -72,7 +72,7 @@ def _fetch(connection: Connection, query: Query, columns: Sequence[str]) -> pd.D
     )
     batches = [
         arrow.record_batch(
-            [arrow.array(one).cast(kind) for one, kind in zip(batch, schema.types, strict=True)],
+            [arrow.array(data).cast(kind) for data, kind in zip(batch, schema.types, strict=True)],
             schema=schema,
         )
         for batch in connection.batches(query)

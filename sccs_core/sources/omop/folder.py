@@ -19,7 +19,7 @@ from pyarrow import parquet
 
 from sccs_core.errors import SccsError
 from sccs_core.sources.formats.arrow import columns_in_utc
-from sccs_core.sources.formats.packing import open_unpacked
+from sccs_core.sources.formats.limits import open_unpacked
 from sccs_core.sources.formats.reading import read_table
 from sccs_core.sources.formats.table import Column, Table, header_key, locate
 from sccs_core.sources.omop.connection import quoted
@@ -49,10 +49,10 @@ class Folder:
         self.notes: list[str] = []
 
     def load(self, table: str) -> bool:
-        """Whether the folder has it."""
+        """Load the table into DuckDB, and return whether the folder has it."""
         name, wanted = self._database.name_of(table), list(COLUMNS[table].values())
         if self._frames:
-            frames = [one for path, one in self._frames.items() if path.name == f"{name}.csv"]
+            frames = [frame for path, frame in self._frames.items() if path.name == f"{name}.csv"]
             self._register(table, [Table.of_frame(frame, name, wanted) for frame in frames])
             return bool(frames)
         if len(matches := self._database.matches(table)) > 1:
@@ -82,7 +82,7 @@ class Folder:
         columns = dict.fromkeys(header, "VARCHAR")
         # The vocabulary is published with tabs, and with quotes that are only text.
         quotes = ['"', ""] if separator == "\t" else ['"']
-        return any(self._copy(table, _CSV, [paths, columns, separator, one]) for one in quotes)
+        return any(self._copy(table, _CSV, [paths, columns, separator, quote]) for quote in quotes)
 
     def _load_parquet(self, table: str, paths: list[str], in_utc: set[str]) -> bool:
         try:
@@ -90,15 +90,15 @@ class Folder:
         except duckdb.Error:
             return False
         kinds = dict(zip(map(str.lower, parts.columns), map(str, parts.types), strict=True))
-        for ours, name in COLUMNS[table].items():
-            plain = ("DATE", "TIMESTAMP") if ours in DATES else ("BIGINT", "INTEGER", "SMALLINT")
-            if name in in_utc or kinds.get(name) not in (("VARCHAR",) if ours in TEXTS else plain):
+        for alias, name in COLUMNS[table].items():
+            plain = ("DATE", "TIMESTAMP") if alias in DATES else ("BIGINT", "INTEGER", "SMALLINT")
+            if name in in_utc or kinds.get(name) not in (("VARCHAR",) if alias in TEXTS else plain):
                 return self._copy(table, "read_parquet($1, union_by_name = true)", [paths])
         parts.create_view(table)
         return True
 
     def _copy(self, table: str, source: str, values: list[object]) -> bool:
-        columns = ", ".join(_strictly(ours, name) for ours, name in COLUMNS[table].items())
+        columns = ", ".join(_strict_cast(alias, name) for alias, name in COLUMNS[table].items())
         try:
             self._duck.execute(
                 f"CREATE TABLE {quoted(table)} AS SELECT {columns} FROM {source}", values
@@ -141,7 +141,7 @@ def _is_empty(file: Path) -> bool:
 
 
 def _check_parts(table: str, files: list[Path]) -> set[str]:
-    """DuckDB would fill a column that one part lacks with blanks. Gives the columns in UTC."""
+    """DuckDB would fill a column that one part lacks with blanks. Returns those in UTC."""
     in_utc: set[str] = set()
     for file in files:
         try:
@@ -154,11 +154,11 @@ def _check_parts(table: str, files: list[Path]) -> set[str]:
     return in_utc
 
 
-def _strictly(ours: str, name: str) -> str:
+def _strict_cast(alias: str, name: str) -> str:
     text = f"CAST({quoted(name)} AS VARCHAR)"
-    if ours in TEXTS:
+    if alias in TEXTS:
         return f"{text} AS {quoted(name)}"
-    form, kind = (_ISO_DATE, "DATE") if ours in DATES else (_WHOLE_NUMBER, "BIGINT")
+    form, kind = (_ISO_DATE, "DATE") if alias in DATES else (_WHOLE_NUMBER, "BIGINT")
     return (
         f"CASE WHEN {text} IS NULL OR regexp_full_match({text}, '{form}') "
         f"THEN CAST({text} AS {kind}) ELSE error('not plain') END AS {quoted(name)}"

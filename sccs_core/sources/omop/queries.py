@@ -13,12 +13,12 @@ Tables = Mapping[str, str]
 
 
 class _Values:
-    """Gives each value its placeholder."""
+    """Collects a query's parameters, and returns the SQL placeholder of each."""
 
     def __init__(self) -> None:
         self.bound: list[int | list[int]] = []
 
-    def one(self, value: int) -> str:
+    def number(self, value: int) -> str:
         self.bound.append(value)
         return f"CAST(${len(self.bound)} AS BIGINT)"
 
@@ -82,7 +82,12 @@ def _totals(tables: Tables, table: str, ids: Sequence[int]) -> tuple[tuple[str, 
 
 def _names(request: Request, tables: Tables) -> Query:
     values = _Values()
-    ids = [one for table, own in request.record_tables.items() if table != COHORT for one in own]
+    ids = [
+        concept
+        for table, numbers in request.record_tables.items()
+        if table != COHORT
+        for concept in numbers
+    ]
     text = (
         f"SELECT CAST(id AS BIGINT), CAST(name AS VARCHAR) FROM {tables[CONCEPT]} AS c "
         f"WHERE id {values.among(ids)}"
@@ -96,7 +101,7 @@ def _database_end(tables: Tables, last_year: int) -> Query:
     values = _Values()
     text = (
         f"SELECT MAX(last_day) FROM {tables[OBSERVATION_PERIOD]} AS p "
-        f"WHERE last_day <= {values.one(day_number(date(last_year, 12, 31)))}"
+        f"WHERE last_day <= {values.number(day_number(date(last_year, 12, 31)))}"
     )
     return Query(text, values.bound)
 
@@ -107,11 +112,11 @@ def _population(tables: Tables, frame: Frame) -> Query:
     if frame.nesting_cohort:
         source += (
             f" JOIN {tables[COHORT]} AS n "
-            f"ON n.person = p.person AND n.id = {values.one(frame.nesting_cohort)}"
+            f"ON n.person = p.person AND n.id = {values.number(frame.nesting_cohort)}"
         )
         first, last = f"{first}, n.first_day", f"{last}, n.last_day"
     observed = " OR ".join(
-        f"GREATEST({first}, {values.one(start)}) <= LEAST({last}, {values.one(end)})"
+        f"GREATEST({first}, {values.number(start)}) <= LEAST({last}, {values.number(end)})"
         for start, end in frame.spans
     )
     text = (

@@ -36,23 +36,23 @@ class Request:
     def of(cls, studies: Iterable[Study]) -> Self:
         studies = list(studies)
         return cls(
-            tuple(sorted({one for study in studies for one in study.outcome_ids})),
-            tuple(sorted({one for study in studies for one in study.era_ids})),
+            tuple(sorted({record for study in studies for record in study.outcome_ids})),
+            tuple(sorted({record for study in studies for record in study.era_ids})),
             any(study.other_drugs for study in studies),
             tuple(sorted(set(map(Frame.of, studies)))),
         )
 
     @property
     def outcome_tables(self) -> dict[str, list[int]]:
-        return _by_table(self.outcomes)
+        return ids_by_table(self.outcomes)
 
     @property
     def era_tables(self) -> dict[str, list[int]]:
-        return ({DRUG_ERA: []} if self.all_drugs else {}) | _by_table(self.eras)
+        return ({DRUG_ERA: []} if self.all_drugs else {}) | ids_by_table(self.eras)
 
     @property
     def record_tables(self) -> dict[str, list[int]]:
-        every = _by_table(sorted({*self.outcomes, *self.eras}))
+        every = ids_by_table(sorted({*self.outcomes, *self.eras}))
         return {table: every.get(table, []) for table in sorted({*every, *self.era_tables})}
 
     def covers(self, other: "Request") -> bool:
@@ -64,8 +64,8 @@ class Request:
         )
 
 
-def _by_table(records: Iterable[Record]) -> dict[str, list[int]]:
+def ids_by_table(records: Iterable[Record]) -> dict[str, list[int]]:
     tables: dict[str, list[int]] = {}
-    for table, one in records:
-        tables.setdefault(table, []).append(one)
+    for table, number in records:
+        tables.setdefault(table, []).append(number)
     return tables

@@ -35,11 +35,11 @@ class Server:
         try:
             # Within a savepoint, a refusal leaves the transaction and its snapshot usable.
             with self._link.transaction(), psycopg.RawCursor(self._link) as cursor:
-                found = [column for (column,) in cursor.execute(_COLUMNS_OF, [name])]
-                if not found:
+                columns = [column for (column,) in cursor.execute(_COLUMNS_OF, [name])]
+                if not columns:
                     return None
                 # The user may have been granted some columns alone.
-                needed = [quoted(column) for column in found if column.lower() in wanted]
+                needed = [quoted(column) for column in columns if column.lower() in wanted]
                 query = f"SELECT {', '.join(needed)} FROM {name} LIMIT 0"
                 described = cursor.execute(query).description or []
         except psycopg.errors.InsufficientPrivilege:
@@ -50,7 +50,7 @@ class Server:
                 f"The database's user may not read the table {name}. Ask for SELECT on it, and "
                 "for USAGE on its schema."
             ) from None
-        kinds = {one.name: one.type_display.partition("(")[0] for one in described}
+        kinds = {column.name: column.type_display.partition("(")[0] for column in described}
         return Relation(name, {column: _KINDS.get(kind, "other") for column, kind in kinds.items()})
 
     def batches(self, query: Query) -> Iterator[Sequence[Sequence[Any]]]:

@@ -1,4 +1,4 @@
-"""A table of the model, read as text, into its numbers and dates."""
+"""Convert an OMOP table that was read as text into its numbers and dates."""
 
 import re
 from collections.abc import Sequence
@@ -9,15 +9,16 @@ import pandas as pd
 
 from sccs_core.arrays import Bools
 from sccs_core.errors import SccsError
-from sccs_core.parsing.dates import Reading, day_number, is_infinite, parse_dates, without_midnight
+from sccs_core.parsing.dates import Reading, day_number, is_infinite, without_midnight
 from sccs_core.parsing.numbers import AmbiguousError, without_zero_fraction
 from sccs_core.sources.faults import EXPLANATIONS, rows_with
 from sccs_core.sources.formats.table import Table
 from sccs_core.sources.omop.connection import ENDLESS
+from sccs_core.sources.values.days import date_readings
 from sccs_core.sources.values.missing import blanked
 from sccs_core.study.cdm import COLUMNS, DATES, TEXTS
 from sccs_core.study.faults import Fault
-from sccs_core.study.sections.data import EVERY_COLUMN, Data
+from sccs_core.study.sections.data import Data
 
 
 def typed_frame(text: Table, table: str, data: Data) -> pd.DataFrame:
@@ -25,22 +26,25 @@ def typed_frame(text: Table, table: str, data: Data) -> pd.DataFrame:
     if text.ragged.any():
         _refuse(text, None, text.ragged, *EXPLANATIONS[Fault.RAGGED_ROW])
     columns: dict[str, object] = {}
-    for ours, name in COLUMNS[table].items():
-        column = blanked(text.columns[name], numeric=ours not in TEXTS)
-        if ours in TEXTS:
+    for alias, name in COLUMNS[table].items():
+        column = blanked(text.columns[name], numeric=alias not in TEXTS)
+        if alias in TEXTS:
             columns[name] = pd.array(list(column.values), dtype="str")[column.codes]
             continue
         try:
-            read = _days(column.values, name, data) if ours in DATES else _whole(column.values)
+            if alias in DATES:
+                read = list(map(_day, column.values, date_readings(column, name, data)))
+            else:
+                read = _integers(column.values)
         except AmbiguousError as error:
             raise SccsError(f"{text.name}, column {name!r}: {error}.") from None
         values = pd.array(read, dtype="Int64")
         unread = values.isna() & np.array(list(map(bool, column.values)), dtype=bool)
         if unread.any():
-            form = "a whole date, like 2021-03-09" if ours in DATES else "a plain whole number"
+            form = "a whole date, like 2021-03-09" if alias in DATES else "a plain whole number"
             cause = f"a value that is not {form}"
             _refuse(text, name, unread[column.codes], cause, "Correct it, or export it again")
-        if ours in DATES:
+        if alias in DATES:
             days = values.to_numpy(dtype=np.int64, na_value=np.iinfo(np.int64).min)
             columns[name] = days.astype("datetime64[D]").astype("datetime64[s]")[column.codes]
         else:
@@ -48,18 +52,15 @@ def typed_frame(text: Table, table: str, data: Data) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _whole(values: Sequence[str]) -> list[int | None]:
+def _integers(values: Sequence[str]) -> list[int | None]:
     """`1.000` and `1.23457E+15` are refused: the first may be 1000, the second has lost digits."""
-    plain = (one if re.search(r"[.,]000$", one) else without_zero_fraction(one) for one in values)
+    plain = (
+        text if re.search(r"[.,]000$", text) else without_zero_fraction(text) for text in values
+    )
     return [
-        int(one) if re.fullmatch(r"[+-]?\d{1,19}", one) and abs(int(one)) < 2**63 else None
-        for one in plain
+        int(text) if re.fullmatch(r"[+-]?\d{1,19}", text) and abs(int(text)) < 2**63 else None
+        for text in plain
     ]
-
-
-def _days(values: Sequence[str], name: str, data: Data) -> list[int | None]:
-    order = data.date_order.get(name) or data.date_order.get(EVERY_COLUMN)
-    return list(map(_day, values, parse_dates(values, order, data.latest_year, data.time_zone)))
 
 
 def _day(value: str, reading: Reading | None) -> int | None:

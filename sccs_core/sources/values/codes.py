@@ -1,7 +1,9 @@
-"""Code lists, and which values of a column they pick."""
+"""Code lists, the values that they pick, and codes that have lost digits by being numbers."""
 
+import re
 from bisect import bisect_left
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from decimal import Decimal
 from itertools import takewhile
 
 import numpy as np
@@ -11,6 +13,11 @@ from sccs_core.parsing.numbers import without_zero_fraction
 from sccs_core.sources.formats.table import Column
 
 WILDCARD = "*"
+# What a spreadsheet or a floating-point type leaves of a long number, as in 1.23457E+15.
+ROUNDED_NUMBER = re.compile(r"\d[.,]\d+[eE]\+\d+")
+_FRACTION = re.compile(r"[1-9]\d{0,5}\.\d{2,17}|0\.\d{8,20}")
+# Single precision keeps any six digits, and its error first shows in the eighth.
+_SURE_DIGITS, _DIGITS_WITH_ERROR = 6, 8
 
 
 def spellings(column: Column) -> list[tuple[str, ...]]:
@@ -18,12 +25,12 @@ def spellings(column: Column) -> list[tuple[str, ...]]:
 
     `250.0` and `250` are two diagnoses, so the zero goes only in a column of whole numbers.
     """
-    wholes = [without_zero_fraction(value) for value in column.values]
-    if not all(whole.lstrip("+-").isdigit() for whole in wholes if whole):
-        wholes = list(column.values)
+    integers = [without_zero_fraction(value) for value in column.values]
+    if not all(integer.lstrip("+-").isdigit() for integer in integers if integer):
+        integers = list(column.values)
     return [
-        (value, whole, column.labels.get(value, whole)) if value else ()
-        for value, whole in zip(column.values, wholes, strict=True)
+        (value, integer, column.labels.get(value, integer)) if value else ()
+        for value, integer in zip(column.values, integers, strict=True)
     ]
 
 
@@ -87,3 +94,30 @@ def _holds(text: str, parts: list[str]) -> bool:
 
 def _loosely(text: str) -> str:
     return "".join(letter for letter in text.casefold() if letter.isalnum() or letter == WILDCARD)
+
+
+def as_typed(code: str) -> str:
+    """`410.1` for `410.10001` or `410.100006103516`, which is how single precision prints."""
+    if len(code) <= _DIGITS_WITH_ERROR or not _FRACTION.fullmatch(code):
+        return code
+    stored, digits = np.float32(code), _digits(code)
+    typed = np.format_float_positional(stored, trim="-")
+    is_printout = Decimal(f"{float(stored):.{digits}g}") == Decimal(code)
+    is_error = digits >= _DIGITS_WITH_ERROR and _digits(typed) <= _SURE_DIGITS
+    return typed if is_printout and is_error else code
+
+
+def could_be_any(value: str, codes: Sequence[str]) -> bool:
+    """Whether a number that has lost digits could have been one of these codes."""
+    if not ROUNDED_NUMBER.fullmatch(value):
+        return False
+    rounded = float(value.replace(",", "."))
+    digits = min(_SURE_DIGITS, _digits(value.lower().partition("e")[0].replace(",", ".")))
+    return any(
+        code.isdecimal() and abs(float(code) - rounded) <= rounded * 10 ** (1 - digits)
+        for code in codes
+    )
+
+
+def _digits(number: str) -> int:
+    return len(number.replace(".", "").lstrip("0"))

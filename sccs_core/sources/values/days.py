@@ -8,6 +8,7 @@ import numpy as np
 from sccs_core.arrays import Bools, Floats
 from sccs_core.parsing.dates import (
     FIRST_REAL_YEAR,
+    Reading,
     last_real_year,
     looks_like_date,
     parse_dates,
@@ -44,7 +45,16 @@ def holds_years(column: Column, latest_year: int | None = None) -> bool:
     return all(len(value) == 4 and first <= value <= last for value in values)
 
 
-def read_numbers(column: Column, data: Data) -> DayRanges:
+def read_numbers(column: Column, decimal_mark: str | None) -> Floats:
+    """Each row's number, or NaN."""
+    return np.array(parse_numbers(column.values, decimal_mark))[column.codes]
+
+
+def read_days(column: Column, name: str, data: Data, as_dates: bool) -> DayRanges:
+    return _dates(column, name, data) if as_dates else _day_numbers(column, data)
+
+
+def _day_numbers(column: Column, data: Data) -> DayRanges:
     refuse_six_digit_dates(column.values)
     days = np.array(parse_numbers(column.values, data.decimal_mark))
     placeholder = np.isin(days, _PLACEHOLDER_NUMBERS)
@@ -53,16 +63,21 @@ def read_numbers(column: Column, data: Data) -> DayRanges:
     return DayRanges(days[rows], days[rows], placeholder[rows], np.zeros(len(rows), dtype=bool))
 
 
-def read_dates(column: Column, name: str, data: Data) -> DayRanges:
+def date_readings(column: Column, name: str, data: Data) -> list[Reading | None]:
+    """Of each distinct value, under the study's settings for the column of this name."""
     order = data.date_order.get(name) or data.date_order.get(EVERY_COLUMN)
-    readings = parse_dates(column.values, order, data.latest_year, data.time_zone)
-    real = [one if one and not one.placeholder else None for one in readings]
+    return parse_dates(column.values, order, data.latest_year, data.time_zone)
+
+
+def _dates(column: Column, name: str, data: Data) -> DayRanges:
+    readings = date_readings(column, name, data)
+    real = [date if date and not date.placeholder else None for date in readings]
     rows = column.codes
     return DayRanges(
-        np.array([one.first if one else np.nan for one in real], dtype=float)[rows],
-        np.array([one.last if one else np.nan for one in real], dtype=float)[rows],
-        np.array([bool(one and one.placeholder) for one in readings], dtype=bool)[rows],
-        np.array([bool(one and one.timed) for one in readings], dtype=bool)[rows],
+        np.array([date.first if date else np.nan for date in real], dtype=float)[rows],
+        np.array([date.last if date else np.nan for date in real], dtype=float)[rows],
+        np.array([bool(date and date.placeholder) for date in readings], dtype=bool)[rows],
+        np.array([bool(date and date.timed) for date in readings], dtype=bool)[rows],
     )
 
 

@@ -31,7 +31,9 @@ def without_declared(column: Column, declared: Sequence[str]) -> Column:
     if not declared:
         return column
     missing = set(map(_plain, declared))
-    return replace(column, values=["" if _plain(one) in missing else one for one in column.values])
+    return replace(
+        column, values=["" if _plain(text) in missing else text for text in column.values]
+    )
 
 
 def _plain(value: str) -> str:

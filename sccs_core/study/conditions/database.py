@@ -10,11 +10,11 @@ from sccs_core.study.subgroups import Range
 if TYPE_CHECKING:
     from sccs_core.study.schema import Study
 
-_POPULATION_KEYS = ("study_periods", "nesting_cohort", "sample", "while_in_use")
+DATABASE_ONLY_KEYS = ("study_periods", "nesting_cohort", "sample", "while_in_use")
 
 
 def unmet_database_conditions(study: "Study") -> Iterator[str]:
-    """Each with its cure."""
+    """A message for each condition that the study does not meet, with its cure."""
     yield from _with_database(study) if study.data.database else _with_files(study)
     can_penalise = study.method.contract.takes_other_drugs and not study.fitted_as_curve
     if study.other_drugs and (study.inference.firth or not can_penalise):
@@ -25,9 +25,9 @@ def unmet_database_conditions(study: "Study") -> Iterator[str]:
 
 
 def _with_files(study: "Study") -> Iterator[str]:
-    keys = [f"population.{key}" for key in _POPULATION_KEYS if getattr(study.population, key)]
-    keys += ["other_drugs"] * bool(study.other_drugs)
-    keys += [f"exposures.{name}" for name, one in study.exposures.items() if one.ids]
+    keys = [f"population.{key}" for key in DATABASE_ONLY_KEYS if getattr(study.population, key)]
+    keys += ["other_drugs"] if study.other_drugs else []
+    keys += [f"exposures.{name}" for name, exposure in study.exposures.items() if exposure.ids]
     for key in keys:
         yield f"{key} picks from an OMOP database. Name one in data.database, or remove it"
 

@@ -80,10 +80,10 @@ class Database(Section):
         )
 
     def files(self, table: str) -> list[Path]:
-        """Those that hold the table. A server has none."""
+        """The files that hold the table. A server has none."""
         if self.path and self.path.is_file():
             log = self.path.with_name(f"{self.path.name}.wal")
-            return [self.path, *[log] * log.is_file()]
+            return [self.path, log] if log.is_file() else [self.path]
         return [
             file
             for path in self.matches(table)

@@ -115,7 +115,9 @@ class Population(Section):
         first = day_number(date.min if self.study_start is None else self.study_start)
         last = day_number(date.max if self.study_end is None else self.study_end)
         periods = self.study_periods or [(date.min, date.max)]
-        spans = [(max(day_number(one), first), min(day_number(two), last)) for one, two in periods]
+        spans = [
+            (max(day_number(start), first), min(day_number(end), last)) for start, end in periods
+        ]
         return tuple(span for span in spans if span[0] <= span[1])
 
     @property

@@ -87,9 +87,10 @@ def methods(stored: StoredStudy) -> str:
 
 
 def references(stored: StoredStudy) -> str:
-    further = {source for one in stored.plan.values() for source in sources(one)}
-    cited = [*further, *[_MULTI_TYPE] * (stored.study.typed and not stored.study.pairs), _PETERSEN]
-    cited += [EMPIRICAL_CALIBRATION] * (not stored.results["calibration"].empty)
+    further = {source for analysis in stored.plan.values() for source in sources(analysis)}
+    cited = [*further, _PETERSEN]
+    cited += [_MULTI_TYPE] if stored.study.typed and not stored.study.pairs else []
+    cited += [] if stored.results["calibration"].empty else [EMPIRICAL_CALIBRATION]
     return blocks("## References {#references}", bullets(sorted(cited)))
 
 
@@ -99,7 +100,7 @@ def _cases(study: Study) -> Iterator[str]:
     if data.database:
         yield from database_methods.database_cases(study, data.database)
     else:
-        yield f"The {'simulated ' * data.simulated}data came from {listed(files)}."
+        yield f"The {'simulated ' if data.simulated else ''}data came from {listed(files)}."
     if study.events == "all" and not study.method.contract.first_event_of_each_type:
         yield "All events were analysed, recurrences included."
     if data.type_labels and not data.database:
@@ -153,7 +154,8 @@ def _exposure(name: str, exposure: Exposure) -> Iterator[str]:
     subject = "Otherwise the" if exposure.windows_by_type else "The"
     verb = "windows were" if len(exposure.windows) > 1 else "window was"
     yield f"{subject} {verb} {_windows(exposure.windows)}."
-    yield "Windows counted from the start stopped when the episode ended." * exposure.clip_at_end
+    if exposure.clip_at_end:
+        yield "Windows counted from the start stopped when the episode ended."
     if exposure.episodes != "first":
         yield _DOSES[exposure.doses]
     yield _OVERLAP[exposure.overlap]
@@ -168,7 +170,10 @@ def _exposure(name: str, exposure: Exposure) -> Iterator[str]:
 
 def _windows(windows: dict[str, Window]) -> str:
     return listed(
-        [f"{name} ({KIND_WORDS[one.kind]}, {window_days(one)})" for name, one in windows.items()]
+        [
+            f"{name} ({KIND_WORDS[window.kind]}, {window_days(window)})"
+            for name, window in windows.items()
+        ]
     )
 
 
@@ -180,7 +185,8 @@ def _dispensings(rule: Dispensings) -> Iterator[str]:
         yield f"Each episode was extended by {counted(rule.grace, 'day')}."
     if rule.assumed_days:
         yield f"A supply of no known length was taken to last {counted(rule.assumed_days, 'day')}."
-    yield "A supply of no known length was left out." * (rule.when_missing == "skip")
+    if rule.when_missing == "skip":
+        yield "A supply of no known length was left out."
 
 
 def _model(stored: StoredStudy) -> Iterator[str]:
@@ -201,7 +207,7 @@ def _model(stored: StoredStudy) -> Iterator[str]:
         count = observed["group"].nunique() or groups.count
         count = groups.count if study.pairs else count
         cut = ", cut at quantiles of the age at event" if getattr(groups, "quantiles", None) else ""
-        by = f", by {listed(list(groups.by))}" * bool(groups.by)
+        by = f", by {listed(list(groups.by))}" if groups.by else ""
         yield f"The model allowed for {TIME_WORDS[name]} in {counted(count, 'group')}{cut}{by}."
     if study.typed and not study.pairs:
         yield (
