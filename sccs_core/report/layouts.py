@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 
 from sccs_core.report.markdown import CONTENTS, PAGE_BREAK, blocks
 from sccs_core.report.sections import (
-    amendments,
     assumptions,
+    audit_trail,
     author,
     beyond_ratio,
     checklist,
@@ -15,10 +15,8 @@ from sccs_core.report.sections import (
     design,
     estimates,
     extensions,
-    provenance,
     sensitivity,
     summary,
-    time_effects,
     variants,
 )
 from sccs_core.report.sections.methods import text as methods
@@ -48,7 +46,7 @@ _RESULTS = (
     beyond_ratio.comparators,
     beyond_ratio.multiplicity,
     estimates.comparisons,
-    time_effects.time_effects,
+    estimates.time_effects,
 )
 _FORMS = chapter(
     "Model variants {#model-variants}",
@@ -78,14 +76,14 @@ _LAYOUTS: dict[str, tuple[Section, ...]] = {
         methods.methods,
         methods.references,
         cross_check.cross_check,
-        amendments.amendments,
+        audit_trail.amendments,
         *map(author.narrative, ("investigators", "authorisation_holder", "milestones")),
-        provenance.provenance,
+        audit_trail.provenance,
     ),
     "pass": (
         *map(author.narrative, ("authorisation_holder", "investigators", "milestones")),
         *map(author.narrative, ("rationale", "question")),
-        chapter("Amendments and updates {#updates}", amendments.amendments),
+        chapter("Amendments and updates {#updates}", audit_trail.amendments),
         chapter(
             "Research methods {#research-methods}",
             design.design,
@@ -99,7 +97,7 @@ _LAYOUTS: dict[str, tuple[Section, ...]] = {
         _variants,
         *map(author.narrative, ("discussion", "conclusion")),
         methods.references,
-        chapter("Annexes {#annexes}", checklist.checklist, provenance.provenance),
+        chapter("Annexes {#annexes}", checklist.checklist, audit_trail.provenance),
     ),
 }
 _PAIR_RESULTS = (pairs.estimates, calibration.calibration, pairs.every_pair)
@@ -114,7 +112,7 @@ _PAIR_LAYOUTS: dict[str, tuple[Section, ...]] = {
     "pass": (
         *map(author.narrative, ("authorisation_holder", "investigators", "milestones")),
         *map(author.narrative, ("rationale", "question")),
-        chapter("Amendments and updates {#updates}", amendments.amendments),
+        chapter("Amendments and updates {#updates}", audit_trail.amendments),
         chapter(
             "Research methods {#research-methods}",
             *(pairs.design, methods.methods, cross_check.cross_check),

@@ -19,7 +19,7 @@ from sccs_core.audit.plan.lock import Lock
 from sccs_core.audit.plan.meaning import meaning_of
 from sccs_core.audit.runs.receipts import shows_estimates
 from sccs_core.errors import SccsError
-from sccs_core.report.sections.amendments import amendments
+from sccs_core.report.sections.audit_trail import amendments
 from sccs_core.study.plan import load_plan
 from sccs_core.study.schema import Inference, Study
 from sccs_core.study.sections.exposure import Exposure

@@ -1,12 +1,31 @@
-"""The estimates of the headline model, and its comparison with the other models."""
+"""The estimates for exposure, age, season and calendar time, and the comparison of models."""
 
-from sccs_core.report.columns import estimate_columns, model_columns, row_names, status_reasons
-from sccs_core.report.markdown import blocks, bullets, literal, notes, sentences, table
+import pandas as pd
+
+from sccs_core.estimation.status import SUPPRESSED
+from sccs_core.report.columns import (
+    count_columns,
+    estimate_columns,
+    model_columns,
+    ratio_columns,
+    row_names,
+    status_reasons,
+)
+from sccs_core.report.figures.time_effects import time_plot
+from sccs_core.report.markdown import (
+    blocks,
+    bullets,
+    literal,
+    notes,
+    once_in_a_run,
+    sentences,
+    table,
+)
 from sccs_core.report.stored import StoredStudy
 from sccs_core.study.sections.exposure import INTERACTION
 from sccs_core.text import listed
 from sccs_core.wording import numbers
-from sccs_core.wording.words import model_meaning
+from sccs_core.wording.words import TIME_WORDS, model_meaning, type_if_several, with_commas
 
 
 def estimates(stored: StoredStudy) -> str:
@@ -83,4 +102,41 @@ def _all_models(stored: StoredStudy) -> str:
         introduction if study.types_fitted_alone else f"{introduction} {same}",
         bullets(f"`{model}`: {model_meaning(study, model)}." for model in study.models),
         table("models", "Relative incidence (RI) under each model.", *model_columns(rows, study)),
+    )
+
+
+def time_effects(stored: StoredStudy) -> str:
+    factors = stored.headline("time_effects").groupby("factor", sort=False)
+    return blocks(*(_time_effect(stored, str(name), rows) for name, rows in factors))
+
+
+def _time_effect(stored: StoredStudy, name: str, rows: pd.DataFrame) -> str:
+    study, word = stored.study, TIME_WORDS[name]
+    heading = f"## The effect of {word} {{#{name}}}"
+    if (rows["status"] == SUPPRESSED).all():
+        return blocks(
+            heading,
+            f"The estimates for exposure allow for {word}. Its own effect is hidden, since it "
+            "could give away a small count.",
+        )
+    types = (type_if_several(label, study) for label in rows["event_type"])
+    series = list(map(with_commas, types, rows["subgroup"]))
+    return blocks(
+        heading,
+        f"@fig-{name} and @tbl-{name} show how the rate changes with {word}, apart from exposure. "
+        "The estimates for exposure allow for this.",
+        stored.figure(
+            time_plot(rows.assign(series=series)),
+            name,
+            f"Relative incidence by {word}, with its confidence interval. The open point is the "
+            "reference group.",
+            f"The relative incidence by {word}, as in the table that follows",
+        ),
+        table(
+            name,
+            f"Relative incidence (RI) by {word}, against the reference group.",
+            {"Events of": once_in_a_run(series), word.capitalize(): rows["group"]},
+            count_columns(rows, "events") | ratio_columns(rows, study),
+        ),
+        notes(status_reasons(rows)),
     )
