@@ -129,6 +129,16 @@ def test_the_manual_words_each_item_of_the_checklist_as_the_report_does():
     assert listed == {name: item.question for name, item in ITEMS.items()}
 
 
+def test_the_glossary_gives_names_that_the_code_defines():
+    page = (ROOT / "docs/reference/glossary.md").read_text("utf-8")
+    last_column = " ".join(re.findall(r"(?m)\| ([^|]*) \|$", page))
+    names = set(re.findall(r"\w+", " ".join(re.findall(r"`(.*?)`", last_column))))
+    source = "".join(file.read_text("utf-8") for file in (ROOT / "sccs_core").rglob("*.py"))
+    defined = re.findall(r"(?m)^ *((?:class|def) \w+|\w+(?:, \w+)*(?=: | = ))", source)
+    assert len(names) > 30
+    assert names - set(re.findall(r"\w+", " ".join(defined))) == set()
+
+
 def test_every_fault_status_and_column_is_in_the_manual():
     columns = [column for name in written_tables() for column in TABLES[name].columns]
     names = {*Fault, *REASONS, *written_tables(), *columns}
