@@ -65,7 +65,9 @@ def of_a_million(folder: Path) -> bool:
 
 def resident(process: psutil.Process) -> int:
     try:
-        return sum(one.memory_info().rss for one in (process, *process.children(recursive=True)))
+        return sum(
+            member.memory_info().rss for member in (process, *process.children(recursive=True))
+        )
     except psutil.NoSuchProcess:
         return 0
 

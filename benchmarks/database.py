@@ -74,13 +74,17 @@ DESIGNS = {
 
 
 def study_of(design: Design) -> Study:
-    own = [1] if design.variance else list(range(1, design.drugs + 1))
+    drugs_of_interest = [1] if design.variance else list(range(1, design.drugs + 1))
     windows = {"on": [0, "end"]}
     return Study.model_validate(
         {
             "data": {"database": "simulated", "outcomes": {"event": [1]}},
-            "exposures": {"drug": {"concepts": own, "drugs": "separate", "windows": windows}},
-            "age": {"cuts": [YEAR * (one + 1) for one in range(AGE_GROUPS - 1) if design.with_age]},
+            "exposures": {
+                "drug": {"concepts": drugs_of_interest, "drugs": "separate", "windows": windows}
+            },
+            "age": {
+                "cuts": [YEAR * (group + 1) for group in range(AGE_GROUPS - 1) if design.with_age]
+            },
             "other_drugs": {"windows": windows, "variance": design.variance}
             if design.variance
             else None,
@@ -137,7 +141,7 @@ def cyclops(data: AnalysisData, design: Design) -> tuple[float, float]:
     """Its seconds, and its estimate for the first drug."""
     cells = data.cells
     columns = [cells.levels[window_key(name)] for name in data.study.exposures]
-    columns += [cells.levels["age"] == one for one in range(1, AGE_GROUPS) if design.with_age]
+    columns += [cells.levels["age"] == group for group in range(1, AGE_GROUPS) if design.with_age]
     terms = sparse.csr_array(np.transpose(columns))
     if design.variance:
         others = data.factors[OTHER_DRUGS].terms[cells.levels[OTHER_DRUGS]]

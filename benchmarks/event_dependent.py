@@ -78,7 +78,7 @@ def our_seconds(case: dict[str, Any], data: pd.DataFrame) -> float:
 def in_r(name: str, value: Any) -> str:
     if isinstance(value, list):
         binder = "cbind" if isinstance(value[0], str) else "c"
-        return f"{binder}({', '.join(in_r(name, one) for one in value)})"
+        return f"{binder}({', '.join(in_r(name, item) for item in value)})"
     if name == "dataformat":
         return json.dumps(value)
     return str(value).upper() if isinstance(value, bool) else str(value)

@@ -55,7 +55,7 @@ def r_seconds(case: dict[str, Any], data: pd.DataFrame) -> float:
 
 
 def splines_are_fast() -> bool:
-    cases = [one for one in reference_cases("smooth*") if "sp" not in one[1]["args"]]
+    cases = [case for case in reference_cases("smooth*") if "sp" not in case[1]["args"]]
     if not cases:
         print("The splines were skipped: the folder of reference cases, SCCS_SHARED, is absent.")
         return True

@@ -148,8 +148,8 @@ def main() -> int:
     ported = in_python("compat", MEDIUM)
     # Last, since a process starts from the peak memory of the one that made it.
     others = peers()
-    speed = {name: one.seconds / small.seconds for name, one in others.items()}
-    gaps = [np.abs(one.estimates - small.estimates).max() for one in others.values()]
+    speed = {name: run.seconds / small.seconds for name, run in others.items()}
+    gaps = [np.abs(run.estimates - small.estimates).max() for run in others.values()]
     gaps.append(np.abs(ported.estimates - medium.estimates).max())
     for name in ("SCCS", "gnm", "pyfixest"):
         print(f"{speed[name]:.1f} times as fast as {name}" if name in speed else skipped(name))

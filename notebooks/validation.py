@@ -13,7 +13,7 @@ folder = ""
 # %%
 from IPython.display import Markdown, display
 
-from sccs_core.report.validation import answers, rates, sections
+from sccs_core.report.validation import sections
 from sccs_core.report.validation.stored import StoredValidation
 
 stored = StoredValidation.load(plan_file, folder)
@@ -22,13 +22,13 @@ stored = StoredValidation.load(plan_file, folder)
 display(Markdown(sections.overview(stored)))
 
 # %%
-display(Markdown(rates.experiments(stored)))
+display(Markdown(sections.experiments(stored)))
 
 # %%
 display(Markdown(sections.published(stored)))
 
 # %%
-display(Markdown(answers.answer_rates(stored)))
+display(Markdown(sections.answer_rates(stored)))
 
 # %%
 display(Markdown(sections.studies(stored)))

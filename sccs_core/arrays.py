@@ -48,7 +48,7 @@ def run_starts(values: Ints) -> Bools:
 
 
 def sorted_distinct(values: Ints) -> tuple[Ints, Ints]:
-    """As `np.unique` with its inverse. A stable sort only has to merge values that come in runs."""
+    """The same as `np.unique` with its inverse, but faster for values that come in sorted runs."""
     order = np.argsort(values, kind="stable")
     values = values[order]
     is_new, place = run_starts(values), np.empty_like(order)
@@ -57,7 +57,7 @@ def sorted_distinct(values: Ints) -> tuple[Ints, Ints]:
 
 
 def steps_to(values: Ints, end: int) -> Ints:
-    """From each value to the next, and from the last to `end`."""
+    """The difference from each value to the next, and from the last to `end`."""
     steps = np.empty_like(values)
     np.subtract(values[1:], values[:-1], out=steps[:-1])
     steps[-1:] = end - values[-1:]
@@ -100,7 +100,7 @@ def _renumber(code: Ints, size: int) -> tuple[Ints, int]:
     if size > 4 * len(code):
         values, code = sorted_distinct(code)
         return code, len(values)
-    # Few possible codes: a lookup table saves the sort.
+    # With few possible codes, a lookup table saves the sort.
     used = np.zeros(size, dtype=bool)
     used[code] = True
     return (np.cumsum(used) - 1)[code], int(used.sum())
@@ -110,15 +110,15 @@ def running_maximum(values: Ints, group: Ints) -> Ints:
     """The largest value so far within each group. Groups must be sorted."""
     if not len(values):
         return values
-    lift = group * (int(values.max()) - int(values.min()) + 1)
-    return np.maximum.accumulate(values + lift) - lift
+    offset = group * (int(values.max()) - int(values.min()) + 1)
+    return np.maximum.accumulate(values + offset) - offset
 
 
 def join_spans(group: Ints, first: Ints, last: Ints, gap: int = 0) -> tuple[Ints, Ints, Ints]:
     """Join each group's spans that have at most `gap` days between them: (group, first, last)."""
     order = np.argsort(ordered_code([group, first])[0], kind="stable")
     group, first = group[order], first[order]
-    reach = running_maximum(last[order], group)
+    latest = running_maximum(last[order], group)
     opens = run_starts(group)
-    opens[1:] |= first[1:] > reach[:-1] + gap + 1
-    return group[opens], first[opens], reach[np.roll(opens, -1)]
+    opens[1:] |= first[1:] > latest[:-1] + gap + 1
+    return group[opens], first[opens], latest[np.roll(opens, -1)]

@@ -1,4 +1,4 @@
-"""The product's own warnings, each told once however often the data are loaded."""
+"""Show each of the package's warnings once, however often the data are loaded."""
 
 import warnings
 from collections.abc import Callable, Iterator
@@ -36,7 +36,7 @@ class WarningLines:
         self._seen: set[str] = set()
 
     def show(self, text: str, analysis: str | None = None) -> None:
-        """`analysis` names the further analysis in which it arose. A repeat is passed over."""
+        """`analysis` names the further analysis in which it arose. A repeat is not shown."""
         if text in self._seen:
             return
         self._seen.add(text)
@@ -47,5 +47,5 @@ class WarningLines:
             self._write("Warning: There are more warnings. Mend those above to see them.")
 
     def pass_over(self, text: str) -> None:
-        """For a warning that another process has shown."""
+        """Never show this warning, because another process has shown it."""
         self._seen.add(text)

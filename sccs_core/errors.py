@@ -1,4 +1,4 @@
-"""What the product raises and warns of."""
+"""The package's errors and warnings."""
 
 import errno
 import logging
@@ -60,31 +60,32 @@ class SccsWarning(UserWarning):
     """
 
 
-def full_disk(said: str) -> str | None:
-    """The message for a full disk, where an error's text or a program's output tells of one."""
+def full_disk(text: str) -> str | None:
+    """The message for a full disk, if this text of an error or of a program's output shows one."""
     signs = (os.strerror(errno.ENOSPC), os.strerror(errno.EDQUOT), _FULL_DISK)
-    return _FULL_DISK if any(sign in said for sign in signs) else None
+    return _FULL_DISK if any(sign in text for sign in signs) else None
 
 
-def unwritable(said: str) -> str | None:
-    """The message for a place that cannot be written, where such a text tells of one."""
-    found = _UNWRITABLE.search(said)
-    if not found:
+def unwritable(text: str) -> str | None:
+    """The message for a place that cannot be written, if this text shows one."""
+    match = _UNWRITABLE.search(text)
+    if not match:
         return None
-    if int(found[1]) == errno.EROFS:
+    if int(match[1]) == errno.EROFS:
         return (
-            f"{found[2]} cannot be written, since its file system is read-only. Choose a folder "
+            f"{match[2]} cannot be written, since its file system is read-only. Choose a folder "
             "that you can write to, with --results or --output, or work on a copy."
         )
     return (
-        f"{found[2]}: you lack the permission to use this place. Ask for it, or choose a folder "
+        f"{match[2]}: you lack the permission to use this place. Ask for it, or choose a folder "
         "that you can write to, with --results or --output."
     )
 
 
 def explained(error: Exception) -> str:
-    said = str(error)
-    return full_disk(said) or unwritable(said) or said
+    """The error's text, or a message with a cure if it is a fault of the file system."""
+    text = str(error)
+    return full_disk(text) or unwritable(text) or text
 
 
 def log_crash(error: Exception) -> None:

@@ -12,7 +12,7 @@ Scale = Literal["age", "exposure"]
 
 
 @dataclass(frozen=True)
-class Placed(Rows):
+class CellRows(Rows):
     """Rows that each lie in one stratum and one cell."""
 
     stratum: Ints
@@ -30,7 +30,7 @@ class Placed(Rows):
 
 
 @dataclass(frozen=True)
-class Spans(Placed):
+class Spans(CellRows):
     start: Floats
     stop: Floats
 
@@ -42,7 +42,7 @@ class Spans(Placed):
 
 
 @dataclass(frozen=True)
-class EventTimes(Placed):
+class EventTimes(CellRows):
     time: Floats
 
     def on(self, scale: Scale) -> Floats:
@@ -59,10 +59,10 @@ class FollowUp:
 
     @classmethod
     def of(cls, spans: Spans, events: EventTimes) -> Self:
-        """Of the strata that have both time and events, numbered anew."""
+        """Keep the strata that have both time and events, and renumber them."""
         size = 1 + max(spans.stratum.max(initial=0), events.stratum.max(initial=0))
-        timed, eventful = (np.bincount(one.stratum, minlength=size) > 0 for one in (spans, events))
-        kept = timed & eventful
+        kept = np.bincount(spans.stratum, minlength=size) > 0
+        kept &= np.bincount(events.stratum, minlength=size) > 0
         number = np.cumsum(kept) - 1
         return cls(
             replace(spans, stratum=number[spans.stratum])[kept[spans.stratum]],

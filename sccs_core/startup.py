@@ -1,4 +1,4 @@
-"""Short processes spend much of their time looking for garbage among the modules that they load."""
+"""A faster start: short processes spend much of their time collecting garbage during imports."""
 
 import atexit
 import gc

@@ -1,4 +1,4 @@
-"""Text as people save and sort it."""
+"""Small helpers for text: its encoding, its order, counts and lists in sentences."""
 
 import codecs
 import re
@@ -34,15 +34,17 @@ def natural_order(text: str) -> list[str | int]:
 
 
 def counted(number: float, noun: str, plural: str | None = None) -> str:
+    """A number with its noun, as in "1 case" or "1,200 cases"."""
     return f"{number:,.0f} {noun if number == 1 else plural or noun + 's'}"
 
 
-def batches(items: Sequence[_T], most: int) -> list[Sequence[_T]]:
-    """As few as hold them, and of about one size."""
-    count = -(-len(items) // most)
+def batches(items: Sequence[_T], max_size: int) -> list[Sequence[_T]]:
+    """Split the items into the fewest batches of nearly equal size."""
+    count = -(-len(items) // max_size)
     size = -(-len(items) // max(count, 1))
     return [items[place * size : (place + 1) * size] for place in range(count)]
 
 
 def listed(words: list[str], joiner: str = "and") -> str:
+    """Join words as in "a, b and c"."""
     return f" {joiner} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

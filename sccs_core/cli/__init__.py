@@ -10,8 +10,6 @@ import click
 
 from sccs_core.cli.audit_commands import bundle, lock, plain_reason, reproduce, unblind, verify
 from sccs_core.cli.console import say
-from sccs_core.cli.planning_commands import samplesize, simulate
-from sccs_core.cli.pooling_commands import pool, profile
 from sccs_core.errors import SccsError, VerificationError, explained
 from sccs_core.pipeline.layout import FORMATS
 from sccs_core.startup import collect_garbage_rarely
@@ -46,10 +44,6 @@ def main() -> None:
     """Self-controlled case series studies, from a study file to a report."""
 
 
-main.add_command(samplesize)
-main.add_command(simulate)
-main.add_command(profile)
-main.add_command(pool)
 for _command in (lock, unblind, verify, bundle, reproduce):
     main.add_command(_command)
 
@@ -125,3 +119,115 @@ def run(
     from sccs_core.cli.run import run_studies
 
     sys.exit(run_studies(arguments, results, cores, renderer, formats, intervals, reason))
+
+
+def _numbers(_: click.Context, __: click.Parameter, written: str | None) -> list[float]:
+    try:
+        return [float(part) for part in written.split(",")] if written else []
+    except ValueError:
+        raise click.BadParameter("write numbers with commas between them, like 1.2,1.6") from None
+
+
+@main.command()
+@click.option("--ri", type=float, help="The relative incidence to detect.")
+@click.option("--events", type=click.IntRange(1), help="All events, also of unexposed people.")
+@click.option("--power", type=float, help="The power wanted.  [default: 0.8]")
+@click.option("--risk-days", type=int, required=True, help="The length of the risk window.")
+@click.option(
+    "--observation",
+    type=(int, int),
+    required=True,
+    metavar="FIRST LAST",
+    help="The first and the last observed day of age.",
+)
+@click.option(
+    "--exposed",
+    callback=_numbers,
+    default="1",
+    metavar="SHARES",
+    help="The share of the population that is exposed, or one for each age group.  [default: 1]",
+)
+@click.option(
+    "--age-cuts", callback=_numbers, metavar="DAYS", help="The first day of each later age group."
+)
+@click.option(
+    "--age-effects",
+    callback=_numbers,
+    metavar="RATIOS",
+    help="Each later age group's relative incidence against the first.",
+)
+@click.option("--alpha", default=0.05, show_default=True, help="The two-sided level of the test.")
+@click.option("--csv", is_flag=True, help="Print the power curve alone, as CSV.")
+@click.option("--figure", type=_FILE, help="Draw the power curve in this .svg, .png or .pdf file.")
+def samplesize(**options: Any) -> None:
+    """Events needed, power, or the smallest detectable effect.
+
+    --ri gives the events needed, --events the smallest detectable relative incidence, and both
+    together the power.
+    """
+    from sccs_core.cli.samplesize import Request, answer
+
+    answer(Request(**options))
+
+
+@main.command()
+@click.argument("study", type=_FILE)
+@click.option(
+    "--replicates",
+    type=click.IntRange(2),
+    metavar="N",
+    help="Write nothing, and report bias, coverage and power over N simulated extracts.",
+)
+@click.option("--csv", is_flag=True, help="With --replicates, print every measure as CSV.")
+@click.option("--overwrite", is_flag=True, help="Replace the files of an earlier simulation.")
+def simulate(study: Path, replicates: int | None, csv: bool, overwrite: bool) -> None:
+    """Simulate the extract that a study file reads."""
+    if (csv and not replicates) or (overwrite and replicates):
+        raise click.UsageError("--csv goes with --replicates, and --overwrite without it.")
+    from sccs_core.cli.simulate import report_performance, write_simulated
+
+    if replicates:
+        report_performance(study, replicates, csv)
+    else:
+        write_simulated(study, overwrite)
+
+
+@main.command()
+@click.argument("study", type=_FILE)
+@click.option("--site", required=True, metavar="NAME", help="This site's name in pooled results.")
+@click.option("--output", type=_FILE, help="The file to write.  [default: NAME.profiles.json]")
+def profile(study: Path, site: str, output: Path | None) -> None:
+    """Export the primary effects' likelihood profiles, for pooling across sites."""
+    from sccs_core.cli.profile import export_profiles
+
+    export_profiles(study, site, output)
+
+
+@main.command()
+@click.argument("files", type=_FILE, nargs=-1, required=True, metavar="FILE...")
+@click.option(
+    "--output",
+    type=_FOLDER,
+    default="pooled",
+    show_default=True,
+    help="Where to write pooled.csv and forest.svg.",
+)
+@click.option("--level", default=0.95, show_default=True, help="The level of the intervals.")
+@click.option(
+    "--tau-scale",
+    default=0.5,
+    show_default=True,
+    help="The scale of the half-normal prior on the sd of the sites' log ratios.",
+)
+def pool(files: tuple[Path, ...], output: Path, level: float, tau_scale: float) -> None:
+    """Pool sites, with fixed and with random effects.
+
+    Each FILE comes from `sccs profile`, or is a CSV with the columns site, log_ri and se.
+    """
+    if not 0.5 <= level < 1:
+        raise click.UsageError("--level must be at least 0.5 and below 1. Write it like 0.95.")
+    if not 0.001 <= tau_scale <= 2:
+        raise click.UsageError("--tau-scale must be from 0.001 to 2. Write it like 0.5.")
+    from sccs_core.cli.pool import pool_files
+
+    pool_files(files, output, level, tau_scale)

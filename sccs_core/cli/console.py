@@ -11,7 +11,7 @@ import click
 
 from sccs_core.collected_warnings import WarningLines, warnings_sent_to
 
-_QUIET_SECONDS, _BETWEEN_SIGNS = 2, 10
+_QUIET_SECONDS, _SECONDS_BETWEEN_UPDATES = 2, 10
 
 
 @contextmanager
@@ -23,7 +23,7 @@ def working_on(task: str) -> Iterator[None]:
         pause = _QUIET_SECONDS
         while not done.wait(pause):
             print(f"{task} ({time.monotonic() - started:.0f} s) ...", file=sys.stderr, flush=True)
-            pause = _BETWEEN_SIGNS
+            pause = _SECONDS_BETWEEN_UPDATES
 
     Thread(target=show, daemon=True).start()
     try:
@@ -34,7 +34,9 @@ def working_on(task: str) -> Iterator[None]:
 
 def say(text: str = "", err: bool = False) -> None:
     """Control characters in a user's labels must not reach the terminal."""
-    click.echo("".join(one if one.isprintable() or one == "\n" else " " for one in text), err=err)
+    click.echo(
+        "".join(char if char.isprintable() or char == "\n" else " " for char in text), err=err
+    )
 
 
 @contextmanager

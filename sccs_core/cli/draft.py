@@ -43,7 +43,7 @@ def draft_study(extracts: Sequence[Path], folder: Path) -> str:
 
 def _data(guess: Guess, folder: Path) -> Iterator[str]:
     yield f"data:\n  file: {_path(guess.file, folder)}\n  columns:"
-    needed = ["case", "start", "end", *["event"] * (not guess.outcomes)]
+    needed = ["case", "start", "end", *([] if guess.outcomes else ["event"])]
     for role in dict.fromkeys([*needed, *guess.columns]):
         yield f"    {role}: {_guessed(guess.columns.get(role))}"
     if guess.event_table:

@@ -74,17 +74,18 @@ def _read(files: Sequence[Path]) -> list[Site]:
 
 
 def _show(table: pd.DataFrame, level: float) -> None:
+    interval = numbers.interval_name(level)
     for heading, rows in pooled_words.by_effect(table):
         texts = {"Site": map(pooled_words.row_name, rows)}
         figures = {
             "RI": [numbers.ratio(row["ri"]) for row in rows],
-            numbers.interval_name(level): [
-                numbers.limits(one["lower"], one["upper"]) for one in rows
-            ],
+            interval: [numbers.limits(row["lower"], row["upper"]) for row in rows],
             "p": [numbers.p_value(row["p"]) for row in rows],
             "Note": list(map(pooled_words.note, rows)),
         }
-        say(f"{heading}\n\n" * bool(heading) + columns(texts, figures) + "\n")
+        if heading:
+            say(f"{heading}\n")
+        say(f"{columns(texts, figures)}\n")
         if lines := pooled_words.heterogeneity_lines(rows[-1]):
             say("".join(f"  {line}\n" for line in lines))
     for status, reason in dict.fromkeys(zip(table["status"], table["reason"], strict=True)):

@@ -10,8 +10,8 @@ from sccs_core.cli.console import columns, say
 from sccs_core.errors import SccsError
 from sccs_core.models.power import events_needed, minimum_detectable_ratio, power, risk_time
 
-_USUAL_POWER = 0.8
-_IN_THE_TABLE, _IN_THE_FIGURE = np.arange(1, 9) / 4, np.arange(1, 201) / 100
+_DEFAULT_POWER = 0.8
+_TABLE_MULTIPLES, _FIGURE_MULTIPLES = np.arange(1, 9) / 4, np.arange(1, 201) / 100
 
 
 @dataclass(frozen=True)
@@ -33,26 +33,26 @@ def answer(request: Request) -> None:
     _check(request)
     ages, alpha = (request.age_cuts, request.age_effects), request.alpha
     study = risk_time(request.risk_days, *request.observation, request.exposed, *ages)
-    target = _USUAL_POWER if request.power is None else request.power
+    target = _DEFAULT_POWER if request.power is None else request.power
     ratio = request.ri or minimum_detectable_ratio(request.events or 0, study, alpha, target)
     if math.isinf(ratio):
         raise SccsError("No relative incidence has this power with so few events. Give more.")
     events = request.events or events_needed(math.log(ratio), study, alpha, target)
 
     def curve(multiples: list[float]) -> list[tuple[int, float, float]]:
-        """Over the events, or over the relative incidence where that was asked for."""
+        """The power at multiples of the events, or of the log ratio if that was asked for."""
         points = [
-            (math.ceil(events * one), ratio) if request.ri else (events, ratio**one)
-            for one in multiples
+            (math.ceil(events * factor), ratio) if request.ri else (events, ratio**factor)
+            for factor in multiples
         ]
         return [(n, ri, power(math.log(ri), n, study, alpha)) for n, ri in dict.fromkeys(points)]
 
-    (answered,), table = curve([1]), curve(_IN_THE_TABLE.tolist())
+    (answered,), table = curve([1]), curve(_TABLE_MULTIPLES.tolist())
     if request.figure:
         from sccs_core.report.figures.power_curve import power_curve
         from sccs_core.report.figures.style import save_figure
 
-        drawn = power_curve(curve(_IN_THE_FIGURE.tolist()), answered, by_events=bool(request.ri))
+        drawn = power_curve(curve(_FIGURE_MULTIPLES.tolist()), answered, by_events=bool(request.ri))
         save_figure(drawn, request.figure)
     if request.csv:
         say("\n".join(["events,ri,power", *(",".join(map(str, row)) for row in table)]))

@@ -26,7 +26,7 @@ def write_simulated(path: Path, overwrite: bool) -> None:
         simulator = Simulator(plan)
         tables = simulator.tables()
         write_extract(plan[PRIMARY], tables, overwrite)
-    _say_if_null(plan)
+    _warn_of_no_effect(plan)
     for file, table in tables.items():
         say(f"Wrote {os.path.normpath(file)}: {counted(len(table), 'row')}.")
 
@@ -39,7 +39,7 @@ def report_performance(path: Path, replicates: int, csv: bool) -> None:
     if (primary["status"] == "bad_input").all():
         raise SccsError(f"No replicate could be analysed. {primary['reason'].iloc[0]}")
     summary = performance(plan, estimates)
-    _say_if_null(plan)
+    _warn_of_no_effect(plan)
     if csv:
         write_csv(summary, sys.stdout)
         return
@@ -51,7 +51,8 @@ def report_performance(path: Path, replicates: int, csv: bool) -> None:
         say(f"\n{name}. {reason}")
 
 
-def _say_if_null(plan: Plan) -> None:
+def _warn_of_no_effect(plan: Plan) -> None:
     settings = plan[PRIMARY].simulation
-    if not settings or not any(one.effects for one in [settings.events, *settings.types.values()]):
+    risks = [settings.events, *settings.types.values()] if settings else []
+    if not any(risk.effects for risk in risks):
         say("No exposure has a true effect. Give one under simulation.events.effects.", err=True)

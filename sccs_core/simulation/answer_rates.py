@@ -1,12 +1,12 @@
 """How often the checklist gives each answer to a simulated study."""
 
-import math
 from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
 from sccs_core.diagnostics.answers import WORST_FIRST
 from sccs_core.simulation import route
+from sccs_core.simulation.performance import share_with_error
 from sccs_core.simulation.scenario import USUAL_CASES
 from sccs_core.simulation.simulator import Simulator
 from sccs_core.study.plan import PRIMARY, Plan
@@ -35,19 +35,18 @@ def answer_rates(answers: pd.DataFrame) -> pd.DataFrame:
     ordered = answers.sort_values(["item", "size"], ascending=[True, False])
     for (item, size), given in ordered.groupby(["item", "size"], sort=False)["answer"]:
         for answer in WORST_FIRST:
-            share = float((given == answer).mean())
-            error = math.sqrt(share * (1 - share) / len(given))
-            rows.append((size, item, answer, len(given), share, error))
+            share = share_with_error((given == answer).to_numpy(), len(given))
+            rows.append((size, item, answer, len(given), *share))
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
 def _sizes(plan: Plan) -> Iterator[tuple[int, Plan]]:
     study = plan[PRIMARY]
     settings = study.simulation or Simulation()
-    own = settings.people or settings.cases or USUAL_CASES
-    yield own, plan
+    full_size = settings.people or settings.cases or USUAL_CASES
+    yield full_size, plan
     # A cohort's cases cannot be set.
     for size in () if settings.people else SMALL_STUDIES:
-        if size < own:
+        if size < full_size:
             smaller = settings.model_copy(update={"cases": size})
             yield size, plan | {PRIMARY: study.model_copy(update={"simulation": smaller})}

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from sccs_core.arrays import Bools, Ints
+from sccs_core.arrays import Bools, Ints, Rows
 from sccs_core.prepare.steps.counted_episodes import counted_episodes
 from sccs_core.simulation.scenario import Scenario
 from sccs_core.simulation.time_scale import draw_days
@@ -21,7 +21,7 @@ def supply_days(rule: Dispensings) -> int:
 
 
 @dataclass(frozen=True)
-class Courses:
+class Courses(Rows):
     """One exposure's planned episodes, people by doses. Violations change them in place."""
 
     start: Ints
@@ -68,10 +68,7 @@ class Cohort:
             self.start[rows],
             self.end[rows],
             {name: codes[rows] for name, codes in self.covariates.items()},
-            {
-                name: Courses(one.start[rows], one.days[rows], one.given[rows])
-                for name, one in self.courses.items()
-            },
+            {name: courses[rows] for name, courses in self.courses.items()},
         )
 
     def series(self) -> CaseSeries:

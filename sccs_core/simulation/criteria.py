@@ -13,6 +13,7 @@ from sccs_core.simulation.replicates import NAMES
 from sccs_core.study.sections.validation import Criterion, Validation
 
 MET, NOT_MET, NOT_JUDGED = "met", "not met", "not judged"
+NO_LIMITS = "It is shown for comparison, and has no limits."
 MAX_FAILED = 0.05
 """Beyond this share of failed fits, the rest are too selected to meet any criterion."""
 COLUMNS = [
@@ -44,12 +45,11 @@ def judge(
         stated = criterion.model_dump(include={"measure", "published"})
         stated |= {"against": criterion.against or "", "min": low, "max": high}
         stated["item"] = criterion.item or ""
-        found = (
-            _concern(criterion, rates)
-            if criterion.item
-            else _measured(criterion, summary, estimates)
-        )
-        for row in found:
+        if criterion.item:
+            figures = _concern(criterion, rates)
+        else:
+            figures = _measured(criterion, summary, estimates)
+        for row in figures:
             verdict, reason = MET if low <= row["value"] <= high else NOT_MET, ""
             if replicates < validation.replicates:
                 verdict, reason = NOT_JUDGED, "Fewer replicates were run than the study asks for."
@@ -58,14 +58,14 @@ def judge(
             elif row["failed"] > MAX_FAILED * replicates:
                 verdict, reason = NOT_MET, f"More than {MAX_FAILED:.0%} of the fits failed."
             elif math.isinf(low) and math.isinf(high):
-                verdict, reason = NOT_JUDGED, "It is shown for comparison, and has no limits."
+                verdict, reason = NOT_JUDGED, NO_LIMITS
             rows.append(row | stated | {"verdict": verdict, "reason": reason})
     return pd.DataFrame(rows, columns=COLUMNS).astype({"published": float})
 
 
 def _concern(criterion: Criterion, rates: pd.DataFrame) -> Iterator[_Row]:
-    """At the study's own size, which comes first."""
-    rate = _with(rates, {"item": criterion.item, "answer": CONCERN}).iloc[0]
+    """The rate of concerns at the study's own size, which comes first in the table."""
+    rate = _rows_with(rates, {"item": criterion.item, "answer": CONCERN}).iloc[0]
     names = dict.fromkeys(NAMES, "") | {"analysis": criterion.analysis}
     yield names | {"value": rate["share"], "mcse": rate["mcse"], "failed": 0}
 
@@ -74,7 +74,7 @@ def _measured(
     criterion: Criterion, summary: pd.DataFrame, estimates: pd.DataFrame
 ) -> Iterator[_Row]:
     names = criterion.model_dump(include=set(NAMES), exclude_none=True)
-    picked = _with(summary, names)
+    picked = _rows_with(summary, names)
     if not criterion.window:
         picked = picked[(picked["kind"] == "risk") | (picked["kind"] == criterion.exposure)]
     if picked.empty:
@@ -87,16 +87,16 @@ def _measured(
 
 
 def _difference(row: _Row, against: str, summary: pd.DataFrame, estimates: pd.DataFrame) -> _Row:
-    """Paired by replicate, since the two analyses share most of their noise."""
+    """The difference in bias, paired by replicate, since the analyses share most of their noise."""
     errors = []
     for analysis in (row["analysis"], against):
         names = {name: row[name] for name in _SAME_QUANTITY} | {"analysis": analysis}
-        found = _with(estimates, names | {"status": OK}).set_index("replicate")["log_ri"]
-        errors.append(found - math.log(_with(summary, names)["true_ri"].mean()))
+        log_ri = _rows_with(estimates, names | {"status": OK}).set_index("replicate")["log_ri"]
+        errors.append(log_ri - math.log(_rows_with(summary, names)["true_ri"].mean()))
     paired = (errors[0] - errors[1]).dropna().to_numpy()
     value, error = mean_with_error(paired)
     return {"value": value, "mcse": error, "failed": row["replicates"] - len(paired)}
 
 
-def _with(table: pd.DataFrame, values: _Row) -> pd.DataFrame:
+def _rows_with(table: pd.DataFrame, values: _Row) -> pd.DataFrame:
     return table[(table[list(values)] == pd.Series(values)).all(axis=1)]

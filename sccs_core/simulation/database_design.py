@@ -17,7 +17,7 @@ def with_every_id(plan: Plan, settings: Simulation) -> Study:
     study = plan[PRIMARY]
     exposures, outcomes = dict(study.exposures), dict(study.data.outcomes)
     for key, named in (("exposures", exposures), ("data.outcomes", outcomes)):
-        ids = [one for picked in named.values() for one in _ids(picked)]
+        ids = [pair for picked in named.values() for pair in _ids(picked)]
         if len(set(ids)) < len(ids):
             raise SccsError(f"{key}: two share an id, so neither can be simulated. Keep one.")
     for other in plan.values():
@@ -26,7 +26,7 @@ def with_every_id(plan: Plan, settings: Simulation) -> Study:
         for label, outcome in other.data.outcomes.items():
             _add(outcomes, label, outcome)
     windows = (study.other_drugs or next(iter(study.exposures.values()))).windows
-    written = {key: (one.first.written, one.last.written) for key, one in windows.items()}
+    written = {key: (window.first.written, window.last.written) for key, window in windows.items()}
     for name in filter(_is_id, settings.exposures):
         drug = {"concepts": name, "windows": written, "overlap": "ohdsi"}
         _add(exposures, name, Exposure.model_validate(drug))
@@ -41,16 +41,16 @@ def _is_id(name: str) -> bool:
 
 
 def _ids(picked: Exposure | Outcome) -> list[tuple[str, int]]:
-    return [(key, one) for key in ("concepts", "cohorts") for one in getattr(picked, key)]
+    return [(key, number) for key in ("concepts", "cohorts") for number in getattr(picked, key)]
 
 
 def _add(named: dict[str, _Picked], name: str, picked: _Picked) -> None:
-    """Under its own name where that and its ids are all new, and else each new id under itself."""
-    known = {one for other in named.values() for one in _ids(other)}
-    new = [one for one in _ids(picked) if one not in known]
+    """Add it under its name if that and all its ids are new, and otherwise add each new id."""
+    known = {pair for other in named.values() for pair in _ids(other)}
+    new = [pair for pair in _ids(picked) if pair not in known]
     if name not in named and new == _ids(picked):
         named[name] = picked
         return
-    for key, one in new:
-        own = str(one) if str(one) not in named else f"{key} {one}"
-        named[own] = picked.model_copy(update={key: (one,)})
+    for key, number in new:
+        label = f"{key} {number}" if str(number) in named else str(number)
+        named[label] = picked.model_copy(update={key: (number,)})

@@ -18,7 +18,7 @@ _GENDERS = {label: concept for concept, label in cdm.SEXES.items()}
 def database_tables(
     cohort: Cohort, events: Events, death: Ints, generator: np.random.Generator
 ) -> Frames:
-    """With only the columns that a study reads. A death ends the observation period."""
+    """The tables have only the columns that a study reads. A death ends the observation period."""
     study, plan = cohort.scenario.study, cohort.scenario.plan
     database = study.data.database
     assert database is not None
@@ -41,14 +41,14 @@ def database_tables(
         last = np.minimum(eras.end, end[eras.period])
         add(exposure.era_table, eras.period, exposure.ids, eras.start, last)
         names |= dict.fromkeys(exposure.concepts, name)
-    places = [one.data.database for one in plan.values() if one.data.database]
+    databases = [other.data.database for other in plan.values() if other.data.database]
     for kind, (label, outcome) in enumerate(study.data.outcomes.items()):
-        own = events[events.type == kind]
-        conditions = sorted({one.condition_table for one in places})
+        rows = events[events.type == kind]
+        conditions = sorted({other.condition_table for other in databases})
         for table in conditions if outcome.concepts else [cdm.COHORT]:
-            add(table, own.period, outcome.concepts or outcome.cohorts, own.day, own.day)
+            add(table, rows.period, outcome.concepts or outcome.cohorts, rows.day, rows.day)
         names |= dict.fromkeys(outcome.concepts, label)
-    for nesting in sorted({one.population.nesting_cohort or 0 for one in plan.values()} - {0}):
+    for nesting in sorted({other.population.nesting_cohort or 0 for other in plan.values()} - {0}):
         add(cdm.COHORT, everyone, (nesting,), cohort.start, end)
     parts[cdm.CONCEPT].append(pd.DataFrame({"id": list(names), "name": list(names.values())}))
     return {
@@ -59,7 +59,7 @@ def database_tables(
 
 def _people(cohort: Cohort) -> pd.DataFrame:
     labels = list(cohort.scenario.covariates[cdm.SEX])
-    if unknown := [one for one in labels if one not in _GENDERS and not one.isdecimal()]:
+    if unknown := [sex for sex in labels if sex not in _GENDERS and not sex.isdecimal()]:
         raise SccsError(
             f"simulation.covariates.{cdm.SEX} has {unknown[0]!r}. Use female, male or a "
             "concept's number."

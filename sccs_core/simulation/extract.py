@@ -24,7 +24,7 @@ from sccs_core.study.sections.exposure import Dispensings, Exposure
 from sccs_core.study.sources import Codes, LinkedTable
 from sccs_core.study.units import DAYS_IN
 
-# What a real extract has and the study's rules undo. None of it changes an estimate.
+# A real extract has such untidiness, which the study's rules undo. It changes no estimate.
 _OTHER_CODE, _WITH_OTHER_CODE, _BLANK_SUPPLIES, _MAX_DAYS_EARLY = "OTHER", 0.3, 0.03, 3
 
 _Columns = list[tuple[str | None, Any]]
@@ -52,22 +52,22 @@ class Extract:
         linked: dict[Path, list[pd.DataFrame]] = defaultdict(list)
         events = self._event_columns() if data.event_columns else self._event_rows()
         if data.event_table:
-            linked[data.event_table.file].append(self._identified(events, data.event_table))
+            linked[data.event_table.file].append(self._with_ids(events, data.event_table))
         else:
-            main = _beside(main, events)
+            main = _join(main, events)
         for name, exposure in self.study.exposures.items():
             rows = self._exposure(name, people)
             if exposure.table:
-                linked[exposure.table.file].append(self._identified(rows, exposure.table))
+                linked[exposure.table.file].append(self._with_ids(rows, exposure.table))
             elif len(exposure.start) == 1 and (exposure.codes or not rows.index.is_unique):
                 stacked.append(rows)
             else:
-                main = _beside(main, rows)
+                main = _join(main, rows)
         if stacked:
-            main = _beside(main, pd.concat(stacked))
+            main = _join(main, pd.concat(stacked))
         if data.file in linked:
             raise SccsError(f"{data.file}: a simulated file holds one table. Name a file for each.")
-        parts = {data.file: [self._identified(main, None)], **linked}
+        parts = {data.file: [self._with_ids(main, None)], **linked}
         return {
             file: pd.concat(frames).sort_index(kind="stable").reset_index(drop=True)
             for file, frames in parts.items()
@@ -99,7 +99,9 @@ class Extract:
             ]
             if name
         ]
-        fixed += [(name, np.array([*labels[name]])[one]) for name, one in cohort.covariates.items()]
+        fixed += [
+            (name, np.array([*labels[name]])[codes]) for name, codes in cohort.covariates.items()
+        ]
         return _frame(people, [*fixed, (columns.ended_early, ended_early.astype(int))])
 
     def _widest_limits(self, cohort: Cohort) -> tuple[Floats, Floats]:
@@ -114,10 +116,10 @@ class Extract:
         data, events = self.study.data, self.events
         values = np.empty(len(events), dtype=object)
         for kind, label in enumerate(self.cohort.scenario.risks):
-            declared = [value for value, one in (data.event_types or {}).items() if one == label]
-            options = _examples(data.event_codes[label]) if data.event_codes else declared
-            own = events.type == kind
-            values[own] = self.generator.choice(options or [label], own.sum())
+            declared = [value for value, name in (data.event_types or {}).items() if name == label]
+            options = _example_codes(data.event_codes[label]) if data.event_codes else declared
+            is_type = events.type == kind
+            values[is_type] = self.generator.choice(options or [label], is_type.sum())
         names = data.columns.event, data.columns.event_type
         columns = zip(names, [self._days(events.period, events.day), values], strict=True)
         rows = _frame(events.period, list(columns))
@@ -134,8 +136,8 @@ class Extract:
                 message = f"Some have more events of {label} than columns. The later are left out."
                 warnings.warn(message, SccsWarning, stacklevel=1)
             for number, name in enumerate(names):
-                own = events[place == number]
-                rows = _beside(rows, _frame(own.period, [(name, self._days(own.period, own.day))]))
+                nth = events[place == number]
+                rows = _join(rows, _frame(nth.period, [(name, self._days(nth.period, nth.day))]))
         return rows
 
     def _exposure(self, name: str, people: Ints) -> pd.DataFrame:
@@ -146,18 +148,18 @@ class Extract:
         if len(exposure.start) > 1:
             rows = _frame(np.unique(episodes.period), [])
             for place in range(len(exposure.start)):
-                own = episodes[episodes.dose == place + 1]
-                rows = _beside(rows, self._episodes(own, exposure, place))
+                nth = episodes[episodes.dose == place + 1]
+                rows = _join(rows, self._episodes(nth, exposure, place))
             return rows
         rows = self._episodes(episodes, exposure, 0)
         if exposure.table and exposure.code:
-            lists = [one.codes for one in self.study.exposures.values() if one.codes]
+            lists = [other.codes for other in self.study.exposures.values() if other.codes]
             return self._with_other_codes(rows, exposure.start[0], exposure.code[0], lists)
         return rows
 
     def _episodes(self, episodes: Episodes, exposure: Exposure, place: int) -> pd.DataFrame:
         names = {key: columns[place] for key, columns in exposure.dose_columns.items()}
-        options = _examples(exposure.codes) if exposure.codes else [""]
+        options = _example_codes(exposure.codes) if exposure.codes else [""]
         code = self.generator.choice(options, len(episodes))
         values: dict[str, Any] = {}
         if rule := exposure.dispensings:
@@ -185,7 +187,7 @@ class Extract:
         self, rows: pd.DataFrame, day: str | None, code: str | None, lists: Iterable[Codes]
     ) -> pd.DataFrame:
         other = Column.of(np.array([_OTHER_CODE], dtype=object))
-        if any(one.table or picked_by(one.values, other).any() for one in lists):
+        if any(codes.table or picked_by(codes.values, other).any() for codes in lists):
             return rows
         cohort = self.cohort
         people = np.flatnonzero(self.generator.random(len(cohort)) < _WITH_OTHER_CODE)
@@ -200,7 +202,7 @@ class Extract:
         dates = (self.cohort.origin[people] + days).astype("datetime64[D]")
         return np.where(blank, "", np.datetime_as_string(dates))
 
-    def _identified(self, rows: pd.DataFrame, table: LinkedTable | None) -> pd.DataFrame:
+    def _with_ids(self, rows: pd.DataFrame, table: LinkedTable | None) -> pd.DataFrame:
         width, name = len(str(len(self.cohort))), case_column(self.study, table)
         _require_distinct([name, *rows])
         rows.insert(0, name, [f"P{place + 1:0{width}}" for place in rows.index.tolist()])
@@ -213,8 +215,8 @@ def _frame(people: Ints, columns: _Columns) -> pd.DataFrame:
     return pd.DataFrame({name: values for name, values in columns if name}, index=people)
 
 
-def _beside(rows: pd.DataFrame, others: pd.DataFrame) -> pd.DataFrame:
-    """Each row with each of the same person's others, or with blanks."""
+def _join(rows: pd.DataFrame, others: pd.DataFrame) -> pd.DataFrame:
+    """Pair each row with each of the same person's other rows, or with blanks if there are none."""
     _require_distinct([*rows, *others])
     return rows.join(others)
 
@@ -228,14 +230,14 @@ def _require_distinct(names: list[Any]) -> None:
             )
 
 
-def _examples(codes: Codes) -> list[str]:
+def _example_codes(codes: Codes) -> list[str]:
     """Codes that the list picks."""
     values = list(codes.values)
     if not values and codes.table:
         column = read_table(codes.table, [codes.table.column]).columns[codes.table.column]
         values = list(filter(None, column.values))
     return [
-        one
+        example
         for code in values
-        for one in ([f"{code[:-1]}1", f"{code[:-1]}2"] if code.endswith("*") else [code])
+        for example in ([f"{code[:-1]}1", f"{code[:-1]}2"] if code.endswith("*") else [code])
     ]

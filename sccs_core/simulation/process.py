@@ -55,7 +55,7 @@ class Process:
         return counts
 
     def _relative_risks(self, series: CaseSeries) -> Floats:
-        """With a share, they are scaled to a mean of 1 in the population."""
+        """The covariates' relative risks. With a share, their population mean is 1."""
         risks, highest = np.ones(len(series.periods)), 1.0
         for name, effects in self._risk.covariates.items():
             shares = self._scenario.covariates[name]
@@ -89,7 +89,7 @@ def _exposure_effect(
     if effect.curve:
         days = np.arange(min(effect.curve), max(effect.curve) + 1)
         windows = [Window(Bound("start", day), Bound("start", day)) for day in days.tolist()]
-        values = np.tile(curves.through(effect.curve, days), (doses, 1))
+        values = np.tile(curves.interpolate(effect.curve, days), (doses, 1))
     else:
         named = exposure.windows_of(event_type)
         windows = list(named.values())

@@ -82,12 +82,8 @@ def _curve_rows(results: Results) -> Iterator[_Row]:
         if row["factor"] == "exposure":
             log_ri = math.log(row["ri"]) if row["ri"] > 0 else math.nan
             status = "separation" if math.isnan(log_ri) else OK
-            yield row | {
-                "kind": CURVE,
-                "window": str(row["day"]),
-                "log_ri": log_ri,
-                "status": status,
-            }
+            names = {"kind": CURVE, "window": str(row["day"])}
+            yield row | names | {"log_ri": log_ri, "status": status}
 
 
 def _records(results: Results, name: str) -> list[_Row]:

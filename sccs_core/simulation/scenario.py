@@ -31,7 +31,7 @@ class Scenario:
     covariates: dict[str, dict[str, float]]
     schedules: dict[str, Schedule]
     risks: dict[str, Risk]
-    """By the label of each event type."""
+    """The risk of each event type, by its label."""
 
     @classmethod
     def of(cls, plan: Plan) -> Self:
@@ -96,7 +96,7 @@ class Scenario:
             exposure, where = study.exposures[name], f"{key}.effects.{name}.windows"
             windows = exposure.windows_of(event_type) if event_type else exposure.window_names
             _require_known(effect.windows, windows, where)
-            if any(len(one) not in (1, self.doses(name)) for one in effect.windows.values()):
+            if any(len(values) not in (1, self.doses(name)) for values in effect.windows.values()):
                 raise SccsError(
                     f"{where}: give one value, or one for each dose, here {self.doses(name)}."
                 )
@@ -159,7 +159,7 @@ def _covariates(plan: Plan, settings: Simulation) -> dict[str, dict[str, float]]
 
 
 def _two_values(wanted: Range) -> tuple[str, ...]:
-    """Its ends. Where it has only one, that and the next value."""
+    """The range's two ends, or its only end and the value after it."""
     ends = list(dict.fromkeys(wanted.ends.values()))
     following = ends[0] + timedelta(days=1) if isinstance(ends[0], date) else ends[0] + 1
     return tuple(map(str, [*ends, following][:2]))
@@ -177,13 +177,13 @@ def _risks(study: Study, settings: Simulation) -> dict[str, Risk]:
     }
 
 
-def _overridden(shared: Risk, own: Risk) -> Risk:
-    frequency = own if own.rate or own.share else shared
+def _overridden(shared: Risk, specific: Risk) -> Risk:
+    frequency = specific if specific.rate or specific.share else shared
     return Risk(
         rate=frequency.rate,
         share=frequency.share,
-        effects=shared.effects | own.effects,
-        age=own.age or shared.age,
-        season=own.season or shared.season,
-        covariates=shared.covariates | own.covariates,
+        effects=shared.effects | specific.effects,
+        age=specific.age or shared.age,
+        season=specific.season or shared.season,
+        covariates=shared.covariates | specific.covariates,
     )

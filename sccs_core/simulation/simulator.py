@@ -20,7 +20,7 @@ from sccs_core.study.plan import Plan
 from sccs_core.study.sections.data import ALL_TYPES
 from sccs_core.study.sections.simulation import MAX_PEOPLE
 
-# Enough candidates for the likeliest kind of case to be among them.
+# With this many candidates, the likeliest kind of case is among them.
 _MIN_CANDIDATES = 1_000
 
 

@@ -94,7 +94,7 @@ def _usual_observation(study: Study) -> Observation:
 
 
 def _births(study: Study, observation: Observation) -> Days:
-    """Over the study's ages where all start on a date, and otherwise over all seasons."""
+    """Births spread over the study's ages if all start on a date, and otherwise over one year."""
     start = observation.start
     if start.dated:
         youngest, oldest = _ages(study)

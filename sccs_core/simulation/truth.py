@@ -27,23 +27,22 @@ class Truth:
     def exposure_curve(
         self, exposure: str, days: Ints, event_type: str = ALL_TYPES, dose: int | None = None
     ) -> Floats:
-        """By day since the start of a lone episode. NaN on days that depend on its end."""
-        return _agreed(
-            self._curve(exposure, days, *one) for one in self._kinds(exposure, event_type, dose)
-        )
+        """The truth by day since the start of a lone episode, and NaN where its end matters."""
+        kinds = self._types_and_doses(exposure, event_type, dose)
+        return _common_value(self._curve(exposure, days, *kind) for kind in kinds)
 
     def of_row(self, study: Study, row: Mapping[str, Any]) -> float:
-        """For one estimate of an analysis. That of a group of time names its `reference`."""
+        """The truth of one estimate of an analysis. A group of time names its `reference`."""
         if row["kind"] == INTERACTION:
             return 1.0
         if row["kind"] == JOINT:
             return self._joint(study, row)
         if row["reference"]:
-            return self._group(study, row)
+            return self._time_group(study, row)
         return self._window(study, row["exposure"], row["window"], row["event_type"], row["dose"])
 
     def of_curve(self, study: Study, row: Mapping[str, Any], days: Ints) -> Floats:
-        """For an analysis's exposure curve."""
+        """The truth of an analysis's exposure curve."""
         source = self._source(study.exposures[row["exposure"]])
         if not source:
             return np.full(len(days), np.nan)
@@ -60,14 +59,14 @@ class Truth:
         doses: list[int | None] = [int(dose) if dose else None]
         if len(simulated.start) > 1:
             doses = [numbers[int(dose) - 1]] if dose else list(numbers)
-        own_types = study.data.type_labels if event_type == ALL_TYPES else ()
-        windows = [exposure.windows_of(one).get(label) for one in own_types or [event_type]]
+        types = study.data.type_labels if event_type == ALL_TYPES else ()
+        windows = [exposure.windows_of(kind).get(label) for kind in types or [event_type]]
         values = [
             self._mean(source, exposure, window, *kind)
             for window, number in product(filter(None, windows), doses)
-            for kind in self._kinds(source, self._same_type(study, event_type), number)
+            for kind in self._types_and_doses(source, self._same_type(study, event_type), number)
         ]
-        return float(_agreed(values))
+        return float(_common_value(values))
 
     def _mean(self, name: str, exposure: Exposure, window: Window, label: str, dose: int) -> float:
         simulated = self.scenario.study.exposures[name]
@@ -76,11 +75,10 @@ class Truth:
             return 1.0
         if exposure.clip_at_end != simulated.clip_at_end:
             return math.nan
+        mean = math.nan
         if window.first.anchor == window.last.anchor == "start":
             days = np.arange(window.first.offset, window.last.offset + 1)
             mean = float(self._curve(name, days, label, dose).mean())
-        else:
-            mean = math.nan
         steps = {} if effect.curve else self._steps(name, label, dose)
         return steps.get(window, mean)
 
@@ -88,7 +86,7 @@ class Truth:
         effect, values = self.scenario.risks[label].effects.get(name), np.ones(len(days))
         if effect and effect.curve:
             inside = (min(effect.curve) <= days) & (days <= max(effect.curve))
-            return np.where(inside, curves.through(effect.curve, days), 1.0)
+            return np.where(inside, curves.interpolate(effect.curve, days), 1.0)
         steps = self._steps(name, label, dose)
         for window, value in steps.items():
             if window.uses_end and value != 1:
@@ -109,10 +107,10 @@ class Truth:
 
     def _joint(self, study: Study, row: Mapping[str, Any]) -> float:
         """Simulated effects multiply."""
-        pair = next(one for one in study.interactions if "+".join(one) == row["exposure"])
+        pair = next(pair for pair in study.interactions if "+".join(pair) == row["exposure"])
         exposures = [study.exposures[name] for name in pair]
         every = product(*(exposure.window_names for exposure in exposures))
-        windows = next(one for one in every if ":".join(one) == row["window"])
+        windows = next(names for names in every if ":".join(names) == row["window"])
         numbers = iter(row["dose"].split(":"))
         doses = [next(numbers) if exposure.doses == "separate" else "" for exposure in exposures]
         return math.prod(
@@ -120,8 +118,8 @@ class Truth:
             for name, window, dose in zip(pair, windows, doses, strict=True)
         )
 
-    def _group(self, study: Study, row: Mapping[str, Any]) -> float:
-        """Known where the analysis has the very groups by which the rate was simulated."""
+    def _time_group(self, study: Study, row: Mapping[str, Any]) -> float:
+        """It is known where the analysis has the very groups by which the rate was simulated."""
         name, groups = row["kind"], getattr(study, row["kind"])
         simulated = getattr(self.scenario.study, name)
         labels, ratios = group_labels(groups), []
@@ -131,7 +129,7 @@ class Truth:
                 return math.nan
             value = dict(zip(labels, effect.groups, strict=True))
             ratios.append(value[row["window"]] / value[row["reference"]])
-        return float(_agreed(ratios))
+        return float(_common_value(ratios))
 
     def _source(self, exposure: Exposure) -> str | None:
         """The simulated exposure whose records this one reads."""
@@ -150,19 +148,21 @@ class Truth:
             simulated = self.scenario.study.data.outcomes
             return next((label for label in simulated if meant == [simulated[label]]), ALL_TYPES)
         keys = {"event_types", "event_codes", "event_columns"}
-        same = all(
-            getattr(study.data, key) == getattr(self.scenario.study.data, key) for key in keys
-        )
+        data, simulated_data = study.data, self.scenario.study.data
+        same = all(getattr(data, key) == getattr(simulated_data, key) for key in keys)
         return event_type if same else ALL_TYPES
 
     def _types(self, event_type: str) -> list[str]:
         return [event_type] if event_type in self.scenario.risks else list(self.scenario.risks)
 
-    def _kinds(self, name: str, event_type: str, dose: int | None) -> Iterable[tuple[str, int]]:
+    def _types_and_doses(
+        self, name: str, event_type: str, dose: int | None
+    ) -> Iterable[tuple[str, int]]:
         doses = [dose] if dose else range(1, self.scenario.doses(name) + 1)
         return product(self._types(event_type), doses)
 
 
-def _agreed(values: Iterable[Floats | float]) -> Floats:
+def _common_value(values: Iterable[Floats | float]) -> Floats:
+    """The value on which all agree, and NaN where they differ."""
     stacked = np.array(list(values) or [np.nan])
     return np.where(np.isclose(stacked, stacked[0], atol=0).all(axis=0), stacked[0], np.nan)

@@ -15,7 +15,7 @@ Redraw = Callable[[Ints, Ints], Events]
 
 
 def joined(*parts: Events, types_share_days: bool = False) -> Events:
-    """Sorted by person and day. Of two events on one day, the one from the earlier part stays."""
+    """Merge and sort by person and day. Of two events on one day, the earlier part's stays."""
     person, day, kind = np.hstack([(part.period, part.day, part.type) for part in parts])
     events = Events(person, day, kind)[np.lexsort([day, person])]
     kept = run_starts(events.period) | run_starts(events.day)
@@ -39,8 +39,8 @@ def follow_events(
     while True:
         until = np.minimum(last, death)
         due, recurrences = (
-            one[(reached[one.period] < one.day) & (one.day <= until[one.period])]
-            for one in (due, recurrences)
+            events[(reached[events.period] < events.day) & (events.day <= until[events.period])]
+            for events in (due, recurrences)
         )
         waiting = joined(due, recurrences)
         if not len(waiting):
@@ -49,10 +49,10 @@ def follow_events(
         occurred.append(now)
         reached[now.period] = now.day
         if violations.death:
-            fatal, days = _followed(now, violations.death, generator)
+            fatal, days = _draw_sequels(now, violations.death, generator)
             death[fatal.period] = np.minimum(death[fatal.period], fatal.day + days)
         if violations.recurrence:
-            again, days = _followed(now, violations.recurrence, generator)
+            again, days = _draw_sequels(now, violations.recurrence, generator)
             recurrences = joined(recurrences, Events(again.period, again.day + days, again.type))
         changed = _change_exposures(cohort, now, generator)
         if changed.any():
@@ -60,13 +60,15 @@ def follow_events(
             due = joined(due[~changed[due.period]], redraw(people, reached[people] + 1))
 
 
-def _followed(events: Events, by: Sequel, generator: np.random.Generator) -> tuple[Events, Ints]:
+def _draw_sequels(
+    events: Events, by: Sequel, generator: np.random.Generator
+) -> tuple[Events, Ints]:
     chosen = events[generator.random(len(events)) < by.share]
     return chosen, draw_days(by.days, len(chosen), generator)
 
 
 def _change_exposures(cohort: Cohort, now: Events, generator: np.random.Generator) -> Bools:
-    """Who had an episode cancelled or put off. One that starts on the day of the event stays."""
+    """Cancel or delay episodes after the events' own days, and mark the people affected."""
     violations = cohort.scenario.settings.violations
     changed = np.zeros(len(cohort), dtype=bool)
     if violations.contraindication:
@@ -76,7 +78,7 @@ def _change_exposures(cohort: Cohort, now: Events, generator: np.random.Generato
             changed[barred.period] |= (later & courses.given[barred.period]).any(axis=1)
             courses.given[barred.period] &= ~later
     if violations.delayed_exposure:
-        ill, days = _followed(now, violations.delayed_exposure, generator)
+        ill, days = _draw_sequels(now, violations.delayed_exposure, generator)
         for courses in cohort.courses.values():
             wait = courses.start[ill.period] - ill.day[:, None]
             too_soon = courses.given[ill.period] & (wait > 0) & (wait <= days[:, None])

@@ -100,8 +100,10 @@ def joint_fit(parts):
     days = days.assign(pre=days["since"].between(-14, -1), risk=days["since"].between(0, 27))
     cells = days.groupby(["case", "site", "old", "pre", "risk"])["event"].agg(["sum", "size"])
     cells = cells.reset_index()
-    own = [cells[term] & (cells["site"] == site) for term in ("old", "pre") for site in range(3)]
-    design = np.column_stack([cells["risk"], *own, pd.get_dummies(cells["case"])]).astype(float)
+    by_site = [
+        cells[term] & (cells["site"] == site) for term in ("old", "pre") for site in range(3)
+    ]
+    design = np.column_stack([cells["risk"], *by_site, pd.get_dummies(cells["case"])]).astype(float)
     return sm.GLM(cells["sum"], design, sm.families.Poisson(), exposure=cells["size"]).fit(
         tol=1e-11
     )
@@ -128,10 +130,12 @@ def test_a_site_alone_has_the_profile_intervals_of_its_headline_model(tmp_path, 
     data = {"columns": COLUMNS | {"event_type": "type"}}
     settings = {"data": data, "model": model, "inference": {"interval": "profile"}}
     file = export(tmp_path, "a", cases(200, types=2), **settings)
-    own = fitted(tmp_path / "a.yaml").query("model == @model")
+    site_fit = fitted(tmp_path / "a.yaml").query("model == @model")
     table = pool_sites([read_profiles(file)])
     columns = ["log_ri", "lower", "upper", "p"]
-    np.testing.assert_allclose(table.query("estimate == 'fixed'")[columns], own[columns], atol=3e-4)
+    np.testing.assert_allclose(
+        table.query("estimate == 'fixed'")[columns], site_fit[columns], atol=3e-4
+    )
     assert set(table.query("estimate == 'random'")["status"]) == {"one_site"}
 
 
@@ -175,7 +179,9 @@ def test_a_file_holds_many_pairs_and_a_site_may_lack_one(tmp_path, north):
 def test_an_estimate_beyond_a_grid_is_withheld():
     short = ProfileCurve(*np.array([[-1, 0, 1], [-0.5, 0, -0.5], [1, 0, -1]]))
     curves = {"a": short, "b": ProfileCurve.normal(3, 0.1)}
-    sites = [Site(k, (EffectProfile(EffectName(), "ok", "", one),)) for k, one in curves.items()]
+    sites = [
+        Site(k, (EffectProfile(EffectName(), "ok", "", curve),)) for k, curve in curves.items()
+    ]
     assert pool_sites(sites)["status"].tolist()[2:] == ["beyond_grid"] * 2
 
 
@@ -232,7 +238,7 @@ def test_a_curve_that_is_no_likelihood_is_refused(tmp_path, north):
 def test_a_file_survives_an_editor(tmp_path, north):
     text = json.dumps(json.loads(north.read_text()), indent=4, sort_keys=True)
     (tmp_path / "a.json").write_text(text, encoding="utf-16", newline="\r\n")
-    ours, theirs = (pool_sites([read_profiles(one)]) for one in (north, tmp_path / "a.json"))
+    ours, theirs = (pool_sites([read_profiles(path)]) for path in (north, tmp_path / "a.json"))
     pd.testing.assert_frame_equal(ours, theirs)
 
 

@@ -21,7 +21,7 @@ AGE_OPTIONS = ["--exposed=0.5,0.35,0.1,0.05", "--age-effects=1.2,1.6,2", "--age-
 
 @needs_shared
 @pytest.mark.parametrize(
-    "path", sorted(SHARED.glob("reference/samplesize-*")), ids=lambda one: one.stem
+    "path", sorted(SHARED.glob("reference/samplesize-*")), ids=lambda path: path.stem
 )
 def test_the_reference_sample_sizes(path):
     case = json.loads(path.read_text())
@@ -32,7 +32,7 @@ def test_the_reference_sample_sizes(path):
 def test_the_sample_size_has_its_power_by_the_exact_binomial(ratio, power):
     events, share = samplesize(ratio, **YEAR, p=1, power=power), 21 / 365
     inside = np.arange(events + 1)
-    best, null = (stats.binom.logpmf(inside, events, one) for one in (inside / events, share))
+    best, null = (stats.binom.logpmf(inside, events, p) for p in (inside / events, share))
     chances = stats.binom.pmf(inside, events, ratio * share / (ratio * share + 1 - share))
     rejected = 2 * (best - null) > stats.chi2.ppf(0.95, 1)
     assert chances[rejected].sum() == pytest.approx(power, abs=0.03)
@@ -40,8 +40,8 @@ def test_the_sample_size_has_its_power_by_the_exact_binomial(ratio, power):
 
 def test_age_groups_without_effects_are_one_group():
     groups = {"agegrp": [500, 600], "p": [0.3, 0.2, 0.1]}
-    one = samplesize(2, **YEAR, p=0.6)
-    assert samplesize(2, **YEAR, **groups) == samplesize(2, **YEAR, **groups, eage=[1, 1]) == one
+    single = samplesize(2, **YEAR, p=0.6)
+    assert samplesize(2, **YEAR, **groups) == samplesize(2, **YEAR, **groups, eage=[1, 1]) == single
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,7 @@ def arrays(given):
     cell, patterns = pd.factorize(rows["active"])
     design = np.zeros((len(patterns), given["covariates"]))
     for place, pattern in enumerate(patterns):
-        design[place, [int(one) - 1 for one in pattern.split()]] = 1
+        design[place, [int(term) - 1 for term in pattern.split()]] = 1
     places = pd.factorize(rows["case"])[0], cell
     days, events = (sparse.csr_array((rows[key] * 1.0, places)) for key in ("days", "outcomes"))
     events.eliminate_zeros()

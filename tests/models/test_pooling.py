@@ -16,7 +16,7 @@ SHARE = 0.1
 
 
 def profile_of(days, events, design, contrast):
-    days, events = (sparse.csr_array(np.array(one, dtype=float)) for one in (days, events))
+    days, events = (sparse.csr_array(np.array(rows, dtype=float)) for rows in (days, events))
     return profile_curve(ConditionalFit(days, events, np.array(design, float)), np.array(contrast))
 
 
@@ -48,7 +48,7 @@ def test_a_profile_is_the_likelihood_on_its_grid_and_far_beyond(exposed, total):
 @pytest.mark.parametrize("dose", [1e-3, 300])
 @pytest.mark.parametrize("exposed", [0, 6])
 def test_the_unit_of_a_quantity_only_scales_the_result(dose, exposed):
-    plain, scaled = (fixed_effect([site(exposed, 30, one)]) for one in (1, dose))
+    plain, scaled = (fixed_effect([site(exposed, 30, unit)]) for unit in (1, dose))
     found = np.array([scaled.value, scaled.se, scaled.lower, scaled.upper]) * dose
     np.testing.assert_allclose(found, [plain.value, plain.se, plain.lower, plain.upper], rtol=3e-3)
 
@@ -68,7 +68,7 @@ def test_an_effect_that_the_data_cannot_see_has_no_profile():
 
 def test_sparse_sites_pool_as_their_summed_counts():
     counts = [(0, 12), (5, 20), (2, 2)]
-    curves = [site(*one) for one in counts]
+    curves = [site(*count) for count in counts]
     found = fixed_effect(curves)
 
     def excess(log_ri):
@@ -134,7 +134,7 @@ def assert_posterior(found, means, taus, log_likelihood, tolerance):
 )
 def test_random_effects_of_plain_estimates_match_the_normal_model(log_ri, se):
     means, taus = np.linspace(-4, 5, 1801), np.linspace(0, 3.5, 501)[:, None]
-    variances = [taus**2 + one**2 for one in se]
+    variances = [taus**2 + error**2 for error in se]
     terms = (
         -(np.log(v) + (b - means) ** 2 / v) / 2 for b, v in zip(log_ri, variances, strict=True)
     )
@@ -147,8 +147,10 @@ def test_random_effects_of_sparse_sites_match_brute_force():
     means, taus = np.linspace(-4, 4, 401), np.linspace(0, 3, 121)[:, None]
     z = np.linspace(-7, 7, 71)
     effects = means[:, None] + taus[..., None] * z
-    terms = (np.log(np.exp(binomial(*one, effects)) @ stats.norm.pdf(z)) for one in counts)
-    assert_posterior(random_effects([site(*one) for one in counts]), means, taus, sum(terms), 3e-3)
+    terms = (np.log(np.exp(binomial(*count, effects)) @ stats.norm.pdf(z)) for count in counts)
+    assert_posterior(
+        random_effects([site(*count) for count in counts]), means, taus, sum(terms), 3e-3
+    )
 
 
 def test_random_effects_cover_with_three_sites_where_the_fixed_effect_does_not():
@@ -157,10 +159,10 @@ def test_random_effects_cover_with_three_sites_where_the_fixed_effect_does_not()
         odds = np.exp(rng.normal(truth, 0.4, 3)) * SHARE / (1 - SHARE)
         totals = 10, 60, 300
         counts = list(zip(rng.binomial(totals, odds / (1 + odds)), totals, strict=True))
-        curves |= {one: site(*one) for one in counts if one not in curves}
-        chosen = [curves[one] for one in counts]
+        curves |= {count: site(*count) for count in counts if count not in curves}
+        chosen = [curves[count] for count in counts]
         pooled = random_effects(chosen).mean, fixed_effect(chosen)
-        covered.append([one.lower < truth < one.upper for one in pooled])
+        covered.append([fit.lower < truth < fit.upper for fit in pooled])
     random, fixed = np.mean(covered, axis=0)
     assert 0.92 <= random <= 0.99
     assert fixed < 0.7

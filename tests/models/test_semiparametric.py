@@ -48,7 +48,9 @@ def test_it_is_the_standard_model_with_a_group_for_each_event_age():
     standard = SCCS(table, columns=COLUMNS, exposures=WEEKS, age={"cuts": cuts}).fit()
     fit, _ = fitted(table, exposures=WEEKS)
     found = [fit.estimate(row) for row in np.eye(2)]
-    np.testing.assert_allclose([one.value for one in found], standard.params[:2], atol=1e-7)
+    np.testing.assert_allclose(
+        [estimate.value for estimate in found], standard.params[:2], atol=1e-7
+    )
     np.testing.assert_allclose(fit.covariance(np.eye(2)), standard.cov_params().iloc[:2, :2], 1e-6)
     assert fit.log_likelihood == pytest.approx(standard.llf, abs=1e-7)
 

@@ -16,7 +16,7 @@ ONE_SIDED_DROP = -math.log(0.025)
 
 
 def fit(days, events, design, firth=False):
-    days, events = (sparse.csr_array(np.array(one, dtype=float)) for one in (days, events))
+    days, events = (sparse.csr_array(np.array(rows, dtype=float)) for rows in (days, events))
     return ConditionalFit(days, events, np.array(design, dtype=float), firth)
 
 
@@ -70,10 +70,12 @@ def test_equals_poisson_regression_with_an_intercept_for_each_stratum(seed, monk
     ).fit(tol=1e-13)
     ours, terms = fit(days, events, design), np.eye(4)
     estimates = [ours.estimate(term) for term in terms]
-    np.testing.assert_allclose([one.value for one in estimates], glm.params[:4], atol=1e-7)
-    np.testing.assert_allclose([one.p for one in estimates], glm.pvalues[:4], atol=1e-6)
     np.testing.assert_allclose(
-        [[one.lower, one.upper] for one in estimates], glm.conf_int()[:4], atol=1e-6
+        [estimate.value for estimate in estimates], glm.params[:4], atol=1e-7
+    )
+    np.testing.assert_allclose([estimate.p for estimate in estimates], glm.pvalues[:4], atol=1e-6)
+    np.testing.assert_allclose(
+        [[estimate.lower, estimate.upper] for estimate in estimates], glm.conf_int()[:4], atol=1e-6
     )
     np.testing.assert_allclose(ours.covariance(terms), glm.cov_params()[:4, :4], atol=1e-7)
     assert ours.log_likelihood == pytest.approx(

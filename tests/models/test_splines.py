@@ -72,7 +72,7 @@ def test_integrals_match_quadrature():
     age, exposure = BASES.values()
     start, stop, origin = np.array([[90.2, 117.0, 89.7], [299.0, 303.5, 280.0]]).T
     found = span_integrals(start, stop, origin, age, exposure).toarray()
-    of_age, of_exposure = (by_scipy(one, np.eye(one.size)) for one in (age, exposure))
+    of_age, of_exposure = (by_scipy(basis, np.eye(basis.size)) for basis in (age, exposure))
 
     def product(time, zero, column):
         return np.outer(of_age(time), of_exposure(time - zero)).flat[column]
@@ -91,7 +91,9 @@ def test_penalty_has_the_published_first_row():
 
 def test_likelihood_matches_a_fine_sum_over_time(two_doses):
     table, likelihood, parameters = two_doses
-    age, exposure = (by_scipy(BASES[one], parameters[likelihood.places[one]]) for one in BASES)
+    age, exposure = (
+        by_scipy(BASES[scale], parameters[likelihood.places[scale]]) for scale in BASES
+    )
     pre, other = np.exp(parameters[likelihood.steps])
 
     def rate(time, case):
@@ -125,7 +127,7 @@ def test_a_flat_curve_is_the_standard_model():
     table = cases(300)
     standard = SCCS(table, columns=COLUMNS, exposures=windows(risk=[0, 27])).fit()
     follow_up, design = prepared(formatted(table), curve=VAX)
-    flat = {name: np.full(one.size, one.spacing) for name, one in BASES.items()}
+    flat = {name: np.full(basis.size, basis.spacing) for name, basis in BASES.items()}
     parameters = np.append(flat["age"], flat["exposure"] * np.exp(standard.params.iloc[0]))
     point = SplineLikelihood(follow_up, BASES, design.matrix)(parameters)
     assert point.value == pytest.approx(standard.llf, abs=1e-8)

@@ -34,7 +34,7 @@ def test_every_shipped_criterion_finds_its_figure(path):
     assert set(criteria["verdict"]) == {"not judged"}
 
 
-@pytest.mark.parametrize("path", [one for one in SHIPPED if one.stem.startswith("power-")])
+@pytest.mark.parametrize("path", [path for path in SHIPPED if path.stem.startswith("power-")])
 def test_the_power_studies_have_the_size_that_samplesize_gives(path):
     study = load_plan(path)["primary"]
     command = study.validation.description.split(": sccs ")[1].split()

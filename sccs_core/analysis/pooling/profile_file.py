@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections import Counter
 from pathlib import Path
 from typing import Any, Self
 
@@ -32,7 +33,7 @@ class _Curve(_Stored):
         if not 3 <= len(self.log_ri) == len(self.value) == len(self.slope):
             raise ValueError("the three lists need the same length, of at least 3")
         gaps, rises, slopes = np.diff(self.log_ri), np.diff(self.value), np.array(self.slope)
-        # Concave: each chord is no steeper than the tangent before it, nor flatter than the next.
+        # In a concave curve, each chord has a slope between those of the tangents at its ends.
         slack = 1e-5 * (1 + np.abs(rises))
         concave = (slopes[1:] * gaps - slack <= rises) & (rises <= slopes[:-1] * gaps + slack)
         if not ((gaps > 0) & concave).all() or not (slopes[0] > 0 or slopes[-1] < 0):
@@ -65,10 +66,10 @@ def write_profiles(site: Site, path: Path) -> None:
     """The same profiles give the same bytes."""
     _require_distinct(site, "Give each exposure-outcome pair a name of its own.")
     effects = [
-        one.name._asdict()
-        | {"definition": dict(one.definition), "settings": dict(one.settings)}
-        | {"status": one.status, "reason": one.reason, "profile": _lists(one.curve)}
-        for one in site.effects
+        effect.name._asdict()
+        | {"definition": dict(effect.definition), "settings": dict(effect.settings)}
+        | {"status": effect.status, "reason": effect.reason, "profile": _as_lists(effect.curve)}
+        for effect in site.effects
     ]
     content = {"format": FORMAT, "version": VERSION, "site": site.name, "effects": effects}
     text = json.dumps(content | {"sha256": _checksum(content)}, indent=1, allow_nan=False)
@@ -77,31 +78,20 @@ def write_profiles(site: Site, path: Path) -> None:
 
 
 def is_profile_file(path: Path) -> bool:
-    """By its start alone, so that a damaged one is not taken for a table."""
+    """Only the start is read, so that a damaged file of profiles is not taken for a table."""
     with path.open("rb") as stream:
         head = stream.read(4096)
     return f'"{FORMAT}"' in head.decode(evident_encoding(head) or "utf-8", errors="ignore")
 
 
 def read_profiles(path: Path) -> Site:
-    stored = _validated(path, _content(path))
-    effects = tuple(
-        EffectProfile(
-            EffectName(*(getattr(one, name) for name in EffectName._fields)),
-            one.status,
-            one.reason,
-            _curve(one.profile),
-            one.definition,
-            one.settings,
-        )
-        for one in stored.effects
-    )
-    site = Site(stored.site, effects, str(path))
+    stored = _validated(path, _read_json(path))
+    site = Site(stored.site, tuple(map(_effect_profile, stored.effects)), str(path))
     _require_distinct(site, _CURE)
     return site
 
 
-def _content(path: Path) -> dict[str, Any]:
+def _read_json(path: Path) -> dict[str, Any]:
     raw = path.read_bytes()
     try:
         content = json.loads(raw.decode(evident_encoding(raw) or "utf-8"))
@@ -135,26 +125,28 @@ def _validated(path: Path, content: dict[str, Any]) -> _File:
 
 
 def _checksum(content: dict[str, Any]) -> str:
-    """Of the content, whatever the spacing, the order of keys or the spelling of numbers."""
+    """The checksum does not depend on spacing, the order of keys or the spelling of numbers."""
     plain = json.loads(json.dumps(content), parse_int=float)
     return hashlib.sha256(json.dumps(plain, sort_keys=True).encode()).hexdigest()
 
 
 def _require_distinct(site: Site, cure: str) -> None:
-    seen = set()
-    for one in site.effects:
-        if one.name in seen:
-            raise SccsError(f"{site.source or site.name}: {one.name.label} stands twice. {cure}")
-        seen.add(one.name)
+    for name, count in Counter(effect.name for effect in site.effects).items():
+        if count > 1:
+            raise SccsError(f"{site.source or site.name}: {name.label} stands twice. {cure}")
 
 
-def _lists(curve: ProfileCurve | None) -> dict[str, list[float]] | None:
+def _as_lists(curve: ProfileCurve | None) -> dict[str, list[float]] | None:
     if curve is None:
         return None
     columns = {"log_ri": curve.grid, "value": curve.values, "slope": curve.slopes}
     # Adding 0 turns -0.0, which not every JSON tool keeps, into 0.0.
-    return {name: [float(f"{one:.12g}") + 0 for one in values] for name, values in columns.items()}
+    return {name: [float(f"{x:.12g}") + 0 for x in values] for name, values in columns.items()}
 
 
-def _curve(stored: _Curve | None) -> ProfileCurve | None:
-    return ProfileCurve(*np.array([stored.log_ri, stored.value, stored.slope])) if stored else None
+def _effect_profile(effect: _Effect) -> EffectProfile:
+    name = EffectName(*(getattr(effect, key) for key in EffectName._fields))
+    points = effect.profile
+    curve = ProfileCurve(*np.array([points.log_ri, points.value, points.slope])) if points else None
+    fields = effect.status, effect.reason, curve, effect.definition, effect.settings
+    return EffectProfile(name, *fields)

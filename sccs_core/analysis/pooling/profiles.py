@@ -19,17 +19,8 @@ from sccs_core.study.windows import Window
 
 _WITH_LIKELIHOOD = (OK, "no_events", "separation")
 # Any other key of an exposure defines its effect, so that a new one cannot be forgotten here.
-_NOT_OF_THE_EFFECT = {"windows", "windows_by_type", "curve", "dispensings", "drugs"}
-_NOT_OF_THE_EFFECT |= {
-    "table",
-    "concepts",
-    "cohorts",
-    "start",
-    "end",
-    "code",
-    "codes",
-    "dose_number",
-}
+_WINDOW_KEYS = {"windows", "windows_by_type", "curve", "dispensings", "drugs"}
+_SOURCE_KEYS = {"table", "concepts", "cohorts", "start", "end", "code", "codes", "dose_number"}
 
 
 class EffectName(NamedTuple):
@@ -56,7 +47,7 @@ class EffectProfile:
     status: str
     reason: str
     curve: ProfileCurve | None
-    """None where the site's data say nothing about the effect."""
+    """It is None where the site's data say nothing about the effect."""
     definition: Mapping[str, str] = field(default_factory=dict)
     """What makes the effect what it is. Sites that differ here cannot be pooled."""
     settings: Mapping[str, str] = field(default_factory=dict)
@@ -86,18 +77,20 @@ def require_likelihood(study: Study) -> None:
 
 
 def profiles_of(model: FittedModel, pair: str = "") -> list[EffectProfile]:
-    """One for each exposure effect. `pair` tells apart the models that share a file."""
-    return [profile for part in model.parts for profile in _of_part(part, model.name, pair)]
+    """A profile for each exposure effect. `pair` tells apart the models that share a file."""
+    return [profile for part in model.parts for profile in _part_profiles(part, model.name, pair)]
 
 
-def _of_part(part: Part, model: str, pair: str) -> Iterator[EffectProfile]:
+def _part_profiles(part: Part, model: str, pair: str) -> Iterator[EffectProfile]:
     study, fit = part.study, part.solution.fit
     require_likelihood(study)
     if study.inference.firth:
         message = "Profiles are made without Firth's penalty, which would count once for each site."
         warnings.warn(message, SccsWarning, stacklevel=2)
     plain = without_penalty(fit) if isinstance(fit, ConditionalFit) else None
-    for effect in (one for one in part.effects if not one.is_time):
+    for effect in part.effects:
+        if effect.is_time:
+            continue
         row, curve = part.row(effect, Inference()), None
         if row["status"] in _WITH_LIKELIHOOD:
             if plain is None:
@@ -122,7 +115,7 @@ def _definition(study: Study, effect: Effect) -> dict[str, str]:
     """All windows of an exposure count, since the baseline is what they leave."""
     if effect.quantities:
         quantity = study.quantities[effect.exposure]
-        lags = _joined(map(str, quantity.lags))
+        lags = _sorted_list(map(str, quantity.lags))
         return {"per": f"{quantity.per:.15g}", "every": quantity.every, "lags": lags}
     definition: dict[str, str] = {}
     for name, exposure in study.exposures.items():
@@ -130,49 +123,47 @@ def _definition(study: Study, effect: Effect) -> dict[str, str]:
             continue
         windows = {"windows": exposure.windows_of(effect.event_type)}
         if effect.event_type == ALL_TYPES:
-            windows |= {
-                f"windows_by_type.{of}": own for of, own in exposure.windows_by_type.items()
-            }
-        own = {
-            key: _joined(f"{label} {_days(window)}" for label, window in named.items())
-            for key, named in windows.items()
-        }
-        rules = exposure.model_dump(exclude=_NOT_OF_THE_EFFECT)
-        own |= {key: _written(value) for key, value in rules.items()}
-        definition |= {f"{name}.{key}": value for key, value in own.items()}
+            by_type = exposure.windows_by_type
+            windows |= {f"windows_by_type.{label}": by_type[label] for label in by_type}
+        for key, named in windows.items():
+            texts = (f"{label} {_window_text(window)}" for label, window in named.items())
+            definition[f"{name}.{key}"] = _sorted_list(texts)
+        rules = exposure.model_dump(exclude=_WINDOW_KEYS | _SOURCE_KEYS)
+        definition |= {f"{name}.{key}": _as_text(value) for key, value in rules.items()}
     if interval := study.population.risk_interval:
-        definition["risk_interval.control"] = _joined(map(_days, interval.control))
+        definition["risk_interval.control"] = _sorted_list(map(_window_text, interval.control))
     return definition
 
 
 def _settings(study: Study, model: str) -> dict[str, str]:
+    other_drugs = ["other drugs"] if study.other_drugs else []
     return {
         "title": study.title,
-        "outcomes": _joined(study.data.type_labels),
-        "exposures": _joined([*study.exposures, *study.quantities]),
+        "outcomes": _sorted_list(study.data.type_labels),
+        "exposures": _sorted_list([*study.exposures, *study.quantities]),
         "model": model,
         "method": study.method.kind,
         "events": study.events,
-        "adjusted for": _joined([*study.time_scales, *["other drugs"] * bool(study.other_drugs)]),
-        "joining of supplies": _joined(
-            f"{name} {key} {_written(value)}"
-            for name, one in study.exposures.items()
+        "adjusted for": _sorted_list([*study.time_scales, *other_drugs]),
+        "joining of supplies": _sorted_list(
+            f"{name} {key} {_as_text(value)}"
+            for name, exposure in study.exposures.items()
             for key in ("gap", "grace", "stockpile")
-            if (value := getattr(one.dispensings, key, None))
+            if (value := getattr(exposure.dispensings, key, None))
         ),
     }
 
 
-def _written(value: object) -> str:
-    return _joined(value) if isinstance(value, tuple) else str(value).lower()
+def _as_text(value: object) -> str:
+    return _sorted_list(value) if isinstance(value, tuple) else str(value).lower()
 
 
-def _days(window: Window) -> str:
-    """With its kind, unless that is what the first release's profiles mean by these days."""
+def _window_text(window: Window) -> str:
+    """The days, and the kind unless the first release's profiles imply it by these days."""
     days = f"[{window.first.written}, {window.last.written}]"
     unstated = "risk" if window.leads_up_to_day_0 else window.implied_kind
     return days if window.kind == unstated else f"{days} {window.kind}"
 
 
-def _joined(texts: Iterable[str]) -> str:
+def _sorted_list(texts: Iterable[str]) -> str:
     return ", ".join(sorted(texts))

@@ -16,24 +16,24 @@ def check_sites(sites: Sequence[Site]) -> None:
     notes: dict[tuple[str, str], str] = {}
     for site in sites:
         for effect in site.effects:
-            # By exposure and not by window, so that a window under another name is found too.
+            # Effects are matched by exposure, so that a window under another name is found too.
             name = effect.name
             first, definition, settings = first_seen.setdefault(
                 (name.pair, name.event_type, name.exposure),
                 (site, effect.definition, effect.settings),
             )
-            for key, theirs, ours in _differences(definition, effect.definition):
+            for key, earlier, later in _differences(definition, effect.definition):
                 raise SccsError(
-                    f"The sites do not estimate the same effect ({name.label}): {key} is {theirs} "
-                    f"in {first.source}, and {ours} in {site.source}. Give all sites the same "
+                    f"The sites do not estimate the same effect ({name.label}): {key} is {earlier} "
+                    f"in {first.source}, and {later} in {site.source}. Give all sites the same "
                     "setting in their study files, and run `sccs profile` again."
                 )
-            for key, theirs, ours in _differences(settings, effect.settings):
+            for key, earlier, later in _differences(settings, effect.settings):
                 notes[site.name, key] = (
-                    f"The studies differ in {key}: {theirs} at {first.name}, and {ours} at "
+                    f"The studies differ in {key}: {earlier} at {first.name}, and {later} at "
                     f"{site.name}. Check that they ask the same question."
                 )
-    for note in [*notes.values(), *_copies(sites)]:
+    for note in [*notes.values(), *_duplicate_warnings(sites)]:
         warnings.warn(note, SccsWarning, stacklevel=2)
 
 
@@ -51,18 +51,18 @@ def _require_distinct(sites: Sequence[Site]) -> None:
 
 def _require_shared_effects(sites: Sequence[Site]) -> None:
     exposures = [
-        {one.name._replace(window="", dose="", subgroup="") for one in site.effects}
+        {effect.name._replace(window="", dose="", subgroup="") for effect in site.effects}
         for site in sites
     ]
-    for place, (site, own) in enumerate(zip(sites, exposures, strict=True)):
+    for place, (site, names) in enumerate(zip(sites, exposures, strict=True)):
         others = set[EffectName]().union(*exposures[:place], *exposures[place + 1 :])
-        if not own:
+        if not names:
             raise SccsError(f"{site.source}: it holds no effect. Leave the file out.")
-        if others and own.isdisjoint(others):
+        if others and names.isdisjoint(others):
             raise SccsError(
-                f"{site.source} shares no effect with another site: it has {min(own).label!r}, and "
-                f"others have {min(others).label!r}. Give exposures and event types the same names "
-                "and the same model at all sites, and run `sccs profile` again."
+                f"{site.source} shares no effect with another site: it has {min(names).label!r}, "
+                f"and others have {min(others).label!r}. Give exposures and event types the same "
+                "names and the same model at all sites, and run `sccs profile` again."
             )
 
 
@@ -70,18 +70,17 @@ def _differences(
     first: Mapping[str, str], second: Mapping[str, str]
 ) -> Iterator[tuple[str, str, str]]:
     for key in {**first, **second}:
-        if (values := (first.get(key, ""), second.get(key, "")))[0] != values[1]:
-            one, other = (repr(value) if value else "not set" for value in values)
-            yield key, one, other
+        earlier, later = first.get(key, ""), second.get(key, "")
+        if earlier != later:
+            yield key, repr(earlier) if earlier else "not set", repr(later) if later else "not set"
 
 
-def _copies(sites: Sequence[Site]) -> Iterator[str]:
+def _duplicate_warnings(sites: Sequence[Site]) -> Iterator[str]:
     """Plain estimates can agree by rounding, but whole profiles hardly by chance."""
     names = defaultdict(list)
     for site in sites:
-        if points := tuple(
-            one.curve.slopes.tobytes() for one in site.effects if one.curve and one.definition
-        ):
+        curves = [effect.curve for effect in site.effects if effect.definition]
+        if points := tuple(curve.slopes.tobytes() for curve in curves if curve):
             names[points].append(site.name)
     for first, *others in names.values():
         for other in others:

@@ -14,7 +14,7 @@ from sccs_core.sources.values.missing import blanked
 from sccs_core.study.sources import Source
 
 COLUMNS = ("site", "log_ri", "se")
-# Numbers beyond these come from a fit that ran off, or from a slip in the decimal mark.
+# Numbers beyond these come from a fit that diverged, or from a slip in the decimal mark.
 _MAX_LOG_RI, _MIN_SE, _MAX_SE = 20, 1e-6, 100
 _SUMMARY = re.compile(
     r"((grand |sub)?totals?|sum|mean|average|overall|all( sites)?|combined|pooled( estimate)?"
@@ -26,8 +26,9 @@ _NO_ESTIMATE = EffectProfile(EffectName(), "no_estimate", "The site gave no esti
 
 def read_site_estimates(path: Path) -> list[Site]:
     table = read_table(Source.model_construct(file=path), COLUMNS)
-    columns = [table.columns["site"], *(blanked(table.columns[one], True) for one in COLUMNS[1:])]
-    cells = zip(*([one.values[code] for code in one.codes] for one in columns), strict=True)
+    columns = [table.columns["site"], *(blanked(table.columns[key], True) for key in COLUMNS[1:])]
+    texts = ([column.values[code] for code in column.codes] for column in columns)
+    cells = zip(*texts, strict=True)
     sites, faults = [], []
     for line, ragged, (text, log_ri, se) in zip(
         table.row_numbers, table.ragged, cells, strict=True

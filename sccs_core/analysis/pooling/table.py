@@ -37,61 +37,65 @@ def pool_sites(
 ) -> pd.DataFrame:
     """Every site has a row for every effect, with numbers or with the reason why not."""
     check_sites(sites)
-    by_site = {site.name: {one.name: one for one in site.effects} for site in sites}
+    by_site = {site.name: {effect.name: effect for effect in site.effects} for site in sites}
     rows: list[Row] = []
     for name in dict.fromkeys(name for effects in by_site.values() for name in effects):
-        found = {site: effects.get(name) for site, effects in by_site.items()}
-        rows += [name._asdict() | dict(row) for row in _rows(found, level, tau_scale)]
+        profiles = {site: effects.get(name) for site, effects in by_site.items()}
+        rows += [name._asdict() | dict(row) for row in _rows(profiles, level, tau_scale)]
     table = pd.DataFrame(rows).assign(level=level).reindex(columns=list(COLUMNS))
     return table.astype({"sites": "Int64", "df": "Int64"})
 
 
 def _rows(
-    found: Mapping[str, EffectProfile | None], level: float, tau_scale: float
+    profiles: Mapping[str, EffectProfile | None], level: float, tau_scale: float
 ) -> Iterator[Row]:
-    for site, effect in found.items():
-        counts = int(bool(effect and effect.curve))
-        yield {"estimate": SITE, "site": site, "sites": counts, **_own(effect, level)}
-    informative = [one for one in found.values() if one and one.curve]
-    curves = [one.curve for one in informative if one.curve]
+    curves, any_events = [], False
+    for site, effect in profiles.items():
+        curve = effect.curve if effect else None
+        yield {
+            "estimate": SITE,
+            "site": site,
+            "sites": int(bool(curve)),
+            **_site_row(effect, level),
+        }
+        if effect and curve:
+            curves.append(curve)
+            any_events |= effect.status != "no_events"
     shared: dict[str, object] = {"site": "", "sites": len(curves)}
-    if not curves:
-        yield from (shared | {"estimate": one, **_none("no_sites")} for one in (FIXED, RANDOM))
-        return
-    fixed = fixed_effect(curves, level)
-    if not _is_covered(fixed, curves):
-        yield from (shared | {"estimate": one, **_none("beyond_grid")} for one in (FIXED, RANDOM))
+    fixed = fixed_effect(curves, level) if curves else None
+    if fixed is None or not _is_covered(fixed, curves):
+        missing = _no_estimate("beyond_grid" if curves else "no_sites")
+        yield from (shared | {"estimate": kind, **missing} for kind in (FIXED, RANDOM))
         return
     if test := heterogeneity(curves):
         shared |= {"q": test.q, "df": test.df, "p_heterogeneity": test.p}
         shared |= {"i_squared": test.i_squared}
-    any_events = any(one.status != "no_events" for one in informative)
     yield shared | {"estimate": FIXED, **estimate_fields(fixed, any_events)}
-    yield shared | {"estimate": RANDOM, **_random(curves, level, tau_scale)}
+    yield shared | {"estimate": RANDOM, **_random_row(curves, level, tau_scale)}
 
 
-def _own(effect: EffectProfile | None, level: float) -> Row:
+def _site_row(effect: EffectProfile | None, level: float) -> Row:
     if effect is None:
-        return _none("not_reported")
+        return _no_estimate("not_reported")
     if effect.curve is None:
         return without_numbers(effect.status, effect.reason)
     return estimate_fields(fixed_effect([effect.curve], level), effect.status != "no_events")
 
 
-def _random(curves: Sequence[ProfileCurve], level: float, tau_scale: float) -> Row:
+def _random_row(curves: Sequence[ProfileCurve], level: float, tau_scale: float) -> Row:
     if len(curves) < 2:
-        return _none("one_site")
-    found = random_effects(curves, level, tau_scale)
-    if found is None:
-        return _none("no_maximum")
-    taus = {"tau": found.tau, "tau_lower": found.tau_lower, "tau_upper": found.tau_upper}
-    return {**estimate_fields(found.mean, events=1), **taus, "tau_scale": tau_scale}
+        return _no_estimate("one_site")
+    fit = random_effects(curves, level, tau_scale)
+    if fit is None:
+        return _no_estimate("no_maximum")
+    taus = {"tau": fit.tau, "tau_lower": fit.tau_lower, "tau_upper": fit.tau_upper}
+    return {**estimate_fields(fit.mean, events=1), **taus, "tau_scale": tau_scale}
 
 
 def _is_covered(estimate: Estimate, curves: Sequence[ProfileCurve]) -> bool:
     places = filter(math.isfinite, (estimate.value, estimate.lower, estimate.upper))
-    return all(one.covers(place) for place in places for one in curves)
+    return all(curve.covers(place) for place in places for curve in curves)
 
 
-def _none(status: str) -> Row:
+def _no_estimate(status: str) -> Row:
     return without_numbers(status, REASONS[status])

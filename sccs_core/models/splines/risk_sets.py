@@ -9,12 +9,12 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from sccs_core.arrays import Ints, distinct_rows
-from sccs_core.follow_up import EventTimes, FollowUp, Placed
+from sccs_core.follow_up import CellRows, EventTimes, FollowUp
 from sccs_core.models.splines.range_sums import RangeSums
 
 
 @dataclass(frozen=True)
-class Pieces(Placed):
+class Pieces(CellRows):
     """The event ages `first:stop` at which a stratum is in one cell."""
 
     first: Ints

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from sccs_core.arrays import Bools, Floats
-from sccs_core.follow_up import Placed
+from sccs_core.follow_up import CellRows
 from sccs_core.models.conditional.fit import Contrasts, Estimate, wald
 from sccs_core.models.conditional.identification import (
     Basis,
@@ -24,7 +24,7 @@ class StepTerms:
     """The rows of time whose rate does not vanish in that limit."""
 
     @classmethod
-    def of(cls, time: Placed, events: Placed, design: Floats) -> Self:
+    def of(cls, time: CellRows, events: CellRows, design: Floats) -> Self:
         shape = int(events.stratum.max()) + 1, len(design)
         counts = events.counts(*shape)
         # In continuous time, an event's own cell may have no length.

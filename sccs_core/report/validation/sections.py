@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from sccs_core.diagnostics import answers
 from sccs_core.estimation.effects import TIME_KINDS
 from sccs_core.report.figures.style import save_figure
 from sccs_core.report.markdown import (
@@ -14,6 +15,7 @@ from sccs_core.report.markdown import (
     bullets,
     callout,
     figure,
+    link,
     literal,
     notes,
     once_in_a_run,
@@ -29,10 +31,10 @@ from sccs_core.report.performance_columns import (
     scale_of,
 )
 from sccs_core.report.validation.agreement_plot import agreement_plot
-from sccs_core.report.validation.rates import experiments_table
 from sccs_core.report.validation.stored import TITLE, StoredValidation, tally
 from sccs_core.simulation.criteria import MAX_FAILED, MET, NOT_JUDGED, NOT_MET
 from sccs_core.simulation.experiments import load
+from sccs_core.simulation.experiments.display import COMMAND, columns, limits_text
 from sccs_core.simulation.experiments.running import SHORTENED
 from sccs_core.study.plan import PRIMARY
 from sccs_core.wording import numbers
@@ -42,10 +44,7 @@ def overview(stored: StoredValidation) -> str:
     titles = {name: plan[PRIMARY].title for name, plan in stored.plans.items()}
     run = stored.performance.groupby("study")["replicates"].first()
     verdicts = stored.criteria.groupby("study")["verdict"].agg(list)
-    counts = {
-        verdict.capitalize(): [verdicts[name].count(verdict) for name in titles]
-        for verdict in (MET, NOT_MET, NOT_JUDGED)
-    }
+    counts = _verdict_counts([verdicts[name] for name in titles])
     unmet = [literal(title) for name, title in titles.items() if NOT_MET in verdicts[name]]
     missed = stored.rates["experiment"][stored.rates["verdict"] == NOT_MET].unique()
     unmet += [literal(load(name).title) for name in missed]
@@ -75,7 +74,7 @@ def overview(stored: StoredValidation) -> str:
         )
         if titles
         else "",
-        experiments_table(stored),
+        _experiments_table(stored),
     )
 
 
@@ -115,6 +114,11 @@ def methods(stored: StoredValidation) -> str:
         "figure at full precision, with its Monte Carlo error, and also those of age groups and "
         "seasons.",
     )
+
+
+def _verdict_counts(rows: list[list[str]]) -> dict[str, list[int]]:
+    verdicts = (MET, NOT_MET, NOT_JUDGED)
+    return {verdict.capitalize(): [row.count(verdict) for row in rows] for verdict in verdicts}
 
 
 def _study(stored: StoredValidation, name: str, place: int) -> str:
@@ -158,7 +162,7 @@ def _criteria_table(rows: pd.DataFrame, place: int) -> str:
             "Ours": [measured(row["measure"], row["value"], row["mcse"]) for row in records],
             "Published": [_stated(row["measure"], row["published"]) for row in records],
             "Limits": map(_limits, records),
-            "Verdict": [one.upper() if one == NOT_MET else one for one in rows["verdict"]],
+            "Verdict": rows["verdict"].replace(NOT_MET, NOT_MET.upper()),
         },
     )
 
@@ -166,7 +170,8 @@ def _criteria_table(rows: pd.DataFrame, place: int) -> str:
 def _measure(row: Mapping[Any, Any]) -> str:
     if row["item"]:
         return f"Concern about {row['item']}, %"
-    return MEASURE_NAMES[row["measure"]] + f", less that of {row['against']}" * bool(row["against"])
+    name = MEASURE_NAMES[row["measure"]]
+    return f"{name}, less that of {row['against']}" if row["against"] else name
 
 
 def _analyses(rows: pd.DataFrame) -> list[str]:
@@ -174,12 +179,84 @@ def _analyses(rows: pd.DataFrame) -> list[str]:
 
 
 def _stated(measure: str, value: float) -> str:
-    """With the digits that it was given."""
+    """The value with the digits that the study file gave it."""
     return f"{round(scale_of(measure) * value, 10):g}" if math.isfinite(value) else ""
 
 
 def _limits(row: Mapping[Any, Any]) -> str:
     low, high = (_stated(row["measure"], row[end]) for end in ("min", "max"))
-    if low and high:
-        return f"{low} to {high}"
-    return f"\u2265 {low}" if low else f"\u2264 {high}" if high else numbers.NOTHING
+    return limits_text(low, high) or numbers.NOTHING
+
+
+def _experiments_table(stored: StoredValidation) -> str:
+    if stored.rates.empty:
+        return ""
+    verdicts = stored.rates.groupby("experiment", sort=False)["verdict"].agg(list)
+    return table(
+        "experiments",
+        "The rate experiments, and the verdicts on their figures.",
+        {"Experiment": [link(load(name).title, f"rates-{name}") for name in verdicts.index]},
+        _verdict_counts(list(verdicts)),
+    )
+
+
+def experiments(stored: StoredValidation) -> str:
+    if stored.rates.empty:
+        return ""
+    return blocks(
+        "## Error rates",
+        "Each experiment below measures how often an interval holds the truth, how often a verdict "
+        "is given, or how far an estimate is biased. A figure is computed exactly, or is a mean "
+        "over replicates, with its Monte Carlo error in brackets. It meets its limits if it lies "
+        "within two such errors of them. Where some replicates gave no number, the table says how "
+        "many did. A replicate's random numbers follow from the names of its experiment and "
+        "setting and from its own number, so no seed is chosen. `tables/rates.csv` holds every "
+        "figure at full precision.",
+        *(_experiment(stored, name) for name in stored.rates["experiment"].unique()),
+    )
+
+
+def _experiment(stored: StoredValidation, name: str) -> str:
+    experiment = load(name)
+    rows = stored.rates[stored.rates["experiment"] == name]
+    failures = rows["reason"][(rows["verdict"] == NOT_MET) & (rows["reason"] != "")].unique()
+    return blocks(
+        f"### {literal(experiment.title)} {{#rates-{name}}}",
+        literal(experiment.description),
+        f"Command: `{COMMAND} {name}`",
+        table(f"rates-{name}", f"{literal(experiment.title)}.", *columns(rows)),
+        notes((NOT_MET.capitalize(), reason) for reason in failures),
+    )
+
+
+def answer_rates(stored: StoredValidation) -> str:
+    rates = stored.answers
+    if rates.empty:
+        return ""
+    rows = rates.drop_duplicates(["study", "item", "size"])
+    links = {
+        name: link(plan[PRIMARY].title, f"study-{place}")
+        for place, (name, plan) in enumerate(stored.plans.items(), start=1)
+    }
+    shares = {}
+    for answer in answers.WORST_FIRST:
+        column = rates["share"][rates["answer"] == answer]
+        if column.any() or answer in (answers.CONCERN, answers.NOT_ASSESSED, answers.MET):
+            shares[f"{answer.capitalize()}, %"] = [measured("concern", share) for share in column]
+    firsts = ~rows.duplicated(["study", "item"])
+    return blocks(
+        "## The checklist's answers",
+        "@tbl-answers shows how often an item got each answer, from all of its diagnostics "
+        "together. Only a study's largest size is held against its criteria, and the study's own "
+        "section has its bias and coverage at that size. The Monte Carlo error of a rate is at "
+        f"most {measured('concern', rates['mcse'].max())} points.",
+        table(
+            "answers",
+            "The share of replicates with each answer. The size is the number of people simulated.",
+            {
+                "Study": [links.get(name, "") for name in once_in_a_run(rows["study"])],
+                "Item": rows["item"].where(firsts, ""),
+            },
+            {"Size": map(numbers.whole, rows["size"]), **shares},
+        ),
+    )

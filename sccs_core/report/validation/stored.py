@@ -38,7 +38,8 @@ class StoredValidation:
 
 
 def read_plans(path: Path) -> dict[str, Plan]:
-    return {name: plan_from_json(one) for name, one in json.loads(path.read_text("utf-8")).items()}
+    plans = json.loads(path.read_text("utf-8"))
+    return {name: plan_from_json(plan) for name, plan in plans.items()}
 
 
 def read_table(path: Path) -> pd.DataFrame:
@@ -50,5 +51,5 @@ def tally(*tables: pd.DataFrame) -> str:
     met, unmet, unjudged = map(verdicts.count, (MET, NOT_MET, NOT_JUDGED))
     if not met + unmet:
         return "No criterion was judged."
-    others = f" {counted(unjudged, 'further figure')} had no verdict." * bool(unjudged)
+    others = f" {counted(unjudged, 'further figure')} had no verdict." if unjudged else ""
     return f"Criteria met: {met} of {met + unmet}.{others}"

@@ -8,9 +8,10 @@ import pandas as pd
 
 from sccs_core.simulation.criteria import MET, NOT_MET
 from sccs_core.simulation.experiments.definition import Rate
+from sccs_core.wording.numbers import NOTHING
 
 COMMAND = "python -m sccs_core.simulation.experiments"
-NOTHING = "\u2013"
+
 
 Columns = dict[str, list[str]]
 
@@ -32,7 +33,7 @@ def columns(rates: pd.DataFrame) -> tuple[Columns, Columns]:
 
 
 def _figure(row: Mapping[Any, Any]) -> str:
-    """With its Monte Carlo error in brackets, unless it is exact."""
+    """The figure with its Monte Carlo error in brackets, unless it is exact."""
     if math.isnan(row["value"]):
         return NOTHING
     scale, decimals, unit = (100, 1, "%") if row["kind"] == Rate.kind else (1, 3, "")
@@ -54,6 +55,11 @@ def _limits(row: Mapping[Any, Any]) -> str:
     low, high = (
         f"{scale * row[end]:.3g}{unit}" if math.isfinite(row[end]) else "" for end in ("min", "max")
     )
+    return limits_text(low, high)
+
+
+def limits_text(low: str, high: str) -> str:
+    """Either limit may be empty."""
     if low and high:
         return f"{low} to {high}"
     return f"\u2265 {low}" if low else f"\u2264 {high}" if high else ""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sccs_core.simulation.criteria import MET, NOT_JUDGED, NOT_MET
+from sccs_core.simulation.criteria import MET, NO_LIMITS, NOT_JUDGED, NOT_MET
 from sccs_core.simulation.experiments import EXPERIMENTS, load
 from sccs_core.simulation.experiments.definition import ExactSetting, Figures, Measure
 from sccs_core.simulation.performance import mean_with_error
@@ -78,7 +78,7 @@ def _verdict(measure: Measure, value: float, error: float, shortened: bool) -> t
     if shortened:
         return NOT_JUDGED, SHORTENED
     if math.isinf(measure.minimum) and math.isinf(measure.maximum):
-        return NOT_JUDGED, "It is shown for comparison, and has no limits."
+        return NOT_JUDGED, NO_LIMITS
     if not math.isfinite(value + error):
         return NOT_MET, "Too few replicates gave a finite number."
     allowance = ALLOWED_MONTE_CARLO_ERRORS * error
