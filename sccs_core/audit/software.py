@@ -23,7 +23,7 @@ class Software(Record):
 
     @property
     def fingerprint(self) -> str:
-        """Of all that can change a result. Where and with which studies it is run cannot."""
+        """A hash of all that can change a result. The workflow's YAML settings cannot."""
         code = {name: hashed for name, hashed in self.code.items() if not name.endswith(".yaml")}
         return value_sha256(self.model_dump() | {"code": code})
 
@@ -35,8 +35,8 @@ def installed() -> Software:
 
 
 def code_files() -> dict[str, Path]:
-    """By their place in a checkout, however they were installed."""
-    found = {
+    """The files of code by their path in a checkout, however they were installed."""
+    files = {
         f"{PACKAGE.name}/{name}": path
         for name, path in files_under(PACKAGE).items()
         if name.endswith((".py", "py.typed")) and not name.startswith("bundled/")
@@ -45,8 +45,8 @@ def code_files() -> dict[str, Path]:
         for path in (ROOT / top, *files_under(ROOT / top).values()):
             name = path.relative_to(ROOT)
             if path.is_file() and not any(part.startswith((".", "__")) for part in name.parts):
-                found[name.as_posix()] = path
-    return dict(sorted(found.items()))
+                files[name.as_posix()] = path
+    return dict(sorted(files.items()))
 
 
 @cache
@@ -55,9 +55,9 @@ def packages() -> dict[str, str]:
     from packaging.requirements import Requirement
     from packaging.utils import canonicalize_name
 
-    versions, seen, due = {}, set(), [(PROJECT, "postgresql")]
-    while due:
-        name, extra = due.pop()
+    versions, seen, waiting = {}, set(), [(PROJECT, "postgresql")]
+    while waiting:
+        name, extra = waiting.pop()
         if (name, extra) in seen:
             continue
         seen.add((name, extra))
@@ -68,9 +68,13 @@ def packages() -> dict[str, str]:
         versions[name] = metadata["Version"]
         # Most lines belong to extras, and are slow to parse.
         lines = [
-            one for one in metadata.get_all("Requires-Dist", []) if extra or "extra ==" not in one
+            line
+            for line in metadata.get_all("Requires-Dist", [])
+            if extra or "extra ==" not in line
         ]
         for needed in map(Requirement, lines):
             if not needed.marker or needed.marker.evaluate({"extra": extra}):
-                due += [(canonicalize_name(needed.name), one) for one in ("", *needed.extras)]
+                waiting += [
+                    (canonicalize_name(needed.name), wanted) for wanted in ("", *needed.extras)
+                ]
     return dict(sorted(versions.items()))

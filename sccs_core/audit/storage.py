@@ -4,10 +4,11 @@ import hashlib
 import json
 import os
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, ClassVar, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, StringConstraints, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, StringConstraints
 
 from sccs_core.errors import SccsError
 
@@ -19,8 +20,8 @@ Sha256 = Annotated[str, StringConstraints(pattern=r"^[0-9a-f]{64}$")]
 
 def stays_inside(name: str) -> bool:
     """Whether a path from an archive leads to a place within its folder, on any system."""
-    is_odd = re.search(r"[\\\x00-\x1f]|^[A-Za-z]:", name)
-    return not is_odd and not {"", ".", ".."} & set(name.split("/"))
+    is_unsafe = re.search(r"[\\\x00-\x1f]|^[A-Za-z]:", name)
+    return not is_unsafe and not {"", ".", ".."} & set(name.split("/"))
 
 
 def _inside(name: str) -> str:
@@ -30,6 +31,7 @@ def _inside(name: str) -> str:
 
 
 Inside = Annotated[str, AfterValidator(_inside)]
+"""A relative path that cannot lead out of its folder."""
 
 
 class Record(BaseModel):
@@ -48,12 +50,19 @@ class Stored(Record):
         return cls.parse(path.read_bytes(), str(path))
 
     @classmethod
+    def read_or_none(cls, path: Path) -> Self | None:
+        """None if the file is missing, damaged or from a later release."""
+        with suppress(SccsError, OSError):
+            return cls.read(path)
+        return None
+
+    @classmethod
     def parse(cls, written: bytes, path: str) -> Self:
         try:
             content = json.loads(written)
             if content["format"] <= cls.latest_format:
                 return cls.model_validate(content)
-        except (ValueError, ValidationError, KeyError, TypeError, RecursionError):
+        except (ValueError, KeyError, TypeError, RecursionError):
             raise SccsError(f"{path} is damaged. {cls.cure}") from None
         raise SccsError(f"{path} is from a later release of sccs-core. Install that release.")
 
@@ -76,16 +85,16 @@ def value_sha256(value: object) -> str:
 
 
 def files_under(folder: Path) -> dict[str, Path]:
-    """By their path from the folder. A link counts as a file, and is not followed."""
-    found = [path for path in folder.rglob("*") if path.is_symlink() or not path.is_dir()]
+    """The files by their path from the folder. A link counts as a file, and is not followed."""
+    files = [path for path in folder.rglob("*") if path.is_symlink() or not path.is_dir()]
     # Snakemake dates a folder by an empty file within it.
-    stamps = [path for path in found if path.name == ".snakemake_timestamp" and path.is_file()]
-    found = [path for path in found if path not in stamps or path.stat().st_size]
-    return dict(sorted((path.relative_to(folder).as_posix(), path) for path in found))
+    stamps = [path for path in files if path.name == ".snakemake_timestamp" and path.is_file()]
+    files = [path for path in files if path not in stamps or path.stat().st_size]
+    return dict(sorted((path.relative_to(folder).as_posix(), path) for path in files))
 
 
 def write_whole(path: Path, content: bytes) -> None:
-    """A kill or a full disk leaves the earlier content or the new one, and never a part."""
+    """Write so that a kill or a full disk leaves the old content or the new, and never a part."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(path.name + UNFINISHED)
     try:

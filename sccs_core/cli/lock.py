@@ -7,7 +7,7 @@ from pathlib import Path
 from sccs_core.audit.plan.lock import lock_path
 from sccs_core.audit.runs import locking
 from sccs_core.audit.runs.guard import exclusive
-from sccs_core.audit.runs.ledger import AMEND
+from sccs_core.audit.runs.ledger import Action
 from sccs_core.audit.runs.ownership import claim
 from sccs_core.audit.runs.run_record import RunRecord, catch_up
 from sccs_core.audit.runs.signing import signed
@@ -21,15 +21,17 @@ from sccs_core.text import listed
 
 
 def lock_study(study: Path, results: Path, reason: str, key: Path | None) -> None:
-    with _opened(study, results) as record:
-        change = locking.locked(record.lock, record.plan, reason, record.ledger, record.folder)
+    with _exclusive_record(study, results) as record:
+        change = locking.locked(record.lock, record.plan, reason, record.ledger)
         if not change:
             say(f"The plan is as {lock_path(study)} has it. Nothing was written.")
             return
         _write(record, change, key)
     lock, event = change
     version = lock.versions[-1]
-    done = f"Recorded amendment {len(lock.versions) - 1}" if event.action == AMEND else "Locked"
+    done = (
+        f"Recorded amendment {len(lock.versions) - 1}" if event.action == Action.AMEND else "Locked"
+    )
     say(f"{done} in {lock_path(study)}. Keep that file with the study file.")
     say(f"The plan's hash: {version.sha256}")
     if version.estimates_came_first:
@@ -55,8 +57,8 @@ def _unset_keys(study: Study) -> Iterator[str]:
 
 
 def unblind_study(study: Path, results: Path, reason: str) -> None:
-    with _opened(study, results) as record:
-        change = locking.unblinded(record.lock, record.plan, reason, record.ledger, record.folder)
+    with _exclusive_record(study, results) as record:
+        change = locking.unblinded(record.lock, record.plan, reason, record.ledger)
         _write(record, change, None)
     say(f"Recorded the reason in {lock_path(study)}. The next run shows the estimates.")
     say_head(record.folder, record.ledger.head)
@@ -67,7 +69,7 @@ def say_head(folder: Path, head: str) -> None:
 
 
 @contextmanager
-def _opened(study: Path, results: Path) -> Iterator[RunRecord]:
+def _exclusive_record(study: Path, results: Path) -> Iterator[RunRecord]:
     record = Project([study], results, "pandoc").record(Layout(results, study.stem))
     with exclusive(record.folder, record.work):
         record.require_ownership()

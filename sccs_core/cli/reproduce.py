@@ -30,39 +30,39 @@ def reproduce_bundle(
     if folder.is_relative_to(bundle.resolve()):
         raise SccsError(f"{output} is within the bundle. Choose an --output outside it.")
     with opened(bundle) as files:
-        found = verify(files, bundle)
-        if not found.is_bundle:
+        findings = verify(files, bundle)
+        if not findings.is_bundle:
             raise SccsError(f"{bundle} is not a bundle. `sccs bundle` writes one.")
-        if found.problems or not found.manifest:
-            say_problems(found, bundle)
+        if findings.problems or not findings.manifest:
+            say_problems(findings, bundle)
             say("Nothing was run.")
             return 1
         # The study is set up beside its data, which the bundle can hold.
         private = folder / PATIENT_LEVEL
         private.mkdir(parents=True)
         try:
-            staged = stage(files, found.manifest, private, data, variable)
+            staged = stage(files, findings.manifest, private, data, variable)
         except (SccsError, OSError):
             # The same command, once it is put right, has to find the folder empty.
             shutil.rmtree(private)
             raise
         staged.environment |= bundled_code(files, folder) if with_its_code else {}
-        results = rerun(staged, found.manifest, folder, str(cores or "all"))
-        comparison = compare(files, found.manifest, staged, results)
+        results = rerun(staged, findings.manifest, folder, str(cores or "all"))
+        comparison = compare(files, findings.manifest, staged, results)
     _show(comparison)
     say(f"The new results are in {results}.")
     return int(bool(comparison.differing))
 
 
-def _show(found: Comparison) -> None:
-    say("The study was not reproduced." if found.differing else "The study was reproduced.")
+def _show(comparison: Comparison) -> None:
+    say("The study was not reproduced." if comparison.differing else "The study was reproduced.")
     groups = {
-        "Identical": found.identical,
-        "Within the tolerance": found.agreeing,
-        "Different": [f"{name}: {how}" for name, how in found.differing.items()],
+        "Identical": comparison.identical,
+        "Within the tolerance": comparison.agreeing,
+        "Different": [f"{name}: {how}" for name, how in comparison.differing.items()],
     }
     for heading, names in groups.items():
         say(f"\n{heading}: {counted(len(names), 'file')}")
         say_each("  ", names)
-    say(f"\nThe tolerance: {TOLERANCE}\n" if found.agreeing or found.differing else "")
-    say_each("", found.circumstances)
+    say(f"\nThe tolerance: {TOLERANCE}\n" if comparison.agreeing or comparison.differing else "")
+    say_each("", comparison.circumstances)

@@ -24,6 +24,8 @@ from sccs_core.study.plan import PRIMARY
 
 _JOB = re.compile(r"Job \d+: (.*)")
 _TOTAL = re.compile(r"total\s+(\d+)")
+# Snakemake counts the targets as jobs, but they do no work.
+_TARGET = re.compile(r"(all|intervals)\s+1$")
 _DRY_RUN = {"-n", "--dry-run", "--dryrun"}
 _REFUSED = {
     **dict.fromkeys(("--configfile", "--configfiles"), "replace this command's own settings"),
@@ -48,7 +50,7 @@ def run_studies(
     # Snakemake works inside the results folder, so its own records travel with the results.
     (results / "_work").mkdir(parents=True, exist_ok=True)
     for study in project.plans:
-        _prepare(project, study, only_looks=bool(_DRY_RUN & set(options)))
+        _prepare(project, study, is_dry_run=bool(_DRY_RUN & set(options)))
     settings = {
         "studies": list(map(str, project.files.values())),
         "results": ".",
@@ -60,14 +62,15 @@ def run_studies(
     with tempfile.TemporaryDirectory(dir=results.absolute() / "_work") as scratch:
         config = Path(scratch) / "config.json"
         config.write_text(json.dumps(settings))
-        command = [sys.executable, "-P", "-m", "snakemake", "all", *["intervals"] * intervals]
+        targets = ["all", "intervals"] if intervals else ["all"]
+        command = [sys.executable, "-P", "-m", "snakemake", *targets]
         command += ["--snakefile", str(ROOT / "Snakefile"), "--configfile", str(config)]
         command += ["--workflow-profile", str(ROOT / "profiles" / "default")]
         # Snakemake's lock would outlive a killed run. The audit trail holds one that does not.
         command += ["--nolock"]
         command += ["--directory", str(results.absolute()), "--cores", cores, *options]
         try:
-            code, transcript = _plainly(command) if options else _with_progress(command)
+            code, transcript = _with_full_output(command) if options else _with_progress(command)
         except Stopped:
             _enter_interruption(project)
             say("The run was stopped. The same command finishes what is missing.", err=True)
@@ -79,10 +82,10 @@ def run_studies(
     return 0
 
 
-def _prepare(project: Project, study: str, only_looks: bool) -> None:
+def _prepare(project: Project, study: str, is_dry_run: bool) -> None:
     """Say what stands in the way before Snakemake starts, and clear the last run's messages."""
     record = project.record(Layout(project.results, study))
-    with nullcontext() if only_looks else exclusive(record.folder, record.work):
+    with nullcontext() if is_dry_run else exclusive(record.folder, record.work):
         record.require_ownership()
         for problem in _problem_files(project, study):
             problem.unlink()
@@ -102,10 +105,10 @@ def _split(arguments: Sequence[str]) -> tuple[list[Path], list[str]]:
     options: list[str] = []
     for argument in arguments:
         is_yaml = argument.lower().endswith((".yaml", ".yml"))
-        taken = options[-1:] in (["--profile"], ["--workflow-profile"])
+        is_profile = options[-1:] in (["--profile"], ["--workflow-profile"])
         if harm := _REFUSED.get(argument.partition("=")[0]):
             raise SccsError(f"{argument.partition('=')[0]} would {harm}. Leave it out.")
-        if not argument.startswith("-") and (not options or (is_yaml and not taken)):
+        if not argument.startswith("-") and (not options or (is_yaml and not is_profile)):
             studies.append(Path(argument))
         else:
             options.append(argument)
@@ -114,7 +117,7 @@ def _split(arguments: Sequence[str]) -> tuple[list[Path], list[str]]:
     return studies, options
 
 
-def _plainly(command: list[str]) -> tuple[int, str]:
+def _with_full_output(command: list[str]) -> tuple[int, str]:
     with supervised(command) as process:
         return process.wait(), ""
 
@@ -132,10 +135,7 @@ def _with_progress(command: list[str]) -> tuple[int, str]:
         for line in process.stdout or ():
             lines.append(line)
             if match := _TOTAL.match(line):
-                total = str(
-                    int(match[1])
-                    - sum(bool(re.match(r"(all|intervals)\s+1$", one)) for one in lines)
-                )
+                total = str(int(match[1]) - len(list(filter(_TARGET.match, lines))))
             elif match := _JOB.match(line):
                 started += 1
                 say(f"[{started}/{total}] {match[1]}", err=True)
@@ -146,18 +146,14 @@ def _with_progress(command: list[str]) -> tuple[int, str]:
     return process.returncode, "".join(lines)
 
 
-def _problem_files(project: Project, study: str | None = None) -> list[Path]:
-    folders = [
-        Path(Layout(project.results, name).log(""))
-        for name in ([study] if study else project.plans)
-    ]
-    return [path for folder in folders for path in sorted(folder.rglob(f"*{PROBLEM_SUFFIX}"))]
+def _problem_files(project: Project, study: str) -> list[Path]:
+    return sorted(Path(Layout(project.results, study).log("")).rglob(f"*{PROBLEM_SUFFIX}"))
 
 
 def _explain_failure(project: Project, code: int, transcript: str) -> int:
     if message := full_disk(transcript) or unwritable(transcript):
         raise SccsError(message)
-    if not _problem_files(project):
+    if not any(_problem_files(project, study) for study in project.plans):
         say(transcript, err=True)
         return code
     for study in project.plans:

@@ -12,23 +12,23 @@ from sccs_core.text import counted
 
 def verify_path(path: Path, heads: Sequence[str], signers: Path | None) -> int:
     with working_on("Verifying"), opened(path) as files:
-        found = verify(files, path, heads, signers)
-    if found.problems:
-        say_problems(found, path)
+        findings = verify(files, path, heads, signers)
+    if findings.problems:
+        say_problems(findings, path)
         return 1
     say(f"{path} is verified.")
-    say_each("  ", found.confirmed)
-    say_each("Not checked: ", found.unchecked)
-    say(f"Ledger head: {found.entries[-1].sha256}")
+    say_each("  ", findings.confirmed)
+    say_each("Not checked: ", findings.unchecked)
+    say(f"Ledger head: {findings.entries[-1].sha256}")
     if not heads and not signers:
         say("A ledger that was rewritten as a whole would pass. To rule that out, give --head.")
     return 0
 
 
-def say_problems(found: Findings, path: Path) -> None:
-    say(f"{path} failed verification, with {counted(len(found.problems), 'problem')}:")
-    say_each("  - ", found.problems)
-    say_each("Not checked: ", found.unchecked)
+def say_problems(findings: Findings, path: Path) -> None:
+    say(f"{path} failed verification, with {counted(len(findings.problems), 'problem')}:")
+    say_each("  - ", findings.problems)
+    say_each("Not checked: ", findings.unchecked)
 
 
 def say_each(start: str, lines: Sequence[str]) -> None:

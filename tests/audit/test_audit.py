@@ -202,7 +202,7 @@ def test_a_changed_or_hostile_bundle_is_not_run(done, tmp_path):
         link: "study/data/link is a link or a device, and not a file",
     }.items():
         bad = rewritten(
-            done / "whole", tmp_path / "bad", lambda all, one=name: all.update({one: b"x"})
+            done / "whole", tmp_path / "bad", lambda all, member=name: all.update({member: b"x"})
         )
         assert problems(bad) == [expected]
         assert sccs("reproduce", bad, "--output", tmp_path / "new").exit_code == 1
@@ -249,7 +249,8 @@ def test_a_newer_release_verifies_the_results_and_bundles_them_only_after_a_reru
 
 KILLED_BUNDLE = """
 import os, signal, sys
-from sccs_core.audit import bundle, ledger
+from sccs_core.audit.bundles import bundle
+from sccs_core.audit.runs import ledger
 from sccs_core.cli import main
 owner, name = {"pack": (bundle, "_pack"), "enter": (ledger.Ledger, "append")}[sys.argv.pop(1)]
 step = getattr(owner, name)
@@ -311,8 +312,8 @@ def test_a_run_that_is_killed_ten_times_ends_as_an_unbroken_one(done, resumed):
     folder = resumed / "results/study"
     assert released(folder) == released(done / "results/study")
     assert problems(folder) == []
-    actions = [one["action"] for one in entries(folder)]
-    assert [actions.count(one) for one in ("start", "interrupt", "finish")] == [11, 10, 1]
+    actions = [entry["action"] for entry in entries(folder)]
+    assert [actions.count(action) for action in ("start", "interrupt", "finish")] == [11, 10, 1]
 
 
 def test_a_full_disk_is_a_clear_error_and_the_results_are_rebuilt(done, resumed, tmp_path):

@@ -15,7 +15,7 @@ from support.steps import stored
 from sccs_core.audit.bundles.agreement import difference
 from sccs_core.audit.bundles.transport import write_transport
 from sccs_core.audit.plan.meaning import meaning_of
-from sccs_core.audit.runs.inputs import inputs_of, travelling_study
+from sccs_core.audit.runs.inputs import inputs_of, portable_study
 from sccs_core.report.figures.style import panel_grid, save_figure, styled
 from sccs_core.report.layouts import sections
 from sccs_core.study.plan import load_plan
@@ -24,10 +24,10 @@ from sccs_core.study.plan import load_plan
 def travelled(study, folder):
     plan = load_plan(study)
     inputs = inputs_of(study, plan, folder)
-    for name, one in inputs.items():
+    for name, source in inputs.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        shutil.copy(one.path, folder / name)
-    (folder / study.name).write_bytes(travelling_study(study, plan))
+        shutil.copy(source.path, folder / name)
+    (folder / study.name).write_bytes(portable_study(study, plan))
     moved = load_plan(folder / study.name)
     assert meaning_of(moved) == meaning_of(plan)
     for name, analysis in moved.items():
@@ -41,8 +41,8 @@ def travelled(study, folder):
 def test_an_example_travels_with_its_data(tmp_path, name):
     inputs = travelled(ROOT / f"config/studies/{name}.yaml", tmp_path)
     assert len(inputs) > 3
-    for place, one in list(inputs.items())[1:]:
-        assert one.sha256 == hashlib.sha256((tmp_path / place).read_bytes()).hexdigest()
+    for place, source in list(inputs.items())[1:]:
+        assert source.sha256 == hashlib.sha256((tmp_path / place).read_bytes()).hexdigest()
 
 
 def test_files_of_one_name_stay_apart_and_code_lists_are_told_from_data(tmp_path):
@@ -50,12 +50,12 @@ def test_files_of_one_name_stay_apart_and_code_lists_are_told_from_data(tmp_path
     cases(seed=1).to_csv(tmp_path / "old/study.csv", index=False)
     (tmp_path / "codes.csv").write_text("code\nF\n")
     codes = {"code": "sex", "codes": {"table": {"file": "codes.csv", "column": "code"}}}
-    own = {"vax": {"codes": {"table": {"file": "study.csv", "column": "sex"}}}}
-    analyses = {"old": {"data": {"file": "old\\study.csv"}}, "own": {"exposures": own}}
+    exposures = {"vax": {"codes": {"table": {"file": "study.csv", "column": "sex"}}}}
+    analyses = {"old": {"data": {"file": "old\\study.csv"}}, "own": {"exposures": exposures}}
     study = write_study(
         tmp_path, cases(), exposures={"vax": RISK["vax"] | codes}, analyses=analyses
     )
-    assert {name: one.role for name, one in travelled(study, tmp_path / "new").items()} == {
+    assert {name: source.role for name, source in travelled(study, tmp_path / "new").items()} == {
         "study.yaml": "study",
         "data/study.csv": "data",
         "data/codes.csv": "codes",
@@ -74,8 +74,8 @@ def test_another_reader_gets_the_data_back_from_the_transport_files(tmp_path):
     assert set(dictionary["version"]) == {5}
 
     def read(name):
-        own = dictionary[dictionary["file"] == name].set_index("variable")["column"]
-        return pd.read_sas(tmp_path / "xpt" / name, encoding="utf-8").rename(columns=own)
+        columns = dictionary[dictionary["file"] == name].set_index("variable")["column"]
+        return pd.read_sas(tmp_path / "xpt" / name, encoding="utf-8").rename(columns=columns)
 
     back = read("study.xpt")
     pd.testing.assert_frame_equal(back, table.drop(columns="sex")[list(back)], check_dtype=False)
@@ -99,7 +99,7 @@ def test_another_reader_gets_the_data_back_from_the_transport_files(tmp_path):
     ],
 )
 def test_tables_agree_only_in_their_last_digits(row, found):
-    original, rebuilt = (f"window,days,ri,p\n{one}\n" for one in ("risk,12345678,2.5,0.0", row))
+    original, rebuilt = (f"window,days,ri,p\n{line}\n" for line in ("risk,12345678,2.5,0.0", row))
     assert difference("a.csv", original.encode(), rebuilt.encode()) == found
 
 
@@ -166,7 +166,7 @@ def test_every_example_keeps_its_meaning_and_its_words_when_it_travels(tmp_path)
     odd.write_text(f'{odd.read_text()}title: "\\u201cnull\\u00a0\\u201d"\n')
     for study in (odd, *ROOT.glob("config/*/*.yaml"), *SHARED.glob("studies/*.yaml")):
         plan = load_plan(study)
-        (tmp_path / "moved.yaml").write_bytes(travelling_study(study, plan))
+        (tmp_path / "moved.yaml").write_bytes(portable_study(study, plan))
         moved = load_plan(tmp_path / "moved.yaml")
         assert meaning_of(moved) == meaning_of(plan)
         assert moved["primary"].title == plan["primary"].title

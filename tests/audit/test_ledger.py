@@ -39,12 +39,12 @@ def test_the_chain_can_be_checked_as_the_manual_says(tmp_path):
         Ledger(tmp_path).append(Event.now("start", reason, numbers={"b": 1, "a": None}))
     previous = None
     for number, entry in enumerate(entries(tmp_path), start=1):
-        own = entry.pop("sha256")
+        stored_hash = entry.pop("sha256")
         text = json.dumps(entry, sort_keys=True, separators=(",", ":"))
-        assert own == hashlib.sha256(text.encode("ascii")).hexdigest()
+        assert stored_hash == hashlib.sha256(text.encode("ascii")).hexdigest()
         assert (entry["format"], entry["number"], entry["previous"]) == (1, number, previous)
         assert entry["time"].endswith("Z")
-        previous = own
+        previous = stored_hash
     assert number == 3
 
 
@@ -60,9 +60,11 @@ def test_parallel_jobs_are_each_entered_once_even_if_entering_is_cut_short(tmp_p
     for path, content in left.items():
         path.write_bytes(content)
     enter_receipts(Ledger(tmp_path), tmp_path / "work")
-    made = [pair for one in entries(tmp_path) for pair in one["details"]["outputs"].items()]
+    made = [pair for entry in entries(tmp_path) for pair in entry["details"]["outputs"].items()]
     names = [f"{job}-{number}" for job in "abcd" for number in range(25)]
-    assert sorted(made) == sorted((one, hashlib.sha256(one.encode()).hexdigest()) for one in names)
+    assert sorted(made) == sorted(
+        (name, hashlib.sha256(name.encode()).hexdigest()) for name in names
+    )
 
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="There is no device that is always full")
@@ -75,7 +77,7 @@ def test_a_full_disk_leaves_the_ledger_as_it_was(tmp_path):
         ledger.append(Event.now("finish"))
     assert (tmp_path / LEDGER).read_bytes() == before
     ledger.append(Event.now("fail"))
-    assert [one.action for one in Ledger(tmp_path).entries] == ["start", "fail"]
+    assert [entry.action for entry in Ledger(tmp_path).entries] == ["start", "fail"]
 
 
 def test_nothing_is_added_to_a_broken_ledger(tmp_path):

@@ -17,7 +17,7 @@ from support.steps import NO_DEFAULTS, stored
 from sccs_core.analysis.sensitivity.remedies import DEFAULTS
 from sccs_core.audit.plan.lock import Lock
 from sccs_core.audit.plan.meaning import meaning_of
-from sccs_core.audit.runs.receipts import shows_estimates
+from sccs_core.audit.released_tables import shows_estimates
 from sccs_core.errors import SccsError
 from sccs_core.report.sections.audit_trail import amendments
 from sccs_core.study.plan import load_plan
@@ -123,7 +123,7 @@ def test_each_change_of_meaning_has_its_own_hash(tmp_path):
         {"exposures": {"release": RISK["vax"]}},
         {"exposures": {"release": RISK["vax"] | {"windows": {"risk": [0, 28]}}}},
     ]
-    assert len({meaning(tmp_path, **one).model_dump_json() for one in plans}) == len(plans)
+    assert len({meaning(tmp_path, **plan).model_dump_json() for plan in plans}) == len(plans)
 
 
 def test_a_change_needs_a_reason_and_is_post_hoc(tmp_path):
@@ -154,7 +154,7 @@ def test_a_change_needs_a_reason_and_is_post_hoc(tmp_path):
     assert table["reason"][1] == "A *referee* asked"
     assert r"A \*referee\* asked" in amendments(shown)
     assert shown.results["checklist"].set_index("item")["answer"]["R14"] == "met"
-    assert [one["action"] for one in entries(tmp_path / "results/study")] == ["lock", "amend"]
+    assert [entry["action"] for entry in entries(tmp_path / "results/study")] == ["lock", "amend"]
 
 
 def test_moving_the_days_of_a_death_makes_each_remedy_that_uses_them_post_hoc(tmp_path):

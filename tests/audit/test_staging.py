@@ -10,7 +10,7 @@ from support.database import EXAMPLE, database_study
 
 from sccs_core.audit.bundles.archive import Files
 from sccs_core.audit.bundles.staging import stage
-from sccs_core.audit.runs.inputs import travelling_study
+from sccs_core.audit.runs.inputs import portable_study
 from sccs_core.audit.runs.manifest import Manifest
 from sccs_core.errors import SccsError
 from sccs_core.pipeline.jobs import fits
@@ -23,8 +23,8 @@ SERVER = {"connection_variable": "THEIR_SECRET", "release": "claims 1"}
 
 def staged(study, folder, members=None, data=(), variable=None):
     record = Project([study], folder, "pandoc").record(Layout(folder, study.stem))
-    contents = {f"study/{study.name}": travelling_study(study, record.plan)} | (members or {})
-    files = Files({name: partial(io.BytesIO, one) for name, one in contents.items()})
+    contents = {f"study/{study.name}": portable_study(study, record.plan)} | (members or {})
+    files = Files({name: partial(io.BytesIO, content) for name, content in contents.items()})
     folder.mkdir()
     return stage(files, Manifest.of(record.basis, {}, folder), folder, data, variable)
 
@@ -60,14 +60,14 @@ def test_a_database_comes_from_the_extract_or_the_reviewer(tmp_path, monkeypatch
     study = database_study(tmp_path, EXAMPLE)
     original = extracted(study, tmp_path / "first")
     theirs = {
-        f"study/data/{EXAMPLE.name}/{one.name}": one.read_bytes() for one in EXAMPLE.iterdir()
+        f"study/data/{EXAMPLE.name}/{file.name}": file.read_bytes() for file in EXAMPLE.iterdir()
     }
     with pytest.raises(SccsError, match="with --data"):
         staged(study, tmp_path / "a", theirs)
-    own = staged(study, tmp_path / "b", data=[EXAMPLE])
-    assert extracted(own.study_file, tmp_path / "second")["sha256"] == original["sha256"]
+    from_reviewer = staged(study, tmp_path / "b", data=[EXAMPLE])
+    assert extracted(from_reviewer.study_file, tmp_path / "second")["sha256"] == original["sha256"]
 
-    parts = {f"extract/{one.name}": one.read_bytes() for one in tmp_path.glob("first/extract/*")}
+    parts = {f"extract/{file.name}": file.read_bytes() for file in tmp_path.glob("first/extract/*")}
     bundled = staged(database_study(tmp_path, SERVER), tmp_path / "c", parts)
     for name, value in bundled.environment.items():
         monkeypatch.setenv(name, value)

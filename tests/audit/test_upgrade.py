@@ -11,7 +11,8 @@ from support.steps import NO_DEFAULTS, stored
 
 from sccs_core.audit.plan.corrections import CORRECTIONS, corrections_in, corrections_of_meaning
 from sccs_core.audit.plan.meaning import meaning_of
-from sccs_core.audit.runs.upgrade import enter_corrections, keep_earlier_tables, tables_in
+from sccs_core.audit.released_tables import tables_in
+from sccs_core.audit.runs.upgrade import enter_corrections, keep_earlier_tables
 from sccs_core.audit.storage import value_sha256
 from sccs_core.pipeline.layout import Layout
 from sccs_core.pipeline.project import Project

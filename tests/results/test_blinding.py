@@ -67,9 +67,9 @@ def test_blinded_tables_do_not_depend_on_the_effect(tmp_path):
         found.append(stored(path, tmp_path / name))
     # Time in the windows is the design's, and the diagnostics are what blinding is there to show.
     for name in found[0].results.keys() - {"diagnostics", "diagnostic_counts", "checklist"}:
-        one, other = (
+        first, other = (
             study.results[name].drop(columns=["person_days", "cases"], errors="ignore")
             for study in found
         )
-        pd.testing.assert_frame_equal(one, other, obj=name)
+        pd.testing.assert_frame_equal(first, other, obj=name)
     assert "Blinded" in "".join(sections(found[0]))

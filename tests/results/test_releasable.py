@@ -52,10 +52,10 @@ def texts(tmp_path_factory):
         assert sccs("bundle", file, "--results", results, "--output", bundle).exit_code == 0
         zipfile.ZipFile(bundle).extractall(folder / "opened" / file.stem)
         places = [results / file.stem, results / "_logs" / file.stem, folder / "opened" / file.stem]
-        paths = [results / "index.html", *(path for one in places for path in one.rglob("*"))]
+        paths = [results / "index.html", *(path for place in places for path in place.rglob("*"))]
         # The code is the same for every study.
-        paths = [one for one in paths if one.is_file() and "code" not in one.parts]
-        found[file.stem] = {str(one.relative_to(folder)): words_of(one) for one in paths}
+        paths = [path for path in paths if path.is_file() and "code" not in path.parts]
+        found[file.stem] = {str(path.relative_to(folder)): words_of(path) for path in paths}
         found[file.stem]["terminal"] = run.stdout + run.stderr + sccs("fit", file).output
     del found["blind"]["results/index.html"]
     return found, fitted(study_file(folder, "open")), fitted(files[1])
@@ -68,13 +68,13 @@ def words_of(path):
 
 
 def holding(texts, pattern):
-    assert {"report.pdf", "report.docx", "ledger.jsonl"} < {one.split("/")[-1] for one in texts}
+    assert {"report.pdf", "report.docx", "ledger.jsonl"} < {name.split("/")[-1] for name in texts}
     return [name for name, text in texts.items() if re.search(pattern, text)]
 
 
 def count(*numbers):
     """Not within a longer number, a hash or a log's time."""
-    forms = "|".join(f"{one}|{one:,}" for one in numbers)
+    forms = "|".join(f"{number}|{number:,}" for number in numbers)
     return rf"(?<![\w.])(?<!:\d\d,)({forms})(?![\w.]|,\d\d\d\b)"
 
 
@@ -83,7 +83,7 @@ def limits(row):
 
 
 def test_no_file_holds_an_identifier(texts):
-    assert [holding(own, r"Zq\d") for own in texts[0].values()] == [[], []]
+    assert [holding(files, r"Zq\d") for files in texts[0].values()] == [[], []]
 
 
 def test_no_file_of_a_blinded_study_holds_an_estimate_or_its_events(texts):

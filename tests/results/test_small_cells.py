@@ -31,7 +31,9 @@ def uneven_cases(seed):
 
 def true_cells(table):
     since = table["event"] - table["vax"]
-    window = np.select([since.between(*one) for one in WINDOWS.values()], list(WINDOWS), "baseline")
+    window = np.select(
+        [since.between(*days) for days in WINDOWS.values()], list(WINDOWS), "baseline"
+    )
     labels = [table["type"].astype(str), window, np.digitize(table["event"], [45, 250])]
     every = [sorted(set(labels[0])), [*WINDOWS, "baseline"], range(3)]
     cells = table.groupby(labels).size().reindex(pd.MultiIndex.from_product(every), fill_value=0)
@@ -68,7 +70,9 @@ def test_linear_programming_cannot_pin_down_a_small_count(tmp_path, seed):
     known = [(mask, shown) for mask, shown in places if not pd.isna(shown)]
     assert all(shown == mask @ cells["events"] and not 0 < shown < 11 for mask, shown in known)
     equations = (
-        {"A_eq": [one for one, _ in known], "b_eq": [one for _, one in known]} if known else {}
+        {"A_eq": [mask for mask, _ in known], "b_eq": [shown for _, shown in known]}
+        if known
+        else {}
     )
     small = {tuple(mask) for mask, _ in places if 0 < mask @ cells["events"] < 11}
     assert small
@@ -124,9 +128,9 @@ def test_an_estimate_on_few_events_is_hidden_wherever_it_would_stand(rounded):
     common = rounded.table("estimates").query("model == 'common'").set_index("window")
     assert common["status"]["a"] == "suppressed"
     for name, column in [("sensitivity", "change"), ("attributable", "attributable")]:
-        own = rounded.results[name].query("event_type == '2' and window == 'a'")
-        assert len(own)
-        assert own[column].isna().all()
+        small_window = rounded.results[name].query("event_type == '2' and window == 'a'")
+        assert len(small_window)
+        assert small_window[column].isna().all()
     text = "\n\n".join(sections(rounded))
     assert "Counts from 1 to 7 are hidden" in text
     assert not re.search(r"\bnan\b|NA\\>", text)

@@ -101,7 +101,9 @@ def forge(members):
     }
     lines, previous = [], None
     for entry in map(json.loads, members[f"results/{LEDGER}"].splitlines()):
-        entry["details"] |= {key: one for key, one in hashes.items() if key in entry["details"]}
+        entry["details"] |= {
+            key: hashed for key, hashed in hashes.items() if key in entry["details"]
+        }
         made = entry["details"].get("outputs", {})
         made |= {name: digest(f"results/{name}") for name in made}
         entry["previous"] = previous

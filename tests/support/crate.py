@@ -7,14 +7,14 @@ from urllib.parse import unquote
 
 def unmet_requirements(folder):
     metadata = json.loads((folder / "ro-crate-metadata.json").read_text())
-    graph = {one["@id"]: one for one in metadata["@graph"]}
+    graph = {entity["@id"]: entity for entity in metadata["@graph"]}
 
     def values(entity, key):
         value = entity.get(key, [])
         return value if isinstance(value, list) else [value]
 
     def linked(entity, key):
-        return [graph[one["@id"]] for one in values(entity, key)]
+        return [graph[link["@id"]] for link in values(entity, key)]
 
     def has_types(entity, *types):
         return set(types) <= set(values(entity, "@type"))
@@ -22,8 +22,10 @@ def unmet_requirements(folder):
     descriptor = graph["ro-crate-metadata.json"]
     (root,) = linked(descriptor, "about")
     (workflow,), (action,) = linked(root, "mainEntity"), linked(root, "mentions")
-    profiles = {one["@id"] for one in linked(root, "conformsTo") if has_types(one, "CreativeWork")}
-    parts = {unquote(one["@id"]) for one in linked(root, "hasPart") if has_types(one, "File")}
+    profiles = {
+        link["@id"] for link in linked(root, "conformsTo") if has_types(link, "CreativeWork")
+    }
+    parts = {unquote(link["@id"]) for link in linked(root, "hasPart") if has_types(link, "File")}
     files = {path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()}
     requirements = {
         "context": "https://w3id.org/ro/crate/1.1/context" in values(metadata, "@context"),

@@ -21,11 +21,13 @@ TOLERANCE = (
 
 _NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 _IMAGE = re.compile(r"data:image/svg\+xml;base64,([\w+/=]+)")
+# Matplotlib names markers and clipping paths by a hash of their exact shape.
+_HASHED_NAME = re.compile(r"\b([mph]|image)[0-9a-f]{10}\b")
 _MAX_TEXT = 256 << 20
 
 
 def difference(name: str, original: bytes, rebuilt: bytes) -> str | None:
-    """The first one that is beyond the tolerance."""
+    """The first difference that is beyond the tolerance, in words."""
     compare = _COMPARISONS.get(PurePosixPath(name).suffix)
     try:
         return next(compare(original, rebuilt), None) if compare else "its bytes differ"
@@ -35,9 +37,7 @@ def difference(name: str, original: bytes, rebuilt: bytes) -> str | None:
 
 
 def _tables(original: bytes, rebuilt: bytes) -> Iterator[str]:
-    old, new = (
-        list(csv.reader(io.StringIO(one.decode(), newline=""))) for one in (original, rebuilt)
-    )
+    old, new = _rows(original), _rows(rebuilt)
     if old[:1] != new[:1]:
         yield "its columns differ"
     if len(old) != len(new):
@@ -48,17 +48,19 @@ def _tables(original: bytes, rebuilt: bytes) -> Iterator[str]:
                 yield f"in row {number}, {column} was {was or 'blank'} and is {now or 'blank'}"
 
 
+def _rows(table: bytes) -> list[list[str]]:
+    return list(csv.reader(io.StringIO(table.decode(), newline="")))
+
+
 def _near(was: str, now: str) -> bool:
-    if not all(re.fullmatch(_NUMBER, one) and not one.lstrip("-").isdigit() for one in (was, now)):
+    """Whole numbers are counts, which have to be the same."""
+    if not all(re.fullmatch(_NUMBER, n) and not n.lstrip("-").isdigit() for n in (was, now)):
         return False
     return math.isclose(float(was), float(now), rel_tol=RELATIVE, abs_tol=ABSOLUTE)
 
 
 def _figures(original: bytes, rebuilt: bytes) -> Iterator[str]:
-    # Matplotlib names markers and clipping paths by a hash of their exact shape.
-    old, new = (
-        re.sub(r"\b([mph]|image)[0-9a-f]{10}\b", r"\1", one.decode()) for one in (original, rebuilt)
-    )
+    old, new = (_HASHED_NAME.sub(r"\1", file.decode()) for file in (original, rebuilt))
     yield from _texts(_visible(old), _visible(new))
     if re.split(_NUMBER, old) != re.split(_NUMBER, new):
         yield "it draws other things"
@@ -77,20 +79,14 @@ def _pages(original: bytes, rebuilt: bytes) -> Iterator[str]:
     if len(_IMAGE.findall(old)) != len(_IMAGE.findall(new)):
         yield "it has other figures"
     for number, images in enumerate(zip(*map(_IMAGE.findall, (old, new)), strict=True), start=1):
-        yield from (
-            f"in figure {number}, {one}" for one in _figures(*map(base64.b64decode, images))
-        )
+        for how in _figures(*map(base64.b64decode, images)):
+            yield f"in figure {number}, {how}"
 
 
-def _pdfs(*files: bytes) -> Iterator[str]:
+def _pdf_text(file: bytes) -> str:
     from pypdf import PdfReader
 
-    readers = (PdfReader(io.BytesIO(one)) for one in files)
-    yield from _texts(*(" ".join(page.extract_text() for page in one.pages) for one in readers))
-
-
-def _word_files(*files: bytes) -> Iterator[str]:
-    yield from _texts(*map(_word_text, files))
+    return " ".join(page.extract_text() for page in PdfReader(io.BytesIO(file)).pages)
 
 
 def _word_text(file: bytes) -> str:
@@ -112,6 +108,6 @@ _COMPARISONS: dict[str, Callable[[bytes, bytes], Iterator[str]]] = {
     ".csv": _tables,
     ".svg": _figures,
     ".html": _pages,
-    ".pdf": _pdfs,
-    ".docx": _word_files,
+    ".pdf": lambda old, new: _texts(_pdf_text(old), _pdf_text(new)),
+    ".docx": lambda old, new: _texts(_word_text(old), _word_text(new)),
 }

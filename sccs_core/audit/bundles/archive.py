@@ -22,19 +22,12 @@ RESULTS, STUDY, CODE, EXTRACT, TRANSPORT = "results/", "study/", "code/", "extra
 
 _MAX_RECORD = 256 << 20
 # An encrypted member gives a RuntimeError, and an unknown packing a NotImplementedError.
-_DAMAGE = (
-    zipfile.BadZipFile,
-    zlib.error,
-    lzma.LZMAError,
-    EOFError,
-    RuntimeError,
-    OSError,
-    ValueError,
-)
+_UNPACKING_ERRORS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError)
+_DAMAGE = (*_UNPACKING_ERRORS, OSError, ValueError)
 
 
 class Contents(Stored):
-    """The hash of each file of a bundle but this list and the ledger, which holds the list's."""
+    """The hash of each file of a bundle, apart from this list and the ledger, which hashes it."""
 
     files: dict[Inside, Sha256]
 
@@ -74,7 +67,7 @@ class Files:
 @contextmanager
 def opened(path: Path) -> Iterator[Files]:
     if path.is_dir():
-        yield _of_folder(path)
+        yield _folder_files(path)
         return
     if not path.is_file():
         raise SccsError(f"{path}: there is no such folder or file. Check the path.")
@@ -87,10 +80,10 @@ def opened(path: Path) -> Iterator[Files]:
             yield Files(refused=[f"{path.name} is damaged or cut short"])
             return
         with archive:
-            yield _of_archive(archive)
+            yield _archive_files(archive)
 
 
-def _of_folder(folder: Path) -> Files:
+def _folder_files(folder: Path) -> Files:
     files = Files()
     for name, path in files_under(folder).items():
         if path.is_symlink() or not path.is_file():
@@ -105,7 +98,7 @@ def _open(path: Path) -> IO[bytes]:
     return path.open("rb")
 
 
-def _of_archive(archive: zipfile.ZipFile) -> Files:
+def _archive_files(archive: zipfile.ZipFile) -> Files:
     files = Files()
     for member in archive.infolist():
         name, kind = member.filename, stat.S_IFMT(member.external_attr >> 16)

@@ -1,7 +1,6 @@
 """One archive with all that a reviewer needs."""
 
 import zipfile
-from collections.abc import Mapping
 from pathlib import Path
 
 from sccs_core.audit import software
@@ -22,7 +21,7 @@ from sccs_core.audit.bundles.private_files import delivering, private_scratch
 from sccs_core.audit.bundles.verification import verify
 from sccs_core.audit.runs.file_watch import FileWatch
 from sccs_core.audit.runs.inputs import inputs_of, roles_of
-from sccs_core.audit.runs.ledger import BUNDLE, LEDGER, Event, Ledger, as_lines
+from sccs_core.audit.runs.ledger import LEDGER, Action, Event, Ledger, as_lines
 from sccs_core.audit.runs.manifest import MANIFEST, STUDY_COPY, Manifest
 from sccs_core.audit.runs.ownership import require_ownership
 from sccs_core.audit.runs.signing import signed
@@ -43,9 +42,10 @@ def write_bundle(
     reason: str,
     key: Path | None,
 ) -> str:
-    """With `patient_level`, the folder of the study's extract, it holds data. Gives the head.
+    """Write the bundle, and return the ledger's head.
 
-    `scratch` is the folder in which it is put together, which has to be fit for such data.
+    The bundle holds patient data only if `patient_level`, the folder of the study's extract, is
+    given. It is put together in `scratch`, which must be a place where such data may be kept.
     """
     plan = load_plan(study_file)
     watch = FileWatch(path for _, path in roles_of(study_file, plan).values())
@@ -54,20 +54,22 @@ def write_bundle(
     members: Members = {RESULTS + name: folder / name for name in (*manifest.outputs, MANIFEST)}
     members |= {CODE + name: path for name, path in software.code_files().items()}
     roles = ("lock", "codes", "data") if patient_level else ("lock", "codes")
-    for name, one in inputs_of(study_file, plan, folder).items():
-        if one.role == "study":
+    for name, source in inputs_of(study_file, plan, folder).items():
+        if source.role == "study":
             members[STUDY + name] = folder / STUDY_COPY
-        elif one.role in roles and one.sha256:
-            members[STUDY + name] = Path(one.path)
+        elif source.role in roles and source.sha256:
+            members[STUDY + name] = Path(source.path)
     with private_scratch(scratch):
         if patient_level:
-            members |= _data(plan, manifest, patient_level, scratch / "xpt")
+            members |= _patient_data(plan, manifest, patient_level, scratch / "xpt")
         title = plan[PRIMARY].title
         members |= reviewers_files(title, manifest, members)
-        hashes = {name: _sha256(one) for name, one in sorted(members.items())}
+        hashes = {name: _sha256(member) for name, member in sorted(members.items())}
         members[METADATA] = crate_metadata(title, hashes, manifest, ledger.entries)
         contents = Contents(files=hashes | {METADATA: _sha256(members[METADATA])}).content
-        event = Event.now(BUNDLE, reason, contents=sha256(contents), data=bool(patient_level))
+        event = Event.now(
+            Action.BUNDLE, reason, contents=sha256(contents), data=bool(patient_level)
+        )
         events = signed(ledger, event, key)
         members |= {CONTENTS: contents, RESULTS + LEDGER: as_lines(ledger.followed_by(events))}
         draft = scratch / "bundle.zip"
@@ -95,14 +97,14 @@ def _verified(study_file: Path, plan: Plan, folder: Path) -> Manifest:
 
 def _require_sound(path: Path, failure: str) -> Manifest:
     with opened(path) as files:
-        found = verify(files, path)
-    if found.problems or not found.manifest:
-        raise VerificationError("\n  - ".join([f"{failure}:", *found.problems]))
-    return found.manifest
+        findings = verify(files, path)
+    if findings.problems or not findings.manifest:
+        raise VerificationError("\n  - ".join([f"{failure}:", *findings.problems]))
+    return findings.manifest
 
 
-def _data(plan: Plan, manifest: Manifest, extract_folder: Path, scratch: Path) -> Members:
-    """Of a database, the cases alone travel."""
+def _patient_data(plan: Plan, manifest: Manifest, extract_folder: Path, scratch: Path) -> Members:
+    """The transport files, and a database's extracted cases. The database itself stays out."""
     from sccs_core.audit.bundles.transport import write_transport
     from sccs_core.sources.omop.extract import DatabaseExtract
 
@@ -122,7 +124,7 @@ def _sha256(member: Path | bytes) -> str:
     return sha256(member) if isinstance(member, bytes) else file_sha256(member)
 
 
-def _pack(members: Mapping[str, Path | bytes], path: Path) -> None:
+def _pack(members: Members, path: Path) -> None:
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
         for name, member in sorted(members.items()):
             if isinstance(member, bytes):

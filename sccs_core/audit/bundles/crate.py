@@ -10,7 +10,7 @@ from rocrate.model import ContextEntity, Person
 from rocrate.rocrate import ROCrate
 
 from sccs_core.audit.bundles.archive import CODE, CONTENTS, EXTRACT, GUIDE, RESULTS, STUDY
-from sccs_core.audit.runs.ledger import LEDGER, START, Entry, last_results, latest
+from sccs_core.audit.runs.ledger import LEDGER, Action, Entry, last_results, latest
 from sccs_core.audit.runs.manifest import Manifest
 from sccs_core.audit.software import PROJECT
 
@@ -53,15 +53,15 @@ def crate_metadata(
     }
     files[GUIDE]["about"] = crate.root_dataset
     crate.root_dataset["conformsTo"] = [
-        _described(crate, uri, "CreativeWork", name=name, version=uri.rpartition("/")[2])
+        _add_entity(crate, uri, "CreativeWork", name=name, version=uri.rpartition("/")[2])
         for name, uri in _PROFILES.items()
     ]
     withheld = [
-        _described(crate, f"#input-{number}", "CreativeWork", name=name, sha256=one.sha256)
-        for number, (name, one) in enumerate(manifest.inputs.items(), start=1)
+        _add_entity(crate, f"#input-{number}", "CreativeWork", name=name, sha256=source.sha256)
+        for number, (name, source) in enumerate(manifest.inputs.items(), start=1)
         if STUDY + name not in files
     ]
-    read = [one for name, one in files.items() if name.startswith((STUDY, EXTRACT))]
+    read = [file for name, file in files.items() if name.startswith((STUDY, EXTRACT))]
     results = [files[RESULTS + name] for name in manifest.outputs]
     action = _action(crate, workflow, entries)
     action["object"], action["result"] = read + withheld, results
@@ -72,7 +72,7 @@ def crate_metadata(
 def _action(crate: ROCrate, workflow: Any, entries: Sequence[Entry]) -> Any:
     finish = last_results(entries)
     assert finish is not None
-    start = latest(entries[: finish.number], START) or finish
+    start = latest(entries[: finish.number], Action.START) or finish
     properties = {
         "name": "The run that finished these results",
         "description": f"Ledger entries {start.number} to {finish.number}. {start.reason}",
@@ -87,7 +87,7 @@ def _action(crate: ROCrate, workflow: Any, entries: Sequence[Entry]) -> Any:
     return action
 
 
-def _described(crate: ROCrate, identifier: str, kind: str, **properties: str | None) -> Any:
+def _add_entity(crate: ROCrate, identifier: str, kind: str, **properties: str | None) -> Any:
     given = {key: value for key, value in properties.items() if value}
     return crate.add(ContextEntity(crate, identifier, {"@type": kind, **given}))
 

@@ -58,9 +58,8 @@ within its tolerance, and what differs.
 
 
 def reviewers_files(title: str, manifest: Manifest, names: Collection[str]) -> dict[str, bytes]:
-    pins = (
-        f"{name}=={one}\n" for name, one in manifest.software.packages.items() if name != PROJECT
-    )
+    versions = manifest.software.packages
+    pins = (f"{name}=={versions[name]}\n" for name in versions if name != PROJECT)
     texts = {
         GUIDE: _guide(title, manifest, names),
         REQUIREMENTS: "".join(pins),
@@ -83,38 +82,39 @@ def _guide(title: str, manifest: Manifest, names: Collection[str]) -> str:
     )
     renderer = manifest.renderer or {}
     inputs = [
-        (_text(name), STUDY + name in names, one.sha256)
-        for name, one in manifest.inputs.items()
-        if one.role != "study"
+        (_escaped(name), STUDY + name in names, source.sha256)
+        for name, source in manifest.inputs.items()
+        if source.role != "study"
     ]
     if manifest.extract_sha256:
         inputs.append(("The values of the database's extract", has_data, manifest.extract_sha256))
     rows = (
-        f"| {name} | {'yes' if held else 'no'} | {one or 'none'} |" for name, held, one in inputs
+        f"| {name} | {'yes' if held else 'no'} | {hashed or 'none'} |"
+        for name, held, hashed in inputs
     )
     return _GUIDE.format(
-        title=_text(title),
+        title=_escaped(title),
         patients=f"It holds {'**patient-level data**' if has_data else 'no patient-level data'}.",
         reports=", ".join(f"`results/{name}`" for name in renderer["reports"]),
         lock="its lock" if manifest.named("lock") else "no lock, since it has none",
-        data_rows=data_rows * has_data,
+        data_rows=data_rows if has_data else "",
         version=manifest.software.packages[PROJECT],
         python=manifest.software.python,
         renderer=f"{renderer['renderer'].title()} {renderer['version']}",
-        option=option * (not has_data),
+        option="" if has_data else option,
         inputs="\n".join(rows),
     )
 
 
-def _text(words: str) -> str:
-    """As typed, in any reader of Markdown, and still legible without one."""
+def _escaped(words: str) -> str:
+    """Text that any reader of Markdown shows as typed, and that is still legible without one."""
     return re.sub(r"([\\`*_\[\]<>|&~$])", r"\\\1", " ".join(words.split()))
 
 
 def _project_file() -> str:
-    """An installed wheel has none to copy."""
+    """A pyproject.toml for the bundle's code, since an installed wheel has none to copy."""
     installed = distribution(PROJECT)
-    needs = [one for one in installed.requires or () if "extra ==" not in one]
+    needs = [line for line in installed.requires or () if "extra ==" not in line]
     lines = [
         '[build-system]\nrequires = ["hatchling"]\nbuild-backend = "hatchling.build"\n',
         f'[project]\nname = "{PROJECT}"\nversion = "{installed.version}"',

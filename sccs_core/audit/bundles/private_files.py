@@ -28,7 +28,7 @@ def private_scratch(folder: Path) -> Iterator[Path]:
 
 @contextmanager
 def delivering(draft: Path, output: Path) -> Iterator[None]:
-    """The draft appears at `output`, whole and at once, if the block ends well."""
+    """The draft appears at `output`, whole and at once, if the block succeeds."""
     output.parent.mkdir(parents=True, exist_ok=True)
     if not os.access(output.parent, os.W_OK):
         raise OSError(errno.EACCES, os.strerror(errno.EACCES), str(output.parent))

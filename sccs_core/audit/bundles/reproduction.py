@@ -1,10 +1,10 @@
-"""A bundle's study run again, and each of its outputs set against the original."""
+"""A bundle's study run again, and each of its outputs compared with the original."""
 
 import os
 import shutil
 import subprocess
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -13,9 +13,9 @@ from sccs_core.audit.bundles.archive import RESULTS, Files
 from sccs_core.audit.bundles.private_files import PATIENT_LEVEL
 from sccs_core.audit.bundles.staging import Staged
 from sccs_core.audit.plan.corrections import corrections_in
+from sccs_core.audit.released_tables import tables_from, tables_in
 from sccs_core.audit.runs.manifest import MANIFEST, Manifest
 from sccs_core.audit.runs.processes import supervised
-from sccs_core.audit.runs.upgrade import tables_from, tables_in
 from sccs_core.errors import SccsError
 from sccs_core.study.plan import load_plan
 from sccs_core.text import counted, listed
@@ -33,7 +33,7 @@ class Comparison:
 
 
 def rerun(staged: Staged, manifest: Manifest, folder: Path, cores: str) -> Path:
-    """Gives the folder of the new results."""
+    """Run the staged study, and return the folder of its new results."""
     scratch, recorded = folder / PATIENT_LEVEL / "tmp", manifest.renderer or {}
     scratch.mkdir(parents=True)
     by_quarto = recorded.get("renderer") == "quarto" and shutil.which("quarto")
@@ -41,9 +41,12 @@ def rerun(staged: Staged, manifest: Manifest, folder: Path, cores: str) -> Path:
     command = [sys.executable, "-P", "-c", "from sccs_core.cli import main; main()", "run"]
     command += [str(staged.study_file), f"--cores={cores}", "--reason=To reproduce a bundle."]
     command += [f"--renderer={'quarto' if by_quarto else 'pandoc'}"]
-    command += [f"--format={one}" for one in formats]
+    command += [f"--format={suffix}" for suffix in formats]
     environment = os.environ | dict.fromkeys(_CACHES, str(scratch)) | staged.environment
-    environment |= {"PYTHONDONTWRITEBYTECODE": "1"} | _absolute_python_path(environment)
+    # An empty or relative entry would come to mean the folder with the archive's files.
+    entries = filter(None, environment.get("PYTHONPATH", "").split(os.pathsep))
+    environment["PYTHONPATH"] = os.pathsep.join(str(Path(path).absolute()) for path in entries)
+    environment["PYTHONDONTWRITEBYTECODE"] = "1"
     try:
         with supervised(command, environment, cwd=folder, stdout=subprocess.DEVNULL) as process:
             code = process.wait()
@@ -54,43 +57,41 @@ def rerun(staged: Staged, manifest: Manifest, folder: Path, cores: str) -> Path:
     return folder / RESULTS / staged.study_file.stem
 
 
-def _absolute_python_path(environment: Mapping[str, str]) -> dict[str, str]:
-    """An empty or relative entry would come to mean the folder with the archive's files."""
-    entries = environment.get("PYTHONPATH", "").split(os.pathsep)
-    return {"PYTHONPATH": os.pathsep.join(str(Path(one).absolute()) for one in entries if one)}
-
-
 def compare(files: Files, original: Manifest, staged: Staged, results: Path) -> Comparison:
     rebuilt = Manifest.read(results / MANIFEST)
-    found = Comparison(circumstances=list(_circumstances(original, rebuilt, staged)))
+    comparison = Comparison(circumstances=list(_circumstances(original, rebuilt, staged)))
     if original.format < rebuilt.format:
-        found.circumstances += _corrections(files, staged, results)
+        comparison.circumstances += _corrections(files, staged, results)
     for name in sorted(original.outputs.keys() | rebuilt.outputs.keys()):
         if name.startswith("audit/"):
             continue
         old, new = original.outputs.get(name), rebuilt.outputs.get(name)
         if not old or not new:
-            found.differing[name] = "it was not rebuilt" if old else "the bundle does not have it"
+            comparison.differing[name] = (
+                "it was not rebuilt" if old else "the bundle does not have it"
+            )
         elif old.sha256 == new.sha256:
-            found.identical.append(name)
+            comparison.identical.append(name)
         elif how := difference(
             name, files.read(RESULTS + name) or b"", (results / name).read_bytes()
         ):
-            found.differing[name] = how
+            comparison.differing[name] = how
         else:
-            found.agreeing.append(name)
-    return found
+            comparison.agreeing.append(name)
+    return comparison
 
 
 def _corrections(files: Files, staged: Staged, results: Path) -> list[str]:
-    """The bundle is the first release's, and today's code ran."""
+    """What was corrected between the first release, which made the bundle, and this one."""
     earlier = tables_from(lambda name: files.read(RESULTS + name))
     try:
-        found = corrections_in(load_plan(staged.study_file), tables_in(results), earlier)
+        corrections = corrections_in(load_plan(staged.study_file), tables_in(results), earlier)
     except KeyError:
         # The bundle's tables can be anything, and the comparison says if a column is missing.
         return []
-    lines = [f"Corrected since the bundle's release. {correction.why}" for correction in found]
+    lines = [
+        f"Corrected since the bundle's release. {correction.why}" for correction in corrections
+    ]
     return [*lines, "For the first release's results, use that release."] if lines else []
 
 
@@ -103,9 +104,8 @@ def _circumstances(original: Manifest, rebuilt: Manifest, staged: Staged) -> Ite
     if changed := {name for name, _ in old.code.items() ^ new.code.items()}:
         yield f"The code that ran differs from the bundle's in {counted(len(changed), 'file')}."
     then, now = old.packages | {"Python": old.python}, new.packages | {"Python": new.python}
-    if others := [
-        f"{name} {now[name]} for {one}" for name, one in then.items() if now.get(name, one) != one
-    ]:
+    changed_versions = [name for name in then if now.get(name, then[name]) != then[name]]
+    if others := [f"{name} {now[name]} for {then[name]}" for name in changed_versions]:
         yield f"Other versions ran: {listed(others)}."
     if original.renderer != rebuilt.renderer:
         yield "The renderer or its fonts are not the study's. See audit/renderer.json."

@@ -1,19 +1,16 @@
 """A bundle's study, set up in a clean folder so that it can read nothing but what it is given."""
 
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
-from typing import Any
-
-import yaml
 
 from sccs_core.audit.bundles.archive import CODE, EXTRACT, STUDY, Files
+from sccs_core.audit.runs.inputs import rewritten_study
 from sccs_core.audit.runs.manifest import GIVEN_EXTRACT, Manifest
 from sccs_core.audit.storage import file_sha256
 from sccs_core.errors import SccsError
 from sccs_core.study.plan import PRIMARY, Plan, load_plan
-from sccs_core.study.yaml_file import read_settings
 from sccs_core.text import listed
 
 
@@ -44,13 +41,13 @@ def stage(
     if variable and not (database and database.connection_variable):
         raise SccsError("The study reads no server. Leave out --connection-variable.")
     if not database:
-        _place(staged, files, manifest, manifest.named("codes", "data"), data)
+        _place_inputs(staged, files, manifest, manifest.named("codes", "data"), data)
     elif not (data or variable) and any(name.startswith(EXTRACT) for name in files.openers):
         unpack(files, EXTRACT, folder)
         staged.environment[GIVEN_EXTRACT] = str(folder / EXTRACT)
     elif database.path:
         # A DuckDB file can hold views that read any file, so none is taken from an archive.
-        _place(staged, Files(), manifest, manifest.named("database"), data)
+        _place_inputs(staged, Files(), manifest, manifest.named("database"), data)
     else:
         _name_variable(staged.study_file, variable)
     return staged
@@ -70,7 +67,7 @@ def bundled_code(files: Files, folder: Path) -> dict[str, str]:
 def _require_contained(plan: Plan, home: Path) -> None:
     for study in plan.values():
         database = study.data.database
-        for path in [database.path] if database else [one.file for one in study.sources]:
+        for path in [database.path] if database else [source.file for source in study.sources]:
             if path and not path.resolve().is_relative_to(home / "data"):
                 raise SccsError(
                     f"The bundle's plan reads {path}, which is outside the bundle. It was not run. "
@@ -78,7 +75,7 @@ def _require_contained(plan: Plan, home: Path) -> None:
                 )
 
 
-def _place(
+def _place_inputs(
     staged: Staged, files: Files, manifest: Manifest, names: list[str], data: Sequence[Path]
 ) -> None:
     missing, used = [], False
@@ -87,9 +84,10 @@ def _place(
         # Through an earlier link, a name from the archive could lead out of the folder.
         if not name.startswith("data/") or target.resolve() != target or target.exists():
             raise SccsError(f"The bundle puts {name} outside its data. It was not run.")
-        if given := _found(name, expected, data, manifest.named("data", "database") == [name]):
+        if given := _given_file(name, expected, data, manifest.named("data", "database") == [name]):
             _link(given, target)
-            staged.other_data += [name] * bool(expected and file_sha256(given) != expected)
+            if expected and file_sha256(given) != expected:
+                staged.other_data.append(name)
             used = True
         elif STUDY + name in files:
             files.copy(STUDY + name, target)
@@ -98,33 +96,28 @@ def _place(
     if missing or (data and not used):
         wanted = missing or [name.removeprefix("data/") for name in names]
         raise SccsError(
-            f"The study needs {listed(wanted)}, which "
-            + ("--data does not hold" if data else "the bundle does not hold")
-            + ". Name each file, or a folder that holds them, with --data."
+            f"The study needs {listed(wanted)}, which {'--data' if data else 'the bundle'} does "
+            "not hold. Name each file, or a folder that holds them, with --data."
         )
 
 
-def _found(name: str, expected: str | None, data: Sequence[Path], is_alone: bool) -> Path | None:
+def _given_file(
+    name: str, expected: str | None, data: Sequence[Path], is_alone: bool
+) -> Path | None:
     """A study of one file takes any file that is named. Otherwise the names have to match."""
     if is_alone and len(data) == 1 and data[0].is_file():
         return data[0]
-    options = list(dict.fromkeys(_named_like(PurePosixPath(name), data)))
-    if len(options) > 1:
-        same = next((one for one in options if file_sha256(one) == expected), None)
-        if not same:
-            raise SccsError(
-                f"Several files could be {name}, and none has its hash: "
-                f"{listed(list(map(str, options)))}. Name one of them with --data."
-            )
+    paths = (path for place in data for path in (place, *sorted(place.rglob("*"))))
+    named = (path for path in paths if path.name == PurePosixPath(name).name and path.is_file())
+    options = list(dict.fromkeys(path.resolve() for path in named))
+    if len(options) <= 1:
+        return next(iter(options), None)
+    if same := next((path for path in options if file_sha256(path) == expected), None):
         return same
-    return next(iter(options), None)
-
-
-def _named_like(name: PurePosixPath, data: Sequence[Path]) -> Iterator[Path]:
-    for place in data:
-        for path in (place, *sorted(place.rglob("*"))):
-            if path.name == name.name and path.is_file():
-                yield path.resolve()
+    raise SccsError(
+        f"Several files could be {name}, and none has its hash: "
+        f"{listed(list(map(str, options)))}. Name one of them with --data."
+    )
 
 
 def _link(source: Path, target: Path) -> None:
@@ -145,12 +138,7 @@ def _name_variable(study_file: Path, variable: str | None) -> None:
             "connection string in an environment variable, and name it with --connection-variable."
         )
 
-    def renamed(settings: Any) -> Any:
-        if not isinstance(settings, dict):
-            return settings
-        return {
-            key: variable if key == "connection_variable" else renamed(one)
-            for key, one in settings.items()
-        }
+    def renamed(key: object, value: object) -> object:
+        return variable if key == "connection_variable" else value
 
-    study_file.write_text(yaml.safe_dump(renamed(read_settings(study_file)), sort_keys=False))
+    study_file.write_bytes(rewritten_study(study_file, renamed))

@@ -25,10 +25,10 @@ from sccs_core.study.sources import Source
 
 DICTIONARY = "dictionary.csv"
 # The limits of version 5, which regulators ask for.
-_NAME, _LABEL, _VALUE = 8, 40, 200
+_MAX_NAME, _MAX_LABEL, _MAX_VALUE = 8, 40, 200
 # A leading zero or a sixteenth digit would be lost in a number.
 _NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+)?|")
-_OF_INTERVALS = {
+_INTERVAL_COLUMNS = {
     "case_id": "The person's identifier",
     "indiv2": "The stratum",
     "event_type": "The type of the stratum's events",
@@ -48,30 +48,32 @@ class _Dataset:
     source: str
     table: pd.DataFrame
     descriptions: Mapping[str, str]
-    otherwise: str
+    default_description: str
 
 
 def write_transport(plan: Plan, extract: DatabaseExtract | None, folder: Path) -> None:
     """The columns that the analyses read, and the primary analysis's intervals."""
-    datasets = list(_of_extract(extract) if extract else _of_files(plan))
+    datasets = list(_extract_datasets(extract) if extract else _file_datasets(plan))
     # Each of many pairs has intervals of its own.
     if not plan[PRIMARY].pairs:
         intervals = interval_table(format_data(plan[PRIMARY], extract))
         level = "The level of this exposure, dose, quantity or covariate in the interval"
-        datasets.insert(0, _Dataset("intervals", intervals, _OF_INTERVALS, level))
+        datasets.insert(0, _Dataset("intervals", intervals, _INTERVAL_COLUMNS, level))
     folder.mkdir(parents=True)
-    names = _short_names([one.source.partition(".")[0].replace("_", "") for one in datasets])
+    names = _short_names(
+        [dataset.source.partition(".")[0].replace("_", "") for dataset in datasets]
+    )
     rows = [row for pair in zip(names, datasets, strict=True) for row in _write(*pair, folder)]
     write_csv(pd.DataFrame(rows), folder / DICTIONARY)
 
 
-def _of_extract(extract: DatabaseExtract) -> Iterator[_Dataset]:
+def _extract_datasets(extract: DatabaseExtract) -> Iterator[_Dataset]:
     dates = dict.fromkeys(DATES, "A day, in days since 1970")
     for name, part in extract.parts.items():
         yield _Dataset(name, part, dates, f"As the query {name} of audit/extraction.json gave it")
 
 
-def _of_files(plan: Plan) -> Iterator[_Dataset]:
+def _file_datasets(plan: Plan) -> Iterator[_Dataset]:
     columns: dict[tuple[Path, str | None], dict[str, Column]] = {}
     for study in plan.values():
         try:
@@ -82,8 +84,8 @@ def _of_files(plan: Plan) -> Iterator[_Dataset]:
         for source in Source.within(study):
             columns.setdefault((source.file, source.sheet), {}).update(tables[source].columns)
     roles = {name: role for study in reversed(plan.values()) for name, role in _roles(study)}
-    for (file, sheet), own in columns.items():
-        table = pd.DataFrame({name: _values(column) for name, column in own.items()})
+    for (file, sheet), file_columns in columns.items():
+        table = pd.DataFrame({name: _values(column) for name, column in file_columns.items()})
         place = f"{file.name}, {sheet}" if sheet else file.name
         yield _Dataset(place, table, roles, "Read where the study file names it")
 
@@ -103,7 +105,7 @@ def _roles(study: Study) -> Iterator[tuple[str, str]]:
 
 def _values(column: Column) -> "pd.Series[float] | pd.Series[str]":
     if all(map(_NUMBER.fullmatch, column.values)):
-        numbers = np.array([float(one or "nan") for one in column.values])
+        numbers = np.array([float(value or "nan") for value in column.values])
         # Codes such as 250.0 and 250.00 have to stay apart.
         if len(np.unique(numbers)) == len(set(column.values)):
             return pd.Series(numbers[column.codes])
@@ -112,24 +114,22 @@ def _values(column: Column) -> "pd.Series[float] | pd.Series[str]":
 
 def _write(name: str, dataset: _Dataset, folder: Path) -> Iterator[dict[str, object]]:
     originals = list(map(str, dataset.table.columns))
-    variables = [one.upper() for one in _short_names(originals)]
-    table = pd.DataFrame(
-        {
-            short: _storable(dataset.table[one])
-            for short, one in zip(variables, originals, strict=True)
-        }
-    )
+    variables = [name.upper() for name in _short_names(originals)]
+    columns = (_storable(dataset.table[original]) for original in originals)
+    table = pd.DataFrame(dict(zip(variables, columns, strict=True)))
     lengths = {
-        short: max([1, *(len(one.encode()) for one in table[short].unique())])
+        short: max([1, *(len(text.encode()) for text in table[short].unique())])
         for short in variables
         if table[short].dtype != float
     }
-    version: Literal[5, 8] = 5 if max(lengths.values(), default=0) <= _VALUE else 8
+    version: Literal[5, 8] = 5 if max(lengths.values(), default=0) <= _MAX_VALUE else 8
     pyreadstat.write_xport(
         table,
         folder / f"{name}.xpt",
         table_name=name.upper(),
-        column_labels=[one.encode("ascii", "replace").decode()[:_LABEL] for one in originals],
+        column_labels=[
+            label.encode("ascii", "replace").decode()[:_MAX_LABEL] for label in originals
+        ],
         file_format_version=version,
     )
     for short, original in zip(variables, originals, strict=True):
@@ -141,7 +141,7 @@ def _write(name: str, dataset: _Dataset, folder: Path) -> Iterator[dict[str, obj
             "column": original,
             "type": "text" if short in lengths else "number",
             "length": lengths.get(short, 8),
-            "description": dataset.descriptions.get(original, dataset.otherwise),
+            "description": dataset.descriptions.get(original, dataset.default_description),
         }
 
 
@@ -157,7 +157,7 @@ def _short_names(names: list[str]) -> list[str]:
     short: list[str] = []
     for name in names:
         stem = re.sub(r"^(?![a-z])", "x", re.sub(r"[^a-z0-9_]", "", name.lower()))
-        ends = (str(number) * (number > 1) for number in count(1))
-        options = (stem[: _NAME - len(end)] + end for end in ends)
-        short.append(next(one for one in options if one not in short))
+        ends = (str(number) if number > 1 else "" for number in count(1))
+        options = (stem[: _MAX_NAME - len(end)] + end for end in ends)
+        short.append(next(option for option in options if option not in short))
     return short

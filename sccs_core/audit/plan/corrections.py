@@ -5,11 +5,12 @@ Only released tables are read, so naming a correction tells nothing that a study
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from sccs_core.analysis.sensitivity.recurrences import NOT_RARE, TOO_COMMON
 from sccs_core.audit.plan.meaning import codes_of
+from sccs_core.audit.released_tables import Row, Tables
 from sccs_core.diagnostics.answers import MET, NOT_APPLICABLE, NOT_ASSESSED
 from sccs_core.results.withholding import EFFECT
 from sccs_core.study.faults import Fault
@@ -17,12 +18,8 @@ from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.schema import Study
 from sccs_core.study.windows import Window
 
-Row = Mapping[str, str]
-Tables = Callable[[str], Sequence[Row]]
-"""The rows of a released table as text, by the table's name."""
 Figures = Callable[[Tables], list[tuple[str, ...]]]
 
-_EFFECT = ("analysis", *EFFECT)
 _INTERVAL = ("ri", "lower", "upper")
 _REMEDIES_FOR_A2 = ("from_exposure", "event_dependent_exposure")
 _MOVE_WINDOWS = ("split_windows", "shorter_windows", "longer_windows", "washout", "day_0_apart")
@@ -44,12 +41,12 @@ class Correction:
 
 
 def corrections_of_meaning(plan: Plan) -> list[Correction]:
-    """Where the first release read this plan in another way."""
-    return [found for found in CORRECTIONS if found.changes_meaning and found.concerns_any(plan)]
+    """The corrections by which this plan means something else than in the first release."""
+    return [fix for fix in CORRECTIONS if fix.changes_meaning and fix.concerns_any(plan)]
 
 
 def corrections_in(plan: Plan, now: Tables, earlier: Tables | None) -> list[Correction]:
-    """With the first release's tables, those that changed a figure. Without, those that can."""
+    """The corrections that changed a number, or, without the earlier tables, those that can."""
     relevant = [correction for correction in CORRECTIONS if correction.concerns_any(plan)]
     if earlier is None:
         return [correction for correction in relevant if correction.figures(now)]
@@ -57,12 +54,16 @@ def corrections_in(plan: Plan, now: Tables, earlier: Tables | None) -> list[Corr
     def has_changed(correction: Correction) -> bool:
         return Counter(correction.figures(now)) != Counter(correction.figures(earlier))
 
-    found = list(filter(has_changed, relevant))
-    is_explained = any(correction.changes_estimates for correction in found)
-    return [*found, UNLISTED] if has_changed(UNLISTED) and not is_explained else found
+    changed = list(filter(has_changed, relevant))
+    is_explained = any(correction.changes_estimates for correction in changed)
+    return [*changed, UNLISTED] if has_changed(UNLISTED) and not is_explained else changed
 
 
-def _columns(table: str, *columns: str, where: Callable[[Row], object] = lambda _: True) -> Figures:
+def _any_row(_: Row) -> bool:
+    return True
+
+
+def _columns(table: str, *columns: str, where: Callable[[Row], object] = _any_row) -> Figures:
     return lambda tables: [
         tuple(_rounded(row.get(column, "")) for column in columns)
         for row in tables(table)
@@ -70,11 +71,15 @@ def _columns(table: str, *columns: str, where: Callable[[Row], object] = lambda 
     ]
 
 
+def _effects(table: str, *columns: str, where: Callable[[Row], object] = _any_row) -> Figures:
+    """These columns, after those that name the estimate."""
+    return _columns(table, "analysis", *EFFECT, *columns, where=where)
+
+
 def _rounded(text: str) -> str:
     """Another processor or package can change a number's last digits."""
-    return (
-        f"{float(text):.5g}" if re.fullmatch(r"-?\d+(\.\d+)?e[-+]?\d+|-?\d+\.\d+", text) else text
-    )
+    is_decimal = re.fullmatch(r"-?\d+(\.\d+)?e[-+]?\d+|-?\d+\.\d+", text)
+    return f"{float(text):.5g}" if is_decimal else text
 
 
 def _joined(*parts: Figures) -> Figures:
@@ -85,18 +90,20 @@ def _of_remedies(remedies: Sequence[str], *columns: str) -> Figures:
     def figures(tables: Tables) -> list[tuple[str, ...]]:
         names = {row["analysis"] for row in tables("analyses") if row["remedy"] in remedies}
         names.update(remedies)
-        chosen = _columns("estimates", *_EFFECT, *columns, where=lambda r: r["analysis"] in names)
-        return chosen(tables)
+        return _effects("estimates", *columns, where=lambda row: row["analysis"] in names)(tables)
 
     return figures
 
 
 def _answer(item: str, *new_answers: str) -> Figures:
-    return _columns(
-        "checklist",
-        "answer",
-        where=lambda row: row["item"] == item and row["answer"] in new_answers,
-    )
+    def is_new(row: Row) -> bool:
+        return row["item"] == item and row["answer"] in new_answers
+
+    return _columns("checklist", "answer", where=is_new)
+
+
+def _has_one_limit(row: Row) -> bool:
+    return row["status"] in ("no_events", "separation")
 
 
 def _windows(study: Study) -> Iterator[Window]:
@@ -112,10 +119,10 @@ def _has_early_ends(study: Study) -> bool:
     return bool(study.data.columns.death or study.data.columns.censor)
 
 
-_COUNTS = _columns("counts", *_EFFECT, "kind", "cases", "events", "person_days")
+_COUNTS = _effects("counts", "kind", "cases", "events", "person_days")
 _SHOWN = _joined(
     _COUNTS,
-    _columns("estimates", *_EFFECT, "model", *_INTERVAL, "status"),
+    _effects("estimates", "model", *_INTERVAL, "status"),
     _columns("diagnostics", "event_type", "diagnostic", "answer", "value", "expected"),
     _columns("diagnostic_counts", "event_type", "diagnostic", "observed", "expected"),
 )
@@ -161,23 +168,19 @@ CORRECTIONS = (
         "With no event in a window, or none outside it, the one finite limit is now wider. The "
         "earlier one covered the truth in only 82 to 85% of studies.",
         _joined(
-            *(
-                _columns(
-                    table,
-                    *(*_EFFECT, "lower", "upper"),
-                    where=lambda row: row["status"] in ("no_events", "separation"),
-                )
-                for table in ("estimates", "time_effects", "comparators")
-            )
+            _effects("estimates", "lower", "upper", where=_has_one_limit),
+            _effects("time_effects", "lower", "upper", where=_has_one_limit),
+            _effects("comparators", "lower", "upper", where=_has_one_limit),
         ),
     ),
     Correction(
         "attributable_limits",
         "The limits of attributable events now allow for chance in the window's own count. They "
         "were far too narrow.",
-        _columns(
+        _effects(
             "attributable",
-            *(*_EFFECT, "attributable_lower", "attributable_upper"),
+            "attributable_lower",
+            "attributable_upper",
             where=lambda row: row["attributable"],
         ),
     ),
@@ -185,14 +188,14 @@ CORRECTIONS = (
         "attributable_joint_windows",
         "An exposure in an interaction now also accounts for events in its joint windows, which "
         "were left out.",
-        _columns("attributable", *_EFFECT, "attributable"),
+        _effects("attributable", "attributable"),
         lambda study: study.interactions,
     ),
     Correction(
         "attributable_first_doses",
         "With episodes: first, attributable events are now divided by the first doses alone. The "
         "later doses in the list made the figure for each million too small.",
-        _columns("attributable", *_EFFECT, "per_million"),
+        _effects("attributable", "per_million"),
         lambda study: any(
             len(doses) > 1 and study.exposures[name].episodes == "first"
             for name, doses in study.denominators.doses.items()
@@ -202,7 +205,7 @@ CORRECTIONS = (
         "sensitivity_verdicts",
         "An analysis now changes the conclusion only if its change is beyond chance, and one that "
         "asks another question gets no verdict. A bare threshold flagged most sound studies.",
-        _columns("sensitivity", *_EFFECT, "verdict"),
+        _effects("sensitivity", "verdict"),
     ),
     Correction(
         "remedies_after_censoring",
@@ -292,7 +295,7 @@ CORRECTIONS = (
         "calibration",
         "Calibration now uses each control's likelihood profile. A normal likelihood found "
         "systematic error in controls with few events where there was none.",
-        _columns("calibration", *_EFFECT, "null_mean", "null_sd", "ease", "status"),
+        _effects("calibration", "null_mean", "null_sd", "ease", "status"),
     ),
     Correction(
         "blinding",
@@ -315,5 +318,5 @@ UNLISTED = Correction(
     "unlisted",
     "A primary estimate differs, and no correction on the list explains it. Compare the tables, "
     "and the packages' versions in the two manifests.",
-    _columns("estimates", *_EFFECT, "model", "ri", where=lambda row: row["analysis"] == PRIMARY),
+    _effects("estimates", "model", "ri", where=lambda row: row["analysis"] == PRIMARY),
 )

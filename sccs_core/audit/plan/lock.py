@@ -55,9 +55,9 @@ class Lock(Stored):
         return bool(self.versions) and self.format == 1
 
     def require_match(self, plan: Plan) -> None:
-        if self.versions and (found := changes(self.versions[-1].plan, meaning_of(plan))):
+        if self.versions and (changed := changes(self.versions[-1].plan, meaning_of(plan))):
             raise SccsError(
-                f"The plan differs from its lock: {'; '.join(found)}. Undo the change, or record "
+                f"The plan differs from its lock: {'; '.join(changed)}. Undo the change, or record "
                 "it as an amendment: sccs lock STUDY.yaml --reason TEXT"
             )
 

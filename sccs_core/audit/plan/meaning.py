@@ -22,10 +22,10 @@ from sccs_core.text import listed
 Settings = dict[str, Any]
 
 # The analyses are there in full, so the keys that asked for them add nothing.
-_NO_PART = {"version", "title", "report", "simulation", "validation", "analyses", "variants"}
+_NOT_HASHED = {"version", "title", "report", "simulation", "validation", "analyses", "variants"}
 _AUTHORS_CHOICES = ("purpose", "event_rules_out_exposure")
-_PLACES = {"simulated", "connection_variable", "release"}
-_SETS = {"exclude_faults", "skip", "concepts", "cohorts", "exposed_to"}
+_DATA_LOCATIONS = {"simulated", "connection_variable", "release"}
+_UNORDERED = {"exclude_faults", "skip", "concepts", "cohorts", "exposed_to"}
 
 
 class Meaning(Record):
@@ -39,42 +39,44 @@ def meaning_of(plan: Plan) -> Meaning:
     for name in plan[PRIMARY].variants:
         _as_first_locked(name, written.get(name, {}), plan[PRIMARY])
     return Meaning(
-        study={key: one for key, one in written[PRIMARY].items() if key in PRIMARY_ONLY},
+        study={key: value for key, value in written[PRIMARY].items() if key in PRIMARY_ONLY},
         analyses={
-            name: {key: one for key, one in settings.items() if key not in PRIMARY_ONLY}
+            name: {key: value for key, value in settings.items() if key not in PRIMARY_ONLY}
             for name, settings in written.items()
         },
     )
 
 
 def changes(before: Meaning, after: Meaning) -> list[str]:
-    """In the study file's terms. What follows from the primary analysis is said once."""
-    found = list(_differences(before.study, after.study))
+    """The changes in the study file's terms. One that follows from the primary is listed once."""
     shared = list(_differences(before.analyses[PRIMARY], after.analyses[PRIMARY]))
-    found += shared
+    lines = [*_differences(before.study, after.study), *shared]
     for name in sorted((before.analyses.keys() | after.analyses.keys()) - {PRIMARY}):
         if name not in before.analyses or name not in after.analyses:
-            found.append(f"analysis {name} {'added' if name in after.analyses else 'removed'}")
+            lines.append(f"analysis {name} {'added' if name in after.analyses else 'removed'}")
             continue
-        own = _differences(before.analyses[name], after.analyses[name])
-        if own_changes := [one for one in own if one not in shared]:
-            found.append(f"in analysis {name}, {listed(own_changes)}")
-    return found
+        differences = _differences(before.analyses[name], after.analyses[name])
+        if own_changes := [line for line in differences if line not in shared]:
+            lines.append(f"in analysis {name}, {listed(own_changes)}")
+    return lines
 
 
 def codes_of(study: Study) -> list[str]:
-    """Of all its code lists. One that cannot be read is for its analysis to report."""
+    """The codes of all its lists. A list that cannot be read is left for its analysis to report."""
     lists = [*(study.data.event_codes or {}).values()]
     lists += [exposure.codes for exposure in study.exposures.values() if exposure.codes]
     codes: list[str] = []
     for code_list in lists:
         with suppress(SccsError):
-            codes += _plain(code_list, None)
+            codes += _without_paths(code_list, None)
     return codes
 
 
 def _as_first_locked(variant: str, settings: Settings, primary: Study) -> None:
-    """A variant's keys follow from settings that are in the hash, so a correction leaves it."""
+    """Write a variant's settings as the first release did, so that its locks stay valid.
+
+    They follow from settings that are in the hash anyway, so the lock loses nothing by this.
+    """
     settings.get("population", {}).pop("event_deaths_within", None)
     if variant not in ("smooth_exposure", "smooth_both") or primary.curved_exposure:
         return
@@ -90,7 +92,7 @@ def _as_first_locked(variant: str, settings: Settings, primary: Study) -> None:
 
 
 def _settings(study: Study) -> Settings:
-    settings = _plain(study, study.model_dump(exclude_defaults=True, exclude=_NO_PART))
+    settings = _without_paths(study, study.model_dump(exclude_defaults=True, exclude=_NOT_HASHED))
     author = settings.pop("author", {})
     if choices := {key: author[key] for key in _AUTHORS_CHOICES if key in author}:
         settings["author"] = choices
@@ -103,20 +105,20 @@ def _settings(study: Study) -> Settings:
     return json.loads(json.dumps(settings | dict(_orders(study)), sort_keys=True, default=str))
 
 
-def _plain(value: Any, dumped: Any) -> Any:
-    """The dump of a value without its places, and with each code list as its codes."""
+def _without_paths(value: Any, dumped: Any) -> Any:
+    """The dump of a value without its paths, and with each code list as its codes."""
     if isinstance(value, Codes):
         return sorted({*value.values, *(_codes_in(value.table) if value.table else ())})
     if isinstance(value, BaseModel) and isinstance(dumped, dict):
         return {
-            key: sorted(one) if key in _SETS else _plain(getattr(value, key), one)
-            for key, one in dumped.items()
-            if key not in _PLACES and not isinstance(getattr(value, key), Path)
+            key: sorted(inner) if key in _UNORDERED else _without_paths(getattr(value, key), inner)
+            for key, inner in dumped.items()
+            if key not in _DATA_LOCATIONS and not isinstance(getattr(value, key), Path)
         }
     if isinstance(value, dict):
-        return {key: _plain(value[key], one) for key, one in dumped.items()}
+        return {key: _without_paths(value[key], inner) for key, inner in dumped.items()}
     if isinstance(value, tuple):
-        return [_plain(*pair) for pair in zip(value, dumped, strict=True)]
+        return [_without_paths(*pair) for pair in zip(value, dumped, strict=True)]
     return dumped
 
 
@@ -136,7 +138,7 @@ def _orders(study: Study) -> Iterator[tuple[str, object]]:
         yield "order of types", study.data.type_labels
     for name, exposure in study.exposures.items():
         # Such a window can start on the same day as another of equal rank.
-        from_end = {one.kind for one in exposure.all_windows if one.first.anchor == "end"}
+        from_end = {window.kind for window in exposure.all_windows if window.first.anchor == "end"}
         has_stated_kind = any(window.stated_kind for window in exposure.all_windows)
         if "risk" in from_end or (from_end and (exposure.overlap == "latest" or has_stated_kind)):
             yield f"order of the windows of {name}", exposure.window_names
@@ -150,8 +152,8 @@ def _differences(before: Any, after: Any, keys: tuple[str, ...] = ()) -> Iterato
         for key in sorted(before.keys() | after.keys()):
             yield from _differences(before.get(key), after.get(key), (*keys, key))
     else:
-        yield f"{'.'.join(keys)} from {_written(before)} to {_written(after)}"
+        yield f"{'.'.join(keys)} from {_as_text(before)} to {_as_text(after)}"
 
 
-def _written(value: object) -> str:
+def _as_text(value: object) -> str:
     return "unset" if value is None else json.dumps(value, ensure_ascii=False).replace('"', "")

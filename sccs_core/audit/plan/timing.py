@@ -23,7 +23,7 @@ _FROM_DEATHS_WITHIN = ("event_deaths_within", "exclude_last_days_of_life")
 
 
 def with_timing(results: Results, plan: Plan, lock: Lock, pair: Pair | None = None) -> Results:
-    """Without a lock, nothing can be said of any analysis. `pair` has a report of its own."""
+    """Mark each analysis as planned or post hoc, if there is a lock. `pair` has its own report."""
     if not lock.versions:
         return results
     lock.require_match(plan)
@@ -44,16 +44,16 @@ def with_timing(results: Results, plan: Plan, lock: Lock, pair: Pair | None = No
 
 
 def _amendments(lock: Lock, plan: Plan) -> Iterator[dict[str, object]]:
-    """The changes of the lock itself are those that a correction made to its meaning."""
+    """The first row is the lock itself. Its changes are any corrections to what the plan means."""
     corrected = corrections_of_meaning(plan) if lock.is_from_first_release else []
     for number, version in enumerate(lock.versions):
-        found = " ".join(correction.why for correction in corrected)
+        changed = " ".join(correction.why for correction in corrected)
         if number:
-            found = "; ".join(changes(lock.versions[number - 1].plan, version.plan))
+            changed = "; ".join(changes(lock.versions[number - 1].plan, version.plan))
         yield {
             "amendment": number,
             "plan_sha256": version.sha256,
-            "changes": found,
+            "changes": changed,
             "reason": version.reason,
             "estimates_came_first": int(version.estimates_came_first),
         }

@@ -1,19 +1,17 @@
 """What each job's files were made from.
 
-A job that ends well leaves a record of its fingerprints, and of the bytes that it read and wrote.
-Its files are today's only if that record and those of all jobs before it are. Neither file times
-nor Snakemake's own records have a say.
+A job that succeeds leaves a record of its fingerprints, and of the bytes that it read and wrote.
+Its files are up to date only if that record and those of all jobs before it have the current
+fingerprints. File times and Snakemake's own records play no part.
 """
 
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from pathlib import Path
 
 from sccs_core.audit.storage import Record, Sha256, Stored, file_sha256, files_under, write_whole
-from sccs_core.errors import SccsError
 
 Hashes = dict[str, Sha256]
-"""The files of one path, which can be a folder. All are named from the folder of all results."""
+"""The hash of a file, or of each file in a folder, by its path from the folder of all results."""
 
 _RECORDS = "derivations"
 
@@ -37,16 +35,16 @@ class Derivation(Stored):
 
 
 class Derivations:
-    """The records of one study's jobs, set against today's fingerprints of its parts."""
+    """The records of one study's jobs, compared with the current fingerprints of its parts."""
 
     def __init__(self, results: Path, work: Path, today: Mapping[str, Fingerprints]) -> None:
         self._results, self._today = results, today
         self.by_job: dict[str, Derivation] = {}
         for path in sorted((work / _RECORDS).rglob("*.json")):
             # A record that cannot be read proves nothing, so its job is simply due again.
-            with suppress(SccsError, OSError):
+            if record := Derivation.read_or_none(path):
                 job = path.relative_to(work / _RECORDS).as_posix().removesuffix(".json")
-                self.by_job[job] = Derivation.read(path)
+                self.by_job[job] = record
         self.makers = {path: job for job, record in self.by_job.items() for path in record.writes}
         self._is_current: dict[str, bool] = {}
 
@@ -70,8 +68,8 @@ class Derivations:
     def altered_files(self, job: str) -> Iterator[str]:
         """The files that were edited, added or removed since the job wrote them."""
         for path, written in self.by_job[job].writes.items():
-            found = hashes_of(self._results, path)
-            yield from sorted({name for name, _ in found.items() ^ written.items()})
+            current = hashes_of(self._results, path)
+            yield from sorted({name for name, _ in current.items() ^ written.items()})
 
 
 def hashes_of(results: Path, path: str) -> Hashes:

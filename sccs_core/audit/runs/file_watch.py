@@ -18,12 +18,12 @@ class FileWatch:
         self._before = {
             path: _state(path)
             for file in self._files
-            for end in _ends(file)
-            for path in (end, *end.parents)
+            for form in _both_paths(file)
+            for path in (form, *form.parents)
         }
 
     def disturbed(self) -> list[Path]:
-        return [file for file in self._files if any(map(self._is_disturbed, _ends(file)))]
+        return [file for file in self._files if any(map(self._is_disturbed, _both_paths(file)))]
 
     def _is_disturbed(self, path: Path) -> bool:
         return _state(path) != self._before.get(path) or any(map(self._was_moved, path.parents))
@@ -37,7 +37,7 @@ class FileWatch:
         return inode != inode_now or (changed != changed_now and modified == modified_now)
 
 
-def _ends(path: Path) -> tuple[Path, Path]:
+def _both_paths(path: Path) -> tuple[Path, Path]:
     """The path as it is written, and where its links lead."""
     return path.absolute(), Path(os.path.realpath(path))
 

@@ -14,7 +14,7 @@ from sccs_core.errors import SccsError
 
 
 class Holder(Record):
-    """A process. Its start tells it from a later one that has the same number."""
+    """A process. Its start time tells it apart from a later one with the same number."""
 
     pid: int
     started: float

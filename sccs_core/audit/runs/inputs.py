@@ -1,7 +1,7 @@
-"""The files that a study reads, and the study file in a form that can travel with them."""
+"""The files that a study reads, and the copy of the study file that goes into a bundle."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from itertools import count
 from pathlib import Path
@@ -26,11 +26,11 @@ class Input(Record):
     """None for a file that could not be read, or is too large to hash on every run."""
     path: str
     from_results: str
-    """The same from the study's results folder, for a project that is moved as a whole."""
+    """The path from the study's results folder, for a project that is moved as a whole."""
 
 
 Inputs = dict[Inside, Input]
-"""By their path from the study file that travels."""
+"""The inputs by their path in a bundle, from its study file."""
 
 
 def inputs_of(study_file: Path, plan: Plan, folder: Path) -> Inputs:
@@ -41,12 +41,24 @@ def inputs_of(study_file: Path, plan: Plan, folder: Path) -> Inputs:
 
 
 def roles_of(study_file: Path, plan: Plan) -> dict[str, tuple[Role, Path]]:
-    """The same files, which are not hashed."""
+    """The role and the path of each input, without the work of hashing it."""
     return {name: (role, path) for name, role, path in _files(study_file, plan)}
 
 
 def place_of(path: Path, folder: Path) -> dict[str, str]:
-    return {"path": str(_whole(path)), "from_results": _relative(_whole(path), folder.resolve())}
+    """The absolute path, and the path from the results folder."""
+    # A link to the data is not followed, so that it shows when it is pointed at other data.
+    path, start = path.parent.resolve() / path.name, folder.resolve()
+    # Windows has no relative path to another drive.
+    relative = Path(os.path.relpath(path, start)) if path.drive == start.drive else path
+    return {"path": str(path), "from_results": relative.as_posix()}
+
+
+def files_at(place: Mapping[str, Any], folder: Path) -> list[Path]:
+    """The files that are now at either path that `place_of` gave."""
+    paths = folder.resolve() / place["from_results"], Path(place["path"])
+    # Unlike Path.is_file, this does not fail in a folder that the user may not read.
+    return list(filter(os.path.isfile, paths))
 
 
 def input_sha256(path: Path) -> str | None:
@@ -63,22 +75,30 @@ def _sha256(path: Path, *_: int) -> str:
     return file_sha256(path)
 
 
-def travelling_study(study_file: Path, plan: Plan) -> bytes:
-    """With its data under data/. Comments stay behind, since they can hold anything."""
+def portable_study(study_file: Path, plan: Plan) -> bytes:
+    """The study file with its data under data/, and without comments, which can hold anything."""
     names = _places(plan)
 
-    def moved(value: Any, key: object = None) -> Any:
-        if isinstance(value, Mapping):
-            return {own: moved(one, own) for own, one in value.items()}
-        if isinstance(value, list):
-            return [moved(one) for one in value]
+    def moved(key: object, value: Any) -> Any:
         if isinstance(value, str) and key in _KEYS_OF_PATHS:
             return names.get(from_folder(Path(value), study_file.parent), value)
         return value
 
-    settings = moved(read_settings(study_file))
+    return rewritten_study(study_file, moved)
+
+
+def rewritten_study(study_file: Path, replacement: Callable[[object, Any], Any]) -> bytes:
+    """The study file with each single value replaced by `replacement(key, value)`."""
+
+    def rewritten(key: object, value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {name: rewritten(name, inner) for name, inner in value.items()}
+        if isinstance(value, list):
+            return [rewritten(None, inner) for inner in value]
+        return replacement(key, value)
+
     # Escapes keep typographic quotes and spaces, which the reader takes for plain ones.
-    return yaml.safe_dump(settings, sort_keys=False).encode()
+    return yaml.safe_dump(rewritten(None, read_settings(study_file)), sort_keys=False).encode()
 
 
 def _files(study_file: Path, plan: Plan) -> Iterator[tuple[str, Role, Path]]:
@@ -88,7 +108,7 @@ def _files(study_file: Path, plan: Plan) -> Iterator[tuple[str, Role, Path]]:
     places, database = _places(plan), plan[PRIMARY].data.database
     sources = [source for study in plan.values() for source in study.sources]
     # A file that holds a code list and patients' rows too is patient-level data.
-    with_patients = {one.file for one in sources if not isinstance(one, CodeFile)}
+    with_patients = {source.file for source in sources if not isinstance(source, CodeFile)}
     for file in dict.fromkeys(source.file for source in sources):
         if not database or not database.path:
             yield places[file], "data" if file in with_patients else "codes", file
@@ -100,23 +120,13 @@ def _files(study_file: Path, plan: Plan) -> Iterator[tuple[str, Role, Path]]:
 
 
 def _places(plan: Plan) -> dict[Path, str]:
-    """Files keep their names, which choose their reader and can stand in the report."""
+    """Each file's path in a bundle. It keeps its name, which picks its reader and is reported."""
     if database := plan[PRIMARY].data.database:
         return {database.path: f"data/{database.path.resolve().name}"} if database.path else {}
     places: dict[Path, str] = {}
-    for file in dict.fromkeys(one.file for study in plan.values() for one in study.sources):
+    for file in dict.fromkeys(source.file for study in plan.values() for source in study.sources):
         names = (f"data/{number or ''}/{file.name}".replace("//", "/") for number in count())
         places[file] = next(
-            one for one in names if one.lower() not in map(str.lower, places.values())
+            name for name in names if name.lower() not in map(str.lower, places.values())
         )
     return places
-
-
-def _whole(path: Path) -> Path:
-    """A link to the data stays one, so that it shows when it is pointed at others."""
-    return path.parent.resolve() / path.name
-
-
-def _relative(path: Path, start: Path) -> str:
-    # Windows has no relative path to another drive.
-    return Path(os.path.relpath(path, start) if path.drive == start.drive else path).as_posix()

@@ -6,6 +6,7 @@ import platform
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
+from enum import StrEnum
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, Self
@@ -15,11 +16,19 @@ from sccs_core.errors import SccsError
 
 LEDGER = "audit/ledger.jsonl"
 
-LOCK, AMEND, UNBLIND = "lock", "amend", "unblind"
-START, STEP, REFUSE = "start", "step", "refuse"
-FINISH, FAIL, INTERRUPT = "finish", "fail", "interrupt"
-BUNDLE, SIGN, CORRECT = "bundle", "sign", "correct"
-OF_THE_LOCK = (LOCK, AMEND, UNBLIND)
+
+class Action(StrEnum):
+    """What an entry records."""
+
+    LOCK, AMEND, UNBLIND = "lock", "amend", "unblind"
+    START, STEP, REFUSE = "start", "step", "refuse"
+    FINISH, FAIL, INTERRUPT = "finish", "fail", "interrupt"
+    BUNDLE, SIGN, CORRECT = "bundle", "sign", "correct"
+
+
+LOCK_ACTIONS = (Action.LOCK, Action.AMEND, Action.UNBLIND)
+RUN_ACTIONS = (Action.START, Action.FINISH, Action.FAIL, Action.INTERRUPT)
+"""The start of a run, and the ways in which it can end."""
 
 
 class Event(Record):
@@ -35,8 +44,8 @@ class Event(Record):
     @classmethod
     def now(cls, action: str, reason: str = "", **details: Any) -> "Event":
         time = datetime.now(UTC).isoformat(timespec="microseconds").replace("+00:00", "Z")
-        who = {"time": time, "user": user_name(), "host": platform.node()}
-        return Event(**who, action=action, reason=reason, details=details)
+        user, host = user_name(), platform.node()
+        return Event(time=time, user=user, host=host, action=action, reason=reason, details=details)
 
 
 class Entry(Event):
@@ -61,10 +70,10 @@ class Entry(Event):
 
 
 class Ledger:
-    """That of a study's results folder. Only the holder of `guard.exclusive` may append."""
+    """The ledger of a study's results folder. Only the holder of `guard.exclusive` may append."""
 
     def __init__(self, folder: Path) -> None:
-        self.path = folder / LEDGER
+        self.folder, self.path = folder, folder / LEDGER
         self.entries, faults = read_chain(self.path.read_bytes() if self.path.exists() else b"")
         if faults:
             raise SccsError(
@@ -94,12 +103,12 @@ def as_lines(entries: Iterable[Entry]) -> bytes:
 
 
 def latest(entries: Sequence[Entry], *actions: str) -> Entry | None:
-    return next((one for one in reversed(entries) if one.action in actions), None)
+    return next((entry for entry in reversed(entries) if entry.action in actions), None)
 
 
 def last_results(entries: Sequence[Entry]) -> Entry | None:
     """The end of the last run that wrote a manifest."""
-    return latest([one for one in entries if "manifest" in one.details], FINISH)
+    return latest([entry for entry in entries if "manifest" in entry.details], Action.FINISH)
 
 
 def read_chain(content: bytes) -> tuple[list[Entry], list[str]]:
@@ -121,28 +130,26 @@ def read_chain(content: bytes) -> tuple[list[Entry], list[str]]:
 
 
 def _gaps(entries: Sequence[Entry]) -> Iterator[str]:
-    numbers = [one.number for one in entries]
+    numbers = [entry.number for entry in entries]
     ordered = sorted(set(numbers))
     for before, number in pairwise([0, *ordered]):
         if number == before + 2:
             yield f"ledger entry {before + 1} is missing"
         elif number != before + 1:
             yield f"ledger entries {before + 1} to {number - 1} are missing"
-    yield from (f"ledger entry {one} stands twice" for one, n in Counter(numbers).items() if n > 1)
+    repeated = (number for number, count in Counter(numbers).items() if count > 1)
+    yield from (f"ledger entry {number} stands twice" for number in repeated)
     for before, number in pairwise(numbers):
         if number < before:
             yield f"ledger entry {number} is out of order, after entry {before}"
 
 
 def _broken_links(entries: Sequence[Entry], edited: set[int]) -> Iterator[str]:
-    hashes = {0: None} | {one.number: one.sha256 for one in entries}
+    hashes = {0: None} | {entry.number: entry.sha256 for entry in entries}
     for entry in entries:
         before = entry.number - 1
-        if (
-            before in hashes
-            and entry.previous != hashes[before]
-            and not edited & {before, before + 1}
-        ):
+        is_reported = before not in hashes or edited & {before, entry.number}
+        if not is_reported and entry.previous != hashes[before]:
             yield f"ledger entry {before} is not the one that entry {entry.number} followed"
 
 

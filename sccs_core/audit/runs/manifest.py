@@ -16,12 +16,12 @@ RESOLVED_PLAN, STUDY_COPY, LOCK_COPY = "audit/plan.json", "audit/study.yaml", "a
 RENDERER, EXTRACTION = "audit/renderer.json", "audit/extraction.json"
 # The step of the three copies above, which the seal itself writes.
 COPY_STEP = "audit"
-# Names a folder with an extract, which the workflow then takes in place of the database.
+# This environment variable names a folder with an extract, to use in place of the database.
 GIVEN_EXTRACT = "_SCCS_GIVEN_EXTRACT"
 
 
 class Basis(Record):
-    """All that decides the results."""
+    """The plan, the inputs and the software, which together decide the results."""
 
     plan_sha256: Sha256 | None
     """The hash that a lock of this plan has. None where a code list cannot be read."""
@@ -29,7 +29,7 @@ class Basis(Record):
     software: Software
 
     def fingerprints(self, copies: Mapping[str, str]) -> Fingerprints:
-        """Of the study as a whole. `copies` has the hashes of the copies of its plan and lock."""
+        """Those of the whole study. `copies` has the hashes of the copies of its plan and lock."""
         data = {
             name: source.sha256
             for name, source in self.inputs.items()
@@ -43,10 +43,10 @@ class Basis(Record):
 
     def differences(self, earlier: "Basis") -> list[str]:
         def hashes(basis: Basis) -> set[tuple[str, str | None]]:
-            return {(name, one.sha256) for name, one in basis.inputs.items()}
+            return {(name, source.sha256) for name, source in basis.inputs.items()}
 
         names = sorted({name for name, _ in hashes(self) ^ hashes(earlier)})
-        return names + ["the software"] * (self.software != earlier.software)
+        return names if self.software == earlier.software else [*names, "the software"]
 
 
 class Manifest(Stored, Basis):
@@ -58,7 +58,7 @@ class Manifest(Stored, Basis):
     """The same for the record of a database's extraction, which depends on less."""
     renderer: dict[str, Any] | None
     extract_sha256: Sha256 | None
-    """Of the values that a database gave."""
+    """The hash of the values that a database gave."""
     outputs: dict[Inside, Output]
 
     @classmethod
@@ -77,4 +77,5 @@ class Manifest(Stored, Basis):
         )
 
     def named(self, *roles: str) -> list[str]:
-        return [name for name, one in self.inputs.items() if one.role in roles]
+        """The names of the inputs that have one of these roles."""
+        return [name for name, source in self.inputs.items() if source.role in roles]

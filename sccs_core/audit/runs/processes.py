@@ -13,11 +13,11 @@ import psutil
 
 from sccs_core.audit.runs.guard import Holder
 
-# Tells a process which other one started it, and must not be outlived.
+# This environment variable tells a process who started it, so that it can end when that one does.
 _LAUNCHER = "_SCCS_LAUNCHER"
 # Snakemake needs a moment to cancel the jobs that it gave to a cluster.
 _SECONDS_TO_STOP = 10
-_SECONDS_BETWEEN_LOOKS = 0.1
+_POLLING_SECONDS = 0.1
 _STOP_SIGNALS = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
 ]
@@ -44,9 +44,9 @@ def supervised(
             process.wait()
         except BaseException as error:
             # A terminal sends Ctrl+C to Snakemake too, and a second one would cut its work short.
-            was_told = isinstance(error, Stopped) and error.signal_number == signal.SIGINT
+            has_signal = isinstance(error, Stopped) and error.signal_number == signal.SIGINT
             with suppress(psutil.Error):
-                _stop(psutil.Process(process.pid), was_told and _is_in_foreground())
+                _stop(psutil.Process(process.pid), has_signal and _is_in_foreground())
             raise
 
 
@@ -59,34 +59,34 @@ def end_with_launcher() -> None:
 
 def die_when(condition: Callable[[], bool]) -> None:
     """Kill this process and all that it started, as soon as the condition holds."""
-    _when(condition, lambda: _kill_family(psutil.Process()))
+    _when(condition, lambda: _kill_tree(psutil.Process()))
 
 
-def _stop(process: psutil.Process, was_told: bool = False) -> None:
+def _stop(process: psutil.Process, has_signal: bool = False) -> None:
     """Let Snakemake cancel its jobs and end the ledger's run, and then kill whatever is left."""
-    family: set[psutil.Process] = set()
+    descendants: set[psutil.Process] = set()
     with suppress(psutil.Error):
         jobs = process.children(recursive=True)
-        if not was_told:
+        if not has_signal:
             # After SIGTERM, Snakemake would wait for its jobs to finish.
             process.send_signal(signal.SIGINT if psutil.POSIX else signal.SIGTERM)
         for job in jobs:
-            _kill_family(job)
+            _kill_tree(job)
         deadline = time.monotonic() + _SECONDS_TO_STOP
         while process.status() != psutil.STATUS_ZOMBIE and time.monotonic() < deadline:
-            family.update(process.children(recursive=True))
-            time.sleep(_SECONDS_BETWEEN_LOOKS)
-    for member in (*family, process):
-        _kill_family(member)
+            descendants.update(process.children(recursive=True))
+            time.sleep(_POLLING_SECONDS)
+    for survivor in (*descendants, process):
+        _kill_tree(survivor)
 
 
-def _kill_family(process: psutil.Process) -> None:
+def _kill_tree(process: psutil.Process) -> None:
     with suppress(psutil.Error):
         if process.pid != os.getpid():
             # Once it is suspended, it starts no child that would be missed.
             process.suspend()
         for child in process.children():
-            _kill_family(child)
+            _kill_tree(child)
         process.kill()
 
 
@@ -124,7 +124,7 @@ def _is_in_foreground() -> bool:
 def _when(condition: Callable[[], bool], action: Callable[[], None]) -> None:
     def watch() -> None:
         while not condition():
-            time.sleep(_SECONDS_BETWEEN_LOOKS)
+            time.sleep(_POLLING_SECONDS)
         action()
 
     threading.Thread(target=watch, daemon=True).start()

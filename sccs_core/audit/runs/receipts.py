@@ -4,19 +4,18 @@ Jobs can run on other nodes, where file locks cannot be trusted. So each writes 
 and they are entered on the host that leads the run.
 """
 
-import csv
 import uuid
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from operator import attrgetter
 from pathlib import Path
 
+from sccs_core.audit.released_tables import shows_estimates
 from sccs_core.audit.runs.derivation import Derivation, Fingerprints
-from sccs_core.audit.runs.ledger import STEP, Entry, Event, Ledger
+from sccs_core.audit.runs.ledger import Action, Entry, Event, Ledger
 from sccs_core.audit.storage import Record, Sha256, Stored, write_whole
 
 DONE = "done"
-ESTIMATES = "tables/estimates.csv"
 
 
 class Output(Record):
@@ -33,10 +32,10 @@ class _Receipt(Stored):
 def leave_receipt(
     folder: Path, work: Path, step: str, job: str, outcome: str, derivation: Derivation | None
 ) -> None:
-    """A job that did not end well has no derivation."""
+    """A job that failed or was stopped has no derivation."""
     outputs = released_by(derivation, folder) if derivation else {}
     event = Event.now(
-        STEP,
+        Action.STEP,
         step=step,
         job=job,
         outcome=outcome,
@@ -60,53 +59,41 @@ def released_by(derivation: Derivation, folder: Path) -> dict[str, Output]:
 
 
 def waiting(work: Path) -> list[Path]:
+    """The receipts that are not in the ledger yet."""
     return list((work / "receipts").glob("*.json"))
 
 
 def enter_receipts(ledger: Ledger, work: Path) -> None:
-    """A kill between entering and removing them enters none twice."""
-    files = waiting(work)
-    known = {(one.time, one.host, one.details.get("job")) for one in ledger.entries}
-    events = sorted((_Receipt.read(path).event for path in files), key=lambda one: one.time)
-    if new := [one for one in events if (one.time, one.host, one.details["job"]) not in known]:
+    """Move the receipts into the ledger. A kill before their removal enters none twice."""
+
+    def identity(event: Event) -> tuple[object, ...]:
+        return event.time, event.host, event.details.get("job")
+
+    files, entered = waiting(work), set(map(identity, ledger.entries))
+    if new := [event for event in _events(files) if identity(event) not in entered]:
         ledger.append(*new)
     for path in files:
         path.unlink()
 
 
 def any_failed(work: Path) -> bool:
-    """Whether the last try of any job with a waiting receipt did not end well."""
-    events = sorted((_Receipt.read(path).event for path in waiting(work)), key=attrgetter("time"))
-    outcomes = {event.details["job"]: event.details["outcome"] for event in events}
+    """Whether any job with a waiting receipt failed at its last attempt."""
+    outcomes = {event.details["job"]: event.details["outcome"] for event in _events(waiting(work))}
     return any(outcome != DONE for outcome in outcomes.values())
 
 
-def witnessed(entries: Sequence[Entry]) -> set[tuple[str, Output]]:
-    """Each file that the ledger saw a step release, with what that step made it from."""
-    found = set()
-    for details in (entry.details for entry in entries if entry.action == STEP):
+def _events(receipts: list[Path]) -> list[Event]:
+    return sorted((_Receipt.read(path).event for path in receipts), key=attrgetter("time"))
+
+
+def outputs_in_ledger(entries: Sequence[Entry]) -> set[tuple[str, Output]]:
+    """Each file that a step released, as the ledger has it, with what it was made from."""
+    released = set()
+    for details in (entry.details for entry in entries if entry.action == Action.STEP):
         # The ledger of a bundle is a stranger's, so its details can be anything.
         with suppress(AttributeError, KeyError, ValueError):
             made = {"step": details["step"], "made_from": details["made_from"]}
-            found |= {
+            released |= {
                 (name, Output(sha256=hashed, **made)) for name, hashed in details["outputs"].items()
             }
-    return found
-
-
-def shows_estimates(folder: Path) -> bool:
-    """Whether the released table holds any. A blinded row has none, and a control's is known."""
-
-    def pair(row: Mapping[str, str]) -> tuple[str | None, ...]:
-        return row.get("exposure"), row.get("event_type")
-
-    controls = {pair(row) for row in _rows(folder / "tables/pairs.csv") if row.get("control")}
-    rows = (row for row in _rows(folder / ESTIMATES) if pair(row) not in controls)
-    return any(row.get(key) for row in rows for key in ("ri", "lower", "upper"))
-
-
-def _rows(table: Path) -> list[dict[str, str]]:
-    if not table.is_file():
-        return []
-    with table.open(encoding="utf-8", errors="replace", newline="") as file:
-        return list(csv.DictReader(file))
+    return released

@@ -2,8 +2,8 @@
 
 import json
 import time
-from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -11,17 +11,15 @@ from pathlib import Path
 from sccs_core.audit import software
 from sccs_core.audit.plan.lock import Lock
 from sccs_core.audit.plan.meaning import meaning_of
+from sccs_core.audit.released_tables import ESTIMATES, shows_estimates
 from sccs_core.audit.runs import locking, ownership
 from sccs_core.audit.runs.derivation import Derivations, Fingerprints
-from sccs_core.audit.runs.inputs import inputs_of, travelling_study
+from sccs_core.audit.runs.inputs import inputs_of, portable_study
 from sccs_core.audit.runs.ledger import (
-    FAIL,
-    FINISH,
-    INTERRUPT,
     LEDGER,
-    OF_THE_LOCK,
-    REFUSE,
-    START,
+    LOCK_ACTIONS,
+    RUN_ACTIONS,
+    Action,
     Event,
     Ledger,
     latest,
@@ -36,18 +34,15 @@ from sccs_core.audit.runs.manifest import (
     Manifest,
 )
 from sccs_core.audit.runs.receipts import (
-    ESTIMATES,
     Output,
     enter_receipts,
+    outputs_in_ledger,
     released_by,
-    shows_estimates,
     waiting,
-    witnessed,
 )
 from sccs_core.audit.storage import (
     FORMAT,
     UNFINISHED,
-    file_sha256,
     files_under,
     sha256,
     value_sha256,
@@ -84,23 +79,23 @@ class RunRecord:
 
     @cached_property
     def copies(self) -> dict[str, bytes]:
-        """The plan, as the folder `audit` keeps it."""
+        """The copies of the plan, the study file and the lock that the folder `audit` keeps."""
         resolved = {"format": FORMAT, "analyses": json.loads(plan_to_json(self.plan))}
         return {
             RESOLVED_PLAN: json.dumps(resolved, indent=1).encode() + b"\n",
-            STUDY_COPY: travelling_study(self.study_file, self.plan),
+            STUDY_COPY: portable_study(self.study_file, self.plan),
         } | ({LOCK_COPY: self.lock.content} if self.lock != Lock() else {})
 
     @cached_property
     def fingerprints(self) -> Fingerprints:
-        """Today's, of the study as a whole."""
+        """The current fingerprints of the whole study."""
         return self.basis.fingerprints({name: sha256(copy) for name, copy in self.copies.items()})
 
     def derivations(self, today: Mapping[str, Fingerprints]) -> Derivations:
         return Derivations(self.folder.parent, self.work, today)
 
     def jobs_up_to_date(self, derivations: Derivations) -> set[str]:
-        """An intermediate may be missing, since it is made again when a job needs it."""
+        """A job counts even if its intermediate is missing, since that is remade when needed."""
         outputs, results = self._outputs(derivations), self.folder.parent
         sound = {
             job
@@ -117,8 +112,8 @@ class RunRecord:
         return set(filter(is_up_to_date, sound))
 
     def is_settled(self, derivations: Derivations) -> bool:
-        """Whether the record is true as it stands, should no job have to run."""
-        last = latest(self.ledger.entries, START, FINISH, FAIL, INTERRUPT, *OF_THE_LOCK)
+        """Whether the ledger and the manifest need no change, as long as no job has to run."""
+        last = latest(self.ledger.entries, *RUN_ACTIONS, *LOCK_ACTIONS)
         manifest = self._manifest(self._outputs(derivations))
         return (
             last is not None
@@ -126,7 +121,7 @@ class RunRecord:
             and last.details.get("manifest") == sha256(manifest.content)
             and not waiting(self.work)
             and all(
-                _holds(self.folder / name, sha256(content))
+                _holds(self.folder / name, content)
                 for name, content in (self.copies | {MANIFEST: manifest.content}).items()
             )
         )
@@ -136,34 +131,37 @@ class RunRecord:
 
     def admit(self, derivations: Derivations, overwrites_edits: bool) -> None:
         """Refuse a run whose report would say something untrue."""
-        edited = [] if overwrites_edits else list(self._edited(derivations))
-        checks: dict[str, Callable[[], None]] = {
-            "The lock lacks what the ledger records of it.": lambda: locking.require_history(
-                self.lock, self.ledger.entries
-            ),
-            "The plan differs from its lock.": lambda: self.lock.require_match(self.plan),
-            "The lock does not know of earlier estimates.": lambda: locking.require_true_timing(
-                self.lock, self.ledger.entries, self.folder
-            ),
-            f"Changed by hand: {', '.join(edited)}.": lambda: _require_unchanged(edited),
-        }
-        # The messages themselves can quote the study file or a code list.
-        for reason, check in checks.items():
-            try:
-                check()
-            except SccsError:
-                self.ledger.append(Event.now(REFUSE, reason))
-                raise
+        with self._refusal_recorded("The lock lacks what the ledger records of it."):
+            locking.require_history(self.lock, self.ledger)
+        with self._refusal_recorded("The plan differs from its lock."):
+            self.lock.require_match(self.plan)
+        with self._refusal_recorded("The lock does not know of earlier estimates."):
+            locking.require_true_timing(self.lock, self.ledger)
+        if not overwrites_edits and (edited := list(self._edited(derivations))):
+            self.ledger.append(Event.now(Action.REFUSE, f"Changed by hand: {', '.join(edited)}."))
+            raise SccsError(
+                f"These results were changed after they were made: {listed(edited)}. Move them out "
+                "of the folder, or run with --forceall, which overwrites them."
+            )
+
+    @contextmanager
+    def _refusal_recorded(self, reason: str) -> Iterator[None]:
+        """The ledger gets a fixed reason, since the error can quote a study file or a code list."""
+        try:
+            yield
+        except SccsError:
+            self.ledger.append(Event.now(Action.REFUSE, reason))
+            raise
 
     def has_started(self, run: str) -> bool:
-        last = latest(self.ledger.entries, START)
+        last = latest(self.ledger.entries, Action.START)
         return last is not None and last.details.get("run") == run
 
     def start(self, run: str, reason: str) -> None:
         basis = self.basis
         event = Event.now(
-            START,
-            reason or self._cause(),
+            Action.START,
+            reason or self._reason_for_run(),
             run=run,
             plan=basis.plan_sha256,
             inputs={name: source.sha256 for name, source in basis.inputs.items()},
@@ -188,28 +186,28 @@ class RunRecord:
 
     def finish(self, outputs: Mapping[str, Output]) -> list[str]:
         """Seal these outputs, and end the run. Gives warnings for the user."""
-        manifest, estimates = self._manifest(outputs), shows_estimates(self.folder)
+        manifest = self._manifest(outputs)
         if manifest is None:
-            self.ledger.append(Event.now(FINISH, "No results were asked for.", estimates=estimates))
+            _enter_end(self.ledger, Action.FINISH, "No results were asked for.")
         else:
             for name, content in (self.copies | {MANIFEST: manifest.content}).items():
                 write_whole(self.folder / name, content)
             sealed = sha256(manifest.content)
-            last = latest(self.ledger.entries, START, FINISH, FAIL)
+            last = latest(self.ledger.entries, Action.START, Action.FINISH, Action.FAIL)
             if last is None or last.details.get("manifest") != sealed:
-                self.ledger.append(Event.now(FINISH, manifest=sealed, estimates=estimates))
+                _enter_end(self.ledger, Action.FINISH, manifest=sealed)
         known = {*outputs, *self.copies, MANIFEST, LEDGER}
         strays = [name for name in files_under(self.folder) if name not in known]
         if not strays:
             return []
         return [
-            f"Out of date, or made by no step on record: {_some(strays)}. A whole run rebuilds "
-            "what is out of date. Remove any other file, or `sccs verify` reports it."
+            f"Out of date, or made by no step on record: {_first_few(strays)}. A whole run "
+            "rebuilds what is out of date. Remove any other file, or `sccs verify` reports it."
         ]
 
     def _outputs(self, derivations: Derivations) -> dict[str, Output]:
-        """The released files that are today's, as their job left them, and in the ledger."""
-        entered = witnessed(self.ledger.entries)
+        """The released files that are up to date, unaltered, and in the ledger."""
+        entered = outputs_in_ledger(self.ledger.entries)
         outputs: dict[str, Output] = {}
         for job, record in derivations.by_job.items():
             released = released_by(record, self.folder)
@@ -232,59 +230,55 @@ class RunRecord:
         return Manifest.of(self.basis, {**outputs, **copies}, self.folder)
 
     def _edited(self, derivations: Derivations) -> Iterator[str]:
-        """Results that would be today's, had they not been changed after they were made."""
+        """The results that would be up to date, had they not been changed after they were made."""
         for job in filter(derivations.is_current, derivations.by_job):
             for name in derivations.altered_files(job):
                 path = self.folder.parent / name
                 if path.is_relative_to(self.folder) and path.exists():
                     yield path.relative_to(self.folder).as_posix()
 
-    def _cause(self) -> str:
-        last = latest(self.ledger.entries, FINISH, FAIL, INTERRUPT)
+    def _reason_for_run(self) -> str:
+        last = latest(self.ledger.entries, Action.FINISH, Action.FAIL, Action.INTERRUPT)
         if last is None:
             return "The first run."
-        if last.action != FINISH:
+        if last.action != Action.FINISH:
             return "The run before it did not finish."
-        try:
-            changed = self.basis.differences(Manifest.read(self.folder / MANIFEST))
-        except (SccsError, OSError):
+        if not (manifest := Manifest.read_or_none(self.folder / MANIFEST)):
             return "There was no manifest."
+        changed = self.basis.differences(manifest)
         return f"Changed: {listed(changed)}." if changed else "A rerun on the same inputs."
 
 
 def is_running(ledger: Ledger) -> bool:
     """Whether the last run that began has recorded no end."""
-    last = latest(ledger.entries, START, FINISH, FAIL, INTERRUPT)
-    return last is not None and last.action == START
+    last = latest(ledger.entries, *RUN_ACTIONS)
+    return last is not None and last.action == Action.START
 
 
 def catch_up(ledger: Ledger, folder: Path, work: Path) -> None:
-    """Enter what a killed run could not."""
+    """Make the ledger entries that a killed run could not make."""
     for draft in (folder / "audit").glob(f"*{UNFINISHED}"):
         draft.unlink()
     enter_receipts(ledger, work)
-    if is_running(ledger) and (start := latest(ledger.entries, START)):
+    if is_running(ledger) and (start := latest(ledger.entries, Action.START)):
         reason = f"The run that began with entry {start.number} recorded no end."
-        ledger.append(Event.now(INTERRUPT, reason, estimates=shows_estimates(folder)))
+        _enter_end(ledger, Action.INTERRUPT, reason)
 
 
 def enter_failure(folder: Path, work: Path, reason: str) -> None:
     ledger = Ledger(folder)
     enter_receipts(ledger, work)
-    ledger.append(Event.now(FAIL, reason, estimates=shows_estimates(folder)))
+    _enter_end(ledger, Action.FAIL, reason)
 
 
-def _holds(path: Path, expected: str) -> bool:
-    return path.is_file() and file_sha256(path) == expected
+def _enter_end(ledger: Ledger, action: Action, reason: str = "", **details: str) -> None:
+    """However a run ends, the ledger notes whether estimates could be seen by then."""
+    ledger.append(Event.now(action, reason, **details, estimates=shows_estimates(ledger.folder)))
 
 
-def _some(names: list[str]) -> str:
+def _holds(path: Path, content: bytes) -> bool:
+    return path.is_file() and path.read_bytes() == content
+
+
+def _first_few(names: list[str]) -> str:
     return listed(names if len(names) <= 6 else [*names[:5], f"{len(names) - 5} more"])
-
-
-def _require_unchanged(changed: list[str]) -> None:
-    if changed:
-        raise SccsError(
-            f"These results were changed after they were made: {listed(changed)}. Move them out "
-            "of the folder, or run with --forceall, which overwrites them."
-        )

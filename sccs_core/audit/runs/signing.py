@@ -5,7 +5,7 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from sccs_core.audit.runs.ledger import SIGN, Entry, Event, Ledger
+from sccs_core.audit.runs.ledger import Action, Entry, Event, Ledger
 from sccs_core.errors import SccsError
 
 # A signature that the same key made for another purpose does not count.
@@ -23,11 +23,11 @@ def signed(ledger: Ledger, event: Event, key: Path | None) -> list[Event]:
             f"ssh-keygen could not sign with {key}, and nothing was written. Give the path of an "
             f"SSH key, which `ssh-keygen -t ed25519` makes. It said: {done.stderr.strip()}"
         )
-    return [event, Event.now(SIGN, signature=done.stdout)]
+    return [event, Event.now(Action.SIGN, signature=done.stdout)]
 
 
 def signer_of(entry: Entry, signers: Path) -> str | None:
-    """The one in the allowed signers file who signed the entry before this one."""
+    """The name of the allowed signer who signed the entry before this one, if any did."""
     with tempfile.TemporaryDirectory() as scratch:
         signature = Path(scratch) / "signature"
         signature.write_text(str(entry.details.get("signature")), "utf-8")

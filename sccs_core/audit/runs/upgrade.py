@@ -1,23 +1,21 @@
 """The first run of a study that the first release locked or ran says what was corrected since."""
 
-import csv
-import io
-from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
 from pathlib import Path
 
-from sccs_core.audit.runs.ledger import CORRECT, START, Event, latest
+from sccs_core.audit.released_tables import tables_in
+from sccs_core.audit.runs.ledger import Action, Event, latest
 from sccs_core.audit.runs.manifest import MANIFEST, Basis, Manifest
 from sccs_core.audit.runs.run_record import RunRecord
 from sccs_core.audit.storage import sha256, write_whole
-from sccs_core.errors import SccsError
 
 _KEPT = "first-release"
 
 
 def keep_earlier_tables(record: RunRecord) -> None:
-    """Before any job overwrites them. Their manifest comes last, and shows that all are there."""
+    """Copy the first release's tables before any job overwrites them.
+
+    Their manifest is copied last, so its presence shows that the copy is complete.
+    """
     kept, manifest = record.work / _KEPT, _first_manifest(record.folder)
     if not manifest or _first_manifest(kept):
         return
@@ -30,11 +28,11 @@ def keep_earlier_tables(record: RunRecord) -> None:
 
 
 def enter_corrections(record: RunRecord) -> list[str]:
-    """Once for a results folder, when it has today's tables. Gives the lines for the user."""
+    """Record the corrections, once the folder has new tables. Returns the lines for the user."""
     entries = record.ledger.entries
     # Only the first release left its runs unnamed.
-    was_run = any(entry.action == START and "run" not in entry.details for entry in entries)
-    if latest(entries, CORRECT) or not (was_run or record.lock.is_from_first_release):
+    was_run = any(entry.action == Action.START and "run" not in entry.details for entry in entries)
+    if latest(entries, Action.CORRECT) or not (was_run or record.lock.is_from_first_release):
         return []
     from sccs_core.audit.plan.corrections import corrections_in
 
@@ -42,40 +40,24 @@ def enter_corrections(record: RunRecord) -> list[str]:
     manifest = _first_manifest(kept)
     is_compared = manifest is not None and _same_study(manifest, record.basis)
     earlier = tables_in(kept) if is_compared else None
-    found = corrections_in(record.plan, tables_in(record.folder), earlier)
-    reasons = {correction.name: correction.why for correction in found}
-    summary = _summary(was_run, is_compared, bool(found))
-    record.ledger.append(Event.now(CORRECT, summary, compared=is_compared, corrections=reasons))
-    if not found:
+    corrections = corrections_in(record.plan, tables_in(record.folder), earlier)
+    reasons = {correction.name: correction.why for correction in corrections}
+    summary = _summary(was_run, is_compared, bool(corrections))
+    event = Event.now(Action.CORRECT, summary, compared=is_compared, corrections=reasons)
+    record.ledger.append(event)
+    if not corrections:
         return []
     lines = [summary, *(f"{name}: {why}" for name, why in reasons.items())]
     return [*lines, f"The earlier tables are kept in {kept.absolute()}."] if manifest else lines
 
 
-def tables_from(read: Callable[[str], bytes | None]) -> Callable[[str], list[dict[str, str]]]:
-    """`read` gives a file of a study's results by its path."""
-
-    @cache
-    def rows(table: str) -> list[dict[str, str]]:
-        text = (read(f"tables/{table}.csv") or b"").decode("utf-8", "replace")
-        return list(csv.DictReader(io.StringIO(text, newline=""), restval=""))
-
-    return rows
-
-
-def tables_in(folder: Path) -> Callable[[str], list[dict[str, str]]]:
-    return tables_from(lambda name: path.read_bytes() if (path := folder / name).exists() else None)
-
-
 def _first_manifest(folder: Path) -> Manifest | None:
-    with suppress(SccsError, OSError):
-        manifest = Manifest.read(folder / MANIFEST)
-        return manifest if manifest.format == 1 else None
-    return None
+    manifest = Manifest.read_or_none(folder / MANIFEST)
+    return manifest if manifest and manifest.format == 1 else None
 
 
 def _same_study(earlier: Basis, today: Basis) -> bool:
-    """Otherwise a change in a figure could be the user's own."""
+    """If the plan or the data differ, a change in a number could be the user's own."""
     return (
         earlier.plan_sha256 == today.plan_sha256
         and earlier.fingerprints({}).data == today.fingerprints({}).data

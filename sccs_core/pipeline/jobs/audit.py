@@ -6,9 +6,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from sccs_core.audit.plan.lock import Lock, lock_path
+from sccs_core.audit.released_tables import ESTIMATES
 from sccs_core.audit.runs.file_watch import FileWatch
 from sccs_core.audit.runs.guard import ledger_turn
-from sccs_core.audit.runs.receipts import ESTIMATES
 from sccs_core.audit.runs.run_record import RunRecord, enter_failure
 from sccs_core.audit.runs.upgrade import enter_corrections, keep_earlier_tables
 from sccs_core.errors import SccsError
