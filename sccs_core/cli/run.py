@@ -172,15 +172,16 @@ def _explain_failure(project: Project, code: int, transcript: str) -> int:
 def _say_where(project: Project, intervals: bool) -> None:
     for report in project.reports():
         say(f"Report: {report}")
-    for folder in project.of_each_study("tables"):
-        say(f"Tables: {folder}")
-    index = Index(project.results, project.reports())
+    for layout in project.layouts():
+        say(f"Tables: {layout.released('tables')}")
+    index = Index(project.results, project.reports(with_pairs=False))
     if index.targets():
         say(f"Index: {index.page}")
     for study, plan in project.plans.items() if intervals else ():
-        if plan[PRIMARY].pairs:
-            say(f"{study} has no intervals. To export a pair's, give it a study file of its own.")
+        if plan[PRIMARY].pairs and not plan[PRIMARY].pair_reports:
+            say(f"{study} has no intervals. To export a pair's, name it under pair_reports.")
     for table in project.interval_tables() if intervals else ():
         say(f"Intervals (patient-level data): {table}")
-    for released in map(Path, project.of_each_study("")):
+    for study in project.plans:
+        released, _ = Layout(project.results, study).folders
         say_head(released, Ledger(released).head)

@@ -88,9 +88,6 @@ class Project:
             print(f"Error: {error}", file=sys.stderr)
             raise SystemExit(2) from None
 
-    def of_each_study(self, released: str) -> list[str]:
-        return [Layout(self.results, study).released(released) for study in self.plans]
-
     @cached_property
     def _plans_by_folder(self) -> dict[str, dict[str, Plan]]:
         """For each study, its own plan and that of each pair with a report, by their folder."""

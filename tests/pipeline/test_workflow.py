@@ -117,7 +117,7 @@ def test_a_change_rebuilds_what_depends_on_it(done, tmp_path):
         shutil.copytree(ROOT / name, tmp_path / name)
     shutil.copy(ROOT / "Snakefile", tmp_path)
     for name, rules in [
-        ("wording/words.py", REPORT),
+        ("report/sections/summary.py", REPORT),
         ("models/conditional/newton.py", FITS | REPORT),
     ]:
         with (tmp_path / "sccs_core" / name).open("a") as file:
@@ -144,6 +144,19 @@ def test_the_index_and_the_formats_follow_the_latest_run(done):
         links = re.findall(r'href="([^"#]*)"', text_of(folder / "results/index.html"))
         assert links == [f"{name}/report.html" for name in names]
     assert [path.name for path in (folder / "results/b").glob("report.*")] == ["report.html"]
+
+
+def test_a_pair_takes_the_rules_of_a_study_to_a_sealed_report(tmp_path):
+    data = TYPED | {"event_types": {1: "fit", 2: "faint"}}
+    pairs = {"pairs": "all", "pair_reports": [{"outcomes": "faint"}]}
+    study = write_study(tmp_path, cases(types=2), data=data, **pairs, **NO_DEFAULTS)
+    assert run(tmp_path, study, "--format", "html").returncode == 0
+    report = tmp_path / "results/study/pairs/2-vax-and-faint/report.html"
+    assert "One pair of many" in text_of(report)
+    assert command(tmp_path, "verify", "results/study").returncode == 0
+    report.write_text("Edited")
+    assert command(tmp_path, "verify", "results/study").returncode == 1
+    assert not list(tmp_path.rglob("*.pickle"))
 
 
 def test_a_fit_that_crashes_keeps_its_rows(tmp_path, monkeypatch):
