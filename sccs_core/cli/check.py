@@ -10,8 +10,8 @@ from sccs_core.cli.console import columns, say, warnings_told_once, working_on
 from sccs_core.cli.pairs import check_pairs
 from sccs_core.cli.power_table import power_table, released_power
 from sccs_core.collected_warnings import WarningLines, warnings_sent_to
+from sccs_core.diagnostics.context import population_size
 from sccs_core.diagnostics.likely_mistakes import warn_about_data, warn_about_study_file
-from sccs_core.diagnostics.run import population_size
 from sccs_core.errors import SccsError
 from sccs_core.report.columns import attrition_columns, case_columns, row_names
 from sccs_core.sources.omop.extraction import extract_for

@@ -8,8 +8,11 @@ CONCERN, NOT_ASSESSED, NEEDS_AUTHOR = "concern", "not assessed", "needs the auth
 MET, NOT_APPLICABLE = "met", "not applicable"
 WORST_FIRST = (CONCERN, NOT_ASSESSED, NEEDS_AUTHOR, MET, NOT_APPLICABLE)
 
+Answer = tuple[str, str]
+"""One of the answers, and its reason or evidence."""
+
 LEVEL = 0.95
-"""Of the diagnostics' intervals, whatever that of the estimates."""
+"""The confidence level of the diagnostics' intervals, whatever that of the estimates."""
 TOO_IMPRECISE = "The interval is too wide to tell. It needs more events."
 
 
@@ -19,14 +22,17 @@ def worst(answers: Iterable[str]) -> str:
 
 @dataclass(frozen=True)
 class Rule:
-    """Three outcomes for an interval, so that a lack of evidence never passes."""
+    """Judges an interval. It has three outcomes, so that a lack of evidence never passes."""
 
     null: float
+    """The value where the assumption holds."""
     tolerated: tuple[float, float]
+    """The values that do little harm."""
     wider: tuple[float, float]
+    """An interval that reaches beyond these values is too imprecise to pass."""
 
-    def answer(self, lower: float, upper: float) -> tuple[str, str]:
-        """With its reason."""
+    def answer(self, lower: float, upper: float) -> Answer:
+        """The verdict on a check with this interval, and the reason if it is not assessed."""
         if upper < self.tolerated[0] or lower > self.tolerated[1]:
             return CONCERN, ""
         if not (self.wider[0] <= lower and upper <= self.wider[1]):

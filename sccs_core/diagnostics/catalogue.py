@@ -1,77 +1,57 @@
-"""The diagnostics by name, in the order in which they are reported."""
+"""The one list of the diagnostics, in the order in which they are run and reported."""
 
-from dataclasses import dataclass
-from typing import Literal
-
-
-@dataclass(frozen=True)
-class Diagnostic:
-    item: str
-    """Of the checklist."""
-    title: str
-    scale: Literal["ratio", "share", "count"]
-    decides: bool = True
-    """Whether its item waits for it to be met. Otherwise it can only raise a concern."""
-    blinding: Literal["numbers", "answer", "nothing"] = "answer"
-    """What a blinded study shows of it. Only a check that rests on no event's day may show its
-    numbers. One that shows its answer gets it with the risk windows' effects conditioned out."""
-    small_count_values: Literal["hidden", "of_model", "of_totals", "of_controls"] = "hidden"
-    """What its values rest on, by which `small_cells` decides whether they can be shown."""
-    small_count_figure: Literal["hidden", "merged", "merged_unless_groups_hidden"] = "hidden"
-    """Whether `small_cells` hides its figure, or merges the small bins."""
+from sccs_core.diagnostics.checks import (
+    ends,
+    exposure,
+    heaping,
+    precision,
+    recurrence,
+    stability,
+    systematic_error,
+    time_confounding,
+    windows,
+)
+from sccs_core.diagnostics.contract import Diagnostic
 
 
-DIAGNOSTICS = {
-    "pre_exposure": Diagnostic("A1", "Rate before exposure", "ratio", small_count_figure="merged"),
-    "later_exposure": Diagnostic("A2", "Rate while an exposure is to come", "ratio"),
-    "end_probe": Diagnostic("A3", "Rate in the last days of observation", "ratio"),
-    "time_to_end": Diagnostic(
-        "A3", "Excess events near the end", "share", decides=False, small_count_figure="merged"
-    ),
-    "ends_at_event": Diagnostic("A4", "Excess events on the last day", "share"),
-    "recurrence_gaps": Diagnostic("A5", "Excess short gaps", "share", small_count_figure="merged"),
-    "rarity": Diagnostic("A6", "Risk over the study period", "share", blinding="numbers"),
-    "stability": Diagnostic(
-        "A7",
-        "Monthly departure from the model",
-        "ratio",
-        small_count_values="of_model",
-        small_count_figure="merged_unless_groups_hidden",
-    ),
-    "time_confounding": Diagnostic(
-        "A7", "Change in the RI with a term for each month", "ratio", small_count_values="of_model"
-    ),
-    "window_shape": Diagnostic(
-        "A8", "Rate in the most unlike part of the window", "ratio", blinding="nothing"
-    ),
-    "day_0": Diagnostic("R5", "Rate on day 0 against the model's", "ratio", blinding="nothing"),
-    "heaping": Diagnostic("R6", "Excess on the 1st and 15th", "share", small_count_figure="merged"),
-    "expected_events": Diagnostic(
-        "R12",
-        "Events expected under no effect",
-        "count",
-        blinding="numbers",
-        small_count_values="of_totals",
-    ),
-    "detectable": Diagnostic(
-        "R12", "Minimum detectable RI", "ratio", blinding="numbers", small_count_values="of_totals"
-    ),
-    "influence": Diagnostic(
-        "R12", "Largest change from one case", "share", decides=False, blinding="nothing"
-    ),
-}
+def by_name(*diagnostics: Diagnostic) -> dict[str, Diagnostic]:
+    named = {diagnostic.name: diagnostic for diagnostic in diagnostics}
+    if len(named) < len(diagnostics):
+        raise ValueError("Two diagnostics have the same name. Give the new one its own.")
+    return named
 
-# No single model has this one. The negative controls of a study of many pairs give it.
-SYSTEMATIC_ERROR = "systematic_error"
-OF_PAIRS = DIAGNOSTICS | {
-    SYSTEMATIC_ERROR: Diagnostic(
-        "R7", "Systematic error", "ratio", blinding="numbers", small_count_values="of_controls"
-    )
-}
+
+OF_PAIRS = by_name(
+    exposure.PRE_EXPOSURE,
+    exposure.LATER_EXPOSURE,
+    ends.END_PROBE,
+    ends.TIME_TO_END,
+    ends.ENDS_AT_EVENT,
+    recurrence.RECURRENCE_GAPS,
+    recurrence.RARITY,
+    stability.STABILITY,
+    time_confounding.TIME_CONFOUNDING,
+    windows.WINDOW_SHAPE,
+    windows.DAY_0,
+    heaping.HEAPING,
+    precision.EXPECTED_EVENTS,
+    precision.DETECTABLE,
+    precision.INFLUENCE,
+    systematic_error.SYSTEMATIC_ERROR,
+)
+"""Every diagnostic. Only a study of many pairs has them all."""
+DIAGNOSTICS = {name: diagnostic for name, diagnostic in OF_PAIRS.items() if diagnostic.run}
+"""Those that check a single model, and so are run for every study and every pair."""
+SYSTEMATIC_ERROR = systematic_error.SYSTEMATIC_ERROR.name
+
+
+def checks_of(item: str) -> list[Diagnostic]:
+    """The diagnostics that help to answer this item of the checklist."""
+    return [diagnostic for diagnostic in DIAGNOSTICS.values() if diagnostic.item == item]
 
 
 def names_with(**rules: object) -> list[str]:
-    """The diagnostics that declare all of these."""
+    """The names of the diagnostics whose declarations have all of these values."""
     return [
         name
         for name, diagnostic in OF_PAIRS.items()

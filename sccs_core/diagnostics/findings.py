@@ -17,7 +17,7 @@ from sccs_core.study.sections.diagnostics import Excess, Ranges
 
 @dataclass(frozen=True)
 class Finding:
-    """A row of `diagnostics.csv`."""
+    """A row of `diagnostics.csv`. It is not assessed until one of its methods has judged it."""
 
     exposure: str = ""
     subject: str = ""
@@ -34,22 +34,31 @@ class Finding:
     wider_min: float = math.nan
     wider_max: float = math.nan
 
-    def judged(self, rule: Rule, value: float, lower: float, upper: float) -> Self:
+    def judge_interval(self, rule: Rule, value: float, lower: float, upper: float) -> Self:
+        """Judge a value by its 95% interval."""
         answer, reason = rule.answer(lower, upper)
         ranges = dict(zip(_RANGES, (*rule.tolerated, *rule.wider), strict=True))
         numbers = {"value": value, "lower": lower, "upper": upper} | ranges
         return replace(self, answer=answer, reason=reason, **numbers)  # type: ignore[arg-type]
 
-    def of_ratio(self, rule: Rule, estimate: Estimate, unknown: str = "") -> Self:
-        """`unknown` says why the data cannot tell the probe from the model's terms."""
+    def judge_ratio(self, rule: Rule, estimate: Estimate, unknown: str = "") -> Self:
+        """Judge an estimate of a log ratio.
+
+        `unknown` is the reason to give if the data cannot tell it from the model's other terms.
+        """
         if math.isnan(estimate.lower):
             aliased = unknown if estimate.status == "aliased" else ""
             return replace(self, reason=aliased or REASONS[estimate.status])
         with np.errstate(over="ignore"):
-            return self.judged(rule, *np.exp([estimate.value, estimate.lower, estimate.upper]))
+            return self.judge_interval(
+                rule, *np.exp([estimate.value, estimate.lower, estimate.upper])
+            )
 
-    def of_excess(self, rule: Rule, observed: float, expected: float, total: float) -> Self:
-        """The interval is the exact one for the observed share."""
+    def judge_excess(self, rule: Rule, observed: float, expected: float, total: float) -> Self:
+        """Judge the observed count less the expected one, as a share of `total`.
+
+        The interval is the exact one for the observed share.
+        """
         tail = (1 - LEVEL) / 2
         low = scipy.special.betaincinv(observed, total - observed + 1, tail) if observed else 0
         high = (
@@ -58,15 +67,20 @@ class Finding:
             else 1
         )
         shares = np.array([observed / total, low, high]) - expected / total
-        return replace(self, observed=observed, expected=expected).judged(rule, *shares)
+        return replace(self, observed=observed, expected=expected).judge_interval(rule, *shares)
 
-    def against(self, value: float, least: float = -math.inf, most: float = math.inf) -> Self:
-        """For a check with one threshold and no interval."""
-        answer = MET if least <= value <= most else CONCERN
-        return replace(self, value=value, answer=answer, tolerated_min=least, tolerated_max=most)
+    def judge_value(
+        self, value: float, minimum: float = -math.inf, maximum: float = math.inf
+    ) -> Self:
+        """Judge a value that has no interval against a threshold."""
+        answer = MET if minimum <= value <= maximum else CONCERN
+        return replace(
+            self, value=value, answer=answer, tolerated_min=minimum, tolerated_max=maximum
+        )
 
 
 _RANGES = ("tolerated_min", "tolerated_max", "wider_min", "wider_max")
+_BIN_COLUMNS = ("series", "first", "last", "observed", "expected")
 
 
 @dataclass(frozen=True)
@@ -80,9 +94,8 @@ class Bins:
 
     def rows(self) -> Iterator[dict[str, object]]:
         columns = self.edges[:-1], self.edges[1:] - 1, self.observed, self.expected
-        for first, last, observed, expected in zip(*(one.tolist() for one in columns), strict=True):
-            counts = {"observed": observed, "expected": expected}
-            yield {"series": self.series, "first": first, "last": last} | counts
+        for row in zip(*(column.tolist() for column in columns), strict=True):
+            yield dict(zip(_BIN_COLUMNS, (self.series, *row), strict=True))
 
 
 @dataclass(frozen=True)
@@ -100,16 +113,18 @@ Output = Iterator[Finding | Bins | Influence]
 
 
 def ratio_rule(ranges: Ranges) -> Rule:
+    """The rule for a ratio that should be 1."""
     return Rule(1, ranges.tolerated, ranges.wider)
 
 
 def excess_rule(limits: Excess, null: float = 0) -> Rule:
+    """The rule for a value that is a fault only if it is too high."""
     return Rule(null, (-math.inf, limits.tolerated), (-math.inf, limits.wider))
 
 
-def even_edges(first: int, last: int, most: int, through: int = 0) -> Ints:
+def even_edges(first: int, last: int, max_bins: int, through: int = 0) -> Ints:
     """Bins of one round width that cover the days, with an edge at `through`."""
-    needed = (last - first + 1) / most
-    width = next((one for one in (1, 2, 7, 14, 30, 61, 91, 183) if one >= needed), 0)
+    needed = (last - first + 1) / max_bins
+    width = next((days for days in (1, 2, 7, 14, 30, 61, 91, 183) if days >= needed), 0)
     width = width or 365 * math.ceil(needed / 365)
     return through + width * np.arange((first - through) // width, (last - through) // width + 2)

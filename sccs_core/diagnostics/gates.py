@@ -4,23 +4,22 @@ import pandas as pd
 
 from sccs_core.diagnostics.answers import CONCERN, MET, NOT_APPLICABLE, NOT_ASSESSED
 from sccs_core.diagnostics.catalogue import DIAGNOSTICS
+from sccs_core.diagnostics.contract import Diagnostic
 from sccs_core.study.schema import Study
 
-GATES = (
-    *("pre_exposure", "later_exposure", "end_probe", "time_to_end", "ends_at_event"),
-    *("recurrence_gaps", "rarity", "stability", "time_confounding", "detectable"),
-)
-_ONLY_AS_A_CONCERN = ("time_to_end", "time_confounding")
+GATES = tuple(name for name, diagnostic in DIAGNOSTICS.items() if diagnostic.gate != "none")
+_PASSING = {MET, NOT_APPLICABLE}
 
 
-def failed_gates(diagnostics: pd.DataFrame, study: Study) -> list[str]:
-    """The diagnostics that have not passed. One that was not evaluated is among them."""
-    dropped, found = study.method.contract.relaxes, []
-    for name in GATES:
+def failed_gates(
+    diagnostics: pd.DataFrame, study: Study, declared: dict[str, Diagnostic] = DIAGNOSTICS
+) -> list[str]:
+    """The names of the gates that have not passed. A gate without a row is not assessed."""
+    failed = []
+    for name, diagnostic in declared.items():
+        if diagnostic.gate == "none" or diagnostic.item in study.method.contract.relaxes:
+            continue
         answers = set(diagnostics["answer"][diagnostics["diagnostic"] == name]) or {NOT_ASSESSED}
-        passed = answers <= {MET, NOT_APPLICABLE}
-        if name in _ONLY_AS_A_CONCERN:
-            passed = CONCERN not in answers
-        if not passed and DIAGNOSTICS[name].item not in dropped:
-            found.append(name)
-    return found
+        if CONCERN in answers or (diagnostic.gate == "must_pass" and answers - _PASSING):
+            failed.append(name)
+    return failed

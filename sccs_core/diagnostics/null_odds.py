@@ -22,7 +22,7 @@ from sccs_core.estimation.status import OK
 class Odds:
     log: float
     influence: Floats
-    """Of each case on `log`."""
+    """The influence of each case on `log`."""
     slope: float
     """The rise in `log` for each unit of a log relative incidence."""
 
@@ -38,7 +38,7 @@ class TimeModel:
         self._fit = self._strata.fit(self._design)
 
     def odds(self, window: Bools) -> Odds | None:
-        """Of these cells against the baseline. None if the data do not tell their rates."""
+        """The odds of these cells against the baseline, or None if their rates are unknown."""
         if not self._fit.converged:
             return None
         days, rates = self._cells.days, self._fit.rates()

@@ -41,7 +41,7 @@ class Strata:
         return cls(cells, distinct_rows(in_windows)[0])
 
     def number(self, case: Ints, cell: Ints) -> Ints:
-        """Of the stratum that holds each of these cases' time in each of these cells."""
+        """The number of the stratum that holds each of these cases' time in each of these cells."""
         return case * self._parts + self._part[cell]
 
     def fit(self, design: Floats) -> ConditionalFit:
@@ -56,7 +56,7 @@ class Strata:
         return sparse.csr_array((expected, (case, cell)), shape=self._shape)
 
     def influence(self, fit: ConditionalFit, contrast: Floats) -> Floats:
-        """Of each case, with all their strata."""
+        """The influence of each case on the contrast, summed over their strata."""
         if self._parts == 1:
             return fit.influence(contrast)
         case = self._with_events // self._parts
@@ -73,6 +73,6 @@ class Strata:
 
 
 def _entries(matrix: sparse.csr_array) -> tuple[Ints, Ints, Floats]:
-    """The row, the column and the value of each."""
+    """The row, the column and the value of each stored entry."""
     entries = matrix.tocoo()
     return entries.row.astype(np.int64), entries.col.astype(np.int64), entries.data

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from sccs_core.arrays import Bools, Floats, Ints, distinct_rows
+from sccs_core.arrays import Bools, Floats, Ints, distinct_rows, rank_in_run
 from sccs_core.design.analysis_data import AnalysisData
 from sccs_core.design.cells import Cells, tabulate, tabulate_intervals
 from sccs_core.design.exposure_factor import ExposureFactor, Level
@@ -16,7 +16,7 @@ from sccs_core.design.intervals import cut
 from sccs_core.design.model_design import ModelDesign
 from sccs_core.design.timeline import Factor
 from sccs_core.diagnostics.answers import LEVEL
-from sccs_core.diagnostics.findings import Bins
+from sccs_core.diagnostics.findings import Bins, Finding
 from sccs_core.diagnostics.strata import Strata
 from sccs_core.models.conditional.fit import Estimate
 from sccs_core.sources.series import CaseSeries, Episodes
@@ -24,8 +24,9 @@ from sccs_core.study.windows import Bound, Window
 
 # No exposure's name starts with a space.
 PROBE = " probe"
-# The checks hold every interval in memory, and this many cases make their own intervals narrow.
+# The checks hold every interval in memory, and this many cases make their kept intervals narrow.
 MAX_CASES = 100_000
+MAX_EPISODES_DRAWN = 20
 
 
 @dataclass(frozen=True)
@@ -45,13 +46,23 @@ class Daily:
         """`places` gives each day another value by which it is binned, such as its month."""
         places = self.days if places is None else places
         observed, expected = (
-            np.histogram(places, edges - 0.5, weights=one)[0]
-            for one in (self.observed, self.expected)
+            np.histogram(places, edges - 0.5, weights=counts)[0]
+            for counts in (self.observed, self.expected)
         )
         return Bins(series, edges, observed, expected)
 
 
 class EventTypeFit:
+    """The standard model of one event type, which every check is given.
+
+    Attributes:
+        study: The study as the checks fit it, with the thresholds in `study.diagnostics`.
+        label: The event type.
+        series: The cases that were fitted, which in a very large study are a sample.
+        all_cases: All cases of this type.
+        fit: The fitted model, whose `design` has a row for each of the `cells`.
+    """
+
     def __init__(
         self, data: AnalysisData, series: CaseSeries, label: str, within_windows: bool = False
     ) -> None:
@@ -59,7 +70,7 @@ class EventTypeFit:
 
         With `within_windows`, the effects of the windows after exposure are conditioned out.
         """
-        self.data, self.study, self.whole, self.label = data, data.study, series, label
+        self.data, self.study, self.all_cases, self.label = data, data.study, series, label
         self.within_windows = within_windows
         self.series = series = series.sample(MAX_CASES, self.study.seed)
         self.intervals = cut(series, data.factors)
@@ -77,7 +88,7 @@ class EventTypeFit:
 
     @property
     def is_sample(self) -> bool:
-        return len(self.series.periods) < len(self.whole.periods)
+        return len(self.series.periods) < len(self.all_cases.periods)
 
     @cached_property
     def without_exposure(self) -> Self:
@@ -86,7 +97,7 @@ class EventTypeFit:
 
     @cached_property
     def stratum(self) -> Ints:
-        """Of each period, from 0."""
+        """The stratum of each period, numbered from 0."""
         return distinct_rows([self.series.periods.stratum])[0]
 
     @cached_property
@@ -116,25 +127,40 @@ class EventTypeFit:
         return dict.fromkeys(map(window_key, others), 0) | {window_key(carrier): level}
 
     def daily(self, anchor: Ints, chosen: Bools | None = None) -> Daily:
-        """By days since each period's anchor, in the chosen periods."""
+        """The observed and expected events by days since `anchor`, which has a day for each period.
+
+        `chosen` says which periods count. By default, all do.
+        """
         intervals, events = self.intervals, self.series.events
         chosen = np.ones(len(anchor), dtype=bool) if chosen is None else chosen
-        own, counted = chosen[intervals.period], chosen[events.period]
-        first = (intervals.first - anchor[intervals.period])[own]
-        stop = first + intervals.days[own]
-        low, high = (int(first.min()), int(stop.max())) if own.any() else (0, 0)
+        kept, counted = chosen[intervals.period], chosen[events.period]
+        first = (intervals.first - anchor[intervals.period])[kept]
+        stop = first + intervals.days[kept]
+        low, high = (int(first.min()), int(stop.max())) if kept.any() else (0, 0)
 
         def spread(values: Floats) -> Floats:
             opens, closes = (
-                np.bincount(one - low, values, high - low + 1) for one in (first, stop)
+                np.bincount(day - low, values, high - low + 1) for day in (first, stop)
             )
             return np.cumsum(opens - closes)[:-1]
 
         days = (events.day - anchor[events.period])[counted]
         observed = np.bincount(days - low, minlength=high - low).astype(float)
-        # The running sum leaves rounding dust on days on which nothing is expected.
-        expected = spread(self.rate[own])
+        # The running sum leaves rounding errors on days on which nothing is expected.
+        expected = spread(self.rate[kept])
         return Daily(low, observed, expected * (expected > 1e-10), spread(np.ones(len(first))))
+
+    def around_starts(self, exposure: str, edges: Ints) -> Bins:
+        """The events by days since an episode's start. Each counts for every episode near it."""
+        episodes, count = self.series.exposures[exposure], len(self.series.periods)
+        rank, totals = rank_in_run(episodes.period), np.zeros((2, len(edges) - 1))
+        for place in range(min(rank.max(initial=-1) + 1, MAX_EPISODES_DRAWN)):
+            chosen, anchor = episodes[rank == place], np.zeros(count, dtype=np.int64)
+            anchor[chosen.period] = chosen.start
+            daily = self.daily(anchor, np.isin(np.arange(count), chosen.period))
+            bins = daily.binned(exposure, edges)
+            totals += bins.observed, bins.expected
+        return Bins(exposure, edges, *totals)
 
     def draw_days(self, events: Ints, generator: np.random.Generator) -> Ints:
         """Another day for each of these events, at the fitted rates of its stratum."""
@@ -153,14 +179,16 @@ class EventTypeFit:
         return intervals.first[order[place]] + position - edges[place]
 
     def probe(self, period: Ints, first: Ints, last: Ints) -> "Probed":
-        """The model's cells, cut further at these spans."""
+        """The model with one more term, for the days from `first` to `last` of these periods."""
         spans = Episodes(period, first, last, np.ones_like(period))[first <= last]
         series = replace(self.series, exposures={**self.series.exposures, PROBE: spans})
-        whole = Level(1, Window(Bound("start"), Bound("end")))
-        return Probed(self, ExposureFactor(PROBE, (whole,)), series)
+        level = Level(1, Window(Bound("start"), Bound("end")))
+        return Probed(self, ExposureFactor(PROBE, (level,)), series)
 
 
 class Probed:
+    """A model whose cells are cut further by one more factor, the probe."""
+
     def __init__(
         self, model: EventTypeFit, factor: Factor, series: CaseSeries | None = None
     ) -> None:
@@ -170,13 +198,14 @@ class Probed:
         self._strata = model.strata_of(self.cells)
 
     def estimate(self, pattern: Mapping[str, int] | None = None, level: float = LEVEL) -> Estimate:
-        """Of one more term, for the cells of this pattern. By default those of the probe."""
+        """The log ratio in the cells of this pattern, which by default are those of the probe."""
         design = np.column_stack([self._design, self.cells.where(pattern or {PROBE: 1})])
         return self._strata.fit(design).estimate(np.eye(design.shape[1])[-1], level)
 
-    def counts(self) -> dict[str, float]:
-        """The probe's events, and those that the model expects without it."""
+    def finding(self, exposure: str = "") -> Finding:
+        """A finding to judge, with the probe's events and those expected without its term."""
         inside = self.cells.where({PROBE: 1})
         fit = self._strata.fit(self._design)
         expected = fit.fitted().sum(axis=0)[inside].sum() if fit.converged else np.nan
-        return {"observed": float(self.cells.totals[0][inside].sum()), "expected": float(expected)}
+        observed = self.cells.totals[0][inside].sum()
+        return Finding(exposure, observed=float(observed), expected=float(expected))

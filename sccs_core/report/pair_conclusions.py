@@ -12,14 +12,15 @@ from sccs_core.diagnostics.answers import (
     NOT_APPLICABLE,
     NOT_ASSESSED,
     WORST_FIRST,
+    Answer,
     worst,
 )
-from sccs_core.diagnostics.catalogue import DIAGNOSTICS
+from sccs_core.diagnostics.catalogue import checks_of
 from sccs_core.diagnostics.items import deciding
 from sccs_core.frames import Results
-from sccs_core.report.checklist.assumptions import Answer, of_diagnostics
+from sccs_core.report.checklist.assumptions import of_diagnostics
 from sccs_core.report.checklist.items import ITEMS
-from sccs_core.report.checklist.table import answer_of, row
+from sccs_core.report.checklist.table import OTHER_ANSWERS, row, with_diagnostics
 from sccs_core.results.storage import as_table
 from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.schema import Study
@@ -28,7 +29,6 @@ from sccs_core.study.variants import Override, overrides_of
 from sccs_core.text import counted, listed
 
 CALIBRATED_EFFECTS = "calibrated effects"
-_OF_DIAGNOSTICS = {diagnostic.item for diagnostic in DIAGNOSTICS.values()}
 _OF_ONE_PAIR = dict.fromkeys(
     ("R8", "R9", "R15"), (NOT_ASSESSED, "Only a pair's own report answers it. See pair_reports.")
 )
@@ -70,7 +70,7 @@ def checked_rows(results: Results, name: str) -> tuple[pd.DataFrame, str, str]:
 
 
 def item_anchor(item: str) -> str:
-    return "pair-checks" if item in _OF_DIAGNOSTICS else _ANCHORS.get(item, ITEMS[item].anchor)
+    return "pair-checks" if checks_of(item) else _ANCHORS.get(item, ITEMS[item].anchor)
 
 
 def _multiplicity(results: Results, study: Study) -> pd.DataFrame:
@@ -89,14 +89,17 @@ def _checklist(results: Results, study: Study) -> pd.DataFrame:
 
 
 def _answer(results: Results, study: Study, item: str) -> Answer:
-    if item in _OF_DIAGNOSTICS:
-        return _across_pairs(results, study, item)
+    other = _without_diagnostics(results, study, item) if item in OTHER_ANSWERS else None
+    return with_diagnostics(other, item, results, study, _across_pairs)
+
+
+def _without_diagnostics(results: Results, study: Study, item: str) -> Answer:
     if item == "R10":
         steps = results["attrition"].groupby(["analysis", *PAIR])[["people", "events", "days"]]
         if (steps.diff().astype(float) > 0).any(axis=None):
             return CONCERN, "A count rises from one step to the next."
         return MET, "Each pair has its steps in attrition.csv, and no count rises."
-    answer, evidence = _OF_ONE_PAIR.get(item) or answer_of(item, results, study)
+    answer, evidence = _OF_ONE_PAIR.get(item) or OTHER_ANSWERS[item](results, study)
     if (item, answer) == ("R11", MET):
         evidence += " They are in counts.csv."
     return answer, evidence

@@ -15,7 +15,7 @@ from sccs_core.analysis.runner import (
 from sccs_core.analysis.sensitivity.changes import HeadlineFit
 from sccs_core.analysis.sensitivity.choice import analyses_table, choose_analyses
 from sccs_core.analysis.sensitivity.fitting import comparison_stages, sensitivity_run
-from sccs_core.analysis.sensitivity.later_exposure import doubt_about_later_exposure
+from sccs_core.analysis.sensitivity.later_exposure import answer_later_exposure
 from sccs_core.analysis.sensitivity.remedies import DEFAULTS
 from sccs_core.analysis.sensitivity.verdicts import verdicts
 from sccs_core.diagnostics.catalogue import DIAGNOSTICS
@@ -63,11 +63,11 @@ def answer(study: Study, tables: Frames, items: Collection[str]) -> dict[str, st
     """The checklist's answers. A check that crashes stops the run, or it would raise no concern."""
     names = [name for name, diagnostic in DIAGNOSTICS.items() if diagnostic.item in items]
     rows = run_analysis(AnalysisRun(study, tables), diagnostics(names))["diagnostics"]
-    doubt = ""
+    answers = {item: answer_of(rows, study, item) for item in items}
     if "A2" in items:
         compared = compare(with_remedies_of(study, "A2"), tables)
-        doubt = doubt_about_later_exposure(compared["analyses"], compared["sensitivity"])
-    return {item: answer_of(rows, study, item, in_doubt=bool(doubt)) for item in items}
+        answers["A2"], _ = answer_later_exposure(answers["A2"], compared, study)
+    return answers
 
 
 def with_remedies_of(study: Study, item: str) -> Study:

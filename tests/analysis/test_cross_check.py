@@ -33,7 +33,7 @@ def random_study(folder, seed):
     table = pd.concat([table, again]).drop_duplicates(["case", "event"])
     vax = {"start": ["vax", "vax2"], "windows": {"pre": [-14, -1], "a": [0, 6], "b": [7, 41]}}
     options = {"doses": "separate", "by": "sex", "overlap": "latest"}
-    vax |= {key: one for key, one in options.items() if rng.random() < 0.3}
+    vax |= {key: value for key, value in options.items() if rng.random() < 0.3}
     drug = {
         "start": "drug",
         "end": "stop",
@@ -46,7 +46,7 @@ def random_study(folder, seed):
         "interactions": [["vax", "drug"]],
         "events": "first",
     }
-    settings = {key: one for key, one in extras.items() if rng.random() < 0.5}
+    settings = {key: value for key, value in extras.items() if rng.random() < 0.5}
     settings["model"] = str(
         rng.choice(["common", "type_exposure", "type_exposure_age", "separate"])
     )
@@ -107,10 +107,11 @@ def test_a_fault_in_the_first_route_fails_the_step(tmp_path, monkeypatch, capsys
 
 
 def test_the_second_route_imports_no_cutting_or_fitting_code():
-    trees = [
-        ast.parse(path.read_text())
-        for path in (ROOT / "sccs_core/checks/cross_check").glob("second_route_*.py")
-    ]
-    modules = {one.module for tree in trees for one in ast.walk(tree) if hasattr(one, "module")}
-    packages = {name.split(".")[1] for name in modules if name.startswith("sccs_core.")}
-    assert packages == {"arrays", "data", "study"}
+    paths = list((ROOT / "sccs_core/analysis/cross_check").glob("second_route_*.py"))
+    assert len(paths) == 2
+    nodes = [node for path in paths for node in ast.walk(ast.parse(path.read_text()))]
+    modules = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
+    modules |= {node.name for node in nodes if isinstance(node, ast.alias)}
+    ours = {name.removeprefix("sccs_core.") for name in modules if name.startswith("sccs_core")}
+    # It may read the study file and the type that holds the cases, and nothing that works on them.
+    assert {name for name in ours if not name.startswith("study.")} == {"arrays", "sources.series"}

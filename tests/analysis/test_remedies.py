@@ -12,6 +12,7 @@ from support.steps import NO_DEFAULTS, stored
 
 from sccs_core.analysis.sensitivity.choice import choose_analyses
 from sccs_core.analysis.sensitivity.recurrences import expected_bias
+from sccs_core.analysis.sensitivity.remedies import DEFAULTS
 from sccs_core.estimation.fitted_model import FittedModel
 from sccs_core.estimation.formatting import format_data
 from sccs_core.simulation.experiments.day_by_day import CASES_FILE
@@ -173,3 +174,7 @@ def test_the_last_days_of_life_stay_where_the_event_is_death(tmp_path):
     table["death"] = table["event"]
     found = default(tmp_path, "without_early_deaths", table, data=data, **settings)
     assert (found.study, found.reason) == (None, "Every event lies in the last days of a life.")
+
+
+def test_the_study_file_can_skip_each_default_and_no_other():
+    assert list(get_args(Remedy)) == list(DEFAULTS)

@@ -17,8 +17,8 @@ AGE = {"age": {"cuts": [250]}}
 DATA = {"columns": COLUMNS | {"birth": "born", "death": "died"}}
 
 
-def windows(**own):
-    return {"exposures": {"vax": RISK["vax"] | {"windows": own}}}
+def windows(**days):
+    return {"exposures": {"vax": RISK["vax"] | {"windows": days}}}
 
 
 @pytest.fixture(scope="module")
@@ -122,9 +122,11 @@ def test_the_defaults_do_not_follow_the_estimates(tmp_path):
 
 
 def test_later_windows_give_way_to_one_that_grows(tmp_path):
-    own = windows(pre=[-14, -1], a=[0, 6], b=[7, 13], far=[60, 69])
+    exposures = windows(pre=[-14, -1], a=[0, 6], b=[7, 13], far=[60, 69])
     grid = {"defaults": False, "grid": {"vax": {"a": [10], "pre": [28]}}}
-    found = stored(write_study(tmp_path, cases(), sensitivity=grid, **own)).results["analyses"]
+    found = stored(write_study(tmp_path, cases(), sensitivity=grid, **exposures)).results[
+        "analyses"
+    ]
     changes = json.loads(found.set_index("analysis")["changes"]["grid-10-28"])
     assert changes["exposures"]["vax"]["windows"] == {"pre": [-28, -1], "a": [0, 9], "b": [10, 16]}
 

@@ -1,6 +1,7 @@
 """The diagnostics, against a model that is fitted on every single day."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import pytest
 import statsmodels.api as sm
 from support import COLUMNS, RISK, cases, write_study
 
-from sccs_core.diagnostics import dates, type_fit
+from sccs_core.diagnostics import type_fit
 from sccs_core.diagnostics.answers import Rule
 from sccs_core.diagnostics.catalogue import DIAGNOSTICS
 from sccs_core.diagnostics.run import diagnose
@@ -49,9 +50,9 @@ def poisson(days, *terms):
 
 @pytest.fixture(scope="module")
 def table():
-    own = cases(150)
-    event = own["event"].mask(own["case"] <= 9, own["vax"])
-    return own.assign(event=event.mask(own["case"] <= 6, own["end"] - own["case"] + 1))
+    table = cases(150)
+    event = table["event"].mask(table["case"] <= 9, table["vax"])
+    return table.assign(event=event.mask(table["case"] <= 6, table["end"] - table["case"] + 1))
 
 
 @pytest.fixture(scope="module")
@@ -130,7 +131,10 @@ def test_a_lack_of_evidence_never_passes(limits, answer):
 def test_the_study_file_changes_a_threshold(tmp_path, table, results):
     strict = {"detectable": 1.2, "end_probe": {"days": 10}}
     changed = diagnosed(tmp_path, table, diagnostics=strict, **AGE)
-    assert [row_of(one, "detectable")["answer"] for one in (results, changed)] == ["met", "concern"]
+    assert [row_of(tables, "detectable")["answer"] for tables in (results, changed)] == [
+        "met",
+        "concern",
+    ]
     assert row_of(changed, "end_probe")["observed"] == (table["end"] - table["event"] < 10).sum()
 
 
@@ -153,8 +157,8 @@ def test_heaped_dates_are_found(tmp_path, share, answer):
 def test_a_risk_that_is_not_constant_in_its_window_is_found(tmp_path):
     wide = {"vax": RISK["vax"] | {"windows": {"risk": [0, 83]}}}
     answers = [
-        row_of(diagnosed(tmp_path, cases(1_500), exposures=one), "window_shape")["answer"]
-        for one in (RISK, wide)
+        row_of(diagnosed(tmp_path, cases(1_500), exposures=exposures), "window_shape")["answer"]
+        for exposures in (RISK, wide)
     ]
     assert answers == ["met", "concern"]
 
@@ -175,7 +179,8 @@ def test_a_large_study_is_sampled_and_says_so(tmp_path, table, monkeypatch):
 
 
 def test_a_check_that_crashes_is_not_assessed_and_stops_no_other(tmp_path, monkeypatch):
-    monkeypatch.setattr(dates, "stability", lambda _: 1 / 0)
+    failing = replace(DIAGNOSTICS["stability"], run=lambda *_: 1 / 0)
+    monkeypatch.setitem(DIAGNOSTICS, "stability", failing)
     study, crashes = load_plan(write_study(tmp_path, cases()))[PRIMARY], []
     found = diagnose(format_data(study), study, on_crash=crashes.append)
     assert (row_of(found, "stability")["answer"], len(crashes)) == ("not assessed", 1)
@@ -210,7 +215,7 @@ def test_a_peak_at_the_age_of_exposure_passes_stability_and_not_time_confounding
 
 
 def test_a_window_at_one_age_in_everyone_cannot_be_told_from_age(tmp_path):
-    table = cases(150).assign(start=1, end=360, vax=121, event=lambda own: own["case"] * 2)
+    table = cases(150).assign(start=1, end=360, vax=121, event=lambda rows: rows["case"] * 2)
     exposures = {"vax": {"start": "vax", "windows": {"risk": [0, 29]}}}
     row = row_of(diagnosed(tmp_path, table, exposures=exposures), "time_confounding")
     assert row["answer"] == "not assessed"

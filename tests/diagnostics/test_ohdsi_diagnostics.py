@@ -8,7 +8,7 @@ import pytest
 from support import ohdsi
 from support.ohdsi import each_case
 
-from sccs_core.diagnostics import dates
+from sccs_core.diagnostics.checks.stability import stability as check_stability
 from sccs_core.diagnostics.findings import Bins
 from sccs_core.diagnostics.type_fit import EventTypeFit
 from sccs_core.models.power import minimum_detectable_ratio
@@ -53,18 +53,20 @@ def fit_of(given):
         }
     )
     data = ohdsi.formatted_cases(study, cases)
-    own = EventTypeFit(data, data.series, "outcome")
+    model = EventTypeFit(data, data.series, "outcome")
     if ratios:
-        own.rate = np.array(ratios)[own.intervals.levels["season"]]
-    return own
+        model.rate = np.array(ratios)[model.intervals.levels["season"]]
+    return model
 
 
 @each_case("time_stability")
 def test_time_stability(case):
     given, upstream, repaired = case["input"], case["expected"], case["repaired"]
-    found = list(dates.stability(fit_of(given)))
-    (bins,) = (one for one in found if isinstance(one, Bins) and one.series == "calendar")
-    (finding,) = (one for one in found if getattr(one, "subject", "") == "calendar")
+    found = list(check_stability(fit_of(given), None))
+    (bins,) = (
+        output for output in found if isinstance(output, Bins) and output.series == "calendar"
+    )
+    (finding,) = (output for output in found if getattr(output, "subject", "") == "calendar")
     assert bins.edges[0] == ohdsi.day(f"{upstream['first_month']}-01")
     assert bins.observed.tolist() == upstream["observed"]
     assert finding.value == pytest.approx(repaired["ratio"], abs=1e-3)

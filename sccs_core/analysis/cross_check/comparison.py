@@ -48,12 +48,12 @@ def _rows(data: AnalysisData) -> Iterator[dict[str, object]]:
         )
 
     # Where the types share no term, each alone is the same model, and quicker.
-    apart = model in ("type_exposure_age", "separate")
+    by_type = model in ("type_exposure_age", "separate")
     for part in FittedModel(data, model).parts:
         for effect in part.effects:
             first = part.row(effect, study.inference)
             if first["status"] == OK:
-                fit = second_fit(effect.pattern[EVENT_TYPE] if apart else None)
+                fit = second_fit(effect.pattern[EVENT_TYPE] if by_type else None)
                 yield {"model": model} | _compared(first, effect, fit)
 
 
@@ -64,10 +64,10 @@ def _compared(first: dict[str, object], effect: Effect, fit: SecondFit) -> dict[
         )
     else:
         value, error = fit.estimate(effect.pattern, effect.against)
-    ours = np.array([first["log_ri"], first["se"]], dtype=float)
+    main = np.array([first["log_ri"], first["se"]], dtype=float)
     agrees = (
         fit.totals(effect.pattern) == (first["events"], first["person_days"])
-        and abs(value - ours[0]) <= LOG_TOLERANCE
-        and abs(error / ours[1] - 1) <= ERROR_TOLERANCE
+        and abs(value - main[0]) <= LOG_TOLERANCE
+        and abs(error / main[1] - 1) <= ERROR_TOLERANCE
     )
     return first | {"second_log_ri": value, "second_se": error, "agrees": int(agrees)}

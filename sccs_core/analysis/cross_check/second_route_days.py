@@ -26,7 +26,7 @@ def counted_days(series: CaseSeries, study: Study) -> pd.DataFrame:
         days = np.arange(start, end + 1)
         labels = dict(_labels(series, study, period, days))
         names = list(labels)
-        table = np.column_stack([np.broadcast_to(one, len(days)) for one in labels.values()])
+        table = np.column_stack([np.broadcast_to(label, len(days)) for label in labels.values()])
         events = np.bincount(
             series.events.day[series.events.period == period] - start, None, len(days)
         )
@@ -42,8 +42,8 @@ def _labels(
     series: CaseSeries, study: Study, period: int, days: Ints
 ) -> Iterator[tuple[str, Ints | Floats]]:
     stratum = series.periods.stratum[period]
-    own_events = series.periods.stratum[series.events.period] == stratum
-    event_type = series.events.type[own_events][0]
+    in_stratum = series.periods.stratum[series.events.period] == stratum
+    event_type = series.events.type[in_stratum][0]
     on_calendar = days + series.periods.origin[period]
     yield "stratum", stratum
     yield "event_type", event_type
@@ -74,8 +74,10 @@ def _labels(
         yield "season", np.where(passed, passed, len(cuts)) - 1
     for name, quantity in study.quantities.items():
         measured, person = series.measurements[name], series.periods.person[period]
-        own = np.isfinite(measured.value) & (measured.person is None or measured.person == person)
-        values = pd.Series(measured.value[own], measured.day[own]).sort_index()
+        usable = np.isfinite(measured.value) & (
+            measured.person is None or measured.person == person
+        )
+        values = pd.Series(measured.value[usable], measured.day[usable]).sort_index()
         for lag in quantity.lags:
             wanted = (on_calendar if measured.person is None else days) - lag * quantity.unit_days
             yield f"quantity:{lag}:{name}", np.array(values.reindex(wanted, method="ffill"), float)
@@ -91,15 +93,19 @@ def _exposure(
 ) -> tuple[Ints, Ints]:
     """Each day's window and dose. The weakest claim is painted first, and the others over it."""
     episodes, claims = series.exposures[name], []
-    own = np.flatnonzero(episodes.period == period)
-    for place in own:
+    places = np.flatnonzero(episodes.period == period)
+    for place in places:
         start, end, dose = episodes.start[place], episodes.end[place], episodes.dose[place]
         for key, window in windows.items():
-            first, last = (_day(one, start, end, days[-1]) for one in (window.first, window.last))
+            first, last = (
+                _day(bound, start, end, days[-1]) for bound in (window.first, window.last)
+            )
             from_start = window.first.anchor == "start" and window.last.anchor != "end"
             last = min(last, end) if exposure.clip_at_end and from_start else last
             if exposure.overlap == "ohdsi":
-                last = min([last, *(later - 1 for later in episodes.start[own] if later > start)])
+                last = min(
+                    [last, *(later - 1 for later in episodes.start[places] if later > start)]
+                )
             kind = 0 if exposure.overlap == "latest" else _STRENGTH[window.kind]
             level = exposure.window_names.index(key) + 1
             claims.append((kind, start, end, first, dose, level, last))

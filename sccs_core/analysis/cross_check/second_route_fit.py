@@ -14,7 +14,7 @@ from sccs_core.arrays import Floats
 from sccs_core.study.schema import Study
 
 # Less information than this is rounding: the direction is aliased, or runs off to infinity.
-_NO_INFORMATION, _MAX_STEPS, _FARTHEST = 1e-6, 60, 30
+_NO_INFORMATION, _MAX_STEPS, _MAX_LOG_RATE = 1e-6, 60, 30
 
 Labels = Mapping[str, float]
 _Term = tuple[object, ...]
@@ -27,8 +27,8 @@ class SecondFit:
             dict(self._terms({str(k): v for k, v in row.items()}))
             for row in rows.to_dict("records")
         ]
-        self._names = list(dict.fromkeys(name for own in terms for name in own))
-        design = np.array([[own.get(name, 0.0) for name in self._names] for own in terms])
+        self._names = list(dict.fromkeys(name for row in terms for name in row))
+        design = np.array([[row.get(name, 0.0) for name in self._names] for row in terms])
         self._scale = np.ptp(design, axis=0)
         self._scale[self._scale == 0] = 1
         self._values, self._covariance = _maximum(
@@ -63,11 +63,11 @@ class SecondFit:
 
         def active(name: str) -> Iterator[_Term]:
             """Where an exposure's windows add, each has labels of its own."""
-            own = study.exposures[name]
-            apart = [f" {place + 1} {name}" for place in range(len(own.window_names))]
-            for key in apart if own.windows_add else [name]:
+            exposure = study.exposures[name]
+            apart = [f" {place + 1} {name}" for place in range(len(exposure.window_names))]
+            for key in apart if exposure.windows_add else [name]:
                 if window := labels.get(f"window:{key}"):
-                    yield key, window, labels.get(f"dose:{key}", 0), subgroup(own.by)
+                    yield key, window, labels.get(f"dose:{key}", 0), subgroup(exposure.by)
 
         for names in [*((name,) for name in study.exposures), *study.interactions]:
             for levels in product(*map(active, names)):
@@ -100,7 +100,7 @@ def _maximum(rows: pd.DataFrame, design: Floats) -> tuple[Floats, Floats]:
         values = LikelihoodModel.fit(model, np.zeros(design.shape[1]), "bfgs", **settings).params
     # A term that runs off to infinity can go so far that the next exponential overflows.
     values = np.nan_to_num(values)
-    values *= _FARTHEST / max(float(np.abs(design @ values).max()), _FARTHEST)
+    values *= _MAX_LOG_RATE / max(float(np.abs(design @ values).max()), _MAX_LOG_RATE)
     # Its own covariance needs every term to be identified, so Newton's method finishes the job.
     for _ in range(_MAX_STEPS):
         hessian = np.atleast_2d(approx_fprime(values, model.score, centered=True))

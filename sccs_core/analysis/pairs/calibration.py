@@ -10,7 +10,7 @@ import pandas as pd
 from sccs_core.analysis.calibration import MIN_CONTROLS, calibrate_estimates
 from sccs_core.analysis.pairs.screen import ANSWER_COLUMNS
 from sccs_core.diagnostics.answers import CONCERN, NOT_ASSESSED, worst
-from sccs_core.diagnostics.catalogue import OF_PAIRS, SYSTEMATIC_ERROR
+from sccs_core.diagnostics.catalogue import OF_PAIRS, SYSTEMATIC_ERROR, names_with
 from sccs_core.diagnostics.findings import Finding
 from sccs_core.errors import SccsError
 from sccs_core.estimation.control_profiles import curve_of
@@ -22,8 +22,6 @@ from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.pairs import PAIR
 
-ASSUMPTIONS = ("pre_exposure", "end_probe", "rarity", "stability")
-"""A concern about one of these keeps a control out of the calibration, as in OHDSI's package."""
 _NO_CONTROLS = "It lacks negative controls. List them under pairs, with true_ri: 1."
 _FEW_CONTROLS = f"It lacks {MIN_CONTROLS} usable negative controls."
 _WITHIN_CHANCE = (
@@ -61,7 +59,8 @@ def with_calibration(results: Results, plan: Plan, eligible: pd.Series | bool = 
         raise SccsError(f"No pair could be analysed. {primary['reason'].iloc[0]}")
     estimates = results["estimates"].assign(eligible=eligible)
     estimates = estimates[estimates["kind"] == "risk"]
-    usable = pairs["concerns"].map(lambda names: set(names.split()).isdisjoint(ASSUMPTIONS))
+    excluding = set(names_with(excludes_control=True))
+    usable = pairs["concerns"].map(lambda names: excluding.isdisjoint(names.split()))
     known = pairs[["analysis", *PAIR, "true_ri"]].assign(usable_as_control=usable)
     rows = estimates.merge(known, on=["analysis", *PAIR], validate="many_to_one")
     rows["usable_as_control"] &= rows["eligible"]
@@ -103,7 +102,7 @@ def _profiles(rows: pd.DataFrame, profiles: pd.DataFrame) -> list[ProfileCurve |
 
 def judge_error(finding: Finding, ease: float, p_no_error: float, tolerated: float) -> Finding:
     """Sparse controls give a large EASE by their doubt alone, and that is no concern."""
-    finding = finding.against(ease, most=tolerated)
+    finding = finding.judge_value(ease, maximum=tolerated)
     if finding.answer == CONCERN and p_no_error >= ALPHA_OF_NO_ERROR:
         return replace(finding, answer=NOT_ASSESSED, reason=_WITHIN_CHANCE)
     return finding

@@ -3,10 +3,6 @@
 from sccs_core.study.schema import Study
 
 OTHER_QUESTION = "It asks another question than the primary analysis."
-ANOTHER_QUESTION_REMEDIES = (
-    *("split_windows", "shorter_windows", "longer_windows", "smooth_exposure"),
-    *("day_0_apart", "redrawn_dates", "separate_doses"),
-)
 _PENALISED = "Under a penalty, its change has no sound standard error."
 _BLURRED = "Dates that are drawn again weaken a true effect, so some change is expected."
 _SURVIVORS = (
@@ -16,7 +12,7 @@ _SURVIVORS = (
 
 
 def design_caution(primary: Study, analysis: Study) -> str:
-    """Empty if the two study files leave the change open to a verdict."""
+    """Why the two study files allow no verdict on the change. Empty if they allow one."""
     if primary.curved_exposure != analysis.curved_exposure:
         return OTHER_QUESTION
     if (
@@ -27,12 +23,8 @@ def design_caution(primary: Study, analysis: Study) -> str:
         return _PENALISED
     if _date_rules(primary) != _date_rules(analysis):
         return _BLURRED
-    if analysis.population.exclude_deaths_within not in (
-        None,
-        primary.population.exclude_deaths_within,
-    ):
-        return _SURVIVORS
-    return ""
+    days = analysis.population.exclude_deaths_within
+    return "" if days in (None, primary.population.exclude_deaths_within) else _SURVIVORS
 
 
 def _is_penalised(study: Study) -> bool:

@@ -52,9 +52,11 @@ class HeadlineFit:
                 row: dict[str, Any] = {**effect.labels(), "estimate": None}
                 contrast = effect.contrast(solution.design)
                 if solution.fit and contrast.any():
-                    found = solution.fit.estimate(contrast)
-                    if found.status == OK:
-                        row["estimate"] = _Estimate(effect, solution, people, found.value, found.se)
+                    estimate = solution.fit.estimate(contrast)
+                    if estimate.status == OK:
+                        row["estimate"] = _Estimate(
+                            effect, solution, people, estimate.value, estimate.se
+                        )
                 rows.append(row)
         return rows
 
@@ -62,12 +64,11 @@ class HeadlineFit:
 def changes(primary: HeadlineFit, analysis: HeadlineFit) -> Iterator[dict[str, object]]:
     """A row for each finite estimate that asks what a primary one asks."""
     places = _places(primary.data.series.identifiers, analysis.data.series.identifiers)
-    for first in primary.rows:
-        found = matches(first, list(analysis.rows), primary.data.study, analysis.data.study)
-        for match in found:
-            before, after = first["estimate"], match.row["estimate"]
+    for primary_row in primary.rows:
+        for match in matches(primary_row, analysis.rows, primary.data.study, analysis.data.study):
+            before, after = primary_row["estimate"], match.row["estimate"]
             if match.asks_the_same and before and after:
-                yield {key: first[key] for key in EFFECT} | {
+                yield {key: primary_row[key] for key in EFFECT} | {
                     "part": match.part,
                     "log_change": after.log_ri - before.log_ri,
                     "se": _standard_error(before, after, places),
@@ -88,7 +89,7 @@ def _standard_error(before: _Estimate, after: _Estimate, places: Ints) -> float:
 
 
 def _places(primary: np.ndarray, analysis: np.ndarray) -> Ints:
-    """Of each of the analysis's people among the primary ones, or else after them."""
+    """The place of each of the analysis's people among the primary ones, or else after them."""
     if np.array_equal(primary, analysis):
         return np.arange(len(primary))
     places = pd.Index(primary).get_indexer(pd.Index(analysis)).astype(np.int64)

@@ -5,20 +5,15 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
-from sccs_core.analysis.sensitivity.cautions import (
-    ANOTHER_QUESTION_REMEDIES,
-    OTHER_QUESTION,
-    design_caution,
-)
+from sccs_core.analysis.sensitivity.cautions import OTHER_QUESTION, design_caution
 from sccs_core.analysis.sensitivity.deaths import Deaths
 from sccs_core.analysis.sensitivity.recurrences import Recurrences
-from sccs_core.analysis.sensitivity.remedies import DEFAULTS, LacksError
+from sccs_core.analysis.sensitivity.remedies import DEFAULTS, Default, LacksError
 from sccs_core.errors import SccsError
 from sccs_core.sources.series import CaseSeries
 from sccs_core.study.overrides import NOT_RUN, RUN, changed
 from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.schema import Study
-from sccs_core.study.sections.sensitivity import Remedy
 from sccs_core.study.variants import Override, overrides_of
 from sccs_core.study.window_changes import grid_analyses
 
@@ -39,7 +34,13 @@ class Analysis:
     """Why it is not run, or else why it gets no verdict."""
 
     @property
+    def default(self) -> Default | None:
+        """The default analysis that this one is, or that it stands in for."""
+        return DEFAULTS.get(self.remedy)
+
+    @property
     def is_judged(self) -> bool:
+        """Whether its changes from the primary estimates get a verdict."""
         return self.origin != PRIMARY and self.study is not None and not self.reason
 
     @property
@@ -49,68 +50,72 @@ class Analysis:
 
 
 def choose_analyses(plan: Plan, series: CaseSeries) -> list[Analysis]:
-    """`series` is the primary analysis's."""
+    """Every analysis, with the primary one first. `series` holds the primary analysis's cases."""
     study = plan[PRIMARY]
     chosen = [Analysis(PRIMARY, PRIMARY, changed(study, {}))]
     recurrences, deaths = Recurrences(study, series), Deaths(study, series)
     for name, override in overrides_of(study).items():
         chosen.append(Analysis(name, AUTHOR, changed(plan[name], {}), override))
     for name, description, override in grid_analyses(study):
-        own = changed(study, override)
-        chosen.append(Analysis(_unused(name, chosen), GRID, own, override, description))
-    for remedy in DEFAULTS:
-        found = _default(remedy, study, series, recurrences, deaths)
-        twins = [place for place, one in enumerate(chosen) if one.study == found.study]
-        if found.study and twins and chosen[twins[0]].origin in (AUTHOR, GRID):
-            words = {"description": found.description, "item": found.item, "remedy": remedy}
-            chosen[twins[0]] = replace(chosen[twins[0]], **words)  # type: ignore[arg-type]
-            continue
-        if found.study and twins:
-            reason = f"It would repeat the {chosen[twins[0]].name} analysis."
-            found = replace(found, study=None, reason=reason)
-        chosen.append(replace(found, name=_unused(remedy, chosen)))
+        varied = changed(study, override)
+        chosen.append(Analysis(_unused_name(name, chosen), GRID, varied, override, description))
+    for name, default in DEFAULTS.items():
+        candidate = _default(default, study, series, recurrences, deaths)
+        studies = [analysis.study for analysis in chosen]
+        if candidate.study and candidate.study in studies:
+            place = studies.index(candidate.study)
+            twin = chosen[place]
+            if twin.origin in (AUTHOR, GRID):
+                # The study file already has this default, so its analysis stands in for it.
+                chosen[place] = replace(
+                    twin, description=default.description, item=default.item, remedy=name
+                )
+                continue
+            reason = f"It would repeat the {twin.name} analysis."
+            candidate = replace(candidate, study=None, reason=reason)
+        chosen.append(replace(candidate, name=_unused_name(name, chosen)))
     return [_with_caution(analysis, study, recurrences, deaths) for analysis in chosen]
 
 
 def analyses_table(analyses: list[Analysis]) -> pd.DataFrame:
     return pd.DataFrame(
         {
-            "analysis": one.name,
-            "origin": one.origin,
-            "item": one.item,
-            "remedy": one.remedy,
-            "description": one.description,
-            "changes": json.dumps(one.override, ensure_ascii=False) if one.study else "",
-            "status": RUN if one.study else NOT_RUN,
-            "reason": one.reason,
+            "analysis": analysis.name,
+            "origin": analysis.origin,
+            "item": analysis.item,
+            "remedy": analysis.remedy,
+            "description": analysis.description,
+            "changes": json.dumps(analysis.override, ensure_ascii=False) if analysis.study else "",
+            "status": RUN if analysis.study else NOT_RUN,
+            "reason": analysis.reason,
         }
-        for one in analyses
+        for analysis in analyses
     )
 
 
 def _default(
-    remedy: Remedy, study: Study, series: CaseSeries, recurrences: Recurrences, deaths: Deaths
+    default: Default, study: Study, series: CaseSeries, recurrences: Recurrences, deaths: Deaths
 ) -> Analysis:
-    default = DEFAULTS[remedy]
-    found = Analysis(remedy, DEFAULT, None, {}, default.description, remedy, default.item)
-    if not study.sensitivity.defaults or remedy in study.sensitivity.skip:
-        return replace(found, reason="The study file leaves it out.")
+    name = default.name
+    candidate = Analysis(name, DEFAULT, None, {}, default.description, name, default.item)
+    if not study.sensitivity.defaults or name in study.sensitivity.skip:
+        return replace(candidate, reason="The study file leaves it out.")
     if not len(series.events):
-        return replace(found, reason="No case is left to analyse.")
+        return replace(candidate, reason="No case is left to analyse.")
     try:
         override = deaths.applied_to(default.override(study, series))
         analysis = changed(study, override)
     except (LacksError, SccsError) as lack:
-        return replace(found, reason=str(lack))
+        return replace(candidate, reason=str(lack))
     bias = recurrences.caution(analysis)
     if default.item == "A5":
         # Merged events are never shown without first events beside them.
         bias = bias or recurrences.caution(changed(study, {"events": "first"}))
-        # Clusters are the greater evil, so the remedies are then run and described.
+        # Clusters do more harm than this bias, so the remedies are then run and described.
         bias = "" if bias and recurrences.are_clustered else bias
     if bias:
-        return replace(found, reason=f"{bias} To have it, add it under analyses or variants.")
-    return replace(found, study=analysis, override=override)
+        return replace(candidate, reason=f"{bias} To have it, add it under analyses or variants.")
+    return replace(candidate, study=analysis, override=override)
 
 
 def _with_caution(
@@ -118,7 +123,7 @@ def _with_caution(
 ) -> Analysis:
     if analysis.origin == PRIMARY or analysis.study is None:
         return analysis
-    if analysis.origin == GRID or analysis.remedy in ANOTHER_QUESTION_REMEDIES:
+    if analysis.origin == GRID or (analysis.default and analysis.default.asks_another_question):
         return replace(analysis, reason=OTHER_QUESTION)
     caution = (
         design_caution(primary, analysis.study)
@@ -128,6 +133,6 @@ def _with_caution(
     return replace(analysis, reason=caution)
 
 
-def _unused(name: str, chosen: list[Analysis]) -> str:
-    taken = name.lower() in (one.name.lower() for one in chosen)
-    return _unused(f"{name}-default", chosen) if taken else name
+def _unused_name(name: str, chosen: list[Analysis]) -> str:
+    taken = name.lower() in (analysis.name.lower() for analysis in chosen)
+    return _unused_name(f"{name}-default", chosen) if taken else name

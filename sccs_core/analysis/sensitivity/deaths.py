@@ -29,7 +29,7 @@ UNRELATED = (
 
 
 class Deaths:
-    """Of the primary analysis's cases, whose types are concatenated in `series`."""
+    """The deaths of the primary analysis's cases, whose types are concatenated in `series`."""
 
     def __init__(self, study: Study, series: CaseSeries) -> None:
         self._study, self._series = study, series

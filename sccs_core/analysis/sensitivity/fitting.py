@@ -44,10 +44,10 @@ def fitting_stages(analysis: Analysis) -> list[Stage]:
     """The stages of an added analysis. Those of the author have jobs of their own."""
     if not analysis.is_added:
         return []
-    dose_tests = [Stage(_dose_tests)] if analysis.remedy == "separate_doses" else []
-    return [COUNTS, headline_model(), *dose_tests]
+    term = analysis.default and analysis.default.tested_term
+    return [COUNTS, headline_model(), *([Stage(partial(_tests_of, term))] if term else [])]
 
 
-def _dose_tests(run: AnalysisRun) -> Results:
+def _tests_of(term: str, run: AnalysisRun) -> Results:
     tests = ALL_TYPES_MODELS.tables(run)["tests"]
-    return {"tests": tests[tests["reduced"].str.endswith(":dose")] if len(tests) else tests}
+    return {"tests": tests[tests["reduced"].str.endswith(term)] if len(tests) else tests}

@@ -1,6 +1,6 @@
 """Which of an analysis's estimates stand against a primary one, and whether they ask the same."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -12,7 +12,7 @@ from sccs_core.study.subgroups import Range, Subgroup
 
 Row = Mapping[Any, Any]
 Overlap = Literal["same", "partial", "none"]
-"""Of the events, doses, people or days that two estimates are about."""
+"""How far two estimates are about the same events, doses, people or days."""
 
 
 @dataclass(frozen=True)
@@ -23,9 +23,9 @@ class Match:
     asks_the_same: bool
 
 
-def matches(first: Row, rows: list[Row], primary: Study, analysis: Study) -> list[Match]:
-    """`first` is a row of the primary estimates, and `rows` are the analysis's."""
-    found = []
+def matches(first: Row, rows: Sequence[Row], primary: Study, analysis: Study) -> list[Match]:
+    """Those of the analysis's `rows` that can be set against `first`, a primary estimate."""
+    candidates = []
     for row in rows:
         if row["exposure"] != first["exposure"]:
             continue
@@ -33,16 +33,16 @@ def matches(first: Row, rows: list[Row], primary: Study, analysis: Study) -> lis
             compare(first, row, primary, analysis) for compare in (_types, _doses, _people, _days)
         }
         if overlaps == {"same"}:
-            found.append(Match(row, "", asks_the_same=True))
+            candidates.append(Match(row, "", asks_the_same=True))
         elif "none" not in overlaps:
-            found.append(Match(row, ", ".join(_differences(first, row)), asks_the_same=False))
-    same = [match for match in found if match.asks_the_same]
-    named = [match for match in found if match.row["window"] == first["window"]]
-    return same or named or found
+            candidates.append(Match(row, ", ".join(_differences(first, row)), asks_the_same=False))
+    same = [match for match in candidates if match.asks_the_same]
+    named = [match for match in candidates if match.row["window"] == first["window"]]
+    return same or named or candidates
 
 
 def _overlap(first: set[Any] | None, second: set[Any] | None) -> Overlap:
-    """None stands for all that there are."""
+    """In place of a set, None stands for all values."""
     if first == second:
         return "same"
     return "partial" if first is None or second is None or first & second else "none"

@@ -17,7 +17,8 @@ from sccs_core.design.intervals import Intervals, cut
 from sccs_core.design.model_design import ModelDesign
 from sccs_core.design.timeline import Timeline
 from sccs_core.diagnostics.answers import CONCERN
-from sccs_core.diagnostics.recurrence import has_recurrences, implied_risk
+from sccs_core.diagnostics.checks.recurrence import RECURRENCE_GAPS, implied_risk
+from sccs_core.diagnostics.gaps import has_recurrences
 from sccs_core.diagnostics.run import diagnose
 from sccs_core.estimation.effects import scopes
 from sccs_core.estimation.formatting import format_series
@@ -28,7 +29,7 @@ from sccs_core.prepare.steps.episode_gap import as_episodes
 from sccs_core.sources.series import CaseSeries
 from sccs_core.study.schema import Study
 
-# On the log scale. The true bias can be twice the expected one, and has to stay under 0.03.
+# This is on the log scale. The true bias can be twice as large, and has to stay under 0.03.
 MAX_EXPECTED_BIAS = 0.015
 TRIAL_RATIOS = (1.0, 3.0)
 MAX_CASES = 5_000
@@ -44,7 +45,7 @@ TOO_COMMON = (
 
 
 class Recurrences:
-    """Of the primary analysis's cases, whose types are concatenated in `series`."""
+    """The recurrences of the primary analysis's cases, whose types are concatenated in `series`."""
 
     def __init__(self, study: Study, series: CaseSeries) -> None:
         self._study, self._series = study, series
@@ -70,7 +71,7 @@ class Recurrences:
     @cached_property
     def are_clustered(self) -> bool:
         primary = format_series(self._study, self._series, pd.DataFrame())
-        rows = diagnose(primary, self._study, only=["recurrence_gaps"])["diagnostics"]
+        rows = diagnose(primary, self._study, only=[RECURRENCE_GAPS.name])["diagnostics"]
         return bool((rows["answer"] == CONCERN).any())
 
     @cached_property
@@ -125,12 +126,14 @@ def expected_bias(data: AnalysisData, gap: float) -> float:
         events = tabulate_intervals(series, intervals, remaining).days
         fit = ConditionalFit(cells.days, events, design.matrix)
         estimates = [fit.estimate(effect.contrast(design)) for effect in effects]
-        biases += [abs(found.value - math.log(ratio)) for found in estimates if found.status == OK]
+        biases += [
+            abs(estimate.value - math.log(ratio)) for estimate in estimates if estimate.status == OK
+        ]
     return max(biases)
 
 
 def _remaining_events(series: CaseSeries, intervals: Intervals, rate: Floats, gap: float) -> Floats:
-    """In each interval. An event remains if none of its case's others lies in the gap before it."""
+    """The events expected to remain in each interval: those with no other in the gap before."""
     timeline = Timeline(series.periods)
     stratum_of_period: Ints = np.cumsum(run_starts(series.periods.stratum)) - 1
     stratum = stratum_of_period[intervals.period]

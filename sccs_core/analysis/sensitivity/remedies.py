@@ -1,6 +1,6 @@
 """The recognised remedy for each assumption, as changes to the study.
 
-Each sees the design and what the data hold, and no estimate.
+Each sees the design and what the data hold, and never an estimate. `_DEFAULTS` declares them.
 """
 
 from collections.abc import Callable
@@ -15,8 +15,8 @@ import scipy
 from sccs_core.arrays import distinct_rows
 from sccs_core.design.terms.time_bases import extent
 from sccs_core.diagnostics.answers import LEVEL
-from sccs_core.diagnostics.dates import has_ages
-from sccs_core.diagnostics.recurrence import has_recurrences
+from sccs_core.diagnostics.checks.stability import has_ages
+from sccs_core.diagnostics.gaps import has_recurrences
 from sccs_core.parsing.dates import EPOCH, day_number
 from sccs_core.prepare.steps.heaped_dates import HEAPED_DAYS, is_heaped
 from sccs_core.sources.series import CaseSeries
@@ -30,6 +30,8 @@ from sccs_core.study.variants import Override, Variant, variant_override
 MAX_DOSES, MAX_CASES_FOR_COSTLY = 5, 20_000
 NO_SECOND_DOSE = "No case has a second dose."
 DOSES_APART = "Each dose has its own effects in the primary analysis."
+_NO_RECURRENCE = "No case has a second event in the analysis."
+_NO_WASHOUT = "The study has one, or no time after its windows."
 _MIN_CURVE_DAYS, _NEW_GROUPS = 12, 4
 
 
@@ -39,9 +41,18 @@ class LacksError(Exception):
 
 @dataclass(frozen=True)
 class Default:
+    """A sensitivity analysis that is run unless the study file skips it."""
+
+    name: Remedy
     item: str
+    """The item of the checklist whose assumption it relaxes."""
     description: str
     override: Callable[[Study, CaseSeries], Override]
+    """Gives its changes to the study file, or raises `LacksError` with the reason not to run it."""
+    asks_another_question: bool = False
+    """Whether its estimates are only described, and get no verdict."""
+    tested_term: str = ""
+    """It keeps the likelihood ratio tests whose reduced model's name ends in this, if any."""
 
 
 def _require(condition: object, lack: str) -> None:
@@ -49,59 +60,63 @@ def _require(condition: object, lack: str) -> None:
         raise LacksError(lack)
 
 
-def _of_windows(
-    change: Callable[[windows.Windows], windows.Windows], lack: str
-) -> Callable[[Study, CaseSeries], Override]:
-    def override(study: Study, _: CaseSeries) -> Override:
-        steps = [name for name, one in study.exposures.items() if not one.curve]
-        changes = windows.window_override(study, change, steps)
-        _require(changes, lack if steps else "It lacks an exposure whose windows are steps.")
-        return changes
-
+def _change_windows(
+    change: Callable[[windows.Windows], windows.Windows], lack: str, study: Study, _: CaseSeries
+) -> Override:
+    steps = [name for name, exposure in study.exposures.items() if not exposure.curve]
+    override = windows.window_override(study, change, steps)
+    _require(override, lack if steps else "It lacks an exposure whose windows are steps.")
     return override
 
 
-def _pre_exposure(study: Study, factor: float) -> Override:
+def _scale_risk_window(factor: float, study: Study, series: CaseSeries) -> Override:
+    change = partial(windows.scaled, kind="risk", factor=factor)
+    return _change_windows(change, "It lacks a risk window of a fixed length.", study, series)
+
+
+def _pre_exposure(factor: float, study: Study, _: CaseSeries) -> Override:
     days = study.diagnostics.pre_exposure.days
     _require(not study.observed_from, "It lacks observed time before exposure.")
 
-    def change(own: windows.Windows) -> windows.Windows:
-        return windows.scaled(windows.with_pre_exposure(own, days), "pre_exposure", factor)
+    def change(planned: windows.Windows) -> windows.Windows:
+        return windows.scaled(windows.with_pre_exposure(planned, days), "pre_exposure", factor)
 
     return windows.window_override(study, change)
 
 
-def _require_few(series: CaseSeries, cure: str) -> None:
+def _require_few_cases(series: CaseSeries, cure: str) -> None:
     few = len(np.unique(series.periods.person)) <= MAX_CASES_FOR_COSTLY
     _require(few, f"It is too costly beyond {MAX_CASES_FOR_COSTLY:,} cases. {cure}")
 
 
-def _costly(name: Variant, study: Study, series: CaseSeries) -> Override:
-    _require_few(series, f"To have it, add {name} to variants.")
+def _costly_variant(name: Variant, study: Study, series: CaseSeries) -> Override:
+    _require_few_cases(series, f"To have it, add {name} to variants.")
     return variant_override(name, study)
 
 
 def _firth(_: Study, series: CaseSeries) -> Override:
-    _require_few(series, "To have it, add an analysis with inference.firth.")
+    _require_few_cases(series, "To have it, add an analysis with inference.firth.")
     return {"inference": {"firth": True}}
 
 
 def _to_planned_end(name: Variant, study: Study, series: CaseSeries) -> Override:
     _require(len(study.exposures) == 1, "It takes one exposure.")
-    ((exposure, episodes),) = ((one, series.exposures[key]) for key, one in study.exposures.items())
+    ((key, exposure),) = study.exposures.items()
     _require(
         all(window.last.anchor != "open" for window in exposure.all_windows),
         "It lacks baseline time after exposure, since a window lasts to the end of observation.",
     )
     _require(not study.data.columns.ended_early, "It lacks the planned end of observation.")
     if load_method(name).starts_at_exposure:
-        _require(np.bincount(episodes.period).max(initial=0) < 2, "It takes a single dose.")
+        _require(
+            np.bincount(series.exposures[key].period).max(initial=0) < 2, "It takes a single dose."
+        )
         if interval := study.population.risk_interval:
             after = [w for w in interval.control if w.last.anchor != "start" or w.last.offset >= 0]
             _require(after, "It lacks a control window after exposure.")
         override = variant_override(name, study)
     else:
-        override = _costly(name, study, series)
+        override = _costly_variant(name, study, series)
     if study.population.follow_up != "actual":
         return override
     return {"population": {"follow_up": "planned"}} | override
@@ -121,17 +136,18 @@ def _dependent_observation(study: Study, series: CaseSeries) -> Override:
     known = series.early_ends is not None
     _require(known, "It lacks the early ends. Name data.columns.death, censor or ended_early.")
     _require(series.ended_early.any(), "No case's observation ended early.")
-    return _costly("event_dependent_observation", study, series)
+    return _costly_variant("event_dependent_observation", study, series)
 
 
-def _of_recurrences(override: Override, series: CaseSeries) -> Override:
-    _require(has_recurrences(series), "No case has a second event in the analysis.")
-    return override
+def _first_events(_: Study, series: CaseSeries) -> Override:
+    _require(has_recurrences(series), _NO_RECURRENCE)
+    return {"events": "first"}
 
 
-def _episodes(study: Study, series: CaseSeries, factor: int) -> Override:
+def _episodes(factor: int, study: Study, series: CaseSeries) -> Override:
+    _require(has_recurrences(series), _NO_RECURRENCE)
     gap = (study.episode_gap or 0) + factor * study.diagnostics.recurrence_gaps.days
-    return _of_recurrences({"episode_gap": gap}, series)
+    return {"episode_gap": gap}
 
 
 def _more_groups(study: Study, series: CaseSeries) -> Override:
@@ -156,14 +172,14 @@ def _more_groups(study: Study, series: CaseSeries) -> Override:
 
 
 def _middles(cuts: list[int], first: float, last: float) -> list[int]:
-    """Of the observed part of each group."""
+    """The middle day of the observed part of each group."""
     edges = [int(first), *(cut for cut in cuts if first < cut <= last), int(last) + 1]
     return [(low + high) // 2 for low, high in pairwise(edges) if high - low > 1]
 
 
 def _age_curve(name: Variant, study: Study, series: CaseSeries) -> Override:
     _require(has_ages(study, series), "It lacks ages. Name data.columns.birth.")
-    return _costly(name, study, series)
+    return _costly_variant(name, study, series)
 
 
 def _with_season(study: Study, series: CaseSeries) -> Override:
@@ -180,9 +196,9 @@ def _smooth_calendar(study: Study, series: CaseSeries) -> Override:
 def _smooth_exposure(study: Study, series: CaseSeries) -> Override:
     _require(study.exposures, "It lacks an exposure with windows.")
     risk = next(iter(study.exposures.values())).risk_windows
-    days = sum(windows.length(one) or _MIN_CURVE_DAYS for one in set(risk))
+    days = sum(windows.length(window) or _MIN_CURVE_DAYS for window in set(risk))
     _require(days >= _MIN_CURVE_DAYS, f"It needs {_MIN_CURVE_DAYS} days at risk.")
-    return _costly("smooth_exposure", study, series)
+    return _costly_variant("smooth_exposure", study, series)
 
 
 def _redrawn_dates(study: Study, series: CaseSeries) -> Override:
@@ -222,60 +238,91 @@ def _separate_doses(study: Study, series: CaseSeries) -> Override:
     return {"exposures": {name: {"doses": "separate"} for name in chosen}}
 
 
-_NO_FIXED = "It lacks a risk window of a fixed length."
-DEFAULTS: dict[Remedy, Default] = {
-    "pre_exposure": Default(
-        "A1", "With a pre-exposure window", lambda study, _: _pre_exposure(study, 1)
+SEPARATE_DOSES = Default(
+    "separate_doses",
+    "R8",
+    "Each dose apart",
+    _separate_doses,
+    asks_another_question=True,
+    tested_term=":dose",
+)
+_DEFAULTS = (
+    Default("pre_exposure", "A1", "With a pre-exposure window", partial(_pre_exposure, 1)),
+    Default("longer_pre_exposure", "A1", "Pre-exposure window doubled", partial(_pre_exposure, 2)),
+    Default(
+        "shorter_pre_exposure", "A1", "Pre-exposure window halved", partial(_pre_exposure, 0.5)
     ),
-    "longer_pre_exposure": Default(
-        "A1", "Pre-exposure window doubled", lambda study, _: _pre_exposure(study, 2)
+    Default(
+        "from_exposure", "A2", "Observed from exposure", partial(_to_planned_end, "from_exposure")
     ),
-    "shorter_pre_exposure": Default(
-        "A1", "Pre-exposure window halved", lambda study, _: _pre_exposure(study, 0.5)
+    Default(
+        "event_dependent_exposure",
+        "A2",
+        "Event-dependent exposure",
+        partial(_to_planned_end, "event_dependent_exposure"),
     ),
-    "from_exposure": Default(
-        "A2", "Observed from exposure", partial(_to_planned_end, "from_exposure")
+    Default("without_early_deaths", "A3", "Without the last days of life", _without_early_deaths),
+    Default(
+        "event_dependent_observation", "A3", "Event-dependent observation", _dependent_observation
     ),
-    "event_dependent_exposure": Default(
-        "A2", "Event-dependent exposure", partial(_to_planned_end, "event_dependent_exposure")
+    Default("first_events", "A5", "First events only", _first_events),
+    Default("episodes", "A5", "Close events merged", partial(_episodes, 1)),
+    Default("longer_episodes", "A5", "Merged over twice the gap", partial(_episodes, 2)),
+    Default("more_groups", "A7", "More groups of time", _more_groups),
+    Default("smooth_age", "A7", "Smooth age", partial(_age_curve, "smooth_age")),
+    Default("semiparametric", "A7", "Semiparametric age", partial(_age_curve, "semiparametric")),
+    Default("with_season", "A7", "With season, or finer seasons", _with_season),
+    Default("spline_calendar", "A7", "Smooth calendar time", _smooth_calendar),
+    Default(
+        "split_windows",
+        "A8",
+        "Risk windows split",
+        partial(_change_windows, windows.halved, "Each window is one day long."),
+        asks_another_question=True,
     ),
-    "without_early_deaths": Default("A3", "Without the last days of life", _without_early_deaths),
-    "event_dependent_observation": Default(
-        "A3", "Event-dependent observation", _dependent_observation
-    ),
-    "first_events": Default(
-        "A5", "First events only", lambda _, series: _of_recurrences({"events": "first"}, series)
-    ),
-    "episodes": Default("A5", "Close events merged", partial(_episodes, factor=1)),
-    "longer_episodes": Default("A5", "Merged over twice the gap", partial(_episodes, factor=2)),
-    "more_groups": Default("A7", "More groups of time", _more_groups),
-    "smooth_age": Default("A7", "Smooth age", partial(_age_curve, "smooth_age")),
-    "semiparametric": Default("A7", "Semiparametric age", partial(_age_curve, "semiparametric")),
-    "with_season": Default("A7", "With season, or finer seasons", _with_season),
-    "spline_calendar": Default("A7", "Smooth calendar time", _smooth_calendar),
-    "split_windows": Default(
-        "A8", "Risk windows split", _of_windows(windows.halved, "Each window is one day long.")
-    ),
-    "washout": Default(
+    Default(
+        "washout",
         "A8",
         "With a washout window",
-        _of_windows(windows.with_washout, "The study has one, or no time after its windows."),
+        partial(_change_windows, windows.with_washout, _NO_WASHOUT),
     ),
-    "shorter_windows": Default(
+    Default(
+        "shorter_windows",
         "A8",
         "Last fixed risk window halved",
-        _of_windows(partial(windows.scaled, kind="risk", factor=0.5), _NO_FIXED),
+        partial(_scale_risk_window, 0.5),
+        asks_another_question=True,
     ),
-    "longer_windows": Default(
+    Default(
+        "longer_windows",
         "A8",
         "Last fixed risk window doubled",
-        _of_windows(partial(windows.scaled, kind="risk", factor=2), _NO_FIXED),
+        partial(_scale_risk_window, 2),
+        asks_another_question=True,
     ),
-    "smooth_exposure": Default("A8", "Smooth exposure curve", _smooth_exposure),
-    "day_0_apart": Default(
-        "R5", "Day 0 apart", _of_windows(windows.with_day_0_apart, "Day 0 has its own window.")
+    Default(
+        "smooth_exposure",
+        "A8",
+        "Smooth exposure curve",
+        _smooth_exposure,
+        asks_another_question=True,
     ),
-    "redrawn_dates": Default("R6", "Inexact dates drawn again", _redrawn_dates),
-    "separate_doses": Default("R8", "Each dose apart", _separate_doses),
-    "firth": Default("R12", "Firth's penalty", _firth),
-}
+    Default(
+        "day_0_apart",
+        "R5",
+        "Day 0 apart",
+        partial(_change_windows, windows.with_day_0_apart, "Day 0 has its own window."),
+        asks_another_question=True,
+    ),
+    Default(
+        "redrawn_dates",
+        "R6",
+        "Inexact dates drawn again",
+        _redrawn_dates,
+        asks_another_question=True,
+    ),
+    SEPARATE_DOSES,
+    Default("firth", "R12", "Firth's penalty", _firth),
+)
+DEFAULTS: dict[str, Default] = {default.name: default for default in _DEFAULTS}
+"""In the order in which they are run. `Remedy` lists the same names for the study file."""

@@ -1,4 +1,4 @@
-"""Whether each analysis leaves the primary conclusion standing."""
+"""Whether each analysis leaves the primary conclusion standing. `judge_change` decides."""
 
 import math
 from collections.abc import Mapping
@@ -46,8 +46,7 @@ def verdicts(results: Results, plan: Plan) -> pd.DataFrame:
         name = estimate["analysis"]
         if estimate["kind"] in ASKED_KINDS and estimate["model"] == plan[name].headline_model:
             asked[name].append(estimate)
-    primary = asked[PRIMARY]
-    if any(row["status"] == BLINDED for row in primary):
+    if any(row["status"] == BLINDED for row in asked[PRIMARY]):
         return pd.DataFrame()
     cautions = dict(results["analyses"][["analysis", "reason"]].to_numpy())
     changes = {
@@ -56,17 +55,17 @@ def verdicts(results: Results, plan: Plan) -> pd.DataFrame:
     }
     quantile = chance_quantile(len(changes))
     for name in list(plan)[1:]:
-        for first in primary:
-            names = {"analysis": name} | {key: first[key] for key in EFFECT}
-            found = matches(first, asked[name], study, plan[name])
-            for match in found:
-                row = _described(first, match, cautions[name])
+        for primary in asked[PRIMARY]:
+            names = {"analysis": name} | {key: primary[key] for key in EFFECT}
+            matched = matches(primary, asked[name], study, plan[name])
+            for match in matched:
+                row = _describe(primary, match, cautions[name])
                 change = changes.get((*names.values(), match.part))
                 if change and row["reason"] == NO_ERROR:
-                    row |= _judged(first, match.row, change, quantile, study)
+                    row |= judge_change(primary, match.row, change, quantile, study)
                 rows.append(names | row)
-            if not found:
-                reason = "It has no such estimate." if first["status"] == OK else NO_PRIMARY
+            if not matched:
+                reason = "It has no such estimate." if primary["status"] == OK else NO_PRIMARY
                 rows.append(names | {"verdict": NOT_COMPARED, "reason": reason})
     return pd.DataFrame(rows)
 
@@ -83,25 +82,26 @@ def largest_plausible_change(change: Mapping[Any, Any]) -> float:
 
 
 def verdict_by_analysis(table: pd.DataFrame) -> dict[str, set[str]]:
-    """Of the estimates that the primary analysis gives."""
+    """Each analysis's verdicts, on those estimates that the primary analysis gives."""
     groups = table[table["reason"] != NO_PRIMARY].groupby("analysis", sort=False)["verdict"]
     return {str(name): set(verdict) for name, verdict in groups}
 
 
 def side_of_1(row: Row) -> int:
+    """1 if the interval lies above 1, -1 if it lies below, and 0 if it holds 1."""
     return int(row["lower"] > 1) - int(row["upper"] < 1)
 
 
-def _described(first: Row, match: Match, caution: str) -> dict[str, object]:
+def _describe(primary: Row, match: Match, caution: str) -> dict[str, object]:
     """All that can be said of an estimate without the standard error of its change."""
     row = match.row
-    shown = {key: row[key] for key in ("ri", "lower", "upper")} | {"part": match.part}
+    numbers = {key: row[key] for key in ("ri", "lower", "upper")} | {"part": match.part}
     other_question = caution or ("" if match.asks_the_same else OTHER_ESTIMATE)
-    if first["status"] != OK:
-        return shown | {"verdict": NOT_COMPARED, "reason": NO_PRIMARY}
+    if primary["status"] != OK:
+        return numbers | {"verdict": NOT_COMPARED, "reason": NO_PRIMARY}
     if row["status"] == OK:
-        change = math.expm1(row["log_ri"] - first["log_ri"])
-        return shown | {
+        change = math.expm1(row["log_ri"] - primary["log_ri"])
+        return numbers | {
             "change": change,
             "verdict": DESCRIBED,
             "reason": other_question or NO_ERROR,
@@ -113,14 +113,21 @@ def _described(first: Row, match: Match, caution: str) -> dict[str, object]:
         verdict = DESCRIBED
     else:
         verdict = FAILED
-    return shown | {"verdict": verdict, "reason": row["reason"]}
+    return numbers | {"verdict": verdict, "reason": row["reason"]}
 
 
-def _judged(first: Row, row: Row, change: Row, quantile: float, study: Study) -> dict[str, object]:
+def judge_change(
+    primary: Row, row: Row, change: Row, quantile: float, study: Study
+) -> dict[str, object]:
+    """The verdict on one estimate of a sensitivity analysis, with its reason.
+
+    It `changes` the conclusion if it differs from the primary estimate beyond chance, and either
+    may do so by more than is tolerated or has its interval on another side of 1. Else it `agrees`.
+    """
     log_change, se, tolerance = change["log_change"], change["se"], study.sensitivity.change
     reasons = []
     if abs(log_change) > max(MIN_CHANGE, quantile * se):
-        if side_of_1(row) != side_of_1(first):
+        if side_of_1(row) != side_of_1(primary):
             reasons.append(SIDE_CHANGES)
         if largest_plausible_change(change) > math.log1p(tolerance):
             is_certain = abs(log_change) > math.log1p(tolerance)

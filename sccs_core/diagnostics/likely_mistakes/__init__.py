@@ -10,7 +10,6 @@ from collections.abc import Iterable
 from sccs_core.design.analysis_data import AnalysisData
 from sccs_core.diagnostics.likely_mistakes.in_data import mistakes_in_data
 from sccs_core.diagnostics.likely_mistakes.in_study_file import lost_kinds, mistakes_in_study_file
-from sccs_core.diagnostics.time_groups import warn_of_idle_groups
 from sccs_core.errors import SccsWarning
 from sccs_core.study.schema import Study
 
@@ -20,7 +19,6 @@ def warn_about_study_file(study: Study) -> None:
 
 
 def warn_about_data(data: AnalysisData) -> None:
-    warn_of_idle_groups(data)
     _warn(mistakes_in_data(data))
 
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from sccs_core.design.analysis_data import AnalysisData
 from sccs_core.design.factors import window_key, window_level
 from sccs_core.design.terms.model_size import count_terms
@@ -12,6 +14,9 @@ _MAX_WINDOWS_NAMED = 10
 
 
 def mistakes_in_data(data: AnalysisData) -> Iterator[str]:
+    for name in data.study.time_groups:
+        if len(np.unique(data.cells.levels[name])) == 1:
+            yield idle_warning(name)
     if not data.cells.count:
         yield "No case is left to analyse. The attrition shows at which step they were lost."
         return
@@ -23,6 +28,13 @@ def mistakes_in_data(data: AnalysisData) -> Iterator[str]:
             f"The model has {terms:,} terms, and few events for each. Many will have no estimate, "
             "and the fit can take hours. Use fewer groups, or a curve in their place."
         )
+
+
+def idle_warning(name: str) -> str:
+    return (
+        f"All observed time falls into one {name} group, so the model does not allow for it. "
+        "Check the cuts and their unit."
+    )
 
 
 def _of_exposure(data: AnalysisData, name: str) -> Iterator[str]:

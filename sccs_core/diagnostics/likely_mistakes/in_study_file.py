@@ -135,10 +135,10 @@ def _misnumbered_columns(name: str, exposure: Exposure) -> Iterator[str]:
     """Columns like dose2 and dose3 become doses 1 and 2."""
     if exposure.doses != "separate" or exposure.dose_number:
         return
-    found = [re.findall(r"\d+", column) for column in exposure.start]
-    if len(found) < 2 or any(len(numbers) != 1 or len(numbers[0]) > 1 for numbers in found):
+    digits = [re.findall(r"\d+", column) for column in exposure.start]
+    if len(digits) < 2 or any(len(numbers) != 1 or len(numbers[0]) > 1 for numbers in digits):
         return
-    for place, (column, (number,)) in enumerate(zip(exposure.start, found, strict=True), start=1):
+    for place, (column, (number,)) in enumerate(zip(exposure.start, digits, strict=True), start=1):
         if int(number) != place:
             yield (
                 f"The column {column!r} is dose {place} of {name}, since doses count by their "

@@ -1,6 +1,8 @@
-"""The 24 items."""
+"""The 24 items of the checklist."""
 
 from dataclasses import dataclass
+
+from sccs_core.diagnostics.catalogue import checks_of
 
 
 @dataclass(frozen=True)
@@ -9,8 +11,10 @@ class Item:
     """Phrased so that `met` means yes."""
     anchor: str
     """The part of the report that holds the evidence."""
-    concern: str = ""
+    concern: str = "A check raised a concern"
     """What a concern means, for page one."""
+    heading: str = ""
+    """The heading at the anchor, for an item that only diagnostics answer."""
 
 
 ITEMS = {
@@ -18,33 +22,44 @@ ITEMS = {
         "Events neither delay nor hasten exposure",
         "before-exposure",
         "Events may delay or hasten exposure",
+        "Events just before exposure",
     ),
     "A2": Item(
         "Events do not rule out later exposure",
         "later-exposure",
         "Events may rule out later exposure",
+        "Exposures after events",
     ),
     "A3": Item(
         "Events do not cut observation short",
         "observation-end",
         "Events may cut observation short",
+        "The end of observation",
     ),
     "A4": Item(
         "Observation is not cut at the event",
         "last-day",
         "Observation often ends on the day of the event",
+        "Observation that ends on the event",
     ),
-    "A5": Item("Recurrences are independent", "recurrences", "Recurrences are not independent"),
-    "A6": Item("A unique or first event is rare", "rarity", "The event is not rare"),
+    "A5": Item(
+        "Recurrences are independent",
+        "recurrences",
+        "Recurrences are not independent",
+        "Gaps between recurrences",
+    ),
+    "A6": Item("A unique or first event is rare", "rarity", "The event is not rare", "Rarity"),
     "A7": Item(
         "Age, season and calendar time are modelled well enough",
         "stability",
         "The model does not follow the rate through time",
+        "Age, season and calendar time",
     ),
     "A8": Item(
         "The risk is constant within each window",
         "window-shape",
         "The risk is not constant within a window",
+        "The risk within each window",
     ),
     "R1": Item("Cases and exposures were found independently, by stated means", "population"),
     "R2": Item("The study's purpose is stated", "design"),
@@ -54,8 +69,11 @@ ITEMS = {
         "The day of exposure has its own window, or needs none",
         "day-0",
         "The day of exposure is unlike the rest",
+        "The day of exposure",
     ),
-    "R6": Item("Dates are exact", "heaping", "Dates are heaped on the 1st or the 15th"),
+    "R6": Item(
+        "Dates are exact", "heaping", "Dates are heaped on the 1st or the 15th", "Heaped dates"
+    ),
     "R7": Item("Confounders that vary over time are modelled or discussed", "assumptions"),
     "R8": Item(
         "Doses have their own effects, or need none",
@@ -65,7 +83,12 @@ ITEMS = {
     "R9": Item("Effect modification by fixed covariates is tested", "multiplicity"),
     "R10": Item("Inclusions and exclusions are counted", "population", "The counts do not add up"),
     "R11": Item("Events and person-time are given for every window", "population"),
-    "R12": Item("The study has enough events", "power", "A window has too little information"),
+    "R12": Item(
+        "The study has enough events",
+        "power",
+        "A window has too little information",
+        "Power and influential cases",
+    ),
     "R13": Item("The model is conditional, and the software is named", "provenance"),
     "R14": Item(
         "Planned analyses are told from later ones, and all are reported",
@@ -75,3 +98,16 @@ ITEMS = {
     "R15": Item("The absolute risk is given", "absolute-risk"),
     "R16": Item("Other designs on the same data are reported", "sensitivity"),
 }
+
+
+def checks_section(item: str) -> tuple[str, str]:
+    """The heading and the anchor under which the report shows the item's diagnostics."""
+    entry = ITEMS[item]
+    if entry.heading:
+        return entry.heading, entry.anchor
+    return entry.question, f"checks-{item.lower()}"
+
+
+def anchor_of(item: str) -> str:
+    """Where a link to the item's evidence leads."""
+    return checks_section(item)[1] if checks_of(item) else ITEMS[item].anchor

@@ -1,9 +1,8 @@
 """What the lock shows of the plan's timing, and no more than that."""
 
 from sccs_core.audit.plan.timing import POST_HOC
-from sccs_core.diagnostics.answers import CONCERN, MET, NEEDS_AUTHOR, NOT_ASSESSED
+from sccs_core.diagnostics.answers import CONCERN, MET, NEEDS_AUTHOR, NOT_ASSESSED, Answer
 from sccs_core.frames import Results
-from sccs_core.report.checklist.assumptions import Answer
 from sccs_core.report.markdown import sentences
 from sccs_core.study.plan import PRIMARY
 from sccs_core.study.schema import Study
@@ -19,10 +18,8 @@ _DECLARATIONS = {
 def planned(results: Results, study: Study) -> Answer:
     if results["amendments"].empty:
         return NOT_ASSESSED, "It lacks a locked plan. Every analysis that was run is reported."
-    came_first, declared = (
-        results["amendments"]["estimates_came_first"],
-        study.author.no_estimate_seen,
-    )
+    came_first = results["amendments"]["estimates_came_first"]
+    declared = study.author.no_estimate_seen
     amended_late = PRIMARY in _post_hoc(results) and came_first.any()
     if came_first.iloc[0] or declared is False or amended_late:
         answer = CONCERN
@@ -31,7 +28,7 @@ def planned(results: Results, study: Study) -> Answer:
     return answer, sentences(
         ledger_words(results),
         declaration(study),
-        "The plan was amended after estimates were made." * bool(came_first.iloc[1:].any()),
+        "The plan was amended after estimates were made." if came_first.iloc[1:].any() else "",
         post_hoc_words(results),
     )
 

@@ -1,11 +1,11 @@
-"""Each item's answer."""
+"""The answer to each item of the checklist, with its evidence."""
 
 from collections.abc import Callable
 from functools import partial
 from importlib.metadata import version
 
 from sccs_core.analysis.multiplicity import MODIFIERS
-from sccs_core.analysis.sensitivity.remedies import DOSES_APART, NO_SECOND_DOSE
+from sccs_core.analysis.sensitivity.remedies import DOSES_APART, NO_SECOND_DOSE, SEPARATE_DOSES
 from sccs_core.diagnostics.answers import (
     CONCERN,
     LEVEL,
@@ -13,12 +13,15 @@ from sccs_core.diagnostics.answers import (
     NEEDS_AUTHOR,
     NOT_APPLICABLE,
     NOT_ASSESSED,
+    Answer,
     worst,
 )
+from sccs_core.diagnostics.catalogue import checks_of
+from sccs_core.diagnostics.items import deciding
 from sccs_core.estimation.status import BLINDED, OK
 from sccs_core.frames import Results
-from sccs_core.report.checklist.assumptions import Answer, of_diagnostics
-from sccs_core.report.checklist.items import ITEMS
+from sccs_core.report.checklist.assumptions import of_diagnostics
+from sccs_core.report.checklist.items import ITEMS, anchor_of
 from sccs_core.report.checklist.planning import planned
 from sccs_core.study.plan import PRIMARY
 from sccs_core.study.schema import Study
@@ -31,7 +34,7 @@ AUTHOR_KEYS = {"R1": "ascertainment", "R4": "windows", "R7": "confounding", "R16
 
 
 def checklist(results: Results, study: Study) -> list[dict[str, str]]:
-    return [row(name, answer_of(name, results, study), item.anchor) for name, item in ITEMS.items()]
+    return [row(item, answer_of(item, results, study), anchor_of(item)) for item in ITEMS]
 
 
 def row(item: str, answer: Answer, anchor: str) -> dict[str, str]:
@@ -40,7 +43,25 @@ def row(item: str, answer: Answer, anchor: str) -> dict[str, str]:
 
 
 def answer_of(item: str, results: Results, study: Study) -> Answer:
-    return _ANSWERS.get(item, partial(of_diagnostics, item=item))(results, study)
+    """From the item's diagnostics, from its other evidence, or the worse of the two."""
+    other = OTHER_ANSWERS[item](results, study) if item in OTHER_ANSWERS else None
+    return with_diagnostics(other, item, results, study)
+
+
+def with_diagnostics(
+    other: Answer | None,
+    item: str,
+    results: Results,
+    study: Study,
+    by_diagnostics: Callable[[Results, Study, str], Answer] = of_diagnostics,
+) -> Answer:
+    """Combine the answer that the item has without diagnostics, if any, with theirs."""
+    if other is None:
+        return by_diagnostics(results, study, item)
+    if not checks_of(item) or deciding(results["diagnostics"], item).empty:
+        return other
+    answer, evidence = by_diagnostics(results, study, item)
+    return worst([answer, other[0]]), f"{evidence} {other[1]}"
 
 
 def _of_author(key: str, words: str | None) -> Answer:
@@ -63,8 +84,8 @@ def _doses(results: Results, study: Study) -> Answer:
     if not study.exposures:
         return NOT_APPLICABLE, "The study has no doses."
     analyses, tests = results["analyses"], results["tests"]
-    remedy = analyses[analyses["remedy"] == "separate_doses"].iloc[0]
-    apart = [name for name, one in study.exposures.items() if one.doses == "separate"]
+    remedy = analyses[analyses["remedy"] == SEPARATE_DOSES.name].iloc[0]
+    apart = [name for name, exposure in study.exposures.items() if exposure.doses == "separate"]
     single = [name for name, exposure in study.exposures.items() if exposure.episodes == "first"]
     if remedy["reason"] == DOSES_APART or (apart and study.exposures.keys() <= {*apart, *single}):
         return MET, DOSES_APART
@@ -87,7 +108,7 @@ def _doses(results: Results, study: Study) -> Answer:
 
 def _modification(results: Results, study: Study) -> Answer:
     tests = results["multiplicity"][results["multiplicity"]["family"] == MODIFIERS]
-    if not any(one.by for one in study.exposures.values()):
+    if not any(exposure.by for exposure in study.exposures.values()):
         return NOT_ASSESSED, "It lacks a fixed covariate. Name its column under an exposure's by."
     if tests.empty or tests["p"].isna().any():
         return NOT_ASSESSED, "It lacks a test for each covariate, which this model or data deny."
@@ -111,7 +132,7 @@ def _counts(results: Results, study: Study) -> Answer:
         return NOT_ASSESSED, "It lacks cases."
     if results["estimates"]["status"].eq(BLINDED).any():
         return NOT_ASSESSED, "It lacks the events, which are withheld with the estimates."
-    hidden = ", where they are not hidden" * bool(results["counts"]["events"].isna().any())
+    hidden = ", where they are not hidden" if results["counts"]["events"].isna().any() else ""
     return MET, f"They are tabulated, with those of the baseline{hidden}."
 
 
@@ -140,7 +161,7 @@ def _is_given_in_doses(exposure: Exposure) -> bool:
     return exposure.doses == "separate" or len(exposure.start) > 1 or bool(exposure.dose_number)
 
 
-_ANSWERS: dict[str, Callable[[Results, Study], Answer]] = {
+OTHER_ANSWERS: dict[str, Callable[[Results, Study], Answer]] = {
     **{item: partial(_stated, key=key) for item, key in AUTHOR_KEYS.items()},
     "R2": _purpose,
     "R3": _observation,
@@ -152,3 +173,4 @@ _ANSWERS: dict[str, Callable[[Results, Study], Answer]] = {
     "R14": planned,
     "R15": _absolute_risk,
 }
+"""How each item is answered that does not rest on diagnostics alone."""

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Sequence
 from textwrap import fill
-from typing import Literal
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from sccs_core.diagnostics.contract import Axis
 from sccs_core.parsing.dates import MONTHS
 from sccs_core.report.figures.style import (
     ACCENT,
@@ -22,7 +22,6 @@ from sccs_core.report.figures.style import (
     styled,
 )
 
-Axis = Literal["days", "age", "dates", "months"]
 _BAR, _UNEVEN = "#aebccb", 1.15
 
 
@@ -40,7 +39,7 @@ def counts_plot(panels: Sequence[tuple[str, pd.DataFrame]], label: str, axis: Ax
         merged = np.diff(edges) / np.diff(edges).min()
         merged = merged if merged.max() > _UNEVEN else 1
         observed, expected = (
-            bins[one].to_numpy(float) / merged for one in ("observed", "expected")
+            bins[column].to_numpy(float) / merged for column in ("observed", "expected")
         )
         axes.stairs(observed, edges / unit, fill=True, color=_BAR, label="Observed")
         axes.stairs(expected, edges / unit, baseline=None, color=INK, lw=1.1, label="Expected")
@@ -59,28 +58,28 @@ def counts_plot(panels: Sequence[tuple[str, pd.DataFrame]], label: str, axis: Ax
 
 @styled()
 def threshold_plot(
-    rows: Sequence[tuple[str, Sequence[float]]],
-    thresholds: Sequence[float],
-    label: str,
-    scale: Literal["share", "log"],
+    rows: Sequence[tuple[str, Sequence[float]]], thresholds: Sequence[float], label: str, scale: str
 ) -> Figure:
-    """A line of points for each label. One beyond the axis is an arrow at its edge."""
+    """A line of points for each label. A point beyond the axis is an arrow at its edge.
+
+    A `scale` of `share` has an axis of percentages, and any other a logarithmic one.
+    """
     labels = [fill(text, 36) for text, _ in rows]
     depth = sum(0.1 + 0.15 * (text.count("\n") + 1) for text in labels)
     figure = Figure(figsize=(WIDTH, 0.65 + depth), layout="constrained")
     axes = figure.subplots()
-    every = np.array([*thresholds, *(value for _, values in rows for value in values)])
-    if scale == "log":
-        every = every[(every > 0) & np.isfinite(every)]
-        low, high = min([1, *every]) / 1.3, max([1, *every]) * 1.3
+    points = np.array([*thresholds, *(value for _, values in rows for value in values)])
+    if scale != "share":
+        points = points[(points > 0) & np.isfinite(points)]
+        low, high = min([1, *points]) / 1.3, max([1, *points]) * 1.3
         axes.set_xscale("log")
-        ticks = [one * 10.0**power for power in range(-3, 7) for one in (1, 3)]
+        ticks = [digit * 10.0**power for power in range(-3, 7) for digit in (1, 3)]
         ticks = [tick for tick in ticks if low <= tick <= high]
         axes.set_xticks(ticks, [f"{tick:,.10g}" for tick in ticks])
         axes.set_xticks([], minor=True)
     else:
-        every = every[np.isfinite(every)]
-        low, high = 1.15 * min([0, *every]), 1.15 * max([0.01, *every])
+        points = points[np.isfinite(points)]
+        low, high = 1.15 * min([0, *points]), 1.15 * max([0.01, *points])
         axes.xaxis.set_major_formatter(PercentFormatter(1))
     for place, (_, values) in enumerate(rows):
         axes.axhline(place, color=RULE, linewidth=0.5, zorder=0)

@@ -14,7 +14,7 @@ _MAX_QUOTE = 160
 def checklist(stored: StoredStudy) -> str:
     rows = stored.results["checklist"]
     counts = rows["answer"].value_counts()
-    tally = listed([f"{counts[one]} \u201c{one}\u201d" for one in WORST_FIRST if one in counts])
+    tally = listed([f"{counts[name]} \u201c{name}\u201d" for name in WORST_FIRST if name in counts])
     evidence = [
         textwrap.shorten(text, _MAX_QUOTE, placeholder=" \u2026") if item in AUTHOR_KEYS else text
         for item, text in zip(rows["item"], rows["evidence"], strict=True)

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from sccs_core.diagnostics.answers import CONCERN, NEEDS_AUTHOR, NOT_ASSESSED
-from sccs_core.diagnostics.time_groups import idle_warning
-from sccs_core.report.checklist.items import ITEMS
+from sccs_core.diagnostics.likely_mistakes.in_data import idle_warning
+from sccs_core.report.checklist.items import ITEMS, anchor_of
 from sccs_core.report.markdown import bullets, callout, link, sentences
 from sccs_core.report.sections.curves import FLATTENED_PEAK
 from sccs_core.report.stored import StoredStudy
@@ -37,7 +37,7 @@ def concerns(stored: StoredStudy) -> str:
 
 
 def _linked(item: str) -> str:
-    return link(item, ITEMS[item].anchor)
+    return link(item, anchor_of(item))
 
 
 def _cautions(stored: StoredStudy) -> Iterator[str]:

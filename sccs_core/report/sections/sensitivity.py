@@ -41,33 +41,42 @@ def sensitivity(stored: StoredStudy) -> str:
         *(_compared(stored, effects) if effects else ()),
         _list_of_analyses(stored),
         statement(stored, "other_designs", "other designs"),
-        _doses(stored),
-        *_own_analyses(stored),
+        "### Doses {#doses}",
+        stored.verdict("R8"),
+        *_authors_analyses(stored),
     )
 
 
 def survival(stored: StoredStudy) -> str:
     """The sentence that names every analysis that does not agree."""
     rows = stored.results["sensitivity"]
-    found = verdict_by_analysis(rows)
+    by_analysis = verdict_by_analysis(rows)
     if stored.blinded:
         return "The results of the sensitivity analyses are withheld with the estimates."
-    if not found:
+    if not by_analysis:
         return "No sensitivity analysis could be set against the primary one."
-    judged = {name: own for name, own in found.items() if own & {AGREES, CHANGES, FAILED}}
-    agreeing = [name for name, own in judged.items() if not own & {CHANGES, FAILED}]
+    judged = {
+        name: verdicts
+        for name, verdicts in by_analysis.items()
+        if verdicts & {AGREES, CHANGES, FAILED}
+    }
+    agreeing = [name for name, verdicts in judged.items() if not verdicts & {CHANGES, FAILED}]
     turning = list(dict.fromkeys(rows["analysis"][rows["reason"].str.contains(SIDE_CHANGES)]))
-    moving = [name for name, own in judged.items() if CHANGES in own and name not in turning]
+    moving = [
+        name for name, verdicts in judged.items() if CHANGES in verdicts and name not in turning
+    ]
     groups = {
         "The conclusion changes, with an interval on another side of 1, under": turning,
         "The conclusion changes in size alone under": moving,
-        "An estimate failed under": [name for name, own in judged.items() if FAILED in own],
+        "An estimate failed under": [
+            name for name, verdicts in judged.items() if FAILED in verdicts
+        ],
         "Not every estimate could be compared under": [
             name for name in agreeing if judged[name] != {AGREES}
         ],
     }
     return sentences(
-        _tally(len(judged), len(agreeing), len(found) - len(judged)),
+        _tally(len(judged), len(agreeing), len(by_analysis) - len(judged)),
         "This leaves aside the windows for which the primary analysis shows no estimate."
         if rows["reason"].eq(NO_PRIMARY).any()
         else "",
@@ -92,9 +101,9 @@ def _effects(stored: StoredStudy) -> Iterator[_Effect]:
     """Each primary estimate, and then what every analysis makes of it."""
     rows = stored.results["sensitivity"]
     for first in asked_rows(stored.results["estimates"], stored.plan, PRIMARY).to_dict("records"):
-        own = rows[(rows[EFFECT] == [first[key] for key in EFFECT]).all(axis=1)]
+        others = rows[(rows[EFFECT] == [first[key] for key in EFFECT]).all(axis=1)]
         primary = pd.DataFrame([first | {"verdict": PRIMARY, "part": ""}])
-        yield effect_name(first, stored.study), pd.concat([primary, own], ignore_index=True)
+        yield effect_name(first, stored.study), pd.concat([primary, others], ignore_index=True)
 
 
 def _compared(stored: StoredStudy, effects: list[_Effect]) -> Iterator[str]:
@@ -117,18 +126,18 @@ def _compared(stored: StoredStudy, effects: list[_Effect]) -> Iterator[str]:
         yield stored.figure(
             sensitivity_forest(panels, change),
             f"sensitivity-{number}",
-            f"Every analysis{', continued' * (number > 1)}. The band is within "
+            f"Every analysis{_continued(number)}. The band is within "
             f"{numbers.percent(change)} of the primary estimate (diamond). A filled square agrees "
             "with it, an open circle changes the conclusion, and a cross has no verdict.",
             "A forest plot of the primary estimate and of each sensitivity analysis",
         )
     interval, names = numbers.interval_name(stored.study.inference.level), [PRIMARY, *others]
-    for number, own in enumerate(batches(effects, _COLUMNS), start=1):
-        columns = {title: _cells(rows, names) for title, rows in own}
+    for number, batch in enumerate(batches(effects, _COLUMNS), start=1):
+        columns = {title: _cells(rows, names) for title, rows in batch}
         yield table(
             f"sensitivity-{number}",
             f"Relative incidence ({interval}, unless an analysis sets another level) under every "
-            f"analysis{', continued' * (number > 1)}. Where an analysis has a verdict, its change "
+            f"analysis{_continued(number)}. Where an analysis has a verdict, its change "
             "from the primary estimate follows. A dagger marks a changed conclusion.",
             {"Analysis": names, **columns},
             {},
@@ -136,9 +145,13 @@ def _compared(stored: StoredStudy, effects: list[_Effect]) -> Iterator[str]:
     gaps = stored.results["sensitivity"].query("verdict not in ['agrees', 'changes']")
     gaps = gaps[gaps["reason"] != NO_PRIMARY]
     yield notes(
-        (listed(list(dict.fromkeys(own["analysis"]))), str(reason))
-        for reason, own in gaps.groupby("reason", sort=False)
+        (listed(list(dict.fromkeys(group["analysis"]))), str(reason))
+        for reason, group in gaps.groupby("reason", sort=False)
     )
+
+
+def _continued(number: int) -> str:
+    return ", continued" if number > 1 else ""
 
 
 def _cells(rows: pd.DataFrame, analyses: list[str]) -> list[str]:
@@ -150,16 +163,16 @@ def _cells(rows: pd.DataFrame, analyses: list[str]) -> list[str]:
 
 def _estimate(row: dict[Any, Any]) -> str:
     part = row["part"].removeprefix(f"{row['window']}, ")
-    shown = f"{numbers.ratio(row['ri'])} ({numbers.limits(row['lower'], row['upper'])})"
+    text = f"{numbers.ratio(row['ri'])} ({numbers.limits(row['lower'], row['upper'])})"
     if math.isnan(row["ri"]):
-        shown = "no estimate" if row["verdict"] in (FAILED, PRIMARY) else row["verdict"]
+        text = "no estimate" if row["verdict"] in (FAILED, PRIMARY) else row["verdict"]
     if row["verdict"] in (AGREES, CHANGES):
-        shown += f", change {_percent(row['change'])}"
+        text += f", change {_percent(row['change'])}"
         if not math.isnan(row["change_lower"]):
-            shown += f" ({_percent(row['change_lower'])} to {_percent(row['change_upper'])})"
+            text += f" ({_percent(row['change_lower'])} to {_percent(row['change_upper'])})"
     if row["verdict"] == CHANGES:
-        shown += "\u2020"
-    return f"{part}: {shown}" if part else shown
+        text += "\u2020"
+    return f"{part}: {text}" if part else text
 
 
 def _percent(change: float) -> str:
@@ -169,24 +182,27 @@ def _percent(change: float) -> str:
 
 def _list_of_analyses(stored: StoredStudy) -> str:
     rows = stored.results["analyses"].iloc[1:]
-    run, left = rows[rows["status"] == RUN], rows[rows["status"] != RUN]
+    run, not_run = rows[rows["status"] == RUN], rows[rows["status"] != RUN]
     changes = [
-        f"{words}. " * bool(words) + _changes(override)
+        f"{words}. {_changes(override)}" if words else _changes(override)
         for words, override in zip(run["description"], run["changes"], strict=True)
     ]
     names = {"Analysis": run["analysis"], "Item": run["item"], "Chosen by": run["origin"]}
     names["Timing"] = run["timing"]
+    keys = "@tbl-analyses gives the keys of the study file that each analysis changes."
     return blocks(
         "### What was run {#analyses}",
-        "The defaults follow from the design and the data, and never from an estimated effect."
-        + " @tbl-analyses gives the keys of the study file that each analysis changes."
-        * bool(changes),
+        sentences(
+            "The defaults follow from the design and the data, and never from an estimated effect.",
+            keys if changes else "",
+        ),
         table("analyses", "The sensitivity analyses.", names | {"Changes": changes}, {})
-        * bool(changes),
-        "These defaults were not run:" * bool(len(left)),
+        if changes
+        else "",
+        "These defaults were not run:" if len(not_run) else "",
         notes(
-            (listed(list(own["analysis"])), str(reason))
-            for reason, own in left.groupby("reason", sort=False)
+            (listed(list(group["analysis"])), str(reason))
+            for reason, group in not_run.groupby("reason", sort=False)
         ),
     )
 
@@ -194,23 +210,19 @@ def _list_of_analyses(stored: StoredStudy) -> str:
 def _changes(override: str) -> str:
     def written(value: object) -> str:
         if isinstance(value, dict):
-            return "{" + ", ".join(f"{key}: {written(one)}" for key, one in value.items()) + "}"
+            return "{" + ", ".join(f"{key}: {written(inner)}" for key, inner in value.items()) + "}"
         if isinstance(value, list):
             return f"[{', '.join(map(written, value))}]"
         if isinstance(value, float):
             return f"{value:.12g}"
-        return (
-            "removed" if value is None else value if isinstance(value, str) else json.dumps(value)
-        )
+        if value is None:
+            return "removed"
+        return value if isinstance(value, str) else json.dumps(value)
 
     return written(json.loads(override))[1:-1] or "none"
 
 
-def _doses(stored: StoredStudy) -> str:
-    return blocks("### Doses {#doses}", stored.verdict("R8"))
-
-
-def _own_analyses(stored: StoredStudy) -> Iterator[str]:
+def _authors_analyses(stored: StoredStudy) -> Iterator[str]:
     analyses = stored.results["analyses"]
     names = [] if stored.blinded else list(analyses["analysis"][analyses["origin"] == AUTHOR])
     for number, name in enumerate(names, start=1):

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from sccs_core.diagnostics.answers import CONCERN, MET, NOT_ASSESSED
-from sccs_core.diagnostics.catalogue import OF_PAIRS, SYSTEMATIC_ERROR
+from sccs_core.diagnostics.catalogue import OF_PAIRS
 from sccs_core.diagnostics.gates import failed_gates
 from sccs_core.estimation.status import BLINDED, REASONS, SUPPRESSED
 from sccs_core.frames import Results
@@ -76,9 +76,7 @@ def waiting_for(results: Results, study: Study) -> dict[tuple[str, str], list[st
     for _, checks in rows[among(rows, pairs[pairs["control"] == ""], *PAIR)].groupby(
         PAIR, sort=False
     ):
-        errors = set(checks["answer"][checks["diagnostic"] == SYSTEMATIC_ERROR])
-        pending = [] if errors == {MET} else [SYSTEMATIC_ERROR]
-        if names := failed_gates(checks, study) + pending:
+        if names := failed_gates(checks, study, OF_PAIRS):
             waiting[checks["event_type"].iloc[0], checks["exposure"].iloc[0]] = names
     return waiting
 

@@ -9,7 +9,7 @@ from typing import Any, get_args
 import numpy as np
 import pandas as pd
 
-from sccs_core.analysis.sensitivity.cautions import ANOTHER_QUESTION_REMEDIES
+from sccs_core.analysis.sensitivity.remedies import DEFAULTS
 from sccs_core.analysis.sensitivity.verdicts import CHANGES, SIDE_CHANGES
 from sccs_core.diagnostics.answers import CONCERN, MET
 from sccs_core.simulation import route
@@ -19,7 +19,8 @@ from sccs_core.study.plan import PRIMARY
 from sccs_core.study.sections.sensitivity import Remedy
 
 # These never get a verdict, so leaving them out changes no figure.
-DESCRIBED = (*ANOTHER_QUESTION_REMEDIES, "smooth_age", "firth")
+_OTHER_QUESTIONS = [name for name, default in DEFAULTS.items() if default.asks_another_question]
+DESCRIBED = (*_OTHER_QUESTIONS, "smooth_age", "firth")
 CHANGED, COVERAGE = "Conclusion changes", "Coverage of the changes' intervals"
 BY_THE_ESTIMATE = "The same, were the estimated change held against the 20%"
 # With the dose due on any day, this share of cancelled doses biases the log estimate by 0.2.

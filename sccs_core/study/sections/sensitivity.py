@@ -56,7 +56,7 @@ class Sensitivity(Section):
 
     @model_validator(mode="after")
     def _grid_is_small(self) -> Self:
-        size = math.prod(len(set(one)) for own in self.grid.values() for one in own.values())
+        size = math.prod(len(set(days)) for grid in self.grid.values() for days in grid.values())
         if size > MAX_GRID_SIZE:
             raise ValueError(
                 f"the grid has {size:,} combinations, and may have {MAX_GRID_SIZE}. List fewer"

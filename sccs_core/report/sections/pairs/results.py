@@ -18,6 +18,7 @@ from sccs_core.report.pair_rows import (
     risk_rows,
     window_names,
 )
+from sccs_core.report.sections.assumptions import explanations
 from sccs_core.report.sections.author import statement
 from sccs_core.report.sections.design import design as design_of_one
 from sccs_core.report.sections.release import hidden_counts
@@ -157,6 +158,7 @@ def checks(stored: StoredStudy) -> str:
                 for answer in (CONCERN, NOT_ASSESSED, MET, NOT_APPLICABLE)
             },
         ),
+        explanations(stored.study),
         _concerns(rows[rows["answer"] == CONCERN], subject),
     )
 

@@ -1,0 +1,152 @@
+"""Whether the model follows the rate of events from month to month."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from sccs_core.arrays import Floats, Ints
+from sccs_core.design.timeline import Timeline
+from sccs_core.diagnostics.answers import LEVEL
+from sccs_core.diagnostics.context import Context
+from sccs_core.diagnostics.contract import BY_MODEL, Diagnostic, Plot
+from sccs_core.diagnostics.findings import Bins, Finding, Output, excess_rule
+from sccs_core.diagnostics.type_fit import EventTypeFit
+from sccs_core.models.stability import stability as stability_of
+from sccs_core.sources.series import CaseSeries
+from sccs_core.study.schema import Study
+from sccs_core.study.units import DAYS_IN
+from sccs_core.wording.words import TIME_WORDS
+
+MAX_RUNS = 48
+"""A longer time scale is divided into this many runs of whole months, or fewer."""
+_DAYS_IN_MONTH = 31
+
+
+def has_ages(study: Study, series: CaseSeries) -> bool:
+    """Plain day numbers count as ages, unless the study takes them for calendar time."""
+    scale = series.clock.scale
+    return scale == "age" or (
+        scale == "days" and ("age" in study.time_scales or not study.calendar)
+    )
+
+
+def stability(model: EventTypeFit, _: Context) -> Output:
+    limits = model.study.diagnostics.stability
+    for bins in monthly_counts(model):
+        yield bins
+        if np.count_nonzero(bins.expected) < 2:
+            yield Finding(subject=bins.series, reason="All observed time lies in one month.")
+            continue
+        departure = stability_of(bins.observed, bins.expected, limits.tolerated, LEVEL)
+        rule = excess_rule(limits, null=1)
+        yield Finding(subject=bins.series).judge_interval(
+            rule, departure.ratio, departure.lower, departure.upper
+        )
+
+
+STABILITY = Diagnostic(
+    name="stability",
+    run=stability,
+    item="A7",
+    title="Monthly departure from the model",
+    scale="ratio",
+    explanation=(
+        "A change in the rate that the model misses can pass for an effect of exposure. The "
+        "statistic is the ratio by which a typical month's count strays from the model's."
+    ),
+    figures=[
+        Plot("counts", f"Events by age, {BY_MODEL}", "Age", axis="age", series="age"),
+        Plot(
+            "counts",
+            f"Events by month of the year, {BY_MODEL}",
+            "Month",
+            axis="months",
+            series="season",
+        ),
+        Plot(
+            "counts",
+            f"Events by calendar month, {BY_MODEL}",
+            "Date",
+            axis="dates",
+            series="calendar",
+            # Only data with dates have seasons.
+            applies=lambda series: "season" in series,
+        ),
+        Plot(
+            "counts",
+            f"Events over calendar time, {BY_MODEL}",
+            "Calendar day",
+            series="calendar",
+            applies=lambda series: "season" not in series,
+        ),
+    ],
+    blinding="answer",
+    small_count_values="of_model",
+    small_count_figure="merged_unless_groups_hidden",
+    gate="must_pass",
+    excludes_control=True,
+    subject_words=TIME_WORDS,
+)
+
+
+def monthly_counts(model: EventTypeFit) -> list[Bins]:
+    """The observed and the expected events by month, on each time scale that the data have."""
+    periods, scales = model.series.periods, []
+    aged = has_ages(model.study, model.series)
+    if aged or not model.series.clock.dated:
+        daily = model.daily(np.zeros_like(periods.origin))
+        months = max(round(len(daily.days) / DAYS_IN["months"]), 1)
+        runs = math.ceil(months / math.ceil(months / MAX_RUNS))
+        edges = daily.first + np.linspace(0, len(daily.days), runs + 1).round().astype(np.int64)
+        scales.append(daily.binned("age" if aged else "calendar", edges))
+    if model.series.clock.dated:
+        daily = model.daily(-periods.origin)
+        month = daily.days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
+        firsts = np.arange(month[0], month[-1] + 2).astype("datetime64[M]").astype("datetime64[D]")
+        scales.append(daily.binned("season", np.arange(1, 14), month % 12 + 1))
+        by_month = daily.binned("calendar", firsts.astype(np.int64))
+        if model.study.data.database:
+            by_month = replace(by_month, expected=_expected_by_whole_month(model, by_month.edges))
+        scales.append(by_month)
+    return scales
+
+
+def _expected_by_whole_month(model: EventTypeFit, firsts: Ints) -> Floats:
+    """The expected events by calendar month, with time counted in months as OHDSI does.
+
+    `firsts` are the dates on which the months start, and the one after the last month.
+    """
+    events = np.bincount(model.stratum[model.series.events.period])
+    total = np.zeros(len(events))
+    # Two passes, since cases by months can be too large to hold.
+    for stratum, mass in _masses(model, firsts):
+        np.add.at(total, stratum, mass)
+    return np.array([mass @ (events / total)[stratum] for stratum, mass in _masses(model, firsts)])
+
+
+def _masses(model: EventTypeFit, firsts: Ints) -> Iterator[tuple[Ints, Floats]]:
+    """For each month: who is observed, and their share of the month times their mean rate in it."""
+    periods, intervals = model.series.periods, model.intervals
+    timeline = Timeline(periods)
+    edges = timeline.position(intervals.period, intervals.first)
+    rate = model.rate
+    reach = np.append(0, np.cumsum(rate * intervals.days))
+
+    def before(period: Ints, date: Ints) -> Floats:
+        position = timeline.position(period, date - periods.origin[period])
+        place = np.searchsorted(edges, position, "right") - 1
+        return reach[place] + rate[place] * (position - edges[place])
+
+    start, stop = periods.origin + periods.start, periods.origin + periods.end + 1
+    for first, following in zip(firsts.tolist(), firsts[1:].tolist(), strict=False):
+        period = np.flatnonzero((start < following) & (stop > first))
+        low, high = np.maximum(start[period], first), np.minimum(stop[period], following)
+        days = np.select(
+            [start[period] >= first, stop[period] <= following],
+            [_DAYS_IN_MONTH - (low - first), high - first],
+            _DAYS_IN_MONTH,
+        )
+        mean = np.maximum(before(period, high) - before(period, low), 0) / (high - low)
+        yield model.stratum[period], mean * days / _DAYS_IN_MONTH

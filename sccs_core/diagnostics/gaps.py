@@ -1,0 +1,79 @@
+"""The gaps between a case's events, against those that independent events would leave."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sccs_core.arrays import Ints, run_starts
+from sccs_core.diagnostics.answers import CONCERN, Rule
+from sccs_core.diagnostics.findings import Bins, Finding, even_edges
+from sccs_core.diagnostics.type_fit import EventTypeFit
+from sccs_core.sources.series import CaseSeries
+
+_EVENTS_DRAWN, _MAX_DRAWS = 200_000, 2_000
+# These are multiples of a short gap, since a follow-up visit can record an event again much later.
+_CLUSTER_LENGTHS = (1, 3, 13)
+_NOT_ANALYSED = (
+    "These are the later events of all types, which the analysis leaves out. Their clusters do not "
+    "bias it, but they cannot show how rare a first event is."
+)
+
+
+def has_recurrences(series: CaseSeries) -> bool:
+    """Whether any stratum has a second event. The series' types have to be concatenated."""
+    return bool((np.bincount(series.periods.stratum[series.events.period]) > 1).any())
+
+
+def find_clusters(model: EventTypeFit) -> tuple[Finding, Bins] | None:
+    """The shortest length up to which there are clearly too many gaps, if there is one."""
+    gaps, days = Gaps(model), model.study.diagnostics.recurrence_gaps.days
+    findings = [
+        replace(gaps.excess(factor * days), subject=f"gaps of at most {factor * days} days")
+        for factor in (_CLUSTER_LENGTHS if len(gaps.observed) else ())
+    ]
+    clear = [finding for finding in findings if finding.lower > 0]
+    concerns = [finding for finding in clear if finding.answer == CONCERN]
+    return (replace((concerns or clear)[0], reason=_NOT_ANALYSED), gaps.bins()) if clear else None
+
+
+class Gaps:
+    """The days between each case's events, as observed and in draws of independent events."""
+
+    def __init__(self, model: EventTypeFit) -> None:
+        self._limits, events = model.study.diagnostics.recurrence_gaps, model.series.events
+        stratum, self._events = model.stratum[events.period], len(events)
+        self.observed = self._drawn = _gaps(stratum, events.day)
+        # Events on one day are one event, as are those of one episode.
+        self._shortest = model.study.episode_gap or 1
+        recurring = np.flatnonzero(np.bincount(stratum)[stratum] > 1)
+        if len(recurring):
+            draws = int(np.clip(_EVENTS_DRAWN // len(recurring), 1, _MAX_DRAWS))
+            generator = np.random.default_rng(model.study.seed % 2**64)
+            days = model.draw_days(np.tile(recurring, draws), generator)
+            copy = np.repeat(np.arange(draws), len(recurring))
+            drawn = _gaps(np.tile(stratum[recurring], draws) * draws + copy, days)
+            self._drawn = drawn[drawn >= self._shortest]
+        self._weight = len(self.observed) / max(len(self._drawn), 1)
+
+    def excess(self, days: int) -> Finding:
+        """Judge the excess, or the lack, of gaps of at most this many days."""
+        limits, longest = self._limits, self._shortest + days - 1
+        rule = Rule(0, (-limits.tolerated, limits.tolerated), (-limits.wider, limits.wider))
+        observed, drawn = (float((gaps <= longest).sum()) for gaps in (self.observed, self._drawn))
+        return Finding().judge_excess(rule, observed, self._weight * drawn, self._events)
+
+    def bins(self) -> Bins:
+        longest = int(np.quantile(np.append(self._drawn, self.observed), 0.99))
+        edges = even_edges(1, max(longest, 1), 30, through=1)
+        observed, drawn = (
+            np.histogram(gaps, edges - 0.5)[0] for gaps in (self.observed, self._drawn)
+        )
+        return Bins("", edges, observed.astype(float), self._weight * drawn)
+
+
+def _gaps(owner: Ints, day: Ints) -> Ints:
+    # One key sorts far faster than two.
+    since_first = day - day.min()
+    span = int(since_first.max()) + 1
+    ordered = np.sort(owner * span + since_first)
+    return np.diff(ordered, prepend=0)[~run_starts(ordered // span)]
