@@ -14,7 +14,7 @@ from sccs_core.study.windows import MAX_DAY_NUMBER
 from sccs_core.text import counted
 
 
-def has_several_columns(argument: Any) -> bool:
+def is_column_list(argument: Any) -> bool:
     """Whether the argument is a list of columns, as opposed to the values of one column."""
     if isinstance(argument, list | tuple):
         return not all(value is None or isinstance(value, Real) for value in argument)
@@ -25,7 +25,7 @@ def column_list(argument: Any) -> list[Any]:
     """The columns in an argument, which may hold one or several."""
     if isinstance(argument, pd.DataFrame):
         return [column for _, column in argument.items()]
-    if not has_several_columns(argument):
+    if not is_column_list(argument):
         return [argument]
     return list(argument.T if isinstance(argument, np.ndarray) else argument)
 
@@ -35,7 +35,7 @@ def values_of(argument: Any, data: pd.DataFrame, name: str) -> "pd.Series[Any]":
         return _column(argument, data, name) if argument in data else _sum(argument, data, name)
     if isinstance(argument, Real):
         return pd.Series(argument, index=data.index)
-    if argument is None or has_several_columns(argument) or len(argument) != len(data):
+    if argument is None or is_column_list(argument) or len(argument) != len(data):
         raise SccsError(f"{name} must be one column's name, or one value for each row of data.")
     if isinstance(argument, pd.Series) and not argument.index.equals(data.index):
         raise SccsError(f"{name} has another index than data. Take it from the same rows.")

@@ -14,17 +14,8 @@ from sccs_core.arrays import Bools, Floats, Ints
 from sccs_core.compat.cases import RCases, read_cases
 from sccs_core.compat.columns import as_vector, column_list, refuse, values_of
 from sccs_core.compat.formula import Variable, parse_formula
-from sccs_core.compat.model_matrix import (
-    FormulaDesign,
-    ModelColumn,
-    ModelMatrix,
-)
-from sccs_core.compat.term_results import (
-    RTerms,
-    StandardSCCS,
-    result_of,
-    warn_of_missing_estimates,
-)
+from sccs_core.compat.model_matrix import FormulaDesign, ModelColumn, ModelMatrix
+from sccs_core.compat.term_results import RTerms, StandardSCCS, result_of, warn_of_missing_estimates
 from sccs_core.design.cells import Cells
 from sccs_core.design.dose_strata import dose_strata
 from sccs_core.errors import SccsError, SccsWarning
@@ -396,9 +387,8 @@ def _groups(covariates: Any, cases: RCases) -> tuple[Ints, ...]:
     for column in column_list(covariates) if covariates is not None and np.size(covariates) else []:
         values = values_of(column, cases.data, "covariates")
         refuse(values.isna().to_numpy(), "covariates is missing", "Fill it in, or drop those rows")
-        codes.append(
-            pd.factorize(cases.by_event(values, "covariates"), sort=True)[0].astype(np.int64)
-        )
+        by_event = cases.by_event(values, "covariates")
+        codes.append(pd.factorize(by_event, sort=True)[0].astype(np.int64))
     return tuple(codes)
 
 

@@ -12,7 +12,7 @@ from sccs_core.compat.columns import (
     as_vector,
     column_list,
     days_of,
-    has_several_columns,
+    is_column_list,
     name_of,
     refuse,
 )
@@ -65,7 +65,7 @@ def _columns_by_exposure(argument: Any, dataformat: str) -> list[list[Any]]:
     if dataformat not in ("stack", "multi"):
         raise SccsError(f"dataformat is {dataformat!r}. Use 'stack' or 'multi'.")
     parts = column_list(argument)
-    if any(map(has_several_columns, parts)):
+    if any(map(is_column_list, parts)):
         if dataformat == "stack" and any(len(column_list(part)) > 1 for part in parts):
             raise SccsError("A list of lists holds the doses of exposures. Set dataformat='multi'.")
         return [column_list(part) for part in parts]

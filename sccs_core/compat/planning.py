@@ -13,7 +13,7 @@ from sccs_core.compat.columns import (
     as_vector,
     column_list,
     days_of,
-    has_several_columns,
+    is_column_list,
     refuse,
     required_days,
 )
@@ -223,7 +223,7 @@ def _clipped_histories(
 
 
 def _by_dose(value: Any, name: str, doses: int, windows: int) -> Floats:
-    entries = [_numbers(dose, name) for dose in (value if has_several_columns(value) else [value])]
+    entries = [_numbers(dose, name) for dose in (value if is_column_list(value) else [value])]
     if len(entries) not in (1, doses) or any(len(entry) != windows for entry in entries):
         raise SccsError(
             f"{name} must hold one relative incidence for each of its windows, here {windows}. "

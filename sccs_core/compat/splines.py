@@ -310,13 +310,12 @@ def _time_since_exposure(cases: RCases) -> tuple[FollowUp, Cells]:
     """The window's time starts after day 0, but an event on day 0 is in it."""
     exposure, series = _only_exposure(cases), cases.series
     episodes, periods = series.exposures[exposure.name], series.periods
-    overlap = np.minimum(episodes.end, periods.end[episodes.period]) - np.maximum(
-        episodes.start, periods.start[episodes.period]
-    )
-    series = replace(series, exposures={exposure.name: episodes[overlap > 0]})
+    first = np.maximum(episodes.start, periods.start[episodes.period])
+    last = np.minimum(episodes.end, periods.end[episodes.period])
+    series = replace(series, exposures={exposure.name: episodes[first < last]})
 
-    def from_day(first: int) -> tuple[FollowUp, Cells]:
-        window = Level(1, Window(Bound("start", first), Bound("end")))
+    def from_day(day: int) -> tuple[FollowUp, Cells]:
+        window = Level(1, Window(Bound("start", day), Bound("end")))
         factors = {"age": cases.factors["age"], EXPOSURE: replace(exposure, levels=(window,))}
         return follow_up_of(series, factors, EXPOSURE, whole_days=False)
 

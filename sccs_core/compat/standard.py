@@ -10,7 +10,7 @@ from sccs_core.arrays import Ints
 from sccs_core.compat.cases import RCases, read_cases, read_people
 from sccs_core.compat.columns import (
     column_list,
-    has_several_columns,
+    is_column_list,
     name_of,
     refuse,
     required_frame,
@@ -18,12 +18,7 @@ from sccs_core.compat.columns import (
 )
 from sccs_core.compat.formula import columns_used, parse_formula
 from sccs_core.compat.model_matrix import FormulaDesign
-from sccs_core.compat.term_results import (
-    QuantitativeSCCS,
-    SemiSCCS,
-    StandardSCCS,
-    result_of,
-)
+from sccs_core.compat.term_results import QuantitativeSCCS, SemiSCCS, StandardSCCS, result_of
 from sccs_core.design.cells import tabulate
 from sccs_core.design.continuous_time import follow_up_of
 from sccs_core.design.intervals import cut
@@ -239,10 +234,9 @@ def formatdata(
         ("astart", periods.start),
         ("aend", periods.end),
     ]
-    for number, column in enumerate(
-        column_list(cov) if cov is not None and len(cov) else [], start=1
-    ):
-        name = name_of(column, cases.data, f"cov{number}" if has_several_columns(cov) else "cov")
+    covariates = column_list(cov) if cov is not None and len(cov) else []
+    for number, column in enumerate(covariates, start=1):
+        name = name_of(column, cases.data, f"cov{number}" if is_column_list(cov) else "cov")
         values = cases.by_event(values_of(column, cases.data, "cov"), name)
         columns.append((name, values.to_numpy()[intervals.period]))
     names = [name for name, _ in columns]

@@ -108,7 +108,7 @@ def minimum_detectable_ratio(
 
 
 def _binomial_power(log_ratio: float, events: float, share: float, alpha: float) -> float:
-    """On the arcsine scale, where the variance of a share does not depend on it."""
+    """The power on the arcsine scale, where the variance of a share does not depend on it."""
     raised = share * math.exp(log_ratio) / (1 + share * math.expm1(log_ratio))
     shift = math.asin(math.sqrt(raised)) - math.asin(math.sqrt(share))
     return NormalDist().cdf(2 * math.sqrt(events) * shift - _critical_value(alpha))

@@ -14,16 +14,12 @@ from scipy.sparse import csr_array
 
 from sccs_core.arrays import Floats
 from sccs_core.models.conditional.firth import FirthPenalised
-from sccs_core.models.conditional.identification import (
-    Basis,
-    identified_basis,
-    separation_limit,
-)
+from sccs_core.models.conditional.identification import Basis, identified_basis, separation_limit
 from sccs_core.models.conditional.likelihood import ConditionalPoisson, Point
 from sccs_core.models.conditional.newton import MAX_STEPS, NotConvergedError, maximise
 from sccs_core.models.conditional.profile import Profile, orthogonal_to
 
-# A finite maximum is reached well within this many steps. On the way to infinity, steps stay
+# A finite maximum is reached well within this many steps. Under separation, steps stay
 # near 1 for far longer, so a fit that ends in time needs no search for separation.
 ITERATIONS_BEFORE_SEPARATION_CHECK = 15
 
@@ -69,7 +65,7 @@ class Contrasts(Protocol):
     def estimate(self, contrast: Floats, level: float = ..., /) -> Estimate: ...
 
     def covariance(self, contrasts: Floats, /) -> Floats:
-        """Between the estimates of these rows. A subclass that cannot tell inherits NaN."""
+        """The covariance of the contrasts in the rows. A fit that has none inherits NaN."""
         return np.full((len(contrasts), len(contrasts)), np.nan)
 
 
@@ -82,8 +78,12 @@ class _Maximum:
     direction: Floats | None = None
     """Under separation, the direction in which the likelihood rises for ever."""
 
+    def solve(self, rows: Floats) -> Floats:
+        """The inverse of the information, times these contrasts of the basis's directions."""
+        return np.linalg.solve(self.point.information, rows.T)
 
-class ConditionalFit:
+
+class ConditionalFit(Contrasts):
     """A fit to days and events by stratum and cell. Every stratum must have an event."""
 
     def __init__(
@@ -136,19 +136,16 @@ class ConditionalFit:
         maximum = self._maximum
         if maximum is None or maximum.direction is None:
             return larger.rank - self.rank
-        return (
-            identified_basis(maximum.days, self._events, larger._design).rank - maximum.basis.rank
-        )
+        in_the_limit = identified_basis(maximum.days, self._events, larger._design)
+        return in_the_limit.rank - maximum.basis.rank
 
     def covariance(self, contrasts: Floats) -> Floats:
         """The covariance of the contrasts in the rows, with NaN where an estimate is not finite."""
-        result = np.full((len(contrasts), len(contrasts)), np.nan)
+        result = super().covariance(contrasts)
         if maximum := self._maximum:
             finite = np.array([maximum.basis.identifies(row) for row in contrasts], dtype=bool)
             rows = contrasts[finite] @ maximum.basis.to_terms
-            result[np.ix_(finite, finite)] = rows @ np.linalg.solve(
-                maximum.point.information, rows.T
-            )
+            result[np.ix_(finite, finite)] = rows @ maximum.solve(rows)
         return result
 
     def fitted(self) -> csr_array:
@@ -176,7 +173,7 @@ class ConditionalFit:
         """About how far a finite estimate falls when each stratum is left out."""
         maximum = self._maximum
         assert maximum is not None
-        direction = np.linalg.solve(maximum.point.information, contrast @ maximum.basis.to_terms)
+        direction = maximum.solve(contrast @ maximum.basis.to_terms)
         return (self._events - self.fitted()) @ (maximum.basis.design @ direction)
 
     def estimate(self, contrast: Floats, level: float = 0.95, profile: bool = False) -> Estimate:
@@ -229,7 +226,7 @@ class ConditionalFit:
     ) -> Estimate:
         row = contrast @ maximum.basis.to_terms
         value = float(row @ maximum.point.parameters)
-        plain = wald(value, float(row @ np.linalg.solve(maximum.point.information, row)), level)
+        plain = wald(value, float(row @ maximum.solve(row)), level)
         if not profile:
             return plain
         curve = Profile(maximum.objective, row, maximum.point.value, maximum.point.parameters)

@@ -26,11 +26,11 @@ class Basis:
     """The directions of the terms that change some comparison within a group of cells."""
 
     design: Floats
-    """Cells by those directions, with orthonormal columns."""
+    """The design matrix of cells by those directions, with orthonormal columns."""
     to_terms: Floats
-    """Terms by those directions."""
+    """The matrix of terms by those directions, which turns parameters into the terms' effects."""
     aliased: Floats
-    """Terms by the other directions, in which the likelihood is flat."""
+    """The matrix of terms by the other directions, in which the likelihood is flat."""
     scale: Floats
     """The largest absolute value of each term."""
 

@@ -55,12 +55,8 @@ class LaplacePenalised(ConditionalPoisson):
         self.weight = math.sqrt(2 / variance)
         self._terms = terms
         self._sparse = [
-            (
-                matrix.indptr.astype(np.int64),
-                matrix.indices.astype(np.int64),
-                matrix.data.astype(float),
-            )
-            for matrix in (days, terms)
+            (csr.indptr.astype(np.int64), csr.indices.astype(np.int64), csr.data.astype(float))
+            for csr in (days, terms)
         ]
         self._scale = self.weight + abs(terms).T @ self._cell_events
         self._latest = np.zeros(terms.shape[1])
@@ -97,26 +93,18 @@ class LaplacePenalised(ConditionalPoisson):
         for _ in range(_MAX_STEPS):
             if not np.isfinite(current.value):
                 break
-            start, term_score = (
-                current.coefficients,
-                self._terms.T @ (self._cell_events - current.expected),
-            )
-            excess = np.where(
-                start != 0,
-                np.abs(term_score - self.weight * np.sign(start)),
-                np.abs(term_score) - self.weight,
-            )
+            start = current.coefficients
+            score = self._terms.T @ (self._cell_events - current.expected)
+            # At the maximum, the penalty balances each score, or exceeds it at a coefficient of 0.
+            excess = np.abs(score - self.weight * np.sign(start)) - self.weight * (start == 0)
             if (excess <= _TOLERANCE * self._scale).all():
                 self._latest = start
                 return current
             moving, target = (start != 0) | (excess > 0), start.copy()
-            curvature, precision = (
-                self._approximate_information(current, moving),
-                1e-5 * float(excess.max()),
-            )
-            target[moving] = descend(
-                curvature, term_score[moving], start[moving], self.weight, precision
-            )
+            information = self._approximate_information(current, moving)
+            tolerance = 1e-5 * float(excess.max())
+            arguments = information, score[moving], start[moving], self.weight, tolerance
+            target[moving] = descend(*arguments)
             step = target - start
             step *= MAX_STEP / max(np.abs(step).max(), MAX_STEP)
             with suppress(NotConvergedError):

@@ -48,9 +48,8 @@ def maximise(
         size = np.abs(objective.design @ step).max(initial=0)
         if size < TOLERANCE:
             return point
-        point = halve_step(
-            partial(evaluate, objective), point.parameters, step * min(1, MAX_STEP / size), point
-        )
+        step *= min(1, MAX_STEP / size)
+        point = halve_step(partial(evaluate, objective), point.parameters, step, point)
     raise NotConvergedError
 
 

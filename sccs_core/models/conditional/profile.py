@@ -36,7 +36,7 @@ class Profile:
         return max(2 * (self.maximum - point.value), 0)
 
     def limit(self, start: float, step: float, quantile: float) -> float:
-        """Where the root of the deviance passes the quantile. `step` points out of the interval."""
+        """The limit, at which the root of the deviance is the quantile. `step` points outwards."""
         from scipy.optimize import brentq  # slow to import, and Wald intervals never get here
 
         def excess(value: float) -> float:

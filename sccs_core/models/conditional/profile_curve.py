@@ -68,7 +68,7 @@ class ProfileCurve:
         return self._spline(at, 1)
 
     def information(self, at: Floats | float) -> Floats:
-        """From a spline through the slopes, which is an order more exact than the cubics are."""
+        """Minus the second derivative. A spline through the slopes is more exact than a cubic's."""
         inside = (self.grid[0] <= at) & (at <= self.grid[-1])
         return np.where(inside, np.maximum(-self._slope_spline(at, 1), 0), 0)
 

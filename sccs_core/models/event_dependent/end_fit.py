@@ -36,7 +36,7 @@ class MixtureFit:
 
     mixture: Mixture
     parameters: Floats
-    """Groups by `PARAMETERS`. Slopes are on the regressors as they are, not centred."""
+    """A row of `PARAMETERS` for each group. The slopes are on regressors that are not centred."""
     log_likelihood: float
 
     @property

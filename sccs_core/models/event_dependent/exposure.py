@@ -12,12 +12,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from sccs_core.arrays import Floats, Ints, Rows, distinct_rows
-from sccs_core.models.conditional.fit import ConditionalFit, Estimate, Status, wald
-from sccs_core.models.conditional.identification import (
-    Basis,
-    identified_basis,
-    separation_limit,
-)
+from sccs_core.models.conditional.fit import ConditionalFit, Contrasts, Estimate, Status, wald
+from sccs_core.models.conditional.identification import Basis, identified_basis, separation_limit
 from sccs_core.models.conditional.likelihood import ConditionalPoisson
 from sccs_core.models.conditional.newton import TOLERANCE, NotConvergedError
 
@@ -54,7 +50,7 @@ class _Root:
     information: Floats
     iterations: int
     influence: Floats
-    """Parameters by people."""
+    """Each person's influence on each parameter, as an array of parameters by people."""
 
 
 class _NoRootError(ArithmeticError):
@@ -62,7 +58,7 @@ class _NoRootError(ArithmeticError):
         self.status = status
 
 
-class EventDependentExposureFit:
+class EventDependentExposureFit(Contrasts):
     """A fit to strata with one event each. There is no likelihood, so no profile and no test.
 
     `actual_cell` is where each stratum's event fell with all of its case's doses. Strata of one
@@ -101,7 +97,7 @@ class EventDependentExposureFit:
 
     def covariance(self, contrasts: Floats) -> Floats:
         """The covariance of the contrasts in the rows, with NaN where an estimate is not finite."""
-        result = np.full((len(contrasts), len(contrasts)), np.nan)
+        result = super().covariance(contrasts)
         if root := self._root:
             finite = np.array([self.estimate(row).status == "ok" for row in contrasts], dtype=bool)
             rows = contrasts[finite] @ root.basis.to_terms

@@ -90,10 +90,8 @@ class PredictiveNull(BayesianNull):
     def calibrate(self, log_ri: Floats, se: Floats, level: float = 0.95) -> Calibrated:
         shares = np.array([[0.5], [(1 + level) / 2], [(1 - level) / 2]])
         # A mixture's quantile lies between those of its parts.
-        part_quantiles = self.centres + scipy.special.ndtri(shares)[..., None] * self._total_spread(
-            se
-        )
-        low, high = part_quantiles.min(axis=2), part_quantiles.max(axis=2)
+        quantiles = self.centres + scipy.special.ndtri(shares)[..., None] * self._total_spread(se)
+        low, high = quantiles.min(axis=2), quantiles.max(axis=2)
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
             is_below = 1 - self.p_upper(middle, se) < shares

@@ -141,11 +141,9 @@ def random_effects(
     centred = means - np.average(means, weights=mean_density)
     sd = math.sqrt(np.average(centred**2, weights=mean_density))
     # Each tail is summed from its own end, so that a small one is not lost in rounding.
-    tails = (
-        np.interp(0, means, _cumulative_share(mean_density)),
-        np.interp(0, -means[::-1], _cumulative_share(mean_density[::-1])),
-    )
-    mean = Estimate("ok", median, sd, lower, upper, min(2 * float(min(tails)), 1))
+    negative = np.interp(0, means, _cumulative_share(mean_density))
+    positive = np.interp(0, -means[::-1], _cumulative_share(mean_density[::-1]))
+    mean = Estimate("ok", median, sd, lower, upper, min(2 * float(min(negative, positive)), 1))
     return RandomEffects(mean, *np.interp(shares, _cumulative_share(tau_density), taus).tolist())
 
 

@@ -66,9 +66,8 @@ class SplineLikelihood:
         step_jacobian = design * product[:, None]
         jacobian = spline_jacobian + step_jacobian
         weight = self._by_product @ (self._stratum_events / total)
-        score = (
-            self._event_terms + (self._ties / curve_values) @ self._at_events - weight @ jacobian
-        )
+        score = self._event_terms + (self._ties / curve_values) @ self._at_events
+        score -= weight @ jacobian
 
         half = (self._is_age.T * (weight * rate)) @ self._is_exposure
         half += ((spline_jacobian + step_jacobian / 2).T * weight) @ design

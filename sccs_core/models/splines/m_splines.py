@@ -32,7 +32,7 @@ class MSplines:
         return (self.high - self.low) / (self.knots - 1)
 
     def __call__(self, x: Floats) -> Floats:
-        """Points by splines, with NaN outside the domain."""
+        """A row of the splines' values for each point, with NaN outside the domain."""
         inside = (self.low <= x) & (x <= self.high)
         first, values = self.nonzero(np.where(inside, x, self.low)[:, None])
         result = np.zeros((len(x), self.size))

@@ -33,7 +33,7 @@ class CrossValidation:
     smoothing: Floats
     """The values that were tried, from the largest."""
     score: Floats
-    """NaN where the fit did not converge."""
+    """The cross-validation score of each, or NaN where the fit did not converge."""
 
     @property
     def best(self) -> float:

@@ -8,11 +8,7 @@ import numpy as np
 from sccs_core.arrays import Bools, Floats
 from sccs_core.follow_up import CellRows
 from sccs_core.models.conditional.fit import Contrasts, Estimate, wald
-from sccs_core.models.conditional.identification import (
-    Basis,
-    identified_basis,
-    separation_limit,
-)
+from sccs_core.models.conditional.identification import Basis, identified_basis, separation_limit
 
 
 @dataclass(frozen=True)

@@ -37,7 +37,7 @@ def _by_season(days: Ints) -> Floats:
 
 
 def _peak(days: Ints) -> Floats:
-    """From about 1 to 5 and back, within three weeks."""
+    """It rises from about 1 to 5 and falls back, within three weeks."""
     return np.where(days >= 0, 1 + 4 * np.exp(-(((days - PEAK_DAY) / 4) ** 2) / 2), 1)
 
 
