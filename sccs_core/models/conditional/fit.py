@@ -80,7 +80,7 @@ class _Maximum:
 
     def solve(self, rows: Floats) -> Floats:
         """The inverse of the information, times these contrasts of the basis's directions."""
-        return np.linalg.solve(self.point.information, rows.T)
+        return np.linalg.solve(self.point.information, rows.T).astype(float)
 
 
 class ConditionalFit(Contrasts):
