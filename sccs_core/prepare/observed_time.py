@@ -28,7 +28,10 @@ def observe_between(records: Records, study: Study, first: Ints | int, last: Int
 
 def split_periods(records: Records, study: Study, period: Ints, first: Ints, last: Ints) -> Records:
     """Make a part of each listed period between two dates. Unless pooled, each is a stratum."""
-    parts = replace(records, first_event_before_split=records.first_event_of_period()).take(period)
+    parts = replace(records, first_event_before_split=records.first_event_of_period())
+    # One study period is the usual case, and needs no copy of the records.
+    if not np.array_equal(period, np.arange(len(parts.periods))):
+        parts = parts.take(period)
     if study.population.periods != "pooled":
         parts = replace(parts, periods=replace(parts.periods, stratum=np.arange(len(period))))
     origin = parts.periods.origin

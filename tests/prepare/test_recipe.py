@@ -13,6 +13,8 @@ from sccs_core.study.sections import population
 
 PAGE = (ROOT / "docs/how-to/contributing.md").read_text("utf-8")
 RECIPE = PAGE.partition("## Add a preparation step")[2].partition("\n## ")[0]
+# Under another name, so that this test still passes for someone who has followed the recipe.
+RECIPE = RECIPE.replace("min_period_days", "trial_days")
 KEY, MODULE = (block.partition("```")[0] for block in RECIPE.split("```python\n")[1:])
 
 
