@@ -18,7 +18,7 @@ from sccs_core.diagnostics.answers import (
 from sccs_core.diagnostics.catalogue import checks_of
 from sccs_core.diagnostics.items import deciding
 from sccs_core.frames import Results
-from sccs_core.report.checklist.assumptions import of_diagnostics
+from sccs_core.report.checklist.evidence import of_diagnostics
 from sccs_core.report.checklist.items import ITEMS
 from sccs_core.report.checklist.table import OTHER_ANSWERS, row, with_diagnostics
 from sccs_core.results.storage import as_table

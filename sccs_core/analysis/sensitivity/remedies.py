@@ -10,12 +10,12 @@ from functools import partial
 from itertools import pairwise
 
 import numpy as np
-import scipy
 
 from sccs_core.arrays import distinct_rows
 from sccs_core.design.terms.time_bases import extent
-from sccs_core.diagnostics.answers import LEVEL
+from sccs_core.diagnostics.answers import CONCERN
 from sccs_core.diagnostics.checks.stability import has_ages
+from sccs_core.diagnostics.findings import Finding, excess_rule
 from sccs_core.diagnostics.gaps import has_recurrences
 from sccs_core.parsing.dates import EPOCH, day_number
 from sccs_core.prepare.steps.heaped_dates import HEAPED_DAYS, is_heaped
@@ -216,15 +216,14 @@ def _dates_are_heaped(study: Study, series: CaseSeries) -> bool:
     records = [(series.events.period, series.events.day)]
     for name in study.exposures:
         records.append((series.exposures[name].period, series.exposures[name].start))
-    usual = len(HEAPED_DAYS) / DAYS_IN["months"]
+    usual, rule = len(HEAPED_DAYS) / DAYS_IN["months"], excess_rule(study.diagnostics.heaping)
     for period, day in records:
         dates = series.periods.origin[period] + day
         # An episode stands once for each of its person's periods and types.
         dates = dates[distinct_rows([series.periods.person[period], dates])[1]]
-        if heaped := int(is_heaped(dates).sum()):
-            lower = scipy.special.betaincinv(heaped, len(dates) - heaped + 1, (1 - LEVEL) / 2)
-            if lower - usual > study.diagnostics.heaping.tolerated:
-                return True
+        counts = float(is_heaped(dates).sum()), usual * len(dates), len(dates)
+        if len(dates) and Finding().judge_excess(rule, *counts).answer == CONCERN:
+            return True
     return False
 
 

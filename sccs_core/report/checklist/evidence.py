@@ -1,4 +1,4 @@
-"""Diagnostics and sensitivity verdicts as plain sentences."""
+"""An item's answer from its diagnostics, with them and its remedies as plain sentences."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping
@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from sccs_core.analysis.sensitivity.later_exposure import answer_later_exposure
 from sccs_core.analysis.sensitivity.verdicts import (
     AGREES,
     CHANGES,
@@ -13,7 +14,9 @@ from sccs_core.analysis.sensitivity.verdicts import (
     FAILED,
     verdict_by_analysis,
 )
+from sccs_core.diagnostics.answers import Answer
 from sccs_core.diagnostics.catalogue import OF_PAIRS
+from sccs_core.diagnostics.items import answer_of, deciding, exemption
 from sccs_core.frames import Results
 from sccs_core.report.markdown import sentences
 from sccs_core.study.overrides import RUN
@@ -100,3 +103,14 @@ def remedies(results: Results, item: str) -> str:
             for words in outcomes or [_NOT_COMPARED]:
                 groups[words].append(name)
     return " ".join(f"{words} {listed(names)}." for words, names in groups.items() if names)
+
+
+def of_diagnostics(results: Results, study: Study, item: str) -> Answer:
+    answer, further_evidence = answer_of(results["diagnostics"], study, item), ""
+    if reason := exemption(study, item):
+        return answer, reason
+    rows = deciding(results["diagnostics"], item)
+    evidence = findings(rows[rows["answer"] == answer], study)
+    if item == "A2":
+        answer, further_evidence = answer_later_exposure(answer, results, study)
+    return answer, sentences(*evidence, further_evidence, remedies(results, item))

@@ -20,7 +20,7 @@ from sccs_core.diagnostics.catalogue import checks_of
 from sccs_core.diagnostics.items import deciding
 from sccs_core.estimation.status import BLINDED, OK
 from sccs_core.frames import Results
-from sccs_core.report.checklist.assumptions import of_diagnostics
+from sccs_core.report.checklist.evidence import of_diagnostics
 from sccs_core.report.checklist.items import ITEMS, anchor_of
 from sccs_core.report.checklist.planning import planned
 from sccs_core.study.plan import PRIMARY
