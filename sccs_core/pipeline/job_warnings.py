@@ -35,14 +35,14 @@ def kept_warnings(show_now: bool = False) -> Iterator["Results"]:
     table[_TABLE] = pd.DataFrame({"text": texts, "shown": show_now})
 
 
-def show_kept_warnings(parts: Iterable[tuple[str, "Results"]]) -> None:
-    """Each warning of any job that has not been shown yet."""
+def take_and_show_warnings(parts: Iterable[tuple[str, "Results"]]) -> None:
+    """Take the warnings off the parts, and show each that no job has shown yet."""
     lines = WarningLines(_to_terminal)
     rows = [
         (analysis, row)
         for analysis, results in sorted(parts, key=lambda part: part[0] != PRIMARY)
         if _TABLE in results
-        for row in results[_TABLE].to_dict("records")
+        for row in results.pop(_TABLE).to_dict("records")
     ]
     for analysis, row in rows:
         if row["shown"]:

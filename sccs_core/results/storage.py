@@ -43,20 +43,17 @@ def _blanks(kind: str, count: int) -> Any:
 
 def combined(parts: Iterable[tuple[str, Results]]) -> Results:
     """Every table, from the parts of each named analysis."""
-    parts = list(parts)
-    results = {}
-    for name in TABLES:
-        rows = [
-            as_table(name, _with_analysis(part[name], analysis))
-            for analysis, part in parts
-            if name in part
-        ]
-        results[name] = pd.concat(rows, ignore_index=True) if rows else as_table(name, [])
-    return results
-
-
-def _with_analysis(table: pd.DataFrame, name: str) -> pd.DataFrame:
-    return table if "analysis" in table else table.assign(analysis=name)
+    rows: dict[str, list[pd.DataFrame]] = {name: [] for name in TABLES}
+    for analysis, part in parts:
+        for name, table in part.items():
+            if name not in TABLES:
+                raise ValueError(f"The table {name} is not registered. Add it to TABLES.")
+            named = table if "analysis" in table else table.assign(analysis=analysis)
+            rows[name].append(as_table(name, named))
+    return {
+        name: pd.concat(tables, ignore_index=True) if tables else as_table(name, [])
+        for name, tables in rows.items()
+    }
 
 
 def write_csv(table: pd.DataFrame, target: Path | IO[str]) -> None:

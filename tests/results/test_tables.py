@@ -119,6 +119,11 @@ def test_a_table_cannot_be_declared_without_both_rules(rule):
         Table(**fields, **{missing: None})
 
 
+def test_a_table_that_is_not_registered_is_an_error():
+    with pytest.raises(ValueError, match="The table model_fits is not registered"):
+        two_types()
+
+
 def test_two_tables_cannot_share_a_name():
     with pytest.raises(ValueError, match="Two tables have the name cases"):
         by_name(TABLES["cases"], replace(TABLES["counts"], name="cases"))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from sccs_core.audit.plan.lock import Lock
 from sccs_core.pipeline.index import Index
-from sccs_core.pipeline.job_warnings import show_kept_warnings
+from sccs_core.pipeline.job_warnings import take_and_show_warnings
 from sccs_core.pipeline.layout import FORMATS
 from sccs_core.pipeline.stage_files import read_plan, read_stage
 from sccs_core.study.plan import PRIMARY
@@ -42,7 +42,7 @@ def _gathered(stage_files: tuple[Path, ...]) -> "Results":
     from sccs_core.results.storage import combined
 
     parts = [part for path in stage_files for part in read_stage(path)]
-    show_kept_warnings(parts)
+    take_and_show_warnings(parts)
     return combined(parts)
 
 

@@ -56,9 +56,10 @@ def pairs_for_release(
     totals = shown["cases"].reindex(pairs.index)
     shown = _blinded(shown, held)
     pairs = pairs.assign(cases=totals["cases"], events=totals["events"])
+    pairs = without_messages(pairs) if policy else pairs
     tables = {name: as_table(name, shown[name]) for name in _OF_EACH_PAIR if name != "cases"} | {
-        "pairs": _pairs(without_messages(pairs) if policy else pairs, shown["estimates"], held),
-        "calibrated": _calibrated(results["calibrated"], shown["estimates"]),
+        "pairs": _shown_pairs(pairs, shown["estimates"], held),
+        "calibrated": _shown_calibrated(results["calibrated"], shown["estimates"]),
     }
     emptied = {name: table.head(0) for name, table in results.items()}
     return emptied | tables | {"calibration": results["calibration"]}
@@ -116,7 +117,7 @@ def _blinded(results: Results, held: pd.DataFrame) -> Results:
     }
 
 
-def _pairs(pairs: pd.DataFrame, estimates: pd.DataFrame, held: pd.DataFrame) -> pd.DataFrame:
+def _shown_pairs(pairs: pd.DataFrame, estimates: pd.DataFrame, held: pd.DataFrame) -> pd.DataFrame:
     """A status such as no_events would tell what the estimate's own no longer does."""
     names = ("analysis", *PAIR, "control", "true_ri", "cases", "events", "concerns", "not_assessed")
     pairs, risk = keeping(pairs, *names, *STATUS), estimates[estimates["kind"] == "risk"]
@@ -140,7 +141,7 @@ def _shown_answers(concerns: str, not_assessed: str) -> dict[str, str]:
     return {name: shown_answer(name, answers.get(name, MET)) for name in OF_PAIRS}
 
 
-def _calibrated(rows: pd.DataFrame, estimates: pd.DataFrame) -> pd.DataFrame:
+def _shown_calibrated(rows: pd.DataFrame, estimates: pd.DataFrame) -> pd.DataFrame:
     names = (*_EFFECT, "control", "in_null", "calibration_status", "calibration_reason")
     rows = keeping(rows, *names, *CALIBRATED_ESTIMATE)
     for status in (SUPPRESSED, BLINDED):

@@ -1,4 +1,10 @@
-"""The tables of a study of many pairs. `release/pairs.py` has their rules for each pair."""
+"""The tables of a study of many pairs.
+
+The rules below hold for the release of a single study or pair, which shows no row of these tables.
+A whole screen is released by `pairs_for_release` in `release/pairs.py`, which puts three of them
+back: `pairs` by `_shown_pairs`, `calibrated` by `_shown_calibrated`, and `calibration` as it
+is, since it is fitted to controls alone.
+"""
 
 from sccs_core.results.tables.contract import WITHHELD, Table, integer, real, text
 from sccs_core.results.withholding import EFFECT, ESTIMATE, STATUS
