@@ -24,10 +24,9 @@ from peers import r_has, skipped
 from scipy import sparse
 
 from sccs_core.design.analysis_data import AnalysisData
-from sccs_core.design.cells import tabulate_intervals
+from sccs_core.design.cells import cut, tabulate_intervals
 from sccs_core.design.factors import OTHER_DRUGS, window_key
 from sccs_core.design.indiv2 import concatenate_types
-from sccs_core.design.intervals import cut
 from sccs_core.estimation.fitted_model import solve
 from sccs_core.estimation.formatting import format_series
 from sccs_core.methods.solvers.solution import Solution
@@ -171,7 +170,7 @@ def meets_target(name: str, design: Design, has_cyclops: bool) -> bool:
     intervals = cut(series, data.factors)
 
     def load_and_fit() -> Solution:
-        cells = tabulate_intervals(series, intervals, intervals.days)
+        cells = tabulate_intervals(series, intervals)
         return solve(replace(data, cells=cells), "common")
 
     ours, solution = timed(load_and_fit)

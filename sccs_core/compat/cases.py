@@ -17,8 +17,8 @@ from sccs_core.compat.columns import (
     values_of,
 )
 from sccs_core.compat.exposures import RExposure, read_exposures, rising_days
-from sccs_core.design.time_factors import Seasons, TimeGroups
-from sccs_core.design.timeline import Factor
+from sccs_core.design.cells import Factor
+from sccs_core.design.factors import Seasons, TimeGroups
 from sccs_core.errors import SccsError, SccsWarning
 from sccs_core.sources.series import CaseSeries, Episodes, Events, Periods
 

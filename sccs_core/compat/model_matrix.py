@@ -13,7 +13,7 @@ from sccs_core.compat.cases import RCases
 from sccs_core.compat.columns import refuse_missing, values_of
 from sccs_core.compat.formula import Variable, columns_used
 from sccs_core.design.cells import Cells
-from sccs_core.design.time_factors import FixedCovariate
+from sccs_core.design.factors import FixedCovariate
 from sccs_core.errors import SccsError, SccsWarning
 from sccs_core.models.conditional.identification import identified_basis
 from sccs_core.sources.formats.table import as_text

@@ -19,9 +19,8 @@ from sccs_core.compat.columns import (
 from sccs_core.compat.formula import columns_used, parse_formula
 from sccs_core.compat.model_matrix import FormulaDesign
 from sccs_core.compat.term_results import QuantitativeSCCS, SemiSCCS, StandardSCCS, result_of
-from sccs_core.design.cells import tabulate
+from sccs_core.design.cells import cut, tabulate
 from sccs_core.design.continuous_time import follow_up_of
-from sccs_core.design.intervals import cut
 from sccs_core.errors import SccsError
 from sccs_core.models.conditional.fit import ConditionalFit
 from sccs_core.models.conditional.likelihood_ratio import LikelihoodRatioTest

@@ -7,9 +7,8 @@ from typing import Any
 import pandas as pd
 from numpy.typing import NDArray
 
-from sccs_core.design.cells import Cells
-from sccs_core.design.terms.time_bases import FineCells
-from sccs_core.design.timeline import Factor
+from sccs_core.design.cells import Cells, Factor
+from sccs_core.design.time_bases import FineCells
 from sccs_core.sources.series import CaseSeries
 from sccs_core.study.schema import Study
 

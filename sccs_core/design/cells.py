@@ -1,18 +1,108 @@
-"""Days and events by stratum and cell, where a cell is a distinct pattern of levels."""
+"""From a case series to days and events by stratum and cell.
+
+Each factor has a level on every observed day. Observation is cut into intervals wherever a level
+changes, and the intervals with the same levels add up to a cell.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Self
+from typing import Protocol, Self
 
 import numpy as np
 from scipy import sparse
 
-from sccs_core.arrays import Bools, Floats, Ints, distinct_rows, run_starts
-from sccs_core.design.intervals import Intervals, cut
-from sccs_core.design.timeline import Factor
-from sccs_core.sources.series import CaseSeries
+from sccs_core.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    distinct_rows,
+    run_starts,
+    sorted_distinct,
+    steps_to,
+)
+from sccs_core.sources.series import CaseSeries, Periods
+
+
+class Timeline:
+    """All observation periods laid end to end, so that one sorted array can cut them all."""
+
+    def __init__(self, periods: Periods) -> None:
+        edges = np.concatenate([[0], np.cumsum(periods.end - periods.start + 1)])
+        self.period_starts: Ints = edges[:-1]
+        self.length = int(edges[-1])
+        self._shift: Ints = self.period_starts - periods.start
+
+    def position(self, period: Ints, day: Ints) -> Ints:
+        return self._shift[period] + day
+
+    def day(self, period: Ints, position: Ints) -> Ints:
+        return position - self._shift[period]
+
+
+@dataclass(frozen=True)
+class Steps:
+    """A level that holds from each position to the next. Positions rise from 0."""
+
+    positions: Ints
+    levels: Ints
+
+
+class Factor(Protocol):
+    """Anything that has a level on every observed day."""
+
+    def steps(self, series: CaseSeries, timeline: Timeline) -> Steps: ...
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """Stretches of time with constant levels, sorted by period and day."""
+
+    period: Ints
+    first: Ints
+    days: Ints
+    levels: Mapping[str, Ints]
+    of_event: Ints
+    """The interval in which each of the series' events falls."""
+
+    @property
+    def last(self) -> Ints:
+        return self.first + self.days - 1
+
+    @property
+    def events(self) -> Ints:
+        return np.bincount(self.of_event, minlength=len(self.period))
+
+    @cached_property
+    def cells(self) -> tuple[Ints, Ints]:
+        """Each interval's cell, and each cell's first interval."""
+        return distinct_rows(list(self.levels.values()) or [np.zeros_like(self.period)])
+
+
+def cut(series: CaseSeries, factors: Mapping[str, Factor]) -> Intervals:
+    timeline = Timeline(series.periods)
+    if not timeline.length:
+        nothing = timeline.period_starts
+        return Intervals(nothing, nothing, nothing, dict.fromkeys(factors, nothing), nothing)
+    steps = [Steps(timeline.period_starts, np.arange(len(series.periods)))]
+    steps += [factor.steps(series, timeline) for factor in factors.values()]
+    starts, interval = sorted_distinct(np.concatenate([step.positions for step in steps]))
+
+    spread = []
+    for step in steps:
+        first_intervals, interval = interval[: len(step.positions)], interval[len(step.positions) :]
+        spread.append(np.repeat(step.levels, steps_to(first_intervals, len(starts))))
+    period, *levels = spread
+    event_positions = timeline.position(series.events.period, series.events.day)
+    return Intervals(
+        period=period,
+        first=timeline.day(period, starts),
+        days=steps_to(starts, timeline.length),
+        levels=dict(zip(factors, levels, strict=True)),
+        of_event=np.searchsorted(starts, event_positions, "right") - 1,
+    )
+
 
 # Cutting a few thousand strata at a time keeps the intervals in the processor's cache.
 STRATA_PER_BATCH = 2_500
@@ -45,8 +135,7 @@ class Cells:
 
     def strata_in(self, cells: Bools) -> Bools:
         """Which strata spend time in these cells."""
-        has_time: Bools = self.days @ cells.astype(float) > 0
-        return has_time
+        return self.days @ cells.astype(float) > 0
 
     def subset(self, fixed: Mapping[str, int]) -> Self:
         """The strata with these levels of factors that do not change within a stratum."""
@@ -61,7 +150,7 @@ class Cells:
 
 
 def tabulate(series: CaseSeries, factors: Mapping[str, Factor]) -> Cells:
-    parts = [_tabulate_part(part, factors) for part in _parts(series)]
+    parts = [tabulate_intervals(batch, cut(batch, factors)) for batch in _batches(series)]
     levels = {name: np.concatenate([part.levels[name] for part in parts]) for name in factors}
     cell, first = distinct_rows(list(levels.values()))
     cells_of_part = np.split(cell, np.cumsum([part.count for part in parts])[:-1])
@@ -81,21 +170,18 @@ def tabulate(series: CaseSeries, factors: Mapping[str, Factor]) -> Cells:
     )
 
 
-def _parts(series: CaseSeries) -> Iterator[CaseSeries]:
+def _batches(series: CaseSeries) -> Iterator[CaseSeries]:
     first_periods = np.flatnonzero(run_starts(series.periods.stratum))
     edges = [0, *first_periods[STRATA_PER_BATCH::STRATA_PER_BATCH], len(series.periods)]
     for first, stop in pairwise(edges):
         yield series.take(np.arange(first, stop))
 
 
-def _tabulate_part(series: CaseSeries, factors: Mapping[str, Factor]) -> Cells:
-    intervals = cut(series, factors)
-    return tabulate_intervals(series, intervals, intervals.days)
-
-
-def tabulate_intervals(series: CaseSeries, intervals: Intervals, days: Ints | Floats) -> Cells:
-    """Add up the intervals, each of which counts as this many days. They may be weights."""
-    cell, first = distinct_rows(list(intervals.levels.values()))
+def tabulate_intervals(
+    series: CaseSeries, intervals: Intervals, weights: Ints | Floats | None = None
+) -> Cells:
+    """Add up the intervals' events, and their days or else these weights."""
+    cell, first = intervals.cells
     opens_stratum = run_starts(series.periods.stratum)
     edges = np.append(np.flatnonzero(opens_stratum), len(series.periods))
 
@@ -110,7 +196,7 @@ def tabulate_intervals(series: CaseSeries, intervals: Intervals, days: Ints | Fl
 
     events = series.events
     return Cells(
-        days=by_stratum(days, cell, intervals.period),
+        days=by_stratum(intervals.days if weights is None else weights, cell, intervals.period),
         events=by_stratum(np.ones_like(events.day), cell[intervals.of_event], events.period),
         levels={name: levels[first] for name, levels in intervals.levels.items()},
         person=series.periods.person[opens_stratum],

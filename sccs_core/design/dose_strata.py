@@ -8,9 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from sccs_core.arrays import Ints, distinct_rows, run_starts
-from sccs_core.design.cells import Cells, tabulate
+from sccs_core.design.cells import Cells, Factor, tabulate
 from sccs_core.design.exposure_factor import ExposureFactor
-from sccs_core.design.timeline import Factor
 from sccs_core.errors import SccsError
 from sccs_core.sources.series import CaseSeries
 
@@ -48,7 +47,10 @@ class DoseStrata:
 def dose_strata(series: CaseSeries, factors: Mapping[str, Factor]) -> DoseStrata:
     """Later events are left out, and so are doses after the day of the first."""
     name, all_events = _the_exposure(series, factors), len(series.events)
-    series = _first_events(series)
+    first = series.first_of_each_type().events
+    if not run_starts(first.period).all():
+        raise ValueError("A series of several types must be concatenated first.")
+    series = replace(series, events=first).take(first.period)
     periods, given = series.periods, series.exposures[name]
     doses = given[given.start <= series.events.day[given.period]]
     cases = np.arange(len(periods))
@@ -77,14 +79,6 @@ def dose_strata(series: CaseSeries, factors: Mapping[str, Factor]) -> DoseStrata
         later_events=all_events - count,
         later_doses=len(given) - len(doses),
     )
-
-
-def _first_events(series: CaseSeries) -> CaseSeries:
-    """A period for each person's first event of each type."""
-    first = series.first_of_each_type().events
-    if not run_starts(first.period).all():
-        raise ValueError("A series of several types must be concatenated first.")
-    return replace(series, events=first).take(first.period)
 
 
 def _the_exposure(series: CaseSeries, factors: Mapping[str, Factor]) -> str:

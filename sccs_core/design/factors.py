@@ -1,26 +1,70 @@
-"""The factors that a study asks for, under the keys by which cells and terms know them."""
+"""The factors of time and of covariates, and all the factors that a study asks for, by key."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from sccs_core.arrays import Ints
-from sccs_core.design.cells import Cells
-from sccs_core.design.drug_mix import DrugMix
-from sccs_core.design.exposure_factor import ExposureFactor, Level, WindowAlone
+from sccs_core.arrays import Ints, expand_ranges
+from sccs_core.design.cells import Cells, Factor, Intervals, Steps, Timeline
+from sccs_core.design.exposure_factor import DrugMix, ExposureFactor, Level, Quantity, WindowAlone
 from sccs_core.design.indiv2 import TYPE_COVARIATE
-from sccs_core.design.intervals import Intervals
-from sccs_core.design.quantities import Quantity
-from sccs_core.design.time_factors import FixedCovariate, Seasons, TimeGroups
-from sccs_core.design.timeline import Factor
 from sccs_core.sources.clock import Clock
 from sccs_core.sources.series import CaseSeries
 from sccs_core.study.schema import Study
-from sccs_core.study.sections import quantity as quantity_section
 from sccs_core.study.sections.exposure import Exposure
 from sccs_core.study.sections.time import Age, Season, month_and_day
+
+
+@dataclass(frozen=True)
+class TimeGroups:
+    """Groups that start at the given days of the series' own scale, or of the calendar.
+
+    Their levels count from 0, as do those of seasons and covariates.
+    """
+
+    cuts: ArrayLike
+    on_calendar: bool = False
+
+    def steps(self, series: CaseSeries, timeline: Timeline) -> Steps:
+        periods, cuts = series.periods, np.asarray(self.cuts, dtype=np.int64)
+        shift = periods.origin if self.on_calendar else np.zeros_like(periods.origin)
+        period, group = expand_ranges(
+            np.searchsorted(cuts, periods.start + shift, "right"),
+            np.searchsorted(cuts, periods.end + shift, "right") + 1,
+        )
+        first_days = np.concatenate([[np.iinfo(np.int32).min], cuts])
+        day = np.maximum(first_days[group] - shift[period], periods.start[period])
+        return Steps(timeline.position(period, day), group)
+
+
+@dataclass(frozen=True)
+class Seasons:
+    """Groups that start every year on the given (month, day), listed through the year."""
+
+    cuts: tuple[tuple[int, int], ...]
+
+    def steps(self, series: CaseSeries, timeline: Timeline) -> Steps:
+        periods = series.periods
+        span = [(periods.origin + periods.start).min(), (periods.origin + periods.end).max()]
+        first_year, last_year = np.array(span, dtype="datetime64[D]").astype("datetime64[Y]")
+        januaries = np.arange(first_year, last_year + 1).astype("datetime64[M]")
+        month, day = np.array(self.cuts).T
+        cuts = (januaries[:, None] + month - 1).astype("datetime64[D]").astype(np.int64) + day - 1
+        groups = TimeGroups(cuts.ravel(), on_calendar=True).steps(series, timeline)
+        # The days before the year's first cut belong to the last season.
+        return Steps(groups.positions, (groups.levels - 1) % len(self.cuts))
+
+
+@dataclass(frozen=True)
+class FixedCovariate:
+    name: str
+
+    def steps(self, series: CaseSeries, timeline: Timeline) -> Steps:
+        return Steps(timeline.period_starts, series.covariates[self.name].codes)
+
 
 EVENT_TYPE, OTHER_DRUGS = "event_type", "other_drugs"
 _Table = TypeVar("_Table", bound=Cells | Intervals)
@@ -68,8 +112,8 @@ def factors_of(study: Study, concatenated: CaseSeries) -> dict[str, Factor]:
         factors[window_key(name)] = factor = _exposure_factor(name, exposure, concatenated.types)
         for number, carrier in enumerate(carriers(name, exposure), start=1):
             factors.setdefault(window_key(carrier), WindowAlone(factor, number))
-    for name, quantity in study.quantities.items():
-        factors |= quantity_factors(name, quantity, concatenated)
+    for name in study.quantities:
+        factors |= quantity_factors(study, name, concatenated)
     if study.other_drugs:
         factors[OTHER_DRUGS] = DrugMix(concatenated, list(study.other_drugs.windows.values()))
     if "age" in study.time_scales:
@@ -80,7 +124,7 @@ def factors_of(study: Study, concatenated: CaseSeries) -> dict[str, Factor]:
         if isinstance(groups, Season):
             factors[scale] = Seasons(tuple(map(month_and_day, groups.cuts)))
         else:
-            cuts = tuple(group_starts(study, scale, clock)[0].tolist())
+            cuts, _ = group_starts(study, scale, clock)
             factors[scale] = TimeGroups(cuts, on_calendar=scale == "calendar")
     return factors | {covariate_key(name): FixedCovariate(name) for name in study.covariates}
 
@@ -97,11 +141,10 @@ def group_starts(study: Study, scale: str, clock: Clock) -> tuple[Ints, Ints]:
     return np.array([clock.calendar_day(cut, "calendar.cuts") for cut in groups.cuts]), levels
 
 
-def quantity_factors(
-    name: str, quantity: quantity_section.Quantity, series: CaseSeries
-) -> dict[str, Quantity]:
+def quantity_factors(study: Study, name: str, series: CaseSeries) -> dict[str, Quantity]:
     """A factor for each lag of the quantity."""
-    measured, unit = series.measurements[name], quantity.unit_days
+    quantity, measured = study.quantities[name], series.measurements[name]
+    unit = quantity.unit_days
     arrays = measured.day, measured.value, measured.person
     return {
         quantity_key(name, lag): Quantity(
@@ -135,8 +178,7 @@ def with_age_cuts(study: Study, series: CaseSeries) -> Study:
         shares = np.arange(1, age.quantiles) / age.quantiles
         cuts = np.unique(np.ceil(np.quantile(days, shares))).tolist()
     reference = age.reference and min(age.reference, len(cuts) + 1)
-    resolved = Age(cuts=tuple(cuts), reference=reference, by=age.by)
-    return study.model_copy(update={"age": resolved})
+    return study.replace(age=Age(cuts=tuple(cuts), reference=reference, by=age.by))
 
 
 def _exposure_factor(name: str, exposure: Exposure, types: tuple[str, ...]) -> ExposureFactor:

@@ -1,20 +1,131 @@
-"""A model's whole design matrix: indicators, regression curves and the slopes of quantities."""
+"""A model's design matrix over the cells: indicators, regression curves and slopes of quantities.
 
-from collections.abc import Iterable, Sequence
+No reference level is dropped here. The solver finds what the data identify, and every estimate
+is a contrast between patterns of levels, so a reference group is a matter of reporting alone.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from sccs_core.arrays import Floats
+from sccs_core.arrays import Floats, distinct_rows
 from sccs_core.design.analysis_data import AnalysisData
 from sccs_core.design.cells import Cells
+from sccs_core.design.exposure_factor import Quantity
 from sccs_core.design.factors import EVENT_TYPE
-from sccs_core.design.quantities import Quantity
-from sccs_core.design.terms import time_bases
-from sccs_core.design.terms.curves import CurveDesign, CurveTerm
-from sccs_core.design.terms.indicators import Pattern
-from sccs_core.design.terms.model_terms import exposure_by_type, terms_of, time_factors_by
-from sccs_core.design.terms.monthly import monthly_columns
+from sccs_core.design.model_terms import Term, exposure_by_type, terms_of, time_factors_by
+from sccs_core.design.time_bases import (
+    Columns,
+    FineCells,
+    curve_columns,
+)
 from sccs_core.study.schema import ModelName
+
+Pattern = Mapping[str, int]
+
+
+class Design:
+    def __init__(self, terms: Sequence[Term], cells: Cells) -> None:
+        self._terms = terms
+        self._columns: dict[tuple[Term, tuple[int, ...]], int] = {}
+        entries = []
+        for term in terms:
+            active = term.active(cells)
+            levels = np.array([cells.levels[key][active] for key in term.factors])
+            combination, first = distinct_rows(list(levels))
+            entries.append((np.flatnonzero(active), len(self._columns) + combination))
+            for values in levels.T[first].tolist():
+                self._columns[term, tuple(values)] = len(self._columns)
+        self.matrix = np.zeros((cells.count, len(self._columns)))
+        for rows, columns in entries:
+            self.matrix[rows, columns] = 1
+
+    def row(self, pattern: Pattern) -> Floats:
+        """The indicators of those terms whose factors all have a level in the pattern."""
+        row = np.zeros(len(self._columns))
+        for term in self._terms:
+            column = self._columns.get((term, tuple(pattern.get(key, -1) for key in term.factors)))
+            if column is not None:
+                row[column] = 1
+        return row
+
+
+@dataclass(frozen=True, eq=False)
+class CurveTerm:
+    key: str
+    """`age`, `season` or `calendar`. Under it the cells have the factor of `fine`."""
+    fine: FineCells
+    columns: Columns
+    by: tuple[str, ...] = ()
+    """Each combination of levels of these factors has its own curve."""
+    keeps_trend: bool = False
+    """Whether a calendar curve is fitted whole even beside a curve of age."""
+
+    def values(self, days: Floats, without_trend: bool) -> Floats:
+        """The basis on these days. `without_trend` takes off its straight line over the cells."""
+        if not without_trend:
+            return self.columns(days)
+        middles = self.fine.middles
+        line, basis = np.vander(middles - middles.mean(), 2), self.columns(middles)
+        trend = np.linalg.lstsq(line, basis)[0]
+        # A straight column leaves only rounding error, which the solver would take for a term.
+        bends = np.abs(basis - line @ trend).max(axis=0) > 1e-9
+        return (self.columns(days) - np.vander(days - middles.mean(), 2) @ trend) * bends
+
+
+class CurveDesign(Design):
+    """Within a case, age and calendar time rise together, so their linear trends are one.
+
+    With a curve on both, that trend goes to age. Otherwise the rounding of days to cells would
+    seem to tell the two apart.
+    """
+
+    def __init__(self, terms: Sequence[Term], curves: Sequence[CurveTerm], cells: Cells) -> None:
+        super().__init__(terms, cells)
+        self._indicators = self.matrix.shape[1]
+        self._curves: dict[str, tuple[CurveTerm, Design | None, int]] = {}
+        by = {curve.key: set(curve.by) for curve in curves}
+        self.shared_trend = ("age", "calendar") if {"age", "calendar"} <= by.keys() else ()
+        """The curves that are known only up to a linear trend."""
+        for curve in curves:
+            groups = Design([Term((), curve.by)], cells) if curve.by else None
+            self._curves[curve.key] = curve, groups, self.matrix.shape[1]
+            # The calendar gives up its trend where age has a curve in each of its groups.
+            flat = curve.key == "calendar" and "age" in by and by["calendar"] <= by["age"]
+            flat &= not curve.keeps_trend
+            values = curve.values(curve.fine.middles, flat)[cells.levels[curve.key]]
+            if groups:
+                values = np.hstack([values[:, :0], *(values * groups.matrix.T[:, :, None])])
+            self.matrix = np.hstack([self.matrix, values])
+
+    def row(self, pattern: Pattern) -> Floats:
+        return np.append(super().row(pattern), np.zeros(self.matrix.shape[1] - self._indicators))
+
+    def contrasts(
+        self,
+        key: str,
+        days: ArrayLike,
+        reference: float,
+        pattern: Pattern | None = None,
+        without_trend: bool = False,
+    ) -> Floats:
+        """A row for each day against the reference day. `pattern` has the levels of `by`.
+
+        The rows are NaN where the curve would be extrapolated, or no cell has these levels.
+        A curve in `shared_trend` is NaN too, unless it is asked for `without_trend`.
+        """
+        curve, groups, first = self._curves[key]
+        points = np.append(np.asarray(days, dtype=float), reference)
+        inside = np.clip(points, curve.fine.first, curve.fine.last)
+        studied = curve.fine.studied(points)[:, None]
+        values = np.where(studied, curve.values(inside, without_trend), np.nan)
+        group = groups.row(pattern or {}) if groups else np.ones(1)
+        block = np.kron(group, values[:-1] - values[-1]).astype(float)
+        rows = np.pad(block, ((0, 0), (first, self.matrix.shape[1] - first - block.shape[1])))
+        known = group.any() and (without_trend or key not in self.shared_trend)
+        return rows if known else np.full_like(rows, np.nan)
 
 
 class ModelDesign(CurveDesign):
@@ -28,7 +139,7 @@ class ModelDesign(CurveDesign):
             CurveTerm(
                 name,
                 fine,
-                _columns(data, name, powers),
+                curve_columns(study, data.series, name, fine, powers),
                 time_factors_by(study, name, model),
                 # Monthly splines are level beyond their outer knots, so none is a straight line.
                 keeps_trend=study.time_curves[name].kind == "monthly",
@@ -55,18 +166,3 @@ class ModelDesign(CurveDesign):
         row = np.zeros(self.matrix.shape[1])
         row[[self._slopes[key, code] for key in keys if (key, code) in self._slopes]] = per
         return row
-
-
-def _columns(data: AnalysisData, scale: str, powers: Sequence[float]) -> time_bases.Columns:
-    curve, fine, series = data.study.time_curves[scale], data.fine[scale], data.series
-    if curve.kind == "monthly":
-        return monthly_columns(series, scale, curve.size, data.study.population.calendar_spans)
-    if scale == "season":
-        return time_bases.cyclic_spline(curve.size)
-    if curve.kind == "polynomial":
-        return time_bases.polynomial(fine, curve.size)
-    if curve.kind == "fractional":
-        return time_bases.fractional_polynomial(fine, powers)
-    # All types have the same knots, so that the models of the types are nested.
-    days = time_bases.event_days(series, scale)
-    return time_bases.regression_spline(fine, curve.size, days)

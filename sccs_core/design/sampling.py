@@ -6,27 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from sccs_core.arrays import Floats, Ints
-from sccs_core.design.intervals import cut
-from sccs_core.design.timeline import Factor
+from sccs_core.design.cells import Factor, Intervals, cut
 from sccs_core.errors import SccsError
 from sccs_core.sources.series import CaseSeries
 
 # A batch of this size fits in memory even where a factor has a new level every day.
 _PERIODS_PER_BATCH = 1_000
-
-
-@dataclass(frozen=True)
-class _Batch:
-    """The intervals of some periods. Time runs on a clock that is fast where `daily` is high."""
-
-    rows: Ints
-    owner: Ints
-    first: Ints
-    """Each interval's first day, as a place on the clock."""
-    stop: Ints
-    mass: Floats
-    clock: Floats
-    earliest_day: int
 
 
 @dataclass(frozen=True)
@@ -39,8 +24,8 @@ class RelativeRates:
     def totals(self, series: CaseSeries) -> Floats:
         """Each period's sum over its days, to which its expected events are proportional."""
         totals = np.zeros(len(series.periods))
-        for batch in self._batches(series):
-            totals[batch.rows] = np.bincount(batch.owner, batch.mass)
+        for rows, intervals, mass in self._batches(series, *self._clock(series)):
+            totals[rows] = np.bincount(intervals.period, mass)
         return totals
 
     def draw(
@@ -48,35 +33,39 @@ class RelativeRates:
     ) -> tuple[Ints, Ints]:
         """The period and day of this many independent events in each period."""
         wanted = np.flatnonzero(counts)
-        owner = np.repeat(np.arange(len(wanted)), counts[wanted])
+        series, owner = series.take(wanted), np.repeat(np.arange(len(wanted)), counts[wanted])
         day, chance = np.empty_like(owner), generator.random((len(owner), 2))
-        for batch in self._batches(series.take(wanted)):
-            events = slice(*np.searchsorted(owner, [batch.rows[0], batch.rows[-1] + 1]))
-            chosen = _choose(
-                batch.owner, batch.mass, owner[events] - batch.rows[0], chance[events, 0]
-            )
-            first, stop = batch.first[chosen], batch.stop[chosen]
-            time = batch.clock[first] + chance[events, 1] * (batch.clock[stop] - batch.clock[first])
-            place = np.searchsorted(batch.clock, time, "right") - 1
-            day[events] = batch.earliest_day + np.minimum(place, stop - 1)
+        earliest, clock = self._clock(series)
+        for rows, intervals, mass in self._batches(series, earliest, clock):
+            events = slice(*np.searchsorted(owner, [rows[0], rows[-1] + 1]))
+            chosen = _choose(intervals.period, mass, owner[events] - rows[0], chance[events, 0])
+            first = intervals.first[chosen] - earliest
+            stop = first + intervals.days[chosen]
+            time = clock[first] + chance[events, 1] * (clock[stop] - clock[first])
+            day[events] = earliest + np.minimum(np.searchsorted(clock, time, "right"), stop) - 1
         return wanted[owner], day
 
-    def _batches(self, series: CaseSeries) -> Iterator[_Batch]:
-        periods = series.periods
-        if not len(periods):
-            return
-        days = np.arange(periods.start.min(), periods.end.max() + 1)
-        clock = np.append(0, np.cumsum(self.daily(days) if self.daily else np.ones(len(days))))
+    def _clock(self, series: CaseSeries) -> tuple[int, Floats]:
+        """The earliest day, and the sum of the daily effect from it up to each later day."""
+        if not len(series.periods):
+            return 0, np.zeros(1)
+        days = np.arange(series.periods.start.min(), series.periods.end.max() + 1)
+        daily = self.daily(days) if self.daily else np.ones(len(days))
+        return days[0], np.append(0, np.cumsum(daily))
+
+    def _batches(
+        self, series: CaseSeries, earliest: int, clock: Floats
+    ) -> Iterator[tuple[Ints, Intervals, Floats]]:
+        """Some periods at a time, with their intervals and the sum of the rates over each."""
         factors = {name: factor for name, (factor, _) in self.effects.items()}
-        for begin in range(0, len(periods), _PERIODS_PER_BATCH):
-            rows = np.arange(begin, min(begin + _PERIODS_PER_BATCH, len(periods)))
+        for begin in range(0, len(series.periods), _PERIODS_PER_BATCH):
+            rows = np.arange(begin, min(begin + _PERIODS_PER_BATCH, len(series.periods)))
             intervals = cut(series.take(rows), factors)
-            first = intervals.first - days[0]
-            stop = first + intervals.days
-            mass = clock[stop] - clock[first]
+            first = intervals.first - earliest
+            mass = clock[first + intervals.days] - clock[first]
             for name, (_, effect) in self.effects.items():
                 mass *= effect[intervals.levels[name]]
-            yield _Batch(rows, intervals.period, first, stop, mass, clock, int(days[0]))
+            yield rows, intervals, mass
 
 
 def _choose(owner: Ints, mass: Floats, period: Ints, chance: Floats) -> Ints:

@@ -16,7 +16,7 @@ from sccs_core.errors import SccsError
 from sccs_core.estimation.formatting import format_series
 from sccs_core.estimation.standard_form import with_standard_likelihood
 from sccs_core.prepare.cases import LoadedData, load_case_series
-from sccs_core.study.overrides import changed
+from sccs_core.study.plan import changed
 from sccs_core.study.schema import Study
 from sccs_core.study.window_changes import with_pre_exposure
 

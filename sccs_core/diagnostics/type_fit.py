@@ -9,12 +9,10 @@ import numpy as np
 
 from sccs_core.arrays import Bools, Floats, Ints, distinct_rows, rank_in_run
 from sccs_core.design.analysis_data import AnalysisData
-from sccs_core.design.cells import Cells, tabulate, tabulate_intervals
+from sccs_core.design.cells import Cells, Factor, cut, tabulate, tabulate_intervals
 from sccs_core.design.exposure_factor import ExposureFactor, Level
 from sccs_core.design.factors import window_key, window_level
-from sccs_core.design.intervals import cut
 from sccs_core.design.model_design import ModelDesign
-from sccs_core.design.timeline import Factor
 from sccs_core.diagnostics.answers import LEVEL
 from sccs_core.diagnostics.findings import Bins, Finding
 from sccs_core.diagnostics.strata import Strata
@@ -74,7 +72,7 @@ class EventTypeFit:
         self.within_windows = within_windows
         self.series = series = series.sample(MAX_CASES, self.study.seed)
         self.intervals = cut(series, data.factors)
-        self.cells = tabulate_intervals(series, self.intervals, self.intervals.days)
+        self.cells = tabulate_intervals(series, self.intervals)
         self.design = ModelDesign(data, self.cells, "common")
         self.strata = self.strata_of(self.cells)
         self.fit = self.strata.fit(self.design.matrix)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from sccs_core.design.analysis_data import AnalysisData
 from sccs_core.design.cells import Cells
-from sccs_core.design.terms.indicators import Pattern
+from sccs_core.design.model_design import Pattern
 from sccs_core.estimation.effects import Scope, scopes
 from sccs_core.study.sections.exposure import INTERACTION
 

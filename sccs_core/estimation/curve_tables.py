@@ -11,8 +11,8 @@ import pandas as pd
 from sccs_core.arrays import Floats
 from sccs_core.design.factors import EVENT_TYPE, covariate_key, group_starts
 from sccs_core.design.indiv2 import TYPE_COVARIATE
-from sccs_core.design.terms.indicators import Pattern
-from sccs_core.design.terms.time_bases import event_days, extent
+from sccs_core.design.model_design import Pattern
+from sccs_core.design.time_bases import event_days, extent
 from sccs_core.estimation.effects import Scope
 from sccs_core.estimation.fitted_model import FittedModel, Part
 from sccs_core.estimation.status import OK, REASONS, REFERENCE
@@ -111,10 +111,7 @@ def _lines(part: Part, scope: Scope, scale: str, spline: Spline | None) -> Itera
         days = _grid(spline.days[0], spline.days[-1])
         yield _Line("", days, spline.band(days, level, None, simultaneous, seed))
         return
-    for subgroup, pattern in scope.subgroups(study.time_scales[scale].by):
-        series = _cases_with(scope.data.series, pattern)
-        if not len(series.events):
-            continue
+    for subgroup, pattern, series in _subgroup_cases(scope, scale):
         events, days = event_days(series, scale), _grid(*extent(series, scale))
         if spline:
             events = events[spline.reaches(events)]
@@ -148,19 +145,15 @@ def _binned(fit: SemiparametricFit, events: Floats) -> Iterator[_Line]:
 
 
 def _group_lines(scope: Scope, scale: str, effects: pd.DataFrame) -> Iterator[_Line]:
-    study = scope.data.study
-    for subgroup, pattern in scope.subgroups(study.time_groups[scale].by):
-        series = _cases_with(scope.data.series, pattern)
+    for subgroup, _, series in _subgroup_cases(scope, scale):
         estimates = effects[effects["subgroup"] == subgroup]
-        if not len(series.events) or not (estimates["status"] == OK).any():
+        if not (estimates["status"] == OK).any():
             continue
         first, last = extent(series, scale)
-        starts, levels = group_starts(study, scale, series.clock)
+        starts, levels = group_starts(scope.data.study, scale, series.clock)
         edges = np.unique(np.clip([first, *starts, last + 1], first, last + 1)).astype(float)
         level = levels[np.searchsorted(starts, edges[:-1], "right")]
-        ratios = (
-            estimates["ri"].mask(estimates["status"] == REFERENCE, 1).to_numpy(dtype=float)[level]
-        )
+        ratios = np.where(estimates["status"] == REFERENCE, 1, estimates["ri"])[level]
         events = np.histogram(event_days(series, scale), edges)[0].astype(float)
         yield _steps(subgroup, edges, ratios, events)
 
@@ -181,21 +174,25 @@ def _without_limits(values: Floats) -> Band:
 def _points(scope: Scope, names: _Row, line: _Line) -> Iterator[tuple[str, _Row]]:
     dated = names["factor"] == "calendar" and scope.data.series.clock.dated
     band, days = line.band, line.days.astype(np.int64).tolist()
-    for day, *ratios in zip(days, band.value, band.lower, band.upper, strict=True):
-        place = {"subgroup": line.subgroup, "day": day}
-        place |= {"date": str(np.datetime64(day, "D"))} if dated else {}
-        numbers = dict(zip(("ri", "lower", "upper"), map(float, ratios), strict=True))
-        yield "curves", names | place | numbers
+    for day, ri, lower, upper in zip(days, band.value, band.lower, band.upper, strict=True):
+        row = names | {"subgroup": line.subgroup, "day": day}
+        row |= {"date": str(np.datetime64(day, "D"))} if dated else {}
+        yield "curves", row | {"ri": ri, "lower": lower, "upper": upper}
 
 
 def _grid(first: float, last: float) -> Floats:
     return np.unique(np.round(np.linspace(first, last, MAX_POINTS)))
 
 
-def _cases_with(series: CaseSeries, pattern: Pattern) -> CaseSeries:
-    chosen = np.ones(len(series.periods), dtype=bool)
-    for name, covariate in series.covariates.items():
-        key = EVENT_TYPE if name == TYPE_COVARIATE else covariate_key(name)
-        if key in pattern:
-            chosen &= covariate.codes == pattern[key]
-    return series if chosen.all() else series.take(np.flatnonzero(chosen))
+def _subgroup_cases(scope: Scope, scale: str) -> Iterator[tuple[str, Pattern, CaseSeries]]:
+    """Each subgroup that has events, of those by which the time scale's effect differs."""
+    series = scope.data.series
+    for subgroup, pattern in scope.subgroups(scope.data.study.time_scales[scale].by):
+        chosen = np.ones(len(series.periods), dtype=bool)
+        for name, covariate in series.covariates.items():
+            key = EVENT_TYPE if name == TYPE_COVARIATE else covariate_key(name)
+            if key in pattern:
+                chosen &= covariate.codes == pattern[key]
+        cases = series if chosen.all() else series.take(np.flatnonzero(chosen))
+        if len(cases.events):
+            yield subgroup, pattern, cases

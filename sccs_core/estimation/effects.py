@@ -1,9 +1,9 @@
-"""The quantities that an analysis reports, each as a contrast between patterns of levels."""
+"""The effects that an analysis reports, each as a labelled contrast between patterns of levels."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import product
-from typing import NamedTuple
+from datetime import date, timedelta
+from itertools import chain, pairwise, product
 
 from sccs_core.arrays import Floats
 from sccs_core.design.analysis_data import AnalysisData
@@ -17,11 +17,12 @@ from sccs_core.design.factors import (
     window_key,
     window_level,
 )
-from sccs_core.design.model_design import ModelDesign
-from sccs_core.design.terms.indicators import Pattern
-from sccs_core.estimation.group_labels import group_labels
+from sccs_core.design.model_design import ModelDesign, Pattern
+from sccs_core.parsing.dates import MONTHS
 from sccs_core.study.sections.data import ALL_TYPES
 from sccs_core.study.sections.exposure import BASELINE, INTERACTION, JOINT, QUANTITY
+from sccs_core.study.sections.time import Age, Groups, Season, month_and_day
+from sccs_core.study.units import DAYS_IN
 
 TIME_KINDS = ("age", "season", "calendar")
 
@@ -36,7 +37,7 @@ class Effect:
     kind: str
     dose: str
     subgroup: str
-    pattern: Pattern
+    pattern: dict[str, int]
     against: tuple[Pattern, ...] = ()
     quantities: tuple[str, ...] = ()
     """Where these keys are given, it is instead the effect of a rise of `per` in each."""
@@ -60,13 +61,6 @@ class Effect:
         return {name: getattr(self, name) for name in names}
 
 
-class _DoseWindow(NamedTuple):
-    name: str
-    kind: str
-    dose: str
-    levels: dict[str, int]
-
-
 @dataclass(frozen=True)
 class Scope:
     """One event type, or all together."""
@@ -77,6 +71,10 @@ class Scope:
     @property
     def label(self) -> str:
         return ALL_TYPES if self.event_type is None else self.data.series.types[self.event_type]
+
+    @property
+    def types(self) -> tuple[str, ...]:
+        return self.data.series.types if self.event_type is None else (self.label,)
 
     @property
     def pattern(self) -> dict[str, int]:
@@ -90,8 +88,8 @@ class Scope:
                 if with_baselines:
                     pattern = alone | {window_key(name): 0}
                     yield Effect(self.label, name, BASELINE, BASELINE, "", subgroup, pattern)
-                for window, kind, dose, levels in self._windows(name):
-                    yield Effect(self.label, name, window, kind, dose, subgroup, alone | levels)
+                for effect in self._windows(name):
+                    yield replace(effect, subgroup=subgroup, pattern=alone | effect.pattern)
         for pair in study.interactions:
             yield from self._pair_effects(*pair)
 
@@ -122,9 +120,9 @@ class Scope:
         for (subgroup, fixed), first_window, second_window in product(
             self.subgroups(by), self._windows(first), self._windows(second)
         ):
-            both = fixed | others | first_window.levels | second_window.levels
+            both = fixed | others | first_window.pattern | second_window.pattern
             doses = f"{first_window.dose}:{second_window.dose}".strip(":")
-            windows = f"{first_window.name}:{second_window.name}"
+            windows = f"{first_window.window}:{second_window.window}"
             joint = Effect(self.label, f"{first}+{second}", windows, JOINT, doses, subgroup, both)
             alone = tuple(
                 both | dict.fromkeys(map(window_key, carriers(name, exposures[name])), 0)
@@ -133,12 +131,10 @@ class Scope:
             yield joint
             yield replace(joint, exposure=f"{first}:{second}", kind=INTERACTION, against=alone)
 
-    def _windows(self, name: str) -> Iterator[_DoseWindow]:
+    def _windows(self, name: str) -> Iterator[Effect]:
+        """The effect of each window of each dose, whatever the subgroup and the other exposures."""
         exposure = self.data.study.exposures[name]
-        labels = self.data.series.types if self.event_type is None else (self.label,)
-        windows = {
-            key: window for label in labels for key, window in exposure.windows_of(label).items()
-        }
+        windows = dict(chain(*(exposure.windows_of(label).items() for label in self.types)))
         doses: list[int | None] = [None]
         if exposure.doses == "separate":
             highest = int(self.data.series.exposures[name].dose.max(initial=1))
@@ -146,17 +142,15 @@ class Scope:
         for dose, (label, window) in product(doses, (windows or exposure.windows).items()):
             carrier, level = window_level(name, exposure, label)
             levels = {window_key(carrier): level} | ({dose_key(carrier): dose} if dose else {})
-            yield _DoseWindow(label, window.kind, str(dose or ""), levels)
+            yield Effect(self.label, name, label, window.kind, str(dose or ""), "", levels)
 
     def subgroups(self, columns: Sequence[str]) -> Iterator[tuple[str, dict[str, int]]]:
         covariates = self.data.series.covariates
         for values in product(*(enumerate(covariates[name].labels or ("",)) for name in columns)):
             chosen = dict(zip(columns, values, strict=True))
             label = ", ".join(f"{name}={text}" for name, (_, text) in chosen.items())
-            yield (
-                label,
-                self.pattern | {covariate_key(name): code for name, (code, _) in chosen.items()},
-            )
+            codes = {covariate_key(name): code for name, (code, _) in chosen.items()}
+            yield label, self.pattern | codes
 
     def _partners_at_baseline(self, name: str) -> dict[str, int]:
         pairs = [pair for pair in self.data.study.interactions if name in pair]
@@ -166,3 +160,44 @@ class Scope:
 def scopes(data: AnalysisData, by_type: bool) -> list[Scope]:
     codes = range(len(data.series.types)) if by_type else [None]
     return [Scope(data, code) for code in codes]
+
+
+# Beyond this many days, an age group is also labelled in years.
+_MANY_DAYS = 2_000
+
+
+def group_labels(groups: Groups) -> list[str]:
+    if isinstance(groups, Season):
+        return _seasons(groups)
+    if isinstance(groups, Age):
+        return _ages(groups)
+    before = [cut - (timedelta(1) if isinstance(cut, date) else 1) for cut in groups.cuts]
+    inner = [f"{first} to {last}" for first, last in zip(groups.cuts, before[1:], strict=False)]
+    return [f"until {before[0]}", *inner, f"from {groups.cuts[-1]}"]
+
+
+def _ages(age: Age) -> list[str]:
+    cuts, unit = age.cuts, age.unit
+    if unit == "days":
+        inner = [f"{first:.0f} to {stop - 1:.0f} days" for first, stop in pairwise(cuts)]
+    else:
+        inner = [f"{first:g} to under {stop:g} {unit}" for first, stop in pairwise(cuts)]
+    labels = [f"under {cuts[0]:g} {unit}", *inner, f"from {cuts[-1]:g} {unit}"]
+    years = [f"{cut / DAYS_IN['years']:.1f}" for cut in cuts]
+    if unit != "days" or cuts[-1] < _MANY_DAYS or len(set(years)) < len(years):
+        return labels
+    spans = [f"under {years[0]}", *map(" to ".join, pairwise(years)), f"from {years[-1]}"]
+    return [f"{span} years ({label})" for span, label in zip(spans, labels, strict=True)]
+
+
+def _seasons(season: Season) -> list[str]:
+    labels = []
+    for first, following in pairwise([*season.cuts, season.cuts[0]]):
+        last = date(2001, *month_and_day(following)) - timedelta(1)
+        month = MONTHS[last.month - 1][:3]
+        whole_months = first.startswith("1 ") and following.startswith("1 ")
+        if whole_months:
+            labels.append(month if first[2:] == month else f"{first[2:]} to {month}")
+        else:
+            labels.append(f"{first} to {last.day} {month}")
+    return labels

@@ -10,12 +10,12 @@ from scipy.linalg import block_diag
 from sccs_core.arrays import Floats
 from sccs_core.design.analysis_data import AnalysisData
 from sccs_core.design.factors import EVENT_TYPE
-from sccs_core.design.terms.model_terms import exposure_by_type, time_by_type
+from sccs_core.design.model_terms import exposure_by_type, time_by_type
 from sccs_core.estimation.counts import totals
 from sccs_core.estimation.effects import Effect, Scope, scopes
-from sccs_core.estimation.status import REFERENCE, estimate_fields, without_numbers
-from sccs_core.methods.solvers.conditional import fit_conditional
+from sccs_core.estimation.status import REFERENCE, WINDOWS_DIFFER, estimate_fields, without_numbers
 from sccs_core.methods.solvers.solution import Problem, Solution
+from sccs_core.methods.solvers.standard import fit_conditional
 from sccs_core.models.conditional.fit import ConditionalFit
 from sccs_core.models.splines.penalised import SplineFit
 from sccs_core.study.schema import Inference, ModelName, Study
@@ -40,15 +40,12 @@ class Part:
 
     @property
     def effects(self) -> list[Effect]:
-        exposures = [
-            effect
-            for scope in self.of_exposure
-            for effect in (*scope.exposure_effects(), *scope.quantity_effects())
-        ]
-        cells = self.solution.cells
-        return exposures + [
-            effect for scope in self.of_time for effect in scope.time_effects(cells)
-        ]
+        effects: list[Effect] = []
+        for scope in self.of_exposure:
+            effects += [*scope.exposure_effects(), *scope.quantity_effects()]
+        for scope in self.of_time:
+            effects += scope.time_effects(self.solution.cells)
+        return effects
 
     def row(self, effect: Effect, inference: Inference) -> dict[str, object]:
         cells, fit = self.solution.cells, self.solution.fit
@@ -64,13 +61,13 @@ class Part:
             columns = without_numbers(*self.solution.failure or ("not_converged",))
         elif self._is_curve(effect):
             columns = self._mean_of_curve(effect, inference.level)
-        elif isinstance(fit, ConditionalFit):
-            # Profiles are slow, and the many effects of time are only adjusted for.
-            profile = inference.profile and not effect.is_time
-            estimate = fit.estimate(effect.contrast(self.solution.design), inference.level, profile)
-            columns = estimate_fields(estimate, counts["events"])
         else:
-            estimate = fit.estimate(effect.contrast(self.solution.design), inference.level)
+            contrast = effect.contrast(self.solution.design)
+            # Profiles are slow, and the many effects of time are only adjusted for.
+            if isinstance(fit, ConditionalFit) and inference.profile and not effect.is_time:
+                estimate = fit.estimate(contrast, inference.level, profile=True)
+            else:
+                estimate = fit.estimate(contrast, inference.level)
             columns = estimate_fields(estimate, counts["events"])
         return {**effect.labels(), **counts, **columns}
 
@@ -79,9 +76,8 @@ class Part:
         effects, fit = self.effects, self.solution.fit
         if fit is None or not effects:
             return np.full((len(effects), len(effects)), np.nan)
-        result = fit.covariance(
-            np.array([effect.contrast(self.solution.design) for effect in effects])
-        )
+        contrasts = [effect.contrast(self.solution.design) for effect in effects]
+        result = fit.covariance(np.array(contrasts))
         for place, effect in enumerate(effects):
             if self._is_curve(effect):
                 result[place, place] = float(self._mean_of_curve(effect, 0.95)["se"]) ** 2
@@ -95,10 +91,12 @@ class Part:
         assert isinstance(fit, SplineFit)
         assert follow_up is not None
         exposure, curve = self.study.exposures[effect.exposure], fit.curves["exposure"]
-        windows = {exposure.windows_of(label).get(effect.window) for label in self._labels(effect)}
+        # A fit with a curve has one scope: a single event type, or all together.
+        labels = self.of_exposure[0].types
+        windows = {exposure.windows_of(label).get(effect.window) for label in labels}
         window, *others = filter(None, windows)
         if others:
-            return without_numbers("not_applicable", "The event types have different windows.")
+            return without_numbers("not_applicable", WINDOWS_DIFFER)
         fixed = window.last.anchor == "start"
         first, last = window.first.offset, window.last.offset if fixed else math.inf
         if not curve.resolves(first, last):
@@ -107,14 +105,10 @@ class Part:
         spans = None if fixed else follow_up.spans.on("exposure")
         return estimate_fields(curve.mean(first, last, level, spans), events=1)
 
-    def _labels(self, effect: Effect) -> tuple[str, ...]:
-        types = self.of_exposure[0].data.series.types
-        return (effect.event_type,) if effect.event_type in types else types
-
 
 class FittedModel:
     def __init__(self, data: AnalysisData, model: ModelName) -> None:
-        self.name, self._study = model, data.study
+        self.name, self._inference = model, data.study.inference
         alone = data.study.types_fitted_alone or data.prepared.types_alone
         if model == "separate" or (model == "type_exposure_age" and alone):
             self.parts = [
@@ -135,8 +129,7 @@ class FittedModel:
         return pd.DataFrame(self.rows())
 
     def rows(self, level: float | None = None) -> list[dict[str, object]]:
-        inference = self._study.inference
-        inference = inference.model_copy(update={"level": level or inference.level})
+        inference = self._inference.replace(level=level or self._inference.level)
         return [
             {"model": self.name, **part.row(effect, inference)}
             for part in self.parts
@@ -145,4 +138,4 @@ class FittedModel:
 
     def covariance(self) -> Floats:
         """The covariance between the rows of the table."""
-        return np.asarray(block_diag(*(part.covariance() for part in self.parts)), dtype=float)
+        return block_diag(*(part.covariance() for part in self.parts))

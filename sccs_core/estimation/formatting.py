@@ -5,14 +5,12 @@ from functools import partial
 import pandas as pd
 
 from sccs_core.design.analysis_data import AnalysisData, Learnt, Prepared
-from sccs_core.design.cells import Cells, tabulate
+from sccs_core.design.cells import Cells, Timeline, tabulate
+from sccs_core.design.exposure_factor import measured_time
 from sccs_core.design.factors import factors_of, quantity_factors, with_age_cuts, with_doses_apart
 from sccs_core.design.indiv2 import concatenate_types
-from sccs_core.design.quantities import measured_time
-from sccs_core.design.terms.model_size import require_few_effects, require_few_terms
-from sccs_core.design.terms.monthly import monthly_cells
-from sccs_core.design.terms.time_bases import FineCells, fine_cells
-from sccs_core.design.timeline import Timeline
+from sccs_core.design.model_terms import require_few_effects, require_few_terms
+from sccs_core.design.time_bases import curve_cells
 from sccs_core.errors import SccsError
 from sccs_core.methods.solvers.end_weighting import with_time_after_events
 from sccs_core.prepare.cases import LoadedData, load_case_series
@@ -43,7 +41,7 @@ def format_series(
     and series. A method that has its own `prepare` cuts its cells again.
     """
     study = with_age_cuts(study, series)
-    fine = _fine_cells(study, series)
+    fine = curve_cells(study, series)
     factors = factors_of(study, series) | {name: scale.factor for name, scale in fine.items()}
     prepare = study.method.contract.prepare
     if prepare and len(series.events):
@@ -60,13 +58,14 @@ def usable_data(study: Study, series: CaseSeries, attrition: Attrition) -> CaseS
     """The last steps of the attrition, which refuse or leave out what the model cannot use."""
     study.method.contract.check_data(series)
     for name in study.quantities:
-        series = _measured(study, name, series, attrition)
+        series = _with_values(study, name, series, attrition)
     return series
 
 
-def _measured(study: Study, name: str, series: CaseSeries, attrition: Attrition) -> CaseSeries:
+def _with_values(study: Study, name: str, series: CaseSeries, attrition: Attrition) -> CaseSeries:
+    """Refuse or leave out the cases' days on which the quantity has no value."""
     quantity, cases = study.quantities[name], series.cases()
-    method, factors = study.method.contract, quantity_factors(name, quantity, series).values()
+    method, factors = study.method.contract, quantity_factors(study, name, series).values()
     if quantity.when_missing == "skip":
         if len(cases.periods) < len(series.periods):
             attrition.after("People with an event", cases)
@@ -75,23 +74,15 @@ def _measured(study: Study, name: str, series: CaseSeries, attrition: Attrition)
         cases = with_time_after_events(cases)
     if Timeline(measured_time(cases, factors).periods).length == Timeline(cases.periods).length:
         return series
-    needs = {
-        "all of observation": True,
-        "the lags before it": max(quantity.lags) > 0,
-        "the negative lags after it": min(quantity.lags) < 0,
-        "the day after an event on the last day, which this method adds": (
-            method.needs_day_after_event
-        ),
-    }
-    skip = f", or set quantities.{name}.when_missing: skip" if method.allows_gaps else ""
+    needs = ["all of observation"]
+    if max(quantity.lags) > 0:
+        needs.append("the lags before it")
+    if min(quantity.lags) < 0:
+        needs.append("the negative lags after it")
+    if method.needs_day_after_event:
+        needs.append("the day after an event on the last day, which this method adds")
+    skip = "" if method.prepare else f", or set quantities.{name}.when_missing: skip"
     raise SccsError(
         f"{quantity.file}: {name} has no value for some of the cases' observed days. Give values "
-        f"for {listed([days for days, needed in needs.items() if needed])}{skip}."
+        f"for {listed(needs)}{skip}."
     )
-
-
-def _fine_cells(study: Study, series: CaseSeries) -> dict[str, FineCells]:
-    kinds = {name: curve.kind for name, curve in study.time_curves.items() if curve.is_regression}
-    daily = fine_cells(series, [name for name, kind in kinds.items() if kind != "monthly"])
-    spans = study.population.calendar_spans
-    return {name: daily.get(name) or monthly_cells(series, name, spans) for name in kinds}

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from sccs_core.design.analysis_data import AnalysisData
-from sccs_core.design.drug_mix import DrugMix
+from sccs_core.design.cells import cut
+from sccs_core.design.exposure_factor import DrugMix
 from sccs_core.design.factors import (
     EVENT_TYPE,
     OTHER_DRUGS,
@@ -18,8 +19,7 @@ from sccs_core.design.factors import (
     window_key,
     with_doses_apart,
 )
-from sccs_core.design.intervals import cut
-from sccs_core.methods.solvers.other_drugs import drug_terms
+from sccs_core.methods.solvers.standard import drug_terms
 from sccs_core.study.sections.exposure import BASELINE
 
 _MAX_NAME_LENGTH = 28
@@ -56,9 +56,8 @@ def interval_table(data: AnalysisData) -> pd.DataFrame:
             if exposure.doses == "separate":
                 columns.append((f"{column}_dose", levels[dose_key(carrier)]))
     for name, quantity in study.quantities.items():
-        for lag, (key, factor) in zip(
-            quantity.lags, quantity_factors(name, quantity, series).items(), strict=True
-        ):
+        lagged = quantity_factors(study, name, series).items()
+        for lag, (key, factor) in zip(quantity.lags, lagged, strict=True):
             columns.append((f"{name}_lag{lag}".replace("-", "minus"), factor.values[levels[key]]))
     if isinstance(mix := factors.get(OTHER_DRUGS), DrugMix):
         terms = np.array([f"{concept}:{window}" for concept, _, window in drug_terms(data)])

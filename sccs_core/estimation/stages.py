@@ -1,23 +1,28 @@
-"""The stages of an analysis, each from formatted data to its part of the result tables."""
+"""The stages of an analysis, with the likelihood ratio tests between its nested models."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 
 import pandas as pd
 
 from sccs_core.design.analysis_data import AnalysisData
-from sccs_core.design.terms.model_terms import exposure_by_type
-from sccs_core.estimation.comparisons import compare_models, planned_comparisons
+from sccs_core.design.model_terms import exposure_by_type, simplifications
 from sccs_core.estimation.counts import case_counts, window_counts
 from sccs_core.estimation.curve_tables import curve_tables
 from sccs_core.estimation.effects import TIME_KINDS
-from sccs_core.estimation.fitted_model import FittedModel
-from sccs_core.estimation.status import without_numbers
+from sccs_core.estimation.fitted_model import FittedModel, solve
+from sccs_core.estimation.status import OK, REASONS, WINDOWS_DIFFER, without_numbers
 from sccs_core.frames import Results, stacked
-from sccs_core.methods.solvers.other_drugs import drug_rows
+from sccs_core.methods.solvers.solution import Solution
+from sccs_core.methods.solvers.standard import drug_rows
+from sccs_core.models.conditional.fit import ConditionalFit
 from sccs_core.models.conditional.laplace import LaplaceFit
+from sccs_core.models.conditional.likelihood_ratio import likelihood_ratio_test
 from sccs_core.study.schema import ModelName, Study
 from sccs_core.study.sections.data import ALL_TYPES
 from sccs_core.study.sections.exposure import QUANTITY
+from sccs_core.text import listed
 
 
 def describe(data: AnalysisData) -> Results:
@@ -53,9 +58,8 @@ def not_fitted(study: Study, models: Sequence[ModelName], status: str, reason: s
 
 def _planned_effects(study: Study, event_type: str) -> Iterator[tuple[str, str, str]]:
     for name, exposure in study.exposures.items():
-        yield from (
-            (name, key, window.kind) for key, window in exposure.windows_of(event_type).items()
-        )
+        for label, window in exposure.windows_of(event_type).items():
+            yield name, label, window.kind
     for name, quantity in study.quantities.items():
         yield from ((name, window, QUANTITY) for window in quantity.effects)
 
@@ -78,3 +82,68 @@ def _drug_tables(model: FittedModel) -> Iterator[Results]:
         if isinstance(fit, LaplaceFit) and fit.converged:
             rows = pd.DataFrame(drug_rows(scope.data, fit))
             yield {"other_drugs": rows.assign(model=model.name, event_type=scope.label)}
+
+
+@dataclass(frozen=True)
+class Comparison:
+    reduced: str
+    full: ModelName
+    question: str
+    reduced_study: Study
+    reduced_model: ModelName
+
+    def without_numbers(self, status: str, reason: str) -> dict[str, object]:
+        numbers = dict.fromkeys(("statistic", "df", "p"), math.nan)
+        names = {"reduced": self.reduced, "full": self.full, "question": self.question}
+        return {**names, **numbers, "status": status, "reason": reason}
+
+
+def planned_comparisons(study: Study) -> Iterator[Comparison]:
+    """The tests. There are none where the models have no likelihood, or are not nested."""
+    if study.types_fitted_alone:
+        return
+    if study.typed:
+        question = "Does the effect of exposure differ between event types?"
+        yield Comparison("common", "type_exposure", question, study, "common")
+        time = listed(list(study.time_scales), "or") or "age"
+        question = f"Does the effect of {time} differ between event types?"
+        yield Comparison("type_exposure", "type_exposure_age", question, study, "type_exposure")
+    model = "type_exposure_age" if study.headline_model == "separate" else study.headline_model
+    for term, question, simpler in simplifications(study):
+        yield Comparison(f"{model} without {term}", model, question, simpler, model)
+
+
+def compare_models(
+    data: AnalysisData, solutions: Mapping[ModelName, Solution]
+) -> list[dict[str, object]]:
+    study, plain = data.study, data.study.inference.replace(firth=False)
+
+    def unpenalised(variant: Study, model: ModelName) -> ConditionalFit:
+        """Firth's penalty differs between models, so their penalised likelihoods do not compare."""
+        if variant is study and not study.inference.firth:
+            fit = solutions[model].fit
+        else:
+            fit = solve(replace(data, study=variant.replace(inference=plain)), model).fit
+        assert isinstance(fit, ConditionalFit)
+        return fit
+
+    windows_differ = any(exposure.windows_by_type for exposure in study.exposures.values())
+    failure = next((solution.failure for solution in solutions.values() if solution.failure), None)
+
+    def row(planned: Comparison) -> dict[str, object]:
+        if failure:
+            return planned.without_numbers(*failure)
+        if windows_differ and planned.reduced_study is study:
+            return planned.without_numbers("not_applicable", WINDOWS_DIFFER)
+        reduced = unpenalised(planned.reduced_study, planned.reduced_model)
+        full = unpenalised(study, planned.full)
+        if not (reduced.converged and full.converged):
+            return planned.without_numbers("not_converged", REASONS["not_converged"])
+        if not (df := reduced.rank_gained_by(full)):
+            return planned.without_numbers(
+                "not_applicable", "On these data the two models are one."
+            )
+        test = likelihood_ratio_test(reduced.log_likelihood, full.log_likelihood, df)
+        return planned.without_numbers(OK, "") | asdict(test)
+
+    return list(map(row, planned_comparisons(study)))

@@ -10,43 +10,27 @@ from sccs_core.study.sections.time import Age
 
 def with_standard_likelihood(study: Study) -> Study:
     """Steps for exposure, no penalty, and a regression spline for any other age curve."""
-    changes: dict[str, object] = {
-        "method": Method(),
-        "inference": Inference(),
-        "other_drugs": None,
-        "exposures": {
-            name: exposure.model_copy(update={"curve": None})
-            for name, exposure in study.exposures.items()
-        },
-    }
-    if (
-        study.age
-        and study.age.curve
-        and study.age.curve.kind not in ("spline", "monthly", "polynomial")
-    ):
-        changes["age"] = study.age.model_copy(update={"curve": Curve(kind="spline")})
-    return study.model_copy(update=changes)
+    age = study.age
+    if age and age.curve and age.curve.kind not in ("spline", "monthly", "polynomial"):
+        age = age.replace(curve=Curve(kind="spline"))
+    study = study.with_exposures(curve=None)
+    return study.replace(method=Method(), inference=Inference(), other_drugs=None, age=age)
 
 
 def with_steps(study: Study) -> Study:
     """The standard likelihood, with groups for each curve of time: its cuts, or else five ages."""
     scales = {
-        name: scale.model_copy(update={"curve": None}) if scale.count > 1 else None
+        name: scale.replace(curve=None) if scale.count > 1 else None
         for name, scale in study.time_scales.items()
     }
     if "age" in scales and not scales["age"]:
         scales["age"] = Age(quantiles=5)
-    return with_standard_likelihood(study).model_copy(update=scales)
+    return with_standard_likelihood(study).replace(**scales)
 
 
 def with_shared_steps(study: Study) -> Study:
     """Steps, with one effect for each window, whatever the dose, subgroup or other exposures."""
-    study = with_steps(study)
-    shared = {
-        name: exposure.model_copy(update={"doses": "shared", "by": ()})
-        for name, exposure in study.exposures.items()
-    }
-    return study.model_copy(update={"exposures": shared, "interactions": ()})
+    return with_steps(study).with_exposures(doses="shared", by=()).replace(interactions=())
 
 
 def on_same_cases(data: AnalysisData, study: Study) -> AnalysisData:

@@ -29,6 +29,7 @@ REASONS = {
     BLINDED: "It is withheld until the diagnostics pass.",
     SUPPRESSED: "It is hidden, since it could give away a small count.",
 }
+WINDOWS_DIFFER = "The event types have different windows."
 
 
 def without_numbers(status: str, reason: str | None = None) -> dict[str, float | str]:

@@ -5,12 +5,12 @@ SciPy, `design`, `models` and `solvers` only inside their functions.
 """
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal
 
 if TYPE_CHECKING:
     from sccs_core.design.analysis_data import AnalysisData, Learnt, Prepared
-    from sccs_core.design.timeline import Factor
+    from sccs_core.design.cells import Factor
     from sccs_core.frames import Results
     from sccs_core.methods.solvers.solution import Problem, Solution
     from sccs_core.sources.series import CaseSeries
@@ -30,6 +30,15 @@ class ReportSection:
     """In Markdown. `@tbl-LABEL` refers to the table of estimates."""
     kinds: tuple[str, ...] = ("risk",)
     """The kinds of window that the table shows."""
+    note: str = field(default="", compare=False)
+    """What it says of each analysis, after its name. Methods that share it may differ in this."""
+
+
+def standard_fit(problem: "Problem") -> "Solution":
+    """Conditional Poisson regression, with any curves and other drugs that the study has."""
+    from sccs_core.methods.solvers.standard import fit_conditional, fit_curves
+
+    return fit_curves(problem) if problem.data.study.fitted_as_curve else fit_conditional(problem)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,8 +47,12 @@ class MethodContract:
 
     fit: Callable[["Problem"], "Solution"]
     """Fits one model to cases, of which there is at least one."""
+    gives: Literal["estimates", "covariance", "likelihood"] = "estimates"
+    """The most that its fit gives. Comparators, interactions and curves need a `covariance`. A
+    `ConditionalFit` also has a `likelihood`, for tests, profiles and Firth's penalty."""
     prepare: "Prepare | None" = None
-    """Cuts the cases into cells, where plain days and events are not all that it needs."""
+    """Cuts the cases into cells, where plain days and events are not all that it needs.
+    It gets strata without gaps in their observation."""
     tables: Callable[["AnalysisData"], "Results"] = lambda _: {}
     """Its own result tables."""
 
@@ -55,8 +68,6 @@ class MethodContract:
     """Its entry in the report's references, in Markdown."""
     section: ReportSection | None = None
     """Its own section in the report. Methods may share one."""
-    section_note: str = ""
-    """What that section says of each such analysis, after its name."""
 
     relaxes: tuple[str, ...] = ()
     """The checklist's assumptions that it does without, such as `A2`."""
@@ -69,25 +80,20 @@ class MethodContract:
     variant: Callable[["Study"], "Override"] = lambda _: {}
     """The other keys that change when a study names it under `variants:`."""
 
-    has_likelihood: bool = False
-    """Its fit is a `ConditionalFit`, which gives tests, profiles and Firth's penalty."""
-    has_covariance: bool = False
-    """Its fit has a `covariance`, which comparators, interactions and curves need."""
-    takes_curves: bool = False
-    """It fits smooth and semiparametric curves. Regression splines are only columns."""
-    takes_fractional_age: bool = False
-    """It chooses the powers of a fractional polynomial."""
-    takes_other_drugs: bool = False
-    """It adjusts for `other_drugs`."""
-    allows_gaps: bool = False
-    """A stratum may have gaps in its observation."""
-    first_event_of_each_type: bool = False
-    """The preparation keeps only each case's first event of a type."""
-    leaves_out_later_doses: bool = False
-    """Its cells lack the doses after the event, so empty windows are no sign of a mistake."""
+    stops_at_first_event: bool = False
+    """It keeps only each case's first event of a type, and leaves out the doses after it."""
     needs_planned_end: bool = False
     """The preparation refuses ends of observation that the event has brought forward."""
     starts_at_exposure: bool = False
     """The preparation starts each case's observation with the first exposure."""
     needs_day_after_event: bool = False
     """It observes one day more where observation ends on the day of the event."""
+
+    @property
+    def has_standard_fit(self) -> bool:
+        """Only that fit takes `other_drugs`, and smooth or semiparametric curves."""
+        return self.fit is standard_fit
+
+    @property
+    def has_likelihood(self) -> bool:
+        return self.gives == "likelihood"

@@ -1,28 +1,28 @@
 """Estimating equations for events that prevent later doses."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from sccs_core.methods import planned_end
 from sccs_core.methods.contract import MethodContract
+from sccs_core.study.base import Messages
 from sccs_core.study.variants import with_wald_intervals
 
 if TYPE_CHECKING:
     from sccs_core.design.analysis_data import Learnt, Prepared
-    from sccs_core.design.timeline import Factor
+    from sccs_core.design.cells import Factor
     from sccs_core.methods.solvers.solution import Problem, Solution
     from sccs_core.sources.series import CaseSeries
     from sccs_core.study.schema import Study
 
 
-def _unmet_conditions(study: "Study") -> Iterator[str]:
-    yield from planned_end.unmet_design_conditions(study)
+def _unmet_conditions(study: "Study") -> Messages:
+    yield from planned_end.unmet_conditions(study)
     if study.population.exposed_to or study.population.from_first:
         yield (
             "method event_dependent_exposure needs the unexposed cases and time. Remove "
             "population.exposed_to and population.from_first"
         )
-    yield from planned_end.unmet_window_conditions(study)
 
 
 def _prepare(
@@ -47,6 +47,7 @@ def _fit(problem: "Problem") -> "Solution":
 
 METHOD = MethodContract(
     fit=_fit,
+    gives="covariance",
     prepare=_prepare,
     title="Allowing for event-dependent exposure",
     estimator="Estimating equations of the conditional model",
@@ -59,8 +60,7 @@ METHOD = MethodContract(
         "Farrington CP, Whitaker HJ, Hocine MN (2009). Case series analysis for censored, "
         "perturbed or curtailed post-event exposures. *Biostatistics* 10, 3\u201316."
     ),
-    section=planned_end.SECTION,
-    section_note=(
+    section=planned_end.section(
         "takes each case's first event of a type, leaves out the doses after it, and reweights "
         "events to what they would have been without each later dose. Its errors are sandwich "
         "errors, and it has no likelihood."
@@ -70,8 +70,6 @@ METHOD = MethodContract(
     unmet_conditions=_unmet_conditions,
     check_data=planned_end.require_time_after_events,
     variant=lambda study: planned_end.variant(study) | with_wald_intervals(study),
-    has_covariance=True,
-    first_event_of_each_type=True,
-    leaves_out_later_doses=True,
+    stops_at_first_event=True,
     needs_planned_end=True,
 )

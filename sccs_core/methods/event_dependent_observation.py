@@ -1,10 +1,11 @@
 """Weights for events that end observation early, from a model for the time to its end."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from sccs_core.methods import standard
 from sccs_core.methods.contract import MethodContract, ReportSection
+from sccs_core.study.base import Messages
 from sccs_core.study.sections.data import ALL_TYPES
 from sccs_core.study.variants import Override, removing
 from sccs_core.study.windows import KINDS
@@ -12,14 +13,14 @@ from sccs_core.text import listed
 
 if TYPE_CHECKING:
     from sccs_core.design.analysis_data import AnalysisData, Learnt, Prepared
-    from sccs_core.design.timeline import Factor
+    from sccs_core.design.cells import Factor
     from sccs_core.frames import Results
     from sccs_core.methods.solvers.solution import Problem, Solution
     from sccs_core.sources.series import CaseSeries
     from sccs_core.study.schema import Study
 
 
-def _unmet_conditions(study: "Study") -> Iterator[str]:
+def _unmet_conditions(study: "Study") -> Messages:
     method, columns = "method event_dependent_observation", study.data.columns
     if not (columns.death or columns.censor or columns.ended_early):
         yield (
@@ -95,6 +96,7 @@ def _sentence(study: "Study") -> str:
 
 METHOD = MethodContract(
     fit=_fit,
+    gives="likelihood",
     prepare=_prepare,
     tables=_tables,
     title="Allowing for event-dependent observation",
@@ -119,7 +121,5 @@ METHOD = MethodContract(
     settings=("by", "regress"),
     unmet_conditions=_unmet_conditions,
     variant=_variant,
-    has_likelihood=True,
-    has_covariance=True,
     needs_day_after_event=True,
 )

@@ -1,11 +1,11 @@
 """The standard model on the time from a single dose onwards."""
 
-from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from sccs_core.errors import SccsError
 from sccs_core.methods import planned_end, standard
-from sccs_core.methods.contract import MethodContract
+from sccs_core.methods.contract import MethodContract, standard_fit
+from sccs_core.study.base import Messages
 from sccs_core.text import counted
 
 if TYPE_CHECKING:
@@ -13,9 +13,8 @@ if TYPE_CHECKING:
     from sccs_core.study.schema import Study
 
 
-def _unmet_conditions(study: "Study") -> Iterator[str]:
-    yield from planned_end.unmet_design_conditions(study)
-    yield from planned_end.unmet_window_conditions(study)
+def _unmet_conditions(study: "Study") -> Messages:
+    yield from planned_end.unmet_conditions(study)
     for name, exposure in study.exposures.items():
         if len(exposure.start) > 1:
             yield (
@@ -28,7 +27,7 @@ def _check_data(series: "CaseSeries") -> None:
     import numpy as np
 
     planned_end.require_time_after_events(series)
-    (episodes,) = series.strata_holding(series.events.period).exposures.values()
+    (episodes,) = series.cases().exposures.values()
     if several := int((np.bincount(episodes.period) > 1).sum()):
         raise SccsError(
             "method from_exposure takes one dose, and there are more for "
@@ -37,24 +36,19 @@ def _check_data(series: "CaseSeries") -> None:
 
 
 METHOD = MethodContract(
-    fit=standard.METHOD.fit,
+    fit=standard_fit,
+    gives="likelihood",
     title="Observed from exposure",
     estimator=standard.METHOD.estimator,
     assumes=planned_end.ASSUMES,
     sentence=lambda _: (
         "To allow for events that prevent exposure, observation started with the one dose."
     ),
-    section=planned_end.SECTION,
-    section_note="observes each exposed case from the one dose onwards.",
+    section=planned_end.section("observes each exposed case from the one dose onwards."),
     relaxes=("A1", "A2"),
     unmet_conditions=_unmet_conditions,
     check_data=_check_data,
     variant=planned_end.variant,
-    has_likelihood=True,
-    has_covariance=True,
-    takes_curves=True,
-    takes_other_drugs=True,
-    allows_gaps=True,
     needs_planned_end=True,
     starts_at_exposure=True,
 )

@@ -1,10 +1,10 @@
 """What the methods share that observe every case to the planned end."""
 
-from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from sccs_core.errors import SccsError
 from sccs_core.methods.contract import ReportSection
+from sccs_core.study.base import Messages
 from sccs_core.study.variants import Override
 from sccs_core.study.windows import Window
 
@@ -13,16 +13,20 @@ if TYPE_CHECKING:
     from sccs_core.study.schema import Study
 
 ASSUMES = "an event does not change the planned end of observation"
-SECTION = ReportSection(
-    "dependent-exposure",
-    "If the event prevents later exposure",
-    "An event such as death, or one that is a contraindication, rules out the doses that would "
-    "have followed. The standard model is then biased upwards. The estimates in "
-    "@tbl-dependent-exposure allow for this, with every case observed to the planned end.",
-)
 
 
-def unmet_design_conditions(study: "Study") -> Iterator[str]:
+def section(note: str) -> ReportSection:
+    return ReportSection(
+        "dependent-exposure",
+        "If the event prevents later exposure",
+        "An event such as death, or one that is a contraindication, rules out the doses that would "
+        "have followed. The standard model is then biased upwards. The estimates in "
+        "@tbl-dependent-exposure allow for this, with every case observed to the planned end.",
+        note=note,
+    )
+
+
+def unmet_conditions(study: "Study") -> Messages:
     method = f"method {study.method.kind}"
     if study.population.follow_up == "actual":
         yield (
@@ -33,13 +37,9 @@ def unmet_design_conditions(study: "Study") -> Iterator[str]:
         )
     if len(study.exposures) != 1:
         yield f"{method} takes one exposure, with all of its doses. Give exactly one"
-
-
-def unmet_window_conditions(study: "Study") -> Iterator[str]:
-    method = f"method {study.method.kind}"
     for name, exposure in study.exposures.items():
         windows = exposure.all_windows
-        if exposure.clip_at_end or any(window.uses_end for window in windows):
+        if exposure.uses_end:
             yield (
                 f"{method} needs windows of a fixed length, since the event can change when {name} "
                 "ends. Count every window in days from the start, without clip_at_end"

@@ -9,8 +9,7 @@ from collections.abc import Sequence
 
 from sccs_core.audit.plan.lock import Lock
 from sccs_core.pipeline.layout import CHECKS_PLAN, EXTRACT, LOCK, REPORT_PLAN
-from sccs_core.study.pair_plan import pair_plan
-from sccs_core.study.plan import PRIMARY, PRIMARY_ONLY, Plan, plan_to_json
+from sccs_core.study.plan import PRIMARY, PRIMARY_ONLY, Plan, pair_plan, plan_to_json
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.pairs import Pair, pairs_of, reported_pairs
 from sccs_core.text import batches

@@ -28,8 +28,7 @@ from sccs_core.pipeline.layout import (
 from sccs_core.pipeline.names import check_results_folder, studies_by_name
 from sccs_core.pipeline.parts import pair_jobs
 from sccs_core.study.base import Names, Section
-from sccs_core.study.pair_plan import pair_plan
-from sccs_core.study.plan import PRIMARY, Plan, load_plan
+from sccs_core.study.plan import PRIMARY, Plan, load_plan, pair_plan
 from sccs_core.study.sections.pairs import reported_pairs
 from sccs_core.study.validation import validate
 

@@ -14,9 +14,7 @@ from sccs_core.report.pair_conclusions import with_pair_conclusions
 from sccs_core.results.release import for_release
 from sccs_core.results.release.pair_report import pair_for_release
 from sccs_core.results.storage import as_table
-from sccs_core.study.overrides import with_added_analyses
-from sccs_core.study.pair_plan import pair_plan
-from sccs_core.study.plan import PRIMARY, Plan
+from sccs_core.study.plan import PRIMARY, Plan, pair_plan, with_added_analyses
 from sccs_core.study.sections.pairs import Pair
 
 

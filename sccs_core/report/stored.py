@@ -11,8 +11,7 @@ from sccs_core.frames import Results
 from sccs_core.report import markdown
 from sccs_core.report.figures.style import save_figure
 from sccs_core.results.storage import read_results
-from sccs_core.study.overrides import with_added_analyses
-from sccs_core.study.plan import PRIMARY, Plan, plan_from_json
+from sccs_core.study.plan import PRIMARY, Plan, plan_from_json, with_added_analyses
 from sccs_core.study.schema import Study
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from sccs_core.diagnostics.answers import CONCERN
 from sccs_core.estimation.status import OK
 from sccs_core.simulation.performance import mean_with_error
 from sccs_core.simulation.replicates import NAMES
-from sccs_core.study.sections.validation import Criterion, Validation
+from sccs_core.study.sections.simulation import Criterion, Validation
 
 MET, NOT_MET, NOT_JUDGED = "met", "not met", "not judged"
 NO_LIMITS = "It is shown for comparison, and has no limits."

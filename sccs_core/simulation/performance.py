@@ -14,7 +14,7 @@ from sccs_core.simulation.scenario import Scenario
 from sccs_core.simulation.truth import Truth
 from sccs_core.study.plan import Plan
 from sccs_core.study.schema import Study
-from sccs_core.study.sections.validation import Measure
+from sccs_core.study.sections.simulation import Measure
 
 _MEASURES = [name + ending for name in get_args(Measure) for ending in ("", "_mcse")]
 COLUMNS = [*NAMES, "true_ri", "replicates", "failed", *_MEASURES, "reason"]

@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 
 from sccs_core.arrays import Floats, Ints
+from sccs_core.design.cells import Factor
 from sccs_core.design.exposure_factor import ExposureFactor, Level
+from sccs_core.design.factors import Seasons
 from sccs_core.design.sampling import RelativeRates
-from sccs_core.design.time_factors import Seasons
-from sccs_core.design.timeline import Factor
 from sccs_core.errors import SccsError
 from sccs_core.simulation import curves
 from sccs_core.simulation.scenario import Scenario

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sccs_core.arrays import Floats, Ints
-from sccs_core.estimation.group_labels import group_labels
+from sccs_core.estimation.effects import group_labels
 from sccs_core.simulation import curves
 from sccs_core.simulation.scenario import Scenario
 from sccs_core.study.schema import Study

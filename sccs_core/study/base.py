@@ -1,14 +1,24 @@
 """What all sections of the study file share."""
 
 from collections.abc import Iterator, Mapping, Sized
-from typing import Annotated, Any
+from typing import Annotated, Any, Self, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, StringConstraints, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StringConstraints,
+    model_validator,
+)
 
 # Beyond these limits, a fit would not end.
 MAX_CUTS = 10_000
 MAX_WINDOWS = 1_000
 FEWER_CUTS = "Use fewer groups, or curve: spline in their place"
+
+Messages = Iterator[str]
+"""A message for each condition that is not met, with the cause and the cure."""
 
 
 class Section(BaseModel):
@@ -29,7 +39,24 @@ class Section(BaseModel):
             key: value for key, value in settings.items() if value is not None or key not in known
         }
 
+    @model_validator(mode="after")
+    def _meets_its_conditions(self) -> Self:
+        for message in self.unmet_conditions():
+            raise ValueError(message)
+        return self
 
+    def unmet_conditions(self) -> Messages:
+        """What the keys ask of each other. The first message stops the validation."""
+        yield from ()
+
+    def replace(self, **changes: object) -> Self:
+        """A copy with these keys changed. It is not validated again."""
+        return self.model_copy(update=changes)
+
+
+_T = TypeVar("_T")
+NonEmpty = Annotated[_T, Field(min_length=1)]
+Ratio = Annotated[float, Field(gt=0, le=1e6)]
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
 
 
@@ -38,18 +65,20 @@ def as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
-def _names_as_list(value: Any) -> Any:
+def single_as_list(value: Any) -> Any:
     return [value] if isinstance(value, str | int) else value
 
 
 Names = Annotated[
-    tuple[Name, ...], BeforeValidator(_names_as_list, json_schema_input_type=str | list[str])
+    tuple[Name, ...], BeforeValidator(single_as_list, json_schema_input_type=str | list[str])
 ]
 
 
-def kind_alone(value: Any) -> Any:
-    """For a section that can be written as its `kind`."""
-    return {"kind": value} if isinstance(value, str) else value
+def shorthand(key: str, plain: Any, written: Any) -> BeforeValidator:
+    """A value of a `plain` type stands for `{key: value}`. The JSON schema allows `written`."""
+    return BeforeValidator(
+        lambda value: {key: value} if isinstance(value, plain) else value, written
+    )
 
 
 def merged(settings: Mapping[str, Any], override: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,19 +1,26 @@
-"""A study file, expanded into its planned analyses."""
+"""A study file, expanded into its planned analyses, each of which changes some of its keys."""
 
 import json
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+from pydantic import ValidationError
 
 from sccs_core.errors import SccsError
-from sccs_core.study.base import merged as merged
-from sccs_core.study.pair_studies import check_pairs
+from sccs_core.study.base import merged
+from sccs_core.study.pair_studies import PairStudies, check_pairs
 from sccs_core.study.schema import Study
+from sccs_core.study.sections.pairs import Pair, pairs_of
 from sccs_core.study.validation import validate
-from sccs_core.study.variants import overrides_of
+from sccs_core.study.variants import Override, overrides_of
 from sccs_core.study.windows import Window
 from sccs_core.study.yaml_file import read_settings
+
+if TYPE_CHECKING:
+    import pandas as pd
+
 
 PRIMARY = "primary"
 # These concern the primary analysis alone, so no other inherits them.
@@ -21,15 +28,7 @@ PRIMARY_ONLY = (
     *("variants", "analyses", "sensitivity", "diagnostics", "comparators", "denominators"),
     *("multiplicity", "author", "report", "blind", "small_cells", "pair_reports"),
 )
-_STUDY_WIDE = (
-    "version",
-    "title",
-    "simulation",
-    "validation",
-    "pairs",
-    "calibration",
-    *PRIMARY_ONLY,
-)
+_STUDY_WIDE = ("version", "title", "simulation", "validation", "pairs", "calibration")
 
 Plan = dict[str, Study]
 """Each analysis as a whole study, by name, with the primary one first."""
@@ -60,7 +59,7 @@ def _check_override(name: str, override: Mapping[str, Any], plan: Plan, source: 
         raise SccsError(f"{source}: name it with up to 60 letters, digits, _ and -.")
     if name.lower() in map(str.lower, plan):
         raise SccsError(f"{source}: another analysis has this name. Choose a new one.")
-    for key in _STUDY_WIDE:
+    for key in (*_STUDY_WIDE, *PRIMARY_ONLY):
         if key in override:
             raise SccsError(f"{source}: {key} belongs to the whole study. Remove it here.")
 
@@ -87,3 +86,60 @@ def _as_stored(written: object) -> object:
     if isinstance(written, list) and Window.parse(written).leads_up_to_day_0:
         return {"days": written, "kind": "risk"}
     return written
+
+
+RUN, NOT_RUN = "run", "not run"
+"""The statuses in `analyses.csv`."""
+
+
+def changed(study: Study, override: Override) -> Study:
+    """Checked as a whole. The error gives the cause alone, since no file holds these keys."""
+    settings = study.model_dump(mode="json", exclude=set(PRIMARY_ONLY))
+    try:
+        return Study.model_validate(merged(settings, override))
+    except ValidationError as error:
+        cause = error.errors()[0]["msg"].removeprefix("Value error, ").split(". ")[0]
+        raise SccsError(f"{cause[0].upper()}{cause[1:]}.") from None
+
+
+def with_added_analyses(plan: Plan, table: "pd.DataFrame") -> Plan:
+    """The plan, and then each further analysis that the table says was run."""
+    added = table[(table["status"] == RUN) & ~table["analysis"].isin(list(plan))]
+    return plan | {
+        name: changed(plan[PRIMARY], json.loads(changes))
+        for name, changes in zip(added["analysis"], added["changes"], strict=True)
+    }
+
+
+def pair_plan(screen: Plan, pair: Pair) -> Plan:
+    """The plan that a study file of this pair alone would have."""
+    study = screen[PRIMARY]
+    primary = PairStudies(study)[pair]
+    analyses = {
+        name: _override(_stated(primary), _stated(PairStudies(screen[name])[pair]))
+        for name in study.analyses
+        if pair in pairs_of(screen[name])
+    }
+    # The author wrote these three about the whole screen.
+    author = study.author.replace(question=None, discussion=None, conclusion=None)
+    title = f"{study.title}: {pair.name}"
+    primary = primary.replace(
+        title=title, author=author, variants=study.variants, analyses=analyses
+    )
+    further = {name: changed(primary, keys) for name, keys in overrides_of(primary).items()}
+    return {PRIMARY: primary} | further
+
+
+def _stated(study: Study) -> dict[str, Any]:
+    return changed(study, {}).model_dump(mode="json", exclude_defaults=True)
+
+
+def _override(before: dict[str, Any], after: dict[str, Any]) -> Override:
+    """The keys that turn one study into another. A null removes a key."""
+    return {
+        key: _override(before[key], after[key])
+        if isinstance(before.get(key), dict) and isinstance(after.get(key), dict)
+        else after.get(key)
+        for key in before | after
+        if before.get(key) != after.get(key)
+    }

@@ -1,16 +1,13 @@
 """The study file as one strict model."""
 
-from datetime import date
+from itertools import chain
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from sccs_core.parsing.dates import last_real_year
 from sccs_core.study import cdm
-from sccs_core.study.base import Name, Section, nested_values, require_distinct
-from sccs_core.study.conditions.database import unmet_database_conditions
-from sccs_core.study.conditions.model import unmet_conditions
-from sccs_core.study.conditions.report import unmet_report_conditions
+from sccs_core.study.base import Messages, Name, Section
+from sccs_core.study.conditions import unmet_study_conditions
 from sccs_core.study.sections.curve import Curve
 from sccs_core.study.sections.data import Data
 from sccs_core.study.sections.diagnostics import Diagnostics
@@ -21,15 +18,13 @@ from sccs_core.study.sections.pairs import (
     Calibration,
     PairChoices,
     PairEntries,
-    unmet_pair_conditions,
 )
 from sccs_core.study.sections.population import Population
 from sccs_core.study.sections.quantity import Quantity
 from sccs_core.study.sections.report import Author, Denominators, Report, WrittenSmallCells
 from sccs_core.study.sections.sensitivity import Sensitivity
-from sccs_core.study.sections.simulation import Simulation
+from sccs_core.study.sections.simulation import Simulation, Validation
 from sccs_core.study.sections.time import Age, Calendar, Groups, Season
-from sccs_core.study.sections.validation import Validation
 from sccs_core.study.sources import Source
 from sccs_core.study.variants import Variant
 
@@ -122,95 +117,13 @@ class Study(Section):
             return settings
         return {**settings, "inference": {**inference, "interval": "profile"}}
 
-    @model_validator(mode="after")
-    def _sections_agree(self) -> Self:
-        if not self.exposures and not self.quantities:
-            raise ValueError("exposures is missing. Add at least one")
-        for name in self.exposures.keys() & self.quantities.keys():
-            raise ValueError(f"{name!r} names an exposure and a quantity. Rename one")
-        require_distinct((*self.variants, *self.analyses))
-        self._check_dates()
-        self._check_interactions()
-        self._check_population()
-        if not self.typed and self.model not in (None, "common"):
-            raise ValueError(
-                f"model {self.model} needs event types. Name them in data.columns.event_type"
-            )
-        for name, exposure in self.exposures.items():
-            for label in exposure.windows_by_type:
-                if label not in self.data.type_labels:
-                    raise ValueError(
-                        f"exposures.{name}.windows_by_type names {label!r}. "
-                        "Use a label from data.event_types, event_codes or event_columns"
-                    )
-        # A study of pairs has no single model, so each pair's study is checked for these later.
-        checks = [] if self.pairs else [unmet_conditions]
-        checks += [unmet_database_conditions, unmet_report_conditions, unmet_pair_conditions]
-        if unmet := list(dict.fromkeys(message for check in checks for message in check(self))):
-            raise ValueError(".\n  - ".join(unmet))
-        return self
+    def unmet_conditions(self) -> Messages:
+        return unmet_study_conditions(self)
 
-    def _check_dates(self) -> None:
-        """The study's own dates are held to the same last year as its data."""
-        last_year = last_real_year(self.data.latest_year)
-        for day in nested_values(self):
-            if isinstance(day, date) and day.year > last_year:
-                raise ValueError(
-                    f"{day} is after {last_year}, and so counts as a placeholder. Write a real "
-                    "date. If the data's dates were shifted that far, set data.latest_year"
-                )
-
-    def _check_interactions(self) -> None:
-        for pair in self.interactions:
-            for name in pair:
-                if name not in self.exposures:
-                    raise ValueError(
-                        f"interactions names {name!r}, which is not an exposure. For a fixed "
-                        f"covariate, write by: [{name}] under the exposure"
-                    )
-        pairs = {frozenset(pair) for pair in self.interactions if pair[0] != pair[1]}
-        if len(pairs) != len(self.interactions):
-            raise ValueError("list each interaction once, between two different exposures")
-
-    def _check_population(self) -> None:
-        population, data = self.population, self.data
-        interval = population.risk_interval
-        named = [*population.exposed_to, population.from_first, population.while_in_use]
-        named += [interval.exposure] if interval else []
-        for name in filter(None, named):
-            if name not in self.exposures:
-                raise ValueError(f"population names {name!r}. Use the name of an exposure")
-        if interval:
-            interval.check_against(self.exposures[interval.exposure])
-        if not data.columns.start and not population.has_first_day:
-            raise ValueError("observation needs a start. Name its column in data.columns.start")
-        if not data.columns.start and population.naive_period:
-            raise ValueError("population.naive_period is counted from data.columns.start. Name it")
-        if (not data.columns.end or data.blank_end == "open") and not population.has_last_day:
-            raise ValueError(
-                "observation needs an end. Name a full column in data.columns.end, "
-                "or set population.study_end"
-            )
-        if population.exclude_deaths_within is not None and not (
-            data.columns.death or data.columns.ended_early
-        ):
-            raise ValueError("population.exclude_deaths_within needs data.columns.death. Name it")
-        if population.exclude_last_days_of_life is not None and not (
-            data.columns.death or data.columns.ended_early
-        ):
-            raise ValueError(
-                "population.exclude_last_days_of_life has to know who died, and when. Name "
-                "data.columns.death or ended_early, or remove it"
-            )
-        if population.event_deaths_within is not None and not (
-            data.columns.death or data.columns.censor
-        ):
-            raise ValueError(
-                "population.event_deaths_within has to know the days of death and censoring. Name "
-                "data.columns.death or censor, or remove it"
-            )
-        if population.periods == "pooled" and data.rows_disagree == "per_event":
-            raise ValueError("pooled periods need one history a case. Use rows_disagree: merge")
+    def with_exposures(self, **changes: object) -> Self:
+        """A copy with these keys changed in every exposure."""
+        exposures = {name: exposure.replace(**changes) for name, exposure in self.exposures.items()}
+        return self.replace(exposures=exposures)
 
     @property
     def typed(self) -> bool:
@@ -312,9 +225,6 @@ class Study(Section):
 
     @property
     def covariates(self) -> tuple[str, ...]:
-        sections: list[Exposure | Groups | Method] = [
-            *self.exposures.values(),
-            *self.time_scales.values(),
-            self.method,
-        ]
-        return tuple(dict.fromkeys(name for section in sections for name in section.by))
+        by = [exposure.by for exposure in self.exposures.values()]
+        by += [scale.by for scale in self.time_scales.values()]
+        return tuple(dict.fromkeys(chain(*by, self.method.by)))

@@ -1,23 +1,16 @@
 """What `population.subgroup` asks of a column: some of its values, or a range."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import date
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
-from pydantic import (
-    Field,
-    SerializerFunctionWrapHandler,
-    ValidatorFunctionWrapHandler,
-    WithJsonSchema,
-    WrapSerializer,
-    WrapValidator,
-)
+from pydantic import WithJsonSchema, WrapSerializer, WrapValidator
 
 from sccs_core.parsing.dates import certain_date
 from sccs_core.parsing.numbers import plain_number
-from sccs_core.study.base import Names
+from sccs_core.study.base import Names, NonEmpty
 from sccs_core.text import listed
 
 End = int | float | date
@@ -78,9 +71,8 @@ def in_words(wanted: tuple[str, ...] | Range) -> str:
         return listed(list(wanted), "or")
     if wanted.last is None:
         return f"from {wanted.first} up"
-    return (
-        f"up to {wanted.last}" if wanted.first is None else f"from {wanted.first} to {wanted.last}"
-    )
+    lower = "up" if wanted.first is None else f"from {wanted.first}"
+    return f"{lower} to {wanted.last}"
 
 
 def _end(written: object) -> End | None:
@@ -98,22 +90,21 @@ def _end(written: object) -> End | None:
     )
 
 
-def _parsed(written: object, as_values: ValidatorFunctionWrapHandler) -> Any:
+def _parsed(written: object, as_values: Callable[[Any], Any]) -> Any:
     return Range.parse(written) if isinstance(written, Mapping) else as_values(written)
 
 
-def _dumped(wanted: tuple[str, ...] | Range, as_values: SerializerFunctionWrapHandler) -> Any:
+def _dumped(wanted: tuple[str, ...] | Range, as_values: Callable[[Any], Any]) -> Any:
     return wanted.ends if isinstance(wanted, Range) else as_values(wanted)
 
 
-_Values = Annotated[Names, Field(min_length=1)]
 _WrittenRange = Annotated[dict[str, Any], WithJsonSchema(_RANGE_SCHEMA)]
 if TYPE_CHECKING:
     Subgroup = tuple[str, ...] | Range
 else:
     # A union would report each mistake twice, once for each of its forms.
     Subgroup = Annotated[
-        _Values,
-        WrapValidator(_parsed, json_schema_input_type=_Values | _WrittenRange),
+        NonEmpty[Names],
+        WrapValidator(_parsed, json_schema_input_type=NonEmpty[Names] | _WrittenRange),
         WrapSerializer(_dumped),
     ]

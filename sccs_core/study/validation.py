@@ -78,8 +78,7 @@ def _describe(detail: ErrorDetails, model: type[BaseModel]) -> str:
 def _keys_at(section: type[BaseModel], location: tuple[int | str, ...]) -> list[str]:
     parts = iter(location)
     for part in parts:
-        annotation = section.model_fields[str(part)].annotation
-        section, depth = next(_sections_in(annotation))
+        section, depth = next(_sections_in(section.model_fields[str(part)].annotation))
         for _ in range(depth):
             next(parts, None)
     return list(section.model_fields)

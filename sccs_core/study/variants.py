@@ -1,6 +1,7 @@
 """The model variants that a study file can ask for by name, each as the keys that it changes."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 from sccs_core.study.sections.method import METHODS, load_method
@@ -41,18 +42,15 @@ def with_wald_intervals(study: "Study") -> Override:
     return {"inference": removing(firth=inference.firth, interval=inference.interval == "profile")}
 
 
-def _curve(study: "Study", scale: str, kind: str) -> Override:
+def _curve(scale: str, kind: str, study: "Study") -> Override:
     section = getattr(study, scale)
     # A curve that has the kind already keeps its settings.
-    return {} if section and section.curve and section.curve.kind == kind else {"curve": kind}
-
-
-def _regression(scale: str, kind: str) -> Callable[["Study"], Override]:
-    return lambda study: {scale: _curve(study, scale, kind)}
+    is_same = section and section.curve and section.curve.kind == kind
+    return {scale: {} if is_same else {"curve": kind}}
 
 
 def _free_age(study: "Study", kind: str) -> Override:
-    age = _curve(study, "age", kind) | removing(by=study.age and study.age.by)
+    age = _curve("age", kind, study)["age"] | removing(by=study.age and study.age.by)
     return {"age": age} | with_wald_intervals(study)
 
 
@@ -78,11 +76,8 @@ def curve_within(windows: list[Window]) -> object:
     """A smooth curve with no more knots than these windows have days."""
     if not windows or any(window.last.anchor != "start" for window in windows):
         return "smooth"
-    days = (
-        max(window.last.offset for window in windows)
-        - min(window.first.offset for window in windows)
-        + 1
-    )
+    first_day = min(window.first.offset for window in windows)
+    days = max(window.last.offset for window in windows) - first_day + 1
     return "smooth" if days >= 12 else {"kind": "smooth", "knots": max(days, 5)}
 
 
@@ -91,11 +86,11 @@ _CURVES: dict[str, Callable[["Study"], Override]] = {
     "smooth_age": lambda study: _free_age(study, "smooth"),
     "smooth_exposure": _smooth_exposure,
     "smooth_both": lambda study: _free_age(study, "smooth") | _smooth_exposure(study),
-    "spline_age": _regression("age", "spline"),
-    "polynomial_age": _regression("age", "polynomial"),
-    "fractional_age": _regression("age", "fractional"),
-    "spline_season": _regression("season", "spline"),
-    "spline_calendar": _regression("calendar", "spline"),
+    "spline_age": partial(_curve, "age", "spline"),
+    "polynomial_age": partial(_curve, "age", "polynomial"),
+    "fractional_age": partial(_curve, "age", "fractional"),
+    "spline_season": partial(_curve, "season", "spline"),
+    "spline_calendar": partial(_curve, "calendar", "spline"),
 }
 if TYPE_CHECKING:
     Variant = str

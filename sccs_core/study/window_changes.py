@@ -37,6 +37,7 @@ def window_override(study: Study, change: Change, names: Iterable[str] | None = 
 
 
 def length(window: Window) -> int | None:
+    """In days, or None where it depends on the episode."""
     first, last = window.first, window.last
     return last.offset - first.offset + 1 if first.anchor == last.anchor else None
 
@@ -44,7 +45,7 @@ def length(window: Window) -> int | None:
 def of_kind(windows: Windows, kind: str) -> list[str]:
     """The names of the windows of this kind, from the earliest to the latest."""
     named = [name for name, window in windows.items() if window.kind == kind]
-    return sorted(named, key=lambda name: _sort_key(windows[name].first))
+    return sorted(named, key=lambda name: windows[name].first.day_in_long_episode)
 
 
 def with_pre_exposure(windows: Windows, days: int) -> Windows:
@@ -88,8 +89,8 @@ def parts_of(window: Window, count: int) -> list[Window]:
         if days is None
         else sorted({round(days * part / count) for part in range(1, count)} - {0, days})
     )
-    firsts = [first, *(_moved(first, step) for step in steps)]
-    lasts = [*(_moved(first, step - 1) for step in steps), window.last]
+    firsts = [first, *(first + step for step in steps)]
+    lasts = [*(first + (step - 1) for step in steps), window.last]
     return list(map(window.with_days, firsts, lasts))
 
 
@@ -110,7 +111,7 @@ def with_washout(windows: Windows) -> Windows:
         return windows
     last = windows[risk[-1]]
     days = min(length(last) or EARLY_DAYS, _MAX_WASHOUT)
-    added = Window(_moved(last.last, 1), _moved(last.last, days), "washout")
+    added = Window(last.last + 1, last.last + days, "washout")
     if any(added.overlaps(window) for window in windows.values()):
         return windows
     return windows | {_unused_name("washout", windows): added}
@@ -123,9 +124,9 @@ def with_day_0_apart(windows: Windows) -> Windows:
     result, day_0 = dict(windows), Window(DAY_0, DAY_0)
     for name, window in windows.items():
         if window.first == DAY_0:
-            result[name] = window.with_days(_moved(DAY_0, 1), window.last)
+            result[name] = window.with_days(DAY_0 + 1, window.last)
         elif window.leads_up_to_day_0:
-            result[name] = window.with_days(window.first, _moved(DAY_0, -1))
+            result[name] = window.with_days(window.first, Bound("start", -1))
         else:
             continue
         day_0 = window.with_days(DAY_0, DAY_0)
@@ -134,19 +135,17 @@ def with_day_0_apart(windows: Windows) -> Windows:
 
 def _resized_forwards(windows: Windows, name: str, days: int) -> Windows:
     old = windows[name]
-    new = old.with_days(old.first, _moved(old.first, days - 1))
+    new = old.with_days(old.first, old.first + (days - 1))
     result = windows | {name: new}
-    for key in sorted(windows, key=lambda key: _sort_key(windows[key].first)):
+    for key in sorted(windows, key=lambda key: windows[key].first.day_in_long_episode):
         first, last = windows[key].first, windows[key].last
         if first.anchor != new.first.anchor or first.offset <= windows[name].first.offset:
             continue
         shift = new.last.offset + 1 - first.offset
-        if first != _moved(old.last, 1) and shift <= 0:
+        if first != old.last + 1 and shift <= 0:
             break
         old = windows[key]
-        new = old.with_days(
-            _moved(first, shift), _moved(last, shift) if last.anchor == first.anchor else last
-        )
+        new = old.with_days(first + shift, last + shift if last.anchor == first.anchor else last)
         result[key] = new
     return result
 
@@ -154,18 +153,10 @@ def _resized_forwards(windows: Windows, name: str, days: int) -> Windows:
 def _mirrored(windows: Windows) -> Windows:
     return {
         name: window.with_days(
-            _moved(DAY_0, -window.last.offset), _moved(DAY_0, -window.first.offset)
+            Bound("start", -window.last.offset), Bound("start", -window.first.offset)
         )
         for name, window in windows.items()
     }
-
-
-def _moved(bound: Bound, days: int) -> Bound:
-    return Bound(bound.anchor, bound.offset + days)
-
-
-def _sort_key(bound: Bound) -> tuple[bool, int]:
-    return bound.anchor == "end", bound.offset
 
 
 def _unused_name(name: str, windows: Windows) -> str:

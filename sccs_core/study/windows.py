@@ -48,6 +48,14 @@ class Bound:
             return self.offset
         return f"{self.anchor}{self.offset:+d}" if self.offset else self.anchor
 
+    @property
+    def day_in_long_episode(self) -> int:
+        """Its day in an episode so long that no offset reaches from one anchor to the next."""
+        return {"start": 0, "end": 3, "open": 6}[self.anchor] * MAX_DAY_NUMBER + self.offset
+
+    def __add__(self, days: int) -> "Bound":
+        return Bound(self.anchor, self.offset + days)
+
 
 DAY_0 = Bound("start")
 
@@ -140,13 +148,5 @@ class Window:
 
     def overlaps(self, other: "Window") -> bool:
         """Whether the two share a day in every episode that is long enough for both."""
-        first, last = self._days_in_long_episode()
-        other_first, other_last = other._days_in_long_episode()
-        return max(first, other_first) <= min(last, other_last)
-
-    def _days_in_long_episode(self) -> tuple[int, int]:
-        anchors = {"start": 0, "end": 3 * MAX_DAY_NUMBER, "open": 6 * MAX_DAY_NUMBER}
-        return (
-            anchors[self.first.anchor] + self.first.offset,
-            anchors[self.last.anchor] + self.last.offset,
-        )
+        first = max(self.first.day_in_long_episode, other.first.day_in_long_episode)
+        return first <= min(self.last.day_in_long_episode, other.last.day_in_long_episode)

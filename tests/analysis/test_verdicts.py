@@ -14,8 +14,7 @@ from sccs_core.analysis.sensitivity.verdicts import chance_quantile, verdicts
 from sccs_core.estimation.formatting import format_data
 from sccs_core.report.layouts import sections
 from sccs_core.results.storage import as_table
-from sccs_core.study.overrides import changed
-from sccs_core.study.plan import load_plan
+from sccs_core.study.plan import changed, load_plan
 
 NAMES = {"event_type": "all", "exposure": "vax", "window": "risk", "dose": "", "subgroup": ""}
 

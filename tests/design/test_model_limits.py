@@ -7,7 +7,7 @@ from support import COLUMNS, RISK, cases, refusal, sccs, write_study
 
 from sccs_core import SCCS, SccsError
 from sccs_core.design.model_design import ModelDesign
-from sccs_core.design.terms.model_size import count_terms
+from sccs_core.design.model_terms import count_terms
 from sccs_core.estimation.formatting import format_data
 from sccs_core.study.plan import PRIMARY, load_plan
 

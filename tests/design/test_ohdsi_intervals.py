@@ -6,8 +6,8 @@ import numpy as np
 from support import ohdsi
 from support.ohdsi import drugs_in, each_case, formatted_cases, study_of
 
+from sccs_core.design import time_bases
 from sccs_core.design.model_design import ModelDesign
-from sccs_core.design.terms import monthly
 
 pytestmark = ohdsi.marks
 
@@ -50,12 +50,12 @@ def test_knots_and_monthly_values(case):
     study = study_of(given, drugs_in(given["cases"]))
     data = formatted_cases(study, given["cases"])
     if count := given["age_knots"]:
-        knots = monthly.age_knots(data.series, count)
+        knots = time_bases.age_knots(data.series, count)
         np.testing.assert_allclose(knots, expected["age_knot_days"], rtol=0, atol=1e-8)
     if count := given["season_knots"]:
-        np.testing.assert_allclose(monthly.season_knots(count), expected["season_knots"])
+        np.testing.assert_allclose(time_bases.season_knots(count), expected["season_knots"])
     if count := given["calendar_knots"]:
-        knots = monthly.calendar_knots(data.series, count, study.population.calendar_spans)
+        knots = time_bases.calendar_knots(data.series, count, study.population.calendar_spans)
         months = [
             (period_knots + 12 * 1970).tolist() for period_knots in knots if len(period_knots)
         ]

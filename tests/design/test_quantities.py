@@ -11,9 +11,9 @@ from support import COLUMNS, write_study
 
 from sccs_core import SccsError, SccsWarning, compat
 from sccs_core.design.cells import tabulate
+from sccs_core.design.exposure_factor import Quantity, measured_time
 from sccs_core.design.factors import EVENT_TYPE, factors_of, window_key
 from sccs_core.design.model_design import ModelDesign
-from sccs_core.design.quantities import Quantity, measured_time
 from sccs_core.estimation.formatting import format_data
 from sccs_core.models.conditional import identification
 from sccs_core.models.conditional.fit import ConditionalFit

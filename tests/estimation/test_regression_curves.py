@@ -8,18 +8,18 @@ from support import COLUMNS, cases
 from support.curve import STEPS, VAX, drawn_days, formatted
 
 from sccs_core import SccsError
+from sccs_core.design import time_bases
 from sccs_core.design.cells import tabulate
 from sccs_core.design.factors import EVENT_TYPE, factors_of
-from sccs_core.design.terms import time_bases
-from sccs_core.design.terms.curves import CurveDesign, CurveTerm
+from sccs_core.design.model_design import CurveDesign, CurveTerm
 from sccs_core.models.conditional.fit import ConditionalFit
 from sccs_core.models.splines.bands import contrast_band
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
-def cut_finely(data, scales, cell_days=None):
-    fine = time_bases.fine_cells(data.series, scales, cell_days)
+def cut_finely(data, scales):
+    fine = time_bases.fine_cells(data.series, scales)
     factors = factors_of(data.study, data.series) | {
         key: scale.factor for key, scale in fine.items()
     }
@@ -142,7 +142,6 @@ def test_bad_settings_are_refused():
     series = formatted(cases()).series
     for call in (
         lambda: time_bases.fine_cells(series, ["weekday"]),
-        lambda: time_bases.fine_cells(series, ["age"], 0),
         lambda: time_bases.cyclic_spline(2),
     ):
         with pytest.raises(SccsError):

@@ -9,8 +9,8 @@ from support import COLUMNS, write_study
 from sccs_core import SccsError, SccsWarning, compat
 from sccs_core.design.dose_strata import dose_strata
 from sccs_core.design.factors import EVENT_TYPE, factors_of, window_key
-from sccs_core.design.terms.indicators import Design
-from sccs_core.design.terms.model_terms import terms_of
+from sccs_core.design.model_design import Design
+from sccs_core.design.model_terms import terms_of
 from sccs_core.estimation.formatting import format_data
 from sccs_core.models.event_dependent.exposure import EventDependentExposureFit
 from sccs_core.study.plan import load_plan

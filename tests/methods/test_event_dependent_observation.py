@@ -9,8 +9,8 @@ from support import COLUMNS, write_study
 
 from sccs_core import SccsError, SccsWarning, compat
 from sccs_core.design.factors import EVENT_TYPE, factors_of, window_key
-from sccs_core.design.terms.indicators import Design
-from sccs_core.design.terms.model_terms import terms_of
+from sccs_core.design.model_design import Design
+from sccs_core.design.model_terms import terms_of
 from sccs_core.estimation.formatting import format_data
 from sccs_core.methods.solvers import end_weighting
 from sccs_core.methods.solvers.end_weighting import weigh_by_end

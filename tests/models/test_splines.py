@@ -14,7 +14,7 @@ from support.curve import STEPS, VAX, formatted, prepared
 from sccs_core import SCCS, SccsError
 from sccs_core.design.factors import EVENT_TYPE, window_key
 from sccs_core.design.indiv2 import of_one_type
-from sccs_core.design.terms.indicators import Term
+from sccs_core.design.model_terms import Term
 from sccs_core.models.splines import projected_newton
 from sccs_core.models.splines.likelihood import SplineLikelihood
 from sccs_core.models.splines.m_splines import MSplines, span_integrals

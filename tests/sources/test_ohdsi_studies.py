@@ -10,13 +10,13 @@ from support import ohdsi
 from support.ohdsi import each_case, in_model, study_of, with_probe
 
 from sccs_core.arrays import distinct_rows, join_spans
+from sccs_core.design import time_bases
+from sccs_core.design.cells import cut
 from sccs_core.design.factors import OTHER_DRUGS
-from sccs_core.design.intervals import cut
-from sccs_core.design.terms import monthly
 from sccs_core.diagnostics.run import diagnose
 from sccs_core.estimation.fitted_model import FittedModel
 from sccs_core.estimation.formatting import format_data
-from sccs_core.methods.solvers.other_drugs import drug_rows
+from sccs_core.methods.solvers.standard import drug_rows
 from sccs_core.sources.omop.extraction import extract_for
 from sccs_core.study.sections.diagnostics import Diagnostics
 
@@ -165,9 +165,11 @@ def test_whole_study(case):
     for theirs in expected["covariate_totals"]:
         assert {"covariate": theirs["covariate"], **found[theirs["covariate"]]} == theirs
     if count := given["age_knots"]:
-        np.testing.assert_allclose(monthly.age_knots(data.series, count), expected["age_knot_days"])
+        np.testing.assert_allclose(
+            time_bases.age_knots(data.series, count), expected["age_knot_days"]
+        )
     if count := given["calendar_knots"]:
-        knots = monthly.calendar_knots(data.series, count, study.population.calendar_spans)
+        knots = time_bases.calendar_knots(data.series, count, study.population.calendar_spans)
         months = [(of_scale + 12 * 1970).tolist() for of_scale in knots if len(of_scale)]
         assert months == expected["calendar_knot_months"]
 

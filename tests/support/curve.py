@@ -5,7 +5,8 @@ from dataclasses import replace
 from sccs_core import SCCS
 from sccs_core.design.continuous_time import follow_up_of
 from sccs_core.design.factors import factors_of, window_key
-from sccs_core.design.terms.indicators import Design, Term
+from sccs_core.design.model_design import Design
+from sccs_core.design.model_terms import Term
 from support import COLUMNS, RISK
 
 VAX = window_key("vax")

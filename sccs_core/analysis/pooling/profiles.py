@@ -66,8 +66,7 @@ def require_likelihood(study: Study) -> None:
     cure = "or pool each site's log_ri and se from `sccs fit --csv` as a CSV of site estimates."
     if not study.method.contract.has_likelihood:
         raise SccsError(
-            f"method {study.method.kind} solves estimating equations, and has no likelihood "
-            f"to profile. Use another method, {cure}"
+            f"method {study.method.kind} has no likelihood to profile. Use another method, {cure}"
         )
     if not study.has_standard_likelihood:
         raise SccsError(

@@ -11,8 +11,7 @@ from sccs_core.analysis.sensitivity.recurrences import Recurrences
 from sccs_core.analysis.sensitivity.remedies import DEFAULTS, Default, LacksError
 from sccs_core.errors import SccsError
 from sccs_core.sources.series import CaseSeries
-from sccs_core.study.overrides import NOT_RUN, RUN, changed
-from sccs_core.study.plan import PRIMARY, Plan
+from sccs_core.study.plan import NOT_RUN, PRIMARY, RUN, Plan, changed
 from sccs_core.study.schema import Study
 from sccs_core.study.variants import Override, overrides_of
 from sccs_core.study.window_changes import grid_analyses

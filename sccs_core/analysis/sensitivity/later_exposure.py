@@ -22,7 +22,7 @@ from sccs_core.diagnostics.answers import (
 )
 from sccs_core.estimation.status import BLINDED
 from sccs_core.frames import Results
-from sccs_core.study.overrides import RUN
+from sccs_core.study.plan import RUN
 from sccs_core.study.schema import Study
 
 MAX_BIAS = 0.25

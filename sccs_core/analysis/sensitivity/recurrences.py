@@ -12,10 +12,8 @@ import pandas as pd
 
 from sccs_core.arrays import Floats, Ints, distinct_rows, run_starts
 from sccs_core.design.analysis_data import AnalysisData
-from sccs_core.design.cells import tabulate_intervals
-from sccs_core.design.intervals import Intervals, cut
+from sccs_core.design.cells import Intervals, Timeline, cut, tabulate_intervals
 from sccs_core.design.model_design import ModelDesign
-from sccs_core.design.timeline import Timeline
 from sccs_core.diagnostics.answers import CONCERN
 from sccs_core.diagnostics.checks.recurrence import RECURRENCE_GAPS, implied_risk
 from sccs_core.diagnostics.gaps import has_recurrences
@@ -55,8 +53,8 @@ class Recurrences:
         """Why the recurrences would bias this analysis of a sound study. Empty if they do not."""
         if not has_recurrences(self._series):
             return ""
-        if analysis.method.contract.first_event_of_each_type:
-            is_new = not self._study.method.contract.first_event_of_each_type
+        if analysis.method.contract.stops_at_first_event:
+            is_new = not self._study.method.contract.stops_at_first_event
             return NOT_RARE if is_new and not self._first_events_are_rare() else ""
         if analysis.events == "first":
             gap = math.inf
@@ -109,7 +107,7 @@ def expected_bias(data: AnalysisData, gap: float) -> float:
     """
     series, model = data.series, data.study.headline_model
     intervals = cut(series, data.factors)
-    cells = tabulate_intervals(series, intervals, intervals.days)
+    cells = tabulate_intervals(series, intervals)
     design = ModelDesign(data, cells, model)
     effects = [
         effect

@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from sccs_core.arrays import distinct_rows
-from sccs_core.design.terms.time_bases import extent
+from sccs_core.design.time_bases import extent
 from sccs_core.diagnostics.answers import CONCERN
 from sccs_core.diagnostics.checks.stability import has_ages
 from sccs_core.diagnostics.findings import Finding, excess_rule

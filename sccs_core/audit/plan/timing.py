@@ -10,9 +10,7 @@ from sccs_core.audit.plan.lock import Lock
 from sccs_core.audit.plan.meaning import Meaning, changes
 from sccs_core.frames import Results
 from sccs_core.results.storage import as_table
-from sccs_core.study.overrides import RUN
-from sccs_core.study.pair_plan import pair_plan
-from sccs_core.study.plan import PRIMARY, Plan
+from sccs_core.study.plan import PRIMARY, RUN, Plan, pair_plan
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.pairs import Pair
 from sccs_core.study.sections.sensitivity import Sensitivity

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from sccs_core.arrays import Floats, Ints
-from sccs_core.design.timeline import Timeline
+from sccs_core.design.cells import Timeline
 from sccs_core.diagnostics.answers import LEVEL
 from sccs_core.diagnostics.context import Context
 from sccs_core.diagnostics.contract import BY_MODEL, Diagnostic, Plot

@@ -13,11 +13,9 @@ import numpy as np
 
 from sccs_core.arrays import Bools, Floats
 from sccs_core.design.analysis_data import AnalysisData
-from sccs_core.design.cells import Cells, tabulate
-from sccs_core.design.model_design import ModelDesign
-from sccs_core.design.terms.indicators import Pattern
-from sccs_core.design.time_factors import Seasons, TimeGroups
-from sccs_core.design.timeline import Factor
+from sccs_core.design.cells import Cells, Factor, tabulate
+from sccs_core.design.factors import Seasons, TimeGroups
+from sccs_core.design.model_design import ModelDesign, Pattern
 from sccs_core.diagnostics.answers import LEVEL
 from sccs_core.diagnostics.checks.stability import MAX_RUNS, monthly_counts
 from sccs_core.diagnostics.context import Context

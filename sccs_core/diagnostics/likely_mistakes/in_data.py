@@ -6,7 +6,7 @@ import numpy as np
 
 from sccs_core.design.analysis_data import AnalysisData
 from sccs_core.design.factors import window_key, window_level
-from sccs_core.design.terms.model_size import count_terms
+from sccs_core.design.model_terms import count_terms
 from sccs_core.text import listed
 
 MANY_TERMS, FEW_EVENTS_A_TERM = 300, 5
@@ -44,7 +44,7 @@ def _of_exposure(data: AnalysisData, name: str) -> Iterator[str]:
         yield f"No case has a record of {name}, so its effect cannot be estimated. Check {source}."
         return
     # This model leaves out the doses after an event, so its windows tell when the events fell.
-    if data.study.method.contract.leaves_out_later_doses:
+    if data.study.method.contract.stops_at_first_event:
         return
     exposed = cells.levels[window_key(name)] > 0
     if not exposed.any():

@@ -10,9 +10,7 @@ from scipy import sparse
 
 from sccs_core.arrays import Bools, Floats, Ints, distinct_rows, run_starts
 from sccs_core.design.analysis_data import Learnt
-from sccs_core.design.cells import Cells, tabulate_intervals
-from sccs_core.design.intervals import cut
-from sccs_core.design.timeline import Factor
+from sccs_core.design.cells import Cells, Factor, cut, tabulate_intervals
 from sccs_core.errors import SccsError
 from sccs_core.models.conditional.fit import ConditionalFit
 from sccs_core.models.conditional.newton import NotConvergedError
@@ -121,7 +119,7 @@ def weigh_by_end(
             "are marked as ending early, or use the standard model."
         )
     return EndWeighting(
-        tabulate_intervals(series, intervals, intervals.days),
+        tabulate_intervals(series, intervals),
         tabulate_intervals(series, intervals, weights).days,
         models,
         event_type,

@@ -68,9 +68,9 @@ class Solution:
     @property
     def rank(self) -> int:
         """For a penalised fit, its effective degrees of freedom."""
-        return (
-            round(self.fit.df) if isinstance(self.fit, SplineFit) else getattr(self.fit, "rank", 0)
-        )
+        if isinstance(self.fit, SplineFit):
+            return round(self.fit.df)
+        return getattr(self.fit, "rank", 0)
 
     @property
     def events(self) -> int:
@@ -78,12 +78,10 @@ class Solution:
 
     def influence(self, contrast: Floats, people: int) -> Floats | None:
         """Roughly how far an estimate falls without each person, if the solver can tell."""
-        if isinstance(self.fit, EventDependentExposureFit):
-            by_person = self.fit.influence(contrast)
+        fit = self.fit
+        if isinstance(fit, EventDependentExposureFit):
+            by_person = fit.influence(contrast)
             return np.pad(by_person, (0, people - len(by_person)))
-        if isinstance(self.fit, ConditionalFit | SemiparametricFit) and not isinstance(
-            self.fit, LaplaceFit
-        ):
-            by_stratum = self.fit.influence(contrast)
-            return np.bincount(self.cells.person, by_stratum, people).astype(float)
+        if isinstance(fit, ConditionalFit | SemiparametricFit) and not isinstance(fit, LaplaceFit):
+            return np.bincount(self.cells.person, fit.influence(contrast), people).astype(float)
         return None

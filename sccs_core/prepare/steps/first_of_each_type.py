@@ -23,4 +23,4 @@ def _sentence(study: Study) -> str:
     return f"A person's later events{' of the same type' if study.typed else ''} were left out."
 
 
-STEP = Step(lambda study: study.method.contract.first_event_of_each_type, _change, _sentence)
+STEP = Step(lambda study: study.method.contract.stops_at_first_event, _change, _sentence)

@@ -19,7 +19,7 @@ from sccs_core.diagnostics.catalogue import OF_PAIRS
 from sccs_core.diagnostics.items import answer_of, deciding, exemption
 from sccs_core.frames import Results
 from sccs_core.report.markdown import sentences
-from sccs_core.study.overrides import RUN
+from sccs_core.study.plan import RUN
 from sccs_core.study.schema import Study
 from sccs_core.text import listed
 from sccs_core.wording import numbers

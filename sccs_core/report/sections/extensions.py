@@ -19,16 +19,16 @@ from sccs_core.wording.words import MIXTURE_WORDS, quantity_rise, type_name
 
 
 def method_sections(stored: StoredStudy) -> str:
-    analyses: dict[ReportSection, list[str]] = {}
+    analyses: dict[ReportSection, dict[str, str]] = {}
     for kind in METHODS:
         for name, study in stored.plan.items():
             if study.method.kind == kind and (section := study.method.contract.section):
-                analyses.setdefault(section, []).append(name)
+                analyses.setdefault(section, {})[name] = section.note
     return blocks(*(_method_section(stored, *entry) for entry in analyses.items()))
 
 
-def _method_section(stored: StoredStudy, section: ReportSection, names: list[str]) -> str:
-    remarks = {name: stored.plan[name].method.contract.section_note for name in names}
+def _method_section(stored: StoredStudy, section: ReportSection, remarks: dict[str, str]) -> str:
+    names = list(remarks)
     return blocks(
         f"## {section.heading} {{#{section.label}}}",
         section.text,

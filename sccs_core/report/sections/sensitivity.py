@@ -23,8 +23,7 @@ from sccs_core.report.markdown import blocks, literal, notes, sentences, table
 from sccs_core.report.sections.author import statement
 from sccs_core.report.stored import StoredStudy
 from sccs_core.results.withholding import EFFECT
-from sccs_core.study.overrides import RUN
-from sccs_core.study.plan import PRIMARY
+from sccs_core.study.plan import PRIMARY, RUN
 from sccs_core.text import batches, counted, listed
 from sccs_core.wording import numbers
 from sccs_core.wording.words import effect_name

@@ -8,8 +8,8 @@ import pandas as pd
 
 from sccs_core.analysis.comparators import comparator_ratios
 from sccs_core.analysis.multiplicity import EFFECTS, adjusted_p_values
-from sccs_core.estimation.comparisons import compare_models
 from sccs_core.estimation.fitted_model import FittedModel
+from sccs_core.estimation.stages import compare_models
 from sccs_core.simulation.experiments import day_by_day
 from sccs_core.simulation.experiments.day_by_day import coverage, exposure, in_window
 from sccs_core.simulation.experiments.definition import Coverage, Experiment, Figures, Rate, Setting

@@ -27,8 +27,7 @@ from sccs_core.sources.omop.typed_columns import typed_frame
 from sccs_core.sources.tables import Frames
 from sccs_core.study.cdm import COLUMNS, DATES, TEXTS
 from sccs_core.study.sections.data import Data
-from sccs_core.study.sources import Source
-from sccs_core.study.table_parts import is_parquet
+from sccs_core.study.sources import Source, is_parquet
 from sccs_core.text import listed
 
 _WHOLE_NUMBER, _ISO_DATE = r"-?\d{1,19}", r"\d{4}-\d\d-\d\d([ T]00:00:00(\.0+)?)?"

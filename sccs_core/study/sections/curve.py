@@ -1,10 +1,10 @@
 """The `curve` of a time scale or an exposure, which takes the place of its steps."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, Field
 
-from sccs_core.study.base import Section, kind_alone
+from sccs_core.study.base import Messages, Section, shorthand
 from sccs_core.text import listed
 
 CurveKind = Literal["smooth", "semiparametric", "spline", "monthly", "polynomial", "fractional"]
@@ -32,19 +32,17 @@ class Curve(Section):
     degree: int | None = None
     """The degree of a `polynomial`, or the number of `fractional` powers. By default 2."""
 
-    @model_validator(mode="after")
-    def _settings_fit_the_kind(self) -> Self:
+    def unmet_conditions(self) -> Messages:
         sizes = _SIZES[self.kind]
         for key in ("knots", "degree", "smoothing"):
             value = getattr(self, key)
             if value is None or (key == "smoothing" and self.kind == "smooth"):
                 continue
             if key not in sizes:
-                raise ValueError(f"a {self.kind} curve has no {key}. Remove it")
+                yield f"a {self.kind} curve has no {key}. Remove it"
             _, minimum, maximum = sizes[key]
             if not minimum <= value <= maximum:
-                raise ValueError(f"{key} is {value}. Give a number from {minimum} to {maximum}")
-        return self
+                yield f"{key} is {value}. Give a number from {minimum} to {maximum}"
 
     @property
     def size(self) -> int:
@@ -67,8 +65,7 @@ def _of_kinds(*kinds: CurveKind) -> AfterValidator:
     return AfterValidator(check)
 
 
-_short: Any = BeforeValidator(kind_alone, json_schema_input_type=Curve | CurveKind)
-AgeCurve = Annotated[Curve, _short]
-SeasonCurve = Annotated[Curve, _short, _of_kinds("spline", "monthly")]
-CalendarCurve = Annotated[Curve, _short, _of_kinds("spline", "monthly", "polynomial")]
-ExposureCurve = Annotated[Curve, _short, _of_kinds("smooth")]
+AnyCurve = Annotated[Curve, shorthand("kind", str, Curve | CurveKind)]
+SeasonCurve = Annotated[AnyCurve, _of_kinds("spline", "monthly")]
+CalendarCurve = Annotated[AnyCurve, _of_kinds("spline", "monthly", "polynomial")]
+ExposureCurve = Annotated[AnyCurve, _of_kinds("smooth")]

@@ -1,7 +1,7 @@
 """The `data` section of the study file."""
 
 import os
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
 from pydantic import (
     AfterValidator,
@@ -15,7 +15,7 @@ from pydantic import (
 
 from sccs_core.parsing.dates import MAX_LATEST_YEAR, DateOrder
 from sccs_core.parsing.times import known_zone
-from sccs_core.study.base import Name, Names, Section
+from sccs_core.study.base import Messages, Name, Names, NonEmpty, Section
 from sccs_core.study.faults import Fault
 from sccs_core.study.sections.database import Database, WrittenDatabase, WrittenOutcome
 from sccs_core.study.sources import CodeList, LinkedTable, Source
@@ -82,7 +82,7 @@ class Data(Source):
     """With a database: for each event type's label, its concepts or cohorts."""
     event_table: LinkedTable | None = None
     """The file that holds `columns.event` and `columns.event_type`, where it is not this one."""
-    event_columns: dict[Name, Annotated[Names, Field(min_length=1)]] | None = None
+    event_columns: dict[Name, NonEmpty[Names]] | None = None
     """Instead of `columns.event`: for each type's label, the column or columns with its days."""
     event_types: dict[Name, Name] | None = None
     """A label for each value of the event type column. Any other value is a fault."""
@@ -137,34 +137,29 @@ class Data(Source):
 
     @model_serializer(mode="wrap")
     def _as_written(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        return {
-            key: value
-            for key, value in dump(self).items()
-            if key in _DATABASE_KEYS or not self.database
-        }
+        settings = dump(self).items()
+        return {key: value for key, value in settings if key in _DATABASE_KEYS or not self.database}
 
-    @model_validator(mode="after")
-    def _events_are_found(self) -> Self:
+    def unmet_conditions(self) -> Messages:
         columns = self.columns
         if bool(self.database) != bool(self.outcomes):
-            raise ValueError("database and outcomes go together, like outcomes: {bleed: [192671]}")
+            yield "database and outcomes go together, like outcomes: {bleed: [192671]}"
         if bool(columns.event) == bool(self.event_columns):
-            raise ValueError("name the day of the event in either columns.event or event_columns")
+            yield "name the day of the event in either columns.event or event_columns"
         if columns.ended_early and (columns.death or columns.censor):
-            raise ValueError("give columns.ended_early, or death and censor, but not both")
+            yield "give columns.ended_early, or death and censor, but not both"
         if self.event_columns and columns.event_type:
-            raise ValueError("event_columns names the types already. Remove columns.event_type")
+            yield "event_columns names the types already. Remove columns.event_type"
         if self.event_types and self.event_codes:
-            raise ValueError("give event_types or event_codes, not both")
+            yield "give event_types or event_codes, not both"
         if (self.event_types or self.event_codes) and not columns.event_type:
-            raise ValueError("the event types need their column. Name it in columns.event_type")
+            yield "the event types need their column. Name it in columns.event_type"
         if self.only_type and self.only_type not in (self.event_types or {}).values():
-            raise ValueError(f"only_type is {self.only_type!r}. Use a label from event_types")
+            yield f"only_type is {self.only_type!r}. Use a label from event_types"
         if self.same_day_types == "precedence" and not self.type_labels:
-            raise ValueError("precedence is the order of event_types. List the types there")
+            yield "precedence is the order of event_types. List the types there"
         if ALL_TYPES in self.type_labels:
-            raise ValueError(f"the label {ALL_TYPES!r} stands for all types. Choose another")
-        return self
+            yield f"the label {ALL_TYPES!r} stands for all types. Choose another"
 
     @property
     def type_labels(self) -> tuple[str, ...]:
@@ -177,7 +172,7 @@ class Data(Source):
     @property
     def place(self) -> Database | None:
         """The database, less the one setting in which analyses may differ."""
-        return self.database and self.database.model_copy(update={"condition_table": None})
+        return self.database and self.database.replace(condition_table=None)
 
     @property
     def one_event_a_row(self) -> bool:

@@ -2,22 +2,18 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field
 
-from sccs_core.study.base import Name, Section
+from sccs_core.study.base import Messages, Name, Section, shorthand, single_as_list
 from sccs_core.study.cdm import COHORT
-from sccs_core.study.sources import StudyPath
-from sccs_core.study.table_parts import ENDINGS, parts_in
+from sccs_core.study.sources import ENDINGS, StudyPath, parts_in
 
 Id = Annotated[int, Field(ge=1, lt=2**63)]
 Ids = Annotated[
     tuple[Id, ...],
-    BeforeValidator(
-        lambda ids: [ids] if isinstance(ids, str | int) else ids,
-        json_schema_input_type=int | list[int],
-    ),
+    BeforeValidator(single_as_list, json_schema_input_type=int | list[int]),
     AfterValidator(lambda ids: tuple(dict.fromkeys(ids))),
 ]
 
@@ -50,16 +46,14 @@ class Database(Section):
     condition_table: Literal["condition_era", "condition_occurrence"] = "condition_era"
     """The table in which the outcomes' concepts are looked up."""
 
-    @model_validator(mode="after")
-    def _is_one_place(self) -> Self:
+    def unmet_conditions(self) -> Messages:
         if (self.path is None) == (self.connection_variable is None):
-            raise ValueError("give either path or connection_variable")
+            yield "give either path or connection_variable"
         if self.connection_variable and not self.release:
-            raise ValueError(
+            yield (
                 "a server cannot tell when its data change, so the study has to. Name this "
                 "database and its version under release, like release: claims 2025-06"
             )
-        return self
 
     def name_of(self, table: str) -> str:
         return self.cohort_table if table == COHORT else table
@@ -91,13 +85,7 @@ class Database(Section):
         ]
 
 
-WrittenDatabase = Annotated[
-    Database,
-    BeforeValidator(
-        lambda value: {"path": value} if isinstance(value, str | Path) else value,
-        json_schema_input_type=Database | str,
-    ),
-]
+WrittenDatabase = Annotated[Database, shorthand("path", str | Path, Database | str)]
 
 
 class Outcome(Section):
@@ -108,17 +96,11 @@ class Outcome(Section):
     cohorts: Ids = ()
     """Instead of concepts: cohorts, each of whose entries is an event on its first day."""
 
-    @model_validator(mode="after")
-    def _one_kind(self) -> Self:
+    def unmet_conditions(self) -> Messages:
         if bool(self.concepts) == bool(self.cohorts):
-            raise ValueError("give either concepts or cohorts")
-        return self
-
-
-def _plain_list(value: Any) -> Any:
-    return {"concepts": value} if isinstance(value, str | int | list | tuple) else value
+            yield "give either concepts or cohorts"
 
 
 WrittenOutcome = Annotated[
-    Outcome, BeforeValidator(_plain_list, json_schema_input_type=Outcome | int | list[int])
+    Outcome, shorthand("concepts", str | int | list | tuple, Outcome | int | list[int])
 ]

@@ -1,23 +1,19 @@
 """One entry under `exposures` in the study file."""
 
 from collections.abc import Mapping
-from itertools import combinations
-from typing import Annotated, Any, Literal, Self
+from itertools import chain, combinations
+from typing import Annotated, Any, Literal
 
-from pydantic import (
-    AfterValidator,
-    Field,
-    PlainSerializer,
-    PlainValidator,
-    SerializationInfo,
-    model_validator,
-)
+from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, SerializationInfo
 
 from sccs_core.study.base import (
     MAX_WINDOWS,
+    Messages,
     Name,
     Names,
+    NonEmpty,
     Section,
+    as_list,
     at_most,
     merged,
     require_distinct,
@@ -84,10 +80,10 @@ def _require_no_overlap(windows: dict[str, Window]) -> dict[str, Window]:
     return windows
 
 
-_NOT_EMPTY, _NO_OVERLAP = Field(min_length=1), AfterValidator(_require_no_overlap)
+_NO_OVERLAP = AfterValidator(_require_no_overlap)
 _FEW = at_most(MAX_WINDOWS, "windows", "Use fewer and longer ones, or curve: smooth")
-Windows = Annotated[dict[Name, _WindowOfAKind], _NOT_EMPTY, _NO_OVERLAP, _FEW]
-PlainWindows = Annotated[dict[Name, WrittenWindow], _NOT_EMPTY, _NO_OVERLAP, _FEW]
+Windows = Annotated[NonEmpty[dict[Name, _WindowOfAKind]], _NO_OVERLAP, _FEW]
+PlainWindows = Annotated[NonEmpty[dict[Name, WrittenWindow]], _NO_OVERLAP, _FEW]
 
 
 _Days = Annotated[int, Field(ge=0, le=MAX_DAY_NUMBER)]
@@ -115,13 +111,11 @@ class Dispensings(Section):
     grace: _Days = 0
     """Days that are added to the end of each episode."""
 
-    @model_validator(mode="after")
-    def _rule_is_whole(self) -> Self:
+    def unmet_conditions(self) -> Messages:
         if (self.when_missing == "assume") != (self.assumed_days is not None):
-            raise ValueError("when_missing: assume and assumed_days go together. Give both")
+            yield "when_missing: assume and assumed_days go together. Give both"
         if self.unit_column and (self.unit != "days" or not self.duration):
-            raise ValueError("unit_column needs duration, and replaces unit. Give those two alone")
-        return self
+            yield "unit_column needs duration, and replaces unit. Give those two alone"
 
 
 class Exposure(Section):
@@ -169,37 +163,32 @@ class Exposure(Section):
     curve: ExposureCurve | None = None
     """A smooth curve of the time since the start, in place of the steps of the risk windows."""
 
-    @model_validator(mode="after")
-    def _columns_match(self) -> Self:
+    def unmet_conditions(self) -> Messages:
         if sum(map(bool, (self.start, self.concepts, self.cohorts))) != 1:
-            raise ValueError(
-                "name its column under start. For a database, give concepts or cohorts instead"
-            )
+            yield ("name its column under start. For a database, give concepts or cohorts instead")
         if self.ids and (self.table or self.end or self.code or self.dose_number):
-            raise ValueError("a database's eras have no table or columns to name. Remove them")
+            yield "a database's eras have no table or columns to name. Remove them"
         if self.drugs == "separate":
-            raise ValueError("drugs: separate needs concepts or cohorts. Remove it")
+            yield "drugs: separate needs concepts or cohorts. Remove it"
         require_distinct(self.start)
         require_distinct(self.by)
-        uses_end = self.clip_at_end or any(window.uses_end for window in self.all_windows)
-        if (uses_end or self.dispensings) and not self.lasts:
-            raise ValueError(
+        if (self.uses_end or self.dispensings) and not self.lasts:
+            yield (
                 "the episode's end is needed. Name its column under end, or under "
                 "dispensings.duration"
             )
         if self.dispensings and self.dispensings.repeats == "each" and not self.table:
-            raise ValueError("beside events, supplies repeat by design. Give repeats: each a table")
+            yield "beside events, supplies repeat by design. Give repeats: each a table"
         if bool(self.code) != bool(self.codes):
-            raise ValueError("code names the column, and codes its values. Give both")
+            yield "code names the column, and codes its values. Give both"
         if self.dose_number and (len(self.start) > 1 or self.dispensings):
-            raise ValueError("dose_number needs one start column and no dispensings. Remove it")
+            yield "dose_number needs one start column and no dispensings. Remove it"
         for key, columns in self.dose_columns.items():
             if len(columns) != len(self.start):
-                raise ValueError(
+                yield (
                     f"start has {len(self.start)} columns and {key} has {len(columns)}. "
                     f"Give one {key} for each start"
                 )
-        return self
 
     @property
     def dose_columns(self) -> dict[str, tuple[str, ...]]:
@@ -236,10 +225,18 @@ class Exposure(Section):
         return self.windows_by_type.get(event_type, self.windows)
 
     @property
+    def window_sets(self) -> tuple[dict[str, Window], ...]:
+        """The shared windows, and those of each type that has its own."""
+        return self.windows, *self.windows_by_type.values()
+
+    @property
+    def uses_end(self) -> bool:
+        return self.clip_at_end or any(window.uses_end for window in self.all_windows)
+
+    @property
     def window_names(self) -> tuple[str, ...]:
         """The names of all types' windows. A window's level is its place here, from 1."""
-        every = (self.windows, *self.windows_by_type.values())
-        return tuple(dict.fromkeys(name for windows in every for name in windows))
+        return tuple(dict.fromkeys(chain(*self.window_sets)))
 
     @property
     def risk_windows(self) -> list[Window]:
@@ -247,8 +244,7 @@ class Exposure(Section):
 
     @property
     def all_windows(self) -> list[Window]:
-        every = (self.windows, *self.windows_by_type.values())
-        return [window for windows in every for window in windows.values()]
+        return [window for windows in self.window_sets for window in windows.values()]
 
 
 def with_drugs_apart(exposures: Any) -> Any:
@@ -272,8 +268,5 @@ def _separate_drugs(name: str, exposure: Any) -> dict[str, Any]:
     if not isinstance(exposure, Mapping) or exposure.get("drugs") != "separate":
         return {}
     key = "concepts" if exposure.get("concepts") else "cohorts"
-    ids = exposure.get(key) or ()
-    return {
-        f"{name}:{id_}": {**exposure, key: [id_], "drugs": "shared"}
-        for id_ in (ids if isinstance(ids, list | tuple) else [ids])
-    }
+    ids = as_list(exposure.get(key) or ())
+    return {f"{name}:{id_}": {**exposure, key: [id_], "drugs": "shared"} for id_ in ids}

@@ -2,11 +2,11 @@
 
 from functools import cache
 from importlib import import_module
-from typing import TYPE_CHECKING, Annotated, Literal, Self, get_args
+from typing import TYPE_CHECKING, Annotated, Literal, get_args
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field
 
-from sccs_core.study.base import Names, Section, kind_alone, require_distinct
+from sccs_core.study.base import Messages, Names, Section, require_distinct, shorthand
 from sccs_core.text import listed
 
 if TYPE_CHECKING:
@@ -25,8 +25,7 @@ METHODS: tuple[str, ...] = get_args(MethodKind)
 @cache
 def load_method(name: str) -> "MethodContract":
     """Import the method by name, as a plug-in, since it lies in a layer above the study file."""
-    contract: MethodContract = import_module(f"sccs_core.methods.{name}").METHOD
-    return contract
+    return import_module(f"sccs_core.methods.{name}").METHOD
 
 
 class Method(Section):
@@ -42,22 +41,18 @@ class Method(Section):
     regress: bool = False
     """For `event_dependent_observation`, whether those parameters depend on age."""
 
-    @model_validator(mode="after")
-    def _settings_fit_the_kind(self) -> Self:
+    def unmet_conditions(self) -> Messages:
         require_distinct(self.by)
         for key, value in self:
             if key != "kind" and value and key not in self.contract.settings:
                 owner = next(name for name in METHODS if key in load_method(name).settings)
                 keys = list(load_method(owner).settings)
                 verb, pronoun = ("belong", "them") if len(keys) > 1 else ("belongs", "it")
-                raise ValueError(f"{listed(keys)} {verb} to {owner}. Remove {pronoun}")
-        return self
+                yield f"{listed(keys)} {verb} to {owner}. Remove {pronoun}"
 
     @property
     def contract(self) -> "MethodContract":
         return load_method(self.kind)
 
 
-WrittenMethod = Annotated[
-    Method, BeforeValidator(kind_alone, json_schema_input_type=Method | MethodKind)
-]
+WrittenMethod = Annotated[Method, shorthand("kind", str, Method | MethodKind)]

@@ -1,6 +1,7 @@
 """The `other_drugs` section of the study file."""
 
-from typing import Annotated, Literal
+from contextlib import suppress
+from typing import Annotated, Final, Literal
 
 from pydantic import Field, PlainValidator
 
@@ -9,25 +10,24 @@ from sccs_core.study.sections.database import Ids
 from sccs_core.study.sections.exposure import PlainWindows
 from sccs_core.study.windows import Window
 
-MIN_VARIANCE, GREATEST_VARIANCE = 1e-6, 100.0
-CROSS_VALIDATED: Literal["cross_validated"] = "cross_validated"
+MIN_VARIANCE, MAX_VARIANCE = 1e-6, 100.0
+CROSS_VALIDATED: Final = "cross_validated"
 
 
-def _variance(written: object) -> float | str:
+def _variance(written: object) -> object:
     if written == CROSS_VALIDATED:
-        return CROSS_VALIDATED
-    try:
-        if MIN_VARIANCE <= float(str(written)) <= GREATEST_VARIANCE:
-            return float(str(written))
-    except ValueError:
-        pass
+        return written
+    with suppress(ValueError):
+        if MIN_VARIANCE <= (variance := float(str(written))) <= MAX_VARIANCE:
+            return variance
     raise ValueError(
         f"{written!r} is not a variance. Give a number from {MIN_VARIANCE:f} to "
-        f"{GREATEST_VARIANCE:g}, or {CROSS_VALIDATED}"
+        f"{MAX_VARIANCE:g}, or cross_validated"
     )
 
 
-_Variance = float | Literal["cross_validated"]
+_Written = float | Literal["cross_validated"]
+_Variance = Annotated[_Written, PlainValidator(_variance, json_schema_input_type=_Written)]
 
 
 class OtherDrugs(Section):
@@ -35,9 +35,7 @@ class OtherDrugs(Section):
 
     windows: PlainWindows = Field(default={"exposed": Window.parse([1, "end"])})
     """As for an exposure under `overlap: ohdsi`. By default `{exposed: [1, end]}`."""
-    variance: Annotated[_Variance, PlainValidator(_variance, json_schema_input_type=_Variance)] = (
-        CROSS_VALIDATED
-    )
+    variance: _Variance = CROSS_VALIDATED
     """The variance of the prior on the log scale."""
     exclude: Ids = ()
     """Further concepts to leave out."""

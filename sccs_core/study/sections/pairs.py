@@ -1,13 +1,13 @@
 """The `pairs` and `calibration` sections of the study file, and the pairs that they list."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from itertools import product
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator
 
-from sccs_core.study.base import Names, Section
+from sccs_core.study.base import Messages, Names, Ratio, Section
 from sccs_core.study.sections.data import ALL_TYPES
 from sccs_core.study.validation import suggestion
 
@@ -32,7 +32,7 @@ class PairChoice(Section):
 class PairEntry(PairChoice):
     """Each of these exposures with each of these outcomes."""
 
-    true_ri: Annotated[float, Field(gt=0, le=1e6)] | None = None
+    true_ri: Ratio | None = None
     """Makes them controls: 1 for negative ones, or the true ratio of positive ones."""
 
 
@@ -80,6 +80,7 @@ class Pair(NamedTuple):
 def pairs_of(study: "Study") -> list[Pair]:
     """Those of interest first, and otherwise in the order of the exposures and the outcomes."""
     exposures, outcomes = _places(study)
+    # For each pair, the true ratios that its entries give, by how many of its two names they state.
     claims: dict[tuple[str, str], dict[int, set[float | None]]] = {}
     for entry in study.pairs:
         chosen = _chosen(entry, exposures, outcomes, "pairs")
@@ -150,8 +151,7 @@ def _chosen(
     return named or exposures, entry.outcomes or outcomes
 
 
-def unmet_pair_conditions(study: "Study") -> Iterator[str]:
-    """Each with its cure."""
+def unmet_pair_conditions(study: "Study") -> Messages:
     data = study.data
     if not study.pairs:
         if study.calibration != Calibration():
@@ -171,19 +171,17 @@ def unmet_pair_conditions(study: "Study") -> Iterator[str]:
     paired = {pair.outcome for pair in pairs}
     if idle := [label for label in data.type_labels if label not in paired]:
         yield f"the outcome {idle[0]!r} is in no pair. List it under pairs, or remove it"
-    shared, other = "exposure", "exposures"
-    if study.calibration.controls == "exposures":
-        shared, other = "outcome", "outcomes"
+    shared = "outcome" if study.calibration.controls == "exposures" else "exposure"
     served = {getattr(pair, shared) for pair in pairs if not pair.control}
     controls = {getattr(pair, shared) for pair in pairs if pair.control}
     if served and controls and not served & controls:
         yield (
             f"no control shares its {shared} with a pair of interest, so none would be calibrated. "
-            f"If the controls are {other}, set calibration.controls: {other}"
+            f"If the controls are {shared}s, set calibration.controls: {shared}s"
         )
 
 
-def _unmet_by_one_model(study: "Study", paired: set[str]) -> Iterator[str]:
+def _unmet_by_one_model(study: "Study", paired: set[str]) -> Messages:
     """Each pair's model has one outcome, and none of the other paired exposures."""
     of_types = {"model": study.model, "data.same_day_types": study.data.same_day_types != "stop"}
     for key in filter(of_types.get, of_types):

@@ -2,12 +2,12 @@
 
 from datetime import date
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from sccs_core.parsing.dates import day_number
-from sccs_core.study.base import Name, Names, Section
+from sccs_core.study.base import Messages, Name, Names, NonEmpty, Section
 from sccs_core.study.sections.database import Id
 from sccs_core.study.sections.exposure import Exposure, WrittenWindow
 from sccs_core.study.subgroups import Subgroup
@@ -21,18 +21,18 @@ class RiskInterval(Section):
 
     exposure: Name
     """The exposure's name."""
-    control: Annotated[tuple[WrittenWindow, ...], Field(min_length=1)]
+    control: NonEmpty[tuple[WrittenWindow, ...]]
     """The windows that make the baseline, like `[[43, 84]]`."""
 
-    def check_against(self, exposure: Exposure) -> None:
+    def conflicts_with(self, exposure: Exposure) -> Messages:
         if exposure.windows_by_type:
-            raise ValueError("population.risk_interval needs the same windows for all types")
+            yield "population.risk_interval needs the same windows for all types"
         for control in self.control:
             if control.uses_end and not exposure.lasts:
-                raise ValueError("the control window uses the episode's end. Name its column")
+                yield "the control window uses the episode's end. Name its column"
             for name, window in exposure.windows.items():
                 if control.overlaps(window):
-                    raise ValueError(f"a control window shares days with {name!r}. Move it")
+                    yield f"a control window shares days with {name!r}. Move it"
 
 
 class Population(Section):
@@ -78,36 +78,26 @@ class Population(Section):
     periods: Literal["separate", "pooled"] = "separate"
     """Whether each observation period of a person is a stratum, or all are one."""
 
-    @model_validator(mode="after")
-    def _limits_leave_time(self) -> Self:
+    def unmet_conditions(self) -> Messages:
         first, last = self.study_start, self.study_end
         if first is not None and last is not None and day_number(first) > day_number(last):
-            raise ValueError("study_end is before study_start. Swap them")
+            yield "study_end is before study_start. Swap them"
         youngest, oldest = self.youngest_day, self.oldest_day
         if youngest is not None and oldest is not None and youngest > oldest:
-            raise ValueError("max_age is below min_age. Swap them")
-        return self
-
-    @model_validator(mode="after")
-    def _deaths_are_passed(self) -> Self:
+            yield "max_age is below min_age. Swap them"
         if self.event_deaths_within is not None and self.follow_up != "planned":
-            raise ValueError("event_deaths_within needs follow_up: planned. Set that, or remove it")
-        return self
-
-    @model_validator(mode="after")
-    def _periods_follow_each_other(self) -> Self:
+            yield "event_deaths_within needs follow_up: planned. Set that, or remove it"
         days = [day for period in self.study_periods for day in period]
         if not all(isinstance(day, date) for day in days):
-            raise ValueError("study_periods takes dates, like [[2016-01-01, 2019-12-31]]")
+            yield "study_periods takes dates, like [[2016-01-01, 2019-12-31]]"
         for place, (earlier, later) in enumerate(pairwise(map(day_number, days))):
             if later < earlier + place % 2:
-                raise ValueError(
+                yield (
                     "study_periods overlap or run backwards. List them in order, each with its "
                     "first and last day"
                 )
         if self.study_periods and not self.calendar_spans:
-            raise ValueError("study_periods lie outside study_start and study_end. Remove those")
-        return self
+            yield "study_periods lie outside study_start and study_end. Remove those"
 
     @property
     def calendar_spans(self) -> tuple[tuple[int, int], ...]:
@@ -130,11 +120,3 @@ class Population(Section):
             return None
         amount, unit = amount_and_unit(self.max_age)
         return in_days(amount + 1, unit) - 1
-
-    @property
-    def has_first_day(self) -> bool:
-        return self.study_start is not None or self.min_age is not None
-
-    @property
-    def has_last_day(self) -> bool:
-        return self.study_end is not None or self.max_age is not None

@@ -4,10 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from sccs_core.study.base import Name, require_distinct
+from sccs_core.study.base import Name, NonEmpty, require_distinct
 from sccs_core.study.sources import Source
-
-ALL_LAGS = "all lags"
 
 
 def _distinct(lags: tuple[int, ...]) -> tuple[int, ...]:
@@ -15,8 +13,7 @@ def _distinct(lags: tuple[int, ...]) -> tuple[int, ...]:
     return lags
 
 
-def lag_name(lag: int) -> str:
-    return f"lag {lag}"
+_Lag = Annotated[int, Field(ge=-1000, le=1000)]
 
 
 class Quantity(Source):
@@ -30,11 +27,7 @@ class Quantity(Source):
     """The column with the person's identifier. Without it, everyone shares the series."""
     every: Literal["day", "week"] = "day"
     """How long each value holds."""
-    lags: Annotated[
-        tuple[Annotated[int, Field(ge=-1000, le=1000)], ...],
-        Field(min_length=1),
-        AfterValidator(_distinct),
-    ] = (0,)
+    lags: Annotated[NonEmpty[tuple[_Lag, ...]], AfterValidator(_distinct)] = (0,)
     """How many days or weeks later a value acts. Each lag has its own effect."""
     per: Annotated[float, Field(gt=0, allow_inf_nan=False)] = 1
     """The rise in the value for which the relative incidence is given."""
@@ -48,5 +41,5 @@ class Quantity(Source):
     @property
     def effects(self) -> dict[str, tuple[int, ...]]:
         """The name of each reported effect, and the lags that it adds up."""
-        single = {lag_name(lag): (lag,) for lag in self.lags}
-        return {**single, ALL_LAGS: self.lags} if len(single) > 1 else {**single}
+        single = {f"lag {lag}": (lag,) for lag in self.lags}
+        return {**single, "all lags": self.lags} if len(single) > 1 else {**single}

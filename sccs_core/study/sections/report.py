@@ -4,9 +4,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from sccs_core.study.base import Name, Section, as_list
+from sccs_core.study.base import Name, NonEmpty, Section, as_list
 
 _Count = Annotated[int, Field(ge=1, le=10**13)]
+_ONE_OR_EACH = BeforeValidator(as_list, json_schema_input_type=int | list[int])
 
 
 class Author(Section):
@@ -47,14 +48,9 @@ class Denominators(Section):
 
     people: _Count | None = None
     """How many people could have become a case."""
-    doses: dict[
-        Name,
-        Annotated[
-            tuple[_Count, ...],
-            Field(min_length=1),
-            BeforeValidator(as_list, json_schema_input_type=int | list[int]),
-        ],
-    ] = Field(default_factory=dict)
+    doses: dict[Name, Annotated[NonEmpty[tuple[_Count, ...]], _ONE_OR_EACH]] = Field(
+        default_factory=dict
+    )
     """By exposure, the doses that those people were given: in all, or for each dose."""
 
 

@@ -1,24 +1,28 @@
-"""The `simulation` section of the study file: who is simulated, and what is true of them."""
+"""The `simulation` and `validation` sections: what is true, and what the analyses must achieve."""
 
+import math
 from datetime import date
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, FiniteFloat
 
 from sccs_core.parsing.dates import day_number
-from sccs_core.study.base import Name, Section, as_list
-from sccs_core.study.sections.time import month_and_day
+from sccs_core.study.base import Messages, Name, NonEmpty, Ratio, Section, as_list
+from sccs_core.study.sections.time import AgeValue, month_and_day
 from sccs_core.study.units import CalendarDay
 from sccs_core.study.windows import MAX_DAY_NUMBER
 
 MAX_PEOPLE, MAX_EPISODES, MAX_CURVE_DAYS = 10_000_000, 100, 3_660
 
-Ratio = Annotated[float, Field(gt=0, le=1e6)]
 Share = Annotated[float, Field(ge=0, le=1)]
+_PositiveShare = Annotated[Share, Field(gt=0)]
 _Count = Annotated[int, Field(ge=1, le=MAX_PEOPLE)]
 
 
 _ONE_OR_EACH = BeforeValidator(as_list, json_schema_input_type=float | list[float])
+_Ratios = Annotated[NonEmpty[tuple[Ratio, ...]], _ONE_OR_EACH]
+_Key = TypeVar("_Key")
+_Points = Annotated[dict[_Key, Ratio] | None, Field(min_length=2)]
 
 
 class Days(Section):
@@ -33,15 +37,13 @@ class Days(Section):
     shape: Annotated[float, Field(gt=0, le=1e6)] = 1
     """The wait's gamma shape. At 1 it is exponential."""
 
-    @model_validator(mode="after")
-    def _is_a_distribution(self) -> Self:
+    def unmet_conditions(self) -> Messages:
         if self.mean_wait is None and (self.max is None or self.shape != 1):
-            raise ValueError("give max for equally likely days, or mean_wait for a random wait")
+            yield "give max for equally likely days, or mean_wait for a random wait"
         if self.max is not None and isinstance(self.max, date) != self.dated:
-            raise ValueError("min and max mix a date and a day number. Use one of the two")
+            yield "min and max mix a date and a day number. Use one of the two"
         if self.max is not None and day_number(self.max) < day_number(self.min):
-            raise ValueError("the last day is before the first. Swap them")
-        return self
+            yield "the last day is before the first. Swap them"
 
     @property
     def dated(self) -> bool:
@@ -85,7 +87,7 @@ class Observation(Section):
 class Schedule(Section):
     """Who gets an exposure, and when."""
 
-    share: Annotated[tuple[Share, ...], Field(min_length=1), _ONE_OR_EACH] = (1,)
+    share: Annotated[NonEmpty[tuple[Share, ...]], _ONE_OR_EACH] = (1,)
     """The share that gets the first episode. In a list, each later share is of those who had the
     episode before. Where the list ends, everyone goes on."""
     start: RandomDay | None = None
@@ -99,11 +101,9 @@ class Schedule(Section):
 
 
 class _StepsOrCurve(Section):
-    @model_validator(mode="after")
-    def _one_of_the_two(self) -> Self:
+    def unmet_conditions(self) -> Messages:
         if sum(map(bool, dict(self).values())) != 1:
-            raise ValueError(f"give either {' or '.join(type(self).model_fields)}")
-        return self
+            yield f"give either {' or '.join(type(self).model_fields)}"
 
 
 class AgeEffect(_StepsOrCurve):
@@ -111,10 +111,7 @@ class AgeEffect(_StepsOrCurve):
 
     groups: tuple[Ratio, ...] = ()
     """One for each of the study's age groups."""
-    curve: Annotated[
-        dict[Annotated[float, Field(ge=-MAX_DAY_NUMBER, le=MAX_DAY_NUMBER)], Ratio] | None,
-        Field(min_length=2),
-    ] = None
+    curve: _Points[AgeValue] = None
     """A smooth curve through these points, with ages in `age.unit`. Beyond them it is level."""
 
 
@@ -129,23 +126,16 @@ class SeasonEffect(_StepsOrCurve):
 
     groups: tuple[Ratio, ...] = ()
     """One for each of the study's seasons, from the earliest cut in the year."""
-    curve: Annotated[
-        dict[str, Ratio] | None, Field(min_length=2), AfterValidator(_days_of_the_year)
-    ] = None
+    curve: Annotated[_Points[str], AfterValidator(_days_of_the_year)] = None
     """A smooth curve through these points, like `{15 Jan: 2, 15 Jul: 1}`."""
 
 
 class ExposureEffect(_StepsOrCurve):
     """The true relative incidence around each episode."""
 
-    windows: dict[Name, Annotated[tuple[Ratio, ...], Field(min_length=1), _ONE_OR_EACH]] = Field(
-        default_factory=dict
-    )
+    windows: dict[Name, _Ratios] = Field(default_factory=dict)
     """For the study's windows by name: one value, or one for each dose. The others have 1."""
-    curve: Annotated[
-        dict[Annotated[int, Field(ge=-MAX_CURVE_DAYS, le=MAX_CURVE_DAYS)], Ratio] | None,
-        Field(min_length=2),
-    ] = None
+    curve: _Points[Annotated[int, Field(ge=-MAX_CURVE_DAYS, le=MAX_CURVE_DAYS)]] = None
     """A smooth curve through these points, by day since the start. Beyond them it is 1."""
 
 
@@ -154,7 +144,7 @@ class Risk(Section):
 
     rate: Annotated[float, Field(gt=0, le=365)] | None = None
     """Events a person-year where every effect is 1. By default so rare that none recurs."""
-    share: Annotated[Share, Field(gt=0)] | None = None
+    share: _PositiveShare | None = None
     """Instead of `rate`: the share of the people who have the event, each exactly once."""
     effects: dict[Name, ExposureEffect] = Field(default_factory=dict)
     """By exposure. One that is not named has no effect."""
@@ -163,11 +153,9 @@ class Risk(Section):
     covariates: dict[Name, dict[Name, Ratio]] = Field(default_factory=dict)
     """The relative risk of a fixed covariate's values, like `{sex: {F: 2}}`. The others have 1."""
 
-    @model_validator(mode="after")
-    def _one_frequency(self) -> Self:
+    def unmet_conditions(self) -> Messages:
         if self.rate and self.share:
-            raise ValueError("give rate or share, not both")
-        return self
+            yield "give rate or share, not both"
 
 
 class Sequel(Section):
@@ -211,9 +199,7 @@ class Simulation(Section):
     birth: RandomDay | None = None
     """The date of birth, where the study reads one."""
     observation: Observation | None = None
-    covariates: dict[
-        Name, Annotated[dict[Name, Annotated[Share, Field(gt=0)]], Field(min_length=1)]
-    ] = Field(default_factory=dict)
+    covariates: dict[Name, NonEmpty[dict[Name, _PositiveShare]]] = Field(default_factory=dict)
     """The share of each value of a fixed covariate, like `{sex: {F: 0.5, M: 0.5}}`."""
     exposures: dict[Name, Schedule] = Field(default_factory=dict)
     """By the exposure's name."""
@@ -223,11 +209,83 @@ class Simulation(Section):
     """By a type's label, the keys of `events` in which it differs."""
     violations: Violations = Violations()
 
-    @model_validator(mode="after")
-    def _is_consistent(self) -> Self:
+    def unmet_conditions(self) -> Messages:
         if self.cases and self.people:
-            raise ValueError("give cases or people, not both")
+            yield "give cases or people, not both"
         for name, shares in self.covariates.items():
             if abs(sum(shares.values()) - 1) > 1e-6:
-                raise ValueError(f"the shares of {name} do not add up to 1. Change them")
-        return self
+                yield f"the shares of {name} do not add up to 1. Change them"
+
+
+Measure = Literal["bias", "median_bias", "mse", "coverage", "power", "cases"]
+
+
+class Criterion(Section):
+    """Limits on one measure. They apply to each estimate that the names pick."""
+
+    measure: Literal[Measure, "concern"]
+    """Bias and `mse` are on the log scale, and `coverage`, `power` and `concern` are shares."""
+    item: Literal["A1", "A2", "A3", "A4", "A5", "A6", "A7", "A8"] | None = None
+    """For `concern`, the checklist's item."""
+    analysis: Name = "primary"
+    """The analysis's name."""
+    event_type: Name | None = None
+    """One type's label. By default all."""
+    exposure: Name | None = None
+    """One exposure, or `age` or `season`. By default all."""
+    window: Name | None = None
+    """One window, or one group's label. By default all risk windows, or all groups."""
+    against: Name | None = None
+    """Another analysis, whose bias in the same replicates is taken off."""
+    published: FiniteFloat | None = None
+    """A published figure, which the report shows beside ours."""
+    within: Annotated[FiniteFloat, Field(gt=0)] | None = None
+    """The greatest distance from the published figure, or else from 0."""
+    min: FiniteFloat | None = None
+    """The lowest value that passes."""
+    max: FiniteFloat | None = None
+    """The highest value that passes."""
+
+    def unmet_conditions(self) -> Messages:
+        has_ends = self.min is not None or self.max is not None
+        if self.within and has_ends:
+            yield "give within, or min and max, not both"
+        if not self.within and not has_ends and self.published is None:
+            yield "give within, min or max, or a published figure to show"
+        if self.limits[0] > self.limits[1]:
+            yield "max is below min. Swap them"
+        if self.against and (self.measure != "bias" or self.against == self.analysis):
+            yield ("against compares the bias with another analysis's. Change or remove it")
+        if (self.measure == "concern") != bool(self.item):
+            yield "item and the measure concern go together. Give both or neither"
+        if self.item and (
+            self.analysis != "primary" or self.event_type or self.exposure or self.window
+        ):
+            yield (
+                "an item has one answer for the whole primary analysis. Remove analysis, "
+                "event_type, exposure and window"
+            )
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        if self.within:
+            centre = self.published or 0
+            return round(centre - self.within, 12), round(centre + self.within, 12)
+        return (
+            -math.inf if self.min is None else self.min,
+            math.inf if self.max is None else self.max,
+        )
+
+
+class Validation(Section):
+    """A simulation study, and its criteria."""
+
+    description: Name | None = None
+    """What is simulated and why, for the report."""
+    replicates: Annotated[int, Field(ge=2, le=1_000_000)] = 500
+    """The number of simulated data sets."""
+    criteria: NonEmpty[tuple[Criterion, ...]]
+
+    @property
+    def items(self) -> tuple[str, ...]:
+        return tuple(sorted({criterion.item for criterion in self.criteria if criterion.item}))

@@ -1,19 +1,27 @@
 """The `age`, `season` and `calendar` sections of the study file."""
 
 import re
-from datetime import date
+from calendar import monthrange
 from itertools import pairwise
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from sccs_core.parsing.dates import MONTHS, month_named
-from sccs_core.study.base import FEWER_CUTS, MAX_CUTS, Names, Section, at_most, require_distinct
-from sccs_core.study.sections.curve import AgeCurve, CalendarCurve, Curve, SeasonCurve
+from sccs_core.study.base import (
+    FEWER_CUTS,
+    MAX_CUTS,
+    Messages,
+    Names,
+    Section,
+    at_most,
+    require_distinct,
+)
+from sccs_core.study.sections.curve import AnyCurve, CalendarCurve, Curve, SeasonCurve
 from sccs_core.study.units import CalendarDay, Unit, in_days
 from sccs_core.study.windows import MAX_DAY_NUMBER
 
-_Age = Annotated[float, Field(ge=-MAX_DAY_NUMBER, le=MAX_DAY_NUMBER)]
+AgeValue = Annotated[float, Field(ge=-MAX_DAY_NUMBER, le=MAX_DAY_NUMBER)]
 _FEW_CUTS = at_most(MAX_CUTS, "cuts", FEWER_CUTS)
 
 
@@ -31,15 +39,13 @@ class Groups(Section):
     def count(self) -> int:
         return len(self.cuts) + 1
 
-    @model_validator(mode="after")
-    def _reference_exists(self) -> Self:
+    def unmet_conditions(self) -> Messages:
         require_distinct(self.by)
         if self.reference and self.reference > self.count and not self.curve:
-            raise ValueError(
+            yield (
                 f"reference is {self.reference}, but there are {self.count} groups. "
                 "Give a group's number, from 1"
             )
-        return self
 
 
 def _rising(cuts: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -57,13 +63,13 @@ def _rising(cuts: tuple[Any, ...]) -> tuple[Any, ...]:
 class Age(Groups):
     """Age groups."""
 
-    cuts: Annotated[tuple[_Age, ...], _FEW_CUTS] = ()
+    cuts: Annotated[tuple[AgeValue, ...], _FEW_CUTS] = ()
     """The age at which each group but the first starts."""
     unit: Unit = "days"
     """The unit of the cuts. A year has 365.25 days, and a month a twelfth of that."""
     quantiles: Annotated[int, Field(ge=2, le=200)] | None = None
     """Instead of cuts: this many groups, with about as many events in each."""
-    curve: AgeCurve | None = None
+    curve: AnyCurve | None = None
     """A curve in place of the groups."""
 
     @property
@@ -74,15 +80,14 @@ class Age(Groups):
     def cut_days(self) -> tuple[int, ...]:
         return tuple(in_days(cut, self.unit) for cut in self.cuts)
 
-    @model_validator(mode="after")
-    def _cuts_are_days(self) -> Self:
+    def unmet_conditions(self) -> Messages:
+        yield from super().unmet_conditions()
         if self.quantiles and self.cuts:
-            raise ValueError("give cuts or quantiles, not both")
+            yield "give cuts or quantiles, not both"
         if self.unit == "days" and not all(cut.is_integer() for cut in self.cuts):
-            raise ValueError("cuts in days are whole numbers. For other units, add unit: years")
+            yield "cuts in days are whole numbers. For other units, add unit: years"
         _rising(self.cuts)
         _rising(self.cut_days)
-        return self
 
 
 class Calendar(Groups):
@@ -93,11 +98,10 @@ class Calendar(Groups):
     curve: CalendarCurve | None = None
     """A curve in place of the periods."""
 
-    @model_validator(mode="after")
-    def _has_a_shape(self) -> Self:
+    def unmet_conditions(self) -> Messages:
+        yield from super().unmet_conditions()
         if not self.cuts and not self.curve and "cuts" not in self.model_fields_set:
-            raise ValueError("give cuts, or curve: spline")
-        return self
+            yield "give cuts, or curve: spline"
 
 
 def month_and_day(written: str) -> tuple[int, int]:
@@ -106,17 +110,9 @@ def month_and_day(written: str) -> tuple[int, int]:
     if match and not (match[1] and match[3]):
         day = int(match[1] or match[3] or 1)
         month = month_named(match[2])
-        if month and _in_every_year(month, day):
+        if month and 1 <= day <= monthrange(2001, month)[1]:
             return month, day
     raise ValueError(f"{written!r} is not a day of every year. Write it like Mar or 15 Mar")
-
-
-def _in_every_year(month: int, day: int) -> bool:
-    try:
-        date(2001, month, day)
-    except ValueError:
-        return False
-    return True
 
 
 def _through_the_year(cuts: tuple[str, ...]) -> tuple[str, ...]:
@@ -131,10 +127,7 @@ class Season(Groups):
 
     cuts: Annotated[
         tuple[str, ...],
-        BeforeValidator(
-            lambda cuts: MONTHS if cuts == "months" else cuts,
-            json_schema_input_type=str | list[str],
-        ),
+        BeforeValidator(lambda cuts: MONTHS if cuts == "months" else cuts, str | list[str]),
         AfterValidator(_through_the_year),
     ] = ()
     """The first day of each season, like `[Mar, Jun, 15 Sep, Dec]`, or `months`. Season 1
@@ -142,11 +135,10 @@ class Season(Groups):
     curve: SeasonCurve | None = None
     """A cyclic curve in place of the seasons."""
 
-    @model_validator(mode="after")
-    def _has_a_shape(self) -> Self:
+    def unmet_conditions(self) -> Messages:
+        yield from super().unmet_conditions()
         if len(self.cuts) < 2 and not self.curve:
-            raise ValueError("give at least two cuts, or curve: spline")
-        return self
+            yield "give at least two cuts, or curve: spline"
 
     @property
     def count(self) -> int:

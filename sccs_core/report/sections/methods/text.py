@@ -101,7 +101,7 @@ def _cases(study: Study) -> Iterator[str]:
         yield from database_methods.database_cases(study, data.database)
     else:
         yield f"The {'simulated ' if data.simulated else ''}data came from {listed(files)}."
-    if study.events == "all" and not study.method.contract.first_event_of_each_type:
+    if study.events == "all" and not study.method.contract.stops_at_first_event:
         yield "All events were analysed, recurrences included."
     if data.type_labels and not data.database:
         subject = "The event types were" if study.typed else "The outcome was"

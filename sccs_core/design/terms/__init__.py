@@ -1,1 +1,0 @@
-"""A model's terms, as a matrix over the cells."""

@@ -1,1 +1,0 @@
-"""What the keys of a study file ask of each other."""
