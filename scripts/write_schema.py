@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from sccs_core.study.json_schema import json_schema
+from sccs_core.study.schema import json_schema
 
 ROOT = Path(__file__).parents[1]
 Schema = dict[str, Any]

@@ -22,10 +22,9 @@ from sccs_core.report.checklist.items import ITEMS
 from sccs_core.results.storage import write_csv
 from sccs_core.results.tables import TABLES, written_tables
 from sccs_core.study.base import merged
-from sccs_core.study.faults import Fault
-from sccs_core.study.json_schema import json_schema
 from sccs_core.study.plan import load_plan
-from sccs_core.study.schema import Study
+from sccs_core.study.schema import Study, json_schema
+from sccs_core.study.sections.data import Fault
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 MANUAL = "\n".join(page.read_text("utf-8") for page in PAGES)

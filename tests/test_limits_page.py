@@ -8,7 +8,7 @@ from importlib import import_module
 import pytest
 from support import ROOT
 
-from sccs_core.study.json_schema import json_schema
+from sccs_core.study.schema import json_schema
 
 PAGE = (ROOT / "docs/reference/study-file.md").read_text("utf-8").partition("## Limits")[2]
 ROWS = dict(re.findall(r"(?m)^\| (.*?) \| (.*) \|$", PAGE))

@@ -14,7 +14,7 @@ from sccs_core import compat
 from sccs_core.cli import main
 from sccs_core.pipeline.project import Config
 from sccs_core.results.tables import TABLES, written_tables
-from sccs_core.study.json_schema import json_schema
+from sccs_core.study.schema import json_schema
 
 
 def with_arguments(path, value):

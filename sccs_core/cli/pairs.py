@@ -26,8 +26,7 @@ from sccs_core.results.release.pairs import pair_rows
 from sccs_core.results.storage import combined, write_csv
 from sccs_core.sources.omop.extract import DatabaseExtract
 from sccs_core.sources.omop.extraction import extract_for
-from sccs_core.study.pair_studies import PairStudies
-from sccs_core.study.plan import PRIMARY, Plan
+from sccs_core.study.plan import PRIMARY, PairStudies, Plan
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.pairs import Pair
 from sccs_core.text import counted

@@ -17,6 +17,17 @@ Learnt = Mapping[str, NDArray[Any]]
 
 
 @dataclass(frozen=True)
+class Uncut:
+    """What a method's `prepare` takes."""
+
+    study: Study
+    series: CaseSeries
+    factors: Mapping[str, Factor]
+    learnt: Learnt | None
+    """What an earlier call with these cases gave as `Prepared.learnt`, if it was stored."""
+
+
+@dataclass(frozen=True)
 class Prepared:
     """What a method's `prepare` makes of the cases."""
 

@@ -171,8 +171,7 @@ class Quantity:
         opens_run[1:] = spacing > unit_days
         self._run_first = self._keys[opens_run]
         self._run_last = self._keys[np.roll(opens_run, -1)] + unit_days - 1
-        values, self._levels = np.unique(value[known][order], return_inverse=True)
-        self.values: Floats = values
+        self.values, self._levels = np.unique(value[known][order], return_inverse=True)
         """The number for which each level stands."""
 
     def measured(self, periods: Periods) -> tuple[Ints, Ints, Ints]:

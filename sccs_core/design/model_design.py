@@ -27,6 +27,8 @@ Pattern = Mapping[str, int]
 
 
 class Design:
+    """The matrix of cells by indicators."""
+
     def __init__(self, terms: Sequence[Term], cells: Cells) -> None:
         self._terms = terms
         self._columns: dict[tuple[Term, tuple[int, ...]], int] = {}
@@ -44,7 +46,7 @@ class Design:
 
     def row(self, pattern: Pattern) -> Floats:
         """The indicators of those terms whose factors all have a level in the pattern."""
-        row = np.zeros(len(self._columns))
+        row = np.zeros(self.matrix.shape[1])
         for term in self._terms:
             column = self._columns.get((term, tuple(pattern.get(key, -1) for key in term.factors)))
             if column is not None:
@@ -76,15 +78,15 @@ class CurveTerm:
 
 
 class CurveDesign(Design):
-    """Within a case, age and calendar time rise together, so their linear trends are one.
+    """A design with regression curves after its indicators.
 
-    With a curve on both, that trend goes to age. Otherwise the rounding of days to cells would
-    seem to tell the two apart.
+    Within a case, age and calendar time rise together, so their linear trends are one. With a
+    curve on both, that trend goes to age. Otherwise the rounding of days to cells would seem to
+    tell the two apart.
     """
 
     def __init__(self, terms: Sequence[Term], curves: Sequence[CurveTerm], cells: Cells) -> None:
         super().__init__(terms, cells)
-        self._indicators = self.matrix.shape[1]
         self._curves: dict[str, tuple[CurveTerm, Design | None, int]] = {}
         by = {curve.key: set(curve.by) for curve in curves}
         self.shared_trend = ("age", "calendar") if {"age", "calendar"} <= by.keys() else ()
@@ -93,15 +95,12 @@ class CurveDesign(Design):
             groups = Design([Term((), curve.by)], cells) if curve.by else None
             self._curves[curve.key] = curve, groups, self.matrix.shape[1]
             # The calendar gives up its trend where age has a curve in each of its groups.
-            flat = curve.key == "calendar" and "age" in by and by["calendar"] <= by["age"]
-            flat &= not curve.keeps_trend
-            values = curve.values(curve.fine.middles, flat)[cells.levels[curve.key]]
+            without_trend = curve.key == "calendar" and "age" in by and by["calendar"] <= by["age"]
+            without_trend &= not curve.keeps_trend
+            values = curve.values(curve.fine.middles, without_trend)[cells.levels[curve.key]]
             if groups:
                 values = np.hstack([values[:, :0], *(values * groups.matrix.T[:, :, None])])
             self.matrix = np.hstack([self.matrix, values])
-
-    def row(self, pattern: Pattern) -> Floats:
-        return np.append(super().row(pattern), np.zeros(self.matrix.shape[1] - self._indicators))
 
     def contrasts(
         self,
@@ -129,6 +128,8 @@ class CurveDesign(Design):
 
 
 class ModelDesign(CurveDesign):
+    """The whole design of a named model, which ends with the slopes of its quantities."""
+
     def __init__(
         self, data: AnalysisData, cells: Cells, model: ModelName, powers: Sequence[float] = ()
     ) -> None:

@@ -22,6 +22,8 @@ from sccs_core.study.schema import Study
 
 Columns = Callable[[Floats], Floats]
 """From days to days by basis functions."""
+Spans = Sequence[tuple[int, int]]
+"""The first and last date of each study period, in days since 1970."""
 
 YEAR = 365
 # To keep a large study within this many intervals, cells widen, but only to the fewest cells.
@@ -38,7 +40,7 @@ class FineCells:
     """The day that stands for each level."""
     first: int
     last: int
-    spans: tuple[tuple[int, int], ...] = ()
+    spans: Spans = ()
     """Where only some stretches are studied, the first and last day of each."""
 
     def studied(self, days: Floats) -> Bools:
@@ -59,8 +61,12 @@ def curve_columns(
     study: Study, series: CaseSeries, scale: str, fine: FineCells, powers: Sequence[float]
 ) -> Columns:
     curve = study.time_curves[scale]
+    if curve.kind == "monthly" and scale == "age":
+        return _monthly_age(age_knots(series, curve.size))
+    if curve.kind == "monthly" and scale == "season":
+        return _monthly_season(season_knots(curve.size))
     if curve.kind == "monthly":
-        return monthly_columns(series, scale, curve.size, study.population.calendar_spans)
+        return _monthly_calendar(series, curve.size, study.population.calendar_spans)
     if scale == "season":
         return cyclic_spline(curve.size)
     if curve.kind == "polynomial":
@@ -85,7 +91,11 @@ def fine_cells(series: CaseSeries, scales: Collection[str]) -> dict[str, FineCel
         width = math.ceil(max(length / limit, min(affordable, length / MIN_CELLS)))
         starts = np.arange(first, last + 1, width)
         middles = (starts + np.append(starts[1:], last + 1) - 1) / 2
-        result[scale] = FineCells(_factor(scale, starts.tolist()), middles, first, last)
+        factor: Factor = TimeGroups(starts[1:], on_calendar=scale == "calendar")
+        if scale == "season":
+            days = [date(2001, 1, 1) + timedelta(day) for day in starts.tolist()]
+            factor = Seasons(tuple((day.month, day.day) for day in days))
+        result[scale] = FineCells(factor, middles, first, last)
     return result
 
 
@@ -153,20 +163,10 @@ def extent(series: CaseSeries, scale: str) -> tuple[int, int]:
     return (int(days.min()), int(days.max())) if len(days) else (0, 0)
 
 
-def _factor(scale: str, starts: list[int]) -> Factor:
-    if scale != "season":
-        return TimeGroups(starts[1:], on_calendar=scale == "calendar")
-    days = [date(2001, 1, 1) + timedelta(day) for day in starts]
-    return Seasons(tuple((day.month, day.day) for day in days))
-
-
 def _require(value: int, minimum: int, name: str) -> None:
     if not isinstance(value, int) or value < minimum:
         raise SccsError(f"{name} cannot be {value!r}. Give a whole number, {minimum} or more.")
 
-
-Spans = Sequence[tuple[int, int]]
-"""The first and last date of each study period, in days since 1970."""
 
 # The monthly splines are quadratic, and constant in each calendar month. Their knots, and the days
 # on which they are evaluated, are those of OHDSI's SelfControlledCaseSeries.
@@ -201,19 +201,7 @@ def monthly_cells(series: CaseSeries, scale: str, spans: Spans) -> FineCells:
     # Two study periods may share a month.
     cuts = np.union1d(cuts, [start for start, _ in spans if first < start <= last]).astype(int)
     groups = TimeGroups(cuts, on_calendar=True)
-    return FineCells(groups, np.append(first, cuts).astype(float), first, last, tuple(spans))
-
-
-def monthly_columns(series: CaseSeries, scale: str, knots: int, spans: Spans) -> Columns:
-    """`knots` counts both ends."""
-    if scale == "age":
-        return _age_columns(age_knots(series, knots))
-    if scale == "season":
-        return _season_columns(season_knots(knots))
-    # Where one stratum has time in two study periods, each period needs its own level too.
-    pooled = len(np.unique(np.c_[series.periods.stratum, _study_period(series, spans)], axis=0))
-    own_levels = pooled > len(np.unique(series.periods.stratum))
-    return _calendar_columns(calendar_knots(series, knots, spans), spans, own_levels)
+    return FineCells(groups, np.append(first, cuts).astype(float), first, last, spans)
 
 
 def month_of(days: ArrayLike) -> Ints:
@@ -260,7 +248,7 @@ def _span_of(days: Ints | Floats, spans: Spans) -> Ints:
     return np.searchsorted([first for first, _ in spans[1:]], days, "right")
 
 
-def _age_columns(knots: Floats) -> Columns:
+def _monthly_age(knots: Floats) -> Columns:
     def columns(days: Floats) -> Floats:
         if not len(knots):
             return np.zeros((len(days), 0))
@@ -271,7 +259,7 @@ def _age_columns(knots: Floats) -> Columns:
     return columns
 
 
-def _season_columns(knots: Floats) -> Columns:
+def _monthly_season(knots: Floats) -> Columns:
     stretches = len(knots) - 1
     places = knots[0] + np.arange(-_QUADRATIC, stretches + _QUADRATIC + 1) * (knots[1] - knots[0])
     spline = scipy.interpolate.BSpline(
@@ -280,7 +268,12 @@ def _season_columns(knots: Floats) -> Columns:
     return lambda days: spline(np.searchsorted(_DAYS_BEFORE_MONTH, days, "right"))
 
 
-def _calendar_columns(knots: list[Ints], spans: Spans, own_levels: bool) -> Columns:
+def _monthly_calendar(series: CaseSeries, count: int, spans: Spans) -> Columns:
+    knots, stratum = calendar_knots(series, count, spans), series.periods.stratum
+    # Where one stratum has time in two study periods, each period needs its own level too.
+    pairs = np.unique(np.c_[stratum, _study_period(series, spans)], axis=0)
+    own_levels = len(pairs) > len(np.unique(stratum))
+
     def columns(days: Floats) -> Floats:
         parts, period = [], _span_of(days, spans)
         for place, period_knots in enumerate(knots):

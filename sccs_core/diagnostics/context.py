@@ -13,8 +13,7 @@ from sccs_core.diagnostics.findings import Bins, Finding
 from sccs_core.diagnostics.gaps import find_clusters, has_recurrences
 from sccs_core.diagnostics.type_fit import EventTypeFit
 from sccs_core.errors import SccsError
-from sccs_core.estimation.formatting import format_series
-from sccs_core.estimation.standard_form import with_standard_likelihood
+from sccs_core.estimation.formatting import format_series, with_standard_likelihood
 from sccs_core.prepare.cases import LoadedData, load_case_series
 from sccs_core.study.plan import changed
 from sccs_core.study.schema import Study
@@ -85,6 +84,7 @@ def _checked_study(resolved: Study, study: Study) -> Study:
     exposures = {}
     for name, exposure in standard.exposures.items():
         by_type = {label: add(windows) for label, windows in exposure.windows_by_type.items()}
-        windows = {"windows": add(exposure.windows), "windows_by_type": by_type}
-        exposures[name] = exposure.model_copy(update={"doses": "shared", "by": ()} | windows)
-    return standard.model_copy(update={"exposures": exposures, "diagnostics": study.diagnostics})
+        exposures[name] = exposure.replace(
+            doses="shared", by=(), windows=add(exposure.windows), windows_by_type=by_type
+        )
+    return standard.replace(exposures=exposures, diagnostics=study.diagnostics)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from sccs_core.design.analysis_data import AnalysisData
-from sccs_core.estimation.counts import every_scope
+from sccs_core.estimation.effects import every_scope
 from sccs_core.models.power import minimum_detectable_ratio
 from sccs_core.study.sections.diagnostics import Diagnostics
 

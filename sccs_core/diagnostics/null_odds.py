@@ -29,7 +29,7 @@ class Odds:
 
 class TimeModel:
     def __init__(self, data: AnalysisData, cells: Cells, *further_terms: Bools) -> None:
-        study = data.study.model_copy(update={"exposures": {}, "interactions": ()})
+        study = data.study.replace(exposures={}, interactions=())
         design = ModelDesign(replace(data, study=study), cells, "common").matrix
         windows = [levels for key, levels in cells.levels.items() if key.startswith(window_key(""))]
         self._cells, self._design = cells, np.hstack([design, *further_terms])

@@ -16,7 +16,7 @@ from sccs_core.diagnostics.contract import Diagnostic
 from sccs_core.diagnostics.findings import Bins, Finding, Influence
 from sccs_core.diagnostics.type_fit import MAX_CASES, EventTypeFit
 from sccs_core.estimation.effects import scopes
-from sccs_core.estimation.standard_form import on_same_cases
+from sccs_core.estimation.formatting import on_same_cases
 from sccs_core.estimation.status import REASONS
 from sccs_core.frames import Results
 from sccs_core.prepare.cases import LoadedData

@@ -90,7 +90,7 @@ class EventTypeFit:
 
     @cached_property
     def without_exposure(self) -> Self:
-        study = self.study.model_copy(update={"exposures": {}, "interactions": ()})
+        study = self.study.replace(exposures={}, interactions=())
         return type(self)(replace(self.data, study=study), self.series, self.label)
 
     @cached_property

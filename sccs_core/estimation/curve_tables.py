@@ -23,7 +23,7 @@ from sccs_core.models.splines.curve import Curve as Spline
 from sccs_core.models.splines.penalised import SplineFit
 from sccs_core.models.splines.semiparametric import SemiparametricFit
 from sccs_core.sources.series import CaseSeries
-from sccs_core.study.sections.curve import Curve
+from sccs_core.study.sections.time import Curve
 
 MAX_POINTS = 200
 _MAX_BINS, _EVENTS_IN_A_BIN = 15, 20
@@ -49,11 +49,10 @@ def curve_tables(model: FittedModel, effects: pd.DataFrame) -> Results:
 
 def _rows(part: Part, effects: pd.DataFrame) -> Iterator[tuple[str, _Row]]:
     study = part.study
-    if name := study.curved_exposure:
-        curve = study.exposures[name].curve
-        assert curve is not None
-        names = {"factor": "exposure", "exposure": name}
-        yield from _curve_rows(part, part.of_exposure[0], names, curve)
+    for name, exposure in study.exposures.items():
+        if exposure.curve:
+            names = {"factor": "exposure", "exposure": name}
+            yield from _curve_rows(part, part.of_exposure[0], names, exposure.curve)
     for scope in part.of_time:
         for scale, curve in study.time_curves.items():
             yield from _curve_rows(part, scope, {"factor": scale}, curve)

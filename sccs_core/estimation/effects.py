@@ -1,9 +1,12 @@
-"""The effects that an analysis reports, each as a labelled contrast between patterns of levels."""
+"""The effects that an analysis reports, as contrasts of patterns of levels, and their counts."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from itertools import chain, pairwise, product
+
+import numpy as np
+import pandas as pd
 
 from sccs_core.arrays import Floats
 from sccs_core.design.analysis_data import AnalysisData
@@ -20,9 +23,10 @@ from sccs_core.design.factors import (
 from sccs_core.design.model_design import ModelDesign, Pattern
 from sccs_core.parsing.dates import MONTHS
 from sccs_core.study.sections.data import ALL_TYPES
-from sccs_core.study.sections.exposure import BASELINE, INTERACTION, JOINT, QUANTITY
+from sccs_core.study.sections.exposure import INTERACTION, JOINT, QUANTITY
 from sccs_core.study.sections.time import Age, Groups, Season, month_and_day
 from sccs_core.study.units import DAYS_IN
+from sccs_core.study.windows import BASELINE
 
 TIME_KINDS = ("age", "season", "calendar")
 
@@ -201,3 +205,37 @@ def _seasons(season: Season) -> list[str]:
         else:
             labels.append(f"{first} to {last.day} {month}")
     return labels
+
+
+def totals(cells: Cells, pattern: Pattern) -> dict[str, int]:
+    chosen = cells.where(pattern)
+    events, days = cells.totals
+    return {"events": int(events[chosen].sum()), "person_days": int(days[chosen].sum())}
+
+
+def count(cells: Cells, pattern: Pattern) -> dict[str, int]:
+    """`cases` are the people who spend time in the pattern, wherever their events fall."""
+    people = cells.person[cells.strata_in(cells.where(pattern))]
+    return {"cases": int(np.count_nonzero(np.bincount(people))), **totals(cells, pattern)}
+
+
+def every_scope(data: AnalysisData) -> Iterator[Scope]:
+    if data.study.typed:
+        yield from scopes(data, by_type=True)
+    yield from scopes(data, by_type=False)
+
+
+def case_counts(data: AnalysisData) -> pd.DataFrame:
+    return pd.DataFrame(
+        {"event_type": scope.label, **count(data.cells, scope.pattern)}
+        for scope in every_scope(data)
+    )
+
+
+def window_counts(data: AnalysisData) -> pd.DataFrame:
+    return pd.DataFrame(
+        effect.labels() | count(data.cells, effect.pattern)
+        for scope in every_scope(data)
+        for effect in scope.exposure_effects(with_baselines=True)
+        if effect.kind != INTERACTION
+    )

@@ -11,11 +11,9 @@ from sccs_core.arrays import Floats
 from sccs_core.design.analysis_data import AnalysisData
 from sccs_core.design.factors import EVENT_TYPE
 from sccs_core.design.model_terms import exposure_by_type, time_by_type
-from sccs_core.estimation.counts import totals
-from sccs_core.estimation.effects import Effect, Scope, scopes
+from sccs_core.estimation.effects import Effect, Scope, scopes, totals
 from sccs_core.estimation.status import REFERENCE, WINDOWS_DIFFER, estimate_fields, without_numbers
-from sccs_core.methods.solvers.solution import Problem, Solution
-from sccs_core.methods.solvers.standard import fit_conditional
+from sccs_core.methods.solvers.solution import Problem, Solution, fit_conditional
 from sccs_core.models.conditional.fit import ConditionalFit
 from sccs_core.models.splines.penalised import SplineFit
 from sccs_core.study.schema import Inference, ModelName, Study

@@ -1,10 +1,10 @@
-"""From a study to its prepared cases, cut into cells."""
+"""From a study to its cases in cells, and the simpler forms of a study that the checks refit."""
 
 from functools import partial
 
 import pandas as pd
 
-from sccs_core.design.analysis_data import AnalysisData, Learnt, Prepared
+from sccs_core.design.analysis_data import AnalysisData, Learnt, Prepared, Uncut
 from sccs_core.design.cells import Cells, Timeline, tabulate
 from sccs_core.design.exposure_factor import measured_time
 from sccs_core.design.factors import factors_of, quantity_factors, with_age_cuts, with_doses_apart
@@ -16,7 +16,9 @@ from sccs_core.methods.solvers.end_weighting import with_time_after_events
 from sccs_core.prepare.cases import LoadedData, load_case_series
 from sccs_core.sources.attrition import Attrition, with_note
 from sccs_core.sources.series import CaseSeries
-from sccs_core.study.schema import Study
+from sccs_core.study.schema import Inference, Study
+from sccs_core.study.sections.method import Method
+from sccs_core.study.sections.time import Age, Curve
 from sccs_core.text import listed
 
 
@@ -45,7 +47,7 @@ def format_series(
     factors = factors_of(study, series) | {name: scale.factor for name, scale in fine.items()}
     prepare = study.method.contract.prepare
     if prepare and len(series.events):
-        prepared = prepare(study, series, factors, learnt or {})
+        prepared = prepare(Uncut(study, series, factors, learnt))
     else:
         prepared = Prepared(cells or tabulate(series, factors))
     for step, records in prepared.notes.items():
@@ -86,3 +88,32 @@ def _with_values(study: Study, name: str, series: CaseSeries, attrition: Attriti
         f"{quantity.file}: {name} has no value for some of the cases' observed days. Give values "
         f"for {listed(needs)}{skip}."
     )
+
+
+def with_standard_likelihood(study: Study) -> Study:
+    """Steps for exposure, no penalty, and a regression spline for any other age curve."""
+    age = study.age
+    if age and age.curve and age.curve.kind not in ("spline", "monthly", "polynomial"):
+        age = age.replace(curve=Curve(kind="spline"))
+    study = study.with_exposures(curve=None)
+    return study.replace(method=Method(), inference=Inference(), other_drugs=None, age=age)
+
+
+def with_steps(study: Study) -> Study:
+    """The standard likelihood, with groups for each curve of time: its cuts, or else five ages."""
+    scales = {
+        name: scale.replace(curve=None) if scale.count > 1 else None
+        for name, scale in study.time_scales.items()
+    }
+    if "age" in scales and not scales["age"]:
+        scales["age"] = Age(quantiles=5)
+    return with_standard_likelihood(study).replace(**scales)
+
+
+def with_shared_steps(study: Study) -> Study:
+    """Steps, with one effect for each window, whatever the dose, subgroup or other exposures."""
+    return with_steps(study).with_exposures(doses="shared", by=()).replace(interactions=())
+
+
+def on_same_cases(data: AnalysisData, study: Study) -> AnalysisData:
+    return format_series(study, data.series, data.attrition)

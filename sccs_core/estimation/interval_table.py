@@ -19,8 +19,8 @@ from sccs_core.design.factors import (
     window_key,
     with_doses_apart,
 )
-from sccs_core.methods.solvers.standard import drug_terms
-from sccs_core.study.sections.exposure import BASELINE
+from sccs_core.methods.solvers.solution import drug_terms
+from sccs_core.study.windows import BASELINE
 
 _MAX_NAME_LENGTH = 28
 

@@ -8,14 +8,12 @@ import pandas as pd
 
 from sccs_core.design.analysis_data import AnalysisData
 from sccs_core.design.model_terms import exposure_by_type, simplifications
-from sccs_core.estimation.counts import case_counts, window_counts
 from sccs_core.estimation.curve_tables import curve_tables
-from sccs_core.estimation.effects import TIME_KINDS
+from sccs_core.estimation.effects import TIME_KINDS, case_counts, window_counts
 from sccs_core.estimation.fitted_model import FittedModel, solve
 from sccs_core.estimation.status import OK, REASONS, WINDOWS_DIFFER, without_numbers
 from sccs_core.frames import Results, stacked
-from sccs_core.methods.solvers.solution import Solution
-from sccs_core.methods.solvers.standard import drug_rows
+from sccs_core.methods.solvers.solution import Solution, drug_rows
 from sccs_core.models.conditional.fit import ConditionalFit
 from sccs_core.models.conditional.laplace import LaplaceFit
 from sccs_core.models.conditional.likelihood_ratio import likelihood_ratio_test
@@ -86,6 +84,8 @@ def _drug_tables(model: FittedModel) -> Iterator[Results]:
 
 @dataclass(frozen=True)
 class Comparison:
+    """A test of the `full` model against the `reduced_model` of the `reduced_study`."""
+
     reduced: str
     full: ModelName
     question: str

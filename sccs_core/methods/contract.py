@@ -4,20 +4,17 @@ Every reading of a study file imports its method's module. So those modules impo
 SciPy, `design`, `models` and `solvers` only inside their functions.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
 if TYPE_CHECKING:
-    from sccs_core.design.analysis_data import AnalysisData, Learnt, Prepared
-    from sccs_core.design.cells import Factor
+    from sccs_core.design.analysis_data import AnalysisData, Prepared, Uncut
     from sccs_core.frames import Results
     from sccs_core.methods.solvers.solution import Problem, Solution
     from sccs_core.sources.series import CaseSeries
     from sccs_core.study.schema import Study
     from sccs_core.study.variants import Override
-
-    Prepare = Callable[[Study, CaseSeries, Mapping[str, Factor], Learnt], Prepared]
 
 
 @dataclass(frozen=True)
@@ -36,7 +33,7 @@ class ReportSection:
 
 def standard_fit(problem: "Problem") -> "Solution":
     """Conditional Poisson regression, with any curves and other drugs that the study has."""
-    from sccs_core.methods.solvers.standard import fit_conditional, fit_curves
+    from sccs_core.methods.solvers.solution import fit_conditional, fit_curves
 
     return fit_curves(problem) if problem.data.study.fitted_as_curve else fit_conditional(problem)
 
@@ -50,7 +47,7 @@ class MethodContract:
     gives: Literal["estimates", "covariance", "likelihood"] = "estimates"
     """The most that its fit gives. Comparators, interactions and curves need a `covariance`. A
     `ConditionalFit` also has a `likelihood`, for tests, profiles and Firth's penalty."""
-    prepare: "Prepare | None" = None
+    prepare: Callable[["Uncut"], "Prepared"] | None = None
     """Cuts the cases into cells, where plain days and events are not all that it needs.
     It gets strata without gaps in their observation."""
     tables: Callable[["AnalysisData"], "Results"] = lambda _: {}

@@ -1,6 +1,5 @@
 """Estimating equations for events that prevent later doses."""
 
-from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from sccs_core.methods import planned_end
@@ -9,10 +8,8 @@ from sccs_core.study.base import Messages
 from sccs_core.study.variants import with_wald_intervals
 
 if TYPE_CHECKING:
-    from sccs_core.design.analysis_data import Learnt, Prepared
-    from sccs_core.design.cells import Factor
+    from sccs_core.design.analysis_data import Prepared, Uncut
     from sccs_core.methods.solvers.solution import Problem, Solution
-    from sccs_core.sources.series import CaseSeries
     from sccs_core.study.schema import Study
 
 
@@ -25,13 +22,11 @@ def _unmet_conditions(study: "Study") -> Messages:
         )
 
 
-def _prepare(
-    _study: "Study", series: "CaseSeries", factors: Mapping[str, "Factor"], _learnt: "Learnt"
-) -> "Prepared":
+def _prepare(cases: "Uncut") -> "Prepared":
     from sccs_core.design.analysis_data import Prepared
     from sccs_core.design.dose_strata import dose_strata
 
-    strata = dose_strata(series, factors)
+    strata = dose_strata(cases.series, cases.factors)
     return Prepared(strata.observed, strata, {"Doses after the event left out": strata.later_doses})
 
 

@@ -1,6 +1,5 @@
 """Weights for events that end observation early, from a model for the time to its end."""
 
-from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from sccs_core.methods import standard
@@ -12,11 +11,9 @@ from sccs_core.study.windows import KINDS
 from sccs_core.text import listed
 
 if TYPE_CHECKING:
-    from sccs_core.design.analysis_data import AnalysisData, Learnt, Prepared
-    from sccs_core.design.cells import Factor
+    from sccs_core.design.analysis_data import AnalysisData, Prepared, Uncut
     from sccs_core.frames import Results
     from sccs_core.methods.solvers.solution import Problem, Solution
-    from sccs_core.sources.series import CaseSeries
     from sccs_core.study.schema import Study
 
 
@@ -41,15 +38,14 @@ def _variant(study: "Study") -> Override:
     return {"population": population} | ({"events": "first"} if study.events != "first" else {})
 
 
-def _prepare(
-    study: "Study", series: "CaseSeries", factors: Mapping[str, "Factor"], learnt: "Learnt"
-) -> "Prepared":
+def _prepare(cases: "Uncut") -> "Prepared":
     from sccs_core.design.analysis_data import Prepared
     from sccs_core.methods.solvers.end_weighting import weigh_by_end
 
-    by = [series.covariates[name].codes for name in study.method.by]
+    series, method = cases.series, cases.study.method
+    by = [series.covariates[name].codes for name in method.by]
     weighting = weigh_by_end(
-        series, factors, series.ended_early, by, study.method.regress, learnt=learnt
+        series, cases.factors, series.ended_early, by, method.regress, learnt=cases.learnt
     )
     same_day = int((series.events.day == series.periods.end).sum())
     return Prepared(

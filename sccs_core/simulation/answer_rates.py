@@ -48,5 +48,5 @@ def _sizes(plan: Plan) -> Iterator[tuple[int, Plan]]:
     # A cohort's cases cannot be set.
     for size in () if settings.people else SMALL_STUDIES:
         if size < full_size:
-            smaller = settings.model_copy(update={"cases": size})
-            yield size, plan | {PRIMARY: study.model_copy(update={"simulation": smaller})}
+            smaller = settings.replace(cases=size)
+            yield size, plan | {PRIMARY: study.replace(simulation=smaller)}

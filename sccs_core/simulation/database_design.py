@@ -32,8 +32,8 @@ def with_every_id(plan: Plan, settings: Simulation) -> Study:
         _add(exposures, name, Exposure.model_validate(drug))
     for label in filter(_is_id, settings.types):
         _add(outcomes, label, Outcome(concepts=(int(label),)))
-    data = study.data.model_copy(update={"outcomes": outcomes})
-    return study.model_copy(update={"exposures": exposures, "data": data})
+    data = study.data.replace(outcomes=outcomes)
+    return study.replace(exposures=exposures, data=data)
 
 
 def _is_id(name: str) -> bool:

@@ -9,7 +9,7 @@ import pandas as pd
 from sccs_core.errors import SccsError, SccsWarning
 from sccs_core.prepare.cases import load_case_series
 from sccs_core.sources.tables import Frames
-from sccs_core.study.pair_studies import PairStudies
+from sccs_core.study.plan import PairStudies
 from sccs_core.study.schema import Study
 
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": "\t"}

@@ -21,7 +21,7 @@ from sccs_core.analysis.sensitivity.verdicts import verdicts
 from sccs_core.diagnostics.catalogue import DIAGNOSTICS
 from sccs_core.diagnostics.items import answer_of
 from sccs_core.errors import SccsError
-from sccs_core.estimation.counts import case_counts
+from sccs_core.estimation.effects import case_counts
 from sccs_core.frames import Results, stacked
 from sccs_core.results.storage import as_table
 from sccs_core.sources.tables import Frames, Tables
@@ -73,8 +73,8 @@ def answer(study: Study, tables: Frames, items: Collection[str]) -> dict[str, st
 def with_remedies_of(study: Study, item: str) -> Study:
     """The study with no default analysis but those of this item of the checklist."""
     others = (name for name, default in DEFAULTS.items() if default.item != item)
-    sensitivity = study.sensitivity.model_copy(update={"skip": (*study.sensitivity.skip, *others)})
-    return study.model_copy(update={"sensitivity": sensitivity, "variants": (), "analyses": {}})
+    sensitivity = study.sensitivity.replace(skip=(*study.sensitivity.skip, *others))
+    return study.replace(sensitivity=sensitivity, variants=(), analyses={})
 
 
 def _exposure_estimates(run: AnalysisRun) -> Results:

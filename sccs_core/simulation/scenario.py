@@ -13,8 +13,8 @@ from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.data import ALL_TYPES
 from sccs_core.study.sections.exposure import Exposure
+from sccs_core.study.sections.population import Range
 from sccs_core.study.sections.simulation import Days, Risk, Schedule, Simulation
-from sccs_core.study.subgroups import Range
 from sccs_core.study.validation import suggestion
 
 USUAL_CASES = 1_000
@@ -138,7 +138,7 @@ def _schedule(name: str, exposure: Exposure, schedule: Schedule) -> Schedule:
     if exposure.dispensings and columns > 1:
         raise SccsError(f"exposures.{name}: dispensings are simulated as rows. Name one start.")
     duration = schedule.duration or (_USUAL_DURATION if exposure.lasts else None)
-    return schedule.model_copy(update={"duration": duration})
+    return schedule.replace(duration=duration)
 
 
 def _covariates(plan: Plan, settings: Simulation) -> dict[str, dict[str, float]]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from sccs_core.arrays import Ints
 from sccs_core.errors import SccsError
-from sccs_core.study.faults import Fault
+from sccs_core.study.sections.data import Fault
 from sccs_core.text import counted
 
 _ROWS_LISTED = 5

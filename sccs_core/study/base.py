@@ -57,6 +57,10 @@ class Section(BaseModel):
 _T = TypeVar("_T")
 NonEmpty = Annotated[_T, Field(min_length=1)]
 Ratio = Annotated[float, Field(gt=0, le=1e6)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Positive = Annotated[float, Field(gt=0)]
+Count = Annotated[int, Field(ge=1)]
+DayCount = Annotated[int, Field(ge=1, le=36_600)]
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
 
 
@@ -66,6 +70,7 @@ def as_list(value: Any) -> Any:
 
 
 def single_as_list(value: Any) -> Any:
+    """Likewise for a name or a whole number alone, so that anything else is refused as no list."""
     return [value] if isinstance(value, str | int) else value
 
 

@@ -10,7 +10,7 @@ from sccs_core.study.base import Messages, nested_values, require_distinct
 from sccs_core.study.cdm import SEX, SEXES
 from sccs_core.study.sections.exposure import Dispensings
 from sccs_core.study.sections.pairs import unmet_pair_conditions
-from sccs_core.study.subgroups import Range
+from sccs_core.study.sections.population import Range
 from sccs_core.study.validation import suggestion
 from sccs_core.text import listed
 

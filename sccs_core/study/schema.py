@@ -1,30 +1,28 @@
-"""The study file as one strict model."""
+"""The study file as one strict model, and its JSON schema for editors and the reference page."""
 
-from itertools import chain
+import ast
+import inspect
+import json
+from collections.abc import Iterator
+from itertools import chain, pairwise
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
+from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 
 from sccs_core.study import cdm
-from sccs_core.study.base import Messages, Name, Section
+from sccs_core.study.base import DayCount, Messages, Name, Section
 from sccs_core.study.conditions import unmet_study_conditions
-from sccs_core.study.sections.curve import Curve
 from sccs_core.study.sections.data import Data
 from sccs_core.study.sections.diagnostics import Diagnostics
-from sccs_core.study.sections.exposure import Exposure, with_drugs_apart
+from sccs_core.study.sections.exposure import Exposure, OtherDrugs, Quantity, with_drugs_apart
 from sccs_core.study.sections.method import Method, WrittenMethod
-from sccs_core.study.sections.other_drugs import OtherDrugs
-from sccs_core.study.sections.pairs import (
-    Calibration,
-    PairChoices,
-    PairEntries,
-)
+from sccs_core.study.sections.pairs import Calibration, PairChoices, PairEntries
 from sccs_core.study.sections.population import Population
-from sccs_core.study.sections.quantity import Quantity
 from sccs_core.study.sections.report import Author, Denominators, Report, WrittenSmallCells
 from sccs_core.study.sections.sensitivity import Sensitivity
 from sccs_core.study.sections.simulation import Simulation, Validation
-from sccs_core.study.sections.time import Age, Calendar, Groups, Season
+from sccs_core.study.sections.time import Age, Calendar, Curve, Groups, Season
 from sccs_core.study.sources import Source
 from sccs_core.study.variants import Variant
 
@@ -78,7 +76,7 @@ class Study(Section):
     calendar: Calendar | None = None
     events: Literal["all", "first"] = "all"
     """All events, or each person's first event of any type."""
-    episode_gap: Annotated[int, Field(ge=1, le=36_600)] | None = None
+    episode_gap: DayCount | None = None
     """Events of one type that are fewer than this many days apart make one episode."""
     model: ModelName | None = None
     """The model of the headline. By default `type_exposure_age`, or `common` without types."""
@@ -228,3 +226,28 @@ class Study(Section):
         by = [exposure.by for exposure in self.exposures.values()]
         by += [scale.by for scale in self.time_scales.values()]
         return tuple(dict.fromkeys(chain(*by, self.method.by)))
+
+
+def json_schema() -> str:
+    return json.dumps(Study.model_json_schema(schema_generator=_Described), indent=2) + "\n"
+
+
+class _Described(GenerateJsonSchema):
+    """With each key's docstring. Pydantic can read them too, but then does so in every job."""
+
+    def model_schema(self, schema: Any) -> JsonSchemaValue:
+        result = super().model_schema(schema)
+        for key, text in _docstrings(schema["cls"]):
+            if key in result.get("properties", {}):
+                result["properties"][key]["description"] = text
+        return result
+
+
+def _docstrings(model: type) -> Iterator[tuple[str, str]]:
+    for section in reversed([base for base in model.__mro__ if issubclass(base, Section)]):
+        (definition,) = ast.parse(inspect.getsource(section)).body
+        assert isinstance(definition, ast.ClassDef)
+        for statement, following in pairwise(definition.body):
+            match statement, following:
+                case ast.AnnAssign(target=ast.Name(id=key)), ast.Expr(ast.Constant(str(text))):
+                    yield key, inspect.cleandoc(text)

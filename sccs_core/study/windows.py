@@ -3,10 +3,15 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, Self, get_args
+from itertools import combinations
+from typing import Annotated, Any, Literal, Self, get_args
 
+from pydantic import AfterValidator, PlainSerializer, PlainValidator, SerializationInfo
+
+from sccs_core.study.base import MAX_WINDOWS, Name, NonEmpty, Section, at_most
 from sccs_core.text import listed
 
+BASELINE = "baseline"
 Anchor = Literal["start", "end", "open"]
 Kind = Literal["risk", "pre_exposure", "washout", "set_apart"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
@@ -150,3 +155,58 @@ class Window:
         """Whether the two share a day in every episode that is long enough for both."""
         first = max(self.first.day_in_long_episode, other.first.day_in_long_episode)
         return first <= min(self.last.day_in_long_episode, other.last.day_in_long_episode)
+
+
+_WrittenDays = tuple[int | str, int | str]
+
+
+class StatedWindow(Section):
+    """A window that states its kind. A plain `[first, last]` has the kind that its days imply."""
+
+    days: _WrittenDays
+    """The first and the last day."""
+    kind: Kind | None = None
+    """Only `risk` is a finding. By default `pre_exposure` if it starts before day 0 and ends by
+    day 0, `washout` if it starts after the episode's end, and otherwise `risk`."""
+
+
+def _dumped(window: Window, info: SerializationInfo) -> Any:
+    """A stored plan spells out the kind of a window like `[-13, 0]`, and a lock does not.
+
+    The first release took it for a risk window. So its stored plans can be told from later ones,
+    and its locks keep their hash.
+    """
+    if info.mode_is_json() and window.leads_up_to_day_0:
+        return {"days": list(window.written_days), "kind": window.kind}
+    return window.written
+
+
+WrittenWindow = Annotated[
+    Window,
+    PlainValidator(Window.parse_days, json_schema_input_type=_WrittenDays),
+    PlainSerializer(lambda window: window.written_days, _WrittenDays),
+]
+"""Days alone, for a window whose kind plays no part."""
+_WindowOfAKind = Annotated[
+    Window,
+    PlainValidator(Window.parse, json_schema_input_type=_WrittenDays | StatedWindow),
+    PlainSerializer(_dumped),
+]
+
+
+def _require_no_overlap(windows: dict[str, Window]) -> dict[str, Window]:
+    if BASELINE in windows:
+        raise ValueError(f"{BASELINE!r} is the time outside all windows. Choose another name")
+    for (name, window), (other_name, other) in combinations(windows.items(), 2):
+        if window.overlaps(other):
+            raise ValueError(
+                f"{name!r} and {other_name!r} share days. Both ends of a window are included, "
+                "so start each window the day after the one before it ends"
+            )
+    return windows
+
+
+_NO_OVERLAP = AfterValidator(_require_no_overlap)
+_FEW = at_most(MAX_WINDOWS, "windows", "Use fewer and longer ones, or curve: smooth")
+Windows = Annotated[NonEmpty[dict[Name, _WindowOfAKind]], _NO_OVERLAP, _FEW]
+PlainWindows = Annotated[NonEmpty[dict[Name, WrittenWindow]], _NO_OVERLAP, _FEW]

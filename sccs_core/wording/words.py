@@ -5,8 +5,7 @@ from typing import Any
 
 from sccs_core.study.schema import ModelName, Study
 from sccs_core.study.sections.data import ALL_TYPES
-from sccs_core.study.sections.exposure import INTERACTION, JOINT
-from sccs_core.study.sections.quantity import Quantity
+from sccs_core.study.sections.exposure import INTERACTION, JOINT, Quantity
 from sccs_core.study.windows import Bound, Window
 from sccs_core.text import listed
 

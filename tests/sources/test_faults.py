@@ -6,7 +6,7 @@ from support import COLUMNS, RISK, assert_same_estimates, cases, fitted, refusal
 
 from sccs_core import SCCS, SccsError
 from sccs_core.sources.faults import EXPLANATIONS
-from sccs_core.study.faults import Fault
+from sccs_core.study.sections.data import Fault
 
 SECTION = {
     "columns": COLUMNS | {"event_type": "type", "death": "death", "birth": "born"},

@@ -6,8 +6,8 @@ import yaml
 from support import ROOT, cases, fitted, refusal, write_study
 
 from sccs_core import SccsError
-from sccs_core.study.json_schema import json_schema
 from sccs_core.study.plan import load_plan, plan_from_json, plan_to_json
+from sccs_core.study.schema import json_schema
 
 TEXT = """\
 title: Étude

@@ -14,9 +14,15 @@ from sccs_core.analysis.cross_check.comparison import cross_check
 from sccs_core.audit.plan.lock import Lock
 from sccs_core.estimation.formatting import format_data
 from sccs_core.study import window_changes as changes
-from sccs_core.study.json_schema import json_schema
-from sccs_core.study.pair_studies import PairStudies
-from sccs_core.study.plan import PRIMARY, changed, load_plan, plan_from_json, plan_to_json
+from sccs_core.study.plan import (
+    PRIMARY,
+    PairStudies,
+    changed,
+    load_plan,
+    plan_from_json,
+    plan_to_json,
+)
+from sccs_core.study.schema import json_schema
 from sccs_core.study.window_changes import grid_analyses
 from sccs_core.study.windows import KINDS, Window
 

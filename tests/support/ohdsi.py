@@ -12,7 +12,7 @@ from sccs_core.design.factors import OTHER_DRUGS
 from sccs_core.design.indiv2 import concatenate_types
 from sccs_core.estimation.effects import Scope
 from sccs_core.estimation.formatting import format_series
-from sccs_core.methods.solvers.standard import drug_terms
+from sccs_core.methods.solvers.solution import drug_terms
 from sccs_core.parsing.dates import day_number
 from sccs_core.prepare.cases import take_steps
 from sccs_core.prepare.observed_time import split_periods

@@ -14,8 +14,7 @@ from sccs_core.design.factors import EVENT_TYPE
 from sccs_core.errors import VerificationError
 from sccs_core.estimation.effects import Effect
 from sccs_core.estimation.fitted_model import FittedModel
-from sccs_core.estimation.formatting import format_series
-from sccs_core.estimation.standard_form import with_steps
+from sccs_core.estimation.formatting import format_series, with_steps
 from sccs_core.estimation.status import OK
 from sccs_core.text import counted
 

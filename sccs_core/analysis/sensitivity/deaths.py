@@ -13,8 +13,7 @@ import scipy
 from sccs_core.design.indiv2 import of_one_type
 from sccs_core.diagnostics.type_fit import EventTypeFit
 from sccs_core.estimation.effects import scopes
-from sccs_core.estimation.formatting import format_series
-from sccs_core.estimation.standard_form import with_shared_steps
+from sccs_core.estimation.formatting import format_series, with_shared_steps
 from sccs_core.sources.series import MAX_DAY, CaseSeries
 from sccs_core.study.schema import Study
 from sccs_core.study.variants import Override

@@ -13,7 +13,7 @@ from sccs_core.analysis.runner import (
 )
 from sccs_core.analysis.sensitivity.changes import HeadlineFit, changes
 from sccs_core.analysis.sensitivity.choice import Analysis
-from sccs_core.estimation.standard_form import on_same_cases
+from sccs_core.estimation.formatting import on_same_cases
 from sccs_core.frames import Results
 
 # Changes to these keys leave the cases and their days as they are.

@@ -8,7 +8,7 @@ from sccs_core.sources.values.codes import WILDCARD
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.data import ALL_TYPES
 from sccs_core.study.sections.exposure import QUANTITY, Exposure
-from sccs_core.study.subgroups import Range, Subgroup
+from sccs_core.study.sections.population import Range, Subgroup
 
 Row = Mapping[Any, Any]
 Overlap = Literal["same", "partial", "none"]

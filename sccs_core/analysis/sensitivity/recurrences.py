@@ -19,8 +19,7 @@ from sccs_core.diagnostics.checks.recurrence import RECURRENCE_GAPS, implied_ris
 from sccs_core.diagnostics.gaps import has_recurrences
 from sccs_core.diagnostics.run import diagnose
 from sccs_core.estimation.effects import scopes
-from sccs_core.estimation.formatting import format_series
-from sccs_core.estimation.standard_form import with_shared_steps
+from sccs_core.estimation.formatting import format_series, with_shared_steps
 from sccs_core.estimation.status import OK
 from sccs_core.models.conditional.fit import ConditionalFit
 from sccs_core.prepare.steps.episode_gap import as_episodes

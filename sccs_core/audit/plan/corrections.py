@@ -13,9 +13,9 @@ from sccs_core.audit.plan.meaning import codes_of
 from sccs_core.audit.released_tables import Row, Tables
 from sccs_core.diagnostics.answers import MET, NOT_APPLICABLE, NOT_ASSESSED
 from sccs_core.results.withholding import EFFECT
-from sccs_core.study.faults import Fault
 from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.schema import Study
+from sccs_core.study.sections.data import Fault
 from sccs_core.study.windows import Window
 
 Figures = Callable[[Tables], list[tuple[str, ...]]]

@@ -96,7 +96,7 @@ def _settings(study: Study) -> Settings:
     author = settings.pop("author", {})
     if choices := {key: author[key] for key in _AUTHORS_CHOICES if key in author}:
         settings["author"] = choices
-    if study.headline_model == study.model_copy(update={"model": None}).headline_model:
+    if study.headline_model == study.replace(model=None).headline_model:
         settings.pop("model", None)
     if study.inference.profile == study.inference.firth:
         settings.get("inference", {}).pop("interval", None)

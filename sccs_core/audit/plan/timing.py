@@ -72,9 +72,9 @@ def _was_planned(row: Mapping[Any, Any], study: Study, first: Meaning, last: Mea
         return False
     then = Sensitivity(**first.study.get("sensitivity", {}))
     grid = {name: lengths for name, lengths in then.grid.items() if name in study.exposures}
-    then = then.model_copy(update={"grid": grid})
+    then = then.replace(grid=grid)
     if row["origin"] == GRID:
-        earlier = grid_analyses(study.model_copy(update={"sensitivity": then}))
+        earlier = grid_analyses(study.replace(sensitivity=then))
         overrides = [json.loads(json.dumps(override)) for *_, override in earlier]
         return json.loads(row["changes"] or "null") in overrides
     is_ready_made = row["origin"] == DEFAULT or name in study.variants

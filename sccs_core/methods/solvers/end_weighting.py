@@ -84,7 +84,7 @@ def weigh_by_end(
     Each event type chooses its own mixture, which has its own parameters for each combination of
     the codes. A condition that only some types miss is their status, and not an error.
     """
-    _check(series, regress)
+    _require_weighable(series, regress)
     series = with_time_after_events(series)
     periods, event_type = series.periods, series.events.type
     ends = Ends(periods.start, series.events.day, periods.end, ended_early.astype(bool))
@@ -110,21 +110,16 @@ def weigh_by_end(
                 weights[rows] = np.nan
         models[code] = model
         arrays |= _to_arrays(model, code)
+    cells = tabulate_intervals(series, intervals)
+    weighted = tabulate_intervals(series, intervals, weights)
+    weighting = EndWeighting(cells, weighted.days, models, event_type, arrays)
     if models and not any(model.mixtures for model in models.values()):
-        reasons = [END_REASONS[model.status] for model in models.values() if model.status != "ok"]
         raise SccsError(
-            reasons[0]
-            if reasons
-            else "No observation ended early, so there is nothing to adjust for. Check which cases "
+            END_REASONS[weighting.status]
+            or "No observation ended early, so there is nothing to adjust for. Check which cases "
             "are marked as ending early, or use the standard model."
         )
-    return EndWeighting(
-        tabulate_intervals(series, intervals),
-        tabulate_intervals(series, intervals, weights).days,
-        models,
-        event_type,
-        arrays,
-    )
+    return weighting
 
 
 def _to_arrays(model: EndModel, code: int) -> Learnt:
@@ -180,7 +175,7 @@ def with_time_after_events(series: CaseSeries) -> CaseSeries:
     return replace(series, periods=replace(series.periods, end=end))
 
 
-def _check(series: CaseSeries, regress: bool) -> None:
+def _require_weighable(series: CaseSeries, regress: bool) -> None:
     periods, events = series.periods, series.events
     if not (
         np.array_equal(events.period, np.arange(len(periods)))

@@ -1,23 +1,31 @@
-"""What a method's `fit` takes, and what it returns."""
+"""What a method's `fit` takes and returns, and the standard solutions."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations_with_replacement, product
 
 import numpy as np
 
 from sccs_core.arrays import Floats
 from sccs_core.design.analysis_data import AnalysisData
 from sccs_core.design.cells import Cells
-from sccs_core.design.factors import EVENT_TYPE
+from sccs_core.design.continuous_time import follow_up_of
+from sccs_core.design.exposure_factor import DrugMix
+from sccs_core.design.factors import EVENT_TYPE, OTHER_DRUGS, window_key, with_doses_apart
+from sccs_core.design.indiv2 import of_one_type
 from sccs_core.design.model_design import ModelDesign
 from sccs_core.follow_up import FollowUp
 from sccs_core.models.conditional.fit import ConditionalFit, Contrasts
 from sccs_core.models.conditional.laplace import LaplaceFit
+from sccs_core.models.conditional.newton import NotConvergedError
+from sccs_core.models.conditional.prior_variance import MIN_CASES, cross_validated_variance
 from sccs_core.models.event_dependent.exposure import EventDependentExposureFit
-from sccs_core.models.splines.penalised import SplineFit
+from sccs_core.models.splines.penalised import Smooth, SplineFit
 from sccs_core.models.splines.semiparametric import SemiparametricFit
 from sccs_core.study.schema import ModelName
+from sccs_core.study.sections.time import Curve
 
 
 @dataclass(frozen=True)
@@ -85,3 +93,78 @@ class Solution:
         if isinstance(fit, ConditionalFit | SemiparametricFit) and not isinstance(fit, LaplaceFit):
             return np.bincount(self.cells.person, fit.influence(contrast), people).astype(float)
         return None
+
+
+FRACTIONAL_POWERS = (-2.0, -1.0, -0.5, 0.0, 0.5, 1.0, 2.0, 3.0)
+
+
+def fit_conditional(problem: Problem) -> Solution:
+    """A fractional polynomial of age gets the powers with the highest likelihood."""
+    age = problem.data.study.time_curves.get("age")
+    if not age or age.kind != "fractional":
+        return _fit_design(problem, problem.design)
+    solutions = (
+        _fit_design(problem, ModelDesign(problem.data, problem.cells, problem.model, powers))
+        for powers in combinations_with_replacement(FRACTIONAL_POWERS, age.size)
+    )
+    return max(solutions, key=lambda fit: fit.log_likelihood if fit.converged else -math.inf)
+
+
+def _fit_design(problem: Problem, design: ModelDesign) -> Solution:
+    study, cells = problem.data.study, problem.cells
+    arrays = cells.days, cells.events, design.matrix
+    mix = problem.data.factors.get(OTHER_DRUGS)
+    if not (study.other_drugs and isinstance(mix, DrugMix) and cells.count):
+        return Solution(cells, design, ConditionalFit(*arrays, study.inference.firth))
+
+    def failed(status: str, cause: str) -> Solution:
+        reason = f"{cause} Give a number under other_drugs.variance."
+        return Solution(cells, design, None, (status, reason))
+
+    drugs, variance = mix.terms[cells.levels[OTHER_DRUGS]], study.other_drugs.variance
+    if isinstance(variance, str):
+        if len(np.unique(cells.person)) < MIN_CASES:
+            return failed("too_few_cases", f"Cross-validation needs {MIN_CASES} people.")
+        try:
+            variance = cross_validated_variance(*arrays, drugs, cells.person, study.seed % 2**64)
+        except NotConvergedError:
+            return failed("not_converged", "A fit of the cross-validation did not converge.")
+    return Solution(cells, design, LaplaceFit(*arrays, drugs, variance))
+
+
+def fit_curves(problem: Problem) -> Solution:
+    data, event_type = problem.data, problem.event_type
+    study, name = data.study, data.study.curved_exposure
+    series = data.series if event_type is None else of_one_type(data.series, event_type)
+    follow_up, cells = follow_up_of(series, data.factors, name and window_key(name))
+    design = ModelDesign(data, with_doses_apart(cells, study), problem.model)
+    age = study.time_curves.get("age")
+    fit: SemiparametricFit | SplineFit
+    if age and age.kind == "semiparametric":
+        fit = SemiparametricFit(follow_up, design.matrix)
+    else:
+        exposure = study.exposures[name].curve if name else None
+        fit = SplineFit(follow_up, design.matrix, _smooth(age), _smooth(exposure))
+    if fit.status != "ok":
+        return Solution(problem.cells, design, None, (fit.status, fit.reason), follow_up)
+    return Solution(problem.cells, design, fit, follow_up=follow_up)
+
+
+def _smooth(curve: Curve | None) -> Smooth | None:
+    return Smooth(curve.size, curve.smoothing) if curve and curve.kind == "smooth" else None
+
+
+def drug_terms(data: AnalysisData) -> list[tuple[int, str, str]]:
+    """The concept, its name and the window of each penalised term."""
+    drugs, settings = data.series.other_drugs, data.study.other_drugs
+    assert drugs is not None
+    assert settings is not None
+    named = zip(drugs.concepts.tolist(), drugs.names, strict=True)
+    return [(*drug, window) for drug, window in product(named, settings.windows)]
+
+
+def drug_rows(data: AnalysisData, fit: LaplaceFit) -> Iterator[dict[str, object]]:
+    for (concept, name, window), value in zip(drug_terms(data), fit.coefficients, strict=True):
+        labels = {"concept": str(concept), "drug": name, "window": window}
+        # Adding zero takes the sign off a zero.
+        yield labels | {"log_ri": value + 0.0, "ri": np.exp(value), "variance": fit.variance}

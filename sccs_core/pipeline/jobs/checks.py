@@ -26,8 +26,7 @@ from sccs_core.pipeline.stage_files import read_plan, write_stage
 from sccs_core.pipeline.stored_data import read_extract, read_run
 from sccs_core.prepare.cases import LoadedData, read_once
 from sccs_core.results.storage import write_csv
-from sccs_core.study.pair_studies import PairStudies
-from sccs_core.study.plan import PRIMARY, Plan
+from sccs_core.study.plan import PRIMARY, PairStudies, Plan
 from sccs_core.study.sections.pairs import Pair
 from sccs_core.text import counted
 

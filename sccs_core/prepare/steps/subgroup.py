@@ -6,7 +6,7 @@ from sccs_core.prepare.step import Step
 from sccs_core.sources.attrition import Attrition
 from sccs_core.sources.records import Records
 from sccs_core.study.schema import Study
-from sccs_core.study.subgroups import in_words
+from sccs_core.study.sections.population import in_words
 
 
 def _change(records: Records, study: Study, attrition: Attrition) -> Records:

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from sccs_core.analysis.cross_check.tolerances import ERROR_TOLERANCE, LOG_TOLERANCE, MAX_CASES
-from sccs_core.estimation.standard_form import with_steps
+from sccs_core.estimation.formatting import with_steps
 from sccs_core.report.markdown import blocks, literal, sentences
 from sccs_core.report.stored import StoredStudy
 from sccs_core.study.sections.pairs import Pair

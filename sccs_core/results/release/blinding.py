@@ -12,7 +12,7 @@ from sccs_core.frames import Results
 from sccs_core.results.tables import TABLES
 from sccs_core.results.withholding import Rows, column_for
 from sccs_core.study.schema import Study
-from sccs_core.study.sections.exposure import BASELINE
+from sccs_core.study.windows import BASELINE
 from sccs_core.text import listed
 
 

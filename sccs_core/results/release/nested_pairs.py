@@ -11,10 +11,10 @@ from sccs_core.frames import Results
 from sccs_core.results.small_counts.hidden_counts import is_small, leave_few
 from sccs_core.results.withholding import of_primary
 from sccs_core.study.schema import Study
-from sccs_core.study.sections.exposure import BASELINE
 from sccs_core.study.sections.pairs import PAIR, Pair
 from sccs_core.study.sections.report import SmallCells
 from sccs_core.study.sources import Codes
+from sccs_core.study.windows import BASELINE
 
 _Pair = tuple[str, str]
 """Its outcome and its exposure."""

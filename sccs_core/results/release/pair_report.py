@@ -34,8 +34,8 @@ def pair_for_release(
     # Each release is safe alone. Both are, if the screen's numbers are all among the pair's own.
     policy = study.small_cells
     if policy and (is_nested(pair, screen_study) or not _holds_screen_rows(tables, screen, pair)):
-        above_all = policy.model_copy(update={"minimum": int(results["cases"]["events"].max()) + 1})
-        tables = released(results, study.model_copy(update={"small_cells": above_all}), blinded)
+        above_all = policy.replace(minimum=int(results["cases"]["events"].max()) + 1)
+        tables = released(results, study.replace(small_cells=above_all), blinded)
     return tables | {name: _rows_of(pair, screen[name]) for name in ("pairs", "calibrated")}
 
 

@@ -18,9 +18,8 @@ from sccs_core.results.small_counts.hidden_counts import (
 from sccs_core.study.plan import PRIMARY
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.data import ALL_TYPES
-from sccs_core.study.sections.exposure import BASELINE
 from sccs_core.study.sections.report import SmallCells
-from sccs_core.study.windows import Bound, Window
+from sccs_core.study.windows import BASELINE, Bound, Window
 
 
 @dataclass(frozen=True)

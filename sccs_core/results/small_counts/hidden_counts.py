@@ -11,8 +11,9 @@ from typing import Any
 
 from sccs_core.results.withholding import EFFECT
 from sccs_core.study.sections.data import ALL_TYPES
-from sccs_core.study.sections.exposure import BASELINE, JOINT
+from sccs_core.study.sections.exposure import JOINT
 from sccs_core.study.sections.report import SmallCells
+from sccs_core.study.windows import BASELINE
 
 Row = Mapping[Any, Any]
 Key = tuple[str, ...]

@@ -55,8 +55,8 @@ def _bands(
     (part,) = model.parts
 
     def covered(band: str) -> float:
-        inference = part.study.inference.model_copy(update={"band": band})
-        model.parts = [replace(part, study=part.study.model_copy(update={"inference": inference}))]
+        inference = part.study.inference.replace(band=band)
+        model.parts = [replace(part, study=part.study.replace(inference=inference))]
         points = curve_tables(model, rows).get("curves")
         return math.nan if points is None else coverage(points, truth(points))
 

@@ -80,7 +80,7 @@ def _replicate(rng: np.random.Generator, cases: int, ri: float) -> Figures:
         p = p_values[reduced]
         figures[f"p below 0.05, {name}"] = math.nan if math.isnan(p) else p < 0.05
     for method in ADJUSTMENTS if ri == 1 else ():
-        adjusted = adjusted_p_values(risk, tests, study.model_copy(update={"multiplicity": method}))
+        adjusted = adjusted_p_values(risk, tests, study.replace(multiplicity=method))
         smallest = adjusted["adjusted_p"][adjusted["family"] == EFFECTS].min()
         figures[f"Any adjusted p below 0.05, {method}"] = smallest < 0.05
     return figures

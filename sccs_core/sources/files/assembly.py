@@ -18,9 +18,9 @@ from sccs_core.sources.records import RecordedEvents, Records
 from sccs_core.sources.same_day import distinct_events, one_type_a_day
 from sccs_core.sources.series import MAX_DAY, EarlyEnds, Episodes, Events, Periods
 from sccs_core.sources.tables import Tables
-from sccs_core.study.faults import Fault
 from sccs_core.study.schema import Study
-from sccs_core.study.subgroups import in_words
+from sccs_core.study.sections.data import Fault
+from sccs_core.study.sections.population import in_words
 
 _UNUSED = -1
 

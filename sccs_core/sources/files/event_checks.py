@@ -11,7 +11,7 @@ from sccs_core.sources.files.event_records import SOUND, EventRecords
 from sccs_core.sources.files.exposure_records import ExposureRecords
 from sccs_core.sources.files.people import People
 from sccs_core.sources.files.sheet import NOBODY, Sheet
-from sccs_core.study.faults import Fault
+from sccs_core.study.sections.data import Fault
 
 NO_ROW = -1
 MAX_RECORDS_OF_A_PERSON = 50_000

@@ -15,8 +15,7 @@ from sccs_core.sources.files.sheet import Sheet, is_blank
 from sccs_core.sources.records import UNKNOWN_TYPE
 from sccs_core.sources.tables import Tables
 from sccs_core.sources.values.codes import spellings
-from sccs_core.study.faults import Fault
-from sccs_core.study.sections.data import ALL_TYPES
+from sccs_core.study.sections.data import ALL_TYPES, Fault
 from sccs_core.text import listed, natural_order
 
 FAULTS = list(Fault)

@@ -8,7 +8,7 @@ from sccs_core.arrays import Bools, Floats, Ints
 from sccs_core.sources.files.code_lists import name_unmatched_codes, pick, warn_of_uncounted_doses
 from sccs_core.sources.files.sheet import Sheet, is_blank
 from sccs_core.sources.tables import Tables
-from sccs_core.study.faults import Fault
+from sccs_core.study.sections.data import Fault
 from sccs_core.study.sections.exposure import Dispensings, Exposure
 from sccs_core.study.units import DAYS_IN, unit_named
 from sccs_core.study.windows import MAX_DAY_NUMBER

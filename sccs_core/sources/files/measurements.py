@@ -9,8 +9,8 @@ from sccs_core.sources.files.sheet import NOBODY, Columns, Extract, Sheet, is_bl
 from sccs_core.sources.series import Measurements
 from sccs_core.sources.tables import Tables
 from sccs_core.sources.values.days import holds_dates, read_days, read_numbers
-from sccs_core.study.faults import Fault
-from sccs_core.study.sections.quantity import Quantity
+from sccs_core.study.sections.data import Fault
+from sccs_core.study.sections.exposure import Quantity
 
 
 def read_measurements(name: str, extract: Extract, tables: Tables, clock: Clock) -> Measurements:

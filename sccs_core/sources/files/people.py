@@ -13,7 +13,7 @@ from sccs_core.sources.files.subgroups import read_subgroup
 from sccs_core.sources.series import Covariate
 from sccs_core.sources.values.codes import spellings
 from sccs_core.sources.values.days import holds_dates, holds_years
-from sccs_core.study.faults import Fault
+from sccs_core.study.sections.data import Fault
 from sccs_core.text import natural_order
 
 MAX_LEVELS = 50

@@ -22,8 +22,8 @@ from sccs_core.sources.series import Measurements
 from sccs_core.sources.study_limits import study_span
 from sccs_core.sources.tables import Tables, case_column
 from sccs_core.sources.values.days import holds_dates
-from sccs_core.study.faults import Fault
 from sccs_core.study.schema import Study
+from sccs_core.study.sections.data import Fault
 from sccs_core.study.sources import LinkedTable
 
 

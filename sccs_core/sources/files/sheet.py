@@ -14,9 +14,8 @@ from sccs_core.sources.formats.table import Column, Table
 from sccs_core.sources.values.codes import ROUNDED_NUMBER
 from sccs_core.sources.values.days import DayRanges, impute, read_days, read_numbers
 from sccs_core.sources.values.missing import blanked, without_declared
-from sccs_core.study.faults import Fault
 from sccs_core.study.schema import Study
-from sccs_core.study.sections.data import EVERY_COLUMN
+from sccs_core.study.sections.data import EVERY_COLUMN, Fault
 
 NOBODY = -1
 """The person of a row whose identifier is blank or unknown."""

@@ -13,8 +13,8 @@ from sccs_core.sources.files.sheet import Sheet, is_blank
 from sccs_core.sources.formats.table import Column
 from sccs_core.sources.values.codes import picked_by
 from sccs_core.sources.values.days import DayRanges, read_days, read_numbers
-from sccs_core.study.faults import Fault
-from sccs_core.study.subgroups import Range, in_words
+from sccs_core.study.sections.data import Fault
+from sccs_core.study.sections.population import Range, in_words
 
 
 def read_subgroup(sheet: Sheet, name: str) -> Bools:

@@ -16,9 +16,8 @@ from sccs_core.sources.records import RecordedEras, Records
 from sccs_core.sources.same_day import distinct_events, one_type_a_day
 from sccs_core.sources.series import MAX_DAY, Covariate, EarlyEnds, Events, Periods
 from sccs_core.study.cdm import COHORT, CONCEPT, SEX, SEXES
-from sccs_core.study.faults import Fault
 from sccs_core.study.schema import Study
-from sccs_core.study.sections.data import ALL_TYPES
+from sccs_core.study.sections.data import ALL_TYPES, Fault
 from sccs_core.text import counted, listed
 
 

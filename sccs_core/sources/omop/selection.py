@@ -17,8 +17,8 @@ from sccs_core.sources.omop.connection import ENDLESS
 from sccs_core.sources.omop.extract import DatabaseExtract
 from sccs_core.sources.omop.request import Record, Request, ids_by_table
 from sccs_core.study.cdm import COHORT, CONCEPT, DRUG_ERA, OBSERVATION_PERIOD, PERSON
-from sccs_core.study.faults import Fault
 from sccs_core.study.schema import Study
+from sccs_core.study.sections.data import Fault
 from sccs_core.text import counted
 
 _FIRST_REAL_DAY = day_number(date(FIRST_REAL_YEAR, 1, 1))

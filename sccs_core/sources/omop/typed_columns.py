@@ -17,8 +17,7 @@ from sccs_core.sources.omop.connection import ENDLESS
 from sccs_core.sources.values.days import date_readings
 from sccs_core.sources.values.missing import blanked
 from sccs_core.study.cdm import COLUMNS, DATES, TEXTS
-from sccs_core.study.faults import Fault
-from sccs_core.study.sections.data import Data
+from sccs_core.study.sections.data import Data, Fault
 
 
 def typed_frame(text: Table, table: str, data: Data) -> pd.DataFrame:

@@ -1,6 +1,7 @@
-"""The `data` section of the study file."""
+"""The `data` section of the study file, and the kinds of faulty row that it can exclude."""
 
 import os
+from enum import StrEnum, auto
 from typing import Annotated, Any, Literal
 
 from pydantic import (
@@ -16,9 +17,42 @@ from pydantic import (
 from sccs_core.parsing.dates import MAX_LATEST_YEAR, DateOrder
 from sccs_core.parsing.times import known_zone
 from sccs_core.study.base import Messages, Name, Names, NonEmpty, Section
-from sccs_core.study.faults import Fault
 from sccs_core.study.sections.database import Database, WrittenDatabase, WrittenOutcome
 from sccs_core.study.sources import CodeList, LinkedTable, Source
+
+
+class Fault(StrEnum):
+    """A kind of faulty row."""
+
+    # Each is written in lower case, as in `exclude_faults: [ragged_row]`.
+
+    RAGGED_ROW = auto()
+    MISSING_CASE = auto()
+    UNKNOWN_CASE = auto()
+    UNREADABLE_VALUE = auto()
+    PLACEHOLDER_DATE = auto()
+    PARTIAL_DATE = auto()
+    MISSING_OBSERVATION = auto()
+    MISSING_BIRTH = auto()
+    MISSING_COVARIATE = auto()
+    OBSERVATION_ENDS_BEFORE_START = auto()
+    OBSERVATION_BEFORE_BIRTH = auto()
+    OBSERVATION_PERIODS_OVERLAP = auto()
+    FIXED_VALUE_DIFFERS = auto()
+    MISSING_EXPOSURE_START = auto()
+    MISSING_EXPOSURE_END = auto()
+    MISSING_EXPOSURE_CODE = auto()
+    MISSING_DOSE_NUMBER = auto()
+    EXPOSURE_ENDS_BEFORE_START = auto()
+    DOSES_OUT_OF_ORDER = auto()
+    MISSING_EVENT = auto()
+    MISSING_EVENT_TYPE = auto()
+    UNKNOWN_EVENT_TYPE = auto()
+    EVENT_OUTSIDE_OBSERVATION = auto()
+    EVENT_AFTER_DEATH = auto()
+    TWO_TYPES_ON_ONE_DAY = auto()
+    HISTORIES_DISAGREE = auto()
+
 
 ALL_TYPES = "all"
 EVERY_COLUMN = "*"

@@ -1,13 +1,12 @@
 """The `diagnostics` section of the study file: the threshold of each check."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
-from sccs_core.study.base import Section
+from sccs_core.study.base import Messages, Positive, Ratio, Section, Share
 
-_Ratio = Annotated[float, Field(gt=0, le=1e6)]
-_Share = Annotated[float, Field(ge=0, le=1)]
+_Limits = tuple[Ratio, Ratio]
 _Days = Annotated[int, Field(ge=1, le=3_660)]
 
 Range = tuple[float, float]
@@ -16,24 +15,22 @@ Range = tuple[float, float]
 class Ranges(Section):
     """For a ratio that is 1 where the assumption holds."""
 
-    tolerated: tuple[_Ratio, _Ratio] = (0.5, 2)
+    tolerated: _Limits = (0.5, 2)
     """An interval that lies wholly outside this range is a concern."""
-    wider: tuple[_Ratio, _Ratio] = (0.25, 4)
+    wider: _Limits = (0.25, 4)
     """An interval that reaches beyond this range is too imprecise to pass."""
 
-    @model_validator(mode="after")
-    def _nested(self) -> Self:
+    def unmet_conditions(self) -> Messages:
         if not self.wider[0] <= self.tolerated[0] <= 1 <= self.tolerated[1] <= self.wider[1]:
-            raise ValueError(
+            yield (
                 f"tolerated is {list(self.tolerated)} and wider is {list(self.wider)}. Give a "
                 "tolerated range that holds 1, and a wider range that holds it"
             )
-        return self
 
 
 class PreExposure(Ranges):
-    tolerated: tuple[_Ratio, _Ratio] = (0.8, 1.25)
-    wider: tuple[_Ratio, _Ratio] = (0.5, 2)
+    tolerated: _Limits = (0.8, 1.25)
+    wider: _Limits = (0.5, 2)
     days: _Days = 30
     """The window that is checked where the study has none."""
 
@@ -44,33 +41,31 @@ class EndProbe(Ranges):
 
 
 class TimeConfounding(Ranges):
-    tolerated: tuple[_Ratio, _Ratio] = (0.95, 1.05)
-    wider: tuple[_Ratio, _Ratio] = (0.8, 1.25)
+    tolerated: _Limits = (0.95, 1.05)
+    wider: _Limits = (0.8, 1.25)
 
 
 class WindowShape(Ranges):
-    tolerated: tuple[_Ratio, _Ratio] = (0.67, 1.5)
-    wider: tuple[_Ratio, _Ratio] = (0.33, 3)
+    tolerated: _Limits = (0.67, 1.5)
+    wider: _Limits = (0.33, 3)
 
 
 class Excess(Section):
     """For a share of the events that is 0 where the assumption holds."""
 
-    tolerated: _Share = 0.02
+    tolerated: Share = 0.02
     """An interval that lies wholly beyond this is a concern."""
-    wider: _Share = 0.1
+    wider: Share = 0.1
     """An interval that reaches beyond this is too imprecise to pass."""
 
-    @model_validator(mode="after")
-    def _nested(self) -> Self:
+    def unmet_conditions(self) -> Messages:
         if self.wider < self.tolerated:
-            raise ValueError(f"wider is {self.wider:g}, which is below tolerated. Raise it")
-        return self
+            yield f"wider is {self.wider:g}, which is below tolerated. Raise it"
 
 
 class TimeToEnd(Excess):
-    tolerated: _Share = 0.1
-    wider: _Share = 0.2
+    tolerated: Share = 0.1
+    wider: Share = 0.2
     days: _Days = 90
     """An event is near the end if at most this many days follow it."""
 
@@ -95,11 +90,9 @@ class LaterExposure(Section):
     wider: Annotated[float, Field(gt=0, le=1)] = 0.5
     """An interval that reaches below this is too imprecise to pass."""
 
-    @model_validator(mode="after")
-    def _nested(self) -> Self:
+    def unmet_conditions(self) -> Messages:
         if self.wider > self.tolerated:
-            raise ValueError(f"wider is {self.wider:g}, which is above tolerated. Lower it")
-        return self
+            yield f"wider is {self.wider:g}, which is above tolerated. Lower it"
 
 
 class Diagnostics(Section):
@@ -117,7 +110,7 @@ class Diagnostics(Section):
     """Excess events on the last day of observation (A4)."""
     recurrence_gaps: RecurrenceGaps = RecurrenceGaps()
     """Excess short gaps between events (A5)."""
-    rarity: _Share = 0.1
+    rarity: Share = 0.1
     """The highest risk over the study period that counts as rare."""
     stability: Stability = Stability()
     """The monthly counts against the model's (A7)."""
@@ -135,7 +128,7 @@ class Diagnostics(Section):
     """The highest acceptable minimum detectable relative incidence."""
     power_method: Literal["signed_root", "binomial"] = "signed_root"
     """The approximation from which that relative incidence comes."""
-    influence: Annotated[float, Field(gt=0)] = 0.2
+    influence: Positive = 0.2
     """The largest share by which one case may move an estimate."""
-    systematic_error: Annotated[float, Field(gt=0)] = 0.25
+    systematic_error: Positive = 0.25
     """The highest expected absolute systematic error of the negative controls, on the log scale."""

@@ -1,90 +1,34 @@
-"""One entry under `exposures` in the study file."""
+"""The `exposures`, `quantities` and `other_drugs` sections of the study file."""
 
 from collections.abc import Mapping
-from itertools import chain, combinations
-from typing import Annotated, Any, Literal
+from contextlib import suppress
+from itertools import chain
+from typing import Annotated, Any, Final, Literal
 
-from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, SerializationInfo
+from pydantic import AfterValidator, Field, PlainValidator
 
 from sccs_core.study.base import (
-    MAX_WINDOWS,
+    Count,
     Messages,
     Name,
     Names,
     NonEmpty,
     Section,
     as_list,
-    at_most,
     merged,
     require_distinct,
 )
 from sccs_core.study.cdm import COHORT, DRUG_ERA
-from sccs_core.study.sections.curve import ExposureCurve
 from sccs_core.study.sections.database import Ids
-from sccs_core.study.sources import CodeList, LinkedTable
+from sccs_core.study.sections.time import ExposureCurve
+from sccs_core.study.sources import CodeList, LinkedTable, Source
 from sccs_core.study.units import Unit
-from sccs_core.study.windows import MAX_DAY_NUMBER, Kind, Window
+from sccs_core.study.windows import MAX_DAY_NUMBER, PlainWindows, Window, Windows
 
-BASELINE = "baseline"
 # The kinds of effect that are of no single window.
 INTERACTION, JOINT, QUANTITY = "interaction", "joint", "quantity"
 
 Overlap = Literal["kind", "latest", "ohdsi"]
-
-_WrittenDays = tuple[int | str, int | str]
-
-
-class StatedWindow(Section):
-    """A window that states its kind. A plain `[first, last]` has the kind that its days imply."""
-
-    days: _WrittenDays
-    """The first and the last day."""
-    kind: Kind | None = None
-    """Only `risk` is a finding. By default `pre_exposure` if it starts before day 0 and ends by
-    day 0, `washout` if it starts after the episode's end, and otherwise `risk`."""
-
-
-def _dumped(window: Window, info: SerializationInfo) -> Any:
-    """A stored plan spells out the kind of a window like `[-13, 0]`, and a lock does not.
-
-    The first release took it for a risk window. So its stored plans can be told from later ones,
-    and its locks keep their hash.
-    """
-    if info.mode_is_json() and window.leads_up_to_day_0:
-        return {"days": list(window.written_days), "kind": window.kind}
-    return window.written
-
-
-WrittenWindow = Annotated[
-    Window,
-    PlainValidator(Window.parse_days, json_schema_input_type=_WrittenDays),
-    PlainSerializer(lambda window: window.written_days, _WrittenDays),
-]
-"""Days alone, for a window whose kind plays no part."""
-_WindowOfAKind = Annotated[
-    Window,
-    PlainValidator(Window.parse, json_schema_input_type=_WrittenDays | StatedWindow),
-    PlainSerializer(_dumped),
-]
-
-
-def _require_no_overlap(windows: dict[str, Window]) -> dict[str, Window]:
-    if BASELINE in windows:
-        raise ValueError(f"{BASELINE!r} is the time outside all windows. Choose another name")
-    for (name, window), (other_name, other) in combinations(windows.items(), 2):
-        if window.overlaps(other):
-            raise ValueError(
-                f"{name!r} and {other_name!r} share days. Both ends of a window are included, "
-                "so start each window the day after the one before it ends"
-            )
-    return windows
-
-
-_NO_OVERLAP = AfterValidator(_require_no_overlap)
-_FEW = at_most(MAX_WINDOWS, "windows", "Use fewer and longer ones, or curve: smooth")
-Windows = Annotated[NonEmpty[dict[Name, _WindowOfAKind]], _NO_OVERLAP, _FEW]
-PlainWindows = Annotated[NonEmpty[dict[Name, WrittenWindow]], _NO_OVERLAP, _FEW]
-
 
 _Days = Annotated[int, Field(ge=0, le=MAX_DAY_NUMBER)]
 
@@ -270,3 +214,73 @@ def _separate_drugs(name: str, exposure: Any) -> dict[str, Any]:
     key = "concepts" if exposure.get("concepts") else "cohorts"
     ids = as_list(exposure.get(key) or ())
     return {f"{name}:{id_}": {**exposure, key: [id_], "drugs": "shared"} for id_ in ids}
+
+
+def _distinct(lags: tuple[int, ...]) -> tuple[int, ...]:
+    require_distinct(tuple(map(str, lags)))
+    return lags
+
+
+_Lag = Annotated[int, Field(ge=-1000, le=1000)]
+
+
+class Quantity(Source):
+    """A measured series, such as temperature or a daily dose, whose value scales the rate."""
+
+    day: Name
+    """The column with the day of each value, or the first day of its week."""
+    value: Name
+    """The column with the values."""
+    case: Name | None = None
+    """The column with the person's identifier. Without it, everyone shares the series."""
+    every: Literal["day", "week"] = "day"
+    """How long each value holds."""
+    lags: Annotated[NonEmpty[tuple[_Lag, ...]], AfterValidator(_distinct)] = (0,)
+    """How many days or weeks later a value acts. Each lag has its own effect."""
+    per: Annotated[float, Field(gt=0, allow_inf_nan=False)] = 1
+    """The rise in the value for which the relative incidence is given."""
+    when_missing: Literal["stop", "skip"] = "stop"
+    """Observed days without a value: stop, or leave them and their events out."""
+
+    @property
+    def unit_days(self) -> int:
+        return 7 if self.every == "week" else 1
+
+    @property
+    def effects(self) -> dict[str, tuple[int, ...]]:
+        """The name of each reported effect, and the lags that it adds up."""
+        single = {f"lag {lag}": (lag,) for lag in self.lags}
+        return {**single, "all lags": self.lags} if len(single) > 1 else {**single}
+
+
+MIN_VARIANCE, MAX_VARIANCE = 1e-6, 100.0
+CROSS_VALIDATED: Final = "cross_validated"
+
+
+def _variance(written: object) -> object:
+    if written == CROSS_VALIDATED:
+        return written
+    with suppress(ValueError):
+        if MIN_VARIANCE <= (variance := float(str(written))) <= MAX_VARIANCE:
+            return variance
+    raise ValueError(
+        f"{written!r} is not a variance. Give a number from {MIN_VARIANCE:f} to "
+        f"{MAX_VARIANCE:g}, or cross_validated"
+    )
+
+
+_Written = float | Literal["cross_validated"]
+_Variance = Annotated[_Written, PlainValidator(_variance, json_schema_input_type=_Written)]
+
+
+class OtherDrugs(Section):
+    """Every drug of `drug_era` but the study's own, each with effects under a Laplace prior."""
+
+    windows: PlainWindows = Field(default={"exposed": Window.parse([1, "end"])})
+    """As for an exposure under `overlap: ohdsi`. By default `{exposed: [1, end]}`."""
+    variance: _Variance = CROSS_VALIDATED
+    """The variance of the prior on the log scale."""
+    exclude: Ids = ()
+    """Further concepts to leave out."""
+    min_eras: Count = 1
+    """A drug with fewer eras than this among the cases is left out."""

@@ -1,11 +1,11 @@
 """The `sensitivity` section of the study file."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
-from sccs_core.study.base import Name, Section
+from sccs_core.study.base import DayCount, Messages, Name, NonEmpty, Section
 
 MAX_GRID_SIZE = 100
 
@@ -35,7 +35,6 @@ Remedy = Literal[
     "separate_doses",
     "firth",
 ]
-_Days = Annotated[int, Field(ge=1, le=36_600)]
 
 
 class Sensitivity(Section):
@@ -45,20 +44,14 @@ class Sensitivity(Section):
     """Whether to run the recognised remedy for each assumption."""
     skip: tuple[Remedy, ...] = ()
     """Default analyses to leave out. The report names them."""
-    grid: dict[Name, dict[Name, Annotated[tuple[_Days, ...], Field(min_length=1)]]] = Field(
-        default_factory=dict
-    )
+    grid: dict[Name, dict[Name, NonEmpty[tuple[DayCount, ...]]]] = Field(default_factory=dict)
     """By exposure and window, lengths in days. Each combination is an analysis."""
     change: Annotated[float, Field(gt=0, le=100)] = 0.2
     """The share by which one estimate may exceed the other without changing the conclusion."""
-    deaths_within: _Days = 90
+    deaths_within: DayCount = 90
     """For how many days after an event the remedies take a death to be its consequence."""
 
-    @model_validator(mode="after")
-    def _grid_is_small(self) -> Self:
+    def unmet_conditions(self) -> Messages:
         size = math.prod(len(set(days)) for grid in self.grid.values() for days in grid.values())
         if size > MAX_GRID_SIZE:
-            raise ValueError(
-                f"the grid has {size:,} combinations, and may have {MAX_GRID_SIZE}. List fewer"
-            )
-        return self
+            yield f"the grid has {size:,} combinations, and may have {MAX_GRID_SIZE}. List fewer"

@@ -7,14 +7,13 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import AfterValidator, BeforeValidator, Field, FiniteFloat
 
 from sccs_core.parsing.dates import day_number
-from sccs_core.study.base import Messages, Name, NonEmpty, Ratio, Section, as_list
+from sccs_core.study.base import Messages, Name, NonEmpty, Ratio, Section, Share, as_list
 from sccs_core.study.sections.time import AgeValue, month_and_day
 from sccs_core.study.units import CalendarDay
 from sccs_core.study.windows import MAX_DAY_NUMBER
 
 MAX_PEOPLE, MAX_EPISODES, MAX_CURVE_DAYS = 10_000_000, 100, 3_660
 
-Share = Annotated[float, Field(ge=0, le=1)]
 _PositiveShare = Annotated[Share, Field(gt=0)]
 _Count = Annotated[int, Field(ge=1, le=MAX_PEOPLE)]
 

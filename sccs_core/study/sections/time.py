@@ -1,9 +1,9 @@
-"""The `age`, `season` and `calendar` sections of the study file."""
+"""The `age`, `season` and `calendar` sections, and the `curve` of one of them or of an exposure."""
 
 import re
 from calendar import monthrange
 from itertools import pairwise
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
@@ -11,15 +11,80 @@ from sccs_core.parsing.dates import MONTHS, month_named
 from sccs_core.study.base import (
     FEWER_CUTS,
     MAX_CUTS,
+    Count,
     Messages,
     Names,
     Section,
     at_most,
     require_distinct,
+    shorthand,
 )
-from sccs_core.study.sections.curve import AnyCurve, CalendarCurve, Curve, SeasonCurve
 from sccs_core.study.units import CalendarDay, Unit, in_days
 from sccs_core.study.windows import MAX_DAY_NUMBER
+from sccs_core.text import listed
+
+CurveKind = Literal["smooth", "semiparametric", "spline", "monthly", "polynomial", "fractional"]
+
+# For each kind, the key that sets its size, with the default, the least and the greatest value.
+_SIZES = {
+    "smooth": ("knots", 12, 5, 1000),
+    "semiparametric": (None, 0, 0, 0),
+    "spline": ("knots", 5, 3, 100),
+    "monthly": ("knots", 5, 3, 100),
+    "polynomial": ("degree", 2, 1, 10),
+    "fractional": ("degree", 2, 1, 2),
+}
+
+
+class Curve(Section):
+    """A curve. Its kind alone may stand in place of this section."""
+
+    kind: CurveKind
+    """The form of the curve."""
+    knots: int | None = None
+    """With both ends: by default 12 for `smooth`, and 5 for `spline` and `monthly`."""
+    smoothing: Annotated[float, Field(ge=0, le=1e30)] | None = None
+    """The weight of a `smooth` curve's penalty. By default cross-validation chooses it."""
+    degree: int | None = None
+    """The degree of a `polynomial`, or the number of `fractional` powers. By default 2."""
+
+    def unmet_conditions(self) -> Messages:
+        size_key, _, minimum, maximum = _SIZES[self.kind]
+        for key in ("knots", "degree", "smoothing"):
+            value = getattr(self, key)
+            if value is None or (key == "smoothing" and self.kind == "smooth"):
+                continue
+            if key != size_key:
+                yield f"a {self.kind} curve has no {key}. Remove it"
+            elif not minimum <= value <= maximum:
+                yield f"{key} is {value}. Give a number from {minimum} to {maximum}"
+
+    @property
+    def size(self) -> int:
+        """The number of knots, or the degree."""
+        _, default, *_ = _SIZES[self.kind]
+        return self.knots or self.degree or default
+
+    @property
+    def is_regression(self) -> bool:
+        """Whether it is a set of ordinary terms, which any solver takes."""
+        return self.kind not in ("smooth", "semiparametric")
+
+
+def _of_kinds(*kinds: CurveKind) -> AfterValidator:
+    def check(curve: Curve) -> Curve:
+        if curve.kind not in kinds:
+            raise ValueError(f"it cannot be {curve.kind} here. Use {listed(list(kinds), 'or')}")
+        return curve
+
+    return AfterValidator(check)
+
+
+AnyCurve = Annotated[Curve, shorthand("kind", str, Curve | CurveKind)]
+SeasonCurve = Annotated[AnyCurve, _of_kinds("spline", "monthly")]
+CalendarCurve = Annotated[AnyCurve, _of_kinds("spline", "monthly", "polynomial")]
+ExposureCurve = Annotated[AnyCurve, _of_kinds("smooth")]
+
 
 AgeValue = Annotated[float, Field(ge=-MAX_DAY_NUMBER, le=MAX_DAY_NUMBER)]
 _FEW_CUTS = at_most(MAX_CUTS, "cuts", FEWER_CUTS)
@@ -30,7 +95,7 @@ class Groups(Section):
 
     cuts: tuple[Any, ...]
     curve: Curve | None = None
-    reference: Annotated[int, Field(ge=1)] | None = None
+    reference: Count | None = None
     """The number of the reference group, from 1. By default the first group with events."""
     by: Names = ()
     """Columns of fixed covariates. Each combination of their values has its own effects."""

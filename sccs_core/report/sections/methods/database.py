@@ -5,8 +5,7 @@ from collections.abc import Iterator
 from sccs_core.report.stored import StoredStudy
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.database import Database
-from sccs_core.study.sections.exposure import Exposure
-from sccs_core.study.sections.other_drugs import CROSS_VALIDATED
+from sccs_core.study.sections.exposure import CROSS_VALIDATED, Exposure
 from sccs_core.text import listed
 from sccs_core.wording.words import window_days
 

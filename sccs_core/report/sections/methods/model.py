@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from sccs_core.study.schema import Study
-from sccs_core.study.sections.curve import Curve
+from sccs_core.study.sections.time import Curve
 from sccs_core.text import listed
 from sccs_core.wording.words import CURVE_WORDS, TIME_WORDS, quantity_rise
 

@@ -37,7 +37,7 @@ def design(stored: StoredStudy) -> str:
     """The methods give each exposure's windows, where they are too many to draw."""
     study = stored.study
     drawn = study.exposures if len(study.exposures) <= _MAX_DRAWN else {}
-    plan = stored.plan | {PRIMARY: study.model_copy(update={"exposures": drawn})}
+    plan = stored.plan | {PRIMARY: study.replace(exposures=drawn)}
     return blocks(
         design_of_one(replace(stored, plan=plan)),
         statement(stored, "ascertainment", "how cases and exposures were found"),
