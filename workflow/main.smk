@@ -2,7 +2,6 @@ import re
 import sys
 
 from sccs_core.pipeline.checked_job import checked
-from sccs_core.pipeline.index import Index
 from sccs_core.pipeline.layout import (
     CHECKS_PLAN,
     EXTRACT,
@@ -10,9 +9,9 @@ from sccs_core.pipeline.layout import (
     INDEX,
     LOCK,
     REPORT_PLAN,
+    Index,
     Layout,
 )
-from sccs_core.pipeline.needs import Needs
 from sccs_core.pipeline.project import Project
 from sccs_core.pipeline.trail import Trail
 from sccs_core.study.plan import PRIMARY
@@ -23,7 +22,6 @@ study_paths = Layout(project.results)
 paths = Layout(project.results, pair="{pair}")
 index = Index(project.results, project.reports(with_pairs=False))
 trail = Trail(project, workflow, ancient)
-needs = Needs(project)
 
 # Every step runs in the Python that runs Snakemake, whose code the fingerprints describe.
 STEP = [sys.executable, "-P", "-m", "sccs_core.pipeline"]

@@ -70,27 +70,22 @@ class Calibration:
 @dataclass(frozen=True)
 class _Fit:
     null: Null
-    error_model: ErrorModel | None
+    error_model: ErrorModel | None = None
 
     @property
-    def status(self) -> str:
-        return self.error_model.status if self.error_model else self.null.status
-
-    @property
-    def interval_from(self) -> str:
-        if self.null.status != OK:
-            return ""
-        return "error_model" if self.error_model else "null"
+    def model(self) -> Null | ErrorModel:
+        """What gives the intervals."""
+        return self.error_model or self.null
 
     def columns(self, log_ri: Floats, se: Floats, level: float) -> dict[str, object]:
-        calibrated = (self.error_model or self.null).calibrate(log_ri, se, level)
+        """The calibrated columns for these estimates."""
+        calibrated = self.model.calibrate(log_ri, se, level)
         with np.errstate(over="ignore"):
             ratios = np.exp([calibrated.log_ri, calibrated.lower, calibrated.upper])
         values = (calibrated.log_ri, calibrated.se, *ratios, self.null.p(log_ri, se))
         return {
             **{f"calibrated_{name}": value for name, value in zip(_NUMBERS, values, strict=True)},
-            "interval_from": self.interval_from,
-            "calibration_status": np.where(np.isinf(calibrated.se), "unbounded", self.status),
+            "calibration_status": np.where(np.isinf(calibrated.se), "unbounded", self.model.status),
         }
 
 
@@ -119,19 +114,19 @@ def calibrate_estimates(
     controls = profiled | (usable & has_estimate & ~_is_sparse(estimates, log_ri - truth))
     negative = controls & (truth == 0) & (profiled | usable_for_null(log_ri, se))
 
-    def of_rows(chosen: Bools) -> tuple[Floats, Grids]:
+    def evidence(chosen: Bools) -> tuple[Floats, Grids]:
         chosen_grids = {row: grid for row, grid in grids.items() if chosen[row]}
         return np.where(chosen, log_ri, np.nan), chosen_grids
 
     def fit(chosen: Bools) -> _Fit:
         in_null = chosen & negative
         if in_null.sum() < MIN_CONTROLS or (in_null & has_estimate).sum() < MIN_CONTROLS_TO_FIT:
-            return _Fit(Null("too_few_controls", np.zeros(len(chosen), dtype=bool)), None)
-        chosen_log_ri, chosen_grids = of_rows(in_null)
+            return _Fit(Null("too_few_controls", np.zeros_like(chosen)))
+        chosen_log_ri, chosen_grids = evidence(in_null)
         null = NULL_FITS[method](chosen_log_ri, se, chosen_grids)
         if (chosen & (truth != 0)).sum() < MIN_CONTROLS:
-            return _Fit(null, None)
-        chosen_log_ri, chosen_grids = of_rows(chosen)
+            return _Fit(null)
+        chosen_log_ri, chosen_grids = evidence(chosen)
         return _Fit(null, fit_error_model(chosen_log_ri, se, truth, chosen_grids))
 
     def part(rows: Bools, by: _Fit) -> pd.DataFrame:
@@ -141,26 +136,19 @@ def calibrate_estimates(
     parts = [part(has_estimate & ~controls, all_controls_fit)]
     for row in places[controls & has_estimate]:
         parts.append(part(places == row, fit(controls & (places != row))))
-    added = pd.concat(parts).reindex(places)
-    added = added.fillna({"calibration_status": "no_estimate", "interval_from": ""})
-    used = (
-        all_controls_fit.error_model.used
-        if all_controls_fit.error_model
-        else all_controls_fit.null.used
-    )
+    added = pd.concat(parts).reindex(places).fillna({"calibration_status": "no_estimate"})
     added = added.assign(
         calibration_reason=added["calibration_status"].map(REASONS),
         control=np.select([np.isnan(truth), truth == 0], ["", "negative"], "positive"),
         in_null=all_controls_fit.null.used,
     )
     counts = {
-        "negative_controls": int((truth == 0).sum()),
-        "negative_usable": int(negative.sum()),
-        "positive_controls": int((np.abs(truth) > 0).sum()),
-        "positive_usable": int((controls & (truth != 0)).sum()),
-        "controls_used": int(used.sum()),
+        "negative_controls": (truth == 0).sum(),
+        "negative_usable": negative.sum(),
+        "positive_controls": (np.abs(truth) > 0).sum(),
+        "positive_usable": (controls & (truth != 0)).sum(),
     }
-    summary = {"method": method, "level": level, **counts, **_summary(all_controls_fit, level)}
+    summary = counts | _summary(all_controls_fit, level)
     table = estimates.assign(**{name: added[name].array for name in added.columns})
     return Calibration(table, pd.DataFrame([summary]), all_controls_fit.null)
 
@@ -198,18 +186,21 @@ def _arrays(estimates: pd.DataFrame) -> tuple[Floats, Floats, Floats, Bools]:
 
 def _summary(fit: _Fit, level: float) -> dict[str, object]:
     null = fit.null
-    limits = null.ease_limits(level) if isinstance(null, BayesianNull) else (math.nan, math.nan)
+    ease = null.ease_limits(level) if isinstance(null, BayesianNull) else (math.nan, math.nan)
+    error = null.error_limits(level)
+    interval_from = "error_model" if fit.error_model else "null"
     parameters = ("mean_intercept", "mean_slope", "sd_intercept", "sd_slope")
     return {
         "null_mean": null.mean,
         "null_sd": null.sd,
         "ease": null.ease,
-        "ease_lower": limits[0],
-        "ease_upper": limits[1],
-        **dict(zip(("error_lower", "error_upper"), null.error_limits(level), strict=True)),
+        "ease_lower": ease[0],
+        "ease_upper": ease[1],
+        "error_lower": error[0],
+        "error_upper": error[1],
         "p_no_error": null.p_no_error,
         **{name: getattr(fit.error_model, name, math.nan) for name in parameters},
-        "interval_from": fit.interval_from,
-        "status": fit.status,
-        "reason": REASONS[fit.status],
+        "interval_from": interval_from if null.status == OK else "",
+        "status": fit.model.status,
+        "reason": REASONS[fit.model.status],
     }

@@ -4,7 +4,7 @@ The commands, the workflow, the Python API, the sensitivity analyses, the pairs 
 simulations differ only in the stages that they ask of `run_analysis`.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -83,6 +83,25 @@ def headline_model(with_curves: bool = True) -> Stage:
     return Stage(
         lambda run: tables_of([run.model()], with_curves), lambda study: [study.headline_model]
     )
+
+
+def diagnostics(only: Iterable[str] = (), keep_going: bool = False) -> Stage:
+    """The stage that runs these diagnostics, or else all of them."""
+    # The checks are slow to import, and the jobs that only fit do not need them.
+    from sccs_core.diagnostics.run import diagnose
+
+    return Stage(lambda run: diagnose(run.data, run.study, run.source, only, keep_going))
+
+
+def _cross_check(run: AnalysisRun) -> Results:
+    from sccs_core.analysis.cross_check import comparison
+
+    table = comparison.cross_check(run.data)
+    comparison.require_agreement(table)
+    return {"cross_check": table}
+
+
+CROSS_CHECK = Stage(_cross_check)
 
 
 def run_analysis(run: AnalysisRun, *stages: Stage, keep_going: bool = False) -> Results:

@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-from sccs_core.analysis.checks import diagnostics
-from sccs_core.analysis.runner import COUNTS, AnalysisRun, run_analysis
+from sccs_core.analysis.runner import COUNTS, AnalysisRun, diagnostics, run_analysis
 from sccs_core.audit.plan.lock import Lock
 from sccs_core.diagnostics.gates import GATES, failed_gates
 from sccs_core.frames import Results

@@ -24,6 +24,7 @@ from sccs_core.study.plan import PRIMARY, load_plan
 from sccs_core.study.schema import ModelName, Study
 from sccs_core.study.sections.data import ALL_TYPES, Data
 from sccs_core.study.validation import validate
+from sccs_core.wording.words import dose_name
 
 
 class SCCS:
@@ -73,7 +74,8 @@ class SCCS:
         frames: dict[Path, pd.DataFrame] = {}
         plain = _plain({**settings, "data": {**section, "file": data}}, "", frames)
         self._run = AnalysisRun(validate(Study, plain, "SCCS"), frames)
-        self._prepare()
+        # The data are prepared at once, so that a fault shows where the study is made.
+        self._data = self._run.data
 
     @classmethod
     def from_study(cls, path: str | Path, analysis: str = PRIMARY) -> Self:
@@ -123,7 +125,7 @@ class SCCS:
             raise SccsError(f"{path} has no analysis {analysis!r}. It has: {', '.join(plan)}.")
         model = cls.__new__(cls)
         model._run = AnalysisRun(plan[analysis])
-        model._prepare()
+        model._data = model._run.data
         primary = model._run if analysis == PRIMARY else AnalysisRun(plan[PRIMARY])
         if reason := reason_to_withhold(Path(path), primary):
             raise SccsError(f"{path} is blinded. {reason}")
@@ -131,10 +133,6 @@ class SCCS:
             message = "An SCCS shows every count. Only the commands apply small_cells."
             warnings.warn(message, SccsWarning, stacklevel=2)
         return model
-
-    def _prepare(self) -> None:
-        """Check and cut the data at once, so that a fault shows where the study is made."""
-        self._data = self._run.data
 
     def fit(self, model: ModelName | None = None) -> SCCSResult:
         """Estimate the relative incidences.
@@ -263,9 +261,8 @@ class _NamedTerms:
 
 
 def _term(row: Mapping[Any, Any]) -> str:
-    dose = row["dose"] and f"dose {row['dose']}"
     event_type = "" if row["event_type"] == ALL_TYPES else row["event_type"]
-    parts = [f"{row['exposure']}[{row['window']}]", dose, row["subgroup"], event_type]
+    parts = [f"{row['exposure']}[{row['window']}]", dose_name(row), row["subgroup"], event_type]
     return ":".join(filter(None, parts))
 
 

@@ -18,28 +18,17 @@ from sccs_core.wording import numbers
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from sccs_core.methods.solvers.solution import Solution
+    from sccs_core.models.conditional.fit import ConditionalFit
+    from sccs_core.models.splines.semiparametric import SemiparametricFit
+
+    Fit = Solution | ConditionalFit | SemiparametricFit
+
 
 class Terms(Protocol):
     def table(self, level: float) -> pd.DataFrame: ...
 
     def covariance(self, rows: pd.Index) -> Floats: ...
-
-
-class Likelihood(Protocol):
-    @property
-    def converged(self) -> bool: ...
-
-    @property
-    def log_likelihood(self) -> float: ...
-
-    @property
-    def null_log_likelihood(self) -> float: ...
-
-    @property
-    def rank(self) -> int: ...
-
-    @property
-    def events(self) -> int: ...
 
 
 class Summary(str):
@@ -109,16 +98,17 @@ class SCCSResult:
 
     @classmethod
     def _of(
-        cls, terms: Terms, fits: Sequence[Likelihood], level: float, testable: bool = True
+        cls,
+        terms: Terms,
+        fits: "Sequence[Fit]",
+        level: float,
+        testable: bool = True,
     ) -> Self:
         table = terms.table(level)
         statuses = table["status"][~table["kind"].isin(TIME_KINDS)]
-        converged = all(fit.converged for fit in fits)
+        overall = OK if all(fit.converged for fit in fits) else "not_converged"
         return cls(
-            next(
-                (status for status in statuses if status != OK),
-                OK if converged else "not_converged",
-            ),
+            next((status for status in statuses if status != OK), overall),
             sum(fit.log_likelihood for fit in fits),
             sum(fit.null_log_likelihood for fit in fits),
             sum(fit.rank for fit in fits),
@@ -257,7 +247,7 @@ class SCCSResult:
                  term log RI     SE   RI        95% CI     p status
         vaccine[risk] 1.3863 0.8165 4.00 0.81 to 19.82 0.090     ok
         """
-        return Summary(f"{self._heading()}\n{self._shown().to_string(index=False)}")
+        return Summary(f"{self._heading()}\n{self._formatted().to_string(index=False)}")
 
     def plot(self) -> "Figure":
         """Draw a forest plot of the effects, without those of age, season and calendar time.
@@ -280,7 +270,7 @@ class SCCSResult:
         return str(self.summary())
 
     def _repr_html_(self) -> str:
-        return f"<p>{self._heading()}</p>{self._shown().to_html(index=False, border=0)}"
+        return f"<p>{self._heading()}</p>{self._formatted().to_html(index=False, border=0)}"
 
     def _heading(self) -> str:
         return (
@@ -288,16 +278,14 @@ class SCCSResult:
             f"log-likelihood {self.llf:.3f}, status {self.status}"
         )
 
-    def _shown(self) -> pd.DataFrame:
-        table = self._table
+    def _formatted(self) -> pd.DataFrame:
+        table, interval = self._table, numbers.interval_name(self._level)
         columns = {
             "term": table["term"],
-            "log RI": table["log_ri"].map(lambda value: numbers.fixed(value, 4)),
-            "SE": table["se"].map(lambda value: numbers.fixed(value, 4)),
+            "log RI": [numbers.fixed(value, 4) for value in table["log_ri"]],
+            "SE": [numbers.fixed(value, 4) for value in table["se"]],
             "RI": table["ri"].map(numbers.ratio),
-            numbers.interval_name(self._level): list(
-                map(numbers.limits, table["lower"], table["upper"])
-            ),
+            interval: list(map(numbers.limits, table["lower"], table["upper"])),
             "p": table["p"].map(numbers.p_value),
             "status": table["status"],
         }

@@ -1,68 +1,127 @@
 """`sccs check`."""
 
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
+
+import pandas as pd
 
 from sccs_core.analysis.runner import AnalysisRun
 from sccs_core.api.interactive import released_counts
 from sccs_core.audit.plan.notices import warn_about_lock
 from sccs_core.cli.console import columns, say, warnings_told_once, working_on
-from sccs_core.cli.pairs import check_pairs
-from sccs_core.cli.power_table import power_table, released_power
-from sccs_core.collected_warnings import WarningLines, warnings_sent_to
-from sccs_core.diagnostics.context import population_size
+from sccs_core.cli.pairs import Screen
+from sccs_core.collected_warnings import warnings_sent_to
+from sccs_core.diagnostics.context import feasibility, population_size
 from sccs_core.diagnostics.likely_mistakes import warn_about_data, warn_about_study_file
 from sccs_core.errors import SccsError
-from sccs_core.report.columns import attrition_columns, case_columns, row_names
+from sccs_core.report.columns import Columns, attrition_columns, case_columns, row_names
+from sccs_core.report.pair_rows import pair_names, window_names
+from sccs_core.results.release.pairs import pair_rows
+from sccs_core.results.withholding import blank
+from sccs_core.sources.omop.extract import DatabaseExtract
 from sccs_core.sources.omop.extraction import extract_for
-from sccs_core.study.plan import PRIMARY, Plan, load_plan
+from sccs_core.study.plan import PRIMARY, load_plan
+from sccs_core.study.schema import Study
 from sccs_core.text import counted
+from sccs_core.wording import numbers
 
 
 def check_study(path: Path) -> None:
     with warnings_told_once() as lines:
-        plan = load_plan(path)
+        plan, problems = load_plan(path), []
+        primary = plan[PRIMARY]
         warn_about_lock(path, plan)
         for name, study in plan.items():
             with warnings_sent_to(partial(lines.show, analysis=None if name == PRIMARY else name)):
                 warn_about_study_file(study)
-        if plan[PRIMARY].pairs:
-            check_pairs(plan)
-        else:
-            _check_analyses(plan, lines)
-
-
-def _check_analyses(plan: Plan, lines: WarningLines) -> None:
-    with working_on("Checking the data"):
-        extract = extract_for(plan.values()) if plan[PRIMARY].data.database else None
-        _show(AnalysisRun(plan[PRIMARY], extract))
-    # Another analysis's counts, set against the primary one's, can give away what is withheld.
-    closed = plan[PRIMARY].blind or plan[PRIMARY].small_cells
-    problems = []
-    for name, study in list(plan.items())[1:]:
-        try:
-            with (
-                working_on(f"Checking {name}"),
-                warnings_sent_to(partial(lines.show, analysis=name)),
-            ):
-                data = AnalysisRun(study, extract).data
-                if not closed:
-                    warn_about_data(data)
-            events = len(data.series.events)
-            say(f"Analysis {name}: {'valid' if closed else counted(events, 'event')}.")
-        except SccsError as error:
-            problems.append(f"Analysis {name!r}: {error}")
+        with working_on("Checking the pairs" if primary.pairs else "Checking the data"):
+            extract = extract_for(plan.values()) if primary.data.database else None
+            if primary.pairs:
+                for name, study in plan.items():
+                    problems += _check_pairs(name, study, extract)
+            else:
+                _check_primary(AnalysisRun(primary, extract))
+        # Another analysis's counts, set against the primary one's, can give away what is withheld.
+        shows_counts = not (primary.blind or primary.small_cells)
+        for name in () if primary.pairs else list(plan)[1:]:
+            with warnings_sent_to(partial(lines.show, analysis=name)):
+                problems += _check_analysis(name, AnalysisRun(plan[name], extract), shows_counts)
     if problems:
         raise SccsError("\n".join(problems))
     say("The study file and its data are valid.")
 
 
-def _show(run: AnalysisRun) -> None:
+def _check_primary(run: AnalysisRun) -> None:
     warn_about_data(run.data)
     population_size(run.data, run.study)
-    study, power, shown = run.study, released_power(run), released_counts(run)
-    say(f"{study.title}\n\n{columns(*attrition_columns(shown['attrition']))}\n")
+    study, power, counts = run.study, _released_power(run), released_counts(run)
+    say(f"{study.title}\n\n{columns(*attrition_columns(counts['attrition']))}\n")
     if study.typed:
-        say(columns(*case_columns(shown["cases"])) + "\n")
+        say(columns(*case_columns(counts["cases"])) + "\n")
     if len(power):
-        say(power_table(power, row_names(power, study), study))
+        say(_power_table(power, row_names(power, study), study))
+
+
+def _check_analysis(name: str, run: AnalysisRun, shows_counts: bool) -> list[str]:
+    """Check a further analysis, and give its fault if it has one."""
+    try:
+        with working_on(f"Checking {name}"):
+            events = len(run.data.series.events)
+    except SccsError as error:
+        return [f"Analysis {name!r}: {error}"]
+    if shows_counts:
+        warn_about_data(run.data)
+    say(f"Analysis {name}: {counted(events, 'event') if shows_counts else 'valid'}.")
+    return []
+
+
+def _check_pairs(name: str, study: Study, extract: DatabaseExtract | None) -> list[str]:
+    """Check one analysis of a screen, and give its faults."""
+    screen = Screen(study, extract)
+    by_pair = [pair_rows(pair, _released_power(run)) for pair, run in screen]
+    if name != PRIMARY:
+        return [f"Analysis {name!r}, {problem}" for problem in screen.problems()]
+    if by_pair:
+        say(f"{study.title}\n")
+        if len(power := pd.concat(by_pair)):
+            say(_power_table(power, pair_names(power) | window_names(power), study))
+    return screen.problems()
+
+
+def _released_power(run: AnalysisRun) -> pd.DataFrame:
+    """What each risk window can detect, without what would give away a small count."""
+    power = feasibility(run.data, run.study.diagnostics)
+    if power.empty or not run.study.small_cells:
+        return power
+    counts = released_counts(run, is_blinded=run.study.blind)["counts"]
+    power = power.drop(columns=["cases", "person_days"]).merge(counts, "left")
+    power = blank(power, ["expected_events", "detectable"], power["cases"].isna())
+    # These rows are of fewer cases than the released counts, perhaps by a small number.
+    return blank(power, ["cases", "person_days"], power["always_exposed"] > 0)
+
+
+def _power_table(power: pd.DataFrame, names: Columns, study: Study) -> str:
+    figures: dict[str, Iterable[str]] = {
+        "Cases": map(numbers.whole, power["cases"]),
+        "Person-days": map(numbers.whole, power["person_days"]),
+        "Expected events": [numbers.fixed(value, 1) for value in power["expected_events"]],
+        "Detectable RI": map(numbers.ratio, power["detectable"]),
+    }
+    left_out = ""
+    if power["always_exposed"].any():
+        figures["Always in window"] = [_left_out(count, study) for count in power["always_exposed"]]
+        left_out = (
+            "Cases who spent all their observed time in a window say nothing about it, so the\n"
+            "other figures of its row leave them out.\n"
+        )
+    return (
+        f"{columns(names, figures)}\n\n"
+        "Expected events assume no effect. The detectable relative incidence (RI) has 80% power\n"
+        f"in a two-sided test at {numbers.percent(1 - study.inference.level)}. "
+        f"Both leave out the effect of age.\n{left_out}"
+    )
+
+
+def _left_out(count: int, study: Study) -> str:
+    return numbers.NOTHING if count and study.small_cells else numbers.whole(count)

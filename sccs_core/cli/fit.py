@@ -3,6 +3,8 @@
 import sys
 from pathlib import Path
 
+import pandas as pd
+
 from sccs_core.analysis.runner import (
     ALL_TYPES_MODELS,
     COUNTS,
@@ -15,7 +17,12 @@ from sccs_core.audit.plan.notices import warn_about_lock
 from sccs_core.cli.console import columns, say, warnings_told_once, working_on
 from sccs_core.diagnostics.likely_mistakes import warn_about_data, warn_about_study_file
 from sccs_core.frames import Results
-from sccs_core.report.columns import attrition_columns, model_columns, status_reasons
+from sccs_core.report.columns import (
+    attrition_columns,
+    estimate_columns,
+    model_columns,
+    status_reasons,
+)
 from sccs_core.results.release import released
 from sccs_core.results.storage import combined, write_csv
 from sccs_core.study.plan import PRIMARY, load_plan
@@ -29,12 +36,24 @@ def fit_study(path: Path, csv: bool) -> None:
         study = plan[PRIMARY]
         warn_about_lock(path, plan)
         warn_about_study_file(study)
-        if study.pairs:
-            from sccs_core.cli.pairs import fit_pairs
+        fit = _fit_pairs if study.pairs else _fit_primary
+        fit(path, study, csv)
 
-            fit_pairs(path, study, csv)
-        else:
-            _fit_primary(path, study, csv)
+
+def _fit_pairs(path: Path, study: Study, csv: bool) -> None:
+    from sccs_core.cli.pairs import Screen, released_pairs
+    from sccs_core.report.pair_rows import pair_names, window_names
+
+    with working_on("Fitting the pairs"):
+        rows = released_pairs(path, study, Screen(study))["estimates"]
+    if csv:
+        write_csv(rows, sys.stdout)
+    else:
+        names = pair_names(rows) | window_names(rows)
+        say(f"{study.title}\n\n{columns(names, estimate_columns(rows, study))}")
+        _explain_statuses(rows)
+    note = "`sccs run` gives each pair's attrition and checks, and calibrates by any controls."
+    say(f"\nThese estimates are not calibrated. {note}", err=csv)
 
 
 def _fit_primary(path: Path, study: Study, csv: bool) -> None:
@@ -44,9 +63,8 @@ def _fit_primary(path: Path, study: Study, csv: bool) -> None:
     warn_about_data(data)
     with working_on("Fitting"):
         fitted = run_analysis(run, COUNTS, ALL_TYPES_MODELS, EACH_TYPE_MODELS)
-        results = combined([(PRIMARY, fitted)])
         withholding = reason_to_withhold(path, run)
-    results = released(results, study, bool(withholding))
+    results = released(combined([(PRIMARY, fitted)]), study, bool(withholding))
     if withholding:
         say(withholding, err=True)
     attrition = columns(*attrition_columns(results["attrition"]))
@@ -63,8 +81,7 @@ def _fit_primary(path: Path, study: Study, csv: bool) -> None:
 def _show(results: Results, study: Study) -> None:
     estimates, tests = results["estimates"], results["tests"]
     say(columns(*model_columns(estimates, study)))
-    for status, reason in status_reasons(estimates):
-        say(f"\n{status}. {reason}")
+    _explain_statuses(estimates)
     if study.typed:
         say(f"\nThe headline model is {study.headline_model}.")
     if len(tests):
@@ -73,3 +90,8 @@ def _show(results: Results, study: Study) -> None:
         figures = f"Likelihood ratio {test['statistic']:.2f} on {test['df']} df"
         answer = test["reason"] or f"{figures}, {numbers.p_statement(test['p'])}."
         say(f"{test['question']} {answer}")
+
+
+def _explain_statuses(estimates: pd.DataFrame) -> None:
+    for status, reason in status_reasons(estimates):
+        say(f"\n{status}. {reason}")

@@ -16,6 +16,7 @@ from sccs_core.report.columns import attrition_columns
 from sccs_core.report.pooled_words import status_words
 from sccs_core.study.plan import PRIMARY, load_plan
 from sccs_core.study.schema import Study
+from sccs_core.study.sections.pairs import PAIR
 from sccs_core.text import counted
 
 
@@ -72,13 +73,11 @@ def _of_pairs(path: Path, study: Study) -> tuple[list[EffectProfile], str]:
     with working_on("Profiling the pairs"):
         if study.blind or study.small_cells:
             counts = released_pairs(path, study, screen)["counts"]
-            withheld = set(
-                counts[["exposure", "event_type"]][counts["events"].isna()].itertuples(False)
-            )
+            withheld = set(counts[PAIR][counts["events"].isna()].itertuples(index=False))
         effects = [
             effect
             for pair, run in screen
-            if pair[:2] not in withheld
+            if (pair.outcome, pair.exposure) not in withheld
             for effect in profiles_of(run.model(), pair.name)
             if effect.name.exposure == pair.exposure
         ]

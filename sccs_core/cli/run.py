@@ -16,8 +16,7 @@ from sccs_core.audit.runs.run_record import catch_up
 from sccs_core.cli.console import say
 from sccs_core.cli.lock import say_head
 from sccs_core.errors import SccsError, full_disk, unwritable
-from sccs_core.pipeline.index import Index
-from sccs_core.pipeline.layout import PROBLEM_SUFFIX, Layout
+from sccs_core.pipeline.layout import PROBLEM_SUFFIX, Index, Layout
 from sccs_core.pipeline.project import Project
 from sccs_core.resources import ROOT
 from sccs_core.study.plan import PRIMARY

@@ -13,7 +13,7 @@ Answer = tuple[str, str]
 
 LEVEL = 0.95
 """The confidence level of the diagnostics' intervals, whatever that of the estimates."""
-TOO_IMPRECISE = "The interval is too wide to tell. It needs more events."
+TAIL = (1 - LEVEL) / 2
 
 
 def worst(answers: Iterable[str]) -> str:
@@ -36,7 +36,7 @@ class Rule:
         if upper < self.tolerated[0] or lower > self.tolerated[1]:
             return CONCERN, ""
         if not (self.wider[0] <= lower and upper <= self.wider[1]):
-            return NOT_ASSESSED, TOO_IMPRECISE
+            return NOT_ASSESSED, "The interval is too wide to tell. It needs more events."
         # Where only one side is a fault, the other side is as good as the null.
         low = -math.inf if math.isinf(self.tolerated[1]) else lower
         high = math.inf if math.isinf(self.tolerated[0]) else upper

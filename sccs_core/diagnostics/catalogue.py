@@ -1,16 +1,6 @@
 """The one list of the diagnostics, in the order in which they are run and reported."""
 
-from sccs_core.diagnostics.checks import (
-    ends,
-    exposure,
-    heaping,
-    precision,
-    recurrence,
-    stability,
-    systematic_error,
-    time_confounding,
-    windows,
-)
+from sccs_core.diagnostics.checks import days, event_dependence, precision, recurrence, time_trends
 from sccs_core.diagnostics.contract import Diagnostic
 
 
@@ -22,27 +12,27 @@ def by_name(*diagnostics: Diagnostic) -> dict[str, Diagnostic]:
 
 
 OF_PAIRS = by_name(
-    exposure.PRE_EXPOSURE,
-    exposure.LATER_EXPOSURE,
-    ends.END_PROBE,
-    ends.TIME_TO_END,
-    ends.ENDS_AT_EVENT,
+    event_dependence.PRE_EXPOSURE,
+    event_dependence.LATER_EXPOSURE,
+    event_dependence.END_PROBE,
+    event_dependence.TIME_TO_END,
+    event_dependence.ENDS_AT_EVENT,
     recurrence.RECURRENCE_GAPS,
     recurrence.RARITY,
-    stability.STABILITY,
-    time_confounding.TIME_CONFOUNDING,
-    windows.WINDOW_SHAPE,
-    windows.DAY_0,
-    heaping.HEAPING,
+    time_trends.STABILITY,
+    time_trends.TIME_CONFOUNDING,
+    days.WINDOW_SHAPE,
+    days.DAY_0,
+    days.HEAPING,
     precision.EXPECTED_EVENTS,
     precision.DETECTABLE,
     precision.INFLUENCE,
-    systematic_error.SYSTEMATIC_ERROR,
+    precision.SYSTEMATIC_ERROR,
 )
 """Every diagnostic. Only a study of many pairs has them all."""
 DIAGNOSTICS = {name: diagnostic for name, diagnostic in OF_PAIRS.items() if diagnostic.run}
 """Those that check a single model, and so are run for every study and every pair."""
-SYSTEMATIC_ERROR = systematic_error.SYSTEMATIC_ERROR.name
+SYSTEMATIC_ERROR = precision.SYSTEMATIC_ERROR.name
 
 
 def checks_of(item: str) -> list[Diagnostic]:

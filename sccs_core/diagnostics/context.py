@@ -8,15 +8,17 @@ import pandas as pd
 
 from sccs_core.design.analysis_data import AnalysisData
 from sccs_core.design.indiv2 import concatenate_types
-from sccs_core.diagnostics.feasibility import feasibility
 from sccs_core.diagnostics.findings import Bins, Finding
 from sccs_core.diagnostics.gaps import find_clusters, has_recurrences
 from sccs_core.diagnostics.type_fit import EventTypeFit
 from sccs_core.errors import SccsError
+from sccs_core.estimation.effects import every_scope
 from sccs_core.estimation.formatting import format_series, with_standard_likelihood
+from sccs_core.models.power import minimum_detectable_ratio
 from sccs_core.prepare.cases import LoadedData, load_case_series
 from sccs_core.study.plan import changed
 from sccs_core.study.schema import Study
+from sccs_core.study.sections.diagnostics import Diagnostics
 from sccs_core.study.window_changes import with_pre_exposure
 
 
@@ -88,3 +90,36 @@ def _checked_study(resolved: Study, study: Study) -> Study:
             doses="shared", by=(), windows=add(exposure.windows), windows_by_type=by_type
         )
     return standard.replace(exposures=exposures, diagnostics=study.diagnostics)
+
+
+def feasibility(data: AnalysisData, limits: Diagnostics) -> pd.DataFrame:
+    """For each risk window, the events expected under no effect and the detectable ratio.
+
+    Both take the rate to be constant over each case's time, so neither depends on when the events
+    fell. A case who is never or always in the window says nothing about it, and is in none of its
+    figures. `always_exposed` counts the latter.
+    """
+    cells, rows = data.cells, []
+    days, events = cells.days.sum(axis=1), cells.events.sum(axis=1)
+    alpha = 1 - data.study.inference.level
+    for scope in every_scope(data):
+        for effect in scope.exposure_effects():
+            if effect.kind != "risk":
+                continue
+            days_in_window = cells.days @ cells.where(effect.pattern).astype(float)
+            share = days_in_window / days
+            informative = (share > 0) & (share < 1)
+            total, expected = events[informative].sum(), (events * share)[informative].sum()
+            rows.append(
+                effect.labels()
+                | {
+                    "cases": len(np.unique(cells.person[informative])),
+                    "person_days": int(days_in_window[informative].sum()),
+                    "always_exposed": len(np.unique(cells.person[share == 1])),
+                    "expected_events": expected,
+                    "detectable": minimum_detectable_ratio(
+                        total, expected / (total or 1), alpha, method=limits.power_method
+                    ),
+                }
+            )
+    return pd.DataFrame(rows)

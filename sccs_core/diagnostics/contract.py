@@ -84,6 +84,11 @@ class Diagnostic:
     always_names_exposure: bool = False
     """Whether the report names a finding's exposure even if the study has no other."""
 
+    @property
+    def keys(self) -> dict[str, str]:
+        """The columns that name it in the diagnostics' tables."""
+        return {"item": self.item, "diagnostic": self.name}
+
     def explained(self, study: Study) -> str:
         """The explanation, with this study's thresholds."""
         return self.explanation.format(limits=study.diagnostics)

@@ -3,13 +3,12 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Self
 
 import numpy as np
 import scipy
 
 from sccs_core.arrays import Floats, Ints
-from sccs_core.diagnostics.answers import CONCERN, LEVEL, MET, NOT_ASSESSED, Rule
+from sccs_core.diagnostics.answers import CONCERN, MET, NOT_ASSESSED, TAIL, Rule
 from sccs_core.estimation.status import REASONS
 from sccs_core.models.conditional.fit import Estimate
 from sccs_core.study.sections.diagnostics import Excess, Ranges
@@ -34,14 +33,13 @@ class Finding:
     wider_min: float = math.nan
     wider_max: float = math.nan
 
-    def judge_interval(self, rule: Rule, value: float, lower: float, upper: float) -> Self:
+    def judge_interval(self, rule: Rule, value: float, lower: float, upper: float) -> "Finding":
         """Judge a value by its 95% interval."""
         answer, reason = rule.answer(lower, upper)
-        ranges = dict(zip(_RANGES, (*rule.tolerated, *rule.wider), strict=True))
-        numbers = {"value": value, "lower": lower, "upper": upper} | ranges
-        return replace(self, answer=answer, reason=reason, **numbers)  # type: ignore[arg-type]
+        numbers = value, lower, upper, self.observed, self.expected, *rule.tolerated, *rule.wider
+        return Finding(self.exposure, self.subject, answer, reason, *numbers)
 
-    def judge_ratio(self, rule: Rule, estimate: Estimate, unknown: str = "") -> Self:
+    def judge_ratio(self, rule: Rule, estimate: Estimate, unknown: str = "") -> "Finding":
         """Judge an estimate of a log ratio.
 
         `unknown` is the reason to give if the data cannot tell it from the model's other terms.
@@ -50,28 +48,23 @@ class Finding:
             aliased = unknown if estimate.status == "aliased" else ""
             return replace(self, reason=aliased or REASONS[estimate.status])
         with np.errstate(over="ignore"):
-            return self.judge_interval(
-                rule, *np.exp([estimate.value, estimate.lower, estimate.upper])
-            )
+            ratios = np.exp([estimate.value, estimate.lower, estimate.upper])
+        return self.judge_interval(rule, *ratios)
 
-    def judge_excess(self, rule: Rule, observed: float, expected: float, total: float) -> Self:
+    def judge_excess(self, rule: Rule, observed: float, expected: float, total: float) -> "Finding":
         """Judge the observed count less the expected one, as a share of `total`.
 
         The interval is the exact one for the observed share.
         """
-        tail = (1 - LEVEL) / 2
-        low = scipy.special.betaincinv(observed, total - observed + 1, tail) if observed else 0
-        high = (
-            scipy.special.betaincinv(observed + 1, total - observed, 1 - tail)
-            if observed < total
-            else 1
-        )
+        others = total - observed
+        low = scipy.special.betaincinv(observed, others + 1, TAIL) if observed else 0
+        high = scipy.special.betaincinv(observed + 1, others, 1 - TAIL) if others > 0 else 1
         shares = np.array([observed / total, low, high]) - expected / total
         return replace(self, observed=observed, expected=expected).judge_interval(rule, *shares)
 
     def judge_value(
         self, value: float, minimum: float = -math.inf, maximum: float = math.inf
-    ) -> Self:
+    ) -> "Finding":
         """Judge a value that has no interval against a threshold."""
         answer = MET if minimum <= value <= maximum else CONCERN
         return replace(
@@ -79,7 +72,6 @@ class Finding:
         )
 
 
-_RANGES = ("tolerated_min", "tolerated_max", "wider_min", "wider_max")
 _BIN_COLUMNS = ("series", "first", "last", "observed", "expected")
 
 

@@ -1,21 +1,20 @@
 """Runs the diagnostics of the primary analysis, and collects what they yield in tables."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import asdict, replace
 from functools import cache, partial
 
 import pandas as pd
 
 from sccs_core.design.analysis_data import AnalysisData
-from sccs_core.design.indiv2 import of_one_type
 from sccs_core.diagnostics.answers import NOT_APPLICABLE
 from sccs_core.diagnostics.catalogue import DIAGNOSTICS
 from sccs_core.diagnostics.context import Context
 from sccs_core.diagnostics.contract import Diagnostic
 from sccs_core.diagnostics.findings import Bins, Finding, Influence
-from sccs_core.diagnostics.type_fit import MAX_CASES, EventTypeFit
-from sccs_core.estimation.effects import scopes
+from sccs_core.diagnostics.type_fit import MAX_CASES, EventTypeFit, cases_by_type
+from sccs_core.errors import log_crash
 from sccs_core.estimation.formatting import on_same_cases
 from sccs_core.estimation.status import REASONS
 from sccs_core.frames import Results
@@ -31,7 +30,7 @@ def diagnose(
     study: Study,
     frames: LoadedData | None = None,
     only: Iterable[str] = (),
-    on_crash: Callable[[Exception], None] | None = None,
+    keep_going: bool = False,
 ) -> Results:
     """Run each diagnostic on each event type.
 
@@ -40,7 +39,7 @@ def diagnose(
         study: The study as written, which has the thresholds.
         frames: The data, if they are already loaded.
         only: The names of the diagnostics to run. By default, all are run.
-        on_crash: Is given the error of a check that fails, which then stops no other check.
+        keep_going: Whether a check that crashes is logged and not assessed, and stops no other.
 
     Returns:
         The tables `diagnostics`, `diagnostic_counts` and `influence`, where they have rows. The
@@ -49,16 +48,14 @@ def diagnose(
     context = Context(primary, study, frames)
     data = on_same_cases(primary, context.checked_study)
     tables: dict[str, list[dict[str, object]]] = defaultdict(list)
-    for scope in scopes(data, by_type=study.typed):
-        code = scope.event_type
-        series = data.series if code is None else of_one_type(data.series, code)
-        fitted = cache(partial(EventTypeFit, data, series, scope.label))
+    for label, series in cases_by_type(data):
+        fitted = cache(partial(EventTypeFit, data, series, label))
         for name in only or DIAGNOSTICS:
             diagnostic = DIAGNOSTICS[name]
             within_windows = study.blind and diagnostic.blinding != "nothing"
             model = fitted(within_windows) if len(series.events) else None
-            keys = {"event_type": scope.label, "item": diagnostic.item, "diagnostic": name}
-            for output in _outputs(diagnostic, model, context, on_crash):
+            keys = {"event_type": label} | diagnostic.keys
+            for output in _outputs(diagnostic, model, context, keep_going):
                 if isinstance(output, Bins):
                     tables["diagnostic_counts"] += [keys | row for row in output.rows()]
                 elif isinstance(output, Influence):
@@ -71,10 +68,7 @@ def diagnose(
 
 
 def _outputs(
-    diagnostic: Diagnostic,
-    model: EventTypeFit | None,
-    context: Context,
-    on_crash: Callable[[Exception], None] | None,
+    diagnostic: Diagnostic, model: EventTypeFit | None, context: Context, keep_going: bool
 ) -> list[Finding | Bins | Influence]:
     if model is None or not model.fit.converged:
         return [Finding(reason=REASONS["not_converged" if model else "no_cases"])]
@@ -82,7 +76,7 @@ def _outputs(
     try:
         return list(diagnostic.run(model, context)) or [_NO_WINDOW]
     except Exception as error:
-        if not on_crash:
+        if not keep_going:
             raise
-        on_crash(error)
+        log_crash(error)
         return [Finding(reason=f"The software failed with {type(error).__name__}. See the log.")]

@@ -5,16 +5,19 @@ stratum for each case and window conditions the effect out, just as a stratum fo
 their own rate. The checks of a blinded study then never estimate it, and are not misled by it.
 """
 
-from typing import Self
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
-from sccs_core.arrays import Floats, Ints, distinct_rows
+from sccs_core.arrays import Bools, Floats, Ints, distinct_rows
+from sccs_core.design.analysis_data import AnalysisData
 from sccs_core.design.cells import Cells
-from sccs_core.design.factors import window_key, window_level
+from sccs_core.design.factors import window_key
+from sccs_core.design.model_design import ModelDesign
+from sccs_core.estimation.status import OK
 from sccs_core.models.conditional.fit import ConditionalFit
-from sccs_core.study.schema import Study
 
 
 class Strata:
@@ -28,17 +31,6 @@ class Strata:
             case, cell, _ = _entries(cells.events)
             self._with_events = np.unique(self.number(case, cell))
             self._days, self._events = self._divided(cells.days), self._divided(cells.events)
-
-    @classmethod
-    def by_window(cls, cells: Cells, study: Study, event_type: str) -> Self:
-        """The time before exposure stays with the baseline, since one check compares the two."""
-        in_windows = [np.zeros(cells.count, dtype=np.int64)]
-        for name, exposure in study.exposures.items():
-            for label, window in exposure.windows_of(event_type).items():
-                if window.kind != "pre_exposure":
-                    carrier, level = window_level(name, exposure, label)
-                    in_windows.append(cells.where({window_key(carrier): level}).astype(np.int64))
-        return cls(cells, distinct_rows(in_windows)[0])
 
     def number(self, case: Ints, cell: Ints) -> Ints:
         """The number of the stratum that holds each of these cases' time in each of these cells."""
@@ -76,3 +68,54 @@ def _entries(matrix: sparse.csr_array) -> tuple[Ints, Ints, Floats]:
     """The row, the column and the value of each stored entry."""
     entries = matrix.tocoo()
     return entries.row.astype(np.int64), entries.col.astype(np.int64), entries.data
+
+
+@dataclass(frozen=True)
+class Odds:
+    log: float
+    influence: Floats
+    """The influence of each case on `log`."""
+    slope: float
+    """The rise in `log` for each unit of a log relative incidence."""
+
+
+class TimeModel:
+    """A model of time alone, which gives the odds of a window if exposure has no effect.
+
+    It is fitted within windows, so it never estimates an effect. Where two such models expect
+    different odds, they would give estimates that differ by about as much.
+    """
+
+    def __init__(self, data: AnalysisData, cells: Cells, *further_terms: Bools) -> None:
+        design = ModelDesign(without_exposures(data), cells, "common").matrix
+        windows = [levels for key, levels in cells.levels.items() if key.startswith(window_key(""))]
+        self._cells, self._design = cells, np.hstack([design, *further_terms])
+        self._baseline = ~np.any(windows, axis=0)
+        self._strata = Strata(cells, distinct_rows(windows)[0])
+        self._fit = self._strata.fit(self._design)
+
+    def odds(self, window: Bools) -> Odds | None:
+        """The odds of these cells against the baseline, or None if their rates are unknown."""
+        if not self._fit.converged:
+            return None
+        days, rates = self._cells.days, self._fit.rates()
+        inside, outside = days @ (rates * window), days @ (rates * self._baseline)
+        cases = np.flatnonzero((inside > 0) & (outside > 0))
+        if not len(cases):
+            return None
+        days, inside, outside = days[cases], inside[cases], outside[cases]
+        events, share = self._cells.events.sum(axis=1)[cases], inside / (inside + outside)
+        exposed, unexposed = events @ share, events @ (1 - share)
+        weight = events * share * (1 - share) * (1 / exposed + 1 / unexposed)
+        by_cell = window * ((weight / inside) @ days) - self._baseline * ((weight / outside) @ days)
+        gradient, influence = (rates * by_cell) @ self._design, np.zeros(self._cells.days.shape[0])
+        # A model without terms, or with none that tell the window from the baseline, is exact.
+        if np.abs(gradient).max(initial=0) > 1e-12:
+            if self._fit.estimate(gradient).status != OK:
+                return None
+            influence = self._strata.influence(self._fit, gradient)
+        return Odds(math.log(exposed / unexposed), influence, float(weight.sum()))
+
+
+def without_exposures(data: AnalysisData) -> AnalysisData:
+    return replace(data, study=data.study.replace(exposures={}, interactions=()))

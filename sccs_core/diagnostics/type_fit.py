@@ -1,6 +1,6 @@
 """One event type under the standard model: what it expects, and what a further term finds."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -12,12 +12,16 @@ from sccs_core.design.analysis_data import AnalysisData
 from sccs_core.design.cells import Cells, Factor, cut, tabulate, tabulate_intervals
 from sccs_core.design.exposure_factor import ExposureFactor, Level
 from sccs_core.design.factors import window_key, window_level
+from sccs_core.design.indiv2 import of_one_type
 from sccs_core.design.model_design import ModelDesign
 from sccs_core.diagnostics.answers import LEVEL
 from sccs_core.diagnostics.findings import Bins, Finding
-from sccs_core.diagnostics.strata import Strata
+from sccs_core.diagnostics.strata import Strata, without_exposures
+from sccs_core.estimation.effects import scopes
 from sccs_core.models.conditional.fit import Estimate
 from sccs_core.sources.series import CaseSeries, Episodes
+from sccs_core.study.schema import Study
+from sccs_core.study.window_changes import of_kind
 from sccs_core.study.windows import Bound, Window
 
 # No exposure's name starts with a space.
@@ -39,6 +43,10 @@ class Daily:
     @property
     def days(self) -> Ints:
         return self.first + np.arange(len(self.observed))
+
+    def totals(self, chosen: Bools) -> tuple[float, float]:
+        """The observed and the expected events on the chosen days."""
+        return self.observed[chosen].sum(), self.expected[chosen].sum()
 
     def binned(self, series: str, edges: Ints, places: Ints | None = None) -> Bins:
         """`places` gives each day another value by which it is binned, such as its month."""
@@ -71,6 +79,7 @@ class EventTypeFit:
         self.data, self.study, self.all_cases, self.label = data, data.study, series, label
         self.within_windows = within_windows
         self.series = series = series.sample(MAX_CASES, self.study.seed)
+        self.is_sample = len(series.periods) < len(self.all_cases.periods)
         self.intervals = cut(series, data.factors)
         self.cells = tabulate_intervals(series, self.intervals)
         self.design = ModelDesign(data, self.cells, "common")
@@ -78,20 +87,20 @@ class EventTypeFit:
         self.fit = self.strata.fit(self.design.matrix)
 
     def strata_of(self, cells: Cells) -> Strata:
-        return (
-            Strata.by_window(cells, self.study, self.label)
-            if self.within_windows
-            else Strata(cells)
-        )
-
-    @property
-    def is_sample(self) -> bool:
-        return len(self.series.periods) < len(self.all_cases.periods)
+        """The time before exposure stays with the baseline, since one check compares the two."""
+        if not self.within_windows:
+            return Strata(cells)
+        in_windows = [np.zeros(cells.count, dtype=np.int64)]
+        for name, exposure in self.study.exposures.items():
+            for label, window in exposure.windows_of(self.label).items():
+                if window.kind != "pre_exposure":
+                    pattern = window_pattern(self.study, name, label)
+                    in_windows.append(cells.where(pattern).astype(np.int64))
+        return Strata(cells, distinct_rows(in_windows)[0])
 
     @cached_property
     def without_exposure(self) -> Self:
-        study = self.study.replace(exposures={}, interactions=())
-        return type(self)(replace(self.data, study=study), self.series, self.label)
+        return type(self)(without_exposures(self.data), self.series, self.label)
 
     @cached_property
     def stratum(self) -> Ints:
@@ -118,11 +127,19 @@ class EventTypeFit:
         expected = self.strata.fitted(self.fit)
         return np.asarray(expected[self._place] / self.cells.days[self._place], dtype=float)
 
-    def in_window(self, exposure: str, window: str) -> dict[str, int]:
+    @property
+    def risk_windows(self) -> list[tuple[str, str]]:
+        """The name of each risk window, after that of its exposure."""
+        return [
+            (name, window)
+            for name, exposure in self.study.exposures.items()
+            for window in of_kind(exposure.windows_of(self.label), "risk")
+        ]
+
+    def window_alone(self, exposure: str, window: str) -> dict[str, int]:
         """The window's pattern, with other exposures at baseline."""
-        carrier, level = window_level(exposure, self.study.exposures[exposure], window)
-        others = [name for name in self.study.exposures if name != exposure]
-        return dict.fromkeys(map(window_key, others), 0) | {window_key(carrier): level}
+        others = (window_key(name) for name in self.study.exposures if name != exposure)
+        return dict.fromkeys(others, 0) | window_pattern(self.study, exposure, window)
 
     def daily(self, anchor: Ints, chosen: Bools | None = None) -> Daily:
         """The observed and expected events by days since `anchor`, which has a day for each period.
@@ -187,11 +204,9 @@ class EventTypeFit:
 class Probed:
     """A model whose cells are cut further by one more factor, the probe."""
 
-    def __init__(
-        self, model: EventTypeFit, factor: Factor, series: CaseSeries | None = None
-    ) -> None:
+    def __init__(self, model: EventTypeFit, factor: Factor, series: CaseSeries) -> None:
         """`series` is the model's own, with any further episodes that the factor reads."""
-        self.cells: Cells = tabulate(series or model.series, {**model.data.factors, PROBE: factor})
+        self.cells = tabulate(series, {**model.data.factors, PROBE: factor})
         self._design = ModelDesign(model.data, self.cells, "common").matrix
         self._strata = model.strata_of(self.cells)
 
@@ -207,3 +222,16 @@ class Probed:
         expected = fit.fitted().sum(axis=0)[inside].sum() if fit.converged else np.nan
         observed = self.cells.totals[0][inside].sum()
         return Finding(exposure, observed=float(observed), expected=float(expected))
+
+
+def window_pattern(study: Study, exposure: str, window: str) -> dict[str, int]:
+    """The level that marks the window's cells."""
+    carrier, level = window_level(exposure, study.exposures[exposure], window)
+    return {window_key(carrier): level}
+
+
+def cases_by_type(data: AnalysisData) -> Iterator[tuple[str, CaseSeries]]:
+    """The label and the cases of each event type. A study without types has all as one."""
+    for scope in scopes(data, by_type=data.study.typed):
+        code = scope.event_type
+        yield scope.label, data.series if code is None else of_one_type(data.series, code)

@@ -5,7 +5,7 @@ The job of a study adds `--reads PATH... --writes PATH...`, and is then checked 
 
 import logging
 import sys
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import nullcontext
 from importlib import import_module
 from pathlib import Path
 
@@ -13,9 +13,8 @@ from sccs_core.audit.runs.derivation import write_derivation
 from sccs_core.audit.runs.receipts import DONE, leave_receipt
 from sccs_core.collected_warnings import warnings_sent_to
 from sccs_core.errors import SccsError, VerificationError, explained, log, log_crash
-from sccs_core.pipeline.checked_job import READS, WRITES, CheckedJob
+from sccs_core.pipeline.checked_job import READS, WRITES, CheckedJob, end_with_run
 from sccs_core.pipeline.layout import JOBS_WITHOUT_PATIENT_DATA, PROBLEM_SUFFIX, job_of
-from sccs_core.pipeline.planned_run import end_with_run
 from sccs_core.startup import collect_garbage_rarely
 
 _OUTCOMES = {0: DONE, 1: "failed", 2: "stopped"}
@@ -27,12 +26,12 @@ def main(function: str, log_file: str, *arguments: str) -> int:
     try:
         place = job_of(Path(log_file))
         if not place or READS not in arguments:
-            return _run(module, step, log_file, arguments, nullcontext())
+            return _run(module, step, log_file, arguments)
         layout, name = place
         first, second = arguments.index(READS), arguments.index(WRITES)
         reads, writes = arguments[first + 1 : second], arguments[second + 1 :]
         job = CheckedJob(layout, name, step, list(map(Path, reads)), list(map(Path, writes)))
-        code = _run(module, step, log_file, arguments[:first], job.checking())
+        code = _run(module, step, log_file, arguments[:first], job)
         # The receipt comes first, so that no result counts as made without its ledger entry.
         leave_receipt(*layout.folders, step, name, _OUTCOMES[code], job.derivation)
         if job.derivation:
@@ -44,11 +43,7 @@ def main(function: str, log_file: str, *arguments: str) -> int:
 
 
 def _run(
-    module: str,
-    step: str,
-    log_file: str,
-    paths: tuple[str, ...],
-    checks: AbstractContextManager[None],
+    module: str, step: str, log_file: str, paths: tuple[str, ...], job: CheckedJob | None = None
 ) -> int:
     handler = logging.FileHandler(log_file, "w", encoding="utf-8")
     logging.basicConfig(handlers=[handler], format="%(asctime)s %(levelname)s %(message)s")
@@ -57,18 +52,16 @@ def _run(
     problem.unlink(missing_ok=True)
     log.info("%s started", step)
     try:
-        # Most jobs load the data again. `job_warnings` brings each warning to the terminal once.
-        with warnings_sent_to(log.warning), checks:
+        # Most jobs load the data again. `kept_warnings` brings each warning to the terminal once.
+        with warnings_sent_to(log.warning), job.checking() if job else nullcontext():
             getattr(import_module(f"sccs_core.pipeline.jobs.{module}"), step)(*map(Path, paths))
-    except (SccsError, OSError) as error:
+    except (SccsError, OSError, VerificationError) as error:
         log.error("%s", error)
         print(f"Error: {explained(error)}", file=sys.stderr)
+        if isinstance(error, VerificationError):
+            return 1
         problem.write_text(explained(error), "utf-8")
         return 2
-    except VerificationError as error:
-        log.error("%s", error)
-        print(f"Error: {error}", file=sys.stderr)
-        return 1
     except Exception as error:
         if module in JOBS_WITHOUT_PATIENT_DATA:
             log.exception("%s failed", step)
@@ -83,5 +76,5 @@ def _run(
 if __name__ == "__main__":
     collect_garbage_rarely()
     if study_job := job_of(Path(sys.argv[2])):
-        end_with_run(Path(study_job[0].planned_run))
+        end_with_run(study_job[0])
     sys.exit(main(*sys.argv[1:]))

@@ -4,27 +4,54 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import ClassVar, Self
 
 from sccs_core.audit import software
 from sccs_core.audit.runs.derivation import (
     Derivation,
     Derivations,
+    Fingerprints,
     Hashes,
     hashes_of,
     withdraw_derivation,
 )
 from sccs_core.audit.runs.file_watch import FileWatch
-from sccs_core.audit.storage import file_sha256, files_under
+from sccs_core.audit.runs.guard import Holder
+from sccs_core.audit.runs.processes import die_when
+from sccs_core.audit.storage import Sha256, Stored, file_sha256, files_under
 from sccs_core.errors import SccsError
 from sccs_core.pipeline.fingerprints import files_read, identities
 from sccs_core.pipeline.layout import EXTRACT, LOCK, REPORT_PLAN, Layout
-from sccs_core.pipeline.planned_run import PlannedRun
-from sccs_core.pipeline.stage_files import read_plan
+from sccs_core.pipeline.parts import read_plan
 from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.text import listed
 
 READS, WRITES = "--reads", "--writes"
 RUN_AGAIN = "To rebuild what is needed, run the study again with no option that leaves out jobs."
+
+
+class PlannedRun(Stored):
+    """What the process that leads a run saw when it planned it. Every job is held to this."""
+
+    cure: ClassVar[str] = "Run the study again."
+    run: str
+    """A name that no other run has."""
+    leader: Holder
+    study_file: Path
+    reason: str
+    overwrites_edits: bool
+    patience: float
+    """How many seconds a shared file system may take to show what another node wrote."""
+    fingerprints: dict[str, Fingerprints]
+    """By part of the study."""
+    plan_files: dict[str, Sha256]
+    """The hash that each part's plan has to have."""
+    files: dict[str, dict[str, str]]
+    """For each part, the identity of each of the user's files that its jobs can read."""
+
+    @classmethod
+    def of(cls, layout: Layout) -> Self:
+        return cls.read(Path(layout.planned_run))
 
 
 def checked(call: str) -> str:
@@ -45,7 +72,7 @@ class CheckedJob:
     def checking(self) -> Iterator[None]:
         """Sets `derivation`, if the step within it worked from nothing but what was planned."""
         withdraw_derivation(self._work, self._job)
-        planned = PlannedRun.read(Path(self._layout.planned_run))
+        planned = PlannedRun.of(self._layout)
         if not Path(self._layout.admission).read_bytes():
             raise SccsError(f"The rule open_run was left out, so no job may run. {RUN_AGAIN}")
         intermediates = FileWatch(
@@ -123,3 +150,20 @@ def _database_folders(plan: Plan, files: Sequence[Path]) -> list[Path]:
     database = plan[PRIMARY].data.database
     top = database.path if database else None
     return [folder for file in files for folder in file.parents if top in folder.parents]
+
+
+def end_with_run(layout: Layout) -> None:
+    """A job whose run was killed must not write among the files of the next run."""
+    planned = PlannedRun.of(layout)
+    # On another node, or in a container, the leader cannot be seen.
+    sees_leader = planned.leader.is_alive()
+
+    def is_orphan() -> bool:
+        if sees_leader:
+            return not planned.leader.is_alive()
+        try:
+            return PlannedRun.of(layout).run != planned.run
+        except (SccsError, OSError):
+            return False
+
+    die_when(is_orphan)

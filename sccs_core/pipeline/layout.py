@@ -1,8 +1,15 @@
-"""Where the workflow keeps its files. A study's own folder holds only what can be released."""
+"""Where the workflow keeps its files, and which names they can have.
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+A study's own folder holds only what can be released.
+"""
+
+import hashlib
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
+
+from sccs_core.errors import SccsError
 
 PRIVATE_FOLDERS = ("_work", "_patient-level", "_logs")
 VALIDATION = "_validation"
@@ -21,6 +28,19 @@ SENSITIVITY_JOBS = 2
 PROBLEM_SUFFIX = ".problem"
 # The modules of `jobs` that see no patient data. The text of any other's error is never logged.
 JOBS_WITHOUT_PATIENT_DATA = ("audit", "report", "validation")
+# File systems allow 255 bytes, of which the endings of the lock and the bundle need some.
+MAX_NAME_BYTES = 200
+
+_FAULTS_OF_PATHS = {
+    r"[{}]": "Snakemake takes braces for a wildcard",
+    r"<[a-z][a-z0-9_]*>": "Snakemake takes a word between < and > for a variable",
+    r"[\x00-\x1f\x7f\x85\u2028\u2029]": "it has a line break or another control character",
+    r"[\ud800-\udfff]": "it is not Unicode",
+}
+_FAULTS_OF_STUDIES = {
+    r"^\.": "a folder whose name starts with a full stop is hidden",
+    r"\\|^[A-Za-z]:": "Windows would take it for a path",
+}
 
 
 @dataclass(frozen=True)
@@ -33,11 +53,14 @@ class Layout:
     pair: str = ""
     """The folder of a pair that is run as a study of its own, with a slash at its end."""
 
+    def _in(self, folder: str, name: str) -> str:
+        return (self.results / folder / self.study / name).as_posix()
+
     def released(self, name: str = "") -> str:
-        return (self.results / self.study / f"{self.pair}{name}").as_posix()
+        return self._in("", self.pair + name)
 
     def work(self, name: str) -> str:
-        return (self.results / "_work" / self.study / f"{self.pair}{name}").as_posix()
+        return self._in("_work", self.pair + name)
 
     @property
     def work_folder(self) -> Path:
@@ -71,8 +94,7 @@ class Layout:
         return self.released("audit/ledger.jsonl")
 
     def patient_level(self, name: str) -> str:
-        folder = self.results / "_patient-level" / self.study / f"{self.pair}{self.analysis}"
-        return (folder / name).as_posix()
+        return self._in("_patient-level", f"{self.pair}{self.analysis}/{name}")
 
     @property
     def data(self) -> str:
@@ -81,17 +103,17 @@ class Layout:
 
     @property
     def extract(self) -> str:
-        return (self.results / "_patient-level" / self.study / EXTRACT).as_posix()
+        return self._in("_patient-level", EXTRACT)
 
     @property
     def bundle_scratch(self) -> str:
-        return (self.results / "_patient-level" / self.study / "_bundle").as_posix()
+        return self._in("_patient-level", "_bundle")
 
     def log(self, name: str) -> str:
-        return (self.results / "_logs" / self.study / f"{self.pair}{name}").as_posix()
+        return self._in("_logs", self.pair + name)
 
     def plan(self, part: str = "{part}") -> str:
-        return replace(self, pair="").work(f"plans/{self.pair}{part}/plan.json")
+        return self._in("_work", f"plans/{self.pair}{part}/plan.json")
 
     def part(self, plan_file: Path) -> str:
         """The part of the study that has this plan."""
@@ -125,3 +147,60 @@ def job_of(log: Path) -> tuple[Layout, str] | None:
         return None
     results, (study, *job) = Path(*log.parts[: places[-1]]), log.parts[places[-1] + 1 :]
     return Layout(results, study), "/".join(job).removesuffix(".log")
+
+
+class Index:
+    """The page that lists a run's studies, and when the workflow makes it."""
+
+    def __init__(self, results: Path, reports: Iterable[str] = ()) -> None:
+        self.page, self._stamps = results / INDEX, results / "_work" / INDEX
+        listed = sorted(Path(report).relative_to(results) for report in reports)
+        self._studies = {report.parent for report in listed}
+        # Named after what the page links to, so that other studies or formats call for a new page.
+        digest = hashlib.sha256("\0".join(path.as_posix() for path in listed).encode()).hexdigest()
+        self.stamp = self._stamps / digest[:16]
+
+    def targets(self) -> list[str]:
+        """One study needs no index, but one that an earlier run made has to stay true."""
+        is_due = len(self._studies) > 1 or self._stamps.is_dir()
+        return [self.page.as_posix(), self.stamp.as_posix()] if is_due else []
+
+    def withdraw(self) -> None:
+        """Remove a page that the workflow made. A failed run must not leave it out of date."""
+        if self._stamps.is_dir():
+            self.page.unlink(missing_ok=True)
+
+
+def check_results_folder(results: Path) -> None:
+    for pattern, fault in _FAULTS_OF_PATHS.items():
+        if re.search(pattern, str(results)):
+            raise SccsError(
+                f"{results}: the results cannot be kept here, since {fault}. Choose another folder."
+            )
+
+
+def studies_by_name(study_files: Sequence[Path]) -> dict[str, Path]:
+    files: dict[str, Path] = {}
+    for path in dict.fromkeys(path.absolute() for path in study_files):
+        name = path.stem
+        if fault := _fault_of(name):
+            raise SccsError(
+                f"{path}: this name cannot be a results folder's, since {fault}. Rename the file."
+            )
+        if name.lower() in map(str.lower, files):
+            raise SccsError(
+                f"Two study files are named {name}, and would share their results. Rename one."
+            )
+        files[name] = path
+    return files
+
+
+def _fault_of(name: str) -> str | None:
+    if name.lower() in (*PRIVATE_FOLDERS, VALIDATION, INDEX):
+        return "the workflow uses it itself"
+    for pattern, fault in (_FAULTS_OF_PATHS | _FAULTS_OF_STUDIES).items():
+        if re.search(pattern, name):
+            return fault
+    if len(name.encode()) > MAX_NAME_BYTES:
+        return f"it has more than {MAX_NAME_BYTES} bytes"
+    return None

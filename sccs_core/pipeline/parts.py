@@ -6,10 +6,18 @@ its own has parts like any study, whose names start with the pair's folder.
 
 import math
 from collections.abc import Sequence
+from pathlib import Path
 
 from sccs_core.audit.plan.lock import Lock
 from sccs_core.pipeline.layout import CHECKS_PLAN, EXTRACT, LOCK, REPORT_PLAN
-from sccs_core.study.plan import PRIMARY, PRIMARY_ONLY, Plan, pair_plan, plan_to_json
+from sccs_core.study.plan import (
+    PRIMARY,
+    PRIMARY_ONLY,
+    Plan,
+    pair_plan,
+    plan_from_json,
+    plan_to_json,
+)
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.pairs import Pair, pairs_of, reported_pairs
 from sccs_core.text import batches
@@ -36,6 +44,10 @@ def part_of(plan: Plan, part: str) -> Plan:
 def plan_content(plan: Plan, lock: Lock, part: str) -> bytes:
     """The file from which a part's jobs take their settings."""
     return lock.content if part == LOCK else plan_to_json(part_of(plan, part)).encode()
+
+
+def read_plan(path: Path) -> Plan:
+    return plan_from_json(path.read_text("utf-8"))
 
 
 def pair_jobs(plan: Plan) -> list[Sequence[tuple[str, Pair]]]:

@@ -1,13 +1,14 @@
 """The workflow's configuration, and the questions that its rules ask of it."""
 
 import glob
+import math
 import shutil
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal, NoReturn, Self
 
 from pydantic import PositiveInt
 
@@ -24,13 +25,29 @@ from sccs_core.pipeline.layout import (
     REPORT_PLAN,
     SENSITIVITY_JOBS,
     Layout,
+    check_results_folder,
+    studies_by_name,
 )
-from sccs_core.pipeline.names import check_results_folder, studies_by_name
 from sccs_core.pipeline.parts import pair_jobs
 from sccs_core.study.base import Names, Section
 from sccs_core.study.plan import PRIMARY, Plan, load_plan, pair_plan
 from sccs_core.study.sections.pairs import reported_pairs
 from sccs_core.study.validation import validate
+
+_MIN_MEGABYTES, _MIN_MINUTES = 1_500, 10
+# Against the same rows as plain text.
+_PACKED, _PACKING = {".gz", ".zip", ".parquet", ".xlsx", ".rds", ".rdata", ".duckdb"}, 4
+
+
+# The megabytes and minutes for each megabyte of data. They are about twice what a million cases of
+# the benchmark's vaccine design take.
+_RATES = {
+    "extract": (0.5, 0.005),
+    "cases": (150, 0.1),
+    "checks": (150, 0.5),
+    "pairs": (20, 0.01),
+    "report": (0, 0),
+}
 
 
 class Config(Section):
@@ -76,7 +93,6 @@ class Project:
 
     @classmethod
     def from_config(cls, config: Mapping[str, Any]) -> Self:
-        """For the Snakefile, where a mistake has to end without Snakemake's traceback."""
         try:
             settings = validate(Config, config, "The workflow's configuration")
             files = [path for pattern in settings.studies for path in _matching(pattern)]
@@ -84,8 +100,7 @@ class Project:
                 files, settings.results, settings.renderer, settings.formats, settings.reason
             )
         except SccsError as error:
-            print(f"Error: {error}", file=sys.stderr)
-            raise SystemExit(2) from None
+            refuse(error)
 
     @cached_property
     def _plans_by_folder(self) -> dict[str, dict[str, Plan]]:
@@ -170,6 +185,41 @@ class Project:
         ]
         sensitivity = [f"sensitivity-{job + 1}" for job in range(SENSITIVITY_JOBS)]
         return fits + [layout.check(name) for name in ("diagnostics", "cross_check", *sensitivity)]
+
+    def needs(self, work: str) -> dict[str, Callable[[Any, int], int]]:
+        """The memory and time that a rule asks a cluster for. Each retry asks for twice as much."""
+        memory_rate, time_rate = _RATES[work]
+
+        def mem_mb(wildcards: Any, attempt: int) -> int:
+            size = self._megabytes(wildcards.study, work)
+            return math.ceil(_MIN_MEGABYTES + memory_rate * size) << (attempt - 1)
+
+        def runtime(wildcards: Any, attempt: int) -> int:
+            minutes = time_rate * self._megabytes(wildcards.study, work)
+            if work == "pairs":
+                minutes = len(pair_jobs(self.plans[wildcards.study])[0]) * (minutes + 0.5)
+            return math.ceil(_MIN_MINUTES + minutes) << (attempt - 1)
+
+        return {"mem_mb": mem_mb, "runtime": runtime}
+
+    def _megabytes(self, study: str, work: str) -> float:
+        """A database is read once. The jobs after that are sized by what came out of it."""
+        plan = self.plans[study]
+        paths = {source.file for analysis in plan.values() for source in analysis.sources}
+        if plan[PRIMARY].data.database and work != "extract":
+            paths = set(Path(Layout(self.results, study).extract).glob("*"))
+        sizes = (
+            path.stat().st_size * (_PACKING if path.suffix.lower() in _PACKED else 1)
+            for path in paths
+            if path.is_file()
+        )
+        return sum(sizes) / 1e6
+
+
+def refuse(problem: object) -> NoReturn:
+    """End the Snakefile over a mistake, without Snakemake's traceback."""
+    print(f"Error: {problem}", file=sys.stderr)
+    raise SystemExit(2) from None
 
 
 def _matching(pattern: str) -> list[Path]:

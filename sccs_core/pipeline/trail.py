@@ -26,11 +26,11 @@ from sccs_core.audit.runs.receipts import any_failed, waiting
 from sccs_core.audit.runs.run_record import RunRecord, catch_up, enter_failure, is_running
 from sccs_core.audit.storage import sha256, write_whole
 from sccs_core.errors import SccsError, explained
+from sccs_core.pipeline.checked_job import PlannedRun
 from sccs_core.pipeline.fingerprints import files_read, fitting_fingerprints, identities
 from sccs_core.pipeline.jobs.audit import end_run
 from sccs_core.pipeline.layout import LOCK, PROBLEM_SUFFIX, REPORT_PLAN, Layout
 from sccs_core.pipeline.parts import kind_of, part_of, plan_content
-from sccs_core.pipeline.planned_run import PlannedRun
 from sccs_core.pipeline.project import Project
 
 _LONG_AGO = 1_000_000_000

@@ -1,13 +1,12 @@
 """The validation studies and experiments as jobs. Nothing is read until their target asks."""
 
-import sys
 from functools import cached_property
 from typing import Any
 
 from sccs_core.errors import SccsError
 from sccs_core.pipeline.fingerprints import analysis_fingerprint, report_fingerprint
 from sccs_core.pipeline.layout import VALIDATION, Layout
-from sccs_core.pipeline.project import Config, Project
+from sccs_core.pipeline.project import Config, Project, refuse
 from sccs_core.resources import ROOT
 from sccs_core.simulation.experiments import EXPERIMENTS, matching
 from sccs_core.study.plan import PRIMARY
@@ -43,8 +42,7 @@ class ValidationSuite:
         try:
             return list(dict.fromkeys(name for pattern in patterns for name in matching(pattern)))
         except SccsError as error:
-            print(f"Error: validation_experiments: {error}", file=sys.stderr)
-            raise SystemExit(2) from None
+            refuse(f"validation_experiments: {error}")
 
     def study_file(self, wildcards: Any) -> str:
         return str(self.project.files[wildcards.name])
@@ -81,9 +79,7 @@ class ValidationSuite:
         plan = self.project.plans[name]
         stated = plan[PRIMARY].validation
         if not stated:
-            file = self.project.files[name]
-            print(f"Error: {file} states no criteria. Add a validation section.", file=sys.stderr)
-            raise SystemExit(2)
+            refuse(f"{self.project.files[name]} states no criteria. Add a validation section.")
         # New words or criteria call for no new replicates, unless they name other items.
         unworded = {"title": " ".join([name, *stated.items]), "validation": None}
         fingerprint = analysis_fingerprint(

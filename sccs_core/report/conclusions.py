@@ -2,8 +2,7 @@
 
 import pandas as pd
 
-from sccs_core.analysis.absolute_risk import attributable_events
-from sccs_core.analysis.multiplicity import adjusted_p_values
+from sccs_core.analysis.beyond_ratio import adjusted_p_values, attributable_events
 from sccs_core.analysis.pairs.calibration import calibrated_screen
 from sccs_core.analysis.sensitivity.verdicts import asked_rows, verdicts
 from sccs_core.audit.plan.lock import Lock

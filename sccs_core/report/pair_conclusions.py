@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from sccs_core.analysis.multiplicity import adjusted_p_values
+from sccs_core.analysis.beyond_ratio import adjusted_p_values
 from sccs_core.analysis.sensitivity.choice import AUTHOR, Analysis, analyses_table
 from sccs_core.audit.plan.lock import Lock
 from sccs_core.audit.plan.timing import with_timing
@@ -16,7 +16,7 @@ from sccs_core.diagnostics.answers import (
     worst,
 )
 from sccs_core.diagnostics.catalogue import checks_of
-from sccs_core.diagnostics.items import deciding
+from sccs_core.diagnostics.gates import deciding
 from sccs_core.frames import Results
 from sccs_core.report.checklist.evidence import of_diagnostics
 from sccs_core.report.checklist.items import ITEMS

@@ -5,21 +5,16 @@ from contextlib import suppress
 
 import pandas as pd
 
-from sccs_core.analysis.checks import diagnostics
-from sccs_core.analysis.runner import (
-    AnalysisRun,
-    Stage,
-    headline_model,
-    run_analysis,
+from sccs_core.analysis.runner import AnalysisRun, Stage, diagnostics, headline_model, run_analysis
+from sccs_core.analysis.sensitivity.changes import (
+    changes_from,
+    sensitivity_run,
 )
-from sccs_core.analysis.sensitivity.changes import HeadlineFit
 from sccs_core.analysis.sensitivity.choice import analyses_table, choose_analyses
-from sccs_core.analysis.sensitivity.fitting import comparison_stages, sensitivity_run
-from sccs_core.analysis.sensitivity.later_exposure import answer_later_exposure
 from sccs_core.analysis.sensitivity.remedies import DEFAULTS
-from sccs_core.analysis.sensitivity.verdicts import verdicts
+from sccs_core.analysis.sensitivity.verdicts import answer_later_exposure, verdicts
 from sccs_core.diagnostics.catalogue import DIAGNOSTICS
-from sccs_core.diagnostics.items import answer_of
+from sccs_core.diagnostics.gates import answer_of
 from sccs_core.errors import SccsError
 from sccs_core.estimation.effects import case_counts
 from sccs_core.frames import Results, stacked
@@ -39,13 +34,13 @@ def analyse(study: Study, tables: Frames) -> Results:
 def compare(study: Study, tables: Frames) -> Results:
     """The `estimates`, the `analyses` and the verdicts in `sensitivity`, for the default set."""
     primary = AnalysisRun(study, Tables(study, tables))
-    primary_fit = HeadlineFit(primary.data, primary.model())
+    changes = changes_from(primary)
     analyses = choose_analyses({PRIMARY: study}, primary.data.series)
     plan, parts = {PRIMARY: study}, {PRIMARY: run_analysis(primary, _EXPOSURE_ESTIMATES)}
     for analysis in analyses[1:]:
         if analysis.study is None:
             continue
-        stages = _EXPOSURE_ESTIMATES, *comparison_stages(analysis, primary_fit)
+        stages = [_EXPOSURE_ESTIMATES, changes] if analysis.is_judged else [_EXPOSURE_ESTIMATES]
         # An analysis that fails has no say in the conclusion.
         with suppress(SccsError):
             parts[analysis.name] = run_analysis(sensitivity_run(analysis, primary), *stages)

@@ -7,6 +7,9 @@ from support import COLUMNS, cases, refusal, sccs, write_study
 from support.pair import controlled, outcome
 from support.steps import NO_DEFAULTS, report_text, stored, stored_pairs
 
+from sccs_core.study.plan import load_plan, pair_plan
+from sccs_core.study.sections.pairs import reported_pairs
+
 WINDOWS = {"pre": [-14, -1], "risk": [0, 27]}
 VAX, DRUG, FLU = ({name: {"start": name, "windows": WINDOWS}} for name in ("vax", "drug", "flu"))
 TYPED = {"columns": COLUMNS | {"event_type": "type"}, "event_types": {1: "fit", 2: "faint"}}
@@ -52,6 +55,31 @@ def test_a_pair_has_the_tables_of_its_own_study_file(tmp_path):
     assert {"author", "grid", "default"} < set(pair.results["analyses"]["origin"])
     assert "neither calibrated nor adjusted" in report_text(pair)
     assert "pairs/1-vax-and-fit" in report_text(screen)
+
+
+SHORT = {"windows": {"risk": [0, 13]}}
+
+
+@pytest.mark.parametrize(
+    ("in_screen", "alone"),
+    [
+        ({"exposures": {"drug": SHORT}}, {}),
+        ({"exposures": {"drug": SHORT, "vax": SHORT}}, {"exposures": {"vax": SHORT}}),
+        ({"exposures": {"flu": None}}, {"exposures": {"flu": None}}),
+        ({"population": {"exposed_to": "drug"}}, {"population": {"exposed_to": "vax"}}),
+    ],
+)
+def test_a_pair_takes_its_share_of_an_analysis_that_names_other_exposures(
+    tmp_path, in_screen, alone
+):
+    def plan(override, **settings):
+        return load_plan(write_study(tmp_path, analyses={"further": override}, **settings))
+
+    screen = plan(in_screen, exposures=VAX | DRUG | FLU, pair_reports=FIT_AND_VAX, **SCREEN)
+    (pair,) = reported_pairs(screen["primary"]).values()
+    expected = plan(alone, exposures=VAX | FLU, data=TYPED | {"only_type": "fit"})["further"]
+    actual = pair_plan(screen, pair)["further"]
+    assert actual.model_dump(exclude={"title"}) == expected.model_dump(exclude={"title"})
 
 
 def test_a_pair_stays_blinded_while_its_screen_waits_for_the_systematic_error(tmp_path):

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from support import COLUMNS, assert_same_estimates, cases, fitted, refusal, sccs, write_study
+from support.pair import controlled, outcome
 from support.steps import report_text, stored
 
 from sccs_core import SCCS
@@ -192,3 +193,14 @@ def test_sites_pool_each_pair_apart(tmp_path):
     alone = pd.read_csv(io.StringIO(sccs("fit", study, "--csv").stdout))
     assert pooled["pair"].tolist() == (alone["exposure"] + " and " + alone["event_type"]).tolist()
     np.testing.assert_allclose(pooled["log_ri"], alone["log_ri"], atol=1e-4)
+
+
+def test_a_blinded_pair_whose_checks_cannot_run_is_not_profiled(tmp_path):
+    """The population is smaller than the cases of one pair, but not than those of the other."""
+    rng = np.random.default_rng(0)
+    outcomes = [outcome("bleed", 2, rng, 120), outcome("sprain", 1, rng, 40)]
+    study = controlled(tmp_path, outcomes, "all", blind=True, denominators={"people": 100})
+    run = sccs("profile", study, "--site", "North", "--output", tmp_path / "north.json")
+    assert run.exit_code == 2
+    assert "fewer than the cases" in run.stderr
+    assert not (tmp_path / "north.json").exists()

@@ -10,8 +10,8 @@ from support import COLUMNS, cases, fitted, refusal, write_study
 from support.fault import copy_of
 from support.steps import NO_DEFAULTS, stored
 
+from sccs_core.analysis.sensitivity.cautions import expected_bias
 from sccs_core.analysis.sensitivity.choice import choose_analyses
-from sccs_core.analysis.sensitivity.recurrences import expected_bias
 from sccs_core.analysis.sensitivity.remedies import DEFAULTS
 from sccs_core.estimation.fitted_model import FittedModel
 from sccs_core.estimation.formatting import format_data

@@ -9,8 +9,13 @@ import pytest
 from support import COLUMNS, RISK, cases, fitted, refusal, write_study
 from support.steps import NO_DEFAULTS, stored
 
-from sccs_core.analysis.sensitivity.recurrences import NOT_RARE, TOO_COMMON
+from sccs_core.analysis.sensitivity.cautions import NOT_RARE, TOO_COMMON
+from sccs_core.frames import stacked
+from sccs_core.methods.solvers.solution import Problem
+from sccs_core.pipeline.jobs import checks, fits
+from sccs_core.pipeline.stage_files import read_stage
 from sccs_core.report.sections.sensitivity import survival
+from sccs_core.study.plan import load_plan, plan_to_json
 from sccs_core.study.sections.sensitivity import Remedy
 
 AGE = {"age": {"cuts": [250]}}
@@ -156,3 +161,12 @@ def test_the_sentence_names_what_changes_and_what_failed(tmp_path):
     assert "1 other is shown without a verdict." in text
     assert "another side of 1, under mistimed." in text
     assert "failed under broken." in text
+
+
+def test_a_crash_of_the_primary_fit_does_not_stop_the_sensitivity_job(tmp_path, monkeypatch):
+    plan, data, output = (tmp_path / name for name in ("plan", "data", "sensitivity-1"))
+    plan.write_text(plan_to_json(load_plan(write_study(tmp_path, cases()))))
+    fits.format(plan, data, tmp_path / "counts")
+    monkeypatch.setattr(Problem, "__init__", lambda *_: 1 / 0)
+    checks.sensitivity(plan, data, output)
+    assert {*stacked(dict(read_stage(output)).values())["estimates"]["status"]} == {"failed"}

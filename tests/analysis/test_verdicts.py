@@ -9,9 +9,12 @@ from support import COLUMNS, RISK, cases, write_study
 from support.fault import copy_of
 from support.steps import NO_DEFAULTS, stored
 
-from sccs_core.analysis.sensitivity.changes import HeadlineFit, changes
+from sccs_core.analysis.runner import AnalysisRun
+from sccs_core.analysis.sensitivity.changes import (
+    asked_estimates,
+    changes_from,
+)
 from sccs_core.analysis.sensitivity.verdicts import chance_quantile, verdicts
-from sccs_core.estimation.formatting import format_data
 from sccs_core.report.layouts import sections
 from sccs_core.results.storage import as_table
 from sccs_core.study.plan import changed, load_plan
@@ -88,14 +91,16 @@ def test_each_persons_influence_is_about_the_effect_of_leaving_them_out(tmp_path
     study = changed(load_plan(path)["primary"], override)
 
     def estimate(rows):
-        data = format_data(study, {study.data.file: rows})
-        return HeadlineFit(data).rows[0]["estimate"], list(data.series.identifiers.astype(int))
+        run = AnalysisRun(study, {study.data.file: rows})
+        return asked_estimates(run)[0], list(run.data.series.identifiers.astype(int))
 
     whole, people = estimate(table)
     at_risk = (table["event"] - table["vax"]).between(0, 27)
     left_out = [*table["case"][at_risk][:4], *table["case"][~at_risk][:4]]
-    falls = [whole.log_ri - estimate(table[table["case"] != case])[0].log_ri for case in left_out]
-    influence = whole.influence()[[people.index(case) for case in left_out]]
+    falls = [
+        whole["log_ri"] - estimate(table[table["case"] != case])[0]["log_ri"] for case in left_out
+    ]
+    influence = whole["influence"]()[[people.index(case) for case in left_out]]
     np.testing.assert_allclose(influence, falls, rtol=0.15, atol=0.001)
 
 
@@ -103,9 +108,9 @@ def test_the_error_of_a_change_between_separate_people_is_that_of_a_difference(t
     study = load_plan(write_study(tmp_path))["primary"]
     first, second = cases(2000, seed=1), cases(2000, seed=2)
     second["case"] += 2000
-    fits = [HeadlineFit(format_data(study, {study.data.file: rows})) for rows in (first, second)]
-    (change,) = changes(*fits)
-    errors = [fit.rows[0]["estimate"].se for fit in fits]
+    runs = [AnalysisRun(study, {study.data.file: rows}) for rows in (first, second)]
+    (change,) = changes_from(runs[0]).tables(runs[1])["changes"].to_dict("records")
+    errors = [asked_estimates(run)[0]["se"] for run in runs]
     assert change["se"] == pytest.approx(math.hypot(*errors), rel=0.02)
 
 

@@ -178,12 +178,12 @@ def test_a_large_study_is_sampled_and_says_so(tmp_path, table, monkeypatch):
     assert list(row_of(found, "rarity")[["value", "reason"]]) == [150 / 2_000, ""]
 
 
-def test_a_check_that_crashes_is_not_assessed_and_stops_no_other(tmp_path, monkeypatch):
+def test_a_check_that_crashes_is_not_assessed_and_stops_no_other(tmp_path, monkeypatch, caplog):
     failing = replace(DIAGNOSTICS["stability"], run=lambda *_: 1 / 0)
     monkeypatch.setitem(DIAGNOSTICS, "stability", failing)
-    study, crashes = load_plan(write_study(tmp_path, cases()))[PRIMARY], []
-    found = diagnose(format_data(study), study, on_crash=crashes.append)
-    assert (row_of(found, "stability")["answer"], len(crashes)) == ("not assessed", 1)
+    study = load_plan(write_study(tmp_path, cases()))[PRIMARY]
+    found = diagnose(format_data(study), study, keep_going=True)
+    assert (row_of(found, "stability")["answer"], len(caplog.records)) == ("not assessed", 1)
     assert row_of(found, "detectable")["answer"] == "met"
 
 

@@ -6,7 +6,7 @@ from support import COLUMNS, RISK, ROOT, SHARED, cases, sccs, write_study
 
 from sccs_core import SCCS, SccsWarning
 from sccs_core.collected_warnings import MAX_WARNINGS_SHOWN, WarningLines
-from sccs_core.diagnostics.likely_mistakes.in_study_file import mistakes_in_study_file
+from sccs_core.diagnostics.likely_mistakes import mistakes_in_study_file
 from sccs_core.study.plan import load_plan
 
 FAULTS = ROOT / "tests/faults"

@@ -8,7 +8,7 @@ import pytest
 from support import ohdsi
 from support.ohdsi import each_case
 
-from sccs_core.diagnostics.checks.stability import stability as check_stability
+from sccs_core.diagnostics.checks.time_trends import stability as check_stability
 from sccs_core.diagnostics.findings import Bins
 from sccs_core.diagnostics.type_fit import EventTypeFit
 from sccs_core.models.power import minimum_detectable_ratio

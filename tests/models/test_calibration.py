@@ -139,7 +139,7 @@ def test_a_control_is_calibrated_without_itself_and_a_failed_one_is_not_used():
 def test_each_model_needs_five_controls(negative, positive, status, source):
     found = calibrate_estimates(table_of([1] * negative + [4] * positive + [np.nan]))
     row = found.estimates.iloc[-1]
-    assert (row["calibration_status"], row["interval_from"]) == (status, source)
+    assert (row["calibration_status"], found.summary["interval_from"].item()) == (status, source)
     assert np.isnan(row["calibrated_ri"]) == (status != "ok")
     assert found.summary["status"].item() == status
     assert found.estimates["calibration_status"].iloc[0] == "too_few_controls"

@@ -8,8 +8,8 @@ import pytest
 from support import cases, fitted, write_study
 
 from sccs_core.errors import SccsError
-from sccs_core.pipeline.index import Index
 from sccs_core.pipeline.jobs import report as report_steps
+from sccs_core.pipeline.layout import Index
 from sccs_core.pipeline.project import Project
 from sccs_core.study.plan import load_plan, plan_to_json
 

@@ -12,7 +12,7 @@ rule diagnose:
     log:
         paths.log("diagnose.log"),
     resources:
-        **needs.of("checks"),
+        **project.needs("checks"),
     params:
         step=STEP,
     message:
@@ -33,7 +33,7 @@ rule sensitivity:
     log:
         paths.log("sensitivity-{job}.log"),
     resources:
-        **needs.of("checks"),
+        **project.needs("checks"),
     params:
         step=STEP,
     message:
@@ -52,7 +52,7 @@ rule cross_check:
     log:
         paths.log("cross_check.log"),
     resources:
-        **needs.of("cases"),
+        **project.needs("cases"),
     params:
         step=STEP,
     message:

@@ -8,7 +8,7 @@ rule fit_each_type:
     log:
         paths.stage_log("fit_each_type"),
     resources:
-        **needs.of("cases"),
+        **project.needs("cases"),
     params:
         step=STEP,
     message:
@@ -27,7 +27,7 @@ rule fit_all_types:
     log:
         paths.stage_log("fit_all_types"),
     resources:
-        **needs.of("cases"),
+        **project.needs("cases"),
     params:
         step=STEP,
     message:
@@ -47,7 +47,7 @@ rule fit_pairs:
     log:
         study_paths.log("pairs-{job}.log"),
     resources:
-        **needs.of("pairs"),
+        **project.needs("pairs"),
     params:
         step=STEP,
     message:
@@ -67,7 +67,7 @@ rule write_tables:
     log:
         study_paths.log("tables.log"),
     resources:
-        **needs.of("report"),
+        **project.needs("report"),
     params:
         step=STEP,
         folder=subpath(output[0], parent=True),
@@ -92,7 +92,7 @@ rule write_pair_tables:
     wildcard_constraints:
         pair="pairs/[^/]+/",
     resources:
-        **needs.of("report"),
+        **project.needs("report"),
     params:
         step=STEP,
         folder=subpath(output[0], parent=True),

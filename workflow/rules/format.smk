@@ -26,7 +26,7 @@ rule extract:
     log:
         study_paths.log("extract.log"),
     resources:
-        **needs.of("extract"),
+        **project.needs("extract"),
     params:
         step=STEP,
     message:
@@ -47,7 +47,7 @@ rule format:
     log:
         paths.stage_log("format"),
     resources:
-        **needs.of("cases"),
+        **project.needs("cases"),
     params:
         step=STEP,
     message:
@@ -65,7 +65,7 @@ rule export_intervals:
     log:
         paths.stage_log("intervals"),
     resources:
-        **needs.of("cases"),
+        **project.needs("cases"),
     params:
         step=STEP,
     message:

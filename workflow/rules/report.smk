@@ -10,7 +10,7 @@ rule notebook:
     log:
         paths.log("notebook.log"),
     resources:
-        **needs.of("report"),
+        **project.needs("report"),
     params:
         step=STEP,
     message:
@@ -31,7 +31,7 @@ rule render:
     log:
         paths.log("render.log"),
     resources:
-        **needs.of("report"),
+        **project.needs("report"),
     params:
         step=STEP,
         renderer=project.renderer,

@@ -57,12 +57,8 @@ def _rows(data: AnalysisData) -> Iterator[dict[str, object]]:
 
 
 def _compared(first: dict[str, object], effect: Effect, fit: SecondFit) -> dict[str, object]:
-    if effect.quantities:
-        value, error = fit.estimate(
-            {**effect.pattern} | dict.fromkeys(effect.quantities, effect.per), ()
-        )
-    else:
-        value, error = fit.estimate(effect.pattern, effect.against)
+    labels = {**effect.pattern} | dict.fromkeys(effect.quantities, effect.per)
+    value, error = fit.estimate(labels, effect.against)
     main = np.array([first["log_ri"], first["se"]], dtype=float)
     agrees = (
         fit.totals(effect.pattern) == (first["events"], first["person_days"])

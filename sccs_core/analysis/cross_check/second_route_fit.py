@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator, Mapping
 from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,17 +17,14 @@ from sccs_core.study.schema import Study
 # Less information than this is rounding: the direction is aliased, or runs off to infinity.
 _NO_INFORMATION, _MAX_STEPS, _MAX_LOG_RATE = 1e-6, 60, 30
 
-Labels = Mapping[str, float]
+Labels = Mapping[Any, float]
 _Term = tuple[object, ...]
 
 
 class SecondFit:
     def __init__(self, rows: pd.DataFrame, study: Study) -> None:
         self._rows, self._study = rows, study
-        terms = [
-            dict(self._terms({str(k): v for k, v in row.items()}))
-            for row in rows.to_dict("records")
-        ]
+        terms = [dict(self._terms(row)) for row in rows.to_dict("records")]
         self._names = list(dict.fromkeys(name for row in terms for name in row))
         design = np.array([[row.get(name, 0.0) for name in self._names] for row in terms])
         self._scale = np.ptp(design, axis=0)

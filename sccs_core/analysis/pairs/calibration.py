@@ -15,13 +15,14 @@ from sccs_core.diagnostics.findings import Finding
 from sccs_core.errors import SccsError
 from sccs_core.estimation.control_profiles import curve_of
 from sccs_core.frames import Results
-from sccs_core.models.conditional.profile_curve import ProfileCurve
 from sccs_core.results.release.pairs import min_expected_events, screen_without_small_cells
 from sccs_core.results.storage import as_table
 from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.pairs import PAIR
+from sccs_core.wording.words import window_name
 
+_WINDOW = ["window", "dose", "subgroup"]
 _NO_CONTROLS = "It lacks negative controls. List them under pairs, with true_ri: 1."
 _FEW_CONTROLS = f"It lacks {MIN_CONTROLS} usable negative controls."
 _WITHIN_CHANCE = (
@@ -64,40 +65,28 @@ def with_calibration(results: Results, plan: Plan, eligible: pd.Series | bool = 
     known = pairs[["analysis", *PAIR, "true_ri"]].assign(usable_as_control=usable)
     rows = estimates.merge(known, on=["analysis", *PAIR], validate="many_to_one")
     rows["usable_as_control"] &= rows["eligible"]
-    profiles = _profiles(rows, results["control_profiles"])
+    effect = ["analysis", *PAIR, *_WINDOW]
+    curves = {key: curve_of(points) for key, points in results["control_profiles"].groupby(effect)}
+    profiles = [curves.get(key) for key in rows[effect].itertuples(index=False, name=None)]
     rows["profile"] = pd.Series(profiles, rows.index, dtype=object)
-    keys = ["analysis", shared_column(study), "window", "dose", "subgroup"]
-    calibrated, summaries = [], []
+    keys, calibrated, summaries = ["analysis", shared_column(study), *_WINDOW], [], []
     if (pairs["control"] != "").any():
         for names, group in rows.groupby(keys, sort=False):
             level = plan[str(names[0])].inference.level
             calibration = calibrate_estimates(group, level, study.calibration.method)
             calibrated.append(calibration.estimates)
-            summaries.append(
-                calibration.summary.assign(**{key: group[key].iloc[0] for key in keys})
-            )
-    tables = {
+            summaries.append(calibration.summary.assign(**group[keys].iloc[0]))
+    nulls = as_table("calibration", pd.concat(summaries) if summaries else [])
+    errors = pd.DataFrame(_systematic_errors(pairs, rows, nulls, keys, study))
+    findings = as_table("diagnostics", errors[errors["analysis"] == PRIMARY])
+    return results | {
         "calibrated": as_table(
             "calibrated", pd.concat(calibrated).sort_index() if calibrated else []
         ),
-        "calibration": as_table("calibration", pd.concat(summaries) if summaries else []),
+        "calibration": nulls,
+        "pairs": _with_answers(pairs, errors),
+        "diagnostics": _by_pair(pd.concat([results["diagnostics"], findings]), pairs),
     }
-    errors = pd.DataFrame(_systematic_errors(pairs, rows, tables["calibration"], keys, study))
-    diagnostics = as_table("diagnostics", errors[errors["analysis"] == PRIMARY])
-    return (
-        results
-        | tables
-        | {
-            "pairs": _with_answers(pairs, errors),
-            "diagnostics": _by_pair(pd.concat([results["diagnostics"], diagnostics]), pairs),
-        }
-    )
-
-
-def _profiles(rows: pd.DataFrame, profiles: pd.DataFrame) -> list[ProfileCurve | None]:
-    keys = ["analysis", *PAIR, "window", "dose", "subgroup"]
-    curves = {names: curve_of(points) for names, points in profiles.groupby(keys)}
-    return [curves.get(names) for names in rows[keys].itertuples(index=False, name=None)]
 
 
 def judge_error(finding: Finding, ease: float, p_no_error: float, tolerated: float) -> Finding:
@@ -118,11 +107,10 @@ def _systematic_errors(
 ) -> Iterator[dict[Any, Any]]:
     """For each risk window of each pair, and once for a pair that has none."""
     names = ["analysis", *PAIR]
-    windows = pairs[names].merge(rows[[*names, *keys[2:]]], "left", on=names).fillna("")
+    windows = pairs[names].merge(rows[[*names, *_WINDOW]], "left", on=names).fillna("")
     fits = nulls[[*keys, "negative_controls", "ease", "ease_lower", "ease_upper", "p_no_error"]]
     for row in windows.merge(fits, "left", on=keys).to_dict("records"):
-        parts = row["window"], row["dose"] and f"dose {row['dose']}", row["subgroup"]
-        finding = Finding(row["exposure"], ", ".join(filter(None, parts)))
+        finding = Finding(row["exposure"], window_name(row, with_exposure=False))
         if math.isnan(row["ease"]):
             has_some = pd.notna(row["negative_controls"]) and row["negative_controls"] > 0
             finding = replace(finding, reason=_FEW_CONTROLS if has_some else _NO_CONTROLS)
@@ -130,11 +118,7 @@ def _systematic_errors(
             finding = replace(finding, lower=row["ease_lower"], upper=row["ease_upper"])
             tolerated = study.diagnostics.systematic_error
             finding = judge_error(finding, row["ease"], row["p_no_error"], tolerated)
-        yield {key: row[key] for key in names} | _named(SYSTEMATIC_ERROR) | asdict(finding)
-
-
-def _named(diagnostic: str) -> dict[str, str]:
-    return {"item": OF_PAIRS[diagnostic].item, "diagnostic": diagnostic}
+        yield row | OF_PAIRS[SYSTEMATIC_ERROR].keys | asdict(finding)
 
 
 def _with_answers(pairs: pd.DataFrame, errors: pd.DataFrame) -> pd.DataFrame:

@@ -1,97 +1,100 @@
-"""How far an analysis moves each primary estimate, with the standard error of that change."""
+"""Fits a sensitivity analysis, and measures how far it moves each primary estimate.
+
+It is the study with an override, and takes the same runner.
+"""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
 
-from sccs_core.analysis.sensitivity.matching import matches
-from sccs_core.arrays import Floats, Ints
-from sccs_core.design.analysis_data import AnalysisData
-from sccs_core.estimation.effects import Effect
-from sccs_core.estimation.fitted_model import FittedModel
+from sccs_core.analysis.runner import ALL_TYPES_MODELS, COUNTS, AnalysisRun, Stage, headline_model
+from sccs_core.analysis.sensitivity.choice import Analysis
+from sccs_core.analysis.sensitivity.matching import ASKED_KINDS, Row, matches
+from sccs_core.arrays import Ints
+from sccs_core.estimation.formatting import on_same_cases
 from sccs_core.estimation.status import OK
-from sccs_core.methods.solvers.solution import Solution
+from sccs_core.frames import Results
 from sccs_core.results.withholding import EFFECT
-from sccs_core.study.sections.exposure import QUANTITY
 
-ASKED_KINDS = ["risk", QUANTITY]
-
-
-@dataclass(frozen=True)
-class _Estimate:
-    effect: Effect
-    solution: Solution
-    people: int
-    log_ri: float
-    se: float
-
-    def influence(self) -> Floats | None:
-        return self.solution.influence(self.effect.contrast(self.solution.design), self.people)
+# Changes to these keys leave the cases and their days as they are.
+_MODEL_KEYS = {"exposures", "interactions", "age", "season", "calendar", "inference", "model"}
 
 
-class HeadlineFit:
-    """An analysis's headline model, with the estimates that a change is measured in."""
-
-    def __init__(self, data: AnalysisData, model: FittedModel | None = None) -> None:
-        self.data, self.model = data, model or FittedModel(data, data.study.headline_model)
-
-    @cached_property
-    def rows(self) -> list[dict[str, Any]]:
-        """The names of the risk windows' effects, each with its estimate if it has a finite one."""
-        rows, people = [], len(self.data.series.identifiers)
-        for part in self.model.parts:
-            solution = part.solution
-            for effect in part.effects:
-                if effect.kind not in ASKED_KINDS:
-                    continue
-                row: dict[str, Any] = {**effect.labels(), "estimate": None}
-                contrast = effect.contrast(solution.design)
-                if solution.fit and contrast.any():
-                    estimate = solution.fit.estimate(contrast)
-                    if estimate.status == OK:
-                        row["estimate"] = _Estimate(
-                            effect, solution, people, estimate.value, estimate.se
-                        )
-                rows.append(row)
-        return rows
+def sensitivity_run(analysis: Analysis, primary: AnalysisRun) -> AnalysisRun:
+    """The run of an analysis, which reuses the primary one's cases where it can."""
+    study = analysis.study
+    assert study is not None
+    selects_by_windows = study.population.exposed_to or study.population.risk_interval
+    # The author's own analysis can read other columns under the same keys.
+    if analysis.is_added and analysis.override.keys() <= _MODEL_KEYS and not selects_by_windows:
+        return AnalysisRun(study, primary.source, partial(on_same_cases, primary.data, study))
+    return AnalysisRun(study, primary.source)
 
 
-def changes(primary: HeadlineFit, analysis: HeadlineFit) -> Iterator[dict[str, object]]:
-    """A row for each finite estimate that asks what a primary one asks."""
-    places = _places(primary.data.series.identifiers, analysis.data.series.identifiers)
-    for primary_row in primary.rows:
-        for match in matches(primary_row, analysis.rows, primary.data.study, analysis.data.study):
-            before, after = primary_row["estimate"], match.row["estimate"]
-            if match.asks_the_same and before and after:
-                yield {key: primary_row[key] for key in EFFECT} | {
-                    "part": match.part,
-                    "log_change": after.log_ri - before.log_ri,
-                    "se": _standard_error(before, after, places),
-                }
+def fitting_stages(analysis: Analysis) -> list[Stage]:
+    """The stages of an added analysis. Those of the author have jobs of their own."""
+    term = analysis.default and analysis.default.tested_term
+    return [COUNTS, headline_model(), *([Stage(partial(_tests_of, term))] if term else [])]
 
 
-def _standard_error(before: _Estimate, after: _Estimate, places: Ints) -> float:
+def _tests_of(term: str, run: AnalysisRun) -> Results:
+    tests = ALL_TYPES_MODELS.tables(run)["tests"]
+    return {"tests": tests[tests["reduced"].str.endswith(term)] if len(tests) else tests}
+
+
+def changes_from(primary: AnalysisRun) -> Stage:
+    """The stage that measures how far an analysis moves each finite estimate of the primary one."""
+    primary_estimates = cache(partial(asked_estimates, primary))
+
+    def changes(run: AnalysisRun) -> Results:
+        places = _places(primary.data.series.identifiers, run.data.series.identifiers)
+        estimates, rows = asked_estimates(run), []
+        for before in primary_estimates():
+            for match in matches(before, estimates, primary.data.study, run.data.study):
+                if match.asks_the_same and "log_ri" in before and "log_ri" in match.row:
+                    change = match.row["log_ri"] - before["log_ri"]
+                    se = _standard_error(change, before, match.row, places)
+                    names = {key: before[key] for key in EFFECT}
+                    rows.append(names | {"part": match.part, "log_change": change, "se": se})
+        return {"changes": pd.DataFrame(rows)}
+
+    return Stage(changes)
+
+
+def asked_estimates(run: AnalysisRun) -> list[Row]:
+    """The labels of the headline model's effects of exposure.
+
+    A finite estimate also has `log_ri`, `se`, and a function for each person's `influence`.
+    """
+    rows: list[Row] = []
+    for part in run.model().parts:
+        solution, people = part.solution, len(run.data.series.identifiers)
+        for effect in (effect for effect in part.effects if effect.kind in ASKED_KINDS):
+            contrast, numbers = effect.contrast(solution.design), {}
+            estimate = solution.fit.estimate(contrast) if solution.fit and contrast.any() else None
+            if estimate and estimate.status == OK:
+                influence = partial(solution.influence, contrast, people)
+                numbers = {"log_ri": estimate.value, "se": estimate.se, "influence": influence}
+            rows.append(effect.labels() | numbers)
+    return rows
+
+
+def _standard_error(change: float, before: Row, after: Row, places: Ints) -> float:
     """The two fits share their cases, so most of each person's influence on them cancels."""
-    on_before, on_after = before.influence(), after.influence()
+    on_before, on_after = before["influence"](), after["influence"]()
     if on_before is None or on_after is None:
         return math.nan
     difference = np.bincount(places, on_after, len(on_before)).astype(float)
     difference[: len(on_before)] -= on_before
     # The sum misses events that could have set the fits apart and did not occur. In a window of n
     # events, a change of d is worth |d| n events, and so many vary by their square root.
-    as_a_count = abs(after.log_ri - before.log_ri) * before.se**2
-    return math.sqrt(max(float(difference @ difference), as_a_count))
+    return math.sqrt(max(difference @ difference, abs(change) * before["se"] ** 2))
 
 
 def _places(primary: np.ndarray, analysis: np.ndarray) -> Ints:
     """The place of each of the analysis's people among the primary ones, or else after them."""
     if np.array_equal(primary, analysis):
         return np.arange(len(primary))
-    places = pd.Index(primary).get_indexer(pd.Index(analysis)).astype(np.int64)
-    places[places < 0] = len(primary) + np.arange((places < 0).sum())
-    return places
+    return pd.factorize(np.append(primary, analysis))[0][len(primary) :]

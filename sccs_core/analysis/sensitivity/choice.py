@@ -5,10 +5,11 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
-from sccs_core.analysis.sensitivity.cautions import OTHER_QUESTION, design_caution
-from sccs_core.analysis.sensitivity.deaths import Deaths
-from sccs_core.analysis.sensitivity.recurrences import Recurrences
-from sccs_core.analysis.sensitivity.remedies import DEFAULTS, Default, LacksError
+from sccs_core.analysis.sensitivity.cautions import (
+    OTHER_QUESTION,
+    Cautions,
+)
+from sccs_core.analysis.sensitivity.remedies import DEFAULTS, Default
 from sccs_core.errors import SccsError
 from sccs_core.sources.series import CaseSeries
 from sccs_core.study.plan import NOT_RUN, PRIMARY, RUN, Plan, changed
@@ -27,15 +28,10 @@ class Analysis:
     """None for a default that is not run."""
     override: Override = field(default_factory=dict)
     description: str = ""
-    remedy: str = ""
-    item: str = ""
+    default: Default | None = None
+    """The default analysis that this one is, or that it stands in for."""
     reason: str = ""
     """Why it is not run, or else why it gets no verdict."""
-
-    @property
-    def default(self) -> Default | None:
-        """The default analysis that this one is, or that it stands in for."""
-        return DEFAULTS.get(self.remedy)
 
     @property
     def is_judged(self) -> bool:
@@ -52,28 +48,26 @@ def choose_analyses(plan: Plan, series: CaseSeries) -> list[Analysis]:
     """Every analysis, with the primary one first. `series` holds the primary analysis's cases."""
     study = plan[PRIMARY]
     chosen = [Analysis(PRIMARY, PRIMARY, changed(study, {}))]
-    recurrences, deaths = Recurrences(study, series), Deaths(study, series)
+    cautions = Cautions(study, series)
     for name, override in overrides_of(study).items():
         chosen.append(Analysis(name, AUTHOR, changed(plan[name], {}), override))
     for name, description, override in grid_analyses(study):
         varied = changed(study, override)
         chosen.append(Analysis(_unused_name(name, chosen), GRID, varied, override, description))
     for name, default in DEFAULTS.items():
-        candidate = _default(default, study, series, recurrences, deaths)
+        candidate = _default(default, cautions)
         studies = [analysis.study for analysis in chosen]
         if candidate.study and candidate.study in studies:
             place = studies.index(candidate.study)
             twin = chosen[place]
             if twin.origin in (AUTHOR, GRID):
                 # The study file already has this default, so its analysis stands in for it.
-                chosen[place] = replace(
-                    twin, description=default.description, item=default.item, remedy=name
-                )
+                chosen[place] = replace(twin, description=default.description, default=default)
                 continue
             reason = f"It would repeat the {twin.name} analysis."
             candidate = replace(candidate, study=None, reason=reason)
         chosen.append(replace(candidate, name=_unused_name(name, chosen)))
-    return [_with_caution(analysis, study, recurrences, deaths) for analysis in chosen]
+    return [_with_caution(analysis, cautions) for analysis in chosen]
 
 
 def analyses_table(analyses: list[Analysis]) -> pd.DataFrame:
@@ -81,8 +75,8 @@ def analyses_table(analyses: list[Analysis]) -> pd.DataFrame:
         {
             "analysis": analysis.name,
             "origin": analysis.origin,
-            "item": analysis.item,
-            "remedy": analysis.remedy,
+            "item": analysis.default.item if analysis.default else "",
+            "remedy": analysis.default.name if analysis.default else "",
             "description": analysis.description,
             "changes": json.dumps(analysis.override, ensure_ascii=False) if analysis.study else "",
             "status": RUN if analysis.study else NOT_RUN,
@@ -92,44 +86,38 @@ def analyses_table(analyses: list[Analysis]) -> pd.DataFrame:
     )
 
 
-def _default(
-    default: Default, study: Study, series: CaseSeries, recurrences: Recurrences, deaths: Deaths
-) -> Analysis:
-    name = default.name
-    candidate = Analysis(name, DEFAULT, None, {}, default.description, name, default.item)
+def _default(default: Default, cautions: Cautions) -> Analysis:
+    name, study, series = default.name, cautions.study, cautions.series
+    candidate = Analysis(name, DEFAULT, None, {}, default.description, default)
     if not study.sensitivity.defaults or name in study.sensitivity.skip:
         return replace(candidate, reason="The study file leaves it out.")
     if not len(series.events):
         return replace(candidate, reason="No case is left to analyse.")
     try:
-        override = deaths.applied_to(default.override(study, series))
+        override = default.override(study, series)
+        runs_on = "event_deaths_within" in override.get("population", {})
+        if runs_on and cautions.deaths_are_unrelated:
+            override = override | {"population": {"follow_up": "independent"}}
         analysis = changed(study, override)
-    except (LacksError, SccsError) as lack:
+    except SccsError as lack:
         return replace(candidate, reason=str(lack))
-    bias = recurrences.caution(analysis)
+    bias = cautions.recurrence_bias(analysis)
     if default.item == "A5":
         # Merged events are never shown without first events beside them.
-        bias = bias or recurrences.caution(changed(study, {"events": "first"}))
+        bias = bias or cautions.recurrence_bias(changed(study, {"events": "first"}))
         # Clusters do more harm than this bias, so the remedies are then run and described.
-        bias = "" if bias and recurrences.are_clustered else bias
+        bias = "" if bias and cautions.events_are_clustered else bias
     if bias:
         return replace(candidate, reason=f"{bias} To have it, add it under analyses or variants.")
     return replace(candidate, study=analysis, override=override)
 
 
-def _with_caution(
-    analysis: Analysis, primary: Study, recurrences: Recurrences, deaths: Deaths
-) -> Analysis:
+def _with_caution(analysis: Analysis, cautions: Cautions) -> Analysis:
     if analysis.origin == PRIMARY or analysis.study is None:
         return analysis
     if analysis.origin == GRID or (analysis.default and analysis.default.asks_another_question):
         return replace(analysis, reason=OTHER_QUESTION)
-    caution = (
-        design_caution(primary, analysis.study)
-        or recurrences.caution(analysis.study)
-        or deaths.caution(analysis.study)
-    )
-    return replace(analysis, reason=caution)
+    return replace(analysis, reason=cautions.against_verdict(analysis.study))
 
 
 def _unused_name(name: str, chosen: list[Analysis]) -> str:

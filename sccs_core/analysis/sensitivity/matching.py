@@ -10,6 +10,9 @@ from sccs_core.study.sections.data import ALL_TYPES
 from sccs_core.study.sections.exposure import QUANTITY, Exposure
 from sccs_core.study.sections.population import Range, Subgroup
 
+ASKED_KINDS = ["risk", QUANTITY]
+"""The kinds of estimate that answer the study's question."""
+
 Row = Mapping[Any, Any]
 Overlap = Literal["same", "partial", "none"]
 """How far two estimates are about the same events, doses, people or days."""

@@ -11,12 +11,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from sccs_core.arrays import distinct_rows
 from sccs_core.design.time_bases import extent
 from sccs_core.diagnostics.answers import CONCERN
-from sccs_core.diagnostics.checks.stability import has_ages
+from sccs_core.diagnostics.checks.days import distinct_dates
+from sccs_core.diagnostics.checks.time_trends import has_ages
 from sccs_core.diagnostics.findings import Finding, excess_rule
 from sccs_core.diagnostics.gaps import has_recurrences
+from sccs_core.errors import SccsError
 from sccs_core.parsing.dates import EPOCH, day_number
 from sccs_core.prepare.steps.heaped_dates import HEAPED_DAYS, is_heaped
 from sccs_core.sources.series import CaseSeries
@@ -31,12 +32,9 @@ MAX_DOSES, MAX_CASES_FOR_COSTLY = 5, 20_000
 NO_SECOND_DOSE = "No case has a second dose."
 DOSES_APART = "Each dose has its own effects in the primary analysis."
 _NO_RECURRENCE = "No case has a second event in the analysis."
+_NO_DATES = "It lacks dates, or a date of birth."
 _NO_WASHOUT = "The study has one, or no time after its windows."
 _MIN_CURVE_DAYS, _NEW_GROUPS = 12, 4
-
-
-class LacksError(Exception):
-    """What the study or its data lack for a remedy."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +46,7 @@ class Default:
     """The item of the checklist whose assumption it relaxes."""
     description: str
     override: Callable[[Study, CaseSeries], Override]
-    """Gives its changes to the study file, or raises `LacksError` with the reason not to run it."""
+    """Gives its changes to the study file, or raises `SccsError` with the reason not to run it."""
     asks_another_question: bool = False
     """Whether its estimates are only described, and get no verdict."""
     tested_term: str = ""
@@ -57,7 +55,7 @@ class Default:
 
 def _require(condition: object, lack: str) -> None:
     if not condition:
-        raise LacksError(lack)
+        raise SccsError(lack)
 
 
 def _change_windows(
@@ -86,16 +84,16 @@ def _pre_exposure(factor: float, study: Study, _: CaseSeries) -> Override:
 
 def _require_few_cases(series: CaseSeries, cure: str) -> None:
     few = len(np.unique(series.periods.person)) <= MAX_CASES_FOR_COSTLY
-    _require(few, f"It is too costly beyond {MAX_CASES_FOR_COSTLY:,} cases. {cure}")
+    _require(few, f"It is too costly beyond {MAX_CASES_FOR_COSTLY:,} cases. To have it, {cure}.")
 
 
 def _costly_variant(name: Variant, study: Study, series: CaseSeries) -> Override:
-    _require_few_cases(series, f"To have it, add {name} to variants.")
+    _require_few_cases(series, f"add {name} to variants")
     return variant_override(name, study)
 
 
 def _firth(_: Study, series: CaseSeries) -> Override:
-    _require_few_cases(series, "To have it, add an analysis with inference.firth.")
+    _require_few_cases(series, "add an analysis with inference.firth")
     return {"inference": {"firth": True}}
 
 
@@ -108,9 +106,8 @@ def _to_planned_end(name: Variant, study: Study, series: CaseSeries) -> Override
     )
     _require(not study.data.columns.ended_early, "It lacks the planned end of observation.")
     if load_method(name).starts_at_exposure:
-        _require(
-            np.bincount(series.exposures[key].period).max(initial=0) < 2, "It takes a single dose."
-        )
+        doses = np.bincount(series.exposures[key].period)
+        _require((doses < 2).all(), "It takes a single dose.")
         if interval := study.population.risk_interval:
             after = [w for w in interval.control if w.last.anchor != "start" or w.last.offset >= 0]
             _require(after, "It lacks a control window after exposure.")
@@ -183,13 +180,13 @@ def _age_curve(name: Variant, study: Study, series: CaseSeries) -> Override:
 
 
 def _with_season(study: Study, series: CaseSeries) -> Override:
-    _require(series.clock.dated, "It lacks dates, or a date of birth.")
+    _require(series.clock.dated, _NO_DATES)
     _require("season" not in study.time_curves, "Season is a curve already.")
     return {"season": {"cuts": "months" if study.season else ["Jan", "Apr", "Jul", "Oct"]}}
 
 
 def _smooth_calendar(study: Study, series: CaseSeries) -> Override:
-    _require(series.clock.dated or study.calendar, "It lacks dates, or a date of birth.")
+    _require(series.clock.dated or study.calendar, _NO_DATES)
     return variant_override("spline_calendar", study)
 
 
@@ -202,7 +199,7 @@ def _smooth_exposure(study: Study, series: CaseSeries) -> Override:
 
 
 def _redrawn_dates(study: Study, series: CaseSeries) -> Override:
-    _require(series.clock.dated, "It lacks dates, or a date of birth.")
+    _require(series.clock.dated, _NO_DATES)
     # Drawing exact dates again would only blur them, and weaken the estimate.
     data = {"heaped_dates": "redraw"} if _dates_are_heaped(study, series) else {}
     if study.data.partial_dates != "stop":
@@ -218,9 +215,7 @@ def _dates_are_heaped(study: Study, series: CaseSeries) -> bool:
         records.append((series.exposures[name].period, series.exposures[name].start))
     usual, rule = len(HEAPED_DAYS) / DAYS_IN["months"], excess_rule(study.diagnostics.heaping)
     for period, day in records:
-        dates = series.periods.origin[period] + day
-        # An episode stands once for each of its person's periods and types.
-        dates = dates[distinct_rows([series.periods.person[period], dates])[1]]
+        dates = distinct_dates(series, period, day)
         counts = float(is_heaped(dates).sum()), usual * len(dates), len(dates)
         if len(dates) and Finding().judge_excess(rule, *counts).answer == CONCERN:
             return True

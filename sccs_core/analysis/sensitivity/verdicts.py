@@ -1,4 +1,4 @@
-"""Whether each analysis leaves the primary conclusion standing. `judge_change` decides."""
+"""Whether each analysis leaves the primary conclusion standing, and what that says about A2."""
 
 import math
 from collections.abc import Mapping
@@ -7,12 +7,20 @@ from typing import Any
 
 import pandas as pd
 
-from sccs_core.analysis.sensitivity.changes import ASKED_KINDS
-from sccs_core.analysis.sensitivity.matching import Match, Row, matches
+from sccs_core.analysis.sensitivity.matching import ASKED_KINDS, Match, Row, matches
+from sccs_core.diagnostics.answers import (
+    CONCERN,
+    MET,
+    NEEDS_AUTHOR,
+    NOT_APPLICABLE,
+    NOT_ASSESSED,
+    Answer,
+)
 from sccs_core.estimation.status import BLINDED, OK, SUPPRESSED
 from sccs_core.frames import Results
+from sccs_core.models.conditional.fit import normal_quantile
 from sccs_core.results.withholding import EFFECT
-from sccs_core.study.plan import PRIMARY, Plan
+from sccs_core.study.plan import PRIMARY, RUN, Plan
 from sccs_core.study.schema import Study
 
 AGREES, CHANGES, DESCRIBED = "agrees", "changes", "described"
@@ -27,6 +35,8 @@ MIN_CHANGE = math.log(1.1)
 MIN_QUANTILE = 2.58
 FALSE_ALARMS = 0.05
 _ONE_SIDED_QUANTILE = NormalDist().inv_cdf(0.95)
+MAX_BIAS = 0.25
+_NO_VERDICT = "It lacks the change under a remedy, with a standard error."
 
 
 def asked_rows(estimates: pd.DataFrame, plan: Plan, analysis: str) -> pd.DataFrame:
@@ -100,12 +110,8 @@ def _describe(primary: Row, match: Match, caution: str) -> dict[str, object]:
     if primary["status"] != OK:
         return numbers | {"verdict": NOT_COMPARED, "reason": NO_PRIMARY}
     if row["status"] == OK:
-        change = math.expm1(row["log_ri"] - primary["log_ri"])
-        return numbers | {
-            "change": change,
-            "verdict": DESCRIBED,
-            "reason": other_question or NO_ERROR,
-        }
+        numbers["change"] = math.expm1(row["log_ri"] - primary["log_ri"])
+        return numbers | {"verdict": DESCRIBED, "reason": other_question or NO_ERROR}
     # Under these statuses, the model was fitted and has no number to show for the window.
     if row["status"] in ("too_few_knots", "no_person_time", SUPPRESSED):
         verdict = NOT_COMPARED
@@ -135,13 +141,53 @@ def judge_change(
             reasons.append(
                 f"The estimates differ beyond chance, {by} more than {100 * tolerance:g}%."
             )
-    judged: dict[str, object] = {
-        "verdict": CHANGES if reasons else AGREES,
-        "reason": " ".join(reasons),
-    }
+    numbers = {"log_change": log_change, "se": se}
     # The interval's width tells how many events the two analyses do not share.
     if not study.small_cells:
-        margin = NormalDist().inv_cdf((1 + study.inference.level) / 2) * se
-        judged["change_lower"] = math.expm1(log_change - margin)
-        judged["change_upper"] = math.expm1(log_change + margin)
-    return judged | {"log_change": log_change, "se": se}
+        margin = normal_quantile(study.inference.level) * se
+        numbers["change_lower"] = math.expm1(log_change - margin)
+        numbers["change_upper"] = math.expm1(log_change + margin)
+    return {"verdict": CHANGES if reasons else AGREES, "reason": " ".join(reasons), **numbers}
+
+
+def answer_later_exposure(by_probe: str, results: Results, study: Study) -> Answer:
+    """Weigh the probe's answer with the remedies and the author's word, and say what they add.
+
+    The probe passes most small studies in which events do cancel exposure. So A2 is met only if a
+    remedy shows that any bias is small, and the author states that events cannot rule exposure out.
+    """
+    rules_out, answer, doubt = study.author.event_rules_out_exposure, by_probe, ""
+    if rules_out and answer != NOT_APPLICABLE:
+        return CONCERN, "The author states that an event can rule out exposure."
+    if answer in (MET, NOT_ASSESSED) and (doubt := _doubt(results)):
+        answer = NOT_ASSESSED
+    if rules_out is False:
+        return answer, f"{doubt} The author states that an event cannot rule out exposure.".strip()
+    if answer in (CONCERN, NOT_APPLICABLE):
+        return answer, ""
+    evidence = f"{doubt} Cases alone cannot show it. Give author.event_rules_out_exposure."
+    return NEEDS_AUTHOR if answer == MET else answer, evidence.strip()
+
+
+def _doubt(results: Results) -> str:
+    """Why the remedies leave A2 open. Empty if one of them bounds the change in every estimate."""
+    if (results["estimates"]["status"] == BLINDED).any():
+        return "The change under its remedy is withheld with the estimates."
+    analyses, verdicts = results["analyses"], results["sensitivity"]
+    remedies = analyses[(analyses["item"] == "A2") & (analyses["status"] == RUN)]["analysis"]
+    if remedies.empty:
+        return "It lacks a remedy to set against the primary estimate, and none was run."
+    if "se" not in verdicts:
+        return _NO_VERDICT
+    rows = verdicts[verdicts["analysis"].isin(remedies) & (verdicts["reason"] != NO_PRIMARY)]
+    if (rows["verdict"] == CHANGES).any():
+        return "It needs a remedy that agrees with the primary estimate."
+    if not (rows["verdict"] == AGREES).any():
+        return _NO_VERDICT
+    for _, of_remedy in rows.groupby("analysis"):
+        if all(
+            row["verdict"] == AGREES and largest_plausible_change(row) < math.log1p(MAX_BIAS)
+            for row in of_remedy.to_dict("records")
+        ):
+            return ""
+    return f"No remedy rules out a bias of {MAX_BIAS:.0%}. It needs more events."

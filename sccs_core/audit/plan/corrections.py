@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-from sccs_core.analysis.sensitivity.recurrences import NOT_RARE, TOO_COMMON
+from sccs_core.analysis.sensitivity.cautions import NOT_RARE, TOO_COMMON
 from sccs_core.audit.plan.meaning import codes_of
 from sccs_core.audit.released_tables import Row, Tables
 from sccs_core.diagnostics.answers import MET, NOT_APPLICABLE, NOT_ASSESSED

@@ -1,9 +1,7 @@
-"""Whether the study has events enough, and whether it hangs on a few cases."""
+"""Whether the study has events enough, hangs on a few cases, or shows a systematic error."""
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +12,7 @@ from sccs_core.diagnostics.findings import Finding, Influence, Output
 from sccs_core.diagnostics.type_fit import EventTypeFit
 from sccs_core.estimation.status import OK
 from sccs_core.models.conditional.fit import ConditionalFit
-from sccs_core.study.window_changes import of_kind
+from sccs_core.wording.words import window_name
 
 MAX_INFLUENTIAL = 10
 # Below this change in the log, one step is as good as a refit.
@@ -23,10 +21,9 @@ _ALWAYS_EXPOSED = "This leaves out the cases who spent all their observed time i
 
 
 def expected_events(model: EventTypeFit, context: Context) -> Output:
-    for finding, row in _power_by_window(model, context):
-        yield finding.judge_value(
-            row["expected_events"], minimum=model.study.diagnostics.expected_events
-        )
+    minimum = model.study.diagnostics.expected_events
+    for finding, value in _by_window("expected_events", model, context):
+        yield finding.judge_value(value, minimum=minimum)
 
 
 EXPECTED_EVENTS = Diagnostic(
@@ -45,8 +42,8 @@ EXPECTED_EVENTS = Diagnostic(
 
 
 def detectable(model: EventTypeFit, context: Context) -> Output:
-    for finding, row in _power_by_window(model, context):
-        yield finding.judge_value(row["detectable"], maximum=model.study.diagnostics.detectable)
+    for finding, value in _by_window("detectable", model, context):
+        yield finding.judge_value(value, maximum=model.study.diagnostics.detectable)
 
 
 DETECTABLE = Diagnostic(
@@ -68,31 +65,27 @@ DETECTABLE = Diagnostic(
 )
 
 
-def _power_by_window(
-    model: EventTypeFit, context: Context
-) -> Iterator[tuple[Finding, dict[Any, Any]]]:
+def _by_window(key: str, model: EventTypeFit, context: Context) -> Iterator[tuple[Finding, float]]:
+    """A finding for each risk window, with its value in this column of the table of power."""
     for row in context.power.to_dict("records"):
         if row["event_type"] == model.label:
-            parts = row["window"], row["dose"] and f"dose {row['dose']}", row["subgroup"]
+            subject = window_name(row, with_exposure=False)
             reason = _ALWAYS_EXPOSED if row["always_exposed"] else ""
-            yield Finding(row["exposure"], ", ".join(filter(None, parts)), reason=reason), row
+            yield Finding(row["exposure"], subject, reason=reason), row[key]
 
 
 def influence(model: EventTypeFit, _: Context) -> Output:
-    for name, exposure in model.study.exposures.items():
-        for window in of_kind(exposure.windows_of(model.label), "risk"):
-            contrast, finding = (
-                model.design.row(model.in_window(name, window)),
-                Finding(name, window),
-            )
-            estimate = model.fit.estimate(contrast) if contrast.any() else None
-            if estimate is None or estimate.status != OK:
-                yield replace(finding, reason="The window has no estimate.")
-                continue
-            changes = _largest_changes(model, contrast, estimate.value)
-            yield finding.judge_value(abs(changes[0][0]), maximum=model.study.diagnostics.influence)
-            for rank, (change, person) in enumerate(changes, start=1):
-                yield Influence(name, window, rank, change, model.series.identifiers[person])
+    limit = model.study.diagnostics.influence
+    for name, window in model.risk_windows:
+        contrast = model.design.row(model.window_alone(name, window))
+        estimate = model.fit.estimate(contrast) if contrast.any() else None
+        if estimate is None or estimate.status != OK:
+            yield Finding(name, window, reason="The window has no estimate.")
+            continue
+        changes = _largest_changes(model, contrast, estimate.value)
+        yield Finding(name, window).judge_value(abs(changes[0][0]), maximum=limit)
+        for rank, (change, person) in enumerate(changes, start=1):
+            yield Influence(name, window, rank, change, model.series.identifiers[person])
 
 
 INFLUENCE = Diagnostic(
@@ -135,3 +128,18 @@ def _largest_changes(
         # A case without whom there is no estimate moves it without bound.
         changes.append((math.inf if math.isnan(step) else math.expm1(step), person))
     return sorted(changes, key=lambda change: -round(abs(change[0]), 9))
+
+
+# No single model can give this check. The calibration makes its rows, from all pairs together.
+SYSTEMATIC_ERROR = Diagnostic(
+    name="systematic_error",
+    run=None,
+    item="R7",
+    title="Systematic error",
+    scale="ratio",
+    explanation="A negative control has no effect, so its estimate shows what bias is left.",
+    blinding="numbers",
+    small_count_values="of_controls",
+    small_count_figure="hidden",
+    gate="must_pass",
+)

@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
-from sccs_core.arrays import distinct_rows
-from sccs_core.diagnostics.answers import CONCERN, LEVEL, NOT_APPLICABLE, NOT_ASSESSED
+from sccs_core.diagnostics.answers import CONCERN, NOT_APPLICABLE, NOT_ASSESSED, TAIL
 from sccs_core.diagnostics.context import Context
 from sccs_core.diagnostics.contract import Diagnostic, Plot
 from sccs_core.diagnostics.findings import Finding, Output
@@ -111,16 +110,14 @@ def implied_risk(cases: int, later_events: int) -> tuple[float, float, float]:
             -scipy.optimize.brentq(lambda rate: rate + mean * math.expm1(-rate), mean - 1, mean)
         )
 
-    tail = (1 - LEVEL) / 2
-    lower = scipy.special.gammaincinv(later_events, tail) if later_events else 0
-    upper = scipy.special.gammaincinv(later_events + 1, 1 - tail)
+    lower = scipy.special.gammaincinv(later_events, TAIL) if later_events else 0
+    upper = scipy.special.gammaincinv(later_events + 1, 1 - TAIL)
     return risk(later_events), risk(float(lower)), risk(float(upper))
 
 
 def _from_recurrences(series: CaseSeries, limit: float) -> Finding:
-    person = series.periods.person[series.events.period]
-    cases = len(distinct_rows([person])[1])
-    risk, lower, upper = implied_risk(cases, len(person) - cases)
+    cases = len(np.unique(series.periods.person[series.events.period]))
+    risk, lower, upper = implied_risk(cases, len(series.events) - cases)
     if lower <= limit:
         return Finding(reason=_LACKS_PEOPLE)
     reason = (

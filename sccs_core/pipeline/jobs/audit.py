@@ -12,11 +12,10 @@ from sccs_core.audit.runs.guard import ledger_turn
 from sccs_core.audit.runs.run_record import RunRecord, enter_failure
 from sccs_core.audit.runs.upgrade import enter_corrections, keep_earlier_tables
 from sccs_core.errors import SccsError
-from sccs_core.pipeline.checked_job import RUN_AGAIN, changed_during_the_run
+from sccs_core.pipeline.checked_job import RUN_AGAIN, PlannedRun, changed_during_the_run
 from sccs_core.pipeline.fingerprints import files_read
 from sccs_core.pipeline.layout import REPORT_PLAN, Layout
 from sccs_core.pipeline.parts import plan_content
-from sccs_core.pipeline.planned_run import PlannedRun
 from sccs_core.pipeline.project import Project
 from sccs_core.study.plan import load_plan
 from sccs_core.text import listed
@@ -25,7 +24,7 @@ from sccs_core.text import listed
 def open_run(admission: Path) -> None:
     """Refuse a run whose report would say something untrue, or enter its start in the ledger."""
     layout = Layout.of_run_file(admission)
-    planned = PlannedRun.read(Path(layout.planned_run))
+    planned = PlannedRun.of(layout)
     with ledger_turn(layout.work_folder):
         record = _todays_record(layout, planned)
         record.admit(record.derivations(planned.fingerprints), planned.overwrites_edits)
@@ -37,7 +36,7 @@ def open_run(admission: Path) -> None:
 def plan(admission: Path, output: Path) -> None:
     """Spell out the settings of the part of the study after which the output's folder is named."""
     layout = Layout.of_run_file(admission)
-    study_file = PlannedRun.read(Path(layout.planned_run)).study_file
+    study_file = PlannedRun.of(layout).study_file
     content = plan_content(load_plan(study_file), Lock.beside(study_file), layout.part(output))
     output.write_bytes(content)
 
@@ -45,7 +44,7 @@ def plan(admission: Path, output: Path) -> None:
 def seal(stamp: Path, *results: Path) -> None:
     """Write the manifest, if each of these results was made from today's plan, data and code."""
     layout = Layout.of_run_file(stamp)
-    end_run(layout, PlannedRun.read(Path(layout.planned_run)), *results)
+    end_run(layout, PlannedRun.of(layout), *results)
     stamp.touch()
 
 

@@ -1,31 +1,31 @@
 """The jobs that check the primary analysis, and those that screen a study's pairs."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import groupby
 from pathlib import Path
 
-from sccs_core.analysis.checks import CONTRASTS, CROSS_CHECK, diagnostics
+from sccs_core.analysis.beyond_ratio import comparator_ratios, joint_windows
 from sccs_core.analysis.pairs.screen import screen_pair
-from sccs_core.analysis.runner import AnalysisRun, run_analysis
-from sccs_core.analysis.sensitivity.changes import HeadlineFit
-from sccs_core.analysis.sensitivity.choice import analyses_table, choose_analyses
-from sccs_core.analysis.sensitivity.fitting import (
-    comparison_stages,
+from sccs_core.analysis.runner import CROSS_CHECK, AnalysisRun, diagnostics, run_analysis
+from sccs_core.analysis.sensitivity.changes import (
+    changes_from,
     fitting_stages,
     sensitivity_run,
 )
+from sccs_core.analysis.sensitivity.choice import analyses_table, choose_analyses
 from sccs_core.diagnostics.likely_mistakes import warn_about_study_file
-from sccs_core.errors import SccsError, log_crash
+from sccs_core.errors import SccsError
 from sccs_core.estimation.status import OK
 from sccs_core.frames import Results, stacked
-from sccs_core.pipeline.job_warnings import kept_warnings
 from sccs_core.pipeline.jobs.fits import warn_of_failure
 from sccs_core.pipeline.layout import INFLUENTIAL_CASES, SENSITIVITY_JOBS
-from sccs_core.pipeline.parts import pair_jobs
-from sccs_core.pipeline.stage_files import read_plan, write_stage
+from sccs_core.pipeline.parts import pair_jobs, read_plan
+from sccs_core.pipeline.stage_files import kept_warnings, write_stage
 from sccs_core.pipeline.stored_data import read_extract, read_run
-from sccs_core.prepare.cases import LoadedData, read_once
+from sccs_core.prepare.cases import read_once
 from sccs_core.results.storage import write_csv
+from sccs_core.sources.omop.extract import DatabaseExtract
 from sccs_core.study.plan import PRIMARY, PairStudies, Plan
 from sccs_core.study.sections.pairs import Pair
 from sccs_core.text import counted
@@ -34,7 +34,12 @@ from sccs_core.text import counted
 def diagnose(plan_file: Path, data_file: Path, output: Path) -> None:
     plan = read_plan(plan_file)
     run = read_run(data_file, plan[PRIMARY])
-    results = run_analysis(run, diagnostics(on_crash=log_crash), CONTRASTS)
+    results = run_analysis(run, diagnostics(keep_going=True))
+    # These need the fit's covariance, which no table holds.
+    if run.study.comparators:
+        results["comparators"] = comparator_ratios(run.model(), run.study)
+    if run.study.interactions:
+        results["joint_covariances"] = joint_windows(run.model(), run.study)
     (data_file.parent / INFLUENTIAL_CASES).unlink(missing_ok=True)
     if "influence" in results:
         write_csv(results["influence"], data_file.parent / INFLUENTIAL_CASES)
@@ -47,12 +52,13 @@ def sensitivity(
     plan_file: Path, data_file: Path, output: Path, extract: Path | None = None
 ) -> None:
     primary, parts = read_run(data_file, source=read_extract(extract)), {}
-    primary_fit = HeadlineFit(primary.data)
+    changes = changes_from(primary)
     analyses = choose_analyses(read_plan(plan_file), primary.data.series)
     due = [analysis for analysis in analyses if analysis.is_added or analysis.is_judged]
     for analysis in due[_job_index(output) :: SENSITIVITY_JOBS]:
         run = sensitivity_run(analysis, primary)
-        stages = comparison_stages(analysis, primary_fit) + fitting_stages(analysis)
+        stages = [changes] if analysis.is_judged else []
+        stages += fitting_stages(analysis) if analysis.is_added else []
         parts[analysis.name] = run_analysis(run, *stages, keep_going=True)
         # The jobs of the author's own analysis have warned already.
         if run.failure and analysis.is_added:
@@ -65,22 +71,13 @@ def cross_check(data_file: Path, output: Path) -> None:
 
 
 def fit_pairs(plan_file: Path, output: Path, extract: Path | None = None) -> None:
-    plan, extracted, parts = read_plan(plan_file), read_extract(extract), {}
-    share = pair_jobs(plan)[_job_index(output)]
-    for name in dict.fromkeys(name for name, _ in share):
-        pairs = [pair for analysis, pair in share if analysis == name]
+    plan, source, parts = read_plan(plan_file), read_extract(extract), {}
+    job = _job_index(output)
+    for name, fits in groupby(pair_jobs(plan)[job], key=lambda fit: fit[0]):
         with kept_warnings() as warnings:
             warn_about_study_file(plan[name])
-            source: LoadedData | None = extracted
-            try:
-                source = read_once(plan[name], extracted)
-            except SccsError:
-                # Each pair of a further analysis meets the fault again, and records it.
-                if name == PRIMARY:
-                    raise
-            with_cross_check = name == PRIMARY and _job_index(output) == 0
-            parts[name] = stacked(_screened(plan, name, pairs, source, with_cross_check))
-        parts[name] |= warnings
+            tables = stacked(_screened(plan, name, (pair for _, pair in fits), source, job == 0))
+        parts[name] = tables | warnings
     write_stage(parts, output)
     statuses = [status for results in parts.values() for status in results["pairs"]["status"]]
     if count := sum(status in ("bad_input", "failed") for status in statuses):
@@ -89,22 +86,27 @@ def fit_pairs(plan_file: Path, output: Path, extract: Path | None = None) -> Non
 
 
 def _screened(
-    plan: Plan, name: str, pairs: list[Pair], source: LoadedData | None, with_cross_check: bool
+    plan: Plan, name: str, pairs: Iterable[Pair], extract: DatabaseExtract | None, is_first: bool
 ) -> Iterator[Results]:
-    """The cross-check refits the first pair that has an estimate."""
-    settings = {
-        key: getattr(plan[PRIMARY], key) for key in ("diagnostics", "denominators", "blind")
-    }
-    studies = PairStudies(plan[name].model_copy(update=settings))
+    """In the first job, the cross-check refits the first pair that has a primary estimate."""
+    shared = ("diagnostics", "denominators", "blind")
+    settings = {key: getattr(plan[PRIMARY], key) for key in shared}
+    studies, source = PairStudies(plan[name].model_copy(update=settings)), None
+    try:
+        source = read_once(plan[name], extract)
+    except SccsError:
+        # Each pair of a further analysis meets the fault again, and records it.
+        if name == PRIMARY:
+            raise
     for pair in pairs:
         run = AnalysisRun(studies[pair], source)
-        results = screen_pair(pair, run)
+        results = screen_pair(pair, run, keep_going=True)
         if name != PRIMARY:
             # Only the primary analysis keeps the numbers behind its answers.
             del results["diagnostics"]
-        if with_cross_check and (results["estimates"]["status"] == OK).any():
+        elif is_first and (results["estimates"]["status"] == OK).any():
             table = run_analysis(run, CROSS_CHECK)["cross_check"]
-            results["cross_check"], with_cross_check = table.assign(event_type=pair.outcome), False
+            results["cross_check"], is_first = table.assign(event_type=pair.outcome), False
         yield results
 
 

@@ -18,8 +18,8 @@ from sccs_core.audit.runs.manifest import GIVEN_EXTRACT
 from sccs_core.diagnostics.likely_mistakes import warn_about_data, warn_about_study_file
 from sccs_core.errors import SccsError, log
 from sccs_core.estimation.interval_table import interval_table
-from sccs_core.pipeline.job_warnings import kept_warnings
-from sccs_core.pipeline.stage_files import read_plan, write_stage
+from sccs_core.pipeline.parts import read_plan
+from sccs_core.pipeline.stage_files import kept_warnings, write_stage
 from sccs_core.pipeline.stored_data import read_extract, read_run, write_run
 from sccs_core.results.storage import write_csv
 from sccs_core.sources.omop.extraction import extract_for

@@ -3,47 +3,34 @@
 import json
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from sccs_core.audit.plan.lock import Lock
-from sccs_core.pipeline.index import Index
-from sccs_core.pipeline.job_warnings import take_and_show_warnings
-from sccs_core.pipeline.layout import FORMATS
-from sccs_core.pipeline.stage_files import read_plan, read_stage
+from sccs_core.pipeline.layout import FORMATS, Index
+from sccs_core.pipeline.parts import read_plan
 from sccs_core.study.plan import PRIMARY
-from sccs_core.study.schema import Study
 from sccs_core.study.sections.pairs import reported_pairs
 from sccs_core.text import counted
 
-if TYPE_CHECKING:
-    from sccs_core.frames import Results
-
 
 def tables(plan_file: Path, lock_file: Path, folder: Path, *stage_files: Path) -> None:
+    from sccs_core.pipeline.stage_files import gathered
     from sccs_core.report.conclusions import final_tables
     from sccs_core.results.storage import write_results
 
-    results = _gathered(stage_files)
+    results = gathered(stage_files)
     write_results(final_tables(results, read_plan(plan_file), Lock.read(lock_file)), folder)
 
 
 def pair_tables(screen_plan_file: Path, lock_file: Path, folder: Path, *stage_files: Path) -> None:
     """Write the tables of the pair that has this folder, within the results of its screen."""
+    from sccs_core.pipeline.stage_files import gathered
     from sccs_core.report.conclusions import final_pair_tables
     from sccs_core.results.storage import read_results, write_results
 
     plan, screen = read_plan(screen_plan_file), read_results(folder.parents[2] / "tables")
     pair = reported_pairs(plan[PRIMARY])[f"pairs/{folder.parent.name}/"]
-    results = final_pair_tables(_gathered(stage_files), pair, screen, plan, Lock.read(lock_file))
+    results = final_pair_tables(gathered(stage_files), pair, screen, plan, Lock.read(lock_file))
     write_results(results, folder)
-
-
-def _gathered(stage_files: tuple[Path, ...]) -> "Results":
-    from sccs_core.results.storage import combined
-
-    parts = [part for path in stage_files for part in read_stage(path)]
-    take_and_show_warnings(parts)
-    return combined(parts)
 
 
 def notebook(plan_file: Path, figures: Path, output: Path) -> None:
@@ -62,7 +49,8 @@ def render(
     # A format that this run does not ask for would keep an earlier run's numbers.
     for ending in FORMATS:
         (folder / f"report.{ending}").unlink(missing_ok=True)
-    made = render_reports(executed, figures, _primary(plan_file).title, str(renderer), *reports)
+    title = read_plan(plan_file)[PRIMARY].title
+    made = render_reports(executed, figures, title, str(renderer), *reports)
     facts = {
         "format": 1,
         "renderer": str(renderer),
@@ -87,16 +75,12 @@ def index(page: Path, stamp: Path, *plans_and_reports: Path) -> None:
     from sccs_core.report.index_page import TITLE, index_page
     from sccs_core.report.render import render_page
 
-    plans = [path for path in plans_and_reports if path.suffix == ".json"]
+    studies = [read_plan(path)[PRIMARY] for path in plans_and_reports if path.suffix == ".json"]
     reports: dict[Path, list[Path]] = {}
-    for report in plans_and_reports[len(plans) :]:
+    for report in plans_and_reports[len(studies) :]:
         reports.setdefault(report.parent, []).append(report)
-    render_page(index_page(zip(map(_primary, plans), reports.values(), strict=True)), TITLE, page)
+    render_page(index_page(zip(studies, reports.values(), strict=True)), TITLE, page)
     # A return to earlier studies has to find no stamp, or the page would not be rebuilt.
     for earlier in stamp.parent.iterdir():
         earlier.unlink()
     stamp.touch()
-
-
-def _primary(plan_file: Path) -> Study:
-    return read_plan(plan_file)[PRIMARY]

@@ -4,7 +4,6 @@ import json
 from pathlib import Path
 
 from sccs_core.errors import SccsError, log
-from sccs_core.pipeline.stage_files import read_stage, write_stage
 from sccs_core.study.plan import PRIMARY, load_plan, plan_to_json
 
 
@@ -17,6 +16,7 @@ def validation_plans(output: Path, *study_files: Path) -> None:
 
 
 def validation_replicates(study_file: Path, output: Path) -> None:
+    from sccs_core.pipeline.stage_files import write_stage
     from sccs_core.simulation.answer_rates import run_checklists
     from sccs_core.simulation.replicates import run_replicates
 
@@ -58,6 +58,7 @@ def validation_tables(
     import pandas as pd
 
     from sccs_core.frames import stacked
+    from sccs_core.pipeline.stage_files import read_stage
     from sccs_core.report.validation.stored import read_plans
     from sccs_core.results.storage import write_csv
     from sccs_core.simulation.answer_rates import answer_rates
@@ -90,10 +91,10 @@ def validation_notebook(plans_file: Path, figures: Path, output: Path) -> None:
 
 
 def validation_render(executed: Path, figures: Path, renderer: Path, output: Path) -> None:
-    from sccs_core.report import render as rendering
+    from sccs_core.report.render import render
     from sccs_core.report.validation.stored import TITLE
 
-    made = rendering.render(executed, figures, TITLE, str(renderer), output)
+    made = render(executed, figures, TITLE, str(renderer), output)
     log.info("Rendered by %s %s", renderer, made.version)
 
 

@@ -6,17 +6,17 @@ from typing import Any
 
 import pandas as pd
 
-from sccs_core.analysis.sensitivity.later_exposure import answer_later_exposure
 from sccs_core.analysis.sensitivity.verdicts import (
     AGREES,
     CHANGES,
     DESCRIBED,
     FAILED,
+    answer_later_exposure,
     verdict_by_analysis,
 )
 from sccs_core.diagnostics.answers import Answer
 from sccs_core.diagnostics.catalogue import OF_PAIRS
-from sccs_core.diagnostics.items import answer_of, deciding, exemption
+from sccs_core.diagnostics.gates import answer_of, deciding, exemption
 from sccs_core.frames import Results
 from sccs_core.report.markdown import sentences
 from sccs_core.study.plan import RUN

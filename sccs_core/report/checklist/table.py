@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from importlib.metadata import version
 
-from sccs_core.analysis.multiplicity import MODIFIERS
+from sccs_core.analysis.beyond_ratio import MODIFIERS
 from sccs_core.analysis.sensitivity.remedies import DOSES_APART, NO_SECOND_DOSE, SEPARATE_DOSES
 from sccs_core.diagnostics.answers import (
     CONCERN,
@@ -17,7 +17,7 @@ from sccs_core.diagnostics.answers import (
     worst,
 )
 from sccs_core.diagnostics.catalogue import checks_of
-from sccs_core.diagnostics.items import deciding
+from sccs_core.diagnostics.gates import deciding
 from sccs_core.estimation.status import BLINDED, OK
 from sccs_core.frames import Results
 from sccs_core.report.checklist.evidence import of_diagnostics

@@ -4,7 +4,7 @@ import math
 
 import pandas as pd
 
-from sccs_core.analysis.multiplicity import EFFECTS
+from sccs_core.analysis.beyond_ratio import EFFECTS
 from sccs_core.report.columns import p_column, ratio_columns, row_names, status_reasons
 from sccs_core.report.markdown import blocks, literal, notes, sentences, table
 from sccs_core.report.stored import StoredStudy

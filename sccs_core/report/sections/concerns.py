@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from sccs_core.diagnostics.answers import CONCERN, NEEDS_AUTHOR, NOT_ASSESSED
-from sccs_core.diagnostics.likely_mistakes.in_data import idle_warning
+from sccs_core.diagnostics.likely_mistakes import idle_warning
 from sccs_core.report.checklist.items import ITEMS, anchor_of
 from sccs_core.report.markdown import bullets, callout, link, sentences
 from sccs_core.report.sections.curves import FLATTENED_PEAK

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from sccs_core.analysis.absolute_risk import attributable_events, joint_windows
+from sccs_core.analysis.beyond_ratio import attributable_events, joint_windows
 from sccs_core.estimation.fitted_model import FittedModel
 from sccs_core.simulation.experiments import day_by_day
 from sccs_core.simulation.experiments.definition import Coverage, Experiment, Setting

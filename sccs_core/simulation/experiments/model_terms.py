@@ -6,8 +6,7 @@ from functools import cache, partial
 import numpy as np
 import pandas as pd
 
-from sccs_core.analysis.comparators import comparator_ratios
-from sccs_core.analysis.multiplicity import EFFECTS, adjusted_p_values
+from sccs_core.analysis.beyond_ratio import EFFECTS, adjusted_p_values, comparator_ratios
 from sccs_core.estimation.fitted_model import FittedModel
 from sccs_core.estimation.stages import compare_models
 from sccs_core.simulation.experiments import day_by_day

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from sccs_core.analysis.multiplicity import EFFECTS
+from sccs_core.analysis.beyond_ratio import EFFECTS
 from sccs_core.diagnostics.answers import CONCERN, MET, NOT_APPLICABLE, NOT_ASSESSED, worst
 from sccs_core.diagnostics.catalogue import OF_PAIRS
 from sccs_core.report.checklist.evidence import interval_of, on_scale

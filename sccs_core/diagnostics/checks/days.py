@@ -1,17 +1,27 @@
-"""Whether the windows fit the risk: on day 0, and through each risk window."""
+"""Whether the days are right: day 0, the days of each risk window, and the recorded dates."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
+from sccs_core.arrays import Ints, distinct_rows
 from sccs_core.design.exposure_factor import ExposureFactor, Level
-from sccs_core.design.factors import window_key, window_level
+from sccs_core.design.factors import window_key
 from sccs_core.diagnostics.answers import LEVEL, MET, NOT_APPLICABLE, WORST_FIRST
 from sccs_core.diagnostics.context import Context
 from sccs_core.diagnostics.contract import BY_MODEL, Diagnostic, Plot
-from sccs_core.diagnostics.findings import Finding, Output, even_edges, ratio_rule
-from sccs_core.diagnostics.type_fit import PROBE, EventTypeFit, Probed
+from sccs_core.diagnostics.findings import (
+    Bins,
+    Finding,
+    Output,
+    even_edges,
+    excess_rule,
+    ratio_rule,
+)
+from sccs_core.diagnostics.type_fit import PROBE, EventTypeFit, Probed, window_pattern
+from sccs_core.prepare.steps.heaped_dates import is_heaped
+from sccs_core.sources.series import CaseSeries
 from sccs_core.study.window_changes import EARLY_DAYS, MIDDLE_DAYS, length, of_kind, parts_of
 from sccs_core.study.windows import Window
 
@@ -23,11 +33,12 @@ def day_0(model: EventTypeFit, _: Context) -> Output:
     for name, exposure in model.study.exposures.items():
         episodes = model.series.exposures[name]
         probed = model.probe(episodes.period, episodes.start, episodes.start)
+        finding = probed.finding(name)
         if any(window.is_day_0 for window in exposure.windows_of(model.label).values()):
-            yield replace(probed.finding(name), answer=MET, reason="Day 0 has a window of its own.")
+            yield replace(finding, answer=MET, reason="Day 0 has a window of its own.")
         else:
             unknown = "No case was observed both on day 0 and on other days of its window."
-            yield probed.finding(name).judge_ratio(rule, probed.estimate(), unknown)
+            yield finding.judge_ratio(rule, probed.estimate(), unknown)
         yield model.around_starts(name, np.arange(-_DAYS_AROUND_START, _DAYS_AROUND_START + 2))
 
 
@@ -95,20 +106,18 @@ WINDOW_SHAPE = Diagnostic(
 
 
 def _worst_part(model: EventTypeFit, name: str, key: str, window: Window) -> Finding:
-    exposure, parts = model.study.exposures[name], parts_of(window, 3)
+    parts = parts_of(window, 3)
     if len(parts) == 1:
         return Finding(name, key, NOT_APPLICABLE, "The window is one day long.")
     levels = tuple(Level(number, part) for number, part in enumerate(parts, start=1))
     factor = model.data.factors[window_key(name)]
     assert isinstance(factor, ExposureFactor)
-    probed = Probed(model, replace(factor, levels=levels))
-    carrier, number = window_level(name, exposure, key)
-    in_window = {window_key(carrier): number}
+    probed = Probed(model, replace(factor, levels=levels), model.series)
     rule, findings = ratio_rule(model.study.diagnostics.window_shape), []
     # The worst part is shown, so the intervals have to hold together. Two parts are one comparison.
     confidence = 1 - (1 - LEVEL) / len(parts) if len(parts) > 2 else LEVEL
     for level in levels:
-        pattern = in_window | {PROBE: level.number}
+        pattern = window_pattern(model.study, name, key) | {PROBE: level.number}
         if probed.cells.where(pattern).any():
             unknown = "No case was observed in more than one part of the window."
             estimate = probed.estimate(pattern, confidence)
@@ -120,3 +129,55 @@ def _worst_part(model: EventTypeFit, name: str, key: str, window: Window) -> Fin
 
     nothing = Finding(name, key, reason="No case was observed in the window.")
     return min(findings, key=severity, default=nothing)
+
+
+def heaping(model: EventTypeFit, _: Context) -> Output:
+    series, rule = model.series, excess_rule(model.study.diagnostics.heaping)
+    if not series.clock.dated:
+        yield Finding(reason="It lacks dates: the data hold day numbers, and no date of birth.")
+        return
+    daily, days_of_month = model.daily(-series.periods.origin), np.arange(1, 33)
+    heaped, day_of_month = is_heaped(daily.days), _day_of_month(daily.days)
+    yield Finding(subject="events").judge_excess(rule, *daily.totals(heaped), len(series.events))
+    yield daily.binned("events", days_of_month, day_of_month)
+    shares = np.bincount(day_of_month, daily.at_risk, 32)[1:] / daily.at_risk.sum()
+    for name in model.study.exposures:
+        episodes = series.exposures[name]
+        period = series.periods[episodes.period]
+        inside = (period.start <= episodes.start) & (episodes.start <= period.end)
+        dates = distinct_dates(series, episodes.period[inside], episodes.start[inside])
+        if not len(dates):
+            continue
+        expected = len(dates) * daily.at_risk[heaped].sum() / daily.at_risk.sum()
+        finding = Finding(name, "starts")
+        yield finding.judge_excess(rule, float(is_heaped(dates).sum()), expected, len(dates))
+        observed = np.bincount(_day_of_month(dates), minlength=32)[1:].astype(float)
+        yield Bins(f"starts of {name}", days_of_month, observed, len(dates) * shares)
+
+
+HEAPING = Diagnostic(
+    name="heaping",
+    run=heaping,
+    item="R6",
+    title="Excess on the 1st and 15th",
+    scale="share",
+    explanation="A date that is known only to the month is often put on the 1st or 15th.",
+    figures=[
+        Plot("counts", "Dates by day of the month, as observed and as expected", "Day of the month")
+    ],
+    blinding="answer",
+    small_count_values="hidden",
+    small_count_figure="merged",
+    always_names_exposure=True,
+)
+
+
+def _day_of_month(days: Ints) -> Ints:
+    dates = days.astype("datetime64[D]")
+    return (dates - dates.astype("datetime64[M]")).astype(np.int64) + 1
+
+
+def distinct_dates(series: CaseSeries, period: Ints, day: Ints) -> Ints:
+    """The dates of these days, once for each person, however many periods and types they have."""
+    dates = series.periods.origin[period] + day
+    return dates[distinct_rows([series.periods.person[period], dates])[1]]

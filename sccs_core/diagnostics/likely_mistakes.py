@@ -1,15 +1,28 @@
-"""Likely mistakes that the study file shows by itself."""
+"""Warnings of a valid study that is probably not the one that was meant.
+
+None of them depends on when the events fell or gives a count of people or events, so a study
+that is blinded or hides small counts can show them all.
+"""
 
 import re
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
+
+from sccs_core.design.analysis_data import AnalysisData
+from sccs_core.design.factors import window_key, window_level
+from sccs_core.design.model_terms import count_terms
+from sccs_core.errors import SccsWarning
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.exposure import Exposure
 from sccs_core.study.windows import Kind, Window
 from sccs_core.text import listed
 
+MANY_TERMS, FEW_EVENTS_A_TERM = 300, 5
+_MAX_WINDOWS_NAMED = 10
 # The kind that a window's name suggests, by how the name starts.
 _NAMES: dict[Kind, re.Pattern[str]] = {
     "pre_exposure": re.compile(r"(pre|before|prior)(?![a-z])|pre(risk|expos|vac|vax|dose|treat)"),
@@ -18,6 +31,85 @@ _NAMES: dict[Kind, re.Pattern[str]] = {
 }
 _BASELINE_NAMES = re.compile(r"(control|reference|baseline|unexposed)(?![a-z])")
 _KIND_WORDS = {"risk": "a risk", "pre_exposure": "a pre-exposure", "washout": "a washout"}
+
+
+def warn_about_study_file(study: Study) -> None:
+    _warn(mistakes_in_study_file(study))
+
+
+def warn_about_data(data: AnalysisData) -> None:
+    _warn(mistakes_in_data(data))
+
+
+def _warn(messages: Iterable[str]) -> None:
+    for message in dict.fromkeys(messages):
+        warnings.warn(message, SccsWarning, stacklevel=4)
+
+
+def mistakes_in_data(data: AnalysisData) -> Iterator[str]:
+    for name in data.study.time_groups:
+        if len(np.unique(data.cells.levels[name])) == 1:
+            yield idle_warning(name)
+    if not data.cells.count:
+        yield "No case is left to analyse. The attrition shows at which step they were lost."
+        return
+    for name in data.study.exposures:
+        yield from _unobserved_windows(data, name)
+    terms = count_terms(data.study, data.cells, at_least=MANY_TERMS)
+    if terms > MANY_TERMS and len(data.series.events) < FEW_EVENTS_A_TERM * terms:
+        yield (
+            f"The model has {terms:,} terms, and few events for each. Many will have no estimate, "
+            "and the fit can take hours. Use fewer groups, or a curve in their place."
+        )
+
+
+def idle_warning(name: str) -> str:
+    return (
+        f"All observed time falls into one {name} group, so the model does not allow for it. "
+        "Check the cuts and their unit."
+    )
+
+
+def _unobserved_windows(data: AnalysisData, name: str) -> Iterator[str]:
+    cells, exposure = data.cells, data.study.exposures[name]
+    if not len(data.series.exposures[name]):
+        source = _source_of_records(name, exposure)
+        yield f"No case has a record of {name}, so its effect cannot be estimated. Check {source}."
+        return
+    # This model leaves out the doses after an event, so its windows tell when the events fell.
+    if data.study.method.contract.stops_at_first_event:
+        return
+    exposed = cells.levels[window_key(name)] > 0
+    if not exposed.any():
+        yield (
+            f"Cases have records of {name}, but none was observed in any of its windows. Check "
+            "that its days are on the same scale as those of observation, and the study's dates."
+        )
+        return
+    if not (cells.strata_in(exposed) & cells.strata_in(~exposed)).any():
+        yield (
+            f"No case was observed both in a window of {name} and at baseline, so there is nothing "
+            "to compare with. Shorten the windows, or observe for longer."
+        )
+    in_use = {key for label in data.series.types for key in exposure.windows_of(label)}
+    empty = []
+    for window in exposure.window_names:
+        carrier, level = window_level(name, exposure, window)
+        if window in in_use and not cells.where({window_key(carrier): level}).any():
+            empty.append(repr(window))
+    if empty:
+        rest = len(empty) - _MAX_WINDOWS_NAMED
+        named = listed([*empty[:_MAX_WINDOWS_NAMED], *([f"{rest} more"] if rest > 0 else [])], "or")
+        yield (
+            f"No case was observed in the window {named} of {name}. Check its days against the "
+            "observation periods, and whether another dose's windows take them all."
+        )
+
+
+def _source_of_records(name: str, exposure: Exposure) -> str:
+    if exposure.ids:
+        return "its cohorts" if exposure.cohorts else "its concepts"
+    return "its codes" if exposure.codes else f"exposures.{name}.start"
 
 
 def mistakes_in_study_file(study: Study) -> Iterator[str]:
@@ -29,9 +121,10 @@ def mistakes_in_study_file(study: Study) -> Iterator[str]:
             yield from _single_days_between(name, windows)
         yield from _kinds_that_differ_by_type(name, exposure)
         yield from _misnumbered_columns(name, exposure)
+    yield from _lost_kinds(study)
 
 
-def lost_kinds(study: Study) -> Iterator[str]:
+def _lost_kinds(study: Study) -> Iterator[str]:
     """A further analysis that writes a window as plain days drops the kind that was stated."""
     for analysis, override in study.analyses.items():
         for name, exposure in study.exposures.items():

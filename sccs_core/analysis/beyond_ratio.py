@@ -1,8 +1,8 @@
-"""The events that exposure accounts for, if the association is causal."""
+"""What follows from the estimates: absolute risk, ratios to comparators, adjusted p-values."""
 
 import math
-from collections.abc import Iterator, Mapping
-from statistics import NormalDist
+from collections.abc import Iterable, Mapping
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -12,18 +12,25 @@ from sccs_core.arrays import Floats, distinct_rows
 from sccs_core.design.factors import carriers, covariate_key, dose_key, window_key
 from sccs_core.estimation.effects import Effect
 from sccs_core.estimation.fitted_model import FittedModel, Part
-from sccs_core.estimation.status import OK, REASONS, SUPPRESSED
+from sccs_core.estimation.status import OK, REASONS, SUPPRESSED, estimate_fields, without_numbers
+from sccs_core.models.conditional.fit import normal_quantile, wald
 from sccs_core.results.withholding import EFFECT
 from sccs_core.study.schema import Study
 
 _HIDDEN: dict[Any, Any] = {"status": SUPPRESSED, "reason": REASONS[SUPPRESSED], "events": math.nan}
 _UNKNOWN_JOINT = "The exposure's effect in a joint window cannot be estimated."
+_SAME = ["event_type", "window", "dose", "subgroup"]
+EFFECTS, MODIFIERS = "effects", "modifiers"
+_METHODS = {"holm": "holm", "bonferroni": "bonferroni", "fdr": "fdr_bh"}
 
 
 def attributable_events(estimates: pd.DataFrame, joint: pd.DataFrame, study: Study) -> pd.DataFrame:
-    """For each risk window among these estimates. `joint` is the table of `joint_windows`."""
+    """The events that each risk window accounts for, if the association is causal.
+
+    `joint` is the table of `joint_windows`.
+    """
     with_joint = {tuple(row[key] for key in EFFECT): row for row in joint.to_dict("records")}
-    interacting, rows = {name for pair in study.interactions for name in pair}, []
+    interacting, rows = set(chain(*study.interactions)), []
     for row in estimates[estimates["kind"] == "risk"].to_dict("records"):
         if row["status"] == OK and row["exposure"] in interacting:
             # Under small_cells the joint windows' counts are not passed on.
@@ -33,7 +40,7 @@ def attributable_events(estimates: pd.DataFrame, joint: pd.DataFrame, study: Stu
             events = float(row["events"])
             variance = row["se"] ** 2 - 1 / events if events else math.nan
             row |= {"expected": events / row["ri"], "se": math.sqrt(max(variance, 0))}
-        rows.append(row | _figures(row, study))
+        rows.append(row | _attributable(row, study))
     return pd.DataFrame(rows)
 
 
@@ -43,7 +50,7 @@ def excess(events: float, expected: float, se: float, level: float) -> tuple[flo
     `se` is that of the log of `expected`. The limits join the score limits of the count to those
     of the expectation, by the method of variance estimates recovery.
     """
-    z = NormalDist().inv_cdf((1 + level) / 2)
+    z = normal_quantile(level)
     margin = z * math.sqrt(events + z**2 / 4)
     lower_count, upper_count = events + z**2 / 2 - margin, events + z**2 / 2 + margin
     with np.errstate(over="ignore"):
@@ -59,16 +66,15 @@ def joint_windows(model: FittedModel, study: Study) -> pd.DataFrame:
     A row has their `events`, those `expected` had the other exposures acted alone, and the `se` of
     the log of that expectation.
     """
-    interacting = {name for pair in study.interactions for name in pair}
     return pd.DataFrame(
         effect.labels() | _with_joint_windows(part, effect)
         for part in model.parts
         for effect in part.effects
-        if effect.kind == "risk" and effect.exposure in interacting
+        if effect.kind == "risk" and effect.exposure in chain(*study.interactions)
     )
 
 
-def _figures(row: Mapping[Any, Any], study: Study) -> dict[str, float]:
+def _attributable(row: Mapping[Any, Any], study: Study) -> dict[str, float]:
     doses, figures = _doses(study, row["exposure"], row["dose"], row["subgroup"]), {}
     if row["status"] == OK and "expected" in row:
         limits = excess(float(row["events"]), row["expected"], row["se"], study.inference.level)
@@ -109,7 +115,7 @@ def _with_joint_windows(part: Part, effect: Effect) -> dict[str, object]:
     return {"events": events, "expected": expected.sum(), "se": se}
 
 
-def _occupied_windows(part: Part, effect: Effect) -> Iterator[tuple[float, Floats]]:
+def _occupied_windows(part: Part, effect: Effect) -> Iterable[tuple[float, Floats]]:
     """The window's events under each state of the other exposures, and its own effect there."""
     study, cells, design = part.study, part.solution.cells, part.solution.design
     name, keys = effect.exposure, []
@@ -133,4 +139,52 @@ def _occupied_windows(part: Part, effect: Effect) -> Iterator[tuple[float, Float
         contrast = design.row(exposed) - design.row(exposed | unexposed)
         earlier, _ = by_contrast.get(contrast.tobytes(), (0.0, contrast))
         by_contrast[contrast.tobytes()] = earlier + float(count), contrast
-    yield from by_contrast.values()
+    return by_contrast.values()
+
+
+def comparator_ratios(model: FittedModel, study: Study) -> pd.DataFrame:
+    """Each exposure's relative incidence over that of its active comparator."""
+    table, covariance, rows = model.table(), model.covariance(), []
+    for name, comparator in study.comparators.items():
+        others = table[table["exposure"] == comparator]
+        for place, row in table[table["exposure"] == name].to_dict("index").items():
+            names = {key: row[key] for key in ("model", "exposure", "kind", *_SAME)}
+            twin = others[(others[_SAME] == [row[key] for key in _SAME]).all(axis=1)]
+            if twin.empty:
+                columns = without_numbers("no_person_time", f"{comparator} has no such dose.")
+            elif {row["status"], twin["status"].iloc[0]} != {OK}:
+                gap = row if row["status"] != OK else twin.iloc[0].to_dict()
+                columns = without_numbers(gap["status"], f"For {gap['exposure']}: {gap['reason']}")
+            else:
+                first, second = table.index.get_indexer(pd.Index([place, twin.index[0]]))
+                variance = covariance[first, first] + covariance[second, second]
+                variance -= 2 * covariance[first, second]
+                value = row["log_ri"] - twin["log_ri"].iloc[0]
+                columns = estimate_fields(wald(value, variance, study.inference.level), events=1)
+            rows.append(names | {"comparator": comparator} | columns)
+    return pd.DataFrame(rows)
+
+
+def modifier_tests(tests: pd.DataFrame, study: Study) -> pd.DataFrame:
+    """The tests of whether an exposure's effect differs by a fixed covariate."""
+    terms = tuple(
+        f" without {name}:{column}"
+        for name, exposure in study.exposures.items()
+        for column in exposure.by
+    )
+    return tests[tests["reduced"].str.endswith(terms)]
+
+
+def adjusted_p_values(effects: pd.DataFrame, tests: pd.DataFrame, study: Study) -> pd.DataFrame:
+    """The p-values adjusted for their number, within each family of tests."""
+    # It is slow to import, and most users of this module do not need it.
+    from statsmodels.stats.multitest import multipletests
+
+    families = []
+    for family, rows in {EFFECTS: effects, MODIFIERS: modifier_tests(tests, study)}.items():
+        if len(rows):
+            # A planned test counts, whether or not it gave a p-value.
+            adjusted = multipletests(rows["p"].fillna(1), method=_METHODS[study.multiplicity])[1]
+            rows = rows.assign(family=family, tests=len(rows), method=study.multiplicity)
+            families.append(rows.assign(adjusted_p=np.where(rows["p"].notna(), adjusted, np.nan)))
+    return pd.concat(families) if families else pd.DataFrame()
