@@ -19,8 +19,7 @@ from sccs_core.report.columns import Columns, attrition_columns, case_columns, r
 from sccs_core.report.pair_rows import pair_names, window_names
 from sccs_core.results.release.pairs import pair_rows
 from sccs_core.results.withholding import blank
-from sccs_core.sources.omop.extract import DatabaseExtract
-from sccs_core.sources.omop.extraction import extract_for
+from sccs_core.sources.omop.extract import DatabaseExtract, extract_for
 from sccs_core.study.plan import PRIMARY, load_plan
 from sccs_core.study.schema import Study
 from sccs_core.text import counted

@@ -11,8 +11,7 @@ from sccs_core.arrays import Ints, expand_ranges
 from sccs_core.design.cells import Cells, Factor, Intervals, Steps, Timeline
 from sccs_core.design.exposure_factor import DrugMix, ExposureFactor, Level, Quantity, WindowAlone
 from sccs_core.design.indiv2 import TYPE_COVARIATE
-from sccs_core.sources.clock import Clock
-from sccs_core.sources.series import CaseSeries
+from sccs_core.sources.series import CaseSeries, Clock
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.exposure import Exposure
 from sccs_core.study.sections.time import Age, Season, month_and_day

@@ -14,7 +14,7 @@ from sccs_core.design.time_bases import curve_cells
 from sccs_core.errors import SccsError
 from sccs_core.methods.solvers.end_weighting import with_time_after_events
 from sccs_core.prepare.cases import LoadedData, load_case_series
-from sccs_core.sources.attrition import Attrition, with_note
+from sccs_core.sources.records import Attrition, with_note
 from sccs_core.sources.series import CaseSeries
 from sccs_core.study.schema import Inference, Study
 from sccs_core.study.sections.method import Method

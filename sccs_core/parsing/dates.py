@@ -4,12 +4,12 @@ import re
 from calendar import monthrange
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 from typing import Literal
 from zoneinfo import ZoneInfo
 
 from sccs_core.parsing.numbers import AmbiguousError, without_zero_fraction
-from sccs_core.parsing.times import TimeOfDay, local_day, split_time, zone_to_convert_to
+from sccs_core.parsing.times import TimeOfDay, split_time, zone_to_convert_to
 
 DateOrder = Literal["day_first", "month_first", "year_first"]
 EPOCH = date(1970, 1, 1)
@@ -108,36 +108,39 @@ def parse_dates(
     time_zone: str | None = None,
 ) -> list[Reading | None]:
     """None for what is not a date."""
-    days, times = zip(*map(split_time, values), strict=True) if values else ((), ())
-    last_year = last_real_year(latest_year)
-    readings: list[_ByOrder] = []
-    for day, moment in zip(days, times, strict=True):
-        if is_infinite(day):
-            readings.append({None: Reading(placeholder=True)})
-            continue
-        by_order = {
-            way: _reading(fields, latest_year, last_year, bool(moment.seconds))
-            for way, fields in _options(day, last_year).items()
-        }
-        readings.append({way: reading for way, reading in by_order.items() if reading})
-    _refuse_half_converted(readings)
-    chosen = order or _evident_order([options for options in readings if None not in options])
-    return _on_local_days(
-        [_reading_under(chosen, options) for options in readings], times, time_zone
-    )
+    days_and_times, last_year = list(map(split_time, values)), last_real_year(latest_year)
+    options: list[_ByOrder] = [
+        {None: Reading(placeholder=True)}
+        if is_infinite(day)
+        else _readings(_options(day, last_year), moment, latest_year, last_year)
+        for day, moment in days_and_times
+    ]
+    # A placeholder is often typed in by another hand than the dates around it, so it tells nothing.
+    real = [
+        by_order
+        for by_order in options
+        if by_order and not any(reading.placeholder for reading in by_order.values())
+    ]
+    _refuse_half_converted(real)
+    chosen = order or _evident_order([by_order for by_order in real if None not in by_order])
+    readings = [_reading_under(chosen, by_order) for by_order in options]
+    pairs = list(zip(readings, (moment for _, moment in days_and_times), strict=True))
+    real_times = [moment for reading, moment in pairs if reading and not reading.placeholder]
+    zone = zone_to_convert_to(real_times, time_zone)
+    return [_in_zone(reading, moment, zone) for reading, moment in pairs] if zone else readings
 
 
 def certain_date(text: str) -> date | None:
     """The one day that a text can mean with no setting to go by, in any year that can be real."""
     day, moment = split_time(text)
+    options = _options(day, LAST_REAL_YEAR)
+    # `21032021` is a day of 2021, though 2103 can be a year too.
+    if not any(_is_real(int(year), LAST_REAL_YEAR) for year, _, _ in options.values()):
+        options = _options(day, MAX_LATEST_YEAR)
     try:
-        possible = {
-            _reading(fields, None, MAX_LATEST_YEAR, bool(moment.seconds))
-            for fields in _likeliest_options(day).values()
-        }
+        readings = set(_readings(options, moment, None, MAX_LATEST_YEAR).values())
     except AmbiguousError:
         return None
-    readings = [reading for reading in possible if reading]
     if len(readings) != 1:
         return None
     (reading,) = readings
@@ -146,32 +149,16 @@ def certain_date(text: str) -> date | None:
     return EPOCH + timedelta(reading.first)
 
 
-def _likeliest_options(day: str) -> _Options:
-    """`21032021` is a day of 2021, though 2103 can be a year too."""
-    usual = _options(day, LAST_REAL_YEAR)
-    is_usual = any(_is_real(int(year), LAST_REAL_YEAR) for year, _, _ in usual.values())
-    return usual if is_usual else _options(day, MAX_LATEST_YEAR)
-
-
-def _on_local_days(
-    readings: list[Reading | None], times: Sequence[TimeOfDay], time_zone: str | None
-) -> list[Reading | None]:
-    pairs = list(zip(readings, times, strict=True))
-    real_times = [moment for reading, moment in pairs if reading and not reading.placeholder]
-    zone = zone_to_convert_to(real_times, time_zone)
-    return [_in_zone(reading, moment, zone) for reading, moment in pairs] if zone else readings
-
-
 def _in_zone(reading: Reading | None, moment: TimeOfDay, zone: ZoneInfo) -> Reading | None:
     if not reading or reading.placeholder or reading.first != reading.last or not moment.in_utc:
         return reading
-    day = day_number(local_day(EPOCH + timedelta(reading.first), moment, zone))
+    instant = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(reading.first, moment.seconds)
+    day = day_number(instant.astimezone(zone).date())
     return replace(reading, first=day, last=day, timed=True)
 
 
-def _refuse_half_converted(readings: list[_ByOrder]) -> None:
+def _refuse_half_converted(real: list[_ByOrder]) -> None:
     """A spreadsheet of another locale swaps day and month where it can, and leaves the rest."""
-    real = _without_placeholders(readings)
     plain = [EPOCH + timedelta(by_order[None].first) for by_order in real if None in by_order]
     text = [by_order for by_order in real if None not in by_order]
     if (
@@ -188,23 +175,13 @@ def _refuse_half_converted(readings: list[_ByOrder]) -> None:
         )
 
 
-def _without_placeholders(readings: list[_ByOrder]) -> list[_ByOrder]:
-    return [
-        by_order
-        for by_order in readings
-        if by_order and not any(reading.placeholder for reading in by_order.values())
-    ]
-
-
 def _reading_under(order: str | None, readings: _ByOrder) -> Reading | None:
     if None in readings or order in readings:
         return readings.get(None) or readings[order]
     return next((reading for reading in readings.values() if reading.placeholder), None)
 
 
-def _evident_order(readings: list[_ByOrder]) -> str | None:
-    # A placeholder is often typed in by another hand than the dates around it.
-    real = _without_placeholders(readings)
+def _evident_order(real: list[_ByOrder]) -> str | None:
     orders = [order for order in _PLACES if all(order in by_order for by_order in real)]
     if orders and all(len({by_order[order] for order in orders}) == 1 for by_order in real):
         return orders[0]
@@ -262,6 +239,17 @@ def _digits_alone(digits: str, last_year: int) -> _Options:
     # Any four digits make a year, so only a likely year speaks for an order.
     likely = {way: fields for way, fields in options.items() if _is_real(int(fields[0]), last_year)}
     return likely or options
+
+
+def _readings(
+    options: _Options, moment: TimeOfDay, latest_year: int | None, last_year: int
+) -> _ByOrder:
+    """Under each order that makes a date."""
+    return {
+        order: reading
+        for order, fields in options.items()
+        if (reading := _reading(fields, latest_year, last_year, bool(moment.seconds)))
+    }
 
 
 def _reading(

@@ -8,6 +8,8 @@ from decimal import Decimal
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,3})?", re.IGNORECASE | re.ASCII)
 _SPACED = re.compile(r"[+-]?\d{1,3}([ '\u2019\u00a0\u202f]\d{3})+([.,]\d+)?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+# A number's only mark, as in 12.5, or one that follows a group of thousands, as in 1,234.5.
+_LAST_MARK = re.compile(r"(?:[^.,]*\d|.*[.,]\d{3}(?=[.,]\d\d?$))([.,])\d+")
 _GROUPED = {
     "point": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?"),
     "comma": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d+)?"),
@@ -26,9 +28,7 @@ class AmbiguousError(Exception):
 def parse_numbers(values: Sequence[str], decimal_mark: str | None) -> list[float]:
     """NaN for what is not a number."""
     if decimal_mark is None:
-        decimal_mark = _evident_mark(
-            [value for value in values if "." in value or "," in value], values
-        )
+        decimal_mark = _evident_mark(values)
     return [_number(value, decimal_mark) for value in values]
 
 
@@ -38,16 +38,14 @@ def plain_number(text: str) -> float:
     return float(text) if _PLAIN.fullmatch(text) else math.nan
 
 
-def _evident_mark(marked: list[str], values: Sequence[str]) -> str | None:
+def _evident_mark(values: Sequence[str]) -> str | None:
+    marked = [value for value in values if "." in value or "," in value]
     doubtful = [value for value in marked if _EITHER.fullmatch(value)]
     if not doubtful:
         return None
     # The last mark of any number that is not in doubt shows the column's decimal mark.
     sure = [value for value in marked if not _EITHER.fullmatch(value)]
-    marks = {match[1] for value in sure if (match := re.fullmatch(r"[^.,]*\d([.,])\d+", value))}
-    marks |= {
-        match[1] for value in sure if (match := re.fullmatch(r".*[.,]\d{3}([.,])\d\d?", value))
-    }
+    marks = {match[1] for value in sure if (match := _LAST_MARK.fullmatch(value))}
     if not marks and all(_ZERO_FRACTION.fullmatch(value) for value in values if value):
         marks = {value[-4] for value in doubtful}
     if len(marks) != 1:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from datetime import tzinfo
 from zoneinfo import ZoneInfo
 
 from sccs_core.parsing.numbers import AmbiguousError
@@ -82,8 +82,3 @@ def zone_to_convert_to(times: Sequence[TimeOfDay], time_zone: str | None) -> Zon
         "it has times of day in UTC, whose day may be another where the patients live. Set "
         "data.time_zone to their zone, like Europe/London, or to UTC if the times are local already"
     )
-
-
-def local_day(day_in_utc: date, moment: TimeOfDay, zone: ZoneInfo) -> date:
-    instant = datetime.combine(day_in_utc, time(), UTC) + timedelta(seconds=moment.seconds)
-    return instant.astimezone(zone).date()

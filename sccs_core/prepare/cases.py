@@ -9,12 +9,10 @@ import pandas as pd
 from sccs_core.errors import SccsError
 from sccs_core.prepare.step import Step
 from sccs_core.prepare.steps import steps_of
-from sccs_core.sources.attrition import Attrition
 from sccs_core.sources.files.assembly import read_files
 from sccs_core.sources.omop.cases import read_database
-from sccs_core.sources.omop.extract import DatabaseExtract
-from sccs_core.sources.omop.extraction import extract_for
-from sccs_core.sources.records import Records
+from sccs_core.sources.omop.extract import DatabaseExtract, extract_for
+from sccs_core.sources.records import Attrition, Records
 from sccs_core.sources.series import CaseSeries, Covariate
 from sccs_core.sources.tables import Frames, Tables
 from sccs_core.study.schema import Study
@@ -33,8 +31,7 @@ def load_case_series(
             "This study has pairs, each with a model of its own, and this takes a single model. "
             "Use `sccs run` or `sccs fit`, or a study file without pairs."
         )
-    attrition = Attrition()
-    data = frames if isinstance(frames, Tables | DatabaseExtract) else _read(study, frames)
+    attrition, data = Attrition(), read_once(study, frames)
     if isinstance(data, Tables):
         records = read_files(study, data, attrition)
     else:
@@ -46,9 +43,11 @@ def load_case_series(
     return replace(series, covariates=covariates), attrition.table()
 
 
-def read_once(study: Study, extract: DatabaseExtract | None = None) -> Tables | DatabaseExtract:
+def read_once(study: Study, data: LoadedData | None = None) -> Tables | DatabaseExtract:
     """The tables or the extract that all analyses of a study can share."""
-    return extract or _read(study, None)
+    if isinstance(data, Tables | DatabaseExtract):
+        return data
+    return extract_for([study], data) if study.data.database else Tables(study, data or {})
 
 
 def take_steps(
@@ -63,10 +62,6 @@ def take_steps(
     series, columns = records.as_case_series(), study.data.columns
     knows_ends = columns.death or columns.censor or columns.ended_early
     return series if knows_ends else replace(series, early_ends=None)
-
-
-def _read(study: Study, frames: Frames | None) -> Tables | DatabaseExtract:
-    return extract_for([study], frames) if study.data.database else Tables(study, frames or {})
 
 
 def _used_levels(covariate: Covariate) -> Covariate:

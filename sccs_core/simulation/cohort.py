@@ -9,8 +9,7 @@ from sccs_core.arrays import Bools, Ints, Rows
 from sccs_core.prepare.steps.counted_episodes import counted_episodes
 from sccs_core.simulation.scenario import Scenario
 from sccs_core.simulation.time_scale import draw_days
-from sccs_core.sources.dispensings import episodes_of
-from sccs_core.sources.series import CaseSeries, Covariate, Episodes, Events, Periods
+from sccs_core.sources.series import CaseSeries, Covariate, Episodes, Events, Periods, episodes_of
 from sccs_core.study.sections.exposure import Dispensings, Exposure
 
 _USUAL_SUPPLY = 28

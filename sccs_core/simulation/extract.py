@@ -16,9 +16,8 @@ from sccs_core.simulation.cohort import Cohort, supply_days
 from sccs_core.sources.formats.reading import read_table
 from sccs_core.sources.formats.table import Column
 from sccs_core.sources.series import MAX_DAY, Episodes, Events
-from sccs_core.sources.study_limits import study_span
 from sccs_core.sources.tables import Frames, case_column
-from sccs_core.sources.values.codes import picked_by
+from sccs_core.sources.values import picked_by
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.exposure import Dispensings, Exposure
 from sccs_core.study.sources import Codes, LinkedTable
@@ -107,7 +106,7 @@ class Extract:
     def _widest_limits(self, cohort: Cohort) -> tuple[Floats, Floats]:
         """The time that any analysis observes where the extract gives no start or end."""
         clock, studies = cohort.scenario.scale.clock, cohort.scenario.plan.values()
-        spans = [study_span(study.population, clock, cohort.origin) for study in studies]
+        spans = [clock.study_span(study.population, cohort.origin) for study in studies]
         firsts, lasts = zip(*spans, strict=True)
         first = np.min(firsts, axis=0)
         return np.maximum(first, 0) if cohort.scenario.scale.birth else first, np.max(lasts, axis=0)

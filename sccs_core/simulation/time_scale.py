@@ -9,7 +9,7 @@ import numpy as np
 from sccs_core.arrays import Ints
 from sccs_core.errors import SccsError
 from sccs_core.parsing.dates import EPOCH, day_number
-from sccs_core.sources.clock import Clock
+from sccs_core.sources.series import Clock
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.simulation import Days, Observation, Simulation
 from sccs_core.study.windows import MAX_DAY_NUMBER

@@ -1,17 +1,13 @@
-"""The faults that are found in an extract, reported all at once and without a patient's values."""
+"""The faults that are found in an extract, which are reported all at once."""
 
-from collections import defaultdict
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable
 
 import numpy as np
 
-from sccs_core.arrays import Ints
+from sccs_core.arrays import Bools, Ints, distinct_rows, run_starts, running_maximum
 from sccs_core.errors import SccsError
 from sccs_core.study.sections.data import Fault
 from sccs_core.text import counted
-
-_ROWS_LISTED = 5
 
 # What is wrong, and the cure apart from leaving it out.
 EXPLANATIONS: dict[Fault, tuple[str, str]] = {
@@ -100,60 +96,19 @@ EXPLANATIONS: dict[Fault, tuple[str, str]] = {
 }
 
 
-@dataclass(frozen=True)
-class Finding:
-    fault: Fault
-    table: str
-    column: str | None
-    row_numbers: Ints
-    expected: str = ""
-    """For an unreadable value, what it should have been."""
-
-    def __str__(self) -> str:
-        cause, cure = EXPLANATIONS[self.fault]
-        cause += f" as {self.expected}" if self.expected else ""
-        return (
-            f"{rows_with(self.table, self.column, self.row_numbers, cause)}. {cure}. "
-            f"Or leave out and count with data.exclude_faults: [{self.fault}]."
-        )
-
-
-def rows_with(table: str, column: str | None, rows: Ints, cause: str) -> str:
-    first_rows = ", ".join(map(str, rows[:_ROWS_LISTED])) + (
-        ", ..." if len(rows) > _ROWS_LISTED else ""
-    )
-    where = f"{table}, column {column!r}" if column else table
-    numbers = f"{'rows' if len(rows) > 1 else 'row'} {first_rows}"
-    return f"{where}: {counted(len(rows), 'row')} with {cause} ({numbers})"
-
-
-@dataclass
-class FaultLog:
-    findings: list[Finding] = field(default_factory=list)
-    problems: list[str] = field(default_factory=list)
-    """Messages that stop the run, whatever faults the study excludes."""
-    people: dict[Fault, list[Ints]] = field(default_factory=lambda: defaultdict(list))
-    """Those whose observation or exposure is in doubt. Each is left out as a whole, since
-    leaving out one record would turn exposed time into baseline."""
-
-    def people_with(self, *faults: Fault) -> Ints:
-        """With no fault named, all who have any."""
-        lists = [people for fault in faults or self.people for people in self.people.get(fault, [])]
-        return np.concatenate([np.zeros(0, dtype=np.int64), *lists])
-
-    def rows_with(self, fault: Fault) -> int:
-        findings = [finding for finding in self.findings if finding.fault == fault]
-        return len(
-            {(finding.table, row) for finding in findings for row in finding.row_numbers.tolist()}
-        )
-
-    def raise_unless(self, excluded: Collection[Fault]) -> None:
-        messages = [str(finding) for finding in self.findings if finding.fault not in excluded]
-        raise_problems([*self.problems, *messages])
-
-
 def raise_problems(problems: Iterable[str]) -> None:
     """Raise one error that lists them all, if there are any."""
     if lines := list(dict.fromkeys(problems)):
         heading = f"The data have {counted(len(lines), 'problem')}:"
         raise SccsError("\n".join([heading, *(f"  - {line}" for line in lines)]))
+
+
+def overlap_earlier(person: Ints, first: Ints, last: Ints) -> Bools:
+    """Which periods start within an earlier one of the person's. They must be sorted."""
+    return ~run_starts(person) & (first <= np.roll(running_maximum(last, person), 1))
+
+
+def count_distinct(group: Ints, *columns: Ints) -> Ints:
+    """For each row, how many different rows its group has. Groups are numbered from 0."""
+    _, first = distinct_rows([group, *columns])
+    return np.bincount(group[first])[group]

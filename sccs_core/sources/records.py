@@ -1,16 +1,62 @@
-"""What every source returns: a case series, with the facts that the preparation steps need."""
+"""What every source returns: its records for the preparation steps, and the attrition so far."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
-from sccs_core.arrays import Bools, Ints, Rows
-from sccs_core.sources.series import MAX_DAY, CaseSeries, EarlyEnds
+from sccs_core.arrays import Bools, Ints, Rows, distinct_rows, join_spans
+from sccs_core.sources.series import MAX_DAY, AnySeries, CaseSeries, EarlyEnds, Events
 from sccs_core.study.schema import Study
 
+Spans = tuple[Ints, Ints, Ints]
+"""For each span of time, its person, numbered from 0, and its first and last day."""
 UNKNOWN_TYPE = -1
+
+
+def with_note(table: pd.DataFrame, step: str, records: int) -> pd.DataFrame:
+    """A finished table, with a further change to the cases that are analysed."""
+    if not records:
+        return table
+    note = table.tail(1).assign(step=step, records=pd.array([records], dtype="Int64"))
+    return pd.concat([table.head(-1), note, table.tail(1)], ignore_index=True)
+
+
+class Attrition:
+    """The people, events and days that are left after each step."""
+
+    def __init__(self) -> None:
+        self.rows: list[tuple[str, int, int, int, int | None]] = []
+
+    def add(self, step: str, person: Ints, events: int, spans: Spans, records: int | None) -> None:
+        """Each person, and each of a person's days, counts once, however many rows repeat it."""
+        _, first, last = join_spans(*spans)
+        people, days = np.count_nonzero(np.bincount(person)), (last - first + 1).sum()
+        self.rows.append((step, int(people), events, int(days), records))
+
+    def after(self, step: str, series: AnySeries) -> AnySeries:
+        """Add the row of a step that left this series, and return the series."""
+        periods = series.periods
+        # A database's person can have another origin in each period.
+        spans = periods.person, periods.origin + periods.start, periods.origin + periods.end
+        self.add(step, periods.person, len(series.events), spans, None)
+        return series
+
+    def events_fall_to(self, events: int, step: str) -> None:
+        _, people, before, days, _ = self.rows[-1]
+        if events != before:
+            self.rows.append((step, people, events, days, before - events))
+
+    def note(self, step: str, records: int | None) -> None:
+        """A step that changed or left out some records, but no person, event or day."""
+        if records != 0:
+            self.rows.append((step, *self.rows[-1][1:4], records))
+
+    def table(self) -> pd.DataFrame:
+        columns = ["step", "people", "events", "days", "records"]
+        return pd.DataFrame(self.rows, columns=columns).astype({"records": "Int64"})
 
 
 @dataclass(frozen=True)
@@ -103,3 +149,28 @@ class Records(CaseSeries):
 
     def as_case_series(self) -> CaseSeries:
         return CaseSeries(*(getattr(self, column.name) for column in fields(CaseSeries)))
+
+
+def distinct_events(events: Events, noun: str, attrition: Attrition) -> Events:
+    """Sorted by period, day and type. `noun` is what the source calls its records."""
+    events = events[distinct_rows([events.period, events.day, events.type])[1]]
+    attrition.events_fall_to(len(events), f"{noun} of the same event counted once")
+    return events
+
+
+def one_type_a_day(
+    events: Events, types: tuple[str, ...], rule: str, attrition: Attrition
+) -> tuple[Events, tuple[str, ...]]:
+    """Of distinct events, a day keeps its first type, or gets a new one for its combination."""
+    occasion, first = distinct_rows([events.period, events.day])
+    outcome = "a type of their own" if rule == "own_type" else "the type listed first"
+    attrition.events_fall_to(len(first), f"Two types on one day made one event, of {outcome}")
+    if rule != "own_type":
+        return events[first], types
+    kind, sizes = events.type[first], np.bincount(occasion)
+    mixed = np.flatnonzero(sizes > 1)
+    combinations = [tuple(events.type[first[day] :][: sizes[day]].tolist()) for day in mixed]
+    new_types = sorted(set(combinations))
+    kind[mixed] = [len(types) + new_types.index(combination) for combination in combinations]
+    labels = (" + ".join(types[code] for code in combination) for combination in new_types)
+    return replace(events[first], type=kind), (*types, *labels)

@@ -2,18 +2,85 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Self, TypeVar
+from datetime import date
+from typing import Literal, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sccs_core.arrays import Bools, Floats, Ints, Rows, distinct_rows, matching
-from sccs_core.sources.clock import Clock
+from sccs_core.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    Rows,
+    distinct_rows,
+    join_spans,
+    matching,
+    rank_in_run,
+    running_maximum,
+)
+from sccs_core.errors import SccsError
+from sccs_core.parsing.dates import day_number
 from sccs_core.study.sections.data import ALL_TYPES
+from sccs_core.study.sections.exposure import Dispensings
+from sccs_core.study.sections.population import Population
 from sccs_core.study.windows import Window
 
 MAX_DAY = 10**9
 """Stands for a day that never comes, such as the death of someone who is alive."""
+
+
+@dataclass(frozen=True)
+class Clock:
+    """What the days of a case series count."""
+
+    scale: Literal["age", "calendar", "days"] = "days"
+    """`days` are the user's own numbers, which may be ages or calendar days."""
+    dated: bool = False
+    """Whether a period's origin plus a day is a date, in days since 1 January 1970."""
+
+    def calendar_day(self, day: int | date, key: str) -> int:
+        """A day from the study file, on the scale of origin plus day."""
+        if isinstance(day, date):
+            self.require_dates(key)
+        elif self.dated:
+            raise SccsError(f"{key} is a day number, but the data hold dates. Write a date.")
+        return day_number(day)
+
+    def require_dates(self, key: str) -> None:
+        if not self.dated:
+            raise SccsError(
+                f"{key} needs dates, but the data hold day numbers. If these are ages, name a "
+                "column with the date of birth in data.columns.birth. If they are a spreadsheet's "
+                "serial numbers, format the cells as dates and export it again."
+            )
+
+    def require_ages(self, key: str) -> None:
+        if self.scale == "calendar":
+            raise SccsError(
+                f"{key} needs ages, but the data hold dates. Name the date of birth in "
+                "data.columns.birth. For calendar time, use calendar.cuts."
+            )
+
+    def calendar_limits(self, population: Population) -> tuple[int, int]:
+        """The study's dates, as origin plus day. An end that is left open is at `MAX_DAY`."""
+        first, last = population.study_start, population.study_end
+        return (
+            -MAX_DAY if first is None else self.calendar_day(first, "population.study_start"),
+            MAX_DAY if last is None else self.calendar_day(last, "population.study_end"),
+        )
+
+    def age_limits(self, population: Population) -> tuple[int, int]:
+        if population.min_age or population.max_age:
+            self.require_ages("An age limit")
+        first, last = population.youngest_day, population.oldest_day
+        return -MAX_DAY if first is None else first, MAX_DAY if last is None else last
+
+    def study_span(self, population: Population, origin: Floats | Ints) -> tuple[Floats, Floats]:
+        """The first and last day within both limits, on the scale that starts at each origin."""
+        first, last = (day - origin.astype(float) for day in self.calendar_limits(population))
+        youngest, oldest = self.age_limits(population)
+        return np.maximum(first, youngest), np.minimum(last, oldest)
 
 
 @dataclass(frozen=True)
@@ -27,6 +94,12 @@ class Periods(Rows):
     end: Ints
     origin: Ints
     """The calendar day on which the period's time scale is 0: on the age scale, the birth."""
+
+    def first_in_stratum(self, period: Ints, day: Ints) -> Ints:
+        """For each period, the earliest of these days that its stratum has, or `MAX_DAY`."""
+        first = np.full(self.stratum.max(initial=0) + 1, MAX_DAY)
+        np.minimum.at(first, self.stratum[period], day)
+        return first[self.stratum]
 
 
 @dataclass(frozen=True)
@@ -88,6 +161,9 @@ class Covariate:
     codes: Ints
     labels: tuple[str, ...]
 
+    def __getitem__(self, rows: Ints) -> Self:
+        return replace(self, codes=self.codes[rows])
+
 
 @dataclass(frozen=True)
 class Measurements:
@@ -114,6 +190,9 @@ class Drugs:
     concepts: Ints
     """The concept of each `drug` of the eras."""
     names: tuple[str, ...]
+
+
+_OfPeriods = TypeVar("_OfPeriods", Events, Episodes, Eras)
 
 
 @dataclass(frozen=True)
@@ -144,41 +223,45 @@ class CaseSeries:
 
     def take(self, rows: Ints) -> Self:
         """These periods, in this order and as often as they are listed, with all they hold."""
-        period, index = matching(self.events.period, rows)
-        exposures = {}
-        for name, episodes in self.exposures.items():
-            owner, chosen = matching(episodes.period, rows)
-            exposures[name] = replace(episodes[chosen], period=owner)
-        if drugs := self.other_drugs:
-            owner, chosen = matching(drugs.eras.period, rows)
-            drugs = replace(drugs, eras=replace(drugs.eras[chosen], period=owner))
+
+        def held(table: _OfPeriods) -> _OfPeriods:
+            period, chosen = matching(table.period, rows)
+            return replace(table[chosen], period=period)
+
+        drugs = self.other_drugs
         return replace(
             self,
-            other_drugs=drugs,
-            early_ends=None if self.early_ends is None else self.early_ends[rows],
             periods=self.periods[rows],
-            events=replace(self.events[index], period=period),
-            exposures=exposures,
-            covariates={
-                name: replace(covariate, codes=covariate.codes[rows])
-                for name, covariate in self.covariates.items()
-            },
+            events=held(self.events),
+            exposures={name: held(episodes) for name, episodes in self.exposures.items()},
+            other_drugs=replace(drugs, eras=held(drugs.eras)) if drugs else None,
+            early_ends=None if self.early_ends is None else self.early_ends[rows],
+            covariates={name: covariate[rows] for name, covariate in self.covariates.items()},
         )
+
+    def keep(self, periods: Bools) -> Self:
+        """The periods that are marked, with all they hold."""
+        return self.take(np.flatnonzero(periods))
+
+    def without_people_of(self, events: Events) -> Self:
+        """Without anyone who had one of these events."""
+        person = self.periods.person
+        return self.keep(~np.isin(person, person[events.period]))
 
     def strata_holding(self, rows: Ints) -> Self:
         """The whole strata to which these periods belong."""
         stratum = self.periods.stratum
-        return self.take(np.flatnonzero(np.isin(stratum, stratum[rows])))
+        return self.keep(np.isin(stratum, stratum[rows]))
 
     def cases(self) -> Self:
         """The strata that have an event."""
         return self.strata_holding(self.events.period)
 
-    def sample(self, max_people: int, seed: int) -> Self:
-        """A random sample of at most this many people, each with all their periods."""
-        person = self.periods.person
-        people = np.random.default_rng(seed % 2**64).permutation(np.unique(person))[:max_people]
-        return self.take(np.flatnonzero(np.isin(person, people)))
+    def sample(self, max_size: int, seed: int, of_strata: bool = False) -> Self:
+        """A random sample of at most this many people, or strata, each with all their periods."""
+        unit = self.periods.stratum if of_strata else self.periods.person
+        chosen = np.random.default_rng(seed % 2**64).permutation(np.unique(unit))[:max_size]
+        return self.keep(np.isin(unit, chosen))
 
     def first_of_each_type(self) -> Self:
         """With each person's earliest event of each type, and no other."""
@@ -192,9 +275,22 @@ class CaseSeries:
         events = self.events
         inside = (start[events.period] <= events.day) & (events.day <= end[events.period])
         periods = replace(self.periods, start=start, end=end)
-        return replace(self, periods=periods, events=events[inside]).take(
-            np.flatnonzero(start <= end)
-        )
+        return replace(self, periods=periods, events=events[inside]).keep(start <= end)
 
 
 AnySeries = TypeVar("AnySeries", bound=CaseSeries)
+
+
+def episodes_of(supplies: Episodes, rule: Dispensings) -> Episodes:
+    """Records of supply joined into episodes. They must be sorted by period and start."""
+    end = supplies.end
+    if rule.stockpile:
+        # Supplies queue up: each ends as late as any start before it, plus all days supplied since.
+        days = supplies.end - supplies.start + 1
+        total = np.cumsum(days)
+        end = total + running_maximum(supplies.start - 1 - (total - days), supplies.period)
+    # Episodes that their grace periods would make touch are one episode.
+    period, first, last = join_spans(
+        supplies.period, supplies.start, end, max(rule.gap, rule.grace)
+    )
+    return Episodes(period, first, last + rule.grace, rank_in_run(period) + 1)

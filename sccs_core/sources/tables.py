@@ -2,26 +2,24 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from sccs_core.errors import SccsError
-from sccs_core.sources.faults import rows_with
 from sccs_core.sources.formats.reading import read_table
-from sccs_core.sources.formats.table import Table
-from sccs_core.sources.values.codes import ROUNDED_NUMBER, as_typed, could_be_any
-from sccs_core.sources.values.missing import blanked
+from sccs_core.sources.formats.table import Column, Table
+from sccs_core.sources.values import ROUNDED_NUMBER, as_typed, blanked, could_be_any
 from sccs_core.study.schema import Study
-from sccs_core.study.sections.data import EVERY_COLUMN
+from sccs_core.study.sections.data import EVERY_COLUMN, Data
 from sccs_core.study.sources import CodeFile, Codes, LinkedTable, Source
 from sccs_core.study.validation import suggestion
 
 Frames = Mapping[Path, pd.DataFrame]
 """Tables in memory, which stand in for the files of these names."""
-_KEEP_DIGITS = "Go back to the source of the file, and store the codes as text."
+_KEEP_DIGITS = "Go back to the source of the file, and store the codes as text"
 
 
 class Tables:
@@ -29,14 +27,12 @@ class Tables:
         wanted: dict[Source, list[str]] = defaultdict(list)
         for source, columns in _wanted(study):
             wanted[_plain(source)] += filter(None, columns)
-        problems = list(
-            _stray_settings(study, [name for names in wanted.values() for name in names])
-        )
-        self._tables: dict[Source, Table] = {}
+        problems = list(_stray_settings(study, list(chain(*wanted.values()))))
+        self.by_source: dict[Source, Table] = {}
         for source, names in wanted.items():
             distinct = list(dict.fromkeys(names))
             try:
-                self._tables[source] = (
+                self.by_source[source] = (
                     Table.of_frame(frames[source.file], str(source.file), distinct)
                     if source.file in frames
                     else read_table(source, distinct)
@@ -45,42 +41,28 @@ class Tables:
                 problems.append(str(error))
         if not problems:
             for source, name, lists in _code_columns(study):
-                self._restore_codes(source, name)
-                problems += self._lost_codes(source, name, lists)
+                problems += self._restore_codes(source, name, lists)
         if problems:
             raise SccsError("\n".join(dict.fromkeys(problems)))
 
-    def _restore_codes(self, source: Source, name: str) -> None:
-        """A file can hold in full what single precision made of a code at an earlier step."""
-        table = self[source]
-        column = table.columns[name]
-        restored = replace(
-            column,
-            values=list(map(as_typed, column.values)),
-            labels={as_typed(value): label for value, label in column.labels.items()},
-        )
-        self._tables[_plain(source)] = replace(table, columns={**table.columns, name: restored})
-
-    def _lost_codes(self, source: Source, name: str, lists: Iterable[Codes]) -> Iterator[str]:
+    def _restore_codes(self, source: Source, name: str, lists: Iterable[Codes]) -> Iterator[str]:
+        """Undo what single precision made of codes, and yield a problem where digits are lost."""
         table, codes = self[source], [code for listed in lists for code in self.codes(listed)]
         column = table.columns[name]
-        lost = np.array([could_be_any(value, codes) for value in column.values], dtype=bool)
+        values = list(map(as_typed, column.values))
+        labels = {as_typed(value): label for value, label in column.labels.items()}
+        table.columns[name] = Column(column.codes, values, labels)
+        lost = np.array([could_be_any(value, codes) for value in values], dtype=bool)
         if lost.any():
-            rows = table.row_numbers[lost[column.codes]]
             cause = "a code that has lost digits, and may have been one of the study's"
-            yield f"{rows_with(table.name, name, rows, cause)}. {_KEEP_DIGITS}"
+            yield table.message(name, lost[column.codes], cause, _KEEP_DIGITS)
 
     def __getitem__(self, source: Source) -> Table:
-        return self._tables[_plain(source)]
+        return self.by_source[_plain(source)]
 
     def codes(self, codes: Codes) -> list[str]:
         in_file = codes_in(self[codes.table], codes.table.column) if codes.table else []
         return list(map(as_typed, [*codes.values, *in_file]))
-
-    def guessed_encodings(self) -> Iterator[tuple[str, str]]:
-        for source, table in self._tables.items():
-            if table.guessed_encoding:
-                yield source.file.name, table.guessed_encoding
 
 
 def codes_in(table: Table, column: str) -> list[str]:
@@ -91,12 +73,18 @@ def codes_in(table: Table, column: str) -> list[str]:
             "than its header. Export it again."
         )
     if any(map(ROUNDED_NUMBER.fullmatch, listed)):
-        raise SccsError(f"{table.name}: some of its codes have lost digits. {_KEEP_DIGITS}")
+        raise SccsError(f"{table.name}: some of its codes have lost digits. {_KEEP_DIGITS}.")
     return listed
 
 
 def case_column(study: Study, table: LinkedTable | None) -> str:
     return (table and table.case) or study.data.columns.case
+
+
+def event_columns(data: Data) -> list[str]:
+    """The columns that hold the days of events."""
+    outcomes = (data.event_columns or {}).values()
+    return [data.columns.event] if data.columns.event else list(chain(*outcomes))
 
 
 def _plain(source: Source) -> Source:
@@ -108,13 +96,12 @@ def _wanted(study: Study) -> Iterator[tuple[Source, list[str | None]]]:
     yield data, [columns.case, columns.start, columns.end, columns.birth]
     yield data, [columns.death, columns.censor, columns.ended_early]
     yield data, [*study.covariates, *study.population.subgroup]
-    events = data.event_table or data
-    yield events, [case_column(study, data.event_table), columns.event, columns.event_type]
-    yield events, [name for names in (data.event_columns or {}).values() for name in names]
+    events = [case_column(study, data.event_table), *event_columns(data), columns.event_type]
+    yield data.event_table or data, events
     for exposure in study.exposures.values():
         table = exposure.table or data
         yield table, [case_column(study, exposure.table), exposure.dose_number]
-        yield table, [name for names in exposure.dose_columns.values() for name in names]
+        yield table, list(chain(*exposure.dose_columns.values()))
     for quantity in study.quantities.values():
         yield quantity, [quantity.case, quantity.day, quantity.value]
     for source in study.sources:

@@ -6,7 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from sccs_core.analysis.sensitivity.choice import choose_analyses
+from sccs_core.analysis.sensitivity.remedies import DEFAULTS
 from sccs_core.errors import SccsError
+from sccs_core.estimation.formatting import format_data
 from sccs_core.prepare.cases import load_case_series
 from sccs_core.prepare.step import Step
 from sccs_core.prepare.steps import STEPS, first_events
@@ -196,3 +199,21 @@ def test_a_step_cannot_leave_out_cases_without_a_row(people, monkeypatch):
     monkeypatch.setattr("sccs_core.prepare.steps.STEPS", [*STEPS, silent])
     with pytest.raises(RuntimeError, match="must add its row"):
         cases_of("files", people)
+
+
+@pytest.mark.parametrize("source", ["files", "omop"])
+@pytest.mark.parametrize("days_earlier", [0, 1])
+def test_the_last_days_of_life_stay_where_they_hold_every_event(tmp_path, source, days_earlier):
+    """Person 1 ends early, and person 2, who is no case, shows when the database ends."""
+    days = 30
+    events = [(1, 400), (1, 400 - days - days_earlier)]
+    write_both(tmp_path, [(1, 0, 400), (2, 0, LAST_DAY)], events, [(1, 10, 19)])
+    others = [name for name in DEFAULTS if name != "without_early_deaths"]
+    study = study_on(source, tmp_path, sensitivity={"deaths_within": days, "skip": others})
+    analyses = choose_analyses({"primary": study}, format_data(study).series)
+    (remedy,) = (analysis for analysis in analyses if analysis.name == "without_early_deaths")
+    if days_earlier:
+        assert remedy.study.population.exclude_last_days_of_life == days
+    else:
+        assert remedy.study is None
+        assert remedy.reason == "Every event lies in the last days of a life."

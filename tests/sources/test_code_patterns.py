@@ -10,7 +10,7 @@ from support import COLUMNS, ROOT, cases, sccs, write_study
 
 from sccs_core import SCCS, SccsWarning
 from sccs_core.sources.formats.table import Column
-from sccs_core.sources.values.codes import picked_by, unmatched
+from sccs_core.sources.values import picked_by, unmatched
 
 NAMES = [
     "DIAZEPAM",

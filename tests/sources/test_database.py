@@ -12,8 +12,7 @@ from sccs_core.analysis.cross_check.comparison import cross_check
 from sccs_core.diagnostics.run import diagnose
 from sccs_core.errors import SccsError
 from sccs_core.estimation.formatting import format_data
-from sccs_core.sources.omop.extract import DatabaseExtract
-from sccs_core.sources.omop.extraction import extract_for
+from sccs_core.sources.omop.extract import DatabaseExtract, extract_for
 from sccs_core.study.plan import load_plan
 
 

@@ -17,7 +17,7 @@ from sccs_core.diagnostics.run import diagnose
 from sccs_core.estimation.fitted_model import FittedModel
 from sccs_core.estimation.formatting import format_data
 from sccs_core.methods.solvers.solution import drug_rows
-from sccs_core.sources.omop.extraction import extract_for
+from sccs_core.sources.omop.extract import extract_for
 from sccs_core.study.sections.diagnostics import Diagnostics
 
 pytestmark = ohdsi.marks

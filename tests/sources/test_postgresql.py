@@ -20,7 +20,7 @@ from support.database import (
 
 from sccs_core.errors import SccsError
 from sccs_core.pipeline import __main__ as pipeline
-from sccs_core.sources.omop.extraction import extract_for
+from sccs_core.sources.omop.extract import extract_for
 from sccs_core.study.cdm import COLUMNS
 from sccs_core.study.plan import load_plan, plan_to_json
 

@@ -13,7 +13,7 @@ from support import COLUMNS, ROOT, assert_same_estimates, cases, fitted, refusal
 from sccs_core.parsing.numbers import without_exponents
 from sccs_core.sources.formats.reading import read_table
 from sccs_core.sources.formats.table import Table
-from sccs_core.sources.values.codes import as_typed
+from sccs_core.sources.values import as_typed
 from sccs_core.study.sources import Source
 
 CODES = ["410", "410.1", "410.91", "250.01"]

@@ -15,16 +15,15 @@ from sccs_core.estimation.formatting import format_series
 from sccs_core.methods.solvers.solution import drug_terms
 from sccs_core.parsing.dates import day_number
 from sccs_core.prepare.cases import take_steps
-from sccs_core.prepare.observed_time import split_periods
+from sccs_core.prepare.step import split_periods
 from sccs_core.prepare.steps import steps_of
 from sccs_core.prepare.steps.eras import STEP as ERAS
 from sccs_core.prepare.steps.eras import exposure_episodes
-from sccs_core.sources.attrition import Attrition
-from sccs_core.sources.clock import Clock
 from sccs_core.sources.omop.cases import sex_covariate, sex_subgroup
-from sccs_core.sources.records import Records
+from sccs_core.sources.records import Attrition, Records
 from sccs_core.sources.series import (
     MAX_DAY,
+    Clock,
     EarlyEnds,
     Episodes,
     Eras,

@@ -10,7 +10,7 @@ from sccs_core.estimation.status import OK
 from sccs_core.models.conditional.profile_curve import ProfileCurve
 from sccs_core.parsing.numbers import parse_numbers
 from sccs_core.sources.formats.reading import read_table
-from sccs_core.sources.values.missing import blanked
+from sccs_core.sources.values import blanked
 from sccs_core.study.sources import Source
 
 COLUMNS = ("site", "log_ri", "se")

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from sccs_core.sources.values.codes import WILDCARD
+from sccs_core.sources.values import WILDCARD
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.data import ALL_TYPES
 from sccs_core.study.sections.exposure import QUANTITY, Exposure

@@ -1,19 +1,11 @@
 """`min_age` and `max_age`: the ages that are studied."""
 
-from sccs_core.prepare.observed_time import (
-    from_and_to,
-    observe_between,
-)
-from sccs_core.prepare.step import Step
-from sccs_core.sources.attrition import Attrition
-from sccs_core.sources.records import Records
-from sccs_core.sources.study_limits import age_limits
-from sccs_core.study.schema import Study
+from sccs_core.prepare.step import Attrition, Records, Step, Study, from_and_to, observe_between
 
 
 def _change(records: Records, study: Study, attrition: Attrition) -> Records:
     population = study.population
-    records = observe_between(records, study, *age_limits(population, records.clock))
+    records = observe_between(records, study, *records.clock.age_limits(population))
     step = f"Within the ages{from_and_to(population.min_age, population.max_age)}"
     return attrition.after(step, records)
 

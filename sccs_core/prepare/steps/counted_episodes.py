@@ -5,11 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from sccs_core.arrays import join_spans, run_starts
-from sccs_core.prepare.step import Step
-from sccs_core.sources.attrition import Attrition
-from sccs_core.sources.records import Records
+from sccs_core.prepare.step import Attrition, Records, Step, Study
+from sccs_core.sources.faults import overlap_earlier
 from sccs_core.sources.series import Episodes
-from sccs_core.study.schema import Study
 from sccs_core.study.sections.exposure import Exposure
 from sccs_core.text import listed
 
@@ -28,9 +26,8 @@ def counted_episodes(episodes: Episodes, exposure: Exposure) -> Episodes:
         ordered = episodes[np.lexsort([episodes.start, episodes.period])]
         period, first, last = join_spans(ordered.period, ordered.start, ordered.end)
         # Joined episodes keep the dose number of the first.
-        width = int(np.ptp(ordered.start)) + 1 if len(ordered) else 1
-        opens = np.searchsorted(ordered.period * width + ordered.start, period * width + first)
-        episodes = Episodes(period, first, last, ordered.dose[opens])
+        is_joined = overlap_earlier(ordered.period, ordered.start - 1, ordered.end)
+        episodes = Episodes(period, first, last, ordered.dose[~is_joined])
     if exposure.episodes == "first":
         ordered = episodes[np.lexsort([-episodes.end, episodes.start, episodes.period])]
         episodes = ordered[run_starts(ordered.period)]

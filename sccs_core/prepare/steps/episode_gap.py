@@ -5,11 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from sccs_core.arrays import distinct_rows, run_starts
-from sccs_core.prepare.step import Step
-from sccs_core.sources.attrition import Attrition
-from sccs_core.sources.records import Records
+from sccs_core.prepare.step import Attrition, Records, Step, Study
 from sccs_core.sources.series import AnySeries
-from sccs_core.study.schema import Study
 
 
 def as_episodes(series: AnySeries, gap: int) -> AnySeries:

@@ -9,13 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from sccs_core.arrays import distinct_rows, join_spans, matching
-from sccs_core.prepare.step import Step
-from sccs_core.sources.attrition import Attrition
-from sccs_core.sources.dispensings import episodes_of
-from sccs_core.sources.records import RecordedEras, Records
-from sccs_core.sources.series import Drugs, Episodes, Eras
+from sccs_core.prepare.step import Attrition, Records, Step, Study
+from sccs_core.sources.records import RecordedEras
+from sccs_core.sources.series import Drugs, Episodes, Eras, episodes_of
 from sccs_core.study.cdm import DRUG_ERA
-from sccs_core.study.schema import Study
 from sccs_core.study.sections.exposure import Dispensings
 
 

@@ -2,11 +2,7 @@
 
 import numpy as np
 
-from sccs_core.prepare.observed_time import observed_windows
-from sccs_core.prepare.step import Step
-from sccs_core.sources.attrition import Attrition
-from sccs_core.sources.records import Records
-from sccs_core.study.schema import Study
+from sccs_core.prepare.step import Attrition, Records, Step, Study, observed_windows
 from sccs_core.text import listed
 
 

@@ -2,13 +2,8 @@
 
 from dataclasses import replace
 
-from sccs_core.prepare.observed_time import (
-    remaining_cases,
-)
-from sccs_core.prepare.step import Step
-from sccs_core.sources.attrition import Attrition
-from sccs_core.sources.records import Records, source_of
-from sccs_core.study.schema import Study
+from sccs_core.prepare.step import Attrition, Records, Step, Study, remaining_cases
+from sccs_core.sources.records import source_of
 
 
 def _change(records: Records, study: Study, attrition: Attrition) -> Records:

@@ -4,10 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sccs_core.prepare.step import Step
-from sccs_core.sources.attrition import Attrition
-from sccs_core.sources.records import UNKNOWN_TYPE, Records
-from sccs_core.study.schema import Study
+from sccs_core.prepare.step import Attrition, Records, Step, Study
+from sccs_core.sources.records import UNKNOWN_TYPE
 
 
 def _change(records: Records, study: Study, attrition: Attrition) -> Records:

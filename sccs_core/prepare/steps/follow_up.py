@@ -3,11 +3,8 @@
 import numpy as np
 
 from sccs_core.arrays import Ints
-from sccs_core.prepare.step import Step
-from sccs_core.sources.attrition import Attrition
-from sccs_core.sources.records import Records
+from sccs_core.prepare.step import Attrition, Records, Step, Study
 from sccs_core.sources.series import MAX_DAY
-from sccs_core.study.schema import Study
 from sccs_core.text import counted, listed
 
 
@@ -31,12 +28,10 @@ def _last_days(records: Records, days: int) -> Ints:
     """
     periods, events = records.periods, records.events
     death, censor = records.early_ends.death, records.early_ends.censor
-    first_event = np.full(periods.stratum.max(initial=0) + 1, MAX_DAY)
-    np.minimum.at(first_event, periods.stratum[events.period], events.day)
     # A record is often closed on the day of death, or some days later, because of that death.
     closed_by_death = (death <= censor) & (censor <= death + days)
     planned_end = np.where(closed_by_death, periods.end, np.minimum(periods.end, censor))
-    followed_event = death - first_event[periods.stratum] <= days
+    followed_event = death - periods.first_in_stratum(events.period, events.day) <= days
     return np.where((death < planned_end) & ~followed_event, death - days - 1, planned_end)
 
 
@@ -46,13 +41,12 @@ def _sentence(study: Study) -> str:
         return _past_event_deaths(study, counted(population.event_deaths_within, "day"))
     named = {"death": columns.death, "censoring": columns.censor}
     ends = listed([end for end, column in named.items() if column], "or")
-    return {
-        "actual": f"Observation stopped at {ends}.",
-        "planned": f"Observation ran on past {ends}.",
-        "independent": (
-            f"Observation stopped at {ends}. Such an end was taken to be independent of the event."
-        ),
-    }[population.follow_up]
+    if population.follow_up == "planned":
+        return f"Observation ran on past {ends}."
+    sentence = f"Observation stopped at {ends}."
+    if population.follow_up == "independent":
+        sentence += " Such an end was taken to be independent of the event."
+    return sentence
 
 
 def _past_event_deaths(study: Study, days: str) -> str:

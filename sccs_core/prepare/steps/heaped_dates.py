@@ -5,10 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from sccs_core.arrays import Bools, Ints, distinct_rows
-from sccs_core.prepare.step import Step
-from sccs_core.sources.attrition import Attrition
-from sccs_core.sources.records import Records
-from sccs_core.study.schema import Study
+from sccs_core.prepare.step import Attrition, Records, Step, Study
 
 HEAPED_DAYS = (1, 15)
 

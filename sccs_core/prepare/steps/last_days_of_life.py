@@ -4,12 +4,8 @@ Every life loses that stretch, wherever its events fell, so an event could have 
 day that stays.
 """
 
-from sccs_core.prepare.observed_time import remaining_cases
-from sccs_core.prepare.step import Step
-from sccs_core.sources.attrition import Attrition
-from sccs_core.sources.records import Records
+from sccs_core.prepare.step import Attrition, Records, Step, Study, remaining_cases
 from sccs_core.sources.series import MAX_DAY
-from sccs_core.study.schema import Study
 from sccs_core.text import counted
 
 

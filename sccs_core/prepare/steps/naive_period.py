@@ -1,11 +1,7 @@
 """`naive_period`: the start of each observation period is left out."""
 
-from sccs_core.prepare.observed_time import observe_between
-from sccs_core.prepare.step import Step
-from sccs_core.sources.attrition import Attrition
-from sccs_core.sources.records import Records
+from sccs_core.prepare.step import Attrition, Records, Step, Study, observe_between
 from sccs_core.sources.series import MAX_DAY
-from sccs_core.study.schema import Study
 from sccs_core.study.units import amount_and_unit, in_days
 
 

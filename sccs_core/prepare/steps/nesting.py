@@ -1,12 +1,8 @@
 """`nesting_cohort`: people are observed only while they are in a cohort."""
 
 from sccs_core.arrays import join_spans, matching
-from sccs_core.prepare.observed_time import split_periods
-from sccs_core.prepare.step import Step
-from sccs_core.sources.attrition import Attrition
-from sccs_core.sources.records import Records
+from sccs_core.prepare.step import Attrition, Records, Step, Study, split_periods
 from sccs_core.study.cdm import COHORT
-from sccs_core.study.schema import Study
 
 
 def _change(records: Records, study: Study, attrition: Attrition) -> Records:

@@ -1,11 +1,7 @@
 """`risk_interval`: only an exposure's windows and control windows are observed."""
 
 from sccs_core.arrays import join_spans
-from sccs_core.prepare.observed_time import observed_windows
-from sccs_core.prepare.step import Step
-from sccs_core.sources.attrition import Attrition
-from sccs_core.sources.records import Records
-from sccs_core.study.schema import Study
+from sccs_core.prepare.step import Attrition, Records, Step, Study, observed_windows
 from sccs_core.text import listed
 from sccs_core.wording.words import window_days
 

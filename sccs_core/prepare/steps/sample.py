@@ -1,19 +1,13 @@
 """`sample`: a random sample of the cases."""
 
-import numpy as np
-
-from sccs_core.prepare.step import Step
-from sccs_core.sources.attrition import Attrition
-from sccs_core.sources.records import Records
-from sccs_core.study.schema import Study
+from sccs_core.prepare.step import Attrition, Records, Step, Study
 from sccs_core.text import counted
 
 
 def _change(records: Records, study: Study, attrition: Attrition) -> Records:
-    size, stratum = study.population.sample or 0, records.periods.stratum
-    chosen = np.random.default_rng(study.seed % 2**64).permutation(np.unique(stratum))[:size]
+    size = study.population.sample or 0
     step = f"A random sample of at most {counted(size, 'case')}"
-    return attrition.after(step, records.take(np.flatnonzero(np.isin(stratum, chosen))))
+    return attrition.after(step, records.sample(size, study.seed, of_strata=True))
 
 
 def _sentence(study: Study) -> str:

@@ -2,21 +2,13 @@
 
 import numpy as np
 
-from sccs_core.prepare.observed_time import (
-    from_and_to,
-    split_periods,
-)
-from sccs_core.prepare.step import Step
-from sccs_core.sources.attrition import Attrition
-from sccs_core.sources.records import Records
-from sccs_core.sources.study_limits import calendar_limits
-from sccs_core.study.schema import Study
+from sccs_core.prepare.step import Attrition, Records, Step, Study, from_and_to, split_periods
 from sccs_core.text import listed
 
 
 def _change(records: Records, study: Study, attrition: Attrition) -> Records:
     population = study.population
-    limits = calendar_limits(population, records.clock)
+    limits = records.clock.calendar_limits(population)
     spans = np.array(population.calendar_spans if population.study_periods else [limits])
     period, span = np.divmod(np.arange(len(records.periods) * len(spans)), len(spans))
     step = "Within the study periods" if len(spans) > 1 else "Within the study period"

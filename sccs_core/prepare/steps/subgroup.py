@@ -1,17 +1,12 @@
 """`subgroup`: only the people with certain values of fixed covariates."""
 
-import numpy as np
-
-from sccs_core.prepare.step import Step
-from sccs_core.sources.attrition import Attrition
-from sccs_core.sources.records import Records
-from sccs_core.study.schema import Study
+from sccs_core.prepare.step import Attrition, Records, Step, Study
 from sccs_core.study.sections.population import in_words
 
 
 def _change(records: Records, study: Study, attrition: Attrition) -> Records:
     for condition in records.in_subgroup:
-        records = records.take(np.flatnonzero(records.in_subgroup[condition]))
+        records = records.keep(records.in_subgroup[condition])
         attrition.after(f"With {condition}", records)
     return records
 

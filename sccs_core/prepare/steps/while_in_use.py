@@ -1,10 +1,6 @@
 """`while_in_use`: only the calendar time in which anyone in the database had an exposure."""
 
-from sccs_core.prepare.observed_time import observe_between
-from sccs_core.prepare.step import Step
-from sccs_core.sources.attrition import Attrition
-from sccs_core.sources.records import Records
-from sccs_core.study.schema import Study
+from sccs_core.prepare.step import Attrition, Records, Step, Study, observe_between
 
 
 def _change(records: Records, study: Study, attrition: Attrition) -> Records:

@@ -6,137 +6,188 @@ import numpy as np
 
 from sccs_core.arrays import Bools, Ints, distinct_rows, matching, rank_in_run
 from sccs_core.errors import SccsError
-from sccs_core.sources.attrition import Attrition, observed_days
-from sccs_core.sources.dispensings import episodes_of
-from sccs_core.sources.faults import EXPLANATIONS
-from sccs_core.sources.files.event_records import FAULTS, NOT_PICKED, EventRecords
-from sccs_core.sources.files.exposure_records import UNNUMBERED
-from sccs_core.sources.files.people import People
-from sccs_core.sources.files.rows import FileRows, read_rows
-from sccs_core.sources.files.sheet import NOBODY
-from sccs_core.sources.records import RecordedEvents, Records
-from sccs_core.sources.same_day import distinct_events, one_type_a_day
-from sccs_core.sources.series import MAX_DAY, EarlyEnds, Episodes, Events, Periods
-from sccs_core.sources.tables import Tables
+from sccs_core.sources.faults import EXPLANATIONS, raise_problems
+from sccs_core.sources.files.events import (
+    FAULTS,
+    NOT_PICKED,
+    EventRecords,
+    disagreeing_rows,
+    place_events,
+    read_events,
+    require_few_records,
+)
+from sccs_core.sources.files.exposures import (
+    UNNUMBERED,
+    ExposureRecords,
+    Exposures,
+    read_exposure,
+    read_measurements,
+)
+from sccs_core.sources.files.people import People, check_periods
+from sccs_core.sources.files.sheet import NOBODY, Extract, Sheet
+from sccs_core.sources.formats.table import encoding_notes
+from sccs_core.sources.records import Attrition, Records, distinct_events, one_type_a_day
+from sccs_core.sources.series import Episodes, Events, Periods, episodes_of
+from sccs_core.sources.tables import Tables, case_column, event_columns
+from sccs_core.sources.values import holds_dates
 from sccs_core.study.schema import Study
-from sccs_core.study.sections.data import Fault
-from sccs_core.study.sections.population import in_words
+from sccs_core.study.sources import LinkedTable
 
 _UNUSED = -1
 
 
 def read_files(study: Study, tables: Tables, attrition: Attrition) -> Records:
-    files = read_rows(study, tables)
-    rows, kept = _exclude_faults(files, attrition)
-    for name, encoding in tables.guessed_encodings():
-        attrition.note(f"{name} is not Unicode, and was read as {encoding}", None)
-    for change, count in files.extract.notes.items():
+    """Raises one error that lists every problem which the study does not exclude."""
+    extract = Extract(study, tables)
+    people, events, exposures = _read_rows(extract)
+    measurements = {
+        name: read_measurements(name, extract, people.clock) for name in study.quantities
+    }
+    _close_open_periods(people, events)
+    check_periods(people)
+    require_few_records(people, events, exposures)
+    _note_unlikely_episodes(people, exposures)
+    place_events(events, people)
+    disagrees = disagreeing_rows(people, events, exposures)
+    raise_problems([*extract.problems, *extract.fault_messages])
+
+    rows, kept = _exclude_faults(people, events, attrition)
+    for note in encoding_notes(tables.by_source.values()):
+        attrition.note(note, None)
+    for change, count in extract.notes.items():
         attrition.note(change, count)
-    records = _assemble(files, rows, kept, attrition)
+
+    period_of_row, first_row = _number_periods(people, events, rows, kept, disagrees)
+    person, start, end = people.spans(first_row)
+    stratum = person if study.population.periods == "pooled" else np.arange(len(person))
+    period, day = period_of_row[events.period_row[kept]], events.day[kept].astype(np.int64)
+    distinct = distinct_events(Events(period, day, events.type[kept]), "Rows", attrition)
+    distinct, types = one_type_a_day(distinct, events.types, study.data.same_day_types, attrition)
+    rule = "merged" if study.data.rows_disagree == "merge" else "each kept with its own event"
+    step = f"Exposure histories that differ within a case, {rule}"
+    attrition.note(step, int(disagrees[rows].sum()))
+    records = Records(
+        Periods(person, stratum, start, end, people.origin[first_row].astype(np.int64)),
+        distinct,
+        {
+            name: _episodes(name, exposure, period_of_row, person, attrition)
+            for name, exposure in exposures.items()
+        },
+        extract.identifiers.to_numpy(),
+        types,
+        {name: covariate[first_row] for name, covariate in people.covariates.items()},
+        people.clock,
+        measurements,
+        early_ends=people.early_ends()[first_row],
+        observed_from=start,
+        in_subgroup={words: inside[first_row] for words, inside in people.in_subgroup.items()},
+        recorded_events=events.on_record(),
+    )
     if study.method.contract.needs_planned_end:
         _require_planned_ends(records)
     return records
 
 
-def _assemble(files: FileRows, rows: Ints, kept: Ints, attrition: Attrition) -> Records:
-    """The records of these rows of the main table, and of the `kept` events."""
-    people, study = files.people, files.study
-    period_of_row, first_row = _number_periods(files, rows, kept)
-    person = people.person[first_row]
-    stratum = person if study.population.periods == "pooled" else np.arange(len(person))
-    start, end, origin = (
-        days[first_row].astype(np.int64) for days in (people.start, people.end, people.origin)
+def _read_rows(extract: Extract) -> tuple[People, EventRecords, Exposures]:
+    study, data = extract.study, extract.study.data
+    main = Sheet(data, data.columns.case, extract)
+    if not len(main):
+        raise SccsError(f"{main.table.name}: it has a header and no rows. Check the export.")
+    if extract.identifiers.empty:
+        raise SccsError(f"{main.table.name}: the column {main.case_column!r} is empty. Fill it in.")
+
+    def sheet_of(table: LinkedTable | None) -> Sheet:
+        return Sheet(table, case_column(study, table), extract) if table else main
+
+    event_sheet = sheet_of(data.event_table)
+    times = [(main, data.columns.start), (main, data.columns.end)]
+    times += [(event_sheet, name) for name in event_columns(data)]
+    extract.dates = any(
+        holds_dates(sheet.column(name, numeric=True)) for sheet, name in times if name
     )
-    period, day = period_of_row[files.period_row[kept]], files.events.day[kept].astype(np.int64)
-    events = distinct_events(Events(period, day, files.events.type[kept]), "Rows", attrition)
-    events, types = one_type_a_day(events, files.events.types, study.data.same_day_types, attrition)
-    rule = "merged" if study.data.rows_disagree == "merge" else "each kept with its own event"
-    disagreeing = int(np.isin(files.disagreeing, rows).sum())
-    attrition.note(f"Exposure histories that differ within a case, {rule}", disagreeing)
-    return Records(
-        Periods(person, stratum, start, end, origin),
-        events,
-        {
-            name: _episodes(files, name, period_of_row, person, attrition)
-            for name in study.exposures
-        },
-        files.extract.identifiers.to_numpy(),
-        types,
-        {
-            name: replace(covariate, codes=covariate.codes[first_row])
-            for name, covariate in people.covariates.items()
-        },
-        people.clock,
-        files.measurements,
-        early_ends=_early_ends(people, first_row),
-        observed_from=start,
-        in_subgroup={
-            f"{name} {in_words(wanted)}": people.in_subgroup[name][first_row]
-            for name, wanted in study.population.subgroup.items()
-        },
-        recorded_events=_recorded_events(files.events),
-    )
+    people, events = People(main), read_events(event_sheet)
+    exposures = {
+        name: read_exposure(sheet_of(exposure.table), name)
+        for name, exposure in study.exposures.items()
+    }
+    return people, events, exposures
 
 
-def _exclude_faults(files: FileRows, attrition: Attrition) -> tuple[Ints, Ints]:
+def _note_unlikely_episodes(people: People, exposures: Exposures) -> None:
+    """Such episodes are kept, as they can be true: a mother's exposure, or a late record."""
+    for name, records in exposures.items():
+        unborn = (records.start < 0) & (people.clock.scale == "age")
+        dead = records.start > people.death[records.person]
+        change = f"Records of {name} from before birth or after death, kept"
+        records.sheet.note(change, unborn | dead)
+
+
+def _close_open_periods(people: People, events: EventRecords) -> None:
+    """Where the data give no start or end, observe the study's span and the person's events.
+
+    The study's limits then take those events off in a step of their own.
+    """
+    sheet, study = people.sheet, people.study
+    columns = study.data.columns
+    if columns.start and columns.end and study.data.blank_end == "stop":
+        return
+    first, last = people.clock.study_span(study.population, people.origin)
+    earliest = events.sheet.earliest(events.row, events.day)
+    latest = -events.sheet.earliest(events.row, -events.day)
+    if not columns.start:
+        if people.clock.scale == "age":
+            first = np.maximum(first, 0)
+        people.start = np.fmin(np.fmin(first, earliest[people.person]), people.end)
+    is_open = sheet.lacks_number(columns.end) if columns.end else sheet.sound
+    people.end[is_open] = np.fmax(np.fmax(last, latest[people.person]), people.start)[is_open]
+
+
+def _exclude_faults(
+    people: People, events: EventRecords, attrition: Attrition
+) -> tuple[Ints, Ints]:
     """The rows of the main table and the event records that stay."""
-    people, events, log = files.people, files.events, files.extract.log
-    rows: Bools = people.person != NOBODY
-    kept: Bools = np.ones(len(events.row), dtype=bool)
+    extract, data = people.sheet.extract, people.study.data
+    rows = people.person != NOBODY
+    kept = np.ones(len(events.row), dtype=bool)
 
     def count(step: str, affected: int) -> None:
-        spans = rows & (people.start <= people.end)
-        start, end = people.start[spans].astype(np.int64), people.end[spans].astype(np.int64)
-        persons = int(np.count_nonzero(np.bincount(people.person[rows])))
-        days = observed_days(people.person[spans], start, end)
-        attrition.add(step, persons, int(kept.sum()), days, affected)
+        spans = people.spans(rows & (people.start <= people.end))
+        attrition.add(step, people.person[rows], int(kept.sum()), spans, affected)
 
     count("In the extract", len(rows))
-    data = files.study.data
     if data.event_codes or data.only_type:
         kept &= events.fault != NOT_PICKED
         picked = f"of the type {data.only_type}" if data.only_type else "picked by the code lists"
         count(f"Events {picked}", int((~kept).sum()))
     for place, fault in enumerate(FAULTS):
         if fault in data.exclude_faults:
-            faulty = log.people_with(fault)
-            faulty = faulty[faulty != NOBODY]
+            faulty = list(extract.faulty_people[fault])
             rows &= ~np.isin(people.person, faulty)
             kept &= ~np.isin(events.person, faulty) & (events.fault != place)
-            count(f"Left out: {EXPLANATIONS[fault][0]} ({fault})", log.rows_with(fault))
+            step = f"Left out: {EXPLANATIONS[fault][0]} ({fault})"
+            count(step, len(extract.excluded_rows[fault]))
     return np.flatnonzero(rows), np.flatnonzero(kept)
 
 
-def _number_periods(files: FileRows, rows: Ints, kept: Ints) -> tuple[Ints, Ints]:
+def _number_periods(
+    people: People, events: EventRecords, rows: Ints, kept: Ints, disagrees: Bools
+) -> tuple[Ints, Ints]:
     """The period of each row of the main table, and the first row of each period."""
-    people, data = files.people, files.study.data
+    data = people.study.data
     period, _ = people.periods(rows)
     if data.one_event_a_row:
         # The row of an event that was left out takes its episodes with it.
         has_event = np.isin(rows, kept)
         used = has_event | ~np.isin(period, period[has_event])
         rows, period = rows[used], period[used]
-    history_of_event = np.zeros(len(rows), dtype=np.int64)
+    history_of_event = np.zeros_like(rows)
     if data.rows_disagree == "per_event":
-        split = np.isin(rows, files.disagreeing)
-        history_of_event[split] = files.events.day[rows[split]]
+        split = disagrees[rows]
+        history_of_event[split] = events.day[rows[split]]
     period, first = distinct_rows([period, history_of_event])
     period_of_row = np.full(len(people.person), _UNUSED)
     period_of_row[rows] = period
     return period_of_row, rows[first]
-
-
-def _early_ends(people: People, rows: Ints) -> EarlyEnds:
-    # An early end of no stated cause counts as a death.
-    death = np.fmin(people.death, np.where(people.ended_early, people.end, MAX_DAY))
-    censor = np.fmin(people.censor, MAX_DAY)
-    return EarlyEnds(death[rows].astype(np.int64), censor[rows].astype(np.int64))
-
-
-def _recorded_events(events: EventRecords) -> RecordedEvents:
-    known = (events.fault != NOT_PICKED) & (events.fault != FAULTS.index(Fault.MISSING_EVENT))
-    day = np.nan_to_num(events.day, nan=-MAX_DAY).astype(np.int64)
-    return RecordedEvents(events.person, day, events.type)[known & (events.person != NOBODY)]
 
 
 def _require_planned_ends(records: Records) -> None:
@@ -150,19 +201,17 @@ def _require_planned_ends(records: Records) -> None:
 
 
 def _episodes(
-    files: FileRows, name: str, period_of_row: Ints, person: Ints, attrition: Attrition
+    name: str, records: ExposureRecords, period_of_row: Ints, person: Ints, attrition: Attrition
 ) -> Episodes:
-    study, records = files.study, files.exposures[name]
-    exposure, owner = study.exposures[name], records.sheet.person[records.row]
-    used = (
-        np.ones(len(owner), dtype=bool) if exposure.table else period_of_row[records.row] != _UNUSED
-    )
+    study, exposure = records.sheet.study, records.sheet.study.exposures[name]
+    record = np.arange(len(records.row))
+    if not exposure.table:
+        record = record[period_of_row[records.row] != _UNUSED]
     # A person has one history, on whichever period's rows its episodes stand.
     if exposure.table or study.data.rows_disagree != "per_event":
-        index, period = matching(person, owner[used])
-        record = np.flatnonzero(used)[index]
+        index, period = matching(person, records.person[record])
+        record = record[index]
     else:
-        record = np.flatnonzero(used)
         period = period_of_row[records.row[record]]
     dose = np.zeros_like(record) if exposure.dispensings else records.dose[record]
     episodes = Episodes(period, records.start[record], records.end[record], dose)

@@ -11,10 +11,8 @@ import numpy as np
 from sccs_core.arrays import Floats
 from sccs_core.parsing.dates import parse_dates
 from sccs_core.parsing.numbers import AmbiguousError
-from sccs_core.sources.files.sheet import is_blank
 from sccs_core.sources.formats.reading import read_table
-from sccs_core.sources.values.days import holds_dates, read_numbers
-from sccs_core.sources.values.missing import blanked
+from sccs_core.sources.values import blanked, holds_dates, read_numbers
 from sccs_core.study.sources import Source
 
 _EXPOSURE = r"dose|vax|vacc|mmr|drug|^rx|expos|dispens|prescri|treat|medic|episode|suppl"
@@ -41,9 +39,9 @@ _FEW_VALUES, _NEARLY_ALL = 12, 0.9
 class GuessedExposure:
     name: str
     start: list[str]
-    end: list[str] = field(default_factory=list)
-    duration: list[str] = field(default_factory=list)
-    code: list[str] = field(default_factory=list)
+    end: list[str]
+    duration: list[str]
+    code: list[str]
     table: tuple[Path, str] | None = None
     """Its own file, and the identifier's column there."""
 
@@ -51,9 +49,9 @@ class GuessedExposure:
 @dataclass
 class Guess:
     file: Path
+    columns: dict[str, str]
     layout: int = 1
-    columns: dict[str, str] = field(default_factory=dict)
-    outcomes: list[str] = field(default_factory=list)
+    outcomes: Sequence[str] = ()
     event_table: tuple[Path, str] | None = None
     exposures: list[GuessedExposure] = field(default_factory=list)
     has_ages: bool = True
@@ -70,10 +68,10 @@ class _Candidates:
             name: blanked(column, numeric=True) for name, column in table.columns.items()
         }
         self.free = list(self.columns)
-        self.case = next(iter(self.named(_NAMES["case"], self.free) or self.free), "")
+        self.case = next(iter(_named(_NAMES["case"], self.free) or self.free), "")
         self.take([self.case])
         dates = [name for name in self.free if holds_dates(self.columns[name])]
-        self.dated = any(not re.search(_NAMES["birth"], _snake_case(name)) for name in dates)
+        self.dated = any(not _is_named(_NAMES["birth"], name) for name in dates)
         self._times = dates if self.dated else dates + list(filter(self._holds_days, self.free))
 
     @property
@@ -83,9 +81,6 @@ class _Candidates:
     @property
     def others(self) -> list[str]:
         return [name for name in self.free if name not in self._times]
-
-    def named(self, pattern: str, names: list[str]) -> list[str]:
-        return [name for name in names if re.search(pattern, _snake_case(name))]
 
     def take(self, names: list[str]) -> list[str]:
         self.free = [name for name in self.free if name not in names]
@@ -104,31 +99,25 @@ class _Candidates:
             dates = parse_dates(column.values, None, None)
         except AmbiguousError:
             return np.full(len(column.codes), np.nan)
-        return np.array([date.first if date else np.nan for date in dates], dtype=float)[
-            column.codes
-        ]
+        return np.array([date.first if date else np.nan for date in dates])[column.codes]
 
     def _holds_days(self, name: str) -> bool:
         values = set(filter(None, self.columns[name].values))
         are_integers = all(re.fullmatch(r"-?\d+([.,]0+)?", value) for value in values)
-        known = any(re.search(_NAMES[role], _snake_case(name)) for role in ("start", "end"))
+        known = any(_is_named(_NAMES[role], name) for role in ("start", "end"))
         many = len(values) > _FEW_VALUES or any(len(value) > 2 for value in values)
-        return (
-            are_integers
-            and (known or many)
-            and not re.search(f"{_DURATION}|{_TYPE}", _snake_case(name))
-        )
+        return are_integers and (known or many) and not _is_named(f"{_DURATION}|{_TYPE}", name)
 
 
 def guess_study(files: Sequence[Path]) -> Guess:
     tables = [_Candidates(file) for file in files]
     main = max(
         tables,
-        key=lambda table: sum(bool(table.named(name, table.times)) for name in _NAMES.values()),
+        key=lambda table: sum(bool(_named(name, table.times)) for name in _NAMES.values()),
     )
-    guess = Guess(main.file, columns={"case": main.case})
+    guess = Guess(main.file, {"case": main.case})
     for role in list(_NAMES)[1:]:
-        for name in main.take(main.named(_NAMES[role], main.times)[:1]):
+        for name in main.take(_named(_NAMES[role], main.times)[:1]):
             guess.columns[role] = name
     if len(tables) == 1 and not {"start", "end"} & set(guess.columns):
         guess.columns |= _roles_by_order(main, "birth" not in guess.columns)
@@ -140,20 +129,18 @@ def guess_study(files: Sequence[Path]) -> Guess:
     _guess_events(guess, events, main)
     for table in [main, *(table for table in linked if table is not events)]:
         guess.exposures += _guess_exposures(table, table is main)
-    guess.exposures = guess.exposures or [GuessedExposure("exposure", [])]
-    guess.layout = 4 if linked else guess.layout
+    guess.exposures = guess.exposures or [GuessedExposure("exposure", [], [], [], [])]
+    if linked:
+        guess.layout = 4
     guess.unused = [name for table in tables for name in table.free]
     return guess
 
 
 def _roles_by_order(table: _Candidates, with_birth: bool) -> dict[str, str]:
     """Headers in any language: birth, start, event and end follow each other on most rows."""
-    names = [name for name in table.times if not re.search(_EXPOSURE, _snake_case(name))]
-    days = {name: table.days(name) for name in names}
-    days = {
-        name: values for name, values in days.items() if np.isfinite(values).mean() > _NEARLY_ALL
-    }
-    order = sorted(days, key=lambda name: np.nanmedian(days[name]))
+    days = {name: table.days(name) for name in table.times if not _is_named(_EXPOSURE, name)}
+    filled = [name for name in days if np.isfinite(days[name]).mean() > _NEARLY_ALL]
+    order = sorted(filled, key=lambda name: np.nanmedian(days[name]))
     roles = ["start", "event", "end"]
     if len(order) == 4 and with_birth and table.dated:
         roles.insert(0, "birth")
@@ -169,55 +156,60 @@ def _roles_by_order(table: _Candidates, with_birth: bool) -> dict[str, str]:
 
 def _likeness_to_exposure(table: _Candidates) -> int:
     names = [table.file.name, *table.columns]
-    return len(table.named(f"{_EXPOSURE}|{_DURATION}", names)) - len(table.named(_EVENT, names))
+    return len(_named(f"{_EXPOSURE}|{_DURATION}", names)) - len(_named(_EVENT, names))
 
 
 def _guess_events(guess: Guess, table: _Candidates, main: _Candidates) -> None:
-    exposures = table.named(f"{_EXPOSURE}|^({_ENDING})", table.times)
+    exposures = _named(f"{_EXPOSURE}|^({_ENDING})", table.times)
     candidates = [name for name in table.times if name not in exposures]
-    full = [name for name in candidates if not is_blank(table.columns[name]).any()]
+    full = [name for name in candidates if not table.columns[name].blank.any()]
     sparse = [name for name in candidates if name not in full]
     sparse = sparse if len(sparse) > 1 or not full else []
     if table is not main:
         guess.event_table = table.file, table.case
-    elif sparse and not table.named(_EVENT, full) and not table.repeats(table.case):
+    elif sparse and not _named(_EVENT, full) and not table.repeats(table.case):
         guess.layout, guess.outcomes = 3, table.take(sparse)
         return
     unnamed = full or candidates
     # While the start of observation has no column, the first of several is as likely to be that.
     in_doubt = table is main and "start" not in guess.columns and len(unnamed) > 1
-    for name in table.take((table.named(_EVENT, candidates) or ([] if in_doubt else unnamed))[:1]):
+    for name in table.take((_named(_EVENT, candidates) or ([] if in_doubt else unnamed))[:1]):
         guess.columns["event"] = name
         guess.layout = 2 if table.repeats(table.case, name) else 1
-    types = [
-        name
-        for name in table.named(_TYPE, table.others)
-        if not re.search(_EXPOSURE, _snake_case(name))
-    ]
+    types = [name for name in _named(_TYPE, table.others) if not _is_named(_EXPOSURE, name)]
     for name in table.take(types[:1]):
         guess.columns["event_type"] = name
 
 
 def _guess_exposures(table: _Candidates, is_main: bool) -> list[GuessedExposure]:
-    ends = table.named(_ENDING, table.times)
+    ends = _named(_ENDING, table.times)
     starts = [name for name in table.times if name not in ends]
     by_stem: dict[str, list[str]] = {}
-    for name in table.named(_EXPOSURE, starts) or starts:
+    for name in _named(_EXPOSURE, starts) or starts:
         by_stem.setdefault(_stem(name), []).append(name)
     exposures = []
     for stem, names in by_stem.items():
         its_ends = [name for name in ends if _stem(name) == stem or len(by_stem) == 1]
-        matched = [its_ends, table.named(_DURATION, table.others), table.named(_CODE, table.others)]
+        matched = [its_ends, _named(_DURATION, table.others), _named(_CODE, table.others)]
         end, duration, code = (
             table.take(columns if len(columns) == len(names) else []) for columns in matched
         )
-        name = (
-            stem if is_main and stem else _snake_case(table.file.name.split(".")[0]) or "exposure"
-        )
-        place = None if is_main else (table.file, table.case)
-        name += f"_{stem}" if not is_main and len(by_stem) > 1 else ""
+        file_stem = _snake_case(table.file.name.split(".")[0]) or "exposure"
+        if is_main:
+            name, place = stem or file_stem, None
+        else:
+            name = f"{file_stem}_{stem}" if len(by_stem) > 1 else file_stem
+            place = table.file, table.case
         exposures.append(GuessedExposure(name, table.take(names), end, duration, code, place))
     return exposures
+
+
+def _is_named(pattern: str, name: str) -> bool:
+    return bool(re.search(pattern, _snake_case(name)))
+
+
+def _named(pattern: str, names: list[str]) -> list[str]:
+    return [name for name in names if _is_named(pattern, name)]
 
 
 def _snake_case(name: str) -> str:

@@ -1,42 +1,67 @@
 """One table of the extract, read value by value, with each fault traced to its rows."""
 
 import re
-from collections import Counter
-from dataclasses import dataclass, field
+import warnings
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from sccs_core.arrays import Bools, Floats, Ints
+from sccs_core.errors import SccsWarning
 from sccs_core.parsing.numbers import AmbiguousError, without_zero_fraction
-from sccs_core.sources.faults import FaultLog, Finding, rows_with
-from sccs_core.sources.formats.table import Column, Table
-from sccs_core.sources.values.codes import ROUNDED_NUMBER
-from sccs_core.sources.values.days import DayRanges, impute, read_days, read_numbers
-from sccs_core.sources.values.missing import blanked, without_declared
+from sccs_core.sources.faults import EXPLANATIONS
+from sccs_core.sources.formats.table import Column
+from sccs_core.sources.tables import Tables
+from sccs_core.sources.values import (
+    ROUNDED_NUMBER,
+    WILDCARD,
+    blanked,
+    impute,
+    picked_by,
+    picked_loosely,
+    read_days,
+    read_numbers,
+    unmatched,
+    without_declared,
+)
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.data import EVERY_COLUMN, Fault
+from sccs_core.study.sources import Codes, Source
+from sccs_core.text import listed
 
 NOBODY = -1
 """The person of a row whose identifier is blank or unknown."""
-_LOST_DIGITS = "an identifier, as it has lost digits"
 # A last row with such an identifier holds totals, which could pass for a case's days.
 _SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average):?", re.IGNORECASE)
+MAX_NAMED_OF_A_FILE, MAX_NAMED_OF_A_STUDY, MAX_NAMED_IN_ATTRITION = 20, 100, 3
+_OTHER_WILDCARDS = ("%", "?")
 
 
-@dataclass
 class Extract:
     """What the tables of one study share while they are read."""
 
-    study: Study
-    log: FaultLog = field(default_factory=FaultLog)
-    notes: Counter[str] = field(default_factory=Counter)
-    """Changes that leave no person, event or day out, with the number of records of each."""
-    identifiers: pd.Index = field(default_factory=lambda: pd.Index([], dtype=object))
-    dates: bool = False
+    dates = False
     """Whether the time columns hold dates."""
     shift: Floats | None = None
     """What to take off each person's days to reach the scale of the case series."""
+
+    def __init__(self, study: Study, tables: Tables) -> None:
+        self.study, self.tables = study, tables
+        self.identifiers = pd.Index([], dtype=object)
+        self.notes: Counter[str] = Counter()
+        """Changes that leave no person, event or day out, with the number of records of each."""
+        self.problems: list[str] = []
+        """Messages that stop the run, whatever faults the study excludes."""
+        self.fault_messages: list[str] = []
+        """Those of the faults that the study does not exclude, which stop the run too."""
+        self.excluded_rows: dict[Fault, set[tuple[str, int]]] = defaultdict(set)
+        """The table and number of each row with a fault that the study excludes."""
+        self.faulty_people: dict[Fault, set[int]] = defaultdict(set)
+        """Those whose observation or exposure is in doubt. Each is left out as a whole, since
+        leaving out one record would turn exposed time into baseline."""
 
 
 @dataclass(frozen=True)
@@ -50,8 +75,8 @@ class Days:
 class Columns:
     """A table's columns, with their missing values blank."""
 
-    def __init__(self, table: Table, extract: Extract) -> None:
-        self.table, self.extract, self.study = table, extract, extract.study
+    def __init__(self, source: Source, extract: Extract) -> None:
+        self.table, self.extract, self.study = extract.tables[source], extract, extract.study
 
     def __len__(self) -> int:
         return len(self.table.row_numbers)
@@ -66,28 +91,68 @@ class Columns:
         usual = blanked(self.table.columns[name], numeric)
         column = without_declared(usual, (*declared.get(EVERY_COLUMN, ()), *declared.get(name, ())))
         if column is not usual:
-            changed = int((is_blank(column) & ~is_blank(usual)).sum())
+            changed = int((column.blank & ~usual.blank).sum())
             change = f"Values of {name} taken as missing, as declared"
             self.extract.notes[change] = max(changed, self.extract.notes[change])
         return column
 
-    def refuse(self, column: str | None, rows: Bools, cause: str, cure: str) -> None:
+    def no_values(self) -> Floats:
+        return np.full(len(self), np.nan)
+
+    def lacks_number(self, name: str) -> Bools:
+        """Which rows have no value in a column of days or other numbers."""
+        return self.column(name, numeric=True).blank
+
+    def pick(self, name: str, code_list: Codes, label: str) -> Bools:
+        """Which rows have one of the codes in the column of this name."""
+        column, codes = self.column(name), self.extract.tables.codes(code_list)
+        picked = picked_by(codes, column)
+        self.note(
+            f"Codes not taken for {label}, which differ from its list only in case or punctuation",
+            picked_loosely(codes, column) & ~picked,
+        )
+        return picked
+
+    def name_unmatched_codes(self, names: Sequence[str], code_list: Codes, label: str) -> None:
+        """Warn of the codes that none of these columns holds, and note them in the attrition."""
+        codes = list(dict.fromkeys(self.extract.tables.codes(code_list)))
+        columns = [self.column(name) for name in names]
+        missing = unmatched(codes, columns)
+        if not missing:
+            return
+        # The study file's own codes come first, as a slip among them is likelier than in a file.
+        written = len(set(missing) & set(code_list.values))
+        max_named = max(min(written, MAX_NAMED_OF_A_STUDY), MAX_NAMED_OF_A_FILE)
+        share = f"{len(missing):,} of the {len(codes):,} codes" if missing != codes else "any code"
+        message = f"No record matches {share} of {label}: {_named(missing, max_named)}."
+        far = set(unmatched(missing, columns, loosely=True))
+        if near := [code for code in missing if code not in far]:
+            kept_out = _named(near, max_named)
+            message += f" Letter case and punctuation count, and keep out {kept_out}."
+        if any(sign in code for code in missing for sign in _OTHER_WILDCARDS):
+            message += f" Only {WILDCARD} stands for other characters."
+        warn(f"{message} Check the list against {listed(list(map(repr, names)))} in the data.")
+        # The attrition is released, and the codes that are left would tell what a few people had.
+        if missing == codes or not self.study.small_cells:
+            named = _named(missing, MAX_NAMED_IN_ATTRITION)
+            self.extract.notes[f"Codes of {label} that match no record: {named}"] = len(missing)
+
+    def refuse(self, column: str | None, rows: Bools | Ints, cause: str, cure: str) -> None:
         """Log a problem of these rows, which stops the run whatever faults the study excludes."""
-        if rows.any():
-            where = rows_with(self.table.name, column, self.table.row_numbers[rows], cause)
-            self.extract.log.problems.append(f"{where}. {cure}.")
+        if len(self.table.row_numbers[rows]):
+            self.extract.problems.append(self.table.message(column, rows, cause, cure))
 
     def refuse_column(self, name: str, problem: str | AmbiguousError) -> None:
         """Log a problem of the whole column, which also stops the run. It takes no full stop."""
-        self.extract.log.problems.append(f"{self.table.name}, column {name!r}: {problem}.")
+        self.extract.problems.append(f"{self.table.name}, column {name!r}: {problem}.")
 
 
 class Sheet(Columns):
     """A table whose rows belong to people."""
 
-    def __init__(self, table: Table, case_column: str, extract: Extract) -> None:
+    def __init__(self, source: Source, case_column: str, extract: Extract) -> None:
         """The first sheet of an extract lists its people."""
-        super().__init__(table, extract)
+        super().__init__(source, extract)
         self.case_column = case_column
         column = self.column(case_column)
         texts, rounded = column.values, np.zeros(len(column.values), dtype=bool)
@@ -101,100 +166,116 @@ class Sheet(Columns):
             blank[column.codes[-1]] = True
         if extract.identifiers.empty:
             people, distinct = pd.factorize(np.where(blank, np.array(None), names))
-            extract.identifiers = pd.Index(distinct, dtype="object")
+            extract.identifiers = pd.Index(distinct, dtype=object)
         else:
-            people = extract.identifiers.get_indexer(pd.Index(names, dtype="object"))
+            people = extract.identifiers.get_indexer(pd.Index(names, dtype=object))
         self.person: Ints = people.astype(np.int64)[column.codes]
+        ragged, unnamed = self.table.ragged, blank[column.codes]
         self._faults = {
-            Fault.RAGGED_ROW: table.ragged,
-            Fault.MISSING_CASE: blank[column.codes] & ~table.ragged,
-            Fault.UNKNOWN_CASE: (self.person == NOBODY) & ~blank[column.codes],
+            Fault.RAGGED_ROW: ragged,
+            Fault.MISSING_CASE: unnamed & ~ragged,
+            Fault.UNKNOWN_CASE: (self.person == NOBODY) & ~unnamed & ~ragged,
             Fault.UNREADABLE_VALUE: rounded[column.codes],
         }
-        self._faults[Fault.UNKNOWN_CASE] &= ~table.ragged
-        self.sound: Bools = (self.person != NOBODY) & ~table.ragged
+        self.sound: Bools = (self.person != NOBODY) & ~ragged
         """Rows that belong to someone and whose fields can be trusted."""
 
-    def check_rows(self, used: Bools) -> dict[Fault, Bools]:
+    def check_rows(self, used: Bools | bool = True) -> dict[Fault, Bools]:
         """Flag the used rows that belong to nobody or cannot be trusted."""
         faults = {fault: rows & (used | self.table.ragged) for fault, rows in self._faults.items()}
         for fault, rows in faults.items():
             column = None if fault == Fault.RAGGED_ROW else self.case_column
-            expected = _LOST_DIGITS if fault == Fault.UNREADABLE_VALUE else ""
-            self.flag_people(fault, column, rows, expected)
+            self.flag_people(fault, column, rows, "an identifier, as it has lost digits")
         return faults
+
+    def count_by_person(self, rows: Bools | Ints) -> Ints:
+        person = self.person[rows]
+        return np.bincount(person[person != NOBODY], minlength=len(self.extract.identifiers))
 
     def report(
         self, fault: Fault, column: str | None, rows: Bools | Ints, expected: str = ""
     ) -> None:
-        numbers = np.unique(self.table.row_numbers[rows])
-        if len(numbers):
-            self.extract.log.findings.append(
-                Finding(fault, self.table.name, column, numbers, expected)
-            )
+        """`expected` is what an unreadable value should have been."""
+        table, numbers = self.table, self.table.row_numbers[rows]
+        if fault in self.study.data.exclude_faults:
+            self.extract.excluded_rows[fault].update((table.name, row) for row in numbers.tolist())
+        elif len(numbers):
+            cause, cure = EXPLANATIONS[fault]
+            cause += f" as {expected}" if fault == Fault.UNREADABLE_VALUE else ""
+            cure += f". Or leave out and count with data.exclude_faults: [{fault}]"
+            self.extract.fault_messages.append(table.message(column, rows, cause, cure))
 
     def flag_people(
         self, fault: Fault, column: str | None, rows: Bools | Ints, expected: str = ""
     ) -> None:
         """Report a fault that leaves out the whole person."""
         self.report(fault, column, rows, expected)
-        self.extract.log.people[fault].append(self.person[rows])
+        self.extract.faulty_people[fault] |= set(self.person[rows].tolist()) - {NOBODY}
 
-    def numbers(self, name: str, used: Bools) -> Floats:
+    def earliest(self, rows: Bools | Ints, days: Floats) -> Floats:
+        """Each person's earliest of the days of these rows, or NaN."""
+        first = np.full(len(self.extract.identifiers), np.nan)
+        np.fmin.at(first, self.person[rows], days)
+        return first
+
+    def numbers(self, name: str, used: Bools | bool = True) -> Floats:
         column = self.column(name, numeric=True)
         try:
             values = read_numbers(column, self.study.data.decimal_mark)
         except AmbiguousError as error:
             self.refuse_column(name, error)
-            return np.full(len(self), np.nan)
-        unreadable = used & self.sound & np.isnan(values) & ~is_blank(column)
+            return self.no_values()
+        unreadable = used & self.sound & np.isnan(values) & ~column.blank
         self.flag_people(Fault.UNREADABLE_VALUE, name, unreadable, "a number")
         return values
 
-    def days(self, name: str, role: str, used: Bools, dates: bool | None = None) -> Days:
-        """The used rows' days, on the scale of the case series. Their faults are reported."""
-        extract = self.extract
+    def days(
+        self,
+        name: str,
+        role: str,
+        used: Bools | bool = True,
+        dates: bool | None = None,
+        whole_person: bool = True,
+    ) -> Days:
+        """The used rows' days, on the scale of the case series. Their faults are reported.
+
+        With `whole_person`, a fault leaves out the person, and otherwise only the record.
+        """
+        extract, study = self.extract, self.study
         dates = extract.dates if dates is None else dates
-        column, used = self.column(name, numeric=True), used & self.sound
-        blank = is_blank(column)
+        column, used = self.column(name, numeric=True), self.sound & used
+        blank = used & column.blank
         try:
-            ranges = read_days(column, name, self.study.data, dates)
+            ranges = read_days(column, name, study.data, dates)
         except AmbiguousError as error:
             self.refuse_column(name, error)
-            return Days(np.full(len(self), np.nan), used & blank, {})
-        values = np.where(used, self._imputed(ranges, name, role, used), np.nan)
-        faults = {
-            Fault.UNREADABLE_VALUE: used & np.isnan(ranges.first) & ~blank & ~ranges.placeholder,
-            Fault.PLACEHOLDER_DATE: used & ranges.placeholder,
-            Fault.PARTIAL_DATE: used & np.isnan(values) & ~np.isnan(ranges.first),
-        }
-        expected = "a date" if dates else "a whole number of days"
-        for fault, rows in faults.items():
-            self.report(fault, name, rows, expected if fault == Fault.UNREADABLE_VALUE else "")
-        self.note(f"Times of day in {name} ignored", used & ranges.timed)
-        if extract.shift is not None:
-            values -= extract.shift[self.person]
-        return Days(values, used & blank, faults)
-
-    def days_of_people(self, name: str, role: str, used: Bools, dates: bool | None = None) -> Days:
-        """As `days`, where a fault leaves out the whole person."""
-        days = self.days(name, role, used, dates)
-        for fault, rows in days.faults.items():
-            self.extract.log.people[fault].append(self.person[rows])
-        return days
-
-    def _imputed(self, ranges: DayRanges, name: str, role: str, used: Bools) -> Floats:
-        study, values = self.study, ranges.first.copy()
-        rule, partial = study.data.partial_dates, used & (ranges.first < ranges.last)
-        if rule == "stop":
-            values[partial] = np.nan
-        else:
-            people = self.extract.identifiers[self.person[partial]]
+            return Days(self.no_values(), blank, {})
+        partial, rule = used & (ranges.first < ranges.last), study.data.partial_dates
+        values = np.where(used & ~partial, ranges.first, np.nan)
+        if rule != "stop":
+            people = extract.identifiers[self.person[partial]]
             seeds = [f"{study.seed}|{role}|{person}" for person in people]
             values[partial] = impute(ranges.first[partial], ranges.last[partial], rule, seeds)
             self.note(f"Partial dates in {name} given the {rule} day", partial)
-        return values
+        faults = {
+            Fault.UNREADABLE_VALUE: used & np.isnan(ranges.first) & ~blank & ~ranges.placeholder,
+            Fault.PLACEHOLDER_DATE: used & ranges.placeholder,
+            Fault.PARTIAL_DATE: partial & np.isnan(values),
+        }
+        report = self.flag_people if whole_person else self.report
+        for fault, rows in faults.items():
+            report(fault, name, rows, "a date" if dates else "a whole number of days")
+        self.note(f"Times of day in {name} ignored", used & ranges.timed)
+        if extract.shift is not None:
+            values -= extract.shift[self.person]
+        return Days(values, blank, faults)
 
 
-def is_blank(column: Column) -> Bools:
-    return np.array([not value for value in column.values], dtype=bool)[column.codes]
+def _named(codes: list[str], max_named: int) -> str:
+    rest = [f"{len(codes) - max_named:,} more"] if len(codes) > max_named else []
+    return listed([*map(repr, codes[:max_named]), *rest])
+
+
+def warn(message: str) -> None:
+    """For what is allowed, but likely to be a mistake."""
+    warnings.warn(message, SccsWarning, stacklevel=2)

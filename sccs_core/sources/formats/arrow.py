@@ -9,7 +9,7 @@ import pandas as pd
 
 from sccs_core.errors import SccsError
 from sccs_core.sources.formats.limits import check_unpacked_size
-from sccs_core.sources.formats.table import Table, locate
+from sccs_core.sources.formats.table import Table, stored_names
 from sccs_core.study.sources import Source
 
 _STREAM_START = b"\xff" * 4
@@ -21,7 +21,7 @@ def read_parquet(source: Source, wanted: Sequence[str]) -> Table:
 
     # In nanoseconds, a placeholder like 9999-12-31 would wrap around to some other day.
     with parquet.ParquetFile(source.file, coerce_int96_timestamp_unit="us") as file:
-        names = _names(source, wanted, file.schema_arrow.names)
+        names = stored_names(source, wanted, file.schema_arrow.names)
         groups = map(file.metadata.row_group, range(file.num_row_groups))
         stored = sum(group.total_byte_size for group in groups)
         # A constant column takes no room in the file, and eight bytes a row in memory.
@@ -50,28 +50,23 @@ def read_feather(source: Source, wanted: Sequence[str]) -> Table:
                 table = feather.read_table(file)
             schema, batches = table.schema, table.to_batches()
         else:
-            _require_end_of_stream(source.file)
+            if head.startswith(_STREAM_START):
+                _require_end_of_stream(source.file)
             stream = ipc.open_stream(file)
             schema, batches = stream.schema, stream
-        names = _names(source, wanted, schema.names)
+        names = stored_names(source, wanted, schema.names)
         return _table(source, wanted, names, (batch.select(names) for batch in batches))
 
 
 def _require_end_of_stream(path: Path) -> None:
     """A stream that was cut between two batches would otherwise pass for a shorter table."""
     with path.open("rb") as file:
-        is_stream = file.read(len(_STREAM_START)) == _STREAM_START
         file.seek(max(0, path.stat().st_size - len(_STREAM_END)))
-        if is_stream and file.read() != _STREAM_END:
+        if file.read() != _STREAM_END:
             raise SccsError(
                 f"{path}: this Arrow stream lacks its end mark, so it may be cut short. Export it "
                 "again, and close the writer."
             )
-
-
-def _names(source: Source, wanted: Sequence[str], header: list[str]) -> list[str]:
-    places = locate(wanted, header, str(source.file)).values()
-    return [header[place] for place in sorted(set(places))]
 
 
 def _table(
@@ -86,8 +81,9 @@ def _table(
         size += batch.nbytes
         check_unpacked_size(source.file, size)
         # As floats, long identifiers beside a missing one would lose digits.
-        frames.append(batch.to_pandas(integer_object_nulls=True, ignore_metadata=True))
+        frame = batch.to_pandas(integer_object_nulls=True, ignore_metadata=True)
+        for name in frame.columns.intersection(in_utc):
+            frame[name] = frame[name].dt.tz_localize("UTC")
+        frames.append(frame)
     frame = pd.concat(frames) if frames else pd.DataFrame(columns=names)
-    for name in {*in_utc} & {*names} if frames else ():
-        frame[name] = frame[name].dt.tz_localize("UTC")
     return Table.of_frame(frame, str(source.file), wanted)

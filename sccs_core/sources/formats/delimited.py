@@ -12,9 +12,15 @@ from typing import IO
 
 from sccs_core.errors import SccsError
 from sccs_core.parsing.numbers import without_exponents
-from sccs_core.sources.formats.grid import ROWS_ABOVE_HEADER, Row, find_header, table_of_rows
-from sccs_core.sources.formats.limits import MAX_FIELD_LENGTH, chunks_within_limits, open_unpacked
-from sccs_core.sources.formats.table import Table
+from sccs_core.sources.formats.limits import MAX_FIELD_LENGTH, open_unpacked, unpacked_chunks
+from sccs_core.sources.formats.table import (
+    ROWS_ABOVE_HEADER,
+    Column,
+    Row,
+    Table,
+    find_header,
+    table_of_rows,
+)
 from sccs_core.study.sources import Source
 from sccs_core.text import evident_encoding
 
@@ -35,55 +41,44 @@ _RUNS_ON = " If it has no such text, a quote on that line lacks its partner."
 
 def read_delimited(source: Source, wanted: Sequence[str]) -> Table:
     encodings = _encodings(source)
-    best = None
-    for encoding in encodings:
-        with _open_text(source, encoding) as text:
-            head = list(islice(text, 2 * ROWS_ABOVE_HEADER))
-        _refuse_long_header(source, head)
-        for separator in _SEPARATORS:
-            rows: list[Row] = []
-            with suppress(csv.Error):
-                rows.extend(_rows(head, separator, strict=False))
-            (matched, width), index = find_header(rows, wanted)
-            # Any title splits at its spaces, so they count only where nothing else separates.
-            score = (matched, width if separator != " " else min(width, 1.5))
-            if rows and (best is None or score > best[0]):
-                best = (score, encoding, separator, rows[index])
-    if best is None:
-        raise SccsError(f"{source.file}: the file holds no table. Check the export.")
-    _, encoding, separator, (line, header) = best
-    table = _read(source, wanted, encoding, separator, line, header)
-    columns = {
-        name: replace(column, values=without_exponents(column.values))
-        for name, column in table.columns.items()
-    }
-    guessed = encoding if len(encodings) > 1 else None
-    return replace(table, columns=columns, guessed_encoding=guessed)
-
-
-def _refuse_long_header(source: Source, head: list[str]) -> None:
-    """A field that is too long would keep the header from being found."""
-    if head and max(map(len, re.split("[\t,;|]", head[0]))) > MAX_FIELD_LENGTH:
-        raise SccsError(f"{source.file}, line 1: {_TOO_LONG}")
-
-
-def _read(
-    source: Source,
-    wanted: Sequence[str],
-    encoding: str,
-    separator: str,
-    header_line: int,
-    header: Sequence[str],
-) -> Table:
+    encoding, separator, (line, header) = _find_layout(source, wanted, encodings)
     with _open_text(source, encoding) as text:
-        rows = _rows(islice(text, header_line - 1, None), separator, first_line=header_line)
+        rows = _rows(islice(text, line - 1, None), separator, first_line=line)
         try:
             first_rows = list(islice(rows, 1, ROWS_ABOVE_HEADER))
             if _has_row_names(header, first_rows):
                 header = ["", *header]
-            return table_of_rows(str(source.file), header, chain(first_rows, rows), wanted, True)
+            table = table_of_rows(str(source.file), header, chain(first_rows, rows), wanted, True)
         except csv.Error as error:
             raise SccsError(f"{source.file}, {error}") from None
+    for name, column in table.columns.items():
+        table.columns[name] = Column(column.codes, without_exponents(column.values))
+    return replace(table, guessed_encoding=encoding) if len(encodings) > 1 else table
+
+
+def _find_layout(
+    source: Source, wanted: Sequence[str], encodings: list[str]
+) -> tuple[str, str, Row]:
+    """The encoding and the separator under which a row fits best as the header, and that row."""
+    layouts = []
+    for encoding in encodings:
+        with _open_text(source, encoding) as text:
+            head = list(islice(text, 2 * ROWS_ABOVE_HEADER))
+        # A field that is too long would keep the header from being found.
+        if head and max(map(len, re.split("[\t,;|]", head[0]))) > MAX_FIELD_LENGTH:
+            raise SccsError(f"{source.file}, line 1: {_TOO_LONG}")
+        for separator in _SEPARATORS:
+            rows: list[Row] = []
+            with suppress(csv.Error):
+                rows.extend(_rows(head, separator, strict=False))
+            if rows:
+                (matched, width), index = find_header(rows, wanted)
+                # Any title splits at its spaces, so they count only where nothing else separates.
+                score = (matched, width if separator != " " else min(width, 1.5))
+                layouts.append((score, encoding, separator, rows[index]))
+    if not layouts:
+        raise SccsError(f"{source.file}: the file holds no table. Check the export.")
+    return max(layouts, key=lambda layout: layout[0])[1:]
 
 
 def _has_row_names(header: Sequence[str], rows: list[Row]) -> bool:
@@ -132,18 +127,16 @@ def _encodings(source: Source) -> list[str]:
 
 
 def _decodes(source: Source, encoding: str) -> bool:
-    decoder = codecs.getincrementaldecoder(encoding)()
-    with open_unpacked(source.file) as stream:
-        lines = 0
-        try:
-            for chunk in chunks_within_limits(source.file, stream):
-                text, zero, _ = decoder.decode(chunk).partition("\0")
-                lines += text.count("\n")
-                if zero:
-                    raise _zero_byte_error(source, lines + 1)
-            decoder.decode(b"", final=True)
-        except UnicodeError:
-            return False
+    decoder, line = codecs.getincrementaldecoder(encoding)(), 1
+    try:
+        for chunk in unpacked_chunks(source.file):
+            text, zero, _ = decoder.decode(chunk).partition("\0")
+            line += text.count("\n")
+            if zero:
+                raise _zero_byte_error(source, line)
+        decoder.decode(b"", final=True)
+    except UnicodeError:
+        return False
     return True
 
 

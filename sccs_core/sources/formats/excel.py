@@ -10,9 +10,14 @@ from functools import partial
 from itertools import chain, islice
 from typing import Any
 
-from sccs_core.sources.formats.grid import ROWS_ABOVE_HEADER, Row, find_header, table_of_rows
 from sccs_core.sources.formats.limits import check_unpacked_size
-from sccs_core.sources.formats.table import Table, choose_sheet
+from sccs_core.sources.formats.table import (
+    ROWS_ABOVE_HEADER,
+    Table,
+    choose_sheet,
+    find_header,
+    table_of_rows,
+)
 from sccs_core.study.sources import Source
 
 # A formula whose value is empty text has the type `str`.
@@ -54,8 +59,10 @@ def _marks_of_no_value(archive: zipfile.ZipFile) -> set[int | None]:
     is_stale = "xl/workbook.xml" in names and _TO_CALCULATE.search(archive.read("xl/workbook.xml"))
     marks: set[int | None] = set()
     for sheet in (archive.read(name) for name in names if name.startswith("xl/worksheets/")):
-        marks |= {None} if _FORMULA_WITHOUT_VALUE.search(sheet) else set()
-        marks |= {0} if is_stale and _FORMULA_OF_0 in sheet else set()
+        if _FORMULA_WITHOUT_VALUE.search(sheet):
+            marks.add(None)
+        if is_stale and _FORMULA_OF_0 in sheet:
+            marks.add(0)
     return marks
 
 
@@ -76,11 +83,9 @@ def read_xls(source: Source, wanted: Sequence[str]) -> Table:
     def value(cell: Any) -> Any:
         if cell.ctype == xlrd.XL_CELL_DATE:
             return xlrd.xldate_as_datetime(cell.value, book.datemode)
-        return (
-            xlrd.error_text_from_code[cell.value]
-            if cell.ctype == xlrd.XL_CELL_ERROR
-            else cell.value
-        )
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return xlrd.error_text_from_code[cell.value]
+        return cell.value
 
     sheets = {
         sheet.name: (list(map(value, row)) for row in sheet.get_rows()) for sheet in book.sheets()
@@ -96,13 +101,13 @@ def _dated(cell: Any) -> Any:
 def _read_sheet(
     source: Source, wanted: Sequence[str], sheets: Mapping[str, Iterator[Sequence[Any]]]
 ) -> Table:
-    candidates: dict[str, tuple[int, Iterator[Row]]] = {}
+    scores, bodies = {}, {}
     for name, cells in sheets.items():
         rows = enumerate(cells, start=1)
         head = list(islice(rows, ROWS_ABOVE_HEADER))
         (matched, width), index = find_header(head, wanted)
         if matched or width:
-            candidates[name] = (matched if wanted else width, chain(head[index:], rows))
-    name = choose_sheet(source, {name: score for name, (score, _) in candidates.items()})
-    body = candidates[name][1]
-    return table_of_rows(f"{source.file}, sheet {name}", next(body)[1], body, wanted, False)
+            scores[name], bodies[name] = matched if wanted else width, chain(head[index:], rows)
+    name = choose_sheet(source, scores)
+    _, header = next(bodies[name])
+    return table_of_rows(f"{source.file}, sheet {name}", header, bodies[name], wanted, False)

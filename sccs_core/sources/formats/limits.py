@@ -35,12 +35,14 @@ def check_unpacked_size(path: Path, size: int) -> None:
         )
 
 
-def chunks_within_limits(path: Path, stream: IO[bytes]) -> Iterator[bytes]:
+def unpacked_chunks(path: Path) -> Iterator[bytes]:
+    """The file's content, for as long as it stays within the limits."""
     size = 0
-    while chunk := stream.read(1 << 20):
-        size += len(chunk)
-        check_unpacked_size(path, size)
-        yield chunk
+    with open_unpacked(path) as stream:
+        while chunk := stream.read(1 << 20):
+            size += len(chunk)
+            check_unpacked_size(path, size)
+            yield chunk
 
 
 def open_unpacked(path: Path) -> IO[bytes]:

@@ -2,7 +2,7 @@
 
 import mmap
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,16 +10,8 @@ import pandas as pd
 
 from sccs_core.errors import SccsError
 from sccs_core.sources.formats.limits import check_unpacked_size
-from sccs_core.sources.formats.table import Table, as_text, locate
+from sccs_core.sources.formats.table import Table, as_text, stored_names
 from sccs_core.study.sources import Source
-
-READERS = {
-    ".dta": "read_dta",
-    ".sas7bdat": "read_sas7bdat",
-    ".xpt": "read_xport",
-    ".sav": "read_sav",
-    ".zsav": "read_sav",
-}
 
 # The display formats that make a number a time: (pattern, its day 0, its unit).
 _STATA = (
@@ -42,19 +34,25 @@ _SAS = (
     ),
 )
 _SPSS = ((r"(?i)[AEJS]?DATE|YMDHMS|MOYR", "1582-10-14", "s"),)
-_TIME_FORMATS = {"read_dta": _STATA, "read_sas7bdat": _SAS, "read_xport": _SAS, "read_sav": _SPSS}
+READERS = {
+    ".dta": ("read_dta", _STATA),
+    ".sas7bdat": ("read_sas7bdat", _SAS),
+    ".xpt": ("read_xport", _SAS),
+    ".sav": ("read_sav", _SPSS),
+    ".zsav": ("read_sav", _SPSS),
+}
+"""By the file's ending, the function of pyreadstat and the display formats of times."""
 
 
 def read_statistical(source: Source, wanted: Sequence[str]) -> Table:
     import pyreadstat
 
-    reader = READERS[source.file.suffix.lower()]
+    reader, time_formats = READERS[source.file.suffix.lower()]
     read, name = getattr(pyreadstat, reader), str(source.file)
     if reader == "read_xport":
         _require_one_whole_data_set(source.file)
     _, about = read(name, metadataonly=True, encoding=source.encoding)
-    header = about.column_names
-    names = [header[place] for place in locate(wanted, header, name).values()]
+    names = stored_names(source, wanted, about.column_names)
     check_unpacked_size(source.file, 8 * (about.number_rows or 0))
     # The library's own conversion knows few of the formats, and fails on far placeholders.
     frame, about = read(
@@ -67,7 +65,7 @@ def read_statistical(source: Source, wanted: Sequence[str]) -> Table:
                 f"{name}: the column {column!r} has the format {display}, which does not count "
                 "days. Convert it to a daily date, of the format %td."
             )
-        for pattern, origin, unit in _TIME_FORMATS[reader]:
+        for pattern, origin, unit in time_formats:
             if re.match(pattern, display):
                 in_utc = bool(re.match(_SAS_TIMES_IN_UTC, display))
                 frame[column] = times_as_text(frame[column], origin, unit, in_utc)
@@ -77,15 +75,14 @@ def read_statistical(source: Source, wanted: Sequence[str]) -> Table:
             width = about.variable_storage_width[column]
             if stored_as == "float":
                 frame[column] = frame[column].astype(np.float32)
-            elif stored_as == "double" and _TIME_FORMATS[reader] is _SAS and 0 < width < 8:
+            elif stored_as == "double" and time_formats is _SAS and 0 < width < 8:
                 frame[column] = _before_truncation(frame[column], width)
     return Table.of_frame(frame, name, wanted, about.variable_value_labels)
 
 
 def _require_one_whole_data_set(file: Path) -> None:
     """The format states no count of rows, so the library reads to the end of the file."""
-    size = file.stat().st_size
-    if not size or size % _RECORD_BYTES:
+    if file.stat().st_size % _RECORD_BYTES:
         raise SccsError(f"{file}: it is cut short, or no SAS transport file. Export it again.")
     with file.open("rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as raw:
         if raw.find(_DATA_SET, raw.find(_DATA_SET) + 1) > 0:
@@ -105,8 +102,12 @@ def _before_truncation(numbers: "pd.Series[float]", width: int) -> "pd.Series[st
         lost = abs(stored) * 2.0**-bits
         return as_text(next(near for near in candidates if 0 <= abs(near) - abs(stored) < lost))
 
-    codes, values = pd.factorize(numbers)
-    return pd.Series(np.array([*map(shortest, values), ""])[codes], index=numbers.index, dtype=str)
+    return each_distinct(numbers, shortest)
+
+
+def each_distinct(numbers: "pd.Series[float]", spell: Callable[[float], str]) -> "pd.Series[str]":
+    """Spell each distinct number once. A missing one stays missing."""
+    return numbers.map({number: spell(number) for number in numbers.dropna().unique().tolist()})
 
 
 def times_as_text(

@@ -2,10 +2,15 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from array import array
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime, timezone
 from decimal import Decimal
+from itertools import count, islice
+from operator import itemgetter
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -19,6 +24,12 @@ from sccs_core.study.sources import Source
 from sccs_core.study.validation import suggestion
 
 _BLANKS = " \t\r\n\u00a0\u202f\u200b\ufeff\x1a"
+ROWS_ABOVE_HEADER = 100
+_ROWS_AT_ONCE = 256
+_ROWS_LISTED = 5
+
+Row = tuple[int, Sequence[Any]]
+"""A row's number and its cells."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +40,11 @@ class Column:
     values: Sequence[str]
     labels: Mapping[str, str] = field(default_factory=dict)
     """The file's own label of a value, where it has one."""
+
+    @property
+    def blank(self) -> Bools:
+        """Which rows are empty."""
+        return np.array([not value for value in self.values], dtype=bool)[self.codes]
 
     @classmethod
     def of(
@@ -49,13 +65,22 @@ class Column:
 @dataclass(frozen=True)
 class Table:
     name: str
-    columns: Mapping[str, Column]
+    columns: dict[str, Column]
     """By the name under which each was asked for."""
     row_numbers: Ints
     """Where the user finds each row: its line or its worksheet row, or else its place from 1."""
     ragged: Bools
     """Rows with another number of fields than the header."""
     guessed_encoding: str | None = None
+
+    def message(self, column: str | None, rows: Bools | Ints, cause: str, cure: str) -> str:
+        """Tell of faulty rows by their numbers, and without a patient's values."""
+        numbers = np.unique(self.row_numbers[rows])
+        where = f"{self.name}, column {column!r}" if column else self.name
+        first = ", ".join(map(str, numbers[:_ROWS_LISTED]))
+        first += ", ..." if len(numbers) > _ROWS_LISTED else ""
+        noun = "rows" if len(numbers) > 1 else "row"
+        return f"{where}: {len(numbers):,} {noun} with {cause} ({noun} {first}). {cure}."
 
     @classmethod
     def of_frame(
@@ -71,6 +96,14 @@ class Table:
             for column, place in locate(wanted, header, name).items()
         }
         return cls(name, columns, np.arange(1, len(frame) + 1), np.zeros(len(frame), dtype=bool))
+
+
+def encoding_notes(tables: Iterable[Table]) -> list[str]:
+    return [
+        f"{Path(table.name).name} is not Unicode, and was read as {table.guessed_encoding}"
+        for table in tables
+        if table.guessed_encoding
+    ]
 
 
 def as_text(value: object) -> str:
@@ -145,6 +178,12 @@ def locate(wanted: Sequence[str], header: Sequence[str], table: str) -> dict[str
     return places
 
 
+def stored_names(source: Source, wanted: Sequence[str], header: list[str]) -> list[str]:
+    """The wanted columns as the file spells them, for a library that reads those alone."""
+    places = locate(wanted, header, str(source.file)).values()
+    return [header[place] for place in sorted(set(places))]
+
+
 def _advice(name: str, header: Sequence[str], wanted: Sequence[str]) -> str:
     names = list(filter(None, header))
     # In a file without a header these would be a patient's values.
@@ -173,3 +212,45 @@ def choose_sheet(source: Source, found_columns: Mapping[str, int]) -> str:
             f"of: {', '.join(best)}."
         )
     return best[0]
+
+
+def find_header(rows: Sequence[Row], wanted: Sequence[str]) -> tuple[tuple[int, int], int]:
+    """How well the likeliest header fits, and its index: most wanted names, then the widest."""
+    texts = [[as_text(cell) for cell in cells] for _, cells in rows[:ROWS_ABOVE_HEADER]]
+    scores = [(matches(wanted, cells), _width_as_header(cells)) for cells in texts]
+    best = max(scores, default=(0, 0))
+    return best, scores.index(best) if scores else 0
+
+
+def _width_as_header(cells: list[str]) -> int:
+    names = list(filter(None, cells))
+    return 0 if any(name[0].isdigit() for name in names) else len(names)
+
+
+def table_of_rows(
+    name: str, header: Sequence[Any], rows: Iterator[Row], wanted: Sequence[str], same_width: bool
+) -> Table:
+    """`same_width` marks rows whose fields may have slipped, as they can in a text file."""
+    places = locate(wanted, header, name)
+    named = max((place + 1 for place, cell in enumerate(header) if as_text(cell)), default=0)
+    width, numbers, ragged = len(header), array("q"), []
+    # Each distinct cell gets the next number as it is first seen.
+    seen = {place: defaultdict[Any, int](count().__next__) for place in places.values()}
+    codes = {place: array("q") for place in seen}
+    while chunk := list(islice(rows, _ROWS_AT_ONCE)):
+        full = []
+        for number, cells in chunk:
+            if any(map(as_text, cells)):
+                if len(cells) != width:
+                    if same_width and (len(cells) < named or any(map(as_text, cells[width:]))):
+                        ragged.append(len(numbers))
+                    cells = [*cells, *[None] * (width - len(cells))]
+                numbers.append(number)
+                full.append(cells)
+        for place, known in seen.items():
+            codes[place].extend(map(known.__getitem__, map(itemgetter(place), full)))
+    columns = {
+        column: Column(np.array(codes[place]), list(map(as_text, seen[place])))
+        for column, place in places.items()
+    }
+    return Table(name, columns, np.array(numbers), np.isin(np.arange(len(numbers)), ragged))

@@ -1,37 +1,65 @@
-"""DuckDB, on its own file or on a folder of tables."""
+"""DuckDB, on its own file or on a folder of tables.
 
+DuckDB reads a folder's file itself only where every value has the one plain form, so it never
+guesses. Any other file goes through the reader of all data files, which is slower and needs more
+memory.
+"""
+
+import csv
+import glob
+import lzma
 import tempfile
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 import duckdb
+import numpy as np
+import pandas as pd
+from pyarrow import parquet
 
 from sccs_core.errors import SccsError
-from sccs_core.sources.omop.connection import ROWS_IN_BATCH, Kind, Query, Relation, quoted
-from sccs_core.sources.omop.folder import Folder
+from sccs_core.sources.formats.arrow import columns_in_utc
+from sccs_core.sources.formats.limits import open_unpacked
+from sccs_core.sources.formats.reading import read_table
+from sccs_core.sources.formats.table import Column, Table, encoding_notes, header_key, locate
+from sccs_core.sources.omop.queries import ROWS_IN_BATCH, Kind, Query, Relation, full_name, quoted
+from sccs_core.sources.omop.typed_columns import typed_frame
 from sccs_core.sources.tables import Frames
+from sccs_core.study.cdm import COLUMNS, DATES, TEXTS
 from sccs_core.study.sections.data import Data
+from sccs_core.study.sections.database import Database
+from sccs_core.study.sources import Source, is_parquet
+from sccs_core.text import listed
 
 _NUMBERS = ("INT", "DECIMAL", "DOUBLE")
 _DATES = ("DATE", "TIMESTAMP", "TIMESTAMP_S", "TIMESTAMP_MS", "TIMESTAMP_NS")
+_WHOLE_NUMBER, _ISO_DATE = r"-?\d{1,19}", r"\d{4}-\d\d-\d\d([ T]00:00:00(\.0+)?)?"
+_CSV = (
+    "read_csv($1, columns = $2, delim = $3, quote = $4, escape = $4, header = true, "
+    "auto_detect = false, strict_mode = true, hive_partitioning = false, "
+    "nullstr = ['', 'NA', 'NULL', '\\N'])"
+)
+_MAX_HEADER = 1 << 16
+_BLANK_PARTITION = "__HIVE_DEFAULT_PARTITION__"
+_UNPACKING_ERRORS = (OSError, EOFError, zlib.error, lzma.LZMAError)
 
 
 class Embedded:
     engine = f"DuckDB {duckdb.__version__}"
 
-    def __init__(self, duck: duckdb.DuckDBPyConnection, data: Data, folder: Folder | None) -> None:
-        assert data.database is not None
-        self._duck, self._database, self._folder = duck, data.database, folder
-        self.notes = folder.notes if folder else []
+    def __init__(self, duck: duckdb.DuckDBPyConnection, database: Database) -> None:
+        self._duck, self._database = duck, database
+        self.notes: list[str] = []
 
     def find(self, table: str) -> Relation | None:
-        database = self._database
-        if self._folder and not self._folder.load(table):
-            return None
-        in_file = quoted(database.schema_of(table), database.name_of(table))
-        name = quoted(table) if self._folder else in_file
+        return self._describe(full_name(self._database, table))
+
+    def _describe(self, name: str) -> Relation | None:
         try:
             described = self._duck.execute(f"SELECT * FROM {name} LIMIT 0").description or []
         except duckdb.CatalogException:
@@ -45,10 +73,9 @@ class Embedded:
 
 
 @contextmanager
-def embedded(data: Data, frames: Frames | None) -> Iterator[Embedded]:
+def embedded(database: Database, data: Data, frames: Frames | None) -> Iterator[Embedded]:
     """With `frames`, those are the folder's files."""
-    assert data.database is not None
-    path = data.database.path
+    path = database.path
     assert path is not None
     if not frames and not path.exists():
         raise SccsError(
@@ -64,7 +91,9 @@ def embedded(data: Data, frames: Frames | None) -> Iterator[Embedded]:
             with duckdb.connect(":memory:" if is_folder else path, not is_folder, config) as duck:
                 if not is_folder:
                     duck.execute("SET enable_external_access = false")
-                yield Embedded(duck, data, Folder(duck, data, frames) if is_folder else None)
+                yield (
+                    Folder(duck, database, data, frames) if is_folder else Embedded(duck, database)
+                )
         except duckdb.PermissionException:
             raise SccsError(
                 f"{path}: a view in it reads other files, where a change would go unnoticed. Store "
@@ -87,3 +116,140 @@ def _kind(name: str) -> Kind:
     if name in _DATES:
         return "date"
     return "number" if any(part in name for part in _NUMBERS) and name != "INTERVAL" else "other"
+
+
+class Folder(Embedded):
+    """Its files become DuckDB's tables as they are asked for."""
+
+    def __init__(
+        self, duck: duckdb.DuckDBPyConnection, database: Database, data: Data, frames: Frames | None
+    ) -> None:
+        super().__init__(duck, database)
+        self._data, self._frames = data, frames
+
+    def find(self, table: str) -> Relation | None:
+        return self._describe(quoted(table)) if self._load(table) else None
+
+    def _load(self, table: str) -> bool:
+        """Load the table into DuckDB, and return whether the folder has it."""
+        name, wanted = self._database.name_of(table), list(COLUMNS[table].values())
+        if self._frames:
+            frames = [frame for path, frame in self._frames.items() if path.name == f"{name}.csv"]
+            self._register(table, [Table.of_frame(frame, name, wanted) for frame in frames])
+            return bool(frames)
+        if len(matches := self._database.matches(table)) > 1:
+            raise SccsError(
+                f"{self._database.path}: {listed([path.name for path in matches])} each hold the "
+                f"table {name}. Keep one."
+            )
+        files = self._database.files(table)
+        if len(files) > 1 and not is_parquet(files[0]):
+            # Spark writes an empty file for a partition without rows.
+            files = [file for file in files if not _is_empty(file)] or files
+        if files and not self._load_plain(table, files):
+            self._register(table, [_read_part(file, matches[0], wanted) for file in files])
+        return bool(files)
+
+    def _load_plain(self, table: str, files: list[Path]) -> bool:
+        # DuckDB takes a path for a pattern.
+        paths = [glob.escape(str(file.absolute())) for file in files]
+        if is_parquet(files[0]):
+            return self._load_parquet(table, paths, _check_parts(table, files))
+        separator, header = _header(files[0])
+        if any(header.count(name) != 1 for name in COLUMNS[table].values()):
+            return False
+        # DuckDB would read every part by the first one's order of columns.
+        if any(_header(file) != (separator, header) for file in files[1:]):
+            return False
+        columns = dict.fromkeys(header, "VARCHAR")
+        # The vocabulary is published with tabs, and with quotes that are only text.
+        quotes = ['"', ""] if separator == "\t" else ['"']
+        return any(self._copy(table, _CSV, [paths, columns, separator, quote]) for quote in quotes)
+
+    def _load_parquet(self, table: str, paths: list[str], in_utc: set[str]) -> bool:
+        try:
+            parts = self._duck.read_parquet(paths, union_by_name=True)
+        except duckdb.Error:
+            return False
+        kinds = dict(zip(map(str.lower, parts.columns), map(str, parts.types), strict=True))
+        for alias, name in COLUMNS[table].items():
+            plain = ("DATE", "TIMESTAMP") if alias in DATES else ("BIGINT", "INTEGER", "SMALLINT")
+            if name in in_utc or kinds.get(name) not in (("VARCHAR",) if alias in TEXTS else plain):
+                return self._copy(table, "read_parquet($1, union_by_name = true)", [paths])
+        parts.create_view(table)
+        return True
+
+    def _copy(self, table: str, source: str, values: list[object]) -> bool:
+        columns = ", ".join(_strict_cast(alias, name) for alias, name in COLUMNS[table].items())
+        try:
+            self._duck.execute(
+                f"CREATE TABLE {quoted(table)} AS SELECT {columns} FROM {source}", values
+            )
+        except duckdb.Error:
+            return False
+        return True
+
+    def _register(self, table: str, parts: list[Table]) -> None:
+        self.notes += encoding_notes(parts)
+        if parts:
+            frames = [typed_frame(part, table, self._data) for part in parts]
+            self._duck.register(table, pd.concat(frames, ignore_index=True))
+
+
+def _read_part(file: Path, table_path: Path, wanted: list[str]) -> Table:
+    """A folder named like `drug_concept_id=7` gives that value to all the rows under it."""
+    folders = (name.partition("=") for name in file.relative_to(table_path).parts[:-1])
+    fixed = {
+        name.lower(): value for name, mark, value in folders if mark and name.lower() in wanted
+    }
+    part = read_table(Source(file=file), [name for name in wanted if name not in fixed])
+    rows = np.zeros(len(part.row_numbers), dtype=np.int64)
+    constants = {
+        name: Column(rows, ["" if value == _BLANK_PARTITION else unquote(value)])
+        for name, value in fixed.items()
+    }
+    return replace(part, columns={**part.columns, **constants})
+
+
+def _is_empty(file: Path) -> bool:
+    try:
+        with open_unpacked(file) as stream:
+            return not stream.read(1)
+    except _UNPACKING_ERRORS:
+        return False
+
+
+def _check_parts(table: str, files: list[Path]) -> set[str]:
+    """DuckDB would fill a column that one part lacks with blanks. Returns those in UTC."""
+    in_utc: set[str] = set()
+    for file in files:
+        try:
+            schema = parquet.read_metadata(file).schema
+        except (OSError, ValueError):
+            continue
+        partitions = [part.partition("=")[0] for part in file.parts if "=" in part]
+        locate(list(COLUMNS[table].values()), list({*schema.names, *partitions}), str(file))
+        in_utc |= set(map(str.lower, columns_in_utc(schema)))
+    return in_utc
+
+
+def _strict_cast(alias: str, name: str) -> str:
+    text = f"CAST({quoted(name)} AS VARCHAR)"
+    if alias in TEXTS:
+        return f"{text} AS {quoted(name)}"
+    form, kind = (_ISO_DATE, "DATE") if alias in DATES else (_WHOLE_NUMBER, "BIGINT")
+    return (
+        f"CASE WHEN {text} IS NULL OR regexp_full_match({text}, '{form}') "
+        f"THEN CAST({text} AS {kind}) ELSE error('not plain') END AS {quoted(name)}"
+    )
+
+
+def _header(file: Path) -> tuple[str, list[str]]:
+    """The separator and the names of the first line, or no names."""
+    try:
+        with open_unpacked(file) as stream:
+            line = stream.readline(_MAX_HEADER).decode("utf-8-sig")
+        separator = max(",\t;|", key=line.count)
+        return separator, list(map(header_key, next(csv.reader([line], delimiter=separator))))
+    except (*_UNPACKING_ERRORS, UnicodeError, csv.Error, StopIteration):
+        return ",", []

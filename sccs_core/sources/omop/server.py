@@ -9,7 +9,7 @@ import psycopg
 from psycopg.conninfo import conninfo_to_dict
 
 from sccs_core.errors import SccsError
-from sccs_core.sources.omop.connection import ROWS_IN_BATCH, Kind, Query, Relation, quoted
+from sccs_core.sources.omop.queries import ROWS_IN_BATCH, Kind, Query, Relation, full_name, quoted
 from sccs_core.study.cdm import COLUMNS, CONCEPT
 from sccs_core.study.sections.database import Database
 
@@ -30,8 +30,7 @@ class Server:
         self.notes: list[str] = []
 
     def find(self, table: str) -> Relation | None:
-        name = quoted(self._database.schema_of(table), self._database.name_of(table))
-        wanted = COLUMNS[table].values()
+        name, wanted = full_name(self._database, table), COLUMNS[table].values()
         try:
             # Within a savepoint, a refusal leaves the transaction and its snapshot usable.
             with self._link.transaction(), psycopg.RawCursor(self._link) as cursor:

@@ -1,21 +1,18 @@
 """Convert an OMOP table that was read as text into its numbers and dates."""
 
 import re
-from collections.abc import Sequence
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
-from sccs_core.arrays import Bools
 from sccs_core.errors import SccsError
 from sccs_core.parsing.dates import Reading, day_number, is_infinite, without_midnight
-from sccs_core.parsing.numbers import AmbiguousError, without_zero_fraction
-from sccs_core.sources.faults import EXPLANATIONS, rows_with
+from sccs_core.parsing.numbers import AmbiguousError
+from sccs_core.sources.faults import EXPLANATIONS
 from sccs_core.sources.formats.table import Table
-from sccs_core.sources.omop.connection import ENDLESS
-from sccs_core.sources.values.days import date_readings
-from sccs_core.sources.values.missing import blanked
+from sccs_core.sources.omop.queries import ENDLESS
+from sccs_core.sources.values import blanked, date_readings
 from sccs_core.study.cdm import COLUMNS, DATES, TEXTS
 from sccs_core.study.sections.data import Data, Fault
 
@@ -23,7 +20,7 @@ from sccs_core.study.sections.data import Data, Fault
 def typed_frame(text: Table, table: str, data: Data) -> pd.DataFrame:
     """A value that cannot be read stops the run, since the row's person may not be known."""
     if text.ragged.any():
-        _refuse(text, None, text.ragged, *EXPLANATIONS[Fault.RAGGED_ROW])
+        raise SccsError(text.message(None, text.ragged, *EXPLANATIONS[Fault.RAGGED_ROW]))
     columns: dict[str, object] = {}
     for alias, name in COLUMNS[table].items():
         column = blanked(text.columns[name], numeric=alias not in TEXTS)
@@ -34,15 +31,15 @@ def typed_frame(text: Table, table: str, data: Data) -> pd.DataFrame:
             if alias in DATES:
                 read = list(map(_day, column.values, date_readings(column, name, data)))
             else:
-                read = _integers(column.values)
+                read = list(map(_integer, column.values))
         except AmbiguousError as error:
             raise SccsError(f"{text.name}, column {name!r}: {error}.") from None
         values = pd.array(read, dtype="Int64")
-        unread = values.isna() & np.array(list(map(bool, column.values)), dtype=bool)
+        unread = values.isna()[column.codes] & ~column.blank
         if unread.any():
             form = "a whole date, like 2021-03-09" if alias in DATES else "a plain whole number"
-            cause = f"a value that is not {form}"
-            _refuse(text, name, unread[column.codes], cause, "Correct it, or export it again")
+            cause, cure = f"a value that is not {form}", "Correct it, or export it again"
+            raise SccsError(text.message(name, unread, cause, cure))
         if alias in DATES:
             days = values.to_numpy(dtype=np.int64, na_value=np.iinfo(np.int64).min)
             columns[name] = days.astype("datetime64[D]").astype("datetime64[s]")[column.codes]
@@ -51,15 +48,10 @@ def typed_frame(text: Table, table: str, data: Data) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _integers(values: Sequence[str]) -> list[int | None]:
+def _integer(text: str) -> int | None:
     """`1.000` and `1.23457E+15` are refused: the first may be 1000, the second has lost digits."""
-    plain = (
-        text if re.search(r"[.,]000$", text) else without_zero_fraction(text) for text in values
-    )
-    return [
-        int(text) if re.fullmatch(r"[+-]?\d{1,19}", text) and abs(int(text)) < 2**63 else None
-        for text in plain
-    ]
+    match = re.fullmatch(r"([+-]?\d{1,19})([.,](?!000$)0+)?", text)
+    return int(match[1]) if match and abs(int(match[1])) < 2**63 else None
 
 
 def _day(value: str, reading: Reading | None) -> int | None:
@@ -72,7 +64,3 @@ def _day(value: str, reading: Reading | None) -> int | None:
         return day_number(date.fromisoformat(without_midnight(value))) if reading else None
     except ValueError:
         return None
-
-
-def _refuse(text: Table, column: str | None, rows: Bools, cause: str, cure: str) -> None:
-    raise SccsError(f"{rows_with(text.name, column, text.row_numbers[rows], cause)}. {cure}.")

@@ -1,1 +1,0 @@
-"""What a column of text means: days, codes and missing values."""
