@@ -41,6 +41,8 @@ CONSTANTS = [
     ("Windows", "MAX_WINDOWS", 1),
     ("Cuts", "MAX_CUTS", 1),
     ("Knots", "MAX_KNOTS", 1),
+    ("The variance", "study.MIN_VARIANCE", 1),
+    ("The variance", "study.MAX_VARIANCE", 1),
     ("Effects", "MAX_EFFECTS", 1),
     ("Terms", "MAX_TERMS", 1),
     ("Terms", "MAX_TERMS_BEYOND_EVENTS", 1),
