@@ -16,15 +16,16 @@ from sccs_core.models.conditional.profile_curve import ProfileCurve
 from sccs_core.models.meta.calibration import (
     MAX_CONTROL_LOG_RI,
     MIN_CONTROLS_TO_FIT,
+    BayesianNull,
     Grids,
     Null,
+    fit_bayesian_null,
     fit_null,
     has_numbers,
     usable_for_null,
     with_profile,
 )
 from sccs_core.models.meta.calibration_error_model import ErrorModel, fit_error_model
-from sccs_core.models.meta.calibration_posterior import BayesianNull, fit_bayesian_null
 from sccs_core.models.meta.control_likelihood import marginal_grid
 from sccs_core.text import listed
 

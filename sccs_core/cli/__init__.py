@@ -16,6 +16,7 @@ from sccs_core.startup import collect_garbage_rarely
 
 _FILE = click.Path(path_type=Path, dir_okay=False)
 _FOLDER = click.Path(path_type=Path, file_okay=False)
+_study_argument = click.argument("study", type=_FILE)
 
 
 class _Commands(click.Group):
@@ -38,14 +39,14 @@ class _Commands(click.Group):
             sys.exit(1)
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=_Commands,
+    commands=[lock, unblind, verify, bundle, reproduce],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 @click.version_option(package_name="sccs-core")
 def main() -> None:
     """Self-controlled case series studies, from a study file to a report."""
-
-
-for _command in (lock, unblind, verify, bundle, reproduce):
-    main.add_command(_command)
 
 
 @main.command()
@@ -64,7 +65,7 @@ def init(folder: Path, data: tuple[Path, ...]) -> None:
 
 
 @main.command()
-@click.argument("study", type=_FILE)
+@_study_argument
 def check(study: Path) -> None:
     """Check a study and its data. Shows counts and power, and no estimate."""
     from sccs_core.cli.check import check_study
@@ -73,7 +74,7 @@ def check(study: Path) -> None:
 
 
 @main.command()
-@click.argument("study", type=_FILE)
+@_study_argument
 @click.option("--csv", is_flag=True, help="Print the columns of estimates.csv.")
 def fit(study: Path, csv: bool) -> None:
     """Print the primary estimates. Writes nothing."""
@@ -106,19 +107,11 @@ def fit(study: Path, csv: bool) -> None:
 )
 @click.option("--intervals", is_flag=True, help="Also export the intervals (patient-level data).")
 @click.option("--reason", callback=plain_reason, help="Why it is run, for the ledger.")
-def run(
-    arguments: tuple[str, ...],
-    results: Path,
-    cores: str,
-    renderer: str,
-    formats: tuple[str, ...],
-    intervals: bool,
-    reason: str,
-) -> None:
+def run(**options: Any) -> None:
     """Take study files to their reports. Other options go to Snakemake."""
     from sccs_core.cli.run import run_studies
 
-    sys.exit(run_studies(arguments, results, cores, renderer, formats, intervals, reason))
+    sys.exit(run_studies(**options))
 
 
 def _numbers(_: click.Context, __: click.Parameter, written: str | None) -> list[float]:
@@ -131,7 +124,7 @@ def _numbers(_: click.Context, __: click.Parameter, written: str | None) -> list
 @main.command()
 @click.option("--ri", type=float, help="The relative incidence to detect.")
 @click.option("--events", type=click.IntRange(1), help="All events, also of unexposed people.")
-@click.option("--power", type=float, help="The power wanted.  [default: 0.8]")
+@click.option("--power", "target", type=float, help="The power wanted.  [default: 0.8]")
 @click.option("--risk-days", type=int, required=True, help="The length of the risk window.")
 @click.option(
     "--observation",
@@ -165,13 +158,13 @@ def samplesize(**options: Any) -> None:
     --ri gives the events needed, --events the smallest detectable relative incidence, and both
     together the power.
     """
-    from sccs_core.cli.samplesize import Request, answer
+    from sccs_core.cli.samplesize import answer
 
-    answer(Request(**options))
+    answer(**options)
 
 
 @main.command()
-@click.argument("study", type=_FILE)
+@_study_argument
 @click.option(
     "--replicates",
     type=click.IntRange(2),
@@ -193,7 +186,7 @@ def simulate(study: Path, replicates: int | None, csv: bool, overwrite: bool) ->
 
 
 @main.command()
-@click.argument("study", type=_FILE)
+@_study_argument
 @click.option("--site", required=True, metavar="NAME", help="This site's name in pooled results.")
 @click.option("--output", type=_FILE, help="The file to write.  [default: NAME.profiles.json]")
 def profile(study: Path, site: str, output: Path | None) -> None:

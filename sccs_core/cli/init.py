@@ -16,18 +16,19 @@ _ALWAYS = (
     "config/study.schema.json",
 )
 _EXAMPLE = ("config/studies/vaccine.yaml", "data/simulated-vaccine.csv")
-_GUESSED = "config/studies/study.yaml"
 
 
 def make_folder(folder: Path, extracts: Sequence[Path]) -> None:
-    files = {
-        name: (ROOT / name).read_bytes() for name in (*_ALWAYS, *(() if extracts else _EXAMPLE))
-    }
+    files = {name: (ROOT / name).read_bytes() for name in _ALWAYS}
     if extracts:
         from sccs_core.cli.draft import draft_study
 
+        study, advice = "config/studies/study.yaml", "Check each line that is marked as a guess"
         with working_on("Reading the data"):
-            files[_GUESSED] = draft_study(extracts, (folder / _GUESSED).parent).encode()
+            files[study] = draft_study(extracts, (folder / study).parent).encode()
+    else:
+        study, advice = _EXAMPLE[0], "It is an example on simulated data"
+        files |= {name: (ROOT / name).read_bytes() for name in _EXAMPLE}
     changed = [
         name
         for name, text in files.items()
@@ -40,12 +41,7 @@ def make_folder(folder: Path, extracts: Sequence[Path]) -> None:
     for name, text in files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_bytes(text)
-    study = _GUESSED if extracts else _EXAMPLE[0]
-    advice = (
-        "Check each line that is marked as a guess"
-        if extracts
-        else "It is an example on simulated data"
-    )
+
     say(f"Wrote {folder / study}. {advice}. Then:\n")
     say(f"  cd {shlex.quote(str(folder))}\n  sccs check {study}")
     say(f"  sccs lock {study}   # once the plan is final\n  snakemake --cores all")

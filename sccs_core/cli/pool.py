@@ -5,9 +5,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from sccs_core.analysis.pooling.profile_file import is_profile_file, read_profiles
 from sccs_core.analysis.pooling.profiles import Site
-from sccs_core.analysis.pooling.site_estimates import read_site_estimates
+from sccs_core.analysis.pooling.site_files import (
+    is_profile_file,
+    read_profiles,
+    read_site_estimates,
+)
 from sccs_core.analysis.pooling.table import SITE, pool_sites
 from sccs_core.cli.console import columns, say, working_on
 from sccs_core.errors import SccsError
@@ -42,18 +45,14 @@ def pool_files(files: Sequence[Path], folder: Path, level: float, tau_scale: flo
             "Where tau exceeds that scale, the sites differ more than the prior expects, and the "
             "random-effects interval may be too short. Compare it with a larger --tau-scale."
         )
-    if table["q"].notna().any() and _has_sparse_site(table):
+    errors = table["se"][(table["estimate"] == SITE) & (table["sites"] == 1)]
+    if table["q"].notna().any() and not (errors < _SE_OF_FIVE_EVENTS).all():
         say(
             "Where sites have few exposed events, the test of heterogeneity is too ready to find "
             "it. In simulations\nof such sites that did not differ, p was below 0.05 about 8% of "
             "the time."
         )
     say(f"Wrote {table_file} and {figure_file}.")
-
-
-def _has_sparse_site(table: pd.DataFrame) -> bool:
-    sites = table[(table["estimate"] == SITE) & (table["sites"] == 1)]
-    return not (sites["se"] < _SE_OF_FIVE_EVENTS).all()
 
 
 def _read(files: Sequence[Path]) -> list[Site]:

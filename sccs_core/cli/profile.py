@@ -3,8 +3,8 @@
 import re
 from pathlib import Path
 
-from sccs_core.analysis.pooling.profile_file import is_profile_file, write_profiles
 from sccs_core.analysis.pooling.profiles import EffectProfile, Site, profiles_of, require_likelihood
+from sccs_core.analysis.pooling.site_files import is_profile_file, write_profiles
 from sccs_core.analysis.runner import AnalysisRun
 from sccs_core.api.interactive import reason_to_withhold, released_counts
 from sccs_core.audit.plan.notices import warn_about_lock

@@ -23,8 +23,7 @@ from sccs_core.text import counted
 def write_simulated(path: Path, overwrite: bool) -> None:
     plan = load_plan(path)
     with working_on("Simulating"):
-        simulator = Simulator(plan)
-        tables = simulator.tables()
+        tables = Simulator(plan).tables()
         write_extract(plan[PRIMARY], tables, overwrite)
     _warn_of_no_effect(plan)
     for file, table in tables.items():

@@ -13,10 +13,12 @@ from sccs_core.api.result import Summary, Terms
 from sccs_core.arrays import Bools, Floats, Ints
 from sccs_core.compat.cases import RCases, read_cases
 from sccs_core.compat.columns import as_vector, column_list, refuse, values_of
-from sccs_core.compat.formula import Variable, parse_formula
-from sccs_core.compat.model_matrix import FormulaDesign, ModelColumn, ModelMatrix
+from sccs_core.compat.formula import (
+    FormulaDesign,
+    parse_formula,
+    step_matrix,
+)
 from sccs_core.compat.term_results import RTerms, StandardSCCS, result_of, warn_of_missing_estimates
-from sccs_core.design.cells import Cells
 from sccs_core.design.dose_strata import dose_strata
 from sccs_core.errors import SccsError, SccsWarning
 from sccs_core.estimation.status import OK, without_numbers
@@ -146,13 +148,18 @@ def eventdepenexp(
         later = counted(strata.later_events, "later event")
         message = f"Only each case's first event is used: {later} left out."
         warnings.warn(message, SccsWarning, stacklevel=2)
-    matrix = _window_and_age_matrix(cases, strata.observed)
+    # No column is dropped as redundant, since the count of an event may depend on it.
+    ((name, count),), cells = cases.exposure_levels.items(), strata.observed
+    steps = [(f"{name}{code}", name, code) for code in range(1, count)]
+    steps += [(f"age{code + 1}", "age", code) for code in np.unique(cells.levels["age"])[1:]]
+    matrix = step_matrix(cells, [name], steps)
     arrays = strata.days, strata.events, strata.actual_cell, strata.person
     fit = EventDependentExposureFit(*arrays, matrix.values, itermax, tolerance)
     if verbose:
-        steps = fit.iterations
-        print(f"Solved in {counted(steps, 'iteration')}." if steps else "No root.")
-    plain = _without_likelihood(RTerms(fit, matrix), OK, fit.rank, len(strata.observed.person))
+        print(
+            f"Solved in {counted(fit.iterations, 'iteration')}." if fit.iterations else "No root."
+        )
+    plain = _without_likelihood(RTerms(fit, matrix), OK, fit.rank, len(cells.person))
     result = EventDependentExposure(**vars(plain))
     warn_of_missing_estimates(result, matrix, stacklevel=3)
     return result
@@ -166,18 +173,6 @@ def _without_likelihood(terms: Terms, status: str, rank: int, events: int) -> St
     return StandardSCCS(
         status, nan, nan, rank, events, _level=0.95, _testable=False, _table=table, _terms=terms
     )
-
-
-def _window_and_age_matrix(cases: RCases, cells: Cells) -> ModelMatrix:
-    """No column is dropped as redundant, since the count of an event may depend on it."""
-    ((name, count),) = cases.exposure_levels.items()
-    terms = [(name, code, code) for code in range(1, count)]
-    terms += [("age", code, code + 1) for code in np.unique(cells.levels["age"])[1:].tolist()]
-    columns = [
-        ModelColumn(f"{key}{label}", (cells.levels[key] == code) * 1.0, (Variable(key, key),))
-        for key, code, label in terms
-    ]
-    return ModelMatrix(columns, cells, [name])
 
 
 @dataclass(frozen=True, repr=False, eq=False)

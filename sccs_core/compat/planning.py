@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sccs_core.arrays import Floats
-from sccs_core.compat.cases import read_cases
+from sccs_core.compat.cases import read_cases, rising_days
 from sccs_core.compat.columns import (
     as_vector,
     column_list,
@@ -17,7 +17,6 @@ from sccs_core.compat.columns import (
     refuse,
     required_days,
 )
-from sccs_core.compat.exposures import rising_days
 from sccs_core.design.sampling import RelativeRates
 from sccs_core.errors import SccsError
 from sccs_core.models.power import events_needed, risk_time

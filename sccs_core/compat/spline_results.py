@@ -13,15 +13,14 @@ from sccs_core.arrays import Floats
 from sccs_core.errors import SccsError
 from sccs_core.estimation.status import OK
 from sccs_core.follow_up import Scale
-from sccs_core.models.splines.bands import Band
-from sccs_core.models.splines.curve import Curve
+from sccs_core.models.splines.curve import Band
 from sccs_core.models.splines.penalised import SplineFit
 from sccs_core.wording import numbers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_DAYS_PRINTED = 8
+_DAYS_PRINTED, _POINTS_DRAWN = 8, 300
 _AXES = {"age": "Age in days", "exposure": "Days since exposure"}
 
 
@@ -134,26 +133,39 @@ class SplineResult:
         --------
         >>> result.plot().savefig("curves.svg")
         """
-        from sccs_core.compat.spline_plot import spline_plot
+        from matplotlib.figure import Figure
 
-        if not self._fit.curves:
+        from sccs_core.report.figures.style import ACCENT, RULE, WIDTH, styled
+
+        curves = self._fit.curves.values()
+        if not curves:
             raise SccsError(f"There is no curve to plot. {self.cautions[0]}")
-        return spline_plot({_AXES[scale]: curve for scale, curve in self._fit.curves.items()})
+        with styled():
+            figure = Figure(figsize=(WIDTH, 0.4 + 2.4 * len(curves)), layout="constrained")
+            for place, curve in enumerate(curves, start=1):
+                days = np.linspace(curve.basis.low, curve.basis.high, _POINTS_DRAWN)
+                band, axes = curve.band(days), figure.add_subplot(len(curves), 1, place)
+                # Near a zero of the curve, the upper limit can grow without bound.
+                top = 1.05 * max(min(np.nanmax(band.upper), 3 * band.value.max()), 1)
+                axes.axhline(1, color=RULE, linewidth=1, zorder=0)
+                axes.fill_between(
+                    days, band.lower, band.upper, color=ACCENT, alpha=0.15, linewidth=0
+                )
+                axes.plot(days, band.value, color=ACCENT)
+                axes.set(xlabel=_AXES[curve.scale], ylabel="Relative incidence", ylim=(0, top))
+        return figure
 
     def __repr__(self) -> str:
         return str(self.summary())
 
-    def _curve(self, scale: Scale) -> Curve | None:
-        return self._fit.curves.get(scale)
-
     def _days(self, scale: Scale) -> Floats:
-        return curve.days if (curve := self._curve(scale)) else np.zeros(0)
+        return curve.days if (curve := self._fit.curves.get(scale)) else np.zeros(0)
 
     def _smoothing(self, scale: Scale) -> float:
-        return curve.smoothing if (curve := self._curve(scale)) else math.nan
+        return curve.smoothing if (curve := self._fit.curves.get(scale)) else math.nan
 
     def _band(self, scale: Scale, days: ArrayLike) -> Band:
-        if curve := self._curve(scale):
+        if curve := self._fit.curves.get(scale):
             return curve.band(days, reference=curve.basis.low if scale == "age" else None)
         return Band(*np.full((3, np.size(days)), np.nan))
 
@@ -343,15 +355,7 @@ class NonparaSCCS(_WithAgeCurve, _WithExposureCurve):
     3.0 (2.2 to 4.0)
     """
 
-    @property
-    def sp1(self) -> float:
-        """The smoothing parameter of the age curve, as it was given or chosen."""
-        return self._smoothing("age")
-
-    @property
-    def sp2(self) -> float:
-        """The smoothing parameter of the exposure curve, as it was given or chosen."""
-        return self._smoothing("exposure")
+    sp1, sp2 = SmoothAgeSCCS.sp, SmoothExposureSCCS.sp
 
 
 def _ratios(heading: str, labels: list[str], band: Band) -> str:

@@ -1,34 +1,39 @@
-"""The spline models: `smoothagesccs`, `smoothexposccs` and `nonparasccs`.
+"""Splines: `smoothagesccs`, `smoothexposccs`, `nonparasccs` and `integrateIspline`.
 
-They follow R's conventions: each row of the data is one event, time is continuous, and so a window
-is one day shorter than in the standard model.
+The models follow R's conventions: each row of the data is one event, time is continuous, and so a
+window is one day shorter than in the standard model.
 """
 
+import math
 import warnings
 from dataclasses import replace
 from itertools import pairwise
+from numbers import Real
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
+from scipy.interpolate import BSpline
 
 from sccs_core.arrays import Floats
-from sccs_core.compat.cases import RCases, read_cases
-from sccs_core.compat.exposures import rising_days, washout_days
+from sccs_core.compat.cases import RCases, read_cases, rising_days, washout_days
+from sccs_core.compat.columns import as_vector
+from sccs_core.compat.formula import ModelMatrix, step_matrix
 from sccs_core.compat.spline_results import (
     NonparaSCCS,
     SmoothAgeSCCS,
     SmoothExposureSCCS,
     SplineResult,
 )
+from sccs_core.compat.term_results import RTerms
 from sccs_core.design.cells import Cells
 from sccs_core.design.continuous_time import follow_up_of
 from sccs_core.design.exposure_factor import ExposureFactor, Level
 from sccs_core.errors import SccsError, SccsWarning
-from sccs_core.estimation.status import OK, estimate_fields, without_numbers
+from sccs_core.estimation.status import OK, without_numbers
 from sccs_core.follow_up import FollowUp
+from sccs_core.models.splines.likelihood import scores_on
 from sccs_core.models.splines.penalised import Smooth, SplineFit
-from sccs_core.models.splines.penalty import scores_on
 from sccs_core.sources.series import CaseSeries
 from sccs_core.study.windows import Bound, Window
 
@@ -108,13 +113,12 @@ def smoothagesccs(
     exposure = _with_washout(_only_exposure(cases), washout)
     follow_up, cells = follow_up_of(cases.series, {EXPOSURE: exposure}, whole_days=False)
     levels = range(1, exposure.levels[-1].number + 1)
-    names = [f"{exposure.name}{level}" for level in levels]
-    design = np.equal.outer(cells.levels[EXPOSURE], levels).astype(float)
-    fit = SplineFit(follow_up, design, age=_age_spline(cases.series, kn, sp))
+    matrix = step_matrix(cells, [], [(f"{exposure.name}{code}", EXPOSURE, code) for code in levels])
+    fit = SplineFit(follow_up, matrix.values, age=_age_spline(cases.series, kn, sp))
     score = np.nan
     if age := fit.curves.get("age"):
         score = scores_on(np.array([age.smoothing]), follow_up, "age", age.basis).item()
-    return _with_warnings(SmoothAgeSCCS(fit, _step_table(fit, cells, design, names), score))
+    return _with_warnings(SmoothAgeSCCS(fit, _step_table(fit, matrix), score))
 
 
 def smoothexposccs(
@@ -180,10 +184,9 @@ def smoothexposccs(
     _warn_of_unusual_rows(cases)
     follow_up, cells = _time_since_exposure(cases)
     groups = range(cells.levels["age"].min() + 1, len(rising_days(agegrp, "agegrp")) + 1)
-    design = np.equal.outer(cells.levels["age"], groups).astype(float)
-    fit = SplineFit(follow_up, design, exposure=_exposure_spline(follow_up, kn, sp))
-    names = [f"age{group + 1}" for group in groups]
-    return _with_warnings(SmoothExposureSCCS(fit, _step_table(fit, cells, design, names)))
+    matrix = step_matrix(cells, [], [(f"age{code + 1}", "age", code) for code in groups])
+    fit = SplineFit(follow_up, matrix.values, exposure=_exposure_spline(follow_up, kn, sp))
+    return _with_warnings(SmoothExposureSCCS(fit, _step_table(fit, matrix)))
 
 
 def nonparasccs(
@@ -248,25 +251,17 @@ def nonparasccs(
     cases = read_cases((indiv, astart, aend, aevent, adrug, aedrug), data, "multi")
     _warn_of_unusual_rows(cases)
     follow_up, cells = _time_since_exposure(cases)
-    design = np.zeros((cells.count, 0))
+    matrix = step_matrix(cells, [], [])
     curves = _age_spline(cases.series, kn1, sp1), _exposure_spline(follow_up, kn2, sp2)
-    fit = SplineFit(follow_up, design, *curves)
-    return _with_warnings(NonparaSCCS(fit, _step_table(fit, cells, design, [])))
+    fit = SplineFit(follow_up, matrix.values, *curves)
+    return _with_warnings(NonparaSCCS(fit, _step_table(fit, matrix)))
 
 
-def _step_table(fit: SplineFit, cells: Cells, design: Floats, names: list[str]) -> pd.DataFrame:
-    events, rows = cells.events.sum(axis=0) @ design, []
-    for name, column, count, contrast in zip(
-        names, design.T, events, np.eye(len(names)), strict=True
-    ):
-        if fit.status != OK:
-            numbers = without_numbers(fit.status, fit.reason)
-        elif not column.any():
-            numbers = without_numbers("no_person_time")
-        else:
-            numbers = estimate_fields(fit.estimate(contrast), count)
-        rows.append({"term": name, "events": int(count), **numbers})
-    return pd.DataFrame(rows, columns=["term", "events", *without_numbers(OK)])
+def _step_table(fit: SplineFit, matrix: ModelMatrix) -> pd.DataFrame:
+    table = RTerms(fit, matrix).table(0.95).drop(columns=["kind", "person_days"])
+    if fit.status == OK or table.empty:
+        return table
+    return table.assign(**without_numbers(fit.status, fit.reason))
 
 
 def _with_warnings(result: _Result) -> _Result:
@@ -337,3 +332,68 @@ def _smooth(knots: Any, smoothing: Any, domain: tuple[float, float]) -> Smooth:
     """R fits whatever it is given, so only what cannot be computed is refused."""
     knots = int(knots) if isinstance(knots, float) and knots.is_integer() else knots
     return Smooth(knots, smoothing, domain=domain, min_events=1, min_knot_spacing=0)
+
+
+def integrateIspline(x: Any, knots1: Any, m: int, int: int) -> Floats:
+    """Evaluate I-splines, or their repeated integrals, exactly.
+
+    An M-spline is a B-spline that is scaled to have an area of 1, and an I-spline is its integral.
+    Each integral runs from where its spline starts.
+
+    Parameters
+    ----------
+    x : array_like
+        The points at which to evaluate them.
+    knots1 : array_like
+        Two or more knots that rise in equal steps. They are continued in the same steps beyond
+        both ends.
+    m : int
+        The order of the M-splines, from 1 to 20. Cubic splines have the order 4.
+    int : int
+        How many times each I-spline is integrated, from 0 to 20. With 0 it is given as it is.
+
+    Returns
+    -------
+    numpy.ndarray
+        One row for each point, and a column for each of the ``len(knots1) + m - 2`` splines.
+
+    Raises
+    ------
+    SccsError
+        If a point or knot is not a finite number, the knots do not rise in equal steps, or `m` or
+        `int` is not a whole number in its range.
+
+    Examples
+    --------
+    The I-splines of order 1 rise in a straight line from 0 to 1, each between two knots.
+
+    >>> from sccs_core.compat import integrateIspline
+    >>> integrateIspline([0.5, 2], knots1=[0, 1, 2], m=1, int=0)
+    array([[0.5, 0. ],
+           [1. , 1. ]])
+    """
+    order, times = _whole_number(m, "m", 1), _whole_number(int, "int", 0) + 1
+    points, knots = _numbers(x, "x"), _numbers(knots1, "knots1")
+    gaps = np.diff(knots)
+    if not len(gaps) or gaps[0] <= 0 or not np.allclose(gaps, gaps[0], rtol=1e-8, atol=0):
+        raise SccsError("knots1 must rise in equal steps. Make it with numpy.linspace.")
+    spacing = gaps.mean()
+    # Every column is a shifted copy of one spline on unit knots. Its integrals continue as a
+    # polynomial beyond its support, so it gets one more piece, in which the spline itself is 0.
+    unit_knots = np.pad(np.arange(order + 2.0), order - 1, mode="edge")
+    spline = BSpline(unit_knots, np.eye(2 * order)[order - 1], order - 1)
+    place = (points[:, None] - knots[0]) / spacing - np.arange(1 - order, len(knots) - 1)
+    return spline.antiderivative(times)(np.maximum(place, 0)) * spacing ** (times - 1)
+
+
+def _whole_number(value: Any, name: str, minimum: int) -> int:
+    if not isinstance(value, Real) or not minimum <= float(value) <= 20 or float(value) % 1:
+        raise SccsError(f"{name} is {value!r}. Give a whole number from {minimum} to 20.")
+    return math.floor(float(value))
+
+
+def _numbers(values: Any, name: str) -> Floats:
+    numbers = as_vector(values)
+    if not np.isfinite(numbers).all():
+        raise SccsError(f"{name} must be a list of numbers. Leave out those that are missing.")
+    return numbers

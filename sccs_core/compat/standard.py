@@ -16,8 +16,7 @@ from sccs_core.compat.columns import (
     required_frame,
     values_of,
 )
-from sccs_core.compat.formula import columns_used, parse_formula
-from sccs_core.compat.model_matrix import FormulaDesign
+from sccs_core.compat.formula import FormulaDesign, columns_used, parse_formula
 from sccs_core.compat.term_results import QuantitativeSCCS, SemiSCCS, StandardSCCS, result_of
 from sccs_core.design.cells import cut, tabulate
 from sccs_core.design.continuous_time import follow_up_of

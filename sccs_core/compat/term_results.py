@@ -9,7 +9,7 @@ import pandas as pd
 
 from sccs_core.api.result import SCCSResult
 from sccs_core.arrays import Floats
-from sccs_core.compat.model_matrix import ModelColumn, ModelMatrix
+from sccs_core.compat.formula import ModelColumn, ModelMatrix
 from sccs_core.errors import SccsWarning
 from sccs_core.estimation.status import OK, estimate_fields, without_numbers
 from sccs_core.models.conditional.fit import ConditionalFit, Contrasts

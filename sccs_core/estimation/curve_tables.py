@@ -17,8 +17,7 @@ from sccs_core.estimation.effects import Scope
 from sccs_core.estimation.fitted_model import FittedModel, Part
 from sccs_core.estimation.status import OK, REASONS, REFERENCE
 from sccs_core.frames import Results
-from sccs_core.models.splines.age_support import AgeSupport
-from sccs_core.models.splines.bands import Band, contrast_band
+from sccs_core.models.splines.curve import AgeSupport, Band, contrast_band
 from sccs_core.models.splines.curve import Curve as Spline
 from sccs_core.models.splines.penalised import SplineFit
 from sccs_core.models.splines.semiparametric import SemiparametricFit
@@ -104,11 +103,11 @@ def _curve_rows(part: Part, scope: Scope, names: _Row, curve: Curve) -> Iterator
 def _lines(part: Part, scope: Scope, scale: str, spline: Spline | None) -> Iterator[_Line]:
     study, fit = part.study, part.solution.fit
     assert fit is not None
-    simultaneous, seed = study.inference.band == "simultaneous", abs(study.seed)
-    level = study.inference.level
+    options: dict[str, Any] = {"level": study.inference.level, "seed": abs(study.seed)}
+    options["simultaneous"] = study.inference.band == "simultaneous"
     if spline and scale == "exposure":
         days = _grid(spline.days[0], spline.days[-1])
-        yield _Line("", days, spline.band(days, level, None, simultaneous, seed))
+        yield _Line("", days, spline.band(days, **options))
         return
     for subgroup, pattern, series in _subgroup_cases(scope, scale):
         events, days = event_days(series, scale), _grid(*extent(series, scale))
@@ -117,7 +116,7 @@ def _lines(part: Part, scope: Scope, scale: str, spline: Spline | None) -> Itera
         nearest = np.searchsorted((days[1:] + days[:-1]) / 2, events)
         weights = np.bincount(nearest, minlength=len(days)).astype(float)
         if spline:
-            band = spline.band(days, level, None, simultaneous, seed, weights)
+            band = spline.band(days, weights=weights, **options)
         elif isinstance(fit, SemiparametricFit) and scale == "age":
             yield from _binned(fit, events)
             continue
@@ -125,7 +124,7 @@ def _lines(part: Part, scope: Scope, scale: str, spline: Spline | None) -> Itera
             design, reference = part.solution.design, days[weights.argmax()]
             without_trend = scale in design.shared_trend
             contrasts = design.contrasts(scale, days, reference, pattern, without_trend)
-            band = contrast_band(fit, contrasts, level, simultaneous, seed, weights)
+            band = contrast_band(fit, contrasts, weights=weights, **options)
         yield _Line(subgroup, days, band)
 
 

@@ -1,18 +1,30 @@
 """Simulated people with their exposures, before any event."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from sccs_core.arrays import Bools, Ints, Rows
+from sccs_core.errors import SccsError
+from sccs_core.parsing.dates import day_number
 from sccs_core.prepare.steps.counted_episodes import counted_episodes
 from sccs_core.simulation.scenario import Scenario
-from sccs_core.simulation.time_scale import draw_days
 from sccs_core.sources.series import CaseSeries, Covariate, Episodes, Events, Periods, episodes_of
 from sccs_core.study.sections.exposure import Dispensings, Exposure
+from sccs_core.study.sections.simulation import Days
+from sccs_core.study.windows import MAX_DAY_NUMBER
 
 _USUAL_SUPPLY = 28
+
+
+def draw_days(days: Days, count: int, generator: np.random.Generator) -> Ints:
+    first = day_number(days.min)
+    last = first + MAX_DAY_NUMBER if days.max is None else day_number(days.max)
+    if days.mean_wait is None:
+        return generator.integers(first, last + 1, count)
+    wait = generator.gamma(days.shape, days.mean_wait / days.shape, count)
+    return first + np.minimum(wait, last - first).astype(np.int64)
 
 
 def supply_days(rule: Dispensings) -> int:
@@ -26,6 +38,22 @@ class Courses(Rows):
     start: Ints
     days: Ints
     given: Bools
+
+    @classmethod
+    def draw(
+        cls, scenario: Scenario, name: str, first: Ints, generator: np.random.Generator
+    ) -> Self:
+        """The courses that start on each person's `first` day."""
+        schedule, shape = scenario.schedules[name], (len(first), scenario.doses(name))
+        days = np.ones(shape, dtype=np.int64)
+        if schedule.duration:
+            days = draw_days(schedule.duration, days.size, generator).reshape(shape)
+        if rule := scenario.study.exposures[name].dispensings:
+            days += -days % supply_days(rule)
+        to_next = days - 1 + draw_days(schedule.gap, days.size, generator).reshape(shape)
+        shares = np.pad(schedule.share, (0, shape[1] - len(schedule.share)), constant_values=1)
+        given = generator.random((len(first), 1)) < np.cumprod(shares)
+        return cls(first[:, None] + np.cumsum(to_next, axis=1) - to_next, days, given)
 
     def until(self, last: Ints, exposure: Exposure) -> Episodes:
         """The episodes, or their whole supplies, that start by each person's last day."""
@@ -48,14 +76,32 @@ class Cohort:
 
     @classmethod
     def draw(cls, scenario: Scenario, count: int, generator: np.random.Generator) -> Self:
-        origin, start, end = scenario.scale.draw_periods(count, generator)
-        covariates = {}
+        birth, observation = scenario.birth, scenario.observation
+        origin = draw_days(birth, count, generator) if birth else np.zeros(count, dtype=np.int64)
+
+        def since_origin(days: Days) -> Ints:
+            return draw_days(days, count, generator) - (origin if days.dated else 0)
+
+        start, end = since_origin(observation.start), since_origin(observation.end)
+        if birth:
+            start = np.maximum(start, 0)
+        if (end < start).any():
+            raise SccsError(
+                "simulation.observation: someone's end is before their start or birth. "
+                "Give ranges in which the earliest end follows the latest start."
+            )
+        covariates, courses = {}, {}
         for name, shares in scenario.covariates.items():
             chances = np.array(list(shares.values()))
             covariates[name] = generator.choice(len(shares), count, p=chances / chances.sum())
-        people = cls(scenario, origin, start, end, covariates, {})
-        courses = {name: people._draw_courses(name, generator) for name in scenario.schedules}
-        return replace(people, courses=courses)
+        for name, schedule in scenario.schedules.items():
+            first = (
+                since_origin(schedule.start)
+                if schedule.start
+                else generator.integers(start, end + 1)
+            )
+            courses[name] = Courses.draw(scenario, name, first, generator)
+        return cls(scenario, origin, start, end, covariates, courses)
 
     def __len__(self) -> int:
         return len(self.start)
@@ -87,19 +133,3 @@ class Cohort:
                 for name, codes in self.covariates.items()
             },
         )
-
-    def _draw_courses(self, name: str, generator: np.random.Generator) -> Courses:
-        schedule, shape = self.scenario.schedules[name], (len(self), self.scenario.doses(name))
-        if schedule.start:
-            first = self.scenario.scale.draw(schedule.start, self.origin, generator)
-        else:
-            first = generator.integers(self.start, self.end + 1)
-        days = np.ones(shape, dtype=np.int64)
-        if schedule.duration:
-            days = draw_days(schedule.duration, days.size, generator).reshape(shape)
-        if rule := self.scenario.study.exposures[name].dispensings:
-            days += -days % supply_days(rule)
-        to_next = days - 1 + draw_days(schedule.gap, days.size, generator).reshape(shape)
-        shares = np.pad(schedule.share, (0, shape[1] - len(schedule.share)), constant_values=1)
-        given = generator.random((len(self), 1)) < np.cumprod(shares)
-        return Courses(first[:, None] + np.cumsum(to_next, axis=1) - to_next, days, given)

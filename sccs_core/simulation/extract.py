@@ -1,9 +1,8 @@
-"""Simulated people as the tables that their study file reads."""
+"""Simulated people as the tables that their study file reads: files, or an OMOP database."""
 
 import warnings
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +17,7 @@ from sccs_core.sources.formats.table import Column
 from sccs_core.sources.series import MAX_DAY, Episodes, Events
 from sccs_core.sources.tables import Frames, case_column
 from sccs_core.sources.values import picked_by
-from sccs_core.study.schema import Study
+from sccs_core.study import cdm
 from sccs_core.study.sections.exposure import Dispensings, Exposure
 from sccs_core.study.sources import Codes, LinkedTable
 from sccs_core.study.units import DAYS_IN
@@ -26,23 +25,69 @@ from sccs_core.study.units import DAYS_IN
 # A real extract has such untidiness, which the study's rules undo. It changes no estimate.
 _OTHER_CODE, _WITH_OTHER_CODE, _BLANK_SUPPLIES, _MAX_DAYS_EARLY = "OTHER", 0.3, 0.03, 3
 
+_GENDERS = {label: concept for concept, label in cdm.SEXES.items()}
+
 _Columns = list[tuple[str | None, Any]]
 
 
-@dataclass(frozen=True)
 class Extract:
     """Every frame here is indexed by the person's place in the cohort."""
 
-    cohort: Cohort
-    events: Events
-    death: Ints
-    generator: np.random.Generator
-
-    @property
-    def study(self) -> Study:
-        return self.cohort.scenario.study
+    def __init__(
+        self, cohort: Cohort, events: Events, death: Ints, generator: np.random.Generator
+    ) -> None:
+        self.cohort, self.events, self.death, self.generator = cohort, events, death, generator
+        self.scenario, self.study = cohort.scenario, cohort.scenario.study
+        self.last_day = np.minimum(cohort.end, death)
 
     def tables(self) -> Frames:
+        return self._database() if self.study.data.database else self._files()
+
+    def _database(self) -> Frames:
+        """The tables have only the columns that a study reads. A death ends observation."""
+        cohort, study, plan, end = self.cohort, self.study, self.scenario.plan, self.last_day
+        database = study.data.database
+        assert database is not None
+        if (
+            not database.path
+            or database.path.is_file()
+            or database.path.suffix in (".duckdb", ".db")
+        ):
+            raise SccsError("A simulated database is a folder. Name one in data.database.path.")
+        everyone, parts = np.arange(len(cohort)), {cdm.PERSON: [_person_table(cohort)]}
+        names: dict[int, str] = {}
+
+        def add(table: str, person: Ints, ids: tuple[int, ...], first: Ints, last: Ints) -> None:
+            days = {"first_day": self._days(person, first), "last_day": self._days(person, last)}
+            picked = {"id": self.generator.choice(ids, len(person))} if ids else {}
+            parts.setdefault(table, []).append(
+                pd.DataFrame({"person": person + 1, **picked, **days})
+            )
+
+        add(cdm.OBSERVATION_PERIOD, everyone, (), cohort.start, end)
+        for name, exposure in study.exposures.items():
+            eras = cohort.courses[name].until(end, exposure)
+            last = np.minimum(eras.end, end[eras.period])
+            add(exposure.era_table, eras.period, exposure.ids, eras.start, last)
+            names |= dict.fromkeys(exposure.concepts, name)
+        databases = filter(None, (other.data.database for other in plan.values()))
+        conditions = sorted({other.condition_table for other in databases})
+        for kind, (label, outcome) in enumerate(study.data.outcomes.items()):
+            rows = self.events[self.events.type == kind]
+            for table in conditions if outcome.concepts else [cdm.COHORT]:
+                add(table, rows.period, outcome.concepts or outcome.cohorts, rows.day, rows.day)
+            names |= dict.fromkeys(outcome.concepts, label)
+        for nesting in sorted(
+            {other.population.nesting_cohort or 0 for other in plan.values()} - {0}
+        ):
+            add(cdm.COHORT, everyone, (nesting,), cohort.start, end)
+        parts[cdm.CONCEPT] = [pd.DataFrame({"id": list(names), "name": list(names.values())})]
+        return {
+            database.path / f"{database.name_of(table)}.csv": _as_table(table, frames)
+            for table, frames in parts.items()
+        }
+
+    def _files(self) -> Frames:
         data = self.study.data
         people = np.arange(len(self.cohort))
         if data.one_event_a_row:
@@ -74,7 +119,7 @@ class Extract:
 
     def _people(self, people: Ints) -> pd.DataFrame:
         cohort, columns = self.cohort.take(people), self.study.data.columns
-        death, labels = self.death[people], cohort.scenario.covariates
+        death, labels = self.death[people], self.scenario.covariates
         # Beside this flag, the end column holds the actual end.
         ended_early = (death != MAX_DAY) & bool(columns.ended_early)
         end = np.where(ended_early, death, cohort.end)
@@ -87,17 +132,15 @@ class Extract:
                 "Name data.columns.start and data.columns.end, or observe everyone throughout."
             )
         still_observed = (end >= last) & ~ended_early & (self.study.data.blank_end == "open")
-        fixed: _Columns = [
-            (name, self._days(people, days, blank))
-            for name, days, blank in [
-                (columns.birth, np.zeros_like(people), None),
-                (columns.start, cohort.start, None),
-                (columns.end, end, still_observed),
-                (columns.death, death, death == MAX_DAY),
-                (columns.censor, cohort.end, np.ones(len(people), dtype=bool)),
-            ]
-            if name
+
+        times = [
+            (columns.birth, np.zeros_like(people), None),
+            (columns.start, cohort.start, None),
+            (columns.end, end, still_observed),
+            (columns.death, death, death == MAX_DAY),
+            (columns.censor, cohort.end, np.ones(len(people), dtype=bool)),
         ]
+        fixed = [(name, self._days(people, days, blank)) for name, days, blank in times if name]
         fixed += [
             (name, np.array([*labels[name]])[codes]) for name, codes in cohort.covariates.items()
         ]
@@ -105,25 +148,24 @@ class Extract:
 
     def _widest_limits(self, cohort: Cohort) -> tuple[Floats, Floats]:
         """The time that any analysis observes where the extract gives no start or end."""
-        clock, studies = cohort.scenario.scale.clock, cohort.scenario.plan.values()
+        clock, studies = self.scenario.clock, self.scenario.plan.values()
         spans = [clock.study_span(study.population, cohort.origin) for study in studies]
         firsts, lasts = zip(*spans, strict=True)
         first = np.min(firsts, axis=0)
-        return np.maximum(first, 0) if cohort.scenario.scale.birth else first, np.max(lasts, axis=0)
+        return np.maximum(first, 0) if self.scenario.birth else first, np.max(lasts, axis=0)
 
     def _event_rows(self) -> pd.DataFrame:
         data, events = self.study.data, self.events
         values = np.empty(len(events), dtype=object)
-        for kind, label in enumerate(self.cohort.scenario.risks):
+        for kind, label in enumerate(self.scenario.risks):
             declared = [value for value, name in (data.event_types or {}).items() if name == label]
             options = _example_codes(data.event_codes[label]) if data.event_codes else declared
             is_type = events.type == kind
             values[is_type] = self.generator.choice(options or [label], is_type.sum())
-        names = data.columns.event, data.columns.event_type
-        columns = zip(names, [self._days(events.period, events.day), values], strict=True)
-        rows = _frame(events.period, list(columns))
+        day, code = data.columns.event, data.columns.event_type
+        rows = _frame(events.period, [(day, self._days(events.period, events.day)), (code, values)])
         if data.event_table and data.event_codes:
-            return self._with_other_codes(rows, *names, data.event_codes.values())
+            return self._with_other_codes(rows, day, code, data.event_codes.values())
         return rows
 
     def _event_columns(self) -> pd.DataFrame:
@@ -141,8 +183,7 @@ class Extract:
 
     def _exposure(self, name: str, people: Ints) -> pd.DataFrame:
         exposure = self.study.exposures[name]
-        last = np.minimum(self.cohort.end, self.death)
-        episodes = self.cohort.courses[name].until(last, exposure)
+        episodes = self.cohort.courses[name].until(self.last_day, exposure)
         episodes = episodes[np.isin(episodes.period, people)]
         if len(exposure.start) > 1:
             rows = _frame(np.unique(episodes.period), [])
@@ -188,15 +229,14 @@ class Extract:
         other = Column.of(np.array([_OTHER_CODE], dtype=object))
         if any(codes.table or picked_by(codes.values, other).any() for codes in lists):
             return rows
-        cohort = self.cohort
-        people = np.flatnonzero(self.generator.random(len(cohort)) < _WITH_OTHER_CODE)
-        last = np.minimum(cohort.end, self.death)[people]
-        days = self._days(people, self.generator.integers(cohort.start[people], last + 1))
+        people = np.flatnonzero(self.generator.random(len(self.cohort)) < _WITH_OTHER_CODE)
+        first, last = self.cohort.start[people], self.last_day[people]
+        days = self._days(people, self.generator.integers(first, last + 1))
         return pd.concat([rows, _frame(people, [(day, days), (code, _OTHER_CODE)])])
 
     def _days(self, people: Ints, days: Ints, blank: Bools | None = None) -> Any:
         blank = np.zeros(len(days), dtype=bool) if blank is None else blank
-        if not self.cohort.scenario.scale.clock.dated:
+        if not self.scenario.clock.dated:
             return pd.arrays.IntegerArray(days, blank)
         dates = (self.cohort.origin[people] + days).astype("datetime64[D]")
         return np.where(blank, "", np.datetime_as_string(dates))
@@ -240,3 +280,24 @@ def _example_codes(codes: Codes) -> list[str]:
         for code in values
         for example in ([f"{code[:-1]}1", f"{code[:-1]}2"] if code.endswith("*") else [code])
     ]
+
+
+def _person_table(cohort: Cohort) -> pd.DataFrame:
+    labels = list(cohort.scenario.covariates[cdm.SEX])
+    if unknown := [sex for sex in labels if sex not in _GENDERS and not sex.isdecimal()]:
+        raise SccsError(
+            f"simulation.covariates.{cdm.SEX} has {unknown[0]!r}. Use female, male or a "
+            "concept's number."
+        )
+    genders = np.array([_GENDERS.get(label) or int(label) for label in labels])
+    birth = pd.DatetimeIndex(cohort.origin.astype("datetime64[D]"))
+    return pd.DataFrame(
+        {"person": np.arange(len(cohort)) + 1, "sex": genders[cohort.covariates[cdm.SEX]]}
+        | {"birth_year": birth.year, "birth_month": birth.month, "birth_day": birth.day}
+    )
+
+
+def _as_table(table: str, frames: list[pd.DataFrame]) -> pd.DataFrame:
+    columns = cdm.COLUMNS[table]
+    rows = pd.concat(frames)[list(columns)].sort_values(list(columns), ignore_index=True)
+    return rows.rename(columns=columns)

@@ -35,7 +35,8 @@ def write_extract(study: Study, tables: Frames, overwrite: bool) -> None:
         for file in {source.file for source in study.sources} - set(tables):
             raise SccsError(f"{file} is in the way, and nothing was written. Name a new folder.")
     try:
-        load_case_series(_first_model(study), tables)
+        pairs = PairStudies(study)
+        load_case_series(pairs[pairs.pairs[0]] if study.pairs else study, tables)
     except SccsError as error:
         raise SccsError(f"The study cannot read what was simulated for it:\n{error}") from None
     if not study.data.simulated:
@@ -48,30 +49,20 @@ def write_extract(study: Study, tables: Frames, overwrite: bool) -> None:
         file.write_bytes(content)
 
 
-def _first_model(study: Study) -> Study:
-    studies = PairStudies(study)
-    return studies[studies.pairs[0]] if study.pairs else study
-
-
 def _content(file: Path, table: pd.DataFrame, encoding: str | None) -> bytes:
     separator = _separator(file)
     if not separator:
         return table.to_parquet(index=False)
+    text = table.to_csv(sep=separator, index=False, lineterminator="\n")
     try:
-        text = table.to_csv(sep=separator, index=False, lineterminator="\n").encode(
-            encoding or "utf-8"
-        )
+        content = text.encode(encoding or "utf-8")
     except UnicodeEncodeError:
         raise SccsError(
             f"{file}: {encoding} cannot hold the study's names. Remove the file's encoding."
         ) from None
     # Without a time stamp, a packed file is the same on every run.
-    return gzip.compress(text, mtime=0) if _packed(file) else text
-
-
-def _packed(file: Path) -> bool:
-    return file.suffix.lower() == ".gz"
+    return gzip.compress(content, mtime=0) if file.suffix.lower() == ".gz" else content
 
 
 def _separator(file: Path) -> str | None:
-    return _SEPARATORS.get((file.with_suffix("") if _packed(file) else file).suffix.lower())
+    return _SEPARATORS.get(Path(file.name.lower().removesuffix(".gz")).suffix)

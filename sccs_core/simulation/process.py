@@ -1,8 +1,11 @@
 """One kind of event as a random process: how many each person has, and on which days."""
 
+from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
+import pandas as pd
+from scipy.interpolate import PchipInterpolator
 
 from sccs_core.arrays import Floats, Ints
 from sccs_core.design.cells import Factor
@@ -10,16 +13,16 @@ from sccs_core.design.exposure_factor import ExposureFactor, Level
 from sccs_core.design.factors import Seasons
 from sccs_core.design.sampling import RelativeRates
 from sccs_core.errors import SccsError
-from sccs_core.simulation import curves
 from sccs_core.simulation.scenario import Scenario
 from sccs_core.sources.series import CaseSeries
-from sccs_core.study.sections.simulation import ExposureEffect, Risk
-from sccs_core.study.sections.time import month_and_day
+from sccs_core.study.sections.simulation import AgeEffect, ExposureEffect, Risk
+from sccs_core.study.sections.time import Age, month_and_day
 from sccs_core.study.units import DAYS_IN
 from sccs_core.study.windows import Bound, Window
 
 # Events a person-year, where no rate is given: the limit in which no event recurs.
 _VERY_RARE = 1e-30
+_DAYS_OF_THE_YEAR = tuple((day.month, day.day) for day in pd.date_range("2001-01-01", periods=365))
 
 
 class Process:
@@ -30,12 +33,11 @@ class Process:
             for name, effect in risk.effects.items()
         }
         if risk.season and risk.season.curve:
-            daily = curves.by_day_of_the_year(risk.season.curve)
-            effects["season"] = Seasons(curves.DAYS_OF_THE_YEAR), daily
+            effects["season"] = Seasons(_DAYS_OF_THE_YEAR), _by_day_of_the_year(risk.season.curve)
         elif risk.season and study.season:
             seasons = Seasons(tuple(map(month_and_day, study.season.cuts)))
             effects["season"] = seasons, np.array(risk.season.groups)
-        ages = partial(curves.by_age, risk.age, study.age) if risk.age else None
+        ages = partial(by_age, risk.age, study.age or Age()) if risk.age else None
         self.rates = RelativeRates(effects, ages)
 
     def expected(self, series: CaseSeries) -> Floats:
@@ -81,6 +83,12 @@ def poisson(expected: Floats, generator: np.random.Generator) -> Ints:
     return generator.poisson(expected)
 
 
+def at_least_one(expected: Floats, generator: np.random.Generator) -> Ints:
+    """Poisson counts, given that they are not 0: the first event, and those in the time left."""
+    used = -np.log1p(generator.random(len(expected)) * np.expm1(-expected))
+    return 1 + poisson(np.maximum(expected - used, 0), generator)
+
+
 def _exposure_effect(
     scenario: Scenario, name: str, effect: ExposureEffect, event_type: str
 ) -> tuple[Factor, Floats]:
@@ -89,7 +97,7 @@ def _exposure_effect(
     if effect.curve:
         days = np.arange(min(effect.curve), max(effect.curve) + 1)
         windows = [Window(Bound("start", day), Bound("start", day)) for day in days.tolist()]
-        values = np.tile(curves.interpolate(effect.curve, days), (doses, 1))
+        values = np.tile(interpolate(effect.curve, days), (doses, 1))
     else:
         named = exposure.windows_of(event_type)
         windows = list(named.values())
@@ -97,3 +105,25 @@ def _exposure_effect(
     levels = tuple(Level(number, window) for number, window in enumerate(windows, start=1))
     factor = ExposureFactor(name, levels, exposure.overlap, exposure.clip_at_end, len(levels))
     return factor, np.append(1, values)
+
+
+def interpolate(points: Mapping[float, float] | Mapping[int, float], at: Floats | Ints) -> Floats:
+    """A monotone cubic through the points, which never overshoots, and is constant beyond them."""
+    x, y = np.array(sorted(points.items())).T
+    return np.asarray(PchipInterpolator(x, y)(np.clip(at, x[0], x[-1])), dtype=float)
+
+
+def by_age(effect: AgeEffect, age: Age, days: Ints) -> Floats:
+    if effect.curve:
+        return interpolate(effect.curve, days / DAYS_IN[age.unit])
+    return np.array(effect.groups)[np.searchsorted(age.cut_days, days, "right")]
+
+
+def _by_day_of_the_year(curve: Mapping[str, float]) -> Floats:
+    """The points are repeated in three years, so that the middle one joins up smoothly."""
+    points = {
+        _DAYS_OF_THE_YEAR.index(month_and_day(day)) + shift: value
+        for day, value in curve.items()
+        for shift in (-365, 0, 365)
+    }
+    return interpolate(points, np.arange(365))

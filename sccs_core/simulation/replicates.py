@@ -1,7 +1,8 @@
-"""Every analysis of a study on many simulated extracts."""
+"""A study's analyses and its checklist on many simulated extracts."""
 
 import math
 from collections.abc import Iterable, Iterator
+from operator import itemgetter
 from typing import Any
 
 import pandas as pd
@@ -10,15 +11,19 @@ from sccs_core.errors import SccsError
 from sccs_core.estimation.status import OK, REFERENCE
 from sccs_core.frames import Results
 from sccs_core.simulation import route
+from sccs_core.simulation.scenario import USUAL_CASES
 from sccs_core.simulation.simulator import Simulator
 from sccs_core.sources.tables import Frames
-from sccs_core.study.plan import Plan
+from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.schema import Study
+from sccs_core.study.sections.simulation import Simulation
 from sccs_core.study.sources import CodeFile
 
 NAMES = ["analysis", "model", "event_type", "exposure", "window", "kind", "dose", "subgroup"]
 """The columns that tell which quantity a row estimates."""
 CURVE = "curve"
+SMALL_STUDIES = (300, 100)
+"""The further numbers of cases, at which a check has to admit what it cannot tell."""
 _TEXTS = [*NAMES, "reference", "status", "reason"]
 _NUMBERS = ["cases", "log_ri", "se", "lower", "upper"]
 
@@ -31,21 +36,18 @@ def run_replicates(plan: Plan, numbers: Iterable[int]) -> pd.DataFrame:
     for number in numbers:
         tables = simulator.tables(number)
         for name, study in plan.items():
-            _require_simulated(name, study, tables)
+            for source in () if study.data.database else study.sources:
+                # Any other file would be read from the disk, and pass for simulated.
+                if source.file not in tables and not isinstance(source, CodeFile):
+                    raise SccsError(
+                        f"Analysis {name!r} reads {source.file}, and only the primary analysis's "
+                        "files are simulated. Remove the analysis, or give it a study file of "
+                        "its own."
+                    )
             rows += [row | {"replicate": number, "analysis": name} for row in _rows(study, tables)]
     table = pd.DataFrame(rows, columns=["replicate", *_TEXTS, *_NUMBERS])
     texts = {name: table[name].astype(str).fillna("") for name in _TEXTS}
     return table.assign(**texts).astype(dict.fromkeys(_NUMBERS, float))
-
-
-def _require_simulated(name: str, study: Study, tables: Frames) -> None:
-    """Any other file would be read from the disk, and pass for simulated."""
-    for source in () if study.data.database else study.sources:
-        if source.file not in tables and not isinstance(source, CodeFile):
-            raise SccsError(
-                f"Analysis {name!r} reads {source.file}, and only the primary analysis's files "
-                "are simulated. Remove the analysis, or give it a study file of its own."
-            )
 
 
 def _rows(study: Study, tables: Frames) -> list[_Row]:
@@ -65,8 +67,7 @@ def _time_rows(study: Study, results: Results) -> Iterator[_Row]:
     """Groups against their reference. Those whose cuts follow the data have no fixed meaning."""
     rows = _records(results, "time_effects")
 
-    def curve_of(row: _Row) -> tuple[str, ...]:
-        return row["event_type"], row["factor"], row["subgroup"]
+    curve_of = itemgetter("event_type", "factor", "subgroup")
 
     references = {curve_of(row): row["group"] for row in rows if row["status"] == REFERENCE}
     for row in rows:
@@ -88,3 +89,25 @@ def _curve_rows(results: Results) -> Iterator[_Row]:
 
 def _records(results: Results, name: str) -> list[_Row]:
     return results[name].to_dict("records") if name in results else []
+
+
+def run_checklists(plan: Plan, numbers: Iterable[int]) -> pd.DataFrame:
+    """A row for each size, replicate and item that the study's criteria name."""
+    study, numbers, rows = plan[PRIMARY], list(numbers), []
+    items, settings = (
+        study.validation.items if study.validation else (),
+        study.simulation or Simulation(),
+    )
+    full_size = settings.people or settings.cases or USUAL_CASES
+    plans = {full_size: plan}
+    for size in SMALL_STUDIES:
+        # A cohort's cases cannot be set.
+        if size < full_size and not settings.people:
+            smaller = settings.replace(cases=size)
+            plans[size] = plan | {PRIMARY: study.replace(simulation=smaller)}
+    for size in plans if items else ():
+        simulator = Simulator(plans[size])
+        for number in numbers:
+            answers = route.answer(study, simulator.tables(number), items)
+            rows += [(size, number, *pair) for pair in answers.items()]
+    return pd.DataFrame(rows, columns=["size", "replicate", "item", "answer"])

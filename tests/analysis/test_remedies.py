@@ -15,8 +15,7 @@ from sccs_core.analysis.sensitivity.choice import choose_analyses
 from sccs_core.analysis.sensitivity.remedies import DEFAULTS
 from sccs_core.estimation.fitted_model import FittedModel
 from sccs_core.estimation.formatting import format_data
-from sccs_core.simulation.experiments.day_by_day import CASES_FILE
-from sccs_core.simulation.experiments.vaccine_cases import Design
+from sccs_core.simulation.experiments.cases import CASES_FILE, Design
 from sccs_core.study.plan import load_plan
 from sccs_core.study.sections.sensitivity import Remedy
 

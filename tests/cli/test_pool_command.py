@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 from support import COLUMNS, ROOT, cases, fitted, sccs, write_study
 
-from sccs_core.analysis.pooling.profile_file import read_profiles, write_profiles
 from sccs_core.analysis.pooling.profiles import EffectName, EffectProfile, Site, profiles_of
+from sccs_core.analysis.pooling.site_files import read_profiles, write_profiles
 from sccs_core.analysis.pooling.table import COLUMNS as POOLED_COLUMNS
 from sccs_core.analysis.pooling.table import REASONS, pool_sites
 from sccs_core.errors import SccsError

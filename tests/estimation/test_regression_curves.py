@@ -13,7 +13,7 @@ from sccs_core.design.cells import tabulate
 from sccs_core.design.factors import EVENT_TYPE, factors_of
 from sccs_core.design.model_design import CurveDesign, CurveTerm
 from sccs_core.models.conditional.fit import ConditionalFit
-from sccs_core.models.splines.bands import contrast_band
+from sccs_core.models.splines.curve import contrast_band
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

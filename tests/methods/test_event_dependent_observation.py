@@ -15,9 +15,8 @@ from sccs_core.estimation.formatting import format_data
 from sccs_core.methods.solvers import end_weighting
 from sccs_core.methods.solvers.end_weighting import weigh_by_end
 from sccs_core.models.conditional.newton import NotConvergedError
-from sccs_core.models.event_dependent.durations import Gamma
-from sccs_core.models.event_dependent.end_fit import MixtureFit, fit_mixture
-from sccs_core.models.event_dependent.end_mixture import MIXTURES, Ends, Times
+from sccs_core.models.event_dependent.end_mixture import MIXTURES, Ends, Gamma, Times
+from sccs_core.models.event_dependent.end_model import MixtureFit, fit_mixture
 from sccs_core.models.event_dependent.end_weights import interval_weights
 from sccs_core.study.plan import load_plan
 

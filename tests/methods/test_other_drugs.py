@@ -7,9 +7,9 @@ from scipy.optimize import minimize
 from support import fitted, sccs
 from support.database import database_study
 
-from sccs_core.models.conditional.laplace import LaplaceFit
-from sccs_core.models.conditional.prior_variance import (
+from sccs_core.models.conditional.laplace import (
     FOLDS,
+    LaplaceFit,
     cross_validated_variance,
     fold_numbers,
 )

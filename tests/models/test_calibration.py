@@ -8,9 +8,8 @@ from scipy.optimize import minimize
 
 from sccs_core.analysis.calibration import calibrate_estimates
 from sccs_core.errors import SccsError
-from sccs_core.models.meta.calibration import Null, fit_null
+from sccs_core.models.meta.calibration import Null, fit_bayesian_null, fit_null
 from sccs_core.models.meta.calibration_error_model import ErrorModel, fit_error_model
-from sccs_core.models.meta.calibration_posterior import fit_bayesian_null
 from sccs_core.report.figures.calibration import calibration_plot
 from sccs_core.report.figures.style import save_figure
 

@@ -8,9 +8,8 @@ import pytest
 from support import SHARED
 
 from sccs_core.analysis.calibration import calibrate_estimates
-from sccs_core.models.meta.calibration import fit_null
+from sccs_core.models.meta.calibration import fit_bayesian_null, fit_null
 from sccs_core.models.meta.calibration_error_model import fit_error_model
-from sccs_core.models.meta.calibration_posterior import fit_bayesian_null
 
 FILE = SHARED / "database/reference/calibration.json"
 CASES = json.loads(FILE.read_text("utf-8"))["cases"] if FILE.is_file() else []

@@ -10,10 +10,8 @@ from support.curve import STEPS, VAX, formatted, prepared
 from sccs_core import SCCS
 from sccs_core.design.indiv2 import of_one_type
 from sccs_core.models.conditional.fit import ConditionalFit
-from sccs_core.models.splines.range_sums import RangeSums
-from sccs_core.models.splines.risk_sets import RiskSets
-from sccs_core.models.splines.semiparametric import SemiparametricFit
-from sccs_core.models.splines.semiparametric_likelihood import Rates
+from sccs_core.models.splines.risk_sets import RangeSums, RiskSets
+from sccs_core.models.splines.semiparametric import Rates, SemiparametricFit
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

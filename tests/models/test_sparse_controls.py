@@ -12,8 +12,7 @@ from sccs_core.analysis.calibration import calibrate_estimates
 from sccs_core.analysis.pairs.calibration import judge_error
 from sccs_core.diagnostics.findings import Finding
 from sccs_core.models.conditional.profile_curve import ProfileCurve
-from sccs_core.models.meta.calibration import fit_null
-from sccs_core.models.meta.calibration_posterior import fit_bayesian_null
+from sccs_core.models.meta.calibration import fit_bayesian_null, fit_null
 from sccs_core.models.meta.control_likelihood import marginal_grid
 from sccs_core.simulation.experiments import one_window
 from sccs_core.study.sections.diagnostics import Diagnostics

@@ -15,11 +15,10 @@ from sccs_core import SCCS, SccsError
 from sccs_core.design.factors import EVENT_TYPE, window_key
 from sccs_core.design.indiv2 import of_one_type
 from sccs_core.design.model_terms import Term
-from sccs_core.models.splines import projected_newton
-from sccs_core.models.splines.likelihood import SplineLikelihood
+from sccs_core.models.conditional import newton
+from sccs_core.models.splines.likelihood import PenalisedLikelihood, SplineLikelihood, scores_on
 from sccs_core.models.splines.m_splines import MSplines, span_integrals
 from sccs_core.models.splines.penalised import Smooth, SplineFit
-from sccs_core.models.splines.penalty import PenalisedLikelihood, scores_on
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -279,7 +278,7 @@ def test_a_series_without_cases_has_a_status():
 
 @pytest.mark.parametrize("exposure", [EXPOSURE, Smooth(5)])
 def test_no_convergence_has_a_status(monkeypatch, exposure):
-    monkeypatch.setattr(projected_newton, "MAX_STEPS", 1)
+    monkeypatch.setattr(newton, "MAX_BOUNDED_STEPS", 1)
     assert with_curve(cases(), exposure=exposure).status == "not_converged"
 
 

@@ -11,7 +11,7 @@ from support.steps import NO_DEFAULTS, report_text, stored
 
 from sccs_core.analysis.pairs.calibration import calibrated_screen
 from sccs_core.analysis.pairs.screen import screen_pair
-from sccs_core.analysis.pooling.profile_file import read_profiles
+from sccs_core.analysis.pooling.site_files import read_profiles
 from sccs_core.audit.plan.lock import Lock, lock_path
 from sccs_core.cli.pairs import Screen
 from sccs_core.frames import stacked

@@ -6,7 +6,8 @@ from support import ROOT, write_study
 
 from sccs_core.errors import SccsError
 from sccs_core.simulation import route
-from sccs_core.simulation.answer_rates import answer_rates, run_checklists
+from sccs_core.simulation.performance import answer_rates
+from sccs_core.simulation.replicates import run_checklists
 from sccs_core.simulation.simulator import Simulator
 from sccs_core.study.plan import PRIMARY, load_plan
 

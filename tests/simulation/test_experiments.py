@@ -11,17 +11,17 @@ from click.testing import CliRunner
 from support import ROOT, write_study
 
 from sccs_core.pipeline.validation_suite import ValidationSuite
-from sccs_core.simulation.experiments import EXPERIMENTS, Listing, load, running
-from sccs_core.simulation.experiments.__main__ import main
-from sccs_core.simulation.experiments.definition import (
-    ExactSetting,
+from sccs_core.simulation.experiments import (
+    EXPERIMENTS,
     Experiment,
+    Listing,
     Mean,
     Rate,
-    Setting,
+    load,
+    running,
 )
-from sccs_core.simulation.experiments.display import columns
-from sccs_core.simulation.experiments.running import rates, run
+from sccs_core.simulation.experiments.__main__ import main
+from sccs_core.simulation.experiments.running import columns, rates, run
 
 
 def toss(rng):
@@ -32,9 +32,11 @@ def toss(rng):
 @pytest.fixture
 def coin(monkeypatch):
     def define(*measures):
-        settings = [Setting(name, toss, measures) for name in ("first", "second")]
-        settings.append(ExactSetting("known", lambda: {"heads": 0.5}, [Rate("heads", 0.501)]))
-        monkeypatch.setattr(running, "load", lambda _: Experiment("Coin", "Tosses.", settings))
+        experiment = Experiment("Coin", "Tosses.")
+        for name in ("first", "second"):
+            experiment.add(name, toss, measures)
+        experiment.add("known", lambda: {"heads": 0.5}, [Rate("heads", 0.501)], exact=True)
+        monkeypatch.setattr(running, "load", lambda _: experiment)
 
     monkeypatch.setitem(EXPERIMENTS, "coin", Listing("coin", 400))
     return define
@@ -43,8 +45,7 @@ def coin(monkeypatch):
 def first_setting_of_each_function(name):
     first = {}
     for setting in load(name).settings:
-        function = setting.compute if isinstance(setting, ExactSetting) else setting.replicate
-        first.setdefault(getattr(function, "func", function), setting.name)
+        first.setdefault(setting.compute.func, setting.name)
     return list(first.values())
 
 

@@ -8,10 +8,11 @@ import pytest
 from scipy import stats
 from support import COLUMNS, assert_distributed, write_study
 
-from sccs_core.simulation import curves
+from sccs_core.simulation.process import by_age
 from sccs_core.simulation.scenario import Scenario
 from sccs_core.simulation.simulator import Simulator
 from sccs_core.study.plan import load_plan
+from sccs_core.study.sections.time import Age
 
 DAYS = np.arange(1, 61)
 WINDOW = {"vax": {"start": "vax", "windows": {"risk": [0, 9]}}}
@@ -77,8 +78,8 @@ def test_a_few_points_follow_a_falling_exponential(tmp_path):
     points = {day: float(baseline(day)) for day in range(0, 501, 100)}
     path = write_study(tmp_path, simulation={"events": {"age": {"curve": points}}})
     days = np.arange(1, 501)
-    scenario = Scenario.of(load_plan(path))
-    found = curves.by_age(scenario.risks["all"].age, scenario.study.age, days)
+    scenario = Scenario(load_plan(path))
+    found = by_age(scenario.risks["all"].age, scenario.study.age or Age(), days)
     np.testing.assert_allclose(found, baseline(days), rtol=0.002)
 
 

@@ -9,10 +9,8 @@ import pandas as pd
 import pytest
 from support import ROOT, sccs, write_study
 
-from sccs_core.simulation.answer_rates import answer_rates, run_checklists
-from sccs_core.simulation.criteria import judge
-from sccs_core.simulation.performance import performance
-from sccs_core.simulation.replicates import run_replicates
+from sccs_core.simulation.performance import answer_rates, judge, performance
+from sccs_core.simulation.replicates import run_checklists, run_replicates
 from sccs_core.study.plan import load_plan
 
 SHIPPED = sorted((ROOT / "config/validation").glob("*.yaml"))

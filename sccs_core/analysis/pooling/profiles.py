@@ -1,7 +1,7 @@
 """A fitted model's exposure effects as profile likelihoods, with what each effect means."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -48,9 +48,9 @@ class EffectProfile:
     reason: str
     curve: ProfileCurve | None
     """It is None where the site's data say nothing about the effect."""
-    definition: Mapping[str, str] = field(default_factory=dict)
+    definition: dict[str, str] = field(default_factory=dict)
     """What makes the effect what it is. Sites that differ here cannot be pooled."""
-    settings: Mapping[str, str] = field(default_factory=dict)
+    settings: dict[str, str] = field(default_factory=dict)
     """How it was estimated. Sites may differ here for good reasons."""
 
 
@@ -104,10 +104,8 @@ def _part_profiles(part: Part, model: str, pair: str) -> Iterator[EffectProfile]
         name = EffectName(
             pair, effect.event_type, effect.exposure, effect.window, effect.dose, effect.subgroup
         )
-        status, reason = str(row["status"]), str(row["reason"])
-        yield EffectProfile(
-            name, status, reason, curve, _definition(study, effect), _settings(study, model)
-        )
+        meaning = _definition(study, effect), _settings(study, model)
+        yield EffectProfile(name, str(row["status"]), str(row["reason"]), curve, *meaning)
 
 
 def _definition(study: Study, effect: Effect) -> dict[str, str]:

@@ -14,9 +14,13 @@ from sccs_core.design.cells import Cells, Factor, cut, tabulate_intervals
 from sccs_core.errors import SccsError
 from sccs_core.models.conditional.fit import ConditionalFit
 from sccs_core.models.conditional.newton import NotConvergedError
-from sccs_core.models.event_dependent.end_fit import MixtureFit
 from sccs_core.models.event_dependent.end_mixture import MIXTURES, Ends
-from sccs_core.models.event_dependent.end_model import EndModel, EndStatus, fit_end_model
+from sccs_core.models.event_dependent.end_model import (
+    EndModel,
+    EndStatus,
+    MixtureFit,
+    fit_end_model,
+)
 from sccs_core.models.event_dependent.end_weights import interval_weights
 from sccs_core.sources.series import CaseSeries
 
@@ -151,18 +155,10 @@ def time_to_end_table(model: EndModel) -> pd.DataFrame:
     tables = []
     for fit in model.mixtures:
         if fit.converged:
-            bands = model.time_to_end(fit)
             columns = {
                 "mixture": fit.mixture.name,
                 "chosen": fit is model.chosen,
-                "first_day": bands.edges[:-1] + 1,
-                "last_day": bands.edges[1:],
-                "at_risk": bands.at_risk,
-                "person_days": bands.person_days,
-                "observed_ends": bands.observed,
-                "fitted_ends": bands.expected,
-                "observed_remaining": bands.still_observed(bands.observed),
-                "fitted_remaining": bands.still_observed(bands.expected),
+                **model.time_to_end(fit),
             }
             tables.append(pd.DataFrame(columns))
     return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()

@@ -5,19 +5,19 @@ terms, and each contrast gets a number or the reason why it has none.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from statistics import NormalDist
 from typing import Literal, Protocol
 
 import numpy as np
+from scipy.linalg import null_space
 from scipy.sparse import csr_array
 
 from sccs_core.arrays import Floats
-from sccs_core.models.conditional.firth import FirthPenalised
 from sccs_core.models.conditional.identification import Basis, identified_basis, separation_limit
-from sccs_core.models.conditional.likelihood import ConditionalPoisson, Point
+from sccs_core.models.conditional.likelihood import ConditionalPoisson, FirthPenalised, Point
 from sccs_core.models.conditional.newton import MAX_STEPS, NotConvergedError, maximise
-from sccs_core.models.conditional.profile import Profile, orthogonal_to
 
 # A finite maximum is reached well within this many steps. Under separation, steps stay
 # near 1 for far longer, so a fit that ends in time needs no search for separation.
@@ -36,6 +36,9 @@ class Estimate:
     lower: float = math.nan
     upper: float = math.nan
     p: float = math.nan
+
+    def covers(self, truth: float) -> bool:
+        return self.lower <= truth <= self.upper
 
 
 def normal_quantile(level: float) -> float:
@@ -69,6 +72,43 @@ class Contrasts(Protocol):
         return np.full((len(contrasts), len(contrasts)), np.nan)
 
 
+class Profile:
+    """The objective, maximised over all else while one contrast is held at given values."""
+
+    def __init__(
+        self, objective: ConditionalPoisson, contrast: Floats, maximum: float, start: Floats
+    ) -> None:
+        self.contrast, self.maximum = contrast, maximum
+        self.maximise_from = partial(maximise, objective, free=null_space([contrast]))
+        """The maximum with the contrast held at its value in the given parameters."""
+        self._solutions = [start]
+        self.deviance = cache(self._deviance)
+
+    def _deviance(self, value: float) -> float:
+        """Twice the fall from the maximum when the contrast is held at `value`."""
+        contrast = self.contrast
+        nearest = min(self._solutions, key=lambda solution: abs(contrast @ solution - value))
+        start = nearest + contrast * (value - contrast @ nearest) / (contrast @ contrast)
+        point = self.maximise_from(start)
+        self._solutions.append(point.parameters)
+        return max(2 * (self.maximum - point.value), 0)
+
+    def limit(self, start: float, step: float, quantile: float) -> float:
+        """The limit, at which the root of the deviance is the quantile. `step` points outwards."""
+        from scipy.optimize import brentq  # slow to import, and Wald intervals never get here
+
+        def excess(value: float) -> float:
+            return float(np.sqrt(self.deviance(value))) - quantile
+
+        outside = excess(start) > 0
+        step = -step if outside else step
+        for _ in range(40):
+            if (excess(start + step) > 0) != outside:
+                return float(brentq(excess, start, start + step, xtol=1e-9))
+            start, step = start + step, step * 1.5
+        raise NotConvergedError
+
+
 @dataclass(frozen=True)
 class _Maximum:
     days: csr_array
@@ -89,7 +129,8 @@ class ConditionalFit(Contrasts):
     def __init__(
         self, days: csr_array, events: csr_array, design: Floats, firth: bool = False
     ) -> None:
-        self._days, self._events, self._design = days, events, design
+        self.arrays = self._days, self._events, self._design = days, events, design
+        """Some methods give weights in place of the days."""
         self.firth, self.events = firth, int(events.sum())
         self._basis = identified_basis(days, events, design)
         self.rank = self._basis.rank
@@ -98,31 +139,18 @@ class ConditionalFit(Contrasts):
             self._maximum: _Maximum | None = self._find_maximum()
         except NotConvergedError:
             self._maximum = None
-
-    @property
-    def arrays(self) -> tuple[csr_array, csr_array, Floats]:
-        """The days, the events and the design. Some methods give weights in place of the days."""
-        return self._days, self._events, self._design
-
-    @property
-    def converged(self) -> bool:
-        return self._maximum is not None
+        self.converged = self._maximum is not None
+        self.peak = self._maximum.point.value if self._maximum else math.nan
+        """The objective's maximum, with any penalty."""
 
     @property
     def log_likelihood(self) -> float:
         """The log-likelihood at the estimate, or its limit under separation, without a penalty."""
         maximum = self._maximum
-        if maximum is None:
-            return math.nan
-        if self.firth:
+        if maximum and self.firth:
             plain = ConditionalPoisson(maximum.days, self._events, maximum.basis.design)
             return plain(maximum.point.parameters).value
-        return maximum.point.value
-
-    @property
-    def peak(self) -> float:
-        """The objective's maximum, with any penalty."""
-        return self._maximum.point.value if self._maximum else math.nan
+        return self.peak
 
     def objective(self, days: csr_array, design: Floats) -> ConditionalPoisson:
         """What this fit maximises, for these days and another basis of its design."""
@@ -185,7 +213,7 @@ class ConditionalFit(Contrasts):
         try:
             if maximum.basis.identifies(contrast):
                 return self._finite_estimate(maximum, contrast, level, profile)
-            return self._infinite_estimate(maximum, contrast, math.sqrt(2 * one_sided_fall(level)))
+            return self._infinite_estimate(maximum, contrast, level)
         except NotConvergedError:
             return Estimate("not_converged")
 
@@ -195,7 +223,7 @@ class ConditionalFit(Contrasts):
         While the contrast is held, other terms may be separated, so the profile is that of their
         limit. It is None if that limit does not depend on the contrast.
         """
-        others = self._design @ orthogonal_to(contrast)
+        others = self._design @ null_space([contrast])
         days, _ = separation_limit(self._days, self._events, others)
         basis = identified_basis(days, self._events, self._design)
         if not basis.identifies(contrast):
@@ -205,21 +233,22 @@ class ConditionalFit(Contrasts):
         return Profile(objective, row, self.peak, np.zeros(basis.rank)), unit
 
     def _find_maximum(self) -> _Maximum:
+        def attempt(
+            days: csr_array, basis: Basis, steps: int, direction: Floats | None = None
+        ) -> _Maximum:
+            objective = self.objective(days, basis.design)
+            point = maximise(objective, objective.start(), max_steps=steps)
+            return _Maximum(days, basis, objective, point, direction)
+
         if self.firth:
-            return self._maximise(self._days, self._basis, MAX_STEPS)
+            return attempt(self._days, self._basis, MAX_STEPS)
         try:
-            return self._maximise(self._days, self._basis, ITERATIONS_BEFORE_SEPARATION_CHECK)
+            return attempt(self._days, self._basis, ITERATIONS_BEFORE_SEPARATION_CHECK)
         except NotConvergedError:
             days, direction = separation_limit(*self.arrays)
-        basis = identified_basis(days, self._events, self._design)
-        return self._maximise(days, basis, MAX_STEPS, direction)
-
-    def _maximise(
-        self, days: csr_array, basis: Basis, max_steps: int, direction: Floats | None = None
-    ) -> _Maximum:
-        objective = self.objective(days, basis.design)
-        point = maximise(objective, objective.start(), max_steps=max_steps)
-        return _Maximum(days, basis, objective, point, direction)
+        return attempt(
+            days, identified_basis(days, self._events, self._design), MAX_STEPS, direction
+        )
 
     def _finite_estimate(
         self, maximum: _Maximum, contrast: Floats, level: float, profile: bool
@@ -229,21 +258,20 @@ class ConditionalFit(Contrasts):
         plain = wald(value, float(row @ maximum.solve(row)), level)
         if not profile:
             return plain
-        curve = Profile(maximum.objective, row, maximum.point.value, maximum.point.parameters)
+        curve = Profile(maximum.objective, row, self.peak, maximum.point.parameters)
         quantile = normal_quantile(level)
         margin = min(quantile * plain.se, 2)
         lower = curve.limit(value - margin, -margin / 4, quantile)
         upper = curve.limit(value + margin, margin / 4, quantile)
-        p = math.erfc(math.sqrt(curve.deviance(0.0)) / math.sqrt(2))
-        return Estimate("ok", value, plain.se, lower, upper, p)
+        return replace(
+            plain, lower=lower, upper=upper, p=math.erfc(math.sqrt(curve.deviance(0) / 2))
+        )
 
-    def _infinite_estimate(self, maximum: _Maximum, contrast: Floats, quantile: float) -> Estimate:
+    def _infinite_estimate(self, maximum: _Maximum, contrast: Floats, level: float) -> Estimate:
         profile = self.profile(contrast)
         if maximum.direction is None or profile is None:
             return Estimate("separation")
         curve, unit = profile
-        if contrast @ maximum.direction < 0:
-            upper = curve.limit(0.0, unit, quantile)
-            return Estimate("separation", -math.inf, lower=-math.inf, upper=upper)
-        lower = curve.limit(0.0, -unit, quantile)
-        return Estimate("separation", math.inf, lower=lower, upper=math.inf)
+        side = -1 if contrast @ maximum.direction < 0 else 1
+        limit = curve.limit(0.0, -side * unit, math.sqrt(2 * one_sided_fall(level)))
+        return Estimate("separation", side * math.inf, math.nan, *sorted([limit, side * math.inf]))

@@ -20,9 +20,7 @@ def information(
     `days` is strata by cells, and `terms` is cells by terms. `events` is by stratum.
     """
     (day_rows, cells, lengths), (term_rows, places, values) = days, _chosen_columns(terms, place)
-    size = 0
-    for term in place:
-        size = max(size, term + 1)
+    size = int((place >= 0).sum())
     # Each pair of terms is visited once, so this is half of the result.
     half = np.zeros((size, size))
     for cell in range(len(rate)):

@@ -15,9 +15,8 @@ import numpy as np
 from scipy.interpolate import CubicHermiteSpline, CubicSpline
 
 from sccs_core.arrays import Floats
-from sccs_core.models.conditional.fit import ConditionalFit
+from sccs_core.models.conditional.fit import ConditionalFit, Profile
 from sccs_core.models.conditional.newton import NotConvergedError
-from sccs_core.models.conditional.profile import Profile
 
 # How far a curve is extended, in widths of its grid.
 EXTENSION = 1_000
@@ -42,7 +41,8 @@ class ProfileCurve:
         return bool(self.slopes[0] > 0), bool(self.slopes[-1] < 0)
 
     @cached_property
-    def _spline(self) -> CubicHermiteSpline:
+    def value(self) -> CubicHermiteSpline:
+        """The curve as a function. Its knots are the grid, and the points of its extension."""
         ends = []
         for end, outward, falls in zip((0, -1), (-1, 1), self.falls, strict=True):
             place, value, slope = self.grid[end], self.values[end], self.slopes[end]
@@ -56,16 +56,8 @@ class ProfileCurve:
     def _slope_spline(self) -> CubicSpline:
         return CubicSpline(self.grid, self.slopes)
 
-    @property
-    def knots(self) -> Floats:
-        """The grid, and the points of its extension."""
-        return self._spline.x
-
-    def value(self, at: Floats | float) -> Floats:
-        return self._spline(at)
-
     def slope(self, at: Floats | float) -> Floats:
-        return self._spline(at, 1)
+        return self.value(at, 1)
 
     def information(self, at: Floats | float) -> Floats:
         """Minus the second derivative. A spline through the slopes is more exact than a cubic's."""
@@ -111,26 +103,27 @@ def profile_curve(fit: ConditionalFit, contrast: Floats) -> ProfileCurve | None:
 
 class _GridPoints:
     def __init__(self, profile: Profile) -> None:
-        self._profile = profile
+        self._profile, self._along = (
+            profile,
+            profile.contrast / (profile.contrast @ profile.contrast),
+        )
         self._solutions: dict[float, Floats] = {}
         self.known: dict[float, tuple[float, float]] = {}
         """At each point of the grid, the log-likelihood less its maximum, and its slope."""
 
     def add(self, at: float) -> tuple[float, float]:
-        contrast = self._profile.contrast
-        along = contrast / (contrast @ contrast)
-        point = self._profile.maximise_from(self._start(at, along))
+        point = self._profile.maximise_from(self._start(at))
         self._solutions[at] = point.parameters
         # The other terms are at their maximum, so the whole score lies along the contrast.
-        self.known[at] = point.value - self._profile.maximum, float(point.score @ along)
+        self.known[at] = point.value - self._profile.maximum, float(point.score @ self._along)
         return self.known[at]
 
-    def _start(self, at: float, along: Floats) -> Floats:
+    def _start(self, at: float) -> Floats:
         """Starting values, on the line through the two nearest solutions."""
         nearest = sorted(self._solutions, key=lambda other: abs(other - at))[:2]
         if not nearest:
-            return along * at
-        first = self._solutions[nearest[0]]
+            return self._along * at
+        first, along = self._solutions[nearest[0]], self._along
         if len(nearest) == 2:
             along = (self._solutions[nearest[1]] - first) / (nearest[1] - nearest[0])
         return first + along * (at - nearest[0])

@@ -2,8 +2,13 @@
 
 The first component is an exponential time from event to end. The second is a Weibull or a gamma,
 for that interval or for the age at the end. Times are in years, on which the AIC depends.
+
+The two distributions are in logarithms, with gradients in log scale and log shape. Each of their
+methods takes log(y / scale) and log(shape), and the density is that of log y. A fit whose shape
+exceeds `max_shape` has collapsed onto tied values.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
@@ -11,7 +16,88 @@ import numpy as np
 import scipy
 
 from sccs_core.arrays import Bools, Floats, Ints, Rows
-from sccs_core.models.event_dependent.durations import Gamma, Weibull
+
+Gradient = tuple[Floats, Floats]
+
+_SHAPE_STEP = 1e-6
+_FAR_TAIL = 1e-250
+_FRACTION_TERMS = 20
+
+
+class Weibull:
+    max_shape = 50.0
+
+    def log_density(self, log_y: Floats, log_shape: Floats) -> Floats:
+        log_hazard = np.exp(log_shape) * log_y
+        return log_shape + log_hazard - np.exp(log_hazard)
+
+    def log_survival(self, log_y: Floats, log_shape: Floats) -> Floats:
+        return -np.exp(np.exp(log_shape) * log_y)
+
+    def density_gradient(self, log_y: Floats, log_shape: Floats) -> Gradient:
+        shape = np.exp(log_shape)
+        excess = shape * np.expm1(shape * log_y)
+        return excess, 1 - excess * log_y
+
+    def survival_gradient(self, log_y: Floats, log_shape: Floats, value: Floats) -> Gradient:
+        by_scale = -np.exp(log_shape) * value
+        return by_scale, -by_scale * log_y
+
+    def after_entry(self, log_y: Floats, span: Floats, log_shape: Floats, density: bool) -> Floats:
+        """The log density or log survival at y, given survival to `span` before it in log y.
+
+        Subtracting the value at entry would lose all digits as the shape nears 0, since the
+        cumulative hazards at entry and at y then both grow without bound.
+        """
+        shape = np.exp(log_shape)
+        log_hazard = shape * log_y
+        survival = np.exp(log_hazard) * np.expm1(-shape * span)
+        return survival + log_shape + log_hazard if density else survival
+
+
+class Gamma:
+    """Its scale is its mean."""
+
+    max_shape = 2_500.0
+
+    def log_density(self, log_y: Floats, log_shape: Floats) -> Floats:
+        shape = np.exp(log_shape)
+        return shape * (log_shape + log_y - np.exp(log_y)) - scipy.special.gammaln(shape)
+
+    def log_survival(self, log_y: Floats, log_shape: Floats) -> Floats:
+        x = np.exp(log_shape + log_y)
+        return _log_gamma_tail(np.full(x.shape, np.exp(log_shape)), x)
+
+    def density_gradient(self, log_y: Floats, log_shape: Floats) -> Gradient:
+        shape, excess = np.exp(log_shape), np.expm1(log_y)
+        return shape * excess, shape * (log_shape - scipy.special.digamma(shape) + log_y - excess)
+
+    def survival_gradient(self, log_y: Floats, log_shape: Floats, value: Floats) -> Gradient:
+        # The derivative in the shape has no closed form.
+        by_shape = (self.log_survival(log_y, log_shape + _SHAPE_STEP) - value) / _SHAPE_STEP
+        return np.exp(self.log_density(log_y, log_shape) - value), by_shape
+
+
+def _log_gamma_tail(shape: Floats, x: Floats) -> Floats:
+    survival = np.empty(x.shape)
+    # Here the lower tail is up to 30 times as fast, and its complement loses little.
+    near = (x <= 1) & (shape > 0.01)
+    survival[near] = 1 - scipy.special.gammainc(shape[near], x[near])
+    survival[~near] = scipy.special.gammaincc(shape[~near], x[~near])
+    result = np.log(np.maximum(survival, _FAR_TAIL))
+    far = survival < _FAR_TAIL
+    if far.any():
+        result[far] = _log_far_tail(shape[far], x[far])
+    return result
+
+
+def _log_far_tail(shape: Floats, x: Floats) -> Floats:
+    """Use Legendre's continued fraction, where the survivor function itself would underflow."""
+    rest = np.zeros_like(x)
+    for term in range(_FRACTION_TERMS, 0, -1):
+        rest = term * (shape - term) / (x - shape + 2 * term + 1 + rest)
+    return shape * np.log(x) - x - scipy.special.gammaln(shape) - np.log(x - shape + 1 + rest)
+
 
 DAYS_IN_YEAR = 365.25
 PARAMETERS = ("log_rho", "log_mu", "logit_pi", "log_nu", "mu_slope", "pi_slope", "nu_slope")
@@ -84,17 +170,55 @@ class Mixture:
 
     def log_weight(self, parameters: Floats, times: Times) -> Floats:
         """The log density of an early end, or the log probability of reaching the planned one."""
-        return _Components(self, parameters, times).log_weight
+        return self._evaluate(parameters, times)[0]
 
     def log_likelihood(self, parameters: Floats, times: Times) -> tuple[float, Floats]:
         """The log-likelihood and its score."""
-        parts = _Components(self, parameters, times)
-        by_rho, by_mu, by_pi, by_nu = parts.scores()
-        gradient = [by_rho.sum(), by_mu.sum(), by_pi.sum(), by_nu.sum()]
+        log_weight, scores = self._evaluate(parameters, times)
+        _, by_mu, by_pi, by_nu = by_intercept = scores()
+        gradient = [score.sum() for score in by_intercept]
         if len(parameters) > INTERCEPTS:
             regressor = self.regressor(times)
             gradient += [by_mu @ regressor, by_pi @ times.age, by_nu @ regressor]
-        return float(parts.log_weight.sum()), np.array(gradient)
+        return float(log_weight.sum()), np.array(gradient)
+
+    def _evaluate(
+        self, parameters: Floats, times: Times
+    ) -> tuple[Floats, Callable[[], list[Floats]]]:
+        """The log weights, and a function for their derivatives in the four intercepts."""
+        distribution, early, log_rho = self.distribution, times.early, parameters[0]
+        log_mu, logit_pi, log_nu = self.predictors(parameters, times)
+        log_y = times.log_end if self.on_age else times.log_gap
+        to_end, to_event = log_y - log_mu, times.log_age - log_mu
+        log_value = distribution.log_density if early else distribution.log_survival
+        at_end = given_event = log_value(to_end, log_nu)
+        if self.on_age:
+            at_event = distribution.log_survival(to_event, log_nu)
+            given_event = at_end - at_event
+            if isinstance(distribution, Weibull):
+                span = times.log_end - times.log_age
+                given_event = distribution.after_entry(to_end, span, log_nu, early)
+        log_pi, scaled_gap = scipy.special.log_expit(logit_pi), times.gap * np.exp(-log_rho)
+        first, second = log_pi - early * log_rho - scaled_gap, log_pi - logit_pi + given_event
+        if early:
+            second -= log_y
+        # This is several times as fast as np.logaddexp, and the search spends its time here.
+        log_weight = np.maximum(first, second) + np.log1p(np.exp(-np.abs(first - second)))
+
+        def scores() -> list[Floats]:
+            if early:
+                by_mu, by_nu = distribution.density_gradient(to_end, log_nu)
+            else:
+                by_mu, by_nu = distribution.survival_gradient(to_end, log_nu, at_end)
+            if self.on_age:
+                entry = distribution.survival_gradient(to_event, log_nu, at_event)
+                by_mu, by_nu = by_mu - entry[0], by_nu - entry[1]
+            share = np.exp(second - log_weight)
+            # Where the second component vanishes its derivatives may overflow, and do not count.
+            by_mu, by_nu = (np.where(share > 0, share * score, 0) for score in (by_mu, by_nu))
+            return [(1 - share) * (scaled_gap - early), by_mu, 1 - share - np.exp(log_pi), by_nu]
+
+        return log_weight, scores
 
 
 MIXTURES = (
@@ -103,47 +227,3 @@ MIXTURES = (
     Mixture("EGA", Gamma(), True, (2, 6)),
     Mixture("EGI", Gamma(), False, (-0.5, 0.5)),
 )
-
-
-class _Components:
-    def __init__(self, mixture: Mixture, parameters: Floats, times: Times) -> None:
-        self._mixture, self._times, second = mixture, times, mixture.distribution
-        log_mu, logit_pi, self._log_nu = mixture.predictors(parameters, times)
-        log_y = times.log_end if mixture.on_age else times.log_gap
-        self._to_end, self._to_event = log_y - log_mu, times.log_age - log_mu
-        log_value = second.log_density if times.early else second.log_survival
-        self._at_end = given_event = log_value(self._to_end, self._log_nu)
-        if mixture.on_age:
-            self._at_event = second.log_survival(self._to_event, self._log_nu)
-            given_event = self._at_end - self._at_event
-            if isinstance(second, Weibull):
-                span = times.log_end - times.log_age
-                given_event = second.after_entry(self._to_end, span, self._log_nu, times.early)
-        self._log_pi = scipy.special.log_expit(logit_pi)
-        self._scaled_gap = times.gap * np.exp(-parameters[0])
-        self._first = (self._log_pi - times.early * parameters[0]) - self._scaled_gap
-        self._second = (self._log_pi - logit_pi) + given_event
-        if times.early:
-            self._second -= log_y
-        # This is several times as fast as np.logaddexp, and the search spends its time here.
-        excess = np.exp(-np.abs(self._first - self._second))
-        self.log_weight: Floats = np.maximum(self._first, self._second) + np.log1p(excess)
-
-    def scores(self) -> tuple[Floats, Floats, Floats, Floats]:
-        """The derivatives of each log weight in log rho, log mu, logit pi and log nu."""
-        second, early = self._mixture.distribution, self._times.early
-        if early:
-            by_mu, by_nu = second.density_gradient(self._to_end, self._log_nu)
-        else:
-            by_mu, by_nu = second.survival_gradient(self._to_end, self._log_nu, self._at_end)
-        if self._mixture.on_age:
-            entry = second.survival_gradient(self._to_event, self._log_nu, self._at_event)
-            by_mu, by_nu = by_mu - entry[0], by_nu - entry[1]
-        share = np.exp(self._second - self.log_weight)
-        # Where the second component vanishes its derivatives may overflow, and count for nothing.
-        return (
-            (1 - share) * (self._scaled_gap - early),
-            np.where(share > 0, share * by_mu, 0),
-            1 - share - np.exp(self._log_pi),
-            np.where(share > 0, share * by_nu, 0),
-        )

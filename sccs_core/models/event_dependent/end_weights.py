@@ -3,12 +3,11 @@
 from collections.abc import Callable
 
 import numpy as np
-import scipy
 
 from sccs_core.arrays import Floats, Ints
 from sccs_core.models.conditional.newton import NotConvergedError
-from sccs_core.models.event_dependent.end_fit import MixtureFit
 from sccs_core.models.event_dependent.end_mixture import Ends, Mixture, Times
+from sccs_core.models.event_dependent.end_model import MixtureFit
 
 Integrand = Callable[[Floats, Ints], Floats]
 
@@ -62,12 +61,19 @@ def _relative_weight(mixture: Mixture, parameters: Floats, ends: Ends, early: bo
 
 def _integrals(integrand: Integrand, lower: Floats, upper: Floats) -> Floats:
     """Use Gauss's rule where that is enough, since it needs a tenth of tanh-sinh's points."""
-    from scipy.integrate import tanhsinh  # slow to import, and most studies never get here
+    from scipy.integrate import (  # slow to import, and most studies never get here
+        fixed_quad,
+        tanhsinh,
+    )
 
     result, settled = np.zeros(len(lower)), np.zeros(len(lower), dtype=bool)
     # The weight changes on the scale of the time left, so these intervals hold no hidden peak.
     far = np.flatnonzero(upper <= 2 * lower)
-    coarse, result[far] = (_gauss(integrand, lower, upper, far, count) for count in (9, 16))
+    first, width = lower[far, None], (upper - lower)[far, None]
+    coarse, result[far] = (
+        fixed_quad(lambda x: width * integrand(first + width * x, far[:, None]), 0, 1, n=count)[0]
+        for count in (9, 16)
+    )
     settled[far] = np.abs(result[far] - coarse) <= TOLERANCE * result[far]
     rest = np.flatnonzero(~settled)
     if len(rest):
@@ -85,10 +91,3 @@ def _integrals(integrand: Integrand, lower: Floats, upper: Floats) -> Floats:
             raise NotConvergedError
         result[rest] = quadrature.integral
     return result
-
-
-def _gauss(integrand: Integrand, lower: Floats, upper: Floats, rows: Ints, count: int) -> Floats:
-    nodes, weights = scipy.special.roots_legendre(count)
-    half = (upper - lower)[rows] / 2
-    points = lower[rows, None] + half[:, None] * (nodes + 1)
-    return integrand(points, rows[:, None]) @ weights * half

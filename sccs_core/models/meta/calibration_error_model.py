@@ -8,6 +8,7 @@ import numpy as np
 import scipy
 
 from sccs_core.arrays import Bools, Floats
+from sccs_core.models.conditional.fit import normal_quantile
 from sccs_core.models.meta.calibration import Calibrated, Grids, Status, has_numbers, with_profile
 from sccs_core.models.meta.control_likelihood import MAX_SD, SummedControls
 
@@ -30,7 +31,7 @@ class ErrorModel:
 
     def calibrate(self, log_ri: Floats, se: Floats, level: float = 0.95) -> Calibrated:
         """The true effects around the estimate that a test would keep. A limit can be infinite."""
-        quantile = float(scipy.special.ndtri((1 + level) / 2))
+        quantile = normal_quantile(level)
         centre, lower, upper = np.full((3, len(log_ri)), np.nan)
         for row in np.flatnonzero(has_numbers(log_ri, se) & (self.status == "ok")):
             shifted = log_ri[row] - self.mean_intercept
@@ -93,18 +94,16 @@ def _fit_normal(log_ri: Floats, se: Floats, truth: Floats, mix: Floats) -> Float
         weighted = design.T * weight[..., None, :]
         return np.linalg.solve(weighted @ design, weighted @ log_ri[:, None])[..., 0]
 
-    def loss(ends: Floats) -> tuple[float, Floats]:
-        sd = mix @ ends
+    def loss(ends: Floats) -> tuple[Floats, Floats]:
+        """For one pair of sds, or for each row of several."""
+        sd = ends @ mix.T
         weight = 1 / (sd**2 + se**2)
-        squares = weight * (log_ri - design @ line(weight)) ** 2
-        return float((squares - np.log(weight)).sum() / 2), (sd * weight * (1 - squares)) @ mix
+        squares = weight * (log_ri - line(weight) @ design.T) ** 2
+        return (squares - np.log(weight)).sum(axis=-1) / 2, (sd * weight * (1 - squares)) @ mix
 
     # The gradient is 0 where both sds are, even if that is no minimum, so start elsewhere.
     starts = np.array([[first, last] for first in _SCAN for last in _SCAN][1:])
-    weights = 1 / ((starts @ mix.T) ** 2 + se**2)
-    squares = weights * (log_ri - line(weights) @ design.T) ** 2
-    start = starts[(squares - np.log(weights)).sum(axis=1).argmin()]
-    ends = _minimum(loss, start, np.zeros(2), np.full(2, np.inf))
+    ends = _minimum(loss, starts[loss(starts)[0].argmin()], scipy.optimize.Bounds(0, np.inf))
     return None if ends is None else np.append(line(1 / ((mix @ ends) ** 2 + se**2)), ends)
 
 
@@ -118,15 +117,15 @@ def _fit_profiles(groups: list[tuple[SummedControls, Floats]], start: Floats) ->
             total, gradient = total - value, gradient - score @ matrix
         return total, gradient
 
-    lowest, highest = np.array([-np.inf, -np.inf, 0, 0]), np.array([np.inf, np.inf, MAX_SD, MAX_SD])
+    bounds = scipy.optimize.Bounds([-np.inf, -np.inf, 0, 0], [np.inf, np.inf, MAX_SD, MAX_SD])
     # The gradient is 0 where an sd is, so start elsewhere.
-    return _minimum(loss, np.maximum(start, lowest + _STARTING_SD), lowest, highest)
+    return _minimum(loss, np.maximum(start, bounds.lb + _STARTING_SD), bounds)
 
 
 def _minimum(
-    loss: Callable[[Floats], tuple[float, Floats]], start: Floats, lowest: Floats, highest: Floats
+    loss: Callable[[Floats], object], start: Floats, bounds: "scipy.optimize.Bounds"
 ) -> Floats | None:
-    bounds, options = scipy.optimize.Bounds(lowest, highest), {"ftol": 1e-14, "gtol": 1e-8}
+    options = {"ftol": 1e-14, "gtol": 1e-8}
     fit = scipy.optimize.minimize(loss, start, jac=True, bounds=bounds, options=options)  # type: ignore[call-overload]
-    gradient = np.where(fit.x > lowest, fit.jac, np.minimum(fit.jac, 0))
+    gradient = np.where(fit.x > bounds.lb, fit.jac, np.minimum(fit.jac, 0))
     return fit.x if fit.success or np.abs(gradient).max() < 1e-4 else None

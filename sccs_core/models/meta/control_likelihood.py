@@ -32,6 +32,22 @@ def marginal_grid(curve: ProfileCurve) -> Floats:
     return marginal_log_likelihood(curve, _MEANS, _SDS)
 
 
+class NormalControls:
+    """Controls that are all taken as normal. Their likelihood needs no grid."""
+
+    def __init__(self, log_ri: Floats, se: Floats) -> None:
+        self._log_ri, self._se = log_ri, se
+        self.without_error = -float((np.log(se) + (log_ri / se) ** 2 / 2).sum())
+
+    def best_mean(self, sd: Floats) -> tuple[Floats, Floats, Floats]:
+        """For each sd: the most likely mean, its precision, and the log likelihood there."""
+        weight = 1 / (sd[:, None] ** 2 + self._se**2)
+        precision = weight.sum(axis=1)
+        mean = weight @ self._log_ri / precision
+        squares = weight * (self._log_ri - mean[:, None]) ** 2
+        return mean, precision, (np.log(weight) - squares).sum(axis=1) / 2
+
+
 class SummedControls:
     """Controls that are known by their `marginal_grid`, beside others that are taken as normal."""
 
@@ -39,11 +55,8 @@ class SummedControls:
         weight = 1 / (_SDS[:, None] ** 2 + se**2)
         squares = weight @ (log_ri[:, None] - _MEANS) ** 2
         self._grid = sum(grids, (np.log(weight).sum(axis=1)[:, None] - squares) / 2)
-
-    @property
-    def without_error(self) -> float:
+        self.without_error = float(self._grid[0, len(_MEANS) // 2])
         """The log likelihood where the mean and the sd are both zero."""
-        return float(self._grid[0, len(_MEANS) // 2])
 
     def best_mean(self, sd: Floats) -> tuple[Floats, Floats, Floats]:
         """For each sd: the most likely mean, its precision, and the log likelihood there."""

@@ -137,11 +137,11 @@ def random_effects(
 
     shares = [0.5, (1 - level) / 2, (1 + level) / 2]
     tau_density, mean_density = np.trapezoid(density, axis=1), np.trapezoid(density, axis=0)
-    median, lower, upper = np.interp(shares, _cumulative_share(mean_density), means).tolist()
-    centred = means - np.average(means, weights=mean_density)
-    sd = math.sqrt(np.average(centred**2, weights=mean_density))
+    below = _cumulative_share(mean_density)
+    median, lower, upper = np.interp(shares, below, means).tolist()
+    sd = math.sqrt(np.cov(means, aweights=mean_density, ddof=0))
     # Each tail is summed from its own end, so that a small one is not lost in rounding.
-    negative = np.interp(0, means, _cumulative_share(mean_density))
+    negative = np.interp(0, means, below)
     positive = np.interp(0, -means[::-1], _cumulative_share(mean_density[::-1]))
     mean = Estimate("ok", median, sd, lower, upper, min(2 * float(min(negative, positive)), 1))
     return RandomEffects(mean, *np.interp(shares, _cumulative_share(tau_density), taus).tolist())
@@ -152,7 +152,7 @@ def marginal_log_likelihood(curve: ProfileCurve, means: Floats, taus: Floats) ->
 
     It is Gauss-Hermite quadrature around the peak of each integrand, and exact for a parabola.
     """
-    knots = curve.knots
+    knots = curve.value.x
     fine = np.interp(np.arange(0, len(knots) - 0.9, 0.25), np.arange(len(knots)), knots)
     slopes = np.minimum.accumulate(curve.slope(fine))
     # The peak is where effect - tau² slope(effect) equals the mean.

@@ -1,17 +1,89 @@
-"""A fitted spline: its values, its bands and its mean over a window."""
+"""Fitted curves: their values and bands, a spline's mean over a window, and its support."""
 
 import math
 from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from sccs_core.arrays import Bools, Floats
-from sccs_core.follow_up import Scale
-from sccs_core.models.conditional.fit import Estimate, wald
-from sccs_core.models.splines.bands import Band, band_around, square_root
+from sccs_core.errors import SccsError
+from sccs_core.follow_up import FollowUp, Scale
+from sccs_core.models.conditional.fit import Contrasts, Estimate, normal_quantile, wald
+from sccs_core.models.splines.likelihood import CrossValidation
 from sccs_core.models.splines.m_splines import MSplines
-from sccs_core.models.splines.penalty import CrossValidation
+
+DRAWS, DRAWS_AT_ONCE = 20_000, 500
+
+
+@dataclass(frozen=True)
+class Band:
+    """Relative incidences, with NaN where there is no estimate or no limit."""
+
+    value: Floats
+    lower: Floats
+    upper: Floats
+
+
+def band_around(
+    value: Floats,
+    errors: Floats,
+    level: float = 0.95,
+    simultaneous: bool = False,
+    seed: int = 0,
+    weights: Floats | None = None,
+) -> Band:
+    """`errors` times its transpose is the covariance of the logs of the values.
+
+    With `weights`, the band is of the values over their weighted geometric mean.
+
+    A simultaneous band holds at all the points at once. Its multiplier is a quantile of the
+    largest standardised error in draws from the normal approximation.
+    """
+    if not 0 < level < 1:
+        raise SccsError("level must lie between 0 and 1. For a 95% band it is 0.95.")
+    if weights is not None and (used := (weights > 0) & (value > 0) & np.isfinite(value)).any():
+        shares = weights[used] / weights[used].sum()
+        value = value / np.exp(shares @ np.log(value[used]))
+        errors = errors - shares @ errors[used]
+    se = np.linalg.norm(errors, axis=1)
+    multiplier = normal_quantile(level)
+    if simultaneous and (varies := se > 1e-9).any():
+        random, standardised = np.random.default_rng(seed), errors[varies] / se[varies, None]
+        largest = [
+            np.abs(standardised @ random.normal(size=(errors.shape[1], DRAWS_AT_ONCE))).max(axis=0)
+            for _ in range(DRAWS // DRAWS_AT_ONCE)
+        ]
+        multiplier = max(multiplier, float(np.quantile(largest, level)))
+    with np.errstate(over="ignore"):
+        return Band(value, value * np.exp(-multiplier * se), value * np.exp(multiplier * se))
+
+
+def contrast_band(fit: Contrasts, contrasts: Floats, **options: Any) -> Band:
+    """The curve whose log at each point is a row's contrast, with the options of `band_around`.
+
+    A row of zeros is the reference.
+    """
+    covariance = fit.covariance(np.nan_to_num(contrasts))
+    known = ~np.isnan(covariance.diagonal())
+    logs, errors = np.full(len(known), np.nan), np.full((len(known), max(known.sum(), 1)), np.nan)
+    # The reference is 1 by definition, but it must not pass for a curve where there is none.
+    if known.any():
+        logs[known] = [fit.estimate(row).value for row in contrasts[known]]
+        errors[known] = square_root(covariance[np.ix_(known, known)])
+        is_reference = ~contrasts.any(axis=1)
+        logs[is_reference], errors[is_reference] = 0, 0
+    with np.errstate(over="ignore"):
+        return band_around(np.exp(logs), errors, **options)
+
+
+def square_root(covariance: Floats) -> Floats:
+    """The symmetric square root, whose seeded draws do not depend on the signs of eigenvectors."""
+    variances, directions = np.linalg.eigh(covariance)
+    return (directions * np.sqrt(np.maximum(variances, 0))) @ directions.T
 
 
 @dataclass(frozen=True)
@@ -50,19 +122,13 @@ class Curve:
         starts, stops = self.reach
         return np.searchsorted(starts, days, "right") > np.searchsorted(stops, days, "left")
 
-    def band(
-        self,
-        days: ArrayLike,
-        level: float = 0.95,
-        reference: float | None = None,
-        simultaneous: bool = False,
-        seed: int = 0,
-        weights: Floats | None = None,
-    ) -> Band:
-        """The curve and its band, relative to any `reference` day. A value of 0 has no limits."""
+    def band(self, days: ArrayLike, reference: float | None = None, **options: Any) -> Band:
+        """The curve and its band, relative to any `reference` day. A value of 0 has no limits.
+
+        The options are those of `band_around`.
+        """
         value, gradient = self._relative(self._rows(days), reference)
-        errors = gradient @ square_root(self.covariance)
-        return band_around(value, errors, level, simultaneous, seed, weights)
+        return band_around(value, gradient @ square_root(self.covariance), **options)
 
     def mean(
         self,
@@ -104,3 +170,46 @@ class Curve:
             return value, gradient
         unit = float(row @ self.coefficients) or math.nan
         return value / unit, gradient - row / unit
+
+
+# The spline is on the rate scale, where the delta method fails once log ratios are this uncertain.
+_MAX_TREND_ERROR = 1.0
+
+
+@dataclass(frozen=True)
+class AgeSupport:
+    """How far the cases' own time, and not the penalty, determines a smooth age curve."""
+
+    reach: tuple[Floats, Floats]
+    """The stretches of age that cases link to each other, and that hold the most events."""
+    is_partial: bool
+    trend_error: float
+    """The standard error of a log-linear trend from the first to the last of those ages."""
+
+    @property
+    def is_weak(self) -> bool:
+        return self.trend_error > _MAX_TREND_ERROR
+
+    @classmethod
+    def of(cls, follow_up: FollowUp, reach: tuple[Floats, Floats]) -> Self:
+        spans, strata, (starts, stops) = follow_up.spans, follow_up.strata, reach
+        stretch = np.searchsorted(starts, (spans.start + spans.stop) / 2) - 1
+        size = strata + len(starts)
+        links = sparse.coo_array(
+            (np.ones(len(spans)), (spans.stratum, strata + stretch)), shape=(size, size)
+        )
+        linked_set = connected_components(links, directed=False)[1]
+        largest = linked_set == np.bincount(linked_set[follow_up.events.stratum]).argmax()
+        starts, stops = starts[largest[strata:]], stops[largest[strata:]]
+        events = np.bincount(follow_up.events.stratum, minlength=strata) * largest[:strata]
+        error = (stops[-1] - starts[0]) / math.sqrt(events @ _age_variances(follow_up))
+        return cls((starts, stops), not largest.all(), float(error))
+
+
+def _age_variances(follow_up: FollowUp) -> Floats:
+    """The variance of age within each stratum, which is an event's information on a trend."""
+    spans = follow_up.spans
+    length, middle = spans.stop - spans.start, (spans.start + spans.stop) / 2
+    share = length / np.bincount(spans.stratum, length)[spans.stratum]
+    centred = middle - np.bincount(spans.stratum, share * middle)[spans.stratum]
+    return np.bincount(spans.stratum, share * (centred**2 + length**2 / 12)).astype(float)

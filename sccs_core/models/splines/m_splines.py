@@ -34,19 +34,11 @@ class MSplines:
     def __call__(self, x: Floats) -> Floats:
         """A row of the splines' values for each point, with NaN outside the domain."""
         inside = (self.low <= x) & (x <= self.high)
-        first, values = self.nonzero(np.where(inside, x, self.low)[:, None])
+        columns, values = _nonzero(self, np.where(inside, x, self.low)[:, None])
         result = np.zeros((len(x), self.size))
-        np.put_along_axis(result, first[:, None] + np.arange(ORDER), values[:, 0], axis=1)
+        np.put_along_axis(result, columns, values[:, 0], axis=1)
         result[~inside] = np.nan
         return result
-
-    def nonzero(self, x: Floats) -> tuple[Ints, Floats]:
-        """For rows of points that each lie between two knots: the first spline, and four values."""
-        place = (x - self.low) / self.spacing
-        first = np.clip(np.floor(place.mean(axis=1)), 0, self.knots - 2).astype(np.int64)
-        # With equal spacing, the same four splines are nonzero between any two knots.
-        nonzero = scipy.interpolate.BSpline(np.arange(-3.0, 5.0), np.eye(ORDER), ORDER - 1)
-        return first, nonzero(place - first[:, None]) / self.spacing
 
     def split(self, start: Floats, stop: Floats) -> tuple[Ints, Floats, Floats]:
         """The spans cut at every knot: each piece's span, start and stop."""
@@ -82,8 +74,24 @@ def span_integrals(
 
     The columns run through k within j. A basis that is None is the one function 1.
     """
-    batches = (slice(first, first + SPANS_AT_ONCE) for first in range(0, len(start), SPANS_AT_ONCE))
-    parts = [_integrals(start[rows], stop[rows], origin[rows], age, exposure) for rows in batches]
+    parts = []
+    for offset in range(0, len(start), SPANS_AT_ONCE):
+        low, high, zero = (ends[offset : offset + SPANS_AT_ONCE] for ends in (start, stop, origin))
+        shape, span = (len(low), size_of(age) * size_of(exposure)), np.arange(len(low))
+        if age:
+            span, low, high = age.split(low, high)
+        if exposure:
+            piece, low, high = exposure.split(low - zero[span], high - zero[span])
+            span = span[piece]
+            low, high = low + zero[span], high + zero[span]
+        length = (high - low)[:, None]
+        points = low[:, None] + length * _NODES
+        age_columns, age_values = _nonzero(age, points)
+        exposure_columns, exposure_values = _nonzero(exposure, points - zero[span, None])
+        values = (age_values * (length * _WEIGHTS)[:, :, None]).transpose(0, 2, 1) @ exposure_values
+        columns = age_columns[:, :, None] * size_of(exposure) + exposure_columns[:, None, :]
+        places = np.repeat(span, values[0].size).astype(np.int32), columns.ravel().astype(np.int32)
+        parts.append(sparse.csr_array((values.ravel(), places), shape=shape))
     return sparse.csr_array(sparse.vstack(parts, format="csr"))
 
 
@@ -91,29 +99,14 @@ def size_of(basis: MSplines | None) -> int:
     return basis.size if basis else 1
 
 
-def _integrals(
-    start: Floats, stop: Floats, origin: Floats, age: MSplines | None, exposure: MSplines | None
-) -> sparse.csr_array:
-    shape = len(start), size_of(age) * size_of(exposure)
-    span = np.arange(len(start))
-    if age:
-        span, start, stop = age.split(start, stop)
-    if exposure:
-        piece, start, stop = exposure.split(start - origin[span], stop - origin[span])
-        span = span[piece]
-        start, stop = start + origin[span], stop + origin[span]
-    length = (stop - start)[:, None]
-    points = start[:, None] + length * _NODES
-    age_columns, age_values = _nonzero(age, points)
-    exposure_columns, exposure_values = _nonzero(exposure, points - origin[span, None])
-    values = (age_values * (length * _WEIGHTS)[:, :, None]).transpose(0, 2, 1) @ exposure_values
-    columns = age_columns[:, :, None] * size_of(exposure) + exposure_columns[:, None, :]
-    rows = np.repeat(span, values[0].size).astype(np.int32)
-    return sparse.csr_array((values.ravel(), (rows, columns.ravel().astype(np.int32))), shape=shape)
-
-
 def _nonzero(basis: MSplines | None, points: Floats) -> tuple[Ints, Floats]:
+    """For rows of points that each lie between two knots: the nonzero splines, and their values."""
     if basis is None:
         return np.zeros((len(points), 1), dtype=np.int64), np.ones((*points.shape, 1))
-    first, values = basis.nonzero(points)
-    return first[:, None] + np.arange(ORDER), values
+    place = (points - basis.low) / basis.spacing
+    first = np.clip(np.floor(place.mean(axis=1, keepdims=True)), 0, basis.knots - 2).astype(
+        np.int64
+    )
+    # With equal spacing, the same four splines are nonzero between any two knots.
+    splines = scipy.interpolate.BSpline(np.arange(-3.0, 5.0), np.eye(ORDER), ORDER - 1)
+    return first + np.arange(ORDER), splines(place - first) / basis.spacing

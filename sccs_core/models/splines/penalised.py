@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
-from typing import Literal
 
 import numpy as np
 
@@ -12,9 +11,12 @@ from sccs_core.errors import SccsError
 from sccs_core.follow_up import FollowUp, Scale
 from sccs_core.models.conditional.newton import NotConvergedError
 from sccs_core.models.splines.curve import Curve
-from sccs_core.models.splines.likelihood import SplineLikelihood
+from sccs_core.models.splines.likelihood import (
+    PenalisedLikelihood,
+    SplineLikelihood,
+    cross_validate,
+)
 from sccs_core.models.splines.m_splines import MSplines
-from sccs_core.models.splines.penalty import PenalisedLikelihood, cross_validate
 from sccs_core.models.splines.step_terms import FitWithSteps, StepEstimates, StepTerms
 
 # Newton's method also stops as an effect diverges, and a log rate then has a vast variance.
@@ -23,16 +25,7 @@ _MAX_VARIANCE = 1e8
 
 MIN_KNOTS, MAX_KNOTS = 5, 100
 
-CurveStatus = Literal[
-    "ok",
-    "too_few_events",
-    "too_many_knots",
-    "no_exposed_time",
-    "aliased",
-    "separation",
-    "not_converged",
-]
-CURVE_REASONS: dict[CurveStatus, str] = {
+CURVE_REASONS = {
     "ok": "",
     "too_few_events": "Too few events fall where the curve applies. Use steps.",
     "too_many_knots": (
@@ -86,7 +79,7 @@ class Smooth:
         _, first, last = join_spans(np.zeros_like(first), first, last)
         return first.astype(float) - 0.5, last.astype(float) + 0.5
 
-    def status(self, follow_up: FollowUp, design: Floats, scale: Scale) -> CurveStatus:
+    def status(self, follow_up: FollowUp, design: Floats, scale: Scale) -> str:
         """Whether the data can carry the curve, as far as that is known before fitting."""
         if not follow_up.strata:
             return "too_few_events"
@@ -100,7 +93,7 @@ class Smooth:
         return _status_as_step(follow_up, design) if scale == "exposure" else "ok"
 
 
-def _status_as_step(follow_up: FollowUp, design: Floats) -> CurveStatus:
+def _status_as_step(follow_up: FollowUp, design: Floats) -> str:
     """The penalty leaves an exposure curve's height free, so its window must hold up as a step."""
     cells = len(design)
     with_window = np.column_stack([np.tile(design, (2, 1)), np.repeat([0.0, 1.0], cells)])
@@ -132,7 +125,7 @@ class SplineFit(FitWithSteps):
             raise SccsError("The risk windows have neither steps nor a curve. Give them one.")
         self.curves: dict[Scale, Curve] = {}
         """The curves that were asked for, or none if the status is not `ok`."""
-        self.status: CurveStatus = "ok"
+
         self.events = len(follow_up.events)
         self.log_likelihood = self.df = math.nan
         """The unpenalised log-likelihood at the optimum, and the effective degrees of freedom."""
@@ -145,10 +138,7 @@ class SplineFit(FitWithSteps):
                 self._fit(follow_up, design)
         except NotConvergedError:
             self.status = "not_converged"
-
-    @property
-    def reason(self) -> str:
-        return CURVE_REASONS[self.status]
+        self.reason = CURVE_REASONS[self.status]
 
     def _fit(self, follow_up: FollowUp, design: Floats) -> None:
         reaches, bases, searches, smoothing = {}, {}, {}, {}

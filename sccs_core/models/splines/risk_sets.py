@@ -1,4 +1,4 @@
-"""The semiparametric model's risk sets, as ranges of the distinct event ages."""
+"""The semiparametric model's risk sets, as ranges of the event ages, and sums over them."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,9 +8,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from sccs_core.arrays import Ints, distinct_rows
+from sccs_core.arrays import Floats, Ints, distinct_rows
 from sccs_core.follow_up import CellRows, EventTimes, FollowUp
-from sccs_core.models.splines.range_sums import RangeSums
 
 
 @dataclass(frozen=True)
@@ -37,10 +36,6 @@ class RiskSets:
         pieces = Pieces(spans.stratum, spans.cell, spans.origin, first, stop)
         return cls(pieces[first < stop], events, age, np.zeros(len(times), dtype=np.int64))
 
-    @property
-    def size(self) -> int:
-        return int((self.pieces.stop - self.pieces.first).sum())
-
     def without_separated_ages(self) -> Self:
         """Drop the ages whose effect is infinitely below that of a stratum's own events.
 
@@ -66,7 +61,7 @@ class RiskSets:
         return self._divided(component[self.age_of_event])
 
     @cached_property
-    def sums(self) -> RangeSums:
+    def sums(self) -> "RangeSums":
         return RangeSums(self.pieces.first, self.pieces.stop, len(self.group))
 
     def _divided(self, group_of_event: Ints) -> Self:
@@ -80,3 +75,46 @@ class RiskSets:
         first, stop = (np.searchsorted(keys, shift + end) for end in (pieces.first, pieces.stop))
         pieces = replace(pieces, first=first, stop=stop)[first < stop]
         return type(self)(pieces, self.events, age, keys // ages)
+
+
+class RangeSums:
+    """Sums over the ranges `first:stop`, none of them empty, in a vector of this length.
+
+    A difference of cumulative sums loses a small range beside large ones, and age effects can span
+    more orders of magnitude than a float has digits. So at each level the vector is cut into blocks
+    of a power of two and summed outwards from each block's middle. Any range is two entries of one
+    level.
+    """
+
+    def __init__(self, first: Ints, stop: Ints, length: int) -> None:
+        self._length, self._padded = length, 1 << max(length - 1, 1).bit_length()
+        last = stop - 1
+        # The highest bit in which the ends differ tells the block whose middle lies between them.
+        power = np.frexp((first ^ last) | 1)[1].astype(np.int64) - 1
+        powers, level = np.unique(power, return_inverse=True)
+        self._halves = [1 << power for power in powers.tolist()]
+        entries = level[:, None] * self._padded + np.column_stack([first, last])
+        weights = np.column_stack([np.ones(len(first)), first != last])
+        self._ends = csr_array(
+            (weights.ravel(), entries.ravel(), 2 * np.arange(len(first) + 1)),
+            shape=(len(first), len(powers) * self._padded),
+        )
+
+    def over_ranges(self, values: Floats) -> Floats:
+        """Each range's sum of the values that it holds."""
+        padded = np.pad(values, (0, self._padded - self._length))
+        table = np.empty((len(self._halves), self._padded))
+        for half, row in zip(self._halves, table, strict=True):
+            blocks, sums = padded.reshape(-1, 2, half), row.reshape(-1, 2, half)
+            np.cumsum(blocks[:, 0, ::-1], axis=1, out=sums[:, 0, ::-1])
+            np.cumsum(blocks[:, 1], axis=1, out=sums[:, 1])
+        return self._ends @ table.ravel()
+
+    def over_places(self, values: Floats) -> Floats:
+        """Each place's sum of the values of the ranges that hold it."""
+        table, total = (self._ends.T @ values).reshape(-1, self._padded), np.zeros(self._padded)
+        for half, row in zip(self._halves, table, strict=True):
+            blocks, sums = row.reshape(-1, 2, half), total.reshape(-1, 2, half)
+            sums[:, 0] += np.cumsum(blocks[:, 0], axis=1)
+            sums[:, 1, ::-1] += np.cumsum(blocks[:, 1, ::-1], axis=1)
+        return total[: self._length]

@@ -17,8 +17,7 @@ def validation_plans(output: Path, *study_files: Path) -> None:
 
 def validation_replicates(study_file: Path, output: Path) -> None:
     from sccs_core.pipeline.stage_files import write_stage
-    from sccs_core.simulation.answer_rates import run_checklists
-    from sccs_core.simulation.replicates import run_replicates
+    from sccs_core.simulation.replicates import run_checklists, run_replicates
 
     plan, numbers = load_plan(study_file), _replicate_numbers(output)
     estimates = run_replicates(plan, numbers)
@@ -61,9 +60,7 @@ def validation_tables(
     from sccs_core.pipeline.stage_files import read_stage
     from sccs_core.report.validation.stored import read_plans
     from sccs_core.results.storage import write_csv
-    from sccs_core.simulation.answer_rates import answer_rates
-    from sccs_core.simulation.criteria import COLUMNS, judge
-    from sccs_core.simulation.performance import performance
+    from sccs_core.simulation.performance import COLUMNS, answer_rates, judge, performance
 
     stored = [tables for part in parts for tables in read_stage(part)]
     summaries, verdicts, rates = {}, {}, {}
@@ -100,7 +97,7 @@ def validation_render(executed: Path, figures: Path, renderer: Path, output: Pat
 
 def validation_verdict(criteria_file: Path, rates_file: Path, report: Path, output: Path) -> None:
     from sccs_core.report.validation.stored import read_table, tally
-    from sccs_core.simulation.criteria import NOT_MET
+    from sccs_core.simulation.performance import NOT_MET
 
     tables = read_table(criteria_file), read_table(rates_file)
     summary = tally(*tables)

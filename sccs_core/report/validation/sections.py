@@ -32,10 +32,9 @@ from sccs_core.report.performance_columns import (
 )
 from sccs_core.report.validation.agreement_plot import agreement_plot
 from sccs_core.report.validation.stored import TITLE, StoredValidation, tally
-from sccs_core.simulation.criteria import MAX_FAILED, MET, NOT_JUDGED, NOT_MET
 from sccs_core.simulation.experiments import load
-from sccs_core.simulation.experiments.display import COMMAND, columns, limits_text
-from sccs_core.simulation.experiments.running import SHORTENED
+from sccs_core.simulation.experiments.running import COMMAND, SHORTENED, columns, limits_text
+from sccs_core.simulation.performance import MAX_FAILED, MET, NOT_JUDGED, NOT_MET
 from sccs_core.study.plan import PRIMARY
 from sccs_core.wording import numbers
 

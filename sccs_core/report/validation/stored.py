@@ -8,7 +8,7 @@ from typing import Self
 import pandas as pd
 
 from sccs_core.results.storage import read_csv
-from sccs_core.simulation.criteria import MET, NOT_JUDGED, NOT_MET
+from sccs_core.simulation.performance import MET, NOT_JUDGED, NOT_MET
 from sccs_core.simulation.replicates import NAMES
 from sccs_core.study.plan import Plan, plan_from_json
 from sccs_core.text import counted

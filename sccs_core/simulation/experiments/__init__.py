@@ -6,27 +6,24 @@ They measure what a validation study file cannot express. `snakemake validation`
 To add one, list it in `EXPERIMENTS` below with its module. There, define it under its name in
 capitals, with underscores for hyphens:
 
-    def _replicate(rng: np.random.Generator, cases: int, ri: float) -> dict[str, float]:
+    def _replicate(rng: np.random.Generator, cases: int, ri: float) -> Figures:
         estimate = ...
         return {"Coverage": estimate.lower < log(ri) < estimate.upper, "Log bias": ...}
 
     WALD_INTERVALS = Experiment(
         title="Wald intervals",
         description="What is simulated and what is measured, in whole sentences.",
-        settings=[
-            Setting(
-                f"{cases} cases, RI 3",
-                partial(_replicate, cases=cases, ri=3),
-                [Coverage("Coverage"), Mean("Log bias")],
-            )
-            for cases in (100, 500)
-        ],
     )
+    for cases in (100, 500):
+        measures = [Coverage("Coverage"), Mean("Log bias")]
+        WALD_INTERVALS.add(f"{cases} cases, RI 3", _replicate, measures, cases=cases, ri=3)
 
-The classes are in `definition`. A setting's function is called once for each replicate. Its
+The module `cases` helps to state a study, draw its cases and fit them.
+
+A setting's function is called once for each replicate. Its
 generator is seeded by the experiment's name, the setting's name and the replicate's number, so
 nobody chooses a seed, and all randomness has to come from it. Code that wants a whole number for
-its seed takes `int(rng.integers(2**31))`. The function of an `ExactSetting` takes no generator, is
+its seed takes `int(rng.integers(2**31))`. With `exact=True`, the function takes no generator, is
 called once, and returns the figures themselves.
 
 The function returns a number for each of the setting's measures, and may return others, which are
@@ -41,12 +38,74 @@ are listed here.
 The Snakefile reads this module, so it imports no experiment and no numerical library.
 """
 
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
+from functools import partial
 from importlib import import_module
+from typing import Any, ClassVar
 
 from sccs_core.errors import SccsError
-from sccs_core.simulation.experiments.definition import Experiment
+
+Figures = dict[str, float]
+
+
+@dataclass(frozen=True)
+class Measure:
+    name: str
+    minimum: float = -math.inf
+    maximum: float = math.inf
+    kind: ClassVar[str]
+
+
+class Rate(Measure):
+    """A share of the replicates. Its limits are shares too, and it is shown as a percentage."""
+
+    kind = "rate"
+
+
+@dataclass(frozen=True)
+class Coverage(Rate):
+    """The coverage of a 95% interval, which should be neither too short nor too long."""
+
+    minimum: float = 0.92
+    maximum: float = 0.98
+
+
+class Mean(Measure):
+    """The mean of any other number, such as a bias."""
+
+    kind = "mean"
+
+
+@dataclass(frozen=True)
+class Setting:
+    name: str
+    compute: Callable[..., Figures]
+    """It takes a random generator and gives one replicate, unless the setting is exact."""
+    measures: Sequence[Measure]
+    exact: bool
+
+
+@dataclass(frozen=True)
+class Experiment:
+    title: str
+    description: str
+    settings: list[Setting] = field(default_factory=list)
+
+    def add(
+        self,
+        name: str,
+        function: Callable[..., Figures],
+        measures: Sequence[Measure],
+        exact: bool = False,
+        **arguments: Any,
+    ) -> None:
+        """Add a setting, in which the function is called with these arguments."""
+        if any(setting.name == name for setting in self.settings):
+            raise ValueError(f"Two settings of {self.title!r} have the same name.")
+        self.settings.append(Setting(name, partial(function, **arguments), measures, exact))
 
 
 @dataclass(frozen=True)
@@ -54,7 +113,6 @@ class Listing:
     """An experiment's module, its replicates in each setting, and how many of them make one job."""
 
     module: str
-
     replicates: int = 1000
     replicates_per_job: int = 1000
 
@@ -67,20 +125,20 @@ EXPERIMENTS = {
     "costly-remedy-bias": Listing("sensitivity", replicates=100, replicates_per_job=20),
     "remedies-and-deaths": Listing("sensitivity", replicates_per_job=500),
     "cancelled-doses": Listing("sensitivity", replicates_per_job=500),
-    "attributable-events": Listing("attributable_events"),
+    "attributable-events": Listing("model_terms"),
     "diagnostics": Listing("diagnostics", replicates_per_job=2500),
-    "empty-window": Listing("intervals"),
-    "calibration": Listing("calibration"),
-    "sparse-controls": Listing("calibration"),
-    "pooling": Listing("pooling"),
-    "intervals": Listing("intervals"),
-    "small-studies": Listing("small_studies"),
+    "empty-window": Listing("one_window"),
+    "calibration": Listing("meta"),
+    "sparse-controls": Listing("meta"),
+    "pooling": Listing("meta"),
+    "intervals": Listing("one_window"),
+    "small-studies": Listing("model_terms"),
     "model-terms": Listing("model_terms", replicates_per_job=500),
-    "quantities": Listing("quantities"),
-    "curves": Listing("curves", replicates_per_job=250),
+    "quantities": Listing("model_terms"),
+    "curves": Listing("other_models", replicates_per_job=250),
     "other-models": Listing("other_models"),
     "other-drugs": Listing("other_models"),
-    "detectable-effect": Listing("intervals"),
+    "detectable-effect": Listing("one_window"),
 }
 
 

@@ -5,10 +5,9 @@ from fnmatch import fnmatchcase
 
 import click
 
-from sccs_core.simulation.criteria import NOT_MET
 from sccs_core.simulation.experiments import EXPERIMENTS, load
-from sccs_core.simulation.experiments.display import COMMAND, columns
-from sccs_core.simulation.experiments.running import SHORTENED, rates, run
+from sccs_core.simulation.experiments.running import COMMAND, SHORTENED, columns, rates, run
+from sccs_core.simulation.performance import NOT_MET
 
 
 @click.command()

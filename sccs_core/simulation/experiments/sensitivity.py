@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
-from typing import Any, get_args
+from itertools import product
+from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,8 @@ from sccs_core.analysis.sensitivity.remedies import DEFAULTS
 from sccs_core.analysis.sensitivity.verdicts import CHANGES, SIDE_CHANGES
 from sccs_core.diagnostics.answers import CONCERN, MET
 from sccs_core.simulation import route
-from sccs_core.simulation.experiments.definition import Experiment, Mean, Rate, Setting
-from sccs_core.simulation.experiments.vaccine_cases import Design
+from sccs_core.simulation.experiments import Experiment, Figures, Mean, Rate
+from sccs_core.simulation.experiments.cases import Design
 from sccs_core.study.plan import PRIMARY
 from sccs_core.study.sections.sensitivity import Remedy
 
@@ -22,12 +22,13 @@ from sccs_core.study.sections.sensitivity import Remedy
 _OTHER_QUESTIONS = [name for name, default in DEFAULTS.items() if default.asks_another_question]
 DESCRIBED = (*_OTHER_QUESTIONS, "smooth_age", "firth")
 CHANGED, COVERAGE = "Conclusion changes", "Coverage of the changes' intervals"
+PRIMARY_BIAS = "Log bias of the primary estimate"
 BY_THE_ESTIMATE = "The same, were the estimated change held against the 20%"
 # With the dose due on any day, this share of cancelled doses biases the log estimate by 0.2.
 CANCELLED = 0.35
 
 
-def _conclusion(rng: np.random.Generator, design: Design) -> dict[str, float]:
+def _conclusion(rng: np.random.Generator, design: Design) -> Figures:
     results = route.compare(design.study(sensitivity={"skip": DESCRIBED}), design.frames(rng))
     rows = results["sensitivity"].reindex(
         columns=["verdict", "reason", "change", "change_lower", "change_upper"]
@@ -41,23 +42,12 @@ def _conclusion(rng: np.random.Generator, design: Design) -> dict[str, float]:
         CHANGED: len(changed) > 0,
         BY_THE_ESTIMATE: bool(by_estimate.any()),
         COVERAGE: covered.mean(),
-        "Log bias of the primary estimate": primary["log_ri"] - math.log(design.ri),
+        PRIMARY_BIAS: primary["log_ri"] - math.log(design.ri),
     }
 
 
-def _sound_setting(name: str, design: Design) -> Setting:
-    measures = [Rate(CHANGED, maximum=0.05), Rate(COVERAGE, minimum=0.93)]
-    return Setting(name, partial(_conclusion, design=design), measures)
-
-
-def _biased_setting(ri: float) -> Setting:
-    measures = [
-        Mean("Log bias of the primary estimate", minimum=0.19, maximum=0.21),
-        Rate(CHANGED, minimum=0.9),
-        Rate(BY_THE_ESTIMATE),
-    ]
-    replicate = partial(_conclusion, design=Design(3000, ri, cancelled=CANCELLED))
-    return Setting(f"Cancelled doses, 3,000 cases, RI {ri}", replicate, measures)
+_SOUND = [Rate(CHANGED, maximum=0.05), Rate(COVERAGE, minimum=0.93)]
+_BIASED = [Mean(PRIMARY_BIAS, 0.19, 0.21), Rate(CHANGED, minimum=0.9), Rate(BY_THE_ESTIMATE)]
 
 
 CHANGED_CONCLUSIONS = Experiment(
@@ -69,17 +59,13 @@ CHANGED_CONCLUSIONS = Experiment(
         "cases have dates, which adds the analyses of season and calendar time. In the last two "
         "settings, 35% of events cancel a dose that is still to come."
     ),
-    settings=[
-        *(
-            _sound_setting(
-                f"Sound, {cases:,} cases, RI {ri}", Design(cases, ri, dated=cases < 3000)
-            )
-            for cases in (100, 500, 3000)
-            for ri in (1, 3)
-        ),
-        *map(_biased_setting, (1, 3)),
-    ],
 )
+for cases, ri in product((100, 500, 3000), (1, 3)):
+    design = Design(cases, ri, dated=cases < 3000)
+    CHANGED_CONCLUSIONS.add(f"Sound, {cases:,} cases, RI {ri}", _conclusion, _SOUND, design=design)
+for ri in (1, 3):
+    name, design = f"Cancelled doses, 3,000 cases, RI {ri}", Design(3000, ri, cancelled=CANCELLED)
+    CHANGED_CONCLUSIONS.add(name, _conclusion, _BIASED, design=design)
 
 
 CONCLUSIONS_AND_DEATHS = Experiment(
@@ -89,15 +75,15 @@ CONCLUSIONS_AND_DEATHS = Experiment(
         "die, whatever their events. That adds the event-dependent observation model, which takes "
         "long to fit, and whose standard errors ignore the doubt about its weights."
     ),
-    settings=[_sound_setting("Sound, 100 cases, RI 1", Design(100, 1, deaths=0.2))],
 )
+design = Design(100, 1, deaths=0.2)
+CONCLUSIONS_AND_DEATHS.add("Sound, 100 cases, RI 1", _conclusion, _SOUND, design=design)
 
 
-MAX_BIAS = 0.03
 RECURRENT = Design(3000, 3, rate=0.2)
 # Early doses leave much time after them in which nothing can be recorded.
-CENSORED = Design(3000, 3, dose_days=(0, 240), censored=0.3)
-DEATHS = Design(3000, 3, dose_days=(0, 240), deaths=0.3)
+EARLY = Design(3000, 3, dose_days=(0, 240))
+CENSORED, DEATHS = replace(EARLY, censored=0.3), replace(EARLY, deaths=0.3)
 
 _OF_EVERY_DESIGN = (
     *(PRIMARY, "pre_exposure", "longer_pre_exposure", "shorter_pre_exposure", "from_exposure"),
@@ -106,7 +92,7 @@ _OF_EVERY_DESIGN = (
 )
 
 
-def _log_biases(rng: np.random.Generator, design: Design, names: Sequence[str]) -> dict[str, float]:
+def _log_biases(rng: np.random.Generator, design: Design, names: Sequence[str]) -> Figures:
     """The error in each analysis's first risk window, and whether any changes the conclusion.
 
     An analysis that is not run has no bias.
@@ -120,11 +106,8 @@ def _log_biases(rng: np.random.Generator, design: Design, names: Sequence[str]) 
     return biases | {CHANGED: CHANGES in set(verdicts)}
 
 
-def _bias_setting(name: str, design: Design, *further: str) -> Setting:
-    names = (*_OF_EVERY_DESIGN, *further)
-    measures = [Mean(analysis, -MAX_BIAS, MAX_BIAS) for analysis in names]
-    replicate = partial(_log_biases, design=design, names=names)
-    return Setting(name, replicate, [*measures, Rate(CHANGED, maximum=0.05)])
+def _unbiased(names: Sequence[str]) -> list[Mean]:
+    return [Mean(name, -0.03, 0.03) for name in names]
 
 
 REMEDY_BIAS = Experiment(
@@ -136,30 +119,25 @@ REMEDY_BIAS = Experiment(
         "run. The halved and doubled risk windows are left out: they are wrong by design where "
         "the primary window is right."
     ),
-    settings=[
-        _bias_setting("Recurrent events", RECURRENT),
-        _bias_setting("Unrelated censoring", CENSORED, "event_dependent_exposure"),
-        _bias_setting(
-            "Unrelated deaths", DEATHS, "event_dependent_exposure", "without_early_deaths"
-        ),
-    ],
 )
+for name, design, further in (
+    ("Recurrent events", RECURRENT, []),
+    ("Unrelated censoring", CENSORED, ["event_dependent_exposure"]),
+    ("Unrelated deaths", DEATHS, ["event_dependent_exposure", "without_early_deaths"]),
+):
+    names = [*_OF_EVERY_DESIGN, *further]
+    measures = [*_unbiased(names), Rate(CHANGED, maximum=0.05)]
+    REMEDY_BIAS.add(name, _log_biases, measures, design=design, names=names)
 
 
-_CURVES = ("smooth_age", "smooth_exposure", "with_season", "spline_calendar")
+_CURVES = ["smooth_age", "smooth_exposure", "with_season", "spline_calendar"]
 
 
 def _changes_from_primary(
-    rng: np.random.Generator, design: Design, names: tuple[str, ...]
-) -> dict[str, float]:
+    rng: np.random.Generator, design: Design, names: Sequence[str]
+) -> Figures:
     biases = _log_biases(rng, replace(design, dated=True), names)
     return {name: biases[name] - biases[PRIMARY] for name in names}
-
-
-def _costly_setting(name: str, design: Design, *further: str) -> Setting:
-    names = (*_CURVES, *further)
-    measures = [Mean(analysis, -MAX_BIAS, MAX_BIAS) for analysis in names]
-    return Setting(name, partial(_changes_from_primary, design=design, names=names), measures)
 
 
 COSTLY_REMEDY_BIAS = Experiment(
@@ -169,22 +147,18 @@ COSTLY_REMEDY_BIAS = Experiment(
         "change from the primary log estimate, which that experiment shows to be unbiased. The two "
         "estimates share nearly all of their noise, so few replicates give a small error."
     ),
-    settings=[
-        _costly_setting("Recurrent events", RECURRENT),
-        _costly_setting("Unrelated censoring", CENSORED, "event_dependent_observation"),
-        _costly_setting("Unrelated deaths", DEATHS, "event_dependent_observation"),
-    ],
 )
+for name, design, names in (
+    ("Recurrent events", RECURRENT, _CURVES),
+    ("Unrelated censoring", CENSORED, [*_CURVES, "event_dependent_observation"]),
+    ("Unrelated deaths", DEATHS, [*_CURVES, "event_dependent_observation"]),
+):
+    COSTLY_REMEDY_BIAS.add(
+        name, _changes_from_primary, _unbiased(names), design=design, names=names
+    )
 
 
 _REMEDIES = ("from_exposure", "event_dependent_exposure")
-
-
-def _deaths_setting(name: str, *, is_judged: bool, **deaths: float) -> Setting:
-    design = Design(3000, 3, dose_days=(0, 240), **deaths)  # type: ignore[arg-type]
-    limits = (-MAX_BIAS, MAX_BIAS) if is_judged else ()
-    measures = [Mean(PRIMARY), *(Mean(remedy, *limits) for remedy in _REMEDIES)]
-    return Setting(name, partial(_log_biases, design=design, names=_REMEDIES), measures)
 
 
 REMEDIES_AND_DEATHS = Experiment(
@@ -195,24 +169,19 @@ REMEDIES_AND_DEATHS = Experiment(
         "cause death, on average a month later, or both. A figure is the log bias of that "
         "analysis. Where both happen, the data cannot tell which deaths an event caused."
     ),
-    settings=[
-        _deaths_setting("Deaths after the dose", is_judged=True, deaths_after_dose=0.2),
-        _deaths_setting("Fatal events", is_judged=True, fatal=0.3),
-        _deaths_setting("Both", is_judged=False, deaths_after_dose=0.2, fatal=0.3),
-    ],
 )
+for name, design, remedies in (
+    ("Deaths after the dose", replace(EARLY, deaths_after_dose=0.2), _unbiased(_REMEDIES)),
+    ("Fatal events", replace(EARLY, fatal=0.3), _unbiased(_REMEDIES)),
+    ("Both", replace(EARLY, deaths_after_dose=0.2, fatal=0.3), map(Mean, _REMEDIES)),
+):
+    measures = [Mean(PRIMARY), *remedies]
+    REMEDIES_AND_DEATHS.add(name, _log_biases, measures, design=design, names=_REMEDIES)
 
 
-def _answer_to_a2(rng: np.random.Generator, design: Design, **settings: object) -> dict[str, float]:
+def _answer_to_a2(rng: np.random.Generator, design: Design, **settings: object) -> Figures:
     answer = route.answer(design.study(**settings), design.frames(rng), ["A2"])["A2"]
     return {"Met": answer == MET, "Concern": answer == CONCERN}
-
-
-def _a2_setting(name: str, design: Design, **settings: Any) -> Setting:
-    measures = [Rate("Met"), Rate("Concern", maximum=0.05)]
-    if design.cancelled:
-        measures = [Rate("Met", maximum=0.05), Rate("Concern")]
-    return Setting(name, partial(_answer_to_a2, design=design, **settings), measures)
 
 
 # Doses are due in the second half of the year.
@@ -225,9 +194,12 @@ CANCELLED_DOSES = Experiment(
         "Where events do cancel doses, the log estimate has a bias of 0.2. Late doses are due in "
         "the second half of the year, and there the rate does not change with age."
     ),
-    settings=[
-        _a2_setting("Cancelled doses, 300 cases", Design(300, 2, cancelled=CANCELLED)),
-        _a2_setting("Cancelled late doses, 300 cases", _LATE, age=None),
-        _a2_setting("Sound, 300 cases", Design(300, 2)),
-    ],
 )
+measures = [Rate("Met", maximum=0.05), Rate("Concern")]
+design = Design(300, 2, cancelled=CANCELLED)
+CANCELLED_DOSES.add("Cancelled doses, 300 cases", _answer_to_a2, measures, design=design)
+CANCELLED_DOSES.add(
+    "Cancelled late doses, 300 cases", _answer_to_a2, measures, design=_LATE, age=None
+)
+measures = [Rate("Met"), Rate("Concern", maximum=0.05)]
+CANCELLED_DOSES.add("Sound, 300 cases", _answer_to_a2, measures, design=Design(300, 2))

@@ -1,26 +1,33 @@
-"""The file in which a site's profile likelihoods leave it."""
+"""The files that sites send: their profile likelihoods, or one table of plain estimates."""
 
 import hashlib
 import json
+import re
+import warnings
 from collections import Counter
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, FiniteFloat, ValidationError, model_validator
+from pydantic import BaseModel, FiniteFloat, ValidationError, model_validator
 
 from sccs_core.analysis.pooling.profiles import EffectName, EffectProfile, Site
-from sccs_core.errors import SccsError
+from sccs_core.errors import SccsError, SccsWarning
+from sccs_core.estimation.status import OK
 from sccs_core.models.conditional.profile_curve import ProfileCurve
+from sccs_core.parsing.numbers import parse_numbers
+from sccs_core.sources.formats.reading import read_table
+from sccs_core.sources.values import blanked
 from sccs_core.study.base import Name
+from sccs_core.study.sources import Source
 from sccs_core.text import evident_encoding
 
 FORMAT, VERSION = "sccs-profiles", 1
 _CURE = "Ask the site to run `sccs profile` again, and to send the file unchanged."
 
 
-class _Stored(BaseModel):
-    model_config = ConfigDict(extra="forbid")
+class _Stored(BaseModel, extra="forbid"):
+    pass
 
 
 class _Curve(_Stored):
@@ -67,7 +74,7 @@ def write_profiles(site: Site, path: Path) -> None:
     _require_distinct(site, "Give each exposure-outcome pair a name of its own.")
     effects = [
         effect.name._asdict()
-        | {"definition": dict(effect.definition), "settings": dict(effect.settings)}
+        | {"definition": effect.definition, "settings": effect.settings}
         | {"status": effect.status, "reason": effect.reason, "profile": _as_lists(effect.curve)}
         for effect in site.effects
     ]
@@ -85,13 +92,24 @@ def is_profile_file(path: Path) -> bool:
 
 
 def read_profiles(path: Path) -> Site:
-    stored = _validated(path, _read_json(path))
-    site = Site(stored.site, tuple(map(_effect_profile, stored.effects)), str(path))
+    stored, effects = _read_file(path), []
+    for effect in stored.effects:
+        name = EffectName(*(getattr(effect, key) for key in EffectName._fields))
+        points = effect.profile
+        curve = (
+            ProfileCurve(*np.array([points.log_ri, points.value, points.slope])) if points else None
+        )
+        effects.append(
+            EffectProfile(
+                name, effect.status, effect.reason, curve, effect.definition, effect.settings
+            )
+        )
+    site = Site(stored.site, tuple(effects), str(path))
     _require_distinct(site, _CURE)
     return site
 
 
-def _read_json(path: Path) -> dict[str, Any]:
+def _read_file(path: Path) -> _File:
     raw = path.read_bytes()
     try:
         content = json.loads(raw.decode(evident_encoding(raw) or "utf-8"))
@@ -101,10 +119,6 @@ def _read_json(path: Path) -> dict[str, Any]:
         ) from None
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise SccsError(f"{path}: this is not a file of profiles. Make one with `sccs profile`.")
-    return content
-
-
-def _validated(path: Path, content: dict[str, Any]) -> _File:
     version = content.get("version")
     if isinstance(version, int | float) and version > VERSION:
         raise SccsError(
@@ -144,9 +158,71 @@ def _as_lists(curve: ProfileCurve | None) -> dict[str, list[float]] | None:
     return {name: [float(f"{x:.12g}") + 0 for x in values] for name, values in columns.items()}
 
 
-def _effect_profile(effect: _Effect) -> EffectProfile:
-    name = EffectName(*(getattr(effect, key) for key in EffectName._fields))
-    points = effect.profile
-    curve = ProfileCurve(*np.array([points.log_ri, points.value, points.slope])) if points else None
-    fields = effect.status, effect.reason, curve, effect.definition, effect.settings
-    return EffectProfile(name, *fields)
+COLUMNS = ("site", "log_ri", "se")
+# Numbers beyond these come from a fit that diverged, or from a slip in the decimal mark.
+_MAX_LOG_RI, _MIN_SE, _MAX_SE = 20, 1e-6, 100
+_SUMMARY = re.compile(
+    r"((grand |sub)?totals?|sum|mean|average|overall|all( sites)?|combined|pooled( estimate)?"
+    r"|summary|(fixed|random)[ -]effects?)\W*",
+    re.IGNORECASE,
+)
+
+
+def read_site_estimates(path: Path) -> list[Site]:
+    """A table with one estimate for each site, as normal likelihoods."""
+    table = read_table(Source.model_construct(file=path), COLUMNS)
+    columns = [table.columns["site"], *(blanked(table.columns[key], True) for key in COLUMNS[1:])]
+    texts = ([column.values[code] for code in column.codes] for column in columns)
+
+    sites, faults = [], []
+    for line, ragged, text, log_ri, se in zip(table.row_numbers, table.ragged, *texts, strict=True):
+        source, name = f"{path}, row {line}", " ".join(text.split())
+        if fault := _fault(name, log_ri, se, ragged):
+            faults.append(f"{source}: {fault}")
+            continue
+        effect = EffectProfile(EffectName(), "no_estimate", "The site gave no estimate.", None)
+        if log_ri:
+            curve = ProfileCurve.normal(_number(log_ri), _number(se))
+            effect = EffectProfile(EffectName(), OK, "", curve)
+        sites.append(Site(name, (effect,), source))
+    if faults or not sites:
+        raise SccsError("\n".join(faults) or f"{path}: there are no rows. Add one for each site.")
+    if table.guessed_encoding:
+        warnings.warn(
+            f"{path} is not in Unicode, and was read as {table.guessed_encoding}. If the sites' "
+            "names look wrong, save it as UTF-8.",
+            SccsWarning,
+            stacklevel=2,
+        )
+    return sites
+
+
+def _fault(name: str, log_ri: str, se: str, ragged: bool) -> str:
+    blank = "leave both log_ri and se blank for a site with no estimate."
+    if ragged:
+        return "its fields do not match the header's. Put values that hold the separator in quotes."
+    if not name:
+        return "the site has no name. Give it one, or remove the row."
+    if _SUMMARY.fullmatch(name):
+        return (
+            f"{name!r} looks like a summary of the sites, which would count them twice. "
+            "Remove the row, or rename the site."
+        )
+    if bool(log_ri) != bool(se):
+        return f"only one of log_ri and se is given. Give the other, or {blank}"
+    if log_ri and not abs(_number(log_ri)) <= _MAX_LOG_RI:
+        return (
+            f"log_ri {log_ri!r} is not a number from -{_MAX_LOG_RI} to {_MAX_LOG_RI}. "
+            f"Give the natural logarithm of the ratio, or {blank}"
+        )
+    if se and not _MIN_SE <= _number(se) <= _MAX_SE:
+        return (
+            f"se {se!r} is not a number from {_MIN_SE:f} to {_MAX_SE}. "
+            f"Give the standard error of log_ri, or {blank}"
+        )
+    return ""
+
+
+def _number(text: str) -> float:
+    """No such number reaches a thousand, so either mark is a decimal mark."""
+    return parse_numbers([text], "comma" if "," in text else "point")[0]

@@ -1,8 +1,4 @@
-"""Cases of a vaccine study, drawn without the product's own simulator.
-
-People are observed for a year from their first birthday. Each has one dose, whose risk window is
-days 0 to 27, and the rate of events falls from one quarter of that year to the next.
-"""
+"""Studies and their cases for the experiments, drawn without the product's own simulator."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,24 +7,78 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sccs_core.arrays import Bools, Ints
-from sccs_core.simulation.experiments.day_by_day import CASES_FILE, exposure, study
+from sccs_core.arrays import Bools, Floats, Ints
+from sccs_core.estimation.fitted_model import FittedModel
+from sccs_core.estimation.formatting import format_data
+from sccs_core.simulation.process import at_least_one
 from sccs_core.study.schema import Study
+from sccs_core.study.validation import validate
+
+CASES_FILE = Path("simulated.csv")
+
+
+def study(*columns: str, **settings: Any) -> Study:
+    """A study of `CASES_FILE`, in which every column has the name of its role."""
+    roles = ("case", "start", "end", "event", *columns)
+    data = {"file": CASES_FILE, "columns": {role: role for role in roles}}
+    return validate(Study, {"data": data, **settings}, "The experiment's study")
+
+
+def in_window(days: Ints, starts: Ints, length: int) -> Bools:
+    """Whether each day is in each case's window, as an array of cases by days."""
+    since = days - starts[:, None]
+    return (since >= 0) & (since < length)
+
+
+def exposure(start: str | list[str], days: int, **settings: Any) -> dict[str, Any]:
+    """An exposure of the study, with one risk window of this many days from day 0."""
+    return {"start": start, "windows": {"risk": [0, days - 1]}, **settings}
+
+
+def case_table(days: Ints, events: Ints, **columns: Any) -> pd.DataFrame:
+    """A row for each event. Everybody is observed on all of the days."""
+    observed = {"case": np.arange(len(events)), "start": days[0], "end": days[-1]}
+    return pd.DataFrame(observed | {"event": events} | columns)
+
+
+def draw_cases(rng: np.random.Generator, days: Ints, rates: Floats, **columns: Any) -> pd.DataFrame:
+    """One event for each row of rates, which has a rate for each day."""
+    cumulative = rates.cumsum(axis=1)
+    places = (cumulative < rng.random((len(rates), 1)) * cumulative[:, -1:]).sum(axis=1)
+    return case_table(days, days[places], **columns)
+
+
+def fit(design: Study, cases: pd.DataFrame) -> FittedModel:
+    """The headline model of the cases."""
+    return FittedModel(format_data(design, {CASES_FILE: cases}), design.headline_model)
+
+
+def coverage(rows: pd.DataFrame, true_ri: Floats | float) -> float:
+    """The share of the rows with an interval that hold their truth, or NaN if none has one."""
+    covered = (rows["lower"] <= true_ri) & (true_ri <= rows["upper"])
+    return float(covered[rows["lower"].notna()].mean())
+
 
 FIRST_DAY, DAYS, RISK_DAYS = 366, 365, 28
-AGE_CUTS, AGE_RATES = (457, 548, 639), (1.0, 0.9, 0.8, 0.7)
+AGE_CUTS = (457, 548, 639)
 _NEVER = 10**6
 
 
 @dataclass(frozen=True)
 class Design:
+    """A vaccine study, in which people are observed for a year from their first birthday.
+
+    Each has one dose, whose risk window is days 0 to 27, and the rate of events falls from one
+    quarter of that year to the next.
+    """
+
     cases: int
     ri: float
     rate: float = 0.03
     """Events in the year for someone with no dose. A case can have several."""
     dose_days: tuple[int, int] = (0, DAYS - 1)
     """The first and the last day of observation on which the dose can be due."""
-    age_rates: tuple[float, ...] = AGE_RATES
+    age_rates: tuple[float, ...] = (1.0, 0.9, 0.8, 0.7)
     """The relative rate in each quarter. None is above 1."""
     deaths: float = 0
     """The share who die in the year, whatever their events."""
@@ -51,7 +101,7 @@ class Design:
             "age": {"cuts": AGE_CUTS},
             "author": {"event_rules_out_exposure": False},
         }
-        return study({role: role for role in needed if needed[role]}, **defaults | settings)
+        return study(*(role for role in needed if needed[role]), **defaults | settings)
 
     def frames(self, rng: np.random.Generator) -> dict[Path, pd.DataFrame]:
         """One row for each event of the first `cases` cases of a cohort."""
@@ -68,7 +118,7 @@ class Design:
         """Events are proposed at the highest rate that anyone can have, and then thinned."""
         highest = max(self.ri, 1) / float(np.mean(self.age_rates))
         count = round(count * highest)
-        person = np.repeat(np.arange(count), _at_least_one(rng, self.rate * highest, count))
+        person = np.repeat(np.arange(count), at_least_one(np.full(count, self.rate * highest), rng))
         day = rng.integers(0, DAYS, len(person))
         order = np.lexsort([day, person])
         person, day = person[order], day[order]
@@ -97,18 +147,10 @@ class Design:
             return np.where(days <= last, FIRST_DAY + days, np.nan)[person]
 
         birth = np.datetime64("2015-01-01") + rng.integers(0, 730, count)
-        table = pd.DataFrame(
-            {"case": person, "birth": birth[person], "start": FIRST_DAY}
-            | {"end": FIRST_DAY + DAYS - 1, "event": FIRST_DAY + day}
-            | {"dose": recorded(dose), "death": recorded(death), "censor": recorded(censor)}
-        )
+        later = {"dose": recorded(dose), "death": recorded(death), "censor": recorded(censor)}
+        ages = FIRST_DAY + np.arange(DAYS)
+        table = case_table(ages, ages[day], case=person, birth=birth[person], **later)
         return table[occurred].drop_duplicates(["case", "event"])
-
-
-def _at_least_one(rng: np.random.Generator, mean: float, count: int) -> Ints:
-    """Poisson counts, given that they are not 0: the first event, and those in the time left."""
-    used = -np.log1p(rng.random(count) * np.expm1(-mean))
-    return 1 + rng.poisson(mean - used)
 
 
 def _exit_days(rng: np.random.Generator, share: float, count: int) -> Ints:
