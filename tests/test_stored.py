@@ -9,7 +9,7 @@ import pytest
 from support import ROOT, fitted, sccs
 
 from sccs_core.audit.plan.lock import Lock
-from sccs_core.audit.runs.derivation import Derivation, Derivations, hashes_of
+from sccs_core.audit.runs.jobs import Derivation, Derivations, hashes_of
 from sccs_core.audit.runs.ledger import Ledger
 from sccs_core.audit.runs.manifest import MANIFEST, Manifest
 from sccs_core.report.layouts import sections

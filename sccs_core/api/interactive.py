@@ -7,7 +7,7 @@ from sccs_core.audit.plan.lock import Lock
 from sccs_core.diagnostics.gates import GATES, failed_gates
 from sccs_core.frames import Results
 from sccs_core.results.release import released
-from sccs_core.results.release.blinding import why_blinded
+from sccs_core.results.release.rules import why_blinded
 from sccs_core.results.storage import as_table, combined
 from sccs_core.study.plan import PRIMARY
 

@@ -18,10 +18,6 @@ class Software(Record):
     code: dict[Inside, Sha256]
 
     @property
-    def sha256(self) -> str:
-        return value_sha256(self.model_dump())
-
-    @property
     def fingerprint(self) -> str:
         """A hash of all that can change a result. The workflow's YAML settings cannot."""
         code = {name: hashed for name, hashed in self.code.items() if not name.endswith(".yaml")}

@@ -1,9 +1,10 @@
-"""How the audit trail's files are hashed, written and read."""
+"""How the audit trail's files are hashed, watched, written and read."""
 
 import hashlib
 import json
 import os
 import re
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, ClassVar, Self
@@ -36,6 +37,10 @@ Inside = Annotated[str, AfterValidator(_inside)]
 
 class Record(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
+
+    def digest(self, *left_out: str) -> str:
+        """The hash of its fields, but for those that are named."""
+        return value_sha256(self.model_dump(exclude=set(left_out)))
 
 
 class Stored(Record):
@@ -84,6 +89,11 @@ def value_sha256(value: object) -> str:
     return sha256(json.dumps(value, sort_keys=True, separators=(",", ":")).encode())
 
 
+def differing_names(first: Mapping[str, object], second: Mapping[str, object]) -> list[str]:
+    """The names that only one of two sets of hashes has, or whose hashes differ."""
+    return sorted({name for name, _ in first.items() ^ second.items()})
+
+
 def files_under(folder: Path) -> dict[str, Path]:
     """The files by their path from the folder. A link counts as a file, and is not followed."""
     files = [path for path in folder.rglob("*") if path.is_symlink() or not path.is_dir()]
@@ -105,3 +115,48 @@ def write_whole(path: Path, content: bytes) -> None:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+class FileWatch:
+    """Notices a file that changes while it is read, even if its bytes are put back afterwards.
+
+    A hash before and a hash after would miss that. But every write and every move sets a file's
+    change time, which no program can set back.
+    """
+
+    def __init__(self, files: Iterable[Path], folders: Iterable[Path] = ()) -> None:
+        """`folders` are those in which a further file would be read too."""
+        self._files = list(dict.fromkeys([*files, *folders]))
+        self._before = {
+            path: _state(path)
+            for file in self._files
+            for form in _both_paths(file)
+            for path in (form, *form.parents)
+        }
+
+    def disturbed(self) -> list[Path]:
+        return [file for file in self._files if any(map(self._is_disturbed, _both_paths(file)))]
+
+    def _is_disturbed(self, path: Path) -> bool:
+        return _state(path) != self._before.get(path) or any(map(self._was_moved, path.parents))
+
+    def _was_moved(self, folder: Path) -> bool:
+        """A new file in a folder sets both its times. A move sets its change time alone."""
+        before, now = self._before.get(folder), _state(folder)
+        if before is None or now is None or folder.is_symlink():
+            return before != now
+        (inode, _, modified, changed), (inode_now, _, modified_now, changed_now) = before, now
+        return inode != inode_now or (changed != changed_now and modified == modified_now)
+
+
+def _both_paths(path: Path) -> tuple[Path, Path]:
+    """The path as it is written, and where its links lead."""
+    return path.absolute(), Path(os.path.realpath(path))
+
+
+def _state(path: Path) -> tuple[int, int, int, int] | None:
+    try:
+        state = path.lstat()
+    except OSError:
+        return None
+    return state.st_ino, state.st_size, state.st_mtime_ns, state.st_ctime_ns

@@ -8,7 +8,7 @@ import pandas as pd
 
 from sccs_core.analysis.runner import AnalysisRun
 from sccs_core.api.interactive import released_counts
-from sccs_core.audit.plan.notices import warn_about_lock
+from sccs_core.audit.plan.timing import warn_about_lock
 from sccs_core.cli.console import columns, say, warnings_told_once, working_on
 from sccs_core.cli.pairs import Screen
 from sccs_core.collected_warnings import warnings_sent_to

@@ -13,7 +13,7 @@ from sccs_core.analysis.runner import (
     run_analysis,
 )
 from sccs_core.api.interactive import reason_to_withhold
-from sccs_core.audit.plan.notices import warn_about_lock
+from sccs_core.audit.plan.timing import warn_about_lock
 from sccs_core.cli.console import columns, say, warnings_told_once, working_on
 from sccs_core.diagnostics.likely_mistakes import warn_about_data, warn_about_study_file
 from sccs_core.frames import Results

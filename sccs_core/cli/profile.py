@@ -7,7 +7,7 @@ from sccs_core.analysis.pooling.profiles import EffectProfile, Site, profiles_of
 from sccs_core.analysis.pooling.site_files import is_profile_file, write_profiles
 from sccs_core.analysis.runner import AnalysisRun
 from sccs_core.api.interactive import reason_to_withhold, released_counts
-from sccs_core.audit.plan.notices import warn_about_lock
+from sccs_core.audit.plan.timing import warn_about_lock
 from sccs_core.cli.console import columns, say, warnings_told_once, working_on
 from sccs_core.cli.pairs import Screen, released_pairs
 from sccs_core.diagnostics.likely_mistakes import warn_about_data, warn_about_study_file

@@ -9,12 +9,11 @@ from collections.abc import Sequence
 from contextlib import nullcontext, suppress
 from pathlib import Path
 
-from sccs_core.audit.runs.guard import exclusive
 from sccs_core.audit.runs.ledger import Ledger
-from sccs_core.audit.runs.processes import Stopped, end_with_launcher, supervised
+from sccs_core.audit.runs.processes import Stopped, end_with_launcher, exclusive, supervised
 from sccs_core.audit.runs.run_record import catch_up
+from sccs_core.cli.audit_commands import say_head
 from sccs_core.cli.console import say
-from sccs_core.cli.lock import say_head
 from sccs_core.errors import SccsError, full_disk, unwritable
 from sccs_core.pipeline.layout import PROBLEM_SUFFIX, Index, Layout
 from sccs_core.pipeline.project import Project
@@ -48,8 +47,13 @@ def run_studies(
     project = Project(studies, results, renderer, formats)
     # Snakemake works inside the results folder, so its own records travel with the results.
     (results / "_work").mkdir(parents=True, exist_ok=True)
-    for study in project.plans:
-        _prepare(project, study, is_dry_run=bool(_DRY_RUN & set(options)))
+    layouts = [Layout(results, study) for study in project.plans]
+    # Say what stands in the way before Snakemake starts, and clear the last run's messages.
+    for layout in layouts:
+        with nullcontext() if _DRY_RUN & set(options) else exclusive(*layout.folders):
+            project.record(layout).require_ownership()
+            for problem in _problem_files(layout):
+                problem.unlink()
     settings = {
         "studies": list(map(str, project.files.values())),
         "results": ".",
@@ -71,31 +75,19 @@ def run_studies(
         try:
             code, transcript = _with_full_output(command) if options else _with_progress(command)
         except Stopped:
-            _enter_interruption(project)
+            for folder, work in (layout.folders for layout in layouts):
+                # If this fails, the next command enters the interruption.
+                with suppress(SccsError, OSError), exclusive(folder, work):
+                    catch_up(Ledger(folder), work)
             say("The run was stopped. The same command finishes what is missing.", err=True)
             raise
     if code:
-        return _explain_failure(project, code, transcript)
+        return _explain_failure(project, layouts, code, transcript)
     if not options:
         _say_where(project, intervals)
+        for layout in layouts:
+            say_head(Ledger(Path(layout.released())))
     return 0
-
-
-def _prepare(project: Project, study: str, is_dry_run: bool) -> None:
-    """Say what stands in the way before Snakemake starts, and clear the last run's messages."""
-    record = project.record(Layout(project.results, study))
-    with nullcontext() if is_dry_run else exclusive(record.folder, record.work):
-        record.require_ownership()
-        for problem in _problem_files(project, study):
-            problem.unlink()
-
-
-def _enter_interruption(project: Project) -> None:
-    """If this fails, the next command makes the entry."""
-    for study in project.plans:
-        folder, work = Layout(project.results, study).folders
-        with suppress(SccsError, OSError), exclusive(folder, work):
-            catch_up(Ledger(folder), folder, work)
 
 
 def _split(arguments: Sequence[str]) -> tuple[list[Path], list[str]]:
@@ -105,8 +97,8 @@ def _split(arguments: Sequence[str]) -> tuple[list[Path], list[str]]:
     for argument in arguments:
         is_yaml = argument.lower().endswith((".yaml", ".yml"))
         is_profile = options[-1:] in (["--profile"], ["--workflow-profile"])
-        if harm := _REFUSED.get(argument.partition("=")[0]):
-            raise SccsError(f"{argument.partition('=')[0]} would {harm}. Leave it out.")
+        if (flag := argument.partition("=")[0]) in _REFUSED:
+            raise SccsError(f"{flag} would {_REFUSED[flag]}. Leave it out.")
         if not argument.startswith("-") and (not options or (is_yaml and not is_profile)):
             studies.append(Path(argument))
         else:
@@ -145,26 +137,25 @@ def _with_progress(command: list[str]) -> tuple[int, str]:
     return process.returncode, "".join(lines)
 
 
-def _problem_files(project: Project, study: str) -> list[Path]:
-    return sorted(Path(Layout(project.results, study).log("")).rglob(f"*{PROBLEM_SUFFIX}"))
+def _problem_files(layout: Layout) -> list[Path]:
+    return sorted(Path(layout.log("")).rglob(f"*{PROBLEM_SUFFIX}"))
 
 
-def _explain_failure(project: Project, code: int, transcript: str) -> int:
+def _explain_failure(project: Project, layouts: list[Layout], code: int, transcript: str) -> int:
     if message := full_disk(transcript) or unwritable(transcript):
         raise SccsError(message)
-    if not any(_problem_files(project, study) for study in project.plans):
+    if not any(map(_problem_files, layouts)):
         say(transcript, err=True)
         return code
-    for study in project.plans:
-        problems = dict.fromkeys(path.read_text("utf-8") for path in _problem_files(project, study))
+    for layout in layouts:
+        problems = dict.fromkeys(path.read_text("utf-8") for path in _problem_files(layout))
         for problem in problems:
-            say(f"Error in {project.files[study].name}: {problem}", err=True)
-        reports = map(Path, Layout(project.results, study).reports())
-        for report in filter(Path.exists, reports):
-            say(
-                f"{report} is from an earlier run." if problems else f"Report: {report}",
-                err=bool(problems),
-            )
+            say(f"Error in {project.files[layout.study].name}: {problem}", err=True)
+        for report in filter(Path.exists, map(Path, layout.reports())):
+            if problems:
+                say(f"{report} is from an earlier run.", err=True)
+            else:
+                say(f"Report: {report}")
     return 2
 
 
@@ -181,6 +172,3 @@ def _say_where(project: Project, intervals: bool) -> None:
             say(f"{study} has no intervals. To export a pair's, name it under pair_reports.")
     for table in project.interval_tables() if intervals else ():
         say(f"Intervals (patient-level data): {table}")
-    for study in project.plans:
-        released, _ = Layout(project.results, study).folders
-        say_head(released, Ledger(released).head)

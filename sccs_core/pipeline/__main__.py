@@ -9,8 +9,7 @@ from contextlib import nullcontext
 from importlib import import_module
 from pathlib import Path
 
-from sccs_core.audit.runs.derivation import write_derivation
-from sccs_core.audit.runs.receipts import DONE, leave_receipt
+from sccs_core.audit.runs.jobs import DONE, leave_receipt, write_derivation
 from sccs_core.collected_warnings import warnings_sent_to
 from sccs_core.errors import SccsError, VerificationError, explained, log, log_crash
 from sccs_core.pipeline.checked_job import READS, WRITES, CheckedJob, end_with_run

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import ClassVar, Self
 
 from sccs_core.audit import software
-from sccs_core.audit.runs.derivation import (
+from sccs_core.audit.runs.jobs import (
     Derivation,
     Derivations,
     Fingerprints,
@@ -15,10 +15,8 @@ from sccs_core.audit.runs.derivation import (
     hashes_of,
     withdraw_derivation,
 )
-from sccs_core.audit.runs.file_watch import FileWatch
-from sccs_core.audit.runs.guard import Holder
-from sccs_core.audit.runs.processes import die_when
-from sccs_core.audit.storage import Sha256, Stored, file_sha256, files_under
+from sccs_core.audit.runs.processes import Holder, die_when
+from sccs_core.audit.storage import FileWatch, Sha256, Stored, file_sha256, files_under
 from sccs_core.errors import SccsError
 from sccs_core.pipeline.fingerprints import files_read, identities
 from sccs_core.pipeline.layout import EXTRACT, LOCK, REPORT_PLAN, Layout

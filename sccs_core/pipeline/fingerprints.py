@@ -7,8 +7,8 @@ from pathlib import Path
 import sccs_core.methods
 import sccs_core.simulation
 from sccs_core.audit import software
-from sccs_core.audit.runs.derivation import Fingerprints
-from sccs_core.audit.runs.inputs import input_sha256
+from sccs_core.audit.runs.jobs import Fingerprints
+from sccs_core.audit.runs.manifest import input_sha256
 from sccs_core.audit.storage import value_sha256
 from sccs_core.pipeline.code_reach import reached_from
 from sccs_core.pipeline.layout import EXTRACT, JOBS_WITHOUT_PATIENT_DATA, REPORT_PLAN

@@ -80,12 +80,11 @@ class Project:
             raise SccsError(f"formats is {list(formats)}. Choose from {', '.join(FORMATS)}.")
         self.formats = [ending for ending in FORMATS if ending in formats]
         self.plans: dict[str, Plan] = {}
-        self.locks: dict[str, Lock] = {}
         problems = []
         for name, path in self.files.items():
             try:
                 self.plans[name] = load_plan(path)
-                self.locks[name] = Lock.beside(path)
+                Lock.beside(path)  # A damaged lock is reported with the other problems.
             except SccsError as error:
                 problems.append(str(error))
         if problems:
@@ -140,7 +139,7 @@ class Project:
 
     def record(self, layout: Layout) -> RunRecord:
         study = layout.study
-        return RunRecord(self.files[study], self.plans[study], self.locks[study], *layout.folders)
+        return RunRecord(self.files[study], self.plans[study], *layout.folders)
 
     def parts(self, study: str) -> list[str]:
         """The parts of a study that have a plan and fingerprints of their own."""

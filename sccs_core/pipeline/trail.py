@@ -17,13 +17,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
-from sccs_core.audit.runs.derivation import Derivations
-from sccs_core.audit.runs.guard import Holder, exclusive, ledger_turn
+from sccs_core.audit.runs.jobs import Derivations, any_failed, waiting
 from sccs_core.audit.runs.ledger import Ledger
 from sccs_core.audit.runs.manifest import RENDERER
-from sccs_core.audit.runs.processes import end_with_launcher
-from sccs_core.audit.runs.receipts import any_failed, waiting
-from sccs_core.audit.runs.run_record import RunRecord, catch_up, enter_failure, is_running
+from sccs_core.audit.runs.processes import Holder, end_with_launcher, ledger_turn
+from sccs_core.audit.runs.run_record import RunRecord, enter_failure, is_running
 from sccs_core.audit.storage import sha256, write_whole
 from sccs_core.errors import SccsError, explained
 from sccs_core.pipeline.checked_job import PlannedRun
@@ -186,9 +184,7 @@ class _StudyRun:
     def _take_over(self, record: RunRecord) -> None:
         if earlier := self._open.get(self._absolute.work_folder):
             earlier.close()
-        self._guard.enter_context(exclusive(record.folder, record.work))
-        record.require_ownership()
-        catch_up(record.ledger, record.folder, record.work)
+        self._guard.enter_context(record.taken_over())
 
     def _call_for_opening(self) -> None:
         self.is_needed = True

@@ -14,8 +14,8 @@ from support.steps import stored
 
 from sccs_core.audit.bundles.agreement import difference
 from sccs_core.audit.bundles.transport import write_transport
-from sccs_core.audit.plan.meaning import meaning_of
-from sccs_core.audit.runs.inputs import inputs_of, portable_study
+from sccs_core.audit.plan.lock import meaning_of
+from sccs_core.audit.runs.manifest import inputs_of, portable_study
 from sccs_core.report.figures.style import panel_grid, save_figure, styled
 from sccs_core.report.layouts import sections
 from sccs_core.study.plan import load_plan

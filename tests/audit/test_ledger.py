@@ -12,16 +12,16 @@ import pytest
 from support import sccs
 from support.audit import LEDGER, entries, small_study
 
-from sccs_core.audit.runs.guard import exclusive
+from sccs_core.audit.runs.jobs import enter_receipts, waiting
 from sccs_core.audit.runs.ledger import Event, Ledger
-from sccs_core.audit.runs.receipts import enter_receipts, waiting
+from sccs_core.audit.runs.processes import exclusive
 from sccs_core.errors import SccsError
 
 JOB = """
 import sys
 from pathlib import Path
-from sccs_core.audit.runs.derivation import Derivation, Fingerprints, hashes_of
-from sccs_core.audit.runs.receipts import leave_receipt
+from sccs_core.audit.runs.jobs import Derivation, Fingerprints, hashes_of
+from sccs_core.audit.runs.jobs import leave_receipt
 folder, work = map(Path, sys.argv[1:3])
 made_from = Fingerprints(plan="0" * 64, data="1" * 64, code="2" * 64)
 for number in range(25):

@@ -15,8 +15,7 @@ from support.pair import controlled, outcome
 from support.steps import NO_DEFAULTS, stored
 
 from sccs_core.analysis.sensitivity.remedies import DEFAULTS
-from sccs_core.audit.plan.lock import Lock
-from sccs_core.audit.plan.meaning import meaning_of
+from sccs_core.audit.plan.lock import Lock, meaning_of
 from sccs_core.audit.released_tables import shows_estimates
 from sccs_core.errors import SccsError
 from sccs_core.report.sections.audit_trail import amendments

@@ -9,9 +9,8 @@ from support import cases, write_study
 from support.database import EXAMPLE, database_study
 
 from sccs_core.audit.bundles.archive import Files
-from sccs_core.audit.bundles.staging import stage
-from sccs_core.audit.runs.inputs import portable_study
-from sccs_core.audit.runs.manifest import Manifest
+from sccs_core.audit.bundles.reproduction import stage
+from sccs_core.audit.runs.manifest import Manifest, portable_study
 from sccs_core.errors import SccsError
 from sccs_core.pipeline.jobs import fits
 from sccs_core.pipeline.layout import Layout

@@ -10,7 +10,7 @@ from support.audit import command, entries, problems
 from support.steps import NO_DEFAULTS, stored
 
 from sccs_core.audit.plan.corrections import CORRECTIONS, corrections_in, corrections_of_meaning
-from sccs_core.audit.plan.meaning import meaning_of
+from sccs_core.audit.plan.lock import meaning_of
 from sccs_core.audit.released_tables import tables_in
 from sccs_core.audit.runs.upgrade import enter_corrections, keep_earlier_tables
 from sccs_core.audit.storage import value_sha256

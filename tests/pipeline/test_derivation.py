@@ -12,7 +12,7 @@ from support.database import EXAMPLE, database_study
 
 from sccs_core.analysis import runner
 from sccs_core.audit import software
-from sccs_core.audit.runs.derivation import Derivations
+from sccs_core.audit.runs.jobs import Derivations
 from sccs_core.audit.storage import write_whole
 from sccs_core.pipeline import code_reach, fingerprints, trail
 from sccs_core.pipeline.__main__ import main

@@ -10,7 +10,7 @@ from support.fault import copy_of
 from support.steps import NO_DEFAULTS, report_text, stored
 
 from sccs_core import SCCS
-from sccs_core.audit.plan.meaning import meaning_of
+from sccs_core.audit.plan.lock import meaning_of
 from sccs_core.study.plan import load_plan, plan_from_json, plan_to_json
 
 AGES = [12, 15, 18, 22, 25, 29, 40, 71]

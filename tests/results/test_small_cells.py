@@ -11,7 +11,7 @@ from support import COLUMNS, RISK, cases, refusal, sccs, write_study
 from support.steps import NO_DEFAULTS, stored
 
 from sccs_core.report.layouts import sections
-from sccs_core.results.release.small_cells import without_small_cells
+from sccs_core.results.release.rules import without_small_cells
 from sccs_core.results.storage import as_table, combined
 from sccs_core.study.sections.report import SmallCells
 

@@ -12,8 +12,7 @@ from support import ROOT, code_blocks
 
 from sccs_core.errors import SccsError
 from sccs_core.pipeline.layout import Layout
-from sccs_core.results.release.blinding import blinded
-from sccs_core.results.release.small_cells import without_small_cells
+from sccs_core.results.release.rules import blinded, without_small_cells
 from sccs_core.results.storage import as_table, combined, read_results, write_results
 from sccs_core.results.tables import TABLES
 from sccs_core.results.tables.contract import WITHHELD, Table, by_name, real, text

@@ -19,6 +19,7 @@ from sccs_core.errors import SccsError
 CONTENTS, METADATA, GUIDE = "contents.json", "ro-crate-metadata.json", "README.md"
 REQUIREMENTS = "requirements.txt"
 RESULTS, STUDY, CODE, EXTRACT, TRANSPORT = "results/", "study/", "code/", "extract/", "xpt/"
+PATIENT_LEVEL = "_patient-level"
 
 _MAX_RECORD = 256 << 20
 # An encrypted member gives a RuntimeError, and an unknown packing a NotImplementedError.
@@ -42,6 +43,10 @@ class Files:
     def __contains__(self, name: str) -> bool:
         return name in self.openers
 
+    def under(self, *starts: str) -> list[str]:
+        """The names that start in one of these ways."""
+        return [name for name in self.openers if name.startswith(starts)]
+
     def read(self, name: str) -> bytes | None:
         """None for a file that is missing, damaged, or larger than any record."""
         try:
@@ -58,10 +63,11 @@ class Files:
         except (KeyError, *_DAMAGE):
             return None
 
-    def copy(self, name: str, target: Path) -> None:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        with self.openers[name]() as file, target.open("xb") as copy:
-            shutil.copyfileobj(file, copy)
+    def unpack(self, folder: Path, *names: str) -> None:
+        for name in names:
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            with self.openers[name]() as file, (folder / name).open("xb") as copy:
+                shutil.copyfileobj(file, copy)
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from sccs_core.analysis.sensitivity.cautions import NOT_RARE, TOO_COMMON
-from sccs_core.audit.plan.meaning import codes_of
+from sccs_core.audit.plan.lock import codes_of
 from sccs_core.audit.released_tables import Row, Tables
 from sccs_core.diagnostics.answers import MET, NOT_APPLICABLE, NOT_ASSESSED
 from sccs_core.results.withholding import EFFECT
@@ -19,9 +19,10 @@ from sccs_core.study.sections.data import Fault
 from sccs_core.study.windows import Window
 
 Figures = Callable[[Tables], list[tuple[str, ...]]]
+"""Takes from a study's tables the values that a correction can change."""
+Filter = Callable[[Row], object] | None
 
 _INTERVAL = ("ri", "lower", "upper")
-_REMEDIES_FOR_A2 = ("from_exposure", "event_dependent_exposure")
 _MOVE_WINDOWS = ("split_windows", "shorter_windows", "longer_windows", "washout", "day_0_apart")
 
 
@@ -30,7 +31,6 @@ class Correction:
     name: str
     why: str
     figures: Figures
-    """What it can change in the tables."""
     concerns: Callable[[Study], object] = lambda _: True
     changes_meaning: bool = False
     """Whether the same study file now describes another analysis."""
@@ -59,19 +59,14 @@ def corrections_in(plan: Plan, now: Tables, earlier: Tables | None) -> list[Corr
     return [*changed, UNLISTED] if has_changed(UNLISTED) and not is_explained else changed
 
 
-def _any_row(_: Row) -> bool:
-    return True
-
-
-def _columns(table: str, *columns: str, where: Callable[[Row], object] = _any_row) -> Figures:
+def _columns(table: str, *columns: str, where: Filter = None) -> Figures:
     return lambda tables: [
         tuple(_rounded(row.get(column, "")) for column in columns)
-        for row in tables(table)
-        if where(row)
+        for row in filter(where, tables(table))
     ]
 
 
-def _effects(table: str, *columns: str, where: Callable[[Row], object] = _any_row) -> Figures:
+def _effects(table: str, *columns: str, where: Filter = None) -> Figures:
     """These columns, after those that name the estimate."""
     return _columns(table, "analysis", *EFFECT, *columns, where=where)
 
@@ -95,15 +90,15 @@ def _of_remedies(remedies: Sequence[str], *columns: str) -> Figures:
     return figures
 
 
-def _answer(item: str, *new_answers: str) -> Figures:
-    def is_new(row: Row) -> bool:
-        return row["item"] == item and row["answer"] in new_answers
+def _answer(item: str, *answers: str) -> Figures:
+    return _columns(
+        "checklist", "answer", where=lambda row: row["item"] == item and row["answer"] in answers
+    )
 
-    return _columns("checklist", "answer", where=is_new)
 
-
-def _has_one_limit(row: Row) -> bool:
-    return row["status"] in ("no_events", "separation")
+def _single_limits(table: str) -> Figures:
+    has_one_limit = ("no_events", "separation")
+    return _effects(table, "lower", "upper", where=lambda row: row["status"] in has_one_limit)
 
 
 def _windows(study: Study) -> Iterator[Window]:
@@ -113,10 +108,6 @@ def _windows(study: Study) -> Iterator[Window]:
 def _has_code(study: Study, pattern: str) -> bool:
     codes = [*codes_of(study), *(study.data.event_types or ())]
     return any(re.search(pattern, code) for code in codes)
-
-
-def _has_early_ends(study: Study) -> bool:
-    return bool(study.data.columns.death or study.data.columns.censor)
 
 
 _COUNTS = _effects("counts", "kind", "cases", "events", "person_days")
@@ -167,11 +158,7 @@ CORRECTIONS = (
         "empty_window",
         "With no event in a window, or none outside it, the one finite limit is now wider. The "
         "earlier one covered the truth in only 82 to 85% of studies.",
-        _joined(
-            _effects("estimates", "lower", "upper", where=_has_one_limit),
-            _effects("time_effects", "lower", "upper", where=_has_one_limit),
-            _effects("comparators", "lower", "upper", where=_has_one_limit),
-        ),
+        _joined(*map(_single_limits, ("estimates", "time_effects", "comparators"))),
     ),
     Correction(
         "attributable_limits",
@@ -211,8 +198,8 @@ CORRECTIONS = (
         "remedies_after_censoring",
         "from_exposure and event_dependent_exposure now stop at censoring, and run past a death "
         "only if it came soon after an event. Days without a chance of an event biased them.",
-        _of_remedies(_REMEDIES_FOR_A2, *_INTERVAL),
-        _has_early_ends,
+        _of_remedies(["from_exposure", "event_dependent_exposure"], *_INTERVAL),
+        lambda study: study.data.columns.death or study.data.columns.censor,
     ),
     Correction(
         "remedy_for_deaths",

@@ -1,14 +1,38 @@
-"""The lock, which travels beside its study file. It holds no time, user or host."""
+"""The lock, which travels beside its study file. It holds no time, user or host.
 
+It records what a plan means, apart from how its file is spelt. A setting at its default is left
+out, so a release that adds a key keeps every earlier hash.
+"""
+
+import json
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
-from pydantic import model_validator
+from pydantic import BaseModel, model_validator
 
-from sccs_core.audit.plan.meaning import Meaning, changes, meaning_of
-from sccs_core.audit.storage import Record, Sha256, Stored, value_sha256
+from sccs_core.audit.storage import Record, Sha256, Stored
 from sccs_core.errors import SccsError
-from sccs_core.study.plan import PRIMARY, Plan
+from sccs_core.study.plan import PRIMARY, PRIMARY_ONLY, Plan
+from sccs_core.study.schema import Study
+from sccs_core.study.sources import CodeFile, Codes, Source
+from sccs_core.study.variants import curve_within
+from sccs_core.text import listed
+
+Settings = dict[str, Any]
+
+# The analyses are there in full, so the keys that asked for them add nothing.
+_NOT_HASHED = {"version", "title", "report", "simulation", "validation", "analyses", "variants"}
+_AUTHORS_CHOICES = ("purpose", "event_rules_out_exposure")
+_DATA_LOCATIONS = {"simulated", "connection_variable", "release"}
+_UNORDERED = {"exclude_faults", "skip", "concepts", "cohorts", "exposed_to"}
+
+
+class Meaning(Record):
+    study: Settings
+    """What concerns the study as a whole."""
+    analyses: dict[str, Settings]
 
 
 class Version(Record):
@@ -19,18 +43,9 @@ class Version(Record):
     estimates_came_first: bool
     plan: Meaning
 
-    @classmethod
-    def of(cls, plan: Meaning, reason: str, estimates_came_first: bool) -> Self:
-        return cls(
-            sha256=value_sha256(plan.model_dump()),
-            reason=reason,
-            estimates_came_first=estimates_came_first,
-            plan=plan,
-        )
-
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
-        if self.sha256 != value_sha256(self.plan.model_dump()) or PRIMARY not in self.plan.analyses:
+        if self.sha256 != self.plan.digest() or PRIMARY not in self.plan.analyses:
             raise ValueError("the plan does not have its hash")
         return self
 
@@ -64,3 +79,128 @@ class Lock(Stored):
 
 def lock_path(study_file: Path) -> Path:
     return study_file.with_name(f"{study_file.stem}.lock.json")
+
+
+def meaning_of(plan: Plan) -> Meaning:
+    written = {name: _settings(study) for name, study in plan.items()}
+    for name in plan[PRIMARY].variants:
+        _as_first_locked(name, written.get(name, {}), plan[PRIMARY])
+    return Meaning(
+        study={key: value for key, value in written[PRIMARY].items() if key in PRIMARY_ONLY},
+        analyses={
+            name: {key: value for key, value in settings.items() if key not in PRIMARY_ONLY}
+            for name, settings in written.items()
+        },
+    )
+
+
+def changes(before: Meaning, after: Meaning) -> list[str]:
+    """The changes in the study file's terms. One that follows from the primary is listed once."""
+    shared = list(_differences(before.analyses[PRIMARY], after.analyses[PRIMARY]))
+    lines = [*_differences(before.study, after.study), *shared]
+    for name in sorted((before.analyses.keys() | after.analyses.keys()) - {PRIMARY}):
+        if name not in before.analyses or name not in after.analyses:
+            lines.append(f"analysis {name} {'added' if name in after.analyses else 'removed'}")
+            continue
+        differences = _differences(before.analyses[name], after.analyses[name])
+        if further := [line for line in differences if line not in shared]:
+            lines.append(f"in analysis {name}, {listed(further)}")
+    return lines
+
+
+def codes_of(study: Study) -> list[str]:
+    """The codes of all its lists. A list that cannot be read is left for its analysis to report."""
+    lists = [*(study.data.event_codes or {}).values()]
+    lists += [exposure.codes for exposure in study.exposures.values() if exposure.codes]
+    codes: list[str] = []
+    for code_list in lists:
+        with suppress(SccsError):
+            codes += _without_paths(code_list, None)
+    return codes
+
+
+def _as_first_locked(variant: str, settings: Settings, primary: Study) -> None:
+    """Write a variant's settings as the first release did, so that its locks stay valid.
+
+    They follow from settings that are in the hash anyway, so the lock loses nothing by this.
+    """
+    settings.get("population", {}).pop("event_deaths_within", None)
+    if variant not in ("smooth_exposure", "smooth_both") or primary.curved_exposure:
+        return
+    for name, exposure in list(primary.exposures.items())[:1] if settings else ():
+        # The number of knots counted the days of a window such as [-13, 0].
+        windows = [
+            window
+            for window in exposure.all_windows
+            if window.kind == "risk" or (window.leads_up_to_day_0 and not window.stated_kind)
+        ]
+        curve = curve_within(windows)
+        settings["exposures"][name]["curve"] = {"kind": curve} if isinstance(curve, str) else curve
+
+
+def _settings(study: Study) -> Settings:
+    settings = _without_paths(study, study.model_dump(exclude_defaults=True, exclude=_NOT_HASHED))
+    author = settings.pop("author", {})
+    if choices := {key: author[key] for key in _AUTHORS_CHOICES if key in author}:
+        settings["author"] = choices
+    if study.headline_model == study.replace(model=None).headline_model:
+        settings.pop("model", None)
+    if study.inference.profile == study.inference.firth:
+        settings.get("inference", {}).pop("interval", None)
+    if not settings.get("inference"):
+        settings.pop("inference", None)
+    return json.loads(json.dumps(settings | dict(_orders(study)), sort_keys=True, default=str))
+
+
+def _without_paths(value: Any, dumped: Any) -> Any:
+    """The dump of a value without its paths, and with each code list as its codes."""
+    if isinstance(value, Codes):
+        return sorted({*value.values, *(_codes_in(value.table) if value.table else ())})
+    if isinstance(value, BaseModel) and isinstance(dumped, dict):
+        return {
+            key: sorted(inner) if key in _UNORDERED else _without_paths(getattr(value, key), inner)
+            for key, inner in dumped.items()
+            if key not in _DATA_LOCATIONS and not isinstance(getattr(value, key), Path)
+        }
+    if isinstance(value, dict):
+        return {key: _without_paths(value[key], inner) for key, inner in dumped.items()}
+    if isinstance(value, tuple):
+        return [_without_paths(*pair) for pair in zip(value, dumped, strict=True)]
+    return dumped
+
+
+def _codes_in(source: CodeFile) -> list[str]:
+    from sccs_core.sources.formats.reading import read_table
+    from sccs_core.sources.tables import codes_in
+
+    plain = Source(file=source.file, sheet=source.sheet, encoding=source.encoding)
+    return codes_in(read_table(plain, [source.column]), source.column)
+
+
+def _orders(study: Study) -> Iterator[tuple[str, object]]:
+    """The few places where the order of names can change an estimate."""
+    if len(study.exposures) > 1:
+        yield "first exposure", next(iter(study.exposures))
+    if study.data.same_day_types == "precedence":
+        yield "order of types", study.data.type_labels
+    for name, exposure in study.exposures.items():
+        # Such a window can start on the same day as another of equal rank.
+        from_end = {window.kind for window in exposure.all_windows if window.first.anchor == "end"}
+        has_stated_kind = any(window.stated_kind for window in exposure.all_windows)
+        if "risk" in from_end or (from_end and (exposure.overlap == "latest" or has_stated_kind)):
+            yield f"order of the windows of {name}", exposure.window_names
+
+
+def _differences(before: Any, after: Any, keys: tuple[str, ...] = ()) -> Iterator[str]:
+    if before == after:
+        return
+    if isinstance(before or {}, dict) and isinstance(after or {}, dict) and (before or after):
+        before, after = before or {}, after or {}
+        for key in sorted(before.keys() | after.keys()):
+            yield from _differences(before.get(key), after.get(key), (*keys, key))
+    else:
+        yield f"{'.'.join(keys)} from {_as_text(before)} to {_as_text(after)}"
+
+
+def _as_text(value: object) -> str:
+    return "unset" if value is None else json.dumps(value, ensure_ascii=False).replace('"', "")

@@ -1,13 +1,15 @@
-"""The lock as result tables: its amendments, and which analyses it held from the start."""
+"""What results and commands say about the lock: its amendments, and what was planned."""
 
 import json
+import warnings
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 from sccs_core.analysis.sensitivity.choice import DEFAULT, GRID
 from sccs_core.audit.plan.corrections import corrections_of_meaning
-from sccs_core.audit.plan.lock import Lock
-from sccs_core.audit.plan.meaning import Meaning, changes
+from sccs_core.audit.plan.lock import Lock, Meaning, changes
+from sccs_core.errors import SccsError, SccsWarning
 from sccs_core.frames import Results
 from sccs_core.results.storage import as_table
 from sccs_core.study.plan import PRIMARY, RUN, Plan, pair_plan
@@ -41,13 +43,18 @@ def with_timing(results: Results, plan: Plan, lock: Lock, pair: Pair | None = No
     }
 
 
+def _reinterpretations(lock: Lock, plan: Plan) -> list[str]:
+    """How a plan that the first release locked has come to mean another analysis."""
+    return [fix.why for fix in corrections_of_meaning(plan)] if lock.is_from_first_release else []
+
+
 def _amendments(lock: Lock, plan: Plan) -> Iterator[dict[str, object]]:
     """The first row is the lock itself. Its changes are any corrections to what the plan means."""
-    corrected = corrections_of_meaning(plan) if lock.is_from_first_release else []
     for number, version in enumerate(lock.versions):
-        changed = " ".join(correction.why for correction in corrected)
         if number:
             changed = "; ".join(changes(lock.versions[number - 1].plan, version.plan))
+        else:
+            changed = " ".join(_reinterpretations(lock, plan))
         yield {
             "amendment": number,
             "plan_sha256": version.sha256,
@@ -85,3 +92,16 @@ def _was_planned(row: Mapping[Any, Any], study: Study, first: Meaning, last: Mea
     if row["origin"] == DEFAULT:
         return then.defaults and row["remedy"] not in then.skip
     return True
+
+
+def warn_about_lock(study_file: Path, plan: Plan) -> None:
+    """A run would stop where this warns, so the user learns of it before seeing an estimate."""
+    try:
+        lock = Lock.beside(study_file)
+        lock.require_match(plan)
+    except SccsError as error:
+        warnings.warn(str(error), SccsWarning, stacklevel=1)
+        return
+    for why in _reinterpretations(lock, plan):
+        message = f"The first release locked this plan, and read it otherwise. {why}"
+        warnings.warn(message, SccsWarning, stacklevel=1)

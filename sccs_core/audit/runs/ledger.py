@@ -1,8 +1,14 @@
-"""A study's ledger: one line for each entry, each holding the hash of the one before it."""
+"""A study's ledger: one line for each entry, each holding the hash of the one before it.
+
+Its head can be signed, by OpenSSH's `ssh-keygen -Y` and the user's own key.
+"""
 
 import getpass
 import json
 import platform
+import shutil
+import subprocess
+import tempfile
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
@@ -15,6 +21,8 @@ from sccs_core.audit.storage import FORMAT, Record, Sha256, value_sha256, write_
 from sccs_core.errors import SccsError
 
 LEDGER = "audit/ledger.jsonl"
+# A signature that the same key made for another purpose does not count.
+NAMESPACE = "sccs-ledger"
 
 
 class Action(StrEnum):
@@ -42,10 +50,10 @@ class Event(Record):
     details: dict[str, Any]
 
     @classmethod
-    def now(cls, action: str, reason: str = "", **details: Any) -> "Event":
+    def now(cls, action: str, reason: str = "", **details: Any) -> Self:
         time = datetime.now(UTC).isoformat(timespec="microseconds").replace("+00:00", "Z")
         user, host = user_name(), platform.node()
-        return Event(time=time, user=user, host=host, action=action, reason=reason, details=details)
+        return cls(time=time, user=user, host=host, action=action, reason=reason, details=details)
 
 
 class Entry(Event):
@@ -54,23 +62,13 @@ class Entry(Event):
     previous: Sha256 | None
     sha256: Sha256
 
-    @classmethod
-    def after(cls, last: "Entry | None", event: Event) -> Self:
-        number, previous = (last.number + 1, last.sha256) if last else (1, None)
-        fields = event.model_dump() | {"format": FORMAT, "number": number, "previous": previous}
-        return cls(**fields, sha256=value_sha256(fields))
-
     @property
     def line(self) -> bytes:
         return json.dumps(self.model_dump(), separators=(",", ":")).encode()
 
-    @property
-    def has_its_hash(self) -> bool:
-        return self.sha256 == value_sha256(self.model_dump(exclude={"sha256"}))
-
 
 class Ledger:
-    """The ledger of a study's results folder. Only the holder of `guard.exclusive` may append."""
+    """The ledger of a study's results folder. Only the holder of `exclusive` may append."""
 
     def __init__(self, folder: Path) -> None:
         self.folder, self.path = folder, folder / LEDGER
@@ -88,7 +86,11 @@ class Ledger:
     def followed_by(self, events: Iterable[Event]) -> list[Entry]:
         entries = list(self.entries)
         for event in events:
-            entries.append(Entry.after(entries[-1] if entries else None, event))
+            previous = entries[-1].sha256 if entries else None
+            fields = dict(
+                event.model_dump(), format=FORMAT, number=len(entries) + 1, previous=previous
+            )
+            entries.append(Entry(**fields, sha256=value_sha256(fields)))
         return entries
 
     def append(self, *events: Event) -> None:
@@ -96,6 +98,21 @@ class Ledger:
         entries = self.followed_by(events)
         write_whole(self.path, as_lines(entries))
         self.entries = entries
+
+    def enter(self, action: Action, reason: str = "", **details: Any) -> None:
+        self.append(Event.now(action, reason, **details))
+
+    def latest(self, *actions: str) -> Entry | None:
+        return latest(self.entries, *actions)
+
+    def last_detail(self, detail: str, *actions: str) -> Any:
+        """What the latest entry of these actions has for a detail, or else None."""
+        last = self.latest(*actions)
+        return last.details.get(detail) if last else None
+
+    def recorded(self, detail: str) -> list[Any]:
+        """The values of a detail, from the entries that have it."""
+        return [entry.details[detail] for entry in self.entries if detail in entry.details]
 
 
 def as_lines(entries: Iterable[Entry]) -> bytes:
@@ -120,9 +137,10 @@ def read_chain(content: bytes) -> tuple[list[Entry], list[str]]:
         except (ValueError, RecursionError):
             faults.append(f"the ledger entry on line {place} cannot be read")
             continue
-        if entry.format > FORMAT and entry.has_its_hash:
+        has_its_hash = entry.sha256 == entry.digest("sha256")
+        if entry.format > FORMAT and has_its_hash:
             raise SccsError("The ledger is from a later release of sccs-core. Install that one.")
-        if not entry.has_its_hash or entry.line != line:
+        if not has_its_hash or entry.line != line:
             faults.append(f"ledger entry {entry.number} was edited")
             edited.add(entry.number)
         entries.append(entry)
@@ -131,14 +149,14 @@ def read_chain(content: bytes) -> tuple[list[Entry], list[str]]:
 
 def _gaps(entries: Sequence[Entry]) -> Iterator[str]:
     numbers = [entry.number for entry in entries]
-    ordered = sorted(set(numbers))
-    for before, number in pairwise([0, *ordered]):
+    for before, number in pairwise([0, *sorted(set(numbers))]):
         if number == before + 2:
             yield f"ledger entry {before + 1} is missing"
         elif number != before + 1:
             yield f"ledger entries {before + 1} to {number - 1} are missing"
-    repeated = (number for number, count in Counter(numbers).items() if count > 1)
-    yield from (f"ledger entry {number} stands twice" for number in repeated)
+    for number, count in Counter(numbers).items():
+        if count > 1:
+            yield f"ledger entry {number} stands twice"
     for before, number in pairwise(numbers):
         if number < before:
             yield f"ledger entry {number} is out of order, after entry {before}"
@@ -159,3 +177,37 @@ def user_name() -> str:
     except (KeyError, OSError):
         # A container's user can lack a name.
         return "unknown"
+
+
+def signed(ledger: Ledger, event: Event, key: Path | None) -> list[Event]:
+    """The event, and with a key the signature of the head that it will make."""
+    if not key:
+        return [event]
+    head = ledger.followed_by([event])[-1].sha256
+    done = _ssh_keygen("sign", "-f", key.absolute(), "-n", NAMESPACE, message=head)
+    if done.returncode:
+        raise SccsError(
+            f"ssh-keygen could not sign with {key}, and nothing was written. Give the path of an "
+            f"SSH key, which `ssh-keygen -t ed25519` makes. It said: {done.stderr.strip()}"
+        )
+    return [event, Event.now(Action.SIGN, signature=done.stdout)]
+
+
+def signer_of(entry: Entry, signers: Path) -> str | None:
+    """The name of the allowed signer who signed the entry before this one, if any did."""
+    with tempfile.TemporaryDirectory() as scratch:
+        signature = Path(scratch) / "signature"
+        signature.write_text(str(entry.details.get("signature")), "utf-8")
+        files = ("-f", signers.absolute(), "-s", signature)
+        for name in _ssh_keygen("find-principals", *files).stdout.splitlines():
+            check = ("verify", *files, "-I", name, "-n", NAMESPACE)
+            if not _ssh_keygen(*check, message=entry.previous or "").returncode:
+                return name
+    return None
+
+
+def _ssh_keygen(*arguments: str | Path, message: str = "") -> subprocess.CompletedProcess[str]:
+    if not (program := shutil.which("ssh-keygen")):
+        raise SccsError("Signatures need ssh-keygen. Install the client of OpenSSH 8.2 or later.")
+    command = [program, "-Y", *map(str, arguments)]
+    return subprocess.run(command, input=message, capture_output=True, text=True, errors="replace")

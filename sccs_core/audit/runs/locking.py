@@ -2,53 +2,43 @@
 
 from typing import Any
 
-from sccs_core.audit.plan.lock import Lock, Version
-from sccs_core.audit.plan.meaning import changes, meaning_of
+from sccs_core.audit.plan.lock import Lock, Version, changes, meaning_of
 from sccs_core.audit.released_tables import shows_estimates
-from sccs_core.audit.runs.ledger import Action, Event, Ledger
-from sccs_core.audit.storage import value_sha256
+from sccs_core.audit.runs.ledger import Ledger
 from sccs_core.errors import SccsError
 from sccs_core.study.plan import Plan
 
-Change = tuple[Lock, Event]
 
-
-def locked(lock: Lock, plan: Plan, reason: str, ledger: Ledger) -> Change | None:
-    """The new lock and its ledger entry. None if both have this plan already."""
+def locked(lock: Lock, plan: Plan, reason: str, ledger: Ledger) -> Lock | None:
+    """The lock with this plan as its last version. None if it and the ledger have that already."""
     require_history(lock, ledger)
-    updated, meaning = _with_true_timing(lock, ledger), meaning_of(plan)
-    edits = changes(lock.versions[-1].plan, meaning) if lock.versions else []
-    if edits and not reason:
+    lock, meaning = _with_true_timing(lock, ledger), meaning_of(plan)
+    if not lock.versions:
+        lock = lock.model_copy(update={"format": Lock.latest_format})
+    elif not (edits := changes(lock.versions[-1].plan, meaning)):
+        return None if summary(lock) == _last_summary(ledger) else lock
+    elif not reason:
         raise SccsError(
             f"The plan is locked, and this changes it: {'; '.join(edits)}. Say why, with --reason."
         )
-    if not lock.versions:
-        updated = updated.model_copy(update={"format": Lock.latest_format})
-    if edits or not lock.versions:
-        version = Version.of(meaning, reason, _had_estimates(ledger))
-        updated = updated.model_copy(update={"versions": (*updated.versions, version)})
-    elif summary(updated) == _last_summary(ledger):
-        return None
-    plan_sha256 = updated.versions[-1].sha256
-    action = Action.AMEND if edits else Action.LOCK
-    return updated, Event.now(action, reason, plan=plan_sha256, lock=summary(updated))
+    late = _had_estimates(ledger)
+    new = Version(sha256=meaning.digest(), reason=reason, estimates_came_first=late, plan=meaning)
+    return lock.model_copy(update={"versions": (*lock.versions, new)})
 
 
-def unblinded(lock: Lock, plan: Plan, reason: str, ledger: Ledger) -> Change:
+def unblinded(lock: Lock, plan: Plan, reason: str, ledger: Ledger) -> Lock:
     require_history(lock, ledger)
     lock.require_match(plan)
     if lock.unblinding_reason not in (None, reason):
         raise SccsError(
             f"The study was unblinded already, and its reason stays: {lock.unblinding_reason}"
         )
-    timed = _with_true_timing(lock, ledger)
-    updated = timed.model_copy(update={"unblinding_reason": reason})
-    return updated, Event.now(Action.UNBLIND, reason, lock=summary(updated))
+    return _with_true_timing(lock, ledger).model_copy(update={"unblinding_reason": reason})
 
 
 def summary(lock: Lock) -> dict[str, Any]:
     """What the ledger keeps of a lock."""
-    versions = [value_sha256(version.model_dump(exclude={"plan"})) for version in lock.versions]
+    versions = [version.digest("plan") for version in lock.versions]
     return {"versions": versions, "unblinding_reason": lock.unblinding_reason}
 
 
@@ -84,10 +74,9 @@ def _with_true_timing(lock: Lock, ledger: Ledger) -> Lock:
 
 
 def _had_estimates(ledger: Ledger) -> bool:
-    were_recorded = any(entry.details.get("estimates") for entry in ledger.entries)
-    return were_recorded or shows_estimates(ledger.folder)
+    return any(ledger.recorded("estimates")) or shows_estimates(ledger.folder)
 
 
 def _last_summary(ledger: Ledger) -> dict[str, Any]:
-    locks = [entry.details["lock"] for entry in ledger.entries if "lock" in entry.details]
+    locks = ledger.recorded("lock")
     return locks[-1] if locks else summary(Lock())

@@ -1,17 +1,24 @@
-"""No process of a run outlives the one that started it."""
+"""The processes of a run: one command works on a study at a time, and none outlives its launcher.
+
+The system frees a study's results when the process that holds them is killed.
+"""
 
 import os
+import platform
 import signal
 import subprocess
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
-from typing import Any
+from contextlib import AbstractContextManager, contextmanager, suppress
+from pathlib import Path
+from typing import Any, Self
 
 import psutil
 
-from sccs_core.audit.runs.guard import Holder
+from sccs_core.audit.runs.ledger import user_name
+from sccs_core.audit.storage import Record
+from sccs_core.errors import SccsError
 
 # This environment variable tells a process who started it, so that it can end when that one does.
 _LAUNCHER = "_SCCS_LAUNCHER"
@@ -23,12 +30,71 @@ _STOP_SIGNALS = [
 ]
 
 
-class Stopped(SystemExit):
-    """A signal ended the command. Its exit code is the one that a shell would give."""
+class Holder(Record):
+    """A process. Its start time tells it apart from a later one with the same number."""
 
-    def __init__(self, signal_number: int) -> None:
-        super().__init__(128 + signal_number)
-        self.signal_number = signal_number
+    pid: int
+    started: float
+    host: str
+    user: str
+
+    @classmethod
+    def this_process(cls) -> Self:
+        process = psutil.Process()
+        return cls(pid=process.pid, started=_start(process), host=platform.node(), user=user_name())
+
+    def is_alive(self) -> bool:
+        """False for a process on another host, which cannot be seen."""
+        try:
+            process = psutil.Process(self.pid)
+            return (
+                self.host == platform.node()
+                and abs(_start(process) - self.started) < 2
+                and process.status() != psutil.STATUS_ZOMBIE
+            )
+        except psutil.Error:
+            return False
+
+
+@contextmanager
+def exclusive(folder: Path, work: Path) -> Iterator[None]:
+    from filelock import FileLock, Timeout
+
+    work.mkdir(parents=True, exist_ok=True)
+    note = work / "in-use.json"
+    try:
+        guard = FileLock(work / "in-use", timeout=0).acquire()
+    except Timeout:
+        raise SccsError(_refusal(folder, note)) from None
+    with guard:
+        note.write_text(Holder.this_process().model_dump_json(), "utf-8")
+        yield
+
+
+def ledger_turn(work: Path) -> AbstractContextManager[object]:
+    """The rules of one run take turns at its ledger. They all run on the leader's host."""
+    from filelock import FileLock
+
+    return FileLock(work / "ledger-turn")
+
+
+def _start(process: psutil.Process) -> float:
+    """On Linux the time since the boot, which does not move when the clock is set."""
+    return process.create_time() - (psutil.boot_time() if psutil.LINUX else 0)
+
+
+def _refusal(folder: Path, note: Path) -> str:
+    busy = f"Another command is working on the results of {folder.name}"
+    try:
+        holder = Holder.model_validate_json(note.read_bytes())
+    except (OSError, ValueError):
+        return f"{busy}. Wait until it has ended."
+    who = f"process {holder.pid} of {holder.user} on {holder.host}"
+    return f"{busy}: {who}. Wait until it has ended, or end that process."
+
+
+class Stopped(SystemExit):
+    """A signal ended the command. As in a shell, the exit code is 128 plus its number."""
 
 
 @contextmanager
@@ -44,7 +110,7 @@ def supervised(
             process.wait()
         except BaseException as error:
             # A terminal sends Ctrl+C to Snakemake too, and a second one would cut its work short.
-            has_signal = isinstance(error, Stopped) and error.signal_number == signal.SIGINT
+            has_signal = isinstance(error, Stopped) and error.code == 128 + signal.SIGINT
             with suppress(psutil.Error):
                 _stop(psutil.Process(process.pid), has_signal and _is_in_foreground())
             raise
@@ -102,7 +168,7 @@ def _stopping_on_signals() -> Iterator[None]:
     def stop_once(number: int, _: object) -> None:
         if number not in ignored:
             ignored.update(earlier)
-            raise Stopped(number)
+            raise Stopped(128 + number)
 
     # A child inherits an ignored signal. That is right under nohup, but it has to hear SIGINT.
     for number in earlier.keys() - (ignored - {signal.SIGINT}):

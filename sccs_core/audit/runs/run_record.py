@@ -7,14 +7,21 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Self
 
 from sccs_core.audit import software
-from sccs_core.audit.plan.lock import Lock
-from sccs_core.audit.plan.meaning import meaning_of
+from sccs_core.audit.plan.lock import Lock, lock_path, meaning_of
 from sccs_core.audit.released_tables import ESTIMATES, shows_estimates
-from sccs_core.audit.runs import locking, ownership
-from sccs_core.audit.runs.derivation import Derivations, Fingerprints
-from sccs_core.audit.runs.inputs import inputs_of, portable_study
+from sccs_core.audit.runs import locking
+from sccs_core.audit.runs.jobs import (
+    Derivations,
+    Fingerprints,
+    Output,
+    enter_receipts,
+    outputs_in_ledger,
+    released_by,
+    waiting,
+)
 from sccs_core.audit.runs.ledger import (
     LEDGER,
     LOCK_ACTIONS,
@@ -22,30 +29,26 @@ from sccs_core.audit.runs.ledger import (
     Action,
     Event,
     Ledger,
-    latest,
+    signed,
 )
 from sccs_core.audit.runs.manifest import (
-    COPY_STEP,
     LOCK_COPY,
     MANIFEST,
     RESOLVED_PLAN,
     STUDY_COPY,
     Basis,
     Manifest,
+    files_at,
+    inputs_of,
+    place_of,
+    portable_study,
 )
-from sccs_core.audit.runs.receipts import (
-    Output,
-    enter_receipts,
-    outputs_in_ledger,
-    released_by,
-    waiting,
-)
+from sccs_core.audit.runs.processes import exclusive
 from sccs_core.audit.storage import (
     FORMAT,
     UNFINISHED,
     files_under,
     sha256,
-    value_sha256,
     write_whole,
 )
 from sccs_core.errors import SccsError
@@ -57,9 +60,12 @@ from sccs_core.text import listed
 class RunRecord:
     study_file: Path
     plan: Plan
-    lock: Lock
     folder: Path
     work: Path
+
+    @cached_property
+    def lock(self) -> Lock:
+        return Lock.beside(self.study_file)
 
     @cached_property
     def ledger(self) -> Ledger:
@@ -70,12 +76,9 @@ class RunRecord:
         plan_sha256 = None
         # A faulty code list is for the analysis that reads it to report.
         with suppress(SccsError):
-            plan_sha256 = value_sha256(meaning_of(self.plan).model_dump())
-        return Basis(
-            plan_sha256=plan_sha256,
-            inputs=inputs_of(self.study_file, self.plan, self.folder),
-            software=software.installed(),
-        )
+            plan_sha256 = meaning_of(self.plan).digest()
+        inputs = inputs_of(self.study_file, self.plan, self.folder)
+        return Basis(plan_sha256=plan_sha256, inputs=inputs, software=software.installed())
 
     @cached_property
     def copies(self) -> dict[str, bytes]:
@@ -97,7 +100,7 @@ class RunRecord:
     def jobs_up_to_date(self, derivations: Derivations) -> set[str]:
         """A job counts even if its intermediate is missing, since that is remade when needed."""
         outputs, results = self._outputs(derivations), self.folder.parent
-        sound = {
+        intact = {
             job
             for job, record in derivations.by_job.items()
             if derivations.is_current(job)
@@ -107,18 +110,17 @@ class RunRecord:
 
         def is_up_to_date(job: str) -> bool:
             makers = (derivations.makers[path] for path in derivations.by_job[job].reads)
-            return job in sound and all(map(is_up_to_date, set(makers)))
+            return job in intact and all(map(is_up_to_date, set(makers)))
 
-        return set(filter(is_up_to_date, sound))
+        return set(filter(is_up_to_date, intact))
 
     def is_settled(self, derivations: Derivations) -> bool:
         """Whether the ledger and the manifest need no change, as long as no job has to run."""
-        last = latest(self.ledger.entries, *RUN_ACTIONS, *LOCK_ACTIONS)
+        sealed = self.ledger.last_detail("manifest", *RUN_ACTIONS, *LOCK_ACTIONS)
         manifest = self._manifest(self._outputs(derivations))
         return (
-            last is not None
-            and manifest is not None
-            and last.details.get("manifest") == sha256(manifest.content)
+            manifest is not None
+            and sealed == sha256(manifest.content)
             and not waiting(self.work)
             and all(
                 _holds(self.folder / name, content)
@@ -126,8 +128,40 @@ class RunRecord:
             )
         )
 
+    @contextmanager
+    def taken_over(self) -> Iterator[Self]:
+        """Hold the results against other commands, and enter what a killed run could not."""
+        with exclusive(self.folder, self.work):
+            self.require_ownership()
+            catch_up(self.ledger, self.work)
+            yield self
+
     def require_ownership(self) -> None:
-        ownership.require_ownership(self.study_file, self.folder, self.ledger.entries)
+        """Results are kept under a study file's name, so two files of one name must not share them.
+
+        A study file that is no longer at its recorded place has moved, and keeps its results.
+        """
+        places = self.ledger.recorded("study_file")
+        # The first release named the study file in the manifest alone.
+        if not places and (manifest := Manifest.read_or_none(self.folder / MANIFEST)):
+            places = [dict(manifest.inputs[name]) for name in manifest.named("study")]
+        owners = files_at(places[-1], self.folder) if places else []
+        if owners and not any(path.samefile(self.study_file) for path in owners):
+            raise SccsError(
+                f"Another study owns {self.folder}: {owners[0].resolve()}, whose file has the same "
+                f"name. Rename {self.study_file}, or choose another folder with --results. If the "
+                "two are one study, remove the file that you no longer use."
+            )
+
+    def write_lock(
+        self, lock: Lock, action: Action, reason: str, key: Path | None, **details: str
+    ) -> None:
+        """The lock comes first. If the ledger then fails, the same command enters it later."""
+        place = place_of(self.study_file, self.folder)
+        event = Event.now(action, reason, **details, lock=locking.summary(lock), study_file=place)
+        events = signed(self.ledger, event, key)
+        write_whole(lock_path(self.study_file), lock.content)
+        self.ledger.append(*events)
 
     def admit(self, derivations: Derivations, overwrites_edits: bool) -> None:
         """Refuse a run whose report would say something untrue."""
@@ -138,7 +172,7 @@ class RunRecord:
         with self._refusal_recorded("The lock does not know of earlier estimates."):
             locking.require_true_timing(self.lock, self.ledger)
         if not overwrites_edits and (edited := list(self._edited(derivations))):
-            self.ledger.append(Event.now(Action.REFUSE, f"Changed by hand: {', '.join(edited)}."))
+            self.ledger.enter(Action.REFUSE, f"Changed by hand: {', '.join(edited)}.")
             raise SccsError(
                 f"These results were changed after they were made: {listed(edited)}. Move them out "
                 "of the folder, or run with --forceall, which overwrites them."
@@ -150,27 +184,24 @@ class RunRecord:
         try:
             yield
         except SccsError:
-            self.ledger.append(Event.now(Action.REFUSE, reason))
+            self.ledger.enter(Action.REFUSE, reason)
             raise
 
     def has_started(self, run: str) -> bool:
-        last = latest(self.ledger.entries, Action.START)
-        return last is not None and last.details.get("run") == run
+        return bool(self.ledger.last_detail("run", Action.START) == run)
 
     def start(self, run: str, reason: str) -> None:
-        basis = self.basis
-        event = Event.now(
+        self.ledger.enter(
             Action.START,
             reason or self._reason_for_run(),
             run=run,
-            plan=basis.plan_sha256,
-            inputs={name: source.sha256 for name, source in basis.inputs.items()},
-            software=basis.software.sha256,
+            plan=self.basis.plan_sha256,
+            inputs=self.basis.input_hashes,
+            software=self.basis.software.digest(),
             lock=locking.summary(self.lock),
             estimates=shows_estimates(self.folder),
-            **ownership.claim(self.study_file, self.folder),
+            study_file=place_of(self.study_file, self.folder),
         )
-        self.ledger.append(event)
 
     def await_outputs(
         self, today: Mapping[str, Fingerprints], required: Collection[str], patience: float
@@ -186,24 +217,24 @@ class RunRecord:
 
     def finish(self, outputs: Mapping[str, Output]) -> list[str]:
         """Seal these outputs, and end the run. Gives warnings for the user."""
-        manifest = self._manifest(outputs)
-        if manifest is None:
-            _enter_end(self.ledger, Action.FINISH, "No results were asked for.")
-        else:
+        if manifest := self._manifest(outputs):
             for name, content in (self.copies | {MANIFEST: manifest.content}).items():
                 write_whole(self.folder / name, content)
             sealed = sha256(manifest.content)
-            last = latest(self.ledger.entries, Action.START, Action.FINISH, Action.FAIL)
-            if last is None or last.details.get("manifest") != sealed:
+            last = self.ledger.last_detail("manifest", Action.START, Action.FINISH, Action.FAIL)
+            if last != sealed:
                 _enter_end(self.ledger, Action.FINISH, manifest=sealed)
+        else:
+            _enter_end(self.ledger, Action.FINISH, "No results were asked for.")
         known = {*outputs, *self.copies, MANIFEST, LEDGER}
         strays = [name for name in files_under(self.folder) if name not in known]
-        if not strays:
-            return []
-        return [
-            f"Out of date, or made by no step on record: {_first_few(strays)}. A whole run "
-            "rebuilds what is out of date. Remove any other file, or `sccs verify` reports it."
-        ]
+        if len(strays) > 6:
+            strays[5:] = [f"{len(strays) - 5} more"]
+        warning = (
+            f"Out of date, or made by no step on record: {listed(strays)}. A whole run rebuilds "
+            "what is out of date. Remove any other file, or `sccs verify` reports it."
+        )
+        return [warning] if strays else []
 
     def _outputs(self, derivations: Derivations) -> dict[str, Output]:
         """The released files that are up to date, unaltered, and in the ledger."""
@@ -224,7 +255,7 @@ class RunRecord:
         if ESTIMATES not in outputs:
             return None
         copies = {
-            name: Output(sha256=sha256(content), step=COPY_STEP, made_from=self.fingerprints)
+            name: Output(sha256=sha256(content), step="audit", made_from=self.fingerprints)
             for name, content in self.copies.items()
         }
         return Manifest.of(self.basis, {**outputs, **copies}, self.folder)
@@ -238,7 +269,7 @@ class RunRecord:
                     yield path.relative_to(self.folder).as_posix()
 
     def _reason_for_run(self) -> str:
-        last = latest(self.ledger.entries, Action.FINISH, Action.FAIL, Action.INTERRUPT)
+        last = self.ledger.latest(Action.FINISH, Action.FAIL, Action.INTERRUPT)
         if last is None:
             return "The first run."
         if last.action != Action.FINISH:
@@ -251,16 +282,16 @@ class RunRecord:
 
 def is_running(ledger: Ledger) -> bool:
     """Whether the last run that began has recorded no end."""
-    last = latest(ledger.entries, *RUN_ACTIONS)
+    last = ledger.latest(*RUN_ACTIONS)
     return last is not None and last.action == Action.START
 
 
-def catch_up(ledger: Ledger, folder: Path, work: Path) -> None:
+def catch_up(ledger: Ledger, work: Path) -> None:
     """Make the ledger entries that a killed run could not make."""
-    for draft in (folder / "audit").glob(f"*{UNFINISHED}"):
+    for draft in (ledger.folder / "audit").glob(f"*{UNFINISHED}"):
         draft.unlink()
     enter_receipts(ledger, work)
-    if is_running(ledger) and (start := latest(ledger.entries, Action.START)):
+    if is_running(ledger) and (start := ledger.latest(Action.START)):
         reason = f"The run that began with entry {start.number} recorded no end."
         _enter_end(ledger, Action.INTERRUPT, reason)
 
@@ -273,12 +304,8 @@ def enter_failure(folder: Path, work: Path, reason: str) -> None:
 
 def _enter_end(ledger: Ledger, action: Action, reason: str = "", **details: str) -> None:
     """However a run ends, the ledger notes whether estimates could be seen by then."""
-    ledger.append(Event.now(action, reason, **details, estimates=shows_estimates(ledger.folder)))
+    ledger.enter(action, reason, **details, estimates=shows_estimates(ledger.folder))
 
 
 def _holds(path: Path, content: bytes) -> bool:
     return path.is_file() and path.read_bytes() == content
-
-
-def _first_few(names: list[str]) -> str:
-    return listed(names if len(names) <= 6 else [*names[:5], f"{len(names) - 5} more"])

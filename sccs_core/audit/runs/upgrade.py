@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from sccs_core.audit.released_tables import tables_in
-from sccs_core.audit.runs.ledger import Action, Event, latest
-from sccs_core.audit.runs.manifest import MANIFEST, Basis, Manifest
+from sccs_core.audit.runs.ledger import Action
+from sccs_core.audit.runs.manifest import MANIFEST, Manifest
 from sccs_core.audit.runs.run_record import RunRecord
 from sccs_core.audit.storage import sha256, write_whole
 
@@ -32,20 +32,32 @@ def enter_corrections(record: RunRecord) -> list[str]:
     entries = record.ledger.entries
     # Only the first release left its runs unnamed.
     was_run = any(entry.action == Action.START and "run" not in entry.details for entry in entries)
-    if latest(entries, Action.CORRECT) or not (was_run or record.lock.is_from_first_release):
+    if record.ledger.latest(Action.CORRECT) or not (was_run or record.lock.is_from_first_release):
         return []
     from sccs_core.audit.plan.corrections import corrections_in
 
     kept = record.work / _KEPT
     manifest = _first_manifest(kept)
-    is_compared = manifest is not None and _same_study(manifest, record.basis)
+    # If the plan or the data differ, a change in a number could be the user's own.
+    is_compared = (
+        manifest is not None
+        and manifest.plan_sha256 == record.basis.plan_sha256
+        and manifest.fingerprints({}).data == record.fingerprints.data
+    )
     earlier = tables_in(kept) if is_compared else None
     corrections = corrections_in(record.plan, tables_in(record.folder), earlier)
     reasons = {correction.name: correction.why for correction in corrections}
-    summary = _summary(was_run, is_compared, bool(corrections))
-    event = Event.now(Action.CORRECT, summary, compared=is_compared, corrections=reasons)
-    record.ledger.append(event)
-    if not corrections:
+    if not reasons:
+        summary = "No correction since the first release changes these results."
+    elif is_compared:
+        summary = "These corrections since the first release changed the study's results:"
+    else:
+        summary = (
+            f"The first release {'ran' if was_run else 'locked'} this study. No tables of the same "
+            "plan and data are here to compare, but these corrections can change its results:"
+        )
+    record.ledger.enter(Action.CORRECT, summary, compared=is_compared, corrections=reasons)
+    if not reasons:
         return []
     lines = [summary, *(f"{name}: {why}" for name, why in reasons.items())]
     return [*lines, f"The earlier tables are kept in {kept.absolute()}."] if manifest else lines
@@ -54,22 +66,3 @@ def enter_corrections(record: RunRecord) -> list[str]:
 def _first_manifest(folder: Path) -> Manifest | None:
     manifest = Manifest.read_or_none(folder / MANIFEST)
     return manifest if manifest and manifest.format == 1 else None
-
-
-def _same_study(earlier: Basis, today: Basis) -> bool:
-    """If the plan or the data differ, a change in a number could be the user's own."""
-    return (
-        earlier.plan_sha256 == today.plan_sha256
-        and earlier.fingerprints({}).data == today.fingerprints({}).data
-    )
-
-
-def _summary(was_run: bool, is_compared: bool, has_any: bool) -> str:
-    if not has_any:
-        return "No correction since the first release changes these results."
-    if is_compared:
-        return "These corrections since the first release changed the study's results:"
-    return (
-        f"The first release {'ran' if was_run else 'locked'} this study. No tables of the same "
-        "plan and data are here to compare, but these corrections can change its results:"
-    )

@@ -7,10 +7,10 @@ from pathlib import Path
 
 from sccs_core.audit.plan.lock import Lock, lock_path
 from sccs_core.audit.released_tables import ESTIMATES
-from sccs_core.audit.runs.file_watch import FileWatch
-from sccs_core.audit.runs.guard import ledger_turn
+from sccs_core.audit.runs.processes import ledger_turn
 from sccs_core.audit.runs.run_record import RunRecord, enter_failure
 from sccs_core.audit.runs.upgrade import enter_corrections, keep_earlier_tables
+from sccs_core.audit.storage import FileWatch
 from sccs_core.errors import SccsError
 from sccs_core.pipeline.checked_job import RUN_AGAIN, PlannedRun, changed_during_the_run
 from sccs_core.pipeline.fingerprints import files_read

@@ -4,9 +4,8 @@ from sccs_core.diagnostics.catalogue import SYSTEMATIC_ERROR
 from sccs_core.diagnostics.gates import failed_gates
 from sccs_core.report.markdown import blocks, callout, literal, sentences
 from sccs_core.report.stored import StoredStudy
-from sccs_core.results.release.blinding import why_blinded
-from sccs_core.results.small_counts.restating import RESTATED
-from sccs_core.results.small_counts.rounding import FIGURE_STEP
+from sccs_core.results.release.rules import why_blinded
+from sccs_core.results.small_counts.restating import FIGURE_STEP, RESTATED
 
 
 def blinding(stored: StoredStudy) -> str:

@@ -2,9 +2,8 @@
 
 from sccs_core.diagnostics.gates import failed_gates
 from sccs_core.frames import Results
-from sccs_core.results.release.blinding import blinded, without_window_events
 from sccs_core.results.release.pairs import pairs_for_release
-from sccs_core.results.release.small_cells import without_small_cells
+from sccs_core.results.release.rules import blinded, without_small_cells, without_window_events
 from sccs_core.study.plan import PRIMARY, Plan, changed, with_added_analyses
 from sccs_core.study.schema import Study
 from sccs_core.study.variants import overrides_of

@@ -9,10 +9,10 @@ from sccs_core.diagnostics.catalogue import OF_PAIRS
 from sccs_core.diagnostics.gates import failed_gates
 from sccs_core.estimation.status import BLINDED, REASONS, SUPPRESSED
 from sccs_core.frames import Results
-from sccs_core.results.release.blinding import blinded, without_window_events
-from sccs_core.results.release.nested_pairs import telling_parts
-from sccs_core.results.release.small_cells import without_small_cells
+from sccs_core.results.release.nested_pairs import pairs_to_hide
+from sccs_core.results.release.rules import without_small_cells, without_window_events
 from sccs_core.results.storage import as_table
+from sccs_core.results.tables import TABLES
 from sccs_core.results.tables.diagnostics import shown_answer
 from sccs_core.results.tables.pairs import CALIBRATED_ESTIMATE
 from sccs_core.results.withholding import (
@@ -54,13 +54,11 @@ def pairs_for_release(
         shown = without_window_events(shown, among(shown["counts"], held, *PAIR))
         shown = screen_without_small_cells(shown, policy, studies)
     totals = shown["cases"].reindex(pairs.index)
-    shown = _blinded(shown, held)
     pairs = pairs.assign(cases=totals["cases"], events=totals["events"])
-    pairs = without_messages(pairs) if policy else pairs
-    tables = {name: as_table(name, shown[name]) for name in _OF_EACH_PAIR if name != "cases"} | {
-        "pairs": _shown_pairs(pairs, shown["estimates"], held),
-        "calibrated": _shown_calibrated(results["calibrated"], shown["estimates"]),
-    }
+    tables = {name: _blinded(name, shown[name], held) for name in _OF_EACH_PAIR if name != "cases"}
+    estimates = tables["estimates"]
+    tables["pairs"] = _shown_pairs(without_messages(pairs) if policy else pairs, estimates, held)
+    tables["calibrated"] = _shown_calibrated(results["calibrated"], estimates)
     emptied = {name: table.head(0) for name, table in results.items()}
     return emptied | tables | {"calibration": results["calibration"]}
 
@@ -73,13 +71,12 @@ def min_expected_events(policy: SmallCells) -> int:
 def waiting_for(results: Results, study: Study) -> dict[tuple[str, str], list[str]]:
     """By pair of interest, the diagnostics that have not passed. A control has nothing to hide."""
     pairs, rows = results["pairs"], results["diagnostics"]
-    waiting = {}
-    for _, checks in rows[among(rows, pairs[pairs["control"] == ""], *PAIR)].groupby(
-        PAIR, sort=False
-    ):
-        if names := failed_gates(checks, study, OF_PAIRS):
-            waiting[checks["event_type"].iloc[0], checks["exposure"].iloc[0]] = names
-    return waiting
+    rows = rows[among(rows, pairs[pairs["control"] == ""], *PAIR)]
+    return {
+        (str(outcome), str(exposure)): names
+        for (outcome, exposure), checks in rows.groupby(PAIR, sort=False)
+        if (names := failed_gates(checks, study, OF_PAIRS))
+    }
 
 
 def _with_totals(results: Results) -> Results:
@@ -95,26 +92,22 @@ def screen_without_small_cells(
     results = _with_totals(results)
     places = {name: results[name].groupby(PAIR).indices for name in _OF_EACH_PAIR}
     empty, parts = {name: table.head(0) for name, table in results.items()}, []
-    telling = telling_parts(results, studies[PRIMARY], policy)
+    to_hide = pairs_to_hide(results, studies[PRIMARY], policy)
     for pair in places["cases"]:
         tables = {name: results[name].iloc[places[name].get(pair, [])] for name in _OF_EACH_PAIR}
         # Under a minimum above its total, a pair shows nothing.
-        nothing = {"minimum": int(tables["cases"]["events"].max()) + 1} if pair in telling else {}
-        parts.append(
-            without_small_cells(empty | tables, policy.model_copy(update=nothing), studies)
-        )
+        raised = {"minimum": int(tables["cases"]["events"].max()) + 1} if pair in to_hide else {}
+        parts.append(without_small_cells(empty | tables, policy.model_copy(update=raised), studies))
     return results | {
         name: pd.concat([part[name] for part in parts]).sort_index() for name in _OF_EACH_PAIR
     }
 
 
-def _blinded(results: Results, held: pd.DataFrame) -> Results:
-    masks = {name: among(results[name], held, *PAIR) for name in _OF_EACH_PAIR}
-    ruled = blinded(results | {name: results[name][mask] for name, mask in masks.items()})
-    return results | {
-        name: pd.concat([results[name][~mask], ruled[name]]).sort_index()
-        for name, mask in masks.items()
-    }
+def _blinded(name: str, rows: pd.DataFrame, held: pd.DataFrame) -> pd.DataFrame:
+    """The table with its rule for blinding applied to the pairs that are held back."""
+    is_held = among(rows, held, *PAIR)
+    blinded = TABLES[name].blinding.apply(rows[is_held])
+    return as_table(name, pd.concat([rows[~is_held], blinded]).sort_index())
 
 
 def _shown_pairs(pairs: pd.DataFrame, estimates: pd.DataFrame, held: pd.DataFrame) -> pd.DataFrame:

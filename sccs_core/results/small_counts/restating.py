@@ -1,4 +1,4 @@
-"""An estimate that tells no more than the counts that are shown.
+"""Rounding what is shown, so that an estimate tells no more than the counts that are shown.
 
 A ratio of rates is about the ratio of two counts, and its variance the sum of their reciprocals.
 Where one is hidden or rounded, the middle of its range takes its place in both, and the range is
@@ -11,10 +11,12 @@ from statistics import NormalDist
 from typing import Any
 
 from sccs_core.estimation.status import OK, SUPPRESSED
-from sccs_core.results.small_counts.hidden_counts import Count, EstimateCounts
-from sccs_core.results.small_counts.rounding import significant
+from sccs_core.results.small_counts.hidden_counts import Count, EstimateCounts, rounded
 from sccs_core.results.withholding import ESTIMATE, NOT_FITTED, Frame, column_for, withheld
+from sccs_core.study.sections.report import SmallCells
 
+FIGURE_STEP = 5
+"""The counts in a figure are rounded to this, or to the study's own step if that is larger."""
 RESTATED = (
     "An estimate that rests on a hidden or rounded count is given for the middle of that count's "
     "range, with an interval that is wider to match."
@@ -27,6 +29,32 @@ _WITHOUT_EVENTS = (*NOT_FITTED, "no_cases", "no_person_time")
 
 Estimate = dict[str, float]
 """By the names in `withholding.ESTIMATE`."""
+
+
+def significant(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+def with_digits(rows: Frame, names: Sequence[str], digits: int) -> Frame:
+    columns = {name: rows[name].apply(significant, digits=digits).astype(float) for name in names}
+    return rows.assign(**columns)
+
+
+def with_rounded_counts(rows: Frame, names: Sequence[str], policy: SmallCells) -> Frame:
+    if policy.round_to == 1:
+        return rows
+
+    def round_count(name: str, value: float) -> float:
+        if math.isnan(value) or not value:
+            return value
+        # A window's days divided by its length are its cases, so days keep only two digits.
+        two_digits = 10 ** max(math.floor(math.log10(value)) - 1, 0)
+        return rounded(value, two_digits if "days" in name else policy.round_to)
+
+    for name in names:
+        values = [round_count(name, value) for value in rows[name].astype(float)]
+        rows = rows.assign(**{name: column_for(rows, values, float).astype("Int64")})
+    return rows
 
 
 def restated_or_hidden(rows: Frame, counts_by_row: Sequence[EstimateCounts | None]) -> Frame:

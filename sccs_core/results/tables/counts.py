@@ -7,7 +7,7 @@ primary ones by a small number.
 
 from sccs_core.results.small_counts.decisions import SmallCounts
 from sccs_core.results.small_counts.hidden_counts import is_small
-from sccs_core.results.small_counts.rounding import with_rounded_counts
+from sccs_core.results.small_counts.restating import with_rounded_counts
 from sccs_core.results.tables.contract import Rule, Table, integer, text
 from sccs_core.results.withholding import EFFECT, Frame, blank, column_for, of_primary
 

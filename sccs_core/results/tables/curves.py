@@ -2,7 +2,7 @@
 
 from sccs_core.estimation.status import OK, SUPPRESSED
 from sccs_core.results.small_counts.decisions import SmallCounts
-from sccs_core.results.small_counts.rounding import with_digits
+from sccs_core.results.small_counts.restating import with_digits
 from sccs_core.results.tables.contract import WITHHELD, Rule, Table, integer, real, text
 from sccs_core.results.withholding import STATUS, Column, Frame, of_primary, withheld
 from sccs_core.study.plan import PRIMARY

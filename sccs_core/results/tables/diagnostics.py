@@ -9,7 +9,7 @@ from sccs_core.diagnostics.answers import NOT_APPLICABLE, NOT_ASSESSED
 from sccs_core.estimation.status import BLINDED, REASONS
 from sccs_core.results.small_counts.decisions import SmallCounts
 from sccs_core.results.small_counts.hidden_counts import is_small, rounded
-from sccs_core.results.small_counts.rounding import FIGURE_STEP, significant, with_digits
+from sccs_core.results.small_counts.restating import FIGURE_STEP, significant, with_digits
 from sccs_core.results.tables.contract import WITHHELD, Rule, Table, integer, real, text
 from sccs_core.results.withholding import EFFECT, Column, Frame, blank, column_for, of_primary
 

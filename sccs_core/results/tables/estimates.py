@@ -5,8 +5,11 @@ import math
 from sccs_core.estimation.status import BLINDED, OK, REFERENCE, SUPPRESSED
 from sccs_core.results.small_counts.decisions import SmallCounts
 from sccs_core.results.small_counts.hidden_counts import EstimateCounts, Row, key_of, released_count
-from sccs_core.results.small_counts.restating import restated_or_hidden
-from sccs_core.results.small_counts.rounding import with_digits, with_rounded_counts
+from sccs_core.results.small_counts.restating import (
+    restated_or_hidden,
+    with_digits,
+    with_rounded_counts,
+)
 from sccs_core.results.tables.contract import WITHHELD, Rule, Table, integer, real, text
 from sccs_core.results.tables.counts import hide_window_counts
 from sccs_core.results.withholding import (

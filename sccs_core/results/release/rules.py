@@ -1,19 +1,31 @@
-"""Applies each table's rule for blinding. The rules themselves are in `results/tables/`.
+"""Applies each table's rules for blinding and for small counts. `results/tables/` declares them.
 
 A blinded study shows its design, its totals, its power and its diagnostics' answers. It shows no
 number that depends on when events fell within observation.
 """
+
+from collections.abc import Mapping
 
 import pandas as pd
 
 from sccs_core.diagnostics.catalogue import DIAGNOSTICS
 from sccs_core.diagnostics.gates import failed_gates
 from sccs_core.frames import Results
+from sccs_core.results.small_counts.decisions import SmallCounts
 from sccs_core.results.tables import TABLES
 from sccs_core.results.withholding import Rows, column_for
 from sccs_core.study.schema import Study
+from sccs_core.study.sections.report import SmallCells
 from sccs_core.study.windows import BASELINE
 from sccs_core.text import listed
+
+
+def without_small_cells(
+    results: Results, policy: SmallCells, studies: Mapping[str, Study] | None = None
+) -> Results:
+    """`studies` has each analysis's study, in order of precedence."""
+    small = SmallCounts(results, policy, studies or {})
+    return {name: TABLES[name].small_counts.apply(rows, small) for name, rows in results.items()}
 
 
 def blinded(results: Results) -> Results:
