@@ -40,13 +40,16 @@ NOT_RARE = (
 TOO_COMMON = (
     "Events recur so often that leaving some out biases the estimate even where nothing is wrong."
 )
+
+# The chance that deaths which are unrelated to the events are taken to be related.
 FALSE_ALARMS = 0.025
 # Where observation is short, only a short stretch can hold many more events than its share.
 SHORT_STRETCH = 7
-UNRELATED = (
+UNRELATED_DEATHS = (
     "It runs on past deaths that show no tie to the events, which can bias it even where nothing "
     "is wrong."
 )
+
 OTHER_QUESTION = "It asks another question than the primary analysis."
 _PENALISED = "Under a penalty, its change has no sound standard error."
 _BLURRED = "Dates that are drawn again weaken a true effect, so some change is expected."
@@ -68,7 +71,7 @@ class Cautions:
         if caution := _design_caution(self.study, analysis) or self.recurrence_bias(analysis):
             return caution
         runs_on = analysis.population.event_deaths_within is not None
-        return UNRELATED if runs_on and self.deaths_are_unrelated else ""
+        return UNRELATED_DEATHS if runs_on and self.deaths_are_unrelated else ""
 
     @cached_property
     def deaths_are_unrelated(self) -> bool:
