@@ -15,8 +15,13 @@ from sccs_core.collected_warnings import warnings_sent_to
 from sccs_core.diagnostics.context import feasibility, population_size
 from sccs_core.diagnostics.likely_mistakes import warn_about_data, warn_about_study_file
 from sccs_core.errors import SccsError
-from sccs_core.report.columns import Columns, attrition_columns, case_columns, row_names
-from sccs_core.report.pair_rows import pair_names, window_names
+from sccs_core.report.columns import (
+    Columns,
+    attrition_columns,
+    case_columns,
+    pair_windows,
+    row_names,
+)
 from sccs_core.results.release.pairs import pair_rows
 from sccs_core.results.withholding import blank
 from sccs_core.sources.omop.extract import DatabaseExtract, extract_for
@@ -84,7 +89,7 @@ def _check_pairs(name: str, study: Study, extract: DatabaseExtract | None) -> li
     if by_pair:
         say(f"{study.title}\n")
         if len(power := pd.concat(by_pair)):
-            say(_power_table(power, pair_names(power) | window_names(power), study))
+            say(_power_table(power, pair_windows(power), study))
     return screen.problems()
 
 

@@ -42,14 +42,14 @@ def fit_study(path: Path, csv: bool) -> None:
 
 def _fit_pairs(path: Path, study: Study, csv: bool) -> None:
     from sccs_core.cli.pairs import Screen, released_pairs
-    from sccs_core.report.pair_rows import pair_names, window_names
+    from sccs_core.report.columns import pair_windows
 
     with working_on("Fitting the pairs"):
         rows = released_pairs(path, study, Screen(study))["estimates"]
     if csv:
         write_csv(rows, sys.stdout)
     else:
-        names = pair_names(rows) | window_names(rows)
+        names = pair_windows(rows)
         say(f"{study.title}\n\n{columns(names, estimate_columns(rows, study))}")
         _explain_statuses(rows)
     note = "`sccs run` gives each pair's attrition and checks, and calibrates by any controls."

@@ -14,11 +14,11 @@ from sccs_core.analysis.pooling.site_files import (
 from sccs_core.analysis.pooling.table import SITE, pool_sites
 from sccs_core.cli.console import columns, say, working_on
 from sccs_core.errors import SccsError
-from sccs_core.report import pooled_words
-from sccs_core.report.figures.pooled_forest import pooled_forest
 from sccs_core.report.figures.style import save_figure
+from sccs_core.report.pooled import by_effect, heterogeneity, note, pooled_forest, row_name
 from sccs_core.results.storage import write_csv
 from sccs_core.wording import numbers
+from sccs_core.wording.words import status_words
 
 _SE_OF_FIVE_EVENTS = 5**-0.5
 
@@ -74,19 +74,19 @@ def _read(files: Sequence[Path]) -> list[Site]:
 
 def _show(table: pd.DataFrame, level: float) -> None:
     interval = numbers.interval_name(level)
-    for heading, rows in pooled_words.by_effect(table):
-        texts = {"Site": map(pooled_words.row_name, rows)}
+    for heading, rows in by_effect(table):
+        texts = {"Site": map(row_name, rows)}
         figures = {
             "RI": [numbers.ratio(row["ri"]) for row in rows],
             interval: [numbers.limits(row["lower"], row["upper"]) for row in rows],
             "p": [numbers.p_value(row["p"]) for row in rows],
-            "Note": list(map(pooled_words.note, rows)),
+            "Note": list(map(note, rows)),
         }
         if heading:
             say(f"{heading}\n")
         say(f"{columns(texts, figures)}\n")
-        if lines := pooled_words.heterogeneity_lines(rows[-1]):
-            say("".join(f"  {line}\n" for line in lines))
+        if spread := heterogeneity(rows[-1]):
+            say(f"  {spread}\n")
     for status, reason in dict.fromkeys(zip(table["status"], table["reason"], strict=True)):
         if reason:
-            say(f"{pooled_words.status_words(status).capitalize()}: {reason}")
+            say(f"{status_words(status).capitalize()}: {reason}")

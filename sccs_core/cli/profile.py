@@ -13,11 +13,11 @@ from sccs_core.cli.pairs import Screen, released_pairs
 from sccs_core.diagnostics.likely_mistakes import warn_about_data, warn_about_study_file
 from sccs_core.errors import SccsError
 from sccs_core.report.columns import attrition_columns
-from sccs_core.report.pooled_words import status_words
 from sccs_core.study.plan import PRIMARY, load_plan
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.pairs import PAIR
 from sccs_core.text import counted
+from sccs_core.wording.words import status_words
 
 
 def export_profiles(path: Path, site: str, output: Path | None) -> None:

@@ -6,11 +6,7 @@ from pathlib import Path
 
 from sccs_core.cli.console import columns, say, working_on
 from sccs_core.errors import SccsError
-from sccs_core.report.performance_columns import (
-    PERFORMANCE_NOTE,
-    failure_notes,
-    performance_columns,
-)
+from sccs_core.report.columns import PERFORMANCE_NOTE, failure_notes, performance_columns
 from sccs_core.results.storage import write_csv
 from sccs_core.simulation.files import write_extract
 from sccs_core.simulation.performance import performance

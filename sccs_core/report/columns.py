@@ -1,19 +1,44 @@
-"""The columns in which the report and the terminal show results."""
+"""The columns in which the reports and the terminal show results, those of simulations too."""
+
+import math
+from collections.abc import Iterable
 
 import pandas as pd
 
-from sccs_core.report.markdown import once_in_a_run
+from sccs_core.report.markdown import notes, once_in_a_run
 from sccs_core.results.small_counts.restating import RESTATED
 from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.schema import Study
 from sccs_core.wording import numbers
-from sccs_core.wording.words import STATUS_WORDS, needs_exposure_name, type_name, window_name
+from sccs_core.wording.words import (
+    Row,
+    needs_exposure_name,
+    outcome_name,
+    status_words,
+    type_name,
+    window_name,
+    with_commas,
+)
 
 Columns = dict[str, list[str]]
 """The cells of each column, by its heading."""
 
 # The kinds of rows that answer the study's question. The others serve the method.
 FINDING_KINDS = ("risk", "joint", "quantity")
+MEASURE_NAMES = {
+    "cases": "Cases",
+    "bias": "Bias",
+    "median_bias": "Median bias",
+    "mse": "MSE",
+    "coverage": "Coverage, %",
+    "power": "Power, %",
+}
+_SHARES = ("coverage", "power", "concern")
+PERFORMANCE_NOTE = (
+    "Monte Carlo standard errors stand in brackets. Bias and mean squared error (MSE) are on the\n"
+    "log scale, and leave out failed fits. Power is the share of all replicates whose interval\n"
+    "excludes 1. A dash stands where there is no single true value, or no estimate."
+)
 
 
 def row_names(rows: pd.DataFrame, study: Study) -> Columns:
@@ -23,22 +48,31 @@ def row_names(rows: pd.DataFrame, study: Study) -> Columns:
     }
 
 
+def pair_names(rows: pd.DataFrame) -> Columns:
+    outcomes = list(map(outcome_name, rows["event_type"]))
+    return {"Exposure": list(rows["exposure"]), "Outcome": outcomes}
+
+
+def pair_windows(rows: pd.DataFrame) -> Columns:
+    return pair_names(rows) | {"Window": list(map(window_name, rows.to_dict("records")))}
+
+
 def ratio_columns(rows: pd.DataFrame, study: Study, heading: str = "RI") -> Columns:
     """Each ratio, or the reason why there is none, and its confidence interval."""
     interval = numbers.interval_name(study.inference.level)
     ratios = zip(rows["status"], rows["ri"], strict=True)
     return {
-        heading: [STATUS_WORDS[status] or numbers.ratio(ri) for status, ri in ratios],
+        heading: [status_words(status) or numbers.ratio(ri) for status, ri in ratios],
         interval: list(map(numbers.limits, rows["lower"], rows["upper"])),
     }
 
 
-def p_column(rows: pd.DataFrame) -> Columns:
-    return {"p": list(map(numbers.p_value, rows["p"]))}
+def p_column(values: Iterable[float], heading: str = "p") -> Columns:
+    return {heading: list(map(numbers.p_value, values))}
 
 
 def estimate_columns(rows: pd.DataFrame, study: Study) -> Columns:
-    return count_columns(rows, "events") | ratio_columns(rows, study) | p_column(rows)
+    return count_columns(rows, "events") | ratio_columns(rows, study) | p_column(rows["p"])
 
 
 def estimate_columns_across(rows: pd.DataFrame, plan: Plan) -> Columns:
@@ -55,11 +89,8 @@ def estimate_columns_across(rows: pd.DataFrame, plan: Plan) -> Columns:
 
 def model_columns(rows: pd.DataFrame, study: Study) -> tuple[Columns, Columns]:
     """The estimates of several models, as columns of text and of numbers."""
-    names: Columns = {"Model": once_in_a_run(rows["model"]) if study.typed else []}
-    for _, model_rows in rows.groupby("model", sort=False):
-        for heading, cells in row_names(model_rows, study).items():
-            names.setdefault(heading, []).extend(cells)
-    return names, estimate_columns(rows, study)
+    models = {"Model": once_in_a_run(rows["model"]) if study.typed else []}
+    return models | row_names(rows, study), estimate_columns(rows, study)
 
 
 def count_columns(rows: pd.DataFrame, *names: str) -> Columns:
@@ -83,5 +114,42 @@ def status_reasons(rows: pd.DataFrame) -> list[tuple[str, str]]:
     explained = rows[~rows["status"].isin(["ok", "reference"]) | is_restated]
     distinct = explained[["status", "reason"]].drop_duplicates().to_numpy()
     return [
-        (STATUS_WORDS[status].capitalize() or "Restated", reason) for status, reason in distinct
+        (status_words(status).capitalize() or "Restated", reason) for status, reason in distinct
     ]
+
+
+def status_notes(rows: pd.DataFrame) -> str:
+    return notes(status_reasons(rows))
+
+
+def scale_of(measure: str) -> int:
+    return 100 if measure in _SHARES else 1
+
+
+def measured(measure: str, value: float, error: float = math.nan) -> str:
+    """Show a measure of performance, with its Monte Carlo standard error in brackets."""
+    scale = scale_of(measure)
+    decimals = 1 if measure in (*_SHARES, "cases") else 3
+    # Adding 0 turns a rounded -0.0 into 0.0.
+    text = numbers.fixed(round(scale * value, decimals) + 0.0, decimals)
+    return text if math.isnan(error) else f"{text} ({scale * error:.{decimals}f})"
+
+
+def quantity_name(row: Row) -> str:
+    name = with_commas(outcome_name(row["event_type"]), row["exposure"], window_name(row))
+    return name or numbers.NOTHING
+
+
+def performance_columns(rows: pd.DataFrame, with_errors: bool = True) -> tuple[Columns, Columns]:
+    figures = {"True RI": list(map(numbers.ratio, rows["true_ri"]))}
+    for name, heading in MEASURE_NAMES.items():
+        values = rows[[name, f"{name}_mcse"] if with_errors else [name]].to_numpy(float)
+        figures[heading] = [measured(name, *cell) for cell in values]
+    figures |= count_columns(rows, "failed")
+    return {"Estimate": list(map(quantity_name, rows.to_dict("records")))}, figures
+
+
+def failure_notes(rows: pd.DataFrame) -> list[tuple[str, str]]:
+    failed = rows[rows["failed"] > 0]
+    names = (f"Failed fits in {name}" for name in failed["analysis"])
+    return list(dict.fromkeys(zip(names, failed["reason"], strict=True)))

@@ -4,17 +4,20 @@ import pandas as pd
 
 from sccs_core.analysis.beyond_ratio import adjusted_p_values, attributable_events
 from sccs_core.analysis.pairs.calibration import calibrated_screen
+from sccs_core.analysis.sensitivity.choice import AUTHOR, Analysis, analyses_table
 from sccs_core.analysis.sensitivity.verdicts import asked_rows, verdicts
 from sccs_core.audit.plan.lock import Lock
 from sccs_core.audit.plan.timing import with_timing
 from sccs_core.frames import Results
 from sccs_core.report.checklist.table import checklist
-from sccs_core.report.pair_conclusions import with_pair_conclusions
+from sccs_core.report.pair_rows import CALIBRATED_EFFECTS, of_interest
 from sccs_core.results.release import for_release
 from sccs_core.results.release.pair_report import pair_for_release
 from sccs_core.results.storage import as_table
 from sccs_core.study.plan import PRIMARY, Plan, pair_plan, with_added_analyses
+from sccs_core.study.schema import Study
 from sccs_core.study.sections.pairs import Pair
+from sccs_core.study.variants import overrides_of
 
 
 def final_tables(results: Results, plan: Plan, lock: Lock) -> Results:
@@ -55,8 +58,30 @@ def with_conclusions(results: Results, plan: Plan) -> Results:
 
 
 def _in_order(table: pd.DataFrame, analyses: list[str]) -> pd.DataFrame:
-    """The jobs share out the analyses in turn."""
+    """Put the rows in the order of the analyses, which were shared out among several jobs."""
     if "analysis" not in table or "origin" in table:
         return table
     places = table["analysis"].map(analyses.index).to_numpy(dtype=int)
     return table.iloc[places.argsort(kind="stable")].reset_index(drop=True)
+
+
+def with_pair_conclusions(results: Results, plan: Plan, lock: Lock) -> Results:
+    study = plan[PRIMARY]
+    analyses = [Analysis(PRIMARY, PRIMARY, study, {})]
+    for name, override in overrides_of(study).items():
+        analyses.append(Analysis(name, AUTHOR, plan[name], override))
+    listing = {"analyses": as_table("analyses", analyses_table(analyses))}
+    results = with_timing(results | listing, plan, lock)
+    return results | {
+        "multiplicity": as_table("multiplicity", _pair_multiplicity(results, study)),
+        "checklist": as_table("checklist", checklist(results, study)),
+    }
+
+
+def _pair_multiplicity(results: Results, study: Study) -> pd.DataFrame:
+    """Controls are no hypotheses, so they do not count."""
+    plain, calibrated = of_interest(results, "estimates"), of_interest(results, "calibrated")
+    no_tests = as_table("tests", [])
+    plain = adjusted_p_values(plain[plain["kind"] == "risk"], no_tests, study)
+    calibrated = adjusted_p_values(calibrated.assign(p=calibrated["calibrated_p"]), no_tests, study)
+    return pd.concat([plain, calibrated.assign(family=CALIBRATED_EFFECTS)])

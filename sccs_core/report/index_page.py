@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from urllib.parse import quote
 
-from sccs_core.report.columns import FINDING_KINDS, estimate_columns, row_names, status_reasons
-from sccs_core.report.markdown import blocks, bullets, callout, literal, notes, table
+from sccs_core.report.columns import FINDING_KINDS, estimate_columns, row_names, status_notes
+from sccs_core.report.markdown import blocks, bullets, callout, literal, table
 from sccs_core.results.storage import read_csv
 from sccs_core.study.plan import PRIMARY
 from sccs_core.study.schema import Study
@@ -46,7 +46,7 @@ def _estimates(number: int, study: Study, file: Path) -> str:
     caption = "Relative incidence (RI) in the primary analysis."
     return blocks(
         table(f"study-{number}", caption, row_names(rows, study), estimate_columns(rows, study)),
-        notes(status_reasons(rows)),
+        status_notes(rows),
     )
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from itertools import pairwise
+from typing import Any
 
 _PUNCTUATION = re.compile(r"([!-/:-@\[-`{-~])")
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffe\uffff]")
@@ -28,8 +29,8 @@ def literal(text: object) -> str:
 
 
 def link(text: object, anchor: str) -> Markup:
-    """Link plain text to the heading, table or figure whose id is `anchor`."""
-    return Markup(f"[{literal(text)}](#{anchor.removeprefix('#')})")
+    """Link plain text to a heading, table or figure, given its id or its address `page#id`."""
+    return Markup(f"[{literal(text)}](#{anchor.rpartition('#')[2]})")
 
 
 def blocks(*parts: str) -> str:
@@ -41,12 +42,13 @@ def sentences(*parts: str) -> str:
 
 
 def bullets(items: Iterable[str]) -> str:
-    return "\n".join(f"- {item}" for item in items)
+    return "\n".join(f"- {item}" for item in items if item)
 
 
 def notes(entries: Iterable[tuple[str, str]]) -> str:
-    """Terms with their explanations, both as plain text."""
-    return bullets(f"*{literal(term)}.* {literal(text)}" for term, text in entries)
+    """Terms with their explanations, both as plain text. Repeats and blanks are left out."""
+    distinct = dict.fromkeys(entries)
+    return bullets(f"*{literal(term)}.* {literal(text)}" for term, text in distinct if text)
 
 
 def callout(kind: str, title: str, body: str) -> str:
@@ -62,10 +64,10 @@ def figure(name: str, caption: str, alternative: str) -> str:
 def table(
     name: str,
     caption: str,
-    texts: Mapping[str, Iterable[object]],
-    numbers: Mapping[str, Iterable[object]],
+    texts: Mapping[str, Any],
+    numbers: Mapping[str, Any] = {},
 ) -> str:
-    """Lay out columns of text and then of numbers. A column of empty cells is left out."""
+    """Lay out the cells under each heading, texts before numbers. An empty column is left out."""
     columns = []
     for rule, group in ((":--", texts), ("--:", numbers)):
         for heading, values in group.items():

@@ -21,10 +21,9 @@ _KERNEL = "python3"
 
 
 def run_notebook(plan_file: Path, folder: Path, output: Path, name: str = "report.py") -> None:
-    notebook = jupytext.read(NOTEBOOKS / name)
     with tempfile.TemporaryDirectory() as scratch, _kernel_of_this_python(Path(scratch)) as kernel:
         executed = papermill.execute_notebook(
-            notebook,
+            jupytext.read(NOTEBOOKS / name),
             None,
             parameters={"plan_file": str(plan_file), "folder": str(folder)},
             kernel_name=_KERNEL,

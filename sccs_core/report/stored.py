@@ -2,20 +2,25 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import pandas as pd
+from matplotlib.figure import Figure
 
 from sccs_core.estimation.status import BLINDED
 from sccs_core.frames import Results
-from sccs_core.report import markdown
 from sccs_core.report.figures.style import save_figure
+from sccs_core.report.markdown import blocks, figure, literal
 from sccs_core.results.storage import read_results
 from sccs_core.study.plan import PRIMARY, Plan, plan_from_json, with_added_analyses
 from sccs_core.study.schema import Study
+from sccs_core.wording.words import type_if_several, with_commas
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+_STATEMENT_SUBJECTS = {
+    "ascertainment": "how cases and exposures were found",
+    "windows": "the windows",
+    "other_designs": "other designs",
+}
 
 
 @dataclass(frozen=True)
@@ -53,21 +58,42 @@ class StoredStudy:
     def verdict(self, item: str) -> str:
         """A checklist item's answer with its evidence, as a paragraph."""
         row = self.results["checklist"].set_index("item").loc[item]
-        return f"**{item}: {row['answer']}.** {markdown.literal(row['evidence'])}"
+        return f"**{item}: {row['answer']}.** {literal(row['evidence'])}"
 
-    def table(self, name: str, analysis: str = PRIMARY) -> pd.DataFrame:
+    def author_text(self, key: str) -> str:
+        paragraphs = (getattr(self.study.author, key) or "").split("\n")
+        return blocks(*map(literal, paragraphs))
+
+    def statement(self, key: str) -> str:
+        """Mark a text as the author's, for use within a section that the software writes."""
+        words, subject = self.author_text(key), _STATEMENT_SUBJECTS.get(key, key)
+        return f"**The author on {subject}.** {words}" if words else ""
+
+    def table(self, name: str, *analyses: str) -> pd.DataFrame:
+        """A table's rows of these analyses, or else of the primary one."""
         table = self.results[name]
-        return table[table["analysis"] == analysis]
+        return table[table["analysis"].isin(analyses or [PRIMARY])]
 
-    def headline(self, name: str = "estimates", analysis: str = PRIMARY) -> pd.DataFrame:
-        """The rows of the analysis's headline model."""
-        table = self.table(name, analysis)
-        return table[table["model"] == self.plan[analysis].headline_model]
+    def headline(self, name: str = "estimates", *analyses: str) -> pd.DataFrame:
+        """The same, of each analysis's headline model alone."""
+        table = self.table(name, *analyses)
+        return table[table["model"] == [self.plan[key].headline_model for key in table["analysis"]]]
 
-    def figure(self, drawn: "Figure", name: str, caption: str, alternative: str) -> str:
+    def titles(self, rows: pd.DataFrame) -> list[str]:
+        """Name each row by its analysis, and by its event type if that analysis has several."""
+        names = zip(rows["analysis"], rows["event_type"], strict=True)
+        return [with_commas(key, type_if_several(label, self.plan[key])) for key, label in names]
+
+    def observed_groups(self, factor: str) -> int:
+        """Count the groups that had days. A group whose days are hidden may have had some."""
+        rows = self.headline("time_effects")
+        had_days = (rows["factor"] == factor) & (rows["person_days"].fillna(1) > 0)
+        return rows["group"][had_days].nunique()
+
+    def figure(self, drawn: Figure, name: str, caption: str, alternative: str) -> str:
         """Save a figure, and give the Markdown that shows it."""
         save_figure(drawn, self.folder / "figures" / f"{name}.svg")
-        return markdown.figure(name, caption, alternative)
+        return figure(name, caption, alternative)
 
 
 def _form(study: Study) -> tuple[object, ...]:

@@ -1,7 +1,6 @@
 """Numbers as text for the reader. They are rounded for display here, and nowhere earlier."""
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -10,7 +9,7 @@ import pandas as pd
 NOTHING = "\N{EN DASH}"
 
 
-def fixed(value: float, decimals: int) -> str:
+def fixed(value: float, decimals: int = 2) -> str:
     return NOTHING if math.isnan(value) else f"{value:.{decimals}f}"
 
 
@@ -23,15 +22,22 @@ def ratio(value: float) -> str:
         return "\u221e"
     if 0 < value < 0.005:
         return "<0.01"
-    return "0" if value == 0 else fixed(value, 2)
+    return "0" if value == 0 else fixed(value)
 
 
 def limits(lower: float, upper: float) -> str:
     return NOTHING if math.isnan(lower) else f"{ratio(lower)} to {ratio(upper)}"
 
 
-def ratio_with_limits(row: Mapping[Any, Any]) -> str:
-    return f"{ratio(row['ri'])} ({limits(row['lower'], row['upper'])})"
+def limits_text(low: str, high: str) -> str:
+    """A range from the texts of its two ends, of which either may be empty."""
+    if low and high:
+        return f"{low} to {high}"
+    return f"\u2265 {low}" if low else f"\u2264 {high}" if high else ""
+
+
+def with_limits(estimate: str, lower: float, upper: float) -> str:
+    return estimate if math.isnan(lower) else f"{estimate} ({limits(lower, upper)})"
 
 
 def percent(level: float) -> str:
@@ -46,7 +52,7 @@ def share(value: float) -> str:
     return f"{round(100 * value, 1) + 0:.1f}%".replace("-", "\u2212")
 
 
-def signed(value: float, decimals: int) -> str:
+def signed(value: float, decimals: int = 2) -> str:
     # Adding 0 turns a rounded -0.0 into 0.0.
     text = f"{round(value, decimals) + 0:,.{decimals}f}".replace("-", "\u2212")
     return NOTHING if math.isnan(value) else text.replace("inf", "\u221e")

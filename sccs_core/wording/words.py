@@ -12,28 +12,16 @@ from sccs_core.text import listed
 Row = Mapping[Any, Any]
 """A row of a result table, by the names of its columns."""
 
-STATUS_WORDS = {
+# Any other status is shown by its own name.
+_STATUS_WORDS = {
     "ok": "",
-    "reference": "reference",
-    "no_cases": "no cases",
     "no_person_time": "no person-time",
-    "no_events": "no events",
-    "separation": "separation",
     "aliased": "not identifiable",
     "not_converged": "did not converge",
-    "too_few_events": "too few events",
-    "too_many_knots": "too many knots",
-    "too_few_knots": "too few knots",
-    "not_applicable": "not applicable",
-    "no_exposed_time": "no exposed time",
     "ends_at_event": "ends at the event",
     "too_few_ends": "too few early ends",
     "no_mixture": "no model for the end",
-    "weights_not_integrable": "weights not integrable",
-    "too_few_cases": "too few cases",
     "bad_input": "faulty input",
-    "failed": "failed",
-    "blinded": "blinded",
     "suppressed": "hidden",
 }
 KIND_WORDS = {
@@ -67,6 +55,10 @@ MIXTURE_WORDS = {
     "EGA": "gamma in age",
     "EGI": "gamma in time since the event",
 }
+
+
+def status_words(status: str) -> str:
+    return _STATUS_WORDS.get(status, status.replace("_", " "))
 
 
 def window_days(window: Window) -> str:
@@ -104,15 +96,17 @@ def type_if_several(label: str, study: Study) -> str:
     return type_name(label) if study.typed else ""
 
 
-def dose_name(row: Row) -> str:
-    return f"dose {row['dose']}" if row.get("dose") else ""
+def outcome_name(label: str) -> str:
+    """The name of an event type, which is empty where the events have no types."""
+    return "" if label == ALL_TYPES else label
 
 
-def window_name(row: Row, with_exposure: bool) -> str:
+def window_name(row: Row, with_exposure: bool = False) -> str:
     """Name a row of estimates or counts, without its event type."""
     kind = {JOINT: " together", INTERACTION: " interaction"}.get(row.get("kind", ""), "")
     window = f"{row['exposure']}{kind}: {row['window']}" if with_exposure else row["window"]
-    return with_commas(window, dose_name(row), row.get("subgroup", ""))
+    dose = f"dose {row['dose']}" if row.get("dose") else ""
+    return with_commas(window, dose, row.get("subgroup", ""))
 
 
 def needs_exposure_name(study: Study) -> bool:

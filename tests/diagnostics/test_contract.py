@@ -15,9 +15,8 @@ from sccs_core.diagnostics.contract import ITEM_NAMES, Diagnostic, Plot
 from sccs_core.report.checklist.items import ITEMS, anchor_of
 from sccs_core.report.checklist.table import answer_of
 from sccs_core.report.sections import assumptions
+from sccs_core.report.sections.assumptions import figures_of, pair_checks
 from sccs_core.report.sections.concerns import concerns
-from sccs_core.report.sections.diagnostic_figures import figures_of
-from sccs_core.report.sections.pairs.results import checks as pair_checks
 from sccs_core.study.sections import diagnostics as section
 
 RARITY = catalogue.DIAGNOSTICS["rarity"]

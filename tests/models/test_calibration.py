@@ -10,7 +10,7 @@ from sccs_core.analysis.calibration import calibrate_estimates
 from sccs_core.errors import SccsError
 from sccs_core.models.meta.calibration import Null, fit_bayesian_null, fit_null
 from sccs_core.models.meta.calibration_error_model import ErrorModel, fit_error_model
-from sccs_core.report.figures.calibration import calibration_plot
+from sccs_core.report.figures.diagnostics import calibration_plot
 from sccs_core.report.figures.style import save_figure
 
 NONE = np.zeros(0, dtype=bool)

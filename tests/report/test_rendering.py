@@ -30,7 +30,7 @@ from support.rendering import (
 
 from sccs_core.errors import SccsError
 from sccs_core.report import markdown as md
-from sccs_core.report.render import fonts
+from sccs_core.report.render import typesetting
 
 ODD = r"""<b>A</b> {{< env HOME >}} #x $y$ \n @x | #read("x") // b 'q' -- -1 ... ~ *z* &amp; ]"""
 TITLE = f"{ODD} {'and so on ' * 20}ends"
@@ -252,8 +252,8 @@ def test_a_cell_taller_than_a_page_loses_nothing(tmp_path):
 
 def test_other_scripts_take_a_system_font_or_show_their_codes(tmp_path, monkeypatch):
     # DejaVu lacks the first, which STIX has. Unicode has not assigned the second.
-    installed = {"STIXGeneral": [(fonts._DEJAVU / "STIXGeneral.ttf", 0)]}
-    monkeypatch.setattr(fonts, "_system_families", lambda: installed)
+    installed = {"STIXGeneral": [(typesetting._DEJAVU / "STIXGeneral.ttf", 0)]}
+    monkeypatch.setattr(typesetting, "_system_families", lambda: installed)
     draw(tmp_path, "a", "label\u0378")
     sections = ["found\u2a33 lost\u0378", md.figure("a", "A.", "A line")]
     record = rendered(tmp_path, sections)

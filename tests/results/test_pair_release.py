@@ -15,7 +15,7 @@ from sccs_core.analysis.pooling.site_files import read_profiles
 from sccs_core.audit.plan.lock import Lock, lock_path
 from sccs_core.cli.pairs import Screen
 from sccs_core.frames import stacked
-from sccs_core.report.pair_conclusions import with_pair_conclusions
+from sccs_core.report.conclusions import with_pair_conclusions
 from sccs_core.results.release import for_release
 from sccs_core.results.storage import combined
 from sccs_core.results.tables.pairs import CALIBRATED_ESTIMATE as CALIBRATED

@@ -1,8 +1,34 @@
-"""The 24 items of the checklist."""
+"""The items of the checklist, and how their diagnostics and remedies answer them."""
 
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from sccs_core.diagnostics.catalogue import checks_of
+import pandas as pd
+
+from sccs_core.analysis.sensitivity.verdicts import (
+    AGREES,
+    CHANGES,
+    DESCRIBED,
+    FAILED,
+    answer_later_exposure,
+    verdict_by_analysis,
+)
+from sccs_core.diagnostics.answers import NOT_APPLICABLE, WORST_FIRST, Answer, worst
+from sccs_core.diagnostics.catalogue import OF_PAIRS, checks_of
+from sccs_core.diagnostics.gates import answer_of, deciding, exemption
+from sccs_core.frames import Results
+from sccs_core.report.markdown import sentences
+from sccs_core.report.pair_rows import checked_rows
+from sccs_core.study.plan import RUN
+from sccs_core.study.schema import Study
+from sccs_core.study.sections.pairs import PAIR
+from sccs_core.text import counted, listed
+from sccs_core.wording import numbers
+from sccs_core.wording.words import Row, with_commas
+
+_MAX_VALUES = 3
 
 
 @dataclass(frozen=True)
@@ -111,3 +137,104 @@ def checks_section(item: str) -> tuple[str, str]:
 def anchor_of(item: str) -> str:
     """Where a link to the item's evidence leads."""
     return checks_section(item)[1] if checks_of(item) else ITEMS[item].anchor
+
+
+def on_scale(diagnostic: str, value: float) -> str:
+    scale = OF_PAIRS[diagnostic].scale
+    if scale == "share":
+        return numbers.share(value)
+    return numbers.ratio(value) if scale == "ratio" else numbers.fixed(value, 1)
+
+
+def interval_of(row: Row) -> str:
+    if math.isnan(row["lower"]):
+        return ""
+    return " to ".join(_limit(row, row[end]) for end in ("lower", "upper"))
+
+
+def _limit(row: Row, value: float) -> str:
+    """A limit of an interval, with two more digits if it would look equal to its threshold."""
+    name, text = row["diagnostic"], on_scale(row["diagnostic"], value)
+    bounds = [row[key] for key in ("tolerated_min", "tolerated_max") if math.isfinite(row[key])]
+    if not any(on_scale(name, bound) == text and bound != value for bound in bounds):
+        return text
+    is_share = OF_PAIRS[name].scale == "share"
+    return f"{numbers.signed(100 * value, 3)}%" if is_share else numbers.fixed(value, 4)
+
+
+def subject_of(row: Row, study: Study) -> str:
+    """What tells this row from the others of its diagnostic."""
+    diagnostic = OF_PAIRS[row["diagnostic"]]
+    names_exposure = len(study.exposures) > 1 or diagnostic.always_names_exposure
+    return with_commas(
+        row["event_type"] if study.typed else "",
+        row["exposure"] if names_exposure else "",
+        diagnostic.subject_words.get(row["subject"], row["subject"]),
+    )
+
+
+def findings(rows: pd.DataFrame, study: Study) -> Iterator[str]:
+    """A sentence for each diagnostic, and each reason once."""
+    for name, group in rows.groupby("diagnostic", sort=False):
+        title, records = OF_PAIRS[str(name)].title, group.to_dict("records")
+        values = [_value(row, study) for row in records if not math.isnan(row["value"])]
+        if len(values) > _MAX_VALUES:
+            values[_MAX_VALUES - 1 :] = [f"and {len(values) - _MAX_VALUES + 1} more"]
+        reasons = " ".join(filter(None, dict.fromkeys(group["reason"])))
+        if values:
+            yield f"{title}: {'; '.join(values)}. {reasons}".strip()
+        else:
+            yield f"{title}: {reasons[:1].lower()}{reasons[1:]}"
+
+
+def _value(row: Row, study: Study) -> str:
+    subject, interval = subject_of(row, study), interval_of(row)
+    return sentences(
+        on_scale(row["diagnostic"], row["value"]),
+        f"({interval})" if interval else "",
+        f"for {subject}" if subject else "",
+    )
+
+
+def remedies(results: Results, item: str) -> str:
+    """How the item's remedies came out."""
+    analyses, verdicts = results["analyses"], verdict_by_analysis(results["sensitivity"])
+    run = analyses["analysis"][(analyses["item"] == item) & (analyses["status"] == RUN)]
+    names = [name for name in run if name in verdicts]
+    groups = {
+        "The conclusion holds": [name for name in names if verdicts[name] == {AGREES}],
+        "The conclusion changes": [name for name in names if CHANGES in verdicts[name]],
+        "An estimate is missing": [name for name in names if FAILED in verdicts[name]],
+        "The estimates are described, with no verdict,": [
+            name for name in names if verdicts[name] == {DESCRIBED}
+        ],
+    }
+    grouped = set().union(*groups.values())
+    groups["Not every estimate can be compared"] = [name for name in names if name not in grouped]
+    return " ".join(f"{words} under {listed(group)}." for words, group in groups.items() if group)
+
+
+def of_diagnostics(results: Results, study: Study, item: str) -> Answer:
+    answer, further_evidence = answer_of(results["diagnostics"], study, item), ""
+    if reason := exemption(study, item):
+        return answer, reason
+    rows = deciding(results["diagnostics"], item)
+    evidence = findings(rows[rows["answer"] == answer], study)
+    if item == "A2":
+        answer, further_evidence = answer_later_exposure(answer, results, study)
+    return answer, sentences(*evidence, further_evidence, remedies(results, item))
+
+
+def of_pairs(results: Results, study: Study, item: str) -> Answer:
+    """The worst answer of any pair of interest, so that no pair hides behind the others."""
+    rows, *nouns = checked_rows(results, "diagnostics")
+    answer, evidence = of_diagnostics(results | {"diagnostics": rows}, study, item)
+    answers = deciding(rows, item).groupby(PAIR)["answer"].agg(worst)
+    if len(answers) == 1 or answer == NOT_APPLICABLE:
+        return answer, evidence
+    return answer, f"Of {counted(len(answers), *nouns)}, {answer_tally(answers)}. {evidence}"
+
+
+def answer_tally(answers: Iterable[str]) -> str:
+    counts = Counter(answers)
+    return listed([f"{counts[name]:,} \u201c{name}\u201d" for name in WORST_FIRST if counts[name]])

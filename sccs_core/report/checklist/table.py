@@ -6,6 +6,7 @@ from importlib.metadata import version
 
 from sccs_core.analysis.beyond_ratio import MODIFIERS
 from sccs_core.analysis.sensitivity.remedies import DOSES_APART, NO_SECOND_DOSE, SEPARATE_DOSES
+from sccs_core.audit.plan.timing import POST_HOC
 from sccs_core.diagnostics.answers import (
     CONCERN,
     LEVEL,
@@ -20,60 +21,59 @@ from sccs_core.diagnostics.catalogue import checks_of
 from sccs_core.diagnostics.gates import deciding
 from sccs_core.estimation.status import BLINDED, OK
 from sccs_core.frames import Results
-from sccs_core.report.checklist.evidence import of_diagnostics
-from sccs_core.report.checklist.items import ITEMS, anchor_of
-from sccs_core.report.checklist.planning import planned
+from sccs_core.report.checklist.items import ITEMS, anchor_of, of_diagnostics, of_pairs
+from sccs_core.report.markdown import sentences
 from sccs_core.study.plan import PRIMARY
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.exposure import Exposure
+from sccs_core.study.sections.pairs import PAIR
 from sccs_core.text import counted, listed
 from sccs_core.wording import numbers
 from sccs_core.wording.words import PURPOSE_WORDS
 
 AUTHOR_KEYS = {"R1": "ascertainment", "R4": "windows", "R7": "confounding", "R16": "other_designs"}
+# A screen leaves these items to the reports of its pairs.
+_OF_ONE_PAIR = ("R8", "R9", "R15")
+_SCREEN_ANCHORS = {"R1": "design", "R7": "pair-checks", "R10": "pairs", "R11": "pairs"}
+_SCREEN_ANCHORS |= dict.fromkeys((*_OF_ONE_PAIR, "R16"), "checklist")
+_DECLARATIONS = {
+    True: "The author declares that nobody saw an estimate before the lock.",
+    False: "The author declares that estimates were seen before the lock.",
+    None: "The author has not declared whether anyone saw one, in author.no_estimate_seen.",
+}
 
 
 def checklist(results: Results, study: Study) -> list[dict[str, str]]:
-    return [row(item, answer_of(item, results, study), anchor_of(item)) for item in ITEMS]
-
-
-def row(item: str, answer: Answer, anchor: str) -> dict[str, str]:
-    words = {"question": ITEMS[item].question, "answer": answer[0], "evidence": answer[1]}
-    return {"item": item, **words, "link": f"report.html#{anchor}"}
+    rows = []
+    for item, entry in ITEMS.items():
+        answer, evidence = answer_of(item, results, study)
+        words = {"question": entry.question, "answer": answer, "evidence": evidence}
+        anchor = anchor_of(item)
+        if study.pairs:
+            anchor = "pair-checks" if checks_of(item) else _SCREEN_ANCHORS.get(item, anchor)
+        rows.append({"item": item, **words, "link": f"report.html#{anchor}"})
+    return rows
 
 
 def answer_of(item: str, results: Results, study: Study) -> Answer:
-    """From the item's diagnostics, from its other evidence, or the worse of the two."""
-    other = OTHER_ANSWERS[item](results, study) if item in OTHER_ANSWERS else None
-    return with_diagnostics(other, item, results, study)
-
-
-def with_diagnostics(
-    other: Answer | None,
-    item: str,
-    results: Results,
-    study: Study,
-    by_diagnostics: Callable[[Results, Study, str], Answer] = of_diagnostics,
-) -> Answer:
-    """Combine the answer that the item has without diagnostics, if any, with theirs."""
-    if other is None:
+    """Answer from the item's diagnostics, from its other evidence, or by the worse of the two."""
+    by_diagnostics = of_pairs if study.pairs else of_diagnostics
+    if item not in OTHER_ANSWERS:
         return by_diagnostics(results, study, item)
+    if study.pairs and item in _OF_ONE_PAIR:
+        other = NOT_ASSESSED, "Only a pair's own report answers it. See pair_reports."
+    else:
+        other = OTHER_ANSWERS[item](results, study)
     if not checks_of(item) or deciding(results["diagnostics"], item).empty:
         return other
     answer, evidence = by_diagnostics(results, study, item)
     return worst([answer, other[0]]), f"{evidence} {other[1]}"
 
 
-def _of_author(key: str, words: str | None) -> Answer:
-    return (MET, f"The author: {words}") if words else (NEEDS_AUTHOR, f"Give author.{key}.")
-
-
-def _stated(_: Results, study: Study, key: str) -> Answer:
-    return _of_author(key, getattr(study.author, key))
-
-
-def _purpose(_: Results, study: Study) -> Answer:
-    return _of_author("purpose", study.author.purpose and PURPOSE_WORDS[study.author.purpose])
+def _of_author(_: Results, study: Study, key: str) -> Answer:
+    if not (words := getattr(study.author, key)):
+        return NEEDS_AUTHOR, f"Give author.{key}."
+    return MET, f"The author: {PURPOSE_WORDS[words] if key == 'purpose' else words}"
 
 
 def _observation(*_: object) -> Answer:
@@ -118,11 +118,17 @@ def _modification(results: Results, study: Study) -> Answer:
     )
 
 
-def _attrition(results: Results, _: Study) -> Answer:
-    steps = results["attrition"][results["attrition"]["analysis"] == PRIMARY]
-    if (steps[["people", "events", "days"]].ffill().diff() > 0).any(axis=None):
+def _attrition(results: Results, study: Study) -> Answer:
+    steps, counts = results["attrition"], ["people", "events", "days"]
+    if study.pairs:
+        changes = steps.groupby(["analysis", *PAIR])[counts].diff().astype(float)
+        evidence = "Each pair has its steps in attrition.csv"
+    else:
+        changes = steps.loc[steps["analysis"] == PRIMARY, counts].ffill().diff()
+        evidence = f"The attrition table has {counted(len(changes), 'step')}"
+    if (changes > 0).any(axis=None):
         return CONCERN, "A count rises from one step to the next."
-    return MET, f"The attrition table has {counted(len(steps), 'step')}, and no count rises."
+    return MET, f"{evidence}, and no count rises."
 
 
 def _counts(results: Results, study: Study) -> Answer:
@@ -133,7 +139,8 @@ def _counts(results: Results, study: Study) -> Answer:
     if results["estimates"]["status"].eq(BLINDED).any():
         return NOT_ASSESSED, "It lacks the events, which are withheld with the estimates."
     hidden = ", where they are not hidden" if results["counts"]["events"].isna().any() else ""
-    return MET, f"They are tabulated, with those of the baseline{hidden}."
+    file = " They are in counts.csv." if study.pairs else ""
+    return MET, f"They are tabulated, with those of the baseline{hidden}.{file}"
 
 
 def _software(_: Results, study: Study) -> Answer:
@@ -161,16 +168,58 @@ def _is_given_in_doses(exposure: Exposure) -> bool:
     return exposure.doses == "separate" or len(exposure.start) > 1 or bool(exposure.dose_number)
 
 
+def _planned(results: Results, study: Study) -> Answer:
+    """Say what the lock shows of the plan's timing, and no more than that."""
+    if results["amendments"].empty:
+        return NOT_ASSESSED, "It lacks a locked plan. Every analysis that was run is reported."
+    came_first = results["amendments"]["estimates_came_first"]
+    declared = study.author.no_estimate_seen
+    amended_late = PRIMARY in _post_hoc(results) and came_first.any()
+    if came_first.iloc[0] or declared is False or amended_late:
+        answer = CONCERN
+    else:
+        answer = MET if declared else NEEDS_AUTHOR
+    return answer, sentences(
+        lock_words(results, study),
+        "The plan was amended after estimates were made." if came_first.iloc[1:].any() else "",
+        post_hoc_words(results),
+    )
+
+
+def lock_words(results: Results, study: Study) -> str:
+    """What the ledger and the author say of estimates before the lock."""
+    declaration = _DECLARATIONS[study.author.no_estimate_seen]
+    if results["amendments"]["estimates_came_first"].iloc[0]:
+        return f"Estimates came first: the ledger held some when the plan was locked. {declaration}"
+    return (
+        "The ledger held no estimate when the plan was locked. It cannot show that none was made "
+        f"elsewhere. {declaration}"
+    )
+
+
+def post_hoc_words(results: Results) -> str:
+    names = _post_hoc(results)
+    if PRIMARY in names:
+        return "The primary analysis changed after the lock, so it and its variations are post hoc."
+    if names:
+        return f"Added or changed after the lock, and so post hoc: {listed(names)}."
+    return "Every analysis that was run is in the plan as it was first locked."
+
+
+def _post_hoc(results: Results) -> list[str]:
+    return list(results["analyses"]["analysis"][results["analyses"]["timing"] == POST_HOC])
+
+
 OTHER_ANSWERS: dict[str, Callable[[Results, Study], Answer]] = {
-    **{item: partial(_stated, key=key) for item, key in AUTHOR_KEYS.items()},
-    "R2": _purpose,
+    **{item: partial(_of_author, key=key) for item, key in AUTHOR_KEYS.items()},
+    "R2": partial(_of_author, key="purpose"),
     "R3": _observation,
     "R8": _doses,
     "R9": _modification,
     "R10": _attrition,
     "R11": _counts,
     "R13": _software,
-    "R14": planned,
+    "R14": _planned,
     "R15": _absolute_risk,
 }
 """How each item is answered that does not rest on diagnostics alone."""

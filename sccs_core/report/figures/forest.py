@@ -1,4 +1,4 @@
-"""The forest plot of a study's estimates, and the parts that all forest plots share."""
+"""Forest plots: of a study's estimates, and of each estimate under every analysis."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,13 +11,37 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import blended_transform_factory
 
-from sccs_core.report.figures.style import ACCENT, MUTED, RULE, WIDTH, ratio_axis, ratios_of, styled
+from sccs_core.analysis.sensitivity.verdicts import AGREES, CHANGES, FAILED
+from sccs_core.report.figures.style import (
+    ACCENT,
+    DASHED,
+    INK,
+    MUTED,
+    PALE,
+    RULE,
+    SERIES,
+    WIDTH,
+    Titled,
+    new_figure,
+    ratio_axis,
+    ratios_of,
+    styled,
+)
+from sccs_core.study.plan import PRIMARY
 from sccs_core.wording import numbers
-from sccs_core.wording.words import STATUS_WORDS, Row
+from sccs_core.wording.words import Row, status_words
 
-RATIO_LABEL = "Relative incidence (log scale)"
+_RATIO_LABEL = "Relative incidence (log scale)"
 # These are in inches, which are also the unit of the vertical axis, counted from the top.
 _TEXT_HEIGHT, _PADDING, _BELOW, _ABOVE = 0.16, 0.11, 0.52, 0.3
+# An interval can be far wider than the estimates' spread, and must not squeeze them together.
+_MAX_REACH = 4
+_MARKS = {
+    PRIMARY: {"marker": "D", "color": INK, "markersize": 5},
+    AGREES: {"marker": "s", "color": ACCENT, "markersize": 4},
+    CHANGES: {"marker": "o", "color": SERIES[1][0], "markersize": 5, "markerfacecolor": "white"},
+}
+_OTHER_MARK = {"marker": "x", "color": MUTED, "markersize": 4}
 
 
 class Line(NamedTuple):
@@ -26,7 +50,6 @@ class Line(NamedTuple):
     label: str
     text_style: Mapping[str, Any] = {}
     row: Row | None = None
-    estimate: str = ""
 
 
 def heading_lines(text: str) -> list[Line]:
@@ -43,21 +66,23 @@ def forest_axes(
     figure = Figure(figsize=(WIDTH, total))
     axes = figure.add_axes((0.33, _BELOW / total, 0.37, depth / total))
     ratio_axis(axes, "x", ratios)
-    axes.set(xlabel=RATIO_LABEL, ylim=(depth, 0), yticks=[])
+    axes.set(xlabel=_RATIO_LABEL, ylim=(depth, 0), yticks=[])
     axes.spines["left"].set_visible(False)
-    axes.axvline(1, color=RULE, linewidth=1, zorder=0)
 
     across = blended_transform_factory(figure.transFigure, axes.transData)
     on_line: dict[str, Any] = {"transform": across, "va": "center"}
     heading = f"RI ({numbers.interval_name(level)})"
     figure.text(0.99, -_ABOVE / 2, heading, ha="right", color=MUTED, **on_line)
     positions = []
-    for line, y in zip(lines, np.cumsum(heights) - np.divide(heights, 2), strict=True):
-        figure.text(0.03 if line.row else 0.01, y, line.label, **line.text_style, **on_line)
-        if line.row:
-            figure.text(0.99, y, line.estimate, ha="right", **on_line)
-            if not math.isnan(line.row["lower"]):
-                positions.append((line.row, y))
+    middles = np.cumsum(heights) - np.divide(heights, 2)
+    for (label, style, row), y in zip(lines, middles, strict=True):
+        figure.text(0.03 if row else 0.01, y, label, **style, **on_line)
+        if row:
+            ratio = status_words(row["status"]) or numbers.ratio(row["ri"])
+            estimate = numbers.with_limits(ratio, row["lower"], row["upper"])
+            figure.text(0.99, y, estimate, ha="right", **on_line)
+            if not math.isnan(row["lower"]):
+                positions.append((row, y))
     return figure, axes, positions
 
 
@@ -81,9 +106,7 @@ def forest_plot(rows: pd.DataFrame, level: float) -> Figure:
     lines = []
     for group, members in rows.groupby("group", sort=False):
         lines += heading_lines(str(group))
-        for row in members.to_dict("records"):
-            estimate = STATUS_WORDS[row["status"]] or numbers.ratio_with_limits(row)
-            lines.append(Line(fill(row["label"], 25), row=row, estimate=estimate))
+        lines += [Line(fill(row["label"], 25), row=row) for row in members.to_dict("records")]
     ticks = [value for values in rows.get("beside", ()) for value in values]
     figure, axes, positions = forest_axes(lines, [*ratios_of(rows), *ticks], level)
     for estimated, y in positions:
@@ -95,3 +118,54 @@ def forest_plot(rows: pd.DataFrame, level: float) -> Figure:
         draw_interval(axes, estimated, y, colour)
         axes.plot(estimated["ri"], y, "s", color=colour, markerfacecolor=face)
     return figure
+
+
+@styled()
+def sensitivity_forest(panels: Sequence[Titled], change: float) -> Figure:
+    """Plot panels of rows with `analysis`, `verdict`, `ri` and limits. The primary comes first.
+
+    The shaded band spans the relative `change` on each side of the primary estimate.
+    """
+    names = list(dict.fromkeys(name for _, rows in panels for name in rows["analysis"]))
+    titles = [fill(title, 60 // len(panels)) for title, _ in panels]
+    title_lines = 1 + max(title.count("\n") for title in titles)
+    figure = new_figure(0.65 + 0.14 * title_lines + 0.21 * len(names))
+    grid = figure.subplots(ncols=len(panels), sharey=True, squeeze=False)[0]
+    for axes, title, (_, rows) in zip(grid, titles, panels, strict=True):
+        axes.set_title(title, fontsize=8, loc="center")
+        _sensitivity_panel(axes, rows, names, change, max_ticks=max(7 - len(panels), 4))
+    labels = [fill(name, 31) for name in names]
+    grid[0].set_yticks(range(len(names)), labels, color=INK, fontsize=8, linespacing=0.85)
+    grid[0].set_ylim(len(names) - 0.4, -0.6)
+    figure.supxlabel(_RATIO_LABEL)
+    return figure
+
+
+def _sensitivity_panel(
+    axes: Axes, rows: pd.DataFrame, names: list[str], change: float, max_ticks: int
+) -> None:
+    ratio_axis(axes, "x", ratios_of(rows, _MAX_REACH), max_ticks)
+    axes.tick_params(axis="y", length=0)
+    axes.tick_params(axis="x", labelsize=8)
+    axes.spines["left"].set_visible(False)
+    axes.axvline(1, color=MUTED, linewidth=0.8, zorder=1)
+    if not math.isnan(primary := rows["ri"].iloc[0]):
+        axes.axvspan(primary / (1 + change), primary * (1 + change), color=PALE, zorder=0)
+        axes.axvline(primary, color=RULE, linewidth=1, linestyle=DASHED, zorder=1)
+    for name, estimates in rows.groupby("analysis", sort=False):
+        # Several estimates of one analysis are spread out within its line.
+        count = len(estimates)
+        shifts = np.linspace(-0.45, 0.45, count + 2)[1:-1] * (1.3 if count == 2 else 1)
+        for shift, row in zip(shifts, estimates.to_dict("records"), strict=True):
+            _draw_analysis(axes, row, names.index(str(name)) + shift)
+
+
+def _draw_analysis(axes: Axes, row: Row, y: float) -> None:
+    if math.isnan(row["ri"]):
+        words = "no estimate" if row["verdict"] in (FAILED, PRIMARY) else "not compared"
+        across = axes.get_yaxis_transform()
+        axes.text(0.98, y, words, transform=across, ha="right", va="center", size=6.5, color=MUTED)
+        return
+    mark: dict[str, Any] = _MARKS.get(row["verdict"], _OTHER_MARK)
+    draw_interval(axes, row, y, mark["color"], width=1, arrow_size=3)
+    axes.plot(row["ri"], y, **mark)

@@ -19,7 +19,7 @@ def power_curve(points: Sequence[Point], marked: Point, by_events: bool) -> Figu
     events, ratio, power = marked
     axes.plot(marked[x], power, "o", color=ACCENT)
     title = f"{events:,} events give {power:.0%} power at a relative incidence of {ratio:.2f}"
-    axes.set_title(title, loc="left", fontsize=9, weight="bold")
+    axes.set_title(title)
     axes.set(xlabel="Events" if by_events else "Relative incidence", ylabel="Power", ylim=(0, 1.02))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.grid(color=PALE)

@@ -23,6 +23,9 @@ INK, MUTED, RULE, PALE, ACCENT = "#1d2733", "#5b6775", "#c9d1da", "#eef2f6", "#1
 SERIES = (("#14507d", "o"), ("#c25a14", "s"), ("#2e7d5b", "^"), ("#7b4ea3", "D"), ("#555555", "v"))
 DASHED = (0, (3, 2))
 
+Titled = tuple[str, pd.DataFrame]
+"""A panel's title and its rows."""
+
 _MAX_AGE_IN_DAYS = 2_000
 _SETTINGS = {
     "font.family": "sans-serif",
@@ -31,6 +34,10 @@ _SETTINGS = {
     "figure.labelsize": 9,
     "text.color": INK,
     "axes.labelcolor": INK,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 8.5,
+    "axes.titleweight": "bold",
+    "legend.frameon": False,
     "axes.edgecolor": MUTED,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -74,14 +81,16 @@ def new_figure(height: float) -> Figure:
     return Figure(figsize=(WIDTH, height), layout="constrained")
 
 
-def panel_grid(titles: Sequence[str], columns: int, share: bool) -> tuple[Figure, list[Axes]]:
+def panel_grid(
+    titles: Sequence[str], columns: int = 2, share: bool = False
+) -> tuple[Figure, list[Axes]]:
     """Make a panel for each title, row by row. With `share`, all panels have the same scales."""
     columns = min(columns, len(titles))
     rows = math.ceil(len(titles) / columns)
     figure = new_figure(0.6 + (2.3 if columns == 1 else 1.75) * rows)
     grid = list(figure.subplots(rows, columns, sharex=share, sharey=share, squeeze=False).flat)
     for axes, title in zip(grid, titles, strict=False):
-        axes.set_title(textwrap.fill(title, 72 // columns), loc="left", fontsize=8.5, weight="bold")
+        axes.set_title(textwrap.fill(title, 72 // columns))
         axes.tick_params(labelbottom=True)
     for axes in grid[len(titles) :]:
         axes.remove()
@@ -111,7 +120,7 @@ def ratios_of(rows: pd.DataFrame, reach: float = math.inf) -> list[float]:
 def ratio_axis(
     axes: Axes, direction: Literal["x", "y"], ratios: Iterable[float], max_ticks: int = 6
 ) -> tuple[float, float]:
-    """Make a log axis that holds 1 and the ratios, unless they are extreme, and give its range."""
+    """Make a log axis with a line at 1, which holds all but extreme ratios. Give its range."""
     finite = [ratio for ratio in ratios if 0 < ratio < math.inf]
     low, high = max(min([0.75, *finite]) / 1.12, 1e-3), min(max([1.4, *finite]) * 1.12, 1e3)
     axes.set(**{f"{direction}scale": "log", f"{direction}lim": (low, high)})
@@ -125,4 +134,6 @@ def ratio_axis(
     axis = axes.xaxis if direction == "x" else axes.yaxis
     axis.set_ticks(ticks, [f"{tick:g}" for tick in ticks])
     axis.set_ticks([], minor=True)
+    line = axes.axvline if direction == "x" else axes.axhline
+    line(1, color=RULE, linewidth=1, zorder=0)
     return low, high

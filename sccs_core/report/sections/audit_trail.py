@@ -1,63 +1,93 @@
-"""The sections on the audit trail: the plan's amendments, and where the numbers come from."""
+"""The audit trail: the second fit, the plan's amendments, and where the numbers come from."""
 
+from collections.abc import Iterator
 from importlib.metadata import version
 from textwrap import wrap
 
-from sccs_core.report.checklist.planning import declaration, ledger_words, post_hoc_words
+from sccs_core.analysis.cross_check.tolerances import ERROR_TOLERANCE, LOG_TOLERANCE, MAX_CASES
+from sccs_core.estimation.formatting import with_steps
+from sccs_core.report.checklist.table import lock_words, post_hoc_words
 from sccs_core.report.markdown import blocks, literal, sentences, table
 from sccs_core.report.stored import StoredStudy
+from sccs_core.results.tables import TABLES, written_tables
+from sccs_core.study.sections.pairs import Pair
 from sccs_core.text import counted, listed
+from sccs_core.wording import numbers
+from sccs_core.wording.words import model_form
 
-_PLAN_HEADING = "## The plan and its amendments {#amendments}"
-_NOT_LOCKED = (
-    "The plan was not locked, so this report cannot tell planned analyses from later ones."
-)
 _CORRECTED = "The first release of sccs-core made this lock, and read the plan in another way."
 
 
-_PACKAGES = {"NumPy": "numpy", "SciPy": "scipy", "pandas": "pandas", "statsmodels": "statsmodels"}
-_SOURCES = {
-    "Relative incidences and tests": ("estimates", "tests", "time_effects", "other_drugs"),
-    "People, events and days": ("attrition", "cases", "counts"),
-    "Pairs and their calibration": ("pairs", "calibrated", "calibration"),
-    "Absolute risk, comparators, multiplicity": (
-        "attributable",
-        "comparators",
-        "multiplicity",
-    ),
-    "Curves": ("curves", "curve_fits", "cross_validation"),
-    "The end of observation": ("end_models", "time_to_end"),
-    "Assumptions": ("diagnostics", "diagnostic_counts", "influence"),
-    "Sensitivity analyses": ("analyses", "sensitivity"),
-    "Checks and amendments": ("checklist", "cross_check", "amendments"),
-}
+_PACKAGES = ("NumPy", "SciPy", "pandas", "statsmodels")
+
+
+def cross_check(stored: StoredStudy) -> str:
+    text = sentences(
+        "The model was fitted again by a second route that shares no cutting or fitting code with "
+        "the first: it counts each case's days one by one, and fits them with statsmodels.",
+        *_cross_check_findings(stored),
+        "This is a numerical cross-check. Both routes start from the same prepared cases, so it "
+        "does not cover the preparation of the data, such as the joining of eras or supplies and "
+        "the choice of a first episode.",
+    )
+    return blocks("## Numerical cross-check {#cross-check}", literal(text))
+
+
+def _cross_check_findings(stored: StoredStudy) -> Iterator[str]:
+    rows, study = stored.results["cross_check"], stored.study
+    checked = model_form(with_steps(study))
+    if checked != model_form(study) or study.inference.firth:
+        yield (
+            "The second route fits steps without a penalty, so both routes fitted this in place of "
+            f"the primary model: {checked[0].lower()}{checked[1:]}."
+        )
+    if study.other_drugs:
+        yield "Both routes left the other drugs out, so the fit under their prior is not covered."
+    if len(rows):
+        first = rows.iloc[0]
+        if study.pairs:
+            pair = Pair(first["exposure"], first["event_type"], None)
+            yield f"That was done for one pair, {pair.name}."
+        cases = f"the same seeded sample of {MAX_CASES:,}" if first["sampled"] else "all"
+        yield (
+            f"On {cases} cases, the two agree on every term that has an estimate ({len(rows)} in "
+            f"all): exactly in events and days, within {LOG_TOLERANCE:g} in the log relative "
+            f"incidence, and within {numbers.percent(ERROR_TOLERANCE)} in its standard error."
+        )
+    elif stored.blinded:
+        yield (
+            "The terms that were compared are withheld with the estimates. A run on which the two "
+            "routes disagree stops, and writes no result."
+        )
+    else:
+        yield "No term had an estimate, so nothing could be compared."
 
 
 def amendments(stored: StoredStudy) -> str:
-    versions = stored.results["amendments"]
+    heading, versions = "## The plan and its amendments {#amendments}", stored.results["amendments"]
     if versions.empty:
-        return blocks(_PLAN_HEADING, _NOT_LOCKED)
+        return blocks(
+            heading,
+            "The plan was not locked, so this report cannot tell planned analyses from later ones.",
+        )
     first, later = versions.iloc[0], versions.iloc[1:]
     # Spaces let a hash break across lines.
     plan_hash = " ".join(wrap(first["plan_sha256"], 16))
     lock = sentences(
         f"The plan was locked with the SHA-256 hash {plan_hash}.",
-        ledger_words(stored.results),
-        declaration(stored.study),
+        lock_words(stored.results, stored.study),
         f"The author's note on the lock: {first['reason']}" if first["reason"] else "",
     )
     columns = {
         "No.": later["amendment"],
         "Change": later["changes"],
         "Reason": later["reason"],
-        "After estimates": later["estimates_came_first"]
-        .astype(bool)
-        .map({True: "yes", False: "no"}),
+        "After estimates": ["yes" if flag else "no" for flag in later["estimates_came_first"]],
         "Hash begins": later["plan_sha256"].str[:8],
     }
     caption = "Amendments to the plan, and whether the ledger held estimates before each."
     return blocks(
-        _PLAN_HEADING,
+        heading,
         literal(lock),
         literal(f"{_CORRECTED} {first['changes']}") if first["changes"] else "",
         sentences(
@@ -66,32 +96,28 @@ def amendments(stored: StoredStudy) -> str:
             else "The plan has not been amended.",
             literal(post_hoc_words(stored.results)),
         ),
-        table("amendments", caption, columns, {}) if len(later) else "",
+        table("amendments", caption, columns) if len(later) else "",
     )
 
 
 def provenance(stored: StoredStudy) -> str:
-    versions = listed([f"{name} {version(package)}" for name, package in _PACKAGES.items()])
+    versions = listed([f"{name} {version(name)}" for name in _PACKAGES])
+    filled = [name for name in written_tables() if len(stored.results[name])]
     files = {
-        subject: ", ".join(f"{name}.csv" for name in names if len(stored.results[name]))
-        for subject, names in _SOURCES.items()
+        "File": [f"{name}.csv" for name in filled],
+        "Holds": [TABLES[name].holds for name in filled],
     }
-    files = {subject: names for subject, names in files.items() if names}
+    precision = "that may be released" if stored.study.small_cells else "at full precision"
     return blocks(
         "## Provenance {#provenance}",
         literal(
             f"The analysis ran in sccs-core {version('sccs-core')}, with {versions}. Its seed was "
             f"{stored.study.seed}. The folder tables, beside this report, holds every number "
-            + ("that may be released." if stored.study.small_cells else "at full precision.")
+            f"{precision}."
         ),
         "@tbl-provenance says which file holds which numbers. Their rows have the same names as in "
         "this report. A run that reaches its end seals its results, in a manifest and a ledger. To "
         "see whether this report is sealed and unchanged, give its folder to the command "
         "`sccs verify`.",
-        table(
-            "provenance",
-            "Where the numbers are stored.",
-            {"Numbers of": files, "Files": files.values()},
-            {},
-        ),
+        table("provenance", "Where the numbers are stored.", files),
     )

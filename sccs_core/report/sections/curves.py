@@ -5,23 +5,15 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from sccs_core.report.columns import status_reasons
-from sccs_core.report.figures.curves import Panel, curve_plot
-from sccs_core.report.figures.fits import cross_validation_plot
-from sccs_core.report.markdown import blocks, bullets, callout, literal, notes, sentences, table
+from sccs_core.report.columns import status_notes
+from sccs_core.report.figures.fits import Panel, cross_validation_plot, curve_plot
+from sccs_core.report.figures.style import Titled
+from sccs_core.report.markdown import blocks, bullets, callout, literal, sentences, table
 from sccs_core.report.stored import StoredStudy
 from sccs_core.study.plan import PRIMARY
 from sccs_core.text import listed
-from sccs_core.wording.words import (
-    CURVE_WORDS,
-    STATUS_WORDS,
-    TIME_WORDS,
-    Row,
-    type_if_several,
-    with_commas,
-)
+from sccs_core.wording.words import CURVE_WORDS, TIME_WORDS, Row, status_words, with_commas
 
-_STEP_COLUMNS = ["first", "last", "ri", "lower", "upper"]
 _WARNINGS = {
     "at_edge": (
         "The best smoothing is at the edge of the values that were tried. At the top, the data "
@@ -65,23 +57,21 @@ _BAND_CAUTIONS = {
         "its stated level."
     ),
 }
+_STEP_COLUMNS = ["first", "last", "ri", "lower", "upper"]
 
 
 def curves(stored: StoredStudy) -> str:
-    fits = pd.concat(stored.headline("curve_fits", name) for name in stored.plan)
+    fits = stored.headline("curve_fits", *stored.plan)
     if fits.empty:
         return ""
+    subjects = [TIME_WORDS.get(factor, "exposure") for factor in fits["factor"]]
+    fits = fits.assign(title=stored.titles(fits), subject=subjects)
     return blocks(
         "## Curves {#curves}",
         _exposure(stored, fits[fits["factor"] == "exposure"]),
         *(_time(stored, name, fits[fits["factor"] == name]) for name in TIME_WORDS),
         _smoothing(stored, fits),
     )
-
-
-def _title(stored: StoredStudy, fit: Row, subgroup: str = "") -> str:
-    event_type = type_if_several(fit["event_type"], stored.plan[fit["analysis"]])
-    return with_commas(fit["analysis"], event_type, subgroup)
 
 
 def _curve(stored: StoredStudy, fit: Row) -> pd.DataFrame:
@@ -107,7 +97,7 @@ def _exposure(stored: StoredStudy, fits: pd.DataFrame) -> str:
     for fit in fits.to_dict("records"):
         curve = _curve(stored, fit)
         steps = _window_steps(stored, fit["exposure"], fit["event_type"], curve["day"].max())
-        panels.append(Panel(_title(stored, fit), curve, steps))
+        panels.append(Panel(fit["title"], curve, steps))
     name = literal(listed(list(dict.fromkeys(fits["exposure"]))))
     heading = "### Time since exposure {#exposure-curve}"
     if not fits["status"].eq("ok").any():
@@ -176,62 +166,53 @@ def _time_panels(stored: StoredStudy, fits: pd.DataFrame) -> Iterator[Panel]:
             # A group has two rows: its first day and its last.
             ends = primary[(primary["kind"] == "groups") & (primary["subgroup"] == subgroup)]
             steps = ends[::2].assign(first=ends["day"][::2], last=ends["day"][1::2].to_numpy())
-            title = _title(stored, fit, subgroup)
+            title = with_commas(fit["title"], subgroup)
             yield Panel(title, curve[curve["subgroup"] == subgroup], steps[_STEP_COLUMNS])
 
 
 def _smoothing(stored: StoredStudy, fits: pd.DataFrame) -> str:
-    records = fits.to_dict("records")
+    names = fits["subject"] + " in " + fits["title"]
     warnings = [
-        literal(f"{text}. This holds for {'; '.join(names)}.")
-        for column, text in _WARNINGS.items()
-        if (names := _curve_names(stored, fits[fits[column].to_numpy(bool, na_value=0)]))
+        literal(f"{text}. This holds for {'; '.join(names[fits[flag].fillna(0) > 0])}.")
+        for flag, text in _WARNINGS.items()
+        if fits[flag].any()
     ]
-    texts = {
-        "Analysis": [_title(stored, fit) for fit in records],
-        "Curve": list(map(_form, records)),
-    }
+    texts = {"Analysis": fits["title"], "Curve": map(_form, fits.to_dict("records"))}
     figures = {
         "Smoothing": ["" if math.isnan(value) else f"{value:.3g}" for value in fits["smoothing"]],
-        "Status": [STATUS_WORDS[status] for status in fits["status"]],
+        "Status": [status_words(status) for status in fits["status"]],
     }
     caption = "The curves, and the weight of each one's penalty on roughness."
     return blocks(
         "### How the curves were fitted {#smoothing}",
         callout("warning", "Read these curves with care", bullets(warnings)) if warnings else "",
         table("curves", caption, texts, figures),
-        notes(status_reasons(fits)),
+        status_notes(fits),
         _cross_validation(stored),
     )
 
 
-def _curve_names(stored: StoredStudy, fits: pd.DataFrame) -> list[str]:
-    return [f"{_subject(fit)} in {_title(stored, fit)}" for fit in fits.to_dict("records")]
-
-
-def _subject(fit: Row) -> str:
-    return TIME_WORDS.get(fit["factor"], "exposure")
-
-
 def _form(fit: Row) -> str:
+    size, powers = fit["size"], fit["powers"]
     details = {
-        "smooth": f" with {fit['size']} knots",
-        "spline": f" with {fit['size']} knots",
-        "monthly": f" with up to {fit['size']} knots",
-        "polynomial": f" of degree {fit['size']}",
-        "fractional": f" with powers {fit['powers']}" if fit["powers"] else "",
+        "smooth": f" with {size} knots",
+        "spline": f" with {size} knots",
+        "monthly": f" with up to {size} knots",
+        "polynomial": f" of degree {size}",
+        "fractional": f" with powers {powers}" if powers else "",
     }
-    return f"{_subject(fit)}, {CURVE_WORDS[fit['kind']]}{details.get(fit['kind'], '')}"
+    return f"{fit['subject']}, {CURVE_WORDS[fit['kind']]}{details.get(fit['kind'], '')}"
 
 
 def _cross_validation(stored: StoredStudy) -> str:
-    rows = pd.concat(stored.headline("cross_validation", name) for name in stored.plan)
-    panels: dict[tuple[object, ...], tuple[str, pd.DataFrame]] = {}
-    for _, scores in rows.groupby(["analysis", "event_type", "factor"], sort=False):
-        fit = scores.iloc[0].to_dict()
+    rows = stored.headline("cross_validation", *stored.plan)
+    panels: dict[tuple[object, ...], Titled] = {}
+    for (_, label, factor), scores in rows.groupby(
+        ["analysis", "event_type", "factor"], sort=False
+    ):
         # Each curve is tuned alone, so variants that share it share its scores.
-        key = (fit["event_type"], fit["factor"], *scores["score"].fillna(0).round(5))
-        panels.setdefault(key, (f"{_title(stored, fit)}: {fit['factor']}", scores))
+        key = (label, factor, *scores["score"].fillna(0).round(5))
+        panels.setdefault(key, (f"{stored.titles(scores)[0]}: {factor}", scores))
     if not panels:
         return ""
     return blocks(

@@ -1,64 +1,69 @@
-"""The estimates for exposure, age, season and calendar time, and the comparison of models."""
+"""The results of the primary analysis: its estimates, what follows from them, and its tests."""
+
+import math
 
 import pandas as pd
 
+from sccs_core.analysis.beyond_ratio import EFFECTS
 from sccs_core.estimation.status import SUPPRESSED
 from sccs_core.report.columns import (
     count_columns,
     estimate_columns,
     model_columns,
+    p_column,
     ratio_columns,
     row_names,
-    status_reasons,
+    status_notes,
 )
-from sccs_core.report.figures.time_effects import time_plot
-from sccs_core.report.markdown import (
-    blocks,
-    bullets,
-    literal,
-    notes,
-    once_in_a_run,
-    sentences,
-    table,
-)
+from sccs_core.report.figures.fits import time_plot
+from sccs_core.report.markdown import blocks, bullets, literal, once_in_a_run, sentences, table
 from sccs_core.report.stored import StoredStudy
 from sccs_core.study.sections.exposure import INTERACTION
-from sccs_core.text import listed
+from sccs_core.text import counted, listed
 from sccs_core.wording import numbers
-from sccs_core.wording.words import TIME_WORDS, model_meaning, type_if_several, with_commas
+from sccs_core.wording.words import (
+    MULTIPLICITY_WORDS,
+    TIME_WORDS,
+    effect_name,
+    model_meaning,
+    type_if_several,
+    with_commas,
+)
+
+_BLINDED = "This section is withheld, because it follows from the blinded estimates."
+_JOINT = (
+    "An exposure in an interaction also accounts for the events by which its joint windows exceed "
+    "the other exposure's rate alone. So the figures of two such exposures do not add up."
+)
 
 
 def estimates(stored: StoredStudy) -> str:
     rows, study = stored.headline(), stored.study
     if rows.empty:
         return ""
-    model = study.headline_model
-    set_apart = listed(list(rows["window"][rows["kind"] == "set_apart"].unique()))
-    introduction = [
+    lead = (
         "@tbl-estimates gives the relative incidence in each window. A value of 1 means the same "
         "rate as at baseline."
-    ]
+    )
     if study.typed:
-        meaning = model_meaning(study, model)
-        introduction.append(f"The estimates come from the model `{model}`, with {meaning}.")
+        model = study.headline_model
+        lead += f" The estimates come from the model `{model}`, with {model_meaning(study, model)}."
     if (rows["kind"] == INTERACTION).any():
-        introduction.append(
-            "An exposure that interacts with another is shown alone, and then together with it. "
+        lead += (
+            " An exposure that interacts with another is shown alone, and then together with it. "
             "The interaction is the joint effect over the product of the two effects alone."
         )
-    if set_apart:
-        introduction.append(
-            f"The rows for {literal(set_apart)} are not findings, since those days were set apart."
-        )
+    if set_apart := literal(listed(list(rows["window"][rows["kind"] == "set_apart"].unique()))):
+        lead += f" The rows for {set_apart} are not findings, since those days were set apart."
     caption = sentences(
         "Relative incidence (RI) in each window, against baseline.",
         "For a measured series it is for a rise in the value." if study.quantities else "",
     )
     return blocks(
         "## Estimates {#estimates}",
-        sentences(*introduction),
+        lead,
         table("estimates", caption, row_names(rows, study), estimate_columns(rows, study)),
-        notes(status_reasons(rows)),
+        status_notes(rows),
     )
 
 
@@ -80,15 +85,12 @@ def comparisons(stored: StoredStudy) -> str:
                 "Models": tests["full"] + " against " + tests["reduced"],
             },
             {
-                "Statistic": [numbers.fixed(value, 2) for value in tests["statistic"]],
+                "Statistic": map(numbers.fixed, tests["statistic"]),
                 "df": map(numbers.whole, tests["df"]),
                 "p": map(numbers.p_value, tests["p"]),
             },
         ),
-        bullets(
-            literal(f"{question} This was not tested. {reason}")
-            for question, reason in zip(untested["question"], untested["reason"], strict=True)
-        ),
+        bullets(map(literal, untested["question"] + " This was not tested. " + untested["reason"])),
         _all_models(stored) if study.typed else "",
     )
 
@@ -96,10 +98,12 @@ def comparisons(stored: StoredStudy) -> str:
 def _all_models(stored: StoredStudy) -> str:
     rows, study = stored.table("estimates"), stored.study
     same = "The last two are the same model fitted in two ways, so their estimates should agree."
-    introduction = "@tbl-models gives the estimates of every model."
     return blocks(
         "### All models {#models}",
-        introduction if study.types_fitted_alone else f"{introduction} {same}",
+        sentences(
+            "@tbl-models gives the estimates of every model.",
+            "" if study.types_fitted_alone else same,
+        ),
         bullets(f"`{model}`: {model_meaning(study, model)}." for model in study.models),
         table("models", "Relative incidence (RI) under each model.", *model_columns(rows, study)),
     )
@@ -138,5 +142,100 @@ def _time_effect(stored: StoredStudy, name: str, rows: pd.DataFrame) -> str:
             {"Events of": once_in_a_run(series), word.capitalize(): rows["group"]},
             count_columns(rows, "events") | ratio_columns(rows, study),
         ),
-        notes(status_reasons(rows)),
+        status_notes(rows),
+    )
+
+
+def absolute_risk(stored: StoredStudy) -> str:
+    heading, rows = "## Absolute risk {#absolute-risk}", stored.results["attributable"]
+    if stored.blinded or rows["attributable"].isna().all():
+        reason = "Absolute risk needs a risk window whose estimate and events can be shown."
+        return blocks(heading, _BLINDED if stored.blinded else reason)
+    interval = numbers.interval_name(stored.study.inference.level)
+    has_doses = bool(rows["per_million"].notna().any())
+    figures = count_columns(rows, "events")
+    figures[f"Attributable ({interval})"] = _with_limits(rows, "attributable")
+    if has_doses:
+        figures[f"Per million doses ({interval})"] = _with_limits(rows, "per_million")
+    return blocks(
+        heading,
+        sentences(
+            "@tbl-attributable gives the events in each window that exposure accounts for, if the "
+            "association is causal. A negative number is events prevented. The limits allow for "
+            "chance in the number of events as well as in the relative incidence.",
+            _JOINT if stored.study.interactions else "",
+            "The figure for each million doses also needs the extract to hold every case among "
+            "those who got the doses."
+            if has_doses
+            else "No figure for each million doses can be given (item R15).",
+        ),
+        table(
+            "attributable",
+            "Attributable events: those in the window, times (RI \u2212 1) / RI.",
+            row_names(rows, stored.study),
+            figures,
+        ),
+        status_notes(rows),
+    )
+
+
+def _with_limits(rows: pd.DataFrame, name: str) -> list[str]:
+    cells = []
+    for value, *limits in rows[[name, f"{name}_lower", f"{name}_upper"]].to_numpy():
+        decimals = 1 if abs(value) >= 1 else 2
+        texts = [numbers.signed(number, decimals) for number in (value, *limits)]
+        cells.append(numbers.NOTHING if math.isnan(value) else "{} ({} to {})".format(*texts))
+    return cells
+
+
+def comparators(stored: StoredStudy) -> str:
+    rows, study = stored.results["comparators"], stored.study
+    if rows.empty:
+        return ""
+    pairs = listed([f"{name} with {other}" for name, other in study.comparators.items()])
+    return blocks(
+        "## Active comparator {#comparators}",
+        f"@tbl-comparators compares {literal(pairs)}. A bias that acts alike on both, such as "
+        "confounding by a shared indication, cancels in the ratio. Its interval uses the "
+        "covariance of the two estimates.",
+        table(
+            "comparators",
+            "The exposure's relative incidence over its comparator's, in the same window.",
+            row_names(rows, study),
+            ratio_columns(rows, study, "Ratio") | p_column(rows["p"]),
+        ),
+        status_notes(rows),
+    )
+
+
+def multiplicity(stored: StoredStudy) -> str:
+    heading, rows = "## Multiple testing {#multiplicity}", stored.results["multiplicity"]
+    study = stored.study
+    if stored.blinded or len(rows) < 2:
+        reason = "No p-value was adjusted, because the study has no more than one test."
+        return blocks(heading, _BLINDED if stored.blinded else reason)
+    effects = rows[rows["family"] == EFFECTS]
+    alpha = 1 - study.inference.level
+    before, after = (int((effects[name] < alpha).sum()) for name in ("p", "adjusted_p"))
+    names = [
+        effect_name(row, study) if row["family"] == EFFECTS else row["question"]
+        for row in rows.to_dict("records")
+    ]
+    return blocks(
+        heading,
+        sentences(
+            f"@tbl-multiplicity adjusts the p-values by {MULTIPLICITY_WORDS[study.multiplicity]}. "
+            f"Of {counted(len(effects), 'test')} of an effect, the number with p below {alpha:g} "
+            f"is {before} before the adjustment and {after} after it.",
+            "The tests of effect modification are a family of their own."
+            if len(rows) > len(effects)
+            else "",
+            "The intervals are not adjusted.",
+        ),
+        table(
+            "multiplicity",
+            "P-values before and after adjustment for their number.",
+            {"Test": names},
+            p_column(rows["p"]) | p_column(rows["adjusted_p"], "Adjusted p"),
+        ),
     )

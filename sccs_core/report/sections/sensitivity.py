@@ -3,7 +3,6 @@
 import json
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import pandas as pd
 
@@ -17,19 +16,18 @@ from sccs_core.analysis.sensitivity.verdicts import (
     asked_rows,
     verdict_by_analysis,
 )
-from sccs_core.report.columns import model_columns, status_reasons
-from sccs_core.report.figures.sensitivity_forest import sensitivity_forest
+from sccs_core.report.columns import model_columns, status_notes
+from sccs_core.report.figures.forest import sensitivity_forest
+from sccs_core.report.figures.style import Titled
 from sccs_core.report.markdown import blocks, literal, notes, sentences, table
-from sccs_core.report.sections.author import statement
 from sccs_core.report.stored import StoredStudy
 from sccs_core.results.withholding import EFFECT
 from sccs_core.study.plan import PRIMARY, RUN
 from sccs_core.text import batches, counted, listed
 from sccs_core.wording import numbers
-from sccs_core.wording.words import effect_name
+from sccs_core.wording.words import Row, effect_name
 
 _PANELS, _ANALYSES_A_FIGURE, _COLUMNS = 4, 34, 2
-_Effect = tuple[str, pd.DataFrame]
 
 
 def sensitivity(stored: StoredStudy) -> str:
@@ -39,7 +37,7 @@ def sensitivity(stored: StoredStudy) -> str:
         survival(stored),
         *(_compared(stored, effects) if effects else ()),
         _list_of_analyses(stored),
-        statement(stored, "other_designs", "other designs"),
+        stored.statement("other_designs"),
         "### Doses {#doses}",
         stored.verdict("R8"),
         *_authors_analyses(stored),
@@ -96,7 +94,7 @@ def _tally(judged: int, agreeing: int, others: int) -> str:
     return f"{tally} {counted(others, 'other is', 'others are')} shown without a verdict."
 
 
-def _effects(stored: StoredStudy) -> Iterator[_Effect]:
+def _effects(stored: StoredStudy) -> Iterator[Titled]:
     """Each primary estimate, and then what every analysis makes of it."""
     rows = stored.results["sensitivity"]
     for first in asked_rows(stored.results["estimates"], stored.plan, PRIMARY).to_dict("records"):
@@ -105,7 +103,7 @@ def _effects(stored: StoredStudy) -> Iterator[_Effect]:
         yield effect_name(first, stored.study), pd.concat([primary, others], ignore_index=True)
 
 
-def _compared(stored: StoredStudy, effects: list[_Effect]) -> Iterator[str]:
+def _compared(stored: StoredStudy, effects: list[Titled]) -> Iterator[str]:
     change = stored.study.sensitivity.change
     others = list(dict.fromkeys(stored.results["sensitivity"]["analysis"]))
     pages = [
@@ -139,14 +137,15 @@ def _compared(stored: StoredStudy, effects: list[_Effect]) -> Iterator[str]:
             f"analysis{_continued(number)}. Where an analysis has a verdict, its change "
             "from the primary estimate follows. A dagger marks a changed conclusion.",
             {"Analysis": names, **columns},
-            {},
         )
     gaps = stored.results["sensitivity"].query("verdict not in ['agrees', 'changes']")
-    gaps = gaps[gaps["reason"] != NO_PRIMARY]
-    yield notes(
-        (listed(list(dict.fromkeys(group["analysis"]))), str(reason))
-        for reason, group in gaps.groupby("reason", sort=False)
-    )
+    yield _reasons(gaps[gaps["reason"] != NO_PRIMARY])
+
+
+def _reasons(rows: pd.DataFrame) -> str:
+    """Give each reason once, after the analyses that have it."""
+    analyses = rows.groupby("reason", sort=False)["analysis"].unique()
+    return notes((listed(list(names)), str(reason)) for reason, names in analyses.items())
 
 
 def _continued(number: int) -> str:
@@ -160,9 +159,9 @@ def _cells(rows: pd.DataFrame, analyses: list[str]) -> list[str]:
     ]
 
 
-def _estimate(row: dict[Any, Any]) -> str:
+def _estimate(row: Row) -> str:
     part = row["part"].removeprefix(f"{row['window']}, ")
-    text = f"{numbers.ratio(row['ri'])} ({numbers.limits(row['lower'], row['upper'])})"
+    text = numbers.with_limits(numbers.ratio(row["ri"]), row["lower"], row["upper"])
     if math.isnan(row["ri"]):
         text = "no estimate" if row["verdict"] in (FAILED, PRIMARY) else row["verdict"]
     if row["verdict"] in (AGREES, CHANGES):
@@ -183,11 +182,16 @@ def _list_of_analyses(stored: StoredStudy) -> str:
     rows = stored.results["analyses"].iloc[1:]
     run, not_run = rows[rows["status"] == RUN], rows[rows["status"] != RUN]
     changes = [
-        f"{words}. {_changes(override)}" if words else _changes(override)
+        sentences(f"{words}." if words else "", _as_text(json.loads(override))[1:-1] or "none")
         for words, override in zip(run["description"], run["changes"], strict=True)
     ]
-    names = {"Analysis": run["analysis"], "Item": run["item"], "Chosen by": run["origin"]}
-    names["Timing"] = run["timing"]
+    columns = {
+        "Analysis": run["analysis"],
+        "Item": run["item"],
+        "Chosen by": run["origin"],
+        "Timing": run["timing"],
+        "Changes": changes,
+    }
     keys = "@tbl-analyses gives the keys of the study file that each analysis changes."
     return blocks(
         "### What was run {#analyses}",
@@ -195,30 +199,23 @@ def _list_of_analyses(stored: StoredStudy) -> str:
             "The defaults follow from the design and the data, and never from an estimated effect.",
             keys if changes else "",
         ),
-        table("analyses", "The sensitivity analyses.", names | {"Changes": changes}, {})
-        if changes
-        else "",
+        table("analyses", "The sensitivity analyses.", columns) if changes else "",
         "These defaults were not run:" if len(not_run) else "",
-        notes(
-            (listed(list(group["analysis"])), str(reason))
-            for reason, group in not_run.groupby("reason", sort=False)
-        ),
+        _reasons(not_run),
     )
 
 
-def _changes(override: str) -> str:
-    def written(value: object) -> str:
-        if isinstance(value, dict):
-            return "{" + ", ".join(f"{key}: {written(inner)}" for key, inner in value.items()) + "}"
-        if isinstance(value, list):
-            return f"[{', '.join(map(written, value))}]"
-        if isinstance(value, float):
-            return f"{value:.12g}"
-        if value is None:
-            return "removed"
-        return value if isinstance(value, str) else json.dumps(value)
-
-    return written(json.loads(override))[1:-1] or "none"
+def _as_text(value: object) -> str:
+    """Write a value of a study file on one line."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {_as_text(inner)}" for key, inner in value.items()) + "}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_as_text, value))}]"
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    if value is None:
+        return "removed"
+    return value if isinstance(value, str) else json.dumps(value)
 
 
 def _authors_analyses(stored: StoredStudy) -> Iterator[str]:
@@ -231,4 +228,4 @@ def _authors_analyses(stored: StoredStudy) -> Iterator[str]:
             yield f"@tbl-analysis-{number} has every window and model of this analysis."
             caption = f"Relative incidence (RI) in the analysis {literal(name)}."
             yield table(f"analysis-{number}", caption, *model_columns(rows, stored.plan[name]))
-            yield notes(status_reasons(rows))
+            yield status_notes(rows)

@@ -1,44 +1,139 @@
-"""The estimates for exposure under each form of the model."""
+"""The model's variants: other forms, quantitative exposures, and the methods' own sections."""
 
 import pandas as pd
 
-from sccs_core.report.columns import estimate_columns_across, status_reasons
-from sccs_core.report.markdown import blocks, notes, once_in_a_run, table
+from sccs_core.methods.contract import ReportSection
+from sccs_core.report.columns import estimate_columns_across, status_notes
+from sccs_core.report.figures.fits import time_to_end_plot
+from sccs_core.report.markdown import blocks, bullets, literal, notes, once_in_a_run, table
 from sccs_core.report.stored import StoredStudy
-from sccs_core.wording.words import model_form, type_name, window_name
-
-_CURVE_CAPTION = (
-    " Under a smooth exposure curve, it is the curve's mean over the window, whose interval falls "
-    "short of its level at a sharp peak."
+from sccs_core.study.sections.method import METHODS
+from sccs_core.wording import numbers
+from sccs_core.wording.words import (
+    MIXTURE_WORDS,
+    model_form,
+    needs_exposure_name,
+    quantity_rise,
+    type_name,
+    window_name,
+    with_commas,
 )
 
 
 def variants(stored: StoredStudy) -> str:
-    names, study = stored.variants, stored.study
-    rows = pd.concat(stored.headline("estimates", name) for name in names)
-    rows = rows[rows["kind"].isin(["risk", "quantity"])]
+    names = stored.variants
+    rows = _rows(stored, names, "risk", "quantity")
     if len(names) < 2 or rows.empty:
         return ""
-    several = rows["exposure"].nunique() > 1
-    effects = [
-        (f"{type_name(row['event_type'])}, " if study.typed else "") + window_name(row, several)
-        for row in rows.to_dict("records")
-    ]
-    rows = rows.assign(effect=effects, place=pd.factorize(pd.Series(effects))[0])
-    rows = rows.sort_values("place", kind="stable")
-    columns = estimate_columns_across(rows, stored.plan)
-    del columns["p"]
+    rows = rows.iloc[pd.factorize(rows["effect"])[0].argsort(kind="stable")]
+    texts = {"Effect": once_in_a_run(rows["effect"]), "Analysis": rows["analysis"]}
+    figures = estimate_columns_across(rows, stored.plan)
+    del figures["p"]
+    caption = "Relative incidence (RI) under each form of the model."
+    if any(stored.plan[name].curved_exposure for name in names):
+        caption += (
+            " Under a smooth exposure curve, it is the curve's mean over the window, whose "
+            "interval falls short of its level at a sharp peak."
+        )
     return blocks(
         "## The estimates under each form {#variants}",
         "@tbl-variants gives each estimate under every form of the model. One that changes little "
         "does not hang on these choices. No variant replaces the primary analysis.",
         notes((name, f"{model_form(stored.plan[name])}.") for name in names),
+        table("variants", caption, texts, figures),
+        status_notes(rows),
+    )
+
+
+def method_sections(stored: StoredStudy) -> str:
+    analyses: dict[ReportSection, dict[str, str]] = {}
+    for kind in METHODS:
+        for name, study in stored.plan.items():
+            if study.method.kind == kind and (section := study.method.contract.section):
+                analyses.setdefault(section, {})[name] = section.note
+    return blocks(*(_method_section(stored, *entry) for entry in analyses.items()))
+
+
+def _method_section(stored: StoredStudy, section: ReportSection, remarks: dict[str, str]) -> str:
+    names = list(remarks)
+    return blocks(
+        f"## {section.heading} {{#{section.label}}}",
+        section.text,
+        bullets(f"*{literal(name)}* {remark}" for name, remark in remarks.items() if remark),
+        _estimates(stored, section.label, names, *section.kinds),
+        _end_models(stored, names),
+    )
+
+
+def quantities(stored: StoredStudy) -> str:
+    # A further analysis that only inherits the primary one's quantities has a table of its own.
+    names = [name for name in stored.variants if stored.plan[name].quantities]
+    if not names:
+        return ""
+    rises = [
+        quantity_rise(*entry) for name in names for entry in stored.plan[name].quantities.items()
+    ]
+    return blocks(
+        "## Quantitative exposures {#quantities}",
+        "@tbl-quantities gives the factor by which the rate changes with "
+        f"{literal(', or with '.join(dict.fromkeys(rises)))}. The log of the rate is taken to be "
+        "linear in the value. The row for all lags is the effect of a rise that lasts through "
+        "them.",
+        _estimates(stored, "quantities", names, "quantity"),
+    )
+
+
+def _rows(stored: StoredStudy, analyses: list[str], *kinds: str) -> pd.DataFrame:
+    """The analyses' estimates of these kinds, each with the name of its effect."""
+    rows = stored.headline("estimates", *analyses)
+    rows = rows[rows["kind"].isin(kinds)]
+    typed = any(stored.plan[name].typed for name in analyses)
+    several = rows["exposure"].nunique() > 1 or needs_exposure_name(stored.study)
+    effects = [
+        with_commas(type_name(row["event_type"]) if typed else "", window_name(row, several))
+        for row in rows.to_dict("records")
+    ]
+    return rows.assign(effect=effects)
+
+
+def _estimates(stored: StoredStudy, label: str, analyses: list[str], *kinds: str) -> str:
+    rows = _rows(stored, analyses, *kinds)
+    names = once_in_a_run(rows["analysis"]) or ["No case is left to analyse."]
+    texts = {"Analysis": names, "Effect": rows["effect"]}
+    return blocks(
+        table(label, "Relative incidence (RI).", texts, estimate_columns_across(rows, stored.plan)),
+        status_notes(rows),
+    )
+
+
+def _end_models(stored: StoredStudy, analyses: list[str]) -> str:
+    models, bands = stored.table("end_models", *analyses), stored.table("time_to_end", *analyses)
+    if bands.empty:
+        return ""
+    return blocks(
+        "Four mixtures were fitted, and the one with the lowest AIC was chosen (@tbl-end-models). "
+        "Each has an exponential part, for ends that follow soon after the event. The weights are "
+        "only as good as the fit in @fig-time-to-end.",
         table(
-            "variants",
-            "Relative incidence (RI) under each form of the model."
-            + (_CURVE_CAPTION if any(stored.plan[name].curved_exposure for name in names) else ""),
-            {"Effect": once_in_a_run(rows["effect"]), "Analysis": rows["analysis"]},
-            columns,
+            "end-models",
+            "Models for the end of observation. One without an AIC has no proper maximum.",
+            {
+                "Analysis": once_in_a_run(stored.titles(models)),
+                "Other part": [
+                    MIXTURE_WORDS[name] + (", chosen" if chosen else "")
+                    for name, chosen in zip(models["mixture"], models["chosen"], strict=True)
+                ],
+            },
+            {
+                "Parameters": map(numbers.whole, models["parameters"]),
+                "AIC": [numbers.fixed(value, 1) for value in models["aic"]],
+            },
         ),
-        notes(status_reasons(rows)),
+        stored.figure(
+            time_to_end_plot(bands.assign(title=stored.titles(bands))),
+            "time-to-end",
+            "The share of cases whose observation has ended early, by time since the event: as "
+            "observed (points), and under the chosen model (line).",
+            "The observed and the fitted time from the event to the end of observation",
+        ),
     )

@@ -1,15 +1,23 @@
 """The validation report's sections, as Markdown."""
 
 import math
-from collections.abc import Mapping
 from importlib.metadata import version
-from typing import Any
 
 import pandas as pd
+from matplotlib.figure import Figure
 
 from sccs_core.diagnostics import answers
 from sccs_core.estimation.effects import TIME_KINDS
-from sccs_core.report.figures.style import save_figure
+from sccs_core.report.columns import (
+    MEASURE_NAMES,
+    PERFORMANCE_NOTE,
+    failure_notes,
+    measured,
+    performance_columns,
+    quantity_name,
+    scale_of,
+)
+from sccs_core.report.figures.style import RULE, SERIES, new_figure, save_figure, styled
 from sccs_core.report.markdown import (
     blocks,
     bullets,
@@ -21,22 +29,13 @@ from sccs_core.report.markdown import (
     once_in_a_run,
     table,
 )
-from sccs_core.report.performance_columns import (
-    MEASURE_NAMES,
-    PERFORMANCE_NOTE,
-    failure_notes,
-    measured,
-    performance_columns,
-    quantity_name,
-    scale_of,
-)
-from sccs_core.report.validation.agreement_plot import agreement_plot
 from sccs_core.report.validation.stored import TITLE, StoredValidation, tally
 from sccs_core.simulation.experiments import load
-from sccs_core.simulation.experiments.running import COMMAND, SHORTENED, columns, limits_text
+from sccs_core.simulation.experiments.running import COMMAND, SHORTENED, columns
 from sccs_core.simulation.performance import MAX_FAILED, MET, NOT_JUDGED, NOT_MET
 from sccs_core.study.plan import PRIMARY
 from sccs_core.wording import numbers
+from sccs_core.wording.words import Row
 
 
 def overview(stored: StoredValidation) -> str:
@@ -81,7 +80,7 @@ def published(stored: StoredValidation) -> str:
     rows = stored.criteria.query("measure == 'bias'").dropna(subset=["published", "value"])
     if rows.empty:
         return ""
-    save_figure(agreement_plot(rows), stored.folder / "figures" / "published.svg")
+    save_figure(_agreement_plot(rows), stored.folder / "figures" / "published.svg")
     furthest = (rows["value"] - rows["published"]).abs().max()
     return blocks(
         "## Published figures",
@@ -126,12 +125,9 @@ def _study(stored: StoredValidation, name: str, place: int) -> str:
     criteria = stored.criteria[stored.criteria["study"] == name]
     rows = stored.performance[stored.performance["study"] == name]
     rows = rows[~rows["kind"].isin(TIME_KINDS)]
-    reasons = criteria[criteria["reason"] != ""][["verdict", "reason"]].drop_duplicates()
-    explained = [(verdict.capitalize(), why) for verdict, why in reasons.itertuples(index=False)]
-    names, figures = performance_columns(rows)
+    reasons = zip(criteria["verdict"].str.capitalize(), criteria["reason"], strict=True)
     # The page is narrower than a terminal, so errors are left to the criteria and the CSV files.
-    for measure, heading in MEASURE_NAMES.items():
-        figures[heading] = [measured(measure, value) for value in rows[measure]]
+    names, figures = performance_columns(rows, with_errors=False)
     return blocks(
         f"## {literal(study.title)} {{#study-{place}}}",
         literal(description or ""),
@@ -143,7 +139,7 @@ def _study(stored: StoredValidation, name: str, place: int) -> str:
             {"Analysis": _analyses(rows), **names},
             figures,
         ),
-        notes([*explained, *failure_notes(rows)]),
+        notes([*reasons, *failure_notes(rows)]),
     )
 
 
@@ -166,7 +162,7 @@ def _criteria_table(rows: pd.DataFrame, place: int) -> str:
     )
 
 
-def _measure(row: Mapping[Any, Any]) -> str:
+def _measure(row: Row) -> str:
     if row["item"]:
         return f"Concern about {row['item']}, %"
     name = MEASURE_NAMES[row["measure"]]
@@ -182,9 +178,9 @@ def _stated(measure: str, value: float) -> str:
     return f"{round(scale_of(measure) * value, 10):g}" if math.isfinite(value) else ""
 
 
-def _limits(row: Mapping[Any, Any]) -> str:
+def _limits(row: Row) -> str:
     low, high = (_stated(row["measure"], row[end]) for end in ("min", "max"))
-    return limits_text(low, high) or numbers.NOTHING
+    return numbers.limits_text(low, high) or numbers.NOTHING
 
 
 def _experiments_table(stored: StoredValidation) -> str:
@@ -218,7 +214,7 @@ def experiments(stored: StoredValidation) -> str:
 def _experiment(stored: StoredValidation, name: str) -> str:
     experiment = load(name)
     rows = stored.rates[stored.rates["experiment"] == name]
-    failures = rows["reason"][(rows["verdict"] == NOT_MET) & (rows["reason"] != "")].unique()
+    failures = rows["reason"][rows["verdict"] == NOT_MET]
     return blocks(
         f"### {literal(experiment.title)} {{#rates-{name}}}",
         literal(experiment.description),
@@ -259,3 +255,18 @@ def answer_rates(stored: StoredValidation) -> str:
             {"Size": map(numbers.whole, rows["size"]), **shares},
         ),
     )
+
+
+@styled()
+def _agreement_plot(rows: pd.DataFrame) -> Figure:
+    figure = new_figure(3.6)
+    axes, is_risk = figure.subplots(), rows["kind"] == "risk"
+    axes.axline((0, 0), slope=1, color=RULE, zorder=0, label="Equality")
+    groups = {"Risk window": rows[is_risk], "Other term": rows[~is_risk]}
+    for (label, points), (colour, marker) in zip(groups.items(), SERIES, strict=False):
+        if len(points):
+            x, y, margin = points["published"], points["value"], 2 * points["mcse"]
+            axes.errorbar(x, y, margin, fmt=marker, color=colour, label=label, ms=4)
+    axes.set(xlabel="Published bias", ylabel="Our bias")
+    axes.legend()
+    return figure

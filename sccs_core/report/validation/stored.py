@@ -21,20 +21,17 @@ _TEXTS += ["experiment", "setting"]
 @dataclass(frozen=True)
 class StoredValidation:
     plans: dict[str, Plan]
+    folder: Path
     performance: pd.DataFrame
     criteria: pd.DataFrame
     answers: pd.DataFrame
     rates: pd.DataFrame
-    folder: Path
 
     @classmethod
     def load(cls, plans_file: str, folder: str) -> Self:
-        performance, criteria, answers, rates = (
-            read_table(Path(folder) / "tables" / f"{name}.csv")
-            for name in ("performance", "criteria", "answers", "rates")
-        )
-        plans = read_plans(Path(plans_file))
-        return cls(plans, performance, criteria, answers, rates, Path(folder))
+        names = ("performance", "criteria", "answers", "rates")
+        tables = (read_table(Path(folder, "tables", f"{name}.csv")) for name in names)
+        return cls(read_plans(Path(plans_file)), Path(folder), *tables)
 
 
 def read_plans(path: Path) -> dict[str, Plan]:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from sccs_core.simulation.experiments import EXPERIMENTS, Figures, Measure, Rate, load
 from sccs_core.simulation.performance import MET, NO_LIMITS, NOT_JUDGED, NOT_MET, mean_with_error
-from sccs_core.wording.numbers import NOTHING
+from sccs_core.wording.numbers import NOTHING, limits_text
 
 ALLOWED_MONTE_CARLO_ERRORS = 2
 COLUMNS = [
@@ -123,10 +123,3 @@ def _limits(row: Mapping[Any, Any]) -> str:
         f"{scale * row[end]:.3g}{unit}" if math.isfinite(row[end]) else "" for end in ("min", "max")
     )
     return limits_text(low, high)
-
-
-def limits_text(low: str, high: str) -> str:
-    """Either limit may be empty."""
-    if low and high:
-        return f"{low} to {high}"
-    return f"\u2265 {low}" if low else f"\u2264 {high}" if high else ""

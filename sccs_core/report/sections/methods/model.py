@@ -1,13 +1,39 @@
-"""The methods of the models beyond the standard one, with their sources."""
+"""The methods of the model, of its inference and of a screen's calibration, with their sources."""
 
 from collections.abc import Iterator
 
+from sccs_core.analysis.calibration import MIN_CONTROLS, MIN_EXPECTED_EVENTS
+from sccs_core.report.markdown import blocks, bullets
+from sccs_core.report.stored import StoredStudy
+from sccs_core.results.release.pairs import min_expected_events
 from sccs_core.study.schema import Study
+from sccs_core.study.sections.exposure import CROSS_VALIDATED
 from sccs_core.study.sections.time import Curve
-from sccs_core.text import listed
-from sccs_core.wording.words import CURVE_WORDS, TIME_WORDS, quantity_rise
+from sccs_core.text import counted, listed
+from sccs_core.wording import numbers
+from sccs_core.wording.words import (
+    MULTIPLICITY_WORDS,
+    TIME_WORDS,
+    model_meaning,
+    quantity_rise,
+    window_days,
+)
 
 _SOURCES = {
+    "sccs": (
+        "Petersen I, Douglas I, Whitaker H (2016). Self controlled case series methods: an "
+        "alternative to standard epidemiological study designs. *BMJ* 354, i4515."
+    ),
+    "event types": (
+        "Ghebremichael-Weldeselassie Y, Whitaker HJ, Douglas IJ, Smeeth L, Farrington CP (2017). "
+        "Self-controlled case series with multiple event types. *Computational Statistics & Data "
+        "Analysis* 113, 64\u201372."
+    ),
+    "calibration": (
+        "Schuemie MJ, Ryan PB, DuMouchel W, Suchard MA, Madigan D (2014). Interpreting "
+        "observational studies: why empirical calibration is needed to correct p-values. "
+        "*Statistics in Medicine* 33, 209\u2013218."
+    ),
     "semiparametric": (
         "Farrington CP, Whitaker HJ (2006). Semiparametric analysis of case series data. *Applied "
         "Statistics* 55, 553\u2013594."
@@ -17,13 +43,60 @@ _SOURCES = {
         "series studies: a modelling guide with R*. Chapman & Hall/CRC."
     ),
 }
+# With this many controls, intervals that take the systematic error as known cover as they should.
+_ENOUGH_CONTROLS = 50
 
 
-def sources(study: Study) -> list[str]:
-    used = {curve.kind for curve in study.time_curves.values()}
-    used |= {"smooth"} if study.curved_exposure else set()
-    cited = [source for name, source in _SOURCES.items() if name in used]
-    return list(filter(None, [*cited, study.method.contract.reference]))
+def references(stored: StoredStudy) -> str:
+    studies = stored.plan.values()
+    used = {"sccs", *(curve.kind for study in studies for curve in study.time_curves.values())}
+    if any(study.curved_exposure for study in studies):
+        used.add("smooth")
+    if stored.study.typed and not stored.study.pairs:
+        used.add("event types")
+    if len(stored.results["calibration"]):
+        used.add("calibration")
+    cited = {*map(_SOURCES.get, used), *(study.method.contract.reference for study in studies)}
+    return blocks("## References {#references}", bullets(sorted(filter(None, cited))))
+
+
+def model(stored: StoredStudy) -> Iterator[str]:
+    study = stored.study
+    estimator = study.method.contract.estimator
+    yield f"Relative incidences were estimated by {estimator[0].lower()}{estimator[1:]}."
+    yield from extensions(study)
+    yield from _other_drugs(stored)
+    if study.pairs:
+        yield from _pair_models(stored)
+    elif len(study.exposures) > 1:
+        yield "All exposures were in one model, and their effects multiplied where they overlapped."
+    for pair in study.interactions:
+        yield f"An interaction between {pair[0]} and {pair[1]} relaxed this."
+    for name, groups in study.time_groups.items():
+        # A blinded study shows no groups, and a screen's pairs each have their own.
+        count = groups.count if study.pairs else stored.observed_groups(name) or groups.count
+        cut = ", cut at quantiles of the age at event" if getattr(groups, "quantiles", None) else ""
+        by = f", by {listed(list(groups.by))}" if groups.by else ""
+        yield f"The model allowed for {TIME_WORDS[name]} in {counted(count, 'group')}{cut}{by}."
+    if study.typed and not study.pairs:
+        yield (
+            "The event types were concatenated, with one stratum for each pair of case and type "
+            "(Ghebremichael-Weldeselassie et al., 2017). The headline model had "
+            f"{model_meaning(study, study.headline_model)}."
+        )
+
+
+def inference(study: Study) -> Iterator[str]:
+    kind = "the profile likelihood" if study.inference.profile else "the Wald statistic"
+    level = numbers.percent(study.inference.level)
+    yield f"The {level} confidence intervals and p-values came from {kind}."
+    if study.inference.profile and study.time_groups:
+        yield "Those of the time groups came from the Wald statistic."
+    if study.inference.firth:
+        yield "The likelihood had Firth's penalty, except in the likelihood ratio tests."
+    elif study.has_standard_likelihood:
+        yield "The one limit of a zero or infinite estimate came from the profile likelihood."
+    yield f"P-values are also given adjusted by {MULTIPLICITY_WORDS[study.multiplicity]}."
 
 
 def extensions(study: Study) -> Iterator[str]:
@@ -51,24 +124,111 @@ def extensions(study: Study) -> Iterator[str]:
 
 
 def _curve(curve: Curve, scale: str) -> str:
-    if curve.kind == "semiparametric":
-        return "left free at every age at which an event fell (Farrington and Whitaker, 2006)"
-    if curve.kind == "smooth":
-        smoothing = curve.smoothing
-        chosen = "chosen by cross-validation" if smoothing is None else f"of {smoothing:g}"
+    size, smoothing = curve.size, curve.smoothing
+    chosen = "chosen by cross-validation" if smoothing is None else f"of {smoothing:g}"
+    where = "equally spaced over the year" if scale == "season" else "at quantiles of the events"
+    polynomial = f"polynomial of degree {size} on the log scale"
+    return {
+        "semiparametric": "left free at every age at which an event fell (Farrington and "
+        "Whitaker, 2006)",
+        "smooth": f"a penalised cubic M-spline with {size} knots and a smoothing parameter "
+        f"{chosen} (Farrington et al., 2018)",
+        "monthly": f"a quadratic spline on the log scale with up to {size} knots, constant within "
+        "each calendar month",
+        "spline": f"a cubic regression spline on the log scale, with {size} knots {where}",
+        "polynomial": f"a {polynomial}",
+        "fractional": f"a fractional {polynomial}, with the powers of the highest likelihood",
+    }[curve.kind]
+
+
+def _other_drugs(stored: StoredStudy) -> Iterator[str]:
+    if not (settings := stored.study.other_drugs):
+        return
+    windows = listed([window_days(window) for window in settings.windows.values()])
+    common = (
+        f" with at least {settings.min_eras} eras among the cases" if settings.min_eras > 1 else ""
+    )
+    but = f", apart from the concept {id_list(settings.exclude)}," if settings.exclude else ""
+    yield f"Every other drug{common}{but} had its own effect on {windows}."
+    variance = f"the variance {settings.variance}"
+    if settings.variance == CROSS_VALIDATED:
+        chosen = [f"{value:g}" for value in stored.headline("other_drugs")["variance"].unique()]
+        variance = "a variance chosen by tenfold cross-validation over people"
+        variance += f" ({listed(chosen)})" if chosen else ""
+    yield (
+        f"These effects had a Laplace prior with {variance}, and no other term did. The "
+        "diagnostics and the cross-check left the other drugs out."
+    )
+    yield (
+        "The prior shrinks each drug's effect, so confounding by a drug is only partly removed, "
+        "and the intervals do not allow for what remains."
+    )
+
+
+def short_intervals(stored: StoredStudy) -> str:
+    """A caution where calibrated intervals take an error as known that few controls have shown."""
+    fits = stored.table("calibration")
+    fits = fits[fits["negative_usable"] + fits["positive_usable"] < _ENOUGH_CONTROLS]
+    if (fits["interval_from"] == "error_model").any():
         return (
-            f"a penalised cubic M-spline with {curve.size} knots and a smoothing parameter "
-            f"{chosen} (Farrington et al., 2018)"
+            "Calibrated intervals that use positive controls are too short with fewer than "
+            f"{_ENOUGH_CONTROLS} controls, as here. In simulations, 95% intervals held the truth "
+            "85% of the time with 10 controls, and 89% with 20."
         )
-    if curve.kind == "monthly":
+    if (fits["interval_from"] == "null").any() and stored.study.calibration.method != "bayesian":
         return (
-            f"a quadratic spline on the log scale with up to {curve.size} knots, constant within "
-            "each calendar month"
+            f"This method's calibrated intervals are too short with fewer than {_ENOUGH_CONTROLS} "
+            "controls, as here. In simulations, 95% intervals held the truth as seldom as 82% of "
+            "the time with 5 controls, and 92% with 20. The default method allows for that."
         )
-    if curve.kind == "spline":
-        where = (
-            "equally spaced over the year" if scale == "season" else "at quantiles of the events"
+    return ""
+
+
+def _pair_models(stored: StoredStudy) -> Iterator[str]:
+    study, pairs = stored.study, stored.table("pairs")
+    paired, population = set(pairs["exposure"]), study.population
+    but = ", except as other drugs" if study.other_drugs else ""
+    yield (
+        "Each pair of an exposure and an outcome had its own cases and its own model, in which the "
+        f"other pairs' exposures and outcomes had no part{but}."
+    )
+    if adjusted := [name for name in (*study.exposures, *study.quantities) if name not in paired]:
+        yield f"Every model also held {listed(adjusted)}."
+    interval = population.risk_interval
+    named = {population.from_first, population.while_in_use, interval and interval.exposure}
+    if len(paired) > 1 and paired & {*named, *population.exposed_to}:
+        yield "Where a rule above names a paired exposure, each pair's own exposure took its place."
+    if not (pairs["control"] != "").any():
+        return
+    shared = "exposure" if study.calibration.controls == "outcomes" else "outcome"
+    method = study.calibration.method
+    fit = "maximum likelihood" if method == "maximum_likelihood" else "a Bayesian fit"
+    doubt = "The intervals took that distribution as known."
+    if method == "bayesian":
+        doubt = "The intervals allowed for the doubt about that distribution."
+    entry = (
+        "A control entered by its profile likelihood, even with no exposed event. Where it was "
+        "very precise, or the model has no profile, it was taken as normal, and had to expect "
+        f"{MIN_EXPECTED_EVENTS} exposed events."
+    )
+    if study.small_cells:
+        entry = (
+            "To protect small counts, a control entered by its estimate as it is shown, and had to "
+            f"expect {min_expected_events(study.small_cells)} exposed events."
         )
-        return f"a cubic {CURVE_WORDS['spline']} on the log scale, with {curve.size} knots {where}"
-    chosen = ", with the powers of the highest likelihood" if curve.kind == "fractional" else ""
-    return f"a {CURVE_WORDS[curve.kind]} of degree {curve.size} on the log scale{chosen}"
+    yield (
+        f"Estimates were calibrated by the negative controls of the same {shared} and window "
+        f"(Schuemie et al., 2014), whose systematic error was taken as normal and estimated by "
+        f"{fit}. {doubt} {entry} A control was left out if it had a "
+        "concern about events before exposure, the end of observation, rarity or stability over "
+        "time."
+    )
+    if (stored.results["calibration"]["interval_from"] == "error_model").any():
+        yield (
+            f"Where there were {MIN_CONTROLS} usable positive controls, the intervals let the "
+            "error's mean and spread change with the true effect, and took both as known."
+        )
+
+
+def id_list(ids: tuple[int, ...]) -> str:
+    return listed(list(map(str, ids)), "or")

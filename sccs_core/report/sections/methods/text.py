@@ -1,26 +1,18 @@
-"""The methods, written from the study file."""
+"""The methods, written from the study file: the cases, their observation and their exposures."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from sccs_core.prepare.step import Paragraph
 from sccs_core.prepare.steps import steps_of
-from sccs_core.report.markdown import blocks, bullets, literal, sentences
-from sccs_core.report.sections.methods import database as database_methods
-from sccs_core.report.sections.methods.model import extensions, sources
-from sccs_core.report.sections.methods.pairs import EMPIRICAL_CALIBRATION, pair_models
+from sccs_core.report.markdown import blocks, literal, sentences
+from sccs_core.report.sections.methods.model import extensions, id_list, inference, model
 from sccs_core.report.stored import StoredStudy
 from sccs_core.study.schema import Study
+from sccs_core.study.sections.database import Database
 from sccs_core.study.sections.exposure import Dispensings, Exposure
 from sccs_core.study.windows import Window
 from sccs_core.text import counted, listed
-from sccs_core.wording import numbers
-from sccs_core.wording.words import (
-    KIND_WORDS,
-    MULTIPLICITY_WORDS,
-    TIME_WORDS,
-    model_meaning,
-    window_days,
-)
+from sccs_core.wording.words import KIND_WORDS, window_days
 
 _OVERLAP = {
     "kind": (
@@ -50,55 +42,40 @@ _SAME_DAY = {
     "precedence": "Two types on one day counted as one event, of the type listed first.",
     "own_type": "Two types on one day counted as one event, of a type of its own.",
 }
-_PETERSEN = (
-    "Petersen I, Douglas I, Whitaker H (2016). Self controlled case series methods: an "
-    "alternative to standard epidemiological study designs. *BMJ* 354, i4515."
-)
-_MULTI_TYPE = (
-    "Ghebremichael-Weldeselassie Y, Whitaker HJ, Douglas IJ, Smeeth L, Farrington CP (2017). "
-    "Self-controlled case series with multiple event types. *Computational Statistics & Data "
-    "Analysis* 113, 64\u201372."
-)
+_MAX_SENTENCES = 3
 
 
 def methods(stored: StoredStudy) -> str:
     study = stored.study
-    exposures = (_exposure(name, exposure) for name, exposure in study.exposures.items())
-    episodes = sentences(*_steps(study, "episodes"))
     return blocks(
         "## Methods {#methods}",
-        "**Cases.** " + literal(sentences(*_cases(study))),
-        "**Observation.** " + literal(sentences(*_observation(study))),
-        *("**Exposure.** " + literal(sentences(*parts)) for parts in exposures),
-        f"**Episodes.** {literal(episodes)}" if episodes else "",
-        "**Model.** " + literal(sentences(*_model(stored))),
+        _paragraph("Cases", _cases(study)),
+        _paragraph("Observation", _observation(study)),
+        *(_paragraph("Exposure", _exposure(*entry)) for entry in study.exposures.items()),
+        _paragraph("Episodes", _steps(study, "episodes")),
+        _paragraph("Model", model(stored)),
         *(
-            f"**Analysis {literal(name)}.** {literal(text)}"
+            _paragraph(f"Analysis {name}", extensions(stored.plan[name]))
             for name in stored.variants[1:]
-            if (text := sentences(*extensions(stored.plan[name])))
         ),
-        "**Inference.** " + literal(sentences(*_inference(study))),
+        _paragraph("Inference", inference(study)),
         f"**Assumptions.** The method assumes that {study.method.contract.assumes}, and that "
-        "events are rare or recur independently "
-        "(Petersen et al., 2016). The checks of these assumptions can find a fault, and cannot "
-        "prove that there is none. Confounders that vary over time and are not in the model can "
-        "still bias the estimates.",
+        "events are rare or recur independently (Petersen et al., 2016). The checks of these "
+        "assumptions can find a fault, and cannot prove that there is none. Confounders that vary "
+        "over time and are not in the model can still bias the estimates.",
     )
 
 
-def references(stored: StoredStudy) -> str:
-    further = {source for analysis in stored.plan.values() for source in sources(analysis)}
-    cited = [*further, _PETERSEN]
-    cited += [_MULTI_TYPE] if stored.study.typed and not stored.study.pairs else []
-    cited += [] if stored.results["calibration"].empty else [EMPIRICAL_CALIBRATION]
-    return blocks("## References {#references}", bullets(sorted(cited)))
+def _paragraph(title: str, parts: Iterable[str]) -> str:
+    text = literal(sentences(*parts))
+    return f"**{literal(title)}.** {text}" if text else ""
 
 
 def _cases(study: Study) -> Iterator[str]:
     data = study.data
     files = list(dict.fromkeys(source.file.name for source in study.sources))
     if data.database:
-        yield from database_methods.database_cases(study, data.database)
+        yield from _database_cases(study, data.database)
     else:
         yield f"The {'simulated ' if data.simulated else ''}data came from {listed(files)}."
     if study.events == "all" and not study.method.contract.stops_at_first_event:
@@ -143,8 +120,10 @@ def _steps(study: Study, paragraph: Paragraph) -> list[str]:
 
 def _exposure(name: str, exposure: Exposure) -> Iterator[str]:
     yield f"Day 0 was the day on which an episode of {name} started."
-    if exposure.ids:
-        yield database_methods.database_eras(exposure)
+    if exposure.concepts:
+        yield f"Episodes were the eras of the concept {id_list(exposure.concepts)}."
+    elif exposure.cohorts:
+        yield f"Episodes were the entries of the cohort {id_list(exposure.cohorts)}."
     if exposure.codes and exposure.codes.values:
         yield f"Its codes included {listed(list(exposure.codes.values))}."
     if exposure.dispensings:
@@ -189,43 +168,22 @@ def _dispensings(rule: Dispensings) -> Iterator[str]:
         yield "A supply of no known length was left out."
 
 
-def _model(stored: StoredStudy) -> Iterator[str]:
-    study, time = stored.study, stored.headline("time_effects")
-    estimator = study.method.contract.estimator
-    yield f"Relative incidences were estimated by {estimator[0].lower()}{estimator[1:]}."
-    yield from extensions(study)
-    yield from database_methods.other_drugs(stored)
-    if study.pairs:
-        yield from pair_models(stored)
-    elif len(study.exposures) > 1:
-        yield "All exposures were in one model, and their effects multiplied where they overlapped."
-    for pair in study.interactions:
-        yield f"An interaction between {pair[0]} and {pair[1]} relaxed this."
-    for name, groups in study.time_groups.items():
-        # A group whose days are hidden may have had some. A blinded study shows no groups.
-        observed = time[(time["factor"] == name) & (time["person_days"].fillna(1) > 0)]
-        count = observed["group"].nunique() or groups.count
-        count = groups.count if study.pairs else count
-        cut = ", cut at quantiles of the age at event" if getattr(groups, "quantiles", None) else ""
-        by = f", by {listed(list(groups.by))}" if groups.by else ""
-        yield f"The model allowed for {TIME_WORDS[name]} in {counted(count, 'group')}{cut}{by}."
-    if study.typed and not study.pairs:
-        yield (
-            "The event types were concatenated, with one stratum for each pair of case and type "
-            "(Ghebremichael-Weldeselassie et al., 2017). The headline model had "
-            f"{model_meaning(study, study.headline_model)}."
-        )
-
-
-def _inference(study: Study) -> Iterator[str]:
-    inference = study.inference
-    kind = "the profile likelihood" if inference.profile else "the Wald statistic"
-    level = numbers.percent(inference.level)
-    yield f"The {level} confidence intervals and p-values came from {kind}."
-    if inference.profile and study.time_groups:
-        yield "Those of the time groups came from the Wald statistic."
-    if inference.firth:
-        yield "The likelihood had Firth's penalty, except in the likelihood ratio tests."
-    elif study.has_standard_likelihood:
-        yield "The one limit of a zero or infinite estimate came from the profile likelihood."
-    yield f"P-values are also given adjusted by {MULTIPLICITY_WORDS[study.multiplicity]}."
+def _database_cases(study: Study, database: Database) -> Iterator[str]:
+    name = database.path.name if database.path else "a PostgreSQL server"
+    release = f" ({database.release})" if database.release else ""
+    data = "simulated data" if study.data.simulated else "data"
+    yield f"The {data} came from {name}{release}, in the OMOP common data model."
+    kinds = {"concepts": f"a record in {database.condition_table} of", "cohorts": "an entry into"}
+    for key, record in kinds.items():
+        ids_of = {
+            label: ids
+            for label, outcome in study.data.outcomes.items()
+            if (ids := getattr(outcome, key))
+        }
+        if len(ids_of) > _MAX_SENTENCES:
+            definitions = "; ".join(f"{label}, {id_list(ids)}" for label, ids in ids_of.items())
+            yield f"An event was {record} one of its outcome's {key}: {definitions}."
+        else:
+            for label, ids in ids_of.items():
+                yield f"An event of {label} was {record} the {key[:-1]} {id_list(ids)}."
+    yield "Concepts matched without their descendants, and records on one day counted once."

@@ -1,1 +1,0 @@
-"""The sections of a study of many pairs."""
