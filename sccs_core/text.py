@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
 _T = TypeVar("_T")
@@ -45,6 +45,7 @@ def batches(items: Sequence[_T], max_size: int) -> list[Sequence[_T]]:
     return [items[place * size : (place + 1) * size] for place in range(count)]
 
 
-def listed(words: list[str], joiner: str = "and") -> str:
+def listed(words: Iterable[str], joiner: str = "and") -> str:
     """Join words as in "a, b and c"."""
+    words = list(words)
     return f" {joiner} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

@@ -140,7 +140,7 @@ def quantity_rise(name: str, quantity: Quantity) -> str:
 
 
 def model_meaning(study: Study, model: ModelName) -> str:
-    time = listed([TIME_WORDS[name] for name in study.time_scales])
+    time = listed(TIME_WORDS[name] for name in study.time_scales)
     terms = f"exposure and of {time}" if time else "exposure"
     shared_time = f", and one of {time} for all" if time else ""
     meanings = {

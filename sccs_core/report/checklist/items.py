@@ -237,4 +237,4 @@ def of_pairs(results: Results, study: Study, item: str) -> Answer:
 
 def answer_tally(answers: Iterable[str]) -> str:
     counts = Counter(answers)
-    return listed([f"{counts[name]:,} \u201c{name}\u201d" for name in WORST_FIRST if counts[name]])
+    return listed(f"{counts[name]:,} \u201c{name}\u201d" for name in WORST_FIRST if counts[name])

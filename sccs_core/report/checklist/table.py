@@ -154,7 +154,7 @@ def _absolute_risk(results: Results, study: Study) -> Answer:
     # An exposure such as an infection is not given in doses, and has none to count.
     in_doses = [name for name in uncounted if _is_given_in_doses(study.exposures[name])]
     if missing := in_doses if study.denominators.doses else uncounted:
-        keys = listed([f"denominators.doses.{name}" for name in missing])
+        keys = listed(f"denominators.doses.{name}" for name in missing)
         return NOT_ASSESSED, f"It lacks the number of doses. Give {keys}."
     if results["attributable"]["per_million"].isna().all():
         return NOT_ASSESSED, "It lacks an estimate to show for everyone who got the doses."

@@ -113,7 +113,7 @@ def set_time_axis(axes: Axes, kind: str, last_day: float, label: str) -> tuple[f
 def ratios_of(rows: pd.DataFrame, reach: float = math.inf) -> list[float]:
     """The rows' estimates and limits, with each limit cut at `reach` times beyond all estimates."""
     estimates, limits = rows["ri"].astype(float), rows[["lower", "upper"]].astype(float)
-    limits = limits.clip(float(estimates.min()) / reach, float(estimates.max()) * reach)
+    limits = limits.clip(estimates.min() / reach, estimates.max() * reach)
     return [*estimates, *limits.to_numpy().ravel()]
 
 

@@ -9,7 +9,7 @@ from sccs_core.estimation.formatting import with_steps
 from sccs_core.report.checklist.table import lock_words, post_hoc_words
 from sccs_core.report.markdown import blocks, literal, sentences, table
 from sccs_core.report.stored import StoredStudy
-from sccs_core.results.tables import TABLES, written_tables
+from sccs_core.results.tables import TABLES
 from sccs_core.study.sections.pairs import Pair
 from sccs_core.text import counted, listed
 from sccs_core.wording import numbers
@@ -101,8 +101,8 @@ def amendments(stored: StoredStudy) -> str:
 
 
 def provenance(stored: StoredStudy) -> str:
-    versions = listed([f"{name} {version(name)}" for name in _PACKAGES])
-    filled = [name for name in written_tables() if len(stored.results[name])]
+    versions = listed(f"{name} {version(name)}" for name in _PACKAGES)
+    filled = [name for name, rows in stored.results.items() if len(rows)]
     files = {
         "File": [f"{name}.csv" for name in filled],
         "Holds": [TABLES[name].holds for name in filled],

@@ -43,7 +43,7 @@ def concerns(stored: StoredStudy) -> str:
             total = counted(len(pairs), *nouns)
             raised.insert(0, f"A check raised a concern for {troubled:,} of {total}.")
     open_items = [
-        f"{answer.capitalize()}: {listed([links[item] for item in items(answer)])}."
+        f"{answer.capitalize()}: {listed(links[item] for item in items(answer))}."
         for answer in (NOT_ASSESSED, NEEDS_AUTHOR)
         if items(answer)
     ]
@@ -167,8 +167,7 @@ def rounded_estimates(stored: StoredStudy) -> str:
 def hidden_counts(stored: StoredStudy) -> str:
     """Say which counts are withheld or rounded. This stands before the first table of counts."""
     policy = stored.study.small_cells
-    withheld = "The events in each window are withheld with the estimates."
-    blinded = withheld if stored.blinded else ""
+    blinded = "The events in each window are withheld with the estimates." if stored.blinded else ""
     if not policy:
         return blinded
     rounding = (

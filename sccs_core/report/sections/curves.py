@@ -98,7 +98,7 @@ def _exposure(stored: StoredStudy, fits: pd.DataFrame) -> str:
         curve = _curve(stored, fit)
         steps = _window_steps(stored, fit["exposure"], fit["event_type"], curve["day"].max())
         panels.append(Panel(fit["title"], curve, steps))
-    name = literal(listed(list(dict.fromkeys(fits["exposure"]))))
+    name = literal(listed(fits["exposure"].unique()))
     heading = "### Time since exposure {#exposure-curve}"
     if not fits["status"].eq("ok").any():
         return blocks(heading, f"There is no curve to show for {name}. @tbl-curves says why.")

@@ -53,7 +53,7 @@ def estimates(stored: StoredStudy) -> str:
             " An exposure that interacts with another is shown alone, and then together with it. "
             "The interaction is the joint effect over the product of the two effects alone."
         )
-    if set_apart := literal(listed(list(rows["window"][rows["kind"] == "set_apart"].unique()))):
+    if set_apart := literal(listed(rows["window"][rows["kind"] == "set_apart"].unique())):
         lead += f" The rows for {set_apart} are not findings, since those days were set apart."
     caption = sentences(
         "Relative incidence (RI) in each window, against baseline.",
@@ -152,7 +152,7 @@ def absolute_risk(stored: StoredStudy) -> str:
         reason = "Absolute risk needs a risk window whose estimate and events can be shown."
         return blocks(heading, _BLINDED if stored.blinded else reason)
     interval = numbers.interval_name(stored.study.inference.level)
-    has_doses = bool(rows["per_million"].notna().any())
+    has_doses = rows["per_million"].notna().any()
     figures = count_columns(rows, "events")
     figures[f"Attributable ({interval})"] = _with_limits(rows, "attributable")
     if has_doses:
@@ -192,7 +192,7 @@ def comparators(stored: StoredStudy) -> str:
     rows, study = stored.results["comparators"], stored.study
     if rows.empty:
         return ""
-    pairs = listed([f"{name} with {other}" for name, other in study.comparators.items()])
+    pairs = listed(f"{name} with {other}" for name, other in study.comparators.items())
     return blocks(
         "## Active comparator {#comparators}",
         f"@tbl-comparators compares {literal(pairs)}. A bias that acts alike on both, such as "

@@ -100,10 +100,13 @@ def every_pair(stored: StoredStudy) -> str:
         table(
             "pairs",
             "Every pair, with its status.",
-            pair_names(pairs)
-            | {"Control": pairs["control"]}
-            | {"Status": [status_words(status) or status for status in pairs["status"]]}
-            | {"Concerns": concerns, "Waits for": waits_for},
+            {
+                **pair_names(pairs),
+                "Control": pairs["control"],
+                "Status": [status_words(status) or status for status in pairs["status"]],
+                "Concerns": concerns,
+                "Waits for": waits_for,
+            },
             count_columns(pairs, "cases", "events"),
         ),
         status_notes(pairs),

@@ -58,16 +58,12 @@ def survival(stored: StoredStudy) -> str:
         if verdicts & {AGREES, CHANGES, FAILED}
     }
     agreeing = [name for name, verdicts in judged.items() if not verdicts & {CHANGES, FAILED}]
-    turning = list(dict.fromkeys(rows["analysis"][rows["reason"].str.contains(SIDE_CHANGES)]))
-    moving = [
-        name for name, verdicts in judged.items() if CHANGES in verdicts and name not in turning
-    ]
+    turning = list(rows["analysis"][rows["reason"].str.contains(SIDE_CHANGES)].unique())
+    moving = [name for name in judged if CHANGES in judged[name] and name not in turning]
     groups = {
         "The conclusion changes, with an interval on another side of 1, under": turning,
         "The conclusion changes in size alone under": moving,
-        "An estimate failed under": [
-            name for name, verdicts in judged.items() if FAILED in verdicts
-        ],
+        "An estimate failed under": [name for name in judged if FAILED in judged[name]],
         "Not every estimate could be compared under": [
             name for name in agreeing if judged[name] != {AGREES}
         ],
@@ -105,7 +101,7 @@ def _effects(stored: StoredStudy) -> Iterator[Titled]:
 
 def _compared(stored: StoredStudy, effects: list[Titled]) -> Iterator[str]:
     change = stored.study.sensitivity.change
-    others = list(dict.fromkeys(stored.results["sensitivity"]["analysis"]))
+    others = list(stored.results["sensitivity"]["analysis"].unique())
     pages = [
         [(title, rows[rows["analysis"].isin([PRIMARY, *names])]) for title, rows in panels]
         for panels in batches(effects, _PANELS)
@@ -145,7 +141,7 @@ def _compared(stored: StoredStudy, effects: list[Titled]) -> Iterator[str]:
 def _reasons(rows: pd.DataFrame) -> str:
     """Give each reason once, after the analyses that have it."""
     analyses = rows.groupby("reason", sort=False)["analysis"].unique()
-    return notes((listed(list(names)), str(reason)) for reason, names in analyses.items())
+    return notes((listed(names), str(reason)) for reason, names in analyses.items())
 
 
 def _continued(number: int) -> str:

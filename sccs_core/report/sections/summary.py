@@ -115,7 +115,7 @@ def _scope(stored: StoredStudy) -> str:
     if not total["cases"]:
         return "No case is left to analyse. @tbl-attrition shows where the cases were lost."
     idle = idle_groups(stored)
-    time = listed([TIME_WORDS[name] for name in stored.study.time_scales if name not in idle])
+    time = listed(TIME_WORDS[name] for name in stored.study.time_scales if name not in idle)
     policy = stored.study.small_cells
     about = "about " if policy and policy.round_to > 1 else ""
     events = counted(total["events"], "first event" if stored.study.events == "first" else "event")
@@ -177,7 +177,7 @@ def _side(lower: float, upper: float) -> str:
 def _tally(rows: pd.DataFrame, prefix: str = "") -> str:
     ok = rows[rows["status"] == "ok"]
     sides = list(map(_side, ok[f"{prefix}lower"], ok[f"{prefix}upper"]))
-    return listed([f"{sides.count(side):,} with {side}" for side in (_HIGHER, _LOWER, _UNCLEAR)])
+    return listed(f"{sides.count(side):,} with {side}" for side in (_HIGHER, _LOWER, _UNCLEAR))
 
 
 def _comparisons(rows: pd.DataFrame) -> str:

@@ -70,13 +70,13 @@ def model(stored: StoredStudy) -> Iterator[str]:
         yield from _pair_models(stored)
     elif len(study.exposures) > 1:
         yield "All exposures were in one model, and their effects multiplied where they overlapped."
-    for pair in study.interactions:
-        yield f"An interaction between {pair[0]} and {pair[1]} relaxed this."
+    for first, second in study.interactions:
+        yield f"An interaction between {first} and {second} relaxed this."
     for name, groups in study.time_groups.items():
         # A blinded study shows no groups, and a screen's pairs each have their own.
         count = groups.count if study.pairs else stored.observed_groups(name) or groups.count
         cut = ", cut at quantiles of the age at event" if getattr(groups, "quantiles", None) else ""
-        by = f", by {listed(list(groups.by))}" if groups.by else ""
+        by = f", by {listed(groups.by)}" if groups.by else ""
         yield f"The model allowed for {TIME_WORDS[name]} in {counted(count, 'group')}{cut}{by}."
     if study.typed and not study.pairs:
         yield (
@@ -104,7 +104,7 @@ def extensions(study: Study) -> Iterator[str]:
     yield study.method.contract.sentence(study)
     for name, curve in study.time_curves.items():
         by = study.time_scales[name].by
-        groups = f", by {listed(list(by))}" if by else ""
+        groups = f", by {listed(by)}" if by else ""
         yield f"The effect of {TIME_WORDS[name]} was {_curve(curve, name)}{groups}."
     for name, exposure in study.exposures.items():
         if exposure.curve:
@@ -114,7 +114,7 @@ def extensions(study: Study) -> Iterator[str]:
                 "over it, with an interval by the delta method."
             )
     for name, quantity in study.quantities.items():
-        lags = listed(list(map(str, quantity.lags)))
+        lags = listed(map(str, quantity.lags))
         yield (
             f"The log of the rate was linear in {name}, with a lag of {lags} {quantity.every}s, "
             f"and its effect is given for {quantity_rise(name, quantity)}."
@@ -144,7 +144,7 @@ def _curve(curve: Curve, scale: str) -> str:
 def _other_drugs(stored: StoredStudy) -> Iterator[str]:
     if not (settings := stored.study.other_drugs):
         return
-    windows = listed([window_days(window) for window in settings.windows.values()])
+    windows = listed(window_days(window) for window in settings.windows.values())
     common = (
         f" with at least {settings.min_eras} eras among the cases" if settings.min_eras > 1 else ""
     )
@@ -231,4 +231,4 @@ def _pair_models(stored: StoredStudy) -> Iterator[str]:
 
 
 def id_list(ids: tuple[int, ...]) -> str:
-    return listed(list(map(str, ids)), "or")
+    return listed(map(str, ids), "or")

@@ -82,7 +82,7 @@ def _cases(study: Study) -> Iterator[str]:
         yield "All events were analysed, recurrences included."
     if data.type_labels and not data.database:
         subject = "The event types were" if study.typed else "The outcome was"
-        yield f"{subject} {listed(list(data.type_labels))}."
+        yield f"{subject} {listed(data.type_labels)}."
     yield _SAME_DAY[data.same_day_types]
     yield _HISTORIES[data.rows_disagree]
     if data.partial_dates != "stop":
@@ -125,7 +125,7 @@ def _exposure(name: str, exposure: Exposure) -> Iterator[str]:
     elif exposure.cohorts:
         yield f"Episodes were the entries of the cohort {id_list(exposure.cohorts)}."
     if exposure.codes and exposure.codes.values:
-        yield f"Its codes included {listed(list(exposure.codes.values))}."
+        yield f"Its codes included {listed(exposure.codes.values)}."
     if exposure.dispensings:
         yield from _dispensings(exposure.dispensings)
     for label, windows in exposure.windows_by_type.items():
@@ -144,15 +144,13 @@ def _exposure(name: str, exposure: Exposure) -> Iterator[str]:
     if exposure.curve and exposure.overlap == "ohdsi":
         yield "The days of the curve, however, were in no other window."
     if exposure.by:
-        yield f"Effects were estimated by {listed(list(exposure.by))}."
+        yield f"Effects were estimated by {listed(exposure.by)}."
 
 
 def _windows(windows: dict[str, Window]) -> str:
     return listed(
-        [
-            f"{name} ({KIND_WORDS[window.kind]}, {window_days(window)})"
-            for name, window in windows.items()
-        ]
+        f"{name} ({KIND_WORDS[window.kind]}, {window_days(window)})"
+        for name, window in windows.items()
     )
 
 
