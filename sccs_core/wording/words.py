@@ -101,12 +101,15 @@ def outcome_name(label: str) -> str:
     return "" if label == ALL_TYPES else label
 
 
+def dose_name(row: Row) -> str:
+    return f"dose {row['dose']}" if row.get("dose") else ""
+
+
 def window_name(row: Row, with_exposure: bool = False) -> str:
     """Name a row of estimates or counts, without its event type."""
     kind = {JOINT: " together", INTERACTION: " interaction"}.get(row.get("kind", ""), "")
     window = f"{row['exposure']}{kind}: {row['window']}" if with_exposure else row["window"]
-    dose = f"dose {row['dose']}" if row.get("dose") else ""
-    return with_commas(window, dose, row.get("subgroup", ""))
+    return with_commas(window, dose_name(row), row.get("subgroup", ""))
 
 
 def needs_exposure_name(study: Study) -> bool:
