@@ -46,6 +46,12 @@ class ExposureFactor:
     """With separate dose effects, how far each dose's levels lie beyond those of the last."""
 
     def steps(self, series: CaseSeries, timeline: Timeline) -> Steps:
+        """Give each day its window, as the days on which the level changes.
+
+        Where windows overlap, risk comes before washout and washout before pre-exposure, unless
+        `overlap` is `latest`. After that the later episode wins, then the longer one, and then the
+        window that starts later.
+        """
         spans = [self._spans(level, series, timeline) for level in self.levels]
         first, stop, level, *precedence = map(np.concatenate, zip(*spans, strict=True))
         edges, place = sorted_distinct(np.concatenate([[0], first, stop]))

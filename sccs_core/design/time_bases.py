@@ -254,7 +254,7 @@ def _monthly_age(knots: Floats) -> Columns:
             return np.zeros((len(days), 0))
         # The spline is tabulated in steps of a day from its first knot.
         steps = np.clip(days - math.floor(knots[0]), 0, math.floor(knots[-1] - knots[0] + 1e-10))
-        return _basis(knots, knots[0] + steps, _QUADRATIC)
+        return _spline_basis(knots, knots[0] + steps, _QUADRATIC)
 
     return columns
 
@@ -279,7 +279,7 @@ def _monthly_calendar(series: CaseSeries, count: int, spans: Spans) -> Columns:
         for place, period_knots in enumerate(knots):
             inside = (period == place)[:, None].astype(float)
             degree = min(len(period_knots) - 1, _QUADRATIC)
-            parts.append(inside * _basis(period_knots, month_of(days), degree))
+            parts.append(inside * _spline_basis(period_knots, month_of(days), degree))
             if own_levels:
                 parts.append(inside)
         return np.hstack(parts)
@@ -287,7 +287,7 @@ def _monthly_calendar(series: CaseSeries, count: int, spans: Spans) -> Columns:
     return columns
 
 
-def _basis(knots: Floats | Ints, places: Floats | Ints, degree: int) -> Floats:
+def _spline_basis(knots: Floats | Ints, places: Floats | Ints, degree: int) -> Floats:
     """Without its first function, and constant beyond the outer knots."""
     if len(knots) < 2:
         return np.zeros((len(places), 0))

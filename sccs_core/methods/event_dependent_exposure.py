@@ -37,7 +37,8 @@ def _fit(problem: "Problem") -> "Solution":
     strata, design = problem.data.prepared.state.subset(problem.pattern), problem.design
     arrays = strata.days, strata.events, strata.actual_cell, strata.person, design.matrix
     max_iterations = problem.data.study.method.max_iterations or MAX_ITERATIONS
-    return Solution(problem.cells, design, EventDependentExposureFit(*arrays, max_iterations))
+    fit = EventDependentExposureFit(*arrays, max_iterations)
+    return Solution(problem.cells, design, fit, influence=fit.influence)
 
 
 METHOD = MethodContract(

@@ -60,12 +60,15 @@ def _prepare(cases: "Uncut") -> "Prepared":
 
 def _fit(problem: "Problem") -> "Solution":
     from sccs_core.methods.solvers.end_weighting import END_REASONS
-    from sccs_core.methods.solvers.solution import Solution
+    from sccs_core.methods.solvers.solution import Solution, person_influence
 
     weighting = problem.data.prepared.state.subset(problem.pattern)
     fit = weighting.fit(problem.design.matrix, problem.data.study.inference.firth)
-    failure = None if fit else (weighting.status, END_REASONS[weighting.status])
-    return Solution(problem.cells, problem.design, fit, failure)
+    if not fit:
+        failure = weighting.status, END_REASONS[weighting.status]
+        return Solution(problem.cells, problem.design, None, failure)
+    influence = person_influence(problem.cells, fit.influence)
+    return Solution(problem.cells, problem.design, fit, influence=influence)
 
 
 def _tables(data: "AnalysisData") -> "Results":

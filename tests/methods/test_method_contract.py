@@ -138,6 +138,7 @@ def test_the_recipe_adds_a_method_with_one_module_and_one_line(tmp_path):
         assert all(f"{number:.2f}" in report for number in (ri, lower, upper))
 
     tables = tmp_path / "first/tables"
+    assert "agrees" in set(pd.read_csv(tables / "sensitivity.csv")["verdict"])
     assert pd.read_csv(tables / "cross_check.csv")["agrees"].tolist() == [1]
     assert (pd.read_csv(tables / "diagnostics.csv")["answer"] == "met").any()
     assert (pd.read_csv(tables / "analyses.csv")["status"] == "run").sum() > 5

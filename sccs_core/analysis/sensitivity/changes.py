@@ -12,10 +12,11 @@ import pandas as pd
 from sccs_core.analysis.runner import ALL_TYPES_MODELS, COUNTS, AnalysisRun, Stage, headline_model
 from sccs_core.analysis.sensitivity.choice import Analysis
 from sccs_core.analysis.sensitivity.matching import ASKED_KINDS, Row, matches
-from sccs_core.arrays import Ints
+from sccs_core.arrays import Floats, Ints
 from sccs_core.estimation.formatting import on_same_cases
 from sccs_core.estimation.status import OK
 from sccs_core.frames import Results
+from sccs_core.methods.solvers.solution import Solution
 from sccs_core.results.withholding import EFFECT
 
 # Changes to these keys leave the cases and their days as they are.
@@ -75,10 +76,18 @@ def asked_estimates(run: AnalysisRun) -> list[Row]:
             contrast, numbers = effect.contrast(solution.design), {}
             estimate = solution.fit.estimate(contrast) if solution.fit and contrast.any() else None
             if estimate and estimate.status == OK:
-                influence = partial(solution.influence, contrast, people)
+                influence = partial(_influence, solution, contrast, people)
                 numbers = {"log_ri": estimate.value, "se": estimate.se, "influence": influence}
             rows.append(effect.labels() | numbers)
     return rows
+
+
+def _influence(solution: Solution, contrast: Floats, people: int) -> Floats | None:
+    """Each person's influence on an estimate. The last people may be in no stratum of its fit."""
+    if not solution.influence:
+        return None
+    influence = solution.influence(contrast)
+    return np.pad(influence, (0, people - len(influence)))
 
 
 def _standard_error(change: float, before: Row, after: Row, places: Ints) -> float:

@@ -1,7 +1,7 @@
 """What a method's `fit` takes and returns, and the standard solutions."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations_with_replacement, product
@@ -20,11 +20,13 @@ from sccs_core.follow_up import FollowUp
 from sccs_core.models.conditional.fit import ConditionalFit, Contrasts
 from sccs_core.models.conditional.laplace import MIN_CASES, LaplaceFit, cross_validated_variance
 from sccs_core.models.conditional.newton import NotConvergedError
-from sccs_core.models.event_dependent.exposure import EventDependentExposureFit
 from sccs_core.models.splines.penalised import Smooth, SplineFit
 from sccs_core.models.splines.semiparametric import SemiparametricFit
 from sccs_core.study.schema import ModelName
 from sccs_core.study.sections.time import Curve
+
+Influence = Callable[[Floats], Floats]
+"""For a contrast, roughly how far its estimate falls when each person is left out."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,8 @@ class Solution:
     """The status and reason of all of its estimates, where there is no fit."""
     follow_up: FollowUp | None = None
     """The time to which a smooth or semiparametric curve was fitted."""
+    influence: Influence | None = None
+    """Without it, a change between two analyses has no standard error, and gets no verdict."""
 
     @property
     def converged(self) -> bool:
@@ -83,15 +87,10 @@ class Solution:
     def events(self) -> int:
         return int(self.cells.events.sum())
 
-    def influence(self, contrast: Floats, people: int) -> Floats | None:
-        """Roughly how far an estimate falls without each person, if the solver can tell."""
-        fit = self.fit
-        if isinstance(fit, EventDependentExposureFit):
-            by_person = fit.influence(contrast)
-            return np.pad(by_person, (0, people - len(by_person)))
-        if isinstance(fit, ConditionalFit | SemiparametricFit) and not isinstance(fit, LaplaceFit):
-            return np.bincount(self.cells.person, fit.influence(contrast), people).astype(float)
-        return None
+
+def person_influence(cells: Cells, stratum_influence: Influence) -> Influence:
+    """Add up a fit's influence over the strata of each person."""
+    return lambda contrast: np.bincount(cells.person, stratum_influence(contrast)).astype(float)
 
 
 FRACTIONAL_POWERS = (-2.0, -1.0, -0.5, 0.0, 0.5, 1.0, 2.0, 3.0)
@@ -114,7 +113,8 @@ def _fit_design(problem: Problem, design: ModelDesign) -> Solution:
     arrays = cells.days, cells.events, design.matrix
     mix = problem.data.factors.get(OTHER_DRUGS)
     if not (study.other_drugs and isinstance(mix, DrugMix) and cells.count):
-        return Solution(cells, design, ConditionalFit(*arrays, study.inference.firth))
+        fit = ConditionalFit(*arrays, study.inference.firth)
+        return Solution(cells, design, fit, influence=person_influence(cells, fit.influence))
 
     def failed(status: str, cause: str) -> Solution:
         reason = f"{cause} Give a number under other_drugs.variance."
@@ -139,14 +139,16 @@ def fit_curves(problem: Problem) -> Solution:
     design = ModelDesign(data, with_doses_apart(cells, study), problem.model)
     age = study.time_curves.get("age")
     fit: SemiparametricFit | SplineFit
+    influence = None
     if age and age.kind == "semiparametric":
         fit = SemiparametricFit(follow_up, design.matrix)
+        influence = person_influence(problem.cells, fit.influence)
     else:
         exposure = study.exposures[name].curve if name else None
         fit = SplineFit(follow_up, design.matrix, _smooth(age), _smooth(exposure))
     if fit.status != "ok":
         return Solution(problem.cells, design, None, (fit.status, fit.reason), follow_up)
-    return Solution(problem.cells, design, fit, follow_up=follow_up)
+    return Solution(problem.cells, design, fit, follow_up=follow_up, influence=influence)
 
 
 def _smooth(curve: Curve | None) -> Smooth | None:

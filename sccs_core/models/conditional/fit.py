@@ -93,7 +93,7 @@ class Profile:
         self._solutions.append(point.parameters)
         return max(2 * (self.maximum - point.value), 0)
 
-    def limit(self, start: float, step: float, quantile: float) -> float:
+    def confidence_limit(self, start: float, step: float, quantile: float) -> float:
         """The limit, at which the root of the deviance is the quantile. `step` points outwards."""
         from scipy.optimize import brentq  # slow to import, and Wald intervals never get here
 
@@ -261,8 +261,8 @@ class ConditionalFit(Contrasts):
         curve = Profile(maximum.objective, row, self.peak, maximum.point.parameters)
         quantile = normal_quantile(level)
         margin = min(quantile * plain.se, 2)
-        lower = curve.limit(value - margin, -margin / 4, quantile)
-        upper = curve.limit(value + margin, margin / 4, quantile)
+        lower = curve.confidence_limit(value - margin, -margin / 4, quantile)
+        upper = curve.confidence_limit(value + margin, margin / 4, quantile)
         return replace(
             plain, lower=lower, upper=upper, p=math.erfc(math.sqrt(curve.deviance(0) / 2))
         )
@@ -273,5 +273,5 @@ class ConditionalFit(Contrasts):
             return Estimate("separation")
         curve, unit = profile
         side = -1 if contrast @ maximum.direction < 0 else 1
-        limit = curve.limit(0.0, -side * unit, math.sqrt(2 * one_sided_fall(level)))
+        limit = curve.confidence_limit(0.0, -side * unit, math.sqrt(2 * one_sided_fall(level)))
         return Estimate("separation", side * math.inf, math.nan, *sorted([limit, side * math.inf]))

@@ -74,7 +74,7 @@ class EventDependentExposureFit(Contrasts):
         if self.converged:
             finite = np.array([self.estimate(row).status == "ok" for row in contrasts], dtype=bool)
             rows = contrasts[finite] @ self._basis.to_terms
-            result[np.ix_(finite, finite)] = rows @ self._covariance @ rows.T
+            result[np.ix_(finite, finite)] = rows @ self._sandwich_covariance @ rows.T
         return result
 
     def influence(self, contrast: Floats) -> Floats:
@@ -89,7 +89,7 @@ class EventDependentExposureFit(Contrasts):
         if not self._basis.identifies(contrast):
             return Estimate("separation")
         row = contrast @ self._basis.to_terms
-        variance = row @ self._covariance @ row
+        variance = row @ self._sandwich_covariance @ row
         # The sandwich is 0 where all rests on one person, which is no measure of precision.
         if variance < 1e-8 * (row @ np.linalg.solve(self._information, row)):
             return Estimate("aliased")
@@ -153,7 +153,7 @@ class EventDependentExposureFit(Contrasts):
             by_person = np.zeros((strata.person.max(initial=0) + 1, basis.rank))
             np.add.at(by_person, strata.person, scores)
             self._influence = np.linalg.solve(jacobian, by_person.T).astype(float)
-            self._covariance = self._influence @ self._influence.T
+            self._sandwich_covariance = self._influence @ self._influence.T
             self._parameters, self._information = parameters + step, information
             self.iterations = iteration
 
