@@ -29,12 +29,16 @@ def run(path, remedies=REDRAWING):
     """The exact tables, the released ones, and the study of each analysis."""
     plan = load_plan(path)
     analyses = choose_analyses(plan, format_data(plan[PRIMARY]).series)
-    analyses = [found for found in analyses if found.study and found.remedy in ("", *remedies)]
+    analyses = [
+        analysis
+        for analysis in analyses
+        if analysis.study and (not analysis.default or analysis.default.name in remedies)
+    ]
     parts = [(PRIMARY, {"analyses": analyses_table(analyses)})]
     for analysis in analyses:
         data = format_data(analysis.study)
         parts.append((analysis.name, describe(data) | fit_all_types(data)))
-    exact, studies = combined(parts), {found.name: found.study for found in analyses}
+    exact, studies = combined(parts), {analysis.name: analysis.study for analysis in analyses}
     return exact, for_release(exact, plan[PRIMARY], overridden=False), studies
 
 
