@@ -168,8 +168,8 @@ def eventdepenexp(
 def _without_likelihood(terms: Terms, status: str, rank: int, events: int) -> StandardSCCS:
     """The first exposure term without an estimate, if there is one, overrides `status`."""
     table, nan = terms.table(0.95), math.nan
-    statuses = table["status"][table["kind"] == "exposure"]
-    status = next(iter(statuses[statuses != OK]), status)
+    rows = zip(table["kind"].tolist(), table["status"].tolist(), strict=True)
+    status = next((gap for kind, gap in rows if kind == "exposure" and gap != OK), status)
     return StandardSCCS(
         status, nan, nan, rank, events, _level=0.95, _testable=False, _table=table, _terms=terms
     )

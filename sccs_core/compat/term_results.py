@@ -98,8 +98,9 @@ def result_of(
 
 
 def warn_of_missing_estimates(result: SCCSResult, matrix: ModelMatrix, stacklevel: int) -> None:
-    table = result.tidy()
-    gaps = [f"{row.term} ({row.status})" for row in table[table["status"] != OK].itertuples()]
+    table = result._table
+    statuses = zip(table["term"].tolist(), table["status"].tolist(), strict=True)
+    gaps = [f"{term} ({status})" for term, status in statuses if status != OK]
     present = {variable.column for column in matrix.columns for variable in column.variables}
     absent = [name for name in matrix.exposures if name not in present]
     gaps += [f"{name} (constant within every case)" for name in absent]

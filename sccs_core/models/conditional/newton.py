@@ -121,7 +121,7 @@ def covariance_at(point: Point, estimated: Bools) -> Floats:
 
 def _eigen(information: Floats, chosen: Bools) -> tuple[Floats, Floats]:
     """Eigenvalues at unit diagonal, and their directions on the parameters' own scales."""
-    part = information[chosen][:, chosen]
+    part = information.compress(chosen, axis=0).compress(chosen, axis=1)
     scale = np.sqrt(np.abs(part.diagonal()))
     scale[scale == 0] = 1
     eigenvalues, eigenvectors = np.linalg.eigh(part / scale / scale[:, None])
