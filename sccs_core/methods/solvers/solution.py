@@ -3,12 +3,12 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations_with_replacement, product
 
 import numpy as np
 
-from sccs_core.arrays import Floats
+from sccs_core.arrays import Floats, Ints
 from sccs_core.design.analysis_data import AnalysisData
 from sccs_core.design.cells import Cells
 from sccs_core.design.continuous_time import follow_up_of
@@ -90,7 +90,12 @@ class Solution:
 
 def person_influence(cells: Cells, stratum_influence: Influence) -> Influence:
     """Add up a fit's influence over the strata of each person."""
-    return lambda contrast: np.bincount(cells.person, stratum_influence(contrast)).astype(float)
+    # Users may pickle a result, which a lambda would prevent.
+    return partial(_summed_by_person, cells.person, stratum_influence)
+
+
+def _summed_by_person(person: Ints, stratum_influence: Influence, contrast: Floats) -> Floats:
+    return np.bincount(person, stratum_influence(contrast)).astype(float)
 
 
 FRACTIONAL_POWERS = (-2.0, -1.0, -0.5, 0.0, 0.5, 1.0, 2.0, 3.0)
