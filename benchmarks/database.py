@@ -30,7 +30,7 @@ from sccs_core.design.indiv2 import concatenate_types
 from sccs_core.estimation.fitted_model import solve
 from sccs_core.estimation.formatting import format_series
 from sccs_core.methods.solvers.solution import Solution
-from sccs_core.prepare.steps.eras import exposure_episodes, joined_eras
+from sccs_core.prepare.steps.exposures.eras import exposure_episodes, joined_eras
 from sccs_core.sources.records import Attrition
 from sccs_core.sources.series import CaseSeries, Clock, Drugs, Eras, Events, Periods
 from sccs_core.study.schema import Study

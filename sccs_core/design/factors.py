@@ -125,7 +125,7 @@ def factors_of(study: Study, concatenated: CaseSeries) -> dict[str, Factor]:
         else:
             cuts, _ = group_starts(study, scale, clock)
             factors[scale] = TimeGroups(cuts, on_calendar=scale == "calendar")
-    return factors | {covariate_key(name): FixedCovariate(name) for name in study.covariates}
+    return factors | {covariate_key(name): FixedCovariate(name) for name in study.model_covariates}
 
 
 def group_starts(study: Study, scale: str, clock: Clock) -> tuple[Ints, Ints]:

@@ -64,7 +64,7 @@ def interval_table(data: AnalysisData) -> pd.DataFrame:
         sets = np.split(mix.terms.indices, mix.terms.indptr[1:-1])
         active = np.array([" ".join(terms[indices]) for indices in sets], dtype=object)
         columns.append((OTHER_DRUGS, active[levels[OTHER_DRUGS]]))
-    for name in study.covariates:
+    for name in study.model_covariates:
         columns.append((name, named(covariate_key(name), series.covariates[name].labels)))
     table: dict[str, object] = {}
     for name, values in columns:

@@ -8,7 +8,7 @@ import numpy as np
 from sccs_core.arrays import Bools, Ints, Rows
 from sccs_core.errors import SccsError
 from sccs_core.parsing.dates import day_number
-from sccs_core.prepare.steps.counted_episodes import counted_episodes
+from sccs_core.prepare.steps.exposures.counted_episodes import counted_episodes
 from sccs_core.simulation.scenario import Scenario
 from sccs_core.sources.series import CaseSeries, Covariate, Episodes, Events, Periods, episodes_of
 from sccs_core.study.sections.exposure import Dispensings, Exposure

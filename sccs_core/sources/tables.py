@@ -95,7 +95,7 @@ def _wanted(study: Study) -> Iterator[tuple[Source, list[str | None]]]:
     data, columns = study.data, study.data.columns
     yield data, [columns.case, columns.start, columns.end, columns.birth]
     yield data, [columns.death, columns.censor, columns.ended_early]
-    yield data, [*study.covariates, *study.population.subgroup]
+    yield data, [*study.model_covariates, *study.population.subgroup]
     events = [case_column(study, data.event_table), *event_columns(data), columns.event_type]
     yield data.event_table or data, events
     for exposure in study.exposures.values():
@@ -117,7 +117,7 @@ def _code_columns(study: Study) -> Iterator[tuple[Source, str, list[Codes]]]:
     for exposure in study.exposures.values():
         for name in exposure.code or ():
             yield exposure.table or data, name, [exposure.codes] if exposure.codes else []
-    for name in (*study.covariates, *study.population.subgroup):
+    for name in (*study.model_covariates, *study.population.subgroup):
         yield data, name, []
 
 

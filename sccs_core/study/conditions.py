@@ -197,7 +197,7 @@ def _database(study: "Study") -> Messages:
             yield f"eras are joined supplies already. Give {name}'s dispensings only gap and grace"
     if study.quantities:
         yield "quantities are not read beside a database. Remove them"
-    for name in dict.fromkeys([*study.covariates, *study.population.subgroup]):
+    for name in dict.fromkeys([*study.model_covariates, *study.population.subgroup]):
         if name != SEX:
             yield f"{name!r} is not known of a database's people. Their one covariate is {SEX}"
     sexes = study.population.subgroup.get(SEX, ())

@@ -222,7 +222,8 @@ class Study(Section):
         return not self.fitted_as_curve and self.method.contract.has_likelihood
 
     @property
-    def covariates(self) -> tuple[str, ...]:
+    def model_covariates(self) -> tuple[str, ...]:
+        """The fixed covariates by which an effect of the model differs."""
         by = [exposure.by for exposure in self.exposures.values()]
         by += [scale.by for scale in self.time_scales.values()]
         return tuple(dict.fromkeys(chain(*by, self.method.by)))

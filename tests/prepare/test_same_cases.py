@@ -12,7 +12,8 @@ from sccs_core.errors import SccsError
 from sccs_core.estimation.formatting import format_data
 from sccs_core.prepare.cases import load_case_series
 from sccs_core.prepare.step import Step
-from sccs_core.prepare.steps import STEPS, first_events
+from sccs_core.prepare.steps import STEPS
+from sccs_core.prepare.steps.events import first_events
 from sccs_core.sources.records import OMOP
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.population import Population

@@ -17,8 +17,8 @@ from sccs_core.parsing.dates import day_number
 from sccs_core.prepare.cases import take_steps
 from sccs_core.prepare.step import split_periods
 from sccs_core.prepare.steps import steps_of
-from sccs_core.prepare.steps.eras import STEP as ERAS
-from sccs_core.prepare.steps.eras import exposure_episodes
+from sccs_core.prepare.steps.exposures.eras import STEP as ERAS
+from sccs_core.prepare.steps.exposures.eras import exposure_episodes
 from sccs_core.sources.omop.cases import sex_covariate, sex_subgroup
 from sccs_core.sources.records import Attrition, Records
 from sccs_core.sources.series import (

@@ -47,7 +47,7 @@ def _labels(
     on_calendar = days + series.periods.origin[period]
     yield "stratum", stratum
     yield "event_type", event_type
-    for name in study.covariates:
+    for name in study.model_covariates:
         yield f"covariate:{name}", series.covariates[name].codes[period]
     for name, exposure in study.exposures.items():
         windows = exposure.windows_of(series.types[event_type])

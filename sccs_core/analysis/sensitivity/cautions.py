@@ -23,7 +23,7 @@ from sccs_core.estimation.effects import scopes
 from sccs_core.estimation.formatting import format_series, with_shared_steps
 from sccs_core.estimation.status import OK
 from sccs_core.models.conditional.fit import ConditionalFit
-from sccs_core.prepare.steps.episode_gap import as_episodes
+from sccs_core.prepare.steps.events.episode_gap import as_episodes
 from sccs_core.sources.series import MAX_DAY, CaseSeries
 from sccs_core.study.schema import Study
 

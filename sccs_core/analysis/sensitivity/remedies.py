@@ -19,7 +19,7 @@ from sccs_core.diagnostics.findings import Finding, excess_rule
 from sccs_core.diagnostics.gaps import has_recurrences
 from sccs_core.errors import SccsError
 from sccs_core.parsing.dates import EPOCH, day_number
-from sccs_core.prepare.steps.heaped_dates import HEAPED_DAYS, is_heaped
+from sccs_core.prepare.steps.events.heaped_dates import HEAPED_DAYS, is_heaped
 from sccs_core.sources.series import CaseSeries
 from sccs_core.study import window_changes as windows
 from sccs_core.study.schema import Study

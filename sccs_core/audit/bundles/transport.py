@@ -100,7 +100,7 @@ def _roles(study: Study) -> Iterator[tuple[str, str]]:
     for exposure, section in study.exposures.items():
         for key, names in section.dose_columns.items():
             yield from ((name, f"The {key} of the exposure {exposure}") for name in names)
-    yield from ((name, "A fixed covariate") for name in study.covariates)
+    yield from ((name, "A fixed covariate") for name in study.model_covariates)
 
 
 def _values(column: Column) -> "pd.Series[float] | pd.Series[str]":

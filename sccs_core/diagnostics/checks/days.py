@@ -20,7 +20,7 @@ from sccs_core.diagnostics.findings import (
     ratio_rule,
 )
 from sccs_core.diagnostics.type_fit import PROBE, EventTypeFit, Probed, window_pattern
-from sccs_core.prepare.steps.heaped_dates import is_heaped
+from sccs_core.prepare.steps.events.heaped_dates import is_heaped
 from sccs_core.sources.series import CaseSeries
 from sccs_core.study.window_changes import EARLY_DAYS, MIDDLE_DAYS, length, of_kind, parts_of
 from sccs_core.study.windows import Window

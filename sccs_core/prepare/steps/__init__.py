@@ -1,27 +1,25 @@
 """The preparation steps, one a module, and the order in which they are taken."""
 
 from sccs_core.prepare.step import Step
-from sccs_core.prepare.steps import (
-    ages,
-    counted_episodes,
-    early_deaths,
+from sccs_core.prepare.steps.events import (
     episode_gap,
-    eras,
-    exposed_to,
     first_events,
     first_of_each_type,
+    heaped_dates,
+)
+from sccs_core.prepare.steps.exposures import counted_episodes, eras
+from sccs_core.prepare.steps.observation import (
+    ages,
     follow_up,
     from_first,
-    heaped_dates,
     last_days_of_life,
     naive_period,
     nesting,
     risk_interval,
-    sample,
     study_period,
-    subgroup,
     while_in_use,
 )
+from sccs_core.prepare.steps.people import early_deaths, exposed_to, sample, subgroup
 from sccs_core.sources.records import FILES, OMOP
 from sccs_core.study.schema import Study
 

@@ -47,7 +47,7 @@ class People:
         if self.clock.scale == "age":
             sheet.flag_people(Fault.OBSERVATION_BEFORE_BIRTH, columns.start, self.start < 0)
         self.ended_early = _read_ended_early(sheet)
-        fixed = dict.fromkeys([*study.covariates, *study.population.subgroup])
+        fixed = dict.fromkeys([*study.model_covariates, *study.population.subgroup])
         self.covariates = {name: _read_covariate(sheet, name) for name in fixed}
         self.in_subgroup = {
             f"{name} {in_words(wanted)}": _read_subgroup(sheet, name, wanted)
@@ -152,7 +152,7 @@ def _read_covariate(sheet: Sheet, name: str) -> Covariate:
     sheet.flag_people(Fault.MISSING_COVARIATE, name, column.blank & sheet.sound)
     names = value_labels(column)
     labels = sorted(set(names), key=natural_order)
-    if len(labels) > MAX_LEVELS and name in sheet.study.covariates:
+    if len(labels) > MAX_LEVELS and name in sheet.study.model_covariates:
         problem = f"it has {len(labels):,} values, and a covariate may have {MAX_LEVELS}"
         sheet.refuse_column(name, f"{problem}. Group its values")
     return Covariate(pd.Index(labels).get_indexer(pd.Index(names))[column.codes], tuple(labels))

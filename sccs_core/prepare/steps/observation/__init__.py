@@ -1,0 +1,1 @@
+"""The steps that decide which days are observed."""

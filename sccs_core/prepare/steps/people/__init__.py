@@ -1,0 +1,1 @@
+"""The steps that group people, or keep and leave out whole cases."""
