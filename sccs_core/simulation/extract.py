@@ -162,8 +162,9 @@ class Extract:
             options = _example_codes(data.event_codes[label]) if data.event_codes else declared
             is_type = events.type == kind
             values[is_type] = self.generator.choice(options or [label], is_type.sum())
-        day, code = data.columns.event, data.columns.event_type
+        day, code = data.columns.event, next(iter(data.columns.type_columns), None)
         rows = _frame(events.period, [(day, self._days(events.period, events.day)), (code, values)])
+        rows = rows.assign(**dict.fromkeys(data.columns.type_columns[1:], ""))
         if data.event_table and data.event_codes:
             return self._with_other_codes(rows, day, code, data.event_codes.values())
         return rows
@@ -213,6 +214,7 @@ class Extract:
         values["start"] = self._days(episodes.period, episodes.start)
         values["end"] = self._days(episodes.period, episodes.end)
         columns: _Columns = [(name, values[key]) for key, name in names.items()]
+        columns += [(name, "") for name in (exposure.code or ())[len(exposure.start) :]]
         return _frame(episodes.period, [*columns, (exposure.dose_number, pd.array(episodes.dose))])
 
     def _supplies(self, episodes: Episodes, rule: Dispensings) -> tuple[Ints, Episodes]:

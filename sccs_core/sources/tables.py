@@ -91,12 +91,12 @@ def _plain(source: Source) -> Source:
     return Source.model_construct(file=source.file, sheet=source.sheet, encoding=source.encoding)
 
 
-def _wanted(study: Study) -> Iterator[tuple[Source, list[str | None]]]:
+def _wanted(study: Study) -> Iterator[tuple[Source, Iterable[str | None]]]:
     data, columns = study.data, study.data.columns
     yield data, [columns.case, columns.start, columns.end, columns.birth]
     yield data, [columns.death, columns.censor, columns.ended_early]
     yield data, [*study.model_covariates, *study.population.subgroup]
-    events = [case_column(study, data.event_table), *event_columns(data), columns.event_type]
+    events = [case_column(study, data.event_table), *event_columns(data), *columns.type_columns]
     yield data.event_table or data, events
     for exposure in study.exposures.values():
         table = exposure.table or data
@@ -112,7 +112,7 @@ def _wanted(study: Study) -> Iterator[tuple[Source, list[str | None]]]:
 def _code_columns(study: Study) -> Iterator[tuple[Source, str, list[Codes]]]:
     """Each with the code lists that pick from it."""
     data = study.data
-    if name := data.columns.event_type:
+    for name in data.columns.type_columns:
         yield data.event_table or data, name, list((data.event_codes or {}).values())
     for exposure in study.exposures.values():
         for name in exposure.code or ():

@@ -1,5 +1,6 @@
 """Event records, from one column or one for each outcome, and their checks against the periods."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,10 +9,11 @@ import pandas as pd
 from sccs_core.arrays import Bools, Floats, Ints, distinct_rows, matching
 from sccs_core.errors import SccsError
 from sccs_core.parsing.numbers import without_zero_fraction
-from sccs_core.sources.faults import count_distinct
+from sccs_core.sources.faults import count_distinct, raise_problems
 from sccs_core.sources.files.exposures import ExposureRecords, Exposures
 from sccs_core.sources.files.people import MAX_LEVELS, People
 from sccs_core.sources.files.sheet import NOBODY, Sheet, warn
+from sccs_core.sources.formats.table import Column
 from sccs_core.sources.records import UNKNOWN_TYPE, RecordedEvents
 from sccs_core.sources.series import MAX_DAY
 from sccs_core.sources.tables import event_columns
@@ -66,10 +68,13 @@ class EventRecords:
 
 
 def read_events(sheet: Sheet) -> EventRecords:
-    """Each row is a record. With `event_columns`, each filled cell of those columns is one."""
+    """Each row is a record. With `event_columns`, each filled cell of those columns is one.
+
+    A row whose columns hold codes of two types is a record of each, so `same_day_types` decides.
+    """
     columns = event_columns(sheet.study.data)
-    types, kind, faults = _read_types(sheet)
-    used = (kind != UNKNOWN_TYPE) | np.any(list(faults.values()), axis=0)
+    types, of_type, faults = _read_types(sheet)
+    used = of_type.any(axis=0) | np.any(list(faults.values()), axis=0)
     row_faults = sheet.check_rows(used)
     days = [sheet.days(name, "event", used, whole_person=False) for name in columns]
     if outcomes := sheet.study.data.event_columns:
@@ -77,7 +82,8 @@ def read_events(sheet: Sheet) -> EventRecords:
         kinds = [kind for kind, names in enumerate(outcomes.values()) for _ in names]
         types, kind = tuple(outcomes), np.array(kinds)[column]
     else:
-        column, row = np.zeros_like(kind), np.arange(len(sheet))
+        row, kind = _records_by_type(of_type)
+        column = np.zeros_like(kind)
         sheet.report(Fault.MISSING_EVENT, columns[0], days[0].blank)
         faults = {Fault.MISSING_EVENT: days[0].blank} | faults
     day = np.array([column_days.values for column_days in days])[column, row]
@@ -90,60 +96,93 @@ def read_events(sheet: Sheet) -> EventRecords:
     return events
 
 
-def _read_types(sheet: Sheet) -> tuple[tuple[str, ...], Ints, dict[Fault, Bools]]:
+def _read_types(sheet: Sheet) -> tuple[tuple[str, ...], Bools, dict[Fault, Bools]]:
+    """The types, the rows that are of each, and the rows with each fault."""
     data = sheet.study.data
-    name = data.columns.event_type
-    if not name:
-        return (ALL_TYPES,), np.zeros(len(sheet), dtype=np.int64), {}
-    blank = sheet.column(name).blank
-    faults = {Fault.MISSING_EVENT_TYPE: blank}
+    names = data.columns.type_columns
+    if not names:
+        return (ALL_TYPES,), np.ones((1, len(sheet)), dtype=bool), {}
+    faults = {Fault.MISSING_EVENT_TYPE: sheet.all_blank(names)}
+    sheet.report(Fault.MISSING_EVENT_TYPE, names[0], faults[Fault.MISSING_EVENT_TYPE] & sheet.sound)
     if data.event_codes:
-        types, kind = data.type_labels, _types_by_codes(sheet, name)
-    else:
-        types, kind = _types_by_value(sheet, name)
-        faults[Fault.UNKNOWN_EVENT_TYPE] = (kind == UNKNOWN_TYPE) & ~blank
-        if only := data.only_type:
-            types, kind = (only,), np.where(kind == types.index(only), 0, UNKNOWN_TYPE)
-    for fault, rows in faults.items():
-        sheet.report(fault, name, rows & sheet.sound)
-    return types, kind, faults
+        return data.type_labels, _types_by_codes(sheet, names), faults
+    types, kinds = _types_by_value(sheet, names)
+    unknown = (kinds == UNKNOWN_TYPE) & ~np.array([sheet.column(name).blank for name in names])
+    for name, rows in zip(names, unknown, strict=True):
+        sheet.report(Fault.UNKNOWN_EVENT_TYPE, name, rows & sheet.sound)
+    faults[Fault.UNKNOWN_EVENT_TYPE] = unknown.any(axis=0)
+    studied = (data.only_type,) if data.only_type else types
+    of_type = [(kinds == types.index(label)).any(axis=0) for label in studied]
+    return studied, np.array(of_type, dtype=bool).reshape(len(studied), len(sheet)), faults
 
 
-def _types_by_codes(sheet: Sheet, name: str) -> Ints:
+def _types_by_codes(sheet: Sheet, names: Sequence[str]) -> Bools:
     lists = sheet.study.data.event_codes or {}
-    picked = np.array([sheet.pick(name, codes, label) for label, codes in lists.items()])
+    of_type = np.array([sheet.pick(names, codes, label) for label, codes in lists.items()])
     for label, codes in lists.items():
-        sheet.name_unmatched_codes([name], codes, label)
-    twice = picked.sum(axis=0) > 1
-    if twice.any():
-        labels = [label for label, rows in zip(lists, picked, strict=True) if rows[twice].any()]
-        problem = f"the code lists of {' and '.join(labels)} pick the same rows"
-        sheet.refuse_column(name, f"{problem}. Give each code to one type in data.event_codes")
-    return np.where(picked.any(axis=0), picked.argmax(axis=0), UNKNOWN_TYPE)
+        sheet.name_unmatched_codes(names, codes, label)
+    for name in names if (of_type.sum(axis=0) > 1).any() else ():
+        picked = np.array([sheet.has_code([name], codes) for codes in lists.values()])
+        twice = picked.sum(axis=0) > 1
+        if twice.any():
+            labels = [label for label, rows in zip(lists, picked, strict=True) if rows[twice].any()]
+            problem = f"the code lists of {' and '.join(labels)} pick the same rows"
+            sheet.refuse_column(name, f"{problem}. Give each code to one type in data.event_codes")
+            # That is the cause, and two types on one day would only be its effect.
+            of_type[:, twice] &= of_type[:, twice].cumsum(axis=0) == 1
+    return of_type
 
 
-def _types_by_value(sheet: Sheet, name: str) -> tuple[tuple[str, ...], Ints]:
-    data, column = sheet.study.data, sheet.column(name)
-    if declared := data.event_types:
+def _types_by_value(sheet: Sheet, names: Sequence[str]) -> tuple[tuple[str, ...], Ints]:
+    """The types, and for each column each row's type."""
+    data, columns = sheet.study.data, [sheet.column(name) for name in names]
+    declared = data.event_types or {}
+    labels = [
+        _declared_labels(column, declared) if declared else value_labels(column)
+        for column in columns
+    ]
+    present = {
+        texts[place]
+        for column, texts in zip(columns, labels, strict=True)
+        for place in np.unique(column.codes)
+    }
+    if declared:
         types = tuple(dict.fromkeys(declared.values()))
-        keys = [(*texts, *map(without_zero_fraction, texts)) for texts in spellings(column)]
-        labels = [next((declared[key] for key in texts if key in declared), "") for texts in keys]
-        present = {labels[place] for place in np.unique(column.codes)}
         for label in data.type_labels:
             if label not in present:
                 values = [repr(value) for value, kind in declared.items() if kind == label]
                 warn(
                     f"No record has the value {listed(values, 'or')} of the event type {label}. "
-                    f"Check data.event_types against {name!r} in the data."
+                    f"Check data.event_types against {listed(map(repr, names))} in the data."
                 )
     else:
-        labels = value_labels(column)
-        types = tuple(sorted(set(filter(None, labels)), key=natural_order))
+        types = tuple(sorted(present - {""}, key=natural_order))
         if len(types) > MAX_LEVELS or ALL_TYPES in types:
             problem = f"it has more than {MAX_LEVELS} values, or the value {ALL_TYPES!r}"
             cure = "Name the types in data.event_types or data.event_codes"
-            sheet.refuse_column(name, f"{problem}. {cure}")
-    return types, pd.Index(types).get_indexer(pd.Index(labels))[column.codes]
+            sheet.refuse_column(names[0], f"{problem}. {cure}")
+            raise_problems([*sheet.extract.problems, *sheet.extract.fault_messages])
+    kinds = [
+        pd.Index(types).get_indexer(pd.Index(texts))[column.codes]
+        for column, texts in zip(columns, labels, strict=True)
+    ]
+    return types, np.array(kinds)
+
+
+def _declared_labels(column: Column, declared: Mapping[str, str]) -> list[str]:
+    keys = [(*texts, *map(without_zero_fraction, texts)) for texts in spellings(column)]
+    return [next((declared[key] for key in texts if key in declared), "") for texts in keys]
+
+
+def _records_by_type(of_type: Bools) -> tuple[Ints, Ints]:
+    """Each record's row and type. Every row is a record, and its further types follow them all."""
+    rows = np.arange(of_type.shape[1])
+    first = np.full(len(rows), UNKNOWN_TYPE)
+    for kind in reversed(range(len(of_type))):
+        first[of_type[kind]] = kind
+    kind_of, row_of = np.nonzero(of_type)
+    further = kind_of != first[row_of]
+    return np.concatenate([rows, row_of[further]]), np.concatenate([first, kind_of[further]])
 
 
 def place_events(events: EventRecords, people: People) -> None:
@@ -176,7 +215,8 @@ def disagreeing_rows(people: People, events: EventRecords, exposures: Exposures)
     study, disagree = people.study, np.zeros(len(people.sheet), dtype=bool)
     if not study.data.one_event_a_row:
         return disagree
-    rows = events.placed()
+    placed = events.placed()
+    rows = placed[placed == events.row[placed]]
     period, _ = people.periods(rows)
     if np.bincount(period).max(initial=0) < 2:
         return disagree

@@ -10,7 +10,7 @@ from sccs_core.parsing.numbers import AmbiguousError
 from sccs_core.sources.faults import EXPLANATIONS
 from sccs_core.sources.files.sheet import NOBODY, Columns, Extract, Sheet, warn
 from sccs_core.sources.series import Clock, Measurements
-from sccs_core.sources.values import holds_dates, picked_by, read_days, read_numbers
+from sccs_core.sources.values import holds_dates, read_days, read_numbers
 from sccs_core.study.sections.data import Fault
 from sccs_core.study.sections.exposure import Dispensings, Exposure, Quantity
 from sccs_core.study.units import DAYS_IN, unit_named
@@ -65,11 +65,11 @@ def _warn_of_uncounted_doses(sheet: Sheet, name: str, used_rows: Ints) -> None:
     counts_by_day = len(exposure.start) == 1 and not (exposure.dose_number or exposure.dispensings)
     if not (exposure.doses == "separate" and counts_by_day and exposure.code and exposure.codes):
         return
-    column, tables = sheet.column(exposure.code[0]), sheet.extract.tables
-    others = sheet.sound & ~column.blank & ~picked_by(tables.codes(exposure.codes), column)
-    if exposure.code[0] == data.columns.event_type:
+    names = exposure.code
+    others = sheet.sound & ~sheet.all_blank(names) & ~sheet.has_code(names, exposure.codes)
+    if names[0] in data.columns.type_columns:
         for codes in (data.event_codes or {}).values():
-            others &= ~picked_by(tables.codes(codes), column)
+            others &= ~sheet.has_code(names, codes)
     if not others.any():
         return
     # The study does not use the other records, so their faults are not reported.
@@ -127,9 +127,10 @@ class _Dose:
         if not codes:
             return True
         column = self.columns["code"]
-        picked = sheet.pick(column, codes, self.name)
+        names = (len(self.exposure.start) == 1 and self.exposure.code) or [column]
+        picked = sheet.pick(names, codes, self.name)
         given = ~sheet.lacks_number(self.columns["start"]) & sheet.sound
-        uncoded = sheet.column(column).blank
+        uncoded = sheet.all_blank(names)
         sheet.flag_people(Fault.MISSING_EXPOSURE_CODE, column, given & uncoded)
         sheet.note(f"Records whose code is not one of {self.name}", given & ~uncoded & ~picked)
         return picked

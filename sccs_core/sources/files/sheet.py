@@ -103,13 +103,21 @@ class Columns:
         """Which rows have no value in a column of days or other numbers."""
         return self.column(name, numeric=True).blank
 
-    def pick(self, name: str, code_list: Codes, label: str) -> Bools:
-        """Which rows have one of the codes in the column of this name."""
-        column, codes = self.column(name), self.extract.tables.codes(code_list)
-        picked = picked_by(codes, column)
+    def all_blank(self, names: Sequence[str]) -> Bools:
+        return np.logical_and.reduce([self.column(name).blank for name in names])
+
+    def has_code(self, names: Sequence[str], code_list: Codes) -> Bools:
+        """Which rows have one of the codes in any of the columns of these names."""
+        codes = self.extract.tables.codes(code_list)
+        return np.logical_or.reduce([picked_by(codes, self.column(name)) for name in names])
+
+    def pick(self, names: Sequence[str], code_list: Codes, label: str) -> Bools:
+        """The same, with a note of the rows that narrowly miss the list."""
+        picked, codes = self.has_code(names, code_list), self.extract.tables.codes(code_list)
+        loosely = np.logical_or.reduce([picked_loosely(codes, self.column(name)) for name in names])
         self.note(
             f"Codes not taken for {label}, which differ from its list only in case or punctuation",
-            picked_loosely(codes, column) & ~picked,
+            loosely & ~picked,
         )
         return picked
 

@@ -16,7 +16,7 @@ from pydantic import (
 
 from sccs_core.parsing.dates import MAX_LATEST_YEAR, DateOrder
 from sccs_core.parsing.times import known_zone
-from sccs_core.study.base import Messages, Name, Names, NonEmpty, Section
+from sccs_core.study.base import Messages, Name, Names, NonEmpty, Section, require_distinct
 from sccs_core.study.sections.database import Database, WrittenDatabase, WrittenOutcome
 from sccs_core.study.sources import CodeList, LinkedTable, Source
 
@@ -62,6 +62,11 @@ def _by_column(value: Any) -> Any:
     return value if isinstance(value, dict) else {EVERY_COLUMN: value}
 
 
+def _one_or_several(value: Any) -> Any:
+    """A list of one column is that column's name, so that both lock alike."""
+    return value[0] if isinstance(value, list | tuple) and len(value) == 1 else value
+
+
 class Columns(Section):
     """Which column holds what."""
 
@@ -73,8 +78,9 @@ class Columns(Section):
     """The planned last day of observation. It must not depend on the event."""
     event: Name | None = None
     """The day of the event."""
-    event_type: Name | None = None
-    """The type or code of the event. Without it, all events are of one type."""
+    event_type: Annotated[Name | tuple[Name, ...], BeforeValidator(_one_or_several)] | None = None
+    """The type or code of the event, or a list of columns, of which any may hold it. Without it,
+    all events are of one type."""
     birth: Name | None = None
     """The date of birth. It links age to the calendar."""
     death: Name | None = None
@@ -83,6 +89,15 @@ class Columns(Section):
     """The last day on record, for those who left before the planned end."""
     ended_early: Name | None = None
     """Instead of those two: 1 where `end` is a death or another early end, and otherwise 0."""
+
+    def unmet_conditions(self) -> Messages:
+        if self.event_type == ():
+            yield "event_type is an empty list. Name at least one column, or remove the key"
+        require_distinct(self.type_columns)
+
+    @property
+    def type_columns(self) -> tuple[str, ...]:
+        return (self.event_type,) if isinstance(self.event_type, str) else self.event_type or ()
 
 
 # A database knows each of these, so whatever asks for such a column gets a true answer.

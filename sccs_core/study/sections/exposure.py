@@ -78,7 +78,8 @@ class Exposure(Section):
     end: Names | None = None
     """For an exposure that lasts, the column with its last day: one for each start column."""
     code: Names | None = None
-    """The column with the drug's code or the brand: one for each start column."""
+    """The column with the drug's code or the brand: one for each start column. With one start
+    column, it may be several, of which any may hold the code."""
     codes: CodeList | None = None
     """The codes or brands that make this exposure."""
     dose_number: Name | None = None
@@ -128,7 +129,7 @@ class Exposure(Section):
         if self.dose_number and (len(self.start) > 1 or self.dispensings):
             yield "dose_number needs one start column and no dispensings. Remove it"
         for key, columns in self.dose_columns.items():
-            if len(columns) != len(self.start):
+            if len(columns) != len(self.start) and (key, len(self.start)) != ("code", 1):
                 yield (
                     f"start has {len(self.start)} columns and {key} has {len(columns)}. "
                     f"Give one {key} for each start"
