@@ -39,7 +39,7 @@ def load_case_series(
     series = take_steps(records, steps_of(study), study, attrition)
     series = last_step(series, attrition) if last_step else series
     series = attrition.after("Cases analysed", series.cases())
-    covariates = {name: _used_levels(series.covariates[name]) for name in study.model_covariates}
+    covariates = {name: _used_levels(series.covariates[name]) for name in study.case_covariates}
     return replace(series, covariates=covariates), attrition.table()
 
 

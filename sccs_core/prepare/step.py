@@ -77,6 +77,13 @@ def observed_windows(records: Records, study: Study, name: str, windows: Iterabl
     return np.concatenate(spans, axis=1)
 
 
+def limited_to(first: object, last: object) -> str:
+    """The sentence for limits of which one may be None."""
+    if first is None:
+        return f"Observation was limited to the time up to and including {last}."
+    return f"Observation was limited to the time{from_and_to(first, last)}."
+
+
 def from_and_to(first: object, last: object) -> str:
     """Like " from 12 years to 29 years", without an end that is None."""
     return ("" if first is None else f" from {first}") + ("" if last is None else f" to {last}")

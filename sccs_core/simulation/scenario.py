@@ -231,7 +231,7 @@ def _usual_covariates(plan: Plan) -> dict[str, dict[str, float]]:
         return {SEX: dict.fromkeys(SEXES.values(), 1 / len(SEXES))}
     values: dict[str, list[str]] = {}
     for study in plan.values():
-        for name in (*study.model_covariates, *study.population.subgroup):
+        for name in study.covariate_columns:
             wanted = study.population.subgroup.get(name, ())
             kept = _two_values(wanted) if isinstance(wanted, Range) else wanted
             values.setdefault(name, []).extend(kept)

@@ -93,6 +93,16 @@ EXPLANATIONS: dict[Fault, tuple[str, str]] = {
         "events of one case that come with different exposure histories",
         "Set data.rows_disagree to per_event (each event keeps its own) or merge",
     ),
+    Fault.MISSING_SPAN_START: ("an unobserved span with no start", "Fill it in"),
+    Fault.MISSING_SPAN_END: (
+        "an unobserved span with no end",
+        "Fill it in, or set the span's blank_end: open if it has not ended, or start if it lasted "
+        "one day",
+    ),
+    Fault.SPAN_ENDS_BEFORE_START: (
+        "an unobserved span that ends before it starts",
+        "Check its start and its end",
+    ),
 }
 
 

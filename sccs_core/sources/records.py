@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from sccs_core.arrays import Bools, Ints, Rows, distinct_rows, join_spans
+from sccs_core.arrays import Bools, Floats, Ints, Rows, distinct_rows, join_spans
 from sccs_core.sources.series import MAX_DAY, AnySeries, CaseSeries, EarlyEnds, Events
 from sccs_core.study.schema import Study
 
@@ -115,6 +115,12 @@ class Records(CaseSeries):
     """For each part of a period that a step has split, the first event of the whole period."""
     in_subgroup: Mapping[str, Bools] = field(default_factory=dict)
     """For each condition of `population.subgroup`, in words, the periods that meet it."""
+    numbers: Mapping[str, Floats] = field(default_factory=dict)
+    """For each column that `covariates` bands, each period's number, or NaN."""
+    births: Ints | None = None
+    """Each person's date of birth, where that is not always the origin of their periods."""
+    recorded_spans: Mapping[str, RecordedEras] = field(default_factory=dict)
+    """The spans of `population.unobserved`, by name."""
     recorded_events: RecordedEvents | None = None
     recorded_eras: Mapping[str, RecordedEras] = field(default_factory=dict)
     """By table: the eras of the exposures and other drugs, and the nesting cohort's entries."""
@@ -129,6 +135,7 @@ class Records(CaseSeries):
             observed_from=self.observed_from[rows],
             first_event_before_split=first_event[rows],
             in_subgroup={words: inside[rows] for words, inside in self.in_subgroup.items()},
+            numbers={name: values[rows] for name, values in self.numbers.items()},
         )
 
     def first_event_of_period(self) -> Ints:

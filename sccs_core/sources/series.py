@@ -70,6 +70,14 @@ class Clock:
             MAX_DAY if last is None else self.calendar_day(last, "population.study_end"),
         )
 
+    def calendar_spans(self, population: Population) -> tuple[tuple[int, int], ...]:
+        """The first and last day of each study period, or else those limits alone."""
+        limits = self.calendar_limits(population)
+        if not population.study_periods:
+            return (limits,)
+        self.calendar_day(population.study_periods[0][0], "population.study_periods")
+        return population.calendar_spans
+
     def age_limits(self, population: Population) -> tuple[int, int]:
         if population.min_age or population.max_age:
             self.require_ages("An age limit")
@@ -79,6 +87,9 @@ class Clock:
     def study_span(self, population: Population, origin: Floats | Ints) -> tuple[Floats, Floats]:
         """The first and last day within both limits, on the scale that starts at each origin."""
         first, last = (day - origin.astype(float) for day in self.calendar_limits(population))
+        if population.study_periods:
+            spans = self.calendar_spans(population)
+            first, last = (day - origin.astype(float) for day in (spans[0][0], spans[-1][1]))
         youngest, oldest = self.age_limits(population)
         return np.maximum(first, youngest), np.minimum(last, oldest)
 

@@ -95,7 +95,9 @@ def _wanted(study: Study) -> Iterator[tuple[Source, Iterable[str | None]]]:
     data, columns = study.data, study.data.columns
     yield data, [columns.case, columns.start, columns.end, columns.birth]
     yield data, [columns.death, columns.censor, columns.ended_early]
-    yield data, [*study.model_covariates, *study.population.subgroup]
+    yield data, [*study.covariate_columns, *study.banded_columns]
+    for spans in study.population.unobserved.values():
+        yield spans.table or data, [case_column(study, spans.table), *spans.columns]
     events = [case_column(study, data.event_table), *event_columns(data), *columns.type_columns]
     yield data.event_table or data, events
     for exposure in study.exposures.values():
@@ -117,7 +119,7 @@ def _code_columns(study: Study) -> Iterator[tuple[Source, str, list[Codes]]]:
     for exposure in study.exposures.values():
         for name in exposure.code or ():
             yield exposure.table or data, name, [exposure.codes] if exposure.codes else []
-    for name in (*study.model_covariates, *study.population.subgroup):
+    for name in study.covariate_columns:
         yield data, name, []
 
 

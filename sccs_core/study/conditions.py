@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from sccs_core.parsing.dates import last_real_year
 from sccs_core.study.base import Messages, nested_values, require_distinct
 from sccs_core.study.cdm import SEX, SEXES
+from sccs_core.study.sections.covariates import unmet_band_conditions
 from sccs_core.study.sections.exposure import Dispensings
 from sccs_core.study.sections.pairs import unmet_pair_conditions
 from sccs_core.study.sections.population import Range
@@ -25,7 +26,7 @@ def unmet_study_conditions(study: "Study") -> Messages:
     # A study of pairs has no single model, so each pair's study is checked for these later.
     checks = [] if study.pairs else [_curves, _method]
     checks += [_database if study.data.database else _files, _other_drugs]
-    checks += [_named_exposures, unmet_pair_conditions]
+    checks += [_named_exposures, unmet_pair_conditions, unmet_band_conditions]
     if unmet := dict.fromkeys(message for check in checks for message in check(study)):
         yield ".\n  - ".join(unmet)
 
@@ -79,12 +80,16 @@ def _population(study: "Study") -> Messages:
             yield f"population names {name!r}. Use the name of an exposure"
     if interval:
         yield from interval.conflicts_with(study.exposures[interval.exposure])
-    if not columns.start and rules.study_start is None and not rules.min_age:
+    if (
+        not columns.start
+        and rules.study_start is None
+        and not (rules.min_age or rules.study_periods)
+    ):
         yield "observation needs a start. Name its column in data.columns.start"
     if not columns.start and rules.naive_period:
         yield "population.naive_period is counted from data.columns.start. Name it"
     is_open = not columns.end or study.data.blank_end == "open"
-    if is_open and rules.study_end is None and not rules.max_age:
+    if is_open and rules.study_end is None and not (rules.max_age or rules.study_periods):
         yield (
             "observation needs an end. Name a full column in data.columns.end, "
             "or set population.study_end"
@@ -126,6 +131,11 @@ def _method(study: "Study") -> Messages:
             yield (
                 f"method {name} needs each stratum to be one unbroken period. Remove "
                 "population.periods and population.risk_interval"
+            )
+        if study.population.unobserved:
+            yield (
+                f"method {name} needs each stratum to be one unbroken period, and unobserved spans "
+                "break it. Remove population.unobserved, and give the spans a window as an exposure"
             )
         if any(quantity.when_missing == "skip" for quantity in study.quantities.values()):
             yield f"method {name} allows no gaps in observation. Remove when_missing"
@@ -180,8 +190,10 @@ def _other_drugs(study: "Study") -> Messages:
 
 
 def _files(study: "Study") -> Messages:
-    rules = ("study_periods", "nesting_cohort", "sample", "while_in_use")
+    rules = ("nesting_cohort", "sample", "while_in_use")
     keys = [f"population.{key}" for key in rules if getattr(study.population, key)]
+    spans = study.population.unobserved.items()
+    keys += [f"population.unobserved.{name}" for name, rule in spans if rule.records]
     keys += ["other_drugs"] if study.other_drugs else []
     keys += [f"exposures.{name}" for name, exposure in study.exposures.items() if exposure.ids]
     for key in keys:
@@ -197,9 +209,18 @@ def _database(study: "Study") -> Messages:
             yield f"eras are joined supplies already. Give {name}'s dispensings only gap and grace"
     if study.quantities:
         yield "quantities are not read beside a database. Remove them"
-    for name in dict.fromkeys([*study.model_covariates, *study.population.subgroup]):
+    for name, rule in study.population.unobserved.items():
+        if not rule.records:
+            yield (
+                f"population.unobserved.{name} names columns, and the data are a database. Give "
+                "its cohorts"
+            )
+    for name in study.covariate_columns:
         if name != SEX:
-            yield f"{name!r} is not known of a database's people. Their one covariate is {SEX}"
+            yield (
+                f"{name!r} is not known of a database's people. Their one covariate is {SEX}. For "
+                "bands of age, define it under covariates"
+            )
     sexes = study.population.subgroup.get(SEX, ())
     if isinstance(sexes, Range):
         yield f"population.subgroup.{SEX} is a range. List female, male or concepts' numbers"

@@ -162,6 +162,7 @@ class PairStudies:
             "data": self._data(pair.outcome),
             "exposures": exposures,
             "population": self._population(pair.exposure),
+            "covariates": self._covariates(pair.exposure),
         }
         settings |= _keys_by_exposure(settings, exposures)
         return validate(Study, settings, f"{self._source}, {pair.name}")
@@ -181,6 +182,13 @@ class PairStudies:
             | {"windows_by_type": {}}
             for name, exposure in self._settings["exposures"].items()
             if name == pair.exposure or name not in self._paired
+        }
+
+    def _covariates(self, exposure: str) -> dict[str, Any]:
+        """An age at a paired exposure is that at each pair's own."""
+        return {
+            name: bands | ({"age_at": exposure} if bands["age_at"] in self._paired else {})
+            for name, bands in self._settings["covariates"].items()
         }
 
     def _population(self, exposure: str) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 from sccs_core.study import cdm
 from sccs_core.study.base import DayCount, Messages, Name, Section
 from sccs_core.study.conditions import unmet_study_conditions
+from sccs_core.study.sections.covariates import Bands
 from sccs_core.study.sections.data import Data
 from sccs_core.study.sections.diagnostics import Diagnostics
 from sccs_core.study.sections.exposure import Exposure, OtherDrugs, Quantity, with_drugs_apart
@@ -70,6 +71,8 @@ class Study(Section):
     study has, such as the default sensitivity analyses, time effects and absolute risk."""
     calibration: Calibration = Calibration()
     other_drugs: OtherDrugs | None = None
+    covariates: dict[Name, Bands] = Field(default_factory=dict)
+    """Fixed covariates that are bands of age or of a number, by name."""
     population: Population = Population()
     age: Age | None = None
     season: Season | None = None
@@ -154,13 +157,14 @@ class Study(Section):
 
     @property
     def era_ids(self) -> list[tuple[str, int]]:
-        """The table and the id of each kind of record of the exposures and the nesting cohort."""
+        """The table and the id of each kind of record of the exposures and the population."""
         nesting = self.population.nesting_cohort
         ids = [
             (exposure.era_table, id_)
             for exposure in self.exposures.values()
             for id_ in exposure.ids
         ]
+        ids += [record for spans in self.population.unobserved.values() for record in spans.records]
         return ids + ([(cdm.COHORT, nesting)] if nesting else [])
 
     @property
@@ -227,6 +231,22 @@ class Study(Section):
         by = [exposure.by for exposure in self.exposures.values()]
         by += [scale.by for scale in self.time_scales.values()]
         return tuple(dict.fromkeys(chain(*by, self.method.by)))
+
+    @property
+    def case_covariates(self) -> tuple[str, ...]:
+        """The fixed covariates that the prepared cases carry. A name is a band's or a column's."""
+        return tuple(dict.fromkeys([*self.model_covariates, *self.covariates]))
+
+    @property
+    def covariate_columns(self) -> tuple[str, ...]:
+        """The columns of the main table whose values are those of a fixed covariate."""
+        names = dict.fromkeys([*self.case_covariates, *self.population.subgroup])
+        return tuple(name for name in names if name not in self.covariates)
+
+    @property
+    def banded_columns(self) -> tuple[str, ...]:
+        columns = (bands.column for bands in self.covariates.values())
+        return tuple(dict.fromkeys(filter(None, columns)))
 
 
 def json_schema() -> str:

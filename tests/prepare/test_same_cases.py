@@ -39,9 +39,11 @@ EXAMPLES = {
     "from_first": "drug",
     "risk_interval": {"exposure": "drug", "control": [[29, 200]]},
     "periods": "pooled",
+    "unobserved": {"stays": {"cohorts": 1}},
 }
 # The keys that only one source takes so far, with the source that refuses them.
-REFUSED_BY = dict.fromkeys(["study_periods", "nesting_cohort", "sample", "while_in_use"], "files")
+REFUSED_BY = dict.fromkeys(["nesting_cohort", "sample", "while_in_use"], "files")
+REFUSED_BY["unobserved"] = "files"
 REFUSED_BY["event_deaths_within"] = "omop"
 # A database knows no planned end, so `follow_up` has nothing to change there.
 WITHOUT_EFFECT = {"follow_up"}

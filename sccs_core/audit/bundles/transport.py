@@ -100,7 +100,10 @@ def _roles(study: Study) -> Iterator[tuple[str, str]]:
     for exposure, section in study.exposures.items():
         for key, names in section.dose_columns.items():
             yield from ((name, f"The {key} of the exposure {exposure}") for name in names)
-    yield from ((name, "A fixed covariate") for name in study.model_covariates)
+    yield from ((name, "A fixed covariate") for name in study.covariate_columns)
+    yield from ((name, "The numbers of a fixed covariate") for name in study.banded_columns)
+    for label, spans in study.population.unobserved.items():
+        yield from ((name, f"A day that bounds a span of {label}") for name in spans.columns)
 
 
 def _values(column: Column) -> "pd.Series[float] | pd.Series[str]":

@@ -17,9 +17,10 @@ from sccs_core.prepare.steps.observation import (
     nesting,
     risk_interval,
     study_period,
+    unobserved,
     while_in_use,
 )
-from sccs_core.prepare.steps.people import early_deaths, exposed_to, sample, subgroup
+from sccs_core.prepare.steps.people import bands, early_deaths, exposed_to, sample, subgroup
 from sccs_core.sources.records import FILES, OMOP
 from sccs_core.study.schema import Study
 
@@ -43,9 +44,11 @@ STEPS = [
     study_period.STEP.only_for(FILES),
     ages.STEP,
     subgroup.STEP.only_for(OMOP),
+    bands.STEP,
     while_in_use.STEP,
     counted_episodes.STEP,
     from_first.STEP,
+    unobserved.STEP,
     risk_interval.STEP,
     exposed_to.STEP,
 ]

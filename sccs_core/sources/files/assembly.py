@@ -25,6 +25,7 @@ from sccs_core.sources.files.exposures import (
 )
 from sccs_core.sources.files.people import People, check_periods
 from sccs_core.sources.files.sheet import NOBODY, Extract, Sheet
+from sccs_core.sources.files.unobserved import read_spans
 from sccs_core.sources.formats.table import encoding_notes
 from sccs_core.sources.records import Attrition, Records, distinct_events, one_type_a_day
 from sccs_core.sources.series import Episodes, Events, Periods, episodes_of
@@ -43,6 +44,7 @@ def read_files(study: Study, tables: Tables, attrition: Attrition) -> Records:
     measurements = {
         name: read_measurements(name, extract, people.clock) for name in study.quantities
     }
+    spans = {name: read_spans(name, people) for name in study.population.unobserved}
     _close_open_periods(people, events)
     check_periods(people)
     require_few_records(people, events, exposures)
@@ -81,6 +83,8 @@ def read_files(study: Study, tables: Tables, attrition: Attrition) -> Records:
         early_ends=people.early_ends()[first_row],
         observed_from=start,
         in_subgroup={words: inside[first_row] for words, inside in people.in_subgroup.items()},
+        numbers={name: values[first_row] for name, values in people.numbers.items()},
+        recorded_spans=spans,
         recorded_events=events.on_record(),
     )
     if study.method.contract.needs_planned_end:

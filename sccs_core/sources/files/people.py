@@ -1,13 +1,11 @@
 """The rows of the main table: who is observed when, and what is fixed about them."""
 
-from datetime import date
 from itertools import chain
 
 import numpy as np
 import pandas as pd
 
 from sccs_core.arrays import Bools, Floats, Ints, distinct_rows
-from sccs_core.parsing.dates import day_number
 from sccs_core.parsing.numbers import AmbiguousError, without_zero_fraction
 from sccs_core.sources.faults import count_distinct, overlap_earlier
 from sccs_core.sources.files.sheet import Sheet, warn
@@ -22,8 +20,9 @@ from sccs_core.sources.values import (
     read_numbers,
     value_labels,
 )
+from sccs_core.study.schema import Study
 from sccs_core.study.sections.data import Fault
-from sccs_core.study.sections.population import Range, Subgroup, in_words
+from sccs_core.study.sections.population import BLANK, Range, Subgroup, in_words
 from sccs_core.text import natural_order
 
 MAX_LEVELS = 50
@@ -47,11 +46,12 @@ class People:
         if self.clock.scale == "age":
             sheet.flag_people(Fault.OBSERVATION_BEFORE_BIRTH, columns.start, self.start < 0)
         self.ended_early = _read_ended_early(sheet)
-        fixed = dict.fromkeys([*study.model_covariates, *study.population.subgroup])
-        self.covariates = {name: _read_covariate(sheet, name) for name in fixed}
+        self.covariates = {name: _read_covariate(sheet, name) for name in study.covariate_columns}
+        self.numbers = {name: _read_banded(sheet, name) for name in study.banded_columns}
         self.in_subgroup = {
             f"{name} {in_words(wanted)}": _read_subgroup(sheet, name, wanted)
             for name, wanted in study.population.subgroup.items()
+            if name not in study.covariates
         }
         """For each condition of `population.subgroup`, in words, the rows that meet it."""
 
@@ -99,6 +99,8 @@ def check_periods(people: People) -> None:
     stratum = people.person[rows] if people.study.population.periods == "pooled" else period
     for name, covariate in people.covariates.items():
         _check_fixed(sheet, name, rows, stratum, covariate.codes)
+    for name, numbers in people.numbers.items():
+        _check_fixed(sheet, name, rows, stratum, numbers)
     _check_fixed(sheet, columns.ended_early, rows, period, people.ended_early)
     _check_fixed(sheet, columns.censor, rows, period, people.censor)
 
@@ -149,13 +151,28 @@ def _read_ended_early(sheet: Sheet) -> Bools:
 
 def _read_covariate(sheet: Sheet, name: str) -> Covariate:
     column = sheet.column(name)
-    sheet.flag_people(Fault.MISSING_COVARIATE, name, column.blank & sheet.sound)
-    names = value_labels(column)
-    labels = sorted(set(names), key=natural_order)
+    if _needs_value(sheet.study, name):
+        sheet.flag_people(Fault.MISSING_COVARIATE, name, column.blank & sheet.sound)
+    names = [label or BLANK for label in value_labels(column)]
+    labels = sorted(set(names), key=lambda label: (label == BLANK, natural_order(label)))
     if len(labels) > MAX_LEVELS and name in sheet.study.model_covariates:
         problem = f"it has {len(labels):,} values, and a covariate may have {MAX_LEVELS}"
         sheet.refuse_column(name, f"{problem}. Group its values")
     return Covariate(pd.Index(labels).get_indexer(pd.Index(names))[column.codes], tuple(labels))
+
+
+def _read_banded(sheet: Sheet, column: str) -> Floats:
+    study = sheet.study
+    names = [name for name, bands in study.covariates.items() if bands.column == column]
+    if any(_needs_value(study, name) for name in names):
+        sheet.flag_people(Fault.MISSING_COVARIATE, column, sheet.lacks_number(column) & sheet.sound)
+    return sheet.numbers(column)
+
+
+def _needs_value(study: Study, covariate: str) -> bool:
+    """A blank is no fault if the subgroup asks for it, or if the covariate only describes."""
+    is_used = covariate in (*study.model_covariates, *study.population.subgroup)
+    return is_used and not study.population.asks_for_blanks(covariate)
 
 
 def _read_subgroup(sheet: Sheet, name: str, wanted: Subgroup) -> Bools:
@@ -170,7 +187,7 @@ def _read_subgroup(sheet: Sheet, name: str, wanted: Subgroup) -> Bools:
 
 def _with_values(sheet: Sheet, name: str, wanted: tuple[str, ...]) -> Bools:
     column = sheet.column(name)
-    for value in wanted:
+    for value in filter(None, wanted):
         if not picked_by([value], column).any():
             hint = ". A range is written like {from: 12, to: 29}" if value[-1].isdigit() else ""
             sheet.refuse_column(
@@ -178,14 +195,14 @@ def _with_values(sheet: Sheet, name: str, wanted: tuple[str, ...]) -> Bools:
                 f"no row has the value {value!r} that population.subgroup asks for. Check its "
                 f"spelling and letter case{hint}",
             )
-    if len(wanted) == 2 and _has_values_between(sheet, name, *wanted):
+    if len(wanted) == 2 and all(wanted) and _has_values_between(sheet, name, *wanted):
         first, last = wanted
         warn(
             f"population.subgroup keeps only the values {first} and {last} of {name!r}, and other "
             f"values lie between them. For the range, write {{from: {first}, to: {last}}}. If the "
             "two alone are meant, list the higher one first."
         )
-    return picked_by(wanted, column)
+    return picked_by(filter(None, wanted), column) | (column.blank & ("" in wanted))
 
 
 def _has_values_between(sheet: Sheet, name: str, first: str, last: str) -> bool:
@@ -194,13 +211,13 @@ def _has_values_between(sheet: Sheet, name: str, first: str, last: str) -> bool:
         values = _values(sheet, name, meant)
     except (ValueError, AmbiguousError):
         return False
-    lowest, highest = _as_numbers(meant)
+    lowest, highest = meant.as_numbers
     return bool(((lowest < values.first) & (values.last < highest)).any())
 
 
 def _in_range(sheet: Sheet, name: str, wanted: Range) -> Bools:
     values, blank = _values(sheet, name, wanted), sheet.lacks_number(name)
-    lowest, highest = _as_numbers(wanted)
+    lowest, highest = wanted.as_numbers
     inside = (lowest <= values.first) & (values.last <= highest)
     # A date that is known only to the month or year can lie on both sides of an end.
     in_doubt = (lowest <= values.last) & (values.first <= highest) & ~inside
@@ -233,10 +250,3 @@ def _values(sheet: Sheet, name: str, wanted: Range) -> DayRanges:
     numbers = read_numbers(column, data.decimal_mark)
     no_rows = np.zeros(len(sheet), dtype=bool)
     return DayRanges(numbers, numbers, no_rows, no_rows)
-
-
-def _as_numbers(wanted: Range) -> tuple[float, float]:
-    ends = {
-        key: day_number(end) if isinstance(end, date) else end for key, end in wanted.ends.items()
-    }
-    return ends.get("from", -np.inf), ends.get("to", np.inf)

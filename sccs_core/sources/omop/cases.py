@@ -25,6 +25,7 @@ from sccs_core.sources.records import (
 from sccs_core.sources.series import MAX_DAY, Clock, Covariate, EarlyEnds, Events, Periods
 from sccs_core.study.cdm import COHORT, DRUG_ERA, OBSERVATION_PERIOD, PERSON, SEX, SEXES
 from sccs_core.study.schema import Study
+from sccs_core.study.sections.covariates import YEAR_OF_BIRTH
 from sccs_core.study.sections.data import ALL_TYPES, Fault
 from sccs_core.text import counted, listed
 
@@ -230,6 +231,8 @@ def _observation_periods(
         early_ends=EarlyEnds(death, np.full_like(death, MAX_DAY)),
         observed_from=periods.start,
         in_subgroup=sex_subgroup(study, sex),
+        numbers={YEAR_OF_BIRTH: column(people, "birth_year")[person].astype(float)},
+        births=_birth_days(people)[0],
         recorded_eras={
             table: RecordedEras(
                 person_of(eras), *(column(eras, name) for name in ("id", "first_day", "last_day"))

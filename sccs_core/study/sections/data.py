@@ -52,6 +52,9 @@ class Fault(StrEnum):
     EVENT_AFTER_DEATH = auto()
     TWO_TYPES_ON_ONE_DAY = auto()
     HISTORIES_DISAGREE = auto()
+    MISSING_SPAN_START = auto()
+    MISSING_SPAN_END = auto()
+    SPAN_ENDS_BEFORE_START = auto()
 
 
 ALL_TYPES = "all"

@@ -7,7 +7,14 @@ from datetime import date
 from itertools import pairwise
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import Field, WithJsonSchema, WrapSerializer, WrapValidator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    StringConstraints,
+    WithJsonSchema,
+    WrapSerializer,
+    WrapValidator,
+)
 
 from sccs_core.parsing.dates import certain_date, day_number
 from sccs_core.parsing.numbers import plain_number
@@ -18,9 +25,11 @@ from sccs_core.study.base import (
     Names,
     NonEmpty,
     Section,
+    single_as_list,
 )
 from sccs_core.study.sections.database import Id
 from sccs_core.study.sections.exposure import Exposure
+from sccs_core.study.sections.unobserved import Unobserved
 from sccs_core.study.units import CalendarDay, Span, amount_and_unit, in_days
 from sccs_core.study.windows import WrittenWindow
 from sccs_core.text import listed
@@ -33,6 +42,8 @@ _RANGE_SCHEMA = {
     "additionalProperties": False,
 }
 _EXAMPLE = "{from: 12, to: 29}"
+BLANK = "(blank)"
+"""How sentences and labels name a blank value."""
 
 
 @dataclass(frozen=True)
@@ -65,6 +76,15 @@ class Range:
     def of_dates(self) -> bool:
         return any(isinstance(end, date) for end in self.ends.values())
 
+    @property
+    def as_numbers(self) -> tuple[float, float]:
+        """A date is its day number, and an open end is infinite."""
+        ends = {
+            key: float(day_number(end) if isinstance(end, date) else end)
+            for key, end in self.ends.items()
+        }
+        return ends.get("from", -math.inf), ends.get("to", math.inf)
+
     def ends_before(self, other: "Range") -> bool:
         if self.last is None or other.first is None or self.of_dates != other.of_dates:
             return False
@@ -80,7 +100,7 @@ class Range:
 def in_words(wanted: tuple[str, ...] | Range) -> str:
     """What follows the column's name in a sentence."""
     if not isinstance(wanted, Range):
-        return listed(list(wanted), "or")
+        return listed([value or BLANK for value in wanted], "or")
     if wanted.last is None:
         return f"from {wanted.first} up"
     lower = "up" if wanted.first is None else f"from {wanted.first}"
@@ -110,14 +130,27 @@ def _dumped(wanted: tuple[str, ...] | Range, as_values: Callable[[Any], Any]) ->
     return wanted.ends if isinstance(wanted, Range) else as_values(wanted)
 
 
+def _with_blanks(written: object) -> object:
+    """In a list, null is a blank too."""
+    values = single_as_list(written)
+    if not isinstance(values, list | tuple):
+        return values
+    return ["" if value is None else value for value in values]
+
+
+_Values = Annotated[
+    tuple[Annotated[str, StringConstraints(strip_whitespace=True)], ...],
+    BeforeValidator(_with_blanks),
+]
+_WrittenValues = str | NonEmpty[list[str | None]]
 _WrittenRange = Annotated[dict[str, Any], WithJsonSchema(_RANGE_SCHEMA)]
 if TYPE_CHECKING:
     Subgroup = tuple[str, ...] | Range
 else:
     # A union would report each mistake twice, once for each of its forms.
     Subgroup = Annotated[
-        NonEmpty[Names],
-        WrapValidator(_parsed, json_schema_input_type=NonEmpty[Names] | _WrittenRange),
+        NonEmpty[_Values],
+        WrapValidator(_parsed, json_schema_input_type=_WrittenValues | _WrittenRange),
         WrapSerializer(_dumped),
     ]
 
@@ -160,7 +193,8 @@ class Population(Section):
     study_end: CalendarDay | None = None
     """The last day of the study."""
     study_periods: tuple[tuple[CalendarDay, CalendarDay], ...] = ()
-    """In a database, the first and last day of each period that is studied."""
+    """The first and last day of each period that is studied. Each makes strata of its own, unless
+    `periods` is `pooled`."""
     nesting_cohort: Id | None = None
     """In a database, the cohort within whose entries people are observed."""
     sample: Count | None = None
@@ -172,8 +206,10 @@ class Population(Section):
     max_age: Span | None = None
     """The last age that is observed. `64 years` lasts until the day before 65 years."""
     subgroup: dict[Name, Subgroup] = Field(default_factory=dict)
-    """For each column of a fixed covariate, the values to keep, or a range of numbers or dates
-    like `{from: 12, to: 29}`, with both ends included. Either end may be left out."""
+    """For each fixed covariate, the values to keep, with `""` for a blank, or a range of numbers or
+    dates like `{from: 12, to: 29}`, with both ends included. Either end may be left out."""
+    unobserved: dict[Name, Unobserved] = Field(default_factory=dict)
+    """Spans to leave out with their events, by name, such as hospital stays."""
     exposed_to: Names = ()
     """Keep only cases with observed time in a risk window of one of these exposures."""
     exclude_deaths_within: _Days | None = None
@@ -197,8 +233,8 @@ class Population(Section):
         if self.event_deaths_within is not None and self.follow_up != "planned":
             yield "event_deaths_within needs follow_up: planned. Set that, or remove it"
         days = [day for period in self.study_periods for day in period]
-        if not all(isinstance(day, date) for day in days):
-            yield "study_periods takes dates, like [[2016-01-01, 2019-12-31]]"
+        if len({isinstance(day, date) for day in days}) > 1:
+            yield "study_periods mixes dates and numbers. Write it like [[2016-01-01, 2019-12-31]]"
         for place, (earlier, later) in enumerate(pairwise(map(day_number, days))):
             if later < earlier + place % 2:
                 yield (
@@ -207,6 +243,10 @@ class Population(Section):
                 )
         if self.study_periods and not self.calendar_spans:
             yield "study_periods lie outside study_start and study_end. Remove those"
+
+    def asks_for_blanks(self, covariate: str) -> bool:
+        wanted = self.subgroup.get(covariate)
+        return isinstance(wanted, tuple) and "" in wanted
 
     @property
     def calendar_spans(self) -> tuple[tuple[int, int], ...]:

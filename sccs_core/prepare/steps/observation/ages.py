@@ -1,6 +1,14 @@
 """`min_age` and `max_age`: the ages that are studied."""
 
-from sccs_core.prepare.step import Attrition, Records, Step, Study, from_and_to, observe_between
+from sccs_core.prepare.step import (
+    Attrition,
+    Records,
+    Step,
+    Study,
+    from_and_to,
+    limited_to,
+    observe_between,
+)
 
 
 def _change(records: Records, study: Study, attrition: Attrition) -> Records:
@@ -12,8 +20,7 @@ def _change(records: Records, study: Study, attrition: Attrition) -> Records:
 
 def _sentence(study: Study) -> str:
     limits = (study.population.min_age, study.population.max_age)
-    ages = from_and_to(*(age and f"the age of {age}" for age in limits))
-    return f"Observation was limited to the time{ages}."
+    return limited_to(*(age and f"the age of {age}" for age in limits))
 
 
 STEP = Step(

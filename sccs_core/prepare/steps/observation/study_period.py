@@ -2,14 +2,20 @@
 
 import numpy as np
 
-from sccs_core.prepare.step import Attrition, Records, Step, Study, from_and_to, split_periods
+from sccs_core.prepare.step import (
+    Attrition,
+    Records,
+    Step,
+    Study,
+    from_and_to,
+    limited_to,
+    split_periods,
+)
 from sccs_core.text import listed
 
 
 def _change(records: Records, study: Study, attrition: Attrition) -> Records:
-    population = study.population
-    limits = records.clock.calendar_limits(population)
-    spans = np.array(population.calendar_spans if population.study_periods else [limits])
+    spans = np.array(records.clock.calendar_spans(study.population))
     period, span = np.divmod(np.arange(len(records.periods) * len(spans)), len(spans))
     step = "Within the study periods" if len(spans) > 1 else "Within the study period"
     step += "" if study.data.database else _dates(study)
@@ -17,8 +23,9 @@ def _change(records: Records, study: Study, attrition: Attrition) -> Records:
 
 
 def _sentence(study: Study) -> str:
-    sentences = [f"Observation was limited to the time{_dates(study)}."] if _dates(study) else []
-    if spans := [f"from {first} to {last}" for first, last in study.population.study_periods]:
+    population = study.population
+    sentences = [limited_to(population.study_start, population.study_end)] if _dates(study) else []
+    if spans := [f"from {first} to {last}" for first, last in population.study_periods]:
         sentences.append(f"Only the time {listed(spans)} was studied.")
     return " ".join(sentences)
 

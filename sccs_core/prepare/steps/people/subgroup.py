@@ -12,10 +12,12 @@ def _change(records: Records, study: Study, attrition: Attrition) -> Records:
 
 
 def _sentence(study: Study) -> str:
+    """Empty where the subgroup picks by bands alone, which their own step does."""
     return " ".join(
         f"Only people with {column} {in_words(wanted)} were included."
         for column, wanted in study.population.subgroup.items()
+        if column not in study.covariates
     )
 
 
-STEP = Step(lambda study: study.population.subgroup, _change, _sentence)
+STEP = Step(_sentence, _change, _sentence)
