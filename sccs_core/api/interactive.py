@@ -14,7 +14,8 @@ from sccs_core.study.plan import PRIMARY
 
 def released_counts(primary: AnalysisRun, is_blinded: bool = False) -> Results:
     """The attrition, cases and window counts, without those that `small_cells` hides."""
-    return released(combined([(PRIMARY, run_analysis(primary, COUNTS))]), primary.study, is_blinded)
+    counts = combined([(PRIMARY, run_analysis(primary, COUNTS))])
+    return released(counts, {PRIMARY: primary.study}, is_blinded)
 
 
 def reason_to_withhold(path: Path, primary: AnalysisRun) -> str:

@@ -66,7 +66,7 @@ class SCCS:
     def __init__(self, data: pd.DataFrame, **settings: Any) -> None:
         if not isinstance(data, pd.DataFrame):
             raise SccsError("SCCS takes a DataFrame. For a study file, use SCCS.from_study(path).")
-        if "analyses" in settings or "variants" in settings:
+        if settings.keys() & {"analyses", "secondary", "variants"}:
             raise SccsError("An SCCS is one analysis. Make one for each, or use SCCS.from_study.")
         if "blind" in settings or "small_cells" in settings:
             raise SccsError("An SCCS withholds nothing. For blind or small_cells, use sccs run.")

@@ -76,11 +76,18 @@ def check(study: Path) -> None:
 @main.command()
 @_study_argument
 @click.option("--csv", is_flag=True, help="Print the columns of estimates.csv.")
-def fit(study: Path, csv: bool) -> None:
-    """Print the primary estimates. Writes nothing."""
+@click.option(
+    "--analysis",
+    default="primary",
+    show_default=True,
+    metavar="NAME",
+    help="The analysis to fit: one that the study file names, or a default sensitivity analysis.",
+)
+def fit(study: Path, csv: bool, analysis: str) -> None:
+    """Print the estimates of one analysis. Writes nothing."""
     from sccs_core.cli.fit import fit_study
 
-    fit_study(study, csv)
+    fit_study(study, csv, analysis)
 
 
 @main.command(context_settings={"ignore_unknown_options": True})

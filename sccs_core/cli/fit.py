@@ -1,6 +1,7 @@
 """`sccs fit`."""
 
 import sys
+from collections.abc import Collection
 from pathlib import Path
 
 import pandas as pd
@@ -16,6 +17,7 @@ from sccs_core.api.interactive import reason_to_withhold
 from sccs_core.audit.plan.timing import warn_about_lock
 from sccs_core.cli.console import columns, say, warnings_told_once, working_on
 from sccs_core.diagnostics.likely_mistakes import warn_about_data, warn_about_study_file
+from sccs_core.errors import SccsError
 from sccs_core.frames import Results
 from sccs_core.report.columns import (
     attrition_columns,
@@ -25,57 +27,113 @@ from sccs_core.report.columns import (
 )
 from sccs_core.results.release import released
 from sccs_core.results.storage import combined, write_csv
-from sccs_core.study.plan import PRIMARY, load_plan
+from sccs_core.study.plan import PRIMARY, Plan, load_plan
 from sccs_core.study.schema import Study
+from sccs_core.study.validation import suggestion
 from sccs_core.wording import numbers
 
 
-def fit_study(path: Path, csv: bool) -> None:
+def fit_study(path: Path, csv: bool, name: str = PRIMARY) -> None:
     with warnings_told_once():
         plan = load_plan(path)
-        study = plan[PRIMARY]
         warn_about_lock(path, plan)
-        warn_about_study_file(study)
-        fit = _fit_pairs if study.pairs else _fit_primary
-        fit(path, study, csv)
+        warn_about_study_file(plan.get(name, plan[PRIMARY]))
+        fit = _fit_pairs if plan[PRIMARY].pairs else _fit_analysis
+        fit(path, plan, name, csv)
 
 
-def _fit_pairs(path: Path, study: Study, csv: bool) -> None:
+def _fit_pairs(path: Path, plan: Plan, name: str, csv: bool) -> None:
     from sccs_core.cli.pairs import Screen, released_pairs
     from sccs_core.report.columns import pair_windows
 
+    if name not in plan:
+        raise _unknown(path, name, plan)
+    study = plan[PRIMARY]
+    needed = [PRIMARY, name] if study.blind else [name]
+    if study.small_cells and name != PRIMARY:
+        # What an analysis may show depends on the counts of the others.
+        needed = list(plan)
     with working_on("Fitting the pairs"):
-        rows = released_pairs(path, study, Screen(study))["estimates"]
+        screens = {key: Screen(plan[key]) for key in dict.fromkeys(needed)}
+        rows = _rows_of(name, released_pairs(path, plan, screens)["estimates"])
     if csv:
         write_csv(rows, sys.stdout)
     else:
-        names = pair_windows(rows)
-        say(f"{study.title}\n\n{columns(names, estimate_columns(rows, study))}")
+        shown = columns(pair_windows(rows), estimate_columns(rows, plan[name]))
+        say(f"{_title(plan, name)}\n\n{shown}")
         _explain_statuses(rows)
     note = "`sccs run` gives each pair's attrition and checks, and calibrates by any controls."
     say(f"\nThese estimates are not calibrated. {note}", err=csv)
 
 
-def _fit_primary(path: Path, study: Study, csv: bool) -> None:
-    run = AnalysisRun(study)
+def _fit_analysis(path: Path, plan: Plan, name: str, csv: bool) -> None:
+    study, primary = plan[PRIMARY], AnalysisRun(plan[PRIMARY])
     with working_on("Formatting the data"):
+        run = primary if name == PRIMARY else _further_run(path, plan, name, primary)
         data = run.data
-    warn_about_data(data)
+    # A further analysis does not know whether the study withholds its counts.
+    if name == PRIMARY or not (study.blind or study.small_cells):
+        warn_about_data(data)
     with working_on("Fitting"):
-        fitted = run_analysis(run, COUNTS, ALL_TYPES_MODELS, EACH_TYPE_MODELS)
-        withholding = reason_to_withhold(path, run)
-    results = released(combined([(PRIMARY, fitted)]), study, bool(withholding))
+        parts = {name: run_analysis(run, COUNTS, ALL_TYPES_MODELS, EACH_TYPE_MODELS)}
+        withholding = reason_to_withhold(path, primary)
+        if study.small_cells and name != PRIMARY:
+            parts = _counts_of_others(plan, name, primary) | parts
+    shown = released(combined(parts.items()), plan, bool(withholding))
+    results = {key: _rows_of(name, shown[key]) for key in ("attrition", "estimates", "tests")}
     if withholding:
         say(withholding, err=True)
     attrition = columns(*attrition_columns(results["attrition"]))
     if not csv:
-        say(f"{study.title}\n\n{attrition}\n")
-        _show(results, study)
+        say(f"{_title(plan, name)}\n\n{attrition}\n")
+        _show(results, run.study)
         return
     # The first and the last step are always there. Any other left something out or changed it.
     if len(data.attrition) > 2:
         say(attrition, err=True)
     write_csv(results["estimates"], sys.stdout)
+
+
+def _further_run(path: Path, plan: Plan, name: str, primary: AnalysisRun) -> AnalysisRun:
+    """The grid and the defaults follow from the primary analysis's cases, as in the workflow."""
+    if name in plan:
+        return AnalysisRun(plan[name])
+    from sccs_core.analysis.sensitivity.changes import sensitivity_run
+    from sccs_core.analysis.sensitivity.choice import choose_analyses
+
+    analyses = {analysis.name: analysis for analysis in choose_analyses(plan, primary.data.series)}
+    if name not in analyses:
+        raise _unknown(path, name, [key for key in analyses if analyses[key].study])
+    if analyses[name].study is None:
+        raise SccsError(f"The default analysis {name} is not run here. {analyses[name].reason}")
+    return sensitivity_run(analyses[name], primary)
+
+
+def _counts_of_others(plan: Plan, name: str, primary: AnalysisRun) -> dict[str, Results]:
+    """Under `small_cells`, what an analysis may show depends on the counts of all the others."""
+    from sccs_core.analysis.sensitivity.changes import sensitivity_run
+    from sccs_core.analysis.sensitivity.choice import analyses_table, choose_analyses
+
+    analyses = choose_analyses(plan, primary.data.series)
+    parts = {PRIMARY: run_analysis(primary, COUNTS) | {"analyses": analyses_table(analyses)}}
+    for other in analyses[1:]:
+        if other.study and other.name != name:
+            run = sensitivity_run(other, primary)
+            parts[other.name] = run_analysis(run, COUNTS, keep_going=True)
+    return parts
+
+
+def _unknown(path: Path, name: str, known: Collection[str]) -> SccsError:
+    hint = suggestion(name, known)
+    return SccsError(f"{path} has no analysis {name!r}. {hint} It has: {', '.join(known)}.")
+
+
+def _rows_of(name: str, table: pd.DataFrame) -> pd.DataFrame:
+    return table[table["analysis"] == name]
+
+
+def _title(plan: Plan, name: str) -> str:
+    return plan[PRIMARY].title + ("" if name == PRIMARY else f": analysis {name}")
 
 
 def _show(results: Results, study: Study) -> None:

@@ -1,6 +1,6 @@
 """The pairs of a screen, for the commands that work without the workflow."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from sccs_core.analysis.pairs.calibration import calibrated_screen
@@ -14,7 +14,7 @@ from sccs_core.prepare.cases import read_once
 from sccs_core.results.release import for_release
 from sccs_core.results.storage import combined
 from sccs_core.sources.omop.extract import DatabaseExtract
-from sccs_core.study.plan import PRIMARY, PairStudies
+from sccs_core.study.plan import PRIMARY, PairStudies, Plan
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.pairs import Pair
 from sccs_core.text import counted
@@ -61,15 +61,25 @@ class Screen:
             say(f"Warning: {problem}", err=True)
 
 
-def released_pairs(path: Path, study: Study, screen: Screen) -> Results:
-    """The primary analysis's tables. Only blinding needs the checks, which are slow."""
+def released_pairs(path: Path, plan: Plan, screens: Mapping[str, Screen]) -> Results:
+    """The tables of these analyses, among which a study that withholds anything needs the primary.
+
+    Only blinding needs the checks, which are slow.
+    """
     overridden = bool(Lock.beside(path).unblinding_reason)
-    is_gated = study.blind and not overridden
-    parts = {pair: screen_pair(pair, run, with_diagnostics=is_gated) for pair, run in screen}
+    is_gated = plan[PRIMARY].blind and not overridden
+    results = combined(
+        (name, _screened(screen, is_gated and name == PRIMARY)) for name, screen in screens.items()
+    )
+    return for_release(calibrated_screen(results, plan) if is_gated else results, plan, overridden)
+
+
+def _screened(screen: Screen, with_diagnostics: bool) -> Results:
+    parts = {
+        pair: screen_pair(pair, run, with_diagnostics=with_diagnostics) for pair, run in screen
+    }
     screen.warn_of_faults()
     for pair in screen.faulty:
         reason = "Its data are faulty. `sccs check` shows how."
         parts[pair] = failed_pair(pair, screen.studies[pair], "bad_input", reason)
-    results = combined([(PRIMARY, stacked(parts[pair] for pair in screen.studies.pairs))])
-    results = calibrated_screen(results, {PRIMARY: study}) if is_gated else results
-    return for_release(results, study, overridden)
+    return stacked(parts[pair] for pair in screen.studies.pairs)

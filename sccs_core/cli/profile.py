@@ -72,7 +72,7 @@ def _of_pairs(path: Path, study: Study) -> tuple[list[EffectProfile], str]:
     screen, withheld = Screen(study), set()
     with working_on("Profiling the pairs"):
         if study.blind or study.small_cells:
-            counts = released_pairs(path, study, screen)["counts"]
+            counts = released_pairs(path, {PRIMARY: study}, {PRIMARY: screen})["counts"]
             withheld = set(counts[PAIR][counts["events"].isna()].itertuples(index=False))
         effects = [
             effect

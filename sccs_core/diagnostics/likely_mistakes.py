@@ -126,7 +126,7 @@ def mistakes_in_study_file(study: Study) -> Iterator[str]:
 
 def _lost_kinds(study: Study) -> Iterator[str]:
     """A further analysis that writes a window as plain days drops the kind that was stated."""
-    for analysis, override in study.analyses.items():
+    for analysis, override in (study.secondary | study.analyses).items():
         for name, exposure in study.exposures.items():
             changes = _within(override, "exposures", name)
             pairs = [(exposure.windows, _within(changes, "windows"))]

@@ -4,7 +4,7 @@ import pandas as pd
 
 from sccs_core.analysis.beyond_ratio import adjusted_p_values, attributable_events
 from sccs_core.analysis.pairs.calibration import calibrated_screen
-from sccs_core.analysis.sensitivity.choice import AUTHOR, Analysis, analyses_table
+from sccs_core.analysis.sensitivity.choice import analyses_table, planned_analyses
 from sccs_core.analysis.sensitivity.verdicts import asked_rows, verdicts
 from sccs_core.audit.plan.lock import Lock
 from sccs_core.audit.plan.timing import with_timing
@@ -17,16 +17,15 @@ from sccs_core.results.storage import as_table
 from sccs_core.study.plan import PRIMARY, Plan, pair_plan, with_added_analyses
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.pairs import Pair
-from sccs_core.study.variants import overrides_of
 
 
 def final_tables(results: Results, plan: Plan, lock: Lock) -> Results:
     """Apply the release rules to a study's results, and draw the conclusions from what is left."""
     study, overridden = plan[PRIMARY], bool(lock.unblinding_reason)
     if study.pairs:
-        results = for_release(calibrated_screen(results, plan), study, overridden)
+        results = for_release(calibrated_screen(results, plan), plan, overridden)
         return with_pair_conclusions(results, plan, lock)
-    results = with_timing(for_release(results, study, overridden), plan, lock)
+    results = with_timing(for_release(results, plan, overridden), plan, lock)
     return with_conclusions(results, plan)
 
 
@@ -35,9 +34,7 @@ def final_pair_tables(
 ) -> Results:
     """Do the same for a pair's own report. `screen` holds the final tables of its screen."""
     plan, overridden = pair_plan(screen_plan, pair), bool(lock.unblinding_reason)
-    results = pair_for_release(
-        results, plan[PRIMARY], pair, screen, screen_plan[PRIMARY], overridden
-    )
+    results = pair_for_release(results, plan, pair, screen, screen_plan[PRIMARY], overridden)
     return with_conclusions(with_timing(results, screen_plan, lock, pair), plan)
 
 
@@ -67,10 +64,7 @@ def _in_order(table: pd.DataFrame, analyses: list[str]) -> pd.DataFrame:
 
 def with_pair_conclusions(results: Results, plan: Plan, lock: Lock) -> Results:
     study = plan[PRIMARY]
-    analyses = [Analysis(PRIMARY, PRIMARY, study, {})]
-    for name, override in overrides_of(study).items():
-        analyses.append(Analysis(name, AUTHOR, plan[name], override))
-    listing = {"analyses": as_table("analyses", analyses_table(analyses))}
+    listing = {"analyses": as_table("analyses", analyses_table(planned_analyses(plan)))}
     results = with_timing(results | listing, plan, lock)
     return results | {
         "multiplicity": as_table("multiplicity", _pair_multiplicity(results, study)),

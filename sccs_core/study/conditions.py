@@ -37,7 +37,7 @@ def _basics(study: "Study") -> Messages:
         yield "exposures is missing. Add at least one"
     for name in exposures.keys() & study.quantities.keys():
         yield f"{name!r} names an exposure and a quantity. Rename one"
-    require_distinct((*study.variants, *study.analyses))
+    require_distinct((*study.secondary, *study.variants, *study.analyses))
     # The study's own dates are held to the same last year as its data.
     last_year = last_real_year(data.latest_year)
     for day in nested_values(study):

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -25,7 +25,7 @@ PRIMARY = "primary"
 # These concern the primary analysis alone, so no other inherits them.
 PRIMARY_ONLY = (
     *("variants", "analyses", "sensitivity", "diagnostics", "comparators", "denominators"),
-    *("multiplicity", "author", "report", "blind", "small_cells", "pair_reports"),
+    *("multiplicity", "author", "report", "blind", "small_cells", "pair_reports", "secondary"),
 )
 _STUDY_WIDE = ("version", "title", "simulation", "validation", "pairs", "calibration")
 
@@ -40,7 +40,11 @@ def load_plan(path: Path) -> Plan:
     for name, override in overrides_of(plan[PRIMARY]).items():
         source = f"{path}, analysis {name!r}"
         _check_override(name, override, plan, source)
-        plan[name] = validate(Study, merged(shared, override), source, path.parent)
+        if name in plan[PRIMARY].variants and plan[PRIMARY].merge_windows:
+            # A variant's changes name the windows as they are after the merge.
+            plan[name] = validate(Study, merged(_inherited(plan[PRIMARY]), override), source)
+        else:
+            plan[name] = validate(Study, merged(shared, override), source, path.parent)
         if plan[name].data.place != plan[PRIMARY].data.place:
             raise SccsError(
                 f"{source}: all analyses share one extraction from one database. Change no more "
@@ -91,11 +95,14 @@ RUN, NOT_RUN = "run", "not run"
 """The statuses in `analyses.csv`."""
 
 
+def _inherited(study: Study) -> dict[str, Any]:
+    return study.model_dump(mode="json", exclude=set(PRIMARY_ONLY))
+
+
 def changed(study: Study, override: Override) -> Study:
     """Checked as a whole. The error gives the cause alone, since no file holds these keys."""
-    settings = study.model_dump(mode="json", exclude=set(PRIMARY_ONLY))
     try:
-        return Study.model_validate(merged(settings, override))
+        return Study.model_validate(merged(_inherited(study), override))
     except ValidationError as error:
         cause = error.errors()[0]["msg"].removeprefix("Value error, ").split(". ")[0]
         raise SccsError(f"{cause[0].upper()}{cause[1:]}.") from None
@@ -114,16 +121,23 @@ def pair_plan(screen: Plan, pair: Pair) -> Plan:
     """The plan that a study file of this pair alone would have."""
     study = screen[PRIMARY]
     primary = PairStudies(study)[pair]
-    analyses = {
-        name: _override(_stated(primary), _stated(PairStudies(screen[name])[pair]))
-        for name in study.analyses
-        if pair in pairs_of(screen[name])
-    }
+
+    def overrides(names: Iterable[str]) -> dict[str, Override]:
+        return {
+            name: _override(_stated(primary), _stated(PairStudies(screen[name])[pair]))
+            for name in names
+            if pair in pairs_of(screen[name])
+        }
+
     # The author wrote these three about the whole screen.
     author = study.author.replace(question=None, discussion=None, conclusion=None)
     title = f"{study.title}: {pair.name}"
     primary = primary.replace(
-        title=title, author=author, variants=study.variants, analyses=analyses
+        title=title,
+        author=author,
+        variants=study.variants,
+        analyses=overrides(study.analyses),
+        secondary=overrides(study.secondary),
     )
     further = {name: changed(primary, keys) for name, keys in overrides_of(primary).items()}
     return {PRIMARY: primary} | further
@@ -145,7 +159,7 @@ def _override(before: dict[str, Any], after: dict[str, Any]) -> Override:
 
 
 _SCREEN_KEYS = {"pairs", "pair_reports", "calibration", "simulation", "validation"}
-_FURTHER_ANALYSES = {"variants", "analyses"}
+_FURTHER_ANALYSES = {"variants", "analyses", "secondary"}
 
 
 class PairStudies:

@@ -7,12 +7,13 @@ from collections.abc import Iterator
 from itertools import chain, pairwise
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 
 from sccs_core.study import cdm
 from sccs_core.study.base import DayCount, Messages, Name, Section
 from sccs_core.study.conditions import unmet_study_conditions
+from sccs_core.study.merged_windows import WrittenMerges, with_merged_windows
 from sccs_core.study.sections.covariates import Bands
 from sccs_core.study.sections.data import Data
 from sccs_core.study.sections.diagnostics import Diagnostics
@@ -56,6 +57,10 @@ class Study(Section):
     title: Name = "Self-controlled case series study"
     """The title of the report."""
     data: Data
+    # The exposures have the merged windows, so a stored plan or a lock does not repeat this key.
+    merge_windows: WrittenMerges = Field(default_factory=dict, exclude=True)
+    """By the name of a new window, the windows that it replaces in each exposure that has them
+    all. They must touch, and be of one kind."""
     exposures: Annotated[dict[Name, Exposure], BeforeValidator(with_drugs_apart)] = Field(
         default_factory=dict
     )
@@ -91,6 +96,9 @@ class Study(Section):
     """Other models to fit beside the primary one, each as an analysis of this name."""
     analyses: dict[Name, dict[str, Any]] = Field(default_factory=dict)
     """Further analyses, by name. Each holds the keys that it changes; null removes a key."""
+    secondary: dict[Name, dict[str, Any]] = Field(default_factory=dict)
+    """Analyses that answer further questions, written like `analyses`. They are main results, with
+    absolute risk, and get no verdict."""
     sensitivity: Sensitivity = Sensitivity()
     diagnostics: Diagnostics = Diagnostics()
     comparators: dict[Name, Name] = Field(default_factory=dict)
@@ -117,6 +125,12 @@ class Study(Section):
         if not isinstance(inference, dict) or inference.get("interval"):
             return settings
         return {**settings, "inference": {**inference, "interval": "profile"}}
+
+    @field_validator("exposures")
+    @classmethod
+    def _merge(cls, exposures: dict[str, Exposure], info: ValidationInfo) -> dict[str, Exposure]:
+        merges = info.data.get("merge_windows")
+        return with_merged_windows(exposures, merges) if merges else exposures
 
     def unmet_conditions(self) -> Messages:
         return unmet_study_conditions(self)

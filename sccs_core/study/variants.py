@@ -14,8 +14,9 @@ Override = dict[str, Any]
 
 
 def overrides_of(study: "Study") -> dict[str, Override]:
-    """The override of every analysis but the primary one."""
-    return {name: variant_override(name, study) for name in study.variants} | study.analyses
+    """The override of every analysis but the primary one. Secondary analyses come first."""
+    variants = {name: variant_override(name, study) for name in study.variants}
+    return study.secondary | variants | study.analyses
 
 
 def variant_override(name: str, study: "Study") -> Override:

@@ -78,7 +78,7 @@ def test_systematic_error_alone_keeps_a_pair_blinded(blind, answer):
     answers = rows["answer"].mask(rows["diagnostic"] == "systematic_error", answer)
     results = run.results | {"diagnostics": rows.assign(answer=answers)}
     for overridden, status in ((False, "blinded"), (True, "ok")):
-        shown = with_pair_conclusions(for_release(results, run.study, overridden), run.plan, Lock())
+        shown = with_pair_conclusions(for_release(results, run.plan, overridden), run.plan, Lock())
         assert shown["pairs"]["status"][0] == shown["calibrated"]["calibration_status"][0] == status
         assert shown["multiplicity"]["adjusted_p"].notna().any() == overridden
 
@@ -128,7 +128,7 @@ def released_tables(path):
         screen_pair(pair, run, with_diagnostics=False) for pair, run in Screen(plan["primary"])
     ]
     results = combined([("primary", stacked(parts))])
-    return for_release(calibrated_screen(results, plan), plan["primary"], overridden=False)
+    return for_release(calibrated_screen(results, plan), plan, overridden=False)
 
 
 def test_the_calibration_does_not_tell_the_count_of_a_hidden_control(tmp_path):

@@ -39,7 +39,7 @@ def run(path, remedies=REDRAWING):
         data = format_data(analysis.study)
         parts.append((analysis.name, describe(data) | fit_all_types(data)))
     exact, studies = combined(parts), {analysis.name: analysis.study for analysis in analyses}
-    return exact, for_release(exact, plan[PRIMARY], overridden=False), studies
+    return exact, for_release(exact, plan, overridden=False), studies
 
 
 def on_days(since_dose, **columns):

@@ -17,7 +17,7 @@ from sccs_core.study.schema import Study
 from sccs_core.study.variants import Override, overrides_of
 from sccs_core.study.window_changes import grid_analyses
 
-AUTHOR, GRID, DEFAULT = "author", "grid", "default"
+SECONDARY, AUTHOR, GRID, DEFAULT = "secondary", "author", "grid", "default"
 
 
 @dataclass(frozen=True)
@@ -34,9 +34,13 @@ class Analysis:
     """Why it is not run, or else why it gets no verdict."""
 
     @property
+    def is_main_result(self) -> bool:
+        return self.origin in (PRIMARY, SECONDARY)
+
+    @property
     def is_judged(self) -> bool:
         """Whether its changes from the primary estimates get a verdict."""
-        return self.origin != PRIMARY and self.study is not None and not self.reason
+        return not self.is_main_result and self.study is not None and not self.reason
 
     @property
     def is_added(self) -> bool:
@@ -44,19 +48,29 @@ class Analysis:
         return self.origin in (GRID, DEFAULT) and self.study is not None
 
 
+def planned_analyses(plan: Plan) -> list[Analysis]:
+    """The analyses that the study file names, with the primary one first."""
+    study = plan[PRIMARY]
+    origins = {PRIMARY: PRIMARY} | dict.fromkeys(study.secondary, SECONDARY)
+    overrides: dict[str, Override] = {PRIMARY: {}}
+    overrides |= overrides_of(study)
+    return [
+        Analysis(name, origins.get(name, AUTHOR), changed(plan[name], {}), override)
+        for name, override in overrides.items()
+    ]
+
+
 def choose_analyses(plan: Plan, series: CaseSeries) -> list[Analysis]:
     """Every analysis, with the primary one first. `series` holds the primary analysis's cases."""
     study = plan[PRIMARY]
-    chosen = [Analysis(PRIMARY, PRIMARY, changed(study, {}))]
-    cautions = Cautions(study, series)
-    for name, override in overrides_of(study).items():
-        chosen.append(Analysis(name, AUTHOR, changed(plan[name], {}), override))
+    chosen, cautions = planned_analyses(plan), Cautions(study, series)
     for name, description, override in grid_analyses(study):
         varied = changed(study, override)
         chosen.append(Analysis(_unused_name(name, chosen), GRID, varied, override, description))
     for name, default in DEFAULTS.items():
         candidate = _default(default, cautions)
-        studies = [analysis.study for analysis in chosen]
+        # A secondary analysis gets no verdict, so it cannot stand in for a default.
+        studies = [None if analysis.origin == SECONDARY else analysis.study for analysis in chosen]
         if candidate.study and candidate.study in studies:
             place = studies.index(candidate.study)
             twin = chosen[place]
@@ -113,7 +127,7 @@ def _default(default: Default, cautions: Cautions) -> Analysis:
 
 
 def _with_caution(analysis: Analysis, cautions: Cautions) -> Analysis:
-    if analysis.origin == PRIMARY or analysis.study is None:
+    if analysis.is_main_result or analysis.study is None:
         return analysis
     if analysis.origin == GRID or (analysis.default and analysis.default.asks_another_question):
         return replace(analysis, reason=OTHER_QUESTION)

@@ -64,7 +64,7 @@ def verdicts(results: Results, plan: Plan) -> pd.DataFrame:
         for change in results["changes"].dropna(subset="se").to_dict("records")
     }
     quantile = chance_quantile(len(changes))
-    for name in list(plan)[1:]:
+    for name in (name for name in plan if name != PRIMARY and name not in study.secondary):
         for primary in asked[PRIMARY]:
             names = {"analysis": name} | {key: primary[key] for key in EFFECT}
             matched = matches(primary, asked[name], study, plan[name])

@@ -140,6 +140,9 @@ def _as_first_locked(variant: str, settings: Settings, primary: Study) -> None:
 
 def _settings(study: Study) -> Settings:
     settings = _without_paths(study, study.model_dump(exclude_defaults=True, exclude=_NOT_HASHED))
+    # Which analyses are main results is part of the plan. Their settings are there in full.
+    if settings.pop("secondary", None):
+        settings["secondary"] = sorted(study.secondary)
     author = settings.pop("author", {})
     if choices := {key: author[key] for key in _AUTHORS_CHOICES if key in author}:
         settings["author"] = choices

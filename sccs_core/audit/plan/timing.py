@@ -77,6 +77,8 @@ def _was_planned(row: Mapping[Any, Any], study: Study, first: Meaning, last: Mea
     name = PRIMARY if row["origin"] in (GRID, DEFAULT) else row["analysis"]
     if name not in first.analyses or first.analyses[name] != last.analyses[name]:
         return False
+    if (name in first.study.get("secondary", ())) != (name in last.study.get("secondary", ())):
+        return False
     then = Sensitivity(**first.study.get("sensitivity", {}))
     grid = {name: lengths for name, lengths in then.grid.items() if name in study.exposures}
     then = then.replace(grid=grid)

@@ -6,6 +6,7 @@ from sccs_core.frames import Results
 from sccs_core.results.release import is_blinded, released
 from sccs_core.results.release.nested_pairs import is_nested
 from sccs_core.results.release.pairs import pair_rows, waiting_for
+from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.pairs import PAIR, Pair
 
@@ -21,21 +22,22 @@ _SHARED_TABLES = {
 
 def pair_for_release(
     results: Results,
-    study: Study,
+    plan: Plan,
     pair: Pair,
     screen: Results,
     screen_study: Study,
     overridden: bool,
 ) -> Results:
     """Release a pair as any study. `screen` holds the screen's tables, as they were released."""
+    study = plan[PRIMARY]
     waits = study.blind and (pair.outcome, pair.exposure) in waiting_for(screen, screen_study)
     blinded = is_blinded(results, study, overridden) or (waits and not overridden)
-    tables = released(results, study, blinded)
+    tables = released(results, plan, blinded)
     # Each release is safe alone. Both are, if the screen's numbers are all among the pair's own.
     policy = study.small_cells
     if policy and (is_nested(pair, screen_study) or not _holds_screen_rows(tables, screen, pair)):
         above_all = policy.replace(minimum=int(results["cases"]["events"].max()) + 1)
-        tables = released(results, study.replace(small_cells=above_all), blinded)
+        tables = released(results, plan | {PRIMARY: study.replace(small_cells=above_all)}, blinded)
     return tables | {name: _rows_of(pair, screen[name]) for name in ("pairs", "calibrated")}
 
 

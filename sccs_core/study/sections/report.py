@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from sccs_core.study.base import Name, NonEmpty, Section, as_list
+from sccs_core.study.sources import Source
 
 _Count = Annotated[int, Field(ge=1, le=10**13)]
 _ONE_OR_EACH = BeforeValidator(as_list, json_schema_input_type=int | list[int])
@@ -43,6 +44,17 @@ class Author(Section):
     """What the author concludes."""
 
 
+class DosesTable(Source):
+    """The doses that were given. Columns that are named like covariates serve subgroups."""
+
+    exposure: Name
+    """The column with the exposure's name, or with one of its `codes`."""
+    dose: Name | None = None
+    """The column with the dose's number, which counts from 1."""
+    count: Name
+    """The column with the number of doses."""
+
+
 class Denominators(Section):
     """The population from which the cases came."""
 
@@ -52,6 +64,7 @@ class Denominators(Section):
         default_factory=dict
     )
     """By exposure, the doses that those people were given: in all, or for each dose."""
+    doses_table: DosesTable | None = None
 
 
 class SmallCells(Section):
