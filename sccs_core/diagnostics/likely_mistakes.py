@@ -115,6 +115,7 @@ def _source_of_records(name: str, exposure: Exposure) -> str:
 def mistakes_in_study_file(study: Study) -> Iterator[str]:
     yield from _without_risk(study)
     yield from _columns_used_twice(study)
+    yield from _unlinked_events(study)
     for name, exposure in study.exposures.items():
         for windows in (exposure.windows, *exposure.windows_by_type.values()):
             yield from _misleading_names(name, windows)
@@ -122,6 +123,14 @@ def mistakes_in_study_file(study: Study) -> Iterator[str]:
         yield from _kinds_that_differ_by_type(name, exposure)
         yield from _misnumbered_columns(name, exposure)
     yield from _lost_kinds(study)
+
+
+def _unlinked_events(study: Study) -> Iterator[str]:
+    if not study.data.links_events and (study.events != "all" or study.episode_gap):
+        yield (
+            "Without an identifier each row is a case, so events and episode_gap leave out no "
+            "later event. Unless the file has one row a person, name data.columns.case."
+        )
 
 
 def _lost_kinds(study: Study) -> Iterator[str]:

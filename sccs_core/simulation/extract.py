@@ -108,7 +108,13 @@ class Extract:
             else:
                 main = _join(main, rows)
         if stacked:
-            main = _join(main, pd.concat(stacked))
+            episodes = pd.concat(stacked)
+            if not (data.columns.case or episodes.index.is_unique):
+                raise SccsError(
+                    "A simulated person has several rows of exposure, and each would be a case. "
+                    "Name data.columns.case, or list a start column for each dose."
+                )
+            main = _join(main, episodes)
         if data.file in linked:
             raise SccsError(f"{data.file}: a simulated file holds one table. Name a file for each.")
         parts = {data.file: [self._with_ids(main, None)], **linked}
@@ -245,6 +251,8 @@ class Extract:
 
     def _with_ids(self, rows: pd.DataFrame, table: LinkedTable | None) -> pd.DataFrame:
         width, name = len(str(len(self.cohort))), case_column(self.study, table)
+        if not name:
+            return rows
         _require_distinct([name, *rows])
         rows.insert(0, name, [f"P{place + 1:0{width}}" for place in rows.index.tolist()])
         return rows

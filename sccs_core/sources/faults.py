@@ -19,7 +19,8 @@ EXPLANATIONS: dict[Fault, tuple[str, str]] = {
     Fault.MISSING_CASE: ("no identifier", "Fill it in, and remove rows of notes, units or totals"),
     Fault.UNKNOWN_CASE: (
         "an identifier that is not in data.file",
-        "Check that both files write identifiers alike, leading zeros included",
+        "Check that both files write identifiers alike, leading zeros included. If they do, and "
+        "this table covers more people than the study, nothing is wrong with it",
     ),
     Fault.UNREADABLE_VALUE: (
         "a value that cannot be read",

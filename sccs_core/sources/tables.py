@@ -77,7 +77,7 @@ def codes_in(table: Table, column: str) -> list[str]:
     return listed
 
 
-def case_column(study: Study, table: LinkedTable | None) -> str:
+def case_column(study: Study, table: LinkedTable | None) -> str | None:
     return (table and table.case) or study.data.columns.case
 
 

@@ -32,6 +32,7 @@ _MISSING = frozenset({"NA", "N/A", "n/a", "#N/A", "<NA>", ".", "NaN", "nan", "NU
 _MISSING_NUMBER = re.compile(r"na|n/a|nan|nat|null|none|-|\u2013|\.[a-z_]", re.IGNORECASE)
 _PLACEHOLDER_NUMBERS = (99_999, 999_999, -9_999, -99_999)
 _VALUES_TO_JUDGE = 500
+_SERIAL_OF_1910, _SERIAL_OF_1995, _SERIAL_OF_2099 = 3_654, 34_700, 72_686
 WILDCARD = "*"
 # What a spreadsheet or a floating-point type leaves of a long number, as in 1.23457E+15.
 ROUNDED_NUMBER = re.compile(r"\d[.,]\d+[eE]\+\d+")
@@ -86,6 +87,17 @@ def holds_years(column: Column, latest_year: int | None = None) -> bool:
     values = list(filter(None, column.values))[:_VALUES_TO_JUDGE]
     first, last = str(FIRST_REAL_YEAR), str(last_real_year(latest_year))
     return all(len(value) == 4 and first <= value <= last for value in values)
+
+
+def holds_serial_dates(column: Column) -> bool:
+    """Whether nearly all of its values are what a spreadsheet counts for the years 1910 to 2098.
+
+    A tenth must be from 1995 on, which as ages in days would be over 95 years.
+    """
+    values = list(filter(None, column.values))[:_VALUES_TO_JUDGE]
+    days = np.array(parse_numbers(values, "point"))
+    days = days[(days >= _SERIAL_OF_1910) & (days < _SERIAL_OF_2099)]
+    return len(days) > 0.9 * len(values) and bool(np.quantile(days, 0.9) >= _SERIAL_OF_1995)
 
 
 def read_numbers(column: Column, decimal_mark: str | None) -> Floats:

@@ -12,6 +12,7 @@ from sccs_core.study.sections.covariates import unmet_band_conditions
 from sccs_core.study.sections.exposure import Dispensings
 from sccs_core.study.sections.pairs import unmet_pair_conditions
 from sccs_core.study.sections.population import Range
+from sccs_core.study.sources import LinkedTable
 from sccs_core.study.validation import suggestion
 from sccs_core.text import listed
 
@@ -26,7 +27,7 @@ def unmet_study_conditions(study: "Study") -> Messages:
     # A study of pairs has no single model, so each pair's study is checked for these later.
     checks = [] if study.pairs else [_curves, _method]
     checks += [_database if study.data.database else _files, _other_drugs]
-    checks += [_named_exposures, unmet_pair_conditions, unmet_band_conditions]
+    checks += [_identifier, _named_exposures, unmet_pair_conditions, unmet_band_conditions]
     if unmet := dict.fromkeys(message for check in checks for message in check(study)):
         yield ".\n  - ".join(unmet)
 
@@ -198,6 +199,19 @@ def _files(study: "Study") -> Messages:
     keys += [f"exposures.{name}" for name, exposure in study.exposures.items() if exposure.ids]
     for key in keys:
         yield f"{key} picks from an OMOP database. Name one in data.database, or remove it"
+
+
+def _identifier(study: "Study") -> Messages:
+    if study.data.columns.case:
+        return
+    cure = "Name the column that identifies people in data.columns.case"
+    files = [source.file.name for source in study.sources if isinstance(source, LinkedTable)]
+    files += [quantity.file.name for quantity in study.quantities.values() if quantity.case]
+    if files:
+        names = listed(dict.fromkeys(files))
+        yield f"without an identifier, the rows of {names} cannot be linked to the cases. {cure}"
+    if study.data.rows_disagree != "stop":
+        yield f"data.rows_disagree is about rows of one person. {cure}, or remove it"
 
 
 def _database(study: "Study") -> Messages:

@@ -17,6 +17,7 @@ from sccs_core.study.sections.data import ALL_TYPES
 
 _LACKS_PEOPLE = "It lacks the size of the population. Give denominators.people."
 _CLUSTERED = "The cases' later events come in clusters (A5), so they say nothing of the risk."
+_UNLINKED = "Without an identifier, a person's events cannot be linked. Name data.columns.case."
 _UNREGISTERED = (
     "The event is rare only if the observed people without a row in the table person count, and "
     "none of them can be a case. Correct the database, or give denominators.people."
@@ -29,6 +30,8 @@ def recurrence_gaps(model: EventTypeFit, context: Context) -> Output:
     elif len((gaps := Gaps(model)).observed):
         yield gaps.excess(model.study.diagnostics.recurrence_gaps.days)
         yield gaps.bins()
+    elif not model.study.data.links_events:
+        yield Finding(reason=_UNLINKED)
     else:
         yield Finding(answer=NOT_APPLICABLE, reason="No case has a second event in the analysis.")
 

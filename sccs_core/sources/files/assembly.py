@@ -24,13 +24,20 @@ from sccs_core.sources.files.exposures import (
     read_measurements,
 )
 from sccs_core.sources.files.people import People, check_periods
-from sccs_core.sources.files.sheet import NOBODY, Extract, Sheet
+from sccs_core.sources.files.sheet import (
+    FORMAT_AS_DATES,
+    NOBODY,
+    SERIAL_DATES,
+    Extract,
+    Sheet,
+    warn,
+)
 from sccs_core.sources.files.unobserved import read_spans
 from sccs_core.sources.formats.table import encoding_notes
 from sccs_core.sources.records import Attrition, Records, distinct_events, one_type_a_day
 from sccs_core.sources.series import Episodes, Events, Periods, episodes_of
 from sccs_core.sources.tables import Tables, case_column, event_columns
-from sccs_core.sources.values import holds_dates
+from sccs_core.sources.values import holds_dates, holds_serial_dates
 from sccs_core.study.schema import Study
 from sccs_core.study.sources import LinkedTable
 
@@ -54,6 +61,8 @@ def read_files(study: Study, tables: Tables, attrition: Attrition) -> Records:
     raise_problems([*extract.problems, *extract.fault_messages])
 
     rows, kept = _exclude_faults(people, events, attrition)
+    if not study.data.columns.case:
+        attrition.note("No identifier, so each row is a case", None)
     for note in encoding_notes(tables.by_source.values()):
         attrition.note(note, None)
     for change, count in extract.notes.items():
@@ -109,12 +118,25 @@ def _read_rows(extract: Extract) -> tuple[People, EventRecords, Exposures]:
     extract.dates = any(
         holds_dates(sheet.column(name, numeric=True)) for sheet, name in times if name
     )
+    if not extract.dates:
+        _warn_of_serial_dates(event_sheet)
     people, events = People(main), read_events(event_sheet)
     exposures = {
         name: read_exposure(sheet_of(exposure.table), name)
         for name, exposure in study.exposures.items()
     }
     return people, events, exposures
+
+
+def _warn_of_serial_dates(sheet: Sheet) -> None:
+    """They are valid day numbers too, so they are not refused."""
+    for name in event_columns(sheet.study.data):
+        if holds_serial_dates(sheet.column(name, numeric=True)):
+            warn(
+                f"The column {name!r} may hold {SERIAL_DATES}. All times are read as day numbers, "
+                f"so ages and seasons would be wrong. If they are dates: {FORMAT_AS_DATES.lower()}."
+            )
+            return
 
 
 def _note_unlikely_episodes(people: People, exposures: Exposures) -> None:
@@ -169,7 +191,7 @@ def _exclude_faults(
             rows &= ~np.isin(people.person, faulty)
             kept &= ~np.isin(events.person, faulty) & (events.fault != place)
             step = f"Left out: {EXPLANATIONS[fault][0]} ({fault})"
-            count(step, len(extract.excluded_rows[fault]))
+            count(step, extract.excluded_rows(fault))
     return np.flatnonzero(rows), np.flatnonzero(kept)
 
 

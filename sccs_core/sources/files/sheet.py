@@ -19,6 +19,7 @@ from sccs_core.sources.values import (
     ROUNDED_NUMBER,
     WILDCARD,
     blanked,
+    holds_serial_dates,
     impute,
     picked_by,
     picked_loosely,
@@ -38,6 +39,8 @@ NOBODY = -1
 _SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average):?", re.IGNORECASE)
 MAX_NAMED_OF_A_FILE, MAX_NAMED_OF_A_STUDY, MAX_NAMED_IN_ATTRITION = 20, 100, 3
 _OTHER_WILDCARDS = ("%", "?")
+SERIAL_DATES = "a spreadsheet's serial numbers for dates, like 44197 for 1 January 2021"
+FORMAT_AS_DATES = "Format the cells as dates, and save the file again"
 
 
 class Extract:
@@ -57,11 +60,21 @@ class Extract:
         """Messages that stop the run, whatever faults the study excludes."""
         self.fault_messages: list[str] = []
         """Those of the faults that the study does not exclude, which stop the run too."""
-        self.excluded_rows: dict[Fault, set[tuple[str, int]]] = defaultdict(set)
-        """The table and number of each row with a fault that the study excludes."""
+        self._excluded: dict[Fault, dict[str, Bools]] = defaultdict(dict)
+        """For each fault that the study excludes and each table, which row numbers have it."""
         self.faulty_people: dict[Fault, set[int]] = defaultdict(set)
         """Those whose observation or exposure is in doubt. Each is left out as a whole, since
         leaving out one record would turn exposed time into baseline."""
+
+    def exclude(self, fault: Fault, table: str, numbers: Ints) -> None:
+        marked = self._excluded[fault].get(table, np.zeros(0, dtype=bool))
+        marked = np.pad(marked, (0, max(0, numbers.max(initial=0) + 1 - len(marked))))
+        marked[numbers] = True
+        self._excluded[fault][table] = marked
+
+    def excluded_rows(self, fault: Fault) -> int:
+        """A row counts once, however many exposures read it."""
+        return sum(int(marked.sum()) for marked in self._excluded[fault].values())
 
 
 @dataclass(frozen=True)
@@ -158,11 +171,11 @@ class Columns:
 class Sheet(Columns):
     """A table whose rows belong to people."""
 
-    def __init__(self, source: Source, case_column: str, extract: Extract) -> None:
-        """The first sheet of an extract lists its people."""
+    def __init__(self, source: Source, case_column: str | None, extract: Extract) -> None:
+        """The first sheet of an extract lists its people. Without identifiers, its rows do."""
         super().__init__(source, extract)
         self.case_column = case_column
-        column = self.column(case_column)
+        column = self.column(case_column) if case_column else Column.of(self.table.row_numbers)
         texts, rounded = column.values, np.zeros(len(column.values), dtype=bool)
         # Checking a million identifiers one by one is slow, and most have no decimal mark.
         if re.search("[.,]", "".join(texts)):
@@ -206,11 +219,12 @@ class Sheet(Columns):
         """`expected` is what an unreadable value should have been."""
         table, numbers = self.table, self.table.row_numbers[rows]
         if fault in self.study.data.exclude_faults:
-            self.extract.excluded_rows[fault].update((table.name, row) for row in numbers.tolist())
+            self.extract.exclude(fault, table.name, numbers)
         elif len(numbers):
             cause, cure = EXPLANATIONS[fault]
             cause += f" as {expected}" if fault == Fault.UNREADABLE_VALUE else ""
-            cure += f". Or leave out and count with data.exclude_faults: [{fault}]"
+            lead = ": leave their rows out and count them" if fault == Fault.UNKNOWN_CASE else ""
+            cure += f"{lead or '. Or leave out and count'} with data.exclude_faults: [{fault}]"
             self.extract.fault_messages.append(table.message(column, rows, cause, cure))
 
     def flag_people(
@@ -218,7 +232,7 @@ class Sheet(Columns):
     ) -> None:
         """Report a fault that leaves out the whole person."""
         self.report(fault, column, rows, expected)
-        self.extract.faulty_people[fault] |= set(self.person[rows].tolist()) - {NOBODY}
+        self.extract.faulty_people[fault] |= set(pd.unique(self.person[rows]).tolist()) - {NOBODY}
 
     def earliest(self, rows: Bools | Ints, days: Floats) -> Floats:
         """Each person's earliest of the days of these rows, or NaN."""
@@ -271,8 +285,12 @@ class Sheet(Columns):
             Fault.PARTIAL_DATE: partial & np.isnan(values),
         }
         report = self.flag_people if whole_person else self.report
+        expected = "a date" if dates else "a whole number of days"
+        if dates and faults[Fault.UNREADABLE_VALUE].any() and holds_serial_dates(column):
+            self.refuse_column(name, f"it seems to hold {SERIAL_DATES}. {FORMAT_AS_DATES}")
+            faults[Fault.UNREADABLE_VALUE] &= False
         for fault, rows in faults.items():
-            report(fault, name, rows, "a date" if dates else "a whole number of days")
+            report(fault, name, rows, expected)
         self.note(f"Times of day in {name} ignored", used & ranges.timed)
         if extract.shift is not None:
             values -= extract.shift[self.person]

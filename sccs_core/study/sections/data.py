@@ -73,8 +73,8 @@ def _one_or_several(value: Any) -> Any:
 class Columns(Section):
     """Which column holds what."""
 
-    case: Name
-    """The person's identifier, read as text."""
+    case: Name | None = None
+    """The person's identifier, read as text. Without it, each row is a case."""
     start: Name | None = None
     """The first day of observation. The study's dates or age limits can stand in for it."""
     end: Name | None = None
@@ -225,6 +225,11 @@ class Data(Source):
     def place(self) -> Database | None:
         """The database, less the one setting in which analyses may differ."""
         return self.database and self.database.replace(condition_table=None)
+
+    @property
+    def links_events(self) -> bool:
+        """Whether the data can show that two events are one person's."""
+        return bool(self.columns.case or self.event_columns)
 
     @property
     def one_event_a_row(self) -> bool:

@@ -78,6 +78,11 @@ def _cases(study: Study) -> Iterator[str]:
         yield from _database_cases(study, data.database)
     else:
         yield f"The {'simulated ' if data.simulated else ''}data came from {listed(files)}."
+    if not data.columns.case:
+        yield (
+            "The data had no identifier, so each row was taken as a case. Rows of one person "
+            "could not be linked, and count as different people."
+        )
     if study.events == "all" and not study.method.contract.stops_at_first_event:
         yield "All events were analysed, recurrences included."
     if data.type_labels and not data.database:
