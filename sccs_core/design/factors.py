@@ -136,14 +136,14 @@ def group_starts(study: Study, scale: str, clock: Clock) -> tuple[Ints, Ints]:
         days = [date(2001, *month_and_day(cut)).timetuple().tm_yday - 1 for cut in groups.cuts]
         return np.array(days), (levels - 1) % len(days)
     if isinstance(groups, Age):
-        return np.array(groups.cut_days), levels
+        return np.array(groups.cut_steps(study.unit)), levels
     return np.array([clock.calendar_day(cut, "calendar.cuts") for cut in groups.cuts]), levels
 
 
 def quantity_factors(study: Study, name: str, series: CaseSeries) -> dict[str, Quantity]:
     """A factor for each lag of the quantity."""
     quantity, measured = study.quantities[name], series.measurements[name]
-    unit = quantity.unit_days
+    unit = quantity.steps(study.unit)
     arrays = measured.day, measured.value, measured.person
     return {
         quantity_key(name, lag): Quantity(
@@ -177,7 +177,8 @@ def with_age_cuts(study: Study, series: CaseSeries) -> Study:
         shares = np.arange(1, age.quantiles) / age.quantiles
         cuts = np.unique(np.ceil(np.quantile(days, shares))).tolist()
     reference = age.reference and min(age.reference, len(cuts) + 1)
-    return study.replace(age=Age(cuts=tuple(cuts), reference=reference, by=age.by))
+    groups = Age(cuts=tuple(cuts), unit=study.unit.value, reference=reference, by=age.by)
+    return study.replace(age=groups)
 
 
 def _exposure_factor(name: str, exposure: Exposure, types: tuple[str, ...]) -> ExposureFactor:

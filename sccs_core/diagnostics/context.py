@@ -114,7 +114,7 @@ def feasibility(data: AnalysisData, limits: Diagnostics) -> pd.DataFrame:
                 effect.labels()
                 | {
                     "cases": len(np.unique(cells.person[informative])),
-                    "person_days": int(days_in_window[informative].sum()),
+                    "person_days": data.study.unit.in_days(int(days_in_window[informative].sum())),
                     "always_exposed": len(np.unique(cells.person[share == 1])),
                     "expected_events": expected,
                     "detectable": minimum_detectable_ratio(

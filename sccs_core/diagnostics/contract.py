@@ -1,5 +1,6 @@
 """What a diagnostic declares. "Add a diagnostic" in the contributor's page has an example."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, get_args, get_origin
@@ -8,6 +9,8 @@ from sccs_core.diagnostics.context import Context
 from sccs_core.diagnostics.findings import Output
 from sccs_core.diagnostics.type_fit import EventTypeFit
 from sccs_core.study.schema import Study
+from sccs_core.study.units import TimeUnit
+from sccs_core.study.window_changes import EARLY_DAYS, MIDDLE_DAYS
 
 ITEM_NAMES = [*(f"A{n}" for n in range(1, 9)), *(f"R{n}" for n in range(1, 17))]
 
@@ -33,6 +36,13 @@ class Plot:
     """The one series of bins to draw. By default, each series has a panel."""
     applies: Callable[[set[str]], bool] | None = None
     """Whether to draw the figure, given the names of all the check's series."""
+    coarse_caption: str = ""
+    """The caption where the data count in weeks or months, if it names a length of time."""
+
+    def caption_in(self, unit: TimeUnit) -> str:
+        return unit.words(
+            self.caption if unit is TimeUnit.DAYS else self.coarse_caption or self.caption
+        )
 
     def __post_init__(self) -> None:
         _require_listed_values(self, f"The figure {self.caption!r}")
@@ -56,7 +66,8 @@ class Diagnostic:
     title: str
     scale: Literal["ratio", "share", "count"]
     explanation: str
-    """Markdown for the report. `{limits.KEY}` stands for a key under `diagnostics`."""
+    """Markdown for the report. `{limits.KEY}` stands for a key under `diagnostics`. Like the title
+    and the captions, it is written for days, and is shown in the study's own unit."""
     figures: Sequence[Plot] = ()
 
     blinding: Literal["numbers", "answer", "nothing"]
@@ -77,6 +88,8 @@ class Diagnostic:
     """What a blinded study needs of it before the estimates are shown."""
     excludes_control: bool = False
     """Whether a concern keeps a control out of the calibration, as in OHDSI's package."""
+    needs_single_days: bool = False
+    """Whether it is not assessed where the data count in weeks or months."""
     uses_all_cases: bool = False
     """Whether it reads all cases, even where the model is fitted to a sample of a large study."""
     subject_words: Mapping[str, str] = field(default_factory=dict)
@@ -91,7 +104,10 @@ class Diagnostic:
 
     def explained(self, study: Study) -> str:
         """The explanation, with this study's thresholds."""
-        return self.explanation.format(limits=study.diagnostics)
+        unit = study.unit
+        early, middle = map(unit.about, (EARLY_DAYS, MIDDLE_DAYS))
+        text = self.explanation.format(limits=study.diagnostics, early=early, middle=middle)
+        return unit.words(re.sub(r"(?<![\d,.])1 days\b", "1 day", text))
 
     def __post_init__(self) -> None:
         owner = f"The diagnostic {self.name!r}"

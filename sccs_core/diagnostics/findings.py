@@ -12,6 +12,7 @@ from sccs_core.diagnostics.answers import CONCERN, MET, NOT_ASSESSED, TAIL, Rule
 from sccs_core.estimation.status import REASONS
 from sccs_core.models.conditional.fit import Estimate
 from sccs_core.study.sections.diagnostics import Excess, Ranges
+from sccs_core.study.units import TimeUnit
 
 
 @dataclass(frozen=True)
@@ -114,9 +115,9 @@ def excess_rule(limits: Excess, null: float = 0) -> Rule:
     return Rule(null, (-math.inf, limits.tolerated), (-math.inf, limits.wider))
 
 
-def even_edges(first: int, last: int, max_bins: int, through: int = 0) -> Ints:
+def even_edges(first: int, last: int, max_bins: int, unit: TimeUnit, through: int = 0) -> Ints:
     """Bins of one round width that cover the days, with an edge at `through`."""
     needed = (last - first + 1) / max_bins
-    width = next((days for days in (1, 2, 7, 14, 30, 61, 91, 183) if days >= needed), 0)
-    width = width or 365 * math.ceil(needed / 365)
+    widths, year = map(unit.about, (1, 2, 7, 14, 30, 61, 91, 183)), unit.about(365)
+    width = next((steps for steps in widths if steps >= needed), year * math.ceil(needed / year))
     return through + width * np.arange((first - through) // width, (last - through) // width + 2)

@@ -9,6 +9,8 @@ from sccs_core.diagnostics.answers import CONCERN, Rule
 from sccs_core.diagnostics.findings import Bins, Finding, even_edges
 from sccs_core.diagnostics.type_fit import EventTypeFit
 from sccs_core.sources.series import CaseSeries
+from sccs_core.study.schema import Study
+from sccs_core.study.units import TimeUnit
 
 _EVENTS_DRAWN, _MAX_DRAWS = 200_000, 2_000
 # These are multiples of a short gap, since a follow-up visit can record an event again much later.
@@ -24,11 +26,19 @@ def has_recurrences(series: CaseSeries) -> bool:
     return bool((np.bincount(series.periods.stratum[series.events.period]) > 1).any())
 
 
+def merging_gap(study: Study, factor: int = 1, beyond: int | None = None) -> int:
+    """The `episode_gap` that merges gaps of up to `factor` short ones, on top of `beyond`."""
+    # A gap of exactly that length is not merged, which matters where it is a single month.
+    shortest = beyond or (0 if study.unit is TimeUnit.DAYS else 1)
+    return shortest + factor * study.diagnostics.recurrence_gaps.days
+
+
 def find_clusters(model: EventTypeFit) -> tuple[Finding, Bins] | None:
     """The shortest length up to which there are clearly too many gaps, if there is one."""
     gaps, days = Gaps(model), model.study.diagnostics.recurrence_gaps.days
+    length = model.study.unit.length
     findings = [
-        replace(gaps.excess(factor * days), subject=f"gaps of at most {factor * days} days")
+        replace(gaps.excess(factor * days), subject=f"gaps of at most {length(factor * days)}")
         for factor in (_CLUSTER_LENGTHS if len(gaps.observed) else ())
     ]
     clear = [finding for finding in findings if finding.lower > 0]
@@ -40,6 +50,7 @@ class Gaps:
     """The days between each case's events, as observed and in draws of independent events."""
 
     def __init__(self, model: EventTypeFit) -> None:
+        self._unit = model.study.unit
         self._limits, events = model.study.diagnostics.recurrence_gaps, model.series.events
         stratum, self._events = model.stratum[events.period], len(events)
         self.observed = self._drawn = _gaps(stratum, events.day)
@@ -64,7 +75,7 @@ class Gaps:
 
     def bins(self) -> Bins:
         longest = int(np.quantile(np.append(self._drawn, self.observed), 0.99))
-        edges = even_edges(1, max(longest, 1), 30, through=1)
+        edges = even_edges(1, max(longest, 1), 30, self._unit, through=1)
         observed, drawn = (
             np.histogram(gaps, edges - 0.5)[0] for gaps in (self.observed, self._drawn)
         )

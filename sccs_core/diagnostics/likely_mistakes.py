@@ -18,6 +18,7 @@ from sccs_core.design.model_terms import count_terms
 from sccs_core.errors import SccsWarning
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.exposure import Exposure
+from sccs_core.study.units import TimeUnit
 from sccs_core.study.windows import Kind, Window
 from sccs_core.text import listed
 
@@ -83,7 +84,8 @@ def _unobserved_windows(data: AnalysisData, name: str) -> Iterator[str]:
     if not exposed.any():
         yield (
             f"Cases have records of {name}, but none was observed in any of its windows. Check "
-            "that its days are on the same scale as those of observation, and the study's dates."
+            f"that its {data.study.unit} are on the same scale as those of observation, and the "
+            "study's dates."
         )
         return
     if not (cells.strata_in(exposed) & cells.strata_in(~exposed)).any():
@@ -101,8 +103,9 @@ def _unobserved_windows(data: AnalysisData, name: str) -> Iterator[str]:
         rest = len(empty) - _MAX_WINDOWS_NAMED
         named = listed([*empty[:_MAX_WINDOWS_NAMED], *([f"{rest} more"] if rest > 0 else [])], "or")
         yield (
-            f"No case was observed in the window {named} of {name}. Check its days against the "
-            "observation periods, and whether another dose's windows take them all."
+            f"No case was observed in the window {named} of {name}. Check its "
+            f"{data.study.unit} against the observation periods, and whether another dose's "
+            "windows take them all."
         )
 
 
@@ -118,8 +121,8 @@ def mistakes_in_study_file(study: Study) -> Iterator[str]:
     yield from _unlinked_events(study)
     for name, exposure in study.exposures.items():
         for windows in (exposure.windows, *exposure.windows_by_type.values()):
-            yield from _misleading_names(name, windows)
-            yield from _single_days_between(name, windows)
+            yield from _misleading_names(name, windows, study.unit)
+            yield from _single_days_between(name, windows, study.unit)
         yield from _kinds_that_differ_by_type(name, exposure)
         yield from _misnumbered_columns(name, exposure)
     yield from _lost_kinds(study)
@@ -183,7 +186,9 @@ def _without_risk(study: Study) -> Iterator[str]:
                 )
 
 
-def _misleading_names(exposure: str, windows: Mapping[str, Window]) -> Iterator[str]:
+def _misleading_names(
+    exposure: str, windows: Mapping[str, Window], unit: TimeUnit
+) -> Iterator[str]:
     for name, window in windows.items():
         if window.stated_kind:
             continue
@@ -192,13 +197,14 @@ def _misleading_names(exposure: str, windows: Mapping[str, Window]) -> Iterator[
         meant = next((kind for kind, start in _NAMES.items() if start.match(name.lower())), None)
         if meant == "pre_exposure" and window.kind != meant:
             yield (
-                f"{is_of_kind}, since {days} does not end by day 0 after starting before it. Days "
-                "before exposure are negative, like [-28, -1]. Change its days or its name."
+                f"{is_of_kind}, since {days} does not end by {unit.noun} 0 after starting before "
+                f"it. {unit.capitalize()} before exposure are negative, like "
+                f"[{-unit.about(28)}, -1]. Change its {unit} or its name."
             )
         elif meant and window.kind != meant:
             yield (
-                f"{is_of_kind}, since its days decide and its name does not. If the name is right, "
-                f"change its days or write {{days: {days}, kind: {meant}}}."
+                f"{is_of_kind}, since its {unit} decide and its name does not. If the name is "
+                f"right, change its {unit} or write {{days: {days}, kind: {meant}}}."
             )
         elif window.kind == "risk" and _BASELINE_NAMES.match(name.lower()):
             yield (
@@ -207,7 +213,9 @@ def _misleading_names(exposure: str, windows: Mapping[str, Window]) -> Iterator[
             )
 
 
-def _single_days_between(exposure: str, windows: Mapping[str, Window]) -> Iterator[str]:
+def _single_days_between(
+    exposure: str, windows: Mapping[str, Window], unit: TimeUnit
+) -> Iterator[str]:
     """Day 0 is often left out on purpose, and a diagnostic looks at it."""
     ordered = sorted(windows.items(), key=lambda item: (item[1].first.anchor, item[1].first.offset))
     for (name, window), (next_name, following) in pairwise(ordered):
@@ -215,9 +223,9 @@ def _single_days_between(exposure: str, windows: Mapping[str, Window]) -> Iterat
         from_start = window.last.anchor == following.first.anchor == "start"
         if from_start and day != 0 and following.first.offset == day + 1:
             yield (
-                f"Day {day} of {exposure} lies between the windows {name!r} and {next_name!r}, and "
-                "counts as baseline. Both ends of a window are included, so start each window on "
-                "the day after the one before it ends."
+                f"{unit.noun.capitalize()} {day} of {exposure} lies between the windows {name!r} "
+                f"and {next_name!r}, and counts as baseline. Both ends of a window are included, "
+                f"so start each window on the {unit.noun} after the one before it ends."
             )
 
 
@@ -250,7 +258,7 @@ def _misnumbered_columns(name: str, exposure: Exposure) -> Iterator[str]:
 
 
 def _columns_used_twice(study: Study) -> Iterator[str]:
-    data, columns = study.data, study.data.columns
+    data, columns, day = study.data, study.data.columns, study.unit.noun
     if data.database:
         return
     events = {
@@ -260,9 +268,9 @@ def _columns_used_twice(study: Study) -> Iterator[str]:
     for key, column in (("start", columns.start), ("end", columns.end)):
         if column and column in events and not data.event_table:
             yield (
-                f"The column {column!r} is both the day of the event and the {key} of observation. "
-                "The method needs the time on both sides of the event. Name a column that does "
-                f"not depend on it in data.columns.{key}."
+                f"The column {column!r} is both the {day} of the event and the {key} of "
+                "observation. The method needs the time on both sides of the event. Name a column "
+                f"that does not depend on it in data.columns.{key}."
             )
     for name, exposure in study.exposures.items():
         # In a table of all records, one column of days serves every code.
@@ -270,6 +278,6 @@ def _columns_used_twice(study: Study) -> Iterator[str]:
             continue
         for column in events.intersection(exposure.start):
             yield (
-                f"The column {column!r} is both the day of the event and the start of {name}, so "
-                f"every such event falls on day 0. Check exposures.{name}.start."
+                f"The column {column!r} is both the {day} of the event and the start of {name}, "
+                f"so every such event falls on {day} 0. Check exposures.{name}.start."
             )

@@ -20,6 +20,7 @@ from sccs_core.estimation.status import REASONS
 from sccs_core.frames import Results
 from sccs_core.prepare.cases import LoadedData
 from sccs_core.study.schema import Study
+from sccs_core.study.units import TimeUnit
 
 _SAMPLED = f"This is from a seeded sample of {MAX_CASES:,} cases."
 _NO_WINDOW = Finding(answer=NOT_APPLICABLE, reason="The study has no window to which it applies.")
@@ -70,6 +71,8 @@ def diagnose(
 def _outputs(
     diagnostic: Diagnostic, model: EventTypeFit | None, context: Context, keep_going: bool
 ) -> list[Finding | Bins | Influence]:
+    if diagnostic.needs_single_days and (unit := context.study.unit) is not TimeUnit.DAYS:
+        return [Finding(reason=f"It needs single days, and the data count in {unit}.")]
     if model is None or not model.fit.converged:
         return [Finding(reason=REASONS["not_converged" if model else "no_cases"])]
     assert diagnostic.run

@@ -173,7 +173,7 @@ def _points(scope: Scope, names: _Row, line: _Line) -> Iterator[tuple[str, _Row]
     dated = names["factor"] == "calendar" and scope.data.series.clock.dated
     band, days = line.band, line.days.astype(np.int64).tolist()
     for day, ri, lower, upper in zip(days, band.value, band.lower, band.upper, strict=True):
-        row = names | {"subgroup": line.subgroup, "day": day}
+        row = names | {"subgroup": line.subgroup, "day": scope.data.study.unit.in_days(day)}
         row |= {"date": str(np.datetime64(day, "D"))} if dated else {}
         yield "curves", row | {"ri": ri, "lower": lower, "upper": upper}
 

@@ -25,7 +25,7 @@ from sccs_core.parsing.dates import MONTHS
 from sccs_core.study.sections.data import ALL_TYPES
 from sccs_core.study.sections.exposure import INTERACTION, JOINT, QUANTITY
 from sccs_core.study.sections.time import Age, Groups, Season, month_and_day
-from sccs_core.study.units import DAYS_IN
+from sccs_core.study.units import DAYS_IN, TimeUnit
 from sccs_core.study.windows import BASELINE
 
 TIME_KINDS = ("age", "season", "calendar")
@@ -111,7 +111,7 @@ class Scope:
                 with_events = cells.levels[name][cells.where(fixed) & (events > 0)]
                 first = int(with_events.min()) if len(with_events) else 0
                 reference = fixed | {name: groups.reference - 1 if groups.reference else first}
-                for level, label in enumerate(group_labels(groups)):
+                for level, label in enumerate(group_labels(groups, self.data.study.unit)):
                     pattern = fixed | {name: level}
                     yield Effect(self.label, name, label, name, "", subgroup, pattern, (reference,))
 
@@ -170,25 +170,25 @@ def scopes(data: AnalysisData, by_type: bool) -> list[Scope]:
 _MANY_DAYS = 2_000
 
 
-def group_labels(groups: Groups) -> list[str]:
+def group_labels(groups: Groups, time_unit: TimeUnit = TimeUnit.DAYS) -> list[str]:
     if isinstance(groups, Season):
         return _seasons(groups)
     if isinstance(groups, Age):
-        return _ages(groups)
+        return _ages(groups, time_unit)
     before = [cut - (timedelta(1) if isinstance(cut, date) else 1) for cut in groups.cuts]
     inner = [f"{first} to {last}" for first, last in zip(groups.cuts, before[1:], strict=False)]
     return [f"until {before[0]}", *inner, f"from {groups.cuts[-1]}"]
 
 
-def _ages(age: Age) -> list[str]:
+def _ages(age: Age, time_unit: TimeUnit) -> list[str]:
     cuts, unit = age.cuts, age.unit
-    if unit == "days":
-        inner = [f"{first:.0f} to {stop - 1:.0f} days" for first, stop in pairwise(cuts)]
+    if unit == time_unit:
+        inner = [f"{first:.0f} to {stop - 1:.0f} {unit}" for first, stop in pairwise(cuts)]
     else:
         inner = [f"{first:g} to under {stop:g} {unit}" for first, stop in pairwise(cuts)]
     labels = [f"under {cuts[0]:g} {unit}", *inner, f"from {cuts[-1]:g} {unit}"]
-    years = [f"{cut / DAYS_IN['years']:.1f}" for cut in cuts]
-    if unit != "days" or cuts[-1] < _MANY_DAYS or len(set(years)) < len(years):
+    years = [f"{cut * time_unit.days / DAYS_IN['years']:.1f}" for cut in cuts]
+    if unit != time_unit or cuts[-1] * time_unit.days < _MANY_DAYS or len(set(years)) < len(years):
         return labels
     spans = [f"under {years[0]}", *map(" to ".join, pairwise(years)), f"from {years[-1]}"]
     return [f"{span} years ({label})" for span, label in zip(spans, labels, strict=True)]
@@ -207,16 +207,19 @@ def _seasons(season: Season) -> list[str]:
     return labels
 
 
-def totals(cells: Cells, pattern: Pattern) -> dict[str, int]:
+def totals(cells: Cells, pattern: Pattern, unit: TimeUnit) -> dict[str, int]:
     chosen = cells.where(pattern)
     events, days = cells.totals
-    return {"events": int(events[chosen].sum()), "person_days": int(days[chosen].sum())}
+    return {
+        "events": int(events[chosen].sum()),
+        "person_days": unit.in_days(int(days[chosen].sum())),
+    }
 
 
-def count(cells: Cells, pattern: Pattern) -> dict[str, int]:
+def count(cells: Cells, pattern: Pattern, unit: TimeUnit) -> dict[str, int]:
     """`cases` are the people who spend time in the pattern, wherever their events fall."""
     people = cells.person[cells.strata_in(cells.where(pattern))]
-    return {"cases": int(np.count_nonzero(np.bincount(people))), **totals(cells, pattern)}
+    return {"cases": int(np.count_nonzero(np.bincount(people))), **totals(cells, pattern, unit)}
 
 
 def every_scope(data: AnalysisData) -> Iterator[Scope]:
@@ -227,14 +230,14 @@ def every_scope(data: AnalysisData) -> Iterator[Scope]:
 
 def case_counts(data: AnalysisData) -> pd.DataFrame:
     return pd.DataFrame(
-        {"event_type": scope.label, **count(data.cells, scope.pattern)}
+        {"event_type": scope.label, **count(data.cells, scope.pattern, data.study.unit)}
         for scope in every_scope(data)
     )
 
 
 def window_counts(data: AnalysisData) -> pd.DataFrame:
     return pd.DataFrame(
-        effect.labels() | count(data.cells, effect.pattern)
+        effect.labels() | count(data.cells, effect.pattern, data.study.unit)
         for scope in every_scope(data)
         for effect in scope.exposure_effects(with_baselines=True)
         if effect.kind != INTERACTION

@@ -47,7 +47,7 @@ class Part:
 
     def row(self, effect: Effect, inference: Inference) -> dict[str, object]:
         cells, fit = self.solution.cells, self.solution.fit
-        counts = totals(cells, effect.pattern)
+        counts = totals(cells, effect.pattern, self.study.unit)
         of_type = {key: level for key, level in effect.pattern.items() if key == EVENT_TYPE}
         if not cells.where(of_type).any():
             columns = without_numbers("no_cases")

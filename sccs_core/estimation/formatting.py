@@ -71,7 +71,9 @@ def _with_values(study: Study, name: str, series: CaseSeries, attrition: Attriti
     if quantity.when_missing == "skip":
         if len(cases.periods) < len(series.periods):
             attrition.after("People with an event", cases)
-        return attrition.after(f"Days with a value of {name}", measured_time(cases, factors))
+        return attrition.after(
+            f"{study.unit.capitalize()} with a value of {name}", measured_time(cases, factors)
+        )
     if method.needs_day_after_event:
         cases = with_time_after_events(cases)
     if Timeline(measured_time(cases, factors).periods).length == Timeline(cases.periods).length:
@@ -82,11 +84,13 @@ def _with_values(study: Study, name: str, series: CaseSeries, attrition: Attriti
     if min(quantity.lags) < 0:
         needs.append("the negative lags after it")
     if method.needs_day_after_event:
-        needs.append("the day after an event on the last day, which this method adds")
+        needs.append(
+            study.unit.words("the day after an event on the last day, which this method adds")
+        )
     skip = "" if method.prepare else f", or set quantities.{name}.when_missing: skip"
     raise SccsError(
-        f"{quantity.file}: {name} has no value for some of the cases' observed days. Give values "
-        f"for {listed(needs)}{skip}."
+        f"{quantity.file}: {name} has no value for some of the cases' observed {study.unit}. Give "
+        f"values for {listed(needs)}{skip}."
     )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sccs_core.design.analysis_data import AnalysisData
-from sccs_core.design.cells import cut
+from sccs_core.design.cells import Intervals, cut
 from sccs_core.design.exposure_factor import DrugMix
 from sccs_core.design.factors import (
     EVENT_TYPE,
@@ -20,6 +20,7 @@ from sccs_core.design.factors import (
     with_doses_apart,
 )
 from sccs_core.methods.solvers.solution import drug_terms
+from sccs_core.study.units import TimeUnit
 from sccs_core.study.windows import BASELINE
 
 _MAX_NAME_LENGTH = 28
@@ -39,10 +40,7 @@ def interval_table(data: AnalysisData) -> pd.DataFrame:
         ("case_id", series.identifiers[periods.person]),
         ("indiv2", periods.stratum + 1),
         ("event_type", named(EVENT_TYPE, series.types)),
-        ("first_day", intervals.first),
-        ("last_day", intervals.last),
-        ("days", intervals.days),
-        ("log_days", np.log(intervals.days)),
+        *_time_columns(intervals, study.unit),
         ("events", intervals.events),
         *((name, levels[name] + 1) for name in study.time_groups),
     ]
@@ -70,6 +68,20 @@ def interval_table(data: AnalysisData) -> pd.DataFrame:
     for name, values in columns:
         table[_variable_name(name, list(table))] = values
     return pd.DataFrame(table)
+
+
+def _time_columns(intervals: Intervals, unit: TimeUnit) -> list[tuple[str, object]]:
+    """In real days, and then also in the data's own unit if that is coarser."""
+    first, stop = (
+        np.round(step * unit.days).astype(np.int64)
+        for step in (intervals.first, intervals.last + 1)
+    )
+    # Months keep their fractions of a day, so that a refit gives the same estimates.
+    days = intervals.days * unit.days
+    columns: dict[str, object] = {"first_day": first, "last_day": stop - 1}
+    columns |= {"days": days, "log_days": np.log(days)}
+    columns |= {f"first_{unit.noun}": intervals.first, f"last_{unit.noun}": intervals.last}
+    return list(columns.items())
 
 
 def _variable_name(name: str, taken: list[str]) -> str:

@@ -51,7 +51,7 @@ def _prepare(cases: "Uncut") -> "Prepared":
     return Prepared(
         weighting.cells,
         weighting,
-        {"Ends on the day of the event moved a day on": same_day},
+        {cases.study.unit.words("Ends on the day of the event moved a day on"): same_day},
         weighting.learnt,
         # One type without a model for its ends must not cost the others their estimates.
         types_alone=weighting.status != "ok",
@@ -65,7 +65,7 @@ def _fit(problem: "Problem") -> "Solution":
     weighting = problem.data.prepared.state.subset(problem.pattern)
     fit = weighting.fit(problem.design.matrix, problem.data.study.inference.firth)
     if not fit:
-        failure = weighting.status, END_REASONS[weighting.status]
+        failure = weighting.status, problem.data.study.unit.words(END_REASONS[weighting.status])
         return Solution(problem.cells, problem.design, None, failure)
     influence = person_influence(problem.cells, fit.influence)
     return Solution(problem.cells, problem.design, fit, influence=influence)
@@ -78,7 +78,7 @@ def _tables(data: "AnalysisData") -> "Results":
     parts = []
     for code, model in data.prepared.state.models.items():
         label = data.series.types[code] if data.study.typed else ALL_TYPES
-        if len(bands := time_to_end_table(model)):
+        if len(bands := time_to_end_table(model, data.study.unit)):
             tables = {"end_models": mixture_table(model), "time_to_end": bands[bands["chosen"]]}
             parts.append({name: table.assign(event_type=label) for name, table in tables.items()})
     return stacked(parts)
@@ -88,8 +88,8 @@ def _sentence(study: "Study") -> str:
     by = f", by {listed(list(study.method.by))}" if study.method.by else ""
     regress = ", with parameters that depend on age" if study.method.regress else ""
     return (
-        "To allow for events that end observation early, days were weighted by a model for the "
-        f"time to its end{by}{regress} (Farrington et al., 2011)."
+        f"To allow for events that end observation early, {study.unit} were weighted by a model "
+        f"for the time to its end{by}{regress} (Farrington et al., 2011)."
     )
 
 

@@ -42,10 +42,11 @@ def unmet_conditions(study: "Study") -> Messages:
         if exposure.uses_end:
             yield (
                 f"{method} needs windows of a fixed length, since the event can change when {name} "
-                "ends. Count every window in days from the start, without clip_at_end"
+                f"ends. Count every window in {study.unit} from the start, without clip_at_end"
             )
         if any(window.first.anchor == "start" and window.first.offset < 0 for window in windows):
-            yield f"{method} allows no window before day 0 of {name}. Remove that window"
+            start = f"{study.unit.noun} 0"
+            yield f"{method} allows no window before {start} of {name}. Remove that window"
         if exposure.dispensings:
             yield f"{method} needs doses, and the event can change how supplies of {name} join"
 
@@ -54,8 +55,9 @@ def require_time_after_events(series: "CaseSeries") -> None:
     events = series.events
     if (events.day == series.periods.end[events.period]).sum() > max(len(events) / 2, 1):
         raise SccsError(
-            "Most cases are observed until the day of their event, so data.columns.end is not the "
-            "planned end. Name a column with the end that was planned for each case."
+            f"Most cases are observed until the {series.clock.unit[:-1]} of their event, so "
+            "data.columns.end is not the planned end. Name a column with the end that was planned "
+            "for each case."
         )
 
 

@@ -31,7 +31,7 @@ def load_case_series(
             "This study has pairs, each with a model of its own, and this takes a single model. "
             "Use `sccs run` or `sccs fit`, or a study file without pairs."
         )
-    attrition, data = Attrition(), read_once(study, frames)
+    attrition, data = Attrition(study.unit), read_once(study, frames)
     if isinstance(data, Tables):
         records = read_files(study, data, attrition)
     else:

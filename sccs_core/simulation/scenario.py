@@ -15,6 +15,7 @@ from sccs_core.study.sections.database import Outcome
 from sccs_core.study.sections.exposure import Exposure
 from sccs_core.study.sections.population import Range
 from sccs_core.study.sections.simulation import Days, Observation, Risk, Schedule, Simulation
+from sccs_core.study.units import TimeUnit
 from sccs_core.study.validation import suggestion
 
 
@@ -29,6 +30,11 @@ class Scenario:
         self.settings = settings = study.simulation or Simulation()
         self.study = study = _with_every_id(plan, settings) if study.data.database else study
         """The primary analysis, whose design and layout are simulated."""
+        if study.unit is not TimeUnit.DAYS:
+            raise SccsError(
+                f"A simulation draws single days, and data.time_unit is {study.unit}. Simulate a "
+                "copy of the study file without time_unit, with its windows and cuts in days."
+            )
         _require_known(settings.exposures, study.exposures, "simulation.exposures")
         self.schedules = {
             name: _schedule(name, exposure, settings.exposures.get(name, Schedule()))
@@ -206,7 +212,7 @@ def _usual_births(study: Study, observation: Observation) -> Days:
 
 def _ages(study: Study) -> tuple[int, int]:
     cuts = list(study.age.cut_days) if study.age else []
-    first, last = _span(study.population.youngest_day, study.population.oldest_day, cuts)
+    first, last = _span(*study.population.age_limits(study.unit), cuts)
     return (max(first, 0) if min(cuts, default=1) > 0 else first), last
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from sccs_core.arrays import Bools, Floats, Ints, Rows, distinct_rows, join_spans
 from sccs_core.sources.series import MAX_DAY, AnySeries, CaseSeries, EarlyEnds, Events
 from sccs_core.study.schema import Study
+from sccs_core.study.units import TimeUnit
 
 Spans = tuple[Ints, Ints, Ints]
 """For each span of time, its person, numbered from 0, and its first and last day."""
@@ -27,14 +28,15 @@ def with_note(table: pd.DataFrame, step: str, records: int) -> pd.DataFrame:
 class Attrition:
     """The people, events and days that are left after each step."""
 
-    def __init__(self) -> None:
+    def __init__(self, unit: TimeUnit = TimeUnit.DAYS) -> None:
+        self.unit = unit
         self.rows: list[tuple[str, int, int, int, int | None]] = []
 
     def add(self, step: str, person: Ints, events: int, spans: Spans, records: int | None) -> None:
         """Each person, and each of a person's days, counts once, however many rows repeat it."""
         _, first, last = join_spans(*spans)
         people, days = np.count_nonzero(np.bincount(person)), (last - first + 1).sum()
-        self.rows.append((step, int(people), events, int(days), records))
+        self.rows.append((step, int(people), events, self.unit.in_days(int(days)), records))
 
     def after(self, step: str, series: AnySeries) -> AnySeries:
         """Add the row of a step that left this series, and return the series."""
@@ -171,7 +173,8 @@ def one_type_a_day(
     """Of distinct events, a day keeps its first type, or gets a new one for its combination."""
     occasion, first = distinct_rows([events.period, events.day])
     outcome = "a type of their own" if rule == "own_type" else "the type listed first"
-    attrition.events_fall_to(len(first), f"Two types on one day made one event, of {outcome}")
+    step = attrition.unit.words(f"Two types on one day made one event, of {outcome}")
+    attrition.events_fall_to(len(first), step)
     if rule != "own_type":
         return events[first], types
     kind, sizes = events.type[first], np.bincount(occasion)

@@ -24,6 +24,7 @@ from sccs_core.parsing.dates import day_number
 from sccs_core.study.sections.data import ALL_TYPES
 from sccs_core.study.sections.exposure import Dispensings
 from sccs_core.study.sections.population import Population
+from sccs_core.study.units import TimeUnit
 from sccs_core.study.windows import Window
 
 MAX_DAY = 10**9
@@ -38,6 +39,8 @@ class Clock:
     """`days` are the user's own numbers, which may be ages or calendar days."""
     dated: bool = False
     """Whether a period's origin plus a day is a date, in days since 1 January 1970."""
+    unit: str = TimeUnit.DAYS.value
+    """What each of its days really lasts."""
 
     def calendar_day(self, day: int | date, key: str) -> int:
         """A day from the study file, on the scale of origin plus day."""
@@ -81,7 +84,7 @@ class Clock:
     def age_limits(self, population: Population) -> tuple[int, int]:
         if population.min_age or population.max_age:
             self.require_ages("An age limit")
-        first, last = population.youngest_day, population.oldest_day
+        first, last = population.age_limits(TimeUnit(self.unit))
         return -MAX_DAY if first is None else first, MAX_DAY if last is None else last
 
     def study_span(self, population: Population, origin: Floats | Ints) -> tuple[Floats, Floats]:

@@ -45,6 +45,8 @@ def load_plan(path: Path) -> Plan:
             plan[name] = validate(Study, merged(_inherited(plan[PRIMARY]), override), source)
         else:
             plan[name] = validate(Study, merged(shared, override), source, path.parent)
+        if plan[name].unit != plan[PRIMARY].unit:
+            raise SccsError(f"{source}: data.time_unit belongs to the whole study. Remove it here.")
         if plan[name].data.place != plan[PRIMARY].data.place:
             raise SccsError(
                 f"{source}: all analyses share one extraction from one database. Change no more "

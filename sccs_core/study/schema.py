@@ -12,6 +12,7 @@ from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 
 from sccs_core.study import cdm
 from sccs_core.study.base import DayCount, Messages, Name, Section
+from sccs_core.study.coarse_time import with_defaults_in_unit
 from sccs_core.study.conditions import unmet_study_conditions
 from sccs_core.study.merged_windows import WrittenMerges, with_merged_windows
 from sccs_core.study.sections.covariates import Bands
@@ -26,6 +27,7 @@ from sccs_core.study.sections.sensitivity import Sensitivity
 from sccs_core.study.sections.simulation import Simulation, Validation
 from sccs_core.study.sections.time import Age, Calendar, Curve, Groups, Season
 from sccs_core.study.sources import Source
+from sccs_core.study.units import TimeUnit
 from sccs_core.study.variants import Variant
 
 ModelName = Literal["common", "type_exposure", "type_exposure_age", "separate"]
@@ -132,8 +134,18 @@ class Study(Section):
         merges = info.data.get("merge_windows")
         return with_merged_windows(exposures, merges) if merges else exposures
 
+    @model_validator(mode="before")
+    @classmethod
+    def _defaults_follow_the_time_unit(cls, settings: Any) -> Any:
+        return with_defaults_in_unit(settings)
+
     def unmet_conditions(self) -> Messages:
         return unmet_study_conditions(self)
+
+    @property
+    def unit(self) -> TimeUnit:
+        """What each step of time lasts, and how to say so."""
+        return self.data.time_unit
 
     def with_exposures(self, **changes: object) -> Self:
         """A copy with these keys changed in every exposure."""

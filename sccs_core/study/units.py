@@ -2,12 +2,14 @@
 
 import re
 from datetime import date
+from enum import StrEnum
 from typing import Annotated, Literal
 
 from pydantic import PlainSerializer, PlainValidator
 
 from sccs_core.parsing.dates import certain_date
 from sccs_core.study.windows import MAX_DAY_NUMBER
+from sccs_core.text import counted
 
 Unit = Literal["days", "weeks", "months", "years"]
 DAYS_IN: dict[Unit, float] = {"days": 1, "weeks": 7, "months": 30.4375, "years": 365.25}
@@ -24,6 +26,60 @@ def unit_named(word: str) -> Unit | None:
 
 def in_days(amount: float, unit: Unit) -> int:
     return round(amount * DAYS_IN[unit])
+
+
+class TimeUnit(StrEnum):
+    """What a study's whole numbers of time count."""
+
+    # The code calls each step of time a day, whatever it lasts. Whatever reaches a reader, and any
+    # length that is fixed in real days, goes through this class.
+
+    DAYS = "days"
+    WEEKS = "weeks"
+    MONTHS = "months"
+
+    @property
+    def days(self) -> float:
+        """The real days in one step."""
+        return DAYS_IN[self.value]
+
+    @property
+    def noun(self) -> str:
+        return self.removesuffix("s")
+
+    def length(self, steps: float) -> str:
+        """As in "1 week" or "6 months"."""
+        return counted(steps, self.noun)
+
+    def words(self, text: str) -> str:
+        """A text that was written for days, in this unit. It must hold no text of the user's."""
+
+        def in_unit(word: re.Match[str]) -> str:
+            new = {"day": self.noun, "days": self.value, "daily": f"{self.noun}ly"}[word[0].lower()]
+            return new.capitalize() if word[0].istitle() else new
+
+        return text if self is TimeUnit.DAYS else _DAY_WORD.sub(in_unit, text)
+
+    def steps(self, amount: float, unit: Unit = "days") -> int:
+        """The whole number of steps that is nearest to this length."""
+        return round(amount * DAYS_IN[unit] / self.days)
+
+    def about(self, days: int) -> int:
+        """The same for a default length, which never shrinks to nothing."""
+        return max(self.steps(days), 1)
+
+    def in_days(self, steps: float) -> int:
+        return round(steps * self.days)
+
+    def span(self, span: str) -> str:
+        """A length as it was written, with the steps that it became if these are coarser."""
+        amount, unit = amount_and_unit(span)
+        steps = self.length(self.steps(amount, unit))
+        return span if self is TimeUnit.DAYS or steps == span else f"{span} ({steps})"
+
+
+# This leaves alone the name of a key, as in `end_probe.days` or `day_0`.
+_DAY_WORD = re.compile(r"(?<![\w.`])([Dd]ays?|[Dd]aily)(?![\w`])")
 
 
 def amount_and_unit(span: str) -> tuple[float, Unit]:

@@ -8,9 +8,10 @@ from functools import partial
 from itertools import product
 
 from sccs_core.study.schema import Study
+from sccs_core.study.units import TimeUnit
 from sccs_core.study.variants import Override, without_empty
 from sccs_core.study.windows import DAY_0, Bound, Window
-from sccs_core.text import counted, listed
+from sccs_core.text import listed
 
 Windows = dict[str, Window]
 Change = Callable[[Windows], Windows]
@@ -81,11 +82,11 @@ def scaled(windows: Windows, kind: str, factor: float) -> Windows:
     return windows
 
 
-def parts_of(window: Window, count: int) -> list[Window]:
+def parts_of(window: Window, count: int, unit: TimeUnit = TimeUnit.DAYS) -> list[Window]:
     """Two or three parts, of equal length where the window's is fixed."""
     days, first = length(window), window.first
     steps = (
-        [EARLY_DAYS, MIDDLE_DAYS][: count - 1]
+        [unit.about(EARLY_DAYS), unit.about(MIDDLE_DAYS)][: count - 1]
         if days is None
         else sorted({round(days * part / count) for part in range(1, count)} - {0, days})
     )
@@ -94,30 +95,30 @@ def parts_of(window: Window, count: int) -> list[Window]:
     return list(map(window.with_days, firsts, lasts))
 
 
-def halved(windows: Windows) -> Windows:
+def halved(windows: Windows, unit: TimeUnit = TimeUnit.DAYS) -> Windows:
     result = dict(windows)
     for name in of_kind(windows, "risk"):
-        if len(parts := parts_of(windows[name], 2)) > 1:
+        if len(parts := parts_of(windows[name], 2, unit)) > 1:
             del result[name]
             for when, part in zip(("early", "late"), parts, strict=True):
                 result[_unused_name(f"{name}, {when}", windows)] = part
     return result
 
 
-def with_washout(windows: Windows) -> Windows:
+def with_washout(windows: Windows, unit: TimeUnit = TimeUnit.DAYS) -> Windows:
     """Add a washout window that is as long as the last risk window, up to a limit."""
     risk = of_kind(windows, "risk")
     if not risk or of_kind(windows, "washout") or windows[risk[-1]].last.anchor == "open":
         return windows
     last = windows[risk[-1]]
-    days = min(length(last) or EARLY_DAYS, _MAX_WASHOUT)
+    days = min(length(last) or unit.about(EARLY_DAYS), unit.about(_MAX_WASHOUT))
     added = Window(last.last + 1, last.last + days, "washout")
     if any(added.overlaps(window) for window in windows.values()):
         return windows
     return windows | {_unused_name("washout", windows): added}
 
 
-def with_day_0_apart(windows: Windows) -> Windows:
+def with_day_0_apart(windows: Windows, unit: TimeUnit = TimeUnit.DAYS) -> Windows:
     """Day 0 keeps the kind of the window that starts or ends on it."""
     if any(window.is_day_0 for window in windows.values()):
         return windows
@@ -130,7 +131,7 @@ def with_day_0_apart(windows: Windows) -> Windows:
         else:
             continue
         day_0 = window.with_days(DAY_0, DAY_0)
-    return result | {_unused_name("day 0", windows): day_0}
+    return result | {_unused_name(f"{unit.noun} 0", windows): day_0}
 
 
 def _resized_forwards(windows: Windows, name: str, days: int) -> Windows:
@@ -177,7 +178,7 @@ def grid_analyses(study: Study) -> Iterator[tuple[str, str, Override]]:
             exposures |= override.get("exposures", {})
         several = len(study.exposures) > 1
         words = [
-            f"{f'{name} ' if several else ''}{window} of {counted(days, 'day')}"
+            f"{f'{name} ' if several else ''}{window} of {study.unit.length(days)}"
             for name, window, days in lengths
         ]
         yield (

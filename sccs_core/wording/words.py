@@ -6,6 +6,7 @@ from typing import Any
 from sccs_core.study.schema import ModelName, Study
 from sccs_core.study.sections.data import ALL_TYPES
 from sccs_core.study.sections.exposure import INTERACTION, JOINT, Quantity
+from sccs_core.study.units import TimeUnit
 from sccs_core.study.windows import Bound, Window
 from sccs_core.text import listed
 
@@ -61,7 +62,11 @@ def status_words(status: str) -> str:
     return _STATUS_WORDS.get(status, status.replace("_", " "))
 
 
-def window_days(window: Window) -> str:
+def window_days(window: Window, unit: TimeUnit) -> str:
+    return unit.words(_in_days(window))
+
+
+def _in_days(window: Window) -> str:
     first, last = window.first, window.last
     if first == last and first.anchor == "start":
         return f"day {first.offset}"

@@ -16,6 +16,7 @@ from sccs_core.estimation.effects import Effect
 from sccs_core.estimation.fitted_model import FittedModel
 from sccs_core.estimation.formatting import format_series, with_steps
 from sccs_core.estimation.status import OK
+from sccs_core.study.units import TimeUnit
 from sccs_core.text import counted
 
 
@@ -53,15 +54,18 @@ def _rows(data: AnalysisData) -> Iterator[dict[str, object]]:
             first = part.row(effect, study.inference)
             if first["status"] == OK:
                 fit = second_fit(effect.pattern[EVENT_TYPE] if by_type else None)
-                yield {"model": model} | _compared(first, effect, fit)
+                yield {"model": model} | _compared(first, effect, fit, study.unit)
 
 
-def _compared(first: dict[str, object], effect: Effect, fit: SecondFit) -> dict[str, object]:
+def _compared(
+    first: dict[str, object], effect: Effect, fit: SecondFit, unit: TimeUnit
+) -> dict[str, object]:
     labels = {**effect.pattern} | dict.fromkeys(effect.quantities, effect.per)
     value, error = fit.estimate(labels, effect.against)
     main = np.array([first["log_ri"], first["se"]], dtype=float)
+    events, steps = fit.totals(effect.pattern)
     agrees = (
-        fit.totals(effect.pattern) == (first["events"], first["person_days"])
+        (events, unit.in_days(steps)) == (first["events"], first["person_days"])
         and abs(value - main[0]) <= LOG_TOLERANCE
         and abs(error / main[1] - 1) <= ERROR_TOLERANCE
     )

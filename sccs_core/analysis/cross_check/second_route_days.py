@@ -60,7 +60,7 @@ def _labels(
             yield f"window: {number} {name}", np.sign(window)
             yield f"dose: {number} {name}", dose * (exposure.doses == "separate")
     if study.age and "age" in study.time_groups:
-        yield "age", (days[:, None] >= study.age.cut_days).sum(axis=1)
+        yield "age", (days[:, None] >= study.age.cut_steps(study.unit)).sum(axis=1)
     if study.calendar and "calendar" in study.time_groups:
         cuts = [
             (cut - date(1970, 1, 1)).days if isinstance(cut, date) else cut
@@ -79,7 +79,8 @@ def _labels(
         )
         values = pd.Series(measured.value[usable], measured.day[usable]).sort_index()
         for lag in quantity.lags:
-            wanted = (on_calendar if measured.person is None else days) - lag * quantity.unit_days
+            earlier = lag * quantity.steps(study.unit)
+            wanted = (on_calendar if measured.person is None else days) - earlier
             yield f"quantity:{lag}:{name}", np.array(values.reindex(wanted, method="ffill"), float)
 
 

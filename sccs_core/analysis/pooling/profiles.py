@@ -15,6 +15,7 @@ from sccs_core.models.conditional.newton import NotConvergedError
 from sccs_core.models.conditional.profile_curve import ProfileCurve, profile_curve, without_penalty
 from sccs_core.study.schema import Inference, Study
 from sccs_core.study.sections.data import ALL_TYPES
+from sccs_core.study.units import TimeUnit
 from sccs_core.study.windows import Window
 
 _WITH_LIKELIHOOD = (OK, "no_events", "separation")
@@ -129,6 +130,8 @@ def _definition(study: Study, effect: Effect) -> dict[str, str]:
         definition |= {f"{name}.{key}": _as_text(value) for key, value in rules.items()}
     if interval := study.population.risk_interval:
         definition["risk_interval.control"] = _sorted_list(map(_window_text, interval.control))
+    if study.unit is not TimeUnit.DAYS:
+        definition["time_unit"] = study.unit.value
     return definition
 
 

@@ -16,7 +16,7 @@ from sccs_core.design.cells import Intervals, Timeline, cut, tabulate_intervals
 from sccs_core.design.model_design import ModelDesign
 from sccs_core.diagnostics.answers import CONCERN
 from sccs_core.diagnostics.checks.recurrence import RECURRENCE_GAPS, implied_risk
-from sccs_core.diagnostics.gaps import has_recurrences
+from sccs_core.diagnostics.gaps import has_recurrences, merging_gap
 from sccs_core.diagnostics.run import diagnose
 from sccs_core.diagnostics.type_fit import EventTypeFit, cases_by_type
 from sccs_core.estimation.effects import scopes
@@ -123,7 +123,7 @@ class Cautions:
     @cached_property
     def _episodes(self) -> CaseSeries:
         """A cluster says nothing of how often independent events occur."""
-        return as_episodes(self.series, self.study.diagnostics.recurrence_gaps.days)
+        return as_episodes(self.series, merging_gap(self.study))
 
     @cached_property
     def _data(self) -> AnalysisData:
@@ -200,7 +200,7 @@ def _excess_before_death(model: EventTypeFit, days: int) -> list[float]:
     assert model.series.early_ends is not None
     death = model.series.early_ends.death
     daily, p_values = model.daily(death, death < MAX_DAY), []
-    for stretch in (days, min(days, SHORT_STRETCH)):
+    for stretch in (days, min(days, model.study.unit.about(SHORT_STRETCH))):
         observed, expected = daily.totals(daily.days >= -stretch)
         p_values.append(float(scipy.special.gammainc(observed, expected)) if observed else 1.0)
     return p_values

@@ -76,7 +76,7 @@ def choose_analyses(plan: Plan, series: CaseSeries) -> list[Analysis]:
             twin = chosen[place]
             if twin.origin in (AUTHOR, GRID):
                 # The study file already has this default, so its analysis stands in for it.
-                chosen[place] = replace(twin, description=default.description, default=default)
+                chosen[place] = replace(twin, description=candidate.description, default=default)
                 continue
             reason = f"It would repeat the {twin.name} analysis."
             candidate = replace(candidate, study=None, reason=reason)
@@ -102,7 +102,7 @@ def analyses_table(analyses: list[Analysis]) -> pd.DataFrame:
 
 def _default(default: Default, cautions: Cautions) -> Analysis:
     name, study, series = default.name, cautions.study, cautions.series
-    candidate = Analysis(name, DEFAULT, None, {}, default.description, default)
+    candidate = Analysis(name, DEFAULT, None, {}, study.unit.words(default.description), default)
     if not study.sensitivity.defaults or name in study.sensitivity.skip:
         return replace(candidate, reason="The study file leaves it out.")
     if not len(series.events):

@@ -16,7 +16,7 @@ from sccs_core.diagnostics.answers import CONCERN
 from sccs_core.diagnostics.checks.days import distinct_dates
 from sccs_core.diagnostics.checks.time_trends import has_ages
 from sccs_core.diagnostics.findings import Finding, excess_rule
-from sccs_core.diagnostics.gaps import has_recurrences
+from sccs_core.diagnostics.gaps import has_recurrences, merging_gap
 from sccs_core.errors import SccsError
 from sccs_core.parsing.dates import EPOCH, day_number
 from sccs_core.prepare.steps.events.heaped_dates import HEAPED_DAYS, is_heaped
@@ -25,14 +25,13 @@ from sccs_core.study import window_changes as windows
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.method import load_method
 from sccs_core.study.sections.sensitivity import Remedy
-from sccs_core.study.units import DAYS_IN
+from sccs_core.study.units import DAYS_IN, TimeUnit
 from sccs_core.study.variants import Override, Variant, variant_override
 
 MAX_DOSES, MAX_CASES_FOR_COSTLY = 5, 20_000
 NO_SECOND_DOSE = "No case has a second dose."
 DOSES_APART = "Each dose has its own effects in the primary analysis."
 _NO_RECURRENCE = "No case has a second event in the analysis."
-_NO_DATES = "It lacks dates, or a date of birth."
 _NO_WASHOUT = "The study has one, or no time after its windows."
 _MIN_CURVE_DAYS, _NEW_GROUPS = 12, 4
 
@@ -58,17 +57,31 @@ def _require(condition: object, lack: str) -> None:
         raise SccsError(lack)
 
 
+def _no_dates(study: Study) -> str:
+    if study.unit is TimeUnit.DAYS:
+        return "It lacks dates, or a date of birth."
+    return f"It lacks dates, since the data count in {study.unit}."
+
+
 def _change_windows(
-    change: Callable[[windows.Windows], windows.Windows], lack: str, study: Study, _: CaseSeries
+    change: Callable[[windows.Windows, TimeUnit], windows.Windows],
+    lack: str,
+    study: Study,
+    _: CaseSeries,
 ) -> Override:
     steps = [name for name, exposure in study.exposures.items() if not exposure.curve]
-    override = windows.window_override(study, change, steps)
-    _require(override, lack if steps else "It lacks an exposure whose windows are steps.")
+    override = windows.window_override(study, lambda planned: change(planned, study.unit), steps)
+    _require(
+        override,
+        study.unit.words(lack) if steps else "It lacks an exposure whose windows are steps.",
+    )
     return override
 
 
 def _scale_risk_window(factor: float, study: Study, series: CaseSeries) -> Override:
-    change = partial(windows.scaled, kind="risk", factor=factor)
+    def change(planned: windows.Windows, _: TimeUnit) -> windows.Windows:
+        return windows.scaled(planned, "risk", factor)
+
     return _change_windows(change, "It lacks a risk window of a fixed length.", study, series)
 
 
@@ -125,7 +138,7 @@ def _without_early_deaths(study: Study, series: CaseSeries) -> Override:
     days = study.sensitivity.deaths_within
     if ends := series.early_ends:
         earlier = series.events.day < ends.death[series.events.period] - days
-        _require(earlier.any(), "Every event lies in the last days of a life.")
+        _require(earlier.any(), f"Every event lies in the last {study.unit} of a life.")
     return {"population": {"exclude_last_days_of_life": days}}
 
 
@@ -143,8 +156,7 @@ def _first_events(_: Study, series: CaseSeries) -> Override:
 
 def _episodes(factor: int, study: Study, series: CaseSeries) -> Override:
     _require(has_recurrences(series), _NO_RECURRENCE)
-    gap = (study.episode_gap or 0) + factor * study.diagnostics.recurrence_gaps.days
-    return {"episode_gap": gap}
+    return {"episode_gap": merging_gap(study, factor, study.episode_gap)}
 
 
 def _more_groups(study: Study, series: CaseSeries) -> Override:
@@ -153,7 +165,8 @@ def _more_groups(study: Study, series: CaseSeries) -> Override:
     if study.age and age and study.age.quantiles:
         override["age"] = {"quantiles": min(2 * study.age.quantiles, 200)}
     elif study.age and age:
-        unit, days = DAYS_IN[study.age.unit], list(study.age.cut_days)
+        unit = DAYS_IN[study.age.unit] / study.unit.days
+        days = list(study.age.cut_steps(study.unit))
         added = [round(day / unit, 2) for day in _middles(days, *extent(series, "age"))]
         override["age"] = {"cuts": sorted({*age.cuts, *added})}
     elif aged and "age" not in study.time_scales:
@@ -180,13 +193,13 @@ def _age_curve(name: Variant, study: Study, series: CaseSeries) -> Override:
 
 
 def _with_season(study: Study, series: CaseSeries) -> Override:
-    _require(series.clock.dated, _NO_DATES)
+    _require(series.clock.dated, _no_dates(study))
     _require("season" not in study.time_curves, "Season is a curve already.")
     return {"season": {"cuts": "months" if study.season else ["Jan", "Apr", "Jul", "Oct"]}}
 
 
 def _smooth_calendar(study: Study, series: CaseSeries) -> Override:
-    _require(series.clock.dated or study.calendar, _NO_DATES)
+    _require(series.clock.dated or study.calendar, _no_dates(study))
     return variant_override("spline_calendar", study)
 
 
@@ -194,12 +207,12 @@ def _smooth_exposure(study: Study, series: CaseSeries) -> Override:
     _require(study.exposures, "It lacks an exposure with windows.")
     risk = next(iter(study.exposures.values())).risk_windows
     days = sum(windows.length(window) or _MIN_CURVE_DAYS for window in set(risk))
-    _require(days >= _MIN_CURVE_DAYS, f"It needs {_MIN_CURVE_DAYS} days at risk.")
+    _require(days >= _MIN_CURVE_DAYS, f"It needs {_MIN_CURVE_DAYS} {study.unit} at risk.")
     return _costly_variant("smooth_exposure", study, series)
 
 
 def _redrawn_dates(study: Study, series: CaseSeries) -> Override:
-    _require(series.clock.dated, _NO_DATES)
+    _require(series.clock.dated, _no_dates(study))
     # Drawing exact dates again would only blur them, and weaken the estimate.
     data = {"heaped_dates": "redraw"} if _dates_are_heaped(study, series) else {}
     if study.data.partial_dates != "stop":

@@ -69,7 +69,7 @@ def verdicts(results: Results, plan: Plan) -> pd.DataFrame:
             names = {"analysis": name} | {key: primary[key] for key in EFFECT}
             matched = matches(primary, asked[name], study, plan[name])
             for match in matched:
-                row = _describe(primary, match, cautions[name])
+                row = _describe(primary, match, cautions[name], study)
                 change = changes.get((*names.values(), match.part))
                 if change and row["reason"] == NO_ERROR:
                     row |= judge_change(primary, match.row, change, quantile, study)
@@ -102,11 +102,11 @@ def side_of_1(row: Row) -> int:
     return int(row["lower"] > 1) - int(row["upper"] < 1)
 
 
-def _describe(primary: Row, match: Match, caution: str) -> dict[str, object]:
+def _describe(primary: Row, match: Match, caution: str, study: Study) -> dict[str, object]:
     """All that can be said of an estimate without the standard error of its change."""
     row = match.row
     numbers = {key: row[key] for key in ("ri", "lower", "upper")} | {"part": match.part}
-    other_question = caution or ("" if match.asks_the_same else OTHER_ESTIMATE)
+    other_question = caution or ("" if match.asks_the_same else study.unit.words(OTHER_ESTIMATE))
     if primary["status"] != OK:
         return numbers | {"verdict": NOT_COMPARED, "reason": NO_PRIMARY}
     if row["status"] == OK:

@@ -96,7 +96,9 @@ def _roles(study: Study) -> Iterator[tuple[str, str]]:
         if name := getattr(columns, key):
             yield name, f"data.columns.{key}: {field.description}"
     for label, names in (study.data.event_columns or {}).items():
-        yield from ((name, f"The day of an event of the type {label}") for name in names)
+        yield from (
+            (name, f"The {study.unit.noun} of an event of the type {label}") for name in names
+        )
     for exposure, section in study.exposures.items():
         for key, names in section.dose_columns.items():
             yield from ((name, f"The {key} of the exposure {exposure}") for name in names)

@@ -22,7 +22,7 @@ from sccs_core.diagnostics.findings import (
 from sccs_core.diagnostics.type_fit import PROBE, EventTypeFit, Probed, window_pattern
 from sccs_core.prepare.steps.events.heaped_dates import is_heaped
 from sccs_core.sources.series import CaseSeries
-from sccs_core.study.window_changes import EARLY_DAYS, MIDDLE_DAYS, length, of_kind, parts_of
+from sccs_core.study.window_changes import length, of_kind, parts_of
 from sccs_core.study.windows import Window
 
 _DAYS_AROUND_START, _DAYS_DRAWN_OF_OPEN_WINDOW = 14, 365
@@ -62,10 +62,12 @@ DAY_0 = Diagnostic(
     blinding="nothing",
     small_count_values="hidden",
     small_count_figure="hidden",
+    needs_single_days=True,
 )
 
 
 def window_shape(model: EventTypeFit, _: Context) -> Output:
+    unit = model.study.unit
     for name, exposure in model.study.exposures.items():
         windows = exposure.windows_of(model.label)
         risk = {key: windows[key] for key in of_kind(windows, "risk")}
@@ -73,11 +75,13 @@ def window_shape(model: EventTypeFit, _: Context) -> Output:
             yield _worst_part(model, name, key, window)
         if drawn := [window for window in risk.values() if window.first.anchor == "start"]:
             first, last_length = drawn[0].first.offset, length(drawn[-1])
-            last = drawn[-1].first.offset + (last_length or _DAYS_DRAWN_OF_OPEN_WINDOW) - 1
+            last = (
+                drawn[-1].first.offset + (last_length or unit.about(_DAYS_DRAWN_OF_OPEN_WINDOW)) - 1
+            )
             if last_length:
                 # The days after the last window show a risk that outlasts it.
                 last += (last - first + 1) // 2
-            yield model.around_starts(name, even_edges(first, last, 32, through=first))
+            yield model.around_starts(name, even_edges(first, last, 32, unit, through=first))
 
 
 WINDOW_SHAPE = Diagnostic(
@@ -89,7 +93,7 @@ WINDOW_SHAPE = Diagnostic(
     explanation=(
         "A window's estimate is a mean over its days. Each third of the window is set against the "
         "rest, and the one that departs most is shown. A window of no fixed length is divided "
-        f"after {EARLY_DAYS} and {MIDDLE_DAYS} days. The interval allows for the choice among "
+        "after {early} and {middle} days. The interval allows for the choice among "
         "three parts."
     ),
     figures=[
@@ -106,9 +110,11 @@ WINDOW_SHAPE = Diagnostic(
 
 
 def _worst_part(model: EventTypeFit, name: str, key: str, window: Window) -> Finding:
-    parts = parts_of(window, 3)
+    parts = parts_of(window, 3, model.study.unit)
     if len(parts) == 1:
-        return Finding(name, key, NOT_APPLICABLE, "The window is one day long.")
+        return Finding(
+            name, key, NOT_APPLICABLE, f"The window is one {model.study.unit.noun} long."
+        )
     levels = tuple(Level(number, part) for number, part in enumerate(parts, start=1))
     factor = model.data.factors[window_key(name)]
     assert isinstance(factor, ExposureFactor)
@@ -169,6 +175,7 @@ HEAPING = Diagnostic(
     small_count_values="hidden",
     small_count_figure="merged",
     always_names_exposure=True,
+    needs_single_days=True,
 )
 
 

@@ -14,11 +14,13 @@ from sccs_core.study.window_changes import of_kind
 
 EARLY_ENDS, PLANNED_ENDS, ALL_ENDS = "ended early", "ended as planned", "all ends"
 _DAYS_TO_END = "Days from the event to the end of observation"
-_WEEKS_DRAWN = 26
+_DAYS_DRAWN = 182
 
 
 def pre_exposure(model: EventTypeFit, _: Context) -> Output:
-    rule = ratio_rule(model.study.diagnostics.pre_exposure)
+    rule, unit = ratio_rule(model.study.diagnostics.pre_exposure), model.study.unit
+    reach = unit.about(_DAYS_DRAWN)
+    edges = np.arange(-reach, reach + 1, unit.about(7))
     for name, exposure in model.study.exposures.items():
         for window in of_kind(exposure.windows_of(model.label), "pre_exposure"):
             pattern = model.window_alone(name, window)
@@ -29,9 +31,8 @@ def pre_exposure(model: EventTypeFit, _: Context) -> Output:
             estimate = model.fit.estimate(model.design.row(pattern), LEVEL)
             events = float(model.cells.totals[0][inside].sum())
             yield Finding(name, window, observed=events).judge_ratio(rule, estimate)
-        weeks = 7 * np.arange(-_WEEKS_DRAWN, _WEEKS_DRAWN + 1)
         if model.without_exposure.fit.converged:
-            yield model.without_exposure.around_starts(name, weeks)
+            yield model.without_exposure.around_starts(name, edges)
 
 
 PRE_EXPOSURE = Diagnostic(
@@ -51,6 +52,8 @@ PRE_EXPOSURE = Diagnostic(
             "Weekly events around each start of exposure, as observed and as expected if exposure "
             "had no effect",
             "Days since the start of exposure",
+            coarse_caption="Daily events around each start of exposure, as observed and as "
+            "expected if exposure had no effect",
         )
     ],
     blinding="answer",
@@ -81,7 +84,7 @@ def later_exposure(model: EventTypeFit, _: Context) -> Output:
         )
         yield probed.finding(name).judge_ratio(rule, probed.estimate(), unknown)
         daily = model.daily(latest, to_come)
-        yield daily.binned(name, even_edges(daily.first, int(daily.days[-1]), 30))
+        yield daily.binned(name, even_edges(daily.first, int(daily.days[-1]), 30, model.study.unit))
 
 
 LATER_EXPOSURE = Diagnostic(
@@ -112,9 +115,10 @@ LATER_EXPOSURE = Diagnostic(
 def end_probe(model: EventTypeFit, _: Context) -> Output:
     limits, last = model.study.diagnostics.end_probe, model.last_day
     probed = model.probe(np.arange(len(last)), last - limits.days + 1, last)
+    unit = model.study.unit
     unknown = (
-        f"The last {limits.days} days cannot be told from the model's other terms. Set "
-        "diagnostics.end_probe.days to fewer days than the last time group has."
+        f"The last {unit.length(limits.days)} cannot be told from the model's other terms. Set "
+        f"diagnostics.end_probe.days to fewer {unit} than the last time group has."
     )
     yield probed.finding().judge_ratio(ratio_rule(limits), probed.estimate(), unknown)
 
@@ -143,7 +147,7 @@ def time_to_end(model: EventTypeFit, _: Context) -> Output:
     for kind, chosen in _kinds_of_end(model).items():
         daily = model.daily(model.last_day, chosen)
         if chosen.any():
-            yield daily.binned(kind, even_edges(0, longest, 30), -daily.days)
+            yield daily.binned(kind, even_edges(0, longest, 30, model.study.unit), -daily.days)
         if kind != PLANNED_ENDS:
             counts = daily.totals(daily.days >= -limits.days)
             finding = Finding(subject=kind)
@@ -193,7 +197,12 @@ ENDS_AT_EVENT = Diagnostic(
         "an extract with the planned end of observation."
     ),
     figures=[
-        Plot("counts", f"Events in the last two weeks of observation, {BY_MODEL}", _DAYS_TO_END)
+        Plot(
+            "counts",
+            f"Events in the last two weeks of observation, {BY_MODEL}",
+            _DAYS_TO_END,
+            coarse_caption=f"Events in the last 14 days of observation, {BY_MODEL}",
+        )
     ],
     blinding="answer",
     small_count_values="hidden",

@@ -104,7 +104,7 @@ def monthly_counts(model: EventTypeFit) -> list[Bins]:
     aged = has_ages(model.study, model.series)
     if aged or not model.series.clock.dated:
         daily = model.daily(np.zeros_like(periods.origin))
-        months = max(round(len(daily.days) / DAYS_IN["months"]), 1)
+        months = max(round(len(daily.days) * model.study.unit.days / DAYS_IN["months"]), 1)
         runs = math.ceil(months / math.ceil(months / MAX_RUNS))
         edges = daily.first + np.linspace(0, len(daily.days), runs + 1).round().astype(np.int64)
         scales.append(daily.binned("age" if aged else "calendar", edges))

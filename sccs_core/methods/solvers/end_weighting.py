@@ -23,6 +23,7 @@ from sccs_core.models.event_dependent.end_model import (
 )
 from sccs_core.models.event_dependent.end_weights import interval_weights
 from sccs_core.sources.series import CaseSeries
+from sccs_core.study.units import TimeUnit
 
 END_REASONS: dict[EndStatus, str] = {
     "ok": "",
@@ -119,7 +120,7 @@ def weigh_by_end(
     weighting = EndWeighting(cells, weighted.days, models, event_type, arrays)
     if models and not any(model.mixtures for model in models.values()):
         raise SccsError(
-            END_REASONS[weighting.status]
+            TimeUnit(series.clock.unit).words(END_REASONS[weighting.status])
             or "No observation ended early, so there is nothing to adjust for. Check which cases "
             "are marked as ending early, or use the standard model."
         )
@@ -150,7 +151,7 @@ def mixture_table(model: EndModel) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["mixture", "parameters", "log_likelihood", "aic", "chosen"])
 
 
-def time_to_end_table(model: EndModel) -> pd.DataFrame:
+def time_to_end_table(model: EndModel, unit: TimeUnit = TimeUnit.DAYS) -> pd.DataFrame:
     """Early ends in bands of days since the event: as observed, and as each mixture expects."""
     tables = []
     for fit in model.mixtures:
@@ -160,7 +161,11 @@ def time_to_end_table(model: EndModel) -> pd.DataFrame:
                 "chosen": fit is model.chosen,
                 **model.time_to_end(fit),
             }
-            tables.append(pd.DataFrame(columns))
+            bands = pd.DataFrame(columns)
+            bands["first_day"] = (bands["first_day"] - 1).map(unit.in_days) + 1
+            for name in ("last_day", "person_days"):
+                bands[name] = bands[name].map(unit.in_days)
+            tables.append(bands)
     return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
 
 
@@ -186,5 +191,7 @@ def _require_weighable(series: CaseSeries, regress: bool) -> None:
     if (periods.start < earliest).any():
         raise SccsError(
             "The models for the end of observation take logarithms of age, and some observation "
-            f"starts before day {earliest}. Count days from birth, with the first as day 1."
+            + TimeUnit(series.clock.unit).words(
+                f"starts before day {earliest}. Count days from birth, with the first as day 1."
+            )
         )

@@ -24,6 +24,7 @@ from sccs_core.report.pair_rows import checked_rows
 from sccs_core.study.plan import RUN
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.pairs import PAIR
+from sccs_core.study.units import TimeUnit
 from sccs_core.text import counted, listed
 from sccs_core.wording import numbers
 from sccs_core.wording.words import Row, with_commas
@@ -176,12 +177,15 @@ def subject_of(row: Row, study: Study) -> str:
 def findings(rows: pd.DataFrame, study: Study) -> Iterator[str]:
     """A sentence for each diagnostic, and each reason once."""
     for name, group in rows.groupby("diagnostic", sort=False):
-        title, records = OF_PAIRS[str(name)].title, group.to_dict("records")
+        check, records = OF_PAIRS[str(name)], group.to_dict("records")
+        title = study.unit.words(check.title)
         values = [_value(row, study) for row in records if not math.isnan(row["value"])]
         if len(values) > _MAX_VALUES:
             values[_MAX_VALUES - 1 :] = [f"and {len(values) - _MAX_VALUES + 1} more"]
         reasons = " ".join(filter(None, dict.fromkeys(group["reason"])))
-        if values:
+        if check.needs_single_days and study.unit is not TimeUnit.DAYS:
+            yield reasons
+        elif values:
             yield f"{title}: {'; '.join(values)}. {reasons}".strip()
         else:
             yield f"{title}: {reasons[:1].lower()}{reasons[1:]}"

@@ -47,7 +47,11 @@ def checklist(results: Results, study: Study) -> list[dict[str, str]]:
     rows = []
     for item, entry in ITEMS.items():
         answer, evidence = answer_of(item, results, study)
-        words = {"question": entry.question, "answer": answer, "evidence": evidence}
+        words = {
+            "question": study.unit.words(entry.question),
+            "answer": answer,
+            "evidence": evidence,
+        }
         anchor = anchor_of(item)
         if study.pairs:
             anchor = "pair-checks" if checks_of(item) else _SCREEN_ANCHORS.get(item, anchor)

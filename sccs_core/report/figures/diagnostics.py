@@ -27,6 +27,7 @@ from sccs_core.report.figures.style import (
     set_time_axis,
     styled,
 )
+from sccs_core.study.units import TimeUnit
 from sccs_core.text import counted
 
 _BAR, _UNEVEN = "#aebccb", 1.15
@@ -36,14 +37,14 @@ _FEW_PAIRS = 10
 
 
 @styled()
-def counts_plot(panels: Sequence[Titled], label: str, axis: Axis) -> Figure:
+def counts_plot(panels: Sequence[Titled], label: str, axis: Axis, time_unit: TimeUnit) -> Figure:
     """Each panel has bins from `first` to `last`, with `observed` and `expected` counts."""
     figure, grid = panel_grid([title for title, _ in panels])
     figure.set_figheight(0.7 + 1.35 * math.ceil(len(panels) / 2))
     last = max(int(bins["last"].max()) for _, bins in panels)
     for axes, (_, bins) in zip(grid, panels, strict=True):
         edges = np.append(bins["first"].to_numpy(float), float(bins["last"].iloc[-1]) + 1) - 0.5
-        unit, label = set_time_axis(axes, axis, last, label)
+        unit, label = set_time_axis(axes, axis, last, label, time_unit)
         # Bins that were merged to hide a small count keep their area. Months count as equal.
         merged = np.diff(edges) / np.diff(edges).min()
         merged = merged if merged.max() > _UNEVEN else 1

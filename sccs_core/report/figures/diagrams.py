@@ -12,6 +12,7 @@ from matplotlib.transforms import blended_transform_factory
 
 from sccs_core.report.figures.style import ACCENT, DASHED, INK, MUTED, PALE, RULE, WIDTH, styled
 from sccs_core.study.schema import Study
+from sccs_core.study.units import TimeUnit
 from sccs_core.study.windows import Window
 from sccs_core.text import counted
 from sccs_core.wording.words import KIND_WORDS, Row, window_days
@@ -41,7 +42,7 @@ def design_diagram(study: Study) -> Figure:
         figure.text(0.01, (top - _HEADING / 2) / height, title, weight="bold", va="center")
         top -= _HEADING + depth
         axes = figure.add_axes((0.36, top / height, 0.56, depth / height))
-        _draw_windows(figure, axes, rows, lasts, depth)
+        _draw_windows(figure, axes, rows, lasts, depth, study.unit)
         top -= _AXIS
     return figure
 
@@ -56,20 +57,23 @@ def _panels(study: Study) -> Iterator[tuple[str, list[_Row], bool]]:
         if not titles or set(study.data.type_labels) - set(by_type):
             titles[f"{name}, other types" if by_type else name] = exposure.windows
         for title, windows in titles.items():
-            yield title, _rows(windows, control, observed_from), exposure.lasts
+            yield title, _rows(windows, control, observed_from, study.unit), exposure.lasts
 
 
 def _rows(
-    windows: Mapping[str, Window], control: tuple[Window, ...], observed_from: _Edge | None
+    windows: Mapping[str, Window],
+    control: tuple[Window, ...],
+    observed_from: _Edge | None,
+    unit: TimeUnit,
 ) -> list[_Row]:
     ordered = sorted(windows.items(), key=lambda item: _edges(item[1]))
     rows: list[_Row] = []
     for name, window in ordered:
         kind = f" ({KIND_WORDS[window.kind]})" if window.stated_kind else ""
-        text = [*wrap(name, 28), *wrap(window_days(window) + kind, 28)]
+        text = [*wrap(name, 28), *wrap(window_days(window, unit) + kind, 28)]
         rows.append((text, _FILL[window.kind], [_edges(window)]))
     if control:
-        text = wrap(", ".join(map(window_days, control)), 28)
+        text = wrap(", ".join(window_days(window, unit) for window in control), 28)
         return [*rows, (["baseline", *text], RULE, [_edges(window) for window in control])]
     taken = [_edges(window) for _, window in ordered]
     gap_starts = [observed_from, *(stop for _, stop in taken)]
@@ -84,8 +88,10 @@ def _edges(window: Window) -> tuple[_Edge, _Edge]:
     return (int(first.anchor == "end"), first.offset), stop
 
 
-def _draw_windows(figure: Figure, axes: Axes, rows: list[_Row], lasts: bool, depth: float) -> None:
-    marks = {_START: "day 0", **({_END: "episode\nends"} if lasts else {})}
+def _draw_windows(
+    figure: Figure, axes: Axes, rows: list[_Row], lasts: bool, depth: float, unit: TimeUnit
+) -> None:
+    marks = {_START: f"{unit.noun} 0", **({_END: "episode\nends"} if lasts else {})}
     used = {edge for *_, spans in rows for span in spans for edge in span if edge}
     x_of: dict[_Edge | None, float] = {None: 0}
     for number, edge in enumerate(sorted({*used, *marks, _OPEN})):

@@ -25,6 +25,7 @@ from sccs_core.report.figures.style import (
     set_time_axis,
     styled,
 )
+from sccs_core.study.units import TimeUnit
 
 # A band can run to infinity where data are thin, and must not flatten the curves.
 _MAX_REACH, _MIN_RATIO = 3, 0.05
@@ -44,7 +45,7 @@ class Panel(NamedTuple):
 
 
 @styled()
-def curve_plot(panels: Sequence[Panel], factor: str, columns: int) -> Figure:
+def curve_plot(panels: Sequence[Panel], factor: str, columns: int, time_unit: TimeUnit) -> Figure:
     figure, grid = panel_grid([panel.title for panel in panels], columns, share=True)
     rows = pd.concat([panel.curve for panel in panels])
     drawn = pd.concat([rows, *(panel.steps for panel in panels)])
@@ -58,7 +59,7 @@ def curve_plot(panels: Sequence[Panel], factor: str, columns: int) -> Figure:
     kind, label = "dates" if dated else factor, labels.get(factor, "")
     for axes, panel in zip(grid, panels, strict=True):
         low, high = ratio_axis(axes, "y", ratios)
-        unit, label = set_time_axis(axes, kind, rows["day"].max(), label)
+        unit, label = set_time_axis(axes, kind, rows["day"].max(), label, time_unit)
         _draw_curve(axes, panel, unit, low / 2, high * 2)
         if factor == "season":
             axes.set_xticks(_QUARTER_STARTS, [month[:3] for month in MONTHS[::3]])
@@ -126,12 +127,12 @@ def cross_validation_plot(panels: Sequence[Titled]) -> Figure:
 
 
 @styled()
-def time_to_end_plot(bands: pd.DataFrame) -> Figure:
+def time_to_end_plot(bands: pd.DataFrame, unit: TimeUnit) -> Figure:
     """Plot a panel for each value of the column `title`."""
     panels = bands.groupby("title", sort=False)
     figure, grid = panel_grid(list(bands["title"].unique()), share=True)
     for axes, (_, rows) in zip(grid, panels, strict=True):
-        days = rows["last_day"].to_numpy(dtype=float)
+        days = rows["last_day"].to_numpy(dtype=float) / unit.days
         axes.plot(days, 1 - rows["fitted_remaining"], color=ACCENT, linewidth=1.6)
         axes.plot(days, 1 - rows["observed_remaining"], "o", color=INK, markersize=3.5)
         axes.set(xscale="log")
@@ -140,6 +141,6 @@ def time_to_end_plot(bands: pd.DataFrame) -> Figure:
         axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
     highest = 1 - bands.filter(like="_remaining").to_numpy().min()
     grid[0].set_ylim(0, 1.08 * highest)
-    figure.supxlabel("Days since the event (log scale)")
+    figure.supxlabel(unit.words("Days since the event (log scale)"))
     figure.supylabel("Observation has ended")
     return figure

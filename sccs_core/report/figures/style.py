@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from sccs_core.report.markdown import printable
-from sccs_core.study.units import DAYS_IN
+from sccs_core.study.units import DAYS_IN, TimeUnit
 
 WIDTH = 6.2
 INK, MUTED, RULE, PALE, ACCENT = "#1d2733", "#5b6775", "#c9d1da", "#eef2f6", "#14507d"
@@ -97,8 +97,10 @@ def panel_grid(
     return figure, grid[: len(titles)]
 
 
-def set_time_axis(axes: Axes, kind: str, last_day: float, label: str) -> tuple[float, str]:
-    """Set the ticks for `age`, `dates` or plain days. Give the days in a unit, and the label."""
+def set_time_axis(
+    axes: Axes, kind: str, last_day: float, label: str, unit: TimeUnit
+) -> tuple[float, str]:
+    """Set the ticks for `age`, `dates` or plain steps. Give the steps in its unit, and a label."""
     if kind == "dates":
         locator = AutoDateLocator(minticks=2, maxticks=5)  # type: ignore[no-untyped-call]
         axes.xaxis.set_major_locator(locator)
@@ -106,8 +108,10 @@ def set_time_axis(axes: Axes, kind: str, last_day: float, label: str) -> tuple[f
     else:
         axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
     if kind != "age":
-        return 1, label
-    return (DAYS_IN["years"], "Age in years") if last_day > _MAX_AGE_IN_DAYS else (1, "Age in days")
+        return 1, unit.words(label)
+    if last_day * unit.days > _MAX_AGE_IN_DAYS:
+        return DAYS_IN["years"] / unit.days, "Age in years"
+    return 1, f"Age in {unit}"
 
 
 def ratios_of(rows: pd.DataFrame, reach: float = math.inf) -> list[float]:

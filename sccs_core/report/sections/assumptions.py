@@ -59,7 +59,7 @@ def assumptions(stored: StoredStudy) -> str:
         "## Assumptions {#assumptions}",
         "Each check is made for each event type, under the standard model with the primary "
         f"analysis's cases. {_RULE}",
-        _OF_A_BLINDED_STUDY if stored.study.blind else "",
+        stored.study.unit.words(_OF_A_BLINDED_STUDY) if stored.study.blind else "",
         stored.statement("confounding"),
         *(part for item in ITEMS if checks_of(item) for part in item_section(stored, item)),
     )
@@ -72,7 +72,7 @@ def pair_checks(stored: StoredStudy) -> str:
     counts = answers.groupby("diagnostic").value_counts()
     names = {
         "Item": [check.item for check in OF_PAIRS.values()],
-        "Check": [check.title for check in OF_PAIRS.values()],
+        "Check": [stored.study.unit.words(check.title) for check in OF_PAIRS.values()],
     }
     figures = {
         answer.capitalize(): [f"{counts.get((name, answer), 0):,}" for name in OF_PAIRS]
@@ -99,7 +99,7 @@ def pair_checks(stored: StoredStudy) -> str:
 def item_section(stored: StoredStudy, item: str) -> Iterator[str]:
     """The heading, explanation, answer, table and figures of an item's diagnostics."""
     heading, anchor = checks_section(item)
-    checks = checks_of(item)
+    checks, heading = checks_of(item), stored.study.unit.words(heading)
     rows = pd.concat(_rows_of(stored, "diagnostics", check) for check in checks)
     figures = dict(figure for check in checks for figure in figures_of(stored, check))
     # Rows without numbers say no more than the evidence of an item that they alone answer.
@@ -122,7 +122,7 @@ def item_section(stored: StoredStudy, item: str) -> Iterator[str]:
 
 def _table(stored: StoredStudy, anchor: str, heading: str, rows: pd.DataFrame) -> str:
     records = rows.to_dict("records")
-    titles = [OF_PAIRS[name].title for name in rows["diagnostic"]]
+    titles = [stored.study.unit.words(OF_PAIRS[name].title) for name in rows["diagnostic"]]
     several = len(set(titles)) > 1
     return table(
         anchor,
@@ -159,7 +159,7 @@ def figures_of(stored: StoredStudy, diagnostic: Diagnostic) -> Iterator[tuple[st
     """Save the diagnostic's figures, and give the name and the Markdown of each."""
     for plot in diagnostic.figures:
         name = "-".join(filter(None, ["check", diagnostic.name, plot.series])).replace("_", "-")
-        draw, caption = _draw_counts, plot.caption
+        draw, caption = _draw_counts, plot.caption_in(stored.study.unit)
         if plot.kind != "counts":
             draw, caption = _draw_values, f"{caption}, against the dashed threshold"
         for page, figure in enumerate(draw(stored, diagnostic, plot), start=1):
@@ -181,7 +181,7 @@ def _draw_counts(stored: StoredStudy, diagnostic: Diagnostic, plot: Plot) -> Ite
         if rows["observed"].any() or rows["expected"].any()
     ]
     for batch in batches(panels, _MAX_PANELS):
-        yield counts_plot(batch, plot.x_label or plot.caption, plot.axis)
+        yield counts_plot(batch, plot.x_label or plot.caption, plot.axis, stored.study.unit)
 
 
 def _draw_values(stored: StoredStudy, diagnostic: Diagnostic, plot: Plot) -> Iterator[Figure]:

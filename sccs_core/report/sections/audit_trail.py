@@ -24,7 +24,8 @@ _PACKAGES = ("NumPy", "SciPy", "pandas", "statsmodels")
 def cross_check(stored: StoredStudy) -> str:
     text = sentences(
         "The model was fitted again by a second route that shares no cutting or fitting code with "
-        "the first: it counts each case's days one by one, and fits them with statsmodels.",
+        f"the first: it counts each case's {stored.study.unit} one by one, and fits them with "
+        "statsmodels.",
         *_cross_check_findings(stored),
         "This is a numerical cross-check. Both routes start from the same prepared cases, so it "
         "does not cover the preparation of the data, such as the joining of eras or supplies and "
@@ -51,8 +52,9 @@ def _cross_check_findings(stored: StoredStudy) -> Iterator[str]:
         cases = f"the same seeded sample of {MAX_CASES:,}" if first["sampled"] else "all"
         yield (
             f"On {cases} cases, the two agree on every term that has an estimate ({len(rows)} in "
-            f"all): exactly in events and days, within {LOG_TOLERANCE:g} in the log relative "
-            f"incidence, and within {numbers.percent(ERROR_TOLERANCE)} in its standard error."
+            f"all): exactly in events and {stored.study.unit}, within {LOG_TOLERANCE:g} in the log "
+            f"relative incidence, and within {numbers.percent(ERROR_TOLERANCE)} in its standard "
+            "error."
         )
     elif stored.blinded:
         yield (

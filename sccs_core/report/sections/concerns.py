@@ -34,7 +34,10 @@ def concerns(stored: StoredStudy) -> str:
     def items(answer: str) -> list[str]:
         return list(checklist.index[checklist["answer"] == answer])
 
-    raised = [f"{ITEMS[item].concern} ({links[item]})." for item in items(CONCERN)]
+    raised = [
+        f"{stored.study.unit.words(ITEMS[item].concern)} ({links[item]})."
+        for item in items(CONCERN)
+    ]
     none_raised = "No check raised a concern."
     if stored.study.pairs:
         pairs, *nouns = checked_rows(stored.results, "pairs")

@@ -76,7 +76,9 @@ def curves(stored: StoredStudy) -> str:
 
 def _curve(stored: StoredStudy, fit: Row) -> pd.DataFrame:
     rows = stored.headline("curves", fit["analysis"])
-    return rows[(rows["factor"] == fit["factor"]) & (rows["event_type"] == fit["event_type"])]
+    rows = rows[(rows["factor"] == fit["factor"]) & (rows["event_type"] == fit["event_type"])]
+    # The table is in real days, and the figures count as the study does.
+    return rows.assign(day=(rows["day"] / stored.study.unit.days).round())
 
 
 def _panels_across(fits: pd.DataFrame) -> int:
@@ -108,7 +110,7 @@ def _exposure(stored: StoredStudy, fits: pd.DataFrame) -> str:
         f"@fig-exposure-curve shows the rate as a smooth curve through the risk windows of {name}. "
         f"With repeated doses, time counts from the latest. {FLATTENED_PEAK}",
         stored.figure(
-            curve_plot(panels, "exposure", _panels_across(fits)),
+            curve_plot(panels, "exposure", _panels_across(fits), stored.study.unit),
             "exposure-curve",
             f"Relative incidence against baseline, with its {_band(stored, fits)}. The dashed "
             f"steps are the primary analysis's {steps_are} for each window, with their intervals.",
@@ -148,7 +150,7 @@ def _time(stored: StoredStudy, factor: str, fits: pd.DataFrame) -> str:
             _WITHOUT_TREND if fits["without_trend"].any() else "",
         ),
         stored.figure(
-            curve_plot(panels, factor, _panels_across(fits)),
+            curve_plot(panels, factor, _panels_across(fits), stored.study.unit),
             f"{factor}-curves",
             sentences(
                 f"Relative incidence by {word}, with its {_band(stored, fits)}.",

@@ -28,8 +28,10 @@ def design(stored: StoredStudy) -> str:
         stored.figure(
             design_diagram(study),
             "design",
-            "The windows around one episode of exposure, not to scale. Day 0 is the day on which "
-            "it starts, and each window includes its first and last day.",
+            study.unit.words(
+                "The windows around one episode of exposure, not to scale. Day 0 is the day on "
+                "which it starts, and each window includes its first and last day."
+            ),
             "A time line with one bar for each window and one for the baseline",
         )
         if is_drawn

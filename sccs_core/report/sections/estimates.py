@@ -54,7 +54,9 @@ def estimates(stored: StoredStudy) -> str:
             "The interaction is the joint effect over the product of the two effects alone."
         )
     if set_apart := literal(listed(rows["window"][rows["kind"] == "set_apart"].unique())):
-        lead += f" The rows for {set_apart} are not findings, since those days were set apart."
+        lead += (
+            f" The rows for {set_apart} are not findings, since those {study.unit} were set apart."
+        )
     caption = sentences(
         "Relative incidence (RI) in each window, against baseline.",
         "For a measured series it is for a rise in the value." if study.quantities else "",

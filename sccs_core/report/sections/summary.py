@@ -149,7 +149,8 @@ def _finding(row: Row, study: Study) -> str:
         when = f"under {row['exposure']} together{dose} ({row['window']})"
     else:
         windows = study.exposures[row["exposure"]].windows_of(row["event_type"])
-        days = f" ({window_days(windows[row['window']])})" if row["window"] in windows else ""
+        window = windows.get(row["window"])
+        days = f" ({window_days(window, study.unit)})" if window else ""
         when = f"in the window \u201c{row['window']}\u201d of {row['exposure']}{dose}{days}"
     verdict, figures = _verdict(row, study.inference.level)
     return f"**{literal(subject)}: {verdict}** {literal(when)}. {literal(figures)}"

@@ -58,7 +58,7 @@ def _method_section(stored: StoredStudy, section: ReportSection, remarks: dict[s
     names = list(remarks)
     return blocks(
         f"## {section.heading} {{#{section.label}}}",
-        section.text,
+        stored.study.unit.words(section.text),
         bullets(f"*{literal(name)}* {remark}" for name, remark in remarks.items() if remark),
         _estimates(stored, section.label, names, *section.kinds),
         _end_models(stored, names),
@@ -130,7 +130,7 @@ def _end_models(stored: StoredStudy, analyses: list[str]) -> str:
             },
         ),
         stored.figure(
-            time_to_end_plot(bands.assign(title=stored.titles(bands))),
+            time_to_end_plot(bands.assign(title=stored.titles(bands)), stored.study.unit),
             "time-to-end",
             "The share of cases whose observation has ended early, by time since the event: as "
             "observed (points), and under the chosen model (line).",

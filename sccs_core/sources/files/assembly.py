@@ -190,7 +190,7 @@ def _exclude_faults(
             faulty = list(extract.faulty_people[fault])
             rows &= ~np.isin(people.person, faulty)
             kept &= ~np.isin(events.person, faulty) & (events.fault != place)
-            step = f"Left out: {EXPLANATIONS[fault][0]} ({fault})"
+            step = f"Left out: {attrition.unit.words(EXPLANATIONS[fault][0])} ({fault})"
             count(step, extract.excluded_rows(fault))
     return np.flatnonzero(rows), np.flatnonzero(kept)
 

@@ -13,7 +13,7 @@ from sccs_core.sources.series import Clock, Measurements
 from sccs_core.sources.values import holds_dates, read_days, read_numbers
 from sccs_core.study.sections.data import Fault
 from sccs_core.study.sections.exposure import Dispensings, Exposure, Quantity
-from sccs_core.study.units import DAYS_IN, unit_named
+from sccs_core.study.units import DAYS_IN, TimeUnit, unit_named
 from sccs_core.study.windows import MAX_DAY_NUMBER
 
 MAX_DOSES = 99
@@ -147,7 +147,7 @@ class _Dose:
             days, missing = self._duration(supply, unknown)
             end, unknown = np.where(unknown, start + days - 1, end), missing
         if supply.assumed_days:
-            days_text = f"{supply.assumed_days} days"
+            days_text = f"{supply.assumed_days} {sheet.study.unit}"
             sheet.note(f"Supplies of {self.name} of no known length, given {days_text}", unknown)
             return np.where(unknown, start + supply.assumed_days - 1, end)
         if supply.when_missing == "skip":
@@ -175,11 +175,14 @@ class _Dose:
             )
         placeholder = used & np.isin(amount, _PLACEHOLDER_DURATIONS)
         sheet.flag_people(Fault.PLACEHOLDER_DATE, column, placeholder)
-        exact = np.where(used & ~missing & ~placeholder, amount * unit_days, np.nan)
+        time_unit = sheet.study.unit
+        exact = (
+            np.where(used & ~missing & ~placeholder, amount * unit_days, np.nan) / time_unit.days
+        )
         sheet.flag_people(Fault.EXPOSURE_ENDS_BEFORE_START, column, exact < 0)
         sheet.flag_people(Fault.UNREADABLE_VALUE, column, exact > MAX_DAY_NUMBER, "a duration")
         exact[(exact < 0) | (exact > MAX_DAY_NUMBER)] = np.nan
-        sheet.note(f"Supplies of {self.name} rounded to whole days", exact % 1 > 0)
+        sheet.note(f"Supplies of {self.name} rounded to whole {time_unit}", exact % 1 > 0)
         return np.maximum(np.floor(exact + 0.5), 1), missing
 
 
@@ -202,9 +205,10 @@ def read_measurements(name: str, extract: Extract, clock: Clock) -> Measurements
     _, distinct = distinct_rows([*keys, np.unique(value[rows], return_inverse=True)[1]])
     extract.notes[f"Repeated records of {name} counted once"] = len(rows) - len(distinct)
     rows = rows[distinct]
-    close = (np.diff(person[rows]) == 0) & (np.diff(day[rows]) < quantity.unit_days)
+    unit = extract.study.unit
+    close = (np.diff(person[rows]) == 0) & (np.diff(day[rows]) < quantity.steps(unit))
     cure = f"Give one value for each {quantity.every}"
-    sheet.refuse(quantity.day, np.sort(rows[1:][close]), "a second value for a day", cure)
+    sheet.refuse(quantity.day, np.sort(rows[1:][close]), f"a second value for a {unit.noun}", cure)
     return Measurements(
         day[rows].astype(np.int64), value[rows], person[rows] if quantity.case else None
     )
@@ -217,8 +221,11 @@ def _common_series(sheet: Columns, quantity: Quantity, clock: Clock) -> tuple[Fl
     name = quantity.day
     dated = clock.dated or holds_dates(days)
     if dated != clock.dated:
-        cure = "Give it day numbers too, or name the date of birth in data.columns.birth"
-        sheet.refuse(name, ~days.blank, "a date, where the cases have day numbers", cure)
+        numbers = f"{data.time_unit.noun} numbers"
+        cure = f"Give it {numbers} too"
+        if data.time_unit is TimeUnit.DAYS:
+            cure += ", or name the date of birth in data.columns.birth"
+        sheet.refuse(name, ~days.blank, f"a date, where the cases have {numbers}", cure)
     try:
         ranges = read_days(days, name, data, dated)
         name = quantity.value
@@ -228,7 +235,7 @@ def _common_series(sheet: Columns, quantity: Quantity, clock: Clock) -> tuple[Fl
         return sheet.no_values(), sheet.no_values()
     sound = ~sheet.table.ragged
     sheet.refuse(None, ~sound, EXPLANATIONS[Fault.RAGGED_ROW][0], "Export it again")
-    expected = "no full date" if dated else "no whole number of days"
+    expected = "no full date" if dated else f"no whole number of {data.time_unit}"
     sheet.refuse(quantity.day, sound & (ranges.first != ranges.last), expected, "Correct it")
     unreadable = sound & ~np.isfinite(value) & ~values.blank
     cure = EXPLANATIONS[Fault.UNREADABLE_VALUE][1]

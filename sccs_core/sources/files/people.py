@@ -115,8 +115,10 @@ def _check_fixed(
 def _read_birth(sheet: Sheet) -> tuple[Clock, Floats]:
     """With a birth, the time scale is age. Without one, it is the data's own."""
     extract, name = sheet.extract, sheet.study.data.columns.birth
+    unit = sheet.study.unit.value
     if not name:
-        return Clock("calendar" if extract.dates else "days", extract.dates), np.zeros(len(sheet))
+        clock = Clock("calendar" if extract.dates else "days", extract.dates, unit)
+        return clock, np.zeros(len(sheet))
     column = sheet.column(name, numeric=True)
     latest_year = sheet.study.data.latest_year
     dated = extract.dates or holds_dates(column) or holds_years(column, latest_year)
@@ -126,7 +128,7 @@ def _read_birth(sheet: Sheet) -> tuple[Clock, Floats]:
     # Day numbers beside a date of birth are ages already.
     if dated == extract.dates:
         extract.shift = births
-    return Clock("age", dated), birth.values
+    return Clock("age", dated, unit), birth.values
 
 
 def _day_of_person(sheet: Sheet, column: str | None, days: Floats) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sccs_core.arrays import Bools, Floats, Ints
-from sccs_core.errors import SccsWarning
+from sccs_core.errors import SccsError, SccsWarning
 from sccs_core.parsing.numbers import AmbiguousError, without_zero_fraction
 from sccs_core.sources.faults import EXPLANATIONS
 from sccs_core.sources.formats.table import Column
@@ -19,6 +19,7 @@ from sccs_core.sources.values import (
     ROUNDED_NUMBER,
     WILDCARD,
     blanked,
+    holds_dates,
     holds_serial_dates,
     impute,
     picked_by,
@@ -31,6 +32,7 @@ from sccs_core.sources.values import (
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.data import EVERY_COLUMN, Fault
 from sccs_core.study.sources import Codes, Source
+from sccs_core.study.units import TimeUnit
 from sccs_core.text import listed
 
 NOBODY = -1
@@ -221,7 +223,7 @@ class Sheet(Columns):
         if fault in self.study.data.exclude_faults:
             self.extract.exclude(fault, table.name, numbers)
         elif len(numbers):
-            cause, cure = EXPLANATIONS[fault]
+            cause, cure = map(self.study.unit.words, EXPLANATIONS[fault])
             cause += f" as {expected}" if fault == Fault.UNREADABLE_VALUE else ""
             lead = ": leave their rows out and count them" if fault == Fault.UNKNOWN_CASE else ""
             cure += f"{lead or '. Or leave out and count'} with data.exclude_faults: [{fault}]"
@@ -267,6 +269,8 @@ class Sheet(Columns):
         dates = extract.dates if dates is None else dates
         column, used = self.column(name, numeric=True), self.sound & used
         blank = used & column.blank
+        if dates and study.unit is not TimeUnit.DAYS:
+            self._refuse_dates(name)
         try:
             ranges = read_days(column, name, study.data, dates)
         except AmbiguousError as error:
@@ -285,7 +289,7 @@ class Sheet(Columns):
             Fault.PARTIAL_DATE: partial & np.isnan(values),
         }
         report = self.flag_people if whole_person else self.report
-        expected = "a date" if dates else "a whole number of days"
+        expected = "a date" if dates else f"a whole number of {study.unit}"
         if dates and faults[Fault.UNREADABLE_VALUE].any() and holds_serial_dates(column):
             self.refuse_column(name, f"it seems to hold {SERIAL_DATES}. {FORMAT_AS_DATES}")
             faults[Fault.UNREADABLE_VALUE] &= False
@@ -295,6 +299,16 @@ class Sheet(Columns):
         if extract.shift is not None:
             values -= extract.shift[self.person]
         return Days(values, blank, faults)
+
+    def _refuse_dates(self, name: str) -> None:
+        unit = self.study.unit
+        has_dates = holds_dates(self.column(name, numeric=True))
+        cause = f"the column {name!r} holds dates" if has_dates else "it has dates or years"
+        raise SccsError(
+            f"{self.table.name}: {cause}, and data.time_unit is {unit}, which is for times that "
+            f"are whole numbers. Remove time_unit and write the windows in days, or turn each date "
+            f"into the number of its {unit.noun} with derive."
+        )
 
 
 def _named(codes: list[str], max_named: int) -> str:

@@ -19,6 +19,7 @@ from sccs_core.parsing.times import known_zone
 from sccs_core.study.base import Messages, Name, Names, NonEmpty, Section, require_distinct
 from sccs_core.study.sections.database import Database, WrittenDatabase, WrittenOutcome
 from sccs_core.study.sources import CodeList, LinkedTable, Source
+from sccs_core.study.units import TimeUnit
 
 
 class Fault(StrEnum):
@@ -173,6 +174,9 @@ class Data(Source):
     """Whether events and starts on the 1st or the 15th get a random day of their month."""
     decimal_mark: Literal["point", "comma"] | None = None
     """Settles whether 1,234 and 1.234 are fractions or thousands."""
+    time_unit: TimeUnit = TimeUnit.DAYS
+    """What times count that are whole numbers: `days`, `weeks` or `months`. Windows, cuts and every
+    other bare number of time in the study file then count in it too."""
     simulated: bool = False
     """Whether the data are simulated. The report then says so at its top."""
 

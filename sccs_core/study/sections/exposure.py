@@ -22,7 +22,7 @@ from sccs_core.study.cdm import COHORT, DRUG_ERA
 from sccs_core.study.sections.database import Ids
 from sccs_core.study.sections.time import ExposureCurve
 from sccs_core.study.sources import CodeList, LinkedTable, Source
-from sccs_core.study.units import Unit
+from sccs_core.study.units import TimeUnit, Unit
 from sccs_core.study.windows import MAX_DAY_NUMBER, PlainWindows, Window, Windows
 
 # The kinds of effect that are of no single window.
@@ -39,7 +39,7 @@ class Dispensings(Section):
     duration: Names | None = None
     """The column with the length of the supply. It serves where `end` is absent or blank."""
     unit: Unit = "days"
-    """The unit of the duration."""
+    """The unit of the duration, by default `data.time_unit`."""
     unit_column: Names | None = None
     """The column with each duration's unit, where it varies."""
     when_missing: Literal["stop", "skip", "assume"] = "stop"
@@ -234,18 +234,18 @@ class Quantity(Source):
     """The column with the values."""
     case: Name | None = None
     """The column with the person's identifier. Without it, everyone shares the series."""
-    every: Literal["day", "week"] = "day"
-    """How long each value holds."""
+    every: Literal["day", "week", "month"] = "day"
+    """How long each value holds. By default one step of `data.time_unit`."""
     lags: Annotated[NonEmpty[tuple[_Lag, ...]], AfterValidator(_distinct)] = (0,)
-    """How many days or weeks later a value acts. Each lag has its own effect."""
+    """How many days, weeks or months later a value acts. Each lag has its own effect."""
     per: Annotated[float, Field(gt=0, allow_inf_nan=False)] = 1
     """The rise in the value for which the relative incidence is given."""
     when_missing: Literal["stop", "skip"] = "stop"
     """Observed days without a value: stop, or leave them and their events out."""
 
-    @property
-    def unit_days(self) -> int:
-        return 7 if self.every == "week" else 1
+    def steps(self, time_unit: TimeUnit) -> int:
+        """How long each value holds, on the data's own scale."""
+        return 7 if self.every == "week" and time_unit is TimeUnit.DAYS else 1
 
     @property
     def effects(self) -> dict[str, tuple[int, ...]]:

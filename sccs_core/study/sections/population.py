@@ -30,7 +30,7 @@ from sccs_core.study.base import (
 from sccs_core.study.sections.database import Id
 from sccs_core.study.sections.exposure import Exposure
 from sccs_core.study.sections.unobserved import Unobserved
-from sccs_core.study.units import CalendarDay, Span, amount_and_unit, in_days
+from sccs_core.study.units import CalendarDay, Span, TimeUnit, amount_and_unit
 from sccs_core.study.windows import WrittenWindow
 from sccs_core.text import listed
 
@@ -227,7 +227,7 @@ class Population(Section):
         first, last = self.study_start, self.study_end
         if first is not None and last is not None and day_number(first) > day_number(last):
             yield "study_end is before study_start. Swap them"
-        youngest, oldest = self.youngest_day, self.oldest_day
+        youngest, oldest = self.age_limits(TimeUnit.DAYS)
         if youngest is not None and oldest is not None and youngest > oldest:
             yield "max_age is below min_age. Swap them"
         if self.event_deaths_within is not None and self.follow_up != "planned":
@@ -259,13 +259,10 @@ class Population(Section):
         ]
         return tuple(span for span in spans if span[0] <= span[1])
 
-    @property
-    def youngest_day(self) -> int | None:
-        return in_days(*amount_and_unit(self.min_age)) if self.min_age else None
-
-    @property
-    def oldest_day(self) -> int | None:
+    def age_limits(self, time_unit: TimeUnit) -> tuple[int | None, int | None]:
+        """The youngest and the oldest age that are observed, on the data's own scale."""
+        youngest = time_unit.steps(*amount_and_unit(self.min_age)) if self.min_age else None
         if not self.max_age:
-            return None
+            return youngest, None
         amount, unit = amount_and_unit(self.max_age)
-        return in_days(amount + 1, unit) - 1
+        return youngest, time_unit.steps(amount + 1, unit) - 1

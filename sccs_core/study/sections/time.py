@@ -19,7 +19,7 @@ from sccs_core.study.base import (
     require_distinct,
     shorthand,
 )
-from sccs_core.study.units import CalendarDay, Unit, in_days
+from sccs_core.study.units import CalendarDay, TimeUnit, Unit
 from sccs_core.study.windows import MAX_DAY_NUMBER
 from sccs_core.text import listed
 
@@ -131,7 +131,8 @@ class Age(Groups):
     cuts: Annotated[tuple[AgeValue, ...], _FEW_CUTS] = ()
     """The age at which each group but the first starts."""
     unit: Unit = "days"
-    """The unit of the cuts. A year has 365.25 days, and a month a twelfth of that."""
+    """The unit of the cuts, by default `data.time_unit`. A year has 365.25 days, and a month a
+    twelfth of that."""
     quantiles: Annotated[int, Field(ge=2, le=200)] | None = None
     """Instead of cuts: this many groups, with about as many events in each."""
     curve: AnyCurve | None = None
@@ -143,7 +144,11 @@ class Age(Groups):
 
     @property
     def cut_days(self) -> tuple[int, ...]:
-        return tuple(in_days(cut, self.unit) for cut in self.cuts)
+        return self.cut_steps(TimeUnit.DAYS)
+
+    def cut_steps(self, time_unit: TimeUnit) -> tuple[int, ...]:
+        """The cuts on the data's own scale."""
+        return tuple(time_unit.steps(cut, self.unit) for cut in self.cuts)
 
     def unmet_conditions(self) -> Messages:
         yield from super().unmet_conditions()

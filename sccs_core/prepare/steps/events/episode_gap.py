@@ -20,13 +20,13 @@ def as_episodes(series: AnySeries, gap: int) -> AnySeries:
 
 def _change(records: Records, study: Study, attrition: Attrition) -> Records:
     gap = study.episode_gap or 0
-    step = f"Events fewer than {gap} days apart made one episode"
+    step = f"Events fewer than {gap} {study.unit} apart made one episode"
     return attrition.after(step, as_episodes(records, gap))
 
 
 def _sentence(study: Study) -> str:
     gap = study.episode_gap
-    return f"Events of a type that were fewer than {gap} days apart counted as one episode."
+    return f"Events of a type that were fewer than {gap} {study.unit} apart counted as one episode."
 
 
 STEP = Step(lambda study: study.episode_gap, _change, _sentence)

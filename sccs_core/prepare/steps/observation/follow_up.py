@@ -5,7 +5,7 @@ import numpy as np
 from sccs_core.arrays import Ints
 from sccs_core.prepare.step import Attrition, Records, Step, Study
 from sccs_core.sources.series import MAX_DAY
-from sccs_core.text import counted, listed
+from sccs_core.text import listed
 
 
 def _change(records: Records, study: Study, attrition: Attrition) -> Records:
@@ -16,7 +16,7 @@ def _change(records: Records, study: Study, attrition: Attrition) -> Records:
         return records
     step = "Until censoring"
     if study.data.columns.death:
-        step += f", or {counted(days, 'day')} before a death that followed no event"
+        step += f", or {study.unit.length(days)} before a death that followed no event"
     return attrition.after(step, records.between(-MAX_DAY, _last_days(records, days)))
 
 
@@ -38,7 +38,7 @@ def _last_days(records: Records, days: int) -> Ints:
 def _sentence(study: Study) -> str:
     columns, population = study.data.columns, study.population
     if population.event_deaths_within is not None:
-        return _past_event_deaths(study, counted(population.event_deaths_within, "day"))
+        return _past_event_deaths(study, study.unit.length(population.event_deaths_within))
     named = {"death": columns.death, "censoring": columns.censor}
     ends = listed([end for end, column in named.items() if column], "or")
     if population.follow_up == "planned":
@@ -61,7 +61,7 @@ def _past_event_deaths(study: Study, days: str) -> str:
             " Observation stopped at censoring, unless that fell on the day of a death or within "
             f"{days} after it."
         )
-    return sentence
+    return study.unit.words(sentence)
 
 
 STEP = Step(

@@ -18,7 +18,7 @@ def _change(records: Records, study: Study, attrition: Attrition) -> Records:
 def _sentence(study: Study) -> str:
     interval = study.population.risk_interval
     assert interval is not None
-    control = listed([window_days(window) for window in interval.control])
+    control = listed([window_days(window, study.unit) for window in interval.control])
     return f"Only the windows of {interval.exposure} were kept, with {control} as the baseline."
 
 

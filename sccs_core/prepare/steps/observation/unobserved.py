@@ -57,10 +57,14 @@ def _parts_outside(
 def _sentence(study: Study) -> str:
     sentences = []
     for name, rule in study.population.unobserved.items():
-        days = "" if rule.days == WHOLE_SPAN else f" ({window_days(rule.days)})"
+        days = "" if rule.days == WHOLE_SPAN else f" ({window_days(rule.days, study.unit)})"
         sentences.append(f"The time in {name}{days} was left out, with its events.")
         if rule.blank_end != "stop":
-            length = "for the rest of observation" if rule.blank_end == "open" else "one day"
+            length = (
+                "for the rest of observation"
+                if rule.blank_end == "open"
+                else f"one {study.unit.noun}"
+            )
             sentences.append(f"A span with no end was taken to last {length}.")
     return " ".join([*sentences, "The time before and after a span stayed in one stratum."])
 

@@ -120,7 +120,7 @@ def extensions(study: Study) -> Iterator[str]:
             f"and its effect is given for {quantity_rise(name, quantity)}."
         )
         if quantity.when_missing == "skip":
-            yield f"Days without a value of {name} were left out."
+            yield f"{study.unit.capitalize()} without a value of {name} were left out."
 
 
 def _curve(curve: Curve, scale: str) -> str:
@@ -144,7 +144,7 @@ def _curve(curve: Curve, scale: str) -> str:
 def _other_drugs(stored: StoredStudy) -> Iterator[str]:
     if not (settings := stored.study.other_drugs):
         return
-    windows = listed(window_days(window) for window in settings.windows.values())
+    windows = listed(window_days(window, stored.study.unit) for window in settings.windows.values())
     common = (
         f" with at least {settings.min_eras} eras among the cases" if settings.min_eras > 1 else ""
     )

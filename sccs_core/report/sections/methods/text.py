@@ -10,8 +10,9 @@ from sccs_core.report.stored import StoredStudy
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.database import Database
 from sccs_core.study.sections.exposure import Dispensings, Exposure
+from sccs_core.study.units import TimeUnit
 from sccs_core.study.windows import Window
-from sccs_core.text import counted, listed
+from sccs_core.text import listed
 from sccs_core.wording.words import KIND_WORDS, window_days
 
 _OVERLAP = {
@@ -51,7 +52,10 @@ def methods(stored: StoredStudy) -> str:
         "## Methods {#methods}",
         _paragraph("Cases", _cases(study)),
         _paragraph("Observation", _observation(study)),
-        *(_paragraph("Exposure", _exposure(*entry)) for entry in study.exposures.items()),
+        *(
+            _paragraph("Exposure", _exposure(*entry, study.unit))
+            for entry in study.exposures.items()
+        ),
         _paragraph("Episodes", _steps(study, "episodes")),
         _paragraph("Model", model(stored)),
         *(
@@ -88,7 +92,7 @@ def _cases(study: Study) -> Iterator[str]:
     if data.type_labels and not data.database:
         subject = "The event types were" if study.typed else "The outcome was"
         yield f"{subject} {listed(data.type_labels)}."
-    yield _SAME_DAY[data.same_day_types]
+    yield study.unit.words(_SAME_DAY[data.same_day_types])
     yield _HISTORIES[data.rows_disagree]
     if data.partial_dates != "stop":
         rule = (
@@ -101,9 +105,15 @@ def _cases(study: Study) -> Iterator[str]:
 
 
 def _observation(study: Study) -> Iterator[str]:
-    columns = study.data.columns
-    first = f"the day in the column {columns.start}" if columns.start else "the start of the study"
-    last = f"the day in the column {columns.end}" if columns.end else "the end of the study"
+    columns, unit = study.data.columns, study.unit
+    if unit is not TimeUnit.DAYS:
+        yield f"Time was counted in whole {unit}, and person-time at {unit.days:g} days to each."
+    first = (
+        f"the {unit.noun} in the column {columns.start}"
+        if columns.start
+        else "the start of the study"
+    )
+    last = f"the {unit.noun} in the column {columns.end}" if columns.end else "the end of the study"
     if study.data.database:
         yield "People were observed through their observation periods, whenever the event fell."
     else:
@@ -123,8 +133,9 @@ def _steps(study: Study, paragraph: Paragraph) -> list[str]:
     return [step.sentence(study) for step in steps_of(study) if step.paragraph == paragraph]
 
 
-def _exposure(name: str, exposure: Exposure) -> Iterator[str]:
-    yield f"Day 0 was the day on which an episode of {name} started."
+def _exposure(name: str, exposure: Exposure, unit: TimeUnit) -> Iterator[str]:
+    start = "Day 0 was the day on" if unit is TimeUnit.DAYS else unit.words("Day 0 was the day in")
+    yield f"{start} which an episode of {name} started."
     if exposure.concepts:
         yield f"Episodes were the eras of the concept {id_list(exposure.concepts)}."
     elif exposure.cohorts:
@@ -132,12 +143,12 @@ def _exposure(name: str, exposure: Exposure) -> Iterator[str]:
     if exposure.codes and exposure.codes.values:
         yield f"Its codes included {listed(exposure.codes.values)}."
     if exposure.dispensings:
-        yield from _dispensings(exposure.dispensings)
+        yield from _dispensings(exposure.dispensings, unit)
     for label, windows in exposure.windows_by_type.items():
-        yield f"For {label}, the windows were {_windows(windows)}."
+        yield f"For {label}, the windows were {_windows(windows, unit)}."
     subject = "Otherwise the" if exposure.windows_by_type else "The"
     verb = "windows were" if len(exposure.windows) > 1 else "window was"
-    yield f"{subject} {verb} {_windows(exposure.windows)}."
+    yield f"{subject} {verb} {_windows(exposure.windows, unit)}."
     if exposure.clip_at_end:
         yield "Windows counted from the start stopped when the episode ended."
     if exposure.episodes != "first":
@@ -145,28 +156,28 @@ def _exposure(name: str, exposure: Exposure) -> Iterator[str]:
     yield _OVERLAP[exposure.overlap]
     if any(window.kind == "set_apart" for window in exposure.all_windows):
         rank = " It ranked with risk in overlaps." if exposure.overlap == "kind" else ""
-        yield f"A window set apart kept its days out of the baseline, and was no finding.{rank}"
+        yield f"A window set apart kept its {unit} out of the baseline, and was no finding.{rank}"
     if exposure.curve and exposure.overlap == "ohdsi":
-        yield "The days of the curve, however, were in no other window."
+        yield f"The {unit} of the curve, however, were in no other window."
     if exposure.by:
         yield f"Effects were estimated by {listed(exposure.by)}."
 
 
-def _windows(windows: dict[str, Window]) -> str:
+def _windows(windows: dict[str, Window], unit: TimeUnit) -> str:
     return listed(
-        f"{name} ({KIND_WORDS[window.kind]}, {window_days(window)})"
+        f"{name} ({KIND_WORDS[window.kind]}, {window_days(window, unit)})"
         for name, window in windows.items()
     )
 
 
-def _dispensings(rule: Dispensings) -> Iterator[str]:
-    gap = counted(max(rule.gap, rule.grace), "day")
+def _dispensings(rule: Dispensings, unit: TimeUnit) -> Iterator[str]:
+    gap = unit.length(max(rule.gap, rule.grace))
     yield f"Supplies with at most {gap} between them made one episode."
     yield f"An early refill {'was' if rule.stockpile else 'was not'} carried over."
     if rule.grace:
-        yield f"Each episode was extended by {counted(rule.grace, 'day')}."
+        yield f"Each episode was extended by {unit.length(rule.grace)}."
     if rule.assumed_days:
-        yield f"A supply of no known length was taken to last {counted(rule.assumed_days, 'day')}."
+        yield f"A supply of no known length was taken to last {unit.length(rule.assumed_days)}."
     if rule.when_missing == "skip":
         yield "A supply of no known length was left out."
 
