@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sccs_core.arrays import Floats, distinct_rows
-from sccs_core.design.factors import carriers, covariate_key, dose_key, window_key
+from sccs_core.design.factors import carriers, covariate_key, dose_key, level_key, window_key
 from sccs_core.estimation.effects import Effect
 from sccs_core.estimation.fitted_model import FittedModel, Part
 from sccs_core.estimation.status import OK, REASONS, SUPPRESSED, estimate_fields, without_numbers
@@ -19,7 +19,7 @@ from sccs_core.study.schema import Study
 
 _HIDDEN: dict[Any, Any] = {"status": SUPPRESSED, "reason": REASONS[SUPPRESSED], "events": math.nan}
 _UNKNOWN_JOINT = "The exposure's effect in a joint window cannot be estimated."
-_SAME = ["event_type", "window", "dose", "subgroup"]
+_SAME = ["event_type", "window", "dose", "subgroup", "level"]
 EFFECTS, MODIFIERS = "effects", "modifiers"
 _METHODS = {"holm": "holm", "bonferroni": "bonferroni", "fdr": "fdr_bh"}
 
@@ -76,6 +76,8 @@ def joint_windows(model: FittedModel, study: Study) -> pd.DataFrame:
 
 def _attributable(row: Mapping[Any, Any], study: Study) -> dict[str, float]:
     doses, figures = _doses(study, row["exposure"], row["dose"], row["subgroup"]), {}
+    # Doses are not counted by level, and all of them would be too many for one level's events.
+    doses = math.nan if row["level"] else doses
     if row["status"] == OK and "expected" in row:
         limits = excess(float(row["events"]), row["expected"], row["se"], study.inference.level)
         for ending, value in zip(("", "_lower", "_upper"), limits, strict=True):
@@ -123,7 +125,7 @@ def _occupied_windows(part: Part, effect: Effect) -> Iterable[tuple[float, Float
         for partner in (other for other in pair if name in pair and other != name):
             exposure = study.exposures[partner]
             for carrier in dict.fromkeys([partner, *carriers(partner, exposure)]):
-                keys += [window_key(carrier), dose_key(carrier)]
+                keys += [window_key(carrier), dose_key(carrier), level_key(carrier)]
             keys += map(covariate_key, exposure.by)
     keys = [key for key in keys if key in cells.levels]
     windows = {key for key in keys if key.startswith(window_key(""))}
@@ -151,7 +153,9 @@ def comparator_ratios(model: FittedModel, study: Study) -> pd.DataFrame:
             names = {key: row[key] for key in ("model", "exposure", "kind", *_SAME)}
             twin = others[(others[_SAME] == [row[key] for key in _SAME]).all(axis=1)]
             if twin.empty:
-                columns = without_numbers("no_person_time", f"{comparator} has no such dose.")
+                columns = without_numbers(
+                    "no_person_time", f"{comparator} has no such dose or level."
+                )
             elif {row["status"], twin["status"].iloc[0]} != {OK}:
                 gap = row if row["status"] != OK else twin.iloc[0].to_dict()
                 columns = without_numbers(gap["status"], f"For {gap['exposure']}: {gap['reason']}")
@@ -169,7 +173,7 @@ def modifier_tests(tests: pd.DataFrame, study: Study) -> pd.DataFrame:
     """The tests of whether an exposure's effect differs by a fixed covariate."""
     terms = tuple(
         f" without {name}:{column}"
-        for name, exposure in study.exposures.items()
+        for name, exposure in study.exposures_of_interest.items()
         for column in exposure.by
     )
     return tests[tests["reduced"].str.endswith(terms)]

@@ -262,7 +262,13 @@ class _NamedTerms:
 
 def _term(row: Mapping[Any, Any]) -> str:
     event_type = "" if row["event_type"] == ALL_TYPES else row["event_type"]
-    parts = [f"{row['exposure']}[{row['window']}]", dose_name(row), row["subgroup"], event_type]
+    parts = [
+        f"{row['exposure']}[{row['window']}]",
+        dose_name(row),
+        row["level"],
+        row["subgroup"],
+        event_type,
+    ]
     return ":".join(filter(None, parts))
 
 

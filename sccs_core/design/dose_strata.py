@@ -11,7 +11,7 @@ from sccs_core.arrays import Ints, distinct_rows, run_starts
 from sccs_core.design.cells import Cells, Factor, tabulate
 from sccs_core.design.exposure_factor import ExposureFactor
 from sccs_core.errors import SccsError
-from sccs_core.sources.series import CaseSeries
+from sccs_core.sources.series import CaseSeries, Supplies
 
 
 @dataclass(frozen=True)
@@ -60,13 +60,22 @@ def dose_strata(series: CaseSeries, factors: Mapping[str, Factor]) -> DoseStrata
     case, day = case[distinct], day[distinct]
 
     # The cases go first, whole, so that one tabulation numbers the cells for both.
-    both = replace(series, exposures={name: doses}).take(np.concatenate([cases, case]))
+    levels_given = {
+        key: replace(levels, supplies=_given_by(levels.supplies, series.events.day))
+        for key, levels in series.exposure_levels.items()
+    }
+    both = replace(series, exposures={name: doses}, exposure_levels=levels_given)
+    both = both.take(np.concatenate([cases, case]))
     start, last_dose = np.concatenate([periods.start, day]), np.concatenate([periods.end, day])
     copies = both.exposures[name]
     both = replace(
         both,
         periods=replace(both.periods, stratum=np.arange(len(start)), start=start),
         exposures={name: copies[copies.start <= last_dose[copies.period]]},
+        exposure_levels={
+            key: replace(levels, supplies=_given_by(levels.supplies, last_dose))
+            for key, levels in both.exposure_levels.items()
+        },
     )
     cells, count = tabulate(both, factors), len(cases)
     observed = Cells(cells.days[:count], cells.events[:count], cells.levels, periods.person)
@@ -79,6 +88,10 @@ def dose_strata(series: CaseSeries, factors: Mapping[str, Factor]) -> DoseStrata
         later_events=all_events - count,
         later_doses=len(given) - len(doses),
     )
+
+
+def _given_by(supplies: Supplies, last_day: Ints) -> Supplies:
+    return supplies[supplies.start <= last_day[supplies.period]]
 
 
 def _the_exposure(series: CaseSeries, factors: Mapping[str, Factor]) -> str:

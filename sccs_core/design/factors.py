@@ -1,5 +1,6 @@
 """The factors of time and of covariates, and all the factors that a study asks for, by key."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import TypeVar
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from sccs_core.arrays import Ints, expand_ranges
 from sccs_core.design.cells import Cells, Factor, Intervals, Steps, Timeline
 from sccs_core.design.exposure_factor import DrugMix, ExposureFactor, Level, Quantity, WindowAlone
+from sccs_core.design.exposure_levels import SupplyLevel
 from sccs_core.design.indiv2 import TYPE_COVARIATE
 from sccs_core.sources.series import CaseSeries, Clock
 from sccs_core.study.schema import Study
@@ -95,6 +97,10 @@ def dose_key(exposure: str) -> str:
     return f"dose:{exposure}"
 
 
+def level_key(exposure: str) -> str:
+    return f"level:{exposure}"
+
+
 def covariate_key(column: str) -> str:
     return f"covariate:{column}"
 
@@ -111,6 +117,8 @@ def factors_of(study: Study, concatenated: CaseSeries) -> dict[str, Factor]:
         factors[window_key(name)] = factor = _exposure_factor(name, exposure, concatenated.types)
         for number, carrier in enumerate(carriers(name, exposure), start=1):
             factors.setdefault(window_key(carrier), WindowAlone(factor, number))
+        if exposure.level:
+            factors |= dict(_level_factors(name, exposure, factors))
     for name in study.quantities:
         factors |= quantity_factors(study, name, concatenated)
     if study.other_drugs:
@@ -167,18 +175,14 @@ def with_doses_apart(table: _Table, study: Study) -> _Table:
     return replace(table, levels=levels)
 
 
-def with_age_cuts(study: Study, series: CaseSeries) -> Study:
-    """The study with its quantiles of event age turned into cuts. Tied quantiles make one cut."""
-    age = study.age
-    if not age or not age.quantiles or age.curve:
-        return study
-    days, cuts = series.events.day, []
-    if len(days):
-        shares = np.arange(1, age.quantiles) / age.quantiles
-        cuts = np.unique(np.ceil(np.quantile(days, shares))).tolist()
-    reference = age.reference and min(age.reference, len(cuts) + 1)
-    groups = Age(cuts=tuple(cuts), unit=study.unit.value, reference=reference, by=age.by)
-    return study.replace(age=groups)
+def _level_factors(
+    name: str, exposure: Exposure, factors: dict[str, Factor]
+) -> Iterator[tuple[str, SupplyLevel]]:
+    names, at_risk = exposure.window_names, exposure.risk_window_names
+    for place, carrier in enumerate(carriers(name, exposure)):
+        held = names[place : place + 1] if exposure.windows_add else names
+        risk = tuple(index for index, window in enumerate(held) if window in at_risk)
+        yield level_key(carrier), SupplyLevel(name, factors[window_key(carrier)], risk, len(held))
 
 
 def _exposure_factor(name: str, exposure: Exposure, types: tuple[str, ...]) -> ExposureFactor:

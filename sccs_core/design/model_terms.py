@@ -10,7 +10,14 @@ import numpy as np
 
 from sccs_core.arrays import Bools, distinct_rows
 from sccs_core.design.cells import Cells
-from sccs_core.design.factors import EVENT_TYPE, carriers, covariate_key, dose_key, window_key
+from sccs_core.design.factors import (
+    EVENT_TYPE,
+    carriers,
+    covariate_key,
+    dose_key,
+    level_key,
+    window_key,
+)
 from sccs_core.errors import SccsError
 from sccs_core.sources.series import CaseSeries
 from sccs_core.study.schema import ModelName, Study
@@ -57,6 +64,7 @@ def terms_of(study: Study, model: ModelName) -> list[Term]:
             others = [EVENT_TYPE] if exposure_by_type(model) else []
             for carrier, exposure in zip(chosen, exposures, strict=True):
                 others += [dose_key(carrier)] if exposure.doses == "separate" else []
+                others += [level_key(carrier)] if exposure.level else []
                 others += map(covariate_key, exposure.by)
             terms.append(Term(tuple(map(window_key, chosen)), tuple(dict.fromkeys(others))))
     for scale in study.time_groups:
@@ -71,7 +79,10 @@ def simplifications(study: Study) -> Iterator[tuple[str, str, Study]]:
         changed = study.exposures[name].replace(**changes)
         return study.replace(exposures=study.exposures | {name: changed})
 
-    for name, exposure in study.exposures.items():
+    for name, exposure in study.exposures_of_interest.items():
+        if exposure.level:
+            question = f"Does the effect of {name} differ by {exposure.level[0]}?"
+            yield f"{name}:level", question, with_exposure(name, level=None)
         if exposure.doses == "separate":
             question = f"Does the effect of {name} differ between doses?"
             yield f"{name}:dose", question, with_exposure(name, doses="shared")
@@ -96,8 +107,8 @@ MAX_TERMS = 5_000
 MAX_TERMS_BEYOND_EVENTS = 1_000
 
 _CURE = (
-    "Windows and groups multiply with event types, separate doses, the values under by, and each "
-    "other in an interaction. Use fewer of these, or a curve in place of many groups."
+    "Windows and groups multiply with event types, separate doses, levels, the values under by, "
+    "and each other in an interaction. Use fewer of these, or a curve in place of many groups."
 )
 
 
@@ -110,6 +121,9 @@ def require_few_effects(study: Study, series: CaseSeries) -> None:
     def windows(name: str) -> int:
         exposure = study.exposures[name]
         count = max(map(len, exposure.window_sets))
+        if exposure.level:
+            values = len(series.exposure_levels[name].labels) or 1
+            count += len(exposure.risk_window_names) * (values - 1)
         if exposure.doses == "shared":
             return count
         return count * max(int(series.exposures[name].dose.max(initial=1)), len(exposure.start))

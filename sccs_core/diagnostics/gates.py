@@ -43,7 +43,7 @@ def exemption(study: Study, item: str) -> str:
     """Why the primary analysis does not need the assumption. Empty if it needs it."""
     if item in study.method.contract.relaxes:
         return f"The primary method, {study.method.kind}, does not assume it."
-    exposures = study.exposures.values()
+    exposures = study.exposures_of_interest.values()
     if item == "A8" and exposures and all(exposure.curve for exposure in exposures):
         return "The primary model fits the risk as a curve."
     return ""

@@ -167,7 +167,7 @@ def _within(settings: Mapping[str, Any], *keys: str) -> Mapping[str, Any]:
 
 def _without_risk(study: Study) -> Iterator[str]:
     cure = "Add one, like risk: [0, 28], or state kind: risk."
-    exposures = study.exposures
+    exposures = study.exposures_of_interest
     if not study.quantities and not any(exposure.risk_windows for exposure in exposures.values()):
         yield f"The study has no risk window, so it estimates no effect of exposure. {cure}"
         return

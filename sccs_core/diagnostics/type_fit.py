@@ -132,13 +132,13 @@ class EventTypeFit:
         """The name of each risk window, after that of its exposure."""
         return [
             (name, window)
-            for name, exposure in self.study.exposures.items()
+            for name, exposure in self.study.exposures_of_interest.items()
             for window in of_kind(exposure.windows_of(self.label), "risk")
         ]
 
     def window_alone(self, exposure: str, window: str) -> dict[str, int]:
-        """The window's pattern, with other exposures at baseline."""
-        others = (window_key(name) for name in self.study.exposures if name != exposure)
+        """The window's pattern, with other exposures of interest at baseline."""
+        others = (window_key(name) for name in self.study.exposures_of_interest if name != exposure)
         return dict.fromkeys(others, 0) | window_pattern(self.study, exposure, window)
 
     def daily(self, anchor: Ints, chosen: Bools | None = None) -> Daily:

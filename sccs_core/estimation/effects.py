@@ -16,6 +16,7 @@ from sccs_core.design.factors import (
     carriers,
     covariate_key,
     dose_key,
+    level_key,
     quantity_key,
     window_key,
     window_level,
@@ -46,6 +47,8 @@ class Effect:
     quantities: tuple[str, ...] = ()
     """Where these keys are given, it is instead the effect of a rise of `per` in each."""
     per: float = 1
+    level: str = ""
+    """The value of the exposure's `level` that it is of."""
 
     @property
     def is_reference(self) -> bool:
@@ -61,7 +64,7 @@ class Effect:
         return design.row(self.pattern) - sum(map(design.row, self.against))
 
     def labels(self) -> dict[str, str]:
-        names = ("event_type", "exposure", "window", "kind", "dose", "subgroup")
+        names = ("event_type", "exposure", "window", "kind", "dose", "subgroup", "level")
         return {name: getattr(self, name) for name in names}
 
 
@@ -128,6 +131,8 @@ class Scope:
             doses = f"{first_window.dose}:{second_window.dose}".strip(":")
             windows = f"{first_window.window}:{second_window.window}"
             joint = Effect(self.label, f"{first}+{second}", windows, JOINT, doses, subgroup, both)
+            levels = filter(None, (first_window.level, second_window.level))
+            joint = replace(joint, level=":".join(levels))
             alone = tuple(
                 both | dict.fromkeys(map(window_key, carriers(name, exposures[name])), 0)
                 for name in (first, second)
@@ -146,7 +151,16 @@ class Scope:
         for dose, (label, window) in product(doses, (windows or exposure.windows).items()):
             carrier, level = window_level(name, exposure, label)
             levels = {window_key(carrier): level} | ({dose_key(carrier): dose} if dose else {})
-            yield Effect(self.label, name, label, window.kind, str(dose or ""), "", levels)
+            kind = exposure.effect_kind(window)
+            effect = Effect(self.label, name, label, kind, str(dose or ""), "", levels)
+            if not exposure.level:
+                yield effect
+            elif window.kind != "risk":
+                yield replace(effect, pattern=levels | {level_key(carrier): 0})
+            else:
+                values = self.data.series.exposure_levels[name].labels or ("",)
+                for code, value in enumerate(values, start=1):
+                    yield replace(effect, pattern=levels | {level_key(carrier): code}, level=value)
 
     def subgroups(self, columns: Sequence[str]) -> Iterator[tuple[str, dict[str, int]]]:
         covariates = self.data.series.covariates

@@ -7,9 +7,10 @@ import pandas as pd
 from sccs_core.design.analysis_data import AnalysisData, Learnt, Prepared, Uncut
 from sccs_core.design.cells import Cells, Timeline, tabulate
 from sccs_core.design.exposure_factor import measured_time
-from sccs_core.design.factors import factors_of, quantity_factors, with_age_cuts, with_doses_apart
+from sccs_core.design.factors import factors_of, quantity_factors, with_doses_apart
 from sccs_core.design.indiv2 import concatenate_types
 from sccs_core.design.model_terms import require_few_effects, require_few_terms
+from sccs_core.design.regular_cuts import with_listed_cuts
 from sccs_core.design.time_bases import curve_cells
 from sccs_core.errors import SccsError
 from sccs_core.methods.solvers.end_weighting import with_time_after_events
@@ -24,8 +25,10 @@ from sccs_core.text import listed
 
 def format_data(study: Study, frames: LoadedData | None = None) -> AnalysisData:
     series, attrition = load_case_series(study, frames, partial(usable_data, study))
+    series_by_type = concatenate_types(series)
+    study = with_listed_cuts(study, series_by_type)
     require_few_effects(study, series)
-    data = format_series(study, concatenate_types(series), attrition)
+    data = format_series(study, series_by_type, attrition)
     require_few_terms(data.study, data.cells)
     return data
 
@@ -42,7 +45,7 @@ def format_series(
     To save work, give `learnt` and `cells` from the `prepared` of an earlier call with this study
     and series. A method that has its own `prepare` cuts its cells again.
     """
-    study = with_age_cuts(study, series)
+    study = with_listed_cuts(study, series)
     fine = curve_cells(study, series)
     factors = factors_of(study, series) | {name: scale.factor for name, scale in fine.items()}
     prepare = study.method.contract.prepare
@@ -115,8 +118,9 @@ def with_steps(study: Study) -> Study:
 
 
 def with_shared_steps(study: Study) -> Study:
-    """Steps, with one effect for each window, whatever the dose, subgroup or other exposures."""
-    return with_steps(study).with_exposures(doses="shared", by=()).replace(interactions=())
+    """Steps, with one effect for each window, whatever the dose, level, subgroup or partner."""
+    shared = with_steps(study).with_exposures(doses="shared", by=(), level=None)
+    return shared.replace(interactions=())
 
 
 def on_same_cases(data: AnalysisData, study: Study) -> AnalysisData:

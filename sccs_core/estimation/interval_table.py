@@ -15,6 +15,7 @@ from sccs_core.design.factors import (
     covariate_key,
     dose_key,
     factors_of,
+    level_key,
     quantity_factors,
     window_key,
     with_doses_apart,
@@ -53,6 +54,9 @@ def interval_table(data: AnalysisData) -> pd.DataFrame:
             columns.append((column, named(window_key(carrier), (BASELINE, *windows))))
             if exposure.doses == "separate":
                 columns.append((f"{column}_dose", levels[dose_key(carrier)]))
+            if exposure.level:
+                labels = ("", *series.exposure_levels[name].labels)
+                columns.append((f"{column}_level", named(level_key(carrier), labels)))
     for name, quantity in study.quantities.items():
         lagged = quantity_factors(study, name, series).items()
         for lag, (key, factor) in zip(quantity.lags, lagged, strict=True):

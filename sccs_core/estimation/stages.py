@@ -57,7 +57,7 @@ def not_fitted(study: Study, models: Sequence[ModelName], status: str, reason: s
 def _planned_effects(study: Study, event_type: str) -> Iterator[tuple[str, str, str]]:
     for name, exposure in study.exposures.items():
         for label, window in exposure.windows_of(event_type).items():
-            yield name, label, window.kind
+            yield name, label, exposure.effect_kind(window)
     for name, quantity in study.quantities.items():
         yield from ((name, window, QUANTITY) for window in quantity.effects)
 

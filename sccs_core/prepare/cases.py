@@ -40,7 +40,8 @@ def load_case_series(
     series = last_step(series, attrition) if last_step else series
     series = attrition.after("Cases analysed", series.cases())
     covariates = {name: _used_levels(series.covariates[name]) for name in study.case_covariates}
-    return replace(series, covariates=covariates), attrition.table()
+    levels = {name: read.without_unused_labels() for name, read in series.exposure_levels.items()}
+    return replace(series, covariates=covariates, exposure_levels=levels), attrition.table()
 
 
 def read_once(study: Study, data: LoadedData | None = None) -> Tables | DatabaseExtract:

@@ -17,7 +17,7 @@ Column: TypeAlias = "pd.Series"
 Rows: TypeAlias = "pd.Series | list[bool] | bool"
 """A flag for each row of a table, or one flag for all of them."""
 
-EFFECT = ["event_type", "exposure", "window", "dose", "subgroup"]
+EFFECT = ["event_type", "exposure", "window", "dose", "subgroup", "level"]
 """The columns that name an estimate within its analysis."""
 ANALYSIS_AND_TYPE = ("analysis", "event_type")
 ESTIMATE = ("log_ri", "se", "ri", "lower", "upper", "p")

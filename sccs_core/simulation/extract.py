@@ -24,6 +24,8 @@ from sccs_core.study.units import DAYS_IN
 
 # A real extract has such untidiness, which the study's rules undo. It changes no estimate.
 _OTHER_CODE, _WITH_OTHER_CODE, _BLANK_SUPPLIES, _MAX_DAYS_EARLY = "OTHER", 0.3, 0.03, 3
+# The values of a `level` column. They have the same true effect.
+_EXAMPLE_LEVELS = ["high", "low"]
 
 _GENDERS = {label: concept for concept, label in cdm.SEXES.items()}
 
@@ -217,6 +219,8 @@ class Extract:
             values["duration"] = np.where(blank, "", f"{amount:.9g}")
             values["unit_column"] = np.full(len(owner), rule.unit)
         values["code"] = code
+        if exposure.level:
+            values["level"] = self.generator.choice(_EXAMPLE_LEVELS, len(episodes))
         values["start"] = self._days(episodes.period, episodes.start)
         values["end"] = self._days(episodes.period, episodes.end)
         columns: _Columns = [(name, values[key]) for key, name in names.items()]

@@ -19,7 +19,17 @@ from sccs_core.study.schema import Study
 from sccs_core.study.sections.simulation import Simulation
 from sccs_core.study.sources import CodeFile
 
-NAMES = ["analysis", "model", "event_type", "exposure", "window", "kind", "dose", "subgroup"]
+NAMES = [
+    "analysis",
+    "model",
+    "event_type",
+    "exposure",
+    "window",
+    "kind",
+    "dose",
+    "subgroup",
+    "level",
+]
 """The columns that tell which quantity a row estimates."""
 CURVE = "curve"
 SMALL_STUDIES = (300, 100)

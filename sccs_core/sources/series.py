@@ -154,6 +154,28 @@ class Episodes(Rows):
 
 
 @dataclass(frozen=True)
+class Supplies(Rows):
+    """The day from which each supply's value holds, sorted by period and day."""
+
+    period: Ints
+    start: Ints
+    value: Ints
+
+
+@dataclass(frozen=True)
+class ExposureLevels:
+    """The values of an exposure's `level`, and a label for each."""
+
+    supplies: Supplies
+    labels: tuple[str, ...]
+
+    def without_unused_labels(self) -> Self:
+        used, value = np.unique(self.supplies.value, return_inverse=True)
+        labels = tuple(self.labels[code] for code in used)
+        return replace(self, supplies=replace(self.supplies, value=value), labels=labels)
+
+
+@dataclass(frozen=True)
 class EarlyEnds(Rows):
     """For each period, the days of death and of censoring, or `MAX_DAY` where there is none.
 
@@ -206,7 +228,7 @@ class Drugs:
     names: tuple[str, ...]
 
 
-_OfPeriods = TypeVar("_OfPeriods", Events, Episodes, Eras)
+_OfPeriods = TypeVar("_OfPeriods", Events, Episodes, Eras, Supplies)
 
 
 @dataclass(frozen=True)
@@ -229,6 +251,8 @@ class CaseSeries:
     """How many of those have a row in the table person, without which nobody becomes a case."""
     population_cases: Mapping[str, int] = field(default_factory=dict)
     """By type and for all, how many of those had an event there, before any further step."""
+    exposure_levels: Mapping[str, ExposureLevels] = field(default_factory=dict)
+    """For each exposure that has a `level`."""
 
     @property
     def ended_early(self) -> Bools:
@@ -248,6 +272,10 @@ class CaseSeries:
             periods=self.periods[rows],
             events=held(self.events),
             exposures={name: held(episodes) for name, episodes in self.exposures.items()},
+            exposure_levels={
+                name: replace(levels, supplies=held(levels.supplies))
+                for name, levels in self.exposure_levels.items()
+            },
             other_drugs=replace(drugs, eras=held(drugs.eras)) if drugs else None,
             early_ends=None if self.early_ends is None else self.early_ends[rows],
             covariates={name: covariate[rows] for name, covariate in self.covariates.items()},
@@ -295,14 +323,16 @@ class CaseSeries:
 AnySeries = TypeVar("AnySeries", bound=CaseSeries)
 
 
+def stockpiled_ends(supplies: Episodes) -> Ints:
+    """Supplies queue up: each ends as late as any start before it, plus all days supplied since."""
+    days = supplies.end - supplies.start + 1
+    total = np.cumsum(days)
+    return total + running_maximum(supplies.start - 1 - (total - days), supplies.period)
+
+
 def episodes_of(supplies: Episodes, rule: Dispensings) -> Episodes:
     """Records of supply joined into episodes. They must be sorted by period and start."""
-    end = supplies.end
-    if rule.stockpile:
-        # Supplies queue up: each ends as late as any start before it, plus all days supplied since.
-        days = supplies.end - supplies.start + 1
-        total = np.cumsum(days)
-        end = total + running_maximum(supplies.start - 1 - (total - days), supplies.period)
+    end = stockpiled_ends(supplies) if rule.stockpile else supplies.end
     # Episodes that their grace periods would make touch are one episode.
     period, first, last = join_spans(
         supplies.period, supplies.start, end, max(rule.gap, rule.grace)

@@ -26,7 +26,11 @@ class Section(BaseModel):
 
     # Every job imports all sections, and validates only the whole.
     model_config = ConfigDict(
-        extra="forbid", frozen=True, coerce_numbers_to_str=True, defer_build=True
+        extra="forbid",
+        frozen=True,
+        coerce_numbers_to_str=True,
+        defer_build=True,
+        serialize_by_alias=True,
     )
 
     @model_validator(mode="before")
@@ -34,7 +38,7 @@ class Section(BaseModel):
     def _empty_keys_are_absent(cls, settings: Any) -> Any:
         if not isinstance(settings, dict):
             return settings
-        known = cls.model_fields
+        known = {field.alias or name for name, field in cls.model_fields.items()}
         return {
             key: value for key, value in settings.items() if value is not None or key not in known
         }

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from sccs_core.study.base import Messages, nested_values
 from sccs_core.study.sections.diagnostics import Diagnostics
 from sccs_core.study.sections.sensitivity import Sensitivity
-from sccs_core.study.units import TimeUnit, amount_and_unit
+from sccs_core.study.units import DAYS_IN, TimeUnit, amount_and_unit
 
 if TYPE_CHECKING:
     from sccs_core.study.schema import Study
@@ -84,8 +84,15 @@ def unmet_unit_conditions(study: "Study") -> Messages:
         amount, span_unit = amount_and_unit(span)
         if amount and not unit.steps(amount, span_unit):
             yield f"population.naive_period rounds to 0 {unit}. Give 1 {unit.noun} or more"
+    if study.calendar and isinstance(study.calendar.every, str):
+        yield (
+            f"calendar.every is {study.calendar.every}, and {stated}. Give a whole number of {unit}"
+        )
     if age := study.age:
-        if age.unit == unit.value and not all(float(cut).is_integer() for cut in age.cuts):
+        numbers = (*age.cuts, *filter(None, (age.every, age.first)))
+        if age.every and age.every * DAYS_IN[age.unit] < unit.days:
+            yield f"age.every is less than a {unit.noun}, and {stated}. Give a wider step"
+        elif age.unit == unit.value and not all(float(cut).is_integer() for cut in numbers):
             yield f"age.cuts in {unit} are whole numbers. For other units, add unit: years"
         elif any(first == second for first, second in pairwise(age.cut_steps(unit))):
             yield f"two of age.cuts fall in the same {unit.noun}. Remove one"

@@ -38,6 +38,8 @@ def _basics(study: "Study") -> Messages:
     exposures, data = study.exposures, study.data
     if not exposures and not study.quantities:
         yield "exposures is missing. Add at least one"
+    if not study.exposures_of_interest and not study.quantities:
+        yield "every exposure is an adjuster, so the study asks nothing. Remove role from one"
     for name in exposures.keys() & study.quantities.keys():
         yield f"{name!r} names an exposure and a quantity. Rename one"
     require_distinct((*study.secondary, *study.variants, *study.analyses))
@@ -54,6 +56,12 @@ def _basics(study: "Study") -> Messages:
             yield (
                 f"interactions names {name!r}, which is not an exposure. For a fixed covariate, "
                 f"write by: [{name}] under the exposure"
+            )
+    for first, second in study.interactions:
+        if {first, second} <= study.adjusters.keys():
+            yield (
+                f"an interaction is a finding, and {first} and {second} are both adjusters. Remove "
+                "it from interactions, or remove role from one of them"
             )
     pairs = {frozenset(pair) for pair in study.interactions if pair[0] != pair[1]}
     if len(pairs) != len(study.interactions):
@@ -247,7 +255,7 @@ def _database(study: "Study") -> Messages:
 
 
 # These keys decide whose days a window holds, and which, so a comparator must share them.
-_WINDOW_KEYS = ("windows", "windows_by_type", "clip_at_end", "episodes", "doses", "by")
+_WINDOW_KEYS = ("windows", "windows_by_type", "clip_at_end", "episodes", "doses", "by", "level")
 
 
 def _named_exposures(study: "Study") -> Messages:
@@ -267,6 +275,9 @@ def _named_exposures(study: "Study") -> Messages:
     if unknown:
         yield from unknown
         return
+    for key, names in (named | {"comparators": study.comparators}).items():
+        for name in (name for name in names if name in study.adjusters):
+            yield f"{key} names {name}, an adjuster, which is no finding. Remove it, or its role"
     for name, other in study.comparators.items():
         exposure, comparator = exposures[name], exposures[other]
         if name == other:

@@ -153,6 +153,16 @@ class Study(Section):
         return self.replace(exposures=exposures)
 
     @property
+    def exposures_of_interest(self) -> dict[str, Exposure]:
+        """The exposures whose effects are findings: all but the adjusters."""
+        return {name: exposure for name, exposure in self.exposures.items() if not exposure.adjusts}
+
+    @property
+    def adjusters(self) -> dict[str, Exposure]:
+        """The exposures that are in the model only to be adjusted for."""
+        return {name: exposure for name, exposure in self.exposures.items() if exposure.adjusts}
+
+    @property
     def typed(self) -> bool:
         """Whether the types get models of their own. A single outcome is no set of types."""
         outcomes = self.data.outcomes or self.data.event_codes or self.data.event_columns
@@ -284,7 +294,8 @@ class _Described(GenerateJsonSchema):
 
     def model_schema(self, schema: Any) -> JsonSchemaValue:
         result = super().model_schema(schema)
-        for key, text in _docstrings(schema["cls"]):
+        for name, text in _docstrings(schema["cls"]):
+            key = schema["cls"].model_fields[name].alias or name
             if key in result.get("properties", {}):
                 result["properties"][key]["description"] = text
         return result

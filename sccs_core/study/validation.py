@@ -81,7 +81,7 @@ def _keys_at(section: type[BaseModel], location: tuple[int | str, ...]) -> list[
         section, depth = next(_sections_in(section.model_fields[str(part)].annotation))
         for _ in range(depth):
             next(parts, None)
-    return list(section.model_fields)
+    return [field.alias or name for name, field in section.model_fields.items()]
 
 
 def _sections_in(annotation: Any, depth: int = 0) -> Iterator[tuple[type[BaseModel], int]]:

@@ -61,12 +61,12 @@ def _semiparametric(study: "Study") -> Override:
 
 
 def _smooth_exposure(study: "Study") -> Override:
-    """The first exposure gets the curve."""
-    if study.curved_exposure or not study.exposures:
+    """The first exposure of interest gets the curve."""
+    if study.curved_exposure or not study.exposures_of_interest:
         return {}
-    name, exposure = next(iter(study.exposures.items()))
+    name, exposure = next(iter(study.exposures_of_interest.items()))
     changes = {"curve": curve_within(exposure.risk_windows)}
-    changes |= removing(doses=exposure.doses == "separate", by=exposure.by)
+    changes |= removing(doses=exposure.doses == "separate", by=exposure.by, level=exposure.level)
     override = {"exposures": {name: changes}} | with_wald_intervals(study)
     pairs = [list(pair) for pair in study.interactions if name not in pair]
     override |= {"interactions": pairs} if len(pairs) < len(study.interactions) else {}

@@ -22,7 +22,7 @@ _MAX_WASHOUT = 90
 
 
 def window_override(study: Study, change: Change, names: Iterable[str] | None = None) -> Override:
-    """The keys that make this change to these exposures, or to all. Empty if it changes nothing."""
+    """The keys that make this change to these exposures, or to all of interest. It may be empty."""
 
     def difference(old: Windows) -> Override:
         new = change(old)
@@ -30,7 +30,7 @@ def window_override(study: Study, change: Change, names: Iterable[str] | None = 
         return dict.fromkeys(key for key in old if key not in new) | written
 
     exposures = {}
-    for name in study.exposures if names is None else names:
+    for name in study.exposures_of_interest if names is None else names:
         exposure = study.exposures[name]
         by_type = {key: difference(windows) for key, windows in exposure.windows_by_type.items()}
         exposures[name] = {"windows": difference(exposure.windows), "windows_by_type": by_type}
@@ -176,7 +176,7 @@ def grid_analyses(study: Study) -> Iterator[tuple[str, str, Override]]:
         for name in study.sensitivity.grid:
             override = window_override(study, partial(_with_lengths, name, lengths), [name])
             exposures |= override.get("exposures", {})
-        several = len(study.exposures) > 1
+        several = len(study.exposures_of_interest) > 1
         words = [
             f"{f'{name} ' if several else ''}{window} of {study.unit.length(days)}"
             for name, window, days in lengths

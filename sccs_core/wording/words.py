@@ -5,7 +5,7 @@ from typing import Any
 
 from sccs_core.study.schema import ModelName, Study
 from sccs_core.study.sections.data import ALL_TYPES
-from sccs_core.study.sections.exposure import INTERACTION, JOINT, Quantity
+from sccs_core.study.sections.exposure import ADJUSTER, INTERACTION, JOINT, Quantity
 from sccs_core.study.units import TimeUnit
 from sccs_core.study.windows import Bound, Window
 from sccs_core.text import listed
@@ -112,9 +112,11 @@ def dose_name(row: Row) -> str:
 
 def window_name(row: Row, with_exposure: bool = False) -> str:
     """Name a row of estimates or counts, without its event type."""
-    kind = {JOINT: " together", INTERACTION: " interaction"}.get(row.get("kind", ""), "")
+    kind = {JOINT: " together", INTERACTION: " interaction", ADJUSTER: " (adjuster)"}.get(
+        row.get("kind", ""), ""
+    )
     window = f"{row['exposure']}{kind}: {row['window']}" if with_exposure else row["window"]
-    return with_commas(window, dose_name(row), row.get("subgroup", ""))
+    return with_commas(window, dose_name(row), row.get("level", ""), row.get("subgroup", ""))
 
 
 def needs_exposure_name(study: Study) -> bool:

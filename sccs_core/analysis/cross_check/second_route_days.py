@@ -54,11 +54,18 @@ def _labels(
         window, dose = _exposure(series, name, exposure, windows, period, days)
         yield f"window:{name}", window
         yield f"dose:{name}", dose * (exposure.doses == "separate")
+        if exposure.level:
+            yield f"level:{name}", _level(series, name, exposure, window, period, days)
         for number, key in enumerate(exposure.window_names * exposure.windows_add, start=1):
             alone = {key: windows[key]} if key in windows else {}
             window, dose = _exposure(series, name, exposure, alone, period, days)
             yield f"window: {number} {name}", np.sign(window)
             yield f"dose: {number} {name}", dose * (exposure.doses == "separate")
+            if exposure.level:
+                yield (
+                    f"level: {number} {name}",
+                    _level(series, name, exposure, window, period, days),
+                )
     if study.age and "age" in study.time_groups:
         yield "age", (days[:, None] >= study.age.cut_steps(study.unit)).sum(axis=1)
     if study.calendar and "calendar" in study.time_groups:
@@ -115,6 +122,17 @@ def _exposure(
         inside = (first <= days) & (days <= last)
         window_of[inside], dose_of[inside] = level, dose
     return window_of, dose_of
+
+
+def _level(
+    series: CaseSeries, name: str, exposure: Exposure, window: Ints, period: int, days: Ints
+) -> Ints:
+    """Each supply's value is painted over all days from its start. It counts in risk windows."""
+    supplies, value = series.exposure_levels[name].supplies, np.zeros_like(days)
+    for place in np.flatnonzero(supplies.period == period):
+        value[(days >= supplies.start[place]) | (value == 0)] = supplies.value[place] + 1
+    is_risk = [False, *(key in exposure.risk_window_names for key in exposure.window_names)]
+    return value * np.array(is_risk)[window]
 
 
 def _day(bound: Bound, start: int, end: int, last_observed: int) -> int:

@@ -65,7 +65,8 @@ class SecondFit:
             apart = [f" {place + 1} {name}" for place in range(len(exposure.window_names))]
             for key in apart if exposure.windows_add else [name]:
                 if window := labels.get(f"window:{key}"):
-                    yield key, window, labels.get(f"dose:{key}", 0), subgroup(exposure.by)
+                    dose, level = (labels.get(f"{part}:{key}", 0) for part in ("dose", "level"))
+                    yield key, window, dose, level, subgroup(exposure.by)
 
         for names in [*((name,) for name in study.exposures), *study.interactions]:
             for levels in product(*map(active, names)):

@@ -22,7 +22,7 @@ from sccs_core.study.schema import Study
 from sccs_core.study.sections.pairs import PAIR
 from sccs_core.wording.words import window_name
 
-_WINDOW = ["window", "dose", "subgroup"]
+_WINDOW = ["window", "dose", "subgroup", "level"]
 _NO_CONTROLS = "It lacks negative controls. List them under pairs, with true_ri: 1."
 _FEW_CONTROLS = f"It lacks {MIN_CONTROLS} usable negative controls."
 _WITHIN_CHANCE = (

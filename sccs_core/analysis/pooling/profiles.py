@@ -34,12 +34,15 @@ class EffectName(NamedTuple):
     window: str = ""
     dose: str = ""
     subgroup: str = ""
+    exposure_level: str = ""
+    """It is `level` in a study's tables. In the pooled one, that is the confidence level."""
 
     @property
     def label(self) -> str:
         of = (self.pair, "" if self.event_type == ALL_TYPES else self.event_type)
         dose = self.dose and f"dose {self.dose}"
-        return ", ".join(filter(None, [*of, self.exposure, self.window, dose, self.subgroup]))
+        parts = [*of, self.exposure, self.window, dose, self.exposure_level, self.subgroup]
+        return ", ".join(filter(None, parts))
 
 
 @dataclass(frozen=True)
@@ -103,7 +106,13 @@ def _part_profiles(part: Part, model: str, pair: str) -> Iterator[EffectProfile]
             except NotConvergedError:
                 row |= without_numbers("not_converged", "The profile could not be computed.")
         name = EffectName(
-            pair, effect.event_type, effect.exposure, effect.window, effect.dose, effect.subgroup
+            pair,
+            effect.event_type,
+            effect.exposure,
+            effect.window,
+            effect.dose,
+            effect.subgroup,
+            effect.level,
         )
         meaning = _definition(study, effect), _settings(study, model)
         yield EffectProfile(name, str(row["status"]), str(row["reason"]), curve, *meaning)
@@ -126,7 +135,7 @@ def _definition(study: Study, effect: Effect) -> dict[str, str]:
         for key, named in windows.items():
             texts = (f"{label} {_window_text(window)}" for label, window in named.items())
             definition[f"{name}.{key}"] = _sorted_list(texts)
-        rules = exposure.model_dump(exclude=_WINDOW_KEYS | _SOURCE_KEYS)
+        rules = exposure.model_dump(exclude=_WINDOW_KEYS | _SOURCE_KEYS | {"role", "level"})
         definition |= {f"{name}.{key}": _as_text(value) for key, value in rules.items()}
     if interval := study.population.risk_interval:
         definition["risk_interval.control"] = _sorted_list(map(_window_text, interval.control))

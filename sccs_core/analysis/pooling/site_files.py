@@ -55,6 +55,7 @@ class _Effect(_Stored):
     window: str
     dose: str
     subgroup: str
+    exposure_level: str = ""
     definition: dict[str, str]
     settings: dict[str, str]
     status: str
@@ -73,7 +74,7 @@ def write_profiles(site: Site, path: Path) -> None:
     """The same profiles give the same bytes."""
     _require_distinct(site, "Give each exposure-outcome pair a name of its own.")
     effects = [
-        effect.name._asdict()
+        _as_written(effect.name)
         | {"definition": effect.definition, "settings": effect.settings}
         | {"status": effect.status, "reason": effect.reason, "profile": _as_lists(effect.curve)}
         for effect in site.effects
@@ -82,6 +83,11 @@ def write_profiles(site: Site, path: Path) -> None:
     text = json.dumps(content | {"sha256": _checksum(content)}, indent=1, allow_nan=False)
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(text + "\n", encoding="ascii", newline="\n")
+
+
+def _as_written(name: EffectName) -> dict[str, str]:
+    """A study without levels writes a file that the first release can read."""
+    return {key: text for key, text in name._asdict().items() if text or key != "exposure_level"}
 
 
 def is_profile_file(path: Path) -> bool:

@@ -18,10 +18,10 @@ from sccs_core.models.meta.pooling import TAU_SCALE, fixed_effect, heterogeneity
 
 SITE, FIXED, RANDOM = "site", "fixed", "random"
 COLUMNS = (
-    *EffectName._fields,
+    *("pair", "event_type", "exposure", "window", "dose", "subgroup"),
     *("estimate", "site", "log_ri", "se", "ri", "lower", "upper", "p", "status", "reason"),
     *("sites", "q", "df", "p_heterogeneity", "i_squared", "tau", "tau_lower", "tau_upper"),
-    *("tau_scale", "level"),
+    *("tau_scale", "level", "exposure_level"),
 )
 REASONS = {
     "not_reported": "The site's file does not hold this effect.",

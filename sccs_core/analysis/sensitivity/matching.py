@@ -32,9 +32,8 @@ def matches(first: Row, rows: Sequence[Row], primary: Study, analysis: Study) ->
     for row in rows:
         if row["exposure"] != first["exposure"]:
             continue
-        overlaps = {
-            compare(first, row, primary, analysis) for compare in (_types, _doses, _people, _days)
-        }
+        comparisons = (_types, _doses, _levels, _people, _days)
+        overlaps = {compare(first, row, primary, analysis) for compare in comparisons}
         if overlaps == {"same"}:
             candidates.append(Match(row, "", asks_the_same=True))
         elif "none" not in overlaps:
@@ -118,6 +117,16 @@ def _dose_numbers(exposure: Exposure, dose: str) -> set[str] | None:
     return {"1"} if exposure.episodes == "first" else None
 
 
+def _levels(first: Row, row: Row, primary: Study, analysis: Study) -> Overlap:
+    """The values of two different columns may share any days, even where they are spelt alike."""
+    if not (first["level"] and row["level"]):
+        return "same" if first["level"] == row["level"] else "partial"
+    planned, changed = (study.exposures[first["exposure"]].level for study in (primary, analysis))
+    if set(planned or ()).isdisjoint(changed or ()):
+        return "partial"
+    return "same" if first["level"] == row["level"] else "none"
+
+
 def _people(first: Row, row: Row, primary: Study, analysis: Study) -> Overlap:
     """A narrower population asks the same, unless it leaves the estimate's subgroup out."""
     planned, changed = _subgroup(first, primary), _subgroup(row, analysis)
@@ -192,10 +201,12 @@ def _labels(first: Row, row: Row, primary: Study, analysis: Study) -> set[str]:
 
 
 def _differences(first: Row, row: Row) -> Iterator[str]:
-    for key in ("event_type", "window", "dose", "subgroup"):
+    for key in ("event_type", "window", "dose", "level", "subgroup"):
         if row[key] == first[key]:
             continue
         if key == "dose":
             yield f"dose {row[key]}" if row[key] else "doses pooled"
+        elif key == "level":
+            yield row[key] or "levels pooled"
         else:
             yield row[key] or "everyone"

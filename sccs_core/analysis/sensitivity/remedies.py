@@ -25,6 +25,7 @@ from sccs_core.study import window_changes as windows
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.method import load_method
 from sccs_core.study.sections.sensitivity import Remedy
+from sccs_core.study.sections.time import Age, Calendar
 from sccs_core.study.units import DAYS_IN, TimeUnit
 from sccs_core.study.variants import Override, Variant, variant_override
 
@@ -69,7 +70,7 @@ def _change_windows(
     study: Study,
     _: CaseSeries,
 ) -> Override:
-    steps = [name for name, exposure in study.exposures.items() if not exposure.curve]
+    steps = [name for name, exposure in study.exposures_of_interest.items() if not exposure.curve]
     override = windows.window_override(study, lambda planned: change(planned, study.unit), steps)
     _require(
         override,
@@ -164,6 +165,8 @@ def _more_groups(study: Study, series: CaseSeries) -> Override:
     age, calendar, aged = study.time_groups.get("age"), study.calendar, has_ages(study, series)
     if study.age and age and study.age.quantiles:
         override["age"] = {"quantiles": min(2 * study.age.quantiles, 200)}
+    elif study.age and age and study.age.every:
+        override |= _narrower_ages(study.age, study.age.every, study.unit)
     elif study.age and age:
         unit = DAYS_IN[study.age.unit] / study.unit.days
         days = list(study.age.cut_steps(study.unit))
@@ -171,14 +174,32 @@ def _more_groups(study: Study, series: CaseSeries) -> Override:
         override["age"] = {"cuts": sorted({*age.cuts, *added})}
     elif aged and "age" not in study.time_scales:
         override["age"] = {"quantiles": _NEW_GROUPS}
-    if "calendar" in study.time_groups or (not aged and not calendar):
+    if "calendar" in study.time_groups and calendar and calendar.every:
+        override |= _shorter_periods(calendar)
+    elif "calendar" in study.time_groups or (not aged and not calendar):
         first, last = extent(series, "calendar")
         days = list(map(day_number, calendar.cuts)) if calendar else _middles([], first, last)
         cuts = sorted({*days, *_middles(days, first, last)})
         dated = series.clock.dated
         override["calendar"] = {"cuts": [str(EPOCH + timedelta(d)) if dated else d for d in cuts]}
+    if not override and study.time_groups.keys() & {"age", "calendar"}:
+        raise SccsError("The groups of time are too narrow to be halved.")
     _require(override, "It lacks groups of age or calendar time, which are curves here.")
     return override
+
+
+def _narrower_ages(age: Age, every: float, time_unit: TimeUnit) -> Override:
+    half = every // 2 if age.unit == time_unit else every / 2
+    return {"age": {"every": half}} if half * DAYS_IN[age.unit] >= time_unit.days else {}
+
+
+def _shorter_periods(calendar: Calendar) -> Override:
+    """Half the step, rounded down. Half a month is 15 days."""
+    step, unit = calendar.step
+    if step == 1:
+        return {"calendar": {"every": "15 days"}} if unit == "months" else {}
+    half = step // 2
+    return {"calendar": {"every": half if isinstance(calendar.every, int) else f"{half} {unit}"}}
 
 
 def _middles(cuts: list[int], first: float, last: float) -> list[int]:
@@ -204,8 +225,8 @@ def _smooth_calendar(study: Study, series: CaseSeries) -> Override:
 
 
 def _smooth_exposure(study: Study, series: CaseSeries) -> Override:
-    _require(study.exposures, "It lacks an exposure with windows.")
-    risk = next(iter(study.exposures.values())).risk_windows
+    _require(study.exposures_of_interest, "It lacks an exposure with windows.")
+    risk = next(iter(study.exposures_of_interest.values())).risk_windows
     days = sum(windows.length(window) or _MIN_CURVE_DAYS for window in set(risk))
     _require(days >= _MIN_CURVE_DAYS, f"It needs {_MIN_CURVE_DAYS} {study.unit} at risk.")
     return _costly_variant("smooth_exposure", study, series)
@@ -224,7 +245,7 @@ def _redrawn_dates(study: Study, series: CaseSeries) -> Override:
 def _dates_are_heaped(study: Study, series: CaseSeries) -> bool:
     """Whether the lower limit of the excess on the 1st and 15th is beyond what is tolerated."""
     records = [(series.events.period, series.events.day)]
-    for name in study.exposures:
+    for name in study.exposures_of_interest:
         records.append((series.exposures[name].period, series.exposures[name].start))
     usual, rule = len(HEAPED_DAYS) / DAYS_IN["months"], excess_rule(study.diagnostics.heaping)
     for period, day in records:
@@ -236,7 +257,8 @@ def _dates_are_heaped(study: Study, series: CaseSeries) -> bool:
 
 
 def _separate_doses(study: Study, series: CaseSeries) -> Override:
-    doses = {name: series.exposures[name].dose.max(initial=0) for name in study.exposures}
+    names = study.exposures_of_interest
+    doses = {name: series.exposures[name].dose.max(initial=0) for name in names}
     _require(max(doses.values(), default=0) > 1, NO_SECOND_DOSE)
     pooled = [name for name in doses if doses[name] > 1 and study.exposures[name].doses == "shared"]
     _require(pooled, DOSES_APART)

@@ -183,7 +183,7 @@ def _codes_in(source: CodeFile) -> list[str]:
 def _orders(study: Study) -> Iterator[tuple[str, object]]:
     """The few places where the order of names can change an estimate."""
     if len(study.exposures) > 1:
-        yield "first exposure", next(iter(study.exposures))
+        yield "first exposure", next(iter(study.exposures_of_interest), "")
     if study.data.same_day_types == "precedence":
         yield "order of types", study.data.type_labels
     for name, exposure in study.exposures.items():

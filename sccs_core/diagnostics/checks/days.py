@@ -30,7 +30,7 @@ _DAYS_AROUND_START, _DAYS_DRAWN_OF_OPEN_WINDOW = 14, 365
 
 def day_0(model: EventTypeFit, _: Context) -> Output:
     rule = ratio_rule(model.study.diagnostics.day_0)
-    for name, exposure in model.study.exposures.items():
+    for name, exposure in model.study.exposures_of_interest.items():
         episodes = model.series.exposures[name]
         probed = model.probe(episodes.period, episodes.start, episodes.start)
         finding = probed.finding(name)
@@ -68,7 +68,7 @@ DAY_0 = Diagnostic(
 
 def window_shape(model: EventTypeFit, _: Context) -> Output:
     unit = model.study.unit
-    for name, exposure in model.study.exposures.items():
+    for name, exposure in model.study.exposures_of_interest.items():
         windows = exposure.windows_of(model.label)
         risk = {key: windows[key] for key in of_kind(windows, "risk")}
         for key, window in risk.items():
@@ -147,7 +147,7 @@ def heaping(model: EventTypeFit, _: Context) -> Output:
     yield Finding(subject="events").judge_excess(rule, *daily.totals(heaped), len(series.events))
     yield daily.binned("events", days_of_month, day_of_month)
     shares = np.bincount(day_of_month, daily.at_risk, 32)[1:] / daily.at_risk.sum()
-    for name in model.study.exposures:
+    for name in model.study.exposures_of_interest:
         episodes = series.exposures[name]
         period = series.periods[episodes.period]
         inside = (period.start <= episodes.start) & (episodes.start <= period.end)

@@ -21,7 +21,7 @@ def pre_exposure(model: EventTypeFit, _: Context) -> Output:
     rule, unit = ratio_rule(model.study.diagnostics.pre_exposure), model.study.unit
     reach = unit.about(_DAYS_DRAWN)
     edges = np.arange(-reach, reach + 1, unit.about(7))
-    for name, exposure in model.study.exposures.items():
+    for name, exposure in model.study.exposures_of_interest.items():
         for window in of_kind(exposure.windows_of(model.label), "pre_exposure"):
             pattern = model.window_alone(name, window)
             inside = model.cells.where(pattern)
@@ -68,7 +68,7 @@ def later_exposure(model: EventTypeFit, _: Context) -> Output:
     limits, periods = model.study.diagnostics.later_exposure, model.series.periods
     rule = Rule(1, (limits.tolerated, math.inf), (limits.wider, math.inf))
     for name, episodes in model.series.exposures.items():
-        if name not in model.study.exposures:
+        if name not in model.study.exposures_of_interest:
             continue
         episodes = episodes[episodes.start <= model.last_day[episodes.period]]
         latest = periods.start.copy()

@@ -85,15 +85,16 @@ def _observation(*_: object) -> Answer:
 
 
 def _doses(results: Results, study: Study) -> Answer:
-    if not study.exposures:
+    if not study.exposures_of_interest:
         return NOT_APPLICABLE, "The study has no doses."
     analyses, tests = results["analyses"], results["tests"]
     remedy = analyses[analyses["remedy"] == SEPARATE_DOSES.name].iloc[0]
-    apart = [name for name, exposure in study.exposures.items() if exposure.doses == "separate"]
-    single = [name for name, exposure in study.exposures.items() if exposure.episodes == "first"]
-    if remedy["reason"] == DOSES_APART or (apart and study.exposures.keys() <= {*apart, *single}):
+    exposures = study.exposures_of_interest
+    apart = [name for name, exposure in exposures.items() if exposure.doses == "separate"]
+    single = [name for name, exposure in exposures.items() if exposure.episodes == "first"]
+    if remedy["reason"] == DOSES_APART or (apart and exposures.keys() <= {*apart, *single}):
         return MET, DOSES_APART
-    if remedy["reason"] == NO_SECOND_DOSE or len(single) == len(study.exposures):
+    if remedy["reason"] == NO_SECOND_DOSE or len(single) == len(exposures):
         return NOT_APPLICABLE, NO_SECOND_DOSE
     tests = tests[
         (tests["analysis"] == remedy["analysis"]) & tests["reduced"].str.endswith(":dose")
@@ -112,7 +113,7 @@ def _doses(results: Results, study: Study) -> Answer:
 
 def _modification(results: Results, study: Study) -> Answer:
     tests = results["multiplicity"][results["multiplicity"]["family"] == MODIFIERS]
-    if not any(exposure.by for exposure in study.exposures.values()):
+    if not any(exposure.by for exposure in study.exposures_of_interest.values()):
         return NOT_ASSESSED, "It lacks a fixed covariate. Name its column under an exposure's by."
     if tests.empty or tests["p"].isna().any():
         return NOT_ASSESSED, "It lacks a test for each covariate, which this model or data deny."
@@ -152,9 +153,11 @@ def _software(_: Results, study: Study) -> Answer:
 
 
 def _absolute_risk(results: Results, study: Study) -> Answer:
-    if not study.exposures:
+    if not study.exposures_of_interest:
         return NOT_APPLICABLE, "The study has no doses."
-    uncounted = [name for name in study.exposures if name not in study.denominators.doses]
+    uncounted = [
+        name for name in study.exposures_of_interest if name not in study.denominators.doses
+    ]
     # An exposure such as an infection is not given in doses, and has none to count.
     in_doses = [name for name in uncounted if _is_given_in_doses(study.exposures[name])]
     if missing := in_doses if study.denominators.doses else uncounted:

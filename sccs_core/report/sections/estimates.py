@@ -18,7 +18,8 @@ from sccs_core.report.columns import (
 from sccs_core.report.figures.fits import time_plot
 from sccs_core.report.markdown import blocks, bullets, literal, once_in_a_run, sentences, table
 from sccs_core.report.stored import StoredStudy
-from sccs_core.study.sections.exposure import INTERACTION
+from sccs_core.study.schema import Study
+from sccs_core.study.sections.exposure import ADJUSTER, INTERACTION
 from sccs_core.text import counted, listed
 from sccs_core.wording import numbers
 from sccs_core.wording.words import (
@@ -41,6 +42,7 @@ def estimates(stored: StoredStudy) -> str:
     rows, study = stored.headline(), stored.study
     if rows.empty:
         return ""
+    rows, adjusters = rows[rows["kind"] != ADJUSTER], rows[rows["kind"] == ADJUSTER]
     lead = (
         "@tbl-estimates gives the relative incidence in each window. A value of 1 means the same "
         "rate as at baseline."
@@ -65,6 +67,24 @@ def estimates(stored: StoredStudy) -> str:
         "## Estimates {#estimates}",
         lead,
         table("estimates", caption, row_names(rows, study), estimate_columns(rows, study)),
+        status_notes(rows),
+        _adjusters(adjusters, study),
+    )
+
+
+def _adjusters(rows: pd.DataFrame, study: Study) -> str:
+    if rows.empty:
+        return ""
+    return blocks(
+        f"The estimates allow for {literal(listed(list(study.adjusters)))}. The rows of "
+        "@tbl-adjusters are not findings: the study was not designed to estimate them, and their "
+        "assumptions were not checked.",
+        table(
+            "adjusters",
+            "Relative incidence (RI) in the windows of the exposures that were adjusted for.",
+            row_names(rows, study),
+            count_columns(rows, "events") | ratio_columns(rows, study),
+        ),
         status_notes(rows),
     )
 

@@ -173,7 +173,7 @@ def _nulls(stored: StoredStudy) -> str:
 
 
 def _plots(stored: StoredStudy, nulls: pd.DataFrame, rows: pd.DataFrame) -> Iterator[str]:
-    keys = [shared_column(stored.study), "window", "dose", "subgroup"]
+    keys = [shared_column(stored.study), "window", "dose", "subgroup", "level"]
     level = stored.study.inference.level
     for place, null in enumerate(nulls.head(_MAX_PLOTS).to_dict("records"), start=1):
         estimates = rows[(rows[keys] == [null[key] for key in keys]).all(axis=1)]

@@ -24,6 +24,7 @@ from sccs_core.report.stored import StoredStudy
 from sccs_core.results.withholding import EFFECT
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.data import ALL_TYPES
+from sccs_core.study.sections.exposure import ADJUSTER
 from sccs_core.study.sections.pairs import NEGATIVE, POSITIVE
 from sccs_core.text import counted, listed
 from sccs_core.wording import numbers
@@ -76,7 +77,8 @@ def summary(stored: StoredStudy) -> str:
 
 def _default_question(stored: StoredStudy) -> str:
     study = stored.study
-    outcomes, exposures = list(study.data.type_labels), [*study.exposures, *study.quantities]
+    outcomes = list(study.data.type_labels)
+    exposures = [*study.exposures_of_interest, *study.quantities]
     if study.pairs:
         pairs = of_interest(stored.results, "pairs")
         if pairs.empty:
@@ -115,7 +117,8 @@ def _scope(stored: StoredStudy) -> str:
     if not total["cases"]:
         return "No case is left to analyse. @tbl-attrition shows where the cases were lost."
     idle = idle_groups(stored)
-    time = listed(TIME_WORDS[name] for name in stored.study.time_scales if name not in idle)
+    scales = [TIME_WORDS[name] for name in stored.study.time_scales if name not in idle]
+    time = listed([*scales, *map(literal, stored.study.adjusters)])
     policy = stored.study.small_cells
     about = "about " if policy and policy.round_to > 1 else ""
     events = counted(total["events"], "first event" if stored.study.events == "first" else "event")
@@ -126,7 +129,7 @@ def _scope(stored: StoredStudy) -> str:
 def _principle(study: Study, time: str = "") -> str:
     comparison = (
         "in a window around exposure is compared with their own rate at baseline"
-        if study.exposures
+        if study.exposures_of_interest
         else "at higher values of the exposure is compared with their own rate at lower ones"
     )
     allowing = f", allowing for {time}" if time else ""
@@ -142,6 +145,7 @@ def _finding(row: Row, study: Study) -> str:
         subject = "All types" if study.typed else next(iter(study.data.type_labels), "Events")
     subject += f" ({row['subgroup']})" if row["subgroup"] else ""
     dose = f", dose {row['dose']}" if row["dose"] else ""
+    dose += f", level {row['level']}" if row["level"] else ""
     if row["kind"] == "quantity":
         rise = quantity_rise(row["exposure"], study.quantities[row["exposure"]])
         when = f"with {rise} ({row['window']})"
@@ -258,7 +262,10 @@ def _calibrated(rows: pd.DataFrame) -> pd.DataFrame:
 
 def _forest(stored: StoredStudy) -> str:
     rows, study, others = stored.headline(), stored.study, stored.results["sensitivity"]
-    rows, others = rows[rows["kind"] != "set_apart"], others[others["verdict"] != DESCRIBED]
+    rows, others = (
+        rows[~rows["kind"].isin(["set_apart", ADJUSTER])],
+        others[others["verdict"] != DESCRIBED],
+    )
     if len(rows) > _MAX_LINES:
         rows = rows[rows["kind"].isin(["risk", "quantity"])]
     beside: list[Any] = [

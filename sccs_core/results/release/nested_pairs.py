@@ -62,7 +62,7 @@ def _counts(results: Results, policy: SmallCells) -> dict[_Pair, _Counts]:
     totals, windows = of_primary(results["cases"]), of_primary(results["counts"])
     for rows, keys in (
         (totals.dropna(subset="events"), ()),
-        (windows[windows["kind"] != BASELINE], ("window", "dose", "subgroup")),
+        (windows[windows["kind"] != BASELINE], ("window", "dose", "subgroup", "level")),
     ):
         for row in rows.to_dict("records"):
             for name in ("cases", "events"):

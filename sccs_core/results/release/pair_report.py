@@ -10,7 +10,7 @@ from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.pairs import PAIR, Pair
 
-_ESTIMATE_KEYS = ["analysis", "window", "dose", "subgroup"]
+_ESTIMATE_KEYS = ["analysis", "window", "dose", "subgroup", "level"]
 _SHARED_TABLES = {
     "estimates": _ESTIMATE_KEYS,
     "counts": _ESTIMATE_KEYS,

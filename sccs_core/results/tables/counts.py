@@ -44,7 +44,7 @@ def hide_window_counts(rows: Frame, small: SmallCounts) -> Frame:
 COUNTS = Table(
     name="counts",
     holds="The cases, events and days of each window and baseline.",
-    columns=text(*_NAMES, "window") | integer(*_COUNTS) | text("kind", "dose", "subgroup"),
+    columns=text(*_NAMES, "window") | integer(*_COUNTS) | text("kind", "dose", "subgroup", "level"),
     since=1,
     blinding=Rule(("analysis", *EFFECT, "kind", "cases", "person_days"), of_primary),
     small_counts=Rule(

@@ -64,7 +64,7 @@ ESTIMATES = Table(
     holds="The relative incidence of each window, by model and event type.",
     columns=text("analysis", "model", "event_type", "exposure", "window")
     | _WITH_COUNTS
-    | text("kind", "dose", "subgroup"),
+    | text("kind", "dose", "subgroup", "level"),
     since=1,
     blinding=Rule((*_WINDOW, "person_days", *STATUS), _blind_estimates),
     small_counts=Rule((*_WINDOW, *_COUNTS, *ESTIMATE, *STATUS), _restate_estimates),

@@ -23,6 +23,7 @@ from sccs_core.sources.files.exposures import (
     read_exposure,
     read_measurements,
 )
+from sccs_core.sources.files.levels import levels_of
 from sccs_core.sources.files.people import People, check_periods
 from sccs_core.sources.files.sheet import (
     FORMAT_AS_DATES,
@@ -35,7 +36,7 @@ from sccs_core.sources.files.sheet import (
 from sccs_core.sources.files.unobserved import read_spans
 from sccs_core.sources.formats.table import encoding_notes
 from sccs_core.sources.records import Attrition, Records, distinct_events, one_type_a_day
-from sccs_core.sources.series import Episodes, Events, Periods, episodes_of
+from sccs_core.sources.series import Episodes, Events, ExposureLevels, Periods, episodes_of
 from sccs_core.sources.tables import Tables, case_column, event_columns
 from sccs_core.sources.values import holds_dates, holds_serial_dates
 from sccs_core.study.schema import Study
@@ -77,19 +78,21 @@ def read_files(study: Study, tables: Tables, attrition: Attrition) -> Records:
     rule = "merged" if study.data.rows_disagree == "merge" else "each kept with its own event"
     step = f"Exposure histories that differ within a case, {rule}"
     attrition.note(step, int(disagrees[rows].sum()))
+    histories = {
+        name: _episodes(name, exposure, period_of_row, person, attrition)
+        for name, exposure in exposures.items()
+    }
     records = Records(
         Periods(person, stratum, start, end, people.origin[first_row].astype(np.int64)),
         distinct,
-        {
-            name: _episodes(name, exposure, period_of_row, person, attrition)
-            for name, exposure in exposures.items()
-        },
+        {name: episodes for name, (episodes, _) in histories.items()},
         extract.identifiers.to_numpy(),
         types,
         {name: covariate[first_row] for name, covariate in people.covariates.items()},
         people.clock,
         measurements,
         early_ends=people.early_ends()[first_row],
+        exposure_levels={name: levels for name, (_, levels) in histories.items() if levels},
         observed_from=start,
         in_subgroup={words: inside[first_row] for words, inside in people.in_subgroup.items()},
         numbers={name: values[first_row] for name, values in people.numbers.items()},
@@ -228,7 +231,7 @@ def _require_planned_ends(records: Records) -> None:
 
 def _episodes(
     name: str, records: ExposureRecords, period_of_row: Ints, person: Ints, attrition: Attrition
-) -> Episodes:
+) -> tuple[Episodes, ExposureLevels | None]:
     study, exposure = records.sheet.study, records.sheet.study.exposures[name]
     record = np.arange(len(records.row))
     if not exposure.table:
@@ -244,8 +247,10 @@ def _episodes(
     keys = [episodes.period, episodes.start, episodes.end, dose]
     if exposure.dispensings and exposure.dispensings.repeats == "each":
         keys.append(record)
-    distinct = distinct_rows(keys)[1]
-    episodes = episodes[distinct]
+    supply, distinct = distinct_rows(keys)
+    episodes, levels = episodes[distinct], None
+    if records.level:
+        levels = levels_of(name, exposure, episodes, supply, records.level[record], attrition)
     # On the rows of events, an episode stands once for each event, so repeats are expected.
     if exposure.table or not study.data.one_event_a_row:
         repeated = len(np.unique(record)) - len(np.unique(record[distinct]))
@@ -253,6 +258,7 @@ def _episodes(
     if exposure.dispensings:
         joined = episodes_of(episodes, exposure.dispensings)
         attrition.note(f"Supplies of {name} joined to an earlier one", len(episodes) - len(joined))
-        return joined
+        return joined, levels
     by_day = rank_in_run(episodes.period) + 1
-    return replace(episodes, dose=np.where(episodes.dose == UNNUMBERED, by_day, episodes.dose))
+    dose = np.where(episodes.dose == UNNUMBERED, by_day, episodes.dose)
+    return replace(episodes, dose=dose), levels

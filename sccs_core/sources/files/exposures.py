@@ -8,8 +8,9 @@ import numpy as np
 from sccs_core.arrays import Bools, Floats, Ints, distinct_rows
 from sccs_core.parsing.numbers import AmbiguousError
 from sccs_core.sources.faults import EXPLANATIONS
+from sccs_core.sources.files.levels import read_levels
 from sccs_core.sources.files.sheet import NOBODY, Columns, Extract, Sheet, warn
-from sccs_core.sources.series import Clock, Measurements
+from sccs_core.sources.series import Clock, Covariate, Measurements
 from sccs_core.sources.values import holds_dates, read_days, read_numbers
 from sccs_core.study.sections.data import Fault
 from sccs_core.study.sections.exposure import Dispensings, Exposure, Quantity
@@ -30,6 +31,8 @@ class ExposureRecords:
     end: Ints
     dose: Ints
     """From 1, or `UNNUMBERED` where the doses count by their day."""
+    level: Covariate | None = None
+    """Each record's value of the exposure's `level`."""
 
 
 Exposures = Mapping[str, ExposureRecords]
@@ -56,7 +59,8 @@ def read_exposure(sheet: Sheet, name: str) -> ExposureRecords:
     if exposure.code and exposure.codes:
         sheet.name_unmatched_codes(exposure.code, exposure.codes, name)
         _warn_of_uncounted_doses(sheet, name, row)
-    return ExposureRecords(sheet, row, person, first, last, number)
+    level = read_levels(sheet, name, has_episode) if exposure.level else None
+    return ExposureRecords(sheet, row, person, first, last, number, level)
 
 
 def _warn_of_uncounted_doses(sheet: Sheet, name: str, used_rows: Ints) -> None:

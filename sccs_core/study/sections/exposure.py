@@ -27,6 +27,8 @@ from sccs_core.study.windows import MAX_DAY_NUMBER, PlainWindows, Window, Window
 
 # The kinds of effect that are of no single window.
 INTERACTION, JOINT, QUANTITY = "interaction", "joint", "quantity"
+ADJUSTER: Final = "adjuster"
+"""The role of an exposure that is no finding, and the kind of each of its effects."""
 
 Overlap = Literal["kind", "latest", "ohdsi"]
 
@@ -107,12 +109,21 @@ class Exposure(Section):
     """Columns of fixed covariates. Each combination of their values has its own effects."""
     curve: ExposureCurve | None = None
     """A smooth curve of the time since the start, in place of the steps of the risk windows."""
+    role: Literal["finding", "adjuster"] = "finding"
+    """An adjuster is in the model, but is no finding: it is not tested, checked or varied."""
+    level: Names | None = None
+    """The column with each supply's strength or other value: one for each start column. Each
+    risk window has an effect for each value, and a day takes that of the latest supply."""
 
     def unmet_conditions(self) -> Messages:
         if sum(map(bool, (self.start, self.concepts, self.cohorts))) != 1:
             yield ("name its column under start. For a database, give concepts or cohorts instead")
         if self.ids and (self.table or self.end or self.code or self.dose_number):
             yield "a database's eras have no table or columns to name. Remove them"
+        if self.adjusts and self.curve:
+            yield "a model's one curve is for a finding. Give an adjuster windows, and no curve"
+        if self.level:
+            yield from self._unmet_by_level()
         if self.drugs == "separate":
             yield "drugs: separate needs concepts or cohorts. Remove it"
         require_distinct(self.start)
@@ -135,6 +146,42 @@ class Exposure(Section):
                     f"Give one {key} for each start"
                 )
 
+    def _unmet_by_level(self) -> Messages:
+        if self.ids:
+            yield (
+                "level names a column, and a database's records have none. Give each strength's "
+                "concepts an exposure of their own"
+            )
+        if self.curve:
+            yield "a curve is the same for all values of level. Remove level, or the curve"
+        if not self.risk_windows:
+            yield "level divides the risk windows, and there is none. Add one, or remove level"
+        for windows in self.window_sets:
+            for name, window in windows.items():
+                if window.kind != "risk" and name in self.risk_window_names:
+                    yield (
+                        f"level divides {name!r}, which is a risk window for only some event "
+                        "types. Give it one kind, or two names"
+                    )
+                if window.kind == "risk" and window.first.day_in_long_episode < 0:
+                    yield (
+                        f"the risk window {name!r} starts before its supply, so its days have no "
+                        "level. Start it on day 0, or remove level"
+                    )
+
+    @property
+    def adjusts(self) -> bool:
+        return self.role == ADJUSTER
+
+    def effect_kind(self, window: Window) -> str:
+        """The `kind` of this window's rows in the results."""
+        return ADJUSTER if self.adjusts else window.kind
+
+    @property
+    def risk_window_names(self) -> tuple[str, ...]:
+        named = chain(*(windows.items() for windows in self.window_sets))
+        return tuple(dict.fromkeys(name for name, window in named if window.kind == "risk"))
+
     @property
     def dose_columns(self) -> dict[str, tuple[str, ...]]:
         """The columns of which there is one for each dose, by their key."""
@@ -143,6 +190,7 @@ class Exposure(Section):
             "start": self.start,
             "end": self.end,
             "code": self.code,
+            "level": self.level,
             "duration": supply.duration,
             "unit_column": supply.unit_column,
         }

@@ -127,7 +127,7 @@ def reported_pairs(study: "Study") -> dict[str, Pair]:
 def _places(study: "Study") -> tuple[dict[str, int], dict[str, int]]:
     """The place of each exposure and of each outcome in the study file."""
     return (
-        {name: place for place, name in enumerate(study.exposures)},
+        {name: place for place, name in enumerate(study.exposures_of_interest)},
         {name: place for place, name in enumerate(study.data.type_labels or [ALL_TYPES])},
     )
 
@@ -162,6 +162,10 @@ def unmet_pair_conditions(study: "Study") -> Messages:
     if not study.exposures or (data.columns.event_type and not data.type_labels):
         yield "pairs needs exposures, and labels for any event types. Name them in data.event_types"
         return
+    for name in (name for entry in study.pairs for name in entry.exposures):
+        if name in study.adjusters:
+            yield f"pairs names {name}, an adjuster, which is no finding. Remove it, or its role"
+            return
     pairs = pairs_of(study)
     yield from _unmet_by_one_model(study, {pair.exposure for pair in pairs})
     reported_pairs(study)

@@ -1,13 +1,16 @@
 """The `age`, `season` and `calendar` sections, and the `curve` of one of them or of an exposure."""
 
+import math
 import re
 from calendar import monthrange
+from collections.abc import Sequence
+from datetime import date, timedelta
 from itertools import pairwise
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
-from sccs_core.parsing.dates import MONTHS, month_named
+from sccs_core.parsing.dates import EPOCH, MONTHS, day_number, month_named
 from sccs_core.study.base import (
     FEWER_CUTS,
     MAX_CUTS,
@@ -19,7 +22,7 @@ from sccs_core.study.base import (
     require_distinct,
     shorthand,
 )
-from sccs_core.study.units import CalendarDay, TimeUnit, Unit
+from sccs_core.study.units import DAYS_IN, CalendarDay, TimeUnit, Unit, amount_and_unit, in_days
 from sccs_core.study.windows import MAX_DAY_NUMBER
 from sccs_core.text import listed
 
@@ -102,11 +105,17 @@ class Groups(Section):
 
     @property
     def count(self) -> int:
+        """The number of groups. Where that follows the data, 2 stands for several."""
         return len(self.cuts) + 1
+
+    @property
+    def follows_data(self) -> bool:
+        """Whether regular cuts go on as far as the data do."""
+        return False
 
     def unmet_conditions(self) -> Messages:
         require_distinct(self.by)
-        if self.reference and self.reference > self.count and not self.curve:
+        if self.reference and self.reference > self.count and not (self.curve or self.follows_data):
             yield (
                 f"reference is {self.reference}, but there are {self.count} groups. "
                 "Give a group's number, from 1"
@@ -125,6 +134,23 @@ def _rising(cuts: tuple[Any, ...]) -> tuple[Any, ...]:
     return cuts
 
 
+def age_steps(first: float, last: float, every: float) -> tuple[float, ...]:
+    """From `first` to `last` inclusive. Rounding keeps steps like 0.1 from drifting."""
+    count = math.floor(round((last - first) / every, 9)) + 1
+    return tuple(round(first + step * every, 9) for step in range(count))
+
+
+def _unmet_by_steps(groups: "Age | Calendar") -> Messages:
+    if groups.every and groups.cuts:
+        yield "give cuts or every, not both. In a further analysis, set the other to null"
+    if not groups.every and (groups.first is not None or groups.last is not None):
+        yield "from and to are the ends of regular cuts. Add every, or remove them"
+
+
+def _too_many(cuts: int) -> str:
+    return f"every makes {cuts:,} cuts, and the limit is {MAX_CUTS:,}. {FEWER_CUTS}"
+
+
 class Age(Groups):
     """Age groups."""
 
@@ -137,10 +163,39 @@ class Age(Groups):
     """Instead of cuts: this many groups, with about as many events in each."""
     curve: AnyCurve | None = None
     """A curve in place of the groups."""
+    every: Annotated[float, Field(gt=0, le=MAX_DAY_NUMBER)] | None = None
+    """Instead of cuts: the width of each group, in `unit`."""
+    first: AgeValue | None = Field(default=None, alias="from")
+    """The first of the regular cuts. Without it, they are the multiples of `every`."""
+    last: AgeValue | None = Field(default=None, alias="to")
+    """No regular cut is later than this. Without it, they go on as far as the data."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _width_has_no_unit(cls, settings: Any) -> Any:
+        every = settings.get("every") if isinstance(settings, dict) else None
+        if isinstance(every, str) and re.fullmatch(r"[\d.]+\s*[A-Za-z]+", every.strip()):
+            amount, unit = amount_and_unit(every)
+            raise ValueError(
+                f"every is a number here, since unit also holds for from and to. Write "
+                f"every: {amount:g} and unit: {unit}"
+            )
+        return settings
+
+    @property
+    def stated_cuts(self) -> tuple[float, ...]:
+        """The cuts, where they do not depend on the data."""
+        if self.every and self.first is not None and self.last is not None:
+            return age_steps(self.first, self.last, self.every)
+        return self.cuts
+
+    @property
+    def follows_data(self) -> bool:
+        return bool(self.every) and (self.first is None or self.last is None)
 
     @property
     def count(self) -> int:
-        return self.quantiles or len(self.cuts) + 1
+        return 2 if self.follows_data else self.quantiles or len(self.stated_cuts) + 1
 
     @property
     def cut_days(self) -> tuple[int, ...]:
@@ -148,16 +203,42 @@ class Age(Groups):
 
     def cut_steps(self, time_unit: TimeUnit) -> tuple[int, ...]:
         """The cuts on the data's own scale."""
-        return tuple(time_unit.steps(cut, self.unit) for cut in self.cuts)
+        return tuple(time_unit.steps(cut, self.unit) for cut in self.stated_cuts)
 
     def unmet_conditions(self) -> Messages:
-        yield from super().unmet_conditions()
-        if self.quantiles and self.cuts:
-            yield "give cuts or quantiles, not both"
-        if self.unit == "days" and not all(cut.is_integer() for cut in self.cuts):
+        yield from _unmet_by_steps(self)
+        if self.quantiles and (self.cuts or self.every):
+            yield f"give {'every' if self.every else 'cuts'} or quantiles, not both"
+        numbers = (*self.cuts, *filter(None, (self.every, self.first, self.last)))
+        if self.unit == "days" and not all(number.is_integer() for number in numbers):
             yield "cuts in days are whole numbers. For other units, add unit: years"
+        if self.every and self.every * DAYS_IN[self.unit] < 1:
+            yield "every is less than a day. Give a wider step"
+        if self.every and self.first is not None and self.last is not None:
+            if self.last < self.first:
+                yield "to is below from. Swap them"
+            if (cuts := int((self.last - self.first) / self.every) + 1) > MAX_CUTS:
+                yield _too_many(cuts)
+        yield from super().unmet_conditions()
         _rising(self.cuts)
         _rising(self.cut_days)
+
+
+def _calendar_step(written: object) -> int | str:
+    text = str(written).strip()
+    if re.fullmatch(r"[1-9]\d{0,5}", text):
+        return int(text)
+    amount, unit = amount_and_unit(text)
+    if not amount or not amount.is_integer():
+        raise ValueError(
+            f"{text!r} is not a whole number of {unit}, from 1. Write it like 14 days or 6 months"
+        )
+    return f"{amount:.0f} {unit[:-1] if amount == 1 else unit}"
+
+
+_CalendarStep = Annotated[
+    int | str, PlainValidator(_calendar_step, json_schema_input_type=int | str)
+]
 
 
 class Calendar(Groups):
@@ -167,11 +248,70 @@ class Calendar(Groups):
     """The first day of each period but the first: dates, or the data's own day numbers."""
     curve: CalendarCurve | None = None
     """A curve in place of the periods."""
+    every: _CalendarStep | None = None
+    """Instead of cuts: the length of each period, like `14 days`, `2 weeks`, `3 months` or
+    `1 year`. Steps count from `population.study_start`, and months and years start on the 1st."""
+    first: CalendarDay | None = Field(default=None, alias="from")
+    """The first of the regular cuts, from which the steps then count."""
+    last: CalendarDay | None = Field(default=None, alias="to")
+    """No regular cut is later than this. Without it, they go on as far as the data."""
+
+    @property
+    def step(self) -> tuple[int, Unit]:
+        """The length of a regular period, in days or in months."""
+        if not isinstance(self.every, str):
+            return self.every or 0, "days"
+        amount, unit = amount_and_unit(self.every)
+        if unit in ("days", "weeks"):
+            return in_days(amount, unit), "days"
+        return int(amount) * (12 if unit == "years" else 1), "months"
+
+    @property
+    def steps_by_month(self) -> bool:
+        return self.step[1] == "months"
+
+    @property
+    def follows_data(self) -> bool:
+        return bool(self.every) and (self.first is None or self.last is None)
+
+    @property
+    def count(self) -> int:
+        if self.first is None or self.last is None:
+            return 2 if self.every else len(self.cuts) + 1
+        first = day_number(self.first)
+        return len(calendar_steps(self, first, first, day_number(self.last))) + 1
 
     def unmet_conditions(self) -> Messages:
+        yield from _unmet_by_steps(self)
+        ends = [end for end in (self.first, self.last) if end is not None]
+        if len({type(end) for end in ends}) > 1:
+            yield "from and to mix a date and a day number. Use one of the two"
+        if len(ends) == 2 and day_number(ends[1]) < day_number(ends[0]):
+            yield "to is before from. Swap them"
+        if self.steps_by_month and not all(isinstance(end, date) for end in ends):
+            yield "steps of months or years need dates. Write from and to like 2021-03-01"
+        if self.steps_by_month and isinstance(self.first, date) and self.first.day != 1:
+            yield f"months and years start on the 1st. Write from: {self.first.replace(day=1)}"
+        if self.every and self.count - 1 > MAX_CUTS:
+            yield _too_many(self.count - 1)
         yield from super().unmet_conditions()
-        if not self.cuts and not self.curve and "cuts" not in self.model_fields_set:
-            yield "give cuts, or curve: spline"
+        if not (self.cuts or self.every or self.curve) and "cuts" not in self.model_fields_set:
+            yield "give cuts, or every, or curve: spline"
+
+
+def calendar_steps(calendar: Calendar, origin: int, first: int, last: int) -> Sequence[int]:
+    """The regular cuts from `first` to `last`. Steps of months count from the origin's month."""
+    step, unit = calendar.step
+    if unit == "days":
+        return range(first + (origin - first) % step, last + 1, step)
+    origin_month, month_before, last_month = (
+        12 * day.year + day.month - 1
+        for day in (EPOCH + timedelta(number) for number in (origin, first - 1, last))
+    )
+    months = range(
+        month_before + 1 + (origin_month - month_before - 1) % step, last_month + 1, step
+    )
+    return [day_number(date(month // 12, month % 12 + 1, 1)) for month in months]
 
 
 def month_and_day(written: str) -> tuple[int, int]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from sccs_core.arrays import Bools, Ints, distinct_rows
 from sccs_core.prepare.step import Attrition, Records, Step, Study
+from sccs_core.sources.series import MAX_DAY, Episodes, Supplies
 
 HEAPED_DAYS = (1, 15)
 
@@ -38,14 +39,24 @@ def _change(records: Records, study: Study, attrition: Attrition) -> Records:
         drawn = generator.integers(first[distinct], last[distinct] + 1)[record]
         return np.where(heaped, drawn, day)
 
-    events, exposures = records.events, {}
+    events, exposures, levels = records.events, {}, dict(records.exposure_levels)
     day = redrawn(events.period, events.day, "events", stay_observed=True)
     events = replace(events, day=day)[np.lexsort([day, events.period])]
     for name, episodes in records.exposures.items():
         start = redrawn(episodes.period, episodes.start, name)
         moved = replace(episodes, start=start, end=episodes.end + start - episodes.start)
         exposures[name] = moved[np.lexsort([start, episodes.period])]
-    return replace(records, events=events, exposures=exposures)
+        if name in levels:
+            supplies = _moved_along(levels[name].supplies, episodes, start - episodes.start)
+            levels[name] = replace(levels[name], supplies=supplies)
+    return replace(records, events=events, exposures=exposures, exposure_levels=levels)
+
+
+def _moved_along(supplies: Supplies, episodes: Episodes, shift: Ints) -> Supplies:
+    """Each supply moves as far as the episode that it is part of."""
+    episode_keys, keys = (rows.period * 4 * MAX_DAY + rows.start for rows in (episodes, supplies))
+    start = supplies.start + shift[np.searchsorted(episode_keys, keys, "right") - 1]
+    return replace(supplies, start=start)[np.lexsort([start, supplies.period])]
 
 
 def _sentence(study: Study) -> str:

@@ -8,7 +8,7 @@ from sccs_core.report.stored import StoredStudy
 from sccs_core.results.release.pairs import min_expected_events
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.exposure import CROSS_VALIDATED
-from sccs_core.study.sections.time import Curve
+from sccs_core.study.sections.time import Age, Calendar, Curve, Groups
 from sccs_core.text import counted, listed
 from sccs_core.wording import numbers
 from sccs_core.wording.words import (
@@ -74,16 +74,34 @@ def model(stored: StoredStudy) -> Iterator[str]:
         yield f"An interaction between {first} and {second} relaxed this."
     for name, groups in study.time_groups.items():
         # A blinded study shows no groups, and a screen's pairs each have their own.
-        count = groups.count if study.pairs else stored.observed_groups(name) or groups.count
-        cut = ", cut at quantiles of the age at event" if getattr(groups, "quantiles", None) else ""
+        observed = 0 if study.pairs else stored.observed_groups(name)
+        is_known = observed or not groups.follows_data
+        count = counted(observed or groups.count, "group") if is_known else "groups"
         by = f", by {listed(groups.by)}" if groups.by else ""
-        yield f"The model allowed for {TIME_WORDS[name]} in {counted(count, 'group')}{cut}{by}."
+        yield f"The model allowed for {TIME_WORDS[name]} in {count}{_rule_of_cuts(groups, study)}{by}."
     if study.typed and not study.pairs:
         yield (
             "The event types were concatenated, with one stratum for each pair of case and type "
             "(Ghebremichael-Weldeselassie et al., 2017). The headline model had "
             f"{model_meaning(study, study.headline_model)}."
         )
+
+
+def _rule_of_cuts(groups: Groups, study: Study) -> str:
+    if isinstance(groups, Age) and groups.quantiles:
+        return ", cut at quantiles of the age at event"
+    if not (isinstance(groups, Age | Calendar) and groups.every):
+        return ""
+    step = groups.every
+    if not isinstance(step, str):
+        unit = groups.unit if isinstance(groups, Age) else study.unit.value
+        step = f"{step:g} {unit[:-1] if step == 1 else unit}"
+    ends = (
+        f" {word} {end:g}" if isinstance(end, float) else f" {word} {end}"
+        for word, end in (("from", groups.first), ("to", groups.last))
+        if end is not None
+    )
+    return f", cut every {step.removeprefix('1 ')}{''.join(ends)}"
 
 
 def inference(study: Study) -> Iterator[str]:

@@ -136,6 +136,8 @@ def _steps(study: Study, paragraph: Paragraph) -> list[str]:
 def _exposure(name: str, exposure: Exposure, unit: TimeUnit) -> Iterator[str]:
     start = "Day 0 was the day on" if unit is TimeUnit.DAYS else unit.words("Day 0 was the day in")
     yield f"{start} which an episode of {name} started."
+    if exposure.adjusts:
+        yield "It was only adjusted for, and was no finding."
     if exposure.concepts:
         yield f"Episodes were the eras of the concept {id_list(exposure.concepts)}."
     elif exposure.cohorts:
@@ -159,6 +161,11 @@ def _exposure(name: str, exposure: Exposure, unit: TimeUnit) -> Iterator[str]:
         yield f"A window set apart kept its {unit} out of the baseline, and was no finding.{rank}"
     if exposure.curve and exposure.overlap == "ohdsi":
         yield f"The {unit} of the curve, however, were in no other window."
+    if exposure.level:
+        yield (
+            f"Each risk window had an effect for each value of {listed(exposure.level)}. A "
+            f"{unit.noun} took the value of the latest supply that had started."
+        )
     if exposure.by:
         yield f"Effects were estimated by {listed(exposure.by)}."
 
