@@ -1,5 +1,6 @@
 """What `data.time_unit` changes in a study file: its defaults, and the keys that it rules out."""
 
+from contextlib import suppress
 from datetime import date
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
@@ -37,7 +38,17 @@ def with_defaults_in_unit(settings: Any) -> Any:
     }
     if settings.get("age") is not None:
         defaults["age"] = {"unit": unit.value}
-    return _filled(settings, defaults)
+    return _filled(_with_calendar_steps(settings, unit), defaults)
+
+
+def _with_calendar_steps(settings: dict[str, Any], unit: TimeUnit) -> dict[str, Any]:
+    """A length like `4 weeks` becomes a number of steps, if it is a whole one."""
+    calendar = _entries(settings, "calendar")
+    with suppress(ValueError):
+        amount, of_unit = amount_and_unit(str(calendar.get("every")))
+        if (steps := amount * DAYS_IN[of_unit] / unit.days).is_integer():
+            return settings | {"calendar": calendar | {"every": int(steps)}}
+    return settings
 
 
 def _entries(settings: Any, key: str) -> dict[str, Any]:

@@ -82,7 +82,8 @@ def _adjusters(rows: pd.DataFrame, study: Study) -> str:
         table(
             "adjusters",
             "Relative incidence (RI) in the windows of the exposures that were adjusted for.",
-            row_names(rows, study),
+            # The caption says that these are adjusters, so their names need not.
+            row_names(rows.assign(kind=""), study),
             count_columns(rows, "events") | ratio_columns(rows, study),
         ),
         status_notes(rows),

@@ -78,7 +78,8 @@ def model(stored: StoredStudy) -> Iterator[str]:
         is_known = observed or not groups.follows_data
         count = counted(observed or groups.count, "group") if is_known else "groups"
         by = f", by {listed(groups.by)}" if groups.by else ""
-        yield f"The model allowed for {TIME_WORDS[name]} in {count}{_rule_of_cuts(groups, study)}{by}."
+        rule = _rule_of_cuts(groups, study)
+        yield f"The model allowed for {TIME_WORDS[name]} in {count}{rule}{by}."
     if study.typed and not study.pairs:
         yield (
             "The event types were concatenated, with one stratum for each pair of case and type "
