@@ -5,11 +5,12 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from sccs_core.errors import SccsError
 from sccs_core.sources.formats.limits import check_unpacked_size
-from sccs_core.sources.formats.table import Table, stored_names
+from sccs_core.sources.formats.table import Column, Table, locate, stored_names
 from sccs_core.study.sources import Source
 
 _STREAM_START = b"\xff" * 4
@@ -76,14 +77,41 @@ def _table(
     batches: Iterable[Any],
     in_utc: Sequence[str] = (),
 ) -> Table:
-    frames, size = [], 0
+    import pyarrow
+
+    chunks: dict[str, list[Any]] = {name: [] for name in names}
+    size = rows = 0
     for batch in batches:
-        size += batch.nbytes
+        size, rows = size + batch.nbytes, rows + batch.num_rows
         check_unpacked_size(source.file, size)
-        # As floats, long identifiers beside a missing one would lose digits.
-        frame = batch.to_pandas(integer_object_nulls=True, ignore_metadata=True)
-        for name in frame.columns.intersection(in_utc):
-            frame[name] = frame[name].dt.tz_localize("UTC")
-        frames.append(frame)
-    frame = pd.concat(frames) if frames else pd.DataFrame(columns=names)
-    return Table.of_frame(frame, str(source.file), wanted)
+        for name in names:
+            chunks[name].append(batch[name])
+    if not rows:
+        return Table.of_frame(pd.DataFrame(columns=names), str(source.file), wanted)
+    columns = {}
+    for name in names:
+        columns[name] = _column(pyarrow.chunked_array(chunks.pop(name)), name in in_utc)
+        pyarrow.default_memory_pool().release_unused()
+    places = locate(wanted, names, str(source.file))
+    by_wanted = {name: columns[names[place]] for name, place in places.items()}
+    return Table(str(source.file), by_wanted, np.arange(1, rows + 1), np.zeros(rows, dtype=bool))
+
+
+def _column(cells: Any, in_utc: bool) -> Column:
+    """Only the distinct values become Python objects, since a column can have millions of rows."""
+    import pyarrow
+
+    try:
+        encoded = cells.dictionary_encode().unify_dictionaries().combine_chunks()
+    except (pyarrow.ArrowNotImplementedError, pyarrow.ArrowInvalid):
+        return _as_text(cells, in_utc)
+    # Numbered anew, as a file can declare values that none of its rows has.
+    codes, places = pd.factorize(encoded.indices.cast("int32").fill_null(-1).to_numpy())
+    distinct = _as_text(encoded.dictionary.take(pyarrow.array(places, mask=places < 0)), in_utc)
+    return Column(distinct.codes[codes], distinct.values)
+
+
+def _as_text(cells: Any, in_utc: bool) -> Column:
+    # As floats, long identifiers beside a missing one would lose digits.
+    values = cells.to_pandas(integer_object_nulls=True)
+    return Column.of(values.dt.tz_localize("UTC") if in_utc else values)

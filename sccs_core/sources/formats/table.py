@@ -37,6 +37,7 @@ class Column:
     """Each distinct value stands once, so rules run on values and not on rows."""
 
     codes: Ints
+    """Each row's place among the values. A reader gives 32 bits, so widen them to multiply."""
     values: Sequence[str]
     labels: Mapping[str, str] = field(default_factory=dict)
     """The file's own label of a value, where it has one."""
@@ -56,7 +57,7 @@ class Column:
             values = np.array(list(map(as_text, numbers)), dtype=object)
         whole_numbers = isinstance(values.dtype, np.dtype) and values.dtype.kind in "iu"
         return cls(
-            codes.astype(np.int64),
+            _narrowed(codes),
             list(map(str if whole_numbers else as_text, values.tolist())),
             {as_text(value): as_text(label) for value, label in (labels or {}).items()},
         )
@@ -96,6 +97,11 @@ class Table:
             for column, place in locate(wanted, header, name).items()
         }
         return cls(name, columns, np.arange(1, len(frame) + 1), np.zeros(len(frame), dtype=bool))
+
+
+def _narrowed(codes: Any) -> Any:
+    """Half the memory, and no table has so many distinct values that they would not fit."""
+    return np.asarray(codes, dtype=np.int32)
 
 
 def encoding_notes(tables: Iterable[Table]) -> list[str]:
@@ -233,24 +239,30 @@ def table_of_rows(
     """`same_width` marks rows whose fields may have slipped, as they can in a text file."""
     places = locate(wanted, header, name)
     named = max((place + 1 for place, cell in enumerate(header) if as_text(cell)), default=0)
-    width, numbers, ragged = len(header), array("q"), []
+    width, numbers, ragged = len(header), array("q"), array("q")
     # Each distinct cell gets the next number as it is first seen.
     seen = {place: defaultdict[Any, int](count().__next__) for place in places.values()}
-    codes = {place: array("q") for place in seen}
+    codes = {place: array("i") for place in seen}
     while chunk := list(islice(rows, _ROWS_AT_ONCE)):
-        full = []
-        for number, cells in chunk:
-            if any(map(as_text, cells)):
-                if len(cells) != width:
-                    if same_width and (len(cells) < named or any(map(as_text, cells[width:]))):
-                        ragged.append(len(numbers))
-                    cells = [*cells, *[None] * (width - len(cells))]
+        full = list(map(itemgetter(1), chunk))
+        # Most chunks have no short, long or empty row, and need no look at each.
+        if set(map(len, full)) == {width} and all(map(as_text, set(map(itemgetter(0), full)))):
+            numbers.extend(map(itemgetter(0), chunk))
+        else:
+            full = []
+            for number, cells in chunk:
+                if not any(map(as_text, cells)):
+                    continue
+                if same_width and (len(cells) < named or any(map(as_text, cells[width:]))):
+                    ragged.append(len(numbers))
                 numbers.append(number)
-                full.append(cells)
+                full.append([*cells, *[None] * (width - len(cells))])
         for place, known in seen.items():
             codes[place].extend(map(known.__getitem__, map(itemgetter(place), full)))
     columns = {
-        column: Column(np.array(codes[place]), list(map(as_text, seen[place])))
+        column: Column(_narrowed(codes[place]), list(map(as_text, seen[place])))
         for column, place in places.items()
     }
-    return Table(name, columns, np.array(numbers), np.isin(np.arange(len(numbers)), ragged))
+    is_ragged = np.zeros(len(numbers), dtype=bool)
+    is_ragged[np.asarray(ragged)] = True
+    return Table(name, columns, np.asarray(numbers), is_ragged)
