@@ -9,6 +9,7 @@ import pandas as pd
 from sccs_core.analysis.runner import AnalysisRun
 from sccs_core.api.interactive import released_counts
 from sccs_core.audit.plan.timing import warn_about_lock
+from sccs_core.cli.code_lists import show_codes
 from sccs_core.cli.console import columns, say, warnings_told_once, working_on
 from sccs_core.cli.pairs import Screen
 from sccs_core.collected_warnings import warnings_sent_to
@@ -61,6 +62,7 @@ def _check_primary(run: AnalysisRun) -> None:
     population_size(run.data, run.study)
     study, power, counts = run.study, _released_power(run), released_counts(run)
     say(f"{study.title}\n\n{columns(*attrition_columns(counts['attrition']))}\n")
+    show_codes(counts["codes"], study)
     if study.typed:
         say(columns(*case_columns(counts["cases"])) + "\n")
     if len(power):

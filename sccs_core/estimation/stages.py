@@ -26,7 +26,8 @@ from sccs_core.text import listed
 def describe(data: AnalysisData) -> Results:
     counts = {"cases": case_counts(data), "counts": window_counts(data)}
     of_method = data.study.method.contract.tables(data) if len(data.series.events) else {}
-    return {"attrition": data.attrition} | counts | of_method
+    codes = pd.DataFrame(list(map(vars, data.series.code_counts)))
+    return {"attrition": data.attrition, "codes": codes} | counts | of_method
 
 
 def fit_all_types(data: AnalysisData) -> Results:

@@ -228,6 +228,21 @@ class Drugs:
     names: tuple[str, ...]
 
 
+@dataclass(frozen=True)
+class CodeCount:
+    """One code or concept of a list, and what it matched in the data as they were read."""
+
+    kind: str
+    """`event_type` or `exposure`."""
+    name: str
+    code: str
+    file: str
+    """The name of the file that lists it, or empty if the study file does."""
+    term: str
+    records: int
+    people: int
+
+
 _OfPeriods = TypeVar("_OfPeriods", Events, Episodes, Eras, Supplies)
 
 
@@ -253,6 +268,7 @@ class CaseSeries:
     """By type and for all, how many of those had an event there, before any further step."""
     exposure_levels: Mapping[str, ExposureLevels] = field(default_factory=dict)
     """For each exposure that has a `level`."""
+    code_counts: tuple[CodeCount, ...] = ()
 
     @property
     def ended_early(self) -> Bools:

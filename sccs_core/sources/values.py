@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from bisect import bisect_left, bisect_right
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -12,7 +13,7 @@ from itertools import compress
 
 import numpy as np
 
-from sccs_core.arrays import Bools, Floats, Rows
+from sccs_core.arrays import Bools, Floats, Ints, Rows
 from sccs_core.parsing.dates import (
     FIRST_REAL_YEAR,
     Reading,
@@ -170,6 +171,17 @@ def picked_by(codes: Iterable[str], column: Column) -> Bools:
     texts = sorted({text for texts in values for text in texts})
     matched = {text for code in set(codes) for text in _matches(code, texts)}
     return np.array([not matched.isdisjoint(texts) for texts in values], dtype=bool)[column.codes]
+
+
+def values_by_code(codes: Iterable[str], column: Column) -> list[Ints]:
+    """For each code, the places of the column's values that it picks."""
+    places = defaultdict(list)
+    for place, spelt in enumerate(spellings(column)):
+        for text in set(spelt):
+            places[text].append(place)
+    texts = sorted(places)
+    picked = ({place for text in _matches(code, texts) for place in places[text]} for code in codes)
+    return [np.fromiter(values, np.int64) for values in picked]
 
 
 def picked_loosely(codes: Iterable[str], column: Column) -> Bools:

@@ -2,6 +2,7 @@
 
 from sccs_core.results.tables import (
     analyses,
+    codes,
     conclusions,
     counts,
     curves,
@@ -20,6 +21,7 @@ TABLES = by_name(
     counts.CASES,
     counts.COUNTS,
     counts.ATTRITION,
+    codes.CODES,
     curves.CURVES,
     curves.CURVE_FITS,
     curves.CROSS_VALIDATION,

@@ -7,6 +7,7 @@ import numpy as np
 from sccs_core.arrays import Bools, Ints, distinct_rows, matching, rank_in_run
 from sccs_core.errors import SccsError
 from sccs_core.sources.faults import EXPLANATIONS, raise_problems
+from sccs_core.sources.files.code_counts import count_codes
 from sccs_core.sources.files.events import (
     FAULTS,
     NOT_PICKED,
@@ -61,6 +62,7 @@ def read_files(study: Study, tables: Tables, attrition: Attrition) -> Records:
     disagrees = disagreeing_rows(people, events, exposures)
     raise_problems([*extract.problems, *extract.fault_messages])
 
+    code_counts = count_codes(events.sheet, exposures)
     rows, kept = _exclude_faults(people, events, attrition)
     if not study.data.columns.case:
         attrition.note("No identifier, so each row is a case", None)
@@ -93,6 +95,7 @@ def read_files(study: Study, tables: Tables, attrition: Attrition) -> Records:
         measurements,
         early_ends=people.early_ends()[first_row],
         exposure_levels={name: levels for name, (_, levels) in histories.items() if levels},
+        code_counts=code_counts,
         observed_from=start,
         in_subgroup={words: inside[first_row] for words, inside in people.in_subgroup.items()},
         numbers={name: values[first_row] for name, values in people.numbers.items()},
