@@ -22,6 +22,12 @@ class Rows:
     def __getitem__(self, rows: Ints | Bools) -> Self:
         return type(self)(*(getattr(self, column.name)[rows] for column in fields(self)))
 
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """The rows of one part after those of another."""
+        names = [column.name for column in fields(cls)]
+        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+
 
 def expand_ranges(first: Ints, stop: Ints) -> tuple[Ints, Ints]:
     """Every index of every range `first[i]:stop[i]`, as (i, index)."""

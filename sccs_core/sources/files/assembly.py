@@ -1,10 +1,8 @@
 """A study's files into its records: faulty rows are left out, and the rest become periods."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from sccs_core.arrays import Bools, Ints, distinct_rows, matching, rank_in_run
+from sccs_core.arrays import Bools, Ints, distinct_rows
 from sccs_core.errors import SccsError
 from sccs_core.sources.faults import EXPLANATIONS, raise_problems
 from sccs_core.sources.files.code_counts import count_codes
@@ -18,13 +16,11 @@ from sccs_core.sources.files.events import (
     require_few_records,
 )
 from sccs_core.sources.files.exposures import (
-    UNNUMBERED,
-    ExposureRecords,
     Exposures,
     read_exposure,
     read_measurements,
 )
-from sccs_core.sources.files.levels import levels_of
+from sccs_core.sources.files.histories import UNUSED, history_of
 from sccs_core.sources.files.people import People, check_periods
 from sccs_core.sources.files.sheet import (
     FORMAT_AS_DATES,
@@ -37,13 +33,11 @@ from sccs_core.sources.files.sheet import (
 from sccs_core.sources.files.unobserved import read_spans
 from sccs_core.sources.formats.table import encoding_notes
 from sccs_core.sources.records import Attrition, Records, distinct_events, one_type_a_day
-from sccs_core.sources.series import Episodes, Events, ExposureLevels, Periods, episodes_of
+from sccs_core.sources.series import Events, Periods
 from sccs_core.sources.tables import Tables, case_column, event_columns
 from sccs_core.sources.values import holds_dates, holds_serial_dates
 from sccs_core.study.schema import Study
 from sccs_core.study.sources import LinkedTable
-
-_UNUSED = -1
 
 
 def read_files(study: Study, tables: Tables, attrition: Attrition) -> Records:
@@ -81,7 +75,7 @@ def read_files(study: Study, tables: Tables, attrition: Attrition) -> Records:
     step = f"Exposure histories that differ within a case, {rule}"
     attrition.note(step, int(disagrees[rows].sum()))
     histories = {
-        name: _episodes(name, exposure, period_of_row, person, attrition)
+        name: history_of(name, exposure, period_of_row, person, attrition)
         for name, exposure in exposures.items()
     }
     records = Records(
@@ -217,7 +211,7 @@ def _number_periods(
         split = disagrees[rows]
         history_of_event[split] = events.day[rows[split]]
     period, first = distinct_rows([period, history_of_event])
-    period_of_row = np.full(len(people.person), _UNUSED)
+    period_of_row = np.full(len(people.person), UNUSED)
     period_of_row[rows] = period
     return period_of_row, rows[first]
 
@@ -230,38 +224,3 @@ def _require_planned_ends(records: Records) -> None:
             "For most cases whose observation ended early, data.columns.end is that very day, so "
             "it is not the planned end. Name a column with the end that was planned for each case."
         )
-
-
-def _episodes(
-    name: str, records: ExposureRecords, period_of_row: Ints, person: Ints, attrition: Attrition
-) -> tuple[Episodes, ExposureLevels | None]:
-    study, exposure = records.sheet.study, records.sheet.study.exposures[name]
-    record = np.arange(len(records.row))
-    if not exposure.table:
-        record = record[period_of_row[records.row] != _UNUSED]
-    # A person has one history, on whichever period's rows its episodes stand.
-    if exposure.table or study.data.rows_disagree != "per_event":
-        index, period = matching(person, records.person[record])
-        record = record[index]
-    else:
-        period = period_of_row[records.row[record]]
-    dose = np.zeros_like(record) if exposure.dispensings else records.dose[record]
-    episodes = Episodes(period, records.start[record], records.end[record], dose)
-    keys = [episodes.period, episodes.start, episodes.end, dose]
-    if exposure.dispensings and exposure.dispensings.repeats == "each":
-        keys.append(record)
-    supply, distinct = distinct_rows(keys)
-    episodes, levels = episodes[distinct], None
-    if records.level:
-        levels = levels_of(name, exposure, episodes, supply, records.level[record], attrition)
-    # On the rows of events, an episode stands once for each event, so repeats are expected.
-    if exposure.table or not study.data.one_event_a_row:
-        repeated = len(np.unique(record)) - len(np.unique(record[distinct]))
-        attrition.note(f"Repeated records of {name} counted once", repeated)
-    if exposure.dispensings:
-        joined = episodes_of(episodes, exposure.dispensings)
-        attrition.note(f"Supplies of {name} joined to an earlier one", len(episodes) - len(joined))
-        return joined, levels
-    by_day = rank_in_run(episodes.period) + 1
-    dose = np.where(episodes.dose == UNNUMBERED, by_day, episodes.dose)
-    return replace(episodes, dose=dose), levels

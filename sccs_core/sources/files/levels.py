@@ -1,11 +1,12 @@
 """The values of an exposure's `level`, and the days from which each holds."""
 
+from collections import Counter
+
 import numpy as np
 import pandas as pd
 
 from sccs_core.arrays import Bools, Ints, distinct_rows, run_starts
 from sccs_core.sources.files.sheet import Sheet
-from sccs_core.sources.records import Attrition
 from sccs_core.sources.series import Covariate, Episodes, ExposureLevels, Supplies, stockpiled_ends
 from sccs_core.sources.values import value_labels
 from sccs_core.study.sections.exposure import Exposure
@@ -52,7 +53,7 @@ def levels_of(
     supplies: Episodes,
     supply_of_record: Ints,
     records: Covariate,
-    attrition: Attrition,
+    notes: Counter[str],
 ) -> ExposureLevels:
     """`supplies` are sorted by period, start and end, and several records may be one of them.
 
@@ -69,6 +70,6 @@ def levels_of(
     day_of_record = day[np.argsort(order)][supply_of_record]
     _, distinct_values = distinct_rows([day_of_record, records.codes])
     ties = int((np.bincount(day_of_record[distinct_values]) > 1).sum())
-    attrition.note(f"Days on which supplies of {name} with different levels start", ties)
+    notes[f"Days on which supplies of {name} with different levels start"] += ties
     is_last = np.roll(run_starts(day), -1)
     return ExposureLevels(Supplies(ordered.period, start, value[order])[is_last], records.labels)
