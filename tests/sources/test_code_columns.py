@@ -2,6 +2,7 @@
 
 import pandas as pd
 import pytest
+from support import fitted, sccs, write_study
 
 from sccs_core import SccsError
 from sccs_core.sources.files.assembly import read_files
@@ -76,3 +77,23 @@ def test_declared_values_are_checked_in_each_column():
 
 def test_a_list_of_one_column_is_stored_as_its_name():
     assert study_with(["first"]).model_dump()["data"]["columns"]["event_type"] == "first"
+
+
+def test_a_simulated_extract_has_every_column_even_without_an_identifier(tmp_path):
+    columns = {"start": "start", "end": "end", "event": "day", "event_type": ["first", "second"]}
+    drug = {"start": "given", "code": ["drug", "other_drug"], "codes": ["V1"]}
+    simulation = {
+        "cases": 50,
+        "observation": {"start": 1, "end": 100},
+        "exposures": {"drug": {"start": {"min": 5, "max": 60}}},
+        "types": {"clot": {"rate": 0.1}},
+    }
+    path = write_study(
+        tmp_path,
+        data={"columns": columns, "event_codes": {"clot": ["I2*"]}, "simulated": True},
+        exposures={"drug": drug | {"windows": {"risk": [0, 27]}}},
+        simulation=simulation,
+    )
+    run = sccs("simulate", path)
+    assert run.exit_code == 0, run.output
+    assert fitted(path)["status"].tolist() == ["ok"]

@@ -18,6 +18,7 @@ from sccs_core.results.storage import write_csv
 from sccs_core.sources.formats.table import Column
 from sccs_core.sources.omop.extract import DatabaseExtract
 from sccs_core.sources.tables import Tables
+from sccs_core.study.base import as_list
 from sccs_core.study.cdm import DATES
 from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.schema import Study
@@ -93,7 +94,7 @@ def _file_datasets(plan: Plan) -> Iterator[_Dataset]:
 def _roles(study: Study) -> Iterator[tuple[str, str]]:
     columns = study.data.columns
     for key, field in type(columns).model_fields.items():
-        if name := getattr(columns, key):
+        for name in filter(None, as_list(getattr(columns, key))):
             yield name, f"data.columns.{key}: {field.description}"
     for label, names in (study.data.event_columns or {}).items():
         yield from (
