@@ -117,7 +117,10 @@ def simulate(design: Design, study: Study) -> CaseSeries:
     )
     attrition = Attrition()
     attrition.after("Simulated", series)
-    series = replace(series, exposures=exposure_episodes(study, {"drug_era": eras}, attrition))
+    by_exposure = {
+        name: eras[np.isin(eras.drug, exposure.ids)] for name, exposure in study.exposures.items()
+    }
+    series = replace(series, exposures=exposure_episodes(study, by_exposure, attrition))
     if design.variance:
         others, concepts = joined_eras(eras[eras.drug > 1]), np.arange(2, design.drugs + 1)
         drugs = Drugs(replace(others, drug=others.drug - 2), concepts, ("",) * len(concepts))

@@ -25,6 +25,7 @@ from sccs_core.report.columns import (
 )
 from sccs_core.results.release.pairs import pair_rows
 from sccs_core.results.withholding import blank
+from sccs_core.sources.omop.concepts import missed_records
 from sccs_core.sources.omop.extract import DatabaseExtract, extract_for
 from sccs_core.study.plan import PRIMARY, load_plan
 from sccs_core.study.schema import Study
@@ -42,6 +43,8 @@ def check_study(path: Path) -> None:
                 warn_about_study_file(study)
         with working_on("Checking the pairs" if primary.pairs else "Checking the data"):
             extract = extract_for(plan.values()) if primary.data.database else None
+            for message in missed_records(plan.values(), extract) if extract else ():
+                lines.show(message, analysis=None)
             if primary.pairs:
                 for name, study in plan.items():
                     problems += _check_pairs(name, study, extract)

@@ -14,7 +14,7 @@ from sccs_core.pipeline.code_reach import reached_from
 from sccs_core.pipeline.layout import EXTRACT, JOBS_WITHOUT_PATIENT_DATA, REPORT_PLAN
 from sccs_core.pipeline.parts import kind_of
 from sccs_core.resources import NOTEBOOKS
-from sccs_core.sources.omop.queries import Request
+from sccs_core.sources.omop.request import Request
 from sccs_core.study.plan import PRIMARY, Plan, plan_to_json
 from sccs_core.study.sources import CodeFile
 

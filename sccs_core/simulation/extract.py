@@ -14,10 +14,12 @@ from sccs_core.errors import SccsError, SccsWarning
 from sccs_core.simulation.cohort import Cohort, supply_days
 from sccs_core.sources.formats.reading import read_table
 from sccs_core.sources.formats.table import Column
+from sccs_core.sources.omop.request import Request
 from sccs_core.sources.series import MAX_DAY, Episodes, Events
 from sccs_core.sources.tables import Frames, case_column
 from sccs_core.sources.values import picked_by
 from sccs_core.study import cdm
+from sccs_core.study.concept_sets import exposure_set, required_tables
 from sccs_core.study.sections.exposure import Dispensings, Exposure
 from sccs_core.study.sources import Codes, LinkedTable
 from sccs_core.study.units import DAYS_IN
@@ -70,7 +72,7 @@ class Extract:
         for name, exposure in study.exposures.items():
             eras = cohort.courses[name].until(end, exposure)
             last = np.minimum(eras.end, end[eras.period])
-            add(exposure.era_table, eras.period, exposure.ids, eras.start, last)
+            add(exposure_set(study, name).table, eras.period, exposure.ids, eras.start, last)
             names |= dict.fromkeys(exposure.concepts, name)
         databases = filter(None, (other.data.database for other in plan.values()))
         conditions = sorted({other.condition_table for other in databases})
@@ -79,10 +81,17 @@ class Extract:
             for table in conditions if outcome.concepts else [cdm.COHORT]:
                 add(table, rows.period, outcome.concepts or outcome.cohorts, rows.day, rows.day)
             names |= dict.fromkeys(outcome.concepts, label)
-        for nesting in sorted(
-            {other.population.nesting_cohort or 0 for other in plan.values()} - {0}
-        ):
+        request = Request.of(plan.values())
+        for nesting in sorted({frame.nesting_cohort for frame in request.frames} - {0}):
             add(cdm.COHORT, everyone, (nesting,), cohort.start, end)
+        tables = {table for other in plan.values() for table in required_tables(other)}
+        if cdm.DEATH in tables:
+            dead = np.flatnonzero(self.death <= cohort.end)
+            add(cdm.DEATH, dead, (), self.death[dead], self.death[dead])
+        if cdm.CONCEPT_ANCESTOR in tables:
+            # No simulated concept has a descendant but itself.
+            ancestors = list(request.ancestors)
+            parts[cdm.CONCEPT_ANCESTOR] = [pd.DataFrame({"ancestor": ancestors, "id": ancestors})]
         parts[cdm.CONCEPT] = [pd.DataFrame({"id": list(names), "name": list(names.values())})]
         return {
             database.path / f"{database.name_of(table)}.csv": _as_table(table, frames)
@@ -313,5 +322,9 @@ def _person_table(cohort: Cohort) -> pd.DataFrame:
 
 def _as_table(table: str, frames: list[pd.DataFrame]) -> pd.DataFrame:
     columns = cdm.COLUMNS[table]
-    rows = pd.concat(frames)[list(columns)].sort_values(list(columns), ignore_index=True)
+    rows = (
+        pd.concat(frames)
+        .reindex(columns=list(columns))
+        .sort_values(list(columns), ignore_index=True)
+    )
     return rows.rename(columns=columns)

@@ -125,7 +125,11 @@ class Records(CaseSeries):
     """The spans of `population.unobserved`, by name."""
     recorded_events: RecordedEvents | None = None
     recorded_eras: Mapping[str, RecordedEras] = field(default_factory=dict)
-    """By table: the eras of the exposures and other drugs, and the nesting cohort's entries."""
+    """By table: the eras of the other drugs, and the spans that the population's keys name."""
+    recorded_exposures: Mapping[str, RecordedEras] = field(default_factory=dict)
+    """In a database, the eras, entries or supplies of each exposure."""
+    not_other_drugs: tuple[int, ...] = ()
+    """The concepts that `other_drugs` leaves out."""
     concept_names: Mapping[int, str] = field(default_factory=dict)
     in_use: tuple[int, int] = (-MAX_DAY, MAX_DAY)
     """The first and last date on which anyone had the exposure of `while_in_use`."""

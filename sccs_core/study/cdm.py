@@ -1,7 +1,11 @@
 """The tables and columns of the OMOP common data model that are read. 5.3 and 5.4 agree on them."""
 
 PERSON, OBSERVATION_PERIOD, CONCEPT = "person", "observation_period", "concept"
-DRUG_ERA, COHORT = "drug_era", "cohort"
+DRUG_ERA, DRUG_EXPOSURE, COHORT = "drug_era", "drug_exposure", "cohort"
+CONCEPT_ANCESTOR, DEATH, VISIT = "concept_ancestor", "death", "visit_occurrence"
+VOCABULARY = (CONCEPT, CONCEPT_ANCESTOR)
+DAYS_SUPPLY = "days_supply"
+"""The one column that a table may lack, since it only serves where an end is blank."""
 
 SEX = "sex"
 SEXES = {8507: "male", 8532: "female"}
@@ -27,12 +31,31 @@ COLUMNS: dict[str, dict[str, str]] = {
         "last_day": "observation_period_end_date",
     },
     DRUG_ERA: _records("person_id", "drug_concept_id", "drug_era_start_date", "drug_era_end_date"),
+    DRUG_EXPOSURE: _records(
+        "person_id", "drug_concept_id", "drug_exposure_start_date", "drug_exposure_end_date"
+    )
+    | {DAYS_SUPPLY: DAYS_SUPPLY},
     "condition_era": _records("person_id", "condition_concept_id", "condition_era_start_date"),
     "condition_occurrence": _records("person_id", "condition_concept_id", "condition_start_date"),
     COHORT: _records("subject_id", "cohort_definition_id", "cohort_start_date", "cohort_end_date"),
+    VISIT: _records("person_id", "visit_concept_id", "visit_start_date", "visit_end_date"),
+    DEATH: {"person": "person_id", "first_day": "death_date"},
     CONCEPT: {"id": "concept_id", "name": "concept_name"},
+    CONCEPT_ANCESTOR: {"ancestor": "ancestor_concept_id", "id": "descendant_concept_id"},
 }
 """For each table, the model's column under our name for it."""
 
-DATES = ("first_day", "last_day")
-TEXTS = ("name",)
+_DRUG_TEXTS = (
+    *("stop_reason", "sig", "lot_number"),
+    *("drug_source_value", "route_source_value", "dose_unit_source_value"),
+)
+DRUG_DETAILS = (
+    *(DAYS_SUPPLY, "quantity", "refills", "verbatim_end_date"),
+    *("drug_type_concept_id", "route_concept_id", "drug_source_concept_id"),
+    *("provider_id", "visit_occurrence_id", "visit_detail_id", *_DRUG_TEXTS),
+)
+"""The columns of `drug_exposure` that are read, under their own names, if a study names them."""
+
+DATES = ("first_day", "last_day", "verbatim_end_date")
+TEXTS = ("name", *_DRUG_TEXTS)
+FRACTIONS = ("quantity",)

@@ -9,8 +9,8 @@ from sccs_core.parsing.dates import last_real_year
 from sccs_core.study.base import Messages, nested_values, require_distinct
 from sccs_core.study.cdm import SEX, SEXES
 from sccs_core.study.coarse_time import unmet_unit_conditions
+from sccs_core.study.drug_records import unmet_supply_conditions
 from sccs_core.study.sections.covariates import unmet_band_conditions
-from sccs_core.study.sections.exposure import Dispensings
 from sccs_core.study.sections.pairs import unmet_pair_conditions
 from sccs_core.study.sections.population import Range
 from sccs_core.study.sources import LinkedTable
@@ -114,9 +114,11 @@ def _population(study: "Study") -> Messages:
             "data.columns.death or ended_early, or remove it"
         )
     if rules.event_deaths_within is not None and not (columns.death or columns.censor):
+        cure = "Name data.columns.death or censor"
+        cure = "Set data.database.deaths: true" if study.data.database else cure
         yield (
-            "population.event_deaths_within has to know the days of death and censoring. Name "
-            "data.columns.death or censor, or remove it"
+            "population.event_deaths_within has to know the days of death and censoring. "
+            f"{cure}, or remove it"
         )
     if rules.periods == "pooled" and study.data.rows_disagree == "per_event":
         yield "pooled periods need one history a case. Use rows_disagree: merge"
@@ -228,9 +230,8 @@ def _database(study: "Study") -> Messages:
     for name, exposure in study.exposures.items():
         if not exposure.ids:
             yield f"exposures.{name} names columns, and the data are a database. Give its concepts"
-        supply = exposure.dispensings
-        if supply and supply != Dispensings(gap=supply.gap, grace=supply.grace):
-            yield f"eras are joined supplies already. Give {name}'s dispensings only gap and grace"
+        else:
+            yield from unmet_supply_conditions(study, name)
     if study.quantities:
         yield "quantities are not read beside a database. Remove them"
     for name, rule in study.population.unobserved.items():

@@ -50,7 +50,8 @@ def load_plan(path: Path) -> Plan:
         if plan[name].data.place != plan[PRIMARY].data.place:
             raise SccsError(
                 f"{source}: all analyses share one extraction from one database. Change no more "
-                "of data.database than condition_table, or give it a study file of its own."
+                "of data.database than condition_table, drug_table and deaths, or give it a study "
+                "file of its own."
             )
     for name, study in plan.items():
         if study.pairs:
@@ -177,7 +178,8 @@ class PairStudies:
         settings = self._settings | {
             "data": self._data(pair.outcome),
             "exposures": exposures,
-            "population": self._population(pair.exposure),
+            "population": self._population(pair.exposure)
+            | ({"nesting_cohort": pair.nesting_cohort} if pair.nesting_cohort else {}),
             "covariates": self._covariates(pair.exposure),
         }
         settings |= _keys_by_exposure(settings, exposures)

@@ -13,6 +13,7 @@ from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 from sccs_core.study import cdm
 from sccs_core.study.base import DayCount, Messages, Name, Section
 from sccs_core.study.coarse_time import with_defaults_in_unit
+from sccs_core.study.concept_sets import database_files
 from sccs_core.study.conditions import unmet_study_conditions
 from sccs_core.study.merged_windows import WrittenMerges, with_merged_windows
 from sccs_core.study.sections.covariates import Bands
@@ -173,35 +174,16 @@ class Study(Section):
     @property
     def sources(self) -> list[Source]:
         """Every file that the analysis reads."""
-        if not (database := self.data.database):
+        if not self.data.database:
             return Source.within(self)
-        tables = {cdm.PERSON, cdm.OBSERVATION_PERIOD, cdm.CONCEPT}
-        tables |= {table for table, _ in (*self.outcome_ids, *self.era_ids)}
-        tables |= {cdm.DRUG_ERA} if self.other_drugs else set()
-        files = {file for table in tables for file in database.files(table)}
-        return [Source(file=file) for file in sorted(files)]
+        return [Source(file=file) for file in database_files(self)]
 
     @property
-    def outcome_ids(self) -> list[tuple[str, int]]:
-        """The table and the id of each kind of a database's record that is an event."""
-        return [entry for label in self.data.outcomes for entry in self.ids_of_outcome(label)]
-
-    def ids_of_outcome(self, label: str) -> list[tuple[str, int]]:
-        outcome, database = self.data.outcomes[label], self.data.database
-        table = database.condition_table if database and outcome.concepts else cdm.COHORT
-        return [(table, id_) for id_ in outcome.concepts or outcome.cohorts]
-
-    @property
-    def era_ids(self) -> list[tuple[str, int]]:
-        """The table and the id of each kind of record of the exposures and the population."""
-        nesting = self.population.nesting_cohort
-        ids = [
-            (exposure.era_table, id_)
-            for exposure in self.exposures.values()
-            for id_ in exposure.ids
-        ]
-        ids += [record for spans in self.population.unobserved.values() for record in spans.records]
-        return ids + ([(cdm.COHORT, nesting)] if nesting else [])
+    def span_ids(self) -> list[tuple[str, int]]:
+        """The table and the id of each kind of a database's record that chooses the time."""
+        ids = [record for spans in self.population.unobserved.values() for record in spans.records]
+        nesting = [self.population.nesting_cohort, *(entry.nesting_cohort for entry in self.pairs)]
+        return ids + [(cdm.COHORT, cohort) for cohort in nesting if cohort]
 
     @property
     def headline_model(self) -> ModelName:

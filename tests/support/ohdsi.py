@@ -189,7 +189,10 @@ def formatted_cases(study, cases):
         in_subgroup=sex_subgroup(study, sex),
     )
     attrition.after("Given", records)
-    records = replace(records, exposures=exposure_episodes(study, {"drug_era": eras}, attrition))
+    by_exposure = {
+        name: eras[np.isin(eras.drug, exposure.ids)] for name, exposure in study.exposures.items()
+    }
+    records = replace(records, exposures=exposure_episodes(study, by_exposure, attrition))
     records = split_periods(records, study, number, origin + age + first, origin + age + last)
     steps = steps_of(study)
     series = take_steps(records, steps[steps.index(ERAS) + 1 :], study, attrition)

@@ -42,6 +42,7 @@ from sccs_core.audit.runs.manifest import (
 )
 from sccs_core.audit.storage import Stored, file_sha256, sha256
 from sccs_core.errors import SccsError
+from sccs_core.study.concept_sets import files_on_demand
 from sccs_core.study.plan import load_plan
 from sccs_core.text import counted
 
@@ -261,9 +262,14 @@ class Verification:
 def _other_inputs(manifest: Manifest, study_file: Path) -> Iterator[str]:
     """An unchanged study file can still come to have another lock, or other files of a database."""
     try:
-        roles = roles_of(study_file, load_plan(study_file))
+        plan = load_plan(study_file)
+        roles = roles_of(study_file, plan)
     except (SccsError, OSError):
         return
+    if manifest.format == 1:
+        # The first release read none of these tables, so they are not missing from its manifest.
+        unread = set().union(*map(files_on_demand, plan.values()))
+        roles = {name: entry for name, entry in roles.items() if entry[1] not in unread}
     for role, kind in (("lock", "plan"), ("database", "input")):
         then = set(manifest.named(role))
         now = {name for name, (its_role, _) in roles.items() if its_role == role}

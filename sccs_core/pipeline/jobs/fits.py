@@ -23,7 +23,7 @@ from sccs_core.pipeline.stage_files import kept_warnings, write_stage
 from sccs_core.pipeline.stored_data import read_extract, read_run, write_run
 from sccs_core.results.storage import write_csv
 from sccs_core.sources.omop.extract import extract_for
-from sccs_core.sources.omop.queries import Request
+from sccs_core.sources.omop.request import Request
 from sccs_core.study.plan import PRIMARY
 
 

@@ -27,10 +27,18 @@ from sccs_core.sources.formats.arrow import columns_in_utc
 from sccs_core.sources.formats.limits import open_unpacked
 from sccs_core.sources.formats.reading import read_table
 from sccs_core.sources.formats.table import Column, Table, encoding_notes, header_key, locate
-from sccs_core.sources.omop.queries import ROWS_IN_BATCH, Kind, Query, Relation, full_name, quoted
+from sccs_core.sources.omop.queries import (
+    ROWS_IN_BATCH,
+    Columns,
+    Kind,
+    Query,
+    Relation,
+    full_name,
+    quoted,
+)
 from sccs_core.sources.omop.typed_columns import typed_frame
 from sccs_core.sources.tables import Frames
-from sccs_core.study.cdm import COLUMNS, DATES, TEXTS
+from sccs_core.study.cdm import DATES, DAYS_SUPPLY, FRACTIONS, TEXTS
 from sccs_core.study.sections.data import Data
 from sccs_core.study.sections.database import Database
 from sccs_core.study.sources import Source, is_parquet
@@ -39,6 +47,7 @@ from sccs_core.text import listed
 _NUMBERS = ("INT", "DECIMAL", "DOUBLE")
 _DATES = ("DATE", "TIMESTAMP", "TIMESTAMP_S", "TIMESTAMP_MS", "TIMESTAMP_NS")
 _WHOLE_NUMBER, _ISO_DATE = r"-?\d{1,19}", r"\d{4}-\d\d-\d\d([ T]00:00:00(\.0+)?)?"
+_FRACTION = r"-?\d{1,15}(\.\d+)?"
 _CSV = (
     "read_csv($1, columns = $2, delim = $3, quote = $4, escape = $4, header = true, "
     "auto_detect = false, strict_mode = true, hive_partitioning = false, "
@@ -56,7 +65,7 @@ class Embedded:
         self._duck, self._database = duck, database
         self.notes: list[str] = []
 
-    def find(self, table: str) -> Relation | None:
+    def find(self, table: str, columns: Columns) -> Relation | None:
         return self._describe(full_name(self._database, table))
 
     def _describe(self, name: str) -> Relation | None:
@@ -127,15 +136,18 @@ class Folder(Embedded):
         super().__init__(duck, database)
         self._data, self._frames = data, frames
 
-    def find(self, table: str) -> Relation | None:
-        return self._describe(quoted(table)) if self._load(table) else None
+    def find(self, table: str, columns: Columns) -> Relation | None:
+        return self._describe(quoted(table)) if self._load(table, columns) else None
 
-    def _load(self, table: str) -> bool:
+    def _load(self, table: str, columns: Columns) -> bool:
         """Load the table into DuckDB, and return whether the folder has it."""
-        name, wanted = self._database.name_of(table), list(COLUMNS[table].values())
+        name = self._database.name_of(table)
         if self._frames:
             frames = [frame for path, frame in self._frames.items() if path.name == f"{name}.csv"]
-            self._register(table, [Table.of_frame(frame, name, wanted) for frame in frames])
+            wanted = list(columns.values())
+            self._register(
+                table, columns, [Table.of_frame(frame, name, wanted) for frame in frames]
+            )
             return bool(frames)
         if len(matches := self._database.matches(table)) > 1:
             raise SccsError(
@@ -146,53 +158,60 @@ class Folder(Embedded):
         if len(files) > 1 and not is_parquet(files[0]):
             # Spark writes an empty file for a partition without rows.
             files = [file for file in files if not _is_empty(file)] or files
-        if files and not self._load_plain(table, files):
-            self._register(table, [_read_part(file, matches[0], wanted) for file in files])
+        if DAYS_SUPPLY in columns and not any(DAYS_SUPPLY in _names(file) for file in files):
+            columns = {alias: column for alias, column in columns.items() if alias != DAYS_SUPPLY}
+        if files and not self._load_plain(table, columns, files):
+            wanted = list(columns.values())
+            self._register(table, columns, [_read_part(file, matches[0], wanted) for file in files])
         return bool(files)
 
-    def _load_plain(self, table: str, files: list[Path]) -> bool:
+    def _load_plain(self, table: str, columns: Columns, files: list[Path]) -> bool:
         # DuckDB takes a path for a pattern.
         paths = [glob.escape(str(file.absolute())) for file in files]
         if is_parquet(files[0]):
-            return self._load_parquet(table, paths, _check_parts(table, files))
+            return self._load_parquet(table, columns, paths, _check_parts(columns, files))
         separator, header = _header(files[0])
-        if any(header.count(name) != 1 for name in COLUMNS[table].values()):
+        if any(header.count(name) != 1 for name in columns.values()):
             return False
         # DuckDB would read every part by the first one's order of columns.
         if any(_header(file) != (separator, header) for file in files[1:]):
             return False
-        columns = dict.fromkeys(header, "VARCHAR")
+        as_text = dict.fromkeys(header, "VARCHAR")
         # The vocabulary is published with tabs, and with quotes that are only text.
         quotes = ['"', ""] if separator == "\t" else ['"']
-        return any(self._copy(table, _CSV, [paths, columns, separator, quote]) for quote in quotes)
+        return any(
+            self._copy(table, columns, _CSV, [paths, as_text, separator, quote]) for quote in quotes
+        )
 
-    def _load_parquet(self, table: str, paths: list[str], in_utc: set[str]) -> bool:
+    def _load_parquet(
+        self, table: str, columns: Columns, paths: list[str], in_utc: set[str]
+    ) -> bool:
         try:
             parts = self._duck.read_parquet(paths, union_by_name=True)
         except duckdb.Error:
             return False
         kinds = dict(zip(map(str.lower, parts.columns), map(str, parts.types), strict=True))
-        for alias, name in COLUMNS[table].items():
+        for alias, name in columns.items():
             plain = ("DATE", "TIMESTAMP") if alias in DATES else ("BIGINT", "INTEGER", "SMALLINT")
             if name in in_utc or kinds.get(name) not in (("VARCHAR",) if alias in TEXTS else plain):
-                return self._copy(table, "read_parquet($1, union_by_name = true)", [paths])
+                return self._copy(table, columns, "read_parquet($1, union_by_name = true)", [paths])
         parts.create_view(table)
         return True
 
-    def _copy(self, table: str, source: str, values: list[object]) -> bool:
-        columns = ", ".join(_strict_cast(alias, name) for alias, name in COLUMNS[table].items())
+    def _copy(self, table: str, columns: Columns, source: str, values: list[object]) -> bool:
+        casts = ", ".join(_strict_cast(alias, name) for alias, name in columns.items())
         try:
             self._duck.execute(
-                f"CREATE TABLE {quoted(table)} AS SELECT {columns} FROM {source}", values
+                f"CREATE TABLE {quoted(table)} AS SELECT {casts} FROM {source}", values
             )
         except duckdb.Error:
             return False
         return True
 
-    def _register(self, table: str, parts: list[Table]) -> None:
+    def _register(self, table: str, columns: Columns, parts: list[Table]) -> None:
         self.notes += encoding_notes(parts)
         if parts:
-            frames = [typed_frame(part, table, self._data) for part in parts]
+            frames = [typed_frame(part, columns, self._data) for part in parts]
             self._duck.register(table, pd.concat(frames, ignore_index=True))
 
 
@@ -219,7 +238,7 @@ def _is_empty(file: Path) -> bool:
         return False
 
 
-def _check_parts(table: str, files: list[Path]) -> set[str]:
+def _check_parts(columns: Columns, files: list[Path]) -> set[str]:
     """DuckDB would fill a column that one part lacks with blanks. Returns those in UTC."""
     in_utc: set[str] = set()
     for file in files:
@@ -228,7 +247,7 @@ def _check_parts(table: str, files: list[Path]) -> set[str]:
         except (OSError, ValueError):
             continue
         partitions = [part.partition("=")[0] for part in file.parts if "=" in part]
-        locate(list(COLUMNS[table].values()), list({*schema.names, *partitions}), str(file))
+        locate(list(columns.values()), list({*schema.names, *partitions}), str(file))
         in_utc |= set(map(str.lower, columns_in_utc(schema)))
     return in_utc
 
@@ -238,10 +257,24 @@ def _strict_cast(alias: str, name: str) -> str:
     if alias in TEXTS:
         return f"{text} AS {quoted(name)}"
     form, kind = (_ISO_DATE, "DATE") if alias in DATES else (_WHOLE_NUMBER, "BIGINT")
+    if alias in FRACTIONS:
+        form, kind = _FRACTION, "DOUBLE"
     return (
         f"CASE WHEN {text} IS NULL OR regexp_full_match({text}, '{form}') "
         f"THEN CAST({text} AS {kind}) ELSE error('not plain') END AS {quoted(name)}"
     )
+
+
+def _names(file: Path) -> list[str]:
+    """The names of a file's columns. One that cannot be read has none, and is reported later."""
+    if is_parquet(file):
+        try:
+            return list(map(header_key, parquet.read_metadata(file).schema.names))
+        except (OSError, ValueError):
+            return []
+    if "person_id" in (header := _header(file)[1]) or _is_empty(file):
+        return header
+    return list(map(header_key, read_table(Source(file=file), []).columns))
 
 
 def _header(file: Path) -> tuple[str, list[str]]:

@@ -7,10 +7,10 @@ import hashlib
 import json
 import shutil
 import tempfile
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any, Self
 
@@ -20,24 +20,19 @@ from pydantic import TypeAdapter
 
 from sccs_core.errors import SccsError
 from sccs_core.parsing.dates import last_real_year
-from sccs_core.sources.omop.queries import (
-    ENDLESS,
-    Connection,
-    Frame,
-    Query,
-    Request,
-    missing_table,
-    queries,
-    with_aliases,
-)
+from sccs_core.sources.omop.nested_sets import require_evident_parts
+from sccs_core.sources.omop.queries import ENDLESS, Part, Query, hierarchy, queries, totals
+from sccs_core.sources.omop.request import Descendants, Frame, Request, members
+from sccs_core.sources.omop.session import Session, open_database
 from sccs_core.sources.tables import Frames
-from sccs_core.study.cdm import CONCEPT, OBSERVATION_PERIOD, PERSON, TEXTS
+from sccs_core.study import cdm
+from sccs_core.study.concept_sets import ConceptSet, exposure_set, required_tables, stated_table
 from sccs_core.study.schema import Study
-from sccs_core.study.sections.data import Data
-from sccs_core.study.sections.database import Database
 
 FORMAT = 1
 _CONTENTS = "contents.json"
+INGREDIENTS = "ingredients"
+"""The part with the ancestors of the concepts that are looked up in `drug_exposure`."""
 
 
 @dataclass(frozen=True)
@@ -57,8 +52,34 @@ class DatabaseExtract:
 
     @cached_property
     def concept_names(self) -> dict[int, str]:
-        concepts = self.parts.get(CONCEPT, pd.DataFrame({"id": [], "name": []}))
+        concepts = self.parts.get(cdm.CONCEPT, pd.DataFrame({"id": [], "name": []}))
         return dict(zip(concepts["id"], concepts["name"].fillna(""), strict=True))
+
+    @cached_property
+    def descendants(self) -> Descendants:
+        return descendants_in(self.parts.get(cdm.CONCEPT_ANCESTOR))
+
+    def members(self, chosen: ConceptSet) -> list[int]:
+        return members(chosen, self.descendants)
+
+    def occurring(self, table: str, ids: Iterable[int]) -> set[int]:
+        """Those of the ids of which anyone in the database has a record."""
+        return self._occurring.get(f"{table}_totals", set()).intersection(ids)
+
+    @cached_property
+    def _occurring(self) -> dict[str, set[int]]:
+        parts = self.parts.items()
+        return {name: set(part["id"].tolist()) for name, part in parts if name.endswith("_totals")}
+
+    def exposure_set(self, study: Study, name: str) -> ConceptSet:
+        """With the table from which the exposure is read."""
+        chosen = exposure_set(study, name)
+        ids = self.members(chosen)
+        if stated_table(study, name) or self.occurring(cdm.DRUG_ERA, ids):
+            return chosen
+        if self.occurring(cdm.DRUG_EXPOSURE, ids) or cdm.DRUG_ERA not in self.parts:
+            return chosen._replace(table=cdm.DRUG_EXPOSURE)
+        return chosen
 
     def population_size(self, frame: Frame, column: str = "people") -> int:
         """The column `registered` counts only those with a row in the table person."""
@@ -70,8 +91,10 @@ class DatabaseExtract:
         for name, part in sorted(self.parts.items()):
             for column in part.columns:
                 digest.update(f"{name}.{column}.{len(part)}\0".encode())
-                if column in TEXTS:
+                if column in cdm.TEXTS:
                     digest.update(json.dumps(part[column].fillna("").tolist()).encode())
+                elif column in cdm.FRACTIONS:
+                    digest.update(json.dumps(part[column].tolist()).encode())
                 else:
                     values = part[column].to_numpy(dtype="<i8", na_value=np.iinfo(np.int64).min)
                     digest.update(values.tobytes())
@@ -129,55 +152,66 @@ def extract_for(studies: Iterable[Study], frames: Frames | None = None) -> Datab
     """From the first study's database, all that any of them needs. `frames` stand in for it."""
     studies = list(studies)
     request, data = Request.of(studies), studies[0].data
-    database = data.database
-    assert database is not None
-    with _connect(database, data, frames) as connection:
-        tables = {}
-        for table in (PERSON, OBSERVATION_PERIOD, *request.record_tables, CONCEPT):
-            if relation := connection.find(table):
-                tables[table] = with_aliases(database, table, relation)
-                first_row = Query(f"SELECT 1 FROM {tables[table]} AS t LIMIT 1")
-                if table != CONCEPT and _fetch(connection, first_row, ["found"]).empty:
-                    raise SccsError(
-                        f"The table {database.name_of(table)} has no rows. Check the export, and "
-                        "that the step that fills this table was run."
-                    )
-            elif table != CONCEPT:
-                raise missing_table(database, table)
-        parts, asked = {}, {}
-        for name, columns, query in queries(request, tables, last_real_year(data.latest_year)):
-            parts[name], asked[name] = _fetch(connection, query, columns), query
-    notes = tuple(connection.notes)
-    return DatabaseExtract(request, parts, asked, connection.engine, database.release, notes)
+    assert data.database is not None
+    parts: dict[str, pd.DataFrame] = {}
+    asked: dict[str, Query] = {}
+    with open_database(data, frames, request.drug_details) as session:
+
+        def add(part: Part) -> None:
+            parts[part.name], asked[part.name] = session.fetch(part.query, part.columns), part.query
+
+        if request.deaths and data.simulated:
+            session.has(cdm.DEATH, may_be_empty=True)
+        required = {table for study in studies for table in required_tables(study)}
+        for table in filter(required.__contains__, cdm.COLUMNS):
+            session.require(table)
+        session.has(cdm.CONCEPT)
+        if request.ancestors:
+            add(hierarchy(session.tables, cdm.CONCEPT_ANCESTOR, "ancestor", request.ancestors))
+        descendants = descendants_in(parts.get(cdm.CONCEPT_ANCESTOR))
+        if request.guards_parts and descendants:
+            require_evident_parts(studies[0], descendants)
+        moved = _only_in_drug_exposure(session, request, descendants)
+        products = {number for table, number in request.eras if table == cdm.DRUG_EXPOSURE}
+        products = products.union(*(chosen.ids for chosen in moved))
+        if request.all_drugs and products and session.can_read(cdm.CONCEPT_ANCESTOR):
+            add(hierarchy(session.tables, INGREDIENTS, "id", sorted(products)))
+        spelt_out = request.spelt_out(descendants, moved)
+        for part in queries(spelt_out, session.tables, last_real_year(data.latest_year)):
+            add(part)
+    engine, notes = session.connection.engine, tuple(session.connection.notes)
+    return DatabaseExtract(request, parts, asked, engine, data.database.release, notes)
 
 
-def _connect(
-    database: Database, data: Data, frames: Frames | None
-) -> AbstractContextManager[Connection]:
-    """The drivers are imported here, since they are slow to import."""
-    if database.path:
-        from sccs_core.sources.omop.embedded import embedded
-
-        return embedded(database, data, frames)
-    try:
-        from sccs_core.sources.omop.server import server
-    except ImportError:
-        raise SccsError(
-            "PostgreSQL needs its driver. Install it: pip install 'psycopg[binary]'"
-        ) from None
-    return server(database)
+def descendants_in(rows: pd.DataFrame | None) -> Descendants:
+    if rows is None:
+        return {}
+    groups = rows.groupby("ancestor")["id"]
+    return {int(str(ancestor)): frozenset(ids.tolist()) for ancestor, ids in groups}
 
 
-def _fetch(connection: Connection, query: Query, columns: Sequence[str]) -> pd.DataFrame:
-    """Sorted, so that the same data make the same extract from any database."""
-    import pyarrow as arrow
+def ids_on_record(session: Session, table: str, ids: Iterable[int]) -> set[int]:
+    part = totals(session.tables, table, sorted(set(ids)))
+    return set(session.fetch(part.query, part.columns)["id"].tolist())
 
-    schema = arrow.schema(
-        (name, arrow.string() if name in TEXTS else arrow.int64()) for name in columns
-    )
-    batches = [
-        arrow.table(list(batch), names=columns).cast(schema) for batch in connection.batches(query)
-    ]
-    table = arrow.concat_tables([schema.empty_table(), *batches])
-    table = table.sort_by([(name, "ascending") for name in columns])
-    return table.to_pandas(types_mapper={arrow.int64(): pd.Int64Dtype()}.get)
+
+def _only_in_drug_exposure(
+    session: Session, request: Request, descendants: Descendants
+) -> list[ConceptSet]:
+    """The exposures that state no table, and of which nobody has an era but someone a record."""
+    sets = {chosen: members(chosen, descendants) for chosen in request.without_table}
+    if sets and session.has(cdm.DRUG_ERA):
+        # The extraction asks this very query again, and gets the answer that was kept.
+        wanted = request.spelt_out(descendants).record_tables[cdm.DRUG_ERA]
+        with_eras = ids_on_record(session, cdm.DRUG_ERA, wanted)
+        sets = {chosen: ids for chosen, ids in sets.items() if with_eras.isdisjoint(ids)}
+    if not sets:
+        return []
+    has_eras = session.has(cdm.DRUG_ERA)
+    if not (session.can_read if has_eras else session.has)(cdm.DRUG_EXPOSURE):
+        session.require(cdm.DRUG_ERA)
+        return []
+    if has_eras:
+        recorded = ids_on_record(session, cdm.DRUG_EXPOSURE, chain(*sets.values()))
+        sets = {chosen: ids for chosen, ids in sets.items() if not recorded.isdisjoint(ids)}
+    return [chosen._replace(table=cdm.DRUG_EXPOSURE) for chosen in sets]

@@ -1,23 +1,29 @@
-"""What analyses ask of a database, in the SQL that DuckDB and PostgreSQL share."""
+"""The queries of an extraction, in the SQL that DuckDB and PostgreSQL share."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import Any, Literal, NamedTuple, Protocol, Self
+from typing import Any, Literal, NamedTuple, Protocol
 
 from sccs_core.errors import SccsError
 from sccs_core.parsing.dates import day_number
+from sccs_core.sources.omop.request import Frame, Request, ids_by_table
 from sccs_core.study.cdm import (
     COHORT,
     COLUMNS,
     CONCEPT,
+    CONCEPT_ANCESTOR,
     DATES,
+    DAYS_SUPPLY,
+    DEATH,
     DRUG_ERA,
+    DRUG_EXPOSURE,
+    FRACTIONS,
     OBSERVATION_PERIOD,
     PERSON,
     TEXTS,
+    VOCABULARY,
 )
-from sccs_core.study.schema import Study
 from sccs_core.study.sections.database import Database
 
 ROWS_IN_BATCH = 50_000
@@ -25,8 +31,8 @@ ENDLESS = 3_000_000
 """The day that stands for the date `infinity`. It is later than 9999-12-31."""
 
 Kind = Literal["number", "date", "other"]
-Record = tuple[str, int]
-"""A table, and a concept or cohort in it."""
+Columns = Mapping[str, str]
+"""The model's columns that are wanted of a table, under our names for them."""
 Tables = Mapping[str, str]
 """Each table of the model as a subquery with our names for its columns."""
 
@@ -36,6 +42,14 @@ class Query:
     text: str
     values: Sequence[int | list[int]] = ()
     """For `$1`, `$2` and so on."""
+
+
+class Part(NamedTuple):
+    """A part of the extract."""
+
+    name: str
+    columns: tuple[str, ...]
+    query: Query
 
 
 @dataclass(frozen=True)
@@ -54,7 +68,7 @@ class Connection(Protocol):
     notes: list[str]
     """What had to be guessed in reading the tables."""
 
-    def find(self, table: str) -> Relation | None: ...
+    def find(self, table: str, columns: Columns) -> Relation | None: ...
 
     def batches(self, query: Query) -> Iterator[Sequence[Sequence[Any]]]:
         """The columns of each batch of rows."""
@@ -76,6 +90,7 @@ def missing_table(database: Database, table: str) -> SccsError:
             f"{name}.parquet, or as a folder of such parts."
         )
     keys = "cohort_schema and cohort_table" if table == COHORT else "cdm_schema"
+    keys += " and vocabulary_schema" if table in VOCABULARY else ""
     where = f"the schema {schema!r}" if schema else "its default schema"
     return SccsError(
         f"The database has no table {name!r} in {where}. Check data.database.{keys}, letter case "
@@ -83,11 +98,19 @@ def missing_table(database: Database, table: str) -> SccsError:
     )
 
 
-def with_aliases(database: Database, table: str, relation: Relation) -> str:
-    """A subquery with the short names of `cdm.COLUMNS`, in which dates are days since 1970."""
+def with_aliases(
+    database: Database, table: str, relation: Relation, columns: Columns, named: Collection[str]
+) -> str:
+    """A subquery with the short names of `cdm.COLUMNS`, in which dates are days since 1970.
+
+    `named` are the columns that the study itself names, none of which may be absent.
+    """
     spelt_as, selected = {name.lower(): name for name in relation.columns}, []
-    for alias, name in COLUMNS[table].items():
+    for alias, name in columns.items():
         where = f"The table {database.name_of(table)}"
+        if name == DAYS_SUPPLY and name not in (*spelt_as, *named):
+            selected.append(f"CAST(NULL AS BIGINT) AS {alias}")
+            continue
         if name not in spelt_as:
             raise SccsError(f"{where} has no column {name}, which OMOP CDM 5.3 and 5.4 do. Add it.")
         column, kind = quoted(spelt_as[name]), relation.columns[spelt_as[name]]
@@ -112,60 +135,6 @@ def _in_days(column: str) -> str:
     )
 
 
-class Frame(NamedTuple):
-    """The time within which a source population is counted."""
-
-    spans: tuple[tuple[int, int], ...]
-    nesting_cohort: int
-    """0 where there is none."""
-
-    @classmethod
-    def of(cls, study: Study) -> Self:
-        return cls(study.population.calendar_spans, study.population.nesting_cohort or 0)
-
-
-@dataclass(frozen=True)
-class Request:
-    """Everything is sorted, so that the same needs make the same queries."""
-
-    outcomes: tuple[Record, ...]
-    eras: tuple[Record, ...]
-    all_drugs: bool
-    frames: tuple[Frame, ...]
-
-    @classmethod
-    def of(cls, studies: Iterable[Study]) -> Self:
-        studies = list(studies)
-        return cls(
-            tuple(sorted({record for study in studies for record in study.outcome_ids})),
-            tuple(sorted({record for study in studies for record in study.era_ids})),
-            any(study.other_drugs for study in studies),
-            tuple(sorted(set(map(Frame.of, studies)))),
-        )
-
-    @property
-    def record_tables(self) -> dict[str, list[int]]:
-        tables = ids_by_table(sorted({*self.outcomes, *self.eras}))
-        if self.all_drugs:
-            tables.setdefault(DRUG_ERA, [])
-        return dict(sorted(tables.items()))
-
-    def covers(self, other: "Request") -> bool:
-        return (
-            set(other.outcomes) <= set(self.outcomes)
-            and set(other.eras) <= set(self.eras)
-            and other.all_drugs <= self.all_drugs
-            and set(other.frames) <= set(self.frames)
-        )
-
-
-def ids_by_table(records: Iterable[Record]) -> dict[str, list[int]]:
-    tables: dict[str, list[int]] = {}
-    for table, number in records:
-        tables.setdefault(table, []).append(number)
-    return tables
-
-
 class _Values:
     """Collects a query's parameters, and returns the SQL placeholder of each."""
 
@@ -181,29 +150,50 @@ class _Values:
         return f"= ANY(CAST(${len(self.bound)} AS BIGINT[]))"
 
 
-def queries(
-    request: Request, tables: Tables, last_year: int
-) -> Iterator[tuple[str, tuple[str, ...], Query]]:
-    """Each part of the extract: its name, its columns and its query.
-
-    A date after `last_year` is a placeholder.
-    """
-    for table, ids in {PERSON: [], OBSERVATION_PERIOD: [], **request.record_tables}.items():
-        yield table, tuple(COLUMNS[table]), _of_cases(request, tables, table, ids)
+def queries(request: Request, tables: Tables, last_year: int) -> Iterator[Part]:
+    """The request's sets have to be spelt out. A date after `last_year` is a placeholder."""
+    people = [PERSON, OBSERVATION_PERIOD, *([DEATH] if request.deaths else [])]
+    wanted: dict[str, list[int]] = {table: [] for table in people}
+    for table, ids in (wanted | request.record_tables).items():
+        if table not in tables:
+            # A database can lack drug_era, where drug_exposure has taken its place.
+            continue
+        details = request.drug_details if table == DRUG_EXPOSURE else ()
+        columns = tuple(dict.fromkeys([*COLUMNS[table], *details]))
+        yield Part(table, columns, _of_cases(request, tables, table, columns, ids))
         if ids:
-            columns = ("id", "first_day", "last_day", "without_person")
-            yield f"{table}_totals", columns, _totals(tables, table, ids)
+            yield totals(tables, table, ids)
     if CONCEPT in tables:
-        yield CONCEPT, ("id", "name"), _names(request, tables)
-    yield "database_end", ("last_day",), _database_end(tables, last_year)
+        yield Part(CONCEPT, ("id", "name"), _names(request, tables))
+    yield Part("database_end", ("last_day",), _database_end(tables, last_year))
     for place, frame in enumerate(request.frames):
-        yield f"population_{place}", ("people", "registered"), _population(tables, frame)
+        yield Part(f"population_{place}", ("people", "registered"), _population(tables, frame))
 
 
-def _of_cases(request: Request, tables: Tables, table: str, ids: Sequence[int]) -> Query:
-    """The rows of the people who have an outcome."""
+def hierarchy(
+    tables: Tables, name: str, column: Literal["ancestor", "id"], ids: Sequence[int]
+) -> Part:
+    """The descendants of these ancestors, or with the column `id` the ancestors of these."""
     values = _Values()
-    columns = ", ".join(f"CAST({name} AS BIGINT)" for name in COLUMNS[table])
+    text = (
+        "SELECT DISTINCT CAST(ancestor AS BIGINT), CAST(id AS BIGINT) "
+        f"FROM {tables[CONCEPT_ANCESTOR]} AS a WHERE {column} {values.among(ids)} "
+        "AND ancestor IS NOT NULL AND id IS NOT NULL"
+    )
+    return Part(name, ("ancestor", "id"), Query(text, values.bound))
+
+
+def _typed(name: str) -> str:
+    if name in TEXTS:
+        return f"NULLIF(TRIM(CAST({name} AS VARCHAR)), '')"
+    return f"CAST({name} AS {'DOUBLE PRECISION' if name in FRACTIONS else 'BIGINT'})"
+
+
+def _of_cases(
+    request: Request, tables: Tables, table: str, names: Sequence[str], ids: Sequence[int]
+) -> Query:
+    """The rows of the people who have an outcome."""
+    values, columns = _Values(), ", ".join(map(_typed, names))
     cases = " UNION ALL ".join(
         f"SELECT person FROM {tables[name]} AS o WHERE id {values.among(outcomes)}"
         for name, outcomes in ids_by_table(request.outcomes).items()
@@ -217,21 +207,31 @@ def _of_cases(request: Request, tables: Tables, table: str, ids: Sequence[int]) 
     return Query(text, values.bound)
 
 
-def _totals(tables: Tables, table: str, ids: Sequence[int]) -> Query:
+def totals(tables: Tables, table: str, ids: Sequence[int]) -> Part:
     """Over everyone: which ids occur, and between which days."""
     values, last = _Values(), "last_day" if "last_day" in COLUMNS[table] else "first_day"
+    further = {}
+    if table == DRUG_EXPOSURE:
+        last = f"GREATEST(first_day, COALESCE(last_day, first_day + {_typed(DAYS_SUPPLY)} - 1))"
+        further = {"last_start": "MAX(first_day)"}
+    columns = {
+        "id": "CAST(id AS BIGINT)",
+        "first_day": "MIN(first_day)",
+        "last_day": f"MAX({last})",
+        "without_person": "COUNT(*) - COUNT(person)",
+    } | further
     text = (
-        f"SELECT CAST(id AS BIGINT), MIN(first_day), MAX({last}), "
-        "COUNT(*) - COUNT(person) "
+        f"SELECT {', '.join(columns.values())} "
         f"FROM {tables[table]} AS t WHERE id {values.among(ids)} GROUP BY id"
     )
-    return Query(text, values.bound)
+    return Part(f"{table}_totals", tuple(columns), Query(text, values.bound))
 
 
 def _names(request: Request, tables: Tables) -> Query:
     values = _Values()
     records = sorted({*request.outcomes, *request.eras})
     ids = [number for table, number in records if table != COHORT]
+    ids += sorted(set(request.ancestors) - set(ids))
     text = (
         f"SELECT CAST(id AS BIGINT), CAST(name AS VARCHAR) FROM {tables[CONCEPT]} AS c "
         f"WHERE id {values.among(ids)}"

@@ -9,8 +9,16 @@ import psycopg
 from psycopg.conninfo import conninfo_to_dict
 
 from sccs_core.errors import SccsError
-from sccs_core.sources.omop.queries import ROWS_IN_BATCH, Kind, Query, Relation, full_name, quoted
-from sccs_core.study.cdm import COLUMNS, CONCEPT
+from sccs_core.sources.omop.queries import (
+    ROWS_IN_BATCH,
+    Columns,
+    Kind,
+    Query,
+    Relation,
+    full_name,
+    quoted,
+)
+from sccs_core.study.cdm import CONCEPT
 from sccs_core.study.sections.database import Database
 
 _SECONDS_TO_CONNECT = 30
@@ -29,16 +37,16 @@ class Server:
         self.engine = f"PostgreSQL {link.info.server_version // 10_000}"
         self.notes: list[str] = []
 
-    def find(self, table: str) -> Relation | None:
-        name, wanted = full_name(self._database, table), COLUMNS[table].values()
+    def find(self, table: str, columns: Columns) -> Relation | None:
+        name, wanted = full_name(self._database, table), columns.values()
         try:
             # Within a savepoint, a refusal leaves the transaction and its snapshot usable.
             with self._link.transaction(), psycopg.RawCursor(self._link) as cursor:
-                columns = [column for (column,) in cursor.execute(_COLUMNS_OF, [name])]
-                if not columns:
+                present = [column for (column,) in cursor.execute(_COLUMNS_OF, [name])]
+                if not present:
                     return None
                 # The user may have been granted some columns alone.
-                needed = [quoted(column) for column in columns if column.lower() in wanted]
+                needed = [quoted(column) for column in present if column.lower() in wanted]
                 query = f"SELECT {', '.join(needed)} FROM {name} LIMIT 0"
                 described = cursor.execute(query).description or []
         except psycopg.errors.InsufficientPrivilege:

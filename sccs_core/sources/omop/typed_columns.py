@@ -6,28 +6,32 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from sccs_core.arrays import Floats
 from sccs_core.errors import SccsError
 from sccs_core.parsing.dates import Reading, day_number, is_infinite, without_midnight
 from sccs_core.parsing.numbers import AmbiguousError
 from sccs_core.sources.faults import EXPLANATIONS
-from sccs_core.sources.formats.table import Table
-from sccs_core.sources.omop.queries import ENDLESS
-from sccs_core.sources.values import blanked, date_readings
-from sccs_core.study.cdm import COLUMNS, DATES, TEXTS
+from sccs_core.sources.formats.table import Column, Table
+from sccs_core.sources.omop.queries import ENDLESS, Columns
+from sccs_core.sources.values import blanked, date_readings, read_numbers
+from sccs_core.study.cdm import DATES, FRACTIONS, TEXTS
 from sccs_core.study.sections.data import Data, Fault
 
 
-def typed_frame(text: Table, table: str, data: Data) -> pd.DataFrame:
+def typed_frame(text: Table, wanted: Columns, data: Data) -> pd.DataFrame:
     """A value that cannot be read stops the run, since the row's person may not be known."""
     if text.ragged.any():
         raise SccsError(text.message(None, text.ragged, *EXPLANATIONS[Fault.RAGGED_ROW]))
     columns: dict[str, object] = {}
-    for alias, name in COLUMNS[table].items():
+    for alias, name in wanted.items():
         column = blanked(text.columns[name], numeric=alias not in TEXTS)
         if alias in TEXTS:
             columns[name] = pd.array(list(column.values), dtype="str")[column.codes]
             continue
         try:
+            if alias in FRACTIONS:
+                columns[name] = _fractions(text, name, column, data)
+                continue
             if alias in DATES:
                 read = list(map(_day, column.values, date_readings(column, name, data)))
             else:
@@ -46,6 +50,14 @@ def typed_frame(text: Table, table: str, data: Data) -> pd.DataFrame:
         else:
             columns[name] = values[column.codes]
     return pd.DataFrame(columns)
+
+
+def _fractions(text: Table, name: str, column: Column, data: Data) -> Floats:
+    numbers = read_numbers(column, data.decimal_mark)
+    if (unread := ~np.isfinite(numbers) & ~column.blank).any():
+        cause, cure = "a value that is not a number", "Correct it, or export it again"
+        raise SccsError(text.message(name, unread, cause, cure))
+    return numbers
 
 
 def _integer(text: str) -> int | None:

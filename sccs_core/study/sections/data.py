@@ -17,7 +17,12 @@ from pydantic import (
 from sccs_core.parsing.dates import MAX_LATEST_YEAR, DateOrder
 from sccs_core.parsing.times import known_zone
 from sccs_core.study.base import Messages, Name, Names, NonEmpty, Section, require_distinct
-from sccs_core.study.sections.database import Database, WrittenDatabase, WrittenOutcome
+from sccs_core.study.sections.database import (
+    Database,
+    WrittenDatabase,
+    WrittenOutcome,
+    reads_deaths,
+)
 from sccs_core.study.sources import CodeList, LinkedTable, Source
 from sccs_core.study.units import TimeUnit
 
@@ -113,6 +118,9 @@ _DATABASE_COLUMNS = Columns(
     birth="birth_date",
     ended_early="ended_early",
 )
+_COLUMNS_WITH_DEATHS = _DATABASE_COLUMNS.replace(
+    death="death_date", censor=_DATABASE_COLUMNS.end, ended_early=None
+)
 _DATABASE_KEYS = (
     *("database", "outcomes", "same_day_types", "exclude_faults"),
     *("date_order", "latest_year", "time_zone", "heaped_dates", "simulated"),
@@ -189,7 +197,8 @@ class Data(Source):
             if value is not None and key in cls.model_fields and key not in _DATABASE_KEYS:
                 raise ValueError(f"{key} is for a file, and the data are a database. Remove it")
         # No file is read, and this one is the same from any study's folder.
-        return {**settings, "file": os.devnull, "columns": _DATABASE_COLUMNS}
+        columns = _COLUMNS_WITH_DEATHS if reads_deaths(settings["database"]) else _DATABASE_COLUMNS
+        return {**settings, "file": os.devnull, "columns": columns}
 
     @model_serializer(mode="wrap")
     def _as_written(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
@@ -227,8 +236,10 @@ class Data(Source):
 
     @property
     def place(self) -> Database | None:
-        """The database, less the one setting in which analyses may differ."""
-        return self.database and self.database.replace(condition_table=None)
+        """The database, less the settings in which analyses may differ."""
+        return self.database and self.database.replace(
+            condition_table=None, drug_table=None, deaths=None
+        )
 
     @property
     def links_events(self) -> bool:

@@ -1,13 +1,14 @@
 """`data.database`, and the concepts and cohorts by which a study picks its records."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, ValidationError
 
 from sccs_core.study.base import Messages, Name, Section, shorthand, single_as_list
-from sccs_core.study.cdm import COHORT
+from sccs_core.study.cdm import COHORT, VOCABULARY
 from sccs_core.study.sources import ENDINGS, StudyPath, parts_in
 
 Id = Annotated[int, Field(ge=1, lt=2**63)]
@@ -16,6 +17,7 @@ Ids = Annotated[
     BeforeValidator(single_as_list, json_schema_input_type=int | list[int]),
     AfterValidator(lambda ids: tuple(dict.fromkeys(ids))),
 ]
+DrugTable = Literal["drug_era", "drug_exposure"]
 
 
 def _variable(name: str) -> str:
@@ -39,12 +41,19 @@ class Database(Section):
     """A name for this version of the data. A server is read afresh when it changes."""
     cdm_schema: Name | None = None
     """The schema of the model's tables. By default the connection's own."""
+    vocabulary_schema: Name | None = None
+    """The schema of `concept` and `concept_ancestor`. By default `cdm_schema`."""
     cohort_schema: Name | None = None
     """The schema of the cohort table. By default `cdm_schema`."""
     cohort_table: Name = COHORT
     """The table that holds the cohorts."""
     condition_table: Literal["condition_era", "condition_occurrence"] = "condition_era"
     """The table in which the outcomes' concepts are looked up."""
+    drug_table: DrugTable | None = None
+    """The table in which the exposures' concepts are looked up. By default `drug_era`, or
+    `drug_exposure` for an exposure of which nobody has an era."""
+    deaths: bool = False
+    """Whether to read the table `death`. Without it, any early end of observation counts as one."""
 
     def unmet_conditions(self) -> Messages:
         if (self.path is None) == (self.connection_variable is None):
@@ -59,6 +68,8 @@ class Database(Section):
         return self.cohort_table if table == COHORT else table
 
     def schema_of(self, table: str) -> str | None:
+        if table in VOCABULARY:
+            return self.vocabulary_schema or self.cdm_schema
         return (table == COHORT and self.cohort_schema) or self.cdm_schema
 
     def matches(self, table: str) -> list[Path]:
@@ -88,17 +99,41 @@ class Database(Section):
 WrittenDatabase = Annotated[Database, shorthand("path", str | Path, Database | str)]
 
 
+def reads_deaths(written: object) -> bool:
+    """Of a database that is not yet validated, whose faults are reported when it is."""
+    settings = dict(written) if isinstance(written, dict | Database) else {}
+    with suppress(ValidationError):
+        return TypeAdapter(bool).validate_python(settings.get("deaths"))
+    return False
+
+
+def unmet_concept_conditions(
+    concepts: tuple[int, ...], descendants: bool, exclude: tuple[int, ...]
+) -> Messages:
+    if descendants and not concepts:
+        yield "only a database's concepts have descendants. Give concepts, or remove descendants"
+    if exclude and not descendants:
+        yield "exclude takes concepts out of the descendants. Set descendants: true, or remove it"
+    for concept in filter(exclude.__contains__, concepts):
+        yield f"{concept} stands under both concepts and exclude. Remove it from one"
+
+
 class Outcome(Section):
     """The records that are events. A plain list in place of this section means `concepts`."""
 
     concepts: Ids = ()
-    """Concepts of the condition table. They match exactly, without their descendants."""
+    """Concepts of the condition table."""
+    descendants: bool = False
+    """Whether the concepts' descendants in `concept_ancestor` count too."""
+    exclude: Ids = ()
+    """Concepts to take out of those descendants, each with its own descendants."""
     cohorts: Ids = ()
     """Instead of concepts: cohorts, each of whose entries is an event on its first day."""
 
     def unmet_conditions(self) -> Messages:
         if bool(self.concepts) == bool(self.cohorts):
             yield "give either concepts or cohorts"
+        yield from unmet_concept_conditions(self.concepts, self.descendants, self.exclude)
 
 
 WrittenOutcome = Annotated[

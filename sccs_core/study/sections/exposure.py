@@ -18,8 +18,8 @@ from sccs_core.study.base import (
     merged,
     require_distinct,
 )
-from sccs_core.study.cdm import COHORT, DRUG_ERA
-from sccs_core.study.sections.database import Ids
+from sccs_core.study.cdm import DRUG_DETAILS
+from sccs_core.study.sections.database import DrugTable, Ids, unmet_concept_conditions
 from sccs_core.study.sections.time import ExposureCurve
 from sccs_core.study.sources import CodeList, LinkedTable, Source
 from sccs_core.study.units import TimeUnit, Unit
@@ -70,7 +70,15 @@ class Exposure(Section):
     table: LinkedTable | None = None
     """The file that holds this exposure's columns, where it is not `data.file`."""
     concepts: Ids = ()
-    """In a database, instead of columns: the concepts of `drug_era` that make this exposure."""
+    """In a database, instead of columns: the concepts that make this exposure."""
+    descendants: bool = False
+    """Whether the concepts' descendants in `concept_ancestor` count too."""
+    exclude: Ids = ()
+    """Concepts to take out of those descendants, each with its own descendants."""
+    drug_table: DrugTable | None = None
+    """The table in which the concepts are looked up. By default `data.database.drug_table`."""
+    single_days: bool = False
+    """Whether each record of `drug_exposure` lasts one day whatever its end, as for a vaccine."""
     cohorts: Ids = ()
     """Instead of concepts: cohorts, each of whose entries is an episode."""
     drugs: Literal["shared", "separate"] = "shared"
@@ -126,6 +134,14 @@ class Exposure(Section):
             yield from self._unmet_by_level()
         if self.drugs == "separate":
             yield "drugs: separate needs concepts or cohorts. Remove it"
+        yield from unmet_concept_conditions(self.concepts, self.descendants, self.exclude)
+        if (self.drug_table or self.single_days) and not self.concepts:
+            yield "drug_table and single_days are for a database's concepts. Remove them"
+        if self.single_days and (self.uses_end or self.dispensings):
+            yield (
+                "under single_days a record has no end. Count each window from the start, without "
+                "dispensings or clip_at_end, or remove single_days"
+            )
         require_distinct(self.start)
         require_distinct(self.by)
         if (self.uses_end or self.dispensings) and not self.lasts:
@@ -133,14 +149,18 @@ class Exposure(Section):
                 "the episode's end is needed. Name its column under end, or under "
                 "dispensings.duration"
             )
-        if self.dispensings and self.dispensings.repeats == "each" and not self.table:
+        if self.dispensings and self.dispensings.repeats == "each" and not (self.table or self.ids):
             yield "beside events, supplies repeat by design. Give repeats: each a table"
         if bool(self.code) != bool(self.codes):
             yield "code names the column, and codes its values. Give both"
         if self.dose_number and (len(self.start) > 1 or self.dispensings):
             yield "dose_number needs one start column and no dispensings. Remove it"
         for key, columns in self.dose_columns.items():
-            if len(columns) != len(self.start) and (key, len(self.start)) != ("code", 1):
+            if (
+                self.start
+                and len(columns) != len(self.start)
+                and (key, len(self.start)) != ("code", 1)
+            ):
                 yield (
                     f"start has {len(self.start)} columns and {key} has {len(columns)}. "
                     f"Give one {key} for each start"
@@ -201,8 +221,10 @@ class Exposure(Section):
         return self.concepts or self.cohorts
 
     @property
-    def era_table(self) -> str:
-        return COHORT if self.cohorts else DRUG_ERA
+    def drug_details(self) -> list[str]:
+        """The further columns of `drug_exposure` that it names."""
+        named = (self.dispensings and self.dispensings.duration) or ()
+        return [name for name in named if name in DRUG_DETAILS]
 
     @property
     def windows_add(self) -> bool:
@@ -211,6 +233,8 @@ class Exposure(Section):
 
     @property
     def lasts(self) -> bool:
+        if self.single_days:
+            return False
         supply = self.dispensings
         return bool(self.ids or self.end or (supply and (supply.duration or supply.assumed_days)))
 
@@ -331,5 +355,11 @@ class OtherDrugs(Section):
     """The variance of the prior on the log scale."""
     exclude: Ids = ()
     """Further concepts to leave out."""
+    descendants: bool = False
+    """Whether the descendants of those are left out too, as the ingredients of a class are."""
     min_eras: Count = 1
     """A drug with fewer eras than this among the cases is left out."""
+
+    def unmet_conditions(self) -> Messages:
+        if self.descendants and not self.exclude:
+            yield "descendants are those of the concepts under exclude. List some, or remove it"

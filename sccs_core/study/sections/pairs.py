@@ -9,6 +9,7 @@ from pydantic import BeforeValidator
 
 from sccs_core.study.base import Messages, Names, Ratio, Section
 from sccs_core.study.sections.data import ALL_TYPES
+from sccs_core.study.sections.database import Id
 from sccs_core.study.validation import suggestion
 
 if TYPE_CHECKING:
@@ -34,6 +35,9 @@ class PairEntry(PairChoice):
 
     true_ri: Ratio | None = None
     """Makes them controls: 1 for negative ones, or the true ratio of positive ones."""
+    nesting_cohort: Id | None = None
+    """In a database, the cohort within which these pairs are studied, in place of
+    `population.nesting_cohort`."""
 
 
 def _all_pairs(value: Any) -> Any:
@@ -67,6 +71,7 @@ class Pair(NamedTuple):
     exposure: str
     outcome: str
     true_ri: float | None
+    nesting_cohort: int | None = None
 
     @property
     def name(self) -> str:
@@ -80,28 +85,36 @@ class Pair(NamedTuple):
 def pairs_of(study: "Study") -> list[Pair]:
     """Those of interest first, and otherwise in the order of the exposures and the outcomes."""
     exposures, outcomes = _places(study)
-    # For each pair, the true ratios that its entries give, by how many of its two names they state.
-    claims: dict[tuple[str, str], dict[int, set[float | None]]] = {}
+    # For each pair, its entries, by how many of its two names they state.
+    claims: dict[tuple[str, str], dict[int, list[PairEntry]]] = {}
     for entry in study.pairs:
         chosen = _chosen(entry, exposures, outcomes, "pairs")
         if len(chosen[0]) * len(chosen[1]) > MAX_PAIRS or len(claims) > MAX_PAIRS:
             raise ValueError(f"a study may have {MAX_PAIRS:,} pairs. Divide it")
         for key in product(*chosen):
             detail = bool(entry.exposures) + bool(entry.outcomes)
-            claims.setdefault(key, {}).setdefault(detail, set()).add(entry.true_ri)
-    pairs = []
-    for (exposure, outcome), by_detail in claims.items():
-        true_ri, *others = by_detail[max(by_detail)]
-        pairs.append(Pair(exposure, outcome, true_ri))
-        if others:
-            raise ValueError(
-                f"two entries of pairs hold {pairs[-1].name}, and differ in true_ri. Give the pair "
-                "one entry that names both its exposure and its outcome"
-            )
+            claims.setdefault(key, {}).setdefault(detail, []).append(entry)
+    pairs = [_decided(*names, by_detail) for names, by_detail in claims.items()]
     return sorted(
         pairs,
         key=lambda pair: (bool(pair.control), exposures[pair.exposure], outcomes[pair.outcome]),
     )
+
+
+def _decided(exposure: str, outcome: str, by_detail: dict[int, list[PairEntry]]) -> Pair:
+    """The most specific entries decide. One that states no nesting cohort leaves that to others."""
+    ratios = {entry.true_ri for entry in by_detail[max(by_detail)]}
+    cohorts: set[int] = set()
+    for detail in sorted(by_detail):
+        cohorts = {e.nesting_cohort for e in by_detail[detail] if e.nesting_cohort} or cohorts
+    pair = Pair(exposure, outcome, next(iter(ratios)), next(iter(cohorts), None))
+    if len(ratios) > 1 or len(cohorts) > 1:
+        key = "true_ri" if len(ratios) > 1 else "nesting_cohort"
+        raise ValueError(
+            f"two entries of pairs hold {pair.name}, and differ in {key}. Give the pair one entry "
+            "that names both its exposure and its outcome"
+        )
+    return pair
 
 
 def reported_pairs(study: "Study") -> dict[str, Pair]:
@@ -168,6 +181,7 @@ def unmet_pair_conditions(study: "Study") -> Messages:
             return
     pairs = pairs_of(study)
     yield from _unmet_by_one_model(study, {pair.exposure for pair in pairs})
+    yield from _unmet_by_nesting(study, pairs)
     reported_pairs(study)
     for name in dict.fromkeys(pair.exposure for pair in pairs):
         if not study.exposures[name].risk_windows:
@@ -182,6 +196,27 @@ def unmet_pair_conditions(study: "Study") -> Messages:
         yield (
             f"no control shares its {shared} with a pair of interest, so none would be calibrated. "
             f"If the controls are {shared}s, set calibration.controls: {shared}s"
+        )
+
+
+def _unmet_by_nesting(study: "Study", pairs: list[Pair]) -> Messages:
+    if not any(pair.nesting_cohort for pair in pairs):
+        return
+    if not study.data.database:
+        yield "a pair's nesting_cohort picks from an OMOP database. Name one, or remove it"
+    default = study.population.nesting_cohort
+    if default and all(pair.nesting_cohort for pair in pairs):
+        yield "every pair has its own nesting_cohort, so that of population is not used. Remove it"
+    if study.calibration.controls != "outcomes":
+        return
+    # Control outcomes show the error of an exposure among the people in whom it is studied.
+    cohorts: dict[str, set[int | None]] = {pair.exposure: set() for pair in pairs if pair.control}
+    for pair in pairs:
+        cohorts.get(pair.exposure, set()).add(pair.nesting_cohort or default)
+    for name in (name for name in cohorts if len(cohorts[name]) > 1):
+        yield (
+            f"the pairs of {name} differ in nesting_cohort, so its controls would calibrate a pair "
+            "among other people. Give all of them one, or list the exposure under a name for each"
         )
 
 

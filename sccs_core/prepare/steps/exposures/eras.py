@@ -12,17 +12,17 @@ from sccs_core.arrays import distinct_rows, join_spans, matching
 from sccs_core.prepare.step import Attrition, Records, Step, Study
 from sccs_core.sources.records import RecordedEras
 from sccs_core.sources.series import Drugs, Episodes, Eras, episodes_of
-from sccs_core.study.cdm import DRUG_ERA
+from sccs_core.study.cdm import DRUG_ERA, DRUG_EXPOSURE
+from sccs_core.study.concept_sets import stated_table
 from sccs_core.study.sections.exposure import Dispensings
 
 
 def _change(records: Records, study: Study, attrition: Attrition) -> Records:
-    eras = {table: _of_periods(records, rows) for table, rows in records.recorded_eras.items()}
+    eras = {name: _of_periods(records, rows) for name, rows in records.recorded_exposures.items()}
     records = replace(records, exposures=exposure_episodes(study, eras, attrition))
     if not study.other_drugs:
         return records
-    drugs = _other_drugs(study, eras[DRUG_ERA], records.concept_names, attrition)
-    return replace(records, other_drugs=drugs)
+    return replace(records, other_drugs=_other_drugs(records, study, attrition))
 
 
 def _of_periods(records: Records, rows: RecordedEras) -> Eras:
@@ -36,14 +36,15 @@ def _of_periods(records: Records, rows: RecordedEras) -> Eras:
 def exposure_episodes(
     study: Study, eras: Mapping[str, Eras], attrition: Attrition
 ) -> dict[str, Episodes]:
-    """`eras` are by table and in any order, with concepts or cohorts for drugs."""
+    """`eras` are by exposure. Those that are stockpiled are sorted by period and start."""
     episodes = {}
     for name, exposure in study.exposures.items():
-        rows = eras[exposure.era_table]
-        rows = rows[np.isin(rows.drug, exposure.ids)]
+        rows = eras[name]
         supplies = Episodes(rows.period, rows.start, rows.end, rows.drug)
         episodes[name] = episodes_of(supplies, exposure.dispensings or Dispensings())
-        attrition.note(f"Eras of {name} joined to an earlier one", len(rows) - len(episodes[name]))
+        noun = "Records" if stated_table(study, name) == DRUG_EXPOSURE else "Eras"
+        step = f"{noun} of {name} joined to an earlier one"
+        attrition.note(step, len(rows) - len(episodes[name]))
     return episodes
 
 
@@ -54,11 +55,11 @@ def joined_eras(eras: Eras) -> Eras:
     return Eras(eras.period[first][course], eras.drug[first][course], start, end)
 
 
-def _other_drugs(study: Study, eras: Eras, names: Mapping[int, str], attrition: Attrition) -> Drugs:
+def _other_drugs(records: Records, study: Study, attrition: Attrition) -> Drugs:
     settings = study.other_drugs
     assert settings is not None
-    studied = [concept for exposure in study.exposures.values() for concept in exposure.concepts]
-    eras = joined_eras(eras[~np.isin(eras.drug, [*studied, *settings.exclude])])
+    eras, names = _of_periods(records, records.recorded_eras[DRUG_ERA]), records.concept_names
+    eras = joined_eras(eras[~np.isin(eras.drug, records.not_other_drugs)])
     concepts, counts = np.unique(eras.drug, return_counts=True)
     common = concepts[counts >= settings.min_eras]
     step = f"Other drugs with fewer than {settings.min_eras} eras left out"
@@ -72,8 +73,10 @@ def _other_drugs(study: Study, eras: Eras, names: Mapping[int, str], attrition: 
 
 
 def _sentence(study: Study) -> str:
+    has_records = any(stated_table(study, name) == DRUG_EXPOSURE for name in study.exposures)
+    kinds = "eras, entries or records" if has_records else "eras or entries"
     return (
-        "An exposure's eras or entries were joined where they overlapped or touched. Those that "
+        f"An exposure's {kinds} were joined where they overlapped or touched. Those that "
         "ended before the observation period were not used."
     )
 

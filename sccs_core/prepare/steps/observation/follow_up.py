@@ -41,6 +41,8 @@ def _sentence(study: Study) -> str:
         return _past_event_deaths(study, study.unit.length(population.event_deaths_within))
     named = {"death": columns.death, "censoring": columns.censor}
     ends = listed([end for end, column in named.items() if column], "or")
+    if population.follow_up == "planned" and study.data.database:
+        return "Observation ran on past death to the database's last day, and stopped at censoring."
     if population.follow_up == "planned":
         return f"Observation ran on past {ends}."
     sentence = f"Observation stopped at {ends}."
@@ -56,7 +58,11 @@ def _past_event_deaths(study: Study, days: str) -> str:
         f"Observation ran on to its planned end past a death within {days} of the first event. "
         f"The day of any other death and the {days} before it were left out, with all later time."
     )
-    if study.data.columns.censor:
+    if study.data.database:
+        sentence += (
+            " The planned end was the database's last day. Observation stopped at censoring."
+        )
+    elif study.data.columns.censor:
         sentence += (
             " Observation stopped at censoring, unless that fell on the day of a death or within "
             f"{days} after it."

@@ -4,8 +4,11 @@ from collections.abc import Iterator
 
 from sccs_core.analysis.calibration import MIN_CONTROLS, MIN_EXPECTED_EVENTS
 from sccs_core.report.markdown import blocks, bullets
+from sccs_core.report.sections.methods.database import in_words
 from sccs_core.report.stored import StoredStudy
 from sccs_core.results.release.pairs import min_expected_events
+from sccs_core.study.cdm import DRUG_ERA
+from sccs_core.study.concept_sets import ConceptSet
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.exposure import CROSS_VALIDATED
 from sccs_core.study.sections.time import Age, Calendar, Curve, Groups
@@ -167,7 +170,8 @@ def _other_drugs(stored: StoredStudy) -> Iterator[str]:
     common = (
         f" with at least {settings.min_eras} eras among the cases" if settings.min_eras > 1 else ""
     )
-    but = f", apart from the concept {id_list(settings.exclude)}," if settings.exclude else ""
+    excluded = in_words(ConceptSet(DRUG_ERA, settings.exclude, settings.descendants))
+    but = f", apart from the concept {excluded}," if settings.exclude else ""
     yield f"Every other drug{common}{but} had its own effect on {windows}."
     variance = f"the variance {settings.variance}"
     if settings.variance == CROSS_VALIDATED:
@@ -247,7 +251,3 @@ def _pair_models(stored: StoredStudy) -> Iterator[str]:
             f"Where there were {MIN_CONTROLS} usable positive controls, the intervals let the "
             "error's mean and spread change with the true effect, and took both as known."
         )
-
-
-def id_list(ids: tuple[int, ...]) -> str:
-    return listed(map(str, ids), "or")

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator
 from sccs_core.prepare.step import Paragraph
 from sccs_core.prepare.steps import steps_of
 from sccs_core.report.markdown import blocks, literal, sentences
-from sccs_core.report.sections.methods.model import extensions, id_list, inference, model
+from sccs_core.report.sections.methods.database import database_cases, database_episodes
+from sccs_core.report.sections.methods.model import extensions, inference, model
 from sccs_core.report.stored import StoredStudy
 from sccs_core.study.schema import Study
-from sccs_core.study.sections.database import Database
 from sccs_core.study.sections.exposure import Dispensings, Exposure
 from sccs_core.study.units import TimeUnit
 from sccs_core.study.windows import Window
@@ -43,7 +43,6 @@ _SAME_DAY = {
     "precedence": "Two types on one day counted as one event, of the type listed first.",
     "own_type": "Two types on one day counted as one event, of a type of its own.",
 }
-_MAX_SENTENCES = 3
 
 
 def methods(stored: StoredStudy) -> str:
@@ -52,10 +51,7 @@ def methods(stored: StoredStudy) -> str:
         "## Methods {#methods}",
         _paragraph("Cases", _cases(study)),
         _paragraph("Observation", _observation(study)),
-        *(
-            _paragraph("Exposure", _exposure(*entry, study.unit))
-            for entry in study.exposures.items()
-        ),
+        *(_paragraph("Exposure", _exposure(*entry, stored)) for entry in study.exposures.items()),
         _paragraph("Episodes", _steps(study, "episodes")),
         _paragraph("Model", model(stored)),
         *(
@@ -79,7 +75,7 @@ def _cases(study: Study) -> Iterator[str]:
     data = study.data
     files = list(dict.fromkeys(source.file.name for source in study.sources))
     if data.database:
-        yield from _database_cases(study, data.database)
+        yield from database_cases(study, data.database)
     else:
         yield f"The {'simulated ' if data.simulated else ''}data came from {listed(files)}."
     if not data.columns.case:
@@ -133,15 +129,14 @@ def _steps(study: Study, paragraph: Paragraph) -> list[str]:
     return [step.sentence(study) for step in steps_of(study) if step.paragraph == paragraph]
 
 
-def _exposure(name: str, exposure: Exposure, unit: TimeUnit) -> Iterator[str]:
+def _exposure(name: str, exposure: Exposure, stored: StoredStudy) -> Iterator[str]:
+    unit = stored.study.unit
     start = "Day 0 was the day on" if unit is TimeUnit.DAYS else unit.words("Day 0 was the day in")
     yield f"{start} which an episode of {name} started."
     if exposure.adjusts:
         yield "It was only adjusted for, and was no finding."
-    if exposure.concepts:
-        yield f"Episodes were the eras of the concept {id_list(exposure.concepts)}."
-    elif exposure.cohorts:
-        yield f"Episodes were the entries of the cohort {id_list(exposure.cohorts)}."
+    if exposure.ids:
+        yield from database_episodes(name, stored)
     if exposure.codes and exposure.codes.values:
         yield f"Its codes included {listed(exposure.codes.values)}."
     if exposure.dispensings:
@@ -187,24 +182,3 @@ def _dispensings(rule: Dispensings, unit: TimeUnit) -> Iterator[str]:
         yield f"A supply of no known length was taken to last {unit.length(rule.assumed_days)}."
     if rule.when_missing == "skip":
         yield "A supply of no known length was left out."
-
-
-def _database_cases(study: Study, database: Database) -> Iterator[str]:
-    name = database.path.name if database.path else "a PostgreSQL server"
-    release = f" ({database.release})" if database.release else ""
-    data = "simulated data" if study.data.simulated else "data"
-    yield f"The {data} came from {name}{release}, in the OMOP common data model."
-    kinds = {"concepts": f"a record in {database.condition_table} of", "cohorts": "an entry into"}
-    for key, record in kinds.items():
-        ids_of = {
-            label: ids
-            for label, outcome in study.data.outcomes.items()
-            if (ids := getattr(outcome, key))
-        }
-        if len(ids_of) > _MAX_SENTENCES:
-            definitions = "; ".join(f"{label}, {id_list(ids)}" for label, ids in ids_of.items())
-            yield f"An event was {record} one of its outcome's {key}: {definitions}."
-        else:
-            for label, ids in ids_of.items():
-                yield f"An event of {label} was {record} the {key[:-1]} {id_list(ids)}."
-    yield "Concepts matched without their descendants, and records on one day counted once."
