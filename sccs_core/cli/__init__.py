@@ -53,9 +53,9 @@ def main() -> None:
 @click.argument("folder", type=_FOLDER)
 @click.option(
     "--data",
-    type=_FILE,
+    type=click.Path(path_type=Path),
     multiple=True,
-    help="Guess a study file for this extract. Repeat it for separate tables.",
+    help="Draft a study file for this table, folder of tables or OMOP folder. It can be repeated.",
 )
 def init(folder: Path, data: tuple[Path, ...]) -> None:
     """Make a ready study folder."""
@@ -219,15 +219,38 @@ def profile(study: Path, site: str, output: Path | None) -> None:
     show_default=True,
     help="The scale of the half-normal prior on the sd of the sites' log ratios.",
 )
-def pool(files: tuple[Path, ...], output: Path, level: float, tau_scale: float) -> None:
+@click.option("--site", metavar="COLUMN", help="A table's column with the sites' names.")
+@click.option("--log-ri", metavar="COLUMN", help="Its column with the log ratios.")
+@click.option("--ri", metavar="COLUMN", help="Instead of --log-ri: the ratios themselves.")
+@click.option("--se", metavar="COLUMN", help="The standard errors of the log ratios.")
+@click.option("--variance", metavar="COLUMN", help="Instead of --se: their variances.")
+@click.option("--lower", metavar="COLUMN", help="Instead of --se: the lower confidence limits.")
+@click.option("--upper", metavar="COLUMN", help="The upper limits, on the estimates' scale too.")
+@click.option("--limits-level", default=0.95, show_default=True, help="The level of those limits.")
+def pool(
+    files: tuple[Path, ...],
+    output: Path,
+    level: float,
+    tau_scale: float,
+    limits_level: float,
+    **columns: str | None,
+) -> None:
     """Pool sites, with fixed and with random effects.
 
-    Each FILE comes from `sccs profile`, or is a CSV with the columns site, log_ri and se.
+    Each FILE comes from `sccs profile`, or is a table with the columns site, log_ri and se. The
+    usual other names, such as yi and sei, are known, and the options name any others.
     """
-    if not 0.5 <= level < 1:
-        raise click.UsageError("--level must be at least 0.5 and below 1. Write it like 0.95.")
+    for name, value in (("--level", level), ("--limits-level", limits_level)):
+        if not 0.5 <= value < 1:
+            raise click.UsageError(f"{name} must be at least 0.5 and below 1. Write it like 0.95.")
+    named = {role: name for role, name in columns.items() if name is not None}
+    if named.keys() >= {"log_ri", "ri"}:
+        raise click.UsageError("Give --log-ri or --ri, and not both.")
+    if sum(map(bool, ("se" in named, "variance" in named, named.keys() & {"lower", "upper"}))) > 1:
+        raise click.UsageError("Give only one of --se, --variance, and --lower with --upper.")
     if not 0.001 <= tau_scale <= 2:
         raise click.UsageError("--tau-scale must be from 0.001 to 2. Write it like 0.5.")
+    from sccs_core.analysis.pooling.estimate_columns import TableOptions
     from sccs_core.cli.pool import pool_files
 
-    pool_files(files, output, level, tau_scale)
+    pool_files(files, output, level, tau_scale, TableOptions(named, limits_level))

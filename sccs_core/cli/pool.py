@@ -5,11 +5,12 @@ from pathlib import Path
 
 import pandas as pd
 
+from sccs_core.analysis.pooling.estimate_columns import TableOptions, option
+from sccs_core.analysis.pooling.plain_estimates import COLUMNS, read_site_estimates
 from sccs_core.analysis.pooling.profiles import Site
 from sccs_core.analysis.pooling.site_files import (
     is_profile_file,
     read_profiles,
-    read_site_estimates,
 )
 from sccs_core.analysis.pooling.table import SITE, pool_sites
 from sccs_core.cli.console import columns, say, working_on
@@ -17,14 +18,26 @@ from sccs_core.errors import SccsError
 from sccs_core.report.figures.style import save_figure
 from sccs_core.report.pooled import by_effect, heterogeneity, note, pooled_forest, row_name
 from sccs_core.results.storage import write_csv
+from sccs_core.text import listed
 from sccs_core.wording import numbers
 from sccs_core.wording.words import status_words
 
 _SE_OF_FIVE_EVENTS = 5**-0.5
+_ROLES = {
+    "site": "the site",
+    "log_ri": "the log ratio",
+    "ri": "the ratio",
+    "se": "the standard error of the log ratio",
+    "variance": "the variance of the log ratio",
+    "lower": "the lower limit",
+    "upper": "the upper limit",
+}
 
 
-def pool_files(files: Sequence[Path], folder: Path, level: float, tau_scale: float) -> None:
-    sites = _read(files)
+def pool_files(
+    files: Sequence[Path], folder: Path, level: float, tau_scale: float, options: TableOptions
+) -> None:
+    sites = _read(files, options)
     table_file, figure_file = folder / "pooled.csv", folder / "forest.svg"
     if table_file.exists() and any(map(table_file.samefile, files)):
         raise SccsError(f"The result would replace {table_file}. Choose another --output.")
@@ -55,7 +68,7 @@ def pool_files(files: Sequence[Path], folder: Path, level: float, tau_scale: flo
     say(f"Wrote {table_file} and {figure_file}.")
 
 
-def _read(files: Sequence[Path]) -> list[Site]:
+def _read(files: Sequence[Path], options: TableOptions) -> list[Site]:
     for path in files:
         if not path.is_file():
             raise SccsError(f"{path}: there is no such file. Check the path.")
@@ -63,13 +76,24 @@ def _read(files: Sequence[Path]) -> list[Site]:
         path for path in files if path.suffix.lower() != ".json" and not is_profile_file(path)
     ]
     if not tables:
+        for role in options.named:
+            raise SccsError(f"{option(role)} names a column, and profiles have none. Remove it.")
         return list(map(read_profiles, files))
     if len(tables) < len(files):
         raise SccsError(
             f"{tables[0]} is not a file of profiles, and plain estimates do not say which effect "
             "they are of. Give profiles alone, or put every site's log_ri and se in a CSV."
         )
-    return [site for path in files for site in read_site_estimates(path)]
+    sites = []
+    for path in files:
+        of_file, used = read_site_estimates(path, options)
+        sites += of_file
+        if used != {role: role for role in COLUMNS}:
+            meanings = listed(f"{name!r} as {_ROLES[role]}" for role, name in used.items())
+            limits = numbers.percent(options.limits_level)
+            note = f" The limits were taken to be {limits} ones." if "lower" in used else ""
+            say(f"{path}: read {meanings}.{note}\n")
+    return sites
 
 
 def _show(table: pd.DataFrame, level: float) -> None:
