@@ -27,6 +27,8 @@ CONSTANTS = [
     ("A record of the audit trail", "_MAX_RECORD", MIB),
     ("Event types", "MAX_LEVELS", 1),
     ("Values of a covariate", "MAX_LEVELS", 1),
+    ("Bands", "MAX_BANDS", 1),
+    ("An age under", "MAX_AGE", 1),
     ("Dose numbers", "sources.MAX_DOSES", 1),
     ("A day number", "MAX_DAY_NUMBER", 1),
     ("The years", "FIRST_REAL_YEAR", 1),

@@ -1,7 +1,17 @@
 """The one list of the diagnostics, in the order in which they are run and reported."""
 
-from sccs_core.diagnostics.checks import days, event_dependence, precision, recurrence, time_trends
+from collections.abc import Iterable
+
+from sccs_core.diagnostics.checks import (
+    days,
+    event_dependence,
+    precision,
+    recurrence,
+    time_trends,
+    unobserved,
+)
 from sccs_core.diagnostics.contract import Diagnostic
+from sccs_core.study.schema import Study
 
 
 def by_name(*diagnostics: Diagnostic) -> dict[str, Diagnostic]:
@@ -16,6 +26,7 @@ OF_PAIRS = by_name(
     event_dependence.LATER_EXPOSURE,
     event_dependence.END_PROBE,
     event_dependence.TIME_TO_END,
+    unobserved.BEFORE_UNOBSERVED,
     event_dependence.ENDS_AT_EVENT,
     recurrence.RECURRENCE_GAPS,
     recurrence.RARITY,
@@ -33,6 +44,10 @@ OF_PAIRS = by_name(
 DIAGNOSTICS = {name: diagnostic for name, diagnostic in OF_PAIRS.items() if diagnostic.run}
 """Those that check a single model, and so are run for every study and every pair."""
 SYSTEMATIC_ERROR = precision.SYSTEMATIC_ERROR.name
+
+
+def applying_to(study: Study, diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
+    return [diagnostic for diagnostic in diagnostics if diagnostic.applies(study)]
 
 
 def checks_of(item: str) -> list[Diagnostic]:

@@ -82,6 +82,10 @@ class Diagnostic:
     """Whether `small_cells` hides its bins, or merges the small ones. The last choice is for bins
     of age or calendar time, which could give away a hidden group of time."""
 
+    applies: Callable[[Study], object] = lambda _: True
+    """Whether a study has this check at all. One that does not has no row or word of it."""
+    warning: str = ""
+    """For the report's first page, where it raises a concern. `{subjects}` names those that do."""
     decides: bool = True
     """Whether its item is met only if this check is. Otherwise it can only raise a concern."""
     gate: Literal["none", "must_pass", "no_concern"] = "none"

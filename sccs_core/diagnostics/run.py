@@ -9,7 +9,7 @@ import pandas as pd
 
 from sccs_core.design.analysis_data import AnalysisData
 from sccs_core.diagnostics.answers import NOT_APPLICABLE
-from sccs_core.diagnostics.catalogue import DIAGNOSTICS
+from sccs_core.diagnostics.catalogue import DIAGNOSTICS, applying_to
 from sccs_core.diagnostics.context import Context
 from sccs_core.diagnostics.contract import Diagnostic
 from sccs_core.diagnostics.findings import Bins, Finding, Influence
@@ -51,8 +51,7 @@ def diagnose(
     tables: dict[str, list[dict[str, object]]] = defaultdict(list)
     for label, series in cases_by_type(data):
         fitted = cache(partial(EventTypeFit, data, series, label))
-        for name in only or DIAGNOSTICS:
-            diagnostic = DIAGNOSTICS[name]
+        for diagnostic in applying_to(study, (DIAGNOSTICS[name] for name in only or DIAGNOSTICS)):
             within_windows = study.blind and diagnostic.blinding != "nothing"
             model = fitted(within_windows) if len(series.events) else None
             keys = {"event_type": label} | diagnostic.keys

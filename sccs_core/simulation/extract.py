@@ -12,6 +12,7 @@ import pandas as pd
 from sccs_core.arrays import Bools, Floats, Ints, expand_ranges, rank_in_run
 from sccs_core.errors import SccsError, SccsWarning
 from sccs_core.simulation.cohort import Cohort, supply_days
+from sccs_core.simulation.unobserved import draw_spans, kinds_of_span
 from sccs_core.sources.formats.reading import read_table
 from sccs_core.sources.formats.table import Column
 from sccs_core.sources.omop.request import Request
@@ -21,6 +22,7 @@ from sccs_core.sources.values import picked_by
 from sccs_core.study import cdm
 from sccs_core.study.concept_sets import exposure_set, required_tables
 from sccs_core.study.sections.exposure import Dispensings, Exposure
+from sccs_core.study.sections.unobserved import Unobserved
 from sccs_core.study.sources import Codes, LinkedTable
 from sccs_core.study.units import DAYS_IN
 
@@ -92,6 +94,10 @@ class Extract:
             # No simulated concept has a descendant but itself.
             ancestors = list(request.ancestors)
             parts[cdm.CONCEPT_ANCESTOR] = [pd.DataFrame({"ancestor": ancestors, "id": ancestors})]
+        for rule in kinds_of_span(plan):
+            for table, id_ in rule.records:
+                person, first, last = draw_spans(cohort.start, end, self.generator)
+                add(table, person, (id_,), first, last)
         parts[cdm.CONCEPT] = [pd.DataFrame({"id": list(names), "name": list(names.values())})]
         return {
             database.path / f"{database.name_of(table)}.csv": _as_table(table, frames)
@@ -116,6 +122,12 @@ class Extract:
                 linked[exposure.table.file].append(self._with_ids(rows, exposure.table))
             elif len(exposure.start) == 1 and (exposure.codes or not rows.index.is_unique):
                 stacked.append(rows)
+            else:
+                main = _join(main, rows)
+        for rule in kinds_of_span(self.scenario.plan):
+            rows = self._spans(rule, people)
+            if rule.table:
+                linked[rule.table.file].append(self._with_ids(rows, rule.table))
             else:
                 main = _join(main, rows)
         if stacked:
@@ -162,6 +174,11 @@ class Extract:
             (name, np.array([*labels[name]])[codes]) for name, codes in cohort.covariates.items()
         ]
         return _frame(people, [*fixed, (columns.ended_early, ended_early.astype(int))])
+
+    def _spans(self, rule: Unobserved, people: Ints) -> pd.DataFrame:
+        row, *days = draw_spans(self.cohort.start[people], self.last_day[people], self.generator)
+        first, last = (self._days(people[row], day) for day in days)
+        return _frame(people[row], [(rule.start, first), (rule.end, last)])
 
     def _widest_limits(self, cohort: Cohort) -> tuple[Floats, Floats]:
         """The time that any analysis observes where the extract gives no start or end."""

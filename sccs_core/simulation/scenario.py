@@ -182,8 +182,11 @@ def _usual_observation(study: Study) -> Observation:
     population = study.population
     calendar = [population.study_start, population.study_end]
     if population.study_periods:
-        spans = population.calendar_spans
-        calendar = [_date(spans[0][0]), _date(spans[-1][1])]
+        spans, in_dates = (
+            population.calendar_spans,
+            isinstance(population.study_periods[0][0], date),
+        )
+        calendar = [_date(day) if in_dates else day for day in (spans[0][0], spans[-1][1])]
     cuts = list(study.calendar.cuts) if study.calendar else []
     known = [day for day in calendar + cuts if day is not None]
     dated = any(isinstance(day, date) for day in known)
@@ -232,7 +235,7 @@ def _date(day: int) -> date:
 
 
 def _usual_covariates(plan: Plan) -> dict[str, dict[str, float]]:
-    """A column that an analysis reads has the values that subgroups name, or else two."""
+    """A column that an analysis reads has the values that subgroups and bands name, or else two."""
     if plan[PRIMARY].data.database:
         return {SEX: dict.fromkeys(SEXES.values(), 1 / len(SEXES))}
     values: dict[str, list[str]] = {}
@@ -241,6 +244,10 @@ def _usual_covariates(plan: Plan) -> dict[str, dict[str, float]]:
             wanted = study.population.subgroup.get(name, ())
             kept = _two_values(wanted) if isinstance(wanted, Range) else wanted
             values.setdefault(name, []).extend(kept)
+        for bands in study.covariates.values():
+            if bands.column:
+                numbers = (bands.cuts[0] - 1, *bands.cuts)
+                values.setdefault(bands.column, []).extend(f"{number:.15g}" for number in numbers)
     usual = {}
     for name, named in values.items():
         labels = list(dict.fromkeys([*named, *_USUAL_LABELS]))[: max(len(set(named)), 2)]

@@ -191,6 +191,17 @@ class EarlyEnds(Rows):
 
 
 @dataclass(frozen=True)
+class RunUps(Rows):
+    """For each event, the days that lead from the last unobserved span or the start to the next."""
+
+    type: Ints
+    days_to_span: Ints
+    """`MAX_DAY` if no span follows, or if the event lies within one and after its first day."""
+    length: Ints
+    """How many days the run-up has, with the span's first."""
+
+
+@dataclass(frozen=True)
 class Covariate:
     """A fixed covariate: one code for each period, and a label for each code."""
 
@@ -266,6 +277,8 @@ class CaseSeries:
     """How many of those have a row in the table person, without which nobody becomes a case."""
     population_cases: Mapping[str, int] = field(default_factory=dict)
     """By type and for all, how many of those had an event there, before any further step."""
+    run_ups: Mapping[str, RunUps] = field(default_factory=dict)
+    """For each kind of unobserved span, of the events as they were before any span was left out."""
     exposure_levels: Mapping[str, ExposureLevels] = field(default_factory=dict)
     """For each exposure that has a `level`."""
     code_counts: tuple[CodeCount, ...] = ()
@@ -315,11 +328,11 @@ class CaseSeries:
         """The strata that have an event."""
         return self.strata_holding(self.events.period)
 
-    def sample(self, max_size: int, seed: int, of_strata: bool = False) -> Self:
-        """A random sample of at most this many people, or strata, each with all their periods."""
-        unit = self.periods.stratum if of_strata else self.periods.person
-        chosen = np.random.default_rng(seed % 2**64).permutation(np.unique(unit))[:max_size]
-        return self.keep(np.isin(unit, chosen))
+    def sample(self, max_size: int, seed: int) -> Self:
+        """A random sample of at most this many people, each with all their periods."""
+        person = self.periods.person
+        chosen = np.random.default_rng(seed % 2**64).permutation(np.unique(person))[:max_size]
+        return self.keep(np.isin(person, chosen))
 
     def first_of_each_type(self) -> Self:
         """With each person's earliest event of each type, and no other."""

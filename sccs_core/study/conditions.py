@@ -203,10 +203,19 @@ def _other_drugs(study: "Study") -> Messages:
 
 
 def _files(study: "Study") -> Messages:
-    rules = ("nesting_cohort", "sample", "while_in_use")
-    keys = [f"population.{key}" for key in rules if getattr(study.population, key)]
+    if study.population.nesting_cohort:
+        yield (
+            "population.nesting_cohort is the number of a cohort in an OMOP database, and files "
+            "have no table of cohorts. Give each entry a row of data.file, and name its first and "
+            "last day in data.columns.start and end"
+        )
+    if study.population.sample and study.denominators.model_dump(exclude_defaults=True):
+        yield (
+            "population.sample keeps only some cases, so the risks from denominators would be too "
+            "low. Remove one of the two"
+        )
     spans = study.population.unobserved.items()
-    keys += [f"population.unobserved.{name}" for name, rule in spans if rule.records]
+    keys = [f"population.unobserved.{name}" for name, rule in spans if rule.records]
     keys += ["other_drugs"] if study.other_drugs else []
     keys += [f"exposures.{name}" for name, exposure in study.exposures.items() if exposure.ids]
     for key in keys:
@@ -246,6 +255,8 @@ def _database(study: "Study") -> Messages:
                 f"{name!r} is not known of a database's people. Their one covariate is {SEX}. For "
                 "bands of age, define it under covariates"
             )
+    if not all(isinstance(day, date) for day in chain(*study.population.study_periods)):
+        yield "a database's study_periods are dates. Write them like [[2016-01-01, 2019-12-31]]"
     sexes = study.population.subgroup.get(SEX, ())
     if isinstance(sexes, Range):
         yield f"population.subgroup.{SEX} is a range. List female, male or concepts' numbers"

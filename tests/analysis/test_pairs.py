@@ -110,7 +110,7 @@ def test_every_pair_has_a_row_a_status_and_its_own_checks(tmp_path):
         run.results["diagnostics"]
         .groupby("event_type")["diagnostic"]
         .nunique()
-        .eq(len(OF_PAIRS))
+        .eq(len(OF_PAIRS.keys() - {"before_unobserved"}))
         .all()
     )
     assert run.results["checklist"].set_index("item").loc["A1", "answer"] == "concern"

@@ -19,6 +19,7 @@ from sccs_core.study.schema import Study
 from sccs_core.study.sections.population import Population
 from sccs_core.study.validation import validate
 
+DRUG, OUTCOME, STAYS, LAST_DAY = 11, 22, 33, 1400
 # For each key of `population`, a value that changes these people's cases.
 EXAMPLES = {
     "follow_up": "planned",
@@ -26,7 +27,7 @@ EXAMPLES = {
     "naive_period": "200 days",
     "study_start": "2015-09-01",
     "study_end": "2017-06-30",
-    "study_periods": [["2015-06-01", "2016-05-31"]],
+    "study_periods": [["2015-06-01", "2016-05-31"], ["2017-01-01", "2017-12-31"]],
     "nesting_cohort": 1,
     "sample": 10,
     "while_in_use": "drug",
@@ -39,15 +40,13 @@ EXAMPLES = {
     "from_first": "drug",
     "risk_interval": {"exposure": "drug", "control": [[29, 200]]},
     "periods": "pooled",
-    "unobserved": {"stays": {"cohorts": 1}},
+    "unobserved": {"stays": {"cohorts": STAYS, "days": [-3, "end+10"]}},
 }
-# The keys that only one source takes so far, with the source that refuses them.
-REFUSED_BY = dict.fromkeys(["nesting_cohort", "sample", "while_in_use"], "files")
-REFUSED_BY["unobserved"] = "files"
+# The keys that only one source takes, with the source that refuses them.
+REFUSED_BY = {"nesting_cohort": "files"}
 REFUSED_BY["event_deaths_within"] = "omop"
 # A database knows no planned end, so `follow_up` has nothing to change there.
 WITHOUT_EFFECT = {"follow_up"}
-DRUG, OUTCOME, LAST_DAY = 11, 22, 1400
 
 
 def on(day):
@@ -105,6 +104,10 @@ def write_both(folder, periods, events, eras):
             ["person_id", "drug_era_start_date", "drug_era_end_date"], axis=1
         ).assign(drug_concept_id=DRUG),
     }
+    # The drug's eras also serve as the spans that are not observed.
+    tables["cohort"] = eras.set_axis(
+        ["subject_id", "cohort_start_date", "cohort_end_date"], axis=1
+    ).assign(cohort_definition_id=STAYS)
     for name, table in tables.items():
         table.to_csv(folder / f"{name}.csv", index=False)
     return folder
@@ -121,6 +124,9 @@ def study_on(source, folder, **settings):
             "event_table": {"file": str(folder / "events.csv")},
         }
         drug = {"table": {"file": str(folder / "eras.csv")}, "start": "from", "end": "to"}
+        if spans := settings.get("population", {}).get("unobserved"):
+            in_file = {name: rule | drug | {"cohorts": None} for name, rule in spans.items()}
+            settings["population"] = settings["population"] | {"unobserved": in_file}
     exposures = {"drug": drug | {"windows": {"risk": [0, 28]}}}
     return validate(Study, {"data": data, "exposures": exposures} | settings, source)
 
@@ -167,6 +173,21 @@ def test_every_population_key_gives_the_same_cases(key, people, everyone, monkey
         assert from_files == cases_of("omop", people, population=population, events=events)
         assert len(from_files) >= 10
     assert (from_files == everyone) == (key in WITHOUT_EFFECT)
+
+
+@pytest.mark.parametrize(
+    ("age_at", "wanted"),
+    [("2016-03-09", "62 or over"), ("start", {"to": 61}), ("drug", ["under 62", ""])],
+)
+def test_bands_of_age_give_the_same_cases(age_at, wanted, people):
+    settings = {
+        "covariates": {"band": {"age_at": age_at, "cuts": 62}},
+        # A database's stratum has only the episodes of its own periods.
+        "population": {"subgroup": {"band": wanted}, "periods": "pooled"},
+    }
+    from_files = cases_of("files", people, **settings)
+    assert from_files == cases_of("omop", people, **settings)
+    assert 10 <= len(from_files) < len(cases_of("files", people, population={"periods": "pooled"}))
 
 
 @pytest.mark.parametrize(

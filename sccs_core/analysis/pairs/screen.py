@@ -13,7 +13,7 @@ from sccs_core.analysis.runner import (
     run_analysis,
 )
 from sccs_core.diagnostics.answers import CONCERN, NOT_ASSESSED, worst
-from sccs_core.diagnostics.catalogue import DIAGNOSTICS
+from sccs_core.diagnostics.catalogue import DIAGNOSTICS, applying_to
 from sccs_core.diagnostics.findings import Finding
 from sccs_core.estimation.control_profiles import profile_rows
 from sccs_core.estimation.stages import not_fitted
@@ -55,7 +55,8 @@ def screen_pair(
 
 def failed_pair(pair: Pair, study: Study, status: str, reason: str) -> Results:
     finding = asdict(Finding(reason="The pair could not be analysed."))
-    findings = pd.DataFrame(diagnostic.keys | finding for diagnostic in DIAGNOSTICS.values())
+    checks = applying_to(study, DIAGNOSTICS.values())
+    findings = pd.DataFrame(diagnostic.keys | finding for diagnostic in checks)
     results = not_fitted(study, ["common"], status, reason) | {"diagnostics": findings}
     return _screen_rows(pair, results, status=status, reason=reason)
 

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from sccs_core.diagnostics.answers import CONCERN, MET, NOT_APPLICABLE, NOT_ASSESSED, worst
-from sccs_core.diagnostics.catalogue import OF_PAIRS, checks_of
+from sccs_core.diagnostics.catalogue import OF_PAIRS, applying_to, checks_of
 from sccs_core.diagnostics.contract import Diagnostic, Plot
 from sccs_core.report.checklist.items import (
     ITEMS,
@@ -70,17 +70,18 @@ def pair_checks(stored: StoredStudy) -> str:
     rows, _, subject = checked_rows(stored.results, "diagnostics")
     answers = rows.groupby(["diagnostic", *PAIR])["answer"].agg(worst)
     counts = answers.groupby("diagnostic").value_counts()
+    checks = applying_to(stored.study, OF_PAIRS.values())
     names = {
-        "Item": [check.item for check in OF_PAIRS.values()],
-        "Check": [stored.study.unit.words(check.title) for check in OF_PAIRS.values()],
+        "Item": [check.item for check in checks],
+        "Check": [stored.study.unit.words(check.title) for check in checks],
     }
     figures = {
-        answer.capitalize(): [f"{counts.get((name, answer), 0):,}" for name in OF_PAIRS]
+        answer.capitalize(): [f"{counts.get((check.name, answer), 0):,}" for check in checks]
         for answer in (CONCERN, NOT_ASSESSED, MET, NOT_APPLICABLE)
     }
     raised, heading = rows[rows["answer"] == CONCERN], f"The concerns of the {subject}"
     explanations = {
-        item: [check.explained(stored.study) for check in OF_PAIRS.values() if check.item == item]
+        item: [check.explained(stored.study) for check in checks if check.item == item]
         for item in ITEMS
     }
     return blocks(
@@ -99,7 +100,7 @@ def pair_checks(stored: StoredStudy) -> str:
 def item_section(stored: StoredStudy, item: str) -> Iterator[str]:
     """The heading, explanation, answer, table and figures of an item's diagnostics."""
     heading, anchor = checks_section(item)
-    checks, heading = checks_of(item), stored.study.unit.words(heading)
+    checks, heading = applying_to(stored.study, checks_of(item)), stored.study.unit.words(heading)
     rows = pd.concat(_rows_of(stored, "diagnostics", check) for check in checks)
     figures = dict(figure for check in checks for figure in figures_of(stored, check))
     # Rows without numbers say no more than the evidence of an item that they alone answer.

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from sccs_core.diagnostics.answers import CONCERN, NEEDS_AUTHOR, NOT_ASSESSED
-from sccs_core.diagnostics.catalogue import SYSTEMATIC_ERROR
+from sccs_core.diagnostics.catalogue import DIAGNOSTICS, SYSTEMATIC_ERROR
 from sccs_core.diagnostics.gates import failed_gates
 from sccs_core.diagnostics.likely_mistakes import idle_warning
 from sccs_core.estimation.status import BLINDED
@@ -67,6 +67,7 @@ def _cautions(stored: StoredStudy) -> Iterator[str]:
             "intervals are unreliable there; profile-likelihood intervals are safer."
         )
     yield from _screen_cautions(stored) if study.pairs else _model_cautions(stored, ok)
+    yield from _warnings_of_checks(stored)
     if not study.time_scales:
         yield (
             "The model allows for neither age nor calendar time. If the rate of events changes "
@@ -75,6 +76,14 @@ def _cautions(stored: StoredStudy) -> Iterator[str]:
     if (steps["step"].str.startswith("Left out") & (steps["records"].fillna(1) > 0)).any():
         source = "`attrition.csv`" if study.pairs else "@tbl-attrition"
         yield f"Faulty rows were left out, as the study file allows. {source} counts them."
+
+
+def _warnings_of_checks(stored: StoredStudy) -> Iterator[str]:
+    rows = stored.results["diagnostics"]
+    for name, diagnostic in DIAGNOSTICS.items():
+        subjects = rows["subject"][(rows["diagnostic"] == name) & (rows["answer"] == CONCERN)]
+        if diagnostic.warning and len(subjects):
+            yield diagnostic.warning.format(subjects=literal(listed(subjects.unique())))
 
 
 def _model_cautions(stored: StoredStudy, estimates: pd.DataFrame) -> Iterator[str]:

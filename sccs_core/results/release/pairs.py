@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from sccs_core.diagnostics.answers import CONCERN, MET, NOT_ASSESSED
-from sccs_core.diagnostics.catalogue import OF_PAIRS
+from sccs_core.diagnostics.catalogue import OF_PAIRS, applying_to
 from sccs_core.diagnostics.gates import failed_gates
 from sccs_core.estimation.status import BLINDED, REASONS, SUPPRESSED
 from sccs_core.frames import Results
@@ -57,7 +57,8 @@ def pairs_for_release(
     pairs = pairs.assign(cases=totals["cases"], events=totals["events"])
     tables = {name: _blinded(name, shown[name], held) for name in _OF_EACH_PAIR if name != "cases"}
     estimates = tables["estimates"]
-    tables["pairs"] = _shown_pairs(without_messages(pairs) if policy else pairs, estimates, held)
+    pairs = without_messages(pairs) if policy else pairs
+    tables["pairs"] = _shown_pairs(pairs, estimates, held, study)
     tables["calibrated"] = _shown_calibrated(results["calibrated"], estimates)
     emptied = {name: table.head(0) for name, table in results.items()}
     return emptied | tables | {"calibration": results["calibration"]}
@@ -110,7 +111,9 @@ def _blinded(name: str, rows: pd.DataFrame, held: pd.DataFrame) -> pd.DataFrame:
     return as_table(name, pd.concat([rows[~is_held], blinded]).sort_index())
 
 
-def _shown_pairs(pairs: pd.DataFrame, estimates: pd.DataFrame, held: pd.DataFrame) -> pd.DataFrame:
+def _shown_pairs(
+    pairs: pd.DataFrame, estimates: pd.DataFrame, held: pd.DataFrame, study: Study
+) -> pd.DataFrame:
     """A status such as no_events would tell what the estimate's own no longer does."""
     names = ("analysis", *PAIR, "control", "true_ri", "cases", "events", "concerns", "not_assessed")
     pairs, risk = keeping(pairs, *names, *STATUS), estimates[estimates["kind"] == "risk"]
@@ -120,7 +123,8 @@ def _shown_pairs(pairs: pd.DataFrame, estimates: pd.DataFrame, held: pd.DataFram
     is_held = among(pairs, held, *PAIR)
     is_further = is_held & (pairs["analysis"] != PRIMARY)
     pairs = blank(pairs, ["cases", "events", "concerns"], is_further)
-    pairs = pairs.assign(not_assessed=pairs["not_assessed"].mask(is_further, " ".join(OF_PAIRS)))
+    checks = " ".join(check.name for check in applying_to(study, OF_PAIRS.values()))
+    pairs = pairs.assign(not_assessed=pairs["not_assessed"].mask(is_further, checks))
     answers = list(map(_shown_answers, pairs["concerns"], pairs["not_assessed"]))
     for column, wanted in (("concerns", CONCERN), ("not_assessed", NOT_ASSESSED)):
         shown = [" ".join(name for name in row if row[name] == wanted) for row in answers]

@@ -127,6 +127,7 @@ EXPERIMENTS = {
     "cancelled-doses": Listing("sensitivity", replicates_per_job=500),
     "attributable-events": Listing("model_terms"),
     "diagnostics": Listing("diagnostics", replicates_per_job=2500),
+    "unobserved-spans": Listing("unobserved", replicates=500),
     "empty-window": Listing("one_window"),
     "calibration": Listing("meta"),
     "sparse-controls": Listing("meta"),

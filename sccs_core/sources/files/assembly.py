@@ -33,7 +33,7 @@ from sccs_core.sources.files.sheet import (
 from sccs_core.sources.files.unobserved import read_spans
 from sccs_core.sources.formats.table import encoding_notes
 from sccs_core.sources.records import Attrition, Records, distinct_events, one_type_a_day
-from sccs_core.sources.series import Events, Periods
+from sccs_core.sources.series import MAX_DAY, Events, Periods
 from sccs_core.sources.tables import Tables, case_column, event_columns
 from sccs_core.sources.values import holds_dates, holds_serial_dates
 from sccs_core.study.schema import Study
@@ -94,6 +94,7 @@ def read_files(study: Study, tables: Tables, attrition: Attrition) -> Records:
         in_subgroup={words: inside[first_row] for words, inside in people.in_subgroup.items()},
         numbers={name: values[first_row] for name, values in people.numbers.items()},
         recorded_spans=spans,
+        in_use=_in_use(people, exposures, rows),
         recorded_events=events.on_record(),
     )
     if study.method.contract.needs_planned_end:
@@ -214,6 +215,18 @@ def _number_periods(
     period_of_row = np.full(len(people.person), UNUSED)
     period_of_row[rows] = period
     return period_of_row, rows[first]
+
+
+def _in_use(people: People, exposures: Exposures, rows: Ints) -> tuple[int, int]:
+    """The first and last day on which anyone of these rows had the exposure of `while_in_use`."""
+    if not (name := people.study.population.while_in_use):
+        return -MAX_DAY, MAX_DAY
+    records = exposures[name]
+    origin = people.origin_of(records.person)
+    kept = np.isin(records.person, people.person[rows])
+    if not kept.any():
+        raise SccsError(f"Nobody in the extract had {name}. Remove population.while_in_use.")
+    return int((records.start + origin)[kept].min()), int((records.end + origin)[kept].max())
 
 
 def _require_planned_ends(records: Records) -> None:

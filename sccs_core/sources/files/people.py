@@ -58,6 +58,13 @@ class People:
     def spans(self, rows: Ints | Bools) -> Spans:
         return self.person[rows], self.start[rows].astype(np.int64), self.end[rows].astype(np.int64)
 
+    def origin_of(self, person: Ints) -> Ints:
+        """What turns these people's days into days of the calendar. It is 0 where it is faulty."""
+        origin = np.zeros(len(self.sheet.extract.identifiers) + 1, dtype=np.int64)
+        known = self.sheet.sound & ~np.isnan(self.origin)
+        origin[self.person[known]] = self.origin[known]
+        return origin[person]
+
     def sound_rows(self) -> Ints:
         """The rows of people without a fault so far."""
         faulty = np.isin(self.person, list(chain(*self.sheet.extract.faulty_people.values())))

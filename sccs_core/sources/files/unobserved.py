@@ -36,11 +36,9 @@ def read_spans(name: str, people: People) -> RecordedEras:
             sheet.note(f"Spans of {name} with no end, ended on their first day", end.blank)
         else:
             sheet.flag_people(Fault.MISSING_SPAN_END, rule.end, end.blank)
-    origin = np.zeros(len(sheet.extract.identifiers))
-    known = people.sheet.sound & ~np.isnan(people.origin)
-    origin[people.person[known]] = people.origin[known]
     rows = np.flatnonzero(first <= last)
     rows = rows[np.argsort(sheet.person[rows], kind="stable")]
     person = sheet.person[rows]
-    first_day, last_day = ((day[rows] + origin[person]).astype(np.int64) for day in (first, last))
+    origin = people.origin_of(person)
+    first_day, last_day = (day[rows].astype(np.int64) + origin for day in (first, last))
     return RecordedEras(person, np.zeros_like(person), first_day, last_day)

@@ -70,6 +70,11 @@ class TimeToEnd(Excess):
     """An event is near the end if at most this many days follow it."""
 
 
+class BeforeUnobserved(Excess):
+    days: _Days = 7
+    """An event is just before a span if that starts on its day, or at most this many days later."""
+
+
 class RecurrenceGaps(Excess):
     days: _Days = 28
     """The longest gap that counts as short."""
@@ -106,6 +111,8 @@ class Diagnostics(Section):
     """The rate in the last days of observation (A3)."""
     time_to_end: TimeToEnd = TimeToEnd()
     """Excess events near the end of observation (A3)."""
+    before_unobserved: BeforeUnobserved = BeforeUnobserved()
+    """Excess events just before the spans of `population.unobserved` (A3)."""
     ends_at_event: Excess = Excess()
     """Excess events on the last day of observation (A4)."""
     recurrence_gaps: RecurrenceGaps = RecurrenceGaps()

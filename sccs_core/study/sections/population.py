@@ -198,9 +198,9 @@ class Population(Section):
     nesting_cohort: Id | None = None
     """In a database, the cohort within whose entries people are observed."""
     sample: Count | None = None
-    """In a database, the most cases to keep. They are drawn with the study's `seed`."""
+    """The most cases to keep. They are drawn with the study's `seed`."""
     while_in_use: Name | None = None
-    """In a database, observe only from the first to the last day that anyone had this exposure."""
+    """Observe only from the first to the last day that anyone in the data had this exposure."""
     min_age: Span | None = None
     """The age at which observation can start, like `18 years`."""
     max_age: Span | None = None

@@ -1,4 +1,4 @@
-"""`while_in_use`: only the calendar time in which anyone in the database had an exposure."""
+"""`while_in_use`: only the calendar time in which anyone in the data had an exposure."""
 
 from sccs_core.prepare.step import Attrition, Records, Step, Study, observe_between
 
@@ -11,7 +11,8 @@ def _change(records: Records, study: Study, attrition: Attrition) -> Records:
 
 def _sentence(study: Study) -> str:
     name = study.population.while_in_use
-    return f"Only the time between the database's first and last day of {name} was kept."
+    source = "database" if study.data.database else "extract"
+    return f"Only the time between the {source}'s first and last day of {name} was kept."
 
 
 STEP = Step(lambda study: study.population.while_in_use, _change, _sentence, "observation")

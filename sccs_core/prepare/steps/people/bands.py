@@ -11,7 +11,7 @@ from sccs_core.prepare.step import Attrition, Records, Step, Study
 from sccs_core.sources.series import MAX_DAY, Covariate
 from sccs_core.study.sections.covariates import MAX_AGE, NEVER_EXPOSED, START, Bands
 from sccs_core.study.sections.population import Range, Subgroup, in_words
-from sccs_core.study.units import in_days
+from sccs_core.study.units import TimeUnit
 from sccs_core.text import listed
 
 
@@ -40,7 +40,10 @@ def _ages(records: Records, name: str, bands: Bands) -> Floats:
         day = periods.first_in_stratum(np.arange(len(periods)), periods.origin + periods.start)
     birth = periods.origin if records.births is None else records.births[periods.person]
     known, ages = day < MAX_DAY, np.full(len(periods), np.nan)
-    ages[known] = (years_between if clock.dated else _years_of_days)(birth[known], day[known])
+    if clock.dated:
+        ages[known] = years_between(birth[known], day[known])
+    else:
+        ages[known] = _years_of_steps((day - birth)[known], TimeUnit(clock.unit))
     if (ages > MAX_AGE).any():
         raise SccsError(
             f"{key} gives ages above {MAX_AGE} years. Check it, and the date of birth in "
@@ -63,10 +66,10 @@ def years_between(birth: Ints, day: Ints) -> Floats:
     return years + (day - birthday(years)) / (birthday(years + 1) - birthday(years))
 
 
-def _years_of_days(birth: Ints, day: Ints) -> Floats:
+def _years_of_steps(age: Ints, unit: TimeUnit) -> Floats:
     """Without dates, a birthday falls where `min_age` and the cuts of `age` put it."""
     years = np.arange(MAX_AGE + 2)
-    return np.interp(day - birth, [in_days(year, "years") for year in years.tolist()], years)
+    return np.interp(age, [unit.steps(year, "years") for year in years.tolist()], years)
 
 
 def _banded(values: Floats, bands: Bands) -> Covariate:
@@ -94,7 +97,7 @@ def _sentence(study: Study) -> str:
     for name, bands in study.covariates.items():
         ranges = list(bands.ranges)
         if bands.labels and bands.labels != bands.ranges:
-            ranges = [f"{label} ({days})" for label, days in zip(bands.labels, ranges, strict=True)]
+            ranges = list(map("{} ({})".format, bands.labels, ranges))
         in_bands = f", in the bands {listed(ranges)}" if ranges else ""
         sentences.append(f"The covariate {name} was {_meaning(study, bands)}{in_bands}.")
         if bands.exposure:
@@ -111,7 +114,7 @@ def _meaning(study: Study, bands: Bands) -> str:
         return "the age in completed years at the start of observation"
     if bands.exposure:
         return f"the age in completed years at the first episode of {bands.exposure}"
-    day = bands.age_at if isinstance(bands.age_at, date) else f"day {bands.age_at}"
+    day = bands.age_at if isinstance(bands.age_at, date) else f"{study.unit.noun} {bands.age_at}"
     return f"the age in completed years on {day}"
 
 
