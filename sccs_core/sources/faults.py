@@ -94,6 +94,12 @@ EXPLANATIONS: dict[Fault, tuple[str, str]] = {
         "events of one case that come with different exposure histories",
         "Set data.rows_disagree to per_event (each event keeps its own) or merge",
     ),
+    Fault.UNMATCHED_KEY: (
+        "a key that its look-up table lacks",
+        "Add the key there, and write keys alike, leading zeros included. If such rows are "
+        "expected, give the join unmatched: blank",
+    ),
+    Fault.FAILED_EXPRESSION: ("an expression that has no value", "Correct the expression"),
     Fault.MISSING_SPAN_START: ("an unobserved span with no start", "Fill it in"),
     Fault.MISSING_SPAN_END: (
         "an unobserved span with no end",

@@ -1,7 +1,8 @@
 """The tables that a study names, each read once and with only the columns that it needs."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
@@ -9,12 +10,14 @@ import numpy as np
 import pandas as pd
 
 from sccs_core.errors import SccsError
+from sccs_core.parsing.numbers import without_zero_fraction
 from sccs_core.sources.formats.reading import read_table
-from sccs_core.sources.formats.table import Column, Table
+from sccs_core.sources.formats.table import Column, MissingColumnsError, Table
 from sccs_core.sources.values import ROUNDED_NUMBER, as_typed, blanked, could_be_any
+from sccs_core.sources.views import Stored, View
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.data import EVERY_COLUMN, Data
-from sccs_core.study.sources import CodeFile, Codes, LinkedTable, Source
+from sccs_core.study.sources import CodeFile, Codes, LinkedTable, Source, keyed_sources
 from sccs_core.study.validation import suggestion
 
 Frames = Mapping[Path, pd.DataFrame]
@@ -24,30 +27,42 @@ _KEEP_DIGITS = "Go back to the source of the file, and store the codes as text"
 
 class Tables:
     def __init__(self, study: Study, frames: Frames) -> None:
-        wanted: dict[Source, list[str]] = defaultdict(list)
-        for source, columns in _wanted(study):
-            wanted[_plain(source)] += filter(None, columns)
-        problems = list(_stray_settings(study, list(chain(*wanted.values()))))
-        self.by_source: dict[Source, Table] = {}
-        for source, names in wanted.items():
-            distinct = list(dict.fromkeys(names))
+        uses = _uses(study)
+        self._views: dict[Hashable, View] = {}
+        self.shaped: list[View] = []
+        """The tables that have a join, derived columns or a filter, with their look-up tables."""
+        required, optional = _columns_to_read(uses)
+        problems = list(_stray_settings(study, [*chain(*required.values(), *optional.values())]))
+        try:
+            stored = _read_files(required, optional, frames)
+        except SccsError as error:
+            raise SccsError("\n".join([*problems, str(error)])) from None
+        self.by_source = {source: table for source, (table, _) in stored.items()}
+        """The files as they are stored."""
+        for source, names in uses:
             try:
-                self.by_source[source] = (
-                    Table.of_frame(frames[source.file], str(source.file), distinct)
-                    if source.file in frames
-                    else read_table(source, distinct)
-                )
+                view, *look_ups = _views(source, names, study, stored)
             except SccsError as error:
                 problems.append(str(error))
+                continue
+            self._views[_use_of(source)] = view
+            self.shaped += [view, *look_ups] if source.has_steps else []
         if not problems:
             for source, name, lists in _code_columns(study):
                 problems += self._restore_codes(source, name, lists)
         if problems:
             raise SccsError("\n".join(dict.fromkeys(problems)))
+        self._left_out = self.view(study.data).people_left_out
+        self._of_people: dict[Hashable, View] = {}
+        self._data = _use_of(study.data)
+        self.rows_of_others: dict[str, int] = {}
+        """By file, the most rows that one of its uses has of people whom `data.where` left out."""
+        self._deciding = {name for _, name, _ in _code_columns(study)}
 
     def _restore_codes(self, source: Source, name: str, lists: Iterable[Codes]) -> Iterator[str]:
         """Undo what single precision made of codes, and yield a problem where digits are lost."""
-        table, codes = self[source], [code for listed in lists for code in self.codes(listed)]
+        table = self.view(source).table
+        codes = [code for listed in lists for code in self.codes(listed)]
         column = table.columns[name]
         values = list(map(as_typed, column.values))
         labels = {as_typed(value): label for value, label in column.labels.items()}
@@ -57,12 +72,131 @@ class Tables:
             cause = "a code that has lost digits, and may have been one of the study's"
             yield table.message(name, lost[column.codes], cause, _KEEP_DIGITS)
 
+    def view(self, source: Source) -> View:
+        return self._views[_use_of(source)]
+
     def __getitem__(self, source: Source) -> Table:
-        return self.by_source[_plain(source)]
+        """A table whose rows belong to nobody, so that any fault of its steps stops the run."""
+        return self.view(source).without_faults()
+
+    def of_people(self, source: Source, case: str | None) -> View:
+        """Without the people whom `data.where` left out, who would pass for unknown ones."""
+        view, use = self.view(source), (_use_of(source), case)
+        if use not in self._of_people:
+            # Whether a row is used can depend on these columns, so their faults count in any row.
+            view = view.with_doubt_about({case, *self._deciding})
+            if self._left_out and case and _use_of(source) != self._data:
+                column = view.table.columns[case]
+                names = map(without_zero_fraction, column.values)
+                is_out = np.array([name in self._left_out for name in names], bool)[column.codes]
+                view = view.take(~is_out)
+                rows = max(int(is_out.sum()), self.rows_of_others.get(source.file.name, 0))
+                self.rows_of_others[source.file.name] = rows
+            self._of_people[use] = view
+        return self._of_people[use]
+
+    def steps(self) -> Iterator[tuple[str, int | None]]:
+        """The attrition's row for each join, derivation and filter, with its records."""
+        yield from dict.fromkeys(step for view in self.shaped for step in view.steps())
+        if self._left_out:
+            yield (
+                "People left out beforehand, with all their rows (data.where)",
+                len(self._left_out),
+            )
+        for file, rows in self.rows_of_others.items():
+            if rows:
+                yield f"Rows of {file} left out with those people", rows
+
+    def changes(self) -> dict[str, int]:
+        """What was changed in the values that expressions read, with the number of records."""
+        return {change: rows for view in self.shaped for change, rows in view.changes.items()}
 
     def codes(self, codes: Codes) -> list[str]:
         in_file = codes_in(self[codes.table], codes.table.column) if codes.table else []
         return list(map(as_typed, [*codes.values, *in_file]))
+
+
+def read_alone(source: Source, wanted: list[str], study: Study) -> Table:
+    """One table whose rows belong to nobody, after its steps."""
+    stored = _read_files(*_columns_to_read([(source, wanted)]), {})
+    return next(_views(source, wanted, study, stored)).without_faults()
+
+
+def _use_of(source: Source) -> Hashable:
+    """What is the same for all the places of a study file that can share one table."""
+    return source.plain, source.join, tuple(source.derive.items()), source.where
+
+
+def _uses(study: Study) -> list[tuple[Source, list[str]]]:
+    uses: dict[Hashable, tuple[Source, list[str]]] = {}
+    for source, columns in _wanted(study):
+        uses.setdefault(_use_of(source), (source, []))[1].extend(filter(None, columns))
+    return list(uses.values())
+
+
+_ByFile = dict[Source, list[str]]
+
+
+def _columns_to_read(uses: list[tuple[Source, list[str]]]) -> tuple[_ByFile, _ByFile]:
+    """Those that each file must have, and those that a join or an expression looks for in it."""
+    required: _ByFile = defaultdict(list)
+    optional: _ByFile = defaultdict(list)
+    for source, names in uses:
+        if source.has_steps:
+            from sccs_core.sources.expressions.shaping import columns_to_read
+
+            for file, columns in columns_to_read(source, names):
+                optional[file] += columns
+        else:
+            required[source.plain] += names
+    return required, optional
+
+
+def _read_files(required: _ByFile, optional: _ByFile, frames: Frames) -> Stored:
+    stored: Stored = {}
+    problems = []
+    for file in dict.fromkeys([*required, *optional]):
+        try:
+            stored[file] = _read_file(file, required.get(file, []), optional.get(file, []), frames)
+        except SccsError as error:
+            problems.append(str(error))
+    if problems:
+        raise SccsError("\n".join(problems))
+    return stored
+
+
+def _read_file(
+    source: Source, required: list[str], optional: list[str], frames: Frames
+) -> tuple[Table, Sequence[str]]:
+    def read(names: list[str]) -> Table:
+        names = list(dict.fromkeys(names))
+        if source.file in frames:
+            return Table.of_frame(frames[source.file], str(source.file), names)
+        return read_table(source, names)
+
+    try:
+        return read([*required, *optional]), ()
+    except MissingColumnsError as error:
+        # A reader stops at the header, so the rows are still read only once.
+        names = [*required, *(name for name in optional if name not in error.missing)]
+        if not optional or not names:
+            raise
+        return read(names), error.header
+
+
+def _views(source: Source, wanted: list[str], study: Study, stored: Stored) -> Iterator[View]:
+    """The table as the study uses it, and then its look-up tables."""
+    if not source.has_steps:
+        table = stored[source.plain][0]
+        columns = {name: table.columns[name] for name in wanted}
+        return iter([View(replace(table, columns=columns))])
+    from sccs_core.sources.expressions.shaping import Shaper
+
+    keys = (key for key, other in keyed_sources(study) if _use_of(other) == _use_of(source))
+    case = getattr(source, "case", None)
+    if isinstance(source, Data | LinkedTable):
+        case = case or study.data.columns.case
+    return Shaper(source, next(keys, "table"), case, study, stored).views(wanted)
 
 
 def codes_in(table: Table, column: str) -> list[str]:
@@ -85,10 +219,6 @@ def event_columns(data: Data) -> list[str]:
     """The columns that hold the days of events."""
     outcomes = (data.event_columns or {}).values()
     return [data.columns.event] if data.columns.event else list(chain(*outcomes))
-
-
-def _plain(source: Source) -> Source:
-    return Source.model_construct(file=source.file, sheet=source.sheet, encoding=source.encoding)
 
 
 def _wanted(study: Study) -> Iterator[tuple[Source, Iterable[str | None]]]:

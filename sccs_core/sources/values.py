@@ -31,7 +31,7 @@ from sccs_core.study.windows import MAX_DAY_NUMBER
 _MISSING = frozenset({"NA", "N/A", "n/a", "#N/A", "<NA>", ".", "NaN", "nan", "NULL", "null", "\\N"})
 # `None` can be a covariate's value, but never a day. `.a` is missing in Stata and SAS.
 _MISSING_NUMBER = re.compile(r"na|n/a|nan|nat|null|none|-|\u2013|\.[a-z_]", re.IGNORECASE)
-_PLACEHOLDER_NUMBERS = (99_999, 999_999, -9_999, -99_999)
+PLACEHOLDER_NUMBERS = (99_999, 999_999, -9_999, -99_999)
 _VALUES_TO_JUDGE = 500
 _SERIAL_OF_1910, _SERIAL_OF_1995, _SERIAL_OF_2099 = 3_654, 34_700, 72_686
 WILDCARD = "*"
@@ -119,7 +119,7 @@ def read_days(column: Column, name: str, data: Data, as_dates: bool) -> DayRange
         )[column.codes]
     refuse_six_digit_dates(column.values)
     days = np.array(parse_numbers(column.values, data.decimal_mark))
-    placeholder = np.isin(days, _PLACEHOLDER_NUMBERS)
+    placeholder = np.isin(days, PLACEHOLDER_NUMBERS)
     days[placeholder | (days != np.round(days)) | (np.abs(days) > MAX_DAY_NUMBER)] = np.nan
     return DayRanges(days, days, placeholder, np.zeros_like(placeholder))[column.codes]
 

@@ -3,13 +3,31 @@
 import codecs
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, ValidationInfo
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    Field,
+    ValidationInfo,
+    model_validator,
+)
 
 from sccs_core.errors import SccsError
-from sccs_core.study.base import Messages, Name, Names, Section, nested_values, shorthand
+from sccs_core.study.base import (
+    Messages,
+    Name,
+    Names,
+    NonEmpty,
+    Section,
+    as_list,
+    at_most,
+    nested_values,
+    shorthand,
+)
 
 
 def from_folder(path: Path, folder: Path) -> Path:
@@ -32,6 +50,19 @@ def _known_encoding(name: str) -> str:
     return codecs.lookup(name).name
 
 
+MAX_DERIVED, MAX_JOINS = 100, 10
+
+
+def _allowed(expression: str) -> str:
+    from sccs_core.study.expressions.syntax import parse
+
+    parse(expression)
+    return expression
+
+
+Expression = Annotated[Name, AfterValidator(_allowed)]
+
+
 class Source(Section):
     """A table in a file."""
 
@@ -41,10 +72,113 @@ class Source(Section):
     """The worksheet or R object, where several hold the columns."""
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
     """The encoding of a file that is in neither Unicode nor Windows-1252."""
+    join: Annotated[
+        tuple["Join", ...],
+        at_most(MAX_JOINS, "joins", "Join some of the look-up tables beforehand"),
+        BeforeValidator(as_list),
+    ] = ()
+    """Look-up tables whose columns are added to this one."""
+    derive: Annotated[
+        dict[Name, Expression], at_most(MAX_DERIVED, "derived columns", "Derive only those in use")
+    ] = Field(default_factory=dict)
+    """New columns, in order: for each name an SQL expression, like `greatest(crd, uts) + 365`."""
+    where: Expression | None = None
+    """The rows to keep, after `join` and `derive`: an SQL condition, like `qty > 0`."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expressions_are_whole(cls, settings: Any) -> Any:
+        if isinstance(settings, dict):
+            _refuse_split_at_comma(settings, ["where"], "")
+            if isinstance(derive := settings.get("derive"), dict):
+                _refuse_split_at_comma(derive, list(derive), "derive.")
+        return settings
+
+    @model_validator(mode="after")
+    def _columns_come_before_their_use(self) -> "Source":
+        """So the order of `derive` never changes a value, and the lock need not hold it."""
+        if len(self.derive) < 2:
+            return self
+        from sccs_core.study.expressions.syntax import columns_in
+
+        later = [name.casefold() for name in self.derive]
+        for name, expression in self.derive.items():
+            if later.pop(0) in later:
+                raise ValueError(f"derive has {name!r} twice, apart from letter case. Rename one")
+            for column in columns_in(expression):
+                if column.name.casefold() in later:
+                    raise ValueError(
+                        f"derive.{name} uses {column.name!r}, which is derived after it. Move that "
+                        "one up, or give it another name if the file's column is meant"
+                    )
+        return self
+
+    def __hash__(self) -> int:
+        return hash((self.file, self.sheet, self.where))
+
+    @property
+    def plain(self) -> "Source":
+        """The table as it is stored."""
+        return Source.model_construct(file=self.file, sheet=self.sheet, encoding=self.encoding)
+
+    @property
+    def has_steps(self) -> bool:
+        return bool(self.join or self.derive or self.where)
 
     @staticmethod
     def within(settings: object) -> list["Source"]:
         return [value for value in nested_values(settings) if isinstance(value, Source)]
+
+
+def _refuse_split_at_comma(settings: dict[Any, Any], keys: list[str], prefix: str) -> None:
+    """YAML takes what follows the comma for a further key, with no value."""
+    for key, following in pairwise(settings):
+        text = settings[key]
+        is_open = isinstance(text, str) and (
+            text.count("(") > text.count(")") or text.count("'") % 2
+        )
+        if key in keys and is_open and settings[following] is None:
+            raise ValueError(
+                f"{prefix}{key} ends at the comma after `{text}`. Inside YAML's {{}}, put an "
+                f'expression that has a comma in quotes, like {key}: "{text}, {following}"'
+            )
+
+
+def _key_pairs(keys: Any) -> Any:
+    is_names = isinstance(keys, list | tuple) and all(isinstance(key, str) for key in keys)
+    return (
+        {keys: keys} if isinstance(keys, str) else {key: key for key in keys} if is_names else keys
+    )
+
+
+class Join(Source):
+    """A look-up table, with one row for each key."""
+
+    by: Annotated[
+        NonEmpty[dict[Name, Name]],
+        BeforeValidator(_key_pairs, json_schema_input_type=str | list[str] | dict[str, str]),
+    ]
+    """The key's column or columns. Where the look-up table has other names, `{ours: theirs}`."""
+    columns: Names = ()
+    """The columns to add. By default, any that the study names."""
+    unmatched: Literal["stop", "blank"] = "stop"
+    """A row whose key the look-up table lacks: a fault, or blank in the added columns."""
+
+
+# A look-up table is a table too, so the two classes name each other.
+Source.model_rebuild()
+
+
+def keyed_sources(settings: object, key: str = "") -> Iterator[tuple[str, Source]]:
+    """Each table in the settings, with its place in the study file."""
+    if isinstance(settings, Source):
+        yield key, settings
+    if isinstance(settings, BaseModel | dict):
+        for name, value in dict(settings).items():
+            yield from keyed_sources(value, f"{key}.{name}".lstrip("."))
+    elif isinstance(settings, tuple):
+        for number, value in enumerate(settings, start=1):
+            yield from keyed_sources(value, f"{key}[{number}]")
 
 
 class LinkedTable(Source):

@@ -62,7 +62,7 @@ def read_files(study: Study, tables: Tables, attrition: Attrition) -> Records:
         attrition.note("No identifier, so each row is a case", None)
     for note in encoding_notes(tables.by_source.values()):
         attrition.note(note, None)
-    for change, count in extract.notes.items():
+    for change, count in (tables.changes() | extract.notes).items():
         attrition.note(change, count)
 
     period_of_row, first_row = _number_periods(people, events, rows, kept, disagrees)
@@ -181,7 +181,9 @@ def _exclude_faults(
         spans = people.spans(rows & (people.start <= people.end))
         attrition.add(step, people.person[rows], int(kept.sum()), spans, affected)
 
-    count("In the extract", len(rows))
+    count("In the extract, after data.where" if data.where else "In the extract", len(rows))
+    for step, records in extract.tables.steps():
+        attrition.rows.append((step, *attrition.rows[-1][1:4], records))
     if data.event_codes or data.only_type:
         kept &= events.fault != NOT_PICKED
         picked = f"of the type {data.only_type}" if data.only_type else "picked by the code lists"

@@ -13,7 +13,7 @@ from sccs_core.arrays import Bools, Floats, Ints
 from sccs_core.errors import SccsError, SccsWarning
 from sccs_core.parsing.numbers import AmbiguousError, without_zero_fraction
 from sccs_core.sources.faults import EXPLANATIONS
-from sccs_core.sources.formats.table import Column
+from sccs_core.sources.formats.table import Column, Table, header_key
 from sccs_core.sources.tables import Tables
 from sccs_core.sources.values import (
     ROUNDED_NUMBER,
@@ -90,8 +90,10 @@ class Days:
 class Columns:
     """A table's columns, with their missing values blank."""
 
-    def __init__(self, source: Source, extract: Extract) -> None:
-        self.table, self.extract, self.study = extract.tables[source], extract, extract.study
+    def __init__(self, source: Source, extract: Extract, table: Table | None = None) -> None:
+        self.table = table or extract.tables[source]
+        self.extract, self.study = extract, extract.study
+        self._derived = set(map(header_key, source.derive))
 
     def __len__(self) -> int:
         return len(self.table.row_numbers)
@@ -102,7 +104,8 @@ class Columns:
 
     def column(self, name: str, numeric: bool = False) -> Column:
         """With an empty text for every missing value."""
-        declared = self.study.data.missing_values
+        # A derived value is no code for missing, whatever the file's codes are.
+        declared = {} if header_key(name) in self._derived else self.study.data.missing_values
         usual = blanked(self.table.columns[name], numeric)
         column = without_declared(usual, (*declared.get(EVERY_COLUMN, ()), *declared.get(name, ())))
         if column is not usual:
@@ -175,7 +178,8 @@ class Sheet(Columns):
 
     def __init__(self, source: Source, case_column: str | None, extract: Extract) -> None:
         """The first sheet of an extract lists its people. Without identifiers, its rows do."""
-        super().__init__(source, extract)
+        view = extract.tables.of_people(source, case_column)
+        super().__init__(source, extract, view.table)
         self.case_column = case_column
         column = self.column(case_column) if case_column else Column.of(self.table.row_numbers)
         texts, rounded = column.values, np.zeros(len(column.values), dtype=bool)
@@ -202,6 +206,9 @@ class Sheet(Columns):
         }
         self.sound: Bools = (self.person != NOBODY) & ~ragged
         """Rows that belong to someone and whose fields can be trusted."""
+        self._faults_of_steps = view.faults
+        for fault in view.faults:
+            self.sound &= ~fault.rows
 
     def check_rows(self, used: Bools | bool = True) -> dict[Fault, Bools]:
         """Flag the used rows that belong to nobody or cannot be trusted."""
@@ -209,6 +216,11 @@ class Sheet(Columns):
         for fault, rows in faults.items():
             column = None if fault == Fault.RAGGED_ROW else self.case_column
             self.flag_people(fault, column, rows, "an identifier, as it has lost digits")
+        for step in self._faults_of_steps:
+            rows = step.rows & (self.person != NOBODY) & (used if step.spoils else True)
+            cause = step.cause
+            self.flag_people(cause.fault, cause.column, rows, words=(cause.cause, cause.cure))
+            faults[cause.fault] = faults.get(cause.fault, False) | rows
         return faults
 
     def count_by_person(self, rows: Bools | Ints) -> Ints:
@@ -216,24 +228,34 @@ class Sheet(Columns):
         return np.bincount(person[person != NOBODY], minlength=len(self.extract.identifiers))
 
     def report(
-        self, fault: Fault, column: str | None, rows: Bools | Ints, expected: str = ""
+        self,
+        fault: Fault,
+        column: str | None,
+        rows: Bools | Ints,
+        expected: str = "",
+        words: tuple[str, str] | None = None,
     ) -> None:
-        """`expected` is what an unreadable value should have been."""
+        """`expected` is what an unreadable value should have been. `words` are a cause and cure."""
         table, numbers = self.table, self.table.row_numbers[rows]
         if fault in self.study.data.exclude_faults:
             self.extract.exclude(fault, table.name, numbers)
         elif len(numbers):
-            cause, cure = map(self.study.unit.words, EXPLANATIONS[fault])
-            cause += f" as {expected}" if fault == Fault.UNREADABLE_VALUE else ""
+            cause, cure = words or map(self.study.unit.words, EXPLANATIONS[fault])
+            cause += f" as {expected}" if fault == Fault.UNREADABLE_VALUE and not words else ""
             lead = ": leave their rows out and count them" if fault == Fault.UNKNOWN_CASE else ""
             cure += f"{lead or '. Or leave out and count'} with data.exclude_faults: [{fault}]"
             self.extract.fault_messages.append(table.message(column, rows, cause, cure))
 
     def flag_people(
-        self, fault: Fault, column: str | None, rows: Bools | Ints, expected: str = ""
+        self,
+        fault: Fault,
+        column: str | None,
+        rows: Bools | Ints,
+        expected: str = "",
+        words: tuple[str, str] | None = None,
     ) -> None:
         """Report a fault that leaves out the whole person."""
-        self.report(fault, column, rows, expected)
+        self.report(fault, column, rows, expected, words)
         self.extract.faulty_people[fault] |= set(pd.unique(self.person[rows]).tolist()) - {NOBODY}
 
     def earliest(self, rows: Bools | Ints, days: Floats) -> Floats:

@@ -27,9 +27,16 @@ _BLANKS = " \t\r\n\u00a0\u202f\u200b\ufeff\x1a"
 ROWS_ABOVE_HEADER = 100
 _ROWS_AT_ONCE = 256
 _ROWS_LISTED = 5
+_LIKE_AN_EXPRESSION = re.compile(r"[+*]|\|\|| [-/] |^\w+\(.*\)$|^case when ")
 
 Row = tuple[int, Sequence[Any]]
 """A row's number and its cells."""
+
+
+class MissingColumnsError(SccsError):
+    missing: Sequence[str] = ()
+    header: Sequence[str] = ()
+    """Empty where the row may be a patient's and no header."""
 
 
 @dataclass(frozen=True)
@@ -180,7 +187,10 @@ def locate(wanted: Sequence[str], header: Sequence[str], table: str) -> dict[str
                 f"{table}: there is no column {name!r}. {_advice(name, header, wanted)}"
             )
     if problems:
-        raise SccsError("\n".join(problems))
+        error = MissingColumnsError("\n".join(problems))
+        error.missing = [name for name in wanted if not matches([name], header)]
+        error.header = list(filter(None, header)) if _is_header(header, wanted) else []
+        raise error
     return places
 
 
@@ -190,14 +200,27 @@ def stored_names(source: Source, wanted: Sequence[str], header: list[str]) -> li
     return [header[place] for place in sorted(set(places))]
 
 
+def _is_header(header: Sequence[str], wanted: Sequence[str]) -> bool:
+    """In a file without a header, the names would be a patient's values."""
+    has_number = any(re.search(r"(^|[\s,;|])-?\d", name) for name in header)
+    return bool(matches(wanted, header)) and not has_number
+
+
 def _advice(name: str, header: Sequence[str], wanted: Sequence[str]) -> str:
     names = list(filter(None, header))
-    # In a file without a header these would be a patient's values.
-    if not matches(wanted, names) or any(re.search(r"(^|[\s,;|])-?\d", other) for other in names):
+    if advice := derive_instead(name):
+        return f"{advice}."
+    if not _is_header(header, wanted):
         return "Check the name, and that the file has a header row."
     column_list = ", ".join(names[:40]) + (", ..." if len(names) > 40 else "")
     without_role = [other for other in names if not matches(wanted, [other])]
     return f"{suggestion(name, without_role)} Its columns are: {column_list}.".lstrip()
+
+
+def derive_instead(name: str) -> str:
+    """The cure, if a column's name looks like an expression."""
+    cure = f'To work it out, add derive: {{new_name: "{name}"}} beside file, and use that name here'
+    return cure if _LIKE_AN_EXPRESSION.search(name) else ""
 
 
 def choose_sheet(source: Source, found_columns: Mapping[str, int]) -> str:

@@ -58,6 +58,8 @@ class Fault(StrEnum):
     EVENT_AFTER_DEATH = auto()
     TWO_TYPES_ON_ONE_DAY = auto()
     HISTORIES_DISAGREE = auto()
+    UNMATCHED_KEY = auto()
+    FAILED_EXPRESSION = auto()
     MISSING_SPAN_START = auto()
     MISSING_SPAN_END = auto()
     SPAN_ENDS_BEFORE_START = auto()

@@ -1,0 +1,1 @@
+"""What an expression may say. These modules load sqlglot, so they are imported late."""
