@@ -1,6 +1,7 @@
 """`sccs init`."""
 
 import shlex
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -20,12 +21,14 @@ _EXAMPLE = ("config/studies/vaccine.yaml", "data/simulated-vaccine.csv")
 
 def make_folder(folder: Path, extracts: Sequence[Path]) -> None:
     files = {name: (ROOT / name).read_bytes() for name in _ALWAYS}
+    decisions: list[str] = []
     if extracts:
         from sccs_core.cli.draft import draft_study
 
         study, advice = "config/studies/study.yaml", "Check each line that is marked as a guess"
         with working_on("Reading the data"):
-            files[study] = draft_study(extracts, (folder / study).parent).encode()
+            draft, decisions = draft_study(extracts, (folder / study).parent)
+        files[study] = draft.encode()
     else:
         study, advice = _EXAMPLE[0], "It is an example on simulated data"
         files |= {name: (ROOT / name).read_bytes() for name in _EXAMPLE}
@@ -42,6 +45,11 @@ def make_folder(folder: Path, extracts: Sequence[Path]) -> None:
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_bytes(text)
 
+    if decisions:
+        say("The draft leaves these for you to decide:\n")
+        for decision in decisions:
+            say(textwrap.fill(decision, 100, initial_indent="  - ", subsequent_indent="    "))
+        say("")
     say(f"Wrote {folder / study}. {advice}. Then:\n")
     say(f"  cd {shlex.quote(str(folder))}\n  sccs check {study}")
     say(f"  sccs lock {study}   # once the plan is final\n  snakemake --cores all")

@@ -84,7 +84,7 @@ def unmet_unit_conditions(study: "Study") -> Messages:
     for name, curve in study.time_curves.items():
         if curve.kind == "monthly":
             yield f"{name}.curve: monthly needs dates, and {stated}. Use curve: spline"
-    for key in ("population", "calendar"):
+    for key in ("population", "calendar", "covariates"):
         for day in nested_values(getattr(study, key)):
             if isinstance(day, date):
                 yield f"{key} has the date {day}, and {stated}. Write the {unit.noun}'s number"

@@ -92,10 +92,10 @@ def test_defaults_keep_their_length_and_stated_numbers_stay(tmp_path, unit, leng
     assert plan_from_json(plan_to_json(plan)) == plan
 
 
-# Person-time is in days, two checks say that they need single ones, and a key is named so.
+# Person-time and the result files are in days, two checks need single ones, and a key is named so.
 RIGHTLY_IN_DAYS = re.compile(
     r"Person-days|\b[\d,]{3,} days|at [\d.]+ days to each|It needs single days|\| Days \|"
-    r"|events and days that remain|an event or a day|\{days:|[#@(/][\w-]*day[\w-]*"
+    r"|events and days that remain|an event or a day|\w\.csv \|.*|\{days:|[#@(/][\w-]*day[\w-]*"
 )
 
 
@@ -130,6 +130,7 @@ def test_no_text_or_figure_calls_a_step_a_day(tmp_path, unit):
         ({"population": {"naive_period": "2 days"}}, "rounds to 0 weeks"),
         ({"age": {"cuts": [2.5]}}, "age.cuts in weeks are whole numbers"),
         ({"age": {"cuts": [70, 71], "unit": "days"}}, "fall in the same week"),
+        ({"covariates": {"old": {"age_at": "2020-01-01"}}}, "covariates has the date"),
         ({"simulation": {"cases": 10}}, "simulation draws single days"),
         ({"table": cases().assign(onset=2.5)}, "a whole number of weeks"),
         ({"table": cases().assign(first="2020-01-01")}, "'first' holds dates, and data.time_unit"),
@@ -142,6 +143,15 @@ def test_no_text_or_figure_calls_a_step_a_day(tmp_path, unit):
 def test_what_needs_days_is_refused(settings, message):
     with pytest.raises(SccsError, match=message):
         study("weeks", **settings)
+
+
+def test_bands_of_age_are_in_years():
+    table = cases().assign(first=lambda rows: np.where(rows["onset"] > 60, 53, 1), id=range(127))
+    bands = {"age_at": "start", "cuts": [1], "labels": ["baby", "toddler"]}
+    toddlers = study(
+        "weeks", table, covariates={"band": bands}, population={"subgroup": {"band": "toddler"}}
+    )
+    assert toddlers.attrition()["people"].iloc[-1] == (table["first"] == 53).sum() > 0
 
 
 def test_all_analyses_share_the_unit(tmp_path):

@@ -33,7 +33,10 @@ def read_spans(name: str, people: People) -> RecordedEras:
             sheet.note(f"Spans of {name} with no end, taken to last", end.blank)
         elif rule.blank_end == "start" or not rule.days.uses_end:
             last = np.where(end.blank, first, last)
-            sheet.note(f"Spans of {name} with no end, ended on their first day", end.blank)
+            sheet.note(
+                f"Spans of {name} with no end, ended on their first {sheet.study.unit.noun}",
+                end.blank,
+            )
         else:
             sheet.flag_people(Fault.MISSING_SPAN_END, rule.end, end.blank)
     rows = np.flatnonzero(first <= last)

@@ -1,6 +1,7 @@
 """A file into a table, by the reader that its ending calls for."""
 
 from collections.abc import Callable, Sequence
+from pathlib import Path
 
 from sccs_core.errors import SccsError
 from sccs_core.sources.formats import statistical
@@ -9,7 +10,7 @@ from sccs_core.sources.formats.delimited import read_delimited
 from sccs_core.sources.formats.excel import read_xls, read_xlsx
 from sccs_core.sources.formats.limits import check_file_size
 from sccs_core.sources.formats.table import Table
-from sccs_core.study.sources import Source
+from sccs_core.study.sources import TEXT_ENDINGS, Source
 
 
 def _read_r(source: Source, wanted: Sequence[str]) -> Table:
@@ -27,6 +28,13 @@ _READERS: dict[str, Callable[[Source, Sequence[str]], Table]] = {
     **dict.fromkeys(statistical.READERS, statistical.read_statistical),
     **dict.fromkeys((".rds", ".rdata", ".rda"), _read_r),
 }
+
+
+def is_table_file(path: Path) -> bool:
+    """Whether it looks like a table, and not like a hidden, temporary or explanatory file."""
+    name = path.name.lower()
+    is_aside = name.startswith((".", "_", "~$", "readme", "license", "licence"))
+    return path.is_file() and name.endswith((*TEXT_ENDINGS, *_READERS)) and not is_aside
 
 
 def read_table(source: Source, wanted: Sequence[str]) -> Table:
