@@ -1,8 +1,7 @@
 lang: en
-execute:
-  enabled: false
-  echo: false
-  warning: false
+# Papermill has run the notebook already.
+engine: markdown
+from: markdown-yaml_metadata_block
 wrap: none
 # The structure is settled before Quarto reads it. A format's own markup is written after Quarto
 # has expanded shortcodes, since it would expand those in users' text there.
@@ -17,6 +16,8 @@ format:
     section-divs: false
     filters:
       - {at: pre-ast, path: structure.lua}
+      - {at: pre-ast, path: shield.lua}
+      - {at: post-quarto, path: shield.lua}
       - {at: post-quarto, path: html.lua}
   typst:
     # The library compiles it, with fonts that are the same on every machine.
@@ -25,9 +26,13 @@ format:
     shift-heading-level-by: 0
     filters:
       - {at: pre-ast, path: structure.lua}
+      - {at: pre-ast, path: shield.lua}
+      - {at: post-quarto, path: shield.lua}
       - {at: post-quarto, path: typst.lua}
   docx:
     reference-doc: reference.docx
     filters:
       - {at: pre-ast, path: structure.lua}
+      - {at: pre-ast, path: shield.lua}
+      - {at: post-quarto, path: shield.lua}
       - {at: post-quarto, path: docx.lua}

@@ -41,20 +41,25 @@ local function fitted(tbl)
   return tbl
 end
 
+local function picture(alternative, path, points)
+  return pandoc.Para(pandoc.Image(alternative, path, "", { width = ("%.3fin"):format(points / 72) }))
+end
+
 local function numbered(div)
   local about, body = div.attributes, div.content[2]
   local opening, closing = field("SEQ " .. about.kind .. " \\* ARABIC")
   local label = pandoc.Strong({ about.kind .. "\u{a0}", opening, about.number, closing, ":" })
   local caption = pandoc.Para(pandoc.Inlines({ label, pandoc.Space() }) .. div.content[1].content)
+  local is_numbered = about.number ~= ""
   if body.t == "Table" then
+    -- Without a paragraph between them, Word would join two tables.
+    if not is_numbered then caption = pandoc.Para(pandoc.RawInline("openxml", "<w:r/>")) end
     return { styled("Table Caption", { caption }, about.anchor), fitted(body) }
   end
   local image = body.content[1]
-  local width = ("%.3fin"):format(sizes.figure(image.src) / 72)
-  local picture = pandoc.Image(image.caption, (image.src:gsub("svg$", "png")), "", { width = width })
   return {
-    styled("Figure", { pandoc.Para(picture) }, about.anchor),
-    styled("Image Caption", { caption }),
+    styled("Figure", { picture(image.caption, image.src, sizes.figure(image)) }, about.anchor),
+    is_numbered and styled("Image Caption", { caption }) or nil,
   }
 end
 
@@ -78,7 +83,7 @@ local function contents(div)
   return blocks
 end
 
-function Header(header)
+local function heading(header)
   if header.level == 1 then
     return styled("Title", { pandoc.Para(header.content) }, header.identifier)
   end
@@ -86,7 +91,7 @@ function Header(header)
   return header
 end
 
-function Div(div)
+local function laid_out(div)
   if div.classes:includes("numbered") then
     return numbered(div)
   elseif div.classes:includes("notice") then
@@ -98,7 +103,19 @@ function Div(div)
     return styled("Subtitle", div.content)
   elseif div.classes:includes("contents") then
     return contents(div)
+  elseif div.classes:includes("logo") then
+    local file = div.attributes.file
+    return styled("Logo", { picture("Logo", file, sizes.logo(file)) })
   elseif div.classes:includes("page-break") then
     return pandoc.RawBlock("openxml", '<w:p><w:r><w:br w:type="page"/></w:r></w:p>')
   end
+end
+
+local function as_png(image)
+  image.src = image.src:gsub("svg$", "png")
+  return image
+end
+
+function Pandoc(document)
+  return document:walk({ Header = heading, Div = laid_out }):walk({ Image = as_png })
 end

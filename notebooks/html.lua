@@ -16,14 +16,20 @@ end
 local function numbered(div)
   local about, text, body = div.attributes, div.content[1].content, div.content[2]
   local label = pandoc.Strong(about.kind .. "\u{a0}" .. about.number .. ":")
-  local line = pandoc.Plain(pandoc.Inlines({ label, pandoc.Space() }) .. text)
+  local line = pandoc.Plain(about.number == "" and {} or pandoc.Inlines({ label, pandoc.Space() }) .. text)
   if body.t == "Table" then
     -- The browser fits the columns to their content.
     body.colspecs = body.colspecs:map(function(column) return { column[1] } end)
     local class = "table-box type-" .. sizes.table(body)
     body = body:walk({ Str = breakable, Code = breakable })
-    body.caption.long = { line }
+    body.caption.long = about.number == "" and {} or { line }
     return pandoc.Div(body, { id = about.anchor, class = class })
+  end
+  local image = body.content[1]
+  if image.src:match("^figures/author%-") then
+    -- The page is wider than paper, and the report's own figures grow with it.
+    image.attributes = { style = ("max-width: %.0fpt"):format(sizes.figure(image) * 1.18) }
+    body = pandoc.Plain(image)
   end
   local opening = raw('<figure id="' .. about.anchor .. '">')
   return { opening, body, raw("<figcaption>"), line, raw("</figcaption></figure>") }
@@ -37,6 +43,10 @@ function Div(div)
     return pandoc.Div(div.content, { class = "notice-" .. div.attributes.kind, role = "note" })
   elseif div.classes:includes("contents") then
     return { raw('<nav aria-label="Contents">'), div, raw("</nav>") }
+  elseif div.classes:includes("logo") then
+    local style = ("width: %.0fpt"):format(sizes.logo(div.attributes.file) * 1.18)
+    local image = pandoc.Image("Logo", div.attributes.file, "", { style = style })
+    return pandoc.Div(pandoc.Plain(image), { class = "logo" })
   elseif div.classes:includes("page-break") then
     return {}
   end

@@ -60,7 +60,13 @@
   }))
 }
 
-#let caption(number, words) = text(9pt, muted)[#strong(number) #words]
+// Code, and what it printed. A line that is too long for the page breaks after any letter.
+#let printed(lines) = block(width: 100%, fill: pale, inset: 7pt, {
+  let parted(line) = line.clusters().chunks(96).map(letters => letters.join()).join("\n")
+  raw(lines.split("\n").map(line => "" + parted(line)).join("\n"), block: true)
+})
+
+#let caption(number, words) = if number != none { text(9pt, muted)[#strong(number) #words] }
 
 #let numbered-figure(anchor, number, words, picture) = [
   #block(breakable: false, width: 100%, above: 1.1em, below: 1.3em, {

@@ -5,6 +5,7 @@ local sizes = {}
 -- A4 inside the margins that report.typ and word_styles.py set. A figure leaves room for its
 -- heading and caption.
 local PAGE_WIDTH, FIGURE_HEIGHT = 481, 620
+local LOGO_WIDTH, LOGO_HEIGHT = 170, 36
 local TYPE_SIZES, PADDING = { 9, 8, 7 }, 8
 -- In ems: a word beyond the first is broken, and text narrower than the second reads badly.
 local LONGEST_WORD, NARROWEST_TEXT = 15, 7
@@ -118,12 +119,30 @@ function sizes.table(tbl)
   return size, ems:map(function(one) return (one * size + PADDING) / whole end), ems
 end
 
--- The width at which an SVG file has its own size, or else just fits the page.
-function sizes.figure(path)
-  local file = assert(io.open(path))
-  local width, height = file:read(2000):match('width="([%d.]+)pt" height="([%d.]+)pt"')
+local function own_size(path)
+  local file = assert(io.open(path, "rb"))
+  local content = file:read("a")
   file:close()
-  return math.min(tonumber(width), PAGE_WIDTH, FIGURE_HEIGHT * width / height)
+  local width, height = content:sub(1, 2000):match('<svg[^>]- width="([%d.]+)pt" height="([%d.]+)pt"')
+  if width then return tonumber(width), tonumber(height) end
+  local is_known, size = pcall(pandoc.image.size, content)
+  if not is_known or size.width == 0 or size.height == 0 then return PAGE_WIDTH, PAGE_WIDTH / 2 end
+  return size.width * 72 / math.max(size.dpi_horz, 72), size.height * 72 / math.max(size.dpi_vert, 72)
+end
+
+local POINTS = { ["%"] = PAGE_WIDTH / 100, ["in"] = 72, cm = 72 / 2.54, mm = 72 / 25.4, pt = 1 }
+
+-- The width that the author asked for, or the image's own, or else that which just fits the page.
+function sizes.figure(image)
+  local width, height = own_size(image.src)
+  local number, unit = (image.attributes.width or ""):match("^([%d.]+)(.*)$")
+  local asked = tonumber(number or "") and number * (POINTS[unit] or 0.75)
+  return math.min(asked or width, PAGE_WIDTH, FIGURE_HEIGHT * width / height)
+end
+
+function sizes.logo(path)
+  local width, height = own_size(path)
+  return math.min(LOGO_WIDTH, LOGO_HEIGHT * width / height)
 end
 
 return sizes

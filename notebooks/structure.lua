@@ -2,56 +2,104 @@
 -- It runs under Quarto too, whose own floats put each Word table inside another table, where a
 -- header row does not repeat. Each part becomes a Div that the format's own filter lays out.
 
+local attached, with_citations, with_regular_floats = require("attached"), require("citations"), require("floats")
+
 local NAMES = { fig = "Figure", tbl = "Table" }
 local WRAPPERS = { ["cell"] = true, ["cell-output"] = true, ["table-box"] = true }
-local counts, labels, anchors = { fig = 0, tbl = 0 }, {}, {}
+local counts, labels, anchors = { fig = 0, tbl = 0, eq = 0, any = 0 }, {}, {}
 
 local function unwrapped(div)
   local title = div.attributes.title
   local kind = (div.classes[1] or ""):match("^callout%-(%a+)$")
   if kind then
-    local heading = pandoc.Para(pandoc.Inlines(title or kind))
-    div.content:insert(1, heading)
+    local heading = title or kind:gsub("^%l", string.upper)
+    if not title and div.content[1] and div.content[1].t == "Header" then
+      heading = div.content:remove(1).content
+    end
+    div.content:insert(1, pandoc.Para(pandoc.Inlines(heading)))
     return pandoc.Div(div.content, { class = "notice", kind = kind })
   elseif div.classes:find_if(function(class) return WRAPPERS[class] end) then
     return div.content
   end
 end
 
+local function label(id, words)
+  if labels[id] then
+    attached.fault("two things have the label " .. id .. ". Give yours another")
+  end
+  labels[id], anchors[id] = words, true
+end
+
+-- A figure or table with neither a label nor a caption has the number "".
 local function numbered(kind, id, caption, body)
-  counts[kind] = counts[kind] + 1
-  labels[id], anchors[id] = NAMES[kind] .. "\u{a0}" .. counts[kind], true
-  local attributes = { class = "numbered", anchor = id, kind = NAMES[kind] }
-  attributes.number = tostring(counts[kind])
+  local attributes = { class = "numbered", kind = NAMES[kind], number = "" }
+  counts.any = counts.any + 1
+  attributes.anchor = id ~= "" and id or "float-" .. counts.any
+  if id ~= "" or #caption > 0 then
+    counts[kind] = counts[kind] + 1
+    attributes.number = tostring(counts[kind])
+    label(attributes.anchor, NAMES[kind] .. "\u{a0}" .. counts[kind])
+  end
   return pandoc.Div({ pandoc.Para(caption), body }, attributes)
 end
 
 local function numbered_figure(figure)
   local image = figure.content[1].content[1]
-  local described = pandoc.Image(image.attributes["fig-alt"] or image.caption, image.src)
   local caption = pandoc.utils.blocks_to_inlines(figure.caption.long)
+  local described = pandoc.Image(image.attributes["fig-alt"] or pandoc.utils.stringify(caption), image.src)
+  described.attributes.width = (image.attributes.width or ""):match("^[%d.]+[%a%%]*$")
   return numbered("fig", figure.identifier, caption, pandoc.Plain(described))
 end
 
 local function numbered_table(tbl)
   local id, caption = tbl.identifier, pandoc.utils.blocks_to_inlines(tbl.caption.long)
-  if id == "" and #caption > 0 then
-    -- Older versions of Pandoc leave the id at the end of the caption.
-    id = pandoc.utils.stringify(caption:remove()):match("^{#(.*)}$")
+  -- Older versions of Pandoc leave the id at the end of the caption.
+  local written = #caption > 0 and pandoc.utils.stringify(caption[#caption]):match("^{#([%w_.:-]+)}$")
+  if id == "" and written then
+    id = written
     caption:remove()
-  end
-  if not id or id == "" then
-    error("a table has no id. Write it with markdown.table")
+    caption:remove()
   end
   tbl.identifier, tbl.caption.long = "", {}
   return numbered("tbl", id, caption, tbl)
 end
 
-local function reference(cite)
-  local id = cite.citations[1].id
-  if NAMES[id:match("^(%a+)%-")] then
-    return pandoc.Link(labels[id] or error("there is no figure or table named " .. id), "#" .. id)
+-- A formula is numbered if {#eq-NAME} follows it.
+local function numbered_equations(inlines)
+  for place, formula in ipairs(inlines) do
+    local after = formula.t == "Math" and inlines[place + 2]
+    local id = after and after.t == "Str" and after.text:match("^{#(eq%-[%w_-]+)}$")
+    if id then
+      counts.eq = counts.eq + 1
+      label(id, "Equation\u{a0}" .. counts.eq)
+      formula.text = formula.text .. " \\qquad (" .. counts.eq .. ")"
+      inlines[place] = pandoc.Span({ formula }, { id = id })
+      inlines:remove(place + 1)
+      inlines:remove(place + 1)
+    end
   end
+  return inlines
+end
+
+local function section_label(header)
+  if header.identifier:match("^sec%-") then
+    label(header.identifier, "\u{201c}" .. pandoc.utils.stringify(header) .. "\u{201d}")
+  end
+end
+
+local function reference(cite)
+  local links = pandoc.Inlines({})
+  for place, citation in ipairs(cite.citations) do
+    local id = citation.id:gsub("^%u", string.lower)
+    local kind = id:match("^(%a+)%-")
+    if not (NAMES[kind] or kind == "sec" or kind == "eq") then return nil end
+    if not labels[id] then attached.fault("there is no figure or table named " .. id) end
+    if place > 1 then links:extend({ pandoc.Str(","), pandoc.Space() }) end
+    if #citation.prefix > 0 then links:extend(citation.prefix):insert(pandoc.Space()) end
+    links:insert(pandoc.Link(labels[id], "#" .. id))
+    links:extend(citation.suffix)
+  end
+  return links
 end
 
 local function note_anchor(element)
@@ -61,7 +109,7 @@ end
 local function check_link(link)
   local id = link.target:match("^#(.*)")
   if id and not anchors[id] then
-    error("a link leads to " .. id .. ", and nothing has that id")
+    attached.fault("a link leads to " .. id .. ", and nothing has that id")
   end
 end
 
@@ -90,7 +138,11 @@ local function with_contents(document)
 end
 
 function Pandoc(document)
+  document.blocks = attached.contained(attached.filled_in(document).blocks)
+  document = with_regular_floats(document)
   document = document:walk({ Div = unwrapped, Figure = numbered_figure, Table = numbered_table })
-  document = document:walk({ Cite = reference, Header = note_anchor, Div = note_anchor, Span = note_anchor })
+  document = document:walk({ Inlines = numbered_equations, Header = section_label })
+  document = with_citations(document:walk({ Cite = reference }))
+  document:walk({ Header = note_anchor, Div = note_anchor, Span = note_anchor })
   return with_contents(document:walk({ Link = check_link }))
 end

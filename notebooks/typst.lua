@@ -28,6 +28,8 @@ local function as_typed(element, room)
     end
   end
   return element:walk({
+    CodeBlock = function(code) return raw("#printed(" .. quoted(code.text) .. ")") end,
+    HorizontalRule = function() return raw("#line(length: 100%, stroke: 0.5pt + rule)") end,
     Str = function(str)
       local escaped = str.text:gsub("[!-/:-@[-`{-~]", "\\%0")
       return word(str.text, false) or pandoc.RawInline("typst", escaped)
@@ -63,12 +65,13 @@ end
 local function numbered(div)
   local about, body = div.attributes, div.content[2]
   local caption = ("[%s~%s:], %s"):format(about.kind, about.number, content({ div.content[1] }))
+  if about.number == "" then caption = "none, none" end
   if body.t == "Table" then
     return raw(("#numbered-table(<%s>, %s, %s)"):format(about.anchor, caption, table_of(body)))
   end
   local image = body.content[1]
   local picture = ("image(%s, width: %.1fpt, alt: %s)"):format(
-    quoted(image.src), sizes.figure(image.src), quoted(pandoc.utils.stringify(image.caption))
+    quoted(image.src), sizes.figure(image), quoted(pandoc.utils.stringify(image.caption))
   )
   return raw(("#numbered-figure(<%s>, %s, %s)"):format(about.anchor, caption, picture))
 end
@@ -98,6 +101,9 @@ local function laid_out(div)
     return raw("#subtitle" .. content(div.content))
   elseif div.classes:includes("contents") then
     return contents(div)
+  elseif div.classes:includes("logo") then
+    local file = div.attributes.file
+    return raw(('#block(below: 1.2em, image(%s, width: %.1fpt, alt: "Logo"))'):format(quoted(file), sizes.logo(file)))
   elseif div.classes:includes("page-break") then
     return raw("#pagebreak(weak: true)")
   end

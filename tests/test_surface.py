@@ -13,6 +13,7 @@ import sccs_core
 from sccs_core import compat
 from sccs_core.cli import main
 from sccs_core.pipeline.project import Config
+from sccs_core.report.layouts import every_part
 from sccs_core.results.tables import TABLES, written_tables
 from sccs_core.study.schema import json_schema
 
@@ -68,6 +69,7 @@ def surface():
     yield from commands()
     yield from keys(schema, schema["$defs"], "study")
     yield from (f"config.{key}" for key in Config.model_fields)
+    yield from (f"report part {part.name}" for part in every_part())
     for name in written_tables():
         yield from (f"tables/{name}.csv {column}" for column in TABLES[name].columns)
 

@@ -121,6 +121,23 @@ def run(**options: Any) -> None:
     sys.exit(run_studies(**options))
 
 
+@main.command()
+@_study_argument
+@click.option("--output", type=_FILE, help="The .qmd file to write.  [default: STUDY.qmd]")
+@click.option(
+    "--results",
+    type=_FOLDER,
+    default="results",
+    show_default=True,
+    help="Where the notebook finds the results while you write.",
+)
+def template(study: Path, output: Path | None, results: Path) -> None:
+    """Write the default report as a Quarto document, to make your own."""
+    from sccs_core.cli.template import write_template
+
+    write_template(study, output, results)
+
+
 def _numbers(_: click.Context, __: click.Parameter, written: str | None) -> list[float]:
     try:
         return [float(part) for part in written.split(",")] if written else []

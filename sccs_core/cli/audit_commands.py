@@ -193,7 +193,11 @@ def bundle(
     show_default=True,
     help="A new folder to run in.",
 )
-@click.option("--bundled-code", is_flag=True, help="Run the bundle's code. Only if you trust it.")
+@click.option(
+    "--bundled-code",
+    is_flag=True,
+    help="Run the bundle's code and its author's notebook. Only if you trust them.",
+)
 @click.option("--cores", type=click.IntRange(min=1), help="How many cores to use.  [default: all]")
 def reproduce(
     bundle: Path,
@@ -227,7 +231,7 @@ def reproduce(
         private.mkdir(parents=True)
         try:
             staged = reproduction.stage(
-                files, findings.manifest, private, data, connection_variable
+                files, findings.manifest, private, data, connection_variable, bundled_code
             )
         except (SccsError, OSError):
             # The same command, once it is put right, has to find the folder empty.
@@ -237,10 +241,13 @@ def reproduce(
             files.unpack(folder, *files.under(CODE))
             staged.environment["PYTHONPATH"] = str(folder / CODE)
         results = reproduction.rerun(staged, findings.manifest, folder, str(cores or "all"))
-        verdicts = reproduction.compare(files, findings.manifest, results)
+        verdicts = reproduction.compare(
+            files, findings.manifest, results, not staged.unrun_notebook
+        )
         circumstances = list(reproduction.circumstances(files, findings.manifest, staged, results))
     differing, agreeing = verdicts[reproduction.DIFFERING], verdicts[reproduction.AGREEING]
-    say("The study was not reproduced." if differing else "The study was reproduced.")
+    subject = "The study's tables were" if staged.unrun_notebook else "The study was"
+    say(f"{subject} {'not ' if differing else ''}reproduced.")
     for verdict, names in verdicts.items():
         say(f"\n{verdict}: {counted(len(names), 'file')}")
         _say_each("  ", names)

@@ -16,6 +16,7 @@ from sccs_core.collected_warnings import warnings_sent_to
 from sccs_core.diagnostics.context import feasibility, population_size
 from sccs_core.diagnostics.likely_mistakes import warn_about_data, warn_about_study_file
 from sccs_core.errors import SccsError
+from sccs_core.report.authors_files import check_report
 from sccs_core.report.columns import (
     Columns,
     attrition_columns,
@@ -38,6 +39,7 @@ def check_study(path: Path) -> None:
         plan, problems = load_plan(path), []
         primary = plan[PRIMARY]
         warn_about_lock(path, plan)
+        check_report(primary)
         for name, study in plan.items():
             with warnings_sent_to(partial(lines.show, analysis=None if name == PRIMARY else name)):
                 warn_about_study_file(study)

@@ -13,9 +13,10 @@ from sccs_core.audit.storage import value_sha256
 from sccs_core.pipeline.code_reach import reached_from
 from sccs_core.pipeline.layout import EXTRACT, JOBS_WITHOUT_PATIENT_DATA, REPORT_PLAN
 from sccs_core.pipeline.parts import kind_of
-from sccs_core.resources import NOTEBOOKS
+from sccs_core.resources import NOTEBOOKS, PACKAGE
 from sccs_core.sources.omop.request import Request
 from sccs_core.study.plan import PRIMARY, Plan, plan_to_json
+from sccs_core.study.report_files import report_files
 from sccs_core.study.sources import CodeFile
 
 
@@ -36,7 +37,8 @@ def fitting_fingerprints(part: str, plan: Plan) -> Fingerprints:
 
 def files_read(part: str, plan: Plan) -> list[Path]:
     """The user's files that a job with this part's plan can open."""
-    return [
+    of_report = report_files(plan[PRIMARY].report).values() if kind_of(part) == REPORT_PLAN else []
+    return [*of_report] + [
         source.file
         for study in plan.values()
         if part == EXTRACT or not study.data.database
@@ -65,7 +67,9 @@ def report_only_code() -> set[Path]:
     fitting = [job for job in jobs.glob("*.py") if job.stem not in JOBS_WITHOUT_PATIENT_DATA]
     # A study loads its method by name, so no import leads to it.
     methods = Path(sccs_core.methods.__file__).resolve().parent.rglob("*.py")
-    for_reports = reached_from([jobs / "report.py", *NOTEBOOKS.glob("report.*")])
+    # Nor does one lead to the report's sections, or to what a notebook imports.
+    report = (PACKAGE / "report").rglob("*.py")
+    for_reports = reached_from([jobs / "report.py", *report, *NOTEBOOKS.iterdir()])
     for_fits = reached_from([*fitting, *methods])
     return for_reports - for_fits
 

@@ -1,101 +1,165 @@
-"""The order of the report's sections, in each layout."""
+"""The report's parts and their order, in each layout.
 
-import re
-from collections.abc import Callable, Iterator, Sequence
-
-from sccs_core.report.markdown import CONTENTS, PAGE_BREAK, blocks, callout
-from sccs_core.report.sections import estimates, pairs
-from sccs_core.report.sections.assumptions import assumptions, checklist, pair_checks
-from sccs_core.report.sections.audit_trail import amendments, cross_check, provenance
-from sccs_core.report.sections.curves import curves
-from sccs_core.report.sections.design import design, population
-from sccs_core.report.sections.methods.model import references
-from sccs_core.report.sections.methods.text import methods
-from sccs_core.report.sections.sensitivity import sensitivity
-from sccs_core.report.sections.summary import summary, title
-from sccs_core.report.sections.variants import method_sections, quantities, variants
-from sccs_core.report.stored import StoredStudy
-
-Section = Callable[[StoredStudy], str] | str
-"""What writes Markdown under a heading of level 2, or the key of one of the author's texts.
-
-The Markdown is empty where the section does not apply to the study.
+The template, the default report, `report.omit` and `report.sections` all follow these lists. A
+part's name is promised for good, in `tests/surface.txt`.
 """
-_AUTHOR_TITLES = {
-    "authorisation_holder": "Marketing authorisation holder",
-    "investigators": "Investigators",
-    "milestones": "Milestones",
-    "rationale": "Rationale and background",
-    "question": "Research question and objectives",
-    "discussion": "Discussion",
-    "conclusion": "Conclusion",
-}
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import product
+from typing import TYPE_CHECKING
+
+from sccs_core.errors import SccsError
+from sccs_core.report.outline import Piece, arranged, heading_of, markdown_of
+from sccs_core.report.parts import TITLE, Part, find, flattened, omitted
+from sccs_core.study.validation import suggestion
+
+if TYPE_CHECKING:
+    from sccs_core.report.stored import StoredStudy
+    from sccs_core.study.schema import Study
+
+
+def _of_author(name: str, heading: str) -> Part:
+    return Part(name, heading, f"author.{name}", anchor=f"author-{name.replace('_', '-')}")
+
+
+def _front(heading: str) -> list[Part]:
+    notice = "concerns.blinding"
+    return [
+        Part(TITLE, "", "summary.title"),
+        Part("abstract", heading, "summary.summary", anchor="summary", if_left_out=notice),
+        Part("contents", "", "contents.contents"),
+    ]
+
+
+_HOLDER = _of_author("authorisation_holder", "Marketing authorisation holder")
+_INVESTIGATORS = _of_author("investigators", "Investigators")
+_MILESTONES = _of_author("milestones", "Milestones")
+_RATIONALE = _of_author("rationale", "Rationale and background")
+_QUESTION = _of_author("question", "Research question and objectives")
+_DISCUSSION = _of_author("discussion", "Discussion")
+_CONCLUSION = _of_author("conclusion", "Conclusion")
+_DESIGN = Part("design", "Design", "design.design")
+_METHODS = Part("methods", "Methods", "methods.text.methods")
+_REFERENCES = Part("references", "References", "methods.model.references")
+_CHECKLIST = Part("checklist", "Checklist", "assumptions.checklist")
+_CROSS_CHECK = Part("cross_check", "Numerical cross-check", "audit_trail.cross_check")
+_AMENDMENTS = Part("amendments", "The plan and its amendments", "audit_trail.amendments")
+_PROVENANCE = Part("provenance", "Provenance", "audit_trail.provenance")
+
+_CASES = [
+    Part("population", "Population", "design.population"),
+]
+_RESULTS = [
+    Part("estimates", "Estimates", "estimates.estimates"),
+    Part("absolute_risk", "Absolute risk", "estimates.absolute_risk"),
+    Part("comparators", "Active comparator", "estimates.comparators"),
+    Part("multiplicity", "Multiple testing", "estimates.multiplicity"),
+    Part("heterogeneity", "Tests of heterogeneity", "estimates.comparisons"),
+    Part("time_effects", "", "estimates.time_effects"),
+]
+_FORMS = [
+    Part("variants", "The estimates under each form", "variants.variants"),
+    Part("curves", "Curves", "curves.curves"),
+    Part("quantities", "Quantitative exposures", "variants.quantities"),
+    Part("other_methods", "", "variants.method_sections"),
+]
+_MODEL_VARIANTS = Part("model_variants", "Model variants", within=_FORMS, needs_estimates=True)
+_CHECKS = [
+    Part("assumptions", "Assumptions", "assumptions.assumptions"),
+    Part("sensitivity", "Sensitivity analyses", "sensitivity.sensitivity"),
+]
+_SCREEN_RESULTS = [
+    Part("estimates", "Estimates", "pairs.estimates"),
+    Part("calibration", "Calibration", "pairs.calibration"),
+    Part("pairs", "The pairs", "pairs.every_pair"),
+]
+_SCREEN_CHECKS = [
+    Part("assumptions", "Assumptions", "assumptions.pair_checks", anchor="pair-checks"),
+]
+
+
+def _standard(is_screen: bool) -> list[Part]:
+    of_study = [*_CASES, Part("results", "Results", within=_RESULTS), _MODEL_VARIANTS, *_CHECKS]
+    of_screen = [Part("results", within=_SCREEN_RESULTS), *_SCREEN_CHECKS]
+    appendix = [_CROSS_CHECK, _AMENDMENTS, _INVESTIGATORS, _HOLDER, _MILESTONES, _PROVENANCE]
+    return [
+        *_front("Summary"),
+        _RATIONALE,
+        _DESIGN,
+        *(of_screen if is_screen else of_study),
+        _DISCUSSION,
+        _CONCLUSION,
+        _CHECKLIST,
+        _METHODS,
+        _REFERENCES,
+        Part("appendix", within=appendix),
+    ]
+
+
+def _safety_study(is_screen: bool) -> list[Part]:
+    return [
+        *_front("Abstract"),
+        _HOLDER,
+        _INVESTIGATORS,
+        _MILESTONES,
+        _RATIONALE,
+        _QUESTION,
+        Part("updates", "Amendments and updates", within=[_AMENDMENTS]),
+        Part("research_methods", "Research methods", within=[_DESIGN, _METHODS, _CROSS_CHECK]),
+        Part("results", "Results", within=_SCREEN_RESULTS if is_screen else [*_CASES, *_RESULTS]),
+        Part("other_analyses", "Other analyses", within=_SCREEN_CHECKS if is_screen else _CHECKS),
+        *([] if is_screen else [_MODEL_VARIANTS]),
+        _DISCUSSION,
+        _CONCLUSION,
+        _REFERENCES,
+        Part("appendix", "Annexes", within=[_CHECKLIST, _PROVENANCE], anchor="annexes"),
+    ]
+
+
+_LAYOUTS = {"standard": _standard, "pass": _safety_study}
+
+
+def layout(name: str = "standard", is_screen: bool = False) -> list[Part]:
+    return list(flattened(_LAYOUTS[name](is_screen)))
+
+
+def parts_of(study: Study) -> list[Part]:
+    return layout(study.report.layout, bool(study.pairs))
+
+
+def every_part() -> list[Part]:
+    """The parts of all layouts. Most names are there several times."""
+    return [part for choice in product(_LAYOUTS, (False, True)) for part in layout(*choice)]
+
+
+def part_named(words: str, parts: list[Part]) -> Part | None:
+    """None for a part of another layout, so that a notebook outlives a change of layout."""
+    if part := find(parts, words):
+        return part
+    if other := find(every_part(), words):
+        return find(parts, other.name)
+    names = [part.name for part in parts]
+    raise SccsError(
+        f"{words!r} is not a part of the report. {suggestion(words, names)} "
+        f"The parts: {', '.join(names)}."
+    )
+
+
+def omitted_parts(study: Study) -> set[str]:
+    parts = parts_of(study)
+    named = (find(parts, words) or find(every_part(), words) for words in study.report.omit)
+    return omitted(parts, [part.name for part in named if part])
 
 
 def sections(stored: StoredStudy) -> Iterator[str]:
-    """The whole report."""
-    yield blocks(title(stored), summary(stored), PAGE_BREAK, CONTENTS)
-    yield from filter(None, _written(stored, _layout(stored)))
-
-
-def _written(stored: StoredStudy, sections: Sequence[Section]) -> Iterator[str]:
-    for section in sections:
-        yield _narrative(stored, section) if isinstance(section, str) else section(stored)
-
-
-def _narrative(stored: StoredStudy, key: str) -> str:
-    """A section of the author's text. If there is none, only the PASS layout asks for it."""
-    words = stored.author_text(key)
-    if not words and stored.study.report.layout != "pass":
-        return ""
-    missing = callout("warning", "Needs the author", f"Write it under `author.{key}`.")
-    return blocks(f"## {_AUTHOR_TITLES[key]} {{#author-{key.replace('_', '-')}}}", words or missing)
-
-
-def _chapter(heading: str, *sections: Section) -> Section:
-    """The sections one level down, under a heading of their own."""
-
-    def write(stored: StoredStudy) -> str:
-        body = blocks(*_written(stored, sections))
-        # Users' text is escaped, so only a heading starts with this mark.
-        return blocks(f"## {heading}", re.sub(r"(?m)^#(?=#+ )", "##", body)) if body else ""
-
-    return write
-
-
-def _layout(stored: StoredStudy) -> list[Section]:
-    cases: list[Section] = [population]
-    results: list[Section] = [
-        estimates.estimates,
-        estimates.absolute_risk,
-        estimates.comparators,
-        estimates.multiplicity,
-        estimates.comparisons,
-        estimates.time_effects,
-    ]
-    checks: list[Section] = [assumptions, sensitivity]
-    forms = [
-        _chapter("Model variants {#model-variants}", variants, curves, quantities, method_sections)
-    ]
-    if stored.study.pairs:
-        cases, checks = [], [pair_checks]
-        results = [pairs.estimates, pairs.calibration, pairs.every_pair]
-    if stored.study.pairs or stored.blinded:
-        forms = []
-    if stored.study.report.layout == "pass":
-        return [
-            *("authorisation_holder", "investigators", "milestones", "rationale", "question"),
-            _chapter("Amendments and updates {#updates}", amendments),
-            _chapter("Research methods {#research-methods}", design, methods, cross_check),
-            _chapter("Results {#results}", *cases, *results),
-            _chapter("Other analyses {#other-analyses}", *checks),
-            *forms,
-            *("discussion", "conclusion", references),
-            _chapter("Annexes {#annexes}", checklist, provenance),
-        ]
-    if not stored.study.pairs:
-        results = [_chapter("Results {#results}", *results)]
-    body: list[Section] = ["rationale", design, *cases, *results, *forms, *checks]
-    annexes = [checklist, methods, references, cross_check, amendments]
-    administration = ["investigators", "authorisation_holder", "milestones"]
-    return [*body, "discussion", "conclusion", *annexes, *administration, provenance]
+    """The text of the default report without a notebook: its front, and then the rest."""
+    parts, left_out = parts_of(stored.study), omitted_parts(stored.study)
+    pieces = []
+    for part in parts:
+        pieces += [heading_of(part), Piece(part.prose)] if part.heading else []
+        pieces.append(Piece("" if part.name in left_out else part.markdown(stored), part=part.name))
+    pieces = arranged(pieces, parts, left_out)
+    front = next((at + 1 for at, piece in enumerate(pieces) if piece.part == "contents"), 1)
+    yield from map(markdown_of, (pieces[:front], pieces[front:]))

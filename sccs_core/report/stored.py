@@ -32,14 +32,17 @@ class StoredStudy:
 
     @classmethod
     def load(cls, plan_file: str, folder: str) -> Self:
-        plan = plan_from_json(Path(plan_file).read_text(encoding="utf-8"))
-        results = read_results(Path(folder) / "tables")
+        return cls.of(plan_from_json(Path(plan_file).read_text(encoding="utf-8")), Path(folder))
+
+    @classmethod
+    def of(cls, plan: Plan, folder: Path) -> Self:
+        results = read_results(folder / "tables")
         every = with_added_analyses(plan, results["analyses"])
         usual = _form(plan[PRIMARY])
         shown = {
             name: study for name, study in every.items() if name in plan or _form(study) != usual
         }
-        return cls(shown, results, Path(folder))
+        return cls(shown, results, folder)
 
     @property
     def study(self) -> Study:

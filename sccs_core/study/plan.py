@@ -132,12 +132,14 @@ def pair_plan(screen: Plan, pair: Pair) -> Plan:
             if pair in pairs_of(screen[name])
         }
 
-    # The author wrote these three about the whole screen.
+    # The author wrote these about the whole screen.
     author = study.author.replace(question=None, discussion=None, conclusion=None)
+    report = study.report.replace(notebook=None, sections=())
     title = f"{study.title}: {pair.name}"
     primary = primary.replace(
         title=title,
         author=author,
+        report=report,
         variants=study.variants,
         analyses=overrides(study.analyses),
         secondary=overrides(study.secondary),

@@ -179,7 +179,7 @@ def test_the_imports_that_are_found_hold_all_that_python_would_parse():
 
 def test_code_counts_for_the_fits_unless_only_the_report_reaches_it():
     left_out = {path.relative_to(ROOT).as_posix() for path in fingerprints.report_only_code()}
-    assert {"sccs_core/report/sections/summary.py", "notebooks/report.py"} <= left_out
+    assert {"sccs_core/report/sections/summary.py", "notebooks/report.qmd"} <= left_out
     assert not {"sccs_core/text.py", "sccs_core/arrays.py", "sccs_core/follow_up.py"} & left_out
     assert not {"sccs_core/models/conditional/newton.py", "sccs_core/diagnostics/run.py"} & left_out
 

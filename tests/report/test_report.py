@@ -13,7 +13,7 @@ from support.rendering import RENDERERS, needs_quarto
 from support.steps import NO_DEFAULTS, stored
 
 from sccs_core.report.columns import estimate_columns_across
-from sccs_core.report.notebook import run_notebook
+from sccs_core.report.notebook.running import run_notebook
 from sccs_core.report.render import render
 from sccs_core.report.sections.summary import summary
 from sccs_core.results.storage import write_results

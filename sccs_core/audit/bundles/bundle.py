@@ -63,7 +63,7 @@ def write_bundle(
     record.require_ownership()
     members: Members = {RESULTS + name: folder / name for name in (*manifest.outputs, MANIFEST)}
     members |= {CODE + name: path for name, path in software.code_files().items()}
-    roles = ("lock", "codes", "data") if extract else ("lock", "codes")
+    roles = ("lock", "codes", "report", *(["data"] if extract else []))
     for name, source in record.basis.inputs.items():
         if source.role == "study":
             members[STUDY + name] = folder / STUDY_COPY

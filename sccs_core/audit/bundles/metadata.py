@@ -6,6 +6,7 @@ import re
 import uuid
 from collections.abc import Collection, Mapping, Sequence
 from importlib.metadata import distribution
+from posixpath import dirname
 from typing import Any
 
 from rocrate.model import ContextEntity, Person
@@ -63,7 +64,7 @@ would pass.
     sccs reproduce BUNDLE.zip{option}
 
 It runs the software that you installed, in a new folder, and lists what is identical, what agrees
-within its tolerance, and what differs.
+within its tolerance, and what differs.{notebook}
 
 ## Inputs
 
@@ -71,6 +72,10 @@ within its tolerance, and what differs.
 |---|---|---|
 {inputs}
 """
+_OF_A_NOTEBOOK = """
+
+The report comes from the author's notebook, in `study/report/notebook/`. That is code, so only the
+tables are compared. If you have read it and trust this bundle, add `--bundled-code`."""
 _WORKFLOW = f"{CODE}Snakefile"
 _CONTEXT = "https://w3id.org/ro/terms/workflow-run/context"
 _PROFILES = {
@@ -131,6 +136,7 @@ def _guide(title: str, manifest: Manifest, names: Collection[str]) -> str:
         version=manifest.software.packages[PROJECT],
         python=manifest.software.python,
         renderer=f"{renderer['renderer'].title()} {renderer['version']}",
+        notebook=_OF_A_NOTEBOOK if f"{STUDY}report/notebook" in map(dirname, names) else "",
         option="" if has_data else option,
         inputs="\n".join(rows),
     )

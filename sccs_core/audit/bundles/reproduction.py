@@ -11,6 +11,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
+import yaml
+
 from sccs_core.audit.bundles.agreement import difference
 from sccs_core.audit.bundles.archive import EXTRACT, PATIENT_LEVEL, RESULTS, STUDY, Files
 from sccs_core.audit.plan.corrections import corrections_in
@@ -19,7 +21,10 @@ from sccs_core.audit.runs.manifest import GIVEN_EXTRACT, MANIFEST, Manifest, rew
 from sccs_core.audit.runs.processes import supervised
 from sccs_core.audit.storage import differing_names, file_sha256
 from sccs_core.errors import SccsError
+from sccs_core.study import report_files
 from sccs_core.study.plan import PRIMARY, Plan, load_plan
+from sccs_core.study.sections.report import Report
+from sccs_core.study.yaml_file import read_settings
 from sccs_core.text import counted, listed
 
 IDENTICAL, AGREEING, DIFFERING = "Identical", "Within the tolerance", "Different"
@@ -32,10 +37,17 @@ class Staged:
     environment: dict[str, str] = field(default_factory=dict)
     other_data: list[str] = field(default_factory=list)
     """The inputs that the reviewer gave, whose hashes are not the original's."""
+    unrun_notebook: str = ""
+    """The name of the author's notebook, if the report is made without it."""
 
 
 def stage(
-    files: Files, manifest: Manifest, folder: Path, data: Sequence[Path], variable: str | None
+    files: Files,
+    manifest: Manifest,
+    folder: Path,
+    data: Sequence[Path],
+    variable: str | None,
+    is_trusted: bool = False,
 ) -> Staged:
     """`folder` is absolute and without links. `variable` holds the reviewer's connection string."""
     if files.size > shutil.disk_usage(folder).free:
@@ -48,6 +60,7 @@ def stage(
     staged = Staged(home / studies[0])
     plan = load_plan(staged.study_file)
     _require_contained(plan, home)
+    _place_report_files(staged, files, manifest, plan[PRIMARY].report, is_trusted)
     database = plan[PRIMARY].data.database
     if variable and not (database and database.connection_variable):
         raise SccsError("The study reads no server. Leave out --connection-variable.")
@@ -82,6 +95,28 @@ def _require_contained(plan: Plan, home: Path) -> None:
                     f"The bundle's plan reads {path}, which is outside the bundle. It was not run. "
                     "Ask its author for one that `sccs bundle` wrote."
                 )
+
+
+def _place_report_files(
+    staged: Staged, files: Files, manifest: Manifest, report: Report, is_trusted: bool
+) -> None:
+    """A notebook is code. Unless the bundle is trusted, the default report takes its place."""
+    home, names = staged.study_file.parent, manifest.named("report")
+    for path in (*report_files.named_files(report).values(), *(home / name for name in names)):
+        if not path.resolve().is_relative_to(home / report_files.FOLDER):
+            raise SccsError(
+                f"The bundle's report reads {path}, which is outside the bundle. It was not run. "
+                "Ask its author for one that `sccs bundle` wrote."
+            )
+    if report.notebook and not is_trusted:
+        settings = dict(read_settings(staged.study_file))
+        # The author's sections can refer to what the notebook shows.
+        left_out = (*report_files.KEYS, "sections")
+        kept = {key: value for key, value in settings["report"].items() if key not in left_out}
+        staged.study_file.write_text(yaml.safe_dump(settings | {"report": kept}, sort_keys=False))
+        staged.unrun_notebook = report.notebook.name
+    else:
+        files.unpack(home.parent, *(STUDY + name for name in names if STUDY + name in files))
 
 
 def _place_inputs(
@@ -164,12 +199,14 @@ def rerun(staged: Staged, manifest: Manifest, folder: Path, cores: str) -> Path:
     return folder / RESULTS / staged.study_file.stem
 
 
-def compare(files: Files, original: Manifest, results: Path) -> dict[str, list[str]]:
+def compare(
+    files: Files, original: Manifest, results: Path, with_report: bool = True
+) -> dict[str, list[str]]:
     """The outputs by their verdict. The name of one that differs is followed by how it does."""
     old, new = original.outputs, Manifest.read(results / MANIFEST).outputs
     verdicts: dict[str, list[str]] = {IDENTICAL: [], AGREEING: [], DIFFERING: []}
     for name in sorted(old.keys() | new.keys()):
-        if name.startswith("audit/"):
+        if name.startswith("audit/") or not (with_report or "tables" in name.split("/")[:-1]):
             continue
         if name not in new:
             verdicts[DIFFERING].append(f"{name}: it was not rebuilt")
@@ -201,6 +238,12 @@ def _corrections(files: Files, staged: Staged, results: Path) -> list[str]:
 def circumstances(files: Files, original: Manifest, staged: Staged, results: Path) -> Iterator[str]:
     """How the second run was not like the first."""
     rebuilt = Manifest.read(results / MANIFEST)
+    if staged.unrun_notebook:
+        yield (
+            f"Not checked: the report and its figures. The notebook {staged.unrun_notebook} is "
+            "code, so it was not run, and the new report is the default one. If you have read "
+            "it and trust the bundle, add --bundled-code."
+        )
     for name in staged.other_data:
         yield f"Your {name.removeprefix('data/')} is not the file that the study read."
     if original.extract_sha256 != rebuilt.extract_sha256:
@@ -212,7 +255,7 @@ def circumstances(files: Files, original: Manifest, staged: Staged, results: Pat
     changed_versions = [name for name in then if now.get(name, then[name]) != then[name]]
     if others := [f"{name} {now[name]} for {then[name]}" for name in changed_versions]:
         yield f"Other versions ran: {listed(others)}."
-    if original.renderer != rebuilt.renderer:
+    if original.renderer != rebuilt.renderer and not staged.unrun_notebook:
         yield "The renderer or its fonts are not the study's. See audit/renderer.json."
     if original.format < rebuilt.format:
         yield from _corrections(files, staged, results)

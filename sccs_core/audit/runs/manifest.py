@@ -24,11 +24,12 @@ from sccs_core.audit.storage import (
 )
 from sccs_core.sources.formats.limits import MAX_FILE_BYTES
 from sccs_core.study.plan import PRIMARY, Plan
+from sccs_core.study.report_files import KEYS, report_files
 from sccs_core.study.sources import CodeFile, from_folder
 from sccs_core.study.yaml_file import read_settings
 
-Role = Literal["study", "lock", "codes", "data", "database"]
-_KEYS_OF_PATHS = ("file", "path", "database")
+Role = Literal["study", "lock", "codes", "data", "database", "report"]
+_KEYS_OF_PATHS = ("file", "path", "database", *KEYS)
 MANIFEST = "audit/manifest.json"
 RESOLVED_PLAN, STUDY_COPY, LOCK_COPY = "audit/plan.json", "audit/study.yaml", "audit/lock.json"
 RENDERER, EXTRACTION = "audit/renderer.json", "audit/extraction.json"
@@ -67,7 +68,8 @@ class Basis(Record):
 
     def fingerprints(self, copies: Mapping[str, str]) -> Fingerprints:
         """Those of the whole study. `copies` has the hashes of the copies of its plan and lock."""
-        data = {name: self.inputs[name].sha256 for name in self.named("codes", "data", "database")}
+        names = self.named("codes", "data", "database", "report")
+        data = {name: self.inputs[name].sha256 for name in names}
         return Fingerprints(
             plan=value_sha256([copies.get(RESOLVED_PLAN), copies.get(LOCK_COPY)]),
             data=value_sha256(data),
@@ -147,7 +149,9 @@ def _sha256(path: Path, *_: int) -> str:
 
 def portable_study(study_file: Path, plan: Plan) -> bytes:
     """The study file with its data under data/, and without comments, which can hold anything."""
-    names = _places(plan)
+    # A file that is named twice has the first of its places.
+    of_report = reversed(report_files(plan[PRIMARY].report).items())
+    names = {path: name for name, path in of_report} | _places(plan)
 
     def moved(key: object, value: Any) -> Any:
         if isinstance(value, str) and key in _KEYS_OF_PATHS:
@@ -188,6 +192,8 @@ def roles_of(study_file: Path, plan: Plan) -> dict[str, tuple[Role, Path]]:
             roles[place.as_posix()] = "database", file
         else:
             roles[f"data/{file.name}"] = "database", file
+    for name, file in report_files(plan[PRIMARY].report).items():
+        roles[name] = "report", file
     return roles
 
 

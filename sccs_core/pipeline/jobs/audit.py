@@ -11,13 +11,15 @@ from sccs_core.audit.runs.processes import ledger_turn
 from sccs_core.audit.runs.run_record import RunRecord, enter_failure
 from sccs_core.audit.runs.upgrade import enter_corrections, keep_earlier_tables
 from sccs_core.audit.storage import FileWatch
+from sccs_core.collected_warnings import warnings_sent_to
 from sccs_core.errors import SccsError
 from sccs_core.pipeline.checked_job import RUN_AGAIN, PlannedRun, changed_during_the_run
 from sccs_core.pipeline.fingerprints import files_read
 from sccs_core.pipeline.layout import REPORT_PLAN, Layout
 from sccs_core.pipeline.parts import plan_content
 from sccs_core.pipeline.project import Project
-from sccs_core.study.plan import load_plan
+from sccs_core.study.plan import PRIMARY, load_plan
+from sccs_core.study.report_files import named_files
 from sccs_core.text import listed
 
 
@@ -27,10 +29,20 @@ def open_run(admission: Path) -> None:
     planned = PlannedRun.of(layout)
     with ledger_turn(layout.work_folder):
         record = _todays_record(layout, planned)
+        _check_report(layout, record)
         record.admit(record.derivations(planned.fingerprints), planned.overwrites_edits)
         keep_earlier_tables(record)
         record.start(planned.run, planned.reason)
     admission.write_text(planned.run)
+
+
+def _check_report(layout: Layout, record: RunRecord) -> None:
+    study = record.plan[PRIMARY]
+    if study.report.omit or named_files(study.report):
+        from sccs_core.report.authors_files import check_report
+
+        with warnings_sent_to(lambda warning: _warn(layout, [warning])):
+            check_report(study)
 
 
 def plan(admission: Path, output: Path) -> None:

@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 from sccs_core.audit.plan.lock import Lock
+from sccs_core.audit.runs.manifest import RENDERER
 from sccs_core.pipeline.layout import FORMATS, Index
 from sccs_core.pipeline.parts import read_plan
 from sccs_core.study.plan import PRIMARY
@@ -34,8 +35,10 @@ def pair_tables(screen_plan_file: Path, lock_file: Path, folder: Path, *stage_fi
 
 
 def notebook(plan_file: Path, figures: Path, output: Path) -> None:
-    from sccs_core.report.notebook import run_notebook
+    from sccs_core.report.notebook.running import run_notebook
 
+    # If the notebook fails, no earlier report may stand beside the new tables.
+    _withdraw_reports(figures.parent)
     run_notebook(plan_file, figures.parent, output)
 
 
@@ -45,12 +48,10 @@ def render(
     from sccs_core.report.render import render as render_reports
 
     folder = figures.parent
-    Index(folder.parent).withdraw()
     # A format that this run does not ask for would keep an earlier run's numbers.
-    for ending in FORMATS:
-        (folder / f"report.{ending}").unlink(missing_ok=True)
-    title = read_plan(plan_file)[PRIMARY].title
-    made = render_reports(executed, figures, title, str(renderer), *reports)
+    _withdraw_reports(folder)
+    study = read_plan(plan_file)[PRIMARY]
+    made = render_reports(executed, figures, study.title, str(renderer), *reports, study=study)
     facts = {
         "format": 1,
         "renderer": str(renderer),
@@ -68,6 +69,12 @@ def render(
             "Install a font for the script, such as Noto, remove the reports, and run again.",
             file=sys.stderr,
         )
+
+
+def _withdraw_reports(folder: Path) -> None:
+    Index(folder.parent).withdraw()
+    for name in (RENDERER, *(f"report.{ending}" for ending in FORMATS)):
+        (folder / name).unlink(missing_ok=True)
 
 
 def index(page: Path, stamp: Path, *plans_and_reports: Path) -> None:

@@ -81,10 +81,10 @@ def validation_tables(
 
 
 def validation_notebook(plans_file: Path, figures: Path, output: Path) -> None:
-    from sccs_core.report.notebook import run_notebook
+    from sccs_core.report.notebook.running import run_validation_notebook
 
     figures.mkdir(exist_ok=True)
-    run_notebook(plans_file, figures.parent, output, "validation.py")
+    run_validation_notebook(plans_file, figures.parent, output)
 
 
 def validation_render(executed: Path, figures: Path, renderer: Path, output: Path) -> None:

@@ -27,7 +27,7 @@ Titled = tuple[str, pd.DataFrame]
 """A panel's title and its rows."""
 
 _MAX_AGE_IN_DAYS = 2_000
-_SETTINGS = {
+SETTINGS = {
     "font.family": "sans-serif",
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
     "font.size": 9,
@@ -63,7 +63,7 @@ def styled() -> Iterator[None]:
     """Draw in this style, whatever the user's own settings for Matplotlib are."""
     with mpl.rc_context(), warnings.catch_warnings():
         mpl.rcdefaults()
-        mpl.rcParams.update(_SETTINGS)  # type: ignore[arg-type]
+        mpl.rcParams.update(SETTINGS)  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         yield
 

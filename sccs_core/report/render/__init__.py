@@ -1,10 +1,8 @@
 """Render an executed notebook as HTML, PDF and Word files, by Quarto or by Pandoc and Typst."""
 
 import html
-import json
 import re
 import shutil
-import subprocess
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -12,11 +10,15 @@ from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
 
+from sccs_core.audit.storage import write_whole
 from sccs_core.errors import SccsError
 from sccs_core.report.markdown import printable
+from sccs_core.report.render.document import write_document
+from sccs_core.report.render.programs import run_pandoc, run_quarto
 from sccs_core.resources import NOTEBOOKS
+from sccs_core.study.schema import Study
 
-NOTEBOOK = "notebook.ipynb"
+DOCUMENT = "document.qmd"
 WRITERS = {"html": "html", "pdf": "typst", "docx": "docx"}
 
 # notebooks/_quarto.yml asks the same of Quarto.
@@ -27,10 +29,6 @@ _PANDOC_OPTIONS = {
     ),
     "pdf": ("--template=template.typ",),
     "docx": ("--reference-doc=reference.docx",),
-}
-_CURES = {
-    "Quarto": "To render without it, use --renderer pandoc, or renderer: pandoc in config.yaml",
-    "Pandoc": "If what it says names no fault in the report, install pypandoc-binary again",
 }
 
 
@@ -44,43 +42,58 @@ class Rendered:
     missing_characters: str = ""
 
 
-def render(notebook: Path, figures: Path, title: str, renderer: str, *outputs: Path) -> Rendered:
-    """Write the report to each output, in the format that its suffix names."""
+def render(
+    notebook: Path,
+    figures: Path,
+    title: str,
+    renderer: str,
+    *outputs: Path,
+    study: Study | None = None,
+) -> Rendered:
+    """Write the report to each output, in the format that its suffix names, or to none of them."""
     targets = {output.suffix.removeprefix("."): output for output in outputs}
     if unknown := set(targets) - set(WRITERS):
         raise SccsError(f"{targets[min(unknown)]}: a report's name ends in .html, .pdf or .docx.")
     title = printable(" ".join(title.split()))
     with _folder_of_templates() as folder:
-        shutil.copyfile(notebook, folder / NOTEBOOK)
         shutil.copytree(figures, folder / "figures")
+        (folder / DOCUMENT).write_text(write_document(notebook, study, folder), "utf-8")
+        drafts = {format: folder / f"finished.{format}" for format in targets}
         if list(targets) == ["html"]:
             rendered = Rendered(convert(renderer, folder, ["html"]))
         else:
-            rendered = _render_paged(folder, title, renderer, targets)
+            template = study.report.word_template if study else None
+            rendered = _render_paged(folder, title, renderer, drafts, template)
         if "html" in targets:
-            _write_html(folder, title, targets["html"])
+            _write_html(folder, title, drafts["html"])
+        for format, draft in drafts.items():
+            write_whole(targets[format], draft.read_bytes())
     return rendered
 
 
 def render_page(markdown: str, title: str, output: Path) -> None:
     """Write Markdown without figures as an HTML file, in the style of the reports."""
     with _folder_of_templates() as folder:
-        pandoc(folder, markdown, ["html"])
+        (folder / DOCUMENT).write_text(markdown, "utf-8")
+        _pandoc(folder, ["html"])
         _write_html(folder, title, output)
 
 
-def _render_paged(folder: Path, title: str, renderer: str, targets: dict[str, Path]) -> Rendered:
+def _render_paged(
+    folder: Path, title: str, renderer: str, targets: dict[str, Path], word_template: Path | None
+) -> Rendered:
     """Write the PDF and Word files. Their libraries are slow to load, so they are loaded late."""
     from sccs_core.report.render.typesetting import Typesetter
 
     libraries = ["typst"]
-    typesetter = Typesetter(folder, notebook_markdown(folder))
+    texts = [folder / DOCUMENT, *folder.glob("attached/*"), *folder.glob("bibliography.json")]
+    typesetter = Typesetter(folder, "".join(path.read_text("utf-8") for path in texts))
     if "docx" in targets:
         from sccs_core.report.render import word
 
         libraries.append("python-docx")
-        default = _run("Pandoc", [_pandoc_path(), "--print-default-data-file=reference.docx"])
-        word.write_reference(default, folder / "reference.docx")
+        default = run_pandoc("--print-default-data-file=reference.docx")
+        word.write_reference(default, word_template, folder / "reference.docx")
         typesetter.write_pngs()
     renderer_version = convert(renderer, folder, list(targets))
     if "pdf" in targets:
@@ -98,7 +111,7 @@ def _folder_of_templates() -> Iterator[Path]:
     """Quarto writes beside its input, so renders that shared a folder would swap their figures."""
     with tempfile.TemporaryDirectory() as scratch:
         for path in NOTEBOOKS.iterdir():
-            if path.is_file() and path.suffix != ".py":
+            if path.is_file() and path.suffix not in (".py", ".qmd"):
                 shutil.copyfile(path, Path(scratch, path.name))
         yield Path(scratch)
 
@@ -112,56 +125,23 @@ def _write_html(folder: Path, title: str, output: Path) -> None:
 
 
 def convert(renderer: str, folder: Path, formats: Sequence[str]) -> str:
-    """Write each format's `output_file` from the notebook, and give the renderer's version."""
+    """Write each format's `output_file` from the document, and give the renderer's version."""
     if renderer == "quarto":
-        quarto = shutil.which("quarto") or "quarto"
         for format in formats:
-            _run("Quarto", [quarto, "render", NOTEBOOK, "--to", WRITERS[format]], folder)
-        return _run("Quarto", [quarto, "--version"]).decode().strip()
-    pandoc(folder, notebook_markdown(folder), formats)
-    return _run("Pandoc", [_pandoc_path(), "--version"]).split()[1].decode()
+            run_quarto("render", DOCUMENT, "--to", WRITERS[format], folder=folder)
+        return run_quarto("--version").decode().strip()
+    _pandoc(folder, formats)
+    return run_pandoc("--version").split()[1].decode()
 
 
 def output_file(folder: Path, format: str) -> Path:
-    return (folder / NOTEBOOK).with_suffix(".typ" if format == "pdf" else f".{format}")
+    return (folder / DOCUMENT).with_suffix(".typ" if format == "pdf" else f".{format}")
 
 
-def pandoc(folder: Path, markdown: str, formats: Sequence[str]) -> None:
-    (folder / "notebook.md").write_text(markdown, encoding="utf-8")
+def _pandoc(folder: Path, formats: Sequence[str]) -> None:
     for format in formats:
-        command = [_pandoc_path(), "notebook.md", "--from=markdown", f"--to={WRITERS[format]}"]
+        command = [DOCUMENT, "--from=markdown-yaml_metadata_block", f"--to={WRITERS[format]}"]
         command += ["--lua-filter=structure.lua", f"--lua-filter={WRITERS[format]}.lua"]
         # The user's own templates and styles for Pandoc must not reach the report.
         command += ["--data-dir=.", "--wrap=none", "--fail-if-warnings", *_PANDOC_OPTIONS[format]]
-        _run("Pandoc", [*command, f"--output={output_file(folder, format).name}"], folder)
-
-
-def notebook_markdown(folder: Path) -> str:
-    """Collect the Markdown outputs, which Pandoc's own reader of notebooks would drop."""
-    parts = []
-    for cell in json.loads((folder / NOTEBOOK).read_text(encoding="utf-8"))["cells"]:
-        if cell["cell_type"] == "markdown":
-            parts.append(cell["source"])
-        for output in cell.get("outputs", []):
-            parts.append(output.get("data", {}).get("text/markdown", ""))
-    return "\n\n".join("".join(lines) for lines in parts)
-
-
-def _pandoc_path() -> str:
-    import pypandoc
-
-    # The library would prefer any newer Pandoc on the machine to the one that it ships.
-    shipped = shutil.which("pandoc", path=Path(pypandoc.__file__).parent / "files")
-    return shipped or pypandoc.get_pandoc_path()
-
-
-def _run(program: str, command: list[str], folder: Path | None = None) -> bytes:
-    cure = _CURES[program]
-    try:
-        process = subprocess.run(command, cwd=folder, capture_output=True)
-    except OSError as error:
-        raise SccsError(f"{program} cannot be started ({error.strerror}). {cure}.") from None
-    if process.returncode:
-        message = process.stderr.decode(errors="replace").strip()[-2000:]
-        raise SccsError(f"{program} failed. {cure}. It said:\n{message}")
-    return process.stdout
+        run_pandoc(*command, f"--output={output_file(folder, format).name}", folder=folder)

@@ -36,6 +36,9 @@ class Typesetter:
         (self._root / "figures").mkdir(parents=True)
         for path, drawing in self._figures.items():
             self._write(f"figures/{path.name}", drawing)
+        for path in (folder / "figures").iterdir():
+            if path.is_file() and path.suffix != ".svg":
+                shutil.copyfile(path, self._root / "figures" / path.name)
 
     def write_pngs(self) -> None:
         """Put a PNG file beside each SVG file."""

@@ -16,6 +16,8 @@ from docx.shared import Emu, Mm, Pt, RGBColor
 from docx.table import Table
 from docx.text.paragraph import Paragraph
 
+from sccs_core.report.render.word_template import completed
+
 _INK, _MUTED, _RULE, _PALE, _ACCENT = "1D2733", "5B6775", "C9D1DA", "EEF2F6", "14507D"
 _FONT = "Calibri"
 _NOTICES = {"Note": (_ACCENT, _PALE), "Warning": ("C25A14", "FDF4EA")}
@@ -63,6 +65,8 @@ _LOOKS = {
     "Table Text": _Look(9, 1.5, 1.5),
     "Table Text Small": _Look(8, 1.5, 1.5),
     "Table Text Tiny": _Look(7, 1.5, 1.5),
+    "Logo": _Look(after=8),
+    "Source Code": _Look(8.5, 3, 6),
     "Footer": _Look(8.5, colour=_MUTED),
     **{name: _Look(after=2, indent=_NOTICE_INDENT.pt) for name in _NOTICES},
     **{f"{name} Title": _heading(10, 6, 2, indent=_NOTICE_INDENT.pt) for name in _NOTICES},
@@ -88,8 +92,8 @@ _TABLE_STYLE = f"""
 </w:style>"""
 
 
-def write_reference(default: bytes, output: Path) -> None:
-    """Restyle Pandoc's own reference document."""
+def write_reference(default: bytes, template: Path | None, output: Path) -> None:
+    """Restyle Pandoc's own reference document. The author's template wins over that."""
     document = docx.Document(io.BytesIO(default))
     styles: dict[str, Any] = {style.name: style for style in document.styles}
     for name, look in _LOOKS.items():
@@ -110,7 +114,11 @@ def write_reference(default: bytes, output: Path) -> None:
     styles["Hyperlink"].font.color.rgb = RGBColor.from_string(_ACCENT)
     styles["Verbatim Char"].font.size = Pt(8.5)
     document.styles.element.replace(styles["Table"].element, parse_xml(_TABLE_STYLE))
-    _set_pages(document.sections[0], styles["Footer"])
+    _set_pages(document.sections[0])
+    if template:
+        document = completed(template, document)
+    if not document.sections[0]._sectPr.xpath("w:footerReference"):
+        _number_pages(document.sections[0], styles["Footer"].name)
     document.save(str(output))
 
 
@@ -138,12 +146,15 @@ def _decorate(
     spacing.addprevious(parse_xml(f'<w:shd {nsdecls("w")} w:val="clear" w:fill="{fill}"/>'))
 
 
-def _set_pages(section: Any, footer_style: Any) -> None:
+def _set_pages(section: Any) -> None:
     section.page_width, section.page_height = Mm(210), Mm(297)
     section.left_margin = section.right_margin = Mm(20)
     section.top_margin = section.bottom_margin = Mm(20)
     section.header_distance = section.footer_distance = Mm(10)
     section.gutter = 0
+
+
+def _number_pages(section: Any, footer_style: str) -> None:
     footer = section.footer.paragraphs[0]
     footer.style = footer_style
     for words, field in (("Page ", "PAGE"), (" of ", "NUMPAGES")):
@@ -169,6 +180,11 @@ def finish(draft: Path, title: str, output: Path) -> None:
             _indent_item(block)
         if _style(block) in _NOTICES and _style(following) not in _NOTICES:
             _add_space_before(following)
+    for picture in document.inline_shapes:
+        # A template can have wider margins than the page for which the picture was sized.
+        if picture.width > text_width:
+            picture.height = round(picture.height * text_width / picture.width)
+            picture.width = text_width
     _set_properties(document, title)
     packed = io.BytesIO()
     document.save(packed)

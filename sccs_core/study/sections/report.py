@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from sccs_core.study.base import Name, NonEmpty, Section, as_list
-from sccs_core.study.sources import Source
+from sccs_core.study.base import Name, Names, NonEmpty, Section, as_list
+from sccs_core.study.sources import Source, StudyPath
 
 _Count = Annotated[int, Field(ge=1, le=10**13)]
 _ONE_OR_EACH = BeforeValidator(as_list, json_schema_input_type=int | list[int])
@@ -93,8 +93,31 @@ WrittenSmallCells = Annotated[
 ]
 
 
+class AuthorSection(Section):
+    """A section of the report that the author wrote in Markdown."""
+
+    title: Name
+    """Its heading."""
+    file: StudyPath
+    """The Markdown file, relative to the study file."""
+    after: Name = "conclusion"
+    """The part that it follows, by name or by heading."""
+
+
 class Report(Section):
     """The form of the report."""
 
     layout: Literal["standard", "pass"] = "standard"
     """`pass` has the headings of a post-authorisation safety study."""
+    notebook: StudyPath | None = None
+    """A `.qmd`, `.py` or `.ipynb` file to render in place of the default. See `sccs template`."""
+    sections: tuple[AuthorSection, ...] = ()
+    """The author's own sections."""
+    omit: Names = ()
+    """The parts to leave out, by name or by heading."""
+    logo: StudyPath | None = None
+    """A PNG, JPEG or SVG file to put above the title."""
+    bibliography: StudyPath | None = None
+    """A BibTeX, RIS or CSL file with the works that the author cites as `[@key]`."""
+    word_template: StudyPath | None = None
+    """A `.docx` or `.dotx` file whose styles, margins, header and footer the Word report takes."""
