@@ -29,6 +29,7 @@ CONSTANTS = [
     ("Values of a covariate", "MAX_LEVELS", 1),
     ("Bands", "MAX_BANDS", 1),
     ("An age under", "MAX_AGE", 1),
+    ("Values of an exposure's", "MAX_EXPOSURE_LEVELS", 1),
     ("Dose numbers", "sources.MAX_DOSES", 1),
     ("A day number", "MAX_DAY_NUMBER", 1),
     ("The years", "FIRST_REAL_YEAR", 1),

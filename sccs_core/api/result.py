@@ -13,6 +13,7 @@ from sccs_core.errors import SccsError
 from sccs_core.estimation.effects import TIME_KINDS
 from sccs_core.estimation.status import OK
 from sccs_core.models.conditional.likelihood_ratio import LikelihoodRatioTest, likelihood_ratio_test
+from sccs_core.study.sections.exposure import ADJUSTER
 from sccs_core.wording import numbers
 
 if TYPE_CHECKING:
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
     from sccs_core.models.splines.semiparametric import SemiparametricFit
 
     Fit = Solution | ConditionalFit | SemiparametricFit
+
+_ADJUSTED_FOR = (*TIME_KINDS, ADJUSTER)
 
 
 class Terms(Protocol):
@@ -105,7 +108,7 @@ class SCCSResult:
         testable: bool = True,
     ) -> Self:
         table = terms.table(level)
-        statuses = table["status"][~table["kind"].isin(TIME_KINDS)]
+        statuses = table["status"][~table["kind"].isin(_ADJUSTED_FOR)]
         overall = OK if all(fit.converged for fit in fits) else "not_converged"
         return cls(
             next((status for status in statuses if status != OK), overall),
@@ -263,7 +266,7 @@ class SCCSResult:
         """
         from sccs_core.report.figures.forest import forest_plot
 
-        table = self._table[~self._table["kind"].isin(TIME_KINDS)]
+        table = self._table[~self._table["kind"].isin(_ADJUSTED_FOR)]
         return forest_plot(table.assign(label=table["term"], group=""), self._level)
 
     def __repr__(self) -> str:

@@ -55,12 +55,14 @@ def _regular_ages(
     first = math.floor(low / every) * every if age.first is None else age.first
     last = high if age.last is None else age.last
     _require_few("age", int((last - first) / every))
-    return tuple(
+    cuts = tuple(
         cut
         for cut in age_steps(first, last, every)
         if (age.first is not None or time_unit.steps(cut, age.unit) > youngest)
         and (age.last is not None or time_unit.steps(cut, age.unit) <= oldest)
     )
+    # With a cut beyond the data, the user is warned that all time falls into one group.
+    return cuts or (float(math.ceil(high)),)
 
 
 def _regular_days(study: Study, calendar: Calendar, series: CaseSeries) -> list[int]:
@@ -84,7 +86,7 @@ def _regular_days(study: Study, calendar: Calendar, series: CaseSeries) -> list[
     last = latest if calendar.last is None else clock.calendar_day(calendar.last, "calendar.to")
     days = calendar_steps(calendar, origin, first, last)
     _require_few("calendar", len(days))
-    return list(days)
+    return list(days) or [latest + 1]
 
 
 def _require_few(scale: str, cuts: int) -> None:

@@ -81,21 +81,12 @@ def population_size(primary: AnalysisData, study: Study) -> int | None:
 
 def _checked_study(resolved: Study, study: Study) -> Study:
     """The standard model, with shared effects and a pre-exposure window for each finding."""
-    standard = with_standard_likelihood(resolved)
+    standard = with_standard_likelihood(resolved).with_exposures(doses="shared", by=(), level=None)
     add = partial(with_pre_exposure, days=study.diagnostics.pre_exposure.days)
-    exposures = {}
-    for name, exposure in standard.exposures.items():
-        if exposure.adjusts:
-            exposures[name] = exposure
-            continue
+    exposures = dict(standard.exposures)
+    for name, exposure in standard.exposures_of_interest.items():
         by_type = {label: add(windows) for label, windows in exposure.windows_by_type.items()}
-        exposures[name] = exposure.replace(
-            doses="shared",
-            by=(),
-            level=None,
-            windows=add(exposure.windows),
-            windows_by_type=by_type,
-        )
+        exposures[name] = exposure.replace(windows=add(exposure.windows), windows_by_type=by_type)
     return standard.replace(exposures=exposures, diagnostics=study.diagnostics)
 
 

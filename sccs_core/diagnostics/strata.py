@@ -118,4 +118,5 @@ class TimeModel:
 
 
 def without_exposures(data: AnalysisData) -> AnalysisData:
-    return replace(data, study=data.study.replace(exposures={}, interactions=()))
+    """Adjusters stay, since the model allows for them as it does for age."""
+    return replace(data, study=data.study.replace(exposures=data.study.adjusters, interactions=()))

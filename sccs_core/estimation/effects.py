@@ -189,13 +189,14 @@ def group_labels(groups: Groups, time_unit: TimeUnit = TimeUnit.DAYS) -> list[st
         return _seasons(groups)
     if isinstance(groups, Age):
         return _ages(groups, time_unit)
-    before = [cut - (timedelta(1) if isinstance(cut, date) else 1) for cut in groups.cuts]
-    inner = [f"{first} to {last}" for first, last in zip(groups.cuts, before[1:], strict=False)]
-    return [f"until {before[0]}", *inner, f"from {groups.cuts[-1]}"]
+    cuts = groups.stated_cuts
+    before = [cut - (timedelta(1) if isinstance(cut, date) else 1) for cut in cuts]
+    inner = [f"{first} to {last}" for first, last in zip(cuts, before[1:], strict=False)]
+    return [f"until {before[0]}", *inner, f"from {cuts[-1]}"]
 
 
 def _ages(age: Age, time_unit: TimeUnit) -> list[str]:
-    cuts, unit = age.cuts, age.unit
+    cuts, unit = age.stated_cuts, age.unit
     if unit == time_unit:
         inner = [f"{first:.0f} to {stop - 1:.0f} {unit}" for first, stop in pairwise(cuts)]
     else:

@@ -7,6 +7,7 @@ from sccs_core.methods.contract import ReportSection
 from sccs_core.study.base import Messages
 from sccs_core.study.variants import Override
 from sccs_core.study.windows import Window
+from sccs_core.text import listed
 
 if TYPE_CHECKING:
     from sccs_core.sources.series import CaseSeries
@@ -35,7 +36,12 @@ def unmet_conditions(study: "Study") -> Messages:
             "population.follow_up: planned. To stop at deaths and censoring that no event caused, "
             "set it to independent"
         )
-    if len(study.exposures) != 1:
+    if study.adjusters:
+        yield (
+            f"{method} takes no adjuster, since the event can prevent that exposure too. Remove "
+            f"{listed(list(study.adjusters))} from this analysis"
+        )
+    elif len(study.exposures) != 1:
         yield f"{method} takes one exposure, with all of its doses. Give exactly one"
     for name, exposure in study.exposures.items():
         windows = exposure.all_windows

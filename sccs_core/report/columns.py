@@ -41,6 +41,19 @@ PERFORMANCE_NOTE = (
 )
 
 
+def finding_rows(rows: pd.DataFrame, study: Study) -> pd.DataFrame:
+    """The estimates that answer the question. Days set apart do not, even in a joint window."""
+    set_apart = [
+        (f"{first}+{second}", f"{first_name}:{second_name}")
+        for first, second in study.interactions
+        for first_name, first_window in study.exposures[first].named_windows
+        for second_name, second_window in study.exposures[second].named_windows
+        if "set_apart" in (first_window.kind, second_window.kind)
+    ]
+    is_set_apart = pd.MultiIndex.from_frame(rows[["exposure", "window"]]).isin(set_apart)
+    return rows[rows["kind"].isin(FINDING_KINDS) & ~is_set_apart]
+
+
 def row_names(rows: pd.DataFrame, study: Study) -> Columns:
     return {
         "Event type": once_in_a_run(map(type_name, rows["event_type"])) if study.typed else [],

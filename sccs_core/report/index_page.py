@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from urllib.parse import quote
 
-from sccs_core.report.columns import FINDING_KINDS, estimate_columns, row_names, status_notes
+from sccs_core.report.columns import estimate_columns, finding_rows, row_names, status_notes
 from sccs_core.report.markdown import blocks, bullets, callout, literal, table
 from sccs_core.results.storage import read_csv
 from sccs_core.study.plan import PRIMARY
@@ -40,7 +40,7 @@ def _estimates(number: int, study: Study, file: Path) -> str:
         return f"Its report has the estimates of {counted(len(pairs), 'exposure-outcome pair')}."
     rows = read_csv(file, _NUMBERS.__contains__)
     rows = rows[(rows["analysis"] == PRIMARY) & (rows["model"] == study.headline_model)]
-    rows = rows[rows["kind"].isin(FINDING_KINDS)]
+    rows = finding_rows(rows, study)
     if rows.empty:
         return "The study has no risk window."
     caption = "Relative incidence (RI) in the primary analysis."

@@ -82,7 +82,7 @@ def _time_rows(study: Study, results: Results) -> Iterator[_Row]:
     references = {curve_of(row): row["group"] for row in rows if row["status"] == REFERENCE}
     for row in rows:
         groups, reference = study.time_groups.get(row["factor"]), references.get(curve_of(row))
-        if groups and groups.cuts and reference and row["status"] != REFERENCE:
+        if groups and groups.stated_cuts and reference and row["status"] != REFERENCE:
             names = {"exposure": row["factor"], "kind": row["factor"], "window": row["group"]}
             yield row | names | {"reference": reference}
 

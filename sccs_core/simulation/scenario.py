@@ -120,7 +120,7 @@ class Scenario:
             ("age", risk.age, study.age),
             ("season", risk.season, study.season),
         ]:
-            count = groups.count if groups and groups.cuts else 0
+            count = groups.count if groups and groups.stated_cuts else 0
             if shape and shape.groups and len(shape.groups) != count:
                 raise SccsError(
                     f"{key}.{name}.groups has {len(shape.groups)} values, and the study's "
@@ -187,7 +187,7 @@ def _usual_observation(study: Study) -> Observation:
             isinstance(population.study_periods[0][0], date),
         )
         calendar = [_date(day) if in_dates else day for day in (spans[0][0], spans[-1][1])]
-    cuts = list(study.calendar.cuts) if study.calendar else []
+    cuts = list(study.calendar.stated_cuts) if study.calendar else []
     known = [day for day in calendar + cuts if day is not None]
     dated = any(isinstance(day, date) for day in known)
     if known:

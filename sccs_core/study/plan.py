@@ -12,6 +12,7 @@ from sccs_core.errors import SccsError
 from sccs_core.study.base import merged
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.pairs import Pair, pairs_of
+from sccs_core.study.sections.time import without_replaced_cuts
 from sccs_core.study.validation import validate
 from sccs_core.study.variants import Override, overrides_of
 from sccs_core.study.windows import Window
@@ -44,7 +45,7 @@ def load_plan(path: Path) -> Plan:
             # A variant's changes name the windows as they are after the merge.
             plan[name] = validate(Study, merged(_inherited(plan[PRIMARY]), override), source)
         else:
-            plan[name] = validate(Study, merged(shared, override), source, path.parent)
+            plan[name] = validate(Study, _overridden(shared, override), source, path.parent)
         if plan[name].unit != plan[PRIMARY].unit:
             raise SccsError(f"{source}: data.time_unit belongs to the whole study. Remove it here.")
         if plan[name].data.place != plan[PRIMARY].data.place:
@@ -98,6 +99,10 @@ RUN, NOT_RUN = "run", "not run"
 """The statuses in `analyses.csv`."""
 
 
+def _overridden(settings: Mapping[str, Any], override: Override) -> dict[str, Any]:
+    return merged(without_replaced_cuts(settings, override), override)
+
+
 def _inherited(study: Study) -> dict[str, Any]:
     return study.model_dump(mode="json", exclude=set(PRIMARY_ONLY))
 
@@ -105,7 +110,7 @@ def _inherited(study: Study) -> dict[str, Any]:
 def changed(study: Study, override: Override) -> Study:
     """Checked as a whole. The error gives the cause alone, since no file holds these keys."""
     try:
-        return Study.model_validate(merged(_inherited(study), override))
+        return Study.model_validate(_overridden(_inherited(study), override))
     except ValidationError as error:
         cause = error.errors()[0]["msg"].removeprefix("Value error, ").split(". ")[0]
         raise SccsError(f"{cause[0].upper()}{cause[1:]}.") from None

@@ -112,7 +112,10 @@ def _firth(_: Study, series: CaseSeries) -> Override:
 
 
 def _to_planned_end(name: Variant, study: Study, series: CaseSeries) -> Override:
-    _require(len(study.exposures) == 1, "It takes one exposure.")
+    _require(
+        len(study.exposures) == 1,
+        "It takes one exposure, and no adjuster." if study.adjusters else "It takes one exposure.",
+    )
     ((key, exposure),) = study.exposures.items()
     _require(
         all(window.last.anchor != "open" for window in exposure.all_windows),

@@ -127,7 +127,7 @@ def _as_first_locked(variant: str, settings: Settings, primary: Study) -> None:
     settings.get("population", {}).pop("event_deaths_within", None)
     if variant not in ("smooth_exposure", "smooth_both") or primary.curved_exposure:
         return
-    for name, exposure in list(primary.exposures.items())[:1] if settings else ():
+    for name, exposure in list(primary.exposures_of_interest.items())[:1] if settings else ():
         # The number of knots counted the days of a window such as [-13, 0].
         windows = [
             window

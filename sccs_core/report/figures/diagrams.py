@@ -56,8 +56,9 @@ def _panels(study: Study) -> Iterator[tuple[str, list[_Row], bool]]:
         titles = {f"{name}, {label}": windows for label, windows in by_type.items()}
         if not titles or set(study.data.type_labels) - set(by_type):
             titles[f"{name}, other types" if by_type else name] = exposure.windows
+        role = " (adjuster)" if exposure.adjusts else ""
         for title, windows in titles.items():
-            yield title, _rows(windows, control, observed_from, study.unit), exposure.lasts
+            yield title + role, _rows(windows, control, observed_from, study.unit), exposure.lasts
 
 
 def _rows(

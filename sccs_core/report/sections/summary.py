@@ -8,7 +8,7 @@ import pandas as pd
 
 from sccs_core.analysis.sensitivity.verdicts import DESCRIBED
 from sccs_core.estimation.status import BLINDED, SUPPRESSED
-from sccs_core.report.columns import FINDING_KINDS, pair_windows, row_names
+from sccs_core.report.columns import finding_rows, pair_windows, row_names
 from sccs_core.report.figures.forest import forest_plot
 from sccs_core.report.markdown import blocks, bullets, callout, literal, sentences
 from sccs_core.report.pair_rows import adjusted_tests, asked_risks, of_interest
@@ -95,7 +95,7 @@ def _any_of(names: list[str], noun: str) -> str:
 
 def _answer(stored: StoredStudy) -> str:
     rows = stored.headline()
-    asked = rows[rows["kind"].isin(FINDING_KINDS)]
+    asked = finding_rows(rows, stored.study)
     findings = bullets(_finding(row, stored.study) for row in asked.to_dict("records"))
     if len(asked) > _MAX_FINDINGS:
         findings = (

@@ -29,12 +29,15 @@ class _Cell:
     exposure: str
     dose: str
     subgroup: str
+    level_columns: tuple[str, ...]
     level: str
     days: Window | str
     """The baseline, a joint window and a window whose days are not known have their name here."""
 
     def may_share_events(self, other: "_Cell") -> bool:
-        pairs = (self.dose, other.dose), (self.subgroup, other.subgroup), (self.level, other.level)
+        pairs = [(self.dose, other.dose), (self.subgroup, other.subgroup)]
+        # The values of two different columns can hold on the same day.
+        pairs += [(self.level, other.level)] if self.level_columns == other.level_columns else []
         if self.exposure != other.exposure or any(a and b and a != b for a, b in pairs):
             return False
         if isinstance(self.days, str) or isinstance(other.days, str):
@@ -165,7 +168,8 @@ def _type_counts(counts: HiddenCounts, label: str, study: Study | None) -> _Type
             exposure = study.exposures.get(row["exposure"]) if study else None
             window = exposure.windows_of(label).get(row["window"]) if exposure else None
             days = Window(window.first, window.last) if window else row["window"]
-            cell = _Cell(row["exposure"], row["dose"], row["subgroup"], row["level"], days)
+            columns = exposure.level or () if exposure and row["level"] else ()
+            cell = _Cell(row["exposure"], row["dose"], row["subgroup"], columns, row["level"], days)
             cells[cell] = row["events"]
             if row["kind"] != BASELINE:
                 exposed[cell] = row["cases"]

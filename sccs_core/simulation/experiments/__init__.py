@@ -136,6 +136,7 @@ EXPERIMENTS = {
     "small-studies": Listing("model_terms"),
     "model-terms": Listing("model_terms", replicates_per_job=500),
     "quantities": Listing("model_terms"),
+    "levels": Listing("exposure_levels"),
     "curves": Listing("other_models", replicates_per_job=250),
     "other-models": Listing("other_models"),
     "other-drugs": Listing("other_models"),

@@ -176,18 +176,17 @@ class Exposure(Section):
             yield "a curve is the same for all values of level. Remove level, or the curve"
         if not self.risk_windows:
             yield "level divides the risk windows, and there is none. Add one, or remove level"
-        for windows in self.window_sets:
-            for name, window in windows.items():
-                if window.kind != "risk" and name in self.risk_window_names:
-                    yield (
-                        f"level divides {name!r}, which is a risk window for only some event "
-                        "types. Give it one kind, or two names"
-                    )
-                if window.kind == "risk" and window.first.day_in_long_episode < 0:
-                    yield (
-                        f"the risk window {name!r} starts before its supply, so its days have no "
-                        "level. Start it on day 0, or remove level"
-                    )
+        for name, window in self.named_windows:
+            if window.kind != "risk" and name in self.risk_window_names:
+                yield (
+                    f"level divides {name!r}, which is a risk window for only some event "
+                    "types. Give it one kind, or two names"
+                )
+            if window.kind == "risk" and window.first.day_in_long_episode < 0:
+                yield (
+                    f"the risk window {name!r} starts before its supply, so its days have no "
+                    "level. Start it on day 0, or remove level"
+                )
 
     @property
     def adjusts(self) -> bool:
@@ -198,8 +197,12 @@ class Exposure(Section):
         return ADJUSTER if self.adjusts else window.kind
 
     @property
+    def named_windows(self) -> list[tuple[str, Window]]:
+        return [entry for windows in self.window_sets for entry in windows.items()]
+
+    @property
     def risk_window_names(self) -> tuple[str, ...]:
-        named = chain(*(windows.items() for windows in self.window_sets))
+        named = self.named_windows
         return tuple(dict.fromkeys(name for name, window in named if window.kind == "risk"))
 
     @property

@@ -172,7 +172,7 @@ def unmet_pair_conditions(study: "Study") -> Messages:
         if study.pair_reports:
             yield "pair_reports needs pairs. List them, or remove it"
         return
-    if not study.exposures or (data.columns.event_type and not data.type_labels):
+    if not study.exposures_of_interest or (data.columns.event_type and not data.type_labels):
         yield "pairs needs exposures, and labels for any event types. Name them in data.event_types"
         return
     for name in (name for entry in study.pairs for name in entry.exposures):

@@ -3,7 +3,7 @@
 import math
 import re
 from calendar import monthrange
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
 from itertools import pairwise
 from typing import Annotated, Any, Literal
@@ -104,9 +104,14 @@ class Groups(Section):
     """Columns of fixed covariates. Each combination of their values has its own effects."""
 
     @property
+    def stated_cuts(self) -> tuple[Any, ...]:
+        """The cuts, where they do not depend on the data."""
+        return self.cuts
+
+    @property
     def count(self) -> int:
         """The number of groups. Where that follows the data, 2 stands for several."""
-        return len(self.cuts) + 1
+        return 2 if self.follows_data else len(self.stated_cuts) + 1
 
     @property
     def follows_data(self) -> bool:
@@ -142,7 +147,7 @@ def age_steps(first: float, last: float, every: float) -> tuple[float, ...]:
 
 def _unmet_by_steps(groups: "Age | Calendar") -> Messages:
     if groups.every and groups.cuts:
-        yield "give cuts or every, not both. In a further analysis, set the other to null"
+        yield "give cuts or every, not both"
     if not groups.every and (groups.first is not None or groups.last is not None):
         yield "from and to are the ends of regular cuts. Add every, or remove them"
 
@@ -184,7 +189,6 @@ class Age(Groups):
 
     @property
     def stated_cuts(self) -> tuple[float, ...]:
-        """The cuts, where they do not depend on the data."""
         if self.every and self.first is not None and self.last is not None:
             return age_steps(self.first, self.last, self.every)
         return self.cuts
@@ -195,7 +199,7 @@ class Age(Groups):
 
     @property
     def count(self) -> int:
-        return 2 if self.follows_data else self.quantiles or len(self.stated_cuts) + 1
+        return self.quantiles or super().count
 
     @property
     def cut_days(self) -> tuple[int, ...]:
@@ -275,11 +279,13 @@ class Calendar(Groups):
         return bool(self.every) and (self.first is None or self.last is None)
 
     @property
-    def count(self) -> int:
-        if self.first is None or self.last is None:
-            return 2 if self.every else len(self.cuts) + 1
+    def stated_cuts(self) -> tuple[int | date, ...]:
+        if not self.every or self.first is None or self.last is None:
+            return self.cuts
         first = day_number(self.first)
-        return len(calendar_steps(self, first, first, day_number(self.last))) + 1
+        days = calendar_steps(self, first, first, day_number(self.last))
+        dated = isinstance(self.first, date)
+        return tuple(EPOCH + timedelta(day) if dated else day for day in days)
 
     def unmet_conditions(self) -> Messages:
         yield from _unmet_by_steps(self)
@@ -312,6 +318,26 @@ def calendar_steps(calendar: Calendar, origin: int, first: int, last: int) -> Se
         month_before + 1 + (origin_month - month_before - 1) % step, last_month + 1, step
     )
     return [day_number(date(month // 12, month % 12 + 1, 1)) for month in months]
+
+
+# The ways to state groups. Each has a key that chooses it, and may have others that go with it.
+_RULES_OF_CUTS = (("cuts",), ("quantiles",), ("every", "from", "to"))
+
+
+def without_replaced_cuts(
+    settings: Mapping[str, Any], override: Mapping[str, Any]
+) -> dict[str, Any]:
+    """An analysis that states its groups in another way does not inherit the former way."""
+    result = dict(settings)
+    for scale in ("age", "calendar"):
+        before, changes = settings.get(scale), override.get(scale)
+        if not (isinstance(before, Mapping) and isinstance(changes, Mapping)):
+            continue
+        chosen = [keys for keys in _RULES_OF_CUTS if changes.get(keys[0]) is not None]
+        if chosen:
+            replaced = {key for keys in _RULES_OF_CUTS if keys not in chosen for key in keys}
+            result[scale] = {key: value for key, value in before.items() if key not in replaced}
+    return result
 
 
 def month_and_day(written: str) -> tuple[int, int]:
