@@ -277,3 +277,8 @@ def test_a_lock_learns_of_estimates_in_another_results_folder(tmp_path):
     assert not Lock.beside(study).versions[0].estimates_came_first
     assert "Estimates came first" in lock(study).stdout
     assert Lock.beside(study).versions[0].estimates_came_first
+
+
+def test_a_lock_holds_the_ends_of_regular_cuts(tmp_path):
+    plan = load_plan(write_study(tmp_path, age={"every": 30, "from": 60, "to": 300}))
+    assert meaning_of(plan).analyses["primary"]["age"] == {"every": 30, "from": 60, "to": 300}

@@ -160,10 +160,12 @@ def _without_paths(value: Any, dumped: Any) -> Any:
     if isinstance(value, Codes):
         return sorted({*value.values, *(_codes_in(value.table) if value.table else ())})
     if isinstance(value, BaseModel) and isinstance(dumped, dict):
+        # A key such as `from` is not the name of its field.
+        by_key = {type(value).model_fields[name].alias or name: inner for name, inner in value}
         return {
-            key: sorted(inner) if key in _UNORDERED else _without_paths(getattr(value, key), inner)
+            key: sorted(inner) if key in _UNORDERED else _without_paths(by_key[key], inner)
             for key, inner in dumped.items()
-            if key not in _DATA_LOCATIONS and not isinstance(getattr(value, key), Path)
+            if key not in _DATA_LOCATIONS and not isinstance(by_key[key], Path)
         }
     if isinstance(value, dict):
         return {key: _without_paths(value[key], inner) for key, inner in dumped.items()}
