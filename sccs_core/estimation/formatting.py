@@ -124,4 +124,6 @@ def with_shared_steps(study: Study) -> Study:
 
 
 def on_same_cases(data: AnalysisData, study: Study) -> AnalysisData:
-    return format_series(study, data.series, data.attrition)
+    # The method notes its own changes to the cases again.
+    attrition = data.attrition[~data.attrition["step"].isin(list(data.prepared.notes))]
+    return format_series(study, data.series, attrition.reset_index(drop=True))

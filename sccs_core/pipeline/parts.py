@@ -5,7 +5,7 @@ its own has parts like any study, whose names start with the pair's folder.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from sccs_core.audit.plan.lock import Lock
@@ -30,9 +30,18 @@ def kind_of(part: str) -> str:
 
 def part_of(plan: Plan, part: str) -> Plan:
     """The whole plan for the report or the extraction, or else what this part depends on."""
-    kind = kind_of(part)
-    if folder := part.removesuffix(kind):
-        plan = pair_plan(plan, reported_pairs(plan[PRIMARY])[folder])
+    return parts_of(plan, [part])[part]
+
+
+def parts_of(plan: Plan, parts: Iterable[str]) -> dict[str, Plan]:
+    """The same for several parts. A pair's plan is slow to make, and its parts share it."""
+    folders = {part: part.removesuffix(kind_of(part)) for part in parts}
+    pairs = reported_pairs(plan[PRIMARY]) if any(folders.values()) else {}
+    plans = {key: pair_plan(plan, pairs[key]) if key else plan for key in set(folders.values())}
+    return {part: _needed_by(kind_of(part), plans[folder]) for part, folder in folders.items()}
+
+
+def _needed_by(kind: str, plan: Plan) -> Plan:
     if kind in (REPORT_PLAN, EXTRACT):
         return plan
     if kind == CHECKS_PLAN:
@@ -43,7 +52,11 @@ def part_of(plan: Plan, part: str) -> Plan:
 
 def plan_content(plan: Plan, lock: Lock, part: str) -> bytes:
     """The file from which a part's jobs take their settings."""
-    return lock.content if part == LOCK else plan_to_json(part_of(plan, part)).encode()
+    return lock.content if part == LOCK else content_of(part_of(plan, part))
+
+
+def content_of(plan: Plan) -> bytes:
+    return plan_to_json(plan).encode()
 
 
 def read_plan(path: Path) -> Plan:

@@ -28,7 +28,7 @@ from sccs_core.pipeline.checked_job import PlannedRun
 from sccs_core.pipeline.fingerprints import files_read, fitting_fingerprints, identities
 from sccs_core.pipeline.jobs.audit import end_run
 from sccs_core.pipeline.layout import LOCK, PROBLEM_SUFFIX, REPORT_PLAN, Layout
-from sccs_core.pipeline.parts import kind_of, part_of, plan_content
+from sccs_core.pipeline.parts import content_of, kind_of, parts_of
 from sccs_core.pipeline.project import Project
 
 _LONG_AGO = 1_000_000_000
@@ -205,7 +205,7 @@ def _plan_run(
     project: Project, study: str, record: RunRecord, invocation: Invocation
 ) -> PlannedRun:
     parts = project.parts(study)
-    plans = {part: part_of(record.plan, part) for part in parts if part != LOCK}
+    plans = parts_of(record.plan, (part for part in parts if part != LOCK))
     return PlannedRun(
         run=uuid.uuid4().hex,
         leader=Holder.this_process(),
@@ -219,7 +219,10 @@ def _plan_run(
             else fitting_fingerprints(part, plans[part])
             for part in parts
         },
-        plan_files={part: sha256(plan_content(record.plan, record.lock, part)) for part in parts},
+        plan_files={
+            part: sha256(record.lock.content if part == LOCK else content_of(plans[part]))
+            for part in parts
+        },
         files={part: identities(files_read(part, plan)) for part, plan in plans.items()},
     )
 
