@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sccs_core.analysis.doses import DOSES_KEY, listed_doses
 from sccs_core.arrays import Floats, distinct_rows
 from sccs_core.design.factors import carriers, covariate_key, dose_key, level_key, window_key
 from sccs_core.estimation.effects import Effect
@@ -21,14 +22,23 @@ _HIDDEN: dict[Any, Any] = {"status": SUPPRESSED, "reason": REASONS[SUPPRESSED], 
 _UNKNOWN_JOINT = "The exposure's effect in a joint window cannot be estimated."
 _SAME = ["event_type", "window", "dose", "subgroup", "level"]
 EFFECTS, MODIFIERS = "effects", "modifiers"
+SECONDARY_PREFIX = "secondary "
+"""The families of the secondary analyses have the names of the primary one's, after this."""
 _METHODS = {"holm": "holm", "bonferroni": "bonferroni", "fdr": "fdr_bh"}
 
 
-def attributable_events(estimates: pd.DataFrame, joint: pd.DataFrame, study: Study) -> pd.DataFrame:
+def attributable_events(
+    estimates: pd.DataFrame, joint: pd.DataFrame, study: Study, doses: pd.DataFrame | None = None
+) -> pd.DataFrame:
     """The events that each risk window accounts for, if the association is causal.
 
-    `joint` is the table of `joint_windows`.
+    `joint` is the table of `joint_windows`, and `doses` that of `doses_behind`. Without rows in
+    that one, the doses are those that the study lists.
     """
+    counted = {
+        tuple(row[key] for key in DOSES_KEY): row
+        for row in ([] if doses is None else doses.to_dict("records"))
+    }
     with_joint = {tuple(row[key] for key in EFFECT): row for row in joint.to_dict("records")}
     interacting, rows = set(chain(*study.interactions)), []
     for row in estimates[estimates["kind"] == "risk"].to_dict("records"):
@@ -40,6 +50,8 @@ def attributable_events(estimates: pd.DataFrame, joint: pd.DataFrame, study: Stu
             events = float(row["events"])
             variance = row["se"] ** 2 - 1 / events if events else math.nan
             row |= {"expected": events / row["ri"], "se": math.sqrt(max(variance, 0))}
+        given = counted.get(tuple(row[key] for key in DOSES_KEY)) or {"doses": _doses(study, row)}
+        row |= {"doses": given["doses"], "doses_reason": given.get("doses_reason", "")}
         rows.append(row | _attributable(row, study))
     return pd.DataFrame(rows)
 
@@ -75,24 +87,21 @@ def joint_windows(model: FittedModel, study: Study) -> pd.DataFrame:
 
 
 def _attributable(row: Mapping[Any, Any], study: Study) -> dict[str, float]:
-    doses, figures = _doses(study, row["exposure"], row["dose"], row["subgroup"]), {}
-    # Doses are not counted by level, and all of them would be too many for one level's events.
-    doses = math.nan if row["level"] else doses
+    doses, figures = math.nan if pd.isna(row["doses"]) else row["doses"], {}
     if row["status"] == OK and "expected" in row:
         limits = excess(float(row["events"]), row["expected"], row["se"], study.inference.level)
         for ending, value in zip(("", "_lower", "_upper"), limits, strict=True):
             figures[f"attributable{ending}"] = value
             figures[f"per_million{ending}"] = 1e6 * value / doses
-    return figures | {"doses": doses}
+    return figures
 
 
-def _doses(study: Study, exposure: str, dose: str, subgroup: str) -> float:
-    given = study.denominators.doses.get(exposure, ())
-    if not dose and study.exposures[exposure].episodes == "first":
-        # Later doses have no windows, so none of the events can be theirs.
-        dose = "1"
-    counted = given[int(dose) - 1 : int(dose)] if dose else given
-    return sum(counted) if counted and not subgroup else math.nan
+def _doses(study: Study, row: Mapping[Any, Any]) -> float:
+    # All the doses would be too many for the events of one subgroup or level.
+    if row["subgroup"] or row["level"]:
+        return math.nan
+    given = study.denominators.doses.get(row["exposure"], ())
+    return listed_doses(given, row["dose"], study.exposures[row["exposure"]].episodes == "first")
 
 
 def _with_joint_windows(part: Part, effect: Effect) -> dict[str, object]:
@@ -181,11 +190,15 @@ def modifier_tests(tests: pd.DataFrame, study: Study) -> pd.DataFrame:
 
 def adjusted_p_values(effects: pd.DataFrame, tests: pd.DataFrame, study: Study) -> pd.DataFrame:
     """The p-values adjusted for their number, within each family of tests."""
+    return adjusted_families({EFFECTS: effects, MODIFIERS: modifier_tests(tests, study)}, study)
+
+
+def adjusted_families(by_family: Mapping[str, pd.DataFrame], study: Study) -> pd.DataFrame:
     # It is slow to import, and most users of this module do not need it.
     from statsmodels.stats.multitest import multipletests
 
     families = []
-    for family, rows in {EFFECTS: effects, MODIFIERS: modifier_tests(tests, study)}.items():
+    for family, rows in by_family.items():
         if len(rows):
             # A planned test counts, whether or not it gave a p-value.
             adjusted = multipletests(rows["p"].fillna(1), method=_METHODS[study.multiplicity])[1]

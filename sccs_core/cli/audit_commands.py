@@ -82,11 +82,12 @@ def lock(study: Path, reason: str, results: Path, key: Path | None) -> None:
 
 
 def _unset_keys(study: "Study") -> Iterator[str]:
+    doses_table = study.denominators.doses_table
     given = {
         "author.purpose": study.author.purpose,
         "author.event_rules_out_exposure": study.author.event_rules_out_exposure,
         "denominators.people": study.denominators.people or study.data.database,
-        "denominators.doses": study.denominators.doses or study.pairs or None,
+        "denominators.doses": study.denominators.doses or doses_table or study.pairs or None,
     }
     return (key for key, value in given.items() if value is None)
 

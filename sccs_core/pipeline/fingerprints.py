@@ -17,7 +17,8 @@ from sccs_core.resources import NOTEBOOKS, PACKAGE
 from sccs_core.sources.omop.request import Request
 from sccs_core.study.plan import PRIMARY, Plan, plan_to_json
 from sccs_core.study.report_files import report_files
-from sccs_core.study.sources import CodeFile
+from sccs_core.study.schema import Study
+from sccs_core.study.sources import CodeFile, Source
 
 
 def fitting_fingerprints(part: str, plan: Plan) -> Fingerprints:
@@ -29,7 +30,8 @@ def fitting_fingerprints(part: str, plan: Plan) -> Fingerprints:
             include={"database", "date_order", "latest_year", "time_zone"}
         )
         settings = place + repr(Request.of(plan.values()))
-    files = (source.file for study in plan.values() for source in study.sources)
+    files = [source.file for study in plan.values() for source in study.sources]
+    files += [source.file for study in plan.values() for source in _read_by(part, study)]
     return Fingerprints(
         plan=value_sha256(settings), data=value_sha256(identities(files)), code=_fitting_code()
     )
@@ -41,10 +43,15 @@ def files_read(part: str, plan: Plan) -> list[Path]:
     return [*of_report] + [
         source.file
         for study in plan.values()
-        if part == EXTRACT or not study.data.database
-        for source in study.sources
+        for source in _read_by(part, study)
         if kind_of(part) != REPORT_PLAN or isinstance(source, CodeFile)
     ]
+
+
+def _read_by(part: str, study: Study) -> list[Source]:
+    """Only the extraction opens a database."""
+    is_extracted = study.data.database and part != EXTRACT
+    return Source.within(study.denominators) if is_extracted else study.sources
 
 
 def identities(files: Iterable[Path]) -> dict[str, str]:

@@ -2,7 +2,14 @@
 
 import pandas as pd
 
-from sccs_core.analysis.beyond_ratio import adjusted_p_values, attributable_events
+from sccs_core.analysis.beyond_ratio import (
+    EFFECTS,
+    MODIFIERS,
+    SECONDARY_PREFIX,
+    adjusted_families,
+    attributable_events,
+    modifier_tests,
+)
 from sccs_core.analysis.pairs.calibration import calibrated_screen
 from sccs_core.analysis.sensitivity.choice import analyses_table, planned_analyses
 from sccs_core.analysis.sensitivity.verdicts import asked_rows, verdicts
@@ -41,17 +48,39 @@ def final_pair_tables(
 def with_conclusions(results: Results, plan: Plan) -> Results:
     every, study = with_added_analyses(plan, results["analyses"]), plan[PRIMARY]
     results = {name: _in_order(table, list(every)) for name, table in results.items()}
-    asked, tests = asked_rows(results["estimates"], plan, PRIMARY), results["tests"]
     compared = verdicts(results, every)
     derived = {
         "sensitivity": compared,
-        "attributable": attributable_events(asked, results["joint_covariances"], study),
-        "multiplicity": adjusted_p_values(asked, tests[tests["analysis"] == PRIMARY], study),
+        "attributable": pd.concat(
+            _attributable(results, plan, name) for name in (PRIMARY, *study.secondary)
+        ),
+        "multiplicity": _multiplicity(results, plan),
     }
     results |= {name: as_table(name, table) for name, table in derived.items()}
     # The checklist also reads the standard errors of the changes, which no table holds.
     answers = checklist(results | ({"sensitivity": compared} if len(compared) else {}), study)
     return results | {"checklist": as_table("checklist", answers)}
+
+
+def _attributable(results: Results, plan: Plan, name: str) -> pd.DataFrame:
+    joint, doses = (_rows(results, table, name) for table in ("joint_covariances", "doses"))
+    asked = asked_rows(results["estimates"], plan, name)
+    return as_table("attributable", attributable_events(asked, joint, plan[name], doses))
+
+
+def _multiplicity(results: Results, plan: Plan) -> pd.DataFrame:
+    """All secondary analyses share their families, so that none changes a primary p-value."""
+    families: dict[str, pd.DataFrame] = {}
+    for prefix, names in {"": [PRIMARY], SECONDARY_PREFIX: list(plan[PRIMARY].secondary)}.items():
+        if names:
+            effects = (asked_rows(results["estimates"], plan, name) for name in names)
+            tests = (modifier_tests(_rows(results, "tests", name), plan[name]) for name in names)
+            families |= {prefix + EFFECTS: pd.concat(effects), prefix + MODIFIERS: pd.concat(tests)}
+    return adjusted_families(families, plan[PRIMARY])
+
+
+def _rows(results: Results, table: str, analysis: str) -> pd.DataFrame:
+    return results[table][results[table]["analysis"] == analysis]
 
 
 def _in_order(table: pd.DataFrame, analyses: list[str]) -> pd.DataFrame:
@@ -74,8 +103,13 @@ def with_pair_conclusions(results: Results, plan: Plan, lock: Lock) -> Results:
 
 def _pair_multiplicity(results: Results, study: Study) -> pd.DataFrame:
     """Controls are no hypotheses, so they do not count."""
-    plain, calibrated = of_interest(results, "estimates"), of_interest(results, "calibrated")
-    no_tests = as_table("tests", [])
-    plain = adjusted_p_values(plain[plain["kind"] == "risk"], no_tests, study)
-    calibrated = adjusted_p_values(calibrated.assign(p=calibrated["calibrated_p"]), no_tests, study)
-    return pd.concat([plain, calibrated.assign(family=CALIBRATED_EFFECTS)])
+    families: dict[str, pd.DataFrame] = {}
+    for prefix, names in {"": [PRIMARY], SECONDARY_PREFIX: list(study.secondary)}.items():
+        if names:
+            plain, calibrated = (
+                pd.concat(of_interest(results, table, name) for name in names)
+                for table in ("estimates", "calibrated")
+            )
+            families[prefix + EFFECTS] = plain[plain["kind"] == "risk"]
+            families[prefix + CALIBRATED_EFFECTS] = calibrated.assign(p=calibrated["calibrated_p"])
+    return adjusted_families(families, study)

@@ -55,6 +55,7 @@ _RESULTS = [
     Part("estimates", "Estimates", "estimates.estimates"),
     Part("absolute_risk", "Absolute risk", "estimates.absolute_risk"),
     Part("comparators", "Active comparator", "estimates.comparators"),
+    Part("secondary", "Secondary analyses", "secondary.secondary"),
     Part("multiplicity", "Multiple testing", "estimates.multiplicity"),
     Part("heterogeneity", "Tests of heterogeneity", "estimates.comparisons"),
     Part("time_effects", "", "estimates.time_effects"),

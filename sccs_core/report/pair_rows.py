@@ -26,15 +26,15 @@ def asked_risks(results: Results, analysis: str = PRIMARY) -> pd.DataFrame:
     return risk_rows(results, analysis).query("control == ''").copy()
 
 
-def adjusted_tests(results: Results, calibrated: bool) -> pd.DataFrame:
-    tests = results["multiplicity"]
-    return tests[(tests["family"] == CALIBRATED_EFFECTS) == calibrated]
+def adjusted_tests(results: Results, calibrated: bool, analysis: str = PRIMARY) -> pd.DataFrame:
+    tests = _rows(results, "multiplicity", analysis)
+    return tests[tests["family"].str.endswith(CALIBRATED_EFFECTS) == calibrated]
 
 
-def of_interest(results: Results, name: str) -> pd.DataFrame:
-    """The primary analysis's rows of the pairs that are no controls."""
-    pairs = _rows(results, "pairs").query("control == ''")
-    return _rows(results, name).merge(pairs[PAIR], on=PAIR)
+def of_interest(results: Results, name: str, analysis: str = PRIMARY) -> pd.DataFrame:
+    """An analysis's rows of the pairs that are no controls."""
+    pairs = _rows(results, "pairs", analysis).query("control == ''")
+    return _rows(results, name, analysis).merge(pairs[PAIR], on=PAIR)
 
 
 def checked_rows(results: Results, name: str) -> tuple[pd.DataFrame, str, str]:

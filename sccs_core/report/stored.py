@@ -52,7 +52,9 @@ class StoredStudy:
     def variants(self) -> list[str]:
         """The primary analysis, and those whose model has another form."""
         usual = _form(self.study)
-        return [PRIMARY, *(name for name, study in self.plan.items() if _form(study) != usual)]
+        others = [name for name, study in self.plan.items() if _form(study) != usual]
+        # A secondary analysis asks another question, so its estimates are no variants of these.
+        return [PRIMARY, *(name for name in others if name not in self.study.secondary)]
 
     @property
     def blinded(self) -> bool:

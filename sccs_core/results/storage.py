@@ -12,6 +12,7 @@ import pandas as pd
 from sccs_core.errors import SccsError
 from sccs_core.frames import Results
 from sccs_core.results.tables import TABLES, written_tables
+from sccs_core.study.plan import PRIMARY
 
 # A spreadsheet runs text that starts like a formula. An apostrophe before it keeps it text.
 _FORMULA = re.compile(r"^(?='*[=+\-@\t\r])")
@@ -100,4 +101,6 @@ def _read_table(name: str, folder: Path, version: int) -> pd.DataFrame:
             f"{path} is missing. It holds {table.holds[0].lower()}{table.holds[1:]} "
             "Restore it from a copy, or run the study again."
         )
-    return as_table(name, read_csv(path, lambda column: table.columns.get(column, "str") != "str"))
+    rows = read_csv(path, lambda column: table.columns.get(column, "str") != "str")
+    # A table that did not yet name its analyses was of the primary one alone.
+    return as_table(name, rows if "analysis" in rows else rows.assign(analysis=PRIMARY))

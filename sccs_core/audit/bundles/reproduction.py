@@ -24,6 +24,7 @@ from sccs_core.errors import SccsError
 from sccs_core.study import report_files
 from sccs_core.study.plan import PRIMARY, Plan, load_plan
 from sccs_core.study.sections.report import Report
+from sccs_core.study.sources import Source
 from sccs_core.study.yaml_file import read_settings
 from sccs_core.text import counted, listed
 
@@ -66,7 +67,12 @@ def stage(
         raise SccsError("The study reads no server. Leave out --connection-variable.")
     if not database:
         _place_inputs(staged, files, manifest, manifest.named("codes", "data"), data)
-    elif not (data or variable) and files.under(EXTRACT):
+        return staged
+    # A table of doses lies beside the database, and --data need not hold it if the bundle does.
+    beside = manifest.named("codes", "data")
+    is_held = all(STUDY + name in files for name in beside)
+    _place_inputs(staged, files, manifest, beside, () if is_held else data)
+    if not (data or variable) and files.under(EXTRACT):
         files.unpack(folder, *files.under(EXTRACT))
         staged.environment[GIVEN_EXTRACT] = str(folder / EXTRACT)
     elif database.path:
@@ -89,7 +95,8 @@ def stage(
 def _require_contained(plan: Plan, home: Path) -> None:
     for study in plan.values():
         database = study.data.database
-        for path in [database.path] if database else [source.file for source in study.sources]:
+        paths = [source.file for source in Source.within(study.denominators if database else study)]
+        for path in [*paths, database and database.path]:
             if path and not path.resolve().is_relative_to(home / "data"):
                 raise SccsError(
                     f"The bundle's plan reads {path}, which is outside the bundle. It was not run. "

@@ -15,6 +15,7 @@ from sccs_core.errors import SccsError
 from sccs_core.estimation.formatting import format_data
 from sccs_core.estimation.interval_table import interval_table
 from sccs_core.results.storage import write_csv
+from sccs_core.sources.formats.reading import read_table
 from sccs_core.sources.formats.table import Column
 from sccs_core.sources.omop.extract import DatabaseExtract
 from sccs_core.sources.tables import Tables
@@ -82,8 +83,12 @@ def _file_datasets(plan: Plan) -> Iterator[_Dataset]:
         except SccsError:
             # The report gives such an analysis the status bad_input.
             continue
-        for source in Source.within(study):
-            columns.setdefault((source.file, source.sheet), {}).update(tables[source].columns)
+        # The files as they are stored, since several steps can each make a table of one file.
+        doses = {
+            source: read_table(source.plain, []) for source in Source.within(study.denominators)
+        }
+        for source, stored in (doses | tables.by_source).items():
+            columns.setdefault((source.file, source.sheet), {}).update(stored.columns)
     roles = {name: role for study in reversed(plan.values()) for name, role in _roles(study)}
     for (file, sheet), file_columns in columns.items():
         table = pd.DataFrame({name: _values(column) for name, column in file_columns.items()})

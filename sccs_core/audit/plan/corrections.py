@@ -71,6 +71,15 @@ def _effects(table: str, *columns: str, where: Filter = None) -> Figures:
     return _columns(table, "analysis", *EFFECT, *columns, where=where)
 
 
+def _attributable(*columns: str, needs: str = "exposure") -> Figures:
+    """The first release gave these for the primary analysis alone, and did not name it."""
+
+    def is_wanted(row: Row) -> bool:
+        return row.get("analysis", PRIMARY) == PRIMARY and bool(row[needs])
+
+    return _columns("attributable", *EFFECT, *columns, where=is_wanted)
+
+
 def _rounded(text: str) -> str:
     """Another processor or package can change a number's last digits."""
     is_decimal = re.fullmatch(r"-?\d+(\.\d+)?e[-+]?\d+|-?\d+\.\d+", text)
@@ -164,25 +173,20 @@ CORRECTIONS = (
         "attributable_limits",
         "The limits of attributable events now allow for chance in the window's own count. They "
         "were far too narrow.",
-        _effects(
-            "attributable",
-            "attributable_lower",
-            "attributable_upper",
-            where=lambda row: row["attributable"],
-        ),
+        _attributable("attributable_lower", "attributable_upper", needs="attributable"),
     ),
     Correction(
         "attributable_joint_windows",
         "An exposure in an interaction now also accounts for events in its joint windows, which "
         "were left out.",
-        _effects("attributable", "attributable"),
+        _attributable("attributable"),
         lambda study: study.interactions,
     ),
     Correction(
         "attributable_first_doses",
         "With episodes: first, attributable events are now divided by the first doses alone. The "
         "later doses in the list made the figure for each million too small.",
-        _effects("attributable", "per_million"),
+        _attributable("per_million"),
         lambda study: any(
             len(doses) > 1 and study.exposures[name].episodes == "first"
             for name, doses in study.denominators.doses.items()

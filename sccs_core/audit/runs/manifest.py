@@ -25,7 +25,7 @@ from sccs_core.audit.storage import (
 from sccs_core.sources.formats.limits import MAX_FILE_BYTES
 from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.report_files import KEYS, report_files
-from sccs_core.study.sources import CodeFile, from_folder
+from sccs_core.study.sources import CodeFile, Source, from_folder
 from sccs_core.study.yaml_file import read_settings
 
 Role = Literal["study", "lock", "codes", "data", "database", "report"]
@@ -182,10 +182,11 @@ def roles_of(study_file: Path, plan: Plan) -> dict[str, tuple[Role, Path]]:
         roles[lock.name] = "lock", lock
     places, database = _places(plan), plan[PRIMARY].data.database
     sources = [source for study in plan.values() for source in study.sources]
+    sources += Source.within(plan[PRIMARY].denominators)
     # A file that holds a code list and patients' rows too is patient-level data.
     with_patients = {source.file for source in sources if not isinstance(source, CodeFile)}
     for file in dict.fromkeys(source.file for source in sources):
-        if not database or not database.path:
+        if not database or not database.path or file in _beside_database(plan):
             roles[places[file]] = "data" if file in with_patients else "codes", file
         elif file.is_relative_to(database.path):
             place = Path(places[database.path], file.relative_to(database.path))
@@ -197,12 +198,19 @@ def roles_of(study_file: Path, plan: Plan) -> dict[str, tuple[Role, Path]]:
     return roles
 
 
+def _beside_database(plan: Plan) -> list[Path]:
+    return [source.file for source in Source.within(plan[PRIMARY].denominators)]
+
+
 def _places(plan: Plan) -> dict[Path, str]:
     """Each file's path in a bundle. It keeps its name, which picks its reader and is reported."""
-    if database := plan[PRIMARY].data.database:
-        return {database.path: f"data/{database.path.resolve().name}"} if database.path else {}
     places: dict[Path, str] = {}
-    for file in dict.fromkeys(source.file for study in plan.values() for source in study.sources):
+    if database := plan[PRIMARY].data.database:
+        files = _beside_database(plan)
+        places |= {database.path: f"data/{database.path.resolve().name}"} if database.path else {}
+    else:
+        files = [source.file for study in plan.values() for source in study.sources]
+    for file in dict.fromkeys(files):
         names = (f"data/{number or ''}/{file.name}".replace("//", "/") for number in count())
         places[file] = next(
             name for name in names if name.lower() not in map(str.lower, places.values())

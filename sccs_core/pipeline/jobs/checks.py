@@ -2,18 +2,20 @@
 
 import sys
 from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import groupby
 from pathlib import Path
 
 from sccs_core.analysis.beyond_ratio import comparator_ratios, joint_windows
+from sccs_core.analysis.doses import doses_behind
 from sccs_core.analysis.pairs.screen import screen_pair
-from sccs_core.analysis.runner import CROSS_CHECK, AnalysisRun, diagnostics, run_analysis
+from sccs_core.analysis.runner import CROSS_CHECK, AnalysisRun, Stage, diagnostics, run_analysis
 from sccs_core.analysis.sensitivity.changes import (
     changes_from,
     fitting_stages,
     sensitivity_run,
 )
-from sccs_core.analysis.sensitivity.choice import analyses_table, choose_analyses
+from sccs_core.analysis.sensitivity.choice import SECONDARY, analyses_table, choose_analyses
 from sccs_core.diagnostics.likely_mistakes import warn_about_study_file
 from sccs_core.errors import SccsError
 from sccs_core.estimation.status import OK
@@ -27,6 +29,7 @@ from sccs_core.prepare.cases import read_once
 from sccs_core.results.storage import write_csv
 from sccs_core.sources.omop.extract import DatabaseExtract
 from sccs_core.study.plan import PRIMARY, PairStudies, Plan
+from sccs_core.study.schema import Study
 from sccs_core.study.sections.pairs import Pair
 from sccs_core.text import counted
 
@@ -38,8 +41,7 @@ def diagnose(plan_file: Path, data_file: Path, output: Path) -> None:
     # These need the fit's covariance, which no table holds.
     if run.study.comparators:
         results["comparators"] = comparator_ratios(run.model(), run.study)
-    if run.study.interactions:
-        results["joint_covariances"] = joint_windows(run.model(), run.study)
+    results |= _for_absolute_risk(run.study, run)
     (data_file.parent / INFLUENTIAL_CASES).unlink(missing_ok=True)
     if "influence" in results:
         write_csv(results["influence"], data_file.parent / INFLUENTIAL_CASES)
@@ -53,17 +55,31 @@ def sensitivity(
 ) -> None:
     primary, parts = read_run(data_file, source=read_extract(extract)), {}
     changes = changes_from(primary)
-    analyses = choose_analyses(read_plan(plan_file), primary.data.series)
+    plan = read_plan(plan_file)
+    analyses = choose_analyses(plan, primary.data.series)
     due = [analysis for analysis in analyses if analysis.is_added or analysis.is_judged]
+    due += [analysis for analysis in analyses if analysis.origin == SECONDARY]
     for analysis in due[_job_index(output) :: SENSITIVITY_JOBS]:
         run = sensitivity_run(analysis, primary)
         stages = [changes] if analysis.is_judged else []
         stages += fitting_stages(analysis) if analysis.is_added else []
+        if analysis.origin == SECONDARY:
+            stages.append(Stage(partial(_for_absolute_risk, plan[PRIMARY], is_secondary=True)))
         parts[analysis.name] = run_analysis(run, *stages, keep_going=True)
         # The jobs of the author's own analysis have warned already.
         if run.failure and analysis.is_added:
             warn_of_failure()
     write_stage(parts, output)
+
+
+def _for_absolute_risk(primary: Study, run: AnalysisRun, is_secondary: bool = False) -> Results:
+    """What attributable events need beside the estimates."""
+    results, given = {}, primary.denominators
+    if run.study.interactions:
+        results["joint_covariances"] = joint_windows(run.model(), run.study)
+    if given.doses_table or (given.doses and is_secondary):
+        results["doses"] = doses_behind(run.data, primary)
+    return results
 
 
 def cross_check(data_file: Path, output: Path) -> None:

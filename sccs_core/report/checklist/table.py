@@ -23,6 +23,7 @@ from sccs_core.estimation.status import BLINDED, OK
 from sccs_core.frames import Results
 from sccs_core.report.checklist.items import ITEMS, anchor_of, of_diagnostics, of_pairs
 from sccs_core.report.markdown import sentences
+from sccs_core.results.withholding import of_primary
 from sccs_core.study.plan import PRIMARY
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.exposure import Exposure
@@ -155,6 +156,8 @@ def _software(_: Results, study: Study) -> Answer:
 def _absolute_risk(results: Results, study: Study) -> Answer:
     if not study.exposures_of_interest:
         return NOT_APPLICABLE, "The study has no doses."
+    if study.denominators.doses_table:
+        return _absolute_risk_from_table(results, study)
     uncounted = [
         name for name in study.exposures_of_interest if name not in study.denominators.doses
     ]
@@ -163,12 +166,26 @@ def _absolute_risk(results: Results, study: Study) -> Answer:
     if missing := in_doses if study.denominators.doses else uncounted:
         keys = listed(f"denominators.doses.{name}" for name in missing)
         return NOT_ASSESSED, f"It lacks the number of doses. Give {keys}."
-    if results["attributable"]["per_million"].isna().all():
+    if of_primary(results["attributable"])["per_million"].isna().all():
         return NOT_ASSESSED, "It lacks an estimate to show for everyone who got the doses."
     evidence = "Attributable events are given for each million doses."
     if uncounted:
         evidence += f" The study counts no doses of {listed(uncounted, 'or')}."
     return MET, evidence
+
+
+def _absolute_risk_from_table(results: Results, study: Study) -> Answer:
+    rows = of_primary(results["attributable"])
+    counted = set(rows["exposure"][rows["doses"].notna()])
+    # An exposure such as an infection is not given in doses, and has none to count.
+    in_doses = [name for name, exposure in study.exposures.items() if _is_given_in_doses(exposure)]
+    lacking = rows[(rows["doses_reason"] != "") & (rows["status"] == OK)]
+    reasons = " ".join(lacking["doses_reason"].unique())
+    if lacking["exposure"].isin([*counted, *in_doses]).any() or (reasons and not counted):
+        return NOT_ASSESSED, f"It lacks some numbers of doses. {reasons}"
+    if rows["per_million"].isna().all():
+        return NOT_ASSESSED, "It lacks an estimate to show for everyone who got the doses."
+    return MET, sentences("Attributable events are given for each million doses.", reasons)
 
 
 def _is_given_in_doses(exposure: Exposure) -> bool:

@@ -4,7 +4,7 @@ import math
 
 import pandas as pd
 
-from sccs_core.analysis.beyond_ratio import EFFECTS
+from sccs_core.analysis.beyond_ratio import EFFECTS, MODIFIERS, SECONDARY_PREFIX
 from sccs_core.estimation.status import SUPPRESSED
 from sccs_core.report.columns import (
     count_columns,
@@ -14,10 +14,20 @@ from sccs_core.report.columns import (
     ratio_columns,
     row_names,
     status_notes,
+    status_reasons,
 )
 from sccs_core.report.figures.fits import time_plot
-from sccs_core.report.markdown import blocks, bullets, literal, once_in_a_run, sentences, table
+from sccs_core.report.markdown import (
+    blocks,
+    bullets,
+    literal,
+    notes,
+    once_in_a_run,
+    sentences,
+    table,
+)
 from sccs_core.report.stored import StoredStudy
+from sccs_core.study.plan import PRIMARY
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.exposure import ADJUSTER, INTERACTION
 from sccs_core.text import counted, listed
@@ -170,16 +180,12 @@ def _time_effect(stored: StoredStudy, name: str, rows: pd.DataFrame) -> str:
 
 
 def absolute_risk(stored: StoredStudy) -> str:
-    heading, rows = "## Absolute risk {#absolute-risk}", stored.results["attributable"]
+    heading, rows = "## Absolute risk {#absolute-risk}", stored.table("attributable")
     if stored.blinded or rows["attributable"].isna().all():
         reason = "Absolute risk needs a risk window whose estimate and events can be shown."
         return blocks(heading, _BLINDED if stored.blinded else reason)
-    interval = numbers.interval_name(stored.study.inference.level)
     has_doses = rows["per_million"].notna().any()
-    figures = count_columns(rows, "events")
-    figures[f"Attributable ({interval})"] = _with_limits(rows, "attributable")
-    if has_doses:
-        figures[f"Per million doses ({interval})"] = _with_limits(rows, "per_million")
+    caption = "Attributable events: those in the window, times (RI \u2212 1) / RI."
     return blocks(
         heading,
         sentences(
@@ -192,13 +198,23 @@ def absolute_risk(stored: StoredStudy) -> str:
             if has_doses
             else "No figure for each million doses can be given (item R15).",
         ),
-        table(
-            "attributable",
-            "Attributable events: those in the window, times (RI \u2212 1) / RI.",
-            row_names(rows, stored.study),
-            figures,
-        ),
-        status_notes(rows),
+        attributable_table(stored, PRIMARY, "attributable", caption),
+    )
+
+
+def attributable_table(stored: StoredStudy, analysis: str, label: str, caption: str) -> str:
+    """With the reason for each figure that it lacks."""
+    rows, study = stored.table("attributable", analysis), stored.plan[analysis]
+    interval = numbers.interval_name(study.inference.level)
+    figures = count_columns(rows, "events")
+    figures[f"Attributable ({interval})"] = _with_limits(rows, "attributable")
+    if rows["per_million"].notna().any():
+        figures |= count_columns(rows, "doses") if stored.study.denominators.doses_table else {}
+        figures[f"Per million doses ({interval})"] = _with_limits(rows, "per_million")
+    reasons = filter(None, rows["doses_reason"].unique())
+    return blocks(
+        table(label, caption, row_names(rows, study), figures),
+        notes([*status_reasons(rows), *(("No figure per million", why) for why in reasons)]),
     )
 
 
@@ -241,9 +257,12 @@ def multiplicity(stored: StoredStudy) -> str:
     alpha = 1 - study.inference.level
     before, after = (int((effects[name] < alpha).sum()) for name in ("p", "adjusted_p"))
     names = [
-        effect_name(row, study) if row["family"] == EFFECTS else row["question"]
+        effect_name(row, stored.plan[row["analysis"]])
+        if row["family"].endswith(EFFECTS)
+        else row["question"]
         for row in rows.to_dict("records")
     ]
+    secondary = (rows["family"] == SECONDARY_PREFIX + EFFECTS).sum()
     return blocks(
         heading,
         sentences(
@@ -251,14 +270,18 @@ def multiplicity(stored: StoredStudy) -> str:
             f"Of {counted(len(effects), 'test')} of an effect, the number with p below {alpha:g} "
             f"is {before} before the adjustment and {after} after it.",
             "The tests of effect modification are a family of their own."
-            if len(rows) > len(effects)
+            if rows["family"].str.endswith(MODIFIERS).any()
+            else "",
+            f"The secondary analyses together have a separate family of "
+            f"{counted(secondary, 'test')}, so they change no primary p-value."
+            if secondary
             else "",
             "The intervals are not adjusted.",
         ),
         table(
             "multiplicity",
             "P-values before and after adjustment for their number.",
-            {"Test": names},
+            {"Analysis": once_in_a_run(rows["analysis"]) if secondary else [], "Test": names},
             p_column(rows["p"]) | p_column(rows["adjusted_p"], "Adjusted p"),
         ),
     )

@@ -54,11 +54,16 @@ def _estimates_of(stored: StoredStudy, place: int, analysis: str) -> str:
             "study file. A value of 1 means the same rate as at baseline. Read each with its "
             "pair's concerns in @tbl-pairs."
         )
-        if len(rows) > 1:
-            tests = rows[EFFECT].merge(adjusted_tests(stored.results, calibrated), "left", EFFECT)
-            figures |= p_column(tests["adjusted_p"], "Adjusted p")
-            method = literal(MULTIPLICITY_WORDS[stored.study.multiplicity])
-            lead += f" The adjusted p-value allows for the number of comparisons, by {method}."
+    comparisons = "comparisons"
+    if analysis in stored.study.secondary:
+        lead = lead.replace("Analysis", "Secondary analysis", 1)
+        lead += f"\n\n@tbl-{name} answers a further question."
+        comparisons += " in all secondary analyses"
+    tests = adjusted_tests(stored.results, calibrated, analysis)
+    if (tests["tests"] > 1).any():
+        figures |= p_column(rows[EFFECT].merge(tests, "left", EFFECT)["adjusted_p"], "Adjusted p")
+        method = literal(MULTIPLICITY_WORDS[stored.study.multiplicity])
+        lead += f" The adjusted p-value allows for the number of {comparisons}, by {method}."
     caption = sentences(
         "Relative incidence (RI) against baseline.", "Each p is calibrated." if calibrated else ""
     )

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from sccs_core.analysis.sensitivity.choice import AUTHOR
+from sccs_core.analysis.sensitivity.choice import AUTHOR, SECONDARY
 from sccs_core.analysis.sensitivity.verdicts import (
     AGREES,
     CHANGES,
@@ -176,9 +176,10 @@ def _percent(change: float) -> str:
 
 def _list_of_analyses(stored: StoredStudy) -> str:
     rows = stored.results["analyses"].iloc[1:]
+    rows = rows[rows["origin"] != SECONDARY]
     run, not_run = rows[rows["status"] == RUN], rows[rows["status"] != RUN]
     changes = [
-        sentences(f"{words}." if words else "", _as_text(json.loads(override))[1:-1] or "none")
+        sentences(f"{words}." if words else "", keys_as_text(json.loads(override)))
         for words, override in zip(run["description"], run["changes"], strict=True)
     ]
     columns = {
@@ -199,6 +200,10 @@ def _list_of_analyses(stored: StoredStudy) -> str:
         "These defaults were not run:" if len(not_run) else "",
         _reasons(not_run),
     )
+
+
+def keys_as_text(override: object) -> str:
+    return _as_text(override)[1:-1] or "none"
 
 
 def _as_text(value: object) -> str:

@@ -106,7 +106,15 @@ def _answer(stored: StoredStudy) -> str:
         sentences(_scope(stored), _heterogeneity(stored)),
         "" if stored.blinded else findings,
         rounded_estimates(stored),
+        _secondary(stored.study),
     )
+
+
+def _secondary(study: Study) -> str:
+    if not study.secondary:
+        return ""
+    analyses = counted(len(study.secondary), "secondary analysis", "secondary analyses")
+    return f"The results also hold {analyses}: {literal(listed(study.secondary))}."
 
 
 def _scope(stored: StoredStudy) -> str:

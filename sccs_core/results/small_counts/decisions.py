@@ -33,6 +33,7 @@ class SmallCounts:
             for analysis in dict.fromkeys([PRIMARY, *studies, *cases["analysis"]])
         }
         self.primary, self.further = self.hidden[PRIMARY], FurtherAnalyses(self.hidden, studies)
+        self.secondary = self.further.secondary
         self.complete = {
             (analysis, label)
             for analysis, label in self.further.shown

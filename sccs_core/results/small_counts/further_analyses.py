@@ -6,7 +6,7 @@ counts could be published beside those of the primary analysis and of all that a
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise, product
 
 from sccs_core.results.small_counts.hidden_counts import (
@@ -59,6 +59,7 @@ class _TypeCounts:
     small: frozenset[_Cell]
     hidden: frozenset[_Cell]
     """The small cells, and those that hide them."""
+    is_main_result: bool = field(default=False, compare=False)
 
     def has_cases_of(self, other: "_TypeCounts") -> bool:
         totals = self.cases, self.events, self.person_days
@@ -80,8 +81,16 @@ class FurtherAnalyses:
     def __init__(self, hidden: Mapping[str, HiddenCounts], studies: Mapping[str, Study]) -> None:
         """Both are keyed by analysis. `hidden` is in order of precedence, the primary first."""
         self._primary, self._policy = hidden[PRIMARY], hidden[PRIMARY].policy
+        self.secondary = list(studies[PRIMARY].secondary) if PRIMARY in studies else []
+        main_results = {PRIMARY, *self.secondary}
         self._counted = {
-            name: {label: _type_counts(counts, label, studies.get(name)) for label in counts.cases}
+            name: {
+                label: replace(
+                    _type_counts(counts, label, studies.get(name)),
+                    is_main_result=name in main_results,
+                )
+                for label in counts.cases
+            }
             for name, counts in hidden.items()
         }
         self._earlier = {label: [counted] for label, counted in self._counted[PRIMARY].items()}
@@ -151,6 +160,7 @@ class FurtherAnalyses:
         differences = [
             *_differences(counted, primary, every=True),
             *(gap for other in others for gap in _differences(counted, other, every=False)),
+            *(gap for other in (primary, *others) for gap in _differences_of_sums(counted, other)),
             *(later - earlier for chain in chains for earlier, later in pairwise(chain)),
         ]
         spans = [chain[-1] - chain[0] for chain in chains]
@@ -206,6 +216,32 @@ def _differences(counted: _TypeCounts, other: _TypeCounts, every: bool) -> Itera
             yield counted.cells[cell] - other.cells[other_cell]
 
 
+def _differences_of_sums(counted: _TypeCounts, other: _TypeCounts) -> Iterator[int]:
+    """The differences from a main result of other cases, which divides the same days otherwise.
+
+    Four weeks of everyone, less the men's days 1 to 28, leave the women's events.
+    """
+    if other.is_main_result and not counted.has_cases_of(other):
+        for cells, other_cells in _overlapping_groups(counted, other):
+            yield sum(map(counted.cells.__getitem__, cells)) - sum(
+                map(other.cells.__getitem__, other_cells)
+            )
+
+
+def _overlapping_groups(
+    counted: _TypeCounts, other: _TypeCounts
+) -> Iterator[tuple[set[_Cell], set[_Cell]]]:
+    """The windows of the two analyses, in the smallest groups that share no event with the rest."""
+    groups: list[tuple[set[_Cell], set[_Cell]]] = []
+    for cell in (cell for cell in counted.cells if cell.days != BASELINE):
+        cells, other_cells = {cell}, set(filter(cell.may_share_events, other.cells))
+        for group in [group for group in groups if group[1] & other_cells]:
+            groups.remove(group)
+            cells, other_cells = cells | group[0], other_cells | group[1]
+        groups.append((cells, other_cells))
+    return (group for group in groups if group[1])
+
+
 def _chains(analyses: list[_TypeCounts]) -> Iterator[list[int]]:
     """For each chain of windows that share edges, the events up to each edge, in rising order.
 
@@ -240,4 +276,14 @@ def _parts_leave_few(primary: _TypeCounts, others: list[_TypeCounts], policy: Sm
             for cell, events in primary.shown()
         ),
     ]
+    # The parts can also merge the primary windows, or divide them.
+    by_windows: dict[frozenset[_Cell], list[int]] = defaultdict(list)
+    for part in parts:
+        for cells, windows in _overlapping_groups(part, primary):
+            if cells != windows:
+                by_windows[frozenset(windows)].append(sum(part.cells[cell] for cell in cells))
+    for group, counts in by_windows.items():
+        alike = [part for part in parts if part.is_main_result and group <= part.cells.keys()]
+        counts += [sum(part.cells[cell] for cell in group) for part in alike]
+        splits.append((sum(primary.cells[cell] for cell in group), counts))
     return any(leave_few(total, counts, policy) for total, counts in splits)

@@ -38,6 +38,7 @@ TABLES = by_name(
     analyses.SENSITIVITY,
     conclusions.CHECKLIST,
     conclusions.JOINT_COVARIANCES,
+    conclusions.DOSES,
     conclusions.ATTRIBUTABLE,
     conclusions.MULTIPLICITY,
     pairs.PAIRS,

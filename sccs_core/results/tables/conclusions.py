@@ -1,6 +1,14 @@
 """What follows from the estimates: the checklist, attributable events and adjusted p-values."""
 
-from sccs_core.results.tables.contract import DERIVED, WITHHELD, Table, integer, real, text
+from sccs_core.results.tables.contract import (
+    DERIVED,
+    UNCHANGED,
+    WITHHELD,
+    Table,
+    integer,
+    real,
+    text,
+)
 from sccs_core.results.withholding import EFFECT, STATUS
 
 CHECKLIST = Table(
@@ -15,11 +23,22 @@ CHECKLIST = Table(
 JOINT_COVARIANCES = Table(
     name="joint_covariances",
     holds="What attributable events need of the fit where exposures interact.",
-    columns=text(*EFFECT) | integer("events") | real("expected", "se") | text("reason"),
+    columns=text("analysis", *EFFECT) | integer("events") | real("expected", "se") | text("reason"),
     since=1,
     written=False,
     blinding=WITHHELD,
     small_counts=WITHHELD,
+)
+
+DOSES = Table(
+    name="doses",
+    holds="The doses that were given in the population behind each estimate of a main result.",
+    columns=text("analysis", "exposure", "dose", "subgroup") | real("doses") | text("doses_reason"),
+    since=2,
+    written=False,
+    # These count the whole population's doses, and no case.
+    blinding=UNCHANGED,
+    small_counts=UNCHANGED,
 )
 
 ATTRIBUTABLE = Table(
@@ -29,7 +48,7 @@ ATTRIBUTABLE = Table(
     | integer("events", "doses")
     | real("attributable", "attributable_lower", "attributable_upper")
     | real("per_million", "per_million_lower", "per_million_upper")
-    | text(*STATUS),
+    | text(*STATUS, "analysis", "doses_reason"),
     since=1,
     blinding=DERIVED,
     small_counts=DERIVED,
@@ -41,7 +60,7 @@ MULTIPLICITY = Table(
     columns=text("family", *EFFECT, "question")
     | real("p", "adjusted_p")
     | integer("tests")
-    | text("method"),
+    | text("method", "analysis"),
     since=1,
     blinding=DERIVED,
     small_counts=DERIVED,

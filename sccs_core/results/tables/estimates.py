@@ -56,7 +56,12 @@ def _restate_estimates(rows: Frame, small: SmallCounts) -> Frame:
     reasons = rows["reason"].mask(
         (rows["status"] == SUPPRESSED) & in_hidden_analysis, _HIDDEN_ANALYSIS
     )
-    return hide_window_counts(rows.assign(reason=reasons), small)
+    shown = hide_window_counts(rows.assign(reason=reasons), small)
+    # Absolute risk needs these events, and an analysis is shown only if they could be published.
+    keeps_events = rows["analysis"].isin(small.secondary) & small.is_complete(rows)
+    keeps_events &= (rows["status"] == OK) & (rows["events"].fillna(0) >= small.policy.minimum)
+    events = with_rounded_counts(rows, ["events"], small.policy)["events"]
+    return shown.assign(events=shown["events"].mask(keeps_events, events))
 
 
 ESTIMATES = Table(

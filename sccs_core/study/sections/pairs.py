@@ -228,6 +228,7 @@ def _unmet_by_one_model(study: "Study", paired: set[str]) -> Messages:
     of_reports = {
         "comparators": study.comparators,
         "denominators.doses": study.denominators.doses,
+        "denominators.doses_table": study.denominators.doses_table,
         "sensitivity.grid": study.sensitivity.grid,
     }
     for key in filter(of_reports.get, of_reports) if not study.pair_reports else ():

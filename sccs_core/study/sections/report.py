@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from sccs_core.study.base import Name, Names, NonEmpty, Section, as_list
+from sccs_core.study.base import Messages, Name, Names, NonEmpty, Section, as_list
 from sccs_core.study.sources import Source, StudyPath
 
 _Count = Annotated[int, Field(ge=1, le=10**13)]
@@ -65,6 +65,10 @@ class Denominators(Section):
     )
     """By exposure, the doses that those people were given: in all, or for each dose."""
     doses_table: DosesTable | None = None
+
+    def unmet_conditions(self) -> Messages:
+        if self.doses and self.doses_table:
+            yield "doses and doses_table both count the doses. Keep one of them"
 
 
 class SmallCells(Section):
