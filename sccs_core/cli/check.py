@@ -26,7 +26,7 @@ from sccs_core.report.columns import (
 )
 from sccs_core.results.release.pairs import pair_rows
 from sccs_core.results.withholding import blank
-from sccs_core.sources.omop.concepts import missed_records
+from sccs_core.sources.omop.concepts import concept_counts, missed_records
 from sccs_core.sources.omop.extract import DatabaseExtract, extract_for
 from sccs_core.study.plan import PRIMARY, load_plan
 from sccs_core.study.schema import Study
@@ -95,6 +95,9 @@ def _check_pairs(name: str, study: Study, extract: DatabaseExtract | None) -> li
         return [f"Analysis {name!r}, {problem}" for problem in screen.problems()]
     if by_pair:
         say(f"{study.title}\n")
+        # A screen's rules for small counts do not cover these, which are of all its outcomes.
+        if extract and not study.small_cells:
+            show_codes(pd.DataFrame(list(map(vars, concept_counts(study, extract)))), study)
         if len(power := pd.concat(by_pair)):
             say(_power_table(power, pair_windows(power), study))
     return screen.problems()

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sccs_core.arrays import Bools, Floats, Ints, Rows, distinct_rows, join_spans
-from sccs_core.sources.series import MAX_DAY, AnySeries, CaseSeries, EarlyEnds, Events
+from sccs_core.sources.series import MAX_DAY, AnySeries, CaseSeries, Covariate, EarlyEnds, Events
 from sccs_core.study.schema import Study
 from sccs_core.study.units import TimeUnit
 
@@ -128,6 +128,8 @@ class Records(CaseSeries):
     """By table: the eras of the other drugs, and the spans that the population's keys name."""
     recorded_exposures: Mapping[str, RecordedEras] = field(default_factory=dict)
     """In a database, the eras, entries or supplies of each exposure."""
+    supply_levels: Mapping[str, Covariate] = field(default_factory=dict)
+    """For each of those exposures that has a `level`, the value of each supply."""
     not_other_drugs: tuple[int, ...] = ()
     """The concepts that `other_drugs` leaves out."""
     concept_names: Mapping[int, str] = field(default_factory=dict)

@@ -55,6 +55,10 @@ DRUG_DETAILS = (
     *("provider_id", "visit_occurrence_id", "visit_detail_id", *_DRUG_TEXTS),
 )
 """The columns of `drug_exposure` that are read, under their own names, if a study names them."""
+DRUG_COLUMNS = {
+    name: alias for alias, name in COLUMNS[DRUG_EXPOSURE].items() if alias != "person"
+} | {name: name for name in DRUG_DETAILS}
+"""Every column that an exposure can name, with our name for it."""
 
 DATES = ("first_day", "last_day", "verbatim_end_date")
 TEXTS = ("name", *_DRUG_TEXTS)

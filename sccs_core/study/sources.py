@@ -61,6 +61,9 @@ def _allowed(expression: str) -> str:
 
 
 Expression = Annotated[Name, AfterValidator(_allowed)]
+Derived = Annotated[
+    dict[Name, Expression], at_most(MAX_DERIVED, "derived columns", "Derive only those in use")
+]
 
 
 class Source(Section):
@@ -78,9 +81,7 @@ class Source(Section):
         BeforeValidator(as_list),
     ] = ()
     """Look-up tables whose columns are added to this one."""
-    derive: Annotated[
-        dict[Name, Expression], at_most(MAX_DERIVED, "derived columns", "Derive only those in use")
-    ] = Field(default_factory=dict)
+    derive: Derived = Field(default_factory=dict)
     """New columns, in order: for each name an SQL expression, like `greatest(crd, uts) + 365`."""
     where: Expression | None = None
     """The rows to keep, after `join` and `derive`: an SQL condition, like `qty > 0`."""
@@ -88,11 +89,7 @@ class Source(Section):
     @model_validator(mode="before")
     @classmethod
     def _expressions_are_whole(cls, settings: Any) -> Any:
-        if isinstance(settings, dict):
-            _refuse_split_at_comma(settings, ["where"], "")
-            if isinstance(derive := settings.get("derive"), dict):
-                _refuse_split_at_comma(derive, list(derive), "derive.")
-        return settings
+        return with_whole_expressions(settings)
 
     @model_validator(mode="after")
     def _columns_come_before_their_use(self) -> "Source":
@@ -128,6 +125,15 @@ class Source(Section):
     @staticmethod
     def within(settings: object) -> list["Source"]:
         return [value for value in nested_values(settings) if isinstance(value, Source)]
+
+
+def with_whole_expressions(settings: Any) -> Any:
+    """The settings, unless YAML has split their `where` or an entry of their `derive`."""
+    if isinstance(settings, dict):
+        _refuse_split_at_comma(settings, ["where"], "")
+        if isinstance(derive := settings.get("derive"), dict):
+            _refuse_split_at_comma(derive, list(derive), "derive.")
+    return settings
 
 
 def _refuse_split_at_comma(settings: dict[Any, Any], keys: list[str], prefix: str) -> None:

@@ -17,6 +17,7 @@ from support.database import (
     tables_in,
     with_open_ends,
 )
+from support.site import RECORDS, site_study, write_site
 
 from sccs_core.errors import SccsError
 from sccs_core.pipeline import __main__ as pipeline
@@ -29,7 +30,7 @@ pytestmark = pytest.mark.skipif(not POSTGRESQL, reason="PostgreSQL is not instal
 
 USER, PASSWORD, VARIABLE = "reader_7c1e", "pass-51d2-word", "TEST_CDM_CONNECTION"
 ODD_SCHEMA = 'Cdm "5.4"'
-TYPES = {"int64": "bigint", "date32": "date"}
+TYPES = {"int64": "bigint", "date32": "date", "double": "numeric"}
 
 
 class Server:
@@ -88,6 +89,22 @@ def test_the_extract_is_that_of_the_files(server, tmp_path, monkeypatch):
     assert first.engine.startswith("PostgreSQL")
     assert len(first.parts["drug_era"]) > 300
     assert first.sha256() == other.sha256()
+
+
+def test_records_descendants_and_deaths_are_those_of_the_files(server, tmp_path):
+    moved = (
+        f"CREATE SCHEMA vocabulary; GRANT USAGE ON SCHEMA vocabulary TO {USER}",
+        "ALTER TABLE concept SET SCHEMA vocabulary",
+        "ALTER TABLE concept_ancestor SET SCHEMA vocabulary",
+    )
+    place = server.load("site", write_site(tmp_path / "site"), *moved)
+    drug, hashes = RECORDS | {"where": "quantity > 7.5 or sig = 'daily'"}, set()
+    for database in (place | {"vocabulary_schema": "vocabulary"}, {"path": "site"}):
+        study = site_study(tmp_path, drug, database=database | {"deaths": True}, other_drugs={})
+        extract = extract_for(load_plan(study).values())
+        hashes.add(extract.sha256())
+        assert not any("daily" in repr(query) for query in extract.queries.values())
+    assert len(hashes) == 1
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from sccs_core.audit.plan.lock import codes_of
 from sccs_core.audit.released_tables import Row, Tables
 from sccs_core.diagnostics.answers import MET, NOT_APPLICABLE, NOT_ASSESSED
 from sccs_core.results.withholding import EFFECT
+from sccs_core.study.concept_sets import fallback_note
 from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.data import Fault
@@ -145,6 +146,14 @@ CORRECTIONS = (
         _COUNTS,
         lambda study: any("*" in code[:-1] for code in codes_of(study)),
         changes_meaning=True,
+        changes_estimates=True,
+    ),
+    Correction(
+        "drugs_without_eras",
+        "An exposure of which nobody has an era is now read from drug_exposure. It had no exposed "
+        "case, and so no estimate.",
+        _columns("attrition", "step", where=lambda row: row["step"].endswith(fallback_note(""))),
+        lambda study: study.data.database,
         changes_estimates=True,
     ),
     Correction(

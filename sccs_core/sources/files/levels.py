@@ -4,6 +4,7 @@ from collections import Counter
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from sccs_core.arrays import Bools, Ints, distinct_rows, run_starts
 from sccs_core.sources.files.sheet import Sheet
@@ -13,6 +14,10 @@ from sccs_core.study.sections.exposure import Exposure
 from sccs_core.text import natural_order
 
 MAX_EXPOSURE_LEVELS = 50
+FILL_LEVELS = (
+    "Fill it in, or give blanks a value of their own: derive a column like "
+    "case when ... then ... else 'unknown' end"
+)
 
 
 def read_levels(sheet: Sheet, name: str, has_episode: Bools) -> Covariate:
@@ -21,19 +26,25 @@ def read_levels(sheet: Sheet, name: str, has_episode: Bools) -> Covariate:
     values = []
     for column_name, used in zip(columns, has_episode, strict=True):
         column = sheet.column(column_name)
-        cure = (
-            "Fill it in, or give blanks a value of their own: derive a column like "
-            "case when ... then ... else 'unknown' end"
-        )
-        sheet.refuse(column_name, used & column.blank, f"no value for {key}", cure)
+        sheet.refuse(column_name, used & column.blank, f"no value for {key}", FILL_LEVELS)
         values.append(np.array(value_labels(column), dtype=object)[column.codes[used]])
-    codes, distinct = pd.factorize(np.concatenate(values))
-    if len(distinct) > MAX_EXPOSURE_LEVELS:
-        sheet.refuse_column(
-            columns[0],
-            f"it has {len(distinct):,} values, and {key} may have {MAX_EXPOSURE_LEVELS}. Group "
-            "them: derive a column like case when ... then 'high' else 'low' end",
-        )
+    levels = numbered_levels(np.concatenate(values))
+    if problem := too_many_levels(levels, key):
+        sheet.refuse_column(columns[0], problem)
+    return levels
+
+
+def too_many_levels(levels: Covariate, key: str) -> str:
+    if len(levels.labels) <= MAX_EXPOSURE_LEVELS:
+        return ""
+    return (
+        f"it has {len(levels.labels):,} values, and {key} may have {MAX_EXPOSURE_LEVELS}. Group "
+        "them: derive a column like case when ... then 'high' else 'low' end"
+    )
+
+
+def numbered_levels(values: NDArray[np.object_]) -> Covariate:
+    codes, distinct = pd.factorize(values)
     labels = _in_order(list(distinct))
     return Covariate(pd.Index(labels).get_indexer(pd.Index(distinct))[codes], tuple(labels))
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from sccs_core.arrays import Bools, Ints, distinct_rows, matching
 from sccs_core.errors import SccsError, SccsWarning
+from sccs_core.sources.omop.concepts import concept_counts
 from sccs_core.sources.omop.deaths import with_deaths
 from sccs_core.sources.omop.extract import INGREDIENTS, DatabaseExtract
 from sccs_core.sources.omop.request import Frame
@@ -19,6 +20,7 @@ from sccs_core.sources.omop.selection import (
     sound_selection,
     supplies_key,
 )
+from sccs_core.sources.omop.supplies import level_of_records
 from sccs_core.sources.records import (
     Attrition,
     RecordedEras,
@@ -64,6 +66,12 @@ def read_database(study: Study, extract: DatabaseExtract, attrition: Attrition) 
             name: _recorded(_exposure_rows(name, study, selection, extract), identifiers)
             for name in study.exposures
         },
+        supply_levels={
+            name: level_of_records(name, selection[supplies_key(name)])
+            for name, exposure in study.exposures.items()
+            if exposure.level
+        },
+        code_counts=concept_counts(study, extract),
         concept_names=extract.concept_names,
         not_other_drugs=_not_other_drugs(study, extract) if study.other_drugs else (),
         in_use=_in_use(study, extract),

@@ -1,13 +1,17 @@
 """What a study's concepts match in the database, and what else they could have matched."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+
+import pandas as pd
 
 from sccs_core.errors import SccsError
 from sccs_core.sources.omop.extract import DatabaseExtract, descendants_in, ids_on_record
 from sccs_core.sources.omop.queries import hierarchy
 from sccs_core.sources.omop.request import Record, members
 from sccs_core.sources.omop.session import Session, open_database
+from sccs_core.sources.series import CodeCount
 from sccs_core.study.cdm import COHORT, CONCEPT_ANCESTOR, DRUG_ERA, DRUG_EXPOSURE, VISIT
 from sccs_core.study.concept_sets import ConceptSet, outcome_set
 from sccs_core.study.schema import Study
@@ -24,6 +28,26 @@ def sets_by_key(study: Study, extract: DatabaseExtract) -> dict[str, ConceptSet]
     return outcomes | {
         f"exposures.{name}": extract.exposure_set(study, name) for name in study.exposures
     }
+
+
+def concept_counts(study: Study, extract: DatabaseExtract) -> tuple[CodeCount, ...]:
+    """The records of each concept or cohort, among the people with an outcome on record."""
+    outcomes = {label: outcome_set(study, label) for label in study.data.outcomes}
+    exposures = {name: extract.exposure_set(study, name) for name in study.exposures}
+    cases = pd.concat([extract.rows_of(chosen)["person"] for chosen in outcomes.values()])
+    counts = []
+    for kind, sets in (("event_type", outcomes), ("exposure", exposures)):
+        for name, chosen in sets.items():
+            rows = extract.rows_of(chosen)
+            rows = rows[rows["person"].isin(cases)]
+            records = Counter(rows["id"].tolist())
+            people = Counter(rows.drop_duplicates(["id", "person"])["id"].tolist())
+            terms = {} if chosen.table == COHORT else extract.concept_names
+            counts += [
+                CodeCount(kind, name, str(id_), "", terms.get(id_, ""), records[id_], people[id_])
+                for id_ in extract.members(chosen)
+            ]
+    return tuple(counts)
 
 
 def unused_concepts(study: Study, extract: DatabaseExtract) -> list[Record]:

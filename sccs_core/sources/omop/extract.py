@@ -62,6 +62,10 @@ class DatabaseExtract:
     def members(self, chosen: ConceptSet) -> list[int]:
         return members(chosen, self.descendants)
 
+    def rows_of(self, chosen: ConceptSet) -> pd.DataFrame:
+        rows = self.parts[chosen.table]
+        return rows[rows["id"].isin(self.members(chosen))]
+
     def occurring(self, table: str, ids: Iterable[int]) -> set[int]:
         """Those of the ids of which anyone in the database has a record."""
         return self._occurring.get(f"{table}_totals", set()).intersection(ids)

@@ -6,6 +6,7 @@ from typing import NamedTuple, Self, TypeVar
 
 from sccs_core.study.cdm import DRUG_ERA
 from sccs_core.study.concept_sets import ConceptSet, exposure_set, outcome_set, stated_table
+from sccs_core.study.drug_records import drug_details
 from sccs_core.study.schema import Study
 
 Record = tuple[str, int]
@@ -71,7 +72,7 @@ class Request:
             _sorted(ancestors),
             any(study.data.database and study.data.database.deaths for study in studies),
             _sorted(
-                column for study, name in named for column in study.exposures[name].drug_details
+                column for study, name in named for column in drug_details(study.exposures[name])
             ),
             _sorted(exposure_set(*entry) for entry in named if not stated_table(*entry)),
             any(study.pairs and study.small_cells for study in studies),

@@ -123,16 +123,14 @@ def _select(study: Study, extract: DatabaseExtract) -> Selection:
     parts, outcomes = extract.parts, []
     for kind, label in enumerate(study.data.outcomes):
         chosen = outcome_set(study, label)
-        rows = parts[chosen.table]
-        rows = rows.loc[rows["id"].isin(extract.members(chosen)), ["person", "first_day"]]
+        rows = extract.rows_of(chosen)[["person", "first_day"]]
         outcomes.append(rows.assign(type=kind, table=chosen.table))
     selection = {PERSON: parts[PERSON].drop_duplicates(), OUTCOMES: pd.concat(outcomes)}
     selection[OBSERVATION_PERIOD], eras = parts[OBSERVATION_PERIOD], []
     for name in study.exposures:
         chosen = extract.exposure_set(study, name)
         if chosen.table == DRUG_EXPOSURE:
-            rows = parts[DRUG_EXPOSURE]
-            selection[supplies_key(name)] = rows[rows["id"].isin(extract.members(chosen))]
+            selection[supplies_key(name)] = extract.rows_of(chosen)
         else:
             eras += [(chosen.table, number) for number in extract.members(chosen)]
     for table, ids in ids_by_table([*eras, *study.span_ids]).items():
@@ -197,6 +195,9 @@ def _faults(selection: Selection, study: Study) -> Iterator[tuple[Fault, str, pd
         yield Fault.MISSING_EVENT, str(name), rows[rows["first_day"].isna()]
     for table, rows in selection.items():
         if table in ERA_TABLES or table.startswith(DRUG_EXPOSURE):
+            if "failed" in rows:
+                yield Fault.FAILED_EXPRESSION, table, rows[rows["failed"]]
+                rows = rows[~rows["failed"]]
             first, last = rows["first_day"], rows["last_day"]
             yield Fault.MISSING_EXPOSURE_START, table, rows[first.isna()]
             yield Fault.MISSING_EXPOSURE_END, table, rows[last.isna()]

@@ -5,11 +5,12 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from sccs_core.errors import SccsWarning
+from sccs_core.errors import SccsError, SccsWarning
+from sccs_core.sources.files.levels import FILL_LEVELS, numbered_levels, too_many_levels
 from sccs_core.sources.omop.rows import column, is_placeholder
 from sccs_core.sources.records import Attrition
-from sccs_core.sources.series import MAX_DAY
-from sccs_core.study.cdm import DAYS_SUPPLY
+from sccs_core.sources.series import MAX_DAY, Covariate
+from sccs_core.study.cdm import DAYS_SUPPLY, DRUG_EXPOSURE
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.exposure import Dispensings
 from sccs_core.study.units import DAYS_IN
@@ -18,7 +19,14 @@ from sccs_core.text import counted
 
 def supplies_of(name: str, rows: pd.DataFrame, study: Study, attrition: Attrition) -> pd.DataFrame:
     """A last day that stays blank, or precedes the first, is reported later as a fault."""
-    exposure = study.exposures[name]
+    exposure, failed = study.exposures[name], np.zeros(len(rows), dtype=bool)
+    if exposure.where or exposure.derive or exposure.record_columns:
+        # Its libraries are slow to import.
+        from sccs_core.sources.omop.record_expressions import RecordExpressions
+
+        rows, failed = RecordExpressions(name, rows, study).evaluate(attrition)
+    # These are reported as faults, and their values play no part.
+    faulty, rows = rows[failed].assign(failed=True), rows[~failed].assign(failed=False)
     rule, first = exposure.dispensings or Dispensings(), rows["first_day"]
     last = first if exposure.single_days else _last_days(name, rows, rule, attrition)
     unknown = last.isna() & first.notna()
@@ -29,14 +37,27 @@ def supplies_of(name: str, rows: pd.DataFrame, study: Study, attrition: Attritio
         step = f"Supplies of {name} of no known length, given {counted(days, 'day')}"
         attrition.note(step, int(unknown.sum()))
         last = last.mask(unknown, first + days - 1)
-    rows = rows.assign(last_day=last).sort_values(["person", "first_day", "last_day"])
+    supply = ["person", "first_day", "last_day", *(["level"] if exposure.level else [])]
+    rows = rows.assign(last_day=last).sort_values(supply)
     if rule.repeats == "once":
-        repeated = rows.duplicated(["person", "first_day", "last_day"])
+        repeated = rows.duplicated(supply)
         attrition.note(f"Repeated records of {name} counted once", int(repeated.sum()))
         rows = rows[~repeated]
     if not (exposure.single_days or exposure.uses_end or exposure.dispensings):
         _warn_of_joined_doses(name, rows, study)
-    return rows
+    return pd.concat([rows, faulty]) if len(faulty) else rows
+
+
+def level_of_records(name: str, rows: pd.DataFrame) -> Covariate:
+    key = f"exposures.{name}.level"
+    if blank := rows["level"].isna().sum():
+        raise SccsError(
+            f"{DRUG_EXPOSURE}: {counted(blank, 'row')} with no value for {key}. {FILL_LEVELS}."
+        )
+    levels = numbered_levels(rows["level"].to_numpy(object))
+    if problem := too_many_levels(levels, key):
+        raise SccsError(f"The level of {name} in {DRUG_EXPOSURE}: {problem}.")
+    return levels
 
 
 def _last_days(
@@ -45,7 +66,7 @@ def _last_days(
     """From the column of the duration if one is named, or else the end date or `days_supply`."""
     first, last = rows["first_day"], rows["last_day"]
     if rule.duration:
-        amount = rows[rule.duration[0]].to_numpy(float, na_value=np.nan)
+        amount = rows["duration"].to_numpy(float, na_value=np.nan)
         exact = np.clip(amount * DAYS_IN[rule.unit], -MAX_DAY, MAX_DAY)
         attrition.note(f"Supplies of {name} rounded to whole days", int((exact % 1 > 0).sum()))
         days = np.where(exact > 0, np.maximum(np.floor(exact + 0.5), 1), np.floor(exact))

@@ -196,6 +196,12 @@ class Data(Source):
         if not isinstance(settings, dict) or settings.get("database") is None:
             return settings
         for key, value in settings.items():
+            if value is not None and key in ("join", "derive", "where"):
+                raise ValueError(
+                    f"{key} needs one table, and a database has several, of which only the cases' "
+                    "rows are fetched. Choose people and events with a cohort. An exposure in "
+                    "drug_exposure takes derive and where of its own"
+                )
             if value is not None and key in cls.model_fields and key not in _DATABASE_KEYS:
                 raise ValueError(f"{key} is for a file, and the data are a database. Remove it")
         # No file is read, and this one is the same from any study's folder.

@@ -5,7 +5,7 @@ from contextlib import suppress
 from itertools import chain
 from typing import Annotated, Any, Final, Literal
 
-from pydantic import AfterValidator, Field, PlainValidator
+from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
 from sccs_core.study.base import (
     Count,
@@ -18,10 +18,16 @@ from sccs_core.study.base import (
     merged,
     require_distinct,
 )
-from sccs_core.study.cdm import DRUG_DETAILS
 from sccs_core.study.sections.database import DrugTable, Ids, unmet_concept_conditions
 from sccs_core.study.sections.time import ExposureCurve
-from sccs_core.study.sources import CodeList, LinkedTable, Source
+from sccs_core.study.sources import (
+    CodeList,
+    Derived,
+    Expression,
+    LinkedTable,
+    Source,
+    with_whole_expressions,
+)
 from sccs_core.study.units import TimeUnit, Unit
 from sccs_core.study.windows import MAX_DAY_NUMBER, PlainWindows, Window, Windows
 
@@ -79,6 +85,11 @@ class Exposure(Section):
     """The table in which the concepts are looked up. By default `data.database.drug_table`."""
     single_days: bool = False
     """Whether each record of `drug_exposure` lasts one day whatever its end, as for a vaccine."""
+    derive: Derived = Field(default_factory=dict)
+    """New columns of its records in `drug_exposure`, for `where`, `level` or a duration. A file's
+    stand under `table`."""
+    where: Expression | None = None
+    """Its records in `drug_exposure` to keep, like `days_supply >= 7`."""
     cohorts: Ids = ()
     """Instead of concepts: cohorts, each of whose entries is an episode."""
     drugs: Literal["shared", "separate"] = "shared"
@@ -123,6 +134,16 @@ class Exposure(Section):
     """The column with each supply's strength or other value: one for each start column. Each
     risk window has an effect for each value, and a day takes that of the latest supply."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _expressions_are_whole(cls, settings: Any) -> Any:
+        if isinstance(settings, dict) and "join" in settings:
+            raise ValueError(
+                "join belongs to a file's table, so move it under table. In a database, pick "
+                "records by concepts and descendants, and give them values with derive"
+            )
+        return with_whole_expressions(settings)
+
     def unmet_conditions(self) -> Messages:
         if sum(map(bool, (self.start, self.concepts, self.cohorts))) != 1:
             yield ("name its column under start. For a database, give concepts or cohorts instead")
@@ -137,6 +158,8 @@ class Exposure(Section):
         yield from unmet_concept_conditions(self.concepts, self.descendants, self.exclude)
         if (self.drug_table or self.single_days) and not self.concepts:
             yield "drug_table and single_days are for a database's concepts. Remove them"
+        if (self.derive or self.where) and not self.ids:
+            yield "derive and where belong to a file's table. Move them under table, or under data"
         if self.single_days and (self.uses_end or self.dispensings):
             yield (
                 "under single_days a record has no end. Count each window from the start, without "
@@ -167,11 +190,6 @@ class Exposure(Section):
                 )
 
     def _unmet_by_level(self) -> Messages:
-        if self.ids:
-            yield (
-                "level names a column, and a database's records have none. Give each strength's "
-                "concepts an exposure of their own"
-            )
         if self.curve:
             yield "a curve is the same for all values of level. Remove level, or the curve"
         if not self.risk_windows:
@@ -224,10 +242,10 @@ class Exposure(Section):
         return self.concepts or self.cohorts
 
     @property
-    def drug_details(self) -> list[str]:
-        """The further columns of `drug_exposure` that it names."""
-        named = (self.dispensings and self.dispensings.duration) or ()
-        return [name for name in named if name in DRUG_DETAILS]
+    def record_columns(self) -> dict[str, str]:
+        """In `drug_exposure`, the columns with a record's `level` and its `duration`."""
+        columns = self.dose_columns
+        return {role: columns[role][0] for role in ("level", "duration") if role in columns}
 
     @property
     def windows_add(self) -> bool:

@@ -3,6 +3,7 @@
 A case has those from the start of its observation period to its own last day.
 """
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -10,16 +11,23 @@ import numpy as np
 
 from sccs_core.arrays import distinct_rows, join_spans, matching
 from sccs_core.prepare.step import Attrition, Records, Step, Study
+from sccs_core.sources.files.levels import levels_of
 from sccs_core.sources.records import RecordedEras
-from sccs_core.sources.series import Drugs, Episodes, Eras, episodes_of
+from sccs_core.sources.series import Covariate, Drugs, Episodes, Eras, ExposureLevels, episodes_of
 from sccs_core.study.cdm import DRUG_ERA, DRUG_EXPOSURE
 from sccs_core.study.concept_sets import stated_table
 from sccs_core.study.sections.exposure import Dispensings
 
 
 def _change(records: Records, study: Study, attrition: Attrition) -> Records:
-    eras = {name: _of_periods(records, rows) for name, rows in records.recorded_exposures.items()}
-    records = replace(records, exposures=exposure_episodes(study, eras, attrition))
+    eras, levels = {}, {}
+    for name, rows in records.recorded_exposures.items():
+        values = records.supply_levels.get(name)
+        eras[name] = _of_periods(records, replace(rows, id=values.codes) if values else rows)
+        if values:
+            eras[name], levels[name] = _levels(name, eras[name], values.labels, study, attrition)
+    episodes = exposure_episodes(study, eras, attrition)
+    records = replace(records, exposures=episodes, exposure_levels=levels)
     if not study.other_drugs:
         return records
     return replace(records, other_drugs=_other_drugs(records, study, attrition))
@@ -31,6 +39,21 @@ def _of_periods(records: Records, rows: RecordedEras) -> Eras:
     start, end = (day[row] - periods.origin[period] for day in (rows.first_day, rows.last_day))
     observed = (start <= periods.end[period]) & (end >= records.observed_from[period])
     return Eras(period, rows.id[row], start, end)[observed]
+
+
+def _levels(
+    name: str, rows: Eras, labels: tuple[str, ...], study: Study, attrition: Attrition
+) -> tuple[Eras, ExposureLevels]:
+    """The distinct supplies, and their levels. The records have their level in place of a drug."""
+    exposure, notes = study.exposures[name], Counter[str]()
+    supply = first = np.arange(len(rows))
+    if not exposure.dispensings or exposure.dispensings.repeats == "once":
+        supply, first = distinct_rows([rows.period, rows.start, rows.end])
+    supplies = Episodes(rows.period, rows.start, rows.end, rows.drug)[first]
+    levels = levels_of(name, exposure, supplies, supply, Covariate(rows.drug, labels), notes)
+    for step, count in notes.items():
+        attrition.note(step, count)
+    return rows[first], levels
 
 
 def exposure_episodes(

@@ -83,6 +83,10 @@ def database_episodes(name: str, stored: StoredStudy) -> Iterator[str]:
     yield f"Episodes were made of the records in drug_exposure of the concept {ids}."
     if has_moved:
         yield "The plan named no table, and drug_era had no record of it."
+    for column, expression in exposure.derive.items():
+        yield f"The column {column} was derived as {expression}."
+    if exposure.where:
+        yield f"Only the records were kept for which {exposure.where} was true."
     if exposure.single_days:
         yield "Each record lasted its first day alone."
     elif exposure.dispensings and exposure.dispensings.duration:
