@@ -26,6 +26,7 @@ from sccs_core.report.columns import (
 )
 from sccs_core.results.release.pairs import pair_rows
 from sccs_core.results.withholding import blank
+from sccs_core.sources.doses_table import DosesGiven
 from sccs_core.sources.omop.concepts import concept_counts, missed_records
 from sccs_core.sources.omop.extract import DatabaseExtract, extract_for
 from sccs_core.study.plan import PRIMARY, load_plan
@@ -40,6 +41,8 @@ def check_study(path: Path) -> None:
         primary = plan[PRIMARY]
         warn_about_lock(path, plan)
         check_report(primary)
+        if primary.denominators.doses_table:
+            DosesGiven(primary).check_against(plan.values())
         for name, study in plan.items():
             with warnings_sent_to(partial(lines.show, analysis=None if name == PRIMARY else name)):
                 warn_about_study_file(study)

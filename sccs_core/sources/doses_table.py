@@ -9,7 +9,7 @@ from sccs_core.arrays import Bools, Floats
 from sccs_core.errors import SccsError, SccsWarning
 from sccs_core.parsing.numbers import AmbiguousError
 from sccs_core.sources.formats.reading import read_table
-from sccs_core.sources.formats.table import Column, header_key
+from sccs_core.sources.formats.table import Column, header_key, locate
 from sccs_core.sources.tables import codes_in, read_alone
 from sccs_core.sources.values import blanked, picked_by, picked_loosely, read_numbers, value_labels
 from sccs_core.study.schema import Study
@@ -30,7 +30,9 @@ class DosesGiven:
         assert source is not None
         self._study, self._exposure = study, source.exposure
         named = [name for name in (source.exposure, source.dose, source.count) if name]
-        columns = {header_key(name): name for name in (*_columns_of(source), *named)}
+        columns = {header_key(name): name for name in _columns_of(source)}
+        locate(named, list(columns.values()), str(source.file))
+        columns |= {header_key(name): name for name in named}
         self._table = table = read_alone(source, list(columns.values()), study)
         if table.ragged.any():
             cause = "more or fewer fields than the header"

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from support import SHARED, cases, needs_shared, write_study
+from support import SHARED, cases, needs_shared, sccs, write_study
 from support.database import database_study
 from support.steps import NO_DEFAULTS, stored
 
@@ -121,6 +121,12 @@ def test_a_faulty_table_is_refused(tmp_path, given, words):
     plan = load_plan(study_file(tmp_path, given))
     with pytest.raises(SccsError, match=re.escape(words)):
         DosesGiven(plan[PRIMARY]).check_against(plan.values())
+
+
+def test_check_warns_of_rows_that_no_exposure_has(tmp_path):
+    run = sccs("check", study_file(tmp_path, GIVEN + "jab,1,F,low,5\n"))
+    assert run.exit_code == 0
+    assert "1 row with doses of no exposure of the study (row 8)" in run.stderr
 
 
 def test_the_table_takes_derive_and_where(tmp_path):
