@@ -154,6 +154,13 @@ def test_bands_of_age_are_in_years():
     assert toddlers.attrition()["people"].iloc[-1] == (table["first"] == 53).sum() > 0
 
 
+def test_a_year_and_a_week_become_one_number():
+    weeks = cases()["onset"] - 1
+    table = cases().assign(year=2018 + weeks // 52, week=weeks % 52 + 1).drop(columns="onset")
+    derived = study("weeks", table, derive={"onset": "(year - 2018) * 52 + week"})
+    assert derived.fit().tidy().equals(study("weeks").fit().tidy())
+
+
 def test_all_analyses_share_the_unit(tmp_path):
     path = written(tmp_path, "weeks", analyses={"other": {"data": {"time_unit": "days"}}})
     with pytest.raises(SccsError, match="time_unit belongs to the whole study"):
