@@ -13,6 +13,7 @@ from sccs_core.study.base import merged
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.pairs import Pair, pairs_of
 from sccs_core.study.sections.time import without_replaced_cuts
+from sccs_core.study.units import TimeUnit
 from sccs_core.study.validation import validate
 from sccs_core.study.variants import Override, overrides_of
 from sccs_core.study.windows import Window
@@ -154,7 +155,9 @@ def pair_plan(screen: Plan, pair: Pair) -> Plan:
 
 
 def _stated(study: Study) -> dict[str, Any]:
-    return changed(study, {}).model_dump(mode="json", exclude_defaults=True)
+    # In weeks or months, a key that is left out does not mean its usual default.
+    in_days = study.unit is TimeUnit.DAYS
+    return changed(study, {}).model_dump(mode="json", exclude_defaults=in_days)
 
 
 def _override(before: dict[str, Any], after: dict[str, Any]) -> Override:

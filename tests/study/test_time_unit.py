@@ -8,7 +8,8 @@ import pytest
 import yaml
 
 from sccs_core import SCCS, SccsError
-from sccs_core.study.plan import load_plan, plan_from_json, plan_to_json
+from sccs_core.study.plan import load_plan, pair_plan, plan_from_json, plan_to_json
+from sccs_core.study.sections.pairs import pairs_of
 from sccs_core.study.units import TimeUnit
 from tests.support.steps import report_text, stored
 
@@ -159,6 +160,15 @@ def test_a_year_and_a_week_become_one_number():
     table = cases().assign(year=2018 + weeks // 52, week=weeks % 52 + 1).drop(columns="onset")
     derived = study("weeks", table, derive={"onset": "(year - 2018) * 52 + week"})
     assert derived.fit().tidy().equals(study("weeks").fit().tidy())
+
+
+def test_a_pairs_analysis_keeps_cuts_that_it_states_in_days(tmp_path):
+    data = {"file": "cases.csv", "columns": COLUMNS | {"event_type": "kind"}, "time_unit": "weeks"}
+    settings = {"data": data | {"event_types": {1: "fit"}}, "pairs": "all", "age": {"cuts": [50]}}
+    analyses = {"other": {"age": {"cuts": [140], "unit": "days"}}}
+    screen = load_plan(written(tmp_path, "weeks", analyses=analyses, **settings))
+    plan = pair_plan(screen, pairs_of(screen["primary"])[0])
+    assert plan["other"].age.cut_steps(TimeUnit.WEEKS) == (20,)
 
 
 def test_all_analyses_share_the_unit(tmp_path):
