@@ -46,7 +46,9 @@ def commands():
 
 
 def keys(field, definitions, path):
-    if name := field.get("$ref"):
+    # A look-up table can have look-up tables, so their keys are listed in one place alone.
+    is_repeated = path.endswith(".join") and path != "study.data.join"
+    if (name := field.get("$ref")) and not is_repeated:
         yield from keys(definitions[name.rpartition("/")[2]], definitions, path)
     for value in field.get("enum", ()):
         yield f"{path}: {value}"

@@ -280,6 +280,8 @@ def _plain(value: Any, key: str, frames: dict[Path, pd.DataFrame]) -> Any:
         return name
     if isinstance(value, Mapping):
         return {name: _plain(item, f"{key}.{name}", frames) for name, item in value.items()}
+    if isinstance(value, list | tuple) and key.endswith(".join"):
+        return [_plain(item, f"{key}[{place}]", frames) for place, item in enumerate(value, 1)]
     if isinstance(value, np.ndarray | np.generic | pd.Series | pd.Index):
         return value.tolist()
     return list(value) if isinstance(value, range) else value

@@ -18,7 +18,7 @@ from sccs_core.sources.omop.request import Request
 from sccs_core.study.plan import PRIMARY, Plan, plan_to_json
 from sccs_core.study.report_files import report_files
 from sccs_core.study.schema import Study
-from sccs_core.study.sources import CodeFile, Source
+from sccs_core.study.sources import Source, code_files
 
 
 def fitting_fingerprints(part: str, plan: Plan) -> Fingerprints:
@@ -44,7 +44,7 @@ def files_read(part: str, plan: Plan) -> list[Path]:
         source.file
         for study in plan.values()
         for source in _read_by(part, study)
-        if kind_of(part) != REPORT_PLAN or isinstance(source, CodeFile)
+        if kind_of(part) != REPORT_PLAN or source in code_files(study.sources)
     ]
 
 

@@ -13,17 +13,17 @@ from sccs_core.arrays import Bools, Floats, Ints, expand_ranges, rank_in_run
 from sccs_core.errors import SccsError, SccsWarning
 from sccs_core.simulation.cohort import Cohort, supply_days
 from sccs_core.simulation.unobserved import draw_spans, kinds_of_span
-from sccs_core.sources.formats.reading import read_table
 from sccs_core.sources.formats.table import Column
 from sccs_core.sources.omop.request import Request
 from sccs_core.sources.series import MAX_DAY, Episodes, Events
-from sccs_core.sources.tables import Frames, case_column
+from sccs_core.sources.tables import Frames, case_column, read_alone
 from sccs_core.sources.values import picked_by
 from sccs_core.study import cdm
 from sccs_core.study.concept_sets import exposure_set, required_tables
+from sccs_core.study.schema import Study
 from sccs_core.study.sections.exposure import Dispensings, Exposure
 from sccs_core.study.sections.unobserved import Unobserved
-from sccs_core.study.sources import Codes, LinkedTable
+from sccs_core.study.sources import Codes, LinkedTable, code_files, keyed_sources
 from sccs_core.study.units import DAYS_IN
 
 # A real extract has such untidiness, which the study's rules undo. It changes no estimate.
@@ -105,6 +105,8 @@ class Extract:
         }
 
     def _files(self) -> Frames:
+        for study in self.scenario.plan.values():
+            _require_no_steps(study)
         data = self.study.data
         people = np.arange(len(self.cohort))
         if data.one_event_a_row:
@@ -193,7 +195,11 @@ class Extract:
         values = np.empty(len(events), dtype=object)
         for kind, label in enumerate(self.scenario.risks):
             declared = [value for value, name in (data.event_types or {}).items() if name == label]
-            options = _example_codes(data.event_codes[label]) if data.event_codes else declared
+            options = (
+                _example_codes(data.event_codes[label], self.study)
+                if data.event_codes
+                else declared
+            )
             is_type = events.type == kind
             values[is_type] = self.generator.choice(options or [label], is_type.sum())
         day, code = data.columns.event, next(iter(data.columns.type_columns), None)
@@ -234,7 +240,7 @@ class Extract:
 
     def _episodes(self, episodes: Episodes, exposure: Exposure, place: int) -> pd.DataFrame:
         names = {key: columns[place] for key, columns in exposure.dose_columns.items()}
-        options = _example_codes(exposure.codes) if exposure.codes else [""]
+        options = _example_codes(exposure.codes, self.study) if exposure.codes else [""]
         code = self.generator.choice(options, len(episodes))
         values: dict[str, Any] = {}
         if rule := exposure.dispensings:
@@ -309,11 +315,24 @@ def _require_distinct(names: list[Any]) -> None:
             )
 
 
-def _example_codes(codes: Codes) -> list[str]:
+def _require_no_steps(study: Study) -> None:
+    for key, source in keyed_sources(study):
+        is_simulated = not key.startswith("denominators") and source not in code_files(
+            study.sources
+        )
+        if source.has_steps and is_simulated:
+            raise SccsError(
+                f"{key} has join, derive or where, and a simulation cannot make up the raw columns "
+                "that they use. Remove those keys in a copy of the study file. The derived columns "
+                "are then simulated under their own names."
+            )
+
+
+def _example_codes(codes: Codes, study: Study) -> list[str]:
     """Codes that the list picks."""
     values = list(codes.values)
     if not values and codes.table:
-        column = read_table(codes.table, [codes.table.column]).columns[codes.table.column]
+        column = read_alone(codes.table, [codes.table.column], study).columns[codes.table.column]
         values = list(filter(None, column.values))
     return [
         example

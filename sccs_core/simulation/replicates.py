@@ -17,7 +17,7 @@ from sccs_core.sources.tables import Frames
 from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.simulation import Simulation
-from sccs_core.study.sources import CodeFile
+from sccs_core.study.sources import code_files
 
 NAMES = [
     "analysis",
@@ -48,7 +48,7 @@ def run_replicates(plan: Plan, numbers: Iterable[int]) -> pd.DataFrame:
         for name, study in plan.items():
             for source in () if study.data.database else study.sources:
                 # Any other file would be read from the disk, and pass for simulated.
-                if source.file not in tables and not isinstance(source, CodeFile):
+                if source.file not in tables and source not in code_files(study.sources):
                     raise SccsError(
                         f"Analysis {name!r} reads {source.file}, and only the primary analysis's "
                         "files are simulated. Remove the analysis, or give it a study file of "

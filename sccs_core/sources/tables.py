@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
@@ -52,6 +51,10 @@ class Tables:
                 problems += self._restore_codes(source, name, lists)
         if problems:
             raise SccsError("\n".join(dict.fromkeys(problems)))
+        if study.data.has_steps and not study.data.event_table:
+            from sccs_core.sources.expressions.cautions import check_use_of_event_days
+
+            check_use_of_event_days(study, self.view(study.data), event_columns(study.data))
         self._left_out = self.view(study.data).people_left_out
         self._of_people: dict[Hashable, View] = {}
         self._data = _use_of(study.data)
@@ -188,8 +191,7 @@ def _views(source: Source, wanted: list[str], study: Study, stored: Stored) -> I
     """The table as the study uses it, and then its look-up tables."""
     if not source.has_steps:
         table = stored[source.plain][0]
-        columns = {name: table.columns[name] for name in wanted}
-        return iter([View(replace(table, columns=columns))])
+        return iter([View(table)])
     from sccs_core.sources.expressions.shaping import Shaper
 
     keys = (key for key, other in keyed_sources(study) if _use_of(other) == _use_of(source))

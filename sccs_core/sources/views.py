@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from sccs_core.arrays import Bools, Ints
+from sccs_core.arrays import Bools, Floats, Ints
 from sccs_core.errors import SccsError
 from sccs_core.sources.formats.table import Column, Table
 from sccs_core.sources.values import holds_dates
@@ -54,6 +54,8 @@ class Derived:
     type: str
     column: Column
     """In the rows that are kept."""
+    values: Floats | None
+    """Each distinct value as a number, or NaN. None for text."""
     faulty: Bools
     reads: frozenset[str]
     """The columns on which it depends, also through other derived columns, in lower case."""
@@ -83,6 +85,10 @@ class View:
     people_left_out: frozenset[str] = frozenset()
     """Those who had rows, of which the filter kept none."""
 
+    @property
+    def file(self) -> str:
+        return Path(self.table.name).name
+
     def without_faults(self) -> Table:
         """For a table whose rows belong to nobody, and so cannot be left out."""
         messages = [
@@ -100,7 +106,6 @@ class View:
 
     def steps(self) -> Iterator[tuple[str, int | None]]:
         """The rows of the attrition, with the records that each step left blank or left out."""
-        file = Path(self.table.name).name
         for join in self.joined:
             unmatched = ", with records that match none" if join.matched < join.rows else ""
             yield (
@@ -112,7 +117,7 @@ class View:
             yield f"Columns derived: {names} ({self.derived[0].key})", None
         if filtered := self.filtered:
             yield (
-                f"Rows of {file} left out beforehand ({filtered.key})",
+                f"Rows of {self.file} left out beforehand ({filtered.key})",
                 filtered.false + filtered.blank,
             )
 

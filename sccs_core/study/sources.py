@@ -75,11 +75,7 @@ class Source(Section):
     """The worksheet or R object, where several hold the columns."""
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
     """The encoding of a file that is in neither Unicode nor Windows-1252."""
-    join: Annotated[
-        tuple["Join", ...],
-        at_most(MAX_JOINS, "joins", "Join some of the look-up tables beforehand"),
-        BeforeValidator(as_list),
-    ] = ()
+    join: Annotated[tuple["Join", ...], BeforeValidator(as_list)] = ()
     """Look-up tables whose columns are added to this one."""
     derive: Derived = Field(default_factory=dict)
     """New columns, in order: for each name an SQL expression, like `greatest(crd, uts) + 365`."""
@@ -108,6 +104,15 @@ class Source(Section):
                         f"derive.{name} uses {column.name!r}, which is derived after it. Move that "
                         "one up, or give it another name if the file's column is meant"
                     )
+        return self
+
+    @model_validator(mode="after")
+    def _has_few_joins(self) -> "Source":
+        if len(Source.within(self.join)) > MAX_JOINS:
+            raise ValueError(
+                f"a table may have {MAX_JOINS} joins, with those of its look-up tables. Join some "
+                "of them beforehand"
+            )
         return self
 
     def __hash__(self) -> int:
@@ -199,6 +204,11 @@ class CodeFile(Source):
 
     column: Name
     """The column with the codes."""
+
+
+def code_files(sources: list[Source]) -> list[Source]:
+    """Those that hold code lists, with their look-up tables."""
+    return Source.within([source for source in sources if isinstance(source, CodeFile)])
 
 
 class Codes(Section):

@@ -17,6 +17,10 @@ MAX_FILE_BYTES = 1 << 20
 MAX_NESTING = 30
 MAX_VALUES = 200_000
 
+_QUOTE_EXPRESSIONS = (
+    "Put the whole expression in quotes if it starts with a quote, holds a colon, or has a comma "
+    "inside YAML's {}, like \"code in ('a', 'b')\" or '\"start date\" + 1'"
+)
 _QUOTED = re.compile("^(?:\u201c(.*)\u201d|\u2018(.*)\u2019)$")
 
 
@@ -62,6 +66,8 @@ def read_settings(path: Path) -> dict[str, Any]:
         cure = (
             "Remove the lines that start with ```, which came with the text when it was copied"
             if re.search(r"(?m)^```", text)
+            else _QUOTE_EXPRESSIONS
+            if _is_in_expression(error, text)
             else "Check the line's indentation (spaces, not tabs), and put text that holds a colon "
             "or starts with * in quotes"
         )
@@ -71,6 +77,17 @@ def read_settings(path: Path) -> dict[str, Any]:
     if not isinstance(settings, dict):
         raise SccsError(f"{path}: this is not a study file. `sccs init` writes one to start from.")
     return settings
+
+
+def _is_in_expression(error: yaml.MarkedYAMLError, text: str) -> bool:
+    """Whether the faulty line is a `where`, or is or stands under a `derive`."""
+    *earlier, line = text.split("\n")[: error.problem_mark.line + 1 if error.problem_mark else 1]
+    outer = (above for above in earlier[::-1] if above.strip() and _indent(above) < _indent(line))
+    return bool(re.search(r"\b(where|derive):", line)) or next(outer, "").strip() == "derive:"
+
+
+def _indent(line: str) -> int:
+    return len(line) - len(line.lstrip())
 
 
 def _read_text(path: Path) -> str:

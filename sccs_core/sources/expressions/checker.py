@@ -277,6 +277,13 @@ class _Checker:
                     raise ExpressionError.at(origin, f"{problem}. {cure}")
             if not is_ordered:
                 self._refuse_lost_zeros(origins)
+        kinds = list(filter(None, map(self._file_column, origins)))
+        if is_ordered and shared == TEXT and kinds and all(kind.type == NUMBER for kind in kinds):
+            raise ExpressionError.at(
+                nodes[0],
+                "these could be compared as numbers or as text, in which '10' comes before '9'. "
+                "Leave out the quotes for numbers, or write cast(... as text) for codes",
+            )
         self._check_all(nodes, shared)
 
     def _refuse_lost_zeros(self, nodes: list[exp.Expr]) -> None:

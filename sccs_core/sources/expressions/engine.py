@@ -22,7 +22,7 @@ from sccs_core.sources.expressions.duckdb_sql import (
 )
 from sccs_core.study.expressions.calls import Call, ExpressionError, call_of
 
-MAX_SECONDS = 600
+MAX_EXPRESSION_SECONDS = 600
 MAX_ENGINE_BYTES = 1 << 30
 MAX_RESULT_BYTES = 1 << 29
 _ROWS_AT_ONCE = 8_192
@@ -87,7 +87,7 @@ def _connection() -> Iterator[duckdb.DuckDBPyConnection]:
         # The optimiser may move an operation out of the branch that guards it.
         connection.execute("PRAGMA disable_optimizer")
         connection.execute("SET lock_configuration = true")
-        timer = Timer(MAX_SECONDS, connection.interrupt)
+        timer = Timer(MAX_EXPRESSION_SECONDS, connection.interrupt)
         timer.start()
         try:
             yield connection
@@ -95,8 +95,8 @@ def _connection() -> Iterator[duckdb.DuckDBPyConnection]:
             # The engine's own text can quote a patient's values.
             if timer.finished.is_set() or "interrupt" in str(error).lower():
                 raise ExpressionError(
-                    f"it took more than {MAX_SECONDS} seconds, which is the limit. Simplify it, or "
-                    "extract only the cases"
+                    f"it took more than {MAX_EXPRESSION_SECONDS} seconds, which is the limit. "
+                    "Simplify it, or extract only the cases"
                 ) from None
             if "out of memory" in str(error).lower():
                 raise too_much_memory() from None

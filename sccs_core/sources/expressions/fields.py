@@ -133,7 +133,10 @@ class Field:
             values = np.array(list(map(bool, truths)), dtype=bool)
             faults[Fault.UNREADABLE_VALUE] = np.array([t is None for t in truths], bool) & ~blank
         else:
-            texts = value_labels(replace(column, values=list(map(as_typed, column.values))))
+            texts = list(map(as_typed, column.values))
+            # A label drops the zeros of 12.0, but those of 12.000 may make it thousands.
+            if column.labels or not any(text.endswith((".000", ",000")) for text in texts):
+                texts = value_labels(replace(column, values=texts))
             values = np.array(texts, dtype=object)
             lost = [bool(ROUNDED_NUMBER.fullmatch(text)) for text in texts]
             faults[Fault.UNREADABLE_VALUE] = np.array(lost, dtype=bool)

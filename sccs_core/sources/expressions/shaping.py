@@ -1,7 +1,7 @@
 """A table's joins, then its derived columns, and then its filter."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from itertools import compress
 
@@ -9,10 +9,11 @@ import numpy as np
 
 from sccs_core.arrays import Bools, Ints
 from sccs_core.errors import SccsError
+from sccs_core.parsing.numbers import AmbiguousError
 from sccs_core.sources.expressions.deriving import Deriver
 from sccs_core.sources.expressions.fields import Field
 from sccs_core.sources.expressions.joining import NO_MATCH, matching_rows
-from sccs_core.sources.expressions.signatures import TRUTH
+from sccs_core.sources.expressions.signatures import TEXT, TRUTH
 from sccs_core.sources.faults import EXPLANATIONS
 from sccs_core.sources.formats.table import Column, derive_instead, header_key
 from sccs_core.sources.views import (
@@ -266,11 +267,18 @@ class Shaper:
 
     def _summary(self, field: Field, rows: Ints) -> Derived:
         codes = field.column.codes if len(rows) == self.rows else field.column.codes[rows]
+        kind, values = field.kind.type, None
+        is_identifier = header_key(field.name) == header_key(self.case or "")
+        if kind and kind != TEXT and not is_identifier:
+            with suppress(AmbiguousError):
+                reading = field.read(kind, False, lambda rows: [""] * len(rows))
+                values = np.where(reading.blank, np.nan, reading.values.astype(float))
         return Derived(
             f"{self.key}.derive",
             field.name,
-            field.kind.type or "blank",
+            kind or "blank",
             replace(field.column, codes=codes),
+            values,
             (field.faults > 0)[codes],
             self.reads[header_key(field.name)],
         )

@@ -12,10 +12,10 @@ from sqlglot.tokenizer_core import Token, TokenType
 
 from sccs_core.study.expressions.calls import FUNCTIONS, ExpressionError, call_of
 
-MAX_LENGTH = 4_000
-MAX_NESTING = 15
+MAX_EXPRESSION_LENGTH = 4_000
+MAX_BRACKETS = 15
 """Of brackets and of `case`."""
-MAX_DEPTH = 100
+MAX_OPERATIONS_DEEP = 100
 """Of operations within each other, as in a chain of `or`."""
 
 _DIALECT = Dialect.get_or_raise("duckdb")
@@ -48,10 +48,11 @@ def columns_in(text: str) -> list[exp.Column]:
 
 @lru_cache(maxsize=256)
 def _parsed(text: str) -> exp.Expr:
-    if len(text) > MAX_LENGTH:
+    if len(text) > MAX_EXPRESSION_LENGTH:
         raise ExpressionError(
-            f"it has {len(text):,} characters, and an expression may have {MAX_LENGTH:,}. Split it "
-            "into several derived columns, and keep long lists of codes in a file"
+            f"it has {len(text):,} characters, and an expression may have "
+            f"{MAX_EXPRESSION_LENGTH:,}. Split it into several derived columns, and keep "
+            "long lists of codes in a file"
         )
     tokens = _tokens(text)
     for token, problem in _problems(tokens, text):
@@ -113,8 +114,8 @@ def _problems(tokens: list[Token], text: str) -> Iterator[tuple[Token, str]]:
             yield token, _unknown_function(word)
         if kind in (TokenType.L_PAREN, TokenType.CASE):
             opened.append(token)
-            if len(opened) > MAX_NESTING:
-                cause = f"brackets and case nest more than {MAX_NESTING} deep, which is the limit"
+            if len(opened) > MAX_BRACKETS:
+                cause = f"brackets and case nest more than {MAX_BRACKETS} deep, which is the limit"
                 yield token, f"{cause}. Split it into several derived columns"
         elif opened and kind == TokenType.END and opened[-1].token_type == TokenType.CASE:
             opened.pop()
@@ -161,10 +162,10 @@ def _unparsed(error: ParseError, text: str) -> str:
 
 
 def _check(node: exp.Expr, depth: int) -> None:
-    if depth > MAX_DEPTH:
+    if depth > MAX_OPERATIONS_DEEP:
         raise ExpressionError(
-            f"it has more than {MAX_DEPTH} operations within each other, which is the limit. Use "
-            "in (...) for a chain of or, or split it into several derived columns"
+            f"it has more than {MAX_OPERATIONS_DEEP} operations within each other, which is the "
+            "limit. Use in (...) for a chain of or, or split it into several derived columns"
         )
     call = call_of(node)
     for operand in call.operands:

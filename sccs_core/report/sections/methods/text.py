@@ -7,6 +7,7 @@ from sccs_core.prepare.steps import steps_of
 from sccs_core.report.markdown import blocks, literal, sentences
 from sccs_core.report.sections.methods.database import database_cases, database_episodes
 from sccs_core.report.sections.methods.model import extensions, inference, model
+from sccs_core.report.sections.methods.tables import table_steps
 from sccs_core.report.stored import StoredStudy
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.exposure import Dispensings, Exposure
@@ -78,6 +79,7 @@ def _cases(study: Study) -> Iterator[str]:
         yield from database_cases(study, data.database)
     else:
         yield f"The {'simulated ' if data.simulated else ''}data came from {listed(files)}."
+    yield from table_steps(study)
     if not data.columns.case:
         yield (
             "The data had no identifier, so each row was taken as a case. Rows of one person "
