@@ -12,10 +12,12 @@ from sccs_core.audit.plan.timing import warn_about_lock
 from sccs_core.cli.code_lists import show_codes
 from sccs_core.cli.console import columns, say, warnings_told_once, working_on
 from sccs_core.cli.pairs import Screen
+from sccs_core.cli.table_steps import show_steps
 from sccs_core.collected_warnings import warnings_sent_to
 from sccs_core.diagnostics.context import feasibility, population_size
 from sccs_core.diagnostics.likely_mistakes import warn_about_data, warn_about_study_file
 from sccs_core.errors import SccsError
+from sccs_core.prepare.cases import read_once
 from sccs_core.report.authors_files import check_report
 from sccs_core.report.columns import (
     Columns,
@@ -29,7 +31,7 @@ from sccs_core.results.withholding import blank
 from sccs_core.sources.doses_table import DosesGiven
 from sccs_core.sources.omop.concepts import concept_counts, missed_records
 from sccs_core.sources.omop.extract import DatabaseExtract, extract_for
-from sccs_core.study.plan import PRIMARY, load_plan
+from sccs_core.study.plan import PRIMARY, Plan, load_plan
 from sccs_core.study.schema import Study
 from sccs_core.text import counted
 from sccs_core.wording import numbers
@@ -54,12 +56,10 @@ def check_study(path: Path) -> None:
                 for name, study in plan.items():
                     problems += _check_pairs(name, study, extract)
             else:
-                _check_primary(AnalysisRun(primary, extract))
-        # Another analysis's counts, set against the primary one's, can give away what is withheld.
-        shows_counts = not (primary.blind or primary.small_cells)
+                _check_primary(AnalysisRun(primary, read_once(primary, extract)))
         for name in () if primary.pairs else list(plan)[1:]:
             with warnings_sent_to(partial(lines.show, analysis=name)):
-                problems += _check_analysis(name, AnalysisRun(plan[name], extract), shows_counts)
+                problems += _check_analysis(name, plan, extract)
     if problems:
         raise SccsError("\n".join(problems))
     say("The study file and its data are valid.")
@@ -70,6 +70,7 @@ def _check_primary(run: AnalysisRun) -> None:
     population_size(run.data, run.study)
     study, power, counts = run.study, _released_power(run), released_counts(run)
     say(f"{study.title}\n\n{columns(*attrition_columns(counts['attrition']))}\n")
+    show_steps(run.source, study)
     show_codes(counts["codes"], study)
     if study.typed:
         say(columns(*case_columns(counts["cases"])) + "\n")
@@ -77,16 +78,22 @@ def _check_primary(run: AnalysisRun) -> None:
         say(_power_table(power, row_names(power, study), study))
 
 
-def _check_analysis(name: str, run: AnalysisRun, shows_counts: bool) -> list[str]:
+def _check_analysis(name: str, plan: Plan, extract: DatabaseExtract | None) -> list[str]:
     """Check a further analysis, and give its fault if it has one."""
+    study, primary = plan[name], plan[PRIMARY]
+    # Its counts, set against the primary analysis's, can give away what is withheld.
+    shows_counts = not (primary.blind or primary.small_cells)
     try:
         with working_on(f"Checking {name}"):
+            run = AnalysisRun(study, read_once(study, extract))
             events = len(run.data.series.events)
     except SccsError as error:
         return [f"Analysis {name!r}: {error}"]
     if shows_counts:
         warn_about_data(run.data)
     say(f"Analysis {name}: {counted(events, 'event') if shows_counts else 'valid'}.")
+    if shows_counts:
+        show_steps(run.source, study, primary)
     return []
 
 
@@ -103,6 +110,7 @@ def _check_pairs(name: str, study: Study, extract: DatabaseExtract | None) -> li
             show_codes(pd.DataFrame(list(map(vars, concept_counts(study, extract)))), study)
         if len(power := pd.concat(by_pair)):
             say(_power_table(power, pair_windows(power), study))
+        show_steps(screen.source, study)
     return screen.problems()
 
 

@@ -13,17 +13,22 @@ from sccs_core.sources.formats.table import header_key
 from sccs_core.sources.tables import Tables, event_columns
 from sccs_core.sources.views import Derived, View
 from sccs_core.study.schema import Study
+from sccs_core.study.sources import keyed_sources
 from sccs_core.text import counted
 from sccs_core.wording import numbers
 
 
-def show_steps(data: LoadedData | None, study: Study) -> None:
-    if not isinstance(data, Tables):
-        return
-    for view in data.shaped:
+def show_steps(data: LoadedData | None, study: Study, primary: Study | None = None) -> None:
+    """Of a further analysis, only the tables whose steps are not those of `primary`."""
+    views = data.shaped if isinstance(data, Tables) else []
+    if primary:
+        shown = {(key, source.steps) for key, source in keyed_sources(primary)}
+        changed = [key for key, source in keyed_sources(study) if (key, source.steps) not in shown]
+        views = [view for view in views if view.key in changed]
+    for view in views:
         if parts := list(_parts(view, study)):
             say("\n".join([f"Steps of {view.file}", *parts, ""]))
-    if any(view.derived for view in data.shaped):
+    if not primary and any(view.derived for view in views):
         say(_how_ranges_are_blurred(study) + "\n")
 
 
@@ -72,7 +77,7 @@ def _range(derived: Derived, view: View, study: Study) -> str:
     if derived.values is None:
         if study.small_cells:
             return numbers.NOTHING
-        in_use = {column.values[code] for code in pd.unique(column.codes)} - {""}
+        in_use = {column.values[code] for code in pd.unique(column.codes).tolist()} - {""}
         return counted(len(in_use), "value")
     values = derived.values[column.codes]
     if derived.type == "true or false":

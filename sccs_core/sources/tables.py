@@ -44,7 +44,7 @@ class Tables:
             except SccsError as error:
                 problems.append(str(error))
                 continue
-            self._views[_use_of(source)] = view
+            self._views[source.steps] = view
             self.shaped += [view, *look_ups] if source.has_steps else []
         if not problems:
             for source, name, lists in _code_columns(study):
@@ -57,7 +57,7 @@ class Tables:
             check_use_of_event_days(study, self.view(study.data), event_columns(study.data))
         self._left_out = self.view(study.data).people_left_out
         self._of_people: dict[Hashable, View] = {}
-        self._data = _use_of(study.data)
+        self._data = study.data.steps
         self.rows_of_others: dict[str, int] = {}
         """By file, the most rows that one of its uses has of people whom `data.where` left out."""
         self._deciding = {name for _, name, _ in _code_columns(study)}
@@ -76,7 +76,7 @@ class Tables:
             yield table.message(name, lost[column.codes], cause, _KEEP_DIGITS)
 
     def view(self, source: Source) -> View:
-        return self._views[_use_of(source)]
+        return self._views[source.steps]
 
     def __getitem__(self, source: Source) -> Table:
         """A table whose rows belong to nobody, so that any fault of its steps stops the run."""
@@ -84,11 +84,11 @@ class Tables:
 
     def of_people(self, source: Source, case: str | None) -> View:
         """Without the people whom `data.where` left out, who would pass for unknown ones."""
-        view, use = self.view(source), (_use_of(source), case)
+        view, use = self.view(source), (source.steps, case)
         if use not in self._of_people:
             # Whether a row is used can depend on these columns, so their faults count in any row.
             view = view.with_doubt_about({case, *self._deciding})
-            if self._left_out and case and _use_of(source) != self._data:
+            if self._left_out and case and source.steps != self._data:
                 column = view.table.columns[case]
                 names = map(without_zero_fraction, column.values)
                 is_out = np.array([name in self._left_out for name in names], bool)[column.codes]
@@ -125,15 +125,10 @@ def read_alone(source: Source, wanted: list[str], study: Study) -> Table:
     return next(_views(source, wanted, study, stored)).without_faults()
 
 
-def _use_of(source: Source) -> Hashable:
-    """What is the same for all the places of a study file that can share one table."""
-    return source.plain, source.join, tuple(source.derive.items()), source.where
-
-
 def _uses(study: Study) -> list[tuple[Source, list[str]]]:
     uses: dict[Hashable, tuple[Source, list[str]]] = {}
     for source, columns in _wanted(study):
-        uses.setdefault(_use_of(source), (source, []))[1].extend(filter(None, columns))
+        uses.setdefault(source.steps, (source, []))[1].extend(filter(None, columns))
     return list(uses.values())
 
 
@@ -194,7 +189,7 @@ def _views(source: Source, wanted: list[str], study: Study, stored: Stored) -> I
         return iter([View(table)])
     from sccs_core.sources.expressions.shaping import Shaper
 
-    keys = (key for key, other in keyed_sources(study) if _use_of(other) == _use_of(source))
+    keys = (key for key, other in keyed_sources(study) if other.steps == source.steps)
     case = getattr(source, "case", None)
     if isinstance(source, Data | LinkedTable):
         case = case or study.data.columns.case

@@ -84,6 +84,8 @@ class View:
     """The identifiers of the rows that are kept, where the rows are of people."""
     people_left_out: frozenset[str] = frozenset()
     """Those who had rows, of which the filter kept none."""
+    key: str = ""
+    """Its place in the study file, if it has steps."""
 
     @property
     def file(self) -> str:

@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -122,6 +122,11 @@ class Source(Section):
     def plain(self) -> "Source":
         """The table as it is stored."""
         return Source.model_construct(file=self.file, sheet=self.sheet, encoding=self.encoding)
+
+    @property
+    def steps(self) -> Hashable:
+        """What is the same for all the places of a study file that can share one table."""
+        return self.plain, self.join, tuple(self.derive.items()), self.where
 
     @property
     def has_steps(self) -> bool:

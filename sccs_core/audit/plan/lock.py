@@ -16,7 +16,7 @@ from sccs_core.audit.storage import Record, Sha256, Stored
 from sccs_core.errors import SccsError
 from sccs_core.study.plan import PRIMARY, PRIMARY_ONLY, Plan
 from sccs_core.study.schema import Study
-from sccs_core.study.sources import CodeFile, Codes, Source
+from sccs_core.study.sources import CodeFile, Codes
 from sccs_core.study.variants import curve_within
 from sccs_core.text import listed
 
@@ -115,7 +115,7 @@ def codes_of(study: Study) -> list[str]:
     codes: list[str] = []
     for code_list in lists:
         with suppress(SccsError):
-            codes += _without_paths(code_list, None)
+            codes += _without_paths(code_list, None, study)
     return codes
 
 
@@ -139,7 +139,9 @@ def _as_first_locked(variant: str, settings: Settings, primary: Study) -> None:
 
 
 def _settings(study: Study) -> Settings:
-    settings = _without_paths(study, study.model_dump(exclude_defaults=True, exclude=_NOT_HASHED))
+    settings = _without_paths(
+        study, study.model_dump(exclude_defaults=True, exclude=_NOT_HASHED), study
+    )
     # Which analyses are main results is part of the plan. Their settings are there in full.
     if settings.pop("secondary", None):
         settings["secondary"] = sorted(study.secondary)
@@ -155,31 +157,29 @@ def _settings(study: Study) -> Settings:
     return json.loads(json.dumps(settings | dict(_orders(study)), sort_keys=True, default=str))
 
 
-def _without_paths(value: Any, dumped: Any) -> Any:
+def _without_paths(value: Any, dumped: Any, study: Study) -> Any:
     """The dump of a value without its paths, and with each code list as its codes."""
     if isinstance(value, Codes):
-        return sorted({*value.values, *(_codes_in(value.table) if value.table else ())})
+        return sorted({*value.values, *(_codes_in(value.table, study) if value.table else ())})
     if isinstance(value, BaseModel) and isinstance(dumped, dict):
         # A key such as `from` is not the name of its field.
         by_key = {type(value).model_fields[name].alias or name: inner for name, inner in value}
         return {
-            key: sorted(inner) if key in _UNORDERED else _without_paths(by_key[key], inner)
+            key: sorted(inner) if key in _UNORDERED else _without_paths(by_key[key], inner, study)
             for key, inner in dumped.items()
             if key not in _DATA_LOCATIONS and not isinstance(by_key[key], Path)
         }
     if isinstance(value, dict):
-        return {key: _without_paths(value[key], inner) for key, inner in dumped.items()}
+        return {key: _without_paths(value[key], inner, study) for key, inner in dumped.items()}
     if isinstance(value, tuple):
-        return [_without_paths(*pair) for pair in zip(value, dumped, strict=True)]
+        return [_without_paths(*pair, study) for pair in zip(value, dumped, strict=True)]
     return dumped
 
 
-def _codes_in(source: CodeFile) -> list[str]:
-    from sccs_core.sources.formats.reading import read_table
-    from sccs_core.sources.tables import codes_in
+def _codes_in(source: CodeFile, study: Study) -> list[str]:
+    from sccs_core.sources.tables import codes_in, read_alone
 
-    plain = Source(file=source.file, sheet=source.sheet, encoding=source.encoding)
-    return codes_in(read_table(plain, [source.column]), source.column)
+    return codes_in(read_alone(source, [source.column], study), source.column)
 
 
 def _orders(study: Study) -> Iterator[tuple[str, object]]:

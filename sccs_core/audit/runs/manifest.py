@@ -25,7 +25,7 @@ from sccs_core.audit.storage import (
 from sccs_core.sources.formats.limits import MAX_FILE_BYTES
 from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.report_files import KEYS, report_files
-from sccs_core.study.sources import CodeFile, Source, from_folder
+from sccs_core.study.sources import Source, code_files, from_folder
 from sccs_core.study.yaml_file import read_settings
 
 Role = Literal["study", "lock", "codes", "data", "database", "report"]
@@ -184,7 +184,8 @@ def roles_of(study_file: Path, plan: Plan) -> dict[str, tuple[Role, Path]]:
     sources = [source for study in plan.values() for source in study.sources]
     sources += Source.within(plan[PRIMARY].denominators)
     # A file that holds a code list and patients' rows too is patient-level data.
-    with_patients = {source.file for source in sources if not isinstance(source, CodeFile)}
+    of_codes = set(map(id, code_files(sources)))
+    with_patients = {source.file for source in sources if id(source) not in of_codes}
     for file in dict.fromkeys(source.file for source in sources):
         if not database or not database.path or file in _beside_database(plan):
             roles[places[file]] = "data" if file in with_patients else "codes", file

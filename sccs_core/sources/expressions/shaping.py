@@ -260,6 +260,7 @@ class Shaper:
             self._changes(rows),
             rows_of(case.column, rows) if case else None,
             _people_without_rows(case, rows) if case and self.filtered else frozenset(),
+            self.key,
         )
         yield view.take(self.kept) if self.filtered or self.joins else view
         for _, look_up, _, _ in self.joins:
