@@ -23,6 +23,7 @@ from sccs_core.design.factors import (
 )
 from sccs_core.design.model_design import ModelDesign, Pattern
 from sccs_core.parsing.dates import MONTHS
+from sccs_core.study.sections.covariates import NEVER_EXPOSED
 from sccs_core.study.sections.data import ALL_TYPES
 from sccs_core.study.sections.exposure import INTERACTION, JOINT, QUANTITY
 from sccs_core.study.sections.time import Age, Groups, Season, month_and_day
@@ -95,7 +96,7 @@ class Scope:
                 if with_baselines:
                     pattern = alone | {window_key(name): 0}
                     yield Effect(self.label, name, BASELINE, BASELINE, "", subgroup, pattern)
-                for effect in self._windows(name):
+                for effect in () if self._never_exposed(name, fixed) else self._windows(name):
                     yield replace(effect, subgroup=subgroup, pattern=alone | effect.pattern)
         for pair in study.interactions:
             yield from self._pair_effects(*pair)
@@ -169,6 +170,16 @@ class Scope:
             label = ", ".join(f"{name}={text}" for name, (_, text) in chosen.items())
             codes = {covariate_key(name): code for name, (code, _) in chosen.items()}
             yield label, self.pattern | codes
+
+    def _never_exposed(self, exposure: str, subgroup: Pattern) -> bool:
+        """Whether it is the band of those who have no age at this exposure, and so no window."""
+        covariates = self.data.series.covariates
+        return any(
+            covariates[name].labels[code : code + 1] == (NEVER_EXPOSED,)
+            for name, bands in self.data.study.covariates.items()
+            if bands.exposure == exposure
+            and (code := subgroup.get(covariate_key(name))) is not None
+        )
 
     def _partners_at_baseline(self, name: str) -> dict[str, int]:
         pairs = [pair for pair in self.data.study.interactions if name in pair]

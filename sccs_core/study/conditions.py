@@ -247,7 +247,7 @@ def _database(study: "Study") -> Messages:
         if not rule.records:
             yield (
                 f"population.unobserved.{name} names columns, and the data are a database. Give "
-                "its cohorts"
+                "its cohorts or visits"
             )
     for name in study.covariate_columns:
         if name != SEX:

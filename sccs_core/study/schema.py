@@ -250,6 +250,10 @@ class Study(Section):
         by += [scale.by for scale in self.time_scales.values()]
         return tuple(dict.fromkeys(chain(*by, self.method.by)))
 
+    def picks_by(self, covariate: str) -> bool:
+        """Whether an effect or the subgroup needs it. Otherwise it only describes the cases."""
+        return covariate in (*self.model_covariates, *self.population.subgroup)
+
     @property
     def case_covariates(self) -> tuple[str, ...]:
         """The fixed covariates that the prepared cases carry. A name is a band's or a column's."""

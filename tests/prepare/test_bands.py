@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from support import COLUMNS, RISK, assert_same_estimates, cases, fitted, refusal, write_study
-from support.steps import NO_DEFAULTS, report_text, stored
 
 from sccs_core import SCCS
 from sccs_core.audit.plan.lock import meaning_of
 from sccs_core.parsing.dates import day_number
 from sccs_core.prepare.cases import load_case_series
-from sccs_core.prepare.steps.people.bands import years_between
+from sccs_core.prepare.steps.people.bands import STEP, years_between
 from sccs_core.study.plan import PairStudies, load_plan, plan_from_json, plan_to_json
 
 WITH_BIRTH = {"columns": COLUMNS | {"birth": "birth"}}
@@ -65,6 +64,20 @@ def test_the_unexposed_have_a_band_of_their_own(tmp_path):
     ]
 
 
+def test_the_band_of_the_unexposed_has_no_windows(tmp_path):
+    table = born_on("1950-01-01", "1950-01-01", vax=["2021-06-01", ""])
+    bands = {"band": {"age_at": "vax", "cuts": 40}}
+    path = write_study(tmp_path, table, data=WITH_BIRTH, covariates=bands, exposures=BY_BAND)
+    assert fitted(path)["subgroup"].tolist() == ["band=40 or over"]
+
+
+def test_an_age_at_exposure_is_refused_where_events_prevent_doses(tmp_path):
+    settings = {"method": "event_dependent_exposure", "population": {"follow_up": "planned"}}
+    bands = {"band": {"age_at": "vax", "cuts": 40}}
+    path = write_study(tmp_path, cases(), covariates=bands, exposures=BY_BAND, **settings)
+    assert "the age at vax would then depend" in refusal(path)
+
+
 @pytest.mark.parametrize(("unit", "fifth_birthday"), [("days", 1826), ("months", 60)])
 def test_ages_in_numbers_count_in_the_time_unit(tmp_path, unit, fifth_birthday):
     start = np.array([fifth_birthday - 1, fifth_birthday])
@@ -84,13 +97,13 @@ def test_bands_give_the_estimates_of_a_column_that_holds_them(tmp_path):
     by_hand = table.assign(band=np.tile(["a", "b", "b", "c"], 50))
     bands = {"band": {"column": "bmi", "cuts": [18.5, 25], "labels": ["a", "b", "c"]}}
     settings = {"exposures": BY_BAND, "age": {"cuts": [250], "by": "band"}}
-    path = write_study(tmp_path, table, covariates=bands, **settings, **NO_DEFAULTS)
+    path = write_study(tmp_path, table, covariates=bands, **settings)
     expected = fitted(write_study(tmp_path, by_hand, "by_hand", **settings))
     assert_same_estimates(expected, fitted(path))
     model = SCCS(table, columns=COLUMNS, covariates=bands, **settings)
     assert set(model.intervals()["band"]) == {"a", "b", "c"}
-    study = stored(path)
-    assert "bmi, in the bands a (under 18.5), b (18.5 to under 25) and c" in report_text(study)
+    sentence = STEP.sentence(load_plan(path)["primary"])
+    assert "bmi, in the bands a (under 18.5), b (18.5 to under 25) and c" in sentence
 
 
 def test_a_blank_number_is_a_fault_only_where_it_matters(tmp_path):

@@ -44,9 +44,9 @@ EXAMPLES = {
 }
 # The keys that only one source takes, with the source that refuses them.
 REFUSED_BY = {"nesting_cohort": "files"}
-REFUSED_BY["event_deaths_within"] = "omop"
-# A database knows no planned end, so `follow_up` has nothing to change there.
-WITHOUT_EFFECT = {"follow_up"}
+# These change nothing unless the data know who died. The others work with or without that.
+NEED_DEATHS = ["follow_up", "event_deaths_within"]
+OF_DEATHS = [*NEED_DEATHS, "exclude_deaths_within", "exclude_last_days_of_life", "unobserved"]
 
 
 def on(day):
@@ -77,12 +77,19 @@ def write_both(folder, periods, events, eras):
     ids = periods["id"].unique()
     people = pd.DataFrame({"id": ids, "year": 1950 + ids % 7, "female": ids % 2 == 1})
     main = periods.merge(people)
+    # Of those whose last period ends early, the women died.
+    is_last = ~main["id"].duplicated(keep="last")
+    died = is_last & main["female"] & (main["to"] < on(LAST_DAY))
     tables = {
         "people": main.assign(
             born=main["year"].astype(str) + "-03-09",
             sex=np.where(main["female"], "female", "male"),
             early=main["to"] < on(LAST_DAY),
+            died=main["to"].where(died),
+            left=main["to"].where(~died & (main["to"] < on(LAST_DAY))),
+            planned=main["to"].mask(died, on(LAST_DAY)),
         ),
+        "death": main.loc[died, ["id", "to"]].set_axis(["person_id", "death_date"], axis=1),
         "events": events,
         "eras": eras,
         "person": pd.DataFrame(
@@ -108,19 +115,24 @@ def write_both(folder, periods, events, eras):
     tables["cohort"] = eras.set_axis(
         ["subject_id", "cohort_start_date", "cohort_end_date"], axis=1
     ).assign(cohort_definition_id=STAYS)
+    tables["visit_occurrence"] = eras.set_axis(
+        ["person_id", "visit_start_date", "visit_end_date"], axis=1
+    ).assign(visit_concept_id=STAYS)
     for name, table in tables.items():
         table.to_csv(folder / f"{name}.csv", index=False)
     return folder
 
 
-def study_on(source, folder, **settings):
+def study_on(source, folder, deaths=False, **settings):
     if source == "omop":
-        data, drug = {"database": str(folder), "outcomes": {"event": OUTCOME}}, {"concepts": DRUG}
+        database = {"path": str(folder), "deaths": deaths}
+        data, drug = {"database": database, "outcomes": {"event": OUTCOME}}, {"concepts": DRUG}
     else:
         columns = {"case": "id", "start": "from", "end": "to", "event": "day", "birth": "born"}
+        ends = {"end": "planned", "death": "died", "censor": "left"}
         data = {
             "file": str(folder / "people.csv"),
-            "columns": columns | {"ended_early": "early"},
+            "columns": columns | (ends if deaths else {"ended_early": "early"}),
             "event_table": {"file": str(folder / "events.csv")},
         }
         drug = {"table": {"file": str(folder / "eras.csv")}, "start": "from", "end": "to"}
@@ -158,21 +170,34 @@ def everyone(people):
     return cases_of("files", people)
 
 
-@pytest.mark.parametrize("key", Population.model_fields)
-def test_every_population_key_gives_the_same_cases(key, people, everyone, monkeypatch):
+@pytest.mark.parametrize(
+    ("key", "deaths"),
+    [(key, False) for key in Population.model_fields if key not in NEED_DEATHS]
+    + [(key, True) for key in OF_DEATHS],
+)
+def test_every_population_key_gives_the_same_cases(key, deaths, people, everyone, monkeypatch):
     assert key in EXAMPLES, f"Add a value for population.{key} to EXAMPLES."
-    population = {key: EXAMPLES[key]}
+    population = {key: EXAMPLES[key]} | ({"follow_up": "planned"} if key in NEED_DEATHS else {})
     if key in REFUSED_BY:
         with pytest.raises(SccsError, match=f"population.{key}"):
-            study_on(REFUSED_BY[key], people, population=population | {"follow_up": "planned"})
+            study_on(REFUSED_BY[key], people, population=population)
         return
     # Both sources get one rule for first events: the first of each observation period.
     monkeypatch.setattr(first_events, "source_of", lambda study: OMOP)
     for events in ("first", "all"):
-        from_files = cases_of("files", people, population=population, events=events)
-        assert from_files == cases_of("omop", people, population=population, events=events)
+        settings = {"deaths": deaths, "population": population, "events": events}
+        from_files = cases_of("files", people, **settings)
+        assert from_files == cases_of("omop", people, **settings)
         assert len(from_files) >= 10
-    assert (from_files == everyone) == (key in WITHOUT_EFFECT)
+    assert from_files != everyone
+
+
+def test_visits_serve_as_unobserved_spans_as_a_cohort_does(people, everyone):
+    from_visits, from_cohort = (
+        cases_of("omop", people, population={"unobserved": {"stays": {key: STAYS}}})
+        for key in ("visits", "cohorts")
+    )
+    assert from_visits == from_cohort != everyone
 
 
 @pytest.mark.parametrize(

@@ -180,8 +180,7 @@ def _read_banded(sheet: Sheet, column: str) -> Floats:
 
 def _needs_value(study: Study, covariate: str) -> bool:
     """A blank is no fault if the subgroup asks for it, or if the covariate only describes."""
-    is_used = covariate in (*study.model_covariates, *study.population.subgroup)
-    return is_used and not study.population.asks_for_blanks(covariate)
+    return study.picks_by(covariate) and not study.population.asks_for_blanks(covariate)
 
 
 def _read_subgroup(sheet: Sheet, name: str, wanted: Subgroup) -> Bools:

@@ -3,7 +3,7 @@
 from typing import Literal
 
 from sccs_core.study.base import Messages, Name, Section
-from sccs_core.study.cdm import COHORT
+from sccs_core.study.cdm import COHORT, VISIT
 from sccs_core.study.sections.database import Ids
 from sccs_core.study.sources import LinkedTable
 from sccs_core.study.windows import DAY_0, Bound, Window, WrittenWindow
@@ -22,6 +22,8 @@ class Unobserved(Section):
     """The column with its last day. It is not needed if `days` counts from the start alone."""
     cohorts: Ids = ()
     """In a database, instead of those three: the cohorts whose entries are the spans."""
+    visits: Ids = ()
+    """Or the concepts of the visits that are the spans, like 9201 for inpatient stays."""
     days: WrittenWindow = WHOLE_SPAN
     """The days to leave out, as a window like `[1, end+30]`."""
     blank_end: Literal["stop", "open", "start"] = "stop"
@@ -42,7 +44,8 @@ class Unobserved(Section):
     @property
     def records(self) -> list[tuple[str, int]]:
         """The table and the id of each kind of a database's record that is a span."""
-        return [(COHORT, cohort) for cohort in self.cohorts]
+        ids = {COHORT: self.cohorts, VISIT: self.visits}
+        return [(table, id_) for table in ids for id_ in ids[table]]
 
     @property
     def columns(self) -> list[str]:

@@ -13,6 +13,7 @@ from sccs_core.prepare.step import Attrition, Records, Step, Study, remaining_ca
 from sccs_core.sources.files.events import MAX_PERIODS_TIMES_RECORDS
 from sccs_core.sources.series import MAX_DAY, Episodes, Periods, RunUps
 from sccs_core.study.sections.unobserved import WHOLE_SPAN, Unobserved
+from sccs_core.text import listed
 from sccs_core.wording.words import window_days
 
 
@@ -104,8 +105,14 @@ def _keeping_early_ends(records: Records, period: Ints, last: Ints) -> Records:
 def _sentence(study: Study) -> str:
     sentences = []
     for name, rule in study.population.unobserved.items():
-        days = "" if rule.days == WHOLE_SPAN else f" ({window_days(rule.days, study.unit)})"
-        sentences.append(f"The time in {name}{days} was left out, with its events.")
+        sentences.append(f"The time in {name} was left out, with its events.")
+        kinds = {"entry of the cohort": rule.cohorts, "visit of the concept": rule.visits}
+        for kind, ids in kinds.items():
+            if ids:
+                sentences.append(f"Each {kind} {listed(map(str, ids), 'or')} was such a span.")
+        if rule.days != WHOLE_SPAN:
+            days = window_days(rule.days, study.unit).replace("episode", "span")
+            sentences.append(f"Counted from a span's start, that meant {days}.")
         if rule.blank_end != "stop":
             length = (
                 "for the rest of observation"
