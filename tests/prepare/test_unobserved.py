@@ -92,6 +92,10 @@ def test_a_blank_end(tmp_path, rule, ends):
     assert series_of(path).periods.end.tolist() == ends
 
 
+def test_a_table_without_spans_is_warned_of(tmp_path):
+    assert "holds no span of stays" in sccs("check", with_stays(tmp_path, one_case(20), [])).stderr
+
+
 def test_a_death_within_a_span_is_still_an_early_end(tmp_path):
     table, data = one_case(20).assign(death=70), {"columns": COLUMNS | {"death": "death"}}
     series = series_of(with_stays(tmp_path, table, [(1, 5, 9), (1, 60, 70)], data=data))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sccs_core.sources.files.people import People
-from sccs_core.sources.files.sheet import Sheet
+from sccs_core.sources.files.sheet import Sheet, warn
 from sccs_core.sources.records import RecordedEras
 from sccs_core.sources.series import MAX_DAY
 from sccs_core.sources.tables import case_column
@@ -40,6 +40,8 @@ def read_spans(name: str, people: People) -> RecordedEras:
         else:
             sheet.flag_people(Fault.MISSING_SPAN_END, rule.end, end.blank)
     rows = np.flatnonzero(first <= last)
+    if sheet.lacks_number(rule.start).all():
+        warn(f"{sheet.table.name} holds no span of {name}, so none is left out. Check the export.")
     rows = rows[np.argsort(sheet.person[rows], kind="stable")]
     person = sheet.person[rows]
     origin = people.origin_of(person)
