@@ -124,6 +124,8 @@ def with_shared_steps(study: Study) -> Study:
 
 
 def on_same_cases(data: AnalysisData, study: Study) -> AnalysisData:
-    # The method notes its own changes to the cases again.
-    attrition = data.attrition[~data.attrition["step"].isin(list(data.prepared.notes))]
+    attrition = data.attrition
+    # The method notes its own changes to the cases again. Some callers keep no attrition.
+    if "step" in attrition:
+        attrition = attrition[~attrition["step"].isin(list(data.prepared.notes))]
     return format_series(study, data.series, attrition.reset_index(drop=True))
