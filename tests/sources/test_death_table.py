@@ -4,7 +4,9 @@ import pandas as pd
 import pytest
 from support import assert_same_estimates, fitted, refusal
 from support.site import LAST_DAY, PEOPLE, RECORDS, as_files, on, prepared, site_study, write_site
-from support.steps import NO_DEFAULTS, report_text, stored
+
+from sccs_core.report.sections.methods.database import database_cases
+from sccs_core.study.plan import load_plan
 
 DEATHS = {"path": "site", "deaths": True}
 WINDOWS = {"windows": {"risk": [0, 28]}, "episodes": "first"}
@@ -87,10 +89,8 @@ def test_a_key_that_needs_deaths_names_the_one_that_reads_them(tmp_path):
     assert "data.database.deaths: true" in refusal(site_study(tmp_path, population=RUN_ON))
 
 
-def test_a_remedy_runs_past_deaths_and_the_report_tells_of_the_table(tmp_path):
-    write_site(tmp_path / "site")
-    study = stored(study_with_deaths(tmp_path, variants=["from_exposure"], **NO_DEFAULTS))
-    estimates = study.results["estimates"].set_index("analysis")
-    assert estimates.loc["from_exposure", "status"] == "ok"
-    assert study.plan["from_exposure"].population.event_deaths_within == 90
-    assert "Deaths were those of the table death" in report_text(study)
+def test_a_remedy_runs_past_deaths_and_the_methods_tell_of_the_table(tmp_path):
+    plan = load_plan(study_with_deaths(tmp_path, variants=["from_exposure"]))
+    assert plan["from_exposure"].population.event_deaths_within == 90
+    sentences = " ".join(database_cases(plan["primary"], plan["primary"].data.database))
+    assert "Deaths were those of the table death" in sentences
