@@ -352,6 +352,7 @@ ROWS = {"crd": ["2020-01-13"], "name": ["Ann"], "yob": ["1950"], "start date": [
         ("crd > '13/01/2020'", "this is text, and a date is needed. Write a date with its year"),
         ("crd > 2020-01-01", "at character 7, a date without quotes"),
         ("yob > '950'", "could be compared as numbers or as text"),
+        ("-yob ^ 2", r"Write power\(x, y\)"),
         ("crd + crd", "dates cannot be added"),
         ("crd - yob", "holds years, which would count as days"),
         ("start date + 1", "at character 7, .*double quotes"),

@@ -260,6 +260,10 @@ class _Checker:
             if is_spelt and self._file_column(operand) and self._type_as_written(operand) == DATE:
                 raise _mismatch(operand, "the column holds", DATE, TEXT)
             self.check(operand, wanted)
+        if call.name in ("lpad", "rpad") and not operands[2].name:
+            raise ExpressionError.at(
+                node, "there is nothing to pad with. Give a character, like '0'"
+            )
         if call.name == "strptime" and not _is_whole_date_format(operands[1].name):
             cure = "Give %Y with %j, or with %d and one of %m, %b and %B"
             raise ExpressionError.at(operands[1], f"this is not the format of a day. {cure}")

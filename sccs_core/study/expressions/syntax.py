@@ -24,7 +24,7 @@ _BEFORE_BRACKETS = (
     *("and", "or", "not", "in", "between", "like", "ilike", "is", "from", "for"),
     *("case", "when", "then", "else", "interval"),
 )
-_SIGNS = ("(", ")", ",", ".", "::", "||", *"+-*/%^=<>", "//", "==", "<>", "!=", "<=", ">=")
+_SIGNS = ("(", ")", ",", ".", "::", "||", *"+-*/%=<>", "//", "==", "<>", "!=", "<=", ">=")
 _QUERY_WORDS = (TokenType.SELECT, TokenType.WITH, TokenType.PIVOT, TokenType.UNPIVOT)
 _INSTEAD = {
     "try_cast": "It would hide a failure as a blank. Use cast, within case where some values fail",
@@ -107,6 +107,8 @@ def _problems(tokens: list[Token], text: str) -> Iterator[tuple[Token, str]]:
         elif kind == TokenType.NUMBER:
             if _UNQUOTED_DATE.match(text, token.start):
                 yield token, "a date without quotes would be a sum. Write it like '2021-03-09'"
+        elif word in ("^", "**"):
+            yield token, f"engines disagree on what {word} means. Write power(x, y)"
         elif not re.match(r"\w", word):
             if word not in _SIGNS:
                 yield token, f"{token.text!r} is not allowed. Remove it. {_QUOTES}"
