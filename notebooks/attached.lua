@@ -44,8 +44,14 @@ local function read(div)
   local blocks
   if kind == "html" then
     local function dropped() return {} end
+    -- pandas gives a table a random id.
+    local function unnamed(tbl)
+      tbl.identifier = ""
+      return tbl
+    end
     -- Without raw_html, the reader would fetch the page of a frame.
-    blocks = pandoc.read(text, "html+raw_html").blocks:walk({ RawBlock = dropped, RawInline = dropped })
+    blocks = pandoc.read(text, "html+raw_html").blocks
+    blocks = blocks:walk({ RawBlock = dropped, RawInline = dropped, Table = unnamed })
   else
     blocks = pandoc.read(text, MARKDOWN).blocks
   end

@@ -14,7 +14,7 @@ from sccs_core.errors import SccsError, SccsWarning
 from sccs_core.report.layouts import part_named, parts_of
 from sccs_core.report.notebook.source import INLINE_CODE, Cell, Notebook
 from sccs_core.report.outline import pieces_of
-from sccs_core.report.parts import TITLE, as_name
+from sccs_core.report.parts import TITLE, as_name, find
 from sccs_core.report.render.bibliography import read_bibliography
 from sccs_core.report.render.document import section_text
 from sccs_core.report.render.programs import run_pandoc
@@ -79,8 +79,7 @@ class _Check:
         keys = [key for key in named_files(report) if key.startswith("sections")]
         for key, section in zip(keys, report.sections, strict=True):
             with self._under(key.replace(".file", ".after")):
-                if as_name(section.after) not in self._headings:
-                    part_named(section.after, self._parts)
+                self._check_place(section.after)
             self._headings.add(as_name(section.title))
             with self._under(key):
                 _existing(section.file)
@@ -93,6 +92,12 @@ class _Check:
                     )
                 self._check_prose(key, text, section.file)
         return self._problems
+
+    def _check_place(self, words: str) -> None:
+        if as_name(words) not in self._headings and not find(self._parts, words):
+            part_named(words, self._parts)
+            names = ", ".join(part.name for part in self._parts)
+            raise SccsError(f"this study's report has no part {words!r}. Choose from {names}.")
 
     def _check_notebook(self, path: Path) -> None:
         notebook = Notebook.read(path)

@@ -1,5 +1,6 @@
 """What a run sets up in the kernel, so that an author's plots and tables suit every format."""
 
+import html
 import io
 import random
 from collections.abc import Iterable
@@ -30,13 +31,18 @@ def prepare() -> Report:
     # A plot with jitter has to come out the same when a reviewer draws it again.
     random.seed(1)
     np.random.seed(1)
-    tables = (report.table(name).select_dtypes("str") for name in written_tables())
-    texts: set[str] = set().union(*(table.to_numpy().flat for table in tables))
-    with_dollars = {text for text in texts if "$" in text}
+    texts = {
+        text
+        for name in written_tables()
+        for _, column in report.table(name).items()
+        if column.dtype == "str"
+        for text in column.unique()
+    }
     formatter = shell.display_formatter.mimebundle_formatter
-    formatter.for_type(Figure, partial(_figure, with_dollars))
-    formatter.for_type(pd.DataFrame, lambda table: {TABLE_TYPE: pipe_table(table)})
-    formatter.for_type(pd.Series, lambda values: {TABLE_TYPE: pipe_table(values.to_frame())})
+    formatter.for_type(Figure, partial(_figure, {text for text in texts if "$" in text}))
+    formatter.for_type_by_name("pandas.io.formats.style", "Styler", partial(_styled, texts))
+    formatter.for_type(pd.DataFrame, lambda table: {TABLE_TYPE: _pipe_table(table)})
+    formatter.for_type(pd.Series, lambda values: {TABLE_TYPE: _pipe_table(values.to_frame())})
     return report
 
 
@@ -59,7 +65,16 @@ def _figure(texts_of_data: Iterable[str], figure: Figure) -> dict[str, str]:
     return {"image/svg+xml": printable(drawing.getvalue())}
 
 
-def pipe_table(table: pd.DataFrame) -> str:
+def _styled(texts_of_data: Iterable[str], styler: Any) -> dict[str, str]:
+    """pandas escapes a styled table's cells, but not its headings or its index."""
+    page = styler.to_html()
+    for text in texts_of_data:
+        if "<" in text or "&" in text:
+            page = page.replace(f">{text}</th>", f">{html.escape(text)}</th>")
+    return {"text/html": page}
+
+
+def _pipe_table(table: pd.DataFrame) -> str:
     """Every row and column, as text. An index that only numbers the rows is left out."""
     index = table.index
     columns: list[tuple[Any, Any]] = list(table.items())

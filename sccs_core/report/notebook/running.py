@@ -21,7 +21,7 @@ from sccs_core.errors import SccsError, log
 from sccs_core.report.layouts import omitted_parts, parts_of
 from sccs_core.report.markdown import blocks
 from sccs_core.report.notebook import METADATA, PLAN_VARIABLE, RESULTS_VARIABLE, VALUES_TYPE
-from sccs_core.report.notebook.source import INLINE_CODE, Cell, Notebook
+from sccs_core.report.notebook.source import INLINE_CODE, Cell, Notebook, shows_output
 from sccs_core.report.notebook.template import template
 from sccs_core.report.parts import OUTPUT_KEY, TITLE, write
 from sccs_core.resources import NOTEBOOKS
@@ -158,6 +158,7 @@ def _add_what_is_required(executed: Any, study: Study, plan_file: Path, folder: 
     outputs = {
         output.metadata[OUTPUT_KEY]: output
         for cell in executed.cells
+        if shows_output(cell.metadata.get(METADATA, {}).get("options", {}))
         for output in cell.get("outputs", [])
         if OUTPUT_KEY in output.get("metadata", {})
     }
@@ -169,7 +170,7 @@ def _add_what_is_required(executed: Any, study: Study, plan_file: Path, folder: 
     from sccs_core.report.stored import StoredStudy
 
     if TITLE not in outputs:
-        metadata = {OUTPUT_KEY: TITLE, "added": True}
+        metadata = {OUTPUT_KEY: TITLE}
         outputs[TITLE] = _nodes.new_output("display_data", {"text/markdown": ""}, metadata=metadata)
         executed.cells.insert(0, _nodes.new_code_cell(outputs=[outputs[TITLE]]))
     stored, title = StoredStudy.load(str(plan_file), str(folder)), outputs[TITLE].data
@@ -178,7 +179,7 @@ def _add_what_is_required(executed: Any, study: Study, plan_file: Path, folder: 
 
 
 def _save(executed: Any, output: Path) -> None:
-    """Timings, random cell names and the run's folder would make every run's notebook differ."""
+    """Timings and random cell names would make every run's notebook differ."""
     executed.metadata.pop("papermill", None)
     for number, cell in enumerate(executed.cells):
         kept = {key: cell.metadata[key] for key in ("tags", METADATA) if key in cell.metadata}

@@ -68,6 +68,10 @@ class Notebook:
         return cls([cell for cell in cells if cell.source.strip()], front_matter)
 
 
+def shows_output(options: dict[str, Any]) -> bool:
+    return bool(options.get("include", True) and options.get("output", True))
+
+
 def _quarto_cells(text: str, name: str) -> Iterator[Cell]:
     """Jupytext would need Quarto itself for this."""
 

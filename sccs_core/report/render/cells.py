@@ -11,6 +11,7 @@ from typing import Any
 from sccs_core.errors import SccsError
 from sccs_core.report.markdown import blocks, literal, printable
 from sccs_core.report.notebook import METADATA, TABLE_TYPE
+from sccs_core.report.notebook.source import shows_output
 from sccs_core.report.outline import Piece, pieces_of, without_comments
 from sccs_core.report.parts import OUTPUT_KEY
 from sccs_core.study.report_files import IMAGE, images_of
@@ -74,11 +75,9 @@ def pieces_of_notebook(
             yield from pieces_of(printable(prose), origin)
         elif cell["cell_type"] == "code":
             options = about.get("options", {})
-            if not options.get("include", True):
-                continue
-            if options.get("echo") and "source" in about:
+            if options.get("echo") and options.get("include", True):
                 yield folder.attached(about["source"], "text", origin)
-            if options.get("output", True):
+            if shows_output(options):
                 yield from _Outputs(options, number, origin, folder).pieces(cell["outputs"])
 
 

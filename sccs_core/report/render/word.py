@@ -105,6 +105,7 @@ def write_reference(default: bytes, template: Path | None, output: Path) -> None
     for name in ("Heading 1", "TOC Heading"):
         _decorate(styles[name], "bottom", _RULE, eighths=4, space=1)
     _decorate(styles["Block Text"], "left", _RULE, eighths=12, space=8)
+    _decorate(styles["Source Code"], "left", _PALE, eighths=4, space=4, fill=_PALE)
     for name, (edge, fill) in _NOTICES.items():
         for style in (styles[name], styles[f"{name} Title"]):
             _decorate(style, "left", edge, eighths=20, space=6, fill=fill)
