@@ -12,6 +12,7 @@ reports: .venv/installed
 # Any warning fails the build, and a broken link is one.
 docs: .venv/installed
 	$(BIN)/python scripts/write_schema.py
+	$(BIN)/python scripts/write_template.py
 	$(BIN)/python scripts/draw_timelines.py
 	rm -rf site
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --doctree-dir .docs_cache docs site

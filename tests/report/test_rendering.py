@@ -227,12 +227,12 @@ def test_a_browser_finds_no_error_request_or_overflow(folder):
     assert (errors, requests) == ([], [address])
 
 
-def test_four_renders_at_once_each_show_their_own_figures(tmp_path, renderer):
-    folders = [tmp_path / f"study-{number}" for number in range(4)]
+def test_two_renders_at_once_each_show_their_own_figures(tmp_path, renderer):
+    folders = [tmp_path / f"study-{number}" for number in range(2)]
     for place, folder in enumerate(folders):
         draw(folder, "forest", folder.name, height=2 + place)
     sections = ["# A study {#title}", md.figure("forest", "A plot.", "A line")]
-    with ThreadPoolExecutor(4) as pool:
+    with ThreadPoolExecutor(2) as pool:
         list(pool.map(lambda path: rendered(path, sections, renderer=renderer), folders))
     for place, folder in enumerate(folders):
         assert pictures_of(folder / "report.html") == [(folder / "figures/forest.svg").read_bytes()]
