@@ -1,5 +1,5 @@
 -- Reads the texts that Quarto must not see, and keeps all that an author wrote within the report:
--- no markup of one format, no file but its own images, and no address but a link to the web.
+-- no markup of one format, no file but its own images, and no link that runs a script.
 
 local attached = {}
 
@@ -95,7 +95,9 @@ local CONTAINED = {
   Math = function(math) return pandoc.Math(math.mathtype, (math.text:gsub('"', "\u{201d}"))) end,
   Link = function(link)
     local target = link.target
-    if target:match("^#") or target:match("^https?://") or target:match("^mailto:") then
+    -- The index of several studies links to the reports beside it.
+    local is_relative = target:match("^[^/\\:][^\\:]*$")
+    if is_relative or target:match("^#") or target:match("^https?://") or target:match("^mailto:") then
       local escaped = target:gsub("[{}]", { ["{"] = "%7B", ["}"] = "%7D" })
       return pandoc.Link(link.content, escaped)
     end

@@ -147,7 +147,8 @@ def test_every_fault_status_and_column_is_in_the_manual():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for path, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]+))?\)", page.read_text("utf-8")):
+    outside_code = re.sub(r"`[^`\n]+`", "code", page.read_text("utf-8"))
+    for path, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]+))?\)", outside_code):
         target = page.parent / path if path else page
         assert target.exists(), path
         if anchor:

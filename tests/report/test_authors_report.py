@@ -273,7 +273,7 @@ def test_a_report_opens_on_stored_results_and_writes_nothing_there(tmp_path, mon
     files, shown = sorted(tmp_path.rglob("*")), []
     monkeypatch.setattr("IPython.display.publish_display_data", lambda data, _: shown.append(data))
     report = Report(tmp_path / "results")
-    report.table("estimates").drop(columns="ri", inplace=True)
+    del report.table("estimates")["ri"]
     assert report.table("estimates")["ri"].notna().any()
     report.show("Abstract")
     assert "](data:image/svg+xml;base64," in shown[0]["text/markdown"]

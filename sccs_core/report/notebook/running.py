@@ -6,7 +6,7 @@ import re
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,7 @@ from jupyter_client.manager import AsyncKernelManager
 from jupyter_core.utils import run_sync
 from nbclient.exceptions import DeadKernelError
 
-from sccs_core.errors import SccsError, log
+from sccs_core.errors import SccsError, full_disk, log, unwritable
 from sccs_core.report.layouts import omitted_parts, parts_of
 from sccs_core.report.markdown import blocks
 from sccs_core.report.notebook import METADATA, PLAN_VARIABLE, RESULTS_VARIABLE, VALUES_TYPE
@@ -34,6 +34,7 @@ _FILES_HINT = (
     " A notebook runs in an empty folder, since a file that it read would be in neither the "
     "manifest nor the bundle. Take numbers from report.table, or write them in the notebook."
 )
+_MEND = "\nNo report was written. The fits are kept, so mend the notebook and run the study again."
 _nodes: Any = nbformat.v4
 
 
@@ -49,14 +50,27 @@ def run_notebook(plan_file: Path, folder: Path, output: Path) -> None:
     # Even a report without figures has their folder.
     (folder / "figures").mkdir(exist_ok=True)
     environment = {PLAN_VARIABLE: str(plan_file), RESULTS_VARIABLE: str(folder)}
-    executed = _executed(notebook, {"results": str(folder)}, environment)
+    with nullcontext() if study.report.notebook else _as_packaged():
+        executed = _executed(notebook, {"results": str(folder)}, environment)
     _add_what_is_required(executed, study, plan_file, folder)
     _save(executed, output)
 
 
 def run_validation_notebook(plan_file: Path, folder: Path, output: Path) -> None:
     parameters = {"plan_file": str(plan_file.absolute()), "folder": str(folder.absolute())}
-    _save(_executed(Notebook.read(NOTEBOOKS / "validation.py"), parameters, {}), output)
+    with _as_packaged():
+        _save(_executed(Notebook.read(NOTEBOOKS / "validation.py"), parameters, {}), output)
+
+
+@contextmanager
+def _as_packaged() -> Iterator[None]:
+    """A fault in a packaged notebook is the software's, and not one that its user can mend."""
+    try:
+        yield
+    except SccsError as error:
+        if message := full_disk(str(error)) or unwritable(str(error)):
+            raise SccsError(message) from None
+        raise RuntimeError(str(error).removesuffix(_MEND)) from None
 
 
 def _executed(notebook: Notebook, parameters: dict[str, str], environment: dict[str, str]) -> Any:
@@ -147,10 +161,7 @@ def _require_no_error(cells: list[Any]) -> None:
 def _fault(cell: Any, error: str, line: str = "") -> SccsError:
     origin = cell.metadata.get(METADATA, {}).get("origin", "The notebook's parameters")
     quoted = f"\n    {line.strip()}" if line.strip() else ""
-    return SccsError(
-        f"{origin}: {error}{quoted}\nNo report was written. The fits are kept, so mend the "
-        "notebook and run the study again."
-    )
+    return SccsError(f"{origin}: {error}{quoted}{_MEND}")
 
 
 def _add_what_is_required(executed: Any, study: Study, plan_file: Path, folder: Path) -> None:
