@@ -110,13 +110,19 @@ def dose_name(row: Row) -> str:
     return f"dose {row['dose']}" if row.get("dose") else ""
 
 
+def level_name(row: Row) -> str:
+    """A value like `high` speaks for itself, and one like `10` does not."""
+    level = str(row.get("level", ""))
+    return f"level {level}" if level and not level[0].isalpha() else level
+
+
 def window_name(row: Row, with_exposure: bool = False) -> str:
     """Name a row of estimates or counts, without its event type."""
     kind = {JOINT: " together", INTERACTION: " interaction", ADJUSTER: " (adjuster)"}.get(
         row.get("kind", ""), ""
     )
     window = f"{row['exposure']}{kind}: {row['window']}" if with_exposure else row["window"]
-    return with_commas(window, dose_name(row), row.get("level", ""), row.get("subgroup", ""))
+    return with_commas(window, dose_name(row), level_name(row), row.get("subgroup", ""))
 
 
 def needs_exposure_name(study: Study) -> bool:
