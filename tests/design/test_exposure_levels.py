@@ -231,3 +231,11 @@ def test_a_level_that_cannot_be_used_is_refused(tmp_path, brand, keys, message):
     exposures = {"vax": BY_BRAND["vax"] | keys}
     study = write_study(tmp_path, cases().assign(brand=brand), exposures=exposures)
     assert message in " ".join(refusal(study).split())
+
+
+@pytest.mark.parametrize("values", [["0.5", "0.50"], ["High", "high"]])
+def test_two_spellings_of_one_value_get_a_warning(tmp_path, values):
+    run = sccs(
+        "check", write_study(tmp_path, cases().assign(brand=values * 60), exposures=BY_BRAND)
+    )
+    assert "If they mean the same, write them alike" in " ".join(run.stderr.split())

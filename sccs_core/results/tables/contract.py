@@ -61,6 +61,10 @@ class Table:
                 f"The table {self.name} needs a rule for blinding and a rule for small counts. "
                 "Give WITHHELD if it must not be released."
             )
+        if "level" in self.columns:
+            # It is newer than an effect's other columns, so it stands last and moves none of them.
+            others = {name: kind for name, kind in self.columns.items() if name != "level"}
+            object.__setattr__(self, "columns", others | {"level": self.columns["level"]})
 
 
 def by_name(*tables: Table) -> dict[str, Table]:

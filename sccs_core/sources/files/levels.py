@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sccs_core.arrays import Bools, Ints, distinct_rows, run_starts
-from sccs_core.sources.files.sheet import Sheet
+from sccs_core.sources.files.sheet import Sheet, warn
 from sccs_core.sources.series import Covariate, Episodes, ExposureLevels, Supplies, stockpiled_ends
 from sccs_core.sources.values import value_labels
 from sccs_core.study.sections.exposure import Exposure
@@ -31,7 +31,24 @@ def read_levels(sheet: Sheet, name: str, has_episode: Bools) -> Covariate:
     levels = numbered_levels(np.concatenate(values))
     if problem := too_many_levels(levels, key):
         sheet.refuse_column(columns[0], problem)
+    else:
+        _warn_of_two_spellings(levels.labels, key)
     return levels
+
+
+def _warn_of_two_spellings(labels: tuple[str, ...], key: str) -> None:
+    """They stay apart, since codes like 1.1 and 1.10 can differ."""
+    spellings: dict[float | str, str] = {}
+    for label in labels:
+        try:
+            first = spellings.setdefault(float(label), label)
+        except ValueError:
+            first = spellings.setdefault(label.casefold(), label)
+        if first != label:
+            warn(
+                f"{key} has the values {first!r} and {label!r}, and each gets an effect of its "
+                "own. If they mean the same, write them alike."
+            )
 
 
 def too_many_levels(levels: Covariate, key: str) -> str:
