@@ -36,86 +36,112 @@ def _front(heading: str) -> list[Part]:
 _HOLDER = _of_author("authorisation_holder", "Marketing authorisation holder")
 _INVESTIGATORS = _of_author("investigators", "Investigators")
 _MILESTONES = _of_author("milestones", "Milestones")
-_RATIONALE = _of_author("rationale", "Rationale and background")
 _QUESTION = _of_author("question", "Research question and objectives")
 _DISCUSSION = _of_author("discussion", "Discussion")
 _CONCLUSION = _of_author("conclusion", "Conclusion")
-_DESIGN = Part("design", "Design", "design.design")
-_METHODS = Part("methods", "Methods", "methods.text.methods")
 _REFERENCES = Part("references", "References", "methods.model.references")
-_CHECKLIST = Part("checklist", "Checklist", "assumptions.checklist")
-_CROSS_CHECK = Part("cross_check", "Numerical cross-check", "audit_trail.cross_check")
-_AMENDMENTS = Part("amendments", "The plan and its amendments", "audit_trail.amendments")
-_PROVENANCE = Part("provenance", "Provenance", "audit_trail.provenance")
 
-_CASES = [
-    Part("population", "Population", "design.population"),
+_METHODS = [
+    Part("design", "Study design", "design.design"),
+    Part("data_and_analysis", "Data and analysis", "methods.text.methods"),
 ]
+
 _RESULTS = [
-    Part("estimates", "Estimates", "estimates.estimates"),
-    Part("absolute_risk", "Absolute risk", "estimates.absolute_risk"),
+    Part("population", "Cases", "design.population"),
+    Part("characteristics", "Characteristics of the cases", "contents.nothing"),
+    Part("estimates", "Main results", "estimates.estimates"),
+    Part("fitted_curves", "Fitted curves", "contents.nothing", needs_estimates=True),
+    Part("heterogeneity", "Differences between effects", "estimates.comparisons"),
     Part("comparators", "Active comparator", "estimates.comparators"),
+    Part("adjusters", "Other exposures that were allowed for", "contents.nothing"),
     Part("secondary", "Secondary analyses", "secondary.secondary"),
-    Part("multiplicity", "Multiple testing", "estimates.multiplicity"),
-    Part("heterogeneity", "Tests of heterogeneity", "estimates.comparisons"),
-    Part("time_effects", "", "estimates.time_effects"),
+    Part("event_timing", "Events around exposure", "contents.nothing"),
 ]
-_FORMS = [
-    Part("variants", "The estimates under each form", "variants.variants"),
-    Part("curves", "Curves", "curves.curves"),
-    Part("quantities", "Quantitative exposures", "variants.quantities"),
-    Part("other_methods", "", "variants.method_sections"),
-]
-_MODEL_VARIANTS = Part("model_variants", "Model variants", within=_FORMS, needs_estimates=True)
 _CHECKS = [
     Part("assumptions", "Assumptions", "assumptions.assumptions"),
     Part("sensitivity", "Sensitivity analyses", "sensitivity.sensitivity"),
 ]
 _SCREEN_RESULTS = [
-    Part("estimates", "Estimates", "pairs.estimates"),
+    Part("estimates", "Main results", "pairs.estimates"),
     Part("calibration", "Calibration", "pairs.calibration"),
-    Part("pairs", "The pairs", "pairs.every_pair"),
 ]
 _SCREEN_CHECKS = [
     Part("assumptions", "Assumptions", "assumptions.pair_checks", anchor="pair-checks"),
 ]
 
+_METHOD_DETAILS = [
+    Part("method_details", "Details of the methods", "contents.nothing"),
+    Part("code_lists", "Code lists", "contents.nothing"),
+]
+_FORMS = [
+    Part("variants", "The estimates under each form of the model", "variants.variants"),
+    Part("curves", "Curves", "curves.curves"),
+    Part("quantities", "Quantitative exposures", "variants.quantities"),
+    Part("other_methods", "", "variants.method_sections"),
+]
+_DETAILS = [
+    Part("attrition", "From the extract to the cases", "contents.nothing"),
+    Part("counts", "Cases and tests in each window", "contents.nothing"),
+    Part("absolute_risk", "Absolute risk", "estimates.absolute_risk"),
+    Part("models", "Estimates of the other models", "contents.nothing", needs_estimates=True),
+    Part("secondary_details", "Details of the secondary analyses", "contents.nothing"),
+    Part("multiplicity", "Multiple testing", "estimates.multiplicity"),
+    Part("time_effects", "", "estimates.time_effects"),
+    Part("model_variants", within=_FORMS, needs_estimates=True),
+    Part("assumption_details", "Checks of the assumptions", "contents.nothing"),
+    Part("sensitivity_details", "Details of the sensitivity analyses", "contents.nothing"),
+]
+_SCREEN_DETAILS = [
+    Part("pairs", "The pairs", "pairs.every_pair"),
+    Part("pair_estimates", "Further estimates", "contents.nothing"),
+    Part("controls", "The controls", "contents.nothing"),
+    Part("assumption_details", "Checks of the assumptions", "contents.nothing"),
+]
+_AUDIT_TRAIL = [
+    Part("checklist", "Checklist", "assumptions.checklist"),
+    Part("cross_check", "Numerical cross-check", "audit_trail.cross_check"),
+    Part("amendments", "The plan and its amendments", "audit_trail.amendments"),
+]
+_PROVENANCE = Part("provenance", "Provenance", "audit_trail.provenance")
+
+
+def _appendix(heading: str, is_screen: bool, *others: Part) -> Part:
+    details = _SCREEN_DETAILS if is_screen else _DETAILS
+    within = [*_METHOD_DETAILS, *details, *_AUDIT_TRAIL, *others, _PROVENANCE]
+    return Part("appendix", heading, within=within, starts_page=True)
+
 
 def _standard(is_screen: bool) -> list[Part]:
-    of_study = [*_CASES, Part("results", "Results", within=_RESULTS), _MODEL_VARIANTS, *_CHECKS]
-    of_screen = [Part("results", within=_SCREEN_RESULTS), *_SCREEN_CHECKS]
-    appendix = [_CROSS_CHECK, _AMENDMENTS, _INVESTIGATORS, _HOLDER, _MILESTONES, _PROVENANCE]
+    results = [*_SCREEN_RESULTS, *_SCREEN_CHECKS] if is_screen else [*_RESULTS, *_CHECKS]
     return [
         *_front("Summary"),
-        _RATIONALE,
-        _DESIGN,
-        *(of_screen if is_screen else of_study),
+        _of_author("rationale", "Background"),
+        Part("methods", "Methods", within=_METHODS),
+        Part("results", "Results", within=results),
         _DISCUSSION,
         _CONCLUSION,
-        _CHECKLIST,
-        _METHODS,
         _REFERENCES,
-        Part("appendix", within=appendix),
+        _appendix("Appendix", is_screen, _INVESTIGATORS, _HOLDER, _MILESTONES),
     ]
 
 
 def _safety_study(is_screen: bool) -> list[Part]:
+    """The headings of the EMA's guidance on the final report of a safety study."""
     return [
         *_front("Abstract"),
         _HOLDER,
         _INVESTIGATORS,
         _MILESTONES,
-        _RATIONALE,
+        _of_author("rationale", "Rationale and background"),
         _QUESTION,
-        Part("updates", "Amendments and updates", within=[_AMENDMENTS]),
-        Part("research_methods", "Research methods", within=[_DESIGN, _METHODS, _CROSS_CHECK]),
-        Part("results", "Results", within=_SCREEN_RESULTS if is_screen else [*_CASES, *_RESULTS]),
+        Part("updates", "Amendments and updates", "contents.updates"),
+        Part("methods", "Research methods", within=_METHODS),
+        Part("results", "Results", within=_SCREEN_RESULTS if is_screen else _RESULTS),
         Part("other_analyses", "Other analyses", within=_SCREEN_CHECKS if is_screen else _CHECKS),
-        *([] if is_screen else [_MODEL_VARIANTS]),
         _DISCUSSION,
         _CONCLUSION,
         _REFERENCES,
-        Part("appendix", "Annexes", within=[_CHECKLIST, _PROVENANCE], anchor="annexes"),
+        _appendix("Appendix: Annexes", is_screen),
     ]
 
 

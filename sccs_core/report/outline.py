@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from sccs_core.report.markdown import blocks
+from sccs_core.report.markdown import PAGE_BREAK, blocks
 from sccs_core.report.parts import TITLE, Part, as_name, find
 
 FENCE = re.compile(r"(?ms)^ {0,3}(`{3,}(?!`)|~{3,}(?!~))([^\n`]*)\n(.*?)^ {0,3}\1[`~]*[ \t]*$")
@@ -181,6 +181,8 @@ class _Outline:
             if not piece.text:
                 continue
             level = piece.level or level
+            if piece.level and piece.part in self._parts and self._parts[piece.part].starts_page:
+                yield Piece(PAGE_BREAK)
             marks = _HEADING_MARK.findall(piece.text)
             if piece.part in self._parts and piece.part != TITLE and marks and not piece.level:
                 shift = (self._depth(piece) or level + 1) - min(map(len, marks))

@@ -40,6 +40,8 @@ class Part:
     """The writer of a notice that goes under the title of a report without this part."""
     needs_estimates: bool = False
     """Whether it is empty while the study is blinded, with all the parts within it."""
+    starts_page: bool = False
+    """Whether its heading starts a new page in PDF and Word."""
     level: int = 2
     """The level of its heading, which `flattened` works out."""
 

@@ -49,7 +49,7 @@ _SAME_DAY = {
 def methods(stored: StoredStudy) -> str:
     study = stored.study
     return blocks(
-        "## Methods {#methods}",
+        "## Data and analysis {#data-and-analysis}",
         _paragraph("Cases", _cases(study)),
         _paragraph("Observation", _observation(study)),
         *(_paragraph("Exposure", _exposure(*entry, stored)) for entry in study.exposures.items()),
