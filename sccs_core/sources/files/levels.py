@@ -98,6 +98,6 @@ def levels_of(
     day_of_record = day[np.argsort(order)][supply_of_record]
     _, distinct_values = distinct_rows([day_of_record, records.codes])
     ties = int((np.bincount(day_of_record[distinct_values]) > 1).sum())
-    notes[f"Days on which supplies of {name} with different levels start"] += ties
+    notes[f"Starts shared by supplies of {name} with different levels"] += ties
     is_last = np.roll(run_starts(day), -1)
     return ExposureLevels(Supplies(ordered.period, start, value[order])[is_last], records.labels)
