@@ -31,17 +31,21 @@ def load_case_series(
             "This study has pairs, each with a model of its own, and this takes a single model. "
             "Use `sccs run` or `sccs fit`, or a study file without pairs."
         )
-    attrition, data = Attrition(study.unit), read_once(study, frames)
-    if isinstance(data, Tables):
-        records = read_files(study, data, attrition)
-    else:
-        records = read_database(study, data, attrition)
-    series = take_steps(records, steps_of(study), study, attrition)
+    attrition = Attrition(study.unit)
+    series = take_steps(_records(study, frames, attrition), steps_of(study), study, attrition)
     series = last_step(series, attrition) if last_step else series
     series = attrition.after("Cases analysed", series.cases())
     covariates = {name: _used_levels(series.covariates[name]) for name in study.case_covariates}
     levels = {name: read.without_unused_labels() for name, read in series.exposure_levels.items()}
     return replace(series, covariates=covariates, exposure_levels=levels), attrition.table()
+
+
+def _records(study: Study, frames: LoadedData | None, attrition: Attrition) -> Records:
+    """The tables can be large, and are let go here, before the steps copy the records."""
+    data = read_once(study, frames)
+    if isinstance(data, Tables):
+        return read_files(study, data, attrition)
+    return read_database(study, data, attrition)
 
 
 def read_once(study: Study, data: LoadedData | None = None) -> Tables | DatabaseExtract:

@@ -47,10 +47,15 @@ def read_exposure(sheet: Sheet, name: str) -> ExposureRecords:
         for column, early in zip(exposure.start[1:], start[1:] < latest_before, strict=True):
             sheet.flag_people(Fault.DOSES_OUT_OF_ORDER, column, early)
     has_episode = start <= end
-    place, row = np.nonzero(has_episode)
-    person = sheet.person[row]
-    number = place + 1 if len(doses) > 1 else _dose_numbers(sheet, exposure, has_episode[0])[row]
     first, last = start[has_episode].astype(np.int64), end[has_episode].astype(np.int64)
+    # A table can have tens of millions of rows.
+    del start, end
+    if len(doses) > 1:
+        place, row = np.nonzero(has_episode)
+        number = place + 1
+    else:
+        row, number = np.flatnonzero(has_episode), _dose_numbers(sheet, exposure, has_episode[0])
+    person = sheet.person[row]
     if exposure.dose_number and exposure.doses == "separate":
         order = np.lexsort([first, number, person])
         early = (np.diff(first[order]) < 0) & (np.diff(person[order]) == 0)
@@ -93,12 +98,13 @@ def _warn_of_uncounted_doses(sheet: Sheet, name: str, used_rows: Ints) -> None:
 
 
 def _dose_numbers(sheet: Sheet, exposure: Exposure, used: Bools) -> Ints:
+    """Those of the used rows."""
     if not exposure.dose_number:
-        return np.full(len(sheet), UNNUMBERED)
+        return np.broadcast_to(np.int64(UNNUMBERED), int(used.sum()))
     numbers = sheet.numbers(exposure.dose_number, used)
     valid = np.isin(numbers, np.arange(1, MAX_DOSES + 1))
     sheet.flag_people(Fault.MISSING_DOSE_NUMBER, exposure.dose_number, used & ~valid)
-    return np.where(valid, numbers, UNNUMBERED).astype(np.int64)
+    return np.where(valid, numbers, UNNUMBERED)[used].astype(np.int64)
 
 
 class _Dose:
@@ -167,7 +173,7 @@ class _Dose:
         sheet, column = self.sheet, self.columns["duration"]
         amount = sheet.numbers(column, used)
         missing = used & (sheet.lacks_number(column) | (amount == 0))
-        unit_days = np.full(len(sheet), DAYS_IN[supply.unit], dtype=float)
+        unit_days: Floats | float = DAYS_IN[supply.unit]
         if name := self.columns.get("unit_column"):
             units = sheet.column(name)
             named = [unit_named(units.labels.get(value, value)) for value in units.values]

@@ -7,6 +7,7 @@ from collections import Counter
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from sccs_core.arrays import Ints, distinct_rows, matching, rank_in_run
 from sccs_core.sources.files.exposures import UNNUMBERED, ExposureRecords
@@ -74,7 +75,7 @@ def _episodes(
         levels = levels_of(name, exposure, episodes, supply, records.level[record], notes)
     # On the rows of events, an episode stands once for each event, so repeats are expected.
     if exposure.table or not study.data.one_event_a_row:
-        repeated = len(np.unique(record)) - len(np.unique(record[distinct]))
+        repeated = len(pd.unique(record)) - len(pd.unique(record[distinct]))
         notes[f"Repeated records of {name} counted once"] += repeated
     if exposure.dispensings:
         joined = episodes_of(episodes, exposure.dispensings)

@@ -85,7 +85,7 @@ def _table(
         size, rows = size + batch.nbytes, rows + batch.num_rows
         check_unpacked_size(source.file, size)
         for name in names:
-            chunks[name].append(batch[name])
+            chunks[name].append(_encoded(batch[name]))
     if not rows:
         return Table.of_frame(pd.DataFrame(columns=names), str(source.file), wanted)
     columns = {}
@@ -97,13 +97,25 @@ def _table(
     return Table(str(source.file), by_wanted, np.arange(1, rows + 1), np.zeros(rows, dtype=bool))
 
 
+def _encoded(cells: Any) -> Any:
+    """With each distinct value once, for the usual types. Arrow mishandles some of the others."""
+    from pyarrow import types
+
+    usual = [types.is_integer, types.is_float32, types.is_float64, types.is_decimal]
+    usual += [types.is_date, types.is_timestamp, types.is_string, types.is_large_string]
+    return cells.dictionary_encode() if any(test(cells.type) for test in usual) else cells
+
+
 def _column(cells: Any, in_utc: bool) -> Column:
     """Only the distinct values become Python objects, since a column can have millions of rows."""
     import pyarrow
 
+    if not pyarrow.types.is_dictionary(cells.type):
+        return _as_text(cells, in_utc)
     try:
-        encoded = cells.dictionary_encode().unify_dictionaries().combine_chunks()
+        encoded = cells.unify_dictionaries().combine_chunks()
     except (pyarrow.ArrowNotImplementedError, pyarrow.ArrowInvalid):
+        # A file's own dictionaries can hold nulls, or outgrow the width of their indices.
         return _as_text(cells, in_utc)
     # Numbered anew, as a file can declare values that none of its rows has.
     codes, places = pd.factorize(encoded.indices.cast("int32").fill_null(-1).to_numpy())

@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sccs_core.arrays import Bools, Ints
+from sccs_core.arrays import Bools, Ints, run_starts
 from sccs_core.errors import SccsError
 from sccs_core.parsing.times import is_utc
 from sccs_core.study.sources import Source
@@ -83,7 +83,8 @@ class Table:
 
     def message(self, column: str | None, rows: Bools | Ints, cause: str, cure: str) -> str:
         """Tell of faulty rows by their numbers, and without a patient's values."""
-        numbers = np.unique(self.row_numbers[rows])
+        numbers = np.sort(self.row_numbers[rows])
+        numbers = numbers[run_starts(numbers)]
         where = f"{self.name}, column {column!r}" if column else self.name
         first = ", ".join(map(str, numbers[:_ROWS_LISTED]))
         first += ", ..." if len(numbers) > _ROWS_LISTED else ""
