@@ -31,7 +31,7 @@ lint: .venv/installed
 	$(BIN)/lint-imports
 
 benchmark: .venv/installed
-	@missed=0; for name in vaccine commands reading splines event_dependent database; do \
+	@missed=0; for name in vaccine commands reading large_tables splines event_dependent database; do \
 		echo "benchmarks/$$name.py"; $(BIN)/python benchmarks/$$name.py || missed=1; done; exit $$missed
 
 validation: .venv/installed
