@@ -237,8 +237,11 @@ class _Checker:
             self._check_terms(node, call)
         elif name in CASTS:
             self._check_cast(operands[0], *CASTS[name])
+        elif name.startswith("is "):
+            # A date is read as one however it is spelt, or a placeholder would pass for a value.
+            self.check(operands[0], self.result_type(operands[0]))
         else:
-            # Joining texts, and asking whether a value is blank, take any type.
+            # Joining texts takes any type.
             for operand in operands:
                 self.check(operand, self._type_as_written(operand))
 
