@@ -48,7 +48,7 @@ local function regular(tbl)
   end
   local result = pandoc.utils.from_simple_table(pandoc.SimpleTable(
     {},
-    tbl.colspecs:map(function(column) return column[1] end),
+    tbl.colspecs:map(function(column) return column[1] == "AlignDefault" and "AlignLeft" or column[1] end),
     tbl.colspecs:map(function() return 0 end),
     headings,
     grid_of(rows .. tbl.foot.rows, width)

@@ -27,6 +27,8 @@ _SHORT_TABLE_ROWS, _LONG_ROW = 10, 1200
 # A longer table has at least this many rows on its first page, and on its last.
 _MIN_ROWS = 3
 _BULLET_WIDTH = Pt(12)
+# A letter's width in a wide font, in ems. A word of more letters than the second may break.
+_WIDE_LETTER, _LONG_WORD, _CELL_MARGINS = 0.75, 9, Pt(9)
 
 
 @dataclass(frozen=True)
@@ -204,7 +206,7 @@ def _add_space_before(following: Paragraph | Table | None) -> None:
 
 def _fit_table(table: Any, text_width: int) -> None:
     drafted = [column.width for column in table.columns]
-    widths = [Emu(round(text_width * width / sum(drafted))) for width in drafted]
+    widths = _with_whole_words(table, [text_width * width / sum(drafted) for width in drafted])
     for column, width in zip(table.columns, widths, strict=True):
         column.width = width
     rows = table._tbl.tr_lst
@@ -218,6 +220,26 @@ def _fit_table(table: Any, text_width: int) -> None:
             cell.width = width
             if index < len(rows) - 1 and (is_short or near_an_end):
                 cell.p_lst[0].get_or_add_pPr().keepNext_val = True
+
+
+def _with_whole_words(table: Any, widths: list[float]) -> list[Emu]:
+    """Widen narrow columns at the cost of wide ones, so that no number or short word breaks.
+
+    The widths were made for our own page and font, and a template or a reader can have others.
+    """
+    size = table.cell(0, 0).paragraphs[0].style.font.size or Pt(9)
+    needed = []
+    for cells in zip(*(row.tc_lst for row in table._tbl.tr_lst), strict=True):
+        words = (word for cell in cells for word in "".join(cell.xpath(".//w:t/text()")).split())
+        letters = min(max(map(len, words), default=0), _LONG_WORD)
+        needed.append(letters * _WIDE_LETTER * size + _CELL_MARGINS)
+    spare = [max(width - least, 0) for width, least in zip(widths, needed, strict=True)]
+    lacking = [max(least - width, 0) for width, least in zip(widths, needed, strict=True)]
+    if 0 < sum(lacking) <= sum(spare):
+        share = sum(lacking) / sum(spare)
+        changes = zip(widths, lacking, spare, strict=True)
+        widths = [width + more - share * less for width, more, less in changes]
+    return [Emu(round(width)) for width in widths]
 
 
 def _indent_item(item: Any) -> None:
