@@ -68,7 +68,7 @@ class Deriver:
         has_type = not is_open(tree) and not tree.meta.get("is_always_blank")
         return replace(
             result,
-            column=replace(result.column, codes=result.column.codes.astype(np.int32)[combination]),
+            column=replace(result.column, codes=result.column.codes[combination]),
             fixed_type=type_of(tree) if has_type else None,
         )
 
