@@ -1,6 +1,7 @@
 """A study's stored results, as the report's sections see them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Self
 
@@ -10,6 +11,7 @@ from matplotlib.figure import Figure
 from sccs_core.estimation.status import BLINDED
 from sccs_core.frames import Results
 from sccs_core.report.figures.style import save_figure
+from sccs_core.report.labels import Labels
 from sccs_core.report.markdown import blocks, figure, literal
 from sccs_core.results.storage import read_results
 from sccs_core.study.plan import PRIMARY, Plan, plan_from_json, with_added_analyses
@@ -47,6 +49,11 @@ class StoredStudy:
     @property
     def study(self) -> Study:
         return self.plan[PRIMARY]
+
+    @cached_property
+    def label(self) -> Labels:
+        """As in `stored.label("exposure", name)`. It knows the windows of every analysis."""
+        return Labels(with_added_analyses(self.plan, self.results["analyses"]))
 
     @property
     def variants(self) -> list[str]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from sccs_core.study.sections.method import METHODS, load_method
 from sccs_core.study.windows import Window
@@ -22,7 +22,14 @@ def overrides_of(study: "Study") -> dict[str, Override]:
 def variant_override(name: str, study: "Study") -> Override:
     if name in METHODS:
         return without_empty({"method": name} | load_method(name).variant(study))
-    return without_empty(_CURVES[name](study))
+    return without_empty(_CURVES[name].override(study))
+
+
+def variant_label(name: str) -> str:
+    if name in METHODS:
+        title = load_method(name).title
+        return title[:1].lower() + title[1:]
+    return _CURVES[name].label
 
 
 def without_empty(override: Override) -> Override:
@@ -82,16 +89,27 @@ def curve_within(windows: list[Window]) -> object:
     return "smooth" if days >= 12 else {"kind": "smooth", "knots": max(days, 5)}
 
 
-_CURVES: dict[str, Callable[["Study"], Override]] = {
-    "semiparametric": _semiparametric,
-    "smooth_age": lambda study: _free_age(study, "smooth"),
-    "smooth_exposure": _smooth_exposure,
-    "smooth_both": lambda study: _free_age(study, "smooth") | _smooth_exposure(study),
-    "spline_age": partial(_curve, "age", "spline"),
-    "polynomial_age": partial(_curve, "age", "polynomial"),
-    "fractional_age": partial(_curve, "age", "fractional"),
-    "spline_season": partial(_curve, "season", "spline"),
-    "spline_calendar": partial(_curve, "calendar", "spline"),
+class _Curves(NamedTuple):
+    label: str
+    """What the report calls it, as within a sentence."""
+    override: Callable[["Study"], Override]
+
+
+_CURVES = {
+    "semiparametric": _Curves("semiparametric age effect", _semiparametric),
+    "smooth_age": _Curves("smooth age effect", lambda study: _free_age(study, "smooth")),
+    "smooth_exposure": _Curves("smooth exposure effect", _smooth_exposure),
+    "smooth_both": _Curves(
+        "smooth age and exposure effects",
+        lambda study: _free_age(study, "smooth") | _smooth_exposure(study),
+    ),
+    "spline_age": _Curves("age as a spline", partial(_curve, "age", "spline")),
+    "polynomial_age": _Curves("age as a polynomial", partial(_curve, "age", "polynomial")),
+    "fractional_age": _Curves(
+        "age as a fractional polynomial", partial(_curve, "age", "fractional")
+    ),
+    "spline_season": _Curves("season as a spline", partial(_curve, "season", "spline")),
+    "spline_calendar": _Curves("calendar time as a spline", partial(_curve, "calendar", "spline")),
 }
 if TYPE_CHECKING:
     Variant = str

@@ -164,14 +164,20 @@ def _unused_name(name: str, windows: Windows) -> str:
     return _unused_name(f"{name} (added)", windows) if name in windows else name
 
 
-def grid_analyses(study: Study) -> Iterator[tuple[str, str, Override]]:
-    """The name, description and changes of each combination of lengths in `sensitivity.grid`."""
+def grid_lengths(study: Study) -> Iterator[tuple[str, list[tuple[str, str, int]]]]:
+    """The name of each combination in `sensitivity.grid`, with its windows' lengths."""
     axes = [
         [(exposure, window, days) for days in dict.fromkeys(lengths)]
         for exposure, windows in study.sensitivity.grid.items()
         for window, lengths in windows.items()
     ]
     for lengths in map(list, product(*axes)) if axes else ():
+        yield "-".join(["grid", *(str(days) for *_, days in lengths)]), lengths
+
+
+def grid_analyses(study: Study) -> Iterator[tuple[str, str, Override]]:
+    """The name, description and changes of each of those combinations."""
+    for analysis, lengths in grid_lengths(study):
         exposures: Override = {}
         for name in study.sensitivity.grid:
             override = window_override(study, partial(_with_lengths, name, lengths), [name])
@@ -181,11 +187,7 @@ def grid_analyses(study: Study) -> Iterator[tuple[str, str, Override]]:
             f"{f'{name} ' if several else ''}{window} of {study.unit.length(days)}"
             for name, window, days in lengths
         ]
-        yield (
-            "-".join(["grid", *(str(days) for *_, days in lengths)]),
-            f"With {listed(words)}",
-            {"exposures": exposures} if exposures else {},
-        )
+        yield analysis, f"With {listed(words)}", {"exposures": exposures} if exposures else {}
 
 
 def _with_lengths(exposure: str, lengths: list[tuple[str, str, int]], windows: Windows) -> Windows:

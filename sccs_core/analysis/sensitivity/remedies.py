@@ -27,7 +27,7 @@ from sccs_core.study.sections.method import load_method
 from sccs_core.study.sections.sensitivity import Remedy
 from sccs_core.study.sections.time import Age, Calendar
 from sccs_core.study.units import DAYS_IN, TimeUnit
-from sccs_core.study.variants import Override, Variant, variant_override
+from sccs_core.study.variants import Override, Variant, variant_label, variant_override
 
 MAX_DOSES, MAX_CASES_FOR_COSTLY = 5, 20_000
 NO_SECOND_DOSE = "No case has a second dose."
@@ -42,6 +42,8 @@ class Default:
     """A sensitivity analysis that is run unless the study file skips it."""
 
     name: Remedy
+    label: str
+    """What the report calls it, as within a sentence."""
     item: str
     """The item of the checklist whose assumption it relaxes."""
     description: str
@@ -272,6 +274,7 @@ def _separate_doses(study: Study, series: CaseSeries) -> Override:
 
 SEPARATE_DOSES = Default(
     "separate_doses",
+    "each dose apart",
     "R8",
     "Each dose apart",
     _separate_doses,
@@ -279,34 +282,96 @@ SEPARATE_DOSES = Default(
     tested_term=":dose",
 )
 _DEFAULTS = (
-    Default("pre_exposure", "A1", "With a pre-exposure window", partial(_pre_exposure, 1)),
-    Default("longer_pre_exposure", "A1", "Pre-exposure window doubled", partial(_pre_exposure, 2)),
     Default(
-        "shorter_pre_exposure", "A1", "Pre-exposure window halved", partial(_pre_exposure, 0.5)
+        "pre_exposure",
+        "pre-exposure window added",
+        "A1",
+        "With a pre-exposure window",
+        partial(_pre_exposure, 1),
     ),
     Default(
-        "from_exposure", "A2", "Observed from exposure", partial(_to_planned_end, "from_exposure")
+        "longer_pre_exposure",
+        "pre-exposure window doubled",
+        "A1",
+        "Pre-exposure window doubled",
+        partial(_pre_exposure, 2),
+    ),
+    Default(
+        "shorter_pre_exposure",
+        "pre-exposure window halved",
+        "A1",
+        "Pre-exposure window halved",
+        partial(_pre_exposure, 0.5),
+    ),
+    Default(
+        "from_exposure",
+        variant_label("from_exposure"),
+        "A2",
+        "Observed from exposure",
+        partial(_to_planned_end, "from_exposure"),
     ),
     Default(
         "event_dependent_exposure",
+        variant_label("event_dependent_exposure"),
         "A2",
         "Event-dependent exposure",
         partial(_to_planned_end, "event_dependent_exposure"),
     ),
-    Default("without_early_deaths", "A3", "Without the last days of life", _without_early_deaths),
     Default(
-        "event_dependent_observation", "A3", "Event-dependent observation", _dependent_observation
+        "without_early_deaths",
+        "last days of life left out",
+        "A3",
+        "Without the last days of life",
+        _without_early_deaths,
     ),
-    Default("first_events", "A5", "First events only", _first_events),
-    Default("episodes", "A5", "Close events merged", partial(_episodes, 1)),
-    Default("longer_episodes", "A5", "Merged over twice the gap", partial(_episodes, 2)),
-    Default("more_groups", "A7", "More groups of time", _more_groups),
-    Default("smooth_age", "A7", "Smooth age", partial(_age_curve, "smooth_age")),
-    Default("semiparametric", "A7", "Semiparametric age", partial(_age_curve, "semiparametric")),
-    Default("with_season", "A7", "With season, or finer seasons", _with_season),
-    Default("spline_calendar", "A7", "Smooth calendar time", _smooth_calendar),
+    Default(
+        "event_dependent_observation",
+        variant_label("event_dependent_observation"),
+        "A3",
+        "Event-dependent observation",
+        _dependent_observation,
+    ),
+    Default("first_events", "first events only", "A5", "First events only", _first_events),
+    Default("episodes", "close events merged", "A5", "Close events merged", partial(_episodes, 1)),
+    Default(
+        "longer_episodes",
+        "events merged over twice the gap",
+        "A5",
+        "Merged over twice the gap",
+        partial(_episodes, 2),
+    ),
+    Default("more_groups", "finer adjustment for time", "A7", "More groups of time", _more_groups),
+    Default(
+        "smooth_age",
+        variant_label("smooth_age"),
+        "A7",
+        "Smooth age",
+        partial(_age_curve, "smooth_age"),
+    ),
+    Default(
+        "semiparametric",
+        variant_label("semiparametric"),
+        "A7",
+        "Semiparametric age",
+        partial(_age_curve, "semiparametric"),
+    ),
+    Default(
+        "with_season",
+        "further adjustment for season",
+        "A7",
+        "With season, or finer seasons",
+        _with_season,
+    ),
+    Default(
+        "spline_calendar",
+        variant_label("spline_calendar"),
+        "A7",
+        "Smooth calendar time",
+        _smooth_calendar,
+    ),
     Default(
         "split_windows",
+        "risk windows split in two",
         "A8",
         "Risk windows split",
         partial(_change_windows, windows.halved, "Each window is one day long."),
@@ -314,12 +379,14 @@ _DEFAULTS = (
     ),
     Default(
         "washout",
+        "washout window added",
         "A8",
         "With a washout window",
         partial(_change_windows, windows.with_washout, _NO_WASHOUT),
     ),
     Default(
         "shorter_windows",
+        "shorter risk window",
         "A8",
         "Last fixed risk window halved",
         partial(_scale_risk_window, 0.5),
@@ -327,6 +394,7 @@ _DEFAULTS = (
     ),
     Default(
         "longer_windows",
+        "longer risk window",
         "A8",
         "Last fixed risk window doubled",
         partial(_scale_risk_window, 2),
@@ -334,6 +402,7 @@ _DEFAULTS = (
     ),
     Default(
         "smooth_exposure",
+        variant_label("smooth_exposure"),
         "A8",
         "Smooth exposure curve",
         _smooth_exposure,
@@ -341,6 +410,7 @@ _DEFAULTS = (
     ),
     Default(
         "day_0_apart",
+        "day of exposure set apart",
         "R5",
         "Day 0 apart",
         partial(_change_windows, windows.with_day_0_apart, "Day 0 has its own window."),
@@ -348,13 +418,14 @@ _DEFAULTS = (
     ),
     Default(
         "redrawn_dates",
+        "inexact dates drawn again",
         "R6",
         "Inexact dates drawn again",
         _redrawn_dates,
         asks_another_question=True,
     ),
     SEPARATE_DOSES,
-    Default("firth", "R12", "Firth's penalty", _firth),
+    Default("firth", "Firth's correction for small samples", "R12", "Firth's penalty", _firth),
 )
 DEFAULTS: dict[str, Default] = {default.name: default for default in _DEFAULTS}
 """In the order in which they are run. `Remedy` lists the same names for the study file."""

@@ -21,7 +21,7 @@ from sccs_core.diagnostics.catalogue import checks_of
 from sccs_core.diagnostics.gates import deciding
 from sccs_core.estimation.status import BLINDED, OK
 from sccs_core.frames import Results
-from sccs_core.report.checklist.items import ITEMS, anchor_of, of_diagnostics, of_pairs
+from sccs_core.report.checklist.items import anchor_of, of_diagnostics, of_pairs
 from sccs_core.report.markdown import sentences
 from sccs_core.results.withholding import of_primary
 from sccs_core.study.plan import PRIMARY
@@ -30,6 +30,7 @@ from sccs_core.study.sections.exposure import Exposure
 from sccs_core.study.sections.pairs import PAIR
 from sccs_core.text import counted, listed
 from sccs_core.wording import numbers
+from sccs_core.wording.items import ITEMS
 from sccs_core.wording.words import PURPOSE_WORDS
 
 AUTHOR_KEYS = {"R1": "ascertainment", "R4": "windows", "R7": "confounding", "R16": "other_designs"}

@@ -12,7 +12,6 @@ from sccs_core.diagnostics.answers import CONCERN, MET, NOT_APPLICABLE, NOT_ASSE
 from sccs_core.diagnostics.catalogue import OF_PAIRS, applying_to, checks_of
 from sccs_core.diagnostics.contract import Diagnostic, Plot
 from sccs_core.report.checklist.items import (
-    ITEMS,
     answer_tally,
     checks_section,
     interval_of,
@@ -37,6 +36,7 @@ from sccs_core.report.stored import StoredStudy
 from sccs_core.study.sections.pairs import PAIR
 from sccs_core.text import batches, listed
 from sccs_core.wording import numbers
+from sccs_core.wording.items import ITEMS
 from sccs_core.wording.words import Row, effect_name, with_commas
 
 _OF_A_BLINDED_STUDY = (

@@ -9,7 +9,7 @@ from sccs_core.diagnostics.catalogue import DIAGNOSTICS, SYSTEMATIC_ERROR
 from sccs_core.diagnostics.gates import failed_gates
 from sccs_core.diagnostics.likely_mistakes import idle_warning
 from sccs_core.estimation.status import BLINDED
-from sccs_core.report.checklist.items import ITEMS, anchor_of
+from sccs_core.report.checklist.items import anchor_of
 from sccs_core.report.markdown import blocks, bullets, callout, link, literal, sentences
 from sccs_core.report.pair_rows import NOT_FITTED, asked_risks, checked_rows, of_interest
 from sccs_core.report.sections.curves import FLATTENED_PEAK
@@ -21,6 +21,7 @@ from sccs_core.results.small_counts.restating import FIGURE_STEP, RESTATED
 from sccs_core.results.tables.curves import CURVE_FLAGS
 from sccs_core.text import counted, listed
 from sccs_core.wording import numbers
+from sccs_core.wording.items import ITEMS
 
 _FEW_EVENTS = 5
 _OVERRIDDEN = "The study was **unblinded by an override**, although not every diagnostic passed."

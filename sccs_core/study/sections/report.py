@@ -108,6 +108,23 @@ class AuthorSection(Section):
     """The part that it follows, by name or by heading."""
 
 
+def _with_flat_keys(labels: Any) -> Any:
+    """`sex: {F: women}` stands for `sex.F: women`."""
+    if not isinstance(labels, dict):
+        return labels
+    flat: dict[Any, Any] = {}
+    for key, label in labels.items():
+        within = label.items() if isinstance(label, dict) else ()
+        flat |= {f"{key}.{name}": text for name, text in within} or {key: label}
+    return flat
+
+
+_Labels = Annotated[
+    dict[Name, Name],
+    BeforeValidator(_with_flat_keys, json_schema_input_type=dict[str, str | dict[str, str]]),
+]
+
+
 class Report(Section):
     """The form of the report."""
 
@@ -119,6 +136,8 @@ class Report(Section):
     """The author's own sections."""
     omit: Names = ()
     """The parts to leave out, by name or by heading."""
+    labels: _Labels = Field(default_factory=dict)
+    """By a name in the study or its results, the words that the report shows for it."""
     logo: StudyPath | None = None
     """A PNG, JPEG or SVG file to put above the title."""
     bibliography: StudyPath | None = None
