@@ -26,7 +26,9 @@ def read_bibliography(path: Path) -> list[dict[str, Any]]:
         )
     text = read_text(path) + "\n"
     if reader == "markdown":
-        text = f"---\n{text.strip().removeprefix('---').strip()}\n...\n"
+        entries = text.strip().removeprefix("---").strip()
+        key = "references:\n" if entries.startswith("- ") else ""
+        text = f"---\n{key}{entries}\n...\n"
     try:
         return json.loads(run_pandoc("--sandbox", f"--from={reader}", "--to=csljson", text=text))
     except ProgramError as error:
