@@ -33,9 +33,10 @@ def retyped(table, kind, dtype):
 
 
 def stata(table, path):
-    """Stata's default type is single precision."""
+    """Stata's default type is single precision, in which long identifiers would lose digits."""
     days = dict.fromkeys(DATES.intersection(table), "td")
-    retyped(table, "number", "float32").to_stata(
+    numbers = table.select_dtypes("number").columns.difference(["patid"])
+    table.astype(dict.fromkeys(numbers, "float32")).to_stata(
         path, write_index=False, convert_dates=days, version=118
     )
 

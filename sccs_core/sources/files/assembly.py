@@ -74,8 +74,9 @@ def read_files(study: Study, tables: Tables, attrition: Attrition) -> Records:
     rule = "merged" if study.data.rows_disagree == "merge" else "each kept with its own event"
     step = f"Exposure histories that differ within a case, {rule}"
     attrition.note(step, int(disagrees[rows].sum()))
+    has_event = np.isin(person, person[distinct.period])
     histories = {
-        name: history_of(name, exposure, period_of_row, person, attrition)
+        name: history_of(name, exposure, period_of_row, person, has_event, attrition)
         for name, exposure in exposures.items()
     }
     records = Records(

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from sccs_core.arrays import Ints, distinct_rows, matching, rank_in_run
+from sccs_core.arrays import Bools, Ints, distinct_rows, matching, rank_in_run
 from sccs_core.sources.files.exposures import UNNUMBERED, ExposureRecords
 from sccs_core.sources.files.levels import levels_of
 from sccs_core.sources.records import Attrition
@@ -21,21 +21,30 @@ RECORDS_AT_ONCE = 250_000
 
 
 def history_of(
-    name: str, records: ExposureRecords, period_of_row: Ints, person: Ints, attrition: Attrition
+    name: str,
+    records: ExposureRecords,
+    period_of_row: Ints,
+    person: Ints,
+    has_event: Bools,
+    attrition: Attrition,
 ) -> tuple[Episodes, ExposureLevels | None]:
-    """`person` is that of each period, and `period_of_row` is for the rows of the main table."""
+    """`person` and `has_event`, which is about that person, have an entry for each period.
+
+    No step of the attrition looks at levels, so only those of people with an event are kept.
+    """
     notes: Counter[str] = Counter()
-    parts = [
-        _episodes(name, records, chosen, period_of_row, person, notes)
-        for chosen in _by_blocks_of_people(records.person)
-    ]
+    episodes, supplies = [], []
+    for chosen in _by_blocks_of_people(records.person):
+        part, levels = _episodes(name, records, chosen, period_of_row, person, notes)
+        episodes.append(part)
+        if levels:
+            supplies.append(levels.supplies[has_event[levels.supplies.period]])
     for change, count in notes.items():
         attrition.note(change, count)
-    episodes = Episodes.joined([episodes for episodes, _ in parts])
     if not records.level:
-        return episodes, None
-    supplies = Supplies.joined([levels.supplies for _, levels in parts if levels])
-    return episodes, ExposureLevels(supplies, records.level.labels)
+        return Episodes.joined(episodes), None
+    levels = ExposureLevels(Supplies.joined(supplies), records.level.labels)
+    return Episodes.joined(episodes), levels
 
 
 def _by_blocks_of_people(person: Ints) -> list[Ints]:
