@@ -17,6 +17,7 @@ from sccs_core.collected_warnings import warnings_sent_to
 from sccs_core.diagnostics.context import feasibility, population_size
 from sccs_core.diagnostics.likely_mistakes import warn_about_data, warn_about_study_file
 from sccs_core.errors import SccsError
+from sccs_core.estimation.effects import every_scope
 from sccs_core.prepare.cases import read_once
 from sccs_core.report.authors_files import check_report
 from sccs_core.report.columns import (
@@ -33,6 +34,7 @@ from sccs_core.sources.omop.concepts import concept_counts, missed_records
 from sccs_core.sources.omop.extract import DatabaseExtract, extract_for
 from sccs_core.study.plan import PRIMARY, Plan, load_plan
 from sccs_core.study.schema import Study
+from sccs_core.study.sections.headline import as_in_results
 from sccs_core.text import counted
 from sccs_core.wording import numbers
 
@@ -56,7 +58,9 @@ def check_study(path: Path) -> None:
                 for name, study in plan.items():
                     problems += _check_pairs(name, study, extract)
             else:
-                _check_primary(AnalysisRun(primary, read_once(primary, extract)))
+                run = AnalysisRun(primary, read_once(primary, extract))
+                _check_primary(run)
+                problems += _check_headline(PRIMARY, plan, run)
         for name in () if primary.pairs else list(plan)[1:]:
             with warnings_sent_to(partial(lines.show, analysis=name)):
                 problems += _check_analysis(name, plan, extract)
@@ -94,7 +98,26 @@ def _check_analysis(name: str, plan: Plan, extract: DatabaseExtract | None) -> l
     say(f"Analysis {name}: {counted(events, 'event') if shows_counts else 'valid'}.")
     if shows_counts:
         show_steps(run.source, study, primary)
-    return []
+    return _check_headline(name, plan, run)
+
+
+def _check_headline(name: str, plan: Plan, run: AnalysisRun) -> list[str]:
+    """Only the data tell which doses, levels, subgroups and undeclared types there are."""
+    findings = enumerate(plan[PRIMARY].headline, start=1)
+    numbered = {number: finding for number, finding in findings if finding.analysis == name}
+    if not numbered or not len(run.data.series.events):
+        return []
+    effects = [
+        effect.labels()
+        for scope in every_scope(run.data)
+        for effect in (*scope.exposure_effects(), *scope.quantity_effects())
+    ]
+    return [
+        f"Entry {number} of headline names no estimate, since the data have no such dose, level, "
+        "subgroup or event type. Correct it, or remove that key."
+        for number, finding in numbered.items()
+        if not any(map(as_in_results(finding, run.study).names, effects))
+    ]
 
 
 def _check_pairs(name: str, study: Study, extract: DatabaseExtract | None) -> list[str]:

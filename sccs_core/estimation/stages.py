@@ -145,6 +145,12 @@ def compare_models(
                 "not_applicable", "On these data the two models are one."
             )
         test = likelihood_ratio_test(reduced.log_likelihood, full.log_likelihood, df)
-        return planned.without_numbers(OK, "") | asdict(test)
+        fits = {
+            "reduced_parameters": reduced.rank,
+            "full_parameters": full.rank,
+            "reduced_log_likelihood": reduced.log_likelihood,
+            "full_log_likelihood": full.log_likelihood,
+        }
+        return planned.without_numbers(OK, "") | asdict(test) | fits
 
     return list(map(row, planned_comparisons(study)))

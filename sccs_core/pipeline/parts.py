@@ -45,7 +45,7 @@ def _needed_by(kind: str, plan: Plan) -> Plan:
     if kind in (REPORT_PLAN, EXTRACT):
         return plan
     if kind == CHECKS_PLAN:
-        report_keys = ("title", "author", "report", "small_cells")
+        report_keys = ("title", "author", "report", "small_cells", "headline")
         return {name: _without(study, *report_keys) for name, study in plan.items()}
     return {kind: _without(plan[kind], "title", *PRIMARY_ONLY)}
 

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from sccs_core.estimation.status import BLINDED
 from sccs_core.frames import Results
 from sccs_core.report.figures.style import save_figure
+from sccs_core.report.findings import Selection, select
 from sccs_core.report.labels import Labels
 from sccs_core.report.markdown import blocks, figure, literal
 from sccs_core.results.storage import read_results
@@ -66,6 +67,15 @@ class StoredStudy:
     @property
     def blinded(self) -> bool:
         return bool((self.results["estimates"]["status"] == BLINDED).any())
+
+    @cached_property
+    def selection(self) -> Selection:
+        return select(self.results, self.plan)
+
+    @property
+    def findings(self) -> pd.DataFrame:
+        """The estimates that page one names, with their adjusted p-values and excess events."""
+        return self.selection.shown
 
     def verdict(self, item: str) -> str:
         """A checklist item's answer with its evidence, as a paragraph."""

@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from sccs_core.errors import SccsError
 from sccs_core.study.base import merged
 from sccs_core.study.schema import Study
+from sccs_core.study.sections.headline import unmet_by_finding
 from sccs_core.study.sections.pairs import Pair, pairs_of
 from sccs_core.study.sections.time import without_replaced_cuts
 from sccs_core.study.units import TimeUnit
@@ -28,6 +29,7 @@ PRIMARY = "primary"
 PRIMARY_ONLY = (
     *("variants", "analyses", "sensitivity", "diagnostics", "comparators", "denominators"),
     *("multiplicity", "author", "report", "blind", "small_cells", "pair_reports", "secondary"),
+    "headline",
 )
 _STUDY_WIDE = ("version", "title", "simulation", "validation", "pairs", "calibration")
 
@@ -58,6 +60,10 @@ def load_plan(path: Path) -> Plan:
     for name, study in plan.items():
         if study.pairs:
             check_pairs(study, str(path) if name == PRIMARY else f"{path}, analysis {name!r}")
+    for number, finding in enumerate(plan[PRIMARY].headline, start=1):
+        for message in unmet_by_finding(finding, plan):
+            ending = "" if message.endswith("?") else "."
+            raise SccsError(f"{path}, entry {number} of headline: {message}{ending}")
     return plan
 
 
@@ -149,6 +155,13 @@ def pair_plan(screen: Plan, pair: Pair) -> Plan:
         variants=study.variants,
         analyses=overrides(study.analyses),
         secondary=overrides(study.secondary),
+        headline=tuple(
+            finding
+            for finding in study.headline
+            if finding.exposure in (None, pair.exposure)
+            and finding.event_type in (None, pair.outcome)
+            and pair in pairs_of(screen[finding.analysis])
+        ),
     )
     further = {name: changed(primary, keys) for name, keys in overrides_of(primary).items()}
     return {PRIMARY: primary} | further
@@ -171,7 +184,7 @@ def _override(before: dict[str, Any], after: dict[str, Any]) -> Override:
     }
 
 
-_SCREEN_KEYS = {"pairs", "pair_reports", "calibration", "simulation", "validation"}
+_SCREEN_KEYS = {"pairs", "pair_reports", "calibration", "simulation", "validation", "headline"}
 _FURTHER_ANALYSES = {"variants", "analyses", "secondary"}
 
 

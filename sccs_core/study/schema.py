@@ -20,6 +20,7 @@ from sccs_core.study.sections.covariates import Bands
 from sccs_core.study.sections.data import Data
 from sccs_core.study.sections.diagnostics import Diagnostics
 from sccs_core.study.sections.exposure import Exposure, OtherDrugs, Quantity, with_drugs_apart
+from sccs_core.study.sections.headline import Headline
 from sccs_core.study.sections.method import Method, WrittenMethod
 from sccs_core.study.sections.pairs import Calibration, PairChoices, PairEntries
 from sccs_core.study.sections.population import Population
@@ -102,6 +103,8 @@ class Study(Section):
     secondary: dict[Name, dict[str, Any]] = Field(default_factory=dict)
     """Analyses that answer further questions, written like `analyses`. They are main results, with
     absolute risk, and get no verdict."""
+    headline: Headline = ()
+    """The main findings, which page one of the report gives. They are part of the locked plan."""
     sensitivity: Sensitivity = Sensitivity()
     diagnostics: Diagnostics = Diagnostics()
     comparators: dict[Name, Name] = Field(default_factory=dict)

@@ -35,7 +35,8 @@ _WITH_COUNTS = integer(*_COUNTS) | real(*ESTIMATE) | text(*STATUS)
 _WINDOW = ("analysis", "model", *EFFECT, "kind")
 _TIME_FACTOR = ("analysis", "model", "event_type", "factor", "subgroup")
 _TEST = ("analysis", "reduced", "full", "question")
-_STATISTICS = ("statistic", "df", "p")
+_PARAMETERS = ("reduced_parameters", "full_parameters")
+_STATISTICS = ("statistic", "df", "p", *_PARAMETERS)
 _COMPARISON = ("model", *EFFECT, "comparator", "kind")
 _HIDDEN_ANALYSIS = (
     "It is hidden, since alone or beside another analysis it could give away a small count."
@@ -132,7 +133,10 @@ TESTS = Table(
     | real("statistic")
     | integer("df")
     | real("p")
-    | text(*STATUS, "question"),
+    | text(*STATUS, "question")
+    | integer(*_PARAMETERS)
+    # Neither rule shows these. A likelihood is a function of every count, hidden ones included.
+    | real("reduced_log_likelihood", "full_log_likelihood"),
     since=1,
     blinding=Rule(_TEST, lambda rows: withheld(rows, BLINDED, columns=())),
     small_counts=Rule((*_TEST, *_STATISTICS, *STATUS), _hide_or_round_tests),
