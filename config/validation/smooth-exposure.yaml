@@ -23,8 +23,13 @@ simulation:
       vaccine: {curve: {0: 1.2, 5: 2.8, 10: 5, 15: 2.8, 20: 1.2, 25: 1, 42: 1}}
 validation:
   description: >-
-    The doses' windows overlap for some. Smoothing flattens the peak, so the band is expected to
-    hold the curve on most days, but less often at the peak.
+    The doses' windows overlap for some. Smoothing flattens the peak, and the band has to hold it
+    all the same.
+  replicates: 1000
   criteria:
-    - {measure: coverage, analysis: smooth_exposure, window: curve on all days, min: 0.85}
-    - {measure: coverage, analysis: smooth_both, window: curve on all days, min: 0.85}
+    - {measure: coverage, analysis: smooth_exposure, window: curve on all days, min: 0.93}
+    - {measure: coverage, analysis: smooth_both, window: curve on all days, min: 0.93}
+    - {measure: coverage, analysis: smooth_exposure, window: curve at its peak, min: 0.9}
+    - {measure: coverage, analysis: smooth_both, window: curve at its peak, min: 0.9}
+    - {measure: coverage, analysis: smooth_exposure, window: peak, min: 0.9}
+    - {measure: coverage, analysis: smooth_both, window: peak, min: 0.9}

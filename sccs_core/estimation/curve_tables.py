@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sccs_core.arrays import Floats
+from sccs_core.arrays import Bools, Floats
 from sccs_core.design.factors import EVENT_TYPE, covariate_key, group_starts
 from sccs_core.design.indiv2 import TYPE_COVARIATE
 from sccs_core.design.model_design import Pattern
@@ -16,6 +16,7 @@ from sccs_core.design.time_bases import event_days, extent
 from sccs_core.estimation.effects import Scope
 from sccs_core.estimation.fitted_model import FittedModel, Part
 from sccs_core.estimation.status import OK, REASONS, REFERENCE
+from sccs_core.follow_up import FollowUp
 from sccs_core.frames import Results
 from sccs_core.models.splines.curve import AgeSupport, Band, contrast_band
 from sccs_core.models.splines.curve import Curve as Spline
@@ -26,6 +27,7 @@ from sccs_core.study.sections.time import Curve
 
 MAX_POINTS = 200
 _MAX_BINS, _EVENTS_IN_A_BIN = 15, 20
+_MIN_SHARE_OBSERVED, _MIN_EPISODES = 0.05, 10
 
 _Row = dict[str, Any]
 
@@ -75,9 +77,7 @@ def _curve_rows(part: Part, scope: Scope, names: _Row, curve: Curve) -> Iterator
     has_cases = bool(solution.cells.where(scope.pattern).any())
     lines = list(_lines(part, scope, scale, spline)) if has_cases and solution.converged else []
     lines = [line for line in lines if np.isfinite(line.band.value).any()]
-    # A straight line that is pinned at zero has a band that narrows as the data thin out.
-    pinned = spline and scale == "exposure" and spline.smoothing_at_edge
-    if flags["weak_trend"] or (spline and pinned and spline.has_zero_coefficient):
+    if flags["weak_trend"]:
         lines = [replace(line, band=_without_limits(line.band.value)) for line in lines]
     status = OK if lines else "aliased" if solution.converged else "not_converged"
     status, reason = solution.failure or (status, REASONS[status])
@@ -107,7 +107,11 @@ def _lines(part: Part, scope: Scope, scale: str, spline: Spline | None) -> Itera
     options["simultaneous"] = study.inference.band == "simultaneous"
     if spline and scale == "exposure":
         days = _grid(spline.days[0], spline.days[-1])
-        yield _Line("", days, spline.band(days, **options))
+        assert part.solution.follow_up is not None
+        has_data = _has_data(part.solution.follow_up, days)
+        band, lower, upper = spline.band(days[has_data], **options), days * np.nan, days * np.nan
+        lower[has_data], upper[has_data] = band.lower, band.upper
+        yield _Line("", days, Band(spline.band(days).value, lower, upper))
         return
     for subgroup, pattern, series in _subgroup_cases(scope, scale):
         events, days = event_days(series, scale), _grid(*extent(series, scale))
@@ -126,6 +130,13 @@ def _lines(part: Part, scope: Scope, scale: str, spline: Spline | None) -> Itera
             contrasts = design.contrasts(scale, days, reference, pattern, without_trend)
             band = contrast_band(fit, contrasts, weights=weights, **options)
         yield _Line(subgroup, days, band)
+
+
+def _has_data(follow_up: FollowUp, days: Floats) -> Bools:
+    """Where few episodes are still observed, the curve is the penalty's, and has no band."""
+    start, stop = map(np.sort, follow_up.spans.on("exposure"))
+    episodes = np.searchsorted(start, days) - np.searchsorted(stop, days)
+    return episodes >= max(_MIN_SHARE_OBSERVED * episodes.max(), min(_MIN_EPISODES, episodes.max()))
 
 
 def _binned(fit: SemiparametricFit, events: Floats) -> Iterator[_Line]:

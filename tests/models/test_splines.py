@@ -289,3 +289,35 @@ def test_bad_settings_are_refused():
     doses = {"vax": {"start": ["vax", "end"], "doses": "separate", "windows": {"risk": [0, 27]}}}
     with pytest.raises(SccsError, match="share one curve"):
         with_curve(cases(), exposures=doses)
+
+
+def test_limits_that_allow_for_bias_hold_those_of_both_fits():
+    table, days = cases(300, seed=5), np.arange(28)
+
+    def curve(smooth):
+        return with_curve(table, exposures=windows(risk=[0, 27]), exposure=smooth).curves[
+            "exposure"
+        ]
+
+    plain, wide = curve(Smooth(8)), curve(Smooth(8, allow_for_bias=True))
+    search = plain.cross_validation
+    plausible = search.smoothing[search.score <= np.nanmin(search.score) + 1.92]
+    rough = curve(Smooth(8, min(plain.smoothing / 10, *plausible)))
+
+    band, both = wide.band(days), [plain.band(days), rough.band(days)]
+    assert band.value == pytest.approx(both[0].value)
+    assert band.lower == pytest.approx(np.min([each.lower for each in both], axis=0), rel=1e-5)
+    assert band.upper == pytest.approx(np.max([each.upper for each in both], axis=0), rel=1e-5)
+    assert (band.upper > 1.05 * both[0].upper).any()
+    for first in range(0, 28, 7):
+        mean, means = (
+            wide.mean(first, first + 6),
+            [c.mean(first, first + 6) for c in (plain, rough)],
+        )
+        assert mean.value == pytest.approx(means[0].value)
+        assert mean.lower == pytest.approx(min(each.lower for each in means), abs=1e-5)
+        assert mean.upper == pytest.approx(max(each.upper for each in means), abs=1e-5)
+        assert mean.se >= means[0].se
+        if 1e-12 < mean.p < 1:
+            at_p = wide.mean(first, first + 6, level=1 - mean.p)
+            assert min(abs(at_p.lower), abs(at_p.upper)) == pytest.approx(0, abs=1e-4)

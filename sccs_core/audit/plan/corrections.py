@@ -179,6 +179,14 @@ CORRECTIONS = (
         _joined(*map(_single_limits, ("estimates", "time_effects", "comparators"))),
     ),
     Correction(
+        "smooth_exposure_limits",
+        "The band of a smooth exposure curve, and the limits of its means over windows, now allow "
+        "for the bias and the choice of the smoothing. They covered a sharp peak only 70% of the "
+        "time. The curve itself is the same.",
+        _columns("curves", "day", *_INTERVAL, where=lambda row: row["factor"] == "exposure"),
+        changes_estimates=True,
+    ),
+    Correction(
         "attributable_limits",
         "The limits of attributable events now allow for chance in the window's own count. They "
         "were far too narrow.",

@@ -150,14 +150,17 @@ def fit_curves(problem: Problem) -> Solution:
         influence = person_influence(problem.cells, fit.influence)
     else:
         exposure = study.exposures[name].curve if name else None
-        fit = SplineFit(follow_up, design.matrix, _smooth(age), _smooth(exposure))
+        curves = _smooth(age), _smooth(exposure, allow_for_bias=True)
+        fit = SplineFit(follow_up, design.matrix, *curves)
     if fit.status != "ok":
         return Solution(problem.cells, design, None, (fit.status, fit.reason), follow_up)
     return Solution(problem.cells, design, fit, follow_up=follow_up, influence=influence)
 
 
-def _smooth(curve: Curve | None) -> Smooth | None:
-    return Smooth(curve.size, curve.smoothing) if curve and curve.kind == "smooth" else None
+def _smooth(curve: Curve | None, allow_for_bias: bool = False) -> Smooth | None:
+    if not curve or curve.kind != "smooth":
+        return None
+    return Smooth(curve.size, curve.smoothing, allow_for_bias=allow_for_bias)
 
 
 def drug_terms(data: AnalysisData) -> list[tuple[int, str, str]]:

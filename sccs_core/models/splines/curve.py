@@ -1,7 +1,7 @@
 """Fitted curves: their values and bands, a spline's mean over a window, and its support."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -26,6 +26,13 @@ class Band:
     value: Floats
     lower: Floats
     upper: Floats
+
+    def holding(self, other: "Band") -> "Band":
+        """The same values, with limits that hold the other's too. A value of 0 is a lower limit."""
+        lower = np.where(other.value == 0, 0, np.fmin(self.lower, other.lower))
+        lower = np.where(self.value == 0, 0, lower)
+        upper = np.fmax(self.upper, other.upper)
+        return Band(self.value, np.where(np.isnan(upper), np.nan, lower), upper)
 
 
 def band_around(
@@ -99,6 +106,8 @@ class Curve:
     smoothing: float
     cross_validation: CrossValidation | None
     """The search that chose the smoothing, or None where that was given."""
+    undersmoothed: "Curve | None" = None
+    """A fit with less penalty. The curve's band, and the limits of its means, hold this one's."""
 
     @property
     def days(self) -> Floats:
@@ -128,7 +137,9 @@ class Curve:
         The options are those of `band_around`.
         """
         value, gradient = self._relative(self._rows(days), reference)
-        return band_around(value, gradient @ square_root(self.covariance), **options)
+        band = band_around(value, gradient @ square_root(self.covariance), **options)
+        rough = self.undersmoothed
+        return band.holding(rough.band(days, reference, **options)) if rough else band
 
     def mean(
         self,
@@ -152,7 +163,10 @@ class Curve:
             return Estimate("separation")
         variance = float(gradient @ self.covariance @ gradient)
         # An age curve's mean over all its days is 1 by definition.
-        return wald(math.log(value), variance, level) if variance > 0 else Estimate("aliased")
+        if not variance > 0:
+            return Estimate("aliased")
+        mean, rough = wald(math.log(value), variance, level), self.undersmoothed
+        return _holding(mean, rough.mean(first, last, level, spans)) if rough else mean
 
     def _rows(self, days: ArrayLike) -> Floats:
         points = np.ravel(np.asarray(days, dtype=float))
@@ -170,6 +184,22 @@ class Curve:
             return value, gradient
         unit = float(row @ self.coefficients) or math.nan
         return value / unit, gradient - row / unit
+
+
+def _holding(estimate: Estimate, rough: Estimate) -> Estimate:
+    """The estimate, with limits that hold the rough one's, and a p-value that agrees with them.
+
+    Its standard error counts the distance between the two as bias, for whatever is derived from it.
+    """
+    if rough.status != "ok":
+        return replace(estimate, lower=-math.inf, se=math.nan, p=1.0)
+    return replace(
+        estimate,
+        se=max(estimate.se, math.hypot(rough.se, rough.value - estimate.value)),
+        lower=min(estimate.lower, rough.lower),
+        upper=max(estimate.upper, rough.upper),
+        p=max(estimate.p, rough.p) if estimate.value * rough.value > 0 else 1.0,
+    )
 
 
 # The spline is on the rate scale, where the delta method fails once log ratios are this uncertain.

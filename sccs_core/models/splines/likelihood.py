@@ -21,6 +21,8 @@ from sccs_core.models.splines.m_splines import MSplines, size_of, span_integrals
 
 # This stands in place of a coefficient's index where the factor is 1.
 _ONE = -1
+# Half the 95% point of chi-squared on one degree of freedom.
+_PLAUSIBLE_SCORE = 1.92
 
 
 class SplineLikelihood:
@@ -129,6 +131,10 @@ class Optimum:
     df: float
     """Effective degrees of freedom. A coefficient at zero counts as a whole one."""
 
+    def part(self, place: slice) -> tuple[Floats, Floats]:
+        """These parameters, and their covariance."""
+        return self.unpenalised.parameters[place], self.covariance[place, place]
+
 
 @dataclass(frozen=True)
 class CrossValidation:
@@ -140,6 +146,11 @@ class CrossValidation:
     @property
     def best(self) -> float:
         return float(self.smoothing[np.nanargmin(self.score)])
+
+    @property
+    def least_plausible(self) -> float:
+        """The least smoothing that a likelihood ratio test at 5% would not tell from the best."""
+        return float(self.smoothing[self.score <= np.nanmin(self.score) + _PLAUSIBLE_SCORE].min())
 
     @property
     def at_edge(self) -> bool:

@@ -1,6 +1,7 @@
 """The penalised spline model: smooth age, a smooth exposure effect or both, beside any steps."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
 
@@ -9,9 +10,11 @@ import numpy as np
 from sccs_core.arrays import Floats, join_spans
 from sccs_core.errors import SccsError
 from sccs_core.follow_up import FollowUp, Scale
+from sccs_core.models.conditional.likelihood import Point
 from sccs_core.models.conditional.newton import NotConvergedError
 from sccs_core.models.splines.curve import Curve
 from sccs_core.models.splines.likelihood import (
+    Optimum,
     PenalisedLikelihood,
     SplineLikelihood,
     cross_validate,
@@ -21,7 +24,7 @@ from sccs_core.models.splines.step_terms import FitWithSteps, StepEstimates, Ste
 
 # Newton's method also stops as an effect diverges, and a log rate then has a vast variance.
 _MAX_VARIANCE = 1e8
-
+_UNDERSMOOTHING = 10
 
 MIN_KNOTS, MAX_KNOTS = 5, 100
 
@@ -56,6 +59,8 @@ class Smooth:
     min_events: int = 10
     min_knot_spacing: float = 1.0
     """With closer knots, a curve could peak on each event day and vanish in between."""
+    allow_for_bias: bool = False
+    """Whether its limits also hold those of an undersmoothed fit."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.knots, Integral) or self.knots < MIN_KNOTS:
@@ -153,19 +158,57 @@ class SplineFit(FitWithSteps):
         terms = StepTerms.of(follow_up.spans, follow_up.events, design)
         limit = FollowUp.of(follow_up.spans[terms.kept], follow_up.events)
         likelihood = SplineLikelihood(limit, bases, terms.limit.design)
-        best = PenalisedLikelihood(likelihood).maximise(smoothing)
-
-        def part(place: slice) -> tuple[Floats, Floats]:
-            return best.unpenalised.parameters[place], best.covariance[place, place]
-
-        # The steps' directions have unit length over the cells, and a curve's height is its sum.
-        variances = [*part(likelihood.steps)[1].diagonal() / len(design)]
-        for coefficients, covariance in map(part, likelihood.places.values()):
-            variances.append(covariance.sum() / coefficients.sum() ** 2)
-        if max(variances) > _MAX_VARIANCE:
-            raise NotConvergedError
+        best = _finite_optimum(likelihood, smoothing, len(design))
         for scale, place in likelihood.places.items():
-            fitted = *part(place), smoothing[scale], searches.get(scale)
-            self.curves[scale] = Curve(scale, bases[scale], reaches[scale], *fitted)
-        self._steps = StepEstimates(terms, *part(likelihood.steps))
+            fitted = *best.part(place), smoothing[scale], searches.get(scale)
+            curve = Curve(scale, bases[scale], reaches[scale], *fitted)
+            if self._settings[scale].allow_for_bias:
+                curve = _with_undersmoothed(
+                    curve, likelihood, smoothing, len(design), best.unpenalised
+                )
+            self.curves[scale] = curve
+        self._steps = StepEstimates(terms, *best.part(likelihood.steps))
         self.log_likelihood, self.df = best.unpenalised.value, best.df
+
+
+def _finite_optimum(
+    likelihood: SplineLikelihood,
+    smoothing: Mapping[Scale, float],
+    cells: int,
+    start: Point | None = None,
+) -> Optimum:
+    best = PenalisedLikelihood(likelihood).maximise(smoothing, start)
+    # The steps' directions have unit length over the cells, and a curve's height is its sum.
+    variances = [*best.part(likelihood.steps)[1].diagonal() / cells]
+    for coefficients, covariance in map(best.part, likelihood.places.values()):
+        variances.append(covariance.sum() / coefficients.sum() ** 2)
+    if max(variances) > _MAX_VARIANCE:
+        raise NotConvergedError
+    return best
+
+
+def _with_undersmoothed(
+    curve: Curve,
+    likelihood: SplineLikelihood,
+    smoothing: Mapping[Scale, float],
+    cells: int,
+    start: Point,
+) -> Curve:
+    """Refit with less penalty, and so with less bias.
+
+    A tenth of a very large penalty still gives a straight line, so the refit is also at least as
+    rough as cross-validation allows. Where the data cannot carry that, it is as rough as they can.
+    """
+    less = curve.smoothing / _UNDERSMOOTHING
+    if curve.cross_validation:
+        less = min(less, curve.cross_validation.least_plausible)
+    while 0 < less < curve.smoothing:
+        try:
+            optimum = _finite_optimum(likelihood, {**smoothing, curve.scale: less}, cells, start)
+        except NotConvergedError:
+            less *= 2
+            continue
+        coefficients, covariance = optimum.part(likelihood.places[curve.scale])
+        rough = replace(curve, coefficients=coefficients, covariance=covariance, smoothing=less)
+        return replace(curve, undersmoothed=rough)
+    return curve

@@ -17,12 +17,12 @@ from sccs_core.wording.words import CURVE_WORDS, TIME_WORDS, Row, status_words, 
 _WARNINGS = {
     "at_edge": (
         "The best smoothing is at the edge of the values that were tried. At the top, the data "
-        "favour a straight line, and the band is too narrow for any slight bend. At the bottom, "
-        "the curve may follow noise"
+        "favour a straight line, and an age curve's band is too narrow for any slight bend. At "
+        "the bottom, the curve may follow noise"
     ),
     "has_zero": (
-        "A coefficient is zero, so the curve is unsure near where it touches 0, and its band is "
-        "too narrow there or left out"
+        "A coefficient is zero, so the curve is unsure near where it touches 0, and its band can "
+        "be too narrow there"
     ),
     "is_partial": (
         "No case was observed on both sides of a gap in age, so the rates on its two sides cannot "
@@ -36,9 +36,8 @@ _WARNINGS = {
 }
 # The experiment `curves` measures these bands.
 FLATTENED_PEAK = (
-    "Smoothing flattens a sharp peak, so there the curve and its mean over a window are too low, "
-    "and their limits do not have the stated level. In simulations, 95% limits held such a peak "
-    "only 70 to 80% of the time, and the mean over its week about 80%."
+    "Smoothing flattens a sharp peak, so the estimate there can be too low. The limits are widened "
+    "to allow for that, and for the choice of smoothing, so they need not be centred on it."
 )
 _WITHOUT_TREND = (
     "Age and calendar time rise together within a person, so where both are curves, each is shown "

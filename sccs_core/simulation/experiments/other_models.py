@@ -156,15 +156,21 @@ def _time(rng: np.random.Generator, design: Study) -> Figures:
     return bands | {WINDOWS: coverage(rows[rows["kind"] == "risk"], TRUE_RI)}
 
 
-def _exposure(rng: np.random.Generator) -> Figures:
+def _flat(days: Ints) -> Floats:
+    return np.ones(days.shape)
+
+
+def _exposure(
+    rng: np.random.Generator, effect: Callable[[Ints], Floats] = _peak, cases: int = CASES
+) -> Figures:
     days = np.arange(1, 181)
-    dose = rng.integers(1, 150, CASES)
-    model = fit(_CURVED, draw_cases(rng, days, _peak(days - dose[:, None]), dose=dose))
+    dose = rng.integers(1, 150, cases)
+    model = fit(_CURVED, draw_cases(rng, days, effect(days - dose[:, None]), dose=dose))
     rows = model.table()
-    risk, means = rows[rows["kind"] == "risk"], _peak(np.arange(28)).reshape(4, 7).mean(axis=1)
+    risk, means = rows[rows["kind"] == "risk"], effect(np.arange(28)).reshape(4, 7).mean(axis=1)
     points, week = curve_tables(model, rows).get("curves"), PEAK_DAY // 7
-    top = float(_peak(np.array([PEAK_DAY]))[0])
-    return _bands(model, rows, lambda points: _peak(points["day"].to_numpy())) | {
+    top = float(effect(np.array([PEAK_DAY]))[0])
+    return _bands(model, rows, lambda points: effect(points["day"].to_numpy())) | {
         WINDOWS: coverage(risk, means),
         AT_PEAK: math.nan if points is None else coverage(points[points["day"] == PEAK_DAY], top),
         PEAK_WINDOW: coverage(risk.iloc[[week]], means[week]),
@@ -174,7 +180,12 @@ def _exposure(rng: np.random.Generator) -> Figures:
 _SOUND = [Coverage(name) for name in (POINTWISE, SIMULTANEOUS, WINDOWS)]
 # A curve whose form was chosen from the data has no limits on its bands.
 _CHOSEN = [Rate(POINTWISE), Rate(SIMULTANEOUS), Coverage(WINDOWS)]
-_PEAK_MEASURES = [Rate(name) for name in (POINTWISE, SIMULTANEOUS, WINDOWS, AT_PEAK, PEAK_WINDOW)]
+# The exposure curve's limits hold those of two fits, so they may cover more often than they claim.
+_FLAT_MEASURES = [
+    Coverage(POINTWISE, minimum=0.93, maximum=0.99),
+    *(Rate(name, minimum=0.9) for name in (SIMULTANEOUS, WINDOWS)),
+]
+_PEAK_MEASURES = [*_FLAT_MEASURES, *(Rate(name, minimum=0.9) for name in (AT_PEAK, PEAK_WINDOW))]
 
 CURVES = Experiment(
     title="The bands of curves",
@@ -183,11 +194,11 @@ CURVES = Experiment(
         "doubles and then falls by a quarter. For season, they are observed for a year, in which "
         f"the rate follows a cosine. In both, a dose has a true ratio of {TRUE_RI} for "
         f"{WINDOW_DAYS} days. For the exposure curve, the ratio has a sharp peak of 5 on day "
-        f"{PEAK_DAY}, and the risk windows are the curve's means over its four weeks. Each figure "
-        "is a coverage. That of a pointwise band is averaged over its days, and a simultaneous "
-        "band has to hold the truth on all of them. Fractional and smooth curves take a form that "
-        "was chosen from the data as known, so their bands have no limits here, and the report "
-        "says that they are too narrow."
+        f"{PEAK_DAY}, or is 1 throughout, and the risk windows are the curve's means over its "
+        "four weeks. Each figure is a coverage. That of a pointwise band is averaged over its "
+        "days, and a simultaneous band has to hold the truth on all of them. Fractional and smooth "
+        "curves of age take a form that was chosen from the data as known, so their bands have no "
+        "limits here, and the report says that they are too narrow."
     ),
 )
 for name, scale, kind, measures in (
@@ -198,3 +209,5 @@ for name, scale, kind, measures in (
 ):
     CURVES.add(name, _time, measures, design=study(exposures=_STEP, **{scale: {"curve": kind}}))
 CURVES.add("Exposure, sharp peak", _exposure, _PEAK_MEASURES)
+CURVES.add("Exposure, sharp peak, 100 cases", _exposure, _PEAK_MEASURES, cases=100)
+CURVES.add("Exposure, no effect", _exposure, _FLAT_MEASURES, effect=_flat)
