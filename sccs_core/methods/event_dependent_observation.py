@@ -9,6 +9,7 @@ from sccs_core.study.sections.data import ALL_TYPES
 from sccs_core.study.variants import Override, removing
 from sccs_core.study.windows import KINDS
 from sccs_core.text import listed
+from sccs_core.wording.names import named
 
 if TYPE_CHECKING:
     from sccs_core.design.analysis_data import AnalysisData, Prepared, Uncut
@@ -85,7 +86,11 @@ def _tables(data: "AnalysisData") -> "Results":
 
 
 def _sentence(study: "Study") -> str:
-    by = f", by {listed(list(study.method.by))}" if study.method.by else ""
+    by = (
+        f", by {listed(named(study, 'covariate', by) for by in study.method.by)}"
+        if study.method.by
+        else ""
+    )
     regress = ", with parameters that depend on age" if study.method.regress else ""
     return (
         f"To allow for events that end observation early, {study.unit} were weighted by a model "

@@ -14,7 +14,7 @@ from sccs_core.study.windows import Window
 # A step imports the types of its signature from here.
 __all__ = ["Attrition", "Paragraph", "Records", "Step", "Study"]
 
-Paragraph = Literal["cases", "observation", "episodes"]
+Paragraph = Literal["period", "observation", "cases", "events", "windows", "episodes", "details"]
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Step:
     sentence: Callable[[Study], str]
     """What the step did, as plain text for the report's methods."""
     paragraph: Paragraph = "cases"
-    """The paragraph of the methods in which the sentence stands."""
+    """The paragraph of the methods in which the sentence stands. `details` is in the appendix."""
 
     def only_for(self, source: SourceRules) -> Self:
         """For a step that files and databases take at different places in the list."""
@@ -77,11 +77,11 @@ def observed_windows(records: Records, study: Study, name: str, windows: Iterabl
     return np.concatenate(spans, axis=1)
 
 
-def limited_to(first: object, last: object) -> str:
+def limited_to(first: str | None, last: str | None) -> str:
     """The sentence for limits of which one may be None."""
     if first is None:
-        return f"Observation was limited to the time up to and including {last}."
-    return f"Observation was limited to the time{from_and_to(first, last)}."
+        return f"Only the time up to and including {last} was studied."
+    return f"Only the time{from_and_to(first, last)} was studied."
 
 
 def from_and_to(first: object, last: object) -> str:

@@ -4,10 +4,8 @@ A label is plain text, written as it stands within a sentence. It changes no sto
 """
 
 import re
-from collections.abc import Iterator
 from functools import cached_property
 from itertools import chain
-from typing import Literal, get_args
 
 from sccs_core.analysis.sensitivity.remedies import DEFAULTS
 from sccs_core.diagnostics.catalogue import OF_PAIRS
@@ -19,24 +17,9 @@ from sccs_core.study.window_changes import grid_lengths
 from sccs_core.study.windows import Window
 from sccs_core.text import listed
 from sccs_core.wording.items import ITEMS
-from sccs_core.wording.names import as_words, window_words, within_sentence
+from sccs_core.wording.names import Kind, as_words, chosen_label, window_words, within_sentence
 from sccs_core.wording.words import Row, needs_exposure_name, with_commas
 
-Kind = Literal[
-    "exposure",
-    "window",
-    "dose",
-    "level",
-    "event_type",
-    "covariate",
-    "value",
-    "column",
-    "analysis",
-    "model",
-    "check",
-    "item",
-]
-KINDS: tuple[Kind, ...] = get_args(Kind)
 MODELS = {
     "common": "common effects",
     "type_exposure": "exposure effects by type",
@@ -64,9 +47,8 @@ class Labels:
         return self.chosen(kind, name, of) or self._default(kind, name, of, analysis)
 
     def chosen(self, kind: Kind, name: str, of: str = "") -> str:
-        """The author's label, if there is one. The most specific key wins."""
-        labels = self.study.report.labels
-        return next((labels[key] for key in keys_of(kind, name, of) if key in labels), "")
+        """The author's label, if there is one."""
+        return chosen_label(self.study, kind, name, of)
 
     def subgroup(self, stored: str) -> str:
         """The `subgroup` of a row, which is stored like `sex=F, region=north`."""
@@ -182,12 +164,3 @@ class Labels:
     def _level_columns(self, of: str) -> tuple[str, ...]:
         exposures = (study.exposures.get(of) for study in self.plan.values())
         return next((exposure.level for exposure in exposures if exposure and exposure.level), ())
-
-
-def keys_of(kind: Kind, name: str, of: str = "") -> Iterator[str]:
-    """The keys of `report.labels` that name this, with the most specific first."""
-    written = f"dose {name}" if kind == "dose" else name
-    if of:
-        yield f"{of}.{written}"
-    yield f"{kind}.{name}"
-    yield written

@@ -70,8 +70,8 @@ _SCREEN_CHECKS = [
 ]
 
 _METHOD_DETAILS = [
-    Part("method_details", "Details of the methods", "contents.nothing"),
-    Part("code_lists", "Code lists", "contents.nothing"),
+    Part("method_details", "Details of the methods", "methods.details.method_details"),
+    Part("code_lists", "Code lists", "methods.codes.code_lists"),
 ]
 _FORMS = [
     Part("variants", "The estimates under each form of the model", "variants.variants"),

@@ -1,10 +1,30 @@
-"""The words for a name of the user's that has no label."""
+"""The words for a name of the user's: the label in `report.labels`, or else a default."""
 
 import re
+from collections.abc import Iterator
+from datetime import date
+from typing import Literal
 
+from sccs_core.study.schema import Study
+from sccs_core.study.sections.population import Range, in_words
 from sccs_core.study.units import TimeUnit
 from sccs_core.study.windows import Bound, Window
 
+Kind = Literal[
+    "exposure",
+    "window",
+    "dose",
+    "level",
+    "event_type",
+    "covariate",
+    "value",
+    "column",
+    "analysis",
+    "model",
+    "check",
+    "item",
+]
+_MONTHS = "January February March April May June July August September October November December"
 # A window whose name has only these words and numbers is better described by its days.
 _WINDOW_WORDS = {"d", "day", "days", "w", "wk", "week", "weeks", "m", "month", "months", "to", "r"}
 _WINDOW_WORDS |= {"risk", "at", "window", "period", "pre", "post", "before", "after", "exposure"}
@@ -15,6 +35,53 @@ _BY_KIND = {
     "risk": "risk window",
     "washout": "washout window",
 }
+
+
+def keys_of(kind: Kind, name: str, of: str = "") -> Iterator[str]:
+    """The keys of `report.labels` that name this, with the most specific first."""
+    written = f"dose {name}" if kind == "dose" else name
+    if of:
+        yield f"{of}.{written}"
+    yield f"{kind}.{name}"
+    yield written
+
+
+def chosen_label(study: Study, kind: Kind, name: str, of: str = "") -> str:
+    """The author's label, if there is one."""
+    labels = study.report.labels
+    return next((labels[key] for key in keys_of(kind, name, of) if key in labels), "")
+
+
+def named(study: Study, kind: Kind, name: str, of: str = "") -> str:
+    """The label of an exposure, an event type, a covariate or its value, for a sentence."""
+    return chosen_label(study, kind, name, of) or as_words(name)
+
+
+def design_name(study: Study) -> str:
+    if study.population.risk_interval:
+        name = "self-controlled risk interval study"
+    else:
+        name = "self-controlled case series"
+    return f"multi-type {name}" if study.typed and not study.pairs else name
+
+
+def day_words(day: date | int, unit: TimeUnit) -> str:
+    """As in "9 March 2021", whatever the locale, or "day 365" where the data have no dates."""
+    if isinstance(day, date):
+        return f"{day.day} {_MONTHS.split()[day.month - 1]} {day.year}"
+    return f"{unit.noun} {day}"
+
+
+def only_people_with(study: Study, covariate: str, wanted: tuple[str, ...] | Range) -> str:
+    """The methods' sentence for a subgroup."""
+    if not isinstance(wanted, Range):
+        wanted = tuple(named(study, "value", value, covariate) for value in wanted)
+    name = named(study, "covariate", covariate)
+    return f"Only people with {name} {in_words(wanted)} were included."
+
+
+def quoted(label: str) -> str:
+    return f"\u201c{label}\u201d"
 
 
 def as_words(name: str) -> str:

@@ -1,6 +1,6 @@
 """The preparation steps, one a module, and the order in which they are taken."""
 
-from sccs_core.prepare.step import Step
+from sccs_core.prepare.step import Paragraph, Step
 from sccs_core.prepare.steps.events import (
     episode_gap,
     first_events,
@@ -56,3 +56,8 @@ STEPS = [
 
 def steps_of(study: Study) -> list[Step]:
     return [step for step in STEPS if step.applies(study)]
+
+
+def sentences_of(study: Study, paragraph: Paragraph) -> list[str]:
+    """The steps' sentences for this paragraph of the methods, in the order of the steps."""
+    return [step.sentence(study) for step in steps_of(study) if step.paragraph == paragraph]

@@ -29,4 +29,4 @@ def _sentence(study: Study) -> str:
     return f"Events of a type that were fewer than {gap} {study.unit} apart counted as one episode."
 
 
-STEP = Step(lambda study: study.episode_gap, _change, _sentence)
+STEP = Step(lambda study: study.episode_gap, _change, _sentence, "events")

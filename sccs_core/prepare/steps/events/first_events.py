@@ -22,4 +22,4 @@ def _sentence(study: Study) -> str:
     return f"Each {owner}'s first event{kind if study.typed else ''} was analysed."
 
 
-STEP = Step(lambda study: study.events == "first", _change, _sentence)
+STEP = Step(lambda study: study.events == "first", _change, _sentence, "events")

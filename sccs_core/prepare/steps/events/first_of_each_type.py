@@ -21,4 +21,4 @@ def _sentence(study: Study) -> str:
     return f"A person's later events{' of the same type' if study.typed else ''} were left out."
 
 
-STEP = Step(lambda study: study.method.contract.stops_at_first_event, _change, _sentence)
+STEP = Step(lambda study: study.method.contract.stops_at_first_event, _change, _sentence, "events")

@@ -63,4 +63,4 @@ def _sentence(study: Study) -> str:
     return f"Dates on the 1st or 15th were given a random day of the month (seed {study.seed})."
 
 
-STEP = Step(lambda study: study.data.heaped_dates == "redraw", _change, _sentence)
+STEP = Step(lambda study: study.data.heaped_dates == "redraw", _change, _sentence, "details")

@@ -10,6 +10,7 @@ from sccs_core.sources.faults import overlap_earlier
 from sccs_core.sources.series import Episodes
 from sccs_core.study.sections.exposure import Exposure
 from sccs_core.text import listed
+from sccs_core.wording.names import named
 
 
 def _change(records: Records, study: Study, attrition: Attrition) -> Records:
@@ -36,11 +37,12 @@ def counted_episodes(episodes: Episodes, exposure: Exposure) -> Episodes:
 
 def _sentence(study: Study) -> str:
     """Empty where every episode counts."""
-    exposures, sentences = study.exposures.items(), []
+    exposures = [(named(study, "exposure", name), rule) for name, rule in study.exposures.items()]
+    sentences = []
     if names := listed([name for name, exposure in exposures if exposure.overlap == "ohdsi"]):
         sentences.append(f"For {names}, episodes that touched were one.")
     if names := listed([name for name, exposure in exposures if exposure.episodes == "first"]):
-        sentences.append(f"For {names}, only the first episode on record had windows.")
+        sentences.append(f"For {names}, only the first episode on record counted.")
     return " ".join(sentences)
 
 

@@ -104,4 +104,4 @@ def _sentence(study: Study) -> str:
     )
 
 
-STEP = Step(lambda study: study.data.database, _change, _sentence, "episodes")
+STEP = Step(lambda study: study.data.database, _change, _sentence, "details")

@@ -27,5 +27,5 @@ STEP = Step(
     lambda study: study.population.min_age or study.population.max_age,
     _change,
     _sentence,
-    "observation",
+    "period",
 )

@@ -2,6 +2,7 @@
 
 from sccs_core.prepare.step import Attrition, Records, Step, Study
 from sccs_core.sources.series import MAX_DAY
+from sccs_core.wording.names import named
 
 
 def _change(records: Records, study: Study, attrition: Attrition) -> Records:
@@ -13,7 +14,9 @@ def _change(records: Records, study: Study, attrition: Attrition) -> Records:
 
 def _sentence(study: Study) -> str:
     of_pair = study.pairs and study.method.contract.starts_at_exposure
-    exposure = "of the pair" if of_pair else f"to {study.observed_from}"
+    exposure = (
+        "of the pair" if of_pair else f"to {named(study, 'exposure', study.observed_from or '')}"
+    )
     return f"Observation started no earlier than the first exposure {exposure}."
 
 

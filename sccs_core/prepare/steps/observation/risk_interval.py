@@ -3,6 +3,7 @@
 from sccs_core.arrays import join_spans
 from sccs_core.prepare.step import Attrition, Records, Step, Study, observed_windows
 from sccs_core.text import listed
+from sccs_core.wording.names import named
 from sccs_core.wording.words import window_days
 
 
@@ -19,7 +20,11 @@ def _sentence(study: Study) -> str:
     interval = study.population.risk_interval
     assert interval is not None
     control = listed([window_days(window, study.unit) for window in interval.control])
-    return f"Only the windows of {interval.exposure} were kept, with {control} as the baseline."
+    return (
+        f"The baseline was the control interval, {control}, counted from "
+        f"{named(study, 'exposure', interval.exposure)}. Time outside that interval and the "
+        "windows was not used."
+    )
 
 
-STEP = Step(lambda study: study.population.risk_interval, _change, _sentence, "observation")
+STEP = Step(lambda study: study.population.risk_interval, _change, _sentence, "windows")

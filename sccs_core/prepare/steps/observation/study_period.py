@@ -12,6 +12,7 @@ from sccs_core.prepare.step import (
     split_periods,
 )
 from sccs_core.text import listed
+from sccs_core.wording.names import day_words
 
 
 def _change(records: Records, study: Study, attrition: Attrition) -> Records:
@@ -24,8 +25,19 @@ def _change(records: Records, study: Study, attrition: Attrition) -> Records:
 
 def _sentence(study: Study) -> str:
     population = study.population
-    sentences = [limited_to(population.study_start, population.study_end)] if _dates(study) else []
-    if spans := [f"from {first} to {last}" for first, last in population.study_periods]:
+    first, last = (
+        None if day is None else day_words(day, study.unit)
+        for day in (population.study_start, population.study_end)
+    )
+    sentences = []
+    if first and last:
+        sentences.append(f"The study period ran from {first} to {last}.")
+    elif first or last:
+        sentences.append(limited_to(first, last))
+    if spans := [
+        "from {} to {}".format(*(day_words(day, study.unit) for day in period))
+        for period in population.study_periods
+    ]:
         sentences.append(f"Only the time {listed(spans)} was studied.")
     return " ".join(sentences)
 
@@ -35,5 +47,5 @@ def _dates(study: Study) -> str:
 
 
 STEP = Step(
-    lambda study: study.population.study_periods or _dates(study), _change, _sentence, "observation"
+    lambda study: study.population.study_periods or _dates(study), _change, _sentence, "period"
 )

@@ -14,6 +14,7 @@ from sccs_core.sources.files.events import MAX_PERIODS_TIMES_RECORDS
 from sccs_core.sources.series import MAX_DAY, Episodes, Periods, RunUps
 from sccs_core.study.sections.unobserved import WHOLE_SPAN, Unobserved
 from sccs_core.text import listed
+from sccs_core.wording.names import named
 from sccs_core.wording.words import window_days
 
 
@@ -105,7 +106,9 @@ def _keeping_early_ends(records: Records, period: Ints, last: Ints) -> Records:
 def _sentence(study: Study) -> str:
     sentences = []
     for name, rule in study.population.unobserved.items():
-        sentences.append(f"The time in {name} was left out, with its events.")
+        sentences.append(
+            f"The time in {named(study, 'covariate', name)} was left out, with its events."
+        )
         kinds = {"entry of the cohort": rule.cohorts, "visit of the concept": rule.visits}
         for kind, ids in kinds.items():
             if ids:
@@ -120,7 +123,7 @@ def _sentence(study: Study) -> str:
                 else f"one {study.unit.noun}"
             )
             sentences.append(f"A span with no end was taken to last {length}.")
-    return " ".join([*sentences, "The time before and after a span stayed in one stratum."])
+    return " ".join([*sentences, "The time before and after such a span shared one baseline rate."])
 
 
 STEP = Step(lambda study: study.population.unobserved, _change, _sentence, "observation")

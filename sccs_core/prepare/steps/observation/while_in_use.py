@@ -1,6 +1,7 @@
 """`while_in_use`: only the calendar time in which anyone in the data had an exposure."""
 
 from sccs_core.prepare.step import Attrition, Records, Step, Study, observe_between
+from sccs_core.wording.names import named
 
 
 def _change(records: Records, study: Study, attrition: Attrition) -> Records:
@@ -10,7 +11,7 @@ def _change(records: Records, study: Study, attrition: Attrition) -> Records:
 
 
 def _sentence(study: Study) -> str:
-    name = study.population.while_in_use
+    name = named(study, "exposure", study.population.while_in_use or "")
     source = "database" if study.data.database else "extract"
     return f"Only the time between the {source}'s first and last day of {name} was kept."
 

@@ -13,6 +13,7 @@ from sccs_core.study.sections.covariates import MAX_AGE, NEVER_EXPOSED, START, B
 from sccs_core.study.sections.population import Range, Subgroup, in_words
 from sccs_core.study.units import TimeUnit
 from sccs_core.text import listed
+from sccs_core.wording.names import capitalised, day_words, named, only_people_with
 
 
 def _change(records: Records, study: Study, attrition: Attrition) -> Records:
@@ -97,25 +98,28 @@ def _sentence(study: Study) -> str:
     for name, bands in study.covariates.items():
         ranges = list(bands.ranges)
         if bands.labels and bands.labels != bands.ranges:
-            ranges = list(map("{} ({})".format, bands.labels, ranges))
+            labels = (named(study, "value", label, name) for label in bands.labels)
+            ranges = list(map("{} ({})".format, labels, ranges))
+        subject = capitalised(named(study, "covariate", name))
         in_bands = f", in the bands {listed(ranges)}" if ranges else ""
-        sentences.append(f"The covariate {name} was {_meaning(study, bands)}{in_bands}.")
+        sentences.append(f"{subject} was {_meaning(study, bands)}{in_bands}.")
         if bands.exposure:
             sentences.append(f"Cases with no such episode counted as {NEVER_EXPOSED}.")
         if wanted := study.population.subgroup.get(name):
-            sentences.append(f"Only people with {name} {in_words(wanted)} were included.")
+            sentences.append(only_people_with(study, name, wanted))
     return " ".join(sentences)
 
 
 def _meaning(study: Study, bands: Bands) -> str:
     if bands.column:
-        return f"the value of {bands.column}"
+        return f"the recorded {named(study, 'column', bands.column)}"
     if bands.age_at == START:
         return "the age in completed years at the start of observation"
     if bands.exposure:
-        return f"the age in completed years at the first episode of {bands.exposure}"
-    day = bands.age_at if isinstance(bands.age_at, date) else f"{study.unit.noun} {bands.age_at}"
-    return f"the age in completed years on {day}"
+        exposure = named(study, "exposure", bands.exposure)
+        return f"the age in completed years at the first episode of {exposure}"
+    assert isinstance(bands.age_at, date | int)
+    return f"the age in completed years on {day_words(bands.age_at, study.unit)}"
 
 
 STEP = Step(lambda study: study.covariates, _change, _sentence)

@@ -4,6 +4,7 @@ import numpy as np
 
 from sccs_core.prepare.step import Attrition, Records, Step, Study, observed_windows
 from sccs_core.text import listed
+from sccs_core.wording.names import named
 
 
 def _change(records: Records, study: Study, attrition: Attrition) -> Records:
@@ -17,7 +18,7 @@ def _change(records: Records, study: Study, attrition: Attrition) -> Records:
 
 
 def _sentence(study: Study) -> str:
-    names = listed(list(study.population.exposed_to), "or")
+    names = listed((named(study, "exposure", name) for name in study.population.exposed_to), "or")
     return f"Only cases with time at risk after {names} were included."
 
 

@@ -1,7 +1,7 @@
 """`subgroup`: only the people with certain values of fixed covariates."""
 
 from sccs_core.prepare.step import Attrition, Records, Step, Study
-from sccs_core.study.sections.population import in_words
+from sccs_core.wording.names import only_people_with
 
 
 def _change(records: Records, study: Study, attrition: Attrition) -> Records:
@@ -14,7 +14,7 @@ def _change(records: Records, study: Study, attrition: Attrition) -> Records:
 def _sentence(study: Study) -> str:
     """Empty where the subgroup picks by bands alone, which their own step does."""
     return " ".join(
-        f"Only people with {column} {in_words(wanted)} were included."
+        only_people_with(study, column, wanted)
         for column, wanted in study.population.subgroup.items()
         if column not in study.covariates
     )

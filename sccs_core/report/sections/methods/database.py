@@ -1,11 +1,10 @@
 """The methods' sentences on the tables and the concepts of a database."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
-from sccs_core.report.stored import StoredStudy
+from sccs_core.report.sections.methods.codes import concepts_in_words
 from sccs_core.study.cdm import DRUG_EXPOSURE
 from sccs_core.study.concept_sets import (
-    ConceptSet,
     exposure_set,
     fallback_note,
     outcome_set,
@@ -19,25 +18,15 @@ from sccs_core.text import listed
 _MAX_SENTENCES = 3
 
 
-def in_words(chosen: ConceptSet) -> str:
-    """What follows "the concept" or "the cohort"."""
-    text = listed(map(str, chosen.ids), "or")
-    if chosen.descendants:
-        text += " or a descendant in concept_ancestor"
-    if chosen.excluded:
-        text += f", other than {listed(map(str, chosen.excluded), 'or')} or a descendant of that"
-    return text
-
-
 def database_cases(study: Study, database: Database) -> Iterator[str]:
     name = database.path.name if database.path else "a PostgreSQL server"
     release = f" ({database.release})" if database.release else ""
     data = "simulated data" if study.data.simulated else "data"
-    yield f"The {data} came from {name}{release}, in the OMOP common data model."
+    yield f"The {data} came from {name}{release}."
     kinds = {"concepts": f"a record in {database.condition_table} of", "cohorts": "an entry into"}
     for key, record in kinds.items():
         ids_of = {
-            label: in_words(outcome_set(study, label))
+            label: concepts_in_words(outcome_set(study, label))
             for label, outcome in study.data.outcomes.items()
             if getattr(outcome, key)
         }
@@ -70,10 +59,10 @@ def _nested_pairs(study: Study) -> Iterator[str]:
         yield f"For {listed(nested)}, only time in the cohort {cohort} was studied{instead}."
 
 
-def database_episodes(name: str, stored: StoredStudy) -> Iterator[str]:
-    study = stored.study
-    exposure, ids = study.exposures[name], in_words(exposure_set(study, name))
-    has_moved = (stored.results["attrition"]["step"] == fallback_note(name)).any()
+def database_episodes(name: str, study: Study, steps: Collection[str]) -> Iterator[str]:
+    """`steps` are those of the attrition, which tell where the records were found."""
+    exposure, ids = study.exposures[name], concepts_in_words(exposure_set(study, name))
+    has_moved = fallback_note(name) in steps
     if exposure.cohorts:
         yield f"Episodes were the entries of the cohort {ids}."
         return

@@ -1,21 +1,21 @@
-"""The methods of the model, of its inference and of a screen's calibration, with their sources."""
+"""The methods of the model and of its inference, with their sources."""
 
 from collections.abc import Iterator
 
-from sccs_core.analysis.calibration import MIN_CONTROLS, MIN_EXPECTED_EVENTS
 from sccs_core.report.markdown import blocks, bullets
-from sccs_core.report.sections.methods.database import in_words
+from sccs_core.report.sections.methods.codes import MAX_NAMES, concepts_in_words
+from sccs_core.report.sections.methods.screen import calibration_details, has_controls, pair_models
 from sccs_core.report.stored import StoredStudy
-from sccs_core.results.release.pairs import min_expected_events
 from sccs_core.study.cdm import DRUG_ERA
 from sccs_core.study.concept_sets import ConceptSet
+from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.exposure import CROSS_VALIDATED
 from sccs_core.study.sections.time import Age, Calendar, Curve, Groups
 from sccs_core.text import counted, listed
 from sccs_core.wording import numbers
+from sccs_core.wording.names import day_words, named
 from sccs_core.wording.words import (
-    MULTIPLICITY_WORDS,
     TIME_WORDS,
     model_meaning,
     quantity_rise,
@@ -51,91 +51,125 @@ _ENOUGH_CONTROLS = 50
 
 
 def references(stored: StoredStudy) -> str:
-    studies = stored.plan.values()
+    return references_of(stored.plan)
+
+
+def references_of(plan: Plan) -> str:
+    studies, primary = plan.values(), plan[PRIMARY]
     used = {"sccs", *(curve.kind for study in studies for curve in study.time_curves.values())}
     if any(study.curved_exposure for study in studies):
         used.add("smooth")
-    if stored.study.typed and not stored.study.pairs:
+    if primary.typed and not primary.pairs:
         used.add("event types")
-    if len(stored.results["calibration"]):
+    if has_controls(primary):
         used.add("calibration")
     cited = {*map(_SOURCES.get, used), *(study.method.contract.reference for study in studies)}
     return blocks("## References {#references}", bullets(sorted(filter(None, cited))))
 
 
-def model(stored: StoredStudy) -> Iterator[str]:
-    study = stored.study
+def model(study: Study, stored: StoredStudy | None) -> Iterator[str]:
     estimator = study.method.contract.estimator
     yield f"Relative incidences were estimated by {estimator[0].lower()}{estimator[1:]}."
-    yield from extensions(study)
-    yield from _other_drugs(stored)
     if study.pairs:
-        yield from _pair_models(stored)
+        yield from pair_models(study)
     elif len(study.exposures) > 1:
         yield "All exposures were in one model, and their effects multiplied where they overlapped."
-    for first, second in study.interactions:
-        yield f"An interaction between {first} and {second} relaxed this."
-    for name, groups in study.time_groups.items():
-        # A blinded study shows no groups, and a screen's pairs each have their own.
-        observed = 0 if study.pairs else stored.observed_groups(name)
-        is_known = observed or not groups.follows_data
-        count = counted(observed or groups.count, "group") if is_known else "groups"
-        by = f", by {listed(groups.by)}" if groups.by else ""
-        rule = _rule_of_cuts(groups, study)
-        yield f"The model allowed for {TIME_WORDS[name]} in {count}{rule}{by}."
+    for pair in study.interactions:
+        names = listed(named(study, "exposure", name) for name in pair)
+        yield f"An interaction between {names} relaxed this."
+    if groups := [_groups(name, study, stored) for name in study.time_groups]:
+        yield f"The model allowed for {listed(groups)}."
+    elif not study.time_scales:
+        yield "The model allowed for neither age nor calendar time."
+    yield from extensions(study)
+    if study.other_drugs:
+        yield (
+            "Every other drug in the database was also allowed for, under a prior that shrinks its "
+            "effect. So confounding by a drug is only partly removed, and the intervals do not "
+            "allow for what remains."
+        )
     if study.typed and not study.pairs:
         yield (
-            "The event types were concatenated, with one stratum for each pair of case and type "
-            "(Ghebremichael-Weldeselassie et al., 2017). The headline model had "
+            "The event types were analysed together, with one stratum for each pair of case and "
+            "type (Ghebremichael-Weldeselassie et al., 2017). The main model had "
             f"{model_meaning(study, study.headline_model)}."
         )
 
 
+def model_details(study: Study, stored: StoredStudy | None) -> Iterator[str]:
+    """What only a reader who would repeat the analysis needs."""
+    if study.inference.profile and study.time_groups:
+        yield "The intervals of the time groups came from the Wald statistic."
+    if study.has_standard_likelihood and not study.inference.firth:
+        yield "The one limit of a zero or infinite estimate came from the profile likelihood."
+    yield from _other_drugs(study, stored)
+    if has_controls(study):
+        yield from calibration_details(study, stored)
+
+
+def _groups(name: str, study: Study, stored: StoredStudy | None) -> str:
+    groups = study.time_groups[name]
+    # A blinded study shows no groups, and a screen's pairs each have their own.
+    observed = stored.observed_groups(name) if stored and not study.pairs else 0
+    is_known = observed or not groups.follows_data
+    count = counted(observed or groups.count, "group") if is_known else "groups"
+    return f"{TIME_WORDS[name]} in {count}{_rule_of_cuts(groups, study)}{_by(groups, study)}"
+
+
+def _by(groups: Groups, study: Study) -> str:
+    names = listed(named(study, "covariate", name) for name in groups.by)
+    return f", by {names}" if names else ""
+
+
 def _rule_of_cuts(groups: Groups, study: Study) -> str:
     if isinstance(groups, Age) and groups.quantiles:
-        return ", cut at quantiles of the age at event"
-    if not (isinstance(groups, Age | Calendar) and groups.every):
+        return " (cut at quantiles of the age at event)"
+    if not isinstance(groups, Age | Calendar):
         return ""
+    if not groups.every:
+        return _cuts(groups, study) if 0 < len(groups.cuts) <= MAX_NAMES else ""
     step = groups.every
     if not isinstance(step, str):
         unit = groups.unit if isinstance(groups, Age) else study.unit.value
         step = f"{step:g} {unit[:-1] if step == 1 else unit}"
     ends = (
-        f" {word} {end:g}" if isinstance(end, float) else f" {word} {end}"
+        f" {word} {end:g}" if isinstance(end, float) else f" {word} {day_words(end, study.unit)}"
         for word, end in (("from", groups.first), ("to", groups.last))
         if end is not None
     )
-    return f", cut every {step.removeprefix('1 ')}{''.join(ends)}"
+    return f" (cut every {step.removeprefix('1 ')}{''.join(ends)})"
+
+
+def _cuts(groups: Age | Calendar, study: Study) -> str:
+    if isinstance(groups, Age):
+        return f" (cut at {listed(f'{cut:g}' for cut in groups.cuts)} {groups.unit})"
+    return f" (cut at {listed(day_words(cut, study.unit) for cut in groups.cuts)})"
 
 
 def inference(study: Study) -> Iterator[str]:
     kind = "the profile likelihood" if study.inference.profile else "the Wald statistic"
     level = numbers.percent(study.inference.level)
-    yield f"The {level} confidence intervals and p-values came from {kind}."
-    if study.inference.profile and study.time_groups:
-        yield "Those of the time groups came from the Wald statistic."
+    yield f"The {level} confidence intervals and p values came from {kind}."
     if study.inference.firth:
         yield "The likelihood had Firth's penalty, except in the likelihood ratio tests."
-    elif study.has_standard_likelihood:
-        yield "The one limit of a zero or infinite estimate came from the profile likelihood."
-    yield f"P-values are also given adjusted by {MULTIPLICITY_WORDS[study.multiplicity]}."
 
 
 def extensions(study: Study) -> Iterator[str]:
     """Sentences on what the model has beyond steps and the standard likelihood."""
     yield study.method.contract.sentence(study)
     for name, curve in study.time_curves.items():
-        by = study.time_scales[name].by
-        groups = f", by {listed(by)}" if by else ""
+        groups = _by(study.time_scales[name], study)
         yield f"The effect of {TIME_WORDS[name]} was {_curve(curve, name)}{groups}."
     for name, exposure in study.exposures.items():
         if exposure.curve:
             yield (
-                f"Through the risk windows of {name}, the relative incidence was "
+                f"Through the risk windows of {named(study, 'exposure', name)}, the relative "
+                "incidence was "
                 f"{_curve(exposure.curve, 'exposure')}. A window's estimate is the curve's mean "
                 "over it, with an interval by the delta method."
             )
-    for name, quantity in study.quantities.items():
+    for key, quantity in study.quantities.items():
+        name = named(study, "exposure", key)
         lags = listed(map(str, quantity.lags))
         yield (
             f"The log of the rate was linear in {name}, with a lag of {lags} {quantity.every}s, "
@@ -163,28 +197,25 @@ def _curve(curve: Curve, scale: str) -> str:
     }[curve.kind]
 
 
-def _other_drugs(stored: StoredStudy) -> Iterator[str]:
-    if not (settings := stored.study.other_drugs):
+def _other_drugs(study: Study, stored: StoredStudy | None) -> Iterator[str]:
+    if not (settings := study.other_drugs):
         return
-    windows = listed(window_days(window, stored.study.unit) for window in settings.windows.values())
+    windows = listed(window_days(window, study.unit) for window in settings.windows.values())
     common = (
         f" with at least {settings.min_eras} eras among the cases" if settings.min_eras > 1 else ""
     )
-    excluded = in_words(ConceptSet(DRUG_ERA, settings.exclude, settings.descendants))
+    excluded = concepts_in_words(ConceptSet(DRUG_ERA, settings.exclude, settings.descendants))
     but = f", apart from the concept {excluded}," if settings.exclude else ""
     yield f"Every other drug{common}{but} had its own effect on {windows}."
     variance = f"the variance {settings.variance}"
     if settings.variance == CROSS_VALIDATED:
-        chosen = [f"{value:g}" for value in stored.headline("other_drugs")["variance"].unique()]
+        values = stored.headline("other_drugs")["variance"].unique() if stored else ()
+        chosen = [f"{value:g}" for value in values]
         variance = "a variance chosen by tenfold cross-validation over people"
         variance += f" ({listed(chosen)})" if chosen else ""
     yield (
         f"These effects had a Laplace prior with {variance}, and no other term did. The "
         "diagnostics and the cross-check left the other drugs out."
-    )
-    yield (
-        "The prior shrinks each drug's effect, so confounding by a drug is only partly removed, "
-        "and the intervals do not allow for what remains."
     )
 
 
@@ -205,49 +236,3 @@ def short_intervals(stored: StoredStudy) -> str:
             "the time with 5 controls, and 92% with 20. The default method allows for that."
         )
     return ""
-
-
-def _pair_models(stored: StoredStudy) -> Iterator[str]:
-    study, pairs = stored.study, stored.table("pairs")
-    paired, population = set(pairs["exposure"]), study.population
-    but = ", except as other drugs" if study.other_drugs else ""
-    yield (
-        "Each pair of an exposure and an outcome had its own cases and its own model, in which the "
-        f"other pairs' exposures and outcomes had no part{but}."
-    )
-    if adjusted := [name for name in (*study.exposures, *study.quantities) if name not in paired]:
-        yield f"Every model also held {listed(adjusted)}."
-    interval = population.risk_interval
-    named = {population.from_first, population.while_in_use, interval and interval.exposure}
-    if len(paired) > 1 and paired & {*named, *population.exposed_to}:
-        yield "Where a rule above names a paired exposure, each pair's own exposure took its place."
-    if not (pairs["control"] != "").any():
-        return
-    shared = "exposure" if study.calibration.controls == "outcomes" else "outcome"
-    method = study.calibration.method
-    fit = "maximum likelihood" if method == "maximum_likelihood" else "a Bayesian fit"
-    doubt = "The intervals took that distribution as known."
-    if method == "bayesian":
-        doubt = "The intervals allowed for the doubt about that distribution."
-    entry = (
-        "A control entered by its profile likelihood, even with no exposed event. Where it was "
-        "very precise, or the model has no profile, it was taken as normal, and had to expect "
-        f"{MIN_EXPECTED_EVENTS} exposed events."
-    )
-    if study.small_cells:
-        entry = (
-            "To protect small counts, a control entered by its estimate as it is shown, and had to "
-            f"expect {min_expected_events(study.small_cells)} exposed events."
-        )
-    yield (
-        f"Estimates were calibrated by the negative controls of the same {shared} and window "
-        f"(Schuemie et al., 2014), whose systematic error was taken as normal and estimated by "
-        f"{fit}. {doubt} {entry} A control was left out if it had a "
-        "concern about events before exposure, the end of observation, rarity or stability over "
-        "time."
-    )
-    if (stored.results["calibration"]["interval_from"] == "error_model").any():
-        yield (
-            f"Where there were {MIN_CONTROLS} usable positive controls, the intervals let the "
-            "error's mean and spread change with the true effect, and took both as known."
-        )

@@ -1,186 +1,132 @@
-"""The methods, written from the study file: the cases, their observation and their exposures."""
+"""The methods as a paper gives them. The plan alone is enough to write them."""
 
 from collections.abc import Iterable, Iterator
+from importlib.metadata import version
 
-from sccs_core.prepare.step import Paragraph
-from sccs_core.prepare.steps import steps_of
+import pandas as pd
+
+from sccs_core.prepare.steps import sentences_of
+from sccs_core.report.labels import Labels
 from sccs_core.report.markdown import blocks, literal, sentences
-from sccs_core.report.sections.methods.database import database_cases, database_episodes
-from sccs_core.report.sections.methods.model import extensions, inference, model
-from sccs_core.report.sections.methods.tables import table_steps
+from sccs_core.report.sections.methods.codes import MAX_NAMES, identified_by, wildcard_note
+from sccs_core.report.sections.methods.exposures import exposures
+from sccs_core.report.sections.methods.model import inference, model
 from sccs_core.report.stored import StoredStudy
+from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.schema import Study
-from sccs_core.study.sections.exposure import Dispensings, Exposure
 from sccs_core.study.units import TimeUnit
-from sccs_core.study.windows import Window
 from sccs_core.text import listed
-from sccs_core.wording.words import KIND_WORDS, window_days
-
-_OVERLAP = {
-    "kind": (
-        "Where windows overlapped, risk came before washout and washout before pre-exposure, and "
-        "then the episode that started last."
-    ),
-    "latest": "Where windows overlapped, the episode that started last applied.",
-    "ohdsi": (
-        "A window stopped before the next episode. Where windows still overlapped, their effects "
-        "multiplied."
-    ),
-}
-_DOSES = {
-    "separate": "Each dose had its own effects.",
-    "shared": "Repeated doses or episodes shared their effects.",
-}
-_HISTORIES = {
-    "stop": "",
-    "per_event": (
-        "Where the events of one case came with different exposure histories, each event kept its "
-        "own, and the case's time counts once for each."
-    ),
-    "merge": "The episodes on all rows of a person were merged into one exposure history.",
-}
-_SAME_DAY = {
-    "stop": "",
-    "precedence": "Two types on one day counted as one event, of the type listed first.",
-    "own_type": "Two types on one day counted as one event, of a type of its own.",
-}
+from sccs_core.wording.names import design_name, quoted
+from sccs_core.wording.words import MULTIPLICITY_WORDS
 
 
 def methods(stored: StoredStudy) -> str:
-    study = stored.study
+    return methods_of(stored.plan, stored)
+
+
+def methods_of(plan: Plan, stored: StoredStudy | None = None) -> str:
+    """With results, it also says what only the data can, such as the codes of a file."""
+    study, label = plan[PRIMARY], Labels(plan)
+    codes = stored.table("codes") if stored else None
     return blocks(
-        "## Data and analysis {#data-and-analysis}",
-        _paragraph("Cases", _cases(study)),
-        _paragraph("Observation", _observation(study)),
-        *(_paragraph("Exposure", _exposure(*entry, stored)) for entry in study.exposures.items()),
-        _paragraph("Episodes", _steps(study, "episodes")),
-        _paragraph("Model", model(stored)),
-        *(
-            _paragraph(f"Analysis {name}", extensions(stored.plan[name]))
-            for name in stored.variants[1:]
-        ),
-        _paragraph("Inference", inference(study)),
-        f"**Assumptions.** The method assumes that {study.method.contract.assumes}, and that "
-        "events are rare or recur independently (Petersen et al., 2016). The checks of these "
-        "assumptions can find a fault, and cannot prove that there is none. Confounders that vary "
-        "over time and are not in the model can still bias the estimates.",
+        paragraph("Data and population", _population(study)),
+        paragraph("Outcomes" if study.typed else "Outcome", _outcome(label, codes)),
+        paragraph("Exposure", exposures(label, codes)),
+        paragraph("Statistical analysis", [*model(study, stored), *inference(study)]),
+        paragraph("Further analyses", _further_analyses(label)),
+        paragraph("Checks and software", _checks(study)),
     )
 
 
-def _paragraph(title: str, parts: Iterable[str]) -> str:
+def paragraph(title: str, parts: Iterable[str]) -> str:
+    """Plain sentences, under a heading that runs into them."""
     text = literal(sentences(*parts))
     return f"**{literal(title)}.** {text}" if text else ""
 
 
-def _cases(study: Study) -> Iterator[str]:
-    data = study.data
-    files = list(dict.fromkeys(source.file.name for source in study.sources))
+def _population(study: Study) -> Iterator[str]:
+    data, unit = study.data, study.unit
+    records = "simulated individual records" if data.simulated else "individual records"
     if data.database:
-        yield from database_cases(study, data.database)
-    else:
-        yield f"The {'simulated ' if data.simulated else ''}data came from {listed(files)}."
-    yield from table_steps(study)
+        records += " from a database in the OMOP common data model"
+    yield f"This {design_name(study)} used {records}."
     if not data.columns.case:
         yield (
             "The data had no identifier, so each row was taken as a case. Rows of one person "
             "could not be linked, and count as different people."
         )
-    if study.events == "all" and not study.method.contract.stops_at_first_event:
-        yield "All events were analysed, recurrences included."
-    if data.type_labels and not data.database:
-        subject = "The event types were" if study.typed else "The outcome was"
-        yield f"{subject} {listed(data.type_labels)}."
-    yield study.unit.words(_SAME_DAY[data.same_day_types])
-    yield _HISTORIES[data.rows_disagree]
-    if data.partial_dates != "stop":
-        rule = (
-            f"a random day (seed {study.seed})"
-            if data.partial_dates == "random"
-            else f"its {data.partial_dates} day"
-        )
-        yield f"A date known only to the month or year was given {rule}."
-    yield from _steps(study, "cases")
-
-
-def _observation(study: Study) -> Iterator[str]:
-    columns, unit = study.data.columns, study.unit
     if unit is not TimeUnit.DAYS:
         yield f"Time was counted in whole {unit}, and person-time at {unit.days:g} days to each."
-    first = (
-        f"the {unit.noun} in the column {columns.start}"
-        if columns.start
-        else "the start of the study"
-    )
-    last = f"the {unit.noun} in the column {columns.end}" if columns.end else "the end of the study"
-    if study.data.database:
-        yield "People were observed through their observation periods, whenever the event fell."
-    else:
-        yield (
-            f"Each case was observed from {first} to {last}, both included, whenever the event "
-            "fell."
-        )
-    yield from _steps(study, "observation")
+    yield from sentences_of(study, "period")
+    if not study.population.risk_interval:
+        yield "Each case was followed throughout their observation period, whenever the event fell."
+    yield from sentences_of(study, "observation")
+    yield from sentences_of(study, "cases")
     if study.population.periods == "pooled":
         yield "A person's observation periods shared one baseline rate."
-    elif study.data.database:
-        yield "Each unbroken part of that time that held an event was a case."
 
 
-def _steps(study: Study, paragraph: Paragraph) -> list[str]:
-    """The sentences of the preparation steps, in the order in which they were taken."""
-    return [step.sentence(study) for step in steps_of(study) if step.paragraph == paragraph]
-
-
-def _exposure(name: str, exposure: Exposure, stored: StoredStudy) -> Iterator[str]:
-    unit = stored.study.unit
-    start = "Day 0 was the day on" if unit is TimeUnit.DAYS else unit.words("Day 0 was the day in")
-    yield f"{start} which an episode of {name} started."
-    if exposure.adjusts:
-        yield "It was only adjusted for, and was no finding."
-    if exposure.ids:
-        yield from database_episodes(name, stored)
-    if exposure.codes and exposure.codes.values:
-        yield f"Its codes included {listed(exposure.codes.values)}."
-    if exposure.dispensings:
-        yield from _dispensings(exposure.dispensings, unit)
-    for label, windows in exposure.windows_by_type.items():
-        yield f"For {label}, the windows were {_windows(windows, unit)}."
-    subject = "Otherwise the" if exposure.windows_by_type else "The"
-    verb = "windows were" if len(exposure.windows) > 1 else "window was"
-    yield f"{subject} {verb} {_windows(exposure.windows, unit)}."
-    if exposure.clip_at_end:
-        yield "Windows counted from the start stopped when the episode ended."
-    if exposure.episodes != "first":
-        yield _DOSES[exposure.doses]
-    yield _OVERLAP[exposure.overlap]
-    if any(window.kind == "set_apart" for window in exposure.all_windows):
-        rank = " It ranked with risk in overlaps." if exposure.overlap == "kind" else ""
-        yield f"A window set apart kept its {unit} out of the baseline, and was no finding.{rank}"
-    if exposure.curve and exposure.overlap == "ohdsi":
-        yield f"The {unit} of the curve, however, were in no other window."
-    if exposure.level:
-        yield (
-            f"Each risk window had an effect for each value of {listed(exposure.level)}. A "
-            f"{unit.noun} took the value of the latest supply that had started."
+def _outcome(label: Labels, codes: pd.DataFrame | None) -> Iterator[str]:
+    study, types = label.study, label.study.data.type_labels
+    names = [label("event_type", name) for name in types]
+    found_by = [identified_by(study, "event_type", name, codes) for name in types]
+    if len(types) > MAX_NAMES:
+        yield f"There were {len(types):,} outcomes, which the appendix lists."
+    elif len(types) > 1:
+        described = (
+            f"{name} ({by})" if by else name for name, by in zip(names, found_by, strict=True)
         )
-    if exposure.by:
-        yield f"Effects were estimated by {listed(exposure.by)}."
+        yield f"The {'outcomes' if study.pairs else 'event types'} were {listed(described)}."
+    elif types:
+        yield f"The outcome was {names[0]}{f', identified by {found_by[0]}' * bool(found_by[0])}."
+    elif study.typed:
+        yield "Each event had the type that was recorded for it."
+    if (fields := len(study.data.columns.type_columns)) > 1:
+        yield f"A code could stand in any of {fields} fields of a record."
+    if len(types) <= MAX_NAMES:
+        yield wildcard_note(found_by)
+    if study.events == "all" and not study.method.contract.stops_at_first_event:
+        yield "All events were analysed, recurrences included."
+    yield from sentences_of(study, "events")
 
 
-def _windows(windows: dict[str, Window], unit: TimeUnit) -> str:
-    return listed(
-        f"{name} ({KIND_WORDS[window.kind]}, {window_days(window, unit)})"
-        for name, window in windows.items()
+def _further_analyses(label: Labels) -> Iterator[str]:
+    study = label.study
+    if study.exposures_of_interest and not study.pairs:
+        has_doses = study.denominators.doses or study.denominators.doses_table
+        yield (
+            "Absolute risk was expressed as the excess of events in a risk window over the number "
+            "expected without exposure" + (", in all and per million doses." if has_doses else ".")
+        )
+    for name, comparator in study.comparators.items():
+        yield (
+            f"The relative incidence after {label('exposure', name)} was divided by that after "
+            f"{label('exposure', comparator)}, its active comparator."
+        )
+    if names := [quoted(label("analysis", name)) for name in study.secondary]:
+        subject = "secondary analyses were" if len(names) > 1 else "secondary analysis was"
+        yield f"The {subject} {listed(names)}."
+    apart = ", separately for the primary and the secondary analyses" if study.secondary else ""
+    yield (
+        "P values were also adjusted for multiple testing by "
+        f"{MULTIPLICITY_WORDS[study.multiplicity]}{apart}."
     )
 
 
-def _dispensings(rule: Dispensings, unit: TimeUnit) -> Iterator[str]:
-    gap = unit.length(max(rule.gap, rule.grace))
-    yield f"Supplies with at most {gap} between them made one episode."
-    yield f"An early refill {'was' if rule.stockpile else 'was not'} carried over."
-    if rule.grace:
-        yield f"Each episode was extended by {unit.length(rule.grace)}."
-    if rule.assumed_days:
-        yield f"A supply of no known length was taken to last {unit.length(rule.assumed_days)}."
-    if rule.when_missing == "skip":
-        yield "A supply of no known length was left out."
+def _checks(study: Study) -> Iterator[str]:
+    yield (
+        f"The method assumes that {study.method.contract.assumes}, and that events are rare or "
+        "recur independently (Petersen et al., 2016). Each assumption was checked against the "
+        "data, where they allowed it."
+    )
+    if study.sensitivity.defaults and not study.pairs:
+        yield (
+            "A standard set of sensitivity analyses relaxed the assumptions in turn. They followed "
+            "from the design and the data, and never from an estimated effect."
+        )
+    if study.blind:
+        yield "The estimates were to be withheld until the checks had passed."
+    yield (
+        f"The analysis used sccs-core {version('sccs-core')}. The appendix gives the remaining "
+        "rules by which the data were prepared."
+    )
