@@ -47,7 +47,7 @@ _METHODS = [
 ]
 
 _RESULTS = [
-    Part("population", "Cases", "design.population"),
+    Part("population", "Cases", "flow.population"),
     Part("characteristics", "Characteristics of the cases", "contents.nothing"),
     Part("estimates", "Main results", "estimates.estimates"),
     Part("fitted_curves", "Fitted curves", "contents.nothing", needs_estimates=True),
@@ -55,7 +55,7 @@ _RESULTS = [
     Part("comparators", "Active comparator", "estimates.comparators"),
     Part("adjusters", "Other exposures that were allowed for", "contents.nothing"),
     Part("secondary", "Secondary analyses", "secondary.secondary"),
-    Part("event_timing", "Events around exposure", "contents.nothing"),
+    Part("event_timing", "Events around exposure", "design.event_timing"),
 ]
 _CHECKS = [
     Part("assumptions", "Assumptions", "assumptions.assumptions"),
@@ -80,8 +80,8 @@ _FORMS = [
     Part("other_methods", "", "variants.method_sections"),
 ]
 _DETAILS = [
-    Part("attrition", "From the extract to the cases", "contents.nothing"),
-    Part("counts", "Cases and tests in each window", "contents.nothing"),
+    Part("attrition", "From the extract to the cases", "flow.attrition"),
+    Part("counts", "Cases and tests in each window", "design.counts"),
     Part("absolute_risk", "Absolute risk", "estimates.absolute_risk"),
     Part("models", "Estimates of the other models", "contents.nothing", needs_estimates=True),
     Part("secondary_details", "Details of the secondary analyses", "contents.nothing"),

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from textwrap import fill
 
 import numpy as np
 import pandas as pd
@@ -10,14 +9,13 @@ from matplotlib.figure import Figure
 
 from sccs_core.analysis.pooling.profiles import EffectName
 from sccs_core.analysis.pooling.table import FIXED, RANDOM, SITE
-from sccs_core.report.figures.forest import Line, draw_interval, forest_axes, heading_lines
+from sccs_core.report.figures.forest_layout import Line, draw_interval, forest_axes, heading_lines
 from sccs_core.report.figures.style import ACCENT, INK, MUTED, ratios_of, styled
 from sccs_core.wording import numbers
 from sccs_core.wording.words import Row, status_words
 
-# A note runs across the plot, so it has a background that hides the line at 1.
-_NOTE_STYLE = {"color": MUTED, "backgroundcolor": "white"}
-_DIAMOND = np.array([0, -0.07, 0, 0.07])
+_NOTE_STYLE = {"color": MUTED}
+_DIAMOND = np.array([0, -0.05, 0, 0.05])
 
 
 def by_effect(table: pd.DataFrame) -> Iterator[tuple[str, list[Row]]]:
@@ -54,13 +52,13 @@ def pooled_forest(table: pd.DataFrame) -> Figure:
     for heading, rows in by_effect(table):
         lines += [*heading_lines(_visible(heading)), *map(_line, rows)]
         if spread := heterogeneity(rows[-1]):
-            lines.append(Line(fill(spread, 90), _NOTE_STYLE))
-    figure, axes, positions = forest_axes(lines, ratios_of(table), table["level"].iloc[0])
-    for row, y in positions:
+            lines.append(Line(spread, _NOTE_STYLE))
+    figure, positions = forest_axes(lines, ratios_of(table), table["level"].iloc[0])
+    for axes, row, y in positions:
         colour = _colour(row)
-        draw_interval(axes, row, y, colour, width=1.2)
+        draw_interval(axes, row, y, colour)
         if row["estimate"] == SITE:
-            axes.plot(row["ri"], y, "s", color=colour, markersize=4.5)
+            axes.plot(row["ri"], y, "s", color=colour)
         elif not math.isnan(row["ri"]):
             corners = np.clip([row["lower"], row["ri"], row["upper"], row["ri"]], *axes.get_xlim())
             face = colour if row["estimate"] == FIXED else "white"
@@ -69,7 +67,7 @@ def pooled_forest(table: pd.DataFrame) -> Figure:
 
 
 def _line(row: Row) -> Line:
-    return Line(fill(_visible(row_name(row)), 22), {"color": _colour(row)}, row)
+    return Line(_visible(row_name(row)), {"color": _colour(row)}, row)
 
 
 def _colour(row: Row) -> str:

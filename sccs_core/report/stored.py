@@ -6,11 +6,10 @@ from pathlib import Path
 from typing import Self
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from sccs_core.estimation.status import BLINDED
 from sccs_core.frames import Results
-from sccs_core.report.figures.style import save_figure
+from sccs_core.report.figures.style import Drawing, save_with_data
 from sccs_core.report.findings import Selection, select
 from sccs_core.report.labels import Labels
 from sccs_core.report.markdown import blocks, figure, literal
@@ -112,9 +111,9 @@ class StoredStudy:
         had_days = (rows["factor"] == factor) & (rows["person_days"].fillna(1) > 0)
         return rows["group"][had_days].nunique()
 
-    def figure(self, drawn: Figure, name: str, caption: str, alternative: str) -> str:
-        """Save a figure, and give the Markdown that shows it."""
-        save_figure(drawn, self.folder / "figures" / f"{name}.svg")
+    def figure(self, drawn: Drawing, name: str, caption: str, alternative: str) -> str:
+        """Save a figure with its data, and give the Markdown that shows it."""
+        save_with_data(drawn, self.folder, name)
         return figure(name, caption, alternative)
 
 

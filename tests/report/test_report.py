@@ -93,7 +93,7 @@ def test_it_is_one_offline_file_with_every_estimate(crowded, renderer):
     markup = page(crowded, renderer)
     assert not re.findall(r'<(?:img|script|link)\b[^>]*\b(?:src|href)="(?!data:)', markup)
     assert len(pictures(markup)) == len(re.findall(r'<img[^>]* alt="\w', markup))
-    assert len(pictures(markup)) == len(list((crowded.folder / "figures").iterdir())) > 20
+    assert len(pictures(markup)) == len(list(crowded.folder.glob("figures/*.svg"))) > 20
     assert set(re.findall(r'href="#([^"]+)"', markup)) <= set(re.findall(r' id="([^"]+)"', markup))
     shown = words(markup)
     assert not re.findall(r":::|\{#|@tbl|\bnan\b|<NA>|\bNone\b", shown)

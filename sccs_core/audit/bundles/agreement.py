@@ -23,6 +23,8 @@ _NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 _IMAGE = re.compile(r"data:image/svg\+xml;base64,([\w+/=]+)")
 # Matplotlib names markers and clipping paths by a hash of their exact shape.
 _HASHED_NAME = re.compile(r"\b([mph]|image)[0-9a-f]{10}\b")
+# The bytes of an embedded font vary with the library that packed it.
+_FONT = re.compile(r"data:font/woff;base64,[\w+/=]+")
 _MAX_TEXT = 256 << 20
 
 
@@ -60,7 +62,9 @@ def _near(was: str, now: str) -> bool:
 
 
 def _figures(original: bytes, rebuilt: bytes) -> Iterator[str]:
-    old, new = (_HASHED_NAME.sub(r"\1", file.decode()) for file in (original, rebuilt))
+    old, new = (
+        _HASHED_NAME.sub(r"\1", _FONT.sub("", file.decode())) for file in (original, rebuilt)
+    )
     yield from _texts(_visible(old), _visible(new))
     if re.split(_NUMBER, old) != re.split(_NUMBER, new):
         yield "it draws other things"

@@ -36,10 +36,12 @@ def pair_tables(screen_plan_file: Path, lock_file: Path, folder: Path, *stage_fi
 
 def notebook(plan_file: Path, figures: Path, output: Path) -> None:
     from sccs_core.report.notebook.running import run_notebook
+    from sccs_core.report.render.vector_files import write_vector_files
 
     # If the notebook fails, no earlier report may stand beside the new tables.
     _withdraw_reports(figures.parent)
     run_notebook(plan_file, figures.parent, output)
+    write_vector_files(figures)
 
 
 def render(

@@ -2,28 +2,31 @@
 
 import math
 from collections.abc import Sequence
-from textwrap import fill
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from sccs_core.parsing.dates import MONTHS
 from sccs_core.report.figures.style import (
     ACCENT,
+    DASHED,
     INK,
     MUTED,
-    SERIES,
+    RULE,
+    TEXT_SIZE,
+    Drawing,
     Titled,
-    new_figure,
+    panel_data,
     panel_grid,
     ratio_axis,
     ratios_of,
     set_time_axis,
     styled,
+    text_height,
+    wrapped,
 )
 from sccs_core.study.units import TimeUnit
 
@@ -31,7 +34,7 @@ from sccs_core.study.units import TimeUnit
 _MAX_REACH, _MIN_RATIO = 3, 0.05
 # The days of the year, from 0, on which January, April, July and October start.
 _QUARTER_STARTS = (0, 90, 181, 273)
-_MAX_LABELS = 14
+_MAX_LABELS, _MAX_GROUPS_IN_COLUMN = 9, 30
 # Scores further above the best say nothing about the choice, and would hide the minimum.
 _HIGHEST_SCORE = 12
 
@@ -45,8 +48,20 @@ class Panel(NamedTuple):
 
 
 @styled()
-def curve_plot(panels: Sequence[Panel], factor: str, columns: int, time_unit: TimeUnit) -> Figure:
+def curve_plot(panels: Sequence[Panel], factor: str, columns: int, time_unit: TimeUnit) -> Drawing:
+    """A curve is drawn only on the days on which it has a band. Those without any are named."""
+    panels = [panel._replace(curve=_where_banded(panel.curve)) for panel in panels]
+    left_out = [panel.title for panel in panels if panel.curve["ri"].isna().all()]
+    if len(left_out) == len(panels):
+        left_out = []
+    panels = [panel for panel in panels if panel.title not in left_out]
     figure, grid = panel_grid([panel.title for panel in panels], columns, share=True)
+    if left_out:
+        note = f"Not drawn, for want of a curve with a confidence band: {'; '.join(left_out)}."
+        note = wrapped(note, figure.get_figwidth() - 0.1)
+        figure.suptitle(note, x=0.01, ha="left", size=TEXT_SIZE, color=MUTED)
+        figure.set_figheight(figure.get_figheight() + text_height(note))
+    figure.data = _curve_data(panels)
     rows = pd.concat([panel.curve for panel in panels])
     drawn = pd.concat([rows, *(panel.steps for panel in panels)])
     ratios = ratios_of(drawn.assign(ri=drawn["ri"].astype(float).clip(_MIN_RATIO)), _MAX_REACH)
@@ -68,54 +83,68 @@ def curve_plot(panels: Sequence[Panel], factor: str, columns: int, time_unit: Ti
     return figure
 
 
+def _where_banded(curve: pd.DataFrame) -> pd.DataFrame:
+    has_band = curve[["ri", "lower", "upper"]].notna().all(axis=1)
+    return curve.assign(**{name: curve[name].where(has_band) for name in ("ri", "lower", "upper")})
+
+
+def _curve_data(panels: Sequence[Panel]) -> pd.DataFrame:
+    shapes: list[Titled] = []
+    for title, curve, steps in panels:
+        shapes += [(title, curve.dropna(subset="ri").assign(shape="curve"))]
+        shapes += [(title, steps.assign(shape="step"))] if len(steps) else []
+    return panel_data(shapes, "shape", "day", "date", "first", "last", "ri", "lower", "upper")
+
+
 def _draw_curve(axes: Axes, panel: Panel, unit: float, floor: float, ceiling: float) -> None:
     for step in panel.steps.to_dict("records"):
         span = np.array([step["first"] - 0.5, step["last"] + 0.5]) / unit
-        axes.plot(span, [step["ri"]] * 2, color=MUTED, linewidth=1.2, linestyle=(0, (3, 1.5)))
+        axes.plot(span, [step["ri"]] * 2, color=INK, linewidth=0.8, linestyle=DASHED)
         if not math.isnan(step["lower"]):
-            axes.vlines(span.mean(), step["lower"], step["upper"], color=MUTED, linewidth=0.8)
+            axes.vlines(span.mean(), step["lower"], step["upper"], color=INK, linewidth=0.6)
     curve = panel.curve
     if not curve["ri"].notna().any():
-        axes.text(0.5, 0.9, "no curve", transform=axes.transAxes, ha="center", color=MUTED)
+        words = "no curve with a band"
+        axes.text(0.5, 0.9, words, transform=axes.transAxes, ha="center", color=MUTED)
         return
     x = curve["day"].to_numpy(dtype=float) / unit
     ri, lower, upper = (curve[name].clip(floor, ceiling) for name in ("ri", "lower", "upper"))
-    axes.fill_between(x, lower, upper, color=ACCENT, alpha=0.18, linewidth=0)
-    axes.plot(x, ri, color=ACCENT, linewidth=1.6)
+    axes.fill_between(x, lower, upper, color=RULE, linewidth=0, zorder=0)
+    axes.plot(x, ri, color=ACCENT, linewidth=1.4)
 
 
 @styled()
-def time_plot(rows: pd.DataFrame) -> Figure:
+def time_plot(rows: pd.DataFrame) -> Drawing:
     """Plot a panel for each value of the column `series`, all on one scale."""
     groups = list(dict.fromkeys(rows["group"]))
-    panels = list(rows.groupby("series", sort=False))
-    figure = new_figure(1.1 + 1.45 * len(panels))
-    column = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
+    panels = [(str(name), series) for name, series in rows.groupby("series", sort=False)]
+    figure, grid = panel_grid([title for title, _ in panels], share=True, panel_height=1.8)
+    figure.data = panel_data(panels, "group", "ri", "lower", "upper", "status")
     ratios = ratios_of(rows[rows["status"] == "ok"])
-    for number, (axes, (name, series)) in enumerate(zip(column, panels, strict=True)):
-        colour, marker = SERIES[number % len(SERIES)]
+    ticks = range(0, len(groups), math.ceil(len(groups) / _MAX_LABELS))
+    labels = [groups[tick].split(" (")[0].replace(" to under ", " to <") for tick in ticks]
+    size = 4 if len(groups) <= _MAX_GROUPS_IN_COLUMN else 2.5
+    for axes, (_, series) in zip(grid, panels, strict=True):
         series = series.assign(x=series["group"].map(groups.index))
         ok, reference = series[series["status"] == "ok"], series[series["status"] == "reference"]
         ratio_axis(axes, "y", ratios)
         axes.set_xlim(-0.5, len(groups) - 0.5)
-        axes.vlines(ok["x"], ok["lower"], ok["upper"], color=colour, linewidth=1.2)
-        axes.plot(ok["x"], ok["ri"], marker, color=colour)
-        axes.plot(reference["x"], np.ones(len(reference)), marker, color=colour, mfc="white")
-        axes.set_title(fill(str(name), 70))
-    ticks = range(0, len(groups), math.ceil(len(groups) / _MAX_LABELS))
-    labels = [groups[tick].split(" (")[0] for tick in ticks]
-    column[-1].set_xticks(ticks, labels, rotation=35, ha="right", rotation_mode="anchor")
+        axes.vlines(ok["x"], ok["lower"], ok["upper"], color=ACCENT, linewidth=0.8)
+        axes.plot(ok["x"], ok["ri"], "o", color=ACCENT, ms=size)
+        axes.plot(reference["x"], np.ones(len(reference)), "o", color=ACCENT, mfc="white")
+        axes.set_xticks(ticks, labels, rotation=35, ha="right", rotation_mode="anchor")
     figure.supylabel("Relative incidence")
     return figure
 
 
 @styled()
-def cross_validation_plot(panels: Sequence[Titled]) -> Figure:
-    figure, grid = panel_grid([title for title, _ in panels])
+def cross_validation_plot(panels: Sequence[Titled]) -> Drawing:
+    figure, grid = panel_grid([title for title, _ in panels], panel_height=1.2)
+    figure.data = panel_data(panels, "smoothing", "score")
     for axes, (_, rows) in zip(grid, panels, strict=True):
         excess = rows["score"] - rows["score"].min()
-        axes.plot(rows["smoothing"], excess, color=ACCENT, linewidth=1.4)
-        axes.plot(rows["smoothing"][excess.idxmin()], 0, "o", color=INK, markersize=4.5)
+        axes.plot(rows["smoothing"], excess, color=ACCENT)
+        axes.plot(rows["smoothing"][excess.idxmin()], 0, "o", color=INK)
         top = min(max(excess.max(), 1), _HIGHEST_SCORE)
         axes.set(xscale="log", ylim=(-0.08 * top, 1.05 * top))
         axes.xaxis.set_major_locator(LogLocator(numticks=5))
@@ -127,14 +156,17 @@ def cross_validation_plot(panels: Sequence[Titled]) -> Figure:
 
 
 @styled()
-def time_to_end_plot(bands: pd.DataFrame, unit: TimeUnit) -> Figure:
+def time_to_end_plot(bands: pd.DataFrame, unit: TimeUnit) -> Drawing:
     """Plot a panel for each value of the column `title`."""
     panels = bands.groupby("title", sort=False)
     figure, grid = panel_grid(list(bands["title"].unique()), share=True)
+    figure.data = bands[["title", "last_day", "observed_remaining", "fitted_remaining"]].rename(
+        columns={"title": "panel"}
+    )
     for axes, (_, rows) in zip(grid, panels, strict=True):
         days = rows["last_day"].to_numpy(dtype=float) / unit.days
-        axes.plot(days, 1 - rows["fitted_remaining"], color=ACCENT, linewidth=1.6)
-        axes.plot(days, 1 - rows["observed_remaining"], "o", color=INK, markersize=3.5)
+        axes.plot(days, 1 - rows["fitted_remaining"], color=ACCENT)
+        axes.plot(days, 1 - rows["observed_remaining"], "o", color=INK, markersize=2.5)
         axes.set(xscale="log")
         axes.xaxis.set_major_formatter("{x:,.0f}")
         axes.minorticks_off()

@@ -1,171 +1,199 @@
 """Forest plots: of a study's estimates, and of each estimate under every analysis."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from textwrap import fill
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.transforms import blended_transform_factory
+from matplotlib.lines import Line2D
 
 from sccs_core.analysis.sensitivity.verdicts import AGREES, CHANGES, FAILED
+from sccs_core.report.figures.forest_layout import (
+    BELOW,
+    GAP,
+    MARGIN,
+    PADDING,
+    RATIO_LABEL,
+    Line,
+    draw_interval,
+    forest_axes,
+    heading_lines,
+)
 from sccs_core.report.figures.style import (
     ACCENT,
     DASHED,
     INK,
+    LINE,
     MUTED,
-    PALE,
-    RULE,
     SERIES,
     WIDTH,
+    Drawing,
     Titled,
-    new_figure,
+    panel_data,
+    placed_axes,
     ratio_axis,
     ratios_of,
     styled,
+    text_height,
+    text_width,
+    wrapped,
+    write,
 )
+from sccs_core.report.labels import Labels
 from sccs_core.study.plan import PRIMARY
+from sccs_core.study.schema import Study
+from sccs_core.study.sections.exposure import ADJUSTER
 from sccs_core.wording import numbers
-from sccs_core.wording.words import Row, status_words
+from sccs_core.wording.names import capitalised
+from sccs_core.wording.words import Row, with_commas
 
-_RATIO_LABEL = "Relative incidence (log scale)"
-# These are in inches, which are also the unit of the vertical axis, counted from the top.
-_TEXT_HEIGHT, _PADDING, _BELOW, _ABOVE = 0.16, 0.11, 0.52, 0.3
 # An interval can be far wider than the estimates' spread, and must not squeeze them together.
 _MAX_REACH = 4
-_MARKS = {
-    PRIMARY: {"marker": "D", "color": INK, "markersize": 5},
-    AGREES: {"marker": "s", "color": ACCENT, "markersize": 4},
-    CHANGES: {"marker": "o", "color": SERIES[1][0], "markersize": 5, "markerfacecolor": "white"},
+_FOREST_COLUMNS = ["group", "label", "kind", "events", "ri", "lower", "upper", "status"]
+# These rows serve the method, and are no effect of an exposure of interest.
+_NO_EFFECTS = ("pre_exposure", "set_apart", ADJUSTER)
+
+_OTHER = "other"
+_MARKS: dict[str, dict[str, Any]] = {
+    PRIMARY: {"marker": "D", "color": INK, "label": "Primary analysis"},
+    AGREES: {"marker": "s", "color": ACCENT, "markersize": 3.5, "label": "Agrees"},
+    CHANGES: {
+        "marker": "o",
+        "color": SERIES[1][0],
+        "mfc": "white",
+        "label": "Changes the conclusion",
+    },
+    _OTHER: {"marker": "x", "color": MUTED, "markersize": 3.5, "label": "No verdict"},
 }
-_OTHER_MARK = {"marker": "x", "color": MUTED, "markersize": 4}
-
-
-class Line(NamedTuple):
-    """A line of a forest plot: an estimate if it has a row, and otherwise a heading or a note."""
-
-    label: str
-    text_style: Mapping[str, Any] = {}
-    row: Row | None = None
-
-
-def heading_lines(text: str) -> list[Line]:
-    return [Line(fill(text, 60), {"weight": "bold"})] if text else []
-
-
-def forest_axes(
-    lines: Sequence[Line], ratios: Iterable[float], level: float
-) -> tuple[Figure, Axes, list[tuple[Row, float]]]:
-    """Write the lines around a log axis. Also give each row that has limits, with its height."""
-    heights = [(line.label.count("\n") + 1) * _TEXT_HEIGHT + _PADDING for line in lines]
-    depth = sum(heights) or _TEXT_HEIGHT
-    total = depth + _BELOW + _ABOVE
-    figure = Figure(figsize=(WIDTH, total))
-    axes = figure.add_axes((0.33, _BELOW / total, 0.37, depth / total))
-    ratio_axis(axes, "x", ratios)
-    axes.set(xlabel=_RATIO_LABEL, ylim=(depth, 0), yticks=[])
-    axes.spines["left"].set_visible(False)
-
-    across = blended_transform_factory(figure.transFigure, axes.transData)
-    on_line: dict[str, Any] = {"transform": across, "va": "center"}
-    heading = f"RI ({numbers.interval_name(level)})"
-    figure.text(0.99, -_ABOVE / 2, heading, ha="right", color=MUTED, **on_line)
-    positions = []
-    middles = np.cumsum(heights) - np.divide(heights, 2)
-    for (label, style, row), y in zip(lines, middles, strict=True):
-        figure.text(0.03 if row else 0.01, y, label, **style, **on_line)
-        if row:
-            ratio = status_words(row["status"]) or numbers.ratio(row["ri"])
-            estimate = numbers.with_limits(ratio, row["lower"], row["upper"])
-            figure.text(0.99, y, estimate, ha="right", **on_line)
-            if not math.isnan(row["lower"]):
-                positions.append((row, y))
-    return figure, axes, positions
-
-
-def draw_interval(
-    axes: Axes, row: Row, y: float, colour: str, width: float = 1.4, arrow_size: float = 5
-) -> None:
-    """Draw a confidence interval, with an arrow at an end that lies beyond the axis."""
-    low, high = axes.get_xlim()
-    axes.plot(np.clip([row["lower"], row["upper"]], low, high), [y, y], color=colour, lw=width)
-    for beyond, edge, arrow in ((row["lower"] < low, low, "<"), (row["upper"] > high, high, ">")):
-        if beyond:
-            axes.plot(edge, y, arrow, color=colour, markersize=arrow_size, clip_on=False)
+_BAND = "#dfe5ec"
+_GAP_STYLE: dict[str, Any] = {
+    "ha": "center",
+    "color": MUTED,
+    "bbox": {"facecolor": "white", "linewidth": 0, "pad": 0.4},
+}
+_MAX_PANELS_WITH_NUMBERS = 2
+# In inches: the key above the panels, the space between them, and the room for one of their ticks.
+_KEY, _BETWEEN, _TICK_ROOM = 0.22, 0.16, 0.24
 
 
 @styled()
-def forest_plot(rows: pd.DataFrame, level: float) -> Figure:
+def forest_plot(rows: pd.DataFrame, level: float) -> Drawing:
     """Plot estimates, each with its `label` and under the heading in `group`, which may be empty.
 
-    An optional column `beside` holds further estimates for each row, which are drawn as ticks.
+    The optional column `events` is printed, and `beside` holds further estimates for each row,
+    which are drawn as ticks.
     """
     lines = []
-    for group, members in rows.groupby("group", sort=False):
+    # Lines without a heading come first, lest they seem to belong to the heading above them.
+    for group, members in sorted(rows.groupby("group", sort=False), key=lambda pair: pair[0] != ""):
         lines += heading_lines(str(group))
-        lines += [Line(fill(row["label"], 25), row=row) for row in members.to_dict("records")]
+        lines += [Line(row["label"], row=row) for row in members.to_dict("records")]
     ticks = [value for values in rows.get("beside", ()) for value in values]
-    figure, axes, positions = forest_axes(lines, [*ratios_of(rows), *ticks], level)
-    for estimated, y in positions:
-        for value in estimated.get("beside", ()):
-            axes.plot([value, value], [y + 0.055, y + 0.115], color=MUTED, linewidth=0.6)
-        # These windows serve the method, and are no effect of the exposure.
-        is_check = estimated["kind"] in ("pre_exposure", "set_apart")
-        colour, face = (MUTED, "white") if is_check else (ACCENT, ACCENT)
-        draw_interval(axes, estimated, y, colour)
-        axes.plot(estimated["ri"], y, "s", color=colour, markerfacecolor=face)
+    figure, positions = forest_axes(lines, [*ratios_of(rows, _MAX_REACH), *ticks], level)
+    for axes, row, y in positions:
+        for value in row.get("beside", ()):
+            axes.plot([value, value], [y + 0.03, y + 0.07], color=MUTED, linewidth=0.6)
+        is_effect = row["kind"] not in _NO_EFFECTS
+        marker, colour, face = ("s", ACCENT, ACCENT) if is_effect else ("o", MUTED, "white")
+        draw_interval(axes, row, y, colour)
+        axes.plot(row["ri"], y, marker, color=colour, markerfacecolor=face, markersize=3.6)
+    figure.data = rows.filter(_FOREST_COLUMNS)
+    if ticks:
+        # Each tick has a row of its own, so that it stays a number.
+        beside = rows[["group", "label", "beside"]].explode("beside").dropna()
+        beside = beside.assign(kind="tick", ri=beside.pop("beside").astype(float))
+        figure.data = pd.concat([figure.data, beside], ignore_index=True)
     return figure
 
 
+def estimates_forest(rows: pd.DataFrame, study: Study) -> Drawing:
+    """Plot rows of the table `estimates`, with a heading for all that their windows share."""
+    labels, records = Labels({PRIMARY: study}), rows.to_dict("records")
+    groups = [labels.effect(row | {"window": ""}) for row in records]
+    windows = [labels("window", row["window"], row["exposure"]) for row in records]
+    # The heading names the exposure, or there is only one.
+    windows = [
+        window.removesuffix(" exposure") if " before " in window else window for window in windows
+    ]
+    if len(set(groups)) == len(groups):
+        groups, windows = [""] * len(groups), list(map(with_commas, groups, windows))
+    rows = rows.assign(group=list(map(capitalised, groups)), label=list(map(capitalised, windows)))
+    return forest_plot(rows, study.inference.level)
+
+
 @styled()
-def sensitivity_forest(panels: Sequence[Titled], change: float) -> Figure:
+def sensitivity_forest(panels: Sequence[Titled], change: float) -> Drawing:
     """Plot panels of rows with `analysis`, `verdict`, `ri` and limits. The primary comes first.
 
     The shaded band spans the relative `change` on each side of the primary estimate.
     """
     names = list(dict.fromkeys(name for _, rows in panels for name in rows["analysis"]))
-    titles = [fill(title, 60 // len(panels)) for title, _ in panels]
-    title_lines = 1 + max(title.count("\n") for title in titles)
-    figure = new_figure(0.65 + 0.14 * title_lines + 0.21 * len(names))
-    grid = figure.subplots(ncols=len(panels), sharey=True, squeeze=False)[0]
-    for axes, title, (_, rows) in zip(grid, titles, panels, strict=True):
-        axes.set_title(title, fontsize=8, loc="center")
-        _sensitivity_panel(axes, rows, names, change, max_ticks=max(7 - len(panels), 4))
-    labels = [fill(name, 31) for name in names]
-    grid[0].set_yticks(range(len(names)), labels, color=INK, fontsize=8, linespacing=0.85)
-    grid[0].set_ylim(len(names) - 0.4, -0.6)
-    figure.supxlabel(_RATIO_LABEL)
+    has_numbers = len(panels) <= _MAX_PANELS_WITH_NUMBERS
+    labels = [
+        wrapped(capitalised(name), (0.45 if len(panels) == 1 else 0.36) * WIDTH) for name in names
+    ]
+    left = MARGIN + max(map(text_width, labels)) + _BETWEEN
+    room = (WIDTH - left) / len(panels)
+    titles = [wrapped(capitalised(title), room - GAP, bold=True) for title, _ in panels]
+    top = _KEY + max(map(text_height, titles)) + 2 * PADDING
+    # Several estimates of one analysis are spread out within its line.
+    parts = [max((rows["analysis"] == name).sum() for _, rows in panels) for name in names]
+    heights = [
+        max(text_height(label), count * LINE * (1 if has_numbers else 0.55)) + PADDING
+        for label, count in zip(labels, parts, strict=True)
+    ]
+    edges = np.cumsum([0, *heights])
+    figure = Drawing(figsize=(WIDTH, top + edges[-1] + BELOW))
+    figure.data = panel_data(panels, "analysis", "part", "ri", "lower", "upper", "verdict")
+    for label, middle in zip(labels, (edges[:-1] + edges[1:]) / 2, strict=True):
+        write(figure, MARGIN, top + middle, label)
+    for place, (title, (_, rows)) in enumerate(zip(titles, panels, strict=True)):
+        start, records = left + place * room, rows.to_dict("records")
+        numbers_width = (
+            max(text_width(_estimate(row)) for row in records) + GAP if has_numbers else 0
+        )
+        width = room - _BETWEEN - numbers_width
+        axes = placed_axes(figure, start, top, width, edges[-1])
+        write(figure, start, top - PADDING, title, weight="bold", va="bottom")
+        _draw_scale(axes, rows, change, max(3, min(7, int(width / _TICK_ROOM))))
+        for name, upper, lower in zip(names, edges, edges[1:], strict=False):
+            estimates = [row for row in records if row["analysis"] == name]
+            middles = np.linspace(upper, lower, 2 * len(estimates) + 1)[1::2]
+            for row, y in zip(estimates, middles, strict=True):
+                _draw_analysis(axes, row, y)
+                if has_numbers:
+                    write(figure, start + room - _BETWEEN, top + y, _estimate(row), ha="right")
+            if not has_numbers and estimates and all(math.isnan(row["ri"]) for row in estimates):
+                middle = top + (upper + lower) / 2
+                write(figure, start + width / 2, middle, _estimate(estimates[0]), **_GAP_STYLE)
+    write(figure, (left + WIDTH) / 2, top + edges[-1] + BELOW - 0.09, RATIO_LABEL, ha="center")
+    drawn = {_mark(row) for row in figure.data.dropna(subset="ri").to_dict("records")}
+    key = [Line2D([], [], linewidth=0.9, **mark) for name, mark in _MARKS.items() if name in drawn]
+    figure.legend(handles=key, loc="upper right", ncols=len(_MARKS), borderpad=0)
     return figure
 
 
-def _sensitivity_panel(
-    axes: Axes, rows: pd.DataFrame, names: list[str], change: float, max_ticks: int
-) -> None:
+def _estimate(row: Row) -> str:
+    if math.isnan(row["ri"]):
+        return "no estimate" if row["verdict"] in (FAILED, PRIMARY) else "not compared"
+    return numbers.with_limits(numbers.ratio(row["ri"]), row["lower"], row["upper"])
+
+
+def _mark(row: Row) -> str:
+    return row["verdict"] if row["verdict"] in _MARKS else _OTHER
+
+
+def _draw_scale(axes: Axes, rows: pd.DataFrame, change: float, max_ticks: int) -> None:
     ratio_axis(axes, "x", ratios_of(rows, _MAX_REACH), max_ticks)
-    axes.tick_params(axis="y", length=0)
-    axes.tick_params(axis="x", labelsize=8)
-    axes.spines["left"].set_visible(False)
-    axes.axvline(1, color=MUTED, linewidth=0.8, zorder=1)
     if not math.isnan(primary := rows["ri"].iloc[0]):
-        axes.axvspan(primary / (1 + change), primary * (1 + change), color=PALE, zorder=0)
-        axes.axvline(primary, color=RULE, linewidth=1, linestyle=DASHED, zorder=1)
-    for name, estimates in rows.groupby("analysis", sort=False):
-        # Several estimates of one analysis are spread out within its line.
-        count = len(estimates)
-        shifts = np.linspace(-0.45, 0.45, count + 2)[1:-1] * (1.3 if count == 2 else 1)
-        for shift, row in zip(shifts, estimates.to_dict("records"), strict=True):
-            _draw_analysis(axes, row, names.index(str(name)) + shift)
+        axes.axvspan(primary / (1 + change), primary * (1 + change), color=_BAND, lw=0, zorder=0)
+        axes.axvline(primary, color=MUTED, linewidth=0.5, linestyle=DASHED, zorder=1)
 
 
 def _draw_analysis(axes: Axes, row: Row, y: float) -> None:
-    if math.isnan(row["ri"]):
-        words = "no estimate" if row["verdict"] in (FAILED, PRIMARY) else "not compared"
-        across = axes.get_yaxis_transform()
-        axes.text(0.98, y, words, transform=across, ha="right", va="center", size=6.5, color=MUTED)
-        return
-    mark: dict[str, Any] = _MARKS.get(row["verdict"], _OTHER_MARK)
-    draw_interval(axes, row, y, mark["color"], width=1, arrow_size=3)
-    axes.plot(row["ri"], y, **mark)
+    if not math.isnan(row["ri"]):
+        mark = _MARKS[_mark(row)]
+        draw_interval(axes, row, y, mark["color"])
+        axes.plot(row["ri"], y, **mark)

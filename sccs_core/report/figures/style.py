@@ -1,25 +1,39 @@
-"""The style of all figures, which can be read in greyscale and at the width of a phone."""
+"""The style of all figures, which are drawn at the size at which a journal prints them.
+
+A figure is one column wide or two, and its text has 7 points or more. Colour never carries a
+meaning alone, so that it can be read in greyscale. Sizes are in inches.
+"""
 
 import math
 import textwrap
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import matplotlib as mpl
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.ticker import MaxNLocator
 
 from sccs_core.report.markdown import printable
+from sccs_core.results.storage import write_csv
 from sccs_core.study.units import DAYS_IN, TimeUnit
+from sccs_core.wording.names import capitalised
 
-WIDTH = 6.2
+# Two columns of a journal are 170 mm wide, as is the report's text. One column is 85 mm wide.
+WIDTH = 481 / 72
+COLUMN = WIDTH / 2
+FONT, TEXT_SIZE = "DejaVu Sans", 7
+# The height of a line of text.
+LINE = 0.118
 INK, MUTED, RULE, PALE, ACCENT = "#1d2733", "#5b6775", "#c9d1da", "#eef2f6", "#14507d"
+MIDTONE = "#aebccb"
 SERIES = (("#14507d", "o"), ("#c25a14", "s"), ("#2e7d5b", "^"), ("#7b4ea3", "D"), ("#555555", "v"))
 DASHED = (0, (3, 2))
 
@@ -29,13 +43,26 @@ Titled = tuple[str, pd.DataFrame]
 _MAX_AGE_IN_DAYS = 2_000
 SETTINGS = {
     "font.family": "sans-serif",
-    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
-    "font.size": 9,
-    "figure.labelsize": 9,
+    "font.sans-serif": [FONT, "Verdana", "Arial"],
+    "font.size": TEXT_SIZE,
+    "figure.labelsize": TEXT_SIZE,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 4,
+    "lines.markeredgewidth": 0.8,
+    "hatch.linewidth": 0.5,
+    "axes.linewidth": 0.6,
+    "axes.titlepad": 4,
+    "legend.handlelength": 1.6,
+    "legend.handletextpad": 0.5,
+    "legend.columnspacing": 1.4,
+    **{f"{axis}tick.major.size": 2.5 for axis in "xy"},
+    **{f"{axis}tick.major.width": 0.6 for axis in "xy"},
+    **{f"{axis}tick.major.pad": 2 for axis in "xy"},
+    **{f"{axis}tick.labelcolor": INK for axis in "xy"},
     "text.color": INK,
     "axes.labelcolor": INK,
     "axes.titlelocation": "left",
-    "axes.titlesize": 8.5,
+    "axes.titlesize": TEXT_SIZE,
     "axes.titleweight": "bold",
     "legend.frameon": False,
     "axes.edgecolor": MUTED,
@@ -48,14 +75,23 @@ SETTINGS = {
     # Text stays text, so that the browser can draw any script and the reader can copy it.
     "svg.fonttype": "none",
     "svg.hashsalt": "sccs",
+    # Journals refuse the Type 3 fonts that Matplotlib would embed.
+    "pdf.fonttype": 42,
 }
 # A log axis takes the first of these sets of ticks that suits its range.
 _TICKS = (
     (0.5, 0.75, 1, 1.5, 2, 3),
     (0.1, 0.25, 0.5, 1, 2, 4, 8, 16),
     (0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100),
+    (0.04, 0.2, 1, 5, 25, 125),
     (0.001, 0.01, 0.1, 1, 10, 100, 1000),
 )
+
+
+class Drawing(Figure):
+    """A figure with the values that it shows, which are saved beside it."""
+
+    data: pd.DataFrame
 
 
 @contextmanager
@@ -71,30 +107,92 @@ def styled() -> Iterator[None]:
 @styled()
 def save_figure(figure: Figure, path: Path) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    figure.savefig(path, metadata={"Date": None, "Creator": None})
+    date = "CreationDate" if path.suffix.lower() == ".pdf" else "Date"
+    figure.savefig(path, dpi=300, metadata={date: None, "Creator": None})
     if path.suffix == ".svg":
         path.write_text(printable(path.read_text("utf-8")), "utf-8", newline="")
 
 
-def new_figure(height: float) -> Figure:
-    """Make a figure of the page's width that lays itself out. The height is in inches."""
-    return Figure(figsize=(WIDTH, height), layout="constrained")
+def save_with_data(figure: Drawing, folder: Path, name: str) -> None:
+    """Write the SVG and the CSV file under `figures`."""
+    save_figure(figure, folder / "figures" / f"{name}.svg")
+    write_csv(figure.data, folder / "figures" / f"{name}.csv")
+
+
+def new_figure(height: float, width: float = WIDTH) -> Drawing:
+    """Make a figure that lays itself out."""
+    return Drawing(figsize=(width, height), layout="constrained")
+
+
+def placed_axes(figure: Figure, left: float, top: float, width: float, height: float) -> Axes:
+    """Add axes whose vertical unit is the inch, counted downwards from their top."""
+    across, down = figure.get_size_inches()
+    axes = figure.add_axes(
+        (left / across, 1 - (top + height) / down, width / across, height / down)
+    )
+    axes.set(ylim=(height, 0), yticks=[])
+    axes.spines["left"].set_visible(False)
+    return axes
+
+
+def write(figure: Figure, left: float, top: float, text: str, **style: Any) -> None:
+    """Write a text at a distance from the figure's top left corner. Its middle is at `top`."""
+    across, down = figure.get_size_inches()
+    figure.text(left / across, 1 - top / down, text, **{"va": "center_baseline", **style})
+
+
+def text_width(text: str, bold: bool = False) -> float:
+    """The width of the text's longest line."""
+    ems = max(sum(_ems(letter, bold) for letter in line) for line in text.split("\n"))
+    return ems * TEXT_SIZE / 72
+
+
+@cache
+def _ems(letter: str, bold: bool) -> float:
+    font = get_font(findfont(FontProperties(family=[FONT], weight="bold" if bold else "normal")))
+    if not font.get_char_index(ord(letter)):
+        return 1
+    font.set_size(100, 72)
+    return font.load_char(ord(letter)).linearHoriAdvance / 65536 / 100
+
+
+def wrapped(text: str, width: float, bold: bool = False) -> str:
+    """Break a text into lines that are no wider than this."""
+    text = " ".join(text.split())
+    if text_width(text, bold) <= width:
+        return text
+    # No letter is narrower than a quarter of the type's size.
+    for letters in range(min(len(text), int(4 * 72 * width / TEXT_SIZE)), 1, -1):
+        if text_width(lines := textwrap.fill(text, letters), bold) <= width:
+            return lines
+    return "\n".join(text)
+
+
+def text_height(text: str) -> float:
+    return (text.count("\n") + 1) * LINE
 
 
 def panel_grid(
-    titles: Sequence[str], columns: int = 2, share: bool = False
-) -> tuple[Figure, list[Axes]]:
+    titles: Sequence[str], columns: int = 2, share: bool = False, panel_height: float = 1.45
+) -> tuple[Drawing, list[Axes]]:
     """Make a panel for each title, row by row. With `share`, all panels have the same scales."""
     columns = min(columns, len(titles))
-    rows = math.ceil(len(titles) / columns)
-    figure = new_figure(0.6 + (2.3 if columns == 1 else 1.75) * rows)
+    rows, width = math.ceil(len(titles) / columns), COLUMN if columns == 1 else WIDTH
+    titles = [wrapped(capitalised(title), width / columns - 0.7, bold=True) for title in titles]
+    figure = new_figure(0.45 + (panel_height + max(map(text_height, titles)) - LINE) * rows, width)
     grid = list(figure.subplots(rows, columns, sharex=share, sharey=share, squeeze=False).flat)
     for axes, title in zip(grid, titles, strict=False):
-        axes.set_title(textwrap.fill(title, 72 // columns))
+        axes.set_title(title)
         axes.tick_params(labelbottom=True)
     for axes in grid[len(titles) :]:
         axes.remove()
     return figure, grid[: len(titles)]
+
+
+def panel_data(panels: Iterable[Titled], *columns: str) -> pd.DataFrame:
+    """The panels' rows as one table, with those of these columns that they have."""
+    rows = pd.concat([rows.assign(panel=title) for title, rows in panels], ignore_index=True)
+    return rows.filter(["panel", *columns])
 
 
 def set_time_axis(
@@ -139,5 +237,5 @@ def ratio_axis(
     axis.set_ticks(ticks, [f"{tick:g}" for tick in ticks])
     axis.set_ticks([], minor=True)
     line = axes.axvline if direction == "x" else axes.axhline
-    line(1, color=RULE, linewidth=1, zorder=0)
+    line(1, color=MUTED, linewidth=0.6, zorder=1)
     return low, high

@@ -94,7 +94,7 @@ def _render_paged(
         libraries.append("python-docx")
         default = run_pandoc("--print-default-data-file=reference.docx")
         word.write_reference(default, word_template, folder / "reference.docx")
-        typesetter.write_pngs()
+        typesetter.write_pictures("png")
     renderer_version = convert(renderer, folder, list(targets))
     if "pdf" in targets:
         targets["pdf"].write_bytes(typesetter.pdf(output_file(folder, "pdf"), title))

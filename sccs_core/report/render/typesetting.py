@@ -8,16 +8,19 @@ import shutil
 import unicodedata
 from importlib.metadata import distribution
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import typst
 from fontTools.ttLib import TTFont, TTLibError
 
 from sccs_core.errors import SccsError
 
-_PIXELS_PER_INCH = 200
-_PICTURE = "#set page(width: auto, height: auto, margin: 0pt)\n#image(sys.inputs.figure)"
-_DEJAVU = Path(str(distribution("matplotlib").locate_file("matplotlib/mpl-data/fonts/ttf")))
+_PIXELS_PER_INCH = 300
+_PICTURE = (
+    "#set document(date: none)\n#set page(width: auto, height: auto, margin: 0pt)\n"
+    "#image(sys.inputs.figure)"
+)
+DEJAVU = Path(str(distribution("matplotlib").locate_file("matplotlib/mpl-data/fonts/ttf")))
 _FACES = ("", "-Bold", "-Oblique", "-BoldOblique")
 
 
@@ -40,13 +43,13 @@ class Typesetter:
             if path.is_file() and path.suffix != ".svg":
                 shutil.copyfile(path, self._root / "figures" / path.name)
 
-    def write_pngs(self) -> None:
-        """Put a PNG file beside each SVG file."""
+    def write_pictures(self, format: Literal["png", "pdf"]) -> None:
+        """Put a file of this format beside each SVG file."""
         source = self._write("picture.typ", _PICTURE)
         for path in self._figures:
             inputs = {"figure": f"figures/{path.name}"}
-            picture = self._compile(source, inputs, format="png", ppi=_PIXELS_PER_INCH)
-            path.with_suffix(".png").write_bytes(picture)
+            picture = self._compile(source, inputs, format=format, ppi=_PIXELS_PER_INCH)
+            path.with_suffix(f".{format}").write_bytes(picture)
 
     def pdf(self, markup: Path, title: str) -> bytes:
         self._write("report.typ", (self._folder / "report.typ").read_text("utf-8"))
@@ -75,7 +78,7 @@ def _gather_fonts(text: str, folder: Path) -> tuple[tuple[str, ...], str]:
     """
     folder.mkdir()
     for face in _FACES:
-        shutil.copy(_DEJAVU / f"DejaVuSans{face}.ttf", folder)
+        shutil.copy(DEJAVU / f"DejaVuSans{face}.ttf", folder)
     # Spaces, joiners and variation selectors need no glyph.
     drawn = {
         char
@@ -83,7 +86,7 @@ def _gather_fonts(text: str, folder: Path) -> tuple[tuple[str, ...], str]:
         if not (char.isascii() or char.isspace() or "\ufe00" <= char <= "\ufe0f")
         and unicodedata.category(char) != "Cf"
     }
-    missing = drawn - _covered(drawn, _DEJAVU / "DejaVuSans.ttf", 0)
+    missing = drawn - _covered(drawn, DEJAVU / "DejaVuSans.ttf", 0)
     taken: list[str] = []
     for family, faces in (_system_families() if missing else {}).items():
         if covered := _covered(missing, *faces[0]):

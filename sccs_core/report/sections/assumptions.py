@@ -6,7 +6,6 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from sccs_core.diagnostics.answers import CONCERN, MET, NOT_APPLICABLE, NOT_ASSESSED, worst
 from sccs_core.diagnostics.catalogue import OF_PAIRS, applying_to, checks_of
@@ -20,6 +19,7 @@ from sccs_core.report.checklist.items import (
 )
 from sccs_core.report.checklist.table import AUTHOR_KEYS, OTHER_ANSWERS
 from sccs_core.report.figures.diagnostics import counts_plot, threshold_plot
+from sccs_core.report.figures.style import Drawing
 from sccs_core.report.markdown import (
     Markup,
     blocks,
@@ -168,7 +168,7 @@ def figures_of(stored: StoredStudy, diagnostic: Diagnostic) -> Iterator[tuple[st
             yield label, stored.figure(figure, label, caption + end, caption)
 
 
-def _draw_counts(stored: StoredStudy, diagnostic: Diagnostic, plot: Plot) -> Iterator[Figure]:
+def _draw_counts(stored: StoredStudy, diagnostic: Diagnostic, plot: Plot) -> Iterator[Drawing]:
     bins = _rows_of(stored, "diagnostic_counts", diagnostic)
     if plot.applies and not plot.applies(set(bins["series"])):
         return
@@ -185,7 +185,7 @@ def _draw_counts(stored: StoredStudy, diagnostic: Diagnostic, plot: Plot) -> Ite
         yield counts_plot(batch, plot.x_label or plot.caption, plot.axis, stored.study.unit)
 
 
-def _draw_values(stored: StoredStudy, diagnostic: Diagnostic, plot: Plot) -> Iterator[Figure]:
+def _draw_values(stored: StoredStudy, diagnostic: Diagnostic, plot: Plot) -> Iterator[Drawing]:
     study, rows = stored.study, _rows_of(stored, "diagnostics", diagnostic)
     limits = np.unique(rows[["tolerated_min", "tolerated_max"]].to_numpy(float))
     thresholds = limits[np.isfinite(limits)].tolist()

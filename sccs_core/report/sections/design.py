@@ -1,72 +1,122 @@
-"""The design, and who was studied."""
+"""The design, and the events around exposure."""
 
-from sccs_core.report.columns import attrition_columns, case_columns, count_columns, row_names
-from sccs_core.report.figures.diagrams import design_diagram, flow_diagram
-from sccs_core.report.markdown import blocks, sentences, table
-from sccs_core.report.sections.concerns import hidden_counts
+from pathlib import Path
+
+import pandas as pd
+
+from sccs_core.diagnostics.checks.event_dependence import PRE_EXPOSURE
+from sccs_core.report.columns import count_columns, row_names
+from sccs_core.report.figures.diagnostics import timing_plot
+from sccs_core.report.figures.diagrams import design_diagram
+from sccs_core.report.figures.style import save_with_data
+from sccs_core.report.markdown import blocks, figure, sentences, table
 from sccs_core.report.stored import StoredStudy
+from sccs_core.study.schema import Study
 from sccs_core.study.sections.data import ALL_TYPES
 from sccs_core.study.units import DAYS_IN
+from sccs_core.text import batches
 from sccs_core.wording import numbers
-from sccs_core.wording.words import PURPOSE_WORDS
+from sccs_core.wording.words import PURPOSE_WORDS, with_commas
 
 # A screen with more exposures than this leaves their windows to the methods.
 _MAX_DRAWN = 3
+_MAX_PANELS = 12
 
 
 def design(stored: StoredStudy) -> str:
     study, purpose = stored.study, stored.study.author.purpose
-    is_drawn = study.exposures and not (study.pairs and len(study.exposures) > _MAX_DRAWN)
+    diagram = design_figure(study, stored.folder)
     return blocks(
-        "## Design {#design}",
-        f"**Purpose.** {PURPOSE_WORDS[purpose]}" if purpose else "",
         sentences(
+            PURPOSE_WORDS[purpose] if purpose else "",
             "Only people who had an event are studied, and each is their own control. So nothing "
             "that stays fixed for a person, such as sex or genes, can confound the result.",
-            "@fig-design shows how each person's time is divided." if is_drawn else "",
+            "@fig-design shows how each person's time is divided." if diagram else "",
         ),
-        stored.figure(
-            design_diagram(study),
-            "design",
-            study.unit.words(
-                "The windows around one episode of exposure, not to scale. Day 0 is the day on "
-                "which it starts, and each window includes its first and last day."
-            ),
-            "A time line with one bar for each window and one for the baseline",
-        )
-        if is_drawn
-        else "",
+        diagram,
         stored.statement("windows"),
         stored.statement("ascertainment") if study.pairs else "",
     )
 
 
-def population(stored: StoredStudy) -> str:
-    attrition = stored.table("attrition")
-    by_type = "Cases by event type. A person with two types, and their time, counts for both."
-    return blocks(
-        "## Population {#population}",
-        stored.statement("ascertainment"),
-        hidden_counts(stored),
-        "@fig-flow leads from the extract to the cases that were analysed. @tbl-attrition also "
-        "lists the steps that changed records without removing a person, an event or a day.",
-        stored.figure(
-            flow_diagram(attrition),
-            "flow",
-            "From the extract to the analysis.",
-            "A flow diagram of the people, events and days that remain after each step",
-        ),
-        table(
-            "attrition",
-            "What remains after each step, and the number of records that the step concerns.",
-            *attrition_columns(attrition),
-        ),
-        table("cases", by_type, *case_columns(stored.table("cases"))) if stored.study.typed else "",
-        _by_window(stored) if stored.study.exposures else "",
+def design_figure(study: Study, folder: Path) -> str:
+    """Save the diagram, which needs no data, and give its Markdown. There may be none."""
+    if not study.exposures or (study.pairs and len(study.exposures) > _MAX_DRAWN):
+        return ""
+    save_with_data(design_diagram(study), folder, "design")
+    caption = study.unit.words(
+        "The windows around one episode of exposure, not to scale. Day 0 is the day on which it "
+        "starts, and each window includes its first and last day."
+    )
+    return figure(
+        "design", caption, "A time line with one bar for each window and one for the baseline"
     )
 
 
-def _by_window(stored: StoredStudy) -> str:
+def has_event_timing(stored: StoredStudy) -> bool:
+    return bool(_timing_panels(stored))
+
+
+def event_timing(stored: StoredStudy) -> str:
+    study, figures = stored.study, []
+    for page, batch in enumerate(batches(_timing_panels(stored), _MAX_PANELS), start=1):
+        panels = [(_timing_title(stored, *names), bins) for names, bins in batch]
+        risk_days = [_risk_days(study, *names) for names, _ in batch]
+        caption = sentences(
+            f"Events around the start of exposure{', continued' if page > 1 else ''}.",
+            "The line is what the model expects if exposure has no effect. An event counts for "
+            "each dose or episode that is near it.",
+            "Bins were merged and rounded to protect small counts." if study.small_cells else "",
+        )
+        figures.append(
+            stored.figure(
+                timing_plot(panels, risk_days, study.unit),
+                "event-timing" if page == 1 else f"event-timing-{page}",
+                caption,
+                "A histogram of the events before and after exposure, against those expected",
+            )
+        )
+    if not figures:
+        return ""
+    return blocks(
+        "@fig-event-timing shows when the events fell. An effect of exposure appears as a "
+        "departure from the line after its start. A dip just before it suggests that events delay "
+        "exposure, and a peak that they prompt it.",
+        *figures,
+    )
+
+
+def _timing_panels(stored: StoredStudy) -> list[tuple[tuple[str, str], pd.DataFrame]]:
+    """The bins of each event type and exposure. A blinded study has none."""
+    bins = stored.results["diagnostic_counts"]
+    series = bins[bins["diagnostic"] == PRE_EXPOSURE.name].groupby(
+        ["event_type", "series"], sort=False
+    )
+    return [
+        ((str(event_type), str(exposure)), rows)
+        for (event_type, exposure), rows in series
+        # One bin, into which all were merged, says nothing about timing.
+        if len(rows) > 1 and rows["observed"].any()
+    ]
+
+
+def _timing_title(stored: StoredStudy, event_type: str, exposure: str) -> str:
+    outcome = stored.label("event_type", event_type) if stored.study.typed else ""
+    return with_commas(outcome, stored.label("exposure", exposure))
+
+
+def _risk_days(study: Study, event_type: str, exposure: str) -> list[tuple[int, int]]:
+    """None, unless every risk window lies on the same days of each episode."""
+    windows = study.exposures[exposure].windows_of(event_type).values()
+    risks = [window for window in windows if window.kind == "risk"]
+    if any(window.first.anchor != "start" or window.last.anchor != "start" for window in risks):
+        return []
+    return [(window.first.offset, window.last.offset) for window in risks]
+
+
+def counts(stored: StoredStudy) -> str:
+    if not stored.study.exposures:
+        return ""
     counts, study = stored.table("counts"), stored.study
     if study.typed and counts["event_type"].nunique() > 1 and study.headline_model != "common":
         counts = counts[counts["event_type"] != ALL_TYPES]

@@ -1,0 +1,184 @@
+"""Who was studied: the flow of cases in a reader's words, and every step of the attrition."""
+
+import math
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import pandas as pd
+
+from sccs_core.report.columns import attrition_columns, case_columns
+from sccs_core.report.figures.flow import Stage, flow_diagram
+from sccs_core.report.markdown import blocks, literal, sentences, table
+from sccs_core.report.sections.concerns import hidden_counts
+from sccs_core.report.stored import StoredStudy
+from sccs_core.study.units import DAYS_IN
+from sccs_core.text import counted, listed
+from sccs_core.wording.names import capitalised
+
+_BY_CODE = "Events picked by the code lists"
+# For each step of the attrition that can exclude someone, what those whom it excludes are.
+_REASONS = {
+    _BY_CODE: "no code of the outcome",
+    r"Events of the type (?P<event_type>.+)": "an event other than {event_type}",
+    r"Left out: (?P<words>.+) \(\w+\)": "faulty records ({words})",
+    r"With a row in the table person": "no record of the person",
+    r"Without periods that start after death": "observation that starts after death",
+    r"Outcomes within observation": "event outside observation",
+    r"First events": "not the person's first event",
+    r"First event of each type": "not the person's first event of its type",
+    r"Events (?P<words>fewer than .+) apart made one episode": "same episode as an earlier event "
+    "({words} apart)",
+    r"Two types on one .+": "second type of event at the same time",
+    r"Within the cohort (?P<words>.+)": "outside the cohort {words}",
+    r"A random sample .+": "not in the random sample",
+    r"Without those who (?P<words>.+)": "{words}",
+    r"Without the time in (?P<words>.+)": "event during {words}",
+    r"Without the (?P<words>.+ before .+)": "event in the {words}",
+    r"Until death or censoring": "event after death or the end of follow-up",
+    r"Until censoring.*": "event after the end of follow-up",
+    r"After a naive period of (?P<words>.+)": "event in the first {words} of observation",
+    r"Within the (?P<words>(study period|ages).*)": "event outside the {words}",
+    r"Within the windows and control windows of (?P<exposure>.+)": "event outside the risk and "
+    "control intervals of {exposure}",
+    r"While (?P<exposure>.+) was in use": "event while nobody had {exposure}",
+    r"From the first exposure to (?P<exposure>.+)": "event before any exposure to {exposure}",
+    r"With time at risk after .+": "no observed time in a risk window",
+    r"\w+ with a value of (?P<exposure>.+)": "event at a time with no value of {exposure}",
+    r"People with an event|Cases analysed": "no event left in the observed time",
+}
+
+
+class _Exclusion(NamedTuple):
+    """What lies between two rows of the attrition whose counts are shown. Hidden ones are NaN."""
+
+    reason: str
+    people: float
+    events: float
+    people_left: float
+    events_left: float
+    of_records: bool
+    """Whether the code lists had yet to tell the events from other records."""
+
+
+def population(stored: StoredStudy) -> str:
+    rows, exclusions = stored.table("attrition"), list(_exclusions(stored))
+    stages = _stages(stored, exclusions)
+    first, last = stages[0], stages[-1]
+    is_counted = rows["people"].notna()
+    opening = f"The extract held {first.remaining}." if is_counted.iloc[0] and exclusions else ""
+    closing = f"The analysis rests on {last.remaining}." if is_counted.iloc[-1] else ""
+    middle = figure = ""
+    if len(exclusions) > 1:
+        middle = "@fig-flow shows the exclusions."
+        figure = stored.figure(
+            flow_diagram(stages, _flow_data(rows, stages, exclusions)),
+            "flow",
+            "The flow of cases, from the extract to the analysis.",
+            "A flow diagram of the people and events that were excluded, and of those that remain",
+        )
+    elif exclusions:
+        middle = literal(f"{last.excluded} ({last.reason[:1].lower()}{last.reason[1:]}).")
+    elif not stored.study.small_cells:
+        middle = "No person or event of the extract was excluded."
+    return blocks(
+        stored.statement("ascertainment"),
+        sentences(opening, middle, closing, "@tbl-attrition has every step of the preparation."),
+        hidden_counts(stored),
+        figure,
+    )
+
+
+def attrition(stored: StoredStudy) -> str:
+    by_type = "Cases by event type. A person with two types, and their time, counts for both."
+    return blocks(
+        table(
+            "attrition",
+            "What remains after each step, and the number of records that the step concerns.",
+            *attrition_columns(stored.table("attrition")),
+        ),
+        table("cases", by_type, *case_columns(stored.table("cases"))) if stored.study.typed else "",
+    )
+
+
+def _exclusions(stored: StoredStudy) -> Iterator[_Exclusion]:
+    """A step whose counts are hidden is taken together with the next one that has counts."""
+    rows = stored.table("attrition").astype({"people": float, "events": float})
+    before, *later = rows.to_dict("records")
+    steps: list[str] = []
+    of_records = _BY_CODE in set(rows["step"])
+    for row in later:
+        steps.append(row["step"])
+        if math.isnan(row["people"]) and row is not later[-1]:
+            continue
+        people, events = (before[name] - row[name] for name in ("people", "events"))
+        reasons = list(dict.fromkeys(filter(None, (_reason(stored, step) for step in steps))))
+        if people > 0 or events > 0 or math.isnan(people):
+            reason = "; or ".join(reasons) or re.sub(r" \([^()]*\)$", "", row["step"])
+            yield _Exclusion(reason, people, events, row["people"], row["events"], of_records)
+        of_records = of_records and _BY_CODE not in steps
+        before, steps = row, []
+
+
+def _reason(stored: StoredStudy, step: str) -> str:
+    label = stored.label
+    for pattern, reason in _REASONS.items():
+        if match := re.fullmatch(pattern, step):
+            names = match.groupdict(default="")
+            words = names.get("words", "").replace("data.file", "the table of people")
+            return reason.format(
+                words=label("column", words),
+                exposure=label("exposure", names.get("exposure", "")),
+                event_type=label("event_type", names.get("event_type", "")),
+            )
+    for name in sorted(stored.study.population.subgroup, key=len, reverse=True):
+        if step.startswith(f"With {name} "):
+            return f"not in the subgroup ({label.having(name, step.removeprefix(f'With {name} '))})"
+    return ""
+
+
+def _stages(stored: StoredStudy, exclusions: list[_Exclusion]) -> list[Stage]:
+    """The extract, and what each exclusion leaves. The last is what was analysed."""
+    rows = stored.table("attrition").astype(dict.fromkeys(("people", "events", "days"), float))
+    first, last = rows.iloc[0], rows.iloc[-1]
+    are_records = [exclusion.of_records for exclusion in exclusions] + [False]
+    stages = [Stage("In the extract", _remaining(first["people"], first["events"], are_records[0]))]
+    for exclusion, of_records in zip(exclusions, are_records[1:], strict=True):
+        remaining = _remaining(exclusion.people_left, exclusion.events_left, of_records)
+        stages.append(
+            Stage("", remaining, _excluded(stored, exclusion), capitalised(exclusion.reason))
+        )
+    remaining = _remaining(last["people"], last["events"], of_records=False)
+    if not math.isnan(years := last["days"] / DAYS_IN["years"]):
+        remaining += f", observed for {years:,.{0 if years >= 10 else 1}f} person-years"
+    return [*stages[:-1], stages[-1]._replace(title="Analysed", remaining=remaining)]
+
+
+def _remaining(people: float, events: float, of_records: bool) -> str:
+    if math.isnan(people):
+        return "The counts are hidden"
+    return f"{counted(people, 'person', 'people')} with {counted(events, _noun(of_records))}"
+
+
+def _noun(of_records: bool) -> str:
+    return "record" if of_records else "event"
+
+
+def _excluded(stored: StoredStudy, exclusion: _Exclusion) -> str:
+    policy, people, events = stored.study.small_cells, exclusion.people, exclusion.events
+    # The difference between two rounded counts must not pass for a small count.
+    if math.isnan(people) or (policy and any(0 < n < policy.minimum for n in (people, events))):
+        return "Excluded: number hidden"
+    losses = [counted(people, "person", "people")] if people > 0 else []
+    losses += [counted(events, _noun(exclusion.of_records))] if events > 0 else []
+    return f"Excluded: {'about ' if policy and policy.round_to > 1 else ''}{listed(losses)}"
+
+
+def _flow_data(
+    rows: pd.DataFrame, stages: list[Stage], exclusions: list[_Exclusion]
+) -> pd.DataFrame:
+    counts = [rows[["people", "events"]].iloc[0].tolist()]
+    counts += [[exclusion.people_left, exclusion.events_left] for exclusion in exclusions]
+    data = pd.DataFrame(counts, columns=["people", "events"], dtype="Float64").astype("Int64")
+    names = {"stage": [stage.title for stage in stages]}
+    return pd.DataFrame(names | {"after_excluding": [stage.reason for stage in stages]}).join(data)
