@@ -4,6 +4,7 @@ import sys
 from sccs_core.pipeline.checked_job import checked
 from sccs_core.pipeline.layout import (
     CHECKS_PLAN,
+    DESCRIPTION_PLAN,
     EXTRACT,
     EXTRACTION_RECORD,
     INDEX,

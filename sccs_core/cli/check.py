@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from sccs_core.analysis.description.columns import read_described
 from sccs_core.analysis.runner import AnalysisRun
 from sccs_core.api.interactive import released_counts
 from sccs_core.audit.plan.timing import warn_about_lock
@@ -45,6 +46,8 @@ def check_study(path: Path) -> None:
         primary = plan[PRIMARY]
         warn_about_lock(path, plan)
         check_report(primary)
+        if not primary.data.database:
+            read_described(primary, primary.report.describe)
         if primary.denominators.doses_table:
             DosesGiven(primary).check_against(plan.values())
         for name, study in plan.items():

@@ -16,6 +16,8 @@ VALIDATION = "_validation"
 FORMATS = ("html", "pdf", "docx")
 INDEX = "index.html"
 REPORT_PLAN, CHECKS_PLAN = "_report", "_checks"
+# The plan of the table that describes the cases.
+DESCRIPTION_PLAN = "_description"
 # The copy of the lock that the tables read.
 LOCK = "_lock"
 # The plan of a database study's extraction, and the folder of its patient-level extract.

@@ -1,7 +1,8 @@
 """The parts of a study that have a plan and fingerprints of their own.
 
-A part is an analysis, the checks, the report, the lock or the extraction. A pair with a report of
-its own has parts like any study, whose names start with the pair's folder.
+A part is an analysis, the checks, the description of the cases, the report, the lock or the
+extraction. A pair with a report of its own has parts like any study, whose names start with
+the pair's folder.
 """
 
 import math
@@ -9,7 +10,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from sccs_core.audit.plan.lock import Lock
-from sccs_core.pipeline.layout import CHECKS_PLAN, EXTRACT, LOCK, REPORT_PLAN
+from sccs_core.pipeline.layout import CHECKS_PLAN, DESCRIPTION_PLAN, EXTRACT, LOCK, REPORT_PLAN
 from sccs_core.study.plan import (
     PRIMARY,
     PRIMARY_ONLY,
@@ -20,6 +21,7 @@ from sccs_core.study.plan import (
 )
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.pairs import Pair, pairs_of, reported_pairs
+from sccs_core.study.sections.report import Report
 from sccs_core.text import batches
 
 
@@ -47,6 +49,11 @@ def _needed_by(kind: str, plan: Plan) -> Plan:
     if kind == CHECKS_PLAN:
         report_keys = ("title", "author", "report", "small_cells", "headline")
         return {name: _without(study, *report_keys) for name, study in plan.items()}
+    if kind == DESCRIPTION_PLAN:
+        study = plan[PRIMARY]
+        kept = {"report": Report(describe=study.report.describe), "secondary": study.secondary}
+        others = {name: _without(plan[name], "title") for name in study.secondary if name in plan}
+        return {PRIMARY: _without(study, "title", *PRIMARY_ONLY).model_copy(update=kept)} | others
     return {kind: _without(plan[kind], "title", *PRIMARY_ONLY)}
 
 

@@ -18,6 +18,7 @@ from sccs_core.audit.runs.run_record import RunRecord
 from sccs_core.errors import SccsError
 from sccs_core.pipeline.layout import (
     CHECKS_PLAN,
+    DESCRIPTION_PLAN,
     EXTRACT,
     EXTRACTION_RECORD,
     FORMATS,
@@ -147,7 +148,7 @@ class Project:
         return [LOCK, *extraction] + [
             layout.pair + part
             for layout in self.layouts(study)
-            for part in (REPORT_PLAN, CHECKS_PLAN, *self._analyses(layout))
+            for part in (REPORT_PLAN, CHECKS_PLAN, DESCRIPTION_PLAN, *self._analyses(layout))
         ]
 
     def _analyses(self, layout: Layout) -> Plan:
@@ -183,7 +184,8 @@ class Project:
             if stage != "each_type" or "separate" in study.models
         ]
         sensitivity = [f"sensitivity-{job + 1}" for job in range(SENSITIVITY_JOBS)]
-        return fits + [layout.check(name) for name in ("diagnostics", "cross_check", *sensitivity)]
+        checks = ("diagnostics", "cross_check", "description", *sensitivity)
+        return fits + [layout.check(name) for name in checks]
 
     def needs(self, work: str) -> dict[str, Callable[[Any, int], int]]:
         """The memory and time that a rule asks a cluster for. Each retry asks for twice as much."""

@@ -48,7 +48,7 @@ _METHODS = [
 
 _RESULTS = [
     Part("population", "Cases", "flow.population"),
-    Part("characteristics", "Characteristics of the cases", "contents.nothing"),
+    Part("characteristics", "Characteristics of the cases", "characteristics.characteristics"),
     Part("estimates", "Main results", "estimates.estimates"),
     Part("fitted_curves", "Fitted curves", "contents.nothing", needs_estimates=True),
     Part("heterogeneity", "Differences between effects", "estimates.comparisons"),
@@ -81,6 +81,7 @@ _FORMS = [
 ]
 _DETAILS = [
     Part("attrition", "From the extract to the cases", "flow.attrition"),
+    Part("characteristics_by_type", "The cases of each event type", "characteristics.by_type"),
     Part("counts", "Cases and tests in each window", "design.counts"),
     Part("absolute_risk", "Absolute risk", "estimates.absolute_risk"),
     Part("models", "Estimates of the other models", "contents.nothing", needs_estimates=True),

@@ -94,7 +94,7 @@ def read_results(folder: Path) -> Results:
 
 def _read_table(name: str, folder: Path, version: int) -> pd.DataFrame:
     table, path = TABLES[name], folder / f"{name}.csv"
-    if table.since > version:
+    if table.since > version or (table.may_be_absent and not path.exists()):
         return as_table(name, [])
     if not path.exists():
         raise SccsError(

@@ -121,8 +121,13 @@ class Tables:
 
 def read_alone(source: Source, wanted: list[str], study: Study) -> Table:
     """One table whose rows belong to nobody, after its steps."""
+    return view_alone(source, wanted, study).without_faults()
+
+
+def view_alone(source: Source, wanted: list[str], study: Study) -> View:
+    """One table after its steps. A value is blank where a step met a fault."""
     stored = _read_files(*_columns_to_read([(source, wanted)]), {})
-    return next(_views(source, wanted, study, stored)).without_faults()
+    return next(_views(source, wanted, study, stored))
 
 
 def _uses(study: Study) -> list[tuple[Source, list[str]]]:

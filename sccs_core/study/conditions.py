@@ -9,6 +9,7 @@ from sccs_core.parsing.dates import last_real_year
 from sccs_core.study.base import Messages, nested_values, require_distinct
 from sccs_core.study.cdm import SEX, SEXES
 from sccs_core.study.coarse_time import unmet_unit_conditions
+from sccs_core.study.description import unmet_description_conditions
 from sccs_core.study.drug_records import unmet_supply_conditions
 from sccs_core.study.sections.covariates import unmet_band_conditions
 from sccs_core.study.sections.pairs import unmet_pair_conditions
@@ -29,6 +30,7 @@ def unmet_study_conditions(study: "Study") -> Messages:
     checks = [] if study.pairs else [_curves, _method]
     checks += [_database if study.data.database else _files, _other_drugs]
     checks += [_identifier, _named_exposures, unmet_pair_conditions, unmet_band_conditions]
+    checks += [unmet_description_conditions]
     checks += [unmet_unit_conditions]
     if unmet := dict.fromkeys(message for check in checks for message in check(study)):
         yield ".\n  - ".join(unmet)

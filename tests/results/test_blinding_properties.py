@@ -150,8 +150,10 @@ def test_only_the_answers_depend_on_when_the_events_fell(tmp_path, rules):
     for in_window in (0, 4, 100):
         event = np.where(table["case"] <= in_window, table["vax"] + 3, table["vax"] - 29)
         event = np.where(table["case"] > 150 - in_window / 4, table["vax"] + 40, event)
-        path = write_study(tmp_path, table.assign(event=event), blind=True, **FEW_ANALYSES, **rules)
+        settings = FEW_ANALYSES | rules | {"report": {"describe": ["sex"]}}
+        path = write_study(tmp_path, table.assign(event=event), blind=True, **settings)
         tables = stored(path).results | {"check": pd.DataFrame([sccs("check", path).output])}
+        assert tables["characteristics"].query("name == 'sex'")["cases"].sum() == 150
         del tables["checklist"]
         tables["diagnostics"] = tables["diagnostics"][["value", "lower", "observed", "expected"]]
         found.append({name: rows.to_csv() for name, rows in tables.items()})

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from support import COLUMNS, ROOT, write_study
-from support.steps import report_text, stored
+from support.steps import description_of, report_text, stored
 
 from sccs_core.analysis.sensitivity.choice import analyses_table, choose_analyses
 from sccs_core.analysis.sensitivity.remedies import DEFAULTS
 from sccs_core.estimation.formatting import format_data
 from sccs_core.estimation.stages import describe, fit_all_types
 from sccs_core.results.release import for_release
-from sccs_core.results.storage import combined
+from sccs_core.results.storage import as_table, combined
 from sccs_core.study.plan import PRIMARY, load_plan
 
 DOSE, DAYS, MINIMUM = 100, 365, 11
@@ -313,3 +313,68 @@ def test_a_large_study_keeps_every_analysis_with_figures_that_agree(tmp_path):
     wald = [math.erfc(abs(z) / math.sqrt(2)) for z in rows["log_ri"] / rows["se"]]
     np.testing.assert_allclose(rows["p"], wald, rtol=0.05)
     assert all(float(f"{se:.2g}") == se for se in rows["se"])
+
+
+def table_1(folder, table, **settings):
+    """The released tables of the primary analysis alone, with Table 1."""
+    path = study_file(folder, table, {"risk": [0, 27]}, **settings)
+    exact, _, _ = run(path, ())
+    described = as_table("characteristics", description_of(path).assign(analysis=PRIMARY))
+    released = for_release(exact | {"characteristics": described}, load_plan(path), False)
+    return released["characteristics"].reset_index(drop=True)
+
+
+def with_few(few, what):
+    """240 cases, of whom the first 80 have their event in the window. `few` of them are special."""
+    place = np.arange(240)
+    table = on_days(
+        np.where(place < 80, 5, 200),
+        region=np.array(["north", "south", "west"])[place % 3],
+        group=np.array(["a", "b"])[place // 2 % 2],
+        weight=50.0 + place % 12,
+        death=np.where(place % 5 == 0, DAYS, np.nan),
+    )
+    is_special = table.index.isin(table.index[table["region"] == "west"][:few])
+    changed = {
+        "category": {"region": table["region"].mask(is_special, "Atlantis")},
+        "blank": {"weight": table["weight"].mask(is_special)},
+        "deaths": {"death": np.where(is_special, DAYS, np.nan)},
+        "survivors": {"death": np.where(is_special, np.nan, DAYS)},
+        "unexposed": {"vax": table["vax"].mask(table.index >= 240 - few)},
+        "window": {"event": np.where(place < few, DOSE + 5, DOSE + 200)},
+        "split": {"death": np.where((place < few) | (place >= 200 + few), DAYS, np.nan)},
+        "type": {"group": table["group"].mask(table.index.isin(range(100, 100 + 4 * few, 4)), "c")},
+    }
+    return table.assign(**changed[what])
+
+
+@pytest.mark.parametrize(
+    "what", ["category", "blank", "deaths", "survivors", "unexposed", "window", "split", "type"]
+)
+def test_another_small_count_gives_the_same_counts_in_table_1(tmp_path, what):
+    columns = COLUMNS | {"death": "death"} | ({"event_type": "group"} if what == "type" else {})
+    settings = {"data": {"columns": columns}, "report": {"describe": ["region", "weight"]}}
+    one, other = (table_1(tmp_path, with_few(few, what), **settings) for few in (2, 9))
+    quartiles = ["median", "lower_quartile", "upper_quartile"]
+    pd.testing.assert_frame_equal(one.drop(columns=quartiles), other.drop(columns=quartiles))
+    assert "Atlantis" not in one.to_csv()
+    regions = one[(one["name"] == "region") & (one["group"] == "all")]
+    assert regions["cases"].sum() == 240
+    assert (one["group"] != "all").any() == (what not in ("window", "type"))
+
+
+def test_table_1_does_not_give_the_total_of_a_subgroup_that_hides_in_a_baseline(tmp_path):
+    table = with_few(3, "category")
+    rows = table_1(tmp_path, table, exposure={"by": ["region"]})
+    assert rows["cases"][rows["name"] == "region"].isna().tolist() == [True]
+
+
+def test_table_1_has_no_quantile_of_few_people_and_no_digit_behind_a_rounded_count(tmp_path):
+    table = with_few(0, "blank")[62:]
+    table = table.assign(weight=table["weight"] + 0.12)
+    rows = table_1(tmp_path, table, small_cells="redact_and_round", report={"describe": ["weight"]})
+    weights = rows[rows["name"] == "weight"].set_index("group")
+    assert weights["cases"].tolist() == [180, 20, 160]
+    assert weights["lower_quartile"].isna().tolist() == [False, True, False]
+    assert (weights["median"] % 1 == 0).all()
+    assert (rows["percent"][rows["characteristic"] == "exposed"] == 100).all()

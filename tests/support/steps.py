@@ -3,12 +3,17 @@
 import tempfile
 from pathlib import Path
 
+from sccs_core.analysis.description.characteristics import characteristics
+from sccs_core.analysis.description.columns import read_described
 from sccs_core.audit.plan.lock import Lock
-from sccs_core.pipeline.jobs import checks, fits, report
-from sccs_core.pipeline.layout import CHECKS_PLAN, REPORT_PLAN, SENSITIVITY_JOBS
+from sccs_core.estimation.formatting import format_data
+from sccs_core.pipeline.jobs import checks, description, fits, report
+from sccs_core.pipeline.layout import CHECKS_PLAN, DESCRIPTION_PLAN, REPORT_PLAN, SENSITIVITY_JOBS
 from sccs_core.pipeline.parts import pair_jobs, part_of
 from sccs_core.report.layouts import sections
 from sccs_core.report.stored import StoredStudy
+from sccs_core.sources.omop.extract import extract_for
+from sccs_core.study.description import described
 from sccs_core.study.plan import load_plan, plan_to_json
 from sccs_core.study.sections.pairs import reported_pairs
 
@@ -45,7 +50,7 @@ def report_text(study):
 
 
 def _parts(plan, work, extract):
-    for name in (*plan, CHECKS_PLAN):
+    for name in (*plan, CHECKS_PLAN, DESCRIPTION_PLAN):
         (work / name).mkdir(parents=True)
         (work / name / "plan").write_text(plan_to_json(part_of(plan, name)))
     checks_plan, data = work / CHECKS_PLAN / "plan", work / "primary" / "data"
@@ -61,7 +66,18 @@ def _parts(plan, work, extract):
         yield from (folder / "counts", folder / "all", folder / "each")
     checks.diagnose(checks_plan, data, work / "diagnostics")
     checks.cross_check(data, work / "cross_check")
-    yield from (work / "diagnostics", work / "cross_check")
+    description.describe(work / DESCRIPTION_PLAN / "plan", data, work / "description", *extract)
+    yield from (work / "diagnostics", work / "cross_check", work / "description")
     for job in range(1, SENSITIVITY_JOBS + 1):
         checks.sensitivity(checks_plan, data, work / f"sensitivity-{job}", *extract)
         yield work / f"sensitivity-{job}"
+
+
+def description_of(path):
+    """Table 1 before any rule of release, without a fit."""
+    plan = load_plan(path)
+    study, names = plan["primary"], described(plan)
+    extract = extract_for([study]) if study.data.database else None
+    return characteristics(
+        format_data(study, extract), names, read_described(study, names, extract)
+    )

@@ -21,6 +21,27 @@ rule diagnose:
         checked("checks.diagnose {log:q} {input.plan:q} {input.data:q} {output:q}")
 
 
+rule describe:
+    """The characteristics of the cases. No fit depends on which columns are described."""
+    input:
+        plan=paths.plan(DESCRIPTION_PLAN),
+        data=primary.data,
+        extract=project.extract,
+        admission=trail.admission("{pair}describe"),
+    output:
+        paths.check("description"),
+    log:
+        paths.log("describe.log"),
+    resources:
+        **project.needs("cases"),
+    params:
+        step=STEP,
+    message:
+        "{wildcards.study}: describing the cases"
+    shell:
+        checked("description.describe {log:q} {input.plan:q} {input.data:q} {output:q} {input.extract:q}")
+
+
 rule sensitivity:
     """A share of the default analyses and of the grid."""
     input:

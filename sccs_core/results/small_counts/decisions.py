@@ -34,6 +34,14 @@ class SmallCounts:
         }
         self.primary, self.further = self.hidden[PRIMARY], FurtherAnalyses(self.hidden, studies)
         self.secondary = self.further.secondary
+        self.covariates = {
+            name
+            for study in studies.values()
+            for name in (*study.model_covariates, *study.population.subgroup)
+        }
+        """The fixed covariates by which any analysis divides or picks its cases."""
+        self.by = studies[PRIMARY].model_covariates if PRIMARY in studies else ()
+        """Those by which the primary analysis's counts are divided."""
         self.complete = {
             (analysis, label)
             for analysis, label in self.further.shown

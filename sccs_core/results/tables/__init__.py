@@ -2,6 +2,7 @@
 
 from sccs_core.results.tables import (
     analyses,
+    characteristics,
     codes,
     conclusions,
     counts,
@@ -21,6 +22,7 @@ TABLES = by_name(
     counts.CASES,
     counts.COUNTS,
     counts.ATTRITION,
+    characteristics.CHARACTERISTICS,
     codes.CODES,
     curves.CURVES,
     curves.CURVE_FITS,

@@ -54,6 +54,8 @@ class Table:
     """What is released of a study that sets `small_cells`."""
     written: bool = True
     """False for a table that only passes from one job to another."""
+    may_be_absent: bool = False
+    """Whether results without its file open with it empty, since no conclusion rests on it."""
 
     def __post_init__(self) -> None:
         if not (isinstance(self.blinding, Rule) and isinstance(self.small_counts, Rule)):

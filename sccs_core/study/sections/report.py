@@ -138,6 +138,9 @@ class Report(Section):
     """The parts to leave out, by name or by heading."""
     labels: _Labels = Field(default_factory=dict)
     """By a name in the study or its results, the words that the report shows for it."""
+    describe: Names = ()
+    """The columns of `data.file`, and the bands of `covariates`, to describe in the table of the
+    cases. By default, those by which the primary and secondary analyses divide the cases."""
     logo: StudyPath | None = None
     """A PNG, JPEG or SVG file to put above the title."""
     bibliography: StudyPath | None = None

@@ -44,7 +44,7 @@ def _ages(records: Records, name: str, bands: Bands) -> Floats:
     if clock.dated:
         ages[known] = years_between(birth[known], day[known])
     else:
-        ages[known] = _years_of_steps((day - birth)[known], TimeUnit(clock.unit))
+        ages[known] = years_of_steps((day - birth)[known], TimeUnit(clock.unit))
     if (ages > MAX_AGE).any():
         raise SccsError(
             f"{key} gives ages above {MAX_AGE} years. Check it, and the date of birth in "
@@ -67,7 +67,7 @@ def years_between(birth: Ints, day: Ints) -> Floats:
     return years + (day - birthday(years)) / (birthday(years + 1) - birthday(years))
 
 
-def _years_of_steps(age: Ints, unit: TimeUnit) -> Floats:
+def years_of_steps(age: Ints, unit: TimeUnit) -> Floats:
     """Without dates, a birthday falls where `min_age` and the cuts of `age` put it."""
     years = np.arange(MAX_AGE + 2)
     return np.interp(age, [unit.steps(year, "years") for year in years.tolist()], years)
