@@ -17,6 +17,7 @@ from sccs_core.estimation.formatting import on_same_cases
 from sccs_core.estimation.status import OK
 from sccs_core.frames import Results
 from sccs_core.methods.solvers.solution import Solution
+from sccs_core.models.conditional.fit import ConditionalFit, Contrasts, Estimate
 from sccs_core.results.withholding import EFFECT
 
 # Changes to these keys leave the cases and their days as they are.
@@ -74,12 +75,20 @@ def asked_estimates(run: AnalysisRun) -> list[Row]:
         solution, people = part.solution, len(run.data.series.identifiers)
         for effect in (effect for effect in part.effects if effect.kind in ASKED_KINDS):
             contrast, numbers = effect.contrast(solution.design), {}
-            estimate = solution.fit.estimate(contrast) if solution.fit and contrast.any() else None
-            if estimate and estimate.status == OK:
+            if estimate := _finite_estimate(solution.fit, contrast):
                 influence = partial(_influence, solution, contrast, people)
                 numbers = {"log_ri": estimate.value, "se": estimate.se, "influence": influence}
             rows.append(effect.labels() | numbers)
     return rows
+
+
+def _finite_estimate(fit: Contrasts | None, contrast: Floats) -> Estimate | None:
+    if fit is None or not contrast.any():
+        return None
+    if isinstance(fit, ConditionalFit) and not fit.is_finite(contrast):
+        return None
+    estimate = fit.estimate(contrast)
+    return estimate if estimate.status == OK else None
 
 
 def _influence(solution: Solution, contrast: Floats, people: int) -> Floats | None:

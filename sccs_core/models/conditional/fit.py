@@ -217,6 +217,10 @@ class ConditionalFit(Contrasts):
         except NotConvergedError:
             return Estimate("not_converged")
 
+    def is_finite(self, contrast: Floats) -> bool:
+        """Whether its estimate is finite. That is quick to tell, and an infinite one is slow."""
+        return self._maximum is not None and self._maximum.basis.identifies(contrast)
+
     def profile(self, contrast: Floats) -> tuple[Profile, float] | None:
         """The contrast's profile, and a change in it that moves log rates by about 1.
 

@@ -1,6 +1,7 @@
 """The semiparametric model (Farrington and Whitaker, 2006): an effect for each event age."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from sccs_core.follow_up import FollowUp
 from sccs_core.models.conditional.fit import ConditionalFit
 from sccs_core.models.conditional.identification import Basis, identified_basis
 from sccs_core.models.conditional.newton import MAX_STEP, NotConvergedError, halve_step
+from sccs_core.models.splines.age_information import AgeBand
 from sccs_core.models.splines.risk_sets import RiskSets
 from sccs_core.models.splines.step_terms import FitWithSteps, StepEstimates, StepTerms
 
@@ -39,8 +41,8 @@ class Derivatives:
 class Rates:
     """The model at given log age effects and terms, in time and memory linear in the cases.
 
-    The information of the age effects is never formed. Conjugate gradients need only its product
-    with a vector, which is two sums over ranges.
+    The information of the age effects is formed only where its band is small. Conjugate gradients
+    need only its product with a vector, which is two sums over ranges.
     """
 
     def __init__(self, risk: RiskSets, design: Floats, ages: Floats, terms: Floats) -> None:
@@ -66,13 +68,13 @@ class Rates:
         expected = self._height * risk.sums.over_places(self._weight)
         if not (expected > 0).all():
             raise NotConvergedError
-        mixed, response = np.zeros((2, len(expected), design.shape[1]))
-        for term in range(design.shape[1]):
-            centred = design[pieces.cell, term] - mean[pieces.stratum, term]
+        mixed = np.zeros((len(expected), design.shape[1]))
+        for term, (values, means) in enumerate(zip(design.T.copy(), mean.T.copy(), strict=True)):
+            centred = values[pieces.cell] - means[pieces.stratum]
             mixed[:, term] = self._height * risk.sums.over_places(self._weight * centred)
-            guess = earlier.age_response[:, term] if earlier else None
-            response[:, term] = self._solve(expected, mixed[:, term], guess)
-        age_step = self._solve(expected, np.bincount(risk.age_of_event) - expected, None)
+        targets = np.column_stack([np.bincount(risk.age_of_event) - expected, mixed])
+        solutions = self._solve_all(expected, targets, earlier)
+        age_step, response = solutions[:, 0], solutions[:, 1:]
         profiled = information - mixed.T @ response
         score, profiled = score - age_step @ mixed, (profiled + profiled.T) / 2
         return Derivatives(score, profiled, information, age_step, response)
@@ -86,6 +88,17 @@ class Rates:
         in_pieces = self._share * cell_change[pieces.cell] - self._rate * over_ages
         expected = self._events * np.bincount(pieces.stratum, in_pieces)
         return np.bincount(risk.events.stratum, at_events) - expected
+
+    def _solve_all(self, expected: Floats, targets: Floats, earlier: Derivatives | None) -> Floats:
+        """The first target is the score of the age effects, and the others belong to the terms."""
+        band, count = AgeBand(self.risk), targets.shape[1]
+        if band.is_worth_forming(count):
+            weight = self._rate * np.sqrt(self._events)[self.risk.pieces.stratum]
+            with suppress(np.linalg.LinAlgError):
+                return band.solve(weight, self._height, expected, targets)
+        guesses = [None, *earlier.age_response.T] if earlier else [None] * count
+        pairs = zip(targets.T, guesses, strict=True)
+        return np.column_stack([self._solve(expected, target, guess) for target, guess in pairs])
 
     def _solve(self, expected: Floats, target: Floats, guess: Floats | None) -> Floats:
         risk, stratum = self.risk, self.risk.pieces.stratum
