@@ -1,12 +1,14 @@
 """Counted days, fitted by statsmodels. It uses no solver or design matrix of the first route."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
 from statsmodels.base.model import LikelihoodModel
 from statsmodels.discrete.conditional_models import ConditionalPoisson
 from statsmodels.tools.numdiff import approx_fprime
@@ -16,6 +18,8 @@ from sccs_core.study.schema import Study
 
 # Less information than this is rounding: the direction is aliased, or runs off to infinity.
 _NO_INFORMATION, _MAX_STEPS, _MAX_LOG_RATE = 1e-6, 60, 30
+# With more terms, statsmodels takes long to find the maximum from 0.
+_MAX_TERMS_FROM_ZERO = 40
 
 Labels = Mapping[Any, float]
 _Term = tuple[object, ...]
@@ -24,9 +28,12 @@ _Term = tuple[object, ...]
 class SecondFit:
     def __init__(self, rows: pd.DataFrame, study: Study) -> None:
         self._rows, self._study = rows, study
-        terms = [dict(self._terms(row)) for row in rows.to_dict("records")]
+        # Many strata have the same labels, whose terms are worked out once.
+        labels = rows.drop(columns=["stratum", "days", "events"])
+        kind = labels.groupby(list(labels), sort=False, dropna=False).ngroup().to_numpy()
+        terms = [dict(self._terms(row)) for row in labels.drop_duplicates().to_dict("records")]
         self._names = list(dict.fromkeys(name for row in terms for name in row))
-        design = np.array([[row.get(name, 0.0) for name in self._names] for row in terms])
+        design = np.array([[row.get(name, 0.0) for name in self._names] for row in terms])[kind]
         self._scale = np.ptp(design, axis=0)
         self._scale[self._scale == 0] = 1
         self._values, self._covariance = _maximum(
@@ -95,14 +102,38 @@ def _maximum(rows: pd.DataFrame, design: Floats) -> tuple[Floats, Floats]:
     )
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
+        start = np.zeros(design.shape[1])
+        if len(start) > _MAX_TERMS_FROM_ZERO:
+            closer, _ = _newton(model, start, partial(_rough_hessian, rows, design))
+            start = closer if model.loglike(closer) > model.loglike(start) else start
         settings = {"gtol": 1e-6, "maxiter": 500, "disp": False, "skip_hessian": True}
-        values = LikelihoodModel.fit(model, np.zeros(design.shape[1]), "bfgs", **settings).params
+        values = LikelihoodModel.fit(model, start, "bfgs", **settings).params
     # A term that runs off to infinity can go so far that the next exponential overflows.
     values = np.nan_to_num(values)
     values *= _MAX_LOG_RATE / max(float(np.abs(design @ values).max()), _MAX_LOG_RATE)
     # Its own covariance needs every term to be identified, so Newton's method finishes the job.
+    return _newton(model, values, partial(approx_fprime, f=model.score, centered=True))
+
+
+def _rough_hessian(rows: pd.DataFrame, design: Floats, values: Floats) -> Floats:
+    """It only steers towards a start. No estimate or standard error is taken from it."""
+    stratum, log_rate = pd.factorize(rows["stratum"])[0], design @ values
+    weight = rows["days"].to_numpy() * np.exp(log_rate - log_rate.max())
+    share, events = (
+        weight / np.bincount(stratum, weight)[stratum],
+        np.bincount(stratum, rows["events"]),
+    )
+    means = csr_array((share, (stratum, np.arange(len(rows))))) @ design
+    weighted = design * np.sqrt(share * events[stratum])[:, None]
+    return np.nan_to_num((means.T * events) @ means - weighted.T @ weighted)
+
+
+def _newton(
+    model: ConditionalPoisson, values: Floats, hessian_at: Callable[[Floats], Floats]
+) -> tuple[Floats, Floats]:
+    """The point at which statsmodels' score vanishes, and the covariance there."""
     for _ in range(_MAX_STEPS):
-        hessian = np.atleast_2d(approx_fprime(values, model.score, centered=True))
+        hessian = np.atleast_2d(hessian_at(values))
         sizes, directions = np.linalg.eigh(-(hessian + hessian.T) / 2)
         kept = sizes > _NO_INFORMATION
         covariance = (directions[:, kept] / sizes[kept]) @ directions[:, kept].T
