@@ -10,6 +10,7 @@ from scipy.special import gammaln
 from support import ohdsi
 
 from sccs_core.models.conditional.fit import ConditionalFit
+from sccs_core.models.conditional.identification import Basis
 from sccs_core.models.conditional.laplace import LaplaceFit
 from sccs_core.models.conditional.newton import maximise
 
@@ -56,7 +57,8 @@ def test_fit(case):
         assert (ours.lower, ours.upper) == pytest.approx(
             (limits["lower"], limits["upper"]), abs=1e-3
         )
-    objective, shift = fit.objective(days, design[:, exempt]), fit.log_likelihood - fit.peak
+    unchanged = Basis(design[:, exempt], unit, unit[:, :0], np.ones(len(unit)))
+    objective, shift = fit.objective(days, unchanged), fit.log_likelihood - fit.peak
     for point in expected["profile_of_covariate_1"]:
         ours = maximise(objective, unit[0] * point["log_rr"], np.eye(exempt.sum())[:, 1:])
         assert ours.value + shift + constant + log_prior == pytest.approx(point["value"], abs=1e-3)

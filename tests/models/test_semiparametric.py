@@ -10,6 +10,7 @@ from support.curve import STEPS, VAX, formatted, prepared
 from sccs_core import SCCS
 from sccs_core.design.indiv2 import of_one_type
 from sccs_core.models.conditional.fit import ConditionalFit
+from sccs_core.models.splines.age_information import AgeBand
 from sccs_core.models.splines.risk_sets import RangeSums, RiskSets
 from sccs_core.models.splines.semiparametric import Rates, SemiparametricFit
 
@@ -122,3 +123,21 @@ def test_a_series_without_cases_has_a_status():
     fit = SemiparametricFit(follow_up, design.matrix)
     assert (fit.status, fit.age_effect()) == ("too_few_events", None)
     assert fit.reason
+
+
+@pytest.mark.parametrize("apart", [0, 40, 5000])
+def test_the_band_and_conjugate_gradients_agree(apart, monkeypatch):
+    """The cases' ages overlap wholly, or in a chain, or in groups that never meet."""
+    table = cases(600)
+    for column in ("start", "end", "event", "vax"):
+        table[column] += table["case"] % 5 * apart
+    found = []
+    for is_banded in (True, False):
+        monkeypatch.setattr(AgeBand, "is_worth_forming", lambda *_, answer=is_banded: answer)
+        with monkeypatch.context() as patch:
+            if is_banded:
+                patch.delattr(Rates, "_solve")
+            fit, _ = fitted(table, exposures=WEEKS)
+        estimate, influence = fit.estimate(np.eye(2)[0]), fit.influence(np.eye(2)[0])
+        found.append([estimate.value, estimate.se, *influence, *fit.age_effect().cumulative])
+    np.testing.assert_allclose(*found, rtol=1e-8, atol=1e-10)

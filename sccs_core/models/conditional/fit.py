@@ -6,7 +6,6 @@ terms, and each contrast gets a number or the reason why it has none.
 
 import math
 from dataclasses import dataclass, replace
-from functools import cache, partial
 from statistics import NormalDist
 from typing import Literal, Protocol
 
@@ -17,7 +16,9 @@ from scipy.sparse import csr_array
 from sccs_core.arrays import Floats
 from sccs_core.models.conditional.identification import Basis, identified_basis, separation_limit
 from sccs_core.models.conditional.likelihood import ConditionalPoisson, FirthPenalised, Point
+from sccs_core.models.conditional.moments import SparseTerms
 from sccs_core.models.conditional.newton import MAX_STEPS, NotConvergedError, maximise
+from sccs_core.models.conditional.profile import Profile
 
 # A finite maximum is reached well within this many steps. Under separation, steps stay
 # near 1 for far longer, so a fit that ends in time needs no search for separation.
@@ -72,43 +73,6 @@ class Contrasts(Protocol):
         return np.full((len(contrasts), len(contrasts)), np.nan)
 
 
-class Profile:
-    """The objective, maximised over all else while one contrast is held at given values."""
-
-    def __init__(
-        self, objective: ConditionalPoisson, contrast: Floats, maximum: float, start: Floats
-    ) -> None:
-        self.contrast, self.maximum = contrast, maximum
-        self.maximise_from = partial(maximise, objective, free=null_space([contrast]))
-        """The maximum with the contrast held at its value in the given parameters."""
-        self._solutions = [start]
-        self.deviance = cache(self._deviance)
-
-    def _deviance(self, value: float) -> float:
-        """Twice the fall from the maximum when the contrast is held at `value`."""
-        contrast = self.contrast
-        nearest = min(self._solutions, key=lambda solution: abs(contrast @ solution - value))
-        start = nearest + contrast * (value - contrast @ nearest) / (contrast @ contrast)
-        point = self.maximise_from(start)
-        self._solutions.append(point.parameters)
-        return max(2 * (self.maximum - point.value), 0)
-
-    def confidence_limit(self, start: float, step: float, quantile: float) -> float:
-        """The limit, at which the root of the deviance is the quantile. `step` points outwards."""
-        from scipy.optimize import brentq  # slow to import, and Wald intervals never get here
-
-        def excess(value: float) -> float:
-            return float(np.sqrt(self.deviance(value))) - quantile
-
-        outside = excess(start) > 0
-        step = -step if outside else step
-        for _ in range(40):
-            if (excess(start + step) > 0) != outside:
-                return float(brentq(excess, start, start + step, xtol=1e-9))
-            start, step = start + step, step * 1.5
-        raise NotConvergedError
-
-
 @dataclass(frozen=True)
 class _Maximum:
     days: csr_array
@@ -148,13 +112,16 @@ class ConditionalFit(Contrasts):
         """The log-likelihood at the estimate, or its limit under separation, without a penalty."""
         maximum = self._maximum
         if maximum and self.firth:
-            plain = ConditionalPoisson(maximum.days, self._events, maximum.basis.design)
+            sparse = SparseTerms.where_quicker(self._design, maximum.basis.to_terms)
+            plain = ConditionalPoisson(maximum.days, self._events, maximum.basis.design, sparse)
             return plain(maximum.point.parameters).value
         return self.peak
 
-    def objective(self, days: csr_array, design: Floats) -> ConditionalPoisson:
+    def objective(self, days: csr_array, basis: Basis) -> ConditionalPoisson:
         """What this fit maximises, for these days and another basis of its design."""
-        return (FirthPenalised if self.firth else ConditionalPoisson)(days, self._events, design)
+        sparse = SparseTerms.where_quicker(self._design, basis.to_terms)
+        likelihood = FirthPenalised if self.firth else ConditionalPoisson
+        return likelihood(days, self._events, basis.design, sparse)
 
     def rank_gained_by(self, larger: "ConditionalFit") -> int:
         """The degrees of freedom of a larger model of the same cells against this one.
@@ -227,20 +194,24 @@ class ConditionalFit(Contrasts):
         While the contrast is held, other terms may be separated, so the profile is that of their
         limit. It is None if that limit does not depend on the contrast.
         """
+        held = self._profile_and_basis(contrast)
+        return held[:2] if held else None
+
+    def _profile_and_basis(self, contrast: Floats) -> tuple[Profile, float, Basis] | None:
         others = self._design @ null_space([contrast])
         days, _ = separation_limit(self._days, self._events, others)
         basis = identified_basis(days, self._events, self._design)
         if not basis.identifies(contrast):
             return None
-        objective, row = self.objective(days, basis.design), contrast @ basis.to_terms
+        objective, row = self.objective(days, basis), contrast @ basis.to_terms
         unit = float(np.abs(contrast / basis.scale).max())
-        return Profile(objective, row, self.peak, np.zeros(basis.rank)), unit
+        return Profile(objective, row, self.peak, np.zeros(basis.rank)), unit, basis
 
     def _find_maximum(self) -> _Maximum:
         def attempt(
             days: csr_array, basis: Basis, steps: int, direction: Floats | None = None
         ) -> _Maximum:
-            objective = self.objective(days, basis.design)
+            objective = self.objective(days, basis)
             point = maximise(objective, objective.start(), max_steps=steps)
             return _Maximum(days, basis, objective, point, direction)
 
@@ -259,23 +230,31 @@ class ConditionalFit(Contrasts):
     ) -> Estimate:
         row = contrast @ maximum.basis.to_terms
         value = float(row @ maximum.point.parameters)
-        plain = wald(value, float(row @ maximum.solve(row)), level)
+        shared = maximum.solve(row)
+        plain = wald(value, float(row @ shared), level)
         if not profile:
             return plain
         curve = Profile(maximum.objective, row, self.peak, maximum.point.parameters)
         quantile = normal_quantile(level)
         margin = min(quantile * plain.se, 2)
-        lower = curve.confidence_limit(value - margin, -margin / 4, quantile)
-        upper = curve.confidence_limit(value + margin, margin / 4, quantile)
-        return replace(
-            plain, lower=lower, upper=upper, p=math.erfc(math.sqrt(curve.deviance(0) / 2))
-        )
+
+        def moved(change: float) -> Floats:
+            return maximum.point.parameters + shared * (change / plain.se**2)
+
+        lower = curve.confidence_limit(value - margin, -margin / 4, quantile, moved(-margin))
+        upper = curve.confidence_limit(value + margin, margin / 4, quantile, moved(margin))
+        p = math.erfc(math.sqrt(curve.deviance_at_zero(moved(-value)) / 2))
+        return replace(plain, lower=lower, upper=upper, p=p)
 
     def _infinite_estimate(self, maximum: _Maximum, contrast: Floats, level: float) -> Estimate:
-        profile = self.profile(contrast)
-        if maximum.direction is None or profile is None:
+        held = self._profile_and_basis(contrast)
+        if maximum.direction is None or held is None:
             return Estimate("separation")
-        curve, unit = profile
+        curve, unit, basis = held
+        # The finite estimates will hardly move, so the search starts from them.
+        effects = maximum.basis.to_terms @ maximum.point.parameters
+        near = np.linalg.lstsq(np.hstack([basis.to_terms, basis.aliased]), effects)[0][: basis.rank]
         side = -1 if contrast @ maximum.direction < 0 else 1
-        limit = curve.confidence_limit(0.0, -side * unit, math.sqrt(2 * one_sided_fall(level)))
+        quantile = math.sqrt(2 * one_sided_fall(level))
+        limit = curve.confidence_limit(0.0, -side * unit, quantile, near.astype(float))
         return Estimate("separation", side * math.inf, math.nan, *sorted([limit, side * math.inf]))

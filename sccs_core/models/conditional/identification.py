@@ -19,6 +19,7 @@ from sccs_core.models.conditional.newton import NotConvergedError
 
 _ZERO = 1e-9
 _DROPS_AT_ONCE = 500
+_LARGE, _CLEARLY_NOT_ZERO = 50_000, 3e-4
 
 
 @dataclass(frozen=True)
@@ -97,15 +98,38 @@ def _components(edges: csr_array | sparse.coo_array, connection: Literal["weak",
 
 
 def _basis_within_groups(design: Floats, group: Ints) -> Basis:
-    scale = np.abs(design).max(axis=0, initial=0)
+    scale = np.maximum(design.max(axis=0, initial=0), -design.min(axis=0, initial=0))
     scale[scale == 0] = 1
     _, first = distinct_rows([group])
-    differences = (design - design[first[group]]) / scale
-    _, singular_values, directions = np.linalg.svd(np.linalg.qr(differences, mode="r"))
+    differences = design[first[group]].astype(float, copy=False)
+    np.subtract(design, differences, out=differences)
+    differences /= scale
+    whitening, flat = _plainly_split(differences) or _split(differences)
+    return Basis(differences @ whitening, whitening / scale[:, None], flat / scale[:, None], scale)
+
+
+def _split(matrix: Floats) -> tuple[Floats, Floats]:
+    """The directions that the matrix turns into orthonormal columns, and those it turns into 0."""
+    _, singular_values, directions = np.linalg.svd(np.linalg.qr(matrix, mode="r"))
     rank = int((singular_values > _ZERO * max(1, singular_values.max(initial=0))).sum())
-    whitening = directions[:rank].T / singular_values[:rank]
-    aliased = directions[rank:].T / scale[:, None]
-    return Basis(differences @ whitening, whitening / scale[:, None], aliased, scale)
+    return directions[:rank].T / singular_values[:rank], directions[rank:].T
+
+
+def _plainly_split(matrix: Floats) -> tuple[Floats, Floats] | None:
+    """The same from the products of the columns, which is much quicker for a large matrix.
+
+    Squaring loses half of the digits, so it is None unless each direction is far from 0, or is
+    shown to be 0 by the matrix itself.
+    """
+    if matrix.size < _LARGE:
+        return None
+    squares, directions = np.linalg.eigh(matrix.T @ matrix)
+    largest = max(1, squares[-1])
+    clear = squares > _CLEARLY_NOT_ZERO**2 * largest
+    whitening, flat = directions[:, clear] / np.sqrt(squares[clear]), directions[:, ~clear]
+    # One step of refinement gives the flat directions their lost digits back.
+    flat = flat - whitening @ (whitening.T @ (matrix.T @ (matrix @ flat)))
+    return (whitening, flat) if np.linalg.norm(matrix @ flat) < _ZERO * largest**0.5 else None
 
 
 def _maximise_drops(drops: Floats) -> Floats:

@@ -16,6 +16,7 @@ from scipy.sparse import csr_array
 
 from sccs_core.arrays import Bools, Floats, Ints
 from sccs_core.models.conditional.fit import ConditionalFit
+from sccs_core.models.conditional.identification import Basis
 from sccs_core.models.conditional.likelihood import ConditionalPoisson, Point
 from sccs_core.models.conditional.newton import MAX_STEP, NotConvergedError, halve_step, maximise
 
@@ -161,8 +162,8 @@ class LaplaceFit(ConditionalFit):
         penalty = math.sqrt(2 / self.variance) * float(np.abs(self.coefficients).sum())
         return self.peak + penalty
 
-    def objective(self, days: csr_array, design: Floats) -> ConditionalPoisson:
-        return LaplacePenalised(days, self._events, design, self._terms, self.variance)
+    def objective(self, days: csr_array, basis: Basis) -> ConditionalPoisson:
+        return LaplacePenalised(days, self._events, basis.design, self._terms, self.variance)
 
 
 FOLDS, MIN_CASES = 10, 100

@@ -4,15 +4,22 @@ Days are one sparse matrix of strata by cells, and the design is cells by terms.
 intervals by terms is ever built.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from sccs_core.arrays import Floats
+from sccs_core.models.conditional.moments import (
+    STRATA_IN_BLOCK,
+    DenseBatch,
+    DenseMoments,
+    SparseBatch,
+    SparseMoments,
+    SparseTerms,
+)
 
-STRATA_IN_BLOCK = 16_384
 _MIN_STRATA_PER_CELL, _MAX_POOLED_STEPS, _MAX_STEP_RATIO = 20, 16, 0.7
 # These three are changes in a cell's log rate.
 _MAX_POOLED_STEP, _NEAR_MAXIMUM, _POOLED_TOLERANCE = 5.0, 0.1, 1e-9
@@ -38,33 +45,40 @@ class Point:
 class Block:
     """A batch of strata at given rates. A stratum's share of a cell is days * rate / total."""
 
-    days: csr_array
+    batch: DenseBatch | SparseBatch
     events: Floats
     total: Floats
     mean: Floats
-    """Each stratum's mean of the design, weighted by those shares."""
+    """Each stratum's mean of the terms, weighted by those shares."""
 
 
 class ConditionalPoisson:
-    def __init__(self, days: csr_array, events: csr_array, design: Floats) -> None:
+    def __init__(
+        self, days: csr_array, events: csr_array, design: Floats, sparse: SparseTerms | None = None
+    ) -> None:
         self.design = design
         self._cell_events = events.sum(axis=0)
         self._days, self._stratum_events = days, events.sum(axis=1)
+        self._moments = SparseMoments(days, sparse) if sparse else DenseMoments(days, design)
 
     def __call__(self, parameters: Floats) -> Point:
-        design = self.design
         log_rate = self.log_rates(parameters)
         rate = np.exp(log_rate)
+        return self._plain(parameters, log_rate, rate, self._blocks(rate))
+
+    def _plain(
+        self, parameters: Floats, log_rate: Floats, rate: Floats, blocks: Iterable[Block]
+    ) -> Point:
+        to_terms = self._moments.to_terms
         value = float(self._cell_events @ log_rate)
-        expected = np.zeros(len(design))
-        between = np.zeros((len(parameters), len(parameters)))
-        for block in self.blocks(rate):
+        expected, between = np.zeros(len(rate)), np.zeros((len(to_terms), len(to_terms)))
+        for block in blocks:
             value -= float(block.events @ np.log(block.total))
-            expected += rate * (block.days.T @ (block.events / block.total))
+            expected += rate * (block.batch.days.T @ (block.events / block.total))
             weighted = block.mean * np.sqrt(block.events)[:, None]
             between += weighted.T @ weighted
-        information = (design.T * expected) @ design - between
-        score = design.T @ (self._cell_events - expected)
+        information = to_terms.T @ (self._moments.products(expected) - between) @ to_terms
+        score = self.design.T @ (self._cell_events - expected)
         return Point(parameters, value, score, information, information)
 
     def start(self) -> Floats:
@@ -98,30 +112,31 @@ class ConditionalPoisson:
         # A common shift cancels, and keeps the rates from overflowing.
         return log_rate - log_rate.max(initial=0)
 
-    def blocks(self, rate: Floats) -> Iterator[Block]:
-        """The strata in batches that are small enough to stay in the processor's cache."""
-        weighted_design, strata = self.design * rate[:, None], self._days.shape[0]
-        for first in range(0, strata, STRATA_IN_BLOCK):
-            rows = slice(first, first + STRATA_IN_BLOCK)
-            days = self._days[rows] if strata > STRATA_IN_BLOCK else self._days
-            total = days @ rate
-            mean = days @ weighted_design
+    def _blocks(self, rate: Floats) -> Iterator[Block]:
+        for batch in self._moments.batches(rate):
+            total, mean = batch.days @ rate, batch.sums()
             mean /= total[:, None]
-            yield Block(days, self._stratum_events[rows], total, mean)
+            yield Block(batch, self._stratum_events[batch.rows], total, mean)
 
 
 class FirthPenalised(ConditionalPoisson):
     """The penalty is half the log determinant of the information."""
 
     def __call__(self, parameters: Floats) -> Point:
-        plain = super().__call__(parameters)
+        log_rate = self.log_rates(parameters)
+        rate = np.exp(log_rate)
+        # The blocks are needed twice. Only one is small enough to keep in between.
+        kept = list(self._blocks(rate)) if len(self._stratum_events) <= STRATA_IN_BLOCK else None
+        plain = self._plain(parameters, log_rate, rate, kept or self._blocks(rate))
         log_determinant = 2 * np.log(np.diag(np.linalg.cholesky(plain.information))).sum()
         covariance = np.linalg.inv(plain.information).astype(float)
-        score, curvature = self._penalty_derivatives(parameters, covariance)
+        score, curvature = self._penalty_derivatives(rate, covariance, kept or self._blocks(rate))
         value, information = plain.value + log_determinant / 2, plain.information
         return Point(parameters, value, plain.score + score, information, information + curvature)
 
-    def _penalty_derivatives(self, parameters: Floats, covariance: Floats) -> tuple[Floats, Floats]:
+    def _penalty_derivatives(
+        self, rate: Floats, covariance: Floats, blocks: Iterable[Block]
+    ) -> tuple[Floats, Floats]:
         """The penalty's exact gradient, and an approximation to minus its Hessian.
 
         With V the covariance and m a stratum's mean, the gradient is half the sum over events of
@@ -129,22 +144,23 @@ class FirthPenalised(ConditionalPoisson):
         The approximation is the information that the strata would gain if each had extra events
         equal to its leverage.
         """
-        design, rate = self.design, np.exp(self.log_rates(parameters))
-        scaled_design = design @ covariance
-        cell_square = (scaled_design * design).sum(axis=1)
-        by_cell, extra_events = np.zeros(len(design)), np.zeros(len(design))
-        by_stratum, between = np.zeros(len(parameters)), np.zeros_like(covariance)
-        for block in self.blocks(rate):
-            weight, mean = block.events / block.total, block.mean
-            mean_square = (mean @ covariance * mean).sum(axis=1)
-            leverage = block.events * (
-                block.days @ (rate * cell_square) / block.total - mean_square
-            )
-            by_cell += cell_square * (block.days.T @ weight)
-            by_cell -= 2 * (scaled_design * (block.days.T @ (mean * weight[:, None]))).sum(axis=1)
-            by_cell += block.days.T @ (weight * mean_square)
+        moments, to_terms = self._moments, self._moments.to_terms
+        covariance = to_terms @ covariance @ to_terms.T
+        cell_square = moments.squares(covariance)
+        by_cell, extra_events = np.zeros(len(rate)), np.zeros(len(rate))
+        by_stratum, between = np.zeros(len(to_terms)), np.zeros_like(covariance)
+        for block in blocks:
+            weight, mean, days = block.events / block.total, block.mean, block.batch.days
+            scaled_mean, by_days = mean @ covariance, days.T
+            mean_square = np.einsum("st,st->s", scaled_mean, mean)
+            leverage = block.events * (days @ (rate * cell_square) / block.total - mean_square)
+            by_cell += cell_square * (by_days @ weight) + by_days @ (weight * mean_square)
+            scaled_mean *= weight[:, None]
+            by_cell -= 2 * block.batch.against(scaled_mean)
             by_stratum += leverage @ mean
-            extra_events += rate * (block.days.T @ (leverage / block.total))
-            between += (mean.T * leverage) @ mean
-        score = (design.T @ (rate * by_cell) - by_stratum) / 2
-        return score, (design.T * extra_events) @ design - between
+            extra_events += rate * (by_days @ (leverage / block.total))
+            # A leverage is a variance, and is below 0 only by rounding.
+            weighted = np.multiply(mean, np.sqrt(leverage.clip(0))[:, None], out=scaled_mean)
+            between += weighted.T @ weighted
+        score = (moments.terms.T @ (rate * by_cell) - by_stratum) / 2
+        return score @ to_terms, to_terms.T @ (moments.products(extra_events) - between) @ to_terms

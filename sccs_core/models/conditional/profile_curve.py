@@ -15,8 +15,9 @@ import numpy as np
 from scipy.interpolate import CubicHermiteSpline, CubicSpline
 
 from sccs_core.arrays import Floats
-from sccs_core.models.conditional.fit import ConditionalFit, Profile
+from sccs_core.models.conditional.fit import ConditionalFit
 from sccs_core.models.conditional.newton import NotConvergedError
+from sccs_core.models.conditional.profile import Profile
 
 # How far a curve is extended, in widths of its grid.
 EXTENSION = 1_000
