@@ -38,15 +38,14 @@ class SplineLikelihood:
         }
         self.steps = slice(edges[-1], edges[-1] + design.shape[1])
         self.size: int = self.steps.stop
-        events, design = follow_up.events, np.pad(design, ((0, 0), (edges[-1], 0)))
+        events, self._design = follow_up.events, design
 
         matrices, products = zip(*self._products(follow_up, len(design)), strict=True)
         self._integrals = sparse.csr_array(sparse.hstack(matrices, format="csr"))
         self._by_product = self._integrals.T
-        cell, self._age, self._exposure = np.concatenate(products, axis=1)
-        indicators = np.eye(self.size + 1, self.size)
+        self._cell, self._age, self._exposure = np.concatenate(products, axis=1)
+        indicators = np.eye(edges[-1] + 1, edges[-1])
         self._is_age, self._is_exposure = indicators[self._age], indicators[self._exposure]
-        self._design = design[cell]
 
         self._stratum_events = np.bincount(events.stratum).astype(float)
         self._event_terms = np.bincount(events.cell, minlength=len(design)) @ design
@@ -58,28 +57,36 @@ class SplineLikelihood:
         self._at_events, self._ties = np.concatenate(rows), np.concatenate(ties).astype(float)
 
     def __call__(self, parameters: Floats) -> Point:
-        with_one = np.append(parameters, 1.0)
+        coefficients, steps = np.split(parameters, [self.steps.start])
+        with_one = np.append(coefficients, 1.0)
         age, exposure = with_one[self._age], with_one[self._exposure]
-        design, rate = self._design, np.exp(self._design @ parameters)
+        rate = np.exp(self._design @ steps)[self._cell]
         product = age * exposure * rate
-        total, curve_values = self._integrals @ product, self._at_events @ parameters
-        value = self._event_terms @ parameters + self._ties @ np.log(curve_values)
+        total, curve_values = self._integrals @ product, self._at_events @ coefficients
+        value = self._event_terms @ steps + self._ties @ np.log(curve_values)
         value -= self._stratum_events @ np.log(total)
 
-        spline_jacobian = self._is_age * (exposure * rate)[:, None]
-        spline_jacobian += self._is_exposure * (age * rate)[:, None]
-        step_jacobian = design * product[:, None]
-        jacobian = spline_jacobian + step_jacobian
+        jacobian = self._is_age * (exposure * rate)[:, None]
+        jacobian += self._is_exposure * (age * rate)[:, None]
         weight = self._by_product @ (self._stratum_events / total)
-        score = self._event_terms + (self._ties / curve_values) @ self._at_events
-        score -= weight @ jacobian
-
+        score = (self._ties / curve_values) @ self._at_events - weight @ jacobian
         half = (self._is_age.T * (weight * rate)) @ self._is_exposure
-        half += ((spline_jacobian + step_jacobian / 2).T * weight) @ design
         at_events = self._at_events * (np.sqrt(self._ties) / curve_values)[:, None]
-        between = self._integrals @ jacobian
+        within, between = at_events.T @ at_events + half + half.T, self._integrals @ jacobian
+
+        if len(steps):
+            # The products of a cell share its steps, so they are added up before the steps come in.
+            design, shape = self._design, (len(product), len(self._design))
+            to_cells = sparse.csr_array((product, self._cell, np.arange(shape[0] + 1)), shape=shape)
+            expected = to_cells.T @ weight
+            by_cell = [np.bincount(self._cell, weight * column, shape[1]) for column in jacobian.T]
+            mixed = np.array(by_cell) @ design
+            score = np.append(score, self._event_terms - expected @ design)
+            within = np.block([[within, mixed], [mixed.T, (design.T * expected) @ design]])
+            between = np.hstack([between, (self._integrals @ to_cells) @ design])
+
         between *= (np.sqrt(self._stratum_events) / total)[:, None]
-        information = at_events.T @ at_events + half + half.T - between.T @ between
+        information = within - between.T @ between
         return Point(parameters, float(value), score, information, information)
 
     def _products(self, follow_up: FollowUp, cells: int) -> Iterator[tuple[sparse.csr_array, Ints]]:
