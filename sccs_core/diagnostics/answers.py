@@ -11,6 +11,9 @@ WORST_FIRST = (CONCERN, NOT_ASSESSED, NEEDS_AUTHOR, MET, NOT_APPLICABLE)
 Answer = tuple[str, str]
 """One of the answers, and its reason or evidence."""
 
+TOO_WIDE = "The interval is too wide to tell. It needs more events."
+DEPARTS = "There is a departure, which may or may not be tolerable. It needs more events to tell."
+
 LEVEL = 0.95
 """The confidence level of the diagnostics' intervals, whatever that of the estimates."""
 TAIL = (1 - LEVEL) / 2
@@ -36,13 +39,11 @@ class Rule:
         if upper < self.tolerated[0] or lower > self.tolerated[1]:
             return CONCERN, ""
         if not (self.wider[0] <= lower and upper <= self.wider[1]):
-            return NOT_ASSESSED, "The interval is too wide to tell. It needs more events."
+            return NOT_ASSESSED, TOO_WIDE
         # Where only one side is a fault, the other side is as good as the null.
         low = -math.inf if math.isinf(self.tolerated[1]) else lower
         high = math.inf if math.isinf(self.tolerated[0]) else upper
         inside = self.tolerated[0] <= lower and upper <= self.tolerated[1]
         if inside or low <= self.null <= high:
             return MET, ""
-        return NOT_ASSESSED, (
-            "There is a departure, which may or may not be tolerable. It needs more events to tell."
-        )
+        return NOT_ASSESSED, DEPARTS

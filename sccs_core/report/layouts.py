@@ -50,7 +50,7 @@ _RESULTS = [
     Part("population", "Cases", "flow.population"),
     Part("characteristics", "Characteristics of the cases", "characteristics.characteristics"),
     Part("estimates", "Main results", "estimates.estimates"),
-    Part("fitted_curves", "Fitted curves", "contents.nothing", needs_estimates=True),
+    Part("fitted_curves", "Fitted curves", "curves.fitted_curves", needs_estimates=True),
     Part("heterogeneity", "Differences between effects", "estimates.comparisons"),
     Part("comparators", "Active comparator", "estimates.comparators"),
     Part("adjusters", "Other exposures that were allowed for", "contents.nothing"),
@@ -58,15 +58,15 @@ _RESULTS = [
     Part("event_timing", "Events around exposure", "design.event_timing"),
 ]
 _CHECKS = [
-    Part("assumptions", "Assumptions", "assumptions.assumptions"),
-    Part("sensitivity", "Sensitivity analyses", "sensitivity.sensitivity"),
+    Part("assumptions", "Assumptions", "assumption_table.assumptions"),
+    Part("sensitivity", "Sensitivity analyses", "robustness.sensitivity"),
 ]
 _SCREEN_RESULTS = [
     Part("estimates", "Main results", "pairs.estimates"),
     Part("calibration", "Calibration", "pairs.calibration"),
 ]
 _SCREEN_CHECKS = [
-    Part("assumptions", "Assumptions", "assumptions.pair_checks", anchor="pair-checks"),
+    Part("assumptions", "Assumptions", "assumption_table.pair_checks", anchor="pair-checks"),
 ]
 
 _METHOD_DETAILS = [
@@ -89,14 +89,18 @@ _DETAILS = [
     Part("multiplicity", "Multiple testing", "estimates.multiplicity"),
     Part("time_effects", "", "estimates.time_effects"),
     Part("model_variants", within=_FORMS, needs_estimates=True),
-    Part("assumption_details", "Checks of the assumptions", "contents.nothing"),
-    Part("sensitivity_details", "Details of the sensitivity analyses", "contents.nothing"),
+    Part("assumption_details", "Checks of the assumptions", "assumptions.assumption_details"),
+    Part(
+        "sensitivity_details",
+        "Details of the sensitivity analyses",
+        "sensitivity.sensitivity_details",
+    ),
 ]
 _SCREEN_DETAILS = [
     Part("pairs", "The pairs", "pairs.every_pair"),
     Part("pair_estimates", "Further estimates", "contents.nothing"),
     Part("controls", "The controls", "contents.nothing"),
-    Part("assumption_details", "Checks of the assumptions", "contents.nothing"),
+    Part("assumption_details", "Checks of the assumptions", "assumptions.assumption_details"),
 ]
 _AUDIT_TRAIL = [
     Part("checklist", "Checklist", "assumptions.checklist"),

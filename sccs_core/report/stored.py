@@ -16,7 +16,9 @@ from sccs_core.report.markdown import blocks, figure, literal
 from sccs_core.results.storage import read_results
 from sccs_core.study.plan import PRIMARY, Plan, plan_from_json, with_added_analyses
 from sccs_core.study.schema import Study
-from sccs_core.wording.words import type_if_several, with_commas
+from sccs_core.study.variants import overrides_of
+from sccs_core.wording.names import capitalised
+from sccs_core.wording.words import with_commas
 
 _STATEMENT_SUBJECTS = {
     "ascertainment": "how cases and exposures were found",
@@ -64,6 +66,11 @@ class StoredStudy:
         return [PRIMARY, *(name for name in others if name not in self.study.secondary)]
 
     @property
+    def planned(self) -> list[str]:
+        """The analyses that the study file names, as against the defaults."""
+        return [PRIMARY, *overrides_of(self.study)]
+
+    @property
     def blinded(self) -> bool:
         return bool((self.results["estimates"]["status"] == BLINDED).any())
 
@@ -103,7 +110,13 @@ class StoredStudy:
     def titles(self, rows: pd.DataFrame) -> list[str]:
         """Name each row by its analysis, and by its event type if that analysis has several."""
         names = zip(rows["analysis"], rows["event_type"], strict=True)
-        return [with_commas(key, type_if_several(label, self.plan[key])) for key, label in names]
+        return [
+            with_commas(
+                capitalised(self.label("analysis", analysis)),
+                self.label("event_type", event_type) if self.plan[analysis].typed else "",
+            )
+            for analysis, event_type in names
+        ]
 
     def observed_groups(self, factor: str) -> int:
         """Count the groups that had days. A group whose days are hidden may have had some."""

@@ -9,6 +9,7 @@ from sccs_core.study.sections.exposure import ADJUSTER, INTERACTION, JOINT, Quan
 from sccs_core.study.units import TimeUnit
 from sccs_core.study.windows import Bound, Window
 from sccs_core.text import listed
+from sccs_core.wording.names import named
 
 Row = Mapping[Any, Any]
 """A row of a result table, by the names of its columns."""
@@ -139,10 +140,10 @@ def effect_name(row: Row, study: Study) -> str:
 def model_form(study: Study) -> str:
     """Describe the method and the shape of each term, which tell one variant from another."""
     parts = [
-        f"{name} as {'a smooth curve' if exposure.curve else 'steps'}"
+        f"{named(study, 'exposure', name)} as {'a smooth curve' if exposure.curve else 'steps'}"
         for name, exposure in study.exposures.items()
     ]
-    parts += [f"{name} as a quantity" for name in study.quantities]
+    parts += [f"{named(study, 'exposure', name)} as a quantity" for name in study.quantities]
     shapes = {kind: f"as a {words}" for kind, words in CURVE_WORDS.items()}
     shapes["semiparametric"] = "left free at every event age"
     for name, scale in study.time_scales.items():

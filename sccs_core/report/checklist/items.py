@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import pandas as pd
 
@@ -11,6 +11,7 @@ from sccs_core.analysis.sensitivity.verdicts import (
     CHANGES,
     DESCRIBED,
     FAILED,
+    NOT_COMPARED,
     answer_later_exposure,
     verdict_by_analysis,
 )
@@ -18,6 +19,7 @@ from sccs_core.diagnostics.answers import NOT_APPLICABLE, WORST_FIRST, Answer, w
 from sccs_core.diagnostics.catalogue import OF_PAIRS, checks_of
 from sccs_core.diagnostics.gates import answer_of, deciding, exemption
 from sccs_core.frames import Results
+from sccs_core.report.labels import Labels
 from sccs_core.report.markdown import sentences
 from sccs_core.report.pair_rows import checked_rows
 from sccs_core.study.plan import RUN
@@ -27,9 +29,17 @@ from sccs_core.study.units import TimeUnit
 from sccs_core.text import counted, listed
 from sccs_core.wording import numbers
 from sccs_core.wording.items import ITEMS
+from sccs_core.wording.names import as_words
 from sccs_core.wording.words import Row, with_commas
 
 _MAX_VALUES = 3
+_OUTCOMES = {
+    AGREES: "The conclusion holds",
+    CHANGES: "The conclusion changes",
+    FAILED: "An estimate is missing",
+    DESCRIBED: "The estimates are described, with no verdict,",
+    NOT_COMPARED: "Not every estimate can be compared",
+}
 
 
 def checks_section(item: str) -> tuple[str, str]:
@@ -79,12 +89,37 @@ def subject_of(row: Row, study: Study) -> str:
     )
 
 
+def subject_in_words(row: Row, label: Labels) -> str:
+    """The same with labels, for the report. The stored checklist keeps the names."""
+    study, diagnostic, exposure = label.study, OF_PAIRS[row["diagnostic"]], row["exposure"]
+    names_exposure = len(study.exposures_of_interest) > 1 or diagnostic.always_names_exposure
+    subject = row["subject"]
+    windows = study.exposures[exposure].window_names if exposure in study.exposures else ()
+    # The subject may be a window, followed by its dose, level and subgroup.
+    starts = [name for name in windows if f"{subject}, ".startswith(f"{name}, ")]
+    if window := max(starts, key=len, default=""):
+        parts = subject.removeprefix(window).split(", ")
+        others = (label.subgroup(part) if "=" in part else as_words(part) for part in parts)
+        subject = with_commas(label("window", window, exposure), *others)
+    else:
+        subject = diagnostic.subject_words.get(subject) or label("covariate", subject)
+    return with_commas(
+        label("event_type", row["event_type"]) if study.typed else "",
+        label("exposure", exposure) if names_exposure else "",
+        subject,
+    )
+
+
 def findings(rows: pd.DataFrame, study: Study) -> Iterator[str]:
     """A sentence for each diagnostic, and each reason once."""
     for name, group in rows.groupby("diagnostic", sort=False):
         check, records = OF_PAIRS[str(name)], group.to_dict("records")
         title = study.unit.words(check.title)
-        values = [_value(row, study) for row in records if not math.isnan(row["value"])]
+        values = [
+            value_words(row, subject_of(row, study))
+            for row in records
+            if not math.isnan(row["value"])
+        ]
         if len(values) > _MAX_VALUES:
             values[_MAX_VALUES - 1 :] = [f"and {len(values) - _MAX_VALUES + 1} more"]
         reasons = " ".join(filter(None, dict.fromkeys(group["reason"])))
@@ -96,8 +131,8 @@ def findings(rows: pd.DataFrame, study: Study) -> Iterator[str]:
             yield f"{title}: {reasons[:1].lower()}{reasons[1:]}"
 
 
-def _value(row: Row, study: Study) -> str:
-    subject, interval = subject_of(row, study), interval_of(row)
+def value_words(row: Row, subject: str) -> str:
+    interval = interval_of(row)
     return sentences(
         on_scale(row["diagnostic"], row["value"]),
         f"({interval})" if interval else "",
@@ -105,22 +140,27 @@ def _value(row: Row, study: Study) -> str:
     )
 
 
-def remedies(results: Results, item: str) -> str:
-    """How the item's remedies came out."""
+def remedy_outcomes(results: Results, item: str) -> dict[str, list[str]]:
+    """The item's remedies, by how they came out. One can both change an estimate and fail."""
     analyses, verdicts = results["analyses"], verdict_by_analysis(results["sensitivity"])
     run = analyses["analysis"][(analyses["item"] == item) & (analyses["status"] == RUN)]
     names = [name for name in run if name in verdicts]
     groups = {
-        "The conclusion holds": [name for name in names if verdicts[name] == {AGREES}],
-        "The conclusion changes": [name for name in names if CHANGES in verdicts[name]],
-        "An estimate is missing": [name for name in names if FAILED in verdicts[name]],
-        "The estimates are described, with no verdict,": [
-            name for name in names if verdicts[name] == {DESCRIBED}
-        ],
+        AGREES: [name for name in names if verdicts[name] == {AGREES}],
+        CHANGES: [name for name in names if CHANGES in verdicts[name]],
+        FAILED: [name for name in names if FAILED in verdicts[name]],
+        DESCRIBED: [name for name in names if verdicts[name] == {DESCRIBED}],
     }
     grouped = set().union(*groups.values())
-    groups["Not every estimate can be compared"] = [name for name in names if name not in grouped]
-    return " ".join(f"{words} under {listed(group)}." for words, group in groups.items() if group)
+    return groups | {NOT_COMPARED: [name for name in names if name not in grouped]}
+
+
+def remedies(results: Results, item: str, name_of: Callable[[str], str] = str) -> str:
+    return " ".join(
+        f"{_OUTCOMES[verdict]} under {listed(map(name_of, names))}."
+        for verdict, names in remedy_outcomes(results, item).items()
+        if names
+    )
 
 
 def of_diagnostics(results: Results, study: Study, item: str) -> Answer:

@@ -1,4 +1,4 @@
-"""The assumptions, each with its diagnostics and their figures, and the checklist."""
+"""The appendix's checks of the assumptions, with their figures, and the checklist."""
 
 import math
 import textwrap
@@ -7,15 +7,17 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from sccs_core.diagnostics.answers import CONCERN, MET, NOT_APPLICABLE, NOT_ASSESSED, worst
+from sccs_core.diagnostics.answers import CONCERN, DEPARTS, MET, TOO_WIDE
 from sccs_core.diagnostics.catalogue import OF_PAIRS, applying_to, checks_of
+from sccs_core.diagnostics.checks.event_dependence import PRE_EXPOSURE
 from sccs_core.diagnostics.contract import Diagnostic, Plot
 from sccs_core.report.checklist.items import (
     answer_tally,
     checks_section,
     interval_of,
     on_scale,
-    subject_of,
+    remedies,
+    subject_in_words,
 )
 from sccs_core.report.checklist.table import AUTHOR_KEYS, OTHER_ANSWERS
 from sccs_core.report.figures.diagnostics import counts_plot, threshold_plot
@@ -32,12 +34,13 @@ from sccs_core.report.markdown import (
     table,
 )
 from sccs_core.report.pair_rows import checked_rows
+from sccs_core.report.sections.design import has_event_timing
 from sccs_core.report.stored import StoredStudy
-from sccs_core.study.sections.pairs import PAIR
 from sccs_core.text import batches, listed
 from sccs_core.wording import numbers
 from sccs_core.wording.items import ITEMS
-from sccs_core.wording.words import Row, effect_name, with_commas
+from sccs_core.wording.names import capitalised, quoted
+from sccs_core.wording.words import Row, with_commas
 
 _OF_A_BLINDED_STUDY = (
     "The study file asks for blinding, so the checks that do not look inside the risk windows "
@@ -51,46 +54,35 @@ _RULE = (
     "the expected one, as a share of all events."
 )
 _MAX_PANELS, _MAX_LINES = 10, 24
+_MIN_LINES, _MIN_BINS, _MIN_EVENTS = 5, 3, 50
 _MAX_QUOTE = 160
 
 
-def assumptions(stored: StoredStudy) -> str:
+def assumption_details(stored: StoredStudy) -> str:
+    if stored.study.pairs:
+        return _pair_details(stored)
     return blocks(
-        "## Assumptions {#assumptions}",
         "Each check is made for each event type, under the standard model with the primary "
-        f"analysis's cases. {_RULE}",
+        f"analysis's cases. {_RULE} The main text calls a check that was made and cannot tell "
+        "*inconclusive*. A figure is left out where it would have too few events or points to "
+        "show anything.",
         stored.study.unit.words(_OF_A_BLINDED_STUDY) if stored.study.blind else "",
-        stored.statement("confounding"),
         *(part for item in ITEMS if checks_of(item) for part in item_section(stored, item)),
     )
 
 
-def pair_checks(stored: StoredStudy) -> str:
-    """The assumptions of a screen, whose pairs are counted by their answers."""
+def _pair_details(stored: StoredStudy) -> str:
     rows, _, subject = checked_rows(stored.results, "diagnostics")
-    answers = rows.groupby(["diagnostic", *PAIR])["answer"].agg(worst)
-    counts = answers.groupby("diagnostic").value_counts()
     checks = applying_to(stored.study, OF_PAIRS.values())
-    names = {
-        "Item": [check.item for check in checks],
-        "Check": [stored.study.unit.words(check.title) for check in checks],
-    }
-    figures = {
-        answer.capitalize(): [f"{counts.get((check.name, answer), 0):,}" for check in checks]
-        for answer in (CONCERN, NOT_ASSESSED, MET, NOT_APPLICABLE)
-    }
     raised, heading = rows[rows["answer"] == CONCERN], f"The concerns of the {subject}"
     explanations = {
-        item: [check.explained(stored.study) for check in checks if check.item == item]
+        f"{item}. {literal(capitalised(stored.label('item', item)))}": [
+            check.explained(stored.study) for check in checks if check.item == item
+        ]
         for item in ITEMS
     }
     return blocks(
-        "## Assumptions {#pair-checks}",
-        f"Each check is made for each pair, under the standard model. {_RULE} @tbl-pair-checks "
-        "counts the answers, and `diagnostics.csv` has every number. The remedies for these "
-        "assumptions run as sensitivity analyses only for a pair with a report of its own.",
-        stored.statement("confounding"),
-        table("pair-checks", f"The number of {subject} with each answer.", names, figures),
+        f"Each check is made under the standard model. {_RULE} `diagnostics.csv` has every number.",
         bullets(sentences(f"*{item}.*", *texts) for item, texts in explanations.items() if texts),
         "@tbl-pair-concerns gives the numbers behind each concern." if len(raised) else "",
         _table(stored, "pair-concerns", heading, raised) if len(raised) else "",
@@ -98,39 +90,43 @@ def pair_checks(stored: StoredStudy) -> str:
 
 
 def item_section(stored: StoredStudy, item: str) -> Iterator[str]:
-    """The heading, explanation, answer, table and figures of an item's diagnostics."""
+    """The heading, explanation, table and figures of an item's diagnostics."""
     heading, anchor = checks_section(item)
     checks, heading = applying_to(stored.study, checks_of(item)), stored.study.unit.words(heading)
     rows = pd.concat(_rows_of(stored, "diagnostics", check) for check in checks)
-    figures = dict(figure for check in checks for figure in figures_of(stored, check))
-    # Rows without numbers say no more than the evidence of an item that they alone answer.
+    # The main text has the figure of the events around exposure.
+    is_in_main_text = PRE_EXPOSURE in checks and has_event_timing(stored)
+    drawn = [check for check in checks if not (is_in_main_text and check is PRE_EXPOSURE)]
+    figures = dict(figure for check in drawn for figure in figures_of(stored, check))
+    # Rows without numbers say no more than their reason, where that is the item's whole answer.
     tabulated = rows["value"].notna().any() or rows["answer"].nunique() > 1
     tabulated = tabulated or (item in OTHER_ANSWERS and len(rows) > 0)
     references = [f"@tbl-{anchor}"] if tabulated else []
+    references += ["@fig-event-timing"] if is_in_main_text else []
     references += [f"@fig-{name}" for name in figures]
     yield f"### {item}. {heading} {{#{anchor}}}"
     yield sentences(
         *(check.explained(stored.study) for check in checks),
         f"See {listed(references)}." if references else "",
     )
-    yield stored.verdict(item)
     if tabulated:
         yield _table(stored, anchor, heading, rows)
-        gaps = rows[rows["value"].isna()]
-        yield notes(zip(gaps["answer"].str.capitalize(), gaps["reason"], strict=True))
+        # The table's own columns show why these were not assessed.
+        rows = rows[~rows["reason"].isin([TOO_WIDE, DEPARTS])]
+    yield notes(zip(rows["answer"].str.capitalize(), rows["reason"], strict=True))
     yield from figures.values()
 
 
 def _table(stored: StoredStudy, anchor: str, heading: str, rows: pd.DataFrame) -> str:
     records = rows.to_dict("records")
-    titles = [stored.study.unit.words(OF_PAIRS[name].title) for name in rows["diagnostic"]]
+    titles = [capitalised(stored.label("check", name)) for name in rows["diagnostic"]]
     several = len(set(titles)) > 1
     return table(
         anchor,
         literal(f"{heading if several else titles[0]}."),
         {
             "Check": once_in_a_run(titles) if several else [],
-            "For": [subject_of(row, stored.study) for row in records],
+            "For": [capitalised(subject_in_words(row, stored.label)) for row in records],
             "Answer": map(_answer_cell, rows["answer"]),
         },
         {
@@ -174,19 +170,31 @@ def _draw_counts(stored: StoredStudy, diagnostic: Diagnostic, plot: Plot) -> Ite
         return
     if plot.series:
         bins = bins[bins["series"] == plot.series]
-    in_title = {"event_type": stored.study.typed, "series": bins["series"].nunique() > 1}
-    titles = [column for column, is_wanted in in_title.items() if is_wanted]
+    label, has_several = stored.label, bins["series"].nunique() > 1
     panels = [
-        (with_commas(*rows.iloc[0][titles]), rows)
-        for _, rows in bins.groupby(["event_type", "series"], sort=False)
+        (
+            with_commas(
+                label("event_type", event_type) if stored.study.typed else "",
+                label("exposure", series) if has_several else "",
+            ),
+            rows,
+        )
+        for (event_type, series), rows in bins.groupby(["event_type", "series"], sort=False)
         if rows["observed"].any() or rows["expected"].any()
     ]
+    has_concern = (_rows_of(stored, "diagnostics", diagnostic)["answer"] == CONCERN).any()
+    if not has_concern and not any(_shows_a_shape(rows) for _, rows in panels):
+        return
     for batch in batches(panels, _MAX_PANELS):
         yield counts_plot(batch, plot.x_label or plot.caption, plot.axis, stored.study.unit)
 
 
+def _shows_a_shape(bins: pd.DataFrame) -> bool:
+    return len(bins) >= _MIN_BINS and bins[["observed", "expected"]].sum().max() >= _MIN_EVENTS
+
+
 def _draw_values(stored: StoredStudy, diagnostic: Diagnostic, plot: Plot) -> Iterator[Drawing]:
-    study, rows = stored.study, _rows_of(stored, "diagnostics", diagnostic)
+    rows = _rows_of(stored, "diagnostics", diagnostic)
     limits = np.unique(rows[["tolerated_min", "tolerated_max"]].to_numpy(float))
     thresholds = limits[np.isfinite(limits)].tolist()
     if plot.kind == "influence":
@@ -196,15 +204,17 @@ def _draw_values(stored: StoredStudy, diagnostic: Diagnostic, plot: Plot) -> Ite
             ["event_type", "exposure", "window"], sort=False
         )
         lines = [
-            (effect_name(cases.iloc[0].to_dict(), study), list(cases["change"]))
+            (stored.label.effect(cases.iloc[0].to_dict()), list(cases["change"]))
             for _, cases in groups
         ]
     else:
         lines = [
-            (subject_of(row, study) or "All cases", [row["value"]])
+            (subject_in_words(row, stored.label) or "All cases", [row["value"]])
             for row in rows.dropna(subset="value").to_dict("records")
         ]
-    for batch in batches(lines, _MAX_LINES):
+    # A table says as much as a few dots. It does not hold the influence of each case.
+    has_more = plot.kind == "influence" and (rows["answer"] != MET).any()
+    for batch in batches(lines if has_more or len(lines) >= _MIN_LINES else [], _MAX_LINES):
         yield threshold_plot(batch, thresholds, plot.x_label or plot.caption, diagnostic.scale)
 
 
@@ -214,10 +224,7 @@ def _rows_of(stored: StoredStudy, name: str, diagnostic: Diagnostic) -> pd.DataF
 
 def checklist(stored: StoredStudy) -> str:
     rows = stored.results["checklist"]
-    evidence = [
-        textwrap.shorten(text, _MAX_QUOTE, placeholder=" \u2026") if item in AUTHOR_KEYS else text
-        for item, text in zip(rows["item"], rows["evidence"], strict=True)
-    ]
+    evidence = [_evidence(stored, *entry) for entry in rows[["item", "evidence"]].to_numpy()]
     return blocks(
         "## Checklist {#checklist}",
         "@tbl-checklist answers the assumptions of the method (A) and the items of good design and "
@@ -228,12 +235,20 @@ def checklist(stored: StoredStudy) -> str:
             "The good-practice checklist.",
             {
                 "Item": map(link, rows["item"], rows["link"]),
-                "Statement": rows["question"],
+                "Statement": [capitalised(stored.label("item", item)) for item in rows["item"]],
                 "Answer": map(_answer_cell, rows["answer"]),
                 "Evidence": evidence,
             },
         ),
     )
+
+
+def _evidence(stored: StoredStudy, item: str, text: str) -> str:
+    if item in AUTHOR_KEYS:
+        return textwrap.shorten(text, _MAX_QUOTE, placeholder=" \u2026")
+    by_name = remedies(stored.results, item)
+    by_label = remedies(stored.results, item, lambda name: quoted(stored.label("analysis", name)))
+    return text.replace(by_name, by_label) if by_name else text
 
 
 def _answer_cell(answer: str) -> str:

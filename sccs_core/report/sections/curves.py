@@ -12,6 +12,7 @@ from sccs_core.report.markdown import blocks, bullets, callout, literal, sentenc
 from sccs_core.report.stored import StoredStudy
 from sccs_core.study.plan import PRIMARY
 from sccs_core.text import listed
+from sccs_core.wording.names import quoted
 from sccs_core.wording.words import CURVE_WORDS, TIME_WORDS, Row, status_words, with_commas
 
 _WARNINGS = {
@@ -56,21 +57,52 @@ _BAND_CAUTIONS = {
         "its stated level."
     ),
 }
+_HEADINGS = {"exposure": "Time since exposure"}
+_HEADINGS |= {factor: words.capitalize() for factor, words in TIME_WORDS.items()}
+_MIN_EVENTS = 100
 _STEP_COLUMNS = ["first", "last", "ri", "lower", "upper"]
 
 
+def fitted_curves(stored: StoredStudy) -> str:
+    """For the main text: the curves of the primary analysis."""
+    fits = _fits(stored, PRIMARY)
+    types = [stored.label("event_type", name) for name in fits["event_type"]]
+    fits = fits.assign(title=[name if stored.study.typed else "" for name in types])
+    return blocks(*(_figure(stored, fits, factor, "") for factor in _HEADINGS))
+
+
 def curves(stored: StoredStudy) -> str:
-    fits = stored.headline("curve_fits", *stored.plan)
+    """For the appendix: the curves of the other analyses, and how all were fitted."""
+    fits = _fits(stored, *stored.plan)
     if fits.empty:
         return ""
+    others = fits[fits["analysis"] != PRIMARY]
+    # A curve that nobody asked for says nothing where it rests on few events.
+    if stored.table("cases")["events"].fillna(0).max() < _MIN_EVENTS:
+        others = others[others["analysis"].isin(stored.planned)]
+    parts = []
+    for factor, heading in _HEADINGS.items():
+        is_taken = factor in set(fits["factor"][fits["analysis"] == PRIMARY])
+        if text := _figure(stored, others, factor, "-variants" if is_taken else ""):
+            parts += [f"### {heading} {{#{_name(factor)}}}", text]
+    return blocks(*parts, _smoothing(stored, fits))
+
+
+def _fits(stored: StoredStudy, *analyses: str) -> pd.DataFrame:
+    fits = stored.headline("curve_fits", *analyses)
     subjects = [TIME_WORDS.get(factor, "exposure") for factor in fits["factor"]]
-    fits = fits.assign(title=stored.titles(fits), subject=subjects)
-    return blocks(
-        "## Curves {#curves}",
-        _exposure(stored, fits[fits["factor"] == "exposure"]),
-        *(_time(stored, name, fits[fits["factor"] == name]) for name in TIME_WORDS),
-        _smoothing(stored, fits),
-    )
+    return fits.assign(title=stored.titles(fits), subject=subjects)
+
+
+def _name(factor: str) -> str:
+    return "exposure-curve" if factor == "exposure" else f"{factor}-curves"
+
+
+def _figure(stored: StoredStudy, fits: pd.DataFrame, factor: str, suffix: str) -> str:
+    fits, name = fits[fits["factor"] == factor], _name(factor) + suffix
+    if fits.empty:
+        return ""
+    return _exposure(stored, fits, name) if factor == "exposure" else _time(stored, fits, name)
 
 
 def _curve(stored: StoredStudy, fit: Row) -> pd.DataFrame:
@@ -87,30 +119,29 @@ def _panels_across(fits: pd.DataFrame) -> int:
 
 def _band(stored: StoredStudy, fits: pd.DataFrame) -> str:
     kinds = {stored.plan[name].inference.band for name in fits["analysis"]}
-    band = f"{listed(sorted(kinds), 'or')} confidence band"
-    return f"{band} where it has one" if fits[["weak_trend", "has_zero"]].any(axis=None) else band
+    return f"{listed(sorted(kinds), 'or')} confidence band"
 
 
-def _exposure(stored: StoredStudy, fits: pd.DataFrame) -> str:
-    if fits.empty:
-        return ""
+def _has_band(panels: list[Panel]) -> bool:
+    return any(panel.curve["lower"].notna().any() for panel in panels)
+
+
+def _exposure(stored: StoredStudy, fits: pd.DataFrame, name: str) -> str:
     panels = []
     for fit in fits.to_dict("records"):
         curve = _curve(stored, fit)
         steps = _window_steps(stored, fit["exposure"], fit["event_type"], curve["day"].max())
         panels.append(Panel(fit["title"], curve, steps))
-    name = literal(listed(fits["exposure"].unique()))
-    heading = "### Time since exposure {#exposure-curve}"
-    if not fits["status"].eq("ok").any():
-        return blocks(heading, f"There is no curve to show for {name}. @tbl-curves says why.")
+    exposures = literal(listed(stored.label("exposure", key) for key in fits["exposure"].unique()))
+    if not _has_band(panels):
+        return f"There is no curve with a band to show for {exposures}. @tbl-curves has the fit."
     steps_are = "means of the curve" if stored.study.curved_exposure else "estimates"
     return blocks(
-        heading,
-        f"@fig-exposure-curve shows the rate as a smooth curve through the risk windows of {name}. "
+        f"@fig-{name} shows the rate as a smooth curve through the risk windows of {exposures}. "
         f"With repeated doses, time counts from the latest. {FLATTENED_PEAK}",
         stored.figure(
             curve_plot(panels, "exposure", _panels_across(fits), stored.study.unit),
-            "exposure-curve",
+            name,
             f"Relative incidence against baseline, with its {_band(stored, fits)}. The dashed "
             f"steps are the primary analysis's {steps_are} for each window, with their intervals.",
             "The smooth curve of relative incidence after exposure, over the window estimates",
@@ -134,23 +165,23 @@ def _window_steps(
     return pd.DataFrame(steps, columns=_STEP_COLUMNS).dropna(subset="last")
 
 
-def _time(stored: StoredStudy, factor: str, fits: pd.DataFrame) -> str:
+def _time(stored: StoredStudy, fits: pd.DataFrame, name: str) -> str:
+    factor = fits["factor"].iloc[0]
     panels, word = list(_time_panels(stored, fits)), TIME_WORDS[factor]
-    if not any(panel.curve["ri"].notna().any() for panel in panels):
+    if not _has_band(panels):
         return ""
     has_steps = any(len(panel.steps) for panel in panels)
     kinds = set(fits["kind"])
     return blocks(
-        f"### {word.capitalize()} {{#{factor}-curves}}",
         sentences(
-            f"@fig-{factor}-curves shows the effect of {word} under each model. Only its shape can "
-            "be estimated, so each curve is scaled to a geometric mean of 1 over the events.",
+            f"@fig-{name} shows the effect of {word}. Only its shape can be estimated, so each "
+            "curve is scaled to a geometric mean of 1 over the events.",
             *(caution for kind, caution in _BAND_CAUTIONS.items() if kind in kinds),
             _WITHOUT_TREND if fits["without_trend"].any() else "",
         ),
         stored.figure(
             curve_plot(panels, factor, _panels_across(fits), stored.study.unit),
-            f"{factor}-curves",
+            name,
             sentences(
                 f"Relative incidence by {word}, with its {_band(stored, fits)}.",
                 "The dashed steps are the groups of the primary analysis." if has_steps else "",
@@ -167,12 +198,12 @@ def _time_panels(stored: StoredStudy, fits: pd.DataFrame) -> Iterator[Panel]:
             # A group has two rows: its first day and its last.
             ends = primary[(primary["kind"] == "groups") & (primary["subgroup"] == subgroup)]
             steps = ends[::2].assign(first=ends["day"][::2], last=ends["day"][1::2].to_numpy())
-            title = with_commas(fit["title"], subgroup)
+            title = with_commas(fit["title"], stored.label.subgroup(subgroup))
             yield Panel(title, curve[curve["subgroup"] == subgroup], steps[_STEP_COLUMNS])
 
 
 def _smoothing(stored: StoredStudy, fits: pd.DataFrame) -> str:
-    names = fits["subject"] + " in " + fits["title"]
+    names = fits["subject"] + " in " + fits["title"].map(quoted)
     warnings = [
         literal(f"{text}. This holds for {'; '.join(names[fits[flag].fillna(0) > 0])}.")
         for flag, text in _WARNINGS.items()
@@ -206,7 +237,7 @@ def _form(fit: Row) -> str:
 
 
 def _cross_validation(stored: StoredStudy) -> str:
-    rows = stored.headline("cross_validation", *stored.plan)
+    rows = stored.headline("cross_validation", *stored.planned)
     panels: dict[tuple[object, ...], Titled] = {}
     for (_, label, factor), scores in rows.groupby(
         ["analysis", "event_type", "factor"], sort=False

@@ -1,4 +1,4 @@
-"""The sensitivity analyses, and whether the conclusion survives them."""
+"""The appendix's list of the sensitivity analyses, with every estimate."""
 
 import json
 import math
@@ -6,146 +6,79 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from sccs_core.analysis.sensitivity.choice import AUTHOR, SECONDARY
+from sccs_core.analysis.sensitivity.choice import AUTHOR, DEFAULT, GRID, SECONDARY
 from sccs_core.analysis.sensitivity.verdicts import (
     AGREES,
     CHANGES,
     FAILED,
     NO_PRIMARY,
-    SIDE_CHANGES,
     asked_rows,
-    verdict_by_analysis,
 )
 from sccs_core.report.columns import model_columns, status_notes
-from sccs_core.report.figures.forest import sensitivity_forest
-from sccs_core.report.figures.style import Titled
 from sccs_core.report.markdown import blocks, literal, notes, sentences, table
+from sccs_core.report.sections.robustness import beside_primary
 from sccs_core.report.stored import StoredStudy
-from sccs_core.results.withholding import EFFECT
 from sccs_core.study.plan import PRIMARY, RUN
-from sccs_core.text import batches, counted, listed
+from sccs_core.text import batches
 from sccs_core.wording import numbers
-from sccs_core.wording.words import Row, effect_name
+from sccs_core.wording.names import capitalised, quoted
+from sccs_core.wording.words import Row
 
-_PANELS, _ANALYSES_A_FIGURE, _COLUMNS = 4, 34, 2
-
-
-def sensitivity(stored: StoredStudy) -> str:
-    effects = list(_effects(stored)) if len(stored.results["sensitivity"]) else []
-    return blocks(
-        "## Sensitivity analyses {#sensitivity}",
-        survival(stored),
-        *(_compared(stored, effects) if effects else ()),
-        _list_of_analyses(stored),
-        stored.statement("other_designs"),
-        "### Doses {#doses}",
-        stored.verdict("R8"),
-        *_authors_analyses(stored),
-    )
+_COLUMNS = 2
+_CHOSEN_BY = {AUTHOR: "the author", GRID: "the author's grid", DEFAULT: "default"}
 
 
-def survival(stored: StoredStudy) -> str:
-    """The sentence that names every analysis that does not agree."""
+def sensitivity_details(stored: StoredStudy) -> str:
+    return blocks(_list_of_analyses(stored), *_compared(stored), *_authors_analyses(stored))
+
+
+def _compared(stored: StoredStudy) -> Iterator[str]:
     rows = stored.results["sensitivity"]
-    by_analysis = verdict_by_analysis(rows)
-    if stored.blinded:
-        return "The results of the sensitivity analyses are withheld with the estimates."
-    if not by_analysis:
-        return "No sensitivity analysis could be set against the primary one."
-    judged = {
-        name: verdicts
-        for name, verdicts in by_analysis.items()
-        if verdicts & {AGREES, CHANGES, FAILED}
-    }
-    agreeing = [name for name, verdicts in judged.items() if not verdicts & {CHANGES, FAILED}]
-    turning = list(rows["analysis"][rows["reason"].str.contains(SIDE_CHANGES)].unique())
-    moving = [name for name in judged if CHANGES in judged[name] and name not in turning]
-    groups = {
-        "The conclusion changes, with an interval on another side of 1, under": turning,
-        "The conclusion changes in size alone under": moving,
-        "An estimate failed under": [name for name in judged if FAILED in judged[name]],
-        "Not every estimate could be compared under": [
-            name for name in agreeing if judged[name] != {AGREES}
-        ],
-    }
-    return sentences(
-        _tally(len(judged), len(agreeing), len(by_analysis) - len(judged)),
-        "This leaves aside the windows for which the primary analysis shows no estimate."
-        if rows["reason"].eq(NO_PRIMARY).any()
+    if rows.empty:
+        return
+    asked = asked_rows(stored.results["estimates"], stored.plan, PRIMARY)
+    every = list(beside_primary(stored, asked))
+    effects = [(title, estimates) for title, estimates in every if estimates["ri"].notna().any()]
+    if not effects:
+        return
+    yield "### Every estimate {#sensitivity-estimates}"
+    yield sentences(
+        "@tbl-sensitivity-1 sets every analysis beside the primary one, which none of them "
+        "replaces. An analysis counts against the conclusion only if it moves an estimate beyond "
+        "chance, given the number of comparisons, and either may do so by more than "
+        f"{numbers.percent(stored.study.sensitivity.change)} or takes the interval to another side "
+        "of 1. So agreement rules out little where a change has a wide interval. An analysis that "
+        "asks another question, such as that of a shorter window, gets no verdict.",
+        "A window for which no analysis has an estimate is left out."
+        if len(effects) < len(every)
         else "",
-        *(literal(f"{words} {listed(names)}.") for words, names in groups.items() if names),
     )
-
-
-def _tally(judged: int, agreeing: int, others: int) -> str:
-    if not judged:
-        return "No sensitivity analysis could be tested against the primary one, so none is judged."
-    analyses = counted(judged, "sensitivity analysis", "sensitivity analyses")
-    verb = "agrees" if agreeing == 1 else "agree"
-    tally = (
-        f"**Of {analyses} that can be tested against the primary one, {agreeing} {verb} with it.**"
-    )
-    if not others:
-        return tally
-    return f"{tally} {counted(others, 'other is', 'others are')} shown without a verdict."
-
-
-def _effects(stored: StoredStudy) -> Iterator[Titled]:
-    """Each primary estimate, and then what every analysis makes of it."""
-    rows = stored.results["sensitivity"]
-    for first in asked_rows(stored.results["estimates"], stored.plan, PRIMARY).to_dict("records"):
-        others = rows[(rows[EFFECT] == [first[key] for key in EFFECT]).all(axis=1)]
-        primary = pd.DataFrame([first | {"verdict": PRIMARY, "part": ""}])
-        yield effect_name(first, stored.study), pd.concat([primary, others], ignore_index=True)
-
-
-def _compared(stored: StoredStudy, effects: list[Titled]) -> Iterator[str]:
-    change = stored.study.sensitivity.change
-    others = list(stored.results["sensitivity"]["analysis"].unique())
-    pages = [
-        [(title, rows[rows["analysis"].isin([PRIMARY, *names])]) for title, rows in panels]
-        for panels in batches(effects, _PANELS)
-        for names in batches(others, _ANALYSES_A_FIGURE)
-    ]
-    yield (
-        "@fig-sensitivity-1 sets every analysis beside the primary one, which none of them "
-        "replaces, and @tbl-sensitivity-1 gives the numbers. An analysis counts against the "
-        "conclusion only if it moves an estimate beyond chance, given the number of comparisons, "
-        f"and either may do so by more than {numbers.percent(change)} or takes the interval to "
-        "another side of 1. So agreement rules out little where a change has a wide interval. An "
-        "analysis that asks another question, such as that of a shorter window, gets no verdict."
-    )
-    for number, panels in enumerate(pages, start=1):
-        yield stored.figure(
-            sensitivity_forest(panels, change),
-            f"sensitivity-{number}",
-            f"Every analysis{_continued(number)}. The band is within "
-            f"{numbers.percent(change)} of the primary estimate (diamond). A filled square agrees "
-            "with it, an open circle changes the conclusion, and a cross has no verdict.",
-            "A forest plot of the primary estimate and of each sensitivity analysis",
-        )
-    interval, names = numbers.interval_name(stored.study.inference.level), [PRIMARY, *others]
+    interval = numbers.interval_name(stored.study.inference.level)
+    names = [PRIMARY, *rows["analysis"].unique()]
+    labels = [capitalised(stored.label("analysis", name)) for name in names]
     for number, batch in enumerate(batches(effects, _COLUMNS), start=1):
-        columns = {title: _cells(rows, names) for title, rows in batch}
+        caption = (
+            f"Relative incidence ({interval}, unless an analysis sets another level) under every "
+            "analysis. Where an analysis has a verdict, its change from the primary estimate "
+            "follows. A dagger marks a changed conclusion."
+        )
+        columns = {capitalised(title): _cells(estimates, names) for title, estimates in batch}
         yield table(
             f"sensitivity-{number}",
-            f"Relative incidence ({interval}, unless an analysis sets another level) under every "
-            f"analysis{_continued(number)}. Where an analysis has a verdict, its change "
-            "from the primary estimate follows. A dagger marks a changed conclusion.",
-            {"Analysis": names, **columns},
+            caption if number == 1 else "Relative incidence under every analysis, continued.",
+            {"Analysis": labels, **columns},
         )
-    gaps = stored.results["sensitivity"].query("verdict not in ['agrees', 'changes']")
-    yield _reasons(gaps[gaps["reason"] != NO_PRIMARY])
+    gaps = rows[~rows["verdict"].isin([AGREES, CHANGES])]
+    yield _reasons(stored, gaps[gaps["reason"] != NO_PRIMARY])
 
 
-def _reasons(rows: pd.DataFrame) -> str:
+def _reasons(stored: StoredStudy, rows: pd.DataFrame) -> str:
     """Give each reason once, after the analyses that have it."""
     analyses = rows.groupby("reason", sort=False)["analysis"].unique()
-    return notes((listed(names), str(reason)) for reason, names in analyses.items())
-
-
-def _continued(number: int) -> str:
-    return ", continued" if number > 1 else ""
+    return notes(
+        (capitalised("; ".join(stored.label("analysis", name) for name in names)), str(reason))
+        for reason, names in analyses.items()
+    )
 
 
 def _cells(rows: pd.DataFrame, analyses: list[str]) -> list[str]:
@@ -178,27 +111,22 @@ def _list_of_analyses(stored: StoredStudy) -> str:
     rows = stored.results["analyses"].iloc[1:]
     rows = rows[rows["origin"] != SECONDARY]
     run, not_run = rows[rows["status"] == RUN], rows[rows["status"] != RUN]
-    changes = [
-        sentences(f"{words}." if words else "", keys_as_text(json.loads(override)))
-        for words, override in zip(run["description"], run["changes"], strict=True)
-    ]
+    changes = [keys_as_text(json.loads(override)) for override in run["changes"]]
     columns = {
-        "Analysis": run["analysis"],
+        "Analysis": [capitalised(stored.label("analysis", name)) for name in run["analysis"]],
+        "Name in the results": run["analysis"],
         "Item": run["item"],
-        "Chosen by": run["origin"],
+        "Chosen by": run["origin"].map(_CHOSEN_BY),
         "Timing": run["timing"],
         "Changes": changes,
     }
     keys = "@tbl-analyses gives the keys of the study file that each analysis changes."
     return blocks(
         "### What was run {#analyses}",
-        sentences(
-            "The defaults follow from the design and the data, and never from an estimated effect.",
-            keys if changes else "",
-        ),
+        keys if changes else "No sensitivity analysis was run.",
         table("analyses", "The sensitivity analyses.", columns) if changes else "",
         "These defaults were not run:" if len(not_run) else "",
-        _reasons(not_run),
+        _reasons(stored, not_run),
     )
 
 
@@ -225,8 +153,9 @@ def _authors_analyses(stored: StoredStudy) -> Iterator[str]:
     for number, name in enumerate(names, start=1):
         rows = stored.table("estimates", name)
         if len(rows):
-            yield f"### All estimates of {literal(name)} {{#analysis-{number}}}"
+            label = literal(quoted(stored.label("analysis", name)))
+            yield f"### All estimates of {label} {{#analysis-{number}}}"
             yield f"@tbl-analysis-{number} has every window and model of this analysis."
-            caption = f"Relative incidence (RI) in the analysis {literal(name)}."
+            caption = f"Relative incidence (RI) in the analysis {label}."
             yield table(f"analysis-{number}", caption, *model_columns(rows, stored.plan[name]))
             yield status_notes(rows)

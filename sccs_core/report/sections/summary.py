@@ -19,7 +19,7 @@ from sccs_core.report.sections.concerns import (
     idle_groups,
     rounded_estimates,
 )
-from sccs_core.report.sections.sensitivity import survival
+from sccs_core.report.sections.robustness import survival
 from sccs_core.report.stored import StoredStudy
 from sccs_core.results.withholding import EFFECT
 from sccs_core.study.schema import Study

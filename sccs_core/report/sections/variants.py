@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from sccs_core.analysis.sensitivity.verdicts import CHANGES, FAILED
 from sccs_core.methods.contract import ReportSection
 from sccs_core.report.columns import estimate_columns_across, status_notes
 from sccs_core.report.figures.fits import time_to_end_plot
@@ -9,13 +10,12 @@ from sccs_core.report.markdown import blocks, bullets, literal, notes, once_in_a
 from sccs_core.report.stored import StoredStudy
 from sccs_core.study.sections.method import METHODS
 from sccs_core.wording import numbers
+from sccs_core.wording.names import capitalised, quoted
 from sccs_core.wording.words import (
     MIXTURE_WORDS,
     model_form,
     needs_exposure_name,
     quantity_rise,
-    type_name,
-    window_name,
     with_commas,
 )
 
@@ -25,24 +25,44 @@ def variants(stored: StoredStudy) -> str:
     rows = _rows(stored, names, "risk", "quantity")
     if len(names) < 2 or rows.empty:
         return ""
+    forms = notes(
+        (
+            _label(stored, name),
+            f"{model_form(stored.plan[name].replace(report=stored.study.report))}.",
+        )
+        for name in names
+    )
+    compared = stored.results["sensitivity"]
+    verdicts = compared["verdict"][compared["analysis"].isin(names)]
+    if set(stored.planned).isdisjoint(names[1:]) and not verdicts.isin([CHANGES, FAILED]).any():
+        return blocks(
+            "The default sensitivity analyses fitted the model in these forms. None was found to "
+            "change the conclusion, so their estimates stand only with those of the other "
+            "sensitivity analyses.",
+            forms,
+        )
     rows = rows.iloc[pd.factorize(rows["effect"])[0].argsort(kind="stable")]
-    texts = {"Effect": once_in_a_run(rows["effect"]), "Analysis": rows["analysis"]}
+    texts = {
+        "Effect": once_in_a_run(rows["effect"]),
+        "Analysis": [_label(stored, name) for name in rows["analysis"]],
+    }
     figures = estimate_columns_across(rows, stored.plan)
     del figures["p"]
     caption = "Relative incidence (RI) under each form of the model."
     if any(stored.plan[name].curved_exposure for name in names):
-        caption += (
-            " Under a smooth exposure curve, it is the curve's mean over the window, whose "
-            "interval falls short of its level at a sharp peak."
-        )
+        caption += " Under a smooth exposure curve, it is the curve's mean over the window."
     return blocks(
         "## The estimates under each form {#variants}",
         "@tbl-variants gives each estimate under every form of the model. One that changes little "
         "does not hang on these choices. No variant replaces the primary analysis.",
-        notes((name, f"{model_form(stored.plan[name])}.") for name in names),
+        forms,
         table("variants", caption, texts, figures),
         status_notes(rows),
     )
+
+
+def _label(stored: StoredStudy, analysis: str) -> str:
+    return capitalised(stored.label("analysis", analysis))
 
 
 def method_sections(stored: StoredStudy) -> str:
@@ -59,7 +79,11 @@ def _method_section(stored: StoredStudy, section: ReportSection, remarks: dict[s
     return blocks(
         f"## {section.heading} {{#{section.label}}}",
         stored.study.unit.words(section.text),
-        bullets(f"*{literal(name)}* {remark}" for name, remark in remarks.items() if remark),
+        bullets(
+            f"The analysis {literal(quoted(stored.label('analysis', name)))} {remark}"
+            for name, remark in remarks.items()
+            if remark
+        ),
         _estimates(stored, section.label, names, *section.kinds),
         _end_models(stored, names),
     )
@@ -71,7 +95,9 @@ def quantities(stored: StoredStudy) -> str:
     if not names:
         return ""
     rises = [
-        quantity_rise(*entry) for name in names for entry in stored.plan[name].quantities.items()
+        quantity_rise(stored.label("exposure", key), quantity)
+        for name in names
+        for key, quantity in stored.plan[name].quantities.items()
     ]
     return blocks(
         "## Quantitative exposures {#quantities}",
@@ -90,7 +116,12 @@ def _rows(stored: StoredStudy, analyses: list[str], *kinds: str) -> pd.DataFrame
     typed = any(stored.plan[name].typed for name in analyses)
     several = rows["exposure"].nunique() > 1 or needs_exposure_name(stored.study)
     effects = [
-        with_commas(type_name(row["event_type"]) if typed else "", window_name(row, several))
+        capitalised(
+            with_commas(
+                stored.label("event_type", row["event_type"]) if typed else "",
+                stored.label.window(row, several),
+            )
+        )
         for row in rows.to_dict("records")
     ]
     return rows.assign(effect=effects)
@@ -98,7 +129,9 @@ def _rows(stored: StoredStudy, analyses: list[str], *kinds: str) -> pd.DataFrame
 
 def _estimates(stored: StoredStudy, label: str, analyses: list[str], *kinds: str) -> str:
     rows = _rows(stored, analyses, *kinds)
-    names = once_in_a_run(rows["analysis"]) or ["No case is left to analyse."]
+    names = once_in_a_run(_label(stored, name) for name in rows["analysis"]) or [
+        "No case is left to analyse."
+    ]
     texts = {"Analysis": names, "Effect": rows["effect"]}
     return blocks(
         table(label, "Relative incidence (RI).", texts, estimate_columns_across(rows, stored.plan)),

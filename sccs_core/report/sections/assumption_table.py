@@ -1,0 +1,238 @@
+"""The main text's one table of the assumptions, each with its verdict and its remedy."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import pandas as pd
+
+from sccs_core.analysis.sensitivity.verdicts import AGREES, CHANGES, DESCRIBED, FAILED, NOT_COMPARED
+from sccs_core.diagnostics.answers import (
+    CONCERN,
+    DEPARTS,
+    MET,
+    NOT_APPLICABLE,
+    NOT_ASSESSED,
+    TOO_WIDE,
+    worst,
+)
+from sccs_core.diagnostics.catalogue import OF_PAIRS, applying_to, checks_of
+from sccs_core.diagnostics.gates import deciding, exemption
+from sccs_core.report.checklist.items import remedy_outcomes, subject_in_words, value_words
+from sccs_core.report.markdown import Markup, blocks, link, literal, once_in_a_run, sentences, table
+from sccs_core.report.pair_rows import checked_rows
+from sccs_core.report.stored import StoredStudy
+from sccs_core.study.schema import Study
+from sccs_core.study.sections.pairs import PAIR
+from sccs_core.text import listed
+from sccs_core.wording.items import ITEMS
+from sccs_core.wording.names import capitalised, quoted
+from sccs_core.wording.reasons import for_reader
+from sccs_core.wording.words import TIME_WORDS, Row
+
+INCONCLUSIVE, NOT_NEEDED = "inconclusive", "not needed"
+_MAX_VALUES = 2
+_OUTCOMES = {
+    CHANGES: "The conclusion changed under",
+    FAILED: "An estimate failed under",
+    AGREES: "The conclusion held under",
+    DESCRIBED: "Run for comparison:",
+}
+_LIMITS_OF_CHECKS = (
+    "A check can find a fault, but cannot prove that there is none. Confounders that vary over "
+    "time and are not in the model can still bias the estimates, in either direction."
+)
+
+
+@dataclass(frozen=True)
+class Standing:
+    """What the checks say of one item, in a reader's words."""
+
+    item: str
+    verdict: str
+    evidence: str = ""
+    departs: bool = False
+    """Whether the data depart from the assumption, whether or not by enough to matter."""
+    values: tuple[float, ...] = ()
+    """The values of the checks that depart from it, where they are released."""
+
+
+@dataclass(frozen=True)
+class Doubt:
+    item: str
+    is_concern: bool
+    sentence: str
+    """Plain text, which also says which way the estimates would err."""
+
+
+def assumptions(stored: StoredStudy) -> str:
+    rows, unit = list(_standings(stored)), stored.study.unit
+    caption = (
+        "The assumptions of the method, and other conditions for a sound estimate. In a check, a "
+        "rate is a ratio to that which the model expects, and an excess is a share of all events. "
+        "The 95% confidence interval is in brackets."
+    )
+    columns = {
+        "Assumption": [capitalised(stored.label("item", row.item)) for row in rows],
+        "Verdict": map(_verdict_cell, rows),
+        "If it fails": [unit.words(ITEMS[row.item].if_failed) for row in rows],
+        "Remedy": [_remedy(stored, row) for row in rows],
+    }
+    has_values = any(character.isdigit() for row in rows for character in row.evidence)
+    return blocks(
+        f"@tbl-assumptions gives the verdict on each assumption, and the "
+        f"{link('appendix', 'assumption-details')} has every check. {_LIMITS_OF_CHECKS}",
+        table("assumptions", caption if has_values else caption.partition(" In a")[0], columns),
+        stored.statement("confounding"),
+    )
+
+
+def doubts(stored: StoredStudy) -> list[Doubt]:
+    """The concerns that bear on the estimates, and then the departures that may not matter."""
+    raised = []
+    for standing in _standings(stored):
+        entry, is_concern = ITEMS[standing.item], standing.verdict == CONCERN
+        if standing.departs:
+            fault = entry.concern if is_concern else entry.departure
+            sentence = f"{fault}, which {entry.bias}."
+            if entry.by_side and len(sides := {value > 1 for value in standing.values}) == 1:
+                sentence = entry.by_side[sides.pop()]
+            raised.append(Doubt(standing.item, is_concern, stored.study.unit.words(sentence)))
+    return sorted(raised, key=lambda doubt: not doubt.is_concern)
+
+
+def _standings(stored: StoredStudy) -> Iterator[Standing]:
+    answers = stored.results["checklist"].set_index("item")["answer"]
+    for item, entry in ITEMS.items():
+        if entry.heading or (answers[item] == CONCERN and (checks_of(item) or entry.if_failed)):
+            yield _standing(stored, item, answers[item])
+
+
+def _standing(stored: StoredStudy, item: str, answer: str) -> Standing:
+    study, rows = stored.study, deciding(stored.results["diagnostics"], item)
+    if item in study.method.contract.relaxes:
+        return Standing(item, NOT_NEEDED, "The method does not assume it.")
+    if reason := exemption(study, item):
+        return Standing(item, NOT_NEEDED, reason)
+    if item == "A5" and (study.events == "first" or study.method.contract.stops_at_first_event):
+        # The check then looks at the events that were left out, to tell how rare a first one is.
+        clusters = "Later events came in clusters, which does not bias this analysis."
+        evidence = sentences("Only first events were analysed.", clusters * (answer == CONCERN))
+        return Standing(item, NOT_NEEDED, evidence)
+    if answer == CONCERN:
+        rows, concern = rows[rows["answer"] == CONCERN], study.unit.words(ITEMS[item].concern)
+        is_stated = item == "A2" and study.author.event_rules_out_exposure
+        stated = f"{concern}{', as the author states' if is_stated else ''}."
+        return _departure(stored, item, CONCERN, stated, rows)
+    if answer == MET:
+        return Standing(item, MET)
+    if answer == NOT_APPLICABLE:
+        return Standing(item, NOT_NEEDED, _reasons(rows))
+    return _open_standing(stored, item, rows[rows["answer"] == NOT_ASSESSED])
+
+
+def _open_standing(stored: StoredStudy, item: str, rows: pd.DataFrame) -> Standing:
+    """The checklist does not tell a check that was not made from one that is inconclusive."""
+    if rows.empty:
+        evidence = "The check showed no problem, but the cases alone cannot rule one out."
+        return Standing(item, INCONCLUSIVE, evidence)
+    departing = rows[[_departs(row) for row in rows.to_dict("records")]]
+    if len(departing) or rows["reason"].str.startswith(DEPARTS).any():
+        evidence = "There is a departure, which may be too small to matter."
+        return _departure(stored, item, INCONCLUSIVE, evidence, departing)
+    if rows["reason"].str.startswith(TOO_WIDE).any():
+        return Standing(item, INCONCLUSIVE, "There were too few events to tell.")
+    return Standing(item, NOT_ASSESSED, _reasons(rows))
+
+
+def _departure(
+    stored: StoredStudy, item: str, verdict: str, words: str, rows: pd.DataFrame
+) -> Standing:
+    rows = rows.dropna(subset="value")
+    evidence = sentences(words, _values(stored, rows))
+    return Standing(item, verdict, evidence, departs=True, values=tuple(rows["value"]))
+
+
+def _departs(row: Row) -> bool:
+    """Whether the interval leaves out the null, on a side that is a fault."""
+    null = 1 if OF_PAIRS[row["diagnostic"]].scale == "ratio" else 0
+    # A risk is compared with a limit, and has no null.
+    if math.isnan(row["wider_min"]) and math.isnan(row["wider_max"]):
+        return False
+    is_above = row["lower"] > null and math.isfinite(row["tolerated_max"])
+    return bool(is_above or (row["upper"] < null and math.isfinite(row["tolerated_min"])))
+
+
+def _values(stored: StoredStudy, rows: pd.DataFrame) -> str:
+    """The first check that has numbers. The appendix has the others."""
+    if rows.empty:
+        return ""
+    check = rows["diagnostic"].iloc[0]
+    records = rows[rows["diagnostic"] == check].sort_values("value").to_dict("records")
+    values = [value_words(row, subject_in_words(row, stored.label)) for row in records]
+    stated = f"from {values[0]} to {values[-1]}" if len(values) > _MAX_VALUES else "; ".join(values)
+    return f"{capitalised(stored.label('check', check))}: {stated}."
+
+
+def _reasons(rows: pd.DataFrame) -> str:
+    reason = for_reader(next(iter(rows["reason"]), ""))
+    return reason.replace("It lacks", "The check lacks").replace("It needs", "The check needs")
+
+
+def _verdict_cell(standing: Standing) -> Markup:
+    mark = "**" if standing.verdict == CONCERN else ""
+    verdict = f"{mark}{standing.verdict.capitalize()}.{mark}"
+    return Markup(sentences(verdict, literal(standing.evidence)))
+
+
+def _remedy(stored: StoredStudy, standing: Standing) -> str:
+    outcomes = remedy_outcomes(stored.results, standing.item)
+    tried = [
+        f"{words} {listed(quoted(stored.label('analysis', name)) for name in outcomes[verdict])}."
+        for verdict, words in _OUTCOMES.items()
+        if outcomes[verdict]
+    ]
+    if remedies := sentences(_in_the_design(stored.study, standing.item), *tried):
+        return remedies
+    if standing.verdict in (MET, NOT_NEEDED):
+        return "None needed."
+    if cure := ITEMS[standing.item].cure:
+        return cure
+    if stored.blinded:
+        return "Any result is withheld with the estimates."
+    return "One was run, and could not be compared." if outcomes[NOT_COMPARED] else "None was run."
+
+
+def _in_the_design(study: Study, item: str) -> str:
+    exposures = study.exposures_of_interest.values()
+    kinds = [{window.kind for window in exposure.all_windows} for exposure in exposures]
+    if item == "A1" and kinds and all("pre_exposure" in windows for windows in kinds):
+        return "The model had a pre-exposure window."
+    if item == "A7" and study.time_scales:
+        return f"The model allowed for {listed(TIME_WORDS[name] for name in study.time_scales)}."
+    return ""
+
+
+def pair_checks(stored: StoredStudy) -> str:
+    """The assumptions of a screen, whose pairs are counted by their answers."""
+    rows, _, subject = checked_rows(stored.results, "diagnostics")
+    answers = rows.groupby(["diagnostic", *PAIR])["answer"].agg(worst)
+    counts = answers.groupby("diagnostic").value_counts()
+    checks = applying_to(stored.study, OF_PAIRS.values())
+    names = {
+        "Assumption": once_in_a_run(capitalised(stored.label("item", c.item)) for c in checks),
+        "Check": [capitalised(stored.label("check", check.name)) for check in checks],
+    }
+    figures = {
+        answer.capitalize(): [f"{counts.get((check.name, answer), 0):,}" for check in checks]
+        for answer in (CONCERN, NOT_ASSESSED, MET, NOT_APPLICABLE)
+        if answer in (CONCERN, MET) or (answers == answer).any()
+    }
+    return blocks(
+        "Each check was made for each pair. @tbl-pair-checks counts the verdicts, and the "
+        f"{link('appendix', 'assumption-details')} explains each check and gives the numbers "
+        f"behind any concern. {_LIMITS_OF_CHECKS} The remedies for these assumptions were run "
+        "as sensitivity analyses only for a pair with a report of its own.",
+        table("pair-checks", f"The number of {subject} with each verdict.", names, figures),
+        stored.statement("confounding"),
+    )

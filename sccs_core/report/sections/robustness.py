@@ -1,0 +1,236 @@
+"""The main text's account of the sensitivity analyses: what could bias the result, and how."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from sccs_core.analysis.sensitivity.verdicts import (
+    AGREES,
+    CHANGES,
+    FAILED,
+    NO_PRIMARY,
+    SIDE_CHANGES,
+    asked_rows,
+    side_of_1,
+    verdict_by_analysis,
+)
+from sccs_core.diagnostics.answers import MET, NOT_APPLICABLE
+from sccs_core.estimation.status import OK
+from sccs_core.report.checklist.items import remedy_outcomes
+from sccs_core.report.figures.forest import sensitivity_forest
+from sccs_core.report.figures.style import Titled
+from sccs_core.report.markdown import blocks, bullets, link, literal, sentences
+from sccs_core.report.sections.assumption_table import doubts
+from sccs_core.report.stored import StoredStudy
+from sccs_core.results.withholding import EFFECT
+from sccs_core.study.plan import PRIMARY
+from sccs_core.text import counted, listed
+from sccs_core.wording import numbers
+from sccs_core.wording.items import ITEMS
+from sccs_core.wording.names import capitalised, quoted
+from sccs_core.wording.words import Row
+
+_MAX_PANELS, _MAX_LINES, _MAX_CHANGES, _MAX_RANGES = 4, 24, 4, 3
+_SIDES = {1: "lay above 1", 0: "included 1", -1: "lay below 1"}
+
+
+def sensitivity(stored: StoredStudy) -> str:
+    panels = _panels(stored)
+    figure = _figure(stored, panels)
+    return blocks(
+        sentences(
+            survival(stored),
+            _ranges(panels),
+            "@fig-sensitivity-1 sets each analysis beside the primary one." if figure else "",
+            f"The {link('appendix', 'sensitivity-details')} lists the analyses"
+            + (", with every estimate." if panels else " and why any was not run."),
+        ),
+        *_changes(stored),
+        figure,
+        _biases(stored),
+        stored.statement("other_designs"),
+    )
+
+
+def survival(stored: StoredStudy) -> str:
+    """How many analyses agree with the primary one, and which could not show it."""
+    rows = stored.results["sensitivity"]
+    by_analysis = verdict_by_analysis(rows)
+    if stored.blinded:
+        return "The results of the sensitivity analyses are withheld with the estimates."
+    if not by_analysis:
+        return "No sensitivity analysis could be set against the primary one."
+    judged = {
+        name: verdicts
+        for name, verdicts in by_analysis.items()
+        if verdicts & {AGREES, CHANGES, FAILED}
+    }
+    agreeing = [name for name, verdicts in judged.items() if not verdicts & {CHANGES, FAILED}]
+    failed = [name for name in judged if FAILED in judged[name]]
+    partial = [name for name in agreeing if judged[name] != {AGREES}]
+    return sentences(
+        _tally(len(judged), len(agreeing), len(by_analysis) - len(judged)),
+        "This leaves aside the windows for which the primary analysis shows no estimate."
+        if rows["reason"].eq(NO_PRIMARY).any()
+        else "",
+        f"An estimate failed under {_names(stored, failed)}." if failed else "",
+        f"Not every estimate could be compared under {_names(stored, partial)}." if partial else "",
+    )
+
+
+def _tally(judged: int, agreeing: int, others: int) -> str:
+    if not judged:
+        return "No sensitivity analysis could be tested against the primary one, so none is judged."
+    tested = "that could be tested against the primary one"
+    if judged == 1:
+        outcome = "agreed" if agreeing else "did not agree"
+        tally = f"The one sensitivity analysis {tested} {outcome} with it."
+    elif agreeing == judged:
+        tally = f"All {judged} sensitivity analyses {tested} agreed with it."
+    else:
+        tally = f"Of {judged} sensitivity analyses {tested}, {agreeing or 'none'} agreed with it."
+    if not others:
+        return tally
+    subject = "One other has" if others == 1 else f"Another {others} have"
+    return (
+        f"{tally} {subject} no verdict, since {'it' if others == 1 else 'they'} asked another "
+        "question or allowed no formal comparison."
+    )
+
+
+def _names(stored: StoredStudy, analyses: list[str]) -> str:
+    if len(analyses) > _MAX_CHANGES:
+        return f"{len(analyses)} analyses"
+    return literal(listed(quoted(stored.label("analysis", name)) for name in analyses))
+
+
+def beside_primary(stored: StoredStudy, estimates: pd.DataFrame) -> Iterator[Titled]:
+    """Each of these primary estimates, and then what every analysis makes of it."""
+    rows = stored.results["sensitivity"]
+    for first in estimates.to_dict("records"):
+        others = rows[(rows[EFFECT] == [first[key] for key in EFFECT]).all(axis=1)]
+        primary = pd.DataFrame([first | {"verdict": PRIMARY, "part": ""}])
+        yield stored.label.effect(first), pd.concat([primary, others], ignore_index=True)
+
+
+def _panels(stored: StoredStudy) -> list[Titled]:
+    """The primary analysis's findings, or else its clearest estimates."""
+    if stored.results["sensitivity"].empty:
+        return []
+    asked = asked_rows(stored.results["estimates"], stored.plan, PRIMARY)
+    asked, findings = asked[asked["status"] == OK], stored.findings
+    chosen = findings[findings["analysis"] == PRIMARY][EFFECT].merge(asked, on=EFFECT)
+    if chosen.empty:
+        chosen = asked.sort_values("p", kind="stable").head(_MAX_PANELS).sort_index()
+    return list(beside_primary(stored, chosen.head(_MAX_PANELS)))
+
+
+def _ranges(panels: list[Titled]) -> str:
+    """How far the analyses that ask the same question move each finding."""
+    ranges = []
+    for title, rows in panels[:_MAX_RANGES]:
+        ratios = rows["ri"][rows["verdict"].isin([AGREES, CHANGES])]
+        if len(ratios) > 1:
+            ranges.append(
+                f"from {numbers.limits(ratios.min(), ratios.max())} for {title} (primary estimate "
+                f"{numbers.ratio(rows['ri'].iloc[0])})"
+            )
+    if not ranges:
+        return ""
+    return literal(f"Among those tested, the relative incidence ranged {'; '.join(ranges)}.")
+
+
+def _changes(stored: StoredStudy) -> Iterator[str]:
+    rows = stored.results["sensitivity"]
+    rows = rows[rows["verdict"] == CHANGES]
+    if rows.empty:
+        return
+    asked = asked_rows(stored.results["estimates"], stored.plan, PRIMARY)
+    rows = rows.merge(asked[[*EFFECT, "ri"]], on=EFFECT, suffixes=("", "_primary"))
+    findings = stored.findings[stored.findings["analysis"] == PRIMARY]
+    # A finding comes first, then an interval that changes sides, and then the largest change.
+    order = pd.DataFrame(
+        {
+            "finding": _keys(rows).isin(_keys(findings)),
+            "side": rows["reason"].str.contains(SIDE_CHANGES, regex=False),
+            "size": (rows["ri"] / rows["ri_primary"]).map(lambda ratio: max(ratio, 1 / ratio)),
+        }
+    )
+    rows = rows.loc[order.sort_values(list(order), ascending=False).index]
+    groups = [group.to_dict("records") for _, group in rows.groupby("analysis", sort=False)]
+    lines = [literal(_change(stored, *group)) for group in groups[:_MAX_CHANGES]]
+    if others := [group[0]["analysis"] for group in groups[_MAX_CHANGES:]]:
+        lines.append(f"It also changed under {_names(stored, others)}.")
+    count = "one analysis" if len(groups) == 1 else f"{len(groups)} analyses"
+    yield f"**The conclusion changed under {count}.**"
+    yield bullets(lines)
+
+
+def _keys(rows: pd.DataFrame) -> pd.MultiIndex:
+    return pd.MultiIndex.from_frame(rows[EFFECT])
+
+
+def _change(stored: StoredStudy, row: Row, *others: Row) -> str:
+    effect = stored.label.effect({**row, "analysis": PRIMARY})
+    estimate = numbers.with_limits(numbers.ratio(row["ri"]), row["lower"], row["upper"])
+    turns = SIDE_CHANGES in row["reason"]
+    return sentences(
+        f"{capitalised(stored.label('analysis', row['analysis']))}: the relative incidence for "
+        f"{effect} {'rose' if row['ri'] > row['ri_primary'] else 'fell'} from "
+        f"{numbers.ratio(row['ri_primary'])} to {estimate}"
+        + (f", so that its interval {_SIDES[side_of_1(row)]}." if turns else "."),
+        f"It also changed {counted(len(others), 'other estimate')}." if others else "",
+    )
+
+
+def _figure(stored: StoredStudy, panels: list[Titled]) -> str:
+    shown = pd.concat(rows for _, rows in panels).dropna(subset="ri") if panels else None
+    if shown is None or shown["analysis"].nunique() < 3:
+        return ""
+    rank = shown["verdict"].map({PRIMARY: 0, CHANGES: 1, AGREES: 2}).fillna(3)
+    names = rank.groupby(shown["analysis"], sort=False).min().sort_values(kind="stable").index
+    drawn = [
+        (title, _labelled(stored, rows[rows["analysis"].isin(names[:_MAX_LINES])]))
+        for title, rows in panels
+    ]
+    change = stored.study.sensitivity.change
+    return stored.figure(
+        sensitivity_forest(drawn, change),
+        "sensitivity-1",
+        sentences(
+            f"Relative incidence ({numbers.interval_name(stored.study.inference.level)}) under "
+            f"each sensitivity analysis. The band is within {numbers.percent(change)} of the "
+            "primary estimate.",
+            "An analysis that divides an estimate has a mark for each part, in order."
+            if any(rows["analysis"].duplicated().any() for _, rows in drawn)
+            else "",
+            "The appendix has further analyses." if len(names) > _MAX_LINES else "",
+        ),
+        "A forest plot of the primary estimate and of each sensitivity analysis",
+    )
+
+
+def _labelled(stored: StoredStudy, rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.assign(analysis=[stored.label("analysis", name) for name in rows["analysis"]])
+
+
+def _biases(stored: StoredStudy) -> str:
+    """The doubts that the checks raised, and the assumption that no check can confirm."""
+    raised = {doubt.item: doubt.sentence for doubt in doubts(stored)}
+    answer = stored.results["checklist"].set_index("item")["answer"]["A2"]
+    if answer not in (MET, NOT_APPLICABLE):
+        unproven = f"It cannot be ruled out that events prevent exposure, which {ITEMS['A2'].bias}."
+        raised.setdefault("A2", unproven)
+    lines = [literal(sentences(text, _after_remedy(stored, item))) for item, text in raised.items()]
+    if len(lines) > 1:
+        return blocks("**What could bias the result.**", bullets(lines))
+    return f"**What could bias the result.** {''.join(lines) or 'No check pointed to a bias.'}"
+
+
+def _after_remedy(stored: StoredStudy, item: str) -> str:
+    outcomes = remedy_outcomes(stored.results, item)
+    if outcomes[CHANGES]:
+        return "An analysis that allowed for this changed the conclusion."
+    if outcomes[AGREES] and not outcomes[FAILED]:
+        return "The conclusion held in the analyses that allowed for this."
+    return ""
