@@ -54,11 +54,14 @@ def checklist(results: Results, study: Study) -> list[dict[str, str]]:
             "answer": answer,
             "evidence": evidence,
         }
-        anchor = anchor_of(item)
-        if study.pairs:
-            anchor = "pair-checks" if checks_of(item) else _SCREEN_ANCHORS.get(item, anchor)
-        rows.append({"item": item, **words, "link": f"report.html#{anchor}"})
+        rows.append({"item": item, **words, "link": f"report.html#{evidence_anchor(item, study)}"})
     return rows
+
+
+def evidence_anchor(item: str, study: Study) -> str:
+    if not study.pairs:
+        return anchor_of(item)
+    return "pair-checks" if checks_of(item) else _SCREEN_ANCHORS.get(item, anchor_of(item))
 
 
 def answer_of(item: str, results: Results, study: Study) -> Answer:

@@ -19,7 +19,7 @@ from sccs_core.report.checklist.items import (
     remedies,
     subject_in_words,
 )
-from sccs_core.report.checklist.table import AUTHOR_KEYS, OTHER_ANSWERS
+from sccs_core.report.checklist.table import AUTHOR_KEYS, OTHER_ANSWERS, evidence_anchor
 from sccs_core.report.figures.diagnostics import counts_plot, threshold_plot
 from sccs_core.report.figures.style import Drawing
 from sccs_core.report.markdown import (
@@ -234,7 +234,7 @@ def checklist(stored: StoredStudy) -> str:
             "checklist",
             "The good-practice checklist.",
             {
-                "Item": map(link, rows["item"], rows["link"]),
+                "Item": [link(item, evidence_anchor(item, stored.study)) for item in rows["item"]],
                 "Statement": [capitalised(stored.label("item", item)) for item in rows["item"]],
                 "Answer": map(_answer_cell, rows["answer"]),
                 "Evidence": evidence,

@@ -156,7 +156,7 @@ def _changes(stored: StoredStudy) -> Iterator[str]:
             "size": (rows["ri"] / rows["ri_primary"]).map(lambda ratio: max(ratio, 1 / ratio)),
         }
     )
-    rows = rows.loc[order.sort_values(list(order), ascending=False).index]
+    rows = rows.loc[order.sort_values(list(order.columns), ascending=False).index]
     groups = [group.to_dict("records") for _, group in rows.groupby("analysis", sort=False)]
     lines = [literal(_change(stored, *group)) for group in groups[:_MAX_CHANGES]]
     if others := [group[0]["analysis"] for group in groups[_MAX_CHANGES:]]:

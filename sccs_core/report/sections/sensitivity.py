@@ -111,9 +111,13 @@ def _list_of_analyses(stored: StoredStudy) -> str:
     rows = stored.results["analyses"].iloc[1:]
     rows = rows[rows["origin"] != SECONDARY]
     run, not_run = rows[rows["status"] == RUN], rows[rows["status"] != RUN]
-    changes = [keys_as_text(json.loads(override)) for override in run["changes"]]
+    labels = [capitalised(stored.label("analysis", name)) for name in run["analysis"]]
+    changes = [
+        sentences("" if words in ("", label) else f"{words}.", keys_as_text(json.loads(override)))
+        for label, words, override in zip(labels, run["description"], run["changes"], strict=True)
+    ]
     columns = {
-        "Analysis": [capitalised(stored.label("analysis", name)) for name in run["analysis"]],
+        "Analysis": labels,
         "Name in the results": run["analysis"],
         "Item": run["item"],
         "Chosen by": run["origin"].map(_CHOSEN_BY),
