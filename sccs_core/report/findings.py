@@ -71,7 +71,8 @@ def _with_calibrated(rows: pd.DataFrame) -> pd.DataFrame:
 
 def surviving(rows: pd.DataFrame, level: float) -> pd.DataFrame:
     """The differences that remain after the adjustment for their number."""
-    return rows[rows["adjusted_p"] < 1 - level]
+    # A calibrated p-value and its interval can rest on different models of the error.
+    return rows[(rows["adjusted_p"] < 1 - level) & ((rows["lower"] > 1) | (rows["upper"] < 1))]
 
 
 def select(results: Results, plan: Plan) -> Selection:

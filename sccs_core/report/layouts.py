@@ -49,12 +49,12 @@ _METHODS = [
 _RESULTS = [
     Part("population", "Cases", "flow.population"),
     Part("characteristics", "Characteristics of the cases", "characteristics.characteristics"),
-    Part("estimates", "Main results", "estimates.estimates"),
+    Part("estimates", "Main results", "estimates.main.estimates"),
     Part("fitted_curves", "Fitted curves", "curves.fitted_curves", needs_estimates=True),
-    Part("heterogeneity", "Differences between effects", "estimates.comparisons"),
-    Part("comparators", "Active comparator", "estimates.comparators"),
-    Part("adjusters", "Other exposures that were allowed for", "contents.nothing"),
-    Part("secondary", "Secondary analyses", "secondary.secondary"),
+    Part("heterogeneity", "Differences between effects", "estimates.heterogeneity.heterogeneity"),
+    Part("comparators", "Active comparator", "estimates.main.comparators"),
+    Part("adjusters", "Other exposures that were allowed for", "estimates.main.adjusters"),
+    Part("secondary", "Secondary analyses", "estimates.secondary.secondary"),
     Part("event_timing", "Events around exposure", "design.event_timing"),
 ]
 _CHECKS = [
@@ -82,12 +82,14 @@ _FORMS = [
 _DETAILS = [
     Part("attrition", "From the extract to the cases", "flow.attrition"),
     Part("characteristics_by_type", "The cases of each event type", "characteristics.by_type"),
-    Part("counts", "Cases and tests in each window", "design.counts"),
-    Part("absolute_risk", "Absolute risk", "estimates.absolute_risk"),
-    Part("models", "Estimates of the other models", "contents.nothing", needs_estimates=True),
-    Part("secondary_details", "Details of the secondary analyses", "contents.nothing"),
-    Part("multiplicity", "Multiple testing", "estimates.multiplicity"),
-    Part("time_effects", "", "estimates.time_effects"),
+    Part("counts", "Cases and tests in each window", "estimates.details.counts"),
+    Part("absolute_risk", "Absolute risk", "estimates.details.absolute_risk"),
+    Part(
+        "models", "Estimates of the other models", "estimates.details.models", needs_estimates=True
+    ),
+    Part("secondary_details", "Details of the secondary analyses", "estimates.secondary.details"),
+    Part("multiplicity", "Multiple testing", "estimates.details.multiplicity"),
+    Part("time_effects", "", "estimates.details.time_effects"),
     Part("model_variants", within=_FORMS, needs_estimates=True),
     Part("assumption_details", "Checks of the assumptions", "assumptions.assumption_details"),
     Part(
@@ -98,8 +100,8 @@ _DETAILS = [
 ]
 _SCREEN_DETAILS = [
     Part("pairs", "The pairs", "pairs.every_pair"),
-    Part("pair_estimates", "Further estimates", "contents.nothing"),
-    Part("controls", "The controls", "contents.nothing"),
+    Part("pair_estimates", "Further estimates", "pairs.further_estimates"),
+    Part("controls", "The controls", "pairs.controls"),
     Part("assumption_details", "Checks of the assumptions", "assumptions.assumption_details"),
 ]
 _AUDIT_TRAIL = [

@@ -1,60 +1,118 @@
 """What the reader should know before trusting the answer: the concerns, and what is withheld."""
 
+import math
 from collections.abc import Iterator
 
 import pandas as pd
 
-from sccs_core.diagnostics.answers import CONCERN, NEEDS_AUTHOR, NOT_ASSESSED
+from sccs_core.analysis.sensitivity.verdicts import (
+    AGREES,
+    CHANGES,
+    FAILED,
+    SIDE_CHANGES,
+    verdict_by_analysis,
+)
+from sccs_core.diagnostics.answers import CONCERN, NEEDS_AUTHOR, NOT_APPLICABLE, NOT_ASSESSED
 from sccs_core.diagnostics.catalogue import DIAGNOSTICS, SYSTEMATIC_ERROR
 from sccs_core.diagnostics.gates import failed_gates
-from sccs_core.diagnostics.likely_mistakes import idle_warning
 from sccs_core.estimation.status import BLINDED
-from sccs_core.report.checklist.items import anchor_of
-from sccs_core.report.markdown import blocks, bullets, callout, link, literal, sentences
+from sccs_core.report.markdown import blocks, callout, link, literal, sentences
 from sccs_core.report.pair_rows import NOT_FITTED, asked_risks, checked_rows, of_interest
 from sccs_core.report.sections.curves import FLATTENED_PEAK
 from sccs_core.report.sections.methods.model import short_intervals
 from sccs_core.report.stored import StoredStudy
 from sccs_core.results.release.pairs import waiting_for
-from sccs_core.results.release.rules import why_blinded
 from sccs_core.results.small_counts.restating import FIGURE_STEP, RESTATED
 from sccs_core.results.tables.curves import CURVE_FLAGS
 from sccs_core.text import counted, listed
 from sccs_core.wording import numbers
 from sccs_core.wording.items import ITEMS
+from sccs_core.wording.names import as_words, within_sentence
+from sccs_core.wording.words import TIME_WORDS
 
-_FEW_EVENTS = 5
+_FEW_EVENTS, _MAX_NAMED = 5, 2
 _OVERRIDDEN = "The study was **unblinded by an override**, although not every diagnostic passed."
+_OVERRIDE = "They can be shown before that only for a recorded reason."
 _PASSED = "The study was blinded, and its estimates are shown because the diagnostics passed."
 
 
 def concerns(stored: StoredStudy) -> str:
-    checklist = stored.results["checklist"].set_index("item")
-    links = {item: link(item, address) for item, address in checklist["link"].items()}
+    """One paragraph on what could bias the results."""
+    return sentences(
+        _raised(stored),
+        _assumptions(stored),
+        *_cautions(stored),
+        "" if stored.study.pairs else _sensitivity(stored),
+        _unanswered(stored),
+    )
 
-    def items(answer: str) -> list[str]:
-        return list(checklist.index[checklist["answer"] == answer])
 
-    raised = [
-        f"{stored.study.unit.words(ITEMS[item].concern)} ({links[item]})."
-        for item in items(CONCERN)
-    ]
-    none_raised = "No check raised a concern."
-    if stored.study.pairs:
-        pairs, *nouns = checked_rows(stored.results, "pairs")
-        none_raised = f"No check of a {nouns[0]} raised a concern."
-        if troubled := (pairs["concerns"] != "").sum():
-            total = counted(len(pairs), *nouns)
-            raised.insert(0, f"A check raised a concern for {troubled:,} of {total}.")
-    open_items = [
-        f"{answer.capitalize()}: {listed(links[item] for item in items(answer))}."
-        for answer in (NOT_ASSESSED, NEEDS_AUTHOR)
-        if items(answer)
-    ]
-    cautions = list(filter(None, _cautions(stored)))
-    lines = [sentences(*raised) or none_raised, *cautions, sentences(*open_items)]
-    kind = "warning" if raised or cautions else "note"
-    return callout(kind, "Concerns", bullets(lines))
+def _raised(stored: StoredStudy) -> str:
+    checklist = stored.results["checklist"]
+    rows = checklist[checklist["answer"] == CONCERN]
+    raised = "; ".join(
+        link(within_sentence(stored.study.unit.words(ITEMS[item].concern)), address)
+        for item, address in zip(rows["item"], rows["link"], strict=True)
+    )
+    opening = "The checks raised " + ("a concern" if len(rows) == 1 else "concerns")
+    words = f"{opening}: {raised}." if raised else ""
+    if not stored.study.pairs:
+        return words or "No check raised a concern."
+    pairs, *nouns = checked_rows(stored.results, "pairs")
+    if troubled := (pairs["concerns"] != "").sum():
+        total = counted(len(pairs), *nouns)
+        return sentences(words, f"A check raised a concern for {troubled:,} of {total}.")
+    return words or f"No check of a {nouns[0]} raised a concern."
+
+
+def _assumptions(stored: StoredStudy) -> str:
+    """No concern is no assurance where the data could not tell."""
+    checklist = stored.results["checklist"]
+    answers = checklist["answer"][checklist["item"].str.startswith("A")]
+    if not (open_ones := answers.isin([NOT_ASSESSED, NEEDS_AUTHOR]).sum()):
+        return ""
+    assumptions = link("assumptions", "pair-checks" if stored.study.pairs else "assumptions")
+    return (
+        f"The data could not settle {open_ones} of the {(answers != NOT_APPLICABLE).sum()} "
+        f"{assumptions} of the design."
+    )
+
+
+def _sensitivity(stored: StoredStudy) -> str:
+    rows = stored.results["sensitivity"]
+    if stored.blinded:
+        return ""
+    verdicts = verdict_by_analysis(rows)
+    judged = [name for name in verdicts if verdicts[name] & {AGREES, CHANGES, FAILED}]
+    if not judged:
+        return "No sensitivity analysis could be tested against the primary one."
+    turning = list(rows["analysis"][rows["reason"].str.contains(SIDE_CHANGES)].unique())
+    moving = [name for name in judged if CHANGES in verdicts[name] and name not in turning]
+    failing = [name for name in judged if FAILED in verdicts[name]]
+    groups = {
+        "A conclusion changed": turning,
+        "The size of an estimate changed": moving,
+        "An estimate could not be made": failing,
+    }
+    analyses = "sensitivity analysis" if len(judged) == 1 else "sensitivity analyses"
+    agreeing = len(set(judged) - {*turning, *moving, *failing})
+    return sentences(
+        f"Of {len(judged)} {link(analyses, 'sensitivity')} that could be tested against the "
+        f"primary one, {'all' if agreeing == len(judged) > 1 else agreeing} agreed with it.",
+        *(f"{words} in {_analyses(stored, names)}." for words, names in groups.items() if names),
+    )
+
+
+def _analyses(stored: StoredStudy, names: list[str]) -> str:
+    labels = "; ".join(stored.label("analysis", name) for name in names)
+    return f"{len(names)} ({literal(labels)})" if len(names) <= _MAX_NAMED else str(len(names))
+
+
+def _unanswered(stored: StoredStudy) -> str:
+    if not (count := (stored.results["checklist"]["answer"] == NEEDS_AUTHOR).sum()):
+        return ""
+    checklist = link("checklist", "checklist")
+    return f"The author has yet to answer {counted(count, 'item')} of the {checklist}."
 
 
 def _cautions(stored: StoredStudy) -> Iterator[str]:
@@ -64,8 +122,8 @@ def _cautions(stored: StoredStudy) -> Iterator[str]:
     sparse = ok[(ok["kind"] == "risk") & (ok["events"].astype(float) < _FEW_EVENTS)]
     if len(sparse) and not study.inference.profile and not study.curved_exposure:
         yield (
-            f"Fewer than {_FEW_EVENTS} events lie behind {counted(len(sparse), 'estimate')}. Wald "
-            "intervals are unreliable there; profile-likelihood intervals are safer."
+            f"Fewer than {_FEW_EVENTS} events lie behind {counted(len(sparse), 'estimate')}, where "
+            "Wald intervals are unreliable and profile-likelihood intervals would be safer."
         )
     yield from _screen_cautions(stored) if study.pairs else _model_cautions(stored, ok)
     yield from _warnings_of_checks(stored)
@@ -75,8 +133,8 @@ def _cautions(stored: StoredStudy) -> Iterator[str]:
             "during observation, the estimates are biased."
         )
     if (steps["step"].str.startswith("Left out") & (steps["records"].fillna(1) > 0)).any():
-        source = "`attrition.csv`" if study.pairs else "@tbl-attrition"
-        yield f"Faulty rows were left out, as the study file allows. {source} counts them."
+        source = "" if study.pairs else " (@tbl-attrition)"
+        yield f"Faulty records were left out{source}."
 
 
 def _warnings_of_checks(stored: StoredStudy) -> Iterator[str]:
@@ -84,19 +142,24 @@ def _warnings_of_checks(stored: StoredStudy) -> Iterator[str]:
     for name, diagnostic in DIAGNOSTICS.items():
         subjects = rows["subject"][(rows["diagnostic"] == name) & (rows["answer"] == CONCERN)]
         if diagnostic.warning and len(subjects):
-            yield diagnostic.warning.format(subjects=literal(listed(subjects.unique())))
+            yield diagnostic.warning.format(
+                subjects=literal(listed(map(as_words, subjects.unique())))
+            )
 
 
 def _model_cautions(stored: StoredStudy, estimates: pd.DataFrame) -> Iterator[str]:
     before = estimates[estimates["kind"] == "pre_exposure"]
     answers = stored.results["checklist"].set_index("item")["answer"]
     if excludes_one(before).any() and answers["A1"] == NOT_ASSESSED:
-        item = link("A1", anchor_of("A1"))
         yield (
-            "The rate just before exposure differs from baseline, so events may delay or hasten "
-            f"exposure. The data cannot tell whether by enough to matter ({item})."
+            "The rate just before exposure differed from baseline, so events may delay or hasten "
+            "exposure, and the data cannot tell whether by enough to matter."
         )
-    yield from map(idle_warning, idle_groups(stored))
+    for name in idle_groups(stored):
+        yield (
+            f"All observed time falls into one {TIME_WORDS[name]} group, so the model does not "
+            "allow for it."
+        )
     if stored.study.curved_exposure:
         yield f"Each risk window's estimate is the mean of a smooth curve. {FLATTENED_PEAK}"
     if stored.headline("curve_fits")[list(CURVE_FLAGS)].any(axis=None):
@@ -109,7 +172,8 @@ def _screen_cautions(stored: StoredStudy) -> Iterator[str]:
     if len(large := errors["value"][errors["answer"] == CONCERN]):
         yield (
             "The negative controls show [systematic error](#calibration) of up to "
-            f"{numbers.ratio(large.max())} on the log scale, where "
+            f"{numbers.ratio(large.max())} on the log scale, which is a factor of "
+            f"{numbers.ratio(math.exp(min(large.max(), 700)))}, where "
             f"{stored.study.diagnostics.systematic_error:g} is tolerated."
         )
     if unknown := (errors["answer"] == NOT_ASSESSED).sum():
@@ -140,7 +204,7 @@ def blinding(stored: StoredStudy) -> str:
     if study.pairs:
         return _screen_blinding(stored) if study.blind else ""
     if stored.blinded:
-        return callout("warning", "Blinded", literal(why_blinded(diagnostics, study)))
+        return callout("warning", "Blinded", literal(_why_blinded(stored)))
     if not study.blind:
         return ""
     # The row of a pair that has its own report holds the answer on its screen's systematic error.
@@ -149,13 +213,21 @@ def blinding(stored: StoredStudy) -> str:
     return _OVERRIDDEN if failed else _PASSED
 
 
+def _why_blinded(stored: StoredStudy) -> str:
+    gates = failed_gates(stored.results["diagnostics"], stored.study)
+    # A pair whose own checks have passed can still be waiting for its screen.
+    checks = [stored.label("check", name) for name in gates]
+    checks = checks or ["the systematic error of the screen's controls"]
+    return f"The estimates are withheld until these checks pass: {'; '.join(checks)}. {_OVERRIDE}"
+
+
 def _screen_blinding(stored: StoredStudy) -> str:
     pairs = of_interest(stored.results, "pairs")
     if held := (pairs["status"] == BLINDED).sum():
         words = (
             f"The estimates of {held:,} of {counted(len(pairs), 'pair')} of interest are withheld "
             "until the pair's own diagnostics and the systematic error pass. @tbl-pairs says what "
-            "each waits for. To see them in spite of that, record a reason with `sccs unblind`."
+            f"each waits for. {_OVERRIDE}"
         )
         return callout("warning", "Blinded", words)
     fitted = pairs[~pairs["status"].isin(NOT_FITTED)]

@@ -5,17 +5,13 @@ from pathlib import Path
 import pandas as pd
 
 from sccs_core.diagnostics.checks.event_dependence import PRE_EXPOSURE
-from sccs_core.report.columns import count_columns, row_names
 from sccs_core.report.figures.diagnostics import timing_plot
 from sccs_core.report.figures.diagrams import design_diagram
 from sccs_core.report.figures.style import save_with_data
-from sccs_core.report.markdown import blocks, figure, sentences, table
+from sccs_core.report.markdown import blocks, figure, sentences
 from sccs_core.report.stored import StoredStudy
 from sccs_core.study.schema import Study
-from sccs_core.study.sections.data import ALL_TYPES
-from sccs_core.study.units import DAYS_IN
 from sccs_core.text import batches
-from sccs_core.wording import numbers
 from sccs_core.wording.words import PURPOSE_WORDS, with_commas
 
 # A screen with more exposures than this leaves their windows to the methods.
@@ -112,24 +108,3 @@ def _risk_days(study: Study, event_type: str, exposure: str) -> list[tuple[int, 
     if any(window.first.anchor != "start" or window.last.anchor != "start" for window in risks):
         return []
     return [(window.first.offset, window.last.offset) for window in risks]
-
-
-def counts(stored: StoredStudy) -> str:
-    if not stored.study.exposures:
-        return ""
-    counts, study = stored.table("counts"), stored.study
-    if study.typed and counts["event_type"].nunique() > 1 and study.headline_model != "common":
-        counts = counts[counts["event_type"] != ALL_TYPES]
-    years = counts["person_days"].astype(float) / DAYS_IN["years"]
-    figures = count_columns(counts, "cases", "events", "person_days")
-    return blocks(
-        "@tbl-counts gives the events and the time behind each estimate. The estimates compare "
-        "time within each person, so they are not the ratios of these totals.",
-        table(
-            "counts",
-            "Cases, events and person-time in each window. A case counts in every window in which "
-            "they were observed.",
-            row_names(counts, study),
-            figures | {"Person-years": [numbers.signed(value, 1) for value in years]},
-        ),
-    )

@@ -1,25 +1,29 @@
 """The estimates, the calibration and the statuses of a screen of many pairs."""
 
+import math
 from collections.abc import Iterator
 
 import pandas as pd
 
 from sccs_core.analysis.pairs.calibration import shared_column
 from sccs_core.diagnostics.catalogue import OF_PAIRS
+from sccs_core.estimation.status import OK
 from sccs_core.report.columns import (
     Columns,
     count_columns,
     p_column,
-    pair_names,
-    pair_windows,
     ratio_columns,
     status_notes,
     status_reasons,
 )
 from sccs_core.report.figures.diagnostics import calibration_plot
+from sccs_core.report.findings import comparisons, surviving
 from sccs_core.report.markdown import blocks, literal, notes, sentences, table
 from sccs_core.report.pair_rows import NOT_FITTED, adjusted_tests, asked_risks, risk_rows
-from sccs_core.report.sections.concerns import hidden_counts
+from sccs_core.report.sections.concerns import excludes_one, hidden_counts
+from sccs_core.report.sections.estimates.main import nominated
+from sccs_core.report.sections.estimates.phrases import adjustment, after_adjustment, tally
+from sccs_core.report.sections.estimates.secondary import definition
 from sccs_core.report.sections.methods.model import short_intervals
 from sccs_core.report.stored import StoredStudy
 from sccs_core.results.release.pairs import waiting_for
@@ -29,45 +33,113 @@ from sccs_core.study.schema import Study
 from sccs_core.study.sections.pairs import NEGATIVE, PAIR, reported_pairs
 from sccs_core.text import counted
 from sccs_core.wording import numbers
-from sccs_core.wording.words import MULTIPLICITY_WORDS, status_words, window_name
+from sccs_core.wording.names import capitalised
+from sccs_core.wording.words import outcome_name, status_words, with_commas
 
 _MAX_PLOTS, _FEW_CONTROLS = 12, 20
+# The main text has room for this many rows of an analysis, and this many plots of controls.
+_MAIN_ROWS, _MAIN_PLOTS = 60, 2
 
 
 def estimates(stored: StoredStudy) -> str:
-    parts = [_estimates_of(stored, place, name) for place, name in enumerate(stored.plan)]
-    return blocks("## Estimates {#estimates}", *parts) if any(parts) else ""
+    names = [PRIMARY, *stored.study.secondary]
+    parts = [text for name in names for text in _main_results(stored, name)]
+    return blocks(hidden_counts(stored), *parts, nominated(stored))
 
 
-def _estimates_of(stored: StoredStudy, place: int, analysis: str) -> str:
-    rows = asked_risks(stored.results, analysis)
+def _main_results(stored: StoredStudy, analysis: str) -> Iterator[str]:
+    rows, label = asked_risks(stored.results, analysis), _table_name(stored, analysis)
     if rows.empty:
-        return ""
+        return
+    if analysis != PRIMARY:
+        title = literal(stored.label("analysis", analysis))
+        yield f"### Secondary analysis: {title} {{#{label}-heading}}"
+        yield sentences(definition(stored, analysis), "It answers a further question.")
+    compared = comparisons(stored.results, stored.plan, analysis)
+    yield sentences(*_tallies(stored, rows, compared))
+    if len(rows) <= _MAIN_ROWS:
+        lead = f"@tbl-{label} has every risk window of every pair of interest."
+    else:
+        remaining = surviving(compared, stored.study.inference.level)
+        rows = rows.loc[remaining.nsmallest(_MAIN_ROWS, "p").index.sort_values()]
+        lead = f"@tbl-{label}-all in the appendix has every comparison."
+        if rows.empty:
+            yield lead
+            return
+        which = "" if len(rows) == len(remaining) else f"the {len(rows)} strongest of "
+        lead = f"@tbl-{label} has {which}the differences that remained. {lead}"
+    yield (
+        f"{lead} A value of 1 means the same rate as at baseline. Read each with its pair's "
+        "concerns in @tbl-pairs."
+    )
+    yield _tested_table(stored, analysis, label, rows)
+
+
+def _table_name(stored: StoredStudy, analysis: str) -> str:
+    return "estimates" if analysis == PRIMARY else f"estimates-{list(stored.plan).index(analysis)}"
+
+
+def _tallies(stored: StoredStudy, plain: pd.DataFrame, compared: pd.DataFrame) -> Iterator[str]:
+    alpha, calibrated = 1 - stored.study.inference.level, compared.dropna(subset="plain_ri")
+    estimated = (plain["status"] == OK).sum()
+    before = " before any calibration" if estimated else ""
+    yield f"Of {counted(len(plain), 'comparison')} of interest, {tally(plain)}{before}."
+    if len(calibrated):
+        yield f"Allowing for the systematic error that the controls show, {tally(calibrated)}."
+        if rest := estimated - len(calibrated):
+            yield f"{counted(rest, 'estimate')} could not be calibrated."
+    if doubtful := (excludes_one(compared) & (compared["concerns"] != "")).sum():
+        yield f"A check raised a concern about the pair behind {doubtful:,} of the differences."
+    if estimated > 1:
+        expected = f"{estimated * alpha:,.1f}"
+        yield f"If nothing had an effect, about {expected} would still differ by chance."
+    yield after_adjustment(stored, compared)
+
+
+def further_estimates(stored: StoredStudy) -> str:
+    """Each analysis that is no main result, and all of one that is too long for the main text."""
+    parts = []
+    for place, name in enumerate(stored.plan):
+        rows, label = asked_risks(stored.results, name), _table_name(stored, name)
+        is_main = name in (PRIMARY, *stored.study.secondary)
+        if len(rows) > (_MAIN_ROWS if is_main else 0):
+            label += "-all" if is_main else ""
+            title = literal(capitalised(stored.label("analysis", name)))
+            parts += [
+                f"### {title} {{#analysis-{place}}}",
+                f"@tbl-{label} has every risk window of every pair of interest.",
+                _tested_table(stored, name, label, rows),
+            ]
+    return blocks(*parts)
+
+
+def _tested_table(stored: StoredStudy, analysis: str, label: str, rows: pd.DataFrame) -> str:
     calibrated = bool(rows["calibrated_p"].notna().any())
     figures = _estimate_columns(rows, stored.plan[analysis])
     figures |= p_column(rows["calibrated_p" if calibrated else "p"])
-    name, lead = f"estimates-{place}", f"### Analysis {literal(analysis)} {{#analysis-{place}}}"
-    if analysis == PRIMARY:
-        name = "estimates"
-        lead = (
-            "@tbl-estimates has every risk window of every pair of interest, in the order of the "
-            "study file. A value of 1 means the same rate as at baseline. Read each with its "
-            "pair's concerns in @tbl-pairs."
-        )
-    comparisons = "comparisons"
-    if analysis in stored.study.secondary:
-        lead = lead.replace("Analysis", "Secondary analysis", 1)
-        lead += f"\n\n@tbl-{name} answers a further question."
-        comparisons += " in all secondary analyses"
-    tests = adjusted_tests(stored.results, calibrated, analysis)
-    if (tests["tests"] > 1).any():
-        figures |= p_column(rows[EFFECT].merge(tests, "left", EFFECT)["adjusted_p"], "Adjusted p")
-        method = literal(MULTIPLICITY_WORDS[stored.study.multiplicity])
-        lead += f" The adjusted p-value allows for the number of {comparisons}, by {method}."
     caption = sentences(
         "Relative incidence (RI) against baseline.", "Each p is calibrated." if calibrated else ""
     )
-    return blocks(lead, _estimates_table(name, caption, rows, figures))
+    tests = adjusted_tests(stored.results, calibrated, analysis)
+    if (tests["tests"] > 1).any():
+        figures |= p_column(rows[EFFECT].merge(tests, "left", EFFECT)["adjusted_p"], "Adjusted p")
+        among = "" if analysis == PRIMARY else " in all secondary analyses"
+        caption += (
+            f" The adjusted p allows for the number of comparisons{among}, by {adjustment(stored)}."
+        )
+    return _estimates_table(stored, label, caption, rows, figures)
+
+
+def _names(stored: StoredStudy, rows: pd.DataFrame) -> Columns:
+    """A set of controls has either no exposure or no outcome of its own."""
+    outcomes = (stored.label("event_type", outcome_name(name)) for name in rows["event_type"])
+    columns = {
+        "Exposure": [stored.label("exposure", name) for name in rows["exposure"]],
+        "Outcome": list(outcomes),
+    }
+    if "window" in rows:
+        columns["Window"] = [stored.label.window(row, False) for row in rows.to_dict("records")]
+    return {heading: list(map(capitalised, cells)) for heading, cells in columns.items()}
 
 
 def _estimate_columns(rows: pd.DataFrame, study: Study) -> Columns:
@@ -78,10 +150,12 @@ def _estimate_columns(rows: pd.DataFrame, study: Study) -> Columns:
     return columns
 
 
-def _estimates_table(name: str, caption: str, rows: pd.DataFrame, figures: Columns) -> str:
+def _estimates_table(
+    stored: StoredStudy, name: str, caption: str, rows: pd.DataFrame, figures: Columns
+) -> str:
     gaps = rows["calibration_reason"][rows["status"] == "ok"]
     return blocks(
-        table(name, caption, pair_windows(rows), figures),
+        table(name, caption, _names(stored, rows), figures),
         notes([*status_reasons(rows), *(("Calibration", reason) for reason in gaps)]),
     )
 
@@ -97,7 +171,6 @@ def every_pair(stored: StoredStudy) -> str:
     folders = reported_pairs(stored.study)
     return blocks(
         "## The pairs {#pairs}",
-        hidden_counts(stored),
         "@tbl-pairs lists every pair. Its status is that of the first risk window that has no "
         "estimate, and its concerns go by their item in @tbl-pair-checks. The folder tables has "
         "each pair's steps from the extract to its cases in `attrition.csv`, and its events and "
@@ -106,7 +179,7 @@ def every_pair(stored: StoredStudy) -> str:
             "pairs",
             "Every pair, with its status.",
             {
-                **pair_names(pairs),
+                **_names(stored, pairs),
                 "Control": pairs["control"],
                 "Status": [status_words(status) or status for status in pairs["status"]],
                 "Concerns": concerns,
@@ -115,6 +188,7 @@ def every_pair(stored: StoredStudy) -> str:
             count_columns(pairs, "cases", "events"),
         ),
         status_notes(pairs),
+        "To see withheld estimates, record a reason with `sccs unblind`." if stored.blinded else "",
         "These pairs have a report of their own, in these folders:" if folders else "",
         notes((pair.name, folder.rstrip("/")) for folder, pair in folders.items()),
     )
@@ -125,9 +199,9 @@ def _items(diagnostics: list[str]) -> str:
 
 
 def calibration(stored: StoredStudy) -> str:
-    nulls, rows = stored.table("calibration"), risk_rows(stored.results)
-    if nulls.empty:
+    if stored.table("calibration").empty:
         return ""
+    tolerated = stored.study.diagnostics.systematic_error
     return blocks(
         "## Calibration {#calibration}",
         sentences(
@@ -137,12 +211,13 @@ def calibration(stored: StoredStudy) -> str:
             "the pair shares the biases of its controls.",
             "@tbl-calibration gives the mean and the standard deviation (SD) of that error on the "
             "log scale, and its expected absolute size (EASE), of which "
-            f"{stored.study.diagnostics.systematic_error:g} is tolerated.",
+            f"{tolerated:g} is tolerated. That is a factor of "
+            f"{math.exp(min(tolerated, 700)):.2f} in the relative incidence.",
             short_intervals(stored),
         ),
         _nulls(stored),
-        *_plots(stored, nulls.dropna(subset="ease"), rows),
-        _controls(stored, rows[rows["control"] != ""]),
+        *_plots(stored, range(_MAIN_PLOTS)),
+        "The appendix draws further sets of controls." if len(_drawn(stored)) > _MAIN_PLOTS else "",
     )
 
 
@@ -153,6 +228,7 @@ def _nulls(stored: StoredStudy) -> str:
         counts = zip(nulls[f"{kind}_usable"], nulls[f"{kind}_controls"], strict=True)
         return [f"{used:,} of {total:,}" if total else "" for used, total in counts]
 
+    analyses = [capitalised(stored.label("analysis", name)) for name in nulls["analysis"]]
     ease = map(numbers.fixed, nulls["ease"])
     caption = "The systematic error, and the numbers of controls that were usable."
     if (nulls["negative_usable"][nulls["ease_lower"].notna()] < _FEW_CONTROLS).any():
@@ -164,7 +240,7 @@ def _nulls(stored: StoredStudy) -> str:
         table(
             "calibration",
             caption,
-            {"Analysis": nulls["analysis"] if len(stored.plan) > 1 else []} | pair_windows(nulls),
+            {"Analysis": analyses if len(stored.plan) > 1 else []} | _names(stored, nulls),
             {
                 "Negative": usable("negative"),
                 "Positive": usable("positive"),
@@ -177,12 +253,19 @@ def _nulls(stored: StoredStudy) -> str:
     )
 
 
-def _plots(stored: StoredStudy, nulls: pd.DataFrame, rows: pd.DataFrame) -> Iterator[str]:
+def _drawn(stored: StoredStudy) -> pd.DataFrame:
+    return stored.table("calibration").dropna(subset="ease")
+
+
+def _plots(stored: StoredStudy, places: range) -> Iterator[str]:
+    nulls, rows = _drawn(stored).iloc[places.start : places.stop], risk_rows(stored.results)
     keys = [shared_column(stored.study), "window", "dose", "subgroup", "level"]
     level = stored.study.inference.level
-    for place, null in enumerate(nulls.head(_MAX_PLOTS).to_dict("records"), start=1):
+    for place, null in enumerate(nulls.to_dict("records"), start=places.start + 1):
         estimates = rows[(rows[keys] == [null[key] for key in keys]).all(axis=1)]
-        subject = f"{null[keys[0]]}, {window_name(null)}"
+        subject = capitalised(
+            with_commas(stored.label(keys[0], null[keys[0]]), stored.label.window(null, False))  # type: ignore[arg-type]
+        )
         negative = estimates[(estimates["control"] == NEGATIVE) & estimates["calibrated_p"].notna()]
         plain, calibrated = ((negative[p] < 1 - level).sum() for p in ("p", "calibrated_p"))
         yield sentences(
@@ -200,11 +283,12 @@ def _plots(stored: StoredStudy, nulls: pd.DataFrame, rows: pd.DataFrame) -> Iter
             "by more than chance and the systematic error explain.",
             "A scatter plot of the estimates of the controls and of the pairs of interest",
         )
-    if len(nulls) > _MAX_PLOTS:
-        yield f"Only the first {_MAX_PLOTS} sets of controls are drawn."
 
 
-def _controls(stored: StoredStudy, rows: pd.DataFrame) -> str:
+def controls(stored: StoredStudy) -> str:
+    if stored.table("calibration").empty:
+        return ""
+    rows = risk_rows(stored.results).query("control != ''")
     unused = (rows["control"] == NEGATIVE) & (rows["in_null"] == 0)
     truth = rows["true_ri"].map("{:g}".format) + unused.map({True: "*", False: ""})
     star = "A star marks a negative control that was not used." if unused.any() else ""
@@ -213,5 +297,9 @@ def _controls(stored: StoredStudy, rows: pd.DataFrame) -> str:
     return blocks(
         "@tbl-controls gives the controls' own estimates. Each is calibrated by the other controls "
         "alone, so its interval is a fair test of the calibration.",
-        _estimates_table("controls", caption, rows, figures),
+        _estimates_table(stored, "controls", caption, rows, figures),
+        *_plots(stored, range(_MAIN_PLOTS, _MAX_PLOTS)),
+        f"Only the first {_MAX_PLOTS} sets of controls are drawn."
+        if len(_drawn(stored)) > _MAX_PLOTS
+        else "",
     )

@@ -1,0 +1,131 @@
+"""An estimate in words. Each word on a direction follows from the interval beside it."""
+
+import math
+
+import pandas as pd
+
+from sccs_core.estimation.status import BLINDED, OK, SUPPRESSED
+from sccs_core.report.findings import surviving
+from sccs_core.report.markdown import literal, sentences
+from sccs_core.report.stored import StoredStudy
+from sccs_core.study.plan import PRIMARY
+from sccs_core.study.sections.data import ALL_TYPES
+from sccs_core.study.sections.exposure import QUANTITY
+from sccs_core.text import counted, listed
+from sccs_core.wording import numbers
+from sccs_core.wording.names import window_span
+from sccs_core.wording.words import MULTIPLICITY_WORDS, Row, quantity_rise, with_commas
+
+HIGHER, LOWER, UNCLEAR = "a higher rate", "a lower rate", "no clear difference"
+WITHHELD, NO_ESTIMATE = "no estimate that can be shown", "no estimate"
+
+
+def verdict(row: Row) -> str:
+    """A window without events has no estimate, and its one limit can still lie below 1."""
+    if row["lower"] > 1 or row["upper"] < 1:
+        return HIGHER if row["lower"] > 1 else LOWER
+    if row["status"] == OK:
+        return UNCLEAR
+    return WITHHELD if row["status"] in (BLINDED, SUPPRESSED) else NO_ESTIMATE
+
+
+def tally(rows: pd.DataFrame) -> str:
+    """As in "3 had a higher rate and 9 had no clear difference"."""
+    verdicts = list(map(verdict, rows.to_dict("records")))
+    order = (HIGHER, LOWER, UNCLEAR, WITHHELD, NO_ESTIMATE)
+    return listed(f"{verdicts.count(words):,} had {words}" for words in order if words in verdicts)
+
+
+def after_adjustment(stored: StoredStudy, rows: pd.DataFrame) -> str:
+    """Say how many differences remain. Without any, there is nothing to adjust."""
+    differences = sum(verdict(row) in (HIGHER, LOWER) for row in rows.to_dict("records"))
+    if len(rows) < 2 or not differences or rows["adjusted_p"].isna().all():
+        return ""
+    count = len(surviving(rows, stored.study.inference.level))
+    remaining = counted(count, "difference") if count else "no difference"
+    if count == differences:
+        remaining = {1: "the difference", 2: "both differences"}.get(count, f"all {remaining}")
+    return f"After adjustment for multiple testing by {adjustment(stored)}, {remaining} remained."
+
+
+def adjustment(stored: StoredStudy) -> str:
+    return literal(MULTIPLICITY_WORDS[stored.study.multiplicity])
+
+
+def overview(stored: StoredStudy, rows: pd.DataFrame) -> str:
+    return sentences(
+        f"Of {counted(len(rows), 'comparison')}, {tally(rows)}.", after_adjustment(stored, rows)
+    )
+
+
+def window_label(stored: StoredStudy, row: Row) -> str:
+    """A window's label, with its days where the label does not tell them."""
+    study = stored.plan[row["analysis"]]
+    label = stored.label("window", row["window"], row["exposure"], row["analysis"])
+    exposure = study.exposures.get(row["exposure"])
+    window = exposure.windows_of(row["event_type"]).get(row["window"]) if exposure else None
+    if window and (days := window_span(window, study.unit)) not in label:
+        label += f" ({days})"
+    return with_commas(label, stored.label("level", row["level"], row["exposure"]))
+
+
+def exposure_label(stored: StoredStudy, row: Row) -> str:
+    """The exposure, with any dose and subgroup."""
+    label = stored.label.window({**row, "window": "", "level": ""}, with_exposure=True)
+    if row["kind"] != QUANTITY:
+        return label
+    return quantity_rise(label, stored.plan[row["analysis"]].quantities[row["exposure"]])
+
+
+def outcome_label(stored: StoredStudy, row: Row) -> str:
+    """An event type is named only where there are several."""
+    study = stored.plan[row["analysis"]]
+    is_named = study.typed or (study.pairs and row["event_type"] != ALL_TYPES)
+    return stored.label("event_type", row["event_type"]) if is_named else ""
+
+
+def finding_label(stored: StoredStudy, row: Row) -> str:
+    label = with_commas(
+        outcome_label(stored, row), exposure_label(stored, row), window_label(stored, row)
+    )
+    if row["analysis"] == PRIMARY:
+        return label
+    return f"{label}, in the analysis \u201c{stored.label('analysis', row['analysis'])}\u201d"
+
+
+def limits_of(row: Row) -> str:
+    """A limit that only just excludes 1 gets more digits, so that it bears out its verdict."""
+    lower, upper = row["lower"], row["upper"]
+    texts = [numbers.ratio(lower), numbers.ratio(upper)]
+    for place, (limit, excludes) in enumerate(((lower, lower > 1), (upper, upper < 1))):
+        if excludes and texts[place] == "1.00":
+            texts[place] = numbers.fixed(limit, max(3, math.ceil(-math.log10(abs(limit - 1)))))
+    return " to ".join(texts)
+
+
+def ratio_text(stored: StoredStudy, row: Row) -> str:
+    """The relative incidence with its interval, or the interval alone, or nothing."""
+    level = stored.plan[row["analysis"]].inference.level
+    limits = f"{numbers.interval_name(level)} {limits_of(row)}"
+    if row["status"] != OK:
+        return "" if math.isnan(row["lower"]) else limits
+    calibrated = "calibrated " if pd.notna(row.get("plain_ri")) else ""
+    return f"{calibrated}relative incidence {numbers.ratio(row['ri'])} ({limits})"
+
+
+def excess_text(row: Row, name: str) -> str:
+    """A row's `attributable` or `per_million`, with its limits."""
+    value = row[name]
+    if math.isnan(value):
+        return numbers.NOTHING
+    decimals = 0 if abs(value) >= 100 else 1 if abs(value) >= 1 else 2
+    figures = (row[name + ending] for ending in ("", "_lower", "_upper"))
+    return "{} ({} to {})".format(*(numbers.signed(figure, decimals) for figure in figures))
+
+
+def excess_note(rows: pd.DataFrame) -> str:
+    if rows["attributable"].isna().all():
+        return ""
+    negative = ", and a negative excess is events prevented"
+    is_negative = (rows["attributable_lower"] < 0).any()
+    return f"The excess assumes that the association is causal{negative if is_negative else ''}."
