@@ -14,8 +14,8 @@ from sccs_core.analysis.doses import doses_behind
 from sccs_core.analysis.runner import AnalysisRun
 from sccs_core.audit.runs.manifest import portable_study, roles_of
 from sccs_core.errors import SccsError
-from sccs_core.report.sections.estimates import absolute_risk
-from sccs_core.report.sections.secondary import secondary as secondary_section
+from sccs_core.report.sections.estimates.details import absolute_risk
+from sccs_core.report.sections.estimates.secondary import details as secondary_section
 from sccs_core.results.storage import as_table
 from sccs_core.sources.doses_table import DosesGiven
 from sccs_core.study.plan import PRIMARY, load_plan

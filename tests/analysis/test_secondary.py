@@ -10,8 +10,9 @@ from support.pair import controlled, outcome
 from support.steps import NO_DEFAULTS, stored, stored_pairs
 
 from sccs_core.audit.plan.lock import changes, meaning_of
+from sccs_core.report.sections.estimates.secondary import details
+from sccs_core.report.sections.estimates.secondary import secondary as secondary_section
 from sccs_core.report.sections.pairs import estimates
-from sccs_core.report.sections.secondary import secondary as secondary_section
 from sccs_core.study.plan import load_plan
 
 HALVES = {"vax": {"start": "vax", "windows": {"early": [0, 13], "late": [14, 27]}}}
@@ -50,7 +51,8 @@ def test_a_secondary_analysis_is_the_study_that_it_describes_and_gets_no_verdict
     assert list(tests["family"]) == ["effects"] * 2 + ["secondary effects"] * 2
     assert tests["adjusted_p"][2:].min() == pytest.approx(2 * tests["p"][2:].min())
     section = secondary_section(study)
-    assert "With sex M" in section
+    assert "restricted to a subgroup (sex M)" in section
+    assert "With sex M" in details(study)
     assert f"{alone['ri'].item():.2f}" in section
 
 
@@ -79,7 +81,7 @@ def test_no_analysis_gets_round_blinding(tmp_path):
     assert "With sex" not in sccs("fit", path, "--analysis", "men").output
     study = stored(path)
     assert study.results["attributable"][["events", "attributable"]].isna().all(axis=None)
-    assert "Their results are withheld" in secondary_section(study)
+    assert "The results are withheld" in secondary_section(study)
 
 
 def by_group(counts):
@@ -127,6 +129,6 @@ def test_each_pair_gets_the_secondary_analyses(tmp_path, rules):
     assert_same_numbers(fit_of(path, "short"), screen.table("estimates", "short"))
     assert set(screen.table("multiplicity", "short")["family"]) == {"secondary effects"}
     if not rules:
-        assert "Secondary analysis short" in estimates(screen)
+        assert "Secondary analysis: short" in estimates(screen)
         (pair,) = stored_pairs(screen)
         assert pair.table("attributable", "short")["attributable"].item() > 0

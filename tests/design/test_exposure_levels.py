@@ -183,8 +183,8 @@ def test_no_table_mixes_the_levels(tmp_path):
         list(tables["sensitivity"].query("analysis == 'pooled'")["part"]) == ["levels pooled"] * 2
     )
     text = report_text(study)
-    assert "Does the effect of vax differ by brand?" in text
-    assert "of vax, level B" in text
+    assert "evidence that the effect of vax differed by brand (p" in text
+    assert "**Vax, days 0 to 27, brand B**" in text
 
 
 def test_a_small_level_cannot_be_had_by_subtraction(tmp_path):

@@ -99,7 +99,10 @@ def test_it_is_one_offline_file_with_every_estimate(crowded, renderer):
     assert not re.findall(r":::|\{#|@tbl|\bnan\b|<NA>|\bNone\b", shown)
     rows = crowded.results["estimates"].query("status == 'ok' and lower > 0.005")
     for row in rows[rows["analysis"].isin(["primary", "other"])].itertuples():
-        assert f"{row.events} {row.ri:.2f} {row.lower:.2f} to {row.upper:.2f}" in shown
+        ratio = (
+            re.escape(f"{row.ri:.2f}") + r" \(?" + re.escape(f"{row.lower:.2f} to {row.upper:.2f}")
+        )
+        assert re.search(rf" {row.events} (?:[\d,.]+ )?{ratio}", shown)
     for row in crowded.results["sensitivity"].query("ri > 0.005 and lower > 0.005").itertuples():
         assert f"{row.ri:.2f} ({row.lower:.2f} to {row.upper:.2f})" in shown
 
@@ -126,7 +129,7 @@ def test_stored_tables_hold_no_formula_and_read_back_whole(crowded, tmp_path):
     ("shift", "settings", "expected"),
     [
         (None, {}, ["a higher rate", "neither age nor calendar time"]),
-        (40, {}, ["no estimate", "No event fell"]),
+        (40, {}, ["a lower rate", "No event fell", "CI 0 to 0"]),
         (None, {"age": {"cuts": [2000]}}, ["falls into one age group"]),
         (
             None,

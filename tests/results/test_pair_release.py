@@ -56,7 +56,7 @@ def test_only_the_pair_whose_diagnostics_pass_is_shown(blind):
     assert checks.loc[["pre_exposure", "window_shape", "day_0", "influence"], "value"].isna().all()
     text = report_text(run)
     assert "The estimates of 1 of 2 pairs of interest are withheld" in text
-    assert re.search(r"\| prompts \|  \| blinded \| A1.* \| A1", text)
+    assert re.search(r"\| Prompts \|  \| blinded \| A1.* \| A1", text)
     assert not NO_NUMBER.search(text)
 
 
@@ -107,7 +107,7 @@ def test_each_pair_hides_what_it_would_alone(tmp_path):
         own = run.results[name].query("event_type == 'rare'").assign(event_type="all")
         pd.testing.assert_frame_equal(own.reset_index(drop=True), alone.results[name])
     text = report_text(run)
-    assert "The estimate is withheld for 2." in text
+    assert "2 had a withheld estimate" in text
     assert not NO_NUMBER.search(text)
     assert re.search(r"tiny +risk +\u2013 +\u2013", sccs("check", tmp_path / "study.yaml").stdout)
 

@@ -62,8 +62,8 @@ def test_the_report_asks_about_the_exposure_alone(study):
     assert "Does the rate of events change with vax?" in text
     assert "allowing for flu" in text
     findings, adjusters = text.split("{#estimates}")[1].split("The estimates allow for flu")
-    assert "flu" not in findings
-    assert "flu: ill, dose 1" in adjusters
+    assert "flu" not in findings.lower()
+    assert "| Flu, dose 1 | Ill" in adjusters
 
 
 def test_an_adjuster_is_in_the_model_of_every_pair(tmp_path):
@@ -94,8 +94,8 @@ def test_days_set_apart_are_no_finding_even_in_a_joint_window(tmp_path):
     }
     settings = {"exposures": exposures, "interactions": [["vax", "flu"]], **NO_DEFAULTS}
     study = stored(write_study(tmp_path, with_flu(), **settings))
-    answer = report_text(study).split("**Answer.**")[1].split("Concerns")[0]
-    assert "(risk:ill)" in answer
+    answer = report_text(study).split("**Results.**")[1].split("**How far")[0]
+    assert "Vax and flu together, days 0 to 27 with ill" in answer
     assert "visit" not in answer
     for name in ("attributable", "multiplicity"):
         assert "visit" not in set(study.results[name]["window"])

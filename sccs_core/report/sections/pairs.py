@@ -7,7 +7,7 @@ import pandas as pd
 
 from sccs_core.analysis.pairs.calibration import shared_column
 from sccs_core.diagnostics.catalogue import OF_PAIRS
-from sccs_core.estimation.status import OK
+from sccs_core.estimation.status import BLINDED, OK
 from sccs_core.report.columns import (
     Columns,
     count_columns,
@@ -57,6 +57,8 @@ def _main_results(stored: StoredStudy, analysis: str) -> Iterator[str]:
         yield sentences(definition(stored, analysis), "It answers a further question.")
     compared = comparisons(stored.results, stored.plan, analysis)
     yield sentences(*_tallies(stored, rows, compared))
+    if (rows["status"] == BLINDED).all():
+        return
     if len(rows) <= _MAIN_ROWS:
         lead = f"@tbl-{label} has every risk window of every pair of interest."
     else:
@@ -82,8 +84,8 @@ def _table_name(stored: StoredStudy, analysis: str) -> str:
 def _tallies(stored: StoredStudy, plain: pd.DataFrame, compared: pd.DataFrame) -> Iterator[str]:
     alpha, calibrated = 1 - stored.study.inference.level, compared.dropna(subset="plain_ri")
     estimated = (plain["status"] == OK).sum()
-    before = " before any calibration" if estimated else ""
-    yield f"Of {counted(len(plain), 'comparison')} of interest, {tally(plain)}{before}."
+    opening = "Without calibration, of" if estimated else "Of"
+    yield f"{opening} {counted(len(plain), 'comparison')} of interest, {tally(plain)}."
     if len(calibrated):
         yield f"Allowing for the systematic error that the controls show, {tally(calibrated)}."
         if rest := estimated - len(calibrated):
@@ -146,7 +148,9 @@ def _estimate_columns(rows: pd.DataFrame, study: Study) -> Columns:
     columns = count_columns(rows, "events") | ratio_columns(rows, study)
     if rows["calibrated_ri"].notna().any():
         ri, lower, upper = (rows[f"calibrated_{name}"] for name in ("ri", "lower", "upper"))
-        columns["Calibrated"] = list(map(numbers.with_limits, map(numbers.ratio, ri), lower, upper))
+        columns["Calibrated RI (CI)"] = list(
+            map(numbers.with_limits, map(numbers.ratio, ri), lower, upper)
+        )
     return columns
 
 
@@ -172,7 +176,7 @@ def every_pair(stored: StoredStudy) -> str:
     return blocks(
         "## The pairs {#pairs}",
         "@tbl-pairs lists every pair. Its status is that of the first risk window that has no "
-        "estimate, and its concerns go by their item in @tbl-pair-checks. The folder tables has "
+        "estimate, and its concerns go by their item in @tbl-checklist. The folder tables has "
         "each pair's steps from the extract to its cases in `attrition.csv`, and its events and "
         "time in each window in `counts.csv`.",
         table(
@@ -242,8 +246,8 @@ def _nulls(stored: StoredStudy) -> str:
             caption,
             {"Analysis": analyses if len(stored.plan) > 1 else []} | _names(stored, nulls),
             {
-                "Negative": usable("negative"),
-                "Positive": usable("positive"),
+                "Negative controls": usable("negative"),
+                "Positive controls": usable("positive"),
                 "Mean": map(numbers.signed, nulls["null_mean"]),
                 "SD": map(numbers.fixed, nulls["null_sd"]),
                 "EASE": map(numbers.with_limits, ease, nulls["ease_lower"], nulls["ease_upper"]),

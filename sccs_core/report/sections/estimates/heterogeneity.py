@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from sccs_core.estimation.status import OK, WINDOWS_DIFFER
+from sccs_core.estimation.status import OK, SUPPRESSED, WINDOWS_DIFFER
 from sccs_core.report.markdown import blocks, literal, notes, sentences, table
 from sccs_core.report.stored import StoredStudy
 from sccs_core.study.schema import NESTED_MODELS, Study
@@ -75,6 +75,8 @@ def _between_types(stored: StoredStudy, tests: pd.DataFrame) -> str:
         return ""
     if (tests["reason"] == WINDOWS_DIFFER).all():
         return "The event types have different windows, so no test compares their effects."
+    if (tests["status"] == SUPPRESSED).all():
+        return "The tests between event types are hidden, as they could give away a small count."
     records = tests.to_dict("records")
     words = sentences(
         *(sentences(conclusion(stored, test), _meaning(stored, test)) for test in records)
@@ -124,6 +126,9 @@ def _models_table(stored: StoredStudy, tests: list[Row]) -> str:
     gained = zip(parameters.diff().iloc[1:], tests, strict=True)
     caption = sentences(
         "The multi-type models, each tested against the one above it.",
+        "The effect of exposure covers every window in the model, and not the risk windows alone."
+        if (stored.headline()["kind"] != "risk").any()
+        else "",
         "L is the conditional likelihood. A lower \u22122 log L means a closer fit, and only its "
         "differences have a meaning."
         if deviances.notna().any()

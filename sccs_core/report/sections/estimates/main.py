@@ -91,11 +91,11 @@ def what_they_show(stored: StoredStudy, asked: pd.DataFrame) -> str:
     lowest = remaining[remaining["ri"] < 1].nsmallest(1, "ri")
     extremes = {"rise": highest, "fall": lowest}
     if len(remaining) == 1:
-        named = [f"That was for {_named(stored, remaining)}."]
+        named = [f"The one that remained was for {_named(stored, remaining)}."]
     else:
-        largest = "largest estimable" if remaining["ri"].isna().any() else "largest"
+        largest = "largest estimated" if remaining["ri"].isna().any() else "largest"
         named = [
-            f"Among these, the {largest} {change} was for {_named(stored, rows)}."
+            f"Of those that remained, the {largest} {change} was for {_named(stored, rows)}."
             for change, rows in extremes.items()
             if len(rows)
         ]

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from sccs_core.estimation.status import OK
+from sccs_core.estimation.status import BLINDED, OK, SUPPRESSED
 from sccs_core.report.columns import finding_rows
 from sccs_core.report.figures.forest import forest_plot
 from sccs_core.report.findings import MAX_FINDINGS, comparisons
@@ -22,6 +22,10 @@ from sccs_core.wording.names import capitalised
 from sccs_core.wording.words import Row, with_commas
 
 _MAX_NAMED = 3
+_WITHHELD = {
+    BLINDED: "withheld while the pair is blinded",
+    SUPPRESSED: "hidden, since it could give away a small count",
+}
 
 
 def main_findings(stored: StoredStudy) -> str:
@@ -32,7 +36,10 @@ def main_findings(stored: StoredStudy) -> str:
         sentences(*_how_chosen(stored)),
         bullets(_finding(stored, row) for row in rows.to_dict("records")),
         sentences(
-            phrases.excess_note(rows),
+            phrases.excess_note(stored, rows),
+            "Calibration allows for the systematic error that the controls show."
+            if _is_calibrated(rows)
+            else "",
             rounded_estimates(stored),
             _between_types(stored),
             _secondary(stored),
@@ -87,14 +94,17 @@ def _nomination(stored: StoredStudy) -> Iterator[str]:
         yield "The main findings are those that the locked plan names."
     if len(selection.rows) > MAX_FINDINGS:
         yield f"The first {MAX_FINDINGS} follow, and @tbl-findings has all {len(selection.rows)}."
-    if selection.unmatched:
+    if count := len(selection.unmatched):
         yield (
-            f"For {len(selection.unmatched)} of them there is no estimate, "
-            "since the data have no such dose, level, subgroup or event type."
+            f"The plan also names {counted(count, 'finding that has', 'findings that have')} no "
+            "estimate, since the data have no such dose, level, subgroup or event type."
         )
 
 
 def _finding(stored: StoredStudy, row: Row) -> str:
+    label = literal(capitalised(phrases.finding_label(stored, row)))
+    if row["status"] in _WITHHELD:
+        return f"**{label}**: {_WITHHELD[row['status']]}."
     verdict, alpha = phrases.verdict(row), 1 - stored.study.inference.level
     if verdict in (phrases.HIGHER, phrases.LOWER) and row["p"] < alpha <= row["adjusted_p"]:
         verdict += ", but not after adjustment for multiple testing"
@@ -112,8 +122,7 @@ def _finding(stored: StoredStudy, row: Row) -> str:
     numbers = "; ".join(filter(None, figures))
     numbers = f"{numbers[0].upper()}{numbers[1:]}." if numbers else ""
     words = sentences("" if row["status"] == OK else row["reason"], numbers)
-    label = capitalised(phrases.finding_label(stored, row))
-    return f"**{literal(label)}**: {verdict}. {literal(words)}"
+    return f"**{label}**: {verdict}. {literal(words)}"
 
 
 def _between_types(stored: StoredStudy) -> str:
@@ -143,7 +152,7 @@ def forest(stored: StoredStudy) -> str:
         return ""
     labels = [capitalised(_short_label(stored, row)) for row in rows.to_dict("records")]
     rows = rows.assign(label=labels, group="")
-    calibrated = "plain_ri" in rows and rows["plain_ri"].notna().any()
+    calibrated = _is_calibrated(rows)
     if calibrated:
         ticks: list[Any] = [[] if math.isnan(ri) else [ri] for ri in rows["plain_ri"]]
         rows = rows.assign(beside=ticks)
@@ -156,6 +165,10 @@ def forest(stored: StoredStudy) -> str:
     )
     plot = forest_plot(rows, levels.pop())
     return stored.figure(plot, "forest", caption, "A forest plot of the main findings")
+
+
+def _is_calibrated(rows: pd.DataFrame) -> bool:
+    return "plain_ri" in rows and bool(rows["plain_ri"].notna().any())
 
 
 def _short_label(stored: StoredStudy, row: Row) -> str:

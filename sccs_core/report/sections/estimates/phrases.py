@@ -1,6 +1,7 @@
 """An estimate in words. Each word on a direction follows from the interval beside it."""
 
 import math
+from itertools import chain
 
 import pandas as pd
 
@@ -17,7 +18,7 @@ from sccs_core.wording.names import window_span
 from sccs_core.wording.words import MULTIPLICITY_WORDS, Row, quantity_rise, with_commas
 
 HIGHER, LOWER, UNCLEAR = "a higher rate", "a lower rate", "no clear difference"
-WITHHELD, NO_ESTIMATE = "no estimate that can be shown", "no estimate"
+WITHHELD, NO_ESTIMATE = "a withheld estimate", "no estimate"
 
 
 def verdict(row: Row) -> str:
@@ -38,14 +39,18 @@ def tally(rows: pd.DataFrame) -> str:
 
 def after_adjustment(stored: StoredStudy, rows: pd.DataFrame) -> str:
     """Say how many differences remain. Without any, there is nothing to adjust."""
-    differences = sum(verdict(row) in (HIGHER, LOWER) for row in rows.to_dict("records"))
-    if len(rows) < 2 or not differences or rows["adjusted_p"].isna().all():
+    differing = rows.loc[[verdict(row) in (HIGHER, LOWER) for row in rows.to_dict("records")]]
+    tested = differing["adjusted_p"].notna().sum()
+    if len(rows) < 2 or not tested:
         return ""
-    count = len(surviving(rows, stored.study.inference.level))
+    count, others = len(surviving(rows, stored.study.inference.level)), len(differing) - tested
     remaining = counted(count, "difference") if count else "no difference"
-    if count == differences:
+    if count == len(differing):
         remaining = {1: "the difference", 2: "both differences"}.get(count, f"all {remaining}")
-    return f"After adjustment for multiple testing by {adjustment(stored)}, {remaining} remained."
+    return sentences(
+        f"After adjustment for multiple testing by {adjustment(stored)}, {remaining} remained.",
+        f"That adjustment did not cover {counted(others, 'other difference')}." if others else "",
+    )
 
 
 def adjustment(stored: StoredStudy) -> str:
@@ -123,9 +128,20 @@ def excess_text(row: Row, name: str) -> str:
     return "{} ({} to {})".format(*(numbers.signed(figure, decimals) for figure in figures))
 
 
-def excess_note(rows: pd.DataFrame) -> str:
-    if rows["attributable"].isna().all():
+def excess_note(stored: StoredStudy, rows: pd.DataFrame) -> str:
+    rows = rows.dropna(subset="attributable")
+    if rows.empty:
         return ""
     negative = ", and a negative excess is events prevented"
     is_negative = (rows["attributable_lower"] < 0).any()
-    return f"The excess assumes that the association is causal{negative if is_negative else ''}."
+    interacts = any(
+        row["exposure"] in chain(*stored.plan[row["analysis"]].interactions)
+        for row in rows.to_dict("records")
+    )
+    return sentences(
+        f"The excess assumes that the association is causal{negative if is_negative else ''}.",
+        "For an exposure in an interaction it also counts the joint windows, so its sign need not "
+        "follow the relative incidence alone."
+        if interacts
+        else "",
+    )

@@ -75,7 +75,7 @@ def results_table(stored: StoredStudy, rows: pd.DataFrame, name: str, subject: s
     caption = sentences(
         subject,
         "Differences in bold remain after adjustment for multiple testing." if len(in_bold) else "",
-        excess_note(rows),
+        excess_note(stored, rows),
         "Where the doses are not known, the appendix gives the excess events among the cases."
         if rows["per_million"].notna().any()
         and (rows["per_million"].isna() & rows["attributable"].notna()).any()
