@@ -66,7 +66,7 @@ class Doubt:
 
 
 def assumptions(stored: StoredStudy) -> str:
-    rows, unit = list(_standings(stored)), stored.study.unit
+    rows, unit = list(standings(stored)), stored.study.unit
     caption = (
         "The assumptions of the method, and other conditions for a sound estimate. In a check, a "
         "rate is a ratio to that which the model expects, and an excess is a share of all events. "
@@ -90,7 +90,7 @@ def assumptions(stored: StoredStudy) -> str:
 def doubts(stored: StoredStudy) -> list[Doubt]:
     """The concerns that bear on the estimates, and then the departures that may not matter."""
     raised = []
-    for standing in _standings(stored):
+    for standing in standings(stored):
         entry, is_concern = ITEMS[standing.item], standing.verdict == CONCERN
         if standing.departs:
             fault = entry.concern if is_concern else entry.departure
@@ -101,7 +101,7 @@ def doubts(stored: StoredStudy) -> list[Doubt]:
     return sorted(raised, key=lambda doubt: not doubt.is_concern)
 
 
-def _standings(stored: StoredStudy) -> Iterator[Standing]:
+def standings(stored: StoredStudy) -> Iterator[Standing]:
     answers = stored.results["checklist"].set_index("item")["answer"]
     for item, entry in ITEMS.items():
         if entry.heading or (answers[item] == CONCERN and (checks_of(item) or entry.if_failed)):

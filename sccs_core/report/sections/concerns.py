@@ -12,12 +12,13 @@ from sccs_core.analysis.sensitivity.verdicts import (
     SIDE_CHANGES,
     verdict_by_analysis,
 )
-from sccs_core.diagnostics.answers import CONCERN, NEEDS_AUTHOR, NOT_APPLICABLE, NOT_ASSESSED
+from sccs_core.diagnostics.answers import CONCERN, NEEDS_AUTHOR, NOT_ASSESSED
 from sccs_core.diagnostics.catalogue import DIAGNOSTICS, SYSTEMATIC_ERROR
 from sccs_core.diagnostics.gates import failed_gates
 from sccs_core.estimation.status import BLINDED
 from sccs_core.report.markdown import blocks, callout, link, literal, sentences
 from sccs_core.report.pair_rows import NOT_FITTED, asked_risks, checked_rows, of_interest
+from sccs_core.report.sections.assumption_table import INCONCLUSIVE, doubts, standings
 from sccs_core.report.sections.curves import FLATTENED_PEAK
 from sccs_core.report.sections.methods.model import short_intervals
 from sccs_core.report.stored import StoredStudy
@@ -30,7 +31,7 @@ from sccs_core.wording.items import ITEMS
 from sccs_core.wording.names import as_words, within_sentence
 from sccs_core.wording.words import TIME_WORDS
 
-_FEW_EVENTS, _MAX_NAMED = 5, 2
+_FEW_EVENTS, _MAX_NAMED, _MAX_DOUBTS = 5, 2, 3
 _OVERRIDDEN = "The study was **unblinded by an override**, although not every diagnostic passed."
 _OVERRIDE = "They can be shown before that only for a recorded reason."
 _PASSED = "The study was blinded, and its estimates are shown because the diagnostics passed."
@@ -39,7 +40,7 @@ _PASSED = "The study was blinded, and its estimates are shown because the diagno
 def concerns(stored: StoredStudy) -> str:
     """One paragraph on what could bias the results."""
     return sentences(
-        _raised(stored),
+        *_raised(stored),
         _assumptions(stored),
         *_cautions(stored),
         "" if stored.study.pairs else _sensitivity(stored),
@@ -47,34 +48,47 @@ def concerns(stored: StoredStudy) -> str:
     )
 
 
-def _raised(stored: StoredStudy) -> str:
-    checklist = stored.results["checklist"]
-    rows = checklist[checklist["answer"] == CONCERN]
-    raised = "; ".join(
-        link(within_sentence(stored.study.unit.words(ITEMS[item].concern)), address)
-        for item, address in zip(rows["item"], rows["link"], strict=True)
+def _raised(stored: StoredStudy) -> Iterator[str]:
+    """The concerns first, each with the direction in which it would bias the estimates."""
+    checklist, unit = stored.results["checklist"], stored.study.unit
+    items = list(checklist["item"][checklist["answer"] == CONCERN])
+    if stored.study.pairs:
+        pairs, *nouns = checked_rows(stored.results, "pairs")
+        if troubled := (pairs["concerns"] != "").sum():
+            yield f"A check raised a concern for {troubled:,} of {counted(len(pairs), *nouns)}."
+        elif not items:
+            yield f"No check of a {nouns[0]} raised a concern."
+        yield from (f"{unit.words(ITEMS[item].concern)}." for item in items)
+        return
+    # The table of assumptions decides on its own items, and can find that one is not needed.
+    tabulated = {standing.item for standing in standings(stored)}
+    others = [f"{unit.words(ITEMS[item].concern)}." for item in items if item not in tabulated]
+    found = doubts(stored)
+    count = len(others) + sum(doubt.is_concern for doubt in found)
+    yield (
+        f"The checks raised {counted(count, 'concern')}." if count else "No check raised a concern."
     )
-    opening = "The checks raised " + ("a concern" if len(rows) == 1 else "concerns")
-    words = f"{opening}: {raised}." if raised else ""
-    if not stored.study.pairs:
-        return words or "No check raised a concern."
-    pairs, *nouns = checked_rows(stored.results, "pairs")
-    if troubled := (pairs["concerns"] != "").sum():
-        total = counted(len(pairs), *nouns)
-        return sentences(words, f"A check raised a concern for {troubled:,} of {total}.")
-    return words or f"No check of a {nouns[0]} raised a concern."
+    yield from others
+    for place, doubt in enumerate(found[:_MAX_DOUBTS]):
+        is_first_lesser = not doubt.is_concern and (not place or found[place - 1].is_concern)
+        words = f"Less certainly, {within_sentence(doubt.sentence)}"
+        yield literal(words if is_first_lesser else doubt.sentence)
+    if rest := len(found[_MAX_DOUBTS:]):
+        yield f"@tbl-assumptions has {counted(rest, 'further doubt')}."
 
 
 def _assumptions(stored: StoredStudy) -> str:
     """No concern is no assurance where the data could not tell."""
-    checklist = stored.results["checklist"]
-    answers = checklist["answer"][checklist["item"].str.startswith("A")]
-    if not (open_ones := answers.isin([NOT_ASSESSED, NEEDS_AUTHOR]).sum()):
-        return ""
-    assumptions = link("assumptions", "pair-checks" if stored.study.pairs else "assumptions")
+    if stored.study.pairs:
+        checklist = stored.results["checklist"]
+        verdicts = list(checklist["answer"][checklist["item"].str.startswith("A")])
+        assumptions = "assumptions of the design (@tbl-pair-checks)"
+    else:
+        verdicts = [standing.verdict for standing in standings(stored)]
+        assumptions = "assumptions in @tbl-assumptions"
+    count = sum(verdict in (NOT_ASSESSED, NEEDS_AUTHOR, INCONCLUSIVE) for verdict in verdicts)
     return (
-        f"The data could not settle {open_ones} of the {(answers != NOT_APPLICABLE).sum()} "
-        f"{assumptions} of the design."
+        f"The data could not settle {count} of the {len(verdicts)} {assumptions}." if count else ""
     )
 
 
@@ -150,7 +164,8 @@ def _warnings_of_checks(stored: StoredStudy) -> Iterator[str]:
 def _model_cautions(stored: StoredStudy, estimates: pd.DataFrame) -> Iterator[str]:
     before = estimates[estimates["kind"] == "pre_exposure"]
     answers = stored.results["checklist"].set_index("item")["answer"]
-    if excludes_one(before).any() and answers["A1"] == NOT_ASSESSED:
+    is_told = any(doubt.item == "A1" for doubt in doubts(stored))
+    if excludes_one(before).any() and answers["A1"] == NOT_ASSESSED and not is_told:
         yield (
             "The rate just before exposure differed from baseline, so events may delay or hasten "
             "exposure, and the data cannot tell whether by enough to matter."

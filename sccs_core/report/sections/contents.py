@@ -16,7 +16,3 @@ def updates(stored: StoredStudy) -> str:
         return "There is no locked plan against which amendments could be recorded."
     amendments = counted(len(versions) - 1, "amendment") if len(versions) > 1 else "no amendment"
     return f"The plan was locked, and has had {amendments}. The appendix has its record."
-
-
-def nothing(_: StoredStudy) -> str:
-    return ""

@@ -33,7 +33,7 @@ from sccs_core.study.schema import Study
 from sccs_core.study.sections.pairs import NEGATIVE, PAIR, reported_pairs
 from sccs_core.text import counted
 from sccs_core.wording import numbers
-from sccs_core.wording.names import capitalised
+from sccs_core.wording.names import Kind, capitalised
 from sccs_core.wording.words import outcome_name, status_words, with_commas
 
 _MAX_PLOTS, _FEW_CONTROLS = 12, 20
@@ -263,12 +263,13 @@ def _drawn(stored: StoredStudy) -> pd.DataFrame:
 
 def _plots(stored: StoredStudy, places: range) -> Iterator[str]:
     nulls, rows = _drawn(stored).iloc[places.start : places.stop], risk_rows(stored.results)
-    keys = [shared_column(stored.study), "window", "dose", "subgroup", "level"]
+    shared: Kind = "exposure" if shared_column(stored.study) == "exposure" else "event_type"
+    keys = [shared, "window", "dose", "subgroup", "level"]
     level = stored.study.inference.level
     for place, null in enumerate(nulls.to_dict("records"), start=places.start + 1):
         estimates = rows[(rows[keys] == [null[key] for key in keys]).all(axis=1)]
         subject = capitalised(
-            with_commas(stored.label(keys[0], null[keys[0]]), stored.label.window(null, False))  # type: ignore[arg-type]
+            with_commas(stored.label(shared, null[shared]), stored.label.window(null, False))
         )
         negative = estimates[(estimates["control"] == NEGATIVE) & estimates["calibrated_p"].notna()]
         plain, calibrated = ((negative[p] < 1 - level).sum() for p in ("p", "calibrated_p"))

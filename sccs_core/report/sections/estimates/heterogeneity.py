@@ -1,6 +1,6 @@
 """Whether effects differ: between event types, and between doses, levels or subgroups."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
@@ -105,7 +105,7 @@ def _meaning(stored: StoredStudy, test: Row) -> str:
     return "So each type needs its own relative incidence, as the main results give it."
 
 
-def _models_table(stored: StoredStudy, tests: list[Row]) -> str:
+def _models_table(stored: StoredStudy, tests: Sequence[Row]) -> str:
     models = [tests[0]["reduced"], *(test["full"] for test in tests)]
 
     def of_models(measure: str) -> "pd.Series[float]":
@@ -149,7 +149,7 @@ def _model_name(stored: StoredStudy, model: str) -> str:
     return words + (" (main results)" if model == stored.study.headline_model else "")
 
 
-def _test_columns(tests: list[Row]) -> dict[str, list[str]]:
+def _test_columns(tests: Sequence[Row]) -> dict[str, list[str]]:
     return {
         _STATISTIC: [numbers.fixed(test["statistic"]) for test in tests],
         "df": [numbers.whole(test["df"]) for test in tests],
@@ -180,7 +180,7 @@ def _refinements(stored: StoredStudy, tests: pd.DataFrame) -> str:
     )
 
 
-def _in_words(stored: StoredStudy, tests: list[Row]) -> Iterator[str]:
+def _in_words(stored: StoredStudy, tests: Sequence[Row]) -> Iterator[str]:
     for test in tests:
         words = conclusion(stored, test)
         if test["status"] == OK:

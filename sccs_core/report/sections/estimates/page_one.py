@@ -108,11 +108,11 @@ def _finding(stored: StoredStudy, row: Row) -> str:
     verdict, alpha = phrases.verdict(row), 1 - stored.study.inference.level
     if verdict in (phrases.HIGHER, phrases.LOWER) and row["p"] < alpha <= row["adjusted_p"]:
         verdict += ", but not after adjustment for multiple testing"
-    has_events = pd.notna(row["events"]) and row["kind"] != QUANTITY
+    has_events = bool(pd.notna(row["events"]) and row["events"] and row["kind"] != QUANTITY)
     policy = stored.study.small_cells
     about = "about " if policy and policy.round_to > 1 else ""
     figures = [
-        about + counted(row["events"], "event") if has_events and row["events"] else "",
+        about + counted(row["events"], "event") if has_events else "",
         phrases.ratio_text(stored, row),
     ]
     if not math.isnan(row["per_million"]):

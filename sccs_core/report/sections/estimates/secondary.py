@@ -9,7 +9,6 @@ from sccs_core.audit.plan.timing import PLANNED, POST_HOC
 from sccs_core.estimation.status import OK
 from sccs_core.report.columns import attrition_columns, finding_rows
 from sccs_core.report.findings import comparisons
-from sccs_core.report.labels import Kind
 from sccs_core.report.markdown import blocks, literal, sentences, table
 from sccs_core.report.sections.estimates.details import attributable_table, counts_table
 from sccs_core.report.sections.estimates.heterogeneity import conclusion
@@ -20,7 +19,7 @@ from sccs_core.report.stored import StoredStudy
 from sccs_core.study.sections.data import ALL_TYPES
 from sccs_core.study.sections.population import BLANK, Range
 from sccs_core.text import counted, listed
-from sccs_core.wording.names import capitalised
+from sccs_core.wording.names import Kind, capitalised
 from sccs_core.wording.words import TIME_WORDS, model_form
 
 _NO_COUNTS = (

@@ -64,17 +64,17 @@ def _ratio(row: Row) -> str:
 def results_table(stored: StoredStudy, rows: pd.DataFrame, name: str, subject: str) -> str:
     """Some of an analysis's `comparisons`, each exposure under its baseline."""
     study = stored.plan[rows["analysis"].iloc[0]]
-    lines = pd.DataFrame(_with_baselines(stored, rows))
+    lines = pd.DataFrame(list(_with_baselines(stored, rows)))
     ((heading, ratios),) = ratio_column(lines, study).items()
     is_adjusted = rows["adjusted_p"].notna().sum() > 1
-    in_bold = surviving(lines, stored.study.inference.level).index if is_adjusted else []
+    in_bold = set(surviving(lines, stored.study.inference.level).index if is_adjusted else ())
     ratios = [
         Markup(f"**{literal(ratio)}**") if at in in_bold else ratio
         for at, ratio in enumerate(ratios)
     ]
     caption = sentences(
         subject,
-        "Differences in bold remain after adjustment for multiple testing." if len(in_bold) else "",
+        "Differences in bold remain after adjustment for multiple testing." if in_bold else "",
         excess_note(stored, rows),
         "Where the doses are not known, the appendix gives the excess events among the cases."
         if rows["per_million"].notna().any()
