@@ -7,6 +7,7 @@ from sccs_core.analysis.sensitivity.matching import matches
 from sccs_core.study.plan import load_plan
 
 ROW = {
+    "level": "",
     "event_type": "all",
     "exposure": "vax",
     "window": "risk",

@@ -34,7 +34,7 @@ def two_by_two():
 
 def pairs_in(tmp_path, pairs, exposures=EXPOSURES, **settings):
     study = write_study(tmp_path, data=TYPED, exposures=exposures, pairs=pairs, **settings)
-    return [tuple(pair) for pair in pairs_of(load_plan(study)["primary"])]
+    return [pair[:3] for pair in pairs_of(load_plan(study)["primary"])]
 
 
 @pytest.mark.parametrize("layout", ["event_types", "event_codes", "event_columns"])

@@ -19,7 +19,8 @@ from sccs_core.report.layouts import sections
 from sccs_core.results.storage import as_table
 from sccs_core.study.plan import changed, load_plan
 
-NAMES = {"event_type": "all", "exposure": "vax", "window": "risk", "dose": "", "subgroup": ""}
+NAMES = {"event_type": "all", "exposure": "vax", "window": "risk"}
+NAMES |= {"dose": "", "subgroup": "", "level": ""}
 
 
 def verdict_on(folder, ri, se, lower=1.1, status="ok", **settings):

@@ -17,7 +17,14 @@ def fit(table=None, **settings):
 
 
 def test_the_public_names():
-    assert sccs_core.__all__ == ["SCCS", "SCCSResult", "SccsError", "SccsWarning", "lr_test"]
+    assert sccs_core.__all__ == [
+        "SCCS",
+        "Report",
+        "SCCSResult",
+        "SccsError",
+        "SccsWarning",
+        "lr_test",
+    ]
 
 
 def test_a_frame_a_study_file_and_the_command_agree(tmp_path):
