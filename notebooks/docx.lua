@@ -1,4 +1,4 @@
--- Gives what structure.lua made the Word styles that word_styles.py defines.
+-- Gives what structure.lua made the Word styles that render/word.py defines.
 
 local sizes = require("sizes")
 
@@ -68,10 +68,10 @@ local function contents(div)
   local blocks, lines = pandoc.Blocks({}), pandoc.List()
   for _, entry in ipairs(div.content) do
     local level = entry.classes[1]:match("^level%-(%d)")
-    if level then
-      lines:insert({ style = "toc " .. level, text = entry.content[1].content })
-    else
+    if not level then
       blocks:insert(styled("TOC Heading", entry.content))
+    elseif not entry.classes:includes("in-appendix") then
+      lines:insert({ style = "toc " .. level, text = entry.content[1].content })
     end
   end
   local opening, closing = field('TOC \\o "1-2" \\h')

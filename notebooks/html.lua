@@ -26,11 +26,10 @@ local function numbered(div)
     return pandoc.Div(body, { id = about.anchor, class = class })
   end
   local image = body.content[1]
-  if image.src:match("^figures/author%-") then
-    -- The page is wider than paper, and the report's own figures grow with it.
-    image.attributes = { style = ("max-width: %.0fpt"):format(sizes.figure(image) * 1.18) }
-    body = pandoc.Plain(image)
-  end
+  -- A screen is further away than paper. The report's own figures have the smallest type.
+  local scale = image.src:match("^figures/author%-") and 1.18 or 1.35
+  image.attributes = { style = ("max-width: %.0fpt"):format(sizes.figure(image) * scale) }
+  body = pandoc.Plain(image)
   local opening = raw('<figure id="' .. about.anchor .. '">')
   return { opening, body, raw("<figcaption>"), line, raw("</figcaption></figure>") }
 end

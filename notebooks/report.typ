@@ -13,16 +13,20 @@
     set text(8.5pt, muted)
     align(right)[Page #counter(page).display() of #counter(page).final().first()]
   })
-  set par(leading: 0.52em, spacing: 0.85em)
+  set text(hyphenate: false)
+  set par(leading: 0.5em, spacing: 0.8em, justify: true)
+  show title: set par(justify: false)
+  show heading: set par(justify: false)
+  show raw: set par(justify: false)
   set list(indent: 0.2em, spacing: 0.62em)
   show raw: set text(font: "DejaVu Sans Mono")
   show link: set text(accent)
   show title: set text(18pt)
   show title: set block(below: 0.5em)
-  show heading: set block(above: 13pt, below: 7pt)
+  show heading: set block(above: 11pt, below: 6pt)
   show heading.where(level: 1): set text(13pt, accent)
   show heading.where(level: 1): set block(
-    width: 100%, above: 17pt, inset: (bottom: 4pt), stroke: (bottom: 0.5pt + rule),
+    width: 100%, above: 15pt, inset: (bottom: 4pt), stroke: (bottom: 0.5pt + rule),
   )
   show heading.where(level: 2): set text(11pt)
   show heading.where(level: 3): set text(10pt, style: "italic")
@@ -66,14 +70,24 @@
   raw(lines.split("\n").map(line => "" + parted(line)).join("\n"), block: true)
 })
 
-#let caption(number, words) = if number != none { text(9pt, muted)[#strong(number) #words] }
+#let caption(number, words) = if number != none {
+  set par(justify: false)
+  text(9pt)[#text(accent, strong(number)) #words]
+}
 
-#let numbered-figure(anchor, number, words, picture) = [
-  #block(breakable: false, width: 100%, above: 1.1em, below: 1.3em, {
-    block(width: 100%, below: 0.6em, align(center, picture))
-    caption(number, words)
-  })#anchor
-]
+// A figure that is one column wide has its caption in the other.
+#let numbered-figure(anchor, number, words, picture, floats) = {
+  let whole = block(breakable: false, width: 100%, above: 1.1em, below: 1.2em, {
+    [#metadata(none)#anchor]
+    if number != none and picture.width.length <= 86mm {
+      grid(columns: (auto, 1fr), column-gutter: 6mm, align: left + bottom, picture, caption(number, words))
+    } else {
+      block(width: 100%, below: 0.6em, align(center, picture))
+      align(left, caption(number, words))
+    }
+  })
+  if floats { place(auto, float: true, clearance: 1.3em, whole) } else { whole }
+}
 
 #let numbered-table(anchor, number, words, size, widths, alignments, headings, rows) = {
   // A row stays whole unless it may be taller than a page.
@@ -83,14 +97,18 @@
     })
     row.map(cell => table.cell(breakable: is-long, cell))
   }
-  block(above: 1.3em, below: 1.3em, kept-together({
+  block(above: 1.1em, below: 1.1em, kept-together({
     [#block(sticky: true, below: 0.6em, caption(number, words))#anchor]
     set text(size, number-width: "tabular")
+    set par(justify: false, leading: 0.42em)
     context table(
       columns: widths,
       align: (x, y) => alignments.at(x) + if y == 0 { bottom } else { top },
-      inset: (x: 4pt, y: 3.6pt),
-      stroke: (_, y) => (bottom: if y == 0 { 0.7pt + ink } else { 0.3pt + rule }),
+      inset: (x: 4pt, y: 3pt),
+      stroke: (_, y) => (
+        ..if y == 0 { (top: 0.7pt + ink) },
+        bottom: if y == 0 { 0.5pt + ink } else if y == rows.len() { 0.7pt + ink } else { 0.3pt + rule },
+      ),
       fill: (_, y) => if y == 0 { pale },
       table.header(..headings.map(strong)),
       ..rows.map(cells).flatten(),
@@ -100,11 +118,12 @@
 
 #let contents(titled, columns) = {
   if titled { heading(outlined: false, bookmarked: true)[Contents] }
-  set text(9.5pt)
+  set text(9pt)
+  set par(justify: false)
   show outline.entry.where(level: 1): set text(weight: "bold")
-  show outline.entry.where(level: 1): set block(above: 0.8em)
+  show outline.entry.where(level: 1): set block(above: 0.65em)
   set outline.entry(fill: text(rule, weight: "regular", repeat(gap: 0.2em)[.]))
   let listed(anchors) = outline(title: none, indent: 1em, target: selector.or(..anchors.map(selector)))
   let filled = columns.filter(anchors => anchors != ())
-  grid(columns: (1fr,) * filled.len(), column-gutter: 9mm, ..filled.map(listed))
+  kept-together(grid(columns: (1fr,) * filled.len(), column-gutter: 9mm, ..filled.map(listed)))
 }

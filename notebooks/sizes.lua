@@ -2,7 +2,7 @@
 
 local sizes = {}
 
--- A4 inside the margins that report.typ and word_styles.py set. A figure leaves room for its
+-- A4 inside the margins that report.typ and render/word.py set. A figure leaves room for its
 -- heading and caption.
 local PAGE_WIDTH, FIGURE_HEIGHT = 481, 620
 local LOGO_WIDTH, LOGO_HEIGHT = 170, 36

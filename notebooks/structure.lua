@@ -118,13 +118,16 @@ local function is_contents(block)
 end
 
 -- The contents list sections and subsections, and get a title unless a heading comes just before.
+-- The appendix's subsections are marked, since on paper they would crowd out the main text.
 local function with_contents(document)
-  local entries, blocks = pandoc.Blocks({}), document.blocks
+  local entries, blocks, section = pandoc.Blocks({}), document.blocks, nil
   for place, block in ipairs(blocks) do
+    if block.t == "Header" and block.level == 2 then section = block.identifier end
     local listed = block.t == "Header" and (block.level == 2 or block.level == 3)
     if listed and not is_contents(blocks[place + 1]) then
       local link = pandoc.Link(block.content, "#" .. block.identifier)
-      entries:insert(pandoc.Div(pandoc.Plain(link), { class = "level-" .. (block.level - 1) }))
+      local mark = section == "appendix" and block.level == 3 and " in-appendix" or ""
+      entries:insert(pandoc.Div(pandoc.Plain(link), { class = "level-" .. (block.level - 1) .. mark }))
     end
   end
   for place, block in ipairs(blocks) do

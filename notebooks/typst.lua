@@ -6,7 +6,7 @@ local ALIGNMENTS = { AlignRight = "right", AlignCenter = "center" }
 -- In ems. A longer word may not fit on a line of the title, or of a paragraph.
 local LONGEST_IN_HEADING, LONGEST_WORD = 22, 40
 -- Longer contents take two columns.
-local SHORT_CONTENTS = 12
+local SHORT_CONTENTS = 6
 
 local function quoted(text)
   return '"' .. text:gsub('[\\"]', "\\%0") .. '"'
@@ -73,22 +73,50 @@ local function numbered(div)
   local picture = ("image(%s, width: %.1fpt, alt: %s)"):format(
     quoted(image.src), sizes.figure(image), quoted(pandoc.utils.stringify(image.caption))
   )
-  return raw(("#numbered-figure(<%s>, %s, %s)"):format(about.anchor, caption, picture))
+  local floats = div.classes:includes("floating")
+  return raw(("#numbered-figure(<%s>, %s, %s, %s)"):format(about.anchor, caption, picture, floats))
+end
+
+-- The anchors of the entries, in two columns if they are many. No section ends the first column.
+local function in_columns(entries)
+  local anchors = entries:map(function(entry) return "<" .. entry.content[1].content[1].target:sub(2) .. ">" end)
+  if #anchors <= SHORT_CONTENTS then return array({ array(anchors) }) end
+  local last = math.ceil(#anchors / 2)
+  if entries[last].classes:includes("level-1") then last = last - 1 end
+  return array({ array({ table.unpack(anchors, 1, last) }), array({ table.unpack(anchors, last + 1) }) })
+end
+
+local function is_in_appendix(entry)
+  return entry.classes:includes("in-appendix")
 end
 
 local function contents(div)
   local titled = #div.content > 0 and div.content[1].classes:includes("contents-title")
-  local entries = div.content:filter(function(one) return one.classes[1] ~= "contents-title" end)
-  local anchors = entries:map(function(one) return "<" .. one.content[1].content[1].target:sub(2) .. ">" end)
-  local columns = { pandoc.List() }
-  for place, anchor in ipairs(anchors) do
-    local past_half = #entries > SHORT_CONTENTS and place > #entries / 2
-    if #columns == 1 and past_half and entries[place].classes:includes("level-1") then
-      columns[2] = pandoc.List()
+  local entries = div.content:filter(function(entry)
+    return entry.classes[1] ~= "contents-title" and not is_in_appendix(entry)
+  end)
+  return raw(("#contents(%s, %s)"):format(titled, in_columns(entries)))
+end
+
+-- The appendix lists its own parts. Between page one and the appendix, figures go to the top or
+-- the bottom of a page as in a journal, so that none leaves a gap by not fitting.
+local function as_paper(blocks)
+  local _, appendix = blocks:find_if(function(block) return block.t == "Header" and block.identifier == "appendix" end)
+  if not appendix then return blocks end
+  local sections, parts = 0, pandoc.List()
+  for place = 1, appendix do
+    local block = blocks[place]
+    if block.t == "Header" and block.level == 2 then
+      sections = sections + 1
+    elseif block.t == "Div" and block.classes:includes("contents") then
+      parts = block.content:filter(is_in_appendix)
+    elseif block.t == "Div" and block.classes:includes("numbered") and sections > 1 then
+      -- The diagram opens the methods, and would otherwise float above the contents.
+      if block.attributes.anchor ~= "fig-design" then block.classes:insert("floating") end
     end
-    columns[#columns]:insert(anchor)
   end
-  return raw(("#contents(%s, %s)"):format(titled, array(pandoc.List(columns):map(array))))
+  if #parts > 0 then blocks:insert(appendix + 1, raw(("#contents(false, %s)"):format(in_columns(parts)))) end
+  return blocks
 end
 
 local function laid_out(div)
@@ -119,6 +147,6 @@ local function heading(header)
 end
 
 function Pandoc(document)
-  document.blocks = as_typed(document.blocks:walk({ Div = laid_out, Header = heading }), LONGEST_WORD)
+  document.blocks = as_typed(as_paper(document.blocks):walk({ Div = laid_out, Header = heading }), LONGEST_WORD)
   return document
 end

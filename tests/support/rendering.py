@@ -10,7 +10,7 @@ import nbformat
 import pypdf
 import pytest
 
-from sccs_core.report.figures.style import panel_grid, save_figure, styled
+from sccs_core.report.figures.style import WIDTH, panel_grid, save_figure, styled
 from sccs_core.report.render import render
 
 FORMATS = ("html", "pdf", "docx")
@@ -21,7 +21,7 @@ RENDERERS = ["pandoc", pytest.param("quarto", marks=needs_quarto)]
 def draw(folder, name, label, height=2.5):
     with styled():
         figure, (axes,) = panel_grid([""], 1, share=False)
-        figure.set_figheight(height)
+        figure.set_size_inches(WIDTH, height)
         axes.plot([0, 1, 2], [1, 3, 2])
         axes.text(0, 2.5, label, size=5)
     save_figure(figure, folder / "figures" / f"{name}.svg")

@@ -5,6 +5,7 @@ meaning alone, so that it can be read in greyscale. Sizes are in inches.
 """
 
 import math
+import re
 import textwrap
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
@@ -157,15 +158,28 @@ def _ems(letter: str, bold: bool) -> float:
 
 
 def wrapped(text: str, width: float, bold: bool = False) -> str:
-    """Break a text into lines that are no wider than this."""
+    """Break a text into lines that are no wider than this, after its commas if that is enough."""
     text = " ".join(text.split())
     if text_width(text, bold) <= width:
         return text
+    phrases = re.split(r"(?<=,) ", text)
+    if all(text_width(phrase, bold) <= width for phrase in phrases):
+        return _fill_with_phrases(phrases, width, bold)
     # No letter is narrower than a quarter of the type's size.
     for letters in range(min(len(text), int(4 * 72 * width / TEXT_SIZE)), 1, -1):
         if text_width(lines := textwrap.fill(text, letters), bold) <= width:
             return lines
     return "\n".join(text)
+
+
+def _fill_with_phrases(phrases: list[str], width: float, bold: bool) -> str:
+    lines = phrases[:1]
+    for phrase in phrases[1:]:
+        if text_width(longer := f"{lines[-1]} {phrase}", bold) <= width:
+            lines[-1] = longer
+        else:
+            lines.append(phrase)
+    return "\n".join(lines)
 
 
 def text_height(text: str) -> float:

@@ -59,14 +59,14 @@ _LOOKS = {
     "Heading 2": _heading(11, 10, 3),
     "Heading 3": _heading(10, 8, 2, italic=True),
     "TOC Heading": _SECTION,
-    "toc 1": _Look(9.5, before=2, bold=True),
-    "toc 2": _Look(9.5, indent=12),
+    "toc 1": _Look(9, before=1, bold=True),
+    "toc 2": _Look(9, indent=12),
     "Figure": _Look(before=6, keep_with_next=True),
-    "Image Caption": _Look(9, 2, 8, _MUTED),
-    "Table Caption": _Look(9, 9, 3, _MUTED, keep_with_next=True),
-    "Table Text": _Look(9, 1.5, 1.5),
-    "Table Text Small": _Look(8, 1.5, 1.5),
-    "Table Text Tiny": _Look(7, 1.5, 1.5),
+    "Image Caption": _Look(9, 2, 8),
+    "Table Caption": _Look(9, 9, 3, keep_with_next=True),
+    "Table Text": _Look(9, 1, 1),
+    "Table Text Small": _Look(8, 1, 1),
+    "Table Text Tiny": _Look(7, 1, 1),
     "Logo": _Look(after=8),
     "Source Code": _Look(8.5, 3, 6),
     "Footer": _Look(8.5, colour=_MUTED),
@@ -79,14 +79,15 @@ _TABLE_STYLE = f"""
   <w:tblPr>
     <w:tblInd w:w="0" w:type="dxa"/>
     <w:tblBorders>
-      <w:bottom w:val="single" w:sz="4" w:color="{_RULE}"/>
+      <w:top w:val="single" w:sz="6" w:color="{_INK}"/>
+      <w:bottom w:val="single" w:sz="6" w:color="{_INK}"/>
       <w:insideH w:val="single" w:sz="2" w:color="{_RULE}"/>
     </w:tblBorders>
     <w:tblCellMar><w:left w:w="80" w:type="dxa"/><w:right w:w="80" w:type="dxa"/></w:tblCellMar>
   </w:tblPr>
   <w:tblStylePr w:type="firstRow">
     <w:tcPr>
-      <w:tcBorders><w:bottom w:val="single" w:sz="6" w:color="{_INK}"/></w:tcBorders>
+      <w:tcBorders><w:bottom w:val="single" w:sz="4" w:color="{_INK}"/></w:tcBorders>
       <w:shd w:val="clear" w:color="auto" w:fill="{_PALE}"/>
       <w:vAlign w:val="bottom"/>
     </w:tcPr>

@@ -38,14 +38,15 @@ _REASONS = {
     r"Until death or censoring": "event after death or the end of follow-up",
     r"Until censoring.*": "event after the end of follow-up",
     r"After a naive period of (?P<words>.+)": "event in the first {words} of observation",
-    r"Within the (?P<words>(study period|ages).*)": "event outside the {words}",
+    r"Within the (?P<words>study periods?).*": "event outside the {words}",
+    r"Within the (?P<words>ages.*)": "event outside the {words}",
     r"Within the windows and control windows of (?P<exposure>.+)": "event outside the risk and "
     "control intervals of {exposure}",
     r"While (?P<exposure>.+) was in use": "event while nobody had {exposure}",
     r"From the first exposure to (?P<exposure>.+)": "event before any exposure to {exposure}",
     r"With time at risk after .+": "no observed time in a risk window",
     r"\w+ with a value of (?P<exposure>.+)": "event at a time with no value of {exposure}",
-    r"People with an event|Cases analysed": "no event left in the observed time",
+    r"People with an event|Cases analysed": "no eligible event",
 }
 
 
@@ -157,7 +158,7 @@ def _stages(stored: StoredStudy, exclusions: list[_Exclusion]) -> list[Stage]:
 def _remaining(people: float, events: float, of_records: bool) -> str:
     if math.isnan(people):
         return "The counts are hidden"
-    return f"{counted(people, 'person', 'people')} with {counted(events, _noun(of_records))}"
+    return f"{counted(people, 'person', 'people')} and {counted(events, _noun(of_records))}"
 
 
 def _noun(of_records: bool) -> str:
