@@ -45,7 +45,7 @@
 
 // Keeps a short block on one page. A long one has to break.
 // It then starts only where a caption, a header and three rows have room.
-#let kept-together(body, up-to: 170pt, start: 85pt) = layout(region => {
+#let kept-together(body, up-to: 170pt, start: 72pt) = layout(region => {
   let is-long = measure(body, width: region.width).height > up-to
   if is-long {
     block(breakable: false, height: start, spacing: 0pt)

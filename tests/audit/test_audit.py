@@ -73,6 +73,7 @@ def test_another_folder_time_and_number_of_cores_give_the_same_bytes(done, tmp_p
     assert again.returncode == 0, again.stderr
     first = released(done / "results/study")
     assert {"report.html", "report.pdf", "report.docx", "figures/forest.svg"} < set(first)
+    assert {"figures/forest.pdf", "figures/forest.csv"} < set(first)
     assert released(tmp_path / "reproduced/results/study") == first
     assert f"Identical: {len(first)} files" in again.stdout
     assert not [path for path in home.rglob("*") if path.is_file()]

@@ -238,7 +238,7 @@ def test_two_renders_at_once_each_show_their_own_figures(tmp_path, renderer):
         assert pictures_of(folder / "report.html") == [(folder / "figures/forest.svg").read_bytes()]
         assert re.findall(r"study-\d", body_text(folder / "report.pdf")) == [folder.name]
         (picture,) = pictures_of(folder / "report.docx")
-        assert Image.open(io.BytesIO(picture)).height == 200 * (2 + place)
+        assert Image.open(io.BytesIO(picture)).height == 300 * (2 + place)
 
 
 def test_a_cell_taller_than_a_page_loses_nothing(tmp_path):
@@ -252,7 +252,7 @@ def test_a_cell_taller_than_a_page_loses_nothing(tmp_path):
 
 def test_other_scripts_take_a_system_font_or_show_their_codes(tmp_path, monkeypatch):
     # DejaVu lacks the first, which STIX has. Unicode has not assigned the second.
-    installed = {"STIXGeneral": [(typesetting._DEJAVU / "STIXGeneral.ttf", 0)]}
+    installed = {"STIXGeneral": [(typesetting.DEJAVU / "STIXGeneral.ttf", 0)]}
     monkeypatch.setattr(typesetting, "_system_families", lambda: installed)
     draw(tmp_path, "a", "label\u0378")
     sections = ["found\u2a33 lost\u0378", md.figure("a", "A.", "A line")]
@@ -281,7 +281,7 @@ def test_an_unknown_format_is_refused(tmp_path):
 
 def test_a_long_table_starts_with_several_rows_on_its_page(tmp_path):
     sections = []
-    for lines in range(38, 52):
+    for lines in range(39, 53):
         rows = md.table(f"t{lines}", "Rows.", {"Row": ["first", *["row"] * 14]}, {})
         sections += [md.blocks(*["Line."] * lines), rows, md.PAGE_BREAK]
     rendered(tmp_path, sections, formats=["pdf", "docx"])

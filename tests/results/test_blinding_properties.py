@@ -76,7 +76,7 @@ def everything_shown(path):
     shown["profiles"] = profiles.exists() and profiles.read_text()
     shown["report"] = report_text(study)
     figures = {file.name: file.read_bytes() for file in study.folder.glob("figures/*")}
-    assert figures
+    assert {"design.svg", "design.csv"} <= figures.keys()
     return shown | figures
 
 

@@ -68,7 +68,8 @@ def words_of(path):
 
 
 def holding(texts, pattern):
-    assert {"report.pdf", "report.docx", "ledger.jsonl"} < {name.split("/")[-1] for name in texts}
+    searched = {name.split("/")[-1] for name in texts}
+    assert {"report.pdf", "report.docx", "ledger.jsonl", "design.csv", "design.pdf"} < searched
     return [name for name, text in texts.items() if re.search(pattern, text)]
 
 

@@ -123,11 +123,15 @@ UNEXPOSED = on_days([200] * 300).assign(case=lambda rows: rows["case"] + 1_000, 
 def test_a_study_with_a_small_window_keeps_all_that_does_not_depend_on_its_count(tmp_path):
     found, skip = [], ["smooth_age", "semiparametric", "smooth_exposure", "firth", "more_groups"]
     settings = {"sensitivity": {"skip": skip}, "denominators": {"doses": {"vax": 10**6}}}
+    figures = []
     for hidden in (2, 9):
         study = stored(study_file(tmp_path, with_hidden_day(hidden), DAY_0_APART, **settings))
         found.append({name: study.results[name] for name in study.results.keys() - ANSWERS})
         assert "for the middle of its range" in report_text(study)
+        figures.append({file.name: file.read_bytes() for file in tmp_path.glob("figures/*")})
     assert_same(*found)
+    assert "forest.csv" in figures[0]
+    assert figures[0] == figures[1]
     redrawing_others = {"pre_exposure", "split_windows", "washout", "longer_windows"}
     assert shown_analyses(found[0]) >= {PRIMARY, *redrawing_others}
     assert found[0]["attributable"]["per_million"].notna().tolist() == [False, True]

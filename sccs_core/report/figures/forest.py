@@ -131,9 +131,9 @@ def sensitivity_forest(panels: Sequence[Titled], change: float) -> Drawing:
     """
     names = list(dict.fromkeys(name for _, rows in panels for name in rows["analysis"]))
     has_numbers = len(panels) <= _MAX_PANELS_WITH_NUMBERS
-    labels = [
-        wrapped(capitalised(name), (0.45 if len(panels) == 1 else 0.36) * WIDTH) for name in names
-    ]
+    # The labels get the room that panels of a readable width leave.
+    label_room = min(0.45 * WIDTH, WIDTH - len(panels) * (2.15 if has_numbers else 0.82)) - _BETWEEN
+    labels = [wrapped(capitalised(name), max(label_room, 0.2 * WIDTH)) for name in names]
     left = MARGIN + max(map(text_width, labels)) + _BETWEEN
     room = (WIDTH - left) / len(panels)
     titles = [wrapped(capitalised(title), room - GAP, bold=True) for title, _ in panels]
