@@ -85,7 +85,8 @@ def _rows(results: Results, table: str, analysis: str) -> pd.DataFrame:
 
 def _in_order(table: pd.DataFrame, analyses: list[str]) -> pd.DataFrame:
     """Put the rows in the order of the analyses, which were shared out among several jobs."""
-    if "analysis" not in table or "origin" in table:
+    # The plan's changes also name analyses that are gone.
+    if "analysis" not in table or "origin" in table or "amendment" in table:
         return table
     places = table["analysis"].map(analyses.index).to_numpy(dtype=int)
     return table.iloc[places.argsort(kind="stable")].reset_index(drop=True)

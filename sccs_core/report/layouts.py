@@ -107,7 +107,7 @@ _SCREEN_DETAILS = [
 _AUDIT_TRAIL = [
     Part("checklist", "Checklist", "assumptions.checklist"),
     Part("cross_check", "Numerical cross-check", "audit_trail.cross_check"),
-    Part("amendments", "The plan and its amendments", "audit_trail.amendments"),
+    Part("amendments", "The plan and its amendments", "amendments.amendments"),
 ]
 _PROVENANCE = Part("provenance", "Provenance", "audit_trail.provenance")
 

@@ -3,6 +3,8 @@
 import hashlib
 import json
 import shutil
+from dataclasses import replace
+from datetime import UTC, date, datetime
 
 import numpy as np
 import pandas as pd
@@ -18,7 +20,8 @@ from sccs_core.analysis.sensitivity.remedies import DEFAULTS
 from sccs_core.audit.plan.lock import Lock, meaning_of
 from sccs_core.audit.released_tables import shows_estimates
 from sccs_core.errors import SccsError
-from sccs_core.report.sections.audit_trail import amendments
+from sccs_core.report.sections.amendments import amendments, plan_sentence
+from sccs_core.results.storage import combined
 from sccs_core.study.plan import load_plan
 from sccs_core.study.schema import Inference, Study
 from sccs_core.study.sections.exposure import Exposure
@@ -154,6 +157,40 @@ def test_a_change_needs_a_reason_and_is_post_hoc(tmp_path):
     assert r"A \*referee\* asked" in amendments(shown)
     assert shown.results["checklist"].set_index("item")["answer"]["R14"] == "met"
     assert [entry["action"] for entry in entries(tmp_path / "results/study")] == ["lock", "amend"]
+
+
+def test_the_report_lists_each_difference_from_the_locked_plan(tmp_path):
+    def write(days, level, lengths, skip, **analyses):
+        analyses["broken"] = {"population": {"subgroup": {"sex": "X"}}}
+        checks = {"grid": {"vax": {"risk": lengths}}, "skip": [*sorted(DEFAULTS)[1:], *skip]}
+        exposures = {"vax": RISK["vax"] | {"windows": {"risk": [0, 27], "pre": days}}}
+        settings = {"analyses": analyses, "exposures": exposures, "inference": level}
+        return write_study(tmp_path, cases(), sensitivity=checks, **settings)
+
+    study = write([-14, -1], {}, [7, 10], [], old_one={"age": {"cuts": [100]}})
+    lock(study)
+    assert "amended_on" not in study.with_suffix(".lock.json").read_text()
+    assert "1 analysis was planned but not carried out" in plan_sentence(stored(study))
+    write([-28, -1], {"level": 0.9}, [7], ["day_0_apart"], new_one={"age": {"cuts": [300]}})
+    before = datetime.now(UTC).date()
+    lock(study, "--reason", "A referee asked")
+    shown = stored(study)
+    assert before <= date.fromisoformat(shown.results["amendments"]["date"][1])
+    text = amendments(shown).replace("\\", "")
+    for expected in (
+        "| Vax, window \u201cpre\u201d | 14 days before exposure | 28 days before exposure |",
+        "| Confidence level | 0.95 (the default) | 0.9 |",
+        "| Analysis \u201cnew one\u201d | not planned | planned |",
+        "*Old one.* An amendment took it out",
+        "*Day of exposure set apart.* An amendment took it out",
+        "*Window of 10 days.* An amendment took it out",
+        *(version.sha256 for version in Lock.beside(study).versions),
+    ):
+        assert expected in text
+    assert "1 amendment, the primary analysis is not as first planned" in plan_sentence(shown)
+    for versions, sentence in ((0, "was not locked"), (1, "followed it without amendment")):
+        results = combined([]) | {"amendments": shown.results["amendments"][:versions]}
+        assert sentence in plan_sentence(replace(shown, results=results))
 
 
 def test_moving_the_days_of_a_death_makes_each_remedy_that_uses_them_post_hoc(tmp_path):

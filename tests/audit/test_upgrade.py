@@ -16,7 +16,7 @@ from sccs_core.audit.runs.upgrade import enter_corrections, keep_earlier_tables
 from sccs_core.audit.storage import value_sha256
 from sccs_core.pipeline.layout import Layout
 from sccs_core.pipeline.project import Project
-from sccs_core.report.sections.audit_trail import amendments
+from sccs_core.report.sections.amendments import amendments
 from sccs_core.study.plan import load_plan
 
 FAULTS = ROOT / "tests/faults"

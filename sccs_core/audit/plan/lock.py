@@ -1,4 +1,5 @@
-"""The lock, which travels beside its study file. It holds no time, user or host.
+"""The lock, which travels beside its study file. It holds no user or host, and no time but
+the day of each amendment.
 
 It records what a plan means, apart from how its file is spelt. A setting at its default is left
 out, so a release that adds a key keeps every earlier hash.
@@ -7,10 +8,11 @@ out, so a release that adds a key keeps every earlier hash.
 import json
 from collections.abc import Iterator
 from contextlib import suppress
+from datetime import date
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
-from pydantic import BaseModel, model_validator
+from pydantic import BaseModel, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from sccs_core.audit.storage import Record, Sha256, Stored
 from sccs_core.errors import SccsError
@@ -42,6 +44,14 @@ class Version(Record):
     reason: str
     estimates_came_first: bool
     plan: Meaning
+    amended_on: date | None = None
+    """In UTC. The first release recorded none, and the first version has none."""
+
+    @model_serializer(mode="wrap")
+    def _as_written(self, handler: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """A version without a date keeps the bytes and the digest that its ledger recorded."""
+        fields = {key: value for key, value in handler(self).items() if key != "amended_on"}
+        return fields | ({"amended_on": str(self.amended_on)} if self.amended_on else {})
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
@@ -94,17 +104,41 @@ def meaning_of(plan: Plan) -> Meaning:
     )
 
 
-def changes(before: Meaning, after: Meaning) -> list[str]:
-    """The changes in the study file's terms. One that follows from the primary is listed once."""
+class Difference(NamedTuple):
+    keys: tuple[str, ...]
+    before: Any
+    after: Any
+    """Either is None where the setting is absent or at its default."""
+
+    def __str__(self) -> str:
+        return f"{'.'.join(self.keys)} from {_as_text(self.before)} to {_as_text(self.after)}"
+
+
+def differences(before: Meaning, after: Meaning) -> Iterator[tuple[str, list[Difference] | None]]:
+    """By analysis, with None for one that was added or removed.
+
+    The primary analysis has the differences of the whole study, and those that others share.
+    """
     shared = list(_differences(before.analyses[PRIMARY], after.analyses[PRIMARY]))
-    lines = [*_differences(before.study, after.study), *shared]
+    yield PRIMARY, [*_differences(before.study, after.study), *shared]
     for name in sorted((before.analyses.keys() | after.analyses.keys()) - {PRIMARY}):
         if name not in before.analyses or name not in after.analyses:
+            yield name, None
+        else:
+            of_analysis = _differences(before.analyses[name], after.analyses[name])
+            yield name, [difference for difference in of_analysis if difference not in shared]
+
+
+def changes(before: Meaning, after: Meaning) -> list[str]:
+    """The changes in the study file's terms. One that follows from the primary is listed once."""
+    lines = []
+    for name, changed in differences(before, after):
+        if changed is None:
             lines.append(f"analysis {name} {'added' if name in after.analyses else 'removed'}")
-            continue
-        differences = _differences(before.analyses[name], after.analyses[name])
-        if further := [line for line in differences if line not in shared]:
-            lines.append(f"in analysis {name}, {listed(further)}")
+        elif name == PRIMARY:
+            lines += map(str, changed)
+        elif changed:
+            lines.append(f"in analysis {name}, {listed(map(str, changed))}")
     return lines
 
 
@@ -196,7 +230,7 @@ def _orders(study: Study) -> Iterator[tuple[str, object]]:
             yield f"order of the windows of {name}", exposure.window_names
 
 
-def _differences(before: Any, after: Any, keys: tuple[str, ...] = ()) -> Iterator[str]:
+def _differences(before: Any, after: Any, keys: tuple[str, ...] = ()) -> Iterator[Difference]:
     if before == after:
         return
     if isinstance(before or {}, dict) and isinstance(after or {}, dict) and (before or after):
@@ -204,7 +238,7 @@ def _differences(before: Any, after: Any, keys: tuple[str, ...] = ()) -> Iterato
         for key in sorted(before.keys() | after.keys()):
             yield from _differences(before.get(key), after.get(key), (*keys, key))
     else:
-        yield f"{'.'.join(keys)} from {_as_text(before)} to {_as_text(after)}"
+        yield Difference(keys, before, after)
 
 
 def _as_text(value: object) -> str:

@@ -3,12 +3,15 @@
 import json
 import warnings
 from collections.abc import Iterator, Mapping
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from sccs_core.analysis.sensitivity.choice import DEFAULT, GRID
 from sccs_core.audit.plan.corrections import corrections_of_meaning
-from sccs_core.audit.plan.lock import Lock, Meaning, changes
+from sccs_core.audit.plan.lock import Lock, Meaning, changes, differences
 from sccs_core.errors import SccsError, SccsWarning
 from sccs_core.frames import Results
 from sccs_core.results.storage import as_table
@@ -16,9 +19,11 @@ from sccs_core.study.plan import PRIMARY, RUN, Plan, pair_plan
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.pairs import Pair
 from sccs_core.study.sections.sensitivity import Sensitivity
-from sccs_core.study.window_changes import grid_analyses
+from sccs_core.study.window_changes import grid_analyses, grid_lengths
 
 PLANNED, POST_HOC = "planned", "post hoc"
+SETTING, ADDED, REMOVED, DROPPED = "setting", "added", "removed", "planned but not run"
+"""The kinds of row in `plan_changes.csv`."""
 _FROM_DEATHS_WITHIN = ("event_deaths_within", "exclude_last_days_of_life")
 
 
@@ -37,9 +42,11 @@ def with_timing(results: Results, plan: Plan, lock: Lock, pair: Pair | None = No
         return "" if row["status"] != RUN else PLANNED if is_planned else POST_HOC
 
     timing = list(map(timing_of, table.to_dict("records")))
+    dropped = [{"analysis": name, "kind": DROPPED} for name in _dropped(table, study, first, last)]
     return results | {
         "analyses": as_table("analyses", table.assign(timing=timing)),
         "amendments": as_table("amendments", _amendments(lock, plan)),
+        "plan_changes": as_table("plan_changes", [*_changes(lock), *dropped]),
     }
 
 
@@ -61,7 +68,35 @@ def _amendments(lock: Lock, plan: Plan) -> Iterator[dict[str, object]]:
             "changes": changed,
             "reason": version.reason,
             "estimates_came_first": int(version.estimates_came_first),
+            "date": str(version.amended_on or ""),
         }
+
+
+def _changes(lock: Lock) -> Iterator[dict[str, object]]:
+    for number, (old, new) in enumerate(pairwise(lock.versions), start=1):
+        for analysis, changed in differences(old.plan, new.plan):
+            row = {"amendment": number, "analysis": analysis}
+            if changed is None:
+                yield row | {"kind": ADDED if analysis in new.plan.analyses else REMOVED}
+            for difference in changed or ():
+                texts = (json.dumps(value, ensure_ascii=False) for value in difference)
+                values = zip(("setting", "before", "after"), texts, strict=True)
+                yield row | {"kind": SETTING} | dict(values)
+
+
+def _dropped(table: pd.DataFrame, study: Study, first: Meaning, last: Meaning) -> Iterator[str]:
+    """The analyses of the first lock that an amendment took out."""
+    yield from (name for name in first.analyses if name not in last.analyses)
+    if study.pairs:
+        return
+    then, now = Sensitivity(**first.study.get("sensitivity", {})), study.sensitivity
+    grid = {name for name, _ in grid_lengths(study)}
+    earlier_grid = (name for name, _ in grid_lengths(study.replace(sensitivity=then)))
+    yield from (name for name in earlier_grid if name not in grid)
+    for remedy in table["remedy"][table["status"] != RUN]:
+        was_due = then.defaults and remedy not in then.skip
+        if was_due and (not now.defaults or remedy in now.skip):
+            yield remedy
 
 
 def _had_report(pair: Pair, plan: Meaning) -> bool:

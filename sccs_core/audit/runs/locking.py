@@ -1,5 +1,6 @@
 """Locking, amending and unblinding, and keeping the lock true to the ledger."""
 
+from datetime import UTC, datetime
 from typing import Any
 
 from sccs_core.audit.plan.lock import Lock, Version, changes, meaning_of
@@ -23,6 +24,8 @@ def locked(lock: Lock, plan: Plan, reason: str, ledger: Ledger) -> Lock | None:
         )
     late = _had_estimates(ledger)
     new = Version(sha256=meaning.digest(), reason=reason, estimates_came_first=late, plan=meaning)
+    if lock.versions:
+        new = new.model_copy(update={"amended_on": datetime.now(UTC).date()})
     return lock.model_copy(update={"versions": (*lock.versions, new)})
 
 

@@ -1,22 +1,17 @@
-"""The audit trail: the second fit, the plan's amendments, and where the numbers come from."""
+"""The audit trail: the second fit, and where the numbers come from."""
 
 from collections.abc import Iterator
 from importlib.metadata import version
-from textwrap import wrap
 
 from sccs_core.analysis.cross_check.tolerances import ERROR_TOLERANCE, LOG_TOLERANCE, MAX_CASES
 from sccs_core.estimation.formatting import with_steps
-from sccs_core.report.checklist.table import lock_words, post_hoc_words
 from sccs_core.report.markdown import blocks, literal, sentences, table
 from sccs_core.report.stored import StoredStudy
 from sccs_core.results.tables import TABLES
 from sccs_core.study.sections.pairs import Pair
-from sccs_core.text import counted, listed
+from sccs_core.text import listed
 from sccs_core.wording import numbers
 from sccs_core.wording.words import model_form
-
-_CORRECTED = "The first release of sccs-core made this lock, and read the plan in another way."
-
 
 _PACKAGES = ("NumPy", "SciPy", "pandas", "statsmodels")
 
@@ -63,43 +58,6 @@ def _cross_check_findings(stored: StoredStudy) -> Iterator[str]:
         )
     else:
         yield "No term had an estimate, so nothing could be compared."
-
-
-def amendments(stored: StoredStudy) -> str:
-    heading, versions = "## The plan and its amendments {#amendments}", stored.results["amendments"]
-    if versions.empty:
-        return blocks(
-            heading,
-            "The plan was not locked, so this report cannot tell planned analyses from later ones.",
-        )
-    first, later = versions.iloc[0], versions.iloc[1:]
-    # Spaces let a hash break across lines.
-    plan_hash = " ".join(wrap(first["plan_sha256"], 16))
-    lock = sentences(
-        f"The plan was locked with the SHA-256 hash {plan_hash}.",
-        lock_words(stored.results, stored.study),
-        f"The author's note on the lock: {first['reason']}" if first["reason"] else "",
-    )
-    columns = {
-        "No.": later["amendment"],
-        "Change": later["changes"],
-        "Reason": later["reason"],
-        "After estimates": ["yes" if flag else "no" for flag in later["estimates_came_first"]],
-        "Hash begins": later["plan_sha256"].str[:8],
-    }
-    caption = "Amendments to the plan, and whether the ledger held estimates before each."
-    return blocks(
-        heading,
-        literal(lock),
-        literal(f"{_CORRECTED} {first['changes']}") if first["changes"] else "",
-        sentences(
-            f"@tbl-amendments has the plan's {counted(len(later), 'amendment')}."
-            if len(later)
-            else "The plan has not been amended.",
-            literal(post_hoc_words(stored.results)),
-        ),
-        table("amendments", caption, columns) if len(later) else "",
-    )
 
 
 def provenance(stored: StoredStudy) -> str:

@@ -1,8 +1,8 @@
 """The parts that lead to others."""
 
 from sccs_core.report.markdown import CONTENTS, PAGE_BREAK, blocks
+from sccs_core.report.sections.amendments import plan_sentence
 from sccs_core.report.stored import StoredStudy
-from sccs_core.text import counted
 
 
 def contents(_: StoredStudy) -> str:
@@ -11,8 +11,4 @@ def contents(_: StoredStudy) -> str:
 
 def updates(stored: StoredStudy) -> str:
     """A safety study has a heading for amendments in its main text."""
-    versions = stored.results["amendments"]
-    if versions.empty:
-        return "There is no locked plan against which amendments could be recorded."
-    amendments = counted(len(versions) - 1, "amendment") if len(versions) > 1 else "no amendment"
-    return f"The plan was locked, and has had {amendments}. The appendix has its record."
+    return plan_sentence(stored)

@@ -36,6 +36,7 @@ TABLES = by_name(
     diagnostics.CROSS_CHECK,
     analyses.ANALYSES,
     analyses.AMENDMENTS,
+    analyses.PLAN_CHANGES,
     analyses.CHANGES,
     analyses.SENSITIVITY,
     conclusions.CHECKLIST,

@@ -32,8 +32,19 @@ AMENDMENTS = Table(
     holds="Each version of the locked plan.",
     columns=integer("amendment")
     | text("plan_sha256", "changes", "reason")
-    | integer("estimates_came_first"),
+    | integer("estimates_came_first")
+    | text("date"),
     since=1,
+    blinding=DERIVED,
+    small_counts=DERIVED,
+)
+
+PLAN_CHANGES = Table(
+    name="plan_changes",
+    holds="Each old and new value of the amendments, and the analyses that they took out.",
+    columns=integer("amendment") | text("analysis", "kind", "setting", "before", "after"),
+    since=2,
+    may_be_absent=True,
     blinding=DERIVED,
     small_counts=DERIVED,
 )

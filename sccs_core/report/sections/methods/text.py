@@ -8,6 +8,7 @@ import pandas as pd
 from sccs_core.prepare.steps import sentences_of
 from sccs_core.report.labels import Labels
 from sccs_core.report.markdown import blocks, literal, sentences
+from sccs_core.report.sections.amendments import plan_sentence
 from sccs_core.report.sections.methods.codes import MAX_NAMES, identified_by, wildcard_note
 from sccs_core.report.sections.methods.exposures import exposures
 from sccs_core.report.sections.methods.model import inference, model
@@ -21,7 +22,9 @@ from sccs_core.wording.words import MULTIPLICITY_WORDS
 
 
 def methods(stored: StoredStudy) -> str:
-    return methods_of(stored.plan, stored)
+    """A safety study has a heading of its own for its plan."""
+    plan = "" if stored.study.report.layout == "pass" else f"**Plan.** {plan_sentence(stored)}"
+    return blocks(methods_of(stored.plan, stored), plan)
 
 
 def methods_of(plan: Plan, stored: StoredStudy | None = None) -> str:
