@@ -58,6 +58,7 @@ CONSTANTS = [
     ("Effects", "MAX_EFFECTS", 1),
     ("Terms", "MAX_TERMS", 1),
     ("Terms", "MAX_TERMS_BEYOND_EVENTS", 1),
+    ("Events in one exact", "MAX_EXACT_EVENTS", 1),
     ("Exposure-outcome pairs", "MAX_PAIRS", 1),
     ("Combinations", "MAX_GRID_SIZE", 1),
     ("A formula", "_MAX_TOKENS", 1),

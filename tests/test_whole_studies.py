@@ -12,7 +12,7 @@ KEYS = ["exposure", "window", "dose", "level"]
 
 
 @needs_shared
-@pytest.mark.parametrize("name", ["myocarditis", "stroke"])
+@pytest.mark.parametrize("name", ["myocarditis", "stroke", "rotavirus"])
 def test_every_analysis_of_a_whole_study_has_its_expected_estimates(name):
     folder = SHARED / "whole-studies" / name
     plan = load_plan(folder / "study.yaml")
@@ -23,9 +23,10 @@ def test_every_analysis_of_a_whole_study_has_its_expected_estimates(name):
         table = AnalysisRun(plan[analysis]).model().table()
         both = expected.merge(table, "left", KEYS, suffixes=("_expected", ""), validate="1:1")
         for column in ("events", "person_days"):
-            assert list(both[column]) == list(both[f"{column}_expected"]), (analysis, column)
-        known = both.dropna(subset="log_ri_expected")
-        for column in ("log_ri", "se"):
+            counted = both.dropna(subset=f"{column}_expected")
+            assert list(counted[column]) == list(counted[f"{column}_expected"]), (analysis, column)
+        for column in answers.columns.intersection(["log_ri", "se", "lower", "upper"]):
+            known = both.dropna(subset=f"{column}_expected")
             np.testing.assert_allclose(
                 known[column], known[f"{column}_expected"], rtol=0, atol=1e-5, err_msg=analysis
             )

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from sccs_core.analysis.doses import DOSES_KEY, listed_doses
 from sccs_core.arrays import Floats, distinct_rows
@@ -72,6 +73,20 @@ def excess(events: float, expected: float, se: float, level: float) -> tuple[flo
     return value, lower, value + math.hypot(upper_count - events, expected - lowest)
 
 
+def exact_excess(
+    events: float, ri: float, lower: float, upper: float, level: float
+) -> tuple[float, float, float]:
+    """The same from a ratio with exact limits, and the exact Poisson limits of the count.
+
+    Each limit is the furthest that the two intervals allow together. So it is wide, and lies on
+    the side of 0 on which the ratio's limit lies of 1.
+    """
+    tail = (1 - level) / 2
+    counts = scipy.special.gammaincinv([events, events + 1], [tail, 1 - tail])
+    corners = np.outer(counts, 1 - 1 / np.array([lower, upper]))
+    return events * (1 - 1 / ri), float(corners.min()), float(corners.max())
+
+
 def joint_windows(model: FittedModel, study: Study) -> pd.DataFrame:
     """For each risk window of an exposure in an interaction, with all of its joint windows.
 
@@ -89,7 +104,11 @@ def joint_windows(model: FittedModel, study: Study) -> pd.DataFrame:
 def _attributable(row: Mapping[Any, Any], study: Study) -> dict[str, float]:
     doses, figures = math.nan if pd.isna(row["doses"]) else row["doses"], {}
     if row["status"] == OK and "expected" in row:
-        limits = excess(float(row["events"]), row["expected"], row["se"], study.inference.level)
+        events, level = float(row["events"]), study.inference.level
+        if study.inference.is_exact:
+            limits = exact_excess(events, row["ri"], row["lower"], row["upper"], level)
+        else:
+            limits = excess(events, row["expected"], row["se"], level)
         for ending, value in zip(("", "_lower", "_upper"), limits, strict=True):
             figures[f"attributable{ending}"] = value
             figures[f"per_million{ending}"] = 1e6 * value / doses

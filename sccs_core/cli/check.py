@@ -159,6 +159,7 @@ def _power_table(power: pd.DataFrame, names: Columns, study: Study) -> str:
         "Expected events": [numbers.fixed(value, 1) for value in power["expected_events"]],
         "Detectable RI": map(numbers.ratio, power["detectable"]),
     }
+    of_time = "follow the background rates" if study.backgrounds else "leave out the effect of age"
     left_out = ""
     if power["always_exposed"].any():
         figures["Always in window"] = [_left_out(count, study) for count in power["always_exposed"]]
@@ -170,7 +171,7 @@ def _power_table(power: pd.DataFrame, names: Columns, study: Study) -> str:
         f"{columns(names, figures)}\n\n"
         "Expected events assume no effect. The detectable relative incidence (RI) has 80% power\n"
         f"in a two-sided test at {numbers.percent(1 - study.inference.level)}. "
-        f"Both leave out the effect of age.\n{left_out}"
+        f"Both {of_time}.\n{left_out}"
     )
 
 

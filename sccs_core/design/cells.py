@@ -22,6 +22,7 @@ from sccs_core.arrays import (
     sorted_distinct,
     steps_to,
 )
+from sccs_core.sources.background_rates import background_rate, rate_changes
 from sccs_core.sources.series import CaseSeries, Periods
 
 
@@ -65,6 +66,13 @@ class Intervals:
     levels: Mapping[str, Ints]
     of_event: Ints
     """The interval in which each of the series' events falls."""
+    background: Floats | None = None
+    """The known rate on each day of the interval, where the series has background rates."""
+
+    @property
+    def weights(self) -> Ints | Floats:
+        """What each interval counts for in a likelihood: its days, times any background rate."""
+        return self.days if self.background is None else self.days * self.background
 
     @property
     def last(self) -> Ints:
@@ -87,7 +95,10 @@ def cut(series: CaseSeries, factors: Mapping[str, Factor]) -> Intervals:
         return Intervals(nothing, nothing, nothing, dict.fromkeys(factors, nothing), nothing)
     steps = [Steps(timeline.period_starts, np.arange(len(series.periods)))]
     steps += [factor.steps(series, timeline) for factor in factors.values()]
-    starts, interval = sorted_distinct(np.concatenate([step.positions for step in steps]))
+    positions = [step.positions for step in steps]
+    for rates in series.background.values():
+        positions.append(timeline.position(*rate_changes(rates, series.periods)))
+    starts, interval = sorted_distinct(np.concatenate(positions))
 
     spread = []
     for step in steps:
@@ -95,12 +106,14 @@ def cut(series: CaseSeries, factors: Mapping[str, Factor]) -> Intervals:
         spread.append(np.repeat(step.levels, steps_to(first_intervals, len(starts))))
     period, *levels = spread
     event_positions = timeline.position(series.events.period, series.events.day)
+    first = timeline.day(period, starts)
     return Intervals(
         period=period,
-        first=timeline.day(period, starts),
+        first=first,
         days=steps_to(starts, timeline.length),
         levels=dict(zip(factors, levels, strict=True)),
         of_event=np.searchsorted(starts, event_positions, "right") - 1,
+        background=background_rate(series, period, first) if series.background else None,
     )
 
 
@@ -116,6 +129,13 @@ class Cells:
     """Each factor's level in each cell."""
     person: Ints
     """The person of each stratum."""
+    weighted_days: sparse.csr_array | None = None
+    """The sums of the background rates over the days, where the series has such rates."""
+
+    @property
+    def weights(self) -> sparse.csr_array:
+        """What a likelihood or an expected count takes. `days` stays the person-time."""
+        return self.days if self.weighted_days is None else self.weighted_days
 
     @property
     def count(self) -> int:
@@ -146,6 +166,7 @@ class Cells:
             self.events[rows][:, columns],
             {name: levels[columns] for name, levels in self.levels.items()},
             self.person[rows],
+            None if self.weighted_days is None else self.weighted_days[rows][:, columns],
         )
 
 
@@ -162,11 +183,13 @@ def tabulate(series: CaseSeries, factors: Mapping[str, Factor]) -> Cells:
             matrix.indices[:] = cells[matrix.indices]
         return sparse.csr_array(sparse.vstack(matrices, format="csr"))
 
+    is_weighted = parts[0].weighted_days is not None
     return Cells(
         days=stacked([part.days for part in parts]),
         events=stacked([part.events for part in parts]),
         levels={name: values[first] for name, values in levels.items()},
         person=np.concatenate([part.person for part in parts]),
+        weighted_days=stacked([part.weights for part in parts]) if is_weighted else None,
     )
 
 
@@ -194,10 +217,15 @@ def tabulate_intervals(
         matrix.sum_duplicates()
         return matrix
 
-    events = series.events
+    events, weighted_days = series.events, None
+    if intervals.background is not None:
+        weighted_days = by_stratum(intervals.weights, cell, intervals.period)
+        # The solver takes each stored entry for time in which an event could fall.
+        weighted_days.eliminate_zeros()
     return Cells(
         days=by_stratum(intervals.days if weights is None else weights, cell, intervals.period),
         events=by_stratum(np.ones_like(events.day), cell[intervals.of_event], events.period),
         levels={name: levels[first] for name, levels in intervals.levels.items()},
         person=series.periods.person[opens_stratum],
+        weighted_days=weighted_days,
     )

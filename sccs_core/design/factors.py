@@ -125,7 +125,7 @@ def factors_of(study: Study, concatenated: CaseSeries) -> dict[str, Factor]:
         factors[OTHER_DRUGS] = DrugMix(concatenated, list(study.other_drugs.windows.values()))
     if "age" in study.time_scales:
         clock.require_ages("age")
-    if study.season:
+    if "season" in study.time_scales:
         clock.require_dates("season")
     for scale, groups in study.time_groups.items():
         if isinstance(groups, Season):

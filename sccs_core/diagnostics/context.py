@@ -93,19 +93,21 @@ def _checked_study(resolved: Study, study: Study) -> Study:
 def feasibility(data: AnalysisData, limits: Diagnostics) -> pd.DataFrame:
     """For each risk window, the events expected under no effect and the detectable ratio.
 
-    Both take the rate to be constant over each case's time, so neither depends on when the events
-    fell. A case who is never or always in the window says nothing about it, and is in none of its
-    figures. `always_exposed` counts the latter.
+    Both take the rate to be constant over each case's time, or to follow the background rates, so
+    neither depends on when the events fell. A case who is never or always in the window says
+    nothing about it, and is in none of its figures. `always_exposed` counts the latter.
     """
     cells, rows = data.cells, []
-    days, events = cells.days.sum(axis=1), cells.events.sum(axis=1)
+    weights, events = cells.weights.sum(axis=1), cells.events.sum(axis=1)
     alpha = 1 - data.study.inference.level
     for scope in every_scope(data):
         for effect in scope.exposure_effects():
             if effect.kind != "risk":
                 continue
-            days_in_window = cells.days @ cells.where(effect.pattern).astype(float)
-            share = days_in_window / days
+            in_window = cells.where(effect.pattern).astype(float)
+            days_in_window, share = cells.days @ in_window, cells.weights @ in_window / weights
+            # Sums of rates can differ by rounding where all of a case's time is in the window.
+            share[cells.weights @ (1 - in_window) == 0] = 1
             informative = (share > 0) & (share < 1)
             total, expected = events[informative].sum(), (events * share)[informative].sum()
             rows.append(

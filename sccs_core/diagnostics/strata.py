@@ -26,11 +26,11 @@ class Strata:
         self._shape = cells.days.shape
         self._part = np.zeros(cells.count, dtype=np.int64) if part is None else part
         self._parts = int(self._part.max(initial=0)) + 1
-        self._days, self._events = cells.days, cells.events
+        self._days, self._events = cells.weights, cells.events
         if self._parts > 1:
             case, cell, _ = _entries(cells.events)
             self._with_events = np.unique(self.number(case, cell))
-            self._days, self._events = self._divided(cells.days), self._divided(cells.events)
+            self._days, self._events = self._divided(cells.weights), self._divided(cells.events)
 
     def number(self, case: Ints, cell: Ints) -> Ints:
         """The number of the stratum that holds each of these cases' time in each of these cells."""
@@ -98,7 +98,7 @@ class TimeModel:
         """The odds of these cells against the baseline, or None if their rates are unknown."""
         if not self._fit.converged:
             return None
-        days, rates = self._cells.days, self._fit.rates()
+        days, rates = self._cells.weights, self._fit.rates()
         inside, outside = days @ (rates * window), days @ (rates * self._baseline)
         cases = np.flatnonzero((inside > 0) & (outside > 0))
         if not len(cases):

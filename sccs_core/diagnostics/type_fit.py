@@ -124,8 +124,10 @@ class EventTypeFit:
     @cached_property
     def rate(self) -> Floats:
         """The expected events on each day of each interval."""
-        expected = self.strata.fitted(self.fit)
-        return np.asarray(expected[self._place] / self.cells.days[self._place], dtype=float)
+        expected, weights = self.strata.fitted(self.fit), self.cells.weights[self._place]
+        per_weight = np.asarray(expected[self._place] / np.where(weights, weights, 1), dtype=float)
+        background = self.intervals.background
+        return per_weight if background is None else per_weight * background
 
     @property
     def risk_windows(self) -> list[tuple[str, str]]:

@@ -12,9 +12,16 @@ from sccs_core.design.analysis_data import AnalysisData
 from sccs_core.design.factors import EVENT_TYPE
 from sccs_core.design.model_terms import exposure_by_type, time_by_type
 from sccs_core.estimation.effects import Effect, Scope, scopes, totals
+from sccs_core.estimation.exact_limits import (
+    TOO_MANY_EVENTS,
+    comparison_fields,
+    comparison_of,
+    exact_fields,
+)
 from sccs_core.estimation.status import REFERENCE, WINDOWS_DIFFER, estimate_fields, without_numbers
 from sccs_core.methods.solvers.solution import Problem, Solution, fit_conditional
 from sccs_core.models.conditional.fit import ConditionalFit
+from sccs_core.models.exact import MAX_EXACT_EVENTS, Comparison
 from sccs_core.models.splines.penalised import SplineFit
 from sccs_core.study.schema import Inference, ModelName, Study
 
@@ -55,6 +62,8 @@ class Part:
             columns = without_numbers("no_person_time")
         elif effect.is_reference:
             columns = without_numbers(REFERENCE)
+        elif comparison := self.exact_comparison(effect, inference):
+            columns = exact_fields(comparison, inference)
         elif fit is None:
             columns = without_numbers(*self.solution.failure or ("not_converged",))
         elif self._is_curve(effect):
@@ -62,20 +71,35 @@ class Part:
         else:
             contrast = effect.contrast(self.solution.design)
             # Profiles are slow, and the many effects of time are only adjusted for.
-            if isinstance(fit, ConditionalFit) and inference.profile and not effect.is_time:
+            profile = (inference.profile or inference.is_exact) and not effect.is_time
+            if isinstance(fit, ConditionalFit) and profile:
                 estimate = fit.estimate(contrast, inference.level, profile=True)
             else:
                 estimate = fit.estimate(contrast, inference.level)
             columns = estimate_fields(estimate, counts["events"])
+            if inference.is_exact:
+                columns["reason"] = f"{columns['reason']} {TOO_MANY_EVENTS}".strip()
         return {**effect.labels(), **counts, **columns}
 
+    def exact_comparison(self, effect: Effect, inference: Inference) -> Comparison | None:
+        """What the effect's exact limits rest on, or None if it gets other limits."""
+        if not inference.is_exact:
+            return None
+        comparison = comparison_of(self.solution.cells, effect)
+        return comparison if comparison.events <= MAX_EXACT_EVENTS else None
+
     def covariance(self) -> Floats:
-        """Between the effects. A mean of the exposure's curve gets only its own variance."""
+        """Between the effects. An exact estimate, or a mean of a curve, gets only its variance."""
         effects, fit = self.effects, self.solution.fit
         if fit is None or not effects:
             return np.full((len(effects), len(effects)), np.nan)
         contrasts = [effect.contrast(self.solution.design) for effect in effects]
         result = fit.covariance(np.array(contrasts))
+        if self.study.inference.is_exact:
+            # Each exact estimate comes from a comparison of its own, and not from this fit.
+            errors = [self.row(effect, self.study.inference)["se"] for effect in effects]
+            result[:] = np.nan
+            np.fill_diagonal(result, np.square(np.array(errors, dtype=float)))
         for place, effect in enumerate(effects):
             if self._is_curve(effect):
                 result[place, place] = float(self._mean_of_curve(effect, 0.95)["se"]) ** 2
@@ -133,6 +157,19 @@ class FittedModel:
             for part in self.parts
             for effect in part.effects
         ]
+
+    def exact_comparisons(self) -> pd.DataFrame:
+        """The events behind each exact estimate. A study with other limits has no rows."""
+        return pd.DataFrame(
+            {
+                "model": self.name,
+                **effect.labels(),
+                **comparison_fields(comparison, self._inference),
+            }
+            for part in self.parts
+            for effect in (part.effects if self._inference.is_exact else ())
+            if (comparison := part.exact_comparison(effect, self._inference))
+        )
 
     def covariance(self) -> Floats:
         """The covariance between the rows of the table."""

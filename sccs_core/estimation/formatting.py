@@ -11,6 +11,7 @@ from sccs_core.design.factors import factors_of, quantity_factors, with_doses_ap
 from sccs_core.design.indiv2 import concatenate_types
 from sccs_core.design.model_terms import require_few_effects, require_few_terms
 from sccs_core.design.regular_cuts import with_listed_cuts
+from sccs_core.design.risk_strata import with_stratum_for_each_dose
 from sccs_core.design.time_bases import curve_cells
 from sccs_core.errors import SccsError
 from sccs_core.methods.solvers.end_weighting import with_time_after_events
@@ -62,6 +63,10 @@ def format_series(
 def usable_data(study: Study, series: CaseSeries, attrition: Attrition) -> CaseSeries:
     """The last steps of the attrition, which refuse or leave out what the model cannot use."""
     study.method.contract.check_data(series)
+    interval = study.population.risk_interval
+    if interval and interval.strata == "dose":
+        series = with_stratum_for_each_dose(series, study).cases()
+        attrition.after("A stratum for each dose, kept if it has an event", series)
     for name in study.quantities:
         series = _with_values(study, name, series, attrition)
     return series

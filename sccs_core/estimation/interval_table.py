@@ -84,6 +84,10 @@ def _time_columns(intervals: Intervals, unit: TimeUnit) -> list[tuple[str, objec
     days = intervals.days * unit.days
     columns: dict[str, object] = {"first_day": first, "last_day": stop - 1}
     columns |= {"days": days, "log_days": np.log(days)}
+    if intervals.background is not None:
+        # Time at a rate of 0 gets no offset, so that a refit passes over it.
+        weight = np.where(intervals.background, days * intervals.background, np.nan)
+        columns |= {"background_rate": intervals.background, "log_weight": np.log(weight)}
     columns |= {f"first_{unit.noun}": intervals.first, f"last_{unit.noun}": intervals.last}
     return list(columns.items())
 

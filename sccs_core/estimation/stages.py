@@ -72,6 +72,8 @@ def tables_of(models: Iterable[FittedModel], with_curves: bool = True) -> Result
             parts.append({"estimates": table[~is_time], "time_effects": time})
             parts += [curve_tables(model, table)] if with_curves else []
             parts += _drug_tables(model)
+            if len(comparisons := model.exact_comparisons()):
+                parts.append({"exact_comparisons": comparisons})
     return stacked(parts)
 
 

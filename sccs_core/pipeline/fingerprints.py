@@ -51,7 +51,7 @@ def files_read(part: str, plan: Plan) -> list[Path]:
 def _read_by(part: str, study: Study) -> list[Source]:
     """Only the extraction opens a database."""
     is_extracted = study.data.database and part != EXTRACT
-    return Source.within(study.denominators) if is_extracted else study.sources
+    return study.sources_beside_database if is_extracted else study.sources
 
 
 def identities(files: Iterable[Path]) -> dict[str, str]:

@@ -9,6 +9,7 @@ import pandas as pd
 from sccs_core.errors import SccsError
 from sccs_core.prepare.step import Step
 from sccs_core.prepare.steps import steps_of
+from sccs_core.sources.background_table import read_background, require_rates
 from sccs_core.sources.files.assembly import read_files
 from sccs_core.sources.omop.cases import read_database
 from sccs_core.sources.omop.extract import DatabaseExtract, extract_for
@@ -35,6 +36,7 @@ def load_case_series(
     series = take_steps(_records(study, frames, attrition), steps_of(study), study, attrition)
     series = last_step(series, attrition) if last_step else series
     series = attrition.after("Cases analysed", series.cases())
+    require_rates(series, study)
     covariates = {name: _used_levels(series.covariates[name]) for name in study.case_covariates}
     levels = {name: read.without_unused_labels() for name, read in series.exposure_levels.items()}
     return replace(series, covariates=covariates, exposure_levels=levels), attrition.table()
@@ -44,8 +46,10 @@ def _records(study: Study, frames: LoadedData | None, attrition: Attrition) -> R
     """The tables can be large, and are let go here, before the steps copy the records."""
     data = read_once(study, frames)
     if isinstance(data, Tables):
-        return read_files(study, data, attrition)
-    return read_database(study, data, attrition)
+        records, tables = read_files(study, data, attrition), data
+    else:
+        records, tables = read_database(study, data, attrition), None
+    return replace(records, background=read_background(study, records.clock, tables))
 
 
 def read_once(study: Study, data: LoadedData | None = None) -> Tables | DatabaseExtract:

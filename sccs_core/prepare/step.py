@@ -6,7 +6,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-from sccs_core.arrays import Ints
+from sccs_core.arrays import Bools, Ints
 from sccs_core.sources.records import Attrition, Records, SourceRules, source_of
 from sccs_core.study.schema import Study
 from sccs_core.study.windows import Window
@@ -64,8 +64,13 @@ def split_periods(records: Records, study: Study, period: Ints, first: Ints, las
     return remaining_cases(parts.between(first - origin, last - origin), study)
 
 
-def observed_windows(records: Records, study: Study, name: str, windows: Iterable[Window]) -> Ints:
-    """The observed part of each episode's windows, as rows of period, first and last day."""
+def observed_windows(
+    records: Records, study: Study, name: str, windows: Iterable[Window], of: Bools | bool = True
+) -> Ints:
+    """The observed part of the episodes' windows, as rows of period, first and last day.
+
+    `of` marks the episodes that have these windows. By default, all do.
+    """
     episodes, periods, exposure = records.exposures[name], records.periods, study.exposures[name]
     until_next = exposure.overlap == "ohdsi"
     spans = [np.zeros((3, 0), dtype=np.int64)]
@@ -73,7 +78,7 @@ def observed_windows(records: Records, study: Study, name: str, windows: Iterabl
         first, last = episodes.window_days(window, periods, exposure.clip_at_end, until_next)
         first = np.maximum(first, periods.start[episodes.period])
         last = np.minimum(last, periods.end[episodes.period])
-        spans.append(np.stack([episodes.period, first, last])[:, first <= last])
+        spans.append(np.stack([episodes.period, first, last])[:, (first <= last) & of])
     return np.concatenate(spans, axis=1)
 
 

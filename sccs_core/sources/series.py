@@ -221,6 +221,19 @@ class Measurements:
     person: Ints | None
 
 
+RateAxis = Literal["age", "calendar", "day_of_year", "month_and_day"]
+
+
+@dataclass(frozen=True)
+class Rates:
+    """Background rates, each of which holds from its first day until the next one's."""
+
+    axis: RateAxis
+    first: Ints
+    """In rising order. The days of a year count from 1, and 15 March is 315 as a month and day."""
+    rate: Floats
+
+
 @dataclass(frozen=True)
 class Eras(Rows):
     """The eras of many drugs, sorted by period, drug and start. One drug's do not touch."""
@@ -282,6 +295,8 @@ class CaseSeries:
     exposure_levels: Mapping[str, ExposureLevels] = field(default_factory=dict)
     """For each exposure that has a `level`."""
     code_counts: tuple[CodeCount, ...] = ()
+    background: Mapping[str, Rates] = field(default_factory=dict)
+    """By time scale, the known rates whose product is each day's weight."""
 
     @property
     def ended_early(self) -> Bools:

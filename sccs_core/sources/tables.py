@@ -238,6 +238,8 @@ def _wanted(study: Study) -> Iterator[tuple[Source, Iterable[str | None]]]:
         yield table, list(chain(*exposure.dose_columns.values()))
     for quantity in study.quantities.values():
         yield quantity, [quantity.case, quantity.day, quantity.value]
+    for background in study.backgrounds.values():
+        yield background, background.columns
     for source in study.sources:
         if isinstance(source, CodeFile):
             yield source, [source.column]

@@ -11,6 +11,7 @@ from sccs_core.study.cdm import SEX, SEXES
 from sccs_core.study.coarse_time import unmet_unit_conditions
 from sccs_core.study.description import unmet_description_conditions
 from sccs_core.study.drug_records import unmet_supply_conditions
+from sccs_core.study.known_rates import unmet_background_conditions, unmet_exact_conditions
 from sccs_core.study.sections.covariates import unmet_band_conditions
 from sccs_core.study.sections.pairs import unmet_pair_conditions
 from sccs_core.study.sections.population import Range
@@ -27,11 +28,11 @@ def unmet_study_conditions(study: "Study") -> Messages:
     yield from _basics(study)
     yield from _population(study)
     # A study of pairs has no single model, so each pair's study is checked for these later.
-    checks = [] if study.pairs else [_curves, _method]
+    checks = [] if study.pairs else [_curves, _method, unmet_exact_conditions]
     checks += [_database if study.data.database else _files, _other_drugs]
     checks += [_identifier, _named_exposures, unmet_pair_conditions, unmet_band_conditions]
     checks += [unmet_description_conditions]
-    checks += [unmet_unit_conditions]
+    checks += [unmet_unit_conditions, unmet_background_conditions]
     if unmet := dict.fromkeys(message for check in checks for message in check(study)):
         yield ".\n  - ".join(unmet)
 

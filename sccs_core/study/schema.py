@@ -28,7 +28,7 @@ from sccs_core.study.sections.report import Author, Denominators, Report, Writte
 from sccs_core.study.sections.sensitivity import Sensitivity
 from sccs_core.study.sections.simulation import Simulation, Validation
 from sccs_core.study.sections.time import Age, Calendar, Curve, Groups, Season
-from sccs_core.study.sources import Source
+from sccs_core.study.sources import Background, Source
 from sccs_core.study.units import TimeUnit
 from sccs_core.study.variants import Variant
 
@@ -39,8 +39,9 @@ NESTED_MODELS: tuple[ModelName, ...] = ("common", "type_exposure", "type_exposur
 class Inference(Section):
     """How estimates and their intervals are made."""
 
-    interval: Literal["wald", "profile"] | None = None
-    """The kind of interval and p-value. By default `wald`, or `profile` with Firth's penalty."""
+    interval: Literal["wald", "profile", "exact", "mid_p"] | None = None
+    """The kind of interval and p-value. By default `wald`, or `profile` with Firth's penalty.
+    `exact` and `mid_p` are for few events, with one exposure and no fitted effect of time."""
     level: Annotated[float, Field(ge=0.5, lt=1)] = 0.95
     """The confidence level."""
     band: Literal["pointwise", "simultaneous"] = "pointwise"
@@ -51,6 +52,11 @@ class Inference(Section):
     @property
     def profile(self) -> bool:
         return self.interval == "profile" if self.interval else self.firth
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the limits come from the exact distribution, as mid-p limits do too."""
+        return self.interval in ("exact", "mid_p")
 
 
 class Study(Section):
@@ -179,7 +185,21 @@ class Study(Section):
         """Every file that the analysis reads."""
         if not self.data.database:
             return Source.within(self)
-        return [Source(file=file) for file in database_files(self)]
+        of_database = [Source(file=file) for file in database_files(self)]
+        return of_database + Source.within(self.backgrounds)
+
+    @property
+    def sources_beside_database(self) -> list[Source]:
+        """The files that a study can read even where its cases come from a database."""
+        return Source.within([self.denominators, self.backgrounds])
+
+    @property
+    def backgrounds(self) -> dict[str, Background]:
+        """The tables of known rates, by time scale."""
+        sections = {"age": self.age, "season": self.season, "calendar": self.calendar}
+        return {
+            name: scale.background for name, scale in sections.items() if scale and scale.background
+        }
 
     @property
     def span_ids(self) -> list[tuple[str, int]]:

@@ -211,9 +211,24 @@ class CodeFile(Source):
     """The column with the codes."""
 
 
+class Background(Source):
+    """A table of known rates. Each holds until the next row starts, and the last one onward."""
+
+    first: Name = Field(alias="from")
+    """The column with the age, the date or the day of the year on which each rate starts. A day of
+    the year is a number from 1, or is written like `15 Mar`."""
+    rate: Name
+    """The column with the rates, in any unit."""
+
+    @property
+    def columns(self) -> list[str]:
+        return [self.first, self.rate]
+
+
 def code_files(sources: list[Source]) -> list[Source]:
-    """Those that hold code lists, with their look-up tables."""
-    return Source.within([source for source in sources if isinstance(source, CodeFile)])
+    """Those that are part of the plan: code lists and background rates, with their look-ups."""
+    kinds = CodeFile, Background
+    return Source.within([source for source in sources if isinstance(source, kinds)])
 
 
 class Codes(Section):

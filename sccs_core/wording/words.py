@@ -149,6 +149,7 @@ def model_form(study: Study) -> str:
     for name, scale in study.time_scales.items():
         shape = shapes[scale.curve.kind] if scale.curve else "in groups"
         parts.append(f"{TIME_WORDS[name]} {shape}")
+    parts += [f"background rates for {TIME_WORDS[name]}" for name in study.backgrounds]
     return f"{study.method.contract.title}, with {listed(parts)}"
 
 

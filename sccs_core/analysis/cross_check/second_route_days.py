@@ -18,8 +18,8 @@ _STRENGTH = {"pre_exposure": 1, "washout": 2, "set_apart": 3, "risk": 3}
 
 
 def counted_days(series: CaseSeries, study: Study) -> pd.DataFrame:
-    """A row for each stratum and set of labels, with its `days` and `events`."""
-    totals: dict[tuple[float, ...], Floats] = defaultdict(lambda: np.zeros(2))
+    """A row for each stratum and set of labels, with its `days`, `events` and `weight`."""
+    totals: dict[tuple[float, ...], Floats] = defaultdict(lambda: np.zeros(3))
     names: list[str] = []
     for period in range(len(series.periods)):
         start, end = series.periods.start[period], series.periods.end[period]
@@ -31,11 +31,31 @@ def counted_days(series: CaseSeries, study: Study) -> pd.DataFrame:
             series.events.day[series.events.period == period] - start, None, len(days)
         )
         firsts = np.flatnonzero(np.append(True, (table[1:] != table[:-1]).any(axis=1)))
-        counts = np.add.reduceat(np.column_stack([np.ones(len(days)), events]), firsts)
+        by_day = np.column_stack([np.ones(len(days)), events, _weights(series, period, days)])
+        counts = np.add.reduceat(by_day, firsts)
         for row, count in zip(table[firsts].tolist(), counts, strict=True):
             totals[tuple(row)] += count
     rows = [(*labels, *counts) for labels, counts in totals.items()]
-    return pd.DataFrame(rows, columns=[*names, "days", "events"])
+    return pd.DataFrame(rows, columns=[*names, "days", "events", "weight"])
+
+
+def _weights(series: CaseSeries, period: int, days: Ints) -> Floats:
+    """The background rates. Each day is placed on the table's axis, and takes the row before it."""
+    weights = np.ones(len(days))
+    for rates in series.background.values():
+        places = days if rates.axis == "age" else days + series.periods.origin[period]
+        if rates.axis in ("day_of_year", "month_and_day"):
+            dates = pd.DatetimeIndex(places.astype("datetime64[D]"))
+            by_number = rates.axis == "day_of_year"
+            places = np.array(dates.day_of_year if by_number else 100 * dates.month + dates.day)
+        rate = pd.Series(rates.rate, rates.first).reindex(places, method="ffill")
+        # Before the first season starts, the last one of the year before still holds.
+        of_last_year = rates.rate[-1]
+        if rates.axis == "day_of_year" and rates.first[-1] == 366 and len(rates.first) > 1:
+            after_leap_year = (dates - pd.DateOffset(years=1)).is_leap_year
+            of_last_year = np.where(after_leap_year, rates.rate[-1], rates.rate[-2])
+        weights *= np.where(rate.isna(), of_last_year, rate)
+    return weights
 
 
 def _labels(

@@ -28,8 +28,10 @@ _Term = tuple[object, ...]
 class SecondFit:
     def __init__(self, rows: pd.DataFrame, study: Study) -> None:
         self._rows, self._study = rows, study
+        # No event can fall at a background rate of 0, so that time is counted and not fitted.
+        rows = rows[rows["weight"] > 0]
         # Many strata have the same labels, whose terms are worked out once.
-        labels = rows.drop(columns=["stratum", "days", "events"])
+        labels = rows.drop(columns=["stratum", "days", "events", "weight"])
         kind = labels.groupby(list(labels), sort=False, dropna=False).ngroup().to_numpy()
         terms = [dict(self._terms(row)) for row in labels.drop_duplicates().to_dict("records")]
         self._names = list(dict.fromkeys(name for row in terms for name in row))
@@ -90,7 +92,7 @@ def _maximum(rows: pd.DataFrame, design: Floats) -> tuple[Floats, Floats]:
     # statsmodels drops a stratum whose counts are all equal, so each gives half of its first
     # row's days to a new row without events. That leaves the likelihood as it is.
     first = np.flatnonzero(~rows["stratum"].duplicated())
-    days = rows["days"].to_numpy(dtype=float, copy=True)
+    days = rows["weight"].to_numpy(dtype=float, copy=True)
     days[first] /= 2
     both = np.append(np.arange(len(rows)), first)
     model = ConditionalPoisson(
@@ -118,7 +120,7 @@ def _maximum(rows: pd.DataFrame, design: Floats) -> tuple[Floats, Floats]:
 def _rough_hessian(rows: pd.DataFrame, design: Floats, values: Floats) -> Floats:
     """It only steers towards a start. No estimate or standard error is taken from it."""
     stratum, log_rate = pd.factorize(rows["stratum"])[0], design @ values
-    weight = rows["days"].to_numpy() * np.exp(log_rate - log_rate.max())
+    weight = rows["weight"].to_numpy() * np.exp(log_rate - log_rate.max())
     share, events = (
         weight / np.bincount(stratum, weight)[stratum],
         np.bincount(stratum, rows["events"]),

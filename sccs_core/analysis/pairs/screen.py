@@ -25,7 +25,10 @@ from sccs_core.study.sections.pairs import Pair
 
 ANSWER_COLUMNS = {"concerns": CONCERN, "not_assessed": NOT_ASSESSED}
 """The columns of `pairs.csv` that list the diagnostics with each answer."""
-_SCREEN_TABLES = ("attrition", "counts", "estimates", "control_profiles", "diagnostics")
+_SCREEN_TABLES = (
+    *("attrition", "counts", "estimates", "exact_comparisons"),
+    *("control_profiles", "diagnostics"),
+)
 
 
 def screen_pair(

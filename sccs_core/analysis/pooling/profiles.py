@@ -139,6 +139,8 @@ def _definition(study: Study, effect: Effect) -> dict[str, str]:
         definition |= {f"{name}.{key}": _as_text(value) for key, value in rules.items()}
     if interval := study.population.risk_interval:
         definition["risk_interval.control"] = _sorted_list(map(_window_text, interval.control))
+        chosen = interval.model_dump(include={"control_of", "strata"}, exclude_defaults=True)
+        definition |= {f"risk_interval.{key}": value for key, value in chosen.items()}
     if study.unit is not TimeUnit.DAYS:
         definition["time_unit"] = study.unit.value
     return definition
@@ -146,6 +148,7 @@ def _definition(study: Study, effect: Effect) -> dict[str, str]:
 
 def _settings(study: Study, model: str) -> dict[str, str]:
     other_drugs = ["other drugs"] if study.other_drugs else []
+    known_rates = [f"{scale} by background rates" for scale in study.backgrounds]
     return {
         "title": study.title,
         "outcomes": _sorted_list(study.data.type_labels),
@@ -153,7 +156,7 @@ def _settings(study: Study, model: str) -> dict[str, str]:
         "model": model,
         "method": study.method.kind,
         "events": study.events,
-        "adjusted for": _sorted_list([*study.time_scales, *other_drugs]),
+        "adjusted for": _sorted_list([*study.time_scales, *known_rates, *other_drugs]),
         "joining of supplies": _sorted_list(
             f"{name} {key} {_as_text(value)}"
             for name, exposure in study.exposures.items()

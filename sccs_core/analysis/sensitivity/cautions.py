@@ -168,9 +168,10 @@ def expected_bias(data: AnalysisData, gap: float) -> float:
     biases = [0.0]
     for ratio in TRIAL_RATIOS if effects else ():
         rate = np.exp(math.log(ratio) * risk_windows[cell]).astype(float)
+        rate *= intervals.weights / intervals.days
         remaining = _remaining_events(series, intervals, rate, gap)
         events = tabulate_intervals(series, intervals, remaining).days
-        fit = ConditionalFit(cells.days, events, design.matrix)
+        fit = ConditionalFit(cells.weights, events, design.matrix)
         estimates = [fit.estimate(effect.contrast(design)) for effect in effects]
         biases += [
             abs(estimate.value - math.log(ratio)) for estimate in estimates if estimate.status == OK

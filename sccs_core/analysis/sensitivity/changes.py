@@ -18,6 +18,7 @@ from sccs_core.estimation.status import OK
 from sccs_core.frames import Results
 from sccs_core.methods.solvers.solution import Solution
 from sccs_core.models.conditional.fit import ConditionalFit, Contrasts, Estimate
+from sccs_core.models.exact import Comparison
 from sccs_core.results.withholding import EFFECT
 
 # Changes to these keys leave the cases and their days as they are.
@@ -74,6 +75,9 @@ def asked_estimates(run: AnalysisRun) -> list[Row]:
     for part in run.model().parts:
         solution, people = part.solution, len(run.data.series.identifiers)
         for effect in (effect for effect in part.effects if effect.kind in ASKED_KINDS):
+            if comparison := part.exact_comparison(effect, run.study.inference):
+                rows.append(effect.labels() | _exact_numbers(comparison, solution, people))
+                continue
             contrast, numbers = effect.contrast(solution.design), {}
             if estimate := _finite_estimate(solution.fit, contrast):
                 influence = partial(_influence, solution, contrast, people)
@@ -89,6 +93,14 @@ def _finite_estimate(fit: Contrasts | None, contrast: Floats) -> Estimate | None
         return None
     estimate = fit.estimate(contrast)
     return estimate if estimate.status == OK else None
+
+
+def _exact_numbers(comparison: Comparison, solution: Solution, people: int) -> dict[str, object]:
+    """An exact estimate is not the joint fit's, and a change is that of the one that is shown."""
+    if not math.isfinite(comparison.log_ri):
+        return {}
+    influence = partial(np.bincount, solution.cells.person, comparison.influence(), people)
+    return {"log_ri": comparison.log_ri, "se": comparison.information**-0.5, "influence": influence}
 
 
 def _influence(solution: Solution, contrast: Floats, people: int) -> Floats | None:

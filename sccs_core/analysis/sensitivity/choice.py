@@ -18,6 +18,12 @@ from sccs_core.study.variants import Override, overrides_of
 from sccs_core.study.window_changes import grid_analyses
 
 SECONDARY, AUTHOR, GRID, DEFAULT = "secondary", "author", "grid", "default"
+MIN_EVENTS_FOR_TIME = 100
+"""Within the few weeks of a risk interval, fewer events cannot tell time from exposure."""
+_TOO_FEW_FOR_TIME = (
+    f"In a risk interval design, it needs {MIN_EVENTS_FOR_TIME} events. To have it, add it under "
+    "analyses."
+)
 
 
 @dataclass(frozen=True)
@@ -115,6 +121,9 @@ def _default(default: Default, cautions: Cautions) -> Analysis:
         analysis = changed(study, override)
     except SccsError as lack:
         return replace(candidate, reason=str(lack))
+    is_small = study.population.risk_interval and len(series.events) < MIN_EVENTS_FOR_TIME
+    if is_small and (default.item == "A7" or analysis.fitted_as_curve):
+        return replace(candidate, reason=_TOO_FEW_FOR_TIME)
     bias = cautions.recurrence_bias(analysis)
     if default.item == "A5":
         # Merged events are never shown without first events beside them.

@@ -181,9 +181,10 @@ def _more_groups(study: Study, series: CaseSeries) -> Override:
         override["age"] = {"quantiles": _NEW_GROUPS}
     if "calendar" in study.time_groups and calendar and calendar.every:
         override |= _shorter_periods(calendar)
-    elif "calendar" in study.time_groups or (not aged and not calendar):
+    elif "calendar" in study.time_groups or (not aged and "calendar" not in study.time_curves):
         first, last = extent(series, "calendar")
-        days = list(map(day_number, calendar.cuts)) if calendar else _middles([], first, last)
+        stated = calendar.cuts if calendar else ()
+        days = list(map(day_number, stated)) or _middles([], first, last)
         cuts = sorted({*days, *_middles(days, first, last)})
         dated = series.clock.dated
         override["calendar"] = {"cuts": [str(EPOCH + timedelta(d)) if dated else d for d in cuts]}
@@ -221,7 +222,8 @@ def _age_curve(name: Variant, study: Study, series: CaseSeries) -> Override:
 def _with_season(study: Study, series: CaseSeries) -> Override:
     _require(series.clock.dated, _no_dates(study))
     _require("season" not in study.time_curves, "Season is a curve already.")
-    return {"season": {"cuts": "months" if study.season else ["Jan", "Apr", "Jul", "Oct"]}}
+    has_seasons = "season" in study.time_groups
+    return {"season": {"cuts": "months" if has_seasons else ["Jan", "Apr", "Jul", "Oct"]}}
 
 
 def _smooth_calendar(study: Study, series: CaseSeries) -> Override:

@@ -95,7 +95,8 @@ def stage(
 def _require_contained(plan: Plan, home: Path) -> None:
     for study in plan.values():
         database = study.data.database
-        paths = [source.file for source in Source.within(study.denominators if database else study)]
+        sources = study.sources_beside_database if database else Source.within(study)
+        paths = [source.file for source in sources]
         for path in [*paths, database and database.path]:
             if path and not path.resolve().is_relative_to(home / "data"):
                 raise SccsError(

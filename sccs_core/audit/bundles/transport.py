@@ -38,6 +38,8 @@ _INTERVAL_COLUMNS = {
     "last_day": "The interval's last day. With dates, in days since 1970",
     "days": "The interval's length",
     "log_days": "The logarithm of the length, which is the model's offset",
+    "background_rate": "The known rate on each day of the interval",
+    "log_weight": "The logarithm of length times rate, the offset in place of log_days",
     "events": "The number of events in the interval",
     "age": "The number of the age group",
     "season": "The number of the season",

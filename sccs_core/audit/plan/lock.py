@@ -14,11 +14,11 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 from pydantic import BaseModel, SerializerFunctionWrapHandler, model_serializer, model_validator
 
-from sccs_core.audit.storage import Record, Sha256, Stored
+from sccs_core.audit.storage import Record, Sha256, Stored, value_sha256
 from sccs_core.errors import SccsError
 from sccs_core.study.plan import PRIMARY, PRIMARY_ONLY, Plan
 from sccs_core.study.schema import Study
-from sccs_core.study.sources import CodeFile, Codes
+from sccs_core.study.sources import Background, CodeFile, Codes
 from sccs_core.study.variants import curve_within
 from sccs_core.text import listed
 
@@ -184,7 +184,7 @@ def _settings(study: Study) -> Settings:
         settings["author"] = choices
     if study.headline_model == study.replace(model=None).headline_model:
         settings.pop("model", None)
-    if study.inference.profile == study.inference.firth:
+    if study.inference.profile == study.inference.firth and not study.inference.is_exact:
         settings.get("inference", {}).pop("interval", None)
     if not settings.get("inference"):
         settings.pop("inference", None)
@@ -198,7 +198,8 @@ def _without_paths(value: Any, dumped: Any, study: Study) -> Any:
     if isinstance(value, BaseModel) and isinstance(dumped, dict):
         # A key such as `from` is not the name of its field.
         by_key = {type(value).model_fields[name].alias or name: inner for name, inner in value}
-        return {
+        rates = {"rows": _digest_of(value, study)} if isinstance(value, Background) else {}
+        return rates | {
             key: sorted(inner) if key in _UNORDERED else _without_paths(by_key[key], inner, study)
             for key, inner in dumped.items()
             if key not in _DATA_LOCATIONS and not isinstance(by_key[key], Path)
@@ -214,6 +215,16 @@ def _codes_in(source: CodeFile, study: Study) -> list[str]:
     from sccs_core.sources.tables import codes_in, read_alone
 
     return codes_in(read_alone(source, [source.column], study), source.column)
+
+
+def _digest_of(source: Background, study: Study) -> str:
+    """Other rates give other estimates, so they are part of the plan, as the codes are."""
+    from sccs_core.sources.tables import read_alone
+
+    table = read_alone(source, source.columns, study)
+    columns = [table.columns[name] for name in source.columns]
+    texts = ([column.values[code] for code in column.codes] for column in columns)
+    return value_sha256(sorted(zip(*texts, strict=True)))
 
 
 def _orders(study: Study) -> Iterator[tuple[str, object]]:

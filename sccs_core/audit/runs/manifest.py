@@ -200,7 +200,7 @@ def roles_of(study_file: Path, plan: Plan) -> dict[str, tuple[Role, Path]]:
 
 
 def _beside_database(plan: Plan) -> list[Path]:
-    return [source.file for source in Source.within(plan[PRIMARY].denominators)]
+    return [source.file for study in plan.values() for source in study.sources_beside_database]
 
 
 def _places(plan: Plan) -> dict[Path, str]:

@@ -53,8 +53,8 @@ DETECTABLE = Diagnostic(
     title="Minimum detectable RI",
     scale="ratio",
     explanation=(
-        "The minimum detectable relative incidence (RI) has 80% power. Both figures leave out the "
-        "effect of age."
+        "The minimum detectable relative incidence (RI) has 80% power. Both figures leave out any "
+        "fitted effect of age."
     ),
     figures=[Plot("values", "Minimum detectable RI")],
     blinding="numbers",
@@ -123,7 +123,7 @@ def _largest_changes(
         step = float(steps[person])
         if abs(step) > _SMALL_CHANGE:
             others = np.flatnonzero(cells.person != person)
-            fit = ConditionalFit(cells.days[others], cells.events[others], model.design.matrix)
+            fit = ConditionalFit(cells.weights[others], cells.events[others], model.design.matrix)
             step = fit.estimate(contrast).value - value
         # A case without whom there is no estimate moves it without bound.
         changes.append((math.inf if math.isnan(step) else math.expm1(step), person))

@@ -42,9 +42,8 @@ _Comparison = Callable[[Pattern], _Change]
 def has_ages(study: Study, series: CaseSeries) -> bool:
     """Plain day numbers count as ages, unless the study takes them for calendar time."""
     scale = series.clock.scale
-    return scale == "age" or (
-        scale == "days" and ("age" in study.time_scales or not study.calendar)
-    )
+    adjusts_for_age = "age" in study.time_scales or "age" in study.backgrounds
+    return scale == "age" or (scale == "days" and (adjusts_for_age or not study.calendar))
 
 
 def stability(model: EventTypeFit, _: Context) -> Output:
@@ -212,7 +211,7 @@ def _by_estimates(
     model: EventTypeFit, data: AnalysisData, cells: Cells, terms: list[Bools]
 ) -> _Comparison:
     design = ModelDesign(data, cells, "common")
-    finer = ConditionalFit(cells.days, cells.events, np.hstack([design.matrix, *terms]))
+    finer = ConditionalFit(cells.weights, cells.events, np.hstack([design.matrix, *terms]))
 
     def change_in(pattern: Pattern) -> _Change:
         row = model.design.row(pattern)

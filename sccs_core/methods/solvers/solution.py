@@ -115,7 +115,7 @@ def fit_conditional(problem: Problem) -> Solution:
 
 def _fit_design(problem: Problem, design: ModelDesign) -> Solution:
     study, cells = problem.data.study, problem.cells
-    arrays = cells.days, cells.events, design.matrix
+    arrays = cells.weights, cells.events, design.matrix
     mix = problem.data.factors.get(OTHER_DRUGS)
     if not (study.other_drugs and isinstance(mix, DrugMix) and cells.count):
         fit = ConditionalFit(*arrays, study.inference.firth)

@@ -37,6 +37,8 @@ def _cross_check_findings(stored: StoredStudy) -> Iterator[str]:
             "The second route fits steps without a penalty, so both routes fitted this in place of "
             f"the primary model: {checked[0].lower()}{checked[1:]}."
         )
+    if study.inference.is_exact:
+        yield "Both routes fitted all windows together, so the exact comparisons are not covered."
     if study.other_drugs:
         yield "Both routes left the other drugs out, so the fit under their prior is not covered."
     if len(rows):

@@ -91,11 +91,13 @@ def screen_without_small_cells(
 ) -> Results:
     """Apply the rules on small counts to each pair. Rows keep their index."""
     results = _with_totals(results)
-    places = {name: results[name].groupby(PAIR).indices for name in _OF_EACH_PAIR}
+    # The rules read the exact comparisons, which are themselves withheld.
+    names = (*_OF_EACH_PAIR, "exact_comparisons")
+    places = {name: results[name].groupby(PAIR).indices for name in names}
     empty, parts = {name: table.head(0) for name, table in results.items()}, []
     to_hide = pairs_to_hide(results, studies[PRIMARY], policy)
     for pair in places["cases"]:
-        tables = {name: results[name].iloc[places[name].get(pair, [])] for name in _OF_EACH_PAIR}
+        tables = {name: results[name].iloc[places[name].get(pair, [])] for name in names}
         # Under a minimum above its total, a pair shows nothing.
         raised = {"minimum": int(tables["cases"]["events"].max()) + 1} if pair in to_hide else {}
         parts.append(without_small_cells(empty | tables, policy.model_copy(update=raised), studies))

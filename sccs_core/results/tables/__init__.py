@@ -16,6 +16,7 @@ from sccs_core.results.tables.contract import by_name
 
 TABLES = by_name(
     estimates.ESTIMATES,
+    estimates.EXACT_COMPARISONS,
     estimates.TIME_EFFECTS,
     estimates.TESTS,
     estimates.COMPARATORS,

@@ -33,6 +33,7 @@ from sccs_core.study.sections.data import ALL_TYPES
 _COUNTS = ("events", "person_days")
 _WITH_COUNTS = integer(*_COUNTS) | real(*ESTIMATE) | text(*STATUS)
 _WINDOW = ("analysis", "model", *EFFECT, "kind")
+_EXACT_COUNTS = ("risk_events", "control_events", "risk_events_left_out", "control_events_left_out")
 _TIME_FACTOR = ("analysis", "model", "event_type", "factor", "subgroup")
 _TEST = ("analysis", "reduced", "full", "question")
 _PARAMETERS = ("reduced_parameters", "full_parameters")
@@ -46,12 +47,24 @@ _HIDDEN_ANALYSIS = (
 def _blind_estimates(rows: Frame) -> Frame:
     is_primary = rows["analysis"] == PRIMARY
     # Any other status, such as no_events, would hint at the effect.
-    keeps_status = rows["status"].isin(NOT_FITTED) | (is_primary & (rows["status"] == "no_cases"))
+    is_empty = (rows["status"] == "no_cases") & (rows["person_days"].fillna(0) == 0)
+    keeps_status = rows["status"].isin(NOT_FITTED) | (is_primary & is_empty)
     return withheld(blank(rows, ["person_days"], ~is_primary), BLINDED, ~keeps_status)
+
+
+def _with_small_exact_counts(small: SmallCounts) -> set[tuple[str, ...]]:
+    """Exact limits give away the events compared, and beside the totals, those left out."""
+    rows = small.results["exact_comparisons"]
+    counts = rows[list(_EXACT_COUNTS)]
+    is_small = ((counts > 0) & (counts < small.policy.minimum)).any(axis=1)
+    return set(keys_of(rows[is_small], *_WINDOW))
 
 
 def _restate_estimates(rows: Frame, small: SmallCounts) -> Frame:
     counts = list(map(small.estimate_counts, rows.to_dict("records")))
+    revealing = _with_small_exact_counts(small)
+    keys = keys_of(rows, *_WINDOW)
+    counts = [None if key in revealing else pair for key, pair in zip(keys, counts, strict=True)]
     rows = restated_or_hidden(without_messages(rows), counts)
     in_hidden_analysis = ~listed_in(rows, small.further.shown, *ANALYSIS_AND_TYPE)
     reasons = rows["reason"].mask(
@@ -74,6 +87,16 @@ ESTIMATES = Table(
     since=1,
     blinding=Rule((*_WINDOW, "person_days", *STATUS), _blind_estimates),
     small_counts=Rule((*_WINDOW, *_COUNTS, *ESTIMATE, *STATUS), _restate_estimates),
+)
+
+
+EXACT_COMPARISONS = Table(
+    name="exact_comparisons",
+    holds="The events behind each estimate that has exact or mid-p limits.",
+    columns=text(*_WINDOW) | integer(*_EXACT_COUNTS) | real("expected_risk_events", "p_greater"),
+    since=2,
+    blinding=WITHHELD,
+    small_counts=WITHHELD,
 )
 
 

@@ -133,6 +133,7 @@ EXPERIMENTS = {
     "sparse-controls": Listing("meta"),
     "pooling": Listing("meta"),
     "intervals": Listing("one_window"),
+    "exact-limits": Listing("exact_limits"),
     "small-studies": Listing("model_terms"),
     "model-terms": Listing("model_terms", replicates_per_job=500),
     "quantities": Listing("model_terms"),

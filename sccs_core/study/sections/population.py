@@ -165,6 +165,17 @@ class RiskInterval(Section):
     """The exposure's name."""
     control: NonEmpty[tuple[WrittenWindow, ...]]
     """The windows that make the baseline, like `[[43, 84]]`."""
+    control_of: Literal["each", "first", "last"] = "each"
+    """The doses of a case that have the control windows."""
+    strata: Literal["person", "dose"] = "person"
+    """Whether a case's doses share their control days, or each is compared with its own."""
+
+    def unmet_conditions(self) -> Messages:
+        if self.strata == "dose" and self.control_of != "each":
+            yield (
+                f"with strata: dose, control_of: {self.control_of} leaves the other doses nothing "
+                "to be compared with. Remove one of the two"
+            )
 
     def conflicts_with(self, exposure: Exposure) -> Messages:
         if exposure.windows_by_type:

@@ -22,6 +22,7 @@ from sccs_core.study.base import (
     require_distinct,
     shorthand,
 )
+from sccs_core.study.sources import Background
 from sccs_core.study.units import DAYS_IN, CalendarDay, TimeUnit, Unit, amount_and_unit, in_days
 from sccs_core.study.windows import MAX_DAY_NUMBER
 from sccs_core.text import listed
@@ -102,6 +103,8 @@ class Groups(Section):
     """The number of the reference group, from 1. By default the first group with events."""
     by: Names = ()
     """Columns of fixed covariates. Each combination of their values has its own effects."""
+    background: Background | None = None
+    """Known rates from an outside table, by which each day is weighted. Nothing is fitted."""
 
     @property
     def stated_cuts(self) -> tuple[Any, ...]:
@@ -120,6 +123,8 @@ class Groups(Section):
 
     def unmet_conditions(self) -> Messages:
         require_distinct(self.by)
+        if self.background and self.by and not (self.curve or self.count > 1):
+            yield "by needs cuts or a curve, since all cases share the background rates. Remove it"
         if self.reference and self.reference > self.count and not (self.curve or self.follows_data):
             yield (
                 f"reference is {self.reference}, but there are {self.count} groups. "
@@ -162,8 +167,8 @@ class Age(Groups):
     cuts: Annotated[tuple[AgeValue, ...], _FEW_CUTS] = ()
     """The age at which each group but the first starts."""
     unit: Unit = "days"
-    """The unit of the cuts, by default `data.time_unit`. A year has 365.25 days, and a month a
-    twelfth of that."""
+    """The unit of the cuts and of the background table's ages, by default `data.time_unit`. A year
+    has 365.25 days, and a month a twelfth of that."""
     quantiles: Annotated[int, Field(ge=2, le=200)] | None = None
     """Instead of cuts: this many groups, with about as many events in each."""
     curve: AnyCurve | None = None
@@ -301,7 +306,8 @@ class Calendar(Groups):
         if self.every and self.count - 1 > MAX_CUTS:
             yield _too_many(self.count - 1)
         yield from super().unmet_conditions()
-        if not (self.cuts or self.every or self.curve) and "cuts" not in self.model_fields_set:
+        adjusts = self.cuts or self.every or self.curve or self.background
+        if not adjusts and "cuts" not in self.model_fields_set:
             yield "give cuts, or every, or curve: spline"
 
 
@@ -373,7 +379,7 @@ class Season(Groups):
 
     def unmet_conditions(self) -> Messages:
         yield from super().unmet_conditions()
-        if len(self.cuts) < 2 and not self.curve:
+        if len(self.cuts) < 2 and not self.curve and (self.cuts or not self.background):
             yield "give at least two cuts, or curve: spline"
 
     @property

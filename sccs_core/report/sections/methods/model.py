@@ -4,6 +4,11 @@ from collections.abc import Iterator
 
 from sccs_core.report.markdown import blocks, bullets
 from sccs_core.report.sections.methods.codes import MAX_NAMES, concepts_in_words
+from sccs_core.report.sections.methods.known_rates import (
+    EXACT_DETAILS,
+    EXACT_SOURCES,
+    background_rates,
+)
 from sccs_core.report.sections.methods.screen import calibration_details, has_controls, pair_models
 from sccs_core.report.stored import StoredStudy
 from sccs_core.study.cdm import DRUG_ERA
@@ -79,8 +84,9 @@ def model(study: Study, stored: StoredStudy | None) -> Iterator[str]:
         yield f"An interaction between {names} relaxed this."
     if groups := [_groups(name, study, stored) for name in study.time_groups]:
         yield f"The model allowed for {listed(groups)}."
-    elif not study.time_scales:
+    elif not study.time_scales and not study.backgrounds:
         yield "The model allowed for neither age nor calendar time."
+    yield from background_rates(study)
     yield from extensions(study)
     if study.other_drugs:
         yield (
@@ -100,7 +106,9 @@ def model_details(study: Study, stored: StoredStudy | None) -> Iterator[str]:
     """What only a reader who would repeat the analysis needs."""
     if study.inference.profile and study.time_groups:
         yield "The intervals of the time groups came from the Wald statistic."
-    if study.has_standard_likelihood and not study.inference.firth:
+    if study.inference.is_exact:
+        yield EXACT_DETAILS
+    elif study.has_standard_likelihood and not study.inference.firth:
         yield "The one limit of a zero or infinite estimate came from the profile likelihood."
     yield from _other_drugs(study, stored)
     if has_controls(study):
@@ -148,6 +156,7 @@ def _cuts(groups: Age | Calendar, study: Study) -> str:
 
 def inference(study: Study) -> Iterator[str]:
     kind = "the profile likelihood" if study.inference.profile else "the Wald statistic"
+    kind = EXACT_SOURCES.get(study.inference.interval or "", kind)
     level = numbers.percent(study.inference.level)
     yield f"The {level} confidence intervals and p values came from {kind}."
     if study.inference.firth:
