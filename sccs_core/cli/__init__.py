@@ -138,6 +138,20 @@ def template(study: Path, output: Path | None, results: Path) -> None:
     write_template(study, output, results)
 
 
+@main.command()
+@_study_argument
+@click.option(
+    "--output",
+    type=_FILE,
+    help="The .pdf, .docx, .html or .md file to write.  [default: STUDY-protocol.pdf]",
+)
+def protocol(study: Path, output: Path | None) -> None:
+    """Write the analysis plan as a document, before any data exist."""
+    from sccs_core.cli.protocol import protocol_of
+
+    protocol_of(study, output)
+
+
 def _numbers(_: click.Context, __: click.Parameter, written: str | None) -> list[float]:
     try:
         return [float(part) for part in written.split(",")] if written else []

@@ -16,8 +16,8 @@ from sccs_core.study.sections.headline import Finding, as_in_results
 MAX_FINDINGS = 6
 """Page one has room for this many."""
 # A study with no more comparisons than this has no need to choose among them.
-_FEW_COMPARISONS = 4
-_SHOWN_OF_A_NULL_STUDY = 3
+FEW_COMPARISONS = 4
+SHOWN_OF_A_NULL_STUDY = 3
 _KEY = ["analysis", *EFFECT]
 _EXCESS = [
     name + end for name in ("attributable", "per_million") for end in ("", "_lower", "_upper")
@@ -80,12 +80,12 @@ def select(results: Results, plan: Plan) -> Selection:
     if study.headline:
         return _nominated(results, plan)
     asked = finding_rows(comparisons(results, plan), study)
-    if len(asked) <= _FEW_COMPARISONS:
+    if len(asked) <= FEW_COMPARISONS:
         return Selection(asked, "all")
     if len(rows := surviving(asked, study.inference.level)):
         return Selection(rows, "adjusted")
     estimated = asked[(asked["status"] == "ok") & asked["p"].notna()]
-    return Selection(estimated.nsmallest(_SHOWN_OF_A_NULL_STUDY, "p").sort_index(), "smallest p")
+    return Selection(estimated.nsmallest(SHOWN_OF_A_NULL_STUDY, "p").sort_index(), "smallest p")
 
 
 def _nominated(results: Results, plan: Plan) -> Selection:

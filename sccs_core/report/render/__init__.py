@@ -4,9 +4,10 @@ import html
 import re
 import shutil
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -54,16 +55,29 @@ def render(
     targets = {output.suffix.removeprefix("."): output for output in outputs}
     if unknown := set(targets) - set(WRITERS):
         raise SccsError(f"{targets[min(unknown)]}: a report's name ends in .html, .pdf or .docx.")
+    write = partial(write_document, notebook, study)
+    template = study.report.word_template if study else None
+    return render_document(write, figures, title, renderer, targets, template)
+
+
+def render_document(
+    write: Callable[[Path], str],
+    figures: Path,
+    title: str,
+    renderer: str,
+    targets: dict[str, Path],
+    word_template: Path | None,
+) -> Rendered:
+    """`write` gives the Markdown, and puts what that needs into the folder that it gets."""
     title = printable(" ".join(title.split()))
-    with _folder_of_templates() as folder:
+    with folder_of_templates() as folder:
         shutil.copytree(figures, folder / "figures")
-        (folder / DOCUMENT).write_text(write_document(notebook, study, folder), "utf-8")
+        (folder / DOCUMENT).write_text(write(folder), "utf-8")
         drafts = {format: folder / f"finished.{format}" for format in targets}
         if list(targets) == ["html"]:
             rendered = Rendered(convert(renderer, folder, ["html"]))
         else:
-            template = study.report.word_template if study else None
-            rendered = _render_paged(folder, title, renderer, drafts, template)
+            rendered = _render_paged(folder, title, renderer, drafts, word_template)
         if "html" in targets:
             _write_html(folder, title, drafts["html"])
         for format, draft in drafts.items():
@@ -73,7 +87,7 @@ def render(
 
 def render_page(markdown: str, title: str, output: Path) -> None:
     """Write Markdown without figures as an HTML file, in the style of the reports."""
-    with _folder_of_templates() as folder:
+    with folder_of_templates() as folder:
         (folder / DOCUMENT).write_text(markdown, "utf-8")
         _pandoc(folder, ["html"])
         _write_html(folder, title, output)
@@ -107,7 +121,7 @@ def _render_paged(
 
 
 @contextmanager
-def _folder_of_templates() -> Iterator[Path]:
+def folder_of_templates() -> Iterator[Path]:
     """Quarto writes beside its input, so renders that shared a folder would swap their figures."""
     with tempfile.TemporaryDirectory() as scratch:
         for path in NOTEBOOKS.iterdir():

@@ -2,8 +2,9 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,7 @@ from sccs_core.report.outline import (
     without_code,
     without_comments,
 )
-from sccs_core.report.parts import TITLE, as_name
+from sccs_core.report.parts import TITLE, Part, as_name
 from sccs_core.report.render.bibliography import read_bibliography
 from sccs_core.report.render.cells import RenderFolder, pieces_of_notebook, with_addresses
 from sccs_core.study.report_files import read_text
@@ -41,11 +42,23 @@ def write_document(notebook: Path, study: Study | None, path: Path) -> str:
     pieces = list(pieces_of_notebook(executed["cells"], report.notebook, folder))
     if report.notebook:
         pieces = _under_one_title(pieces, executed["metadata"].get(METADATA, {}))
+    parts, left_out = (parts_of(study), omitted_parts(study)) if study else (layout(), set())
+    return assembled(pieces, parts, left_out, report, folder)
+
+
+def assembled(
+    pieces: list[Piece],
+    parts: list[Part],
+    left_out: set[str],
+    report: Report,
+    folder: RenderFolder,
+    edit: Callable[[str], str] = str,
+) -> str:
+    """The pieces with the author's sections, logo and bibliography."""
     insertions = [
-        Insertion(literal(section.title), _body(section, folder), section.after)
+        Insertion(literal(section.title), _body(section, folder, edit), section.after)
         for section in report.sections
     ]
-    parts, left_out = (parts_of(study), omitted_parts(study)) if study else (layout(), set())
     pieces = _with_anchors(arranged(pieces, parts, left_out, insertions))
     anchors = {anchor for piece in pieces for anchor in _anchors_in(piece)}
     _require_targets(pieces, anchors)
@@ -53,7 +66,9 @@ def write_document(notebook: Path, study: Study | None, path: Path) -> str:
         pieces = [piece if piece.origin else _without_dead_ends(piece, anchors) for piece in pieces]
     if report.bibliography:
         works = read_bibliography(report.bibliography)
-        (path / "bibliography.json").write_text(json.dumps(works, ensure_ascii=False), "utf-8")
+        (folder.path / "bibliography.json").write_text(
+            json.dumps(works, ensure_ascii=False), "utf-8"
+        )
     logo = ""
     if report.logo:
         address = folder.image(report.logo.read_bytes(), report.logo.suffix)
@@ -61,6 +76,19 @@ def write_document(notebook: Path, study: Study | None, path: Path) -> str:
     names = [part.name.replace("_", " ") for part in parts if part.name in left_out]
     remark = f"*The author left these parts out of the report: {listed(names)}.*" if names else ""
     return blocks(logo, markdown_of(pieces), remark) + "\n"
+
+
+def with_references_to(document: str, pieces: list[Piece], report: Report) -> Callable[[str], str]:
+    """An edit for the author's sections, where some of what they cite is in another document."""
+    sections = (Piece(section_text(section)) for section in report.sections)
+    anchors = {anchor for piece in (*pieces, *sections) for anchor in _anchors_in(piece)}
+    nouns = {"fig": "a figure", "tbl": "a table", "sec": "a section", "eq-": "an equation"}
+
+    def reference(match: re.Match[str]) -> str:
+        name = match[1][0].lower() + match[1][1:]
+        return match[0] if name in anchors else f"{nouns[name[:3].lower()]} of {document}"
+
+    return partial(_REFERENCE.sub, reference)
 
 
 def section_text(section: AuthorSection) -> str:
@@ -71,8 +99,8 @@ def section_text(section: AuthorSection) -> str:
     return rest if first.startswith("#") and as_name(first) == as_name(section.title) else text
 
 
-def _body(section: AuthorSection, folder: RenderFolder) -> Piece:
-    text = with_addresses(section_text(section), folder.images(section.file))
+def _body(section: AuthorSection, folder: RenderFolder, edit: Callable[[str], str]) -> Piece:
+    text = with_addresses(edit(section_text(section)), folder.images(section.file))
     return folder.attached(text, "section", section.file.name)
 
 

@@ -46,7 +46,7 @@ _OF_A_BLINDED_STUDY = (
     "The study file asks for blinding, so the checks that do not look inside the risk windows "
     "compare only the days within one window, or within baseline, and never estimate the effect."
 )
-_RULE = (
+VERDICT_RULE = (
     "It is a *concern* if its 95% interval lies wholly outside the tolerated range. It is *met* "
     "only if the interval lies inside a wider range, and either shows no clear departure or lies "
     "inside the tolerated range. So a moderate departure can pass in a small study. Anything else "
@@ -63,9 +63,9 @@ def assumption_details(stored: StoredStudy) -> str:
         return _pair_details(stored)
     return blocks(
         "Each check is made for each event type, under the standard model with the primary "
-        f"analysis's cases. {_RULE} The main text calls a check that was made and cannot tell "
-        "*inconclusive*. A figure is left out where it would have too few events or points to "
-        "show anything.",
+        f"analysis's cases. {VERDICT_RULE} The main text calls a check that was made and cannot "
+        "tell *inconclusive*. A figure is left out where it would have too few events or points "
+        "to show anything.",
         stored.study.unit.words(_OF_A_BLINDED_STUDY) if stored.study.blind else "",
         *(part for item in ITEMS if checks_of(item) for part in item_section(stored, item)),
     )
@@ -82,7 +82,8 @@ def _pair_details(stored: StoredStudy) -> str:
         for item in ITEMS
     }
     return blocks(
-        f"Each check is made under the standard model. {_RULE} `diagnostics.csv` has every number.",
+        f"Each check is made under the standard model. {VERDICT_RULE} `diagnostics.csv` has every "
+        "number.",
         bullets(sentences(f"*{item}.*", *texts) for item, texts in explanations.items() if texts),
         "@tbl-pair-concerns gives the numbers behind each concern." if len(raised) else "",
         _table(stored, "pair-concerns", heading, raised) if len(raised) else "",

@@ -94,6 +94,10 @@ def title_of(kind: str, name: str, labels: Labels) -> str:
     return _TITLES[Characteristic(kind)]
 
 
+def indented(category: str) -> Markup:
+    return Markup(f"\N{EM SPACE}{literal(capitalised(category))}")
+
+
 def _table(
     name: str, caption: str, rows: pd.DataFrame, columns: list[_Column], stored: StoredStudy
 ) -> str:
@@ -124,9 +128,8 @@ def _lines(rows: pd.DataFrame, columns: list[_Column], stored: StoredStudy) -> I
             title = title_of(kind, name, stored.label) + (f", {unit}" if unit else "")
             yield [title, *(_cell(part, key, "", scale) for key in columns)]
         for category in categories:
-            words = capitalised(_category(kind, name, category, stored))
             cells = (_cell(part, key, category, scale) for key in columns)
-            yield [Markup(f"\N{EM SPACE}{literal(words)}"), *cells]
+            yield [indented(_category(kind, name, category, stored)), *cells]
 
 
 def _category(kind: str, name: str, category: str, stored: StoredStudy) -> str:

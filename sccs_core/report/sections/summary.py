@@ -43,7 +43,7 @@ def title(stored: StoredStudy) -> str:
 def summary(stored: StoredStudy) -> str:
     study = stored.study
     return blocks(
-        f"**Question.** {literal(study.author.question or _default_question(stored))}",
+        f"**Question.** {literal(study.author.question or default_question(stored))}",
         f"**Design.** {literal(_design(stored))}",
         f"**Population.** {_screened(stored) if study.pairs else _population(stored)}",
         f"**Results.** {main_findings(stored)}",
@@ -53,7 +53,7 @@ def summary(stored: StoredStudy) -> str:
     )
 
 
-def _default_question(stored: StoredStudy) -> str:
+def default_question(stored: StoredStudy) -> str:
     study = stored.study
     outcomes = list(study.data.type_labels)
     exposures = [*study.exposures_of_interest, *study.quantities]

@@ -14,7 +14,7 @@ from sccs_core.wording.names import capitalised
 from sccs_core.wording.words import TIME_WORDS, Row, model_meaning
 
 _WITHOUT = " without "
-_STATISTIC = "Likelihood ratio \u03c7\u00b2"
+STATISTIC = "Likelihood ratio \u03c7\u00b2"
 _MAX_IN_WORDS = 2
 _LARGE_P = "A large p-value does not show that effects are equal."
 
@@ -151,7 +151,7 @@ def _model_name(stored: StoredStudy, model: str) -> str:
 
 def _test_columns(tests: Sequence[Row]) -> dict[str, list[str]]:
     return {
-        _STATISTIC: [numbers.fixed(test["statistic"]) for test in tests],
+        STATISTIC: [numbers.fixed(test["statistic"]) for test in tests],
         "df": [numbers.whole(test["df"]) for test in tests],
         "p": [numbers.p_value(test["p"]) for test in tests],
     }
