@@ -18,13 +18,13 @@ from support import COLUMNS, RISK, ROOT, cases, code_blocks, fitted, needs_r, wr
 from sccs_core import SCCS
 from sccs_core.cli import main
 from sccs_core.estimation.status import REASONS
-from sccs_core.report.checklist.items import ITEMS
 from sccs_core.results.storage import write_csv
 from sccs_core.results.tables import TABLES, written_tables
 from sccs_core.study.base import merged
 from sccs_core.study.plan import load_plan
 from sccs_core.study.schema import Study, json_schema
 from sccs_core.study.sections.data import Fault
+from sccs_core.wording.items import ITEMS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 MANUAL = "\n".join(page.read_text("utf-8") for page in PAGES)

@@ -28,6 +28,7 @@ from sccs_core.report.columns import (
     pair_windows,
     row_names,
 )
+from sccs_core.report.label_keys import check_labels
 from sccs_core.results.release.pairs import pair_rows
 from sccs_core.results.withholding import blank
 from sccs_core.sources.doses_table import DosesGiven
@@ -46,6 +47,7 @@ def check_study(path: Path) -> None:
         primary = plan[PRIMARY]
         warn_about_lock(path, plan)
         check_report(primary)
+        check_labels(plan)
         if not primary.data.database:
             read_described(primary, primary.report.describe)
         if primary.denominators.doses_table:

@@ -4,14 +4,17 @@ A label is plain text, written as it stands within a sentence. It changes no sto
 """
 
 import re
+from collections.abc import Collection, Iterator
 from functools import cached_property
 from itertools import chain
 
 from sccs_core.analysis.sensitivity.remedies import DEFAULTS
 from sccs_core.diagnostics.catalogue import OF_PAIRS
+from sccs_core.study.description import described
 from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.sections.data import ALL_TYPES
 from sccs_core.study.sections.exposure import ADJUSTER, INTERACTION, JOINT
+from sccs_core.study.sections.population import Range
 from sccs_core.study.variants import variant_label
 from sccs_core.study.window_changes import grid_lengths
 from sccs_core.study.windows import Window
@@ -26,6 +29,15 @@ MODELS = {
     "type_exposure_age": "all effects by type",
     "separate": "each type alone",
 }
+BUILT_IN: dict[Kind, Collection[str]] = {
+    "analysis": (PRIMARY, *DEFAULTS),
+    "model": MODELS,
+    "check": OF_PAIRS,
+    "item": ITEMS,
+}
+"""The names that are ours, and so may be the same as one of the author's."""
+Name = tuple[Kind, str, str]
+"""A name, after its kind and before the exposure or covariate to which it belongs, if any."""
 _KIND_SUFFIXES = {JOINT: " together", INTERACTION: ", interaction", ADJUSTER: " (adjusted for)"}
 
 
@@ -48,6 +60,13 @@ class Labels:
 
     def chosen(self, kind: Kind, name: str, of: str = "") -> str:
         """The author's label, if there is one."""
+        if (
+            self.study.report.labels
+            and name in BUILT_IN.get(kind, ())
+            and self._kinds.get(name, kind) != kind
+        ):
+            # A label for the window `washout` is not meant for the analysis of that name.
+            return self.study.report.labels.get(f"{kind}.{name}", "")
         return chosen_label(self.study, kind, name, of)
 
     def subgroup(self, stored: str) -> str:
@@ -124,6 +143,12 @@ class Labels:
         return self._grid.get(usual_name, as_words(usual_name)) + ending
 
     @cached_property
+    def _kinds(self) -> dict[str, Kind]:
+        """What a bare name stands for: something of the study's, or else an analysis."""
+        kinds: dict[str, Kind] = dict.fromkeys(BUILT_IN["analysis"], "analysis")
+        return kinds | {name: kind for kind, name, _ in names_in({PRIMARY: self.study})}
+
+    @cached_property
     def _grid(self) -> dict[str, str]:
         several, unit = len(self.study.exposures_of_interest) > 1, self.study.unit
         return {
@@ -164,3 +189,29 @@ class Labels:
     def _level_columns(self, of: str) -> tuple[str, ...]:
         exposures = (study.exposures.get(of) for study in self.plan.values())
         return next((exposure.level for exposure in exposures if exposure and exposure.level), ())
+
+
+def names_in(plan: Plan) -> Iterator[Name]:
+    """Every name that the study file gives."""
+    for name in (*plan, *(name for name, _ in grid_lengths(plan[PRIMARY]))):
+        yield "analysis", name, ""
+    yield "event_type", ALL_TYPES, ""
+    for name in described(plan):
+        yield from (("covariate", name, ""), ("column", name, ""))
+    for study in plan.values():
+        population = study.population
+        yield from (("event_type", name, "") for name in study.data.type_labels)
+        yield from (("exposure", name, "") for name in (*study.exposures, *study.quantities))
+        for name, exposure in study.exposures.items():
+            yield from (("window", window, name) for window in exposure.window_names)
+            yield from (("column", column, "") for column in exposure.level or ())
+        for name, quantity in study.quantities.items():
+            yield from (("window", lag, name) for lag in quantity.effects)
+        for name in (*study.case_covariates, *population.subgroup, *population.unobserved):
+            yield "covariate", name, ""
+        yield from (("column", name, "") for name in study.banded_columns)
+        for name, bands in study.covariates.items():
+            yield from (("value", band, name) for band in bands.levels)
+        for name, wanted in population.subgroup.items():
+            if not isinstance(wanted, Range):
+                yield from (("value", value, name) for value in wanted)

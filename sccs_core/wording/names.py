@@ -43,6 +43,9 @@ def keys_of(kind: Kind, name: str, of: str = "") -> Iterator[str]:
     if of:
         yield f"{of}.{written}"
     yield f"{kind}.{name}"
+    # To the author, a covariate is a column.
+    if kind == "covariate":
+        yield f"column.{name}"
     yield written
 
 

@@ -5,7 +5,7 @@ import re
 _SENTENCE_END = re.compile(r"(?<=[.?])\s+(?=[A-Z])")
 # A sentence that names a key, or tells the author what to do, is of no use to a reader.
 _FOR_THE_AUTHOR = re.compile(
-    r"[a-z]\.[a-z]|\w_\w|^(Add|Correct|Give|Name|See|Set|To have it|To fit each|Use)\b"
+    r"[a-z]{2}\.[a-z]{2}|\w_\w|^(Add|Correct|Give|Name|See|Set|To have it|To fit each|Use)\b"
 )
 _ITEM_CODE = re.compile(r" \([AR]\d{1,2}\)")
 

@@ -118,7 +118,7 @@ def test_every_pair_has_a_row_a_status_and_its_own_checks(tmp_path):
     text = report_text(run)
     assert "1 pair could not be analysed" in text
     assert "The systematic error of 5 comparisons is not known" in text
-    assert "concatenated" not in text
+    assert "event types were analysed together" not in text
     assert "vax and faulty" in refusal(
         write_study(tmp_path, data=TYPED | {"event_types": labels}, pairs="all")
     )

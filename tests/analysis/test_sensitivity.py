@@ -1,6 +1,7 @@
 """The sensitivity analyses, against studies that were written out by hand."""
 
 import json
+import re
 from typing import get_args
 
 import numpy as np
@@ -14,7 +15,7 @@ from sccs_core.frames import stacked
 from sccs_core.methods.solvers.solution import Problem
 from sccs_core.pipeline.jobs import checks, fits
 from sccs_core.pipeline.stage_files import read_stage
-from sccs_core.report.sections.sensitivity import survival
+from sccs_core.report.sections.robustness import sensitivity, survival
 from sccs_core.study.plan import load_plan, plan_to_json
 from sccs_core.study.sections.sensitivity import Remedy
 
@@ -144,7 +145,7 @@ def test_a_grid_over_an_unknown_window_is_refused(tmp_path):
 def test_a_window_without_a_primary_estimate_spoils_no_agreement(tmp_path):
     settings = windows(risk=[0, 27], never=[900, 901]) | {"analyses": {"same": {"events": "first"}}}
     text = survival(stored(write_study(tmp_path, cases(), **settings, **NO_DEFAULTS)))
-    assert "1 agrees with it.** This leaves aside" in text
+    assert "the primary one agreed with it. This leaves aside" in text
 
 
 def test_the_sentence_names_what_changes_and_what_failed(tmp_path):
@@ -156,11 +157,15 @@ def test_the_sentence_names_what_changes_and_what_failed(tmp_path):
     }
     table = cases(600).assign(later=lambda rows: rows["vax"] + 28)
     study = stored(write_study(tmp_path, table, analyses=analyses, **NO_DEFAULTS))
-    text = survival(study).replace("\\", "")
-    assert "Of 3 sensitivity analyses that can be tested against the primary one, 1 agrees" in text
-    assert "1 other is shown without a verdict." in text
-    assert "another side of 1, under mistimed." in text
-    assert "failed under broken." in text
+    text = sensitivity(study).replace("\\", "")
+    assert (
+        "Of 3 sensitivity analyses that could be tested against the primary one, 1 agreed" in text
+    )
+    assert "One other has no verdict" in text
+    assert re.search(
+        r"- Mistimed: .* fell from .*, so that its interval (included|lay below) 1", text
+    )
+    assert "failed under \u201cbroken\u201d." in text
 
 
 def test_a_crash_of_the_primary_fit_does_not_stop_the_sensitivity_job(tmp_path, monkeypatch):

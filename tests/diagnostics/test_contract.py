@@ -12,12 +12,14 @@ from support.steps import NO_DEFAULTS, stored
 
 from sccs_core.diagnostics import catalogue
 from sccs_core.diagnostics.contract import ITEM_NAMES, Diagnostic, Plot
-from sccs_core.report.checklist.items import ITEMS, anchor_of
+from sccs_core.report.checklist.items import anchor_of
 from sccs_core.report.checklist.table import answer_of
 from sccs_core.report.sections import assumptions
-from sccs_core.report.sections.assumptions import figures_of, pair_checks
+from sccs_core.report.sections.assumption_table import pair_checks
+from sccs_core.report.sections.assumptions import assumption_details, figures_of
 from sccs_core.report.sections.concerns import concerns
 from sccs_core.study.sections import diagnostics as section
+from sccs_core.wording.items import ITEMS
 
 RARITY = catalogue.DIAGNOSTICS["rarity"]
 RELEASE_RULES = ["blinding", "small_count_values", "small_count_figure"]
@@ -107,7 +109,7 @@ def test_the_recipe_gives_a_row_a_text_and_a_figure(tmp_path, register):
     assert "Give author.ascertainment." in answer_to(study, "R1")["evidence"]
     assert answer_to(study, "R1")["link"] == "report.html#checks-r1"
     assert "The checks raised 1 concern. A check raised a concern" in concerns(study)
-    text = assumptions.assumptions(study).replace("\\", "")
+    text = assumption_details(study).replace("\\", "")
     text = text.partition("### R1. ")[2].partition("###")[0]
     assert "{#checks-r1}" in text
     assert "An excess of 2% of all events is tolerated." in text
@@ -152,6 +154,5 @@ def test_a_study_of_pairs_has_the_recipes_check(tmp_path, register):
     study = stored(controlled(tmp_path, outcomes, pairs))
     assert list(rows_of(study, "diagnostics")["answer"] == "concern") == [True, False]
     assert answer_to(study, "R1")["answer"] == "concern"
-    text = pair_checks(study)
-    assert "| R1 | Excess events in the first 30 days | 1 |" in text
-    assert "Old events are often recorded when a patient registers." in text
+    assert "by stated means | Excess events in the first 30 days | 1 |" in pair_checks(study)
+    assert "Old events are often recorded when a patient registers." in assumption_details(study)

@@ -1,14 +1,12 @@
 """The keys that say where observation stops for those who died."""
 
-from types import SimpleNamespace
-
 import pandas as pd
 import pytest
 from support import COLUMNS, cases, refusal, write_study
 from support.database import EXAMPLE, database_study
 
 from sccs_core import SCCS
-from sccs_core.report.sections.methods.text import methods
+from sccs_core.report.sections.methods.text import methods_of
 from sccs_core.study.plan import load_plan
 
 LAST_DAYS = {"exclude_last_days_of_life": 30}
@@ -33,8 +31,7 @@ def study_with(folder, columns, population):
     ],
 )
 def test_the_methods_say_where_observation_stopped(tmp_path, columns, population, words):
-    study = load_plan(study_with(tmp_path, columns, population))["primary"]
-    text = methods(SimpleNamespace(study=study, variants=[], headline=lambda table: None))
+    text = methods_of(load_plan(study_with(tmp_path, columns, population)))
     assert words in text.replace("\\", "")
     assert "ran on past" not in text
 

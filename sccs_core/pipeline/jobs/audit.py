@@ -43,6 +43,10 @@ def _check_report(layout: Layout, record: RunRecord) -> None:
 
         with warnings_sent_to(lambda warning: _warn(layout, [warning])):
             check_report(study)
+    if study.report.labels:
+        from sccs_core.report.label_keys import check_labels
+
+        check_labels(record.plan)
 
 
 def plan(admission: Path, output: Path) -> None:
