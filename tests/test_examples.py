@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import yaml
 from support import ROOT, fitted, sccs
+from support.plain_words import assert_plain
 from support.steps import stored
 
 # In standard errors. One 95% interval in twenty misses, but hardly any draw strays this far.
@@ -39,8 +40,10 @@ def test_the_estimates_are_near_the_truth(name, model):
         assert abs(row.log_ri - np.log(TRUTH[name][row.event_type][row.window])) < REACH * row.se
 
 
-def test_calibration_recovers_the_truth_of_the_database_example(tmp_path):
-    rows = stored(ROOT / "config/studies/database.yaml", tmp_path).table("calibrated")[:3]
+def test_calibration_recovers_the_truth_of_the_database_example(tmp_path, monkeypatch):
+    screen = stored(ROOT / "config/studies/database.yaml", tmp_path)
+    assert_plain(screen, monkeypatch)
+    rows = screen.table("calibrated")[:3]
     errors = rows["calibrated_log_ri"] - np.log([3 / 1.2, 1.8 / 1.2, 1])
     assert (errors.abs() < REACH * rows["calibrated_se"]).all()
 

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 from support import cases, write_study
-from support.steps import NO_DEFAULTS, report_text, stored
+from support.steps import NO_DEFAULTS, stored
 
 from sccs_core.report.sections.assumption_table import assumptions, doubts
 from sccs_core.report.sections.assumptions import assumption_details
@@ -16,7 +16,7 @@ def row_of(study, assumption):
 
 @pytest.mark.parametrize(("prompts", "bias"), [(True, "understated"), (False, "overstated")])
 def test_the_direction_of_bias_follows_the_rate_before_exposure(tmp_path, prompts, bias):
-    table = cases(1500)
+    table = cases(1000)
     if prompts:
         table["event"] = table["event"].mask(table.index % 5 == 0, table["vax"] - 5)
     else:
@@ -39,7 +39,7 @@ def test_clusters_are_no_doubt_where_only_first_events_are_analysed(tmp_path):
     assert "Their clusters do not bias it" in assumption_details(study)
 
 
-def test_a_study_of_33_cases_has_few_figures(tmp_path):
-    study = stored(write_study(tmp_path, cases(33), age={"cuts": [250]}))
+def test_the_checks_of_33_cases_get_no_figure(tmp_path):
+    study = stored(write_study(tmp_path, cases(33), age={"cuts": [250]}, **NO_DEFAULTS))
     assert "too few events to tell" in row_of(study, "constant within each window")
-    assert report_text(study).partition("{#assumption-details}")[2].count("![") <= 1
+    assert "![" not in assumption_details(study)

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 from support import COLUMNS, cases, refusal, sccs, write_study
 from support.database import database_study
+from support.plain_words import main_text
 from support.steps import stored
 
 from sccs_core.analysis.sensitivity.remedies import DEFAULTS
@@ -11,6 +12,8 @@ from sccs_core.errors import SccsError
 from sccs_core.report.label_keys import check_labels
 from sccs_core.report.labels import BUILT_IN, Labels
 from sccs_core.report.layouts import sections
+from sccs_core.report.markdown import figure
+from sccs_core.report.stored import StoredStudy
 from sccs_core.study.plan import load_plan
 from sccs_core.wording.names import capitalised
 from sccs_core.wording.reasons import for_reader
@@ -74,7 +77,7 @@ def test_the_most_specific_key_wins_and_a_name_of_the_study_is_not_ours(tmp_path
 
 @pytest.mark.parametrize(
     ("key", "nearest"),
-    [("mRNA1273", "mRNA-1273"), ("frith", "firth"), ("sex.f", "sex.F"), ("item.A9", "item.A")],
+    [("mRNA1273", "mRNA-1273"), ("frith", "firth"), ("sex.f", "sex.F"), ("itemA1", "item.A1")],
 )
 def test_a_label_for_nothing_is_named_with_the_nearest_name(tmp_path, key, nearest):
     message = refusal(study_file(tmp_path, {key: "words"}))
@@ -99,19 +102,20 @@ def test_a_database_is_not_extracted_to_check_a_label(tmp_path):
         check({"sex": {"femal": "women"}})
 
 
-def test_labels_are_text_and_change_no_table(tmp_path):
+def test_labels_are_text_and_change_no_table(tmp_path, monkeypatch):
     labels = {"mRNA-1273": "Spikevax *<b>* @home", "1-7": "the first week", "firth": "penalised"}
     only_firth = {"sensitivity": {"skip": [name for name in DEFAULTS if name != "firth"]}}
     plain = stored(study_file(tmp_path, {}, **only_firth), tmp_path / "plain")
     labelled = stored(study_file(tmp_path, labels, **only_firth), tmp_path / "labelled")
     for name, table in plain.results.items():
         pd.testing.assert_frame_equal(table, labelled.results[name])
+    text = main_text(labelled, monkeypatch)
+    assert all(words in text for words in labels.values())
+    assert "mRNA" not in text
+    monkeypatch.setattr(StoredStudy, "figure", lambda _, __, *words: figure(*words))
     markdown = "\n".join(sections(labelled))
     assert "Spikevax \\*\\<b\\>\\* \\@home" in markdown
     assert "<b>" not in markdown
-    main_text = markdown.partition("{#appendix}")[0]
-    assert all(words in main_text for words in ("the first week", "penalised"))
-    assert "mRNA" not in main_text
 
 
 def test_a_reason_loses_what_only_the_author_can_use():

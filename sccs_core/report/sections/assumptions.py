@@ -34,6 +34,7 @@ from sccs_core.report.markdown import (
     table,
 )
 from sccs_core.report.pair_rows import checked_rows
+from sccs_core.report.sections.author import unwritten
 from sccs_core.report.sections.design import has_event_timing
 from sccs_core.report.stored import StoredStudy
 from sccs_core.text import batches, listed
@@ -241,6 +242,7 @@ def checklist(stored: StoredStudy) -> str:
                 "Evidence": evidence,
             },
         ),
+        unwritten(stored),
     )
 
 
