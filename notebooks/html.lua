@@ -2,6 +2,9 @@
 
 local sizes = require("sizes")
 
+-- In letters, and in points.
+local LONG_CELL, WIDE_FIGURE = 80, 300
+
 local function raw(text)
   return pandoc.RawBlock("html", text)
 end
@@ -13,6 +16,11 @@ local function breakable(word)
   end
 end
 
+-- A phone would squeeze a cell of several sentences into a column of single words.
+local function roomy(cell)
+  if #pandoc.utils.stringify(cell) > LONG_CELL then return pandoc.Div(cell, { class = "long-cell" }) end
+end
+
 local function numbered(div)
   local about, text, body = div.attributes, div.content[1].content, div.content[2]
   local label = pandoc.Strong(about.kind .. "\u{a0}" .. about.number .. ":")
@@ -21,7 +29,7 @@ local function numbered(div)
     -- The browser fits the columns to their content.
     body.colspecs = body.colspecs:map(function(column) return { column[1] } end)
     local class = "table-box type-" .. sizes.table(body)
-    body = body:walk({ Str = breakable, Code = breakable })
+    body = body:walk({ Str = breakable, Code = breakable, Plain = roomy })
     body.caption.long = about.number == "" and {} or { line }
     return pandoc.Div(body, { id = about.anchor, class = class })
   end
@@ -30,6 +38,7 @@ local function numbered(div)
   local scale = image.src:match("^figures/author%-") and 1.18 or 1.35
   image.attributes = { style = ("max-width: %.0fpt"):format(sizes.figure(image) * scale) }
   body = pandoc.Plain(image)
+  if sizes.figure(image) > WIDE_FIGURE then body = pandoc.Div(body, { class = "wide-figure" }) end
   local opening = raw('<figure id="' .. about.anchor .. '">')
   return { opening, body, raw("<figcaption>"), line, raw("</figcaption></figure>") }
 end

@@ -10,6 +10,8 @@ local TYPE_SIZES, PADDING = { 9, 8, 7 }, 8
 -- In ems: a word beyond the first is broken, and text narrower than the second reads badly.
 local LONGEST_WORD, NARROWEST_TEXT = 15, 7
 sizes.LONGEST_WORD = LONGEST_WORD
+-- A cell up to this long stays on one line if the table has room.
+local LONGEST_LABEL = 12
 
 local EMS = {
   { "[ijl.,:;'!| ]", 0.3 },
@@ -53,8 +55,8 @@ local function measured(blocks, bold)
   return ems_of(text) * scale, math.min(sizes.longest_word(text) * scale, LONGEST_WORD)
 end
 
--- Of each column, in ems: its longest word, the least width that reads well, its longest cell
--- and its mean cell.
+-- Of each column, in ems: its longest word, the least width that reads well, that of a label,
+-- its longest cell and its mean cell.
 local function columns_of(tbl)
   local columns, rows = pandoc.List(), tbl.bodies[1] and tbl.bodies[1].body or {}
   for place, specification in ipairs(tbl.colspecs) do
@@ -65,9 +67,11 @@ local function columns_of(tbl)
       word, longest, total = math.max(word, own), math.max(longest, cell), total + cell
     end
     local unbroken = specification[1] == "AlignRight" and LONGEST_WORD or NARROWEST_TEXT
+    local good = math.max(word, math.min(longest, unbroken))
     columns:insert({
       word = word,
-      good = math.max(word, math.min(longest, unbroken)),
+      good = good,
+      label = math.max(good, longest <= LONGEST_LABEL and longest or 1),
       whole = math.max(longest, heading, 1),
       mean = math.max(total / (#rows + 1), 1),
     })
@@ -84,8 +88,8 @@ local function sum(values)
 end
 
 -- The widths at the highest level that fits. Up to level 1 words get room, the shortest first.
--- Up to 2 numbers and short texts get theirs. Beyond that, widths go with the root of the amount
--- of text, which makes a table shortest.
+-- Up to 2 numbers and short texts get theirs, and up to 3 labels get a line each. Beyond that,
+-- widths go with the root of the amount of text, which makes a table shortest.
 local function shared_out(columns, room)
   local function widths(level)
     return columns:map(function(one)
@@ -93,8 +97,10 @@ local function shared_out(columns, room)
         return math.min(math.max(one.word, 1), level * LONGEST_WORD)
       elseif level <= 2 then
         return math.max(one.word + (level - 1) * (one.good - one.word), 1)
+      elseif level <= 3 then
+        return math.max(one.good + (level - 2) * (one.label - one.good), 1)
       end
-      return math.max(one.good, 1, math.min(one.whole, (level - 2) * math.sqrt(one.mean)))
+      return math.max(one.label, math.min(one.whole, (level - 3) * math.sqrt(one.mean)))
     end)
   end
   local low, high = 0, room
