@@ -6,6 +6,7 @@ Each bar is a row of `SCCS.intervals()` for one invented case, so a figure shows
 from dataclasses import dataclass
 from pathlib import Path
 
+import matplotlib as mpl
 import pandas as pd
 import yaml
 from matplotlib.axes import Axes
@@ -18,6 +19,8 @@ from sccs_core.study.base import merged
 FOLDER = Path(__file__).parents[1] / "docs" / "figures"
 FIRST_DAY, LAST_DAY = 1, 100
 COLUMNS = {"case": "case", "start": "first", "end": "last", "event": "event"}
+# The manual is read on a screen, where the type and marks of a printed figure are too small.
+ON_SCREEN = {"font.size": 9, "lines.linewidth": 1.5, "lines.markeredgewidth": 1}
 # The fill and the text of each window's bar.
 COLOURS = {
     "baseline": (PALE, INK),
@@ -132,6 +135,7 @@ def draw_panel(axes: Axes, panel: Panel, settings: str) -> None:
 
 
 @styled()
+@mpl.rc_context(ON_SCREEN)
 def timeline(panels: list[Panel]) -> Figure:
     settings = [f"{panel.exposure}\n{panel.study}".strip() for panel in panels]
     lines = [8.2 + len(text.splitlines()) for text in settings]

@@ -173,7 +173,7 @@ def test_a_flow_of_one_step_is_a_sentence(tmp_path):
     steps = [("In the extract", 50, 60), ("First events", 50, 50), ("Cases analysed", 50, 50)]
     text, shown = flow(tmp_path, steps)
     assert not shown
-    assert "Excluded: 10 events (not the person's first event)." in text
+    assert "excluded 10 events (not the person's first event)." in text
 
 
 def test_the_flow_takes_a_hidden_step_with_the_next_and_prints_no_small_loss(tmp_path):

@@ -130,7 +130,7 @@ def test_a_study_with_a_small_window_keeps_all_that_does_not_depend_on_its_count
         assert "for the middle of its range" in report_text(study)
         figures.append({file.name: file.read_bytes() for file in tmp_path.glob("figures/*")})
     assert_same(*found)
-    assert "forest.csv" in figures[0]
+    assert "sensitivity-1.csv" in figures[0]
     assert figures[0] == figures[1]
     redrawing_others = {"pre_exposure", "split_windows", "washout", "longer_windows"}
     assert shown_analyses(found[0]) >= {PRIMARY, *redrawing_others}

@@ -39,7 +39,7 @@ _REASONS = {
     r"Until censoring.*": "event after the end of follow-up",
     r"After a naive period of (?P<words>.+)": "event in the first {words} of observation",
     r"Within the (?P<words>study periods?).*": "event outside the {words}",
-    r"Within the (?P<words>ages.*)": "event outside the {words}",
+    r"Within the ages (?P<words>.+)": "event outside the ages studied ({words})",
     r"Within the windows and control windows of (?P<exposure>.+)": "event outside the risk and "
     "control intervals of {exposure}",
     r"While (?P<exposure>.+) was in use": "event while nobody had {exposure}",
@@ -78,8 +78,8 @@ def population(stored: StoredStudy) -> str:
             "The flow of cases, from the extract to the analysis.",
             "A flow diagram of the people and events that were excluded, and of those that remain",
         )
-    elif exclusions:
-        middle = literal(f"{last.excluded} ({last.reason[:1].lower()}{last.reason[1:]}).")
+    elif exclusions and (losses := _losses(stored, exclusions[0])):
+        middle = literal(f"The study excluded {losses} ({exclusions[0].reason}).")
     elif not stored.study.small_cells:
         middle = "No person or event of the extract was excluded."
     return blocks(
@@ -146,9 +146,8 @@ def _stages(stored: StoredStudy, exclusions: list[_Exclusion]) -> list[Stage]:
     stages = [Stage("In the extract", _remaining(first["people"], first["events"], are_records[0]))]
     for exclusion, of_records in zip(exclusions, are_records[1:], strict=True):
         remaining = _remaining(exclusion.people_left, exclusion.events_left, of_records)
-        stages.append(
-            Stage("", remaining, _excluded(stored, exclusion), capitalised(exclusion.reason))
-        )
+        excluded = f"Excluded: {_losses(stored, exclusion) or 'number hidden'}"
+        stages.append(Stage("", remaining, excluded, capitalised(exclusion.reason)))
     remaining = _remaining(last["people"], last["events"], of_records=False)
     if not math.isnan(years := last["days"] / DAYS_IN["years"]):
         remaining += f", observed for {years:,.{0 if years >= 10 else 1}f} person-years"
@@ -165,14 +164,15 @@ def _noun(of_records: bool) -> str:
     return "record" if of_records else "event"
 
 
-def _excluded(stored: StoredStudy, exclusion: _Exclusion) -> str:
+def _losses(stored: StoredStudy, exclusion: _Exclusion) -> str:
+    """How many were excluded, which is empty if that is hidden."""
     policy, people, events = stored.study.small_cells, exclusion.people, exclusion.events
     # The difference between two rounded counts must not pass for a small count.
     if math.isnan(people) or (policy and any(0 < n < policy.minimum for n in (people, events))):
-        return "Excluded: number hidden"
+        return ""
     losses = [counted(people, "person", "people")] if people > 0 else []
     losses += [counted(events, _noun(exclusion.of_records))] if events > 0 else []
-    return f"Excluded: {'about ' if policy and policy.round_to > 1 else ''}{listed(losses)}"
+    return f"{'about ' if policy and policy.round_to > 1 else ''}{listed(losses)}"
 
 
 def _flow_data(
