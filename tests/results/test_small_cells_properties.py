@@ -13,6 +13,8 @@ from sccs_core.analysis.sensitivity.choice import analyses_table, choose_analyse
 from sccs_core.analysis.sensitivity.remedies import DEFAULTS
 from sccs_core.estimation.formatting import format_data
 from sccs_core.estimation.stages import describe, fit_all_types
+from sccs_core.report.sections.characteristics import characteristics
+from sccs_core.report.stored import StoredStudy
 from sccs_core.results.release import for_release
 from sccs_core.results.storage import as_table, combined
 from sccs_core.study.plan import PRIMARY, load_plan
@@ -364,6 +366,7 @@ def test_another_small_count_gives_the_same_counts_in_table_1(tmp_path, what):
     assert "Atlantis" not in one.to_csv()
     regions = one[(one["name"] == "region") & (one["group"] == "all")]
     assert regions["cases"].sum() == 240
+    assert list(regions["category"][:2]) == ["north", "south"]
     assert (one["group"] != "all").any() == (what not in ("window", "type"))
 
 
@@ -382,3 +385,10 @@ def test_table_1_has_no_quantile_of_few_people_and_no_digit_behind_a_rounded_cou
     assert weights["lower_quartile"].isna().tolist() == [False, True, False]
     assert (weights["median"] % 1 == 0).all()
     assert (rows["percent"][rows["characteristic"] == "exposed"] == 100).all()
+
+
+def test_table_1_prints_a_dash_for_the_median_of_few_people(tmp_path):
+    rows = table_1(tmp_path, with_few(0, "blank")[80:95])
+    plan = load_plan(tmp_path / "study.yaml")
+    text = characteristics(StoredStudy(plan, combined([]) | {"characteristics": rows}, tmp_path))
+    assert "| Time observed, days | \N{EN DASH} |" in text.replace("\\", "")

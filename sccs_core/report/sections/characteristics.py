@@ -197,7 +197,7 @@ def _notes(rows: pd.DataFrame, stored: StoredStudy) -> Iterator[str]:
     elif study.small_cells and not is_split:
         yield "The cases are not divided by window, since that could reveal a small count."
     if study.small_cells:
-        yield "A dash protects a small count, and medians and quartiles are rounded."
+        yield "Any dash protects a small count, and medians and quartiles are rounded."
 
 
 def _who(rows: pd.DataFrame, stored: StoredStudy) -> str:

@@ -37,6 +37,8 @@ def without_small_characteristics(rows: Frame, small: SmallCounts) -> Frame:
     rows = rows[pd.MultiIndex.from_frame(rows[_COLUMN]).isin(sizes.index)]
     parts = rows.groupby(["characteristic", "name"], sort=False)
     rows = pd.concat(_released(part, sizes, small) for _, part in parts).sort_index()
+    # Where the pooled row stood would tell how the name of a rare category starts.
+    rows = rows.sort_values("category", key=lambda column: column == POOLED, kind="stable")
     rows = with_rounded_counts(rows, ["cases"], policy)
     shown_sizes = with_rounded_counts(totals, ["cases"], policy).set_index(_COLUMN)["cases"]
     total = shown_sizes.reindex(pd.MultiIndex.from_frame(rows[_COLUMN])).astype(float)
@@ -141,7 +143,9 @@ def _released_numbers(rows: Frame, sizes: Column, policy: SmallCells) -> Frame:
     rows = blank(rows, QUARTILES[1:], rows["cases"] < 4 * policy.minimum)
     rounded = {name: list(map(_coarse, rows[name], spread)) for name in QUARTILES}
     is_hidden = ~_shown(rows, sizes, policy, column_for(rows, True))
-    rows = blank(rows.assign(**rounded), ["cases"], is_hidden)
+    # A count without its median would pass for the characteristic's value.
+    lacks_median = rows["median"].isna() & (rows["category"] != BLANK)
+    rows = blank(rows.assign(**rounded), ["cases"], is_hidden | lacks_median)
     return rows[~is_hidden | (rows["category"] != BLANK)]
 
 
