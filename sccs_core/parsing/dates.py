@@ -3,6 +3,7 @@
 import re
 from calendar import monthrange
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, timedelta
 from typing import Literal
@@ -22,11 +23,13 @@ _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ", re.IGNORECA
 _ORDINAL = re.compile(r"(?<=\d)(st|nd|rd|th)\b", re.IGNORECASE)
 _PARTS = re.compile(r"[0-9]+|[A-Za-z]+")
 _ALLOWED = re.compile(r"[0-9A-Za-z][0-9A-Za-z ,./-]{3,30}")
+_ISO = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 _INFINITE = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
 _UNKNOWN = ("un", "unk", "uk", "xx")
 _PLACES = {"day_first": (2, 1, 0), "month_first": (2, 0, 1), "year_first": (0, 1, 2)}
 # Day 0 of spreadsheets and of SQL Server, which stands in for a missing date.
 _ZERO_DAYS = {(1899, 12, 30), (1899, 12, 31), (1900, 1, 0), (1900, 1, 1)}
+_LAST_ZERO_YEAR = max(_ZERO_DAYS)[0]
 _DAY, _MONTH, _YEAR = r"(0[1-9]|[12]\d|3[01])", r"(0[1-9]|1[0-2])", r"(19|20)\d\d"
 _SIX_DIGITS = (
     *(rf"\d\d{_MONTH}{_DAY}", rf"{_DAY}{_MONTH}\d\d", rf"{_MONTH}{_DAY}\d\d"),
@@ -108,7 +111,11 @@ def parse_dates(
     time_zone: str | None = None,
 ) -> list[Reading | None]:
     """None for what is not a date."""
-    days_and_times, last_year = list(map(split_time, values)), last_real_year(latest_year)
+    last_year = last_real_year(latest_year)
+    plain = {value: reading for value in values if (reading := _iso_reading(value, last_year))}
+    if len(plain) == len(set(values) - {""}):
+        return [plain.get(value) for value in values]
+    days_and_times = list(map(split_time, values))
     options: list[_ByOrder] = [
         {None: Reading(placeholder=True)}
         if is_infinite(day)
@@ -128,6 +135,15 @@ def parse_dates(
     real_times = [moment for reading, moment in pairs if reading and not reading.placeholder]
     zone = zone_to_convert_to(real_times, time_zone)
     return [_in_zone(reading, moment, zone) for reading, moment in pairs] if zone else readings
+
+
+def _iso_reading(text: str, last_year: int) -> Reading | None:
+    """The commonest form is read quickly, if it is a real day that cannot be a placeholder."""
+    if _ISO.fullmatch(text) and _LAST_ZERO_YEAR < int(text[:4]) <= last_year:
+        with suppress(ValueError):
+            day = day_number(date.fromisoformat(text))
+            return Reading(day, day)
+    return None
 
 
 def certain_date(text: str) -> date | None:

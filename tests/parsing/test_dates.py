@@ -133,3 +133,14 @@ def test_a_column_that_a_spreadsheet_has_half_converted_is_refused(tmp_path):
         f"{day:%d/%m/%Y}" if day.day > 12 else f"{day:%Y-%d-%m}" for day in table["vax"]
     ]
     assert "swapped day and month" in refusal(write_study(tmp_path, table))
+
+
+@pytest.mark.parametrize("latest_year", [None, 2200])
+@pytest.mark.parametrize(
+    "text",
+    ["2020-02-29", "2021-02-29", "2021-03-00", "1900-01-01", "1901-01-01", "2099-01-01", ""],
+)
+def test_a_column_of_iso_dates_reads_as_it_does_beside_another_form(text, latest_year):
+    column = ["2021-03-19", text]
+    beside = parse_dates([*column, "19 March 2021"], None, latest_year)
+    assert parse_dates(column, None, latest_year) == beside[:2]
