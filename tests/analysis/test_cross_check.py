@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from support import COLUMNS, RISK, ROOT, cases, write_study
 
-from sccs_core.analysis.cross_check import comparison
+from sccs_core.analysis.cross_check import comparison, second_route_fit
 from sccs_core.design.exposure_factor import ExposureFactor
 from sccs_core.estimation.formatting import format_data
 from sccs_core.models.conditional.fit import ConditionalFit
@@ -115,3 +115,9 @@ def test_the_second_route_imports_no_cutting_or_fitting_code():
     ours = {name.removeprefix("sccs_core.") for name in modules if name.startswith("sccs_core")}
     # It may read the study file and the type that holds the cases, and nothing that works on them.
     assert {name for name in ours if not name.startswith("study.")} == {"arrays", "sources.series"}
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2, 210])
+def test_the_routes_agree_from_the_start_that_wide_designs_take(tmp_path, seed, monkeypatch):
+    monkeypatch.setattr(second_route_fit, "_MAX_TERMS_FROM_ZERO", 0)
+    assert checked(random_study(tmp_path, seed))["agrees"].all()

@@ -5,7 +5,9 @@ terms, and each contrast gets a number or the reason why it has none.
 """
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from statistics import NormalDist
 from typing import Literal, Protocol
 
@@ -169,7 +171,11 @@ class ConditionalFit(Contrasts):
         maximum = self._maximum
         assert maximum is not None
         direction = maximum.solve(contrast @ maximum.basis.to_terms)
-        return (self._events - self.fitted()) @ (maximum.basis.design @ direction)
+        return self._residuals @ (maximum.basis.design @ direction)
+
+    @cached_property
+    def _residuals(self) -> csr_array:
+        return self._events - self.fitted()
 
     def estimate(self, contrast: Floats, level: float = 0.95, profile: bool = False) -> Estimate:
         if not self._basis.identifies(contrast):
@@ -217,13 +223,16 @@ class ConditionalFit(Contrasts):
 
         if self.firth:
             return attempt(self._days, self._basis, MAX_STEPS)
-        try:
-            return attempt(self._days, self._basis, ITERATIONS_BEFORE_SEPARATION_CHECK)
-        except NotConvergedError:
-            days, direction = separation_limit(*self.arrays)
-        return attempt(
-            days, identified_basis(days, self._events, self._design), MAX_STEPS, direction
-        )
+        # A term without events is nearly always separated, so steps would be wasted on it.
+        has_events = self._design[np.unique(self._events.indices)].any(axis=0)
+        if not self._design[:, ~has_events].any():
+            with suppress(NotConvergedError):
+                return attempt(self._days, self._basis, ITERATIONS_BEFORE_SEPARATION_CHECK)
+        days, direction = separation_limit(*self.arrays)
+        if direction is None:
+            return attempt(days, self._basis, MAX_STEPS)
+        basis = identified_basis(days, self._events, self._design)
+        return attempt(days, basis, MAX_STEPS, direction)
 
     def _finite_estimate(
         self, maximum: _Maximum, contrast: Floats, level: float, profile: bool
