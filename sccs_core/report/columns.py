@@ -10,6 +10,7 @@ from sccs_core.results.small_counts.restating import RESTATED
 from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.schema import Study
 from sccs_core.wording import numbers
+from sccs_core.wording.reasons import for_reader
 from sccs_core.wording.words import (
     Row,
     needs_exposure_name,
@@ -133,6 +134,11 @@ def status_reasons(rows: pd.DataFrame) -> list[tuple[str, str]]:
 
 def status_notes(rows: pd.DataFrame) -> str:
     return notes(status_reasons(rows))
+
+
+def reader_notes(rows: pd.DataFrame) -> str:
+    """The same for the main text, without the advice to the author."""
+    return notes((status, for_reader(reason)) for status, reason in status_reasons(rows))
 
 
 def scale_of(measure: str) -> int:

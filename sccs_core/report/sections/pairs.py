@@ -34,6 +34,7 @@ from sccs_core.study.sections.pairs import NEGATIVE, PAIR, reported_pairs
 from sccs_core.text import counted
 from sccs_core.wording import numbers
 from sccs_core.wording.names import Kind, capitalised
+from sccs_core.wording.reasons import for_reader
 from sccs_core.wording.words import outcome_name, status_words, with_commas
 
 _MAX_PLOTS, _FEW_CONTROLS = 12, 20
@@ -158,9 +159,10 @@ def _estimates_table(
     stored: StoredStudy, name: str, caption: str, rows: pd.DataFrame, figures: Columns
 ) -> str:
     gaps = rows["calibration_reason"][rows["status"] == "ok"]
+    reasons = [*status_reasons(rows), *(("Calibration", reason) for reason in gaps)]
     return blocks(
         table(name, caption, _names(stored, rows), figures),
-        notes([*status_reasons(rows), *(("Calibration", reason) for reason in gaps)]),
+        notes((term, for_reader(reason)) for term, reason in reasons),
     )
 
 
@@ -253,7 +255,7 @@ def _nulls(stored: StoredStudy) -> str:
                 "EASE": map(numbers.with_limits, ease, nulls["ease_lower"], nulls["ease_upper"]),
             },
         ),
-        notes(("No calibration", reason) for reason in nulls["reason"]),
+        notes(("No calibration", for_reader(reason)) for reason in nulls["reason"]),
     )
 
 

@@ -22,6 +22,7 @@ from sccs_core.study.sections.data import ALL_TYPES
 from sccs_core.text import counted
 from sccs_core.wording import numbers
 from sccs_core.wording.names import capitalised
+from sccs_core.wording.reasons import for_reader
 from sccs_core.wording.words import MULTIPLICITY_WORDS, TIME_WORDS, model_meaning, with_commas
 
 _ROW = [*EFFECT, "kind"]
@@ -68,13 +69,15 @@ def counts_table(stored: StoredStudy, analysis: str, label: str, subject: str) -
         columns[heading] = list(pd.Series(ratios).where(is_new, ""))
     if rows["p"].notna().any():
         columns["p"] = list(rows["p"].map(numbers.p_value).where(is_estimate, ""))
+    has_advice = estimates["reason"] != estimates["reason"].map(for_reader)
     caption = sentences(
         f"The windows of {subject}. A case counts in every window in which they were observed.",
         "The main text has the estimates of the risk windows." if analysis != PRIMARY else "",
     )
     return blocks(
         table(label, caption, name_columns(stored, rows), columns),
-        status_notes(estimates) if analysis != PRIMARY else "",
+        # The main text gives the other reasons in full.
+        status_notes(estimates if analysis != PRIMARY else estimates[has_advice]),
     )
 
 

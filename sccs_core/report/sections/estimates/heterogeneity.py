@@ -11,6 +11,7 @@ from sccs_core.study.schema import NESTED_MODELS, Study
 from sccs_core.text import listed
 from sccs_core.wording import numbers
 from sccs_core.wording.names import capitalised
+from sccs_core.wording.reasons import for_reader
 from sccs_core.wording.words import TIME_WORDS, Row, model_meaning
 
 _WITHOUT = " without "
@@ -37,7 +38,7 @@ def conclusion(stored: StoredStudy, test: Row) -> str:
     """What a likelihood ratio test found, or why it was not made."""
     claim = literal(_claim(stored, test))
     if test["status"] != OK:
-        return f"No test is given of whether {claim}. {literal(test['reason'])}"
+        return f"No test is given of whether {claim}. {literal(for_reader(test['reason']))}"
     evidence = "evidence" if _is_clear(stored, test) else "no clear evidence"
     return f"There was {evidence} that {claim} ({literal(numbers.p_statement(test['p']))})."
 
@@ -176,7 +177,7 @@ def _refinements(stored: StoredStudy, tests: pd.DataFrame) -> str:
             {"Statement": claims},
             _test_columns(records),
         ),
-        notes(("No test", test["reason"]) for test in records),
+        notes(("No test", for_reader(test["reason"])) for test in records),
     )
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from sccs_core.report.columns import count_columns, finding_rows, p_column, status_notes
+from sccs_core.report.columns import count_columns, finding_rows, p_column, reader_notes
 from sccs_core.report.figures.forest import estimates_forest
 from sccs_core.report.findings import MAX_FINDINGS, comparisons, surviving
 from sccs_core.report.markdown import blocks, literal, sentences, table
@@ -193,7 +193,7 @@ def adjusters(stored: StoredStudy) -> str:
             name_columns(stored, rows.assign(kind=""), with_days=True),
             count_columns(rows, "events") | ratio_column(rows, study),
         ),
-        status_notes(rows),
+        reader_notes(rows),
     )
 
 
@@ -218,5 +218,5 @@ def comparators(stored: StoredStudy) -> str:
             name_columns(stored, rows.assign(analysis=PRIMARY)),
             ratio_column(rows, study, "Ratio") | p_column(rows["p"]),
         ),
-        status_notes(rows),
+        reader_notes(rows),
     )

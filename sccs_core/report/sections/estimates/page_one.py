@@ -19,6 +19,7 @@ from sccs_core.study.plan import PRIMARY
 from sccs_core.study.sections.exposure import ADJUSTER, INTERACTION, QUANTITY
 from sccs_core.text import counted
 from sccs_core.wording.names import capitalised
+from sccs_core.wording.reasons import for_reader
 from sccs_core.wording.words import Row, with_commas
 
 _MAX_NAMED = 3
@@ -121,7 +122,7 @@ def _finding(stored: StoredStudy, row: Row) -> str:
         figures.append(f"excess events among the cases {phrases.excess_text(row, 'attributable')}")
     numbers = "; ".join(filter(None, figures))
     numbers = f"{numbers[0].upper()}{numbers[1:]}." if numbers else ""
-    words = sentences("" if row["status"] == OK else row["reason"], numbers)
+    words = sentences("" if row["status"] == OK else for_reader(row["reason"]), numbers)
     return f"**{label}**: {verdict}. {literal(words)}"
 
 

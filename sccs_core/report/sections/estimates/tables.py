@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from sccs_core.estimation.status import OK
-from sccs_core.report.columns import Columns, count_columns, status_notes
+from sccs_core.report.columns import Columns, count_columns, reader_notes
 from sccs_core.report.findings import surviving
 from sccs_core.report.markdown import Markup, blocks, literal, once_in_a_run, sentences, table
 from sccs_core.report.sections.estimates.phrases import (
@@ -83,7 +83,7 @@ def results_table(stored: StoredStudy, rows: pd.DataFrame, name: str, subject: s
     )
     figures = _time_and_events(lines) | {heading: ratios} | _excess(lines, study)
     names = name_columns(stored, lines, with_days=True)
-    return blocks(table(name, caption, names, figures), status_notes(rows))
+    return blocks(table(name, caption, names, figures), reader_notes(rows))
 
 
 def _with_baselines(stored: StoredStudy, rows: pd.DataFrame) -> Iterator[Row]:
