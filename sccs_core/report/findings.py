@@ -6,6 +6,7 @@ from typing import Literal
 import pandas as pd
 
 from sccs_core.analysis.beyond_ratio import EFFECTS
+from sccs_core.estimation.status import OK
 from sccs_core.frames import Results
 from sccs_core.report.columns import finding_rows
 from sccs_core.report.pair_rows import adjusted_tests, asked_risks
@@ -38,7 +39,7 @@ class Selection:
         if self.basis != "adjusted":
             return self.rows.head(MAX_FINDINGS)
         # One exposure with many strong windows must not crowd out the only finding of another.
-        by_p = self.rows.sort_values(["adjusted_p", "p"], kind="stable")
+        by_p = self.rows.sort_values(["adjusted_p", "p"], kind="stable", na_position="first")
         place_in_pair = by_p.groupby(["event_type", "exposure"]).cumcount()
         first = (place_in_pair > 0).sort_values(kind="stable").index[:MAX_FINDINGS]
         return self.rows[self.rows.index.isin(first)]
@@ -82,9 +83,12 @@ def select(results: Results, plan: Plan) -> Selection:
     asked = finding_rows(comparisons(results, plan), study)
     if len(asked) <= FEW_COMPARISONS:
         return Selection(asked, "all")
-    if len(rows := surviving(asked, study.inference.level)):
+    # A window that holds all its cases' events has no p-value, and is the strongest signal of all.
+    is_unbounded = (asked["status"] != OK) & (asked["lower"] > 1)
+    survives = asked.index.isin(surviving(asked, study.inference.level).index)
+    if len(rows := asked[is_unbounded | survives]):
         return Selection(rows, "adjusted")
-    estimated = asked[(asked["status"] == "ok") & asked["p"].notna()]
+    estimated = asked[(asked["status"] == OK) & asked["p"].notna()]
     return Selection(estimated.nsmallest(SHOWN_OF_A_NULL_STUDY, "p").sort_index(), "smallest p")
 
 

@@ -101,6 +101,18 @@ def test_a_null_study_still_has_an_estimate_and_claims_nothing(weekly):
     assert "**" not in estimates(study)
 
 
+def test_a_rate_with_only_a_lower_limit_is_not_passed_over(weekly):
+    study = with_z(weekly, [0.1] * 24)
+    table, row = study.results["estimates"], study.headline().index[5]
+    table.loc[row, ["ri", "lower", "upper", "p"]] = math.nan, 9, math.inf, math.nan
+    table.loc[row, "status"] = "separation"
+    study.results["multiplicity"].loc[5, "adjusted_p"] = math.nan
+    (line,) = findings_in(study)
+    assert "a higher rate" in line
+    assert "95% CI 9.00 to \u221e" in line
+    assert "chance could explain" not in main_findings(study)
+
+
 def test_a_nominated_finding_is_given_whatever_its_result(weekly):
     study = nominating(with_z(weekly, [6] + [0] * 23), {"window": "week 9", "event_type": "fever"})
     (line,) = findings_in(study)

@@ -200,6 +200,17 @@ def _notes(rows: pd.DataFrame, stored: StoredStudy) -> Iterator[str]:
         yield "Any dash protects a small count, and medians and quartiles are rounded."
 
 
+def median_of_all(stored: StoredStudy, kind: str) -> str:
+    """The median among all cases with its unit, if it may be shown."""
+    rows = stored.table("characteristics")
+    rows = rows[rows["characteristic"] == kind]
+    part = rows[(rows["event_type"] == ALL_TYPES) & (rows["group"] == EVERYONE)]
+    if part["median"].isna().all():
+        return ""
+    unit, scale = _unit(part, stored.study)
+    return f"{numbers.signed(part['median'].iloc[0] * scale, _decimals(rows, scale))} {unit}"
+
+
 def _who(rows: pd.DataFrame, stored: StoredStudy) -> str:
     of_all = rows[rows["event_type"] == ALL_TYPES]
     everyone = of_all[of_all["group"] == EVERYONE]
@@ -207,19 +218,11 @@ def _who(rows: pd.DataFrame, stored: StoredStudy) -> str:
     def first(kind: str, among: pd.DataFrame = everyone) -> dict[Any, Any]:
         return next(iter(among[among["characteristic"] == kind].to_dict("records")), {})
 
-    def median(kind: str) -> str:
-        part = everyone[everyone["characteristic"] == kind]
-        if part["median"].isna().all():
-            return ""
-        unit, scale = _unit(part, stored.study)
-        whole_table = rows[rows["characteristic"] == kind]
-        value = numbers.signed(first(kind)["median"] * scale, _decimals(whole_table, scale))
-        return f"{value} {unit}"
-
     def share(row: Row) -> str:
         return f"{numbers.whole(row['cases'])} ({row['percent']:.1f}%)"
 
-    age, time = median(Characteristic.AGE_AT_EVENT), median(Characteristic.FOLLOW_UP)
+    age = median_of_all(stored, Characteristic.AGE_AT_EVENT)
+    time = median_of_all(stored, Characteristic.FOLLOW_UP)
     facts = [f"had a median age of {age} at the event"] if age else []
     facts += [f"were observed for a median of {time}"] if time else []
     cases = counted(int(first(Characteristic.CASES)["cases"]), "case")

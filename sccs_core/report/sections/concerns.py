@@ -136,8 +136,8 @@ def _cautions(stored: StoredStudy) -> Iterator[str]:
     sparse = ok[(ok["kind"] == "risk") & (ok["events"].astype(float) < _FEW_EVENTS)]
     if len(sparse) and not study.inference.profile and not study.curved_exposure:
         yield (
-            f"Fewer than {_FEW_EVENTS} events lie behind {counted(len(sparse), 'estimate')}, where "
-            "Wald intervals are unreliable and profile-likelihood intervals would be safer."
+            f"Fewer than {_FEW_EVENTS} events lie behind {len(sparse):,} of the primary analysis's "
+            "estimates. Wald intervals are unreliable there, and profile-likelihood ones safer."
         )
     yield from _screen_cautions(stored) if study.pairs else _model_cautions(stored, ok)
     yield from _warnings_of_checks(stored)

@@ -6,10 +6,12 @@ import pandas as pd
 
 from sccs_core.report.markdown import blocks, callout, literal, sentences
 from sccs_core.report.pair_rows import of_interest
+from sccs_core.report.sections.characteristics import median_of_all
 from sccs_core.report.sections.concerns import blinding, concerns, idle_groups
 from sccs_core.report.sections.estimates.page_one import forest, main_findings
 from sccs_core.report.sections.estimates.secondary import subgroup_words
 from sccs_core.report.stored import StoredStudy
+from sccs_core.study.description import Characteristic
 from sccs_core.study.plan import PRIMARY
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.data import ALL_TYPES
@@ -110,11 +112,13 @@ def _population(stored: StoredStudy) -> str:
         else f", observed for {about}{numbers.signed(years, int(years < 100))} person-years"
     )
     people = f"{about}{counted(total['cases'], 'person', 'people')}"
+    age = median_of_all(stored, Characteristic.AGE_AT_EVENT)
     source = study.denominators.people
     return literal(
         sentences(
             f"{capitalised(people) if about else people}{events}{_by_type(stored, cases)}{time}"
             f"{_period(study)}.",
+            f"Their median age at the event was {age}." if age else "",
             f"They came from a population of {source:,}." if source else "",
             f"The study is restricted to {subgroup_words(stored, PRIMARY)}."
             if study.population.subgroup

@@ -68,7 +68,7 @@ def _how_chosen(stored: StoredStudy) -> Iterator[str]:
                 "smallest p-values, which chance could explain."
             )
     else:
-        which = "gives what remained"
+        which = "gives those that remained"
         if shown < len(selection.rows):
             which = (
                 f"gives {shown} of these: the smallest p-value for each exposure and outcome "
@@ -78,6 +78,8 @@ def _how_chosen(stored: StoredStudy) -> Iterator[str]:
             f"The plan names no main finding, so this summary {which}. Estimates that are chosen "
             "by their result tend to overstate an effect."
         )
+        if stored.findings["adjusted_p"].isna().any():
+            yield "It also gives any higher rate for which the data set only a lower limit."
 
 
 def _nomination(stored: StoredStudy) -> Iterator[str]:

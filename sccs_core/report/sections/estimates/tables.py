@@ -1,6 +1,7 @@
 """The table of an analysis's estimates as a paper gives it, and the columns that name rows."""
 
 from collections.abc import Iterator
+from itertools import accumulate
 
 import pandas as pd
 
@@ -82,8 +83,27 @@ def results_table(stored: StoredStudy, rows: pd.DataFrame, name: str, subject: s
         else "",
     )
     figures = _time_and_events(lines) | {heading: ratios} | _excess(lines, study)
-    names = name_columns(stored, lines, with_days=True)
+    names, figures = _under_headings(name_columns(stored, lines, with_days=True), figures)
     return blocks(table(name, caption, names, figures), reader_notes(rows))
+
+
+def _under_headings(names: Columns, figures: Columns) -> tuple[Columns, Columns]:
+    """In a table of many groups of windows, each group's name gets a line and frees a column."""
+    exposures, windows = names["Exposure"], names["Window"]
+    groups = sum(map(bool, exposures))
+    if groups < 3 or len(windows) < 3 * groups:
+        return names, figures
+    types = accumulate(names["Event type"] or [""] * len(windows), lambda last, new: new or last)
+    lines: list[list[str]] = []
+    for event_type, exposure, *cells in zip(
+        types, exposures, windows, *figures.values(), strict=True
+    ):
+        if exposure:
+            heading = literal(": ".join(filter(None, (event_type, exposure))))
+            lines.append([Markup(f"**{heading}**"), *[""] * len(figures)])
+        lines.append(cells)
+    first, *others = map(list, zip(*lines, strict=True))
+    return {"Exposure and window": first}, dict(zip(figures, others, strict=True))
 
 
 def _with_baselines(stored: StoredStudy, rows: pd.DataFrame) -> Iterator[Row]:
