@@ -6,6 +6,20 @@
 #let pale = rgb("#eef2f6")
 #let accent = rgb("#14507d")
 
+// Sets what precedes the first page break in smaller type, if that makes it fit one page.
+#let with-page-one(body) = {
+  let blocks = body.at("children", default: ())
+  let end = blocks.position(block => block.func() == pagebreak)
+  if end == none { return body }
+  let front = blocks.slice(0, end).join()
+  context {
+    let fits(size) = measure(text(size, front), width: 170mm).height <= 255mm
+    let size = (10pt, 9.5pt, 9pt, 8.5pt, 8pt).find(fits)
+    text(if size == none { 10pt } else { size }, front)
+  }
+  blocks.slice(end).join()
+}
+
 #let report(body) = {
   set document(title: sys.inputs.title, date: none)
   set text(font: ("Libertinus Serif", "DejaVu Sans"), size: 10pt, fill: ink, lang: "en")
@@ -33,7 +47,7 @@
   show quote.where(block: true): it => block(
     stroke: (left: 1.5pt + rule), inset: (left: 9pt, y: 2pt), it.body,
   )
-  body
+  with-page-one(body)
 }
 
 #let subtitle(body) = block(below: 1em, text(11pt, muted, body))
