@@ -109,7 +109,10 @@
     let is-long = row.zip(widths).any(((cell, width)) => {
       measure(text(size, cell), width: width / 1fr * 170mm - 8pt).height > 250pt
     })
-    row.map(cell => table.cell(breakable: is-long, cell))
+    let placed = row.map(cell => table.cell(breakable: is-long, cell))
+    // A row that only names the group below it does not end a page.
+    let is-heading = row.len() > 2 and row.at(0) != [] and row.slice(1).all(cell => cell == [])
+    if is-heading { table.header(level: 2, repeat: false, ..placed) } else { placed }
   }
   block(above: 1.1em, below: 1.1em, kept-together({
     [#block(sticky: true, below: 0.6em, caption(number, words))#anchor]

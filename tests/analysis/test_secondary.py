@@ -50,7 +50,7 @@ def test_a_secondary_analysis_is_the_study_that_it_describes_and_gets_no_verdict
     tests = study.results["multiplicity"]
     assert list(tests["family"]) == ["effects"] * 2 + ["secondary effects"] * 2
     assert tests["adjusted_p"][2:].min() == pytest.approx(2 * tests["p"][2:].min())
-    section = secondary_section(study)
+    section = secondary_section(study).replace("\\", "")
     assert "restricted to a subgroup (sex M)" in section
     assert "With sex M" in details(study)
     assert f"{alone['ri'].item():.2f}" in section

@@ -1,5 +1,7 @@
 """An adjuster is in the model, and is no finding. Neither is a window that is set apart."""
 
+import re
+
 import numpy as np
 import pytest
 from support import COLUMNS, RISK, assert_same_estimates, cases, fitted, refusal, write_study
@@ -63,7 +65,7 @@ def test_the_report_asks_about_the_exposure_alone(study):
     assert "allowing for flu" in text
     findings, adjusters = text.split("{#estimates}")[1].split("The estimates allow for flu")
     assert "flu" not in findings.lower()
-    assert "| Flu, dose 1 | Ill" in adjusters
+    assert re.search(r"Flu, dose 1\W+Ill ", adjusters.partition("{#tbl-adjusters}")[0])
 
 
 def test_an_adjuster_is_in_the_model_of_every_pair(tmp_path):
@@ -95,7 +97,7 @@ def test_days_set_apart_are_no_finding_even_in_a_joint_window(tmp_path):
     settings = {"exposures": exposures, "interactions": [["vax", "flu"]], **NO_DEFAULTS}
     study = stored(write_study(tmp_path, with_flu(), **settings))
     answer = report_text(study).split("**Results.**")[1].split("**How far")[0]
-    assert "Vax and flu together, days 0 to 27 with ill" in answer
+    assert "Vax and flu together, days 1 to 27 with ill" in answer
     assert "visit" not in answer
     for name in ("attributable", "multiplicity"):
         assert "visit" not in set(study.results[name]["window"])

@@ -71,7 +71,7 @@ def _raised(stored: StoredStudy) -> Iterator[str]:
     yield from others
     for place, doubt in enumerate(found[:_MAX_DOUBTS]):
         is_first_lesser = not doubt.is_concern and (not place or found[place - 1].is_concern)
-        words = f"Less certainly, {within_sentence(doubt.sentence)}"
+        words = f"A doubt remains, since {within_sentence(doubt.sentence)}"
         yield literal(words if is_first_lesser else doubt.sentence)
     if rest := len(found[_MAX_DOUBTS:]):
         yield f"@tbl-assumptions has {counted(rest, 'further doubt')}."
@@ -113,6 +113,7 @@ def _sensitivity(stored: StoredStudy) -> str:
     return sentences(
         f"Of {len(judged)} {link(analyses, 'sensitivity')} that could be tested against the "
         f"primary one, {'all' if agreeing == len(judged) > 1 else agreeing} agreed with it.",
+        f"Another {others} had no verdict." if (others := len(verdicts) - len(judged)) else "",
         *(f"{words} in {_analyses(stored, names)}." for words, names in groups.items() if names),
     )
 
@@ -134,14 +135,15 @@ def _cautions(stored: StoredStudy) -> Iterator[str]:
     rows = asked_risks(stored.results) if study.pairs else stored.headline()
     ok = rows[rows["status"] == "ok"]
     sparse = ok[(ok["kind"] == "risk") & (ok["events"].astype(float) < _FEW_EVENTS)]
-    if len(sparse) and not study.inference.profile and not study.curved_exposure:
+    is_wald = not (study.inference.profile or study.inference.is_exact)
+    if len(sparse) and is_wald and not study.curved_exposure:
         yield (
             f"Fewer than {_FEW_EVENTS} events lie behind {len(sparse):,} of the primary analysis's "
             "estimates. Wald intervals are unreliable there, and profile-likelihood ones safer."
         )
     yield from _screen_cautions(stored) if study.pairs else _model_cautions(stored, ok)
     yield from _warnings_of_checks(stored)
-    if not study.time_scales:
+    if not (study.time_scales or study.backgrounds):
         yield (
             "The model allows for neither age nor calendar time. If the rate of events changes "
             "during observation, the estimates are biased."
@@ -187,9 +189,9 @@ def _screen_cautions(stored: StoredStudy) -> Iterator[str]:
     if len(large := errors["value"][errors["answer"] == CONCERN]):
         yield (
             "The negative controls show [systematic error](#calibration) of up to "
-            f"{numbers.ratio(large.max())} on the log scale, which is a factor of "
-            f"{numbers.ratio(math.exp(min(large.max(), 700)))}, where "
-            f"{stored.study.diagnostics.systematic_error:g} is tolerated."
+            f"{numbers.ratio(large.max())} on the log scale, where "
+            f"{stored.study.diagnostics.systematic_error:g} is tolerated. Their error is a factor of "
+            f"{numbers.ratio(math.exp(min(large.max(), 700)))} in the relative incidence."
         )
     if unknown := (errors["answer"] == NOT_ASSESSED).sum():
         yield (

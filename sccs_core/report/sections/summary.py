@@ -77,7 +77,8 @@ def _any_of(names: list[str], noun: str) -> str:
 def _design(stored: StoredStudy) -> str:
     study = stored.study
     idle = [] if study.pairs else idle_groups(stored)
-    allowed = [TIME_WORDS[name] for name in study.time_scales if name not in idle]
+    scales = [name for name in study.time_scales if name not in idle]
+    allowed = [TIME_WORDS[name] for name in dict.fromkeys([*scales, *study.backgrounds])]
     adjusters = [stored.label("exposure", name) for name in study.adjusters]
     allowed += adjusters if len(adjusters) <= _MAX_NAMED else [f"{len(adjusters)} other exposures"]
     if not study.exposures_of_interest:

@@ -47,7 +47,7 @@ def after_adjustment(stored: StoredStudy, rows: pd.DataFrame) -> str:
     remaining = counted(count, "difference") if count else "no difference"
     if count == len(differing):
         remaining = {1: "the difference", 2: "both differences"}.get(count, f"all {remaining}")
-    further = "Another" if others == 1 else f"Another {others}"
+    further = "Another difference" if others == 1 else f"Another {others} differences"
     return sentences(
         f"After adjustment for multiple testing by {adjustment(stored)}, {remaining} remained.",
         f"{further} had no p-value in that adjustment." if others else "",
