@@ -1,7 +1,5 @@
 """An adjuster is in the model, and is no finding. Neither is a window that is set apart."""
 
-import re
-
 import numpy as np
 import pytest
 from support import COLUMNS, RISK, assert_same_estimates, cases, fitted, refusal, write_study
@@ -65,7 +63,8 @@ def test_the_report_asks_about_the_exposure_alone(study):
     assert "allowing for flu" in text
     findings, adjusters = text.split("{#estimates}")[1].split("The estimates allow for flu")
     assert "flu" not in findings.lower()
-    assert re.search(r"Flu, dose 1\W+Ill ", adjusters.partition("{#tbl-adjusters}")[0])
+    assert "| Flu, dose 1 |" in (table := adjusters.partition("{#tbl-adjusters}")[0])
+    assert "| Ill (days 0 to 13) |" in table
 
 
 def test_an_adjuster_is_in_the_model_of_every_pair(tmp_path):

@@ -190,8 +190,8 @@ def _screen_cautions(stored: StoredStudy) -> Iterator[str]:
         yield (
             "The negative controls show [systematic error](#calibration) of up to "
             f"{numbers.ratio(large.max())} on the log scale, where "
-            f"{stored.study.diagnostics.systematic_error:g} is tolerated. Their error is a factor of "
-            f"{numbers.ratio(math.exp(min(large.max(), 700)))} in the relative incidence."
+            f"{stored.study.diagnostics.systematic_error:g} is tolerated. Their error is a "
+            f"factor of {numbers.ratio(math.exp(min(large.max(), 700)))} in the relative incidence."
         )
     if unknown := (errors["answer"] == NOT_ASSESSED).sum():
         yield (
