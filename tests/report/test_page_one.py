@@ -17,6 +17,7 @@ from sccs_core.report.sections.estimates import phrases
 from sccs_core.report.sections.estimates.heterogeneity import heterogeneity
 from sccs_core.report.sections.estimates.main import estimates
 from sccs_core.report.sections.estimates.page_one import forest, main_findings
+from sccs_core.report.sections.summary import summary
 from sccs_core.results.release.rules import blinded, without_small_cells
 from sccs_core.results.storage import as_table
 from sccs_core.study.sections.headline import Finding
@@ -155,6 +156,14 @@ def test_page_one_says_when_the_findings_were_named(weekly, versions, words):
 def test_a_verdict_agrees_with_the_limits_as_printed(lower, upper, status, verdict, limits):
     row = {"lower": lower, "upper": upper, "status": status}
     assert (phrases.verdict(row), phrases.limits_of(row)) == (verdict, limits)
+
+
+def test_a_person_with_two_types_of_event_is_observed_once(tmp_path):
+    table = cases(100)
+    both = pd.concat([table.assign(type=1), table.assign(type=2, event=table["event"] + 1)])
+    text = plain(summary(stored(write_study(tmp_path, both, data=TYPED, **NO_DEFAULTS))))
+    years = (table["end"] - table["start"] + 1).sum() / 365.25
+    assert f"200 events (rash: 100; fever: 100), observed for {years:.0f} person-years" in text
 
 
 def test_the_main_table_accounts_for_every_event(weekly):

@@ -106,11 +106,12 @@ def _population(stored: StoredStudy) -> str:
     about = "about " if study.small_cells and study.small_cells.round_to > 1 else ""
     noun = "first event" if study.events == "first" else "event"
     events = "" if pd.isna(total["events"]) else f" with {about}{counted(total['events'], noun)}"
-    years = total["person_days"] / DAYS_IN["years"]
+    # The table of cases counts a person's time once for each of their event types.
+    years = stored.table("attrition")["days"].astype(float).iloc[-1] / DAYS_IN["years"]
     time = (
         ""
         if pd.isna(years)
-        else f", observed for {about}{numbers.signed(years, int(years < 100))} person-years"
+        else f", observed for {about}{numbers.signed(years, int(years < 10))} person-years"
     )
     people = f"{about}{counted(total['cases'], 'person', 'people')}"
     age = median_of_all(stored, Characteristic.AGE_AT_EVENT)
