@@ -93,7 +93,8 @@ def _under_headings(names: Columns, figures: Columns) -> tuple[Columns, Columns]
     groups = sum(map(bool, exposures))
     if groups < 3 or len(windows) < 3 * groups:
         return names, figures
-    types = accumulate(names["Event type"] or [""] * len(windows), lambda last, new: new or last)
+    starts: list[str] = names["Event type"] or [""] * len(windows)
+    types = accumulate(starts, lambda last, new: new or last)
     lines: list[list[str]] = []
     for event_type, exposure, *cells in zip(
         types, exposures, windows, *figures.values(), strict=True
