@@ -28,10 +28,10 @@ def check_labels(plan: Plan, reads_data: bool = True) -> None:
         known += _keys(("value", sex, SEX) for sex in SEXES.values())
     unknown = [key for key in study.report.labels if key not in known]
     if unknown and (owners := _owners_of_values(plan)):
-        if study.data.database or study.pairs or not reads_data:
+        if study.data.database or study.pairs:
             # Only a whole extraction could tell, so a key that names its owner is taken on trust.
             unknown = [key for key in unknown if not key.startswith(owners)]
-        elif (in_data := _names_in_data(plan)) is None:
+        elif not reads_data or (in_data := _names_in_data(plan)) is None:
             return
         else:
             known += _keys(in_data)

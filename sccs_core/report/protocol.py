@@ -13,6 +13,7 @@ from pathlib import Path
 from sccs_core.audit.plan.lock import Lock
 from sccs_core.errors import SccsError, SccsWarning
 from sccs_core.report.authors_files import check_report
+from sccs_core.report.label_keys import check_labels
 from sccs_core.report.layouts import every_part
 from sccs_core.report.outline import Piece, heading_of
 from sccs_core.report.parts import TITLE, Part, as_name, find, flattened
@@ -84,6 +85,7 @@ def write_protocol(plan: Plan, lock: Lock, output: Path) -> str:
     sections = tuple(_sections_of_plan(study.report, parts))
     report = study.report.replace(sections=sections, notebook=None, omit=())
     check_report(study.replace(report=report))
+    check_labels(plan, reads_data=False)
     with tempfile.TemporaryDirectory() as scratch:
         figures = Path(scratch, "figures")
         figures.mkdir()

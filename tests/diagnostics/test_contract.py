@@ -108,7 +108,7 @@ def test_the_recipe_gives_a_row_a_text_and_a_figure(tmp_path, register):
     assert row["answer"] == answer_to(study, "R1")["answer"] == "concern"
     assert "Give author.ascertainment." in answer_to(study, "R1")["evidence"]
     assert answer_to(study, "R1")["link"] == "report.html#checks-r1"
-    assert "The checks raised 1 concern. A check raised a concern" in concerns(study)
+    assert "A check raised a concern\\, which can bias" in concerns(study)
     text = assumption_details(study).replace("\\", "")
     text = text.partition("### R1. ")[2].partition("###")[0]
     assert "{#checks-r1}" in text

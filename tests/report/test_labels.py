@@ -11,9 +11,9 @@ from sccs_core.analysis.sensitivity.remedies import DEFAULTS
 from sccs_core.errors import SccsError
 from sccs_core.report.label_keys import check_labels
 from sccs_core.report.labels import BUILT_IN, Labels
-from sccs_core.report.layouts import sections
-from sccs_core.report.markdown import figure
-from sccs_core.report.stored import StoredStudy
+from sccs_core.report.markdown import blocks
+from sccs_core.report.sections.methods.text import methods
+from sccs_core.report.sections.sensitivity import sensitivity_details
 from sccs_core.study.plan import load_plan
 from sccs_core.wording.names import capitalised
 from sccs_core.wording.reasons import for_reader
@@ -112,8 +112,7 @@ def test_labels_are_text_and_change_no_table(tmp_path, monkeypatch):
     text = main_text(labelled, monkeypatch)
     assert all(words in text for words in labels.values())
     assert "mRNA" not in text
-    monkeypatch.setattr(StoredStudy, "figure", lambda _, __, *words: figure(*words))
-    markdown = "\n".join(sections(labelled))
+    markdown = blocks(methods(labelled), sensitivity_details(labelled))
     assert "Spikevax \\*\\<b\\>\\* \\@home" in markdown
     assert "<b>" not in markdown
 

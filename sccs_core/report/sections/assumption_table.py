@@ -176,7 +176,7 @@ def _values(stored: StoredStudy, rows: pd.DataFrame) -> str:
 
 def _reasons(rows: pd.DataFrame) -> str:
     reason = for_reader(next(iter(rows["reason"]), ""))
-    return reason.replace("It lacks", "The check lacks").replace("It needs", "The check needs")
+    return reason.replace("It lacks", "The check lacks")
 
 
 def _verdict_cell(standing: Standing) -> Markup:
