@@ -110,6 +110,12 @@ local function as_paper(blocks)
       sections = sections + 1
     elseif block.t == "Div" and block.classes:includes("contents") then
       parts = block.content:filter(is_in_appendix)
+      -- A short summary would otherwise leave half of page one empty.
+      if place > 1 and blocks[place - 1].t == "Div" and blocks[place - 1].classes:includes("page-break") then
+        blocks[place - 1] = raw("")
+      end
+    elseif block.t == "Para" and #block.content == 1 and block.content[1].t == "Strong" then
+      blocks[place] = raw("#block(sticky: true)" .. content({ block }))
     elseif block.t == "Div" and block.classes:includes("numbered") and sections > 1 then
       -- The diagram opens the methods, and would otherwise float above the contents.
       if block.attributes.anchor ~= "fig-design" then block.classes:insert("floating") end
