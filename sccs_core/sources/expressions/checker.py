@@ -1,15 +1,23 @@
-"""The type of each part of an expression. Nothing here knows the engine that evaluates it."""
+"""Holds each part of an expression to the type that its place needs. No engine is known here."""
 
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
-from datetime import date
+from collections.abc import Callable, Sequence
 
 from sqlglot import exp
 
 from sccs_core.parsing.numbers import plain_number
+from sccs_core.sources.expressions.inference import (
+    EXTREMES,
+    Inference,
+    branches,
+    choices_of,
+    is_iso_date,
+    origins_of,
+)
 from sccs_core.sources.expressions.signatures import (
     CASTS,
+    CODE_OF_DIGITS,
     DATE,
     NUMBER,
     SIGNATURES,
@@ -23,9 +31,6 @@ from sccs_core.study.expressions.syntax import parse
 
 EQUALITIES = ("=", "<>", "in", "is distinct from", "is not distinct from")
 _ORDERINGS = ("<", "<=", ">", ">=", "between")
-_EXTREMES = ("greatest", "least")
-# As a number, such a code would lose its leading zeros or its last digits.
-CODE_OF_DIGITS = re.compile(r"0\d+(\.\d*)?|\d{16,}")
 _DATE_FORMAT = re.compile(r"([^%]|%[YmdbBj])*")
 _CURES = {
     (TEXT, DATE): "Check the column, or make a date with cast(... as date) or strptime",
@@ -68,122 +73,18 @@ def is_added(column: exp.Expr) -> bool:
     return bool(column.meta.get("is_added"))
 
 
-def branches(call: Call) -> tuple[list[exp.Expr], list[exp.Expr]]:
-    """What a `case` tests, and the values among which it chooses."""
-    subject = call.operands[:1] if call.name == "case of" else []
-    rest = call.operands[len(subject) :]
-    default = rest[-1:] if len(rest) % 2 else []
-    return [*subject, *rest[: len(rest) - len(default) : 2]], [*rest[1::2], *default]
-
-
-def _choices(call: Call) -> list[exp.Expr]:
-    """The operands of which one is the result, unchanged."""
-    if call.name in ("case", "case of"):
-        return branches(call)[1]
-    return {"()": call.operands, "coalesce": call.operands, "nullif": call.operands[:1]}.get(
-        call.name, []
-    )
-
-
-def _origins(nodes: Sequence[exp.Expr]) -> Iterator[exp.Expr]:
-    """The columns, values and calculations from which these nodes can take their values."""
-    for node in nodes:
-        choices = _choices(call_of(node))
-        yield from _origins(choices) if choices else [node]
-
-
-def _is_iso_date(text: str) -> bool:
-    try:
-        return date.fromisoformat(text).isoformat() == text
-    except ValueError:
-        return False
-
-
 def _is_code(node: exp.Expr) -> bool:
     return isinstance(node, exp.Literal) and bool(CODE_OF_DIGITS.fullmatch(node.name))
 
 
-class _Checker:
-    def __init__(self, kind_of: Callable[[str], ColumnKind]) -> None:
-        self.kind_of = kind_of
-        self._natural: dict[int, Type | None] = {}
-
-    def is_open(self, node: exp.Expr) -> bool:
-        fixed = [origin for origin in _origins([node]) if self._fixed_type(origin)]
-        return not fixed and self.result_type(node) == TEXT
-
-    def result_type(self, node: exp.Expr) -> Type:
-        """Numbers that are only handed on stay text, so that 250.0 and 250.00 stay two codes."""
-        natural = self._type(node)
-        is_fixed = any(map(self._fixed_type, _origins([node])))
-        return natural if natural and (is_fixed or natural == DATE) else TEXT
-
-    def _file_column(self, node: exp.Expr) -> ColumnKind | None:
-        kind = self.kind_of(node.name) if isinstance(node, exp.Column) else None
-        return kind if kind and not kind.is_derived else None
-
-    def _fixed_type(self, origin: exp.Expr) -> Type | None:
-        return None if origin.is_string or self._file_column(origin) else self._type(origin)
-
-    def _type(self, node: exp.Expr) -> Type | None:
-        """Its type where nothing around it asks for one. None if it is always blank."""
-        if id(node) not in self._natural:
-            self._natural[id(node)] = self._find_type(node, call_of(node))
-        return self._natural[id(node)]
-
-    def _find_type(self, node: exp.Expr, call: Call) -> Type | None:
-        match node:
-            case exp.Column():
-                return self.kind_of(node.name).type
-            case exp.Literal():
-                return TEXT if node.is_string else NUMBER
-            case exp.Null():
-                return None
-        if choices := _choices(call):
-            return self._shared_type(choices)
-        if call.name in _EXTREMES:
-            return self._shared_type(call.operands, is_ordered=True)
-        if call.name in ("+", "-"):
-            terms = [self._term_type(operand) for operand in call.operands]
-            return None if None in terms else DATE if terms.count(DATE) == 1 else NUMBER
-        if call.name in SIGNATURES:
-            return SIGNATURES[call.name].result
-        if call.name in CASTS:
-            return CASTS[call.name][0]
-        return TEXT if call.name in ("concat", "||") else TRUTH
-
-    def _term_type(self, node: exp.Expr) -> Type | None:
-        is_date = all(origin.is_string and _is_iso_date(origin.name) for origin in _origins([node]))
-        natural = DATE if is_date else self._type(node)
-        return natural and (DATE if natural == DATE else NUMBER)
-
-    def _shared_type(self, nodes: Sequence[exp.Expr], is_ordered: bool = False) -> Type | None:
-        """The type in which these are compared, or stand in for each other."""
-        origins = list(_origins(nodes))
-        if fixed := next(filter(None, map(self._fixed_type, origins)), None):
-            return fixed
-        kinds = [kind for kind in map(self._file_column, origins) if kind and kind.type]
-        texts = [origin.name for origin in origins if origin.is_string]
-        if dates := [kind for kind in kinds if kind.type == DATE]:
-            # A column of codes can have eight digits that make dates.
-            may_be_codes = all(NUMBER in kind.readable_as for kind in dates) and not is_ordered
-            return TEXT if may_be_codes and not all(map(_is_iso_date, texts)) else DATE
-        if texts:
-            are_years = kinds and all(kind.holds_years for kind in kinds)
-            return DATE if are_years and all(map(_is_iso_date, texts)) else TEXT
-        if not kinds:
-            return None
-        if is_ordered:
-            return NUMBER if all(NUMBER in kind.readable_as for kind in kinds) else TEXT
-        return NUMBER if all(kind.type == NUMBER for kind in kinds) else TEXT
-
+class _Checker(Inference):
     def check(self, node: exp.Expr, wanted: Type) -> None:
         node.meta["type"], call = wanted.value, call_of(node)
         if isinstance(node, exp.Column):
             self._check_column(node, wanted)
         elif isinstance(node, exp.Literal):
             self._check_literal(node, wanted)
-        elif choices := _choices(call):
+        elif choices := choices_of(call):
             self._check_choice(call, choices, wanted)
         elif (natural := self._type(node)) is None:
             node.meta["is_always_blank"] = True
@@ -201,7 +102,7 @@ class _Checker:
         if not node.is_string:
             if wanted != NUMBER:
                 raise _mismatch(node, "this is", NUMBER, wanted)
-        elif wanted == DATE and not _is_iso_date(node.name):
+        elif wanted == DATE and not is_iso_date(node.name):
             cure = "Write a date with its year first, like '2021-03-09'"
             raise ExpressionError.at(node, f"this is text, and a date is needed. {cure}")
         elif wanted == TRUTH or (wanted == NUMBER and not math.isfinite(plain_number(node.name))):
@@ -231,7 +132,7 @@ class _Checker:
             if len(operands) < 2:
                 raise ExpressionError.at(node, "the list is empty. List at least one value")
             self._compare(operands, is_ordered=name in _ORDERINGS)
-        elif name in _EXTREMES:
+        elif name in EXTREMES:
             self._check_all(operands, result)
         elif name in ("+", "-"):
             self._check_terms(node, call)
@@ -244,10 +145,6 @@ class _Checker:
             # Joining texts takes any type.
             for operand in operands:
                 self.check(operand, self._type_as_written(operand))
-
-    def _type_as_written(self, node: exp.Expr) -> Type:
-        kind = self._file_column(node)
-        return TEXT if kind and NUMBER in kind.readable_as else self.result_type(node)
 
     def _check_arguments(self, node: exp.Expr, call: Call) -> None:
         signature, operands = SIGNATURES[call.name], call.operands
@@ -272,7 +169,7 @@ class _Checker:
             raise ExpressionError.at(operands[1], f"this is not the format of a day. {cure}")
 
     def _compare(self, nodes: list[exp.Expr], is_ordered: bool) -> None:
-        shared, origins = self._shared_type(nodes, is_ordered) or TEXT, list(_origins(nodes))
+        shared, origins = self._shared_type(nodes, is_ordered) or TEXT, list(origins_of(nodes))
         if shared == NUMBER:
             for origin in origins:
                 kind = self._file_column(origin)
@@ -309,7 +206,7 @@ class _Checker:
             cure = "Add a number of days to a date, or subtract one date from another"
             raise ExpressionError.at(node, f"{problem}. {cure}")
         for operand, wanted in zip(call.operands, (first, second), strict=True):
-            for origin in _origins([operand]):
+            for origin in origins_of([operand]):
                 kind = self._file_column(origin)
                 if kind and kind.holds_years and wanted == NUMBER and DATE in (first, second):
                     raise ExpressionError.at(
@@ -318,7 +215,7 @@ class _Checker:
                         "cast(... as date) for a day in it, or cast(... as integer) for days",
                     )
                 extreme = call_of(origin)
-                for term in extreme.operands if extreme.name in _EXTREMES else [origin]:
+                for term in extreme.operands if extreme.name in EXTREMES else [origin]:
                     term.meta["is_added"] = True
             self.check(operand, wanted)
 

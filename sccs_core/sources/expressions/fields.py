@@ -12,8 +12,15 @@ from numpy.typing import NDArray
 from sccs_core.arrays import Bools, Ints
 from sccs_core.parsing.dates import looks_like_date, parse_dates
 from sccs_core.parsing.numbers import parse_numbers, without_zero_fraction
-from sccs_core.sources.expressions.checker import CODE_OF_DIGITS
-from sccs_core.sources.expressions.signatures import DATE, NUMBER, TEXT, TRUTH, ColumnKind, Type
+from sccs_core.sources.expressions.signatures import (
+    CODE_OF_DIGITS,
+    DATE,
+    NUMBER,
+    TEXT,
+    TRUTH,
+    ColumnKind,
+    Type,
+)
 from sccs_core.sources.formats.table import Column
 from sccs_core.sources.values import (
     PLACEHOLDER_NUMBERS,

@@ -1,7 +1,11 @@
 """The types of values, and those that each function takes and gives."""
 
+import re
 from dataclasses import dataclass
 from enum import StrEnum
+
+# As a number, such a code would lose its leading zeros or its last digits.
+CODE_OF_DIGITS = re.compile(r"0\d+(\.\d*)?|\d{16,}")
 
 
 class Type(StrEnum):
