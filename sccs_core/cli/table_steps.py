@@ -1,6 +1,6 @@
 """What `sccs check` shows of joins, derived columns and filters."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 import numpy as np
@@ -9,7 +9,10 @@ import pandas as pd
 from sccs_core.arrays import Bools, Floats
 from sccs_core.cli.console import columns, say
 from sccs_core.prepare.cases import LoadedData
+from sccs_core.sources.doses_table import DosesGiven
 from sccs_core.sources.formats.table import header_key
+from sccs_core.sources.omop.extract import DatabaseExtract
+from sccs_core.sources.omop.selection import record_views
 from sccs_core.sources.tables import Tables, event_columns
 from sccs_core.sources.views import Derived, View
 from sccs_core.study.schema import Study
@@ -20,19 +23,35 @@ from sccs_core.wording import numbers
 
 def show_steps(data: LoadedData | None, study: Study, primary: Study | None = None) -> None:
     """Of a further analysis, only the tables whose steps are not those of `primary`."""
-    views = data.shaped if isinstance(data, Tables) else []
+    views = list(_views(data, study))
+    withheld = _columns_of_event_days(views, study) if study.blind else set()
     if primary:
-        shown = {(key, source.steps) for key, source in keyed_sources(primary)}
-        changed = [key for key, source in keyed_sources(study) if (key, source.steps) not in shown]
+        changed = {key for key, _ in _steps_by_key(study) - _steps_by_key(primary)}
         views = [view for view in views if view.key in changed]
+    elif study.denominators.doses_table:
+        views += DosesGiven(study).views
     for view in views:
-        if parts := list(_parts(view, study)):
+        if parts := list(_parts(view, study, withheld)):
             say("\n".join([f"Steps of {view.file}", *parts, ""]))
     if not primary and any(view.derived for view in views):
         say(_how_ranges_are_blurred(study) + "\n")
 
 
-def _parts(view: View, study: Study) -> Iterator[str]:
+def _views(data: LoadedData | None, study: Study) -> Iterator[View]:
+    if isinstance(data, Tables):
+        yield from data.shaped
+    elif isinstance(data, DatabaseExtract):
+        yield from record_views(study, data)
+
+
+def _steps_by_key(study: Study) -> set[tuple[str, Hashable]]:
+    return {(key, source.steps) for key, source in keyed_sources(study)} | {
+        (f"exposures.{name}", (tuple(exposure.derive.items()), exposure.where))
+        for name, exposure in study.exposures.items()
+    }
+
+
+def _parts(view: View, study: Study, withheld: set[str]) -> Iterator[str]:
     for join in view.joined:
         yield f"  {join.key}: {join.file} matches {_share(join.matched, join.rows, study)}"
     if filtered := view.filtered:
@@ -46,7 +65,10 @@ def _parts(view: View, study: Study) -> Iterator[str]:
         texts = {
             derived[0].key: [column.name for column in derived],
             "Type": [column.type for column in derived],
-            "Range": [_range(column, view, study) for column in derived],
+            "Range": [
+                numbers.NOTHING if _names(column) & withheld else _range(column, view, study)
+                for column in derived
+            ],
         }
         blanks = [column.column.blank & ~column.faulty for column in derived]
         figures = {"Blanks": [_count(blank, study) for blank in blanks]}
@@ -72,7 +94,7 @@ def _count(rows: Bools, study: Study) -> str:
 
 def _range(derived: Derived, view: View, study: Study) -> str:
     column = derived.column
-    if column.blank.all() or _is_withheld(derived, view, study):
+    if column.blank.all():
         return numbers.NOTHING
     if derived.values is None:
         if study.small_cells:
@@ -96,15 +118,18 @@ def _range(derived: Derived, view: View, study: Study) -> str:
     return " to ".join(f"{float(end):,.12g}" for end in rounded)
 
 
-def _is_withheld(derived: Derived, view: View, study: Study) -> bool:
-    """A column that is, feeds or uses the event's day can tell how it lies to the exposure."""
-    if not study.blind:
-        return False
+def _columns_of_event_days(views: list[View], study: Study) -> set[str]:
+    """A column that is, feeds or uses the event's day can tell how it lies to the exposure.
+
+    Names alone decide, in whichever table, since to withhold too much is the safer mistake.
+    """
     events = set(map(header_key, event_columns(study.data)))
-    events = events.union(
-        *(other.reads for other in view.derived if header_key(other.name) in events)
-    )
-    return bool(events & {header_key(derived.name), *derived.reads})
+    derived = (column for view in views for column in view.derived)
+    return events.union(*(_names(each) for each in derived if header_key(each.name) in events))
+
+
+def _names(derived: Derived) -> set[str]:
+    return {header_key(derived.name), *(name for _, name in derived.reads)}
 
 
 def _ends(values: Floats, view: View, study: Study) -> tuple[float, float] | None:

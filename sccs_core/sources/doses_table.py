@@ -10,7 +10,7 @@ from sccs_core.errors import SccsError, SccsWarning
 from sccs_core.parsing.numbers import AmbiguousError
 from sccs_core.sources.formats.reading import read_table
 from sccs_core.sources.formats.table import Column, header_key, locate
-from sccs_core.sources.tables import codes_in, read_alone
+from sccs_core.sources.tables import codes_in, read_alone, views_alone
 from sccs_core.sources.values import blanked, picked_by, picked_loosely, read_numbers, value_labels
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.exposure import Exposure
@@ -33,7 +33,9 @@ class DosesGiven:
         columns = {header_key(name): name for name in _columns_of(source)}
         locate(named, list(columns.values()), str(source.file))
         columns |= {header_key(name): name for name in named}
-        self._table = table = read_alone(source, list(columns.values()), study)
+        self.views = views_alone(source, list(columns.values()), study)
+        """What its joins, derived columns and filter did."""
+        self._table = table = self.views[0].without_faults()
         if table.ragged.any():
             cause = "more or fewer fields than the header"
             raise SccsError(table.message(None, table.ragged, cause, "Export the table again"))

@@ -1,5 +1,6 @@
 """The tables that a study names, each read once and with only the columns that it needs."""
 
+import re
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from itertools import chain
@@ -11,7 +12,7 @@ import pandas as pd
 from sccs_core.errors import SccsError
 from sccs_core.parsing.numbers import without_zero_fraction
 from sccs_core.sources.formats.reading import read_table
-from sccs_core.sources.formats.table import Column, MissingColumnsError, Table
+from sccs_core.sources.formats.table import Column, MissingColumnsError, Table, header_key
 from sccs_core.sources.values import ROUNDED_NUMBER, as_typed, blanked, could_be_any
 from sccs_core.sources.views import Stored, View
 from sccs_core.study.schema import Study
@@ -47,20 +48,35 @@ class Tables:
             self._views[source.steps] = view
             self.shaped += [view, *look_ups] if source.has_steps else []
         if not problems:
+            problems += self._times_without_digits(study)
             for source, name, lists in _code_columns(study):
                 problems += self._restore_codes(source, name, lists)
         if problems:
             raise SccsError("\n".join(dict.fromkeys(problems)))
-        if study.data.has_steps and not study.data.event_table:
+        if self.shaped:
             from sccs_core.sources.expressions.cautions import check_use_of_event_days
 
-            check_use_of_event_days(study, self.view(study.data), event_columns(study.data))
+            check_use_of_event_days(study, self.view, self.shaped, event_columns(study.data))
         self._left_out = self.view(study.data).people_left_out
         self._of_people: dict[Hashable, View] = {}
         self._data = study.data.steps
         self.rows_of_others: dict[str, int] = {}
         """By file, the most rows that one of its uses has of people whom `data.where` left out."""
         self._deciding = {name for _, name, _ in _code_columns(study)}
+
+    def _times_without_digits(self, study: Study) -> Iterator[str]:
+        """Such a column is a mistake in its expression, and no fault of the rows."""
+        for source, names in _time_columns(study):
+            times = {header_key(name) for name in names if name}
+            for derived in self.view(source).derived:
+                values = derived.column.values
+                if header_key(derived.name) not in times or not any(values):
+                    continue
+                if not any(re.search(r"\d|inf", value) for value in values):
+                    yield (
+                        f"{derived.key}.{derived.name} gives {derived.type}, and the study uses it "
+                        "as a time. Make the expression give a date or a number."
+                    )
 
     def _restore_codes(self, source: Source, name: str, lists: Iterable[Codes]) -> Iterator[str]:
         """Undo what single precision made of codes, and yield a problem where digits are lost."""
@@ -126,8 +142,13 @@ def read_alone(source: Source, wanted: list[str], study: Study) -> Table:
 
 def view_alone(source: Source, wanted: list[str], study: Study) -> View:
     """One table after its steps. A value is blank where a step met a fault."""
+    return views_alone(source, wanted, study)[0]
+
+
+def views_alone(source: Source, wanted: list[str], study: Study) -> list[View]:
+    """That view, and then those of its look-up tables."""
     stored = _read_files(*_columns_to_read([(source, wanted)]), {})
-    return next(_views(source, wanted, study, stored))
+    return list(_views(source, wanted, study, stored))
 
 
 def _uses(study: Study) -> list[tuple[Source, list[str]]]:
@@ -243,6 +264,16 @@ def _wanted(study: Study) -> Iterator[tuple[Source, Iterable[str | None]]]:
     for source in study.sources:
         if isinstance(source, CodeFile):
             yield source, [source.column]
+
+
+def _time_columns(study: Study) -> Iterator[tuple[Source, Iterable[str | None]]]:
+    data, columns = study.data, study.data.columns
+    yield data, [columns.start, columns.end, columns.birth, columns.death, columns.censor]
+    yield data.event_table or data, event_columns(data)
+    for spans in study.population.unobserved.values():
+        yield spans.table or data, spans.columns
+    for exposure in study.exposures.values():
+        yield exposure.table or data, [*exposure.start, *exposure.dose_columns.get("end", ())]
 
 
 def _code_columns(study: Study) -> Iterator[tuple[Source, str, list[Codes]]]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from sccs_core.arrays import Bools, Floats, Ints
 from sccs_core.errors import SccsError
-from sccs_core.sources.formats.table import Column, Table
+from sccs_core.sources.formats.table import Column, Table, header_key
 from sccs_core.sources.values import holds_dates
 from sccs_core.study.sections.data import Fault
 from sccs_core.study.sources import Source
@@ -18,6 +18,8 @@ from sccs_core.text import listed
 
 Stored = dict[Source, tuple[Table, Sequence[str]]]
 """For each file, the columns that were asked of it and that it has, and its header if some lack."""
+Origin = tuple[str, str]
+"""A column of a file, or one that is derived there: the file, and the column's `header_key`."""
 
 
 @dataclass(frozen=True)
@@ -57,8 +59,8 @@ class Derived:
     values: Floats | None
     """Each distinct value as a number, or NaN. None for text."""
     faulty: Bools
-    reads: frozenset[str]
-    """The columns on which it depends, also through other derived columns, in lower case."""
+    reads: frozenset[Origin]
+    """The columns on which it depends, also through joins and other derived columns."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,14 @@ class Filtered:
     false: int
     blank: int
     """The rows that were left out because the condition has no answer for them."""
-    reads: frozenset[str]
+    reads: frozenset[Origin]
+
+
+@dataclass(frozen=True)
+class Lineage:
+    origin: Origin
+    reads: frozenset[Origin] = frozenset()
+    """What it is worked out from, at any remove."""
 
 
 @dataclass(frozen=True)
@@ -86,10 +95,15 @@ class View:
     """Those who had rows, of which the filter kept none."""
     key: str = ""
     """Its place in the study file, if it has steps."""
+    lineages: Mapping[str, Lineage] = field(default_factory=dict)
+    """For each column that the study uses, if the table has steps."""
 
     @property
     def file(self) -> str:
         return Path(self.table.name).name
+
+    def lineage(self, column: str) -> Lineage:
+        return self.lineages.get(column) or Lineage((self.table.name, header_key(column)))
 
     def without_faults(self) -> Table:
         """For a table whose rows belong to nobody, and so cannot be left out."""

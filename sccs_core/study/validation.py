@@ -64,7 +64,7 @@ def _describe(detail: ErrorDetails, model: type[BaseModel]) -> str:
     key = key.lstrip(".")
     if detail["type"] == "extra_forbidden":
         valid = _keys_at(model, location[:-1])
-        hint = suggestion(str(location[-1]), valid)
+        hint = _other_place(str(location[-1]), valid) or suggestion(str(location[-1]), valid)
         return f"{key} is not a known key. {hint} The keys here: {', '.join(valid)}"
     if detail["type"] in _PLAIN_WORDS:
         return f"{key} {_PLAIN_WORDS[detail['type']]}"
@@ -73,6 +73,13 @@ def _describe(detail: ErrorDetails, model: type[BaseModel]) -> str:
         message = f"{detail['input']!r} is not known. {message.replace('Input should be', 'Use')}"
     message = message.replace("Input should", "it should").replace("Dictionary", "it")
     return f"{key}: {message}" if key else message
+
+
+def _other_place(key: str, valid: list[str]) -> str:
+    """For a table's step in the wrong place or under SQL's name, the nearest key would mislead."""
+    if key in ("join", "derive", "where"):
+        return "It belongs to a table, so move it beside that table's file."
+    return "Did you mean 'by'?" if key in ("on", "using") and "by" in valid else ""
 
 
 def _keys_at(section: type[BaseModel], location: tuple[int | str, ...]) -> list[str]:

@@ -109,6 +109,15 @@ def test_where_derive_and_level_give_what_pandas_prepares(site, tmp_path):
     assert prepared(study)[1]["Records left out since exposures.drug.where is blank"] > 0
 
 
+def test_check_shows_the_derived_columns_and_the_filter(site, tmp_path):
+    keys = {"derive": {"half": "quantity / 2"}, "where": "sig = 'daily'"}
+    shown = " ".join(sccs("check", site_study(tmp_path, RECORDS | keys)).output.split())
+    rows = tables_in(site)["drug_exposure"]
+    half = rows.loc[rows["sig"] == "daily", "quantity"] / 2
+    assert "Steps of drug_exposure exposures.drug.where leaves out" in shown
+    assert f"half number {half.min():g} to {half.max():g} 0" in shown
+
+
 @pytest.mark.parametrize("form", ["parquet", "duckdb", "spreadsheet"])
 def test_each_form_of_a_site_gives_the_same_extract(site, tmp_path, form):
     folder = place = tmp_path / "other"

@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 
 from sccs_core.errors import SccsError
-from sccs_core.sources.expressions import engine
+from sccs_core.sources.expressions import deriving, engine
 from sccs_core.sources.tables import Tables
 from sccs_core.study.expressions.calls import FUNCTIONS, ExpressionError
 from sccs_core.study.expressions.syntax import parse
@@ -394,8 +394,13 @@ def test_the_deepest_expressions_that_are_allowed_are_evaluated():
 
 def test_memory_and_time_have_limits(monkeypatch):
     monkeypatch.setattr(engine, "MAX_RESULT_BYTES", 15_000)
-    with pytest.raises(SccsError, match="new_1: it needs more memory"):
-        derived({"x": list("abcdefghij")}, ["lpad(x, 1000, '0')"] * 2)
+    with pytest.raises(SccsError, match=r"new_0: it needs more memory.* of one expression"):
+        derived({"x": list("abcdefghijklmnop")}, ["lpad(x, 1000, '0')"])
+    monkeypatch.setattr(deriving, "MAX_DERIVED_BYTES", 15_000)
+    # Long values fill it, and so do many rows of one short value.
+    for values, text in (list("abcdefghij"), "lpad(x, 1000, '0')"), (["a"] * 1000, "upper(x)"):
+        with pytest.raises(SccsError, match=r"new_1: it needs more memory.* of one table"):
+            derived({"x": values}, [text] * 2)
     monkeypatch.setattr(engine, "MAX_EXPRESSION_SECONDS", 0.2)
     with pytest.raises(ExpressionError, match="took more"), engine._connection() as connection:
         connection.execute("SELECT sum(range) FROM range(100000000000)").fetchall()

@@ -220,6 +220,41 @@ def test_expressions_that_depend_on_the_event_are_warned_of(tmp_path):
     assert "could unblind the study" in sccs("check", path).output
 
 
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"data": {"derive": {"entry": "region"}}}, "data.derive.entry gives text, and the study"),
+        ({"data": {"where": "joined > 1 & joined < 9"}}, "write and, or and not"),
+        ({"data": {"join": [{"file": "practices.csv", "on": "practice"}]}}, "Did you mean 'by'?"),
+        ({"where": "joined > 1"}, "move it beside that table's file"),
+    ],
+)
+def test_a_habit_from_another_tool_gets_its_cure(tmp_path, settings, words):
+    assert words in sccs("check", written(tmp_path, **settings)).stderr
+
+
+def test_a_join_does_not_hide_that_an_expression_uses_the_event(tmp_path):
+    events = {"file": "events.csv", "by": "id", "derive": {"later": "onset + 30"}}
+    data = {"join": [*STUDY["data"]["join"], events], "derive": {"left": "later + 1"}}
+    assert "'left' limits observation" in sccs("check", written(tmp_path, data=data)).output
+    table = {"join": [events], "where": "code = '2' and day < onset"}
+    path = written(tmp_path, exposures={"other": {"table": table}}, blind=True)
+    assert "other.table.where uses the days of both" in sccs("check", path).output
+    table = {"join": [events], "derive": {"gap": "later - day"}}
+    path = written(tmp_path, exposures={"other": {"table": table}}, blind=True)
+    assert "gap number \u2013 0" in " ".join(sccs("check", path).output.split())
+
+
+def test_a_name_that_two_tables_share_is_not_taken_for_the_event(tmp_path):
+    frames = raw_tables()
+    frames["events"] = frames["events"].rename(columns={"onset": "day"})
+    other = {"other": {"table": {"where": "code = '2' and day > 90"}}}
+    data = {"columns": {"event": "day"}}
+    run = sccs("check", written(tmp_path, frames, data=data, exposures=other, blind=True))
+    assert run.exit_code == 0
+    assert "both the event" not in run.output
+
+
 def test_check_shows_what_each_step_did(tmp_path):
     analyses = {"all": {"data": {"where": "region is not null"}}}
     output = " ".join(sccs("check", written(tmp_path, analyses=analyses)).output.split())

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -17,10 +18,13 @@ from sccs_core.sources.expressions.fields import Field, Reading, combinations
 from sccs_core.sources.expressions.signatures import DATE, NUMBER, TEXT, Type
 from sccs_core.sources.faults import EXPLANATIONS
 from sccs_core.sources.formats.table import Column, as_text
-from sccs_core.sources.views import Cause
+from sccs_core.sources.views import Cause, Derived, Origin
 from sccs_core.study.expressions.calls import ExpressionError, call_of, place_of
 from sccs_core.study.sections.data import Data, Fault
 
+MAX_DERIVED_BYTES = 4 << 30
+# A column has a code for each row. Each distinct value is a Python string, with its readings.
+_BYTES_A_ROW, _BYTES_A_VALUE = 8, 100
 _COULD_BE_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 
 
@@ -43,6 +47,7 @@ class Deriver:
 
     def derive(self, name: str, text: str, key: str, wanted: Type | None = None) -> Field:
         """Raises `ExpressionError`. `key` names the expression in the faults of its rows."""
+        self._reserve(self.rows * _BYTES_A_ROW)
         tree = typed_tree(text, lambda column: self.field_named(column).kind, wanted)
         columns = [node for node in tree.find_all(exp.Column) if "type" in node.meta]
         readings = [self._reading(node) for node in columns]
@@ -61,16 +66,24 @@ class Deriver:
             return self._number(Cause(Fault.FAILED_EXPRESSION, None, cause, failure.cure))
 
         values, faults = engine.evaluate(tree, len(example), read, number_fault, self._spelling)
-        self._bytes += values.nbytes
-        if self._bytes > engine.MAX_RESULT_BYTES:
-            raise engine.too_much_memory()
-        result = _field_of(name, values, faults, self.data)
+        encoded = values.combine_chunks().dictionary_encode(null_encoding="encode")
+        self._reserve(encoded.dictionary.nbytes + len(encoded.dictionary) * _BYTES_A_VALUE)
+        result = _field_of(name, encoded, faults, self.data)
         has_type = not is_open(tree) and not tree.meta.get("is_always_blank")
         return replace(
             result,
             column=replace(result.column, codes=result.column.codes[combination]),
             fixed_type=type_of(tree) if has_type else None,
         )
+
+    def _reserve(self, size: int) -> None:
+        self._bytes += size
+        if self._bytes > MAX_DERIVED_BYTES:
+            raise ExpressionError(
+                f"it needs more memory than the limit, which is {MAX_DERIVED_BYTES >> 30} GiB for "
+                "the derived columns and the filter of one table. Derive fewer columns, or extract "
+                "only the cases"
+            )
 
     def _number(self, cause: Cause) -> int:
         if cause not in self.causes:
@@ -123,6 +136,21 @@ class Deriver:
         return literal.name
 
 
+def summary(
+    key: str, field: Field, rows: Ints, reads: frozenset[Origin], is_identifier: bool = False
+) -> Derived:
+    """A derived column in the rows that are kept. An identifier has no range."""
+    codes = field.column.codes
+    codes = codes if len(rows) == len(codes) else codes[rows]
+    kind, values = field.kind.type, None
+    if kind and kind != TEXT and not is_identifier:
+        with suppress(AmbiguousError):
+            reading = field.read(kind, False, lambda rows: [""] * len(rows))
+            values = np.where(reading.blank, np.nan, reading.values.astype(float))
+    column, faulty = replace(field.column, codes=codes), (field.faults > 0)[codes]
+    return Derived(key, field.name, kind or "blank", column, values, faulty, reads)
+
+
 def _cause(fault: Fault, column: str, wanted: Type, key: str) -> Cause:
     cause, cure = EXPLANATIONS[fault]
     if fault == Fault.UNREADABLE_VALUE:
@@ -134,13 +162,12 @@ def _cause(fault: Fault, column: str, wanted: Type, key: str) -> Cause:
     return Cause(fault, column, f"{cause}, which {key} needs", cure)
 
 
-def _field_of(name: str, values: pyarrow.ChunkedArray, faults: Ints, data: Data) -> Field:
+def _field_of(name: str, encoded: pyarrow.DictionaryArray, faults: Ints, data: Data) -> Field:
     """As text that the reader's rules take for the same value, whatever the study's settings."""
-    encoded = values.combine_chunks().dictionary_encode(null_encoding="encode")
     texts = list(map(as_text, encoded.dictionary.to_pylist()))
-    if pyarrow.types.is_floating(values.type):
+    if pyarrow.types.is_floating(encoded.dictionary.type):
         texts = [f"{text}0" if _COULD_BE_THOUSANDS.fullmatch(text) else text for text in texts]
-    elif pyarrow.types.is_boolean(values.type):
+    elif pyarrow.types.is_boolean(encoded.dictionary.type):
         texts = [text.lower() for text in texts]
     places = encoded.indices.to_numpy()
     codes, example = combinations([places, faults], len(faults))

@@ -66,18 +66,17 @@ def evaluate(
             batches.append(batch)
             size += batch["value"].nbytes
             if size > MAX_RESULT_BYTES:
-                raise too_much_memory()
+                raise _too_much_memory()
     table = pyarrow.Table.from_batches(batches, reader.schema)
     if not np.array_equal(table["place"].to_numpy(), np.arange(rows)):
         raise RuntimeError("DuckDB has changed the order of the rows.")
     return table["value"], table["fault"].to_numpy().astype(np.int64)
 
 
-def too_much_memory() -> ExpressionError:
+def _too_much_memory() -> ExpressionError:
     return ExpressionError(
         f"it needs more memory than the limit, which is {MAX_RESULT_BYTES >> 20} MiB for the "
-        "values that are derived for one table. Derive fewer columns or shorter text, or extract "
-        "only the cases"
+        "values of one expression. Derive shorter text, or extract only the cases"
     )
 
 
@@ -99,7 +98,7 @@ def _connection() -> Iterator[duckdb.DuckDBPyConnection]:
                     "Simplify it, or extract only the cases"
                 ) from None
             if "out of memory" in str(error).lower():
-                raise too_much_memory() from None
+                raise _too_much_memory() from None
             raise ExpressionError(
                 f"it could not be evaluated ({type(error).__name__}). Check its patterns and "
                 "formats, or split it into several derived columns to find the cause"

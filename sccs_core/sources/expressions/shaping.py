@@ -1,7 +1,7 @@
 """A table's joins, then its derived columns, and then its filter."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import compress
 
@@ -9,11 +9,10 @@ import numpy as np
 
 from sccs_core.arrays import Bools, Ints
 from sccs_core.errors import SccsError
-from sccs_core.parsing.numbers import AmbiguousError
-from sccs_core.sources.expressions.deriving import Deriver
+from sccs_core.sources.expressions.deriving import Deriver, summary
 from sccs_core.sources.expressions.fields import Field
 from sccs_core.sources.expressions.joining import NO_MATCH, matching_rows
-from sccs_core.sources.expressions.signatures import TEXT, TRUTH
+from sccs_core.sources.expressions.signatures import TRUTH
 from sccs_core.sources.faults import EXPLANATIONS
 from sccs_core.sources.formats.table import Column, derive_instead, header_key
 from sccs_core.sources.views import (
@@ -21,6 +20,8 @@ from sccs_core.sources.views import (
     Derived,
     Filtered,
     Joined,
+    Lineage,
+    Origin,
     RowFault,
     Stored,
     View,
@@ -55,6 +56,11 @@ def _not_among(names: Iterable[str], keys: set[str]) -> list[str]:
     return [name for name in names if header_key(name) not in keys]
 
 
+def _offers(join: Join, name: str) -> bool:
+    is_listed = not join.columns or header_key(name) in map(header_key, join.columns)
+    return is_listed and header_key(name) not in map(header_key, join.by)
+
+
 @contextmanager
 def _told_under(key: str) -> Iterator[None]:
     try:
@@ -77,7 +83,7 @@ class Shaper:
         self.causes: list[Cause] = []
         self.deriver = Deriver(self.data, self.rows, self.field, self._seeds, self.causes)
         self.derived: dict[str, Field] = {}
-        self.reads: dict[str, frozenset[str]] = {}
+        self.reads: dict[str, frozenset[Origin]] = {}
         self.stored_fields: dict[str, Field | None] = {}
         self.joins: list[tuple[Join, Shaper, Ints, Ints]] = []
         """Each with the look-up table's row that each row takes, and each row's fault or 0."""
@@ -119,9 +125,7 @@ class Shaper:
         column = self.table.columns.get(name)
         fields = [(self.table.name, Field.of(name, column, self.data))] if column else []
         for join, look_up, rows, faults in self.joins:
-            is_key = header_key(name) in map(header_key, join.by)
-            is_offered = not join.columns or header_key(name) in map(header_key, join.columns)
-            if is_offered and not is_key and (field := look_up.find(name)):
+            if _offers(join, name) and (field := look_up.find(name)):
                 fields.append((look_up.table.name, look_up._taken(field, rows, faults)))
         if len(fields) > 1:
             raise SccsError(
@@ -168,14 +172,26 @@ class Shaper:
             cure = "Check the name, and that the file has a header row"
         return f"there is no column {name!r} in {tables}. {cure}"
 
-    def _columns_read(self, text: str) -> frozenset[str]:
-        reads: set[str] = set()
+    def _columns_read(self, text: str) -> frozenset[Origin]:
+        reads: set[Origin] = set()
         for column in columns_in(text):
             if not self.find(column.name):
                 hint = ". Text takes single quotes" if column.this.quoted else ""
                 raise ExpressionError.at(column, self._lacks(column.name) + hint)
-            reads |= {header_key(column.name), *self.reads.get(header_key(column.name), ())}
+            lineage = self._lineage(column.name)
+            reads |= {lineage.origin, *lineage.reads}
         return frozenset(reads)
+
+    def _lineage(self, name: str) -> Lineage:
+        """Of a column that is known to exist."""
+        key = header_key(name)
+        if key in self.derived or name in self.table.columns:
+            return Lineage((self.table.name, key), self.reads.get(key, frozenset()))
+        return next(
+            look_up._lineage(name)
+            for join, look_up, _, _ in self.joins
+            if _offers(join, name) and look_up.find(name)
+        )
 
     def _join(self, join: Join, key: str) -> None:
         look_up = Shaper(join, key, next(iter(join.by.values())), self.study, self.stored)
@@ -261,28 +277,16 @@ class Shaper:
             rows_of(case.column, rows) if case else None,
             _people_without_rows(case, rows) if case and self.filtered else frozenset(),
             self.key,
+            {name: self._lineage(name) for name in wanted},
         )
         yield view.take(self.kept) if self.filtered or self.joins else view
         for _, look_up, _, _ in self.joins:
             yield from look_up.views([])
 
     def _summary(self, field: Field, rows: Ints) -> Derived:
-        codes = field.column.codes if len(rows) == self.rows else field.column.codes[rows]
-        kind, values = field.kind.type, None
-        is_identifier = header_key(field.name) == header_key(self.case or "")
-        if kind and kind != TEXT and not is_identifier:
-            with suppress(AmbiguousError):
-                reading = field.read(kind, False, lambda rows: [""] * len(rows))
-                values = np.where(reading.blank, np.nan, reading.values.astype(float))
-        return Derived(
-            f"{self.key}.derive",
-            field.name,
-            kind or "blank",
-            replace(field.column, codes=codes),
-            values,
-            (field.faults > 0)[codes],
-            self.reads[header_key(field.name)],
-        )
+        key = header_key(field.name)
+        is_identifier = key == header_key(self.case or "")
+        return summary(f"{self.key}.derive", field, rows, self.reads[key], is_identifier)
 
     def _changes(self, rows: Ints) -> dict[str, int]:
         return {

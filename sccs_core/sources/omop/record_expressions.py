@@ -8,13 +8,13 @@ import pandas as pd
 
 from sccs_core.arrays import Bools, Ints
 from sccs_core.errors import SccsError
-from sccs_core.sources.expressions.deriving import Deriver
+from sccs_core.sources.expressions.deriving import Deriver, summary
 from sccs_core.sources.expressions.fields import Field
 from sccs_core.sources.expressions.signatures import DATE, NUMBER, TEXT, TRUTH, Type
-from sccs_core.sources.formats.table import Column
+from sccs_core.sources.formats.table import Column, Table
 from sccs_core.sources.omop.rows import column
 from sccs_core.sources.records import Attrition
-from sccs_core.sources.views import Cause
+from sccs_core.sources.views import Cause, Filtered, View
 from sccs_core.study.cdm import DATES, DRUG_COLUMNS, DRUG_EXPOSURE, TEXTS
 from sccs_core.study.expressions.calls import ExpressionError
 from sccs_core.study.schema import Study
@@ -31,6 +31,8 @@ class RecordExpressions:
         self._fields: dict[str, Field] = {}
         self._causes: list[Cause] = []
         self._deriver = Deriver(study.data, len(rows), self._field, lambda *_: [], self._causes)
+        self._kept = np.ones(len(rows), dtype=bool)
+        self._filtered: Filtered | None = None
 
     def evaluate(self, attrition: Attrition) -> tuple[pd.DataFrame, Bools]:
         """The rows that are kept, with `level` and `duration`, and which of them have failed."""
@@ -40,6 +42,7 @@ class RecordExpressions:
         kept, faults = np.ones(len(rows), dtype=bool), np.zeros(len(rows), dtype=np.int64)
         if exposure.where:
             kept, faults = self._filter(exposure.where, attrition)
+        self._kept = kept
         for role, name in exposure.record_columns.items():
             field = self._field(name)
             faults = np.where(faults > 0, faults, _faults_of(field) * kept)
@@ -54,6 +57,20 @@ class RecordExpressions:
         self._raise_for(faults)
         return rows[kept], (faults > 0)[kept]
 
+    def view(self) -> View:
+        """What `evaluate` did, in the form that a file's steps have."""
+        key, rows = f"exposures.{self._name}", np.flatnonzero(self._kept)
+        names = self._study.exposures[self._name].derive
+        return View(
+            Table(DRUG_EXPOSURE, {}, rows, np.zeros(len(rows), dtype=bool)),
+            derived=tuple(
+                summary(f"{key}.derive", self._field(name), rows, frozenset()) for name in names
+            ),
+            filtered=self._filtered,
+            case=Column.of(self._rows["person"].iloc[rows]),
+            key=key,
+        )
+
     def _filter(self, text: str, attrition: Attrition) -> tuple[Bools, Ints]:
         """A row in doubt stays, so that its fault is told."""
         answer, key = self._derive("where", text, "where", TRUTH), f"exposures.{self._name}.where"
@@ -66,7 +83,8 @@ class RecordExpressions:
                 "false or blank in each. Check its values, and that the site fills those columns."
             )
         blank = int((answer.column.blank & ~kept).sum())
-        attrition.note(f"Records left out by {key}", int((~kept).sum()) - blank)
+        self._filtered = Filtered(key, len(kept), int((~kept).sum()) - blank, blank, frozenset())
+        attrition.note(f"Records left out by {key}", self._filtered.false)
         attrition.note(f"Records left out since {key} is blank", blank)
         return kept, faults
 

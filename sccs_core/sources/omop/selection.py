@@ -18,6 +18,7 @@ from sccs_core.sources.omop.request import Request, ids_by_table
 from sccs_core.sources.omop.rows import birth_days, column, is_placeholder
 from sccs_core.sources.omop.supplies import supplies_of
 from sccs_core.sources.records import Attrition, Spans
+from sccs_core.sources.views import View
 from sccs_core.study.cdm import (
     COHORT,
     DEATH,
@@ -104,6 +105,23 @@ def sound_selection(study: Study, extract: DatabaseExtract, attrition: Attrition
         causes = ", or ".join(dict.fromkeys(_cause(fault, table) for table in tables))
         _count(f"Left out: {causes} ({fault})", selection, records, attrition)
     return selection
+
+
+def record_views(study: Study, extract: DatabaseExtract) -> Iterator[View]:
+    """What each exposure's `derive` and `where` do to the records of the people with an outcome."""
+    names = [name for name, entry in study.exposures.items() if entry.derive or entry.where]
+    if not names:
+        return
+    # Its libraries are slow to import.
+    from sccs_core.sources.omop.record_expressions import RecordExpressions
+
+    selection, unused = _select(study, extract), Attrition()
+    selection = _of_people(selection, column(selection[PERSON], "person"))
+    _count("With an outcome on record", selection, 0, unused)
+    for name in names:
+        expressions = RecordExpressions(name, selection[supplies_key(name)], study)
+        expressions.evaluate(unused)
+        yield expressions.view()
 
 
 def _cause(fault: Fault, table: str) -> str:

@@ -109,6 +109,8 @@ def _problems(tokens: list[Token], text: str) -> Iterator[tuple[Token, str]]:
                 yield token, "a date without quotes would be a sum. Write it like '2021-03-09'"
         elif word in ("^", "**"):
             yield token, f"engines disagree on what {word} means. Write power(x, y)"
+        elif word in ("&", "&&", "|", "!"):
+            yield token, f"{word!r} is not allowed. For conditions, write and, or and not"
         elif not re.match(r"\w", word):
             if word not in _SIGNS:
                 yield token, f"{token.text!r} is not allowed. Remove it. {_QUOTES}"
