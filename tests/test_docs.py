@@ -141,7 +141,7 @@ def test_the_glossary_gives_names_that_the_code_defines():
 def test_every_fault_status_and_column_is_in_the_manual():
     columns = [column for name in written_tables() for column in TABLES[name].columns]
     names = {*Fault, *REASONS, *written_tables(), *columns}
-    code = " ".join(re.findall(r"```.*?```|`[^`]+`", MANUAL, re.DOTALL))
+    code = " ".join(text for _, text in re.findall(r"(`+)(.*?)\1", MANUAL, re.DOTALL))
     assert sorted(names - set(re.findall(r"\w+", code))) == []
 
 

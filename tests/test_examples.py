@@ -1,5 +1,6 @@
-"""The shipped examples come from the simulator, and recover its truth."""
+"""The shipped examples are simulated, and recover their truth."""
 
+import runpy
 import shutil
 
 import numpy as np
@@ -16,14 +17,25 @@ TRUTH = {
         "febrile seizure": {"pre": 1.0, "week 1": 1.5, "week 2": 4.0},
         "afebrile seizure": {"pre": 1.0, "week 1": 1.0, "week 2": 1.0},
     },
-    "drug": {"all": {"pre": 1.0, "first 2 weeks": 3.5, "later treatment": 1.8, "washout": 1.2}},
+    "drug": {
+        "all": {
+            "pre": 1.0,
+            "first 2 weeks": 3.5,
+            "later treatment": 1.8,
+            "washout": 1.2,
+            "4 weeks": 2.0,
+        }
+    },
 }
 
 
 def test_the_data_are_what_the_simulator_gives(tmp_path):
     shutil.copytree(ROOT / "config/studies", tmp_path / "config/studies")
     for study in (tmp_path / "config/studies").glob("*.yaml"):
-        assert sccs("simulate", study).exit_code == 0
+        if study.stem != "drug":
+            assert sccs("simulate", study).exit_code == 0
+    script = runpy.run_path(ROOT / "scripts/simulate_drug_example.py")
+    script["write_tables"](tmp_path / "data/simulated-drug")
     made, shipped = (
         {path.name: path.read_text() for path in (folder / "data").rglob("*.csv")}
         for folder in (tmp_path, ROOT)

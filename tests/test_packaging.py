@@ -52,7 +52,7 @@ def test_the_wheel_alone_follows_the_tutorial_to_a_bundle_that_reproduces(tmp_pa
         return done.stdout
 
     run("-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT)
-    site, folder = tmp_path / "site", tmp_path / "seizures"
+    site, folder = tmp_path / "site", tmp_path / "falls"
     run(
         "-m", "pip", "install", "--no-deps", "--no-index", "--target", site, *tmp_path.glob("*.whl")
     )
@@ -65,7 +65,8 @@ def test_the_wheel_alone_follows_the_tutorial_to_a_bundle_that_reproduces(tmp_pa
     script = ["bash", "-ec", "".join(code_blocks("docs/tutorial.md", "sh"))]
     done = subprocess.run(script, cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert code_blocks("docs/tutorial.md", "")[0] in done.stdout
+    for shown in code_blocks("docs/tutorial.md", ""):
+        assert shown in done.stdout
     made, again = (next(folder.glob(f"{name}/**/report.pdf")) for name in ("results", "reproduced"))
     assert made.read_bytes() == again.read_bytes()
-    assert "vaccine: rendering" in run("-m", "snakemake", "--dry-run", env=environment, cwd=folder)
+    assert "drug: rendering" in run("-m", "snakemake", "--dry-run", env=environment, cwd=folder)

@@ -1,24 +1,36 @@
 # yaml-language-server: $schema=../study.schema.json
+# A study from raw tables. They and their true effects come from scripts/simulate_drug_example.py.
 title: A sedative and falls in older people
 data:
-  file: ../../data/simulated-drug-people.csv
+  file: ../../data/simulated-drug/patients.csv
   simulated: true
+  join: [{file: ../../data/simulated-drug/practices.csv, by: practice}]
+  derive:
+    entry: greatest(registered, reliable_from)
+    exit: least("left", last_collected)       # a blank is skipped: the patient has not left
+  where: acceptable = 1
+  event_table: {file: ../../data/simulated-drug/diagnoses.csv}
   columns:
-    {case: patient, birth: born, start: registered, end: left, event: date, event_type: diagnosis}
-  blank_end: open               # still registered: observed to the study's end
-  event_table:
-    file: ../../data/simulated-drug-diagnoses.csv
+    case: patient
+    birth: born
+    start: entry
+    end: exit
+    event: date
+    event_type: [diagnosis_1, diagnosis_2]
   event_codes:
-    fall: [FALL*]
+    fall: [W0*, W1*]
+  exclude_faults: [event_outside_observation]   # from before a practice's records are reliable
 exposures:
   sedative:
     table:
-      file: ../../data/simulated-drug-dispensings.csv
-    code: product
-    codes: [SED10, SED20]
-    start: dispensed
+      file: ../../data/simulated-drug/prescriptions.csv
+      join: [{file: ../../data/simulated-drug/products.csv, by: product}]
+      derive:
+        supply: quantity / nullif(daily_dose, 0)
+      where: drug_class = 'sedative'
+    start: issued
     dispensings:
-      duration: days_supply
+      duration: supply
       when_missing: assume
       assumed_days: 28
       stockpile: true
@@ -29,31 +41,28 @@ exposures:
       first 2 weeks: [0, 13]
       later treatment: [14, end]
       washout: [end+1, end+30]
+  opioid:
+    role: adjuster              # in the model, and no finding
+    table: {file: ../../data/simulated-drug/prescriptions.csv}
+    code: product
+    codes: ["0230"]
+    start: issued
+    windows: {4 weeks: [0, 27]}
 population:
   study_start: 2016-01-01
   study_end: 2021-12-31
   min_age: 65 years
   naive_period: 180 days
+  unobserved:
+    hospital stays:             # a fall in hospital does not reach these records
+      table: {file: ../../data/simulated-drug/hospital_stays.csv}
+      start: admitted
+      end: discharged
 age:
   unit: years
   cuts: [70, 75, 80, 85]
 season:
   cuts: [Mar, Jun, Sep, Dec]
-simulation:                     # the truth behind the example data. Only `sccs simulate` reads it
-  people: 900
-  birth: [1928-01-01, 1953-12-31]
-  observation:
-    start: [2014-01-01, 2016-12-31]
-    end: {min: 2017-07-01, mean_wait: 3000, max: 2021-12-31}
-  exposures:
-    sedative:
-      start: {min: 2015-01-01, mean_wait: 750}
-      episodes: 6
-      duration: {min: 1, mean_wait: 80}
-      gap: {min: 90, mean_wait: 1100}
-  events:
-    rate: 0.08
-    age: {groups: [1, 1.3, 1.7, 2.2, 2.9]}
-    season: {groups: [1, 1, 1, 1.5]}
-    effects:
-      sedative: {windows: {first 2 weeks: 3.5, later treatment: 1.8, washout: 1.2}}
+secondary:
+  any_treatment:
+    merge_windows: {treatment: [first 2 weeks, later treatment]}

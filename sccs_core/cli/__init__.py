@@ -57,11 +57,17 @@ def main() -> None:
     multiple=True,
     help="Draft a study file for this table, folder of tables or OMOP folder. It can be repeated.",
 )
-def init(folder: Path, data: tuple[Path, ...]) -> None:
+@click.option(
+    "--example",
+    type=click.Choice(["vaccine", "drug"]),
+    help="Without --data, the example to copy: vaccine (the default) has one table, and drug has "
+    "raw tables.",
+)
+def init(folder: Path, data: tuple[Path, ...], example: str | None) -> None:
     """Make a ready study folder."""
     from sccs_core.cli.init import make_folder
 
-    make_folder(folder, data)
+    make_folder(folder, data, example)
 
 
 @main.command()

@@ -16,10 +16,12 @@ _ALWAYS = (
     "config/config.yaml",
     "config/study.schema.json",
 )
-_EXAMPLE = ("config/studies/vaccine.yaml", "data/simulated-vaccine.csv")
+_EXAMPLE_DATA = {"vaccine": "data/simulated-vaccine.csv", "drug": "data/simulated-drug/*.csv"}
 
 
-def make_folder(folder: Path, extracts: Sequence[Path]) -> None:
+def make_folder(folder: Path, extracts: Sequence[Path], example: str | None = None) -> None:
+    if extracts and example:
+        raise SccsError("--data drafts a study of your own, and --example copies ours. Give one.")
     files = {name: (ROOT / name).read_bytes() for name in _ALWAYS}
     decisions: list[str] = []
     if extracts:
@@ -30,8 +32,10 @@ def make_folder(folder: Path, extracts: Sequence[Path]) -> None:
             draft, decisions = draft_study(extracts, (folder / study).parent)
         files[study] = draft.encode()
     else:
-        study, advice = _EXAMPLE[0], "It is an example on simulated data"
-        files |= {name: (ROOT / name).read_bytes() for name in _EXAMPLE}
+        example = example or "vaccine"
+        study, advice = f"config/studies/{example}.yaml", "It is an example on simulated data"
+        for file in (ROOT / study, *ROOT.glob(_EXAMPLE_DATA[example])):
+            files[file.relative_to(ROOT).as_posix()] = file.read_bytes()
     changed = [
         name
         for name, text in files.items()

@@ -87,14 +87,22 @@ def test_init_guesses_the_example_and_marks_each_guess(tmp_path):
 
 
 def test_init_guesses_separate_tables(tmp_path):
-    study = load_plan(guessed(tmp_path, *sorted((ROOT / "data").glob("simulated-drug-*"))))[
-        "primary"
-    ]
+    tables = [ROOT / f"data/simulated-drug/{name}.csv" for name in ("patients", "diagnoses")]
+    supplies = pd.read_csv(ROOT / "data/simulated-drug/prescriptions.csv")
+    supplies.rename(columns={"quantity": "days_supply"}).to_csv(tmp_path / "rx.csv", index=False)
+    study = load_plan(guessed(tmp_path, *tables, tmp_path / "rx.csv"))["primary"]
     example = load_plan(ROOT / "config/studies/drug.yaml")["primary"]
-    assert study.data.columns == example.data.columns
-    assert study.data.event_table.file.name == "simulated-drug-diagnoses.csv"
+    assert study.data.columns == example.data.columns.replace(start="registered", end="left")
+    assert study.data.event_table.file.name == "diagnoses.csv"
     ((_, drug),) = study.exposures.items()
-    assert (drug.start, drug.dispensings.duration) == (("dispensed",), ("days_supply",))
+    assert (drug.start, drug.dispensings.duration) == (("issued",), ("days_supply",))
+
+
+def test_init_copies_the_example_of_raw_tables(tmp_path):
+    assert sccs("init", tmp_path, "--example", "drug").exit_code == 0
+    study = load_plan(tmp_path / "config/studies/drug.yaml")["primary"]
+    assert len({source.file.read_bytes() for source in study.sources}) == 6
+    assert "Give one" in sccs("init", tmp_path, "--example", "drug", "--data", tmp_path).stderr
 
 
 @pytest.mark.parametrize("dates", [False, True])
