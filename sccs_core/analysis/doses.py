@@ -5,7 +5,7 @@ them only if it studies the same doses, or a subgroup that the table of doses te
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -53,6 +53,26 @@ def doses_behind(data: AnalysisData, primary: Study) -> pd.DataFrame:
             except _UnknownError as reason:
                 rows[key]["doses_reason"] = str(reason)
     return pd.DataFrame(list(rows.values()))
+
+
+def doses_steps(primary: Study) -> pd.DataFrame:
+    """The joins, derived columns and filter of the table of doses, as rows for the attrition."""
+    source = primary.denominators.doses_table
+    views = DosesGiven(primary).views if source and source.has_steps else []
+    steps = [step for view in views for step in view.steps()]
+    return pd.DataFrame(steps, columns=["step", "records"])
+
+
+def with_doses_steps(attrition: pd.DataFrame, steps: pd.DataFrame) -> pd.DataFrame:
+    """They follow the primary analysis's first row, and change none of its counts.
+
+    They come in this late so that no fit depends on the table of doses.
+    """
+    if attrition.empty or steps.empty:
+        return attrition
+    rows = attrition.iloc[[0] * len(steps)]
+    rows = rows.assign(step=steps["step"].array, records=steps["records"].array)
+    return pd.concat([attrition[:1], rows, attrition[1:]], ignore_index=True)
 
 
 def listed_doses(given: tuple[int, ...], dose: str, first_only: bool) -> float:
@@ -123,7 +143,9 @@ def _from_table(table: DosesGiven, effect: Effect, data: AnalysisData) -> float:
     for covariate in study.exposures[name].by:
         label = data.series.covariates[covariate].labels[effect.pattern[covariate_key(covariate)]]
         column = _column(table, covariate, study.covariates)
-        rows &= column.blank if label == BLANK else labels_of(column) == label
+        is_level = column.blank if label == BLANK else labels_of(column) == label
+        _require_one_spelling(covariate, [label], column, is_level)
+        rows &= is_level
     if not (count := table.counts[rows].sum()):
         raise _UnknownError(f"The table of doses has none of {name} for this dose and subgroup.")
     return float(count)
@@ -184,7 +206,20 @@ def _in_subgroup(
     for value, rows in zip(wanted, picked, strict=True):
         if not rows.any():
             raise _UnknownError(f"The table of doses has no row with {name} {value or BLANK}.")
-    return np.logical_or.reduce(picked)
+    rows = np.logical_or.reduce(picked)
+    _require_one_spelling(name, wanted, column, rows)
+    return rows
+
+
+def _require_one_spelling(name: str, values: Sequence[str], column: Column, rows: Bools) -> None:
+    """The doses of a row with `m` for `M` would be missed, and the risk would seem higher."""
+    # Signs tell values like `<40` and `40+` apart, so only letter case and spaces are passed over.
+    spellings = {"".join(value.split()).casefold() for value in values} - {""}
+    is_alike = np.array(["".join(text.split()).casefold() in spellings for text in column.values])
+    if (is_alike[column.codes] & ~rows).any():
+        raise _UnknownError(
+            f"The table of doses spells {name} {listed(values, 'or')} in more than one way."
+        )
 
 
 def _bands_making_up(wanted: Range, bands: Bands) -> tuple[str, ...]:

@@ -10,6 +10,7 @@ from sccs_core.analysis.beyond_ratio import (
     attributable_events,
     modifier_tests,
 )
+from sccs_core.analysis.doses import with_doses_steps
 from sccs_core.analysis.pairs.calibration import calibrated_screen
 from sccs_core.analysis.sensitivity.choice import analyses_table, planned_analyses
 from sccs_core.analysis.sensitivity.verdicts import asked_rows, verdicts
@@ -50,6 +51,7 @@ def with_conclusions(results: Results, plan: Plan) -> Results:
     results = {name: _in_order(table, list(every)) for name, table in results.items()}
     compared = verdicts(results, every)
     derived = {
+        "attrition": with_doses_steps(results["attrition"], results["doses_steps"]),
         "sensitivity": compared,
         "attributable": pd.concat(
             _attributable(results, plan, name) for name in (PRIMARY, *study.secondary)

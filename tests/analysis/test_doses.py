@@ -158,3 +158,32 @@ def test_the_myocarditis_study_has_its_excess_events_by_brand_dose_and_subgroup(
         rows = attributable_events(run.model().table(), pd.DataFrame(), plan[name], doses)
         rows = wanted[["exposure", "window", "dose"]].merge(rows, "left")
         np.testing.assert_allclose(rows[columns].astype(float), wanted[columns], rtol=1e-3)
+
+
+def test_the_steps_of_the_table_are_checked_and_in_the_attrition(tmp_path):
+    steps = {"derive": {"given": "given * 10"}, "where": "Sex = 'F' or dose = 2"}
+    path = study_file(tmp_path, denominators={"doses_table": TABLE | steps})
+    assert "doses_table.where leaves out 2 of 6 rows" in sccs("check", path).output
+    study = stored(path)
+    assert study.table("attributable")["doses"].tolist() == [6_512_000]
+    rows = study.table("attrition")[:3]
+    assert rows["step"][2].endswith("(denominators.doses_table.where)")
+    assert (rows["records"][2], rows["people"].tolist()) == (2, [120] * 3)
+
+
+def test_a_sample_of_a_database_is_not_set_against_all_doses_or_people(tmp_path):
+    denominators = {"people": 100_000, "doses": {"drug": 5000}}
+    settings = {"population": {"sample": 60}, "events": "first", **NO_DEFAULTS}
+    study = stored(database_study(tmp_path, denominators=denominators, **settings))
+    (row,) = study.table("attributable").itertuples()
+    assert np.isnan(row.per_million)
+    assert row.doses_reason.startswith("A sample of the cases")
+    (row,) = study.results["diagnostics"].query("diagnostic == 'rarity'").itertuples()
+    assert np.isnan(row.value)
+    assert row.reason.startswith("A sample of the cases")
+
+
+@pytest.mark.parametrize("further", [subgroup(sex="M"), vax(by="sex")])
+def test_doses_under_another_spelling_are_not_missed_silently(tmp_path, further):
+    path = study_file(tmp_path, GIVEN.replace("2,M", "2,m"), secondary={"further": further})
+    assert counted(path)[-1] == "The table of doses spells sex M in more than one way."

@@ -26,6 +26,7 @@ from sccs_core.models.conditional.fit import ConditionalFit
 from sccs_core.prepare.steps.events.episode_gap import as_episodes
 from sccs_core.sources.series import MAX_DAY, CaseSeries
 from sccs_core.study.schema import Study
+from sccs_core.study.sections.data import ALL_TYPES
 
 # This is on the log scale. The true bias can be twice as large, and has to stay under 0.03.
 MAX_EXPECTED_BIAS = 0.015
@@ -142,7 +143,11 @@ class Cautions:
             if implied_risk(cases, len(strata) - cases)[1] > limit:
                 return False
         if people := self.study.denominators.people or series.population_size:
-            return len(np.unique(series.periods.person)) / people <= limit
+            cases = len(np.unique(series.periods.person))
+            if self.study.population.sample:
+                # Only a database's sample gets here, and it has counted the cases before that.
+                cases = series.population_cases[ALL_TYPES]
+            return cases / people <= limit
         cases = len(np.unique(stratum))
         return implied_risk(cases, len(stratum) - cases)[0] <= limit
 

@@ -210,6 +210,15 @@ CORRECTIONS = (
         ),
     ),
     Correction(
+        "sampled_cases",
+        "A database's sample of the cases is no longer set against all the doses or people. That "
+        "made the figure for each million, and the risk of the event, too small.",
+        _joined(_attributable("per_million"), _answer("A6", NOT_ASSESSED)),
+        lambda study: (
+            study.population.sample and (study.denominators.doses or study.denominators.people)
+        ),
+    ),
+    Correction(
         "sensitivity_verdicts",
         "An analysis now changes the conclusion only if its change is beyond chance, and one that "
         "asks another question gets no verdict. A bare threshold flagged most sound studies.",

@@ -15,6 +15,10 @@ from sccs_core.diagnostics.type_fit import EventTypeFit
 from sccs_core.sources.series import CaseSeries
 from sccs_core.study.sections.data import ALL_TYPES
 
+_SAMPLED = (
+    "A sample of the cases cannot be set against all the people. Remove population.sample or, "
+    "for a database's own count, denominators.people."
+)
 _LACKS_PEOPLE = "It lacks the size of the population. Give denominators.people."
 _CLUSTERED = "The cases' later events come in clusters (A5), so they say nothing of the risk."
 _UNLINKED = "Without an identifier, a person's events cannot be linked. Name data.columns.case."
@@ -64,6 +68,8 @@ def rarity(model: EventTypeFit, context: Context) -> Output:
     limit, people = model.study.diagnostics.rarity, context.people
     if not context.needs_later_events and has_recurrences(model.all_cases):
         yield Finding(answer=NOT_APPLICABLE, reason="Events recur, and all are analysed.")
+    elif model.study.population.sample and people != model.data.series.population_size:
+        yield Finding(reason=_SAMPLED)
     elif people:
         # A first event of one type ends the time at risk of all.
         series = model.data.series if model.study.events == "first" else model.all_cases

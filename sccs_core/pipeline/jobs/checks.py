@@ -7,7 +7,7 @@ from itertools import groupby
 from pathlib import Path
 
 from sccs_core.analysis.beyond_ratio import comparator_ratios, joint_windows
-from sccs_core.analysis.doses import doses_behind
+from sccs_core.analysis.doses import doses_behind, doses_steps
 from sccs_core.analysis.pairs.screen import screen_pair
 from sccs_core.analysis.runner import CROSS_CHECK, AnalysisRun, Stage, diagnostics, run_analysis
 from sccs_core.analysis.sensitivity.changes import (
@@ -42,6 +42,7 @@ def diagnose(plan_file: Path, data_file: Path, output: Path) -> None:
     if run.study.comparators:
         results["comparators"] = comparator_ratios(run.model(), run.study)
     results |= _for_absolute_risk(run.study, run)
+    results["doses_steps"] = doses_steps(run.study)
     (data_file.parent / INFLUENTIAL_CASES).unlink(missing_ok=True)
     if "influence" in results:
         write_csv(results["influence"], data_file.parent / INFLUENTIAL_CASES)
@@ -77,7 +78,7 @@ def _for_absolute_risk(primary: Study, run: AnalysisRun, is_secondary: bool = Fa
     results, given = {}, primary.denominators
     if run.study.interactions:
         results["joint_covariances"] = joint_windows(run.model(), run.study)
-    if given.doses_table or (given.doses and is_secondary):
+    if given.doses_table or (given.doses and (is_secondary or run.study.population.sample)):
         results["doses"] = doses_behind(run.data, primary)
     return results
 

@@ -43,6 +43,7 @@ TABLES = by_name(
     conclusions.CHECKLIST,
     conclusions.JOINT_COVARIANCES,
     conclusions.DOSES,
+    conclusions.DOSES_STEPS,
     conclusions.ATTRIBUTABLE,
     conclusions.MULTIPLICITY,
     pairs.PAIRS,

@@ -41,6 +41,17 @@ DOSES = Table(
     small_counts=UNCHANGED,
 )
 
+DOSES_STEPS = Table(
+    name="doses_steps",
+    holds="What the joins, derived columns and filter of the table of doses did.",
+    columns=text("analysis", "step") | integer("records"),
+    since=2,
+    written=False,
+    # These count the rows of that table, and no case.
+    blinding=UNCHANGED,
+    small_counts=UNCHANGED,
+)
+
 ATTRIBUTABLE = Table(
     name="attributable",
     holds="The events that are attributable to each risk window, in all and per million doses.",
