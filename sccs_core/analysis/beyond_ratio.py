@@ -74,17 +74,25 @@ def excess(events: float, expected: float, se: float, level: float) -> tuple[flo
 
 
 def exact_excess(
-    events: float, ri: float, lower: float, upper: float, level: float
+    events: float, expected: float, se: float, ratio_limits: tuple[float, float], level: float
 ) -> tuple[float, float, float]:
-    """The same from a ratio with exact limits, and the exact Poisson limits of the count.
+    """The same from a ratio's exact limits, so that both intervals take the same side.
 
-    Each limit is the furthest that the two intervals allow together. So it is wide, and lies on
-    the side of 0 on which the ratio's limit lies of 1.
+    Events caused are a share of those seen, and events prevented a share of those expected. Each
+    limit joins that share to the exact Poisson limit of its count that widens the interval.
     """
     tail = (1 - level) / 2
-    counts = scipy.special.gammaincinv([events, events + 1], [tail, 1 - tail])
-    corners = np.outer(counts, 1 - 1 / np.array([lower, upper]))
-    return events * (1 - 1 / ri), float(corners.min()), float(corners.max())
+
+    def poisson_limits(count: float) -> Floats:
+        return np.asarray(scipy.special.gammaincinv([count, count + 1], [tail, 1 - tail]), float)
+
+    # The expectation is as precise as a count of 1 / se² events at baseline.
+    of_expected = expected * se**2 * poisson_limits(se**-2) if se else np.full(2, expected)
+    lower, upper = (
+        poisson_limits(events) * (1 - 1 / ratio) if ratio >= 1 else of_expected * (ratio - 1)
+        for ratio in ratio_limits
+    )
+    return events - expected, float(lower.min()), float(upper.max())
 
 
 def joint_windows(model: FittedModel, study: Study) -> pd.DataFrame:
@@ -106,7 +114,8 @@ def _attributable(row: Mapping[Any, Any], study: Study) -> dict[str, float]:
     if row["status"] == OK and "expected" in row:
         events, level = float(row["events"]), study.inference.level
         if study.inference.is_exact:
-            limits = exact_excess(events, row["ri"], row["lower"], row["upper"], level)
+            ratio_limits = row["lower"], row["upper"]
+            limits = exact_excess(events, row["expected"], row["se"], ratio_limits, level)
         else:
             limits = excess(events, row["expected"], row["se"], level)
         for ending, value in zip(("", "_lower", "_upper"), limits, strict=True):

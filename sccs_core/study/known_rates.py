@@ -13,8 +13,8 @@ def unmet_exact_conditions(study: "Study") -> Messages:
     """The distribution of the risk events is known only where the model has no other unknown."""
     if not study.inference.is_exact:
         return
-    limits = f"inference.interval: {study.inference.interval}"
-    profile = "use interval: profile"
+    limits = "an exact interval" if study.inference.interval == "exact" else "a mid-p interval"
+    profile = "use inference.interval: profile"
     if scales := list(study.time_scales):
         yield (
             f"{limits} allows no fitted effect of {listed(scales, 'or')}. Give known rates under "
@@ -25,13 +25,13 @@ def unmet_exact_conditions(study: "Study") -> Messages:
     if study.quantities:
         yield f"{limits} takes no quantity. Remove quantities, or {profile}"
     if study.curved_exposure:
-        yield f"{limits} compares windows, and takes no curve. Remove the curve or the interval"
+        yield f"{limits} takes no curve. Remove the curve, or inference.interval"
     if study.inference.firth:
         yield f"{limits} takes no penalty. Remove inference.firth, or {profile}"
     if not study.method.contract.has_standard_fit:
         yield (
             f"{limits} needs the standard model, and the method is {study.method.kind}. Remove "
-            "one of the two"
+            "the method, or inference.interval"
         )
     for name, exposure in study.exposures.items():
         if exposure.windows_add:
@@ -46,13 +46,13 @@ def unmet_background_conditions(study: "Study") -> Messages:
         key = f"{scale}.background"
         if study.fitted_as_curve:
             yield (
-                f"{key} cannot go with a smooth or semiparametric curve. Remove one of the two, or "
-                "use windows for the exposure and curve: spline for age"
+                f"background rates cannot go with a smooth or semiparametric curve. Remove {key}, "
+                "or use windows for the exposure and curve: spline for age"
             )
         if not study.method.contract.has_standard_fit:
             yield (
-                f"{key} needs the standard model, and the method is {study.method.kind}. Remove "
-                f"one of the two, or give {scale}.cuts in place of the rates"
+                f"a table of background rates needs the standard model, and the method is "
+                f"{study.method.kind}. Remove the method, or give {scale}.cuts in place of {key}"
             )
         if study.simulation:
             yield (

@@ -9,10 +9,12 @@ import pytest
 import yaml
 from scipy import stats
 from support import COLUMNS, RISK, cases, fitted, refusal, sccs, write_study
-from support.steps import NO_DEFAULTS, stored
+from support.steps import NO_DEFAULTS, report_text, stored
 
 from sccs_core import SCCS, SccsError
+from sccs_core.analysis.beyond_ratio import exact_excess
 from sccs_core.analysis.runner import AnalysisRun
+from sccs_core.analysis.sensitivity.choice import choose_analyses
 from sccs_core.estimation import fitted_model
 from sccs_core.estimation.exact_limits import comparison_of, exact_fields
 from sccs_core.models.exact import Comparison
@@ -145,7 +147,10 @@ def scri(folder, in_risk, in_control, censored=0, **settings):
 
 def test_what_follows_from_an_estimate_rests_on_its_exact_limits(tmp_path):
     path = scri(tmp_path, 8, 2, censored=1, analyses={"mid": {"inference": {"interval": "mid_p"}}})
-    results = stored(path).results
+    study = stored(path)
+    results, text = study.results, report_text(study)
+    assert "came from the exact conditional distribution" in text
+    assert "held up to 1 event of one comparison" in text
     exact, mid = results["estimates"].itertuples()
     assert exact.p == pytest.approx(stats.binomtest(8, 10).pvalue)
     assert exact.lower < mid.lower < 1
@@ -155,8 +160,14 @@ def test_what_follows_from_an_estimate_rests_on_its_exact_limits(tmp_path):
     attributable = results["attributable"].iloc[0]
     assert attributable["attributable"] == pytest.approx(9 * 3 / 4)
     most = stats.chi2.ppf(0.975, 20) / 2
-    assert attributable["attributable_lower"] == pytest.approx(most * (1 - 1 / exact.lower))
+    assert attributable["attributable_upper"] == pytest.approx(most * (1 - 1 / exact.upper))
+    assert attributable["attributable_lower"] < 0
     assert list(results["sensitivity"]["verdict"]) == ["agrees"]
+
+
+def test_no_more_events_are_prevented_than_could_have_been_expected():
+    _, lower, _ = exact_excess(2, 17 / 8, 17**-0.5, (0.1, 4), 0.95)
+    assert lower == pytest.approx(-0.9 * stats.chi2.ppf(0.975, 36) / 2 / 8)
 
 
 @pytest.mark.parametrize(("in_risk", "censored", "status"), [(20, 0, "ok"), (2, 18, "suppressed")])
@@ -182,6 +193,17 @@ def test_a_blinded_study_shows_nothing_of_its_comparison(tmp_path):
     assert list(results["estimates"]["status"]) == ["blinded"]
     assert results["estimates"][["lower", "p"]].isna().all(axis=None)
     assert results["exact_comparisons"].empty
+
+
+def test_a_small_risk_interval_study_runs_no_default_that_fits_time(tmp_path):
+    plan = load_plan(scri(tmp_path, 20, 20, inference={}, sensitivity={}))
+    analyses = {
+        analysis.name: analysis
+        for analysis in choose_analyses(plan, AnalysisRun(plan["primary"]).data.series)
+    }
+    assert analyses["firth"].study
+    for name in ("more_groups", "smooth_age", "semiparametric"):
+        assert "it needs 100 events" in analyses[name].reason
 
 
 def test_the_lock_holds_the_kind_of_interval(tmp_path, monkeypatch):

@@ -208,8 +208,8 @@ def _in_the_design(study: Study, item: str) -> str:
     kinds = [{window.kind for window in exposure.all_windows} for exposure in exposures]
     if item == "A1" and kinds and all("pre_exposure" in windows for windows in kinds):
         return "The model had a pre-exposure window."
-    if item == "A7" and study.time_scales:
-        return f"The model allowed for {listed(TIME_WORDS[name] for name in study.time_scales)}."
+    if item == "A7" and (scales := [*(study.time_scales | study.backgrounds)]):
+        return f"The model allowed for {listed(TIME_WORDS[name] for name in scales)}."
     return ""
 
 

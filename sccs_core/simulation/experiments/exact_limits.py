@@ -62,7 +62,8 @@ def _attributable(events: int, ri: float) -> Figures:
                     LEVEL, mid_p
                 )
                 ratio, low, high = np.exp([estimate.value, estimate.lower, estimate.upper])
-                _, lower, upper = exact_excess(float(in_risk), ratio, low, high, LEVEL)
+                seen, se = float(in_risk), float(in_control) ** -0.5
+                _, lower, upper = exact_excess(seen, seen / ratio, se, (low, high), LEVEL)
                 shown += joint
                 covered += joint * (lower <= (ri - 1) * expected <= upper)
         figures[f"Attributable events, {kind}"] = covered / shown
@@ -91,7 +92,7 @@ for _events in (5, 15, 50):
         _name = f"{_events} events, {_design}"
         EXACT_LIMITS.add(_name, _coverage, _MEASURES, exact=True, events=_events, weights=_weights)
 for _events in (5, 15, 50):
-    for _ri in (1, 5):
+    for _ri in (0.3, 1, 5):
         EXACT_LIMITS.add(
             f"{_events} events expected, RI {_ri}",
             _attributable,

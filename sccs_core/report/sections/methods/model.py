@@ -8,6 +8,7 @@ from sccs_core.report.sections.methods.known_rates import (
     EXACT_DETAILS,
     EXACT_SOURCES,
     background_rates,
+    events_left_out,
 )
 from sccs_core.report.sections.methods.screen import calibration_details, has_controls, pair_models
 from sccs_core.report.stored import StoredStudy
@@ -108,6 +109,7 @@ def model_details(study: Study, stored: StoredStudy | None) -> Iterator[str]:
         yield "The intervals of the time groups came from the Wald statistic."
     if study.inference.is_exact:
         yield EXACT_DETAILS
+        yield from events_left_out(stored) if stored else ()
     elif study.has_standard_likelihood and not study.inference.firth:
         yield "The one limit of a zero or infinite estimate came from the profile likelihood."
     yield from _other_drugs(study, stored)
