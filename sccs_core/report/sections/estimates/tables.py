@@ -1,7 +1,6 @@
 """The table of an analysis's estimates as a paper gives it, and the columns that name rows."""
 
 from collections.abc import Iterator
-from itertools import accumulate
 
 import pandas as pd
 
@@ -93,12 +92,13 @@ def _under_headings(names: Columns, figures: Columns) -> tuple[Columns, Columns]
     groups = sum(map(bool, exposures))
     if groups < 3 or len(windows) < 3 * groups:
         return names, figures
-    starts: list[str] = names["Event type"] or [""] * len(windows)
-    types = accumulate(starts, lambda last, new: new or last)
+    types = names["Event type"] or [""] * len(windows)
+    event_type = ""
     lines: list[list[str]] = []
-    for event_type, exposure, *cells in zip(
+    for new_type, exposure, *cells in zip(
         types, exposures, windows, *figures.values(), strict=True
     ):
+        event_type = new_type or event_type
         if exposure:
             heading = literal(": ".join(filter(None, (event_type, exposure))))
             lines.append([Markup(f"**{heading}**"), *[""] * len(figures)])
