@@ -151,4 +151,6 @@ def test_under_small_cells_no_released_table_tells_which_codes_are_left(tmp_path
     )
     run = sccs("check", study)
     assert "'TYPO'" in run.stderr
-    assert "TYPO" not in run.stdout
+    # The list of codes hides a count of zero as it does a small one.
+    lines = [line.split() for line in run.stdout.splitlines() if "TYPO" in line]
+    assert lines == [["TYPO", "\N{EN DASH}"]]

@@ -75,8 +75,29 @@ def with_rows(*changes):
     )
 
 
+FAULTY_SPANS = {
+    "missing_span_start": {"admitted": None, "discharged": 20},
+    "missing_span_end": {"admitted": 20, "discharged": None},
+    "span_ends_before_start": {"admitted": 20, "discharged": 10},
+}
+TRIED_WITH_THEIR_FEATURE = ("ragged_row", "unknown_case", "unmatched_key", "failed_expression")
+
+
 def test_every_fault_is_explained_and_tried():
-    assert set(EXPLANATIONS) == set(Fault) == {*FAULTY, "ragged_row", "unknown_case"}
+    assert set(EXPLANATIONS) == set(Fault) == {*FAULTY, *FAULTY_SPANS, *TRIED_WITH_THEIR_FEATURE}
+
+
+@pytest.mark.parametrize("fault", FAULTY_SPANS)
+def test_a_faulty_span_stops_or_leaves_out_its_person(tmp_path, fault):
+    population = {"unobserved": {"stays": {"start": "admitted", "end": "discharged"}}}
+    sound = SOUND.assign(admitted=SOUND["start"] + 3, discharged=SOUND["start"] + 9)
+    clean = fitted(write_study(tmp_path, sound, population=population))
+    table = pd.concat([sound, pd.DataFrame([STRANGER | FAULTY_SPANS[fault]])])
+    message = refusal(write_study(tmp_path, table, population=population))
+    assert f"exclude_faults: [{fault}]" in message
+    assert " 402" in message
+    study = write_study(tmp_path, data={"exclude_faults": [fault]}, population=population)
+    assert_same_estimates(clean, fitted(study))
 
 
 @pytest.mark.parametrize("fault", FAULTY)

@@ -95,7 +95,7 @@ def test_defaults_keep_their_length_and_stated_numbers_stay(tmp_path, unit, leng
 
 # Person-time and the result files are in days, two checks need single ones, and a key is named so.
 RIGHTLY_IN_DAYS = re.compile(
-    r"Person-days|\b[\d,]{3,} days|at [\d.]+ days to each|It needs single days|\| Days \|"
+    r"Person-days|\b[\d,]{3,} days|at [\d.]+ days to each| needs single days|\| Days \|"
     r"|events and days that remain|an event or a day|\w\.csv \|.*|\{days:|[#@(/][\w-]*day[\w-]*"
 )
 
