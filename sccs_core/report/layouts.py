@@ -11,6 +11,7 @@ from itertools import product
 from typing import TYPE_CHECKING
 
 from sccs_core.errors import SccsError
+from sccs_core.report import prose
 from sccs_core.report.outline import Piece, arranged, heading_of, markdown_of
 from sccs_core.report.parts import TITLE, Part, find, flattened, omitted
 from sccs_core.study.validation import suggestion
@@ -42,7 +43,7 @@ _CONCLUSION = _of_author("conclusion", "Conclusion")
 _REFERENCES = Part("references", "References", "methods.model.references")
 
 _METHODS = [
-    Part("design", "Study design", "design.design"),
+    Part("design", "Study design", "design.design", prose=prose.DESIGN),
     Part("data_and_analysis", "Data and analysis", "methods.text.methods"),
 ]
 
@@ -54,19 +55,25 @@ _RESULTS = [
     Part("heterogeneity", "Differences between effects", "estimates.heterogeneity.heterogeneity"),
     Part("comparators", "Active comparator", "estimates.main.comparators"),
     Part("adjusters", "Other exposures that were allowed for", "estimates.main.adjusters"),
-    Part("secondary", "Secondary analyses", "estimates.secondary.secondary"),
-    Part("event_timing", "Events around exposure", "design.event_timing"),
+    Part("secondary", "Secondary analyses", "estimates.secondary.secondary", prose=prose.SECONDARY),
+    Part("event_timing", "Events around exposure", "design.event_timing", prose=prose.EVENT_TIMING),
 ]
 _CHECKS = [
-    Part("assumptions", "Assumptions", "assumption_table.assumptions"),
-    Part("sensitivity", "Sensitivity analyses", "robustness.sensitivity"),
+    Part("assumptions", "Assumptions", "assumption_table.assumptions", prose=prose.ASSUMPTIONS),
+    Part("sensitivity", "Sensitivity analyses", "robustness.sensitivity", prose=prose.SENSITIVITY),
 ]
 _SCREEN_RESULTS = [
     Part("estimates", "Main results", "pairs.estimates"),
-    Part("calibration", "Calibration", "pairs.calibration"),
+    Part("calibration", "Calibration", "pairs.calibration", prose=prose.CALIBRATION),
 ]
 _SCREEN_CHECKS = [
-    Part("assumptions", "Assumptions", "assumption_table.pair_checks", anchor="pair-checks"),
+    Part(
+        "assumptions",
+        "Assumptions",
+        "assumption_table.pair_checks",
+        prose=prose.ASSUMPTIONS,
+        anchor="pair-checks",
+    ),
 ]
 
 _METHOD_DETAILS = [
@@ -106,10 +113,12 @@ _SCREEN_DETAILS = [
 ]
 _AUDIT_TRAIL = [
     Part("checklist", "Checklist", "assumptions.checklist"),
-    Part("cross_check", "Numerical cross-check", "audit_trail.cross_check"),
+    Part(
+        "cross_check", "Numerical cross-check", "audit_trail.cross_check", prose=prose.CROSS_CHECK
+    ),
     Part("amendments", "The plan and its amendments", "amendments.amendments"),
 ]
-_PROVENANCE = Part("provenance", "Provenance", "audit_trail.provenance")
+_PROVENANCE = Part("provenance", "Provenance", "audit_trail.provenance", prose=prose.PROVENANCE)
 
 
 def _appendix(heading: str, is_screen: bool, *others: Part) -> Part:

@@ -17,6 +17,7 @@ from sccs_core.report.label_keys import check_labels
 from sccs_core.report.layouts import every_part
 from sccs_core.report.outline import Piece, heading_of
 from sccs_core.report.parts import TITLE, Part, as_name, find, flattened
+from sccs_core.report.prose import DESIGN
 from sccs_core.report.render import WRITERS, render_document
 from sccs_core.report.render.cells import RenderFolder
 from sccs_core.report.render.document import assembled, with_references_to
@@ -40,7 +41,7 @@ _PARTS = [
         "methods",
         "Methods",
         within=[
-            Part("design", "Study design", "protocol.text.design"),
+            Part("design", "Study design", "protocol.text.design", prose=DESIGN),
             Part("data_and_analysis", "Data and analysis", "protocol.text.methods"),
             Part("protection", "Protection of small counts", "protocol.text.protection"),
         ],
@@ -114,7 +115,7 @@ def _sections_of_plan(report: Report, parts: list[Part]) -> Iterator[AuthorSecti
 def _pieces(planned: PlannedStudy, parts: list[Part]) -> Iterator[Piece]:
     for part in parts:
         if part.heading:
-            yield replace(heading_of(part), part=part.name)
+            yield from (replace(heading_of(part), part=part.name), Piece(part.prose))
         yield Piece(part.markdown(planned), part=part.name)
 
 

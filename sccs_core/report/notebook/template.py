@@ -46,5 +46,7 @@ def template(parts: Sequence[Part], results: str = "results/study") -> str:
 def _written(part: Part) -> Iterator[str]:
     if part.heading:
         yield from (markdown_of([heading_of(part)]), part.prose)
+    if part.writer.startswith("author."):
+        yield f"<!-- Write this in place of the cell, or as `{part.writer}` in the study file. -->"
     if part.writer:
         yield f'```{{python}}\nreport.show("{part.name}")\n```'

@@ -38,10 +38,6 @@ _OUTCOMES = {
     AGREES: "The conclusion held under",
     DESCRIBED: "Run for comparison:",
 }
-_LIMITS_OF_CHECKS = (
-    "A check can find a fault, but cannot prove that there is none. Confounders that vary over "
-    "time and are not in the model can still bias the estimates, in either direction."
-)
 
 
 @dataclass(frozen=True)
@@ -81,7 +77,7 @@ def assumptions(stored: StoredStudy) -> str:
     has_values = any(character.isdigit() for row in rows for character in row.evidence)
     return blocks(
         f"@tbl-assumptions gives the verdict on each assumption, and the "
-        f"{link('appendix', 'assumption-details')} has every check. {_LIMITS_OF_CHECKS}",
+        f"{link('appendix', 'assumption-details')} has every check.",
         table("assumptions", caption if has_values else caption.partition(" In a")[0], columns),
         stored.statement("confounding"),
     )
@@ -231,7 +227,7 @@ def pair_checks(stored: StoredStudy) -> str:
     return blocks(
         "Each check was made for each pair. @tbl-pair-checks counts the verdicts, and the "
         f"{link('appendix', 'assumption-details')} explains each check and gives the numbers "
-        f"behind any concern. {_LIMITS_OF_CHECKS} The remedies for these assumptions were run "
+        "behind any concern. The remedies for these assumptions were run "
         "as sensitivity analyses only for a pair with a report of its own.",
         table("pair-checks", f"The number of {subject} with each verdict.", names, figures),
         stored.statement("confounding"),

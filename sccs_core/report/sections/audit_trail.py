@@ -22,9 +22,6 @@ def cross_check(stored: StoredStudy) -> str:
         f"the first: it counts each case's {stored.study.unit} one by one, and fits them with "
         "statsmodels.",
         *_cross_check_findings(stored),
-        "This is a numerical cross-check. Both routes start from the same prepared cases, so it "
-        "does not cover the preparation of the data, such as the joining of eras or supplies and "
-        "the choice of a first episode.",
     )
     return blocks("## Numerical cross-check {#cross-check}", literal(text))
 
@@ -78,8 +75,6 @@ def provenance(stored: StoredStudy) -> str:
             f"{precision}."
         ),
         "@tbl-provenance says which file holds which numbers. Their rows have the same names as in "
-        "this report. A run that reaches its end seals its results, in a manifest and a ledger. To "
-        "see whether this report is sealed and unchanged, give its folder to the command "
-        "`sccs verify`.",
+        "this report.",
         table("provenance", "Where the numbers are stored.", files),
     )

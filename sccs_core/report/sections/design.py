@@ -25,9 +25,9 @@ def design(stored: StoredStudy) -> str:
     return blocks(
         sentences(
             PURPOSE_WORDS[purpose] if purpose else "",
-            "Only people who had an event are studied, and each is their own control. So nothing "
-            "that stays fixed for a person, such as sex or genes, can confound the result.",
-            "@fig-design shows how each person's time is divided." if diagram else "",
+            "@fig-design shows how each person's time is divided."
+            if diagram
+            else "Each person's time is divided into risk windows and a baseline.",
         ),
         diagram,
         stored.statement("windows"),
@@ -74,12 +74,7 @@ def event_timing(stored: StoredStudy) -> str:
         )
     if not figures:
         return ""
-    return blocks(
-        "@fig-event-timing shows when the events fell. An effect of exposure appears as a "
-        "departure from the line after its start. A dip just before it suggests that events delay "
-        "exposure, and a peak that they prompt it.",
-        *figures,
-    )
+    return blocks("@fig-event-timing shows when the events fell.", *figures)
 
 
 def _timing_panels(stored: StoredStudy) -> list[tuple[tuple[str, str], pd.DataFrame]]:

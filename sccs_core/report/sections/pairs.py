@@ -211,10 +211,6 @@ def calibration(stored: StoredStudy) -> str:
     return blocks(
         "## Calibration {#calibration}",
         sentences(
-            "A negative control is a pair that is believed to have no effect. Where the controls' "
-            "estimates stray from 1 by more than chance allows, the design has systematic error. "
-            "Calibration shifts and widens each estimate to allow for it, on the assumption that "
-            "the pair shares the biases of its controls.",
             "@tbl-calibration gives the mean and the standard deviation (SD) of that error on the "
             "log scale, and its expected absolute size (EASE), of which "
             f"{tolerated:g} is tolerated. That is a factor of "

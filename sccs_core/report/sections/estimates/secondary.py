@@ -35,9 +35,6 @@ def secondary(stored: StoredStudy) -> str:
         return ""
     return blocks(
         sentences(
-            "A secondary analysis answers a further question, so it gets no verdict on whether it "
-            "agrees with the primary one. The checks of the assumptions, the sensitivity analyses "
-            "and the cross-check are of the primary analysis alone.",
             "The adjustment for multiple testing counts the comparisons of all secondary analyses."
             if len(names) > 1 and not stored.blinded
             else "",
