@@ -1,6 +1,6 @@
 """Strata for exposures that the event can cancel or delay. Observation runs to its planned end."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -11,7 +11,10 @@ from sccs_core.arrays import Ints, distinct_rows, run_starts
 from sccs_core.design.cells import Cells, Factor, tabulate
 from sccs_core.design.exposure_factor import ExposureFactor
 from sccs_core.errors import SccsError
-from sccs_core.sources.series import CaseSeries, Supplies
+from sccs_core.sources.series import CaseSeries
+
+# By chance alone, none of this many records is seen less than once in 20,000 studies.
+_MIN_EXPECTED_RECORDS = 10
 
 
 @dataclass(frozen=True)
@@ -44,40 +47,33 @@ class DoseStrata:
         )
 
 
-def dose_strata(series: CaseSeries, factors: Mapping[str, Factor]) -> DoseStrata:
-    """Later events are left out, and so are doses after the day of the first."""
-    name, all_events = _the_exposure(series, factors), len(series.events)
+def dose_strata(
+    series: CaseSeries, factors: Mapping[str, Factor], unaffected: Collection[str] = ()
+) -> DoseStrata:
+    """Later events are left out, and so are doses after the day of the first.
+
+    The doses of all exposures are one sequence. Only those that are `unaffected` by events stay
+    whole in every stratum, as age does, and start none.
+    """
+    sequence, all_events = _sequence(series, factors, unaffected), len(series.events)
     first = series.first_of_each_type().events
     if not run_starts(first.period).all():
         raise ValueError("A series of several types must be concatenated first.")
     series = replace(series, events=first).take(first.period)
-    periods, given = series.periods, series.exposures[name]
-    doses = given[given.start <= series.events.day[given.period]]
+    periods, until_event = series.periods, _given_by(series, sequence, series.events.day)
+    doses = [until_event.exposures[name] for name in sequence]
     cases = np.arange(len(periods))
-    case = np.concatenate([cases, doses.period])
-    day = np.maximum(np.concatenate([periods.start, doses.start]), periods.start[case])
+    case = np.concatenate([cases, *(episodes.period for episodes in doses)])
+    day = np.concatenate([periods.start, *(episodes.start for episodes in doses)])
+    day = np.maximum(day, periods.start[case])
     _, distinct = distinct_rows([case, day])
     case, day = case[distinct], day[distinct]
 
     # The cases go first, whole, so that one tabulation numbers the cells for both.
-    levels_given = {
-        key: replace(levels, supplies=_given_by(levels.supplies, series.events.day))
-        for key, levels in series.exposure_levels.items()
-    }
-    both = replace(series, exposures={name: doses}, exposure_levels=levels_given)
-    both = both.take(np.concatenate([cases, case]))
+    both = until_event.take(np.concatenate([cases, case]))
     start, last_dose = np.concatenate([periods.start, day]), np.concatenate([periods.end, day])
-    copies = both.exposures[name]
-    both = replace(
-        both,
-        periods=replace(both.periods, stratum=np.arange(len(start)), start=start),
-        exposures={name: copies[copies.start <= last_dose[copies.period]]},
-        exposure_levels={
-            key: replace(levels, supplies=_given_by(levels.supplies, last_dose))
-            for key, levels in both.exposure_levels.items()
-        },
-    )
-    cells, count = tabulate(both, factors), len(cases)
+    both = replace(both, periods=replace(both.periods, stratum=np.arange(len(start)), start=start))
+    cells, count = tabulate(_given_by(both, sequence, last_dose), factors), len(cases)
     observed = Cells(cells.days[:count], cells.events[:count], cells.levels, periods.person)
     return DoseStrata(
         observed,
@@ -86,28 +82,63 @@ def dose_strata(series: CaseSeries, factors: Mapping[str, Factor]) -> DoseStrata
         actual_cell=observed.events.indices[case].astype(np.int64),
         person=periods.person[case],
         later_events=all_events - count,
-        later_doses=len(given) - len(doses),
+        later_doses=sum(len(series.exposures[name]) for name in sequence) - sum(map(len, doses)),
     )
 
 
-def _given_by(supplies: Supplies, last_day: Ints) -> Supplies:
-    return supplies[supplies.start <= last_day[supplies.period]]
+def require_later_records(series: CaseSeries, name: str) -> None:
+    """Refuse to call an exposure unaffected if its records plainly stop at events, or at deaths.
+
+    The number to expect is that which each case would have with the records of a random case.
+    """
+    periods, episodes = series.periods, series.exposures[name]
+    offsets = np.sort(episodes.start - periods.start[episodes.period])
+    ends = {"event": periods.first_in_stratum(series.events.period, series.events.day)}
+    if series.early_ends is not None:
+        ends["death"] = series.early_ends.death
+    for cause, day in ends.items():
+        edges = np.minimum(day, periods.end), periods.end
+        before, by_end = (np.searchsorted(offsets, edge - periods.start, "right") for edge in edges)
+        expected = (by_end - before).sum() / len(periods)
+        if expected >= _MIN_EXPECTED_RECORDS and (episodes.start <= day[episodes.period]).all():
+            raise SccsError(
+                f"exposures.{name} has affected_by_events: false, but none of its records starts "
+                f"after a case's {cause}, where many would be expected. Remove that key, so that "
+                "the method allows for the records that are missing."
+            )
 
 
-def _the_exposure(series: CaseSeries, factors: Mapping[str, Factor]) -> str:
-    """The name of the one exposure, if the study meets the model's conditions."""
-    exposures = [factor for factor in factors.values() if isinstance(factor, ExposureFactor)]
-    if len(exposures) != 1:
-        raise SccsError(
-            f"Event-dependent exposure takes one exposure, and there are {len(exposures)}. "
-            "Give one, with all of its doses."
-        )
+def _given_by(series: CaseSeries, sequence: list[str], last_day: Ints) -> CaseSeries:
+    """The series without the sequence's doses after each period's `last_day`."""
+    exposures, levels = dict(series.exposures), dict(series.exposure_levels)
+    for name in sequence:
+        doses = exposures[name]
+        exposures[name] = doses[doses.start <= last_day[doses.period]]
+        if name in levels:
+            supplies = levels[name].supplies
+            given = supplies[supplies.start <= last_day[supplies.period]]
+            levels[name] = replace(levels[name], supplies=given)
+    return replace(series, exposures=exposures, exposure_levels=levels)
+
+
+def _sequence(
+    series: CaseSeries, factors: Mapping[str, Factor], unaffected: Collection[str]
+) -> list[str]:
+    """The names of the exposures that events can affect, if they meet the model's conditions."""
     if not run_starts(series.periods.stratum).all():
         raise SccsError(
             "Event-dependent exposure needs one observation period in each stratum. "
             "Do not pool a person's periods."
         )
-    factor = exposures[0]
+    names = []
+    for factor in factors.values():
+        if isinstance(factor, ExposureFactor) and factor.name not in unaffected:
+            _require_fixed_windows(series, factor)
+            names.append(factor.name)
+    return names
+
+
+def _require_fixed_windows(series: CaseSeries, factor: ExposureFactor) -> None:
     windows = [level.window for level in factor.levels]
     if any(window.implied_kind == "washout" or window.first.offset < 0 for window in windows):
         raise SccsError(
@@ -120,7 +151,6 @@ def _the_exposure(series: CaseSeries, factors: Mapping[str, Factor]) -> str:
             f"The episodes of {factor.name} differ in length, so the event may have changed their "
             "ends. Give windows of a fixed number of days from each dose."
         )
-    return factor.name
 
 
 def _lengths_are_fixed(series: CaseSeries, name: str) -> bool:

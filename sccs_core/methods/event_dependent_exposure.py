@@ -1,11 +1,13 @@
 """Estimating equations for events that prevent later doses."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from sccs_core.methods import planned_end
 from sccs_core.methods.contract import MethodContract
 from sccs_core.study.base import Messages
 from sccs_core.study.variants import with_wald_intervals
+from sccs_core.text import listed
 
 if TYPE_CHECKING:
     from sccs_core.design.analysis_data import Prepared, Uncut
@@ -22,11 +24,18 @@ def _unmet_conditions(study: "Study") -> Messages:
         )
 
 
+def _unaffected(study: "Study") -> list[str]:
+    return [name for name, exposure in study.exposures.items() if not exposure.affected_by_events]
+
+
 def _prepare(cases: "Uncut") -> "Prepared":
     from sccs_core.design.analysis_data import Prepared
-    from sccs_core.design.dose_strata import dose_strata
+    from sccs_core.design.dose_strata import dose_strata, require_later_records
 
-    strata = dose_strata(cases.series, cases.factors)
+    unaffected = _unaffected(cases.study)
+    for name in unaffected:
+        require_later_records(cases.series, name)
+    strata = dose_strata(cases.series, cases.factors, unaffected)
     return Prepared(strata.observed, strata, {"Doses after the event left out": strata.later_doses})
 
 
@@ -41,6 +50,26 @@ def _fit(problem: "Problem") -> "Solution":
     return Solution(problem.cells, design, fit, influence=fit.influence)
 
 
+def _sentences(study: "Study") -> Iterator[str]:
+    from sccs_core.wording.names import named
+
+    yield (
+        "To allow for events that prevent later doses, each case's first event of a type was "
+        "analysed by the estimating equations of Farrington et al. (2009), with sandwich errors."
+    )
+    if len(study.exposures) > 1:
+        affected = [named(study, "exposure", key) for key in planned_end.affected_exposures(study)]
+        yield (
+            f"It was assumed that an event could prevent or delay {listed(affected)}, whose "
+            "records up to the event formed one sequence of doses."
+        )
+    if unaffected := [named(study, "exposure", key) for key in _unaffected(study)]:
+        yield (
+            f"As the study states, no event was taken to affect {listed(unaffected, 'or')}, whose "
+            "records after the event were used too."
+        )
+
+
 METHOD = MethodContract(
     fit=_fit,
     gives="covariance",
@@ -48,10 +77,7 @@ METHOD = MethodContract(
     title="Allowing for event-dependent exposure",
     estimator="Estimating equations of the conditional model",
     assumes=planned_end.ASSUMES,
-    sentence=lambda _: (
-        "To allow for events that prevent later doses, each case's first event of a type was "
-        "analysed by the estimating equations of Farrington et al. (2009), with sandwich errors."
-    ),
+    sentence=lambda study: " ".join(_sentences(study)),
     reference=(
         "Farrington CP, Whitaker HJ, Hocine MN (2009). Case series analysis for censored, "
         "perturbed or curtailed post-event exposures. *Biostatistics* 10, 3\u201316."

@@ -6,7 +6,7 @@ from sccs_core.errors import SccsError
 from sccs_core.methods import planned_end, standard
 from sccs_core.methods.contract import MethodContract, standard_fit
 from sccs_core.study.base import Messages
-from sccs_core.text import counted
+from sccs_core.text import counted, listed
 
 if TYPE_CHECKING:
     from sccs_core.sources.series import CaseSeries
@@ -15,6 +15,17 @@ if TYPE_CHECKING:
 
 def _unmet_conditions(study: "Study") -> Messages:
     yield from planned_end.unmet_conditions(study)
+    if study.adjusters:
+        yield (
+            "method from_exposure takes no adjuster, since the event can prevent that exposure "
+            f"too. Remove {listed(list(study.adjusters))} from this analysis, or use "
+            "event_dependent_exposure"
+        )
+    elif len(study.exposures) > 1:
+        yield (
+            "method from_exposure takes one exposure. Give exactly one, or use "
+            "event_dependent_exposure"
+        )
     for name, exposure in study.exposures.items():
         if len(exposure.start) > 1:
             yield (

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 from sccs_core.errors import SccsError
 from sccs_core.methods.contract import ReportSection
 from sccs_core.study.base import Messages
+from sccs_core.study.sections.exposure import Exposure
 from sccs_core.study.variants import Override
 from sccs_core.study.windows import Window
-from sccs_core.text import listed
 
 if TYPE_CHECKING:
     from sccs_core.sources.series import CaseSeries
@@ -27,6 +27,12 @@ def section(note: str) -> ReportSection:
     )
 
 
+def affected_exposures(study: "Study") -> dict[str, Exposure]:
+    """The exposures that events can affect: all but those of which the study says otherwise."""
+    exposures = study.exposures.items()
+    return {name: exposure for name, exposure in exposures if exposure.affected_by_events}
+
+
 def unmet_conditions(study: "Study") -> Messages:
     method = f"method {study.method.kind}"
     if study.population.follow_up == "actual":
@@ -36,25 +42,36 @@ def unmet_conditions(study: "Study") -> Messages:
             "population.follow_up: planned. To stop at deaths and censoring that no event caused, "
             "set it to independent"
         )
-    if study.adjusters:
+    if not affected_exposures(study):
         yield (
-            f"{method} takes no adjuster, since the event can prevent that exposure too. Remove "
-            f"{listed(list(study.adjusters))} from this analysis"
+            f"{method} allows for exposures that events affect, and the study has none. Use "
+            "method: standard, or remove affected_by_events: false from an exposure"
         )
-    elif len(study.exposures) != 1:
-        yield f"{method} takes one exposure, with all of its doses. Give exactly one"
-    for name, exposure in study.exposures.items():
+    for name, exposure in affected_exposures(study).items():
         windows = exposure.all_windows
+        # Beside other exposures, one that cannot be a dose may yet be an ordinary term.
+        other_cure = (
+            f". If no event can affect {name}, set its affected_by_events: false"
+            if len(affected_exposures(study)) > 1 and not study.observed_from
+            else ""
+        )
         if exposure.uses_end:
             yield (
                 f"{method} needs windows of a fixed length, since the event can change when {name} "
                 f"ends. Count every window in {study.unit} from the start, without clip_at_end"
+                f"{other_cure}"
             )
         if any(window.first.anchor == "start" and window.first.offset < 0 for window in windows):
             start = f"{study.unit.noun} 0"
-            yield f"{method} allows no window before {start} of {name}. Remove that window"
+            yield (
+                f"{method} allows no window before {start} of {name}. Remove that window"
+                f"{other_cure}"
+            )
         if exposure.dispensings:
-            yield f"{method} needs doses, and the event can change how supplies of {name} join"
+            yield (
+                f"{method} needs doses, and the event can change how supplies of {name} join"
+                f"{other_cure}"
+            )
 
 
 def require_time_after_events(series: "CaseSeries") -> None:
@@ -76,7 +93,7 @@ def variant(study: "Study") -> Override:
                 label: _from_day_0(windows) for label, windows in exposure.windows_by_type.items()
             },
         }
-        for name, exposure in study.exposures.items()
+        for name, exposure in affected_exposures(study).items()
     }
     # Without such a column, the end on record may be the day of death, and only the author knows.
     columns, population = study.data.columns, study.population

@@ -52,7 +52,8 @@ def test_every_check_runs_and_none_is_about_the_adjuster(study):
 
 def test_the_default_analyses_leave_the_adjuster_alone(study):
     analyses = study.results["analyses"].set_index("analysis")
-    assert not analyses["changes"].str.contains("flu").any()
+    # That method alone has to drop the window before any exposure that events can affect.
+    assert not analyses["changes"].drop("event_dependent_exposure").str.contains("flu").any()
     assert analyses.loc["smooth_exposure", "status"] == "run"
     assert "no adjuster" in analyses.loc["from_exposure", "reason"]
 

@@ -18,6 +18,7 @@ from sccs_core.diagnostics.checks.time_trends import has_ages
 from sccs_core.diagnostics.findings import Finding, excess_rule
 from sccs_core.diagnostics.gaps import has_recurrences, merging_gap
 from sccs_core.errors import SccsError
+from sccs_core.methods.planned_end import affected_exposures
 from sccs_core.parsing.dates import EPOCH, day_number
 from sccs_core.prepare.steps.events.heaped_dates import HEAPED_DAYS, is_heaped
 from sccs_core.sources.series import CaseSeries
@@ -114,17 +115,20 @@ def _firth(_: Study, series: CaseSeries) -> Override:
 
 
 def _to_planned_end(name: Variant, study: Study, series: CaseSeries) -> Override:
+    starts_at_exposure, affected = load_method(name).starts_at_exposure, affected_exposures(study)
     _require(
-        len(study.exposures) == 1,
+        len(study.exposures) == 1 or not starts_at_exposure,
         "It takes one exposure, and no adjuster." if study.adjusters else "It takes one exposure.",
     )
-    ((key, exposure),) = study.exposures.items()
+    _require(affected, "It lacks an exposure that events can affect.")
+    planned = [window for exposure in affected.values() for window in exposure.all_windows]
     _require(
-        all(window.last.anchor != "open" for window in exposure.all_windows),
+        all(window.last.anchor != "open" for window in planned),
         "It lacks baseline time after exposure, since a window lasts to the end of observation.",
     )
     _require(not study.data.columns.ended_early, "It lacks the planned end of observation.")
-    if load_method(name).starts_at_exposure:
+    if starts_at_exposure:
+        (key,) = affected
         doses = np.bincount(series.exposures[key].period)
         _require((doses < 2).all(), "It takes a single dose.")
         if interval := study.population.risk_interval:

@@ -232,6 +232,13 @@ CORRECTIONS = (
         lambda study: study.data.columns.death or study.data.columns.censor,
     ),
     Correction(
+        "remedy_for_several_exposures",
+        "event_dependent_exposure now runs by default on a study of several exposures too, and "
+        "helps to answer A2. Such a study had no remedy for events that cancel doses.",
+        _of_remedies(["event_dependent_exposure"], *_INTERVAL),
+        lambda study: len(study.exposures) > 1,
+    ),
+    Correction(
         "remedy_for_deaths",
         "without_early_deaths now leaves out the last days of every life. Leaving out those who "
         "died soon after an event biased a sound study.",

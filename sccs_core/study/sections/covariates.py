@@ -131,7 +131,9 @@ def unmet_band_conditions(study: "Study") -> Messages:
             yield f"{key} needs cuts, since an effect differs by it. Add them, like [40, 65]"
         method = study.method.contract
         allows_for_lost_doses = "A2" in method.relaxes and not method.starts_at_exposure
-        if bands.exposure and allows_for_lost_doses and study.picks_by(name):
+        exposure = study.exposures.get(bands.exposure or "")
+        is_affected = exposure is not None and exposure.affected_by_events
+        if is_affected and allows_for_lost_doses and study.picks_by(name):
             yield (
                 f"method {study.method.kind} allows for events that prevent doses, on which the "
                 f"age at {bands.exposure} would then depend. Take {key}.age_at at a date or {START}"

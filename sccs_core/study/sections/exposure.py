@@ -130,6 +130,9 @@ class Exposure(Section):
     """A smooth curve of the time since the start, in place of the steps of the risk windows."""
     role: Literal["finding", "adjuster"] = "finding"
     """An adjuster is in the model, but is no finding: it is not tested, checked or varied."""
+    affected_by_events: bool = True
+    """Whether an event can prevent, delay or bring on this exposure. `event_dependent_exposure`
+    allows for that, unless this is false: it then takes the whole record, as an ordinary term."""
     level: Names | None = None
     """The column with each supply's strength or other value: one for each start column. Each
     risk window has an effect for each value, and a day takes that of the latest supply."""
