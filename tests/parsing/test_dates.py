@@ -86,10 +86,15 @@ def test_a_placeholder_stops_until_it_is_declared_missing(value):
     assert first_risk_day(one_case(vax=value), missing_values=[value]).empty
 
 
-@pytest.mark.parametrize("value", ["2021-02-30", "44264", "soon", "9/3"])
+@pytest.mark.parametrize("value", ["2021-02-30", "442", "soon", "9/3"])
 def test_what_is_no_certain_date_is_refused(value):
     with pytest.raises(SccsError, match="unreadable_value"):
         first_risk_day(one_case(vax=value))
+
+
+def test_a_serial_number_among_dates_is_refused_as_what_it_seems():
+    with pytest.raises(SccsError, match="spreadsheet"):
+        first_risk_day(one_case(vax="44264"))
 
 
 @pytest.mark.parametrize(

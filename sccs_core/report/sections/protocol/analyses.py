@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NoReturn, cast
 
 from sccs_core.analysis.sensitivity.remedies import (
@@ -178,7 +178,7 @@ def _defaults(planned: PlannedStudy) -> Iterator[str]:
         "no verdict. Nor does one whose change has no sound standard error, as under a penalty."
     )
     yield table("defaults", caption, columns) if due else ""
-    leads = {
+    leads: dict[str, Iterable[str]] = {
         "The design rules these out, or has them already": [
             name for name in conditions if name not in due
         ],
