@@ -72,8 +72,8 @@ def test_another_folder_time_and_number_of_cores_give_the_same_bytes(done, tmp_p
     again = command(tmp_path, "reproduce", done / "whole", "--cores=2", **elsewhere)
     assert again.returncode == 0, again.stderr
     first = released(done / "results/study")
-    assert {"report.html", "report.pdf", "report.docx", "figures/forest.svg"} < set(first)
-    assert {"figures/forest.pdf", "figures/forest.csv"} < set(first)
+    assert {"report.html", "report.pdf", "report.docx", "figures/event-timing.svg"} < set(first)
+    assert {"figures/event-timing.pdf", "figures/event-timing.csv"} < set(first)
     assert released(tmp_path / "reproduced/results/study") == first
     assert f"Identical: {len(first)} files" in again.stdout
     assert not [path for path in home.rglob("*") if path.is_file()]
@@ -104,7 +104,11 @@ def test_the_manifest_has_every_file_with_its_step(done):
             "changed output: tables/estimates.csv",
         ),
         ("results/study/report.html", (b"vax", b"wax"), "changed output: report.html"),
-        ("results/study/figures/forest.svg", None, "missing output: figures/forest.svg"),
+        (
+            "results/study/figures/event-timing.svg",
+            None,
+            "missing output: figures/event-timing.svg",
+        ),
         ("results/study/tables/mine.csv", b"", "added output: tables/mine.csv"),
         ("results/study/audit/plan.json", (b"27", b"28"), "changed output: audit/plan.json"),
         (

@@ -106,7 +106,7 @@ def test_a_replicate_depends_only_on_the_seed_and_its_number(tmp_path):
 def test_the_measures_by_hand(tmp_path):
     plan = load_plan(write_study(tmp_path, simulation={"events": TRIPLED}))
     errors, nan = np.array([-0.2, 0.1, 0.7]), math.nan
-    names = ["primary", "common", "all", "vax", "risk", "risk", "", ""]
+    names = ["primary", "common", "all", "vax", "risk", "risk", "", "", ""]
     rows = pd.DataFrame(
         {
             "replicate": [1, 2, 3, 4, 5],
