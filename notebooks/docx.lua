@@ -12,15 +12,16 @@ local function styled(style, blocks, id)
   return pandoc.Div(paragraphs, { id = id or "", ["custom-style"] = style })
 end
 
-local function field_mark(kind)
-  return '<w:r><w:fldChar w:fldCharType="' .. kind .. '"/></w:r>'
+local function field_mark(kind, run)
+  return run .. '<w:fldChar w:fldCharType="' .. kind .. '"/></w:r>'
 end
 
 -- The two ends of a field, between which stands its present value.
-local function field(instruction)
-  local code = '<w:r><w:instrText xml:space="preserve"> ' .. instruction .. " </w:instrText></w:r>"
-  return pandoc.RawInline("openxml", field_mark("begin") .. code .. field_mark("separate")),
-    pandoc.RawInline("openxml", field_mark("end"))
+local function field(instruction, is_bold)
+  local run = is_bold and "<w:r><w:rPr><w:b/></w:rPr>" or "<w:r>"
+  local code = run .. '<w:instrText xml:space="preserve"> ' .. instruction .. " </w:instrText></w:r>"
+  return pandoc.RawInline("openxml", field_mark("begin", run) .. code .. field_mark("separate", run)),
+    pandoc.RawInline("openxml", field_mark("end", run))
 end
 
 local function fitted(tbl)
@@ -47,7 +48,7 @@ end
 
 local function numbered(div)
   local about, body = div.attributes, div.content[2]
-  local opening, closing = field("SEQ " .. about.kind .. " \\* ARABIC")
+  local opening, closing = field("SEQ " .. about.kind .. " \\* ARABIC", true)
   local label = pandoc.Strong({ about.kind .. "\u{a0}", opening, about.number, closing, ":" })
   local caption = pandoc.Para(pandoc.Inlines({ label, pandoc.Space() }) .. div.content[1].content)
   local is_numbered = about.number ~= ""

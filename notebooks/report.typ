@@ -31,7 +31,7 @@
   set par(leading: 0.5em, spacing: 0.8em, justify: true)
   show title: set par(justify: false)
   show heading: set par(justify: false)
-  show raw: set par(justify: false)
+  show raw.where(block: true): set par(justify: false)
   set list(indent: 0.2em, spacing: 0.62em)
   show raw: set text(font: "DejaVu Sans Mono")
   show link: set text(accent)
@@ -100,7 +100,10 @@
       align(left, caption(number, words))
     }
   })
-  if floats { place(auto, float: true, clearance: 1.3em, whole) } else { whole }
+  // A small figure stays in its section, since the gap that it may leave is small too.
+  context if floats and measure(whole, width: 170mm).height > 270pt {
+    place(auto, float: true, clearance: 1.3em, whole)
+  } else { whole }
 }
 
 #let numbered-table(anchor, number, words, size, widths, alignments, headings, rows) = {

@@ -118,6 +118,9 @@ function sizes.table(tbl)
   local good = sum(columns:map(function(one) return one.good end))
   local size = pandoc.List(TYPE_SIZES):find_if(function(one) return good * one <= text_width end)
   size = size or TYPE_SIZES[#TYPE_SIZES]
+  -- The second size is worth it if each label then has one line.
+  local labels = sum(columns:map(function(one) return one.label end))
+  if labels * size > text_width and labels * TYPE_SIZES[2] <= text_width then size = TYPE_SIZES[2] end
   local widths = shared_out(columns, text_width / size)
   local scale = text_width / size / sum(widths)
   local ems = widths:map(function(one) return one * scale end)

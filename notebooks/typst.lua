@@ -98,8 +98,8 @@ local function contents(div)
   return raw(("#contents(%s, %s)"):format(titled, in_columns(entries)))
 end
 
--- The appendix lists its own parts. Between page one and the appendix, figures go to the top or
--- the bottom of a page as in a journal, so that none leaves a gap by not fitting.
+-- The appendix lists its own parts. Between page one and the appendix, tall figures go to the top
+-- or the bottom of a page as in a journal, so that none leaves a gap by not fitting.
 local function as_paper(blocks)
   local _, appendix = blocks:find_if(function(block) return block.t == "Header" and block.identifier == "appendix" end)
   if not appendix then return blocks end
@@ -115,7 +115,7 @@ local function as_paper(blocks)
         blocks[place - 1] = raw("")
       end
     elseif block.t == "Para" and #block.content == 1 and block.content[1].t == "Strong" then
-      blocks[place] = raw("#block(sticky: true)" .. content({ block }))
+      blocks[place] = raw("#block(sticky: true, above: 1.2em)" .. content({ block }))
     elseif block.t == "Div" and block.classes:includes("numbered") and sections > 1 then
       -- The diagram opens the methods, and would otherwise float above the contents.
       if block.attributes.anchor ~= "fig-design" then block.classes:insert("floating") end

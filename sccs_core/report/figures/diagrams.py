@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -45,6 +45,8 @@ _FILLS: dict[str, dict[str, Any]] = {
 _OUTLINE: dict[str, Any] = {"edgecolor": INK, "linewidth": 0.5}
 # Sizes are in inches.
 _PADDING, _AXIS, _KEY, _BAR, _MARGIN = 0.035, 0.24, 0.16, 0.105, 0.03
+_ONE_DAY = 0.2
+"""As a share of the width of a longer span."""
 
 # A boundary between two days is an anchor and the days from it. The anchor is 0 for the episode's
 # start, 1 for its end, and 2 for the end of observation. None is the start of observation.
@@ -156,8 +158,12 @@ def _draw_windows(axes: Axes, panel: _Panel, middles: list[float], unit: TimeUni
     # The time before and after the windows has room for the words under it.
     outer = 0.4 * len(edges)
     x_of: dict[_Edge | None, float] = {None: 0}
-    for number, edge in enumerate(edges):
-        x_of[edge] = outer + number + (outer - 1) * (edge == _OPEN)
+    # A single day is narrow, or a day 0 in the baseline would look as long as a window.
+    steps = (
+        _ONE_DAY if stop == (anchor, day + 1) else 1 for (anchor, day), stop in pairwise(edges)
+    )
+    for place, edge in zip(accumulate(steps, initial=0.0), edges, strict=True):
+        x_of[edge] = outer + place + (outer - 1) * (edge == _OPEN)
     axes.set_xlim(0, x_of[_OPEN])
     ticks = [(None, "observation starts"), *marks.items(), (_OPEN, "observation ends")]
     axes.set_xticks([x_of[edge] for edge, _ in ticks], [capitalised(text) for _, text in ticks])

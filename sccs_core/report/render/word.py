@@ -1,6 +1,7 @@
 """The Word file: the styles that Pandoc is given, and the finishing that styles cannot do."""
 
 import io
+import re
 import zipfile
 from dataclasses import dataclass
 from functools import partial
@@ -16,6 +17,7 @@ from docx.shared import Emu, Mm, Pt, RGBColor
 from docx.table import Table
 from docx.text.paragraph import Paragraph
 
+from sccs_core.report.render.word_page_one import fit_page_one
 from sccs_core.report.render.word_template import completed
 
 _INK, _MUTED, _RULE, _PALE, _ACCENT = "1D2733", "5B6775", "C9D1DA", "EEF2F6", "14507D"
@@ -29,6 +31,7 @@ _MIN_ROWS = 3
 _BULLET_WIDTH = Pt(12)
 # A letter's width in a wide font, in ems. A word of more letters than the second may break.
 _WIDE_LETTER, _LONG_WORD, _CELL_MARGINS = 0.75, 9, Pt(9)
+_WORD_BREAK = re.compile(r"\s+|(?<=[a-z]-)(?=[a-z])")
 
 
 @dataclass(frozen=True)
@@ -171,11 +174,14 @@ def finish(draft: Path, title: str, output: Path) -> None:
     section = document.sections[0]
     text_width = section.page_width - section.left_margin - section.right_margin
     blocks = list(document.iter_inner_content())
+    first_break = next((at for at, block in enumerate(blocks) if _is_page_break(block)), 0)
+    text_height = section.page_height - section.top_margin - section.bottom_margin
+    fit_page_one(blocks[:first_break], text_width, text_height)
     for block, following in zip(blocks, [*blocks[1:], None], strict=True):
         if isinstance(block, Table):
             _fit_table(block, text_width)
             _add_space_before(following)
-        elif block._p.xpath("w:r/w:br[@w:type='page']"):
+        elif _is_page_break(block):
             # After a full page, a break in a paragraph of its own would leave an empty one.
             if isinstance(following, Paragraph):
                 following.paragraph_format.page_break_before = True
@@ -185,6 +191,8 @@ def finish(draft: Path, title: str, output: Path) -> None:
         if _style(block) in _NOTICES and _style(following) not in _NOTICES:
             _add_space_before(following)
     for picture in document.inline_shapes:
+        # LibreOffice would otherwise put a margin beside it, and push it over the page's.
+        picture._inline.attrib.update({"distL": "0", "distR": "0"})
         # A template can have wider margins than the page for which the picture was sized.
         if picture.width > text_width:
             picture.height = round(picture.height * text_width / picture.width)
@@ -193,6 +201,10 @@ def finish(draft: Path, title: str, output: Path) -> None:
     packed = io.BytesIO()
     document.save(packed)
     _write_undated(packed, output)
+
+
+def _is_page_break(block: Paragraph | Table) -> bool:
+    return isinstance(block, Paragraph) and bool(block._p.xpath("w:r/w:br[@w:type='page']"))
 
 
 def _style(block: Paragraph | Table | None) -> str:
@@ -231,7 +243,7 @@ def _with_whole_words(table: Any, widths: list[float]) -> list[Emu]:
     size = table.cell(0, 0).paragraphs[0].style.font.size or Pt(9)
     needed = []
     for cells in zip(*(row.tc_lst for row in table._tbl.tr_lst), strict=True):
-        words = (word for cell in cells for word in "".join(cell.xpath(".//w:t/text()")).split())
+        words = _WORD_BREAK.split(" ".join("".join(cell.xpath(".//w:t/text()")) for cell in cells))
         letters = min(max(map(len, words), default=0), _LONG_WORD)
         needed.append(letters * _WIDE_LETTER * size + _CELL_MARGINS)
     spare = [max(width - least, 0) for width, least in zip(widths, needed, strict=True)]

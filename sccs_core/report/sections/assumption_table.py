@@ -224,11 +224,16 @@ def pair_checks(stored: StoredStudy) -> str:
         for answer in (CONCERN, NOT_ASSESSED, MET, NOT_APPLICABLE)
         if answer in (CONCERN, MET) or (answers == answer).any()
     }
+    caption = (
+        f"The number of {subject} with each verdict. A check is not assessed if it lacks an input "
+        "or has too few events to tell. The cases alone cannot show that events do not rule out "
+        "later exposure, even where that check is met."
+    )
     return blocks(
         "Each check was made for each pair. @tbl-pair-checks counts the verdicts, and the "
         f"{link('appendix', 'assumption-details')} explains each check and gives the numbers "
         "behind any concern. The remedies for these assumptions were run "
         "as sensitivity analyses only for a pair with a report of its own.",
-        table("pair-checks", f"The number of {subject} with each verdict.", names, figures),
+        table("pair-checks", caption, names, figures),
         stored.statement("confounding"),
     )

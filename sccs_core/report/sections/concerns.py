@@ -82,7 +82,7 @@ def _assumptions(stored: StoredStudy) -> str:
     if stored.study.pairs:
         checklist = stored.results["checklist"]
         verdicts = list(checklist["answer"][checklist["item"].str.startswith("A")])
-        assumptions = "assumptions of the design (@tbl-pair-checks)"
+        assumptions = "assumptions of the design"
     else:
         verdicts = [standing.verdict for standing in standings(stored)]
         assumptions = "assumptions in @tbl-assumptions"

@@ -40,6 +40,8 @@ from sccs_core.wording.words import outcome_name, status_words, with_commas
 _MAX_PLOTS, _FEW_CONTROLS = 12, 20
 # The main text has room for this many rows of an analysis, and this many plots of controls.
 _MAIN_ROWS, _MAIN_PLOTS = 60, 2
+# Fewer differences than this are not worth forecasting.
+_FEW_BY_CHANCE = 0.5
 
 
 def estimates(stored: StoredStudy) -> str:
@@ -93,7 +95,7 @@ def _tallies(stored: StoredStudy, plain: pd.DataFrame, compared: pd.DataFrame) -
             yield f"{counted(rest, 'estimate')} could not be calibrated."
     if doubtful := (excludes_one(compared) & (compared["concerns"] != "")).sum():
         yield f"A check raised a concern about the pair behind {doubtful:,} of the differences."
-    if estimated > 1:
+    if estimated * alpha >= _FEW_BY_CHANCE:
         expected = f"{estimated * alpha:,.1f}"
         yield f"If nothing had an effect, about {expected} would still differ by chance."
     yield after_adjustment(stored, compared)
@@ -149,7 +151,7 @@ def _estimate_columns(rows: pd.DataFrame, study: Study) -> Columns:
     columns = count_columns(rows, "events") | ratio_columns(rows, study)
     if rows["calibrated_ri"].notna().any():
         ri, lower, upper = (rows[f"calibrated_{name}"] for name in ("ri", "lower", "upper"))
-        columns["Calibrated RI (CI)"] = list(
+        columns[f"Calibrated RI ({numbers.interval_name(study.inference.level)})"] = list(
             map(numbers.with_limits, map(numbers.ratio, ri), lower, upper)
         )
     return columns
@@ -211,8 +213,8 @@ def calibration(stored: StoredStudy) -> str:
     return blocks(
         "## Calibration {#calibration}",
         sentences(
-            "@tbl-calibration gives the mean and the standard deviation (SD) of that error on the "
-            "log scale, and its expected absolute size (EASE), of which "
+            "@tbl-calibration gives the mean and the standard deviation (SD) of the systematic "
+            "error on the log scale, and its expected absolute size (EASE), of which "
             f"{tolerated:g} is tolerated. That is a factor of "
             f"{math.exp(min(tolerated, 700)):.2f} in the relative incidence.",
             short_intervals(stored),
@@ -273,8 +275,10 @@ def _plots(stored: StoredStudy, places: range) -> Iterator[str]:
         plain, calibrated = ((negative[p] < 1 - level).sum() for p in ("p", "calibrated_p"))
         yield sentences(
             f"**{literal(subject)}.** @fig-calibration-{place} shows the controls.",
-            f"Of {counted(len(negative), 'negative control')}, {plain:,} had p below "
-            f"{1 - level:.6g}, and {calibrated:,} after calibration by the others."
+            "Where there is no effect, the design is estimated to give a relative incidence of "
+            f"{numbers.ratio(math.exp(min(null['null_mean'], 700)))} on average.",
+            f"Of {counted(len(negative), 'negative control')}, {plain or 'none'} had p below "
+            f"{1 - level:.6g}, and {calibrated or 'none'} after calibration by the others."
             if len(negative)
             else "",
         )

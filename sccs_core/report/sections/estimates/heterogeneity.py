@@ -27,10 +27,14 @@ def heterogeneity(stored: StoredStudy) -> str:
     of_types = tests["reduced"].isin(NESTED_MODELS)
     # Without age, season or calendar time, the last two models are one.
     nested = tests[of_types & ((tests["reduced"] == "common") | bool(stored.study.time_scales))]
+    made = pd.concat([nested, tests[~of_types]]).dropna(subset="p").to_dict("records")
     return blocks(
         _between_types(stored, nested),
         _refinements(stored, tests[~of_types]),
-        f"{_LARGE_P} No test was used to choose the model." if tests["p"].notna().any() else "",
+        sentences(
+            "" if all(_is_clear(stored, test) for test in made) else _LARGE_P,
+            "No test was used to choose the model." if made else "",
+        ),
     )
 
 
@@ -96,9 +100,11 @@ def _meaning(stored: StoredStudy, test: Row) -> str:
         return ""
     model, is_clear = stored.study.headline_model, _is_clear(stored, test)
     if test["reduced"] != "common":
-        is_shared = model in ("common", "type_exposure")
-        warning = "The main results assume one such effect for all types, which can bias them."
-        return warning if is_clear and is_shared else ""
+        if not is_clear:
+            return ""
+        if model in ("common", "type_exposure"):
+            return "The main results assume one such effect for all types, which can bias them."
+        return "The main results allow for that."
     if not is_clear:
         return "So the data are compatible with one relative incidence for all types."
     if model == "common":

@@ -207,7 +207,8 @@ def _of_screen(planned: PlannedStudy, analysis: str, name: str) -> str:
     names = zip(("Exposure", "Outcome", "Window"), zip(*rows, strict=True), strict=True)
     cells = {"Events": _COUNT, "RI": "x.xx"}
     cells[numbers.interval_name(study.inference.level)] = "x.xx to x.xx"
-    cells |= {"Calibrated RI (CI)": _RATIO} if has_controls(study) else {}
+    if has_controls(study):
+        cells[f"Calibrated RI ({numbers.interval_name(study.inference.level)})"] = _RATIO
     cells |= {"p": _P, "Adjusted p": _P}
     of_analysis = f"The secondary analysis {literal(quoted(label('analysis', analysis)))}."
     return table(
