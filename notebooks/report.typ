@@ -101,7 +101,7 @@
     }
   })
   // A small figure stays in its section, since the gap that it may leave is small too.
-  context if floats and measure(whole, width: 170mm).height > 270pt {
+  context if floats and measure(whole, width: 170mm).height > 250pt {
     place(auto, float: true, clearance: 1.3em, whole)
   } else { whole }
 }
@@ -117,6 +117,8 @@
     let is-heading = row.len() > 2 and row.at(0) != [] and row.slice(1).all(cell => cell == [])
     if is-heading { table.header(level: 2, repeat: false, ..placed) } else { placed }
   }
+  // A figure that waits for the next page would otherwise come between the halves of a long table.
+  if rows.len() > 8 { place.flush() }
   block(above: 1.1em, below: 1.1em, kept-together({
     [#block(sticky: true, below: 0.6em, caption(number, words))#anchor]
     set text(size, number-width: "tabular")

@@ -7,6 +7,8 @@ local ALIGNMENTS = { AlignRight = "right", AlignCenter = "center" }
 local LONGEST_IN_HEADING, LONGEST_WORD = 22, 40
 -- Longer contents take two columns.
 local SHORT_CONTENTS = 6
+-- In letters: about one line.
+local LONGEST_LEAD_IN = 130
 
 local function quoted(text)
   return '"' .. text:gsub('[\\"]', "\\%0") .. '"'
@@ -45,7 +47,21 @@ local function content(blocks, room)
   return "[" .. pandoc.write(document, "typst", { wrap_text = "none" }):gsub("\n+$", "") .. "]"
 end
 
+-- A heading does not break within "(95% CI)".
+local function with_whole_level(inlines)
+  for place = #inlines - 2, 1, -1 do
+    local level, name = inlines[place].text or "", inlines[place + 2].text
+    if inlines[place].t == "Str" and level:match("^%([%d.]+%%$") and name == "CI)" then
+      inlines[place + 1] = pandoc.Str("\u{a0}")
+    end
+  end
+  return inlines
+end
+
 local function table_of(tbl)
+  for _, cell in ipairs(tbl.head.rows[1].cells) do
+    cell.contents = cell.contents:walk({ Inlines = with_whole_level })
+  end
   local size, shares, ems = sizes.table(tbl)
   local function cells(row, scale)
     return array(row.cells:map(function(cell, place)
@@ -125,6 +141,18 @@ local function as_paper(blocks)
   return blocks
 end
 
+-- A line that only introduces a table or a figure goes with it to the next page.
+local function with_lead_ins(blocks)
+  for place = 2, #blocks do
+    local lead, block = blocks[place - 1], blocks[place]
+    local is_fixed = block.t == "Div" and block.classes:includes("numbered") and not block.classes:includes("floating")
+    if is_fixed and lead.t == "Para" and #pandoc.utils.stringify(lead) <= LONGEST_LEAD_IN then
+      blocks[place - 1] = raw("#block(sticky: true)" .. content({ lead }))
+    end
+  end
+  return blocks
+end
+
 local function laid_out(div)
   if div.classes:includes("numbered") then
     return numbered(div)
@@ -153,6 +181,6 @@ local function heading(header)
 end
 
 function Pandoc(document)
-  document.blocks = as_typed(as_paper(document.blocks):walk({ Div = laid_out, Header = heading }), LONGEST_WORD)
+  document.blocks = as_typed(with_lead_ins(as_paper(document.blocks)):walk({ Div = laid_out, Header = heading }), LONGEST_WORD)
   return document
 end

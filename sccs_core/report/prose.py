@@ -18,8 +18,8 @@ A check of an assumption can find a fault, but cannot prove that there is none. 
 vary over time and are not in the model can still bias the estimates, in either direction."""
 
 SENSITIVITY = """\
-A sensitivity analysis asks the primary question again with a choice or an assumption changed. It
-shows whether a finding depends on that choice."""
+Each sensitivity analysis repeats the primary one with a choice or an assumption changed, to show
+whether a finding depends on it."""
 
 CALIBRATION = """\
 A negative control is a pair that is believed to have no effect. Where the controls' estimates

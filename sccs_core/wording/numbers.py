@@ -29,6 +29,15 @@ def limits(lower: float, upper: float) -> str:
     return NOTHING if math.isnan(lower) else f"{ratio(lower)} to {ratio(upper)}"
 
 
+def telling_limits(lower: float, upper: float) -> str:
+    """A limit that only just excludes 1 gets more digits, so that it bears out its verdict."""
+    texts = [ratio(lower), ratio(upper)]
+    for place, (limit, excludes) in enumerate(((lower, lower > 1), (upper, upper < 1))):
+        if excludes and texts[place] == "1.00":
+            texts[place] = fixed(limit, max(3, math.ceil(-math.log10(abs(limit - 1)))))
+    return " to ".join(texts)
+
+
 def limits_text(low: str, high: str) -> str:
     """A range from the texts of its two ends, of which either may be empty."""
     if low and high:

@@ -174,7 +174,7 @@ def test_the_word_file_has_styles_real_tables_and_pages(folder):
         for paragraph in word.paragraphs
         if paragraph.paragraph_format.page_break_before
     ]
-    assert broken == ["Contents"]
+    assert not broken, "The contents follow so short a summary on its page."
     assert word.styles["Table Caption"].paragraph_format.keep_with_next
     for table in word.tables:
         assert table._tbl.xpath("w:tr[1]/w:trPr/w:tblHeader")
@@ -300,3 +300,27 @@ def test_in_word_a_paragraph_keeps_clear_of_the_box_above(tmp_path):
     assert [
         paragraph.text for paragraph in paragraphs if paragraph.paragraph_format.space_before
     ] == ["After."]
+
+
+def test_code_within_a_sentence_stays_on_its_line_in_the_pdf(tmp_path):
+    rendered(tmp_path, ["Run `sccs verify` now."], formats=["pdf"])
+    lines = pypdf.PdfReader(tmp_path / "report.pdf").pages[0].extract_text().splitlines()
+    assert squeezed(lines[0]) == "Runsccsverifynow."
+
+
+def test_in_word_only_a_crowded_page_one_gets_smaller_type(tmp_path):
+    def sizes(paragraphs):
+        summary = md.blocks(*[SENTENCE * 6] * paragraphs)
+        rendered(
+            tmp_path, [summary, md.PAGE_BREAK, "::: {.contents}\n:::", "## After"], formats=["docx"]
+        )
+        document = docx.Document(tmp_path / "report.docx")
+        contents = document.paragraphs[paragraphs].paragraph_format
+        first, last = (document.paragraphs[place].runs[0].font.size for place in (0, -1))
+        return first, last, bool(contents.page_break_before)
+
+    assert sizes(3) == (None, None, False)
+    first, last, starts_page = sizes(15)
+    assert starts_page
+    assert 8 <= first.pt < 10
+    assert last is None

@@ -74,7 +74,9 @@ def heading_lines(text: str) -> list[Line]:
 def estimate_text(row: Row) -> str:
     """An estimate with its limits, or the words that say why there is none."""
     ratio = status_words(row["status"]) or numbers.ratio(row["ri"])
-    return numbers.with_limits(ratio, row["lower"], row["upper"])
+    if pd.isna(row["lower"]):
+        return ratio
+    return f"{ratio} ({numbers.telling_limits(row['lower'], row['upper'])})"
 
 
 def forest_axes(

@@ -17,7 +17,7 @@ from docx.shared import Emu, Mm, Pt, RGBColor
 from docx.table import Table
 from docx.text.paragraph import Paragraph
 
-from sccs_core.report.render.word_page_one import fit_page_one
+from sccs_core.report.render.word_page_one import fit_page_one, leaves_room
 from sccs_core.report.render.word_template import completed
 
 _INK, _MUTED, _RULE, _PALE, _ACCENT = "1D2733", "5B6775", "C9D1DA", "EEF2F6", "14507D"
@@ -29,6 +29,8 @@ _SHORT_TABLE_ROWS, _LONG_ROW = 10, 1200
 # A longer table has at least this many rows on its first page, and on its last.
 _MIN_ROWS = 3
 _BULLET_WIDTH = Pt(12)
+# The characters of about one line.
+_LEAD_IN = 130
 # A letter's width in a wide font, in ems. A word of more letters than the second may break.
 _WIDE_LETTER, _LONG_WORD, _CELL_MARGINS = 0.75, 9, Pt(9)
 _WORD_BREAK = re.compile(r"\s+|(?<=[a-z]-)(?=[a-z])")
@@ -177,17 +179,22 @@ def finish(draft: Path, title: str, output: Path) -> None:
     first_break = next((at for at, block in enumerate(blocks) if _is_page_break(block)), 0)
     text_height = section.page_height - section.top_margin - section.bottom_margin
     fit_page_one(blocks[:first_break], text_width, text_height)
+    has_room = leaves_room(blocks[:first_break], text_width, text_height)
     for block, following in zip(blocks, [*blocks[1:], None], strict=True):
         if isinstance(block, Table):
             _fit_table(block, text_width)
             _add_space_before(following)
         elif _is_page_break(block):
             # After a full page, a break in a paragraph of its own would leave an empty one.
-            if isinstance(following, Paragraph):
+            if isinstance(following, Paragraph) and not (
+                has_room and _style(following) == "TOCHeading"
+            ):
                 following.paragraph_format.page_break_before = True
             document.element.body.remove(block._p)
         elif block._p.xpath("w:pPr/w:numPr"):
             _indent_item(block)
+        elif _introduces(block, following):
+            block.paragraph_format.keep_with_next = True
         if _style(block) in _NOTICES and _style(following) not in _NOTICES:
             _add_space_before(following)
     for picture in document.inline_shapes:
@@ -205,6 +212,12 @@ def finish(draft: Path, title: str, output: Path) -> None:
 
 def _is_page_break(block: Paragraph | Table) -> bool:
     return isinstance(block, Paragraph) and bool(block._p.xpath("w:r/w:br[@w:type='page']"))
+
+
+def _introduces(block: Paragraph, following: Paragraph | Table | None) -> bool:
+    """Whether it is a line of text that only leads to a table or a figure."""
+    is_line = _style(block) in ("BodyText", "FirstParagraph") and len(block.text) <= _LEAD_IN
+    return is_line and _style(following) in ("Figure", "TableCaption")
 
 
 def _style(block: Paragraph | Table | None) -> str:

@@ -11,6 +11,7 @@ from docx.text.run import Run
 # In ems. The letter is that of a wide font, which a reader may have in place of ours.
 _LETTER, _LINE = 0.54, 1.2
 _SCALES = (1, 0.95, 0.9, 0.85, 0.8)
+_SHORT = 0.75
 _SPACE_AROUND, _USUAL_SIZE = Pt(4), Pt(10)
 
 
@@ -25,6 +26,12 @@ def fit_page_one(blocks: Sequence[Any], width: int, height: int) -> None:
         for run in block._p.xpath(".//w:r[w:t]"):
             # Word's sizes are in half points.
             Run(run, block).font.size = Pt(round(2 * scale * _size(block).pt) / 2)
+
+
+def leaves_room(blocks: Sequence[Any], width: int, height: int) -> bool:
+    """Whether the summary is so short that the contents should follow on its page."""
+    paragraphs = [block for block in blocks if isinstance(block, Paragraph)]
+    return sum(_height(block, width, 1) for block in paragraphs) <= _SHORT * height
 
 
 def _size(paragraph: Any) -> Any:

@@ -226,8 +226,8 @@ def pair_checks(stored: StoredStudy) -> str:
     }
     caption = (
         f"The number of {subject} with each verdict. A check is not assessed if it lacks an input "
-        "or has too few events to tell. The cases alone cannot show that events do not rule out "
-        "later exposure, even where that check is met."
+        "or has too few events to tell. Whether events rule out later exposure stays open even "
+        "where its check is met, since the cases alone cannot show it."
     )
     return blocks(
         "Each check was made for each pair. @tbl-pair-checks counts the verdicts, and the "
