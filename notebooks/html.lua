@@ -3,7 +3,7 @@
 local sizes = require("sizes")
 
 -- In letters, and in points.
-local LONG_CELL, WIDE_FIGURE = 80, 300
+local PHRASE, LONG_CELL, WIDE_FIGURE = 32, 80, 300
 
 local function raw(text)
   return pandoc.RawBlock("html", text)
@@ -16,9 +16,11 @@ local function breakable(word)
   end
 end
 
--- A phone would squeeze a cell of several sentences into a column of single words.
+-- A phone would squeeze a phrase, or a cell of several sentences, into a column of single words.
 local function roomy(cell)
-  if #pandoc.utils.stringify(cell) > LONG_CELL then return pandoc.Div(cell, { class = "long-cell" }) end
+  local length = #pandoc.utils.stringify(cell)
+  if length > LONG_CELL then return pandoc.Div(cell, { class = "long-cell" }) end
+  if length > PHRASE then return pandoc.Div(cell, { class = "phrase" }) end
 end
 
 local function numbered(div)
