@@ -9,6 +9,8 @@ local LONGEST_IN_HEADING, LONGEST_WORD = 22, 40
 local SHORT_CONTENTS = 6
 -- In letters: about one line.
 local LONGEST_LEAD_IN = 130
+-- These would float above the contents, and into the table of assumptions.
+local STAYING = { ["fig-design"] = true, ["fig-sensitivity-1"] = true }
 
 local function quoted(text)
   return '"' .. text:gsub('[\\"]', "\\%0") .. '"'
@@ -133,8 +135,7 @@ local function as_paper(blocks)
     elseif block.t == "Para" and #block.content == 1 and block.content[1].t == "Strong" then
       blocks[place] = raw("#block(sticky: true, above: 1.2em)" .. content({ block }))
     elseif block.t == "Div" and block.classes:includes("numbered") and sections > 1 then
-      -- The diagram opens the methods, and would otherwise float above the contents.
-      if block.attributes.anchor ~= "fig-design" then block.classes:insert("floating") end
+      if not STAYING[block.attributes.anchor] then block.classes:insert("floating") end
     end
   end
   if #parts > 0 then blocks:insert(appendix + 1, raw(("#contents(false, %s)"):format(in_columns(parts)))) end
