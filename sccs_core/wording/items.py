@@ -23,6 +23,8 @@ class Item:
     """Whole sentences for a rate that is too low and one that is too high, if they differ."""
     cure: str = ""
     """What to say where no sensitivity analysis is a remedy."""
+    remedy: str = "addressed this"
+    """What its sensitivity analyses did. It follows the words "two sensitivity analyses"."""
 
 
 ITEMS = {
@@ -41,6 +43,7 @@ ITEMS = {
             "More events than expected fell just before exposure. If events prompt exposure for "
             "longer than the model allows, the effect is understated.",
         ),
+        remedy="varied the pre-exposure window",
     ),
     "A2": Item(
         "Events do not rule out later exposure",
@@ -50,6 +53,7 @@ ITEMS = {
         departure="Fewer events than expected were followed by an exposure",
         bias="would overstate the effect",
         if_failed="Estimates too high",
+        remedy="allowed for events that rule out exposure",
     ),
     "A3": Item(
         "Events do not cut observation short",
@@ -59,6 +63,7 @@ ITEMS = {
         departure="The rate near the end of observation is not as the model expects",
         bias="can bias the estimates in either direction",
         if_failed="Bias either way",
+        remedy="allowed for an early end of observation",
     ),
     "A4": Item(
         "Observation is not cut at the event",
@@ -78,6 +83,7 @@ ITEMS = {
         departure="Events follow each other more closely than expected",
         bias="makes the confidence intervals too narrow",
         if_failed="Intervals too narrow",
+        remedy="allowed for clusters of events",
     ),
     "A6": Item(
         "A unique or first event is rare",
@@ -97,6 +103,7 @@ ITEMS = {
         departure="The rate may change over time in ways that the model misses",
         bias="can bias the estimates in either direction",
         if_failed="Bias either way",
+        remedy="modelled time in other ways",
     ),
     "A8": Item(
         "The risk is constant within each window",
@@ -106,6 +113,7 @@ ITEMS = {
         departure="The risk may vary within a window",
         bias="means that its estimate understates the peak",
         if_failed="The peak is understated",
+        remedy="varied the windows or their shape",
     ),
     "R1": Item("Cases and exposures were found independently, by stated means", "population"),
     "R2": Item("The study's purpose is stated", "design"),
@@ -119,6 +127,7 @@ ITEMS = {
         departure="The rate on the day of exposure differs from that of the days around it",
         bias="distorts the estimate of any window that includes that day",
         if_failed="Bias either way",
+        remedy="set that day apart",
     ),
     "R6": Item(
         "Dates are exact",
@@ -128,6 +137,7 @@ ITEMS = {
         departure="Dates may be heaped on the 1st or the 15th",
         bias="blurs the windows and tends to bring the estimates closer to 1",
         if_failed="Estimates usually closer to 1",
+        remedy="drew the inexact dates again",
     ),
     "R7": Item("Confounders that vary over time are modelled or discussed", "assumptions"),
     "R8": Item(
@@ -136,6 +146,7 @@ ITEMS = {
         "The primary analysis pools doses whose effects differ",
         bias="hides a higher risk after some doses",
         if_failed="One dose's risk is hidden",
+        remedy="estimated each dose apart",
     ),
     "R9": Item("Effect modification by fixed covariates is tested", "multiplicity"),
     "R10": Item("Inclusions and exclusions are counted", "attrition", "The counts do not add up"),
@@ -148,6 +159,7 @@ ITEMS = {
         departure="A window may have too little information",
         bias="makes its estimate imprecise, and can bias it",
         if_failed="Estimates imprecise, and possibly biased",
+        remedy="corrected for small samples",
     ),
     "R13": Item("The model is conditional, and the software is named", "provenance"),
     "R14": Item(

@@ -26,18 +26,13 @@ from sccs_core.study.schema import Study
 from sccs_core.study.sections.pairs import PAIR
 from sccs_core.text import listed
 from sccs_core.wording.items import ITEMS
-from sccs_core.wording.names import capitalised, quoted
+from sccs_core.wording.names import capitalised
 from sccs_core.wording.reasons import for_reader
 from sccs_core.wording.words import TIME_WORDS, Row
 
 INCONCLUSIVE, NOT_NEEDED = "inconclusive", "not needed"
-_MAX_VALUES = 2
-_OUTCOMES = {
-    CHANGES: "The conclusion changed under",
-    FAILED: "An estimate failed under",
-    AGREES: "The conclusion held under",
-    DESCRIBED: "Run for comparison:",
-}
+_MAX_VALUES = 4
+_SETTLED = (MET, NOT_NEEDED)
 
 
 @dataclass(frozen=True)
@@ -49,8 +44,8 @@ class Standing:
     evidence: str = ""
     departs: bool = False
     """Whether the data depart from the assumption, whether or not by enough to matter."""
-    values: tuple[float, ...] = ()
-    """The values of the checks that depart from it, where they are released."""
+    values: tuple[tuple[str, float], ...] = ()
+    """The exposure and value of each check that departs from it, where they are released."""
 
 
 @dataclass(frozen=True)
@@ -62,22 +57,30 @@ class Doubt:
 
 
 def assumptions(stored: StoredStudy) -> str:
-    rows, unit = list(standings(stored)), stored.study.unit
+    every, unit = list(standings(stored)), stored.study.unit
+    # The other conditions get a row only where there is something to say of them.
+    rows = [row for row in every if row.item.startswith("A") or row.verdict not in _SETTLED]
+    met = [
+        stored.label("item", row.item) for row in every if row not in rows and row.verdict == MET
+    ]
     caption = (
-        "The assumptions of the method, and other conditions for a sound estimate. In a check, a "
-        "rate is a ratio to that which the model expects, and an excess is a share of all events. "
-        "The 95% confidence interval is in brackets."
+        "The assumptions, with their verdicts and remedies. In a verdict, a rate is relative to "
+        "what the model expects, and an excess is a share of all events, each with its 95% "
+        "confidence interval."
     )
     columns = {
         "Assumption": [capitalised(stored.label("item", row.item)) for row in rows],
         "Verdict": map(_verdict_cell, rows),
-        "If it fails": [unit.words(ITEMS[row.item].if_failed) for row in rows],
+        "If it fails": [
+            "" if row.verdict in _SETTLED else unit.words(ITEMS[row.item].if_failed) for row in rows
+        ],
         "Remedy": [_remedy(stored, row) for row in rows],
     }
     has_values = any(character.isdigit() for row in rows for character in row.evidence)
     return blocks(
         f"@tbl-assumptions gives the verdict on each assumption, and the "
-        f"{link('appendix', 'assumption-details')} has every check.",
+        f"{link('appendix', 'assumption-details')} has every check."
+        + (f" Other checks were met: {literal('; '.join(met))}." if met else ""),
         table("assumptions", caption if has_values else caption.partition(" In a")[0], columns),
         stored.statement("confounding"),
     )
@@ -91,10 +94,36 @@ def doubts(stored: StoredStudy) -> list[Doubt]:
         if standing.departs:
             fault = entry.concern if is_concern else entry.departure
             sentence = f"{fault}, which {entry.bias}."
-            if entry.by_side and len(sides := {value > 1 for value in standing.values}) == 1:
-                sentence = entry.by_side[sides.pop()]
+            if entry.by_side:
+                sentence = _by_side(stored, standing) or sentence
             raised.append(Doubt(standing.item, is_concern, stored.study.unit.words(sentence)))
     return sorted(raised, key=lambda doubt: not doubt.is_concern)
+
+
+def _by_side(stored: StoredStudy, standing: Standing) -> str:
+    """Say which way the rate before exposure departs, and for which exposures if they differ."""
+    low, high = (
+        dict.fromkeys(name for name, value in standing.values if (value > 1) == is_high)
+        for is_high in (False, True)
+    )
+    if bool(low) != bool(high):
+        return ITEMS[standing.item].by_side[bool(high)]
+    if not low or low.keys() & high.keys() or max(len(low), len(high)) > _MAX_VALUES:
+        return ""
+    fewer, more = (listed(stored.label("exposure", name) for name in side) for side in (low, high))
+    return (
+        f"Fewer events than expected fell just before {fewer}, which can overstate an effect, "
+        f"and more fell before {more}, which can understate one."
+    )
+
+
+def after_remedy(stored: StoredStudy, item: str) -> str:
+    outcomes = remedy_outcomes(stored.results, item)
+    if outcomes[CHANGES]:
+        return "An analysis that allowed for this changed the conclusion."
+    if outcomes[AGREES] and not outcomes[FAILED]:
+        return "The conclusions held when this was allowed for."
+    return ""
 
 
 def standings(stored: StoredStudy) -> Iterator[Standing]:
@@ -134,7 +163,7 @@ def _open_standing(stored: StoredStudy, item: str, rows: pd.DataFrame) -> Standi
         return Standing(item, INCONCLUSIVE, evidence)
     departing = rows[[_departs(row) for row in rows.to_dict("records")]]
     if len(departing) or rows["reason"].str.startswith(DEPARTS).any():
-        evidence = "There is a departure, which may be too small to matter."
+        evidence = "The data depart from it, perhaps by too little to matter."
         return _departure(stored, item, INCONCLUSIVE, evidence, departing)
     if rows["reason"].str.startswith(TOO_WIDE).any():
         return Standing(item, INCONCLUSIVE, "There were too few events to tell.")
@@ -145,8 +174,9 @@ def _departure(
     stored: StoredStudy, item: str, verdict: str, words: str, rows: pd.DataFrame
 ) -> Standing:
     rows = rows.dropna(subset="value")
-    evidence = sentences(words, _values(stored, rows))
-    return Standing(item, verdict, evidence, departs=True, values=tuple(rows["value"]))
+    evidence = sentences(words, _values(stored, item, rows))
+    values = tuple(zip(rows["exposure"], rows["value"], strict=True))
+    return Standing(item, verdict, evidence, departs=True, values=values)
 
 
 def _departs(row: Row) -> bool:
@@ -159,14 +189,21 @@ def _departs(row: Row) -> bool:
     return bool(is_above or (row["upper"] < null and math.isfinite(row["tolerated_min"])))
 
 
-def _values(stored: StoredStudy, rows: pd.DataFrame) -> str:
+def _values(stored: StoredStudy, item: str, rows: pd.DataFrame) -> str:
     """The first check that has numbers. The appendix has the others."""
     if rows.empty:
         return ""
     check = rows["diagnostic"].iloc[0]
-    records = rows[rows["diagnostic"] == check].sort_values("value").to_dict("records")
-    values = [value_words(row, subject_in_words(row, stored.label)) for row in records]
-    stated = f"from {values[0]} to {values[-1]}" if len(values) > _MAX_VALUES else "; ".join(values)
+    rows = rows[rows["diagnostic"] == check].sort_values("value")
+    if item == "A1" and not rows.duplicated(["event_type", "exposure"]).any():
+        # The check's own name says that the window lies before exposure.
+        rows = rows.assign(subject="")
+    values = [
+        value_words(row, subject_in_words(row, stored.label)) for row in rows.to_dict("records")
+    ]
+    stated = "; ".join(values)
+    if len(values) > _MAX_VALUES:
+        stated = f"the lowest of {len(values)} was {values[0]}; the highest was {values[-1]}"
     return f"{capitalised(stored.label('check', check))}: {stated}."
 
 
@@ -183,20 +220,34 @@ def _verdict_cell(standing: Standing) -> Markup:
 
 def _remedy(stored: StoredStudy, standing: Standing) -> str:
     outcomes = remedy_outcomes(stored.results, standing.item)
-    tried = [
-        f"{words} {listed(quoted(stored.label('analysis', name)) for name in outcomes[verdict])}."
-        for verdict, words in _OUTCOMES.items()
-        if outcomes[verdict]
-    ]
-    if remedies := sentences(_in_the_design(stored.study, standing.item), *tried):
+    in_design = _in_the_design(stored.study, standing.item)
+    if remedies := sentences(in_design, *_tried(stored, standing.item, outcomes)):
         return remedies
-    if standing.verdict in (MET, NOT_NEEDED):
-        return "None needed."
+    if standing.verdict in _SETTLED:
+        return ""
     if cure := ITEMS[standing.item].cure:
         return cure
     if stored.blinded:
         return "Any result is withheld with the estimates."
-    return "One was run, and could not be compared." if outcomes[NOT_COMPARED] else "None was run."
+    return "No sensitivity analysis addressed this."
+
+
+def _tried(stored: StoredStudy, item: str, outcomes: dict[str, list[str]]) -> Iterator[str]:
+    """What the item's sensitivity analyses did, and what came of them."""
+    if not (count := len(set().union(*outcomes.values()))):
+        return
+    analyses = "One sensitivity analysis" if count == 1 else f"{count} sensitivity analyses"
+    yield f"{analyses} {stored.study.unit.words(ITEMS[item].remedy)}."
+    for verdict, words in {CHANGES: "A conclusion changed", FAILED: "An estimate failed"}.items():
+        if names := outcomes[verdict]:
+            yield f"{words}{f' in {len(names)}' if count > 1 else ''}."
+    if held := len(outcomes[AGREES]):
+        yield f"The conclusions held{f' in {held}' if held < count else ''}."
+    if untested := len(outcomes[DESCRIBED]) + len(outcomes[NOT_COMPARED]):
+        which = f"The other {untested}" if untested > 1 else "The other"
+        if untested == count:
+            which = "It" if count == 1 else "They"
+        yield f"{which} allowed no formal test."
 
 
 def _in_the_design(study: Study, item: str) -> str:

@@ -18,7 +18,7 @@ from sccs_core.diagnostics.gates import failed_gates
 from sccs_core.estimation.status import BLINDED
 from sccs_core.report.markdown import blocks, callout, link, literal, sentences
 from sccs_core.report.pair_rows import NOT_FITTED, asked_risks, checked_rows, of_interest
-from sccs_core.report.sections.assumption_table import INCONCLUSIVE, doubts, standings
+from sccs_core.report.sections.assumption_table import INCONCLUSIVE, after_remedy, doubts, standings
 from sccs_core.report.sections.curves import FLATTENED_PEAK
 from sccs_core.report.sections.methods.model import short_intervals
 from sccs_core.report.stored import StoredStudy
@@ -28,7 +28,7 @@ from sccs_core.results.tables.curves import CURVE_FLAGS
 from sccs_core.text import counted, listed
 from sccs_core.wording import numbers
 from sccs_core.wording.items import ITEMS
-from sccs_core.wording.names import as_words, within_sentence
+from sccs_core.wording.names import as_words
 from sccs_core.wording.words import TIME_WORDS
 
 _FEW_EVENTS, _MAX_NAMED, _MAX_DOUBTS = 5, 2, 3
@@ -44,7 +44,7 @@ def concerns(stored: StoredStudy) -> str:
         _assumptions(stored),
         *_cautions(stored),
         "" if stored.study.pairs else _sensitivity(stored),
-        _unanswered(stored),
+        "Confounding by factors that change over time cannot be ruled out.",
     )
 
 
@@ -65,14 +65,20 @@ def _raised(stored: StoredStudy) -> Iterator[str]:
     others = [f"{unit.words(ITEMS[item].concern)}." for item in items if item not in tabulated]
     found = doubts(stored)
     count = len(others) + sum(doubt.is_concern for doubt in found)
-    yield (
-        f"The checks raised {counted(count, 'concern')}." if count else "No check raised a concern."
-    )
+    if count:
+        yield f"The checks raised {'one concern' if count == 1 else f'{count} concerns'}."
+    elif not found:
+        yield "No check raised a concern."
     yield from others
     for place, doubt in enumerate(found[:_MAX_DOUBTS]):
-        is_first_lesser = not doubt.is_concern and (not place or found[place - 1].is_concern)
-        words = f"A doubt remains, since {within_sentence(doubt.sentence)}"
-        yield literal(words if is_first_lesser else doubt.sentence)
+        if not doubt.is_concern and (not place or found[place - 1].is_concern):
+            lesser = sum(not doubt.is_concern for doubt in found)
+            departures = "a departure" if lesser == 1 else "departures"
+            opening = "They also" if count else "The checks raised no concern, but"
+            yield f"{opening} found {departures} that may be too small to matter."
+        yield literal(doubt.sentence)
+        if doubt.is_concern:
+            yield after_remedy(stored, doubt.item)
     if rest := len(found[_MAX_DOUBTS:]):
         yield f"@tbl-assumptions has {counted(rest, 'further doubt')}."
 
@@ -82,14 +88,13 @@ def _assumptions(stored: StoredStudy) -> str:
     if stored.study.pairs:
         checklist = stored.results["checklist"]
         verdicts = list(checklist["answer"][checklist["item"].str.startswith("A")])
-        assumptions = "assumptions of the design"
+        source = "@tbl-pair-checks"
     else:
         verdicts = [standing.verdict for standing in standings(stored)]
-        assumptions = "assumptions in @tbl-assumptions"
+        source = "@tbl-assumptions"
     count = sum(verdict in (NOT_ASSESSED, NEEDS_AUTHOR, INCONCLUSIVE) for verdict in verdicts)
-    return (
-        f"The data could not settle {count} of the {len(verdicts)} {assumptions}." if count else ""
-    )
+    assumptions = "one assumption" if count == 1 else f"{count} assumptions"
+    return f"The data could neither confirm nor refute {assumptions} ({source})." if count else ""
 
 
 def _sensitivity(stored: StoredStudy) -> str:
@@ -110,10 +115,13 @@ def _sensitivity(stored: StoredStudy) -> str:
     }
     analyses = "sensitivity analysis" if len(judged) == 1 else "sensitivity analyses"
     agreeing = len(set(judged) - {*turning, *moving, *failing})
+    share = f"{agreeing or 'none'} of the {len(judged)}"
+    if agreeing == len(judged):
+        share = {1: "the one", 2: "both"}.get(agreeing, f"all {agreeing}")
+    held = f"held in {share}" if agreeing or len(judged) > 1 else "did not hold in the one"
     return sentences(
-        f"Of {len(judged)} {link(analyses, 'sensitivity')} that could be tested against the "
-        f"primary one, {'all' if agreeing == len(judged) > 1 else agreeing} agreed with it.",
-        f"Another {others} had no verdict." if (others := len(verdicts) - len(judged)) else "",
+        f"The conclusions {held} {link(analyses, 'sensitivity')} that could be tested against "
+        "the primary one.",
         *(f"{words} in {_analyses(stored, names)}." for words, names in groups.items() if names),
     )
 
@@ -123,24 +131,29 @@ def _analyses(stored: StoredStudy, names: list[str]) -> str:
     return f"{len(names)} ({literal(labels)})" if len(names) <= _MAX_NAMED else str(len(names))
 
 
-def _unanswered(stored: StoredStudy) -> str:
-    if not (count := (stored.results["checklist"]["answer"] == NEEDS_AUTHOR).sum()):
+def sparse_estimates(stored: StoredStudy, rows: pd.DataFrame) -> str:
+    """Warn of the intervals among these rows that rest on too few events for their method."""
+    risks = rows[(rows["status"] == "ok") & (rows["kind"] == "risk")]
+    sparse = risks[risks["events"].astype(float) < _FEW_EVENTS]
+    studies = [stored.plan[name] for name in sparse["analysis"]]
+    count = sum(
+        not (study.inference.profile or study.inference.is_exact or study.curved_exposure)
+        for study in studies
+    )
+    if not count:
         return ""
-    checklist = link("checklist", "checklist")
-    return f"The author has yet to answer {counted(count, 'item')} of the {checklist}."
+    whose = "its confidence interval is" if count == 1 else "their confidence intervals are"
+    return (
+        f"Fewer than {_FEW_EVENTS} events lie behind {count:,} of these estimates, so {whose} "
+        "only approximate."
+    )
 
 
 def _cautions(stored: StoredStudy) -> Iterator[str]:
     study, steps = stored.study, stored.table("attrition")
     rows = asked_risks(stored.results) if study.pairs else stored.headline()
     ok = rows[rows["status"] == "ok"]
-    sparse = ok[(ok["kind"] == "risk") & (ok["events"].astype(float) < _FEW_EVENTS)]
-    is_wald = not (study.inference.profile or study.inference.is_exact)
-    if len(sparse) and is_wald and not study.curved_exposure:
-        yield (
-            f"Fewer than {_FEW_EVENTS} events lie behind {len(sparse):,} of the primary analysis's "
-            "estimates. Wald intervals are unreliable there, and profile-likelihood ones safer."
-        )
+    yield sparse_estimates(stored, stored.findings)
     yield from _screen_cautions(stored) if study.pairs else _model_cautions(stored, ok)
     yield from _warnings_of_checks(stored)
     if not (study.time_scales or study.backgrounds):

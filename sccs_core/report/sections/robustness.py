@@ -16,11 +16,10 @@ from sccs_core.analysis.sensitivity.verdicts import (
 )
 from sccs_core.diagnostics.answers import MET, NOT_APPLICABLE
 from sccs_core.estimation.status import OK
-from sccs_core.report.checklist.items import remedy_outcomes
 from sccs_core.report.figures.forest import sensitivity_forest
 from sccs_core.report.figures.style import Titled
 from sccs_core.report.markdown import blocks, bullets, link, literal, sentences
-from sccs_core.report.sections.assumption_table import doubts
+from sccs_core.report.sections.assumption_table import after_remedy, doubts
 from sccs_core.report.stored import StoredStudy
 from sccs_core.results.withholding import EFFECT
 from sccs_core.study.plan import PRIMARY
@@ -30,7 +29,7 @@ from sccs_core.wording.items import ITEMS
 from sccs_core.wording.names import capitalised, quoted
 from sccs_core.wording.words import Row
 
-_MAX_PANELS, _MAX_LINES, _MAX_CHANGES, _MAX_RANGES = 4, 24, 4, 3
+_MAX_PANELS, _MAX_LINES, _MAX_CHANGES = 4, 24, 4
 _SIDES = {1: "lay above 1", 0: "included 1", -1: "lay below 1"}
 
 
@@ -70,7 +69,7 @@ def survival(stored: StoredStudy) -> str:
     partial = [name for name in agreeing if judged[name] != {AGREES}]
     return sentences(
         _tally(len(judged), len(agreeing), len(by_analysis) - len(judged)),
-        "This leaves aside the windows for which the primary analysis shows no estimate."
+        "A window without a primary estimate could not be compared."
         if rows["reason"].eq(NO_PRIMARY).any()
         else "",
         f"An estimate failed under {_names(stored, failed)}." if failed else "",
@@ -91,10 +90,10 @@ def _tally(judged: int, agreeing: int, others: int) -> str:
         tally = f"Of {judged} sensitivity analyses {tested}, {agreeing or 'none'} agreed with it."
     if not others:
         return tally
-    subject = "One other has" if others == 1 else f"Another {others} have"
+    subject = "One other is" if others == 1 else f"Another {others} are"
     return (
-        f"{tally} {subject} no verdict, since {'it' if others == 1 else 'they'} asked another "
-        "question or allowed no formal comparison."
+        f"{tally} {subject} only described, since {'it' if others == 1 else 'they'} estimated "
+        "something else or allowed no formal test."
     )
 
 
@@ -122,22 +121,24 @@ def _panels(stored: StoredStudy) -> list[Titled]:
     chosen = findings[findings["analysis"] == PRIMARY][EFFECT].merge(asked, on=EFFECT)
     if chosen.empty:
         chosen = asked.sort_values("p", kind="stable").head(_MAX_PANELS).sort_index()
-    return list(beside_primary(stored, chosen.head(_MAX_PANELS)))
+    # Each exposure's clearest finding comes before the second of any.
+    by_p = chosen.sort_values("p", kind="stable")
+    places = by_p.groupby(["event_type", "exposure"]).cumcount().sort_values(kind="stable")
+    return list(beside_primary(stored, chosen.loc[sorted(places.index[:_MAX_PANELS])]))
 
 
 def _ranges(panels: list[Titled]) -> str:
     """How far the analyses that ask the same question move each finding."""
     ranges = []
-    for title, rows in panels[:_MAX_RANGES]:
+    for title, rows in panels:
         ratios = rows["ri"][rows["verdict"].isin([AGREES, CHANGES])]
         if len(ratios) > 1:
-            ranges.append(
-                f"from {numbers.limits(ratios.min(), ratios.max())} for {title} (primary estimate "
-                f"{numbers.ratio(rows['ri'].iloc[0])})"
-            )
+            ranges.append(f"{numbers.limits(ratios.min(), ratios.max())} for {title}")
     if not ranges:
         return ""
-    return literal(f"Among those tested, the relative incidence ranged {'; '.join(ranges)}.")
+    return literal(
+        f"In the analyses that were tested, the relative incidence was {'; '.join(ranges)}."
+    )
 
 
 def _changes(stored: StoredStudy) -> Iterator[str]:
@@ -220,17 +221,13 @@ def _biases(stored: StoredStudy) -> str:
     answer = stored.results["checklist"].set_index("item")["answer"]["A2"]
     if answer not in (MET, NOT_APPLICABLE):
         unproven = f"It cannot be ruled out that events prevent exposure, which {ITEMS['A2'].bias}."
+        if stored.study.author.event_rules_out_exposure is False:
+            unproven = (
+                "The author states that events do not prevent exposure, and the cases alone "
+                "cannot confirm it. If they did, the effect would be overstated."
+            )
         raised.setdefault("A2", unproven)
-    lines = [literal(sentences(text, _after_remedy(stored, item))) for item, text in raised.items()]
+    lines = [literal(sentences(text, after_remedy(stored, item))) for item, text in raised.items()]
     if len(lines) > 1:
         return blocks("**What could bias the result.**", bullets(lines))
     return f"**What could bias the result.** {''.join(lines) or 'No check pointed to a bias.'}"
-
-
-def _after_remedy(stored: StoredStudy, item: str) -> str:
-    outcomes = remedy_outcomes(stored.results, item)
-    if outcomes[CHANGES]:
-        return "An analysis that allowed for this changed the conclusion."
-    if outcomes[AGREES] and not outcomes[FAILED]:
-        return "The conclusion held in the analyses that allowed for this."
-    return ""

@@ -9,6 +9,7 @@ from sccs_core.report.pair_rows import of_interest
 from sccs_core.report.sections.characteristics import median_of_all
 from sccs_core.report.sections.concerns import blinding, concerns, idle_groups
 from sccs_core.report.sections.estimates.page_one import forest, main_findings
+from sccs_core.report.sections.estimates.phrases import preposition
 from sccs_core.report.sections.estimates.secondary import subgroup_words
 from sccs_core.report.stored import StoredStudy
 from sccs_core.study.description import Characteristic
@@ -67,7 +68,7 @@ def default_question(stored: StoredStudy) -> str:
         exposures = list(pairs["exposure"].unique())
     events = _any_of([stored.label("event_type", name) for name in outcomes], "outcomes")
     causes = _any_of([stored.label("exposure", name) for name in exposures], "exposures")
-    return f"Does the rate of {events or 'events'} change with {causes}?"
+    return f"Does the rate of {events or 'events'} change {preposition(study)} {causes}?"
 
 
 def _any_of(names: list[str], noun: str) -> str:
@@ -106,6 +107,8 @@ def _population(stored: StoredStudy) -> str:
     about = "about " if study.small_cells and study.small_cells.round_to > 1 else ""
     noun = "first event" if study.events == "first" else "event"
     events = "" if pd.isna(total["events"]) else f" with {about}{counted(total['events'], noun)}"
+    if study.events == "first" and not study.typed and not about and events:
+        events = " with a first event" if total["events"] == total["cases"] else events
     # The table of cases counts a person's time once for each of their event types.
     years = stored.table("attrition")["days"].astype(float).iloc[-1] / DAYS_IN["years"]
     time = (

@@ -8,6 +8,7 @@ from sccs_core.report.columns import count_columns, finding_rows, p_column, read
 from sccs_core.report.figures.forest import estimates_forest
 from sccs_core.report.findings import MAX_FINDINGS, comparisons, surviving
 from sccs_core.report.markdown import blocks, literal, sentences, table
+from sccs_core.report.sections.concerns import sparse_estimates
 from sccs_core.report.sections.estimates import phrases
 from sccs_core.report.sections.estimates.phrases import HIGHER, LOWER, UNCLEAR
 from sccs_core.report.sections.estimates.tables import name_columns, ratio_column, results_table
@@ -17,7 +18,7 @@ from sccs_core.study.plan import PRIMARY
 from sccs_core.study.sections.exposure import ADJUSTER, INTERACTION, QUANTITY
 from sccs_core.text import listed
 from sccs_core.wording.names import capitalised
-from sccs_core.wording.words import model_meaning
+from sccs_core.wording.words import Row, model_meaning
 
 _MAX_NAMED, _MAX_DRAWN = 4, 72
 _OPENINGS = {
@@ -48,9 +49,10 @@ def estimates(stored: StoredStudy) -> str:
         sentences(
             "@tbl-estimates gives the main results.",
             what_they_show(stored, finding_rows(rows, study)),
-            _before_exposure(rows[rows["kind"] == "pre_exposure"]),
+            _before_exposure(stored, rows[rows["kind"] == "pre_exposure"]),
+            _set_apart(stored, rows[rows["kind"] == "set_apart"]),
         ),
-        sentences(*_how_to_read(stored, rows)),
+        sentences(*_how_to_read(stored, rows), sparse_estimates(stored, rows)),
         results_table(stored, rows, "estimates", subject),
         _forest(stored, finding_rows(rows, study)),
         nominated(stored),
@@ -91,11 +93,11 @@ def what_they_show(stored: StoredStudy, asked: pd.DataFrame) -> str:
     lowest = remaining[remaining["ri"] < 1].nsmallest(1, "ri")
     extremes = {"rise": highest, "fall": lowest}
     if len(remaining) == 1:
-        named = [f"The one that remained was for {_named(stored, remaining)}."]
+        named = [f"It was for {_named(stored, remaining)}."]
     else:
         largest = "largest estimated" if remaining["ri"].isna().any() else "largest"
         named = [
-            f"Of those that remained, the {largest} {change} was for {_named(stored, rows)}."
+            f"Among them, the {largest} {change} was for {_named(stored, rows)}."
             for change, rows in extremes.items()
             if len(rows)
         ]
@@ -108,31 +110,50 @@ def _named(stored: StoredStudy, rows: pd.DataFrame) -> str:
     """As in "vaccine (days 1 to 7: relative incidence 2.10, 95% CI 1.50 to 2.94)"."""
     by_subject: dict[str, list[str]] = {}
     for row in rows.to_dict("records"):
-        names = (phrases.outcome_label(stored, row), phrases.exposure_label(stored, row))
         figures = phrases.ratio_text(stored, row).replace(" (", ", ").removesuffix(")")
         if by_subject:
             figures = figures.removeprefix("relative incidence ")
         window = stored.label.window({**row, "dose": "", "subgroup": ""}, with_exposure=False)
-        by_subject.setdefault(" with ".join(filter(None, names)), []).append(f"{window}: {figures}")
+        by_subject.setdefault(_subject(stored, row), []).append(f"{window}: {figures}")
     return literal(
         " and for ".join(f"{subject} ({'; '.join(parts)})" for subject, parts in by_subject.items())
     )
 
 
-def _before_exposure(rows: pd.DataFrame) -> str:
-    verdicts = list(map(phrases.verdict, rows.to_dict("records")))
-    sides = {side: verdicts.count(words) for side, words in (("lower", LOWER), ("higher", HIGHER))}
-    if not any(sides.values()):
+def _before_exposure(stored: StoredStudy, rows: pd.DataFrame) -> str:
+    records = rows.to_dict("records")
+    verdicts = list(map(phrases.verdict, records))
+    if not {LOWER, HIGHER} & set(verdicts):
         is_known = set(verdicts) == {UNCLEAR}
         return "The rate before exposure did not clearly differ from baseline." if is_known else ""
-    among = f" of {len(rows):,} windows" if len(rows) > 1 else ""
-    differences = listed(
-        side + (f" in {count:,}" if len(rows) > 1 else "") for side, count in sides.items() if count
-    )
-    return (
-        f"Against baseline, the rate before exposure was {differences}{among}, as can happen when "
-        "an event delays or prompts exposure."
-    )
+    statements = []
+    for verdict, side, cause in ((LOWER, "lower", "delays"), (HIGHER, "higher", "prompts")):
+        differing = [row for row in records if phrases.verdict(row) == verdict]
+        if not differing:
+            continue
+        names = dict.fromkeys(_subject(stored, row) for row in differing)
+        where = f" for {literal(' and for '.join(names))}" if len(records) > 1 else ""
+        if len(names) > _MAX_NAMED or len(names) < len(differing):
+            where = f" in {len(differing):,} of {len(records):,} windows"
+        opening = "It was" if statements else "The rate before exposure was"
+        statements.append(
+            f"{opening} {side} than at baseline{where}, as can happen when an event {cause} "
+            "exposure."
+        )
+    return sentences(*statements)
+
+
+def _set_apart(stored: StoredStudy, rows: pd.DataFrame) -> str:
+    """A window that is no finding can still hold the largest ratio of the table."""
+    raised = rows[rows["lower"] > 1]
+    if not 0 < len(raised) <= _MAX_NAMED:
+        return ""
+    return f"In the time that was set apart, the rate was raised for {_named(stored, raised)}."
+
+
+def _subject(stored: StoredStudy, row: Row) -> str:
+    names = (phrases.outcome_label(stored, row), phrases.exposure_label(stored, row))
+    return " with ".join(filter(None, names))
 
 
 def _how_to_read(stored: StoredStudy, rows: pd.DataFrame) -> Iterator[str]:
@@ -156,8 +177,8 @@ def _how_to_read(stored: StoredStudy, rows: pd.DataFrame) -> Iterator[str]:
         stored.label("window", r["window"], r["exposure"]) for r in set_apart
     ):
         yield (
-            f"The rows for {literal(listed(names))} are not findings, since those {study.unit} "
-            "were set apart."
+            f"The rows for {literal(listed(names))} are not findings: that time was set apart to "
+            "keep it out of both the risk windows and the baseline."
         )
 
 

@@ -9,16 +9,18 @@ import pandas as pd
 from sccs_core.estimation.status import BLINDED, OK, SUPPRESSED
 from sccs_core.report.columns import finding_rows
 from sccs_core.report.figures.forest import forest_plot
-from sccs_core.report.findings import MAX_FINDINGS, comparisons
-from sccs_core.report.markdown import blocks, bullets, literal, sentences
+from sccs_core.report.findings import MAX_FINDINGS, comparisons, surviving
+from sccs_core.report.markdown import blocks, bullets, callout, literal, sentences
 from sccs_core.report.sections.concerns import rounded_estimates
 from sccs_core.report.sections.estimates import phrases
+from sccs_core.report.sections.estimates.answer import answer
 from sccs_core.report.sections.estimates.heterogeneity import conclusion
 from sccs_core.report.stored import StoredStudy
 from sccs_core.study.plan import PRIMARY
 from sccs_core.study.sections.exposure import ADJUSTER, INTERACTION, QUANTITY
+from sccs_core.study.sections.headline import Finding
 from sccs_core.text import counted
-from sccs_core.wording.names import capitalised
+from sccs_core.wording.names import capitalised, quoted
 from sccs_core.wording.reasons import for_reader
 from sccs_core.wording.words import Row, with_commas
 
@@ -33,10 +35,18 @@ def main_findings(stored: StoredStudy) -> str:
     if stored.blinded and not stored.study.pairs:
         return "The estimates are withheld while the study is blinded."
     rows = stored.findings
+    asked = finding_rows(comparisons(stored.results, stored.plan), stored.study)
+    if asked.empty and stored.selection.basis != "nominated":
+        opening = "The study has no comparison of interest."
+    elif not (opening := answer(stored, asked)):
+        opening = phrases.overview(stored, asked) if len(asked) > 1 else ""
     return blocks(
-        sentences(*_how_chosen(stored)),
+        opening
+        or ("The main comparison was as follows." if len(rows) else "There is no estimate."),
         bullets(_finding(stored, row) for row in rows.to_dict("records")),
+        _unmatched(stored),
         sentences(
+            *_how_chosen(stored, asked, opening),
             phrases.excess_note(stored, rows),
             "Calibration allows for the systematic error that the controls show."
             if _is_calibrated(rows)
@@ -48,38 +58,37 @@ def main_findings(stored: StoredStudy) -> str:
     )
 
 
-def _how_chosen(stored: StoredStudy) -> Iterator[str]:
+def _how_chosen(stored: StoredStudy, asked: pd.DataFrame, opening: str) -> Iterator[str]:
     selection, shown = stored.selection, len(stored.findings)
-    asked = finding_rows(comparisons(stored.results, stored.plan), stored.study)
-    if asked.empty and selection.basis != "nominated":
-        yield "The study has no comparison of interest."
-        return
-    if selection.basis == "all":
-        yield f"The primary analysis made {counted(shown, 'comparison')}."
-        return
-    if len(asked) > 1:
-        yield phrases.overview(stored, asked)
     if selection.basis == "nominated":
         yield from _nomination(stored)
-    elif selection.basis == "smallest p":
-        if shown:
-            yield (
-                "The plan names no main finding, so those below are the comparisons with the "
-                "smallest p-values, which chance could explain."
-            )
-    else:
-        which = "gives those that remained"
-        if shown < len(selection.rows):
-            which = (
-                f"gives {shown} of these: the smallest p-value for each exposure and outcome "
-                "first, and then the next smallest"
-            )
+        if len(asked) > shown and (overview := phrases.overview(stored, asked)) != opening:
+            yield overview.replace("Of ", "Of the primary analysis's ", 1)
+    elif selection.basis == "smallest p" and shown:
         yield (
-            f"The plan names no main finding, so this summary {which}. Estimates that are chosen "
-            "by their result tend to overstate an effect."
+            f"The plan named no main finding. Of {counted(len(asked), 'comparison')}, these had "
+            "the smallest p-values, which chance could explain."
         )
-        if stored.findings["adjusted_p"].isna().any():
-            yield "It also gives any higher rate for which the data set only a lower limit."
+    elif selection.basis == "adjusted":
+        tested = selection.rows["adjusted_p"].notna()
+        grounds = [
+            f"differed from baseline after adjustment for multiple testing by "
+            f"{phrases.adjustment(stored)}" * bool(tested.any()),
+            "had a higher rate for which the data set only a lower limit" * (not tested.all()),
+        ]
+        which = "this one" if shown == 1 else f"these {shown}"
+        if shown < len(selection.rows):
+            which = f"{len(selection.rows):,}"
+        yield (
+            f"The plan named no main finding. Of {counted(len(asked), 'comparison')}, {which} "
+            f"{', or '.join(filter(None, grounds))}."
+        )
+        if shown < len(selection.rows):
+            yield (
+                f"The {shown} above have the smallest p-values, taking one for each exposure and "
+                "outcome first."
+            )
+        yield "Estimates that are chosen by their result tend to overstate an effect."
 
 
 def _nomination(stored: StoredStudy) -> Iterator[str]:
@@ -96,36 +105,64 @@ def _nomination(stored: StoredStudy) -> Iterator[str]:
     else:
         yield "The main findings are those that the locked plan names."
     if len(selection.rows) > MAX_FINDINGS:
-        yield f"The first {MAX_FINDINGS} follow, and @tbl-findings has all {len(selection.rows)}."
-    if count := len(selection.unmatched):
-        yield (
-            f"The plan also names {counted(count, 'finding that has', 'findings that have')} no "
-            "estimate, since the data have no such dose, level, subgroup or event type."
+        yield f"These are the first {MAX_FINDINGS}, and @tbl-findings has all {len(selection.rows)}."
+
+
+def _unmatched(stored: StoredStudy) -> str:
+    """Name each nominated finding that the data lack, so that its absence is not overlooked."""
+    if not (findings := stored.selection.unmatched):
+        return ""
+    names = "; ".join(_nominated_label(stored, finding) for finding in findings)
+    which = "A main finding has" if len(findings) == 1 else f"{len(findings)} main findings have"
+    words = f"The plan names {names}. The data have no such dose, level, subgroup or event type."
+    return callout("warning", f"{which} no estimate", literal(words))
+
+
+def _nominated_label(stored: StoredStudy, finding: Finding) -> str:
+    label, exposure = stored.label, finding.exposure or ""
+    analysis = "" if finding.analysis == PRIMARY else label("analysis", finding.analysis)
+    return (
+        with_commas(
+            label("event_type", finding.event_type or ""),
+            label("exposure", exposure),
+            label("dose", finding.dose or "", exposure),
+            label("window", finding.window or "", exposure, finding.analysis),
+            label("level", finding.level or "", exposure),
+            *(label.having(name, str(value)) for name, value in finding.subgroup.items()),
+            f"in the analysis {quoted(analysis)}" if analysis else "",
         )
+        or "every comparison"
+    )
 
 
 def _finding(stored: StoredStudy, row: Row) -> str:
     label = literal(capitalised(phrases.finding_label(stored, row)))
     if row["status"] in _WITHHELD:
         return f"**{label}**: {_WITHHELD[row['status']]}."
-    verdict, alpha = phrases.verdict(row), 1 - stored.study.inference.level
-    if verdict in (phrases.HIGHER, phrases.LOWER) and row["p"] < alpha <= row["adjusted_p"]:
+    verdict, figures = phrases.verdict(row), _figures(stored, row)
+    if row["status"] != OK:
+        words = sentences(for_reader(row["reason"]), f"{capitalised(figures)}." if figures else "")
+        return f"**{label}**: {verdict}. {literal(words)}"
+    if phrases.stands(stored, row):
+        return f"**{label}**: {literal(figures)}."
+    if verdict != phrases.UNCLEAR:
         verdict += ", but not after adjustment for multiple testing"
-    has_events = bool(pd.notna(row["events"]) and row["events"] and row["kind"] != QUANTITY)
-    policy = stored.study.small_cells
-    about = "about " if policy and policy.round_to > 1 else ""
-    figures = [
-        about + counted(row["events"], "event") if has_events else "",
-        phrases.ratio_text(stored, row),
-    ]
-    if not math.isnan(row["per_million"]):
-        figures.append(f"excess events per million doses {phrases.excess_text(row, 'per_million')}")
-    elif not math.isnan(row["attributable"]):
-        figures.append(f"excess events among the cases {phrases.excess_text(row, 'attributable')}")
-    numbers = "; ".join(filter(None, figures))
-    numbers = f"{numbers[0].upper()}{numbers[1:]}." if numbers else ""
-    words = sentences("" if row["status"] == OK else for_reader(row["reason"]), numbers)
-    return f"**{label}**: {verdict}. {literal(words)}"
+    return f"**{label}**: {verdict}. {literal(capitalised(figures))}."
+
+
+def _figures(stored: StoredStudy, row: Row) -> str:
+    """The relative incidence with its events, and then the excess."""
+    words, policy = phrases.ratio_text(stored, row), stored.study.small_cells
+    if pd.notna(row["events"]) and row["events"] and row["kind"] != QUANTITY:
+        about = "about " if policy and policy.round_to > 1 else ""
+        words = with_commas(words, f"based on {about}{counted(row['events'], 'event')}")
+    for name, among in {
+        "per_million": "per million doses",
+        "attributable": "among the cases",
+    }.items():
+        if not math.isnan(row[name]):
+            return f"{words}; {phrases.excess_text(row, name)} excess events {among}"
+    return words
 
 
 def _between_types(stored: StoredStudy) -> str:
@@ -134,12 +171,35 @@ def _between_types(stored: StoredStudy) -> str:
 
 
 def _secondary(stored: StoredStudy) -> str:
-    if not (names := [stored.label("analysis", name) for name in stored.study.secondary]):
+    """The first subgroup gets its largest rise, since a reader asks in whom the risk lies."""
+    names, usual = list(stored.study.secondary), stored.study.population.subgroup
+    subgroups = [name for name in names if stored.plan[name].population.subgroup != usual]
+    rise = ""
+    if subgroups and stored.selection.basis != "nominated":
+        rise = _largest_rise(stored, subgroups[0])
+    if not (others := [name for name in names if not (rise and name == subgroups[0])]):
+        return rise
+    other = "other " if rise else ""
+    analyses = f"{len(others)} {other}secondary analyses"
+    if len(others) == 1:
+        analyses = "another secondary analysis" if rise else "a secondary analysis"
+    labels = "; ".join(stored.label("analysis", name) for name in others)
+    named = f" ({literal(labels)})" if len(others) <= _MAX_NAMED else ""
+    return sentences(rise, f"The main text also gives {analyses}{named}.")
+
+
+def _largest_rise(stored: StoredStudy, analysis: str) -> str:
+    rows = finding_rows(comparisons(stored.results, stored.plan, analysis), stored.plan[analysis])
+    rises = surviving(rows[rows["kind"] == "risk"], stored.study.inference.level).query("ri > 1")
+    if rises.empty:
         return ""
-    analyses = counted(len(names), "secondary analysis", "secondary analyses")
-    named = f" ({literal('; '.join(names))})" if len(names) <= _MAX_NAMED else ""
-    analyses = "a secondary analysis" if len(names) == 1 else analyses
-    return f"The main text also gives {analyses}{named}."
+    (row,) = rises.nlargest(1, "ri").to_dict("records")
+    which = "a rise" if len(rises) == 1 else f"the largest of {len(rises)} rises"
+    return literal(
+        f"In the secondary analysis {quoted(stored.label('analysis', analysis))}, {which} that "
+        f"remained after adjustment was for {_short_label(stored, row, with_analysis=False)}: "
+        f"{_figures(stored, row)}."
+    )
 
 
 def forest(stored: StoredStudy) -> str:
@@ -160,7 +220,7 @@ def forest(stored: StoredStudy) -> str:
         ticks: list[Any] = [[] if math.isnan(ri) else [ri] for ri in rows["plain_ri"]]
         rows = rows.assign(beside=ticks)
     caption = sentences(
-        "Relative incidence with its confidence interval.",
+        "The main findings: relative incidence (RI) with its confidence interval (CI).",
         "An open mark is a window before exposure." if "pre_exposure" in set(rows["kind"]) else "",
         "An estimate with a tick is calibrated, and the tick marks it before calibration."
         if calibrated
@@ -174,8 +234,9 @@ def _is_calibrated(rows: pd.DataFrame) -> bool:
     return "plain_ri" in rows and bool(rows["plain_ri"].notna().any())
 
 
-def _short_label(stored: StoredStudy, row: Row) -> str:
-    analysis = "" if row["analysis"] == PRIMARY else stored.label("analysis", row["analysis"])
+def _short_label(stored: StoredStudy, row: Row, with_analysis: bool = True) -> str:
+    is_named = with_analysis and row["analysis"] != PRIMARY
+    analysis = stored.label("analysis", row["analysis"]) if is_named else ""
     window = stored.label.window({**row, "dose": "", "subgroup": ""}, with_exposure=False)
     return with_commas(
         phrases.outcome_label(stored, row), phrases.exposure_label(stored, row), window, analysis

@@ -10,6 +10,7 @@ from sccs_core.report.findings import surviving
 from sccs_core.report.markdown import literal, sentences
 from sccs_core.report.stored import StoredStudy
 from sccs_core.study.plan import PRIMARY
+from sccs_core.study.schema import Study
 from sccs_core.study.sections.data import ALL_TYPES
 from sccs_core.study.sections.exposure import QUANTITY
 from sccs_core.text import counted, listed
@@ -19,6 +20,7 @@ from sccs_core.wording.words import MULTIPLICITY_WORDS, Row, quantity_rise, with
 
 HIGHER, LOWER, UNCLEAR = "a higher rate", "a lower rate", "no clear difference"
 WITHHELD, NO_ESTIMATE = "a withheld estimate", "no estimate"
+_WITH_ONE_LIMIT = {HIGHER: "only a lower limit, above 1", LOWER: "only an upper limit, below 1"}
 
 
 def verdict(row: Row) -> str:
@@ -30,11 +32,28 @@ def verdict(row: Row) -> str:
     return WITHHELD if row["status"] in (BLINDED, SUPPRESSED) else NO_ESTIMATE
 
 
+def stands(stored: StoredStudy, row: Row) -> bool:
+    """Whether it is a difference that the adjustment for multiple testing has not removed."""
+    is_removed = row["adjusted_p"] >= 1 - stored.study.inference.level
+    return verdict(row) in (HIGHER, LOWER) and not is_removed
+
+
+def preposition(study: Study) -> str:
+    """Events come after a vaccine, and with a treatment that lasts or a measured series."""
+    windows = [w for exposure in study.exposures_of_interest.values() for w in exposure.all_windows]
+    is_brief = all(window.last.anchor == "start" for window in windows)
+    return "after" if windows and is_brief and not study.quantities else "with"
+
+
 def tally(rows: pd.DataFrame) -> str:
-    """As in "3 had a higher rate and 9 had no clear difference"."""
-    verdicts = list(map(verdict, rows.to_dict("records")))
-    order = (HIGHER, LOWER, UNCLEAR, WITHHELD, NO_ESTIMATE)
-    return listed(f"{verdicts.count(words):,} had {words}" for words in order if words in verdicts)
+    """As in "3 had a higher rate and 9 no clear difference"."""
+    verdicts = [
+        verdict(row) if row["status"] == OK else _WITH_ONE_LIMIT.get(verdict(row), verdict(row))
+        for row in rows.to_dict("records")
+    ]
+    order = (HIGHER, LOWER, UNCLEAR, WITHHELD, NO_ESTIMATE, *_WITH_ONE_LIMIT.values())
+    parts = [f"{verdicts.count(words):,} {words}" for words in order if words in verdicts]
+    return listed(parts).replace(" ", " had ", 1)
 
 
 def after_adjustment(stored: StoredStudy, rows: pd.DataFrame) -> str:
@@ -43,15 +62,13 @@ def after_adjustment(stored: StoredStudy, rows: pd.DataFrame) -> str:
     tested = differing["adjusted_p"].notna().sum()
     if len(rows) < 2 or not tested:
         return ""
-    count, others = len(surviving(rows, stored.study.inference.level)), len(differing) - tested
-    remaining = counted(count, "difference") if count else "no difference"
-    if count == len(differing):
-        remaining = {1: "the difference", 2: "both differences"}.get(count, f"all {remaining}")
-    further = "Another difference" if others == 1 else f"Another {others} differences"
-    return sentences(
-        f"After adjustment for multiple testing by {adjustment(stored)}, {remaining} remained.",
-        f"{further} had no p-value in that adjustment." if others else "",
-    )
+    count = len(surviving(rows, stored.study.inference.level))
+    # A difference with only one limit has no p-value.
+    noun = "difference" if tested == len(differing) else "estimated difference"
+    remaining = f"{count:,} of the {counted(tested, noun)}" if count else f"no {noun}"
+    if count == tested:
+        remaining = {1: f"the {noun}", 2: f"both {noun}s"}.get(count, f"all {count:,} {noun}s")
+    return f"After adjustment for multiple testing by {adjustment(stored)}, {remaining} remained."
 
 
 def adjustment(stored: StoredStudy) -> str:

@@ -85,7 +85,7 @@ def _outcome(label: Labels, codes: pd.DataFrame | None) -> Iterator[str]:
     elif study.typed:
         yield "Each event had the type that was recorded for it."
     if (fields := len(study.data.columns.type_columns)) > 1:
-        yield f"A code could stand in any of {fields} fields of a record."
+        yield f"Codes were sought in {fields} fields of each record."
     if len(types) <= MAX_NAMES:
         yield wildcard_note(found_by)
     if study.events == "all" and not study.method.contract.stops_at_first_event:
@@ -111,7 +111,7 @@ def _further_analyses(label: Labels) -> Iterator[str]:
         yield f"The {subject} {listed(names)}."
     apart = ", separately for the primary and the secondary analyses" if study.secondary else ""
     yield (
-        "P values were also adjusted for multiple testing by "
+        "P-values were also adjusted for multiple testing by "
         f"{MULTIPLICITY_WORDS[study.multiplicity]}{apart}."
     )
 
@@ -120,12 +120,12 @@ def _checks(study: Study) -> Iterator[str]:
     yield (
         f"The method assumes that {study.method.contract.assumes}, and that events are rare or "
         "recur independently (Petersen et al., 2016). Each assumption was checked against the "
-        "data, where they allowed it."
+        "data where possible."
     )
     if study.sensitivity.defaults and not study.pairs:
         yield (
-            "A standard set of sensitivity analyses relaxed the assumptions in turn. They followed "
-            "from the design and the data, and never from an estimated effect."
+            "A standard set of sensitivity analyses relaxed the assumptions in turn. They were "
+            "chosen by rule from the design and the data, without regard to the estimates."
         )
     if study.blind:
         yield "The estimates were to be withheld until the checks had passed."
