@@ -77,3 +77,9 @@ def p_value(value: float) -> str:
 
 def p_statement(value: float) -> str:
     return "p < 0.001" if value < 0.001 else f"p = {p_value(value)}"
+
+
+def spelt(count: int) -> str:
+    """A small count as a word, as a sentence would have it."""
+    words = ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
+    return words[count - 1] if 0 < count <= len(words) else f"{count:,}"

@@ -145,7 +145,7 @@ def test_a_grid_over_an_unknown_window_is_refused(tmp_path):
 def test_a_window_without_a_primary_estimate_spoils_no_agreement(tmp_path):
     settings = windows(risk=[0, 27], never=[900, 901]) | {"analyses": {"same": {"events": "first"}}}
     text = survival(stored(write_study(tmp_path, cases(), **settings, **NO_DEFAULTS)))
-    assert "the primary one agreed with it. This leaves aside" in text
+    assert "the primary one agreed with it. A window without a primary estimate" in text
 
 
 def test_the_sentence_names_what_changes_and_what_failed(tmp_path):
@@ -161,7 +161,7 @@ def test_the_sentence_names_what_changes_and_what_failed(tmp_path):
     assert (
         "Of 3 sensitivity analyses that could be tested against the primary one, 1 agreed" in text
     )
-    assert "One other has no verdict" in text
+    assert "One other is only described" in text
     assert re.search(
         r"- Mistimed: .* fell from .*, so that its interval (included|lay below) 1", text
     )

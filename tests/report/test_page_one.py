@@ -67,32 +67,37 @@ def nominating(study, *findings):
 def test_only_differences_that_survive_the_adjustment_are_named(weekly):
     study = with_z(weekly, [6, 2.2, -5] + [0.5] * 21)
     text = plain(main_findings(study))
-    assert "Of 24 comparisons, 2 had a higher rate, 1 had a lower rate and 21 had no clear" in text
-    assert "Holm's method, 2 differences remained" in text
-    assert "The plan names no main finding" in text
+    assert text.startswith(
+        "The rate of rash was raised in some comparisons and lowered in others after vax. The rate "
+        "of fever did not clearly change after vax."
+    )
+    assert "The plan named no main finding. Of 24 comparisons, these 2 differed" in text
     higher, lower = findings_in(study)
     row = study.table("attributable").iloc[0]
     assert higher.startswith(
-        f"Rash, vax, days 0 to 6**: a higher rate. {row['events']} events; relative incidence 6.05 "
-        f"(95% CI 3.36 to 10.89); excess events per million doses {row['per_million']:,.0f} ("
+        "Rash, vax, days 0 to 6**: relative incidence 6.05 (95% CI 3.36 to 10.89), based on "
+        f"{row['events']} events; {row['per_million']:,.0f} ("
     )
-    assert re.match(r"Rash, vax, days 14 to 20\*\*: a lower rate.* per million doses \u2212", lower)
+    assert re.match(r"Rash, vax, days 14 to 20\*\*: .*; \u2212.* per million doses", lower)
     assert "a negative excess is events prevented" in text
     table = plain(estimates(study))
+    assert "Of 24 comparisons, 2 had a higher rate, 1 a lower rate and 21 no clear" in table
+    assert "Holm's method, 2 of the 3 differences remained" in table
     assert re.findall(r"\*\*([\d.]+) ", table) == ["6.05", "0.22"]
     assert re.search(r"largest rise .{30,60} 6.05.* largest fall .{30,60} 0.22", table)
 
 
 def test_twenty_findings_leave_room_for_the_one_of_another_outcome(weekly):
     study = with_z(weekly, [*range(19, 7, -1), *[3.3] * 8, 0, 0, 0, 0])
-    assert "all 20 differences remained" in main_findings(study)
-    assert "gives 6 of these" in main_findings(study)
+    assert "Of 24 comparisons, 20 differed" in plain(main_findings(study))
+    assert "The 6 above have the smallest" in main_findings(study)
     assert [line.split(",")[0] for line in findings_in(study)] == ["Rash"] * 5 + ["Fever"]
 
 
 def test_a_null_study_still_has_an_estimate_and_claims_nothing(weekly):
     study = with_z(weekly, [0.1] * 21 + [1.5, 2.3, -1.0])
-    assert "no difference remained" in main_findings(study)
+    assert "did not clearly change after vax once multiple testing" in main_findings(study)
+    assert "was raised" not in main_findings(study)
     assert "which chance could explain" in main_findings(study)
     assert [re.search(r"\*\*: ([^.]*)", line)[1] for line in findings_in(study)] == [
         "no clear difference",
@@ -112,19 +117,22 @@ def test_a_rate_with_only_a_lower_limit_is_not_passed_over(weekly):
     assert "a higher rate" in line
     assert "95% CI 9.00 to \u221e" in line
     assert "chance could explain" not in main_findings(study)
+    assert main_findings(study).startswith("The rate of rash was raised after vax.")
 
 
 def test_a_nominated_finding_is_given_whatever_its_result(weekly):
     study = nominating(with_z(weekly, [6] + [0] * 23), {"window": "week 9", "event_type": "fever"})
     (line,) = findings_in(study)
     assert line.startswith("Fever, vax, days 56 to 62**: no clear difference")
+    assert main_findings(study).startswith("The rate of fever did not clearly change in the main")
     assert "1 had a higher rate" in main_findings(study)
     assert "The plan was not locked" in main_findings(study)
     assert forest(study) == ""
     study = nominating(weekly, {"event_type": "rash"}, {"window": "week 1"}, {"level": "high"})
     assert len(findings_in(study)) == 6
     assert "@tbl-findings has all 13" in main_findings(study)
-    assert "The plan also names 1 finding that has no estimate" in main_findings(study)
+    assert 'title="A main finding has no estimate"' in main_findings(study)
+    assert "The plan names high. The data have no such" in main_findings(study)
     assert "{#tbl-findings}" in estimates(study)
 
 

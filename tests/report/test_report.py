@@ -128,13 +128,13 @@ def test_stored_tables_hold_no_formula_and_read_back_whole(crowded, tmp_path):
 @pytest.mark.parametrize(
     ("shift", "settings", "expected"),
     [
-        (None, {}, ["a higher rate", "neither age nor calendar time"]),
+        (None, {}, ["was raised after vax", "neither age nor calendar time"]),
         (40, {}, ["a lower rate", "No event fell", "CI 0 to 0"]),
         (None, {"age": {"cuts": [2000]}}, ["falls into one age group"]),
         (
             None,
             {"exposures": {"vax": RISK["vax"] | {"windows": {"r": [28, 400]}}}},
-            ["a lower rate"],
+            ["was lowered after vax"],
         ),
         (
             None,

@@ -60,7 +60,7 @@ def test_the_default_analyses_leave_the_adjuster_alone(study):
 
 def test_the_report_asks_about_the_exposure_alone(study):
     text = report_text(study)
-    assert "Does the rate of events change with vax?" in text
+    assert "Does the rate of events change after vax?" in text
     assert "allowing for flu" in text
     findings, adjusters = text.split("{#estimates}")[1].split("The estimates allow for flu")
     assert "flu" not in findings.lower()

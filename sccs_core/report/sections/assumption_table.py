@@ -27,6 +27,7 @@ from sccs_core.study.sections.pairs import PAIR
 from sccs_core.text import listed
 from sccs_core.wording.items import ITEMS
 from sccs_core.wording.names import capitalised
+from sccs_core.wording.numbers import NOTHING, spelt
 from sccs_core.wording.reasons import for_reader
 from sccs_core.wording.words import TIME_WORDS, Row
 
@@ -72,7 +73,8 @@ def assumptions(stored: StoredStudy) -> str:
         "Assumption": [capitalised(stored.label("item", row.item)) for row in rows],
         "Verdict": map(_verdict_cell, rows),
         "If it fails": [
-            "" if row.verdict in _SETTLED else unit.words(ITEMS[row.item].if_failed) for row in rows
+            NOTHING if row.verdict in _SETTLED else unit.words(ITEMS[row.item].if_failed)
+            for row in rows
         ],
         "Remedy": [_remedy(stored, row) for row in rows],
     }
@@ -80,7 +82,7 @@ def assumptions(stored: StoredStudy) -> str:
     return blocks(
         f"@tbl-assumptions gives the verdict on each assumption, and the "
         f"{link('appendix', 'assumption-details')} has every check."
-        + (f" Other checks were met: {literal('; '.join(met))}." if met else ""),
+        + (f" The other checks found that {literal('; that '.join(met))}." if met else ""),
         table("assumptions", caption if has_values else caption.partition(" In a")[0], columns),
         stored.statement("confounding"),
     )
@@ -120,9 +122,9 @@ def _by_side(stored: StoredStudy, standing: Standing) -> str:
 def after_remedy(stored: StoredStudy, item: str) -> str:
     outcomes = remedy_outcomes(stored.results, item)
     if outcomes[CHANGES]:
-        return "An analysis that allowed for this changed the conclusion."
+        return "A result changed in an analysis that addressed this."
     if outcomes[AGREES] and not outcomes[FAILED]:
-        return "The conclusions held when this was allowed for."
+        return "The results held when this was addressed."
     return ""
 
 
@@ -224,7 +226,7 @@ def _remedy(stored: StoredStudy, standing: Standing) -> str:
     if remedies := sentences(in_design, *_tried(stored, standing.item, outcomes)):
         return remedies
     if standing.verdict in _SETTLED:
-        return ""
+        return NOTHING
     if cure := ITEMS[standing.item].cure:
         return cure
     if stored.blinded:
@@ -236,15 +238,15 @@ def _tried(stored: StoredStudy, item: str, outcomes: dict[str, list[str]]) -> It
     """What the item's sensitivity analyses did, and what came of them."""
     if not (count := len(set().union(*outcomes.values()))):
         return
-    analyses = "One sensitivity analysis" if count == 1 else f"{count} sensitivity analyses"
+    analyses = f"{capitalised(spelt(count))} sensitivity {'analysis' if count == 1 else 'analyses'}"
     yield f"{analyses} {stored.study.unit.words(ITEMS[item].remedy)}."
-    for verdict, words in {CHANGES: "A conclusion changed", FAILED: "An estimate failed"}.items():
+    for verdict, words in {CHANGES: "A result changed", FAILED: "An estimate failed"}.items():
         if names := outcomes[verdict]:
-            yield f"{words}{f' in {len(names)}' if count > 1 else ''}."
+            yield f"{words}{f' in {spelt(len(names))}' if count > 1 else ''}."
     if held := len(outcomes[AGREES]):
-        yield f"The conclusions held{f' in {held}' if held < count else ''}."
+        yield f"The results held{f' in {spelt(held)}' if held < count else ''}."
     if untested := len(outcomes[DESCRIBED]) + len(outcomes[NOT_COMPARED]):
-        which = f"The other {untested}" if untested > 1 else "The other"
+        which = f"The other {spelt(untested)}" if untested > 1 else "The other"
         if untested == count:
             which = "It" if count == 1 else "They"
         yield f"{which} allowed no formal test."

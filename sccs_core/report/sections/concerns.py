@@ -16,6 +16,7 @@ from sccs_core.diagnostics.answers import CONCERN, NEEDS_AUTHOR, NOT_ASSESSED
 from sccs_core.diagnostics.catalogue import DIAGNOSTICS, SYSTEMATIC_ERROR
 from sccs_core.diagnostics.gates import failed_gates
 from sccs_core.estimation.status import BLINDED
+from sccs_core.report.checklist.items import remedy_outcomes
 from sccs_core.report.markdown import blocks, callout, link, literal, sentences
 from sccs_core.report.pair_rows import NOT_FITTED, asked_risks, checked_rows, of_interest
 from sccs_core.report.sections.assumption_table import INCONCLUSIVE, after_remedy, doubts, standings
@@ -65,22 +66,24 @@ def _raised(stored: StoredStudy) -> Iterator[str]:
     others = [f"{unit.words(ITEMS[item].concern)}." for item in items if item not in tabulated]
     found = doubts(stored)
     count = len(others) + sum(doubt.is_concern for doubt in found)
+    # The checklist can have a concern about an assumption that this analysis does not need.
+    bearing = " that bears on the estimates" if items else ""
     if count:
-        yield f"The checks raised {'one concern' if count == 1 else f'{count} concerns'}."
+        yield f"The checks raised {numbers.spelt(count)} concern{'s' * (count > 1)}."
     elif not found:
-        yield "No check raised a concern."
+        yield f"No check raised a concern{bearing}."
     yield from others
     for place, doubt in enumerate(found[:_MAX_DOUBTS]):
         if not doubt.is_concern and (not place or found[place - 1].is_concern):
             lesser = sum(not doubt.is_concern for doubt in found)
             departures = "a departure" if lesser == 1 else "departures"
-            opening = "They also" if count else "The checks raised no concern, but"
+            opening = "The checks also" if count else f"The checks raised no concern{bearing}, but"
             yield f"{opening} found {departures} that may be too small to matter."
         yield literal(doubt.sentence)
-        if doubt.is_concern:
+        if doubt.is_concern or remedy_outcomes(stored.results, doubt.item)[CHANGES]:
             yield after_remedy(stored, doubt.item)
     if rest := len(found[_MAX_DOUBTS:]):
-        yield f"@tbl-assumptions has {counted(rest, 'further doubt')}."
+        yield f"The main text describes {numbers.spelt(rest)} more."
 
 
 def _assumptions(stored: StoredStudy) -> str:
@@ -93,7 +96,7 @@ def _assumptions(stored: StoredStudy) -> str:
         verdicts = [standing.verdict for standing in standings(stored)]
         source = "@tbl-assumptions"
     count = sum(verdict in (NOT_ASSESSED, NEEDS_AUTHOR, INCONCLUSIVE) for verdict in verdicts)
-    assumptions = "one assumption" if count == 1 else f"{count} assumptions"
+    assumptions = f"{numbers.spelt(count)} assumption{'s' * (count > 1)}"
     return f"The data could neither confirm nor refute {assumptions} ({source})." if count else ""
 
 
@@ -120,7 +123,7 @@ def _sensitivity(stored: StoredStudy) -> str:
         share = {1: "the one", 2: "both"}.get(agreeing, f"all {agreeing}")
     held = f"held in {share}" if agreeing or len(judged) > 1 else "did not hold in the one"
     return sentences(
-        f"The conclusions {held} {link(analyses, 'sensitivity')} that could be tested against "
+        f"The results {held} {link(analyses, 'sensitivity')} that could be tested against "
         "the primary one.",
         *(f"{words} in {_analyses(stored, names)}." for words, names in groups.items() if names),
     )
@@ -128,7 +131,8 @@ def _sensitivity(stored: StoredStudy) -> str:
 
 def _analyses(stored: StoredStudy, names: list[str]) -> str:
     labels = "; ".join(stored.label("analysis", name) for name in names)
-    return f"{len(names)} ({literal(labels)})" if len(names) <= _MAX_NAMED else str(len(names))
+    count = f"{numbers.spelt(len(names))} {'analysis' if len(names) == 1 else 'analyses'}"
+    return f"{count} ({literal(labels)})" if len(names) <= _MAX_NAMED else count
 
 
 def sparse_estimates(stored: StoredStudy, rows: pd.DataFrame) -> str:

@@ -161,9 +161,9 @@ def _changes(stored: StoredStudy) -> Iterator[str]:
     groups = [group.to_dict("records") for _, group in rows.groupby("analysis", sort=False)]
     lines = [literal(_change(stored, *group)) for group in groups[:_MAX_CHANGES]]
     if others := [group[0]["analysis"] for group in groups[_MAX_CHANGES:]]:
-        lines.append(f"It also changed under {_names(stored, others)}.")
+        lines.append(f"A result also changed under {_names(stored, others)}.")
     count = "one analysis" if len(groups) == 1 else f"{len(groups)} analyses"
-    yield f"**The conclusion changed under {count}.**"
+    yield f"**A result changed under {count}.**"
     yield bullets(lines)
 
 

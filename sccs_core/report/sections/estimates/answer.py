@@ -68,7 +68,11 @@ def _predicates(stored: StoredStudy, rows: pd.DataFrame, is_few: bool) -> Iterat
     for direction, predicate in _PREDICATES.items():
         if names := exposures.get(direction):
             joiner = "or" if direction in (UNCLEAR, _UNCONFIRMED) else "and"
-            yield predicate.format(f"{phrases.preposition(stored.study)} {listed(names, joiner)}")
+            preposition = phrases.preposition(stored.study)
+            # The name of a joint effect has an "and" of its own.
+            if any(" and " in name for name in names):
+                names = [names[0], *(f"{preposition} {name}" for name in names[1:])]
+            yield predicate.format(f"{preposition} {listed(names, joiner)}")
 
 
 def _direction(stored: StoredStudy, rows: list[Row], is_few: bool) -> str:

@@ -105,7 +105,7 @@ def _nomination(stored: StoredStudy) -> Iterator[str]:
     else:
         yield "The main findings are those that the locked plan names."
     if len(selection.rows) > MAX_FINDINGS:
-        yield f"These are the first {MAX_FINDINGS}, and @tbl-findings has all {len(selection.rows)}."
+        yield f"Only {MAX_FINDINGS} stand here, and @tbl-findings has all {len(selection.rows)}."
 
 
 def _unmatched(stored: StoredStudy) -> str:
@@ -194,7 +194,7 @@ def _largest_rise(stored: StoredStudy, analysis: str) -> str:
     if rises.empty:
         return ""
     (row,) = rises.nlargest(1, "ri").to_dict("records")
-    which = "a rise" if len(rises) == 1 else f"the largest of {len(rises)} rises"
+    which = "the one rise" if len(rises) == 1 else f"the largest of {len(rises)} rises"
     return literal(
         f"In the secondary analysis {quoted(stored.label('analysis', analysis))}, {which} that "
         f"remained after adjustment was for {_short_label(stored, row, with_analysis=False)}: "
@@ -220,7 +220,7 @@ def forest(stored: StoredStudy) -> str:
         ticks: list[Any] = [[] if math.isnan(ri) else [ri] for ri in rows["plain_ri"]]
         rows = rows.assign(beside=ticks)
     caption = sentences(
-        "The main findings: relative incidence (RI) with its confidence interval (CI).",
+        "Relative incidence (RI) with its confidence interval (CI).",
         "An open mark is a window before exposure." if "pre_exposure" in set(rows["kind"]) else "",
         "An estimate with a tick is calibrated, and the tick marks it before calibration."
         if calibrated

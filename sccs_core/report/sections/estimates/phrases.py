@@ -42,7 +42,9 @@ def preposition(study: Study) -> str:
     """Events come after a vaccine, and with a treatment that lasts or a measured series."""
     windows = [w for exposure in study.exposures_of_interest.values() for w in exposure.all_windows]
     is_brief = all(window.last.anchor == "start" for window in windows)
-    return "after" if windows and is_brief and not study.quantities else "with"
+    if study.quantities or not windows:
+        return "with"
+    return "after" if is_brief else "with exposure to"
 
 
 def tally(rows: pd.DataFrame) -> str:
@@ -52,6 +54,8 @@ def tally(rows: pd.DataFrame) -> str:
         for row in rows.to_dict("records")
     ]
     order = (HIGHER, LOWER, UNCLEAR, WITHHELD, NO_ESTIMATE, *_WITH_ONE_LIMIT.values())
+    if len(set(verdicts)) == 1:
+        return f"each had {verdicts[0]}"
     parts = [f"{verdicts.count(words):,} {words}" for words in order if words in verdicts]
     return listed(parts).replace(" ", " had ", 1)
 

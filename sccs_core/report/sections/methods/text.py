@@ -111,7 +111,7 @@ def _further_analyses(label: Labels) -> Iterator[str]:
         yield f"The {subject} {listed(names)}."
     apart = ", separately for the primary and the secondary analyses" if study.secondary else ""
     yield (
-        "P-values were also adjusted for multiple testing by "
+        "Where there were several comparisons, p-values were adjusted for multiple testing by "
         f"{MULTIPLICITY_WORDS[study.multiplicity]}{apart}."
     )
 
