@@ -54,7 +54,10 @@ def with_z(study, z):
     for name, shift in {"ri": 0, "lower": -1.96, "upper": 1.96}.items():
         table.loc[rows, name] = np.exp(0.3 * (z + shift))
     table.loc[rows, "p"] = [math.erfc(abs(value) / math.sqrt(2)) for value in z]
-    hidden = {name: as_table(name, []) for name in ("joint_covariances", "doses", "changes")}
+    hidden = {
+        name: as_table(name, [])
+        for name in ("joint_covariances", "doses", "doses_steps", "changes")
+    }
     results = with_conclusions(study.results | hidden | {"estimates": table}, study.plan)
     return replace(study, results=results)
 
@@ -117,7 +120,7 @@ def test_a_rate_with_only_a_lower_limit_is_not_passed_over(weekly):
     assert "a higher rate" in line
     assert "95% CI 9.00 to \u221e" in line
     assert "chance could explain" not in main_findings(study)
-    assert main_findings(study).startswith("The rate of rash was raised after vax.")
+    assert plain(main_findings(study)).startswith("The rate of rash was raised after vax.")
 
 
 def test_a_nominated_finding_is_given_whatever_its_result(weekly):
@@ -132,7 +135,7 @@ def test_a_nominated_finding_is_given_whatever_its_result(weekly):
     assert len(findings_in(study)) == 6
     assert "@tbl-findings has all 13" in main_findings(study)
     assert 'title="A main finding has no estimate"' in main_findings(study)
-    assert "The plan names high. The data have no such" in main_findings(study)
+    assert "The plan names level high. The data have no such" in plain(main_findings(study))
     assert "{#tbl-findings}" in estimates(study)
 
 

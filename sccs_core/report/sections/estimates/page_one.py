@@ -120,6 +120,7 @@ def _unmatched(stored: StoredStudy) -> str:
 
 def _nominated_label(stored: StoredStudy, finding: Finding) -> str:
     label, exposure = stored.label, finding.exposure or ""
+    level = label("level", finding.level or "", exposure)
     analysis = "" if finding.analysis == PRIMARY else label("analysis", finding.analysis)
     return (
         with_commas(
@@ -127,7 +128,7 @@ def _nominated_label(stored: StoredStudy, finding: Finding) -> str:
             label("exposure", exposure),
             label("dose", finding.dose or "", exposure),
             label("window", finding.window or "", exposure, finding.analysis),
-            label("level", finding.level or "", exposure),
+            f"level {level}" if level and not exposure else level,
             *(label.having(name, str(value)) for name, value in finding.subgroup.items()),
             f"in the analysis {quoted(analysis)}" if analysis else "",
         )
