@@ -91,13 +91,13 @@ def _assumptions(stored: StoredStudy) -> str:
     if stored.study.pairs:
         checklist = stored.results["checklist"]
         verdicts = list(checklist["answer"][checklist["item"].str.startswith("A")])
-        source = "@tbl-pair-checks"
+        source = " of the design"
     else:
         verdicts = [standing.verdict for standing in standings(stored)]
-        source = "@tbl-assumptions"
+        source = " (@tbl-assumptions)"
     count = sum(verdict in (NOT_ASSESSED, NEEDS_AUTHOR, INCONCLUSIVE) for verdict in verdicts)
     assumptions = f"{numbers.spelt(count)} assumption{'s' * (count > 1)}"
-    return f"The data could neither confirm nor refute {assumptions} ({source})." if count else ""
+    return f"The data could neither confirm nor refute {assumptions}{source}." if count else ""
 
 
 def _sensitivity(stored: StoredStudy) -> str:

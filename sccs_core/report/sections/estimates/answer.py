@@ -1,6 +1,6 @@
 """The sentences that open the results on page one, and answer the study's question."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
@@ -75,7 +75,7 @@ def _predicates(stored: StoredStudy, rows: pd.DataFrame, is_few: bool) -> Iterat
             yield predicate.format(f"{preposition} {listed(names, joiner)}")
 
 
-def _direction(stored: StoredStudy, rows: list[Row], is_few: bool) -> str:
+def _direction(stored: StoredStudy, rows: Sequence[Row], is_few: bool) -> str:
     """What all comparisons of an exposure and an outcome show, or nothing if they cannot tell."""
     # Among many windows, one can be empty by chance, and it has no p-value to adjust.
     counted = [row for row in rows if is_few or row["status"] == OK or row["lower"] > 1]
@@ -105,7 +105,7 @@ def _of_many(stored: StoredStudy, asked: pd.DataFrame) -> str:
     return f"The rate did not clearly change in any of the {pairs}." if all(directions) else ""
 
 
-def _of_nominated(stored: StoredStudy, rows: list[Row]) -> str:
+def _of_nominated(stored: StoredStudy, rows: Sequence[Row]) -> str:
     directions = [_direction(stored, [row], is_few=True) for row in rows]
     if not any(directions):
         return ""
@@ -123,7 +123,7 @@ def _of_nominated(stored: StoredStudy, rows: list[Row]) -> str:
     return sentences(*statements, _largest(stored, rows))
 
 
-def _largest(stored: StoredStudy, rows: list[Row]) -> str:
+def _largest(stored: StoredStudy, rows: Sequence[Row]) -> str:
     rises = [row for row in rows if row["lower"] > 1 and phrases.stands(stored, row)]
     # A withheld or unbounded estimate may be larger, and a quantity has another scale.
     is_ranked = all(row["status"] == OK and row["kind"] != QUANTITY for row in rises)

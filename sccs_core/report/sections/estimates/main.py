@@ -126,7 +126,7 @@ def _before_exposure(stored: StoredStudy, rows: pd.DataFrame) -> str:
     if not {LOWER, HIGHER} & set(verdicts):
         is_known = set(verdicts) == {UNCLEAR}
         return "The rate before exposure did not clearly differ from baseline." if is_known else ""
-    statements = []
+    statements: list[str] = []
     for verdict, side, cause in ((LOWER, "lower", "delays"), (HIGHER, "higher", "prompts")):
         differing = [row for row in records if phrases.verdict(row) == verdict]
         if not differing:
