@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from sccs_core.diagnostics.answers import CONCERN, DEPARTS, MET, TOO_WIDE
+from sccs_core.diagnostics.answers import CONCERN, DEPARTS, MET, NOT_APPLICABLE, TOO_WIDE
 from sccs_core.diagnostics.catalogue import OF_PAIRS, applying_to, checks_of
 from sccs_core.diagnostics.checks.event_dependence import PRE_EXPOSURE
 from sccs_core.diagnostics.contract import Diagnostic, Plot
@@ -18,6 +18,8 @@ from sccs_core.report.checklist.items import (
     on_scale,
     remedies,
     subject_in_words,
+    subject_of,
+    value_words,
 )
 from sccs_core.report.checklist.table import AUTHOR_KEYS, OTHER_ANSWERS, evidence_anchor
 from sccs_core.report.figures.diagnostics import counts_plot, threshold_plot
@@ -34,6 +36,7 @@ from sccs_core.report.markdown import (
     table,
 )
 from sccs_core.report.pair_rows import checked_rows
+from sccs_core.report.sections.assumption_table import INCONCLUSIVE, NOT_NEEDED, Standing, standings
 from sccs_core.report.sections.author import unwritten
 from sccs_core.report.sections.design import has_event_timing
 from sccs_core.report.stored import StoredStudy
@@ -54,6 +57,15 @@ VERDICT_RULE = (
     "is *not assessed*, as is a check that lacks an input. An excess is the observed count less "
     "the expected one, as a share of all events."
 )
+_NOT_SETTLED = (
+    "Most small studies pass this check even where events do cancel exposure, so passing it does "
+    "not settle the assumption."
+)
+_FIRST_EVENTS = (
+    "Only first events were analysed, so the estimates do not need this assumption. The answer is "
+    "about the later events in the data."
+)
+_DEPARTS_ANYWAY = "The data do depart from the assumption, and only the size of that is in doubt."
 _MAX_PANELS, _MAX_LINES = 10, 24
 _MIN_LINES, _MIN_BINS, _MIN_EVENTS = 5, 3, 50
 _MAX_QUOTE = 160
@@ -64,9 +76,9 @@ def assumption_details(stored: StoredStudy) -> str:
         return _pair_details(stored)
     return blocks(
         "Each check is made for each event type, under the standard model with the primary "
-        f"analysis's cases. {VERDICT_RULE} The main text calls a check that was made and cannot "
-        "tell *inconclusive*. A figure is left out where it would have too few events or points "
-        "to show anything.",
+        f"analysis's cases. {VERDICT_RULE} Where a check was made and cannot tell, "
+        "the tables here and in the main text say *inconclusive*. A figure is left out where it "
+        "would have too few events or points to show anything.",
         stored.study.unit.words(_OF_A_BLINDED_STUDY) if stored.study.blind else "",
         *(part for item in ITEMS if checks_of(item) for part in item_section(stored, item)),
     )
@@ -109,6 +121,7 @@ def item_section(stored: StoredStudy, item: str) -> Iterator[str]:
     yield f"### {item}. {heading} {{#{anchor}}}"
     yield sentences(
         *(check.explained(stored.study) for check in checks),
+        _NOT_SETTLED if item == "A2" and _passes_yet_is_open(stored, item, rows) else "",
         f"See {listed(references)}." if references else "",
     )
     if tabulated:
@@ -117,6 +130,11 @@ def item_section(stored: StoredStudy, item: str) -> Iterator[str]:
         rows = rows[~rows["reason"].isin([TOO_WIDE, DEPARTS])]
     yield notes(zip(rows["answer"].str.capitalize(), rows["reason"], strict=True))
     yield from figures.values()
+
+
+def _passes_yet_is_open(stored: StoredStudy, item: str, rows: pd.DataFrame) -> bool:
+    answer = stored.results["checklist"].set_index("item")["answer"][item]
+    return answer != MET and set(rows["answer"]) == {MET}
 
 
 def _table(stored: StoredStudy, anchor: str, heading: str, rows: pd.DataFrame) -> str:
@@ -129,7 +147,7 @@ def _table(stored: StoredStudy, anchor: str, heading: str, rows: pd.DataFrame) -
         {
             "Check": once_in_a_run(titles) if several else [],
             "For": [capitalised(subject_in_words(row, stored.label)) for row in records],
-            "Answer": map(_answer_cell, rows["answer"]),
+            "Answer": map(_check_answer, records),
         },
         {
             "Value": map(on_scale, rows["diagnostic"], rows["value"]),
@@ -139,6 +157,10 @@ def _table(stored: StoredStudy, anchor: str, heading: str, rows: pd.DataFrame) -
             "Observed / expected": map(_counts, records),
         },
     )
+
+
+def _check_answer(row: Row) -> str:
+    return INCONCLUSIVE if row["reason"] in (TOO_WIDE, DEPARTS) else _answer_cell(row["answer"])
 
 
 def _range(row: Row, name: str) -> str:
@@ -226,7 +248,14 @@ def _rows_of(stored: StoredStudy, name: str, diagnostic: Diagnostic) -> pd.DataF
 
 def checklist(stored: StoredStudy) -> str:
     rows = stored.results["checklist"]
-    evidence = [_evidence(stored, *entry) for entry in rows[["item", "evidence"]].to_numpy()]
+    # A screen's main text counts the checks' own answers.
+    in_main_text = {} if stored.study.pairs else {row.item: row for row in standings(stored)}
+    answers, evidence = [], []
+    for item, answer, text in rows[["item", "answer", "evidence"]].to_numpy():
+        cell, text = _reconciled(answer, _evidence(stored, item, text), in_main_text.get(item))
+        answers.append(cell)
+        evidence.append(text)
+    differs = any(cell.endswith(")") for cell in answers)
     return blocks(
         "## Checklist {#checklist}",
         "@tbl-checklist answers the assumptions of the method (A) and the items of good design and "
@@ -234,11 +263,16 @@ def checklist(stored: StoredStudy) -> str:
         "evidence.",
         table(
             "checklist",
-            "The good-practice checklist.",
+            sentences(
+                "The good-practice checklist.",
+                "In brackets is the verdict of the main text, where that says more."
+                if differs
+                else "",
+            ),
             {
                 "Item": [link(item, evidence_anchor(item, stored.study)) for item in rows["item"]],
                 "Statement": [capitalised(stored.label("item", item)) for item in rows["item"]],
-                "Answer": map(_answer_cell, rows["answer"]),
+                "Answer": answers,
                 "Evidence": evidence,
             },
         ),
@@ -246,9 +280,28 @@ def checklist(stored: StoredStudy) -> str:
     )
 
 
+def _reconciled(answer: str, evidence: str, standing: Standing | None) -> tuple[str, str]:
+    """An item's answer and evidence, with what leads from them to the main text's verdict."""
+    if not standing or standing.verdict == answer or answer == NOT_APPLICABLE:
+        return _answer_cell(answer), evidence
+    if standing.item == "A5" and standing.verdict == NOT_NEEDED:
+        evidence = sentences(_FIRST_EVENTS, evidence)
+    if standing.departs and DEPARTS not in evidence:
+        evidence = evidence.replace(TOO_WIDE, f"{TOO_WIDE} {_DEPARTS_ANYWAY}", 1)
+    return f"{answer} ({standing.verdict})", evidence
+
+
 def _evidence(stored: StoredStudy, item: str, text: str) -> str:
     if item in AUTHOR_KEYS:
         return textwrap.shorten(text, _MAX_QUOTE, placeholder=" \u2026")
+    # The stored evidence has the names of the study file, and a screen's names its pairs.
+    rows = stored.results["diagnostics"]
+    for row in [] if stored.study.pairs else rows[rows["item"] == item].to_dict("records"):
+        if row["diagnostic"] in OF_PAIRS and not math.isnan(row["value"]):
+            subjects = subject_of(row, stored.study), subject_in_words(row, stored.label)
+            named, labelled = (value_words(row, subject) for subject in subjects)
+            for end in ";.":
+                text = text.replace(named + end, labelled + end)
     by_name = remedies(stored.results, item)
     by_label = remedies(stored.results, item, lambda name: quoted(stored.label("analysis", name)))
     return text.replace(by_name, by_label) if by_name else text

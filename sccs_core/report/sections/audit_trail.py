@@ -74,7 +74,7 @@ def provenance(stored: StoredStudy) -> str:
             f"{stored.study.seed}. The folder tables, beside this report, holds every number "
             f"{precision}."
         ),
-        "@tbl-provenance says which file holds which numbers. Their rows have the same names as in "
-        "this report.",
+        "@tbl-provenance says which file holds which numbers. Their rows have the names of the "
+        "study file, where this report has labels.",
         table("provenance", "Where the numbers are stored.", files),
     )

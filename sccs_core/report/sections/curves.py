@@ -214,10 +214,16 @@ def _smoothing(stored: StoredStudy, fits: pd.DataFrame) -> str:
         "Smoothing": ["" if math.isnan(value) else f"{value:.3g}" for value in fits["smoothing"]],
         "Status": [status_words(status) for status in fits["status"]],
     }
-    caption = "The curves, and the weight of each one's penalty on roughness."
+    caption = "The curves."
+    if any(figures["Smoothing"]):
+        caption += (
+            " The smoothing is the weight of the penalty on roughness. A larger one gives a "
+            "straighter curve, but its scale differs between curves of exposure and of time."
+        )
     return blocks(
         "### How the curves were fitted {#smoothing}",
         callout("warning", "Read these curves with care", bullets(warnings)) if warnings else "",
+        "@tbl-curves gives the form of each curve.",
         table("curves", caption, texts, figures),
         status_notes(fits),
         _cross_validation(stored),

@@ -93,9 +93,12 @@ def population(stored: StoredStudy) -> str:
 def attrition(stored: StoredStudy) -> str:
     by_type = "Cases by event type. A person with two types, and their time, counts for both."
     return blocks(
+        "@tbl-attrition gives each step in the order in which it was taken."
+        + (" @tbl-cases divides the cases by event type." if stored.study.typed else ""),
         table(
             "attrition",
-            "What remains after each step, and the number of records that the step concerns.",
+            "The people, events and days that remain after each step. Records are those that the "
+            "step read, changed or left out. For a code list, they are those left out.",
             *attrition_columns(stored.table("attrition")),
         ),
         table("cases", by_type, *case_columns(stored.table("cases"))) if stored.study.typed else "",

@@ -14,17 +14,20 @@ from sccs_core.analysis.sensitivity.verdicts import (
     NO_PRIMARY,
     asked_rows,
 )
-from sccs_core.report.columns import model_columns, status_notes
+from sccs_core.report.columns import count_columns, p_column, status_notes
 from sccs_core.report.markdown import blocks, literal, notes, sentences, table
+from sccs_core.report.sections.estimates.details import model_and_name_columns, without_twin
+from sccs_core.report.sections.estimates.tables import name_columns, ratio_column
 from sccs_core.report.sections.robustness import beside_primary
 from sccs_core.report.stored import StoredStudy
+from sccs_core.results.withholding import among
 from sccs_core.study.plan import PRIMARY, RUN
 from sccs_core.text import batches
 from sccs_core.wording import numbers
 from sccs_core.wording.names import capitalised, quoted
 from sccs_core.wording.words import Row
 
-_COLUMNS = 2
+_COLUMNS, _TERSE_COLUMNS = 2, 4
 _CHOSEN_BY = {AUTHOR: "the author", GRID: "the author's grid", DEFAULT: "default"}
 
 
@@ -42,9 +45,13 @@ def _compared(stored: StoredStudy) -> Iterator[str]:
     if not effects:
         return
     yield "### Every estimate {#sensitivity-estimates}"
+    is_terse = len(effects) > _COLUMNS
+    tables = list(batches(effects, _TERSE_COLUMNS if is_terse else _COLUMNS))
+    last = f" {'and' if len(tables) == 2 else 'to'} @tbl-sensitivity-{len(tables)} set"
     yield sentences(
-        "@tbl-sensitivity-1 sets every analysis beside the primary one, which none of them "
-        "replaces. An analysis counts against the conclusion only if it moves an estimate beyond "
+        f"@tbl-sensitivity-1{last if len(tables) > 1 else ' sets'} every analysis beside the "
+        "primary one, which none of them replaces.",
+        "An analysis counts against the conclusion only if it moves an estimate beyond "
         "chance, given the number of comparisons, and either may do so by more than "
         f"{numbers.percent(stored.study.sensitivity.change)} or takes the interval to another side "
         "of 1. So agreement rules out little where a change has a wide interval. An analysis that "
@@ -56,13 +63,13 @@ def _compared(stored: StoredStudy) -> Iterator[str]:
     interval = numbers.interval_name(stored.study.inference.level)
     names = [PRIMARY, *rows["analysis"].unique()]
     labels = [capitalised(stored.label("analysis", name)) for name in names]
-    for number, batch in enumerate(batches(effects, _COLUMNS), start=1):
+    for number, batch in enumerate(tables, start=1):
         caption = (
             f"Relative incidence ({interval}, unless an analysis sets another level) under every "
             "analysis. Where an analysis has a verdict, its change from the primary estimate "
-            "follows. A dagger marks a changed conclusion."
+            "follows, in per cent and with any interval. A dagger marks a changed conclusion."
         )
-        columns = {capitalised(title): _cells(estimates, names) for title, estimates in batch}
+        columns = {capitalised(title): _cells(rows, names, is_terse) for title, rows in batch}
         yield table(
             f"sensitivity-{number}",
             caption if number == 1 else "Relative incidence under every analysis, continued.",
@@ -81,25 +88,37 @@ def _reasons(stored: StoredStudy, rows: pd.DataFrame) -> str:
     )
 
 
-def _cells(rows: pd.DataFrame, analyses: list[str]) -> list[str]:
+def _cells(rows: pd.DataFrame, analyses: list[str], is_terse: bool) -> list[str]:
     records = rows.to_dict("records")
     return [
-        "; ".join(_estimate(row) for row in records if row["analysis"] == name) for name in analyses
+        "; ".join(_estimate(row, is_terse) for row in records if row["analysis"] == name)
+        for name in analyses
     ]
 
 
-def _estimate(row: Row) -> str:
+def _estimate(row: Row, is_terse: bool) -> str:
     part = row["part"].removeprefix(f"{row['window']}, ")
     text = numbers.with_limits(numbers.ratio(row["ri"]), row["lower"], row["upper"])
     if math.isnan(row["ri"]):
         text = "no estimate" if row["verdict"] in (FAILED, PRIMARY) else row["verdict"]
     if row["verdict"] in (AGREES, CHANGES):
-        text += f", change {_percent(row['change'])}"
+        text += f", {'' if is_terse else 'change '}{_percent(row['change'])}"
         if not math.isnan(row["change_lower"]):
-            text += f" ({_percent(row['change_lower'])} to {_percent(row['change_upper'])})"
+            limits = f" ({_percent(row['change_lower'])} to {_percent(row['change_upper'])})"
+            text += limits.replace("%", "") if is_terse else limits
     if row["verdict"] == CHANGES:
         text += "\u2020"
     return f"{part}: {text}" if part else text
+
+
+def is_compared(stored: StoredStudy, estimates: pd.DataFrame) -> pd.Series:
+    """Which of these estimates stand in the tables that set analyses beside the primary one."""
+    keys = ["analysis", "event_type", "exposure", "ri", "lower", "upper"]
+    compared = stored.results["sensitivity"].dropna(subset="ri")
+    is_main_model = estimates["model"] == [
+        stored.plan[name].headline_model for name in estimates["analysis"]
+    ]
+    return is_main_model & among(estimates, compared, *keys)
 
 
 def _percent(change: float) -> str:
@@ -141,7 +160,11 @@ def keys_as_text(override: object) -> str:
 def _as_text(value: object) -> str:
     """Write a value of a study file on one line."""
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{key}: {_as_text(inner)}" for key, inner in value.items()) + "}"
+        entries = (
+            f"{json.dumps(key, ensure_ascii=False) if ',' in key else key}: {_as_text(inner)}"
+            for key, inner in value.items()
+        )
+        return f"{{{', '.join(entries)}}}"
     if isinstance(value, list):
         return f"[{', '.join(map(_as_text, value))}]"
     if isinstance(value, float):
@@ -155,11 +178,25 @@ def _authors_analyses(stored: StoredStudy) -> Iterator[str]:
     analyses = stored.results["analyses"]
     names = [] if stored.blinded else list(analyses["analysis"][analyses["origin"] == AUTHOR])
     for number, name in enumerate(names, start=1):
-        rows = stored.table("estimates", name)
-        if len(rows):
-            label = literal(quoted(stored.label("analysis", name)))
-            yield f"### All estimates of {label} {{#analysis-{number}}}"
-            yield f"@tbl-analysis-{number} has every window and model of this analysis."
-            caption = f"Relative incidence (RI) in the analysis {label}."
-            yield table(f"analysis-{number}", caption, *model_columns(rows, stored.plan[name]))
-            yield status_notes(rows)
+        study = stored.plan[name]
+        rows = without_twin(stored.table("estimates", name), study)
+        if rows.empty:
+            continue
+        label = literal(quoted(stored.label("analysis", name)))
+        ((heading, ratios),) = ratio_column(rows, study).items()
+        is_repeat = is_compared(stored, rows)
+        cells = ["" if repeat else ratio for ratio, repeat in zip(ratios, is_repeat, strict=True)]
+        yield f"### Details of {label} {{#analysis-{number}}}"
+        yield f"@tbl-analysis-{number} has every window of this analysis."
+        yield table(
+            f"analysis-{number}",
+            sentences(
+                f"The analysis {label}.",
+                "An estimate that stands beside the primary one above is not repeated."
+                if is_repeat.any()
+                else "",
+            ),
+            model_and_name_columns(stored, rows) if study.typed else name_columns(stored, rows),
+            count_columns(rows, "events") | {heading: cells} | p_column(rows["p"]),
+        )
+        yield status_notes(rows)

@@ -2,12 +2,23 @@
 
 import pandas as pd
 
-from sccs_core.analysis.sensitivity.verdicts import CHANGES, FAILED
 from sccs_core.methods.contract import ReportSection
 from sccs_core.report.columns import estimate_columns_across, status_notes
 from sccs_core.report.figures.fits import time_to_end_plot
-from sccs_core.report.markdown import blocks, bullets, literal, notes, once_in_a_run, table
+from sccs_core.report.markdown import (
+    blocks,
+    bullets,
+    link,
+    literal,
+    notes,
+    once_in_a_run,
+    sentences,
+    table,
+)
+from sccs_core.report.sections.sensitivity import is_compared
 from sccs_core.report.stored import StoredStudy
+from sccs_core.results.withholding import EFFECT, among
+from sccs_core.study.plan import PRIMARY
 from sccs_core.study.sections.method import METHODS
 from sccs_core.wording import numbers
 from sccs_core.wording.names import capitalised, quoted
@@ -32,13 +43,18 @@ def variants(stored: StoredStudy) -> str:
         )
         for name in names
     )
-    compared = stored.results["sensitivity"]
-    verdicts = compared["verdict"][compared["analysis"].isin(names)]
-    if set(stored.planned).isdisjoint(names[1:]) and not verdicts.isin([CHANGES, FAILED]).any():
+    others = rows[rows["analysis"] != PRIMARY]
+    # The sensitivity analyses' tables also say why an estimate is lacking.
+    is_listed = among(others, stored.results["sensitivity"], "analysis", *EFFECT)
+    if (is_compared(stored, others) | (is_listed & others["ri"].isna())).all():
+        where = link("the other sensitivity analyses", "sensitivity-details")
+        means = "Under a smooth exposure curve, an estimate is the curve's mean over the window."
         return blocks(
-            "The default sensitivity analyses fitted the model in these forms. None was found to "
-            "change the conclusion, so their estimates stand only with those of the other "
-            "sensitivity analyses.",
+            sentences(
+                f"The model was fitted in these forms. Their estimates stand with those of {where}"
+                ", and none replaces the primary analysis.",
+                means if any(stored.plan[name].curved_exposure for name in names) else "",
+            ),
             forms,
         )
     rows = rows.iloc[pd.factorize(rows["effect"])[0].argsort(kind="stable")]
@@ -133,8 +149,13 @@ def _estimates(stored: StoredStudy, label: str, analyses: list[str], *kinds: str
         "No case is left to analyse."
     ]
     texts = {"Analysis": names, "Effect": rows["effect"]}
+    caption = "Relative incidence (RI)."
+    if rows["analysis"].nunique() == 1:
+        name = quoted(stored.label("analysis", rows["analysis"].iloc[0]))
+        caption = f"Relative incidence (RI) in the analysis {literal(name)}."
+        del texts["Analysis"]
     return blocks(
-        table(label, "Relative incidence (RI).", texts, estimate_columns_across(rows, stored.plan)),
+        table(label, caption, texts, estimate_columns_across(rows, stored.plan)),
         status_notes(rows),
     )
 

@@ -2,9 +2,10 @@
 
 import pandas as pd
 
-from sccs_core.analysis.beyond_ratio import EFFECTS, MODIFIERS, SECONDARY_PREFIX
+from sccs_core.analysis.beyond_ratio import EFFECTS, SECONDARY_PREFIX
 from sccs_core.estimation.status import SUPPRESSED
 from sccs_core.report.columns import (
+    Columns,
     count_columns,
     finding_rows,
     p_column,
@@ -12,13 +13,17 @@ from sccs_core.report.columns import (
     status_notes,
 )
 from sccs_core.report.figures.fits import time_plot
+from sccs_core.report.findings import comparisons
 from sccs_core.report.markdown import blocks, notes, once_in_a_run, sentences, table
 from sccs_core.report.sections.estimates.phrases import excess_text
 from sccs_core.report.sections.estimates.tables import name_columns, ratio_column
 from sccs_core.report.stored import StoredStudy
 from sccs_core.results.withholding import EFFECT, among
 from sccs_core.study.plan import PRIMARY
+from sccs_core.study.schema import Study
 from sccs_core.study.sections.data import ALL_TYPES
+from sccs_core.study.sections.exposure import ADJUSTER
+from sccs_core.study.windows import BASELINE
 from sccs_core.text import counted
 from sccs_core.wording import numbers
 from sccs_core.wording.names import capitalised
@@ -36,6 +41,7 @@ _JOINT = (
 def counts(stored: StoredStudy) -> str:
     if not (rows := counts_table(stored, PRIMARY, "counts", "the primary analysis")):
         return ""
+    has_main_table = len(_in_main_text(stored, PRIMARY)) > 0
     unblinding = (
         "The events are withheld with the estimates. To see them in spite of that, record a reason "
         "with `sccs unblind`."
@@ -44,35 +50,67 @@ def counts(stored: StoredStudy) -> str:
         sentences(
             "@tbl-counts gives the cases behind each estimate.",
             unblinding if stored.blinded else "",
+            "@tbl-estimates has the events and the person-time." if has_main_table else "",
         ),
         rows,
     )
 
 
+def _in_main_text(stored: StoredStudy, analysis: str) -> pd.DataFrame:
+    """The rows of the main text's table of an analysis, with their baselines."""
+    rows, counts = stored.headline("estimates", analysis), stored.table("counts", analysis)
+    if stored.blinded:
+        return rows.head(0)
+    rows = rows[rows["kind"] != ADJUSTER]
+    rows = rows if analysis == PRIMARY else finding_rows(rows, stored.plan[analysis])
+    is_theirs = among(counts, rows, "event_type", "exposure", "subgroup")
+    return pd.concat([rows, counts[is_theirs & (counts["kind"] == BASELINE)]], ignore_index=True)
+
+
+def _new_counts(rows: pd.DataFrame, shown: pd.DataFrame) -> Columns:
+    """The counts, with a blank for each that the main text has shown."""
+    known = [name for name in ("cases", "events", "person_days") if rows[name].notna().any()]
+    earlier = rows[_ROW].merge(shown.drop_duplicates(_ROW), "left", _ROW, indicator=True)
+    columns = {}
+    for name in known:
+        ((heading, cells),) = count_columns(rows, name).items()
+        if name != "cases":
+            is_repeat = earlier["_merge"].eq("both") & (earlier[name].map(numbers.whole) == cells)
+            cells = list(pd.Series(cells).mask(is_repeat, ""))
+        columns[heading] = cells
+    return columns
+
+
 def counts_table(stored: StoredStudy, analysis: str, label: str, subject: str) -> str:
-    """Every window with its cases and p-value, and with any estimate that the main text lacks."""
+    """Every window with its cases and p-values, and with any number that the main text lacks."""
     study, rows = stored.plan[analysis], stored.table("counts", analysis)
-    estimates = stored.headline("estimates", analysis)
+    estimates = comparisons(stored.results, stored.plan, analysis)
     if study.typed and rows["event_type"].nunique() > 1 and study.headline_model != "common":
         rows = rows[rows["event_type"] != ALL_TYPES]
-    figures = estimates[[*_ROW, "status", "ri", "lower", "upper", "p"]]
+    figures = estimates[[*_ROW, "status", "ri", "lower", "upper", "p", "adjusted_p"]]
     # A quantity and an interaction have no counts, and nor has any row under some release rules.
     uncounted = estimates[~among(estimates, rows, *_ROW)]
     rows = pd.concat([rows.merge(figures, "left", _ROW), uncounted], ignore_index=True)
     if rows.empty:
         return ""
-    known = [name for name in ("cases", "events", "person_days") if rows[name].notna().any()]
-    columns, is_estimate = count_columns(rows, *known), rows["status"].notna()
+    shown = _in_main_text(stored, analysis)
+    columns, is_estimate = _new_counts(rows, shown), rows["status"].notna()
+    has_some = any(any(cells) and not all(cells) for cells in columns.values())
     if analysis != PRIMARY:
-        is_new = is_estimate & ~rows.index.isin(finding_rows(rows, study).index)
+        is_new = is_estimate & ~among(rows, shown, *_ROW)
         ((heading, ratios),) = ratio_column(rows.fillna({"status": ""}), study).items()
         columns[heading] = list(pd.Series(ratios).where(is_new, ""))
     if rows["p"].notna().any():
         columns["p"] = list(rows["p"].map(numbers.p_value).where(is_estimate, ""))
+    if len(stored.results["multiplicity"]) > 1:
+        adjusted = rows["adjusted_p"]
+        columns["Adjusted p"] = list(adjusted.map(numbers.p_value).where(adjusted.notna(), ""))
     has_advice = estimates["reason"] != estimates["reason"].map(for_reader)
     caption = sentences(
         f"The windows of {subject}. A case counts in every window in which they were observed.",
-        "The main text has the estimates of the risk windows." if analysis != PRIMARY else "",
+        "Counts and estimates that the main text gives are left blank."
+        if has_some or (analysis != PRIMARY and len(shown))
+        else "",
     )
     return blocks(
         table(label, caption, name_columns(stored, rows), columns),
@@ -81,25 +119,37 @@ def counts_table(stored: StoredStudy, analysis: str, label: str, subject: str) -
     )
 
 
+def without_twin(rows: pd.DataFrame, study: Study) -> pd.DataFrame:
+    """Each type alone is the model with all effects by type, so one is kept where they agree."""
+    twins = ("type_exposure_age", "separate")
+    first, second = (ratio_column(rows[rows["model"] == name], study) for name in twins)
+    twin = twins[study.headline_model != "separate"]
+    return rows[rows["model"] != twin] if first == second else rows
+
+
+def model_and_name_columns(stored: StoredStudy, rows: pd.DataFrame) -> Columns:
+    """The names start afresh under each model."""
+    names = [capitalised(stored.label("model", name)) for name in rows["model"]]
+    by_model = [name_columns(stored, group) for _, group in rows.groupby("model", sort=False)]
+    texts = {key: [cell for part in by_model for cell in part[key]] for key in by_model[0]}
+    return {"Model": once_in_a_run(names)} | texts
+
+
 def models(stored: StoredStudy) -> str:
     rows, study = stored.table("estimates"), stored.study
     if not study.typed or rows.empty:
         return ""
-    # Each type alone is the model with all effects by type, fitted in another way.
-    twins = ("type_exposure_age", "separate")
-    first, second = (ratio_column(rows[rows["model"] == name], study) for name in twins)
-    twin = twins[study.headline_model != "separate"]
-    left_out = [study.headline_model, *([twin] if first == second else [])]
-    rows = rows[~rows["model"].isin(left_out)]
-    names = [capitalised(stored.label("model", name)) for name in rows["model"]]
-    by_model = [name_columns(stored, group) for _, group in rows.groupby("model", sort=False)]
-    texts = {key: [cell for part in by_model for cell in part[key]] for key in by_model[0]}
+    distinct = without_twin(rows, study)
+    has_twin = len(distinct) < len(rows)
+    rows = distinct[distinct["model"] != study.headline_model]
+    if rows.empty:
+        return ""
     return blocks(
         sentences(
             "@tbl-models gives the estimates of the models other than that of the main results.",
             "Fitting each type alone gave the same estimates as the model with all effects by "
             "type, as it should."
-            if first == second
+            if has_twin
             else "",
         ),
         notes(
@@ -110,7 +160,7 @@ def models(stored: StoredStudy) -> str:
         table(
             "models",
             "Relative incidence under the other models.",
-            {"Model": once_in_a_run(names)} | texts,
+            model_and_name_columns(stored, rows),
             count_columns(rows, "events") | ratio_column(rows, study) | p_column(rows["p"]),
         ),
     )
@@ -171,7 +221,8 @@ def absolute_risk(stored: StoredStudy) -> str:
             "The figure for each million doses also needs the extract to hold every case among "
             "those who got the doses."
             if rows["per_million"].notna().any()
-            else "No figure for each million doses can be given (item R15).",
+            else "No figure for each million doses can be given, and item R15 of the checklist "
+            "says why.",
         ),
         attributable_table(stored, PRIMARY, "attributable", "the primary analysis"),
     )
@@ -199,7 +250,7 @@ def attributable_table(stored: StoredStudy, analysis: str, label: str, subject: 
             label,
             f"Attributable events in {subject}.",
             name_columns(stored, rows.assign(kind="risk")),
-            count_columns(rows, "events", "doses") | {f"Excess events ({interval})": excess},
+            count_columns(rows, "doses") | {f"Excess events ({interval})": excess},
         ),
         reasons,
     )
@@ -214,22 +265,17 @@ def multiplicity(stored: StoredStudy) -> str:
     effects = rows[rows["family"] == EFFECTS]
     alpha = 1 - study.inference.level
     before, after = (int((effects[name] < alpha).sum()) for name in ("p", "adjusted_p"))
-    names = [
-        capitalised(stored.label.effect(row))
-        if row["family"].endswith(EFFECTS)
-        else row["question"]
-        for row in rows.to_dict("records")
-    ]
-    analyses = [capitalised(stored.label("analysis", name)) for name in rows["analysis"]]
+    modifiers = rows[~rows["family"].str.endswith(EFFECTS)]
+    analyses = [capitalised(stored.label("analysis", name)) for name in modifiers["analysis"]]
     secondary = (rows["family"] == SECONDARY_PREFIX + EFFECTS).sum()
     return blocks(
         heading,
         sentences(
-            f"@tbl-multiplicity adjusts the p-values by {MULTIPLICITY_WORDS[study.multiplicity]}. "
+            f"@tbl-counts adjusts the p-values by {MULTIPLICITY_WORDS[study.multiplicity]}.",
             f"Of {counted(len(effects), 'test')} of an effect, the number with p below {alpha:g} "
             f"is {before} before the adjustment and {after} after it.",
-            "The tests of effect modification are a family of their own."
-            if rows["family"].str.endswith(MODIFIERS).any()
+            "The tests of effect modification, in @tbl-multiplicity, are a family of their own."
+            if len(modifiers)
             else "",
             f"The secondary analyses together have a separate family of "
             f"{counted(secondary, 'test')}, so they change no primary p-value."
@@ -239,8 +285,13 @@ def multiplicity(stored: StoredStudy) -> str:
         ),
         table(
             "multiplicity",
-            "P-values before and after adjustment for their number.",
-            {"Analysis": once_in_a_run(analyses) if secondary else [], "Test": names},
-            p_column(rows["p"]) | p_column(rows["adjusted_p"], "Adjusted p"),
-        ),
+            "Tests of effect modification, before and after adjustment for their number.",
+            {
+                "Analysis": once_in_a_run(analyses) if study.secondary else [],
+                "Test": modifiers["question"],
+            },
+            p_column(modifiers["p"]) | p_column(modifiers["adjusted_p"], "Adjusted p"),
+        )
+        if len(modifiers)
+        else "",
     )

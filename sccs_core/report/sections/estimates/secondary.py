@@ -177,7 +177,10 @@ def _details(stored: StoredStudy, name: str, place: int) -> Iterator[str]:
     if steps.equals(usual):
         yield "It has the cases of the primary analysis."
     elif len(steps):
-        yield f"@tbl-{label}-attrition leads from the extract to its cases."
+        shared = _shared_steps(steps, usual)
+        start = "the last step that it shares with @tbl-attrition" if shared > 1 else "the extract"
+        yield f"@tbl-{label}-attrition leads from {start} to its cases."
+        steps = steps.iloc[max(shared - 1, 0) :]
         caption = f"What remains after each step of {subject}."
         yield table(f"{label}-attrition", caption, *attrition_columns(steps))
     if counts := counts_table(stored, name, f"{label}-counts", subject):
@@ -185,6 +188,10 @@ def _details(stored: StoredStudy, name: str, place: int) -> Iterator[str]:
         yield counts
     if excess := attributable_table(stored, name, f"{label}-attributable", subject):
         yield excess
+
+
+def _shared_steps(steps: pd.DataFrame, usual: pd.DataFrame) -> int:
+    return max(count for count in range(len(steps)) if steps[:count].equals(usual[:count]))
 
 
 def _steps(attrition: pd.DataFrame) -> pd.DataFrame:

@@ -90,7 +90,7 @@ def code_lists(stored: StoredStudy) -> str:
             bullets(f"*{literal(title)}.* {literal(text)}" for title, text in codes.items()),
         )
     shown = [name for name in ("records", "people") if rows[name].notna().any()]
-    return table(
+    return "@tbl-codes lists every code.\n\n" + table(
         "codes",
         literal(f"Each code, with the {counted} that it matched before any exclusion. {remarks}"),
         {"List": once_in_a_run(titles), "Code": rows["code"], "Term": rows["term"]},

@@ -127,10 +127,13 @@ def _preparation(study: Study) -> Iterator[str]:
             f"the {noun} in the column {column}" if column else f"the {end} of the study"
             for end, column in (("start", data.columns.start), ("end", data.columns.end))
         )
+        verb = "was to be" if data.columns.death or data.columns.censor else "was"
         yield (
-            f"Each case was observed from {first} to {last}, both included, whenever the event "
+            f"Each case {verb} observed from {first} to {last}, both included, whenever the event "
             "fell."
         )
+        if verb != "was":
+            yield "The main text says how death or censoring changed that."
     yield study.unit.words(_SAME_DAY[data.same_day_types])
     yield _HISTORIES[data.rows_disagree]
     if data.partial_dates != "stop":

@@ -110,11 +110,19 @@ def model_details(study: Study, stored: StoredStudy | None) -> Iterator[str]:
     if study.inference.is_exact:
         yield EXACT_DETAILS
         yield from events_left_out(stored) if stored else ()
-    elif study.has_standard_likelihood and not study.inference.firth:
+    elif study.has_standard_likelihood and not study.inference.firth and _may_be_unbounded(stored):
         yield "The one limit of a zero or infinite estimate came from the profile likelihood."
     yield from _other_drugs(study, stored)
     if has_controls(study):
         yield from calibration_details(study, stored)
+
+
+def _may_be_unbounded(stored: StoredStudy | None) -> bool:
+    """Whether any estimate is zero or infinite, or could turn out to be."""
+    if not stored:
+        return True
+    tables = (stored.results[name] for name in ("estimates", "time_effects"))
+    return any(not rows["status"].isin(["ok", "reference"]).all() for rows in tables)
 
 
 def _groups(name: str, study: Study, stored: StoredStudy | None) -> str:
