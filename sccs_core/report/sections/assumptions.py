@@ -61,10 +61,12 @@ _NOT_SETTLED = (
     "Most small studies pass this check even where events do cancel exposure, so passing it does "
     "not settle the assumption."
 )
-_FIRST_EVENTS = (
-    "Only first events were analysed, so the estimates do not need this assumption. The answer is "
-    "about the later events in the data."
+_FIRST_EVENTS = "Only first events were analysed, so the estimates do not need this assumption."
+_NOT_THEIR_RATIO = (
+    "A rate is estimated within cases and against their other time, so it need not equal the "
+    "observed count over the expected one."
 )
+_HARMLESS = "A concern about an assumption that is not needed does not bear on the estimates."
 _DEPARTS_ANYWAY = "The data do depart from the assumption, and only the size of that is in doubt."
 _MAX_PANELS, _MAX_LINES = 10, 24
 _MIN_LINES, _MIN_BINS, _MIN_EVENTS = 5, 3, 50
@@ -79,6 +81,7 @@ def assumption_details(stored: StoredStudy) -> str:
         f"analysis's cases. {VERDICT_RULE} Where a check was made and cannot tell, "
         "the tables here and in the main text say *inconclusive*. A figure is left out where it "
         "would have too few events or points to show anything.",
+        _NOT_THEIR_RATIO,
         stored.study.unit.words(_OF_A_BLINDED_STUDY) if stored.study.blind else "",
         *(part for item in ITEMS if checks_of(item) for part in item_section(stored, item)),
     )
@@ -260,7 +263,7 @@ def checklist(stored: StoredStudy) -> str:
         "## Checklist {#checklist}",
         "@tbl-checklist answers the assumptions of the method (A) and the items of good design and "
         f"reporting (R). The answers are {answer_tally(rows['answer'])}. Each item links to its "
-        "evidence.",
+        "evidence." + (f" {_HARMLESS}" if f"{CONCERN} ({NOT_NEEDED})" in answers else ""),
         table(
             "checklist",
             sentences(

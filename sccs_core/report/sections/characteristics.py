@@ -73,16 +73,17 @@ def by_type(stored: StoredStudy) -> str:
     """For the appendix, the columns of each event type that Table 1 has no room for."""
     rows, tables = stored.table("characteristics"), []
     labels = [label for label in dict.fromkeys(rows["event_type"]) if label != ALL_TYPES]
-    is_split = ((rows["group"] != EVERYONE) & (rows["event_type"] != ALL_TYPES)).any()
     columns_of_all = rows["group"][rows["event_type"] == ALL_TYPES].nunique()
-    if not is_split and columns_of_all + len(labels) <= _MAX_COLUMNS:
-        return ""
+    are_in_main_text = columns_of_all + len(labels) <= _MAX_COLUMNS
     for number, label in enumerate(labels, start=1):
         of_type = rows[rows["event_type"] == label]
         name = literal(stored.label("event_type", label))
         caption = f"Characteristics of the cases of {name}, given as in the table of all cases."
         columns = [(label, group) for group in dict.fromkeys(of_type["group"])]
-        tables.append(_table(f"characteristics-{number}", caption, of_type, columns, stored))
+        columns = [column for column in columns if column[1] != EVERYONE or not are_in_main_text]
+        if columns:
+            tables.append(f"@tbl-characteristics-{number} describes the cases of {name}.")
+            tables.append(_table(f"characteristics-{number}", caption, of_type, columns, stored))
     return blocks(*tables)
 
 

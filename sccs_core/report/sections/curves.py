@@ -46,7 +46,8 @@ _WITHOUT_TREND = (
 )
 _BAND_CAUTIONS = {
     "semiparametric": (
-        "The semiparametric effect is averaged over groups of events, and has no band."
+        "The semiparametric effect has no band, so it is not drawn. The table curves.csv gives its "
+        "mean over groups of events."
     ),
     "fractional": (
         "A fractional polynomial's band takes the chosen powers as known and right, so it is too "
@@ -127,18 +128,24 @@ def _has_band(panels: list[Panel]) -> bool:
 
 
 def _exposure(stored: StoredStudy, fits: pd.DataFrame, name: str) -> str:
-    panels = []
+    panels, is_cut = [], False
     for fit in fits.to_dict("records"):
         curve = _curve(stored, fit)
-        steps = _window_steps(stored, fit["exposure"], fit["event_type"], curve["day"].max())
+        banded = curve.dropna(subset="lower")
+        is_cut = is_cut or banded["day"].max() < curve["day"].max()
+        steps = _window_steps(stored, fit["exposure"], fit["event_type"], banded["day"].max())
         panels.append(Panel(fit["title"], curve, steps))
     exposures = literal(listed(stored.label("exposure", key) for key in fits["exposure"].unique()))
     if not _has_band(panels):
         return f"There is no curve with a band to show for {exposures}. @tbl-curves has the fit."
     steps_are = "means of the curve" if stored.study.curved_exposure else "estimates"
     return blocks(
-        f"@fig-{name} shows the rate as a smooth curve through the risk windows of {exposures}. "
-        f"With repeated doses, time counts from the latest. {FLATTENED_PEAK}",
+        sentences(
+            f"@fig-{name} shows the rate as a smooth curve through the risk windows of "
+            f"{exposures}. With repeated doses, time counts from the latest.",
+            "The curve stops where too few episodes are still observed." if is_cut else "",
+            FLATTENED_PEAK,
+        ),
         stored.figure(
             curve_plot(panels, "exposure", _panels_across(fits), stored.study.unit),
             name,
@@ -160,7 +167,8 @@ def _window_steps(
     for row in rows.to_dict("records"):
         window = exposure.windows_of(event_type).get(row["window"]) if exposure else None
         if window and window.first.anchor == "start":
-            last = window.last.offset if window.last.anchor == "start" else curve_end
+            open_end = curve_end if curve_end >= window.first.offset else math.nan
+            last = window.last.offset if window.last.anchor == "start" else open_end
             steps.append(row | {"first": window.first.offset, "last": last})
     return pd.DataFrame(steps, columns=_STEP_COLUMNS).dropna(subset="last")
 

@@ -14,6 +14,7 @@ from sccs_core.analysis.sensitivity.verdicts import (
     NO_PRIMARY,
     asked_rows,
 )
+from sccs_core.audit.plan.timing import PLANNED
 from sccs_core.report.columns import count_columns, p_column, status_notes
 from sccs_core.report.markdown import blocks, literal, notes, sentences, table
 from sccs_core.report.sections.estimates.details import model_and_name_columns, without_twin
@@ -28,6 +29,10 @@ from sccs_core.wording.names import capitalised, quoted
 from sccs_core.wording.words import Row
 
 _COLUMNS, _TERSE_COLUMNS = 2, 4
+# The check of heaping may be inconclusive, which the stored reason would contradict.
+_CAREFUL_REASONS = {
+    "No dates are heaped or partial.": "No dates are partial, and none are clearly heaped."
+}
 _CHOSEN_BY = {AUTHOR: "the author", GRID: "the author's grid", DEFAULT: "default"}
 
 
@@ -132,25 +137,46 @@ def _list_of_analyses(stored: StoredStudy) -> str:
     run, not_run = rows[rows["status"] == RUN], rows[rows["status"] != RUN]
     labels = [capitalised(stored.label("analysis", name)) for name in run["analysis"]]
     changes = [
-        sentences("" if words in ("", label) else f"{words}.", keys_as_text(json.loads(override)))
+        sentences("" if words in ("", label) else f"{words}.", _changes_as_text(override))
         for label, words, override in zip(labels, run["description"], run["changes"], strict=True)
     ]
     columns = {
-        "Analysis": labels,
-        "Name in the results": run["analysis"],
+        "Analysis": [
+            f"{label} ({name})" for label, name in zip(labels, run["analysis"], strict=True)
+        ],
         "Item": run["item"],
         "Chosen by": run["origin"].map(_CHOSEN_BY),
         "Timing": run["timing"],
         "Changes": changes,
     }
     keys = "@tbl-analyses gives the keys of the study file that each analysis changes."
+    # A sentence says as much as a column of one value.
+    if len(run) > 1 and run["origin"].nunique() == 1:
+        keys += f" All were chosen by {next(iter(columns.pop('Chosen by')))}."
+    if len(run) > 1 and set(run["timing"]) == {PLANNED}:
+        keys += " All were planned."
+        del columns["Timing"]
+    caption = "The sensitivity analyses, each with its name in the result tables."
     return blocks(
         "### What was run {#analyses}",
         keys if changes else "No sensitivity analysis was run.",
-        table("analyses", "The sensitivity analyses.", columns) if changes else "",
+        table("analyses", caption, columns) if changes else "",
         "These defaults were not run:" if len(not_run) else "",
-        _reasons(stored, not_run),
+        _reasons(stored, not_run.replace({"reason": _CAREFUL_REASONS})),
     )
+
+
+def _changes_as_text(changes: str) -> str:
+    """Exposures that are changed alike are named together."""
+    override = json.loads(changes)
+    if exposures := override.get("exposures"):
+        alike: dict[str, list[str]] = {}
+        for name, keys in exposures.items():
+            alike.setdefault(json.dumps(keys), []).append(name)
+        override["exposures"] = {
+            " and ".join(names): exposures[names[0]] for names in alike.values()
+        }
+    return keys_as_text(override)
 
 
 def keys_as_text(override: object) -> str:

@@ -113,10 +113,16 @@ def counts_table(stored: StoredStudy, analysis: str, label: str, subject: str) -
         else "",
     )
     return blocks(
-        table(label, caption, name_columns(stored, rows), columns),
+        table(label, caption, name_columns(stored, _adjusters_as_one(rows)), columns),
         # The main text gives the other reasons in full.
         status_notes(estimates if analysis != PRIMARY else estimates[has_advice]),
     )
+
+
+def _adjusters_as_one(rows: pd.DataFrame) -> pd.DataFrame:
+    """An adjuster's windows take the name of its baseline, so that it is named once."""
+    has_baseline = among(rows, rows[rows["kind"] == BASELINE], "exposure")
+    return rows.assign(kind=rows["kind"].mask(has_baseline & (rows["kind"] == ADJUSTER), ""))
 
 
 def without_twin(rows: pd.DataFrame, study: Study) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """The appendix's rules of reading, preparation and fitting. Only these name files and columns."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from sccs_core.prepare.steps import sentences_of
 from sccs_core.report.labels import Labels
@@ -14,7 +14,7 @@ from sccs_core.report.stored import StoredStudy
 from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.schema import Study
 from sccs_core.text import listed
-from sccs_core.wording.names import capitalised
+from sccs_core.wording.names import capitalised, quoted
 
 _HISTORIES = {
     "stop": "",
@@ -61,14 +61,20 @@ def details_of(plan: Plan, stored: StoredStudy | None = None) -> str:
         paragraph("Preparation", _preparation(study)),
         paragraph("Episodes", _episodes(label, stored)),
         paragraph("Model", model_details(study, stored)),
-        *(
-            paragraph(
-                capitalised(label("analysis", name)),
-                extensions(plan[name].replace(report=study.report)),
-            )
-            for name in variants
-        ),
+        *_variants(plan, variants, label),
     )
+
+
+def _variants(plan: Plan, names: Iterable[str], label: Labels) -> Iterator[str]:
+    """A variant that only combines earlier ones refers to them."""
+    earlier: dict[str, list[str]] = {}
+    for name in names:
+        rules = list(filter(None, extensions(plan[name].replace(report=plan[PRIMARY].report))))
+        parts = {key: said for key, said in earlier.items() if said and set(said) < set(rules)}
+        earlier[name] = rules
+        if parts and set().union(*parts.values()) == set(rules):
+            rules = [f"It combined {listed(quoted(label('analysis', key)) for key in parts)}."]
+        yield paragraph(capitalised(label("analysis", name)), rules)
 
 
 def _sources(study: Study) -> Iterator[str]:
