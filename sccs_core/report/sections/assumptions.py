@@ -62,9 +62,10 @@ _NOT_SETTLED = (
     "not settle the assumption."
 )
 _FIRST_EVENTS = "Only first events were analysed, so the estimates do not need this assumption."
-_NOT_THEIR_RATIO = (
+_ON_THE_NUMBERS = (
     "A rate is estimated within cases and against their other time, so it need not equal the "
-    "observed count over the expected one."
+    "observed count over the expected one. A limit has more digits where it would otherwise look "
+    "equal to its threshold."
 )
 _HARMLESS = "A concern about an assumption that is not needed does not bear on the estimates."
 _DEPARTS_ANYWAY = "The data do depart from the assumption, and only the size of that is in doubt."
@@ -81,7 +82,7 @@ def assumption_details(stored: StoredStudy) -> str:
         f"analysis's cases. {VERDICT_RULE} Where a check was made and cannot tell, "
         "the tables here and in the main text say *inconclusive*. A figure is left out where it "
         "would have too few events or points to show anything.",
-        _NOT_THEIR_RATIO,
+        _ON_THE_NUMBERS,
         stored.study.unit.words(_OF_A_BLINDED_STUDY) if stored.study.blind else "",
         *(part for item in ITEMS if checks_of(item) for part in item_section(stored, item)),
     )

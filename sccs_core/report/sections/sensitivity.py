@@ -10,6 +10,7 @@ from sccs_core.analysis.sensitivity.choice import AUTHOR, DEFAULT, GRID, SECONDA
 from sccs_core.analysis.sensitivity.verdicts import (
     AGREES,
     CHANGES,
+    DESCRIBED,
     FAILED,
     NO_PRIMARY,
     asked_rows,
@@ -105,7 +106,7 @@ def _estimate(row: Row, is_terse: bool) -> str:
     part = row["part"].removeprefix(f"{row['window']}, ")
     text = numbers.with_limits(numbers.ratio(row["ri"]), row["lower"], row["upper"])
     if math.isnan(row["ri"]):
-        text = "no estimate" if row["verdict"] in (FAILED, PRIMARY) else row["verdict"]
+        text = "no estimate" if row["verdict"] in (FAILED, PRIMARY, DESCRIBED) else row["verdict"]
     if row["verdict"] in (AGREES, CHANGES):
         text += f", {'' if is_terse else 'change '}{_percent(row['change'])}"
         if not math.isnan(row["change_lower"]):
@@ -152,7 +153,8 @@ def _list_of_analyses(stored: StoredStudy) -> str:
     keys = "@tbl-analyses gives the keys of the study file that each analysis changes."
     # A sentence says as much as a column of one value.
     if len(run) > 1 and run["origin"].nunique() == 1:
-        keys += f" All were chosen by {next(iter(columns.pop('Chosen by')))}."
+        keys += f" All were chosen by {_CHOSEN_BY[run['origin'].iloc[0]]}."
+        del columns["Chosen by"]
     if len(run) > 1 and set(run["timing"]) == {PLANNED}:
         keys += " All were planned."
         del columns["Timing"]

@@ -36,13 +36,7 @@ def variants(stored: StoredStudy) -> str:
     rows = _rows(stored, names, "risk", "quantity")
     if len(names) < 2 or rows.empty:
         return ""
-    forms = notes(
-        (
-            _label(stored, name),
-            f"{model_form(stored.plan[name].replace(report=stored.study.report))}.",
-        )
-        for name in names
-    )
+    forms = notes((_label(stored, name), _form(stored, name)) for name in names)
     others = rows[rows["analysis"] != PRIMARY]
     # The sensitivity analyses' tables also say why an estimate is lacking.
     is_listed = among(others, stored.results["sensitivity"], "analysis", *EFFECT)
@@ -75,6 +69,12 @@ def variants(stored: StoredStudy) -> str:
         table("variants", caption, texts, figures),
         status_notes(rows),
     )
+
+
+def _form(stored: StoredStudy, analysis: str) -> str:
+    """The form of the model, without the method's name where the label has given it."""
+    form = model_form(stored.plan[analysis].replace(report=stored.study.report))
+    return f"{capitalised(form.removeprefix(f'{_label(stored, analysis)}, '))}."
 
 
 def _label(stored: StoredStudy, analysis: str) -> str:

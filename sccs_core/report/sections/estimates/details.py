@@ -190,17 +190,22 @@ def _time_effect(stored: StoredStudy, name: str, rows: pd.DataFrame) -> str:
         stored.label("event_type", label) if study.typed else "" for label in rows["event_type"]
     )
     series = list(map(with_commas, types, map(stored.label.subgroup, rows["subgroup"])))
+    # One dot beside the reference says no more than the table.
+    is_drawn = rows["group"].nunique() > 2
+    shown_by = f"@fig-{name} and @tbl-{name} show" if is_drawn else f"@tbl-{name} shows"
     return blocks(
         heading,
-        f"@fig-{name} and @tbl-{name} show how the rate changes with {word}, apart from exposure. "
-        "The estimates for exposure allow for this.",
+        f"{shown_by} how the rate changes with {word}, apart from exposure. The estimates for "
+        "exposure allow for this.",
         stored.figure(
             time_plot(rows.assign(series=series)),
             name,
             f"Relative incidence by {word}, with its confidence interval. The open point is the "
             "reference group.",
             f"The relative incidence by {word}, as in the table that follows",
-        ),
+        )
+        if is_drawn
+        else "",
         table(
             name,
             f"Relative incidence (RI) by {word}, against the reference group.",

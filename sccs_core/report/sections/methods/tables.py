@@ -12,8 +12,8 @@ def table_steps(study: Study) -> Iterator[str]:
         if source.has_steps:
             place = source.file.name if key == "data" else f"{source.file.name}, as {key} reads it"
             yield f"In {place}, {'; '.join(_steps(source))}."
-    if study.data.where:
-        yield "People with no row left there were left out of every table."
+    if study.data.where and study.data.file:
+        yield f"People with no row left in {study.data.file.name} were left out of every table."
 
 
 def _steps(source: Source) -> Iterator[str]:
