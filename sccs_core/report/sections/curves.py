@@ -131,9 +131,10 @@ def _exposure(stored: StoredStudy, fits: pd.DataFrame, name: str) -> str:
     panels, is_cut = [], False
     for fit in fits.to_dict("records"):
         curve = _curve(stored, fit)
-        banded = curve.dropna(subset="lower")
-        is_cut = is_cut or banded["day"].max() < curve["day"].max()
-        steps = _window_steps(stored, fit["exposure"], fit["event_type"], banded["day"].max())
+        days = curve["day"].astype(float)
+        band_end = days[curve["lower"].notna()].max()
+        is_cut = is_cut or band_end < days.max()
+        steps = _window_steps(stored, fit["exposure"], fit["event_type"], band_end)
         panels.append(Panel(fit["title"], curve, steps))
     exposures = literal(listed(stored.label("exposure", key) for key in fits["exposure"].unique()))
     if not _has_band(panels):
