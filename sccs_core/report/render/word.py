@@ -215,9 +215,9 @@ def _is_page_break(block: Paragraph | Table) -> bool:
 
 
 def _introduces(block: Paragraph, following: Paragraph | Table | None) -> bool:
-    """Whether it is a line of text that only leads to a table or a figure."""
+    """Whether it is a line of text that only leads to a table, a figure or a list."""
     is_line = _style(block) in ("BodyText", "FirstParagraph") and len(block.text) <= _LEAD_IN
-    return is_line and _style(following) in ("Figure", "TableCaption")
+    return is_line and _style(following) in ("Figure", "TableCaption", "Compact")
 
 
 def _style(block: Paragraph | Table | None) -> str:
