@@ -121,13 +121,7 @@ def finding_label(stored: StoredStudy, row: Row) -> str:
 
 
 def limits_of(row: Row) -> str:
-    """A limit that only just excludes 1 gets more digits, so that it bears out its verdict."""
-    lower, upper = row["lower"], row["upper"]
-    texts = [numbers.ratio(lower), numbers.ratio(upper)]
-    for place, (limit, excludes) in enumerate(((lower, lower > 1), (upper, upper < 1))):
-        if excludes and texts[place] == "1.00":
-            texts[place] = numbers.fixed(limit, max(3, math.ceil(-math.log10(abs(limit - 1)))))
-    return " to ".join(texts)
+    return numbers.telling_limits(row["lower"], row["upper"])
 
 
 def ratio_text(stored: StoredStudy, row: Row) -> str:
