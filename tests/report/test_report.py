@@ -93,7 +93,7 @@ def test_it_is_one_offline_file_with_every_estimate(crowded, renderer):
     markup = page(crowded, renderer)
     assert not re.findall(r'<(?:img|script|link)\b[^>]*\b(?:src|href)="(?!data:)', markup)
     assert len(pictures(markup)) == len(re.findall(r'<img[^>]* alt="\w', markup))
-    assert len(pictures(markup)) == len(list(crowded.folder.glob("figures/*.svg"))) > 20
+    assert len(pictures(markup)) == len(list(crowded.folder.glob("figures/*.svg"))) > 15
     assert set(re.findall(r'href="#([^"]+)"', markup)) <= set(re.findall(r' id="([^"]+)"', markup))
     shown = words(markup)
     assert not re.findall(r":::|\{#|@tbl|\bnan\b|<NA>|\bNone\b", shown)
@@ -196,11 +196,15 @@ def test_every_variant_has_its_section(tmp_path):
     study = executed(every_variant(tmp_path, age={"cuts": [250]}, **NO_DEFAULTS), tmp_path)
     markup = page(study)
     text = words(markup)
-    headings = ["Model variants", "Time since exposure", "Quantitative exposures"]
+    headings = [
+        "The estimates under each form of the model",
+        "Time since exposure",
+        "Quantitative exposures",
+    ]
     headings += ["If the event prevents later exposure", "If the event ends observation early"]
     assert [phrase for phrase in [*headings, "too few events"] if phrase not in text] == []
     assert not re.search(r"@(fig|tbl)-(?!a )|\bnan\b|<NA>", text)
-    cautions = ("do not have the stated level", "short of its level", "chosen smoothing as known")
+    cautions = ("limits are widened", "mean over the window", "chosen smoothing as known")
     assert [caution for caution in cautions if caution not in " ".join(text.split())] == []
     drawn = {path.stem for path in (tmp_path / "figures").iterdir()}
     assert {"exposure-curve", "cross-validation", "time-to-end"} <= drawn

@@ -201,6 +201,11 @@ def _notes(rows: pd.DataFrame, stored: StoredStudy) -> Iterator[str]:
         yield "Any dash protects a small count, and medians and quartiles are rounded."
 
 
+def age_proviso(stored: StoredStudy) -> str:
+    """Without a date of birth, the times pass for ages, although they may count from anything."""
+    return "" if stored.study.data.columns.birth else " (if the data count time from birth)"
+
+
 def median_of_all(stored: StoredStudy, kind: str) -> str:
     """The median among all cases with its unit, if it may be shown."""
     rows = stored.table("characteristics")
@@ -224,7 +229,7 @@ def _who(rows: pd.DataFrame, stored: StoredStudy) -> str:
 
     age = median_of_all(stored, Characteristic.AGE_AT_EVENT)
     time = median_of_all(stored, Characteristic.FOLLOW_UP)
-    facts = [f"had a median age of {age} at the event"] if age else []
+    facts = [f"had a median age of {age} at the event{age_proviso(stored)}"] if age else []
     facts += [f"were observed for a median of {time}"] if time else []
     cases = counted(int(first(Characteristic.CASES)["cases"]), "case")
     opening = f"The {cases} {listed(facts)}." if facts else f"There were {cases}."

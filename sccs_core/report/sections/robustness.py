@@ -133,11 +133,14 @@ def _ranges(panels: list[Titled]) -> str:
     for title, rows in panels:
         ratios = rows["ri"][rows["verdict"].isin([AGREES, CHANGES])]
         if len(ratios) > 1:
-            ranges.append(f"{numbers.limits(ratios.min(), ratios.max())} for {title}")
+            # Written with "to", the range would pass for a confidence interval.
+            lowest, highest = numbers.ratio(ratios.min()), numbers.ratio(ratios.max())
+            span = f"between {lowest} and {highest}" if lowest != highest else f"at {lowest}"
+            ranges.append(f"{span} for {title}")
     if not ranges:
         return ""
     return literal(
-        f"In the analyses that were tested, the relative incidence was {'; '.join(ranges)}."
+        f"In the analyses that were tested, the relative incidence stayed {'; '.join(ranges)}."
     )
 
 
