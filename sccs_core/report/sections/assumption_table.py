@@ -280,7 +280,8 @@ def pair_checks(stored: StoredStudy) -> str:
     caption = (
         f"The number of {subject} with each verdict. A check is not assessed if it lacks an input "
         "or has too few events to tell. Whether events rule out later exposure stays open even "
-        "where its check is met, since the cases alone cannot show it."
+        "where its check is met, since the cases alone cannot show it. Nor does a check of the "
+        "negative controls rule out confounding over time."
     )
     return blocks(
         "Each check was made for each pair. @tbl-pair-checks counts the verdicts, and the "

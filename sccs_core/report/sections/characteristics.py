@@ -190,7 +190,9 @@ def _notes(rows: pd.DataFrame, stored: StoredStudy) -> Iterator[str]:
     study, kinds = stored.study, set(rows["characteristic"])
     is_split = (rows["group"] != EVERYONE).any()
     if Characteristic.RECURRENT in kinds and not stored.blinded:
-        yield "A person with several events is counted once, by the first."
+        yield "A person with several events is counted once in a column, by the first."
+    if study.typed:
+        yield "A person with events of two types is in the columns of both."
     if Characteristic.EXPOSED in kinds:
         yield "Exposure is that during observation, before or after the event."
     if stored.blinded:

@@ -83,7 +83,7 @@ def _raised(stored: StoredStudy) -> Iterator[str]:
         if doubt.is_concern or remedy_outcomes(stored.results, doubt.item)[CHANGES]:
             yield after_remedy(stored, doubt.item)
     if rest := len(found[_MAX_DOUBTS:]):
-        yield f"The main text describes {numbers.spelt(rest)} more."
+        yield f"The main text describes {numbers.spelt(rest)} further doubt{'s' * (rest > 1)}."
 
 
 def _assumptions(stored: StoredStudy) -> str:

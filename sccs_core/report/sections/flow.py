@@ -91,7 +91,10 @@ def population(stored: StoredStudy) -> str:
 
 
 def attrition(stored: StoredStudy) -> str:
-    by_type = "Cases by event type. A person with two types, and their time, counts for both."
+    by_type = (
+        "Cases by event type. A person with two types counts for each, with all their time. For "
+        "all types together, such a person counts once, and their time once for each type."
+    )
     return blocks(
         "@tbl-attrition gives each step in the order in which it was taken."
         + (" @tbl-cases divides the cases by event type." if stored.study.typed else ""),

@@ -179,8 +179,8 @@ def every_pair(stored: StoredStudy) -> str:
     folders = reported_pairs(stored.study)
     return blocks(
         "## The pairs {#pairs}",
-        "@tbl-pairs lists every pair. Its status is that of the first risk window that has no "
-        "estimate, and its concerns go by their item in @tbl-checklist. The folder tables has "
+        "@tbl-pairs lists every pair. Where a risk window has no estimate, the status says why. "
+        "The concerns go by their item in @tbl-checklist. The folder tables has "
         "each pair's steps from the extract to its cases in `attrition.csv`, and its events and "
         "time in each window in `counts.csv`.",
         table(

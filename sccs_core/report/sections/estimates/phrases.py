@@ -71,7 +71,9 @@ def after_adjustment(stored: StoredStudy, rows: pd.DataFrame) -> str:
     noun = "difference" if tested == len(differing) else "estimated difference"
     remaining = f"{count:,} of the {counted(tested, noun)}" if count else f"no {noun}"
     if count == tested:
-        remaining = {1: f"the {noun}", 2: f"both {noun}s"}.get(count, f"all {count:,} {noun}s")
+        remaining = {1: f"the {noun}", 2: f"the two clear {noun}s"}.get(
+            count, f"all {count:,} {noun}s"
+        )
     return f"After adjustment for multiple testing by {adjustment(stored)}, {remaining} remained."
 
 

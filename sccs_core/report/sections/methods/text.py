@@ -127,6 +127,8 @@ def _checks(study: Study) -> Iterator[str]:
             "A standard set of sensitivity analyses relaxed the assumptions in turn. They were "
             "chosen by rule from the design and the data, without regard to the estimates."
         )
+    if study.analyses or study.variants:
+        yield "Further analyses were specified by the author."
     if study.blind:
         yield "The estimates were to be withheld until the checks had passed."
     yield (
