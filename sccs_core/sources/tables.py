@@ -22,6 +22,7 @@ from sccs_core.study.validation import suggestion
 
 Frames = Mapping[Path, pd.DataFrame]
 """Tables in memory, which stand in for the files of these names."""
+FILTERED_PEOPLE = "People left out beforehand, with all their rows (data.where)"
 _KEEP_DIGITS = "Go back to the source of the file, and store the codes as text"
 
 
@@ -118,10 +119,7 @@ class Tables:
         """The attrition's row for each join, derivation and filter, with its records."""
         yield from dict.fromkeys(step for view in self.shaped for step in view.steps())
         if self._left_out:
-            yield (
-                "People left out beforehand, with all their rows (data.where)",
-                len(self._left_out),
-            )
+            yield FILTERED_PEOPLE, len(self._left_out)
         for file, rows in self.rows_of_others.items():
             if rows:
                 yield f"Rows of {file} left out with those people", rows

@@ -17,7 +17,8 @@ def coverages(events, share, hidden, policy):
     shown = released = exact = 0
     for exposed in range(1, events):
         cells = {"risk": exposed, "baseline": events - exposed, "pre": hidden}
-        names = {"event_type": "all", "exposure": "vax", "dose": "", "subgroup": "", "cases": 999}
+        names = {"event_type": "all", "exposure": "vax", "dose": "", "subgroup": "", "level": ""}
+        names["cases"] = 999
         rows = [names | {"window": key, "kind": key, "events": n} for key, n in cells.items()]
         counts = HiddenCounts([names | {"events": events + hidden}], rows, policy)
         both = counts.estimate_counts.get(("all", "vax", "risk", "", ""))

@@ -297,14 +297,14 @@ _DEFAULTS = (
     ),
     Default(
         "longer_pre_exposure",
-        "pre-exposure window doubled",
+        "long pre-exposure window",
         "A1",
         "Pre-exposure window doubled",
         partial(_pre_exposure, 2),
     ),
     Default(
         "shorter_pre_exposure",
-        "pre-exposure window halved",
+        "short pre-exposure window",
         "A1",
         "Pre-exposure window halved",
         partial(_pre_exposure, 0.5),

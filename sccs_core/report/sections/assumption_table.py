@@ -123,7 +123,8 @@ def after_remedy(stored: StoredStudy, item: str) -> str:
     outcomes = remedy_outcomes(stored.results, item)
     if outcomes[CHANGES]:
         return "A result changed in an analysis that addressed this."
-    if outcomes[AGREES] and not outcomes[FAILED]:
+    # Where most remedies could not be tested, those that were may not be the ones that matter.
+    if len(outcomes[AGREES]) > len(outcomes[DESCRIBED]) and not outcomes[FAILED]:
         return "The results held when this was addressed."
     return ""
 

@@ -195,8 +195,10 @@ def _notes(rows: pd.DataFrame, stored: StoredStudy) -> Iterator[str]:
         yield "A person with events of two types is in the columns of both."
     if Characteristic.EXPOSED in kinds:
         yield "Exposure is that during observation, before or after the event."
+    if Characteristic.DOSES in kinds and len(study.exposures) > 1:
+        yield "Doses are counted for each exposure alone, whatever their number in a course."
     if stored.blinded:
-        yield "All that depends on when events fell is withheld, since the study is blinded."
+        yield "Exposure, and all that depends on when events fell, is withheld while blinded."
     elif study.small_cells and not is_split:
         yield "The cases are not divided by window, since that could reveal a small count."
     if study.small_cells:

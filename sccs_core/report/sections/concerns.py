@@ -78,7 +78,7 @@ def _raised(stored: StoredStudy) -> Iterator[str]:
             lesser = sum(not doubt.is_concern for doubt in found)
             departures = "a departure" if lesser == 1 else "departures"
             opening = "The checks also" if count else f"The checks raised no concern{bearing}, but"
-            yield f"{opening} found {departures} that may be too small to matter."
+            yield f"{opening} found {departures} whose importance is uncertain."
         yield literal(doubt.sentence)
         if doubt.is_concern or remedy_outcomes(stored.results, doubt.item)[CHANGES]:
             yield after_remedy(stored, doubt.item)

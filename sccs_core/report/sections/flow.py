@@ -12,6 +12,7 @@ from sccs_core.report.figures.flow import Stage, flow_diagram
 from sccs_core.report.markdown import blocks, literal, sentences, table
 from sccs_core.report.sections.concerns import hidden_counts
 from sccs_core.report.stored import StoredStudy
+from sccs_core.sources.tables import FILTERED_PEOPLE
 from sccs_core.study.units import DAYS_IN
 from sccs_core.text import counted, listed
 from sccs_core.wording.names import capitalised
@@ -68,6 +69,7 @@ def population(stored: StoredStudy) -> str:
     first, last = stages[0], stages[-1]
     is_counted = rows["people"].notna()
     opening = f"The extract held {first.remaining}." if is_counted.iloc[0] and exclusions else ""
+    filtered = _filtered(stored)
     closing = f"The analysis rests on {last.remaining}." if is_counted.iloc[-1] else ""
     middle = figure = ""
     if len(exclusions) > 1:
@@ -84,10 +86,23 @@ def population(stored: StoredStudy) -> str:
         middle = "No person or event of the extract was excluded."
     return blocks(
         stored.statement("ascertainment"),
-        sentences(opening, middle, closing, "@tbl-attrition has every step of the preparation."),
+        sentences(
+            filtered, opening, middle, closing, "@tbl-attrition has every step of the preparation."
+        ),
         hidden_counts(stored),
         figure,
     )
+
+
+def _filtered(stored: StoredStudy) -> str:
+    """The attrition starts after the filter on the table of people, so the flow lacks its loss."""
+    rows = stored.table("attrition")
+    lost = rows["records"][rows["step"] == FILTERED_PEOPLE]
+    if lost.empty:
+        return ""
+    is_exact = lost.notna().all() and not stored.study.small_cells
+    people = counted(int(lost.iloc[0]), "person", "people") if is_exact else "some people"
+    return f"The criteria for inclusion first left out {people}, and the extract is what remained."
 
 
 def attrition(stored: StoredStudy) -> str:

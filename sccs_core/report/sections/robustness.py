@@ -34,13 +34,17 @@ _SIDES = {1: "lay above 1", 0: "included 1", -1: "lay below 1"}
 
 
 def sensitivity(stored: StoredStudy) -> str:
-    panels = _panels(stored)
+    chosen = _chosen(stored)
+    panels = list(beside_primary(stored, _clearest(chosen)))
     figure = _figure(stored, panels)
+    which = "" if len(panels) == len(chosen) else f", for {len(panels)} of these estimates"
     return blocks(
         sentences(
             survival(stored),
-            _ranges(panels),
-            "@fig-sensitivity-1 sets each analysis beside the primary one." if figure else "",
+            _ranges(list(beside_primary(stored, chosen))),
+            f"@fig-sensitivity-1 sets each analysis beside the primary one{which}."
+            if figure
+            else "",
             f"The {link('appendix', 'sensitivity-details')} lists the analyses"
             + (", with every estimate." if panels else " and why any was not run."),
         ),
@@ -112,19 +116,25 @@ def beside_primary(stored: StoredStudy, estimates: pd.DataFrame) -> Iterator[Tit
         yield stored.label.effect(first), pd.concat([primary, others], ignore_index=True)
 
 
-def _panels(stored: StoredStudy) -> list[Titled]:
+def _chosen(stored: StoredStudy) -> pd.DataFrame:
     """The primary analysis's findings, or else its clearest estimates."""
     if stored.results["sensitivity"].empty:
-        return []
+        return pd.DataFrame()
     asked = asked_rows(stored.results["estimates"], stored.plan, PRIMARY)
     asked, findings = asked[asked["status"] == OK], stored.findings
     chosen = findings[findings["analysis"] == PRIMARY][EFFECT].merge(asked, on=EFFECT)
     if chosen.empty:
         chosen = asked.sort_values("p", kind="stable").head(_MAX_PANELS).sort_index()
-    # Each exposure's clearest finding comes before the second of any.
+    return chosen
+
+
+def _clearest(chosen: pd.DataFrame) -> pd.DataFrame:
+    """As many as a figure holds. Each exposure's clearest comes before the second of any."""
+    if chosen.empty:
+        return chosen
     by_p = chosen.sort_values("p", kind="stable")
     places = by_p.groupby(["event_type", "exposure"]).cumcount().sort_values(kind="stable")
-    return list(beside_primary(stored, chosen.loc[sorted(places.index[:_MAX_PANELS])]))
+    return chosen.loc[sorted(places.index[:_MAX_PANELS])]
 
 
 def _ranges(panels: list[Titled]) -> str:
@@ -208,6 +218,9 @@ def _figure(stored: StoredStudy, panels: list[Titled]) -> str:
             "An analysis that divides an estimate has a mark for each part, in order."
             if any(rows["analysis"].duplicated().any() for _, rows in drawn)
             else "",
+            "The shorter and the longer window replace the last risk window of fixed length alone."
+            if {"shorter_windows", "longer_windows"} & set(names[:_MAX_LINES])
+            else "",
             "The appendix has further analyses." if len(names) > _MAX_LINES else "",
         ),
         "A forest plot of the primary estimate and of each sensitivity analysis",
@@ -231,6 +244,7 @@ def _biases(stored: StoredStudy) -> str:
             )
         raised.setdefault("A2", unproven)
     lines = [literal(sentences(text, after_remedy(stored, item))) for item, text in raised.items()]
-    if len(lines) > 1:
-        return blocks("**What could bias the result.**", bullets(lines))
-    return f"**What could bias the result.** {''.join(lines) or 'No check pointed to a bias.'}"
+    unmeasured = "Confounders that vary over time, and are not in the model, can bias either way."
+    if lines:
+        return blocks("**What could bias the result.**", bullets([*lines, unmeasured]))
+    return f"**What could bias the result.** No check pointed to a bias. {unmeasured}"

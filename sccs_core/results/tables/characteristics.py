@@ -13,9 +13,9 @@ _NAMES = ("analysis", "event_type", "group", "characteristic", "name", "category
 
 
 def _without_timing(rows: Frame) -> Frame:
-    """The split by window tells the effect, and the ages at the event hint at it."""
-    is_timed = (rows["group"] != EVERYONE) | (rows["characteristic"] == Characteristic.AGE_AT_EVENT)
-    return rows[~is_timed]
+    """The split by window tells the effect. The ages at the event and the exposed hint at it."""
+    hints = [Characteristic.AGE_AT_EVENT, Characteristic.EXPOSED, Characteristic.DOSES]
+    return rows[(rows["group"] == EVERYONE) & ~rows["characteristic"].isin(hints)]
 
 
 CHARACTERISTICS = Table(
