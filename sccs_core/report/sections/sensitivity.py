@@ -26,6 +26,7 @@ from sccs_core.results.withholding import among
 from sccs_core.study.plan import PRIMARY, RUN
 from sccs_core.text import batches
 from sccs_core.wording import numbers
+from sccs_core.wording.keys import keys_as_text
 from sccs_core.wording.names import capitalised, quoted
 from sccs_core.wording.words import Row
 
@@ -179,27 +180,6 @@ def _changes_as_text(changes: str) -> str:
             " and ".join(names): exposures[names[0]] for names in alike.values()
         }
     return keys_as_text(override)
-
-
-def keys_as_text(override: object) -> str:
-    return _as_text(override)[1:-1] or "none"
-
-
-def _as_text(value: object) -> str:
-    """Write a value of a study file on one line."""
-    if isinstance(value, dict):
-        entries = (
-            f"{json.dumps(key, ensure_ascii=False) if ',' in key else key}: {_as_text(inner)}"
-            for key, inner in value.items()
-        )
-        return f"{{{', '.join(entries)}}}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_as_text, value))}]"
-    if isinstance(value, float):
-        return f"{value:.12g}"
-    if value is None:
-        return "removed"
-    return value if isinstance(value, str) else json.dumps(value)
 
 
 def _authors_analyses(stored: StoredStudy) -> Iterator[str]:

@@ -14,11 +14,11 @@ from sccs_core.report.sections.estimates.details import attributable_table, coun
 from sccs_core.report.sections.estimates.heterogeneity import conclusion
 from sccs_core.report.sections.estimates.main import what_they_show
 from sccs_core.report.sections.estimates.tables import results_table
-from sccs_core.report.sections.sensitivity import keys_as_text
 from sccs_core.report.stored import StoredStudy
 from sccs_core.study.sections.data import ALL_TYPES
 from sccs_core.study.sections.population import BLANK, Range
 from sccs_core.text import counted, listed
+from sccs_core.wording.keys import keys_as_text
 from sccs_core.wording.names import Kind, capitalised
 from sccs_core.wording.words import TIME_WORDS, model_form
 

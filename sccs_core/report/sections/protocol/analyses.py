@@ -17,7 +17,6 @@ from sccs_core.report.findings import FEW_COMPARISONS, SHOWN_OF_A_NULL_STUDY
 from sccs_core.report.markdown import blocks, bullets, literal, once_in_a_run, sentences, table
 from sccs_core.report.sections.estimates.secondary import definition
 from sccs_core.report.sections.protocol.planned import PlannedStudy
-from sccs_core.report.sections.sensitivity import keys_as_text
 from sccs_core.sources.series import CaseSeries
 from sccs_core.study.plan import PRIMARY, changed
 from sccs_core.study.schema import Study
@@ -25,6 +24,7 @@ from sccs_core.study.sections.headline import Finding
 from sccs_core.study.window_changes import grid_lengths
 from sccs_core.text import counted, listed
 from sccs_core.wording import numbers
+from sccs_core.wording.keys import keys_as_text
 from sccs_core.wording.names import capitalised, quoted
 from sccs_core.wording.words import MULTIPLICITY_WORDS, model_meaning, with_commas
 
