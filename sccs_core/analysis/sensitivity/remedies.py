@@ -34,7 +34,7 @@ MAX_DOSES, MAX_CASES_FOR_COSTLY = 5, 20_000
 NO_SECOND_DOSE = "No case has a second dose."
 DOSES_APART = "Each dose has its own effects in the primary analysis."
 _NO_RECURRENCE = "No case has a second event in the analysis."
-_NO_WASHOUT = "The study has one, or no time after its windows."
+_NO_WASHOUT = "The study has a washout window already, or no time after its windows."
 _MIN_CURVE_DAYS, _NEW_GROUPS = 12, 4
 
 

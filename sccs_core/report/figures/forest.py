@@ -63,7 +63,7 @@ _MARKS: dict[str, dict[str, Any]] = {
         "marker": "o",
         "color": SERIES[1][0],
         "mfc": "white",
-        "label": "Changes the conclusion",
+        "label": "Changes the result",
     },
     _OTHER: {"marker": "x", "color": MUTED, "markersize": 3.5, "label": "No verdict"},
 }

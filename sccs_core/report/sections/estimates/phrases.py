@@ -20,7 +20,10 @@ from sccs_core.wording.words import MULTIPLICITY_WORDS, Row, quantity_rise, with
 
 HIGHER, LOWER, UNCLEAR = "a higher rate", "a lower rate", "no clear difference"
 WITHHELD, NO_ESTIMATE = "a withheld estimate", "no estimate"
-_WITH_ONE_LIMIT = {HIGHER: "only a lower limit, above 1", LOWER: "only an upper limit, below 1"}
+_WITH_ONE_LIMIT = {
+    HIGHER: "no estimate but a lower limit above 1",
+    LOWER: "no estimate but an upper limit below 1",
+}
 
 
 def verdict(row: Row) -> str:
