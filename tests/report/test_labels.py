@@ -110,11 +110,14 @@ def test_labels_are_text_and_change_no_table(tmp_path, monkeypatch):
     for name, table in plain.results.items():
         pd.testing.assert_frame_equal(table, labelled.results[name])
     text = main_text(labelled, monkeypatch)
-    assert all(words in text for words in labels.values())
+    assert labels["mRNA-1273"] in text
+    assert labels["1-7"] in text
     assert "mRNA" not in text
     markdown = blocks(methods(labelled), sensitivity_details(labelled))
     assert "Spikevax \\*\\<b\\>\\* \\@home" in markdown
     assert "<b>" not in markdown
+    assert "penalised" in markdown.lower()
+    assert "Firth's correction" not in markdown.replace("\\", "")
 
 
 def test_a_reason_loses_what_only_the_author_can_use():

@@ -21,7 +21,7 @@ def coverages(events, share, hidden, policy):
         names["cases"] = 999
         rows = [names | {"window": key, "kind": key, "events": n} for key, n in cells.items()]
         counts = HiddenCounts([names | {"events": events + hidden}], rows, policy)
-        both = counts.estimate_counts.get(("all", "vax", "risk", "", ""))
+        both = counts.estimate_counts.get(("all", "vax", "risk", "", "", ""))
         if both and can_be_restated(*both):
             odds = exposed / (events - exposed)
             row = estimate_fields(
