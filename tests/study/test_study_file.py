@@ -41,7 +41,10 @@ def test_the_stored_schema_is_the_models():
 def test_examples_fit_the_schema_and_survive_as_plans(path):
     settings = json.loads(json.dumps(yaml.safe_load(path.read_text()), default=str))
     jsonschema.validate(settings, json.loads(json_schema()))
-    assert plan_from_json(plan_to_json(load_plan(path))) == load_plan(path)
+    # A stored plan has its windows merged already, and so does not ask for that again.
+    plan = load_plan(path)
+    merged = {name: study.model_copy(update={"merge_windows": {}}) for name, study in plan.items()}
+    assert plan_from_json(plan_to_json(plan)) == merged
 
 
 @pytest.mark.parametrize(
