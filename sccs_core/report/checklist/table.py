@@ -119,11 +119,12 @@ def _doses(results: Results, study: Study) -> Answer:
 def _modification(results: Results, study: Study) -> Answer:
     tests = results["multiplicity"][results["multiplicity"]["family"] == MODIFIERS]
     if not any(exposure.by for exposure in study.exposures_of_interest.values()):
-        return NOT_ASSESSED, (
-            "Effect modification was not tested, because no exposure names a covariate under by."
-        )
+        return NOT_ASSESSED, ("It lacks a test, because no exposure names a covariate under by.")
     if tests.empty or tests["p"].isna().any():
-        return NOT_ASSESSED, "The model or the data did not allow a test for every covariate."
+        return (
+            NOT_ASSESSED,
+            "It lacks a test for some covariate, which the model or the data did not allow.",
+        )
     return MET, " ".join(
         f"{question} Adjusted {numbers.p_statement(p)}."
         for question, p in zip(tests["question"], tests["adjusted_p"], strict=True)
