@@ -14,10 +14,15 @@ import pandas as pd
 SHARED = Path(os.environ.get("SCCS_SHARED", Path(__file__).resolve().parents[2] / "shared"))
 
 
+def rscript(package: str) -> str:
+    """A peer can live in an R of its own, which a variable such as SCCS_RSCRIPT_FIXEST names."""
+    return os.environ.get(f"SCCS_RSCRIPT_{package.upper()}", "Rscript")
+
+
 def r_has(package: str) -> bool:
-    probe = ["Rscript", "-e", f"library({package})"]
+    probe = [rscript(package), "-e", f"library({package})"]
     return (
-        bool(shutil.which("Rscript")) and not subprocess.run(probe, capture_output=True).returncode
+        bool(shutil.which(probe[0])) and not subprocess.run(probe, capture_output=True).returncode
     )
 
 
