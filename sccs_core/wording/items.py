@@ -25,6 +25,8 @@ class Item:
     """What to say where no sensitivity analysis is a remedy."""
     remedy: str = "addressed this"
     """What its sensitivity analyses did. It follows the words "two sensitivity analyses"."""
+    passed: str = ""
+    """What its checks showed if it is met. It follows the words "the other checks found"."""
 
 
 ITEMS = {
@@ -41,7 +43,8 @@ ITEMS = {
             "Fewer events than expected fell just before exposure. If events delay exposure for "
             "longer than the model allows, the effect is overstated.",
             "More events than expected fell just before exposure. If events prompt exposure for "
-            "longer than the model allows, the effect is understated.",
+            "longer than the model allows, the effect is understated. If one illness leads to "
+            "both, it is overstated.",
         ),
         remedy="varied the pre-exposure window",
     ),
@@ -128,6 +131,7 @@ ITEMS = {
         bias="distorts the estimate of any window that includes that day",
         if_failed="Bias either way",
         remedy="set that day apart",
+        passed="no distortion from the day of exposure",
     ),
     "R6": Item(
         "Dates are exact",
@@ -138,6 +142,7 @@ ITEMS = {
         bias="blurs the windows and tends to bring the estimates closer to 1",
         if_failed="Estimates usually closer to 1",
         remedy="drew the inexact dates again",
+        passed="no heaping of dates on the 1st or the 15th",
     ),
     "R7": Item("Confounders that vary over time are modelled or discussed", "assumptions"),
     "R8": Item(
@@ -160,6 +165,7 @@ ITEMS = {
         bias="makes its estimate imprecise, and can bias it",
         if_failed="Estimates imprecise, and possibly biased",
         remedy="corrected for small samples",
+        passed="enough events to detect a relative incidence of {detectable} in each risk window",
     ),
     "R13": Item("The model is conditional, and the software is named", "provenance"),
     "R14": Item(

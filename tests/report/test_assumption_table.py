@@ -25,7 +25,7 @@ def test_the_direction_of_bias_follows_the_rate_before_exposure(tmp_path, prompt
     study = stored(write_study(tmp_path, table, **NO_DEFAULTS))
     (doubt,) = (doubt for doubt in doubts(study) if doubt.item == "A1")
     assert doubt.is_concern
-    assert doubt.sentence.endswith(f"the effect is {bias}.")
+    assert f"the effect is {bias}." in doubt.sentence
     assert "**Concern.**" in row_of(study, "neither delay nor hasten")
 
 
@@ -41,5 +41,5 @@ def test_clusters_are_no_doubt_where_only_first_events_are_analysed(tmp_path):
 
 def test_the_checks_of_33_cases_get_no_figure(tmp_path):
     study = stored(write_study(tmp_path, cases(33), age={"cuts": [250]}, **NO_DEFAULTS))
-    assert "too few events to tell" in row_of(study, "constant within each window")
+    assert "too imprecise to tell" in row_of(study, "constant within each window")
     assert "![" not in assumption_details(study)

@@ -21,6 +21,7 @@ from sccs_core.diagnostics.gates import deciding, exemption
 from sccs_core.report.checklist.items import remedy_outcomes, subject_in_words, value_words
 from sccs_core.report.markdown import Markup, blocks, link, literal, once_in_a_run, sentences, table
 from sccs_core.report.pair_rows import checked_rows
+from sccs_core.report.sections.movement import extent, moves
 from sccs_core.report.stored import StoredStudy
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.pairs import PAIR
@@ -61,9 +62,7 @@ def assumptions(stored: StoredStudy) -> str:
     every, unit = list(standings(stored)), stored.study.unit
     # The other conditions get a row only where there is something to say of them.
     rows = [row for row in every if row.item.startswith("A") or row.verdict not in _SETTLED]
-    met = [
-        stored.label("item", row.item) for row in every if row not in rows and row.verdict == MET
-    ]
+    met = [_passed(stored, row.item) for row in every if row not in rows and row.verdict == MET]
     caption = (
         "The assumptions, with their verdicts and remedies. In a verdict, a rate is relative to "
         "what the model expects, and an excess is a share of all events, each with its 95% "
@@ -82,10 +81,16 @@ def assumptions(stored: StoredStudy) -> str:
     return blocks(
         f"@tbl-assumptions gives the verdict on each assumption, and the "
         f"{link('appendix', 'assumption-details')} has every check."
-        + (f" The other checks found that {literal('; that '.join(met))}." if met else ""),
+        + (f" The other checks found {literal(listed(met))}." if met else ""),
         table("assumptions", caption if has_values else caption.partition(" In a")[0], columns),
         stored.statement("confounding"),
     )
+
+
+def _passed(stored: StoredStudy, item: str) -> str:
+    """A check that is met shows less than its item asks, so it has words of its own."""
+    words = ITEMS[item].passed.format(detectable=f"{stored.study.diagnostics.detectable:g}")
+    return stored.study.unit.words(words) or f"that {stored.label('item', item)}"
 
 
 def doubts(stored: StoredStudy) -> list[Doubt]:
@@ -115,7 +120,7 @@ def _by_side(stored: StoredStudy, standing: Standing) -> str:
     fewer, more = (listed(stored.label("exposure", name) for name in side) for side in (low, high))
     return (
         f"Fewer events than expected fell just before {fewer}, which can overstate an effect, "
-        f"and more fell before {more}, which can understate one."
+        f"and more fell before {more}, which can bias one either way."
     )
 
 
@@ -125,7 +130,8 @@ def after_remedy(stored: StoredStudy, item: str) -> str:
         return "A result changed in an analysis that addressed this."
     # Where most remedies could not be tested, those that were may not be the ones that matter.
     if len(outcomes[AGREES]) > len(outcomes[DESCRIBED]) and not outcomes[FAILED]:
-        return "The results held when this was addressed."
+        moved = extent(stored, moves(stored, outcomes[AGREES]))
+        return f"When this was addressed, {moved}." if moved else ""
     return ""
 
 
@@ -166,10 +172,10 @@ def _open_standing(stored: StoredStudy, item: str, rows: pd.DataFrame) -> Standi
         return Standing(item, INCONCLUSIVE, evidence)
     departing = rows[[_departs(row) for row in rows.to_dict("records")]]
     if len(departing) or rows["reason"].str.startswith(DEPARTS).any():
-        evidence = "The data depart from it, perhaps by too little to matter."
+        evidence = "The data depart from it, and cannot show whether by enough to matter."
         return _departure(stored, item, INCONCLUSIVE, evidence, departing)
     if rows["reason"].str.startswith(TOO_WIDE).any():
-        return Standing(item, INCONCLUSIVE, "There were too few events to tell.")
+        return Standing(item, INCONCLUSIVE, "The check was too imprecise to tell.")
     return Standing(item, NOT_ASSESSED, _reasons(rows))
 
 
@@ -244,13 +250,19 @@ def _tried(stored: StoredStudy, item: str, outcomes: dict[str, list[str]]) -> It
     for verdict, words in {CHANGES: "A result changed", FAILED: "An estimate failed"}.items():
         if names := outcomes[verdict]:
             yield f"{words}{f' in {spelt(len(names))}' if count > 1 else ''}."
-    if held := len(outcomes[AGREES]):
-        yield f"The results held{f' in {spelt(held)}' if held < count else ''}."
-    if untested := len(outcomes[DESCRIBED]) + len(outcomes[NOT_COMPARED]):
-        which = f"The other {spelt(untested)}" if untested > 1 else "The other"
-        if untested == count:
-            which = "It" if count == 1 else "They"
-        yield f"{which} allowed no formal test."
+    untested = len(outcomes[DESCRIBED]) + len(outcomes[NOT_COMPARED])
+    if untested == count:
+        yield f"{'It' if count == 1 else 'They'} allowed no formal test."
+        return
+    tested = list(dict.fromkeys([*outcomes[CHANGES], *outcomes[AGREES]]))
+    if moved := extent(stored, moves(stored, tested)):
+        if not untested:
+            yield f"{capitalised(moved)}."
+        elif len(tested) == 1:
+            label = stored.label("analysis", tested[0])
+            yield f"In the one that could be tested ({label}), {moved}."
+        else:
+            yield f"In the {spelt(len(tested))} that could be tested, {moved}."
 
 
 def _in_the_design(study: Study, item: str) -> str:

@@ -22,6 +22,7 @@ from sccs_core.report.pair_rows import NOT_FITTED, asked_risks, checked_rows, of
 from sccs_core.report.sections.assumption_table import INCONCLUSIVE, after_remedy, doubts, standings
 from sccs_core.report.sections.curves import FLATTENED_PEAK
 from sccs_core.report.sections.methods.model import short_intervals
+from sccs_core.report.sections.movement import extent, largest, moves
 from sccs_core.report.stored import StoredStudy
 from sccs_core.results.release.pairs import waiting_for
 from sccs_core.results.small_counts.restating import FIGURE_STEP, RESTATED
@@ -29,7 +30,7 @@ from sccs_core.results.tables.curves import CURVE_FLAGS
 from sccs_core.text import counted, listed
 from sccs_core.wording import numbers
 from sccs_core.wording.items import ITEMS
-from sccs_core.wording.names import as_words
+from sccs_core.wording.names import as_words, capitalised
 from sccs_core.wording.words import TIME_WORDS
 
 _FEW_EVENTS, _MAX_NAMED, _MAX_DOUBTS = 5, 2, 3
@@ -93,10 +94,12 @@ def _assumptions(stored: StoredStudy) -> str:
         verdicts = list(checklist["answer"][checklist["item"].str.startswith("A")])
         source = " of the design"
     else:
-        verdicts = [standing.verdict for standing in standings(stored)]
+        # A departure has been told already, as a doubt.
+        verdicts = [standing.verdict for standing in standings(stored) if not standing.departs]
         source = " (@tbl-assumptions)"
     count = sum(verdict in (NOT_ASSESSED, NEEDS_AUTHOR, INCONCLUSIVE) for verdict in verdicts)
-    assumptions = f"{numbers.spelt(count)} assumption{'s' * (count > 1)}"
+    other = " other" if not stored.study.pairs and doubts(stored) else ""
+    assumptions = f"{numbers.spelt(count)}{other} assumption{'s' * (count > 1)}"
     return f"The data could neither confirm nor refute {assumptions}{source}." if count else ""
 
 
@@ -109,22 +112,20 @@ def _sensitivity(stored: StoredStudy) -> str:
     if not judged:
         return "No sensitivity analysis could be tested against the primary one."
     turning = list(rows["analysis"][rows["reason"].str.contains(SIDE_CHANGES)].unique())
-    moving = [name for name in judged if CHANGES in verdicts[name] and name not in turning]
+    every = moves(stored)
+    in_full = largest(stored, every)
+    told = [*turning, every[0].analysis] if in_full and every[0].is_clear else turning
+    moving = [name for name in judged if CHANGES in verdicts[name] and name not in told]
     failing = [name for name in judged if FAILED in verdicts[name]]
     groups = {
         "A conclusion changed": turning,
-        "The size of an estimate changed": moving,
+        "An estimate changed beyond chance": moving,
         "An estimate could not be made": failing,
     }
-    analyses = "sensitivity analysis" if len(judged) == 1 else "sensitivity analyses"
-    agreeing = len(set(judged) - {*turning, *moving, *failing})
-    share = f"{agreeing or 'none'} of the {len(judged)}"
-    if agreeing == len(judged):
-        share = {1: "the one", 2: "both"}.get(agreeing, f"all {agreeing}")
-    held = f"held in {share}" if agreeing or len(judged) > 1 else "did not hold in the one"
     return sentences(
-        f"The results {held} {link(analyses, 'sensitivity')} that could be tested against "
-        "the primary one.",
+        f"Of the {link('sensitivity analyses', 'sensitivity')}, {numbers.spelt(len(judged))} "
+        "could be tested against the primary one.",
+        literal(in_full or (f"{capitalised(extent(stored, every))}." if every else "")),
         *(f"{words} in {_analyses(stored, names)}." for words, names in groups.items() if names),
     )
 
@@ -189,6 +190,7 @@ def _model_cautions(stored: StoredStudy, estimates: pd.DataFrame) -> Iterator[st
             "The rate just before exposure differed from baseline, so events may delay or hasten "
             "exposure, and the data cannot tell whether by enough to matter."
         )
+    yield from raised_when_set_apart(stored)
     for name in idle_groups(stored):
         yield (
             f"All observed time falls into one {TIME_WORDS[name]} group, so the model does not "
@@ -198,6 +200,20 @@ def _model_cautions(stored: StoredStudy, estimates: pd.DataFrame) -> Iterator[st
         yield f"Each risk window's estimate is the mean of a smooth curve. {FLATTENED_PEAK}"
     if stored.headline("curve_fits")[list(CURVE_FLAGS)].any(axis=None):
         yield "A curve's fit has a warning, which stands above @tbl-curves."
+
+
+def raised_when_set_apart(stored: StoredStudy) -> Iterator[str]:
+    """Time that is no finding can hold the study's largest ratio, and tells of a bias."""
+    rows = stored.headline().query("kind == 'set_apart' and status == 'ok'")
+    # Among many such windows, one would be raised by chance.
+    is_clear = rows["p"] * len(rows) < 1 - stored.study.inference.level
+    for row in rows[is_clear & (rows["lower"] > 1)].nlargest(1, "ri").to_dict("records"):
+        yield literal(
+            f"The rate was {numbers.ratio(row['ri'])} times the baseline for "
+            f"{stored.label.effect(row)}, which was set apart from the findings. The "
+            "exposure may act at once, or events may prompt it, which could also raise the rate "
+            "in the first risk window."
+        )
 
 
 def _screen_cautions(stored: StoredStudy) -> Iterator[str]:

@@ -15,11 +15,12 @@ from sccs_core.analysis.sensitivity.verdicts import (
     verdict_by_analysis,
 )
 from sccs_core.diagnostics.answers import MET, NOT_APPLICABLE
-from sccs_core.estimation.status import OK
 from sccs_core.report.figures.forest import sensitivity_forest
 from sccs_core.report.figures.style import Titled
 from sccs_core.report.markdown import blocks, bullets, link, literal, sentences
 from sccs_core.report.sections.assumption_table import after_remedy, doubts
+from sccs_core.report.sections.concerns import raised_when_set_apart
+from sccs_core.report.sections.movement import followed, largest, moves
 from sccs_core.report.stored import StoredStudy
 from sccs_core.results.withholding import EFFECT
 from sccs_core.study.plan import PRIMARY
@@ -29,19 +30,20 @@ from sccs_core.wording.items import ITEMS
 from sccs_core.wording.names import capitalised, quoted
 from sccs_core.wording.words import Row
 
-_MAX_PANELS, _MAX_LINES, _MAX_CHANGES = 4, 24, 4
+_MAX_PANELS, _MAX_LINES, _MAX_CHANGES, _MAX_RANGES = 4, 24, 4, 6
 _SIDES = {1: "lay above 1", 0: "included 1", -1: "lay below 1"}
 
 
 def sensitivity(stored: StoredStudy) -> str:
-    chosen = _chosen(stored)
-    panels = list(beside_primary(stored, _clearest(chosen)))
+    chosen = followed(stored)
+    panels = list(beside_primary(stored, _clearest(stored, chosen)))
     figure = _figure(stored, panels)
     which = "" if len(panels) == len(chosen) else f", for {len(panels)} of these estimates"
     return blocks(
         sentences(
             survival(stored),
-            _ranges(list(beside_primary(stored, chosen))),
+            _unproven_move(stored),
+            _ranges(list(beside_primary(stored, chosen))) if len(chosen) <= _MAX_RANGES else "",
             f"@fig-sensitivity-1 sets each analysis beside the primary one{which}."
             if figure
             else "",
@@ -116,25 +118,26 @@ def beside_primary(stored: StoredStudy, estimates: pd.DataFrame) -> Iterator[Tit
         yield stored.label.effect(first), pd.concat([primary, others], ignore_index=True)
 
 
-def _chosen(stored: StoredStudy) -> pd.DataFrame:
-    """The primary analysis's findings, or else its clearest estimates."""
-    if stored.results["sensitivity"].empty:
-        return pd.DataFrame()
-    asked = asked_rows(stored.results["estimates"], stored.plan, PRIMARY)
-    asked, findings = asked[asked["status"] == OK], stored.findings
-    chosen = findings[findings["analysis"] == PRIMARY][EFFECT].merge(asked, on=EFFECT)
-    if chosen.empty:
-        chosen = asked.sort_values("p", kind="stable").head(_MAX_PANELS).sort_index()
-    return chosen
-
-
-def _clearest(chosen: pd.DataFrame) -> pd.DataFrame:
-    """As many as a figure holds. Each exposure's clearest comes before the second of any."""
+def _clearest(stored: StoredStudy, chosen: pd.DataFrame) -> pd.DataFrame:
+    """As many as a figure holds: any that moved most, and then each exposure's clearest."""
     if chosen.empty:
         return chosen
     by_p = chosen.sort_values("p", kind="stable")
-    places = by_p.groupby(["event_type", "exposure"]).cumcount().sort_values(kind="stable")
-    return chosen.loc[sorted(places.index[:_MAX_PANELS])]
+    places = by_p.groupby(["event_type", "exposure"]).cumcount()
+    every = moves(stored)
+    if largest(stored, every):
+        labels = [stored.label.effect(row) for row in by_p.to_dict("records")]
+        places[[label == every[0].effect for label in labels]] = -1
+    return chosen.loc[sorted(places.sort_values(kind="stable").index[:_MAX_PANELS])]
+
+
+def _unproven_move(stored: StoredStudy) -> str:
+    """Agreement must not pass for stability where a finding moved far."""
+    every = moves(stored)
+    meaning = "An analysis agrees unless it moves an estimate beyond chance, by enough to matter."
+    # A clear change is listed below.
+    is_unproven = every and not every[0].is_clear
+    return sentences(meaning * bool(every), literal(largest(stored, every)) if is_unproven else "")
 
 
 def _ranges(panels: list[Titled]) -> str:
@@ -150,7 +153,7 @@ def _ranges(panels: list[Titled]) -> str:
     if not ranges:
         return ""
     return literal(
-        f"In the analyses that were tested, the relative incidence stayed {'; '.join(ranges)}."
+        f"In the analyses that were tested, the relative incidence lay {'; '.join(ranges)}."
     )
 
 
@@ -244,6 +247,7 @@ def _biases(stored: StoredStudy) -> str:
             )
         raised.setdefault("A2", unproven)
     lines = [literal(sentences(text, after_remedy(stored, item))) for item, text in raised.items()]
+    lines += raised_when_set_apart(stored)
     unmeasured = "Confounders that vary over time, and are not in the model, can bias either way."
     if lines:
         return blocks("**What could bias the result.**", bullets([*lines, unmeasured]))

@@ -16,15 +16,18 @@ from sccs_core.report.sections.estimates import phrases
 from sccs_core.report.sections.estimates.answer import answer
 from sccs_core.report.sections.estimates.heterogeneity import conclusion
 from sccs_core.report.stored import StoredStudy
+from sccs_core.results.withholding import EFFECT
 from sccs_core.study.plan import PRIMARY
 from sccs_core.study.sections.exposure import ADJUSTER, INTERACTION, QUANTITY
 from sccs_core.study.sections.headline import Finding
 from sccs_core.text import counted
+from sccs_core.wording import numbers
 from sccs_core.wording.names import capitalised, quoted
 from sccs_core.wording.reasons import for_reader
 from sccs_core.wording.words import Row, with_commas
 
 _MAX_NAMED = 3
+_MODEL = ("population", "events", "exposures", "age", "season", "calendar", "method")
 _WITHHELD = {
     BLINDED: "withheld while the pair is blinded",
     SUPPRESSED: "hidden, since it could give away a small count",
@@ -48,6 +51,7 @@ def main_findings(stored: StoredStudy) -> str:
         sentences(
             *_how_chosen(stored, asked, opening),
             phrases.excess_note(stored, rows),
+            _kinds_of_excess(rows),
             "Calibration allows for the systematic error that the controls show."
             if _is_calibrated(rows)
             else "",
@@ -166,6 +170,13 @@ def _figures(stored: StoredStudy, row: Row) -> str:
     return words
 
 
+def _kinds_of_excess(rows: pd.DataFrame) -> str:
+    has_doses = rows.dropna(subset="attributable")["per_million"].notna()
+    if has_doses.all() or not has_doses.any():
+        return ""
+    return "An excess among the cases cannot be compared with one per million doses."
+
+
 def _between_types(stored: StoredStudy) -> str:
     tests = stored.table("tests").query(f"reduced == 'common' and status == '{OK}'")
     return sentences(*(conclusion(stored, test) for test in tests.to_dict("records")))
@@ -199,8 +210,20 @@ def _largest_rise(stored: StoredStudy, analysis: str) -> str:
     return literal(
         f"In the secondary analysis {quoted(stored.label('analysis', analysis))}, {which} that "
         f"remained after adjustment was for {_short_label(stored, row, with_analysis=False)}: "
-        f"{_figures(stored, row)}."
+        f"{_figures(stored, row)}.{_among_all(stored, row)}"
     )
+
+
+def _among_all(stored: StoredStudy, row: Row) -> str:
+    """The same contrast without the subgroup, since the findings above may have other windows."""
+    population = {"population": stored.study.population}
+    unrestricted = stored.plan[row["analysis"]].model_copy(update=population)
+    for name in (PRIMARY, *stored.study.secondary):
+        if all(getattr(stored.plan[name], key) == getattr(unrestricted, key) for key in _MODEL):
+            rows = stored.headline("estimates", name).query(f"status == '{OK}'")
+            for ri in rows["ri"][(rows[EFFECT] == [row[key] for key in EFFECT]).all(axis=1)]:
+                return f" Among all cases, the same contrast was {numbers.ratio(ri)}."
+    return ""
 
 
 def forest(stored: StoredStudy) -> str:

@@ -155,16 +155,12 @@ def excess_note(stored: StoredStudy, rows: pd.DataFrame) -> str:
         return ""
     negative = ", and a negative excess is events prevented"
     is_negative = (rows["attributable_lower"] < 0).any()
-    has_doses = rows["per_million"].notna()
     interacts = any(
         row["exposure"] in chain(*stored.plan[row["analysis"]].interactions)
         for row in rows.to_dict("records")
     )
     return sentences(
         f"The excess assumes that the association is causal{negative if is_negative else ''}.",
-        "An excess among the cases cannot be compared with one per million doses."
-        if has_doses.any() and (rows["attributable"].notna() & ~has_doses).any()
-        else "",
         "For an exposure in an interaction it also counts the joint windows, so its sign need not "
         "follow the relative incidence alone."
         if interacts
