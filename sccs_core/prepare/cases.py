@@ -33,7 +33,7 @@ def load_case_series(
             "Use `sccs run` or `sccs fit`, or a study file without pairs."
         )
     attrition = Attrition(study.unit)
-    series = take_steps(_records(study, frames, attrition), steps_of(study), study, attrition)
+    series = take_steps(read_records(study, frames, attrition), steps_of(study), study, attrition)
     series = last_step(series, attrition) if last_step else series
     series = attrition.after("Cases analysed", series.cases())
     require_rates(series, study)
@@ -42,7 +42,7 @@ def load_case_series(
     return replace(series, covariates=covariates, exposure_levels=levels), attrition.table()
 
 
-def _records(study: Study, frames: LoadedData | None, attrition: Attrition) -> Records:
+def read_records(study: Study, frames: LoadedData | None, attrition: Attrition) -> Records:
     """The tables can be large, and are let go here, before the steps copy the records."""
     data = read_once(study, frames)
     if isinstance(data, Tables):

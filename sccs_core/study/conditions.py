@@ -13,6 +13,7 @@ from sccs_core.study.description import unmet_description_conditions
 from sccs_core.study.drug_records import unmet_supply_conditions
 from sccs_core.study.known_rates import unmet_background_conditions, unmet_exact_conditions
 from sccs_core.study.sections.covariates import unmet_band_conditions
+from sccs_core.study.sections.monitoring import unmet_monitoring_conditions
 from sccs_core.study.sections.pairs import unmet_pair_conditions
 from sccs_core.study.sections.population import Range
 from sccs_core.study.sources import LinkedTable
@@ -33,6 +34,7 @@ def unmet_study_conditions(study: "Study") -> Messages:
     checks += [_identifier, _named_exposures, unmet_pair_conditions, unmet_band_conditions]
     checks += [unmet_description_conditions]
     checks += [unmet_unit_conditions, unmet_background_conditions]
+    checks += [unmet_monitoring_conditions]
     if unmet := dict.fromkeys(message for check in checks for message in check(study)):
         yield ".\n  - ".join(unmet)
 

@@ -30,6 +30,7 @@ PRIMARY_ONLY = (
     *("variants", "analyses", "sensitivity", "diagnostics", "comparators", "denominators"),
     *("multiplicity", "author", "report", "blind", "small_cells", "pair_reports", "secondary"),
     "headline",
+    "monitoring",
 )
 _STUDY_WIDE = ("version", "title", "simulation", "validation", "pairs", "calibration")
 

@@ -22,6 +22,7 @@ from sccs_core.study.sections.diagnostics import Diagnostics
 from sccs_core.study.sections.exposure import Exposure, OtherDrugs, Quantity, with_drugs_apart
 from sccs_core.study.sections.headline import Headline
 from sccs_core.study.sections.method import Method, WrittenMethod
+from sccs_core.study.sections.monitoring import Monitoring
 from sccs_core.study.sections.pairs import Calibration, PairChoices, PairEntries
 from sccs_core.study.sections.population import Population
 from sccs_core.study.sections.report import Author, Denominators, Report, WrittenSmallCells
@@ -111,6 +112,7 @@ class Study(Section):
     absolute risk, and get no verdict."""
     headline: Headline = ()
     """The main findings, which page one of the report gives. They are part of the locked plan."""
+    monitoring: Monitoring | None = None
     sensitivity: Sensitivity = Sensitivity()
     diagnostics: Diagnostics = Diagnostics()
     comparators: dict[Name, Name] = Field(default_factory=dict)

@@ -9,6 +9,7 @@ from sccs_core.results.tables import (
     curves,
     diagnostics,
     estimates,
+    looks,
     methods,
     pairs,
 )
@@ -46,6 +47,7 @@ TABLES = by_name(
     conclusions.DOSES_STEPS,
     conclusions.ATTRIBUTABLE,
     conclusions.MULTIPLICITY,
+    looks.LOOKS,
     pairs.PAIRS,
     pairs.CONTROL_PROFILES,
     pairs.CALIBRATED,
