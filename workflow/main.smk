@@ -1,5 +1,4 @@
 import re
-import sys
 
 from sccs_core.pipeline.checked_job import checked
 from sccs_core.pipeline.layout import (
@@ -23,9 +22,7 @@ study_paths = Layout(project.results)
 paths = Layout(project.results, pair="{pair}")
 index = Index(project.results, project.reports(with_pairs=False))
 trail = Trail(project, workflow, ancient)
-
-# Every step runs in the Python that runs Snakemake, whose code the fingerprints describe.
-STEP = [sys.executable, "-P", "-m", "sccs_core.pipeline"]
+STEP = trail.step
 
 
 wildcard_constraints:

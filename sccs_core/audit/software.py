@@ -1,6 +1,9 @@
 """The code and the packages that run."""
 
+import os
 import platform
+import sys
+from contextlib import suppress
 from functools import cache
 from importlib.metadata import PackageNotFoundError, distribution
 from pathlib import Path
@@ -10,6 +13,8 @@ from sccs_core.resources import PACKAGE, ROOT
 
 PROJECT = "sccs-core"
 BESIDE_THE_LIBRARY = ("Snakefile", "config/config.yaml", "notebooks", "profiles", "workflow")
+# The stamp at each reading of the software.
+_stamps: list[object] = []
 
 
 class Software(Record):
@@ -26,8 +31,39 @@ class Software(Record):
 
 @cache
 def installed() -> Software:
+    """As it was when this process first asked."""
+    _stamps.append(stamp())
     code = {name: file_sha256(path) for name, path in code_files().items()}
     return Software(python=platform.python_version(), packages=packages(), code=code)
+
+
+def installed_now() -> Software:
+    """Hashing is slow, so it is done again only if something was touched."""
+    if _stamps and _stamps[-1] != stamp():
+        installed.cache_clear()
+        packages.cache_clear()
+    return installed()
+
+
+def stamp() -> dict[str, tuple[int, ...]]:
+    """It changes with any write to a file of code, and with any change of the packages.
+
+    It rests on change times, which no program can set back.
+    """
+    paths = [str(ROOT / top) for top in BESIDE_THE_LIBRARY if (ROOT / top).is_file()]
+    for top in (PACKAGE, *(ROOT / top for top in BESIDE_THE_LIBRARY)):
+        for folder, folders, files in os.walk(top):
+            folders[:] = [name for name in folders if name not in ("__pycache__", "bundled")]
+            paths += [f"{folder}/{name}" for name in files]
+    for folder in sys.path:
+        with suppress(OSError), os.scandir(folder) as entries:
+            paths += [entry.path for entry in entries if entry.name.endswith("-info")]
+    states: dict[str, tuple[int, ...]] = {}
+    for path in paths:
+        with suppress(OSError):
+            state = os.stat(path)  # noqa: PTH116
+            states[path] = state.st_ino, state.st_size, state.st_mtime_ns, state.st_ctime_ns
+    return states
 
 
 def code_files() -> dict[str, Path]:

@@ -84,7 +84,7 @@ class CheckedJob:
         yield
         if disturbed := intermediates.disturbed() + sources.disturbed():
             raise changed_during_the_run(list(map(str, disturbed)))
-        if software.installed().fingerprint != planned.fingerprints[REPORT_PLAN].code:
+        if software.installed_now().fingerprint != planned.fingerprints[REPORT_PLAN].code:
             raise changed_during_the_run(["the software"])
         if not self._reads and file_sha256(self._writes[0]) != planned.plan_files[part]:
             raise changed_during_the_run(["the lock" if part == LOCK else str(planned.study_file)])

@@ -24,12 +24,14 @@ from sccs_core.audit.runs.processes import Holder, end_with_launcher, ledger_tur
 from sccs_core.audit.runs.run_record import RunRecord, enter_failure, is_running
 from sccs_core.audit.storage import sha256, write_whole
 from sccs_core.errors import SccsError, explained
+from sccs_core.pipeline import fork_server
 from sccs_core.pipeline.checked_job import PlannedRun
 from sccs_core.pipeline.fingerprints import files_read, fitting_fingerprints, identities
 from sccs_core.pipeline.jobs.audit import end_run
 from sccs_core.pipeline.layout import LOCK, PROBLEM_SUFFIX, REPORT_PLAN, Layout
 from sccs_core.pipeline.parts import content_of, kind_of, parts_of
 from sccs_core.pipeline.project import Project
+from sccs_core.warm_start import warm_command
 
 _LONG_AGO = 1_000_000_000
 
@@ -44,6 +46,8 @@ class Invocation:
     is_partial: bool
     leaves_out_trail: bool
     patience: float
+    is_local: bool = False
+    """Whether the jobs run beside the leader, in its environment."""
 
     @classmethod
     def of(cls, workflow: Any) -> Self:
@@ -51,8 +55,10 @@ class Invocation:
         jobs = workflow.dag_settings
         executes = workflow.executor_plugin is not None and not workflow.dryrun
         on_nodes = executes and workflow.non_local_exec
+        runs_jobs = executes and not workflow.touch
         return cls(
-            runs_jobs=executes and not workflow.touch,
+            runs_jobs=runs_jobs,
+            is_local=runs_jobs and not (on_nodes or workflow.deployment_settings.deployment_method),
             only_touches=workflow.touch,
             is_forced=bool(jobs.forceall or jobs.forcerun or jobs.forcetargets),
             is_partial=bool(jobs.until or jobs.omit_from or jobs.allowed_rules),
@@ -72,6 +78,17 @@ class Trail:
         self._runs: dict[str, _StudyRun] = {}
         if workflow.is_main_process:
             end_with_launcher()
+
+    def step(self, wildcards: Any, output: Any) -> list[str]:
+        """The command of every step: the Python that runs Snakemake, and that the trail describes.
+
+        Snakemake keeps no record of a parameter that takes `output`. For one it would load pandas.
+        """
+        self._offer_warm_start()
+        return warm_command("sccs_core.pipeline")
+
+    def _offer_warm_start(self) -> None:
+        fork_server.offer(self._workflow.is_main_process and Invocation.of(self._workflow).is_local)
 
     def admission(self, job: str) -> Callable[[Any], str]:
         """For the job whose log has this name."""
@@ -101,6 +118,8 @@ class Trail:
 
     def _run_of(self, study: str) -> "_StudyRun":
         if study not in self._runs:
+            # The server gets ready while the run is planned.
+            self._offer_warm_start()
             layout, invocation = Layout(self._results, study), Invocation.of(self._workflow)
             self._runs[study] = _StudyRun(self._project, layout, invocation)
         return self._runs[study]

@@ -33,6 +33,7 @@ from support.crate import unmet_requirements
 from support.rendering import text_of
 
 from sccs_core.audit import software
+from sccs_core.audit.runs.processes import ledger_turn
 
 pytestmark = pytest.mark.slow
 RUN = ("run", "study.yaml", "--renderer=pandoc")
@@ -69,6 +70,8 @@ def test_another_folder_time_and_number_of_cores_give_the_same_bytes(done, tmp_p
     home, before = tmp_path / "home", set(done.rglob("*"))
     home.mkdir()
     elsewhere = dict.fromkeys(("HOME", "TMPDIR"), str(home)) | {"TZ": "Asia/Tokyo", "USER": "b"}
+    # Each job then has a new Python and its own order of sets, as on a cluster.
+    elsewhere["SCCS_WARM_START"] = "0"
     again = command(tmp_path, "reproduce", done / "whole", "--cores=2", **elsewhere)
     assert again.returncode == 0, again.stderr
     first = released(done / "results/study")
@@ -282,16 +285,24 @@ def test_a_killed_bundle_leaves_no_patient_outside_their_folder(copy, after):
 
 
 def kill_at(folder, landmark, delay):
-    """Kill the run and all that it started, a moment after it has made this file."""
-    started = time.time()
+    """Kill the run and all that it started, a moment after this file is there."""
+    results = folder / "results"
+
+    def starts():
+        ledger = results / "study" / LEDGER
+        return ledger.read_text().count('"action":"start"') if ledger.exists() else 0
+
+    earlier = starts()
     run = subprocess.Popen([*SCCS, *RUN], cwd=folder, stderr=subprocess.DEVNULL)
-    while run.poll() is None and not any(
-        path.stat().st_mtime > started for path in (folder / "results").glob(landmark)
-    ):
+    while run.poll() is None and starts() == earlier:
         time.sleep(0.02)
-    time.sleep(delay)
-    assert run.poll() is None, f"The run ended before it was killed at {landmark}"
-    kill_family(psutil.Process(run.pid))
+    # The seal waits for its turn at the ledger, so the run cannot finish before it is killed.
+    with ledger_turn(results / "_work/study"):
+        while run.poll() is None and not any(results.glob(landmark)):
+            time.sleep(0.02)
+        time.sleep(delay)
+        assert run.poll() is None, f"The run ended before it was killed at {landmark}"
+        kill_family(psutil.Process(run.pid))
     run.wait()
 
 

@@ -143,7 +143,7 @@ def test_an_intermediate_from_other_data_is_refused(study, capsys):
 def test_code_that_changes_during_the_run_is_noticed(study, monkeypatch, capsys):
     run = Run(study)
     newer = software.installed().model_copy(update={"python": "4.0.0"})
-    monkeypatch.setattr(software, "installed", lambda: newer)
+    monkeypatch.setattr(software, "installed_now", lambda: newer)
     assert run.plan() == 2
     assert "Changed during the run: the software" in capsys.readouterr().err
 

@@ -34,7 +34,8 @@ rule render:
         **project.needs("report"),
     params:
         step=STEP,
-        renderer=project.renderer,
+        # As for `step`. The audit trail sees a change of the renderer.
+        renderer=lambda wildcards, output: project.renderer,
     message:
         "{wildcards.study}: rendering the report"
     shell:

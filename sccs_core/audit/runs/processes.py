@@ -125,7 +125,7 @@ def end_with_launcher() -> None:
 
 def die_when(condition: Callable[[], bool]) -> None:
     """Kill this process and all that it started, as soon as the condition holds."""
-    _when(condition, lambda: _kill_tree(psutil.Process()))
+    _when(condition, lambda: kill_tree(psutil.Process()))
 
 
 def _stop(process: psutil.Process, has_signal: bool = False) -> None:
@@ -137,22 +137,22 @@ def _stop(process: psutil.Process, has_signal: bool = False) -> None:
             # After SIGTERM, Snakemake would wait for its jobs to finish.
             process.send_signal(signal.SIGINT if psutil.POSIX else signal.SIGTERM)
         for job in jobs:
-            _kill_tree(job)
+            kill_tree(job)
         deadline = time.monotonic() + _SECONDS_TO_STOP
         while process.status() != psutil.STATUS_ZOMBIE and time.monotonic() < deadline:
             descendants.update(process.children(recursive=True))
             time.sleep(_POLLING_SECONDS)
     for survivor in (*descendants, process):
-        _kill_tree(survivor)
+        kill_tree(survivor)
 
 
-def _kill_tree(process: psutil.Process) -> None:
+def kill_tree(process: psutil.Process) -> None:
     with suppress(psutil.Error):
         if process.pid != os.getpid():
             # Once it is suspended, it starts no child that would be missed.
             process.suspend()
         for child in process.children():
-            _kill_tree(child)
+            kill_tree(child)
         process.kill()
 
 

@@ -27,6 +27,7 @@ from sccs_core.report.parts import OUTPUT_KEY, TITLE, write
 from sccs_core.resources import NOTEBOOKS
 from sccs_core.study.plan import PRIMARY, plan_from_json
 from sccs_core.study.schema import Study
+from sccs_core.warm_start import warm_command
 
 _KERNEL = "python3"
 _SETUP = "import sccs_core.report.kernel as _sccs\nreport = _sccs.prepare()"
@@ -50,8 +51,9 @@ def run_notebook(plan_file: Path, folder: Path, output: Path) -> None:
     # Even a report without figures has their folder.
     (folder / "figures").mkdir(exist_ok=True)
     environment = {PLAN_VARIABLE: str(plan_file), RESULTS_VARIABLE: str(folder)}
-    with nullcontext() if study.report.notebook else _as_packaged():
-        executed = _executed(notebook, {"results": str(folder)}, environment)
+    is_packaged = not study.report.notebook
+    with _as_packaged() if is_packaged else nullcontext():
+        executed = _executed(notebook, {"results": str(folder)}, environment, is_packaged)
     _add_what_is_required(executed, study, plan_file, folder)
     _save(executed, output)
 
@@ -59,7 +61,8 @@ def run_notebook(plan_file: Path, folder: Path, output: Path) -> None:
 def run_validation_notebook(plan_file: Path, folder: Path, output: Path) -> None:
     parameters = {"plan_file": str(plan_file.absolute()), "folder": str(folder.absolute())}
     with _as_packaged():
-        _save(_executed(Notebook.read(NOTEBOOKS / "validation.py"), parameters, {}), output)
+        notebook = Notebook.read(NOTEBOOKS / "validation.py")
+        _save(_executed(notebook, parameters, {}, is_packaged=True), output)
 
 
 @contextmanager
@@ -73,7 +76,9 @@ def _as_packaged() -> Iterator[None]:
         raise RuntimeError(str(error).removesuffix(_MEND)) from None
 
 
-def _executed(notebook: Notebook, parameters: dict[str, str], environment: dict[str, str]) -> Any:
+def _executed(
+    notebook: Notebook, parameters: dict[str, str], environment: dict[str, str], is_packaged: bool
+) -> Any:
     cells = [node for cell in notebook.cells for node in _nodes_of(cell)]
     if not any("parameters" in cell.metadata.tags for cell in cells):
         cells[0].metadata.tags.append("parameters")
@@ -89,7 +94,7 @@ def _executed(notebook: Notebook, parameters: dict[str, str], environment: dict[
     with (
         tempfile.TemporaryDirectory() as scratch,
         tempfile.TemporaryDirectory() as empty,
-        _kernel_of_this_python(Path(scratch), environment) as kernel,
+        _kernel_of_this_python(Path(scratch), environment, is_packaged) as kernel,
     ):
         try:
             executed = papermill.execute_notebook(
@@ -200,13 +205,15 @@ def _save(executed: Any, output: Path) -> None:
 
 @contextmanager
 def _kernel_of_this_python(
-    scratch: Path, environment: dict[str, str]
+    scratch: Path, environment: dict[str, str], is_packaged: bool
 ) -> Iterator[AsyncKernelManager]:
     """The user's own `python3` kernel may belong to another environment."""
     # ipykernel_launcher would drop the working folder even where PYTHONPATH names it.
-    command = [sys.executable, "-P", "-m", "ipykernel", "-f", "{connection_file}"]
+    fresh = [sys.executable, "-P", "-m", "ipykernel"]
+    # An author's code must find the same modules loaded on every machine.
+    command = warm_command("ipykernel") if is_packaged else fresh
     specification = {
-        "argv": command,
+        "argv": [*command, "-f", "{connection_file}"],
         "display_name": "Python 3",
         "language": "python",
         # Jupyter would take a dollar sign in a value for the start of a variable.
