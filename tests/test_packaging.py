@@ -20,11 +20,14 @@ def by_name(lines):
 
 
 def test_the_pins_satisfy_the_project_and_name_no_index():
-    lines = (ROOT / "requirements.txt").read_text().splitlines()
+    files = ("requirements.txt", "requirements-spark.txt")
+    lines = [line for file in files for line in (ROOT / file).read_text().splitlines()]
     assert not [line for line in lines if "/" in line or "==" not in line or "--" in line]
     pins = by_name(lines)
     extras = PROJECT["optional-dependencies"]
-    wanted = by_name(PROJECT["dependencies"] + extras["docs"] + extras["test"] + extras["dev"])
+    assert len(pins) == len(lines)
+    pinned = [line for extra in ("docs", "test", "dev", "spark") for line in extras[extra]]
+    wanted = by_name(PROJECT["dependencies"] + pinned)
     del wanted[PROJECT["name"]]
     for name, allowed in wanted.items():
         assert allowed.contains(next(iter(pins[name])).version), name

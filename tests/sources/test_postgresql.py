@@ -80,7 +80,7 @@ def server(running, monkeypatch):
 
 
 def test_the_extract_is_that_of_the_files(server, tmp_path, monkeypatch):
-    monkeypatch.setattr("sccs_core.sources.omop.server.ROWS_IN_BATCH", 100)
+    monkeypatch.setattr("sccs_core.sources.omop.engines.postgresql.ROWS_IN_BATCH", 100)
     settings = {"other_drugs": {}, "population": {"study_periods": [["2016-01-01", "2018-06-30"]]}}
     first, other = (
         extract_for(load_plan(database_study(tmp_path, place, **settings)).values())

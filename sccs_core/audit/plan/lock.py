@@ -27,7 +27,7 @@ Settings = dict[str, Any]
 # The analyses are there in full, so the keys that asked for them add nothing.
 _NOT_HASHED = {"version", "title", "report", "simulation", "validation", "analyses", "variants"}
 _AUTHORS_CHOICES = ("purpose", "event_rules_out_exposure")
-_DATA_LOCATIONS = {"simulated", "connection_variable", "release"}
+_DATA_LOCATIONS = {"simulated", "connection_variable", "engine", "release"}
 _UNORDERED = {"exclude_faults", "skip", "concepts", "cohorts", "exposed_to"}
 
 

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from sccs_core.sources.formats.limits import check_unpacked_size
 from sccs_core.sources.formats.table import Column, Table, locate, stored_names
 from sccs_core.study.sources import Source
 
+_BLANK_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 _STREAM_START = b"\xff" * 4
 _STREAM_END = _STREAM_START + bytes(4)
 
@@ -34,6 +36,16 @@ def read_parquet(source: Source, wanted: Sequence[str]) -> Table:
 def columns_in_utc(schema: Any) -> list[str]:
     """Spark and Hive turn these times to UTC, and record no zone. A day may have moved with it."""
     return [column.name for column in schema if column.physical_type == "INT96"]
+
+
+def partition_values(part: Path, table: Path) -> dict[str, str]:
+    """A folder named like `drug_concept_id=7` gives that value to all the rows under it."""
+    folders = (name.partition("=") for name in part.relative_to(table).parts[:-1])
+    return {
+        name: "" if value == _BLANK_PARTITION else unquote(value)
+        for name, mark, value in folders
+        if mark
+    }
 
 
 def read_feather(source: Source, wanted: Sequence[str]) -> Table:

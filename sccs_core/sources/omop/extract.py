@@ -20,8 +20,9 @@ from pydantic import TypeAdapter
 
 from sccs_core.errors import SccsError
 from sccs_core.parsing.dates import last_real_year
+from sccs_core.sources.omop.contract import Query
 from sccs_core.sources.omop.nested_sets import require_evident_parts
-from sccs_core.sources.omop.queries import ENDLESS, Part, Query, hierarchy, queries, totals
+from sccs_core.sources.omop.queries import ENDLESS, Part, hierarchy, queries, totals
 from sccs_core.sources.omop.request import Descendants, Frame, Request, members
 from sccs_core.sources.omop.session import Session, open_database
 from sccs_core.sources.tables import Frames

@@ -1,12 +1,12 @@
-"""The queries of an extraction, in the SQL that DuckDB and PostgreSQL share."""
+"""The queries of an extraction, each written once for all engines."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from datetime import date
-from typing import Any, Literal, NamedTuple, Protocol
+from typing import Literal, NamedTuple
 
 from sccs_core.errors import SccsError
 from sccs_core.parsing.dates import day_number
+from sccs_core.sources.omop.contract import Columns, Query, Relation, quoted
 from sccs_core.sources.omop.request import Frame, Request, ids_by_table
 from sccs_core.study.cdm import (
     COHORT,
@@ -26,22 +26,11 @@ from sccs_core.study.cdm import (
 )
 from sccs_core.study.sections.database import Database
 
-ROWS_IN_BATCH = 50_000
 ENDLESS = 3_000_000
 """The day that stands for the date `infinity`. It is later than 9999-12-31."""
 
-Kind = Literal["number", "date", "other"]
-Columns = Mapping[str, str]
-"""The model's columns that are wanted of a table, under our names for them."""
 Tables = Mapping[str, str]
 """Each table of the model as a subquery with our names for its columns."""
-
-
-@dataclass(frozen=True)
-class Query:
-    text: str
-    values: Sequence[int | list[int]] = ()
-    """For `$1`, `$2` and so on."""
 
 
 class Part(NamedTuple):
@@ -50,36 +39,6 @@ class Part(NamedTuple):
     name: str
     columns: tuple[str, ...]
     query: Query
-
-
-@dataclass(frozen=True)
-class Relation:
-    """A table of the database, with the kind of each column."""
-
-    name: str
-    """Quoted, for use in a query."""
-    columns: Mapping[str, Kind]
-
-
-class Connection(Protocol):
-    """Read-only. Every failure is an `SccsError` that quotes no value and no credential."""
-
-    engine: str
-    notes: list[str]
-    """What had to be guessed in reading the tables."""
-
-    def find(self, table: str, columns: Columns) -> Relation | None: ...
-
-    def batches(self, query: Query) -> Iterator[Sequence[Sequence[Any]]]:
-        """The columns of each batch of rows."""
-
-
-def quoted(*parts: str | None) -> str:
-    return ".".join('"' + part.replace('"', '""') + '"' for part in parts if part)
-
-
-def full_name(database: Database, table: str) -> str:
-    return quoted(database.schema_of(table), database.name_of(table))
 
 
 def missing_table(database: Database, table: str) -> SccsError:
@@ -91,6 +50,7 @@ def missing_table(database: Database, table: str) -> SccsError:
         )
     keys = "cohort_schema and cohort_table" if table == COHORT else "cdm_schema"
     keys += " and vocabulary_schema" if table in VOCABULARY else ""
+    keys += " and catalog" if database.engine_name == "spark" else ""
     where = f"the schema {schema!r}" if schema else "its default schema"
     return SccsError(
         f"The database has no table {name!r} in {where}. Check data.database.{keys}, letter case "
@@ -128,10 +88,12 @@ def with_aliases(
 
 
 def _in_days(column: str) -> str:
-    epoch = "DATE '1970-01-01'"
+    """No engine's own test for `infinity` is known to the others, so far dates stand in for it."""
+    day = f"CAST({column} AS DATE)"
     return (
-        f"CASE WHEN isfinite({column}) THEN CAST({column} AS DATE) - {epoch} "
-        f"WHEN {column} > {epoch} THEN {ENDLESS} WHEN {column} < {epoch} THEN -{ENDLESS} END"
+        f"CASE WHEN {day} > DATE '200000-01-01' THEN {ENDLESS} "
+        f"WHEN {day} < DATE '0001-01-01' THEN -{ENDLESS} "
+        f"ELSE DATE_DIFF('day', DATE '1970-01-01', {day}) END"
     )
 
 
@@ -147,7 +109,7 @@ class _Values:
 
     def among(self, ids: Sequence[int]) -> str:
         self.bound.append(list(ids))
-        return f"= ANY(CAST(${len(self.bound)} AS BIGINT[]))"
+        return f"IN (${len(self.bound)})"
 
 
 def queries(request: Request, tables: Tables, last_year: int) -> Iterator[Part]:

@@ -1,12 +1,14 @@
 """A database while it is open: its tables, each found once, and the answers to queries."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 
 import pandas as pd
 
 from sccs_core.errors import SccsError
-from sccs_core.sources.omop.queries import Connection, Query, missing_table, with_aliases
+from sccs_core.sources.omop.contract import Connection, Query
+from sccs_core.sources.omop.engines import connect
+from sccs_core.sources.omop.queries import missing_table, with_aliases
 from sccs_core.sources.tables import Frames
 from sccs_core.study.cdm import COLUMNS, CONCEPT, DRUG_EXPOSURE, FRACTIONS, TEXTS
 from sccs_core.study.sections.data import Data
@@ -66,7 +68,7 @@ class Session:
         schema = arrow.schema((name, kinds.get(name, arrow.int64())) for name in columns)
         batches = [
             arrow.table(list(batch), names=columns).cast(schema)
-            for batch in self.connection.batches(query)
+            for batch in self.connection.batches(query.sql(self.connection.dialect))
         ]
         table = arrow.concat_tables([schema.empty_table(), *batches])
         table = table.sort_by([(name, "ascending") for name in columns])
@@ -79,22 +81,5 @@ def open_database(
     data: Data, frames: Frames | None = None, drug_details: Sequence[str] = ()
 ) -> Iterator[Session]:
     assert data.database is not None
-    with _connect(data.database, data, frames) as connection:
+    with connect(data.database, data, frames) as connection:
         yield Session(connection, data.database, drug_details)
-
-
-def _connect(
-    database: Database, data: Data, frames: Frames | None
-) -> AbstractContextManager[Connection]:
-    """The drivers are imported here, since they are slow to import."""
-    if database.path:
-        from sccs_core.sources.omop.embedded import embedded
-
-        return embedded(database, data, frames)
-    try:
-        from sccs_core.sources.omop.server import server
-    except ImportError:
-        raise SccsError(
-            "PostgreSQL needs its driver. Install it: pip install 'psycopg[binary]'"
-        ) from None
-    return server(database)

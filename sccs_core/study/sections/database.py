@@ -30,15 +30,23 @@ def _variable(name: str) -> str:
     return name
 
 
+Variable = Annotated[Name, AfterValidator(_variable)]
+
+
 class Database(Section):
     """A database in the OMOP common data model. Its path alone may stand here."""
 
     path: StudyPath | None = None
     """A folder of CSV or Parquet files, or a DuckDB file, relative to the study file."""
-    connection_variable: Annotated[Name, AfterValidator(_variable)] | None = None
-    """Instead of `path`: the environment variable with a PostgreSQL connection string."""
+    connection_variable: Variable | None = None
+    """Instead of `path`: the environment variable with a PostgreSQL connection string. For Spark it
+    holds the address of a Spark Connect server, and can stand beside `path`."""
+    engine: Literal["duckdb", "postgresql", "spark"] | None = None
+    """What selects the cases. By default DuckDB for a `path`, and else PostgreSQL."""
     release: Name | None = None
     """A name for this version of the data. A server is read afresh when it changes."""
+    catalog: Name | None = None
+    """For a Spark server, the catalog that holds the schemas. By default the server's own."""
     cdm_schema: Name | None = None
     """The schema of the model's tables. By default the connection's own."""
     vocabulary_schema: Name | None = None
@@ -56,13 +64,24 @@ class Database(Section):
     """Whether to read the table `death`. Without it, any early end of observation counts as one."""
 
     def unmet_conditions(self) -> Messages:
-        if (self.path is None) == (self.connection_variable is None):
+        places = bool(self.path) + bool(self.connection_variable)
+        if not places or (places > 1 and self.engine != "spark"):
             yield "give either path or connection_variable"
-        if self.connection_variable and not self.release:
+        elif self.engine == "duckdb" and not self.path:
+            yield "DuckDB reads a folder or a file. Give path in place of connection_variable"
+        elif self.engine == "postgresql" and self.path:
+            yield "PostgreSQL is a server. Give connection_variable in place of path"
+        if self.catalog and (self.engine != "spark" or self.path or not self.cdm_schema):
+            yield "catalog is for a Spark server. Give engine: spark and cdm_schema, and no path"
+        if self.connection_variable and not self.path and not self.release:
             yield (
                 "a server cannot tell when its data change, so the study has to. Name this "
                 "database and its version under release, like release: claims 2025-06"
             )
+
+    @property
+    def engine_name(self) -> str:
+        return self.engine or ("duckdb" if self.path else "postgresql")
 
     def name_of(self, table: str) -> str:
         return self.cohort_table if table == COHORT else table

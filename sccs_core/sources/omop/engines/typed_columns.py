@@ -12,7 +12,8 @@ from sccs_core.parsing.dates import Reading, day_number, is_infinite, without_mi
 from sccs_core.parsing.numbers import AmbiguousError
 from sccs_core.sources.faults import EXPLANATIONS
 from sccs_core.sources.formats.table import Column, Table
-from sccs_core.sources.omop.queries import ENDLESS, Columns
+from sccs_core.sources.omop.contract import Columns
+from sccs_core.sources.omop.queries import ENDLESS
 from sccs_core.sources.values import blanked, date_readings, read_numbers
 from sccs_core.study.cdm import DATES, FRACTIONS, TEXTS
 from sccs_core.study.sections.data import Data, Fault

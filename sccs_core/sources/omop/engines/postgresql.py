@@ -9,11 +9,10 @@ import psycopg
 from psycopg.conninfo import conninfo_to_dict
 
 from sccs_core.errors import SccsError
-from sccs_core.sources.omop.queries import (
+from sccs_core.sources.omop.contract import (
     ROWS_IN_BATCH,
     Columns,
     Kind,
-    Query,
     Relation,
     full_name,
     quoted,
@@ -32,6 +31,8 @@ _COLUMNS_OF = (
 
 
 class Server:
+    dialect = "postgres"
+
     def __init__(self, link: psycopg.Connection[Any], database: Database) -> None:
         self._link, self._database = link, database
         self.engine = f"PostgreSQL {link.info.server_version // 10_000}"
@@ -60,17 +61,17 @@ class Server:
         kinds = {column.name: column.type_display.partition("(")[0] for column in described}
         return Relation(name, {column: _KINDS.get(kind, "other") for column, kind in kinds.items()})
 
-    def batches(self, query: Query) -> Iterator[Sequence[Sequence[Any]]]:
+    def batches(self, sql: str) -> Iterator[Sequence[Sequence[Any]]]:
         with psycopg.RawServerCursor(self._link, "extraction") as cursor:
-            cursor.execute(query.text, query.values)
+            cursor.execute(sql)
             while rows := cursor.fetchmany(ROWS_IN_BATCH):
                 yield list(zip(*rows, strict=True))
 
 
 @contextmanager
-def server(database: Database) -> Iterator[Server]:
+def connect(database: Database) -> Iterator[Server]:
     """All queries see one snapshot, in a transaction that cannot write."""
-    with closing(_connect(database.connection_variable or "")) as link:
+    with closing(_log_in(database.connection_variable or "")) as link:
         link.read_only, link.isolation_level = True, psycopg.IsolationLevel.REPEATABLE_READ
         try:
             # A cursor is otherwise planned for its first rows, and all of them are wanted.
@@ -89,7 +90,7 @@ def server(database: Database) -> Iterator[Server]:
             ) from None
 
 
-def _connect(variable: str) -> psycopg.Connection[Any]:
+def _log_in(variable: str) -> psycopg.Connection[Any]:
     example = "postgresql://USER@HOST/DATABASE"
     if not (secret := os.environ.get(variable, "").strip()):
         raise SccsError(
