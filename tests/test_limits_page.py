@@ -62,6 +62,8 @@ CONSTANTS = [
     ("Terms", "MAX_TERMS_BEYOND_EVENTS", 1),
     ("Events in one exact", "MAX_EXACT_EVENTS", 1),
     ("Events at which monitoring", "MAX_MONITORED_EVENTS", 1),
+    ("The temporal scan", "MAX_SCAN_DAYS", 1),
+    ("The temporal scan", "MAX_SCAN_REPLICATES", 1),
     ("Exposure-outcome pairs", "MAX_PAIRS", 1),
     ("Combinations", "MAX_GRID_SIZE", 1),
     ("A formula", "_MAX_TOKENS", 1),

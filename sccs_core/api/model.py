@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sccs_core.analysis.runner import COUNTS, AnalysisRun, run_analysis
+from sccs_core.analysis.scan import scan_tables
 from sccs_core.api.interactive import reason_to_withhold
 from sccs_core.api.result import SCCSResult
 from sccs_core.arrays import Floats
@@ -217,6 +218,32 @@ class SCCS:
         1      risk      6       3          120
         """
         return run_analysis(self._run, COUNTS)["counts"]
+
+    def scan(self) -> pd.DataFrame:
+        """Find the run of days after a dose in which events cluster most, as `scan` sets out.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each `event_type`, with the cluster's `first_day`, `last_day`, `events`
+            and `expected` events, its score `llr`, and a `p` that allows for every window tried.
+
+        Raises
+        ------
+        SccsError
+            If the study has no `scan`, or its data cannot be scanned.
+
+        Examples
+        --------
+        >>> columns = {"case": "child", "start": "first", "end": "last", "event": "onset"}
+        >>> exposures = {"vaccine": {"start": "dose", "windows": {"risk": [0, 19]}}}
+        >>> scanned = SCCS(cases, columns=columns, exposures=exposures, scan={"days": [0, 39]})
+        >>> scanned.scan()["status"].tolist()
+        ['ok']
+        """
+        if not self._run.study.scan:
+            raise SccsError("This analysis has no scan. Add one, like scan={'days': [1, 56]}.")
+        return as_table("scan", scan_tables(self._run.study, self._run.source)["scan"])
 
     def intervals(self) -> pd.DataFrame:
         """List each case's time, cut wherever a window, an age group or another term changes.

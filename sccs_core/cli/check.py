@@ -8,6 +8,7 @@ import pandas as pd
 
 from sccs_core.analysis.description.columns import read_described
 from sccs_core.analysis.runner import AnalysisRun
+from sccs_core.analysis.scan import eligible_time
 from sccs_core.api.interactive import released_counts
 from sccs_core.audit.plan.timing import warn_about_lock
 from sccs_core.cli.code_lists import show_codes
@@ -37,6 +38,7 @@ from sccs_core.sources.omop.extract import DatabaseExtract, extract_for
 from sccs_core.study.plan import PRIMARY, Plan, load_plan
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.headline import as_in_results
+from sccs_core.study.sections.pairs import reported_pairs
 from sccs_core.text import counted
 from sccs_core.wording import numbers
 
@@ -77,6 +79,8 @@ def check_study(path: Path) -> None:
 def _check_primary(run: AnalysisRun) -> None:
     warn_about_data(run.data)
     population_size(run.data, run.study)
+    if run.study.scan:
+        eligible_time(run.study, run.source)
     study, power, counts = run.study, _released_power(run), released_counts(run)
     say(f"{study.title}\n\n{columns(*attrition_columns(counts['attrition']))}\n")
     show_steps(run.source, study)
@@ -128,7 +132,11 @@ def _check_headline(name: str, plan: Plan, run: AnalysisRun) -> list[str]:
 def _check_pairs(name: str, study: Study, extract: DatabaseExtract | None) -> list[str]:
     """Check one analysis of a screen, and give its faults."""
     screen = Screen(study, extract)
-    by_pair = [pair_rows(pair, _released_power(run)) for pair, run in screen]
+    by_pair = []
+    for pair, run in screen:
+        by_pair.append(pair_rows(pair, _released_power(run)))
+        if run.study.scan and pair in reported_pairs(study).values():
+            eligible_time(run.study, run.source)
     if name != PRIMARY:
         return [f"Analysis {name!r}, {problem}" for problem in screen.problems()]
     if by_pair:

@@ -13,6 +13,7 @@ from sccs_core.analysis.runner import (
     AnalysisRun,
     run_analysis,
 )
+from sccs_core.analysis.scan import scan_tables
 from sccs_core.api.interactive import reason_to_withhold
 from sccs_core.audit.plan.timing import warn_about_lock
 from sccs_core.cli.console import columns, say, warnings_told_once, working_on
@@ -31,6 +32,7 @@ from sccs_core.study.plan import PRIMARY, Plan, load_plan
 from sccs_core.study.schema import Study
 from sccs_core.study.validation import suggestion
 from sccs_core.wording import numbers
+from sccs_core.wording.scan import scan_finding
 
 
 def fit_study(path: Path, csv: bool, name: str = PRIMARY) -> None:
@@ -75,7 +77,8 @@ def _fit_analysis(path: Path, plan: Plan, name: str, csv: bool) -> None:
     if name == PRIMARY or not (study.blind or study.small_cells):
         warn_about_data(data)
     with working_on("Fitting"):
-        parts = {name: run_analysis(run, COUNTS, ALL_TYPES_MODELS, EACH_TYPE_MODELS)}
+        scan = scan_tables(study) if run.study.scan else {}
+        parts = {name: run_analysis(run, COUNTS, ALL_TYPES_MODELS, EACH_TYPE_MODELS) | scan}
         withholding = reason_to_withhold(path, primary)
         if study.small_cells and name != PRIMARY:
             parts = _counts_of_others(plan, name, primary) | parts
@@ -87,6 +90,9 @@ def _fit_analysis(path: Path, plan: Plan, name: str, csv: bool) -> None:
     if not csv:
         say(f"{_title(plan, name)}\n\n{attrition}\n")
         _show(results, run.study)
+        for row in shown["scan"].to_dict("records"):
+            of_type = f" of {row['event_type']}" if study.typed else ""
+            say(f"\nTemporal scan{of_type}. {scan_finding(row, study)}")
         return
     # The first and the last step are always there. Any other left something out or changed it.
     if len(data.attrition) > 2:

@@ -57,6 +57,7 @@ _RESULTS = [
     Part("adjusters", "Other exposures that were allowed for", "estimates.main.adjusters"),
     Part("secondary", "Secondary analyses", "estimates.secondary.secondary", prose=prose.SECONDARY),
     Part("event_timing", "Events around exposure", "design.event_timing", prose=prose.EVENT_TIMING),
+    Part("scan", "Temporal scan", "scan.scan"),
 ]
 _CHECKS = [
     Part("assumptions", "Assumptions", "assumption_table.assumptions", prose=prose.ASSUMPTIONS),

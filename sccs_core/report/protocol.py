@@ -53,6 +53,7 @@ _PARTS = [
             Part("primary", "Primary analysis", "protocol.analyses.primary"),
             Part("planned_secondary", "Secondary analyses", "protocol.analyses.secondary"),
             Part("further", "Further analyses", "protocol.analyses.further"),
+            Part("planned_scan", "Temporal scan", "scan.planned_scan"),
             Part("planned_sensitivity", "Sensitivity analyses", "protocol.analyses.sensitivity"),
             Part("planned_checks", "Checks of the assumptions", "protocol.checks.checks"),
         ],

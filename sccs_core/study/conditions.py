@@ -16,6 +16,7 @@ from sccs_core.study.sections.covariates import unmet_band_conditions
 from sccs_core.study.sections.monitoring import unmet_monitoring_conditions
 from sccs_core.study.sections.pairs import unmet_pair_conditions
 from sccs_core.study.sections.population import Range
+from sccs_core.study.sections.scan import unmet_scan_conditions
 from sccs_core.study.sources import LinkedTable
 from sccs_core.study.validation import suggestion
 from sccs_core.text import listed
@@ -32,7 +33,7 @@ def unmet_study_conditions(study: "Study") -> Messages:
     checks = [] if study.pairs else [_curves, _method, unmet_exact_conditions]
     checks += [_database if study.data.database else _files, _other_drugs]
     checks += [_identifier, _named_exposures, unmet_pair_conditions, unmet_band_conditions]
-    checks += [unmet_description_conditions]
+    checks += [unmet_scan_conditions, unmet_description_conditions]
     checks += [unmet_unit_conditions, unmet_background_conditions]
     checks += [unmet_monitoring_conditions]
     if unmet := dict.fromkeys(message for check in checks for message in check(study)):

@@ -13,6 +13,7 @@ from sccs_core.study.base import merged
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.headline import unmet_by_finding
 from sccs_core.study.sections.pairs import Pair, pairs_of
+from sccs_core.study.sections.scan import scan_of_pair
 from sccs_core.study.sections.time import without_replaced_cuts
 from sccs_core.study.units import TimeUnit
 from sccs_core.study.validation import validate
@@ -31,6 +32,7 @@ PRIMARY_ONLY = (
     *("multiplicity", "author", "report", "blind", "small_cells", "pair_reports", "secondary"),
     "headline",
     "monitoring",
+    "scan",
 )
 _STUDY_WIDE = ("version", "title", "simulation", "validation", "pairs", "calibration")
 
@@ -205,6 +207,7 @@ class PairStudies:
             "population": self._population(pair.exposure)
             | ({"nesting_cohort": pair.nesting_cohort} if pair.nesting_cohort else {}),
             "covariates": self._covariates(pair.exposure),
+            "scan": scan_of_pair(self._settings["scan"], pair.exposure, self._paired),
         }
         settings |= _keys_by_exposure(settings, exposures)
         return validate(Study, settings, f"{self._source}, {pair.name}")

@@ -26,6 +26,7 @@ from sccs_core.study.sections.monitoring import Monitoring
 from sccs_core.study.sections.pairs import Calibration, PairChoices, PairEntries
 from sccs_core.study.sections.population import Population
 from sccs_core.study.sections.report import Author, Denominators, Report, WrittenSmallCells
+from sccs_core.study.sections.scan import Scan
 from sccs_core.study.sections.sensitivity import Sensitivity
 from sccs_core.study.sections.simulation import Simulation, Validation
 from sccs_core.study.sections.time import Age, Calendar, Curve, Groups, Season
@@ -115,6 +116,7 @@ class Study(Section):
     monitoring: Monitoring | None = None
     sensitivity: Sensitivity = Sensitivity()
     diagnostics: Diagnostics = Diagnostics()
+    scan: Scan | None = None
     comparators: dict[Name, Name] = Field(default_factory=dict)
     """By exposure, the exposure that is its active comparator."""
     denominators: Denominators = Denominators()

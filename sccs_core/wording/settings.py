@@ -27,6 +27,7 @@ _SECTIONS = {
     "secondary": "secondary analyses",
     "events": "events that are analysed",
     "multiplicity": "adjustment for multiple testing",
+    "scan": "temporal scan",
     "blind": "blinding",
     "small_cells": "protection of small counts",
     "denominators": "source population",

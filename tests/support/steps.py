@@ -64,7 +64,7 @@ def _parts(plan, work, extract):
         fits.fit_all_types(folder / "data", folder / "all")
         fits.fit_each_type(folder / "data", folder / "each")
         yield from (folder / "counts", folder / "all", folder / "each")
-    checks.diagnose(checks_plan, data, work / "diagnostics")
+    checks.diagnose(checks_plan, data, work / "diagnostics", *extract)
     checks.cross_check(data, work / "cross_check")
     description.describe(work / DESCRIPTION_PLAN / "plan", data, work / "description", *extract)
     yield from (work / "diagnostics", work / "cross_check", work / "description")

@@ -6,6 +6,7 @@ rule diagnose:
     input:
         plan=paths.plan(CHECKS_PLAN),
         data=primary.data,
+        extract=project.extract,
         admission=trail.admission("{pair}diagnose"),
     output:
         paths.check("diagnostics"),
@@ -18,7 +19,7 @@ rule diagnose:
     message:
         "{wildcards.study}: checking the assumptions"
     shell:
-        checked("checks.diagnose {log:q} {input.plan:q} {input.data:q} {output:q}")
+        checked("checks.diagnose {log:q} {input.plan:q} {input.data:q} {output:q} {input.extract:q}")
 
 
 rule describe:

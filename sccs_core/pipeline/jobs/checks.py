@@ -34,13 +34,17 @@ from sccs_core.study.sections.pairs import Pair
 from sccs_core.text import counted
 
 
-def diagnose(plan_file: Path, data_file: Path, output: Path) -> None:
+def diagnose(plan_file: Path, data_file: Path, output: Path, extract: Path | None = None) -> None:
     plan = read_plan(plan_file)
     run = read_run(data_file, plan[PRIMARY])
     results = run_analysis(run, diagnostics(keep_going=True))
     # These need the fit's covariance, which no table holds.
     if run.study.comparators:
         results["comparators"] = comparator_ratios(run.model(), run.study)
+    if run.study.scan:
+        from sccs_core.analysis.scan import scan_tables
+
+        results |= scan_tables(run.study, read_extract(extract))
     results |= _for_absolute_risk(run.study, run)
     results["doses_steps"] = doses_steps(run.study)
     (data_file.parent / INFLUENTIAL_CASES).unlink(missing_ok=True)

@@ -12,6 +12,7 @@ from sccs_core.results.tables import (
     looks,
     methods,
     pairs,
+    scan,
 )
 from sccs_core.results.tables.contract import by_name
 
@@ -36,6 +37,8 @@ TABLES = by_name(
     diagnostics.DIAGNOSTIC_COUNTS,
     diagnostics.INFLUENCE,
     diagnostics.CROSS_CHECK,
+    scan.SCAN,
+    scan.SCAN_DAYS,
     analyses.ANALYSES,
     analyses.AMENDMENTS,
     analyses.PLAN_CHANGES,

@@ -135,6 +135,7 @@ EXPERIMENTS = {
     "pooling": Listing("meta"),
     "intervals": Listing("one_window"),
     "exact-limits": Listing("exact_limits"),
+    "temporal-scan": Listing("scan"),
     "small-studies": Listing("model_terms"),
     "model-terms": Listing("model_terms", replicates_per_job=500),
     "quantities": Listing("model_terms"),

@@ -18,6 +18,7 @@ from sccs_core.study.schema import Study
 from sccs_core.study.units import TimeUnit
 from sccs_core.text import listed
 from sccs_core.wording.names import design_name, quoted
+from sccs_core.wording.scan import scan_methods
 from sccs_core.wording.words import MULTIPLICITY_WORDS
 
 
@@ -37,6 +38,7 @@ def methods_of(plan: Plan, stored: StoredStudy | None = None) -> str:
         paragraph("Exposure", exposures(label, codes)),
         paragraph("Statistical analysis", [*model(study, stored), *inference(study)]),
         paragraph("Further analyses", _further_analyses(label)),
+        paragraph("Temporal scan", scan_methods(study)),
         paragraph("Checks and software", _checks(study)),
     )
 
