@@ -12,7 +12,11 @@ from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
 
+import numpy as np
+
 from sccs_core.models.sequential import Limits, flat_design
+from sccs_core.models.temporal_scan import EventDays, find_cluster
+from sccs_core.study.sections.scan import Scan
 
 EXAMPLE = Path(__file__).resolve().parents[1] / "config" / "studies" / "vaccine.yaml"
 SCCS = Path(sys.executable).with_name("sccs")
@@ -25,8 +29,18 @@ def boundary() -> None:
     design.performance(2)
 
 
+def scan() -> None:
+    """Of days 1 to 56. Each event has weights of its own, which is the slowest case."""
+    rng, settings = np.random.default_rng(1), Scan.model_validate({"days": 56})
+    weights = rng.uniform(1, 2, (EVENTS, settings.length))
+    days = EventDays.of(rng.integers(0, settings.length, EVENTS), weights)
+    windows = np.array(list(settings.windows())) - 1
+    assert find_cluster(days, windows, settings.min_events, settings.replicates, rng)
+
+
 TASKS: dict[str, Callable[[], None]] = {
     f"A boundary for {EVENTS:,} events, with its power": boundary,
+    f"9,999 replicates of a scan of {EVENTS:,} events": scan,
 }
 
 

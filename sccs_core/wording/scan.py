@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from sccs_core.estimation.status import OK
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.pairs import pairs_of
 from sccs_core.study.sections.scan import runs_past_deaths
@@ -64,12 +63,12 @@ def cluster_p(row: Row) -> str:
 
 def is_signal(row: Row, study: Study) -> bool:
     """A Monte Carlo test keeps its level exactly if a p-value at the level counts."""
-    return bool(row["status"] == OK and row["p"] <= 1 - study.inference.level + 1e-12)
+    return bool(row["status"] == "ok" and row["p"] <= 1 - study.inference.level + 1e-12)
 
 
 def scan_finding(row: Row, study: Study) -> str:
     """What the scan of one event type found, from its released row."""
-    if row["status"] != OK:
+    if row["status"] != "ok":
         return str(row["reason"]).replace("It is", "The result is", 1)
     if pd.isna(row["first_day"]):
         return "No window had enough events beyond those expected to be a cluster (p = 1)."

@@ -117,7 +117,7 @@ def test_the_workflow_the_command_and_the_api_agree(tmp_path, monkeypatch):
     finding = "days 3 to 4, with 5 of the 6 events where 1.2 were expected. It is more than chance"
     text = main_text(study, monkeypatch)
     assert finding in text
-    assert "\u201clater\u201d. Unless the locked plan" in text
+    assert "\u201clater\u201d. Unless that window was planned" in text
     assert not machine_text(text)
     assert finding in sccs("fit", path).stdout
     sccs("protocol", path, "--output", tmp_path / "plan.md")

@@ -1,6 +1,6 @@
 """The temporal scan's results and cautions, and what the protocol says of them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
@@ -23,8 +23,10 @@ _MAX_PANELS = 12
 
 def scan(stored: StoredStudy) -> str:
     study, rows = stored.study, stored.results["scan"].to_dict("records")
-    if not study.scan or not rows:
+    if not study.scan:
         return ""
+    if not rows:
+        return "The plan has a temporal scan, but these results lack it. Run the study again."
     days = days_in_words(*study.scan.days, study)
     opening = literal(
         f"The scan looked for a cluster of events on {days} after "
@@ -55,7 +57,7 @@ def _of_one_type(row: Row, study: Study) -> str:
     return literal(sentences(scan_finding(row, study), ratio))
 
 
-def _by_type(stored: StoredStudy, rows: list[Row]) -> str:
+def _by_type(stored: StoredStudy, rows: Sequence[Row]) -> str:
     study = stored.study
     signals = [
         f"{stored.label('event_type', row['event_type'])} "
@@ -70,7 +72,7 @@ def _by_type(stored: StoredStudy, rows: list[Row]) -> str:
     return f"{literal(finding)} @tbl-scan gives the strongest cluster of each type."
 
 
-def _table(stored: StoredStudy, rows: list[Row]) -> str:
+def _table(stored: StoredStudy, rows: Sequence[Row]) -> str:
     study = stored.study
 
     def cluster(row: Row) -> str:
@@ -108,7 +110,7 @@ def _table(stored: StoredStudy, rows: list[Row]) -> str:
     )
 
 
-def _figures(stored: StoredStudy, rows: list[Row]) -> Iterator[str]:
+def _figures(stored: StoredStudy, rows: Sequence[Row]) -> Iterator[str]:
     study, days, panels = stored.study, stored.results["scan_days"], []
     for row in rows:
         bins = days[days["event_type"] == row["event_type"]]
@@ -130,7 +132,7 @@ def _figures(stored: StoredStudy, rows: list[Row]) -> Iterator[str]:
         )
 
 
-def _cautions(stored: StoredStudy, scan: Scan, rows: list[Row]) -> Iterator[str]:
+def _cautions(stored: StoredStudy, scan: Scan, rows: Sequence[Row]) -> Iterator[str]:
     study, words = stored.study, stored.study.unit.words
     if any(is_signal(row, study) for row in rows):
         yield sentences(
@@ -150,7 +152,7 @@ def _cautions(stored: StoredStudy, scan: Scan, rows: list[Row]) -> Iterator[str]
         "Good health just after exposure can make a later cluster.",
         words("Visits on day 0 can make an early one.") if scan.days[0] == 0 else "",
     )
-    yield sentences(*_assumptions(study))
+    yield sentences(*_assumptions(stored, rows))
     if outside := _outside_intervals(study, scan):
         yield (
             f"The scan also used {outside}, outside the study's risk and control intervals. If "
@@ -158,18 +160,25 @@ def _cautions(stored: StoredStudy, scan: Scan, rows: list[Row]) -> Iterator[str]
         )
 
 
-def _assumptions(study: Study) -> Iterator[str]:
+def _assumptions(stored: StoredStudy, rows: Sequence[Row]) -> Iterator[str]:
+    study = stored.study
     yield (
         "It assumed that an event does not delay or cancel an exposure that was due within the "
         "scanned range."
     )
     if study.data.columns.ended_early and study.population.follow_up == "actual":
         yield "Where observation ended early, it assumed that no event was the cause."
-    if study.events == "all" and not study.episode_gap:
+    scanned = [row for row in rows if row["status"] == OK]
+    # The counts of cases are hidden where small counts are protected.
+    repeats = (row["scanned_events"] - row["cases"] - row["other_cases"] for row in scanned)
+    totals = stored.table("cases")
+    may_repeat = any(pd.isna(count) or count > 0 for count in repeats)
+    may_repeat = may_repeat or (totals["events"] > totals["cases"]).any()
+    if study.events == "all" and not study.episode_gap and may_repeat:
         yield "Repeated events of one person counted as independent, which can make p too small."
 
 
-def _uses_of_clusters(stored: StoredStudy, signals: list[Row]) -> str:
+def _uses_of_clusters(stored: StoredStudy, signals: Sequence[Row]) -> str:
     """Name the further analyses whose risk window is a cluster, where the primary one's is not."""
 
     def uses(study: Study, row: Row) -> bool:
@@ -188,9 +197,8 @@ def _uses_of_clusters(stored: StoredStudy, signals: list[Row]) -> str:
     if not names:
         return ""
     return (
-        f"A cluster is exactly a risk window of {listed(names)}. Unless the locked plan had that "
-        "window before the data were seen, it counts as chosen from the data, and its interval and "
-        "p value do not hold."
+        f"Here it matches a risk window of {listed(names)}. Unless that window was planned before "
+        "the data were seen, it was chosen from the data, and its interval and p value do not hold."
     )
 
 

@@ -36,7 +36,7 @@ def _gives_a_count_away(row: Row, small: SmallCounts) -> bool:
         return True
     # Bit n is set if some of an analysis's released counts add up to n.
     sums = 0
-    for analysis in (PRIMARY, *small.secondary):
+    for analysis in small.hidden.keys() & {PRIMARY, *small.secondary}:
         of_analysis = 1
         for key, counts in small.hidden[analysis].counts.items():
             if key[0] == row["event_type"]:
