@@ -62,6 +62,13 @@ def sorted_distinct(values: Ints) -> tuple[Ints, Ints]:
     return values[is_new], place
 
 
+def narrowed(values: Ints) -> Ints:
+    """In the smallest type that holds them, for keeping many. Arithmetic on them may overflow."""
+    if values.min(initial=0) < 0:
+        return values
+    return values.astype(np.min_scalar_type(-int(values.max(initial=0)) - 1))
+
+
 def steps_to(values: Ints, end: int) -> Ints:
     """The difference from each value to the next, and from the last to `end`."""
     steps = np.empty_like(values)

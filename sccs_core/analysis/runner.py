@@ -20,6 +20,7 @@ from sccs_core.estimation.stages import (
     tables_of,
 )
 from sccs_core.frames import Results, stacked
+from sccs_core.parallel import with_one_blas_thread
 from sccs_core.prepare.cases import LoadedData
 from sccs_core.study.schema import ModelName, Study
 
@@ -104,6 +105,7 @@ def _cross_check(run: AnalysisRun) -> Results:
 CROSS_CHECK = Stage(_cross_check)
 
 
+@with_one_blas_thread
 def run_analysis(run: AnalysisRun, *stages: Stage, keep_going: bool = False) -> Results:
     """Run these stages, and give their tables as they are before any release rule.
 

@@ -9,6 +9,7 @@ from threading import Event, Thread
 
 import click
 
+from sccs_core import progress
 from sccs_core.collected_warnings import WarningLines, warnings_sent_to
 
 _QUIET_SECONDS, _SECONDS_BETWEEN_UPDATES = 2, 10
@@ -22,7 +23,8 @@ def working_on(task: str) -> Iterator[None]:
     def show() -> None:
         pause = _QUIET_SECONDS
         while not done.wait(pause):
-            print(f"{task} ({time.monotonic() - started:.0f} s) ...", file=sys.stderr, flush=True)
+            text = ": ".join(filter(None, [task, progress.current()]))
+            print(f"{text} ({time.monotonic() - started:.0f} s) ...", file=sys.stderr, flush=True)
             pause = _SECONDS_BETWEEN_UPDATES
 
     Thread(target=show, daemon=True).start()

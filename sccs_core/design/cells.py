@@ -1,10 +1,11 @@
 """From a case series to days and events by stratum and cell.
 
 Each factor has a level on every observed day. Observation is cut into intervals wherever a level
-changes, and the intervals with the same levels add up to a cell.
+changes, and the intervals with the same levels add up to a cell. A large series is cut a batch at a
+time, so only one batch's intervals exist at once.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -17,11 +18,14 @@ from sccs_core.arrays import (
     Bools,
     Floats,
     Ints,
-    distinct_rows,
+    narrowed,
     run_starts,
     sorted_distinct,
     steps_to,
 )
+from sccs_core.design.level_runs import LevelRuns, distinct_levels
+from sccs_core.matrices import GrowingRows
+from sccs_core.parallel import in_order
 from sccs_core.sources.background_rates import background_rate, rate_changes
 from sccs_core.sources.series import CaseSeries, Periods
 
@@ -83,9 +87,9 @@ class Intervals:
         return np.bincount(self.of_event, minlength=len(self.period))
 
     @cached_property
-    def cells(self) -> tuple[Ints, Ints]:
-        """Each interval's cell, and each cell's first interval."""
-        return distinct_rows(list(self.levels.values()) or [np.zeros_like(self.period)])
+    def cells(self) -> tuple[Ints, Mapping[str, Ints]]:
+        """Each interval's cell, and each factor's level in each cell."""
+        return distinct_levels(self.levels, len(self.period))
 
 
 def cut(series: CaseSeries, factors: Mapping[str, Factor]) -> Intervals:
@@ -93,32 +97,30 @@ def cut(series: CaseSeries, factors: Mapping[str, Factor]) -> Intervals:
     if not timeline.length:
         nothing = timeline.period_starts
         return Intervals(nothing, nothing, nothing, dict.fromkeys(factors, nothing), nothing)
-    steps = [Steps(timeline.period_starts, np.arange(len(series.periods)))]
-    steps += [factor.steps(series, timeline) for factor in factors.values()]
-    positions = [step.positions for step in steps]
+    steps = {name: factor.steps(series, timeline) for name, factor in factors.items()}
+    positions = [timeline.period_starts, *(step.positions for step in steps.values())]
     for rates in series.background.values():
         positions.append(timeline.position(*rate_changes(rates, series.periods)))
     starts, interval = sorted_distinct(np.concatenate(positions))
 
-    spread = []
-    for step in steps:
-        first_intervals, interval = interval[: len(step.positions)], interval[len(step.positions) :]
-        spread.append(np.repeat(step.levels, steps_to(first_intervals, len(starts))))
-    period, *levels = spread
+    of_periods, *of_factors = np.split(interval, np.cumsum(list(map(len, positions)))[:-1])
+    period = np.repeat(np.arange(len(of_periods)), steps_to(of_periods, len(starts)))
+    runs = {name: (of_factors[place], steps[name].levels) for place, name in enumerate(steps)}
     event_positions = timeline.position(series.events.period, series.events.day)
     first = timeline.day(period, starts)
     return Intervals(
         period=period,
         first=first,
         days=steps_to(starts, timeline.length),
-        levels=dict(zip(factors, levels, strict=True)),
+        levels=LevelRuns(runs, len(starts)),
         of_event=np.searchsorted(starts, event_positions, "right") - 1,
         background=background_rate(series, period, first) if series.background else None,
     )
 
 
 # Cutting a few thousand strata at a time keeps the intervals in the processor's cache.
-STRATA_PER_BATCH = 2_500
+STRATA_PER_BATCH = 5_000
+_MANY_ENTRIES = 20_000
 
 
 @dataclass(frozen=True)
@@ -146,6 +148,23 @@ class Cells:
         """The events and the days of each cell."""
         return self.events.sum(axis=0), self.days.sum(axis=0)
 
+    def totals_in(self, pattern: Mapping[str, int]) -> tuple[int, float, float]:
+        """How many cells have these levels, with their events and their days."""
+        names = tuple(sorted(pattern))
+        if names not in self._margins:
+            # A model has hundreds of effects, and most are patterns of the same few factors.
+            group, levels = distinct_levels({name: self.levels[name] for name in names}, self.count)
+            sums = (np.bincount(group, weights).tolist() for weights in (None, *self.totals))
+            self._margins[names] = {
+                tuple(int(levels[name][place]) for name in names): totals
+                for place, totals in enumerate(zip(*sums, strict=True))
+            }
+        return self._margins[names].get(tuple(pattern[name] for name in names), (0, 0.0, 0.0))
+
+    @cached_property
+    def _margins(self) -> dict[tuple[str, ...], dict[tuple[int, ...], tuple[int, float, float]]]:
+        return {}
+
     def where(self, pattern: Mapping[str, int]) -> Bools:
         """Which cells have these levels."""
         matches = np.ones(self.count, dtype=bool)
@@ -171,40 +190,42 @@ class Cells:
 
 
 def tabulate(series: CaseSeries, factors: Mapping[str, Factor]) -> Cells:
-    parts = [tabulate_intervals(batch, cut(batch, factors)) for batch in _batches(series)]
-    levels = {name: np.concatenate([part.levels[name] for part in parts]) for name in factors}
-    cell, first = distinct_rows(list(levels.values()))
-    cells_of_part = np.split(cell, np.cumsum([part.count for part in parts])[:-1])
-
-    def stacked(matrices: list[sparse.csr_array]) -> sparse.csr_array:
-        # In place, since a further copy of a million strata is slow to allocate.
-        for matrix, cells in zip(matrices, cells_of_part, strict=True):
-            matrix.resize((matrix.shape[0], len(first)))  # type: ignore[arg-type]
-            matrix.indices[:] = cells[matrix.indices]
-        return sparse.csr_array(sparse.vstack(matrices, format="csr"))
-
-    is_weighted = parts[0].weighted_days is not None
-    return Cells(
-        days=stacked([part.days for part in parts]),
-        events=stacked([part.events for part in parts]),
-        levels={name: values[first] for name, values in levels.items()},
-        person=np.concatenate([part.person for part in parts]),
-        weighted_days=stacked([part.weights for part in parts]) if is_weighted else None,
-    )
-
-
-def _batches(series: CaseSeries) -> Iterator[CaseSeries]:
     first_periods = np.flatnonzero(run_starts(series.periods.stratum))
-    edges = [0, *first_periods[STRATA_PER_BATCH::STRATA_PER_BATCH], len(series.periods)]
-    for first, stop in pairwise(edges):
-        yield series.take(np.arange(first, stop))
+    if len(first_periods) <= STRATA_PER_BATCH:
+        return tabulate_intervals(series, cut(series, factors))
+
+    def of_batch(periods: tuple[int, int]) -> Cells:
+        batch = series.take(np.arange(*periods))
+        return tabulate_intervals(batch, cut(batch, factors))
+
+    batches = list(pairwise([*first_periods[::STRATA_PER_BATCH].tolist(), len(series.periods)]))
+    days, events, weighted_days = (GrowingRows(len(first_periods)) for _ in range(3))
+    levels: dict[str, list[Ints]] = {name: [] for name in factors}
+    for part in in_order(of_batch, batches, "cutting the cases' time"):
+        days.append(part.days)
+        events.append(part.events)
+        if series.background:
+            weighted_days.append(part.weights)
+        for name, values in part.levels.items():
+            levels[name].append(narrowed(values))
+    # Each batch has numbered its own cells.
+    of_batches = {name: np.concatenate(levels.pop(name)) for name in factors}
+    cell, cell_levels = distinct_levels(of_batches, days.columns)
+    return Cells(
+        days=days.with_columns(cell),
+        events=events.with_columns(cell),
+        levels=cell_levels,
+        person=series.periods.person[first_periods],
+        weighted_days=weighted_days.with_columns(cell) if series.background else None,
+    )
 
 
 def tabulate_intervals(
     series: CaseSeries, intervals: Intervals, weights: Ints | Floats | None = None
 ) -> Cells:
     """Add up the intervals' events, and their days or else these weights."""
-    cell, first = intervals.cells
+    cell, levels = intervals.cells
+    count = int(cell.max(initial=-1)) + 1
     opens_stratum = run_starts(series.periods.stratum)
     edges = np.append(np.flatnonzero(opens_stratum), len(series.periods))
 
@@ -212,8 +233,11 @@ def tabulate_intervals(
         pointers = np.searchsorted(period, edges).astype(np.int32)
         matrix = sparse.csr_array(
             (values.astype(float), columns.astype(np.int32), pointers),
-            shape=(len(edges) - 1, len(first)),
+            shape=(len(edges) - 1, count),
         )
+        if len(values) > _MANY_ENTRIES:
+            # Turning a matrix twice puts its entries in order, in less time than sorting each row.
+            matrix = matrix.tocsc().tocsr()
         matrix.sum_duplicates()
         return matrix
 
@@ -225,7 +249,7 @@ def tabulate_intervals(
     return Cells(
         days=by_stratum(intervals.days if weights is None else weights, cell, intervals.period),
         events=by_stratum(np.ones_like(events.day), cell[intervals.of_event], events.period),
-        levels={name: levels[first] for name, levels in intervals.levels.items()},
+        levels=levels,
         person=series.periods.person[opens_stratum],
         weighted_days=weighted_days,
     )

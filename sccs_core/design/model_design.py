@@ -6,11 +6,13 @@ is a contrast between patterns of levels, so a reference group is a matter of re
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
-from sccs_core.arrays import Floats, distinct_rows
+from sccs_core.arrays import Floats, Ints, distinct_rows
 from sccs_core.design.analysis_data import AnalysisData
 from sccs_core.design.cells import Cells
 from sccs_core.design.exposure_factor import Quantity
@@ -21,6 +23,7 @@ from sccs_core.design.time_bases import (
     FineCells,
     curve_columns,
 )
+from sccs_core.matrices import Matrix, is_quicker_sparse
 from sccs_core.study.schema import ModelName
 
 Pattern = Mapping[str, int]
@@ -32,21 +35,54 @@ class Design:
     def __init__(self, terms: Sequence[Term], cells: Cells) -> None:
         self._terms = terms
         self._columns: dict[tuple[Term, tuple[int, ...]], int] = {}
-        entries = []
+        self._cells = cells.count
+        self._ones: list[tuple[Ints, Ints]] = []
+        """For each term, the rows and the columns of its indicators."""
+        self._further_columns: list[Floats] = []
         for term in terms:
-            active = term.active(cells)
-            levels = np.array([cells.levels[key][active] for key in term.factors])
-            combination, first = distinct_rows(list(levels))
-            entries.append((np.flatnonzero(active), len(self._columns) + combination))
-            for values in levels.T[first].tolist():
-                self._columns[term, tuple(values)] = len(self._columns)
-        self.matrix = np.zeros((cells.count, len(self._columns)))
-        for rows, columns in entries:
-            self.matrix[rows, columns] = 1
+            active = np.flatnonzero(term.active(cells))
+            levels = [cells.levels[key][active] for key in term.factors]
+            combination, first = distinct_rows(levels)
+            self._ones.append((active, len(self._columns) + combination))
+            for values in zip(*(column[first].tolist() for column in levels), strict=True):
+                self._columns[term, values] = len(self._columns)
+        self.width = len(self._columns)
+
+    @cached_property
+    def matrix(self) -> Floats:
+        """As a dense array, which for a large study of many terms takes gigabytes."""
+        indicators = np.zeros((self._cells, len(self._columns)))
+        for rows, columns in self._ones:
+            indicators[rows, columns] = 1
+        further = self._further_columns
+        return np.hstack([indicators, *further]) if further else indicators
+
+    @property
+    def compact(self) -> Matrix:
+        """The same matrix, sparse where that is quicker. The standard solver takes this one."""
+        ones = sum(len(rows) for rows, _ in self._ones)
+        nonzero = ones + sum(map(np.count_nonzero, self._further_columns))
+        if not ones or not is_quicker_sparse((self._cells, self.width), int(nonzero)):
+            return self.matrix
+        rows, columns = (
+            np.concatenate(part, dtype=np.int32) for part in zip(*self._ones, strict=True)
+        )
+        shape = self._cells, len(self._columns)
+        indicators = sparse.csr_array((np.ones(ones), (rows, columns)), shape=shape)
+        if not self._further_columns:
+            return indicators
+        further = map(sparse.csr_array, self._further_columns)
+        return sparse.csr_array(sparse.hstack([indicators, *further], format="csr"))
+
+    def _append(self, columns: Floats) -> int:
+        """Add these columns at the end, and give the place of the first."""
+        self._further_columns.append(columns)
+        self.width += columns.shape[1]
+        return self.width - int(columns.shape[1])
 
     def row(self, pattern: Pattern) -> Floats:
         """The indicators of those terms whose factors all have a level in the pattern."""
-        row = np.zeros(self.matrix.shape[1])
+        row = np.zeros(self.width)
         for term in self._terms:
             column = self._columns.get((term, tuple(pattern.get(key, -1) for key in term.factors)))
             if column is not None:
@@ -93,14 +129,13 @@ class CurveDesign(Design):
         """The curves that are known only up to a linear trend."""
         for curve in curves:
             groups = Design([Term((), curve.by)], cells) if curve.by else None
-            self._curves[curve.key] = curve, groups, self.matrix.shape[1]
             # The calendar gives up its trend where age has a curve in each of its groups.
             without_trend = curve.key == "calendar" and "age" in by and by["calendar"] <= by["age"]
             without_trend &= not curve.keeps_trend
             values = curve.values(curve.fine.middles, without_trend)[cells.levels[curve.key]]
             if groups:
                 values = np.hstack([values[:, :0], *(values * groups.matrix.T[:, :, None])])
-            self.matrix = np.hstack([self.matrix, values])
+            self._curves[curve.key] = curve, groups, self._append(values)
 
     def contrasts(
         self,
@@ -122,7 +157,7 @@ class CurveDesign(Design):
         values = np.where(studied, curve.values(inside, without_trend), np.nan)
         group = groups.row(pattern or {}) if groups else np.ones(1)
         block = np.kron(group, values[:-1] - values[-1]).astype(float)
-        rows = np.pad(block, ((0, 0), (first, self.matrix.shape[1] - first - block.shape[1])))
+        rows = np.pad(block, ((0, 0), (first, self.width - first - block.shape[1])))
         known = group.any() and (without_trend or key not in self.shared_trend)
         return rows if known else np.full_like(rows, np.nan)
 
@@ -153,17 +188,15 @@ class ModelDesign(CurveDesign):
         self._by_type = exposure_by_type(model)
         types = cells.levels[EVENT_TYPE] if self._by_type else np.zeros(cells.count, dtype=int)
         self._slopes: dict[tuple[str, int], int] = {}
-        columns: list[Floats] = []
         for key, factor in data.factors.items():
             if isinstance(factor, Quantity):
                 for code in np.unique(types).tolist():
-                    self._slopes[key, code] = self.matrix.shape[1] + len(columns)
-                    columns.append(factor.values[cells.levels[key]] * (types == code))
-        self.matrix = np.column_stack([self.matrix, *columns])
+                    column = factor.values[cells.levels[key]] * (types == code)
+                    self._slopes[key, code] = self._append(column[:, None])
 
     def slope(self, keys: Iterable[str], per: float, pattern: Pattern) -> Floats:
         """The contrast for a rise of `per` in each of these quantities."""
         code = pattern[EVENT_TYPE] if self._by_type else 0
-        row = np.zeros(self.matrix.shape[1])
+        row = np.zeros(self.width)
         row[[self._slopes[key, code] for key in keys if (key, code) in self._slopes]] = per
         return row

@@ -234,12 +234,8 @@ def _seasons(season: Season) -> list[str]:
 
 
 def totals(cells: Cells, pattern: Pattern, unit: TimeUnit) -> dict[str, int]:
-    chosen = cells.where(pattern)
-    events, days = cells.totals
-    return {
-        "events": int(events[chosen].sum()),
-        "person_days": unit.in_days(int(days[chosen].sum())),
-    }
+    _, events, days = cells.totals_in(pattern)
+    return {"events": int(events), "person_days": unit.in_days(int(days))}
 
 
 def count(cells: Cells, pattern: Pattern, unit: TimeUnit) -> dict[str, int]:

@@ -23,6 +23,7 @@ from sccs_core.methods.solvers.solution import Problem, Solution, fit_conditiona
 from sccs_core.models.conditional.fit import ConditionalFit
 from sccs_core.models.exact import MAX_EXACT_EVENTS, Comparison
 from sccs_core.models.splines.penalised import SplineFit
+from sccs_core.parallel import with_one_blas_thread
 from sccs_core.study.schema import Inference, ModelName, Study
 
 
@@ -56,7 +57,7 @@ class Part:
         cells, fit = self.solution.cells, self.solution.fit
         counts = totals(cells, effect.pattern, self.study.unit)
         of_type = {key: level for key, level in effect.pattern.items() if key == EVENT_TYPE}
-        if not cells.where(of_type).any():
+        if not cells.totals_in(of_type)[0]:
             columns = without_numbers("no_cases")
         elif not counts["person_days"]:
             columns = without_numbers("no_person_time")
@@ -129,6 +130,7 @@ class Part:
 
 
 class FittedModel:
+    @with_one_blas_thread
     def __init__(self, data: AnalysisData, model: ModelName) -> None:
         self.name, self._inference = model, data.study.inference
         alone = data.study.types_fitted_alone or data.prepared.types_alone
@@ -150,6 +152,7 @@ class FittedModel:
     def table(self) -> pd.DataFrame:
         return pd.DataFrame(self.rows())
 
+    @with_one_blas_thread
     def rows(self, level: float | None = None) -> list[dict[str, object]]:
         inference = self._inference.replace(level=level or self._inference.level)
         return [
@@ -171,6 +174,7 @@ class FittedModel:
             if (comparison := part.exact_comparison(effect, self._inference))
         )
 
+    @with_one_blas_thread
     def covariance(self) -> Floats:
         """The covariance between the rows of the table."""
         return block_diag(*(part.covariance() for part in self.parts))

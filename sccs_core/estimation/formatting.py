@@ -15,6 +15,7 @@ from sccs_core.design.risk_strata import with_stratum_for_each_dose
 from sccs_core.design.time_bases import curve_cells
 from sccs_core.errors import SccsError
 from sccs_core.methods.solvers.end_weighting import with_time_after_events
+from sccs_core.parallel import with_one_blas_thread
 from sccs_core.prepare.cases import LoadedData, load_case_series
 from sccs_core.sources.records import Attrition, with_note
 from sccs_core.sources.series import CaseSeries
@@ -34,6 +35,7 @@ def format_data(study: Study, frames: LoadedData | None = None) -> AnalysisData:
     return data
 
 
+@with_one_blas_thread
 def format_series(
     study: Study,
     series: CaseSeries,

@@ -8,7 +8,7 @@ import statsmodels.api as sm
 from scipy import optimize, sparse, stats
 
 from sccs_core.models.conditional import fit as conditional
-from sccs_core.models.conditional import moments
+from sccs_core.models.conditional import likelihood
 from sccs_core.models.conditional.fit import ConditionalFit
 
 DROP = stats.chi2.ppf(0.95, 1) / 2
@@ -57,7 +57,7 @@ def profile(objective, problem, term, value):
 
 @pytest.mark.parametrize("seed", range(25))
 def test_equals_poisson_regression_with_an_intercept_for_each_stratum(seed, monkeypatch):
-    monkeypatch.setattr(moments, "STRATA_IN_BLOCK", 7)
+    monkeypatch.setattr(likelihood, "STRATA_IN_BLOCK", 7)
     days, events, design = random_problem(seed)
     design[:4] = np.eye(4)
     design[:, -1] = np.random.default_rng(seed).normal(50, 20, len(design))

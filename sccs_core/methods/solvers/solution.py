@@ -115,16 +115,16 @@ def fit_conditional(problem: Problem) -> Solution:
 
 def _fit_design(problem: Problem, design: ModelDesign) -> Solution:
     study, cells = problem.data.study, problem.cells
-    arrays = cells.weights, cells.events, design.matrix
     mix = problem.data.factors.get(OTHER_DRUGS)
     if not (study.other_drugs and isinstance(mix, DrugMix) and cells.count):
-        fit = ConditionalFit(*arrays, study.inference.firth)
+        fit = ConditionalFit(cells.weights, cells.events, design.compact, study.inference.firth)
         return Solution(cells, design, fit, influence=person_influence(cells, fit.influence))
 
     def failed(status: str, cause: str) -> Solution:
         reason = f"{cause} Give a number under other_drugs.variance."
         return Solution(cells, design, None, (status, reason))
 
+    arrays = cells.weights, cells.events, design.matrix
     drugs, variance = mix.terms[cells.levels[OTHER_DRUGS]], study.other_drugs.variance
     if isinstance(variance, str):
         if len(np.unique(cells.person)) < MIN_CASES:

@@ -9,18 +9,20 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from statistics import NormalDist
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
 from scipy.linalg import null_space
 from scipy.sparse import csr_array
 
 from sccs_core.arrays import Floats
+from sccs_core.matrices import Matrix, in_quicker_form
+from sccs_core.models.conditional.cell_graph import Cycles, cycles_of
 from sccs_core.models.conditional.identification import Basis, identified_basis, separation_limit
 from sccs_core.models.conditional.likelihood import ConditionalPoisson, FirthPenalised, Point
-from sccs_core.models.conditional.moments import SparseTerms
 from sccs_core.models.conditional.newton import MAX_STEPS, NotConvergedError, maximise
 from sccs_core.models.conditional.profile import Profile
+from sccs_core.parallel import with_one_blas_thread
 
 # A finite maximum is reached well within this many steps. Under separation, steps stay
 # near 1 for far longer, so a fit that ends in time needs no search for separation.
@@ -92,13 +94,15 @@ class _Maximum:
 class ConditionalFit(Contrasts):
     """A fit to days and events by stratum and cell. Every stratum must have an event."""
 
+    @with_one_blas_thread
     def __init__(
-        self, days: csr_array, events: csr_array, design: Floats, firth: bool = False
+        self, days: csr_array, events: csr_array, design: Matrix, firth: bool = False
     ) -> None:
-        self.arrays = self._days, self._events, self._design = days, events, design
+        self.arrays = days, events, design
         """Some methods give weights in place of the days."""
+        self._days, self._events, self._design = days, events, in_quicker_form(design)
         self.firth, self.events = firth, int(events.sum())
-        self._basis = identified_basis(days, events, design)
+        self._basis = identified_basis(days, events, self._design)
         self.rank = self._basis.rank
         self.null_log_likelihood = -float(events.sum(axis=1) @ np.log(days.sum(axis=1)))
         try:
@@ -114,16 +118,14 @@ class ConditionalFit(Contrasts):
         """The log-likelihood at the estimate, or its limit under separation, without a penalty."""
         maximum = self._maximum
         if maximum and self.firth:
-            sparse = SparseTerms.where_quicker(self._design, maximum.basis.to_terms)
-            plain = ConditionalPoisson(maximum.days, self._events, maximum.basis.design, sparse)
+            plain = ConditionalPoisson(maximum.days, self._events, maximum.basis.directions)
             return plain(maximum.point.parameters).value
         return self.peak
 
     def objective(self, days: csr_array, basis: Basis) -> ConditionalPoisson:
         """What this fit maximises, for these days and another basis of its design."""
-        sparse = SparseTerms.where_quicker(self._design, basis.to_terms)
         likelihood = FirthPenalised if self.firth else ConditionalPoisson
-        return likelihood(days, self._events, basis.design, sparse)
+        return likelihood(days, self._events, basis.directions)
 
     def rank_gained_by(self, larger: "ConditionalFit") -> int:
         """The degrees of freedom of a larger model of the same cells against this one.
@@ -149,7 +151,7 @@ class ConditionalFit(Contrasts):
         """Each stratum's events, spread over its cells at the fitted rates. It has to converge."""
         maximum = self._maximum
         assert maximum is not None
-        days, rate = maximum.days, np.exp(maximum.objective.log_rates(maximum.point.parameters))
+        days, rate = maximum.days, self._fitted_rates
         scale = np.repeat(self._events.sum(axis=1) / (days @ rate), np.diff(days.indptr))
         expected = days.data * rate[days.indices] * scale
         return csr_array((expected, days.indices.copy(), days.indptr), shape=days.shape)
@@ -171,11 +173,20 @@ class ConditionalFit(Contrasts):
         maximum = self._maximum
         assert maximum is not None
         direction = maximum.solve(contrast @ maximum.basis.to_terms)
-        return self._residuals @ (maximum.basis.design @ direction)
+        change, days, rate = maximum.basis.directions @ direction, maximum.days, self._fitted_rates
+        mean_change = (days @ (rate * change)) / (days @ rate)
+        return self._events @ change - self._events.sum(axis=1) * mean_change
 
     @cached_property
-    def _residuals(self) -> csr_array:
-        return self._events - self.fitted()
+    def _fitted_rates(self) -> Floats:
+        """Those of the cells, up to a factor for each group of cells that meet."""
+        maximum = self._maximum
+        assert maximum is not None
+        return np.exp(maximum.objective.log_rates(maximum.point.parameters))
+
+    @cached_property
+    def _cycles(self) -> Cycles:
+        return cycles_of(self._days, self._events)
 
     def estimate(self, contrast: Floats, level: float = 0.95, profile: bool = False) -> Estimate:
         if not self._basis.identifies(contrast):
@@ -204,8 +215,8 @@ class ConditionalFit(Contrasts):
         return held[:2] if held else None
 
     def _profile_and_basis(self, contrast: Floats) -> tuple[Profile, float, Basis] | None:
-        others = self._design @ null_space([contrast])
-        days, _ = separation_limit(self._days, self._events, others)
+        others = _with_contrast_held(self._design, contrast)
+        days, _ = separation_limit(self._days, self._events, others, self._cycles)
         basis = identified_basis(days, self._events, self._design)
         if not basis.identifies(contrast):
             return None
@@ -224,11 +235,13 @@ class ConditionalFit(Contrasts):
         if self.firth:
             return attempt(self._days, self._basis, MAX_STEPS)
         # A term without events is nearly always separated, so steps would be wasted on it.
-        has_events = self._design[np.unique(self._events.indices)].any(axis=0)
-        if not self._design[:, ~has_events].any():
+        sizes: Any = abs(self._design)
+        has_event = np.zeros(self._days.shape[1])
+        has_event[self._events.indices] = 1
+        if np.array_equal(has_event @ sizes > 0, sizes.sum(axis=0) > 0):
             with suppress(NotConvergedError):
                 return attempt(self._days, self._basis, ITERATIONS_BEFORE_SEPARATION_CHECK)
-        days, direction = separation_limit(*self.arrays)
+        days, direction = separation_limit(self._days, self._events, self._design, self._cycles)
         if direction is None:
             return attempt(days, self._basis, MAX_STEPS)
         basis = identified_basis(days, self._events, self._design)
@@ -267,3 +280,15 @@ class ConditionalFit(Contrasts):
         quantile = math.sqrt(2 * one_sided_fall(level))
         limit = curve.confidence_limit(0.0, -side * unit, quantile, near.astype(float))
         return Estimate("separation", side * math.inf, math.nan, *sorted([limit, side * math.inf]))
+
+
+def _with_contrast_held(design: Matrix, contrast: Floats) -> Matrix:
+    """A design whose terms span all the effects in which the contrast is 0."""
+    pivot = int(np.abs(contrast).argmax())
+    ratios = contrast / contrast[pivot]
+    if isinstance(design, np.ndarray) or not np.isin(ratios, (-1, 0, 1)).all():
+        return design @ null_space([contrast])
+    # Sums and differences of terms are exact, and stay sparse.
+    others = np.eye(len(contrast))
+    others[pivot] -= ratios
+    return design @ csr_array(np.delete(others, pivot, axis=1))

@@ -1,32 +1,34 @@
 """Aliasing and separation: terms that the data cannot tell apart, and maxima at infinity.
 
-Both are decided from which cells share a stratum, never from the size of an estimate. The cells
-form a directed graph, with an edge from a cell that holds a stratum's event to each cell in which
-that stratum spends time.
+Both are decided from which cells share a stratum, never from the size of an estimate.
 """
 
 from dataclasses import dataclass
-from typing import Literal
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import null_space
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from sccs_core.arrays import Floats, Ints, distinct_rows
+from sccs_core.matrices import Matrix, row_blocks, rows_of
+from sccs_core.models.conditional.cell_graph import Cycles, connected_groups, cycles_of
+from sccs_core.models.conditional.moments import Directions, SparseDirections, sum_of_squares
 from sccs_core.models.conditional.newton import NotConvergedError
 
 _ZERO = 1e-9
-_DROPS_AT_ONCE = 500
+_DROPS_AT_ONCE, _ROWS_AT_ONCE = 500, 16_384
 _LARGE, _CLEARLY_NOT_ZERO = 50_000, 3e-4
+# Rounding errors grow by the square of this when nearly equal terms are told apart after summing.
+_MAX_CANCELLATION = 300
 
 
 @dataclass(frozen=True)
 class Basis:
     """The directions of the terms that change some comparison within a group of cells."""
 
-    design: Floats
+    directions: Directions
     """The design matrix of cells by those directions, with orthonormal columns."""
     to_terms: Floats
     """The matrix of terms by those directions, which turns parameters into the terms' effects."""
@@ -37,48 +39,65 @@ class Basis:
 
     @property
     def rank(self) -> int:
-        return int(self.design.shape[1])
+        return int(self.to_terms.shape[1])
+
+    @cached_property
+    def design(self) -> Floats:
+        """The same matrix as a dense array."""
+        directions = self.directions
+        return directions if isinstance(directions, np.ndarray) else directions @ np.eye(self.rank)
 
     def identifies(self, contrast: Floats) -> bool:
         size = np.abs(contrast / self.scale).max(initial=0)
         return bool(size > 0 and np.abs(contrast @ self.aliased).max(initial=0) < 1e-7 * size)
 
 
-def identified_basis(days: csr_array, events: csr_array, design: Floats) -> Basis:
+def identified_basis(days: csr_array, events: csr_array, design: Matrix) -> Basis:
     """The likelihood is flat in any direction that moves all connected cells alike."""
-    return _basis_within_groups(design, _components(_edges(days, events), "weak"))
+    reference = _first_in_group(connected_groups(days, events))
+    differences, scale = _scaled_differences(design, reference)
+    whitening, flat = _plainly_split(differences) or _split(differences)
+    to_terms, aliased = whitening / scale[:, None], flat / scale[:, None]
+    if isinstance(design, csr_array) and _cancellation(design, to_terms) <= _MAX_CANCELLATION:
+        return Basis(SparseDirections(design, to_terms, reference), to_terms, aliased, scale)
+    return Basis(differences @ whitening, to_terms, aliased, scale)
 
 
 def separation_limit(
-    days: csr_array, events: csr_array, design: Floats
+    days: csr_array, events: csr_array, design: Matrix, cycles: Cycles | None = None
 ) -> tuple[csr_array, Floats | None]:
     """The days whose rate does not vanish under separation, and the separating direction.
 
-    Without separation, they are all of the days, and there is no direction.
+    Without separation, they are all of the days, and there is no direction. `cycles` are those of
+    these days and events, if they are known.
     """
-    direction = separating_direction(days, events, design)
+    direction = _separating_direction(cycles or cycles_of(days, events), design)
     if direction is None:
         return days, None
     predictor = design @ direction
-    at_events = (events @ predictor) / events.sum(axis=1)
+    lowest = (events @ predictor) / events.sum(axis=1) - 0.5
     kept = days.copy()
-    kept.data[predictor[days.indices] < np.repeat(at_events, np.diff(days.indptr)) - 0.5] = 0
+    for rows in row_blocks(days.shape[0], _ROWS_AT_ONCE):
+        pointers = days.indptr[rows.start : rows.stop + 1]
+        entries = slice(pointers[0], pointers[-1])
+        vanishes = predictor[days.indices[entries]] < np.repeat(lowest[rows], np.diff(pointers))
+        kept.data[entries][vanishes] = 0
     kept.eliminate_zeros()
     return kept, direction
 
 
-def separating_direction(days: csr_array, events: csr_array, design: Floats) -> Floats | None:
+def _separating_direction(cycles: Cycles, design: Matrix) -> Floats | None:
     """A direction in which the likelihood rises for ever, if there is one.
 
     The linear predictor may then rise along no edge. A linear programme makes it drop along as
     many as it can, each by at least 1. It must be constant on a cycle, which leaves few unknowns.
     """
-    edges = _edges(days, events).tocoo()
-    group = _components(edges, "strong")
-    free = _basis_within_groups(design, group).aliased
-    _, distinct = distinct_rows([group[edges.row], group[edges.col]])
+    if not len(cycles.tails):
+        return None
+    differences, scale = _scaled_differences(design, _first_in_group(cycles.group))
+    free = (_plainly_split(differences) or _split(differences))[1] / scale[:, None]
     predictor = design @ free
-    drops = predictor[edges.row[distinct]] - predictor[edges.col[distinct]]
+    drops = predictor[cycles.tails] - predictor[cycles.heads]
     drops[np.abs(drops) < _ZERO] = 0
     drops = drops[drops.any(axis=1)]
     if not len(drops):
@@ -87,43 +106,59 @@ def separating_direction(days: csr_array, events: csr_array, design: Floats) -> 
     return free @ direction if (drops @ direction).max() > 0.5 else None
 
 
-def _edges(days: csr_array, events: csr_array) -> csr_array:
-    return events.T.tocsr() @ days
+def _first_in_group(group: Ints) -> Ints:
+    return distinct_rows([group])[1][group]
 
 
-def _components(edges: csr_array | sparse.coo_array, connection: Literal["weak", "strong"]) -> Ints:
-    if not edges.shape[0]:
-        return np.zeros(0, dtype=np.int64)
-    return connected_components(edges, connection=connection)[1].astype(np.int64)
-
-
-def _basis_within_groups(design: Floats, group: Ints) -> Basis:
-    scale = np.maximum(design.max(axis=0, initial=0), -design.min(axis=0, initial=0))
+def _scaled_differences(design: Matrix, reference: Ints) -> tuple[Matrix, Floats]:
+    """Each cell's terms less those of its reference, over each term's scale, and those scales."""
+    if isinstance(design, np.ndarray):
+        scale = np.maximum(design.max(axis=0, initial=0), -design.min(axis=0, initial=0))
+        scale[scale == 0] = 1
+        differences = design[reference].astype(float, copy=False)
+        np.subtract(design, differences, out=differences)
+        differences /= scale
+        return differences, scale
+    scale = np.zeros(design.shape[1])
+    np.maximum.at(scale, design.indices, np.abs(design.data))
     scale[scale == 0] = 1
-    _, first = distinct_rows([group])
-    differences = design[first[group]].astype(float, copy=False)
-    np.subtract(design, differences, out=differences)
-    differences /= scale
-    whitening, flat = _plainly_split(differences) or _split(differences)
-    return Basis(differences @ whitening, whitening / scale[:, None], flat / scale[:, None], scale)
+    sparse_differences = design - design[reference]
+    sparse_differences.data /= scale[sparse_differences.indices]
+    return sparse_differences, scale
 
 
-def _split(matrix: Floats) -> tuple[Floats, Floats]:
+def _cancellation(terms: csr_array, to_terms: Floats) -> float:
+    """How much longer the terms that make up a direction are than the direction itself."""
+    lengths = np.sqrt(np.bincount(terms.indices, terms.data**2, terms.shape[1]))
+    return float(np.linalg.norm(to_terms * lengths[:, None], axis=0).max(initial=0))
+
+
+def _split(matrix: Matrix) -> tuple[Floats, Floats]:
     """The directions that the matrix turns into orthonormal columns, and those it turns into 0."""
-    _, singular_values, directions = np.linalg.svd(np.linalg.qr(matrix, mode="r"))
+    _, singular_values, directions = np.linalg.svd(_triangle(matrix))
     rank = int((singular_values > _ZERO * max(1, singular_values.max(initial=0))).sum())
     return directions[:rank].T / singular_values[:rank], directions[rank:].T
 
 
-def _plainly_split(matrix: Floats) -> tuple[Floats, Floats] | None:
+def _triangle(matrix: Matrix) -> Floats:
+    """The triangle of the QR decomposition. A sparse matrix is made dense a block at a time."""
+    if isinstance(matrix, np.ndarray):
+        return np.asarray(np.linalg.qr(matrix, mode="r"))
+    triangle = np.zeros((0, matrix.shape[1]))
+    for rows in row_blocks(matrix.shape[0], _ROWS_AT_ONCE):
+        triangle = _triangle(np.vstack([triangle, rows_of(matrix, rows).toarray()]))
+    return triangle
+
+
+def _plainly_split(matrix: Matrix) -> tuple[Floats, Floats] | None:
     """The same from the products of the columns, which is much quicker for a large matrix.
 
     Squaring loses half of the digits, so it is None unless each direction is far from 0, or is
     shown to be 0 by the matrix itself.
     """
-    if matrix.size < _LARGE:
+    if matrix.shape[0] * matrix.shape[1] < _LARGE:
         return None
-    squares, directions = np.linalg.eigh(matrix.T @ matrix)
+    squares, directions = np.linalg.eigh(sum_of_squares(matrix))
     largest = max(1, squares[-1])
     clear = squares > _CLEARLY_NOT_ZERO**2 * largest
     whitening, flat = directions[:, clear] / np.sqrt(squares[clear]), directions[:, ~clear]

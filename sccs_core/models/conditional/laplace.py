@@ -54,8 +54,8 @@ class LaplacePenalised(ConditionalPoisson):
     ) -> None:
         """`terms` is cells by penalised terms."""
         super().__init__(days, events, design)
-        self.weight = math.sqrt(2 / variance)
-        self._terms = terms
+        self.weight, self.has_quick_score = math.sqrt(2 / variance), False
+        self._unpenalised, self._terms = design, terms
         self._sparse = [
             (csr.indptr.astype(np.int64), csr.indices.astype(np.int64), csr.data.astype(float))
             for csr in (days, terms)
@@ -65,7 +65,7 @@ class LaplacePenalised(ConditionalPoisson):
         self._cached: tuple[Floats, Bools, Floats] | None = None
 
     def __call__(self, parameters: Floats) -> Point:
-        design, fitted = self.design, self.maximise_sparse(parameters)
+        design, fitted = self._unpenalised, self.maximise_sparse(parameters)
         weighted, per_total = design * fitted.rate[:, None], self._stratum_events / fitted.total
         mean = (self._days @ weighted) / fitted.total[:, None]
         # Each cell's part of the information between any term and the unpenalised ones.

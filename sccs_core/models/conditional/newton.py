@@ -13,6 +13,9 @@ from sccs_core.models.conditional.likelihood import ConditionalPoisson, Point
 TOLERANCE = 1e-8
 MAX_STEP = 5.0
 MAX_STEPS = 500
+# After a step between these sizes, the information is near enough to go on by the score alone.
+_MIN_QUICK_STEP, _MAX_QUICK_STEP = 1e-5, 0.9
+_QUICK_SHRINKAGE, _QUICK_TOLERANCE = 0.6, 1e-10
 _HALVINGS = (0.5 ** np.arange(30)).tolist()
 
 
@@ -34,7 +37,10 @@ def maximise(
     free: Floats | None = None,
     max_steps: int = MAX_STEPS,
 ) -> Point:
-    """The maximum over `start + free @ anything`, or over all parameters."""
+    """The maximum over `start + free @ anything`, or over all parameters.
+
+    The columns of `free` are orthonormal.
+    """
     free = np.eye(len(start)) if free is None else free
     if (point := evaluate(objective, start)) is None:
         raise NotConvergedError
@@ -48,8 +54,37 @@ def maximise(
         if size < TOLERANCE:
             return point
         step *= min(1, MAX_STEP / size)
+        if objective.has_quick_score and _MIN_QUICK_STEP < size < _MAX_QUICK_STEP:
+            step = _completed_step(objective, point, step, free, information)
         point = halve_step(partial(evaluate, objective), point.parameters, step, point)
     raise NotConvergedError
+
+
+def _completed_step(
+    objective: ConditionalPoisson, point: Point, step: Floats, free: Floats, information: Floats
+) -> Floats:
+    """Newton's step, carried on to the maximum by BFGS, which needs no further information.
+
+    The steps have to shrink steadily, which under separation they do not. If they fail to, the
+    result is Newton's step as it was.
+    """
+    inverse, score = np.linalg.inv(information), free.T @ point.score
+    latest = free.T @ step
+    total, size = latest, np.abs(objective.design @ step).max()
+    bound = 2 * size
+    while _QUICK_TOLERANCE < size < bound:
+        with np.errstate(all="ignore"):
+            new_score = free.T @ objective.score(point.parameters + free @ total)
+        fall, score = score - new_score, new_score
+        if not (curvature := fall @ latest) > 0:
+            break
+        moved = inverse @ fall
+        correction = np.outer((1 + fall @ moved / curvature) / 2 * latest - moved, latest)
+        inverse = inverse + (correction + correction.T) / curvature
+        latest = inverse @ score
+        total, bound = total + latest, bound * _QUICK_SHRINKAGE
+        size = np.abs(objective.design @ (free @ latest)).max()
+    return free @ total if size < TOLERANCE else step
 
 
 def halve_step(
