@@ -66,6 +66,8 @@ CONSTANTS = [
     ("The temporal scan", "MAX_SCAN_REPLICATES", 1),
     ("Exposure-outcome pairs", "MAX_PAIRS", 1),
     ("Combinations", "MAX_GRID_SIZE", 1),
+    ("Imputations", "MAX_DRAWS", 1),
+    ("Points of the grid", "MAX_GRID_POINTS", 1),
     ("A formula", "_MAX_TOKENS", 1),
     ("People", "MAX_PEOPLE", 1),
     ("Episodes", "MAX_EPISODES", 1),

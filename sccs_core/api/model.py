@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from sccs_core.analysis.misclassification.tables import BiasAnalysis
 from sccs_core.analysis.runner import COUNTS, AnalysisRun, run_analysis
 from sccs_core.analysis.scan import scan_tables
 from sccs_core.api.interactive import reason_to_withhold
@@ -183,6 +184,43 @@ class SCCS:
             )
             warnings.warn(message, SccsWarning, stacklevel=2)
         return result
+
+    def misclassification(self, grid: bool = False) -> pd.DataFrame:
+        """Allow for false and missed events, as the setting `misclassification` sets out.
+
+        Parameters
+        ----------
+        grid : bool, default False
+            Whether to give the fixed correction at each point of the grid instead.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each `method` and effect of the headline model, with `ri`, `lower` and
+            `upper`. The columns are those of `misclassification.csv`, or of the grid's table.
+
+        Raises
+        ------
+        SccsError
+            If the analysis lacks that setting.
+
+        Examples
+        --------
+        >>> columns = {"case": "child", "start": "first", "end": "last", "event": "onset"}
+        >>> exposures = {"vaccine": {"start": "dose", "windows": {"risk": [0, 19]}}}
+        >>> doubt = {"ppv": 0.75, "methods": ["fixed", "steady"]}
+        >>> coded = SCCS(cases, columns=columns, exposures=exposures, misclassification=doubt)
+        >>> coded.misclassification()[["method", "ri"]].round(2)
+           method   ri
+        0   fixed  4.0
+        1  steady  5.0
+        """
+        if not self._run.study.misclassification:
+            raise SccsError("This analysis has no PPV. Add misclassification={'ppv': 0.8}.")
+        analysis = BiasAnalysis(self._run)
+        name = "misclassification_grid" if grid else "misclassification"
+        rows = analysis.grid_rows() if grid else analysis.rows()
+        return as_table(name, rows).drop(columns="analysis")
 
     def attrition(self) -> pd.DataFrame:
         """Show how many people, events and days remain after each step of the preparation.

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from sccs_core.analysis.misclassification.tables import misclassification_tables
 from sccs_core.analysis.runner import (
     ALL_TYPES_MODELS,
     COUNTS,
@@ -17,6 +18,7 @@ from sccs_core.analysis.scan import scan_tables
 from sccs_core.api.interactive import reason_to_withhold
 from sccs_core.audit.plan.timing import warn_about_lock
 from sccs_core.cli.console import columns, say, warnings_told_once, working_on
+from sccs_core.cli.misclassification import show_misclassification
 from sccs_core.diagnostics.likely_mistakes import warn_about_data, warn_about_study_file
 from sccs_core.errors import SccsError
 from sccs_core.frames import Results
@@ -80,6 +82,8 @@ def _fit_analysis(path: Path, plan: Plan, name: str, csv: bool) -> None:
         scan = scan_tables(study) if run.study.scan else {}
         parts = {name: run_analysis(run, COUNTS, ALL_TYPES_MODELS, EACH_TYPE_MODELS) | scan}
         withholding = reason_to_withhold(path, primary)
+        if run.study.misclassification and not (csv or withholding):
+            parts[name] |= misclassification_tables(run)
         if study.small_cells and name != PRIMARY:
             parts = _counts_of_others(plan, name, primary) | parts
     shown = released(combined(parts.items()), plan, bool(withholding))
@@ -93,6 +97,7 @@ def _fit_analysis(path: Path, plan: Plan, name: str, csv: bool) -> None:
         for row in shown["scan"].to_dict("records"):
             of_type = f" of {row['event_type']}" if study.typed else ""
             say(f"\nTemporal scan{of_type}. {scan_finding(row, study)}")
+        show_misclassification(shown["misclassification"], study)
         return
     # The first and the last step are always there. Any other left something out or changed it.
     if len(data.attrition) > 2:

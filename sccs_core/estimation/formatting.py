@@ -6,6 +6,7 @@ import pandas as pd
 
 from sccs_core.design.analysis_data import AnalysisData, Learnt, Prepared, Uncut
 from sccs_core.design.cells import Cells, Timeline, tabulate
+from sccs_core.design.event_accuracy import require_accuracy
 from sccs_core.design.exposure_factor import measured_time
 from sccs_core.design.factors import factors_of, quantity_factors, with_doses_apart
 from sccs_core.design.indiv2 import concatenate_types
@@ -32,6 +33,7 @@ def format_data(study: Study, frames: LoadedData | None = None) -> AnalysisData:
     require_few_effects(study, series)
     data = format_series(study, series_by_type, attrition)
     require_few_terms(data.study, data.cells)
+    require_accuracy(data)
     return data
 
 

@@ -54,7 +54,9 @@ def _needed_by(kind: str, plan: Plan) -> Plan:
         kept = {"report": Report(describe=study.report.describe), "secondary": study.secondary}
         others = {name: _without(plan[name], "title") for name in study.secondary if name in plan}
         return {PRIMARY: _without(study, "title", *PRIMARY_ONLY).model_copy(update=kept)} | others
-    return {kind: _without(plan[kind], "title", *PRIMARY_ONLY)}
+    # The reviews are read with the events, and a fault in them has to stop the run before any fit.
+    unread = (key for key in PRIMARY_ONLY if key != "misclassification")
+    return {kind: _without(plan[kind], "title", *unread)}
 
 
 def plan_content(plan: Plan, lock: Lock, part: str) -> bytes:

@@ -62,6 +62,7 @@ _RESULTS = [
 _CHECKS = [
     Part("assumptions", "Assumptions", "assumption_table.assumptions", prose=prose.ASSUMPTIONS),
     Part("sensitivity", "Sensitivity analyses", "robustness.sensitivity", prose=prose.SENSITIVITY),
+    Part("misclassification", "Misclassified events", "misclassification.misclassification"),
 ]
 _SCREEN_RESULTS = [
     Part("estimates", "Main results", "pairs.estimates"),
@@ -104,6 +105,12 @@ _DETAILS = [
         "sensitivity_details",
         "Details of the sensitivity analyses",
         "sensitivity.sensitivity_details",
+    ),
+    Part(
+        "misclassification_details",
+        "Details of the misclassified events",
+        "misclassification.details",
+        needs_estimates=True,
     ),
 ]
 _SCREEN_DETAILS = [

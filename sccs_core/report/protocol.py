@@ -56,6 +56,7 @@ _PARTS = [
             Part("planned_scan", "Temporal scan", "scan.planned_scan"),
             Part("planned_sensitivity", "Sensitivity analyses", "protocol.analyses.sensitivity"),
             Part("planned_checks", "Checks of the assumptions", "protocol.checks.checks"),
+            Part("planned_misclassification", "Misclassified events", "misclassification.planned"),
         ],
     ),
     Part("shells", "Table shells", "protocol.shells.shells"),

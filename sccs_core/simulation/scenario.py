@@ -26,6 +26,11 @@ class Scenario:
         study = plan[PRIMARY]
         if study.quantities:
             raise SccsError("quantities cannot be simulated. Remove them in a copy of the study.")
+        if study.misclassification and study.misclassification.review:
+            raise SccsError(
+                "Reviews of events cannot be simulated. Remove misclassification in a copy of the "
+                "study."
+            )
         self.plan = plan
         self.settings = settings = study.simulation or Simulation()
         self.study = study = _with_every_id(plan, settings) if study.data.database else study

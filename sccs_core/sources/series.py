@@ -125,6 +125,16 @@ class Events(Rows):
     type: Ints
 
 
+UNREVIEWED, CONFIRMED, REJECTED = range(3)
+
+
+@dataclass(frozen=True)
+class ReviewedEvents(Events):
+    """Events with the result of their review, which goes with each through every step."""
+
+    review: Ints
+
+
 @dataclass(frozen=True)
 class Episodes(Rows):
     """One exposure's episodes, sorted by period. One that does not last ends as it starts."""
@@ -273,7 +283,7 @@ _OfPeriods = TypeVar("_OfPeriods", Events, Episodes, Eras, Supplies)
 @dataclass(frozen=True)
 class CaseSeries:
     periods: Periods
-    events: Events
+    events: ReviewedEvents | Events
     exposures: Mapping[str, Episodes]
     identifiers: NDArray[np.generic]
     """The user's identifier of each person."""

@@ -250,7 +250,8 @@ def _wanted(study: Study) -> Iterator[tuple[Source, Iterable[str | None]]]:
     for spans in study.population.unobserved.values():
         yield spans.table or data, [case_column(study, spans.table), *spans.columns]
     events = [case_column(study, data.event_table), *event_columns(data), *columns.type_columns]
-    yield data.event_table or data, events
+    review = study.misclassification and study.misclassification.review
+    yield data.event_table or data, [*events, review.column if review else None]
     for exposure in study.exposures.values():
         table = exposure.table or data
         yield table, [case_column(study, exposure.table), exposure.dose_number]

@@ -13,6 +13,7 @@ from sccs_core.study.description import unmet_description_conditions
 from sccs_core.study.drug_records import unmet_supply_conditions
 from sccs_core.study.known_rates import unmet_background_conditions, unmet_exact_conditions
 from sccs_core.study.sections.covariates import unmet_band_conditions
+from sccs_core.study.sections.misclassification import unmet_misclassification_conditions
 from sccs_core.study.sections.monitoring import unmet_monitoring_conditions
 from sccs_core.study.sections.pairs import unmet_pair_conditions
 from sccs_core.study.sections.population import Range
@@ -32,6 +33,7 @@ def unmet_study_conditions(study: "Study") -> Messages:
     # A study of pairs has no single model, so each pair's study is checked for these later.
     checks = [] if study.pairs else [_curves, _method, unmet_exact_conditions]
     checks += [_database if study.data.database else _files, _other_drugs]
+    checks += [unmet_misclassification_conditions]
     checks += [_identifier, _named_exposures, unmet_pair_conditions, unmet_band_conditions]
     checks += [unmet_scan_conditions, unmet_description_conditions]
     checks += [unmet_unit_conditions, unmet_background_conditions]

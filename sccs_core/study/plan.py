@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 PRIMARY = "primary"
 # These concern the primary analysis alone, so no other inherits them.
 PRIMARY_ONLY = (
+    "misclassification",
     *("variants", "analyses", "sensitivity", "diagnostics", "comparators", "denominators"),
     *("multiplicity", "author", "report", "blind", "small_cells", "pair_reports", "secondary"),
     "headline",

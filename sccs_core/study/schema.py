@@ -22,6 +22,7 @@ from sccs_core.study.sections.diagnostics import Diagnostics
 from sccs_core.study.sections.exposure import Exposure, OtherDrugs, Quantity, with_drugs_apart
 from sccs_core.study.sections.headline import Headline
 from sccs_core.study.sections.method import Method, WrittenMethod
+from sccs_core.study.sections.misclassification import Misclassification
 from sccs_core.study.sections.monitoring import Monitoring
 from sccs_core.study.sections.pairs import Calibration, PairChoices, PairEntries
 from sccs_core.study.sections.population import Population
@@ -120,6 +121,7 @@ class Study(Section):
     comparators: dict[Name, Name] = Field(default_factory=dict)
     """By exposure, the exposure that is its active comparator."""
     denominators: Denominators = Denominators()
+    misclassification: Misclassification | None = None
     multiplicity: Literal["holm", "bonferroni", "fdr"] = "holm"
     """How p-values are adjusted for their number."""
     author: Author = Author()

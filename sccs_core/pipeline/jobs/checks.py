@@ -47,6 +47,10 @@ def diagnose(plan_file: Path, data_file: Path, output: Path, extract: Path | Non
         results |= scan_tables(run.study, read_extract(extract))
     results |= _for_absolute_risk(run.study, run)
     results["doses_steps"] = doses_steps(run.study)
+    if run.study.misclassification:
+        from sccs_core.analysis.misclassification.tables import misclassification_tables
+
+        results |= misclassification_tables(run)
     (data_file.parent / INFLUENTIAL_CASES).unlink(missing_ok=True)
     if "influence" in results:
         write_csv(results["influence"], data_file.parent / INFLUENTIAL_CASES)

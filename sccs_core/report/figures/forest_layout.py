@@ -82,7 +82,7 @@ def estimate_text(row: Row) -> str:
 def forest_axes(
     lines: Sequence[Line], ratios: Iterable[float], level: float
 ) -> tuple[Drawing, list[Position]]:
-    """Write the lines around a log axis, and give the position of each row that has limits.
+    """Write the lines around a log axis, and give the position of each row that has numbers.
 
     The figure is one column wide if its texts leave room for that.
     """
@@ -108,7 +108,7 @@ def forest_axes(
         for line, bottom in zip(block, accumulate(line.height for line in block), strict=True):
             y = PADDING + bottom - (text_height(line.label) + PADDING) / 2
             _write_line(figure, line, _ABOVE + y, (left + MARGIN, start - GAP, right), columns)
-            if line.row and not math.isnan(line.row["lower"]):
+            if line.row and not (math.isnan(line.row["lower"]) and math.isnan(line.row["ri"])):
                 positions.append((axes, line.row, y))
     return figure, positions
 

@@ -11,6 +11,7 @@ from sccs_core.results.tables import (
     estimates,
     looks,
     methods,
+    misclassification,
     pairs,
     scan,
 )
@@ -44,6 +45,9 @@ TABLES = by_name(
     analyses.PLAN_CHANGES,
     analyses.CHANGES,
     analyses.SENSITIVITY,
+    misclassification.MISCLASSIFICATION,
+    misclassification.MISCLASSIFICATION_GRID,
+    misclassification.MISCLASSIFICATION_COUNTS,
     conclusions.CHECKLIST,
     conclusions.JOINT_COVARIANCES,
     conclusions.DOSES,

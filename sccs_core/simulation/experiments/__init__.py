@@ -126,6 +126,7 @@ EXPERIMENTS = {
     "remedies-and-deaths": Listing("sensitivity", replicates_per_job=500),
     "cancelled-doses": Listing("sensitivity", replicates_per_job=500),
     "dose-sequence": Listing("dose_sequence", replicates_per_job=500),
+    "misclassification": Listing("misclassification", replicates_per_job=500),
     "attributable-events": Listing("model_terms"),
     "diagnostics": Listing("diagnostics", replicates_per_job=2500),
     "unobserved-spans": Listing("unobserved", replicates=500),

@@ -22,6 +22,7 @@ from sccs_core.sources.files.exposures import (
 )
 from sccs_core.sources.files.histories import UNUSED, history_of
 from sccs_core.sources.files.people import People, check_periods
+from sccs_core.sources.files.reviews import read_reviews
 from sccs_core.sources.files.sheet import (
     FORMAT_AS_DATES,
     NOBODY,
@@ -33,7 +34,7 @@ from sccs_core.sources.files.sheet import (
 from sccs_core.sources.files.unobserved import read_spans
 from sccs_core.sources.formats.table import encoding_notes
 from sccs_core.sources.records import Attrition, Records, distinct_events, one_type_a_day
-from sccs_core.sources.series import MAX_DAY, Events, Periods
+from sccs_core.sources.series import MAX_DAY, Events, Periods, ReviewedEvents
 from sccs_core.sources.tables import Tables, case_column, event_columns
 from sccs_core.sources.values import holds_dates, holds_serial_dates
 from sccs_core.study.schema import Study
@@ -53,6 +54,7 @@ def read_files(study: Study, tables: Tables, attrition: Attrition) -> Records:
     require_few_records(people, events, exposures)
     _note_unlikely_episodes(people, exposures)
     place_events(events, people)
+    reviews = read_reviews(events)
     disagrees = disagreeing_rows(people, events, exposures)
     raise_problems([*extract.problems, *extract.fault_messages])
 
@@ -69,7 +71,9 @@ def read_files(study: Study, tables: Tables, attrition: Attrition) -> Records:
     person, start, end = people.spans(first_row)
     stratum = person if study.population.periods == "pooled" else np.arange(len(person))
     period, day = period_of_row[events.period_row[kept]], events.day[kept].astype(np.int64)
-    distinct = distinct_events(Events(period, day, events.type[kept]), "Rows", attrition)
+    columns = period, day, events.type[kept]
+    recorded = Events(*columns) if reviews is None else ReviewedEvents(*columns, reviews[kept])
+    distinct = distinct_events(recorded, "Rows", attrition)
     distinct, types = one_type_a_day(distinct, events.types, study.data.same_day_types, attrition)
     rule = "merged" if study.data.rows_disagree == "merge" else "each kept with its own event"
     step = f"Exposure histories that differ within a case, {rule}"

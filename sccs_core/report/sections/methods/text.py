@@ -11,6 +11,7 @@ from sccs_core.report.markdown import blocks, literal, sentences
 from sccs_core.report.sections.amendments import plan_sentence
 from sccs_core.report.sections.methods.codes import MAX_NAMES, identified_by, wildcard_note
 from sccs_core.report.sections.methods.exposures import exposures
+from sccs_core.report.sections.methods.misclassification import misclassification_methods
 from sccs_core.report.sections.methods.model import inference, model
 from sccs_core.report.stored import StoredStudy
 from sccs_core.study.plan import PRIMARY, Plan
@@ -39,6 +40,7 @@ def methods_of(plan: Plan, stored: StoredStudy | None = None) -> str:
         paragraph("Statistical analysis", [*model(study, stored), *inference(study)]),
         paragraph("Further analyses", _further_analyses(label)),
         paragraph("Temporal scan", scan_methods(study)),
+        paragraph("Misclassified events", misclassification_methods(label)),
         paragraph("Checks and software", _checks(study)),
     )
 

@@ -1,0 +1,1 @@
+"""Bias analyses for false and missed events, beside the primary estimates."""
