@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .venv-lowest
-TESTS ?= --numprocesses auto --dist loadfile
+TESTS ?= --numprocesses auto --dist loadfile --no-loadscope-reorder --durations 15
 
-.PHONY: reports docs test test-lowest lint benchmark validation requirements
+.PHONY: reports spark docs test test-lowest lint benchmark validation requirements
 
 reports: .venv/installed
 	$(BIN)/snakemake --cores all
 	@echo "The reports:" && ls results/*/report.* results/index.html
+
+# PySpark is large, and only a study on Spark needs it.
+spark: .venv/installed
+	$(BIN)/pip install --requirement requirements-spark.txt
 
 # Any warning fails the build, and a broken link is one.
 docs: .venv/installed
@@ -43,11 +47,13 @@ requirements:
 	$(BIN)/pip install --editable ".[dev]"
 	$(BIN)/pip freeze --exclude-editable > requirements.txt
 
-# Pip compiles the bytecode, which every job would otherwise pay for at its start.
+# Without bytecode every command is slow to start. Pip would compile it on one core, and with the
+# packages' own tests. A few of their files are templates, which do not compile.
 .venv/installed: requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed. Name it: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --compile --requirement requirements.txt
+	$(BIN)/pip install --no-compile --requirement requirements.txt
+	$(BIN)/python -W ignore -m compileall -qq -j 0 -x '/site-packages/.*/tests/' .venv/lib || true
 	$(BIN)/pip install --no-deps --no-build-isolation --editable .
 	$(BIN)/python -m compileall -q sccs_core
 	touch $@

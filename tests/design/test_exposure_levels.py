@@ -207,7 +207,7 @@ def test_sites_are_pooled_level_by_level(tmp_path):
         assert sccs("profile", study, "--site", file.stem, "--output", file).exit_code == 0
     effects = json.loads(files[0].read_text())["effects"]
     assert [effect.get("exposure_level") for effect in effects] == [None, "A", "B"]
-    assert "risk, B" in sccs("pool", *files).stdout
+    assert "risk, B" in sccs("pool", *files, "--output", tmp_path).stdout
 
 
 def test_the_exported_intervals_have_the_level():
