@@ -26,6 +26,7 @@ end
 
 local function fitted(tbl)
   local size, shares = sizes.table(tbl)
+  tbl = sizes.with_spanning_headings(tbl)
   tbl.colspecs = tbl.colspecs:map(function(column, place) return { column[1], shares[place] } end)
   local function restyle(rows, is_heading)
     for _, row in ipairs(rows) do
@@ -36,6 +37,9 @@ local function fitted(tbl)
         cell.contents = { styled(TABLE_STYLES[size], { pandoc.Para(is_heading and pandoc.Strong(text) or text) }) }
       end
     end
+  end
+  for _, cell in ipairs(tbl.head.rows[1].cells) do
+    cell.contents = cell.contents:walk({ Inlines = sizes.with_whole_level })
   end
   restyle(tbl.head.rows, true)
   restyle(tbl.bodies[1] and tbl.bodies[1].body or {})
@@ -64,23 +68,38 @@ local function numbered(div)
   }
 end
 
--- Only Word knows its pages, so the entries are links until the reader updates the field.
+-- A heading's own bookmark spans its section, and LibreOffice loses some of those.
+local page_marks, marks_made = {}, 0
+local function page_mark(id)
+  if not page_marks[id] then
+    marks_made = marks_made + 1
+    page_marks[id] = "page_of_heading_" .. marks_made
+  end
+  return page_marks[id]
+end
+
+-- Only the reader's program knows its pages, so each number is a field for it to fill in. Within a
+-- field for the whole table of contents, LibreOffice would leave them empty.
 local function contents(div)
-  local blocks, lines = pandoc.Blocks({}), pandoc.List()
-  for _, entry in ipairs(div.content) do
+  return div.content:map(function(entry)
     local level = entry.classes[1]:match("^level%-(%d)")
-    if not level then
-      blocks:insert(styled("TOC Heading", entry.content))
-    elseif not entry.classes:includes("in-appendix") then
-      lines:insert({ style = "toc " .. level, text = entry.content[1].content })
-    end
-  end
-  local opening, closing = field('TOC \\o "1-2" \\h')
-  for place, line in ipairs(lines) do
-    if place == 1 then line.text:insert(1, opening) end
-    if place == #lines then line.text:insert(closing) end
-    blocks:insert(styled(line.style, { pandoc.Para(line.text) }))
-  end
+    if not level then return styled("TOC Heading", entry.content) end
+    local text = entry.content[1].content
+    local opening, closing = field("PAGEREF " .. page_mark(text[1].target:sub(2)) .. " \\h")
+    opening.text = opening.text:gsub('"begin"', '"begin" w:dirty="true"')
+    text:extend({ pandoc.RawInline("openxml", "<w:r><w:tab/></w:r>"), opening, closing })
+    return styled("toc " .. level, { pandoc.Para(text) })
+  end)
+end
+
+-- The appendix lists its own parts.
+local function with_contents_of_appendix(blocks)
+  local main = blocks:find_if(function(block) return block.t == "Div" and block.classes:includes("contents") end)
+  local _, appendix = blocks:find_if(function(block) return block.t == "Header" and block.identifier == "appendix" end)
+  if not (main and appendix) then return blocks end
+  local parts = main.content:filter(function(entry) return entry.classes:includes("in-appendix") end)
+  main.content = main.content:filter(function(entry) return not entry.classes:includes("in-appendix") end)
+  blocks:insert(appendix + 1, pandoc.Div(parts, { class = "contents" }))
   return blocks
 end
 
@@ -89,6 +108,7 @@ local function heading(header)
     return styled("Title", { pandoc.Para(header.content) }, header.identifier)
   end
   header.level = header.level - 1
+  header.content = { pandoc.Span(header.content, { id = page_mark(header.identifier) }) }
   return header
 end
 
@@ -118,5 +138,6 @@ local function as_png(image)
 end
 
 function Pandoc(document)
+  document.blocks = with_contents_of_appendix(document.blocks)
   return document:walk({ Header = heading, Div = laid_out }):walk({ Image = as_png })
 end

@@ -31,7 +31,8 @@ local function numbered(div)
     -- The browser fits the columns to their content.
     body.colspecs = body.colspecs:map(function(column) return { column[1] } end)
     local class = "table-box type-" .. sizes.table(body)
-    body = body:walk({ Str = breakable, Code = breakable, Plain = roomy })
+    body = sizes.with_whole_intervals(body, function(parts) return { pandoc.Span(parts, { class = "interval" }) } end)
+    body = sizes.with_spanning_headings(body):walk({ Str = breakable, Code = breakable, Plain = roomy })
     body.caption.long = about.number == "" and {} or { line }
     return pandoc.Div(body, { id = about.anchor, class = class })
   end

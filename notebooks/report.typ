@@ -50,6 +50,16 @@
   with-page-one(body)
 }
 
+// The appendix starts a page, unless that would leave a page of a few lines.
+#let page-for-appendix() = {
+  place.flush()
+  // A mark outside a block would move with the break, and undo it.
+  block(height: 0pt, spacing: 0pt, [#metadata("end") <sccs:end-of-main-text>])
+  context if query(<sccs:end-of-main-text>).all(mark => mark.location().position().y > 75mm) {
+    pagebreak(weak: true)
+  }
+}
+
 #let subtitle(body) = block(below: 1em, text(11pt, muted, body))
 
 // A word that is too long for its line may break after any letter.
@@ -108,14 +118,24 @@
 
 #let numbered-table(anchor, number, words, size, widths, alignments, headings, rows) = {
   // A row stays whole unless it may be taller than a page.
+  let is-long(row) = row.zip(widths).any(((cell, width)) => {
+    measure(text(size, cell), width: width / 1fr * 170mm - 8pt).height > 250pt
+  })
+  // A row that only names the group below it does not end a page.
+  let is-heading(row) = row.len() > 2 and row.at(0) != [] and row.slice(1).all(cell => cell == [])
   let cells(row) = {
-    let is-long = row.zip(widths).any(((cell, width)) => {
-      measure(text(size, cell), width: width / 1fr * 170mm - 8pt).height > 250pt
-    })
-    let placed = row.map(cell => table.cell(breakable: is-long, cell))
-    // A row that only names the group below it does not end a page.
-    let is-heading = row.len() > 2 and row.at(0) != [] and row.slice(1).all(cell => cell == [])
-    if is-heading { table.header(level: 2, repeat: false, ..placed) } else { placed }
+    let breakable = is-long(row)
+    let placed = row.map(cell => table.cell(breakable: breakable, cell))
+    // One in bold holds until the next, so it is repeated above rows that go on to another page.
+    if is-heading(row) {
+      table.header(level: 2, repeat: row.at(0).func() == strong, table.cell(colspan: row.len(), row.at(0)))
+    } else { placed }
+  }
+  // As a footer, the last two rows stay together, so that no row is alone on a page.
+  let body() = if rows.len() <= 8 or rows.any(is-heading) or rows.slice(-2).any(is-long) {
+    rows.map(cells).flatten()
+  } else {
+    (..rows.slice(0, -2).map(cells).flatten(), table.footer(repeat: false, ..rows.slice(-2).flatten()))
   }
   // A figure that waits for the next page would otherwise come between the halves of a long table.
   if rows.len() > 8 { place.flush() }
@@ -133,7 +153,7 @@
       ),
       fill: (_, y) => if y == 0 { pale },
       table.header(..headings.map(strong)),
-      ..rows.map(cells).flatten(),
+      ..body(),
     )
   }))
 }

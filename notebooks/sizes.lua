@@ -55,6 +55,58 @@ local function measured(blocks, bold)
   return ems_of(text) * scale, math.min(sizes.longest_word(text) * scale, LONGEST_WORD)
 end
 
+-- A row that only names the group below it spans the table.
+function sizes.is_heading(row)
+  local function is_filled(cell) return pandoc.utils.stringify(cell.contents) ~= "" end
+  return #row.cells > 2 and is_filled(row.cells[1]) and #row.cells:filter(is_filled) == 1
+end
+
+function sizes.with_spanning_headings(tbl)
+  for _, row in ipairs(tbl.bodies[1] and tbl.bodies[1].body or {}) do
+    if sizes.is_heading(row) then
+      local cell = row.cells[1]
+      cell.col_span = #row.cells
+      row.cells = { cell }
+    end
+  end
+  return tbl
+end
+
+-- A heading does not break within "(95% CI)".
+function sizes.with_whole_level(inlines)
+  for place = #inlines - 2, 1, -1 do
+    local level, name = inlines[place].text or "", inlines[place + 2].text
+    if inlines[place].t == "Str" and level:match("^%([%d.]+%%$") and name == "CI)" then
+      inlines[place + 1] = pandoc.Str("\u{a0}")
+    end
+  end
+  return inlines
+end
+
+-- Gives each estimate like "2.0 (1.2 to 3.4)" in a table's body to `kept`, which keeps it on one line.
+function sizes.with_whole_intervals(tbl, kept)
+  local function joined(inlines)
+    for place = #inlines - 4, 1, -1 do
+      local lower, word, upper = inlines[place], inlines[place + 2], inlines[place + 4]
+      local is_interval = upper and lower.t == "Str" and upper.t == "Str" and word.text == "to"
+      if is_interval and lower.text:match("^%(%A*%d%%?$") and upper.text:match("^%A*%d%%?%)") then
+        local estimate, parts = inlines[place - 2], pandoc.Inlines({})
+        local has_estimate = estimate and estimate.t == "Str" and estimate.text:match("^%A*%d%%?$")
+        local first = has_estimate and place - 2 or place
+        for _ = first, place + 4 do parts:insert(inlines:remove(first)) end
+        for at, part in ipairs(kept(parts)) do inlines:insert(first + at - 1, part) end
+      end
+    end
+    return inlines
+  end
+  for _, row in ipairs(tbl.bodies[1] and tbl.bodies[1].body or {}) do
+    for _, cell in ipairs(row.cells) do
+      cell.contents = cell.contents:walk({ Inlines = joined })
+    end
+  end
+  return tbl
+end
+
 -- Of each column, in ems: its longest word, the least width that reads well, that of a label,
 -- its longest cell and its mean cell.
 local function columns_of(tbl)
@@ -64,6 +116,7 @@ local function columns_of(tbl)
     local longest, total = 0, heading
     for _, row in ipairs(rows) do
       local cell, own = measured(row.cells[place].contents)
+      if sizes.is_heading(row) then cell, own = 0, 0 end
       word, longest, total = math.max(word, own), math.max(longest, cell), total + cell
     end
     local unbroken = specification[1] == "AlignRight" and LONGEST_WORD or NARROWEST_TEXT

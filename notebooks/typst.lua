@@ -9,6 +9,8 @@ local LONGEST_IN_HEADING, LONGEST_WORD = 22, 40
 local SHORT_CONTENTS = 6
 -- In letters: about one line.
 local LONGEST_LEAD_IN = 130
+-- The blocks of the provenance. More are the author's, and may hold a page break.
+local LAST_BLOCKS = 4
 -- These would float above the contents, and into the table of assumptions.
 local STAYING = { ["fig-design"] = true, ["fig-sensitivity-1"] = true }
 
@@ -49,12 +51,17 @@ local function content(blocks, room)
   return "[" .. pandoc.write(document, "typst", { wrap_text = "none" }):gsub("\n+$", "") .. "]"
 end
 
--- A heading does not break within "(95% CI)".
-local function with_whole_level(inlines)
-  for place = #inlines - 2, 1, -1 do
-    local level, name = inlines[place].text or "", inlines[place + 2].text
-    if inlines[place].t == "Str" and level:match("^%([%d.]+%%$") and name == "CI)" then
-      inlines[place + 1] = pandoc.Str("\u{a0}")
+local function boxed(inlines)
+  return pandoc.Inlines(pandoc.RawInline("typst", "#box[")) .. inlines .. { pandoc.RawInline("typst", "];") }
+end
+
+-- A line does not break within "p < 0.001".
+local function with_whole_p(inlines)
+  for place = #inlines - 4, 1, -1 do
+    local name, sign = inlines[place], inlines[place + 2]
+    if name.t == "Str" and name.text:match("^%(?p$") and (sign.text == "<" or sign.text == "=") then
+      inlines:insert(place + 5, pandoc.RawInline("typst", "];"))
+      inlines:insert(place, pandoc.RawInline("typst", "#box["))
     end
   end
   return inlines
@@ -62,12 +69,14 @@ end
 
 local function table_of(tbl)
   for _, cell in ipairs(tbl.head.rows[1].cells) do
-    cell.contents = cell.contents:walk({ Inlines = with_whole_level })
+    cell.contents = cell.contents:walk({ Inlines = sizes.with_whole_level })
   end
   local size, shares, ems = sizes.table(tbl)
+  tbl = sizes.with_whole_intervals(tbl, boxed)
   local function cells(row, scale)
+    local is_heading = sizes.is_heading(row)
     return array(row.cells:map(function(cell, place)
-      return content(cell.contents, ems[place] / scale)
+      return content(cell.contents, is_heading and LONGEST_WORD or ems[place] / scale)
     end))
   end
   local rows = tbl.bodies[1] and tbl.bodies[1].body or pandoc.List()
@@ -138,6 +147,9 @@ local function as_paper(blocks)
       if not STAYING[block.attributes.anchor] then block.classes:insert("floating") end
     end
   end
+  if blocks[appendix - 1] and blocks[appendix - 1].t == "Div" and blocks[appendix - 1].classes:includes("page-break") then
+    blocks[appendix - 1] = raw("#page-for-appendix()")
+  end
   if #parts > 0 then blocks:insert(appendix + 1, raw(("#contents(false, %s)"):format(in_columns(parts)))) end
   return blocks
 end
@@ -151,6 +163,15 @@ local function with_lead_ins(blocks)
       blocks[place - 1] = raw("#block(sticky: true)" .. content({ lead }))
     end
   end
+  return blocks
+end
+
+-- The last part stays whole, lest the last page hold only a few rows of its table.
+local function with_whole_end(blocks)
+  local _, start = blocks:find_if(function(block) return block.t == "Header" and block.identifier == "provenance" end)
+  if not start or #blocks - start > LAST_BLOCKS then return blocks end
+  blocks:insert(start, raw("#block(above: 11pt)[#kept-together(up-to: 560pt, start: 0pt)["))
+  blocks:insert(raw("]]"))
   return blocks
 end
 
@@ -182,6 +203,7 @@ local function heading(header)
 end
 
 function Pandoc(document)
-  document.blocks = as_typed(with_lead_ins(as_paper(document.blocks)):walk({ Div = laid_out, Header = heading }), LONGEST_WORD)
+  document = document:walk({ Inlines = with_whole_p })
+  document.blocks = as_typed(with_whole_end(with_lead_ins(as_paper(document.blocks))):walk({ Div = laid_out, Header = heading }), LONGEST_WORD)
   return document
 end

@@ -13,6 +13,8 @@ exposures:
 age:
   cuts: [456, 547, 638]
 variants: [smooth_exposure, smooth_age, semiparametric, smooth_both]
+author:
+  question: How do the rates of fever and of rash change in the six weeks after a dose?
 simulation:                     # the truth behind the example data. Only `sccs simulate` reads it
   cases: 1500
   observation: {start: 365, end: 730}

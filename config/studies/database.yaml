@@ -27,6 +27,7 @@ exposures:
 pairs:                                  # each has a model of its own
   - outcomes: [stomach bleed, kidney injury, heart attack]
   - true_ri: 1                          # all other pairs are negative controls
+# pair_reports: [{outcomes: stomach bleed}]   # a whole report for this pair, which takes longer
 age:
   unit: years
   cuts: [60, 70]

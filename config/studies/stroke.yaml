@@ -3,12 +3,13 @@ title: An injection and stroke, where the event can kill
 data:
   file: ../../data/simulated-stroke.csv
   simulated: true
-  columns: {case: patient, start: first_day, end: planned_end, event: stroke, death: died}
+  columns: {case: patient, start: first_day, end: planned_end, death: died}
+  event_columns: {stroke: [stroke]}
 exposures:
   injection:
     start: [first, second]
     windows: {risk: [0, 27]}
-age:
+calendar:                       # the data count days from the start of the study
   cuts: [183]
 variants: [event_dependent_observation, event_dependent_exposure]
 report: {layout: pass}          # the headings of a post-authorisation safety study
@@ -21,7 +22,6 @@ simulation:                     # the truth behind the example data. Only `sccs 
   exposures:
     injection: {share: 0.9, start: [1, 150], gap: [28, 56]}
   events:
-    age: {groups: [1, 1.2]}
     effects:
       injection: {windows: {risk: 2}}
   violations:

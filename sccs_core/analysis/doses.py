@@ -136,7 +136,7 @@ def _from_table(table: DosesGiven, effect: Effect, data: AnalysisData) -> float:
     name, study = effect.exposure, data.study
     rows = table.rows_of(name, study.exposures[name])
     if not rows.any():
-        raise _UnknownError(f"The table of doses has none of {name}.")
+        raise _UnknownError(f"The table of doses has no row for {name}.")
     rows = _of_dose(table, rows, effect, data)
     for covariate, wanted in study.population.subgroup.items():
         rows &= _in_subgroup(table, covariate, wanted, study.covariates)
@@ -147,7 +147,7 @@ def _from_table(table: DosesGiven, effect: Effect, data: AnalysisData) -> float:
         _require_one_spelling(covariate, [label], column, is_level)
         rows &= is_level
     if not (count := table.counts[rows].sum()):
-        raise _UnknownError(f"The table of doses has none of {name} for this dose and subgroup.")
+        raise _UnknownError(f"The table of doses has no row for this dose and subgroup of {name}.")
     return float(count)
 
 

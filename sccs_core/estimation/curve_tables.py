@@ -111,7 +111,7 @@ def _lines(part: Part, scope: Scope, scale: str, spline: Spline | None) -> Itera
         has_data = _has_data(part.solution.follow_up, days)
         band, lower, upper = spline.band(days[has_data], **options), days * np.nan, days * np.nan
         lower[has_data], upper[has_data] = band.lower, band.upper
-        yield _Line("", days, Band(spline.band(days).value, lower, upper))
+        yield _Line("", days, Band(spline.values(days), lower, upper))
         return
     for subgroup, pattern, series in _subgroup_cases(scope, scale):
         events, days = event_days(series, scale), _grid(*extent(series, scale))

@@ -120,7 +120,7 @@ _SCREEN_DETAILS = [
     Part("assumption_details", "Checks of the assumptions", "assumptions.assumption_details"),
 ]
 _AUDIT_TRAIL = [
-    Part("checklist", "Checklist", "assumptions.checklist"),
+    Part("checklist", "Checklist", "checklist.checklist"),
     Part(
         "cross_check", "Numerical cross-check", "audit_trail.cross_check", prose=prose.CROSS_CHECK
     ),

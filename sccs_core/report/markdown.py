@@ -1,7 +1,7 @@
 """The Markdown that Quarto and Pandoc render alike."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -77,6 +77,18 @@ def table(
     rows = ("| " + " | ".join(row) + " |" for row in zip(*columns, strict=True))
     # The box keeps a caption from being read as that of the next table, or as a definition.
     return "\n".join(["::: {.table-box}", *rows, "", f": {caption} {{#tbl-{name}}}", ":::"])
+
+
+def under_headings(
+    headings: Sequence[str], *groups: Mapping[str, Iterable[str]]
+) -> list[dict[str, list[str]]]:
+    """Put a row in bold above each run of rows with one heading, in the first of the columns."""
+    starts = [at for at, text in enumerate(once_in_a_run(headings)) if text]
+    headed = [{name: list(cells) for name, cells in group.items()} for group in groups]
+    for place, cells in enumerate(cells for group in headed for cells in group.values()):
+        for at in reversed(starts):
+            cells.insert(at, "" if place else Markup(f"**{literal(headings[at])}**"))
+    return headed
 
 
 def once_in_a_run(values: Iterable[str]) -> list[str]:

@@ -7,6 +7,7 @@ import pandas as pd
 
 # A dash stands for a number that is missing or hidden.
 NOTHING = "\N{EN DASH}"
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def fixed(value: float, decimals: int = 2) -> str:
@@ -67,12 +68,23 @@ def signed(value: float, decimals: int = 2) -> str:
     return NOTHING if math.isnan(value) else text.replace("inf", "\u221e")
 
 
+def scientific(value: float) -> str:
+    """Three digits, with a power of ten where the number is very large or very small."""
+    if math.isnan(value):
+        return NOTHING
+    digits, _, exponent = f"{value:.3g}".partition("e")
+    if not exponent:
+        return digits
+    power = f"10{str(int(exponent)).translate(_SUPERSCRIPTS)}"
+    return power if digits == "1" else f"{digits} \N{MULTIPLICATION SIGN} {power}"
+
+
 def interval_name(level: float) -> str:
     return f"{percent(level)} CI"
 
 
 def p_value(value: float) -> str:
-    return "<0.001" if value < 0.001 else fixed(value, 3 if value < 0.1 else 2)
+    return "<0.001" if value < 0.001 else fixed(value, 3 if value < 0.0995 else 2)
 
 
 def p_statement(value: float) -> str:

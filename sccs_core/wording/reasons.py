@@ -7,7 +7,16 @@ _SENTENCE_END = re.compile(r"(?<=[.?])\s+(?=[A-Z])")
 _FOR_THE_AUTHOR = re.compile(
     r"[a-z]{2}\.[a-z]{2}|\w_\w|^(Add|Correct|Give|Name|See|Set|To have it|To fit each|Use)\b"
 )
+_PROMPT = re.compile(
+    r"(?:^|(?<=[.?]) )(?:Give|Name|Set|Use|See|To have it,|To fit each,) .*?\.(?= [A-Z]|$)"
+    r"|, in author\.\w+"
+)
 _ITEM_CODE = re.compile(r" \([AR]\d{1,2}\)")
+
+
+def without_prompts(reason: str) -> str:
+    """For the appendix, which may name a key, but does not tell its author what to write."""
+    return _PROMPT.sub("", reason).strip()
 
 
 def for_reader(reason: str) -> str:

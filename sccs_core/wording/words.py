@@ -139,10 +139,11 @@ def effect_name(row: Row, study: Study) -> str:
 
 def model_form(study: Study) -> str:
     """Describe the method and the shape of each term, which tell one variant from another."""
-    parts = [
-        f"{named(study, 'exposure', name)} as {'a smooth curve' if exposure.curve else 'steps'}"
-        for name, exposure in study.exposures.items()
-    ]
+    forms: dict[str, list[str]] = {}
+    for name, exposure in study.exposures.items():
+        form = "a smooth curve" if exposure.curve else "steps"
+        forms.setdefault(form, []).append(named(study, "exposure", name))
+    parts = [f"{listed(names)} as {form}" for form, names in forms.items()]
     parts += [f"{named(study, 'exposure', name)} as a quantity" for name in study.quantities]
     shapes = {kind: f"as a {words}" for kind, words in CURVE_WORDS.items()}
     shapes["semiparametric"] = "left free at every event age"

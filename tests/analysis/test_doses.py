@@ -103,7 +103,7 @@ def test_an_exposure_without_doses_does_not_count_against_the_checklist(tmp_path
     study = stored(study_file(tmp_path, exposures=exposures))
     assert list(study.results["attributable"]["per_million"].notna()) == [True, False]
     assert "R15: met" in study.verdict("R15")
-    assert "has none of infection" in absolute_risk(study)
+    assert "has no row for infection" in absolute_risk(study)
 
 
 @pytest.mark.parametrize(

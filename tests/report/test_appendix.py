@@ -6,8 +6,9 @@ import shutil
 import pytest
 import yaml
 
-from sccs_core.report.sections.assumption_table import NOT_NEEDED, Standing
-from sccs_core.report.sections.assumptions import _reconciled
+from sccs_core.diagnostics.answers import DEPARTS, TOO_WIDE
+from sccs_core.report.sections.assumption_table import INCONCLUSIVE, NOT_NEEDED, Standing
+from sccs_core.report.sections.checklist import _for_the_reader, _reconciled
 from sccs_core.study.sections.report import Author
 from sccs_core.wording import numbers
 from sccs_core.wording.items import ITEMS
@@ -65,12 +66,12 @@ def test_the_counts_add_cases_and_tests_to_the_main_table(study, text):
     assert "{#tbl-multiplicity}" not in text
 
 
-def test_each_estimate_of_an_authors_analysis_is_given_once(study, text):
-    details = text.partition("{#sensitivity-details}")[2].partition("{#checklist}")[0]
+def test_an_authors_analysis_has_every_estimate_in_its_own_table(study, text):
+    details = table_of(text, "analysis-1")
     rows = study.headline("estimates", "longer").query("status == 'ok'")
     assert len(rows) == 4
     for row in rows.itertuples():
-        assert details.count(numbers.with_limits(numbers.ratio(row.ri), row.lower, row.upper)) == 1
+        assert numbers.with_limits(numbers.ratio(row.ri), row.lower, row.upper) in details
 
 
 def test_the_checklist_answers_every_item(text):
@@ -78,7 +79,23 @@ def test_the_checklist_answers_every_item(text):
 
 
 def test_a_concern_about_later_events_is_told_from_one_about_the_estimates():
-    answer, evidence = _reconciled("concern", "Excess short gaps.", Standing("A5", NOT_NEEDED))
-    assert answer == "concern (not needed)"
-    assert evidence.startswith("Only first events were analysed")
-    assert _reconciled("concern", "", Standing("A5", "concern")) == ("**concern**", "")
+    standing = Standing("A5", NOT_NEEDED)
+    assert _reconciled("concern", standing) == "concern (not needed)"
+    assert _for_the_reader("Excess short gaps.", standing).startswith("Only first events were")
+    assert _reconciled("concern", Standing("A5", "concern")) == "concern"
+
+
+def test_an_inconclusive_item_has_one_reason_and_no_prompt():
+    stored_evidence = f"First: 1.2. {DEPARTS} {TOO_WIDE} Second: 0.9. {TOO_WIDE} Give author.a_b."
+    assert _for_the_reader(stored_evidence, Standing("A7", INCONCLUSIVE)) == (
+        "First: 1.2. Second: 0.9. The data depart from the assumption, but are too few to tell "
+        "whether that matters."
+    )
+
+
+def test_no_row_of_the_appendix_has_a_hole_and_nothing_prompts_the_author(text):
+    appendix = text.partition("{#appendix}")[2]
+    rows = [line for line in appendix.splitlines() if line.startswith("| ")]
+    # A row in bold heads a group.
+    assert [row for row in rows if "|  |" in row and not row.startswith("| **")] == []
+    assert not re.search(r"\b(Give|Name|Set) \w+\.\w", appendix)

@@ -118,7 +118,7 @@ def _to_planned_end(name: Variant, study: Study, series: CaseSeries) -> Override
     starts_at_exposure, affected = load_method(name).starts_at_exposure, affected_exposures(study)
     _require(
         len(study.exposures) == 1 or not starts_at_exposure,
-        "It takes one exposure, and no adjuster." if study.adjusters else "It takes one exposure.",
+        f"It needs a study with only one exposure{', and no adjuster' * bool(study.adjusters)}.",
     )
     _require(affected, "It lacks an exposure that events can affect.")
     planned = [window for exposure in affected.values() for window in exposure.all_windows]
@@ -130,7 +130,7 @@ def _to_planned_end(name: Variant, study: Study, series: CaseSeries) -> Override
     if starts_at_exposure:
         (key,) = affected
         doses = np.bincount(series.exposures[key].period)
-        _require((doses < 2).all(), "It takes a single dose.")
+        _require((doses < 2).all(), "It needs a study in which nobody has a second dose.")
         if interval := study.population.risk_interval:
             after = [w for w in interval.control if w.last.anchor != "start" or w.last.offset >= 0]
             _require(after, "It lacks a control window after exposure.")
@@ -274,7 +274,8 @@ def _separate_doses(study: Study, series: CaseSeries) -> Override:
     pooled = [name for name in doses if doses[name] > 1 and study.exposures[name].doses == "shared"]
     _require(pooled, DOSES_APART)
     chosen = [name for name in pooled if doses[name] <= MAX_DOSES]
-    _require(chosen, f"Some have over {MAX_DOSES} episodes. To fit each, set doses: separate.")
+    too_many = f"Some cases have over {MAX_DOSES} episodes, too many to estimate apart by default."
+    _require(chosen, f"{too_many} To fit each, set doses: separate.")
     return {"exposures": {name: {"doses": "separate"} for name in chosen}}
 
 

@@ -174,6 +174,7 @@ HEAPING = Diagnostic(
     blinding="answer",
     small_count_values="hidden",
     small_count_figure="merged",
+    subject_words={"events": "dates of events", "starts": "start dates"},
     always_names_exposure=True,
     needs_single_days=True,
 )

@@ -175,6 +175,7 @@ TIME_TO_END = Diagnostic(
     small_count_figure="merged",
     decides=False,
     gate="no_concern",
+    subject_words={EARLY_ENDS: "cases who left early", ALL_ENDS: "all cases"},
 )
 
 

@@ -131,6 +131,10 @@ class Curve:
         starts, stops = self.reach
         return np.searchsorted(starts, days, "right") > np.searchsorted(stops, days, "left")
 
+    def values(self, days: ArrayLike) -> Floats:
+        """The curve alone, without the cost of its band."""
+        return self._relative(self._rows(days), None)[0]
+
     def band(self, days: ArrayLike, reference: float | None = None, **options: Any) -> Band:
         """The curve and its band, relative to any `reference` day. A value of 0 has no limits.
 

@@ -34,8 +34,8 @@ from sccs_core.wording.words import Row, with_commas
 
 _MAX_VALUES = 3
 _OUTCOMES = {
-    AGREES: "The conclusion holds",
-    CHANGES: "The conclusion changes",
+    AGREES: "The estimates agree with the primary ones",
+    CHANGES: "A result changes",
     FAILED: "An estimate is missing",
     DESCRIBED: "The estimates are described, with no verdict,",
     NOT_COMPARED: "Not every estimate can be compared",
@@ -69,13 +69,16 @@ def interval_of(row: Row) -> str:
 
 
 def _limit(row: Row, value: float) -> str:
-    """A limit of an interval, with two more digits if it would look equal to its threshold."""
+    """A limit of an interval, with more digits if it would look equal to its threshold."""
     name, text = row["diagnostic"], on_scale(row["diagnostic"], value)
     bounds = [row[key] for key in ("tolerated_min", "tolerated_max") if math.isfinite(row[key])]
-    if not any(on_scale(name, bound) == text and bound != value for bound in bounds):
+    alike = [bound for bound in bounds if on_scale(name, bound) == text and bound != value]
+    if not alike:
         return text
-    is_share = OF_PAIRS[name].scale == "share"
-    return f"{numbers.signed(100 * value, 3)}%" if is_share else numbers.fixed(value, 4)
+    decimals = 3 if round(value, 3) != round(alike[0], 3) else 4
+    if OF_PAIRS[name].scale != "share":
+        return numbers.fixed(value, decimals)
+    return f"{numbers.signed(100 * value, 2 if round(value, 4) != round(alike[0], 4) else 3)}%"
 
 
 def subject_of(row: Row, study: Study) -> str:
@@ -99,8 +102,10 @@ def subject_in_words(row: Row, label: Labels) -> str:
     starts = [name for name in windows if f"{subject}, ".startswith(f"{name}, ")]
     if window := max(starts, key=len, default=""):
         parts = subject.removeprefix(window).split(", ")
-        others = (label.subgroup(part) if "=" in part else as_words(part) for part in parts)
-        subject = with_commas(label("window", window, exposure), *others)
+        words = [label.subgroup(part) if "=" in part else as_words(part) for part in parts]
+        doses = [part for part in words if part.startswith("dose ")]
+        others = [part for part in words if part not in doses]
+        subject = with_commas(*doses, label("window", window, exposure), *others)
     else:
         subject = diagnostic.subject_words.get(subject) or label("covariate", subject)
     return with_commas(
@@ -115,13 +120,13 @@ def findings(rows: pd.DataFrame, study: Study) -> Iterator[str]:
     for name, group in rows.groupby("diagnostic", sort=False):
         check, records = OF_PAIRS[str(name)], group.to_dict("records")
         title = study.unit.words(check.title)
-        values = [
-            value_words(row, subject_of(row, study))
-            for row in records
-            if not math.isnan(row["value"])
-        ]
+        known = [row for row in records if not math.isnan(row["value"])]
+        values = [value_words(row, subject_of(row, study)) for row in known]
         if len(values) > _MAX_VALUES:
-            values[_MAX_VALUES - 1 :] = [f"and {len(values) - _MAX_VALUES + 1} more"]
+            lowest, *_, highest = (
+                values[at] for at in group["value"].dropna().to_numpy().argsort(kind="stable")
+            )
+            values = [f"the lowest of {len(values):,} is {lowest}", f"the highest is {highest}"]
         reasons = " ".join(filter(None, dict.fromkeys(group["reason"])))
         if check.needs_single_days and study.unit is not TimeUnit.DAYS:
             yield reasons

@@ -119,7 +119,11 @@ def _doses(results: Results, study: Study) -> Answer:
 def _modification(results: Results, study: Study) -> Answer:
     tests = results["multiplicity"][results["multiplicity"]["family"] == MODIFIERS]
     if not any(exposure.by for exposure in study.exposures_of_interest.values()):
-        return NOT_ASSESSED, ("It lacks a test, because no exposure names a covariate under by.")
+        return (
+            NOT_ASSESSED,
+            "It lacks a test, since no effect was estimated by a covariate. Name its column under "
+            "an exposure's by.",
+        )
     if tests.empty or tests["p"].isna().any():
         return (
             NOT_ASSESSED,
@@ -138,7 +142,7 @@ def _attrition(results: Results, study: Study) -> Answer:
         evidence = "Each pair has its steps in attrition.csv"
     else:
         changes = steps.loc[steps["analysis"] == PRIMARY, counts].ffill().diff()
-        evidence = f"The attrition table has {counted(len(changes), 'step')}"
+        evidence = f"The preparation has {counted(len(changes), 'step')}"
     if (changes > 0).any(axis=None):
         return CONCERN, "A count rises from one step to the next."
     return MET, f"{evidence}, and no count rises."

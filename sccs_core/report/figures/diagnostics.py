@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
-from matplotlib.ticker import LogLocator, MaxNLocator, PercentFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from sccs_core.diagnostics.contract import Axis
 from sccs_core.models.meta.calibration import has_numbers
@@ -134,7 +134,7 @@ def threshold_plot(
         points = points[np.isfinite(points)]
         low, high = 1.15 * min([0, *points]), 1.15 * max([0.01, *points])
         axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-        axes.xaxis.set_major_formatter(PercentFormatter(1))
+        axes.xaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%".replace("-", "\u2212"))
     for place, (_, values) in enumerate(rows):
         axes.axhline(place, color=RULE, linewidth=0.5, zorder=0)
         for value in values:

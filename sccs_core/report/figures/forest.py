@@ -94,7 +94,7 @@ def forest_plot(rows: pd.DataFrame, level: float) -> Drawing:
     figure, positions = forest_axes(lines, [*ratios_of(rows, _MAX_REACH), *ticks], level)
     for axes, row, y in positions:
         for value in row.get("beside", ()):
-            axes.plot([value, value], [y + 0.03, y + 0.07], color=MUTED, linewidth=0.6)
+            axes.plot([value, value], [y - 0.04, y + 0.04], color=INK, linewidth=0.8)
         is_effect = row["kind"] not in _NO_EFFECTS
         marker, colour, face = ("s", ACCENT, ACCENT) if is_effect else ("o", MUTED, "white")
         draw_interval(axes, row, y, colour)

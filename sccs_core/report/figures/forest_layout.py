@@ -118,7 +118,7 @@ def _columns(lines: Sequence[Line], heading: str) -> tuple[_Columns, bool]:
     rows = [line.row for line in lines if line.row]
     label = _INDENT + max((text_width(line.label) for line in lines if line.row), default=0)
     counts = [numbers.whole(row["events"]) for row in rows if pd.notna(row.get("events"))]
-    events = max(map(text_width, counts)) + GAP if counts else 0
+    events = max(map(text_width, counts)) + 1.75 * GAP if counts else 0
     estimate = max([text_width(heading, True), *(text_width(estimate_text(row)) for row in rows)])
     half = _Columns(COLUMN - _GUTTER / 2, 0, events, estimate)
     if len(lines) > _MAX_LINES_IN_ONE and half.plot - _MIN_PLOT >= min(label, _MIN_LABEL):

@@ -11,6 +11,7 @@ import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, Literal
 
@@ -41,7 +42,7 @@ DASHED = (0, (3, 2))
 Titled = tuple[str, pd.DataFrame]
 """A panel's title and its rows."""
 
-_MAX_AGE_IN_DAYS = 2_000
+_MAX_AGE_IN_DAYS, _TICK_GAP = 2_000, 0.07
 SETTINGS = {
     "font.family": "sans-serif",
     "font.sans-serif": [FONT, "Verdana", "Arial"],
@@ -233,6 +234,15 @@ def ratios_of(rows: pd.DataFrame, reach: float = math.inf) -> list[float]:
     return [*estimates, *limits.to_numpy().ravel()]
 
 
+def _have_room(axes: Axes, ticks: list[float], span: float) -> bool:
+    """Whether the labels of these ticks stay apart on a horizontal log axis."""
+    scale = axes.bbox.width / axes.figure.dpi / math.log(span)
+    return all(
+        math.log(right / left) * scale >= text_width(f"{left:g}{right:g}") / 2 + _TICK_GAP
+        for left, right in pairwise(ticks)
+    )
+
+
 def ratio_axis(
     axes: Axes, direction: Literal["x", "y"], ratios: Iterable[float], max_ticks: int = 6
 ) -> tuple[float, float]:
@@ -245,6 +255,7 @@ def ratio_axis(
         for ticks in _TICKS
         if ticks[0] / 2 <= low and high <= ticks[-1] * 2
         if len(inside := [tick for tick in ticks if low <= tick <= high]) <= max_ticks
+        if direction == "y" or _have_room(axes, inside, high / low)
     )
     ticks = next(suitable, [tick for tick in (0.001, 0.03, 1, 30, 1000) if low <= tick <= high])
     axis = axes.xaxis if direction == "x" else axes.yaxis

@@ -5,12 +5,13 @@ import re
 import zipfile
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import docx
 from docx.enum.style import WD_STYLE_TYPE
-from docx.enum.text import WD_ALIGN_PARAGRAPH
+from docx.enum.text import WD_ALIGN_PARAGRAPH, WD_TAB_ALIGNMENT, WD_TAB_LEADER
 from docx.oxml import OxmlElement, parse_xml
 from docx.oxml.ns import nsdecls, qn
 from docx.shared import Emu, Mm, Pt, RGBColor
@@ -27,12 +28,12 @@ _NOTICE_INDENT = Pt(8)
 # A table up to this size stays on one page. A row with more characters may have to break.
 _SHORT_TABLE_ROWS, _LONG_ROW = 10, 1200
 # A longer table has at least this many rows on its first page, and on its last.
-_MIN_ROWS = 3
+_MIN_ROWS, _SHORT_GROUP, _LAST_TABLE_ROWS = 3, 18, 32
 _BULLET_WIDTH = Pt(12)
 # The characters of about one line.
 _LEAD_IN = 130
 # A letter's width in a wide font, in ems. A word of more letters than the second may break.
-_WIDE_LETTER, _LONG_WORD, _CELL_MARGINS = 0.75, 9, Pt(9)
+_WIDE_LETTER, _LONG_WORD, _CELL_MARGINS = 0.64, 9, Pt(9)
 _WORD_BREAK = re.compile(r"\s+|(?<=[a-z]-)(?=[a-z])")
 
 
@@ -182,7 +183,7 @@ def finish(draft: Path, title: str, output: Path) -> None:
     has_room = leaves_room(blocks[:first_break], text_width, text_height)
     for block, following in zip(blocks, [*blocks[1:], None], strict=True):
         if isinstance(block, Table):
-            _fit_table(block, text_width)
+            _fit_table(block, text_width, is_last=following is None)
             _add_space_before(following)
         elif _is_page_break(block):
             # After a full page, a break in a paragraph of its own would leave an empty one.
@@ -193,6 +194,10 @@ def finish(draft: Path, title: str, output: Path) -> None:
             document.element.body.remove(block._p)
         elif block._p.xpath("w:pPr/w:numPr"):
             _indent_item(block)
+        elif _style(block).lower() in ("toc1", "toc2"):
+            block.paragraph_format.tab_stops.add_tab_stop(
+                text_width, WD_TAB_ALIGNMENT.RIGHT, WD_TAB_LEADER.DOTS
+            )
         elif _introduces(block, following):
             block.paragraph_format.keep_with_next = True
         if _style(block) in _NOTICES and _style(following) not in _NOTICES:
@@ -230,7 +235,7 @@ def _add_space_before(following: Paragraph | Table | None) -> None:
         following.paragraph_format.space_before = Pt(9)
 
 
-def _fit_table(table: Any, text_width: int) -> None:
+def _fit_table(table: Any, text_width: int, is_last: bool) -> None:
     drafted = [column.width for column in table.columns]
     widths = _with_whole_words(table, [text_width * width / sum(drafted) for width in drafted])
     for column, width in zip(table.columns, widths, strict=True):
@@ -238,14 +243,30 @@ def _fit_table(table: Any, text_width: int) -> None:
     rows = table._tbl.tr_lst
     lengths = [len("".join(row.xpath(".//w:t/text()"))) for row in rows]
     is_short = len(rows) <= _SHORT_TABLE_ROWS and sum(lengths) <= _LONG_ROW
+    # The last page should not hold only a few rows.
+    is_short = is_short or (is_last and len(rows) <= _LAST_TABLE_ROWS)
+    in_groups = _kept_in_groups([len(row.tc_lst) < len(widths) for row in rows])
     for index, row in enumerate(rows):
         if lengths[index] <= _LONG_ROW:
             row.get_or_add_trPr().insert(0, OxmlElement("w:cantSplit"))
         near_an_end = index < _MIN_ROWS or index >= len(rows) - _MIN_ROWS
-        for cell, width in zip(row.tc_lst, widths, strict=True):
+        is_heading = len(row.tc_lst) < len(widths)
+        for cell, width in zip(
+            row.tc_lst, [Emu(sum(widths))] if is_heading else widths, strict=True
+        ):
             cell.width = width
-            if index < len(rows) - 1 and (is_short or near_an_end):
+            if index < len(rows) - 1 and (is_short or near_an_end or index in in_groups):
                 cell.p_lst[0].get_or_add_pPr().keepNext_val = True
+
+
+def _kept_in_groups(are_headings: list[bool]) -> set[int]:
+    """The rows to keep with the next, so that a short group stays on the page of its heading."""
+    starts = [index for index, is_heading in enumerate(are_headings) if is_heading]
+    return {
+        index
+        for start, stop in pairwise([*starts, len(are_headings)])
+        for index in range(start, stop - 1 if stop - start <= _SHORT_GROUP else start + _MIN_ROWS)
+    }
 
 
 def _with_whole_words(table: Any, widths: list[float]) -> list[Emu]:
@@ -255,7 +276,8 @@ def _with_whole_words(table: Any, widths: list[float]) -> list[Emu]:
     """
     size = table.cell(0, 0).paragraphs[0].style.font.size or Pt(9)
     needed = []
-    for cells in zip(*(row.tc_lst for row in table._tbl.tr_lst), strict=True):
+    full_rows = (row.tc_lst for row in table._tbl.tr_lst if len(row.tc_lst) == len(widths))
+    for cells in zip(*full_rows, strict=True):
         words = _WORD_BREAK.split(" ".join("".join(cell.xpath(".//w:t/text()")) for cell in cells))
         letters = min(max(map(len, words), default=0), _LONG_WORD)
         needed.append(letters * _WIDE_LETTER * size + _CELL_MARGINS)

@@ -16,6 +16,7 @@ from sccs_core.study.plan import NOT_RUN, PRIMARY
 from sccs_core.study.sections.pairs import PAIR
 from sccs_core.text import counted, listed
 from sccs_core.wording.names import capitalised, day_words, quoted
+from sccs_core.wording.reasons import without_prompts
 from sccs_core.wording.settings import change_words, setting_words
 from sccs_core.wording.words import Row
 
@@ -65,7 +66,7 @@ def amendments(stored: StoredStudy) -> str:
         f"`{first['plan_sha256']}`",
         literal(
             sentences(
-                lock_words(stored.results, stored.study),
+                without_prompts(lock_words(stored.results, stored.study)),
                 f"The author's note on the lock: {first['reason']}" if first["reason"] else "",
             )
         ),

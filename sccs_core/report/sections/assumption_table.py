@@ -19,12 +19,12 @@ from sccs_core.diagnostics.answers import (
 from sccs_core.diagnostics.catalogue import OF_PAIRS, applying_to, checks_of
 from sccs_core.diagnostics.gates import deciding, exemption
 from sccs_core.report.checklist.items import remedy_outcomes, subject_in_words, value_words
-from sccs_core.report.markdown import Markup, blocks, link, literal, once_in_a_run, sentences, table
+from sccs_core.report.markdown import Markup, blocks, link, literal, sentences, table
 from sccs_core.report.pair_rows import checked_rows
 from sccs_core.report.sections.movement import extent, moves
 from sccs_core.report.stored import StoredStudy
 from sccs_core.study.schema import Study
-from sccs_core.study.sections.pairs import PAIR
+from sccs_core.study.sections.pairs import PAIR, reported_pairs
 from sccs_core.text import listed
 from sccs_core.wording.items import ITEMS
 from sccs_core.wording.names import capitalised
@@ -282,7 +282,7 @@ def pair_checks(stored: StoredStudy) -> str:
     counts = answers.groupby("diagnostic").value_counts()
     checks = applying_to(stored.study, OF_PAIRS.values())
     names = {
-        "Assumption": once_in_a_run(capitalised(stored.label("item", c.item)) for c in checks),
+        "Assumption": [capitalised(stored.label("item", check.item)) for check in checks],
         "Check": [capitalised(stored.label("check", check.name)) for check in checks],
     }
     figures = {
@@ -296,11 +296,12 @@ def pair_checks(stored: StoredStudy) -> str:
         "where its check is met, since the cases alone cannot show it. Nor does a check of the "
         "negative controls rule out confounding over time."
     )
+    which = "as the appendix lists" if reported_pairs(stored.study) else "and no pair has one"
     return blocks(
         "Each check was made for each pair. @tbl-pair-checks counts the verdicts, and the "
         f"{link('appendix', 'assumption-details')} explains each check and gives the numbers "
-        "behind any concern. The remedies for these assumptions were run "
-        "as sensitivity analyses only for a pair with a report of its own.",
+        "behind any concern. Sensitivity analyses are run only for a pair with a report of its "
+        f"own, {which}.",
         table("pair-checks", caption, names, figures),
         stored.statement("confounding"),
     )

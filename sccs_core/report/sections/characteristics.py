@@ -195,8 +195,11 @@ def _notes(rows: pd.DataFrame, stored: StoredStudy) -> Iterator[str]:
         yield "A person with events of two types is in the columns of both."
     if Characteristic.EXPOSED in kinds:
         yield "Exposure is that during observation, before or after the event."
-    if Characteristic.DOSES in kinds and len(study.exposures) > 1:
-        yield "Doses are counted for each exposure alone, whatever their number in a course."
+    if Characteristic.DOSES in kinds and any(each.dose_number for each in study.exposures.values()):
+        yield (
+            "Doses are counted for each product alone. Elsewhere a dose "
+            "goes by its place in the course, whatever products came before it."
+        )
     if stored.blinded:
         yield "Exposure, and all that depends on when events fell, is withheld while blinded."
     elif study.small_cells and not is_split:

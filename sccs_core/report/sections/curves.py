@@ -8,22 +8,30 @@ import pandas as pd
 from sccs_core.report.columns import status_notes
 from sccs_core.report.figures.fits import Panel, cross_validation_plot, curve_plot
 from sccs_core.report.figures.style import Titled
-from sccs_core.report.markdown import blocks, bullets, callout, literal, sentences, table
+from sccs_core.report.markdown import blocks, bullets, callout, link, literal, sentences, table
 from sccs_core.report.stored import StoredStudy
 from sccs_core.study.plan import PRIMARY
 from sccs_core.text import listed
-from sccs_core.wording.names import quoted
+from sccs_core.wording import numbers
+from sccs_core.wording.names import capitalised, quoted
 from sccs_core.wording.words import CURVE_WORDS, TIME_WORDS, Row, status_words, with_commas
 
+_TOO_ROUGH = (
+    "The least smoothing that could be fitted had the best score, so the curve's bumps may be "
+    "noise. A few events at a time when hardly anyone is observed can bring that about"
+)
+_STRAIGHT = (
+    "The most smoothing that was tried had the best score, so the data favour a straight line"
+)
+_STRAIGHT_AGE = f"{_STRAIGHT}, and the band is too narrow for any slight bend"
 _WARNINGS = {
     "at_edge": (
-        "The best smoothing is at the edge of the values that were tried. At the top, the data "
-        "favour a straight line, and an age curve's band is too narrow for any slight bend. At "
-        "the bottom, the curve may follow noise"
+        "The best smoothing is at the edge of the values that were tried, so the curve either "
+        "follows noise or is a straight line with too narrow a band"
     ),
     "has_zero": (
-        "A coefficient is zero, so the curve is unsure near where it touches 0, and its band can "
-        "be too narrow there"
+        "A coefficient of the spline is zero, so the band can be too narrow where the curve is "
+        "lowest, which may be beyond the part that is drawn"
     ),
     "is_partial": (
         "No case was observed on both sides of a gap in age, so the rates on its two sides cannot "
@@ -31,8 +39,8 @@ _WARNINGS = {
     ),
     "weak_trend": (
         "Each case covers too little of the age range to compare distant ages. The curve adjusts "
-        "for age, but its rise or fall may be noise, and it has no band. A regression spline shows "
-        "the uncertainty"
+        "for age, but its rise or fall may be noise, so it has no band and is not drawn. A "
+        "regression spline would show the uncertainty"
     ),
 }
 # The experiment `curves` measures these bands.
@@ -46,8 +54,8 @@ _WITHOUT_TREND = (
 )
 _BAND_CAUTIONS = {
     "semiparametric": (
-        "The semiparametric effect has no band, so it is not drawn. The table curves.csv gives its "
-        "mean over groups of events."
+        "The semiparametric effect has no band, so it is not drawn. The table `curves.csv` gives "
+        "its mean over groups of events."
     ),
     "fractional": (
         "A fractional polynomial's band takes the chosen powers as known and right, so it is too "
@@ -67,6 +75,9 @@ _STEP_COLUMNS = ["first", "last", "ri", "lower", "upper"]
 def fitted_curves(stored: StoredStudy) -> str:
     """For the main text: the curves of the primary analysis."""
     fits = _fits(stored, PRIMARY)
+    if fits.empty and len(_fits(stored, *stored.planned)):
+        appendix = link("appendix", "curves")
+        return f"The primary analysis has no curve. The {appendix} has those of further analyses."
     types = [stored.label("event_type", name) for name in fits["event_type"]]
     fits = fits.assign(title=[name if stored.study.typed else "" for name in types])
     return blocks(*(_figure(stored, fits, factor, "") for factor in _HEADINGS))
@@ -139,6 +150,7 @@ def _exposure(stored: StoredStudy, fits: pd.DataFrame, name: str) -> str:
     exposures = literal(listed(stored.label("exposure", key) for key in fits["exposure"].unique()))
     if not _has_band(panels):
         return f"There is no curve with a band to show for {exposures}. @tbl-curves has the fit."
+    is_rough = any(_TOO_ROUGH in _warnings(stored, fit) for fit in fits.to_dict("records"))
     steps_are = "means of the curve" if stored.study.curved_exposure else "estimates"
     return blocks(
         sentences(
@@ -146,6 +158,10 @@ def _exposure(stored: StoredStudy, fits: pd.DataFrame, name: str) -> str:
             f"{exposures}. With repeated doses, time counts from the latest.",
             "The curve stops where too few episodes are still observed." if is_cut else "",
             FLATTENED_PEAK,
+            "Here the smoothing came out as the least that could be fitted, so a bump may be noise "
+            "even where the band is narrow."
+            if is_rough
+            else "",
         ),
         stored.figure(
             curve_plot(panels, "exposure", _panels_across(fits), stored.study.unit),
@@ -170,13 +186,16 @@ def _window_steps(
         if window and window.first.anchor == "start":
             open_end = curve_end if curve_end >= window.first.offset else math.nan
             last = window.last.offset if window.last.anchor == "start" else open_end
-            steps.append(row | {"first": window.first.offset, "last": last})
-    return pd.DataFrame(steps, columns=_STEP_COLUMNS).dropna(subset="last")
+            part = stored.label.window(row | {"window": ""}, with_exposure=False)
+            steps.append(row | {"first": window.first.offset, "last": last, "part": part})
+    return pd.DataFrame(steps, columns=[*_STEP_COLUMNS, "part"]).dropna(subset="last")
 
 
 def _time(stored: StoredStudy, fits: pd.DataFrame, name: str) -> str:
     factor = fits["factor"].iloc[0]
-    panels, word = list(_time_panels(stored, fits)), TIME_WORDS[factor]
+    # The text says why a semiparametric effect is not drawn.
+    panels = list(_time_panels(stored, fits[fits["kind"] != "semiparametric"]))
+    word = TIME_WORDS[factor]
     if not _has_band(panels):
         return ""
     has_steps = any(len(panel.steps) for panel in panels)
@@ -212,19 +231,19 @@ def _time_panels(stored: StoredStudy, fits: pd.DataFrame) -> Iterator[Panel]:
 
 
 def _smoothing(stored: StoredStudy, fits: pd.DataFrame) -> str:
-    names = fits["subject"] + " in " + fits["title"].map(quoted)
-    warnings = [
-        literal(f"{text}. This holds for {'; '.join(names[fits[flag].fillna(0) > 0])}.")
-        for flag, text in _WARNINGS.items()
-        if fits[flag].any()
-    ]
+    names: dict[str, list[str]] = {}
+    for fit in fits.to_dict("records"):
+        for text in _warnings(stored, fit):
+            names.setdefault(text, []).append(f"{fit['subject']} in {quoted(fit['title'])}")
+    warnings = [literal(f"{text}. This holds for {listed(names[text])}.") for text in names]
     texts = {"Analysis": fits["title"], "Curve": map(_form, fits.to_dict("records"))}
+    is_smoothed = fits["smoothing"].notna().any()
     figures = {
-        "Smoothing": ["" if math.isnan(value) else f"{value:.3g}" for value in fits["smoothing"]],
+        "Smoothing": list(map(numbers.scientific, fits["smoothing"])) if is_smoothed else [],
         "Status": [status_words(status) for status in fits["status"]],
     }
     caption = "The curves."
-    if any(figures["Smoothing"]):
+    if is_smoothed:
         caption += (
             " The smoothing is the weight of the penalty on roughness. A larger one gives a "
             "straighter curve, but its scale differs between curves of exposure and of time."
@@ -239,6 +258,25 @@ def _smoothing(stored: StoredStudy, fits: pd.DataFrame) -> str:
     )
 
 
+def _warnings(stored: StoredStudy, fit: Row) -> list[str]:
+    flags = [flag for flag in _WARNINGS if pd.notna(fit[flag]) and fit[flag]]
+    if "weak_trend" in flags:
+        # Such a curve has no band to be too narrow.
+        flags = [flag for flag in flags if flag != "has_zero"]
+    return [_edge(stored, fit) if flag == "at_edge" else _WARNINGS[flag] for flag in flags]
+
+
+def _edge(stored: StoredStudy, fit: Row) -> str:
+    """Say at which end of the search the smoothing lies, if its scores are released."""
+    rows = stored.headline("cross_validation", fit["analysis"]).dropna(subset="score")
+    rows = rows[(rows["factor"] == fit["factor"]) & (rows["event_type"] == fit["event_type"])]
+    if len(rows) < 2:
+        return _WARNINGS["at_edge"]
+    if fit["smoothing"] < rows["smoothing"].median():
+        return _TOO_ROUGH
+    return _STRAIGHT_AGE if fit["factor"] == "age" and not fit["weak_trend"] else _STRAIGHT
+
+
 def _form(fit: Row) -> str:
     size, powers = fit["size"], fit["powers"]
     details = {
@@ -248,7 +286,8 @@ def _form(fit: Row) -> str:
         "polynomial": f" of degree {size}",
         "fractional": f" with powers {powers}" if powers else "",
     }
-    return f"{fit['subject']}, {CURVE_WORDS[fit['kind']]}{details.get(fit['kind'], '')}"
+    form = f"{CURVE_WORDS[fit['kind']]}{details.get(fit['kind'], '')}"
+    return f"{capitalised(fit['subject'])}, {form}"
 
 
 def _cross_validation(stored: StoredStudy) -> str:
@@ -269,7 +308,7 @@ def _cross_validation(stored: StoredStudy) -> str:
             cross_validation_plot(list(panels.values())),
             "cross-validation",
             "Approximate leave-one-out cross-validation scores. The point is the chosen value. "
-            "Scores that two analyses share are shown once.",
+            "Scores that two analyses share are shown once, and the worst may leave the axis.",
             "The cross-validation score of each smooth curve against its smoothing parameter",
         ),
     )

@@ -62,6 +62,9 @@ def event_timing(stored: StoredStudy) -> str:
             f"Events around the start of exposure{', continued' if page > 1 else ''}.",
             "The line is what the model expects if exposure has no effect. An event counts for "
             "each dose or episode that is near it.",
+            "The line keeps the effects of the other exposures that were allowed for."
+            if study.adjusters
+            else "",
             "Bins were merged and rounded to protect small counts." if study.small_cells else "",
         )
         figures.append(

@@ -7,9 +7,11 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from sccs_core.report.columns import attrition_columns, case_columns
+from sccs_core.report.columns import count_columns
 from sccs_core.report.figures.flow import Stage, flow_diagram
+from sccs_core.report.figures.style import Drawing
 from sccs_core.report.markdown import blocks, literal, sentences, table
+from sccs_core.report.sections.attrition import BY_CODE, attrition_tables
 from sccs_core.report.sections.concerns import hidden_counts
 from sccs_core.report.stored import StoredStudy
 from sccs_core.sources.tables import FILTERED_PEOPLE
@@ -17,10 +19,9 @@ from sccs_core.study.units import DAYS_IN
 from sccs_core.text import counted, listed
 from sccs_core.wording.names import capitalised
 
-_BY_CODE = "Events picked by the code lists"
 # For each step of the attrition that can exclude someone, what those whom it excludes are.
 _REASONS = {
-    _BY_CODE: "no code of the outcome",
+    BY_CODE: "no code of the outcome",
     r"Events of the type (?P<event_type>.+)": "an event other than {event_type}",
     r"Left out: (?P<words>.+) \(\w+\)": "faulty records ({words})",
     r"With a row in the table person": "no record of the person",
@@ -68,14 +69,15 @@ def population(stored: StoredStudy) -> str:
     stages = _stages(stored, exclusions)
     first, last = stages[0], stages[-1]
     is_counted = rows["people"].notna()
-    opening = f"The extract held {first.remaining}." if is_counted.iloc[0] and exclusions else ""
     filtered = _filtered(stored)
+    held = f"The extract {'then held' if filtered else 'held'} {first.remaining}."
+    opening = held if is_counted.iloc[0] and exclusions else ""
     closing = f"The analysis rests on {last.remaining}." if is_counted.iloc[-1] else ""
     middle = figure = ""
-    if len(exclusions) > 1:
+    if len(exclusions) + bool(_left_out_first(stored)) > 1:
         middle = "@fig-flow shows the exclusions."
         figure = stored.figure(
-            flow_diagram(stages, _flow_data(rows, stages, exclusions)),
+            _flow(stored, stages, exclusions),
             "flow",
             "The flow of cases, from the extract to the analysis.",
             "A flow diagram of the people and events that were excluded, and of those that remain",
@@ -95,17 +97,42 @@ def population(stored: StoredStudy) -> str:
 
 
 def _filtered(stored: StoredStudy) -> str:
-    """The attrition starts after the filter on the table of people, so the flow lacks its loss."""
-    rows = stored.table("attrition")
-    lost = rows["records"][rows["step"] == FILTERED_PEOPLE]
-    if lost.empty:
+    if FILTERED_PEOPLE not in set(stored.table("attrition")["step"]):
         return ""
-    is_exact = lost.notna().all() and not stored.study.small_cells
-    people = counted(int(lost.iloc[0]), "person", "people") if is_exact else "some people"
-    return f"The criteria for inclusion first left out {people}, and the extract is what remained."
+    lost = _left_out_first(stored)
+    people = counted(lost, "person", "people") if lost else "some people"
+    return f"The criteria for inclusion first left out {people}."
+
+
+def _left_out_first(stored: StoredStudy) -> int:
+    """Those whom the filter on the table of people took before the attrition starts, if known."""
+    rows = stored.table("attrition")
+    lost = rows["records"][rows["step"] == FILTERED_PEOPLE].dropna()
+    return 0 if lost.empty or stored.study.small_cells else int(lost.iloc[0])
+
+
+def _flow(stored: StoredStudy, stages: list[Stage], exclusions: list[_Exclusion]) -> Drawing:
+    counts = [stored.table("attrition")[["people", "events"]].iloc[0].tolist()]
+    counts += [[exclusion.people_left, exclusion.events_left] for exclusion in exclusions]
+    if lost := _left_out_first(stored):
+        counts.insert(0, [counts[0][0] + lost, math.nan])
+        extract = stages[0]._replace(
+            excluded=f"Excluded: {counted(lost, 'person', 'people')}",
+            reason="Did not meet the criteria for inclusion",
+        )
+        source = Stage("In the source data", counted(counts[0][0], "person", "people"))
+        stages = [source, extract, *stages[1:]]
+    data = pd.DataFrame(counts, columns=["people", "events"], dtype="Float64").astype("Int64")
+    names = {
+        "stage": [stage.title for stage in stages],
+        "after_excluding": [stage.reason for stage in stages],
+    }
+    return flow_diagram(stages, pd.DataFrame(names).join(data))
 
 
 def attrition(stored: StoredStudy) -> str:
+    cases = stored.table("cases")
+    types = [capitalised(stored.label("event_type", name)) for name in cases["event_type"]]
     by_type = (
         "Cases by event type. A person with two types counts for each, with all their time. For "
         "all types together, such a person counts once, and their time once for each type."
@@ -113,13 +140,19 @@ def attrition(stored: StoredStudy) -> str:
     return blocks(
         "@tbl-attrition gives each step in the order in which it was taken."
         + (" @tbl-cases divides the cases by event type." if stored.study.typed else ""),
-        table(
+        attrition_tables(
+            stored.table("attrition"),
             "attrition",
-            "The people, events and days that remain after each step. Records are those that the "
-            "step read, changed or left out. For a code list, they are those left out.",
-            *attrition_columns(stored.table("attrition")),
+            "The people, events and days that remain after each step.",
         ),
-        table("cases", by_type, *case_columns(stored.table("cases"))) if stored.study.typed else "",
+        table(
+            "cases",
+            by_type,
+            {"Event type": types},
+            count_columns(cases, "cases", "events", "person_days"),
+        )
+        if stored.study.typed
+        else "",
     )
 
 
@@ -128,7 +161,7 @@ def _exclusions(stored: StoredStudy) -> Iterator[_Exclusion]:
     rows = stored.table("attrition").astype({"people": float, "events": float})
     before, *later = rows.to_dict("records")
     steps: list[str] = []
-    of_records = _BY_CODE in set(rows["step"])
+    of_records = BY_CODE in set(rows["step"])
     for row in later:
         steps.append(row["step"])
         if math.isnan(row["people"]) and row is not later[-1]:
@@ -138,7 +171,7 @@ def _exclusions(stored: StoredStudy) -> Iterator[_Exclusion]:
         if people > 0 or events > 0 or math.isnan(people):
             reason = "; or ".join(reasons) or re.sub(r" \([^()]*\)$", "", row["step"])
             yield _Exclusion(reason, people, events, row["people"], row["events"], of_records)
-        of_records = of_records and _BY_CODE not in steps
+        of_records = of_records and BY_CODE not in steps
         before, steps = row, []
 
 
@@ -194,13 +227,3 @@ def _losses(stored: StoredStudy, exclusion: _Exclusion) -> str:
     losses = [counted(people, "person", "people")] if people > 0 else []
     losses += [counted(events, _noun(exclusion.of_records))] if events > 0 else []
     return f"{'about ' if policy and policy.round_to > 1 else ''}{listed(losses)}"
-
-
-def _flow_data(
-    rows: pd.DataFrame, stages: list[Stage], exclusions: list[_Exclusion]
-) -> pd.DataFrame:
-    counts = [rows[["people", "events"]].iloc[0].tolist()]
-    counts += [[exclusion.people_left, exclusion.events_left] for exclusion in exclusions]
-    data = pd.DataFrame(counts, columns=["people", "events"], dtype="Float64").astype("Int64")
-    names = {"stage": [stage.title for stage in stages]}
-    return pd.DataFrame(names | {"after_excluding": [stage.reason for stage in stages]}).join(data)

@@ -176,20 +176,27 @@ def every_pair(stored: StoredStudy) -> str:
     ]
     waiting = waiting_for(stored.results, stored.study) if stored.blinded else {}
     waits_for = [_items(waiting.get(tuple(pair), [])) for pair in pairs[PAIR].to_numpy()]
-    folders = reported_pairs(stored.study)
+    folders, are_all_ok = reported_pairs(stored.study), (pairs["status"] == OK).all()
+    roles = [f"{control} control" if control else "of interest" for control in pairs["control"]]
+    statuses = [status_words(status) or status for status in pairs["status"]]
     return blocks(
         "## The pairs {#pairs}",
-        "@tbl-pairs lists every pair. Where a risk window has no estimate, the status says why. "
-        "The concerns go by their item in @tbl-checklist. The folder tables has "
-        "each pair's steps from the extract to its cases in `attrition.csv`, and its events and "
-        "time in each window in `counts.csv`.",
+        sentences(
+            "@tbl-pairs lists every pair.",
+            "Each has an estimate for every risk window."
+            if are_all_ok
+            else "Where a risk window has no estimate, the status says why.",
+            "The concerns go by their item in @tbl-checklist. Each pair's steps from the extract "
+            "to its cases are in `attrition.csv`, and its events and time in each window are in "
+            "`counts.csv`.",
+        ),
         table(
             "pairs",
-            "Every pair, with its status.",
+            "Every pair, with its concerns and its size.",
             {
                 **_names(stored, pairs),
-                "Control": pairs["control"],
-                "Status": [status_words(status) or status for status in pairs["status"]],
+                "Role": roles if pairs["control"].any() else [],
+                "Status": [] if are_all_ok else statuses,
                 "Concerns": concerns,
                 "Waits for": waits_for,
             },
@@ -216,7 +223,8 @@ def calibration(stored: StoredStudy) -> str:
             "@tbl-calibration gives the mean and the standard deviation (SD) of the systematic "
             "error on the log scale, and its expected absolute size (EASE), of which "
             f"{tolerated:g} is tolerated. That is a factor of "
-            f"{math.exp(min(tolerated, 700)):.2f} in the relative incidence.",
+            f"{math.exp(min(tolerated, 700)):.2f} in the relative incidence. The check goes "
+            "by the estimate of EASE, and not by its limits.",
             short_intervals(stored),
         ),
         _nulls(stored),

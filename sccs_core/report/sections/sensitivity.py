@@ -2,7 +2,8 @@
 
 import json
 import math
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sized
 
 import pandas as pd
 
@@ -24,10 +25,12 @@ from sccs_core.report.sections.robustness import beside_primary
 from sccs_core.report.stored import StoredStudy
 from sccs_core.results.withholding import among
 from sccs_core.study.plan import PRIMARY, RUN
+from sccs_core.study.schema import Study
 from sccs_core.text import batches
 from sccs_core.wording import numbers
 from sccs_core.wording.keys import keys_as_text
-from sccs_core.wording.names import capitalised, quoted
+from sccs_core.wording.names import capitalised, quoted, window_span
+from sccs_core.wording.reasons import without_prompts
 from sccs_core.wording.words import Row
 
 _COLUMNS, _TERSE_COLUMNS = 2, 4
@@ -58,11 +61,11 @@ def _compared(stored: StoredStudy) -> Iterator[str]:
     yield sentences(
         f"@tbl-sensitivity-1{last if len(tables) > 1 else ' sets'} every analysis beside the "
         "primary one, which none of them replaces.",
-        "An analysis counts against the conclusion only if it moves an estimate beyond "
-        "chance, given the number of comparisons, and either may do so by more than "
-        f"{numbers.percent(stored.study.sensitivity.change)} or takes the interval to another side "
-        "of 1. So agreement rules out little where a change has a wide interval. An analysis that "
-        "asks another question, such as that of a shorter window, gets no verdict.",
+        "An analysis changes the result only if it moves an estimate beyond chance, given the "
+        "number of comparisons. The move must also matter: it may exceed "
+        f"{numbers.percent(stored.study.sensitivity.change)}, or it takes the interval to another "
+        "side of 1. So agreement rules out little where a change has a wide interval. An analysis "
+        "that asks another question, such as that of a shorter window, gets no verdict.",
         "A window for which no analysis has an estimate is left out."
         if len(effects) < len(every)
         else "",
@@ -74,12 +77,18 @@ def _compared(stored: StoredStudy) -> Iterator[str]:
         caption = (
             f"Relative incidence ({interval}, unless an analysis sets another level) under every "
             "analysis. Where an analysis has a verdict, its change from the primary estimate "
-            "follows, in per cent and with any interval. A dagger marks a changed conclusion."
+            "follows, in per cent and with any interval."
         )
-        columns = {capitalised(title): _cells(rows, names, is_terse) for title, rows in batch}
+        has_dagger = any((rows["verdict"] == CHANGES).any() for _, rows in batch)
+        dagger = "A dagger marks a changed result." if has_dagger else ""
+        if number > 1:
+            caption = "Relative incidence under every analysis, continued."
+        columns = {
+            capitalised(title): _cells(stored, rows, names, is_terse) for title, rows in batch
+        }
         yield table(
             f"sensitivity-{number}",
-            caption if number == 1 else "Relative incidence under every analysis, continued.",
+            sentences(caption, dagger),
             {"Analysis": labels, **columns},
         )
     gaps = rows[~rows["verdict"].isin([AGREES, CHANGES])]
@@ -90,21 +99,44 @@ def _reasons(stored: StoredStudy, rows: pd.DataFrame) -> str:
     """Give each reason once, after the analyses that have it."""
     analyses = rows.groupby("reason", sort=False)["analysis"].unique()
     return notes(
-        (capitalised("; ".join(stored.label("analysis", name) for name in names)), str(reason))
+        (
+            capitalised("; ".join(stored.label("analysis", name) for name in names)),
+            _said(reason, names),
+        )
         for reason, names in analyses.items()
     )
 
 
-def _cells(rows: pd.DataFrame, analyses: list[str], is_terse: bool) -> list[str]:
+def _said(reason: object, analyses: Sized) -> str:
+    text = without_prompts(str(reason))
+    if len(analyses) == 1:
+        return text
+    return re.sub(r"^It\b", "Each", text).replace(", its change", ", their change")
+
+
+def _cells(
+    stored: StoredStudy, rows: pd.DataFrame, analyses: list[str], is_terse: bool
+) -> list[str]:
     records = rows.to_dict("records")
     return [
-        "; ".join(_estimate(row, is_terse) for row in records if row["analysis"] == name)
+        "; ".join(_estimate(stored, row, is_terse) for row in records if row["analysis"] == name)
+        or numbers.NOTHING
         for name in analyses
     ]
 
 
-def _estimate(row: Row, is_terse: bool) -> str:
-    part = row["part"].removeprefix(f"{row['window']}, ")
+def _other_days(stored: StoredStudy, row: Row) -> str:
+    """The days of a window that an analysis has moved, since its column has the primary's."""
+    studies = (stored.label.plan.get(name, stored.study) for name in (PRIMARY, row["analysis"]))
+    usual, moved = (
+        exposure and exposure.windows_of(row["event_type"]).get(row["window"])
+        for exposure in (study.exposures.get(row["exposure"]) for study in studies)
+    )
+    return window_span(moved, stored.study.unit) if usual and moved and moved != usual else ""
+
+
+def _estimate(stored: StoredStudy, row: Row, is_terse: bool) -> str:
+    part = row["part"].removeprefix(f"{row['window']}, ") or _other_days(stored, row)
     text = numbers.with_limits(numbers.ratio(row["ri"]), row["lower"], row["upper"])
     if math.isnan(row["ri"]):
         text = "no estimate" if row["verdict"] in (FAILED, PRIMARY, DESCRIBED) else row["verdict"]
@@ -146,7 +178,7 @@ def _list_of_analyses(stored: StoredStudy) -> str:
         "Analysis": [
             f"{label} ({name})" for label, name in zip(labels, run["analysis"], strict=True)
         ],
-        "Item": run["item"],
+        "Item": run["item"].replace("", numbers.NOTHING) if run["item"].any() else [],
         "Chosen by": run["origin"].map(_CHOSEN_BY),
         "Timing": run["timing"],
         "Changes": changes,
@@ -188,23 +220,21 @@ def _authors_analyses(stored: StoredStudy) -> Iterator[str]:
     for number, name in enumerate(names, start=1):
         study = stored.plan[name]
         rows = without_twin(stored.table("estimates", name), study)
-        if rows.empty:
+        if rows.empty or _has_section(rows, study):
             continue
         label = literal(quoted(stored.label("analysis", name)))
-        ((heading, ratios),) = ratio_column(rows, study).items()
-        is_repeat = is_compared(stored, rows)
-        cells = ["" if repeat else ratio for ratio, repeat in zip(ratios, is_repeat, strict=True)]
         yield f"### Details of {label} {{#analysis-{number}}}"
         yield f"@tbl-analysis-{number} has every window of this analysis."
         yield table(
             f"analysis-{number}",
-            sentences(
-                f"The analysis {label}.",
-                "An estimate that stands beside the primary one above is not repeated."
-                if is_repeat.any()
-                else "",
-            ),
+            f"The analysis {label}.",
             model_and_name_columns(stored, rows) if study.typed else name_columns(stored, rows),
-            count_columns(rows, "events") | {heading: cells} | p_column(rows["p"]),
+            count_columns(rows, "events") | ratio_column(rows, study) | p_column(rows["p"]),
         )
         yield status_notes(rows)
+
+
+def _has_section(rows: pd.DataFrame, study: Study) -> bool:
+    """Whether the section on the analysis's method has all of these estimates."""
+    section, is_main_model = study.method.contract.section, rows["model"] == study.headline_model
+    return bool(section and (is_main_model & rows["kind"].isin(section.kinds)).all())

@@ -8,10 +8,8 @@ from sccs_core.report.figures.fits import time_to_end_plot
 from sccs_core.report.markdown import (
     blocks,
     bullets,
-    link,
     literal,
     notes,
-    once_in_a_run,
     sentences,
     table,
 )
@@ -36,24 +34,16 @@ def variants(stored: StoredStudy) -> str:
     rows = _rows(stored, names, "risk", "quantity")
     if len(names) < 2 or rows.empty:
         return ""
-    forms = notes((_label(stored, name), _form(stored, name)) for name in names)
     others = rows[rows["analysis"] != PRIMARY]
     # The sensitivity analyses' tables also say why an estimate is lacking.
     is_listed = among(others, stored.results["sensitivity"], "analysis", *EFFECT)
     if (is_compared(stored, others) | (is_listed & others["ri"].isna())).all():
-        where = link("the other sensitivity analyses", "sensitivity-details")
-        means = "Under a smooth exposure curve, an estimate is the curve's mean over the window."
-        return blocks(
-            sentences(
-                f"The model was fitted in these forms. Their estimates stand with those of {where}"
-                ", and none replaces the primary analysis.",
-                means if any(stored.plan[name].curved_exposure for name in names) else "",
-            ),
-            forms,
-        )
+        # The details of the methods describe each form, and those tables have its estimates.
+        return ""
+    forms = notes((_label(stored, name), _form(stored, name)) for name in names)
     rows = rows.iloc[pd.factorize(rows["effect"])[0].argsort(kind="stable")]
     texts = {
-        "Effect": once_in_a_run(rows["effect"]),
+        "Effect": rows["effect"],
         "Analysis": [_label(stored, name) for name in rows["analysis"]],
     }
     figures = estimate_columns_across(rows, stored.plan)
@@ -145,9 +135,7 @@ def _rows(stored: StoredStudy, analyses: list[str], *kinds: str) -> pd.DataFrame
 
 def _estimates(stored: StoredStudy, label: str, analyses: list[str], *kinds: str) -> str:
     rows = _rows(stored, analyses, *kinds)
-    names = once_in_a_run(_label(stored, name) for name in rows["analysis"]) or [
-        "No case is left to analyse."
-    ]
+    names = [_label(stored, name) for name in rows["analysis"]] or ["No case is left to analyse."]
     texts = {"Analysis": names, "Effect": rows["effect"]}
     caption = "Relative incidence (RI)."
     if rows["analysis"].nunique() == 1:
@@ -164,30 +152,35 @@ def _end_models(stored: StoredStudy, analyses: list[str]) -> str:
     models, bands = stored.table("end_models", *analyses), stored.table("time_to_end", *analyses)
     if bands.empty:
         return ""
+    titles = stored.titles(models)
     return blocks(
         "Four mixtures were fitted, and the one with the lowest AIC was chosen (@tbl-end-models). "
         "Each has an exponential part, for ends that follow soon after the event. The weights are "
         "only as good as the fit in @fig-time-to-end.",
         table(
             "end-models",
-            "Models for the end of observation. One without an AIC has no proper maximum.",
+            sentences(
+                "Models for the end of observation.",
+                "One without an AIC has no proper maximum." if models["aic"].isna().any() else "",
+            ),
             {
-                "Analysis": once_in_a_run(stored.titles(models)),
+                "Analysis": titles if len(set(titles)) > 1 else [],
                 "Other part": [
-                    MIXTURE_WORDS[name] + (", chosen" if chosen else "")
+                    capitalised(MIXTURE_WORDS[name]) + (", chosen" if chosen else "")
                     for name, chosen in zip(models["mixture"], models["chosen"], strict=True)
                 ],
             },
             {
                 "Parameters": map(numbers.whole, models["parameters"]),
-                "AIC": [numbers.fixed(value, 1) for value in models["aic"]],
+                "AIC": [numbers.signed(value, 1) for value in models["aic"]],
             },
         ),
         stored.figure(
             time_to_end_plot(bands.assign(title=stored.titles(bands)), stored.study.unit),
             "time-to-end",
             "The share of cases whose observation has ended early, by time since the event: as "
-            "observed (points), and under the chosen model (line).",
+            "observed (points), and under the chosen model (line). Both are life-table estimates "
+            "that take planned ends as censoring, so they can exceed the plain share.",
             "The observed and the fitted time from the event to the end of observation",
         ),
     )

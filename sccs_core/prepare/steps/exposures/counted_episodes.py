@@ -40,7 +40,7 @@ def _sentence(study: Study) -> str:
     exposures = [(named(study, "exposure", name), rule) for name, rule in study.exposures.items()]
     sentences = []
     if names := listed([name for name, exposure in exposures if exposure.overlap == "ohdsi"]):
-        sentences.append(f"For {names}, episodes that touched were one.")
+        sentences.append(f"For {names}, episodes with no gap between them were joined.")
     if names := listed([name for name, exposure in exposures if exposure.episodes == "first"]):
         sentences.append(f"For {names}, only the first episode on record counted.")
     return " ".join(sentences)

@@ -14,7 +14,7 @@ from sccs_core.report.columns import (
 )
 from sccs_core.report.figures.fits import time_plot
 from sccs_core.report.findings import comparisons
-from sccs_core.report.markdown import blocks, notes, once_in_a_run, sentences, table
+from sccs_core.report.markdown import blocks, notes, sentences, table
 from sccs_core.report.sections.estimates.phrases import excess_text
 from sccs_core.report.sections.estimates.tables import name_columns, ratio_column
 from sccs_core.report.stored import StoredStudy
@@ -48,9 +48,9 @@ def counts(stored: StoredStudy) -> str:
     )
     return blocks(
         sentences(
-            "@tbl-counts gives the cases behind each estimate.",
+            "@tbl-counts gives the cases behind each estimate, with any p-values.",
             unblinding if stored.blinded else "",
-            "@tbl-estimates has the events and the person-time." if has_main_table else "",
+            "@tbl-estimates has the estimates themselves." if has_main_table else "",
         ),
         rows,
     )
@@ -68,16 +68,15 @@ def _in_main_text(stored: StoredStudy, analysis: str) -> pd.DataFrame:
 
 
 def _new_counts(rows: pd.DataFrame, shown: pd.DataFrame) -> Columns:
-    """The counts, with a blank for each that the main text has shown."""
+    """The counts, without a column that the main text gives in full."""
     known = [name for name in ("cases", "events", "person_days") if rows[name].notna().any()]
     earlier = rows[_ROW].merge(shown.drop_duplicates(_ROW), "left", _ROW, indicator=True)
     columns = {}
     for name in known:
         ((heading, cells),) = count_columns(rows, name).items()
-        if name != "cases":
-            is_repeat = earlier["_merge"].eq("both") & (earlier[name].map(numbers.whole) == cells)
-            cells = list(pd.Series(cells).mask(is_repeat, ""))
-        columns[heading] = cells
+        is_shown = name != "cases" and earlier["_merge"].eq("both").all()
+        if not (is_shown and list(earlier[name].map(numbers.whole)) == cells):
+            columns[heading] = cells
     return columns
 
 
@@ -94,23 +93,20 @@ def counts_table(stored: StoredStudy, analysis: str, label: str, subject: str) -
     if rows.empty:
         return ""
     shown = _in_main_text(stored, analysis)
-    columns, is_estimate = _new_counts(rows, shown), rows["status"].notna()
-    has_some = any(any(cells) and not all(cells) for cells in columns.values())
-    if analysis != PRIMARY:
-        is_new = is_estimate & ~among(rows, shown, *_ROW)
+    columns, estimated = _new_counts(rows, shown), rows[rows["status"].notna()]
+    # The main text has every estimate of the primary analysis.
+    if analysis != PRIMARY and not among(estimated, shown, *_ROW).all():
         ((heading, ratios),) = ratio_column(rows.fillna({"status": ""}), study).items()
-        columns[heading] = list(pd.Series(ratios).where(is_new, ""))
+        columns[heading] = [ratio or numbers.NOTHING for ratio in ratios]
     if rows["p"].notna().any():
-        columns["p"] = list(rows["p"].map(numbers.p_value).where(is_estimate, ""))
-    if len(stored.results["multiplicity"]) > 1:
-        adjusted = rows["adjusted_p"]
-        columns["Adjusted p"] = list(adjusted.map(numbers.p_value).where(adjusted.notna(), ""))
+        columns |= p_column(rows["p"])
+    is_adjusted = len(stored.results["multiplicity"]) > 1 and rows["adjusted_p"].notna().any()
+    if is_adjusted:
+        columns |= p_column(rows["adjusted_p"], "Adjusted p")
     has_advice = estimates["reason"] != estimates["reason"].map(for_reader)
     caption = sentences(
         f"The windows of {subject}. A case counts in every window in which they were observed.",
-        "Counts and estimates that the main text gives are left blank."
-        if has_some or (analysis != PRIMARY and len(shown))
-        else "",
+        "Only the comparisons of interest have an adjusted p." if is_adjusted else "",
     )
     return blocks(
         table(label, caption, name_columns(stored, _adjusters_as_one(rows)), columns),
@@ -134,11 +130,8 @@ def without_twin(rows: pd.DataFrame, study: Study) -> pd.DataFrame:
 
 
 def model_and_name_columns(stored: StoredStudy, rows: pd.DataFrame) -> Columns:
-    """The names start afresh under each model."""
-    names = [capitalised(stored.label("model", name)) for name in rows["model"]]
-    by_model = [name_columns(stored, group) for _, group in rows.groupby("model", sort=False)]
-    texts = {key: [cell for part in by_model for cell in part[key]] for key in by_model[0]}
-    return {"Model": once_in_a_run(names)} | texts
+    models = [capitalised(stored.label("model", name)) for name in rows["model"]]
+    return {"Model": models} | name_columns(stored, rows)
 
 
 def models(stored: StoredStudy) -> str:
@@ -190,6 +183,9 @@ def _time_effect(stored: StoredStudy, name: str, rows: pd.DataFrame) -> str:
         stored.label("event_type", label) if study.typed else "" for label in rows["event_type"]
     )
     series = list(map(with_commas, types, map(stored.label.subgroup, rows["subgroup"])))
+    groups = map(capitalised, rows["group"])
+    is_numbered = name == "calendar" and not rows["group"].str.contains(r"\d-\d").any()
+    column = f"Calendar {study.unit.noun}" if is_numbered else word.capitalize()
     # One dot beside the reference says no more than the table.
     is_drawn = rows["group"].nunique() > 2
     shown_by = f"@fig-{name} and @tbl-{name} show" if is_drawn else f"@tbl-{name} shows"
@@ -209,7 +205,7 @@ def _time_effect(stored: StoredStudy, name: str, rows: pd.DataFrame) -> str:
         table(
             name,
             f"Relative incidence (RI) by {word}, against the reference group.",
-            {"Events of": once_in_a_run(series), word.capitalize(): rows["group"]},
+            {"Events of": map(capitalised, series), column: groups},
             count_columns(rows, "events") | ratio_columns(rows, study),
         ),
         status_notes(rows),
@@ -271,7 +267,7 @@ def multiplicity(stored: StoredStudy) -> str:
     heading, rows = "## Multiple testing {#multiplicity}", stored.results["multiplicity"]
     study = stored.study
     if stored.blinded or len(rows) < 2:
-        reason = "No p-value was adjusted, because the study has no more than one test."
+        reason = "The study has no more than one test, so no p-value needed adjusting."
         return blocks(heading, _BLINDED if stored.blinded else reason)
     effects = rows[rows["family"] == EFFECTS]
     alpha = 1 - study.inference.level
@@ -298,7 +294,7 @@ def multiplicity(stored: StoredStudy) -> str:
             "multiplicity",
             "Tests of effect modification, before and after adjustment for their number.",
             {
-                "Analysis": once_in_a_run(analyses) if study.secondary else [],
+                "Analysis": analyses if study.secondary else [],
                 "Test": modifiers["question"],
             },
             p_column(modifiers["p"]) | p_column(modifiers["adjusted_p"], "Adjusted p"),

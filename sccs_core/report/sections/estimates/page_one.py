@@ -52,9 +52,7 @@ def main_findings(stored: StoredStudy) -> str:
             *_how_chosen(stored, asked, opening),
             phrases.excess_note(stored, rows),
             _kinds_of_excess(rows),
-            "Calibration allows for the systematic error that the controls show."
-            if _is_calibrated(rows)
-            else "",
+            _systematic_error(stored) if _is_calibrated(rows) else "",
             rounded_estimates(stored),
             _between_types(stored),
             _secondary(stored),
@@ -252,6 +250,18 @@ def forest(stored: StoredStudy) -> str:
     )
     plot = forest_plot(rows, levels.pop())
     return stored.figure(plot, "forest", caption, "A forest plot of the main findings")
+
+
+def _systematic_error(stored: StoredStudy) -> str:
+    means = stored.table("calibration")["null_mean"].dropna().clip(upper=700)
+    ends = dict.fromkeys(numbers.ratio(math.exp(mean)) for mean in (means.min(), means.max()))
+    return sentences(
+        "Calibration allows for the systematic error that the controls show.",
+        "Where there is no effect, the design gave a relative incidence of "
+        f"{' to '.join(ends)} on average."
+        if len(means)
+        else "",
+    )
 
 
 def _is_calibrated(rows: pd.DataFrame) -> bool:

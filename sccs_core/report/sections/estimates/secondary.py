@@ -7,9 +7,10 @@ import pandas as pd
 
 from sccs_core.audit.plan.timing import PLANNED, POST_HOC
 from sccs_core.estimation.status import OK
-from sccs_core.report.columns import attrition_columns, finding_rows
+from sccs_core.report.columns import finding_rows
 from sccs_core.report.findings import comparisons
-from sccs_core.report.markdown import blocks, literal, sentences, table
+from sccs_core.report.markdown import blocks, literal, sentences
+from sccs_core.report.sections.attrition import attrition_tables
 from sccs_core.report.sections.estimates.details import attributable_table, counts_table
 from sccs_core.report.sections.estimates.heterogeneity import conclusion
 from sccs_core.report.sections.estimates.main import what_they_show
@@ -182,7 +183,7 @@ def _details(stored: StoredStudy, name: str, place: int) -> Iterator[str]:
         yield f"@tbl-{label}-attrition leads from {start} to its cases."
         steps = steps.iloc[max(shared - 1, 0) :]
         caption = f"What remains after each step of {subject}."
-        yield table(f"{label}-attrition", caption, *attrition_columns(steps))
+        yield attrition_tables(steps, f"{label}-attrition", caption)
     if counts := counts_table(stored, name, f"{label}-counts", subject):
         yield f"@tbl-{label}-counts has all its windows."
         yield counts

@@ -7,7 +7,15 @@ import pandas as pd
 from sccs_core.estimation.status import OK
 from sccs_core.report.columns import Columns, count_columns, reader_notes
 from sccs_core.report.findings import surviving
-from sccs_core.report.markdown import Markup, blocks, literal, once_in_a_run, sentences, table
+from sccs_core.report.markdown import (
+    Markup,
+    blocks,
+    literal,
+    once_in_a_run,
+    sentences,
+    table,
+    under_headings,
+)
 from sccs_core.report.sections.estimates.phrases import (
     excess_note,
     excess_text,
@@ -16,6 +24,7 @@ from sccs_core.report.sections.estimates.phrases import (
     window_label,
 )
 from sccs_core.report.stored import StoredStudy
+from sccs_core.study.plan import PRIMARY
 from sccs_core.study.schema import Study
 from sccs_core.study.units import DAYS_IN
 from sccs_core.study.windows import BASELINE
@@ -31,11 +40,9 @@ def name_columns(stored: StoredStudy, rows: pd.DataFrame, with_days: bool = Fals
     study = stored.plan[records[0]["analysis"]] if records else stored.study
     types = [capitalised(stored.label("event_type", row["event_type"])) for row in records]
     subjects = [capitalised(exposure_label(stored, row)) for row in records]
-    # An exposure is named again where the event type changes.
-    starts = once_in_a_run(map(repr, zip(types, subjects, strict=True)))
     return {
-        "Event type": once_in_a_run(types) if study.typed else [],
-        "Exposure": [name if start else "" for name, start in zip(subjects, starts, strict=True)],
+        "Event type": types if study.typed else [],
+        "Exposure": subjects,
         "Window": [capitalised(_window(stored, row, with_days)) for row in records],
     }
 
@@ -81,30 +88,23 @@ def results_table(stored: StoredStudy, rows: pd.DataFrame, name: str, subject: s
         and (rows["per_million"].isna() & rows["attributable"].notna()).any()
         else "",
     )
-    figures = _time_and_events(lines) | {heading: ratios} | _excess(lines, study)
+    figures = _time_and_events(stored, lines) | {heading: ratios} | _excess(lines, study)
     names, figures = _under_headings(name_columns(stored, lines, with_days=True), figures)
     return blocks(table(name, caption, names, figures), reader_notes(rows))
 
 
 def _under_headings(names: Columns, figures: Columns) -> tuple[Columns, Columns]:
     """In a table of many groups of windows, each group's name gets a line and frees a column."""
-    exposures, windows = names["Exposure"], names["Window"]
-    groups = sum(map(bool, exposures))
+    windows = names["Window"]
+    types = names["Event type"] or [""] * len(windows)
+    headings = [
+        ": ".join(filter(None, pair)) for pair in zip(types, names["Exposure"], strict=True)
+    ]
+    groups = sum(map(bool, once_in_a_run(headings)))
     if groups < 3 or len(windows) < 3 * groups:
         return names, figures
-    types = names["Event type"] or [""] * len(windows)
-    event_type = ""
-    lines: list[list[str]] = []
-    for new_type, exposure, *cells in zip(
-        types, exposures, windows, *figures.values(), strict=True
-    ):
-        event_type = new_type or event_type
-        if exposure:
-            heading = literal(": ".join(filter(None, (event_type, exposure))))
-            lines.append([Markup(f"**{heading}**"), *[""] * len(figures)])
-        lines.append(cells)
-    first, *others = map(list, zip(*lines, strict=True))
-    return {"Exposure and window": first}, dict(zip(figures, others, strict=True))
+    names, figures = under_headings(headings, {"Exposure and window": windows}, figures)
+    return names, figures
 
 
 def _with_baselines(stored: StoredStudy, rows: pd.DataFrame) -> Iterator[Row]:
@@ -119,13 +119,14 @@ def _with_baselines(stored: StoredStudy, rows: pd.DataFrame) -> Iterator[Row]:
         yield row
 
 
-def _time_and_events(lines: pd.DataFrame) -> Columns:
+def _time_and_events(stored: StoredStudy, lines: pd.DataFrame) -> Columns:
     days = lines["person_days"].astype(float)
     columns = count_columns(lines, "events") if lines["events"].notna().any() else {}
     if days.isna().all():
         return columns
-    # A window of a fraction of a year would lose its digits.
-    if (days[days > 0] < DAYS_IN["years"]).any():
+    # A window of a fraction of a year would lose its digits, and all tables have one unit.
+    every = stored.table("counts", PRIMARY, *stored.study.secondary)["person_days"].astype(float)
+    if (every[every > 0] < DAYS_IN["years"]).any():
         return columns | count_columns(lines, "person_days")
     return columns | {"Person-years": [numbers.signed(day / DAYS_IN["years"], 1) for day in days]}
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from sccs_core.report.columns import count_columns
 from sccs_core.report.labels import Labels
-from sccs_core.report.markdown import blocks, bullets, literal, once_in_a_run, sentences, table
+from sccs_core.report.markdown import blocks, bullets, literal, notes, sentences, table
 from sccs_core.report.stored import StoredStudy
 from sccs_core.study.cdm import COHORT
 from sccs_core.study.concept_sets import ConceptSet, exposure_set, outcome_set
@@ -67,9 +67,26 @@ def _definitions(study: Study, kind: Owner) -> dict[str, Codes | ConceptSet]:
 
 
 def code_lists(stored: StoredStudy) -> str:
-    rows = stored.results["codes"]
-    if rows.empty:
+    if stored.results["codes"].empty:
         return code_lists_of(stored.plan)
+    return blocks(_matched_codes(stored), _filters(stored.label))
+
+
+def _filters(label: Labels) -> str:
+    """A filter on an exposure's own table can do the work of a code list."""
+    rules = [
+        (
+            capitalised(label("exposure", name)),
+            f"The rows of {source.file.name} with {source.where}.",
+        )
+        for name, exposure in label.study.exposures.items()
+        if (source := exposure.table) and source.where and not exposure.codes
+    ]
+    return blocks("A rule took the place of a list for these:", notes(rules)) if rules else ""
+
+
+def _matched_codes(stored: StoredStudy) -> str:
+    rows = stored.results["codes"]
     rows, label = _distinct_lists(rows), stored.label
     titles = [
         _title(label, *names) for names in rows[["analysis", "kind", "name"]].to_numpy().tolist()
@@ -90,10 +107,10 @@ def code_lists(stored: StoredStudy) -> str:
             bullets(f"*{literal(title)}.* {literal(text)}" for title, text in codes.items()),
         )
     shown = [name for name in ("records", "people") if rows[name].notna().any()]
-    return "@tbl-codes lists every code.\n\n" + table(
+    return "@tbl-codes has every code of each list.\n\n" + table(
         "codes",
         literal(f"Each code, with the {counted} that it matched before any exclusion. {remarks}"),
-        {"List": once_in_a_run(titles), "Code": rows["code"], "Term": rows["term"]},
+        {"List": titles, "Code": rows["code"], "Term": rows["term"]},
         count_columns(rows, *shown),
     )
 
@@ -116,7 +133,8 @@ def _title(label: Labels, analysis: str, kind: Owner, name: str) -> str:
 
 def code_lists_of(plan: Plan) -> str:
     """The lists as the plan states them, for a protocol or for results that hold no codes."""
-    return bullets(_stated_lists(Labels(plan)))
+    label = Labels(plan)
+    return blocks(bullets(_stated_lists(label)), _filters(label))
 
 
 def _stated_lists(label: Labels) -> Iterator[str]:

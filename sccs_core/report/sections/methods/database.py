@@ -31,8 +31,11 @@ def database_cases(study: Study, database: Database) -> Iterator[str]:
             if getattr(outcome, key)
         }
         if len(ids_of) > _MAX_SENTENCES:
-            definitions = "; ".join(f"{label}, {ids}" for label, ids in ids_of.items())
-            yield f"An event was {record} one of its outcome's {key}: {definitions}."
+            yield f"An event was {record} one of its outcome's {key}, which the code lists give."
+            # A table of the codes that matched does not show what else a list takes or leaves.
+            for label, ids in ids_of.items():
+                if (chosen := outcome_set(study, label)).descendants or chosen.excluded:
+                    yield f"For {label}, that was {ids}."
         else:
             for label, ids in ids_of.items():
                 yield f"An event of {label} was {record} the {key[:-1]} {ids}."

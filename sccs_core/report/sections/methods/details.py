@@ -93,7 +93,8 @@ def _columns(label: Labels) -> Iterator[str]:
     if data.event_table:
         yield f"The events were in {data.event_table.file.name}."
     for name, columns in (data.event_columns or {}).items():
-        yield f"The times of {label('event_type', name)} were in {listed(columns)}."
+        noun = "columns" if len(columns) > 1 else "column"
+        yield f"The times of {label('event_type', name)} were in the {noun} {listed(columns)}."
     if data.event_types:
         types = (f"{value} as {label('event_type', to)}" for value, to in data.event_types.items())
         yield f"The types were read with {listed(types)}."

@@ -168,7 +168,7 @@ def _dispensings(rule: Dispensings, unit: TimeUnit) -> Iterator[str]:
 def _overlaps(label: Labels, _: str, exposure: Exposure) -> Iterator[str]:
     yield from _OVERLAP[exposure.overlap]
     if any(window.kind == "set_apart" for window in exposure.all_windows):
-        rank = " It ranked with risk in overlaps." if exposure.overlap == "kind" else ""
-        yield f"A window set apart was no finding.{rank}"
+        rank = ", and ranked with risk in overlaps" if exposure.overlap == "kind" else ""
+        yield f"A window that was set apart was not counted among the comparisons{rank}."
     if exposure.curve and exposure.overlap == "ohdsi":
         yield f"The {label.study.unit} of the curve were in no other window."

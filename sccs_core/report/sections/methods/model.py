@@ -168,7 +168,8 @@ def inference(study: Study) -> Iterator[str]:
     kind = "the profile likelihood" if study.inference.profile else "the Wald statistic"
     kind = EXACT_SOURCES.get(study.inference.interval or "", kind)
     level = numbers.percent(study.inference.level)
-    yield f"The {level} confidence intervals and p values came from {kind}."
+    opening = "Before calibration, the" if has_controls(study) else "The"
+    yield f"{opening} {level} confidence intervals and p-values came from {kind}."
     if study.inference.firth:
         yield "The likelihood had Firth's penalty, except in the likelihood ratio tests."
 

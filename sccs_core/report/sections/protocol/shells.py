@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import product
 
 from sccs_core.estimation.stages import planned_comparisons
-from sccs_core.report.markdown import blocks, literal, once_in_a_run, sentences, table
+from sccs_core.report.markdown import blocks, literal, sentences, table
 from sccs_core.report.sections.characteristics import (
     CAPTION,
     GROUP_HEADINGS,
@@ -98,7 +98,6 @@ def _estimates(planned: PlannedStudy, analysis: str, name: str) -> str:
     if not rows:
         return ""
     types_of_rows, exposures, windows, kinds = zip(*rows, strict=True)
-    starts = once_in_a_run(map(repr, zip(types_of_rows, exposures, strict=True)))
     interval, given = numbers.interval_name(study.inference.level), planned.study.denominators
     excess = "Excess per million doses" if given.doses or given.doses_table else "Excess events"
     caption = "Events, person-time and relative incidence in each window."
@@ -108,11 +107,8 @@ def _estimates(planned: PlannedStudy, analysis: str, name: str) -> str:
         name,
         caption,
         {
-            "Event type": once_in_a_run(types_of_rows),
-            "Exposure": [
-                capitalised(words) if start else ""
-                for words, start in zip(exposures, starts, strict=True)
-            ],
+            "Event type": types_of_rows,
+            "Exposure": map(capitalised, exposures),
             "Window": list(map(capitalised, windows)),
         },
         {
