@@ -36,6 +36,8 @@ def test_the_data_are_what_the_simulator_gives(tmp_path):
             assert sccs("simulate", study).exit_code == 0
     script = runpy.run_path(ROOT / "scripts/simulate_drug_example.py")
     script["write_tables"](tmp_path / "data/simulated-drug")
+    script = runpy.run_path(ROOT / "scripts/simulate_monitoring_example.py")
+    script["write_extract"](tmp_path / "data/simulated-monitoring.csv")
     made, shipped = (
         {path.name: path.read_text() for path in (folder / "data").rglob("*.csv")}
         for folder in (tmp_path, ROOT)

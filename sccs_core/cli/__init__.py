@@ -8,7 +8,15 @@ from typing import Any
 
 import click
 
-from sccs_core.cli.audit_commands import bundle, lock, plain_reason, reproduce, unblind, verify
+from sccs_core.cli.audit_commands import (
+    bundle,
+    lock,
+    look,
+    plain_reason,
+    reproduce,
+    unblind,
+    verify,
+)
 from sccs_core.cli.console import say
 from sccs_core.errors import SccsError, VerificationError, explained
 from sccs_core.pipeline.layout import FORMATS
@@ -41,7 +49,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[lock, unblind, verify, bundle, reproduce],
+    commands=[lock, look, unblind, verify, bundle, reproduce],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="sccs-core")
@@ -59,9 +67,9 @@ def main() -> None:
 )
 @click.option(
     "--example",
-    type=click.Choice(["vaccine", "drug"]),
-    help="Without --data, the example to copy: vaccine (the default) has one table, and drug has "
-    "raw tables.",
+    type=click.Choice(["vaccine", "drug", "monitoring"]),
+    help="Without --data, the example to copy: vaccine (the default) has one table, drug has raw "
+    "tables, and monitoring is for monthly looks.",
 )
 def init(folder: Path, data: tuple[Path, ...], example: str | None) -> None:
     """Make a ready study folder."""

@@ -56,6 +56,7 @@ def lock(study: Path, reason: str, results: Path, key: Path | None) -> None:
     from sccs_core.audit.plan.lock import lock_path
     from sccs_core.audit.runs.ledger import Action
     from sccs_core.audit.runs.locking import locked
+    from sccs_core.audit.runs.looks import looks_in, monitored_plan
     from sccs_core.study.plan import PRIMARY
 
     with _record(study, results).taken_over() as record:
@@ -78,6 +79,10 @@ def lock(study: Path, reason: str, results: Path, key: Path | None) -> None:
             f"The checklist may ask for {listed(unset)}. These are part of the plan: add any that "
             "you have before the first run, and lock again with a reason."
         )
+    if (looks := looks_in(record.ledger.entries)) and looks[-1].plan != monitored_plan(
+        version.plan
+    ):
+        say("The looks were taken under another plan. This one allows no further look.")
     say_head(record.ledger)
 
 
@@ -104,8 +109,37 @@ def unblind(study: Path, reason: str, results: Path) -> None:
 
     with _record(study, results).taken_over() as record:
         updated = unblinded(record.lock, record.plan, reason, record.ledger)
-        record.write_lock(updated, Action.UNBLIND, reason, key=None)
+        withheld = {}
+        if record.ledger.latest(Action.LOOK):
+            from sccs_core.audit.looks.taking import disclosure
+
+            withheld = disclosure(record, Path(Layout(results, study.stem).counted_events))
+        record.write_lock(updated, Action.UNBLIND, reason, None, **withheld)
     say(f"Recorded the reason in {lock_path(study)}. The next run shows the estimates.")
+    say_head(record.ledger)
+
+
+@click.command()
+@_STUDY
+@click.option(
+    "--as-of",
+    required=True,
+    metavar="DAY",
+    help="The last day that the extract covers: a date, or a day number if the data have those.",
+)
+@click.option("--reason", callback=plain_reason, help="A note on this look, for the ledger.")
+@_RESULTS
+def look(study: Path, as_of: str, reason: str, results: Path) -> None:
+    """Test the growing data of a monitored study, and record the look for good."""
+    from sccs_core.cli.look import look_at
+    from sccs_core.study.units import calendar_day
+
+    try:
+        day = calendar_day(as_of)
+    except ValueError as error:
+        raise SccsError(f"--as-of: {error}, or a day number if the data have those.") from None
+    with _record(study, results).taken_over() as record:
+        look_at(record, day, Path(Layout(results, study.stem).counted_events), reason)
     say_head(record.ledger)
 
 
@@ -241,6 +275,7 @@ def reproduce(
         if bundled_code:
             files.unpack(folder, *files.under(CODE))
             staged.environment["PYTHONPATH"] = str(folder / CODE)
+        reproduction.carry_over_looks(findings.entries, staged, folder)
         results = reproduction.rerun(staged, findings.manifest, folder, str(cores or "all"))
         verdicts = reproduction.compare(
             files, findings.manifest, results, not staged.unrun_notebook

@@ -16,7 +16,12 @@ _ALWAYS = (
     "config/config.yaml",
     "config/study.schema.json",
 )
-_EXAMPLE_DATA = {"vaccine": "data/simulated-vaccine.csv", "drug": "data/simulated-drug/*.csv"}
+# Each example's study file and data. `snakemake` in a checkout runs those under config/studies.
+_EXAMPLES = {
+    "vaccine": ("config/studies/vaccine.yaml", "data/simulated-vaccine.csv"),
+    "drug": ("config/studies/drug.yaml", "data/simulated-drug/*.csv"),
+    "monitoring": ("config/examples/monitoring.yaml", "data/simulated-monitoring.csv"),
+}
 
 
 def make_folder(folder: Path, extracts: Sequence[Path], example: str | None = None) -> None:
@@ -34,7 +39,9 @@ def make_folder(folder: Path, extracts: Sequence[Path], example: str | None = No
     else:
         example = example or "vaccine"
         study, advice = f"config/studies/{example}.yaml", "It is an example on simulated data"
-        for file in (ROOT / study, *ROOT.glob(_EXAMPLE_DATA[example])):
+        study_file, data = _EXAMPLES[example]
+        files[study] = (ROOT / study_file).read_bytes()
+        for file in ROOT.glob(data):
             files[file.relative_to(ROOT).as_posix()] = file.read_bytes()
     changed = [
         name
@@ -56,4 +63,7 @@ def make_folder(folder: Path, extracts: Sequence[Path], example: str | None = No
         say("")
     say(f"Wrote {folder / study}. {advice}. Then:\n")
     say(f"  cd {shlex.quote(str(folder))}\n  sccs check {study}")
-    say(f"  sccs lock {study}   # once the plan is final\n  snakemake --cores all")
+    say(f"  sccs lock {study}   # once the plan is final")
+    if example == "monitoring":
+        say(f"  sccs look {study} --as-of 2025-01-31   # and so on, month by month")
+    say("  snakemake --cores all")

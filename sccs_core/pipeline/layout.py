@@ -108,6 +108,11 @@ class Layout:
         return self._in("_patient-level", EXTRACT)
 
     @property
+    def counted_events(self) -> str:
+        """The events that the looks of sequential monitoring counted. No run can rebuild them."""
+        return self._in("_patient-level", "_looks")
+
+    @property
     def bundle_scratch(self) -> str:
         return self._in("_patient-level", "_bundle")
 

@@ -50,6 +50,7 @@ _METHODS = [
 _RESULTS = [
     Part("population", "Cases", "flow.population"),
     Part("characteristics", "Characteristics of the cases", "characteristics.characteristics"),
+    Part("monitoring", "Sequential monitoring", "monitoring.monitoring"),
     Part("estimates", "Main results", "estimates.main.estimates"),
     Part("fitted_curves", "Fitted curves", "curves.fitted_curves", needs_estimates=True),
     Part("heterogeneity", "Differences between effects", "estimates.heterogeneity.heterogeneity"),

@@ -51,6 +51,7 @@ _PARTS = [
         "Planned analyses",
         within=[
             Part("primary", "Primary analysis", "protocol.analyses.primary"),
+            Part("planned_monitoring", "Sequential monitoring", "protocol.monitoring.monitoring"),
             Part("planned_secondary", "Secondary analyses", "protocol.analyses.secondary"),
             Part("further", "Further analyses", "protocol.analyses.further"),
             Part("planned_scan", "Temporal scan", "scan.planned_scan"),

@@ -101,7 +101,7 @@ def _span(written: object) -> str:
 Span = Annotated[str, PlainValidator(_span, json_schema_input_type=str)]
 
 
-def _calendar_day(written: object) -> int | date:
+def calendar_day(written: object) -> int | date:
     text = str(written).strip()
     if re.fullmatch(r"-?\d{1,6}", text):
         return int(text)
@@ -113,6 +113,6 @@ def _calendar_day(written: object) -> int | date:
 
 CalendarDay = Annotated[
     int | date,
-    PlainValidator(_calendar_day, json_schema_input_type=int | date),
+    PlainValidator(calendar_day, json_schema_input_type=int | date),
     PlainSerializer(str, str),
 ]

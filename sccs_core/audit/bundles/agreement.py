@@ -46,7 +46,7 @@ def _tables(original: bytes, rebuilt: bytes) -> Iterator[str]:
         yield f"it had {len(old) - 1} rows, and has {len(new) - 1}"
     for number, rows in enumerate(zip(old[1:], new[1:], strict=True), start=1):
         for column, was, now in zip(old[0], *rows, strict=True):
-            if was != now and not _near(was, now):
+            if was != now and not is_near(was, now):
                 yield f"in row {number}, {column} was {was or 'blank'} and is {now or 'blank'}"
 
 
@@ -54,7 +54,7 @@ def _rows(table: bytes) -> list[list[str]]:
     return list(csv.reader(io.StringIO(table.decode(), newline="")))
 
 
-def _near(was: str, now: str) -> bool:
+def is_near(was: str, now: str) -> bool:
     """Whole numbers are counts, which have to be the same."""
     if not all(re.fullmatch(_NUMBER, n) and not n.lstrip("-").isdigit() for n in (was, now)):
         return False

@@ -29,6 +29,7 @@ from sccs_core.audit.bundles.archive import (
 from sccs_core.audit.bundles.metadata import crate_metadata, reviewers_files
 from sccs_core.audit.bundles.verification import Verification
 from sccs_core.audit.runs.ledger import LEDGER, Action, Event, as_lines, signed
+from sccs_core.audit.runs.looks import looks_in
 from sccs_core.audit.runs.manifest import MANIFEST, STUDY_COPY, Manifest, roles_of
 from sccs_core.audit.runs.run_record import RunRecord
 from sccs_core.audit.storage import UNFINISHED, FileWatch, file_sha256, files_under, sha256
@@ -61,6 +62,11 @@ def write_bundle(
     if not manifest.renderer:
         raise SccsError("The last run made no report. Run the study to its end.")
     record.require_ownership()
+    if plan[PRIMARY].small_cells and any(look.counts for look in looks_in(record.ledger.entries)):
+        raise SccsError(
+            "The ledger has the exact counts of looks that were taken before small_cells was set, "
+            "and a bundle holds the ledger. Release the report and its tables without a bundle."
+        )
     members: Members = {RESULTS + name: folder / name for name in (*manifest.outputs, MANIFEST)}
     members |= {CODE + name: path for name, path in software.code_files().items()}
     roles = ("lock", "codes", "report", *(["data"] if extract else []))

@@ -17,7 +17,15 @@ from sccs_core.audit.bundles.agreement import difference
 from sccs_core.audit.bundles.archive import EXTRACT, PATIENT_LEVEL, RESULTS, STUDY, Files
 from sccs_core.audit.plan.corrections import corrections_in
 from sccs_core.audit.released_tables import tables_from, tables_in
-from sccs_core.audit.runs.manifest import GIVEN_EXTRACT, MANIFEST, Manifest, rewritten_study
+from sccs_core.audit.runs.ledger import Action, Entry, Ledger
+from sccs_core.audit.runs.looks import LOOK, looks_in
+from sccs_core.audit.runs.manifest import (
+    GIVEN_EXTRACT,
+    LOOKS_COPY,
+    MANIFEST,
+    Manifest,
+    rewritten_study,
+)
 from sccs_core.audit.runs.processes import supervised
 from sccs_core.audit.storage import differing_names, file_sha256
 from sccs_core.errors import SccsError
@@ -182,6 +190,13 @@ def _link(source: Path, target: Path) -> None:
         shutil.copyfile(source, target)
 
 
+def carry_over_looks(entries: Sequence[Entry], staged: Staged, folder: Path) -> None:
+    """A look cannot be taken again without the extract of its day, so the new ledger gets it."""
+    ledger = Ledger(folder / RESULTS / staged.study_file.stem)
+    for look in looks_in(entries):
+        ledger.enter(Action.LOOK, "Copied from a bundle.", **{LOOK: look.model_dump(mode="json")})
+
+
 def rerun(staged: Staged, manifest: Manifest, folder: Path, cores: str) -> Path:
     """Run the staged study, and return the folder of its new results."""
     scratch, recorded = folder / PATIENT_LEVEL / "tmp", manifest.renderer or {}
@@ -252,6 +267,8 @@ def circumstances(files: Files, original: Manifest, staged: Staged, results: Pat
             "code, so it was not run, and the new report is the default one. If you have read "
             "it and trust the bundle, add --bundled-code."
         )
+    if LOOKS_COPY in original.outputs:
+        yield "The looks were rebuilt from the ledger, and not from the extracts of their days."
     for name in staged.other_data:
         yield f"Your {name.removeprefix('data/')} is not the file that the study read."
     if original.extract_sha256 != rebuilt.extract_sha256:

@@ -30,9 +30,11 @@ from sccs_core.audit.runs.ledger import (
     read_chain,
     signer_of,
 )
+from sccs_core.audit.runs.looks import LOOKS_TABLE, looks_copy, looks_in
 from sccs_core.audit.runs.manifest import (
     EXTRACTION,
     LOCK_COPY,
+    LOOKS_COPY,
     MANIFEST,
     RESOLVED_PLAN,
     STUDY_COPY,
@@ -71,6 +73,7 @@ class Verification:
         if files.openers or not files.refused:
             self._check_ledger()
             self._check_results()
+            self._check_looks()
             for head in heads:
                 self._check_head(head)
             self._check_signatures(signers)
@@ -99,6 +102,11 @@ class Verification:
 
     def _check_results(self) -> None:
         top = self._top
+        if self._has_looks_alone():
+            self.unchecked.append("the report and the other tables, which no run has made yet")
+            added = {*self.files.under(top)} - {LEDGER, LOOKS_TABLE}
+            self.problems += [f"added output: {name}" for name in sorted(added)]
+            return
         if (content := self.files.read(top + MANIFEST)) is None:
             self.problems.append(f"{MANIFEST} is missing: it was removed, or no run has finished")
             return
@@ -121,6 +129,35 @@ class Verification:
         if manifest.extract_sha256 and not manifest.named("database"):
             self.unchecked.append("the database, which is on a server")
 
+    def _has_looks_alone(self) -> bool:
+        was_run = self.is_bundle or latest(self.entries, *RUN_ACTIONS)
+        return not was_run and bool(latest(self.entries, Action.LOOK))
+
+    def _check_looks(self) -> None:
+        """Each boundary and decision is worked out again, and compared with the table."""
+        table, last = self.files.read(self._top + LOOKS_TABLE), latest(self.entries, Action.LOOK)
+        if not last and len((table or b"").splitlines()) <= 1:
+            return
+        from sccs_core.audit.bundles.look_checks import table_faults
+
+        try:
+            looks = looks_in(self.entries)
+            self.problems += table_faults(looks, table or b"")
+        except SccsError as error:
+            self.problems.append(str(error).removesuffix("."))
+            return
+        if (results := last_results(self.entries)) and last and last.number > results.number:
+            self.problems.append(
+                f"look {len(looks)} came after these results were made: run the study again"
+            )
+        elif results and self.files.read(self._top + LOOKS_COPY) != looks_copy(looks):
+            self.problems.append("the results were made from other looks than the ledger has")
+        self.confirmed.append(f"{LOOKS_TABLE} has the ledger's {counted(len(looks), 'look')}.")
+        if all(look.risk_events is not None for look in looks):
+            self.confirmed.append("Each look's boundary and decision follow from its counts.")
+        else:
+            self.unchecked.append("the decisions of the looks, whose counts are withheld")
+
     def _check_derivation(self, manifest: Manifest) -> None:
         """The software that is installed now has no part in this, so a newer release passes too."""
         if manifest.format == 1:
@@ -133,7 +170,8 @@ class Verification:
             self.problems.append(
                 "the manifest's fingerprints are not those of its plan, data and code"
             )
-        entered, copies = outputs_in_ledger(self.entries), (RESOLVED_PLAN, STUDY_COPY, LOCK_COPY)
+        entered = outputs_in_ledger(self.entries)
+        copies = RESOLVED_PLAN, STUDY_COPY, LOCK_COPY, LOOKS_COPY
         for name, output in manifest.outputs.items():
             expected = manifest.extracted_from if name == EXTRACTION else manifest.made_from
             if output.made_from is None or output.made_from != expected:
@@ -230,6 +268,8 @@ class Verification:
             self.unchecked.append(f"{covers} the results, and not the rest of the bundle")
         elif actions and actions[-1] in LOCK_ACTIONS:
             self.unchecked.append(f"{covers} the lock, and not the results that came after it")
+        elif actions and actions[-1] == Action.LOOK:
+            self.unchecked.append(f"{covers} the looks up to it, and nothing that came later")
         else:
             self.problems.append(f"the results were made again after the head {head}")
 

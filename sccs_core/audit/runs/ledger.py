@@ -32,6 +32,7 @@ class Action(StrEnum):
     START, STEP, REFUSE = "start", "step", "refuse"
     FINISH, FAIL, INTERRUPT = "finish", "fail", "interrupt"
     BUNDLE, SIGN, CORRECT = "bundle", "sign", "correct"
+    LOOK = "look"
 
 
 LOCK_ACTIONS = (Action.LOCK, Action.AMEND, Action.UNBLIND)
@@ -40,7 +41,10 @@ RUN_ACTIONS = (Action.START, Action.FINISH, Action.FAIL, Action.INTERRUPT)
 
 
 class Event(Record):
-    """Who did what, when and why. Its details hold no patient data, estimate or error text."""
+    """Who did what, when and why. Its details hold no patient data or error text.
+
+    Nor do they hold a result, but for what a look of sequential monitoring may release.
+    """
 
     time: str
     user: str

@@ -32,6 +32,7 @@ Role = Literal["study", "lock", "codes", "data", "database", "report"]
 _KEYS_OF_PATHS = ("file", "path", "database", *KEYS)
 MANIFEST = "audit/manifest.json"
 RESOLVED_PLAN, STUDY_COPY, LOCK_COPY = "audit/plan.json", "audit/study.yaml", "audit/lock.json"
+LOOKS_COPY = "audit/looks.json"
 RENDERER, EXTRACTION = "audit/renderer.json", "audit/extraction.json"
 # This environment variable names a folder with an extract, to use in place of the database.
 GIVEN_EXTRACT = "_SCCS_GIVEN_EXTRACT"
@@ -67,9 +68,10 @@ class Basis(Record):
         return {name: source.sha256 for name, source in self.inputs.items()}
 
     def fingerprints(self, copies: Mapping[str, str]) -> Fingerprints:
-        """Those of the whole study. `copies` has the hashes of the copies of its plan and lock."""
+        """Those of the whole study. `copies` has the hashes of its plan, lock and looks."""
         names = self.named("codes", "data", "database", "report")
         data = {name: self.inputs[name].sha256 for name in names}
+        data |= {LOOKS_COPY: copies[LOOKS_COPY]} if LOOKS_COPY in copies else {}
         return Fingerprints(
             plan=value_sha256([copies.get(RESOLVED_PLAN), copies.get(LOCK_COPY)]),
             data=value_sha256(data),

@@ -31,8 +31,10 @@ from sccs_core.audit.runs.ledger import (
     Ledger,
     signed,
 )
+from sccs_core.audit.runs.looks import LOOKS_TABLE, looks_copy, looks_in
 from sccs_core.audit.runs.manifest import (
     LOCK_COPY,
+    LOOKS_COPY,
     MANIFEST,
     RESOLVED_PLAN,
     STUDY_COPY,
@@ -82,12 +84,17 @@ class RunRecord:
 
     @cached_property
     def copies(self) -> dict[str, bytes]:
-        """The copies of the plan, the study file and the lock that the folder `audit` keeps."""
+        """The copies of the plan, study file, lock and looks that the folder `audit` keeps."""
         resolved = {"format": FORMAT, "analyses": json.loads(plan_to_json(self.plan))}
-        return {
+        copies = {
             RESOLVED_PLAN: json.dumps(resolved, indent=1).encode() + b"\n",
             STUDY_COPY: portable_study(self.study_file, self.plan),
-        } | ({LOCK_COPY: self.lock.content} if self.lock != Lock() else {})
+        }
+        if self.lock != Lock():
+            copies[LOCK_COPY] = self.lock.content
+        if looks := looks_in(self.ledger.entries):
+            copies[LOOKS_COPY] = looks_copy(looks)
+        return copies
 
     @cached_property
     def fingerprints(self) -> Fingerprints:
@@ -154,7 +161,7 @@ class RunRecord:
             )
 
     def write_lock(
-        self, lock: Lock, action: Action, reason: str, key: Path | None, **details: str
+        self, lock: Lock, action: Action, reason: str, key: Path | None, **details: object
     ) -> None:
         """The lock comes first. If the ledger then fails, the same command enters it later."""
         place = place_of(self.study_file, self.folder)
@@ -277,6 +284,8 @@ class RunRecord:
         if not (manifest := Manifest.read_or_none(self.folder / MANIFEST)):
             return "There was no manifest."
         changed = self.basis.differences(manifest)
+        if (look := self.ledger.latest(Action.LOOK)) and look.number > last.number:
+            changed.append("the looks")
         return f"Changed: {listed(changed)}." if changed else "A rerun on the same inputs."
 
 
@@ -290,6 +299,7 @@ def catch_up(ledger: Ledger, work: Path) -> None:
     """Make the ledger entries that a killed run could not make."""
     for draft in (ledger.folder / "audit").glob(f"*{UNFINISHED}"):
         draft.unlink()
+    (ledger.folder / f"{LOOKS_TABLE}{UNFINISHED}").unlink(missing_ok=True)
     enter_receipts(ledger, work)
     if is_running(ledger) and (start := ledger.latest(Action.START)):
         reason = f"The run that began with entry {start.number} recorded no end."

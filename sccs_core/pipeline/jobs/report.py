@@ -5,6 +5,8 @@ import sys
 from pathlib import Path
 
 from sccs_core.audit.plan.lock import Lock
+from sccs_core.audit.runs.ledger import Ledger
+from sccs_core.audit.runs.looks import looks_in
 from sccs_core.audit.runs.manifest import RENDERER
 from sccs_core.pipeline.layout import FORMATS, Index
 from sccs_core.pipeline.parts import read_plan
@@ -16,10 +18,15 @@ from sccs_core.text import counted
 def tables(plan_file: Path, lock_file: Path, folder: Path, *stage_files: Path) -> None:
     from sccs_core.pipeline.stage_files import gathered
     from sccs_core.report.conclusions import final_tables
-    from sccs_core.results.storage import write_results
+    from sccs_core.results.storage import as_table, write_results
 
-    results = gathered(stage_files)
-    write_results(final_tables(results, read_plan(plan_file), Lock.read(lock_file)), folder)
+    results, lock = gathered(stage_files), Lock.read(lock_file)
+    # The run's fingerprints cover the looks, and no look can be taken while it holds the results.
+    if looks := looks_in(Ledger(folder.parent).entries):
+        from sccs_core.audit.looks.replay import look_rows
+
+        results["looks"] = as_table("looks", look_rows(looks, lock))
+    write_results(final_tables(results, read_plan(plan_file), lock), folder)
 
 
 def pair_tables(screen_plan_file: Path, lock_file: Path, folder: Path, *stage_files: Path) -> None:

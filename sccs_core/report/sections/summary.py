@@ -11,6 +11,7 @@ from sccs_core.report.sections.concerns import blinding, concerns, idle_groups
 from sccs_core.report.sections.estimates.page_one import forest, main_findings
 from sccs_core.report.sections.estimates.phrases import preposition
 from sccs_core.report.sections.estimates.secondary import subgroup_words
+from sccs_core.report.sections.monitoring import decision
 from sccs_core.report.stored import StoredStudy
 from sccs_core.study.description import Characteristic
 from sccs_core.study.plan import PRIMARY
@@ -49,6 +50,7 @@ def summary(stored: StoredStudy) -> str:
         f"**Question.** {literal(study.author.question or default_question(stored))}",
         f"**Design.** {literal(_design(stored))}",
         f"**Population.** {_screened(stored) if study.pairs else _population(stored)}",
+        decision(stored),
         f"**Results.** {main_findings(stored)}",
         forest(stored),
         blinding(stored),

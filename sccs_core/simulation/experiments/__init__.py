@@ -137,6 +137,7 @@ EXPERIMENTS = {
     "intervals": Listing("one_window"),
     "exact-limits": Listing("exact_limits"),
     "temporal-scan": Listing("scan"),
+    "monitoring": Listing("monitoring"),
     "small-studies": Listing("model_terms"),
     "model-terms": Listing("model_terms", replicates_per_job=500),
     "quantities": Listing("model_terms"),

@@ -10,6 +10,7 @@ from sccs_core.report.sections.methods.known_rates import (
     background_rates,
     events_left_out,
 )
+from sccs_core.report.sections.methods.monitoring import MONITORING_SOURCE
 from sccs_core.report.sections.methods.screen import calibration_details, has_controls, pair_models
 from sccs_core.report.stored import StoredStudy
 from sccs_core.study.cdm import DRUG_ERA
@@ -70,6 +71,7 @@ def references_of(plan: Plan) -> str:
     if has_controls(primary):
         used.add("calibration")
     cited = {*map(_SOURCES.get, used), *(study.method.contract.reference for study in studies)}
+    cited.add(MONITORING_SOURCE if primary.monitoring else None)
     return blocks("## References {#references}", bullets(sorted(filter(None, cited))))
 
 

@@ -13,6 +13,7 @@ from sccs_core.report.sections.methods.codes import MAX_NAMES, identified_by, wi
 from sccs_core.report.sections.methods.exposures import exposures
 from sccs_core.report.sections.methods.misclassification import misclassification_methods
 from sccs_core.report.sections.methods.model import inference, model
+from sccs_core.report.sections.methods.monitoring import monitoring_rule
 from sccs_core.report.stored import StoredStudy
 from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.schema import Study
@@ -38,6 +39,7 @@ def methods_of(plan: Plan, stored: StoredStudy | None = None) -> str:
         paragraph("Outcomes" if study.typed else "Outcome", _outcome(label, codes)),
         paragraph("Exposure", exposures(label, codes)),
         paragraph("Statistical analysis", [*model(study, stored), *inference(study)]),
+        paragraph("Sequential monitoring", monitoring_rule(study)),
         paragraph("Further analyses", _further_analyses(label)),
         paragraph("Temporal scan", scan_methods(study)),
         paragraph("Misclassified events", misclassification_methods(label)),

@@ -1,0 +1,1 @@
+"""Which events a look of sequential monitoring takes in."""

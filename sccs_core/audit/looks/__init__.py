@@ -1,0 +1,1 @@
+"""The looks of sequential monitoring: how one is taken, kept and checked."""
