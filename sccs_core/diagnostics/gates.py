@@ -51,8 +51,12 @@ def exemption(study: Study, item: str) -> str:
 
 def deciding(diagnostics: pd.DataFrame, item: str) -> pd.DataFrame:
     """The rows from which the item takes its answer, the worst first."""
-    rows = diagnostics[(diagnostics["item"] == item) & diagnostics["diagnostic"].isin(DIAGNOSTICS)]
-    rows = rows[rows["diagnostic"].isin(names_with(decides=True)) | (rows["answer"] == CONCERN)]
-    return rows.sort_values(
-        "answer", key=lambda column: column.map(WORST_FIRST.index), kind="stable"
-    )
+    # A report asks this some hundred times, and masks are slow on so few rows.
+    columns = (diagnostics[name].tolist() for name in ("item", "diagnostic", "answer"))
+    decisive = names_with(decides=True)
+    ranks = {
+        place: WORST_FIRST.index(answer)
+        for place, (of_item, name, answer) in enumerate(zip(*columns, strict=True))
+        if of_item == item and name in DIAGNOSTICS and (name in decisive or answer == CONCERN)
+    }
+    return diagnostics.take(sorted(ranks, key=ranks.__getitem__))

@@ -27,12 +27,14 @@ def as_table(name: str, rows: pd.DataFrame | Iterable[Mapping[str, Any]]) -> pd.
 
 
 def _typed(frame: pd.DataFrame, column: str, kind: str) -> Any:
-    if column not in frame:
+    if column not in frame or not len(frame):
         return _blanks(kind, len(frame)).copy()
-    values = frame[column].astype(kind)  # type: ignore[call-overload]
+    values: Any = frame[column]
+    if values.dtype != _blanks(kind, 0).dtype:
+        values = values.astype(kind)
     if kind == "float":
         return values.to_numpy(copy=True)
-    return (values.fillna("") if kind == "str" else values).array.copy()
+    return values.array.fillna("") if kind == "str" else values.array.copy()
 
 
 @lru_cache(maxsize=64)
@@ -58,7 +60,8 @@ def combined(parts: Iterable[tuple[str, Results]]) -> Results:
 
 
 def write_csv(table: pd.DataFrame, target: Path | IO[str]) -> None:
-    texts = table.select_dtypes(["str", "object", "category"])
+    # Many of a study's tables have no row.
+    texts = table.select_dtypes(["str", "object", "category"]) if len(table) else pd.DataFrame()
     guarded = {
         str(name): texts[name].astype(str).str.replace(_FORMULA, "'", regex=True) for name in texts
     }
@@ -74,12 +77,13 @@ def write_results(results: Results, folder: Path) -> None:
 def read_csv(path: Path, is_number: Callable[[str], bool]) -> pd.DataFrame:
     """Read what `write_csv` wrote. Texts lose the apostrophe that keeps them from running."""
     table = pd.read_csv(path, dtype=str, keep_default_na=False)
-    for column in table.columns:
-        if is_number(column):
-            table[column] = table[column].map(lambda text: float(text or "nan"))
+    columns: dict[str, Any] = {}
+    for name, texts in zip(table.columns, table.to_numpy(object).T, strict=True):
+        if is_number(name):
+            columns[name] = np.array([float(text or "nan") for text in texts])
         else:
-            table[column] = table[column].map(lambda text: _GUARDED.sub("", text))
-    return table
+            columns[name] = pd.array([_GUARDED.sub("", text) for text in texts], "str")
+    return pd.DataFrame(columns, copy=False)
 
 
 def read_results(folder: Path) -> Results:
