@@ -5,11 +5,13 @@ import re
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 from sccs_core.audit.storage import write_whole
 from sccs_core.errors import SccsError
@@ -102,22 +104,41 @@ def _render_paged(
     libraries = ["typst"]
     texts = [folder / DOCUMENT, *folder.glob("attached/*"), *folder.glob("bibliography.json")]
     typesetter = Typesetter(folder, "".join(path.read_text("utf-8") for path in texts))
-    if "docx" in targets:
-        from sccs_core.report.render import word
+    # The renderer works through the formats beside this process, which draws and sets the pages.
+    with _in_turn() as submit:
+        early: list[str] = [format for format in ("pdf", "html") if format in targets]
+        converted = {format: submit(_convert, renderer, folder, format) for format in early[:1]}
+        if "docx" in targets:
+            from sccs_core.report.render import word
 
-        libraries.append("python-docx")
-        default = run_pandoc("--print-default-data-file=reference.docx")
-        word.write_reference(default, word_template, folder / "reference.docx")
-        typesetter.write_pictures("png")
-    renderer_version = convert(renderer, folder, list(targets))
-    if "pdf" in targets:
-        targets["pdf"].write_bytes(typesetter.pdf(output_file(folder, "pdf"), title))
-    if "docx" in targets:
-        word.finish(output_file(folder, "docx"), title, targets["docx"])
+            libraries.append("python-docx")
+            default = run_pandoc("--print-default-data-file=reference.docx")
+            word.write_reference(default, word_template, folder / "reference.docx")
+            typesetter.write_pictures("png")
+            converted["docx"] = submit(_convert, renderer, folder, "docx")
+        converted |= {format: submit(_convert, renderer, folder, format) for format in early[1:]}
+        asked_version = submit(_version_of, renderer)
+        for format, conversion in converted.items():
+            conversion.result()
+            if format == "pdf":
+                targets["pdf"].write_bytes(typesetter.pdf(output_file(folder, "pdf"), title))
+            elif format == "docx":
+                word.finish(output_file(folder, "docx"), title, targets["docx"])
+        renderer_version = asked_version.result()
     versions = {name: version(name) for name in libraries}
     return Rendered(
         renderer_version, versions, typesetter.system_fonts, typesetter.missing_characters
     )
+
+
+@contextmanager
+def _in_turn() -> Iterator[Callable[..., Future[Any]]]:
+    """One thread, which takes its tasks in their order. After an error it begins no more."""
+    thread = ThreadPoolExecutor(1)
+    try:
+        yield thread.submit
+    finally:
+        thread.shutdown(cancel_futures=True)
 
 
 @contextmanager
@@ -140,11 +161,21 @@ def _write_html(folder: Path, title: str, output: Path) -> None:
 
 def convert(renderer: str, folder: Path, formats: Sequence[str]) -> str:
     """Write each format's `output_file` from the document, and give the renderer's version."""
+    for format in formats:
+        _convert(renderer, folder, format)
+    return _version_of(renderer)
+
+
+def _convert(renderer: str, folder: Path, format: str) -> None:
     if renderer == "quarto":
-        for format in formats:
-            run_quarto("render", DOCUMENT, "--to", WRITERS[format], folder=folder)
+        run_quarto("render", DOCUMENT, "--to", WRITERS[format], folder=folder)
+    else:
+        _pandoc(folder, [format])
+
+
+def _version_of(renderer: str) -> str:
+    if renderer == "quarto":
         return run_quarto("--version").decode().strip()
-    _pandoc(folder, formats)
     return run_pandoc("--version").split()[1].decode()
 
 
