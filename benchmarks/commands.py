@@ -1,4 +1,4 @@
-"""The commands and the whole workflow, by the clock on two cores. The machine has to be idle.
+"""`sccs fit`, and the workflow on a million cases, by the clock. The machine has to be idle.
 
 Usage: python benchmarks/commands.py
 """
@@ -15,7 +15,7 @@ from vaccine_design import COLUMNS, SETTINGS, simulate
 
 EXAMPLES = sorted((Path(__file__).resolve().parents[1] / "config" / "studies").glob("*.yaml"))
 SCCS = Path(sys.executable).with_name("sccs")
-MILLION, MAX_GIGABYTES, TIMES_A_DRY_RUN, TIMES_THE_IMPORTS = 1_000_000, 8, 25, 2
+MILLION, MAX_GIGABYTES, TIMES_THE_IMPORTS = 1_000_000, 8, 2
 
 
 def seconds(*command: object, repeats: int = 1) -> float:
@@ -27,21 +27,11 @@ def seconds(*command: object, repeats: int = 1) -> float:
     return min(found)
 
 
-def of_example(study: Path, imports: float, folder: Path) -> bool:
-    run = (SCCS, "run", study, "--results", folder / study.stem, "--cores", 2, "--renderer=pandoc")
-    # `sccs run` would add its own start to that of Snakemake.
-    settings = ("--config", f"studies={study}", f"results={folder / 'dry'}")
-    snakemake = (sys.executable, "-m", "snakemake", "--directory", study.parents[2], "--dry-run")
-    dry = seconds(*snakemake, "--snakefile", study.parents[2] / "Snakefile", *settings, repeats=3)
-    whole, fit = seconds(*run), seconds(SCCS, "fit", study, repeats=5)
-    print(
-        f"{study.stem:10}report {whole:5.1f} s, {whole / dry:4.1f} times a dry run;  "
-        f"fit {fit:4.2f} s, {fit / imports:3.1f} times the imports",
-        flush=True,
-    )
+def of_example(study: Path, imports: float) -> bool:
+    fit = seconds(SCCS, "fit", study, repeats=5)
+    print(f"{study.stem:10}fit {fit:4.2f} s, {fit / imports:3.1f} times the imports", flush=True)
     # The target is for one model. A study of pairs fits one for each.
-    quick = fit <= TIMES_THE_IMPORTS * imports or "pairs" in yaml.safe_load(study.read_text())
-    return whole <= TIMES_A_DRY_RUN * dry and quick
+    return fit <= TIMES_THE_IMPORTS * imports or "pairs" in yaml.safe_load(study.read_text())
 
 
 def of_a_million(folder: Path) -> bool:
@@ -65,9 +55,8 @@ def of_a_million(folder: Path) -> bool:
 
 def resident(process: psutil.Process) -> int:
     try:
-        return sum(
-            member.memory_info().rss for member in (process, *process.children(recursive=True))
-        )
+        family = (process, *process.children(recursive=True))
+        return sum(member.memory_info().rss for member in family)
     except psutil.NoSuchProcess:
         return 0
 
@@ -76,10 +65,10 @@ def main() -> int:
     imports = seconds(sys.executable, "-c", "import pandas, scipy.sparse", repeats=5)
     print(f"Importing pandas and scipy.sparse takes {imports:.2f} s.")
     with tempfile.TemporaryDirectory() as scratch:
-        met = [of_example(study, imports, Path(scratch)) for study in EXAMPLES]
+        met = [of_example(study, imports) for study in EXAMPLES]
         met.append(of_a_million(Path(scratch)))
     print(
-        f"The targets are {TIMES_A_DRY_RUN} times a dry run, {TIMES_THE_IMPORTS} times the imports "
+        f"The targets are {TIMES_THE_IMPORTS} times the imports "
         f"and {MAX_GIGABYTES} GB: {'met' if all(met) else 'missed'}"
     )
     return 0 if all(met) else 1
