@@ -1,37 +1,20 @@
 """Progress and tables in a terminal."""
 
-import sys
-import time
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
-from threading import Event, Thread
 
 import click
 
 from sccs_core import progress
 from sccs_core.collected_warnings import WarningLines, warnings_sent_to
 
-_QUIET_SECONDS, _SECONDS_BETWEEN_UPDATES = 2, 10
+_QUIET_SECONDS = 2
 
 
-@contextmanager
-def working_on(task: str) -> Iterator[None]:
+def working_on(task: str) -> AbstractContextManager[None]:
     """Say on standard error what takes long, and for how long. Quick work stays silent."""
-    done, started = Event(), time.monotonic()
-
-    def show() -> None:
-        pause = _QUIET_SECONDS
-        while not done.wait(pause):
-            text = ": ".join(filter(None, [task, progress.current()]))
-            print(f"{text} ({time.monotonic() - started:.0f} s) ...", file=sys.stderr, flush=True)
-            pause = _SECONDS_BETWEEN_UPDATES
-
-    Thread(target=show, daemon=True).start()
-    try:
-        yield
-    finally:
-        done.set()
+    return progress.shown(task, _QUIET_SECONDS)
 
 
 def say(text: str = "", err: bool = False) -> None:

@@ -15,7 +15,7 @@ from sccs_core.audit.runs.run_record import catch_up
 from sccs_core.cli.audit_commands import say_head
 from sccs_core.cli.console import say
 from sccs_core.errors import SccsError, full_disk, unwritable
-from sccs_core.pipeline.layout import PROBLEM_SUFFIX, Index, Layout
+from sccs_core.pipeline.layout import PROBLEM_SUFFIX, STILL_AT_WORK, Index, Layout
 from sccs_core.pipeline.project import Project
 from sccs_core.resources import ROOT
 from sccs_core.study.plan import PRIMARY
@@ -132,7 +132,7 @@ def _with_progress(command: list[str]) -> tuple[int, str]:
                 say(f"[{started}/{total}] {match[1]}", err=True)
             elif line.startswith("Nothing to be done"):
                 say("Nothing has changed since the last run.", err=True)
-            elif line.startswith("Warning: "):
+            elif line.startswith(("Warning: ", STILL_AT_WORK)):
                 say(line.rstrip(), err=True)
     return process.returncode, "".join(lines)
 

@@ -13,10 +13,17 @@ from sccs_core.audit.runs.jobs import DONE, leave_receipt, write_derivation
 from sccs_core.collected_warnings import warnings_sent_to
 from sccs_core.errors import SccsError, VerificationError, explained, log, log_crash
 from sccs_core.pipeline.checked_job import READS, WRITES, CheckedJob, end_with_run
-from sccs_core.pipeline.layout import JOBS_WITHOUT_PATIENT_DATA, PROBLEM_SUFFIX, job_of
+from sccs_core.pipeline.layout import (
+    JOBS_WITHOUT_PATIENT_DATA,
+    PROBLEM_SUFFIX,
+    STILL_AT_WORK,
+    job_of,
+)
+from sccs_core.progress import shown
 from sccs_core.startup import collect_garbage_rarely
 
 _OUTCOMES = {0: DONE, 1: "failed", 2: "stopped"}
+_QUIET_SECONDS = 10
 
 
 def main(function: str, log_file: str, *arguments: str) -> int:
@@ -30,7 +37,8 @@ def main(function: str, log_file: str, *arguments: str) -> int:
         first, second = arguments.index(READS), arguments.index(WRITES)
         reads, writes = arguments[first + 1 : second], arguments[second + 1 :]
         job = CheckedJob(layout, name, step, list(map(Path, reads)), list(map(Path, writes)))
-        code = _run(module, step, log_file, arguments[:first], job)
+        with shown(f"{STILL_AT_WORK}{layout.study}, {name}", _QUIET_SECONDS):
+            code = _run(module, step, log_file, arguments[:first], job)
         # The receipt comes first, so that no result counts as made without its ledger entry.
         leave_receipt(*layout.folders, step, name, _OUTCOMES[code], job.derivation)
         if job.derivation:

@@ -24,10 +24,10 @@ LOCK = "_lock"
 EXTRACT = "_extract"
 EXTRACTION_RECORD = "audit/extraction.json"
 INFLUENTIAL_CASES = "influential-cases.csv"
-# The default analyses are quick and many, so they share this many jobs.
-SENSITIVITY_JOBS = 2
 # Beside a log, the message of a mistake that stopped its step.
 PROBLEM_SUFFIX = ".problem"
+# The start of a line in which a long job shows its progress.
+STILL_AT_WORK = "Still at work: "
 # The modules of `jobs` that see no patient data. The text of any other's error is never logged.
 JOBS_WITHOUT_PATIENT_DATA = ("audit", "report", "validation")
 # File systems allow 255 bytes, of which the endings of the lock and the bundle need some.

@@ -22,7 +22,18 @@ from sccs_core.study.plan import (
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.pairs import Pair, pairs_of, reported_pairs
 from sccs_core.study.sections.report import Report
+from sccs_core.study.sections.sensitivity import Remedy
 from sccs_core.text import batches
+
+# Most sensitivity analyses are quick and many, so they share these jobs.
+SHARED_JOBS = ("1", "2")
+# Each of these defaults can take as long as all the quick ones, so it has a job of its name.
+_COSTLY: tuple[Remedy, ...] = (
+    "firth",
+    "event_dependent_observation",
+    "semiparametric",
+    "smooth_exposure",
+)
 
 
 def kind_of(part: str) -> str:
@@ -76,6 +87,13 @@ def pair_jobs(plan: Plan) -> list[Sequence[tuple[str, Pair]]]:
     """Share out a screen's fits, so that a few pairs still spread and thousands stay cheap."""
     fits = [(name, pair) for name, study in plan.items() for pair in pairs_of(study)]
     return batches(fits, math.isqrt(len(fits)) + 1) if fits else []
+
+
+def sensitivity_jobs(study: Study) -> list[str]:
+    """The names of the jobs. Only the data tell which defaults are run, so a job can be idle."""
+    settings = study.sensitivity
+    costly = [name for name in _COSTLY if settings.defaults and name not in settings.skip]
+    return [*SHARED_JOBS, *costly]
 
 
 def _without(study: Study, *keys: str) -> Study:

@@ -24,12 +24,11 @@ from sccs_core.pipeline.layout import (
     FORMATS,
     LOCK,
     REPORT_PLAN,
-    SENSITIVITY_JOBS,
     Layout,
     check_results_folder,
     studies_by_name,
 )
-from sccs_core.pipeline.parts import pair_jobs
+from sccs_core.pipeline.parts import pair_jobs, sensitivity_jobs
 from sccs_core.study.base import Names, Section
 from sccs_core.study.plan import PRIMARY, Plan, load_plan, pair_plan
 from sccs_core.study.sections.pairs import reported_pairs
@@ -183,7 +182,7 @@ class Project:
             for stage in ("counts", "all_types", "each_type")
             if stage != "each_type" or "separate" in study.models
         ]
-        sensitivity = [f"sensitivity-{job + 1}" for job in range(SENSITIVITY_JOBS)]
+        sensitivity = [f"sensitivity-{job}" for job in sensitivity_jobs(analyses[PRIMARY])]
         checks = ("diagnostics", "cross_check", "description", *sensitivity)
         return fits + [layout.check(name) for name in checks]
 

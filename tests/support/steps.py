@@ -8,8 +8,10 @@ from sccs_core.analysis.description.columns import read_described
 from sccs_core.audit.plan.lock import Lock
 from sccs_core.estimation.formatting import format_data
 from sccs_core.pipeline.jobs import checks, description, fits, report
-from sccs_core.pipeline.layout import CHECKS_PLAN, DESCRIPTION_PLAN, REPORT_PLAN, SENSITIVITY_JOBS
-from sccs_core.pipeline.parts import pair_jobs, part_of
+from sccs_core.pipeline.layout import CHECKS_PLAN, DESCRIPTION_PLAN, REPORT_PLAN
+from sccs_core.pipeline.parts import pair_jobs, part_of, read_plan
+from sccs_core.pipeline.stage_files import write_stage
+from sccs_core.pipeline.stored_data import read_extract, read_run
 from sccs_core.report.layouts import sections
 from sccs_core.report.stored import StoredStudy
 from sccs_core.sources.omop.extract import extract_for
@@ -68,9 +70,12 @@ def _parts(plan, work, extract):
     checks.cross_check(data, work / "cross_check")
     description.describe(work / DESCRIPTION_PLAN / "plan", data, work / "description", *extract)
     yield from (work / "diagnostics", work / "cross_check", work / "description")
-    for job in range(1, SENSITIVITY_JOBS + 1):
-        checks.sensitivity(checks_plan, data, work / f"sensitivity-{job}", *extract)
-        yield work / f"sensitivity-{job}"
+    # In one go, since each of the workflow's jobs would fit the primary model again.
+    settings = read_plan(checks_plan)
+    primary = read_run(data, source=read_extract(extract[0] if extract else None))
+    tables = checks.sensitivity_tables(checks.due_analyses(settings, primary), settings, primary)
+    write_stage(tables, work / "sensitivity")
+    yield work / "sensitivity"
 
 
 def description_of(path):

@@ -12,6 +12,8 @@ rule diagnose:
         paths.check("diagnostics"),
     log:
         paths.log("diagnose.log"),
+    # Long jobs start first, so that the short ones fill the cores until the end.
+    priority: 2
     resources:
         **project.needs("checks"),
     params:
@@ -44,16 +46,17 @@ rule describe:
 
 
 rule sensitivity:
-    """A share of the default analyses and of the grid."""
+    """A costly default analysis, or a share of the other defaults and of the grid."""
     input:
         plan=paths.plan(CHECKS_PLAN),
         data=primary.data,
         extract=project.extract,
         admission=trail.admission("{pair}sensitivity-{job}"),
     output:
-        paths.check("sensitivity-{job,[0-9]+}"),
+        paths.check("sensitivity-{job,[0-9a-z_]+}"),
     log:
         paths.log("sensitivity-{job}.log"),
+    priority: 1
     resources:
         **project.needs("checks"),
     params:
@@ -73,6 +76,7 @@ rule cross_check:
         paths.check("cross_check"),
     log:
         paths.log("cross_check.log"),
+    priority: 2
     resources:
         **project.needs("cases"),
     params:

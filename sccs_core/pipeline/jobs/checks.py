@@ -15,14 +15,19 @@ from sccs_core.analysis.sensitivity.changes import (
     fitting_stages,
     sensitivity_run,
 )
-from sccs_core.analysis.sensitivity.choice import SECONDARY, analyses_table, choose_analyses
+from sccs_core.analysis.sensitivity.choice import (
+    SECONDARY,
+    Analysis,
+    analyses_table,
+    choose_analyses,
+)
 from sccs_core.diagnostics.likely_mistakes import warn_about_study_file
 from sccs_core.errors import SccsError
 from sccs_core.estimation.status import OK
 from sccs_core.frames import Results, stacked
 from sccs_core.pipeline.jobs.fits import warn_of_failure
-from sccs_core.pipeline.layout import INFLUENTIAL_CASES, SENSITIVITY_JOBS
-from sccs_core.pipeline.parts import pair_jobs, read_plan
+from sccs_core.pipeline.layout import INFLUENTIAL_CASES
+from sccs_core.pipeline.parts import SHARED_JOBS, pair_jobs, read_plan, sensitivity_jobs
 from sccs_core.pipeline.stage_files import kept_warnings, write_stage
 from sccs_core.pipeline.stored_data import read_extract, read_run
 from sccs_core.prepare.cases import read_once
@@ -62,13 +67,34 @@ def diagnose(plan_file: Path, data_file: Path, output: Path, extract: Path | Non
 def sensitivity(
     plan_file: Path, data_file: Path, output: Path, extract: Path | None = None
 ) -> None:
-    primary, parts = read_run(data_file, source=read_extract(extract)), {}
-    changes = changes_from(primary)
-    plan = read_plan(plan_file)
+    plan, primary = read_plan(plan_file), read_run(data_file, source=read_extract(extract))
+    share = _share_of(_job_name(output), due_analyses(plan, primary), plan[PRIMARY])
+    write_stage(sensitivity_tables(share, plan, primary), output)
+
+
+def due_analyses(plan: Plan, primary: AnalysisRun) -> list[Analysis]:
+    """Those that have no job in the plan, or need more than that job gives."""
     analyses = choose_analyses(plan, primary.data.series)
     due = [analysis for analysis in analyses if analysis.is_added or analysis.is_judged]
-    due += [analysis for analysis in analyses if analysis.origin == SECONDARY]
-    for analysis in due[_job_index(output) :: SENSITIVITY_JOBS]:
+    return due + [analysis for analysis in analyses if analysis.origin == SECONDARY]
+
+
+def _share_of(job: str, due: list[Analysis], study: Study) -> list[Analysis]:
+    def named_job(analysis: Analysis) -> str | None:
+        name = analysis.default.name if analysis.default else None
+        return name if name in sensitivity_jobs(study) else None
+
+    if job not in SHARED_JOBS:
+        return [analysis for analysis in due if named_job(analysis) == job]
+    quick = [analysis for analysis in due if not named_job(analysis)]
+    return quick[SHARED_JOBS.index(job) :: len(SHARED_JOBS)]
+
+
+def sensitivity_tables(
+    analyses: list[Analysis], plan: Plan, primary: AnalysisRun
+) -> dict[str, Results]:
+    changes, parts = changes_from(primary), {}
+    for analysis in analyses:
         run = sensitivity_run(analysis, primary)
         stages = [changes] if analysis.is_judged else []
         stages += fitting_stages(analysis) if analysis.is_added else []
@@ -78,7 +104,7 @@ def sensitivity(
         # The jobs of the author's own analysis have warned already.
         if run.failure and analysis.is_added:
             warn_of_failure()
-    write_stage(parts, output)
+    return parts
 
 
 def _for_absolute_risk(primary: Study, run: AnalysisRun, is_secondary: bool = False) -> Results:
@@ -97,7 +123,7 @@ def cross_check(data_file: Path, output: Path) -> None:
 
 def fit_pairs(plan_file: Path, output: Path, extract: Path | None = None) -> None:
     plan, source, parts = read_plan(plan_file), read_extract(extract), {}
-    job = _job_index(output)
+    job = int(_job_name(output)) - 1
     for name, fits in groupby(pair_jobs(plan)[job], key=lambda fit: fit[0]):
         with kept_warnings() as warnings:
             warn_about_study_file(plan[name])
@@ -135,6 +161,6 @@ def _screened(
         yield results
 
 
-def _job_index(output: Path) -> int:
-    """A job's output ends in its number among its kind, which counts from 1."""
-    return int(output.stem.rpartition("-")[2]) - 1
+def _job_name(output: Path) -> str:
+    """A job's output ends in its name, or in its number among its kind, which counts from 1."""
+    return output.stem.rpartition("-")[2]
