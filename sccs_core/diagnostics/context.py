@@ -57,7 +57,7 @@ class Context:
         series, attrition = load_case_series(all_events, self._frames)
         untyped = replace(series.events, type=np.zeros_like(series.events.type))
         series = concatenate_types(replace(series, events=untyped, types=series.types[:1]))
-        if not has_recurrences(series):
+        if not has_recurrences(series, self.study):
             return None
         data = format_series(self.checked_study, series, attrition)
         model = EventTypeFit(data, series, series.types[0], within_windows=self.study.blind)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sccs_core.arrays import Ints, run_starts
+from sccs_core.arrays import Ints, distinct_rows, run_starts
 from sccs_core.diagnostics.answers import CONCERN, Rule
 from sccs_core.diagnostics.findings import Bins, Finding, even_edges
 from sccs_core.diagnostics.type_fit import EventTypeFit
@@ -21,9 +21,19 @@ _NOT_ANALYSED = (
 )
 
 
-def has_recurrences(series: CaseSeries) -> bool:
-    """Whether any stratum has a second event. The series' types have to be concatenated."""
-    return bool((np.bincount(series.periods.stratum[series.events.period]) > 1).any())
+def case_of_events(series: CaseSeries, study: Study) -> Ints:
+    """A number that events share if one can be a recurrence of another.
+
+    That is their stratum, unless each dose has its own. The series' types have to be concatenated.
+    """
+    interval, events = study.population.risk_interval, series.events
+    if interval and interval.strata == "dose":
+        return distinct_rows([series.periods.person[events.period], events.type])[0]
+    return series.periods.stratum[events.period]
+
+
+def has_recurrences(series: CaseSeries, study: Study) -> bool:
+    return bool((np.bincount(case_of_events(series, study)) > 1).any())
 
 
 def merging_gap(study: Study, factor: int = 1, beyond: int | None = None) -> int:
@@ -52,17 +62,17 @@ class Gaps:
     def __init__(self, model: EventTypeFit) -> None:
         self._unit = model.study.unit
         self._limits, events = model.study.diagnostics.recurrence_gaps, model.series.events
-        stratum, self._events = model.stratum[events.period], len(events)
-        self.observed = self._drawn = _gaps(stratum, events.day)
+        case, self._events = case_of_events(model.series, model.study), len(events)
+        self.observed = self._drawn = _gaps(case, events.day)
         # Events on one day are one event, as are those of one episode.
         self._shortest = model.study.episode_gap or 1
-        recurring = np.flatnonzero(np.bincount(stratum)[stratum] > 1)
+        recurring = np.flatnonzero(np.bincount(case)[case] > 1)
         if len(recurring):
             draws = int(np.clip(_EVENTS_DRAWN // len(recurring), 1, _MAX_DRAWS))
             generator = np.random.default_rng(model.study.seed % 2**64)
             days = model.draw_days(np.tile(recurring, draws), generator)
             copy = np.repeat(np.arange(draws), len(recurring))
-            drawn = _gaps(np.tile(stratum[recurring], draws) * draws + copy, days)
+            drawn = _gaps(np.tile(case[recurring], draws) * draws + copy, days)
             self._drawn = drawn[drawn >= self._shortest]
         self._weight = len(self.observed) / max(len(self._drawn), 1)
 

@@ -307,6 +307,9 @@ class CaseSeries:
     code_counts: tuple[CodeCount, ...] = ()
     background: Mapping[str, Rates] = field(default_factory=dict)
     """By time scale, the known rates whose product is each day's weight."""
+    cut_short_on: Ints | None = None
+    """In a risk-interval study, each period's last day of observation if that came before its
+    stratum's intervals were over, and otherwise `MAX_DAY`."""
 
     @property
     def ended_early(self) -> Bools:
@@ -332,6 +335,7 @@ class CaseSeries:
             },
             other_drugs=replace(drugs, eras=held(drugs.eras)) if drugs else None,
             early_ends=None if self.early_ends is None else self.early_ends[rows],
+            cut_short_on=None if self.cut_short_on is None else self.cut_short_on[rows],
             covariates={name: covariate[rows] for name, covariate in self.covariates.items()},
         )
 

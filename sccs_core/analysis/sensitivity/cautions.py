@@ -100,7 +100,7 @@ class Cautions:
         A first event leaves no chance of a later one, and a merged event none of one soon after.
         That is harmless while events are rare.
         """
-        if not has_recurrences(self.series):
+        if not has_recurrences(self.series, self.study):
             return ""
         if analysis.method.contract.stops_at_first_event:
             is_new = not self.study.method.contract.stops_at_first_event

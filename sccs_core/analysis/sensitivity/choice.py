@@ -9,6 +9,7 @@ from sccs_core.analysis.sensitivity.cautions import (
     OTHER_QUESTION,
     Cautions,
 )
+from sccs_core.analysis.sensitivity.few_events import TOO_FEW, has_few_events, needs_more_events
 from sccs_core.analysis.sensitivity.remedies import DEFAULTS, Default
 from sccs_core.errors import SccsError
 from sccs_core.sources.series import CaseSeries
@@ -18,12 +19,6 @@ from sccs_core.study.variants import Override, overrides_of
 from sccs_core.study.window_changes import grid_analyses
 
 SECONDARY, AUTHOR, GRID, DEFAULT = "secondary", "author", "grid", "default"
-MIN_EVENTS_FOR_TIME = 100
-"""Within the few weeks of a risk interval, fewer events cannot tell time from exposure."""
-_TOO_FEW_FOR_TIME = (
-    f"In a risk interval design, it needs {MIN_EVENTS_FOR_TIME} events. To have it, add it under "
-    "analyses."
-)
 
 
 @dataclass(frozen=True)
@@ -113,6 +108,9 @@ def _default(default: Default, cautions: Cautions) -> Analysis:
         return replace(candidate, reason="The study file leaves it out.")
     if not len(series.events):
         return replace(candidate, reason="No case is left to analyse.")
+    is_small = has_few_events(study, len(series.events))
+    if is_small and needs_more_events(default, study):
+        return replace(candidate, reason=TOO_FEW)
     try:
         override = default.override(study, series)
         runs_on = "event_deaths_within" in override.get("population", {})
@@ -121,9 +119,8 @@ def _default(default: Default, cautions: Cautions) -> Analysis:
         analysis = changed(study, override)
     except SccsError as lack:
         return replace(candidate, reason=str(lack))
-    is_small = study.population.risk_interval and len(series.events) < MIN_EVENTS_FOR_TIME
-    if is_small and (default.item == "A7" or analysis.fitted_as_curve):
-        return replace(candidate, reason=_TOO_FEW_FOR_TIME)
+    if is_small and analysis.fitted_as_curve:
+        return replace(candidate, reason=TOO_FEW)
     bias = cautions.recurrence_bias(analysis)
     if default.item == "A5":
         # Merged events are never shown without first events beside them.

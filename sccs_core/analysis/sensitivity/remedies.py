@@ -159,13 +159,13 @@ def _dependent_observation(study: Study, series: CaseSeries) -> Override:
     return _costly_variant("event_dependent_observation", study, series)
 
 
-def _first_events(_: Study, series: CaseSeries) -> Override:
-    _require(has_recurrences(series), _NO_RECURRENCE)
+def _first_events(study: Study, series: CaseSeries) -> Override:
+    _require(has_recurrences(series, study), _NO_RECURRENCE)
     return {"events": "first"}
 
 
 def _episodes(factor: int, study: Study, series: CaseSeries) -> Override:
-    _require(has_recurrences(series), _NO_RECURRENCE)
+    _require(has_recurrences(series, study), _NO_RECURRENCE)
     return {"episode_gap": merging_gap(study, factor, study.episode_gap)}
 
 

@@ -285,6 +285,17 @@ CORRECTIONS = (
         _answer("A2", NOT_ASSESSED),
     ),
     Correction(
+        "ends_of_risk_intervals",
+        "In a risk-interval study, A3 and A4 now look only at observation that stopped within the "
+        "intervals. They took the end of the control window for the end of observation.",
+        _columns(
+            "diagnostics",
+            *("event_type", "diagnostic", "answer", "value"),
+            where=lambda row: row["item"] in ("A3", "A4"),
+        ),
+        lambda study: study.population.risk_interval,
+    ),
+    Correction(
         "answer_to_A6",
         "A6 takes no more evidence from clustered records. One event that was recorded twice made "
         "the event look common.",

@@ -4,12 +4,14 @@ import math
 
 import numpy as np
 
-from sccs_core.arrays import Bools
+from sccs_core.arrays import Bools, Ints
 from sccs_core.diagnostics.answers import LEVEL, Rule
+from sccs_core.diagnostics.checks import interval_ends
 from sccs_core.diagnostics.context import Context
 from sccs_core.diagnostics.contract import BY_MODEL, Diagnostic, Plot
 from sccs_core.diagnostics.findings import Finding, Output, even_edges, excess_rule, ratio_rule
 from sccs_core.diagnostics.type_fit import EventTypeFit
+from sccs_core.study.schema import Study
 from sccs_core.study.window_changes import of_kind
 
 EARLY_ENDS, PLANNED_ENDS, ALL_ENDS = "ended early", "ended as planned", "all ends"
@@ -17,7 +19,7 @@ _DAYS_TO_END = "Days from the event to the end of observation"
 _DAYS_DRAWN = 182
 
 
-def pre_exposure(model: EventTypeFit, _: Context) -> Output:
+def pre_exposure(model: EventTypeFit, context: Context) -> Output:
     rule, unit = ratio_rule(model.study.diagnostics.pre_exposure), model.study.unit
     reach = unit.about(_DAYS_DRAWN)
     edges = np.arange(-reach, reach + 1, unit.about(7))
@@ -32,7 +34,21 @@ def pre_exposure(model: EventTypeFit, _: Context) -> Output:
             events = float(model.cells.totals[0][inside].sum())
             yield Finding(name, window, observed=events).judge_ratio(rule, estimate)
         if model.without_exposure.fit.converged:
-            yield model.without_exposure.around_starts(name, edges)
+            drawn = _within_intervals(edges, context.study, name)
+            yield model.without_exposure.around_starts(name, drawn)
+
+
+def _within_intervals(edges: Ints, study: Study, name: str) -> Ints:
+    """Beyond its intervals, a risk-interval study would show only the events of other doses."""
+    interval = study.population.risk_interval
+    if not interval or interval.exposure != name:
+        return edges
+    windows = [*study.exposures[name].windows.values(), *interval.control]
+    first = min(window.first.day_in_long_episode for window in windows)
+    last = max(window.last.day_in_long_episode for window in windows)
+    if any(window.uses_end for window in windows) or last - first > edges[-1] - edges[0]:
+        return edges
+    return np.append(np.arange(first, last + 1, edges[1] - edges[0]), last + 1)
 
 
 PRE_EXPOSURE = Diagnostic(
@@ -113,6 +129,9 @@ LATER_EXPOSURE = Diagnostic(
 
 
 def end_probe(model: EventTypeFit, _: Context) -> Output:
+    if model.study.population.risk_interval:
+        yield from interval_ends.end_probe(model)
+        return
     limits, last = model.study.diagnostics.end_probe, model.last_day
     probed = model.probe(np.arange(len(last)), last - limits.days + 1, last)
     unit = model.study.unit
@@ -142,6 +161,9 @@ END_PROBE = Diagnostic(
 
 
 def time_to_end(model: EventTypeFit, _: Context) -> Output:
+    if model.study.population.risk_interval:
+        yield from interval_ends.time_to_end(model)
+        return
     limits = model.study.diagnostics.time_to_end
     longest = int((model.last_day - model.series.periods.start).max())
     for kind, chosen in _kinds_of_end(model).items():
@@ -180,6 +202,9 @@ TIME_TO_END = Diagnostic(
 
 
 def ends_at_event(model: EventTypeFit, _: Context) -> Output:
+    if model.study.population.risk_interval:
+        yield from interval_ends.ends_at_event(model)
+        return
     daily, rule = model.daily(model.last_day), excess_rule(model.study.diagnostics.ends_at_event)
     yield Finding().judge_excess(
         rule, daily.observed[-1], daily.expected[-1], len(model.series.events)

@@ -66,7 +66,7 @@ RECURRENCE_GAPS = Diagnostic(
 
 def rarity(model: EventTypeFit, context: Context) -> Output:
     limit, people = model.study.diagnostics.rarity, context.people
-    if not context.needs_later_events and has_recurrences(model.all_cases):
+    if not context.needs_later_events and has_recurrences(model.all_cases, model.study):
         yield Finding(answer=NOT_APPLICABLE, reason="Events recur, and all are analysed.")
     elif model.study.population.sample and people != model.data.series.population_size:
         yield Finding(reason=_SAMPLED)

@@ -28,6 +28,8 @@ _RATIOS = ("pre_exposure", "later_exposure", "end_probe", "stability", "time_con
 _EXCESSES = ("time_to_end", "ends_at_event", "recurrence_gaps")
 _NULL_VALUES = dict.fromkeys(_RATIOS, 1) | dict.fromkeys(_EXCESSES, 0)
 
+_OF_INTERVALS = ("end_probe", *_EXCESSES)
+
 _OVER_EXPECTED = "expected_events: observed over expected"
 _LOG_CHANGE = "time_confounding: log change"
 
@@ -136,6 +138,25 @@ def _first_events(rng: np.random.Generator, risk: float, repeated: float = 0) ->
     return _figures(rows, rarity=risk)
 
 
+@cache
+def _interval_study() -> Study:
+    interval = {"exposure": "vax", "control": [[14, 41]], "strata": "dose"}
+    exposures = {"vax": exposure(["vax", "second"], 14)}
+    return study(exposures=exposures, population={"risk_interval": interval})
+
+
+def _risk_intervals(rng: np.random.Generator, cases: int = 200) -> Figures:
+    """Two doses are 42 days apart, and half of the people leave within 100 days of the first."""
+    days, people = np.arange(84), 6 * cases
+    end = np.where(rng.random(people) < 0.5, rng.integers(0, 100, people), DAYS)
+    rates = np.where(days % 42 < 14, 3, 1) * (days <= end[:, None]) * 0.004
+    case, day = np.nonzero(rng.random(rates.shape) < rates)
+    table = pd.DataFrame({"case": case, "start": 0, "end": end[case], "event": day, "vax": 0})
+    table = table.assign(second=np.where(table["end"] >= 42, 42, np.nan))
+    table = table[table["case"].isin(np.unique(case)[:cases])]
+    return _figures(_diagnose(table, _interval_study(), _OF_INTERVALS))
+
+
 def _power(events: int) -> Figures:
     share = WINDOW_DAYS / DAYS
     ri = minimum_detectable_ratio(events, share)
@@ -196,6 +217,9 @@ DIAGNOSTICS.add("First events, risk 30%", _first_events, measures, risk=0.3)
 measures = [*_false_alarms("rarity"), _detection("recurrence_gaps")]
 title = "First events, risk 2%, 20% recorded again within 60 days"
 DIAGNOSTICS.add(title, _first_events, measures, risk=0.02, repeated=0.2)
+
+title = "Sound risk intervals of two doses, 200 cases, half may leave"
+DIAGNOSTICS.add(title, _risk_intervals, _false_alarms(*_OF_INTERVALS))
 
 measures = [Rate(name, minimum=0.75) for name in _POWERS]
 for count in (30, 100, 500):

@@ -1,10 +1,12 @@
 """`risk_interval`: only an exposure's windows and control windows are observed."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from sccs_core.arrays import Bools, join_spans
+from sccs_core.arrays import Bools, Ints, join_spans
 from sccs_core.prepare.step import Attrition, Records, Step, Study, observed_windows
-from sccs_core.sources.series import CaseSeries
+from sccs_core.sources.series import MAX_DAY, CaseSeries
 from sccs_core.study.sections.population import RiskInterval
 from sccs_core.text import listed
 from sccs_core.wording.names import named
@@ -21,6 +23,21 @@ def has_control(series: CaseSeries, interval: RiskInterval) -> Bools:
     return order == periods.first_in_stratum(episodes.period, order)[episodes.period]
 
 
+def _cut_short_on(series: CaseSeries, study: Study, interval: RiskInterval) -> Ints:
+    """Only the intervals of the doses that were given within observation count."""
+    periods, episodes = series.periods, series.exposures[interval.exposure]
+    exposure, controlled = study.exposures[interval.exposure], has_control(series, interval)
+    end = -periods.first_in_stratum(np.arange(len(periods)), -periods.end)
+    is_given, due = episodes.start <= end[episodes.period], np.full(len(episodes), -MAX_DAY)
+    for window in (*exposure.windows.values(), *interval.control):
+        _, last = episodes.window_days(window, periods, exposure.clip_at_end)
+        has_window = controlled if window in interval.control else True
+        # An open window runs to the end of observation, so any end cuts it short.
+        last = np.full_like(last, MAX_DAY) if window.last.anchor == "open" else last
+        due = np.where(is_given & has_window, np.maximum(due, last), due)
+    return np.where(end < -periods.first_in_stratum(episodes.period, -due), end, MAX_DAY)
+
+
 def _change(records: Records, study: Study, attrition: Attrition) -> Records:
     interval = study.population.risk_interval
     assert interval is not None
@@ -30,6 +47,7 @@ def _change(records: Records, study: Study, attrition: Attrition) -> Records:
         records, study, name, interval.control, has_control(records, interval)
     )
     period, first, last = join_spans(*np.hstack([windows, control]))
+    records = replace(records, cut_short_on=_cut_short_on(records, study, interval))
     step = f"Within the windows and control windows of {interval.exposure}"
     return attrition.after(step, records.take(period).between(first, last))
 

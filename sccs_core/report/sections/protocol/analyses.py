@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import NoReturn, cast
 
+from sccs_core.analysis.sensitivity.few_events import MIN_EVENTS, needs_more_events
 from sccs_core.analysis.sensitivity.remedies import (
     DEFAULTS,
     MAX_CASES_FOR_COSTLY,
@@ -155,7 +156,7 @@ def _defaults(planned: PlannedStudy) -> Iterator[str]:
     study, label = planned.study, planned.label
     skipped = [name for name in DEFAULTS if name in study.sensitivity.skip]
     conditions = {name: _run_if(name, study) for name in DEFAULTS if name not in skipped}
-    due = {name: condition for name, condition in conditions.items() if condition}
+    due = {name: _with_size(name, study, words) for name, words in conditions.items() if words}
     yield sentences(
         "For each pair that has a report of its own, the" if study.pairs else "The",
         "primary analysis will be repeated with the recognised remedy for each assumption "
@@ -221,6 +222,13 @@ def _run_if(name: str, study: Study) -> str:
         return ""
     except _NeedsDataError:
         return condition
+
+
+def _with_size(name: str, study: Study, condition: str) -> str:
+    if not (study.population.risk_interval and needs_more_events(DEFAULTS[name], study)):
+        return condition
+    enough = f"there are at least {MIN_EVENTS} events"
+    return enough if condition == "always" else f"{enough}, and {condition}"
 
 
 def _verdicts(study: Study) -> str:
