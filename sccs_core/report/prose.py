@@ -10,8 +10,7 @@ the primary one. The checks of the assumptions, the sensitivity analyses and the
 the primary analysis alone."""
 
 EVENT_TIMING = """\
-An effect of exposure appears as more or fewer events than expected after exposure starts. A dip
-just before the start suggests that events delay exposure, and a peak that they prompt it."""
+An effect of exposure appears as more or fewer events than expected after exposure starts."""
 
 ASSUMPTIONS = """\
 A check of an assumption can find a fault, but cannot prove that there is none. Confounders that

@@ -203,7 +203,7 @@ def test_a_small_risk_interval_study_runs_no_default_that_fits_time(tmp_path):
     }
     assert analyses["firth"].study
     for name in ("more_groups", "smooth_age", "semiparametric"):
-        assert "it needs 100 events" in analyses[name].reason
+        assert "It needs 100 events" in analyses[name].reason
 
 
 def test_the_lock_holds_the_kind_of_interval(tmp_path, monkeypatch):

@@ -8,7 +8,7 @@ MIN_EVENTS = 100
 """Within the few weeks of a risk interval, fewer events cannot tell time from exposure, or one part
 of a window from another."""
 TOO_FEW = (
-    f"In a risk interval design, it needs {MIN_EVENTS} events. To have it, add it under analyses."
+    f"It needs {MIN_EVENTS} events in a risk interval design. To have it, add it under analyses."
 )
 _FINER = (
     *("smooth_exposure", "split_windows", "shorter_windows"),

@@ -21,6 +21,7 @@ from sccs_core.diagnostics.gates import deciding, exemption
 from sccs_core.report.checklist.items import remedy_outcomes, subject_in_words, value_words
 from sccs_core.report.markdown import Markup, blocks, link, literal, sentences, table
 from sccs_core.report.pair_rows import checked_rows
+from sccs_core.report.sections import few_events
 from sccs_core.report.sections.movement import extent, moves
 from sccs_core.report.stored import StoredStudy
 from sccs_core.study.schema import Study
@@ -33,6 +34,8 @@ from sccs_core.wording.reasons import for_reader
 from sccs_core.wording.words import TIME_WORDS, Row
 
 INCONCLUSIVE, NOT_NEEDED = "inconclusive", "not needed"
+_IMPRECISE = "The check was too imprecise to tell."
+_NO_REMEDY = "No sensitivity analysis addressed this."
 _MAX_VALUES = 4
 _SETTLED = (MET, NOT_NEEDED)
 
@@ -63,28 +66,49 @@ def assumptions(stored: StoredStudy) -> str:
     # The other conditions get a row only where there is something to say of them.
     rows = [row for row in every if row.item.startswith("A") or row.verdict not in _SETTLED]
     met = [_passed(stored, row.item) for row in every if row not in rows and row.verdict == MET]
+    is_small = few_events.is_small(stored)
+    idle = [row for row in rows if is_small and _is_idle(stored, row)]
+    idle = idle if len(idle) > 1 else []
+    rows = [row for row in rows if row not in idle]
     caption = (
         "The assumptions, with their verdicts and remedies. In a verdict, a rate is relative to "
         "what the model expects, and an excess is a share of all events, each with its 95% "
         "confidence interval."
     )
-    columns = {
+    columns: dict[str, list[str]] = {
         "Assumption": [capitalised(stored.label("item", row.item)) for row in rows],
-        "Verdict": map(_verdict_cell, rows),
+        "Verdict": [_verdict_cell(row) for row in rows],
         "If it fails": [
             NOTHING if row.verdict in _SETTLED else unit.words(ITEMS[row.item].if_failed)
             for row in rows
         ],
         "Remedy": [_remedy(stored, row) for row in rows],
     }
+    if idle:
+        names = "; ".join(stored.label("item", row.item) for row in idle)
+        cells = capitalised(names), _verdict_cell(idle[0]), "Bias either way", _NO_REMEDY
+        columns = {
+            heading: [*values, cell]
+            for (heading, values), cell in zip(columns.items(), cells, strict=True)
+        }
+    details = link("checklist", "checklist") if is_small else link("appendix", "assumption-details")
     has_values = any(character.isdigit() for row in rows for character in row.evidence)
     return blocks(
-        f"@tbl-assumptions gives the verdict on each assumption, and the "
-        f"{link('appendix', 'assumption-details')} has every check."
-        + (f" The other checks found {literal(listed(met))}." if met else ""),
+        sentences(
+            f"@tbl-assumptions gives the verdict on each assumption, and the {details} has every "
+            "check.",
+            f"The other checks found {literal(listed(met))}." if met else "",
+            literal(few_events.left_out(stored)) if is_small else "",
+        ),
         table("assumptions", caption if has_values else caption.partition(" In a")[0], columns),
         stored.statement("confounding"),
     )
+
+
+def _is_idle(stored: StoredStudy, standing: Standing) -> bool:
+    """Whether no check or remedy says anything. Time keeps its row, as the chief threat."""
+    has_remedy = any(remedy_outcomes(stored.results, standing.item).values())
+    return standing.evidence == _IMPRECISE and not has_remedy and standing.item != "A7"
 
 
 def _passed(stored: StoredStudy, item: str) -> str:
@@ -175,7 +199,7 @@ def _open_standing(stored: StoredStudy, item: str, rows: pd.DataFrame) -> Standi
         evidence = "The data depart from it, and cannot show whether by enough to matter."
         return _departure(stored, item, INCONCLUSIVE, evidence, departing)
     if rows["reason"].str.startswith(TOO_WIDE).any():
-        return Standing(item, INCONCLUSIVE, "The check was too imprecise to tell.")
+        return Standing(item, INCONCLUSIVE, _IMPRECISE)
     return Standing(item, NOT_ASSESSED, _reasons(rows))
 
 
@@ -238,7 +262,7 @@ def _remedy(stored: StoredStudy, standing: Standing) -> str:
         return cure
     if stored.blinded:
         return "Any result is withheld with the estimates."
-    return "No sensitivity analysis addressed this."
+    return _NO_REMEDY
 
 
 def _tried(stored: StoredStudy, item: str, outcomes: dict[str, list[str]]) -> Iterator[str]:

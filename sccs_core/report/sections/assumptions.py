@@ -15,6 +15,8 @@ from sccs_core.report.figures.diagnostics import counts_plot, threshold_plot
 from sccs_core.report.figures.style import Drawing
 from sccs_core.report.markdown import blocks, bullets, literal, notes, sentences
 from sccs_core.report.pair_rows import checked_rows
+from sccs_core.report.sections import few_events
+from sccs_core.report.sections.assumption_table import standings
 from sccs_core.report.sections.check_tables import check_table, has_divided_effects, item_tables
 from sccs_core.report.sections.design import has_event_timing
 from sccs_core.report.stored import StoredStudy
@@ -53,14 +55,18 @@ _MIN_LINES, _MIN_BINS, _MIN_EVENTS = 5, 3, 50
 def assumption_details(stored: StoredStudy) -> str:
     if stored.study.pairs:
         return _pair_details(stored)
+    departing = (standing.item for standing in standings(stored) if standing.departs)
+    idle = few_events.items_without_section(stored, departing)
+    items = [item for item in ITEMS if checks_of(item) and item not in idle]
     return blocks(
         "Each check is made for each event type, under the standard model with the primary "
         f"analysis's cases. {VERDICT_RULE} Where a check was made and cannot tell, "
         "the tables here and in the main text say *inconclusive*. A figure is left out where it "
         "would have too few events to show anything, or would only repeat a table.",
         sentences(_POOLED if has_divided_effects(stored.study) else "", _ON_THE_NUMBERS),
+        few_events.where_to_look(idle) if idle else "",
         stored.study.unit.words(_OF_A_BLINDED_STUDY) if stored.study.blind else "",
-        *(part for item in ITEMS if checks_of(item) for part in item_section(stored, item)),
+        *(part for item in items for part in item_section(stored, item)),
     )
 
 

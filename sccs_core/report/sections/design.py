@@ -17,6 +17,10 @@ from sccs_core.wording.words import PURPOSE_WORDS, with_commas
 # A screen with more exposures than this leaves their windows to the methods.
 _MAX_DRAWN = 3
 _MAX_PANELS = 12
+_BEFORE_THE_START = (
+    "A dip just before the start suggests that events delay exposure, and a peak that they prompt "
+    "it."
+)
 
 
 def design(stored: StoredStudy) -> str:
@@ -77,7 +81,11 @@ def event_timing(stored: StoredStudy) -> str:
         )
     if not figures:
         return ""
-    return blocks("@fig-event-timing shows when the events fell.", *figures)
+    shows_before = any(bins["first"].min() < 0 for _, bins in _timing_panels(stored))
+    text = sentences(
+        _BEFORE_THE_START * shows_before, "@fig-event-timing shows when the events fell."
+    )
+    return blocks(text, *figures)
 
 
 def _timing_panels(stored: StoredStudy) -> list[tuple[tuple[str, str], pd.DataFrame]]:

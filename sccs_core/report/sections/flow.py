@@ -19,6 +19,7 @@ from sccs_core.study.units import DAYS_IN
 from sccs_core.text import counted, listed
 from sccs_core.wording.names import capitalised
 
+_OUTSIDE_INTERVALS = "event outside the risk and control intervals of"
 # For each step of the attrition that can exclude someone, what those whom it excludes are.
 _REASONS = {
     BY_CODE: "no code of the outcome",
@@ -42,8 +43,8 @@ _REASONS = {
     r"After a naive period of (?P<words>.+)": "event in the first {words} of observation",
     r"Within the (?P<words>study periods?).*": "event outside the {words}",
     r"Within the ages (?P<words>.+)": "event outside the ages studied ({words})",
-    r"Within the windows and control windows of (?P<exposure>.+)": "event outside the risk and "
-    "control intervals of {exposure}",
+    r"Within the windows and control windows of (?P<exposure>.+)": _OUTSIDE_INTERVALS
+    + " {exposure}",
     r"While (?P<exposure>.+) was in use": "event while nobody had {exposure}",
     r"From the first exposure to (?P<exposure>.+)": "event before any exposure to {exposure}",
     r"With time at risk after .+": "no observed time in a risk window",
@@ -65,7 +66,10 @@ class _Exclusion(NamedTuple):
 
 
 def population(stored: StoredStudy) -> str:
-    rows, exclusions = stored.table("attrition"), list(_exclusions(stored))
+    rows, exclusions = (
+        stored.table("attrition"),
+        _with_intervals_whole(stored, list(_exclusions(stored))),
+    )
     stages = _stages(stored, exclusions)
     first, last = stages[0], stages[-1]
     is_counted = rows["people"].notna()
@@ -94,6 +98,19 @@ def population(stored: StoredStudy) -> str:
         hidden_counts(stored),
         figure,
     )
+
+
+def _with_intervals_whole(stored: StoredStudy, exclusions: list[_Exclusion]) -> list[_Exclusion]:
+    """Those whose events all fell outside the intervals go with them, and not in a second step."""
+    if not stored.study.population.risk_interval or len(exclusions) < 2:
+        return exclusions
+    *earlier, outside, last = exclusions
+    is_pair = outside.reason.startswith(_OUTSIDE_INTERVALS) and last.events == 0
+    # An earlier step can leave people without an event too.
+    if not is_pair or any(exclusion.events for exclusion in earlier):
+        return exclusions
+    people = outside.people + last.people
+    return [*earlier, outside._replace(people=people, people_left=last.people_left)]
 
 
 def _filtered(stored: StoredStudy) -> str:

@@ -19,6 +19,7 @@ from sccs_core.analysis.sensitivity.verdicts import (
 from sccs_core.audit.plan.timing import PLANNED
 from sccs_core.report.columns import count_columns, p_column, status_notes
 from sccs_core.report.markdown import blocks, literal, notes, sentences, table
+from sccs_core.report.sections import few_events
 from sccs_core.report.sections.estimates.details import model_and_name_columns, without_twin
 from sccs_core.report.sections.estimates.tables import name_columns, ratio_column
 from sccs_core.report.sections.robustness import beside_primary
@@ -220,7 +221,8 @@ def _authors_analyses(stored: StoredStudy) -> Iterator[str]:
     for number, name in enumerate(names, start=1):
         study = stored.plan[name]
         rows = without_twin(stored.table("estimates", name), study)
-        if rows.empty or _has_section(rows, study):
+        is_repeat = few_events.is_small(stored) and is_compared(stored, rows).all()
+        if rows.empty or is_repeat or _has_section(rows, study):
             continue
         label = literal(quoted(stored.label("analysis", name)))
         yield f"### Details of {label} {{#analysis-{number}}}"

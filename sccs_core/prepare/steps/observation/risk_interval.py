@@ -63,6 +63,9 @@ def _sentence(study: Study) -> str:
         f"The baseline was the control interval, {control}, counted from {origin}. Time outside "
         "that interval and the windows was not used."
     )
+    exposure = study.exposures[interval.exposure]
+    if len(exposure.start) > 1 or exposure.doses == "separate":
+        sentence += " A day in a window of any dose was not a control day."
     if interval.strata == "dose":
         return f"{sentence} Each dose was compared with its own control interval alone."
     return sentence

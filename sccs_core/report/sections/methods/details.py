@@ -139,6 +139,8 @@ def _preparation(study: Study) -> Iterator[str]:
             f"Each case {verb} observed from {first} to {last}, both included, whenever the event "
             "fell."
         )
+        if study.population.risk_interval:
+            yield "Of that time, only the risk and control intervals were analysed."
         if verb != "was":
             yield "The main text says how death or censoring changed that."
     yield study.unit.words(_SAME_DAY[data.same_day_types])
