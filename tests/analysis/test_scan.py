@@ -172,6 +172,16 @@ def test_small_counts_cannot_be_worked_out(tmp_path, days, shown):
     assert "fig-scan" not in text
 
 
+def test_a_small_type_is_hidden_beside_one_that_is_shown(tmp_path):
+    days = [3, 4] * 15 + SPREAD + [-50] * 100
+    others = [3] * 4 + [*range(10, 54, 4)] + [-50] * 40
+    table = with_events(days + others, type=[1] * len(days) + [2] * len(others))
+    settings = {"data": TYPED, "scan": SCAN, "small_cells": {"minimum": 5}} | NO_DEFAULTS
+    text = scan_section(stored(write_study(tmp_path, table, **settings))).replace("\\", "")
+    assert "more than chance explains for fit (days 3 to 4" in text
+    assert "| Faint | Hidden |" in text
+
+
 def test_a_pair_scans_its_own_exposure(tmp_path):
     table = cases(80, types=2).assign(drug=50)
     exposures = {"drug": RISK["vax"] | {"start": "drug"}} | RISK

@@ -152,7 +152,7 @@ def _cautions(stored: StoredStudy, scan: Scan, rows: Sequence[Row]) -> Iterator[
         "Good health just after exposure can make a later cluster.",
         words("Visits on day 0 can make an early one.") if scan.days[0] == 0 else "",
     )
-    yield sentences(*_assumptions(stored, rows))
+    yield sentences(*_assumptions(stored))
     if outside := _outside_intervals(study, scan):
         yield (
             f"The scan also used {outside}, outside the study's risk and control intervals. If "
@@ -160,7 +160,7 @@ def _cautions(stored: StoredStudy, scan: Scan, rows: Sequence[Row]) -> Iterator[
         )
 
 
-def _assumptions(stored: StoredStudy, rows: Sequence[Row]) -> Iterator[str]:
+def _assumptions(stored: StoredStudy) -> Iterator[str]:
     study = stored.study
     yield (
         "It assumed that an event does not delay or cancel an exposure that was due within the "
@@ -168,12 +168,11 @@ def _assumptions(stored: StoredStudy, rows: Sequence[Row]) -> Iterator[str]:
     )
     if study.data.columns.ended_early and study.population.follow_up == "actual":
         yield "Where observation ended early, it assumed that no event was the cause."
-    scanned = [row for row in rows if row["status"] == OK]
-    # The counts of cases are hidden where small counts are protected.
-    repeats = (row["scanned_events"] - row["cases"] - row["other_cases"] for row in scanned)
-    totals = stored.table("cases")
-    may_repeat = any(pd.isna(count) or count > 0 for count in repeats)
-    may_repeat = may_repeat or (totals["events"] > totals["cases"]).any()
+    scans, totals = stored.results["scan"].query("status == @OK"), stored.table("cases")
+    repeats = [scans["scanned_events"] - scans["cases"] - scans["other_cases"]]
+    repeats.append(totals["events"] - totals["cases"])
+    # Where small counts are protected, the counts of cases are hidden.
+    may_repeat = (pd.concat(repeats).fillna(1) > 0).any()
     if study.events == "all" and not study.episode_gap and may_repeat:
         yield "Repeated events of one person counted as independent, which can make p too small."
 
