@@ -40,10 +40,10 @@ ITEMS = {
         "hasten it",
         if_failed="Estimates too high if events delay exposure, too low if they hasten it",
         by_side=(
-            "Fewer events than expected fell just before exposure. If events delay exposure for "
-            "longer than the model allows, the effect is overstated.",
-            "More events than expected fell just before exposure. If events prompt exposure for "
-            "longer than the model allows, the effect is understated. If one illness leads to "
+            "Fewer events than expected fell just before exposure. If events delay exposure, and "
+            "no window allows for all of that delay, the effect is overstated.",
+            "More events than expected fell just before exposure. If events prompt exposure, and "
+            "no window allows for all of that, the effect is understated. If one illness leads to "
             "both, it is overstated.",
         ),
         remedy="varied the pre-exposure window",
@@ -131,7 +131,7 @@ ITEMS = {
         bias="distorts the estimate of any window that includes that day",
         if_failed="Bias either way",
         remedy="set that day apart",
-        passed="no distortion from the day of exposure",
+        passed="no need for a further window on the day of exposure",
     ),
     "R6": Item(
         "Dates are exact",

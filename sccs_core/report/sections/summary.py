@@ -61,6 +61,8 @@ def summary(stored: StoredStudy) -> str:
 def default_question(stored: StoredStudy) -> str:
     study = stored.study
     outcomes = list(study.data.type_labels)
+    if study.typed and not outcomes:
+        outcomes = [name for name in stored.table("cases")["event_type"] if name != ALL_TYPES]
     exposures = [*study.exposures_of_interest, *study.quantities]
     if study.pairs:
         pairs = of_interest(stored.results, "pairs")

@@ -179,7 +179,8 @@ def _refinements(stored: StoredStudy, tests: pd.DataFrame) -> str:
         table(
             "tests",
             "Likelihood ratio tests against a model without that difference. A small p-value is "
-            "evidence for the statement. These p-values are not adjusted for their number.",
+            "evidence for the statement. A test covers all windows of the exposure, and not its "
+            "risk windows alone. These p-values are not adjusted for their number.",
             {"Statement": claims},
             _test_columns(records),
         ),
