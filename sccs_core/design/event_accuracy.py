@@ -125,6 +125,11 @@ def cell_accuracy(
             if sum(results):
                 samples[key] = results
                 ppv[chosen], sample[chosen] = results[0] / sum(results), list(samples).index(key)
+    if settings.review and len(events) and (events.review == UNREVIEWED).all():
+        raise SccsError(
+            f"misclassification.review names the column {settings.review.column!r}, and no event "
+            "of the analysis is confirmed or rejected there. Fill it in, or remove review."
+        )
     counts_of_samples = np.array(list(samples.values()), dtype=float)
     return CellAccuracy(group_of_cell == 0, ppv, sensitivity, sample, counts_of_samples)
 

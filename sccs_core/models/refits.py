@@ -6,6 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from sccs_core.arrays import Floats, Ints
+from sccs_core.matrices import Matrix, in_quicker_form
 from sccs_core.models.conditional.fit import ITERATIONS_BEFORE_SEPARATION_CHECK, ConditionalFit
 from sccs_core.models.conditional.identification import identified_basis, separation_limit
 from sccs_core.models.conditional.likelihood import ConditionalPoisson, FirthPenalised, Point
@@ -25,7 +26,7 @@ class Refits:
     def __init__(
         self,
         days: csr_array,
-        design: Floats,
+        design: Matrix,
         stratum: Ints,
         cell: Ints,
         contrasts: Floats,
@@ -33,10 +34,11 @@ class Refits:
     ) -> None:
         """`stratum` and `cell` give each event's row and column of `days`."""
         strata, row = np.unique(stratum, return_inverse=True)
-        self._days, self._design = days[strata], design
+        self._days, self._design = days[strata], in_quicker_form(design)
+        cells = design.shape[0]
         self._contrasts, self._firth = contrasts, firth
-        entries, self._entry = np.unique(row * len(design) + cell, return_inverse=True)
-        rows, columns = np.divmod(entries, max(len(design), 1))
+        entries, self._entry = np.unique(row * cells + cell, return_inverse=True)
+        rows, columns = np.divmod(entries, max(cells, 1))
         pointers = np.searchsorted(rows, np.arange(len(strata) + 1))
         self._places = columns.astype(np.int32), pointers.astype(np.int32)
         self._is_finite = np.full(len(contrasts), len(strata) > 0)
@@ -93,7 +95,7 @@ class Refits:
 
     def _objective(self, days: csr_array, events: csr_array) -> ConditionalPoisson:
         likelihood = FirthPenalised if self._firth else ConditionalPoisson
-        return likelihood(days, events, self._basis.design)
+        return likelihood(days, events, self._basis.directions)
 
     def _events(self, weights: Floats) -> csr_array:
         return csr_array((np.bincount(self._entry, weights), *self._places), shape=self._days.shape)

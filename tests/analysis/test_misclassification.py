@@ -65,7 +65,8 @@ ONE_DAY = {"vax": {"start": "vax", "windows": {"risk": [0, 0]}}}
 
 @of_kind("imputation")
 def test_the_imputation_of_the_reference(given, expected):
-    settings = {"ppv": given["ppv"], "review": "chart", "methods": "imputation", "draws": 2000}
+    settings = {"ppv": given["ppv"], "methods": "imputation", "draws": 2000}
+    settings |= {"review": "chart"} if given["ppv"] == "reviewed" else {}
     if expected["status"] != "ok":
         settings["draws"] = 300
     tables = misclassification_tables(
@@ -177,6 +178,7 @@ SMOOTH = {"age": {"curve": "smooth"}}
         ({"ppv": 0.8, "review": "chart", "methods": "steady"}, {}, "nothing reads review"),
         ({"ppv": 0.8, "sensitivity": 90}, {}, "sensitivity: 90 looks like a percentage"),
         ({"ppv": 0.8, "sensitivity": 0.9, "methods": "steady"}, {}, "only the method fixed"),
+        ({"ppv": 0.8, "review": "chart"}, {"missing_values": {"chart": "?"}}, "review.unreviewed"),
         ({"ppv": 0.8, "draws": 19}, {}, "from 20 to"),
         ({"ppv": 0.8, "grid": {"ppv": [0.5, 60]}}, {}, r"grid.ppv\[2\]: 60 looks like"),
         ({"ppv": 0.8, "exposure": "vaks"}, {}, "no exposure of interest. Use vax"),
@@ -197,6 +199,8 @@ def test_a_mistake_is_refused_with_its_cause(misclassification, settings, messag
 def test_rows_of_one_event_share_its_review_unless_they_conflict():
     table = cases(40).assign(chart="")
     settings = {"ppv": 1, "review": "chart", "methods": "imputation"} | FEW
+    with pytest.raises(SccsError, match="no event of the analysis is confirmed or rejected"):
+        study_of(table, settings)
     twice = pd.concat([table, table.head(3).assign(chart="Rejected")])
     expected = SCCS(table[3:], columns=COLUMNS, exposures=RISK).fit().params.item()
     assert results(twice, settings)["imputation"]["log_ri"].item() == pytest.approx(expected)
@@ -220,6 +224,7 @@ MODELS = {
         "exposures": RISK | {"drug": {"start": "drug", "windows": {"risk": [0, 150]}}},
         "interactions": [["vax", "drug"]],
     },
+    "many terms": {"age": {"cuts": list(range(40, 450, 8))}},
     "polynomial": {"age": {"curve": "polynomial"}},
     "Firth": {"inference": {"firth": True}, "age": {"cuts": [250]}},
     "exact": SCRI | {"exposures": TWO_WINDOWS, "inference": {"interval": "exact"}},

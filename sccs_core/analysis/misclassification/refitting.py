@@ -10,6 +10,7 @@ from sccs_core.design.analysis_data import AnalysisData
 from sccs_core.design.event_accuracy import CellAccuracy, PlacedEvents
 from sccs_core.estimation.effects import Effect
 from sccs_core.estimation.fitted_model import FittedModel, Part
+from sccs_core.matrices import Matrix
 from sccs_core.models.refits import Refits
 from sccs_core.sources.series import CONFIRMED, UNREVIEWED
 from sccs_core.study.windows import BASELINE
@@ -63,9 +64,9 @@ class Refitting:
                 together[place] = effect.contrast(design)
         if together:
             pattern = {} if is_whole else part.of_exposure[0].pattern
-            yield self._fit(cells.where(pattern), design.matrix, together)
+            yield self._fit(cells.where(pattern), design.compact, together)
 
-    def _fit(self, chosen: Bools, design: Floats, contrasts: dict[int, Floats]) -> _Fit:
+    def _fit(self, chosen: Bools, design: Matrix, contrasts: dict[int, Floats]) -> _Fit:
         cells, places = np.flatnonzero(chosen), np.flatnonzero(chosen[self._events.cell])
         events, rows = self._events[places], np.array(list(contrasts.values()))
         days, column = self._data.cells.weights[:, cells], np.searchsorted(cells, events.cell)

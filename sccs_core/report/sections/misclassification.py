@@ -30,6 +30,10 @@ _GRID_HEADINGS = {
     "ppv": "PPV in the window",
 }
 _MAX_GRID_COLUMNS = 7
+_NO_COUNTS = (
+    "The counts behind the bias analyses are not shown, since they could give away a small count. "
+    "Each estimate is restated from the primary one, as that is shown."
+)
 
 
 def misclassification(stored: StoredStudy) -> str:
@@ -129,7 +133,16 @@ def _figure(stored: StoredStudy, rows: pd.DataFrame) -> str:
 def details(stored: StoredStudy) -> str:
     if not stored.study.misclassification:
         return ""
-    return blocks(_counts(stored), _per_window(stored), _grid(stored))
+    parts = {
+        "counts": ("gives the events behind the bias analyses", _counts(stored)),
+        "details": ("gives their further results", _per_window(stored)),
+        "grid": ("repeats the fixed correction over a range of values", _grid(stored)),
+    }
+    leads = (
+        f"@tbl-misclassification-{name} {words}." for name, (words, text) in parts.items() if text
+    )
+    protection = _NO_COUNTS if stored.study.small_cells else ""
+    return blocks(sentences(protection, *leads), *(text for _, text in parts.values()))
 
 
 def _percentages(values: "pd.Series[float]") -> list[str]:
@@ -139,11 +152,6 @@ def _percentages(values: "pd.Series[float]") -> list[str]:
 def _counts(stored: StoredStudy) -> str:
     rows, settings = stored.table("misclassification_counts"), stored.study.misclassification
     assert settings is not None
-    if stored.study.small_cells:
-        return (
-            "The counts behind these analyses are not shown, since they could give away a small "
-            "count. Each estimate is restated from the primary one, as that is shown."
-        )
     if rows.empty:
         return ""
     counts = ("events", "confirmed", "rejected", "unreviewed") if settings.review else ("events",)

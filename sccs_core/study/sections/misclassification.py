@@ -284,6 +284,11 @@ def _unmet_by_data(study: "Study", settings: Misclassification) -> Messages:
             "misclassification.review names a column, and a database has none for reviews. Remove "
             "it, and give their counts, like ppv: {confirmed: 14, reviewed: 20}"
         )
+    if settings.review and settings.review.column in study.data.missing_values:
+        yield (
+            "data.missing_values names the column of reviews, which only the primary analysis "
+            "reads. List those values under misclassification.review.unreviewed instead"
+        )
     if settings.review and sum(map(len, (study.data.event_columns or {}).values())) > 1:
         yield (
             "misclassification.review has one label a row, and with data.event_columns a row holds "
