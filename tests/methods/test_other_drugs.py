@@ -7,9 +7,10 @@ from scipy.optimize import minimize
 from support import fitted, sccs
 from support.database import database_study
 
-from sccs_core.models.conditional.laplace import (
+from sccs_core.models.conditional import laplace_kernels
+from sccs_core.models.conditional.laplace import LaplaceFit, LaplacePenalised
+from sccs_core.models.conditional.laplace_variance import (
     FOLDS,
-    LaplaceFit,
     cross_validated_variance,
     fold_numbers,
 )
@@ -54,12 +55,36 @@ def by_bounds(variance, *data):
     return np.subtract(*np.split(minimize(loss, 0 * weight, jac=True, **settings).x, 2))
 
 
-def test_the_fit_is_that_of_a_general_optimiser():
+@pytest.mark.parametrize("route", ["plain", "compiled", "from zero"])
+def test_the_fit_is_that_of_a_general_optimiser(route, monkeypatch):
+    if route == "compiled":
+        monkeypatch.setattr(laplace_kernels, "MIN_TERMS_TO_COMPILE", 0)
+    else:
+        monkeypatch.delattr(laplace_kernels, "_compiled")
+    if route == "from zero":
+        monkeypatch.setattr(LaplacePenalised, "start", lambda _: np.zeros(1))
     data = small_problem()
     fit = LaplaceFit(*as_arrays(*data), 0.05)
     ours = [fit.estimate(np.ones(1)).value, *fit.coefficients]
     np.testing.assert_allclose(ours, by_bounds(0.05, *data), atol=1e-5)
     assert 0 < np.count_nonzero(fit.coefficients) < DRUGS
+
+
+def test_an_exempt_term_that_holds_every_event_is_separated():
+    days, events, terms = small_problem()
+    terms[:, :, 0] = events > 0
+    fit = LaplaceFit(*as_arrays(days, events, terms), 0.05)
+    assert fit.estimate(np.ones(1)).value == np.inf
+
+
+def test_a_loop_is_compiled_where_no_folder_can_keep_the_code(monkeypatch):
+    from numba.core import caching
+
+    def doubled(value):
+        return 2 * value
+
+    monkeypatch.setattr(caching.CacheImpl, "_locator_classes", [])
+    assert laplace_kernels._compiled(doubled)(2) == 4
 
 
 def test_no_variance_on_a_grid_predicts_held_out_cases_better():

@@ -18,7 +18,8 @@ from sccs_core.design.indiv2 import of_one_type
 from sccs_core.design.model_design import ModelDesign
 from sccs_core.follow_up import FollowUp
 from sccs_core.models.conditional.fit import ConditionalFit, Contrasts
-from sccs_core.models.conditional.laplace import MIN_CASES, LaplaceFit, cross_validated_variance
+from sccs_core.models.conditional.laplace import LaplaceFit
+from sccs_core.models.conditional.laplace_variance import MIN_CASES, cross_validated_variance
 from sccs_core.models.conditional.newton import NotConvergedError
 from sccs_core.models.splines.penalised import Smooth, SplineFit
 from sccs_core.models.splines.semiparametric import SemiparametricFit
