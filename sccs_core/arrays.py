@@ -41,6 +41,9 @@ def matching(sorted_keys: Ints, wanted: Ints) -> tuple[Ints, Ints]:
     if len(wanted) and (np.diff(wanted) == 1).all():
         first, stop = np.searchsorted(sorted_keys, [wanted[0], wanted[-1] + 1])
         return sorted_keys[first:stop] - wanted[0], np.arange(first, stop)
+    if len(sorted_keys) and (np.diff(sorted_keys) == 1).all():
+        known = np.flatnonzero((sorted_keys[0] <= wanted) & (wanted <= sorted_keys[-1]))
+        return known, wanted[known].astype(np.int64, copy=False) - sorted_keys[0]
     return expand_ranges(
         np.searchsorted(sorted_keys, wanted, "left"), np.searchsorted(sorted_keys, wanted, "right")
     )
@@ -49,7 +52,7 @@ def matching(sorted_keys: Ints, wanted: Ints) -> tuple[Ints, Ints]:
 def run_starts(values: Ints) -> Bools:
     """True where a value differs from the one before it."""
     starts = np.ones(len(values), dtype=bool)
-    starts[1:] = values[1:] != values[:-1]
+    np.not_equal(values[1:], values[:-1], out=starts[1:])
     return starts
 
 
@@ -58,8 +61,10 @@ def sorted_distinct(values: Ints) -> tuple[Ints, Ints]:
     order = np.argsort(values, kind="stable")
     values = values[order]
     is_new, place = run_starts(values), np.empty_like(order)
-    place[order] = np.cumsum(is_new) - 1
-    return values[is_new], place
+    ranks = is_new.astype(np.int64)
+    ranks[:1] = 0
+    place[order] = np.cumsum(ranks, out=ranks)
+    return values.compress(is_new), place
 
 
 def narrowed(values: Ints) -> Ints:
@@ -103,6 +108,9 @@ def distinct_rows(columns: Sequence[Ints]) -> tuple[Ints, Ints]:
 
     Returns each row's number, and for each number its first row.
     """
+    # Tables mostly come in the order of their people, and often have one row for each.
+    if (columns[0][1:] > columns[0][:-1]).all():
+        return np.arange(len(columns[0])), np.arange(len(columns[0]))
     code, size = _renumber(*ordered_code(columns))
     first = np.full(size, len(code))
     np.minimum.at(first, code, np.arange(len(code)))
@@ -129,6 +137,8 @@ def running_maximum(values: Ints, group: Ints) -> Ints:
 
 def join_spans(group: Ints, first: Ints, last: Ints, gap: int = 0) -> tuple[Ints, Ints, Ints]:
     """Join each group's spans that have at most `gap` days between them: (group, first, last)."""
+    if (group[1:] > group[:-1]).all():
+        return group.copy(), first.copy(), last.copy()
     order = np.argsort(ordered_code([group, first])[0], kind="stable")
     group, first = group[order], first[order]
     latest = running_maximum(last[order], group)

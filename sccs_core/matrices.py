@@ -1,5 +1,6 @@
 """Matrices that may be dense or sparse, and blocks of their rows."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,16 @@ Matrix = Floats | csr_array
 
 _MIN_COLUMNS, _MAX_DENSITY = 40, 0.2
 _SPARE_ROOM = 1.1
+
+
+@cache
+def reuse_freed_memory() -> None:
+    """Have the allocator keep the arrays of one pass for the next, in place of fresh pages.
+
+    glibc returns large arrays to the system when they are freed, and the page faults of the next
+    can cost more than its arithmetic. "Large" becomes the largest so far freed, up to 32 MB.
+    """
+    np.empty(30_000_000, dtype=np.uint8)
 
 
 def is_quicker_sparse(shape: tuple[int, ...], nonzero: int) -> bool:
@@ -89,7 +100,7 @@ class GrowingRows:
     def with_columns(self, place: Ints) -> csr_array:
         """The whole matrix, given the place of each block's each column. Call it only once."""
         for entries, columns in self._blocks:
-            self._indices[entries] = place[columns].astype(np.int32)[self._indices[entries]]
+            self._indices[entries] = place[columns].astype(np.int32).take(self._indices[entries])
         size = int(self._pointers[-1])
         pointers = self._pointers.astype(np.int32) if size < 2**31 else self._pointers
         arrays = _detached(self._values[:size]), _detached(self._indices[:size]), pointers

@@ -6,7 +6,7 @@ time, so only one batch's intervals exist at once.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Protocol, Self
@@ -24,7 +24,7 @@ from sccs_core.arrays import (
     steps_to,
 )
 from sccs_core.design.level_runs import LevelRuns, distinct_levels
-from sccs_core.matrices import GrowingRows
+from sccs_core.matrices import GrowingRows, reuse_freed_memory
 from sccs_core.parallel import in_order
 from sccs_core.sources.background_rates import background_rate, rate_changes
 from sccs_core.sources.series import CaseSeries, Periods
@@ -64,14 +64,24 @@ class Factor(Protocol):
 class Intervals:
     """Stretches of time with constant levels, sorted by period and day."""
 
-    period: Ints
-    first: Ints
+    timeline: Timeline
+    position: Ints
+    of_period: Ints
+    """The first interval of each period."""
     days: Ints
     levels: Mapping[str, Ints]
     of_event: Ints
     """The interval in which each of the series' events falls."""
     background: Floats | None = None
     """The known rate on each day of the interval, where the series has background rates."""
+
+    @cached_property
+    def period(self) -> Ints:
+        return np.repeat(np.arange(len(self.of_period)), steps_to(self.of_period, len(self.days)))
+
+    @cached_property
+    def first(self) -> Ints:
+        return self.timeline.day(self.period, self.position)
 
     @property
     def weights(self) -> Ints | Floats:
@@ -84,19 +94,22 @@ class Intervals:
 
     @property
     def events(self) -> Ints:
-        return np.bincount(self.of_event, minlength=len(self.period))
+        return np.bincount(self.of_event, minlength=len(self.days))
 
     @cached_property
     def cells(self) -> tuple[Ints, Mapping[str, Ints]]:
         """Each interval's cell, and each factor's level in each cell."""
-        return distinct_levels(self.levels, len(self.period))
+        return distinct_levels(self.levels, len(self.days))
 
 
 def cut(series: CaseSeries, factors: Mapping[str, Factor]) -> Intervals:
+    reuse_freed_memory()
     timeline = Timeline(series.periods)
     if not timeline.length:
         nothing = timeline.period_starts
-        return Intervals(nothing, nothing, nothing, dict.fromkeys(factors, nothing), nothing)
+        return Intervals(
+            timeline, nothing, nothing, nothing, dict.fromkeys(factors, nothing), nothing
+        )
     steps = {name: factor.steps(series, timeline) for name, factor in factors.items()}
     positions = [timeline.period_starts, *(step.positions for step in steps.values())]
     for rates in series.background.values():
@@ -104,23 +117,23 @@ def cut(series: CaseSeries, factors: Mapping[str, Factor]) -> Intervals:
     starts, interval = sorted_distinct(np.concatenate(positions))
 
     of_periods, *of_factors = np.split(interval, np.cumsum(list(map(len, positions)))[:-1])
-    period = np.repeat(np.arange(len(of_periods)), steps_to(of_periods, len(starts)))
     runs = {name: (of_factors[place], steps[name].levels) for place, name in enumerate(steps)}
     event_positions = timeline.position(series.events.period, series.events.day)
-    first = timeline.day(period, starts)
-    return Intervals(
-        period=period,
-        first=first,
+    intervals = Intervals(
+        timeline=timeline,
+        position=starts,
+        of_period=of_periods.copy(),
         days=steps_to(starts, timeline.length),
         levels=LevelRuns(runs, len(starts)),
         of_event=np.searchsorted(starts, event_positions, "right") - 1,
-        background=background_rate(series, period, first) if series.background else None,
     )
+    if not series.background:
+        return intervals
+    return replace(intervals, background=background_rate(series, intervals.period, intervals.first))
 
 
 # Cutting a few thousand strata at a time keeps the intervals in the processor's cache.
 STRATA_PER_BATCH = 5_000
-_MANY_ENTRIES = 20_000
 
 
 @dataclass(frozen=True)
@@ -229,26 +242,24 @@ def tabulate_intervals(
     opens_stratum = run_starts(series.periods.stratum)
     edges = np.append(np.flatnonzero(opens_stratum), len(series.periods))
 
-    def by_stratum(values: Ints | Floats, columns: Ints, period: Ints) -> sparse.csr_array:
-        pointers = np.searchsorted(period, edges).astype(np.int32)
+    def by_stratum(values: Ints | Floats, columns: Ints, pointers: Ints) -> sparse.csr_array:
         matrix = sparse.csr_array(
-            (values.astype(float), columns.astype(np.int32), pointers),
+            (values.astype(float), columns.astype(np.int32), pointers.astype(np.int32)),
             shape=(len(edges) - 1, count),
         )
-        if len(values) > _MANY_ENTRIES:
-            # Turning a matrix twice puts its entries in order, in less time than sorting each row.
-            matrix = matrix.tocsc().tocsr()
         matrix.sum_duplicates()
         return matrix
 
     events, weighted_days = series.events, None
+    first_intervals = np.append(intervals.of_period, len(cell))[edges]
+    first_events = np.append(0, np.cumsum(np.bincount(events.period, minlength=edges[-1])))[edges]
     if intervals.background is not None:
-        weighted_days = by_stratum(intervals.weights, cell, intervals.period)
+        weighted_days = by_stratum(intervals.weights, cell, first_intervals)
         # The solver takes each stored entry for time in which an event could fall.
         weighted_days.eliminate_zeros()
     return Cells(
-        days=by_stratum(intervals.days if weights is None else weights, cell, intervals.period),
-        events=by_stratum(np.ones_like(events.day), cell[intervals.of_event], events.period),
+        days=by_stratum(intervals.days if weights is None else weights, cell, first_intervals),
+        events=by_stratum(np.ones_like(events.day), cell[intervals.of_event], first_events),
         levels=levels,
         person=series.periods.person[opens_stratum],
         weighted_days=weighted_days,

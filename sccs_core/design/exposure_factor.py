@@ -35,6 +35,22 @@ class Level:
 
 
 @dataclass(frozen=True)
+class _Spans:
+    """One window of each episode in which it is observed."""
+
+    edges: list[Ints]
+    """Its first position, the one after its last, and its level."""
+    rank: int
+    episodes: Episodes
+    first_day: Ints
+
+    def precedence(self) -> list[Ints]:
+        """Keys of which the highest wins. Within one episode, the window that starts later does."""
+        start, end = self.episodes.start, self.episodes.end
+        return [np.full(len(start), self.rank), start, end - start, self.first_day - start]
+
+
+@dataclass(frozen=True)
 class ExposureFactor:
     """An exposure's factor is 0 at baseline, and has a level for each window."""
 
@@ -53,22 +69,24 @@ class ExposureFactor:
         window that starts later.
         """
         spans = [self._spans(level, series, timeline) for level in self.levels]
-        first, stop, level, *precedence = map(np.concatenate, zip(*spans, strict=True))
+        first, stop, level = map(np.concatenate, zip(*(span.edges for span in spans), strict=True))
         edges, place = sorted_distinct(np.concatenate([[0], first, stop]))
         opens, closes = place[1 : len(first) + 1], place[len(first) + 1 :]
         levels = np.zeros_like(edges)
         levels[opens] = level
         # If any spans overlap, the precedence of each decides which one gets the shared days.
         if (closes - opens > 1).any() or np.count_nonzero(levels) < len(level):
+            precedence = map(
+                np.concatenate, zip(*(span.precedence() for span in spans), strict=True)
+            )
             # The level is the last digit of a span's priority, so it can be read from the highest.
             priority, _ = ordered_code([*precedence, level])
             winner = _highest(priority, opens, closes, len(edges))
             levels = np.where(winner < 0, 0, level.min() + winner % (np.ptp(level) + 1))
         changes = run_starts(levels) & (edges < timeline.length)
-        return Steps(edges[changes], levels[changes])
+        return Steps(edges.compress(changes), levels.compress(changes))
 
-    def _spans(self, level: Level, series: CaseSeries, timeline: Timeline) -> list[Ints]:
-        """For each observed window: its span, its level and the keys of its precedence."""
+    def _spans(self, level: Level, series: CaseSeries, timeline: Timeline) -> _Spans:
         episodes = series.exposures[self.name]
         if level.event_type is not None:
             episodes = episodes[type_of_period(series)[episodes.period] == level.event_type]
@@ -79,18 +97,16 @@ class ExposureFactor:
         observed_first = np.maximum(first, series.periods.start[period])
         observed_last = np.minimum(last, series.periods.end[period])
         kind = 0 if self.overlap == "latest" else RANKS[level.window.kind]
-        spans = [
+        edges = [
             timeline.position(period, observed_first),
             timeline.position(period, observed_last) + 1,
             level.number + self.levels_per_dose * (episodes.dose - 1),
-            np.full(len(episodes), kind),
-            episodes.start,
-            episodes.end - episodes.start,
-            # Within one episode, the window that starts later wins.
-            first - episodes.start,
         ]
         observed = observed_first <= observed_last
-        return spans if observed.all() else [column[observed] for column in spans]
+        if observed.all():
+            return _Spans(edges, kind, episodes, first)
+        rows = np.flatnonzero(observed)
+        return _Spans([column[rows] for column in edges], kind, episodes[rows], first[rows])
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sccs_core.arrays import Ints, expand_ranges
+from sccs_core.arrays import Ints
 from sccs_core.design.cells import Cells, Factor, Intervals, Steps, Timeline
 from sccs_core.design.exposure_factor import DrugMix, ExposureFactor, Level, Quantity, WindowAlone
 from sccs_core.design.exposure_levels import SupplyLevel
@@ -32,13 +32,18 @@ class TimeGroups:
     def steps(self, series: CaseSeries, timeline: Timeline) -> Steps:
         periods, cuts = series.periods, np.asarray(self.cuts, dtype=np.int64)
         shift = periods.origin if self.on_calendar else np.zeros_like(periods.origin)
-        period, group = expand_ranges(
-            np.searchsorted(cuts, periods.start + shift, "right"),
-            np.searchsorted(cuts, periods.end + shift, "right") + 1,
+        first, last = (
+            np.searchsorted(cuts, day + shift, "right") for day in (periods.start, periods.end)
         )
-        first_days = np.concatenate([[np.iinfo(np.int32).min], cuts])
-        day = np.maximum(first_days[group] - shift[period], periods.start[period])
-        return Steps(timeline.position(period, day), group)
+        # These are the most numerous steps, so they are repeated by period and not looked up.
+        counts = last - first + 1
+        opens = np.cumsum(counts) - counts
+        group = np.repeat(first - opens, counts)
+        group += np.arange(len(group))
+        positions = np.repeat(timeline.period_starts - periods.start - shift, counts)
+        positions += np.append(0, cuts)[group]
+        positions[opens] = timeline.period_starts
+        return Steps(positions, group)
 
 
 @dataclass(frozen=True)

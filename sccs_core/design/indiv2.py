@@ -17,7 +17,8 @@ def concatenate_types(series: CaseSeries) -> CaseSeries:
     stratum = series.periods.stratum[events.period]
     _, first_event = distinct_rows([events.type, stratum])
     indiv2, rows = matching(series.periods.stratum, stratum[first_event])
-    stacked = series.take(rows)
+    # With one type the cases usually stay as they are, and a copy of millions would double them.
+    stacked = series if np.array_equal(rows, np.arange(len(series.periods))) else series.take(rows)
     types = events.type[first_event][indiv2]
     return replace(
         stacked,

@@ -74,4 +74,4 @@ def _ranks(numbers: Ints, size: int) -> tuple[Ints, Ints]:
         return ranks.astype(np.int64, copy=False), np.asarray(values)
     used = np.zeros(size, dtype=bool)
     used[numbers] = True
-    return (np.cumsum(used) - 1)[numbers], np.flatnonzero(used)
+    return (np.cumsum(used) - 1).take(numbers), np.flatnonzero(used)

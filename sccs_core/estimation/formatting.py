@@ -31,6 +31,7 @@ def format_data(study: Study, frames: LoadedData | None = None) -> AnalysisData:
     series_by_type = concatenate_types(series)
     study = with_listed_cuts(study, series_by_type)
     require_few_effects(study, series)
+    del series
     data = format_series(study, series_by_type, attrition)
     require_few_terms(data.study, data.cells)
     require_accuracy(data)

@@ -47,7 +47,7 @@ def blanked(column: Column, numeric: bool) -> Column:
     values = column.values
     if not _MISSING.isdisjoint(values):
         values = ["" if value in _MISSING else value for value in values]
-    if numeric and not re.fullmatch("[0-9]*", "".join(values)):
+    if numeric and ("-" in values or not re.fullmatch("[0-9-]*", "".join(values))):
         # Full-width digits, as East Asian keyboards type them, become plain ones.
         plain = (unicodedata.normalize("NFKC", value) for value in values)
         values = ["" if _MISSING_NUMBER.fullmatch(value) else value for value in plain]

@@ -13,7 +13,14 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from sccs_core.arrays import Floats
-from sccs_core.matrices import Matrix, dense, row_blocks, rows_of, with_rows_scaled
+from sccs_core.matrices import (
+    Matrix,
+    dense,
+    reuse_freed_memory,
+    row_blocks,
+    rows_of,
+    with_rows_scaled,
+)
 from sccs_core.models.conditional.moments import (
     Directions,
     Moments,
@@ -29,6 +36,7 @@ _MIN_STRATA_PER_CELL, _MAX_POOLED_STEPS, _MAX_STEP_RATIO = 20, 16, 0.7
 _MAX_POOLED_STEP, _NEAR_MAXIMUM, _POOLED_TOLERANCE = 5.0, 0.1, 1e-9
 # From these sizes on, the score alone costs a small part of what the information does.
 _MANY_TERMS, _MANY_ENTRIES = 12, 20_000
+_MAX_STORED_ENTRIES = 2_000_000
 
 BlockSums = Callable[[csr_array, Floats], tuple[Any, ...]]
 """From a block's days and the events of its strata, to some sums over those strata."""
@@ -57,7 +65,13 @@ class ConditionalPoisson:
         """Whether `score` is the slope of this objective, and much quicker than a whole point."""
         self._cell_events = events.sum(axis=0)
         self._days, self._stratum_events = days, events.sum(axis=1)
-        self._moments, self._passes = Moments(design), 0
+        self._passes = 0
+        self._is_small = days.shape[0] <= STRATA_IN_BLOCK and days.nnz <= _MAX_STORED_ENTRIES
+        if self._is_small and isinstance(design, SparseDirections):
+            self._moments: Moments = StoredMoments(design, days)
+        else:
+            self._moments = Moments(design)
+        reuse_freed_memory()
 
     def __call__(self, parameters: Floats) -> Point:
         log_rate = self.log_rates(parameters)
@@ -105,8 +119,10 @@ class ConditionalPoisson:
             size = np.abs(self.design @ step).max()
             if size > min(_MAX_STEP_RATIO * last_size, _MAX_POOLED_STEP):
                 break
+            # The steps shrink by a steady ratio, which tells the next one without a further pass.
+            next_size = size * (size / last_size if last_size < _NEAR_MAXIMUM else 1)
             parameters, last_size = parameters + step, size
-            if size < _POOLED_TOLERANCE:
+            if next_size < _POOLED_TOLERANCE:
                 break
         return parameters if last_size < _NEAR_MAXIMUM else zeros
 
@@ -148,16 +164,13 @@ class FirthPenalised(ConditionalPoisson):
     def __init__(self, days: csr_array, events: csr_array, design: Directions) -> None:
         super().__init__(days, events, design)
         self.has_quick_score = False
-        self._is_one_block = days.shape[0] <= STRATA_IN_BLOCK
-        if self._is_one_block and isinstance(design, SparseDirections):
-            self._moments = StoredMoments(design, days)
 
     def __call__(self, parameters: Floats) -> Point:
         log_rate = self.log_rates(parameters)
         rate = np.exp(log_rate)
         stratum_sums = self._moments.stratum_sums(rate)
-        # The sums are needed twice. Only one block's are small enough to keep in between.
-        kept = stratum_sums(self._days) if self._is_one_block else None
+        # The sums are needed twice. Only those of a small study are few enough to keep in between.
+        kept = stratum_sums(self._days) if self._is_small else None
 
         def sums_of(days: csr_array) -> Matrix:
             return stratum_sums(days) if kept is None else kept
@@ -185,7 +198,7 @@ class FirthPenalised(ConditionalPoisson):
 
         def block_sums(days: csr_array, events: Floats) -> tuple[Any, ...]:
             total, by_days = days @ rate, days.T
-            weight, mean = events / total, dense(stratum_sums(days)) / total[:, None]
+            weight, mean = events / total, dense(stratum_sums(days)) * (1 / total)[:, None]
             scaled_mean = mean @ covariance
             mean_square = np.einsum("st,st->s", scaled_mean, mean)
             leverage = events * (days @ (rate * cell_square) / total - mean_square)

@@ -184,14 +184,16 @@ class Sheet(Columns):
         column = self.column(case_column) if case_column else Column.of(self.table.row_numbers)
         texts, rounded = column.values, np.zeros(len(column.values), dtype=bool)
         # Checking a million identifiers one by one is slow, and most have no decimal mark.
-        if re.search("[.,]", "".join(texts)):
+        if _has_decimal_mark("".join(texts)):
             rounded[:] = [bool(ROUNDED_NUMBER.fullmatch(text)) for text in texts]
             texts = [without_zero_fraction(text) for text in texts]
         names = np.array(texts, dtype=object)
         blank = names == ""
         if len(column.codes) and _SUMMARY.fullmatch(texts[column.codes[-1]]):
             blank[column.codes[-1]] = True
-        if extract.identifiers.empty:
+        if extract.identifiers.empty and not blank.any() and len(set(texts)) == len(texts):
+            people, extract.identifiers = np.arange(len(names)), pd.Index(names, dtype=object)
+        elif extract.identifiers.empty:
             people, distinct = pd.factorize(np.where(blank, np.array(None), names))
             extract.identifiers = pd.Index(distinct, dtype=object)
         else:
@@ -331,6 +333,10 @@ class Sheet(Columns):
             f"are whole numbers. Remove time_unit and write the windows in days, or turn each date "
             f"into the number of its {unit.noun} with derive."
         )
+
+
+def _has_decimal_mark(text: str) -> bool:
+    return "." in text or "," in text
 
 
 def _named(codes: list[str], max_named: int) -> str:
