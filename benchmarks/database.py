@@ -9,17 +9,13 @@ import os
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"
 
-import subprocess
 import sys
-import tempfile
-import time
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 import pandas as pd
+from cyclops import AGREEMENT, cyclops
+from measuring import all_met, timed
 from peers import r_has, skipped
 from scipy import sparse
 
@@ -36,21 +32,7 @@ from sccs_core.sources.series import CaseSeries, Clock, Drugs, Eras, Events, Per
 from sccs_core.study.schema import Study
 
 REPEATS, AGE_GROUPS, YEAR = 3, 20, 365
-Result = TypeVar("Result")
-
-CYCLOPS = """
-suppressMessages(library(Cyclops))
-arguments <- commandArgs(TRUE)
-outcomes <- read.csv(arguments[1])
-covariates <- read.csv(arguments[2])
-variance <- as.numeric(arguments[3])
-prior <- if (variance > 0) createPrior("laplace", variance, exclude = 1) else createPrior("none")
-used <- system.time({
-  loaded <- convertToCyclopsData(outcomes, covariates, "cpr", addIntercept = FALSE, quiet = TRUE)
-  fit <- fitCyclopsModel(loaded, prior, createControl(threads = 1, noiseLevel = "silent"))
-})
-cat(used[["user.self"]] + used[["sys.self"]], coef(fit)[["1"]])
-"""
+TIMES_AS_FAST = 3
 
 
 @dataclass(frozen=True)
@@ -58,16 +40,14 @@ class Design:
     cases: int
     drugs: int
     further_eras: float
-    target: float
-    """How many times as fast as Cyclops."""
     with_age: bool = False
     variance: float = 0
 
 
 DESIGNS = {
-    "Drugs and age": Design(100_000, 10, 2, 1, with_age=True),
-    "Drugs": Design(100_000, 30, 4, 1),
-    "All drugs": Design(20_000, 1_000, 11, 1, variance=0.1),
+    "Drugs and age": Design(100_000, 10, 2, with_age=True),
+    "Drugs": Design(100_000, 30, 4),
+    "All drugs": Design(20_000, 1_000, 11, variance=0.1),
 }
 
 
@@ -128,18 +108,8 @@ def simulate(design: Design, study: Study) -> CaseSeries:
     return concatenate_types(series)
 
 
-def timed(work: Callable[[], Result]) -> tuple[float, Result]:
-    """The quickest run, which leaves out the loading of compiled code."""
-    seconds = []
-    for _ in range(REPEATS):
-        started = time.process_time()
-        result = work()
-        seconds.append(time.process_time() - started)
-    return min(seconds), result
-
-
-def cyclops(data: AnalysisData, design: Design) -> tuple[float, float]:
-    """Its seconds, and its estimate for the first drug."""
+def terms_of(data: AnalysisData, design: Design) -> sparse.csr_array:
+    """Cells by indicators, which start with the first drug."""
     cells = data.cells
     columns = [cells.levels[window_key(name)] for name in data.study.exposures]
     columns += [cells.levels["age"] == group for group in range(1, AGE_GROUPS) if design.with_age]
@@ -147,52 +117,34 @@ def cyclops(data: AnalysisData, design: Design) -> tuple[float, float]:
     if design.variance:
         others = data.factors[OTHER_DRUGS].terms[cells.levels[OTHER_DRUGS]]
         terms = sparse.hstack([terms, others], format="csr")
-    days = cells.days.tocoo()
-    ones, events = terms[days.col].tocoo(), cells.events[days.row, days.col]
-    tables = {
-        "outcomes": {"stratumId": days.row, "rowId": np.arange(days.nnz)}
-        | {"time": days.data, "y": events},
-        "covariates": {"stratumId": days.row[ones.row], "rowId": ones.row}
-        | {"covariateId": ones.col + 1, "covariateValue": 1},
-    }
-    with tempfile.TemporaryDirectory() as folder:
-        script, files = Path(folder, "fit.R"), [Path(folder, f"{name}.csv") for name in tables]
-        script.write_text(CYCLOPS)
-        for file, table in zip(files, tables.values(), strict=True):
-            pd.DataFrame(table).to_csv(file, index=False)
-        output = subprocess.check_output(["Rscript", script, *files, str(design.variance)])
-    seconds, estimate = map(float, output.split()[-2:])
-    return seconds, estimate
+    return terms
 
 
 def meets_target(name: str, design: Design, has_cyclops: bool) -> bool:
     study = study_of(design)
     series = simulate(design, study)
-    cutting, data = timed(lambda: format_series(study, series, pd.DataFrame()))
+    cutting, data = timed(lambda: format_series(study, series, pd.DataFrame()), REPEATS)
     intervals = cut(series, data.factors)
 
     def load_and_fit() -> Solution:
         cells = tabulate_intervals(series, intervals)
         return solve(replace(data, cells=cells), "common")
 
-    ours, solution = timed(load_and_fit)
+    # The quickest run leaves out the loading of compiled code.
+    ours, solution = timed(load_and_fit, REPEATS)
     first = solution.design.row({window_key("drug:1"): 1})
-    profiling, estimate = timed(lambda: solution.fit.estimate(first, 0.95, True))
+    profiling, estimate = timed(lambda: solution.fit.estimate(first, 0.95, True), REPEATS)
     print(
         f"{name}: load and fit {ours:.2f} s, cutting {cutting:.2f} s, one profile interval "
         f"{profiling:.2f} s. First drug's ratio {np.exp(estimate.value):.3f}."
     )
     if not has_cyclops:
         return estimate.status == "ok"
-    theirs, their_estimate = cyclops(data, design)
-    print(
-        f"  Cyclops loads and fits in {theirs:.2f} s. We are {theirs / ours:.1f} times as fast, "
-        f"and the target is {design.target}."
-    )
-    agrees = abs(estimate.value - their_estimate) < 1e-3
-    if not agrees:
-        print(f"The log estimates differ: {estimate.value} against {their_estimate}.")
-    return agrees and estimate.status == "ok" and theirs / ours >= design.target
+    peer = cyclops(data.cells, terms_of(data, design), 1, True, design.variance)
+    speed, gap = peer.seconds / ours, abs(estimate.value - peer.estimates[0])
+    faster = f"We are {speed:.1f} times as fast as Cyclops, and must be {TIMES_AS_FAST}"
+    agree = f"The estimates agree within {gap:.0e}, and must within {AGREEMENT:g}"
+    return all_met({faster: speed >= TIMES_AS_FAST, agree: gap < AGREEMENT})
 
 
 if __name__ == "__main__":

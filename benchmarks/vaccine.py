@@ -9,25 +9,24 @@ import os
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"
 
-import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from peers import r_has, skipped
+from measuring import READ_TABLE, Measured, all_met, measure, write_table
+from peers import r_has, rscript, skipped
 from vaccine_design import AGE_CUTS, COLUMNS, SETTINGS, WINDOWS, simulate
 
 from sccs_core import SCCS, compat
 
 SMALL, MEDIUM, LARGE = 10_000, 100_000, 1_000_000
 REPEATS = {SMALL: 100, MEDIUM: 3, LARGE: 3}
-AGREEMENT = 1e-6
+AGREEMENT, TIMES_FIXEST = 1e-6, 25
 
 GNM = """
 suppressMessages(library(gnm))
@@ -54,13 +53,17 @@ used <- system.time(fit <- standardsccs(
   agegrp = seq(30, 690, 30), dataformat = "multi", data = d))
 cat(used[["user.self"]] + used[["sys.self"]], format(fit$coefficients[1:4, 1], digits = 12))
 """
-
-
-@dataclass(frozen=True)
-class Measured:
-    seconds: float
-    gigabytes: float
-    estimates: np.ndarray
+FIXEST = """
+suppressMessages(library(fixest))
+d <- read_table("intervals")
+seconds <- Inf
+for (attempt in 1:2) {
+  used <- system.time(fit <- fepois(events ~ pre + week1 + week2 + later | indiv2 + age, d,
+                                    offset = ~log_days, vcov = "iid", nthreads = 1, notes = FALSE))
+  seconds <- min(seconds, used[["user.self"]] + used[["sys.self"]])
+}
+cat(seconds, format(coef(fit), digits = 12))
+"""
 
 
 def model(data: pd.DataFrame) -> SCCS:
@@ -112,18 +115,6 @@ def work_and_print(name: str, cases: int) -> None:
     print(min(seconds), *estimates.to_numpy()[: len(WINDOWS)])
 
 
-def measure(label: str, *command: object) -> Measured:
-    """The command prints its fastest time and then its estimates."""
-    with subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE) as process:
-        printed = process.stdout.read().split()
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"{label} failed.")
-    found = Measured(float(printed[0]), usage.ru_maxrss * 1024 / 1e9, np.array(printed[1:], float))
-    print(f"{label:44}{found.seconds:9.3f} s{found.gigabytes:7.2f} GB", flush=True)
-    return found
-
-
 def in_python(name: str, cases: int, work: str = "check, cut and fit") -> Measured:
     return measure(f"{name}, {cases:,} cases: {work}", sys.executable, __file__, name, cases)
 
@@ -138,8 +129,20 @@ def peers() -> dict[str, Measured]:
             if r_has(name):
                 script.write_text(text)
                 label = f"R {name}, {SMALL:,} cases: {work}"
-                found[name] = measure(label, "Rscript", script, scratch)
+                found[name] = measure(label, rscript(name), script, scratch)
     return found
+
+
+def by_fixest() -> Measured:
+    """It is the fastest peer, and the only one that takes the medium size in seconds."""
+    rows = model(simulate(MEDIUM)).intervals()
+    columns = {name: rows["vaccine"] == name for name in WINDOWS}
+    columns |= {name: pd.factorize(rows[name])[0] for name in ("indiv2", "age")}
+    with tempfile.TemporaryDirectory() as scratch:
+        write_table(Path(scratch, "intervals"), columns | dict(rows[["events", "log_days"]]))
+        script = Path(scratch, "fit.R")
+        script.write_text(READ_TABLE + FIXEST)
+        return measure(f"R fixest, {MEDIUM:,} cases: fit alone", rscript("fixest"), script, scratch)
 
 
 def main() -> int:
@@ -148,9 +151,10 @@ def main() -> int:
     ported = in_python("compat", MEDIUM)
     # Last, since a process starts from the peak memory of the one that made it.
     others = peers()
+    fixest = by_fixest() if r_has("fixest") else None
     speed = {name: run.seconds / small.seconds for name, run in others.items()}
     gaps = [np.abs(run.estimates - small.estimates).max() for run in others.values()]
-    gaps.append(np.abs(ported.estimates - medium.estimates).max())
+    gaps += [np.abs(run.estimates - medium.estimates).max() for run in (ported, fixest) if run]
     for name in ("SCCS", "gnm", "pyfixest"):
         print(f"{speed[name]:.1f} times as fast as {name}" if name in speed else skipped(name))
     slower, growth = ported.seconds / medium.seconds, large.seconds / medium.seconds
@@ -164,9 +168,13 @@ def main() -> int:
     if speed.keys() & {"SCCS", "gnm"}:
         is_fast = speed.get("SCCS", 0) >= 200 or speed.get("gnm", 0) >= 26
         targets["200 times R SCCS, or 26 times gnm"] = is_fast
-    for target, met in targets.items():
-        print(f"{target}: {'met' if met else 'missed'}")
-    return 0 if all(targets.values()) else 1
+    if fixest:
+        times = fixest.seconds / medium.seconds
+        faster = f"We are {times:.1f} times as fast as fixest, and must be {TIMES_FIXEST}"
+        targets[faster] = times >= TIMES_FIXEST
+    else:
+        print(skipped("fixest"))
+    return 0 if all_met(targets) else 1
 
 
 if __name__ == "__main__":
