@@ -35,7 +35,7 @@ def study(tmp_path_factory):
 def moved_by(study, factor):
     rows, primary = study.results["sensitivity"].copy(), study.headline().set_index("window")["ri"]
     rows["ri"] = rows["window"].map(primary) * rows["window"].map({"early": factor}).fillna(1)
-    rows["verdict"], rows["reason"] = "agrees", ""
+    rows[["verdict", "reason", "change_lower", "change_upper"]] = "agrees", "", -0.2, 2.0
     return replace(study, results=study.results | {"sensitivity": rows}), primary["early"]
 
 

@@ -16,7 +16,9 @@ from sccs_core.diagnostics.answers import (
     TOO_WIDE,
     worst,
 )
-from sccs_core.diagnostics.catalogue import OF_PAIRS, applying_to, checks_of
+from sccs_core.diagnostics.catalogue import OF_PAIRS, SYSTEMATIC_ERROR, applying_to, checks_of
+from sccs_core.diagnostics.checks.precision import DETECTABLE
+from sccs_core.diagnostics.contract import Diagnostic
 from sccs_core.diagnostics.gates import deciding, exemption
 from sccs_core.report.checklist.items import remedy_outcomes, subject_in_words, value_words
 from sccs_core.report.markdown import Markup, blocks, link, literal, sentences, table
@@ -113,7 +115,11 @@ def _is_idle(stored: StoredStudy, standing: Standing) -> bool:
 
 def _passed(stored: StoredStudy, item: str) -> str:
     """A check that is met shows less than its item asks, so it has words of its own."""
-    words = ITEMS[item].passed.format(detectable=f"{stored.study.diagnostics.detectable:g}")
+    rows = stored.results["diagnostics"]
+    values = rows["value"][rows["diagnostic"] == DETECTABLE.name]
+    is_known = len(values) and values.notna().all()
+    detectable = values.max() if is_known else stored.study.diagnostics.detectable
+    words = ITEMS[item].passed.format(detectable=f"{math.ceil(10 * detectable) / 10:g}")
     return stored.study.unit.words(words) or f"that {stored.label('item', item)}"
 
 
@@ -299,6 +305,12 @@ def _in_the_design(study: Study, item: str) -> str:
     return ""
 
 
+def _checked_by(stored: StoredStudy, check: Diagnostic) -> str:
+    # Its item asks what the author has done, which no check can answer.
+    is_of_controls = check.name == SYSTEMATIC_ERROR
+    return "little bias is left" if is_of_controls else stored.label("item", check.item)
+
+
 def pair_checks(stored: StoredStudy) -> str:
     """The assumptions of a screen, whose pairs are counted by their answers."""
     rows, _, subject = checked_rows(stored.results, "diagnostics")
@@ -306,7 +318,7 @@ def pair_checks(stored: StoredStudy) -> str:
     counts = answers.groupby("diagnostic").value_counts()
     checks = applying_to(stored.study, OF_PAIRS.values())
     names = {
-        "Assumption": [capitalised(stored.label("item", check.item)) for check in checks],
+        "Assumption": [capitalised(_checked_by(stored, check)) for check in checks],
         "Check": [capitalised(stored.label("check", check.name)) for check in checks],
     }
     figures = {

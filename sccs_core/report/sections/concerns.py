@@ -91,7 +91,8 @@ def _assumptions(stored: StoredStudy) -> str:
     """No concern is no assurance where the data could not tell."""
     if stored.study.pairs:
         checklist = stored.results["checklist"]
-        verdicts = list(checklist["answer"][checklist["item"].str.startswith("A")])
+        tested = [item for item, entry in ITEMS.items() if entry.heading]
+        verdicts = list(checklist["answer"][checklist["item"].isin(tested)])
         source = " of the design"
     else:
         # A departure has been told already, as a doubt.

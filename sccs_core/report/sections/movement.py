@@ -16,7 +16,8 @@ from sccs_core.report.stored import StoredStudy
 from sccs_core.results.withholding import EFFECT
 from sccs_core.study.plan import PRIMARY
 from sccs_core.wording import numbers
-from sccs_core.wording.names import quoted
+from sccs_core.wording.names import quoted, window_span
+from sccs_core.wording.words import Row
 
 MAX_FOLLOWED = 4
 
@@ -31,6 +32,8 @@ class Move:
     after: float
     is_clear: bool
     """Whether the verdict is that it changes."""
+    may_be_chance: bool
+    """Whether its own interval, which allows for no other comparison, includes no change."""
 
     @property
     def size(self) -> float:
@@ -70,6 +73,7 @@ def moves(stored: StoredStudy, analyses: Iterable[str] | None = None) -> list[Mo
             row["ri_primary"],
             row["ri"],
             row["verdict"] == CHANGES,
+            row["change_lower"] <= 0 <= row["change_upper"],
         )
         for row in rows.to_dict("records")
         if row["ri"] > 0 and row["ri_primary"] > 0
@@ -95,9 +99,19 @@ def largest(stored: StoredStudy, every: list[Move]) -> str:
     if not every or every[0].size <= stored.study.sensitivity.change:
         return ""
     move = every[0]
-    chance = "" if move.is_clear else " The events are too few to tell whether that is chance."
+    chance = " The events are too few to tell whether that is chance." * move.may_be_chance
     return (
         f"The largest move was under {quoted(stored.label('analysis', move.analysis))}, where "
         f"the relative incidence for {move.effect} {move.verb} from "
         f"{numbers.ratio(move.before)} to {numbers.ratio(move.after)}.{chance}"
     )
+
+
+def other_days(stored: StoredStudy, row: Row) -> str:
+    """The days of a window that an analysis has moved, or else nothing."""
+    studies = (stored.label.plan.get(name, stored.study) for name in (PRIMARY, row["analysis"]))
+    usual, moved = (
+        exposure and exposure.windows_of(row["event_type"]).get(row["window"])
+        for exposure in (study.exposures.get(row["exposure"]) for study in studies)
+    )
+    return window_span(moved, stored.study.unit) if usual and moved and moved != usual else ""

@@ -20,7 +20,7 @@ from sccs_core.report.figures.style import Titled
 from sccs_core.report.markdown import blocks, bullets, link, literal, sentences
 from sccs_core.report.sections.assumption_table import after_remedy, doubts
 from sccs_core.report.sections.concerns import raised_when_set_apart
-from sccs_core.report.sections.movement import followed, largest, moves
+from sccs_core.report.sections.movement import followed, largest, moves, other_days
 from sccs_core.report.stored import StoredStudy
 from sccs_core.results.withholding import EFFECT
 from sccs_core.study.plan import PRIMARY
@@ -134,7 +134,10 @@ def _clearest(stored: StoredStudy, chosen: pd.DataFrame) -> pd.DataFrame:
 def _unproven_move(stored: StoredStudy) -> str:
     """Agreement must not pass for stability where a finding moved far."""
     every = moves(stored)
-    meaning = "An analysis agrees unless it moves an estimate beyond chance, by enough to matter."
+    meaning = (
+        "An analysis agrees unless it moves an estimate by enough to matter, and by more than "
+        "chance would among so many comparisons."
+    )
     # A clear change is listed below.
     is_unproven = every and not every[0].is_clear
     return sentences(meaning * bool(every), literal(largest(stored, every)) if is_unproven else "")
@@ -221,12 +224,26 @@ def _figure(stored: StoredStudy, panels: list[Titled]) -> str:
             "An analysis that divides an estimate has a mark for each part, in order."
             if any(rows["analysis"].duplicated().any() for _, rows in drawn)
             else "",
-            "The shorter and the longer window replace the last risk window of fixed length alone."
-            if {"shorter_windows", "longer_windows"} & set(names[:_MAX_LINES])
-            else "",
+            _other_windows(stored, list(names[:_MAX_LINES])),
             "The appendix has further analyses." if len(names) > _MAX_LINES else "",
         ),
         "A forest plot of the primary estimate and of each sensitivity analysis",
+    )
+
+
+def _other_windows(stored: StoredStudy, analyses: list[str]) -> str:
+    """A row whose window was moved stands under the primary window's name."""
+    rows, changes = stored.results["sensitivity"], []
+    for name in analyses:
+        records = rows[rows["analysis"] == name].to_dict("records")
+        if spans := dict.fromkeys(filter(None, (other_days(stored, row) for row in records))):
+            days = listed(spans) if len(spans) <= _MAX_CHANGES else "other days"
+            changes.append(f"{quoted(stored.label('analysis', name))} has {days}")
+    if not changes:
+        return ""
+    return literal(
+        f"Some analyses change a window's days, and leave any other window as it is: "
+        f"{'; '.join(changes)}."
     )
 
 
