@@ -162,6 +162,14 @@ def test_a_forged_look_fails_verification(tmp_path, change, words):
     assert words in " ".join(problems(results_of(study)))
 
 
+def test_a_number_that_is_written_into_a_blinded_table_fails_verification(tmp_path):
+    rows = looks(study := monitored(tmp_path, blind=True), 100)
+    rows.assign(ri=0.5).to_csv(results_of(study) / "tables/looks.csv", index=False)
+    assert problems(results_of(study)) == [
+        "tables/looks.csv differs from the ledger in ri of look 1"
+    ]
+
+
 def test_a_signal_cannot_be_cut_off_and_looked_at_again(tmp_path):
     looks(study := monitored(tmp_path), 100, 200, 300)
     rewrite_ledger(results_of(study), list.pop)

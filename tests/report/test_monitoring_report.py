@@ -43,7 +43,7 @@ def test_the_manual_takes_the_example_to_a_signal_and_a_report(tmp_path, monkeyp
     before = (folder / "tables/looks.csv").read_bytes()
     text = assert_plain(stored(study, folder), monkeypatch)
     assert (folder / "tables/looks.csv").read_bytes() == before
-    assert "a signal at look 11, on the data as of 30 November 2025: 12 of 19 events" in text
+    assert "a signal at look 11, on the data as of 30 November 2025: of 19 events" in text
     assert "biased upwards" in text
     assert "Boundary for a signal" in text
 
@@ -74,7 +74,7 @@ def test_monitoring_that_ended_gives_its_power_and_nothing_withheld(tmp_path, se
     text = words_on_looks(study)
     assert "Monitoring ended without a signal at look 1, on the data as of day 100" in text
     assert words in text
-    assert ("2 of 5 events" in text) == (not settings)
+    assert ("2 fell in the risk window" in text) == (not settings)
 
 
 def test_looks_under_an_earlier_plan_are_kept_and_marked(tmp_path):

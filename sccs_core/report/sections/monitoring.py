@@ -26,7 +26,7 @@ def decision(stored: StoredStudy) -> str:
         return f"**Monitoring.** {_NO_LOOK}" if stored.study.monitoring else ""
     last = looks.iloc[-1]
     cautions = {
-        "signal": "Stopping at a signal tends to make an estimate too high.",
+        "signal": "After a signal, estimates tend to be too high and intervals are unreliable.",
         "ended": f"That does not show safety{_power(stored, last, 2)}.",
         "continue": "The intervals here do not allow for repeated looks.",
     }
@@ -40,8 +40,8 @@ def _outcome(stored: StoredStudy, last: pd.Series) -> str:
     counts = ""
     if pd.notna(last["risk_events"]) and last["events"]:
         counts = (
-            f": {last['risk_events']:,} of {counted(last['events'], 'event')} fell in the risk "
-            f"window, where {last['expected']:.1f} were expected by chance"
+            f": of {counted(last['events'], 'event')} counted by then, {last['risk_events']:,} "
+            f"fell in the risk window, where {last['expected']:.1f} were expected by chance"
         )
     outcomes = {
         "signal": f"There was a signal at {when}",
@@ -133,8 +133,7 @@ def _caption(looks: pd.DataFrame) -> Iterator[str]:
         return
     yield (
         "Counts are cumulative. The boundary is the fewest events in the risk window that signal, "
-        "and a dash means that the look could not. Alpha spent is the chance of a false signal so "
-        "far."
+        "or a dash if no number would. Alpha spent is the chance of a false signal so far."
     )
     if looks["risk_events"].isna().any():
         yield "The events in the risk window are withheld until the author records an unblinding."
