@@ -3,6 +3,8 @@
 local sizes = require("sizes")
 
 local TABLE_STYLES = { [9] = "Table Text", [8] = "Table Text Small", [7] = "Table Text Tiny" }
+-- In ems.
+local WIDE_COLUMN = 9
 
 -- Pandoc gives a Plain block its own style, whatever is asked for.
 local function styled(style, blocks, id)
@@ -25,7 +27,14 @@ local function field(instruction, is_bold)
 end
 
 local function fitted(tbl)
-  local size, shares = sizes.table(tbl)
+  local size, shares, ems = sizes.table(tbl)
+  -- Word would break within a number what does not fit, so only a wide column of text gets these.
+  tbl = sizes.with_whole_intervals(tbl, function(parts, column)
+    if ems[column] >= WIDE_COLUMN and tbl.colspecs[column][1] ~= "AlignRight" then
+      parts[#parts - 3], parts[#parts - 1] = pandoc.Str("\u{a0}"), pandoc.Str("\u{a0}")
+    end
+    return parts
+  end)
   tbl = sizes.with_spanning_headings(tbl)
   tbl.colspecs = tbl.colspecs:map(function(column, place) return { column[1], shares[place] } end)
   local function restyle(rows, is_heading)

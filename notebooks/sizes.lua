@@ -85,7 +85,7 @@ end
 
 -- Gives each estimate like "2.0 (1.2 to 3.4)" in a table's body to `kept`, which keeps it on one line.
 function sizes.with_whole_intervals(tbl, kept)
-  local function joined(inlines)
+  local function joined(inlines, column)
     for place = #inlines - 4, 1, -1 do
       local lower, word, upper = inlines[place], inlines[place + 2], inlines[place + 4]
       local is_interval = upper and lower.t == "Str" and upper.t == "Str" and word.text == "to"
@@ -94,14 +94,14 @@ function sizes.with_whole_intervals(tbl, kept)
         local has_estimate = estimate and estimate.t == "Str" and estimate.text:match("^%A*%d%%?$")
         local first = has_estimate and place - 2 or place
         for _ = first, place + 4 do parts:insert(inlines:remove(first)) end
-        for at, part in ipairs(kept(parts)) do inlines:insert(first + at - 1, part) end
+        for at, part in ipairs(kept(parts, column)) do inlines:insert(first + at - 1, part) end
       end
     end
     return inlines
   end
   for _, row in ipairs(tbl.bodies[1] and tbl.bodies[1].body or {}) do
-    for _, cell in ipairs(row.cells) do
-      cell.contents = cell.contents:walk({ Inlines = joined })
+    for column, cell in ipairs(row.cells) do
+      cell.contents = cell.contents:walk({ Inlines = function(inlines) return joined(inlines, column) end })
     end
   end
   return tbl

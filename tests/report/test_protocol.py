@@ -69,7 +69,7 @@ def test_the_hash_and_the_shells_are_those_of_the_final_report(tmp_path):
         rows = [row for row in rows if not row[0].endswith("if any")]
         if "Assumption" in headings:
             # The report names a further condition that was met in a sentence, and not in a row.
-            assert "the study has enough events" in report
+            assert "enough events to detect" in report
             rows = [row for row in rows if row[0] != "The study has enough events"]
         for shell, row in zip(rows, results[headings], strict=True):
             assert " ".join(row[:names]).startswith(" ".join(shell[:names]))

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
@@ -160,9 +160,9 @@ def remedy_outcomes(results: Results, item: str) -> dict[str, list[str]]:
     return groups | {NOT_COMPARED: [name for name in names if name not in grouped]}
 
 
-def remedies(results: Results, item: str, name_of: Callable[[str], str] = str) -> str:
+def remedies(results: Results, item: str) -> str:
     return " ".join(
-        f"{_OUTCOMES[verdict]} under {listed(map(name_of, names))}."
+        f"{_OUTCOMES[verdict]} under {listed(names)}."
         for verdict, names in remedy_outcomes(results, item).items()
         if names
     )

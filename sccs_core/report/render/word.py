@@ -30,10 +30,12 @@ _SHORT_TABLE_ROWS, _LONG_ROW = 10, 1200
 # A longer table has at least this many rows on its first page, and on its last.
 _MIN_ROWS, _SHORT_GROUP, _LAST_TABLE_ROWS = 3, 18, 32
 _BULLET_WIDTH = Pt(12)
-# The characters of about one line.
-_LEAD_IN = 130
+# The characters of about one line, and of about a quarter of a page.
+_LEAD_IN, _LAST_LETTERS = 130, 1400
 # A letter's width in a wide font, in ems. A word of more letters than the second may break.
 _WIDE_LETTER, _LONG_WORD, _CELL_MARGINS = 0.64, 9, Pt(9)
+# A cell that holds only an interval, or an estimate with one, stays on a line in our own font.
+_INTERVAL, _LETTER_OF_INTERVAL = re.compile(r"(\S{1,9} \()?\S{0,9}\d%? to \S{1,10}"), 0.47
 _WORD_BREAK = re.compile(r"\s+|(?<=[a-z]-)(?=[a-z])")
 
 
@@ -177,7 +179,8 @@ def finish(draft: Path, title: str, output: Path) -> None:
     section = document.sections[0]
     text_width = section.page_width - section.left_margin - section.right_margin
     blocks = list(document.iter_inner_content())
-    first_break = next((at for at, block in enumerate(blocks) if _is_page_break(block)), 0)
+    breaks = [at for at, block in enumerate(blocks) if _is_page_break(block)]
+    first_break = next(iter(breaks), 0)
     text_height = section.page_height - section.top_margin - section.bottom_margin
     fit_page_one(blocks[:first_break], text_width, text_height)
     has_room = leaves_room(blocks[:first_break], text_width, text_height)
@@ -202,6 +205,8 @@ def finish(draft: Path, title: str, output: Path) -> None:
             block.paragraph_format.keep_with_next = True
         if _style(block) in _NOTICES and _style(following) not in _NOTICES:
             _add_space_before(following)
+    for end in [*breaks[1:], len(blocks)]:
+        _keep_end_together(blocks[:end])
     for picture in document.inline_shapes:
         # LibreOffice would otherwise put a margin beside it, and push it over the page's.
         picture._inline.attrib.update({"distL": "0", "distR": "0"})
@@ -213,6 +218,19 @@ def finish(draft: Path, title: str, output: Path) -> None:
     packed = io.BytesIO()
     document.save(packed)
     _write_undated(packed, output)
+
+
+def _keep_end_together(blocks: list[Paragraph | Table]) -> None:
+    """Keep the last paragraphs of a part on one page, lest that page hold only a few lines."""
+    letters = 0
+    for block in reversed(blocks[:-1]):
+        if not isinstance(block, Paragraph) or _style(block) in ("Figure", "ImageCaption"):
+            return
+        letters += len(block.text)
+        is_start = _style(block).startswith("Heading") and isinstance(blocks[-1], Table)
+        if is_start or letters > _LAST_LETTERS:
+            return
+        block.paragraph_format.keep_with_next = True
 
 
 def _is_page_break(block: Paragraph | Table) -> bool:
@@ -278,9 +296,11 @@ def _with_whole_words(table: Any, widths: list[float]) -> list[Emu]:
     needed = []
     full_rows = (row.tc_lst for row in table._tbl.tr_lst if len(row.tc_lst) == len(widths))
     for cells in zip(*full_rows, strict=True):
-        words = _WORD_BREAK.split(" ".join("".join(cell.xpath(".//w:t/text()")) for cell in cells))
-        letters = min(max(map(len, words), default=0), _LONG_WORD)
-        needed.append(letters * _WIDE_LETTER * size + _CELL_MARGINS)
+        texts = ["".join(cell.xpath(".//w:t/text()")) for cell in cells]
+        letters = min(max(map(len, _WORD_BREAK.split(" ".join(texts)))), _LONG_WORD)
+        interval = max((len(text) for text in texts if _INTERVAL.fullmatch(text)), default=0)
+        ems = max(letters * _WIDE_LETTER, interval * _LETTER_OF_INTERVAL)
+        needed.append(ems * size + _CELL_MARGINS)
     spare = [max(width - least, 0) for width, least in zip(widths, needed, strict=True)]
     lacking = [max(least - width, 0) for width, least in zip(widths, needed, strict=True)]
     if 0 < sum(lacking) <= sum(spare):

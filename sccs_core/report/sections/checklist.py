@@ -13,7 +13,12 @@ from sccs_core.diagnostics.answers import (
     WORST_FIRST,
 )
 from sccs_core.diagnostics.catalogue import OF_PAIRS
-from sccs_core.report.checklist.items import remedies, subject_in_words, subject_of, value_words
+from sccs_core.report.checklist.items import (
+    remedy_outcomes,
+    subject_in_words,
+    subject_of,
+    value_words,
+)
 from sccs_core.report.checklist.table import AUTHOR_KEYS, evidence_anchor
 from sccs_core.report.markdown import Markup, blocks, link, sentences, table
 from sccs_core.report.sections.assumption_table import INCONCLUSIVE, NOT_NEEDED, Standing, standings
@@ -116,6 +121,7 @@ def _labelled(stored: StoredStudy, item: str, text: str) -> str:
             labelled = value_words(row, subject_in_words(row, stored.label))
             for end in ";.":
                 text = text.replace(named + end, labelled + end)
-    by_name = remedies(stored.results, item)
-    by_label = remedies(stored.results, item, lambda name: quoted(stored.label("analysis", name)))
-    return text.replace(by_name, by_label) if by_name else text
+    for names in filter(None, remedy_outcomes(stored.results, item).values()):
+        labels = (quoted(stored.label("analysis", name)) for name in names)
+        text = text.replace(f" under {listed(names)}.", f" under {listed(labels)}.")
+    return text

@@ -109,7 +109,7 @@ def _reasons(stored: StoredStudy, rows: pd.DataFrame) -> str:
 
 
 def _said(reason: object, analyses: Sized) -> str:
-    text = without_prompts(str(reason))
+    text = re.sub(r"^It lacks\b", "The study lacks", without_prompts(str(reason)))
     if len(analyses) == 1:
         return text
     return re.sub(r"^It\b", "Each", text).replace(", its change", ", their change")
