@@ -28,7 +28,7 @@ from sccs_core.study.plan import PRIMARY
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.exposure import Exposure
 from sccs_core.study.sections.pairs import PAIR
-from sccs_core.text import counted, listed
+from sccs_core.text import listed
 from sccs_core.wording import numbers
 from sccs_core.wording.items import ITEMS
 from sccs_core.wording.words import PURPOSE_WORDS
@@ -142,7 +142,7 @@ def _attrition(results: Results, study: Study) -> Answer:
         evidence = "Each pair has its steps in attrition.csv"
     else:
         changes = steps.loc[steps["analysis"] == PRIMARY, counts].ffill().diff()
-        evidence = f"The preparation has {counted(len(changes), 'step')}"
+        evidence = "The appendix counts every step of the preparation"
     if (changes > 0).any(axis=None):
         return CONCERN, "A count rises from one step to the next."
     return MET, f"{evidence}, and no count rises."

@@ -263,22 +263,25 @@ def _fit_table(table: Any, text_width: int, is_last: bool) -> None:
     is_short = len(rows) <= _SHORT_TABLE_ROWS and sum(lengths) <= _LONG_ROW
     # The last page should not hold only a few rows.
     is_short = is_short or (is_last and len(rows) <= _LAST_TABLE_ROWS)
-    in_groups = _kept_in_groups([len(row.tc_lst) < len(widths) for row in rows])
+    in_groups = _kept_in_groups(
+        [len(row.tc_lst) < len(widths) and bool(row.xpath(".//w:b")) for row in rows]
+    )
     for index, row in enumerate(rows):
         if lengths[index] <= _LONG_ROW:
             row.get_or_add_trPr().insert(0, OxmlElement("w:cantSplit"))
         near_an_end = index < _MIN_ROWS or index >= len(rows) - _MIN_ROWS
         is_heading = len(row.tc_lst) < len(widths)
+        leads_on = is_heading or index in in_groups
         for cell, width in zip(
             row.tc_lst, [Emu(sum(widths))] if is_heading else widths, strict=True
         ):
             cell.width = width
-            if index < len(rows) - 1 and (is_short or near_an_end or index in in_groups):
+            if index < len(rows) - 1 and (is_short or near_an_end or leads_on):
                 cell.p_lst[0].get_or_add_pPr().keepNext_val = True
 
 
 def _kept_in_groups(are_headings: list[bool]) -> set[int]:
-    """The rows to keep with the next, so that a short group stays on the page of its heading."""
+    """The rows to keep with the next, so that a short group stays with its bold heading."""
     starts = [index for index, is_heading in enumerate(are_headings) if is_heading]
     return {
         index

@@ -19,8 +19,8 @@ from sccs_core.wording.names import capitalised
 from sccs_core.wording.words import Row
 
 _POOLED = (
-    "A case is left out of the estimate for all doses, levels and subgroups together. That for one "
-    "of them rests on fewer events, so a case can move it much further."
+    "The check of influence pools the doses, levels and subgroups. An estimate for just one of "
+    "them rests on fewer events, so one case can move it much further."
 )
 _UNLIKE_COUNTS = (
     "A rate here lies further from 1 than its counts suggest. Some cases add to both counts and "
