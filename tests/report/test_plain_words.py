@@ -15,7 +15,7 @@ from support.steps import NO_DEFAULTS, stored
 def quick_copy(path, copy):
     """With the study's own names, and without the analyses and time groups that take long."""
     settings = yaml.safe_load(path.read_text("utf-8")) | NO_DEFAULTS | {"variants": []}
-    if "calendar" in settings:
+    if "every" in settings.get("calendar", {}):
         settings["calendar"] = {"every": "6 months"}
     if "every" in settings.get("age", {}):
         settings["age"] = {"quantiles": 3}
