@@ -22,6 +22,7 @@ from sccs_core.report.markdown import blocks, literal, notes, sentences, table
 from sccs_core.report.sections import few_events
 from sccs_core.report.sections.estimates.details import model_and_name_columns, without_twin
 from sccs_core.report.sections.estimates.tables import name_columns, ratio_column
+from sccs_core.report.sections.movement import other_days
 from sccs_core.report.sections.robustness import beside_primary
 from sccs_core.report.stored import StoredStudy
 from sccs_core.results.withholding import among
@@ -30,7 +31,7 @@ from sccs_core.study.schema import Study
 from sccs_core.text import batches
 from sccs_core.wording import numbers
 from sccs_core.wording.keys import keys_as_text
-from sccs_core.wording.names import capitalised, quoted, window_span
+from sccs_core.wording.names import capitalised, quoted
 from sccs_core.wording.reasons import without_prompts
 from sccs_core.wording.words import Row
 
@@ -126,18 +127,8 @@ def _cells(
     ]
 
 
-def _other_days(stored: StoredStudy, row: Row) -> str:
-    """The days of a window that an analysis has moved, since its column has the primary's."""
-    studies = (stored.label.plan.get(name, stored.study) for name in (PRIMARY, row["analysis"]))
-    usual, moved = (
-        exposure and exposure.windows_of(row["event_type"]).get(row["window"])
-        for exposure in (study.exposures.get(row["exposure"]) for study in studies)
-    )
-    return window_span(moved, stored.study.unit) if usual and moved and moved != usual else ""
-
-
 def _estimate(stored: StoredStudy, row: Row, is_terse: bool) -> str:
-    part = row["part"].removeprefix(f"{row['window']}, ") or _other_days(stored, row)
+    part = row["part"].removeprefix(f"{row['window']}, ") or other_days(stored, row)
     text = numbers.with_limits(numbers.ratio(row["ri"]), row["lower"], row["upper"])
     if math.isnan(row["ri"]):
         text = "no estimate" if row["verdict"] in (FAILED, PRIMARY, DESCRIBED) else row["verdict"]
