@@ -25,6 +25,7 @@ CONSTANTS = [
     ("A study file", "MAX_VALUES", 1),
     ("A study file's name", "MAX_NAME_BYTES", 1),
     ("A record of the audit trail", "_MAX_RECORD", MIB),
+    ("Rows that", "MAX_FETCHED_ROWS", 1),
     ("Joins of one table", "MAX_JOINS", 1),
     ("Derived columns", "MAX_DERIVED", 1),
     ("An expression", "MAX_EXPRESSION_LENGTH", 1),

@@ -87,7 +87,7 @@ def packages() -> dict[str, str]:
     from packaging.requirements import Requirement
     from packaging.utils import canonicalize_name
 
-    versions, seen, waiting = {}, set(), [(PROJECT, "postgresql")]
+    versions, seen, waiting = {}, set(), [(PROJECT, "postgresql"), (PROJECT, "spark")]
     while waiting:
         name, extra = waiting.pop()
         if (name, extra) in seen:

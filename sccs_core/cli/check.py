@@ -33,8 +33,9 @@ from sccs_core.report.label_keys import check_labels
 from sccs_core.results.release.pairs import pair_rows
 from sccs_core.results.withholding import blank
 from sccs_core.sources.doses_table import DosesGiven
+from sccs_core.sources.extracts import AnyExtract, extract_of
 from sccs_core.sources.omop.concepts import concept_counts, missed_records
-from sccs_core.sources.omop.extract import DatabaseExtract, extract_for
+from sccs_core.sources.omop.extract import DatabaseExtract
 from sccs_core.study.plan import PRIMARY, Plan, load_plan
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.headline import as_in_results
@@ -50,7 +51,7 @@ def check_study(path: Path) -> None:
         warn_about_lock(path, plan)
         check_report(primary)
         check_labels(plan)
-        if not primary.data.database:
+        if not primary.data.is_extracted:
             read_described(primary, primary.report.describe)
         if primary.denominators.doses_table:
             DosesGiven(primary).check_against(plan.values())
@@ -58,9 +59,12 @@ def check_study(path: Path) -> None:
             with warnings_sent_to(partial(lines.show, analysis=None if name == PRIMARY else name)):
                 warn_about_study_file(study)
         with working_on("Checking the pairs" if primary.pairs else "Checking the data"):
-            extract = extract_for(plan.values()) if primary.data.database else None
-            for message in missed_records(plan.values(), extract) if extract else ():
-                lines.show(message, analysis=None)
+            extract = extract_of(plan)
+            if isinstance(extract, DatabaseExtract):
+                for message in missed_records(plan.values(), extract):
+                    lines.show(message, analysis=None)
+            elif extract:
+                read_described(primary, primary.report.describe, extract)
             if primary.pairs:
                 for name, study in plan.items():
                     problems += _check_pairs(name, study, extract)
@@ -91,7 +95,7 @@ def _check_primary(run: AnalysisRun) -> None:
         say(_power_table(power, row_names(power, study), study))
 
 
-def _check_analysis(name: str, plan: Plan, extract: DatabaseExtract | None) -> list[str]:
+def _check_analysis(name: str, plan: Plan, extract: AnyExtract | None) -> list[str]:
     """Check a further analysis, and give its fault if it has one."""
     study, primary = plan[name], plan[PRIMARY]
     # Its counts, set against the primary analysis's, can give away what is withheld.
@@ -129,7 +133,7 @@ def _check_headline(name: str, plan: Plan, run: AnalysisRun) -> list[str]:
     ]
 
 
-def _check_pairs(name: str, study: Study, extract: DatabaseExtract | None) -> list[str]:
+def _check_pairs(name: str, study: Study, extract: AnyExtract | None) -> list[str]:
     """Check one analysis of a screen, and give its faults."""
     screen = Screen(study, extract)
     by_pair = []
@@ -142,7 +146,7 @@ def _check_pairs(name: str, study: Study, extract: DatabaseExtract | None) -> li
     if by_pair:
         say(f"{study.title}\n")
         # A screen's rules for small counts do not cover these, which are of all its outcomes.
-        if extract and not study.small_cells:
+        if isinstance(extract, DatabaseExtract) and not study.small_cells:
             show_codes(pd.DataFrame(list(map(vars, concept_counts(study, extract)))), study)
         if len(power := pd.concat(by_pair)):
             say(_power_table(power, pair_windows(power), study))

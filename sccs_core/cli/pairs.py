@@ -13,7 +13,7 @@ from sccs_core.frames import Results, stacked
 from sccs_core.prepare.cases import read_once
 from sccs_core.results.release import for_release
 from sccs_core.results.storage import combined
-from sccs_core.sources.omop.extract import DatabaseExtract
+from sccs_core.sources.extracts import AnyExtract
 from sccs_core.study.plan import PRIMARY, PairStudies, Plan
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.pairs import Pair
@@ -25,7 +25,7 @@ _MAX_PROBLEMS = 20
 class Screen:
     """A study's pairs with their data, one at a time. The faulty ones are set aside."""
 
-    def __init__(self, study: Study, extract: DatabaseExtract | None = None) -> None:
+    def __init__(self, study: Study, extract: AnyExtract | None = None) -> None:
         self.studies, self.source = PairStudies(study), read_once(study, extract)
         self.faulty: dict[Pair, str] = {}
 

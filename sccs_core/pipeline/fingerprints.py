@@ -19,18 +19,23 @@ from sccs_core.study.plan import PRIMARY, Plan, plan_to_json
 from sccs_core.study.report_files import report_files
 from sccs_core.study.schema import Study
 from sccs_core.study.sources import Source, code_files
+from sccs_core.study.spark_tables import files_of, input_files, spark_files
 
 
 def fitting_fingerprints(part: str, plan: Plan) -> Fingerprints:
     """`plan` is that of the part: an analysis, the checks or the extraction."""
     settings = plan_to_json(plan)
-    if part == EXTRACT:
+    if part == EXTRACT and plan[PRIMARY].data.engine:
+        from sccs_core.sources.spark.request import request_digest
+
+        settings = f"{plan[PRIMARY].data.connection_variable} {request_digest(plan)}"
+    elif part == EXTRACT:
         # Only what is asked of the database counts, so a new window does not extract again.
         place = plan[PRIMARY].data.model_dump_json(
             include={"database", "date_order", "latest_year", "time_zone"}
         )
         settings = place + repr(Request.of(plan.values()))
-    files = [source.file for study in plan.values() for source in study.sources]
+    files = [file for study in plan.values() for file in input_files(study)]
     files += [source.file for study in plan.values() for source in _read_by(part, study)]
     return Fingerprints(
         plan=value_sha256(settings), data=value_sha256(identities(files)), code=_fitting_code()
@@ -49,7 +54,11 @@ def files_read(part: str, plan: Plan) -> list[Path]:
 
 
 def _read_by(part: str, study: Study) -> list[Source]:
-    """Only the extraction opens a database."""
+    """Only the extraction opens a database, or a table that Spark reads."""
+    if in_spark := spark_files(study):
+        parts = [Source(file=file) for path in sorted(in_spark) for file in files_of(path)]
+        others = [source for source in study.sources if source.file not in in_spark]
+        return others + parts if part == EXTRACT else others
     is_extracted = study.data.database and part != EXTRACT
     return study.sources_beside_database if is_extracted else study.sources
 

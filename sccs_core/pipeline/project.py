@@ -32,6 +32,7 @@ from sccs_core.pipeline.parts import pair_jobs, sensitivity_jobs
 from sccs_core.study.base import Names, Section
 from sccs_core.study.plan import PRIMARY, Plan, load_plan, pair_plan
 from sccs_core.study.sections.pairs import reported_pairs
+from sccs_core.study.spark_tables import input_files
 from sccs_core.study.validation import validate
 
 _MIN_MEGABYTES, _MIN_MINUTES = 1_500, 10
@@ -48,6 +49,8 @@ _RATES = {
     "pairs": (20, 0.01),
     "report": (0, 0),
 }
+# Spark holds no table in memory, and needs room for Java, so its tables count as between these.
+_SPARK_MEGABYTES = (6_000, 30_000)
 
 
 class Config(Section):
@@ -143,7 +146,7 @@ class Project:
 
     def parts(self, study: str) -> list[str]:
         """The parts of a study that have a plan and fingerprints of their own."""
-        extraction = [EXTRACT] if self.plans[study][PRIMARY].data.database else []
+        extraction = [EXTRACT] if self.plans[study][PRIMARY].data.is_extracted else []
         return [LOCK, *extraction] + [
             layout.pair + part
             for layout in self.layouts(study)
@@ -163,9 +166,9 @@ class Project:
         ]
 
     def extract(self, wildcards: Any) -> list[str]:
-        """A database study has one, and any other has none."""
-        database = self.plans[wildcards.study][PRIMARY].data.database
-        return [Layout(self.results, wildcards.study).extract] if database else []
+        """A study of a database or on Spark has one, and any other has none."""
+        is_extracted = self.plans[wildcards.study][PRIMARY].data.is_extracted
+        return [Layout(self.results, wildcards.study).extract] if is_extracted else []
 
     def report_plans(self) -> list[str]:
         return [Layout(self.results, study).plan(REPORT_PLAN) for study in self.plans]
@@ -205,15 +208,19 @@ class Project:
     def _megabytes(self, study: str, work: str) -> float:
         """A database is read once. The jobs after that are sized by what came out of it."""
         plan = self.plans[study]
-        paths = {source.file for analysis in plan.values() for source in analysis.sources}
-        if plan[PRIMARY].data.database and work != "extract":
+        data = plan[PRIMARY].data
+        paths = {file for analysis in plan.values() for file in input_files(analysis)}
+        if data.is_extracted and work != "extract":
             paths = set(Path(Layout(self.results, study).extract).glob("*"))
         sizes = (
             path.stat().st_size * (_PACKING if path.suffix.lower() in _PACKED else 1)
             for path in paths
             if path.is_file()
         )
-        return sum(sizes) / 1e6
+        size = sum(sizes) / 1e6
+        if work == "extract" and (data.database or data).engine == "spark":
+            return min(max(size, _SPARK_MEGABYTES[0]), _SPARK_MEGABYTES[1])
+        return size
 
 
 def refuse(problem: object) -> NoReturn:

@@ -17,7 +17,7 @@ from sccs_core.design.analysis_data import AnalysisData
 from sccs_core.design.cells import Cells
 from sccs_core.estimation.formatting import format_series
 from sccs_core.prepare.cases import LoadedData
-from sccs_core.sources.omop.extract import DatabaseExtract
+from sccs_core.sources.extracts import AnyExtract, stored_extract
 from sccs_core.sources.series import CaseSeries
 from sccs_core.study.schema import Study
 
@@ -27,9 +27,9 @@ _Data = tuple[CaseSeries, dict[str, list[Any]], Cells, dict[str, np.ndarray]]
 _NUMBERS, _TEXTS, _SPARSE = "\tnumbers", "\ttexts", "\tsparse"
 
 
-def read_extract(folder: Path | None) -> DatabaseExtract | None:
-    """Read a database study's extract. A study of files has none."""
-    return DatabaseExtract.read(folder) if folder else None
+def read_extract(folder: Path | None) -> AnyExtract | None:
+    """Read a study's extract. One whose files are read as they are has none."""
+    return stored_extract(folder) if folder else None
 
 
 def write_run(run: AnalysisRun, path: Path) -> None:

@@ -10,15 +10,18 @@ from sccs_core.errors import SccsError
 from sccs_core.prepare.step import Step
 from sccs_core.prepare.steps import steps_of
 from sccs_core.sources.background_table import read_background, require_rates
+from sccs_core.sources.extracts import AnyExtract, extract_of
 from sccs_core.sources.files.assembly import read_files
 from sccs_core.sources.omop.cases import read_database
 from sccs_core.sources.omop.extract import DatabaseExtract, extract_for
 from sccs_core.sources.records import Attrition, Records
 from sccs_core.sources.series import CaseSeries, Covariate
+from sccs_core.sources.table_extract import TableExtract
 from sccs_core.sources.tables import Frames, Tables
+from sccs_core.study.plan import PRIMARY
 from sccs_core.study.schema import Study
 
-LoadedData = Frames | Tables | DatabaseExtract
+LoadedData = Frames | Tables | AnyExtract
 """What stands in for a study's files, or spares it a further reading or extraction."""
 LastStep = Callable[[CaseSeries, Attrition], CaseSeries]
 
@@ -54,9 +57,13 @@ def read_records(study: Study, frames: LoadedData | None, attrition: Attrition) 
 
 def read_once(study: Study, data: LoadedData | None = None) -> Tables | DatabaseExtract:
     """The tables or the extract that all analyses of a study can share."""
+    if study.data.engine and not data:
+        data = extract_of({PRIMARY: study})
     if isinstance(data, Tables | DatabaseExtract):
         return data
-    return extract_for([study], data) if study.data.database else Tables(study, data or {})
+    if study.data.database and not isinstance(data, TableExtract):
+        return extract_for([study], data)
+    return Tables(study, data or {})
 
 
 def take_steps(

@@ -13,21 +13,24 @@ from sccs_core.errors import SccsError
 from sccs_core.parsing.numbers import without_zero_fraction
 from sccs_core.sources.formats.reading import read_table
 from sccs_core.sources.formats.table import Column, MissingColumnsError, Table, header_key
+from sccs_core.sources.table_extract import Fetched, TableExtract
 from sccs_core.sources.values import ROUNDED_NUMBER, as_typed, blanked, could_be_any
 from sccs_core.sources.views import Stored, View
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.data import EVERY_COLUMN, Data
 from sccs_core.study.sources import CodeFile, Codes, LinkedTable, Source, keyed_sources
+from sccs_core.study.spark_tables import spark_files
 from sccs_core.study.validation import suggestion
 
 Frames = Mapping[Path, pd.DataFrame]
 """Tables in memory, which stand in for the files of these names."""
 FILTERED_PEOPLE = "People left out beforehand, with all their rows (data.where)"
+PEOPLE_WITHOUT_EVENTS = "People with no event on record, not fetched (data.only_cases)"
 _KEEP_DIGITS = "Go back to the source of the file, and store the codes as text"
 
 
 class Tables:
-    def __init__(self, study: Study, frames: Frames) -> None:
+    def __init__(self, study: Study, frames: Frames | TableExtract) -> None:
         uses = _uses(study)
         self._views: dict[Hashable, View] = {}
         self.shaped: list[View] = []
@@ -35,7 +38,7 @@ class Tables:
         required, optional = _columns_to_read(uses)
         problems = list(_stray_settings(study, [*chain(*required.values(), *optional.values())]))
         try:
-            stored = _read_files(required, optional, frames)
+            stored = _read_files(required, optional, _at_hand(study, frames))
         except SccsError as error:
             raise SccsError("\n".join([*problems, str(error)])) from None
         self.by_source = {source: table for source, (table, _) in stored.items()}
@@ -46,6 +49,11 @@ class Tables:
             except SccsError as error:
                 problems.append(str(error))
                 continue
+            if view.table.count() != len(view.table.row_numbers):
+                problems.append(
+                    f"{source.file}: Spark has left out rows that this analysis keeps. Say with "
+                    "cast(... as ...) what type each derived column in its where has."
+                )
             self._views[source.steps] = view
             self.shaped += [view, *look_ups] if source.has_steps else []
         if not problems:
@@ -61,6 +69,9 @@ class Tables:
         self._left_out = self.view(study.data).people_left_out
         self._of_people: dict[Hashable, View] = {}
         self._data = study.data.steps
+        self._not_fetched = None
+        if study.data.only_cases and isinstance(frames, TableExtract):
+            self._not_fetched = frames.tables[study.data.file.name].other_people
         self.rows_of_others: dict[str, int] = {}
         """By file, the most rows that one of its uses has of people whom `data.where` left out."""
         self._deciding = {name for _, name, _ in _code_columns(study)}
@@ -88,7 +99,7 @@ class Tables:
         labels = {as_typed(value): label for value, label in column.labels.items()}
         table.columns[name] = Column(column.codes, values, labels)
         lost = np.array([could_be_any(value, codes) for value in values], dtype=bool)
-        if lost.any():
+        if lost[column.codes].any():
             cause = "a code that has lost digits, and may have been one of the study's"
             yield table.message(name, lost[column.codes], cause, _KEEP_DIGITS)
 
@@ -117,6 +128,8 @@ class Tables:
 
     def steps(self) -> Iterator[tuple[str, int | None]]:
         """The attrition's row for each join, derivation and filter, with its records."""
+        if self._not_fetched is not None:
+            yield PEOPLE_WITHOUT_EVENTS, self._not_fetched
         yield from dict.fromkeys(step for view in self.shaped for step in view.steps())
         if self._left_out:
             yield FILTERED_PEOPLE, len(self._left_out)
@@ -138,15 +151,31 @@ def read_alone(source: Source, wanted: list[str], study: Study) -> Table:
     return view_alone(source, wanted, study).without_faults()
 
 
-def view_alone(source: Source, wanted: list[str], study: Study) -> View:
+def view_alone(
+    source: Source, wanted: list[str], study: Study, extract: TableExtract | None = None
+) -> View:
     """One table after its steps. A value is blank where a step met a fault."""
-    return views_alone(source, wanted, study)[0]
+    return views_alone(source, wanted, study, extract)[0]
 
 
-def views_alone(source: Source, wanted: list[str], study: Study) -> list[View]:
+def views_alone(
+    source: Source, wanted: list[str], study: Study, extract: TableExtract | None = None
+) -> list[View]:
     """That view, and then those of its look-up tables."""
-    stored = _read_files(*_columns_to_read([(source, wanted)]), {})
-    return list(_views(source, wanted, study, stored))
+    return list(_views(source, wanted, study, stored_for(source, wanted, study, extract)))
+
+
+def stored_for(
+    source: Source, wanted: list[str], study: Study, extract: TableExtract | None
+) -> Stored:
+    """What the table's steps and these columns need of its file, and of its look-up tables."""
+    return _read_files(*_columns_to_read([(source, wanted)]), _at_hand(study, extract or {}))
+
+
+def columns_used(study: Study, described: Sequence[str]) -> dict[Source, list[str]]:
+    """The names that are looked for in each file. `described` are further columns of `data`."""
+    required, optional = _columns_to_read([*_uses(study), (study.data, list(described))])
+    return {file: [*required[file], *optional[file]] for file in {*required, *optional}}
 
 
 def _uses(study: Study) -> list[tuple[Source, list[str]]]:
@@ -157,6 +186,7 @@ def _uses(study: Study) -> list[tuple[Source, list[str]]]:
 
 
 _ByFile = dict[Source, list[str]]
+_AtHand = Mapping[Path, pd.DataFrame | Fetched]
 
 
 def _columns_to_read(uses: list[tuple[Source, list[str]]]) -> tuple[_ByFile, _ByFile]:
@@ -174,7 +204,14 @@ def _columns_to_read(uses: list[tuple[Source, list[str]]]) -> tuple[_ByFile, _By
     return required, optional
 
 
-def _read_files(required: _ByFile, optional: _ByFile, frames: Frames) -> Stored:
+def _at_hand(study: Study, frames: Frames | TableExtract) -> _AtHand:
+    if not isinstance(frames, TableExtract):
+        return frames
+    fetched = frames.tables
+    return {path: fetched[path.name] for path in spark_files(study) if path.name in fetched}
+
+
+def _read_files(required: _ByFile, optional: _ByFile, frames: _AtHand) -> Stored:
     stored: Stored = {}
     problems = []
     for file in dict.fromkeys([*required, *optional]):
@@ -188,12 +225,14 @@ def _read_files(required: _ByFile, optional: _ByFile, frames: Frames) -> Stored:
 
 
 def _read_file(
-    source: Source, required: list[str], optional: list[str], frames: Frames
+    source: Source, required: list[str], optional: list[str], frames: _AtHand
 ) -> tuple[Table, Sequence[str]]:
     def read(names: list[str]) -> Table:
         names = list(dict.fromkeys(names))
-        if source.file in frames:
-            return Table.of_frame(frames[source.file], str(source.file), names)
+        if isinstance(at_hand := frames.get(source.file), Fetched):
+            return at_hand.with_columns(names, source.file)
+        if at_hand is not None:
+            return Table.of_frame(at_hand, str(source.file), names)
         return read_table(source, names)
 
     try:

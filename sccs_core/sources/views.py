@@ -141,7 +141,11 @@ class View:
         rows, table = np.flatnonzero(kept), self.table
         columns = {name: rows_of(column, rows) for name, column in table.columns.items()}
         table = replace(
-            table, columns=columns, row_numbers=table.row_numbers[rows], ragged=table.ragged[rows]
+            table,
+            columns=columns,
+            row_numbers=table.row_numbers[rows],
+            ragged=table.ragged[rows],
+            stands_for=None if table.stands_for is None else table.stands_for[rows],
         )
         faults = (replace(fault, rows=fault.rows[rows]) for fault in self.faults)
         return replace(self, table=table, faults=tuple(each for each in faults if each.rows.any()))

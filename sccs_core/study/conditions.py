@@ -19,6 +19,7 @@ from sccs_core.study.sections.pairs import unmet_pair_conditions
 from sccs_core.study.sections.population import Range
 from sccs_core.study.sections.scan import unmet_scan_conditions
 from sccs_core.study.sources import LinkedTable
+from sccs_core.study.spark_tables import unmet_spark_conditions
 from sccs_core.study.validation import suggestion
 from sccs_core.text import listed
 
@@ -38,6 +39,7 @@ def unmet_study_conditions(study: "Study") -> Messages:
     checks += [unmet_scan_conditions, unmet_description_conditions]
     checks += [unmet_unit_conditions, unmet_background_conditions]
     checks += [unmet_monitoring_conditions]
+    checks += [unmet_spark_conditions]
     if unmet := dict.fromkeys(message for check in checks for message in check(study)):
         yield ".\n  - ".join(unmet)
 

@@ -15,6 +15,7 @@ from sccs_core.study.sections.headline import unmet_by_finding
 from sccs_core.study.sections.pairs import Pair, pairs_of
 from sccs_core.study.sections.scan import scan_of_pair
 from sccs_core.study.sections.time import without_replaced_cuts
+from sccs_core.study.spark_tables import spark_settings
 from sccs_core.study.units import TimeUnit
 from sccs_core.study.validation import validate
 from sccs_core.study.variants import Override, overrides_of
@@ -55,6 +56,11 @@ def load_plan(path: Path) -> Plan:
             plan[name] = validate(Study, _overridden(shared, override), source, path.parent)
         if plan[name].unit != plan[PRIMARY].unit:
             raise SccsError(f"{source}: data.time_unit belongs to the whole study. Remove it here.")
+        if spark_settings(plan[name]) != spark_settings(plan[PRIMARY]):
+            raise SccsError(
+                f"{source}: data.engine, connection_variable and only_cases belong to the whole "
+                "study. Remove them here."
+            )
         if plan[name].data.place != plan[PRIMARY].data.place:
             raise SccsError(
                 f"{source}: all analyses share one extraction from one database. Change no more "

@@ -28,7 +28,7 @@ def stored(path, folder=None):
     with tempfile.TemporaryDirectory() as scratch:
         work = Path(scratch)
         (work / "lock").write_bytes(Lock.beside(path).content)
-        extract = [work / "_extract"] if screen["primary"].data.database else []
+        extract = [work / "_extract"] if screen["primary"].data.is_extracted else []
         for pair in ("", *reported_pairs(screen["primary"])):
             plan, tables = part_of(screen, pair + REPORT_PLAN), folder / pair / "tables"
             tables.mkdir(parents=True, exist_ok=True)

@@ -16,7 +16,7 @@ rule plan:
 
 
 rule extract:
-    """Read from a database, once, what any of the study's analyses needs."""
+    """Read from a database or through Spark, once, what any of the study's analyses needs."""
     input:
         plan=study_paths.plan(EXTRACT),
         admission=trail.admission("extract"),
@@ -30,7 +30,7 @@ rule extract:
     params:
         step=STEP,
     message:
-        "{wildcards.study}: extracting the cases from the database"
+        "{wildcards.study}: extracting the cases"
     shell:
         checked("fits.extract {log:q} {input.plan:q} {output.extract:q} {output.record:q}")
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 from sccs_core.errors import SccsError
 from sccs_core.parsing.numbers import AmbiguousError, without_zero_fraction
+from sccs_core.sources.extracts import AnyExtract
 from sccs_core.sources.files.people import MAX_LEVELS
 from sccs_core.sources.formats.table import Column, Table, header_key
 from sccs_core.sources.omop.cases import read_database
@@ -36,17 +37,17 @@ Described = dict[str, pd.Series]
 
 
 def read_described(
-    study: Study, names: Sequence[str], extract: DatabaseExtract | None = None
+    study: Study, names: Sequence[str], extract: AnyExtract | None = None
 ) -> Described:
     """A column that cannot be described is refused if the study names it, and else passed over."""
     names = [name for name in names if name not in study.case_covariates]
     if not names:
         return {}
-    if extract:
+    if isinstance(extract, DatabaseExtract):
         return {name: values for name, values in _of_database(study, extract) if name in names}
     case = study.data.columns.case
     try:
-        table = view_alone(study.data, [*filter(None, [case]), *names], study).table
+        table = view_alone(study.data, [*filter(None, [case]), *names], study, extract).table
     except SccsError as error:
         if not study.report.describe:
             return {}

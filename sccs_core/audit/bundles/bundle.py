@@ -104,11 +104,11 @@ def _require_sound(path: Path, failure: str) -> Manifest:
 
 
 def _patient_data(plan: Plan, manifest: Manifest, extract_folder: Path, scratch: Path) -> Members:
-    """The transport files, and a database's extracted cases. The database itself stays out."""
+    """The transport files, and any extract. A database, or what Spark reads, stays out."""
     from sccs_core.audit.bundles.transport import write_transport
-    from sccs_core.sources.omop.extract import DatabaseExtract
+    from sccs_core.sources.extracts import stored_extract
 
-    extract = DatabaseExtract.read(extract_folder) if manifest.extract_sha256 else None
+    extract = stored_extract(extract_folder) if manifest.extract_sha256 else None
     if extract and extract.sha256() != manifest.extract_sha256:
         raise SccsError("The extract is not the one behind these results. Run the study again.")
     write_transport(plan, extract, scratch)

@@ -70,10 +70,11 @@ def stage(
     plan = load_plan(staged.study_file)
     _require_contained(plan, home)
     _place_report_files(staged, files, manifest, plan[PRIMARY].report, is_trusted)
-    database = plan[PRIMARY].data.database
-    if variable and not (database and database.connection_variable):
+    settings = plan[PRIMARY].data
+    database = settings.database
+    if variable and not (database or settings).connection_variable:
         raise SccsError("The study reads no server. Leave out --connection-variable.")
-    if not database:
+    if not settings.is_extracted:
         _place_inputs(staged, files, manifest, manifest.named("codes", "data"), data)
         return staged
     # A table of doses lies beside the database, and --data need not hold it if the bundle does.
@@ -83,20 +84,22 @@ def stage(
     if not (data or variable) and files.under(EXTRACT):
         files.unpack(folder, *files.under(EXTRACT))
         staged.environment[GIVEN_EXTRACT] = str(folder / EXTRACT)
-    elif database.path:
+        return staged
+    if not database or database.path:
         # A DuckDB file can hold views that read any file, so none is taken from an archive.
         _place_inputs(staged, Files(), manifest, manifest.named("database"), data)
-    elif variable:
-        # The archive does not choose which of the reviewer's secrets is read.
-        def renamed(key: object, value: object) -> object:
-            return variable if key == "connection_variable" else value
-
-        staged.study_file.write_bytes(rewritten_study(staged.study_file, renamed))
-    else:
+    elif not variable:
         raise SccsError(
             "The study reads a database server, and its extract is not at hand. Put your own "
             "connection string in an environment variable, and name it with --connection-variable."
         )
+    if (database or settings).connection_variable:
+        # The archive does not choose which of the reviewer's secrets is read. Without a variable,
+        # tables that a Spark server read are read by local Spark.
+        def renamed(key: object, value: object) -> object:
+            return variable if key == "connection_variable" else value
+
+        staged.study_file.write_bytes(rewritten_study(staged.study_file, renamed))
     return staged
 
 

@@ -15,9 +15,11 @@ from sccs_core.errors import SccsError
 from sccs_core.estimation.formatting import format_data
 from sccs_core.estimation.interval_table import interval_table
 from sccs_core.results.storage import write_csv
+from sccs_core.sources.extracts import AnyExtract
 from sccs_core.sources.formats.reading import read_table
 from sccs_core.sources.formats.table import Column
 from sccs_core.sources.omop.extract import DatabaseExtract
+from sccs_core.sources.table_extract import TableExtract
 from sccs_core.sources.tables import Tables
 from sccs_core.study.base import as_list
 from sccs_core.study.cdm import DATES
@@ -55,9 +57,12 @@ class _Dataset:
     default_description: str
 
 
-def write_transport(plan: Plan, extract: DatabaseExtract | None, folder: Path) -> None:
+def write_transport(plan: Plan, extract: AnyExtract | None, folder: Path) -> None:
     """The columns that the analyses read, and the primary analysis's intervals."""
-    datasets = list(_extract_datasets(extract) if extract else _file_datasets(plan))
+    if isinstance(extract, DatabaseExtract):
+        datasets = list(_extract_datasets(extract))
+    else:
+        datasets = list(_file_datasets(plan, extract))
     # Each of many pairs has intervals of its own.
     if not plan[PRIMARY].pairs:
         intervals = interval_table(format_data(plan[PRIMARY], extract))
@@ -77,11 +82,11 @@ def _extract_datasets(extract: DatabaseExtract) -> Iterator[_Dataset]:
         yield _Dataset(name, part, dates, f"As the query {name} of audit/extraction.json gave it")
 
 
-def _file_datasets(plan: Plan) -> Iterator[_Dataset]:
+def _file_datasets(plan: Plan, extract: TableExtract | None) -> Iterator[_Dataset]:
     columns: dict[tuple[Path, str | None], dict[str, Column]] = {}
     for study in plan.values():
         try:
-            tables = Tables(study, {})
+            tables = Tables(study, extract or {})
         except SccsError:
             # The report gives such an analysis the status bad_input.
             continue

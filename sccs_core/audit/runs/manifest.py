@@ -26,6 +26,7 @@ from sccs_core.sources.formats.limits import MAX_FILE_BYTES
 from sccs_core.study.plan import PRIMARY, Plan
 from sccs_core.study.report_files import KEYS, report_files
 from sccs_core.study.sources import Source, code_files, from_folder
+from sccs_core.study.spark_tables import files_of, spark_files
 from sccs_core.study.yaml_file import read_settings
 
 Role = Literal["study", "lock", "codes", "data", "database", "report"]
@@ -188,8 +189,13 @@ def roles_of(study_file: Path, plan: Plan) -> dict[str, tuple[Role, Path]]:
     # A file that holds a code list and patients' rows too is patient-level data.
     of_codes = set(map(id, code_files(sources)))
     with_patients = {source.file for source in sources if id(source) not in of_codes}
+    in_spark = {file for study in plan.values() for file in spark_files(study)}
     for file in dict.fromkeys(source.file for source in sources):
-        if not database or not database.path or file in _beside_database(plan):
+        if file in in_spark:
+            # Such a table can be too large for a bundle, which holds its extract in its place.
+            for part in files_of(file):
+                roles[Path(places[file], part.relative_to(file)).as_posix()] = "database", part
+        elif not database or not database.path or file in _beside_database(plan):
             roles[places[file]] = "data" if file in with_patients else "codes", file
         elif file.is_relative_to(database.path):
             place = Path(places[database.path], file.relative_to(database.path))

@@ -32,7 +32,7 @@ from sccs_core.pipeline.stage_files import kept_warnings, write_stage
 from sccs_core.pipeline.stored_data import read_extract, read_run
 from sccs_core.prepare.cases import read_once
 from sccs_core.results.storage import write_csv
-from sccs_core.sources.omop.extract import DatabaseExtract
+from sccs_core.sources.extracts import AnyExtract
 from sccs_core.study.plan import PRIMARY, PairStudies, Plan
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.pairs import Pair
@@ -137,7 +137,7 @@ def fit_pairs(plan_file: Path, output: Path, extract: Path | None = None) -> Non
 
 
 def _screened(
-    plan: Plan, name: str, pairs: Iterable[Pair], extract: DatabaseExtract | None, is_first: bool
+    plan: Plan, name: str, pairs: Iterable[Pair], extract: AnyExtract | None, is_first: bool
 ) -> Iterator[Results]:
     """In the first job, the cross-check refits the first pair that has a primary estimate."""
     shared = ("diagnostics", "denominators", "blind")

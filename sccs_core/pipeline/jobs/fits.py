@@ -22,17 +22,17 @@ from sccs_core.pipeline.parts import read_plan
 from sccs_core.pipeline.stage_files import kept_warnings, write_stage
 from sccs_core.pipeline.stored_data import read_extract, read_run, write_run
 from sccs_core.results.storage import write_csv
-from sccs_core.sources.omop.extract import extract_for
-from sccs_core.sources.omop.request import Request
+from sccs_core.sources.extracts import extract_of, request_of
 from sccs_core.study.plan import PRIMARY
 
 
 def extract(plan_file: Path, folder: Path, record_file: Path) -> None:
-    studies = read_plan(plan_file).values()
+    plan = read_plan(plan_file)
     given = os.environ.get(GIVEN_EXTRACT)
-    extracted = read_extract(Path(given) if given else None) or extract_for(studies)
-    if extracted.request != Request.of(studies):
-        raise SccsError("The bundle's extract is not this plan's. Name a database with --data.")
+    extracted = read_extract(Path(given) if given else None) or extract_of(plan)
+    assert extracted
+    if extracted.request != request_of(plan):
+        raise SccsError("The bundle's extract is not this plan's. Name the data with --data.")
     extracted.write(folder)
     record_file.write_text(json.dumps(extracted.record(), indent=1) + "\n", "utf-8")
 

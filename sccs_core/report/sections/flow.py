@@ -14,7 +14,7 @@ from sccs_core.report.markdown import blocks, literal, sentences, table
 from sccs_core.report.sections.attrition import BY_CODE, attrition_tables
 from sccs_core.report.sections.concerns import hidden_counts
 from sccs_core.report.stored import StoredStudy
-from sccs_core.sources.tables import FILTERED_PEOPLE
+from sccs_core.sources.tables import FILTERED_PEOPLE, PEOPLE_WITHOUT_EVENTS
 from sccs_core.study.units import DAYS_IN
 from sccs_core.text import counted, listed
 from sccs_core.wording.names import capitalised
@@ -73,7 +73,7 @@ def population(stored: StoredStudy) -> str:
     stages = _stages(stored, exclusions)
     first, last = stages[0], stages[-1]
     is_counted = rows["people"].notna()
-    filtered = _filtered(stored)
+    filtered = sentences(_not_fetched(stored), _filtered(stored))
     held = f"The extract {'then held' if filtered else 'held'} {first.remaining}."
     opening = held if is_counted.iloc[0] and exclusions else ""
     closing = f"The analysis rests on {last.remaining}." if is_counted.iloc[-1] else ""
@@ -113,6 +113,16 @@ def _with_intervals_whole(stored: StoredStudy, exclusions: list[_Exclusion]) -> 
     return [*earlier, outside._replace(people=people, people_left=last.people_left)]
 
 
+def _not_fetched(stored: StoredStudy) -> str:
+    rows = stored.table("attrition")
+    others = rows["records"][rows["step"] == PEOPLE_WITHOUT_EVENTS]
+    if others.empty:
+        return ""
+    is_exact = others.notna().all() and not stored.study.small_cells
+    people = counted(int(others.iloc[0]), "person", "people") if is_exact else "people"
+    return f"The data also held {people} with no event on record, who were not read."
+
+
 def _filtered(stored: StoredStudy) -> str:
     if FILTERED_PEOPLE not in set(stored.table("attrition")["step"]):
         return ""
@@ -137,7 +147,8 @@ def _flow(stored: StoredStudy, stages: list[Stage], exclusions: list[_Exclusion]
             excluded=f"Excluded: {counted(lost, 'person', 'people')}",
             reason="Did not meet the criteria for inclusion",
         )
-        source = Stage("In the source data", counted(counts[0][0], "person", "people"))
+        title = "With an event on record" if stored.study.data.only_cases else "In the source data"
+        source = Stage(title, counted(counts[0][0], "person", "people"))
         stages = [source, extract, *stages[1:]]
     data = pd.DataFrame(counts, columns=["people", "events"], dtype="Float64").astype("Int64")
     names = {

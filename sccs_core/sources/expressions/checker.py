@@ -27,7 +27,7 @@ from sccs_core.sources.expressions.signatures import (
     Type,
 )
 from sccs_core.study.expressions.calls import Call, ExpressionError, call_of
-from sccs_core.study.expressions.syntax import parse
+from sccs_core.study.expressions.syntax import Written, parse
 
 EQUALITIES = ("=", "<>", "in", "is distinct from", "is not distinct from")
 _ORDERINGS = ("<", "<=", ">", ">=", "between")
@@ -43,7 +43,9 @@ _CURES = {
 }
 
 
-def typed_tree(text: str, kind_of: Callable[[str], ColumnKind], wanted: Type | None) -> exp.Expr:
+def typed_tree(
+    text: Written, kind_of: Callable[[str], ColumnKind], wanted: Type | None
+) -> exp.Expr:
     """The expression's tree, in which `type_of` gives each operand's type.
 
     A column's type says how to read it there. Without `wanted`, the values decide the result's.

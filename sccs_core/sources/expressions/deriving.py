@@ -20,6 +20,7 @@ from sccs_core.sources.faults import EXPLANATIONS
 from sccs_core.sources.formats.table import Column, as_text
 from sccs_core.sources.views import Cause, Derived, Origin
 from sccs_core.study.expressions.calls import ExpressionError, call_of, place_of
+from sccs_core.study.expressions.syntax import Written
 from sccs_core.study.sections.data import Data, Fault
 
 MAX_DERIVED_BYTES = 4 << 30
@@ -45,7 +46,7 @@ class Deriver:
         self.readings: dict[tuple[int, Type, bool], Reading] = {}
         self._bytes = 0
 
-    def derive(self, name: str, text: str, key: str, wanted: Type | None = None) -> Field:
+    def derive(self, name: str, text: Written, key: str, wanted: Type | None = None) -> Field:
         """Raises `ExpressionError`. `key` names the expression in the faults of its rows."""
         self._reserve(self.rows * _BYTES_A_ROW)
         tree = typed_tree(text, lambda column: self.field_named(column).kind, wanted)

@@ -86,7 +86,10 @@ class Field:
             has_text = any(self._distinct(numeric=False)[0].values)
             return ColumnKind(TEXT if has_text else None, frozenset(Type))
         # Rows count and not values, so that a few odd values do not outvote a common one.
-        rows = np.bincount(self.column.codes, minlength=len(column.values)) * ~column.blank
+        rows = self.column.counts
+        if rows is None:
+            rows = np.bincount(self.column.codes, minlength=len(column.values))
+        rows = rows * ~column.blank
         common = np.argsort(-rows, kind="stable")
         common = common[~column.blank[common]][:_VALUES_TO_JUDGE]
         sample, weights = [column.values[place] for place in common], rows[common] + 1e-9

@@ -28,7 +28,7 @@ from sccs_core.sources.views import (
     rows_of,
 )
 from sccs_core.study.expressions.calls import ExpressionError
-from sccs_core.study.expressions.syntax import columns_in
+from sccs_core.study.expressions.syntax import Written, columns_in
 from sccs_core.study.schema import Study
 from sccs_core.study.sections.data import Fault
 from sccs_core.study.sources import Join, Source
@@ -100,8 +100,7 @@ class Shaper:
                 field = self.deriver.derive(name, text, f"{key}.derive.{name}")
             self.derived[header_key(name)], self.reads[header_key(name)] = field, reads
         if source.where:
-            with _told_under(f"{key}.where"):
-                self._filter(source.where, f"{key}.where")
+            self._filter(source.where, f"{key}.where")
 
     def find(self, name: str) -> Field | None:
         if field := self.derived.get(header_key(name)):
@@ -116,7 +115,7 @@ class Shaper:
         assert field
         return field
 
-    def _require(self, name: str, key: str) -> Field:
+    def require(self, name: str, key: str) -> Field:
         if field := self.find(name):
             return field
         raise SccsError(f"{key}: {self._lacks(name)}.")
@@ -172,7 +171,7 @@ class Shaper:
             cure = "Check the name, and that the file has a header row"
         return f"there is no column {name!r} in {tables}. {cure}"
 
-    def _columns_read(self, text: str) -> frozenset[Origin]:
+    def _columns_read(self, text: Written) -> frozenset[Origin]:
         reads: set[Origin] = set()
         for column in columns_in(text):
             if not self.find(column.name):
@@ -200,9 +199,9 @@ class Shaper:
             cause, cure = EXPLANATIONS[Fault.RAGGED_ROW]
             raise SccsError(table.message(None, table.ragged, cause, cure))
         for name in join.columns:
-            look_up._require(name, f"{key}.columns")
-        ours = [self._require(name, f"{key}.by") for name in join.by]
-        theirs = [look_up._require(name, f"{key}.by") for name in join.by.values()]
+            look_up.require(name, f"{key}.columns")
+        ours = [self.require(name, f"{key}.by") for name in join.by]
+        theirs = [look_up.require(name, f"{key}.by") for name in join.by.values()]
         look_up._refuse_faults(theirs, look_up.kept)
         theirs = [replace(f, column=replace(f.column, codes=f.column.codes[kept])) for f in theirs]
         rows = matching_rows(ours, theirs, replace(table, row_numbers=table.row_numbers[kept]), key)
@@ -224,21 +223,28 @@ class Shaper:
             faults = np.where(inherited > 0, inherited, faults)
         self.doubts.append(faults)
         self.joins.append((join, look_up, rows, faults))
-        self.joined.append(Joined(key, join.file.name, self.rows, int(matched.sum())))
+        self.joined.append(
+            Joined(key, join.file.name, self.table.count(), self.table.count(matched))
+        )
         self.stored_fields.clear()
 
+    def condition(self, text: Written, key: str) -> Field:
+        """Its values are `true`, `false` and blank."""
+        with _told_under(key):
+            self._columns_read(text)
+            return self.deriver.derive("where", text, key, TRUTH)
+
     def _filter(self, text: str, key: str) -> None:
-        reads = self._columns_read(text)
-        answer = self.deriver.derive("where", text, key, TRUTH)
+        answer, count = self.condition(text, key), self.table.count
         column, faults = answer.column, answer.faults[answer.column.codes]
         # A row in doubt stays, so that its fault is told.
         in_doubt = (faults > 0) | self.table.ragged
         self.kept = (np.array(column.values, dtype=object) == "true")[column.codes] | in_doubt
         self.doubts.append(faults)
-        blank = int((column.blank & ~in_doubt).sum())
-        self.filtered = Filtered(key, self.rows, int((~self.kept).sum()) - blank, blank, reads)
+        blank, reads = count(column.blank & ~in_doubt), self._columns_read(text)
+        self.filtered = Filtered(key, count(), count(~self.kept) - blank, blank, reads)
         if self.rows and not self.kept.any():
-            why = "blank" if blank == self.rows else "false or blank" if blank else "false"
+            why = "blank" if blank == count() else "false or blank" if blank else "false"
             raise SccsError(
                 f"{key} leaves no row of {self.table.name}, since `{text}` is {why} in each. Check "
                 "its values against the file, with their letter case and leading zeros."
@@ -263,7 +269,7 @@ class Shaper:
 
     def views(self, wanted: Sequence[str]) -> Iterator[View]:
         """The table with the wanted columns, and then each look-up table for its own steps."""
-        fields = {name: replace(self._require(name, self.key), name=name) for name in wanted}
+        fields = {name: replace(self.require(name, self.key), name=name) for name in wanted}
         columns = {name: field.column for name, field in fields.items()}
         rows = np.flatnonzero(self.kept)
         case = self.find(self.case) if self.case and not isinstance(self.source, Join) else None

@@ -109,6 +109,11 @@ def _table(
     return Table(str(source.file), by_wanted, np.arange(1, rows + 1), np.zeros(rows, dtype=bool))
 
 
+def column_of(cells: Any) -> Column:
+    """Of a chunked array that an engine has read from such a file."""
+    return _column(_encoded(cells), False) if len(cells) else Column(np.zeros(0, np.int32), [])
+
+
 def _encoded(cells: Any) -> Any:
     """With each distinct value once, for the usual types. Arrow mishandles some of the others."""
     from pyarrow import types

@@ -43,7 +43,8 @@ def read_table(source: Source, wanted: Sequence[str]) -> Table:
     if path.is_dir():
         raise SccsError(
             f"{path}: this is a folder, and only a database's tables can come in parts. Join the "
-            "parts into one file. For an OMOP folder, use data.database."
+            "parts into one file. For an OMOP folder, use data.database. Parquet parts of a table "
+            "of people can also be read with data.engine: spark."
         )
     if not path.is_file():
         raise SccsError(f"{path}: there is no such file. Paths start from the study file's folder.")

@@ -23,7 +23,7 @@ from sccs_core.parsing.times import is_utc
 from sccs_core.study.sources import Source
 from sccs_core.study.validation import suggestion
 
-_BLANKS = " \t\r\n\u00a0\u202f\u200b\ufeff\x1a"
+BLANKS = " \t\r\n\u00a0\u202f\u200b\ufeff\x1a"
 ROWS_ABOVE_HEADER = 100
 _ROWS_AT_ONCE = 256
 _ROWS_LISTED = 5
@@ -48,6 +48,8 @@ class Column:
     values: Sequence[str]
     labels: Mapping[str, str] = field(default_factory=dict)
     """The file's own label of a value, where it has one."""
+    counts: Ints | None = None
+    """Where only some rows were fetched, how many rows of the whole table have each value."""
 
     @property
     def blank(self) -> Bools:
@@ -80,6 +82,13 @@ class Table:
     ragged: Bools
     """Rows with another number of fields than the header."""
     guessed_encoding: str | None = None
+    stands_for: Ints | None = None
+    """Where only some rows were fetched, how many rows each one stands for, itself included."""
+
+    def count(self, rows: Bools | bool = True) -> int:
+        """How many rows of the stored table these are."""
+        weights = 1 if self.stands_for is None else self.stands_for
+        return int(np.sum(np.broadcast_to(weights, len(self.row_numbers)), where=rows))
 
     def message(self, column: str | None, rows: Bools | Ints, cause: str, cure: str) -> str:
         """Tell of faulty rows by their numbers, and without a patient's values."""
@@ -124,7 +133,7 @@ def as_text(value: object) -> str:
     if isinstance(value, bytes):
         value = value.decode(errors="backslashreplace")
     if isinstance(value, str):
-        text = value.strip(_BLANKS)
+        text = value.strip(BLANKS)
         return text if text.isascii() else unicodedata.normalize("NFC", text)
     if value is None or value is pd.NA or value is pd.NaT or value != value:
         return ""

@@ -5,8 +5,6 @@ Selection runs in the database, and only the cases come back.
 
 import hashlib
 import json
-import shutil
-import tempfile
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
@@ -18,8 +16,8 @@ import numpy as np
 import pandas as pd
 from pydantic import TypeAdapter
 
-from sccs_core.errors import SccsError
 from sccs_core.parsing.dates import last_real_year
+from sccs_core.sources.extract_folder import reading, writing
 from sccs_core.sources.omop.contract import Query
 from sccs_core.sources.omop.nested_sets import require_evident_parts
 from sccs_core.sources.omop.queries import ENDLESS, Part, hierarchy, queries, totals
@@ -31,7 +29,6 @@ from sccs_core.study.concept_sets import ConceptSet, exposure_set, required_tabl
 from sccs_core.study.schema import Study
 
 FORMAT = 1
-_CONTENTS = "contents.json"
 INGREDIENTS = "ingredients"
 """The part with the ancestors of the concepts that are looked up in `drug_exposure`."""
 
@@ -116,22 +113,14 @@ class DatabaseExtract:
         }
 
     def write(self, folder: Path) -> None:
-        """The folder appears only when it is whole."""
-        folder.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=folder.parent, prefix=".unfinished-") as scratch:
-            draft = Path(scratch) / "extract"
-            draft.mkdir()
+        contents = self.record() | {"request": asdict(self.request), "notes": self.notes}
+        with writing(folder, contents) as draft:
             for name, part in self.parts.items():
                 part.to_parquet(draft / f"{name}.parquet", index=False)
-            contents = self.record() | {"request": asdict(self.request), "notes": self.notes}
-            (draft / _CONTENTS).write_text(json.dumps(contents), "utf-8")
-            shutil.rmtree(folder, ignore_errors=True)
-            draft.rename(folder)
 
     @classmethod
     def read(cls, folder: Path) -> Self:
-        try:
-            contents = json.loads((folder / _CONTENTS).read_text("utf-8"))
+        with reading(folder) as contents:
             # An extract can come from a bundle, whose names must not lead to other files.
             if not all(map(str.isidentifier, contents["queries"])):
                 raise ValueError
@@ -143,14 +132,9 @@ class DatabaseExtract:
                 contents["release"],
                 tuple(contents["notes"]),
             )
-            if (contents["format"], contents["sha256"]) == (FORMAT, extract.sha256()):
-                return extract
-        except (OSError, ValueError, KeyError, TypeError):
-            pass
-        raise SccsError(
-            "The extract under _patient-level is incomplete or was changed. Make it again, by "
-            "running with --forcerun extract."
-        )
+            if (contents["format"], contents["sha256"]) != (FORMAT, extract.sha256()):
+                raise ValueError
+            return extract
 
 
 def extract_for(studies: Iterable[Study], frames: Frames | None = None) -> DatabaseExtract:

@@ -88,11 +88,12 @@ def with_aliases(
 
 
 def _in_days(column: str) -> str:
-    """No engine's own test for `infinity` is known to the others, so far dates stand in for it."""
+    """The date `infinity` has a vast year or none. Engines share no other test for it."""
     day = f"CAST({column} AS DATE)"
+    is_infinite = f"COALESCE(ABS(EXTRACT(YEAR FROM {day})), 1e6) >= 1e6"
     return (
-        f"CASE WHEN {day} > DATE '200000-01-01' THEN {ENDLESS} "
-        f"WHEN {day} < DATE '0001-01-01' THEN -{ENDLESS} "
+        f"CASE WHEN {day} > DATE '9999-12-31' AND {is_infinite} THEN {ENDLESS} "
+        f"WHEN {day} < DATE '0001-01-01' AND {is_infinite} THEN -{ENDLESS} "
         f"ELSE DATE_DIFF('day', DATE '1970-01-01', {day}) END"
     )
 

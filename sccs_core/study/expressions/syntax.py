@@ -37,13 +37,21 @@ _INSTEAD = {
 _UNQUOTED_DATE = re.compile(r"\d{4}-\d\d-\d\d\b|\d\d?/\d\d?/(19|20)\d\d\b")
 
 
-def parse(text: str) -> exp.Expr:
+Written = str | exp.Expr
+"""An expression, or a part of one that `parse` has given."""
+
+
+def parse(written: Written) -> exp.Expr:
     """A tree of the caller's own, which it may annotate."""
-    return _parsed(text).copy()
+    return _tree(written).copy()
 
 
-def columns_in(text: str) -> list[exp.Column]:
-    return list(_parsed(text).find_all(exp.Column, bfs=False))
+def columns_in(written: Written) -> list[exp.Column]:
+    return list(_tree(written).find_all(exp.Column, bfs=False))
+
+
+def _tree(written: Written) -> exp.Expr:
+    return _parsed(written) if isinstance(written, str) else written
 
 
 @lru_cache(maxsize=256)

@@ -19,6 +19,7 @@ from sccs_core.parsing.times import known_zone
 from sccs_core.study.base import Messages, Name, Names, NonEmpty, Section, require_distinct
 from sccs_core.study.sections.database import (
     Database,
+    Variable,
     WrittenDatabase,
     WrittenOutcome,
     reads_deaths,
@@ -141,6 +142,15 @@ class Data(Source):
     columns: Columns
     database: WrittenDatabase | None = None
     """Instead of `file` and `columns`."""
+    engine: Literal["spark"] | None = None
+    """`spark` reads the tables of people, as Parquet files or folders of parts, and fetches only
+    the rows that a `where` keeps."""
+    connection_variable: Variable | None = None
+    """With `engine`: the environment variable with the address of a Spark Connect server, which
+    sees the tables at the same paths. Without it, Spark runs on this machine."""
+    only_cases: bool = False
+    """With `engine`: whether to fetch only the people who have an event on record. The attrition
+    then starts from them."""
     outcomes: dict[Name, WrittenOutcome] = Field(default_factory=dict)
     """With a database: for each event type's label, its concepts or cohorts."""
     event_table: LinkedTable | None = None
@@ -202,6 +212,8 @@ class Data(Source):
                     "rows are fetched. Choose people and events with a cohort. An exposure in "
                     "drug_exposure takes derive and where of its own"
                 )
+            if value is not None and key in ("engine", "connection_variable"):
+                raise ValueError(f"for a database, {key} stands under data.database. Move it there")
             if value is not None and key in cls.model_fields and key not in _DATABASE_KEYS:
                 raise ValueError(f"{key} is for a file, and the data are a database. Remove it")
         # No file is read, and this one is the same from any study's folder.
@@ -217,6 +229,9 @@ class Data(Source):
         columns = self.columns
         if bool(self.database) != bool(self.outcomes):
             yield "database and outcomes go together, like outcomes: {bleed: [192671]}"
+        for key in ("connection_variable", "only_cases"):
+            if getattr(self, key) and not self.engine:
+                yield f"{key} is for tables that Spark reads. Add engine: spark, or remove it"
         if bool(columns.event) == bool(self.event_columns):
             yield "name the day of the event in either columns.event or event_columns"
         if columns.ended_early and (columns.death or columns.censor):
@@ -248,6 +263,11 @@ class Data(Source):
         return self.database and self.database.replace(
             condition_table=None, drug_table=None, deaths=None
         )
+
+    @property
+    def is_extracted(self) -> bool:
+        """Whether an engine fetches the rows, once for all analyses."""
+        return bool(self.database or self.engine)
 
     @property
     def links_events(self) -> bool:

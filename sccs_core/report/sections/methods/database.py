@@ -19,7 +19,8 @@ _MAX_SENTENCES = 3
 
 
 def database_cases(study: Study, database: Database) -> Iterator[str]:
-    name = database.path.name if database.path else "a PostgreSQL server"
+    server = "a Spark server" if database.engine_name == "spark" else "a PostgreSQL server"
+    name = database.path.name if database.path else server
     release = f" ({database.release})" if database.release else ""
     data = "simulated data" if study.data.simulated else "data"
     yield f"The {data} came from {name}{release}."

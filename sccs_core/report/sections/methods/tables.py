@@ -8,6 +8,8 @@ from sccs_core.text import listed
 
 
 def table_steps(study: Study) -> Iterator[str]:
+    if study.data.only_cases:
+        yield "Only the rows of people who could have an event in some analysis were read."
     for key, source in keyed_sources(study):
         if source.has_steps:
             place = source.file.name if key == "data" else f"{source.file.name}, as {key} reads it"
