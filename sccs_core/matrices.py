@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, hstack
 
 from sccs_core.arrays import Floats, Ints
 
@@ -44,6 +44,14 @@ def in_quicker_form(matrix: Matrix) -> Matrix:
 
 def dense(matrix: Any) -> Floats:
     return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+
+
+def with_columns(matrix: Matrix, *columns: NDArray[Any]) -> Matrix:
+    """With these further columns at its end. Each array is one column, or holds several."""
+    if isinstance(matrix, np.ndarray):
+        return np.column_stack([matrix, *columns])
+    further = (csr_array(np.column_stack([array])).astype(float) for array in columns)
+    return csr_array(hstack([matrix, *further], format="csr"))
 
 
 def row_blocks(rows: int, size: int) -> list[slice]:
@@ -97,7 +105,7 @@ class GrowingRows:
         self._blocks.append((entries, slice(self.columns, self.columns + block.shape[1])))
         self._rows, self.columns = rows, self.columns + block.shape[1]
 
-    def with_columns(self, place: Ints) -> csr_array:
+    def joined(self, place: Ints) -> csr_array:
         """The whole matrix, given the place of each block's each column. Call it only once."""
         for entries, columns in self._blocks:
             self._indices[entries] = place[columns].astype(np.int32).take(self._indices[entries])

@@ -225,11 +225,11 @@ def tabulate(series: CaseSeries, factors: Mapping[str, Factor]) -> Cells:
     of_batches = {name: np.concatenate(levels.pop(name)) for name in factors}
     cell, cell_levels = distinct_levels(of_batches, days.columns)
     return Cells(
-        days=days.with_columns(cell),
-        events=events.with_columns(cell),
+        days=days.joined(cell),
+        events=events.joined(cell),
         levels=cell_levels,
         person=series.periods.person[first_periods],
-        weighted_days=weighted_days.with_columns(cell) if series.background else None,
+        weighted_days=weighted_days.joined(cell) if series.background else None,
     )
 
 

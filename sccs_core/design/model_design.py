@@ -23,7 +23,7 @@ from sccs_core.design.time_bases import (
     FineCells,
     curve_columns,
 )
-from sccs_core.matrices import Matrix, is_quicker_sparse
+from sccs_core.matrices import Matrix, is_quicker_sparse, with_columns
 from sccs_core.study.schema import ModelName
 
 Pattern = Mapping[str, int]
@@ -69,10 +69,8 @@ class Design:
         )
         shape = self._cells, len(self._columns)
         indicators = sparse.csr_array((np.ones(ones), (rows, columns)), shape=shape)
-        if not self._further_columns:
-            return indicators
-        further = map(sparse.csr_array, self._further_columns)
-        return sparse.csr_array(sparse.hstack([indicators, *further], format="csr"))
+        further = self._further_columns
+        return with_columns(indicators, *further) if further else indicators
 
     def _append(self, columns: Floats) -> int:
         """Add these columns at the end, and give the place of the first."""

@@ -17,6 +17,7 @@ from sccs_core.design.cells import Cells
 from sccs_core.design.factors import window_key
 from sccs_core.design.model_design import ModelDesign
 from sccs_core.estimation.status import OK
+from sccs_core.matrices import Matrix, with_columns
 from sccs_core.models.conditional.fit import ConditionalFit
 
 
@@ -36,7 +37,7 @@ class Strata:
         """The number of the stratum that holds each of these cases' time in each of these cells."""
         return case * self._parts + self._part[cell]
 
-    def fit(self, design: Floats) -> ConditionalFit:
+    def fit(self, design: Matrix) -> ConditionalFit:
         return ConditionalFit(self._days, self._events, design)
 
     def fitted(self, fit: ConditionalFit) -> sparse.csr_array:
@@ -87,9 +88,9 @@ class TimeModel:
     """
 
     def __init__(self, data: AnalysisData, cells: Cells, *further_terms: Bools) -> None:
-        design = ModelDesign(without_exposures(data), cells, "common").matrix
+        design = ModelDesign(without_exposures(data), cells, "common").compact
         windows = [levels for key, levels in cells.levels.items() if key.startswith(window_key(""))]
-        self._cells, self._design = cells, np.hstack([design, *further_terms])
+        self._cells, self._design = cells, with_columns(design, *further_terms)
         self._baseline = ~np.any(windows, axis=0)
         self._strata = Strata(cells, distinct_rows(windows)[0])
         self._fit = self._strata.fit(self._design)

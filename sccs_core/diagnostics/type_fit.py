@@ -18,6 +18,7 @@ from sccs_core.diagnostics.answers import LEVEL
 from sccs_core.diagnostics.findings import Bins, Finding
 from sccs_core.diagnostics.strata import Strata, without_exposures
 from sccs_core.estimation.effects import scopes
+from sccs_core.matrices import with_columns
 from sccs_core.models.conditional.fit import Estimate
 from sccs_core.sources.series import CaseSeries, Episodes
 from sccs_core.study.schema import Study
@@ -84,7 +85,7 @@ class EventTypeFit:
         self.cells = tabulate_intervals(series, self.intervals)
         self.design = ModelDesign(data, self.cells, "common")
         self.strata = self.strata_of(self.cells)
-        self.fit = self.strata.fit(self.design.matrix)
+        self.fit = self.strata.fit(self.design.compact)
 
     def strata_of(self, cells: Cells) -> Strata:
         """The time before exposure stays with the baseline, since one check compares the two."""
@@ -209,12 +210,12 @@ class Probed:
     def __init__(self, model: EventTypeFit, factor: Factor, series: CaseSeries) -> None:
         """`series` is the model's own, with any further episodes that the factor reads."""
         self.cells = tabulate(series, {**model.data.factors, PROBE: factor})
-        self._design = ModelDesign(model.data, self.cells, "common").matrix
+        self._design = ModelDesign(model.data, self.cells, "common").compact
         self._strata = model.strata_of(self.cells)
 
     def estimate(self, pattern: Mapping[str, int] | None = None, level: float = LEVEL) -> Estimate:
         """The log ratio in the cells of this pattern, which by default are those of the probe."""
-        design = np.column_stack([self._design, self.cells.where(pattern or {PROBE: 1})])
+        design = with_columns(self._design, self.cells.where(pattern or {PROBE: 1}))
         return self._strata.fit(design).estimate(np.eye(design.shape[1])[-1], level)
 
     def finding(self, exposure: str = "") -> Finding:

@@ -64,7 +64,7 @@ def _fit(problem: "Problem") -> "Solution":
     from sccs_core.methods.solvers.solution import Solution, person_influence
 
     weighting = problem.data.prepared.state.subset(problem.pattern)
-    fit = weighting.fit(problem.design.matrix, problem.data.study.inference.firth)
+    fit = weighting.fit(problem.design.compact, problem.data.study.inference.firth)
     if not fit:
         failure = weighting.status, problem.data.study.unit.words(END_REASONS[weighting.status])
         return Solution(problem.cells, problem.design, None, failure)

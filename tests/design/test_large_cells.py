@@ -13,6 +13,7 @@ from sccs_core.arrays import distinct_rows, join_spans, matching
 from sccs_core.design import cells
 from sccs_core.design.level_runs import LevelRuns, distinct_levels
 from sccs_core.design.model_design import ModelDesign
+from sccs_core.matrices import with_columns
 from sccs_core.sources.series import Rates
 
 
@@ -50,6 +51,9 @@ def test_the_sparse_design_is_the_dense_one(data):
     design = ModelDesign(data, data.cells, "common")
     np.testing.assert_array_equal(design.compact.toarray(), design.matrix)
     assert not np.isin(design.matrix, (0, 1)).all()
+    further = design.matrix[:, 0] > 0, design.matrix[:, :0], design.matrix[:, -2:]
+    found = with_columns(design.compact, *further).toarray()
+    np.testing.assert_array_equal(found, with_columns(design.matrix, *further), strict=True)
 
 
 @pytest.mark.parametrize("pattern", [{}, {"age": 3}, {"window:vax": 2, "age": 9}, {"age": 99}])

@@ -176,7 +176,7 @@ def expected_bias(data: AnalysisData, gap: float) -> float:
         rate *= intervals.weights / intervals.days
         remaining = _remaining_events(series, intervals, rate, gap)
         events = tabulate_intervals(series, intervals, remaining).days
-        fit = ConditionalFit(cells.weights, events, design.matrix)
+        fit = ConditionalFit(cells.weights, events, design.compact)
         estimates = [fit.estimate(effect.contrast(design)) for effect in effects]
         biases += [
             abs(estimate.value - math.log(ratio)) for estimate in estimates if estimate.status == OK

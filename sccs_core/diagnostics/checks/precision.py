@@ -123,7 +123,7 @@ def _largest_changes(
         step = float(steps[person])
         if abs(step) > _SMALL_CHANGE:
             others = np.flatnonzero(cells.person != person)
-            fit = ConditionalFit(cells.weights[others], cells.events[others], model.design.matrix)
+            fit = ConditionalFit(cells.weights[others], cells.events[others], model.design.compact)
             step = fit.estimate(contrast).value - value
         # A case without whom there is no estimate moves it without bound.
         changes.append((math.inf if math.isnan(step) else math.expm1(step), person))

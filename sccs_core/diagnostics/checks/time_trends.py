@@ -19,6 +19,7 @@ from sccs_core.diagnostics.findings import Bins, Finding, Output, excess_rule, r
 from sccs_core.diagnostics.strata import TimeModel
 from sccs_core.diagnostics.type_fit import PROBE, EventTypeFit
 from sccs_core.estimation.status import OK, REASONS
+from sccs_core.matrices import with_columns
 from sccs_core.models.conditional.fit import ConditionalFit, normal_quantile
 from sccs_core.models.stability import stability as stability_of
 from sccs_core.sources.series import CaseSeries
@@ -211,7 +212,7 @@ def _by_estimates(
     model: EventTypeFit, data: AnalysisData, cells: Cells, terms: list[Bools]
 ) -> _Comparison:
     design = ModelDesign(data, cells, "common")
-    finer = ConditionalFit(cells.weights, cells.events, np.hstack([design.matrix, *terms]))
+    finer = ConditionalFit(cells.weights, cells.events, with_columns(design.compact, *terms))
 
     def change_in(pattern: Pattern) -> _Change:
         row = model.design.row(pattern)

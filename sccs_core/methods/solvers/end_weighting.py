@@ -12,6 +12,7 @@ from sccs_core.arrays import Bools, Floats, Ints, distinct_rows, run_starts
 from sccs_core.design.analysis_data import Learnt
 from sccs_core.design.cells import Cells, Factor, cut, tabulate_intervals
 from sccs_core.errors import SccsError
+from sccs_core.matrices import Matrix
 from sccs_core.models.conditional.fit import ConditionalFit
 from sccs_core.models.conditional.newton import NotConvergedError
 from sccs_core.models.event_dependent.end_mixture import MIXTURES, Ends
@@ -59,7 +60,7 @@ class EndWeighting:
     def status(self) -> EndStatus:
         return next((model.status for model in self.models.values() if model.status != "ok"), "ok")
 
-    def fit(self, design: Floats, firth: bool = False) -> ConditionalFit | None:
+    def fit(self, design: Matrix, firth: bool = False) -> ConditionalFit | None:
         """None unless the status is `ok`. Its standard errors take the weights as known."""
         if self.status != "ok":
             return None
