@@ -24,7 +24,7 @@ from sccs_core.arrays import (
     steps_to,
 )
 from sccs_core.design.level_runs import LevelRuns, distinct_levels
-from sccs_core.matrices import GrowingRows, reuse_freed_memory
+from sccs_core.matrices import GrowingRows, reuse_freed_memory, row_blocks, rows_of
 from sccs_core.parallel import in_order
 from sccs_core.sources.background_rates import background_rate, rate_changes
 from sccs_core.sources.series import CaseSeries, Periods
@@ -189,6 +189,12 @@ class Cells:
         """Which strata spend time in these cells."""
         return self.days @ cells.astype(float) > 0
 
+    def compares(self, cells: Bools) -> bool:
+        """Whether any stratum spends time both in these cells and in others."""
+        sides = np.column_stack([cells, ~cells]).astype(float)
+        blocks = row_blocks(self.days.shape[0], STRATA_PER_BATCH)
+        return any((rows_of(self.days, rows) @ sides).all(axis=1).any() for rows in blocks)
+
     def subset(self, fixed: Mapping[str, int]) -> Self:
         """The strata with these levels of factors that do not change within a stratum."""
         cells = self.where(fixed)
@@ -208,7 +214,7 @@ def tabulate(series: CaseSeries, factors: Mapping[str, Factor]) -> Cells:
         return tabulate_intervals(series, cut(series, factors))
 
     def of_batch(periods: tuple[int, int]) -> Cells:
-        batch = series.take(np.arange(*periods))
+        batch = series.take(slice(*periods))
         return tabulate_intervals(batch, cut(batch, factors))
 
     batches = list(pairwise([*first_periods[::STRATA_PER_BATCH].tolist(), len(series.periods)]))

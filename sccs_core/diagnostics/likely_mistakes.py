@@ -88,7 +88,7 @@ def _unobserved_windows(data: AnalysisData, name: str) -> Iterator[str]:
             "study's dates."
         )
         return
-    if not (cells.strata_in(exposed) & cells.strata_in(~exposed)).any():
+    if not cells.compares(exposed):
         yield (
             f"No case was observed both in a window of {name} and at baseline, so there is nothing "
             "to compare with. Shorten the windows, or observe for longer."

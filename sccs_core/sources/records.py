@@ -136,7 +136,7 @@ class Records(CaseSeries):
     in_use: tuple[int, int] = (-MAX_DAY, MAX_DAY)
     """The first and last date on which anyone had the exposure of `while_in_use`."""
 
-    def take(self, rows: Ints) -> Self:
+    def take(self, rows: Ints | slice) -> Self:
         first_event = np.broadcast_to(self.first_event_before_split, len(self.periods))
         return replace(
             super().take(rows),

@@ -218,7 +218,7 @@ class Covariate:
     codes: Ints
     labels: tuple[str, ...]
 
-    def __getitem__(self, rows: Ints) -> Self:
+    def __getitem__(self, rows: Ints | slice) -> Self:
         return replace(self, codes=self.codes[rows])
 
 
@@ -316,10 +316,16 @@ class CaseSeries:
         """Which periods hold a death or censoring. None do where the data do not say."""
         return (MAX_DAY if self.early_ends is None else self.early_ends.day) <= self.periods.end
 
-    def take(self, rows: Ints) -> Self:
-        """These periods, in this order and as often as they are listed, with all they hold."""
+    def take(self, rows: Ints | slice) -> Self:
+        """These periods, in this order and as often as they are listed, with all they hold.
+
+        A slice needs both of its ends, and its series shares the arrays of this one.
+        """
 
         def held(table: _OfPeriods) -> _OfPeriods:
+            if isinstance(rows, slice):
+                part = table[slice(*np.searchsorted(table.period, [rows.start, rows.stop]))]
+                return replace(part, period=part.period - rows.start)
             period, chosen = matching(table.period, rows)
             return replace(table[chosen], period=period)
 
