@@ -116,7 +116,11 @@ def a_pair(study: Study, extract: AnyExtract) -> float:
 def measure(folder: Path, people: int) -> None:
     for first in range(0, people, PEOPLE_IN_PART):
         write_part(folder, first, min(PEOPLE_IN_PART, people - first))
-    for name, settings in (("OMOP", as_database()), ("Raw tables", as_raw_tables())):
+    # Raw tables take longer, so their two sizes are the smaller ones.
+    studies = {"OMOP": as_database()} | (
+        {"Raw tables": as_raw_tables()} if people < max(SIZES) else {}
+    )
+    for name, settings in studies.items():
         (study := folder / "study.yaml").write_text(yaml.safe_dump(settings))
         plan, started = load_plan(study), cpu_seconds()
         extract = extract_of(plan)
