@@ -23,6 +23,8 @@ from sccs_core.models.splines.m_splines import MSplines, size_of, span_integrals
 _ONE = -1
 # Half the 95% point of chi-squared on one degree of freedom.
 _PLAUSIBLE_SCORE = 1.92
+# Up to this many cells, making a sparse matrix of them costs more than it saves.
+_FEW_CELLS = 12
 
 
 class SplineLikelihood:
@@ -77,7 +79,12 @@ class SplineLikelihood:
         if len(steps):
             # The products of a cell share its steps, so they are added up before the steps come in.
             design, shape = self._design, (len(product), len(self._design))
-            to_cells = sparse.csr_array((product, self._cell, np.arange(shape[0] + 1)), shape=shape)
+            to_cells: Floats | sparse.csr_array
+            if len(design) <= _FEW_CELLS:
+                to_cells = np.zeros(shape)
+                to_cells[np.arange(shape[0]), self._cell] = product
+            else:
+                to_cells = sparse.csr_array((product, self._cell, np.arange(shape[0] + 1)), shape)
             expected = to_cells.T @ weight
             by_cell = [np.bincount(self._cell, weight * column, shape[1]) for column in jacobian.T]
             mixed = np.array(by_cell) @ design
