@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .venv-lowest
 TESTS ?= --numprocesses auto --dist loadfile --no-loadscope-reorder --durations 15
+BENCHMARKS ?= $(basename $(notdir $(shell grep -l __main__ benchmarks/*.py)))
 
 .PHONY: reports spark docs test test-lowest lint benchmark validation requirements
 
@@ -34,9 +35,13 @@ lint: .venv/installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# One at a time, since each measures the machine. A failure does not stop the others.
 benchmark: .venv/installed
-	@missed=0; for name in vaccine commands reading large_tables splines event_dependent database; do \
-		echo "benchmarks/$$name.py"; $(BIN)/python benchmarks/$$name.py || missed=1; done; exit $$missed
+	@failed=""; for name in $(BENCHMARKS); do \
+		printf '\n== benchmarks/%s.py\n' $$name; \
+		$(BIN)/python benchmarks/$$name.py || failed="$$failed $$name"; \
+	done; \
+	if [ -n "$$failed" ]; then echo "These missed a target or failed:$$failed"; exit 1; fi
 
 validation: .venv/installed
 	$(BIN)/snakemake validation --cores all

@@ -1,9 +1,9 @@
-"""One spline with automatic smoothing against R's SCCS, and the semiparametric model at scale.
+"""The spline and semiparametric models beside R's SCCS package, and the latter at scale.
 
 Usage: python benchmarks/splines.py [CASES]
 
-The spline calls are the reference cases in SCCS_SHARED that choose their own smoothing. CASES is
-the size of the semiparametric fit.
+The calls are the reference cases in the folder that SCCS_SHARED names. CASES is the size of the
+large semiparametric fit, which is beyond R.
 """
 
 import os
@@ -12,67 +12,31 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"
 
 import resource
-import subprocess
 import sys
 import time
 import warnings
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from peers import r_has, reference_cases, skipped
+from peers import reference_cases
+from r_sccs import beside_r
 
 from sccs_core import SccsWarning, compat
 
-TARGET, MAX_GIGABYTES = 10, 2
-REPEATS = 5
-
-R_CALL = """
-suppressMessages(library(SCCS))
-d <- read.delim(file("stdin"))
-used <- system.time(capture.output({function}({arguments}, data = d)))
-cat(used[["user.self"]] + used[["sys.self"]])
-"""
+MAX_GIGABYTES = 2
 
 
-def our_seconds(case: dict[str, Any], data: pd.DataFrame) -> float:
-    seconds = []
-    for _ in range(REPEATS):
-        started = time.process_time()
-        result = getattr(compat, case["function"])(**case["args"], data=data)
-        seconds.append(time.process_time() - started)
-    return min(seconds) if result.status == "ok" else np.inf
-
-
-def r_seconds(case: dict[str, Any], data: pd.DataFrame) -> float:
-    arguments = ", ".join(
-        f"{name} = c({str(value).strip('[]')})" if isinstance(value, list) else f"{name} = {value}"
-        for name, value in case["args"].items()
-    )
-    script = R_CALL.format(function=case["function"], arguments=arguments)
-    table = data.to_csv(sep="\t", index=False, na_rep="NA")
-    return float(subprocess.check_output(["Rscript", "-e", script], input=table, text=True))
-
-
-def splines_are_fast() -> bool:
-    cases = [case for case in reference_cases("smooth*") if "sp" not in case[1]["args"]]
-    if not cases:
-        print("The splines were skipped: the folder of reference cases, SCCS_SHARED, is absent.")
-        return True
-    print(f"CPU seconds on one thread; ours are the fastest of {REPEATS} runs.")
-    times = {name: our_seconds(case, data) for name, case, data in cases}
-    if not r_has("SCCS"):
-        print(skipped("R's SCCS package"))
-        for name, ours in times.items():
-            print(f"{name:28}ours {ours:6.3f}")
-        return all(np.isfinite(ours) for ours in times.values())
-    met = True
-    for name, case, data in cases:
-        ours, peer = times[name], r_seconds(case, data)
-        print(f"{name:28}ours {ours:6.3f}  R {peer:5.1f}  {peer / ours:6.1f} times as fast")
-        met &= peer / ours >= TARGET
-    print(f"The target, {TARGET} times as fast, is {'met' if met else 'missed'}.")
-    return met
+def reference_calls_are_fast() -> bool:
+    one_spline = list(reference_cases("smooth*"))
+    chosen = [call for call in one_spline if "sp" not in call[1]["args"]]
+    given = [call for call in one_spline if "sp" in call[1]["args"]]
+    verdicts = [
+        beside_r("One spline, automatic smoothing", chosen, target=10),
+        beside_r("One spline, given smoothing", given, target=1),
+        beside_r("Two splines, given smoothing", list(reference_cases("nonparasccs-*")), target=1),
+        beside_r("Semiparametric", list(reference_cases("semisccs-*")), target=1),
+    ]
+    return all(verdicts)
 
 
 def simulate(cases: int, seed: int = 1) -> pd.DataFrame:
@@ -101,7 +65,7 @@ def semiparametric_is_small(cases: int) -> bool:
     unit = 1 if sys.platform == "darwin" else 1024
     gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
     print(
-        f"Semiparametric, {cases:,} cases at {data['event'].nunique():,} ages: {seconds:.1f} CPU "
+        f"\nSemiparametric, {cases:,} cases at {data['event'].nunique():,} ages: {seconds:.1f} CPU "
         f"seconds, peak {gigabytes:.2f} GB, relative incidence {np.exp(result.coef.iloc[0]):.2f} "
         "(truth 2)."
     )
@@ -112,7 +76,7 @@ def semiparametric_is_small(cases: int) -> bool:
 
 def main(cases: int) -> int:
     warnings.simplefilter("ignore", SccsWarning)
-    return 0 if all([splines_are_fast(), semiparametric_is_small(cases)]) else 1
+    return 0 if all([reference_calls_are_fast(), semiparametric_is_small(cases)]) else 1
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -79,7 +80,7 @@ class SplineLikelihood:
         if len(steps):
             # The products of a cell share its steps, so they are added up before the steps come in.
             design, shape = self._design, (len(product), len(self._design))
-            to_cells: Floats | sparse.csr_array
+            to_cells: Any
             if len(design) <= _FEW_CELLS:
                 to_cells = np.zeros(shape)
                 to_cells[np.arange(shape[0]), self._cell] = product
