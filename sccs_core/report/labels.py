@@ -69,6 +69,14 @@ class Labels:
             return self.study.report.labels.get(f"{kind}.{name}", "")
         return chosen_label(self.study, kind, name, of)
 
+    @property
+    def outcome(self) -> str:
+        """The name of the study's one outcome, or nothing if it has several or no name for it."""
+        names = list(self.study.data.type_labels)
+        if names or self.study.typed:
+            return self("event_type", names[0]) if len(names) == 1 else ""
+        return self.chosen("event_type", ALL_TYPES)
+
     def subgroup(self, stored: str) -> str:
         """The `subgroup` of a row, which is stored like `sex=F, region=north`."""
         names = {name for study in self.plan.values() for name in study.case_covariates}

@@ -46,7 +46,7 @@ ITEMS = {
             "no window allows for all of that, the effect is understated. If one illness leads to "
             "both, it is overstated.",
         ),
-        remedy="varied the pre-exposure window",
+        remedy="added or varied a pre-exposure window",
     ),
     "A2": Item(
         "Events do not rule out later exposure",
@@ -61,7 +61,7 @@ ITEMS = {
     "A3": Item(
         "Events do not cut observation short",
         "observation-end",
-        "Events may cut observation short",
+        "Events may cut observation short, as by death",
         "The end of observation",
         departure="The rate near the end of observation is not as the model expects",
         bias="can bias the estimates in either direction",

@@ -182,3 +182,17 @@ def test_a_database_study_reads_its_rates_beside_the_database(tmp_path):
     assert not np.allclose(fitted(path)["log_ri"], level)
     plain = fitted(database_study(tmp_path, season=None, age=None, calendar=None))
     np.testing.assert_allclose(level, plain["log_ri"], atol=1e-8)
+
+
+def test_other_known_rates_change_the_result_even_with_few_events(tmp_path):
+    """The events stay where they are, so the change hardly varies by chance."""
+    table = cases(40)
+    table = table.assign(vax=100, event=np.where(table.index < 10, 110, 200))
+    analyses = {
+        "level": {"age": None},
+        "scaled": {"age": background(tmp_path, [0, 150], [2, 6], "scaled.csv")},
+    }
+    age = background(tmp_path, [0, 150], [1, 3])
+    study = stored(write_study(tmp_path, table, age=age, analyses=analyses, **NO_DEFAULTS))
+    verdicts = study.results["sensitivity"].set_index("analysis")["verdict"]
+    assert dict(verdicts) == {"level": "changes", "scaled": "agrees"}

@@ -5,7 +5,7 @@ import pytest
 from support import COLUMNS, cases, refusal, sccs, write_study
 from support.database import database_study
 from support.plain_words import main_text
-from support.steps import stored
+from support.steps import NO_DEFAULTS, report_text, stored
 
 from sccs_core.analysis.sensitivity.remedies import DEFAULTS
 from sccs_core.errors import SccsError
@@ -123,3 +123,10 @@ def test_labels_are_text_and_change_no_table(tmp_path, monkeypatch):
 def test_a_reason_loses_what_only_the_author_can_use():
     reason = "Events cluster (A5), e.g. by 1.5 times. It lacks ages. Give denominators.people."
     assert for_reader(reason) == "Events cluster, e.g. by 1.5 times. It lacks ages."
+
+
+def test_a_study_without_event_types_can_name_its_outcome(tmp_path):
+    report = {"labels": {"event_type.all": "intussusception"}}
+    text = report_text(stored(write_study(tmp_path, cases(), report=report, **NO_DEFAULTS)))
+    assert "Does the rate of intussusception change" in text
+    assert "The outcome was intussusception." in text

@@ -46,7 +46,9 @@ def test_a_small_move_is_given_as_a_bound(study):
 def test_a_large_move_that_agrees_is_named_on_page_one_and_in_the_main_text(study):
     changed, before = moved_by(study, 1.7)
     for text in (concerns(changed), sensitivity(changed)):
-        assert f"rose from {before:.2f} to {1.7 * before:.2f}. The events are" in plain(text)
+        assert f"rose from {before:.2f} to {1.7 * before:.2f} (" in plain(text)
+        assert "The events are too few to tell" in text
+    assert "no clear change, although it moved a main finding by more than 20%" in plain(text)
 
 
 def test_page_one_tells_of_a_raised_rate_in_time_that_is_set_apart(study):

@@ -74,7 +74,7 @@ def test_only_differences_that_survive_the_adjustment_are_named(weekly):
         "The rate of rash was raised in some comparisons and lowered in others after vax. The rate "
         "of fever did not clearly change after vax."
     )
-    assert "The plan named no main finding. Of 24 comparisons, these 2 differed" in text
+    assert "were not named in advance. Of 24 comparisons, these 2 differed" in text
     higher, lower = findings_in(study)
     row = study.table("attributable").iloc[0]
     assert higher.startswith(

@@ -20,6 +20,8 @@ from sccs_core.methods.solvers.solution import Solution
 from sccs_core.models.conditional.fit import ConditionalFit, Contrasts, Estimate
 from sccs_core.models.exact import Comparison
 from sccs_core.results.withholding import EFFECT
+from sccs_core.study.plan import PRIMARY_ONLY
+from sccs_core.study.schema import Study
 
 # Changes to these keys leave the cases and their days as they are.
 _MODEL_KEYS = {"exposures", "interactions", "age", "season", "calendar", "inference", "model"}
@@ -54,11 +56,12 @@ def changes_from(primary: AnalysisRun) -> Stage:
     def changes(run: AnalysisRun) -> Results:
         places = _places(primary.data.series.identifiers, run.data.series.identifiers)
         estimates, rows = asked_estimates(run), []
+        moves_events = not _differ_in_known_rates_alone(primary.study, run.study)
         for before in primary_estimates():
             for match in matches(before, estimates, primary.data.study, run.data.study):
                 if match.asks_the_same and "log_ri" in before and "log_ri" in match.row:
                     change = match.row["log_ri"] - before["log_ri"]
-                    se = _standard_error(change, before, match.row, places)
+                    se = _standard_error(change, before, match.row, places, moves_events)
                     names = {key: before[key] for key in EFFECT}
                     rows.append(names | {"part": match.part, "log_change": change, "se": se})
         return {"changes": pd.DataFrame(rows)}
@@ -111,7 +114,16 @@ def _influence(solution: Solution, contrast: Floats, people: int) -> Floats | No
     return np.pad(influence, (0, people - len(influence)))
 
 
-def _standard_error(change: float, before: Row, after: Row, places: Ints) -> float:
+def _differ_in_known_rates_alone(primary: Study, study: Study) -> bool:
+    """Then the same events stand in the same windows, and only the days' weights have changed."""
+    changed = {key for key, value in study if value != getattr(primary, key)} - {*PRIMARY_ONLY}
+    is_known = not (primary.time_scales or study.time_scales)
+    return is_known and changed <= primary.backgrounds.keys() | study.backgrounds.keys()
+
+
+def _standard_error(
+    change: float, before: Row, after: Row, places: Ints, moves_events: bool
+) -> float:
     """The two fits share their cases, so most of each person's influence on them cancels."""
     on_before, on_after = before["influence"](), after["influence"]()
     if on_before is None or on_after is None:
@@ -120,7 +132,8 @@ def _standard_error(change: float, before: Row, after: Row, places: Ints) -> flo
     difference[: len(on_before)] -= on_before
     # The sum misses events that could have set the fits apart and did not occur. In a window of n
     # events, a change of d is worth |d| n events, and so many vary by their square root.
-    return math.sqrt(max(difference @ difference, abs(change) * before["se"] ** 2))
+    floor = abs(change) * before["se"] ** 2 if moves_events else 0
+    return math.sqrt(max(difference @ difference, floor))
 
 
 def _places(primary: np.ndarray, analysis: np.ndarray) -> Ints:

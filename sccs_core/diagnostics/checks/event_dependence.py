@@ -111,7 +111,8 @@ LATER_EXPOSURE = Diagnostic(
     scale="ratio",
     explanation=(
         "If an event rules out exposure, too few events are followed by one, and the estimate is "
-        "biased upwards. A risk that outlasts the windows looks the same."
+        "biased upwards. So only a low rate is a fault. A risk that outlasts the windows looks the "
+        "same."
     ),
     figures=[
         Plot(
@@ -150,7 +151,9 @@ END_PROBE = Diagnostic(
     scale="ratio",
     explanation=(
         "If an event raises mortality, events crowd towards the end of observation. The rate is "
-        "checked in the last {limits.end_probe.days} days."
+        "checked in the last {limits.end_probe.days} days. The model's terms for time can absorb "
+        "the last days that many cases share. The rate then rests on the few who left early, and "
+        "can be far above the ratio of the counts, which are of all cases."
     ),
     blinding="answer",
     small_count_values="hidden",

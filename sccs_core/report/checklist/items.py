@@ -126,7 +126,10 @@ def findings(rows: pd.DataFrame, study: Study) -> Iterator[str]:
             lowest, *_, highest = (
                 values[at] for at in group["value"].dropna().to_numpy().argsort(kind="stable")
             )
-            values = [f"the lowest of {len(values):,} is {lowest}", f"the highest is {highest}"]
+            values = [
+                f"of the {len(values):,} with this answer, the lowest is {lowest}",
+                f"the highest is {highest}",
+            ]
         reasons = " ".join(filter(None, dict.fromkeys(group["reason"])))
         if check.needs_single_days and study.unit is not TimeUnit.DAYS:
             yield reasons

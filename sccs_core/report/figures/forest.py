@@ -58,12 +58,12 @@ _NO_EFFECTS = ("pre_exposure", "set_apart", ADJUSTER)
 _OTHER = "other"
 _MARKS: dict[str, dict[str, Any]] = {
     PRIMARY: {"marker": "D", "color": INK, "label": "Primary analysis"},
-    AGREES: {"marker": "s", "color": ACCENT, "markersize": 3.5, "label": "Agrees"},
+    AGREES: {"marker": "s", "color": ACCENT, "markersize": 3.5, "label": "No clear change"},
     CHANGES: {
         "marker": "o",
         "color": SERIES[1][0],
         "mfc": "white",
-        "label": "Changes the result",
+        "label": "Clear change",
     },
     _OTHER: {"marker": "x", "color": MUTED, "markersize": 3.5, "label": "No verdict"},
 }

@@ -38,7 +38,7 @@ from sccs_core.wording.words import TIME_WORDS, Row
 INCONCLUSIVE, NOT_NEEDED = "inconclusive", "not needed"
 _IMPRECISE = "The check was too imprecise to tell."
 _NO_REMEDY = "No sensitivity analysis addressed this."
-_MAX_VALUES = 4
+_MAX_VALUES, _MAX_SUBJECTS = 4, 2
 _SETTLED = (MET, NOT_NEEDED)
 
 
@@ -53,6 +53,8 @@ class Standing:
     """Whether the data depart from the assumption, whether or not by enough to matter."""
     values: tuple[tuple[str, float], ...] = ()
     """The exposure and value of each check that departs from it, where they are released."""
+    subjects: tuple[str, ...] = ()
+    """The event types, exposures or windows of those checks, in words."""
 
 
 @dataclass(frozen=True)
@@ -133,6 +135,8 @@ def doubts(stored: StoredStudy) -> list[Doubt]:
             sentence = f"{fault}, which {entry.bias}."
             if entry.by_side:
                 sentence = _by_side(stored, standing) or sentence
+            elif 0 < len(standing.subjects) <= _MAX_SUBJECTS:
+                sentence += f" That holds for {' and for '.join(standing.subjects)}."
             raised.append(Doubt(standing.item, is_concern, stored.study.unit.words(sentence)))
     return sorted(raised, key=lambda doubt: not doubt.is_concern)
 
@@ -150,7 +154,8 @@ def _by_side(stored: StoredStudy, standing: Standing) -> str:
     fewer, more = (listed(stored.label("exposure", name) for name in side) for side in (low, high))
     return (
         f"Fewer events than expected fell just before {fewer}, which can overstate an effect, "
-        f"and more fell before {more}, which can bias one either way."
+        f"and more fell before {more}, which can understate one, or overstate it if one illness "
+        "leads to both."
     )
 
 
@@ -189,7 +194,10 @@ def _standing(stored: StoredStudy, item: str, answer: str) -> Standing:
         stated = f"{concern}{', as the author states' if is_stated else ''}."
         return _departure(stored, item, CONCERN, stated, rows)
     if answer == MET:
-        return Standing(item, MET)
+        columns = study.data.columns
+        knows_deaths = columns.death or columns.ended_early or study.data.database
+        unknown = "The data do not say who died." if item == "A3" and not knows_deaths else ""
+        return Standing(item, MET, unknown)
     if answer == NOT_APPLICABLE:
         return Standing(item, NOT_NEEDED, _reasons(rows))
     return _open_standing(stored, item, rows[rows["answer"] == NOT_ASSESSED])
@@ -198,7 +206,7 @@ def _standing(stored: StoredStudy, item: str, answer: str) -> Standing:
 def _open_standing(stored: StoredStudy, item: str, rows: pd.DataFrame) -> Standing:
     """The checklist does not tell a check that was not made from one that is inconclusive."""
     if rows.empty:
-        evidence = "The check showed no problem, but the cases alone cannot rule one out."
+        evidence = "The check found no sign of a failure, but the cases alone cannot rule one out."
         return Standing(item, INCONCLUSIVE, evidence)
     departing = rows[[_departs(row) for row in rows.to_dict("records")]]
     if len(departing) or rows["reason"].str.startswith(DEPARTS).any():
@@ -215,7 +223,12 @@ def _departure(
     rows = rows.dropna(subset="value")
     evidence = sentences(words, _values(stored, item, rows))
     values = tuple(zip(rows["exposure"], rows["value"], strict=True))
-    return Standing(item, verdict, evidence, departs=True, values=values)
+    named = (
+        subject_in_words(row if row["exposure"] else row | {"subject": ""}, stored.label)
+        for row in rows.to_dict("records")
+    )
+    subjects = tuple(dict.fromkeys(filter(None, named)))
+    return Standing(item, verdict, evidence, departs=True, values=values, subjects=subjects)
 
 
 def _departs(row: Row) -> bool:
@@ -301,7 +314,8 @@ def _in_the_design(study: Study, item: str) -> str:
     if item == "A1" and kinds and all("pre_exposure" in windows for windows in kinds):
         return "The model had a pre-exposure window."
     if item == "A7" and (scales := [*(study.time_scales | study.backgrounds)]):
-        return f"The model allowed for {listed(TIME_WORDS[name] for name in scales)}."
+        by = "" if study.time_scales else " by rates from outside the study"
+        return f"The model allowed for {listed(TIME_WORDS[name] for name in scales)}{by}."
     return ""
 
 

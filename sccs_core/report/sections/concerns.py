@@ -192,6 +192,7 @@ def _model_cautions(stored: StoredStudy, estimates: pd.DataFrame) -> Iterator[st
             "exposure, and the data cannot tell whether by enough to matter."
         )
     yield from raised_when_set_apart(stored)
+    yield from resting_on_outside_rates(stored)
     for name in idle_groups(stored):
         yield (
             f"All observed time falls into one {TIME_WORDS[name]} group, so the model does not "
@@ -214,6 +215,14 @@ def raised_when_set_apart(stored: StoredStudy) -> Iterator[str]:
             f"{stored.label.effect(row)}, which was set apart from the findings. The "
             "exposure may act at once, or events may prompt it, which could also raise the rate "
             "in the first risk window."
+        )
+
+
+def resting_on_outside_rates(stored: StoredStudy) -> Iterator[str]:
+    if scales := [TIME_WORDS[name] for name in stored.study.backgrounds]:
+        yield (
+            f"The allowance for {listed(scales)} rests on rates from outside the study. If those "
+            "rise or fall more steeply than the true ones, or less, the estimates are biased."
         )
 
 

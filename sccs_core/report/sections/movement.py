@@ -30,6 +30,8 @@ class Move:
     effect: str
     before: float
     after: float
+    limits: str
+    """Those of the estimate after the move."""
     is_clear: bool
     """Whether the verdict is that it changes."""
     may_be_chance: bool
@@ -72,6 +74,7 @@ def moves(stored: StoredStudy, analyses: Iterable[str] | None = None) -> list[Mo
             stored.label.effect({**row, "analysis": PRIMARY}),
             row["ri_primary"],
             row["ri"],
+            numbers.limits(row["lower"], row["upper"]),
             row["verdict"] == CHANGES,
             row["change_lower"] <= 0 <= row["change_upper"],
         )
@@ -87,7 +90,11 @@ def extent(stored: StoredStudy, every: list[Move]) -> str:
         return ""
     size, is_only = every[0].size, len(followed(stored)) == 1
     if size > stored.study.sensitivity.change:
-        return f"{'the' if is_only else 'a'} main finding {every[0].verb} by {size:.0%}"
+        if len(every) == 1:
+            return f"{'the' if is_only else 'a'} main finding {every[0].verb} by {size:.0%}"
+        changes = sorted(move.after / move.before - 1 for move in every)
+        lowest, highest = (f"{changes[at]:+.0%}".replace("-", "\u2212") for at in (0, -1))
+        return f"the main finding{'' if is_only else 's'} changed by {lowest} to {highest}"
     bound = f"{max(math.ceil(100 * size), 1)}%"
     if is_only:
         return f"the main finding moved by at most {bound}"
@@ -101,9 +108,10 @@ def largest(stored: StoredStudy, every: list[Move]) -> str:
     move = every[0]
     chance = " The events are too few to tell whether that is chance." * move.may_be_chance
     return (
-        f"The largest move was under {quoted(stored.label('analysis', move.analysis))}, where "
+        "The largest move of a main finding was under "
+        f"{quoted(stored.label('analysis', move.analysis))}, where "
         f"the relative incidence for {move.effect} {move.verb} from "
-        f"{numbers.ratio(move.before)} to {numbers.ratio(move.after)}.{chance}"
+        f"{numbers.ratio(move.before)} to {numbers.ratio(move.after)} ({move.limits}).{chance}"
     )
 
 

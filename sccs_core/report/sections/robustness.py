@@ -19,7 +19,7 @@ from sccs_core.report.figures.forest import sensitivity_forest
 from sccs_core.report.figures.style import Titled
 from sccs_core.report.markdown import blocks, bullets, link, literal, sentences
 from sccs_core.report.sections.assumption_table import after_remedy, doubts
-from sccs_core.report.sections.concerns import raised_when_set_apart
+from sccs_core.report.sections.concerns import raised_when_set_apart, resting_on_outside_rates
 from sccs_core.report.sections.movement import followed, largest, moves, other_days
 from sccs_core.report.stored import StoredStudy
 from sccs_core.results.withholding import EFFECT
@@ -74,7 +74,8 @@ def survival(stored: StoredStudy) -> str:
     failed = [name for name in judged if FAILED in judged[name]]
     partial = [name for name in agreeing if judged[name] != {AGREES}]
     return sentences(
-        _tally(len(judged), len(agreeing), len(by_analysis) - len(judged)),
+        _tally(len(judged), len(agreeing), _far_movers(stored, agreeing)),
+        _described(len(by_analysis) - len(judged)) if judged else "",
         "A window without a primary estimate could not be compared."
         if rows["reason"].eq(NO_PRIMARY).any()
         else "",
@@ -83,23 +84,35 @@ def survival(stored: StoredStudy) -> str:
     )
 
 
-def _tally(judged: int, agreeing: int, others: int) -> str:
+def _far_movers(stored: StoredStudy, agreeing: list[str]) -> str:
+    """With few events an analysis can agree and yet move a finding far."""
+    tolerated = stored.study.sensitivity.change
+    names = {move.analysis for move in moves(stored, agreeing) if move.size > tolerated}
+    if not names:
+        return ""
+    which = "it" if len(agreeing) == 1 else f"{len(names)} of those"
+    return f", although {which} moved a main finding by more than {numbers.percent(tolerated)}"
+
+
+def _tally(judged: int, agreeing: int, proviso: str) -> str:
     if not judged:
         return "No sensitivity analysis could be tested against the primary one, so none is judged."
     tested = "that could be tested against the primary one"
+    outcome = f"showed no clear change{proviso}" if proviso else "agreed with it"
     if judged == 1:
-        outcome = "agreed" if agreeing else "did not agree"
-        tally = f"The one sensitivity analysis {tested} {outcome} with it."
-    elif agreeing == judged:
-        tally = f"All {judged} sensitivity analyses {tested} agreed with it."
-    else:
-        tally = f"Of {judged} sensitivity analyses {tested}, {agreeing or 'none'} agreed with it."
-    if not others:
-        return tally
-    subject = "One other is" if others == 1 else f"Another {others} are"
+        return f"The one sensitivity analysis {tested} {outcome if agreeing else 'did not agree'}."
+    if agreeing == judged:
+        return f"All {judged} sensitivity analyses {tested} {outcome}."
+    return f"Of {judged} sensitivity analyses {tested}, {agreeing or 'none'} {outcome}."
+
+
+def _described(count: int) -> str:
+    if not count:
+        return ""
+    subject = "One other is" if count == 1 else f"Another {count} are"
     return (
-        f"{tally} {subject} only described, since {'it' if others == 1 else 'they'} estimated "
-        "something else or allowed no formal test."
+        f"{subject} only described, since {'it' if count == 1 else 'they'} estimated something "
+        "else or allowed no formal test."
     )
 
 
@@ -135,8 +148,8 @@ def _unproven_move(stored: StoredStudy) -> str:
     """Agreement must not pass for stability where a finding moved far."""
     every = moves(stored)
     meaning = (
-        "An analysis agrees unless it moves an estimate by enough to matter, and by more than "
-        "chance would among so many comparisons."
+        "A change counts as clear if it is large enough to matter, and larger than chance would "
+        "give among so many comparisons."
     )
     # A clear change is listed below.
     is_unproven = every and not every[0].is_clear
@@ -225,6 +238,7 @@ def _figure(stored: StoredStudy, panels: list[Titled]) -> str:
             if any(rows["analysis"].duplicated().any() for _, rows in drawn)
             else "",
             _other_windows(stored, list(names[:_MAX_LINES])),
+            _one_smoothed(stored, list(names[:_MAX_LINES])),
             "The appendix has further analyses." if len(names) > _MAX_LINES else "",
         ),
         "A forest plot of the primary estimate and of each sensitivity analysis",
@@ -247,6 +261,17 @@ def _other_windows(stored: StoredStudy, analyses: list[str]) -> str:
     )
 
 
+def _one_smoothed(stored: StoredStudy, analyses: list[str]) -> str:
+    """Where one exposure of several gets a curve, the row says nothing of the others' shapes."""
+    if len(stored.study.exposures_of_interest) > 1:
+        for name in analyses:
+            smoothed = stored.label.plan.get(name, stored.study).curved_exposure
+            if smoothed and smoothed != stored.study.curved_exposure:
+                label, exposure = stored.label("analysis", name), stored.label("exposure", smoothed)
+                return literal(f"Only {exposure} has a curve under {quoted(label)}.")
+    return ""
+
+
 def _labelled(stored: StoredStudy, rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(analysis=[stored.label("analysis", name) for name in rows["analysis"]])
 
@@ -264,7 +289,7 @@ def _biases(stored: StoredStudy) -> str:
             )
         raised.setdefault("A2", unproven)
     lines = [literal(sentences(text, after_remedy(stored, item))) for item, text in raised.items()]
-    lines += raised_when_set_apart(stored)
+    lines += [*raised_when_set_apart(stored), *resting_on_outside_rates(stored)]
     unmeasured = "Confounders that vary over time, and are not in the model, can bias either way."
     if lines:
         return blocks("**What could bias the result.**", bullets([*lines, unmeasured]))

@@ -17,6 +17,7 @@ from sccs_core.analysis.sensitivity.verdicts import (
     asked_rows,
 )
 from sccs_core.audit.plan.timing import PLANNED
+from sccs_core.prepare.steps import steps_of
 from sccs_core.report.columns import count_columns, p_column, status_notes
 from sccs_core.report.markdown import blocks, literal, notes, sentences, table
 from sccs_core.report.sections import few_events
@@ -36,6 +37,7 @@ from sccs_core.wording.reasons import without_prompts
 from sccs_core.wording.words import Row
 
 _COLUMNS, _TERSE_COLUMNS = 2, 4
+_SENTENCE_END = re.compile(r"(?<=\.) ")
 # The check of heaping may be inconclusive, which the stored reason would contradict.
 _CAREFUL_REASONS = {
     "No dates are heaped or partial.": "No dates are partial, and none are clearly heaped."
@@ -163,8 +165,8 @@ def _list_of_analyses(stored: StoredStudy) -> str:
     run, not_run = rows[rows["status"] == RUN], rows[rows["status"] != RUN]
     labels = [capitalised(stored.label("analysis", name)) for name in run["analysis"]]
     changes = [
-        sentences("" if words in ("", label) else f"{words}.", _changes_as_text(override))
-        for label, words, override in zip(labels, run["description"], run["changes"], strict=True)
+        sentences(_in_words(stored, row, label), _changes_as_text(row["changes"]))
+        for label, row in zip(labels, run.to_dict("records"), strict=True)
     ]
     columns = {
         "Analysis": [
@@ -191,6 +193,19 @@ def _list_of_analyses(stored: StoredStudy) -> str:
         "These defaults were not run:" if len(not_run) else "",
         _reasons(stored, not_run.replace({"reason": _CAREFUL_REASONS})),
     )
+
+
+def _in_words(stored: StoredStudy, row: Row, label: str) -> str:
+    """A default has its description, and any other the sentences of the steps that it changes."""
+    if row["description"]:
+        return "" if row["description"] == label else f"{row['description']}."
+    usual, changed = (
+        [step.sentence(study) for step in steps_of(study)]
+        for study in (stored.study, stored.plan.get(row["analysis"], stored.study))
+    )
+    told = {part for text in usual for part in _SENTENCE_END.split(text)}
+    parts = (part for text in changed for part in _SENTENCE_END.split(text))
+    return sentences(*(part for part in parts if part not in told))
 
 
 def _changes_as_text(changes: str) -> str:

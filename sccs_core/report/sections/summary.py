@@ -71,6 +71,7 @@ def default_question(stored: StoredStudy) -> str:
         outcomes = [label for label in pairs["event_type"].unique() if label != ALL_TYPES]
         exposures = list(pairs["exposure"].unique())
     events = _any_of([stored.label("event_type", name) for name in outcomes], "outcomes")
+    events = events or stored.label.outcome
     causes = _any_of([stored.label("exposure", name) for name in exposures], "exposures")
     return f"Does the rate of {events or 'events'} change {preposition(study)} {causes}?"
 

@@ -55,8 +55,7 @@ def answer(stored: StoredStudy, asked: pd.DataFrame) -> str:
 def _outcome(stored: StoredStudy, event_type: str) -> str:
     if event_type != ALL_TYPES:
         return stored.label("event_type", event_type)
-    names = list(stored.study.data.type_labels)
-    return stored.label("event_type", names[0]) if len(names) == 1 else "events"
+    return stored.label.outcome or "events"
 
 
 def _predicates(stored: StoredStudy, rows: pd.DataFrame, is_few: bool) -> Iterator[str]:
@@ -127,10 +126,11 @@ def _largest(stored: StoredStudy, rows: Sequence[Row]) -> str:
     rises = [row for row in rows if row["lower"] > 1 and phrases.stands(stored, row)]
     # A withheld or unbounded estimate may be larger, and a quantity has another scale.
     is_ranked = all(row["status"] == OK and row["kind"] != QUANTITY for row in rises)
-    if len(rises) < 2 or not is_ranked or WITHHELD in map(phrases.verdict, rows):
+    if not rises or len(rows) < 2 or not is_ranked or WITHHELD in map(phrases.verdict, rows):
         return ""
     top = max(rises, key=lambda row: row["ri"])
     return (
-        f"The largest rise, to {numbers.ratio(top['ri'])} times the baseline rate, was for "
+        f"The {'largest' if len(rises) > 1 else 'one clear'} rise, to "
+        f"{numbers.ratio(top['ri'])} times the baseline rate, was for "
         f"{phrases.finding_label(stored, top)}."
     )

@@ -27,6 +27,7 @@ from sccs_core.wording.reasons import for_reader
 from sccs_core.wording.words import Row, with_commas
 
 _MAX_NAMED = 3
+_NOT_NOMINATED = "The main findings were not named in advance."
 _MODEL = ("population", "events", "exposures", "age", "season", "calendar", "method")
 _WITHHELD = {
     BLINDED: "withheld while the pair is blinded",
@@ -68,7 +69,7 @@ def _how_chosen(stored: StoredStudy, asked: pd.DataFrame, opening: str) -> Itera
             yield overview.replace("Of ", "Of the primary analysis's ", 1)
     elif selection.basis == "smallest p" and shown:
         yield (
-            f"The plan named no main finding. Of {counted(len(asked), 'comparison')}, these had "
+            f"{_NOT_NOMINATED} Of {counted(len(asked), 'comparison')}, these had "
             "the smallest p-values, which chance could explain."
         )
     elif selection.basis == "adjusted":
@@ -82,7 +83,7 @@ def _how_chosen(stored: StoredStudy, asked: pd.DataFrame, opening: str) -> Itera
         if shown < len(selection.rows):
             which = f"{len(selection.rows):,}"
         yield (
-            f"The plan named no main finding. Of {counted(len(asked), 'comparison')}, {which} "
+            f"{_NOT_NOMINATED} Of {counted(len(asked), 'comparison')}, {which} "
             f"{', or '.join(filter(None, grounds))}."
         )
         if shown < len(selection.rows):

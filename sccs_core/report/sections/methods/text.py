@@ -90,6 +90,8 @@ def _outcome(label: Labels, codes: pd.DataFrame | None) -> Iterator[str]:
         yield f"The outcome was {names[0]}{f', identified by {found_by[0]}' * bool(found_by[0])}."
     elif study.typed:
         yield "Each event had the type that was recorded for it."
+    elif label.outcome:
+        yield f"The outcome was {label.outcome}."
     if (fields := len(study.data.columns.type_columns)) > 1:
         yield f"Codes were sought in {fields} fields of each record."
     if len(types) <= MAX_NAMES:
