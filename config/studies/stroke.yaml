@@ -16,6 +16,14 @@ report: {layout: pass}          # the headings of a post-authorisation safety st
 author:
   rationale: A stroke can kill, which ends observation and rules out later injections.
   event_rules_out_exposure: true
+  question: Does the injection raise the rate of stroke in the four weeks after a dose?
+  authorisation_holder: There is none, since the injection is simulated.
+  investigators: There are none, since this is an example.
+  milestones: The data were simulated, and then analysed once.
+  discussion: >-
+    Strokes that kill cancel later injections and end observation, so the primary analysis is open to
+    two biases. The analyses that allow for them are the ones to rely on.
+  conclusion: The rate of stroke was raised in the four weeks after an injection.
 simulation:                     # the truth behind the example data. Only `sccs simulate` reads it
   cases: 1000
   observation: {start: 1, end: 365}

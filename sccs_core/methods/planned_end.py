@@ -22,7 +22,8 @@ def section(note: str) -> ReportSection:
         "If the event prevents later exposure",
         "An event such as death, or one that is a contraindication, rules out the doses that would "
         "have followed. The standard model is then biased upwards. The estimates in "
-        "@tbl-dependent-exposure allow for this, with every case observed to the planned end.",
+        "@tbl-dependent-exposure allow for this, by observing a case to the planned end after a "
+        "death that the event may have caused.",
         note=note,
     )
 

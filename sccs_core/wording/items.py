@@ -20,7 +20,10 @@ class Item:
     if_failed: str = ""
     """The same in a few words, for the table of assumptions."""
     by_side: tuple[str, ...] = ()
-    """Whole sentences for a rate that is too low and one that is too high, if they differ."""
+    """Whole sentences for a rate that is too low and one that is too high, if they differ.
+
+    An empty one leaves the usual sentence.
+    """
     cure: str = ""
     """What to say where no sensitivity analysis is a remedy."""
     remedy: str = "addressed this"
@@ -66,6 +69,11 @@ ITEMS = {
         departure="The rate near the end of observation is not as the model expects",
         bias="can bias the estimates in either direction",
         if_failed="Bias either way",
+        by_side=(
+            "Fewer events than expected fell near the end of observation. That points to a change "
+            "over time that the model misses, which can bias the estimates in either direction.",
+            "",
+        ),
         remedy="allowed for an early end of observation",
     ),
     "A4": Item(

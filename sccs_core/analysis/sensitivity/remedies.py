@@ -121,11 +121,12 @@ def _to_planned_end(name: Variant, study: Study, series: CaseSeries) -> Override
         f"It needs a study with only one exposure{', and no adjuster' * bool(study.adjusters)}.",
     )
     _require(affected, "It lacks an exposure that events can affect.")
-    planned = [window for exposure in affected.values() for window in exposure.all_windows]
-    _require(
-        all(window.last.anchor != "open" for window in planned),
-        "It lacks baseline time after exposure, since a window lasts to the end of observation.",
-    )
+    for exposure_name, exposure in affected.items():
+        _require(
+            all(window.last.anchor != "open" for window in exposure.all_windows),
+            f"It lacks baseline time after {exposure_name}, since a window lasts to the end of "
+            "observation.",
+        )
     _require(not study.data.columns.ended_early, "It lacks the planned end of observation.")
     if starts_at_exposure:
         (key,) = affected

@@ -53,8 +53,9 @@ DETECTABLE = Diagnostic(
     title="Minimum detectable RI",
     scale="ratio",
     explanation=(
-        "The minimum detectable relative incidence (RI) has 80% power. Both figures leave out any "
-        "fitted effect of age."
+        "The minimum detectable relative incidence (RI) has 80% power. Both figures share out "
+        "each case's events by the time observed, and leave out any fitted effect of age, season "
+        "or calendar time. So the expected count is not the one behind the excess events."
     ),
     figures=[Plot("values", "Minimum detectable RI")],
     blinding="numbers",

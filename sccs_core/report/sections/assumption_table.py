@@ -77,7 +77,7 @@ def assumptions(stored: StoredStudy) -> str:
     caption = (
         "The assumptions, with their verdicts and remedies. In a verdict, a rate is relative to "
         "what the model expects, and an excess is a share of all events, each with its 95% "
-        "confidence interval."
+        "confidence interval. A check pools the doses unless it names one."
     )
     columns: dict[str, list[str]] = {
         "Assumption": [capitalised(stored.label("item", row.item)) for row in rows],
@@ -135,21 +135,24 @@ def doubts(stored: StoredStudy) -> list[Doubt]:
             sentence = f"{fault}, which {entry.bias}."
             if entry.by_side:
                 sentence = _by_side(stored, standing) or sentence
-            elif 0 < len(standing.subjects) <= _MAX_SUBJECTS:
+            # The sentences on the time before exposure name their exposures themselves.
+            is_named = is_concern and standing.item != "A1"
+            if is_named and 0 < len(standing.subjects) <= _MAX_SUBJECTS:
                 sentence += f" That holds for {' and for '.join(standing.subjects)}."
             raised.append(Doubt(standing.item, is_concern, stored.study.unit.words(sentence)))
     return sorted(raised, key=lambda doubt: not doubt.is_concern)
 
 
 def _by_side(stored: StoredStudy, standing: Standing) -> str:
-    """Say which way the rate before exposure departs, and for which exposures if they differ."""
+    """Say which way a rate departs, and before exposure for which exposures if they differ."""
     low, high = (
         dict.fromkeys(name for name, value in standing.values if (value > 1) == is_high)
         for is_high in (False, True)
     )
     if bool(low) != bool(high):
         return ITEMS[standing.item].by_side[bool(high)]
-    if not low or low.keys() & high.keys() or max(len(low), len(high)) > _MAX_VALUES:
+    is_clear = low and not low.keys() & high.keys() and max(len(low), len(high)) <= _MAX_VALUES
+    if standing.item != "A1" or not is_clear:
         return ""
     fewer, more = (listed(stored.label("exposure", name) for name in side) for side in (low, high))
     return (
@@ -166,7 +169,10 @@ def after_remedy(stored: StoredStudy, item: str) -> str:
     # Where most remedies could not be tested, those that were may not be the ones that matter.
     if len(outcomes[AGREES]) > len(outcomes[DESCRIBED]) and not outcomes[FAILED]:
         moved = extent(stored, moves(stored, outcomes[AGREES]))
-        return f"When this was addressed, {moved}." if moved else ""
+        analyses = "an analysis" if len(outcomes[AGREES]) == 1 else "analyses"
+        remedy = stored.study.unit.words(ITEMS[item].remedy)
+        remedy = "allowed for this" if remedy.startswith("allowed for") else remedy
+        return f"In {analyses} that {remedy}, {moved}." if moved else ""
     return ""
 
 
@@ -194,13 +200,20 @@ def _standing(stored: StoredStudy, item: str, answer: str) -> Standing:
         stated = f"{concern}{', as the author states' if is_stated else ''}."
         return _departure(stored, item, CONCERN, stated, rows)
     if answer == MET:
-        columns = study.data.columns
-        knows_deaths = columns.death or columns.ended_early or study.data.database
-        unknown = "The data do not say who died." if item == "A3" and not knows_deaths else ""
-        return Standing(item, MET, unknown)
+        return Standing(item, MET, _limits_of_check(study, item, rows))
     if answer == NOT_APPLICABLE:
         return Standing(item, NOT_NEEDED, _reasons(rows))
     return _open_standing(stored, item, rows[rows["answer"] == NOT_ASSESSED])
+
+
+def _limits_of_check(study: Study, item: str, rows: pd.DataFrame) -> str:
+    """What a check that is met could not look at."""
+    columns = study.data.columns
+    if item == "A3" and not (columns.death or columns.ended_early or study.data.database):
+        return "The data do not say who died."
+    if item == "A7" and set(rows["subject"][rows["exposure"] == ""]) == {"age"}:
+        return "The data allow a check of age alone."
+    return ""
 
 
 def _open_standing(stored: StoredStudy, item: str, rows: pd.DataFrame) -> Standing:
@@ -295,7 +308,7 @@ def _tried(stored: StoredStudy, item: str, outcomes: dict[str, list[str]]) -> It
             yield f"{words}{f' in {spelt(len(names))}' if count > 1 else ''}."
     untested = len(outcomes[DESCRIBED]) + len(outcomes[NOT_COMPARED])
     if untested == count:
-        yield f"{'It' if count == 1 else 'They'} allowed no formal test."
+        yield f"The appendix gives {'its' if count == 1 else 'their'} results, without a verdict."
         return
     tested = list(dict.fromkeys([*outcomes[CHANGES], *outcomes[AGREES]]))
     if moved := extent(stored, moves(stored, tested)):

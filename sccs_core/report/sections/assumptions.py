@@ -33,10 +33,10 @@ _OF_A_BLINDED_STUDY = (
 VERDICT_RULE = (
     "It is a *concern* if its 95% interval lies wholly outside the tolerated range. It is *met* "
     "only if the interval lies inside a wider range, and either shows no clear departure or lies "
-    "inside the tolerated range. So a moderate departure can pass in a small study. Anything else "
-    "is *not assessed*, as is a check that lacks an input. A check of power, influence, "
-    "rarity or systematic error goes by its value alone. An excess is the observed count less the "
-    "expected one, as a share of all events."
+    "inside the tolerated range. So a moderate departure can pass in a small study. Any other "
+    "result is *inconclusive*, and a check that lacks an input is *not assessed*. A check of "
+    "power, influence, rarity or systematic error goes by its value alone. An excess is the "
+    "observed count less the expected one, as a share of all events."
 )
 _NOT_SETTLED = (
     "Most small studies pass this check even where events do cancel exposure, so passing it does "
@@ -60,8 +60,7 @@ def assumption_details(stored: StoredStudy) -> str:
     items = [item for item in ITEMS if checks_of(item) and item not in idle]
     return blocks(
         "Each check is made for each event type, under the standard model with the primary "
-        f"analysis's cases. {VERDICT_RULE} Where a check was made and cannot tell, "
-        "the tables here and in the main text say *inconclusive*. A figure is left out where it "
+        f"analysis's cases. {VERDICT_RULE} A figure is left out where it "
         "would have too few events to show anything, or would only repeat a table.",
         sentences(_POOLED if has_divided_effects(stored.study) else "", _ON_THE_NUMBERS),
         few_events.where_to_look(idle) if idle else "",
@@ -81,8 +80,8 @@ def _pair_details(stored: StoredStudy) -> str:
         for item in ITEMS
     }
     return blocks(
-        f"Each check is made under the standard model. {VERDICT_RULE} `diagnostics.csv` has every "
-        "number.",
+        f"Each check is made under the standard model. {VERDICT_RULE} The counts of pairs, and "
+        "`diagnostics.csv`, which has every number, call both of those not assessed.",
         bullets(sentences(f"*{item}.*", *texts) for item, texts in explanations.items() if texts),
         "@tbl-pair-concerns gives the numbers behind each concern." if len(raised) else "",
         check_table(stored, "pair-concerns", heading, raised) if len(raised) else "",

@@ -31,7 +31,9 @@ def attrition_tables(rows: pd.DataFrame, name: str, caption: str) -> str:
         caption = sentences(
             caption, "Until the code lists pick the events, every record counts as one."
         )
-    remaining = table(name, caption, {"Step": steps["step"]}, count_columns(steps, *_COUNTS))
+    # Beside the counts that remain, "Left out" would pass for their name.
+    names = steps["step"].str.replace(r"^Left out: ", "After leaving out: ", regex=True)
+    remaining = table(name, caption, {"Step": names}, count_columns(steps, *_COUNTS))
     if touched.index.isin(rows.index[:1]).all():
         return remaining
     has_filter = touched["step"].str.contains("beforehand").any()
@@ -42,7 +44,9 @@ def attrition_tables(rows: pd.DataFrame, name: str, caption: str) -> str:
             f"{name}-rows",
             sentences(
                 "What was done to rows of the data, which need not be events.",
-                "Those left out beforehand are not in the extract." if has_filter else "",
+                "A row that is left out beforehand for one use of a table may serve another."
+                if has_filter
+                else "",
             ),
             {"Step": _counted(touched["step"])},
             {"Rows": map(numbers.whole, touched["records"])},

@@ -194,7 +194,10 @@ def _notes(rows: pd.DataFrame, stored: StoredStudy) -> Iterator[str]:
     if study.typed:
         yield "A person with events of two types is in the columns of both."
     if Characteristic.EXPOSED in kinds:
-        yield "Exposure is that during observation, before or after the event."
+        yield (
+            "An episode counts if it or a window after it falls within observation, whether before "
+            "or after the event."
+        )
     if Characteristic.DOSES in kinds and any(each.dose_number for each in study.exposures.values()):
         yield (
             "Doses are counted for each product alone. Elsewhere a dose "
@@ -211,6 +214,11 @@ def _notes(rows: pd.DataFrame, stored: StoredStudy) -> Iterator[str]:
 def age_proviso(stored: StoredStudy) -> str:
     """Without a date of birth, the times pass for ages, although they may count from anything."""
     return "" if stored.study.data.columns.birth else " (if the data count time from birth)"
+
+
+def described_event(stored: StoredStudy) -> str:
+    cases = stored.table("cases")
+    return "their first event" if (cases["events"] > cases["cases"]).any() else "the event"
 
 
 def median_of_all(stored: StoredStudy, kind: str) -> str:
@@ -236,7 +244,11 @@ def _who(rows: pd.DataFrame, stored: StoredStudy) -> str:
 
     age = median_of_all(stored, Characteristic.AGE_AT_EVENT)
     time = median_of_all(stored, Characteristic.FOLLOW_UP)
-    facts = [f"had a median age of {age} at the event{age_proviso(stored)}"] if age else []
+    facts = (
+        [f"had a median age of {age} at {described_event(stored)}{age_proviso(stored)}"]
+        if age
+        else []
+    )
     facts += [f"were observed for a median of {time}"] if time else []
     cases = counted(int(first(Characteristic.CASES)["cases"]), "case")
     opening = f"The {cases} {listed(facts)}." if facts else f"There were {cases}."

@@ -19,6 +19,7 @@ from sccs_core.estimation.status import BLINDED
 from sccs_core.report.checklist.items import remedy_outcomes
 from sccs_core.report.markdown import blocks, callout, link, literal, sentences
 from sccs_core.report.pair_rows import NOT_FITTED, asked_risks, checked_rows, of_interest
+from sccs_core.report.sections import misclassification
 from sccs_core.report.sections.assumption_table import INCONCLUSIVE, after_remedy, doubts, standings
 from sccs_core.report.sections.curves import FLATTENED_PEAK
 from sccs_core.report.sections.methods.model import short_intervals
@@ -30,7 +31,7 @@ from sccs_core.results.tables.curves import CURVE_FLAGS
 from sccs_core.text import counted, listed
 from sccs_core.wording import numbers
 from sccs_core.wording.items import ITEMS
-from sccs_core.wording.names import as_words, capitalised
+from sccs_core.wording.names import as_words
 from sccs_core.wording.words import TIME_WORDS
 
 _FEW_EVENTS, _MAX_NAMED, _MAX_DOUBTS = 5, 2, 3
@@ -46,6 +47,7 @@ def concerns(stored: StoredStudy) -> str:
         _assumptions(stored),
         *_cautions(stored),
         "" if stored.study.pairs else _sensitivity(stored),
+        misclassification.in_summary(stored),
         "Confounding by factors that change over time cannot be ruled out.",
     )
 
@@ -120,13 +122,13 @@ def _sensitivity(stored: StoredStudy) -> str:
     failing = [name for name in judged if FAILED in verdicts[name]]
     groups = {
         "A conclusion changed": turning,
-        "An estimate changed beyond chance": moving,
+        "An estimate changed clearly, by an amount that may matter,": moving,
         "An estimate could not be made": failing,
     }
     return sentences(
         f"Of the {link('sensitivity analyses', 'sensitivity')}, {numbers.spelt(len(judged))} "
         "could be tested against the primary one.",
-        literal(in_full or (f"{capitalised(extent(stored, every))}." if every else "")),
+        literal(in_full or (f"Among those, {extent(stored, every)}." if every else "")),
         *(f"{words} in {_analyses(stored, names)}." for words, names in groups.items() if names),
     )
 
@@ -150,7 +152,8 @@ def sparse_estimates(stored: StoredStudy, rows: pd.DataFrame) -> str:
         return ""
     whose = "its confidence interval is" if count == 1 else "their confidence intervals are"
     return (
-        f"Fewer than {_FEW_EVENTS} events lie behind {count:,} of these estimates, so {whose} "
+        f"Fewer than {_FEW_EVENTS} events lie behind the estimate for "
+        f"{'one risk window' if count == 1 else f'each of {count:,} risk windows'}, so {whose} "
         "only approximate."
     )
 

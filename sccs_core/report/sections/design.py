@@ -64,9 +64,10 @@ def event_timing(stored: StoredStudy) -> str:
         risk_days = [_risk_days(study, *names) for names, _ in batch]
         caption = sentences(
             f"Events around the start of exposure{', continued' if page > 1 else ''}.",
-            "The line is what the model expects if exposure has no effect. An event counts for "
-            "each dose or episode that is near it.",
-            "The line keeps the effects of the other exposures that were allowed for."
+            "An event counts for each dose or episode that is near it. The line is what the model "
+            "expects if exposure has no effect.",
+            "It is fitted without this exposure, so others that go with it take up some of its "
+            "effect."
             if study.adjusters
             else "",
             "Bins were merged and rounded to protect small counts." if study.small_cells else "",

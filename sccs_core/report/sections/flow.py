@@ -93,7 +93,11 @@ def population(stored: StoredStudy) -> str:
     return blocks(
         stored.statement("ascertainment"),
         sentences(
-            filtered, opening, middle, closing, "@tbl-attrition has every step of the preparation."
+            filtered,
+            opening,
+            middle,
+            closing,
+            f"@tbl-attrition has every {'later ' if filtered else ''}step of the preparation.",
         ),
         hidden_counts(stored),
         figure,

@@ -10,7 +10,15 @@ from sccs_core.report.columns import Columns, finding_rows, reader_notes
 from sccs_core.report.figures.forest import forest_plot
 from sccs_core.report.figures.forest_layout import estimate_text
 from sccs_core.report.findings import MAX_FINDINGS
-from sccs_core.report.markdown import blocks, bullets, literal, once_in_a_run, sentences, table
+from sccs_core.report.markdown import (
+    blocks,
+    bullets,
+    link,
+    literal,
+    once_in_a_run,
+    sentences,
+    table,
+)
 from sccs_core.report.sections.methods.misclassification import METHOD_NAMES, cautions
 from sccs_core.report.stored import StoredStudy
 from sccs_core.results.tables.misclassification import CONTRADICTED
@@ -67,6 +75,16 @@ def misclassification(stored: StoredStudy) -> str:
         _figure(stored, rows),
         "The results should be read with these cautions.",
         caution,
+    )
+
+
+def in_summary(stored: StoredStudy) -> str:
+    """For page one: whether the conclusions survive the imputation."""
+    if stored.blinded or stored.table("misclassification").empty:
+        return ""
+    return sentences(
+        f"Bias analyses allowed for {link('false events', 'misclassification')}.",
+        *map(literal, _what_they_show(stored, _side_by_side(stored))),
     )
 
 

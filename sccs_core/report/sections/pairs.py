@@ -19,7 +19,13 @@ from sccs_core.report.columns import (
 from sccs_core.report.figures.diagnostics import calibration_plot
 from sccs_core.report.findings import comparisons, surviving
 from sccs_core.report.markdown import blocks, literal, notes, sentences, table
-from sccs_core.report.pair_rows import NOT_FITTED, adjusted_tests, asked_risks, risk_rows
+from sccs_core.report.pair_rows import (
+    NOT_FITTED,
+    adjusted_tests,
+    asked_risks,
+    of_interest,
+    risk_rows,
+)
 from sccs_core.report.sections.concerns import excludes_one, hidden_counts
 from sccs_core.report.sections.estimates.main import nominated
 from sccs_core.report.sections.estimates.phrases import adjustment, after_adjustment, tally
@@ -73,9 +79,10 @@ def _main_results(stored: StoredStudy, analysis: str) -> Iterator[str]:
             return
         which = "" if len(rows) == len(remaining) else f"the {len(rows)} strongest of "
         lead = f"@tbl-{label} has {which}the differences that remained. {lead}"
-    yield (
-        f"{lead} A value of 1 means the same rate as at baseline. Read each with its pair's "
-        "concerns in @tbl-pairs."
+    has_concerns = (of_interest(stored.results, "pairs")["concerns"] != "").any()
+    yield sentences(
+        f"{lead} A value of 1 means the same rate as at baseline.",
+        "Read each with its pair's concerns in @tbl-pairs." if has_concerns else "",
     )
     yield _tested_table(stored, analysis, label, rows)
 
@@ -90,7 +97,10 @@ def _tallies(stored: StoredStudy, plain: pd.DataFrame, compared: pd.DataFrame) -
     opening = "Without calibration, of" if estimated else "Of"
     yield f"{opening} {counted(len(plain), 'comparison')} of interest, {tally(plain)}."
     if len(calibrated):
-        yield f"Allowing for the systematic error that the controls show, {tally(calibrated)}."
+        after = (
+            tally(calibrated) if tally(calibrated) != tally(plain) else "the counts are the same"
+        )
+        yield f"Allowing for the systematic error that the controls show, {after}."
         if rest := estimated - len(calibrated):
             yield f"{counted(rest, 'estimate')} could not be calibrated."
     if doubtful := (excludes_one(compared) & (compared["concerns"] != "")).sum():

@@ -48,7 +48,7 @@ def sensitivity(stored: StoredStudy) -> str:
             if figure
             else "",
             f"The {link('appendix', 'sensitivity-details')} lists the analyses"
-            + (", with every estimate." if panels else " and why any was not run."),
+            + (", with their estimates." if panels else " and why any was not run."),
         ),
         *_changes(stored),
         figure,
@@ -232,7 +232,7 @@ def _figure(stored: StoredStudy, panels: list[Titled]) -> str:
         "sensitivity-1",
         sentences(
             f"Relative incidence ({numbers.interval_name(stored.study.inference.level)}) under "
-            f"each sensitivity analysis. The band is within {numbers.percent(change)} of the "
+            f"each sensitivity analysis. The band is within a factor of {1 + change:g} of the "
             "primary estimate.",
             "An analysis that divides an estimate has a mark for each part, in order."
             if any(rows["analysis"].duplicated().any() for _, rows in drawn)
@@ -256,8 +256,7 @@ def _other_windows(stored: StoredStudy, analyses: list[str]) -> str:
     if not changes:
         return ""
     return literal(
-        f"Some analyses change a window's days, and leave any other window as it is: "
-        f"{'; '.join(changes)}."
+        f"Where an analysis changes a window, its mark is for the new days: {'; '.join(changes)}."
     )
 
 
@@ -268,7 +267,10 @@ def _one_smoothed(stored: StoredStudy, analyses: list[str]) -> str:
             smoothed = stored.label.plan.get(name, stored.study).curved_exposure
             if smoothed and smoothed != stored.study.curved_exposure:
                 label, exposure = stored.label("analysis", name), stored.label("exposure", smoothed)
-                return literal(f"Only {exposure} has a curve under {quoted(label)}.")
+                return literal(
+                    f"Only {exposure} has a curve under {quoted(label)}, so that row does not test "
+                    "the windows of the other exposures."
+                )
     return ""
 
 

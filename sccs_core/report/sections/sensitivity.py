@@ -40,7 +40,8 @@ _COLUMNS, _TERSE_COLUMNS = 2, 4
 _SENTENCE_END = re.compile(r"(?<=\.) ")
 # The check of heaping may be inconclusive, which the stored reason would contradict.
 _CAREFUL_REASONS = {
-    "No dates are heaped or partial.": "No dates are partial, and none are clearly heaped."
+    "No dates are heaped or partial.": "No dates are partial, and any heaping is not clearly above "
+    "what is tolerated."
 }
 _CHOSEN_BY = {AUTHOR: "the author", GRID: "the author's grid", DEFAULT: "default"}
 
@@ -58,7 +59,7 @@ def _compared(stored: StoredStudy) -> Iterator[str]:
     effects = [(title, estimates) for title, estimates in every if estimates["ri"].notna().any()]
     if not effects:
         return
-    yield "### Every estimate {#sensitivity-estimates}"
+    yield "### The estimates under each analysis {#sensitivity-estimates}"
     is_terse = len(effects) > _COLUMNS
     tables = list(batches(effects, _TERSE_COLUMNS if is_terse else _COLUMNS))
     last = f" {'and' if len(tables) == 2 else 'to'} @tbl-sensitivity-{len(tables)} set"
@@ -66,10 +67,11 @@ def _compared(stored: StoredStudy) -> Iterator[str]:
         f"@tbl-sensitivity-1{last if len(tables) > 1 else ' sets'} every analysis beside the "
         "primary one, which none of them replaces.",
         "An analysis changes the result only if it moves an estimate beyond chance, given the "
-        "number of comparisons. The move must also matter: it may exceed "
-        f"{numbers.percent(stored.study.sensitivity.change)}, or it takes the interval to another "
-        "side of 1. So agreement rules out little where a change has a wide interval. An analysis "
-        "that asks another question, such as that of a shorter window, gets no verdict.",
+        "number of comparisons. The move must also matter: its own interval reaches beyond a "
+        f"factor of {1 + stored.study.sensitivity.change:g}, or the estimate's interval comes to "
+        "another side of 1. So agreement rules out little where a change has a wide interval. "
+        "An analysis that asks another question, such as that of a shorter window, gets no "
+        "verdict.",
         "A window for which no analysis has an estimate is left out."
         if len(effects) < len(every)
         else "",
@@ -198,7 +200,7 @@ def _list_of_analyses(stored: StoredStudy) -> str:
 def _in_words(stored: StoredStudy, row: Row, label: str) -> str:
     """A default has its description, and any other the sentences of the steps that it changes."""
     if row["description"]:
-        return "" if row["description"] == label else f"{row['description']}."
+        return "" if row["description"].casefold() in label.casefold() else f"{row['description']}."
     usual, changed = (
         [step.sentence(study) for step in steps_of(study)]
         for study in (stored.study, stored.plan.get(row["analysis"], stored.study))

@@ -6,7 +6,7 @@ import pandas as pd
 
 from sccs_core.report.markdown import blocks, callout, literal, sentences
 from sccs_core.report.pair_rows import of_interest
-from sccs_core.report.sections.characteristics import age_proviso, median_of_all
+from sccs_core.report.sections.characteristics import age_proviso, described_event, median_of_all
 from sccs_core.report.sections.concerns import blinding, concerns, idle_groups
 from sccs_core.report.sections.estimates.page_one import forest, main_findings
 from sccs_core.report.sections.estimates.phrases import preposition
@@ -128,7 +128,9 @@ def _population(stored: StoredStudy) -> str:
         sentences(
             f"{capitalised(people) if about else people}{events}{_by_type(stored, cases)}{time}"
             f"{_period(study)}.",
-            f"Their median age at the event was {age}{age_proviso(stored)}." if age else "",
+            f"Their median age at {described_event(stored)} was {age}{age_proviso(stored)}."
+            if age
+            else "",
             f"They came from a population of {source:,}." if source else "",
             f"The study is restricted to {subgroup_words(stored, PRIMARY)}."
             if study.population.subgroup

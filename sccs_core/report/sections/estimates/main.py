@@ -44,6 +44,7 @@ def estimates(stored: StoredStudy) -> str:
         + (", and of any with which it interacts." if study.interactions else ".")
         if study.exposures_of_interest
         else "",
+        "A person's time counts once for each of their event types." if study.typed else "",
     )
     return blocks(
         sentences(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from sccs_core.estimation.status import BLINDED
 from sccs_core.report.markdown import blocks, bullets
 from sccs_core.report.sections.methods.codes import MAX_NAMES, concepts_in_words
 from sccs_core.report.sections.methods.known_rates import (
@@ -124,7 +125,8 @@ def _may_be_unbounded(stored: StoredStudy | None) -> bool:
     if not stored:
         return True
     tables = (stored.results[name] for name in ("estimates", "time_effects"))
-    return any(not rows["status"].isin(["ok", "reference"]).all() for rows in tables)
+    shown = (rows[rows["analysis"].isin(stored.planned)] for rows in tables)
+    return any(rows["status"].isin(["no_events", "separation", BLINDED]).any() for rows in shown)
 
 
 def _groups(name: str, study: Study, stored: StoredStudy | None) -> str:
@@ -188,7 +190,7 @@ def extensions(study: Study) -> Iterator[str]:
                 f"Through the risk windows of {named(study, 'exposure', name)}, the relative "
                 "incidence was "
                 f"{_curve(exposure.curve, 'exposure')}. A window's estimate is the curve's mean "
-                "over it, with an interval by the delta method."
+                "over it, with an interval by the delta method, widened for the smoothing."
             )
     for key, quantity in study.quantities.items():
         name = named(study, "exposure", key)
