@@ -45,7 +45,7 @@ fit <- update(fit, start = coef(fit), tolerance = 1e-10)
 cat(seconds, format(coef(fit)[1:4], digits = 12))
 """
 R_SCCS = """
-suppressMessages(library(SCCS))
+suppressMessages({library(survival); library(SCCS)})
 d <- read.csv(file.path(commandArgs(TRUE)[1], "cases.csv"))
 used <- system.time(fit <- standardsccs(
   event ~ dose1 + age, indiv = case, astart = start, aend = end, aevent = event,
@@ -147,11 +147,11 @@ def by_fixest() -> Measured:
 
 def main() -> int:
     print("CPU seconds on one thread, the fastest of several runs, and the process's peak memory.")
-    small, medium, large = (in_python("api", cases) for cases in (SMALL, MEDIUM, LARGE))
-    ported = in_python("compat", MEDIUM)
-    # Last, since a process starts from the peak memory of the one that made it.
-    others = peers()
+    small, large = in_python("api", SMALL), in_python("api", LARGE)
+    ported, medium = in_python("compat", MEDIUM), in_python("api", MEDIUM)
+    # The peers come last, since a process starts from the peak memory of the one that made it.
     fixest = by_fixest() if r_has("fixest") else None
+    others = peers()
     speed = {name: run.seconds / small.seconds for name, run in others.items()}
     gaps = [np.abs(run.estimates - small.estimates).max() for run in others.values()]
     gaps += [np.abs(run.estimates - medium.estimates).max() for run in (ported, fixest) if run]

@@ -22,7 +22,8 @@ from sccs_core import SCCS
 from sccs_core.design.factors import window_key
 
 SMALL, MEDIUM, LARGE = 50_000, 100_000, 1_000_000
-REPEATS = {SMALL: 3, MEDIUM: 3, LARGE: 1}
+# The size that Cyclops takes comes last, so that both meet the same load on the machine.
+REPEATS = {LARGE: 1, MEDIUM: 3, SMALL: 3}
 EFFECTS = len(DRUGS) * len(WINDOWS)
 TIMES_AS_FAST, MAX_GROWTH, MAX_GIGABYTES = 4, 12, {MEDIUM: 0.8, LARGE: 4}
 

@@ -8,6 +8,9 @@ import pandas as pd
 
 from sccs_core.arrays import Ints, distinct_rows, steps_to
 
+# Up to this size, a table with a place for every possible number is quicker than hashing.
+_MAX_TABLE_PER_NUMBER = 32
+
 
 class LevelRuns(Mapping[str, Ints]):
     """Each factor's level in each interval, held as the intervals at which it changes.
@@ -69,9 +72,11 @@ def distinct_levels(levels: Mapping[str, Ints], count: int) -> tuple[Ints, dict[
 
 def _ranks(numbers: Ints, size: int) -> tuple[Ints, Ints]:
     """The same as the inverse and the values of `np.unique`, for numbers below `size`."""
-    if size > 4 * len(numbers):
+    if size > _MAX_TABLE_PER_NUMBER * len(numbers):
         ranks, values = pd.factorize(numbers, sort=True)
         return ranks.astype(np.int64, copy=False), np.asarray(values)
     used = np.zeros(size, dtype=bool)
     used[numbers] = True
-    return (np.cumsum(used) - 1).take(numbers), np.flatnonzero(used)
+    values, rank = np.flatnonzero(used), np.empty(size, dtype=np.int32)
+    rank[values] = np.arange(len(values))
+    return rank.take(numbers).astype(np.int64), values

@@ -3,7 +3,6 @@
 import re
 from calendar import monthrange
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, timedelta
 from typing import Literal
@@ -140,9 +139,11 @@ def parse_dates(
 def _iso_reading(text: str, last_year: int) -> Reading | None:
     """The commonest form is read quickly, if it is a real day that cannot be a placeholder."""
     if _ISO.fullmatch(text) and _LAST_ZERO_YEAR < int(text[:4]) <= last_year:
-        with suppress(ValueError):
-            day = day_number(date.fromisoformat(text))
-            return Reading(day, day)
+        try:
+            day = (date.fromisoformat(text) - EPOCH).days
+        except ValueError:
+            return None
+        return Reading(day, day)
     return None
 
 

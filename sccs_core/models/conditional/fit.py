@@ -88,7 +88,11 @@ class _Maximum:
 
     def solve(self, rows: Floats) -> Floats:
         """The inverse of the information, times these contrasts of the basis's directions."""
-        return np.linalg.solve(self.point.information, rows.T).astype(float)
+        return self._inverse @ rows.T
+
+    @cached_property
+    def _inverse(self) -> Floats:
+        return np.linalg.inv(self.point.information).astype(float)
 
 
 class ConditionalFit(Contrasts):

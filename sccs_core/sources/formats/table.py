@@ -64,10 +64,9 @@ class Column:
         if narrow := _narrow_float_type(cells.dtype):
             numbers = pd.Series(values).to_numpy(dtype=narrow, na_value=np.nan)
             values = np.array(list(map(as_text, numbers)), dtype=object)
-        whole_numbers = isinstance(values.dtype, np.dtype) and values.dtype.kind in "iu"
         return cls(
             _narrowed(codes),
-            list(map(str if whole_numbers else as_text, values.tolist())),
+            _as_texts(values),
             {as_text(value): as_text(label) for value, label in (labels or {}).items()},
         )
 
@@ -114,6 +113,17 @@ class Table:
             for column, place in locate(wanted, header, name).items()
         }
         return cls(name, columns, np.arange(1, len(frame) + 1), np.zeros(len(frame), dtype=bool))
+
+
+def _as_texts(values: Any) -> list[str]:
+    """As `as_text` of each, and quicker for whole numbers and for dates without a time."""
+    kind = values.dtype.kind if isinstance(values.dtype, np.dtype) else ""
+    if kind == "M":
+        moments = np.asarray(values)
+        days, missing = moments.astype("datetime64[D]"), np.isnat(moments)
+        if (missing | (days == moments)).all():
+            return np.where(missing, "", np.datetime_as_string(days)).tolist()
+    return list(map(str if kind in ("i", "u") else as_text, values.tolist()))
 
 
 def _narrowed(codes: Any) -> Any:
