@@ -22,7 +22,7 @@ from sccs_core.models.conditional.newton import MAX_STEP, NotConvergedError, hal
 
 _MAX_STEPS = 100
 # The score that may be left at the maximum, as a share of a term's events.
-_TOLERANCE = 1e-11
+_TOLERANCE, _ROUNDING = 1e-11, 1e-14
 # Two drugs that are always given together leave the information singular.
 _RIDGE = 1e-9
 # A step may use an earlier information while no log rate has moved by more than this against
@@ -146,9 +146,11 @@ class LaplacePenalised(ConditionalPoisson):
         self, curvature: Floats, score: Floats, start: Floats, moving: Bools
     ) -> Floats:
         """To the maximum of the penalised quadratic. `curvature` is of the moving terms alone."""
-        excess = self._excess(start, score).max(initial=_TOLERANCE * self.weight)
+        excess = self._excess(start, score).max(initial=0)
+        # Sweeps that chase rounding errors would never end.
+        tolerance = max(1e-5 * excess, _ROUNDING * self._scale.max(initial=self.weight))
         step = np.zeros(len(start))
-        step[moving] = descend(curvature, score[moving], start[moving], self.weight, 1e-5 * excess)
+        step[moving] = descend(curvature, score[moving], start[moving], self.weight, tolerance)
         return step - start
 
     def _rates(self, parameters: Floats, coefficients: Floats) -> _Rates:
