@@ -53,12 +53,14 @@ end
 
 local function numbered_table(tbl)
   local id, caption = tbl.identifier, pandoc.utils.blocks_to_inlines(tbl.caption.long)
-  -- Older versions of Pandoc leave the id at the end of the caption.
-  local written = #caption > 0 and pandoc.utils.stringify(caption[#caption]):match("^{#([%w_.:-]+)}$")
+  -- Older versions of Pandoc leave the id at the end of the caption. After what they take for an
+  -- abbreviation, such as "p.", a space that does not break joins it to the last word.
+  local last = #caption > 0 and pandoc.utils.stringify(caption[#caption]) or ""
+  local word, written = last:match("^(.*){#([%w_.:-]+)}$")
   if id == "" and written then
     id = written
     caption:remove()
-    caption:remove()
+    if word == "" then caption:remove() else caption:insert(pandoc.Str((word:gsub("\u{a0}$", "")))) end
   end
   tbl.identifier, tbl.caption.long = "", {}
   return numbered("tbl", id, caption, tbl)
