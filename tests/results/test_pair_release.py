@@ -56,7 +56,7 @@ def test_only_the_pair_whose_diagnostics_pass_is_shown(blind):
     assert checks.loc[["pre_exposure", "window_shape", "day_0", "influence"], "value"].isna().all()
     text = report_text(run)
     assert "The estimates of 1 of 2 pairs of interest are withheld" in text
-    assert re.search(r"\| Prompts \|  \| blinded \| A1.* \| A1", text)
+    assert re.search(r"\| Prompts \| of interest \| blinded \| A1.* \| A1", text)
     assert not NO_NUMBER.search(text)
 
 
