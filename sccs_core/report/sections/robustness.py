@@ -251,12 +251,12 @@ def _other_windows(stored: StoredStudy, analyses: list[str]) -> str:
     for name in analyses:
         records = rows[rows["analysis"] == name].to_dict("records")
         if spans := dict.fromkeys(filter(None, (other_days(stored, row) for row in records))):
-            days = listed(spans) if len(spans) <= _MAX_CHANGES else "other days"
+            days = listed(spans) if len(spans) <= _MAX_CHANGES else "another span"
             changes.append(f"{quoted(stored.label('analysis', name))} has {days}")
     if not changes:
         return ""
     return literal(
-        f"Where an analysis changes a window, its mark is for the new days: {'; '.join(changes)}."
+        f"Where an analysis changes a window, its mark is for the new one: {'; '.join(changes)}."
     )
 
 
