@@ -20,18 +20,17 @@ local EMS = {
   { "[%l%d]", 0.53 },
 }
 
+local ASCII_EMS = {}
+for code = 0, 127 do
+  local class = pandoc.List(EMS):find_if(function(one) return string.char(code):match(one[1]) end)
+  ASCII_EMS[code] = class and class[2]
+end
+
 -- An upper estimate of a text's width in ems, in the fonts of either format.
 local function ems_of(text)
   local width = 0
   for _, code in utf8.codes(text) do
-    local own = code >= 0x2000 and 1 or 0.72
-    for _, class in ipairs(code < 128 and EMS or {}) do
-      if string.char(code):match(class[1]) then
-        own = class[2]
-        break
-      end
-    end
-    width = width + own
+    width = width + (ASCII_EMS[code] or code >= 0x2000 and 1 or 0.72)
   end
   return width
 end
@@ -58,7 +57,8 @@ end
 -- A row that only names the group below it spans the table.
 function sizes.is_heading(row)
   local function is_filled(cell) return pandoc.utils.stringify(cell.contents) ~= "" end
-  return #row.cells > 2 and is_filled(row.cells[1]) and #row.cells:filter(is_filled) == 1
+  local cells = row.cells
+  return #cells > 2 and is_filled(cells[1]) and not cells:find_if(is_filled, 2)
 end
 
 function sizes.with_spanning_headings(tbl)
@@ -101,7 +101,9 @@ function sizes.with_whole_intervals(tbl, kept)
   end
   for _, row in ipairs(tbl.bodies[1] and tbl.bodies[1].body or {}) do
     for column, cell in ipairs(row.cells) do
-      cell.contents = cell.contents:walk({ Inlines = function(inlines) return joined(inlines, column) end })
+      if pandoc.utils.stringify(cell.contents):find(" to ", 1, true) then
+        cell.contents = cell.contents:walk({ Inlines = function(inlines) return joined(inlines, column) end })
+      end
     end
   end
   return tbl
@@ -111,12 +113,13 @@ end
 -- its longest cell and its mean cell.
 local function columns_of(tbl)
   local columns, rows = pandoc.List(), tbl.bodies[1] and tbl.bodies[1].body or {}
+  local is_heading = pandoc.List(rows):map(sizes.is_heading)
   for place, specification in ipairs(tbl.colspecs) do
     local heading, word = measured(tbl.head.rows[1].cells[place].contents, true)
     local longest, total = 0, heading
-    for _, row in ipairs(rows) do
+    for number, row in ipairs(rows) do
       local cell, own = measured(row.cells[place].contents)
-      if sizes.is_heading(row) then cell, own = 0, 0 end
+      if is_heading[number] then cell, own = 0, 0 end
       word, longest, total = math.max(word, own), math.max(longest, cell), total + cell
     end
     local unbroken = specification[1] == "AlignRight" and LONGEST_WORD or NARROWEST_TEXT

@@ -46,8 +46,23 @@ local function as_typed(element, room)
   })
 end
 
+-- Most cells hold only words, and Pandoc's writer takes long to start for each.
+local function words_alone(blocks)
+  if #blocks ~= 1 or blocks[1].t ~= "Plain" then return #blocks == 0 and "" or nil end
+  local parts = {}
+  for place, inline in ipairs(blocks[1].content) do
+    local kind = inline.t
+    parts[place] = kind == "Space" and " " or kind == "RawInline" and inline.format == "typst" and inline.text
+    if not parts[place] then return nil end
+  end
+  return table.concat(parts)
+end
+
 local function content(blocks, room)
-  local document = pandoc.Pandoc(as_typed(pandoc.Blocks(blocks), room or LONGEST_WORD))
+  local typed = as_typed(pandoc.Blocks(blocks), room or LONGEST_WORD)
+  local words = words_alone(typed)
+  if words then return "[" .. words .. "]" end
+  local document = pandoc.Pandoc(typed)
   return "[" .. pandoc.write(document, "typst", { wrap_text = "none" }):gsub("\n+$", "") .. "]"
 end
 
