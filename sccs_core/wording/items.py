@@ -60,6 +60,7 @@ ITEMS = {
         bias="would overstate the effect",
         if_failed="Estimates too high",
         remedy="allowed for events that rule out exposure",
+        passed="no shortage of events before exposure",
     ),
     "A3": Item(
         "Events do not cut observation short",

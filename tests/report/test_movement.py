@@ -58,4 +58,6 @@ def test_page_one_tells_of_a_raised_rate_in_time_that_is_set_apart(study):
 
 def test_a_subgroup_stands_beside_the_same_contrast_among_all_cases(study):
     ratio = study.headline("estimates", "month").set_index("window")["ri"]["month"]
-    assert f"Among all cases, the same contrast was {ratio:.2f}." in plain(main_findings(study))
+    assert f"Among all cases that relative incidence was {ratio:.2f} (" in plain(
+        main_findings(study)
+    )

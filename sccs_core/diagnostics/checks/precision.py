@@ -54,8 +54,9 @@ DETECTABLE = Diagnostic(
     scale="ratio",
     explanation=(
         "The minimum detectable relative incidence (RI) has 80% power. Both figures share out "
-        "each case's events by the time observed, and leave out any fitted effect of age, season "
-        "or calendar time. So the expected count is not the one behind the excess events."
+        "each case's events by the time observed and any background rates, and leave out any "
+        "fitted effect of age, season or calendar time. So the expected count is not the one "
+        "behind the excess events."
     ),
     figures=[Plot("values", "Minimum detectable RI")],
     blinding="numbers",

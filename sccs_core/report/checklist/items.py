@@ -34,7 +34,7 @@ from sccs_core.wording.words import Row, with_commas
 
 _MAX_VALUES = 3
 _OUTCOMES = {
-    AGREES: "The estimates agree with the primary ones",
+    AGREES: "No estimate clearly changes",
     CHANGES: "A result changes",
     FAILED: "An estimate is missing",
     DESCRIBED: "The estimates are described, with no verdict,",
@@ -127,7 +127,7 @@ def findings(rows: pd.DataFrame, study: Study) -> Iterator[str]:
                 values[at] for at in group["value"].dropna().to_numpy().argsort(kind="stable")
             )
             values = [
-                f"of the {len(values):,} with this answer, the lowest is {lowest}",
+                f"of {len(values):,} such checks, the lowest is {lowest}",
                 f"the highest is {highest}",
             ]
         reasons = " ".join(filter(None, dict.fromkeys(group["reason"])))

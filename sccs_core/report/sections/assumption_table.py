@@ -210,7 +210,7 @@ def _limits_of_check(study: Study, item: str, rows: pd.DataFrame) -> str:
     """What a check that is met could not look at."""
     columns = study.data.columns
     if item == "A3" and not (columns.death or columns.ended_early or study.data.database):
-        return "The data do not say who died."
+        return "That goes by the recorded ends alone, since the data do not say who died."
     if item == "A7" and set(rows["subject"][rows["exposure"] == ""]) == {"age"}:
         return "The data allow a check of age alone."
     return ""
@@ -219,7 +219,8 @@ def _limits_of_check(study: Study, item: str, rows: pd.DataFrame) -> str:
 def _open_standing(stored: StoredStudy, item: str, rows: pd.DataFrame) -> Standing:
     """The checklist does not tell a check that was not made from one that is inconclusive."""
     if rows.empty:
-        evidence = "The check found no sign of a failure, but the cases alone cannot rule one out."
+        passed = ITEMS[item].passed or "no fault"
+        evidence = f"The check found {passed}, but the cases alone cannot settle it."
         return Standing(item, INCONCLUSIVE, evidence)
     departing = rows[[_departs(row) for row in rows.to_dict("records")]]
     if len(departing) or rows["reason"].str.startswith(DEPARTS).any():

@@ -28,6 +28,7 @@ from sccs_core.report.stored import StoredStudy
 from sccs_core.results.release.pairs import waiting_for
 from sccs_core.results.small_counts.restating import FIGURE_STEP, RESTATED
 from sccs_core.results.tables.curves import CURVE_FLAGS
+from sccs_core.study.schema import Study
 from sccs_core.text import counted, listed
 from sccs_core.wording import numbers
 from sccs_core.wording.items import ITEMS
@@ -143,19 +144,23 @@ def sparse_estimates(stored: StoredStudy, rows: pd.DataFrame) -> str:
     """Warn of the intervals among these rows that rest on too few events for their method."""
     risks = rows[(rows["status"] == "ok") & (rows["kind"] == "risk")]
     sparse = risks[risks["events"].astype(float) < _FEW_EVENTS]
-    studies = [stored.plan[name] for name in sparse["analysis"]]
-    count = sum(
-        not (study.inference.profile or study.inference.is_exact or study.curved_exposure)
-        for study in studies
-    )
-    if not count:
+    names = [
+        stored.label.effect(row)
+        for row in sparse.to_dict("records")
+        if _has_wald_limits(stored.plan[row["analysis"]])
+    ]
+    if not names:
         return ""
-    whose = "its confidence interval is" if count == 1 else "their confidence intervals are"
-    return (
-        f"Fewer than {_FEW_EVENTS} events lie behind the estimate for "
-        f"{'one risk window' if count == 1 else f'each of {count:,} risk windows'}, so {whose} "
-        "only approximate."
+    which = names[0] if len(names) == 1 else f"each of {len(names):,} risk windows"
+    whose = "its confidence interval is" if len(names) == 1 else "their confidence intervals are"
+    return literal(
+        f"Fewer than {_FEW_EVENTS} events lie behind the estimate for {which}, so {whose} only "
+        "approximate."
     )
+
+
+def _has_wald_limits(study: Study) -> bool:
+    return not (study.inference.profile or study.inference.is_exact or study.curved_exposure)
 
 
 def _cautions(stored: StoredStudy) -> Iterator[str]:

@@ -46,7 +46,7 @@ def where_to_look(items: list[str]) -> str:
     """Each item keeps its anchor, to which the checklist links."""
     names = listed([f"[{item}]{{#{checks_section(item)[1]}}}" for item in items])
     return (
-        f"The checks of {names} found no departure, or could not tell. The "
+        f"The checks of {names} found no fault, or could not tell. The "
         f"{link('checklist', 'checklist')} gives their results, and `diagnostics.csv` has every "
         "number."
     )

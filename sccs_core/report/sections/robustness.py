@@ -237,7 +237,7 @@ def _figure(stored: StoredStudy, panels: list[Titled]) -> str:
             "An analysis that divides an estimate has a mark for each part, in order."
             if any(rows["analysis"].duplicated().any() for _, rows in drawn)
             else "",
-            _other_windows(stored, list(names[:_MAX_LINES])),
+            _other_windows(stored, shown, list(names[:_MAX_LINES])),
             _one_smoothed(stored, list(names[:_MAX_LINES])),
             "The appendix has further analyses." if len(names) > _MAX_LINES else "",
         ),
@@ -245,19 +245,21 @@ def _figure(stored: StoredStudy, panels: list[Titled]) -> str:
     )
 
 
-def _other_windows(stored: StoredStudy, analyses: list[str]) -> str:
+def _other_windows(stored: StoredStudy, rows: pd.DataFrame, analyses: list[str]) -> str:
     """A row whose window was moved stands under the primary window's name."""
-    rows, changes = stored.results["sensitivity"], []
+    changes, idle = [], []
     for name in analyses:
         records = rows[rows["analysis"] == name].to_dict("records")
         if spans := dict.fromkeys(filter(None, (other_days(stored, row) for row in records))):
             days = listed(spans) if len(spans) <= _MAX_CHANGES else "another span"
             changes.append(f"{quoted(stored.label('analysis', name))} has {days}")
-    if not changes:
-        return ""
-    return literal(
+        elif name in ("shorter_windows", "longer_windows"):
+            idle.append(quoted(stored.label("analysis", name)))
+    moved = (
         f"Where an analysis changes a window, its mark is for the new one: {'; '.join(changes)}."
     )
+    elsewhere = f"Under {listed(idle)}, the window that changes is not one of these."
+    return literal(sentences(moved if changes else "", elsewhere if idle else ""))
 
 
 def _one_smoothed(stored: StoredStudy, analyses: list[str]) -> str:

@@ -201,13 +201,18 @@ def _in_words(stored: StoredStudy, row: Row, label: str) -> str:
     """A default has its description, and any other the sentences of the steps that it changes."""
     if row["description"]:
         return "" if row["description"].casefold() in label.casefold() else f"{row['description']}."
+    study = stored.plan.get(row["analysis"], stored.study)
     usual, changed = (
-        [step.sentence(study) for step in steps_of(study)]
-        for study in (stored.study, stored.plan.get(row["analysis"], stored.study))
+        [part for step in steps_of(each) for part in _SENTENCE_END.split(step.sentence(each))]
+        for each in (stored.study, study)
     )
-    told = {part for text in usual for part in _SENTENCE_END.split(text)}
-    parts = (part for text in changed for part in _SENTENCE_END.split(text))
-    return sentences(*(part for part in parts if part not in told))
+    is_exact = study.inference.is_exact and not stored.study.inference.is_exact
+    return sentences(
+        *(part for part in changed if part not in usual),
+        "Each window is set against its baseline alone, which also moves the estimates."
+        if is_exact
+        else "",
+    )
 
 
 def _changes_as_text(changes: str) -> str:

@@ -121,6 +121,7 @@ class Listing:
 EXPERIMENTS = {
     "changed-conclusions": Listing("sensitivity", replicates_per_job=50),
     "conclusions-and-deaths": Listing("sensitivity", replicates=200, replicates_per_job=100),
+    "other-known-rates": Listing("known_rates"),
     "remedy-bias": Listing("sensitivity", replicates_per_job=100),
     "costly-remedy-bias": Listing("sensitivity", replicates=100, replicates_per_job=20),
     "remedies-and-deaths": Listing("sensitivity", replicates_per_job=500),

@@ -220,8 +220,13 @@ def _among_all(stored: StoredStudy, row: Row) -> str:
     for name in (PRIMARY, *stored.study.secondary):
         if all(getattr(stored.plan[name], key) == getattr(unrestricted, key) for key in _MODEL):
             rows = stored.headline("estimates", name).query(f"status == '{OK}'")
-            for ri in rows["ri"][(rows[EFFECT] == [row[key] for key in EFFECT]).all(axis=1)]:
-                return f" Among all cases, the same contrast was {numbers.ratio(ri)}."
+            rows = rows[(rows[EFFECT] == [row[key] for key in EFFECT]).all(axis=1)]
+            for same in rows.to_dict("records"):
+                ratio = numbers.with_limits(numbers.ratio(same["ri"]), same["lower"], same["upper"])
+                return (
+                    f" Among all cases that relative incidence was {ratio}, and the difference "
+                    "was not tested."
+                )
     return ""
 
 
