@@ -40,7 +40,7 @@ def moved_by(study, factor):
 
 
 def test_a_small_move_is_given_as_a_bound(study):
-    assert "No main finding moved by more than 4%." in plain(concerns(moved_by(study, 0.965)[0]))
+    assert "no main finding moved by more than 4%." in plain(concerns(moved_by(study, 0.965)[0]))
 
 
 def test_a_large_move_that_agrees_is_named_on_page_one_and_in_the_main_text(study):
