@@ -19,3 +19,5 @@ author:
   question: Does the vaccine raise the rate of myocarditis in the three weeks after a dose?
   purpose: confirmatory
   event_rules_out_exposure: false
+report:
+  labels: {event_type.all: myocarditis}

@@ -126,10 +126,11 @@ def _sensitivity(stored: StoredStudy) -> str:
         "An estimate changed clearly, by an amount that may matter,": moving,
         "An estimate could not be made": failing,
     }
+    within = "In that one" if len(judged) == 1 else "Among those"
     return sentences(
         f"Of the {link('sensitivity analyses', 'sensitivity')}, {numbers.spelt(len(judged))} "
         "could be tested against the primary one.",
-        literal(in_full or (f"Among those, {extent(stored, every)}." if every else "")),
+        literal(in_full or (f"{within}, {extent(stored, every)}." if every else "")),
         *(f"{words} in {_analyses(stored, names)}." for words, names in groups.items() if names),
     )
 
