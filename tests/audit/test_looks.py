@@ -3,6 +3,7 @@
 import json
 import multiprocessing
 import os
+import shutil
 import signal
 from itertools import count
 from pathlib import Path
@@ -238,3 +239,13 @@ def test_looks_at_the_same_time_make_one(tmp_path):
     assert sorted(process.exitcode for process in processes) == [0, 2, 2]
     assert looks(study, 200)["events"].tolist() == [5, 11]
     assert problems(results_of(study)) == []
+
+
+def test_monitoring_goes_on_from_the_stored_looks_of_format_2(tmp_path):
+    shutil.unpack_archive(Path(__file__).parents[1] / "stored/2/monitored.zip", tmp_path)
+    study = tmp_path / "study.yaml"
+    before = pd.read_csv(results_of(study) / "tables/looks.csv")
+    rows = looks(study, 300)
+    pd.testing.assert_frame_equal(rows.head(2)[list(before)], before)
+    assert list(rows["decision"]) == ["continue", "continue", "signal"]
+    assert not problems(results_of(study))
