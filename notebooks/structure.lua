@@ -60,7 +60,10 @@ local function numbered_table(tbl)
   if id == "" and written then
     id = written
     caption:remove()
-    if word == "" then caption:remove() else caption:insert(pandoc.Str((word:gsub("\u{a0}$", "")))) end
+    if word == "" then caption:remove() else caption:insert(pandoc.Str(word)) end
+  end
+  if #caption > 0 and caption[#caption].t == "Str" then
+    caption[#caption] = pandoc.Str((caption[#caption].text:gsub("\u{a0}$", "")))
   end
   tbl.identifier, tbl.caption.long = "", {}
   return numbered("tbl", id, caption, tbl)

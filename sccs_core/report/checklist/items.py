@@ -15,7 +15,7 @@ from sccs_core.analysis.sensitivity.verdicts import (
     answer_later_exposure,
     verdict_by_analysis,
 )
-from sccs_core.diagnostics.answers import NOT_APPLICABLE, WORST_FIRST, Answer, worst
+from sccs_core.diagnostics.answers import MET, NOT_APPLICABLE, WORST_FIRST, Answer, worst
 from sccs_core.diagnostics.catalogue import OF_PAIRS, checks_of
 from sccs_core.diagnostics.gates import answer_of, deciding, exemption
 from sccs_core.frames import Results
@@ -131,7 +131,8 @@ def findings(rows: pd.DataFrame, study: Study) -> Iterator[str]:
                 f"the highest is {highest}",
             ]
         reasons = " ".join(filter(None, dict.fromkeys(group["reason"])))
-        if check.needs_single_days and study.unit is not TimeUnit.DAYS:
+        is_met_by_design = not values and (group["answer"] == MET).all()
+        if is_met_by_design or (check.needs_single_days and study.unit is not TimeUnit.DAYS):
             yield reasons
         elif values:
             yield f"{title}: {'; '.join(values)}. {reasons}".strip()

@@ -17,6 +17,7 @@ from sccs_core.analysis.sensitivity.verdicts import (
     asked_rows,
 )
 from sccs_core.audit.plan.timing import PLANNED
+from sccs_core.estimation.status import REASONS
 from sccs_core.prepare.steps import steps_of
 from sccs_core.report.columns import count_columns, p_column, status_notes
 from sccs_core.report.markdown import blocks, literal, notes, sentences, table
@@ -43,6 +44,7 @@ _CAREFUL_REASONS = {
     "No dates are heaped or partial.": "No dates are partial, and any heaping is not clearly above "
     "what is tolerated."
 }
+_NO_EVENTS = "No event fell in a window, or in a part of one, that has no estimate."
 _CHOSEN_BY = {AUTHOR: "the author", GRID: "the author's grid", DEFAULT: "default"}
 
 
@@ -98,6 +100,7 @@ def _compared(stored: StoredStudy) -> Iterator[str]:
             {"Analysis": labels, **columns},
         )
     gaps = rows[~rows["verdict"].isin([AGREES, CHANGES])]
+    gaps = gaps.replace({"reason": {REASONS["no_events"]: _NO_EVENTS}})
     yield _reasons(stored, gaps[gaps["reason"] != NO_PRIMARY])
 
 
