@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import Any
 
 from sccs_core.errors import SccsError
+from sccs_core.sources.credentials import address_in
 
 Spark = Any
 """A `SparkSession` of either kind."""
@@ -206,11 +207,7 @@ def _client(variable: str) -> Spark:
     from pyspark.sql.connect.session import SparkSession
 
     example = "sc://HOST:15002/;token=TOKEN"
-    if not (address := os.environ.get(variable, "").strip()):
-        raise SccsError(
-            f"The environment variable {variable} is not set. Set it to the address of the Spark "
-            f"Connect server, like {example}."
-        )
+    address = address_in(variable, "the address of the Spark Connect server", example)
     try:
         # The builder would take over the process's own session, and start a server for `local`.
         return SparkSession(connection=address)

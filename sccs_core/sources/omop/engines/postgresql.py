@@ -9,6 +9,7 @@ import psycopg
 from psycopg.conninfo import conninfo_to_dict
 
 from sccs_core.errors import SccsError
+from sccs_core.sources.credentials import address_in
 from sccs_core.sources.omop.contract import (
     ROWS_IN_BATCH,
     Columns,
@@ -92,11 +93,7 @@ def connect(database: Database) -> Iterator[Server]:
 
 def _log_in(variable: str) -> psycopg.Connection[Any]:
     example = "postgresql://USER@HOST/DATABASE"
-    if not (secret := os.environ.get(variable, "").strip()):
-        raise SccsError(
-            f"The environment variable {variable} is not set. Set it to the database's connection "
-            f"string, like {example}."
-        )
+    secret = address_in(variable, "the database's connection string", example)
     try:
         timed = "connect_timeout" in conninfo_to_dict(secret) or "PGCONNECT_TIMEOUT" in os.environ
         return psycopg.connect(secret, connect_timeout=None if timed else _SECONDS_TO_CONNECT)
